@@ -1,0 +1,1 @@
+"""Times orpipe on the generated sites, beside two baselines."""

@@ -1,0 +1,39 @@
+"""What a stage's benchmark declares: `benchmarks/<stage>/trials.py` holds its TRIALS.
+
+Beside it, `paper.py` (the paper's formulation on HiGHS) and `cpsat.py` (a plain CP-SAT model) each offer
+`solve(problem, seconds) -> Score`.
+"""
+
+import datetime as dt
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from orpipe.domain.hospital import Hospital
+from orpipe.settings import Settings
+from orpipe.stages.outcome import Outcome
+
+# The week, and the day, of every generated site.
+MONDAY = dt.date(2027, 1, 4)
+
+
+@dataclass(frozen=True)
+class Score:
+    """How well one solver did."""
+
+    summary: str  # all that the target speaks of, such as "level 8, score 6.530"
+    objective: float | None = None  # None: no solution
+    bound: float | None = None
+    is_proven: bool = False
+
+
+@dataclass(frozen=True)
+class Trial:
+    name: str
+    site: str  # a folder of benchmarks/sites
+    target: str
+    seconds: float  # the target's time. The stage runs with its default limit.
+    problem: Callable[[Hospital, Settings], Any]
+    score: Callable[[Outcome], Score]
+    is_met: Callable[[Outcome], bool]
+    settings: Mapping[str, Any] = field(default_factory=dict)  # replaces keys of the stage's section

@@ -1,0 +1,138 @@
+"""The things that the input tables describe."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from orpipe.errors import Fault
+
+Role = Literal["surgeon", "anaesthetist", "nurse", "scrub_tech"]
+Duty = Literal["anaesthetist", "circulator", "scrub"]
+NURSE_DUTIES: tuple[Duty, ...] = ("circulator", "scrub")
+CREW_DUTIES: tuple[Duty, ...] = ("anaesthetist", *NURSE_DUTIES)
+DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
+    "surgeon": ("surgeon",),
+    "anaesthetist": ("anaesthetist",),
+    "nurse": NURSE_DUTIES,
+    "scrub_tech": ("scrub",),
+}
+TOP_LEVEL = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    case_id: str
+    specialty: str
+    surgery_minutes: int
+    procedure: str | None
+    surgeon_id: str | None
+    prep_minutes: int
+    cleanup_minutes: int
+    complexity: int
+    priority: float
+    listed_on: dt.date | None
+    not_before: dt.date | None
+    due_by: dt.date | None
+    stay_days: int
+    margin: float
+    requested_date: dt.date | None
+    requested_start: int | None
+    requested_staff: tuple[str, ...]
+    anaesthetists: int
+    circulators: int
+    scrubs: int
+    rooms: tuple[str, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Person:
+    staff_id: str
+    role: Role
+    name: str | None = None
+    max_day_minutes: int | None = None
+    max_week_minutes: int | None = None
+    max_day_cases: int | None = None
+    # The level for each (specialty, duty). None means no skills row, so qualified for everything.
+    skills: Mapping[tuple[str, str], int] | None = field(default=None, hash=False)
+
+    def level(self, specialty: str, duty: str) -> int:
+        """0 if they may not do this duty in this specialty at all."""
+        if duty not in DUTIES_OF_ROLE[self.role]:
+            return 0
+        return TOP_LEVEL if self.skills is None else self.skills.get((specialty, duty), 0)
+
+    def is_qualified(self, case: Case, duty: str) -> bool:
+        return self.level(case.specialty, duty) >= case.complexity
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    """One unbroken opening of a room. A room may have several on a day, and a case lies whole in one."""
+
+    room_id: str
+    open: int
+    close: int
+    overtime: int
+    specialties: frozenset[str]
+
+    def is_fitted_for(self, specialty: str) -> bool:
+        return not self.specialties or specialty in self.specialties
+
+    def takes(self, case: Case) -> bool:
+        return self.is_fitted_for(case.specialty) and (not case.rooms or self.room_id in case.rooms)
+
+
+@dataclass(frozen=True, slots=True)
+class Shift:
+    start: int
+    end: int
+    overtime: int = 0
+    break_minutes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    date: dt.date
+    room_id: str
+    start: int
+    end: int
+    specialty: str
+
+
+@dataclass(frozen=True, slots=True)
+class WardDay:
+    """A ward on one date, before the week being planned adds anyone."""
+
+    beds: int | None  # None: no limit
+    occupied: int
+
+    @property
+    def free(self) -> int | None:
+        return None if self.beds is None else max(0, self.beds - self.occupied)
+
+
+@dataclass(frozen=True, slots=True)
+class Stay:
+    """A patient whom another published week put in a bed."""
+
+    ward: str
+    date: dt.date
+    days: int
+    is_in_census: bool = True  # False for a later week's patient, whom no dated census has counted
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    case_id: str
+    date: dt.date
+    start: int | None
+    room_id: str | None
+    staff: tuple[str, ...]
+    file: str
+    row: int | None
+
+    def fault(self, message: str) -> Fault:
+        """For the InputError that stops a run when pins contradict each other or a hard rule."""
+        remedy = "Change or remove this booking."
+        return Fault(f"{message} {remedy}", self.file, self.row, "case_id", self.case_id, "pin")

@@ -1,0 +1,1 @@
+"""Validated Polars frames in, the frozen objects that the stages work on out."""

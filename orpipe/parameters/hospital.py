@@ -1,0 +1,153 @@
+"""Derives the Hospital from the validated input tables."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import polars as pl
+
+from orpipe.domain.calendar import Calendar
+from orpipe.domain.clock import DAY
+from orpipe.domain.entities import DUTIES_OF_ROLE, Case, Person, Pin, Session, Shift, Stay, WardDay
+from orpipe.domain.hospital import Hospital
+from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS, Row
+
+T = TypeVar("T")
+
+
+def derive_hospital(
+    tables: Mapping[str, pl.DataFrame], stays: Iterable[Stay] = (), bookings_file: str = "bookings"
+) -> Hospital:
+    """An absent table counts as empty. A proposal with no surgery time is no case."""
+    frames = {
+        name: table.with_defaults(tables.get(name, table.frame()))
+        for name, table in INPUT_TABLES.items()
+        if name not in ("history", "events")
+    }
+    times: dict[str, dict[str, int]] = defaultdict(dict)
+    for row in frames["surgeon_times"].iter_rows(named=True):
+        times[row["procedure"]][row["surgeon_id"]] = row["surgery_minutes"]
+    affinities = frames["affinities"].select("surgeon_id", "nurse_id", "score")
+    return Hospital(
+        cases=_cases(frames["proposals"]),
+        people=_people(frames),
+        roles=frozenset(frames["staff"]["role"]),
+        pins=_pins(frames["bookings"], bookings_file),
+        room_hours=_calendars(_past_midnight(frames["rooms"], "open", "close"), "room_id", _sessions),
+        block_hours=_calendars(_past_midnight(frames["blocks"], "start", "end"), "room_id", _blocks),
+        working_hours=_calendars(_past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts),
+        ward_beds=_calendars(frames["beds"], "ward", lambda r: WardDay(r[0]["beds"], r[0]["occupied"])),
+        ward_specialties=_ward_specialties(frames["beds"]),
+        surgeon_times=dict(times),
+        affinities={(surgeon, nurse): score for surgeon, nurse, score in affinities.iter_rows()},
+        stays=tuple(stays),
+    )
+
+
+def _cases(proposals: pl.DataFrame) -> dict[str, Case]:
+    timed = proposals.drop_nulls("surgery_minutes").select(field.name for field in fields(Case))
+    return {
+        row["case_id"]: Case(**row | {name: tuple(row[name]) for name in ("requested_staff", "rooms")})
+        for row in timed.iter_rows(named=True)
+    }
+
+
+def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:
+    staff = frames["staff"].select(list(INPUT_TABLES["staff"].schema))
+    people = {row["staff_id"]: Person(**row) for row in staff.iter_rows(named=True)}
+    named = pl.concat([frames[name]["surgeon_id"] for name in ("proposals", "surgeon_times")])
+    for surgeon_id in named.drop_nulls().unique(maintain_order=True):
+        people.setdefault(surgeon_id, Person(surgeon_id, "surgeon"))
+    skills: dict[str, dict[tuple[str, str], int]] = defaultdict(dict)
+    for row in frames["skills"].filter(pl.col("staff_id").is_in(list(people))).iter_rows(named=True):
+        levels, role = skills[row["staff_id"]], people[row["staff_id"]].role
+        for duty in (row["duty"],) if row["duty"] else DUTIES_OF_ROLE[role]:
+            levels[row["specialty"], duty] = max(row["level"], levels.get((row["specialty"], duty), 0))
+    return {staff_id: replace(person, skills=skills.get(staff_id)) for staff_id, person in people.items()}
+
+
+def _pins(bookings: pl.DataFrame, file: str) -> dict[str, Pin]:
+    return {
+        row["case_id"]: Pin(
+            row["case_id"],
+            row["date"],
+            row["start"],
+            row["room_id"],
+            tuple(row["staff"]),
+            file,
+            row.get(SOURCE_ROW),
+        )
+        for row in bookings.iter_rows(named=True)
+    }
+
+
+def _ward_specialties(beds: pl.DataFrame) -> dict[str, frozenset[str]]:
+    """A ward takes what any of its rows lists, so a dated row need not repeat the list."""
+    taken: dict[str, frozenset[str]] = {}
+    for ward, specialties in beds.select("ward", "specialties").iter_rows():
+        taken[ward] = taken.get(ward, frozenset()) | frozenset(specialties)
+    return taken
+
+
+def _past_midnight(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
+    ends = pl.when(pl.col(end) <= pl.col(start)).then(pl.col(end) + DAY).otherwise(pl.col(end))
+    return frame.with_columns(ends.alias(end))
+
+
+def _calendars(frame: pl.DataFrame, owner: str, merge: Callable[[list[Row]], T]) -> dict[str, Calendar[T]]:
+    grouped: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in frame.iter_rows(named=True):
+        grouped[row[owner]][row["day"]].append(row)
+    return {
+        name: Calendar(
+            {WEEKDAYS.index(day): merge(rows) for day, rows in days.items() if day in WEEKDAYS},
+            {dt.date.fromisoformat(day): merge(rows) for day, rows in days.items() if day not in WEEKDAYS},
+        )
+        for name, days in grouped.items()
+    }
+
+
+def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:
+    """In order of start. One row with no hours closes the whole day."""
+    return [] if any(row[start] is None for row in rows) else sorted(rows, key=lambda row: row[start])
+
+
+def _sessions(rows: list[Row]) -> tuple[Session, ...]:
+    sessions: list[Session] = []
+    for row in _with_hours(rows, "open"):
+        specialties = frozenset(row["specialties"])
+        session = Session(row["room_id"], row["open"], row["close"], row["overtime_minutes"], specialties)
+        if sessions and sessions[-1].close >= session.open and sessions[-1].specialties == specialties:
+            last = sessions.pop()
+            session = replace(max(last, session, key=lambda s: s.close), open=last.open)
+        sessions.append(session)
+    return _until_the_next(sessions, "open", "close")
+
+
+def _shifts(rows: list[Row]) -> tuple[Shift, ...]:
+    shifts: list[Shift] = []
+    for row in _with_hours(rows, "start"):
+        shift = Shift(row["start"], row["end"], row["overtime_minutes"], row["break_minutes"])
+        if shifts and shifts[-1].end >= shift.start:
+            last = shifts.pop()
+            pause = max(last.break_minutes, shift.break_minutes)
+            shift = replace(max(last, shift, key=lambda s: s.end), start=last.start, break_minutes=pause)
+        shifts.append(shift)
+    return _until_the_next(shifts, "start", "end")
+
+
+def _until_the_next(stretches: list[Any], start: str, end: str) -> tuple[Any, ...]:
+    """Overtime ends where the day's next session or shift starts."""
+    capped = [
+        replace(this, overtime=max(0, min(this.overtime, getattr(following, start) - getattr(this, end))))
+        for this, following in pairwise(stretches)
+    ]
+    return (*capped, *stretches[-1:])
+
+
+def _blocks(rows: list[Row]) -> tuple[tuple[int, int, str], ...]:
+    return tuple((row["start"], row["end"], row["specialty"]) for row in _with_hours(rows, "start"))

@@ -1,0 +1,14 @@
+"""What all sections of the settings share."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class StageSettings(Section):
+    time_limit: float | None = Field(
+        None, gt=0, description="Wall time for the stage, in seconds. By default it grows with the problem."
+    )
+    seed: int = Field(0, ge=0, lt=2**31, description="Seeds the stage's random choices.")

@@ -1,0 +1,75 @@
+"""Reads `orpipe.toml`, and words what is wrong with it."""
+
+import codecs
+import difflib
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from orpipe.errors import Fault, InputError
+from orpipe.settings import Settings
+from orpipe.settings.sources import SourceSettings
+from orpipe.tables.inputs import INPUT_TABLES
+
+FILE_NAME = "orpipe.toml"
+
+
+def read_settings(path: Path) -> Settings:
+    """The settings in `path`, or the defaults if there is no such file."""
+    if not path.exists():
+        return Settings()
+    data = path.read_bytes()
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return parse_settings(tomllib.loads(data.decode(encoding)))
+    except UnicodeDecodeError:
+        raise InputError(Fault("This is not UTF-8 text. Save it as UTF-8.", FILE_NAME)) from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(Fault(f"This is not valid TOML: {error}. Mend that line.", FILE_NAME)) from None
+
+
+def parse_settings(values: Mapping[str, Any]) -> Settings:
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        raise InputError(_fault(problem) for problem in error.errors()) from None
+    if faults := list(_source_faults(settings)):
+        raise InputError(faults)
+    return settings
+
+
+def _fault(problem: Mapping[str, Any]) -> Fault:
+    path = [str(part) for part in problem["loc"]]
+    if problem["type"] == "extra_forbidden":
+        return _unknown(path, _section(path[:-1]).model_fields)
+    message = problem["msg"].removeprefix("Value error, ")
+    return Fault(f"{'.'.join(path)} = {problem['input']!r}: {message}.", FILE_NAME, rule="setting")
+
+
+def _section(path: Sequence[str]) -> type[BaseModel]:
+    if path[:1] == ["sources"]:
+        return SourceSettings
+    section: Any = Settings
+    for name in path:
+        section = section.model_fields[name].annotation
+    return section
+
+
+def _unknown(path: Sequence[str], known: Iterable[str]) -> Fault:
+    known = list(known)
+    nearest = difflib.get_close_matches(path[-1].lower(), known, n=1, cutoff=0.5)
+    remedy = f"Did you mean {nearest[0]}?" if nearest else f"Use one of: {', '.join(known)}."
+    return Fault(f"Unknown key {'.'.join(path)}. {remedy}", FILE_NAME, rule="setting")
+
+
+def _source_faults(settings: Settings) -> Iterator[Fault]:
+    for name, source in settings.sources.items():
+        if name not in INPUT_TABLES:
+            yield _unknown(["sources", name], INPUT_TABLES)
+            continue
+        known = INPUT_TABLES[name].schema
+        for part, columns in (("columns", source.columns), ("constants", source.constants)):
+            yield from (_unknown(["sources", name, part, c], known) for c in columns if c not in known)

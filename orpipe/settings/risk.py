@@ -1,0 +1,13 @@
+from pydantic import Field
+
+from orpipe.settings.base import Section
+
+
+class DurationsSettings(Section):
+    replace_booked: bool = Field(False, description="Let estimates replace booked times, not only fill gaps.")
+    quantile: float = Field(0.5, gt=0, lt=1, description="The quantile of the estimate that is planned with.")
+
+
+class SimulationSettings(Section):
+    replays: int = Field(1000, ge=1, le=100_000, description="How often the day is replayed.")
+    seed: int = Field(0, ge=0, description="Seeds the drawn durations.")

@@ -1,0 +1,99 @@
+"""The process in which HiGHS runs, so that a solve that ignores its time limit can be killed.
+
+It reads pickled requests on standard input and writes pickled replies. It imports nothing of orpipe,
+to start quickly.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+import highspy
+import numpy as np
+
+Reply = Callable[[dict[str, Any]], None]
+
+
+def solve(request: dict[str, Any], reply: Reply) -> None:
+    stop_at = time.monotonic() + request["options"]["time_limit"]
+    highs = highspy.Highs()
+    for name, value in request["options"].items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise ValueError(f"HiGHS refuses the option {name} = {value!r}")
+    starts, columns, coefficients = request["matrix"]
+    highs.passModel(
+        len(request["cost"]),
+        len(request["row_lower"]),
+        len(columns),
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        request["offset"],
+        *(request[name] for name in ("cost", "lower", "upper", "row_lower", "row_upper")),
+        starts,
+        columns,
+        coefficients,
+        request["integer"],
+    )
+    if request["start"] is not None:
+        highs.setSolution(len(request["start"][0]), *request["start"])
+
+    def improved(event: Any) -> None:
+        found = event.data_out
+        reply({"values": np.array(found.mip_solution), "bound": found.mip_dual_bound})
+
+    def interrupt(event: Any) -> None:
+        if time.monotonic() > stop_at:
+            event.interrupt()
+
+    highs.cbMipImprovingSolution.subscribe(improved)
+    highs.cbMipInterrupt.subscribe(interrupt)
+    highs.run()
+    reply(_final_reply(highs, is_mip=bool(request["integer"].any())))
+
+
+def _final_reply(highs: Any, is_mip: bool) -> dict[str, Any]:
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    optimal = status == highspy.HighsModelStatus.kOptimal
+    final: dict[str, Any] = {"done": True, "infeasible": status == highspy.HighsModelStatus.kInfeasible}
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        final["values"] = np.array(solution.col_value)
+    if is_mip and not final["infeasible"] and info.valid:
+        final["bound"] = info.mip_dual_bound
+    elif optimal:
+        final |= {"bound": info.objective_function_value, "duals": np.array(solution.row_dual)}
+    return final
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # Whatever HiGHS prints must not corrupt the replies.
+    requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # The parent is gone, perhaps in mid-solve.
+
+    def reply(message: dict[str, Any]) -> None:
+        pickle.dump(message, replies, pickle.HIGHEST_PROTOCOL)
+        replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    while True:
+        try:
+            solve(requests.get(), reply)
+        except ValueError as error:
+            reply({"done": True, "error": str(error)})
+
+
+if __name__ == "__main__":
+    main()

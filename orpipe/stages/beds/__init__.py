@@ -1,0 +1,1 @@
+"""Who is operated on this week, and on which day."""

@@ -1,0 +1,1 @@
+"""Who circulates and who scrubs, through the day."""

@@ -1,0 +1,1 @@
+"""Room, start and crew for the week."""

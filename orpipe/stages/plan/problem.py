@@ -1,0 +1,20 @@
+"""What the plan stage is asked."""
+
+from dataclasses import dataclass
+
+from orpipe.domain.entities import Block
+from orpipe.domain.schedules import Admission, Placement
+from orpipe.domain.week import Week
+from orpipe.settings.plan import PlanSettings
+
+
+@dataclass(frozen=True, eq=False)
+class PlanProblem:
+    week: Week
+    settings: PlanSettings
+    # The given master schedule, or the one that the beds stage made.
+    blocks: tuple[Block, ...] = ()
+    # None if the beds stage is off.
+    admissions: tuple[Admission, ...] | None = None
+    # The week as already published, with its crews. It may hold cases and people that are now gone.
+    promised: tuple[Placement, ...] = ()

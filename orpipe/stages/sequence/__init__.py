@@ -1,0 +1,1 @@
+"""The day's order, rooms and surgeons, to the minute."""

@@ -1,0 +1,223 @@
+"""The tables that a hospital supplies."""
+
+from orpipe.tables.schema import Column, Kind, Table
+
+DAY_MINUTES = 24 * 60
+ROLES = ("surgeon", "anaesthetist", "nurse", "scrub_tech")
+EVENT_KINDS = ("started", "finished", "delayed", "cancelled", "added", "absent", "room_closed")
+
+
+def _id(name: str, description: str, required: bool = True) -> Column:
+    return Column(name, Kind.TEXT, description, required)
+
+
+def _minutes(name: str, description: str, default: int | None = None, high: int = DAY_MINUTES) -> Column:
+    return Column(name, Kind.MINUTES, description, default=default, low=0, high=high)
+
+
+def _count(name: str, description: str, default: int | None, low: int, high: int) -> Column:
+    return Column(name, Kind.INTEGER, description, default=default, low=low, high=high)
+
+
+_DAY = Column("day", Kind.DAY, "A weekday, which recurs, or a date, which replaces the weekday's rows.", True)
+
+PROPOSALS = Table(
+    "proposals",
+    "The waiting list: one row for each operation that is wanted.",
+    (
+        _id("case_id", "The case."),
+        _id("specialty", "The surgical specialty."),
+        Column(
+            "surgery_minutes",
+            Kind.MINUTES,
+            "From incision to closure. May be empty if history knows the procedure.",
+            True,
+            low=1,
+            high=DAY_MINUTES,
+        ),
+        _id("procedure", "The procedure's name or code.", False),
+        _id("surgeon_id", "The surgeon. Empty means any qualified surgeon.", False),
+        _minutes("prep_minutes", "Room time before the incision.", 0),
+        _minutes("cleanup_minutes", "Room time after the closure.", 0),
+        _count("complexity", "The skill level that the crew needs.", 1, 1, 3),
+        Column("priority", Kind.NUMBER, "Higher is more urgent.", default=1, low=0, high=1_000_000),
+        Column("listed_on", Kind.DATE, "When the patient joined the list."),
+        Column("not_before", Kind.DATE, "The first day on which it may be done."),
+        Column("due_by", Kind.DATE, "The last day on which it is on time."),
+        _count("stay_days", "Days in a bed, the day of surgery included.", 0, 0, 365),
+        Column("margin", Kind.NUMBER, "What the case earns.", default=0, low=-1e9, high=1e9),
+        Column("requested_date", Kind.DATE, "The day that the surgeon asks for."),
+        Column("requested_start", Kind.TIME, "The time that the surgeon asks for."),
+        Column("requested_staff", Kind.LIST, "The people that the surgeon asks for."),
+        _count("anaesthetists", "Anaesthetists needed.", 1, 0, 9),
+        _count("circulators", "Circulating nurses needed.", 1, 0, 9),
+        _count("scrubs", "Scrub nurses or technicians needed.", 1, 0, 9),
+        Column("rooms", Kind.LIST, "The only rooms allowed. Empty means any fitted room."),
+    ),
+    key=("case_id",),
+)
+
+ROOMS = Table(
+    "rooms",
+    "When each operating room is open. A dated row with no hours closes it.",
+    (
+        _id("room_id", "The room."),
+        _DAY,
+        Column("open", Kind.TIME, "When it opens.", True),
+        Column("close", Kind.TIME, "When it closes.", True),
+        _minutes("overtime_minutes", "How long the day's sequence may run past closing.", 0),
+        Column("specialties", Kind.LIST, "The specialties it is fitted for. Empty means all."),
+    ),
+    key=("room_id", "day", "open"),
+)
+
+BLOCKS = Table(
+    "blocks",
+    "The master surgical schedule. Without it, the beds stage makes one.",
+    (
+        _id("room_id", "The room."),
+        _DAY,
+        Column("start", Kind.TIME, "When the block starts.", True),
+        Column("end", Kind.TIME, "When it ends.", True),
+        _id("specialty", "Whose block it is."),
+    ),
+    key=("room_id", "day", "start"),
+)
+
+STAFF = Table(
+    "staff",
+    "The people. A role that nobody has is not planned.",
+    (
+        _id("staff_id", "The person."),
+        Column("role", Kind.TEXT, "What they do.", True, choices=ROLES),
+        _id("name", "The name shown in reports.", False),
+        _minutes("max_day_minutes", "Most minutes in cases on one day."),
+        _minutes("max_week_minutes", "Most minutes in cases in one week.", high=7 * DAY_MINUTES),
+        _count("max_day_cases", "Most cases on one day.", None, 0, 1000),
+    ),
+    key=("staff_id",),
+)
+
+AVAILABILITY = Table(
+    "availability",
+    "Shifts. A dated row with no hours is an absence. A surgeon with no row is always available.",
+    (
+        _id("staff_id", "The person."),
+        _DAY,
+        Column("start", Kind.TIME, "When the shift starts.", True),
+        Column("end", Kind.TIME, "When it ends. A night shift ends on the next day.", True),
+        _minutes("overtime_minutes", "Overtime allowed after the end.", 0),
+        _minutes("break_minutes", "The break, taken in one piece.", 0),
+    ),
+    key=("staff_id", "day", "start"),
+)
+
+SKILLS = Table(
+    "skills",
+    "Who may work on what. A person with no row is qualified for all that their role allows.",
+    (
+        _id("staff_id", "The person."),
+        _id("specialty", "The specialty."),
+        _count("level", "Must be at least the case's complexity.", 3, 1, 3),
+        Column("duty", Kind.TEXT, "Empty means any that the role allows.", choices=("circulator", "scrub")),
+    ),
+    key=("staff_id", "specialty", "duty"),
+)
+
+SURGEON_TIMES = Table(
+    "surgeon_times",
+    "Each surgeon's own time. Only these surgeons take a listed procedure that names none.",
+    (
+        _id("procedure", "The procedure."),
+        _id("surgeon_id", "The surgeon."),
+        Column("surgery_minutes", Kind.MINUTES, "From incision to closure.", True, low=1, high=DAY_MINUTES),
+    ),
+    key=("procedure", "surgeon_id"),
+)
+
+AFFINITIES = Table(
+    "affinities",
+    "How well a surgeon and a nurse work together. A missing pair scores 5.",
+    (
+        _id("surgeon_id", "The surgeon."),
+        _id("nurse_id", "The nurse or scrub technician."),
+        Column("score", Kind.INTEGER, "0 means never together.", True, low=0, high=9),
+    ),
+    key=("surgeon_id", "nurse_id"),
+)
+
+BEDS = Table(
+    "beds",
+    "Each ward's beds. Without this table, beds limit nothing.",
+    (
+        _id("ward", "The ward."),
+        Column("specialties", Kind.LIST, "The specialties it takes. Empty means all."),
+        _DAY,
+        Column("beds", Kind.INTEGER, "Its beds that day. 0 closes it.", True, low=0, high=100_000),
+        _count("occupied", "Beds already taken. On a dated row, the ward's whole census.", 0, 0, 100_000),
+    ),
+    key=("ward", "day"),
+)
+
+BOOKINGS = Table(
+    "bookings",
+    "Pins. What a row gives is fixed, and the rest is decided.",
+    (
+        _id("case_id", "The case."),
+        Column("date", Kind.DATE, "Its day.", True),
+        Column("start", Kind.TIME, "When the patient enters the room."),
+        _id("room_id", "Its room.", False),
+        Column("staff", Kind.LIST, "People who must be on the case."),
+    ),
+    key=("case_id",),
+)
+
+EVENTS = Table(
+    "events",
+    "What happened on the day, for rescheduling.",
+    (
+        Column("at", Kind.TIMESTAMP, "When it happened.", True),
+        Column("kind", Kind.TEXT, "What happened.", True, choices=EVENT_KINDS),
+        _id("case_id", "The case concerned.", False),
+        _id("staff_id", "The person concerned.", False),
+        _id("room_id", "The room concerned.", False),
+        _minutes("minutes", "How long a delay, absence or closure lasts."),
+    ),
+)
+
+HISTORY = Table(
+    "history",
+    "The case log, from which durations are learnt. Give surgery_minutes or the timestamps.",
+    (
+        _id("procedure", "The procedure."),
+        _minutes("surgery_minutes", "From incision to closure."),
+        Column("room_in", Kind.TIMESTAMP, "When the patient entered."),
+        Column("incision", Kind.TIMESTAMP, "When surgery began."),
+        Column("closure", Kind.TIMESTAMP, "When surgery ended."),
+        Column("room_out", Kind.TIMESTAMP, "When the patient left."),
+        _id("specialty", "The specialty.", False),
+        _id("surgeon_id", "The surgeon.", False),
+        Column("date", Kind.DATE, "The day of surgery."),
+        _minutes("booked_minutes", "The time that was booked for it."),
+        _count("stay_days", "Days in a bed, the day of surgery included.", None, 0, 365),
+    ),
+)
+
+INPUT_TABLES: dict[str, Table] = {
+    table.name: table
+    for table in (
+        PROPOSALS,
+        ROOMS,
+        BLOCKS,
+        STAFF,
+        AVAILABILITY,
+        SKILLS,
+        SURGEON_TIMES,
+        AFFINITIES,
+        BEDS,
+        BOOKINGS,
+        EVENTS,
+        HISTORY,
+    )
+}
+REQUIRED_TABLES = ("proposals", "rooms")

@@ -1,0 +1,65 @@
+"""The inputs behind each publication, as far as reports and views need them."""
+
+from orpipe.tables.published import columns as c
+from orpipe.tables.schema import Column, Kind, Table
+
+TABLES = (
+    Table(
+        "case_details",
+        "The cases that a publication considered.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.CASE_ID,
+            c.SPECIALTY,
+            c.text("procedure", "The procedure."),
+            c.text("surgeon_id", "The surgeon that the proposal names, if any."),
+            c.integer("room_minutes", "Prep, surgery and cleanup, as proposed or learnt."),
+            c.number("priority", "Higher is more urgent."),
+            c.day("listed_on", "When the patient joined the list."),
+            c.day("due_by", "The last day on which it is on time."),
+            c.integer("stay_days", "Days in a bed, the day of surgery included."),
+            c.day("requested_date", "The day that was asked for."),
+            c.moment("requested_start", "The start that was asked for, on that day."),
+            Column("requested_staff", Kind.LIST, "The people who were asked for."),
+        ),
+    ),
+    Table(
+        "room_hours",
+        "When each room was open in a publication's period.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.DATE,
+            c.ROOM_ID,
+            c.STARTS_AT,
+            c.ENDS_AT,
+            c.integer("overtime_minutes", "Overtime allowed after closing."),
+        ),
+    ),
+    Table(
+        "people",
+        "The staff that a publication knew.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.STAFF_ID,
+            c.text("role", "surgeon, anaesthetist, nurse or scrub_tech."),
+            c.text("name", "The person's name, if given."),
+        ),
+    ),
+    Table(
+        "shifts",
+        "The shifts in a publication's period. A surgeon who is always available has none.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.DATE,
+            c.STAFF_ID,
+            c.STARTS_AT,
+            c.ENDS_AT,
+            c.integer("overtime_minutes", "Overtime allowed after the end."),
+            c.integer("break_minutes", "The break that is due."),
+        ),
+    ),
+)

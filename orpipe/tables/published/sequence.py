@@ -1,0 +1,22 @@
+"""What the sequence stage publishes."""
+
+from orpipe.tables.published import columns as c
+from orpipe.tables.schema import Column, Kind, Table
+
+TABLES = (
+    Table(
+        "daily_schedule",
+        "The day's cases, to the minute.",
+        (
+            c.DATE,
+            c.CASE_ID,
+            c.ROOM_ID,
+            c.SURGEON_ID,
+            Column("anaesthetist_ids", Kind.LIST, "The case's anaesthetists."),
+            c.ROOM_IN,
+            c.INCISION,
+            c.CLOSURE,
+            c.ROOM_OUT,
+        ),
+    ),
+)

@@ -1,0 +1,24 @@
+"""What the teams stage publishes."""
+
+from orpipe.tables.published import columns as c
+from orpipe.tables.schema import Table
+
+TABLES = (
+    Table(
+        "team_front",
+        "The trade-off between the nurses' waiting and their affinity with the surgeons.",
+        (
+            c.WEEK,
+            c.POINT,
+            c.integer("waiting_minutes", "The nurses' waiting over the week."),
+            c.integer("affinity", "The sum of the scores between each case's surgeon and its nurses."),
+            c.IS_CHOSEN,
+            c.flag("is_proven", "Whether it is proven that no roster is better on both counts."),
+        ),
+    ),
+    Table(
+        "team_rosters",
+        "The nurses of each case at each point of team_front.",
+        (c.WEEK, c.POINT, c.CASE_ID, c.STAFF_ID, c.text("duty", "circulator or scrub.")),
+    ),
+)

@@ -1,0 +1,91 @@
+"""What a table declaration is, and the frame schema and SQL types that follow from it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any
+
+import polars as pl
+
+Row = Mapping[str, Any]
+
+# Input frames carry the row number that the user sees in their file.
+SOURCE_ROW = "source_row"
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+class Kind(Enum):
+    TEXT = "text"
+    LIST = "list"
+    INTEGER = "whole number"
+    NUMBER = "number"
+    MINUTES = "duration"  # whole minutes
+    TIME = "time"  # minutes after midnight
+    DAY = "weekday or date"  # one of WEEKDAYS, or an ISO date, as text
+    DATE = "date"
+    TIMESTAMP = "date and time"
+    BOOLEAN = "true or false"
+
+
+_TYPES: dict[Kind, tuple[pl.DataType, str]] = {
+    Kind.TEXT: (pl.String(), "VARCHAR"),
+    Kind.LIST: (pl.List(pl.String), "VARCHAR[]"),
+    Kind.INTEGER: (pl.Int64(), "BIGINT"),
+    Kind.NUMBER: (pl.Float64(), "DOUBLE"),
+    Kind.MINUTES: (pl.Int64(), "BIGINT"),
+    Kind.TIME: (pl.Int64(), "BIGINT"),
+    Kind.DAY: (pl.String(), "VARCHAR"),
+    Kind.DATE: (pl.Date(), "DATE"),
+    Kind.TIMESTAMP: (pl.Datetime("us"), "TIMESTAMP"),
+    Kind.BOOLEAN: (pl.Boolean(), "BOOLEAN"),
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    description: str
+    required: bool = False
+    default: int | None = None
+    low: float | None = None
+    high: float | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def dtype(self) -> pl.DataType:
+        return _TYPES[self.kind][0]
+
+    @property
+    def sql_type(self) -> str:
+        return _TYPES[self.kind][1]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    description: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+
+    @property
+    def schema(self) -> dict[str, pl.DataType]:
+        return {column.name: column.dtype for column in self.columns}
+
+    def column(self, name: str) -> Column:
+        return next(column for column in self.columns if column.name == name)
+
+    def frame(self, rows: Iterable[Row] = ()) -> pl.DataFrame:
+        """A typed frame of `rows`. A column that a row omits is null; one it invents is an error."""
+        rows = list(rows)
+        unknown = {name for row in rows for name in row} - self.schema.keys()
+        if unknown:
+            raise KeyError(f"{self.name} has no column {sorted(unknown)}")
+        return pl.DataFrame({name: [row.get(name) for row in rows] for name in self.schema}, self.schema)
+
+    def with_defaults(self, frame: pl.DataFrame) -> pl.DataFrame:
+        """Validated frames keep their nulls, so that learnt durations can fill them first."""
+        return frame.with_columns(
+            *(pl.col(c.name).fill_null(c.default) for c in self.columns if c.default is not None),
+            *(pl.col(c.name).fill_null([]) for c in self.columns if c.kind is Kind.LIST),
+        )

@@ -1,0 +1,1 @@
+"""Migrations, published views and example queries."""
