@@ -1,0 +1,1 @@
+"""The private DuckDB warehouse, and the published database that is built from it."""

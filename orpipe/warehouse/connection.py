@@ -1,0 +1,88 @@
+"""Opens the warehouse: one process at a time, in one transaction, at the present format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.resources import files
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from orpipe.errors import InputError
+from orpipe.site import PRIVATE_FILE, Site
+from orpipe.warehouse.locks import turn
+
+Connection = duckdb.DuckDBPyConnection
+
+
+def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:
+    # DuckDB would otherwise fetch a missing extension from the internet.
+    return duckdb.connect(path, read_only, config={"autoinstall_known_extensions": False})
+
+
+def sql_scripts(folder: str) -> list[str]:
+    """The scripts in a folder of `sql/`, in name order."""
+    scripts = sorted(files("orpipe.sql").joinpath(folder).iterdir(), key=lambda script: script.name)
+    return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]
+
+
+def query(connection: Connection, sql: str, *parameters: object) -> pl.DataFrame:
+    return connection.execute(sql, parameters).pl()
+
+
+def execute_with(connection: Connection, sql: str, rows: pl.DataFrame) -> None:
+    """Runs a statement that reads `rows` under the name `incoming`."""
+    connection.register("incoming", rows.to_arrow())
+    connection.execute(sql)
+    connection.unregister("incoming")
+
+
+@contextmanager
+def warehouse(site: Site) -> Iterator[Connection]:
+    """Commits on leaving, unless by an exception. Others queue meanwhile, so never solve inside it."""
+    with turn(site, "warehouse"):
+        if not site.warehouse.exists():
+            _create(site)
+        with connect(site.warehouse) as connection:
+            _migrate(connection, _known_format(site, connection))
+            connection.begin()
+            yield connection
+            connection.commit()
+
+
+def require_known_format(site: Site) -> None:
+    """Refuses a site of a newer release, and writes nothing to it."""
+    if site.warehouse.exists():
+        with turn(site, "warehouse"), connect(site.warehouse, read_only=True) as connection:
+            _known_format(site, connection)
+
+
+def _known_format(site: Site, connection: Connection) -> int:
+    [(stored,)] = connection.execute("SELECT max(version) FROM format").fetchall()
+    known = len(sql_scripts("migrations"))
+    if stored > known:
+        raise InputError(
+            f"{site.warehouse} has format {stored}, and this orpipe knows formats up to {known}. "
+            "Upgrade orpipe. The site was not changed."
+        )
+    return int(stored)
+
+
+def _migrate(connection: Connection, stored: int) -> None:
+    for version, script in enumerate(sql_scripts("migrations")[stored:], stored + 1):
+        connection.begin()
+        connection.execute(script)
+        connection.execute(f"INSERT INTO format VALUES ({version})")
+        connection.commit()
+
+
+def _create(site: Site) -> None:
+    """Under another name first: a file that a crash leaves half made would never open again."""
+    new = site.warehouse.with_name("warehouse.new")
+    for leftover in site.state.glob("warehouse.new*"):
+        leftover.unlink()
+    with connect(new) as connection:
+        _migrate(connection, 0)
+        connection.execute("CHECKPOINT")
+    new.chmod(PRIVATE_FILE)
+    new.replace(site.warehouse)
