@@ -22,6 +22,10 @@ TABLES = (
             c.day("requested_date", "The day that was asked for."),
             c.moment("requested_start", "The start that was asked for, on that day."),
             Column("requested_staff", Kind.LIST, "The people who were asked for."),
+            c.integer("complexity", "The skill level that the crew needs."),
+            c.integer("anaesthetists", "Anaesthetists needed."),
+            c.integer("circulators", "Circulating nurses needed."),
+            c.integer("scrubs", "Scrub nurses or technicians needed."),
         ),
     ),
     Table(

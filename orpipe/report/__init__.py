@@ -1,0 +1,1 @@
+"""Reports, workbooks and calendars, made from the published database alone."""

@@ -1,0 +1,151 @@
+"""The tables that weekly and daily reports share."""
+
+import datetime as dt
+from collections import defaultdict
+
+from orpipe.report.parts import Line, Listing, Section
+from orpipe.report.publication import Publication, Record, grouped
+from orpipe.report.text import Cell, natural, share, shown, words
+
+_CREW = {"Anaesthetist": "anaesthetist", "Circulator": "circulator", "Scrub": "scrub", "Learner": "learner"}
+# Longer tables start folded, so that they neither bury the page nor empty the printer.
+FOLD_ABOVE = 40
+
+
+def case_list(publication: Publication) -> Listing:
+    lines = []
+    for case in publication.placed:
+        case_id = case["case_id"]
+        cells: dict[str, Cell] = {
+            "Day": case["date"] if publication.scope != "day" else None,
+            "Room": case["room_id"],
+            "In": case.get("room_in"),
+            "Incision": case["incision"] if publication.scope == "day" else None,
+            "Out": case.get("room_out"),
+            "Case": case_id,
+            "Specialty": publication.detail(case_id, "specialty"),
+            "Procedure": publication.detail(case_id, "procedure"),
+            "Surgeon": publication.name(case["surgeon_id"]),
+            **{heading: publication.crew(case_id, duty) for heading, duty in _CREW.items()},
+            "Ward": case.get("ward"),
+        }
+        lines.append(Line(cells, case_id, group=(case["date"], case["room_id"])))
+    return Listing("Cases by room", lines, is_folded=len(lines) > FOLD_ABOVE)
+
+
+def duty_list(publication: Publication) -> Listing:
+    duties = grouped(publication.duties, "staff_id")
+    lines = [
+        Line(
+            {
+                "Person": publication.name(who),
+                "Day": duty["date"] if publication.scope != "day" else None,
+                "From": duty["starts_at"],
+                "To": duty["ends_at"],
+                "Duty": duty["duty"],
+                "Room": duty["room_id"],
+                "Case": duty["case_id"],
+                "Procedure": publication.detail(duty["case_id"], "procedure"),
+            },
+            group=who,
+        )
+        for roles in (("surgeon",), ("anaesthetist",), ("nurse", "scrub_tech"))
+        for who in publication.staff(*roles)
+        for duty in duties[who]
+    ]
+    return Listing("Duties by person", lines)
+
+
+def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
+    """Most pressing first. Cases due by `due_by` are marked."""
+
+    def urgency(row: Record) -> tuple[bool, float, dt.date, str]:
+        due = publication.detail(row["case_id"], "due_by") or dt.date.max
+        return due > due_by, -(publication.detail(row["case_id"], "priority") or 0), due, row["case_id"]
+
+    lines = []
+    for row in sorted(publication.left_out, key=urgency):
+        case_id = row["case_id"]
+        case = publication.cases.get(case_id, {})
+        cells = {
+            "Case": case_id,
+            "Specialty": case.get("specialty"),
+            "Procedure": case.get("procedure"),
+            "Surgeon": publication.name(case.get("surgeon_id")),
+            "Priority": case.get("priority"),
+            "Listed": case.get("listed_on"),
+            "Due": case.get("due_by"),
+            "Why": row["detail"] or words(row["reason"]),
+        }
+        lines.append(Line(cells, case_id, emphasis="" if urgency(row)[0] else "alert"))
+    return Listing("Every case left out", lines, "Most pressing first.", len(lines) > FOLD_ABOVE)
+
+
+def change_list(publication: Publication) -> Listing:
+    if not publication.changes:
+        return Listing("Changes", [])
+    told = defaultdict(list)
+    for change in publication.changes:
+        told[change["case_id"], change["change"], change["message"]].append(change["staff_id"])
+    lines = []
+    for (case_id, kind, message), staff in told.items():
+        people = sorted(filter(None, staff), key=natural)
+        cells = {
+            "Case": case_id,
+            "Change": kind,
+            "What": message,
+            "Tell": ", ".join(map(publication.name, people)),
+        }
+        lines.append(Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else ""))
+    lines.sort(key=lambda line: not line.emphasis)
+    version = next(v for v in publication.versions if v["version"] == publication.changes[0]["version"])
+    return Listing(
+        f"Changes in version {version['version']}",
+        lines,
+        f"{published_text(version)}.",
+        len(lines) > FOLD_ABOVE,
+    )
+
+
+def moved_cases(publication: Publication) -> set[str]:
+    return {change["case_id"] for change in publication.changes if change["change"] in ("added", "moved")}
+
+
+def published_text(version: Record) -> str:
+    when = version["published_at"]
+    return f"Published {shown(when.date())} at {shown(when)} by orpipe {version['cause']}"
+
+
+def figure_value(name: str, value: float | None) -> Cell:
+    return share(value) if name.endswith(("share", "utilisation", "probability")) else value
+
+
+def figure_list(publication: Publication) -> Listing:
+    lines = [
+        Line(
+            {
+                "Stage": kpi["stage"],
+                "Figure": words(kpi["name"]),
+                "Value": figure_value(kpi["name"], kpi["value"]),
+                "Best possible": figure_value(kpi["name"], kpi["bound"]),
+            },
+            group=kpi["stage"],
+        )
+        for kpi in publication.rows("kpis")
+    ]
+    return Listing("Each stage's figures", lines, is_folded=True)
+
+
+def method_section(publication: Publication) -> Section:
+    solves = [
+        Line(
+            {
+                "Stage": solve["stage"],
+                "Result": "proven best" if solve["status"] == "optimal" else "valid, not proven best",
+                "Gap to the bound": share(solve["gap"]),
+                "Seconds": round(solve["seconds"], 1),
+            }
+        )
+        for solve in publication.rows("solves")
+    ]
+    return Section("Solver", [Listing("How each stage ended", solves), figure_list(publication)])

@@ -1,0 +1,229 @@
+"use strict";
+// Turns a board (see parts.py) and the current filter into Plotly figures.
+
+const FONT = "Arial, sans-serif";
+const LANES_PER_PANEL = 32; // As many as fit a printed page.
+const DAY_GAP_MINUTES = 30;
+const LABEL_PIXELS = 10;
+const KIND_NAMES = {
+  block: "block (pale)",
+  learner: "learner",
+  break: "break",
+  flagged: "added or moved",
+  gap: "short of staff",
+  risk: "likely end, to the end kept 9 times in 10",
+};
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const cases = new Map(data.cases);
+const paints = new Map(data.paints);
+const ruler = document.createElement("canvas").getContext("2d");
+
+// Plotly reads tags and entities in every text that it draws.
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const paintOf = (specialty) => paints.get(specialty) ?? data.unknownPaint;
+const clock = (minute) => `${String(((minute / 60) % 24 + 24) % 24).padStart(2, "0")}:00`;
+
+function textWidth(text, size) {
+  ruler.font = `${size}px ${FONT}`;
+  return ruler.measureText(text).width;
+}
+
+function shortened(text, size, room) {
+  if (textWidth(text, size) <= room) return text;
+  const letters = [...text].slice(0, 200);
+  while (letters.length && textWidth(`${letters.join("")}…`, size) > room) letters.pop();
+  return letters.length > 2 ? `${letters.join("")}…` : "";
+}
+
+// A shortened id could be mistaken for another, so the first line is shown whole or not at all.
+function barLabel([first = "", second = ""], room, isTall) {
+  if (textWidth(first, LABEL_PIXELS) > room) return "";
+  if (isTall) return [first, shortened(second, LABEL_PIXELS, room)].filter(Boolean).map(plain).join("<br>");
+  const both = second ? `${first} · ${second}` : first;
+  return plain(textWidth(both, LABEL_PIXELS) <= room ? both : first);
+}
+
+function hoverText(mark) {
+  const lines = [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])].map((l) => plain(shortened(l, 12, 520)));
+  return [`<b>${lines[0]}</b>`, ...lines.slice(1)].join("<br>");
+}
+
+function markMatches(mark, lane, filter) {
+  const about = cases.get(mark.caseId);
+  const people = [lane.person, ...(about?.people ?? [])];
+  return filter.matches({ caseId: mark.caseId, people, specialty: mark.specialty ?? about?.specialty });
+}
+
+function visibleLanes(board, filter) {
+  if (!filter.isSet) return board.lanes;
+  const own = board.lanes.filter((lane) => lane.person === filter.person);
+  return (own.length ? own : board.lanes).filter((lane) => lane.marks.some((mark) => markMatches(mark, lane, filter)));
+}
+
+function markStyle(mark, isDimmed) {
+  const paint = paintOf(mark.specialty);
+  const base = { fill: paint.colour, ink: paint.ink, pattern: paint.pattern, edge: "#fff", edgeWidth: 1, opacity: 1 };
+  const byKind = {
+    open: { fill: "#eceff3", pattern: "", edgeWidth: 0 },
+    block: { fill: `${paint.colour}55`, ink: "#111", pattern: "", edgeWidth: 0 },
+    learner: { fill: "#fff", ink: "#111", pattern: "", edge: paint.colour, edgeWidth: 2 },
+    break: { fill: "#fff", ink: "#111", pattern: "", edge: "#111" },
+    gap: { fill: "#ffb000", ink: "#111", pattern: "/", edge: "#111" },
+  };
+  const flagged = mark.flagged ? { edge: "#111", edgeWidth: 2.5 } : {};
+  const dimmed = isDimmed && mark.kind !== "open" ? { opacity: 0.15, ink: "#8a94a0" } : {};
+  return { ...base, ...byKind[mark.kind], ...flagged, ...dimmed };
+}
+
+function barTrace(kind, placed, scale) {
+  const each = (read) => placed.map(read);
+  const thickness = { open: 0.92, block: 0.92, gap: 0.24 }[kind] ?? 0.7;
+  const hasLabels = !scale.isWeek || kind === "block";
+  return {
+    type: "bar",
+    name: kind,
+    orientation: "h",
+    base: each((p) => p.x),
+    x: each((p) => p.length),
+    y: each((p) => p.y + (kind === "gap" ? 0.36 : 0)),
+    width: thickness,
+    customdata: each((p) => p.mark.caseId),
+    marker: {
+      color: each((p) => p.style.fill),
+      opacity: each((p) => p.style.opacity),
+      line: { color: each((p) => p.style.edge), width: each((p) => p.style.edgeWidth * (scale.isWeek ? 0.7 : 1)) },
+      pattern: {
+        shape: each((p) => p.style.pattern),
+        fillmode: "overlay",
+        fgcolor: each((p) => (kind === "gap" || p.style.ink !== "#111111" ? "#111" : "#fff")),
+        fgopacity: kind === "gap" ? 1 : 0.7,
+        size: 6,
+        solidity: 0.35,
+      },
+    },
+    text: each((p) => (hasLabels ? barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 5, scale.isTall) : "")),
+    textposition: "inside",
+    insidetextanchor: "middle",
+    textangle: 0,
+    constraintext: "none",
+    textfont: { size: LABEL_PIXELS, color: each((p) => p.style.ink) },
+    hovertext: kind === "open" ? undefined : each((p) => hoverText(p.mark)),
+    hoverinfo: kind === "open" ? "skip" : "text",
+  };
+}
+
+function riskTrace(placed) {
+  return {
+    type: "scatter",
+    name: "risk",
+    mode: "lines+markers",
+    x: placed.flatMap((p) => [p.x, p.x + p.length, null]),
+    y: placed.flatMap((p) => [p.y + 0.3, p.y + 0.3, null]),
+    line: { color: "#111", width: 1.5 },
+    marker: { symbol: "line-ns", size: 5, line: { color: "#111", width: 1.5 } },
+    hovertext: placed.flatMap((p) => [hoverText(p.mark), hoverText(p.mark), ""]),
+    hoverinfo: "text",
+  };
+}
+
+function boardScale(board, laneCount, width) {
+  const [first, last] = board.hours;
+  const isWeek = board.days.length > 1;
+  const stride = last - first + (isWeek ? DAY_GAP_MINUTES : 0);
+  const extent = stride * (board.days.length - 1) + last - first;
+  const widest = (key) => Math.min(170, Math.max(...board.lanes.map((lane) => textWidth(lane[key], 11)))) + 14;
+  const margin = { l: widest("label") + 4, r: Math.max(24, widest("aside")), t: isWeek ? 40 : 24, b: 2 };
+  const isTall = !isWeek && laneCount <= 12;
+  const lanePixels = isTall ? 40 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 21;
+  const pixelsPerMinute = (width - margin.l - margin.r) / extent;
+  return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, pixelsPerMinute };
+}
+
+function timeAxis(board, scale) {
+  const step = [60, 120, 180, 240, 360, 720].find((minutes) => minutes * scale.pixelsPerMinute > 40) ?? 1440;
+  const axis = { side: "top", range: [0, scale.extent], tickvals: [], ticktext: [], tickangle: 0, tickfont: { size: 10 } };
+  board.days.forEach((_, day) => {
+    for (let minute = scale.first; minute <= scale.last - (scale.isWeek ? 60 : 0); minute += step) {
+      axis.tickvals.push(day * scale.stride + minute - scale.first);
+      axis.ticktext.push(clock(minute));
+    }
+  });
+  return axis;
+}
+
+function panelFigure(board, lanes, scale, filter) {
+  const placed = lanes.flatMap((lane, y) =>
+    lane.marks.map((mark) => {
+      const start = Math.max(mark.start, scale.first);
+      const style = markStyle(mark, filter.isSet && !markMatches(mark, lane, filter));
+      return { mark, style, y, x: mark.day * scale.stride + start - scale.first, length: mark.end - start };
+    }),
+  );
+  const ofKind = (kind) => placed.filter((p) => p.mark.kind === kind);
+  const bars = ["open", "block", "case", "learner", "break", "gap"].map((kind) => barTrace(kind, ofKind(kind), scale));
+  const laneAxis = (key) => ({
+    range: [lanes.length - 0.5, -0.5],
+    tickvals: lanes.map((_, y) => y),
+    ticktext: lanes.map((lane) => plain(shortened(lane[key], 11, 170))),
+    ticklabelstandoff: 6,
+    showgrid: false,
+    zeroline: false,
+    fixedrange: true,
+  });
+  const dayTitles = board.days.map((day, index) => ({
+    text: `<b>${day}</b>`,
+    x: index * scale.stride + (scale.last - scale.first) / 2,
+    y: 1,
+    yref: "paper",
+    yanchor: "bottom",
+    yshift: 17,
+    showarrow: false,
+  }));
+  // Plotly draws an axis only if some trace uses it.
+  const asides = { type: "scatter", name: "asides", x: [null], y: [null], yaxis: "y2", hoverinfo: "skip" };
+  return {
+    data: [...bars.filter((trace) => trace.x.length), riskTrace(ofKind("risk")), asides],
+    layout: {
+      height: lanes.length * scale.lanePixels + scale.margin.t + scale.margin.b,
+      margin: scale.margin,
+      barmode: "overlay",
+      xaxis: timeAxis(board, scale),
+      yaxis: laneAxis("label"),
+      yaxis2: { ...laneAxis("aside"), overlaying: "y", side: "right", tickfont: { color: "#566373" } },
+      annotations: scale.isWeek ? dayTitles : [],
+    },
+  };
+}
+
+function legend(board, lanes) {
+  const marks = lanes.flatMap((lane) => lane.marks);
+  const list = Object.assign(document.createElement("ul"), { className: "legend" });
+  const add = (text, className, background = "") => {
+    const swatch = Object.assign(document.createElement("i"), { className });
+    swatch.style.background = background;
+    list.appendChild(document.createElement("li")).append(swatch, text);
+  };
+  for (const [specialty, { colour, ink, pattern }] of paints) {
+    const angle = { "/": 135, "\\": 45, "|": 90, "-": 0 }[pattern];
+    const stripe = ink === "#111111" ? "#fff" : "#111";
+    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 3px, ${stripe} 3px 4.5px)`;
+    if (marks.some((mark) => mark.specialty === specialty)) add(specialty, "", pattern ? hatching : colour);
+  }
+  const has = (kind) => marks.some((mark) => (kind === "flagged" ? mark.flagged : mark.kind === kind));
+  if (has("open") && !has("block")) add(board.lanes[0].person ? "on shift" : "open", "open");
+  for (const [kind, name] of Object.entries(KIND_NAMES)) if (has(kind)) add(name, kind);
+  return list;
+}
+
+// Even panels of at most a page, each with its own time axis and legend.
+function boardPanels(board, filter, width) {
+  const lanes = visibleLanes(board, filter);
+  const scale = boardScale(board, lanes.length, width);
+  const count = Math.ceil(lanes.length / LANES_PER_PANEL);
+  const size = Math.ceil(lanes.length / count);
+  return Array.from({ length: count }, (_, index) => {
+    const some = lanes.slice(index * size, (index + 1) * size);
+    return { figure: panelFigure(board, some, scale, filter), legend: legend(board, some) };
+  });
+}

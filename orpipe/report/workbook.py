@@ -1,0 +1,173 @@
+"""A report as an Excel workbook, each sheet set up to be printed and pinned on a wall."""
+
+import datetime as dt
+from io import BytesIO
+from typing import Any
+
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
+
+from orpipe.domain.clock import clock_text
+from orpipe.report.listings import published_text
+from orpipe.report.palette import UNKNOWN, Paint
+from orpipe.report.parts import Board, Lane, Listing, Mark, Report
+from orpipe.report.publication import Publication
+from orpipe.report.text import Cell, Share, joined, shown
+
+_A4 = 9
+_HEADER_ROW = 2
+_SLOT_MINUTES = 5
+_BOARD_PIXELS = 1150
+_WIDEST_COLUMN = 60
+_LINE_POINTS = 14
+_HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F2D3D", "valign": "vcenter"}
+_EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}, "chosen": {"bold": True}}
+_PLAIN_BARS = {"break": Paint("#FFFFFF", "#111111"), "learner": Paint("#FFFFFF", "#555555")}
+
+
+def render_workbook(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
+    buffer = BytesIO()
+    stamp = f"Version {publication.version['version']}. {published_text(publication.version)}."
+    # In memory, so that no patient data goes through the system's temporary folder.
+    with Workbook(buffer, {"in_memory": True}) as workbook:
+        styles = _Styles(workbook)
+        sheets = {name: part for name, part in report.sheets.items() if part}
+        for name, part in (sheets or {"Cases": Listing("Nothing is scheduled", [])}).items():
+            sheet = _Sheet(workbook.add_worksheet(name), styles, stamp)
+            sheet.write(0, 0, part.title, bold=True, font_size=15)
+            sheet.write(1, 0, joined(report.title, part.note), font_color="#555555")
+            if isinstance(part, Board):
+                _draw_board(sheet, part, paints)
+            elif part:
+                _write_listing(sheet, part)
+    return buffer.getvalue()
+
+
+class _Styles:
+    def __init__(self, workbook: Workbook) -> None:
+        self._workbook = workbook
+        self._formats: dict[tuple[tuple[str, Any], ...], Any] = {}
+
+    def __call__(self, **properties: Any) -> Any:
+        key = tuple(properties.items())
+        if key not in self._formats:
+            self._formats[key] = self._workbook.add_format(
+                {"font_name": "Arial", "font_size": 10} | properties
+            )
+        return self._formats[key]
+
+
+class _Sheet:
+    def __init__(self, worksheet: Worksheet, styles: _Styles, stamp: str) -> None:
+        self.worksheet = worksheet
+        self._styles = styles
+        worksheet.set_landscape()
+        worksheet.set_paper(_A4)
+        worksheet.fit_to_pages(1, 0)
+        worksheet.set_margins(0.4, 0.4, 0.4, 0.6)
+        worksheet.set_footer(f"&L&8{stamp}&R&8Page &P of &N")
+        worksheet.repeat_rows(0, _HEADER_ROW)
+        worksheet.freeze_panes(_HEADER_ROW + 1, 1)
+        worksheet.hide_gridlines(2)
+        worksheet.set_row(0, 22)
+        worksheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
+
+    def write(self, row: int, column: int, value: Cell, **style: Any) -> None:
+        """By the value's own type, so that text is never taken for a formula, a number or a link."""
+        if value is None or value == "":
+            self.worksheet.write_blank(row, column, None, self._styles(**style))
+        elif isinstance(value, str) and value.startswith("<r>"):
+            # XlsxWriter would take this for its own rich-text markup, unless it is split.
+            font = self._styles(**style)
+            self.worksheet.write_rich_string(row, column, font, value[0], font, value[1:], font)
+        elif isinstance(value, str):
+            self.worksheet.write_string(row, column, value, self._styles(**style))
+        elif isinstance(value, dt.date):
+            pattern = "hh:mm" if isinstance(value, dt.datetime) else "ddd d mmm yyyy"
+            self.worksheet.write_datetime(row, column, value, self._styles(num_format=pattern, **style))
+        else:
+            pattern = "0%" if isinstance(value, Share) else "#,##0" if value == int(value) else "#,##0.0##"
+            self.worksheet.write_number(row, column, value, self._styles(num_format=pattern, **style))
+
+    def merge(self, row: int, first: int, last: int, text: str, **style: Any) -> None:
+        if last > first:
+            self.worksheet.merge_range(row, first, row, last, "", self._styles(**style))
+        self.write(row, first, text, **style)
+
+
+def _write_listing(sheet: _Sheet, listing: Listing) -> None:
+    lengths = {name: [len(shown(line.cells[name])) for line in listing.lines] for name in listing.columns}
+    aligns = {
+        name: "right" if isinstance(cell, int | float) else "left" for name, cell in listing.columns.items()
+    }
+    for column, name in enumerate(lengths):
+        width = min(_WIDEST_COLUMN, max(len(name) + 3, *lengths[name]) * 1.1 + 3)
+        sheet.worksheet.set_column(column, column, width)
+        sheet.write(_HEADER_ROW, column, name, align="left", indent=1, **_HEADER)
+    group = None
+    for index, line in enumerate(listing.lines):
+        row = _HEADER_ROW + 1 + index
+        rule = {"top": 1, "top_color": "#DDDDDD" if line.group == group else "#333333"}
+        style = {"valign": "vcenter", "text_wrap": True, "indent": 1, **rule, **_EMPHASIS[line.emphasis]}
+        for column, (name, align) in enumerate(aligns.items()):
+            sheet.write(row, column, line.cells[name], align=align, **style)
+        longest = max(length[index] for length in lengths.values())
+        sheet.worksheet.set_row(row, 3 + _LINE_POINTS * (1 + longest // _WIDEST_COLUMN))
+        group = line.group
+    sheet.worksheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(listing.lines), len(lengths) - 1)
+    if "Day" in lengths and next(iter(lengths)) == "Day" and listing.lines[0].group:
+        days = [line.cells["Day"] for line in listing.lines]
+        turns = [index for index in range(1, len(days)) if days[index] != days[index - 1]]
+        sheet.worksheet.set_h_pagebreaks([_HEADER_ROW + 1 + index for index in turns])
+
+
+def _draw_board(sheet: _Sheet, board: Board, paints: dict[str, Paint]) -> None:
+    first, last = board.hours
+    slots, per_hour = (last - first) // _SLOT_MINUTES, 60 // _SLOT_MINUTES
+    sheet.worksheet.set_column(0, 0, min(30, max(len(lane.label) for lane in board.lanes) * 1.2 + 3))
+    sheet.worksheet.set_column_pixels(1, slots, max(6, _BOARD_PIXELS // slots))
+    sheet.worksheet.set_column(
+        slots + 1, slots + 1, min(30, max(len(lane.aside) for lane in board.lanes) + 3)
+    )
+    for column in (0, slots + 1):
+        sheet.write(_HEADER_ROW, column, None, **_HEADER)
+    for slot in range(0, slots, per_hour):
+        hour = clock_text(first + slot * _SLOT_MINUTES)
+        sheet.merge(_HEADER_ROW, slot + 1, slot + per_hour, hour, left=1, left_color="#FFFFFF", **_HEADER)
+    for row, lane in enumerate(board.lanes, _HEADER_ROW + 1):
+        sheet.worksheet.set_row(row, 36)
+        edge = {"valign": "vcenter", "bottom": 1, "bottom_color": "#BBBBBB"}
+        sheet.write(row, 0, lane.label, bold=True, **edge)
+        sheet.write(row, slots + 1, lane.aside, font_size=9, indent=1, **edge)
+        _draw_lane(sheet, row, lane, first, slots, paints)
+
+
+def _draw_lane(sheet: _Sheet, row: int, lane: Lane, first: int, slots: int, paints: dict[str, Paint]) -> None:
+    def columns(mark: Mark) -> range:
+        return range(*(1 + max(0, round((at - first) / _SLOT_MINUTES)) for at in (mark.start, mark.end)))
+
+    opened = {column for mark in lane.marks if mark.kind == "open" for column in columns(mark)}
+    for column in range(1, slots + 1):
+        fill = "#ECEFF3" if column in opened else "#FFFFFF"
+        sheet.write(row, column, None, bg_color=fill, bottom=1, bottom_color="#BBBBBB")
+    short = {mark.case_id for mark in lane.marks if mark.kind == "gap"}
+    free = 1
+    for mark in sorted((mark for mark in lane.marks if mark.label), key=lambda mark: mark.start):
+        # Rounding must neither lose a very short case nor lay it over the one before.
+        start = max(free, columns(mark).start)
+        free = max(start + 1, columns(mark).stop)
+        paint = _PLAIN_BARS.get(mark.kind) or paints.get(mark.specialty or "", UNKNOWN)
+        when = clock_text(mark.start) + (" SHORT OF STAFF" if mark.case_id in short else "")
+        sheet.merge(
+            row,
+            start,
+            free - 1,
+            "\n".join([when, *mark.label]),
+            bg_color=paint.colour,
+            font_color=paint.ink,
+            font_size=8,
+            bold=mark.is_flagged,
+            text_wrap=True,
+            valign="top",
+            border=1,
+        )
