@@ -3,7 +3,38 @@
 from orpipe.tables.published import columns as c
 from orpipe.tables.schema import Table
 
+_MEASURE = c.text("measure", "surgery, prep, cleanup or room, in minutes; or stay, in days.")
+
 TABLES = (
+    Table(
+        "duration_estimates",
+        "What history says of each procedure, and of each surgeon's own cases of it.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.text("procedure", "The procedure."),
+            c.text("surgeon_id", "The surgeon; NULL in the row for any surgeon."),
+            _MEASURE,
+            c.integer("records", "The records behind the estimate, typing errors left out."),
+            c.number("median", "The estimate."),
+            c.number("p10", "The value that one case in ten stays under."),
+            c.number("p90", "The value that nine cases in ten stay under."),
+            c.number("spread", "The standard deviation of the logarithm."),
+        ),
+    ),
+    Table(
+        "duration_errors",
+        "How well the earlier records predict the latest fifth, beside the booked times.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            _MEASURE,
+            c.day("held_out_from", "The first day of the records that were predicted."),
+            c.integer("records", "The records that were predicted."),
+            c.number("estimate_error", "The estimates' mean absolute error."),
+            c.number("booked_error", "The booked times' mean absolute error; NULL for other measures."),
+        ),
+    ),
     Table(
         "day_risk",
         "How late each room is likely to end.",
@@ -24,6 +55,20 @@ TABLES = (
             c.moment("start_p50", "The median start."),
             c.moment("start_p90", "The start that nine replays in ten keep."),
             c.number("cancellation_probability", "The share of replays in which there is no time for it."),
+        ),
+    ),
+    Table(
+        "dispatch_comparison",
+        "The day's schedule beside simple dispatch rules, as means over the same drawn durations.",
+        (
+            c.DATE,
+            c.text("policy", "optimised, random, or faster or slower surgeon with shorter or longer first."),
+            c.number("cost", "The sum of the four costs."),
+            c.number("vacant_cost", "The cost of empty rooms."),
+            c.number("waiting_cost", "The cost of waiting surgeons."),
+            c.number("overtime_cost", "The cost of rooms past their closing."),
+            c.number("movement_cost", "The cost of departing from the weekly plan."),
+            c.number("cancellations", "Cases for which there was no time. They add no cost."),
         ),
     ),
 )
