@@ -1,0 +1,1 @@
+"""A generated hospital to try orpipe on."""

@@ -1,0 +1,77 @@
+"""The demo hospital's procedures and surgeons. The figures are made up, to plausible sizes."""
+
+import random
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Procedure:
+    name: str
+    specialty: str
+    minutes: int  # the true median, from incision to closure
+    complexity: int
+    stay_days: int
+    frequency: int
+
+    @property
+    def prep_minutes(self) -> int:
+        return 10 + 5 * self.complexity
+
+    @property
+    def cleanup_minutes(self) -> int:
+        return 10 if self.complexity == 1 else 15
+
+    def booked_minutes(self, pace: float = 1) -> int:
+        return 5 * round(self.minutes * pace / 5)
+
+
+@dataclass(frozen=True)
+class Surgeon:
+    staff_id: str
+    specialty: str
+    level: int
+    pace: float  # their time, as a multiple of the procedure's
+    days: tuple[str, ...]
+
+
+PROCEDURES = (
+    Procedure("Inguinal hernia repair", "general", 55, 1, 0, 6),
+    Procedure("Umbilical hernia repair", "general", 40, 1, 0, 3),
+    Procedure("Haemorrhoidectomy", "general", 35, 1, 0, 2),
+    Procedure("Laparoscopic cholecystectomy", "general", 75, 2, 1, 6),
+    Procedure("Thyroidectomy", "general", 120, 2, 2, 2),
+    Procedure("Right hemicolectomy", "general", 165, 3, 5, 2),
+    Procedure("Carpal tunnel release", "orthopaedics", 25, 1, 0, 3),
+    Procedure("Knee arthroscopy", "orthopaedics", 40, 1, 0, 4),
+    Procedure("Rotator cuff repair", "orthopaedics", 85, 2, 1, 3),
+    Procedure("Total knee replacement", "orthopaedics", 95, 2, 3, 5),
+    Procedure("Total hip replacement", "orthopaedics", 105, 2, 3, 5),
+    Procedure("Revision hip replacement", "orthopaedics", 180, 3, 6, 1),
+    Procedure("Circumcision", "urology", 30, 1, 0, 2),
+    Procedure("Ureteroscopy with laser lithotripsy", "urology", 55, 1, 0, 4),
+    Procedure("Transurethral resection of bladder tumour", "urology", 45, 2, 1, 4),
+    Procedure("Transurethral resection of prostate", "urology", 70, 2, 2, 4),
+    Procedure("Laparoscopic nephrectomy", "urology", 160, 3, 4, 2),
+    Procedure("Hysteroscopy with polypectomy", "gynaecology", 30, 1, 0, 4),
+    Procedure("Diagnostic laparoscopy", "gynaecology", 40, 1, 0, 3),
+    Procedure("Ovarian cystectomy", "gynaecology", 75, 2, 1, 3),
+    Procedure("Pelvic floor repair", "gynaecology", 85, 2, 2, 3),
+    Procedure("Laparoscopic hysterectomy", "gynaecology", 130, 3, 3, 3),
+)
+SPECIALTIES = tuple(dict.fromkeys(procedure.specialty for procedure in PROCEDURES))
+OPERATING_DAYS = ("mon", "tue", "wed", "thu", "fri")
+# Each specialty has two consultants who share the week, and a slower resident for the simpler cases.
+_TEAM = ((3, 0.92, ("mon", "tue", "thu")), (3, 1.0, ("tue", "wed", "fri")), (2, 1.2, OPERATING_DAYS))
+SURGEONS = tuple(
+    Surgeon(f"S{index * len(_TEAM) + number:02}", specialty, *member)
+    for index, specialty in enumerate(SPECIALTIES)
+    for number, member in enumerate(_TEAM, 1)
+)
+
+
+def draw_procedure(rng: random.Random) -> Procedure:
+    return rng.choices(PROCEDURES, [procedure.frequency for procedure in PROCEDURES])[0]
+
+
+def surgeons_for(procedure: Procedure) -> list[Surgeon]:
+    return [s for s in SURGEONS if s.specialty == procedure.specialty and s.level >= procedure.complexity]
