@@ -1,1 +1,16 @@
-"""The Great Expectations suites of the input tables."""
+"""The Great Expectations suites of the input tables.
+
+`<table>.json` holds a table's references and sense; `declared.py` adds what its declaration implies.
+An expectation's `meta` gives the rule's name, the column to blame and the message for a bad row.
+"""
+
+import json
+from importlib.resources import files
+
+from orpipe.expectations.declared import Expectation, declared
+from orpipe.tables.schema import Table
+
+
+def expectations_of(table: Table) -> list[Expectation]:
+    suite = json.loads(files(__name__).joinpath(f"{table.name}.json").read_bytes())
+    return [*declared(table), *suite["expectations"]]

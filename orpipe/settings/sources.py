@@ -1,19 +1,44 @@
+import datetime as dt
+from pathlib import PureWindowsPath
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from orpipe.settings.base import Section
+
+DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 class SourceSettings(Section):
     file: str | None = Field(None, description="A file in the inbox. A pattern takes the newest match.")
     sheet: str | None = Field(None, description="The sheet of a workbook.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Needed only where the file leaves it open."
+    date_order: DateOrder | None = Field(None, description="Needed only where the file leaves it open.")
+    decimal_mark: Literal[".", ","] | None = Field(
+        None, description="Needed only where the file leaves open what 1.250 means."
+    )
+    encoding: str | None = Field(
+        None, description="The code page of a text file that is not Unicode, such as cp1250."
     )
     columns: dict[str, str] = Field({}, description="Our column's name = the export's header.")
-    constants: dict[str, str | int | float | list[str]] = Field(
+    constants: dict[str, str | int | float | list[str | int] | dt.date | dt.time] = Field(
         {}, description="Our column's name = a value for every row."
     )
     query: str | None = Field(None, description="A SQL query to read in place of a file.")
     url_env: str | None = Field(None, description="The environment variable with the database's address.")
+
+    @field_validator("file")
+    @classmethod
+    def _inside_the_inbox(cls, file: str | None) -> str | None:
+        path = PureWindowsPath(file or "")
+        if file is not None and (path.anchor or not path.parts or ".." in path.parts):
+            raise ValueError("name a file inside the inbox, or put a link to it there")
+        return file
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            "a".encode(encoding or "utf-8")
+        except LookupError:
+            raise ValueError("no such encoding; write one like cp1252") from None
+        return encoding

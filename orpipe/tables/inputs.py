@@ -3,6 +3,8 @@
 from orpipe.tables.schema import Column, Kind, Table
 
 DAY_MINUTES = 24 * 60
+# An end at or before its start is a night of at most this length. Longer ones are taken for mistakes.
+LONGEST_NIGHT_MINUTES = 14 * 60
 ROLES = ("surgeon", "anaesthetist", "nurse", "scrub_tech")
 EVENT_KINDS = ("started", "finished", "delayed", "cancelled", "added", "absent", "room_closed")
 
@@ -221,3 +223,5 @@ INPUT_TABLES: dict[str, Table] = {
     )
 }
 REQUIRED_TABLES = ("proposals", "rooms")
+# A bad row of these is set aside. In any other table it stops the run: dropping it could loosen a rule.
+LENIENT_TABLES = ("proposals", "affinities", "history")

@@ -1,0 +1,46 @@
+"""Generates a site with a long waiting list and case log, for timing `orpipe check`."""
+
+import datetime as dt
+import shutil
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+_BASE = Path(__file__).with_name("sites") / "hospital-32"
+_FIRST_DAY = dt.datetime(2021, 1, 4)
+_LOGGED_DAYS = 6 * 364
+_MISTYPED_SHARE = 0.001
+
+
+def write_big_site(path: Path, proposals: int, history_rows: int) -> None:
+    """hospital-32, with its cases drawn anew to these numbers. The log is saved as an export would be:
+    day-first timestamps, a column that is not used, and a few mistyped rows."""
+    random = np.random.default_rng(0)
+    shutil.copytree(_BASE, path, dirs_exist_ok=True)
+    cases = pl.read_csv(_BASE / "inbox" / "proposals.csv", infer_schema=False)
+    waiting = cases[random.integers(cases.height, size=proposals)]
+    numbered = waiting.with_columns(case_id=pl.format("P{}", pl.int_range(pl.len()).cast(str).str.zfill(6)))
+    numbered.write_csv(path / "inbox" / "proposals.csv")
+    if history_rows:
+        log = _log(cases[random.integers(cases.height, size=history_rows)], random)
+        log.write_csv(path / "inbox" / "history.csv", datetime_format="%d/%m/%Y %H:%M")
+
+
+def _log(cases: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
+    count = cases.height
+    booked = cases["surgery_minutes"].cast(pl.Int64).to_numpy()
+    room_in = random.integers(_LOGGED_DAYS, size=count) * 24 * 60 + random.integers(7 * 60, 17 * 60, count)
+    incision = room_in + random.integers(10, 35, count)
+    closure = incision + np.ceil(booked * random.lognormal(0, 0.25, count)).astype(int)
+    room_out = closure + random.integers(5, 25, count) - 12 * 60 * (random.random(count) < _MISTYPED_SHARE)
+    stamps = {"room_in": room_in, "incision": incision, "closure": closure, "room_out": room_out}
+    return cases.select(
+        "procedure",
+        "specialty",
+        "surgeon_id",
+        "stay_days",
+        booked_minutes="surgery_minutes",
+        record_number=pl.int_range(count),
+        **{name: _FIRST_DAY + pl.duration(minutes=pl.Series(at)) for name, at in stamps.items()},
+    )

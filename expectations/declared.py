@@ -1,0 +1,106 @@
+"""The expectations that follow from a table's declaration: types, ranges, required cells, keys and hours."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from orpipe.tables.inputs import DAY_MINUTES, LENIENT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.tables.schema import Column, Kind, Table
+
+Expectation = dict[str, Any]
+
+_EXAMPLES = {
+    Kind.TEXT: "plain text of at most 1,000 characters, from a cell that the spreadsheet has not spoilt",
+    Kind.LIST: "names like OR1|OR2",
+    Kind.INTEGER: "a whole number like 2",
+    Kind.NUMBER: "a number like 2.5",
+    Kind.MINUTES: "minutes like 90, or hours and minutes like 1:30",
+    Kind.TIME: "a time like 08:30",
+    Kind.DAY: "one weekday like mon, or a date like 2027-01-31",
+    Kind.DATE: "a date like 2027-01-31",
+    Kind.TIMESTAMP: "a date and time like 2027-01-31 08:30",
+}
+
+
+def declared(table: Table) -> Iterator[Expectation]:
+    yield _expect(
+        "be_null",
+        "misshapen",
+        "shape",
+        None,
+        "Each row's cells line up with the header.",
+        "This row has more or fewer cells than the header. Put quotes round text that holds the separator "
+        "or a line break, and keep a separator for each empty cell.",
+    )
+    hours = [column.name for column in table.columns if column.kind is Kind.TIME and column.required]
+    for column in table.columns:
+        # These may be empty, and have rules of their own.
+        is_exempt = column.name in hours or (table.name, column.name) == ("proposals", "surgery_minutes")
+        yield from _column(column, column.required and not is_exempt, is_end=column.name in hours[1:])
+    if table.key:
+        yield from _key(table)
+    if hours:
+        yield from _hours(*hours)
+
+
+def _expect(
+    verb: str, judged: str, rule: str, blamed: str | None, description: str, message: str, **kwargs: Any
+) -> Expectation:
+    return {
+        "type": f"expect_column_values_to_{verb}",
+        "kwargs": {"column": judged, **kwargs},
+        "description": description,
+        "meta": {"rule": rule, "column": blamed, "message": message},
+    }
+
+
+def _column(column: Column, is_required: bool, is_end: bool) -> Iterator[Expectation]:
+    name, kind = column.name, column.kind.value
+    message = f"This cannot be read as {kind if column.kind is Kind.TEXT else f'a {kind}'}."
+    remedy = f"Write {_EXAMPLES[column.kind]}."
+    yield _expect("be_null", f"unread_{name}", "type", name, f"{name} can be read.", f"{message} {remedy}")
+    if is_required:
+        yield _expect(
+            "not_be_null", name, "required", name, f"{name} is given.", "This is empty. Fill it in."
+        )
+    if column.choices:
+        words = ", ".join(column.choices)
+        texts = f"{name} is one of {words}.", f"This {name} is not known. Write one of: {words}."
+        yield _expect("be_in_set", name, "choice", name, *texts, value_set=list(column.choices))
+    if column.low is not None and column.high is not None:
+        unit = " minutes" if column.kind is Kind.MINUTES else ""
+        span = f"from {column.low:,.0f} to {column.high:,.0f}{unit}"
+        texts = f"{name} is {span}.", f"This is out of range. Write a value {span}."
+        yield _expect("be_between", name, "range", name, *texts, min_value=column.low, max_value=column.high)
+    if column.kind is Kind.TIME and not is_end:
+        texts = f"{name} is before midnight.", "A start must lie within its day. Write 00:00 to 23:59."
+        yield _expect("be_between", name, "range", name, *texts, max_value=DAY_MINUTES - 1)
+
+
+def _key(table: Table) -> Iterator[Expectation]:
+    key = " and ".join(table.key)
+    message = f"Another row has the same {key}, and says something else. Keep one of them."
+    yield _expect("be_unique", "row_key", "key", table.key[0], f"No two rows share their {key}.", message)
+    message = "This repeats row {found}, which is the one used. Remove one of them."
+    repeat = _expect("be_null", "repeats_row", "repeat", table.key[0], "No row repeats another.", message)
+    yield repeat if table.name in LENIENT_TABLES else repeat | {"severity": "warning"}
+
+
+def _hours(start: str, end: str) -> Iterator[Expectation]:
+    for judged, name in (("missing_start", start), ("missing_end", end)):
+        message = f"Give both {start} and {end}, or leave both empty for a day with no hours."
+        yield _expect("be_null", judged, "required", name, f"{name} is given if the other time is.", message)
+    yield _expect(
+        "be_between",
+        "overnight_minutes",
+        "end_before_start",
+        end,
+        f"{end} is after {start}, or ends a night of at most {LONGEST_NIGHT_MINUTES // 60} hours.",
+        f"This is not after {start}, and is too far from it to end a night. Correct it, using the 24-hour "
+        "clock. If it really is on the next day, add +1, as in 08:00+1.",
+        max_value=LONGEST_NIGHT_MINUTES,
+    )
+    texts = "Hours last a day at most.", f"This is more than 24 hours after {start}. Split the row."
+    yield _expect("be_between", "length_minutes", "too_long", end, *texts, max_value=DAY_MINUTES)
+    message = "Row {found} gives no hours for this day, and that stands. Remove one of them."
+    overruled = _expect("be_null", "overruled_by_row", "overruled", "day", "A day off has no hours.", message)
+    yield overruled | {"severity": "warning"}

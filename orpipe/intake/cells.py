@@ -1,0 +1,52 @@
+"""Cells of any type as tidy text."""
+
+import datetime as dt
+from decimal import Decimal
+
+import polars as pl
+
+_INVISIBLE = r"[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+_UNTIDY = r'[^ -~]|^ | $|  |^="'
+
+
+def tidy(cells: pl.Series) -> pl.Series:
+    """Trimmed, with one form of each accent and no invisible characters. An empty cell is null."""
+    if cells.str.contains(_UNTIDY).any():
+        cells = (
+            cells.str.replace_all(_INVISIBLE, "")
+            .str.normalize("NFC")
+            .str.strip_chars()
+            .str.replace(r'^="(.*)"$', "${1}")  # how exports keep Excel from dropping leading zeros
+            .str.replace_all(r"\s*[\r\n]\s*", "\n")
+            .str.replace_all(r"[^\S\n]+", " ")
+        )
+    return cells.replace("", None)
+
+
+def column_text(cells: pl.Series) -> pl.Series:
+    """A typed column, spelled so that parsing gives its values back."""
+    dtype = cells.dtype
+    if isinstance(dtype, pl.Datetime):
+        return cells.dt.to_string("%Y-%m-%d %H:%M:%S" + ("%:z" if dtype.time_zone else ""))
+    if dtype.is_integer() or dtype in (pl.String, pl.Date, pl.Null, pl.Categorical, pl.Enum):
+        return cells.cast(pl.String)
+    if dtype.is_float():
+        return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    return pl.Series(cells.name, [value_text(value) for value in cells.to_list()], pl.String)
+
+
+def value_text(value: object) -> str | None:
+    match value:
+        case None:
+            return None
+        case float() | Decimal():
+            text = format(Decimal(str(value)), "f")
+            return text.rstrip("0").rstrip(".") if "." in text else text
+        case dt.timedelta():
+            minutes = round(value / dt.timedelta(minutes=1))
+            return f"{minutes // 60}:{minutes % 60:02}"
+        case list() | tuple():
+            return "|".join(filter(None, map(value_text, value)))
+        case bytes() | memoryview():
+            return bytes(value).decode(errors="replace")
+    return str(value)

@@ -1,0 +1,142 @@
+"""Reads a table from the files of the inbox, opening each file once."""
+
+import difflib
+import io
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+import polars as pl
+
+from orpipe.errors import Fault, InputError
+from orpipe.intake.delimited import read_delimited
+from orpipe.intake.grid import Grid
+from orpipe.intake.headers import header_key, wanted_headers
+from orpipe.intake.limits import MEGABYTE, MOST_FILE_BYTES, most_rows, require_shape, require_within
+from orpipe.intake.locating import all_candidates, candidates, is_named, source_of, table_files
+from orpipe.intake.mapping import raw_from_grid
+from orpipe.intake.raw import RawTable
+from orpipe.intake.settling import settled_stamps, stamp
+from orpipe.intake.workbooks import Workbook, is_workbook
+from orpipe.settings import Settings
+from orpipe.tables.inputs import INPUT_TABLES
+
+
+class Inbox:
+    def __init__(self, folder: Path, settings: Settings, names: Collection[str]) -> None:
+        self._folder, self._settings = folder, settings
+        self._candidates = {name: candidates(folder, settings, name) for name in names}
+        self._stamps = settled_stamps({path for paths in self._candidates.values() for path in paths})
+        self._contents: dict[Path, bytes | Workbook] = {}
+
+    def read(self, name: str) -> RawTable | None:
+        source = source_of(self._settings, name)
+        found = [raw for path in self._candidates[name] if (raw := self._read(name, path))]
+        # An empty template gives way to the export that was put beside it.
+        filled = [raw for raw in found if not raw.frame.is_empty()] or found[:1]
+        if len(filled) > 1:
+            files = " and ".join(raw.file for raw in filled)
+            remedy = f"Remove all but one, or name it as `file` under [sources.{name}]."
+            raise InputError(Fault(f"The table {name} is in {files}. {remedy}", rule="file"))
+        # A day with no events yet has no file of them.
+        if not filled and (source.file or source.sheet) and name != "events":
+            sought = f"file {source.file!r}" if source.file else f"workbook with the sheet {source.sheet!r}"
+            remedy = f"Put it there, or correct [sources.{name}] in orpipe.toml."
+            raise InputError(Fault(f"The inbox has no {sought}. {remedy}", rule="file"))
+        return filled[0] if filled else None
+
+    def lookalikes(self, name: str) -> Iterator[str]:
+        """Unread files and sheets that seem meant for this table."""
+        read = all_candidates(self._folder, self._settings, INPUT_TABLES)
+        titles = {path.name: path.stem for path in table_files(self._folder) if path not in read}
+        for path, content in self._contents.items():
+            if isinstance(content, Workbook):
+                titles |= {f"{path.name} [{sheet}]": sheet for sheet in content.sheets}
+                titles[path.name] = path.stem
+        mapped = {
+            self._label(p) for n, s in self._settings.sources.items() if s.file for p in self._mapped(n)
+        }
+        for label, title in titles.items():
+            key, wanted = header_key(title), header_key(name)
+            is_alike = wanted in key or difflib.SequenceMatcher(None, key, wanted).ratio() >= 0.8
+            if is_alike and label not in mapped:
+                yield f"{label} is not read. If it holds {name}, rename it, or map it under [sources.{name}]."
+
+    def _mapped(self, name: str) -> list[Path]:
+        return candidates(self._folder, self._settings, name)
+
+    def _label(self, path: Path) -> str:
+        # A name that is not valid Unicode could not be stored or printed.
+        return path.relative_to(self._folder).as_posix().encode(errors="replace").decode()
+
+    def _read(self, name: str, path: Path) -> RawTable | None:
+        source = source_of(self._settings, name)
+        content, file = self._content(path), self._label(path)
+        is_its_own = source.file is not None or is_named(path, name)
+        if isinstance(content, Workbook):
+            return self._read_workbook(name, content, is_its_own)
+        if not is_its_own:
+            return None
+        if content.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+            return raw_from_grid(name, _parquet(content, file, most_rows(name)), source)
+        wanted = {header_key(header) for header in wanted_headers(INPUT_TABLES[name], source).values()}
+        return raw_from_grid(
+            name, read_delimited(content, file, source.encoding, wanted, most_rows(name)), source
+        )
+
+    def _read_workbook(self, name: str, book: Workbook, is_its_own: bool) -> RawTable | None:
+        source = source_of(self._settings, name)
+        sought = source.sheet or name
+        alike = [sheet for sheet in book.sheets if header_key(sheet) == header_key(sought)]
+        named = [sought] if sought in book.sheets else alike
+        if not named and not is_its_own:
+            return None
+        choose = f"Set `sheet` under [sources.{name}] to one of:"
+        if not named and source.sheet:
+            message = f"It has no sheet {source.sheet!r}. {choose} {', '.join(book.sheets)}."
+            raise InputError(Fault(message, book.file, rule="file"))
+        fitting, errors = {}, []
+        for sheet in named or book.sheets:
+            try:
+                grid = book.grid(sheet, most_rows(name))
+                if named or not grid.cells.is_empty():
+                    fitting[sheet] = raw_from_grid(name, grid, source)
+            except InputError as error:
+                errors.append(error)
+        if len(fitting) > 1:
+            message = f"Several sheets could be {name}. {choose} {', '.join(fitting)}."
+            raise InputError(Fault(message, book.file, rule="file"))
+        if not fitting:
+            empty = InputError(Fault("The workbook is empty. Export it again.", book.file, rule="format"))
+            raise errors[0] if errors else empty
+        return next(iter(fitting.values()))
+
+    def _content(self, path: Path) -> bytes | Workbook:
+        if path not in self._contents:
+            data = self._bytes(path)
+            self._contents[path] = Workbook(data, self._label(path)) if is_workbook(data) else data
+        return self._contents[path]
+
+    def _bytes(self, path: Path) -> bytes:
+        file = self._label(path)
+        if path in self._stamps:
+            if not path.is_file():
+                raise InputError(
+                    Fault("This is not a file, or is a broken link. Replace it.", file, rule="file")
+                )
+            require_within(path.stat().st_size // MEGABYTE, MOST_FILE_BYTES // MEGABYTE, "MB", file)
+            data = path.read_bytes()
+            if stamp(path) == self._stamps[path]:
+                return data
+        message = "The file is still being written. Run again when the export has finished."
+        raise InputError(Fault(message, file, rule="incomplete"))
+
+
+def _parquet(data: bytes, file: str, limit: int) -> Grid:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(data))
+        require_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()), limit, file)
+        frame = scan.collect()
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        message = "This is not a whole Parquet file: it is damaged or only partly written. Export it again."
+        raise InputError(Fault(message, file, rule="format")) from None
+    return Grid(file, frame, frame.columns)

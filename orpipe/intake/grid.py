@@ -1,0 +1,23 @@
+"""The cells of a file, sheet, frame or query, before any column has a meaning."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+HEAD_ROWS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    file: str
+    cells: pl.DataFrame
+    # Given where the source names its columns. Otherwise the header is one of the rows.
+    header: list[str] | None = None
+    # The rest describes delimited text.
+    separator: str | None = None
+    row_widths: pl.Series | None = None
+    ends_in_mid_line: bool = False
+    inferred_encoding: str | None = None
+
+    def head(self) -> list[list[str]]:
+        return [[cell or "" for cell in row] for row in self.cells.head(HEAD_ROWS).iter_rows()]

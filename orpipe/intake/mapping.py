@@ -1,0 +1,157 @@
+"""Takes from a grid the rows and columns of one table, as its `[sources]` section directs."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from orpipe.errors import Fault, InputError
+from orpipe.intake.cells import column_text, tidy, value_text
+from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER, date_orders, decimal_marks
+from orpipe.intake.grid import HEAD_ROWS, Grid
+from orpipe.intake.headers import header_row, match_columns, near_misses, wanted_headers
+from orpipe.intake.limits import most_rows, require_within
+from orpipe.intake.raw import RawTable
+from orpipe.settings.sources import DateOrder, SourceSettings
+from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import SOURCE_ROW, Kind, Table
+
+_DATED = (Kind.DATE, Kind.DAY, Kind.TIMESTAMP, Kind.TIME)
+_NUMERIC = (Kind.NUMBER, Kind.INTEGER, Kind.MINUTES)
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
+_FOOTER = re.compile(
+    r"\(?\d+ (rows?|records?)\b.*|page \d+.*|(total|printed|generated|exported|end of)\b.*|```", re.IGNORECASE
+)
+_MISSHAPEN = "misshapen"
+
+
+def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
+    table = INPUT_TABLES[name]
+    above, header = _header(table, grid, source)
+    positions = match_columns(table, source, header, grid.file, above or None)
+    if not positions:
+        raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
+    body = grid.cells.slice(above)
+    used = {index: tidy(column_text(body.to_series(index))) for index in set(positions.values())}
+    headers = {column: header[index].strip() for column, index in positions.items()}
+    frame = pl.DataFrame({column: used[index] for column, index in positions.items()}).with_columns(
+        pl.int_range(above + 1, above + 1 + body.height).alias(SOURCE_ROW),
+        _misshapen(grid, above, header, positions).alias(_MISSHAPEN),
+    )
+    frame = _data_rows(frame, headers, grid)
+    require_within(frame.height, most_rows(name), "rows", grid.file)
+    _require_whole(frame, grid, above)
+    misshapen_rows = frame.filter(_MISSHAPEN)[SOURCE_ROW].to_list()
+    frame = frame.with_columns(pl.when(~pl.col(_MISSHAPEN)).then(pl.col(c)).alias(c) for c in positions)
+    warnings = [*near_misses(table, source, header, positions), *_encoding_doubt(name, grid, frame)]
+    raw = RawTable(
+        name,
+        grid.file,
+        frame.drop(_MISSHAPEN),
+        headers,
+        source.date_order or _date_order(_of_kinds(table, frame, _DATED), body),
+        source.decimal_mark or _decimal_mark(_of_kinds(table, frame, _NUMERIC), grid),
+        misshapen_rows,
+        [f"{grid.file}: {warning}" for warning in warnings],
+    )
+    constants = {name: _constant(value, raw.decimal_mark) for name, value in source.constants.items()}
+    return replace(raw, frame=raw.frame.with_columns(**constants))
+
+
+def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
+    """How many rows lie above the data, and the header."""
+    if grid.header is not None:
+        return 0, grid.header
+    if grid.cells.is_empty():
+        raise InputError(Fault("The sheet is empty. Give it a header row, or remove it.", grid.file))
+    head = grid.head()
+    index = header_row(head, wanted_headers(table, source).values())
+    return index + 1, head[index] if grid.row_widths is None else head[index][: grid.row_widths[index]]
+
+
+def _misshapen(grid: Grid, above: int, header: Sequence[str], positions: Mapping[str, int]) -> pl.Series:
+    """Rows whose cells may have slipped under the wrong headers."""
+    body = grid.cells.slice(above)
+    if grid.row_widths is None or body.is_empty():
+        return pl.repeat(False, body.height, eager=True)
+    widths = grid.row_widths.slice(above)
+    beyond = [pl.col(name).str.strip_chars().fill_null("") != "" for name in body.columns[len(header) :]]
+    # Some exports end every row but the header with a separator.
+    usual = max([len(header), *widths.filter(widths > 1).mode().sort().head(1)])
+    misshapen = (widths > usual) | body.select(pl.any_horizontal(False, *beyond)).to_series()
+    if any(cell.strip() for index, cell in enumerate(header) if index not in positions.values()):
+        # People leave out empty cells at a row's end, but here a private cell could have moved left.
+        misshapen |= widths <= max(positions.values())
+    return misshapen
+
+
+def _data_rows(frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid) -> pl.DataFrame:
+    """Without empty rows, ruled lines, repeats of the header, and a report's totals and footer."""
+    is_blank = pl.all_horizontal(pl.col(c).is_null() | pl.col(c).str.starts_with("--") for c in headers)
+    is_header = pl.all_horizontal(pl.col(c).eq_missing(header) for c, header in headers.items())
+    if frame[_MISSHAPEN].any():
+        # What a row out of line says may lie in any of its cells.
+        has_text = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"[^\s\x00-\x1f-]"))).to_series()
+        is_blank &= ~(pl.col(_MISSHAPEN) & has_text.fill_null(False).tail(frame.height))
+    frame = frame.filter(~is_blank & ~is_header)
+    while grid.header is None and frame.height and _is_footer(grid.cells.row(frame[SOURCE_ROW][-1] - 1)):
+        frame = frame.head(-1)
+    return frame
+
+
+def _is_footer(row: Sequence[str | None]) -> bool:
+    first, *others = [cell.strip() for cell in row if cell and cell.strip()] or [""]
+    if not others:
+        return bool(_FOOTER.fullmatch(first))
+    return bool(_TOTAL.fullmatch(first)) and all(re.fullmatch(r"[\W\d]+", cell) for cell in others)
+
+
+def _require_whole(frame: pl.DataFrame, grid: Grid, above: int) -> None:
+    if grid.row_widths is None or not grid.ends_in_mid_line or frame.is_empty():
+        return
+    *rows, last = [above, *frame[SOURCE_ROW].tail(HEAD_ROWS)]
+    if last == grid.cells.height and all(grid.row_widths[last - 1] < grid.row_widths[r - 1] for r in rows):
+        message = (
+            "The file stops in the middle of this row, so it is cut short or still being written. "
+            "Export it again. If the row is complete, end it with a line break."
+        )
+        raise InputError(Fault(message, grid.file, last, rule="incomplete"))
+
+
+def _of_kinds(table: Table, frame: pl.DataFrame, kinds: Sequence[Kind]) -> list[pl.Series]:
+    return [frame[c.name] for c in table.columns if c.kind in kinds and c.name in frame.columns]
+
+
+def _date_order(used: Sequence[pl.Series], body: pl.DataFrame) -> DateOrder | None:
+    orders = date_orders(used)
+    if not orders and any(cells.str.contains(NUMERIC_DATE).any() for cells in used):
+        texts = (tidy(cells).drop_nulls() for cells in body.select(pl.col(pl.String)))
+        orders = date_orders(cells for cells in texts if cells.str.contains(NUMERIC_DATE).all())
+    return orders.pop() if len(orders) == 1 else None
+
+
+def _decimal_mark(used: Sequence[pl.Series], grid: Grid) -> str | None:
+    if grid.separator is None:
+        return "."
+    marks = decimal_marks(used) or ({"."} if grid.separator == "," else set())
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _constant(value: object, decimal_mark: str | None) -> pl.Expr:
+    text = (value_text(value) or "").strip()
+    if isinstance(value, float) and decimal_mark != "." and re.match(OPEN_NUMBER, text):
+        text += "0"  # so that the file's own decimal mark does not apply to it
+    return pl.lit(text or None, pl.String)
+
+
+def _encoding_doubt(name: str, grid: Grid, frame: pl.DataFrame) -> list[str]:
+    if grid.inferred_encoding is None:
+        return []
+    for cells in frame.select(pl.col(pl.String)):
+        if len(accented := cells.filter(cells.str.contains(r"[^\x00-\x7f]"))):
+            return [
+                f"It is not UTF-8, and was read as {grid.inferred_encoding}, giving {accented[0][:80]!r}. "
+                f"Set encoding under [sources.{name}] to confirm or correct that."
+            ]
+    return []

@@ -1,0 +1,110 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO
+
+import fastexcel
+import polars as pl
+
+from orpipe.errors import Fault, InputError
+from orpipe.intake.grid import HEAD_ROWS, Grid
+from orpipe.intake.limits import MEGABYTE, MOST_CELLS, MOST_UNPACKED_BYTES, require_shape, require_within
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Excel keeps a time or a duration as a moment just after the start of its calendar.
+_EARLY_MOMENT = r"^(1899-12-31|1900-01-0\d|1904-01-0\d) (\d\d)(:\d\d:\d\d)"
+_DAYS_ELAPSED = {
+    "1899-12-31": 0,
+    **{f"1900-01-0{day}": day for day in range(1, 10)},
+    **{f"1904-01-0{day}": day - 1 for day in range(1, 10)},
+}
+_DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]{1,3})(\d+)"')
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</c>)')
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLE))
+
+
+class Workbook:
+    def __init__(self, data: bytes, file: str) -> None:
+        self.file = file
+        with self._readable():
+            if data.startswith(_ZIP):
+                _require_modest(data, file)
+            self._reader = fastexcel.read_excel(data)
+            self.sheets: list[str] = self._reader.sheet_names
+
+    def grid(self, name: str, limit: int) -> Grid:
+        file = self.file if len(self.sheets) == 1 else f"{self.file} [{name}]"
+        with self._readable():
+            sheet = self._reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            require_shape(sheet.height, sheet.width, limit + HEAD_ROWS, file)
+            batch, errors = sheet.to_arrow_with_errors()
+        columns = [_clock_times(pl.Series(str(i), cells, pl.String)) for i, cells in enumerate(batch.columns)]
+        # The reader gives null for #N/A or #DIV/0!, and null would pass for "use the default".
+        failed: dict[int, list[int]] = {}
+        for error in errors.errors if errors else ():
+            failed.setdefault(error.offset_position[1], []).append(error.offset_position[0])
+        for column, rows in failed.items():
+            columns[column].scatter(sorted(rows), "#ERROR!")
+        return Grid(file, pl.DataFrame(columns))
+
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        try:
+            yield
+        except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+            raise
+        except BaseException as error:
+            damage = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, OSError, EOFError)
+            # A panic in the Rust reader has no class that could be imported.
+            is_panic = type(error).__name__ == "PanicException"
+            if not is_panic and not isinstance(error, (*damage, ValueError, RuntimeError)):
+                raise
+            message = "This workbook is damaged, only partly written, or has a password. Save it again."
+            raise InputError(Fault(message, self.file, rule="format")) from None
+
+
+def _clock_times(cells: pl.Series) -> pl.Series:
+    if not cells.str.contains(_EARLY_MOMENT).any():
+        return cells
+    parts = cells.str.extract_groups(_EARLY_MOMENT).struct.unnest()
+    hours = parts["1"].replace_strict(_DAYS_ELAPSED, default=None) * 24 + parts["2"].cast(pl.Int64)
+    return (hours.cast(pl.String).str.zfill(2) + parts["3"]).fill_null(cells).alias(cells.name)
+
+
+def _require_modest(data: bytes, file: str) -> None:
+    """The reader holds a sheet's whole rectangle in memory, so one far-off cell could exhaust it."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        unpacked = sum(member.file_size for member in archive.infolist())
+        require_within(unpacked // MEGABYTE, MOST_UNPACKED_BYTES // MEGABYTE, "MB when unpacked", file)
+        for name in archive.namelist():
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
+                with archive.open(name) as sheet:
+                    require_within(_rectangle(sheet), MOST_CELLS, "cells up to its last filled one", file)
+
+
+def _rectangle(sheet: IO[bytes]) -> int:
+    chunk = sheet.read(MEGABYTE)
+    declared = _DIMENSION.search(chunk)
+    if declared and (cells := _column_number(declared[1]) * int(declared[2])) <= MOST_CELLS:
+        return cells
+    # The declared size also counts cells that are only formatted.
+    rows = columns = 0
+    while chunk:
+        if filled := _FILLED_CELL.findall(chunk):
+            rows = max(rows, int(filled[-1][1]))
+            columns = max(columns, *map(_column_number, {letters for letters, _ in filled}))
+        following = sheet.read(MEGABYTE)
+        chunk = following and chunk[-200:] + following
+    return rows * columns
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))

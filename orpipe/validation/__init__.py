@@ -1,0 +1,1 @@
+"""Raw tables to typed ones, and the verdict on their rows."""

@@ -1,0 +1,68 @@
+"""Turns a table's good rows into what the stages take, and says what the site's omissions mean."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import polars as pl
+
+from orpipe.tables.inputs import INPUT_TABLES, ROLES
+from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS
+from orpipe.validation.facts import Known
+
+
+def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
+    if "repeats_row" in good.columns:
+        good = good.filter(pl.col("repeats_row").is_null())
+    if name == "proposals":
+        good = _with_surgeons_times(good, known).with_columns(_among("requested_staff", known.people))
+    if name == "bookings":
+        listed = known.parameter("listed_case_ids")
+        good = good if listed is None else good.filter(pl.col("case_id").is_in(listed))
+        good = good.with_columns(_among("staff", known.people))
+    return good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
+
+
+def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+    present = set(tables["staff"]["role"]) if "staff" in tables else set()
+    # Nurses scrub too, so a site needs no scrub technicians.
+    absent = [role for role in ROLES if role not in present and role != "scrub_tech"]
+    if absent:
+        but = " Surgeons whom cases name are still never double-booked." if "surgeon" in absent else ""
+        yield f"Roles that nobody in staff has are not planned: {', '.join(absent)}.{but}"
+    if "rooms" in tables and tables["rooms"]["open"].is_null().all():
+        yield "No room is ever open, so no case can be planned. Add their hours to rooms."
+    if "beds" in tables:
+        yield from _unlimited_wards(tables["beds"])
+
+
+def _among(column: str, names: list[str]) -> pl.Expr:
+    kept = pl.col(column).list.eval(pl.element().filter(pl.element().is_in(names)))
+    return pl.when(kept.list.len() > 0).then(kept).alias(column)
+
+
+def _with_surgeons_times(proposals: pl.DataFrame, known: Known) -> pl.DataFrame:
+    """An empty surgery time becomes the named surgeon's own, or else the median over the surgeons."""
+    times = known.accepted.get("surgeon_times")
+    if times is None:
+        return proposals
+    own = times.select("procedure", "surgeon_id", own="surgery_minutes").unique(["procedure", "surgeon_id"])
+    usual = times.group_by("procedure").agg(usual=pl.col("surgery_minutes").median().ceil().cast(pl.Int64))
+    return (
+        proposals.join(own, on=["procedure", "surgeon_id"], how="left", maintain_order="left")
+        .join(usual, on="procedure", how="left", maintain_order="left")
+        .with_columns(surgery_minutes=pl.coalesce("surgery_minutes", "own", "usual"))
+    )
+
+
+def _unlimited_wards(beds: pl.DataFrame) -> Iterator[str]:
+    wards: dict[str, list[str]] = defaultdict(list)
+    for ward, days in beds.group_by("ward", maintain_order=True).agg("day").iter_rows():
+        missing = [day for day in WEEKDAYS if day not in days]
+        dates = sorted(day for day in days if day not in WEEKDAYS)
+        if missing and dates:
+            which = "any day" if len(missing) == len(WEEKDAYS) else ", ".join(missing)
+            wards[f"{which} that lacks a dated row (those run from {dates[0]} to {dates[-1]})"].append(ward)
+        elif missing:
+            wards[", ".join(missing)].append(ward)
+    for when, names in wards.items():
+        yield f"Beds have no limit on {when} in: {', '.join(names)}. Add rows to beds; 0 closes a ward."

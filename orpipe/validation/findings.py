@@ -1,0 +1,107 @@
+"""Words what a suite found, by the file, row, header and text that the user sees."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from orpipe.errors import Fault
+from orpipe.expectations import Expectation
+from orpipe.intake.limits import MOST_CELL_CHARACTERS
+from orpipe.intake.raw import RawTable
+from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.results import Check, Result
+from orpipe.validation.suites import Suite
+
+_MOST_ROWS_LISTED = 8
+
+
+@dataclass
+class Findings:
+    """Of one table."""
+
+    raw: RawTable
+    frame: pl.DataFrame
+    checks: list[Check] = field(default_factory=list)
+    # Faults that no single row can be blamed for.
+    general: list[Fault] = field(default_factory=list)
+    _bad_cells: dict[tuple[int | None, str | None], Fault] = field(default_factory=dict)
+    _doubts: list[list[Fault]] = field(default_factory=list)
+
+    def add(self, suite: Suite, results: Sequence[Result]) -> None:
+        for expectation, result in zip(suite.expectations, results, strict=True):
+            self.checks.append(Check(_name(expectation, suite), result.passed, len(result.rows)))
+            if result.error is not None:
+                message = f"{expectation['type']} cannot be run: {result.error.rstrip('.')}. Mend it."
+                self.general.append(Fault(message, suite.file, rule="suite"))
+            elif not result.passed:
+                self._record(expectation, list(self._faults(expectation, suite, result)))
+
+    def bad_rows(self) -> list[Fault]:
+        """In row order, with one fault for a cell, and no other for a row that was blanked."""
+        blanked = set(self.raw.misshapen_rows)
+        faults = [f for f in self._bad_cells.values() if f.row not in blanked or f.rule == "shape"]
+        return sorted(faults, key=lambda fault: fault.row or 0)
+
+    def warnings(self) -> list[str]:
+        """One line for each expectation, about the rows that are otherwise good."""
+        bad = {row for row, _ in self._bad_cells}
+        groups = ([fault for fault in faults if fault.row not in bad] for faults in self._doubts)
+        return [summary(faults) for faults in groups if faults]
+
+    def _record(self, expectation: Expectation, faults: list[Fault]) -> None:
+        if str(expectation.get("severity")).lower() in ("warning", "info"):
+            self._doubts.append(faults)
+            return
+        for fault in faults:
+            if fault.row is None:
+                self.general.append(fault)
+            else:
+                self._bad_cells.setdefault((fault.row, fault.column), fault)
+
+    def _faults(self, expectation: Expectation, suite: Suite, result: Result) -> Iterator[Fault]:
+        meta, raw = expectation.get("meta") or {}, self.raw
+        column, rule = _blamed(expectation), str(meta.get("rule") or expectation["type"])
+        header = raw.headers.get(column or "", column)
+        message = str(meta.get("message") or _site_message(expectation, suite))
+        if not result.rows:
+            yield Fault(message, raw.file, None, header, result.observed, rule)
+            return
+        is_failing = self.frame[SOURCE_ROW].is_in(result.rows)
+        rows = self.frame[SOURCE_ROW].filter(is_failing)
+        nothing = [None] * len(rows)
+        judged = expectation["kwargs"].get("column")
+        texts = raw.frame[column].filter(is_failing) if column in raw.frame.columns else nothing
+        found = self.frame[judged].filter(is_failing) if judged and "{found}" in message else nothing
+        for row, text, fact in zip(rows, texts, found, strict=True):
+            worded = message if fact is None else message.replace("{found}", str(fact))
+            yield Fault(worded, raw.file, row, header, text and text[:MOST_CELL_CHARACTERS], rule)
+
+
+def summary(faults: Sequence[Fault]) -> str:
+    """The first fault in full, and where the others are."""
+    first, *others = faults
+    if not others:
+        return str(first)
+    rows = ", ".join(str(fault.row) for fault in others[:_MOST_ROWS_LISTED])
+    more = f" and {len(others) - _MOST_ROWS_LISTED:,} more" if len(others) > _MOST_ROWS_LISTED else ""
+    return f"{first} Likewise row{'s' * (len(others) > 1)} {rows}{more}."
+
+
+def _blamed(expectation: Expectation) -> str | None:
+    kwargs = expectation["kwargs"]
+    column = (expectation.get("meta") or {}).get("column", kwargs.get("column") or kwargs.get("column_A"))
+    return column if isinstance(column, str) else None
+
+
+def _name(expectation: Expectation, suite: Suite) -> str:
+    rule = (expectation.get("meta") or {}).get("rule") or expectation["type"]
+    return ": ".join(str(part) for part in (suite.file, rule, _blamed(expectation)) if part)
+
+
+def _site_message(expectation: Expectation, suite: Suite) -> str:
+    terms = ", ".join(
+        f"{name} = {value}" for name, value in expectation["kwargs"].items() if name != "column"
+    )
+    rule = expectation.get("description") or f"{expectation['type']}({terms[:200]})"
+    return f"This breaks a rule in {suite.file}: {str(rule).rstrip('.')}. Correct the data or the rule."

@@ -1,0 +1,70 @@
+"""Parses the tables, has each judged in turn, and applies the policy for bad rows."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import polars as pl
+
+from orpipe.errors import Fault
+from orpipe.intake.raw import RawTable
+from orpipe.settings import Settings
+from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
+from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.completing import complete, omissions
+from orpipe.validation.facts import Known, with_facts
+from orpipe.validation.findings import Findings
+from orpipe.validation.parsing import open_questions, parse_table
+from orpipe.validation.results import Result, Validation
+from orpipe.validation.spelling import respell
+from orpipe.validation.suites import Suite, built_in_suite
+
+# Gives each suite's results on a frame, in the order of its expectations.
+Judge = Callable[[pl.DataFrame, Sequence[Suite]], list[list[Result]]]
+
+MOST_PROPOSALS_SET_ASIDE = 1 / 5
+# A proposal may lean on the good rows of history, and a booking or event on those of proposals.
+_LAST = ("proposals", "bookings", "events")
+_ORDER = ("history", *(name for name in INPUT_TABLES if name not in ("history", *_LAST)), *_LAST)
+
+
+def judge_tables(
+    raws: Mapping[str, RawTable], settings: Settings, judge: Judge, site_suites: Sequence[Suite] = ()
+) -> Validation:
+    known = Known(respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()}))
+    findings = {}
+    for name in (name for name in _ORDER if name in raws):
+        frame = with_facts(name, known.parsed[name], raws[name].misshapen_rows, known)
+        suites = [built_in_suite(raws[name], frame, known), *(s for s in site_suites if s.table == name)]
+        findings[name] = Findings(raws[name], frame)
+        for suite, results in zip(suites, judge(frame, suites), strict=True):
+            findings[name].add(suite, results)
+        bad = [fault.row for fault in findings[name].bad_rows()]
+        known.accepted[name] = complete(name, frame.filter(~pl.col(SOURCE_ROW).is_in(bad)), known)
+    validation = Validation()
+    for name in (name for name in INPUT_TABLES if name in raws):
+        validation.tables[name] = known.accepted[name]
+        _apply_policy(findings[name], validation)
+    validation.warnings += omissions(validation.tables)
+    return validation
+
+
+def _apply_policy(findings: Findings, validation: Validation) -> None:
+    raw, bad = findings.raw, findings.bad_rows()
+    read, count = raw.frame.height, len({fault.row for fault in bad})
+    is_lenient = raw.name in LENIENT_TABLES
+    validation.checks[raw.name] = findings.checks
+    validation.counts[raw.name] = (read, count if is_lenient else 0)
+    validation.faults += [*open_questions(raw), *findings.general]
+    validation.warnings += [*raw.warnings, *findings.warnings()]
+    if not is_lenient:
+        validation.faults += bad
+        return
+    validation.rejected += bad
+    # Setting a repeat aside loses no patient.
+    repeats = len({fault.row for fault in bad if fault.rule == "repeat"})
+    if raw.name == "proposals" and count - repeats > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
+        message = f"{count:,} of its {read:,} rows are bad, which is more than a fifth. Mend those below."
+        validation.faults += [Fault(message, raw.file, rule="too_many_bad_rows"), *bad]
+    elif bad:
+        were = "was" if count == 1 else "were"
+        tally = f"{count:,} of the {read:,} rows of {raw.name} {were} set aside (see rejected_rows)."
+        validation.warnings.append(f"{tally} First: {bad[0]}")

@@ -1,0 +1,217 @@
+"""A raw table's text as typed columns. Each distinct text is read once."""
+
+import datetime as dt
+import re
+import unicodedata
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from orpipe.errors import Fault
+from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER
+from orpipe.intake.limits import MOST_CELL_CHARACTERS
+from orpipe.intake.raw import RawTable
+from orpipe.settings.schedule import ScheduleSettings
+from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import SOURCE_ROW, Column, Kind
+from orpipe.validation.values import dates, numbers, times, words
+
+UNREAD = "unread_"
+_NO_TEXT = ["NULL", "null", "N/A", "n/a", "None", "NaN", "nan", "<NA>", "\\N", "-", "–", "—", "TBD", "TBA"]
+_NO_VALUE = [*_NO_TEXT, "NA", "na", "NaT", "none", "Null", "tbd", "TBC"]
+_NO_HOURS = r"(?i)^(closed|off|day off|leave|on leave|annual leave|absent|holiday|vacation|sick)$"
+# A spreadsheet's error, or a long identifier that it rounded to 1.23457E+11.
+_SPOILT = r"^(#(N/A|NAME\?|(ERROR|REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)|\d[.,]\d+E\+\d\d)$"
+_CLOCK_PART = r"(?:^|[ ,]+|\B[Tt])\d{1,2}:\d\d.*"
+_NUMBER_READERS = {
+    Kind.NUMBER: numbers.number,
+    Kind.INTEGER: numbers.whole_number,
+    Kind.MINUTES: numbers.duration,
+}
+_HISTORY_STAMPS = ("room_in", "incision", "closure", "room_out")
+
+
+def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
+    """Every column of the table, and `unread_<column>` with the text of each cell that could not be read.
+
+    Lists are still text, since splitting them needs the names in other tables.
+    """
+    columns: dict[str, pl.Series] = {SOURCE_ROW: raw.frame[SOURCE_ROW]}
+    # A log's times may lean on its date, so that comes first.
+    for column in sorted(INPUT_TABLES[raw.name].columns, key=lambda c: c.kind is Kind.TIMESTAMP):
+        if column.name not in raw.frame.columns:
+            dtype = pl.String() if column.kind is Kind.LIST else column.dtype
+            columns[column.name] = pl.repeat(None, raw.frame.height, dtype=dtype, eager=True)
+            continue
+        text = _given(raw.frame[column.name], column)
+        if column.kind in (Kind.TEXT, Kind.LIST):
+            result = _names(text, column)
+        elif column.kind in _NUMBER_READERS:
+            reader = partial(_NUMBER_READERS[column.kind], decimal_mark=raw.decimal_mark or ".")
+            result = _read(text, lambda cell, read=reader: (read(cell),), value=column.dtype)
+        else:
+            result = _temporal(_moments(text, raw, column), column, schedule, columns)
+        columns[column.name] = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
+        columns[UNREAD + column.name] = result.select(pl.when("failed").then(text)).to_series()
+    return pl.DataFrame(columns)
+
+
+def open_questions(raw: RawTable) -> Iterator[Fault]:
+    """The first date and the first number that could be read in two ways."""
+    section = f"under [sources.{raw.name}] in orpipe.toml"
+    table = INPUT_TABLES[raw.name]
+    if raw.date_order is None:
+        dated = [c.name for c in table.columns if c.kind in (Kind.DATE, Kind.DAY, Kind.TIMESTAMP)]
+        message = (
+            "The file does not settle whether the day or the month comes first. "
+            f'Write date_order = "dmy", "mdy" or "ymd" {section}.'
+        )
+        yield from _first(raw, dated, NUMERIC_DATE, _has_two_readings, message, "date_order")
+    if raw.decimal_mark is None:
+        numeric = [c.name for c in table.columns if c.kind in _NUMBER_READERS]
+        message = (
+            "The file does not settle whether this mark is the decimal one or separates thousands. "
+            f'Write decimal_mark = "." or "," {section}.'
+        )
+        yield from _first(raw, numeric, OPEN_NUMBER, bool, message, "decimal_mark")
+
+
+def _first(
+    raw: RawTable, names: list[str], pattern: str, is_open: Callable[[str], bool], message: str, rule: str
+) -> Iterator[Fault]:
+    for name in (name for name in names if name in raw.frame.columns):
+        for row, text in raw.frame.filter(pl.col(name).str.contains(pattern))[SOURCE_ROW, name].iter_rows():
+            if is_open(text):
+                yield Fault(message, raw.file, row, raw.headers.get(name, name), text, rule)
+                return
+
+
+def _has_two_readings(text: str) -> bool:
+    found = re.match(NUMERIC_DATE, text)
+    if found is None:
+        return False
+    low, high = sorted((int(found[1]), int(found[2])))
+    return 1 <= low <= 12 and high <= 31 and low != high and found[3] not in ("9999", "1900")
+
+
+def _given(text: pl.Series, column: Column) -> pl.Series:
+    """Null for each way of writing "nothing"."""
+    is_empty = text.is_in(_NO_TEXT if column.kind in (Kind.TEXT, Kind.LIST) else _NO_VALUE)
+    if column.kind is Kind.TIME:
+        is_empty |= text.str.contains(_NO_HOURS)
+    return pl.select(pl.when(~is_empty).then(text).alias("text")).to_series()
+
+
+def _read(text: pl.Series, reader: Callable[[str], tuple[Any, ...]], **dtypes: Any) -> pl.DataFrame:
+    """The reader's results for each cell, and whether it `failed`."""
+    rows = []
+    for cell in text.drop_nulls().unique():
+        try:
+            if len(cell) > MOST_CELL_CHARACTERS:
+                raise ValueError
+            rows.append((cell, False, *reader(unicodedata.normalize("NFKC", cell).lower())))
+        except ValueError:
+            rows.append((cell, True, *[None] * len(dtypes)))
+    known = pl.DataFrame(rows, {"text": pl.String, "failed": pl.Boolean, **dtypes}, orient="row")
+    joined = text.to_frame("text").join(known, on="text", how="left", maintain_order="left")
+    return joined.drop("text").with_columns(pl.col("failed").fill_null(False))
+
+
+def _names(text: pl.Series, column: Column) -> pl.DataFrame:
+    if column.choices:
+        return _read(text, lambda cell: (words.choice(cell, column.choices),), value=pl.String)
+    failed = text.str.contains(_SPOILT) | (text.str.len_chars() > MOST_CELL_CHARACTERS)
+    value = text.str.replace_all("\n", "|" if column.kind is Kind.LIST else " ", literal=True)
+    return pl.DataFrame({"value": value, "failed": failed.fill_null(False)})
+
+
+def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
+    """Weekday, date, minute and offset. Dates and times are read apart, since each half repeats."""
+
+    def read_date(cell: str) -> tuple[str | None, dt.date | None, int | None, bool]:
+        if column.kind is Kind.DAY and (weekday := dates.weekday(cell)):
+            return weekday, None, None, False
+        try:
+            date, clock = dates.moment(cell, raw.date_order or "dmy")
+        except ValueError:
+            if column.kind in (Kind.TIME, Kind.TIMESTAMP) and len(cell) <= len("12 midnight"):
+                return None, None, times.clock(cell).minute, False
+            if raw.date_order is not None:
+                raise
+            date, clock = dates.moment(cell, "mdy")
+        return None, date, clock.minute if clock else None, date is None
+
+    before = text.str.replace(_CLOCK_PART, "")
+    after = (
+        text.str.strip_prefix(before).str.strip_chars_start(" ,Tt").str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
+    )
+    day = _read(
+        before.replace("", None),
+        read_date,
+        weekday=pl.String,
+        date=pl.Date,
+        early=pl.Int64,
+        is_none=pl.Boolean,
+    )
+    time = _read(after.replace("", None), times.clock, minute=pl.Int64, offset=pl.Int64)
+    return day.with_columns(time.drop("failed")).select(
+        "weekday",
+        "date",
+        "offset",
+        minute=pl.coalesce("minute", "early"),
+        failed=pl.col("failed") | time["failed"] | (pl.col("minute") + pl.col("early")).is_not_null(),
+        is_given=text.is_not_null() & ~pl.col("is_none").fill_null(False),
+    )
+
+
+def _temporal(
+    moments: pl.DataFrame, column: Column, schedule: ScheduleSettings, others: dict[str, pl.Series]
+) -> pl.DataFrame:
+    if moments["offset"].is_not_null().any():
+        moments = _local(moments, column, schedule)
+    stamp = _stamp(pl.col("date"))
+    if column.name in _HISTORY_STAMPS:
+        stamp = stamp.fill_null(_on_the_logged_day(others))
+    value = {
+        Kind.DATE: pl.col("date"),
+        Kind.DAY: pl.coalesce("weekday", pl.col("date").cast(pl.String)),
+        Kind.TIME: pl.col("minute"),
+        Kind.TIMESTAMP: stamp,
+    }[column.kind]
+    return moments.select(
+        value=pl.when("is_given").then(value),
+        failed=pl.col("is_given") & (pl.col("failed") | value.is_null()),
+    )
+
+
+def _stamp(date: pl.Expr) -> pl.Expr:
+    return date.cast(pl.Datetime("us")) + pl.duration(minutes="minute")
+
+
+def _on_the_logged_day(others: dict[str, pl.Series]) -> pl.Expr:
+    """A bare time is on the row's date, or on the next if it is far earlier than the time before it."""
+    stamp = _stamp(pl.lit(others["date"]))
+    earlier = [pl.lit(others[name]) for name in reversed(_HISTORY_STAMPS) if name in others]
+    if not earlier:
+        return stamp
+    is_next_day = pl.coalesce(earlier) - stamp > pl.duration(hours=12)
+    return pl.when(is_next_day).then(stamp + pl.duration(days=1)).otherwise(stamp)
+
+
+def _local(moments: pl.DataFrame, column: Column, schedule: ScheduleSettings) -> pl.DataFrame:
+    """Moments with an offset, on the site's clock."""
+    universal = (_stamp(pl.col("date")) - pl.duration(minutes="offset")).dt.replace_time_zone("UTC")
+    local = universal.dt.convert_time_zone(schedule.zone.key)
+    applies = local.is_not_null()
+    if schedule.timezone is None:
+        # The file's own offset is better evidence of the site's zone than this machine's is.
+        applies &= pl.col("offset") == 0
+    if column.kind in (Kind.DATE, Kind.DAY):
+        applies &= pl.col("minute") != 0  # a plain date, written as a midnight
+    minute = local.dt.hour().cast(pl.Int64) * 60 + local.dt.minute()
+    return moments.with_columns(
+        date=pl.when(applies).then(local.dt.date()).otherwise("date"),
+        minute=pl.when(applies).then(minute).otherwise("minute"),
+    )

@@ -1,0 +1,39 @@
+"""What judging returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
+
+from orpipe.errors import Fault
+
+if TYPE_CHECKING:  # the Great Expectations process has no other need of Polars
+    import polars as pl
+
+
+class Result(NamedTuple):
+    """One expectation's outcome."""
+
+    passed: bool
+    # The source rows that failed. Empty for an expectation of a whole table or column.
+    rows: list[int]
+    observed: str | None = None
+    # Why it could not be evaluated.
+    error: str | None = None
+
+
+class Check(NamedTuple):
+    name: str
+    passed: bool
+    unexpected_rows: int
+
+
+@dataclass
+class Validation:
+    # The good rows of each table that was given: its full schema, and `source_row`.
+    tables: dict[str, "pl.DataFrame"] = field(default_factory=dict)
+    rejected: list[Fault] = field(default_factory=list)
+    # With any of these, the run must stop.
+    faults: list[Fault] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    # Rows read, and rows set aside.
+    counts: dict[str, tuple[int, int]] = field(default_factory=dict)
+    checks: dict[str, list[Check]] = field(default_factory=dict)

@@ -1,0 +1,108 @@
+"""Dates and weekdays."""
+
+import datetime as dt
+import re
+import unicodedata
+
+from orpipe.settings.sources import DateOrder
+from orpipe.tables.inputs import DAY_MINUTES
+from orpipe.tables.schema import WEEKDAYS
+from orpipe.validation.values.times import Clock, clock
+
+# In English, German, French, Spanish, Italian and Dutch. Any start that fits only one of them is read.
+_WEEKDAY_NAMES = (
+    "monday mondays montag lundi lunes lunedi maandag",
+    "tuesday tuesdays dienstag mardi martes martedi dinsdag",
+    "wednesday wednesdays weds mittwoch mercredi miercoles mercoledi woensdag",
+    "thursday thursdays donnerstag jeudi jueves giovedi donderdag",
+    "friday fridays freitag vendredi viernes venerdi vrijdag",
+    "saturday saturdays samstag samedi sabado sabato zaterdag",
+    "sunday sundays sonntag dimanche domingo domenica zondag",
+)
+_MONTH_NAMES = (
+    "january januar janvier enero gennaio januari",
+    "february februar fevrier febrero febbraio februari",
+    "march marz mars marzo maart mrz mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember decembre diciembre dicembre",
+)
+_SERIAL_EPOCH = dt.date(1899, 12, 30)
+_YEARS = range(1950, 2200)
+# What databases write for "no date".
+_NO_DATE = re.compile(r".*\b9999\b.*|0000-00-00|0?1.0?1.(1900|1753|0001)|(1900|1753|0001)-01-01|1899-12-30")
+
+
+def weekday(text: str) -> str | None:
+    index = _named(text.removesuffix("."), _WEEKDAY_NAMES, shortest=2)
+    return None if index is None else WEEKDAYS[index]
+
+
+def moment(text: str, order: DateOrder) -> tuple[dt.date | None, Clock | None]:
+    """A date, with its time if that is written with no colon. Times with one are split off beforehand."""
+    if _NO_DATE.fullmatch(text):
+        return None, None
+    if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
+        days, share = divmod(float(text.replace(",", ".")), 1)
+        time = Clock(int(share * DAY_MINUTES + 1 / 60)) if not text.isdigit() else None
+        return _SERIAL_EPOCH + dt.timedelta(days), time
+    if compact := re.fullmatch(r"(\d{8})[t ]?(\d\d)(\d\d)(?:\d\d)?", text):
+        return _date(compact[1], order), clock(f"{compact[2]}:{compact[3]}")
+    try:
+        return _date(text, order), None
+    except ValueError:
+        timed = re.fullmatch(r"(.*\d),?[ t](\d[\d.h]*(?: ?[ap]\.?m\.?)?)", text)
+        if timed is None:
+            raise
+        return _date(timed[1], order), clock(timed[2])
+
+
+def _date(text: str, order: DateOrder) -> dt.date:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th|er)\b|\b(of|de|at)\b|[年月日]", " ", text)
+    if not re.fullmatch(r"\w[\w ,./-]*", text):
+        raise ValueError(text)
+    parts = re.findall(r"\d+|[^\W\d]+", text)
+    named_day = weekday(parts[0]) if len(parts) == 4 else None
+    year, month, day = _fields(parts[1:] if named_day else parts, order)
+    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
+        raise ValueError(text)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    date = dt.date(century + int(year), int(month), int(day))
+    if date.year not in _YEARS or named_day not in (None, WEEKDAYS[date.weekday()]):
+        raise ValueError(text)
+    return date
+
+
+def _fields(parts: list[str], order: DateOrder) -> tuple[str, str, str]:
+    """Year, month and day."""
+    if len(parts) == 1 and len(parts[0]) == 8:
+        return parts[0][:4], parts[0][4:6], parts[0][6:]
+    first, second, third = parts
+    if first.isalpha():
+        return third, _month(first), second
+    is_named = second.isalpha()
+    month = _month(second) if is_named else second
+    if len(first) == 4 or (order == "ymd" and len(third) <= 2):
+        return first, month, third
+    return (third, first, second) if order == "mdy" and not is_named else (third, month, first)
+
+
+def _month(word: str) -> str:
+    index = _named(word, _MONTH_NAMES, shortest=3)
+    if index is None:
+        raise ValueError(word)
+    return str(index + 1)
+
+
+def _named(word: str, names: tuple[str, ...], shortest: int) -> int | None:
+    word = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))
+    if len(word) < shortest or not word.isalpha():
+        return None
+    fitting = [index for index, spellings in enumerate(names) if f" {word}" in f" {spellings}"]
+    return fitting[0] if len(fitting) == 1 else None
