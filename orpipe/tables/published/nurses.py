@@ -11,6 +11,13 @@ _STINT = (
     c.STARTS_AT,
     c.ENDS_AT,
 )
+_GAP = (
+    c.CASE_ID,
+    c.text("duty", "The duty that is short."),
+    c.STARTS_AT,
+    c.ENDS_AT,
+    c.integer("missing", "How many people are missing."),
+)
 
 TABLES = (
     Table("nurse_roster", "Where each nurse is through the day.", (c.DATE, *_STINT)),
@@ -31,16 +38,6 @@ TABLES = (
         ),
     ),
     Table("nurse_option_rosters", "The roster of each row of nurse_options.", (c.DATE, _OPTION, *_STINT)),
-    Table(
-        "staffing_gaps",
-        "Who is still needed, and when.",
-        (
-            c.DATE,
-            c.CASE_ID,
-            c.text("duty", "The duty that is short."),
-            c.STARTS_AT,
-            c.ENDS_AT,
-            c.integer("missing", "How many people are missing."),
-        ),
-    ),
+    Table("staffing_gaps", "Who is still needed, and when.", (c.DATE, *_GAP)),
+    Table("nurse_option_gaps", "The staffing gaps of each row of nurse_options.", (c.DATE, _OPTION, *_GAP)),
 )

@@ -1,0 +1,52 @@
+"""Carries a published roster over to the cases' new times, for a repair."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from orpipe.domain.schedules import Stint
+from orpipe.stages.nurses.hours import Hours
+from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.stages.nurses.spans import Span, by_nurse, during, joined, spans_of, within, without, work_of
+
+
+def carry_over(problem: NursesProblem) -> list[Stint]:
+    """Whoever opened or closed a case still does, and reliefs keep their times. The stints may clash."""
+    placements = {p.case_id: p for p in problem.placements}
+    planned: dict[str | None, list[int]] = defaultdict(list)
+    for stint in work_of(problem.previous):
+        planned[stint.case_id] += (stint.start, stint.end)
+    carried = []
+    for stint in joined(problem.previous):
+        if p := placements.get(stint.case_id or ""):
+            opens = stint.start == min(planned[p.case_id], default=None)
+            closes = stint.end == max(planned[p.case_id], default=None)
+            start = p.room_in if opens else max(stint.start, p.room_in)
+            end = p.room_out if closes else min(stint.end, p.room_out)
+            if start < end:
+                carried.append(replace(stint, start=start, end=end))
+    return carried
+
+
+def settle_past(
+    problem: NursesProblem, now: int, carried: Sequence[Stint], hours: Mapping[str, Hours]
+) -> tuple[Stint, ...]:
+    """What happened before `now`, and all of a break that has begun."""
+    published, moved = by_nurse(problem.previous), by_nurse(carried)
+    times: dict[str | None, Span] = {p.case_id: (p.room_in, min(p.room_out, now)) for p in problem.placements}
+    past = []
+    for staff_id, own in hours.items():
+        day: list[Stint] = []
+        for stint in published[staff_id]:
+            if stint.duty == "break" and stint.start < now:
+                day += during(stint, without(spans_of([stint]), own.absent))
+            elif stint.duty != "learner" and stint.case_id in times:
+                day += during(stint, without(within(spans_of([stint]), *times[stint.case_id]), own.absent))
+        # A case that ran early or late keeps its nurses as far as they had nothing else to do.
+        for stint in sorted(moved[staff_id], key=lambda s: s.duty == "learner"):
+            hours_then = within(own.regular if stint.duty == "learner" else own.present, stint.start, now)
+            day += during(
+                stint, without(within(hours_then, stint.start, stint.end), spans_of(day) + own.absent)
+            )
+        past += [stint for stint in day if stint.start < now]
+    return joined(past)

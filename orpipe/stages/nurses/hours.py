@@ -1,0 +1,76 @@
+"""When a nurse may work, and when their breaks fall."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from orpipe.domain.clock import overlap
+from orpipe.domain.entities import Shift
+from orpipe.domain.schedules import Stint
+from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.stages.nurses.spans import Span, length, spans_of, union, within, without
+
+
+@dataclass(frozen=True, slots=True)
+class Hours:
+    shifts: tuple[Shift, ...]
+    absent: list[Span]
+    regular: list[Span]
+    present: list[Span]  # the shifts with their allowed overtime, less absences
+
+    def overtime(self, stints: Sequence[Stint]) -> int:
+        return sum(s.end - s.start - length(within(self.regular, s.start, s.end)) for s in stints)
+
+
+@dataclass(frozen=True, slots=True)
+class BreakDue:
+    """A break still to be given, whole, between `earliest` and `latest`."""
+
+    staff_id: str
+    minutes: int
+    earliest: int
+    latest: int
+    best_start: int
+    is_promised: bool  # the roster being repaired has it at best_start
+
+    def start_among(self, work: Sequence[Stint]) -> int | None:
+        """The free time nearest to the best, if this work leaves any."""
+        free = without([(self.earliest, self.latest)], spans_of(work))
+        starts = [min(max(self.best_start, a), b - self.minutes) for a, b in free if b - a >= self.minutes]
+        return min(starts, key=lambda start: abs(start - self.best_start), default=None)
+
+
+def hours_of(problem: NursesProblem, staff_id: str) -> Hours:
+    shifts = problem.hospital.shifts(staff_id, problem.date)
+    absent = union((a.start, a.end) for a in problem.absences if a.staff_id == staff_id)
+    present = without(((s.start, s.end + s.overtime) for s in shifts), absent)
+    return Hours(shifts, absent, union((s.start, s.end) for s in shifts), present)
+
+
+def breaks_due(
+    problem: NursesProblem, staff_id: str, hours: Hours, taken: Sequence[Stint]
+) -> Iterator[BreakDue]:
+    """One for each shift with a break that is not `taken`, unless the nurse is away for its window."""
+    planned = [s.start for s in problem.previous if s.staff_id == staff_id and s.duty == "break"]
+    closed = list(hours.absent)
+    for shift in hours.shifts:
+        window = _window(shift, problem.settings.break_window_minutes)
+        earliest, latest = max(without([window], closed), key=lambda w: w[1] - w[0], default=(0, 0))
+        minutes = shift.break_minutes
+        if not 0 < minutes <= latest - earliest or within(spans_of(taken), shift.start, shift.end):
+            continue
+        # Last night's break is in last night's roster. It matters here only if today's cases reach it.
+        if shift.start < 0 and not any(overlap(p.room_in, p.room_out, *window) for p in problem.placements):
+            continue
+        closed.append(window)
+        if problem.now is not None:
+            earliest = min(max(earliest, problem.now), latest)
+        promised = [start for start in planned if earliest <= start <= latest - minutes]
+        middle = (shift.start + shift.end - minutes) // 2
+        best_start = promised[0] if promised else middle - middle % 15
+        yield BreakDue(staff_id, minutes, earliest, latest, best_start, bool(promised))
+
+
+def _window(shift: Shift, minutes: int) -> Span:
+    width = max(minutes, shift.break_minutes)
+    start = (shift.start + shift.end - width) // 2
+    return max(shift.start, start), min(shift.end, start + width)
