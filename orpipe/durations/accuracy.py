@@ -4,11 +4,12 @@ import datetime as dt
 
 import polars as pl
 
-from orpipe.durations.forecast import fit_forecaster, surgery_value, value
+from orpipe.durations.forecast import fit_forecaster, surgery_value, turnaround_value, value
 from orpipe.durations.records import MEASURES, earlier
 from orpipe.tables.schema import Row
 
 HELD_OUT_SHARE = 0.2
+MOST_PREDICTED = 20_000
 
 
 def recent_errors(records: pl.DataFrame) -> list[Row]:
@@ -20,15 +21,17 @@ def recent_errors(records: pl.DataFrame) -> list[Row]:
 def errors_from(records: pl.DataFrame, cut_off: dt.date) -> list[Row]:
     """Rows of `duration_errors` for the records from `cut_off` on, as `replace_booked` would plan them."""
     forecaster = fit_forecaster(earlier(records, cut_off))
-    held_out = records.filter(pl.col("date") >= cut_off).with_columns(
+    later = records.filter(pl.col("date") >= cut_off)
+    held_out = later.gather_every(later.height // (MOST_PREDICTED + 1) + 1).with_columns(
         surgery_minutes="booked",
         prep_minutes=None,
         cleanup_minutes=None,
         covers_room=forecaster.log_books_room,
     )
     forecast = forecaster.forecast(held_out)
-    around = pl.sum_horizontal(value("prep").round(), value("cleanup").round())
     estimates = {name: value(name).round() for name in MEASURES}
+    estimates |= {part: turnaround_value(part).round() for part in ("prep", "cleanup")}
+    around = pl.sum_horizontal(estimates["prep"], estimates["cleanup"])
     if "room" in forecaster.measures:
         estimates["room"] = surgery_value(around).round() + around
     covered = "room" if forecaster.log_books_room else "surgery"

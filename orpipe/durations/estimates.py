@@ -8,7 +8,15 @@ from statistics import NormalDist
 import polars as pl
 
 from orpipe.durations.accuracy import recent_errors
-from orpipe.durations.forecast import UNBOOKED, Forecaster, fit_forecaster, spread, surgery_value, value
+from orpipe.durations.forecast import (
+    UNBOOKED,
+    Forecaster,
+    fit_forecaster,
+    spread,
+    surgery_value,
+    turnaround_value,
+    value,
+)
 from orpipe.durations.measure import Measure
 from orpipe.durations.records import earlier, measured
 from orpipe.durations.shrinkage import PAIR
@@ -102,7 +110,9 @@ class Estimates:
 
         return (
             self.forecaster.forecast(cases)
-            .with_columns(chosen("prep_minutes", value("prep")), chosen("cleanup_minutes", value("cleanup")))
+            .with_columns(
+                chosen(f"{part}_minutes", turnaround_value(part, quantile)) for part in ("prep", "cleanup")
+            )
             .with_columns(
                 chosen("surgery_minutes", surgery_value(_AROUND, quantile)),
                 pl.coalesce("stay_days", _whole("stay_days", value("stay", quantile))),

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import polars as pl
 
 from orpipe.durations.measure import Measure, fit_measure
-from orpipe.durations.records import MEASURES, OFFSETS
+from orpipe.durations.records import MEASURES, OFFSETS, thinned
 
 UNBOOKED = {"surgery_minutes": pl.lit(None, pl.Int64), "covers_room": pl.lit(False)}
 _UNKNOWN = {
@@ -18,6 +18,8 @@ _UNKNOWN = {
 }
 # However long prep and cleanup are said to be, this share of a room time is left to the surgery.
 LEAST_SURGERY_SHARE = 0.25
+# With fewer records, the difference between the room time and the sum of its parts is mostly noise.
+STRETCH_RECORDS, MOST_STRETCH = 10, 1.5
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Forecaster:
 def fit_forecaster(records: pl.DataFrame) -> Forecaster:
     if records.is_empty():
         return Forecaster({}, False)
+    records = thinned(records)
     # A procedure belongs to one specialty, the one under which it is most often logged.
     specialties = (
         records.drop_nulls("specialty")
@@ -104,6 +107,18 @@ def surgery_value(around: pl.Expr, quantile: float = 0.5) -> pl.Expr:
     own, from_room = value("surgery", quantile), _less(value("room", quantile), around)
     prefers_room = pl.col("room_records") > 2 * pl.col("surgery_records")
     return pl.when(prefers_room).then(from_room).otherwise(pl.coalesce(own, from_room))
+
+
+def turnaround_value(part: str, quantile: float = 0.5) -> pl.Expr:
+    """Prep or cleanup. Quantiles do not add up, so both are stretched until the parts make the room time."""
+    room, surgery = pl.col("room_records"), pl.col("surgery_records")
+    is_comparable = (room >= STRETCH_RECORDS) & room.is_between(surgery / 2, surgery * 2)
+    stretch = (value("room", quantile) - value("surgery", quantile)) / (
+        value("prep") + value("cleanup")
+    ).clip(1)
+    return value(part) * pl.when(is_comparable).then(stretch.clip(1 / MOST_STRETCH, MOST_STRETCH)).otherwise(
+        1
+    )
 
 
 def spread(median: pl.Expr, p90: pl.Expr) -> pl.Expr:

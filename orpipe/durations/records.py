@@ -11,6 +11,7 @@ KEYS = ("procedure", "specialty", "surgeon_id")
 OFFSETS = {"surgery": 0, "prep": 5, "cleanup": 5, "room": 0, "stay": 2}
 MEASURES = tuple(OFFSETS)
 LONGEST_TURNAROUND = 6 * 60
+MOST_FITTED = 80_000
 
 
 def measured(history: pl.DataFrame) -> pl.DataFrame:
@@ -31,6 +32,15 @@ def measured(history: pl.DataFrame) -> pl.DataFrame:
 def earlier(records: pl.DataFrame, date: dt.date) -> pl.DataFrame:
     """An undated record is in the log because it has happened, so it counts as older than all others."""
     return records.filter((pl.col("date") < date).fill_null(True))
+
+
+def thinned(records: pl.DataFrame) -> pl.DataFrame:
+    """Cuts a long log down to about MOST_FITTED, taking the oldest of the most repeated cases first."""
+    if records.height <= MOST_FITTED:
+        return records
+    latest_first = records.with_row_index().sort("date", "index", descending=True, nulls_last=True)
+    age = latest_first.select(pl.int_range(pl.len()).over("procedure", "surgeon_id")).to_series()
+    return latest_first.filter(age <= age.quantile(MOST_FITTED / records.height)).drop("index")
 
 
 def _minutes(start: str, end: str) -> pl.Expr:
