@@ -1,0 +1,1 @@
+"""The nurses stage's trials and baselines."""

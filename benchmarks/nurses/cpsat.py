@@ -1,0 +1,95 @@
+"""A plain CP-SAT model: a Boolean for each nurse, post and period, with breaks."""
+
+from collections import defaultdict
+from typing import Any
+
+from ortools.sat.python import cp_model
+
+from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Periods
+from benchmarks.trial import Score
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.nurses.figures import Deviations
+from orpipe.stages.nurses.objectives import excess_weights
+from orpipe.stages.nurses.problem import NursesProblem
+
+
+class _Model:
+    def __init__(self, periods: Periods) -> None:
+        self.periods, self.day = periods, periods.day
+        self.model = cp_model.CpModel()
+        self.y = {key: self._flag() for key in periods.keys}
+        self.worst = {name: self.model.new_int_var(0, 1000, name) for name in Deviations._fields}
+        self.uncovered = sum(self._cover(index) for index in range(len(self.day.posts)))
+        for staff_id in self.day.nurses:
+            self._time(staff_id)
+            self._cases(staff_id)
+        self.missed = self._breaks()
+
+    def _flag(self) -> Any:
+        return self.model.new_bool_var("")
+
+    def _busy(self, staff_id: str, period: int) -> Any:
+        return sum(self.y[key] for key in self.periods.by_nurse_period[staff_id, period])
+
+    def _cover(self, post: int) -> Any:
+        need, short = self.day.posts[post].need, 0
+        for period in self.periods.of_post[post]:
+            filled = sum(self.y[key] for key in self.periods.by_post_period[post, period])
+            self.model.add(filled <= need)
+            short += need - filled
+        self.model.add(self.worst["shortage"] >= short)
+        return short
+
+    def _time(self, staff_id: str) -> None:
+        begins = {period: self._flag() for period in self.periods.all}
+        for period, flag in begins.items():
+            self.model.add(self._busy(staff_id, period) <= 1)
+            self.model.add(flag >= self._busy(staff_id, period) - self._busy(staff_id, period - 1))
+        self.model.add(self.worst["switches"] >= 2 * sum(begins.values()))
+        self.model.add(self.worst["overtime"] >= sum(self.y[k] for k in self.periods.overtime_of(staff_id)))
+
+    def _cases(self, staff_id: str) -> None:
+        rooms: dict[Any, Any] = defaultdict(self._flag)
+        duties, broken = defaultdict(list), []
+        for post in self.periods.posts_of(staff_id):
+            case_id, attends, is_partial = self.day.posts[post].case_id, self._flag(), self._flag()
+            worked = [self.y[key] for key in self.periods.by_nurse_post[staff_id, post]]
+            self.model.add_max_equality(attends, worked)
+            self.model.add_implication(attends, rooms[self.day.rooms[case_id]])
+            self.model.add(sum(worked) == len(self.periods.of_post[post])).only_enforce_if(
+                attends, ~is_partial
+            )
+            duties[case_id].append(attends)
+            broken.append(is_partial)
+        for flags in duties.values():
+            self.model.add_at_most_one(flags)
+        self.model.add(self.worst["rooms"] >= sum(rooms.values()))
+        self.model.add(self.worst["cases"] >= sum(map(sum, duties.values())))
+        self.model.add(self.worst["handovers"] >= sum(broken))
+
+    def _breaks(self) -> Any:
+        period, missed = self.day.period, []
+        for due in self.day.breaks:
+            length = -(-due.minutes // period)
+            starts = {
+                h: self._flag() for h in range(-(-due.earliest // period), due.latest // period - length + 1)
+            }
+            missed.append(self._flag())
+            self.model.add_exactly_one([missed[-1], *starts.values()])
+            for start, chosen in starts.items():
+                for h in range(start, start + length):
+                    self.model.add(self._busy(due.staff_id, h) + chosen <= 1)
+        return sum(missed)
+
+
+def solve(problem: NursesProblem, seconds: float) -> Score:
+    deadline, periods = Deadline(seconds), Periods(problem)
+    built, floor = _Model(periods), periods.floor()
+    excess = sum(w * worst for w, worst in zip(excess_weights(floor), built.worst.values(), strict=True))
+    built.model.minimize(UNCOVERED_WEIGHT * built.uncovered + MISSED_BREAK_WEIGHT * built.missed + excess)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = 2
+    solver.parameters.max_time_in_seconds = deadline.remaining
+    if solver.solve(built.model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        return Score("no roster")
+    return periods.score([key for key, flag in built.y.items() if solver.value(flag)], floor)
