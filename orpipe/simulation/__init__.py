@@ -1,0 +1,1 @@
+"""Replays a day with drawn durations, to show its risk."""
