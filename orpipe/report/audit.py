@@ -1,5 +1,8 @@
 """The report on a schedule made by hand."""
 
+from dataclasses import replace
+
+from orpipe.report.boards import room_board
 from orpipe.report.listings import FOLD_ABOVE, figure_value
 from orpipe.report.parts import Line, Listing, Report, Section, Tile
 from orpipe.report.publication import Publication, grouped
@@ -9,17 +12,23 @@ from orpipe.report.text import counted, long_day, signed, words
 def audit_report(publication: Publication) -> Report:
     violations = publication.rows("violations")
     cases = {row["case_id"] for row in violations} - {None}
+    boards = [
+        replace(room_board(publication, long_day(date), [date], cases), flag_means="breaks a rule")
+        for date in publication.dates
+    ]
     rules = _rules(publication)
     note = f"of {counted(len(rules.lines), 'rule')}" if violations else "no hard rule is broken"
     return Report(
         f"Audit of the week of {long_day(publication.period)}",
         [
+            Tile("Cases booked", len(publication.operations)),
             Tile("Violations", len(violations), note, bool(violations)),
             Tile("Cases concerned", len(cases)) if violations else None,
         ],
         [
-            Section("Violations", [rules, _violations(publication)]),
+            Section("Violations", [rules, _violations(publication), _untimed(publication)]),
             Section("Figures", [_comparison(publication)]),
+            Section("As booked", boards),
         ],
     )
 
@@ -57,6 +66,13 @@ def _violations(publication: Publication) -> Listing:
         for row in sorted(publication.rows("violations"), key=lambda row: row["rule"])
     ]
     return Listing("Every violation", lines, is_folded=len(lines) > 5 * FOLD_ABOVE)
+
+
+def _untimed(publication: Publication) -> Listing:
+    lines = [
+        Line({"Case": row["case_id"], "Why": row["detail"]}, row["case_id"]) for row in publication.left_out
+    ]
+    return Listing("Bookings that could not be judged in full", lines, is_folded=len(lines) > FOLD_ABOVE)
 
 
 def _comparison(publication: Publication) -> Listing:

@@ -81,8 +81,7 @@ def _room_marks(publication: Publication, flagged: Collection[str]) -> Iterable[
         yield case["room_id"], mark
     for gap in publication.rows("staffing_gaps"):
         if case := publication.operation_of.get(gap["case_id"]):
-            hover = [f"Short of {gap['missing']} {gap['duty']}, {span(gap['starts_at'], gap['ends_at'])}"]
-            yield case["room_id"], _mark("gap", gap, hover=hover, case_id=gap["case_id"])
+            yield case["room_id"], _mark("gap", gap, case_id=gap["case_id"])
     for risk in publication.rows("day_risk"):
         if risk["end_p50"] and risk["end_p90"]:
             hover = [
@@ -101,10 +100,6 @@ def _block_marks(publication: Publication) -> Iterable[tuple[str, Mark]]:
     untimed = grouped([] if publication.operations else publication.placed, "room_id")
     for block in blocks:
         specialty = block["specialty"]
-        hover = [
-            f"Block of {specialty}",
-            joined(block["room_id"], span(block["starts_at"], block["ends_at"])),
-        ]
         admitted = [
             row["case_id"]
             for row in untimed[block["room_id"]]
@@ -113,7 +108,7 @@ def _block_marks(publication: Publication) -> Iterable[tuple[str, Mark]]:
         label = [f"{specialty}: {counted(len(admitted), 'case')}"] if admitted else []
         yield (
             block["room_id"],
-            _mark("block", block, label=label, hover=hover + admitted, specialty=specialty),
+            _mark("block", block, label=label, hover=label + admitted, specialty=specialty),
         )
 
 

@@ -39,6 +39,12 @@ def is_full(day: Record) -> bool:
     return day["beds"] is not None and day["occupied"] >= max(day["beds"], 1)
 
 
+def _occupancy_text(day: Record) -> str:
+    if day["beds"] is None:
+        return f"{day['occupied']} in beds, no limit"
+    return f"{day['occupied']} of {day['beds']} beds"
+
+
 def _ward_chart(ward: str, days: list[Record]) -> Chart:
     days = [day for day in days if (day["date"] - day["week"]).days < _CHARTED_DAYS]
     offsets = [(day["date"] - day["week"]).days for day in days]
@@ -52,12 +58,8 @@ def _ward_chart(ward: str, days: list[Record]) -> Chart:
                 for day, offset in zip(days, offsets, strict=True)
             ]
         },
-        "hovertext": [
-            f"{short_day(day['date'])}: {day['occupied']} "
-            + ("in beds, no limit" if day["beds"] is None else f"of {day['beds']} beds")
-            for day in days
-        ],
-        "hoverinfo": "text",
+        "customdata": [{"lines": [ward, short_day(day["date"]), _occupancy_text(day)]} for day in days],
+        "hoverinfo": "none",
     }
     capacity = {
         "type": "scatter",
@@ -152,11 +154,11 @@ def _front_figure(points: list[Record], axes: dict[str, str], lines: list[Line])
             "size": [15 if point["is_chosen"] else 8 for point in points],
             "opacity": 1,
         },
-        "hovertext": [
-            "<br>".join(f"{heading}: {shown(cell)}" for heading, cell in line.cells.items() if shown(cell))
+        "customdata": [
+            {"lines": [f"{heading}: {shown(cell)}" for heading, cell in line.cells.items() if shown(cell)]}
             for line in lines
         ],
-        "hoverinfo": "text",
+        "hoverinfo": "none",
         "cliponaxis": False,
     }
     chosen = [

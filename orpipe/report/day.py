@@ -4,7 +4,7 @@ from orpipe.report import listings, nursing
 from orpipe.report.boards import person_board, room_board
 from orpipe.report.parts import Grid, Line, Listing, Report, Section, Tile
 from orpipe.report.publication import Publication, grouped
-from orpipe.report.text import counted, long_day, minutes_between, natural, share, shown
+from orpipe.report.text import counted, long_day, minutes_between, natural, share, shown, words
 
 # Below these, a case's risk is noise rather than news.
 _NOTABLE_CANCELLATION = 0.05
@@ -36,7 +36,7 @@ def day_report(publication: Publication) -> Report:
             Section("Left out", [left_out]),
             Section("Doctors", [surgeons, anaesthetists]),
             Section("Nurses", [nurses, reliefs, breaks, nursing.option_list(publication)]),
-            Section("Risk", [Grid([room_risk, _case_risk(publication)])]),
+            Section("Risk", [Grid([room_risk, _case_risk(publication)]), _dispatch_rules(publication)]),
             listings.method_section(publication),
         ],
         {
@@ -145,3 +145,19 @@ def _case_risk(publication: Publication) -> Listing:
         f"or {_NOTABLE_DELAY_MINUTES} minutes late in one of ten."
     )
     return Listing("Cases at risk", lines, note, len(lines) > listings.FOLD_ABOVE)
+
+
+def _dispatch_rules(publication: Publication) -> Listing:
+    parts = ("cost", "vacant_cost", "waiting_cost", "overtime_cost", "movement_cost")
+    lines = [
+        Line(
+            {
+                "Order of cases": words(row["policy"]),
+                **{words(part): round(row[part]) for part in parts},
+                "Cancellations": round(row["cancellations"], 2),
+            },
+            emphasis="chosen" if row["policy"] == "optimised" else "",
+        )
+        for row in sorted(publication.rows("dispatch_comparison"), key=lambda row: row["cost"])
+    ]
+    return Listing("This schedule beside simple rules", lines, "Means over the same replays.")

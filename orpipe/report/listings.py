@@ -29,7 +29,7 @@ def case_list(publication: Publication) -> Listing:
             **{heading: publication.crew(case_id, duty) for heading, duty in _CREW.items()},
             "Ward": case.get("ward"),
         }
-        lines.append(Line(cells, case_id, group=(case["date"], case["room_id"])))
+        lines.append(Line(cells, case_id, group=(case["date"], case["room_id"]), page=case["date"]))
     return Listing("Cases by room", lines, is_folded=len(lines) > FOLD_ABOVE)
 
 

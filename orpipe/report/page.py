@@ -12,8 +12,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from orpipe.report.listings import published_text
 from orpipe.report.palette import UNKNOWN, Paint
 from orpipe.report.parts import Board, Line, Report
-from orpipe.report.publication import Publication, Record
-from orpipe.report.text import Cell, joined, share, short_day, shown, span, words
+from orpipe.report.publication import Publication, Record, grouped
+from orpipe.report.text import Cell, counted, joined, share, short_day, shown, span, words
 
 _STATIC = Path(__file__).parent / "static"
 _ROLE_GROUPS = {
@@ -85,6 +85,7 @@ def _board_data(board: Board) -> dict[str, Any]:
     return {
         "days": [short_day(date) for date in dates],
         "hours": board.hours,
+        "flagMeans": board.flag_means,
         "lanes": [
             {
                 "label": lane.label,
@@ -114,6 +115,7 @@ def _case_data(publication: Publication) -> list[tuple[str, dict[str, Any]]]:
     """What the filters and the hovers know of each case."""
     placed = {row["case_id"]: row for row in publication.placed}
     risks = {row["case_id"]: row for row in publication.rows("case_risk")}
+    troubles = grouped(_troubles(publication), "case_id")
     data = []
     for case_id, case in publication.cases.items():
         people = [placed.get(case_id, case)["surgeon_id"]]
@@ -121,8 +123,16 @@ def _case_data(publication: Publication) -> list[tuple[str, dict[str, Any]]]:
         about = {"specialty": case["specialty"], "people": list(dict.fromkeys(filter(None, people)))}
         if case_id in publication.operation_of:
             about["hover"] = _hover(publication, case, risks.get(case_id))
+            about["hover"] += [trouble["message"] for trouble in troubles[case_id]]
         data.append((case_id, about))
     return data
+
+
+def _troubles(publication: Publication) -> Iterator[Record]:
+    yield from publication.rows("violations")
+    for gap in publication.rows("staffing_gaps"):
+        when = span(gap["starts_at"], gap["ends_at"])
+        yield gap | {"message": f"Short of {counted(gap['missing'], gap['duty'])}, {when}"}
 
 
 def _hover(publication: Publication, case: Record, risk: Record | None) -> list[str]:

@@ -27,6 +27,8 @@ class Line:
     emphasis: Literal["", "alert", "chosen"] = ""
     # Neighbouring lines of one group are ruled off together.
     group: object = None
+    # A workbook starts a new printed page where this changes.
+    page: object = None
 
 
 @dataclass
@@ -84,6 +86,7 @@ class Board:
     title: str
     lanes: list[Lane]
     note: str = ""
+    flag_means: str = "added or moved"
 
     def __bool__(self) -> bool:
         return bool(self.lanes)
@@ -102,7 +105,7 @@ class Board:
 
 @dataclass(frozen=True)
 class Chart:
-    """A Plotly figure as plain JSON. Only the title may hold text from the inputs."""
+    """A Plotly figure as plain JSON. Text from the inputs goes only in the title and the hover lines."""
 
     kind: ClassVar[str] = "chart"
     title: str

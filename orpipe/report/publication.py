@@ -11,6 +11,7 @@ from duckdb import DuckDBPyConnection
 from orpipe.report.text import natural
 
 Record = dict[str, Any]
+_SCHEDULES = {"week": "weekly_plan", "day": "daily_schedule", "audit": "audited_schedule"}
 
 
 def select(connection: DuckDBPyConnection, sql: str) -> list[Record]:
@@ -65,7 +66,7 @@ class Publication:
     @cached_property
     def operations(self) -> list[Record]:
         """The cases that have a time, by day, room and start."""
-        rows = self.rows("daily_schedule" if self.scope == "day" else "weekly_plan")
+        rows = self.rows(_SCHEDULES[self.scope])
         return sorted(rows, key=lambda row: (row["date"], natural(row["room_id"]), row["room_in"]))
 
     @cached_property
@@ -78,6 +79,11 @@ class Publication:
         if any(solve["stage"] in ("plan", "teams") for solve in self.rows("solves")) or self.operations:
             return self.operations
         return sorted(self.rows("admissions"), key=lambda row: (row["date"], natural(row["room_id"])))
+
+    @cached_property
+    def dates(self) -> list[dt.date]:
+        """The days on which a room is open or a case is placed."""
+        return sorted({row["date"] for row in (*self.rows("room_hours"), *self.placed)})
 
     @cached_property
     def duties(self) -> list[Record]:

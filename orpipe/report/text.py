@@ -29,7 +29,7 @@ def shown(value: Cell) -> str:
         return f"{value:.1%}" if 0 < value < 0.01 or 0.99 < value < 1 else f"{value:.0%}"
     if value == int(value) or abs(value) >= 1000:
         return f"{value:,.0f}"
-    return f"{value:.3g}" if abs(value) < 1 else f"{value:.2f}"
+    return f"{value:.3g}" if abs(value) < 1 else f"{round(value, 2):g}"
 
 
 def signed(value: float) -> str:

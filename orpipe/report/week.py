@@ -11,7 +11,7 @@ from orpipe.report.text import counted, long_day, natural, share, short_day, sho
 
 def week_report(publication: Publication) -> Report:
     sunday = publication.period + dt.timedelta(days=6)
-    dates = sorted({row["date"] for row in (*publication.rows("room_hours"), *publication.placed)})
+    dates = publication.dates
     flagged = listings.moved_cases(publication)
     overview = room_board(
         publication, "The week at a glance", dates, flagged, "Share of opening hours used, at right."

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from io import BytesIO
+from itertools import pairwise
 from typing import Any
 
 from xlsxwriter import Workbook
@@ -115,10 +116,8 @@ def _write_listing(sheet: _Sheet, listing: Listing) -> None:
         sheet.worksheet.set_row(row, 3 + _LINE_POINTS * (1 + longest // _WIDEST_COLUMN))
         group = line.group
     sheet.worksheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(listing.lines), len(lengths) - 1)
-    if "Day" in lengths and next(iter(lengths)) == "Day" and listing.lines[0].group:
-        days = [line.cells["Day"] for line in listing.lines]
-        turns = [index for index in range(1, len(days)) if days[index] != days[index - 1]]
-        sheet.worksheet.set_h_pagebreaks([_HEADER_ROW + 1 + index for index in turns])
+    pages = enumerate(pairwise(line.page for line in listing.lines), _HEADER_ROW + 2)
+    sheet.worksheet.set_h_pagebreaks([row for row, (before, page) in pages if page != before])
 
 
 def _draw_board(sheet: _Sheet, board: Board, paints: dict[str, Paint]) -> None:

@@ -156,6 +156,11 @@ def repaired_tuesday():
 
 def audit():
     return context(MON, TUE) | {
+        "audited_schedule": [
+            operation("C2", TUE, "OR1", "S1", "09:30", "12:30"),
+            operation("C3", TUE, "OR1", "S2", "12:00", "14:00"),
+            operation("C4", TUE, "OR2", "S2", "14:15", "16:15"),
+        ],
         "violations": table(
             "rule case_id staff_id room_id minutes message",
             ("room_overlap", "C2", None, "OR1", 30, "C2 overlaps C3 in OR1."),

@@ -96,7 +96,8 @@ def test_a_room_with_two_sessions_counts_each_case_once_and_offers_no_closed_tim
 
 
 def test_block_utilisation(database):
-    sql = "SELECT room_id, cases, own_minutes, other_minutes, utilisation FROM block_utilisation ORDER BY date, 1"
+    sql = """SELECT room_id, cases, own_minutes, other_minutes, utilisation
+             FROM block_utilisation ORDER BY date, room_id"""
     assert database.rows(sql) == [
         ("OR1", 1, 120, 0, 0.25),
         ("OR1", 2, 180, 120, 0.375),
@@ -142,7 +143,8 @@ def test_waiting_times(database):
 
 
 def test_nurse_workload(database):
-    sql = "SELECT staff_id, shift_minutes, cases, case_minutes, overtime_minutes, breaks FROM nurse_workload ORDER BY 1"
+    sql = """SELECT staff_id, shift_minutes, cases, case_minutes, overtime_minutes, breaks
+             FROM nurse_workload ORDER BY staff_id"""
     assert database.rows(sql) == [
         ("N001", 960, 3, 390, 30, 1),
         ("N002", 960, 4, 510, 0, 0),

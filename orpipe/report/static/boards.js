@@ -4,14 +4,12 @@
 const FONT = "Arial, sans-serif";
 const LANES_PER_PANEL = 32; // As many as fit a printed page.
 const DAY_GAP_MINUTES = 30;
-const LABEL_PIXELS = 10;
 const KIND_NAMES = {
   block: "block (pale)",
   learner: "learner",
   break: "break",
-  flagged: "added or moved",
   gap: "short of staff",
-  risk: "likely end, to the end kept 9 times in 10",
+  risk: "simulated end: likely, to 9 in 10",
 };
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -37,17 +35,14 @@ function shortened(text, size, room) {
 }
 
 // A shortened id could be mistaken for another, so the first line is shown whole or not at all.
-function barLabel([first = "", second = ""], room, isTall) {
-  if (textWidth(first, LABEL_PIXELS) > room) return "";
-  if (isTall) return [first, shortened(second, LABEL_PIXELS, room)].filter(Boolean).map(plain).join("<br>");
+function barLabel([first = "", second = ""], room, { isTall, labelPixels }) {
+  if (textWidth(first, labelPixels) > room) return "";
+  if (isTall) return [first, shortened(second, labelPixels, room)].filter(Boolean).map(plain).join("<br>");
   const both = second ? `${first} · ${second}` : first;
-  return plain(textWidth(both, LABEL_PIXELS) <= room ? both : first);
+  return plain(textWidth(both, labelPixels) <= room ? both : first);
 }
 
-function hoverText(mark) {
-  const lines = [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])].map((l) => plain(shortened(l, 12, 520)));
-  return [`<b>${lines[0]}</b>`, ...lines.slice(1)].join("<br>");
-}
+const details = (mark) => ({ lines: [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])] });
 
 function markMatches(mark, lane, filter) {
   const about = cases.get(mark.caseId);
@@ -65,8 +60,8 @@ function markStyle(mark, isDimmed) {
   const paint = paintOf(mark.specialty);
   const base = { fill: paint.colour, ink: paint.ink, pattern: paint.pattern, edge: "#fff", edgeWidth: 1, opacity: 1 };
   const byKind = {
-    open: { fill: "#eceff3", pattern: "", edgeWidth: 0 },
-    block: { fill: `${paint.colour}55`, ink: "#111", pattern: "", edgeWidth: 0 },
+    open: { fill: "#1f2d3d12", pattern: "", edgeWidth: 0 },
+    block: { fill: `${paint.colour}38`, ink: "#111", pattern: "", edgeWidth: 0 },
     learner: { fill: "#fff", ink: "#111", pattern: "", edge: paint.colour, edgeWidth: 2 },
     break: { fill: "#fff", ink: "#111", pattern: "", edge: "#111" },
     gap: { fill: "#ffb000", ink: "#111", pattern: "/", edge: "#111" },
@@ -79,7 +74,6 @@ function markStyle(mark, isDimmed) {
 function barTrace(kind, placed, scale) {
   const each = (read) => placed.map(read);
   const thickness = { open: 0.92, block: 0.92, gap: 0.24 }[kind] ?? 0.7;
-  const hasLabels = !scale.isWeek || kind === "block";
   return {
     type: "bar",
     name: kind,
@@ -88,28 +82,28 @@ function barTrace(kind, placed, scale) {
     x: each((p) => p.length),
     y: each((p) => p.y + (kind === "gap" ? 0.36 : 0)),
     width: thickness,
-    customdata: each((p) => p.mark.caseId),
+    customdata: each((p) => details(p.mark)),
     marker: {
       color: each((p) => p.style.fill),
       opacity: each((p) => p.style.opacity),
       line: { color: each((p) => p.style.edge), width: each((p) => p.style.edgeWidth * (scale.isWeek ? 0.7 : 1)) },
       pattern: {
         shape: each((p) => p.style.pattern),
-        fillmode: "overlay",
-        fgcolor: each((p) => (kind === "gap" || p.style.ink !== "#111111" ? "#111" : "#fff")),
-        fgopacity: kind === "gap" ? 1 : 0.7,
+        bgcolor: each((p) => p.style.fill),
+        fgcolor: kind === "gap" ? "#111" : "#fff",
+        fgopacity: kind === "gap" ? 1 : 0.55,
         size: 6,
         solidity: 0.35,
       },
     },
-    text: each((p) => (hasLabels ? barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 5, scale.isTall) : "")),
+    text: each((p) => barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 5, scale)),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
     constraintext: "none",
-    textfont: { size: LABEL_PIXELS, color: each((p) => p.style.ink) },
-    hovertext: kind === "open" ? undefined : each((p) => hoverText(p.mark)),
-    hoverinfo: kind === "open" ? "skip" : "text",
+    textfont: { size: scale.labelPixels, color: each((p) => p.style.ink) },
+    // Plotly may prefer the bar behind to the one in front, so a backdrop must not answer at all.
+    hoverinfo: placed.some((p) => p.mark.hover.length || p.mark.caseId) ? "none" : "skip",
   };
 }
 
@@ -122,8 +116,8 @@ function riskTrace(placed) {
     y: placed.flatMap((p) => [p.y + 0.3, p.y + 0.3, null]),
     line: { color: "#111", width: 1.5 },
     marker: { symbol: "line-ns", size: 5, line: { color: "#111", width: 1.5 } },
-    hovertext: placed.flatMap((p) => [hoverText(p.mark), hoverText(p.mark), ""]),
-    hoverinfo: "text",
+    customdata: placed.flatMap((p) => Array(3).fill(details(p.mark))),
+    hoverinfo: "none",
   };
 }
 
@@ -135,9 +129,10 @@ function boardScale(board, laneCount, width) {
   const widest = (key) => Math.min(170, Math.max(...board.lanes.map((lane) => textWidth(lane[key], 11)))) + 14;
   const margin = { l: widest("label") + 4, r: Math.max(24, widest("aside")), t: isWeek ? 40 : 24, b: 2 };
   const isTall = !isWeek && laneCount <= 12;
-  const lanePixels = isTall ? 40 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 21;
+  const lanePixels = isTall ? 44 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 21;
   const pixelsPerMinute = (width - margin.l - margin.r) / extent;
-  return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, pixelsPerMinute };
+  const labelPixels = isTall ? 11 : isWeek ? 9 : 10;
+  return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, labelPixels, pixelsPerMinute };
 }
 
 function timeAxis(board, scale) {
@@ -204,15 +199,15 @@ function legend(board, lanes) {
     swatch.style.background = background;
     list.appendChild(document.createElement("li")).append(swatch, text);
   };
-  for (const [specialty, { colour, ink, pattern }] of paints) {
+  for (const [specialty, { colour, pattern }] of paints) {
     const angle = { "/": 135, "\\": 45, "|": 90, "-": 0 }[pattern];
-    const stripe = ink === "#111111" ? "#fff" : "#111";
-    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 3px, ${stripe} 3px 4.5px)`;
+    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 3px, #fff 3px 4.5px)`;
     if (marks.some((mark) => mark.specialty === specialty)) add(specialty, "", pattern ? hatching : colour);
   }
-  const has = (kind) => marks.some((mark) => (kind === "flagged" ? mark.flagged : mark.kind === kind));
+  const has = (kind) => marks.some((mark) => mark.kind === kind);
   if (has("open") && !has("block")) add(board.lanes[0].person ? "on shift" : "open", "open");
   for (const [kind, name] of Object.entries(KIND_NAMES)) if (has(kind)) add(name, kind);
+  if (marks.some((mark) => mark.flagged)) add(board.flagMeans, "flagged");
   return list;
 }
 

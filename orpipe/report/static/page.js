@@ -2,6 +2,7 @@
 // Draws the charts, and applies the filters to the boards and tables.
 
 const form = document.getElementById("filters");
+const tooltip = document.getElementById("tooltip");
 const specOf = (figure) => JSON.parse(figure.querySelector("script").textContent);
 const element = (tag, className, textContent = "") => Object.assign(document.createElement(tag), { className, textContent });
 
@@ -21,6 +22,19 @@ function currentFilter() {
   };
 }
 
+// Our own box, because Plotly drops a hover label that is taller than its chart.
+function showDetails({ points: [point], event }) {
+  tooltip.replaceChildren(...point.customdata.lines.map((line) => element("div", "", line)));
+  tooltip.hidden = false;
+  const place = (at, size, limit) => `${Math.max(0, at + 16 + size < limit ? at + 16 : at - 16 - size)}px`;
+  tooltip.style.left = place(event.clientX, tooltip.offsetWidth, innerWidth - 20);
+  tooltip.style.top = place(event.clientY, tooltip.offsetHeight, innerHeight);
+}
+
+function hideDetails() {
+  tooltip.hidden = true;
+}
+
 async function plot(parent, { data, layout }, width) {
   const target = parent.appendChild(element("div", "plot"));
   const axis = { fixedrange: true, zeroline: false, gridcolor: "#dde2e8" };
@@ -33,9 +47,11 @@ async function plot(parent, { data, layout }, width) {
     showlegend: false,
     dragmode: false,
     hovermode: "closest",
-    hoverlabel: { bgcolor: "#fff", bordercolor: "#566373", align: "left", font: { size: 12, color: "#1f2d3d" } },
   };
   await Plotly.newPlot(target, data, whole, { displayModeBar: false });
+  target.on("plotly_hover", showDetails);
+  target.on("plotly_click", showDetails); // A touch screen has no hover.
+  target.on("plotly_unhover", hideDetails);
   target.style.setProperty("--shape", `${width} / ${layout.height}`);
   for (const svg of target.querySelectorAll(".main-svg")) svg.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
 }
@@ -86,6 +102,7 @@ function filterListing(listing, filter) {
 
 async function refresh({ charts = false } = {}) {
   document.body.ariaBusy = "true";
+  hideDetails();
   const filter = currentFilter();
   const banner = document.getElementById("filtered");
   banner.hidden = !filter.isSet;

@@ -1,0 +1,26 @@
+from zoneinfo import ZoneInfo
+
+from orpipe.report.writing import write_reports
+
+BERLIN = ZoneInfo("Europe/Berlin")
+# Each replaces an id or a name of the hand-made database.
+AWKWARD = {
+    "C2": "=1+1",
+    "C4": "<b>x</b>",
+    "OR1": "<i>&amp;",
+    "general": "</script><u>",
+    "colectomy": "%{x} $a$ <!--",
+    "Surgeon One": "<r>Ö \"'</r>",
+    "Nurse One": "a;b,c\\d\nEND:VEVENT " + "é" * 80,
+    "N003": "007",
+    "East": "<s>East",
+    "C3": "__proto__",
+}
+
+
+def write_all(database, folder):
+    for scope, period in database.rows(
+        "SELECT scope, period FROM versions WHERE is_current ORDER BY version"
+    ):
+        write_reports(database.connection, scope, period, folder, BERLIN)
+    return folder
