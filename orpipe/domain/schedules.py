@@ -4,8 +4,12 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
+from orpipe.domain.clock import moment
 from orpipe.domain.entities import Case, Duty
 from orpipe.domain.hospital import Hospital
+from orpipe.tables.schema import Row
+
+MOMENTS = ("room_in", "incision", "closure", "room_out")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +48,12 @@ class Placement:
 
     def staff(self, *duties: Duty) -> tuple[str, ...]:
         return tuple(member.staff_id for member in self.crew if member.duty in duties)
+
+
+def placement_row(p: Placement) -> Row:
+    """The columns that all published schedules share."""
+    moments = {name: moment(p.date, getattr(p, name)) for name in MOMENTS}
+    return {"case_id": p.case_id, "date": p.date, "room_id": p.room_id, "surgeon_id": p.surgeon_id, **moments}
 
 
 def place(

@@ -4,6 +4,7 @@ from typing import Literal, get_args
 
 from pydantic import Field
 
+from orpipe.errors import Fault, InputError
 from orpipe.settings.base import Section
 from orpipe.settings.beds import BedsSettings
 from orpipe.settings.nurses import NursesSettings
@@ -16,7 +17,7 @@ from orpipe.settings.teams import TeamsSettings
 
 StageName = Literal["beds", "plan", "teams", "sequence", "nurses"]
 STAGES: tuple[StageName, ...] = get_args(StageName)
-WEEKLY_STAGES, DAILY_STAGES = STAGES[:3], STAGES[3:]
+STAGES_OF = {"week": STAGES[:3], "day": STAGES[3:]}
 
 
 class Settings(Section):
@@ -30,3 +31,14 @@ class Settings(Section):
     simulation: SimulationSettings = SimulationSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+
+    def stages_of(self, scope: str) -> tuple[StageName, ...]:
+        """The stages that are on and plan a week, or a day, in their order."""
+        return tuple(stage for stage in STAGES_OF[scope] if stage in self.stages)
+
+    def require_stages(self, scope: str) -> None:
+        if not self.stages_of(scope):
+            message = (
+                f"stages = {list(self.stages)} plans no {scope}. Add one of: {', '.join(STAGES_OF[scope])}."
+            )
+            raise InputError(Fault(message, "orpipe.toml", rule="setting"))

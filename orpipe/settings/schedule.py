@@ -8,7 +8,10 @@ from orpipe.settings.base import Section
 
 
 class ScheduleSettings(Section):
-    timezone: str | None = Field(None, description="The site's IANA time zone. By default, the machine's.")
+    enabled: bool = Field(False, description="Start the schedules and sensors switched on.")
+    timezone: str | None = Field(
+        None, examples=["Europe/London"], description="The site's IANA time zone. By default, the machine's."
+    )
     weekly_day: Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"] = Field(
         "thu", description="The day on which the coming week is planned."
     )

@@ -27,12 +27,22 @@ def sql_scripts(folder: str) -> list[str]:
 
 
 def query(connection: Connection, sql: str, *parameters: object) -> pl.DataFrame:
-    return connection.execute(sql, parameters).pl()
+    return pl.DataFrame(connection.sql(sql, params=parameters or None))
+
+
+class _ArrowStream:
+    """Given a Polars frame as such, DuckDB imports PyArrow, which a short run has no time for."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
 
 
 def execute_with(connection: Connection, sql: str, rows: pl.DataFrame) -> None:
     """Runs a statement that reads `rows` under the name `incoming`."""
-    connection.register("incoming", rows.to_arrow())
+    connection.register("incoming", _ArrowStream(rows))
     connection.execute(sql)
     connection.unregister("incoming")
 

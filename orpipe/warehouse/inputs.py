@@ -47,5 +47,5 @@ def save_note(connection: Connection, name: str, note: object) -> None:
 
 
 def load_note(connection: Connection, name: str) -> Any:
-    found = connection.execute("SELECT note FROM notes WHERE name = ?", [name]).fetchone()
-    return found and json.loads(found[0])
+    found = connection.execute("SELECT note FROM notes WHERE name = ?", [name]).fetchall()
+    return json.loads(found[0][0]) if found else None

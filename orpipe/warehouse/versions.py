@@ -39,10 +39,10 @@ def latest_version(connection: Connection, period: Period, unrepaired: bool = Fa
             FROM versions WHERE scope = ? AND period = ? {"AND repaired_at IS NULL" if unrepaired else ""}
             ORDER BY version DESC LIMIT 1""",
         [period.scope, period.start],
-    ).fetchone()
-    if found is None:
+    ).fetchall()
+    if not found:
         return None
-    number, *origin = found
+    number, *origin = found[0]
     taken = f"result_id IN (SELECT result_id FROM version_results WHERE version = {number})"
     return Version(number, Origin(*origin), select_results(connection, taken))
 
@@ -57,7 +57,10 @@ def add_version(
         [now, period.scope, period.start],
     )
     row = {"version": number, "scope": period.scope, "period": period.start, "published_at": now}
-    execute_with(connection, "INSERT INTO versions BY NAME FROM incoming", pl.DataFrame([row | vars(origin)]))
+    row |= vars(origin)
+    connection.execute(
+        f"INSERT INTO versions ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()]
+    )
     last = {name: result for result in results for name in result.tables}
     taken = [
         (number, result.result_id, name, name in SHARED_TABLES or last[name] is result)

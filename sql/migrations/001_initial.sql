@@ -86,6 +86,18 @@ CREATE TABLE result.staffing_gaps (
     result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "duty" VARCHAR, "starts_at" TIMESTAMP,
     "ends_at" TIMESTAMP, "missing" BIGINT
 );
+CREATE TABLE result.nurse_option_gaps (
+    result_id BIGINT NOT NULL, "date" DATE, "option" BIGINT, "case_id" VARCHAR, "duty" VARCHAR,
+    "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "missing" BIGINT
+);
+CREATE TABLE result.duration_estimates (
+    result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "procedure" VARCHAR, "surgeon_id" VARCHAR,
+    "measure" VARCHAR, "records" BIGINT, "median" DOUBLE, "p10" DOUBLE, "p90" DOUBLE, "spread" DOUBLE
+);
+CREATE TABLE result.duration_errors (
+    result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "measure" VARCHAR, "held_out_from" DATE,
+    "records" BIGINT, "estimate_error" DOUBLE, "booked_error" DOUBLE
+);
 CREATE TABLE result.day_risk (
     result_id BIGINT NOT NULL, "date" DATE, "room_id" VARCHAR, "overtime_probability" DOUBLE,
     "end_p50" TIMESTAMP, "end_p90" TIMESTAMP
@@ -94,9 +106,18 @@ CREATE TABLE result.case_risk (
     result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "start_p50" TIMESTAMP, "start_p90" TIMESTAMP,
     "cancellation_probability" DOUBLE
 );
+CREATE TABLE result.dispatch_comparison (
+    result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "cost" DOUBLE, "vacant_cost" DOUBLE,
+    "waiting_cost" DOUBLE, "overtime_cost" DOUBLE, "movement_cost" DOUBLE, "cancellations" DOUBLE
+);
 CREATE TABLE result.violations (
     result_id BIGINT NOT NULL, "week" DATE, "rule" VARCHAR, "case_id" VARCHAR, "staff_id" VARCHAR,
     "room_id" VARCHAR, "minutes" BIGINT, "message" VARCHAR
+);
+CREATE TABLE result.audited_schedule (
+    result_id BIGINT NOT NULL, "week" DATE, "case_id" VARCHAR, "date" DATE, "room_id" VARCHAR,
+    "surgeon_id" VARCHAR, "room_in" TIMESTAMP, "incision" TIMESTAMP, "closure" TIMESTAMP,
+    "room_out" TIMESTAMP
 );
 CREATE TABLE result.unscheduled (
     result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "stage" VARCHAR, "case_id" VARCHAR,
@@ -108,7 +129,7 @@ CREATE TABLE result.kpis (
 );
 CREATE TABLE result.solves (
     result_id BIGINT NOT NULL, "stage" VARCHAR, "period" DATE, "status" VARCHAR, "seconds" DOUBLE,
-    "gap" DOUBLE, "run_id" VARCHAR
+    "gap" DOUBLE, "run_id" VARCHAR, "objective" VARCHAR
 );
 CREATE TABLE result.warnings (
     result_id BIGINT NOT NULL, "stage" VARCHAR, "period" DATE, "message" VARCHAR
@@ -117,7 +138,8 @@ CREATE TABLE result.case_details (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "case_id" VARCHAR, "specialty" VARCHAR,
     "procedure" VARCHAR, "surgeon_id" VARCHAR, "room_minutes" BIGINT, "priority" DOUBLE, "listed_on" DATE,
     "due_by" DATE, "stay_days" BIGINT, "requested_date" DATE, "requested_start" TIMESTAMP,
-    "requested_staff" VARCHAR[]
+    "requested_staff" VARCHAR[], "complexity" BIGINT, "anaesthetists" BIGINT, "circulators" BIGINT,
+    "scrubs" BIGINT
 );
 CREATE TABLE result.room_hours (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "date" DATE, "room_id" VARCHAR,

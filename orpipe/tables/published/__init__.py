@@ -12,3 +12,16 @@ RESULT_TABLES: dict[str, Table] = {
 PUBLISHED_TABLES: dict[str, Table] = RESULT_TABLES | {
     table.name: table for table in (records.VERSIONS, records.CHANGES, records.REJECTED_ROWS)
 }
+
+# The tables that only one kind of period fills. The rest are shared.
+SCOPE_OF_TABLE: dict[str, str] = {
+    table.name: scope
+    for scope, modules in {
+        "week": (beds, plan, teams),
+        "day": (sequence, nurses, risk),
+        "audit": (audit,),
+    }.items()
+    for module in modules
+    for table in module.TABLES
+    if "scope" not in table.schema
+}

@@ -17,4 +17,9 @@ TABLES = (
             c.text("message", "What is wrong, in a sentence."),
         ),
     ),
+    Table(
+        "audited_schedule",
+        "The bookings that were judged, with the times that follow from their cases' durations.",
+        (c.WEEK, c.CASE_ID, c.DATE, c.ROOM_ID, c.SURGEON_ID, c.ROOM_IN, c.INCISION, c.CLOSURE, c.ROOM_OUT),
+    ),
 )

@@ -39,6 +39,7 @@ TABLES = (
             c.number("seconds", "Wall time, model building included."),
             c.number("gap", "The objective's distance from its bound, as a share; NULL where not known."),
             c.RUN_ID,
+            c.text("objective", "The figure in kpis that the gap is of."),
         ),
     ),
     Table(
@@ -73,7 +74,7 @@ CHANGES = Table(
         c.SCOPE,
         c.PERIOD,
         c.CASE_ID,
-        c.text("change", "added, dropped, moved, staff or break."),
+        c.text("change", "added, dropped, moved, staff, break or amended."),
         c.text("staff_id", "The person who must be told; NULL where the case has nobody."),
         c.text("before", "How it was."),
         c.text("after", "How it is now."),

@@ -1,0 +1,85 @@
+"""The published tables. One step publishes all of a period's tables at once."""
+
+from collections.abc import Iterator
+
+import dagster as dg
+import polars as pl
+
+from orpipe.assets.layout import Layout
+from orpipe.assets.metadata import PREVIEW_ROWS, rows_metadata, schema_metadata
+from orpipe.assets.steps import steps_of
+from orpipe.pipeline.opening import opened
+from orpipe.pipeline.publish import publish, report_path
+from orpipe.tables.published import PUBLISHED_TABLES, SCOPE_OF_TABLE
+from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.results import Scope
+from orpipe.warehouse.versions import version_frames
+
+SHARED = [name for name in PUBLISHED_TABLES if name not in SCOPE_OF_TABLE]
+
+
+def published_keys(layout: Layout, scope: Scope | None) -> list[dg.AssetKey]:
+    """With no scope, the tables that all periods share."""
+    return [layout.key("published", name) for name in PUBLISHED_TABLES if SCOPE_OF_TABLE.get(name) == scope]
+
+
+def _spec(layout: Layout, name: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
+    table = PUBLISHED_TABLES[name]
+    return dg.AssetSpec(
+        layout.key("published", name),
+        description=table.description,
+        group_name=layout.name("published"),
+        kinds={"duckdb", "parquet"},
+        metadata=schema_metadata(table.columns) | {"dagster/table_name": name},
+        deps=deps,
+    )
+
+
+def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
+    names = [name for name, owner in SCOPE_OF_TABLE.items() if owner == scope]
+
+    @dg.multi_asset(
+        name=layout.name(f"publish_{scope}"),
+        specs=[_spec(layout, name, [steps_of(layout, scope)[-1].key(layout)]) for name in names],
+        partitions_def=layout.partitions(scope),
+        required_resource_keys={layout.options_key},
+    )
+    def publish_period(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+        with layout.job(context) as job, opened(job, layout.request(context, scope)) as run:
+            publication = publish(run)
+            with warehouse(job.site) as connection:
+                frames = version_frames(connection, publication.version, names)
+        about = {
+            "version": publication.version,
+            "is_new_version": publication.is_new,
+            "report": dg.MetadataValue.path(report_path(job.site, run.period)),
+        }
+        for name, frame in frames.items():
+            yield dg.MaterializeResult(
+                asset_key=layout.key("published", name),
+                metadata=rows_metadata(frame) | about,
+                data_version=dg.DataVersion(str(publication.version)),
+            )
+
+    return publish_period
+
+
+def shared_tables(layout: Layout, scopes: list[Scope]) -> dg.AssetsDefinition:
+    """Every publication writes these. An asset has one kind of partition, so they get a step of their own."""
+    deps = [published_keys(layout, scope)[0] for scope in scopes]
+
+    @dg.multi_asset(
+        name=layout.name("record_shared_tables"),
+        specs=[_spec(layout, name, deps) for name in SHARED],
+        required_resource_keys={layout.options_key},
+    )
+    def record(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+        with layout.job(context) as job:
+            frames = {
+                name: pl.read_parquet(job.site.parquet / f"{name}.parquet", glob=False) for name in SHARED
+            }
+        for name, frame in frames.items():
+            metadata = rows_metadata(frame.tail(PREVIEW_ROWS), len(frame))
+            yield dg.MaterializeResult(asset_key=layout.key("published", name), metadata=metadata)
+
+    return record

@@ -1,0 +1,3 @@
+from orpipe.cli.main import main
+
+main()

@@ -1,0 +1,89 @@
+"""Solves one stage from Polars frames, with no Dagster and no site folder."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from orpipe.chain.daily import DailyChain
+from orpipe.chain.frames import Frames
+from orpipe.chain.parameters import derive_parameters
+from orpipe.chain.runner import Runner
+from orpipe.chain.weekly import WeeklyChain
+from orpipe.domain.clock import monday_of
+from orpipe.domain.week import Week
+from orpipe.errors import InputError
+from orpipe.intake.reading import raw_from_frame
+from orpipe.settings import STAGES, STAGES_OF, Settings
+from orpipe.settings.reading import parse_settings
+from orpipe.settings.sources import SourceSettings
+from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
+from orpipe.validation.typed import typed_tables
+
+# The table that shows that a stage has run.
+_RESULT_OF = {"beds": "admissions", "plan": "weekly_plan", "sequence": "daily_schedule"}
+
+
+def solve_stage(
+    stage: str,
+    tables: Mapping[str, pl.DataFrame],
+    date: dt.date | str,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    earlier: Mapping[str, pl.DataFrame] | None = None,
+    time_limit: float | None = None,
+) -> dict[str, pl.DataFrame]:
+    """Solves one stage and returns the tables that it would publish, by name.
+
+    Args:
+        stage: beds, plan, teams, sequence or nurses.
+        tables: The input tables by name. Cells may be typed, or text as a file would hold it.
+        date: The day, or any day of the week.
+        settings: What `orpipe.toml` would hold, as nested dicts.
+        earlier: What the stages before this one returned. Without it, the stage takes its cases from
+            `proposals` and `bookings`.
+        time_limit: Wall time in seconds. By default it grows with the problem.
+
+    Raises:
+        InputError: A table or setting is wrong, or pins contradict each other. No row is set aside.
+    """
+    if stage not in STAGES:
+        raise InputError(f"There is no stage {stage!r}. Use one of: {', '.join(STAGES)}.")
+    if time_limit is not None and not time_limit > 0:
+        raise InputError(f"time_limit is {time_limit}. Give a number of seconds above 0.")
+    day, parsed = _day(date), parse_settings(settings or {})
+    before = {name: frame for name, frame in (earlier or {}).items() if name != _RESULT_OF.get(stage)}
+    if stage != "beds":  # There, `stages` says whether admissions must suit a later plan.
+        ran = [name for name, table in _RESULT_OF.items() if table in before]
+        parsed = parsed.model_copy(update={"stages": (*ran, stage)})
+    start = monday_of(day) if stage in STAGES_OF["week"] else day
+    parameters = derive_parameters(_typed(tables, parsed), parsed, start)
+    hospital, runner = parameters.hospital(), Runner(parsed, time_limit)
+    chain: WeeklyChain | DailyChain
+    if stage in STAGES_OF["week"]:
+        chain = WeeklyChain(
+            Week(hospital, start, tuple(hospital.cases.values())), runner, {}, parameters.untimed()
+        )
+    else:
+        chain = DailyChain(hospital, day, runner, before)
+    return dict(getattr(chain, stage)(before))
+
+
+def _day(date: dt.date | str) -> dt.date:
+    try:
+        return dt.datetime.fromisoformat(str(date)).date()
+    except ValueError:
+        raise InputError(f"{date!r} is no date. Write it like 2027-01-04.") from None
+
+
+def _typed(tables: Mapping[str, pl.DataFrame], settings: Settings) -> Frames:
+    if unknown := sorted(tables.keys() - INPUT_TABLES.keys()):
+        raise InputError(f"There is no input table {unknown[0]!r}. Use one of: {', '.join(INPUT_TABLES)}.")
+    if missing := [name for name in REQUIRED_TABLES if name not in tables]:
+        raise InputError(f"The table {missing[0]!r} is missing. Add it to `tables`.")
+    raws = {
+        name: raw_from_frame(name, frame, settings.sources.get(name, SourceSettings()), name)
+        for name, frame in tables.items()
+    }
+    return typed_tables(raws, settings)

@@ -1,0 +1,1 @@
+"""Hands each stage its problem and turns its outcome into tables. It stores nothing."""

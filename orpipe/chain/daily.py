@@ -1,0 +1,154 @@
+"""The daily stages in their chain."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.chain.frames import (
+    Frames,
+    outcome_rows,
+    period_frames,
+    read_admissions,
+    read_daily_schedule,
+    read_weekly_plan,
+)
+from orpipe.chain.runner import Runner
+from orpipe.domain.bookings import booked_placements
+from orpipe.domain.clock import day_text
+from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.hospital import Hospital
+from orpipe.domain.schedules import LeftOut, Placement, placement_row
+from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.stages.outcome import Outcome
+from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.tables.published import RESULT_TABLES
+from orpipe.tables.schema import Row
+
+LEFT_THE_LIST = "It is no longer among the valid proposals."
+
+
+@dataclass(frozen=True, eq=False)
+class DailyChain:
+    """Each stage's method takes the tables of the stages before it, and returns its own."""
+
+    hospital: Hospital
+    date: dt.date
+    runner: Runner
+    # The published tables of the day's week; none if no weekly stage is on.
+    weekly: Frames = field(default_factory=dict)
+    other_days_minutes: Mapping[str, int] = field(default_factory=dict)
+    # The cases in other days' published schedules.
+    scheduled_elsewhere: Collection[str] = ()
+
+    def sequence(self, earlier: Frames) -> Frames:
+        return self.frames("sequence", self.runner.solve("sequence", self.sequence_problem(), self.left_out))
+
+    def sequence_problem(self) -> SequenceProblem:
+        settings = self.runner.settings
+        return SequenceProblem(
+            self.hospital,
+            self.date,
+            settings.sequence,
+            self.cases,
+            self.planned,
+            self.other_days_minutes,
+            settings.nurses,
+        )
+
+    def nurses(self, earlier: Frames) -> Frames:
+        sequenced = "daily_schedule" in earlier
+        timed, left_out = (read_daily_schedule(earlier), ()) if sequenced else self._unsequenced()
+        teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in self.planned}
+        placements = tuple(
+            replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed
+        )
+        settings = self.runner.settings.nurses
+        problem = NursesProblem(self.hospital, self.date, settings, placements, self.other_days_minutes)
+        outcome = self.runner.solve("nurses", problem, left_out)
+        if sequenced:
+            return self.frames("nurses", outcome)
+        schedule = [{**placement_row(p), "anaesthetist_ids": list(p.staff("anaesthetist"))} for p in timed]
+        return self.frames("nurses", outcome, daily_schedule=schedule)
+
+    def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
+        return period_frames("day", self.date, step, outcome_rows(outcome) | more)
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        return tuple(self.hospital.cases[case_id] for case_id in self._wanted if not self._obstacle(case_id))
+
+    @cached_property
+    def left_out(self) -> tuple[LeftOut, ...]:
+        """The cases meant for this day that the inputs have since ruled out."""
+        return tuple(obstacle for case_id in self._wanted if (obstacle := self._obstacle(case_id)))
+
+    @cached_property
+    def planned(self) -> tuple[Placement, ...]:
+        return tuple(p for p in self._in_plan if not self._obstacle(p.case_id))
+
+    @cached_property
+    def _in_plan(self) -> tuple[Placement, ...]:
+        return tuple(p for p in read_weekly_plan(self.weekly) if p.date == self.date)
+
+    @cached_property
+    def _wanted(self) -> list[str]:
+        booked = [pin.case_id for pin in self.hospital.pins.values() if pin.date == self.date]
+        stages = self.runner.settings.stages
+        if "plan" in stages:
+            chosen = [p.case_id for p in self._in_plan]
+        elif "beds" in stages:
+            chosen = [a.case_id for a in read_admissions(self.weekly) if a.date == self.date]
+        else:
+            chosen = [case.case_id for case in self.hospital.cases.values() if self._is_offered(case)]
+        return list(dict.fromkeys([*chosen, *(c for c in booked if c in self.hospital.cases)]))
+
+    def _is_offered(self, case: Case) -> bool:
+        """With no weekly stage: a case asked for this day or, where nothing is booked, for no other."""
+        if case.case_id in self.hospital.pins or case.case_id in self.scheduled_elsewhere:
+            return False
+        if case.requested_date is not None:
+            return case.requested_date == self.date
+        return not self.hospital.pins and (case.not_before or self.date) <= self.date
+
+    def _obstacle(self, case_id: str) -> LeftOut | None:
+        case, pin = self.hospital.cases.get(case_id), self.hospital.pins.get(case_id)
+        if case is None:
+            return LeftOut(case_id, "left_list", LEFT_THE_LIST)
+        if pin and pin.date != self.date:
+            return LeftOut(case_id, "booked_elsewhere", f"It is booked for {day_text(pin.date)}.")
+        if not pin and case.not_before and case.not_before > self.date:
+            return LeftOut(case_id, "not_before", f"It may not be done before {day_text(case.not_before)}.")
+        return None
+
+    def _unsequenced(self) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
+        """With the sequence stage off, a case has its booked time, or else the weekly plan's."""
+        booked, _ = booked_placements(self.hospital, [self.date])
+        timed = {p.case_id: p for p in self.planned}
+        for booking in booked:
+            planned = timed.get(booking.case_id)
+            if (
+                not planned
+                or planned.room_in != booking.room_in
+                or booking.room_id not in (None, planned.room_id)
+            ):
+                timed[booking.case_id] = booking
+        detail = "It has no booked start, and the stage that would choose one is off."
+        untimed = [LeftOut(c.case_id, "no_start", detail) for c in self.cases if c.case_id not in timed]
+        return tuple(timed.values()), (*self.left_out, *untimed)
+
+
+def with_option(nurses: Frames, option: int) -> Frames:
+    """The nurses stage's tables with this option chosen and in force."""
+    copies = {"nurse_roster": "nurse_option_rosters", "staffing_gaps": "nurse_option_gaps"}
+    return {
+        **nurses,
+        "nurse_options": nurses["nurse_options"].with_columns(is_chosen=pl.col("option") == option),
+        **{
+            name: nurses[source].filter(option=option).select(list(RESULT_TABLES[name].schema))
+            for name, source in copies.items()
+            if source in nurses
+        },
+    }

@@ -1,0 +1,104 @@
+"""Published tables from outcomes, and schedules back from published tables."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from orpipe.domain.clock import minute_of, monday_of
+from orpipe.domain.entities import Block
+from orpipe.domain.schedules import MOMENTS, Admission, Member, Placement, Stint
+from orpipe.stages.outcome import Outcome
+from orpipe.tables.published import RESULT_TABLES
+from orpipe.tables.schema import Row
+
+Frames = Mapping[str, pl.DataFrame]
+
+
+def period_frames(
+    scope: str, start: dt.date, stage: str, rows: Mapping[str, Iterable[Row]]
+) -> dict[str, pl.DataFrame]:
+    """Typed frames, with the columns that name the period and the stage filled in."""
+    known = {"week": monday_of(start), "scope": scope, "period": start, "stage": stage}
+    if scope == "day":
+        known["date"] = start
+    frames = {}
+    for name, table_rows in rows.items():
+        table = RESULT_TABLES[name]
+        frames[name] = table.frame(table_rows).with_columns(
+            pl.col(column).fill_null(pl.lit(value))
+            for column, value in known.items()
+            if column in table.schema
+        )
+    return frames
+
+
+def outcome_rows(outcome: Outcome) -> dict[str, Iterable[Row]]:
+    return {
+        **outcome.rows,
+        "kpis": [{"name": k.name, "value": k.value, "bound": k.bound} for k in outcome.kpis],
+        "unscheduled": [
+            {"case_id": c.case_id, "reason": c.reason, "detail": c.detail} for c in outcome.left_out
+        ],
+        "warnings": [{"message": message} for message in outcome.warnings],
+    }
+
+
+def rows_of(frames: Frames, name: str) -> list[dict]:
+    return frames[name].to_dicts() if name in frames else []
+
+
+def read_admissions(frames: Frames, table: str = "admissions") -> tuple[Admission, ...]:
+    return tuple(
+        Admission(row["case_id"], row["date"], row["room_id"], row["ward"], row["surgeon_id"])
+        for row in rows_of(frames, table)
+    )
+
+
+def read_blocks(frames: Frames) -> tuple[Block, ...]:
+    return tuple(
+        Block(
+            row["date"], row["room_id"], _minute(row, "starts_at"), _minute(row, "ends_at"), row["specialty"]
+        )
+        for row in rows_of(frames, "block_plan")
+    )
+
+
+def read_weekly_plan(frames: Frames) -> tuple[Placement, ...]:
+    crews = defaultdict(list)
+    for row in rows_of(frames, "weekly_staff"):
+        crews[row["case_id"]].append(Member(row["staff_id"], row["duty"]))
+    return tuple(_placement(row, crews[row["case_id"]]) for row in rows_of(frames, "weekly_plan"))
+
+
+def read_daily_schedule(frames: Frames) -> tuple[Placement, ...]:
+    return tuple(
+        _placement(row, [Member(staff_id, "anaesthetist") for staff_id in row["anaesthetist_ids"] or ()])
+        for row in rows_of(frames, "daily_schedule")
+    )
+
+
+def read_roster(frames: Frames) -> tuple[Stint, ...]:
+    return tuple(
+        Stint(
+            row["staff_id"], row["case_id"], row["duty"], _minute(row, "starts_at"), _minute(row, "ends_at")
+        )
+        for row in rows_of(frames, "nurse_roster")
+    )
+
+
+def _placement(row: Row, crew: Iterable[Member]) -> Placement:
+    return Placement(
+        case_id=row["case_id"],
+        date=row["date"],
+        room_id=row["room_id"],
+        surgeon_id=row["surgeon_id"],
+        ward=row.get("ward"),
+        crew=tuple(sorted(crew)),
+        **{name: _minute(row, name) for name in MOMENTS},
+    )
+
+
+def _minute(row: Row, column: str) -> int:
+    return minute_of(row["date"], row[column])

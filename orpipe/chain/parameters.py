@@ -1,0 +1,93 @@
+"""A period's parameters: the input tables with learnt durations, and the part of them that is published."""
+
+import datetime as dt
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from orpipe.chain.frames import Frames
+from orpipe.domain.clock import moment
+from orpipe.domain.entities import Case, Stay
+from orpipe.domain.hospital import ALWAYS, Hospital
+from orpipe.domain.schedules import LeftOut
+from orpipe.durations import Estimates, learn
+from orpipe.parameters.hospital import derive_hospital
+from orpipe.settings import Settings
+from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import Row
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    # Every input table that a stage reads, with the estimates applied.
+    tables: Frames
+    estimates: Estimates
+    bookings_file: str
+
+    def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
+        return derive_hospital(self.tables, stays, self.bookings_file)
+
+    def untimed(self) -> tuple[LeftOut, ...]:
+        detail = "It has no surgery_minutes, and history has no earlier record to estimate them from."
+        untimed = self.tables["proposals"].filter(pl.col("surgery_minutes").is_null())
+        return tuple(LeftOut(case_id, "no_duration", detail) for case_id in untimed["case_id"])
+
+
+def derive_parameters(
+    validated: Frames, settings: Settings, start: dt.date, bookings_file: str = "bookings"
+) -> Parameters:
+    tables = {name: validated.get(name, table.frame()) for name, table in INPUT_TABLES.items()}
+    del tables["events"]
+    estimates = learn(tables.pop("history"), start, settings.durations)
+    return Parameters(tables | estimates.apply(tables), estimates, bookings_file)
+
+
+def context_rows(
+    hospital: Hospital, cases: Collection[Case], dates: Sequence[dt.date]
+) -> dict[str, list[Row]]:
+    """What reports and views need of the inputs."""
+    return {
+        "case_details": [_case_row(hospital, case) for case in cases],
+        "people": [
+            {"staff_id": p.staff_id, "role": p.role, "name": p.name} for p in hospital.people.values()
+        ],
+        "room_hours": [
+            _hours_row(date, s.open, s.close, s.overtime) | {"room_id": s.room_id}
+            for date in dates
+            for s in hospital.sessions(date)
+        ],
+        "shifts": [
+            _hours_row(date, s.start, s.end, s.overtime)
+            | {"staff_id": staff_id, "break_minutes": s.break_minutes}
+            for date in dates
+            for staff_id in hospital.people
+            for s in hospital.own_shifts(staff_id, date)
+            if s not in ALWAYS
+        ],
+    }
+
+
+# The columns of case_details that are a proposal's own, unchanged.
+PROPOSAL_DETAILS = (
+    *("case_id", "specialty", "procedure", "surgeon_id", "priority", "listed_on", "due_by", "stay_days"),
+    *("requested_date", "complexity", "anaesthetists", "circulators", "scrubs"),
+)
+
+
+def _case_row(hospital: Hospital, case: Case) -> Row:
+    date, start = case.requested_date, case.requested_start
+    return {name: getattr(case, name) for name in PROPOSAL_DETAILS} | {
+        "room_minutes": hospital.room_minutes(case, case.surgeon_id),
+        "requested_start": None if date is None or start is None else moment(date, start),
+        "requested_staff": list(case.requested_staff),
+    }
+
+
+def _hours_row(date: dt.date, start: int, end: int, overtime: int) -> dict[str, object]:
+    return {
+        "date": date,
+        "starts_at": moment(date, start),
+        "ends_at": moment(date, end),
+        "overtime_minutes": overtime,
+    }

@@ -1,0 +1,1 @@
+"""The `orpipe` command. Each command imports what it needs, so that `--help` and `sql` start at once."""

@@ -1,0 +1,79 @@
+"""The commands that run a Dagster job: each launches it, then says what came of it."""
+
+import datetime as dt
+
+import click
+
+from orpipe.cli import summary
+from orpipe.domain.clock import monday_of
+from orpipe.pipeline.job import Job
+from orpipe.pipeline.opening import has_nothing_to_do, lacks_its_week, week_of
+from orpipe.settings import Settings
+from orpipe.settings.reading import read_settings
+from orpipe.site import Site
+from orpipe.warehouse.connection import require_known_format
+from orpipe.warehouse.results import Period, Scope
+
+
+def open_site(site: Site) -> Settings:
+    """Refuses what can be refused before anything is written."""
+    site.require()
+    settings = read_settings(site.settings_file)
+    require_known_format(site)
+    return settings
+
+
+def check(site: Site) -> None:
+    from orpipe.cli.launching import launch
+
+    launch(site, open_site(site), "check")
+    summary.print_check(site)
+
+
+def run_week(site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False) -> None:
+    _publish(site, "weekly", Period("week", monday_of(date)), time_limit=time_limit, fresh=fresh)
+
+
+def run_day(site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False) -> None:
+    period = Period("day", date)
+    open_site(site).require_stages("day")
+    if lacks_its_week(Job(site, ""), period):
+        click.echo("The week has no plan yet, so it is planned first", err=True)
+        run_week(site, week_of(period).start, time_limit)
+    _publish(site, "daily", period, time_limit=time_limit, fresh=fresh)
+
+
+def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
+    schedule = open_site(site).schedule
+    at = at or schedule.now()
+    if at.tzinfo:
+        at = at.astimezone(schedule.zone).replace(tzinfo=None)
+    _publish(site, "reschedule", Period("day", at.date()), at=at.isoformat(), time_limit=time_limit)
+
+
+def simulate(site: Site, date: dt.date) -> None:
+    _publish(site, "simulate", Period("day", date))
+    summary.print_risk(site, date)
+
+
+def choose(site: Site, scope: Scope, date: dt.date, number: int) -> None:
+    _publish(
+        site, f"choose_{scope}", Period(scope, monday_of(date) if scope == "week" else date), choice=number
+    )
+
+
+def audit(site: Site, date: dt.date) -> None:
+    _publish(site, "audit", Period("audit", monday_of(date)))
+
+
+def _publish(site: Site, job: str, period: Period, fresh: bool = False, **options: object) -> None:
+    settings = open_site(site)
+    if period.scope != "audit":
+        settings.require_stages(period.scope)
+    run_id = None
+    # Starting Dagster takes seconds, which a run that would change nothing need not spend.
+    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(Job(site, ""), period):
+        from orpipe.cli.launching import launch
+
+        run_id = launch(site, settings, job, period, fresh=fresh, **options)
+    summary.print_period(site, period, run_id)

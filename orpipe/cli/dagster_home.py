@@ -1,0 +1,101 @@
+"""The Dagster instance in a site's state folder, which the command line and the UI share."""
+
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import sqlalchemy
+from filelock import Timeout
+
+from orpipe.site import PRIVATE_FOLDER, Site
+from orpipe.warehouse.locks import lock_named, turn
+
+# On each run: the lock that its process holds for as long as it lives.
+LOCK_TAG = "orpipe/lock"
+UI_LOCK = "ui"
+_BUSY_SECONDS = 60
+_CONFIG = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+concurrency:
+  runs:
+    max_concurrent_runs: 3
+    # Each week is planned around the others, so a backfill takes them in turn.
+    tag_concurrency_limits:
+      - {key: orpipe/scope, value: week, limit: 1}
+"""
+
+
+@contextmanager
+def site_instance(site: Site) -> Iterator[dg.DagsterInstance]:
+    with turn(site, "dagster"):
+        if not site.dagster_home.exists():
+            _create(site.dagster_home)
+        instance = dg.DagsterInstance.from_config(str(site.dagster_home))
+        _fail_dead_runs(site, instance)
+    with instance, _kept_connections(instance.event_log_storage):
+        yield instance
+
+
+@contextmanager
+def _kept_connections(storage: Any) -> Iterator[None]:
+    """Dagster's SQLite log makes an engine, and syncs the disk, for each of a run's hundreds of events.
+
+    That is most of a reschedule's time. A Dagster that works otherwise is left as it is.
+    """
+    if not (hasattr(storage, "_connect") and hasattr(storage, "conn_string_for_shard")):
+        yield
+        return
+    connect_anew, engines, lock = storage._connect, {}, threading.Lock()
+
+    @contextmanager
+    def connect(shard: str) -> Iterator[sqlalchemy.Connection]:
+        with lock:
+            if shard not in engines:
+                with connect_anew(shard):  # Makes the shard's tables.
+                    url = storage.conn_string_for_shard(shard)
+                engines[shard] = sqlalchemy.create_engine(url, connect_args={"timeout": _BUSY_SECONDS})
+            with engines[shard].begin() as connection:
+                connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
+                yield connection
+
+    storage._connect = connect
+    try:
+        yield
+    finally:
+        storage._connect = connect_anew
+        for engine in engines.values():
+            engine.dispose()
+
+
+def _create(home: Path) -> None:
+    """Under another name first: Dagster cannot open storage whose making was cut short."""
+    new = home.with_name("dagster.new")
+    shutil.rmtree(new, ignore_errors=True)
+    new.mkdir(PRIVATE_FOLDER)
+    (new / "dagster.yaml").write_text(_CONFIG)
+    with dg.DagsterInstance.from_config(str(new)) as instance:
+        instance.get_runs_count(), instance.all_asset_keys(), instance.all_instigator_state()
+    new.replace(home)
+
+
+def _fail_dead_runs(site: Site, instance: dg.DagsterInstance) -> None:
+    """A killed run would show as running for ever, and hold up the UI's queue."""
+    active = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+    for run in instance.get_runs(dg.RunsFilter(statuses=active)):
+        # The UI's own runs, retries of the command line's among them, live as long as the UI does.
+        name = UI_LOCK if run.remote_job_origin else run.tags.get(LOCK_TAG, UI_LOCK)
+        try:
+            with lock_named(site, name).acquire(blocking=False):
+                instance.report_run_failed(run, "Its process ended before it did.")
+        except Timeout:
+            continue

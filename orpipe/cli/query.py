@@ -1,0 +1,107 @@
+"""`orpipe sql`: a read-only query on the published database."""
+
+import csv
+import datetime as dt
+import decimal
+import json
+import math
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import duckdb
+
+from orpipe.errors import InputError
+from orpipe.site import Site
+
+# No file but the database, and no extension: a query cannot write or send anything.
+_SEALED = {"enable_external_access": False, "autoinstall_known_extensions": False, "lock_configuration": True}
+
+
+def print_query(site: Site, sql: str, form: str = "table") -> None:
+    if not site.database.exists():
+        raise InputError(f"{site.root} has published nothing yet. Run `orpipe run` first.")
+    with _reader(site) as connection:
+        try:
+            cursor = connection.execute(sql)
+            if cursor is None:
+                raise InputError("The query is empty. Try: SHOW TABLES")
+            names, rows = [column[0] for column in cursor.description], cursor.fetchall()
+        except duckdb.Error as error:
+            raise InputError(str(error)) from None
+    {"table": print_table, "csv": _print_csv, "json": _print_json}[form](names, rows)
+
+
+@contextmanager
+def _reader(site: Site) -> Iterator[duckdb.DuckDBPyConnection]:
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            connection = duckdb.connect(site.database, read_only=True, config=dict(_SEALED))
+        except duckdb.Error:
+            # Someone has it open for writing, or has left a log of writes beside it.
+            connection = duckdb.connect(
+                shutil.copy(site.database, scratch), read_only=True, config=dict(_SEALED)
+            )
+        with connection:
+            yield connection
+
+
+def print_table(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    is_number = [
+        all(isinstance(row[index], int | float | decimal.Decimal | None) for row in rows)
+        for index in range(len(names))
+    ]
+    lines = [list(names), *([_cell(value) for value in row] for row in rows)]
+    widths = [max(len(line[index]) for line in lines) for index in range(len(names))]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = zip(line, widths, is_number, strict=True)
+        print(
+            "  ".join(
+                text.rjust(width) if right else text.ljust(width) for text, width, right in cells
+            ).rstrip()
+        )
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ", "seconds" if value.second else "minutes")
+    if isinstance(value, float):
+        return f"{round(value, 4):.15g}"
+    # A control character in a user's text could rewrite the terminal.
+    return "".join(character if character.isprintable() else " " for character in _text(value))
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list):
+        return "|".join(map(_text, value))
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _print_csv(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(names)
+    writer.writerows([_text(value) for value in row] for row in rows)
+
+
+def _print_json(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    keys = _distinct(names)
+    records = [dict(zip(keys, map(_json_value, row), strict=True)) for row in rows]
+    print(json.dumps(records, default=str, ensure_ascii=False))
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, float | decimal.Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value.isoformat() if isinstance(value, dt.date) else value
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    """A join can give two columns one name, and an object would lose one of them."""
+    return [
+        f"{name}_{count}" if (count := names[:index].count(name)) else name
+        for index, name in enumerate(names)
+    ]

@@ -1,0 +1,66 @@
+"""`orpipe init`: settings and templates, written from their declarations."""
+
+import datetime as dt
+import json
+import textwrap
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from orpipe.settings import Settings
+from orpipe.site import SHARED_FOLDER, Site
+from orpipe.tables.inputs import INPUT_TABLES
+
+_SOURCES = """\
+# An export with its own names is mapped like this:
+# [sources.proposals]
+# file = "WL_export_*.xlsx"
+# date_order = "dmy"
+# columns = { case_id = "CaseID", surgery_minutes = "Expected Duration" }
+# constants = { priority = 1 }
+"""
+
+
+def write_templates(site: Site) -> list[Path]:
+    site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
+    site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
+    present = {path.stem.lower() for path in site.inbox.iterdir()}
+    texts = {site.settings_file: commented_settings()} | {
+        site.inbox / f"{name}.csv": ",".join(table.schema) + "\n"
+        for name, table in INPUT_TABLES.items()
+        if name not in present
+    }
+    written = [path for path in texts if not path.exists()]
+    for path in written:
+        path.write_text(texts[path], "utf-8")
+    return written
+
+
+def commented_settings() -> str:
+    lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
+    for name, field in Settings.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            lines += [f"[{name}]", *_keys(type(field.default))]
+    return "\n".join([*lines, _SOURCES])
+
+
+def _keys(section: type[BaseModel]) -> list[str]:
+    lines = []
+    for name, field in section.model_fields.items():
+        if field.description:
+            lines += textwrap.wrap(field.description, 100, initial_indent="# ", subsequent_indent="# ")
+            shown = (
+                f"{toml_value(field.examples[0])}  # an example"
+                if field.examples
+                else toml_value(field.default)
+            )
+            lines += [f"# {name} = {shown}", ""]
+    return lines
+
+
+def toml_value(value: object) -> str:
+    if isinstance(value, BaseModel):
+        value = value.model_dump()
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {toml_value(item)}" for key, item in value.items()) + " }"
+    return value.isoformat() if isinstance(value, dt.date | dt.time) else json.dumps(value)

@@ -1,0 +1,182 @@
+"""What a command says when it is done: a few lines that a manager can read."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+import click
+import polars as pl
+
+from orpipe.chain.frames import Frames, rows_of
+from orpipe.cli.query import print_table
+from orpipe.domain.clock import day_text, days_from
+from orpipe.pipeline.ingest import Verdict, last_verdict
+from orpipe.pipeline.publish import report_path
+from orpipe.site import Site
+from orpipe.tables.published import RESULT_TABLES, SCOPE_OF_TABLE
+from orpipe.warehouse.connection import query, warehouse
+from orpipe.warehouse.results import Period
+from orpipe.warehouse.versions import current_frames, latest_version, published_periods, version_frames
+
+MOST_LINES = 10
+
+
+def print_check(site: Site) -> None:
+    with warehouse(site) as connection:
+        verdict = last_verdict(connection)
+    assert verdict is not None
+    _warn(verdict, verdict.warnings)
+    print_table(
+        ("table", "rows read", "set aside"), [(name, *counts) for name, counts in verdict.counts.items()]
+    )
+
+
+def print_period(site: Site, period: Period, run_id: str | None) -> None:
+    names = [name for name in RESULT_TABLES if SCOPE_OF_TABLE.get(name, period.scope) == period.scope]
+    with warehouse(site) as connection:
+        version, verdict = latest_version(connection, period), last_verdict(connection)
+        assert version is not None and verdict is not None
+        frames = version_frames(connection, version.number, names)
+        changes = query(connection, "FROM changes WHERE version = ?", version.number)
+        published = published_periods(connection)
+        if period.scope == "audit":
+            plans = current_frames(connection, ["kpis"], period.start, period.start)["kpis"].filter(
+                stage="plan"
+            )
+            frames["kpis"] = pl.concat([frames["kpis"], plans])
+    days = [date for date in days_from(period.start, 7) if Period("day", date) in published]
+    is_new = version.origin.run_id == run_id
+    title = {"week": "Week of", "day": "Day", "audit": "Audit of the week of"}[period.scope]
+    state = (
+        f"published as version {version.number}"
+        if is_new
+        else f"nothing changed, version {version.number} stands"
+    )
+    lines = [*{"week": _week, "day": _day, "audit": _audit}[period.scope](frames), *_solves(frames)]
+    warnings = frames["warnings"]["message"].to_list()
+    if is_new and len(changes):
+        people = changes["staff_id"].drop_nulls().n_unique()
+        cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
+        lines.append(f"{cases} changed, and {people} of the staff must be told (see changes).")
+        if period.scope == "week" and days:
+            warnings.append(f"Run these days again to follow the change: {', '.join(map(str, days))}.")
+    _warn(verdict, warnings)
+    click.echo(f"{title} {day_text(period.start)}: {state}.")
+    for line in (*lines, f"Report: {report_path(site, period)}"):
+        click.echo(f"  {line}")
+
+
+def print_risk(site: Site, date: dt.date) -> None:
+    with warehouse(site) as connection:
+        risk = current_frames(connection, ["day_risk"], date, date)["day_risk"]
+    rows = [
+        (
+            row["room_id"],
+            f"{row['overtime_probability']:.0%}",
+            f"{row['end_p50']:%H:%M}",
+            f"{row['end_p90']:%H:%M}",
+        )
+        for row in risk.sort("overtime_probability", descending=True).to_dicts()
+    ]
+    print_table(("room", "chance of overtime", "likely end", "end in 9 of 10"), rows)
+
+
+def _warn(verdict: Verdict, warnings: Iterable[str]) -> None:
+    set_aside = [f"Set aside: {fault}" for fault in verdict.rejected]
+    for line in (*_capped(set_aside, "rejected_rows"), *_capped(list(warnings), "warnings", 2 * MOST_LINES)):
+        click.echo(f"Warning: {line}", err=True)
+
+
+def _capped(lines: list[str], table: str, most: int = MOST_LINES) -> list[str]:
+    return (
+        lines if len(lines) <= most else [*lines[:most], f"... and {len(lines) - most} more (see {table})."]
+    )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _figures(frames: Frames, stage: str) -> dict[str, float]:
+    return dict(frames["kpis"].filter(stage=stage).select("name", "value").iter_rows())
+
+
+def _week(frames: Frames) -> Iterator[str]:
+    stages, figures = set(frames["solves"]["stage"]), _figures(frames, "plan")
+    if "beds" in stages:
+        blocks = _count(len(frames["block_plan"]), "block")
+        yield f"{_count(len(frames['admissions']), 'case')} admitted to {blocks}."
+    if stages - {"beds"}:
+        used = (
+            f", using {figures['room_utilisation']:.0%} of room time" if "room_utilisation" in figures else ""
+        )
+        yield f"{_count(len(frames['weekly_plan']), 'case')} planned{used}."
+    last = "plan" if "plan" in stages else "teams" if "teams" in stages else "beds"
+    yield from _left_out(frames, last)
+    yield from _overdue(frames, last)
+    for point in frames["team_front"].filter("is_chosen").to_dicts():
+        yield (
+            f"Nurse teams: point {point['point']} of {len(frames['team_front'])}, with "
+            f"{point['waiting_minutes']:,} minutes of waiting and affinity {point['affinity']:,}."
+        )
+
+
+def _overdue(frames: Frames, stage: str) -> Iterator[str]:
+    due = frames["case_details"].filter(pl.col("due_by") < pl.col("period") + pl.duration(days=7))
+    done = frames["admissions" if stage == "beds" else "weekly_plan"].join(due, on="case_id")
+    late, missed = len(done.filter(pl.col("date") > pl.col("due_by"))), len(due) - len(done)
+    if len(due) and stage != "teams":
+        yield f"Due by the week's end: {len(done) - late} on time, {late} late, {missed} not planned."
+
+
+def _day(frames: Frames) -> Iterator[str]:
+    schedule, roster, gaps = frames["daily_schedule"], frames["nurse_roster"], frames["staffing_gaps"]
+    rooms = _count(schedule["room_id"].drop_nulls().n_unique(), "room")
+    ending = "".join(f", ending at {end:%H:%M}" for end in schedule["room_out"].top_k(1))
+    yield f"{_count(len(schedule), 'case')} in {rooms}{ending}."
+    stages = set(frames["solves"]["stage"])
+    yield from _left_out(frames, "sequence" if "sequence" in stages else "nurses")
+    if "cost" in (figures := _figures(frames, "sequence")):
+        parts = (
+            f"{part} {figures[f'{part}_cost']:,.0f}" for part in ("vacant", "waiting", "overtime", "movement")
+        )
+        yield f"Cost {figures['cost']:,.0f}: {', '.join(parts)}."
+    if len(roster) or len(gaps):
+        breaks = _count(len(roster.filter(duty="break")), "break")
+        cover = f"{_count(len(gaps), 'staffing gap')}:" if len(gaps) else "no staffing gap."
+        yield f"{_count(roster['staff_id'].n_unique(), 'nurse')} rostered, with {breaks} and {cover}"
+    needs = [
+        f"  {gap['case_id']} needs {gap['missing']} more as {gap['duty']}, "
+        f"{gap['starts_at']:%H:%M}-{gap['ends_at']:%H:%M}"
+        for gap in gaps.to_dicts()
+    ]
+    yield from _capped(needs, "staffing_gaps")
+
+
+def _audit(frames: Frames) -> Iterator[str]:
+    violations = frames["violations"]["message"].to_list()
+    yield f"{_count(len(frames['case_details']), 'booked case')}, {_count(len(violations), 'violation')}."
+    yield from _capped([f"  {message}" for message in violations], "violations")
+    ours, theirs = _figures(frames, "plan"), _figures(frames, "audit")
+    if ours:
+        yield f"{'figure':<24}{'bookings':>14}{'our plan':>14}"
+    for name in (name for name in theirs if name in ours):
+        yield f"{name:<24}{round(theirs[name], 2):>14,.10g}{round(ours[name], 2):>14,.10g}"
+
+
+def _left_out(frames: Frames, stage: str) -> Iterator[str]:
+    reasons = Counter(frames["unscheduled"].filter(stage=stage)["reason"])
+    if reasons:
+        parts = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in reasons.most_common())
+        yield f"{reasons.total():,} left out: {parts}."
+
+
+def _solves(frames: Frames) -> Iterator[str]:
+    def text(row: dict) -> str:
+        gap = (
+            "best found" if row["gap"] is None else f"{row['objective']} within {row['gap']:.1%} of its bound"
+        )
+        return f"{row['stage']} {row['seconds']:.1f} s ({'optimal' if row['status'] == 'optimal' else gap})"
+
+    if solves := rows_of(frames, "solves"):
+        yield f"Solved: {', '.join(map(text, solves))}."

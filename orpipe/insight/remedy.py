@@ -1,0 +1,88 @@
+"""The smallest change that lets a case in, checked by solving the week with it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+
+from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.chain.weekly import WeeklyChain
+from orpipe.domain.entities import Case
+from orpipe.domain.hospital import Hospital
+from orpipe.domain.schedules import Admission, Placement, place
+from orpipe.domain.week import Week
+from orpipe.errors import InputError
+from orpipe.insight.changes import Change
+from orpipe.insight.openings import Opening, Openings
+
+_MOST_TRIED = 6
+
+
+@dataclass(frozen=True)
+class Remedy:
+    changes: tuple[Change, ...]
+    # Where the solver then puts the case.
+    result: Admission | Placement
+
+
+def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
+    """Among the changes that leave each case of `chain.published` where it is."""
+    hospital, settings = chain.week.hospital, chain.runner.settings
+    solve: Callable[[WeeklyChain], Sequence[Admission | Placement]]
+    if "plan" in settings.stages:
+        plan = [p for p in read_weekly_plan(chain.published) if p.case_id in hospital.cases]
+        openings = Openings(chain.week, plan, case, settings.plan.slot_minutes).smallest_first()
+        solve = _solve_plan
+    else:
+        plan = _back_to_back(chain.week, chain.published)
+        openings = [
+            o
+            for o in Openings(chain.week, plan, case, 1).smallest_first()
+            if _is_own(hospital, plan, case, o)
+        ]
+        solve = _solve_beds
+    kept = {(p.case_id, p.date) for p in plan}
+    for opening in openings[:_MOST_TRIED]:
+        changed = reduce(lambda so_far, change: change.apply(so_far), opening.changes, hospital)
+        cases = tuple(changed.cases[case_id] for case_id in [*(p.case_id for p in plan), case.case_id])
+        try:
+            done = solve(replace(chain, week=Week(changed, chain.week.monday, cases), left_out=()))
+        except InputError:
+            continue  # Its own booking does not fit this opening.
+        result = next((item for item in done if item.case_id == case.case_id), None)
+        if result and kept <= {(item.case_id, item.date) for item in done}:
+            return Remedy(opening.changes, result)
+    return None
+
+
+def _solve_plan(chain: WeeklyChain) -> Sequence[Placement]:
+    return read_weekly_plan(chain.plan({"block_plan": chain.published["block_plan"]}))
+
+
+def _solve_beds(chain: WeeklyChain) -> Sequence[Admission]:
+    return read_admissions(chain.beds({}))
+
+
+def _back_to_back(week: Week, published: Frames) -> list[Placement]:
+    """Admissions have no times. These show how full each room is."""
+    hospital, plan = week.hospital, []
+    free = {(date, s.room_id): s.open for date, sessions in week.sessions.items() for s in reversed(sessions)}
+    for a in read_admissions(published):
+        if a.case_id in hospital.cases and (a.date, a.room_id) in free:
+            start = free[a.date, a.room_id]
+            plan.append(
+                place(hospital, hospital.cases[a.case_id], a.date, a.room_id, a.surgeon_id, start, a.ward)
+            )
+            free[a.date, a.room_id] = plan[-1].room_out
+    return plan
+
+
+def _is_own(hospital: Hospital, plan: Sequence[Placement], case: Case, opening: Opening) -> bool:
+    """Whether the room-day is, or can become, a block of the case's specialty."""
+    date, room_id = opening.date, opening.session.room_id
+    if hospital.block_hours:
+        return any((b.room_id, b.specialty) == (room_id, case.specialty) for b in hospital.blocks(date))
+    return all(
+        hospital.cases[p.case_id].specialty == case.specialty
+        for p in plan
+        if (p.date, p.room_id) == (date, room_id)
+    )

@@ -1,0 +1,72 @@
+"""A run that judges the schedule in `bookings`."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from orpipe.chain.frames import Frames, outcome_rows, period_frames, read_blocks
+from orpipe.chain.parameters import context_rows
+from orpipe.chain.weekly import given_blocks
+from orpipe.domain.clock import monday_of
+from orpipe.domain.week import Week
+from orpipe.errors import InputError
+from orpipe.pipeline.commitments import read_commitments
+from orpipe.pipeline.job import Job
+from orpipe.pipeline.run import AUDIT, PARAMETERS, PeriodRun, Step
+from orpipe.stages.plan.problem import PlanProblem
+from orpipe.tables.inputs import BOOKINGS
+from orpipe.tables.schema import Row
+from orpipe.warehouse.connection import Connection
+from orpipe.warehouse.results import Period
+from orpipe.warehouse.versions import latest_version, version_frames
+
+
+class AuditRun(PeriodRun):
+    cause = "audit"
+
+    def __init__(self, job: Job, date: dt.date) -> None:
+        super().__init__(job, Period("audit", monday_of(date)))
+        if self.validated.get("bookings", BOOKINGS.frame()).is_empty():
+            raise InputError("There are no bookings to audit. Put the schedule in the inbox as `bookings`.")
+
+    def look(self, connection: Connection) -> None:
+        monday = self.period.start
+        self._commitments = read_commitments(connection, monday, self.validated)
+        ours = latest_version(connection, Period("week", monday))
+        self._ours = ours and ours.number
+        self._our_blocks = read_blocks(version_frames(connection, self._ours, ["block_plan"]))
+
+    @property
+    def context(self) -> object:
+        """The report sets our own plan beside the audit, so a new plan makes a new audit."""
+        return self._commitments.earlier, self._ours
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step]:
+        def depends_on(_: Frames) -> object:
+            return self.table_fingerprints(), self.context, self.settings.plan
+
+        return {PARAMETERS: self.parameters_step(self._context_rows), AUDIT: Step(depends_on, self._audit)}
+
+    @cached_property
+    def _week(self) -> Week:
+        hospital = self.parameters.hospital()
+        hospital = replace(hospital, stays=tuple(self._commitments.stays(hospital)))
+        taken = self._commitments.taken(hospital)
+        return Week(
+            hospital, self.period.start, tuple(c for c in hospital.cases.values() if c.case_id not in taken)
+        )
+
+    def _context_rows(self) -> dict[str, list[Row]]:
+        week, pins = self._week, self._week.hospital.pins
+        booked = [
+            case for case in week.waiting if case.case_id in pins and pins[case.case_id].date in week.days
+        ]
+        return context_rows(week.hospital, booked, week.days)
+
+    def _audit(self, _: Frames) -> Frames:
+        from orpipe.insight.audit import audit
+
+        problem = PlanProblem(self._week, self.settings.plan, given_blocks(self._week) or self._our_blocks)
+        return period_frames("audit", self.period.start, AUDIT, outcome_rows(audit(problem)))

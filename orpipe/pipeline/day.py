@@ -1,0 +1,149 @@
+"""A run of the daily stages."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.chain.daily import DailyChain
+from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
+from orpipe.chain.parameters import context_rows
+from orpipe.domain.clock import day_text, minute_of, monday_of
+from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.hospital import Hospital
+from orpipe.domain.rules import whole_case_stretches
+from orpipe.pipeline.departed import with_departed
+from orpipe.pipeline.job import Job
+from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step
+from orpipe.warehouse.connection import Connection
+from orpipe.warehouse.results import Period
+from orpipe.warehouse.versions import current_frames, latest_version, version_frames
+
+
+class DayRun(PeriodRun):
+    def __init__(self, job: Job, date: dt.date) -> None:
+        job.settings.require_stages("day")
+        self.date = date
+        super().__init__(job, Period("day", date))
+
+    def look(self, connection: Connection) -> None:
+        monday = monday_of(self.date)
+        has_weeks = self.settings.stages_of("week")
+        week = latest_version(connection, Period("week", monday)) if has_weeks else None
+        self.weekly = version_frames(
+            connection, week and week.number, ("admissions", "weekly_plan", "weekly_staff")
+        )
+        self._schedules = current_frames(connection, ["daily_schedule"])["daily_schedule"]
+        self._weeks_days = current_frames(
+            connection, ("daily_schedule", "nurse_roster"), monday, monday + dt.timedelta(days=6)
+        )
+
+    @property
+    def context(self) -> object:
+        """The day's part of its week."""
+        plan = self.weekly["weekly_plan"].filter(date=self.date).sort("case_id")
+        staff = self.weekly["weekly_staff"].join(plan, on="case_id", how="semi").sort("case_id", "staff_id")
+        admitted = (
+            None if "plan" in self.settings.stages else self.weekly["admissions"].filter(date=self.date)
+        )
+        return plan, staff, admitted
+
+    @cached_property
+    def hospital(self) -> Hospital:
+        return self.parameters.hospital()
+
+    @cached_property
+    def elsewhere(self) -> dict[str, dt.date]:
+        """The cases in other days' published schedules."""
+        return {
+            c: date for c, date in self._schedules.select("case_id", "date").iter_rows() if date != self.date
+        }
+
+    @cached_property
+    def chain(self) -> DailyChain:
+        return DailyChain(
+            self.hospital, self.date, self.runner, self.weekly, self._other_days(), self.elsewhere
+        )
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        return self.chain.cases
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        settings = self.settings
+        steps: dict[str, Step | None] = {PARAMETERS: self.day_parameters()}
+        if "sequence" in settings.stages:
+            steps["sequence"] = Step(
+                lambda earlier: (self.inputs, settings.sequence), lambda earlier: self.chain.sequence(earlier)
+            )
+        if "nurses" in settings.stages:
+            steps["nurses"] = Step(
+                lambda earlier: (self.inputs, settings.nurses, earlier.get("daily_schedule")),
+                lambda earlier: self.chain.nurses(earlier),
+            )
+        return steps | ({SIMULATION: self.simulation_step()} if "sequence" in settings.stages else {})
+
+    def day_parameters(self) -> Step:
+        return self.parameters_step(
+            lambda: context_rows(self.hospital, self.cases, [self.date]), self._warnings
+        )
+
+    @cached_property
+    def inputs(self) -> object:
+        """Only the day's own cases, so that the day outlives changes to the rest of the list."""
+        cases = sorted(self.cases, key=lambda case: case.case_id)
+        pins = [self.hospital.pins.get(case.case_id) for case in cases]
+        booked = [pin and (pin.start, pin.room_id, pin.staff) for pin in pins]
+        tables = self.table_fingerprints("proposals", "bookings", "beds", "blocks")
+        return cases, booked, self.chain.left_out, self.context, tables
+
+    def simulation_step(self) -> Step:
+        def depends_on(earlier: Frames) -> object:
+            history = self.stored["history"].fingerprint if "history" in self.stored else None
+            settings = (self.settings.sequence, self.settings.durations, self.settings.simulation)
+            return earlier["daily_schedule"], self.inputs, history, settings
+
+        return Step(depends_on, self._simulate)
+
+    def _simulate(self, earlier: Frames) -> Frames:
+        from orpipe.simulation.simulate import simulate
+
+        schedule = read_daily_schedule(earlier)
+        self.job.report(f"{SIMULATION}: replaying the day {self.settings.simulation.replays} times")
+        hospital = with_departed(self.hospital, schedule, earlier)
+        cases = tuple(hospital.cases[p.case_id] for p in schedule)
+        problem = replace(self.chain.sequence_problem(), hospital=hospital, cases=cases)
+        at = self.origin.repaired_at
+        now = None if at is None else minute_of(self.date, at)
+        outcome = simulate(problem, schedule, self.parameters.estimates, self.settings.simulation, now=now)
+        return self.chain.frames(SIMULATION, outcome)
+
+    def _other_days(self) -> Counter[str]:
+        """Minutes in cases on the week's other days: by their own schedules if published, else the plan."""
+        days = {name: frame.filter(pl.col("date") != self.date) for name, frame in self._weeks_days.items()}
+        scheduled, rostered = set(days["daily_schedule"]["date"]), set(days["nurse_roster"]["date"])
+        minutes: Counter[str] = Counter()
+        for busy in whole_case_stretches(p for p in read_weekly_plan(self.weekly) if p.date != self.date):
+            person = self.hospital.people.get(busy.who)
+            is_nurse = person is not None and person.role in ("nurse", "scrub_tech")
+            if busy.date not in (rostered if is_nurse else scheduled):
+                minutes[busy.who] += busy.end - busy.start
+        for p in read_daily_schedule(days):
+            minutes.update(dict.fromkeys(p.staff("anaesthetist"), p.minutes))
+            minutes.update({p.surgeon_id: p.closure - p.incision} if p.surgeon_id else {})
+        for stint in read_roster(days):
+            if stint.duty in NURSE_DUTIES:
+                minutes[stint.staff_id] += stint.end - stint.start
+        return minutes
+
+    def _warnings(self) -> list[str]:
+        twice = [
+            f"{case.case_id} is also in the schedule of {day_text(date)}. Run that day again."
+            for case in self.cases
+            if (date := self.elsewhere.get(case.case_id))
+        ]
+        return twice if self.hospital.sessions(self.date) else ["No room is open on this day.", *twice]

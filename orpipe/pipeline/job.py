@@ -1,0 +1,27 @@
+"""What one run of a site is given."""
+
+import datetime as dt
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from orpipe.settings import Settings
+from orpipe.settings.reading import read_settings
+from orpipe.site import Site
+
+
+@dataclass(frozen=True)
+class Job:
+    site: Site
+    run_id: str
+    report: Callable[[str], None] = lambda message: None
+    time_limit: float | None = None
+    fresh: bool = False
+
+    @cached_property
+    def settings(self) -> Settings:
+        self.site.require()
+        return read_settings(self.site.settings_file)
+
+    def now(self) -> dt.datetime:
+        return self.settings.schedule.now()

@@ -1,0 +1,174 @@
+"""A repair of a published day from its events."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.chain.daily import LEFT_THE_LIST
+from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
+from orpipe.chain.runner import stage_module
+from orpipe.domain.clock import day_text, minute_of
+from orpipe.domain.entities import Case
+from orpipe.domain.hospital import Hospital
+from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.errors import InputError
+from orpipe.pipeline.day import DayRun
+from orpipe.pipeline.departed import with_departed
+from orpipe.pipeline.job import Job
+from orpipe.pipeline.run import PARAMETERS, Step, in_step_order
+from orpipe.rescheduling.events import day_events
+from orpipe.solving.pool import release_workers
+from orpipe.tables.inputs import EVENTS
+from orpipe.tables.schema import SOURCE_ROW
+from orpipe.warehouse.connection import Connection
+from orpipe.warehouse.fingerprints import fingerprint
+from orpipe.warehouse.versions import Origin, latest_version, version_frames
+
+_DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details")
+
+
+class DayRepair(DayRun):
+    cause = "reschedule"
+
+    def __init__(self, job: Job, date: dt.date, at: dt.datetime | None) -> None:
+        """With no `at`: now if the day is today, else the moment of its last event."""
+        super().__init__(replace(job, fresh=False), date)
+        events = self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
+        self.at = at or self._default_moment(events)
+        self.now = minute_of(date, self.at)
+        self._events = events
+        self._applied = day_events(events, date, self.now).drop(SOURCE_ROW, strict=False)
+        last = self._before.origin.repaired_at
+        if last and self.at < last and not self.is_needless:
+            raise InputError(
+                f"{day_text(date)} was repaired at {last:%H:%M}, and the past does not move. "
+                "Give a moment that is not before that."
+            )
+
+    def look(self, connection: Connection) -> None:
+        super().look(connection)
+        self._before = self.require_published()
+        first = latest_version(connection, self.period, unrepaired=True)
+        self._published = version_frames(connection, self._before.number, _DAY_TABLES)
+        self._first = version_frames(connection, first and first.number, _DAY_TABLES)
+
+    @cached_property
+    def origin(self) -> Origin:
+        plain = self.origin_from_inputs()
+        return replace(
+            plain,
+            inputs_fingerprint=fingerprint(plain.inputs_fingerprint, self._applied),
+            repaired_at=self.at,
+        )
+
+    @cached_property
+    def is_needless(self) -> bool:
+        """Whether the day was published from these very inputs and events."""
+        was = self._before.origin
+        if was.repaired_at is None:
+            return (
+                self._applied.is_empty()
+                and was.inputs_fingerprint == self.origin_from_inputs().inputs_fingerprint
+            )
+        return was.inputs_fingerprint == self.origin.inputs_fingerprint
+
+    def stands(self, step: str) -> bool:
+        return self.is_needless
+
+    @cached_property
+    def hospital(self) -> Hospital:
+        reported = set(self._applied["case_id"].drop_nulls())
+        hospital = self.parameters.hospital()
+        # The first version has the times that a case was expected to take, before any delay.
+        for frames in (self._first, self._published):
+            begun = {p.case_id for p in self._schedule if p.room_in < self.now} | reported
+            hospital = with_departed(
+                hospital, (p for p in read_daily_schedule(frames) if p.case_id in begun), frames
+            )
+        return hospital
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        added = self._applied.filter(kind="added")["case_id"].drop_nulls()
+        return self._known([*(case.case_id for case in self._days_cases), *added])
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        if self.is_needless:
+            return dict.fromkeys(in_step_order(self._before.results))
+
+        def depends_on(_: Frames) -> object:
+            return self.inputs, self._applied, self.settings.sequence, self.settings.nurses
+
+        steps = {
+            PARAMETERS: self.day_parameters(),
+            "sequence": Step(depends_on, lambda _: self._repaired["sequence"]),
+        }
+        if "nurses" in self.settings.stages:
+            steps["nurses"] = Step(depends_on, lambda _: self._repaired["nurses"])
+        return steps
+
+    @property
+    def assumptions(self) -> object:
+        return self.at
+
+    @cached_property
+    def _schedule(self) -> tuple[Placement, ...]:
+        return read_daily_schedule(self._published)
+
+    @cached_property
+    def _days_cases(self) -> tuple[Case, ...]:
+        """Those in the schedule, and those that it left out and no other day has taken since."""
+        moved = {row.case_id for row in read_weekly_plan(self.weekly) if row.date != self.date}
+        free = [
+            c for c in self._published["unscheduled"]["case_id"] if c not in self.elsewhere and c not in moved
+        ]
+        ruled_out = {case.case_id for case in self.chain.left_out}
+        return self._known([*(p.case_id for p in self._schedule), *(c for c in free if c not in ruled_out)])
+
+    def _known(self, case_ids: list[str]) -> tuple[Case, ...]:
+        return tuple(self.hospital.cases[c] for c in dict.fromkeys(case_ids) if c in self.hospital.cases)
+
+    @cached_property
+    def _repaired(self) -> dict[str, Frames]:
+        from orpipe.rescheduling import repair
+
+        stages = ["sequence", *(["nurses"] if "nurses" in self.settings.stages else [])]
+        for stage in stages:
+            stage_module(stage).warm_up()
+        problem = replace(self.chain.sequence_problem(), cases=self._days_cases)
+        schedule = tuple(p for p in self._schedule if p.case_id in self.hospital.cases)
+        try:
+            repaired = repair.repair(
+                problem,
+                self.settings.nurses if "nurses" in stages else None,
+                self.now,
+                self._events,
+                self.file_of("events"),
+                schedule,
+                read_roster(self._published),
+                self.runner.deadline("repair", repair.default_time_limit(problem)),
+                first=read_daily_schedule(self._first),
+            )
+        finally:
+            release_workers()
+        gone = [LeftOut(p.case_id, "left_list", LEFT_THE_LIST) for p in self._schedule if p not in schedule]
+        return {
+            stage: self.chain.frames(
+                stage,
+                self.runner.recorded(outcome, repaired.seconds[stage], gone if stage == "sequence" else ()),
+            )
+            for stage, outcome in repaired.outcomes.items()
+        }
+
+    def _default_moment(self, events: pl.DataFrame) -> dt.datetime:
+        now = self.job.now().replace(second=0, microsecond=0)
+        moments = events.filter(pl.col("at").dt.date() == self.date)["at"].to_list()
+        earliest = [
+            dt.datetime.combine(self.date, dt.time()),
+            *filter(None, [self._before.origin.repaired_at]),
+        ]
+        return max([*earliest, *moments, *([now] if now.date() == self.date else [])])
