@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# uv is much faster. pip takes over where uv cannot reach the package index that pip is set up for.
+install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
+	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
+
+.PHONY: demo test lint bench docs
+
+demo: .venv/installed
+	$(BIN)/orpipe demo
+
+test: .venv/installed-dev
+	$(BIN)/python -m orpipe.chain.warming
+	$(BIN)/python -m pytest -n 2 --dist worksteal -q $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	.ci/static
+
+bench: .venv/installed-dev
+	$(BIN)/python -m benchmarks $(ARGS)
+	$(BIN)/python -m benchmarks.commands
+
+docs: .venv/installed-dev
+	$(BIN)/python docs/generate.py
+
+.venv/created:
+	@$(PYTHON) -c 'import sys; sys.exit("orpipe needs Python 3.11 or later." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	@touch $@
+
+.venv/installed: .venv/created pyproject.toml constraints.txt
+	$(call install,.)
+	@touch $@
+
+.venv/installed-dev: .venv/created pyproject.toml constraints.txt
+	$(call install,'.[dev]')
+	@touch $@ .venv/installed
