@@ -8,6 +8,7 @@ from orpipe.tables.schema import Column, Kind, Table
 
 Expectation = dict[str, Any]
 
+_SOMETIMES_EMPTY = (("proposals", "surgery_minutes"), ("blocks", "specialty"))
 _EXAMPLES = {
     Kind.TEXT: "plain text of at most 1,000 characters, from a cell that the spreadsheet has not spoilt",
     Kind.LIST: "names like OR1|OR2",
@@ -34,7 +35,7 @@ def declared(table: Table) -> Iterator[Expectation]:
     hours = [column.name for column in table.columns if column.kind is Kind.TIME and column.required]
     for column in table.columns:
         # These may be empty, and have rules of their own.
-        is_exempt = column.name in hours or (table.name, column.name) == ("proposals", "surgery_minutes")
+        is_exempt = column.name in hours or (table.name, column.name) in _SOMETIMES_EMPTY
         yield from _column(column, column.required and not is_exempt, is_end=column.name in hours[1:])
     if table.key:
         yield from _key(table)

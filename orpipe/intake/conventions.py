@@ -8,7 +8,9 @@ import polars as pl
 from orpipe.settings.sources import DateOrder
 
 # A date such as 03/06/2020, perhaps after a weekday or before a time.
-NUMERIC_DATE = r"^(?:[^\W\d]+\.?,? )?(\d{1,2})(?:[/.-]|\. )(\d{1,2})(?:[/.-]|\. )(\d{4}|\d{2})(?:\D|$)"
+NUMERIC_DATE = (
+    r"^(?:[^\W\d]+\.?,? )?([0-9]{1,2})(?:[/.-]|\. )([0-9]{1,2})(?:[/.-]|\. )([0-9]{4}|[0-9]{2})(?:\D|$)"
+)
 # A number such as 1.250, whose mark may be the decimal one or stand between thousands.
 OPEN_NUMBER = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
 
@@ -16,6 +18,7 @@ OPEN_NUMBER = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
 def date_orders(columns: Iterable[pl.Series]) -> set[DateOrder]:
     """The orders that some date proves. None or several leave the question open."""
     texts = {text for cells in columns for text in _date_parts(cells)}
+    texts = {text for text in texts if not re.fullmatch(r"\d+\.\d\d\.00", text)}  # a time, as in 08.30.00
     dates = [found.groups() for text in texts if (found := re.match(NUMERIC_DATE, text))]
     orders: set[DateOrder] = set()
     for first, second, _ in dates:
@@ -29,6 +32,15 @@ def date_orders(columns: Iterable[pl.Series]) -> set[DateOrder]:
         if len(firsts) < len(lasts):
             orders.add("ymd")
     return orders
+
+
+def is_half_converted(cells: pl.Series) -> bool:
+    """What Excel leaves when it opens dates in the other order: it converts only those that it can."""
+    texts = cells.str.extract_groups(NUMERIC_DATE).struct.unnest().drop_nulls()
+    if texts.is_empty() or texts.select((pl.max_horizontal(pl.nth(0, 1).cast(int)) <= 12).any()).item():
+        return False
+    days = cells.str.extract(r"^\d{4}-\d\d-([0-9]{2})").drop_nulls().cast(pl.Int64)
+    return len(days) > 0 and (days <= 12).all()
 
 
 def _date_parts(cells: pl.Series) -> pl.Series:

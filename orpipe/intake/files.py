@@ -18,6 +18,7 @@ from orpipe.intake.raw import RawTable
 from orpipe.intake.settling import settled_stamps, stamp
 from orpipe.intake.workbooks import Workbook, is_workbook
 from orpipe.settings import Settings
+from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
 
 
@@ -30,7 +31,7 @@ class Inbox:
 
     def read(self, name: str) -> RawTable | None:
         source = source_of(self._settings, name)
-        found = [raw for path in self._candidates[name] if (raw := self._read(name, path))]
+        found = self._found(name)
         # An empty template gives way to the export that was put beside it.
         filled = [raw for raw in found if not raw.frame.is_empty()] or found[:1]
         if len(filled) > 1:
@@ -52,17 +53,28 @@ class Inbox:
             if isinstance(content, Workbook):
                 titles |= {f"{path.name} [{sheet}]": sheet for sheet in content.sheets}
                 titles[path.name] = path.stem
-        mapped = {
-            self._label(p) for n, s in self._settings.sources.items() if s.file for p in self._mapped(n)
-        }
+        sources = self._settings.sources
+        mapped = all_candidates(self._folder, self._settings, [n for n in sources if sources[n].file])
         for label, title in titles.items():
             key, wanted = header_key(title), header_key(name)
             is_alike = wanted in key or difflib.SequenceMatcher(None, key, wanted).ratio() >= 0.8
-            if is_alike and label not in mapped:
+            if is_alike and label not in map(self._label, mapped):
                 yield f"{label} is not read. If it holds {name}, rename it, or map it under [sources.{name}]."
 
-    def _mapped(self, name: str) -> list[Path]:
-        return candidates(self._folder, self._settings, name)
+    def _found(self, name: str) -> list[RawTable]:
+        paths = self._candidates[name]
+        own = [path for path in paths if source_of(self._settings, name).file or is_named(path, name)]
+        found = [raw for path in own if (raw := self._read(name, path))]
+        is_supplied = any(not raw.frame.is_empty() for raw in found)
+        for path in paths:
+            try:
+                if path not in own and isinstance(book := self._content(path), Workbook):
+                    found += filter(None, [self._read_workbook(name, book, is_its_own=False)])
+            except InputError:
+                # Beside the table's own file, a sheet that only shares its name is something else.
+                if not is_supplied:
+                    raise
+        return found
 
     def _label(self, path: Path) -> str:
         # A name that is not valid Unicode could not be stored or printed.
@@ -71,17 +83,16 @@ class Inbox:
     def _read(self, name: str, path: Path) -> RawTable | None:
         source = source_of(self._settings, name)
         content, file = self._content(path), self._label(path)
-        is_its_own = source.file is not None or is_named(path, name)
         if isinstance(content, Workbook):
-            return self._read_workbook(name, content, is_its_own)
-        if not is_its_own:
-            return None
+            return self._read_workbook(name, content, is_its_own=True)
         if content.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
             return raw_from_grid(name, _parquet(content, file, most_rows(name)), source)
-        wanted = {header_key(header) for header in wanted_headers(INPUT_TABLES[name], source).values()}
-        return raw_from_grid(
-            name, read_delimited(content, file, source.encoding, wanted, most_rows(name)), source
-        )
+        table = INPUT_TABLES[name]
+        wanted = {header_key(header) for header in wanted_headers(table, source).values()}
+        grid = read_delimited(content, file, source.encoding, wanted, most_rows(name))
+        # The mapping describes the export, not the empty template that may lie beside it.
+        is_template = grid.head() == [list(table.schema)]
+        return raw_from_grid(name, grid, SourceSettings() if is_template else source)
 
     def _read_workbook(self, name: str, book: Workbook, is_its_own: bool) -> RawTable | None:
         source = source_of(self._settings, name)
@@ -98,17 +109,19 @@ class Inbox:
         for sheet in named or book.sheets:
             try:
                 grid = book.grid(sheet, most_rows(name))
-                if named or not grid.cells.is_empty():
+                if not grid.cells.is_empty():
                     fitting[sheet] = raw_from_grid(name, grid, source)
             except InputError as error:
                 errors.append(error)
         if len(fitting) > 1:
             message = f"Several sheets could be {name}. {choose} {', '.join(fitting)}."
             raise InputError(Fault(message, book.file, rule="file"))
-        if not fitting:
-            empty = InputError(Fault("The workbook is empty. Export it again.", book.file, rule="format"))
-            raise errors[0] if errors else empty
-        return next(iter(fitting.values()))
+        if not fitting and errors:
+            raise errors[0]
+        if not fitting and is_its_own:
+            message = "The sheet is empty. Export it again, or give it a header row."
+            raise InputError(Fault(message, book.file, rule="format"))
+        return next(iter(fitting.values()), None)
 
     def _content(self, path: Path) -> bytes | Workbook:
         if path not in self._contents:

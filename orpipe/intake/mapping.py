@@ -8,7 +8,7 @@ import polars as pl
 
 from orpipe.errors import Fault, InputError
 from orpipe.intake.cells import column_text, tidy, value_text
-from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER, date_orders, decimal_marks
+from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER, date_orders, decimal_marks, is_half_converted
 from orpipe.intake.grid import HEAD_ROWS, Grid
 from orpipe.intake.headers import header_row, match_columns, near_misses, wanted_headers
 from orpipe.intake.limits import most_rows, require_within
@@ -23,6 +23,8 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _FOOTER = re.compile(
     r"\(?\d+ (rows?|records?)\b.*|page \d+.*|(total|printed|generated|exported|end of)\b.*|```", re.IGNORECASE
 )
+# Hours are not among them: that row must be refused, since the numbers under it would be misread.
+_UNIT = re.compile(r"[(\[]?(-|mins?|minutes|days|hh?:mm|date|time|[$€£]|[dmy/.-]{8,10})[)\]]?", re.IGNORECASE)
 _MISSHAPEN = "misshapen"
 
 
@@ -44,13 +46,20 @@ def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
     _require_whole(frame, grid, above)
     misshapen_rows = frame.filter(_MISSHAPEN)[SOURCE_ROW].to_list()
     frame = frame.with_columns(pl.when(~pl.col(_MISSHAPEN)).then(pl.col(c)).alias(c) for c in positions)
+    dated = _of_kinds(table, frame, _DATED)
     warnings = [*near_misses(table, source, header, positions), *_encoding_doubt(name, grid, frame)]
+    warnings += [
+        f"In the column {headers[cells.name]!r}, only dates up to the 12th are real dates and the rest are "
+        "text, so Excel may have swapped their day and month. Check them against the original export."
+        for cells in dated
+        if grid.separator is None and is_half_converted(cells)
+    ]
     raw = RawTable(
         name,
         grid.file,
         frame.drop(_MISSHAPEN),
         headers,
-        source.date_order or _date_order(_of_kinds(table, frame, _DATED), body),
+        source.date_order or _date_order(dated, body),
         source.decimal_mark or _decimal_mark(_of_kinds(table, frame, _NUMERIC), grid),
         misshapen_rows,
         [f"{grid.file}: {warning}" for warning in warnings],
@@ -63,8 +72,6 @@ def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list
     """How many rows lie above the data, and the header."""
     if grid.header is not None:
         return 0, grid.header
-    if grid.cells.is_empty():
-        raise InputError(Fault("The sheet is empty. Give it a header row, or remove it.", grid.file))
     head = grid.head()
     index = header_row(head, wanted_headers(table, source).values())
     return index + 1, head[index] if grid.row_widths is None else head[index][: grid.row_widths[index]]
@@ -87,7 +94,7 @@ def _misshapen(grid: Grid, above: int, header: Sequence[str], positions: Mapping
 
 
 def _data_rows(frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid) -> pl.DataFrame:
-    """Without empty rows, ruled lines, repeats of the header, and a report's totals and footer."""
+    """Without empty rows, ruled lines, repeats of the header, a row of units, totals and a footer."""
     is_blank = pl.all_horizontal(pl.col(c).is_null() | pl.col(c).str.starts_with("--") for c in headers)
     is_header = pl.all_horizontal(pl.col(c).eq_missing(header) for c, header in headers.items())
     if frame[_MISSHAPEN].any():
@@ -95,6 +102,9 @@ def _data_rows(frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid) -> p
         has_text = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"[^\s\x00-\x1f-]"))).to_series()
         is_blank &= ~(pl.col(_MISSHAPEN) & has_text.fill_null(False).tail(frame.height))
     frame = frame.filter(~is_blank & ~is_header)
+    first = frame.select(list(headers)).head(1).rows()
+    if first and not frame[_MISSHAPEN][0] and all(_UNIT.fullmatch(cell) for cell in first[0] if cell):
+        frame = frame.slice(1)
     while grid.header is None and frame.height and _is_footer(grid.cells.row(frame[SOURCE_ROW][-1] - 1)):
         frame = frame.head(-1)
     return frame
@@ -132,9 +142,10 @@ def _date_order(used: Sequence[pl.Series], body: pl.DataFrame) -> DateOrder | No
 
 
 def _decimal_mark(used: Sequence[pl.Series], grid: Grid) -> str | None:
-    if grid.separator is None:
-        return "."
-    marks = decimal_marks(used) or ({"."} if grid.separator == "," else set())
+    marks = decimal_marks(used)
+    # A typed number is written with a point, and a comma that separates cells is not a decimal mark.
+    if grid.separator is None or (grid.separator == "," and not marks):
+        marks.add(".")
     return marks.pop() if len(marks) == 1 else None
 
 

@@ -17,7 +17,7 @@ from orpipe.intake.limits import MEGABYTE, MOST_CELLS, MOST_UNPACKED_BYTES, requ
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Excel keeps a time or a duration as a moment just after the start of its calendar.
-_EARLY_MOMENT = r"^(1899-12-31|1900-01-0\d|1904-01-0\d) (\d\d)(:\d\d:\d\d)"
+_EARLY_MOMENT = r"^(1899-12-31|1900-01-0\d|1904-01-0\d) ([0-9]{2})(:\d\d:\d\d)"
 _DAYS_ELAPSED = {
     "1899-12-31": 0,
     **{f"1900-01-0{day}": day for day in range(1, 10)},

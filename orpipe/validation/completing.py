@@ -18,7 +18,8 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     if name == "bookings":
         listed = known.parameter("listed_case_ids")
         good = good if listed is None else good.filter(pl.col("case_id").is_in(listed))
-        good = good.with_columns(_among("staff", known.people))
+        named = [s for t in ("proposals", "surgeon_times") for s in known.accepted_names(t, "surgeon_id")]
+        good = good.with_columns(_among("staff", [*known.names("staff", "staff_id"), *named]))
     return good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
 
 

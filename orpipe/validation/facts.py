@@ -29,7 +29,7 @@ class Known:
         return self.rows(table)[column].drop_nulls().unique().to_list()
 
     def accepted_names(self, table: str, column: str) -> list[str]:
-        return self.accepted[table][column].unique().to_list() if table in self.accepted else []
+        return self.accepted[table][column].drop_nulls().unique().to_list() if table in self.accepted else []
 
     def staff(self, *roles: str) -> list[str]:
         return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
@@ -108,18 +108,21 @@ def _unknown(column: str, names: list[str]) -> pl.Expr:
     return pl.when(strangers.list.len() > 0).then(strangers.list.join(", "))
 
 
-def _room_hours(start: str, end: str) -> Callable[[pl.DataFrame, Known], Facts]:
-    def facts(frame: pl.DataFrame, _: Known) -> Facts:
-        # A row whose hours make no sense would otherwise also overlap its neighbours.
-        is_odd = (
-            (pl.col(end) <= pl.col(start)) & (pl.col(end) > 0) & (length(start, end) > LONGEST_NIGHT_MINUTES)
-        )
-        sound = frame.filter(pl.col("repeats_row").is_null() & ~is_odd.fill_null(False))
-        return hours_facts("room_id", start, end) | {
-            "overlaps_row": _by_row(overlapped_rows(sound, start, end))
-        }
+def _rooms(frame: pl.DataFrame, _: Known) -> Facts:
+    return _room_hours(frame, "open", "close")
 
-    return facts
+
+def _blocks(frame: pl.DataFrame, _: Known) -> Facts:
+    is_unowned = pl.col("start").is_not_null() & pl.col("specialty").is_null()
+    return _room_hours(frame, "start", "end") | {"missing_specialty": pl.when(is_unowned).then(True)}
+
+
+def _room_hours(frame: pl.DataFrame, start: str, end: str) -> Facts:
+    facts = hours_facts("room_id", start, end)
+    # A row whose hours make no sense would otherwise also overlap its neighbours.
+    is_sensible = facts["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
+    sound = frame.filter(pl.col("repeats_row").is_null() & is_sensible)
+    return facts | {"overlaps_row": _by_row(overlapped_rows(sound, start, end))}
 
 
 def _availability(_: pl.DataFrame, __: Known) -> Facts:
@@ -209,8 +212,8 @@ def _events(_: pl.DataFrame, __: Known) -> Facts:
 
 
 _FACTS: dict[str, Callable[[pl.DataFrame, Known], Facts]] = {
-    "rooms": _room_hours("open", "close"),
-    "blocks": _room_hours("start", "end"),
+    "rooms": _rooms,
+    "blocks": _blocks,
     "availability": _availability,
     "staff": _staff,
     "skills": _skills,

@@ -4,6 +4,7 @@ import datetime as dt
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER
 from orpipe.intake.limits import MOST_CELL_CHARACTERS
 from orpipe.intake.raw import RawTable
 from orpipe.settings.schedule import ScheduleSettings
+from orpipe.settings.sources import DateOrder
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Column, Kind
 from orpipe.validation.values import dates, numbers, times, words
@@ -25,7 +27,8 @@ _NO_HOURS = r"(?i)^(closed|off|day off|leave|on leave|annual leave|absent|holida
 # A spreadsheet's error, or a long identifier that it rounded to 1.23457E+11.
 _SPOILT = r"^(#(N/A|NAME\?|(ERROR|REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)|\d[.,]\d+E\+\d\d)$"
 _CLOCK_PART = r"(?:^|[ ,]+|\B[Tt])\d{1,2}:\d\d.*"
-_NUMBER_READERS = {
+_NAMING = (Kind.TEXT, Kind.LIST)
+_NUMBER_READERS: dict[Kind, Callable[[str, str], float]] = {
     Kind.NUMBER: numbers.number,
     Kind.INTEGER: numbers.whole_number,
     Kind.MINUTES: numbers.duration,
@@ -38,19 +41,22 @@ def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
 
     Lists are still text, since splitting them needs the names in other tables.
     """
+    table = INPUT_TABLES[raw.name]
     columns: dict[str, pl.Series] = {SOURCE_ROW: raw.frame[SOURCE_ROW]}
+    # NA may be someone's initials, unless the file also writes it for a missing number or date.
+    typed = [c.name for c in table.columns if c.kind not in _NAMING and c.name in raw.frame.columns]
+    no_text = [*_NO_TEXT, "NA"] if any((raw.frame[name] == "NA").any() for name in typed) else _NO_TEXT
     # A log's times may lean on its date, so that comes first.
-    for column in sorted(INPUT_TABLES[raw.name].columns, key=lambda c: c.kind is Kind.TIMESTAMP):
+    for column in sorted(table.columns, key=lambda c: c.kind is Kind.TIMESTAMP):
         if column.name not in raw.frame.columns:
             dtype = pl.String() if column.kind is Kind.LIST else column.dtype
             columns[column.name] = pl.repeat(None, raw.frame.height, dtype=dtype, eager=True)
             continue
-        text = _given(raw.frame[column.name], column)
-        if column.kind in (Kind.TEXT, Kind.LIST):
+        text = _given(raw.frame[column.name], column, no_text)
+        if column.kind in _NAMING:
             result = _names(text, column)
         elif column.kind in _NUMBER_READERS:
-            reader = partial(_NUMBER_READERS[column.kind], decimal_mark=raw.decimal_mark or ".")
-            result = _read(text, lambda cell, read=reader: (read(cell),), value=column.dtype)
+            result = _numbers(text, column, raw.decimal_mark or ".")
         else:
             result = _temporal(_moments(text, raw, column), column, schedule, columns)
         columns[column.name] = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
@@ -93,12 +99,12 @@ def _has_two_readings(text: str) -> bool:
     if found is None:
         return False
     low, high = sorted((int(found[1]), int(found[2])))
-    return 1 <= low <= 12 and high <= 31 and low != high and found[3] not in ("9999", "1900")
+    return 1 <= low <= 12 and high <= 31 and low != high and found[3] not in ("9999", "1900", "1899")
 
 
-def _given(text: pl.Series, column: Column) -> pl.Series:
+def _given(text: pl.Series, column: Column, no_text: list[str]) -> pl.Series:
     """Null for each way of writing "nothing"."""
-    is_empty = text.is_in(_NO_TEXT if column.kind in (Kind.TEXT, Kind.LIST) else _NO_VALUE)
+    is_empty = text.is_in(no_text if column.kind in _NAMING else _NO_VALUE)
     if column.kind is Kind.TIME:
         is_empty |= text.str.contains(_NO_HOURS)
     return pl.select(pl.when(~is_empty).then(text).alias("text")).to_series()
@@ -127,43 +133,52 @@ def _names(text: pl.Series, column: Column) -> pl.DataFrame:
     return pl.DataFrame({"value": value, "failed": failed.fill_null(False)})
 
 
+def _numbers(text: pl.Series, column: Column, decimal_mark: str) -> pl.DataFrame:
+    return _read(text, lambda cell: (_NUMBER_READERS[column.kind](cell, decimal_mark),), value=column.dtype)
+
+
 def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
     """Weekday, date, minute and offset. Dates and times are read apart, since each half repeats."""
-
-    def read_date(cell: str) -> tuple[str | None, dt.date | None, int | None, bool]:
-        if column.kind is Kind.DAY and (weekday := dates.weekday(cell)):
-            return weekday, None, None, False
-        try:
-            date, clock = dates.moment(cell, raw.date_order or "dmy")
-        except ValueError:
-            if column.kind in (Kind.TIME, Kind.TIMESTAMP) and len(cell) <= len("12 midnight"):
-                return None, None, times.clock(cell).minute, False
-            if raw.date_order is not None:
-                raise
-            date, clock = dates.moment(cell, "mdy")
-        return None, date, clock.minute if clock else None, date is None
-
     before = text.str.replace(_CLOCK_PART, "")
-    after = (
-        text.str.strip_prefix(before).str.strip_chars_start(" ,Tt").str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
-    )
-    day = _read(
-        before.replace("", None),
-        read_date,
-        weekday=pl.String,
-        date=pl.Date,
-        early=pl.Int64,
-        is_none=pl.Boolean,
-    )
-    time = _read(after.replace("", None), times.clock, minute=pl.Int64, offset=pl.Int64)
+    after = text.str.strip_prefix(before).str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
+    day_parts = {"weekday": pl.String, "date": pl.Date, "early": pl.Int64}
+    day = _read(before.replace("", None), partial(_day_part, raw.date_order, column.kind), **day_parts)
+    time = _read(after.replace("", None), _time_part, minute=pl.Int64, offset=pl.Int64)
+    minute = pl.coalesce("minute", "early")
+    is_placeholder = before.ne("") & day.select(pl.all_horizontal(pl.col(*day_parts).is_null())).to_series()
+    is_empty = pl.lit(is_placeholder & ~day["failed"] & (column.kind is not Kind.TIME))
+    if column.kind is Kind.TIMESTAMP:
+        is_empty &= minute.fill_null(0) == 0
     return day.with_columns(time.drop("failed")).select(
         "weekday",
         "date",
         "offset",
-        minute=pl.coalesce("minute", "early"),
+        minute=minute,
         failed=pl.col("failed") | time["failed"] | (pl.col("minute") + pl.col("early")).is_not_null(),
-        is_given=text.is_not_null() & ~pl.col("is_none").fill_null(False),
+        is_given=pl.lit(text.is_not_null()) & ~is_empty,
     )
+
+
+def _day_part(
+    order: DateOrder | None, kind: Kind, text: str
+) -> tuple[str | None, dt.date | None, int | None]:
+    """The weekday, date and minute in what precedes any time with a colon."""
+    if kind is Kind.DAY and (weekday := dates.weekday(text)):
+        return weekday, None, None
+    if kind is Kind.TIME or (kind is Kind.TIMESTAMP and not re.match(NUMERIC_DATE, text)):
+        with suppress(ValueError):
+            return None, None, times.clock(text).minute
+    try:
+        date, clock = dates.moment(text, order or "dmy")
+    except ValueError:
+        # An open order is reported once, by open_questions, and not again in each cell.
+        date, clock = dates.moment(text, order or "mdy")
+    return None, date, clock.minute if clock else None
+
+
+def _time_part(text: str) -> times.Clock:
+    # Seconds tell an ISO time's offset from a span of hours.
+    return times.clock(re.sub(r"^t(\d\d:\d\d)-", r"\1:00-", text).lstrip(" ,t"))
 
 
 def _temporal(

@@ -35,8 +35,11 @@ _MONTH_NAMES = (
 )
 _SERIAL_EPOCH = dt.date(1899, 12, 30)
 _YEARS = range(1950, 2200)
-# What databases write for "no date".
-_NO_DATE = re.compile(r".*\b9999\b.*|0000-00-00|0?1.0?1.(1900|1753|0001)|(1900|1753|0001)-01-01|1899-12-30")
+# What databases write for "no date", or put before a bare time.
+_NO_DATE = re.compile(
+    r"0000-00-00|9999-12-31|1899-12-3[01]|(1900|1753|0001)-01-01"
+    r"|(31.12|12.31).9999|(3[01].12|12.3[01]).1899|0?[01].0?[01].(1900|1753|0001)"
+)
 
 
 def weekday(text: str) -> str | None:
@@ -90,6 +93,8 @@ def _fields(parts: list[str], order: DateOrder) -> tuple[str, str, str]:
     month = _month(second) if is_named else second
     if len(first) == 4 or (order == "ymd" and len(third) <= 2):
         return first, month, third
+    if order == "ymd" and not is_named:
+        raise ValueError(parts)
     return (third, first, second) if order == "mdy" and not is_named else (third, month, first)
 
 

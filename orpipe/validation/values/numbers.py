@@ -20,6 +20,8 @@ def number(text: str, decimal_mark: str) -> float:
     text = re.sub(_CURRENCY, "", text).replace("−", "-").strip()
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1].strip()}"
+    elif text.endswith("-"):
+        text = f"-{text[:-1]}"
     sign, digits = (text[0], text[1:].strip()) if text.startswith(("+", "-")) else ("", text)
     thousands = "." if decimal_mark == "," else ","
     for group, mark in ((thousands, decimal_mark), (" ", ".,"), ("'\u2019", ".,")):

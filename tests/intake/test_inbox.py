@@ -1,0 +1,163 @@
+"""Finding files, mapping their columns, and leaving alone those that are being written."""
+
+import datetime as dt
+import json
+import subprocess
+import sys
+import time
+
+import polars as pl
+import pytest
+
+from orpipe.errors import InputError
+from orpipe.intake import settling
+from orpipe.intake.raw import RawTable
+from orpipe.intake.reading import inbox_signature, read_tables
+from orpipe.settings import Settings
+from orpipe.settings.reading import parse_settings
+from orpipe.tables.inputs import INPUT_TABLES, PROPOSALS
+from orpipe.validation.typed import typed_tables
+from tests.intake.inboxes import LONG_AGO, put, raw, refusal, typed, workbook
+
+CASES = "case_id,specialty,surgery_minutes\nP1,ent,60\n"
+LOG = "Encounter,Patient,Service,Booked,Scheduled,Suite\n1,Jane Doe,ENT,60,01/13/22 01:30 PM,2\n"
+MAPPED = {"case_id": "encounter", "specialty": "Service", "surgery_minutes": "Booked"}
+
+
+def test_one_file_feeds_several_tables_and_one_column_several_columns(tmp_path):
+    put(tmp_path, "log.csv", LOG)
+    pins = {"case_id": "Encounter", "date": "Scheduled", "start": "Scheduled", "room_id": "Suite"}
+    constants = {"priority": 2, "rooms": [2, "3"], "not_before": dt.date(2022, 1, 1)}
+    sources = {
+        "proposals": {"file": "log.csv", "columns": MAPPED, "constants": constants},
+        "bookings": {"file": "LOG.csv", "columns": pins},
+    }
+    settings = parse_settings({"sources": sources})
+    tables = typed_tables(read_tables(tmp_path, settings, sources), settings)
+    assert tables["proposals"].select(*constants).rows() == [(2, ["2", "3"], dt.date(2022, 1, 1))]
+    assert tables["bookings"].rows() == [("1", dt.date(2022, 1, 13), 810, "2", None, 2)]
+
+
+def test_a_raw_table_is_text_holds_no_unmapped_column_and_survives_storage(tmp_path):
+    put(tmp_path, "proposals.csv", LOG)
+    table = raw(tmp_path, columns=MAPPED)
+    assert table.frame.schema == {**dict.fromkeys(MAPPED, pl.String), "source_row": pl.Int64}
+    stored = json.dumps(table.details())
+    assert "Jane" not in stored + str(table.frame.rows())
+    assert RawTable.restore("proposals", table.frame, json.loads(stored)).details() == table.details()
+
+
+def test_a_pattern_takes_the_newest_finished_match(tmp_path):
+    put(tmp_path, "WL_b.csv", CASES)
+    put(tmp_path, "WL_a.csv", CASES.replace("P1", "P2"), at=LONG_AGO + 1)
+    put(tmp_path, "WL_c.csv.part", "case", at=LONG_AGO + 2)
+    assert typed(tmp_path, file="wl_*")["case_id"].to_list() == ["P2"]
+
+
+def test_a_missing_column_gets_the_nearest_header_and_the_mapping(tmp_path):
+    put(tmp_path, "proposals.csv", "CaseID,Speciality,Expected Duration\n1,ent,60\n")
+    message = str(refusal(tmp_path))
+    assert '[sources.proposals]: columns = { surgery_minutes = "Expected Duration" }' in message
+    assert "nearest header is 'Expected Duration'" in str(
+        refusal(tmp_path, columns={"surgery_minutes": "Expected Duraton"})
+    )
+
+
+def test_near_misses_get_a_warning(tmp_path):
+    put(tmp_path, "proposals.csv", "case_id,specialty,surgery_minutes,stay_day\nP1,ent,60,2\n")
+    put(tmp_path, "availabilty.csv", "staff_id\n")
+    column, file = read_tables(tmp_path, Settings(), ["proposals", "availability"])["proposals"].warnings
+    assert 'stay_days = "stay_day"' in column
+    assert file.startswith("availabilty.csv is not read")
+
+
+def test_the_faults_of_all_files_come_at_once(tmp_path):
+    put(tmp_path, "proposals.csv", "case_id,specialty\n")
+    put(tmp_path, "staff.csv", "")
+    settings = parse_settings({"sources": {"beds": {"file": "wards.csv"}, "events": {"file": "today*.csv"}}})
+    with pytest.raises(InputError) as caught:
+        read_tables(tmp_path, settings, INPUT_TABLES)
+    words = ["surgery_minutes", "no rooms table", "staff.csv", "no file 'wards.csv'"]
+    assert all(word in str(fault) for word, fault in zip(words, caught.value.faults, strict=True))
+
+
+def test_a_template_is_an_empty_table_and_gives_way_to_an_export(tmp_path):
+    put(tmp_path, "proposals.csv", ",".join(PROPOSALS.schema) + "\n")
+    assert typed(tmp_path, constants={"priority": 2}).is_empty()
+    put(tmp_path, "export.xlsx", workbook(Proposals=[line.split(",") for line in LOG.splitlines()]))
+    assert raw(tmp_path, columns=MAPPED).file == "export.xlsx"
+
+
+def test_two_files_for_one_table_are_refused(tmp_path):
+    put(tmp_path, "proposals.csv", CASES)
+    put(tmp_path, "proposals.tsv", CASES.replace(",", "\t"))
+    assert "proposals.csv and proposals.tsv" in str(refusal(tmp_path))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"file": "../cases.csv"},
+        {"encoding": "klingon"},
+        {"query": "SELECT 1"},
+        {"query": "SELECT 1", "url_env": "URL", "file": "proposals.csv"},
+        {"columns": {"priority": "case_id"}, "constants": {"priority": 1}},
+    ],
+)
+def test_a_senseless_source_is_refused(tmp_path, source):
+    put(tmp_path, "proposals.csv", CASES)
+    assert refusal(tmp_path, **source).faults[0].file == "orpipe.toml"
+
+
+def test_the_signature_follows_only_the_files_that_are_read(tmp_path):
+    def signature():
+        return inbox_signature(tmp_path / "inbox", Settings(), ["proposals"])
+
+    absent = signature()
+    put(tmp_path, "inbox/proposals.csv", CASES)
+    first = signature()
+    put(tmp_path, "inbox/events.csv", "at,kind\n")
+    put(tmp_path, "inbox/~$proposals.xlsx", "lock")
+    assert absent != first == signature()
+    put(tmp_path, "inbox/proposals.csv", CASES, at=LONG_AGO + 1)
+    assert signature() != first
+
+
+def _write_during_waits(monkeypatch, path, waits):
+    rows = iter(range(2, 2 + waits))
+
+    def sleep(_):
+        if number := next(rows, None):
+            with path.open("a") as file:
+                file.write(f"P{number},ent,60\n")
+
+    monkeypatch.setattr(settling.time, "sleep", sleep)
+    put(path.parent, path.name, CASES, at=time.time() + 60)
+
+
+def test_a_growing_file_is_read_once_it_is_whole(tmp_path, monkeypatch):
+    _write_during_waits(monkeypatch, tmp_path / "proposals.csv", 3)
+    assert raw(tmp_path).frame.height == 4
+
+
+def test_a_file_that_keeps_growing_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(settling, "PATIENCE_SECONDS", 0.05)
+    _write_during_waits(monkeypatch, tmp_path / "proposals.csv", 10**9)
+    assert "still being written" in str(refusal(tmp_path))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells whether a file has a writer")
+def test_a_file_whose_writer_has_paused_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(settling, "PATIENCE_SECONDS", 0.05)
+    path = put(tmp_path, "proposals.csv", CASES, at=time.time() - 10)
+    with path.open("a"):
+        assert "still being written" in str(refusal(tmp_path))
+    assert raw(tmp_path).frame.height == 1
+
+
+def test_importing_loads_no_heavy_library():
+    code = (
+        "import sys, orpipe.intake.reading, orpipe.validation.validate, orpipe.validation.typed;"
+        "print(*{'pandas', 'great_expectations', 'sqlalchemy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
