@@ -14,6 +14,8 @@ TABLES = (
             c.integer("affinity", "The sum of the scores between each case's surgeon and its nurses."),
             c.IS_CHOSEN,
             c.flag("is_proven", "Whether it is proven that no roster is better on both counts."),
+            c.integer("requested_nurses", "How often a nurse whom a case requests is in that case."),
+            c.integer("worst_waiting_minutes", "The longest that any one nurse waits over the week."),
         ),
     ),
     Table(

@@ -1,0 +1,152 @@
+"""Solves one ε-constraint problem exactly, by listing all rosters that lie close to its bound.
+
+With prices on waiting and on the weekly limits, the days fall apart. Each day's best rosters are listed,
+and their sums bound the week. The weeks that could reach a target are then searched, for falling targets.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.choices import Floats, Ints, Roster
+from orpipe.stages.teams.paths import Paths
+from orpipe.stages.teams.prices import Prices, prices_for
+from orpipe.stages.teams.ranking_kernels import TOO_MANY, DayPaths, Days, best_week, list_covers
+
+SLACK = 1e-5  # Against rounding. It only ever lists more.
+MOST_LISTED_PATHS = 700_000  # For each block. It bounds the memory.
+STEPS_PER_SECOND = 5e7  # Low, so that a slow machine also keeps the deadline.
+MOST_SECONDS = 20
+
+
+class TooManyRostersError(Exception):
+    """Listing them would take too long, as when the nurses are all alike."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    ceiling: int  # No roster within ε has more affinity.
+    roster: Roster | None = None  # The best that reaches the ceiling, by waiting and then the tie-breaks.
+
+
+def rank(paths: Paths, epsilon: int, deadline: Deadline) -> Iterator[Verdict]:
+    """Falling ceilings, the last with its roster unless time runs out or the rosters are too many."""
+    prices = prices_for(paths, epsilon)
+    try:
+        blocks = [_Block(paths, prices, number, deadline) for number in range(len(paths.blocks))]
+        allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.max_week_minutes
+        bound = sum(block.best_gain for block in blocks) + allowances
+        for target in range(math.floor(bound + SLACK), 0, -1):
+            yield Verdict(target)
+            budget = bound - target + 2 * SLACK
+            roster = _search(paths, blocks, prices.waiting, epsilon, target, budget, deadline)
+            if roster is not None:
+                yield Verdict(target, roster)
+                return
+    except TooManyRostersError:
+        return
+
+
+class _Block:
+    """One block's rosters. Their gain is affinity, less the price of their waiting and minutes."""
+
+    def __init__(self, paths: Paths, prices: Prices, number: int, deadline: Deadline) -> None:
+        self._paths, self._cases, self._deadline = paths, paths.blocks[number], deadline
+        self._gain = paths.affinity - prices.waiting * paths.waiting
+        self._gain -= prices.week_minute[paths.nurse] * paths.minutes
+        own = np.flatnonzero(paths.block == number)
+        profit = (self._gain - prices.seats)[own]
+        best_profit = np.full(len(paths.choices.allowed), -np.inf)
+        np.maximum.at(best_profit, paths.nurse[own], profit)
+        self._bound = best_profit.sum() + prices.all_seats[self._cases].sum()
+        self._index(own, best_profit[paths.nurse[own]] - profit)
+        gains = (self._rosters(self._bound - 0.25 * tries**1.5 - SLACK)[1] for tries in count())
+        self.best_gain = float(next(found for found in gains if len(found)).max())
+
+    def near_best(self, budget: float) -> tuple[Ints, Floats]:
+        """The rosters that lose at most this against the best, as a path by nurse, and their losses."""
+        rosters, gains = self._rosters(self.best_gain - budget)
+        order = np.argsort(-gains, kind="stable")
+        return rosters[order], self.best_gain - gains[order]
+
+    def _index(self, own: Ints, loss: Floats) -> None:
+        paths = self._paths
+        order = np.lexsort((loss, paths.nurse[own]))
+        self._numbers = own[order]
+        visits = paths.visits[self._numbers, self._cases.start : self._cases.stop]
+        self._day = DayPaths(
+            first=np.searchsorted(paths.nurse[self._numbers], np.arange(len(paths.choices.allowed) + 1)),
+            cases=visits @ (1 << np.arange(len(self._cases))),
+            loss=loss[order],
+        )
+
+    def _rosters(self, least_gain: float) -> tuple[Ints, Floats]:
+        choices = self._paths.choices
+        found = np.empty((MOST_LISTED_PATHS // len(choices.allowed), len(choices.allowed)), np.int64)
+        budget, steps = self._bound - least_gain, _steps(self._deadline)
+        listed = _unless_too_many(list_covers(self._day, choices.seats[self._cases], budget, steps, found))
+        rosters = self._numbers[found[:listed]]
+        for only, places in choices.duties:
+            for case in self._cases:
+                if len(bound := np.flatnonzero(only[:, case])) > places[case]:
+                    rosters = rosters[self._paths.visits[rosters[:, bound], case].sum(axis=1) <= places[case]]
+        gains = self._gain[rosters].sum(axis=1)
+        return rosters[gains >= least_gain], gains[gains >= least_gain]
+
+
+def _search(
+    paths: Paths,
+    blocks: list[_Block],
+    price: float,
+    epsilon: int,
+    target: int,
+    budget: float,
+    deadline: Deadline,
+) -> Roster | None:
+    step = paths.choices.step
+    # The longest lists come first, so the innermost loops are short.
+    lists = sorted((block.near_best(budget) for block in blocks), key=lambda pair: -len(pair[1]))
+    rosters = np.concatenate([rosters for rosters, _ in lists])
+    days = Days(
+        first=np.cumsum([0, *(len(losses) for _, losses in lists)]),
+        loss=np.concatenate([losses for _, losses in lists]),
+        affinity=paths.affinity[rosters].sum(axis=1),
+        requests=paths.requests[rosters].sum(axis=1),
+        waiting=paths.waiting[rosters].sum(axis=1) // step,
+        nurse_minutes=paths.minutes[rosters],
+        nurse_waiting=paths.waiting[rosters],
+    )
+    least = np.minimum.reduceat(days.nurse_minutes, days.first[:-1])
+    limits = paths.choices.max_week_minutes - (least.sum(axis=0) - least.cumsum(axis=0))
+    rest = _least_losses(days, price * step, epsilon // step)
+    best = np.zeros(len(blocks), np.int64)
+    if not _unless_too_many(best_week(days, rest, limits, budget, target, _steps(deadline), best)):
+        return None
+    return np.asarray(paths.visits[rosters[best]].any(axis=0))
+
+
+def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
+    """The Minkowski sums of the last blocks' fronts. Waiting that is left unspent is a loss too."""
+    rest = np.full((len(days.first), steps + 1), np.inf)
+    rest[-1] = step_price * np.arange(steps + 1)
+    for block in reversed(range(len(rest) - 1)):
+        own = slice(days.first[block], days.first[block + 1])
+        for waiting, first in zip(*np.unique(days.waiting[own], return_index=True), strict=True):
+            if waiting <= steps:
+                with_it = days.loss[own][first] + rest[block + 1, : steps + 1 - waiting]
+                rest[block, waiting:] = np.minimum(rest[block, waiting:], with_it)
+    return rest
+
+
+def _steps(deadline: Deadline) -> int:
+    return int(STEPS_PER_SECOND * min(deadline.remaining, MOST_SECONDS))
+
+
+def _unless_too_many(result: int) -> int:
+    if result == TOO_MANY:
+        raise TooManyRostersError
+    return result
