@@ -53,7 +53,7 @@ def _select(names: Sequence[str]) -> list[tuple[str, Trial]]:
         matches = {key: trial for key, trial in known.items() if name in key}
         if not matches:
             sys.exit(f"No trial or stage is called {name}. Trials: {', '.join(key for _, key in known)}.")
-        selected |= matches
+        selected.update(matches.items())
     return [(stage, trial) for (stage, _), trial in selected.items()]
 
 

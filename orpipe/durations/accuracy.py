@@ -35,7 +35,7 @@ def errors_from(records: pl.DataFrame, cut_off: dt.date) -> list[Row]:
     if "room" in forecaster.measures:
         estimates["room"] = surgery_value(around).round() + around
     covered = "room" if forecaster.log_books_room else "surgery"
-    rows = []
+    rows: list[Row] = []
     for name in forecaster.measures:
         booked = pl.col("booked") if name == covered else pl.lit(None, pl.Float64)
         errors = _errors(forecast.select(actual=name, estimate=estimates[name], booked=booked))

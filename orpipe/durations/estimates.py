@@ -85,6 +85,8 @@ class Estimates:
         median = (
             pl.when(was_filled | self.settings.replace_booked).then(own_median).otherwise(figures["median"])
         )
+        if self.settings.booked_covers == "room":  # The surgery alone says too little of a room time.
+            median = pl.when(is_whole | (_AROUND > 0)).then(median)
         return forecast.select(
             surgery_median=pl.coalesce(median, _SURGERY),
             surgery_spread=sigma,

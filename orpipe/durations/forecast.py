@@ -106,6 +106,7 @@ def surgery_value(around: pl.Expr, quantile: float = 0.5) -> pl.Expr:
     """Where the log mostly timed only the room, that time less the prep and cleanup planned `around` it."""
     own, from_room = value("surgery", quantile), _less(value("room", quantile), around)
     prefers_room = pl.col("room_records") > 2 * pl.col("surgery_records")
+    prefers_room |= pl.col("covers_room") & value("prep").is_null() & from_room.is_not_null()
     return pl.when(prefers_room).then(from_room).otherwise(pl.coalesce(own, from_room))
 
 

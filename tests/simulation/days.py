@@ -1,0 +1,76 @@
+"""Days to simulate."""
+
+import random
+
+from orpipe.domain.schedules import Member, place
+from orpipe.settings.risk import SimulationSettings
+from orpipe.settings.sequence import SequenceSettings
+from orpipe.simulation.dispatch import dispatch
+from orpipe.simulation.policies import at_random, choices_of
+from orpipe.simulation.simulate import simulate
+from orpipe.stages.sequence.problem import SequenceProblem
+from tests.builders import MONDAY, at, case, hospital, person, room, shift
+from tests.durations.logs import learnt
+
+
+def problem_of(pause=0, **tables):
+    site = hospital(**{"rooms": [room()], **tables})
+    return SequenceProblem(site, MONDAY, SequenceSettings(pause_minutes=pause), tuple(site.cases.values()))
+
+
+def put(problem, case_id, start, room_id="OR1", *anaesthetists):
+    own = problem.hospital.cases[case_id]
+    crew = tuple(Member(staff_id, "anaesthetist") for staff_id in anaesthetists)
+    return place(problem.hospital, own, MONDAY, room_id, own.surgeon_id, at(start), crew=crew)
+
+
+def simulated(problem, schedule, history=(), now=None, **settings):
+    """Each table's rows by their first column: the room, the case or the policy."""
+    outcome = simulate(problem, tuple(schedule), learnt(history), SimulationSettings(**settings), now)
+    return {next(iter(row.values())): row for rows in outcome.rows.values() for row in rows}
+
+
+def all_choices(problem):
+    return choices_of(problem, [put(problem, own.case_id, "00:00") for own in problem.cases])
+
+
+def random_schedule(problem, seed):
+    return dispatch(problem, at_random(all_choices(problem), random.Random(seed)), [])
+
+
+def messy_problem(seed):
+    """Split sessions, short shifts, limits, allowed rooms, and needs of none to two anaesthetists."""
+    rng = random.Random(seed)
+    surgeons, anaesthetists = ("S1", "S2", "S3"), ("A1", "A2", "A3")
+    return problem_of(
+        pause=rng.choice([0, 15]),
+        proposals=[
+            case(
+                f"c{number}",
+                rng.randint(20, 150),
+                procedure=rng.choice(["hip", None]),
+                surgeon_id=rng.choice([None, *surgeons]),
+                prep_minutes=rng.choice([0, 10, 40]),
+                cleanup_minutes=rng.choice([0, 15]),
+                anaesthetists=rng.choice([0, 1, 1, 2]),
+                rooms=rng.choice([None, None, "OR2"]),
+            )
+            for number in range(14)
+        ],
+        rooms=[
+            room("OR1", close="12:00", overtime_minutes=30),
+            room("OR1", open="13:00"),
+            room("OR2", close="12:00", overtime_minutes=120),
+            room("OR3", open="09:00"),
+        ],
+        staff=[person(s, "surgeon", max_day_cases=rng.randint(3, 6)) for s in surgeons]
+        + [person(a, "anaesthetist", max_day_minutes=rng.choice([None, 300])) for a in anaesthetists],
+        availability=[
+            shift(s, start=rng.choice(["07:00", "10:00"]), end="15:00", overtime_minutes=rng.choice([0, 60]))
+            for s in (*surgeons[1:], *anaesthetists)
+        ],
+        surgeon_times=[
+            {"procedure": "hip", "surgeon_id": s, "surgery_minutes": rng.randint(40, 90)}
+            for s in surgeons[:2]
+        ],
+    )

@@ -1,0 +1,83 @@
+from dataclasses import replace
+
+import pytest
+
+from orpipe.domain.schedules import LeftOut
+from orpipe.simulation.dispatch import dispatch
+from orpipe.simulation.policies import by_rule
+from orpipe.stages.sequence.rules import check
+from tests.builders import MONDAY, at, case, person, room, shift
+from tests.simulation.days import all_choices, messy_problem, problem_of, put, random_schedule, simulated
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("faster_shorter", [("short", "fast"), ("long", "fast")]),
+        ("faster_longer", [("long", "fast"), ("short", "fast")]),
+        ("slower_shorter", [("short", "slow"), ("long", "slow")]),
+        ("slower_longer", [("long", "slow"), ("short", "slow")]),
+    ],
+)
+def test_each_rule_takes_its_case_and_surgeon_first(rule, expected):
+    times = {("short", "fast"): 30, ("short", "slow"): 40, ("long", "fast"): 90, ("long", "slow"): 120}
+    problem = problem_of(
+        proposals=[case(name, procedure=name) for name in ("short", "long")],
+        surgeon_times=[
+            {"procedure": p, "surgeon_id": s, "surgery_minutes": m} for (p, s), m in times.items()
+        ],
+    )
+    schedule = dispatch(problem, by_rule(all_choices(problem), rule), [])
+    assert [(p.case_id, p.surgeon_id) for p in schedule] == expected
+
+
+def test_a_room_does_not_wait_for_a_preferred_case():
+    problem = problem_of(
+        proposals=[case("short", 30, surgeon_id="late"), case("long", 90, surgeon_id="early")],
+        staff=[person("late", "surgeon")],
+        availability=[shift("late", start="09:00")],
+    )
+    schedule = dispatch(problem, by_rule(all_choices(problem), "faster_shorter"), [])
+    assert [(p.case_id, p.room_in) for p in schedule] == [("long", at("08:00")), ("short", at("09:30"))]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_a_dispatched_day_keeps_the_hard_rules(seed):
+    problem = messy_problem(seed)
+    problem = replace(problem, other_days_minutes={"A1": 100})
+    schedule = random_schedule(problem, seed)
+    left = problem.hospital.cases.keys() - {p.case_id for p in schedule}
+    assert len(schedule) >= 5
+    assert not list(check(problem, schedule, [LeftOut(case_id, "", "") for case_id in left]))
+
+
+def test_pins_are_kept():
+    problem = problem_of(
+        proposals=[case("a"), case("b")],
+        rooms=[room(), room("OR2")],
+        staff=[person(name, "anaesthetist") for name in ("A1", "A2")],
+        availability=[shift("A1"), shift("A2")],
+        bookings=[
+            {"case_id": "a", "date": MONDAY, "start": "08:30"},
+            {"case_id": "b", "date": MONDAY, "room_id": "OR2", "staff": "A2"},
+        ],
+    )
+    fixed = put(problem, "a", "08:30", "OR1", "A2")
+    schedule = dispatch(problem, by_rule(all_choices(problem), "faster_shorter"), [fixed])
+    assert schedule == [fixed, put(problem, "b", "09:30", "OR2", "A2")]
+
+
+def test_policies_that_make_the_same_schedule_meet_the_same_luck():
+    problem = problem_of(proposals=[case("a", 100)], rooms=[room(close="10:00")])
+    rows = simulated(problem, [put(problem, "a", "08:00")], replays=105)
+    assert rows["optimised"]["cost"] > 0
+    assert rows["random"]["cost"] == pytest.approx(rows["optimised"]["cost"])
+    assert rows["slower_longer"]["cost"] == pytest.approx(rows["optimised"]["cost"])
+
+
+def test_a_case_that_a_rule_cannot_fit_counts_as_cancelled():
+    rooms = [room(close="10:00"), room("OR2", close="09:00")]
+    problem = problem_of(proposals=[case("short", 60), case("long", 120)], rooms=rooms)
+    schedule = [put(problem, "long", "08:00"), put(problem, "short", "08:00", "OR2")]
+    rows = simulated(problem, schedule, default_spread=0)
+    assert [rows[policy]["cancellations"] for policy in ("optimised", "faster_shorter")] == [0, 1]
