@@ -1,0 +1,145 @@
+"""Local search: anneals a specialty or two at a time, and trades room-days between specialties."""
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.beds.annealing import NONE
+from orpipe.stages.beds.space import Aim, Selection, Space
+
+# Temperatures, as shares of an ordinary case's worth.
+HOTTEST, COOLEST, COLD = 0.3, 0.04, 0.01
+MOVES_PER_SEAT = (40, 120, 400)
+MOST_MOVES = 500_000
+# A trade is annealed again, for longer, while it lies within so many ordinary cases of the best.
+TRADE_ROUNDS = ((10, 1.5), (40, 0.5), (160, 0.0))
+TRADE_SHARE = 0.7
+PATIENCE_PER_ROOM_DAY = 30
+GAIN = 1e-9
+
+
+class Improver:
+    """Holds the best selection for one aim. Several threads may run it at once."""
+
+    def __init__(self, space: Space, aim: Aim, start: Selection, offer: Callable[[Selection], None]) -> None:
+        self._space, self._offer, self.aim = space, offer, aim
+        self.best, self._energy = start, space.energy(start, aim)
+        self._lock = threading.Lock()
+        self._failures = 0
+        self._moves_per_second = 2e5
+        o = space.options
+        self._specialties = np.unique(o.specialty[aim.options])
+        wanted = np.zeros((len(o.first_unit) - 1, len(o.specialties)), bool)
+        wanted[o.group[aim.options], o.specialty[aim.options]] = True
+        self._group = np.repeat(np.arange(len(wanted)), np.diff(o.first_unit))
+        self._may_own = wanted[self._group] & (o.given_owner == NONE)[:, None]
+        users = np.unique(o.loads.indices * len(o.specialties) + o.specialty[o.entry_option]) // max(
+            1, len(o.specialties)
+        )
+        users = users[users < o.shared]
+        self._is_coupled = len(np.unique(users)) < len(users)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self._failures > PATIENCE_PER_ROOM_DAY * len(self._group) or not len(self._specialties)
+
+    def run(self, deadline: Deadline, seed: int, is_done: Callable[[], bool]) -> None:
+        random = np.random.default_rng(seed)
+        while not (deadline.expired or self.has_stalled or is_done()):
+            start = self.best
+            trade = self._trade(start, random) if random.random() < TRADE_SHARE else None
+            if trade:
+                found, specialties = self._try_trade(start, *trade, random, deadline), trade[1]
+            else:
+                count = 1 + (self._is_coupled and random.random() < 0.5)
+                specialties = np.unique(random.choice(self._specialties, count)).tolist()
+                hot = COOLEST * (HOTTEST / COOLEST) ** random.random()
+                found = self._anneal(start, specialties, random.choice(MOVES_PER_SEAT), hot, random, deadline)
+            self._merge(start, found, specialties)
+
+    def adopt(self, selection: Selection, deadline: Deadline, seed: int) -> None:
+        """Anneals each specialty of another selection once, and keeps the result if it is the best."""
+        random = np.random.default_rng(seed)
+        for specialty in self._specialties.tolist():
+            share = deadline.share(1 / np.sum(self._specialties >= specialty))
+            selection = self._anneal(selection, [specialty], MOVES_PER_SEAT[1], COOLEST * 3, random, share)
+        self._offer(selection)
+        with self._lock:
+            self._keep_if_better(selection)
+
+    def _anneal(
+        self,
+        start: Selection,
+        specialties: list[int],
+        effort: int,
+        hot: float,
+        random: np.random.Generator,
+        deadline: Deadline,
+    ) -> Selection:
+        seats = self._space.seats(start, self.aim, specialties)
+        moves = int(min(effort * len(seats[0]), MOST_MOVES, self._moves_per_second * deadline.remaining))
+        began = time.monotonic()
+        found = self._space.annealed(start, self.aim, seats, moves, (hot, COLD), int(random.integers(2**62)))
+        if moves > 10_000:
+            self._moves_per_second = moves / max(time.monotonic() - began, 1e-3)
+        return found
+
+    def _trade(self, start: Selection, random: np.random.Generator) -> tuple[Selection, list[int]] | None:
+        """Gives a room-day to another specialty, mostly for one of that specialty's on another day."""
+        owner = start.owner.copy()
+        offers = self._may_own & (owner[:, None] != np.arange(self._may_own.shape[1]))
+        if not offers.any():
+            return None
+        unit, taker = random.choice(np.argwhere(offers)).tolist()
+        giver, traded = int(owner[unit]), [unit]
+        returns = np.flatnonzero(
+            (owner == taker) & self._may_own[:, giver] & (self._group != self._group[unit])
+        )
+        if giver != NONE and len(returns) and random.random() < 0.6:
+            traded.append(random.choice(returns))
+            owner[traded[-1]] = giver
+        owner[unit] = taker
+        changed = replace(start.without(np.isin(start.unit, traded)), owner=owner)
+        return changed, [taker] if giver == NONE else [taker, giver]
+
+    def _try_trade(
+        self,
+        start: Selection,
+        found: Selection,
+        specialties: list[int],
+        random: np.random.Generator,
+        deadline: Deadline,
+    ) -> Selection:
+        to_beat = self._space.energy(start, self.aim)
+        for effort, margin in TRADE_ROUNDS:
+            for specialty in specialties:
+                found = self._anneal(found, [specialty], effort, HOTTEST / 2, random, deadline)
+            if self._space.energy(found, self.aim) < to_beat - margin * self.aim.typical:
+                break
+        return found
+
+    def _merge(self, start: Selection, found: Selection, specialties: list[int]) -> None:
+        """Takes these specialties from `found`, and the rest from the best, which may have moved on."""
+        with self._lock:
+            if self.best is not start:
+                is_ours = np.isin(self._space.options.case_specialty, specialties)
+                found = Selection(
+                    np.where(is_ours, found.option, self.best.option),
+                    np.where(is_ours, found.unit, self.best.unit),
+                    np.where(found.owner != start.owner, found.owner, self.best.owner),
+                )
+            self._failures += 1
+            if self._space.is_valid(found):
+                self._keep_if_better(found)
+
+    def _keep_if_better(self, selection: Selection) -> None:
+        energy = self._space.energy(selection, self.aim)
+        if energy > self._energy - GAIN and self._space.keeps_pins(selection):
+            if energy > self._energy + GAIN:
+                self._failures = 0
+            self.best, self._energy = selection, energy
+            self._offer(selection)

@@ -1,0 +1,194 @@
+"""The Pyomo model of admissions and blocks.
+
+It counts the blocks that each specialty gets from each pool of room-days. With interchangeable room-days
+pooled it is a relaxation, since their time is added up. With one room-day to a pool it is exact.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from enum import Enum, auto
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pyomo import core as pyo
+from pyomo.core.expr import LinearExpression
+
+from orpipe.solving.mip import Mip, Values
+from orpipe.stages.beds.annealing import NONE, Integers
+from orpipe.stages.beds.space import Selection, Space
+
+HOLD_SLACK = 1e-7
+
+
+class Form(Enum):
+    """From the loosest to the exact."""
+
+    LINEAR = auto()
+    WHOLE_BLOCKS = auto()  # cases may be split
+    POOLED = auto()
+    EXACT = auto()
+
+
+class Model:
+    """Maximises `goal` over these options, with each objective in `holds` at least at its value."""
+
+    def __init__(
+        self, space: Space, options: Integers, goal: str, holds: Mapping[str, float], form: Form
+    ) -> None:
+        self._space, self._options, self._goal = space, space.options, goal
+        o = space.options
+        groups = [o.units(group) for group in range(len(o.first_unit) - 1)]
+        if form is Form.EXACT:
+            self._pools = [range(unit, unit + 1) for group in groups for unit in group]
+            pairs = [(option, unit) for option in options.tolist() for unit in groups[o.group[option]]]
+            self._option, self._pool = np.array(pairs, np.int64).reshape(-1, 2).T
+        else:
+            self._pools, self._option, self._pool = groups, options, o.group[options]
+        self._is_exact = form is Form.EXACT
+        self._loads = o.loads[self._option].tocsc()
+        self._pairs = list(zip(self._pool.tolist(), o.specialty[self._option].tolist(), strict=True))
+        self.pyomo = model = pyo.ConcreteModel()
+        is_whole = form in (Form.POOLED, Form.EXACT)
+        model.admit = pyo.Var(
+            range(len(self._option)), within=pyo.Binary if is_whole else pyo.NonNegativeReals
+        )
+        model.blocks = pyo.Var(sorted(set(self._pairs)), within=pyo.NonNegativeIntegers)
+        self._admit = list(model.admit.values())
+        self._case_once()
+        self._one_specialty()
+        self._room_time()
+        self._shared_limits(space.floor(holds.get("level", 0.0)))
+        self._held({name: least for name, least in holds.items() if name != "level"})
+        model.goal = pyo.Objective(
+            expr=self._level() if goal == "level" else self._total(goal), sense=pyo.maximize
+        )
+        self.mip = Mip(model)
+
+    def _sum(self, columns: Iterable[int], weights: Iterable[float]) -> Any:
+        return LinearExpression(
+            constant=0, linear_coefs=list(weights), linear_vars=[self._admit[j] for j in columns]
+        )
+
+    def _entries(self, limit: int) -> tuple[list[int], list[int]]:
+        span = slice(self._loads.indptr[limit], self._loads.indptr[limit + 1])
+        return self._loads.indices[span].tolist(), self._loads.data[span].tolist()
+
+    def _total(self, name: str) -> Any:
+        values = self._options.values[name][self._option]
+        columns = np.flatnonzero(values)
+        return self._sum(columns.tolist(), values[columns].tolist())
+
+    def _case_once(self) -> None:
+        """At most once, and a pinned case exactly once."""
+        columns = defaultdict(list)
+        for column, case in enumerate(self._options.case[self._option].tolist()):
+            columns[case].append(column)
+        self.pyomo.case_once = pyo.Constraint(pyo.Any)
+        for case, own in columns.items():
+            least = 1 if self._options.is_pinned[case] else None
+            self.pyomo.case_once[case] = (least, self._sum(own, [1] * len(own)), 1)
+
+    def _one_specialty(self) -> None:
+        blocks = defaultdict(list)
+        for (pool, _), count in self.pyomo.blocks.items():
+            blocks[pool].append(count)
+        self.pyomo.one_specialty = pyo.Constraint(pyo.Any)
+        for pool, counts in blocks.items():
+            self.pyomo.one_specialty[pool] = pyo.quicksum(counts) <= len(self._pools[pool])
+
+    def _room_time(self) -> None:
+        """Also keeps a case out of a pool in which its specialty has no block."""
+        self.pyomo.room_time = pyo.Constraint(pyo.Any)
+        for limit in range(self._options.shared, len(self._options.limits)):
+            terms: dict[tuple[int, int], dict[int, int]] = defaultdict(dict)
+            for column, amount in zip(*self._entries(limit), strict=True):
+                terms[self._pairs[column]][column] = amount
+            for pair, own in terms.items():
+                offered = int(self._options.capacity[limit]) * self.pyomo.blocks[pair]
+                self.pyomo.room_time[limit, *pair] = self._sum(own, own.values()) - offered <= 0
+
+    def _shared_limits(self, floor: Integers) -> None:
+        """Beds, surgeons and crews. A ward's row also holds the level."""
+        self.pyomo.shared_limit = pyo.Constraint(pyo.Any)
+        for limit in range(self._options.shared):
+            columns, amounts = self._entries(limit)
+            least = int(floor[limit]) if limit < len(floor) and floor[limit] > 0 else None
+            most = int(self._options.capacity[limit])
+            if least or sum(amounts) > most:
+                self.pyomo.shared_limit[limit] = (
+                    least,
+                    self._sum(columns, amounts),
+                    min(most, max(sum(amounts), least or 0)),
+                )
+
+    def _held(self, holds: Mapping[str, float]) -> None:
+        self.pyomo.held = pyo.Constraint(pyo.Any)
+        for name, least in holds.items():
+            if least > 0:
+                self.pyomo.held[name] = (least - HOLD_SLACK * (name == "score"), self._total(name), None)
+
+    def _level(self) -> Any:
+        """Whole patients make the bound far tighter where cases may be split."""
+        o, model = self._options, self.pyomo
+        model.level = pyo.Var(bounds=(0, float(self._space.levels[-1])))
+        model.patients = pyo.Var(range(len(o.cells)), within=pyo.NonNegativeIntegers)
+        model.patients_counted = pyo.Constraint(pyo.Any)
+        model.lowest = pyo.Constraint(pyo.Any)
+        for cell, patients in model.patients.items():
+            model.patients_counted[cell] = self._sum(*self._entries(cell)) - patients >= 0
+            model.lowest[cell] = int(o.cell_scale[cell]) * model.level <= int(o.cell_base[cell]) + patients
+        return model.level
+
+    def start_from(self, selection: Selection) -> Values:
+        """The selection as a warm start. HiGHS works out the rest."""
+        cases = self._options.case[self._option]
+        is_taken = selection.option[cases] == self._option
+        if self._is_exact:
+            is_taken &= selection.unit[cases] == self._pool
+        values = np.full(len(self.mip.variables), np.nan)
+        values[: len(is_taken)] = is_taken
+        for (pool, specialty), count in self.pyomo.blocks.items():
+            values[self.mip.column_of(count)] = np.sum(selection.owner[self._pools[pool]] == specialty)
+        return values
+
+    def read(self, values: Values) -> tuple[Selection, Integers]:
+        """The block plan, and the options taken, most surely taken first. The exact form seats them too."""
+        o, selection = self._options, self._space.empty()
+        owner = selection.owner.copy()
+        counts = [(*pair, values[self.mip.column_of(count)]) for pair, count in self.pyomo.blocks.items()]
+        claims = [
+            (count - k, pool, who) for pool, who, count in counts for k in range(int(np.ceil(count - 1e-6)))
+        ]
+        for _, pool, specialty in sorted(claims, reverse=True):
+            if (unit := next((u for u in self._pools[pool] if owner[u] == NONE), None)) is not None:
+                owner[unit] = specialty
+        share = values[: len(self._option)].round(3)
+        columns = np.flatnonzero(share > 0)
+        columns = columns[np.lexsort((-o.minutes[self._option[columns]], -share[columns]))]
+        taken = self._option[columns]
+        option, units = selection.option.copy(), selection.unit.copy()
+        if self._is_exact:
+            option[o.case[taken]], units[o.case[taken]] = taken, self._pool[columns]
+        return Selection(option, units, owner), taken
+
+    def reduced_costs(self, duals: Values) -> NDArray[np.float64]:
+        """What each option of the whole problem would add to the linear form's objective."""
+        o, model = self._options, self.pyomo
+
+        def prices(rows: Any) -> list[tuple[Any, float]]:
+            return [(index, duals[self.mip.row_of(row)]) for index, row in rows.items()]
+
+        price = np.zeros((len(o.limits), len(o.specialties)))
+        for limit, dual in prices(model.shared_limit) + prices(getattr(model, "patients_counted", {})):
+            price[limit] += dual
+        for (limit, _, specialty), dual in prices(model.room_time):
+            price[limit, specialty] = dual
+        charged = o.loads.data * price[o.loads.indices, o.specialty[o.entry_option]]
+        gain = o.values.get(self._goal, 0) - np.bincount(o.entry_option, charged, len(o.case))
+        for name, dual in prices(model.held):
+            gain -= dual * o.values[name]
+        by_case = np.zeros(len(o.cases))
+        for case, dual in prices(model.case_once):
+            by_case[case] = dual
+        return gain - by_case[o.case]

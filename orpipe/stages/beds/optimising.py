@@ -1,0 +1,201 @@
+"""Maximises one objective while the earlier ones hold: HiGHS plans blocks and bounds, annealing fills."""
+
+import math
+import threading
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.solving.mip import Values
+from orpipe.stages.beds.annealing import NONE, Integers
+from orpipe.stages.beds.archive import Archive
+from orpipe.stages.beds.improving import Improver
+from orpipe.stages.beds.model import Form, Model
+from orpipe.stages.beds.pricing import first_guess, price, shortlist
+from orpipe.stages.beds.space import WEIGHT_OF_PIN, Aim, Selection, Space
+
+# Numbers of options up to which the integer model is solved at once; is worth a core; the model with
+# split cases is given all of them; and annealing is.
+FEW_OPTIONS, INTEGER_OPTIONS, MODEL_OPTIONS, ANNEALED_OPTIONS = 150, 2500, 4000, 8000
+BLOCK_PLAN_GAP = 0.002
+PACKING_MOVES = 20_000
+
+
+def is_reached(value: float, bound: float) -> bool:
+    return value >= bound or math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
+
+
+class Optimiser:
+    def __init__(self, space: Space, archive: Archive, goal: str, holds: Mapping[str, float]) -> None:
+        self._space, self._archive, self._goal, self._holds = space, archive, goal, holds
+        self._seed = space.options.problem.settings.seed
+        self._options = self._relevant_options()
+        self._merit = first_guess(space, goal)
+        self._improver: Improver | None = None
+        self.bound = self._plain_bound()
+
+    def run(self, deadline: Deadline) -> float:
+        """Offers what it finds to the archive. Returns a bound for the whole problem under the holds."""
+        is_small = len(self._options) <= FEW_OPTIONS
+        if is_small:
+            self._prove(deadline.share(0.6))
+        if not self._is_over(deadline):
+            self._beside_search(partial(self._plan_blocks, deadline.share(0.5)), deadline)
+        if self._goal != "score" and not self._is_over(deadline):
+            self._search_on_both(deadline.share(0.1))
+        if len(self._options) <= INTEGER_OPTIONS and not self._is_over(deadline):
+            self._beside_search(partial(self._prove, deadline), deadline)
+        if not self._is_over(deadline):
+            self._search_on_both(deadline)
+        self._archive.top_up()
+        return self.bound
+
+    @property
+    def _best(self) -> Selection:
+        return self._archive.best([self._goal, "score"], self._holds)[1]
+
+    @property
+    def _value(self) -> float:
+        return float(getattr(self._archive.best([self._goal], self._holds)[0], self._goal))
+
+    def _is_over(self, deadline: Deadline) -> bool:
+        return deadline.expired or is_reached(self._value, self.bound)
+
+    def _relevant_options(self) -> Integers:
+        """Leaving a case out breaks no limit, so only those that add to an objective in play matter."""
+        space, in_play = self._space, {self._goal, *self._holds}
+        matters = (space.urgency > 0) | (space.is_inpatient & ("level" in in_play)) | ("score" in in_play)
+        return space.options.viable[matters[space.options.viable]]
+
+    def _plain_bound(self) -> float:
+        o = self._space.options
+        if self._goal == "level":
+            return float(self._space.levels[-1])
+        most = np.zeros(len(o.cases))
+        np.maximum.at(most, o.case[o.viable], o.values[self._goal][o.viable])
+        return math.fsum(most)
+
+    def _tighten(self, bound: float | None) -> None:
+        if bound is None or bound >= self.bound:
+            return
+        if self._goal == "level":
+            self.bound = float(
+                self._space.levels[max(0, np.searchsorted(self._space.levels, bound + 1e-6, "right") - 1)]
+            )
+        else:
+            self.bound = bound if self._goal == "score" else math.floor(bound + 1e-4)
+
+    def _shortlist(self, count: int) -> Integers:
+        kept = np.intersect1d(self._best.chosen, self._options)
+        return np.union1d(kept, shortlist(self._space, self._options, self._merit, count))
+
+    def _plan_blocks(self, deadline: Deadline) -> None:
+        """Finds block plans by the model with split cases, and anneals the best."""
+        is_whole = len(self._options) <= MODEL_OPTIONS
+        if not is_whole:
+            kept = np.intersect1d(self._best.chosen, self._options)
+            self._merit, bound = price(
+                self._space, self._options, kept, self._goal, self._holds, deadline.share(0.45)
+            )
+            self._tighten(bound)
+            self._improver = None
+        if self._is_over(deadline):
+            return
+        model = Model(self._space, self._shortlist(MODEL_OPTIONS), self._goal, self._holds, Form.WHOLE_BLOCKS)
+        options = {"mip_rel_gap": BLOCK_PLAN_GAP}
+        result = model.mip.solve(deadline.share(0.7), load=False, seed=self._seed, options=options)
+        self._tighten(result.bound if is_whole else None)
+        if result.objective is not None:
+            self._realise(model, result.solutions[-1], result.objective, deadline)
+
+    def _prove(self, deadline: Deadline) -> None:
+        """The pooled model's optimum is the true one if its cases can be packed. If not, name the rooms."""
+        for form in (Form.POOLED, Form.EXACT):
+            if self._is_over(deadline):
+                return
+            model = Model(self._space, self._options, self._goal, self._holds, form)
+            start = model.start_from(self._best)
+            result = model.mip.solve(deadline.share(0.95), start=start, load=False, seed=self._seed)
+            self._tighten(result.bound)
+            if result.objective is not None and not is_reached(self._value, result.objective):
+                self._realise(model, result.solutions[-1], result.objective, deadline)
+            if not result.is_optimal:
+                return
+
+    def _realise(self, model: Model, values: Values, objective: float, deadline: Deadline) -> None:
+        """Packs the cases that the model took into its block plan, and anneals from there."""
+        space = self._space
+        planned, taken = model.read(values)
+        if not space.is_valid(planned):
+            return
+        packed = space.filled(planned, taken)
+        whole = Aim(space.urgency + 1, space.floor(0), np.sort(taken), 1.0)
+        if (values.round(6) % 1 == 0).all() or self._goal == "level":
+            for specialty in np.unique(space.options.specialty[np.setdiff1d(taken, packed.chosen)]).tolist():
+                seats = space.seats(packed, whole, [specialty])
+                packed = space.annealed(packed, whole, seats, PACKING_MOVES, (0.3, 0.1), self._seed)
+        self._archive.offer(packed)
+        if not self._is_over(deadline):
+            self._improver_for(objective - 1e-6).adopt(packed, deadline, self._seed)
+
+    def _beside_search(self, job: Callable[[], None], deadline: Deadline) -> None:
+        finished = threading.Event()
+
+        def run_job() -> None:
+            try:
+                job()
+            finally:
+                finished.set()
+
+        in_parallel([run_job, partial(self._search, deadline, finished.is_set)])
+
+    def _search_on_both(self, deadline: Deadline) -> None:
+        in_parallel([partial(self._search, deadline, lambda: False)] * 2)
+
+    def _search(self, deadline: Deadline, is_called_off: Callable[[], bool]) -> None:
+        """A level is searched for one step at a time."""
+        while not (self._is_over(deadline) or is_called_off()):
+            level = self._value + 1e-9
+            improver, self._seed = self._improver_for(level), (self._seed + 1) % 2**31
+
+            def is_done(level: float = level, improver: Improver = improver) -> bool:
+                is_outdated = self._value > level if self._goal == "level" else improver is not self._improver
+                return is_outdated or is_called_off() or self._is_over(deadline)
+
+            improver.run(deadline, self._seed, is_done)
+            if improver.has_stalled:
+                return
+
+    def _improver_for(self, level: float) -> Improver:
+        """For the goal. If that is the level, for the lowest one that is at least this."""
+        space, best, improver = self._space, self._best, self._improver
+        if self._goal == "level":
+            target = space.levels[min(np.searchsorted(space.levels, level), len(space.levels) - 1)]
+            improver = None
+        else:
+            target = self._holds.get("level", 0.0)
+        if improver is None:
+            aim = self._aim(best, space.floor(target))
+            start = best.without(~np.isin(best.option, aim.options))
+            self._improver = improver = Improver(space, aim, start, self._archive.offer)
+        return improver
+
+    def _aim(self, best: Selection, floor: Integers) -> Aim:
+        space, o = self._space, self._space.options
+        if "score" in self._holds:  # the same cases, on other days that are worth as much
+            now = best.option[o.case]
+            is_same = (
+                (now != NONE) & (space.worth >= space.worth[now]) & (space.urgency >= space.urgency[now])
+            )
+            return Aim(np.full(len(now), WEIGHT_OF_PIN), floor, o.viable[is_same[o.viable]], 1.0)
+        options = self._shortlist(ANNEALED_OPTIONS)
+        if self._goal == "score":
+            worths = space.worth[best.chosen][space.worth[best.chosen] > 0]
+            return Aim(
+                space.urgency + space.worth, floor, options, float(np.median(worths)) if len(worths) else 1.0
+            )
+        # Charging for time keeps room free for the next patient.
+        cost = o.minutes / max(o.minutes.max(), 1)
+        return Aim(space.urgency - cost, floor, options, max(float(np.median(cost)), 0.01))
