@@ -80,8 +80,8 @@ def _room_marks(publication: Publication, flagged: Collection[str]) -> Iterable[
         mark = _mark("case", case, "room_in", "room_out", label=label, is_flagged=case_id in flagged, **about)
         yield case["room_id"], mark
     for gap in publication.rows("staffing_gaps"):
-        if case := publication.operation_of.get(gap["case_id"]):
-            yield case["room_id"], _mark("gap", gap, case_id=gap["case_id"])
+        if short := publication.operation_of.get(gap["case_id"]):
+            yield short["room_id"], _mark("gap", gap, case_id=gap["case_id"])
     for risk in publication.rows("day_risk"):
         if risk["end_p50"] and risk["end_p90"]:
             hover = [

@@ -27,6 +27,11 @@ class Paint:
     ink: str
     pattern: str = ""
 
+    @property
+    def tint(self) -> str:
+        """Halfway to white, which takes black text and spares the printer."""
+        return "#" + bytes((channel + 255) // 2 for channel in bytes.fromhex(self.colour[1:])).hex()
+
 
 UNKNOWN = Paint("#BBBBBB", "#111111")
 

@@ -1,7 +1,7 @@
 """What a report is made of. The HTML page and the workbook each draw these in their own way."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
@@ -20,7 +20,7 @@ class Tile:
 class Line:
     """One row of a listing, by heading. The filters judge it by its case, people and specialty."""
 
-    cells: dict[str, Cell]
+    cells: Mapping[str, Cell]
     case_id: str | None = None
     people: Sequence[str] = ()
     specialty: str | None = None
@@ -141,7 +141,7 @@ class Section:
 @dataclass(frozen=True)
 class Report:
     title: str
-    tiles: Iterable[Tile | None]
+    tiles: Sequence[Tile | None]
     sections: Sequence[Section]
     # The workbook's sheets, by name.
     sheets: dict[str, Listing | Board] = field(default_factory=dict)

@@ -18,12 +18,14 @@ from orpipe.report.text import Cell, Share, joined, shown
 _A4 = 9
 _HEADER_ROW = 2
 _SLOT_MINUTES = 5
-_BOARD_PIXELS = 1150
+_BOARD_PIXELS = 1100
+_PORTRAIT_WIDTH = 110
 _WIDEST_COLUMN = 60
 _LINE_POINTS = 14
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F2D3D", "valign": "vcenter"}
+_LEFT = {"align": "left", "indent": 1}
+_RIGHT = {"align": "right", "indent": 2}  # Clear of the filter button.
 _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}, "chosen": {"bold": True}}
-_PLAIN_BARS = {"break": Paint("#FFFFFF", "#111111"), "learner": Paint("#FFFFFF", "#555555")}
 
 
 def render_workbook(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
@@ -36,12 +38,18 @@ def render_workbook(report: Report, publication: Publication, paints: dict[str, 
         for name, part in (sheets or {"Cases": Listing("Nothing is scheduled", [])}).items():
             sheet = _Sheet(workbook.add_worksheet(name), styles, stamp)
             sheet.write(0, 0, part.title, bold=True, font_size=15)
-            sheet.write(1, 0, joined(report.title, part.note), font_color="#555555")
+            sheet.write(1, 0, joined(report.title, part.note, _flag_note(part)), font_color="#555555")
             if isinstance(part, Board):
                 _draw_board(sheet, part, paints)
             elif part:
                 _write_listing(sheet, part)
     return buffer.getvalue()
+
+
+def _flag_note(part: Listing | Board) -> str | None:
+    if isinstance(part, Board) and any(mark.is_flagged for mark in part.marks):
+        return f"Thick outline: {part.flag_means}."
+    return None
 
 
 class _Styles:
@@ -90,6 +98,11 @@ class _Sheet:
             pattern = "0%" if isinstance(value, Share) else "#,##0" if value == int(value) else "#,##0.0##"
             self.worksheet.write_number(row, column, value, self._styles(num_format=pattern, **style))
 
+    def shade(self, row: int, columns: range, colour: str) -> None:
+        style = self._styles(bg_color=colour, top=1, top_color="#FFFFFF")
+        for column in columns:
+            self.worksheet.write_blank(row, column, None, style)
+
     def merge(self, row: int, first: int, last: int, text: str, **style: Any) -> None:
         if last > first:
             self.worksheet.merge_range(row, first, row, last, "", self._styles(**style))
@@ -99,19 +112,21 @@ class _Sheet:
 def _write_listing(sheet: _Sheet, listing: Listing) -> None:
     lengths = {name: [len(shown(line.cells[name])) for line in listing.lines] for name in listing.columns}
     aligns = {
-        name: "right" if isinstance(cell, int | float) else "left" for name, cell in listing.columns.items()
+        name: _RIGHT if isinstance(cell, int | float) else _LEFT for name, cell in listing.columns.items()
     }
+    widths = [min(_WIDEST_COLUMN, max(len(name) + 2, *lengths[name]) * 1.1 + 3) for name in lengths]
+    if sum(widths) <= _PORTRAIT_WIDTH:
+        sheet.worksheet.set_portrait()
     for column, name in enumerate(lengths):
-        width = min(_WIDEST_COLUMN, max(len(name) + 3, *lengths[name]) * 1.1 + 3)
-        sheet.worksheet.set_column(column, column, width)
-        sheet.write(_HEADER_ROW, column, name, align="left", indent=1, **_HEADER)
+        sheet.worksheet.set_column(column, column, widths[column])
+        sheet.write(_HEADER_ROW, column, name, **aligns[name], **_HEADER)
     group = None
     for index, line in enumerate(listing.lines):
         row = _HEADER_ROW + 1 + index
         rule = {"top": 1, "top_color": "#DDDDDD" if line.group == group else "#333333"}
-        style = {"valign": "vcenter", "text_wrap": True, "indent": 1, **rule, **_EMPHASIS[line.emphasis]}
+        style = {"valign": "vcenter", "text_wrap": True, **rule, **_EMPHASIS[line.emphasis]}
         for column, (name, align) in enumerate(aligns.items()):
-            sheet.write(row, column, line.cells[name], align=align, **style)
+            sheet.write(row, column, line.cells[name], **align, **style)
         longest = max(length[index] for length in lengths.values())
         sheet.worksheet.set_row(row, 3 + _LINE_POINTS * (1 + longest // _WIDEST_COLUMN))
         group = line.group
@@ -134,39 +149,27 @@ def _draw_board(sheet: _Sheet, board: Board, paints: dict[str, Paint]) -> None:
         hour = clock_text(first + slot * _SLOT_MINUTES)
         sheet.merge(_HEADER_ROW, slot + 1, slot + per_hour, hour, left=1, left_color="#FFFFFF", **_HEADER)
     for row, lane in enumerate(board.lanes, _HEADER_ROW + 1):
-        sheet.worksheet.set_row(row, 36)
+        sheet.worksheet.set_row(row, 42)
         edge = {"valign": "vcenter", "bottom": 1, "bottom_color": "#BBBBBB"}
         sheet.write(row, 0, lane.label, bold=True, **edge)
         sheet.write(row, slots + 1, lane.aside, font_size=9, indent=1, **edge)
-        _draw_lane(sheet, row, lane, first, slots, paints)
+        _draw_lane(sheet, row, lane, first, paints)
 
 
-def _draw_lane(sheet: _Sheet, row: int, lane: Lane, first: int, slots: int, paints: dict[str, Paint]) -> None:
+def _draw_lane(sheet: _Sheet, row: int, lane: Lane, first: int, paints: dict[str, Paint]) -> None:
     def columns(mark: Mark) -> range:
         return range(*(1 + max(0, round((at - first) / _SLOT_MINUTES)) for at in (mark.start, mark.end)))
 
-    opened = {column for mark in lane.marks if mark.kind == "open" for column in columns(mark)}
-    for column in range(1, slots + 1):
-        fill = "#ECEFF3" if column in opened else "#FFFFFF"
-        sheet.write(row, column, None, bg_color=fill, bottom=1, bottom_color="#BBBBBB")
+    for session in (mark for mark in lane.marks if mark.kind == "open"):
+        sheet.shade(row, columns(session), "#E4E8EE")
     short = {mark.case_id for mark in lane.marks if mark.kind == "gap"}
     free = 1
     for mark in sorted((mark for mark in lane.marks if mark.label), key=lambda mark: mark.start):
         # Rounding must neither lose a very short case nor lay it over the one before.
         start = max(free, columns(mark).start)
         free = max(start + 1, columns(mark).stop)
-        paint = _PLAIN_BARS.get(mark.kind) or paints.get(mark.specialty or "", UNKNOWN)
-        when = clock_text(mark.start) + (" SHORT OF STAFF" if mark.case_id in short else "")
-        sheet.merge(
-            row,
-            start,
-            free - 1,
-            "\n".join([when, *mark.label]),
-            bg_color=paint.colour,
-            font_color=paint.ink,
-            font_size=8,
-            bold=mark.is_flagged,
-            text_wrap=True,
-            valign="top",
-            border=1,
-        )
+        fill = paints.get(mark.specialty or "", UNKNOWN).tint if mark.kind in ("case", "block") else "#FFFFFF"
+        when = clock_text(mark.start) + (f"–{clock_text(mark.end)}" if mark.end - mark.start >= 60 else "")
+        text = "\n".join([f"▲ {when} short of staff" if mark.case_id in short else when, *mark.label])
+        edge = 5 if mark.is_flagged else 1  # thick or thin
+        sheet.merge(row, start, free - 1, text, bg_color=fill, text_wrap=True, valign="top", border=edge)

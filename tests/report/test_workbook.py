@@ -18,20 +18,20 @@ def test_the_week_has_a_board_for_each_day_and_prints_a_page_wide(reports):
     assert workbook.sheetnames[:4] == ["Mon 4 Jan", "Tue 5 Jan", "Cases", "People"]
     assert values(workbook["Tue 5 Jan"])[1] == [
         "OR1",
-        "08:00\nC2\nSurgeon One",
-        "12:00\nC3\nS2",
+        "08:00–11:00\nC2\nSurgeon One",
+        "12:00–14:00\nC3\nS2",
         "62% · general",
     ]
     assert [page.id for page in workbook["Cases"].row_breaks.brk] == [4]
     for sheet in workbook:
-        assert (sheet.page_setup.orientation, sheet.page_setup.fitToHeight) == ("landscape", 0)
+        assert (sheet.sheet_properties.pageSetUpPr.fitToPage, sheet.page_setup.fitToHeight) == (True, 0)
         assert sheet.print_title_rows == "$1:$3"
 
 
 def test_times_and_numbers_are_real_values_and_gaps_show_on_the_board(reports):
     workbook = load_workbook(reports / "day-2027-01-05.xlsx")
     assert values(workbook["Gaps"])[1] == [at(TUE, "16:00"), at(TUE, "16:30"), "OR2", "C4", "ent", "scrub", 1]
-    assert "SHORT" in values(workbook["Rooms"])[2][1]
+    assert "short of staff" in values(workbook["Rooms"])[2][1]
 
 
 def test_very_short_cases_each_keep_a_cell(tmp_path):

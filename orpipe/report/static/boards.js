@@ -36,7 +36,7 @@ function shortened(text, size, room) {
 
 // A shortened id could be mistaken for another, so the first line is shown whole or not at all.
 function barLabel([first = "", second = ""], room, { isTall, labelPixels }) {
-  if (textWidth(first, labelPixels) > room) return "";
+  if (!labelPixels || textWidth(first, labelPixels) > room) return "";
   if (isTall) return [first, shortened(second, labelPixels, room)].filter(Boolean).map(plain).join("<br>");
   const both = second ? `${first} · ${second}` : first;
   return plain(textWidth(both, labelPixels) <= room ? both : first);
@@ -73,7 +73,7 @@ function markStyle(mark, isDimmed) {
 
 function barTrace(kind, placed, scale) {
   const each = (read) => placed.map(read);
-  const thickness = { open: 0.92, block: 0.92, gap: 0.24 }[kind] ?? 0.7;
+  const thickness = { open: 0.92, block: 0.92, gap: 0.24 }[kind] ?? 0.74;
   return {
     type: "bar",
     name: kind,
@@ -91,9 +91,9 @@ function barTrace(kind, placed, scale) {
         shape: each((p) => p.style.pattern),
         bgcolor: each((p) => p.style.fill),
         fgcolor: kind === "gap" ? "#111" : "#fff",
-        fgopacity: kind === "gap" ? 1 : 0.55,
-        size: 6,
-        solidity: 0.35,
+        fgopacity: 1,
+        size: kind === "gap" ? 6 : 9,
+        solidity: kind === "gap" ? 0.35 : 0.15,
       },
     },
     text: each((p) => barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 5, scale)),
@@ -101,7 +101,7 @@ function barTrace(kind, placed, scale) {
     insidetextanchor: "middle",
     textangle: 0,
     constraintext: "none",
-    textfont: { size: scale.labelPixels, color: each((p) => p.style.ink) },
+    textfont: { size: scale.labelPixels || 1, color: each((p) => p.style.ink) },
     // Plotly may prefer the bar behind to the one in front, so a backdrop must not answer at all.
     hoverinfo: placed.some((p) => p.mark.hover.length || p.mark.caseId) ? "none" : "skip",
   };
@@ -129,9 +129,9 @@ function boardScale(board, laneCount, width) {
   const widest = (key) => Math.min(170, Math.max(...board.lanes.map((lane) => textWidth(lane[key], 11)))) + 14;
   const margin = { l: widest("label") + 4, r: Math.max(24, widest("aside")), t: isWeek ? 40 : 24, b: 2 };
   const isTall = !isWeek && laneCount <= 12;
-  const lanePixels = isTall ? 44 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 21;
+  const lanePixels = isTall ? 44 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 20;
   const pixelsPerMinute = (width - margin.l - margin.r) / extent;
-  const labelPixels = isTall ? 11 : isWeek ? 9 : 10;
+  const labelPixels = isTall ? 11 : lanePixels < 20 ? 0 : 10;
   return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, labelPixels, pixelsPerMinute };
 }
 
@@ -201,7 +201,7 @@ function legend(board, lanes) {
   };
   for (const [specialty, { colour, pattern }] of paints) {
     const angle = { "/": 135, "\\": 45, "|": 90, "-": 0 }[pattern];
-    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 3px, #fff 3px 4.5px)`;
+    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 4px, #fff 4px 5px)`;
     if (marks.some((mark) => mark.specialty === specialty)) add(specialty, "", pattern ? hatching : colour);
   }
   const has = (kind) => marks.some((mark) => mark.kind === kind);

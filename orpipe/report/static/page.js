@@ -74,8 +74,9 @@ function drawBoard(figure, filter) {
   const panels = boardPanels(specOf(figure), filter, width);
   if (!panels.length) plots.append(element("p", "note", "Nothing here matches the filter."));
   return Promise.all(
-    panels.map((panel) => {
+    panels.map((panel, index) => {
       const holder = plots.appendChild(element("div", "panel"));
+      if (index) holder.append(element("p", "note", `${figure.querySelector("h3").textContent}, continued`));
       holder.append(panel.legend);
       return plot(holder, panel.figure, width);
     }),
