@@ -77,9 +77,8 @@ def disturbed(problem, previous, seed):
         room_in = p.room_in + chance.choice((0, 0, -12, 25))
         placements.append(replace(p, room_in=room_in, room_out=room_in + p.minutes + chance.choice((0, 33))))
     absence = Absence("N1", now + chance.choice((-20, 0, 40)), now + chance.choice((70, 900)))
-    return replace(
-        problem, placements=tuple(placements), now=now, previous=tuple(previous), absences=(absence,)
-    )
+    repair = replace(problem, now=now, previous=tuple(previous), previous_placements=problem.placements)
+    return replace(repair, placements=tuple(placements), absences=(absence,))
 
 
 @pytest.mark.parametrize("seed", range(8))

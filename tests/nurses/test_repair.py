@@ -89,3 +89,10 @@ def test_a_day_already_past_its_limit_gets_no_more():
     nurses = [nurse("M"), nurse("N", max_day_minutes=60)]
     outcome = repair([case("A", "08:00", "10:00")], nurses, [stint("N", "A", "08:00", "09:00")], "09:20")
     assert roster(outcome) == [stint("M", "A", "09:20", "10:00"), stint("N", "A", "08:00", "09:20")]
+
+
+def test_a_case_that_ended_uncovered_is_not_taken_to_have_overrun():
+    day = problem([case("A", "08:00", "10:00"), case("B", "09:00", "11:00", "OR2")], [nurse("N")])
+    previous = [stint("N", "A", "08:00", "09:00"), stint("N", "B", "09:00", "11:00")]
+    again = replace(day, now=at("08:30"), previous=tuple(previous), previous_placements=day.placements)
+    assert roster(run(again)) == previous

@@ -12,7 +12,7 @@ from orpipe.stages.nurses import kernel
 from orpipe.stages.nurses.day import NO_LIMIT
 from orpipe.stages.nurses.figures import MOVED_BREAK_MINUTES, NEW_POST_MINUTES, Deviations, Rated, rate
 from orpipe.stages.nurses.grid import Grid
-from orpipe.stages.nurses.kernel import Array, Rows, Tables, Walk
+from orpipe.stages.nurses.layout import BREAK, NURSE, POST, STINT, Array, Rows, Tables, Walk
 
 NO_CAPS = Deviations(*[NO_LIMIT] * 6)
 FEWEST_SLICES = 20
@@ -75,7 +75,7 @@ class Annealer:
     def _walk(self, attempt: Attempt) -> Walk:
         grid = self.grid
         rows = _located(grid, attempt.start.work) + self._vacancies(attempt.start)
-        stints = _padded(rows, kernel.STINT, SPARE_STINTS)
+        stints = _padded(rows, STINT, SPARE_STINTS)
         now, best, trial = (
             _empty_rows(*shape) for shape in (stints.shape, stints.shape, (3, 2 * stints.shape[1] + 1))
         )
@@ -108,11 +108,11 @@ class Annealer:
 
 def compile_kernel() -> None:
     """Compiles the kernel or loads it from its cache, by running it on a day with no work."""
-    integers, flags, minutes = np.zeros(1, np.int64), np.zeros(1, bool), np.zeros((1, 1), np.int32)
-    rows, stints = _empty_rows(1, 1), np.zeros((1, 1), kernel.STINT)
+    integers, flags, minutes = np.zeros(1, np.int64), np.zeros(1, bool), np.zeros((1, 1), np.int64)
+    rows, stints = _empty_rows(1, 1), np.zeros((1, 1), STINT)
     tables = Tables(
-        *(integers, flags, np.zeros(1, kernel.POST), minutes, np.zeros(1, kernel.NURSE), flags[None]),
-        *(minutes, minutes, np.zeros((1, 1), kernel.BREAK), stints, stints),
+        *(integers, flags, np.zeros(1, POST), minutes, np.zeros(1, NURSE), flags[None]),
+        *(minutes, minutes, np.zeros((1, 1), BREAK), stints, stints),
         *(0, 1, False, 0, 0),
     )
     walk = Walk(rows, rows, rows, integers, integers, np.zeros(len(NO_CAPS), np.int64), np.zeros(1))
@@ -122,7 +122,7 @@ def compile_kernel() -> None:
 
 def _empty_rows(rows: int, stints: int) -> Rows:
     costs, total = np.zeros((rows, kernel.LEVELS), np.int64), np.zeros(kernel.LEVELS, np.int64)
-    return Rows(np.zeros((rows, stints), kernel.STINT), np.zeros(rows, np.int64), costs, total)
+    return Rows(np.zeros((rows, stints), STINT), np.zeros(rows, np.int64), costs, total)
 
 
 def _located(grid: Grid, stints: Iterable[Stint]) -> list[list[tuple[int, ...]]]:
@@ -140,7 +140,7 @@ def _padded(rows: Sequence[Sequence[object]], dtype: np.dtype, spare: int = 1) -
 
 
 def _minutes_before(grid: Grid, counted: Array) -> Array:
-    return np.ascontiguousarray(np.pad(np.cumsum(counted * grid.minutes, axis=1), ((0, 0), (1, 0))), np.int32)
+    return np.ascontiguousarray(np.pad(np.cumsum(counted * grid.minutes, axis=1), ((0, 0), (1, 0))), np.int64)
 
 
 def _tables(grid: Grid) -> Tables:
@@ -152,8 +152,8 @@ def _tables(grid: Grid) -> Tables:
     holds, wishes = _located(grid, grid.held), _located(grid, grid.wished)
     limits = [day.limits[staff_id] for staff_id in grid.staff_ids]
     nurses = [
-        (limit.minutes, limit.cases, limit.week_minutes, *map(len, lists))
-        for limit, *lists in zip(limits, breaks, holds, wishes, strict=True)
+        (limit.minutes, limit.cases, limit.week_minutes, len(own_breaks), len(own_holds), len(own_wishes))
+        for limit, own_breaks, own_holds, own_wishes in zip(limits, breaks, holds, wishes, strict=True)
     ]
     is_there = grid.is_available.astype(int) @ grid.need.T > 0
     candidates = [np.flatnonzero(column).tolist() for column in (grid.may_fill & is_there).T]
@@ -163,15 +163,15 @@ def _tables(grid: Grid) -> Tables:
     return Tables(
         times=grid.times,
         may_leave=grid.may_leave,
-        posts=np.array(list(posts), kernel.POST),
-        candidates=_padded(candidates, np.dtype(np.int32)),
-        nurses=np.array(nurses, kernel.NURSE),
+        posts=np.array(list(posts), POST),
+        candidates=_padded(candidates, np.dtype(np.int64)),
+        nurses=np.array(nurses, NURSE),
         may_fill=grid.may_fill,
         away_before=_minutes_before(grid, ~grid.is_available),
         overtime_before=_minutes_before(grid, grid.is_overtime),
-        breaks=_padded(breaks, kernel.BREAK),
-        holds=_padded(holds, kernel.STINT),
-        wishes=_padded(wishes, kernel.STINT),
+        breaks=_padded(breaks, BREAK),
+        holds=_padded(holds, STINT),
+        wishes=_padded(wishes, STINT),
         first_open=grid.first_open,
         period=day.period,
         is_repair=day.is_repair,

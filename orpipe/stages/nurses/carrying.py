@@ -16,6 +16,7 @@ def carry_over(problem: NursesProblem) -> list[Stint]:
     planned: dict[str | None, list[int]] = defaultdict(list)
     for stint in work_of(problem.previous):
         planned[stint.case_id] += (stint.start, stint.end)
+    planned.update({p.case_id: [p.room_in, p.room_out] for p in problem.previous_placements})
     carried = []
     for stint in joined(problem.previous):
         if p := placements.get(stint.case_id or ""):

@@ -25,7 +25,8 @@ class Grid:
         named = {stint.staff_id for stint in (*day.past, *day.wished)}
         self.staff_ids = [s for s in day.nurses if day.available[s] or s in named]
         self.nurse_index = {staff_id: index for index, staff_id in enumerate(self.staff_ids)}
-        edges = {edge for item in (*day.posts, *self.fixed, *self.wished) for edge in (item.start, item.end)}
+        edges = {edge for stint in self.fixed + self.wished for edge in (stint.start, stint.end)}
+        edges.update(edge for post in day.posts for edge in (post.start, post.end))
         self.moments = sorted(edges | day.reliefs) or [0]
         self.moment_index = {minute: index for index, minute in enumerate(self.moments)}
         self.times = np.array(self.moments)

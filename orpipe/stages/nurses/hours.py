@@ -61,7 +61,7 @@ def breaks_due(
         # Last night's break is in last night's roster. It matters here only if today's cases reach it.
         if shift.start < 0 and not any(overlap(p.room_in, p.room_out, *window) for p in problem.placements):
             continue
-        closed.append(window)
+        closed.append((window[0] - 1, window[1] + 1))  # Two breaks never run into one.
         if problem.now is not None:
             earliest = min(max(earliest, problem.now), latest)
         promised = [start for start in planned if earliest <= start <= latest - minutes]

@@ -1,33 +1,28 @@
 """The compiled inner loop of the annealing.
 
 A row is one nurse's stints in order of time. Rows after the nurses' hold the uncovered work. The one move
-passes all that two or three rows hold between two moments round among them. Times are moments' indices.
+passes all that two or three rows hold between two moments round among them.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba import njit
 from numpy.random import random
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-
-STINT = np.dtype([(name, np.int32) for name in ("post", "start", "end")])
-POST = np.dtype([(name, np.int32) for name in ("case", "room", "start", "end", "candidates")])
-NURSE = np.dtype(
-    [(name, np.int32) for name in ("minutes", "cases", "week_minutes", "breaks", "holds", "wishes")]
-)
-BREAK = np.dtype(
-    [(name, np.int32) for name in ("minutes", "earliest", "latest", "best_start", "is_promised")]
-)
+from orpipe.stages.nurses.layout import Array, Rows, Tables, Walk
 
 # A roster's costs, in the order in which they rank it.
 LEVELS = 7
 UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, OVER_CAPS, TOTALS, OFF_TEAM = range(LEVELS)
 # The places of the caps.
 SHORTAGE, OVERTIME, SWITCHES, ROOMS, CASES, HANDOVERS = range(6)
+
+# Numba would compile a function anew for each plain literal that it is called with.
+DAWN: Any = np.int64(0)
+PLUS: Any = np.int64(1)
+MINUS: Any = np.int64(-1)
 
 FOCUS_CHANCE = 0.3
 THIRD_ROW_CHANCE = 0.3
@@ -39,42 +34,6 @@ entry = njit(cache=True, nogil=True, _nrt=False)
 compiled = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-class Tables(NamedTuple):
-    times: Array
-    may_leave: Array
-    posts: Array
-    candidates: Array  # by post, the nurses who may fill it
-    nurses: Array
-    may_fill: Array
-    away_before: Array  # by nurse and moment, the minutes so far in which they may not work
-    overtime_before: Array
-    breaks: Array
-    holds: Array
-    wishes: Array
-    first_open: int
-    period: int
-    is_repair: bool
-    new_post_minutes: int
-    moved_break_minutes: int
-
-
-class Rows(NamedTuple):
-    stints: Array
-    counts: Array
-    costs: Array  # by row and level
-    total: Array  # by level
-
-
-class Walk(NamedTuple):
-    now: Rows
-    best: Rows
-    trial: Rows  # what the move would make of its rows, and the change in the total
-    chosen: Array  # the move's rows. Each passes its work to the next.
-    uncovered: Array  # minutes, by post
-    caps: Array
-    weights: Array  # by level
-
-
 @entry
 def start_walk(t: Tables, walk: Walk) -> None:
     now = walk.now
@@ -83,7 +42,7 @@ def start_walk(t: Tables, walk: Walk) -> None:
         for level in range(LEVELS):
             now.total[level] += now.costs[row, level]
         if row >= len(t.nurses):
-            now.total[OVER_CAPS] += _count_uncovered(t, walk, now, row, 1)
+            now.total[OVER_CAPS] += _count_uncovered(t, walk, now, row, PLUS)
     _keep_best(walk)
 
 
@@ -95,14 +54,14 @@ def anneal(t: Tables, walk: Walk, temperature: float, moves: int, seed: int) -> 
         if size == 0 or not _try(t, walk, size, start, end):
             continue
         change = walk.trial.total
-        change[OVER_CAPS] += _shift_uncovered(t, walk, size, 1)
+        change[OVER_CAPS] += _shift_uncovered(t, walk, size, PLUS)
         rise = 0.0
         for level in range(LEVELS):
             rise += walk.weights[level] * change[level]
         if rise <= 0 or random() < math.exp(-rise / temperature):
             _accept(walk, size)
         else:
-            _shift_uncovered(t, walk, size, -1)
+            _shift_uncovered(t, walk, size, MINUS)
 
 
 @compiled
@@ -132,9 +91,9 @@ def _propose(t: Tables, walk: Walk) -> tuple[int, int, int]:
         if chosen[2] == giver or chosen[2] == taker:
             size = 2
     far = now.stints[giver, _below(now.counts[giver])]
-    start = _pick_edge(stint.start, other_start, pivot, min(far.start, stint.start), 0)
+    start = _pick_edge(stint.start, other_start, pivot, min(far.start, stint.start), DAWN)
     end = _pick_edge(stint.end, other_end, pivot + 1, max(far.end, stint.end), len(t.times) - 1)
-    return size, _widen(t, walk, size, max(start, t.first_open), -1), _widen(t, walk, size, end, 1)
+    return size, _widen(t, walk, size, max(start, t.first_open), MINUS), _widen(t, walk, size, end, PLUS)
 
 
 @compiled
@@ -216,7 +175,7 @@ def _try(t: Tables, walk: Walk, size: int, start: int, end: int) -> bool:
     for index in range(size):
         row = chosen[index]
         trial.counts[index] = 0
-        _append(now, row, 0, start, trial, index)
+        _append(now, row, DAWN, start, trial, index)
         _append(now, chosen[index - 1 if index else size - 1], start, end, trial, index)
         _append(now, row, end, len(t.times), trial, index)
         if trial.counts[index] > now.stints.shape[1] or not _price(t, walk.caps, row, trial, index):
@@ -360,7 +319,7 @@ def _keeps_holds(t: Tables, nurse: int, stints: Array, count: int) -> bool:
 
 @compiled
 def _shift_uncovered(t: Tables, walk: Walk, size: int, sign: int) -> int:
-    """Applies the trial to the posts' uncovered minutes, or with -1 undoes it."""
+    """Applies the trial to the posts' uncovered minutes, or with MINUS undoes it."""
     change = 0
     for index in range(size):
         if walk.chosen[index] >= len(t.nurses):

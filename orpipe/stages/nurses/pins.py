@@ -43,7 +43,7 @@ def hold_pins(day: Day) -> Held:
             message = f"{nurse.staff_id} is booked for {p.case_id}, but {outcome.reason}."
             lapsed.append(f"{message} The booking of {nurse.staff_id} has lapsed.")
             involved = dict.fromkeys([p.case_id, *outcome.other_case_ids])
-            faults += [pins[case_id].fault(message) for case_id in involved if case_id in pins]
+            faults += [pins[c].fault(message) for c in involved if c is not None and c in pins]
     if faults and not day.is_repair:
         raise InputError(faults)
     return Held(tuple(held), tuple(lapsed))

@@ -21,4 +21,6 @@ class NursesProblem:
     # A repair: what `previous` holds before `now` stands, and the rest changes as little as it can.
     now: int | None = None
     previous: tuple[Stint, ...] = ()
+    # The cases at the times for which `previous` was made. Without them, its stints tell those times.
+    previous_placements: tuple[Placement, ...] = ()
     absences: tuple[Absence, ...] = ()

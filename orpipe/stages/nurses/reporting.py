@@ -13,22 +13,16 @@ from orpipe.stages.outcome import Kpi
 from orpipe.tables.schema import Row
 
 
-def table_rows(
-    day: Day, options: Sequence[Rated], rosters: Sequence[Sequence[Stint]]
-) -> dict[str, list[Row]]:
+def table_rows(day: Day, solution: Solution, rosters: Sequence[Sequence[Stint]]) -> dict[str, list[Row]]:
+    minima = solution.archive.minima()
     stints = [[_stint_row(day, stint) for stint in roster] for roster in rosters]
-    gaps = [[_gap_row(day, gap) for gap in option.gaps] for option in options]
+    gaps = [[_gap_row(day, gap) for gap in option.gaps] for option in solution.options]
     return {
         "nurse_roster": stints[0],
         "staffing_gaps": gaps[0],
         "nurse_options": [
-            {
-                "option": number,
-                **option.deviations._asdict(),
-                "weighted_index": weighted(option.deviations, index_weights(day)),
-                "is_chosen": number == 1,
-            }
-            for number, option in enumerate(options, 1)
+            {"option": number, "is_chosen": number == 1, **_own_figures(day, option, roster, minima)}
+            for number, (option, roster) in enumerate(zip(solution.options, rosters, strict=True), 1)
         ],
         "nurse_option_rosters": _numbered(stints),
         "nurse_option_gaps": _numbered(gaps),
@@ -36,23 +30,29 @@ def table_rows(
 
 
 def figures(day: Day, solution: Solution, roster: Sequence[Stint]) -> list[Kpi]:
-    best, bounds, minima = solution.options[0], solution.archive.bounds, solution.archive.minima()
+    best, bounds, minima = solution.options[0], dict(solution.archive.bounds), solution.archive.minima()
     given = sum(stint.duty == "break" for stint in roster)
-    values = objective_values(day, best, minima) | best.deviations._asdict()
-    values |= {
-        "weighted_index": weighted(best.deviations, index_weights(day)),
-        "overtime_minutes": best.overtime_minutes,
-        "breaks_due": given + best.service.breaks_missed,
-        "breaks_given": given,
-        "learning_minutes": length(spans_of(stint for stint in roster if stint.duty == "learner")),
-    }
+    values = {**objective_values(day, best, minima), **_own_figures(day, best, roster, minima)}
+    values |= {"breaks_due": given + best.service.breaks_missed, "breaks_given": given}
     if not day.is_repair:
         values |= dict(zip(MINIMA, minima, strict=True))
-        values["sum_of_excesses"] = sum_of_excesses(best.deviations, minima)
-        bounds = bounds | {
-            name: bounds[m] for name, m in zip(Deviations._fields, MINIMA, strict=True) if m in bounds
-        }
-    return [Kpi(name, value, bounds.get(name)) for name, value in values.items()]
+        bounds |= {name: bounds[m] for name, m in zip(Deviations._fields, MINIMA, strict=True) if m in bounds}
+    return [Kpi(name, value, bounds.get(name)) for name, value in values.items() if value is not None]
+
+
+def _own_figures(
+    day: Day, option: Rated, roster: Sequence[Stint], minima: Deviations
+) -> dict[str, float | None]:
+    """Those in which the options can differ."""
+    return {
+        **option.deviations._asdict(),
+        "weighted_index": weighted(option.deviations, index_weights(day)),
+        "sum_of_excesses": None if day.is_repair else sum_of_excesses(option.deviations, minima),
+        "total_minutes": option.total_minutes,
+        "overtime_minutes": option.overtime_minutes,
+        "off_team_minutes": None if day.is_repair else option.off_team_minutes,
+        "learning_minutes": length(spans_of(stint for stint in roster if stint.duty == "learner")),
+    }
 
 
 def warnings(day: Day, best: Rated) -> Iterator[str]:

@@ -22,6 +22,8 @@ from orpipe.stages.nurses.pool import pick_options
 from orpipe.stages.nurses.search import Search
 from orpipe.stages.nurses.sweep import sweep
 
+LAST_REFINING_SECONDS = 1.0
+
 
 @dataclass(frozen=True)
 class Solution:
@@ -72,11 +74,11 @@ class _Campaign:
             f"{service.uncovered_minutes} minutes uncovered, {service.breaks_missed} breaks missed"
         )
         if not day.is_repair:
-            self._balance(deadline.share(0.5 if small else 0.9))
+            self._balance(deadline.share(0.5 if small else 0.95))
         if small:
             Prover(self.grid, archive, deadline).prove()
         elif not day.is_repair:
-            self._refine(deadline)
+            self._refine(deadline.share(1, LAST_REFINING_SECONDS))
 
     def _balance(self, deadline: Deadline) -> None:
         """Minima, compromise and totals. Better service, found on the way, makes them all start again."""

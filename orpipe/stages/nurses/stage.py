@@ -43,7 +43,7 @@ def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
     values = objective_values(day, best, archive.minima())
     unproven = [name for name, value in values.items() if not archive.is_proven(name, value)]
     return Outcome(
-        reporting.table_rows(day, solution.options, rosters),
+        reporting.table_rows(day, solution, rosters),
         reporting.figures(day, solution, rosters[0]),
         objective=unproven[0] if unproven else None,
         is_optimal=not unproven,

@@ -35,6 +35,15 @@ TABLES = (
             c.integer("handovers", "Cases that a nurse does not attend from start to end."),
             c.number("weighted_index", "The weighted sum of the six deviations."),
             c.IS_CHOSEN,
+            c.number("sum_of_excesses", "The deviations' excesses over their minima; NULL for a repair."),
+            c.integer(
+                "total_minutes", "All overtime, and a period for each switch, room, case and handover."
+            ),
+            c.integer("overtime_minutes", "All nurses' minutes in cases past their shifts' ends."),
+            c.integer(
+                "off_team_minutes", "Minutes of the week's teams that are not kept; NULL for a repair."
+            ),
+            c.integer("learning_minutes", "All nurses' minutes as learners."),
         ),
     ),
     Table("nurse_option_rosters", "The roster of each row of nurse_options.", (c.DATE, _OPTION, *_STINT)),
