@@ -37,4 +37,6 @@ docs: .venv/installed-dev
 
 .venv/installed-dev: .venv/created pyproject.toml constraints.txt
 	$(call install,'.[dev]')
+	@# The oldest client that must open the published database. Its test skips on a Python with no such wheel.
+	-$(BIN)/python -m pip install --quiet --upgrade --no-deps --only-binary :all: --target .venv/duckdb-1.1 duckdb==1.1.3
 	@touch $@ .venv/installed

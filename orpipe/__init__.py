@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from orpipe.api import solve_stage
-    from orpipe.assets.component import OrpipeSite
+    from orpipe.component import OrpipeSite
     from orpipe.definitions import build_definitions
     from orpipe.errors import InputError
 
@@ -13,7 +13,7 @@ __all__ = ["InputError", "OrpipeSite", "build_definitions", "solve_stage"]
 
 _MODULES = {
     "InputError": "errors",
-    "OrpipeSite": "assets.component",
+    "OrpipeSite": "component",
     "build_definitions": "definitions",
     "solve_stage": "api",
 }

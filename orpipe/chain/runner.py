@@ -12,6 +12,7 @@ from orpipe.solving.pool import release_workers
 from orpipe.stages.outcome import Outcome
 
 Report = Callable[[str], None]
+_SHORT_SOLVE_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,9 @@ class Runner:
         try:
             outcome = module.run(problem, deadline)
         finally:
-            release_workers()
+            # A long solve leaves big workers. After a short one, the next stage can use them.
+            if deadline.elapsed > _SHORT_SOLVE_SECONDS:
+                release_workers()
         return self.recorded(outcome, deadline.elapsed, left_out)
 
     def deadline(self, step: str, seconds: float) -> Deadline:

@@ -58,7 +58,7 @@ CREATE TABLE result.weekly_staff (
 );
 CREATE TABLE result.team_front (
     result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "waiting_minutes" BIGINT, "affinity" BIGINT,
-    "is_chosen" BOOLEAN, "is_proven" BOOLEAN
+    "is_chosen" BOOLEAN, "is_proven" BOOLEAN, "requested_nurses" BIGINT, "worst_waiting_minutes" BIGINT
 );
 CREATE TABLE result.team_rosters (
     result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "case_id" VARCHAR, "staff_id" VARCHAR,
@@ -76,7 +76,8 @@ CREATE TABLE result.nurse_roster (
 CREATE TABLE result.nurse_options (
     result_id BIGINT NOT NULL, "date" DATE, "option" BIGINT, "shortage" BIGINT, "overtime" BIGINT,
     "switches" BIGINT, "rooms" BIGINT, "cases" BIGINT, "handovers" BIGINT, "weighted_index" DOUBLE,
-    "is_chosen" BOOLEAN
+    "is_chosen" BOOLEAN, "sum_of_excesses" DOUBLE, "total_minutes" BIGINT, "overtime_minutes" BIGINT,
+    "off_team_minutes" BIGINT, "learning_minutes" BIGINT
 );
 CREATE TABLE result.nurse_option_rosters (
     result_id BIGINT NOT NULL, "date" DATE, "option" BIGINT, "staff_id" VARCHAR, "case_id" VARCHAR,

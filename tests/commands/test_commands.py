@@ -1,0 +1,171 @@
+"""The commands as a user types them."""
+
+import json
+import re
+import shutil
+import subprocess
+import zipfile
+
+import dagster as dg
+import duckdb
+import pytest
+
+from tests.builders import case, room
+from tests.sites import ORPIPE, column, orpipe, run, small_hospital, write_site
+
+PATIENT = "Wrzesniewska-Quill"
+
+
+@pytest.fixture(scope="module")
+def planned(tmp_path_factory):
+    """A whole run of an export that holds names, with its system calls traced if that is possible."""
+    folder = tmp_path_factory.mktemp("planned")
+    tables = small_hospital()
+    tables["proposals"] = [
+        {"patient": PATIENT, **proposal} for proposal in [*tables["proposals"], case("bad", "x")]
+    ]
+    site, trace = write_site(folder / "site", **tables), folder / "trace"
+    tracer = [
+        "strace",
+        "-f",
+        "--seccomp-bpf",
+        "-e",
+        "trace=connect,sendto,sendmsg,sendmmsg,execve",
+        "-o",
+        trace,
+    ]
+    command = [*(tracer if shutil.which("strace") else []), *ORPIPE, "run", site.root, "--day", "2027-01-04"]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=600, umask=0)
+    assert result.returncode == 0, result.stderr
+    return site, result, trace
+
+
+def test_results_go_to_standard_output_and_progress_to_standard_error(planned):
+    _, result, _ = planned
+    assert "Week of Mon 2027-01-04: published as version 1." in result.stdout
+    assert "4 cases planned, using 100% of room time." in result.stdout
+    assert "no staffing gap" in result.stdout
+    assert "plan: solving" in result.stderr
+    assert "Set aside: proposals.csv, row 7, column surgery_minutes, value 'x'" in result.stderr
+
+
+def test_run_id_leads_to_the_dagster_run_and_its_checks(planned):
+    site, _, _ = planned
+    [run_id] = column(site, "SELECT run_id FROM solves WHERE stage = 'nurses'")
+    with dg.DagsterInstance.from_config(str(site.dagster_home)) as instance:
+        assert not instance.telemetry_enabled
+        assert instance.get_run_by_id(run_id).job_name == "orpipe_daily"
+        events = instance.all_logs(run_id, of_type=dg.DagsterEventType.ASSET_CHECK_EVALUATION)
+        stage = instance.get_latest_materialization_event(dg.AssetKey(["orpipe", "stages", "sequence"]))
+    checks = [event.dagster_event.event_specific_data for event in events]
+    passed = {(check.asset_key.path[-1], check.check_name): check.passed for check in checks}
+    assert (
+        passed["nurses", "hard_rules"]
+        and passed["nurses", "no_staffing_gaps"]
+        and passed["rooms", "expectations"]
+    )
+    assert not passed["proposals", "expectations"]
+    assert {
+        "seconds",
+        "cost",
+        "report",
+        "preview",
+        "dagster/row_count",
+    } <= stage.asset_materialization.metadata.keys()
+
+
+def test_a_run_connects_to_nothing(planned):
+    _, _, trace = planned
+    if not trace.exists():
+        pytest.skip("strace is not installed")
+    calls = trace.read_text().splitlines()
+    assert sum("execve(" in call for call in calls) > 1, "The trace should follow the child processes."
+    assert [call for call in calls if "AF_INET" in call] == []
+
+
+def test_an_unmapped_column_is_stored_nowhere_and_no_file_is_world_readable(planned):
+    site, _, _ = planned
+    for path in (*site.state.rglob("*"), *site.published.rglob("*")):
+        assert path.stat().st_mode & 0o007 == 0, path
+        if path.is_file():
+            assert PATIENT not in _text_of(path), path
+    assert "P5" in _text_of(site.warehouse)
+
+
+def _text_of(path):
+    """Looks inside the formats that compress."""
+    if path.suffix == ".xlsx":
+        with zipfile.ZipFile(path) as workbook:
+            return str([workbook.read(name) for name in workbook.namelist()])
+    if path.suffix == ".parquet":
+        return str(duckdb.read_parquet(str(path)).fetchall())
+    if path.suffix == ".duckdb":
+        with duckdb.connect(path, read_only=True) as connection:
+            tables = connection.execute("SELECT schema_name, table_name FROM duckdb_tables()").fetchall()
+            return str([connection.execute(f"FROM {schema}.{name}").fetchall() for schema, name in tables])
+    return path.read_bytes().decode("latin-1")
+
+
+def test_sql_prints_each_format_and_writes_nothing(planned, tmp_path):
+    site, _, _ = planned
+    query = "SELECT '007' AS id, DATE '2027-01-04' AS date, ['a', 'b'] AS list, NULL AS nothing, 1.5 AS n"
+    assert orpipe("sql", site.root, query).stdout.splitlines()[2].split() == [
+        "007",
+        "2027-01-04",
+        "a|b",
+        "1.5",
+    ]
+    assert (
+        orpipe("sql", site.root, query, "--format", "csv").stdout
+        == "id,date,list,nothing,n\n007,2027-01-04,a|b,,1.5\n"
+    )
+    assert json.loads(orpipe("sql", site.root, query, "--format", "json").stdout) == [
+        {"id": "007", "date": "2027-01-04", "list": ["a", "b"], "nothing": None, "n": 1.5}
+    ]
+    for refused in ("DELETE FROM weekly_plan", f"COPY weekly_plan TO '{tmp_path}/out.csv'", "SELEC 1", ""):
+        result = orpipe("sql", site.root, refused)
+        assert (result.returncode, "Traceback" in result.stderr) == (2, False), result.stderr
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):
+    site = write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
+    run(site)
+    before = site.database.read_bytes()
+    write_site(tmp_path, rooms=[room(), room("OR2", open="8 o'clok")])
+    result = orpipe("run", site.root, "--week", "2027-01-04")
+    assert (result.returncode, result.stdout, site.database.read_bytes()) == (2, "", before)
+    assert 'rooms.csv, row 3, column open, value "8 o\'clok"' in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run SITE", "Give either --week DATE or --day DATE"),
+        ("run SITE --week 04/01/2027", "Write it like 2027-01-04"),
+        ("run SITE --week 2027-01-04 --time-limit nan", "above 0"),
+        ("run SITE/inbox --week 2027-01-04", "is not a site"),
+        ("run SITE --day 2027-01-04", "plans no day"),
+        ("choose SITE --week 2027-01-04 --option 1", "Give either"),
+        ("reschedule SITE --at 2027-01-04", "Write it like 2027-01-05T10:40"),
+        ("sql SITE FROM", "has published nothing yet"),
+        ("demo SITE", "is not empty"),
+    ],
+)
+def test_wrong_usage_has_status_2_and_changes_nothing(tmp_path, arguments, message):
+    write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
+    before = set(tmp_path.rglob("*"))
+    result = orpipe(*arguments.replace("SITE", str(tmp_path)).split())
+    assert (result.returncode, set(tmp_path.rglob("*"))) == (2, before)
+    assert message in result.stderr
+
+
+def test_init_overwrites_nothing_and_its_templates_pass_the_check(tmp_path):
+    site = write_site(tmp_path, proposals=[case("P1"), case("P2")], rooms=[room()])
+    proposals = (site.inbox / "proposals.csv").read_text()
+    assert orpipe("init", tmp_path).returncode == 0
+    assert (site.inbox / "proposals.csv").read_text() == proposals
+    assert (site.inbox / "staff.csv").read_text().startswith("staff_id,role")
+    result = orpipe("check", tmp_path)
+    assert re.search(r"^proposals +2 +0$", result.stdout, re.MULTILINE), result.stderr

@@ -1,0 +1,140 @@
+"""A site inside somebody else's Dagster."""
+
+import datetime as dt
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import dagster as dg
+import polars as pl
+import pytest
+from dagster.components.testing import create_defs_folder_sandbox
+
+import orpipe
+from orpipe.pipeline import ingest
+from orpipe.settings.schedule import ScheduleSettings
+from orpipe.validation.typed import validate_quickly
+from tests.builders import MONDAY, case, room
+from tests.sites import column, run, write_site
+
+PLAN_ONLY = 'stages = ["plan"]\n[schedule]\nweeks_ahead = 520'
+
+
+@pytest.fixture(autouse=True)
+def quick_validation(monkeypatch):
+    monkeypatch.setattr(ingest, "validate", lambda raws, settings, *_: validate_quickly(raws, settings))
+
+
+def test_every_asset_is_described_and_the_graph_is_one_chain(tmp_path):
+    definitions = orpipe.build_definitions(write_site(tmp_path).root)
+    dg.Definitions.validate_loadable(definitions)
+    specs = {spec.key.to_user_string(): spec for spec in definitions.resolve_all_asset_specs()}
+    for name, spec in specs.items():
+        assert spec.description and spec.group_name.startswith("orpipe_"), name
+        assert spec.metadata["dagster/column_schema"].columns, name
+    chain = "raw/proposals validated/proposals parameters/week stages/beds stages/plan stages/teams "
+    chain += "published/weekly_plan parameters/day stages/sequence stages/nurses "
+    chain += "stages/simulation published/nurse_roster"
+    for before, after in pairwise(chain.split()):
+        assert f"orpipe/{before}" in {dep.asset_key.to_user_string() for dep in specs[f"orpipe/{after}"].deps}
+
+
+def test_a_host_feeds_a_table_and_builds_on_ours(tmp_path):
+    site = write_site(
+        tmp_path, PLAN_ONLY + '\n[sources.proposals]\ncolumns = { case_id = "Ref" }', rooms=[room()]
+    )
+    ours = orpipe.build_definitions(site.root, inputs={"proposals": "ehr/waiting_list"})
+    seen = []
+
+    @dg.asset(key=["ehr", "waiting_list"])
+    def waiting_list():
+        return pl.DataFrame({"Ref": ["007"], "specialty": ["ent"], "surgery_minutes": [60]})
+
+    @dg.asset(deps=[["orpipe", "published", "weekly_plan"]])
+    def letters():
+        seen.extend(column(site, "SELECT case_id FROM weekly_plan"))
+
+    job = dg.define_asset_job("weekly", dg.AssetSelection.assets(letters).upstream())
+    host = dg.Definitions(
+        assets=[waiting_list, letters],
+        jobs=[job],
+        resources={"io_manager": dg.InMemoryIOManager(), "options": "the host's own"},
+        executor=dg.multiprocess_executor,
+    )
+    merged = dg.Definitions.merge(host, ours)
+    assert merged.resolve_job_def("weekly").execute_in_process(partition_key=str(MONDAY)).success
+    assert seen == ["007"]
+
+
+def test_one_sites_broken_settings_leave_the_other_alone(tmp_path):
+    north = write_site(tmp_path / "north", PLAN_ONLY, proposals=[case("N1")], rooms=[room()])
+    south = write_site(tmp_path / "south", "stagez = 1", proposals=[case("S1")], rooms=[room()])
+    group = dg.Definitions.merge(
+        *(orpipe.build_definitions(s.root, key_prefix=s.root.name) for s in (north, south))
+    )
+    dg.Definitions.validate_loadable(group)
+    with pytest.raises(dg.Failure, match="Did you mean stages"):
+        group.resolve_job_def("south_check").execute_in_process()
+    assert group.resolve_job_def("north_weekly").execute_in_process(partition_key=str(MONDAY)).success
+    assert column(north, "SELECT case_id FROM weekly_plan") == ["N1"]
+
+
+def test_the_component_gives_the_same_assets(tmp_path):
+    site = write_site(tmp_path, PLAN_ONLY)
+    attributes = {"site": str(site.root), "key_prefix": "group/north", "inputs": {"rooms": "estates/rooms"}}
+    with create_defs_folder_sandbox() as sandbox:
+        contents = {"type": "orpipe.OrpipeSite", "attributes": attributes}
+        folder = sandbox.scaffold_component(orpipe.OrpipeSite, defs_yaml_contents=contents)
+        with sandbox.load_component_and_build_defs(folder) as (_, definitions):
+            assert (
+                definitions.resolve_all_asset_keys()
+                == orpipe.build_definitions(**attributes).resolve_all_asset_keys()
+            )
+
+
+@pytest.fixture
+def london(tmp_path):
+    settings = (
+        '[schedule]\ntimezone = "Europe/London"\nweekly_day = "fri"\ndaily_time = "01:30"\nweeks_ahead = 520'
+    )
+    rooms = [room(day="mon"), room(day="wed"), room(day="2027-03-29", open="", close="")]
+    return write_site(tmp_path, settings, proposals=[case("P1")], rooms=rooms)
+
+
+@pytest.mark.parametrize(
+    ("name", "tick", "period"),
+    [
+        ("weekly", "2027-03-26 12:00", "2027-03-29"),
+        ("weekly", "2027-10-29 12:00", "2027-11-01"),
+        ("daily", "2027-03-28 02:00", "2027-03-31"),  # The clocks go forward, and Monday is a holiday.
+        ("daily", "2027-10-31 01:30", "2027-11-01"),  # They go back.
+        ("daily", "2027-06-07 00:30", "2027-06-09"),  # Still Sunday in UTC.
+    ],
+)
+def test_a_schedule_plans_ahead_by_the_sites_clock(london, name, tick, period):
+    run(london)
+    definitions = orpipe.build_definitions(london.root)
+    schedule = definitions.resolve_schedule_def(f"orpipe_{name}_schedule")
+    assert (schedule.cron_schedule, schedule.execution_timezone) == (
+        {"weekly": "0 12 * * 5", "daily": "30 1 * * *"}[name],
+        "Europe/London",
+    )
+    time = dt.datetime.fromisoformat(tick).replace(tzinfo=ZoneInfo("Europe/London")).astimezone(dt.UTC)
+    context = dg.build_schedule_context(
+        scheduled_execution_time=time, repository_def=definitions.get_repository_def()
+    )
+    assert [request.partition_key for request in schedule.evaluate_tick(context).run_requests] == [period]
+
+
+def test_freshness_flags_a_plan_once_its_time_has_passed(london, monkeypatch):
+    run(london, "day")
+    job = orpipe.build_definitions(london.root).resolve_job_def("orpipe_freshness")
+
+    def verdicts(now):
+        monkeypatch.setattr(ScheduleSettings, "now", lambda _: dt.datetime.fromisoformat(now))
+        return {
+            check.check_name: check.passed for check in job.execute_in_process().get_asset_check_evaluations()
+        }
+
+    assert verdicts("2027-01-04 02:00") == {"week_is_planned": True, "day_is_planned": True}
+    assert verdicts("2027-01-04 03:00") == {"week_is_planned": True, "day_is_planned": False}
+    assert verdicts("2027-01-08 13:00") == {"week_is_planned": False, "day_is_planned": False}
