@@ -10,21 +10,27 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 class SourceSettings(Section):
-    file: str | None = Field(None, description="A file in the inbox. A pattern takes the newest match.")
-    sheet: str | None = Field(None, description="The sheet of a workbook.")
-    date_order: DateOrder | None = Field(None, description="Needed only where the file leaves it open.")
+    file: str | None = Field(
+        default=None, description="A file in the inbox. A pattern takes the newest match."
+    )
+    sheet: str | None = Field(default=None, description="The sheet of a workbook.")
+    date_order: DateOrder | None = Field(
+        default=None, description="Needed only where the file leaves it open."
+    )
     decimal_mark: Literal[".", ","] | None = Field(
-        None, description="Needed only where the file leaves open what 1.250 means."
+        default=None, description="Needed only where the file leaves open what 1.250 means."
     )
     encoding: str | None = Field(
-        None, description="The code page of a text file that is not Unicode, such as cp1250."
+        default=None, description="The code page of a text file that is not Unicode, such as cp1250."
     )
-    columns: dict[str, str] = Field({}, description="Our column's name = the export's header.")
+    columns: dict[str, str] = Field(default={}, description="Our column's name = the export's header.")
     constants: dict[str, str | int | float | list[str | int] | dt.date | dt.time] = Field(
-        {}, description="Our column's name = a value for every row."
+        default={}, description="Our column's name = a value for every row."
     )
-    query: str | None = Field(None, description="A SQL query to read in place of a file.")
-    url_env: str | None = Field(None, description="The environment variable with the database's address.")
+    query: str | None = Field(default=None, description="A SQL query to read in place of a file.")
+    url_env: str | None = Field(
+        default=None, description="The environment variable with the database's address."
+    )
 
     @field_validator("file")
     @classmethod

@@ -1,6 +1,7 @@
 """Great Expectations' data docs, in a page of our own, since its pages load scripts from the network."""
 
 import re
+from html import escape
 from typing import Any
 
 import great_expectations as gx
@@ -20,13 +21,15 @@ class DataDocs:
     def add(self, name: str, report: Any) -> None:
         report.meta["run_id"] = gx.RunIdentifier(run_name="orpipe")
         for outcome in report.results:
-            outcome.expectation_config.meta = {}
+            configuration = outcome.expectation_config
+            configuration.meta, configuration.description = {}, _escaped(configuration.description)
             # Pages show a sample of the bad rows, and would be slow to build from all of them.
-            for key in ("unexpected_list", "unexpected_index_list", "unexpected_index_query"):
-                outcome.result.pop(key, None)
+            shown = {k: v for k, v in outcome.result.items() if not k.endswith("unexpected_index_list")}
+            outcome.result = _escaped(shown)
         page = re.sub(r"[^\w.-]", "_", name.removesuffix(".json")) + ".html"
         document = ValidationResultsPageRenderer().render(report)
         html = self._view.render(document, template="results.html", suite=name)
+        html = re.sub(r"(?s)<script.*?</script>", "", html)  # charts, which would need the network
         # The overview links to a page of the bare suite, which would only repeat this one.
         self._pages[page] = re.sub(r'href="\.\./[^"]*"', 'href="index.html"', html)
         self._suites.append({"name": name, "page": page, **report.statistics})
@@ -36,3 +39,15 @@ class DataDocs:
         index = self._view.env.get_template("index.html").render(suites=self._suites)
         pages, self._pages = self._pages, {}
         return pages | {"index.html": index}
+
+
+def _escaped(value: Any) -> Any:
+    """Great Expectations writes the cells of its tables as markup."""
+    match value:
+        case str():
+            return escape(value, quote=False)
+        case dict():
+            return {key: _escaped(item) for key, item in value.items()}
+        case list() | tuple():
+            return type(value)(map(_escaped, value))
+    return value

@@ -14,6 +14,7 @@ from orpipe.validation.results import Result
 
 _Expectations = Sequence[dict[str, Any]]
 _POSITION = "orpipe_position"
+_EVERY_BAD_ROW = {"result_format": "COMPLETE", "return_unexpected_index_query": False}
 
 
 class Evaluator:
@@ -31,7 +32,7 @@ class Evaluator:
         self, data: bytes, suites: Sequence[tuple[str, _Expectations]]
     ) -> tuple[list[list[Result]], dict[str, str]]:
         """The results of each named suite on an Arrow stream, and the pages that show them."""
-        frame = pa.ipc.open_stream(data).read_all().to_pandas(date_as_object=False)
+        frame = pa.ipc.open_stream(data).read_all().to_pandas()
         # With a named index, bad rows would come back as records, not numbers.
         frame = frame.set_index("source_row").rename_axis(None)
         batch = self._batches.get_batch({"dataframe": frame})
@@ -47,7 +48,9 @@ class Evaluator:
                 built.append(_build(expectation, position))
             except Exception as error:  # a site's suite can be wrong in any way
                 results[position] = Result(False, [], error=" ".join(str(error).split())[:300])
-        report = batch.validate(gx.ExpectationSuite(name=name, expectations=built), result_format="COMPLETE")
+        report = batch.validate(
+            gx.ExpectationSuite(name=name, expectations=built), result_format=_EVERY_BAD_ROW
+        )
         for outcome in report.results:
             results[outcome.expectation_config.meta[_POSITION]] = _result(outcome)
         self._docs.add(name, report)

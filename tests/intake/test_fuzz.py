@@ -27,9 +27,7 @@ def _read(data):
 
 @seeded(120)
 @given(
-    st.lists(
-        st.lists(st.from_regex(r'[aé1][a,;\t"\n é|]{0,4}[aé1]', fullmatch=True), min_size=3, max_size=3)
-    ),
+    st.lists(st.lists(st.text('a,;\t"\n é|', max_size=4).map("1{}é".format), min_size=3, max_size=3)),
     st.sampled_from(",;\t|"),
     st.sampled_from(["\n", "\r\n"]),
     st.sampled_from([csv.QUOTE_ALL, csv.QUOTE_MINIMAL]),

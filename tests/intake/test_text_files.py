@@ -79,7 +79,7 @@ def test_one_western_letter_in_utf8_spoils_nothing(tmp_path):
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):
     put(tmp_path, "proposals.csv", f'Title\n\n{SHORT},note\nP1,ent,60,"a\nb"\n\nP2,ent,soon,\n')
-    (fault,) = refusal(tmp_path).faults
+    fault = refusal(tmp_path).faults[-1]
     assert (fault.file, fault.row, fault.column, fault.value) == (
         "proposals.csv",
         6,

@@ -94,7 +94,7 @@ def test_doubtful_rows_get_a_warning(faulty):
     ]
 
 
-def test_every_suite_file_has_only_expectations_that_some_test_breaks(faulty):
+def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
     unstaffed = judged(
         proposals=CASES + "P1,ent,60",
         availability="staff_id,day,start,end\nS1,mon,8,16",

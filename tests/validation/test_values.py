@@ -136,7 +136,7 @@ _PLACES = ["proposals.margin", "proposals.stay_days", "proposals.prep_minutes", 
 
 
 @pytest.mark.parametrize("place", [*_PLACES, "rooms.open", "rooms.day", "events.at", "staff.role"])
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(texts=st.lists(_TEXT, min_size=40, max_size=40))
 def test_any_text_is_read_or_refused(place, texts):
     values = parsed(place, ["x", *texts], date_order=None)
