@@ -61,7 +61,7 @@ def optimise(
 def place_all(
     merit: Merit, pinned: Sequence[Case], deadline: Deadline
 ) -> tuple[list[Placement] | None, bool]:
-    """A plan that holds all these pinned cases, if one is found, and whether it is proven that none exists."""
+    """A plan with all these pinned cases, if one is found, and whether none can exist."""
     if not is_small(merit, pinned, min(10 * MOST_CELLS, CELLS_PER_SECOND * deadline.remaining)):
         return None, False
     model = PlanModel(merit, pinned)

@@ -19,6 +19,7 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
+from orpipe.stages.plan.search.reference import by_reference
 from orpipe.stages.plan.search.ruin import any_placed, invite, make_way, ruin_around
 
 
@@ -151,9 +152,18 @@ def _undo(t: Tables, b: Board, w: Walk) -> None:
 
 @kernel
 def anneal(
-    t: Tables, b: Board, w: Walk, pool: Array, focus: int, weights: Array, heat: float, moves: int, seed: int
+    tables: Tables,
+    board: Board,
+    walk: Walk,
+    pool: Array,
+    focus: int,
+    weights: Array,
+    heat: float,
+    moves: int,
+    seed: int,
 ) -> None:
     """Tries this many moves. Only the pool's cases are brought in."""
+    t, b, w = by_reference(tables), by_reference(board), by_reference(walk)
     np.random.seed(seed)
     for index in pool:
         _note_wanting(t, b, w, index, focus)

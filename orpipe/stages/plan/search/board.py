@@ -26,6 +26,7 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
+from orpipe.stages.plan.search.reference import by_reference
 
 
 @inner
@@ -191,7 +192,8 @@ def lift(t: Tables, b: Board, index: int) -> None:
 
 
 @kernel
-def restore(t: Tables, b: Board, spots: Array) -> None:
+def restore(tables: Tables, board: Board, spots: Array) -> None:
+    t, b = by_reference(tables), by_reference(board)
     for index in range(len(spots)):
         lift(t, b, index)
     for index in range(len(spots)):

@@ -38,6 +38,7 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
+from orpipe.stages.plan.search.reference import by_reference
 
 # Appeal is in minutes of blend. These put the higher objectives first.
 KEPT_APPEAL, ON_TIME_APPEAL, MOVED_MINUTE_APPEAL, ON_DAY_APPEAL = 1e12, 1e10, 1e5, 1e4
@@ -162,8 +163,9 @@ def insert(t: Tables, b: Board, index: int, days: int) -> bool:
 
 
 @kernel
-def fill(t: Tables, b: Board, queue: Array, keep: int, is_shut_out: Array, seed: int) -> None:
+def fill(tables: Tables, board: Board, queue: Array, keep: int, is_shut_out: Array, seed: int) -> None:
     """Inserts the waiting cases of the queue in turn. `is_shut_out` remembers the shapes that fit nowhere."""
+    t, b = by_reference(tables), by_reference(board)
     np.random.seed(seed)
     for index in queue:
         case = t.cases[index]

@@ -15,8 +15,8 @@ from orpipe.stages.plan.merit import OBJECTIVES
 
 Array = NDArray[Any]
 # Kernels allocate nothing, so they can do without reference counts, which would take most of their time.
-kernel = njit(cache=True, nogil=True, _nrt=False)
-inner = njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
+inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 NONE = -1
 DAYS = 7

@@ -32,6 +32,7 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
+from orpipe.stages.plan.search.reference import by_reference
 
 
 @inner
@@ -68,8 +69,9 @@ def _blocker(t: Tables, b: Board, index: int, number: int, option: Array, has_be
 
 
 @kernel
-def find_blockers(t: Tables, b: Board, cases: Array, found: Array) -> None:
+def find_blockers(tables: Tables, board: Board, cases: Array, found: Array) -> None:
     """For each case, the test that stops it where it comes closest to fitting, or FITS."""
+    t, b = by_reference(tables), by_reference(board)
     for place in range(len(cases)):
         case = t.cases[cases[place]]
         shape, furthest, has_any_bed, lacks_bed = t.shapes[case.shape], NO_ROOM, False, False
