@@ -1,0 +1,203 @@
+"""Compiled: simulated annealing that only ever holds a valid schedule, and never gives up urgency."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from numba import njit
+
+from orpipe.stages.sequence import crewing, moves, timing
+from orpipe.stages.sequence.layout import NOBODY, NONE, Board, Crews, chance, draw, kernel
+from orpipe.stages.sequence.resources import NEVER
+
+# How often a move is mended, by waiting for an anaesthetist or by leaving a less urgent case out.
+MENDINGS = 6
+ENTRY_PERCENT = 10
+RECREW_PERCENT = 2
+# What `_give_crews` returns in place of a case that must wait.
+ACCEPTED, REFUSED = -1, -2
+_KERNEL_SOURCES = ("layout", "timing", "crewing", "moves", "resources", "rules")
+
+
+@kernel
+def _step(board: Board, crews: Crews, temperature: float, offered: int, hinted: bool) -> bool:
+    control = board.control[0]
+    control.stamp += 1
+    control.entrant = offered
+    allowance = 1e-9 - temperature * math.log((1 + draw(control, 1 << 30)) / (1 << 30))
+    left_out = len(board.order) - control.placed
+    may_eject, recrew_from = False, NEVER
+    if offered == NOBODY and left_out and not control.leeway and chance(control, ENTRY_PERCENT):
+        control.entrant, may_eject = _urgent_left_out(board), chance(control, 30)
+    if control.entrant != NOBODY:
+        if hinted:
+            moves.follow_hint(board, control.entrant)
+        else:
+            moves.enter_anywhere(board, control.entrant)
+        if may_eject and _replace(board):
+            may_eject = False
+        else:
+            allowance = math.inf
+        timing.mark(board, board.trial[control.entrant])
+    elif not control.placed:
+        return False
+    elif len(crews.posts) and chance(control, RECREW_PERCENT):
+        case = moves.any_placed(board)
+        if not crewing.penalty_of(board, crews, case):
+            return False
+        recrew_from = board.held[case].start - draw(control, 180)
+    else:
+        moves.rearrange(board)
+    return _attempt(board, crews, allowance, may_eject, recrew_from)
+
+
+@kernel
+def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recrew_from: int) -> bool:
+    """Keeps the edited schedule if it can be timed and crewed, and costs at most `allowance` more."""
+    control = board.control[0]
+    for _ in range(MENDINGS):
+        timing.gather(board)
+        stuck = timing.start_early(board)
+        if stuck != NOBODY:
+            if may_eject and _eject(board, stuck):
+                continue
+            break
+        allowed = allowance - timing.finish_late(board)
+        verdict = ACCEPTED if allowed >= 0 else REFUSED
+        if len(crews.posts):
+            verdict = _give_crews(board, crews, allowed, recrew_from)
+        if verdict == ACCEPTED:
+            crewing.keep_crews(crews)
+            _keep(board)
+            return True
+        crewing.undo_crews(crews)
+        if verdict == REFUSED:
+            break
+    for position in range(control.count):
+        board.trial[board.members[position]] = board.held[board.members[position]]
+    return False
+
+
+@kernel
+def _give_crews(board: Board, crews: Crews, allowed: float, since: int) -> int:
+    """First gives new crews to the changed cases alone, and if that fails to all from their time on."""
+    control, is_recrew = crews.control[0], since != NEVER
+    queued = crewing.queue_changed(board, crews)
+    allowed -= crewing.break_change(board, crews, queued)
+    hoped = 0.0
+    for position in range(queued):
+        hoped += crewing.penalty_of(board, crews, crews.queue[position])
+        since = min(since, board.trial[crews.queue[position]].start)
+    if allowed + hoped < 0:
+        return REFUSED
+    for kind in range(2):
+        before, waiter, resume = control.change, NOBODY, 0
+        for attempt in range(2):
+            widely = attempt == 1
+            queued = (
+                crewing.queue_since(board, crews, since) if widely else crewing.queue_changed(board, crews)
+            )
+            empty = crewing.staff_queue(board, crews, queued, kind == 1, widely)
+            if empty == NOBODY and not is_recrew and control.change <= max(before, allowed):
+                break
+            if empty != NOBODY and not widely:
+                waiter = crews.posts[empty].case
+                slot = board.trial[waiter]
+                minutes = slot.end - slot.start if chance(board.control[0], 50) else 1
+                resume = crewing.next_free(crews, empty, slot.start, minutes)
+        if empty != NOBODY:
+            if waiter == NOBODY:
+                return REFUSED
+            board.trial[waiter].release = resume
+            return waiter
+    return ACCEPTED if control.change <= allowed else REFUSED
+
+
+@kernel
+def _urgent_left_out(board: Board) -> int:
+    """Cases are numbered from the most urgent, so the lower of two draws leans that way."""
+    control = board.control[0]
+    count = len(board.order) - control.placed
+    one, other = control.placed + draw(control, count), control.placed + draw(control, count)
+    return min(board.order[one], board.order[other])
+
+
+@kernel
+def _replace(board: Board) -> bool:
+    """Lets the entrant take the place of a case that is no more urgent. True if it is just as urgent."""
+    control = board.control[0]
+    if not control.placed:
+        return False
+    other = moves.any_placed(board)
+    lead = board.cases[control.entrant].tier - board.cases[other].tier
+    if lead < 0 or (lead > 0 and chance(control, 50)):
+        return False
+    moves.take_over(board, control.entrant, other)
+    timing.mark(board, board.held[other])
+    board.trial[other].room = NONE
+    return lead == 0
+
+
+@kernel
+def _eject(board: Board, stuck: int) -> bool:
+    """Leaves out a case that is less urgent than the entrant and stands in the stuck one's way."""
+    control, blocked = board.control[0], board.trial[stuck]
+    victim, lowest = NOBODY, NEVER
+    for position in range(control.count):
+        case = board.members[position]
+        slot, tier = board.trial[case], board.cases[case].tier
+        shares = slot.room == blocked.room or slot.surgeon == blocked.surgeon != NONE
+        if slot.room != NONE and shares and tier < board.cases[control.entrant].tier:
+            noisy = tier + draw(control, 4)
+            if noisy < lowest:
+                victim, lowest = case, noisy
+    if victim != NOBODY:
+        board.trial[victim].room = NONE
+    return victim != NOBODY
+
+
+@kernel
+def _keep(board: Board) -> None:
+    control, order = board.control[0], board.order
+    is_regrouped = False
+    for position in range(control.count):
+        case = board.members[position]
+        old, new = board.held[case], board.trial[case]
+        is_regrouped |= old.room != new.room or old.surgeon != new.surgeon
+        if (old.room == NONE) != (new.room == NONE):
+            place = 0
+            while order[place] != case:
+                place += 1
+            edge = control.placed - (new.room == NONE)
+            order[place], order[edge] = order[edge], case
+            control.placed = edge + (new.room != NONE)
+        new.key = 2 * new.incision
+        board.held[case] = new
+    timing.sort_by_key(order, control.placed, board.held)
+    if is_regrouped:
+        timing.regroup(board)
+
+
+def _compile(sources: str) -> Callable[[Board, Crews, int, float, int, bool], bool]:
+    @njit(cache=True, nogil=True, _nrt=False)
+    def anneal(
+        board: Board, crews: Crews, steps: int, temperature: float, offered: int, hinted: bool
+    ) -> bool:
+        """Tries `steps` moves, or with an `offered` case that many ways in for it, until one works."""
+        _ = sources
+        for _step_number in range(steps):
+            if _step(board, crews, temperature, offered, hinted) and offered != NOBODY:
+                return True
+        return False
+
+    return anneal
+
+
+def _fingerprint() -> str:
+    """Numba's cache sees edits of this file alone, but is also keyed on what a kernel closes over."""
+    files = [Path(__file__).with_name(f"{name}.py") for name in _KERNEL_SOURCES]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+anneal = _compile(_fingerprint())
