@@ -35,7 +35,7 @@ class Verdict:
 
 def rank(paths: Paths, epsilon: int, deadline: Deadline) -> Iterator[Verdict]:
     """Falling ceilings, the last with its roster unless time runs out or the rosters are too many."""
-    prices = prices_for(paths, epsilon)
+    prices = prices_for(paths, epsilon, deadline)
     try:
         blocks = [_Block(paths, prices, number, deadline) for number in range(len(paths.blocks))]
         allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.max_week_minutes
