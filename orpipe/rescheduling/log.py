@@ -1,0 +1,137 @@
+"""Reads a day's events into what is known of each case, person and room, and finds those that cannot be."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from orpipe.domain.clock import clock_text, day_text, minute_of
+from orpipe.domain.schedules import Absence
+from orpipe.errors import Fault
+from orpipe.stages.sequence.problem import Closure, SequenceProblem
+from orpipe.stages.sequence.resources import NEVER
+from orpipe.tables.schema import SOURCE_ROW
+
+_SUBJECTS = {"absent": "staff_id", "room_closed": "room_id"}
+_CANNOT_FOLLOW = {
+    "started": ("started", "finished", "cancelled"),
+    "finished": ("finished", "cancelled"),
+    "delayed": ("finished", "cancelled"),
+    "cancelled": ("started", "finished"),
+    "added": ("finished",),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    minute: int
+    kind: str
+    case_id: str | None
+    staff_id: str | None
+    room_id: str | None
+    minutes: int | None
+    row: int | None
+
+    def __str__(self) -> str:
+        return f"{self.kind} at {clock_text(self.minute)} (row {self.row})"
+
+
+@dataclass
+class CaseLog:
+    # The first event of each kind but `delayed`.
+    events: dict[str, Event] = field(default_factory=dict)
+    delays: list[Event] = field(default_factory=list)
+
+
+class DayLog:
+    def __init__(
+        self, problem: SequenceProblem, events: pl.DataFrame, file: str, days_cases: Collection[str]
+    ) -> None:
+        self._problem, self._file, self._days_cases = problem, file, set(days_cases)
+        self.cases: defaultdict[str, CaseLog] = defaultdict(CaseLog)
+        self.absences: list[Absence] = []
+        self.closures: list[Closure] = []
+        self.faults: list[Fault] = []
+        self.warnings: list[str] = []
+        for row in events.iter_rows(named=True):
+            details = (row[name] for name in ("kind", "case_id", "staff_id", "room_id", "minutes"))
+            kind, case_id, staff_id, room_id, minutes = details
+            minute = minute_of(problem.date, row["at"])
+            self._read(Event(minute, kind, case_id, staff_id, room_id, minutes, row.get(SOURCE_ROW)))
+
+    def of_kind(self, kind: str) -> dict[str, Event]:
+        """By case, in order of time."""
+        found = [(case_id, log.events[kind]) for case_id, log in self.cases.items() if kind in log.events]
+        return dict(sorted(found, key=lambda pair: pair[1].minute))
+
+    def refuse(self, event: Event, column: str, message: str) -> None:
+        value = clock_text(event.minute) if column == "at" else getattr(event, column)
+        text = None if value is None else str(value)
+        self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
+
+    def is_absent(self, staff_id: str | None, minute: int) -> bool:
+        return any(away.staff_id == staff_id and away.start <= minute < away.end for away in self.absences)
+
+    def is_closed(self, room_id: str | None, minute: int) -> bool:
+        return any(shut.room_id == room_id and shut.start <= minute < shut.end for shut in self.closures)
+
+    def _read(self, event: Event) -> None:
+        subject, count = _subject(event), len(self.faults)
+        self._check_columns(event, subject)
+        if len(self.faults) > count:
+            return
+        end = NEVER if event.minutes is None else event.minute + event.minutes
+        if subject == "staff_id":
+            self.absences.append(Absence(event.staff_id or "", event.minute, end))
+        elif subject == "room_id":
+            self.closures.append(Closure(event.room_id or "", event.minute, end))
+        else:
+            self._read_case(event, event.case_id or "")
+
+    def _check_columns(self, event: Event, subject: str) -> None:
+        hospital = self._problem.hospital
+        if getattr(event, subject) is None:
+            self.refuse(event, subject, f"An event of kind {event.kind} needs a {subject}. Fill it in.")
+        if event.kind == "delayed" and event.minutes is None:
+            self.refuse(event, "minutes", "A delay needs its length. Fill in the minutes.")
+        for column, known, table in (
+            ("case_id", hospital.cases.keys() | self._days_cases, "proposals"),
+            ("staff_id", hospital.people, "staff"),
+            ("room_id", hospital.room_hours, "rooms"),
+        ):
+            is_read = column == subject or event.kind in ("started", "added")
+            if is_read and (name := getattr(event, column)) is not None and name not in known:
+                self.refuse(event, column, f"It is not in {table}. Correct it, or add it there.")
+
+    def _read_case(self, event: Event, case_id: str) -> None:
+        day = day_text(self._problem.date)
+        if event.kind == "added":
+            self._days_cases.add(case_id)
+        elif case_id not in self._days_cases:
+            if event.kind == "cancelled":
+                self.warnings.append(f"{case_id} is cancelled in row {event.row}, but is no case of {day}.")
+            else:
+                self.refuse(
+                    event, "case_id", f"It is no case of {day}. Correct it, or report it as added first."
+                )
+            return
+        log = self.cases[case_id]
+        if earlier := next(
+            (log.events[kind] for kind in _CANNOT_FOLLOW[event.kind] if kind in log.events), None
+        ):
+            message = f"{case_id} was already reported {earlier}, so it cannot be {event.kind} now."
+            self.refuse(event, "kind", f"{message} Correct or remove one of the two rows.")
+        elif event.kind == "delayed":
+            log.delays.append(event)
+        else:
+            if event.kind == "added":
+                log.events.pop("cancelled", None)
+            log.events.setdefault(event.kind, event)
+
+
+def _subject(event: Event) -> str:
+    """The column that says who or what it concerns. A person or a room can be delayed too."""
+    if event.kind == "delayed" and event.case_id is None and (event.staff_id or event.room_id):
+        return "staff_id" if event.staff_id else "room_id"
+    return _SUBJECTS.get(event.kind, "case_id")

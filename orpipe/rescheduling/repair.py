@@ -1,0 +1,156 @@
+"""Applies a day's events, then repairs its sequence and its nurse roster."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from orpipe.domain.clock import clock_text
+from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.schedules import LeftOut, Member, Placement, Stint
+from orpipe.errors import InputError
+from orpipe.rescheduling.events import day_events
+from orpipe.rescheduling.log import DayLog, Event
+from orpipe.rescheduling.past import Past
+from orpipe.rescheduling.resequencing import resequence
+from orpipe.settings.nurses import NursesSettings
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.nurses import stage as nurses_stage
+from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.stages.outcome import Outcome
+from orpipe.stages.sequence.problem import Progress, SequenceProblem
+
+SEQUENCE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Repair:
+    outcomes: dict[str, Outcome]
+    seconds: dict[str, float]
+
+
+def default_time_limit(problem: SequenceProblem) -> float:
+    return min(1.5 + 0.06 * len(problem.cases), 11.0)
+
+
+def repair(
+    problem: SequenceProblem,
+    nurses: NursesSettings | None,
+    now: int,
+    events: pl.DataFrame,
+    events_file: str,
+    schedule: tuple[Placement, ...],
+    roster: tuple[Stint, ...],
+    deadline: Deadline,
+    *,
+    first: tuple[Placement, ...] = (),
+) -> Repair:
+    """`schedule` and `roster` are the day as published, and `first` is its last unrepaired version."""
+    started, first = deadline.elapsed, first or schedule
+    days_cases = [*(case.case_id for case in problem.cases), *(p.case_id for p in (*schedule, *first))]
+    log = DayLog(problem, day_events(events, problem.date, now), events_file, days_cases)
+    problem = _with_days_cases(problem, log)
+    past = Past(problem, log, now, schedule, first)
+    if log.faults:
+        raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
+    progress = Progress(
+        now,
+        _with_nurses(schedule, roster, now),
+        _with_nurses(past.begun, roster, now),
+        past.ready_at,
+        tuple(log.of_kind("added")),
+        tuple(log.absences),
+        tuple(log.closures),
+    )
+    problem = replace(problem, progress=progress, nurses=nurses or problem.nurses)
+    placements, outcome = resequence(problem, deadline.share(SEQUENCE_SHARE if nurses else 1.0))
+    left_out = [*outcome.left_out, *_cancelled(log)]
+    outcome = replace(outcome, left_out=left_out, warnings=[*log.warnings, *past.warnings, *outcome.warnings])
+    repaired = Repair({"sequence": outcome}, {"sequence": deadline.elapsed - started})
+    if nurses:
+        rest = deadline.share(1.0)
+        repaired.outcomes["nurses"] = nurses_stage.run(
+            _nurses_problem(problem, progress, placements, roster), rest
+        )
+        repaired.seconds["nurses"] = rest.elapsed
+    return repaired
+
+
+def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
+    """With the cases that were added or have begun, and without those that were cancelled."""
+    known = dict(problem.hospital.cases)
+    for case_id, event in log.of_kind("added").items():
+        if case_id in known:
+            known[case_id] = _as_added(problem, known[case_id], event)
+        else:
+            log.refuse(event, "case_id", "It is not in proposals. Correct it, or add it there.")
+    reported = [case_id for kind in ("added", "started", "finished") for case_id in log.of_kind(kind)]
+    wanted, cancelled = (
+        dict.fromkeys([*(c.case_id for c in problem.cases), *reported]),
+        log.of_kind("cancelled"),
+    )
+    cases = tuple(known[case_id] for case_id in wanted if case_id in known and case_id not in cancelled)
+    # Bookings only weigh on a repair, so a booked surgeon who is absent must not be the only choice.
+    pins = {
+        case_id: replace(
+            pin, staff=tuple(s for s in pin.staff if not any(a.staff_id == s for a in log.absences))
+        )
+        for case_id, pin in problem.hospital.pins.items()
+        if pin.date == problem.date
+    }
+    return replace(problem, hospital=replace(problem.hospital, cases=known, pins=pins), cases=cases)
+
+
+def _as_added(problem: SequenceProblem, case: Case, event: Event) -> Case:
+    is_surgeon = event.staff_id and problem.hospital.people[event.staff_id].role == "surgeon"
+    return replace(
+        case,
+        not_before=None,
+        surgeon_id=event.staff_id if is_surgeon else case.surgeon_id,
+        rooms=(event.room_id,) if event.room_id else case.rooms,
+    )
+
+
+def _cancelled(log: DayLog) -> list[LeftOut]:
+    return [
+        LeftOut(case_id, "cancelled", f"It was cancelled at {clock_text(event.minute)}.")
+        for case_id, event in log.of_kind("cancelled").items()
+    ]
+
+
+def _with_nurses(placements: Iterable[Placement], roster: Sequence[Stint], now: int) -> tuple[Placement, ...]:
+    """Each case with the nurses who close it if it has begun, and else with those who open it."""
+    stints: dict[str | None, list[Stint]] = defaultdict(list)
+    for stint in roster:
+        if stint.duty in NURSE_DUTIES:
+            stints[stint.case_id].append(stint)
+    crewed = []
+    for p in placements:
+        own = stints[p.case_id]
+        opens, closes = min((s.start for s in own), default=0), max((s.end for s in own), default=0)
+        present = [s for s in own if (s.end == closes if p.room_in < now else s.start == opens)]
+        nurses = [Member(s.staff_id, duty) for duty in NURSE_DUTIES for s in present if s.duty == duty]
+        crewed.append(replace(p, crew=(*p.crew, *nurses)))
+    return tuple(crewed)
+
+
+def _nurses_problem(
+    problem: SequenceProblem, progress: Progress, placements: Iterable[Placement], roster: tuple[Stint, ...]
+) -> NursesProblem:
+    teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in problem.planned}
+    with_teams = tuple(
+        replace(p, crew=(*(m for m in p.crew if m.duty == "anaesthetist"), *teams.get(p.case_id, ())))
+        for p in placements
+    )
+    return NursesProblem(
+        problem.hospital,
+        problem.date,
+        problem.nurses,
+        with_teams,
+        problem.other_days_minutes,
+        now=progress.now,
+        previous=roster,
+        previous_placements=progress.schedule,
+        absences=progress.absences,
+    )
