@@ -14,7 +14,7 @@ from orpipe.stages.teams.choices import DAYS, Choices, Floats, Roster
 
 MINUTES_UNIT = 128  # Near a case's length, so that all limits are priced alike. It divides without rounding.
 TYPICAL_WAIT = 15  # With the price of waiting, this sets the scale of the other prices.
-REQUIRED_BONUS = 1e6
+REQUIRED_BONUS = 1e5
 NOISE = 0.05  # Parts nurses who are alike, who would otherwise chase the same seats.
 SEAT_ROUNDS_PER_SLICE = 2_000_000
 
@@ -42,7 +42,7 @@ class Auction:
         scale = 1 + TYPICAL_WAIT * waiting_price
         nurses = np.arange(len(self._choices.allowed))
         roster = np.zeros_like(self._choices.allowed)
-        for part in self._slices(np.geomspace(0.1 * scale**0.5, 10 * scale, rounds), deadline):
+        for part in self._slices(np.geomspace(0.1 * scale**0.2, 10 * scale, rounds), deadline):
             wrong = bid(
                 seats, market, waiting_price, part, rng.permuted(np.tile(nurses, (len(part), 1)), axis=1)
             )

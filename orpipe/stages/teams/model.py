@@ -6,7 +6,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Var, VarList, quicksum
+from pyomo.core import (
+    Binary,
+    ConcreteModel,
+    ConstraintList,
+    NonNegativeIntegers,
+    NonNegativeReals,
+    Var,
+    VarList,
+    quicksum,
+)
 
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, MipResult, Values
@@ -32,11 +41,7 @@ class TeamsModel:
         self._pins_kept()
         self._within_limits()
         by_nurse = self._one_case_at_a_time()
-        self.waiting = Goal("waiting", quicksum(by_nurse), maximise=False)
-        self.affinity = Goal("affinity", self.total(choices.affinity), maximise=True)
-        self.requests = Goal("requests", self.total(choices.requested), maximise=True)
-        self._limit_figures(by_nurse)
-        self.worst_waiting = Goal("worst_waiting", model.worst_waiting, maximise=False)
+        self.goals = {goal.name: goal for goal in self._goals(by_nurse)}
         self.mip = Mip(model)
         self._works = [self.mip.column_of(variable) for variable in model.works.values()]
 
@@ -46,12 +51,11 @@ class TeamsModel:
         return quicksum(int(value) * works for value, works in terms if value)
 
     def solve(
-        self, goal: Goal, start: Roster | None, deadline: Deadline, seed: int, **limits: int
+        self, goal: Goal, start: Roster, deadline: Deadline, seed: int, **limits: int
     ) -> tuple[MipResult, list[Roster]]:
         """The improving rosters. `limits` are `most_waiting`, `least_affinity` and `least_requests`."""
         values = np.full(len(self.mip.variables), np.nan)
-        if start is not None:
-            values[self._works] = start[self.choices.allowed]
+        values[self._works] = start[self.choices.allowed]
         fix = [(getattr(self.model, name), limit) for name, limit in limits.items()]
         result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed)
         return result, [self._roster(solution) for solution in result.solutions]
@@ -121,16 +125,25 @@ class TeamsModel:
             self.model.rules.add(quicksum(leaving[moment]) <= quicksum(reaching[moment]))
         return waits
 
-    def _limit_figures(self, waiting_by_nurse: list[Any]) -> None:
-        """The ε-constraints. Each is idle until a solve fixes its variable."""
-        model = self.model
-        for name in ("most_waiting", "least_affinity", "least_requests", "worst_waiting"):
+    def _goals(self, waiting_by_nurse: list[Any]) -> list[Goal]:
+        """With their ε-constraints, each of which is idle until a solve fixes its variable."""
+        choices, model, step = self.choices, self.model, self.choices.step
+        waiting = quicksum(waiting_by_nurse)
+        affinity, requests = self.total(choices.affinity), self.total(choices.requested)
+        for name in ("most_waiting", "least_affinity", "least_requests"):
             model.add_component(name, Var(domain=NonNegativeReals))
-        model.rules.add(self.waiting.expression <= model.most_waiting)
-        model.rules.add(self.affinity.expression >= model.least_affinity)
-        model.rules.add(self.requests.expression >= model.least_requests)
-        for waiting in waiting_by_nurse:
-            model.rules.add(waiting <= model.worst_waiting)
+        model.rules.add(waiting <= model.most_waiting)
+        model.rules.add(affinity >= model.least_affinity)
+        model.rules.add(requests >= model.least_requests)
+        model.worst_steps = Var(domain=NonNegativeIntegers)
+        for own in waiting_by_nurse:
+            model.rules.add(own <= step * model.worst_steps)
+        return [
+            Goal("waiting", waiting, maximise=False),
+            Goal("affinity", affinity, maximise=True),
+            Goal("requests", requests, maximise=True),
+            Goal("worst_waiting", step * model.worst_steps, maximise=False),
+        ]
 
 
 def has_time_to_build(choices: Choices, deadline: Deadline) -> bool:

@@ -20,7 +20,7 @@ from orpipe.stages.teams.ranking_kernels import TOO_MANY, DayPaths, Days, best_w
 SLACK = 1e-5  # Against rounding. It only ever lists more.
 MOST_LISTED_PATHS = 700_000  # For each block. It bounds the memory.
 STEPS_PER_SECOND = 5e7  # Low, so that a slow machine also keeps the deadline.
-MOST_SECONDS = 20
+SECONDS_PER_PATH = 5e-4  # One search that takes longer than this is lost among ties.
 
 
 class TooManyRostersError(Exception):
@@ -87,7 +87,7 @@ class _Block:
     def _rosters(self, least_gain: float) -> tuple[Ints, Floats]:
         choices = self._paths.choices
         found = np.empty((MOST_LISTED_PATHS // len(choices.allowed), len(choices.allowed)), np.int64)
-        budget, steps = self._bound - least_gain, _steps(self._deadline)
+        budget, steps = self._bound - least_gain, _steps(self._paths, self._deadline)
         listed = _unless_too_many(list_covers(self._day, choices.seats[self._cases], budget, steps, found))
         rosters = self._numbers[found[:listed]]
         for only, places in choices.duties:
@@ -124,7 +124,7 @@ def _search(
     limits = paths.choices.max_week_minutes - (least.sum(axis=0) - least.cumsum(axis=0))
     rest = _least_losses(days, price * step, epsilon // step)
     best = np.zeros(len(blocks), np.int64)
-    if not _unless_too_many(best_week(days, rest, limits, budget, target, _steps(deadline), best)):
+    if not _unless_too_many(best_week(days, rest, limits, budget, target, _steps(paths, deadline), best)):
         return None
     return np.asarray(paths.visits[rosters[best]].any(axis=0))
 
@@ -142,8 +142,8 @@ def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
     return rest
 
 
-def _steps(deadline: Deadline) -> int:
-    return int(STEPS_PER_SECOND * min(deadline.remaining, MOST_SECONDS))
+def _steps(paths: Paths, deadline: Deadline) -> int:
+    return int(STEPS_PER_SECOND * min(deadline.remaining, SECONDS_PER_PATH * len(paths.nurse)))
 
 
 def _unless_too_many(result: int) -> int:

@@ -18,7 +18,8 @@ from orpipe.stages.teams.theatre import Theatre
 
 @dataclass(frozen=True)
 class Scope:
-    theatre: Theatre
+    considered: list[str]  # every case that needs a nurse
+    theatre: Theatre  # of those that are staffed
     choices: Choices
     roster: Roster
     left_out: list[LeftOut]
@@ -29,7 +30,8 @@ class Scope:
 def scope_of(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Scope:
     promises = _promises(problem, theatre)
     choices = theatre.choices
-    promised = theatre.mask(old.staff(*NURSE_DUTIES) if old else () for old in promises)
+    promised_names = [old.staff(*NURSE_DUTIES) if old else () for old in promises]
+    promised = theatre.mask(promised_names)
     obstacles = [_obstacle(theatre, case) for case in range(len(theatre.placements))]
     is_possible = np.array([obstacle is None for obstacle in obstacles])
     roster, is_proven = np.zeros_like(promised), True
@@ -44,16 +46,19 @@ def scope_of(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Sco
             problem.settings.seed,
             deadline,
         )
-    is_staffed = roster.any(axis=0)
+    is_staffed = np.asarray(roster.any(axis=0))
     placements = [
         replace(p, crew=old.crew) if old else p for p, old in zip(theatre.placements, promises, strict=True)
     ]
     return Scope(
+        considered=[p.case_id for p in theatre.placements],
         theatre=Theatre(theatre.hospital, tuple(compress(placements, is_staffed))),
         choices=choices.requiring((choices.required | promised) & roster).of_cases(is_staffed),
         roster=roster.compress(is_staffed, axis=1),
-        left_out=[obstacles[case] or _shortage(theatre, case) for case in np.flatnonzero(~is_staffed)],
-        promises_broken=int((promised & ~roster).sum()),
+        left_out=[
+            obstacles[case] or _shortage(theatre, case) for case in np.flatnonzero(~is_staffed).tolist()
+        ],
+        promises_broken=sum(map(len, promised_names)) - int((promised & roster).sum()),
         is_proven=is_proven,
     )
 

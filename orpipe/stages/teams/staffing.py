@@ -31,7 +31,7 @@ class Aims:
 
     def unmet(self, roster: Roster) -> Mask:
         """By case."""
-        return ~roster.any(axis=0) | (self.promised & ~roster).any(axis=0)
+        return np.asarray(~roster.any(axis=0) | (self.promised & ~roster).any(axis=0))
 
     def of_cases(self, cases: Mask) -> "Aims":
         return Aims(self.case_worths[:, cases], self.promised[:, cases])
@@ -67,7 +67,7 @@ def _quick_rosters(
     by_start, by_urgency = np.arange(len(choices.start)), np.lexsort(-aims.case_worths[::-1])
     yield greedy_roster(choices, [aims.promised, given], by_start)
     if not deadline.expired:
-        auction, share = Auction(choices, PROMISE_VALUE * aims.promised), deadline.share(0.3)
+        auction, share = Auction(choices, np.where(aims.promised, PROMISE_VALUE, 0.0)), deadline.share(0.3)
         market, _ = auction.open(0.0, AUCTION_ROUNDS // 10, share)
         bids = auction.settle(market, 0.0, AUCTION_ROUNDS, np.random.default_rng(seed), share)
         yield greedy_roster(choices, [bids], by_urgency)

@@ -123,12 +123,10 @@ def _columns(point: Point) -> dict[str, int]:
 
 
 def _checked(problem: TeamsProblem, scope: Scope, point: Point) -> Sequence[Placement]:
-    hospital, placements = problem.week.hospital, scope.theatre.crewed(point.roster)
+    hospital, placements = problem.week.hospital, scope.theatre.crewed(scope.choices, point.roster)
     require_none("teams", check_teams(hospital, placements))
-    considered = [p.case_id for p in theatre_of(hospital, problem.placements).placements]
-    require_none(
-        "teams", check_accounted(considered, [each.case_id for each in (*placements, *scope.left_out)])
-    )
+    listed = [p.case_id for p in placements] + [each.case_id for each in scope.left_out]
+    require_none("teams", check_accounted(scope.considered, listed))
     claimed = Figures(point.waiting, point.affinity, point.requests, point.worst_waiting)
     if (actual := figures(hospital, placements)) != claimed:
         require_none("teams", [Violation("figures_true", f"The search claims {claimed} for {actual}.")])

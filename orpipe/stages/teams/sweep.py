@@ -26,7 +26,7 @@ STALLED_PASSES, STALLED_GAIN = 2, 2e-4
 def sweep(front: Front, seed: int, deadline: Deadline) -> None:
     rng, search = np.random.default_rng(seed), _Sweep(front, deadline)
     search.run(np.array(FIRST_PRICES), FIRST_ROUNDS, rng)
-    in_parallel([search.bound_waiting, *(partial(search.bound_blend, price) for price in (0.0, 0.03))])
+    in_parallel([search.bound_waiting, search.bound_affinity])
     rounds, stalled = FIRST_ROUNDS, 0
     while stalled < STALLED_PASSES and not deadline.expired:
         before, rounds = front.points, min(2 * rounds, MOST_ROUNDS)
@@ -62,10 +62,11 @@ class _Sweep:
         if np.isfinite(bound):
             self._front.cap_waiting(-bound)
 
-    def bound_blend(self, price: float) -> None:
+    def bound_affinity(self) -> None:
         choices = self._front.choices
-        _, bound = Auction(choices, 1.0 * choices.affinity).open(price, 1000, self._deadline.share(0.1))
-        self._front.cap_blend(price, bound)
+        auction = Auction(choices, choices.affinity.astype(float))
+        for price in (0.0, FIRST_PRICES[0]):
+            self._front.cap_blend(price, auction.open(price, 1000, self._deadline.share(0.1))[1])
 
     def _try(self, price: float, rounds: int, rng: np.random.Generator) -> None:
         if self._deadline.expired:

@@ -41,7 +41,7 @@ class Theatre:
         affinity = _ints(
             [hospital.affinity(p.surgeon_id, n.staff_id) for p in placements] for n in self.nurses
         )
-        circulates, scrubs = self.can_do("circulator"), self.can_do("scrub")
+        circulates, scrubs = self._can_do("circulator"), self._can_do("scrub")
         pins = [hospital.pins.get(p.case_id) for p in placements]
         return Choices(
             max_day_minutes=_limits(nurse.max_day_minutes for nurse in self.nurses),
@@ -61,22 +61,21 @@ class Theatre:
             shift_start=_ints([(start or origin) - origin for start in row] for row in starts),
         )
 
-    def can_do(self, duty: Duty) -> Mask:
+    def _can_do(self, duty: Duty) -> Mask:
         """Who is qualified for this duty in each case that has it."""
         cases = [self.hospital.cases[p.case_id] for p in self.placements]
         qualified = np.array([[nurse.is_qualified(case, duty) for case in cases] for nurse in self.nurses])
         return qualified & (self._needs(duty) > 0)
 
-    def crewed(self, roster: Roster) -> list[Placement]:
-        """The cases that the roster staffs, each with its nurses as its crew."""
+    def crewed(self, choices: Choices, roster: Roster) -> list[Placement]:
+        """The cases, each with its nurses as its crew."""
         return [
-            replace(p, crew=self._deal_duties(case, team.nonzero()[0].tolist()))
+            replace(p, crew=self._deal_duties(choices, case, team.nonzero()[0].tolist()))
             for case, (p, team) in enumerate(zip(self.placements, roster.T, strict=True))
-            if team.any()
         ]
 
-    def _deal_duties(self, case: int, team: list[int]) -> tuple[Member, ...]:
-        choices, had = self.choices, {member.staff_id: member.duty for member in self.placements[case].crew}
+    def _deal_duties(self, choices: Choices, case: int, team: list[int]) -> tuple[Member, ...]:
+        had = {member.staff_id: member.duty for member in self.placements[case].crew}
 
         def lean_to_scrub(nurse: int) -> tuple[int, int]:
             must = int(choices.only_scrubs[nurse, case]) - int(choices.only_circulates[nurse, case])

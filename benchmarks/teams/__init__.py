@@ -1,0 +1,1 @@
+"""The teams stage beside its baselines."""

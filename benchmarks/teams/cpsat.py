@@ -1,0 +1,40 @@
+"""A plain CP-SAT model."""
+
+from ortools.sat.python import cp_model
+
+from benchmarks.teams.baseline import Answer, Optimise, grouped, hard_rules, score, seats_of
+from benchmarks.trial import Score
+from orpipe.solving.deadline import CORES, Deadline
+from orpipe.stages.teams.problem import TeamsProblem
+
+
+def solve(problem: TeamsProblem, seconds: float) -> Score:
+    return score(problem, build, seconds)
+
+
+def build(problem: TeamsProblem) -> Optimise:
+    model = cp_model.CpModel()
+    works = {seat: model.new_bool_var("") for seat in seats_of(problem)}
+    for rule in hard_rules(problem, works):
+        model.add(rule)
+    waits = []
+    for shift in grouped(list(works), lambda seat: (seat.nurse, seat.shift_start)).values():
+        longest = max(seat.end for seat in shift)
+        finish, wait = model.new_int_var(0, longest, ""), model.new_int_var(0, longest, "")
+        model.add_max_equality(finish, [seat.end * works[seat] for seat in shift])
+        model.add(wait == finish - sum(seat.case.minutes * works[seat] for seat in shift))
+        waits.append(wait)
+    waiting, affinity = sum(waits), sum(seat.affinity * chosen for seat, chosen in works.items())
+
+    def optimise(for_affinity: bool, most_waiting: int, least_affinity: int, deadline: Deadline) -> Answer:
+        limited, solver = model.clone(), cp_model.CpSolver()
+        limited.add(waiting <= most_waiting)
+        limited.add(affinity >= least_affinity)
+        limited.maximize(affinity if for_affinity else -waiting)
+        solver.parameters.num_workers, solver.parameters.max_time_in_seconds = CORES, deadline.remaining
+        status = solver.solve(limited)
+        if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            return Answer(None, False)
+        return Answer((solver.value(waiting), solver.value(affinity)), status == cp_model.OPTIMAL)
+
+    return optimise

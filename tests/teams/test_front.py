@@ -1,0 +1,169 @@
+"""The points, their proofs, the tie-breaks and the knee."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks.teams import paper
+from benchmarks.teams.baseline import trace_front
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams import auction_kernels, ranking_kernels, solve
+from orpipe.stages.teams.front import Front, point_of
+from orpipe.stages.teams.swaps import improved
+from orpipe.stages.teams.sweep import sweep
+from orpipe.stages.teams.theatre import theatre_of
+from tests.teams.sites import (
+    all_figures,
+    booked,
+    crewed,
+    nurse,
+    pairs,
+    problem,
+    random_problem,
+    scores,
+    solved,
+    teams,
+    true_front,
+    with_nurses,
+)
+
+
+def ladder(**settings):
+    """One case, and nurses who are better liked the longer they would wait for it."""
+    rungs = {"09:00": 1, "08:50": 5, "08:40": 6, "08:35": 2, "08:10": 7, "08:00": 8, "07:00": 9}
+    nurses = [nurse(f"N{score}", hours=(start, "16:00")) for start, score in rungs.items()]
+    affinities = scores(**{f"N{score}": {"A": score} for score in rungs.values()})
+    return problem([booked("A", "09:00")], nurses, affinities=affinities, **settings)
+
+
+def test_the_complete_front_holds_points_that_no_weighting_finds():
+    outcome = solved(ladder())
+    assert pairs(outcome) == [(0, 1), (10, 5), (20, 6), (50, 7), (60, 8), (120, 9)]
+    assert [row["point"] for row in outcome.rows["team_front"]] == [1, 2, 3, 4, 5, 6]
+    assert [row["point"] for row in outcome.rows["team_front"] if row["is_chosen"]] == [3]
+    assert outcome.is_optimal and not outcome.warnings
+    expected = {
+        "ideal_waiting_minutes": 0,
+        "ideal_affinity": 9,
+        "nadir_waiting_minutes": 120,
+        "nadir_affinity": 1,
+        "waiting_minutes": 20,
+        "affinity": 6,
+        "proven_points": 6,
+    }
+    assert {name: outcome.kpi(name).value for name in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("points", "waitings"), [(2, [0, 120]), (3, [0, 20, 120]), (9, [0, 10, 20, 50, 60, 120])]
+)
+def test_a_sample_has_both_ends_and_spreads_the_rest(points, waitings):
+    outcome = solved(ladder(front="sampled", points=points))
+    assert [waiting for waiting, _ in pairs(outcome)] == waitings
+    assert outcome.is_optimal
+
+
+def tied(requested):
+    """Whoever takes the second case on each day waits an hour."""
+    cases = [booked("A", "09:00"), booked("B", "09:00", day=1, requested_staff=requested)]
+    return problem(
+        [booked("C", "09:00", day=2, requested_staff=requested), *cases],
+        [nurse(f"N{n}", days=("mon", "tue", "wed")) for n in (1, 2, 3)],
+    )
+
+
+def test_of_equal_rosters_the_waiting_is_shared_out():
+    assert all_figures(solved(tied(""))) == [(180, 15, 0, 60)]
+
+
+def test_requested_nurses_come_before_sharing_the_waiting():
+    asked = tied("N2")
+    outcome = solved(asked)
+    assert all_figures(outcome) == [(180, 15, 2, 120)]
+    assert teams(asked, outcome)["B"] == "N2"
+
+
+@pytest.mark.parametrize(("requested", "figures"), [("", (0, 60)), ("N2", (2, 120))])
+def test_swaps_break_ties_without_a_solver(requested, figures):
+    asked = tied(requested)
+    theatre = theatre_of(asked.week.hospital, asked.placements)
+    point = improved(theatre.choices, point_of(theatre.choices, theatre.mask([["N1"]] * 3)), Deadline(60))
+    assert (point.waiting, point.affinity, point.requests, point.worst_waiting) == (180, 15, *figures)
+
+
+@pytest.mark.parametrize("has_ranking", [True, False], ids=["ranking", "highs"])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_front_and_its_tie_breaks_equal_brute_force(seed, has_ranking, monkeypatch):
+    monkeypatch.setattr(solve, "sweep", lambda *_: None)
+    if not has_ranking:
+        monkeypatch.setattr(solve, "all_paths", lambda *_: None)
+    asked = random_problem(seed)
+    outcome = solved(asked)
+    assert all_figures(outcome) == true_front(asked.week.hospital, crewed(asked, outcome))
+    assert outcome.is_optimal and all(row["is_proven"] for row in outcome.rows["team_front"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_auctions_bounds_never_cut_off_a_roster(seed):
+    asked = random_problem(seed)
+    hospital, staffed = asked.week.hospital, crewed(asked, solved(asked))
+    theatre = theatre_of(hospital, staffed)
+    roster = theatre.mask(p.staff("circulator", "scrub") for p in theatre.placements)
+    front = Front(theatre.choices, roster)
+    sweep(front, seed, Deadline(60))
+    truth = [figures[:2] for figures in true_front(hospital, staffed)]
+    assert all(front.ceiling(waiting) >= affinity for waiting, affinity in truth)
+    assert all((p.waiting, p.affinity) in truth for p in front.points if front.is_proven(p))
+    assert front.points[-1].affinity == truth[-1][1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_front_equals_that_of_the_papers_formulation(seed):
+    asked = random_problem(seed, cases=9, nurses=5, days=3)
+    outcome = solved(asked)
+    staffed = replace(asked, placements=crewed(asked, outcome))
+    theirs, is_proven = trace_front(staffed, paper.build(staffed), Deadline(600))
+    assert is_proven and pairs(outcome) == list(theirs)
+
+
+def test_a_sample_lies_on_the_complete_front():
+    asked = random_problem(5, cases=16, nurses=7, days=3)
+    complete = pairs(solved(asked))
+    sample = solved(
+        replace(asked, settings=asked.settings.model_copy(update={"front": "sampled", "points": 5}))
+    )
+    assert len(complete) > 5 == len(pairs(sample))
+    assert {complete[0], complete[-1]} <= set(pairs(sample)) <= set(complete)
+
+
+def test_with_no_time_the_plans_crew_stands_and_nothing_is_claimed():
+    asked = ladder()
+    asked = replace(asked, placements=with_nurses(asked.placements, A="N2"))
+    outcome = solved(asked, seconds=0)
+    assert teams(asked, outcome) == {"A": "N2"}
+    assert not outcome.is_optimal and not outcome.rows["team_front"][0]["is_proven"]
+    assert outcome.kpi("ideal_affinity").bound == 9 and outcome.gap > 0
+    assert "not proven complete" in outcome.warnings[0]
+
+
+def test_a_proof_needs_a_bound_on_each_figure():
+    asked = ladder()
+    theatre = theatre_of(asked.week.hospital, asked.placements)
+    front = Front(theatre.choices, theatre.mask([["N6"]]))
+    (point,) = front.points
+    front.cap(20, 6)
+    assert not front.is_proven(point)
+    front.cap_waiting(np.nextafter(20, 21), affinity=6)
+    assert front.is_proven(point)
+
+
+def test_warming_up_compiles_all_that_a_run_needs():
+    solved(random_problem(1, cases=10, nurses=5))
+    kernels = (
+        auction_kernels.bid,
+        auction_kernels.lower_prices,
+        ranking_kernels.list_covers,
+        ranking_kernels.best_week,
+    )
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * 4
