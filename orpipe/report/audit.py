@@ -14,7 +14,7 @@ def audit_report(publication: Publication) -> Report:
     cases = {row["case_id"] for row in violations} - {None}
     boards = [
         replace(room_board(publication, long_day(date), [date], cases), flag_means="breaks a rule")
-        for date in publication.dates
+        for date in sorted({case["date"] for case in publication.operations})
     ]
     rules = _rules(publication)
     note = f"of {counted(len(rules.lines), 'rule')}" if violations else "no hard rule is broken"
@@ -86,7 +86,7 @@ def _comparison(publication: Publication) -> Listing:
             "Figure": words(name),
             "As booked": figure_value(name, booked),
             "orpipe's plan": figure_value(name, ours),
-            "Plan less booked": signed(difference) if isinstance(difference, float) and difference else None,
+            "Difference": signed(difference) if isinstance(difference, float) and difference else None,
         }
         lines.append(Line(cells))
     if planned:

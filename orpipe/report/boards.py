@@ -29,15 +29,20 @@ def room_board(
         Lane(room_id or NO_ROOM, marks[room_id], _room_aside(marks[room_id], len(dates) == 1))
         for room_id in sorted(marks, key=natural)
     ]
-    return Board(title, [row for lane in lanes for row in _unstacked(lane)], note)
+    return Board(title, _unstacked(lanes), note)
 
 
 def person_board(
-    publication: Publication, title: str, roles: Collection[str], flagged: Collection[str], note: str = ""
+    publication: Publication,
+    title: str,
+    roles: Collection[str],
+    flagged: Collection[tuple[str | None, str]],
+    note: str = "",
 ) -> Board:
     """Everyone who has a duty or a shift; surgeons only if they operate."""
     duties = grouped(publication.duties, "staff_id")
     shifts = grouped(publication.rows("shifts"), "staff_id")
+    absences = grouped(publication.rows("interruptions"), "staff_id")
     people = publication.staff(*roles)
     if not any(duties[who] for who in people):
         return Board(title, [])
@@ -45,10 +50,13 @@ def person_board(
     for who in people:
         if duties[who] or (shifts[who] and publication.roles[who] != "surgeon"):
             marks = [_mark("open", shift) for shift in shifts[who]]
-            marks += [_duty_mark(publication, duty, flagged) for duty in duties[who]]
+            marks += [_away_mark(row, publication.name(who), "absent") for row in absences[who]]
+            marks += [
+                _duty_mark(publication, duty, (duty["case_id"], who) in flagged) for duty in duties[who]
+            ]
             cases = {duty["case_id"] for duty in duties[who] if duty["duty"] not in ("break", "learner")}
             lanes.append(Lane(publication.name(who), marks, counted(len(cases), "case"), who))
-    return Board(title, [row for lane in lanes for row in _unstacked(lane)], note)
+    return Board(title, _unstacked(lanes), note, flag_means="changed")
 
 
 def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
@@ -69,13 +77,30 @@ def _mark(kind: Any, row: Record, start: str = "starts_at", end: str = "ends_at"
     return Mark(kind, date, minute_of(date, row[start]), minute_of(date, row[end]), **rest)
 
 
+def _away_mark(row: Record, subject: str, state: str) -> Mark:
+    until = f" to {shown(row['ends_at'])}" if row["ends_at"].date() == row["date"] else ""
+    return _mark(
+        "away",
+        row,
+        label=[words(state)],
+        hover=[f"{subject} is {state} from {shown(row['starts_at'])}{until}"],
+    )
+
+
 def _room_marks(publication: Publication, flagged: Collection[str]) -> Iterable[tuple[str | None, Mark]]:
     for session in publication.rows("room_hours"):
         yield session["room_id"], _mark("open", session)
     yield from _block_marks(publication)
+    for row in publication.rows("interruptions"):
+        if row["room_id"]:
+            yield row["room_id"], _away_mark(row, row["room_id"], "closed")
     for case in publication.operations:
         case_id = case["case_id"]
-        label = (case_id, publication.name(case["surgeon_id"]) or span(case["room_in"], case["room_out"]))
+        label = (
+            case_id,
+            publication.name(case["surgeon_id"]),
+            publication.detail(case_id, "procedure") or "",
+        )
         about = {"case_id": case_id, "specialty": publication.detail(case_id, "specialty")}
         mark = _mark("case", case, "room_in", "room_out", label=label, is_flagged=case_id in flagged, **about)
         yield case["room_id"], mark
@@ -118,11 +143,17 @@ def _room_aside(marks: list[Mark], names_blocks: bool) -> str:
     return joined(shown(share(used or None, open_minutes)), ", ".join(owners) if names_blocks else None)
 
 
-def _duty_mark(publication: Publication, duty: Record, flagged: Collection[str]) -> Mark:
+def _duty_mark(publication: Publication, duty: Record, is_flagged: bool) -> Mark:
     case_id, start, end = duty["case_id"], duty["starts_at"], duty["ends_at"]
     hover = [f"{publication.name(duty['staff_id'])}: {duty['duty']}, {span(start, end)}"]
     if duty["duty"] == "break":
-        return _mark("break", duty, label=["Break"], hover=[*hover, f"{minutes_between(start, end)} minutes"])
+        return _mark(
+            "break",
+            duty,
+            label=["Break"],
+            hover=[*hover, f"{minutes_between(start, end)} minutes"],
+            is_flagged=is_flagged,
+        )
     room = duty["room_id"] or NO_ROOM
     is_nurse = duty["duty"] in ("circulator", "scrub", "learner")
     return _mark(
@@ -132,11 +163,15 @@ def _duty_mark(publication: Publication, duty: Record, flagged: Collection[str])
         hover=hover,
         case_id=case_id,
         specialty=publication.detail(case_id, "specialty"),
-        is_flagged=case_id in flagged,
+        is_flagged=is_flagged,
     )
 
 
-def _unstacked(lane: Lane) -> list[Lane]:
+def _unstacked(lanes: list[Lane]) -> list[Lane]:
+    return [row for lane in lanes for row in _rows_of(lane)]
+
+
+def _rows_of(lane: Lane) -> list[Lane]:
     """Bars that overlap go to further rows, so that none hides another."""
     rows: list[list[Mark]] = [[]]
     for mark in sorted((m for m in lane.marks if m.kind in _SOLID), key=lambda m: (m.date, m.start)):

@@ -5,6 +5,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 from orpipe.domain.clock import monday_of
@@ -12,8 +13,8 @@ from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import joined, words
 
 _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
-_ESCAPES = str.maketrans({"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"})
+_SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
+_ESCAPES = {"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"}
 _LINE_OCTETS = 75
 
 # An event is a person's nth stint on a case, or their nth break of a day, whatever its time and room.
@@ -136,9 +137,11 @@ def _withdrawn(event: Record) -> list[str]:
     ]
 
 
+# A crew shares its texts and times, and a year of them is written again at every repair.
+@lru_cache(maxsize=2**16)
 def _text(name: str, value: str) -> str:
     """An escaped property, folded between characters at 75 octets (RFC 5545, 3.1 and 3.3.11)."""
-    rest = f"{name}:{_CONTROLS.sub('', value).translate(_ESCAPES)}"
+    rest = f"{name}:{_SPECIAL.sub(lambda match: _ESCAPES.get(match[0], ''), value)}"
     lines = []
     while len(octets := rest.encode()) > _LINE_OCTETS:
         lines.append(octets[:_LINE_OCTETS].decode(errors="ignore"))
@@ -146,10 +149,12 @@ def _text(name: str, value: str) -> str:
     return "\r\n".join([*lines, rest])
 
 
+@lru_cache(maxsize=2**16)
 def _utc(moment: dt.datetime, zone: ZoneInfo) -> dt.datetime:
     return moment - (zone.utcoffset(moment) or dt.timedelta())
 
 
+@lru_cache(maxsize=2**16)
 def _stamp(utc: dt.datetime) -> str:
     return utc.isoformat(timespec="seconds").replace("-", "").replace(":", "") + "Z"
 

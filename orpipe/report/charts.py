@@ -69,9 +69,10 @@ def _ward_chart(ward: str, days: list[Record]) -> Chart:
         "line": {"color": _BLACK, "width": 1.5},
         "hoverinfo": "skip",
     }
-    ticks = [f"{day['date']:%a}"[0] + f"<br>{day['date'].day}" for day in days]
+    letters = 2 if len(days) <= 10 else 1
+    ticks = [f"{day['date']:%a}"[:letters] + f"<br>{day['date'].day}" for day in days]
     layout = {
-        "height": 130,
+        "height": 140,
         "margin": {"l": 28, "r": 4, "t": 6, "b": 32},
         "xaxis": {
             "tickvals": offsets,
@@ -169,10 +170,10 @@ def _front_figure(points: list[Record], axes: dict[str, str], lines: list[Line])
     ticks = {"tickformat": ",~%" if isinstance(points[0][x], Share) else ",~r"}
     layout = {
         "height": 280,
-        "margin": {"l": 70, "r": 50, "t": 40, "b": 44},
+        "margin": {"l": 80, "r": 50, "t": 40, "b": 44},
         "xaxis": {"title": {"text": axes[x]}, **ticks}
         | ({"tickvals": trace["x"]} if len(points) == 1 else {}),
-        "yaxis": {"title": {"text": axes[y]}, "tickformat": ",~r", "automargin": True}
+        "yaxis": {"title": {"text": axes[y], "standoff": 12}, "tickformat": ",~r", "automargin": True}
         | ({"tickvals": trace["y"]} if len(points) == 1 else {}),
         "annotations": chosen,
     }

@@ -13,15 +13,15 @@ _LIKELY = 0.5
 
 
 def day_report(publication: Publication) -> Report:
-    flagged = listings.moved_cases(publication)
-    rooms = room_board(publication, "By room", [publication.period], flagged)
+    rooms = room_board(publication, "By room", [publication.period], listings.moved_cases(publication))
+    flagged = listings.reassigned(publication)
     surgeons = person_board(publication, "By surgeon", ["surgeon"], flagged, "From incision to closure.")
     anaesthetists = person_board(publication, "By anaesthetist", ["anaesthetist"], flagged)
     nurses = person_board(
         publication, "By nurse", ["nurse", "scrub_tech"], flagged, "C circulates, S scrubs, L learns."
     )
     cases = listings.case_list(publication)
-    changes = listings.change_list(publication)
+    changes, staff_changes = listings.change_lists(publication)
     left_out = listings.left_out_list(publication, publication.period)
     gaps = nursing.gap_list(publication)
     reliefs, breaks = nursing.relief_list(publication), nursing.break_list(publication)
@@ -31,11 +31,12 @@ def day_report(publication: Publication) -> Report:
         _tiles(publication, breaks, reliefs),
         [
             Section("Staffing gaps", [gaps]),
-            Section("Rooms", [rooms, cases]),
-            Section("Changes", [changes]),
+            Section("Rooms", [rooms]),
+            Section("Changes", [changes, staff_changes]),
             Section("Left out", [left_out]),
+            Section("Cases", [cases]),
             Section("Doctors", [surgeons, anaesthetists]),
-            Section("Nurses", [nurses, reliefs, breaks, nursing.option_list(publication)]),
+            Section("Nurses", [nurses, Grid([reliefs, breaks]), nursing.option_list(publication)]),
             Section("Risk", [Grid([room_risk, _case_risk(publication)]), _dispatch_rules(publication)]),
             listings.method_section(publication),
         ],
@@ -44,6 +45,7 @@ def day_report(publication: Publication) -> Report:
             "Cases": cases,
             "Gaps": gaps,
             "Changes": changes,
+            "Staff changes": staff_changes,
             "Surgeons": surgeons,
             "Anaesthetists": anaesthetists,
             "Nurses": nurses,
@@ -67,7 +69,7 @@ def _tiles(publication: Publication, breaks: Listing, reliefs: Listing) -> list[
     missed = sum(bool(line.emphasis) for line in breaks.lines)
     given = f"{len(breaks.lines) - missed} of {len(breaks.lines)}"
     return [
-        Tile("Cases", len(cases), f"{left_out:,} left out", left_out > 0),
+        Tile("Cases", len(cases), f"{left_out or 'none'} left out", left_out > 0),
         Tile("Rooms used", share(used, open_minutes), last) if used else None,
         Tile(
             "Room overtime",
@@ -117,7 +119,7 @@ def _room_risk(publication: Publication) -> Listing:
                 "Planned end": max((case["room_out"] for case in cases[row["room_id"]]), default=None),
                 "Likely end": row["end_p50"],
                 "9 in 10 by": row["end_p90"],
-                "Overtime": share(row["overtime_probability"]),
+                "Chance of overtime": share(row["overtime_probability"]),
             }
         )
         for row in rows
@@ -137,7 +139,7 @@ def _case_risk(publication: Publication) -> Listing:
                 "Planned": case["room_in"],
                 "Likely start": row["start_p50"],
                 "9 in 10 by": row["start_p90"],
-                "Cancelled": share(row["cancellation_probability"]),
+                "Chance of cancelling": share(row["cancellation_probability"]),
             }
             lines.append(Line(cells, row["case_id"]))
     note = (
@@ -152,7 +154,7 @@ def _dispatch_rules(publication: Publication) -> Listing:
     lines = [
         Line(
             {
-                "Order of cases": words(row["policy"]),
+                "Order of cases": _policy_text(row["policy"]),
                 **{words(part): round(row[part]) for part in parts},
                 "Cancellations": round(row["cancellations"], 2),
             },
@@ -161,3 +163,8 @@ def _dispatch_rules(publication: Publication) -> Listing:
         for row in sorted(publication.rows("dispatch_comparison"), key=lambda row: row["cost"])
     ]
     return Listing("This schedule beside simple rules", lines, "Means over the same replays.")
+
+
+def _policy_text(policy: str) -> str:
+    surgeon, _, surgery = policy.partition("_")
+    return f"{words(surgeon)} surgeon, {surgery} surgery first" if surgery else words(policy)

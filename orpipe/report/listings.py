@@ -8,6 +8,7 @@ from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import Cell, natural, share, shown, words
 
 _CREW = {"Anaesthetist": "anaesthetist", "Circulator": "circulator", "Scrub": "scrub", "Learner": "learner"}
+_STAFF_CHANGES = ("staff", "break")
 # Longer tables start folded, so that they neither bury the page nor empty the printer.
 FOLD_ABOVE = 40
 
@@ -81,14 +82,14 @@ def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
     return Listing("Every case left out", lines, "Most pressing first.", len(lines) > FOLD_ABOVE)
 
 
-def change_list(publication: Publication) -> Listing:
-    if not publication.changes:
-        return Listing("Changes", [])
+def change_lists(publication: Publication) -> tuple[Listing, Listing]:
+    """What changed for the cases, and what only for their staff."""
     told = defaultdict(list)
     for change in publication.changes:
         told[change["case_id"], change["change"], change["message"]].append(change["staff_id"])
-    lines = []
-    for (case_id, kind, message), staff in told.items():
+    of_cases: list[Line] = []
+    of_staff: list[Line] = []
+    for (case_id, kind, message), staff in sorted(told.items(), key=lambda item: item[0][1] != "dropped"):
         people = sorted(filter(None, staff), key=natural)
         cells = {
             "Case": case_id,
@@ -96,15 +97,20 @@ def change_list(publication: Publication) -> Listing:
             "What": message,
             "Tell": ", ".join(map(publication.name, people)),
         }
-        lines.append(Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else ""))
-    lines.sort(key=lambda line: not line.emphasis)
-    version = next(v for v in publication.versions if v["version"] == publication.changes[0]["version"])
-    return Listing(
-        f"Changes in version {version['version']}",
-        lines,
-        f"{published_text(version)}.",
-        len(lines) > FOLD_ABOVE,
+        line = Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else "")
+        (of_staff if kind in _STAFF_CHANGES else of_cases).append(line)
+    numbers = {change["version"] for change in publication.changes}
+    note = "".join(published_text(v) for v in publication.versions if v["version"] in numbers)
+    return (
+        Listing("Cases that changed", of_cases, note, len(of_cases) > FOLD_ABOVE),
+        Listing("Duties and breaks that changed", of_staff, note, len(of_staff) > FOLD_ABOVE),
     )
+
+
+def reassigned(publication: Publication) -> set[tuple[str | None, str]]:
+    """The case, or None for a break, and the person, of each duty that the last change touched."""
+    changes = (change for change in publication.changes if change["change"] != "amended")
+    return {(change["case_id"], change["staff_id"]) for change in changes}
 
 
 def moved_cases(publication: Publication) -> set[str]:
@@ -113,7 +119,8 @@ def moved_cases(publication: Publication) -> set[str]:
 
 def published_text(version: Record) -> str:
     when = version["published_at"]
-    return f"Published {shown(when.date())} at {shown(when)} by orpipe {version['cause']}"
+    moment = f"{shown(when.date())} at {shown(when)}"
+    return f"Version {version['version']}, published {moment} by orpipe {version['cause']}."
 
 
 def figure_value(name: str, value: float | None) -> Cell:
@@ -127,7 +134,7 @@ def figure_list(publication: Publication) -> Listing:
                 "Stage": kpi["stage"],
                 "Figure": words(kpi["name"]),
                 "Value": figure_value(kpi["name"], kpi["value"]),
-                "Best possible": figure_value(kpi["name"], kpi["bound"]),
+                "Proven limit": figure_value(kpi["name"], kpi["bound"]),
             },
             group=kpi["stage"],
         )
@@ -142,7 +149,8 @@ def method_section(publication: Publication) -> Section:
             {
                 "Stage": solve["stage"],
                 "Result": "proven best" if solve["status"] == "optimal" else "valid, not proven best",
-                "Gap to the bound": share(solve["gap"]),
+                "Gap to the proven limit": share(solve["gap"]),
+                "Of the figure": words(solve["objective"] or ""),
                 "Seconds": round(solve["seconds"], 1),
             }
         )

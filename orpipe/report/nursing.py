@@ -1,5 +1,6 @@
 """The charge nurse's tables: gaps, reliefs, breaks and the other rosters on offer."""
 
+import datetime as dt
 from collections.abc import Iterator
 
 from orpipe.report.listings import FOLD_ABOVE
@@ -39,7 +40,7 @@ def relief_list(publication: Publication) -> Listing:
     for leaves, comes in _reliefs(publication):
         when, old, new = comes["starts_at"], leaves["staff_id"], comes["staff_id"]
         reasons = {"break": (old, when) in going, "back from break": (new, when) in returning}
-        reasons["shift ends"] = (old, when) in ending
+        reasons |= {"shift ends": (old, when) in ending, "absent": _is_absent(publication, old, when)}
         cells = {
             "At": when,
             "Room": comes["room_id"],
@@ -52,6 +53,11 @@ def relief_list(publication: Publication) -> Listing:
         lines.append(Line(cells, comes["case_id"], (old, new)))
     lines.sort(key=lambda line: (line.cells["At"], natural(str(line.cells["Room"]))))
     return Listing("Reliefs in mid-case", lines, is_folded=len(lines) > FOLD_ABOVE)
+
+
+def _is_absent(publication: Publication, staff_id: str, when: dt.datetime) -> bool:
+    absences = publication.rows("interruptions")
+    return any(row["staff_id"] == staff_id and row["starts_at"] <= when < row["ends_at"] for row in absences)
 
 
 def _reliefs(publication: Publication) -> Iterator[tuple[Record, Record]]:
@@ -78,7 +84,8 @@ def break_list(publication: Publication) -> Listing:
         for shift in shifts[who]:
             start, end = shift["starts_at"], shift["ends_at"]
             taken = next((row for row in breaks[who] if start <= row["starts_at"] < end), None)
-            if not taken and (not shift["break_minutes"] or start.date() < publication.period):
+            is_due = shift["break_minutes"] and not _is_absent(publication, who, start + (end - start) / 2)
+            if not taken and not (is_due and start.date() == publication.period):
                 continue
             reliever = relievers.get((who, taken["starts_at"])) if taken else None
             cells = {

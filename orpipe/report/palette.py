@@ -29,8 +29,8 @@ class Paint:
 
     @property
     def tint(self) -> str:
-        """Halfway to white, which takes black text and spares the printer."""
-        return "#" + bytes((channel + 255) // 2 for channel in bytes.fromhex(self.colour[1:])).hex()
+        """Two thirds white, which takes black text and spares the printer."""
+        return "#" + bytes((channel + 2 * 255) // 3 for channel in bytes.fromhex(self.colour[1:])).hex()
 
 
 UNKNOWN = Paint("#BBBBBB", "#111111")

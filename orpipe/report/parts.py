@@ -61,7 +61,7 @@ class Listing:
 class Mark:
     """A stretch of time on a board, in minutes after its date's midnight."""
 
-    kind: Literal["open", "block", "case", "learner", "break", "gap", "risk"]
+    kind: Literal["open", "block", "away", "case", "learner", "break", "gap", "risk"]
     date: dt.date
     start: int
     end: int
@@ -97,8 +97,8 @@ class Board:
 
     @property
     def hours(self) -> tuple[int, int]:
-        """The whole hours around every mark, in minutes. Last night's shifts do not stretch it."""
-        marks = self.marks
+        """The whole hours around every mark, in minutes. Absences and last night do not stretch it."""
+        marks = [mark for mark in self.marks if mark.kind != "away"] or self.marks
         first = min(max(mark.start, 0) if mark.kind == "open" else mark.start for mark in marks)
         return first // 60 * 60, max(first // 60 + 1, -(-max(mark.end for mark in marks) // 60)) * 60
 

@@ -18,7 +18,7 @@ def week_report(publication: Publication) -> Report:
     )
     days = {date: room_board(publication, long_day(date), [date], flagged) for date in dates}
     cases = listings.case_list(publication)
-    changes = listings.change_list(publication)
+    changes, staff_changes = listings.change_lists(publication)
     left_out = listings.left_out_list(publication, sunday)
     late = Listing("Left out although due by Sunday", [line for line in left_out.lines if line.emphasis])
     late.is_folded = len(late.lines) > listings.FOLD_ABOVE
@@ -29,7 +29,7 @@ def week_report(publication: Publication) -> Report:
         _tiles(publication, overview, len(late.lines), sunday),
         [
             Section("Rooms", [overview]),
-            Section("Changes", [changes]),
+            Section("Changes", [changes, staff_changes]),
             Section("Beds", [charts.bed_charts(publication)], beds_note),
             Section("Trade-offs", [charts.bed_front(publication), charts.team_front(publication)]),
             Section("Left out", [_reasons(publication), late, left_out]),
@@ -42,6 +42,7 @@ def week_report(publication: Publication) -> Report:
             "Cases": cases,
             "People": listings.duty_list(publication),
             "Changes": changes,
+            "Staff changes": staff_changes,
             "Beds": charts.bed_list(publication),
             "Specialties": specialties,
             "Free block time": releasable,
@@ -66,7 +67,7 @@ def _tiles(publication: Publication, overview: Board, late: int, sunday: dt.date
         Tile("Due cases on time", f"{on_time:,} of {all_due:,}", due_note, on_time < all_due)
         if all_due
         else None,
-        _beds_tile(publication, sunday),
+        _beds_tile(publication),
         _requests_tile(publication),
         Tile("Left out", left_out, "still on the waiting list"),
     ]
@@ -79,10 +80,13 @@ def _rooms_tile(overview: Board) -> Tile | None:
     return Tile("Rooms used", share(used, open_minutes), note) if open_minutes else None
 
 
-def _beds_tile(publication: Publication, sunday: dt.date) -> Tile | None:
-    days = [row for row in publication.rows("bed_occupancy") if row["beds"] and row["date"] <= sunday]
+def _beds_tile(publication: Publication) -> Tile | None:
+    days = [
+        row for row in publication.rows("bed_occupancy") if row["beds"] and row["date"] in publication.dates
+    ]
     occupancy = share(sum(day["occupied"] for day in days), sum(day["beds"] for day in days))
-    note = f"{counted(sum(map(charts.is_full, days)), 'ward-day')} full"
+    full = sum(map(charts.is_full, days))
+    note = f"{counted(full, 'ward-day')} at capacity" if full else "on operating days"
     return Tile("Beds occupied", occupancy, note) if days else None
 
 

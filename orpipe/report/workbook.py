@@ -1,6 +1,7 @@
 """A report as an Excel workbook, each sheet set up to be printed and pinned on a wall."""
 
 import datetime as dt
+import math
 from io import BytesIO
 from itertools import pairwise
 from typing import Any
@@ -20,9 +21,16 @@ _HEADER_ROW = 2
 _SLOT_MINUTES = 5
 _BOARD_PIXELS = 1100
 _PORTRAIT_WIDTH = 110
-_WIDEST_COLUMN = 60
+_LANDSCAPE_WIDTH = 160
+_COLUMN_CAPS = (80, 60, 45, 35, 28, 22)
+_PADDING = 4
 _LINE_POINTS = 14
+_BOARD_POINTS = 780
+_TALLEST_LANE = 115
+_ROOMY_LANES = 12  # So few fit one page with larger type and a fourth line of text.
+_THICK = 5
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F2D3D", "valign": "vcenter"}
+_BACKDROPS = {"open": "#E4E8EE", "away": "#8A94A0"}
 _LEFT = {"align": "left", "indent": 1}
 _RIGHT = {"align": "right", "indent": 2}  # Clear of the filter button.
 _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}, "chosen": {"bold": True}}
@@ -30,7 +38,7 @@ _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}
 
 def render_workbook(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
     buffer = BytesIO()
-    stamp = f"Version {publication.version['version']}. {published_text(publication.version)}."
+    stamp = published_text(publication.version)
     # In memory, so that no patient data goes through the system's temporary folder.
     with Workbook(buffer, {"in_memory": True}) as workbook:
         styles = _Styles(workbook)
@@ -38,7 +46,8 @@ def render_workbook(report: Report, publication: Publication, paints: dict[str, 
         for name, part in (sheets or {"Cases": Listing("Nothing is scheduled", [])}).items():
             sheet = _Sheet(workbook.add_worksheet(name), styles, stamp)
             sheet.write(0, 0, part.title, bold=True, font_size=15)
-            sheet.write(1, 0, joined(report.title, part.note, _flag_note(part)), font_color="#555555")
+            key = _key(part) if isinstance(part, Board) else None
+            sheet.write(1, 0, joined(report.title, part.note, key), font_color="#555555")
             if isinstance(part, Board):
                 _draw_board(sheet, part, paints)
             elif part:
@@ -46,10 +55,12 @@ def render_workbook(report: Report, publication: Publication, paints: dict[str, 
     return buffer.getvalue()
 
 
-def _flag_note(part: Listing | Board) -> str | None:
-    if isinstance(part, Board) and any(mark.is_flagged for mark in part.marks):
-        return f"Thick outline: {part.flag_means}."
-    return None
+def _key(board: Board) -> str:
+    marks = board.marks
+    return joined(
+        f"Thick outline: {board.flag_means}" if any(mark.is_flagged for mark in marks) else None,
+        "Dark grey: absent or closed" if any(mark.kind == "away" for mark in marks) else None,
+    )
 
 
 class _Styles:
@@ -109,12 +120,21 @@ class _Sheet:
         self.write(row, first, text, **style)
 
 
+def _column_widths(lengths: dict[str, list[int]]) -> list[int]:
+    """The longest columns wrap, so that fitting the page does not shrink the type too far."""
+    for cap in _COLUMN_CAPS:
+        widths = [max(len(name) + 1, min(cap, max(cells))) + _PADDING for name, cells in lengths.items()]
+        if sum(widths) <= _LANDSCAPE_WIDTH:
+            break
+    return widths
+
+
 def _write_listing(sheet: _Sheet, listing: Listing) -> None:
     lengths = {name: [len(shown(line.cells[name])) for line in listing.lines] for name in listing.columns}
     aligns = {
         name: _RIGHT if isinstance(cell, int | float) else _LEFT for name, cell in listing.columns.items()
     }
-    widths = [min(_WIDEST_COLUMN, max(len(name) + 2, *lengths[name]) * 1.1 + 3) for name in lengths]
+    widths = _column_widths(lengths)
     if sum(widths) <= _PORTRAIT_WIDTH:
         sheet.worksheet.set_portrait()
     for column, name in enumerate(lengths):
@@ -127,8 +147,10 @@ def _write_listing(sheet: _Sheet, listing: Listing) -> None:
         style = {"valign": "vcenter", "text_wrap": True, **rule, **_EMPHASIS[line.emphasis]}
         for column, (name, align) in enumerate(aligns.items()):
             sheet.write(row, column, line.cells[name], **align, **style)
-        longest = max(length[index] for length in lengths.values())
-        sheet.worksheet.set_row(row, 3 + _LINE_POINTS * (1 + longest // _WIDEST_COLUMN))
+        wraps = max(
+            length[index] / (width - _PADDING) for length, width in zip(lengths.values(), widths, strict=True)
+        )
+        sheet.worksheet.set_row(row, 3 + _LINE_POINTS * max(1, math.ceil(wraps)))
         group = line.group
     sheet.worksheet.autofilter(_HEADER_ROW, 0, _HEADER_ROW + len(listing.lines), len(lengths) - 1)
     pages = enumerate(pairwise(line.page for line in listing.lines), _HEADER_ROW + 2)
@@ -138,7 +160,7 @@ def _write_listing(sheet: _Sheet, listing: Listing) -> None:
 def _draw_board(sheet: _Sheet, board: Board, paints: dict[str, Paint]) -> None:
     first, last = board.hours
     slots, per_hour = (last - first) // _SLOT_MINUTES, 60 // _SLOT_MINUTES
-    sheet.worksheet.set_column(0, 0, min(30, max(len(lane.label) for lane in board.lanes) * 1.2 + 3))
+    sheet.worksheet.set_column(0, 0, min(30, max(len(lane.label) for lane in board.lanes) * 1.4 + 3))
     sheet.worksheet.set_column_pixels(1, slots, max(6, _BOARD_PIXELS // slots))
     sheet.worksheet.set_column(
         slots + 1, slots + 1, min(30, max(len(lane.aside) for lane in board.lanes) + 3)
@@ -148,28 +170,42 @@ def _draw_board(sheet: _Sheet, board: Board, paints: dict[str, Paint]) -> None:
     for slot in range(0, slots, per_hour):
         hour = clock_text(first + slot * _SLOT_MINUTES)
         sheet.merge(_HEADER_ROW, slot + 1, slot + per_hour, hour, left=1, left_color="#FFFFFF", **_HEADER)
+    is_roomy = len(board.lanes) <= _ROOMY_LANES
+    height = min(_TALLEST_LANE, _BOARD_POINTS / len(board.lanes)) if is_roomy else 3 * _LINE_POINTS
     for row, lane in enumerate(board.lanes, _HEADER_ROW + 1):
-        sheet.worksheet.set_row(row, 42)
+        sheet.worksheet.set_row(row, height)
         edge = {"valign": "vcenter", "bottom": 1, "bottom_color": "#BBBBBB"}
-        sheet.write(row, 0, lane.label, bold=True, **edge)
+        sheet.write(row, 0, lane.label, bold=True, font_size=12, **edge)
         sheet.write(row, slots + 1, lane.aside, font_size=9, indent=1, **edge)
-        _draw_lane(sheet, row, lane, first, paints)
+        _draw_lane(sheet, row, lane, (first, last), is_roomy, paints)
 
 
-def _draw_lane(sheet: _Sheet, row: int, lane: Lane, first: int, paints: dict[str, Paint]) -> None:
+def _draw_lane(
+    sheet: _Sheet, row: int, lane: Lane, hours: tuple[int, int], is_roomy: bool, paints: dict[str, Paint]
+) -> None:
+    first, last = hours
+
     def columns(mark: Mark) -> range:
-        return range(*(1 + max(0, round((at - first) / _SLOT_MINUTES)) for at in (mark.start, mark.end)))
+        ends = (max(mark.start, first), min(mark.end, last))
+        return range(*(1 + round((minute - first) / _SLOT_MINUTES) for minute in ends))
 
-    for session in (mark for mark in lane.marks if mark.kind == "open"):
-        sheet.shade(row, columns(session), "#E4E8EE")
+    for backdrop in (mark for mark in lane.marks if mark.kind in _BACKDROPS):
+        sheet.shade(row, columns(backdrop), _BACKDROPS[backdrop.kind])
     short = {mark.case_id for mark in lane.marks if mark.kind == "gap"}
     free = 1
-    for mark in sorted((mark for mark in lane.marks if mark.label), key=lambda mark: mark.start):
+    for mark in sorted(
+        (mark for mark in lane.marks if mark.label and mark.kind not in _BACKDROPS),
+        key=lambda mark: mark.start,
+    ):
         # Rounding must neither lose a very short case nor lay it over the one before.
         start = max(free, columns(mark).start)
         free = max(start + 1, columns(mark).stop)
         fill = paints.get(mark.specialty or "", UNKNOWN).tint if mark.kind in ("case", "block") else "#FFFFFF"
         when = clock_text(mark.start) + (f"–{clock_text(mark.end)}" if mark.end - mark.start >= 60 else "")
-        text = "\n".join([f"▲ {when} short of staff" if mark.case_id in short else when, *mark.label])
-        edge = 5 if mark.is_flagged else 1  # thick or thin
-        sheet.merge(row, start, free - 1, text, bg_color=fill, text_wrap=True, valign="top", border=edge)
+        text = "\n".join(
+            [f"▲ {when} short of staff" if mark.case_id in short else when, *filter(None, mark.label)][
+                : None if is_roomy else 3
+            ]
+        )
+        style = {"font_size": 12 if is_roomy else 10, "border": _THICK if mark.is_flagged else 1}
+        sheet.merge(row, start, free - 1, text, bg_color=fill, text_wrap=True, valign="top", **style)

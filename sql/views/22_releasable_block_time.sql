@@ -14,6 +14,11 @@ taken AS (
     JOIN current_schedule AS s
         ON s.date = b.date AND s.room_id = b.room_id AND s.room_in < b.closes AND s.room_out > b.opens
     UNION ALL
+    SELECT b.*, shut.starts_at, shut.ends_at
+    FROM open_blocks AS b
+    JOIN interruptions AS shut
+        ON shut.date = b.date AND shut.room_id = b.room_id AND shut.starts_at < b.closes AND shut.ends_at > b.opens
+    UNION ALL
     -- The block's end closes its last stretch.
     SELECT *, closes, closes FROM open_blocks
 ),

@@ -20,6 +20,8 @@ shift_overtime AS (
         greatest(0, date_diff('minute', own_shifts.ends_at, max(stints.ends_at))) AS minutes
     FROM stints
     ASOF JOIN own_shifts ON own_shifts.staff_id = stints.staff_id AND stints.starts_at >= own_shifts.starts_at
+    -- A duty much later than that belongs to a night shift whose own day is not published.
+    WHERE stints.starts_at < own_shifts.ends_at + INTERVAL 12 HOUR
     GROUP BY own_shifts.week, stints.staff_id, own_shifts.starts_at, own_shifts.ends_at
 ),
 overtime AS (

@@ -71,7 +71,7 @@ def test_the_day_filters_by_person(show, reports):
     assert "short of staff" in rooms.locator(".legend").inner_text()
     choose(page, "Person", "S2")
     assert (lanes(rooms), listed(page, "Cases by room")) == (["OR2"], ["C4"])
-    assert listed(page, "Changes in version 3") == ["C3"]
+    assert listed(page, "Cases that changed") == ["C3"]
     choose(page, "Person", "N001")
     assert lanes(nurses) == ["Nurse One"]
     assert "Break" in nurses.locator(".bartext").all_text_contents()
@@ -92,7 +92,8 @@ def test_text_stays_text(show, tmp_path):
     board = figure(page, "Tuesday 5 January 2027")
     assert lanes(board) == ["<i>&amp;", "OR2"]
     labels = board.locator(".bartext tspan.line").all_text_contents()
-    assert labels == ["=1+1", AWKWARD["Surgeon One"], "__proto__", "S2", "<b>x</b>", "S2"]
+    assert labels[:2] == ["=1+1 · %{x} $a$ <!--", AWKWARD["Surgeon One"]]
+    assert labels[2::2] == ["__proto__ · septoplasty", "<b>x</b> · tonsillectomy"]
     assert hover(page, board, "=1+1")[0] == "=1+1 · </script><u> · %{x} $a$ <!--"
     assert figure(page, "<s>East").count() == 1
     assert page.locator("b, u, s, r, i:not(.legend i)").count() == 0

@@ -47,7 +47,7 @@ def test_the_weeks_key_figures(week):
         "Cases planned": ("4", "of 5 considered", False),
         "Rooms used": ("28%", "9 of 32 open hours", False),
         "Due cases on time": ("0 of 2", "1 late, 1 left out", True),
-        "Beds occupied": ("88%", "1 ward-day full", False),
+        "Beds occupied": ("88%", "1 ward-day at capacity", False),
         "Requests met": ("60%", "3 of 5 on planned cases", False),
         "Left out": ("1", "still on the waiting list", False),
     }
@@ -98,7 +98,7 @@ def test_cases_with_no_room_do_not_hide_each_other():
 
 def test_the_days_key_figures(day):
     assert tiles(day) == {
-        "Cases": ("3", "0 left out", False),
+        "Cases": ("3", "none left out", False),
         "Rooms used": ("41%", "last case out at 16:30", False),
         "Room overtime": ("30 min", "in 1 room", False),
         "Staffing gaps": ("1", "30 min uncovered", True),
@@ -118,6 +118,15 @@ def test_reliefs_and_breaks(day):
     ]
 
 
+def test_an_absent_nurse_is_shown_so_and_is_owed_no_break():
+    absence = {"staff_id": "N002", "starts_at": at(TUE, "11:30"), "ends_at": at(TUE, "00:00").replace(day=7)}
+    report = day_of(Database().publish("day", TUE, published.tuesday() | {"interruptions": [absence]}))
+    (board,) = parts(report, "By nurse")
+    assert [mark.hover for mark in board.marks if mark.kind == "away"] == [["N002 is absent from 11:30"]]
+    assert board.hours == (8 * 60, 17 * 60)
+    assert tiles(report)["Breaks given"][0] == "1 of 1"
+
+
 def test_gaps_and_risk(day):
     assert rows(day, "Who is still needed") == [["16:00", "16:30", "OR2", "C4", "ent", "scrub", "1"]]
     assert rows(day, "When rooms will end") == [["OR2", "16:00", "16:30", "16:35", "17:20", "80%"]]
@@ -127,7 +136,22 @@ def test_gaps_and_risk(day):
 def test_a_later_version_that_changes_nothing_does_not_hide_the_repair():
     unchanged = published.repaired_tuesday() | {"changes": []}
     report = day_of(published.repaired().publish("day", TUE, unchanged, "2027-01-05 11:00"))
-    assert rows(report, "Changes in version 3") == [["C3", "dropped", "C3 is off.", "N003, S2"]]
+    assert rows(report, "Cases that changed") == [["C3", "dropped", "C3 is off.", "N003, S2"]]
+    assert parts(report, "Cases that changed")[0].note.startswith("Version 3,")
+
+
+def test_only_the_bars_that_changed_are_outlined():
+    changes = table(
+        "case_id change staff_id", ("C4", "moved", "S2"), ("C3", "staff", "N003"), (None, "break", "N001")
+    )
+    report = day_of(published.sequenced().publish("day", TUE, published.tuesday() | {"changes": changes}))
+
+    def outlined(title):
+        (board,) = parts(report, title)
+        return [(lane.label, m.case_id) for lane in board.lanes for m in lane.marks if m.is_flagged]
+
+    assert outlined("By room") == [("OR2", "C4")]
+    assert outlined("By nurse") == [("N003", "C3"), ("Nurse One", None)]
 
 
 def test_a_monday_does_not_show_its_weeks_figures():

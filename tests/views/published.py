@@ -144,6 +144,7 @@ def repaired_tuesday():
     kept = {name: [row for row in rows if row.get("case_id") != "C3"] for name, rows in tuesday().items()}
     return kept | {
         "case_details": CASES[1:4],
+        "interruptions": [{"staff_id": "N003", **hours(TUE, "16:00", "23:00")}],
         "unscheduled": table(
             "stage case_id reason detail", ("sequence", "C3", "cancelled", "Cancelled at 10:40.")
         ),

@@ -117,6 +117,12 @@ def test_releasable_block_time(database):
     ]
 
 
+def test_a_closed_room_has_no_time_to_release():
+    closure = {"room_id": "OR2", **hours(TUE, "07:00", "13:00")}
+    database = published.planned().publish("day", TUE, published.tuesday() | {"interruptions": [closure]})
+    assert database.rows("SELECT free_minutes FROM releasable_block_time WHERE room_id = 'OR2'") == [(90,)]
+
+
 def test_a_week_with_admissions_but_no_times_offers_no_block_and_still_counts_waits():
     admissions = table("case_id date room_id", ("C1", MON, "OR1"))
     database = Database().publish(
@@ -161,6 +167,14 @@ def test_a_night_shift_counts_once_and_its_overtime_falls_on_the_next_morning():
     database.publish("day", TUE, published.context(TUE) | {"shifts": [night], "nurse_roster": roster})
     sql = "SELECT shifts, shift_minutes, overtime_minutes FROM nurse_workload WHERE staff_id = 'N001'"
     assert database.rows(sql) == [(1, 480, 20)]
+
+
+def test_a_duty_in_an_unpublished_night_shift_is_not_overtime_of_an_earlier_shift():
+    friday = MON - dt.timedelta(days=3)
+    database = Database().publish("day", friday, published.context(friday))
+    roster = [stint("N001", "C2", "scrub", "05:00", "06:00")]
+    database.publish("day", TUE, published.context(TUE) | {"shifts": [], "nurse_roster": roster})
+    assert database.rows("SELECT max(overtime_minutes) FROM nurse_workload") == [(0,)]
 
 
 def test_an_audit_and_another_week_change_no_figure_of_this_week(database):

@@ -5,11 +5,12 @@ const FONT = "Arial, sans-serif";
 const LANES_PER_PANEL = 32; // As many as fit a printed page.
 const DAY_GAP_MINUTES = 30;
 const KIND_NAMES = {
-  block: "block (pale)",
+  block: "pale: the block plan",
+  away: "absent or closed",
   learner: "learner",
   break: "break",
   gap: "short of staff",
-  risk: "simulated end: likely, to 9 in 10",
+  risk: "simulated end, from likely to 9 times in 10",
 };
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -35,11 +36,12 @@ function shortened(text, size, room) {
 }
 
 // A shortened id could be mistaken for another, so the first line is shown whole or not at all.
-function barLabel([first = "", second = ""], room, { isTall, labelPixels }) {
-  if (!labelPixels || textWidth(first, labelPixels) > room) return "";
-  if (isTall) return [first, shortened(second, labelPixels, room)].filter(Boolean).map(plain).join("<br>");
-  const both = second ? `${first} · ${second}` : first;
-  return plain(textWidth(both, labelPixels) <= room ? both : first);
+function barLabel([first = "", second = "", third = ""], room, { isTall, isWeek, labelPixels }) {
+  const fits = (text) => textWidth(text, labelPixels) <= room;
+  const withIfItFits = (extra) => (extra && fits(`${first} · ${extra}`) ? `${first} · ${extra}` : first);
+  if (!labelPixels || !fits(first)) return "";
+  const lines = isTall ? [withIfItFits(third), shortened(second, labelPixels, room)] : [withIfItFits(!isWeek && second)];
+  return lines.filter(Boolean).map(plain).join("<br>");
 }
 
 const details = (mark) => ({ lines: [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])] });
@@ -62,6 +64,7 @@ function markStyle(mark, isDimmed) {
   const byKind = {
     open: { fill: "#1f2d3d12", pattern: "", edgeWidth: 0 },
     block: { fill: `${paint.colour}38`, ink: "#111", pattern: "", edgeWidth: 0 },
+    away: { fill: "#566373", ink: "#fff", pattern: "", edgeWidth: 0 },
     learner: { fill: "#fff", ink: "#111", pattern: "", edge: paint.colour, edgeWidth: 2 },
     break: { fill: "#fff", ink: "#111", pattern: "", edge: "#111" },
     gap: { fill: "#ffb000", ink: "#111", pattern: "/", edge: "#111" },
@@ -73,7 +76,7 @@ function markStyle(mark, isDimmed) {
 
 function barTrace(kind, placed, scale) {
   const each = (read) => placed.map(read);
-  const thickness = { open: 0.92, block: 0.92, gap: 0.24 }[kind] ?? 0.74;
+  const thickness = { open: 0.92, block: 0.92, away: 0.5, gap: 0.24 }[kind] ?? 0.74;
   return {
     type: "bar",
     name: kind,
@@ -89,14 +92,14 @@ function barTrace(kind, placed, scale) {
       line: { color: each((p) => p.style.edge), width: each((p) => p.style.edgeWidth * (scale.isWeek ? 0.7 : 1)) },
       pattern: {
         shape: each((p) => p.style.pattern),
-        bgcolor: each((p) => p.style.fill),
-        fgcolor: kind === "gap" ? "#111" : "#fff",
-        fgopacity: 1,
+        fillmode: "overlay",
+        bgcolor: "#fff", // Unused beside per-bar colours, but Plotly fails to derive a default from them.
+        fgopacity: kind === "gap" ? 1 : 0.4,
         size: kind === "gap" ? 6 : 9,
         solidity: kind === "gap" ? 0.35 : 0.15,
       },
     },
-    text: each((p) => barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 5, scale)),
+    text: each((p) => barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 3, scale)),
     textposition: "inside",
     insidetextanchor: "middle",
     textangle: 0,
@@ -113,7 +116,7 @@ function riskTrace(placed) {
     name: "risk",
     mode: "lines+markers",
     x: placed.flatMap((p) => [p.x, p.x + p.length, null]),
-    y: placed.flatMap((p) => [p.y + 0.3, p.y + 0.3, null]),
+    y: placed.flatMap((p) => [p.y, p.y, null]),
     line: { color: "#111", width: 1.5 },
     marker: { symbol: "line-ns", size: 5, line: { color: "#111", width: 1.5 } },
     customdata: placed.flatMap((p) => Array(3).fill(details(p.mark))),
@@ -129,9 +132,9 @@ function boardScale(board, laneCount, width) {
   const widest = (key) => Math.min(170, Math.max(...board.lanes.map((lane) => textWidth(lane[key], 11)))) + 14;
   const margin = { l: widest("label") + 4, r: Math.max(24, widest("aside")), t: isWeek ? 40 : 24, b: 2 };
   const isTall = !isWeek && laneCount <= 12;
-  const lanePixels = isTall ? 44 : isWeek ? Math.max(14, Math.min(30, 420 / laneCount)) : 20;
+  const lanePixels = isTall ? 44 : isWeek ? Math.max(14, Math.min(36, 420 / laneCount)) : 20;
   const pixelsPerMinute = (width - margin.l - margin.r) / extent;
-  const labelPixels = isTall ? 11 : lanePixels < 20 ? 0 : 10;
+  const labelPixels = isTall ? 11 : lanePixels < 20 ? 0 : isWeek ? 9 : 10;
   return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, labelPixels, pixelsPerMinute };
 }
 
@@ -151,12 +154,13 @@ function panelFigure(board, lanes, scale, filter) {
   const placed = lanes.flatMap((lane, y) =>
     lane.marks.map((mark) => {
       const start = Math.max(mark.start, scale.first);
+      const length = Math.max(0, Math.min(mark.end, scale.last) - start);
       const style = markStyle(mark, filter.isSet && !markMatches(mark, lane, filter));
-      return { mark, style, y, x: mark.day * scale.stride + start - scale.first, length: mark.end - start };
+      return { mark, style, y, x: mark.day * scale.stride + start - scale.first, length };
     }),
   );
   const ofKind = (kind) => placed.filter((p) => p.mark.kind === kind);
-  const bars = ["open", "block", "case", "learner", "break", "gap"].map((kind) => barTrace(kind, ofKind(kind), scale));
+  const bars = ["open", "block", "away", "case", "learner", "break", "gap"].map((kind) => barTrace(kind, ofKind(kind), scale));
   const laneAxis = (key) => ({
     range: [lanes.length - 0.5, -0.5],
     tickvals: lanes.map((_, y) => y),
@@ -199,9 +203,9 @@ function legend(board, lanes) {
     swatch.style.background = background;
     list.appendChild(document.createElement("li")).append(swatch, text);
   };
-  for (const [specialty, { colour, pattern }] of paints) {
+  for (const [specialty, { colour, ink, pattern }] of paints) {
     const angle = { "/": 135, "\\": 45, "|": 90, "-": 0 }[pattern];
-    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 4px, #fff 4px 5px)`;
+    const hatching = `repeating-linear-gradient(${angle}deg, ${colour} 0 4px, ${ink} 4px 5px)`;
     if (marks.some((mark) => mark.specialty === specialty)) add(specialty, "", pattern ? hatching : colour);
   }
   const has = (kind) => marks.some((mark) => mark.kind === kind);

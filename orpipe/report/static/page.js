@@ -3,6 +3,7 @@
 
 const form = document.getElementById("filters");
 const tooltip = document.getElementById("tooltip");
+const all = (selector) => [...document.querySelectorAll(selector)];
 const specOf = (figure) => JSON.parse(figure.querySelector("script").textContent);
 const element = (tag, className, textContent = "") => Object.assign(document.createElement(tag), { className, textContent });
 
@@ -98,21 +99,23 @@ function filterListing(listing, filter) {
   const total = `${rows.length.toLocaleString("en")} row${rows.length === 1 ? "" : "s"}`;
   listing.querySelector(".count").textContent = count < rows.length ? `${count.toLocaleString("en")} of ${total}` : total;
   listing.querySelector("table").hidden = count === 0;
-  if (count > 0 && count < rows.length && count <= 40) listing.open = true;
+  // A folded table opens while the filter makes it short.
+  if (listing.classList.contains("folded")) listing.open = count < rows.length && count <= 40;
 }
 
-async function refresh({ charts = false } = {}) {
-  document.body.ariaBusy = "true";
-  hideDetails();
+function filterTables() {
   const filter = currentFilter();
   const banner = document.getElementById("filtered");
   banner.hidden = !filter.isSet;
   banner.textContent = `Showing only ${filter.description}. Key figures and totals are for everything.`;
-  for (const listing of document.querySelectorAll(".listing")) filterListing(listing, filter);
-  await Promise.all([
-    ...[...document.querySelectorAll(".board")].map((figure) => drawBoard(figure, filter)),
-    ...(charts ? [...document.querySelectorAll(".chart")].map(drawChart) : []),
-  ]);
+  for (const listing of all(".listing")) filterListing(listing, filter);
+}
+
+async function draw(selector) {
+  document.body.ariaBusy = "true";
+  hideDetails();
+  const filter = currentFilter();
+  await Promise.all(all(selector).map((figure) => (figure.matches(".board") ? drawBoard(figure, filter) : drawChart(figure))));
   document.body.ariaBusy = "false";
 }
 
@@ -125,16 +128,21 @@ function debounced(action) {
   };
 }
 
-form.addEventListener("input", debounced(refresh));
-form.addEventListener("reset", debounced(refresh));
+const applyFilter = debounced(() => {
+  filterTables();
+  draw(".board");
+});
+form.addEventListener("input", applyFilter);
+form.addEventListener("reset", applyFilter);
 form.addEventListener("submit", (event) => event.preventDefault());
 
 let drawnWidth = document.body.clientWidth;
-const redraw = debounced(() => refresh({ charts: true }));
+const redraw = debounced(() => draw("figure"));
 window.addEventListener("resize", () => {
   if (document.body.clientWidth === drawnWidth || matchMedia("print").matches) return;
   drawnWidth = document.body.clientWidth;
   redraw();
 });
 
-refresh({ charts: true });
+filterTables();
+draw("figure");

@@ -66,4 +66,15 @@ TABLES = (
             c.integer("break_minutes", "The break that is due."),
         ),
     ),
+    Table(
+        "interruptions",
+        "The absences and room closures that a repaired day takes into account.",
+        (
+            c.DATE,
+            c.text("staff_id", "Who is absent; NULL for a closure."),
+            c.text("room_id", "Which room is closed; NULL for an absence."),
+            c.STARTS_AT,
+            c.ENDS_AT,
+        ),
+    ),
 )
