@@ -14,7 +14,8 @@ TRIES = 6
 LOG_SIZE = 32
 
 # None of these allocates, so reference counting, which would take most of the time, is off.
-kernel: Any = njit(cache=True, nogil=True, _nrt=False)
+kernel: Any = njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True)
+helper: Any = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 class Table(NamedTuple):
@@ -57,13 +58,13 @@ class Search(NamedTuple):
     random: NDArray[np.uint64]
 
 
-@kernel
+@helper
 def _below(random: NDArray[np.uint64], bound: int) -> int:
     random[0] = random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
     return np.int64(((random[0] >> np.uint64(32)) * np.uint64(bound)) >> np.uint64(32))  # type: ignore[return-value]
 
 
-@kernel
+@helper
 def _overflow(table: Table, state: State, option: int, unit: int) -> int:
     """A limit that the option would break in this unit. The room's own come first."""
     for entry in range(table.first_entry[option + 1] - 1, table.first_entry[option] - 1, -1):
@@ -75,7 +76,7 @@ def _overflow(table: Table, state: State, option: int, unit: int) -> int:
     return NONE
 
 
-@kernel
+@helper
 def _charge(table: Table, state: State, floor: Integers, option: int, unit: int, sign: int) -> int:
     """Adds or removes an option's loads. Returns the change in patients short of the floors."""
     change = 0
@@ -90,7 +91,7 @@ def _charge(table: Table, state: State, floor: Integers, option: int, unit: int,
     return change
 
 
-@kernel
+@helper
 def _assign(table: Table, state: State, floor: Integers, case: int, option: int, unit: int) -> int:
     """Moves a case to an option and unit, or with NONE off the list. Returns as `_charge` does."""
     change = 0
@@ -140,7 +141,7 @@ def fill(table: Table, state: State, no_floor: Integers, options: Integers) -> N
             _assign(table, state, no_floor, table.case[option], option, found)
 
 
-@kernel
+@helper
 def _step(table: Table, state: State, search: Search, steps: int, case: int, option: int, unit: int) -> float:
     """As `_assign`, but logged so that it can be undone. Returns the gain."""
     before = state.option[case]
@@ -151,7 +152,7 @@ def _step(table: Table, state: State, search: Search, steps: int, case: int, opt
     return gain - search.penalty * _assign(table, state, search.floor, case, option, unit)
 
 
-@kernel
+@helper
 def _victim(table: Table, state: State, search: Search, limit: int, unit: int) -> int:
     """A random case that draws on the limit, from this unit or, if the limit is shared, from any."""
     is_shared = limit < table.shared
@@ -168,7 +169,7 @@ def _victim(table: Table, state: State, search: Search, limit: int, unit: int) -
     return NONE
 
 
-@kernel
+@helper
 def _seat_again(table: Table, state: State, search: Search, case: int) -> int:
     """A random seat of this case that fits."""
     first, count = search.first_seat[case], search.first_seat[case + 1] - search.first_seat[case]
@@ -180,7 +181,7 @@ def _seat_again(table: Table, state: State, search: Search, case: int) -> int:
     return NONE
 
 
-@kernel
+@helper
 def _newcomer(table: Table, state: State, search: Search, unit: int) -> int:
     """The best of a few random seats in this unit, of cases not admitted, that fits."""
     first, count = search.first_by_unit[unit], search.first_by_unit[unit + 1] - search.first_by_unit[unit]
@@ -194,7 +195,7 @@ def _newcomer(table: Table, state: State, search: Search, unit: int) -> int:
     return best
 
 
-@kernel
+@helper
 def _move(table: Table, state: State, search: Search, seat: int) -> tuple[int, float]:
     """Forces a seat in, seats those it evicts elsewhere, and refills. Returns the steps and their gain."""
     option, unit = search.seat_option[seat], search.seat_unit[seat]

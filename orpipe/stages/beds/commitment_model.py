@@ -28,7 +28,7 @@ def choose_seats(
         model.taken[index].value = int(seat in start)
 
     def goal(name: str, worth: Callable[[Seat], float]) -> Goal:
-        return Goal(name, quicksum(worth(seat) * model.taken[i] for i, seat in enumerate(seats)), True)
+        return Goal(name, quicksum(float(worth(seat)) * model.taken[i] for i, seat in enumerate(seats)), True)
 
     mip = Mip(model)
     pins = goal("pins", lambda seat: seat.case.case_id in week.hospital.pins)

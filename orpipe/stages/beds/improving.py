@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.annealing import NONE
+from orpipe.stages.beds.annealing import NONE, Integers
 from orpipe.stages.beds.space import Aim, Selection, Space
 
 # Temperatures, as shares of an ordinary case's worth.
-HOTTEST, COOLEST, COLD = 0.3, 0.04, 0.01
+HOTTEST, WARM, COOLEST = 0.25, 0.08, 0.015
+COOLING = 10
 MOVES_PER_SEAT = (40, 120, 400)
 MOST_MOVES = 500_000
 # A trade is annealed again, for longer, while it lies within so many ordinary cases of the best.
@@ -37,11 +38,7 @@ class Improver:
         wanted[o.group[aim.options], o.specialty[aim.options]] = True
         self._group = np.repeat(np.arange(len(wanted)), np.diff(o.first_unit))
         self._may_own = wanted[self._group] & (o.given_owner == NONE)[:, None]
-        users = np.unique(o.loads.indices * len(o.specialties) + o.specialty[o.entry_option]) // max(
-            1, len(o.specialties)
-        )
-        users = users[users < o.shared]
-        self._is_coupled = len(np.unique(users)) < len(users)
+        self._is_coupled = (space.draws_on.sum(axis=1) > 1).any()
 
     @property
     def has_stalled(self) -> bool:
@@ -51,25 +48,44 @@ class Improver:
         random = np.random.default_rng(seed)
         while not (deadline.expired or self.has_stalled or is_done()):
             start = self.best
-            trade = self._trade(start, random) if random.random() < TRADE_SHARE else None
+            needy = self._needy(start)
+            first = int(random.choice(needy if len(needy) else self._specialties))
+            trade = self._trade(start, first, random) if random.random() < TRADE_SHARE else None
             if trade:
                 found, specialties = self._try_trade(start, *trade, random, deadline), trade[1]
             else:
-                count = 1 + (self._is_coupled and random.random() < 0.5)
-                specialties = np.unique(random.choice(self._specialties, count)).tolist()
+                is_pair = self._is_coupled and random.random() < 0.5
+                specialties = sorted({first, int(random.choice(self._specialties)) if is_pair else first})
+                effort = MOVES_PER_SEAT[0] if len(needy) else random.choice(MOVES_PER_SEAT)
                 hot = COOLEST * (HOTTEST / COOLEST) ** random.random()
-                found = self._anneal(start, specialties, random.choice(MOVES_PER_SEAT), hot, random, deadline)
+                found = self._anneal(start, specialties, effort, hot, random, deadline)
             self._merge(start, found, specialties)
 
-    def adopt(self, selection: Selection, deadline: Deadline, seed: int) -> None:
-        """Anneals each specialty of another selection once, and keeps the result if it is the best."""
+    def adopt(self, selection: Selection, deadline: Deadline, seed: int) -> Selection:
+        """Anneals each specialty of another selection, mends its due cases, and keeps it if it is the best."""
         random = np.random.default_rng(seed)
         for specialty in self._specialties.tolist():
-            share = deadline.share(1 / np.sum(self._specialties >= specialty))
-            selection = self._anneal(selection, [specialty], MOVES_PER_SEAT[1], COOLEST * 3, random, share)
+            share = deadline.share(0.7 / np.sum(self._specialties >= specialty))
+            selection = self._anneal(selection, [specialty], MOVES_PER_SEAT[1], WARM, random, share)
+        repair = Improver(self._space, self.aim, selection, self._offer)
+        repair.run(deadline, seed, lambda: not len(self._behind(repair.best)))
+        selection = repair.best
         self._offer(selection)
         with self._lock:
             self._keep_if_better(selection)
+        return selection
+
+    def _behind(self, selection: Selection) -> Integers:
+        """The specialties that lack pins or due cases, if the whole does."""
+        lack = self.aim.urgency - self._space.urgency_of(selection.chosen)
+        return np.flatnonzero((lack > 0) & (lack.sum() > 0))
+
+    def _needy(self, selection: Selection) -> Integers:
+        """Those that are behind, or else those that could fill a ward which is short of the level."""
+        if len(behind := self._behind(selection)):
+            return behind
+        short = np.flatnonzero(self._space.patients(selection) < self.aim.floor)
+        return np.flatnonzero(self._space.draws_on[short].any(axis=0))
 
     def _anneal(
         self,
@@ -83,18 +99,23 @@ class Improver:
         seats = self._space.seats(start, self.aim, specialties)
         moves = int(min(effort * len(seats[0]), MOST_MOVES, self._moves_per_second * deadline.remaining))
         began = time.monotonic()
-        found = self._space.annealed(start, self.aim, seats, moves, (hot, COLD), int(random.integers(2**62)))
+        found = self._space.annealed(
+            start, self.aim, seats, moves, (hot, hot / COOLING), int(random.integers(2**62))
+        )
         if moves > 10_000:
             self._moves_per_second = moves / max(time.monotonic() - began, 1e-3)
         return found
 
-    def _trade(self, start: Selection, random: np.random.Generator) -> tuple[Selection, list[int]] | None:
-        """Gives a room-day to another specialty, mostly for one of that specialty's on another day."""
+    def _trade(
+        self, start: Selection, taker: int, random: np.random.Generator
+    ) -> tuple[Selection, list[int]] | None:
+        """Gives a room-day to this specialty, mostly for one of its own on another day."""
         owner = start.owner.copy()
-        offers = self._may_own & (owner[:, None] != np.arange(self._may_own.shape[1]))
-        if not offers.any():
+        offers = np.flatnonzero(self._may_own[:, taker] & (owner != taker))
+        if not len(offers):
             return None
-        unit, taker = random.choice(np.argwhere(offers)).tolist()
+        unused = offers[~np.isin(offers, start.unit)]
+        unit = int(random.choice(unused if len(unused) and random.random() < 0.5 else offers))
         giver, traded = int(owner[unit]), [unit]
         returns = np.flatnonzero(
             (owner == taker) & self._may_own[:, giver] & (self._group != self._group[unit])
@@ -117,7 +138,7 @@ class Improver:
         to_beat = self._space.energy(start, self.aim)
         for effort, margin in TRADE_ROUNDS:
             for specialty in specialties:
-                found = self._anneal(found, [specialty], effort, HOTTEST / 2, random, deadline)
+                found = self._anneal(found, [specialty], effort, WARM, random, deadline)
             if self._space.energy(found, self.aim) < to_beat - margin * self.aim.typical:
                 break
         return found

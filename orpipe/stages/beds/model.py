@@ -57,6 +57,7 @@ class Model:
         self._admit = list(model.admit.values())
         self._case_once()
         self._one_specialty()
+        self._own_block()
         self._room_time()
         self._shared_limits(space.floor(holds.get("level", 0.0)))
         self._held({name: least for name, least in holds.items() if name != "level"})
@@ -96,6 +97,15 @@ class Model:
         self.pyomo.one_specialty = pyo.Constraint(pyo.Any)
         for pool, counts in blocks.items():
             self.pyomo.one_specialty[pool] = pyo.quicksum(counts) <= len(self._pools[pool])
+
+    def _own_block(self) -> None:
+        """Implied by `room_time`, but it stops the linear form from giving an urgent case a sliver of a block."""
+        columns = defaultdict(list)
+        for column in np.flatnonzero(self._space.urgency[self._option]).tolist():
+            columns[int(self._options.case[self._option[column]]), *self._pairs[column]].append(column)
+        self.pyomo.own_block = pyo.Constraint(pyo.Any)
+        for key, own in columns.items():
+            self.pyomo.own_block[key] = self._sum(own, [1] * len(own)) - self.pyomo.blocks[key[1:]] <= 0
 
     def _room_time(self) -> None:
         """Also keeps a case out of a pool in which its specialty has no block."""
@@ -188,6 +198,9 @@ class Model:
         gain = o.values.get(self._goal, 0) - np.bincount(o.entry_option, charged, len(o.case))
         for name, dual in prices(model.held):
             gain -= dual * o.values[name]
+        for (case, group, _), dual in prices(model.own_block):
+            own = slice(*np.searchsorted(o.case, [case, case + 1]))
+            gain[own] -= dual * (o.group[own] == group)
         by_case = np.zeros(len(o.cases))
         for case, dual in prices(model.case_once):
             by_case[case] = dual

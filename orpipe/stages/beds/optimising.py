@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from orpipe.solving.deadline import Deadline, in_parallel
-from orpipe.solving.mip import Values
+from orpipe.solving.mip import MipResult
 from orpipe.stages.beds.annealing import NONE, Integers
 from orpipe.stages.beds.archive import Archive
 from orpipe.stages.beds.improving import Improver
@@ -18,7 +18,7 @@ from orpipe.stages.beds.space import WEIGHT_OF_PIN, Aim, Selection, Space
 
 # Numbers of options up to which the integer model is solved at once; is worth a core; the model with
 # split cases is given all of them; and annealing is.
-FEW_OPTIONS, INTEGER_OPTIONS, MODEL_OPTIONS, ANNEALED_OPTIONS = 150, 2500, 4000, 8000
+FEW_OPTIONS, INTEGER_OPTIONS, MODEL_OPTIONS, ANNEALED_OPTIONS = 150, 2500, 2500, 16_000
 BLOCK_PLAN_GAP = 0.002
 PACKING_MOVES = 20_000
 
@@ -32,8 +32,9 @@ class Optimiser:
         self._space, self._archive, self._goal, self._holds = space, archive, goal, holds
         self._seed = space.options.problem.settings.seed
         self._options = self._relevant_options()
-        self._merit = first_guess(space, goal)
+        self._promising = shortlist(space, self._options, first_guess(space, goal), ANNEALED_OPTIONS)
         self._improver: Improver | None = None
+        self._planned: list[Selection] = []
         self.bound = self._plain_bound()
 
     def run(self, deadline: Deadline) -> float:
@@ -87,28 +88,20 @@ class Optimiser:
         else:
             self.bound = bound if self._goal == "score" else math.floor(bound + 1e-4)
 
-    def _shortlist(self, count: int) -> Integers:
-        kept = np.intersect1d(self._best.chosen, self._options)
-        return np.union1d(kept, shortlist(self._space, self._options, self._merit, count))
-
     def _plan_blocks(self, deadline: Deadline) -> None:
-        """Finds block plans by the model with split cases, and anneals the best."""
-        is_whole = len(self._options) <= MODEL_OPTIONS
-        if not is_whole:
-            kept = np.intersect1d(self._best.chosen, self._options)
-            self._merit, bound = price(
-                self._space, self._options, kept, self._goal, self._holds, deadline.share(0.45)
-            )
-            self._tighten(bound)
+        """Takes a block plan from the linear model, then one from the model with whole blocks."""
+        kept = np.intersect1d(self._best.chosen, self._options)
+        if priced := price(self._space, self._options, kept, self._goal, self._holds, deadline.share(0.6)):
+            self._tighten(priced.bound)
+            self._promising = shortlist(self._space, self._options, priced.merit, ANNEALED_OPTIONS)
             self._improver = None
-        if self._is_over(deadline):
-            return
-        model = Model(self._space, self._shortlist(MODEL_OPTIONS), self._goal, self._holds, Form.WHOLE_BLOCKS)
-        options = {"mip_rel_gap": BLOCK_PLAN_GAP}
-        result = model.mip.solve(deadline.share(0.7), load=False, seed=self._seed, options=options)
-        self._tighten(result.bound if is_whole else None)
-        if result.objective is not None:
-            self._realise(model, result.solutions[-1], result.objective, deadline)
+            self._realise(priced.model, priced.result, deadline.share(0.5))
+        if len(self._options) <= MODEL_OPTIONS and not self._is_over(deadline):
+            model = Model(self._space, self._options, self._goal, self._holds, Form.WHOLE_BLOCKS)
+            options = {"mip_rel_gap": BLOCK_PLAN_GAP}
+            result = model.mip.solve(deadline.share(0.8), load=False, seed=self._seed, options=options)
+            self._tighten(result.bound)
+            self._realise(model, result, deadline)
 
     def _prove(self, deadline: Deadline) -> None:
         """The pooled model's optimum is the true one if its cases can be packed. If not, name the rooms."""
@@ -119,26 +112,28 @@ class Optimiser:
             start = model.start_from(self._best)
             result = model.mip.solve(deadline.share(0.95), start=start, load=False, seed=self._seed)
             self._tighten(result.bound)
-            if result.objective is not None and not is_reached(self._value, result.objective):
-                self._realise(model, result.solutions[-1], result.objective, deadline)
+            self._realise(model, result, deadline)
             if not result.is_optimal:
                 return
 
-    def _realise(self, model: Model, values: Values, objective: float, deadline: Deadline) -> None:
+    def _realise(self, model: Model, result: MipResult, deadline: Deadline) -> None:
         """Packs the cases that the model took into its block plan, and anneals from there."""
-        space = self._space
+        if result.objective is None or is_reached(self._value, result.objective):
+            return
+        space, values = self._space, result.solutions[-1]
         planned, taken = model.read(values)
         if not space.is_valid(planned):
             return
         packed = space.filled(planned, taken)
-        whole = Aim(space.urgency + 1, space.floor(0), np.sort(taken), 1.0)
-        if (values.round(6) % 1 == 0).all() or self._goal == "level":
+        whole = Aim(space.urgency + 1, space.floor(0), np.sort(taken), 1.0, space.urgency_of(taken))
+        if (values.round(6) % 1 == 0).all():
             for specialty in np.unique(space.options.specialty[np.setdiff1d(taken, packed.chosen)]).tolist():
                 seats = space.seats(packed, whole, [specialty])
                 packed = space.annealed(packed, whole, seats, PACKING_MOVES, (0.3, 0.1), self._seed)
         self._archive.offer(packed)
         if not self._is_over(deadline):
-            self._improver_for(objective - 1e-6).adopt(packed, deadline, self._seed)
+            improver = self._improver_for(result.objective - 1e-6)
+            self._planned.append(improver.adopt(self._suited(packed), deadline, self._seed))
 
     def _beside_search(self, job: Callable[[], None], deadline: Deadline) -> None:
         finished = threading.Event()
@@ -178,24 +173,31 @@ class Optimiser:
             target = self._holds.get("level", 0.0)
         if improver is None:
             aim = self._aim(best, space.floor(target))
-            start = best.without(~np.isin(best.option, aim.options))
+            starts = [self._suited(selection) for selection in (best, *self._planned)]
+            start = max(starts, key=lambda selection: space.energy(selection, aim))
             self._improver = improver = Improver(space, aim, start, self._archive.offer)
         return improver
 
+    def _suited(self, selection: Selection) -> Selection:
+        """With as many cases as fit if the aim is the score, and else with none that do not help."""
+        if self._goal == "score":
+            return self._space.topped_up(selection)
+        return selection.without(~np.isin(selection.option, self._options))
+
     def _aim(self, best: Selection, floor: Integers) -> Aim:
         space, o = self._space, self._space.options
+        urgency = space.urgency_of(self._options if self._goal.startswith("due") else best.chosen)
         if "score" in self._holds:  # the same cases, on other days that are worth as much
             now = best.option[o.case]
             is_same = (
                 (now != NONE) & (space.worth >= space.worth[now]) & (space.urgency >= space.urgency[now])
             )
-            return Aim(np.full(len(now), WEIGHT_OF_PIN), floor, o.viable[is_same[o.viable]], 1.0)
-        options = self._shortlist(ANNEALED_OPTIONS)
+            return Aim(np.full(len(now), WEIGHT_OF_PIN), floor, o.viable[is_same[o.viable]], 1.0, urgency)
+        options = np.union1d(self._promising, o.viable[space.urgency[o.viable] > 0])
         if self._goal == "score":
             worths = space.worth[best.chosen][space.worth[best.chosen] > 0]
-            return Aim(
-                space.urgency + space.worth, floor, options, float(np.median(worths)) if len(worths) else 1.0
-            )
+            typical = float(np.median(worths)) if len(worths) else 1.0
+            return Aim(space.urgency + space.worth, floor, options, typical, urgency)
         # Charging for time keeps room free for the next patient.
         cost = o.minutes / max(o.minutes.max(), 1)
-        return Aim(space.urgency - cost, floor, options, max(float(np.median(cost)), 0.01))
+        return Aim(space.urgency - cost, floor, options, max(float(np.median(cost)), 0.01), urgency)

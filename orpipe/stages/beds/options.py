@@ -120,6 +120,8 @@ class Options:
         by_case = np.argsort(table[:, 0], kind="stable")
         self.case, self.minutes, self._place = table[by_case, 0], table[by_case, 1], place[by_case]
         self.group = np.array([p.group for p in self._places], np.int64)[self._place]
+        surgeons = np.array([p.family.surgeon_id or "" for p in self._places], object)
+        self.surgeon = np.unique(surgeons, return_inverse=True)[1][self._place]
         self.day = np.array([self._dates.index(g.date) for g in groups], np.int64)[self.group]
         numbers = {specialty: number for number, specialty in enumerate(self.specialties)}
         self.case_specialty = np.array([numbers[case.specialty] for case in self.cases], np.int64)

@@ -2,18 +2,29 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orpipe.solving.deadline import Deadline
+from orpipe.solving.mip import MipResult
 from orpipe.stages.beds.annealing import Integers
 from orpipe.stages.beds.model import Form, Model
 from orpipe.stages.beds.space import Space
 
 FIRST_COLUMNS = 3000
-NEW_COLUMNS = 1500
-CLOSE_ENOUGH = 0.001
+NEW_COLUMNS = 1000
+CLOSE_ENOUGH = 0.002
+# A shortlist holds at least this many different cases for each room-day.
+CASES_PER_ROOM_DAY = 12
+
+
+class Priced(NamedTuple):
+    merit: NDArray[np.float64]  # by option
+    bound: float
+    model: Model
+    result: MipResult
 
 
 def first_guess(space: Space, goal: str) -> NDArray[np.float64]:
@@ -23,23 +34,37 @@ def first_guess(space: Space, goal: str) -> NDArray[np.float64]:
 
 
 def shortlist(space: Space, options: Integers, merit: NDArray[np.float64], count: int) -> Integers:
-    """About `count` of the best, spread evenly over the specialties and days."""
+    """`count` of the best, spread over the surgeons and groups of room-days, with few for any one case."""
     if len(options) <= count:
         return options
     o = space.options
-    lists = o.specialty[options] * 7 + o.day[options]
-    order = np.lexsort((o.minutes[options], -merit[options].round(9), lists))
-    place = np.arange(len(order)) - np.searchsorted(lists[order], lists[order])
-    return np.sort(options[order[np.argsort(place, kind="stable")[:count]]])
+    shuffled = np.random.default_rng(len(options)).permutation(options)
+    ranked = shuffled[np.lexsort((o.minutes[shuffled], -merit[shuffled].round(9)))]
+    per_case = max(2, count // (CASES_PER_ROOM_DAY * len(o.room_days)))
+    is_spare = _places(o.case[ranked]) >= per_case
+    lists = (o.surgeon[ranked] * len(o.specialties) + o.specialty[ranked]) * len(o.room_days) + o.group[
+        ranked
+    ]
+    place = _places(lists * 2 + is_spare)
+    return np.sort(ranked[np.lexsort((place, is_spare))[:count]])
+
+
+def _places(keys: Integers) -> Integers:
+    """For each key, how many equal ones come before it."""
+    order = np.argsort(keys, kind="stable")
+    places = np.empty_like(order)
+    places[order] = np.arange(len(keys)) - np.searchsorted(keys[order], keys[order])
+    return places
 
 
 def price(
     space: Space, options: Integers, kept: Integers, goal: str, holds: Mapping[str, float], deadline: Deadline
-) -> tuple[NDArray[np.float64], float]:
-    """Each option's merit, and a bound. `kept` must hold a selection that keeps `holds`."""
+) -> Priced | None:
+    """None if time ran out first. `kept` must hold a selection that keeps `holds`."""
     o = space.options
     merit, bound = first_guess(space, goal), math.inf
     columns = np.union1d(kept, shortlist(space, options, merit, FIRST_COLUMNS))
+    priced = None
     while not deadline.expired:
         model = Model(space, columns, goal, holds, Form.LINEAR)
         result = model.mip.solve(deadline, relax=True, load=False)
@@ -49,12 +74,10 @@ def price(
         # A case is admitted once at most, so only its best option could add anything.
         missed = np.zeros(len(o.cases))
         np.maximum.at(missed, o.case[options], merit[options])
-        bound = min(bound, result.objective + missed.sum())
+        bound = min(bound, result.objective + float(missed.sum()))
+        priced = Priced(merit, bound, model, result)
         wanted = np.setdiff1d(options[merit[options] > 1e-9], columns)
         if not len(wanted) or bound <= result.objective * (1 + CLOSE_ENOUGH):
             break
-        useful = np.union1d(
-            model.read(result.solutions[-1])[1], shortlist(space, columns, merit, FIRST_COLUMNS)
-        )
-        columns = np.union1d(useful, shortlist(space, wanted, merit, NEW_COLUMNS))
-    return merit, bound
+        columns = np.union1d(columns, shortlist(space, wanted, merit, NEW_COLUMNS))
+    return priced

@@ -45,6 +45,7 @@ class Aim:
     floor: Integers
     options: Integers  # in order
     typical: float  # the worth of an ordinary case, which sets the temperature
+    urgency: NDArray[np.float64]  # by specialty: what its pins and due cases should add up to
 
 
 class Space:
@@ -72,6 +73,10 @@ class Space:
         self.by_merit = o.viable[np.lexsort((-density, -self.urgency[o.viable]))]
         self.is_inpatient = np.diff(self._cell_loads.indptr) > 0
         self.levels = self._possible_levels()
+        # Which specialties draw on each shared limit.
+        is_shared = o.loads.indices < o.shared
+        self.draws_on = np.zeros((o.shared, len(o.specialties)), bool)
+        self.draws_on[o.loads.indices[is_shared], o.specialty[o.entry_option[is_shared]]] = True
 
     def empty(self) -> Selection:
         nobody = np.full(len(self.options.cases), NONE, np.int64)
@@ -99,6 +104,13 @@ class Space:
     def energy(self, selection: Selection, aim: Aim) -> float:
         short = np.maximum(aim.floor - self.patients(selection), 0).sum()
         return float(aim.value[selection.chosen].sum() - WEIGHT_OF_PATIENT_SHORT * short)
+
+    def urgency_of(self, options: Integers) -> NDArray[np.float64]:
+        """By specialty, with each case's most urgent of these options."""
+        o = self.options
+        most = np.zeros(len(o.cases))
+        np.maximum.at(most, o.case[options], self.urgency[options])
+        return np.bincount(o.case_specialty, most, len(o.specialties)).astype(np.float64)
 
     def keeps_pins(self, selection: Selection) -> bool:
         return bool((selection.option[self.options.is_pinned] != NONE).all())
