@@ -127,7 +127,7 @@ def _suite_result(layout: Layout, name: str, verdict: Verdict) -> dg.AssetCheckR
 
 
 def _materialised(layout: Layout, layer: Layer, names: Iterable[str]) -> list[dg.MaterializeResult]:
-    results = []
+    results: list[dg.MaterializeResult] = []
     with warehouse(layout.site) as connection:
         stored = stored_tables(connection, layer)
         for name in names:

@@ -1,6 +1,7 @@
 """The published tables. One step publishes all of a period's tables at once."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import dagster as dg
 import polars as pl
@@ -49,7 +50,7 @@ def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
             publication = publish(run)
             with warehouse(job.site) as connection:
                 frames = version_frames(connection, publication.version, names)
-        about = {
+        about: dict[str, Any] = {
             "version": publication.version,
             "is_new_version": publication.is_new,
             "report": dg.MetadataValue.path(report_path(job.site, run.period)),

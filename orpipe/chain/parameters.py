@@ -62,7 +62,8 @@ def context_rows(
             | {"staff_id": staff_id, "break_minutes": s.break_minutes}
             for date in dates
             for staff_id in hospital.people
-            for s in hospital.own_shifts(staff_id, date)
+            # A single day also has the night shift that runs into it.
+            for s in (hospital.shifts if len(dates) == 1 else hospital.own_shifts)(staff_id, date)
             if s not in ALWAYS
         ],
     }

@@ -1,7 +1,9 @@
 """Runs one stage against the clock."""
 
+import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -12,7 +14,7 @@ from orpipe.solving.pool import release_workers
 from orpipe.stages.outcome import Outcome
 
 Report = Callable[[str], None]
-_SHORT_SOLVE_SECONDS = 2
+_SHORT_SECONDS = 3
 
 
 @dataclass(frozen=True)
@@ -24,26 +26,29 @@ class Runner:
     report: Report = lambda message: None
 
     def solve(self, stage: str, problem: Any, left_out: Iterable[LeftOut] = ()) -> Outcome:
-        """The stage's outcome, with its row of `solves` and with the cases that never reached it."""
         module = stage_module(stage)
-        module.warm_up()
-        limit = getattr(self.settings, stage).time_limit or module.default_time_limit(problem)
-        deadline = self.deadline(stage, limit)
+        seconds = getattr(self.settings, stage).time_limit or module.default_time_limit(problem)
+        return self.timed(stage, seconds, partial(module.run, problem), left_out)
+
+    def timed(
+        self, stage: str, seconds: float, run: Callable[[Deadline], Outcome], left_out: Iterable[LeftOut] = ()
+    ) -> Outcome:
+        """The outcome, with its row of `solves` and with the cases that never reached the stage."""
+        notice = threading.Timer(_SHORT_SECONDS, self.report, [f"{stage}: compiling, once after an install"])
+        notice.start()
         try:
-            outcome = module.run(problem, deadline)
+            stage_module(stage).warm_up()
+        finally:
+            notice.cancel()
+        deadline = Deadline(self.time_limit or seconds, lambda message: self.report(f"{stage}: {message}"))
+        deadline.report(f"solving for up to {deadline.seconds:.3g} s")
+        try:
+            outcome, seconds = run(deadline), deadline.elapsed
         finally:
             # A long solve leaves big workers. After a short one, the next stage can use them.
-            if deadline.elapsed > _SHORT_SOLVE_SECONDS:
+            if deadline.elapsed > _SHORT_SECONDS:
                 release_workers()
-        return self.recorded(outcome, deadline.elapsed, left_out)
-
-    def deadline(self, step: str, seconds: float) -> Deadline:
-        seconds = self.time_limit or seconds
-        self.report(f"{step}: solving for up to {seconds:.3g} s")
-        return Deadline(seconds, lambda message: self.report(f"{step}: {message.removeprefix(f'{step}: ')}"))
-
-    def recorded(self, outcome: Outcome, seconds: float, left_out: Iterable[LeftOut] = ()) -> Outcome:
-        solve = {
+        record = {
             "status": "optimal" if outcome.is_optimal else "feasible",
             "seconds": round(seconds, 3),
             "gap": outcome.gap,
@@ -51,7 +56,7 @@ class Runner:
             "objective": outcome.objective,
         }
         return replace(
-            outcome, rows={**outcome.rows, "solves": [solve]}, left_out=(*outcome.left_out, *left_out)
+            outcome, rows={**outcome.rows, "solves": [record]}, left_out=(*outcome.left_out, *left_out)
         )
 
 

@@ -42,7 +42,7 @@ def launch(site: Site, settings: Settings, job: str, period: Period | None = Non
             .execute_in_process(
                 {**_QUIET, "resources": {layout.options_key: {"config": config}}},
                 instance,
-                partition_key=period and str(period.start),
+                partition_key=str(period.start) if period else None,
                 raise_on_error=False,
                 tags={LOCK_TAG: lock},
             )

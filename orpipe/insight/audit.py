@@ -8,7 +8,7 @@ from dataclasses import replace
 from orpipe.domain import rules
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.clock import days_from
-from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.occupancy import new_patients
 from orpipe.domain.schedules import Admission, LeftOut, Member, Placement, placement_row
@@ -54,8 +54,9 @@ def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
     for staff_id in hospital.pins[p.case_id].staff:
         person = hospital.people.get(staff_id)
         if person and person.role in ("nurse", "scrub_tech"):
-            duty = next((duty for duty in NURSE_DUTIES if person.is_qualified(case, duty)), "scrub")
-            crew.append(Member(staff_id, duty))
+            crew.append(
+                Member(staff_id, "circulator" if person.is_qualified(case, "circulator") else "scrub")
+            )
     return tuple(crew)
 
 

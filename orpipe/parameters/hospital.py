@@ -50,10 +50,10 @@ def derive_hospital(
 
 def _cases(proposals: pl.DataFrame) -> dict[str, Case]:
     timed = proposals.drop_nulls("surgery_minutes").select(field.name for field in fields(Case))
-    return {
-        row["case_id"]: Case(**row | {name: tuple(row[name]) for name in ("requested_staff", "rooms")})
-        for row in timed.iter_rows(named=True)
-    }
+    rows = timed.to_dicts()
+    for row in rows:
+        row.update(requested_staff=tuple(row["requested_staff"]), rooms=tuple(row["rooms"]))
+    return {row["case_id"]: Case(**row) for row in rows}
 
 
 def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:

@@ -34,7 +34,7 @@ class AuditRun(PeriodRun):
         monday = self.period.start
         self._commitments = read_commitments(connection, monday, self.validated)
         ours = latest_version(connection, Period("week", monday))
-        self._ours = ours and ours.number
+        self._ours = ours.number if ours else None
         self._our_blocks = read_blocks(version_frames(connection, self._ours, ["block_plan"]))
 
     @property

@@ -34,7 +34,7 @@ class DayRun(PeriodRun):
         has_weeks = self.settings.stages_of("week")
         week = latest_version(connection, Period("week", monday)) if has_weeks else None
         self.weekly = version_frames(
-            connection, week and week.number, ("admissions", "weekly_plan", "weekly_staff")
+            connection, week.number if week else None, ("admissions", "weekly_plan", "weekly_staff")
         )
         self._schedules = current_frames(connection, ["daily_schedule"])["daily_schedule"]
         self._weeks_days = current_frames(

@@ -15,7 +15,8 @@ def with_departed(hospital: Hospital, done: Iterable[Placement], published: Fram
     details = {row["case_id"]: row for row in rows_of(published, "case_details")}
     departed = {
         p.case_id: Case(
-            **{name: details[p.case_id][name] for name in PROPOSAL_DETAILS} | {"surgeon_id": p.surgeon_id},
+            **{name: details[p.case_id][name] for name in PROPOSAL_DETAILS if name != "surgeon_id"},
+            surgeon_id=p.surgeon_id,
             prep_minutes=p.incision - p.room_in,
             surgery_minutes=p.closure - p.incision,
             cleanup_minutes=p.room_out - p.closure,

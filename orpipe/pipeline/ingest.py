@@ -1,9 +1,8 @@
 """From the inbox to raw tables, and from those to validated ones. Work already done is not repeated."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
-from typing import Any
 
 import polars as pl
 
@@ -28,7 +27,7 @@ class Verdict:
 
     source_fingerprint: str
     counts: Mapping[str, tuple[int, int]]
-    checks: Mapping[str, list[tuple[str, bool, int]]]
+    checks: Mapping[str, Sequence[tuple[str, bool, int]]]
     warnings: list[str]
     rejected: list[Fault]
     faults: list[Fault]
@@ -107,7 +106,7 @@ def inputs_are_validated(job: Job) -> bool:
 
 def last_verdict(connection: Connection) -> Verdict | None:
     """That of the validated tables."""
-    note: dict[str, Any] | None = inputs.load_note(connection, "verdict")
+    note = inputs.load_note(connection, "verdict")
     return Verdict(**note | {"rejected": [Fault(**row) for row in note["rejected"]]}) if note else None
 
 

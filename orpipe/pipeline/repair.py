@@ -1,15 +1,15 @@
 """A repair of a published day from its events."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import polars as pl
 
 from orpipe.chain.daily import LEFT_THE_LIST
 from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
-from orpipe.chain.runner import stage_module
 from orpipe.domain.clock import day_text, minute_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
@@ -20,12 +20,16 @@ from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import PARAMETERS, Step, in_step_order
 from orpipe.rescheduling.events import day_events
-from orpipe.solving.pool import release_workers
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.outcome import Outcome
 from orpipe.tables.inputs import EVENTS
 from orpipe.tables.schema import SOURCE_ROW
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.versions import Origin, latest_version, version_frames
+
+if TYPE_CHECKING:
+    from orpipe.rescheduling.repair import Repair
 
 _DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details")
 
@@ -53,7 +57,7 @@ class DayRepair(DayRun):
         self._before = self.require_published()
         first = latest_version(connection, self.period, unrepaired=True)
         self._published = version_frames(connection, self._before.number, _DAY_TABLES)
-        self._first = version_frames(connection, first and first.number, _DAY_TABLES)
+        self._first = version_frames(connection, first.number if first else None, _DAY_TABLES)
 
     @cached_property
     def origin(self) -> Origin:
@@ -100,16 +104,14 @@ class DayRepair(DayRun):
         if self.is_needless:
             return dict.fromkeys(in_step_order(self._before.results))
 
-        def depends_on(_: Frames) -> object:
-            return self.inputs, self._applied, self.settings.sequence, self.settings.nurses
+        def depends_on(earlier: Frames) -> object:
+            settings = self.settings.sequence, self.settings.nurses
+            return self.inputs, self._applied, settings, earlier.get("daily_schedule")
 
-        steps = {
-            PARAMETERS: self.day_parameters(),
-            "sequence": Step(depends_on, lambda _: self._repaired["sequence"]),
-        }
-        if "nurses" in self.settings.stages:
-            steps["nurses"] = Step(depends_on, lambda _: self._repaired["nurses"])
-        return steps
+        steps = {PARAMETERS: self.day_parameters(), "sequence": Step(depends_on, self._sequence)}
+        return steps | (
+            {"nurses": Step(depends_on, self._nurses)} if "nurses" in self.settings.stages else {}
+        )
 
     @property
     def assumptions(self) -> object:
@@ -132,37 +134,35 @@ class DayRepair(DayRun):
     def _known(self, case_ids: list[str]) -> tuple[Case, ...]:
         return tuple(self.hospital.cases[c] for c in dict.fromkeys(case_ids) if c in self.hospital.cases)
 
-    @cached_property
-    def _repaired(self) -> dict[str, Frames]:
-        from orpipe.rescheduling import repair
+    def _sequence(self, _: Frames) -> Frames:
+        lost = [p for p in self._schedule if p.case_id not in self.hospital.cases]
+        left_out = [LeftOut(p.case_id, "left_list", LEFT_THE_LIST) for p in lost]
+        return self._solve("sequence", lambda repair, deadline: repair.sequence(deadline), left_out)
 
-        stages = ["sequence", *(["nurses"] if "nurses" in self.settings.stages else [])]
-        for stage in stages:
-            stage_module(stage).warm_up()
+    def _nurses(self, earlier: Frames) -> Frames:
+        return self._solve(
+            "nurses", lambda repair, deadline: repair.nurses(read_daily_schedule(earlier), deadline)
+        )
+
+    def _solve(
+        self, stage: str, solve: Callable[["Repair", Deadline], Outcome], left_out: Iterable[LeftOut] = ()
+    ) -> Frames:
+        from orpipe.rescheduling.repair import Repair, default_time_limit
+
         problem = replace(self.chain.sequence_problem(), cases=self._days_cases)
-        schedule = tuple(p for p in self._schedule if p.case_id in self.hospital.cases)
-        try:
-            repaired = repair.repair(
-                problem,
-                self.settings.nurses if "nurses" in stages else None,
-                self.now,
-                self._events,
-                self.file_of("events"),
-                schedule,
-                read_roster(self._published),
-                self.runner.deadline("repair", repair.default_time_limit(problem)),
-                first=read_daily_schedule(self._first),
-            )
-        finally:
-            release_workers()
-        gone = [LeftOut(p.case_id, "left_list", LEFT_THE_LIST) for p in self._schedule if p not in schedule]
-        return {
-            stage: self.chain.frames(
-                stage,
-                self.runner.recorded(outcome, repaired.seconds[stage], gone if stage == "sequence" else ()),
-            )
-            for stage, outcome in repaired.outcomes.items()
-        }
+        repair = Repair(
+            problem,
+            self.now,
+            self._events,
+            self.file_of("events"),
+            tuple(p for p in self._schedule if p.case_id in self.hospital.cases),
+            read_roster(self._published),
+            read_daily_schedule(self._first),
+        )
+        outcome = self.runner.timed(
+            stage, default_time_limit(problem, stage), partial(solve, repair), left_out
+        )
+        return self.chain.frames(stage, outcome)
 
     def _default_moment(self, events: pl.DataFrame) -> dt.datetime:
         now = self.job.now().replace(second=0, microsecond=0)

@@ -21,7 +21,7 @@ STAGES_OF = {"week": STAGES[:3], "day": STAGES[3:]}
 
 
 class Settings(Section):
-    stages: tuple[StageName, ...] = Field(STAGES, min_length=1, description="The stages that run.")
+    stages: tuple[StageName, ...] = Field(default=STAGES, min_length=1, description="The stages that run.")
     beds: BedsSettings = BedsSettings()
     plan: PlanSettings = PlanSettings()
     teams: TeamsSettings = TeamsSettings()

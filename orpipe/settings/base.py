@@ -9,9 +9,9 @@ class Section(BaseModel):
 
 class StageSettings(Section):
     time_limit: float | None = Field(
-        None,
+        default=None,
         gt=0,
         examples=[30],
         description="Wall time for the stage, in seconds. By default it grows with the problem.",
     )
-    seed: int = Field(0, ge=0, lt=2**31, description="Seeds the stage's random choices.")
+    seed: int = Field(default=0, ge=0, lt=2**31, description="Seeds the stage's random choices.")

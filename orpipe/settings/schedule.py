@@ -8,17 +8,25 @@ from orpipe.settings.base import Section
 
 
 class ScheduleSettings(Section):
-    enabled: bool = Field(False, description="Start the schedules and sensors switched on.")
+    enabled: bool = Field(default=False, description="Start the schedules and sensors switched on.")
     timezone: str | None = Field(
-        None, examples=["Europe/London"], description="The site's IANA time zone. By default, the machine's."
+        default=None,
+        examples=["Europe/London"],
+        description="The site's IANA time zone. By default, the machine's.",
     )
     weekly_day: Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"] = Field(
-        "thu", description="The day on which the coming week is planned."
+        default="thu", description="The day on which the coming week is planned."
     )
-    weekly_time: dt.time = Field(dt.time(12), description="The time at which the coming week is planned.")
-    daily_time: dt.time = Field(dt.time(15), description="When the next operating day is planned.")
-    first_date: dt.date = Field(dt.date(2020, 1, 1), description="The first day that the Dagster UI offers.")
-    weeks_ahead: int = Field(26, ge=2, le=520, description="How far ahead the Dagster UI offers periods.")
+    weekly_time: dt.time = Field(
+        default=dt.time(12), description="The time at which the coming week is planned."
+    )
+    daily_time: dt.time = Field(default=dt.time(15), description="When the next operating day is planned.")
+    first_date: dt.date = Field(
+        default=dt.date(2020, 1, 1), description="The first day that the Dagster UI offers."
+    )
+    weeks_ahead: int = Field(
+        default=26, ge=2, le=520, description="How far ahead the Dagster UI offers periods."
+    )
 
     @field_validator("timezone")
     @classmethod

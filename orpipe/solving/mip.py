@@ -135,7 +135,8 @@ class Mip:
             )
         cost = np.zeros(len(self.variables))
         cost[columns] = coefficients
-        request = self._request(fix, relax) | {"cost": sign * cost, "offset": sign * constant}
+        request = self._request(fix, relax)
+        request.update(cost=sign * cost, offset=sign * constant)
         request["start"] = None if relax else self._start(start)
         request["options"] = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "random_seed": seed}
         request["options"] |= {**(options or {}), "time_limit": deadline.remaining}

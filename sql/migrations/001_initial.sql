@@ -154,3 +154,7 @@ CREATE TABLE result.shifts (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "date" DATE, "staff_id" VARCHAR,
     "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "overtime_minutes" BIGINT, "break_minutes" BIGINT
 );
+CREATE TABLE result.interruptions (
+    result_id BIGINT NOT NULL, "date" DATE, "staff_id" VARCHAR, "room_id" VARCHAR, "starts_at" TIMESTAMP,
+    "ends_at" TIMESTAMP
+);

@@ -24,4 +24,4 @@ SCOPE_OF_TABLE: dict[str, str] = {
     for module in modules
     for table in module.TABLES
     if "scope" not in table.schema
-}
+} | {"interruptions": "day"}
