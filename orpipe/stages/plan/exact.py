@@ -48,7 +48,8 @@ def optimise(
     results = solve_in_order(mip, goals, deadline, start=True, seed=merit.problem.settings.seed)
     found = model.placements()
     best = found if merit.total(found) > known and not check(merit.problem, found) else start
-    reached, bounds = merit.total(best), {}
+    reached = merit.total(best)
+    bounds = {level: 0 for level in range(first_open, len(OBJECTIVES)) if level not in levels}
     for level, result in zip(levels, results, strict=False):
         bound = -math.inf if result.bound is None else math.floor(result.bound + 1e-4)
         if bound >= reached[level]:

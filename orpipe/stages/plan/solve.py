@@ -9,18 +9,17 @@ from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan import exact, reasons
 from orpipe.stages.plan import merit as m
-from orpipe.stages.plan.bounds import plain_bound
+from orpipe.stages.plan.bounds import certain, plain_bound
 from orpipe.stages.plan.pins import place_pins
 from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.insertion import INTACT, SAME_DAY, SAME_TIME
 from orpipe.stages.plan.search.layout import FITS, SURGEON_PAIRS, Array
+from orpipe.stages.plan.search.relaxation import Relaxation
 from orpipe.stages.plan.search.searcher import Phase, Searcher
 
 # Each objective's share of the time and of the moves. Those not named have 1.
 EFFORT = {m.ADMITTED: 6, m.ON_DAY: 4, m.PRIORITY: 6, m.MARGIN: 2, m.BLEND: 6, SURGEON_PAIRS: 0.4}
 MOVES_PER_PAIR = 15
-# Beyond this many waiting cases, the sum of their best blends is slow to find and says nothing.
-MOST_CASES_FOR_BLEND_BOUND = 1000
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,11 @@ class _Solver:
         self.blockers_alone = self.searcher.blockers(np.arange(len(tables.cases)))
         loses_money = (tables.cases["tier"] > m.PRIORITY) & (tables.ideal[:, m.MARGIN] < 0)
         self.viable = np.flatnonzero((self.blockers_alone == FITS) & ~loses_money)
+        self.has_blend = bool(merit.block_weight and merit.blocks) or any(
+            merit.request_weight
+            and (case.requested_date or case.requested_start is not None or case.requested_staff)
+            for case in self.encoding.cases
+        )
         self.bounds: dict[int, int] = {}
 
     def solve(self, deadline: Deadline) -> Solution:
@@ -95,22 +99,32 @@ class _Solver:
             searcher.fill(pool[is_admitted], SAME_DAY)
         if level >= m.ON_TIME:
             searcher.fill(pool)
-        if level != m.BLEND or self._note_best_blends(deadline):
-            self.bounds[level] = plain_bound(tables, self.viable, level, searcher.score)
+        proven = _first_open(searcher.score, self.bounds) or 0
+        is_certain = certain(tables.ideal[self.viable], searcher.score, min(proven, level))
+        if level == m.BLEND:
+            self._bound_blend(is_certain, deadline.share(0.12))
+        else:
+            self.bounds[level] = plain_bound(tables, self.viable, is_certain, level)
         goal = self.bounds.get(level, math.inf)
         if searcher.score[level] < goal:
             searcher.improve(self._phase(level, pool, goal), deadline.share(self._share(level)))
             value = searcher.score[level] * self.merit.unit(level)
             deadline.report(f"{searcher.is_placed.sum()} cases placed; {m.OBJECTIVES[level]} {value:,.10g}")
 
-    def _note_best_blends(self, deadline: Deadline) -> bool:
-        """Completes `ideal` for the placed cases, and says whether it did so for all."""
-        is_complete = len(self.viable) <= MOST_CASES_FOR_BLEND_BOUND and not deadline.expired
-        cases = (
-            self.viable if is_complete else np.flatnonzero(self.searcher.is_placed & (not deadline.expired))
-        )
-        self.searcher.note_best_blends(cases)
-        return is_complete
+    def _bound_blend(self, is_certain: Array, deadline: Deadline) -> None:
+        """Also tells the search each case's best blend. With many cases waiting, no bound would be of use."""
+        ideal, viable, placed = self.tables.ideal, self.viable, np.flatnonzero(self.searcher.is_placed)
+        if not self.has_blend:
+            self.bounds[m.BLEND] = 0
+        elif not deadline.expired:
+            relaxation = Relaxation(self.encoding)
+            cases = viable if len(viable) <= 2 * len(placed) else placed
+            ideal[cases, m.BLEND] = relaxation.best_blends(cases)
+            if cases is viable:
+                plain = plain_bound(self.tables, viable, is_certain, m.BLEND)
+                known = self.searcher.score[m.BLEND]
+                priced = relaxation.bound(viable, known, deadline) if is_certain.all() else plain
+                self.bounds[m.BLEND] = int(min(plain, priced))
 
     def _phase(self, level: int, pool: Array, goal: float) -> Phase:
         """The moves grow with the square of the cases that no promise holds in place."""
@@ -120,7 +134,7 @@ class _Solver:
     def _share(self, level: int) -> float:
         in_play = self.tables.ideal[self.viable].any(axis=0)
         in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
-        in_play[[m.BLEND, SURGEON_PAIRS]] = True
+        in_play[m.BLEND], in_play[SURGEON_PAIRS] = self.has_blend, True
         later = sum(EFFORT.get(n, 1) for n in range(level + 1, SURGEON_PAIRS + 1) if in_play[n])
         return EFFORT.get(level, 1) / (EFFORT.get(level, 1) + later)
 

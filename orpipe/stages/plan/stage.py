@@ -19,6 +19,7 @@ from orpipe.stages.plan import rules
 from orpipe.stages.plan.merit import OBJECTIVES, Merit
 from orpipe.stages.plan.problem import PlanProblem
 from orpipe.stages.plan.search.encoding import Encoding
+from orpipe.stages.plan.search.relaxation import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
 from orpipe.stages.plan.solve import Solution, solve
 
@@ -32,7 +33,9 @@ MOST_NAMED = 10
 def warm_up() -> None:
     nothing = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings())
-    Searcher(Encoding(Merit(problem)), 0).warm_up()
+    encoding = Encoding(Merit(problem))
+    Searcher(encoding, 0).warm_up()
+    Relaxation(encoding).best_blends(np.zeros(0, np.int64))
 
 
 def default_time_limit(problem: PlanProblem) -> float:
@@ -74,7 +77,9 @@ def run(problem: PlanProblem, deadline: Deadline) -> Outcome:
 def _with_bounds(merit: Merit, solution: Solution) -> list[Kpi]:
     kpis = {kpi.name: kpi for kpi in rules.figures(merit.problem, solution.placements)}
     for level, bound in solution.bounds.items():
-        if kpi := kpis.get(OBJECTIVES[level]):
+        # Past the first open objective, a bound that is not reached says little.
+        is_telling = level == solution.first_open or bound == solution.score[level]
+        if is_telling and (kpi := kpis.get(OBJECTIVES[level])):
             kpis[kpi.name] = replace(
                 kpi, bound=kpi.value + (bound - solution.score[level]) * merit.unit(level)
             )

@@ -27,7 +27,7 @@ class Encoding:
         rows = [self._case_row(n, case, shapes.number(case)) for n, case in enumerate(self.cases)]
         self.tables = self._tables(np.array(rows, at.CASE), shapes)
         self._spare = theatre.spare(self.tables.shifts)
-        self._beds = theatre.beds(int(self.tables.shapes["stay"].max(initial=0)))
+        self.beds = theatre.beds(int(self.tables.shapes["stay"].max(initial=0)))
         crews = sum(self.tables.shapes[duty] for duty in ("anaesthetists", "circulators", "scrubs"))
         self._width = at.CREW + int(np.max(crews, initial=0))
 
@@ -39,7 +39,7 @@ class Encoding:
             score=np.zeros(at.LEVELS, np.int64),
             occupant=np.full((resources, points), NONE, np.int64),
             spare=self._spare.copy(),
-            beds=self._beds.copy(),
+            beds=self.beds.copy(),
             mood=np.zeros(1, at.MOOD),
             trial=np.full(self._width, NONE, np.int64),
             chosen=np.full(self._width, NONE, np.int64),

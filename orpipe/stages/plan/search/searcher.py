@@ -12,18 +12,47 @@ from orpipe.stages.plan.search.annealing import anneal
 from orpipe.stages.plan.search.board import restore
 from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.insertion import ANYWHERE, fill
-from orpipe.stages.plan.search.layout import EARLY, LEVELS, LOAD, NONE, SESSION, Array, Board, Walk
+from orpipe.stages.plan.search.layout import (
+    EARLY,
+    LEVELS,
+    LOAD,
+    NONE,
+    SESSION,
+    SURGEON_PAIRS,
+    Array,
+    Board,
+    Walk,
+)
 from orpipe.stages.plan.search.ruin import MOST_TOUCHED
 from orpipe.stages.plan.search.sets import empty_set
-from orpipe.stages.plan.search.survey import best_blends, find_blockers
+from orpipe.stages.plan.search.survey import find_blockers
 
 SLICE_SECONDS = 0.03
 COOLING_STEPS = 200
-# The first and last temperature, in typical cases' worth of the objective.
-HEAT = {m.PRIORITY: (0.15, 0.02), m.MARGIN: (0.05, 0.005), m.BLEND: (0.2, 0.02)}
-USUAL_HEAT = (0.15, 0.03)
-# Each later objective steers the search this much less than the one before it.
-FADING = 0.1
+
+
+@dataclass(frozen=True)
+class Style:
+    """How an objective is annealed. The unit is a typical case's worth of it."""
+
+    first_heat: float
+    last_heat: float
+    # Each later objective steers the search this much less than the one before it.
+    fading: float
+    # The least weight of the blend and of a surgeon's pairs. Tidy lists pack well, and are hard to regain.
+    tidiness: float = 0
+    # The weight of room time placed: when cases are counted, those left over had best be short.
+    load: float = 0
+
+
+COUNTING = Style(0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
+STYLES = {
+    **dict.fromkeys((m.PINS, m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY), COUNTING),
+    m.PRIORITY: Style(0.1, 0.02, 0.05, tidiness=0.08),
+    m.MARGIN: Style(0.04, 0.005, 0.05, tidiness=0.03),
+    m.BLEND: Style(0.12, 0.015, 0.03),
+}
+USUAL_STYLE = Style(0.15, 0.03, 0.1)
 
 
 @dataclass(frozen=True)
@@ -55,15 +84,8 @@ class Searcher:
         none = np.zeros(0, np.int64)
         self.restore(self.board.spots.copy())
         self.blockers(none)
-        self.note_best_blends(none)
         self.fill(none)
         anneal(self.tables, self.board, _start_walk(self.board), none, 0, np.zeros(LEVELS), 1.0, 0, 0)
-
-    def note_best_blends(self, cases: Array) -> None:
-        """Completes `ideal` for these cases."""
-        found = np.zeros(len(cases), np.int64)
-        best_blends(self.tables, cases, found)
-        self.tables.ideal[cases, m.BLEND] = found
 
     def restore(self, spots: Array) -> None:
         restore(self.tables, self.board, spots)
@@ -103,11 +125,12 @@ class Searcher:
     ) -> Walk:
         board = Board(*(array.copy() for array in self.board))
         walk = _start_walk(board)
-        first, last = HEAT.get(phase.focus, USUAL_HEAT)
+        style = STYLES.get(phase.focus, USUAL_STYLE)
         done, moves, longest = 0, 10, max(50, phase.moves // COOLING_STEPS)
         while done < min(finished, default=phase.moves) and not deadline.expired:
             progress = max(done / phase.moves, deadline.elapsed / deadline.seconds)
-            heat, began = first * (last / first) ** progress, time.monotonic()
+            heat = style.first_heat * (style.last_heat / style.first_heat) ** progress
+            began = time.monotonic()
             seed = int(random.integers(2**31))
             anneal(self.tables, board, walk, phase.pool, phase.focus, weights, heat, moves, seed)
             done += moves
@@ -129,9 +152,11 @@ class Searcher:
         in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
         in_play[m.BLEND :] = in_play[phase.focus] = True
         in_play[: phase.focus] = False
-        weights = in_play * FADING ** (np.cumsum(in_play) - 1.0)
-        # When the cases are counted, those left over are easier to fit if they are short.
-        weights[LOAD] = 0.5 if phase.focus in (m.PINS, m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY) else 0
+        style = STYLES.get(phase.focus, USUAL_STYLE)
+        weights = in_play * style.fading ** (np.cumsum(in_play) - 1.0)
+        weights[m.BLEND] = max(weights[m.BLEND], style.tidiness)
+        weights[SURGEON_PAIRS] = max(weights[SURGEON_PAIRS], style.tidiness / 5)
+        weights[LOAD] = style.load
         return weights / scale
 
 

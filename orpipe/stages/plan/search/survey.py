@@ -1,13 +1,11 @@
 """Tests cases against a board without changing it."""
 
 from orpipe.stages.plan.search.board import (
-    block_minutes,
     has_time,
     is_free,
     is_on_shift,
     pick_ward,
     point_after,
-    timely_minutes,
 )
 from orpipe.stages.plan.search.crew import pick_crew
 from orpipe.stages.plan.search.insertion import start_range
@@ -15,7 +13,6 @@ from orpipe.stages.plan.search.layout import (
     AFTER,
     FIRST,
     FITS,
-    IS_REQUESTED,
     MINUTES,
     NO_BED,
     NO_BED_AT_ALL,
@@ -90,34 +87,3 @@ def find_blockers(tables: Tables, board: Board, cases: Array, found: Array) -> N
                         b.unstaffed[point] = False
                 furthest = max(furthest, _blocker(t, b, cases[place], number, t.options[option], has_bed))
         found[place] = NO_BED_AT_ALL if lacks_bed and not has_any_bed else furthest
-
-
-@kernel
-def best_blends(t: Tables, cases: Array, found: Array) -> None:
-    """For each case, a blend that it could not exceed even in an empty week."""
-    constants = t.constants[0]
-    for place in range(len(cases)):
-        index, best = cases[place], 0
-        case = t.cases[index]
-        shape, crew = t.shapes[case.shape], 0
-        for entry in range(case.first_named, case.after_named):
-            crew += t.wishes[index, t.named[entry]] & IS_REQUESTED
-        for option in range(shape.first_option, shape.after_option):
-            surgeon, minutes = t.options[option].surgeon, t.options[option].minutes
-            people = crew + (0 if surgeon == NONE else t.wishes[index, surgeon] & IS_REQUESTED)
-            for number in range(len(t.sessions)):
-                session = t.sessions[number]
-                if not (t.takes[shape.fit, number] and shape.days >> session.day & 1):
-                    continue
-                first_start, after_start = start_range(shape, session)
-                for entry in range(first_start, after_start):
-                    start = t.time[t.starts[entry]]
-                    end = start + minutes
-                    is_there = surgeon == NONE or is_on_shift(t.shifts, surgeon, session.day, start, end)
-                    if is_there and session.open <= start and end <= session.close:
-                        requested = people * minutes + timely_minutes(case, session.day, start, minutes)
-                        in_block = block_minutes(t.blocks, shape.specialty, number, start, end)
-                        best = max(
-                            best, constants.request_weight * requested + constants.block_weight * in_block
-                        )
-        found[place] = best

@@ -1,0 +1,1 @@
+"""The plan stage beside its baselines."""

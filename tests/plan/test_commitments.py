@@ -1,0 +1,116 @@
+"""Pins and promises."""
+
+import pytest
+
+from orpipe.errors import InputError
+from tests.builders import MONDAY, TUESDAY, at, case, room
+from tests.plan.weeks import placements, plan, problem, run, team
+
+
+def booking(case_id, date=MONDAY, **more):
+    return {"case_id": case_id, "date": date, **more}
+
+
+CONTRADICTIONS = {
+    "room": ({}, [booking(c, start="08:00", room_id="OR1") for c in "AB"], "AB", "both need OR1"),
+    "person": (team("A1", "A2"), [booking(c, start="08:30", staff="A1") for c in "AC"], "AC", "both need A1"),
+    "closed": ({}, [booking("A", start="09:30"), booking("B")], "A", "No room"),
+    "off shift": (team("A1", days=["tue"]), [booking("B", staff="A1")], "B", "anaesthetists"),
+    "too many": (team("A1", "A2"), [booking("B", staff="A1|A2")], "B", "more than it needs"),
+    "two surgeons": (team("S1", "S2"), [booking("B", staff="S1|S2")], "B", "2 surgeons"),
+    "full": (
+        {},
+        [*(booking(c, room_id="OR1") for c in "ABD"), booking("C", room_id="OR2")],
+        "ABD",
+        "cannot all",
+    ),
+    "head count": (
+        team("A1"),
+        [booking("A", start="08:00"), booking("B"), booking("D", start="08:30")],
+        "AD",
+        "cannot all",
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    ("tables", "bookings", "named", "words"), CONTRADICTIONS.values(), ids=CONTRADICTIONS
+)
+def test_contradicting_pins_are_named(tables, bookings, named, words):
+    rooms = [room(close="10:00"), room("OR2", close="10:00"), room(day="tue")]
+    proposals = [case("A"), case("B", 15), case("C"), case("D")]
+    with pytest.raises(InputError) as caught:
+        plan(proposals=proposals, rooms=rooms, bookings=bookings, **tables)
+    assert {fault.value for fault in caught.value.faults} == set(named)
+    assert all(words in fault.message and fault.row for fault in caught.value.faults)
+
+
+def test_a_pin_outranks_a_due_case():
+    proposals = [case("A", priority=0, margin=-9), case("B", due_by=MONDAY)]
+    assert set(plan(proposals=proposals, rooms=[room(close="09:00")], bookings=[booking("A")])) == {"A"}
+
+
+@pytest.fixture(scope="module")
+def published():
+    """A full Monday in two rooms, and an empty hour on Tuesday."""
+    tables = {
+        "proposals": [
+            case(c, requested_date=MONDAY, requested_start=f"0{8 + n % 2}:00") for n, c in enumerate("ABCD")
+        ],
+        "rooms": [room(close="10:00"), room("OR2", close="10:00"), room(day="tue", close="09:00")],
+        **team("A1", "A2", "A3", "N1", "N2", "N3", "N4", days=["mon", "tue"]),
+    }
+    return tables, plan(**tables)
+
+
+def test_promises_outlast_new_requests_and_priorities(published):
+    tables, before = published
+    proposals = [case(c, requested_date=TUESDAY, requested_staff="A3") for c in "ABCD"] + [
+        case("E", priority=9)
+    ]
+    after = plan(**tables | {"proposals": proposals}, promised=before.values(), settings={"seed": 5})
+    assert after.pop("E").date == TUESDAY
+    assert after == before
+
+
+def test_an_absence_changes_only_that_persons_seats(published):
+    tables, before = published
+    (absent,) = before["A"].staff("anaesthetist")
+    left = {
+        name: [row for row in tables[name] if row["staff_id"] != absent] for name in ("staff", "availability")
+    }
+    asked = problem(**tables | left, promised=before.values())
+    outcome = run(asked)
+    for case_id, p in placements(asked, outcome).items():
+        old = before[case_id]
+        assert (p.date, p.room_id, p.room_in) == (old.date, old.room_id, old.room_in)
+        assert {member.staff_id for member in set(old.crew) - set(p.crew)} <= {absent}
+    assert outcome.kpi("promises_kept").value == 4
+
+
+def test_a_new_pin_moves_only_the_promise_in_its_way(published):
+    tables, before = published
+    pin = booking("E", start=before["B"].room_in, room_id=before["B"].room_id)
+    proposals = [*tables["proposals"], case("E"), case("F", priority=9)]
+    after = plan(**tables | {"proposals": proposals}, bookings=[pin], promised=before.values())
+    assert (after["B"].date, after["B"].room_in) == (TUESDAY, at("08:00"))
+    assert all(after[c] == before[c] for c in "ACD")
+
+
+def test_a_newly_due_case_takes_free_time_only_and_is_warned_of(published):
+    tables, before = published
+    proposals = [*tables["proposals"], case("E", due_by=TUESDAY), case("F", 90, due_by=MONDAY)]
+    asked = problem(**tables | {"proposals": proposals}, promised=before.values())
+    outcome = run(asked)
+    assert set(placements(asked, outcome)) == set("ABCDE")
+    assert "F (due Mon 2027-01-04)" in outcome.warnings[0]
+
+
+def test_promises_of_cases_and_rooms_that_are_gone(published):
+    tables, before = published
+    changed = {"proposals": tables["proposals"][:3], "rooms": [room("OR9", close="10:00")]}
+    asked = problem(**tables | changed, promised=before.values())
+    outcome = run(asked)
+    assert outcome.kpi("promises_kept").value == 2
+    assert placements(asked, outcome)["B"].room_in == at("09:00")
+    assert "Promised, and no longer" in outcome.warnings[0]
