@@ -20,7 +20,6 @@ MOST_MOVES = 500_000
 TRADE_ROUNDS = ((10, 1.5), (40, 0.5), (160, 0.0))
 TRADE_SHARE = 0.7
 PATIENCE_PER_ROOM_DAY = 30
-GAIN = 1e-9
 
 
 class Improver:
@@ -28,7 +27,7 @@ class Improver:
 
     def __init__(self, space: Space, aim: Aim, start: Selection, offer: Callable[[Selection], None]) -> None:
         self._space, self._offer, self.aim = space, offer, aim
-        self.best, self._energy = start, space.energy(start, aim)
+        self.best, self._standing = start, space.standing(start, aim)
         self._lock = threading.Lock()
         self._failures = 0
         self._moves_per_second = 2e5
@@ -61,14 +60,15 @@ class Improver:
                 found = self._anneal(start, specialties, effort, hot, random, deadline)
             self._merge(start, found, specialties)
 
-    def adopt(self, selection: Selection, deadline: Deadline, seed: int) -> Selection:
-        """Anneals each specialty of another selection, mends its due cases, and keeps it if it is the best."""
+    def adopt(self, selection: Selection, deadline: Deadline, seed: int, needs_floors: bool) -> Selection:
+        """Anneals another selection, mends what it lacks, and keeps it if it is the best."""
         random = np.random.default_rng(seed)
         for specialty in self._specialties.tolist():
-            share = deadline.share(0.7 / np.sum(self._specialties >= specialty))
+            share = deadline.share(0.4 / np.sum(self._specialties >= specialty))
             selection = self._anneal(selection, [specialty], MOVES_PER_SEAT[1], WARM, random, share)
         repair = Improver(self._space, self.aim, selection, self._offer)
-        repair.run(deadline, seed, lambda: not len(self._behind(repair.best)))
+        lacking = self._needy if needs_floors else self._behind
+        repair.run(deadline, seed, lambda: not len(lacking(repair.best)))
         selection = repair.best
         self._offer(selection)
         with self._lock:
@@ -135,11 +135,13 @@ class Improver:
         random: np.random.Generator,
         deadline: Deadline,
     ) -> Selection:
-        to_beat = self._space.energy(start, self.aim)
+        to_beat = self._space.standing(start, self.aim)
         for effort, margin in TRADE_ROUNDS:
             for specialty in specialties:
                 found = self._anneal(found, [specialty], effort, WARM, random, deadline)
-            if self._space.energy(found, self.aim) < to_beat - margin * self.aim.typical:
+            if self._space.standing(found, self.aim) < to_beat._replace(
+                worth=to_beat.worth - margin * self.aim.typical
+            ):
                 break
         return found
 
@@ -158,9 +160,9 @@ class Improver:
                 self._keep_if_better(found)
 
     def _keep_if_better(self, selection: Selection) -> None:
-        energy = self._space.energy(selection, self.aim)
-        if energy > self._energy - GAIN and self._space.keeps_pins(selection):
-            if energy > self._energy + GAIN:
+        standing = self._space.standing(selection, self.aim)
+        if standing >= self._standing and self._space.keeps_pins(selection):
+            if standing > self._standing:
                 self._failures = 0
-            self.best, self._energy = selection, energy
+            self.best, self._standing = selection, standing
             self._offer(selection)

@@ -99,7 +99,7 @@ class Model:
             self.pyomo.one_specialty[pool] = pyo.quicksum(counts) <= len(self._pools[pool])
 
     def _own_block(self) -> None:
-        """Implied by `room_time`, but it stops the linear form from giving an urgent case a sliver of a block."""
+        """Implied by `room_time`, but the linear form would give an urgent case a sliver of a block."""
         columns = defaultdict(list)
         for column in np.flatnonzero(self._space.urgency[self._option]).tolist():
             columns[int(self._options.case[self._option[column]]), *self._pairs[column]].append(column)

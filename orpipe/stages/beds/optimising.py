@@ -16,9 +16,9 @@ from orpipe.stages.beds.model import Form, Model
 from orpipe.stages.beds.pricing import first_guess, price, shortlist
 from orpipe.stages.beds.space import WEIGHT_OF_PIN, Aim, Selection, Space
 
-# Numbers of options up to which the integer model is solved at once; is worth a core; the model with
-# split cases is given all of them; and annealing is.
-FEW_OPTIONS, INTEGER_OPTIONS, MODEL_OPTIONS, ANNEALED_OPTIONS = 150, 2500, 2500, 16_000
+FEW_OPTIONS = 150  # up to here the integer model is solved at once
+INTEGER_OPTIONS = 2500  # up to here it is worth a core
+ANNEALED_OPTIONS = 10_000
 BLOCK_PLAN_GAP = 0.002
 PACKING_MOVES = 20_000
 
@@ -91,12 +91,14 @@ class Optimiser:
     def _plan_blocks(self, deadline: Deadline) -> None:
         """Takes a block plan from the linear model, then one from the model with whole blocks."""
         kept = np.intersect1d(self._best.chosen, self._options)
-        if priced := price(self._space, self._options, kept, self._goal, self._holds, deadline.share(0.6)):
+        is_modelled = len(self._options) <= INTEGER_OPTIONS
+        if priced := price(self._space, self._options, kept, self._goal, self._holds, deadline.share(0.7)):
             self._tighten(priced.bound)
-            self._promising = shortlist(self._space, self._options, priced.merit, ANNEALED_OPTIONS)
+            cheapest = shortlist(self._space, self._options, priced.merit, ANNEALED_OPTIONS)
+            self._promising = np.union1d(self._promising, cheapest)
             self._improver = None
-            self._realise(priced.model, priced.result, deadline.share(0.5))
-        if len(self._options) <= MODEL_OPTIONS and not self._is_over(deadline):
+            self._realise(priced.model, priced.result, deadline.share(0.15 if is_modelled else 1))
+        if is_modelled and not self._is_over(deadline):
             model = Model(self._space, self._options, self._goal, self._holds, Form.WHOLE_BLOCKS)
             options = {"mip_rel_gap": BLOCK_PLAN_GAP}
             result = model.mip.solve(deadline.share(0.8), load=False, seed=self._seed, options=options)
@@ -133,7 +135,8 @@ class Optimiser:
         self._archive.offer(packed)
         if not self._is_over(deadline):
             improver = self._improver_for(result.objective - 1e-6)
-            self._planned.append(improver.adopt(self._suited(packed), deadline, self._seed))
+            planned = improver.adopt(self._suited(packed), deadline, self._seed, self._goal == "score")
+            self._planned.append(planned)
 
     def _beside_search(self, job: Callable[[], None], deadline: Deadline) -> None:
         finished = threading.Event()
@@ -174,7 +177,7 @@ class Optimiser:
         if improver is None:
             aim = self._aim(best, space.floor(target))
             starts = [self._suited(selection) for selection in (best, *self._planned)]
-            start = max(starts, key=lambda selection: space.energy(selection, aim))
+            start = max(starts, key=lambda selection: space.standing(selection, aim))
             self._improver = improver = Improver(space, aim, start, self._archive.offer)
         return improver
 

@@ -14,7 +14,7 @@ from orpipe.stages.beds.model import Form, Model
 from orpipe.stages.beds.space import Space
 
 FIRST_COLUMNS = 3000
-NEW_COLUMNS = 1000
+NEW_COLUMNS = 1500
 CLOSE_ENOUGH = 0.002
 # A shortlist holds at least this many different cases for each room-day.
 CASES_PER_ROOM_DAY = 12
@@ -64,10 +64,12 @@ def price(
     o = space.options
     merit, bound = first_guess(space, goal), math.inf
     columns = np.union1d(kept, shortlist(space, options, merit, FIRST_COLUMNS))
+    # The interior point's prices swing less from round to round than a vertex's.
+    method = {"solver": "ipm", "run_crossover": "off"} if len(columns) < len(options) else {}
     priced = None
     while not deadline.expired:
         model = Model(space, columns, goal, holds, Form.LINEAR)
-        result = model.mip.solve(deadline, relax=True, load=False)
+        result = model.mip.solve(deadline, relax=True, load=False, options=method)
         if result.duals is None or result.objective is None:
             break
         merit = model.reduced_costs(result.duals)
@@ -76,7 +78,7 @@ def price(
         np.maximum.at(missed, o.case[options], merit[options])
         bound = min(bound, result.objective + float(missed.sum()))
         priced = Priced(merit, bound, model, result)
-        wanted = np.setdiff1d(options[merit[options] > 1e-9], columns)
+        wanted = np.setdiff1d(options[merit[options] > 1e-7], columns)
         if not len(wanted) or bound <= result.objective * (1 + CLOSE_ENOUGH):
             break
         columns = np.union1d(columns, shortlist(space, wanted, merit, NEW_COLUMNS))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,6 +47,14 @@ class Aim:
     options: Integers  # in order
     typical: float  # the worth of an ordinary case, which sets the temperature
     urgency: NDArray[np.float64]  # by specialty: what its pins and due cases should add up to
+
+
+class Standing(NamedTuple):
+    """How well a selection meets an aim, in order of importance."""
+
+    urgency: float
+    surplus: int  # minus the patients short of the floors
+    worth: float
 
 
 class Space:
@@ -101,9 +110,10 @@ class Space:
         """The patients that each cell needs for this level."""
         return np.ceil(level * self.options.cell_scale - 1e-9).astype(np.int64) - self.options.cell_base
 
-    def energy(self, selection: Selection, aim: Aim) -> float:
+    def standing(self, selection: Selection, aim: Aim) -> Standing:
         short = np.maximum(aim.floor - self.patients(selection), 0).sum()
-        return float(aim.value[selection.chosen].sum() - WEIGHT_OF_PATIENT_SHORT * short)
+        urgency = self.urgency[selection.chosen]
+        return Standing(urgency.sum(), -short, round((aim.value[selection.chosen] - urgency).sum(), 9))
 
     def urgency_of(self, options: Integers) -> NDArray[np.float64]:
         """By specialty, with each case's most urgent of these options."""

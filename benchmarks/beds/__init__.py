@@ -1,0 +1,1 @@
+"""The beds stage beside its baselines."""

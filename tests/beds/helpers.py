@@ -1,0 +1,42 @@
+from orpipe.domain.schedules import Admission
+from orpipe.settings.beds import BedsSettings
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.beds import stage
+from orpipe.stages.beds.problem import BedsProblem
+from tests.builders import week
+
+DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+
+
+def problem(settings=None, slot=1, promised=(), **tables):
+    return BedsProblem(week(**tables), BedsSettings(**settings or {}), slot, tuple(promised))
+
+
+def run(asked, seconds=60):
+    stage.warm_up()
+    return stage.run(asked, Deadline(seconds))
+
+
+def solved(**arguments):
+    return run(problem(**arguments))
+
+
+def admissions(outcome):
+    fields = ("case_id", "date", "room_id", "ward", "surgeon_id")
+    return {row["case_id"]: Admission(*map(row.get, fields)) for row in outcome.rows["admissions"]}
+
+
+def reasons(outcome):
+    return {left.case_id: left.reason for left in outcome.left_out}
+
+
+def ward(name="W", beds=1, days=DAYS, **more):
+    return [{"ward": name, "day": day, "beds": beds, **more} for day in days]
+
+
+def block(specialty, start="08:00", end="16:00", room_id="OR1", day="mon"):
+    return {"room_id": room_id, "day": day, "start": start, "end": end, "specialty": specialty}
+
+
+def booking(case_id, date="2027-01-04", **more):
+    return {"case_id": case_id, "date": date, **more}

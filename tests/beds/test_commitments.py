@@ -1,0 +1,144 @@
+"""Pins and promises."""
+
+import pytest
+
+from orpipe.domain.schedules import Admission
+from orpipe.errors import InputError
+from tests.beds.helpers import admissions, block, booking, reasons, solved, ward
+from tests.builders import MONDAY, TUESDAY, case, room, shift
+
+
+def promises(*case_ids, room_id="OR1", **more):
+    return [Admission(case_id, MONDAY, room_id, **more) for case_id in case_ids]
+
+
+def test_a_pin_beats_priority_and_leaves_the_room_that_a_due_case_needs():
+    outcome = solved(
+        proposals=[
+            case("P", 400),
+            case("rich", 400, priority=9),
+            case("D", 400, "ent", due_by=MONDAY, rooms="OR1"),
+        ],
+        rooms=[room(), room("OR2")],
+        bookings=[booking("P")],
+    )
+    assert {i: a.room_id for i, a in admissions(outcome).items()} == {"P": "OR2", "D": "OR1"}
+    assert outcome.is_optimal
+
+
+def test_a_booked_start_splits_the_rooms_day():
+    outcome = solved(
+        proposals=[case("P"), case("long", 300, priority=9), case("am", 180), case("pm", 240)],
+        rooms=[room()],
+        bookings=[booking("P", start="11:00", room_id="OR1")],
+    )
+    assert set(admissions(outcome)) == {"P", "am", "pm"}
+
+
+@pytest.mark.parametrize("blocks", [[], [block("general")]])
+def test_a_pin_may_sit_in_another_specialtys_block(blocks):
+    outcome = solved(
+        proposals=[case("G", 200), case("E", 100, "ent"), case("fits", 180), case("over", 190, priority=9)],
+        rooms=[room()],
+        blocks=blocks,
+        bookings=[booking("G"), booking("E")],
+    )
+    assert set(admissions(outcome)) == {"G", "E", "fits"}
+    assert [row["specialty"] for row in outcome.rows["block_plan"]] == ["general"]
+
+
+def test_pins_that_fit_in_only_one_way_are_all_kept():
+    minutes = (200, 200, 140, 140, 140, 140)
+    outcome = solved(
+        proposals=[case(f"P{n}", m) for n, m in enumerate(minutes)],
+        rooms=[room(), room("OR2")],
+        bookings=[booking(f"P{n}") for n in range(6)],
+    )
+    assert len(admissions(outcome)) == 6
+
+
+@pytest.mark.parametrize(
+    ("both", "pin", "tables", "cause"),
+    [
+        ({}, {"start": "08:00", "room_id": "OR1"}, {}, "OR1 would hold two cases"),
+        (
+            {"surgeon_id": "S"},
+            {"start": "08:00"},
+            {"rooms": [room(), room("OR2")]},
+            "S would be in two cases",
+        ),
+        ({"surgery_minutes": 300}, {}, {}, "too little time"),
+        ({"stay_days": 1}, {}, {"beds": ward()}, "too few free beds"),
+    ],
+)
+def test_contradictory_pins_are_all_named(both, pin, tables, cause):
+    with pytest.raises(InputError) as raised:
+        solved(
+            proposals=[case("A", **both), case("B", **both), case("innocent")],
+            bookings=[booking("A", **pin), booking("B", **pin), booking("innocent", TUESDAY)],
+            **tables | {"rooms": [*tables.get("rooms", [room()]), room(day="tue")]},
+        )
+    assert [(fault.value, fault.row) for fault in raised.value.faults] == [("A", 2), ("B", 3)]
+    assert cause in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "pin", [{"date": TUESDAY}, {"room_id": "OR9"}, {"start": "15:30"}, {"start": "08:00"}]
+)
+def test_a_pin_that_breaks_a_hard_rule_stops_the_run(pin):
+    with pytest.raises(InputError, match="A cannot be done"):
+        solved(
+            proposals=[case("A", surgeon_id="S")],
+            rooms=[room()],
+            availability=[shift("S", start="09:00")],
+            bookings=[booking("A", **pin)],
+        )
+
+
+def test_promises_stand_against_better_cases_and_the_rest_is_filled():
+    outcome = solved(
+        proposals=[case("A", 200), case("E", 100, "ent"), case("rich", 400, priority=9), case("small", 180)],
+        rooms=[room()],
+        promised=promises("A", "E", "gone"),
+    )
+    assert set(admissions(outcome)) == {"A", "E", "small"}
+    assert not outcome.warnings
+
+
+def test_a_promise_keeps_its_day_in_another_room():
+    outcome = solved(
+        proposals=[case("A", 300), case("B", 300, "ent", priority=9)],
+        rooms=[room("OR2"), room(day="tue")],
+        promised=promises("A"),
+    )
+    assert {i: a.date for i, a in admissions(outcome).items()} == {"A": MONDAY, "B": TUESDAY}
+
+
+def test_the_fewest_promises_are_broken_and_then_the_least_urgent():
+    cases = [case("long", 200, priority=9), *(case(f"P{n}", 80, priority=n) for n in (1, 2, 3, 4))]
+    outcome = solved(
+        proposals=cases, rooms=[room(close="12:00")], promised=promises(*(c["case_id"] for c in cases))
+    )
+    assert set(admissions(outcome)) == {"P2", "P3", "P4"}
+    assert outcome.kpi("promises_broken").value == 2
+    assert "P1, long" in outcome.warnings[0]
+
+
+def test_a_new_pin_displaces_a_promise_which_may_go_on_another_day():
+    outcome = solved(
+        proposals=[case("A", 300), case("P", 300)],
+        rooms=[room(), room(day="tue")],
+        bookings=[booking("P")],
+        promised=promises("A"),
+    )
+    assert {i: a.date for i, a in admissions(outcome).items()} == {"P": MONDAY, "A": TUESDAY}
+
+
+def test_a_promise_lapses_when_its_surgeon_is_away():
+    outcome = solved(
+        proposals=[case("A", surgeon_id="S")],
+        rooms=[room()],
+        availability=[shift("S", "tue")],
+        promised=promises("A", surgeon_id="S"),
+    )
+    assert reasons(outcome) == {"A": "surgeon_unavailable"}
