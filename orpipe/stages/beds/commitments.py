@@ -17,8 +17,8 @@ from orpipe.stages.beds.seats import Seat, Seating, exceeded, total_loads
 
 # Above this many seats, only the cases near the trouble may change room, surgeon or ward.
 MOST_SEATS = 3000
-# Whether pins can stand must be known, however short the stage's limit.
-PIN_SECONDS = 20.0
+# The least time for each, however short the stage's limit: giving up would stop the run, or cancel a patient.
+PIN_SECONDS, PROMISE_SECONDS = 20.0, 1.0
 CONFLICTS = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
@@ -34,7 +34,6 @@ class Commitments:
     movable: frozenset[str]
     # Cases whose seat is one of several, chosen with no regard to the objectives.
     arbitrary: frozenset[str]
-    broken: tuple[str, ...]  # the promised cases that lost their day
 
 
 def settle(problem: BedsProblem, seating: Seating, deadline: Deadline) -> Commitments:
@@ -68,16 +67,10 @@ class _Settlement:
         self._refuse_contradictions(is_proven)
         moved = {i for i, seat in self.taken.items() if seat not in self.in_place[i]}
         arbitrary = {i for i in moved if len(list(islice(self._seats(self.taken[i].case), 2))) > 1}
-        kept = {
-            i
-            for i, seat in self.taken.items()
-            if i in self.promised and self.promised[i].date == seat.admission.date
-        }
         return Commitments(
             tuple(self.taken.values()),
             frozenset(i for i in moved if i in self.pins and self.pins[i].start is None),
             frozenset(arbitrary if is_proven else self.dates),
-            tuple(i for i in self.promised if i not in kept),
         )
 
     def _urgency(self, case: Case) -> tuple[bool, bool, bool, float, int]:
@@ -125,6 +118,7 @@ class _Settlement:
 
     def _seat_exactly(self, deadline: Deadline) -> bool:
         offered, is_whole = self._offered_seats()
+        deadline = Deadline(max(deadline.remaining, PROMISE_SECONDS))
         lacks_pin = any(i not in self.taken for i in self.pins)
         limit = Deadline(max(deadline.remaining, PIN_SECONDS)) if lacks_pin else deadline
         preferred = {seat for i in self.dates for seat in self.in_place[i] or [self.taken.get(i)] if seat}

@@ -37,7 +37,6 @@ class Solution:
     left_out: Sequence[LeftOut]
     front: Sequence[Sequence[Admission]]  # by rising level; holds `admissions`
     bounds: Mapping[str, float]
-    broken_promises: Sequence[str]
 
 
 def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solution:
@@ -64,7 +63,6 @@ def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solut
         [*(why for i, why in obstacles.items() if i not in held_ids), *reasons(space, best[1], staffing)],
         [held + space.admissions(selection) for _, selection in (archive.entries if has_front else [best])],
         _valid_bounds(bounds, best[0], figures_of(problem, held)) if is_exact else {},
-        commitments.broken,
     )
 
 

@@ -56,7 +56,7 @@ def run(problem: BedsProblem, deadline: Deadline) -> Outcome:
         unproven or "score",
         unproven is None,
         solution.left_out,
-        _warnings(solution),
+        _warnings(_broken_promises(problem, solution)),
     )
 
 
@@ -79,7 +79,7 @@ def _other_figures(problem: BedsProblem, solution: Solution) -> list[Kpi]:
         Kpi("cases_due", len(week.due)),
         Kpi("cases_admitted", len(solution.admissions)),
         Kpi("room_use_share", used / offered if offered else 0.0),
-        Kpi("promises_broken", len(solution.broken_promises)),
+        Kpi("promises_broken", len(_broken_promises(problem, solution))),
     ]
 
 
@@ -118,8 +118,16 @@ def _front_rows(problem: BedsProblem, solution: Solution) -> list[Row]:
     return rows
 
 
-def _warnings(solution: Solution) -> list[str]:
-    broken = sorted(solution.broken_promises)
+def _broken_promises(problem: BedsProblem, solution: Solution) -> list[str]:
+    """The promised cases that are still on the list, and have lost their day."""
+    waiting = {case.case_id for case in problem.week.waiting}
+    days = {a.case_id: a.date for a in solution.admissions}
+    return sorted(
+        a.case_id for a in problem.promised if a.case_id in waiting and days.get(a.case_id) != a.date
+    )
+
+
+def _warnings(broken: list[str]) -> list[str]:
     if not broken:
         return []
     names = ", ".join(broken[:_MOST_NAMED]) + (", ..." if len(broken) > _MOST_NAMED else "")
