@@ -6,7 +6,7 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from orpipe.assets.layout import Layout, cause_of
+from orpipe.assets.layout import Event, Layout, cause_of, selected
 from orpipe.assets.metadata import PREVIEW_ROWS, rows_metadata, schema_metadata
 from orpipe.errors import InputError
 from orpipe.intake.reading import raw_from_frame
@@ -39,14 +39,15 @@ def _about(layout: Layout, layer: Layer, name: str) -> dict[str, Any]:
 
 def _file_assets(layout: Layout, names: list[str]) -> dg.AssetsDefinition:
     @dg.multi_asset(
+        can_subset=True,
         name=layout.name("ingest"),
         specs=[dg.AssetSpec(**_about(layout, "raw", name)) for name in names],
         required_resource_keys={layout.options_key},
     )
-    def ingest(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+    def ingest(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job:
             ingest_files(job, names)
-            yield from _materialised(layout, "raw", names)
+            yield from selected(context, _materialised(layout, "raw", names))
 
     return ingest
 
@@ -80,6 +81,7 @@ def _as_frame(rows: Any, origin: str) -> pl.DataFrame:
 
 def _validated_assets(layout: Layout) -> dg.AssetsDefinition:
     @dg.multi_asset(
+        can_subset=True,
         name=layout.name("validate"),
         specs=[
             dg.AssetSpec(**_about(layout, "validated", name), deps=[layout.key("raw", name)])
@@ -95,12 +97,12 @@ def _validated_assets(layout: Layout) -> dg.AssetsDefinition:
         ],
         required_resource_keys={layout.options_key},
     )
-    def validate(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
+    def validate(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job:
             verdict = validate_inputs(job, cause_of(context))
             if not verdict.faults:
-                yield from _materialised(layout, "validated", INPUT_TABLES)
-            yield from (_suite_result(layout, name, verdict) for name in INPUT_TABLES)
+                yield from selected(context, _materialised(layout, "validated", INPUT_TABLES))
+            yield from selected(context, (_suite_result(layout, name, verdict) for name in INPUT_TABLES))
             if verdict.faults:
                 raise InputError(verdict.faults)
             for warning in verdict.warnings:

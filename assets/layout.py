@@ -3,7 +3,7 @@
 import datetime as dt
 import logging
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,6 +20,7 @@ from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.results import Period, Scope
 
+Event = dg.MaterializeResult | dg.AssetCheckResult
 CAUSE_TAG = "orpipe/cause"
 # Marks a failure that the user can mend, for the command line's exit status.
 BAD_INPUT = "orpipe/bad_input"
@@ -39,6 +40,17 @@ class RunOptions(dg.ConfigurableResource):
 def cause_of(context: dg.AssetExecutionContext) -> str:
     """Which command the run's job stands for. Assets that are materialised by hand just run."""
     return context.run.tags.get(CAUSE_TAG, "run")
+
+
+def selected(context: dg.AssetExecutionContext, results: Iterable[Event]) -> Iterator[Event]:
+    """A step does all its tables' work, since they must agree. It reports those that were asked for."""
+    for result in results:
+        if isinstance(result, dg.MaterializeResult):
+            is_wanted = result.asset_key in context.selected_asset_keys
+        else:
+            is_wanted = (result.asset_key, result.check_name) in context.selected_asset_check_keys
+        if is_wanted:
+            yield result
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from orpipe.assets.layout import Layout
-from orpipe.assets.metadata import PREVIEW_ROWS, rows_metadata, schema_metadata
+from orpipe.assets.layout import Event, Layout, selected
+from orpipe.assets.metadata import rows_metadata, schema_metadata
 from orpipe.assets.steps import steps_of
+from orpipe.chain.frames import Frames
 from orpipe.pipeline.opening import opened
 from orpipe.pipeline.publish import publish, report_path
 from orpipe.tables.published import PUBLISHED_TABLES, SCOPE_OF_TABLE
@@ -40,12 +41,13 @@ def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
     names = [name for name, owner in SCOPE_OF_TABLE.items() if owner == scope]
 
     @dg.multi_asset(
+        can_subset=True,
         name=layout.name(f"publish_{scope}"),
         specs=[_spec(layout, name, [steps_of(layout, scope)[-1].key(layout)]) for name in names],
         partitions_def=layout.partitions(scope),
         required_resource_keys={layout.options_key},
     )
-    def publish_period(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+    def publish_period(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job, opened(job, layout.request(context, scope)) as run:
             publication = publish(run)
             with warehouse(job.site) as connection:
@@ -55,12 +57,9 @@ def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
             "is_new_version": publication.is_new,
             "report": dg.MetadataValue.path(report_path(job.site, run.period)),
         }
-        for name, frame in frames.items():
-            yield dg.MaterializeResult(
-                asset_key=layout.key("published", name),
-                metadata=rows_metadata(frame) | about,
-                data_version=dg.DataVersion(str(publication.version)),
-            )
+        yield from selected(
+            context, _materialised(layout, frames, about, dg.DataVersion(str(publication.version)))
+        )
 
     return publish_period
 
@@ -70,17 +69,26 @@ def shared_tables(layout: Layout, scopes: list[Scope]) -> dg.AssetsDefinition:
     deps = [published_keys(layout, scope)[0] for scope in scopes]
 
     @dg.multi_asset(
+        can_subset=True,
         name=layout.name("record_shared_tables"),
         specs=[_spec(layout, name, deps) for name in SHARED],
         required_resource_keys={layout.options_key},
     )
-    def record(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult]:
+    def record(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job:
             frames = {
                 name: pl.read_parquet(job.site.parquet / f"{name}.parquet", glob=False) for name in SHARED
             }
-        for name, frame in frames.items():
-            metadata = rows_metadata(frame.tail(PREVIEW_ROWS), len(frame))
-            yield dg.MaterializeResult(asset_key=layout.key("published", name), metadata=metadata)
+        yield from selected(context, _materialised(layout, frames, {}))
 
     return record
+
+
+def _materialised(
+    layout: Layout, frames: Frames, about: dict[str, Any], version: dg.DataVersion | None = None
+) -> Iterator[Event]:
+    for name, frame in frames.items():
+        metadata = rows_metadata(frame) | about
+        yield dg.MaterializeResult(
+            asset_key=layout.key("published", name), metadata=metadata, data_version=version
+        )

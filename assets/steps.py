@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
-from orpipe.assets.layout import Layout
+from orpipe.assets.layout import Event, Layout
 from orpipe.assets.metadata import rows_metadata, schema_metadata
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.errors import BrokenRuleError
@@ -86,7 +86,7 @@ def _step_asset(layout: Layout, about: StepAsset, deps: list[dg.AssetKey]) -> dg
         check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in checks.items()],
         required_resource_keys={layout.options_key},
     )
-    def step(context: dg.AssetExecutionContext) -> Iterator[dg.MaterializeResult | dg.AssetCheckResult]:
+    def step(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job, opened(job, layout.request(context, about.scope)) as run:
             try:
                 frames = run.frames(about.step) if about.step in run.steps else {}

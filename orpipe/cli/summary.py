@@ -172,11 +172,9 @@ def _left_out(frames: Frames, stage: str) -> Iterator[str]:
 
 
 def _solves(frames: Frames) -> Iterator[str]:
-    def text(row: dict) -> str:
-        gap = (
-            "best found" if row["gap"] is None else f"{row['objective']} within {row['gap']:.1%} of its bound"
-        )
-        return f"{row['stage']} {row['seconds']:.1f} s ({'optimal' if row['status'] == 'optimal' else gap})"
-
-    if solves := rows_of(frames, "solves"):
-        yield f"Solved: {', '.join(map(text, solves))}."
+    words = {"optimal": "proven best", "feasible": "best found"}
+    parts = [
+        f"{row['stage']} {row['seconds']:.1f} s ({words[row['status']]})" for row in rows_of(frames, "solves")
+    ]
+    if parts:
+        yield f"Solved: {', '.join(parts)}."

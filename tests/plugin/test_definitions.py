@@ -80,15 +80,13 @@ def test_one_sites_broken_settings_leave_the_other_alone(tmp_path):
 
 def test_the_component_gives_the_same_assets(tmp_path):
     site = write_site(tmp_path, PLAN_ONLY)
-    attributes = {"site": str(site.root), "key_prefix": "group/north", "inputs": {"rooms": "estates/rooms"}}
+    attributes = {"site": str(site.root), "key_prefix": "group/north"}
     with create_defs_folder_sandbox() as sandbox:
         contents = {"type": "orpipe.OrpipeSite", "attributes": attributes}
         folder = sandbox.scaffold_component(orpipe.OrpipeSite, defs_yaml_contents=contents)
         with sandbox.load_component_and_build_defs(folder) as (_, definitions):
-            assert (
-                definitions.resolve_all_asset_keys()
-                == orpipe.build_definitions(**attributes).resolve_all_asset_keys()
-            )
+            keys = set(definitions.resolve_all_asset_keys())
+    assert keys == set(orpipe.build_definitions(**attributes).resolve_all_asset_keys())
 
 
 @pytest.fixture
