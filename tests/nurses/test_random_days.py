@@ -113,5 +113,11 @@ def test_messy_days_and_their_repairs_pass_the_checker_and_keep_their_bounds(see
     planned = run(problem, seconds=0.4)
     repaired = run(disturbed(problem, roster(planned), seed), seconds=0.2)
     for outcome in (planned, repaired):
-        assert all(kpi.bound is None or kpi.bound <= kpi.value + 1e-6 for kpi in outcome.kpis)
+        assert all(kpi.bound is None or 0 <= kpi.bound <= kpi.value + 1e-6 for kpi in outcome.kpis)
         assert not any(s.staff_id == "N0" and s.case_id == "C2" for s in roster(outcome))
+
+
+def test_an_unfinished_solve_gives_no_negative_bound():
+    archive = Archive([])
+    archive.raise_bound("sum_of_excesses", -1.5)
+    assert archive.bounds == {"sum_of_excesses": 0}

@@ -39,7 +39,8 @@ class Archive:
         return self.ranked(weights)[0]
 
     def raise_bound(self, name: str, bound: float) -> None:
-        self.bounds[name] = max(bound, self.bounds.get(name, bound))
+        """No figure is ever negative, whatever an unfinished solve says."""
+        self.bounds[name] = max(bound, self.bounds.get(name, 0))
 
     def is_proven(self, name: str, value: float) -> bool:
         return name in self.bounds and value <= self.bounds[name] + 1e-6

@@ -54,9 +54,11 @@ class Prover:
 
     def _prove_minimum(self, index: int) -> bool:
         archive, name = self.archive, MINIMA[index]
+        worst = self.model.pyomo.worst[Deviations._fields[index]]
         if not archive.is_proven(name, archive.minima()[index]):
-            goal = Goal(name, self.model.pyomo.worst[Deviations._fields[index]], maximise=False)
+            goal = Goal(name, worst, maximise=False)
             self._solve(goal, min(archive.rosters, key=lambda r: r.deviations[index]), is_whole_number=True)
+        self.mip.add_row(worst, low=archive.bounds.get(name, 0))
         return archive.is_proven(name, archive.minima()[index])
 
     def _compromise(self) -> Goal:

@@ -17,18 +17,18 @@ TIDY = Recipe(hot=1.0, cold=0.2, missed_break=20, step_of_totals=1, off_team_min
 LOOSE = Recipe(
     hot=3.0, cold=0.1, uncovered_minute=1, over_week_minute=0.2, missed_break=2, step_of_totals=0.05
 )
-MEND = Recipe(hot=0.7, cold=0.1, missed_break=15, changed_minute=1 / 30, step_of_totals=0.03)
+MEND = Recipe(hot=1.0, cold=0.2, missed_break=10, changed_minute=1 / 30, step_of_totals=0.03)
 LOOSE_MEND = replace(MEND, hot=1.5, uncovered_minute=2, over_week_minute=0.5, missed_break=8)
 MEET_CAPS = (
     Recipe(hot=0.25, cold=0.1, missed_break=2, step_over_cap=1, step_of_totals=0.03),
     Recipe(hot=0.3, cold=0.1, missed_break=2, step_over_cap=1, step_of_totals=0.1),
 )
 POLISH = (
-    Recipe(hot=1.0, cold=0.2, missed_break=12, step_over_cap=6, step_of_totals=1, off_team_minute=0.002),
-    Recipe(hot=1.0, cold=0.2, missed_break=100, step_over_cap=100, step_of_totals=1, off_team_minute=0.002),
+    Recipe(hot=0.45, cold=0.12, missed_break=6, step_over_cap=3, step_of_totals=1, off_team_minute=0.002),
+    Recipe(hot=0.7, cold=0.1, missed_break=100, step_over_cap=100, step_of_totals=1, off_team_minute=0.002),
 )
 KEEP_TEAMS = Recipe(
-    hot=0.3, cold=0.05, missed_break=1e3, step_over_cap=1e3, step_of_totals=5, off_team_minute=0.01
+    hot=0.6, cold=0.1, missed_break=1e3, step_over_cap=1e3, step_of_totals=3, off_team_minute=0.01
 )
 
 # Attempts run in pairs whatever the machine, so that a seed means the same everywhere.
@@ -94,10 +94,10 @@ class Search:
         for index, roster in enumerate(rosters):
             share = deadline.share(1 / (len(rosters) - index))
             caps = roster.deviations
-            found = self._run([Attempt(roster, recipe, moves, caps) for recipe in POLISH], share.share(0.8))
+            found = self._run([Attempt(roster, recipe, moves, caps) for recipe in POLISH], share.share(0.7))
             best = min([roster, *found], key=lambda r: (r.service, r.total_minutes, r.off_team_minutes))
             if best.off_team_minutes:
-                self._run([Attempt(best, KEEP_TEAMS, moves // 4, caps)] * PAIR, share)
+                self._run([Attempt(best, KEEP_TEAMS, moves // 3, caps)] * PAIR, share)
 
     def _beat(self, weights: Sequence[float], ceiling: Deviations, moves: int, deadline: Deadline) -> bool:
         """Tries many caps briefly, and the likelier ones again for longer, until a roster beats the best."""

@@ -67,7 +67,7 @@ class _Campaign:
         day, archive, deadline = self.day, self.archive, self.deadline
         self.search.serve(self.least, deadline.share(0.75 if day.is_repair else 0.35))
         small = is_small(self.grid, archive.rosters[0])
-        if not small and archive.standard > (*self.least, 0):
+        if not small and archive.rosters[0].service > self.least:
             self._refine(deadline.share(0.8 if day.is_repair else 0.15))
         service = archive.rosters[0].service
         deadline.report(

@@ -26,7 +26,7 @@ def default_time_limit(problem: NursesProblem) -> float:
     cases = len(problem.placements)
     if problem.now is not None:
         return min(1 + cases / 35, 5.0)
-    return min(3 + cases / 4.5, 50.0)
+    return min(3 + cases / 5, 50.0)
 
 
 def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
