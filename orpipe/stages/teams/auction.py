@@ -29,7 +29,7 @@ class Auction:
     def open(self, waiting_price: float, rounds: int, deadline: Deadline) -> tuple[Market, float]:
         """A market with prices near their balance, and the bound that they give."""
         market, bound = _market(self._seats), np.inf
-        steps = (1 + TYPICAL_WAIT * waiting_price) * np.geomspace(1, 0.003, rounds)
+        steps = np.geomspace(1 + TYPICAL_WAIT * waiting_price, 0.003, rounds)
         for part in self._slices(steps, deadline):
             bound = min(bound, lower_prices(self._seats, market, waiting_price, part))
         return market, bound - REQUIRED_BONUS * self._choices.required.sum()

@@ -48,7 +48,7 @@ class Prover:
         """Only the points that HiGHS or a bound proved are left to do: the ranking breaks its own ties."""
         front = self._front
         tied = [point for point in points if front.is_proven(point) and not front.is_settled(point)]
-        seconds = len(tied) * (1 + TIE_BREAK_SECONDS_PER_SEAT * int(front.choices.allowed.sum()))
+        seconds = len(tied) * max(5, TIE_BREAK_SECONDS_PER_SEAT * int(front.choices.allowed.sum()))
         _share_out([partial(self._settle, p) for p in tied], self._deadline.share(TIE_BREAK_SHARE, seconds))
 
     def _survey(self, count: int) -> None:

@@ -101,7 +101,7 @@ class TeamsModel:
 
     def _one_case_at_a_time(self) -> list[Any]:
         """Returns each nurse's waiting."""
-        waits = defaultdict(list)
+        waits: dict[int, list[Any]] = defaultdict(list)
         for nurse, start, cases in self.choices.shifts():
             waits[nurse] += self._flow(nurse, start, cases.tolist())
         return [quicksum(terms) for terms in waits.values()]

@@ -19,8 +19,8 @@ from orpipe.stages.teams.ranking_kernels import TOO_MANY, DayPaths, Days, best_w
 
 SLACK = 1e-5  # Against rounding. It only ever lists more.
 MOST_LISTED_PATHS = 700_000  # For each block. It bounds the memory.
-STEPS_PER_SECOND = 5e7  # Low, so that a slow machine also keeps the deadline.
-SECONDS_PER_PATH = 5e-4  # One search that takes longer than this is lost among ties.
+STEPS_PER_SECOND = 1e8  # Low, so that a slow machine also keeps the deadline.
+SECONDS_PER_PATH = 1e-3  # One search that takes longer than this is lost among ties.
 
 
 class TooManyRostersError(Exception):
@@ -39,7 +39,7 @@ def rank(paths: Paths, epsilon: int, deadline: Deadline) -> Iterator[Verdict]:
     try:
         blocks = [_Block(paths, prices, number, deadline) for number in range(len(paths.blocks))]
         allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.max_week_minutes
-        bound = sum(block.best_gain for block in blocks) + allowances
+        bound = sum(block.best_gain for block in blocks) + float(allowances)
         for target in range(math.floor(bound + SLACK), 0, -1):
             yield Verdict(target)
             budget = bound - target + 2 * SLACK

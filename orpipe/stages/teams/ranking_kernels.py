@@ -180,6 +180,7 @@ def best_week(
             block += 1
             taken[block], spent[block], left[block] = days.first[block] - 1, loss, still_left
             continue
+        steps -= blocks * nurses
         merit = _merit(days, taken, still_left, target)
         if merit > to_beat:
             to_beat, found = merit, 1

@@ -7,12 +7,11 @@ import numpy as np
 from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.rules import Violation, check_accounted, require_none
 from orpipe.domain.schedules import Placement
-from orpipe.settings.teams import TeamsSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.stages.teams.auction import Auction
 from orpipe.stages.teams.choices import Choices
-from orpipe.stages.teams.front import Front, Point
+from orpipe.stages.teams.front import Front, Point, point_of
 from orpipe.stages.teams.paths import all_paths
 from orpipe.stages.teams.picking import knee, spread
 from orpipe.stages.teams.pins import require_sound_pins
@@ -25,9 +24,9 @@ from orpipe.stages.teams.theatre import theatre_of
 from orpipe.tables.schema import Row
 
 STAFFING_SHARE = 0.6
-# Checking a point and making its rows takes this long for each seat. It may have this share of the time.
-PUBLISHING_SECONDS_PER_SEAT, PUBLISHING_SHARE = 6e-5, 0.4
-GRACE_SECONDS = 1.0
+# Publishing a point takes this many times as long as checking one. In all it may have this share of the time.
+PUBLISHING_PER_CHECK, PUBLISHING_SHARE = 1.5, 0.4
+ALWAYS_PUBLISHED, GRACE_SECONDS = 12, 1.0
 NO_ROWS: dict[str, list[Row]] = {"team_front": [], "team_rosters": []}
 
 
@@ -66,19 +65,20 @@ def run(problem: TeamsProblem, deadline: Deadline) -> Outcome:
     if not staffed:
         return Outcome(NO_ROWS, [cases], cases.name, scope.is_proven, scope.left_out)
     deadline.report(f"{staffed} of {len(theatre.placements)} cases staffed")
-    front, points = _search(scope, problem.settings, deadline)
+    front, points = _search(problem, scope, deadline)
     return _outcome(problem, scope, front, points, cases)
 
 
-def _search(scope: Scope, settings: TeamsSettings, deadline: Deadline) -> tuple[Front, list[Point]]:
+def _search(problem: TeamsProblem, scope: Scope, deadline: Deadline) -> tuple[Front, list[Point]]:
     """The front, and as many of its wanted points as there is time to publish."""
-    seats = int(scope.roster.sum())
-    seconds_each = PUBLISHING_SECONDS_PER_SEAT * seats
+    settings, before = problem.settings, deadline.elapsed
+    _checked(problem, scope, point_of(scope.choices, scope.roster))
+    seconds_each = PUBLISHING_PER_CHECK * (deadline.elapsed - before) + 1e-6
     # A complete front seldom has more points than the week has seats.
-    expected = settings.points if settings.front == "sampled" else seats
+    expected = settings.points if settings.front == "sampled" else int(scope.roster.sum())
     reserve = min(seconds_each * expected, PUBLISHING_SHARE * deadline.remaining)
     front = solve(scope.choices, scope.roster, settings, deadline.share(1.0, deadline.remaining - reserve))
-    affordable = max(2, int((max(reserve, deadline.remaining) + GRACE_SECONDS) / seconds_each))
+    affordable = max(ALWAYS_PUBLISHED, int((deadline.remaining + GRACE_SECONDS) / seconds_each))
     return front, spread(front, min(affordable, len(wanted_points(front, settings))))
 
 

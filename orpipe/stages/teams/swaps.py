@@ -29,7 +29,7 @@ def _swaps(choices: Choices, roster: Roster, deadline: Deadline) -> Iterator[Ros
 
 def _runs_to_give(choices: Choices, roster: Roster) -> Iterator[tuple[int, int, int]]:
     """A nurse's runs within a day that hold a case with an unmet request, and any of who waits longest."""
-    is_unmet = (choices.requested & choices.allowed & ~roster).any(axis=0)
+    is_unmet = (choices.requested & choices.allowed & ~roster).sum(axis=0) > 0
     worst = int(choices.waits(roster).sum(axis=1).argmax())
     for nurse in (worst, *np.flatnonzero((roster & is_unmet).any(axis=1)).tolist()):
         own = np.flatnonzero(roster[nurse])
