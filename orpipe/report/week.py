@@ -13,9 +13,8 @@ def week_report(publication: Publication) -> Report:
     sunday = publication.period + dt.timedelta(days=6)
     dates = publication.dates
     flagged = listings.moved_cases(publication)
-    overview = room_board(
-        publication, "The week at a glance", dates, flagged, "Share of opening hours used, at right."
-    )
+    rooms_note = "Share of opening hours used, at right." if publication.operations else ""
+    overview = room_board(publication, "The week at a glance", dates, flagged, rooms_note)
     days = {date: room_board(publication, long_day(date), [date], flagged) for date in dates}
     cases = listings.case_list(publication)
     changes, staff_changes = listings.change_lists(publication)

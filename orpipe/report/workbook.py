@@ -59,6 +59,7 @@ def _key(board: Board) -> str:
     marks = board.marks
     return joined(
         f"Thick outline: {board.flag_means}" if any(mark.is_flagged for mark in marks) else None,
+        "▲: short of staff for a time, see Gaps" if any(mark.kind == "gap" for mark in marks) else None,
         "Dark grey: absent or closed" if any(mark.kind == "away" for mark in marks) else None,
     )
 
@@ -203,7 +204,7 @@ def _draw_lane(
         fill = paints.get(mark.specialty or "", UNKNOWN).tint if mark.kind in ("case", "block") else "#FFFFFF"
         when = clock_text(mark.start) + (f"–{clock_text(mark.end)}" if mark.end - mark.start >= 60 else "")
         text = "\n".join(
-            [f"▲ {when} short of staff" if mark.case_id in short else when, *filter(None, mark.label)][
+            [f"{when} ▲" if mark.case_id in short else when, *filter(None, mark.label)][
                 : None if is_roomy else 3
             ]
         )

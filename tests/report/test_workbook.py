@@ -31,7 +31,8 @@ def test_the_week_has_a_board_for_each_day_and_prints_a_page_wide(reports):
 def test_times_and_numbers_are_real_values_and_gaps_show_on_the_board(reports):
     workbook = load_workbook(reports / "day-2027-01-05.xlsx")
     assert values(workbook["Gaps"])[1] == [at(TUE, "16:00"), at(TUE, "16:30"), "OR2", "C4", "ent", "scrub", 1]
-    assert "short of staff" in values(workbook["Rooms"])[2][1]
+    assert values(workbook["Rooms"])[2][1].startswith("14:30–16:30 ▲")
+    assert "▲: short of staff" in workbook["Rooms"]["A2"].value
 
 
 def test_very_short_cases_each_keep_a_cell(tmp_path):
