@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import polars as pl
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import DAY, clock_text, moment
 from orpipe.domain.entities import NURSE_DUTIES, Case
 from orpipe.domain.schedules import LeftOut, Member, Placement, Stint
 from orpipe.errors import InputError
@@ -14,67 +14,95 @@ from orpipe.rescheduling.events import day_events
 from orpipe.rescheduling.log import DayLog, Event
 from orpipe.rescheduling.past import Past
 from orpipe.rescheduling.resequencing import resequence
-from orpipe.settings.nurses import NursesSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses import stage as nurses_stage
 from orpipe.stages.nurses.problem import NursesProblem
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
+from orpipe.stages.sequence.resources import NEVER
+from orpipe.tables.schema import Row
 
-SEQUENCE_SHARE = 0.5
+
+def default_time_limit(problem: SequenceProblem, stage: str) -> float:
+    """For the repair of `sequence`, or of `nurses`."""
+    seconds_per_case = 0.025 if stage == "sequence" else 0.03
+    return min(0.8 + seconds_per_case * len(problem.cases), 5.5)
 
 
-@dataclass(frozen=True)
 class Repair:
-    outcomes: dict[str, Outcome]
-    seconds: dict[str, float]
+    """`schedule` and `roster` are the day as published, and `first` is its last unrepaired schedule."""
 
-
-def default_time_limit(problem: SequenceProblem) -> float:
-    return min(1.5 + 0.06 * len(problem.cases), 11.0)
-
-
-def repair(
-    problem: SequenceProblem,
-    nurses: NursesSettings | None,
-    now: int,
-    events: pl.DataFrame,
-    events_file: str,
-    schedule: tuple[Placement, ...],
-    roster: tuple[Stint, ...],
-    deadline: Deadline,
-    *,
-    first: tuple[Placement, ...] = (),
-) -> Repair:
-    """`schedule` and `roster` are the day as published, and `first` is its last unrepaired version."""
-    started, first = deadline.elapsed, first or schedule
-    days_cases = [*(case.case_id for case in problem.cases), *(p.case_id for p in (*schedule, *first))]
-    log = DayLog(problem, day_events(events, problem.date, now), events_file, days_cases)
-    problem = _with_days_cases(problem, log)
-    past = Past(problem, log, now, schedule, first)
-    if log.faults:
-        raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
-    progress = Progress(
-        now,
-        _with_nurses(schedule, roster, now),
-        _with_nurses(past.begun, roster, now),
-        past.ready_at,
-        tuple(log.of_kind("added")),
-        tuple(log.absences),
-        tuple(log.closures),
-    )
-    problem = replace(problem, progress=progress, nurses=nurses or problem.nurses)
-    placements, outcome = resequence(problem, deadline.share(SEQUENCE_SHARE if nurses else 1.0))
-    left_out = [*outcome.left_out, *_cancelled(log)]
-    outcome = replace(outcome, left_out=left_out, warnings=[*log.warnings, *past.warnings, *outcome.warnings])
-    repaired = Repair({"sequence": outcome}, {"sequence": deadline.elapsed - started})
-    if nurses:
-        rest = deadline.share(1.0)
-        repaired.outcomes["nurses"] = nurses_stage.run(
-            _nurses_problem(problem, progress, placements, roster), rest
+    def __init__(
+        self,
+        problem: SequenceProblem,
+        now: int,
+        events: pl.DataFrame,
+        events_file: str,
+        schedule: tuple[Placement, ...],
+        roster: tuple[Stint, ...],
+        first: tuple[Placement, ...],
+    ) -> None:
+        days_cases = [*(case.case_id for case in problem.cases), *(p.case_id for p in (*schedule, *first))]
+        log = DayLog(problem, day_events(events, problem.date, now), events_file, days_cases)
+        problem = _with_days_cases(problem, log)
+        past = Past(problem, log, now, schedule, first)
+        if log.faults:
+            raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
+        self._progress = Progress(
+            now,
+            _with_nurses(schedule, roster, now),
+            _with_nurses(past.begun, roster, now),
+            past.ready_at,
+            tuple(log.of_kind("added")),
+            tuple(log.absences),
+            tuple(log.closures),
         )
-        repaired.seconds["nurses"] = rest.elapsed
-    return repaired
+        self._problem, self._roster = replace(problem, progress=self._progress), roster
+        self._cancelled, self._warnings = _cancelled(log), [*log.warnings, *past.warnings]
+
+    def sequence(self, deadline: Deadline) -> Outcome:
+        outcome = resequence(self._problem, self._progress, deadline)
+        return replace(
+            outcome,
+            rows={**outcome.rows, "interruptions": self._interruptions()},
+            left_out=[*outcome.left_out, *self._cancelled],
+            warnings=[*self._warnings, *outcome.warnings],
+        )
+
+    def nurses(self, placements: Iterable[Placement], deadline: Deadline) -> Outcome:
+        """The roster for the repaired schedule, whose crews are its anaesthetists."""
+        problem, progress = self._problem, self._progress
+        teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in problem.planned}
+        nursing = NursesProblem(
+            problem.hospital,
+            problem.date,
+            problem.nurses,
+            tuple(replace(p, crew=(*p.crew, *teams.get(p.case_id, ()))) for p in placements),
+            problem.other_days_minutes,
+            now=progress.now,
+            previous=self._roster,
+            previous_placements=progress.schedule,
+            absences=progress.absences,
+        )
+        return nurses_stage.run(nursing, deadline)
+
+    def _interruptions(self) -> list[Row]:
+        """One of unknown length ends at midnight, or with the last room if that is later."""
+        date = self._problem.date
+        day_ends = max([DAY, *(s.close + s.overtime for s in self._problem.hospital.sessions(date))])
+        spans = [
+            *((away.staff_id, None, away.start, away.end) for away in self._progress.absences),
+            *((None, shut.room_id, shut.start, shut.end) for shut in self._progress.closures),
+        ]
+        return [
+            {
+                "staff_id": staff_id,
+                "room_id": room_id,
+                "starts_at": moment(date, start),
+                "ends_at": moment(date, day_ends if end == NEVER else end),
+            }
+            for staff_id, room_id, start, end in spans
+        ]
 
 
 def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
@@ -133,24 +161,3 @@ def _with_nurses(placements: Iterable[Placement], roster: Sequence[Stint], now: 
         nurses = [Member(s.staff_id, duty) for duty in NURSE_DUTIES for s in present if s.duty == duty]
         crewed.append(replace(p, crew=(*p.crew, *nurses)))
     return tuple(crewed)
-
-
-def _nurses_problem(
-    problem: SequenceProblem, progress: Progress, placements: Iterable[Placement], roster: tuple[Stint, ...]
-) -> NursesProblem:
-    teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in problem.planned}
-    with_teams = tuple(
-        replace(p, crew=(*(m for m in p.crew if m.duty == "anaesthetist"), *teams.get(p.case_id, ())))
-        for p in placements
-    )
-    return NursesProblem(
-        problem.hospital,
-        problem.date,
-        problem.nurses,
-        with_teams,
-        problem.other_days_minutes,
-        now=progress.now,
-        previous=roster,
-        previous_placements=progress.schedule,
-        absences=progress.absences,
-    )

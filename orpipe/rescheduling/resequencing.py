@@ -14,9 +14,7 @@ from orpipe.stages.sequence.resources import NEVER
 from orpipe.stages.sequence.rules import movement_minutes
 
 
-def resequence(problem: SequenceProblem, deadline: Deadline) -> tuple[list[Placement], Outcome]:
-    progress = problem.progress
-    assert progress is not None
+def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
     has_pause = problem.settings.pause_minutes > 0
     solution, placements, left_out = stage.schedule(problem, deadline.share(0.6 if has_pause else 1.0))
     warnings = []
@@ -28,9 +26,7 @@ def resequence(problem: SequenceProblem, deadline: Deadline) -> tuple[list[Place
             warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
     outcome = stage.outcome_of(problem, solution, placements, left_out)
     kpis = [*outcome.kpis, *_figures(progress, placements)]
-    return placements, replace(
-        outcome, kpis=kpis, warnings=[*warnings, *_warnings(problem, progress, placements)]
-    )
+    return replace(outcome, kpis=kpis, warnings=[*warnings, *_warnings(problem, progress, placements)])
 
 
 def _harm(

@@ -21,17 +21,17 @@ _KERNEL_SOURCES = ("layout", "timing", "crewing", "moves", "resources", "rules")
 
 
 @kernel
-def _step(board: Board, crews: Crews, temperature: float, offered: int, hinted: bool) -> bool:
+def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given: bool) -> bool:
     control = board.control[0]
     control.stamp += 1
     control.entrant = offered
     allowance = 1e-9 - temperature * math.log((1 + draw(control, 1 << 30)) / (1 << 30))
-    left_out = len(board.order) - control.placed
     may_eject, recrew_from = False, NEVER
-    if offered == NOBODY and left_out and not control.leeway and chance(control, ENTRY_PERCENT):
+    may_enter = control.placed < len(board.order) and not control.leeway and not is_given
+    if offered == NOBODY and may_enter and chance(control, ENTRY_PERCENT):
         control.entrant, may_eject = _urgent_left_out(board), chance(control, 30)
     if control.entrant != NOBODY:
-        if hinted:
+        if is_given:
             moves.follow_hint(board, control.entrant)
         else:
             moves.enter_anywhere(board, control.entrant)
@@ -40,6 +40,9 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, hinted: 
         else:
             allowance = math.inf
         timing.mark(board, board.trial[control.entrant])
+    elif is_given:
+        for index in range(len(board.resources)):
+            board.resources[index].stamp = control.stamp
     elif not control.placed:
         return False
     elif len(crews.posts) and chance(control, RECREW_PERCENT):
@@ -63,11 +66,13 @@ def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recr
             if may_eject and _eject(board, stuck):
                 continue
             break
-        allowed = allowance - timing.finish_late(board)
+        change = timing.finish_late(board)
+        allowed = allowance - change
         verdict = ACCEPTED if allowed >= 0 else REFUSED
         if len(crews.posts):
             verdict = _give_crews(board, crews, allowed, recrew_from)
         if verdict == ACCEPTED:
+            control.lag += change + crews.control[0].change
             crewing.keep_crews(crews)
             _keep(board)
             return True
@@ -182,12 +187,16 @@ def _keep(board: Board) -> None:
 def _compile(sources: str) -> Callable[[Board, Crews, int, float, int, bool], bool]:
     @njit(cache=True, nogil=True, _nrt=False)
     def anneal(
-        board: Board, crews: Crews, steps: int, temperature: float, offered: int, hinted: bool
+        board: Board, crews: Crews, steps: int, temperature: float, offered: int, is_given: bool
     ) -> bool:
-        """Tries `steps` moves, or with an `offered` case that many ways in for it, until one works."""
+        """Tries moves until one beats the best so far, or ways in for an `offered` case until one works.
+
+        With `is_given` the move is no random one: it is the offered case's hint, or else what `trial` holds.
+        """
         _ = sources
         for _step_number in range(steps):
-            if _step(board, crews, temperature, offered, hinted) and offered != NOBODY:
+            is_kept = _step(board, crews, temperature, offered, is_given)
+            if is_kept and (offered != NOBODY or board.control[0].lag < -1e-3):
                 return True
         return False
 

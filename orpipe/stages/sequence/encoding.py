@@ -88,6 +88,7 @@ class Encoding:
             np.zeros(len(cases), layout.SLOT),
             np.arange(len(cases), dtype=np.int64),
             np.zeros(len(cases) + 1, np.int64),
+            np.zeros(len(cases), np.int64),
             _records(layout.RESOURCE, [row | {"group": index} for index, row in enumerate(resources)]),
             np.array(windows.items, layout.SPAN),
             np.array(choices.items, np.int64),

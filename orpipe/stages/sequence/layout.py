@@ -24,8 +24,10 @@ def _record(integers: str, floats: str = "") -> np.dtype[Any]:
 
 
 SPAN = _record("start end")
+# `lag` is how much more the schedule costs than the best so far.
 CONTROL = _record(
-    "seed pause placed count entrant stamp leeway timing_percent", "vacant waiting overtime overrun"
+    "seed pause placed focused count entrant stamp leeway timing_percent",
+    "vacant waiting overtime overrun lag",
 )
 # `first_x` and `end_x` bound a slice of Board.choices, or of the array called x.
 CASE = _record(
@@ -58,6 +60,7 @@ class Board(NamedTuple):
     trial: Array  # SLOT by case: the same, with the move that is being tried
     order: Array  # the `placed` cases by incision, then those left out
     members: Array  # the `count` cases that the move can affect
+    focus: Array  # the `focused` cases that moves start from; all, if there are none
     resources: Array  # RESOURCE
     windows: Array  # SPAN
     choices: Array  # lists of resources

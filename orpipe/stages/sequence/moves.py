@@ -12,7 +12,12 @@ PARTNER_TRIES = 16
 
 @kernel
 def any_placed(board: Board) -> int:
-    return board.order[draw(board.control[0], board.control[0].placed)]
+    control = board.control[0]
+    if control.focused:
+        case = board.focus[draw(control, control.focused)]
+        if board.held[case].room != NONE:
+            return case
+    return board.order[draw(control, control.placed)]
 
 
 @kernel

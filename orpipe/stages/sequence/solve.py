@@ -1,28 +1,23 @@
 """A valid schedule at once, then annealing on both cores, then HiGHS."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from orpipe.domain.schedules import Placement
-from orpipe.solving.deadline import CORES, Deadline, in_parallel
+from orpipe.solving.deadline import Deadline, in_parallel
 from orpipe.stages.sequence.day import Day
 from orpipe.stages.sequence.draft import Draft
 from orpipe.stages.sequence.emergencies import hold_emergencies
 from orpipe.stages.sequence.encoding import Encoding
-from orpipe.stages.sequence.exact import prove, retime
+from orpipe.stages.sequence.exact import Proof, prove, retime
 from orpipe.stages.sequence.pins import fit_pins
 from orpipe.stages.sequence.search import Search
+from orpipe.stages.sequence.team import Team
 
 # Beyond this many cases, HiGHS proves nothing in any time that a user would wait.
 MOST_CASES_PROVEN = 12
-# Each round's first temperature, in turn.
-HEATS = (60.0, 25.0, 120.0)
-ANCHORED_HEATS = (8.0, 20.0, 40.0)
-STEPS_PER_PAIR = 400
-LEAST_STEPS = 5000
-# The search has stalled after this many rounds that found nothing better.
-SMALL_PATIENCE, PATIENCE = 10, 3
 RETIMING_SECONDS = 1.5
 
 
@@ -48,12 +43,14 @@ def solve(day: Day, deadline: Deadline) -> Solution:
         return Solution(first, None if first.price else 0.0)
     is_small = len(day.jobs) <= MOST_CASES_PROVEN
     retimes = not is_small and deadline.remaining > 3 * RETIMING_SECONDS and not day.problem.progress
-    share = 0.6 if is_small else 1 - retimes * RETIMING_SECONDS / deadline.seconds
-    draft = _anneal(encoding, search, deadline.share(share))
+    team = Team(encoding, search)
+    kept_back = 0.6 * deadline.remaining if is_small else RETIMING_SECONDS * retimes
+    team.work(deadline.share(1.0, at_most=deadline.remaining - kept_back))
+    draft = team.best.draft()
     if is_undisturbed and draft.rank[:2] == first.rank[:2]:
         return Solution(first)
     if is_small:
-        return _prove(encoding, draft, deadline)
+        return _prove(encoding, team, deadline)
     return Solution(_better(encoding, draft, retime(day, draft, deadline) if retimes else None))
 
 
@@ -99,40 +96,22 @@ def _is_undisturbed(day: Day, draft: Draft) -> bool:
     return now == published
 
 
-def _anneal(encoding: Encoding, first: Search, deadline: Deadline) -> Draft:
-    day = encoding.day
-    searches = [first, *(Search(encoding, day.problem.settings.seed + core) for core in range(1, CORES))]
-    heats = ANCHORED_HEATS if any(job.anchor for job in day.jobs) else HEATS
-    cases = len(first.draft().placements) + 1
-    steps = max(LEAST_STEPS, STEPS_PER_PAIR * cases**2)
-    patience = SMALL_PATIENCE if len(day.jobs) <= MOST_CASES_PROVEN else PATIENCE
-    best, rounds, stalled, reported = first, 0, 0, 0.0
-    while stalled < patience and not deadline.expired:
-        before = best.rank
-        for search in searches:
-            search.adopt(best)
-        in_parallel(
-            [partial(_round, search, heats[rounds % len(heats)], steps, deadline) for search in searches]
-        )
-        best = min(searches, key=lambda search: search.rank)
-        rounds, stalled = rounds + 1, 0 if best.rank < before else stalled + 1
-        if deadline.elapsed > reported + 3:
-            reported, draft = deadline.elapsed, best.draft()
-            deadline.report(f"{len(draft.placements)} of {len(day.jobs)} cases, cost {draft.price:,.0f}")
-    return best.draft()
-
-
-def _round(search: Search, heat: float, steps: int, deadline: Deadline) -> None:
-    search.squeeze(deadline.share(0.2), steps)
-    search.cool(heat, steps, deadline)
-
-
-def _prove(encoding: Encoding, draft: Draft, deadline: Deadline) -> Solution:
+def _prove(encoding: Encoding, team: Team, deadline: Deadline) -> Solution:
+    """HiGHS takes one core, and the search goes on beside it."""
+    draft, meanwhile = team.best.draft(), deadline.share(1.0)
     if draft.is_whole and not draft.price:
         return Solution(draft, 0.0)
-    proof = prove(encoding.day, draft, deadline)
-    draft = _better(encoding, draft, proof.better)
-    return Solution(draft, proof.bound if proof.left_out == draft.left_out else None)
+
+    def run_highs() -> Proof:
+        try:
+            return prove(encoding.day, draft, deadline)
+        finally:
+            meanwhile.seconds = 0
+
+    jobs: list[Callable[[], Any]] = [run_highs, partial(team.work_alone, meanwhile)]
+    proof = in_parallel(jobs)[0]
+    best = _better(encoding, team.best.draft(), proof.better)
+    return Solution(best, proof.bound if proof.left_out == best.left_out else None)
 
 
 def _better(encoding: Encoding, draft: Draft, rival: Sequence[Placement] | None) -> Draft:

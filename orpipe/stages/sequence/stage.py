@@ -25,11 +25,11 @@ SOLVING_SHARE = 0.95
 def warm_up() -> None:
     nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     day = day_of(SequenceProblem(nowhere, dt.date.min, SequenceSettings(), ()))
-    Search(Encoding(day), seed=0).cool(1.0, 1, Deadline(1))
+    Search(Encoding(day), seed=0).cool(1, Deadline(1))
 
 
 def default_time_limit(problem: SequenceProblem) -> float:
-    return min(1.7 + 0.2 * max(0, len(problem.cases) - 9), 36.0)
+    return min(1.5 + 0.2 * max(0, len(problem.cases) - 9), 36.0)
 
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:

@@ -135,6 +135,8 @@ def _put_off(slot: Record, room: Record, surgeon: Record, pause: int) -> None:
     slot.incision += delay
     slot.closure += delay
     slot.end += delay
+    if surgeon.next == NEVER:
+        surgeon.free += delay
 
 
 @kernel
