@@ -91,22 +91,17 @@ def trace_front(
         second = optimise(False, *first.pair, share) if first.pair else first
         return Answer(second.pair or first.pair, first.is_proven and second.is_proven)
 
-    least, last = (
-        optimise(False, ANY_WAITING, 0, deadline.share(0.2)),
-        point(ANY_WAITING, deadline.share(0.2)),
-    )
-    if least.pair is None or last.pair is None:
-        return {}, False
-    low, high, count = least.pair[0], last.pair[0], problem.settings.points
+    last = point(ANY_WAITING, deadline.share(0.8))
+    least = optimise(False, ANY_WAITING, 0, deadline.share(0.25))
+    low, count = least.pair[0] if least.pair else 0, problem.settings.points
     answers = [Answer(least.pair, False), last]
-    if problem.settings.front == "sampled":
-        for done in range(count - 1):
-            answers.append(
-                point(low + (high - low) * done // (count - 1), deadline.share(1 / (count - 1 - done)))
-            )
-    else:
+    if problem.settings.front == "complete":
         while (pair := answers[-1].pair) and pair[0] > low:
-            answers.append(point(pair[0] - 1, deadline.share(0.5)))
+            answers.append(point(pair[0] - 1, deadline))
+    elif last.pair:
+        for done in range(count - 1):
+            epsilon = low + (last.pair[0] - low) * done // (count - 1)
+            answers.append(point(epsilon, deadline.share(1 / (count - 1 - done))))
     found = {pair: (pair, True) in answers for pair, _ in answers if pair}
     front = {
         (waiting, affinity): is_proven
