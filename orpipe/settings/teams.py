@@ -7,6 +7,8 @@ from orpipe.settings.base import StageSettings
 
 class TeamsSettings(StageSettings):
     front: Literal["sampled", "complete"] = Field(
-        "sampled", description="Whether to find a spread of the front's points, or all of them."
+        default="sampled", description="Whether to find a spread of the front's points, or all of them."
     )
-    points: int = Field(12, ge=2, le=1000, description="Points of a sampled front, both ends included.")
+    points: int = Field(
+        default=12, ge=2, le=1000, description="Points of a sampled front, both ends included."
+    )
