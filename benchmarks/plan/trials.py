@@ -1,7 +1,5 @@
 """The plan stage's targets."""
 
-import math
-
 from benchmarks.trial import MONDAY, Score, Trial
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.week import Week
@@ -9,9 +7,8 @@ from orpipe.settings import Settings
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.plan.problem import PlanProblem
 
-# The target for plan-400 is 97% of a ten-minute run. No run can pass the Lagrangian bound, which is
-# therefore a stricter yardstick that needs no stored figure.
-SHARE_OF_BEST = 0.97
+# The target for plan-400 is 97% of a ten-minute run. No run, however long, can pass this Lagrangian bound.
+PLAN_400_BOUND = 48_540
 
 
 def _problem(hospital: Hospital, settings: Settings) -> PlanProblem:
@@ -25,15 +22,12 @@ def _score(outcome: Outcome) -> Score:
     return Score(summary, blend.value, blend.bound, outcome.is_optimal)
 
 
-def _trial(cases: int, least_blend: int | None, seconds: int) -> Trial:
+def _trial(cases: int, least_blend: float, seconds: int) -> Trial:
     def is_met(outcome: Outcome) -> bool:
-        blend = outcome.kpi("blend")
-        least = least_blend or SHARE_OF_BEST * (blend.bound or math.inf)
-        return outcome.kpi("cases").value == cases and blend.value >= least
+        return outcome.kpi("cases").value == cases and outcome.kpi("blend").value >= least_blend
 
-    target = f"{least_blend:,}" if least_blend else f"{SHARE_OF_BEST:.0%} of the bound"
     name = f"plan-{cases}"
-    return Trial(name, name, f"{cases} cases, blend ≥ {target}", seconds, _problem, _score, is_met)
+    return Trial(name, name, f"{cases} cases, blend ≥ {least_blend:,.0f}", seconds, _problem, _score, is_met)
 
 
-TRIALS = (_trial(46, 5070, 5), _trial(120, 13200, 30), _trial(400, None, 60))
+TRIALS = (_trial(46, 5070, 5), _trial(120, 13200, 30), _trial(400, 0.97 * PLAN_400_BOUND, 60))

@@ -1,9 +1,11 @@
 """Seeded random weeks, against brute force, the paper's formulation and the checker."""
 
+import math
 import random
 from dataclasses import replace
 from itertools import combinations, product
 
+import numpy as np
 import pytest
 
 from benchmarks.plan import paper
@@ -11,9 +13,11 @@ from orpipe.domain.entities import CREW_DUTIES
 from orpipe.domain.schedules import Admission, Member, place
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan import exact
-from orpipe.stages.plan.merit import OBJECTIVES, Merit
+from orpipe.stages.plan.merit import BLEND, OBJECTIVES, Merit
 from orpipe.stages.plan.rules import check, figures
+from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.layout import PROCEDURE_PAIRS, SURGEON_PAIRS
+from orpipe.stages.plan.search.relaxation import Relaxation
 from orpipe.stages.plan.solve import solve
 from tests.builders import MONDAY, TUESDAY, case, room
 from tests.plan.weeks import messy, placements, problem, run, team
@@ -87,6 +91,20 @@ def test_the_stage_and_the_model_alone_equal_brute_force(seed):
     found, bounds = exact.optimise(merit, asked.week.waiting, (), 0, Deadline(60))
     assert merit.total(found) == best
     assert all(bound == best[level] for level, bound in bounds.items())
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_priced_bound_is_never_below_the_proven_blend(seed):
+    tables = messy(seed, 8, 3, ["A1", "N1", "N2", "T1"])
+    first = problem(**tables)
+    kept = placements(first, run(first, 0))
+    proposals = [
+        row | {"priority": 1, "due_by": None} for row in tables["proposals"] if row["case_id"] in kept
+    ]
+    merit = Merit(problem(**tables | {"proposals": proposals}))
+    best, _ = exact.optimise(merit, merit.week.waiting, list(kept.values()), BLEND, Deadline(60))
+    bound = Relaxation(Encoding(merit)).bound(np.arange(len(kept)), 0, Deadline(60))
+    assert merit.total(best)[BLEND] <= bound < math.inf
 
 
 @pytest.mark.parametrize("seed", range(4))

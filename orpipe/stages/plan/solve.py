@@ -20,6 +20,8 @@ from orpipe.stages.plan.search.searcher import Phase, Searcher
 # Each objective's share of the time and of the moves. Those not named have 1.
 EFFORT = {m.ADMITTED: 6, m.ON_DAY: 4, m.PRIORITY: 6, m.MARGIN: 2, m.BLEND: 6, SURGEON_PAIRS: 0.4}
 MOVES_PER_PAIR = 15
+# The share of what time remains for each run on one count.
+RUN_SHARES = (0.15, 0.35, 1.0)
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,20 @@ class _Solver:
             self.bounds[level] = plain_bound(tables, self.viable, is_certain, level)
         goal = self.bounds.get(level, math.inf)
         if searcher.score[level] < goal:
-            searcher.improve(self._phase(level, pool, goal), deadline.share(self._share(level)))
+            self._search(self._phase(level, pool, goal), deadline.share(self._share(level)))
             value = searcher.score[level] * self.merit.unit(level)
             deadline.report(f"{searcher.is_placed.sum()} cases placed; {m.OBJECTIVES[level]} {value:,.10g}")
+
+    def _search(self, phase: Phase, deadline: Deadline) -> None:
+        """A count that stays short is often out of reach, so it gets longer runs only while they gain."""
+        if phase.focus >= m.PRIORITY:
+            self.searcher.improve(phase, deadline)
+            return
+        for share in RUN_SHARES:
+            before = self.searcher.score[phase.focus]
+            self.searcher.improve(replace(phase, moves=int(phase.moves * share / 2)), deadline.share(share))
+            if share != RUN_SHARES[0] and self.searcher.score[phase.focus] == before:
+                return
 
     def _bound_blend(self, is_certain: Array, deadline: Deadline) -> None:
         """Also tells the search each case's best blend. With many cases waiting, no bound would be of use."""
@@ -132,7 +145,7 @@ class _Solver:
         return Phase(level, pool, int(EFFORT.get(level, 1) * MOVES_PER_PAIR * free * free), goal)
 
     def _share(self, level: int) -> float:
-        in_play = self.tables.ideal[self.viable].any(axis=0)
+        in_play = np.count_nonzero(self.tables.ideal[self.viable], axis=0) > 0
         in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
         in_play[m.BLEND], in_play[SURGEON_PAIRS] = self.has_blend, True
         later = sum(EFFORT.get(n, 1) for n in range(level + 1, SURGEON_PAIRS + 1) if in_play[n])

@@ -1,7 +1,7 @@
 """Room, start and crew for the week."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -22,9 +22,10 @@ from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.relaxation import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
 from orpipe.stages.plan.solve import Solution, solve
+from orpipe.tables.schema import Row
 
 # The default time limit, by the number of cases that the week can hold.
-SECONDS_BY_CASES = {50: 4.2, 120: 20, 200: 22, 400: 50, 800: 70, 3000: 180}
+SECONDS_BY_CASES = {50: 4, 120: 12, 200: 18, 400: 35, 800: 75, 3000: 180}
 # Kept back for the reasons, the check and the rows.
 FINISHING_SECONDS_PER_CASE = 1e-4
 MOST_NAMED = 10
@@ -32,7 +33,7 @@ MOST_NAMED = 10
 
 def warm_up() -> None:
     nothing = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
-    problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings())
+    problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings.model_validate({}))
     encoding = Encoding(Merit(problem))
     Searcher(encoding, 0).warm_up()
     Relaxation(encoding).best_blends(np.zeros(0, np.int64))
@@ -54,8 +55,8 @@ def run(problem: PlanProblem, deadline: Deadline) -> Outcome:
     listed = [item.case_id for item in placements] + [item.case_id for item in solution.left_out]
     accounted = check_accounted((case.case_id for case in week.waiting), listed)
     require_none("plan", [*rules.check(problem, placements), *accounted])
-    rows = {
-        "weekly_plan": [placement_row(p) | {"ward": p.ward} for p in placements],
+    rows: dict[str, Sequence[Row]] = {
+        "weekly_plan": [{**placement_row(p), "ward": p.ward} for p in placements],
         "weekly_staff": [
             {"case_id": p.case_id, "staff_id": member.staff_id, "duty": member.duty}
             for p in placements

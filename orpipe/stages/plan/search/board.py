@@ -22,6 +22,7 @@ from orpipe.stages.plan.search.layout import (
     WHOLE_WEEK,
     Array,
     Board,
+    Record,
     Tables,
     inner,
     kernel,
@@ -79,7 +80,7 @@ def free_beds(beds: Array, ward: int, day: int, stay: int) -> int:
 
 
 @inner
-def pick_ward(wards: Array, beds: Array, case: Array, shape: Array, day: int) -> int:
+def pick_ward(wards: Array, beds: Array, case: Record, shape: Record, day: int) -> int:
     """The promised or suggested ward, else the emptiest. NONE if all are full, or no bed is needed."""
     best, most = NONE, 0
     for ward in range(len(beds) if shape.stay else 0):
@@ -101,7 +102,7 @@ def block_minutes(blocks: Array, specialty: int, session: int, start: int, end: 
 
 
 @inner
-def timely_minutes(case: Array, day: int, start: int, minutes: int) -> int:
+def timely_minutes(case: Record, day: int, start: int, minutes: int) -> int:
     """The overlap with the requested day and time."""
     if case.requested_start == NONE:
         return minutes if case.requested_day == day else 0

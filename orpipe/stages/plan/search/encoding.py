@@ -154,7 +154,12 @@ class Encoding:
 
     def _tables(self, cases: Array, shapes: Shapes) -> Tables:
         theatre, merit = self.theatre, self.merit
-        constants = (theatre.slot, merit.request_weight, merit.block_weight, len(theatre.rooms))
+        constants: tuple[int, ...] = (
+            theatre.slot,
+            merit.request_weight,
+            merit.block_weight,
+            len(theatre.rooms),
+        )
         constants += (theatre.first_anaesthetist, theatre.first_nurse, theatre.resources)
         sessions, duties, shape_rows = (
             theatre.session_records(),
@@ -163,7 +168,7 @@ class Encoding:
         )
         ideal = self._ideal(cases, shape_rows[cases["shape"]])
         _rank(cases, ideal, theatre.slot)
-        skills = np.bitwise_count(duties).sum(axis=0)
+        takes = shapes.takes()
         return Tables(
             constants=np.array([constants], at.CONSTANTS),
             cases=cases,
@@ -176,13 +181,13 @@ class Encoding:
             first_session=np.searchsorted(sessions["day"], np.arange(at.DAYS + 1)),
             starts=theatre.starts,
             time=theatre.time,
-            takes=shapes.takes(),
+            takes=takes,
             blocks=theatre.blocks(list(shapes.specialties)),
             wards=shapes.wards(),
             shifts=theatre.shifts(),
             duties=duties,
             never=theatre.never(),
-            versatility=skills / skills.max(initial=1),
+            versatility=_versatility(duties, takes, sessions),
         )
 
     def _ideal(self, cases: Array, shapes: Array) -> Array:
@@ -200,6 +205,15 @@ class Encoding:
         ideal[:, m.MARGIN] = [round(case.margin / merit.margin_unit) for case in self.cases]
         ideal[:, at.LOAD] = shapes["shortest"]
         return ideal
+
+
+def _versatility(duties: Array, takes: Array, sessions: Array) -> Array:
+    """For a person, by the duties they can do; for a room, by its rank in the kinds of case it takes."""
+    skills = np.bitwise_count(duties).sum(axis=0)
+    versatility = skills / skills.max(initial=1)
+    _, ranks = np.unique(takes.sum(axis=0), return_inverse=True)
+    versatility[sessions["room"]] = ranks / ranks.max(initial=1)
+    return versatility
 
 
 def _rank(cases: Array, ideal: Array, slot: int) -> None:

@@ -34,6 +34,7 @@ from orpipe.stages.plan.search.layout import (
     WARD,
     Array,
     Board,
+    Record,
     Tables,
     inner,
     kernel,
@@ -48,7 +49,7 @@ ANYWHERE, SAME_DAY, SAME_TIME, INTACT = range(4)
 
 
 @inner
-def start_range(shape: Array, session: Array) -> tuple[int, int]:
+def start_range(shape: Record, session: Record) -> tuple[int, int]:
     """The entries of `starts` to try."""
     if shape.pinned_start != NONE:
         return shape.pinned_start, shape.pinned_start + 1
@@ -56,7 +57,7 @@ def start_range(shape: Array, session: Array) -> tuple[int, int]:
 
 
 @inner
-def home_day(case: Array) -> int:
+def home_day(case: Record) -> int:
     """The day on which the case would most like to be, or NONE."""
     if case.promised_start != NONE:
         return min(case.promised_start // DAY, DAYS - 1)
@@ -86,6 +87,8 @@ def _scan(t: Tables, b: Board, index: int, base: float, best: float) -> float:
     base += _wish_appeal(t.wishes[index, room], 0.0, mood.hint)
     if surgeon != NONE:
         base += _wish_appeal(t.wishes[index, surgeon], request * minutes, mood.hint)
+    if shape.pinned_start != NONE:
+        base -= 3 * mood.snug * t.versatility[room]
     clear = after = np.int64(0)
     first_start, after_start = start_range(shape, session)
     for entry in range(first_start, after_start):

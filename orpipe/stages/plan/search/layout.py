@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from orpipe.stages.plan.merit import OBJECTIVES
 
 Array = NDArray[Any]
+Record = Any  # an element of an array with named fields
 # Kernels allocate nothing, so they can do without reference counts, which would take most of their time.
 kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
 inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from orpipe.stages.plan.search.board import block_minutes, is_on_shift, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
-from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Tables, inner, kernel
+from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables, inner, kernel
 from orpipe.stages.plan.search.reference import by_reference
 
 # Two rows after the resources stand for all the anaesthetists and all the nurses.
@@ -32,7 +32,7 @@ def _hold(market: Market, resource: int, first: int, after: int, count: int, is_
 
 @inner
 def _timing_profit(
-    t: Tables, market: Market, index: int, option: Array, day: int, first: int, is_buying: bool
+    t: Tables, market: Market, index: int, option: Record, day: int, first: int, is_buying: bool
 ) -> float:
     """All that does not depend on the room."""
     case, weight = t.cases[index], t.constants[0].request_weight

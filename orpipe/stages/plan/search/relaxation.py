@@ -21,7 +21,7 @@ class Relaxation:
     def __init__(self, encoding: Encoding) -> None:
         self.tables, theatre = encoding.tables, encoding.theatre
         shifts, time = self.tables.shifts[..., None], theatre.time[:-1]
-        on_shift = ((shifts["start"] <= time) & (time < shifts["end"])).any(axis=(1, 2))
+        on_shift = ((shifts["start"] <= time) & (time < shifts["end"])).sum(axis=(1, 2)) > 0
         supply = np.ones((theatre.resources + 2, len(time)))
         supply[ALL_ANAESTHETISTS] = on_shift[theatre.first_anaesthetist : theatre.first_nurse].sum(axis=0)
         supply[ALL_NURSES] = on_shift[theatre.first_nurse :].sum(axis=0)

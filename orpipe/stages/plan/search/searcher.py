@@ -11,7 +11,7 @@ from orpipe.stages.plan import merit as m
 from orpipe.stages.plan.search.annealing import anneal
 from orpipe.stages.plan.search.board import restore
 from orpipe.stages.plan.search.encoding import Encoding
-from orpipe.stages.plan.search.insertion import ANYWHERE, fill
+from orpipe.stages.plan.search.insertion import ANYWHERE, INTACT, SAME_TIME, fill
 from orpipe.stages.plan.search.layout import (
     EARLY,
     LEVELS,
@@ -19,6 +19,7 @@ from orpipe.stages.plan.search.layout import (
     NONE,
     SESSION,
     SURGEON_PAIRS,
+    UNLIMITED,
     Array,
     Board,
     Walk,
@@ -48,9 +49,9 @@ class Style:
 COUNTING = Style(0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
 STYLES = {
     **dict.fromkeys((m.PINS, m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY), COUNTING),
-    m.PRIORITY: Style(0.1, 0.02, 0.05, tidiness=0.08),
-    m.MARGIN: Style(0.04, 0.005, 0.05, tidiness=0.03),
-    m.BLEND: Style(0.12, 0.015, 0.03),
+    m.PRIORITY: Style(0.05, 0.01, 0.05, tidiness=0.04),
+    m.MARGIN: Style(0.03, 0.005, 0.05, tidiness=0.03),
+    m.BLEND: Style(0.08, 0.01, 0.03),
 }
 USUAL_STYLE = Style(0.15, 0.03, 0.1)
 
@@ -99,21 +100,38 @@ class Searcher:
 
     def fill(self, cases: Array, keep: int = ANYWHERE) -> None:
         """Adds those that fit, most important first."""
-        own, ideal = self.tables.cases[cases], self.tables.ideal[cases]
-        is_wanted = own["tier"] < m.PRIORITY
-        # Cases that are all wanted pack best with the longest first.
-        order = np.lexsort((-own["worth"], -ideal[:, LOAD] * is_wanted, own["tier"]))
         self.board.mood[0] = (0.02, 10, 100, 0.1, -0.01)
         is_shut_out = np.zeros(len(self.tables.shapes), np.bool_)
-        fill(self.tables, self.board, cases[order], keep, is_shut_out, int(self._random.integers(2**31)))
+        fill(
+            self.tables,
+            self.board,
+            self._in_order(cases, keep),
+            keep,
+            is_shut_out,
+            int(self._random.integers(2**31)),
+        )
 
     def improve(self, phase: Phase, deadline: Deadline) -> None:
         """Anneals on each core, and keeps the best plan that any saw."""
         if not len(phase.pool) or self.score[phase.focus] >= phase.goal:
             return
-        weights, finished = self._weights(phase), []
+        weights = self._weights(phase)
+        finished: list[int] = []  # the moves after which a run reached the goal
         runs = [partial(self._run, phase, weights, deadline, r, finished) for r in self._random.spawn(CORES)]
         self.restore(max(in_parallel(runs), key=lambda walk: walk.best_score.tolist()).best_spots)
+
+    def _in_order(self, cases: Array, keep: int) -> Array:
+        """Fixed starts go in time order, which wastes no room or crew. Other wanted cases go longest first."""
+        t = self.tables
+        own, ideal = t.cases[cases], t.ideal[cases]
+        if keep == INTACT:
+            return cases[np.lexsort((-ideal[:, m.MARGIN], -ideal[:, m.PRIORITY], own["tier"]))]
+        pinned, start = t.shapes["pinned_start"][own["shape"]], np.full(len(cases), UNLIMITED)
+        if keep == SAME_TIME:
+            start[:] = own["promised_start"]
+        start[pinned != NONE] = t.time[t.starts[pinned[pinned != NONE]]]
+        length = ideal[:, LOAD] * (own["tier"] < m.PRIORITY)
+        return cases[np.lexsort((-own["worth"], -length, start, own["tier"]))]
 
     def _run(
         self,
@@ -148,7 +166,7 @@ class Searcher:
         merit = self.encoding.merit
         scale[m.BLEND] = scale[LOAD] * max(1, merit.request_weight + merit.block_weight)
         scale[m.CLOSENESS], scale[EARLY] = 4 * m.MINUTES_PER_DETAIL, 120
-        in_play = ideal[phase.pool].any(axis=0)
+        in_play = np.count_nonzero(ideal[phase.pool], axis=0) > 0
         in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
         in_play[m.BLEND :] = in_play[phase.focus] = True
         in_play[: phase.focus] = False

@@ -25,6 +25,7 @@ from orpipe.stages.plan.search.layout import (
     SURGEON_LIMIT,
     Array,
     Board,
+    Record,
     Tables,
     inner,
     kernel,
@@ -33,7 +34,7 @@ from orpipe.stages.plan.search.reference import by_reference
 
 
 @inner
-def _blocker(t: Tables, b: Board, index: int, number: int, option: Array, has_bed: bool) -> int:
+def _blocker(t: Tables, b: Board, index: int, number: int, option: Record, has_bed: bool) -> int:
     """The furthest test that some start in this session reaches."""
     shape, session, spot = t.shapes[t.cases[index].shape], t.sessions[number], b.trial
     surgeon, minutes, furthest = option.surgeon, option.minutes, NO_ROOM
