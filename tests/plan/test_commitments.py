@@ -45,6 +45,24 @@ def test_contradicting_pins_are_named(tables, bookings, named, words):
     assert all(words in fault.message and fault.row for fault in caught.value.faults)
 
 
+def test_an_overbooked_surgeon_is_found_among_many_pins_and_people():
+    proposals = [case(f"C{n}", 180, surgeon_id=f"S{max(n, 2)}") for n in range(20)]
+    tables = team(*(f"{role}{n}" for role in "ANT" for n in range(20)))
+    rooms, bookings = [room(f"OR{n}") for n in range(12)], [booking(row["case_id"]) for row in proposals]
+    with pytest.raises(InputError, match="C0, C1, C2 cannot all be kept"):
+        plan(proposals=proposals, rooms=rooms, bookings=bookings, **tables)
+
+
+def test_of_two_promises_that_lose_a_bed_the_more_urgent_stays():
+    tables = {
+        "proposals": [case("A", 120, stay_days=1), case("B", stay_days=1, priority=2)],
+        "rooms": [room()],
+    }
+    before = plan(**tables, beds=[{"ward": "W", "day": "mon", "beds": 2}])
+    after = plan(**tables, beds=[{"ward": "W", "day": "mon", "beds": 1}], promised=before.values())
+    assert after == {"B": before["B"]}
+
+
 def test_a_pin_outranks_a_due_case():
     proposals = [case("A", priority=0, margin=-9), case("B", due_by=MONDAY)]
     assert set(plan(proposals=proposals, rooms=[room(close="09:00")], bookings=[booking("A")])) == {"A"}

@@ -10,7 +10,7 @@ def certain(ideal: Array, score: list[int], proven: int) -> Array:
     """Which cases every best plan holds: those needed for one of the first `proven` objectives."""
     counts = ideal[:, : min(proven, m.MARGIN)]
     is_complete = counts.sum(axis=0) == score[: counts.shape[1]]
-    return counts[:, is_complete].any(axis=1)
+    return np.count_nonzero(counts[:, is_complete], axis=1) > 0
 
 
 def plain_bound(tables: Tables, viable: Array, is_certain: Array, level: int) -> int:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from orpipe.domain.entities import CREW_DUTIES, Case
+from orpipe.domain.entities import CREW_DUTIES, Case, Duty
 from orpipe.domain.schedules import Placement
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, solve_in_order
@@ -17,13 +17,15 @@ CELLS_PER_SECOND = 100_000
 CELLS_PER_VARIABLE = 10
 
 
-def is_small(merit: Merit, cases: Sequence[Case], most_cells: float) -> bool:
+def is_small(
+    merit: Merit, cases: Sequence[Case], most_cells: float, duties: Sequence[Duty] = CREW_DUTIES
+) -> bool:
     """Whether the model's variables, each weighed by the slots it covers, stay within this size."""
     hospital, slot, cells = merit.week.hospital, merit.problem.settings.slot_minutes, 0
     for case in cases:
-        duties = [duty for duty in CREW_DUTIES if hospital.needs(case, duty)]
+        needed = [duty for duty in duties if hospital.needs(case, duty)]
         people = sum(
-            person.is_qualified(case, duty) for person in hospital.people.values() for duty in duties
+            person.is_qualified(case, duty) for person in hospital.people.values() for duty in needed
         )
         for bare, rooms in timings(merit, case):
             cells += (len(rooms) + people) * (CELLS_PER_VARIABLE + bare.minutes // slot)
@@ -63,8 +65,12 @@ def place_all(
     merit: Merit, pinned: Sequence[Case], deadline: Deadline
 ) -> tuple[list[Placement] | None, bool]:
     """A plan with all these pinned cases, if one is found, and whether none can exist."""
-    if not is_small(merit, pinned, min(10 * MOST_CELLS, CELLS_PER_SECOND * deadline.remaining)):
-        return None, False
-    model = PlanModel(merit, pinned)
-    result = Mip(model.model).solve(deadline, seed=merit.problem.settings.seed)
-    return model.placements() if result.found else None, result.is_infeasible
+    # Most contradictions show with part of the crew, or none, in a far smaller model.
+    for duties in ((), CREW_DUTIES[:1], CREW_DUTIES):
+        if not is_small(merit, pinned, min(10 * MOST_CELLS, CELLS_PER_SECOND * deadline.remaining), duties):
+            return None, False
+        model = PlanModel(merit, pinned, duties)
+        result = Mip(model.model).solve(deadline, seed=merit.problem.settings.seed)
+        if not result.found:
+            return None, result.is_infeasible
+    return model.placements(), False

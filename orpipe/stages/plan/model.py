@@ -50,7 +50,8 @@ def timings(merit: Merit, case: Case) -> Iterator[tuple[Placement, list[str]]]:
 class PlanModel:
     """Open hours, the grid, skills, shifts and affinity hold because no variable exists that breaks them."""
 
-    def __init__(self, merit: Merit, cases: Sequence[Case]) -> None:
+    def __init__(self, merit: Merit, cases: Sequence[Case], duties: Sequence[Duty] = CREW_DUTIES) -> None:
+        self.duties = duties
         self.merit, self.hospital, self.cases = merit, merit.week.hospital, cases
         self.model = ConcreteModel()
         self.model.choice = VarList(domain=Binary)
@@ -83,7 +84,7 @@ class PlanModel:
 
     def crew_complete(self) -> Iterator[Any]:
         for timing in self.timings:
-            for duty in CREW_DUTIES:
+            for duty in self.duties:
                 if needed := self.hospital.needs(timing.case, duty):
                     joined = quicksum(x for member, x in timing.members.items() if member.duty == duty)
                     yield joined == needed * timing.is_chosen
@@ -170,7 +171,7 @@ class PlanModel:
     def _timing(self, case: Case, bare: Placement, room_ids: list[str]) -> Timing:
         hospital, new = self.hospital, self.model.choice.add
         wards = hospital.wards_for(case) if hospital.needs_bed(case) else ()
-        members = [member for duty in CREW_DUTIES for member in self._members(case, bare, duty)]
+        members = [member for duty in self.duties for member in self._members(case, bare, duty)]
         rooms = {room: new() for room in dict.fromkeys(room_ids)}
         return Timing(case, bare, rooms, {ward: new() for ward in wards}, {m: new() for m in members})
 

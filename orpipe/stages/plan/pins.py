@@ -1,6 +1,7 @@
 """Places the pinned cases, or names the bookings that cannot all be kept."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from orpipe.stages.plan.search.searcher import Phase, Searcher
 
 # The pins are a hard rule, so they get this long even if the stage's limit is shorter.
 LEAST_SECONDS = 1.5
+MOST_SECONDS_FOR_PROOF = 15
+MOST_NAMED = 20
 
 
 def place_pins(searcher: Searcher, deadline: Deadline) -> Array:
@@ -29,25 +32,46 @@ def place_pins(searcher: Searcher, deadline: Deadline) -> Array:
     if faults := list(_impossible(week, cases, searcher.blockers(pinned))) + list(_clashing(week, cases)):
         raise InputError(faults)
     deadline = Deadline(max(deadline.remaining, LEAST_SECONDS), deadline.report)
-    if _all_fit(searcher, pinned, 20_000, deadline.share(0.4)):
-        return pinned
-    suspects = [encoding.cases[n] for n in _narrowed(searcher, pinned, deadline.share(0.4))]
-    _, is_proven = exact.place_all(encoding.merit, suspects, deadline.share(0.6))
-    if not is_proven:
-        placements, is_proven = exact.place_all(encoding.merit, cases, deadline)
-        if placements is not None:
-            searcher.restore(encoding.spots_of(placements))
-            return pinned
-        if not is_proven and _all_fit(searcher, pinned, 10**9, deadline):
-            return pinned
-        suspects = cases if is_proven else suspects
-    names = ", ".join(case.case_id for case in suspects[:20]) + (" and more" if len(suspects) > 20 else "")
-    message = (
-        f"The bookings of {names} cannot all be kept with the rooms, staff and beds there are."
-        if is_proven
-        else f"No plan that keeps the bookings of {names} was found within the time limit."
-    )
-    raise InputError(week.hospital.pins[case.case_id].fault(message) for case in suspects)
+    searcher.fill(pinned)
+    searcher.improve(_phase(pinned, 500), deadline.share(0.15))
+    if searcher.score[PINS] < len(pinned):
+        spots = searcher.board.spots.copy()
+        _refuse_conflict(searcher, pinned, deadline.share(0.5, MOST_SECONDS_FOR_PROOF))
+        searcher.restore(spots)
+        _persist(searcher, pinned, deadline)
+    return pinned
+
+
+def _refuse_conflict(searcher: Searcher, pinned: Array, deadline: Deadline) -> None:
+    """Raises if some pins round one that found no place are proven not to fit."""
+    encoding = searcher.encoding
+    for group in _groups(searcher, pinned):
+        if not deadline.expired and not _all_fit(searcher, group, deadline.share(0.2)):
+            suspects = [encoding.cases[n] for n in _narrowed(searcher, group, deadline.share(0.5))]
+            if exact.place_all(encoding.merit, suspects, deadline.share(0.7))[1]:
+                raise _contradiction(encoding.week, suspects)
+
+
+def _persist(searcher: Searcher, pinned: Array, deadline: Deadline) -> None:
+    """Gives all the pins to HiGHS, if they are few, and then the rest of the time to the search."""
+    encoding = searcher.encoding
+    cases = [encoding.cases[n] for n in pinned]
+    placements, is_impossible = exact.place_all(encoding.merit, cases, deadline.share(0.6))
+    if is_impossible:
+        raise _contradiction(encoding.week, cases)
+    if placements is not None:
+        searcher.restore(encoding.spots_of(placements))
+    while searcher.score[PINS] < len(pinned) and not deadline.expired:
+        searcher.improve(_phase(pinned, 2000), deadline)
+    if stuck := [encoding.cases[n].case_id for n in pinned[~searcher.is_placed[pinned]]]:
+        message = "Within the time limit, no plan was found that keeps this booking beside the others."
+        raise InputError(encoding.week.hospital.pins[case_id].fault(message) for case_id in stuck)
+
+
+def _contradiction(week: Week, cases: Sequence[Case]) -> InputError:
+    names = ", ".join(case.case_id for case in cases[:MOST_NAMED]) + " and more" * (len(cases) > MOST_NAMED)
+    message = f"The bookings of {names} cannot all be kept with the rooms, staff and beds there are."
+    return InputError(week.hospital.pins[case.case_id].fault(message) for case in cases)
 
 
 def _impossible(week: Week, cases: Sequence[Case], blockers: Array) -> Iterator[Fault]:
@@ -79,11 +103,33 @@ def _clashing(week: Week, cases: Sequence[Case]) -> Iterator[Fault]:
         yield from (hospital.pins[busy.case_id].fault(message) for busy in (first, second))
 
 
-def _all_fit(searcher: Searcher, pinned: Array, moves_each: int, deadline: Deadline) -> bool:
+def _phase(pinned: Array, moves_each: int) -> Phase:
+    return Phase(PINS, pinned, moves_each * len(pinned), len(pinned))
+
+
+def _all_fit(searcher: Searcher, pinned: Array, deadline: Deadline) -> bool:
     searcher.restore(searcher.encoding.spots_of(()))
     searcher.fill(pinned)
-    searcher.improve(Phase(PINS, pinned, moves_each * len(pinned) // 10, len(pinned)), deadline)
+    searcher.improve(_phase(pinned, 50), deadline)
     return searcher.score[PINS] == len(pinned)
+
+
+def _groups(searcher: Searcher, pinned: Array) -> list[Array]:
+    """The pins that share a room, a person, a ward or a day with one left over. The smallest come first."""
+    hospital = searcher.encoding.week.hospital
+    sharing: dict[Hashable, list[int]] = defaultdict(list)
+    for number in pinned:
+        case = searcher.encoding.cases[number]
+        pin = hospital.pins[case.case_id]
+        people = {case.surgeon_id, *pin.staff} - {None}
+        keys: list[Hashable] = [pin.date, (pin.date, "room", pin.room_id or case.specialty)]
+        keys += [key for staff_id in people for key in ((pin.date, "person", staff_id), ("person", staff_id))]
+        keys += [("ward", ward) for ward in hospital.wards_for(case) if case.stay_days]
+        for key in keys:
+            sharing[key].append(number)
+    is_placed = searcher.is_placed
+    groups = {tuple(group) for group in (*sharing.values(), pinned) if not is_placed[group].all()}
+    return [np.array(group) for group in sorted(groups, key=lambda group: (len(group), group))]
 
 
 def _narrowed(searcher: Searcher, pinned: Array, deadline: Deadline) -> Array:
@@ -95,7 +141,7 @@ def _narrowed(searcher: Searcher, pinned: Array, deadline: Deadline) -> Array:
         run, first = (run + 1) // 2, 0
         while first < len(suspects) and not deadline.expired:
             rest = np.delete(suspects, slice(first, first + run))
-            if _all_fit(searcher, rest, 500, deadline) or deadline.expired:
+            if _all_fit(searcher, rest, deadline) or deadline.expired:
                 first += run
             else:
                 suspects = rest

@@ -19,6 +19,7 @@ class Encoding:
     def __init__(self, merit: m.Merit) -> None:
         self.merit, self.week = merit, merit.week
         self.cases = merit.week.waiting
+        self._numbers = {case.case_id: n for n, case in enumerate(self.cases)}
         self.theatre = theatre = Theatre(merit)
         self._wishes = np.zeros((len(self.cases), theatre.resources), np.int8)
         self._named: list[int] = []
@@ -55,7 +56,7 @@ class Encoding:
 
     def spots_of(self, placements: Iterable[Placement]) -> Array:
         """The placements must be valid."""
-        theatre, numbers = self.theatre, {case.case_id: n for n, case in enumerate(self.cases)}
+        theatre = self.theatre
         spots = np.full((len(self.cases), self._width), NONE, np.int64)
         for p in placements:
             day = self._day(p.date)
@@ -68,7 +69,7 @@ class Encoding:
             row = [session, *points, p.minutes, theatre.wards.get(p.ward or "", NONE)]
             row += [theatre.rooms[p.room_id or ""], theatre.staff.get(p.surgeon_id or "", NONE)]
             row += sorted(theatre.staff[member.staff_id] for member in p.crew)
-            spots[numbers[p.case_id], : len(row)] = row
+            spots[self._numbers[p.case_id], : len(row)] = row
         return spots
 
     def _placement(self, case: Case, spot: list[int]) -> Placement:

@@ -48,7 +48,8 @@ class Style:
 
 COUNTING = Style(0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
 STYLES = {
-    **dict.fromkeys((m.PINS, m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY), COUNTING),
+    m.PINS: Style(0.08, 0.015, 0.02, tidiness=0.02, load=0.5),
+    **dict.fromkeys((m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY), COUNTING),
     m.PRIORITY: Style(0.05, 0.01, 0.05, tidiness=0.04),
     m.MARGIN: Style(0.03, 0.005, 0.05, tidiness=0.03),
     m.BLEND: Style(0.08, 0.01, 0.03),
@@ -121,7 +122,7 @@ class Searcher:
         self.restore(max(in_parallel(runs), key=lambda walk: walk.best_score.tolist()).best_spots)
 
     def _in_order(self, cases: Array, keep: int) -> Array:
-        """Fixed starts go in time order, which wastes no room or crew. Other wanted cases go longest first."""
+        """Fixed starts go in time order, which wastes no room or crew; other wanted cases by length."""
         t = self.tables
         own, ideal = t.cases[cases], t.ideal[cases]
         if keep == INTACT:
