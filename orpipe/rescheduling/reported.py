@@ -34,7 +34,8 @@ def reported_cases(
 
 def after_surgeon(p: Placement, others: Iterable[Placement]) -> Placement:
     """A patient who is in the room waits there for a surgeon who is still operating."""
-    closures = [q.closure for q in others if q.surgeon_id == p.surgeon_id and q.incision <= p.incision]
+    elsewhere = [q for q in others if q.surgeon_id == p.surgeon_id and q.room_id != p.room_id]
+    closures = [q.closure for q in elsewhere if q.incision <= p.incision]
     wait = max([p.incision, *closures]) - p.incision if p.surgeon_id else 0
     return replace(p, incision=p.incision + wait, closure=p.closure + wait, room_out=p.room_out + wait)
 

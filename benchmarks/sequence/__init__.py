@@ -1,0 +1,1 @@
+"""The sequence stage's trials and baselines."""
