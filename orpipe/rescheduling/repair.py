@@ -8,7 +8,7 @@ import polars as pl
 
 from orpipe.domain.clock import DAY, clock_text, moment
 from orpipe.domain.entities import NURSE_DUTIES, Case
-from orpipe.domain.schedules import LeftOut, Member, Placement, Stint
+from orpipe.domain.schedules import Absence, LeftOut, Member, Placement, Stint
 from orpipe.errors import InputError
 from orpipe.rescheduling.events import day_events
 from orpipe.rescheduling.log import DayLog, Event
@@ -54,10 +54,11 @@ class Repair:
             _with_nurses(past.begun, roster, now),
             past.ready_at,
             tuple(log.of_kind("added")),
-            tuple(log.absences),
+            (*log.absences, *_still_engaged(roster, past.begun, now)),
             tuple(log.closures),
         )
         self._problem, self._roster = replace(problem, progress=self._progress), roster
+        self._absences = tuple(log.absences)
         self._cancelled, self._warnings = _cancelled(log), [*log.warnings, *past.warnings]
 
     def sequence(self, deadline: Deadline) -> Outcome:
@@ -82,7 +83,7 @@ class Repair:
             now=progress.now,
             previous=self._roster,
             previous_placements=progress.schedule,
-            absences=progress.absences,
+            absences=self._absences,
         )
         return nurses_stage.run(nursing, deadline)
 
@@ -91,7 +92,7 @@ class Repair:
         date = self._problem.date
         day_ends = max([DAY, *(s.close + s.overtime for s in self._problem.hospital.sessions(date))])
         spans = [
-            *((away.staff_id, None, away.start, away.end) for away in self._progress.absences),
+            *((away.staff_id, None, away.start, away.end) for away in self._absences),
             *((None, shut.room_id, shut.start, shut.end) for shut in self._progress.closures),
         ]
         return [
@@ -144,6 +145,16 @@ def _cancelled(log: DayLog) -> list[LeftOut]:
     return [
         LeftOut(case_id, "cancelled", f"It was cancelled at {clock_text(event.minute)}.")
         for case_id, event in log.of_kind("cancelled").items()
+    ]
+
+
+def _still_engaged(roster: Iterable[Stint], begun: Iterable[Placement], now: int) -> list[Absence]:
+    """The nurses who are on a break or in a case, and so cannot be counted on for another."""
+    ends = {p.case_id: p.room_out for p in begun}
+    return [
+        Absence(s.staff_id, now, s.end if s.case_id is None else min(s.end, ends.get(s.case_id, now)))
+        for s in roster
+        if s.duty != "learner" and s.start < now < s.end
     ]
 
 

@@ -56,6 +56,8 @@ def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]
 
 
 def _own_fault(day: Day, job: Job, pin: Pin) -> str | None:
+    if pin.start is None and not (pin.room_id or pin.staff):
+        return None
     if message := next(_staff_faults(day, job, pin), None):
         return message
     if job.is_possible and Gaps(day).earliest(job, job.anaesthetic_posts):
@@ -82,9 +84,6 @@ def _staff_faults(day: Day, job: Job, pin: Pin) -> Iterator[str]:
 
 
 def _is_possible_unbooked(day: Day, job: Job) -> bool:
-    pin = day.problem.hospital.pins[job.case_id]
-    if not (pin.room_id or pin.staff):
-        return False
     free = day_of(replace(day.problem, hospital=replace(day.problem.hospital, pins={}), cases=(job.case,)))
     return any(Gaps(free).earliest(other, other.anaesthetic_posts) for other in free.jobs)
 

@@ -19,6 +19,8 @@ from orpipe.stages.sequence.team import Team
 # Beyond this many cases, HiGHS proves nothing in any time that a user would wait.
 MOST_CASES_PROVEN = 12
 RETIMING_SECONDS = 1.5
+# The first schedule gets this long, however short the limit.
+FIRST_SECONDS = 0.7
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ def solve(day: Day, deadline: Deadline) -> Solution:
         return Solution(Draft((), (), (), 0, 0.0), 0.0)
     day, held = hold_emergencies(day)
     encoding = Encoding(day)
-    search = _first_schedule(encoding, held, deadline)
+    search = _first_schedule(encoding, held, Deadline(max(FIRST_SECONDS, deadline.remaining)))
     first = search.draft()
     is_undisturbed = _is_undisturbed(day, first)
     if first.is_whole and (is_undisturbed or not first.price):
