@@ -13,7 +13,7 @@ MOST_EVICTIONS = 3
 TRIES = 6
 LOG_SIZE = 32
 
-# None of these allocates, so reference counting, which would take most of the time, is off.
+# Nothing here allocates, so reference counting, which would take most of the time, is off.
 kernel: Any = njit(cache=True, nogil=True, _nrt=False, no_cfunc_wrapper=True)
 helper: Any = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
@@ -39,7 +39,7 @@ class State(NamedTuple):
     owner: Integers  # by unit
     used: Integers  # by limit
     members: Integers  # by unit, its cases
-    count: Integers  # by unit
+    size: Integers  # by unit
 
 
 class Search(NamedTuple):
@@ -101,13 +101,13 @@ def _assign(table: Table, state: State, floor: Integers, case: int, option: int,
         position = 0
         while state.members[old, position] != case:
             position += 1
-        state.count[old] -= 1
-        state.members[old, position] = state.members[old, state.count[old]]
+        state.size[old] -= 1
+        state.members[old, position] = state.members[old, state.size[old]]
     state.option[case], state.unit[case] = option, unit
     if option != NONE:
         change += _charge(table, state, floor, option, unit, 1)
-        state.members[unit, state.count[unit]] = case
-        state.count[unit] += 1
+        state.members[unit, state.size[unit]] = case
+        state.size[unit] += 1
     return change
 
 
@@ -160,8 +160,8 @@ def _victim(table: Table, state: State, search: Search, limit: int, unit: int) -
         where = unit
         if is_shared and (attempt > 0 or _below(search.random, 2) == 0):
             where = search.seat_unit[_below(search.random, len(search.seat_unit))]
-        if state.count[where] > 0:
-            case = state.members[where, _below(search.random, state.count[where])]
+        if state.size[where] > 0:
+            case = state.members[where, _below(search.random, state.size[where])]
             option = state.option[case]
             for entry in range(table.first_entry[option], table.first_entry[option + 1]):
                 if table.limit[entry] == (limit if is_shared else limit - table.shift[unit]):

@@ -121,7 +121,8 @@ class _Settlement:
         deadline = Deadline(max(deadline.remaining, PROMISE_SECONDS))
         lacks_pin = any(i not in self.taken for i in self.pins)
         limit = Deadline(max(deadline.remaining, PIN_SECONDS)) if lacks_pin else deadline
-        preferred = {seat for i in self.dates for seat in self.in_place[i] or [self.taken.get(i)] if seat}
+        preferred = {seat for seats in self.in_place.values() for seat in seats}
+        preferred |= {seat for i, seat in self.taken.items() if not self.in_place[i]}
         seats, is_proven = choose_seats(
             self.week, offered, set(self.taken.values()), preferred, limit, deadline, self.seed
         )

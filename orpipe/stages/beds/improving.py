@@ -15,10 +15,9 @@ from orpipe.stages.beds.space import Aim, Selection, Space
 HOTTEST, WARM, COOLEST = 0.25, 0.08, 0.015
 COOLING = 10
 MOVES_PER_SEAT = (40, 120, 400)
-MOST_MOVES = 500_000
+MOST_SEATS_COUNTED = 1000
 # A trade is annealed again, for longer, while it lies within so many ordinary cases of the best.
 TRADE_ROUNDS = ((10, 1.5), (40, 0.5), (160, 0.0))
-TRADE_SHARE = 0.7
 PATIENCE_PER_ROOM_DAY = 30
 
 
@@ -33,6 +32,7 @@ class Improver:
         self._moves_per_second = 2e5
         o = space.options
         self._specialties = np.unique(o.specialty[aim.options])
+        self._fresh: list[int] = self._specialties.tolist()
         wanted = np.zeros((len(o.first_unit) - 1, len(o.specialties)), bool)
         wanted[o.group[aim.options], o.specialty[aim.options]] = True
         self._group = np.repeat(np.arange(len(wanted)), np.diff(o.first_unit))
@@ -44,20 +44,26 @@ class Improver:
         return self._failures > PATIENCE_PER_ROOM_DAY * len(self._group) or not len(self._specialties)
 
     def run(self, deadline: Deadline, seed: int, is_done: Callable[[], bool]) -> None:
+        """Gives trades half of the time, once each specialty has been annealed."""
         random = np.random.default_rng(seed)
+        credit = 0.0
         while not (deadline.expired or self.has_stalled or is_done()):
-            start = self.best
+            start, began = self.best, time.monotonic()
             needy = self._needy(start)
-            first = int(random.choice(needy if len(needy) else self._specialties))
-            trade = self._trade(start, first, random) if random.random() < TRADE_SHARE else None
-            if trade:
+            with self._lock:
+                fresh = self._fresh.pop() if self._fresh and not len(needy) else None
+            first = int(random.choice(needy if len(needy) else self._specialties)) if fresh is None else fresh
+            if fresh is None and credit > 0 and (trade := self._trade(start, first, random)):
                 found, specialties = self._try_trade(start, *trade, random, deadline), trade[1]
+                credit -= time.monotonic() - began
             else:
                 is_pair = self._is_coupled and random.random() < 0.5
                 specialties = sorted({first, int(random.choice(self._specialties)) if is_pair else first})
-                effort = MOVES_PER_SEAT[0] if len(needy) else random.choice(MOVES_PER_SEAT)
+                is_rough = len(needy) or fresh is not None
+                effort = MOVES_PER_SEAT[0] if is_rough else random.choice(MOVES_PER_SEAT)
                 hot = COOLEST * (HOTTEST / COOLEST) ** random.random()
                 found = self._anneal(start, specialties, effort, hot, random, deadline)
+                credit += time.monotonic() - began
             self._merge(start, found, specialties)
 
     def adopt(self, selection: Selection, deadline: Deadline, seed: int, needs_floors: bool) -> Selection:
@@ -97,7 +103,9 @@ class Improver:
         deadline: Deadline,
     ) -> Selection:
         seats = self._space.seats(start, self.aim, specialties)
-        moves = int(min(effort * len(seats[0]), MOST_MOVES, self._moves_per_second * deadline.remaining))
+        moves = int(
+            min(effort * min(len(seats[0]), MOST_SEATS_COUNTED), self._moves_per_second * deadline.remaining)
+        )
         began = time.monotonic()
         found = self._space.annealed(
             start, self.aim, seats, moves, (hot, hot / COOLING), int(random.integers(2**62))

@@ -136,7 +136,11 @@ class Model:
         self.pyomo.held = pyo.Constraint(pyo.Any)
         for name, least in holds.items():
             if least > 0:
-                self.pyomo.held[name] = (least - HOLD_SLACK * (name == "score"), self._total(name), None)
+                self.pyomo.held[name] = (
+                    least - (HOLD_SLACK + 1e-11 * least) * (name == "score"),
+                    self._total(name),
+                    None,
+                )
 
     def _level(self) -> Any:
         """Whole patients make the bound far tighter where cases may be split."""

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from orpipe.solving.deadline import Deadline, in_parallel
-from orpipe.solving.mip import MipResult
+from orpipe.solving.mip import MipResult, Values
 from orpipe.stages.beds.annealing import NONE, Integers
 from orpipe.stages.beds.archive import Archive
 from orpipe.stages.beds.improving import Improver
@@ -32,18 +32,20 @@ class Optimiser:
         self._space, self._archive, self._goal, self._holds = space, archive, goal, holds
         self._seed = space.options.problem.settings.seed
         self._options = self._relevant_options()
-        self._promising = shortlist(space, self._options, first_guess(space, goal), ANNEALED_OPTIONS)
+        self._promising = self._options
         self._improver: Improver | None = None
         self._planned: list[Selection] = []
         self.bound = self._plain_bound()
 
     def run(self, deadline: Deadline) -> float:
         """Offers what it finds to the archive. Returns a bound for the whole problem under the holds."""
-        is_small = len(self._options) <= FEW_OPTIONS
-        if is_small:
+        if self._is_over(deadline):
+            return self.bound
+        self._promising = self._shortlist(first_guess(self._space, self._goal))
+        if len(self._options) <= FEW_OPTIONS:
             self._prove(deadline.share(0.6))
         if not self._is_over(deadline):
-            self._beside_search(partial(self._plan_blocks, deadline.share(0.5)), deadline)
+            self._beside_search(partial(self._plan_blocks, deadline.share(0.6)), deadline)
         if self._goal != "score" and not self._is_over(deadline):
             self._search_on_both(deadline.share(0.1))
         if len(self._options) <= INTEGER_OPTIONS and not self._is_over(deadline):
@@ -82,11 +84,13 @@ class Optimiser:
         if bound is None or bound >= self.bound:
             return
         if self._goal == "level":
-            self.bound = float(
-                self._space.levels[max(0, np.searchsorted(self._space.levels, bound + 1e-6, "right") - 1)]
-            )
+            levels = self._space.levels
+            self.bound = float(levels[levels <= bound + 1e-6].max(initial=0))
         else:
             self.bound = bound if self._goal == "score" else math.floor(bound + 1e-4)
+
+    def _shortlist(self, merit: Values) -> Integers:
+        return shortlist(self._space, self._options, merit, ANNEALED_OPTIONS)
 
     def _plan_blocks(self, deadline: Deadline) -> None:
         """Takes a block plan from the linear model, then one from the model with whole blocks."""
@@ -94,8 +98,7 @@ class Optimiser:
         is_modelled = len(self._options) <= INTEGER_OPTIONS
         if priced := price(self._space, self._options, kept, self._goal, self._holds, deadline.share(0.7)):
             self._tighten(priced.bound)
-            cheapest = shortlist(self._space, self._options, priced.merit, ANNEALED_OPTIONS)
-            self._promising = np.union1d(self._promising, cheapest)
+            self._promising = np.union1d(self._promising, self._shortlist(priced.merit))
             self._improver = None
             self._realise(priced.model, priced.result, deadline.share(0.15 if is_modelled else 1))
         if is_modelled and not self._is_over(deadline):
@@ -147,7 +150,7 @@ class Optimiser:
             finally:
                 finished.set()
 
-        in_parallel([run_job, partial(self._search, deadline, finished.is_set)])
+        in_parallel([run_job, lambda: self._search(deadline, finished.is_set)])
 
     def _search_on_both(self, deadline: Deadline) -> None:
         in_parallel([partial(self._search, deadline, lambda: False)] * 2)
@@ -170,7 +173,7 @@ class Optimiser:
         """For the goal. If that is the level, for the lowest one that is at least this."""
         space, best, improver = self._space, self._best, self._improver
         if self._goal == "level":
-            target = space.levels[min(np.searchsorted(space.levels, level), len(space.levels) - 1)]
+            target = float(space.levels[space.levels >= level].min(initial=space.levels[-1]))
             improver = None
         else:
             target = self._holds.get("level", 0.0)
@@ -196,11 +199,11 @@ class Optimiser:
                 (now != NONE) & (space.worth >= space.worth[now]) & (space.urgency >= space.urgency[now])
             )
             return Aim(np.full(len(now), WEIGHT_OF_PIN), floor, o.viable[is_same[o.viable]], 1.0, urgency)
-        options = np.union1d(self._promising, o.viable[space.urgency[o.viable] > 0])
         if self._goal == "score":
+            options = np.union1d(self._promising, o.viable[space.urgency[o.viable] > 0])
             worths = space.worth[best.chosen][space.worth[best.chosen] > 0]
             typical = float(np.median(worths)) if len(worths) else 1.0
             return Aim(space.urgency + space.worth, floor, options, typical, urgency)
         # Charging for time keeps room free for the next patient.
         cost = o.minutes / max(o.minutes.max(), 1)
-        return Aim(space.urgency - cost, floor, options, max(float(np.median(cost)), 0.01), urgency)
+        return Aim(space.urgency - cost, floor, self._options, max(float(np.median(cost)), 0.01), urgency)

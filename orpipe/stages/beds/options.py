@@ -223,7 +223,8 @@ class Options:
             "due_done": np.array([case.case_id in week.due for case in self.cases], float)[self.case],
             "score": scores[self.case, self.day],
         }
-        self.is_pinned = np.array([case.case_id in week.hospital.pins for case in self.cases], bool)
+        pinned = {case_id for case_id, pin in week.hospital.pins.items() if pin.date in week.days}
+        self.is_pinned = np.array([case.case_id in pinned for case in self.cases], bool)
 
 
 def _interchangeable(room_days: Sequence[RoomDay], allowed_sets: set[frozenset[str]]) -> list[list[RoomDay]]:

@@ -1,4 +1,4 @@
-"""Why each case that could have gone this week is still waiting."""
+"""Why each case that was not admitted is still waiting."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -76,6 +76,9 @@ def _shortage(case: Case, blockers: set[int]) -> tuple[str, str]:
 
 
 def _no_option(week: Week, case: Case, staffing: Staffing) -> tuple[str, str]:
+    """A case with an obstacle never has an option."""
+    if obstacle := week.obstacle(case):
+        return obstacle.reason, obstacle.detail
     hospital, needs = week.hospital, staffing.needs(case)
     if not any(
         end - start >= hospital.room_minutes(case, surgeon_id)

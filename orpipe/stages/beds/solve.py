@@ -22,8 +22,8 @@ from orpipe.stages.beds.seats import Seat, Seating, total_loads
 from orpipe.stages.beds.space import Selection, Space
 from orpipe.stages.beds.staffing import Staffing
 
-# Of the time that is left when each objective's turn comes.
-TIME_SHARES = (0.15, 0.15, {"level": 0.45, "score": 0.9}, 1.0)
+# Of the time that is left when each objective's turn comes. The last takes it all.
+TIME_SHARES = {"due_on_time": 0.15, "due_done": 0.15, "level": 0.45, "score": 0.9}
 FRONT_SHARE = 0.25
 # How many levels of the front get a search of their own.
 FRONT_SEARCHES, SMALL_FRONT_SEARCHES = 3, 25
@@ -42,10 +42,7 @@ class Solution:
 def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solution:
     wards = Wards(problem.week)
     commitments = settle(problem, Seating(problem, staffing, wards), deadline.share(0.4))
-    obstacles = {
-        case.case_id: found for case in problem.week.waiting if (found := problem.week.obstacle(case))
-    }
-    space, start, fixed = _open_space(problem, commitments, obstacles, staffing, wards)
+    space, start, fixed = _open_space(problem, commitments, staffing, wards)
     archive = Archive(space, space.topped_up(start))
     has_front = problem.settings.front and len(space.levels) > 1
     bounds = _optimise_in_order(space, archive, deadline.share(1 - FRONT_SHARE * has_front))
@@ -54,13 +51,12 @@ def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solut
         _trace_front(space, archive, deadline)
     best = archive.best(objective_order(problem), {})
     held = [seat.admission for seat in fixed]
-    held_ids = {admission.case_id for admission in held}
-    is_exact = commitments.arbitrary.isdisjoint(held_ids)
+    is_exact = commitments.arbitrary.isdisjoint(admission.case_id for admission in held)
     owners = [None if owner == NONE else space.options.specialties[owner] for owner in best[1].owner]
     return Solution(
         held + space.admissions(best[1]),
         block_plan(problem.week, space.options.room_days, owners),
-        [*(why for i, why in obstacles.items() if i not in held_ids), *reasons(space, best[1], staffing)],
+        list(reasons(space, best[1], staffing)),
         [held + space.admissions(selection) for _, selection in (archive.entries if has_front else [best])],
         _valid_bounds(bounds, best[0], figures_of(problem, held)) if is_exact else {},
     )
@@ -69,7 +65,6 @@ def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solut
 def _open_space(
     problem: BedsProblem,
     commitments: Commitments,
-    obstacles: Mapping[str, LeftOut],
     staffing: Staffing,
     wards: Wards,
 ) -> tuple[Space, Selection, list[Seat]]:
@@ -80,7 +75,7 @@ def _open_space(
     movable, attempts = set(commitments.movable), 0
     while True:
         fixed = [seat for seat in commitments.seats if seat.case.case_id not in movable]
-        settled = {seat.case.case_id for seat in fixed} | obstacles.keys()
+        settled = {seat.case.case_id for seat in fixed}
         cases = [case for case in problem.week.waiting if case.case_id not in settled]
         room_days = offered_room_days(problem, commitments.seats, movable)
         options = Options(problem, cases, room_days, staffing, wards, total_loads(fixed))
@@ -103,10 +98,10 @@ def _optimise_in_order(
     """Each objective's bound, with the values of the earlier ones under which it was found."""
     order = objective_order(space.options.problem)
     bounds = {}
-    for index, (goal, share) in enumerate(zip(order, TIME_SHARES, strict=True)):
+    for index, goal in enumerate(order):
         figures = archive.best(order, {})[0]
         holds = {name: getattr(figures, name) for name in order[:index]}
-        turn = deadline.share(share[goal] if isinstance(share, dict) else share)
+        turn = deadline.share(1 if goal == order[-1] else TIME_SHARES[goal])
         bounds[goal] = Optimiser(space, archive, goal, holds).run(turn), holds
         if turn.elapsed > 1:
             figures = archive.best(order, {})[0]

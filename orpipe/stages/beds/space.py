@@ -193,9 +193,9 @@ class Space:
 
     def _blank(self, owner: Integers) -> State:
         nobody = self.empty().option
-        used, count = np.zeros(len(self.options.limits), np.int64), np.zeros(len(owner), np.int64)
+        used, size = np.zeros(len(self.options.limits), np.int64), np.zeros(len(owner), np.int64)
         members = np.empty((len(owner), self._most_members), np.int64)
-        return State(nobody, nobody.copy(), owner.copy(), used, members, count)
+        return State(nobody, nobody.copy(), owner.copy(), used, members, size)
 
     def _state(self, selection: Selection) -> State:
         state, admitted = self._blank(selection.owner), selection.option != NONE

@@ -18,7 +18,7 @@ from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.tables.schema import Row
 
 # Waiting cases, and seconds.
-_LIMITS = ((0, 200, 400, 600, 6000, 60_000), (6, 13, 20, 21, 70, 200))
+_LIMITS = ((0, 200, 400, 600, 6000, 60_000), (6, 12, 18, 18, 70, 200))
 # Kept back for reasons, checks and rows.
 _SECONDS_PER_CASE = 1e-4
 _MOST_NAMED = 10
