@@ -112,3 +112,16 @@ def test_a_week_with_no_cases_or_no_rooms(tables):
 
 def test_time_that_is_free_goes_even_to_a_case_that_scores_nothing():
     assert list(admissions(solved(proposals=[case("A", priority=0)], rooms=[room()]))) == ["A"]
+
+
+def test_requested_dates_are_met_where_that_costs_nothing():
+    cases = [case("A", 400, requested_date=TUESDAY), case("E", 400, "ent", requested_date=MONDAY)]
+    for order in (cases, cases[::-1]):
+        outcome = solved(proposals=order, rooms=[room(), room(day="tue")])
+        assert {i: a.date for i, a in admissions(outcome).items()} == {"A": TUESDAY, "E": MONDAY}
+
+
+def test_a_requested_date_gives_way_to_the_level():
+    cases = [case("A", stay_days=2, requested_date=TUESDAY)]
+    outcome = solved(proposals=cases, rooms=[room(), room(day="tue")], beds=ward())
+    assert admissions(outcome)["A"].date == MONDAY

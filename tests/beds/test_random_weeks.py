@@ -139,6 +139,7 @@ def messy_tables(rng, count):
             "due_by": maybe(0.2, f"2027-01-0{rng.randint(1, 6)}"),
             "not_before": maybe(0.1, "2027-01-05"),
             "rooms": maybe(0.2, "OR1"),
+            "requested_date": maybe(0.3, "2027-01-05"),
             "complexity": rng.randint(1, 3),
             "scrubs": rng.choice([0, 1, 1, 2]),
             "anaesthetists": rng.choice([0, 1, 1]),

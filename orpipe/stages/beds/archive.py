@@ -17,12 +17,13 @@ class Archive:
         self._lock = threading.Lock()
         self.entries: list[Entry] = [(space.figures(start), start)]
 
-    def offer(self, selection: Selection) -> None:
+    def offer(self, selection: Selection, wins_ties: bool = False) -> None:
         if not self._space.keeps_pins(selection):
             return
         figures = self._space.figures(selection)
         with self._lock:
-            if not any(_is_as_good(kept, figures) for kept, _ in self.entries):
+            rivals = (kept for kept, _ in self.entries if not (wins_ties and kept == figures))
+            if not any(_is_as_good(kept, figures) for kept in rivals):
                 others = [entry for entry in self.entries if not _is_as_good(figures, entry[0])]
                 self.entries = sorted([*others, (figures, selection)], key=lambda entry: entry[0])
 

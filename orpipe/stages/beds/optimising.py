@@ -9,7 +9,7 @@ import numpy as np
 
 from orpipe.solving.deadline import Deadline, in_parallel
 from orpipe.solving.mip import MipResult, Values
-from orpipe.stages.beds.annealing import NONE, Integers
+from orpipe.stages.beds.annealing import Integers
 from orpipe.stages.beds.archive import Archive
 from orpipe.stages.beds.improving import Improver
 from orpipe.stages.beds.model import Form, Model
@@ -194,11 +194,7 @@ class Optimiser:
         space, o = self._space, self._space.options
         urgency = space.urgency_of(self._options if self._goal.startswith("due") else best.chosen)
         if "score" in self._holds:  # the same cases, on other days that are worth as much
-            now = best.option[o.case]
-            is_same = (
-                (now != NONE) & (space.worth >= space.worth[now]) & (space.urgency >= space.urgency[now])
-            )
-            return Aim(np.full(len(now), WEIGHT_OF_PIN), floor, o.viable[is_same[o.viable]], 1.0, urgency)
+            return Aim(np.full(len(o.case), WEIGHT_OF_PIN), floor, space.as_good_as(best), 1.0, urgency)
         if self._goal == "score":
             options = np.union1d(self._promising, o.viable[space.urgency[o.viable] > 0])
             worths = space.worth[best.chosen][space.worth[best.chosen] > 0]

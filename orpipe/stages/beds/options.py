@@ -223,6 +223,8 @@ class Options:
             "due_done": np.array([case.case_id in week.due for case in self.cases], float)[self.case],
             "score": scores[self.case, self.day],
         }
+        requested = np.array([case.requested_date == date for case, date in pairs], bool).reshape(shape)
+        self.is_requested = requested[self.case, self.day]
         pinned = {case_id for case_id, pin in week.hospital.pins.items() if pin.date in week.days}
         self.is_pinned = np.array([case.case_id in pinned for case in self.cases], bool)
 

@@ -17,6 +17,7 @@ from orpipe.stages.beds.optimising import FEW_OPTIONS, Optimiser, is_reached
 from orpipe.stages.beds.options import Options
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.reasons import reasons
+from orpipe.stages.beds.requests import meet_requests
 from orpipe.stages.beds.room_days import block_plan, offered_room_days
 from orpipe.stages.beds.seats import Seat, Seating, total_loads
 from orpipe.stages.beds.space import Selection, Space
@@ -24,7 +25,7 @@ from orpipe.stages.beds.staffing import Staffing
 
 # Of the time that is left when each objective's turn comes. The last takes it all.
 TIME_SHARES = {"due_on_time": 0.15, "due_done": 0.15, "level": 0.45, "score": 0.9}
-FRONT_SHARE = 0.25
+FRONT_SHARE, REQUEST_SHARE = 0.25, 0.06
 # How many levels of the front get a search of their own.
 FRONT_SEARCHES, SMALL_FRONT_SEARCHES = 3, 25
 SEATING_ATTEMPTS = 2
@@ -45,10 +46,12 @@ def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solut
     space, start, fixed = _open_space(problem, commitments, staffing, wards)
     archive = Archive(space, space.topped_up(start))
     has_front = problem.settings.front and len(space.levels) > 1
-    bounds = _optimise_in_order(space, archive, deadline.share(1 - FRONT_SHARE * has_front))
+    search = deadline.share(1 - REQUEST_SHARE * bool(space.options.is_requested.any()))
+    bounds = _optimise_in_order(space, archive, search.share(1 - FRONT_SHARE * has_front))
     if has_front:
         deadline.report("Tracing the front of level against score")
-        _trace_front(space, archive, deadline)
+        _trace_front(space, archive, search)
+    meet_requests(space, archive, deadline.share(1, REQUEST_SHARE * deadline.seconds))
     best = archive.best(objective_order(problem), {})
     held = [seat.admission for seat in fixed]
     is_exact = commitments.arbitrary.isdisjoint(admission.case_id for admission in held)

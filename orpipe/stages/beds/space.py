@@ -122,6 +122,12 @@ class Space:
         np.maximum.at(most, o.case[options], self.urgency[options])
         return np.bincount(o.case_specialty, most, len(o.specialties)).astype(np.float64)
 
+    def as_good_as(self, selection: Selection) -> Integers:
+        """The options of the admitted cases that lose nothing in score or urgency."""
+        now = selection.option[self.options.case]
+        is_as_good = (now != NONE) & (self.worth >= self.worth[now]) & (self.urgency >= self.urgency[now])
+        return self.options.viable[is_as_good[self.options.viable]]
+
     def keeps_pins(self, selection: Selection) -> bool:
         return bool((selection.option[self.options.is_pinned] != NONE).all())
 
