@@ -7,7 +7,7 @@ from dataclasses import replace
 import polars as pl
 
 from orpipe.domain.clock import DAY, clock_text, moment
-from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.entities import NURSE_DUTIES, Case, Person
 from orpipe.domain.schedules import Absence, LeftOut, Member, Placement, Stint
 from orpipe.errors import InputError
 from orpipe.rescheduling.events import day_events
@@ -44,7 +44,7 @@ class Repair:
     ) -> None:
         days_cases = [*(case.case_id for case in problem.cases), *(p.case_id for p in (*schedule, *first))]
         log = DayLog(problem, day_events(events, problem.date, now), events_file, days_cases)
-        problem = _with_days_cases(problem, log)
+        problem = _with_former_staff(_with_days_cases(problem, log), (*first, *schedule))
         past = Past(problem, log, now, schedule, first)
         if log.faults:
             raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
@@ -129,6 +129,18 @@ def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
         if pin.date == problem.date
     }
     return replace(problem, hospital=replace(problem.hospital, cases=known, pins=pins), cases=cases)
+
+
+def _with_former_staff(problem: SequenceProblem, published: Sequence[Placement]) -> SequenceProblem:
+    """Whoever has left the inputs keeps the cases that they began, and takes no other."""
+    named = [
+        *(Person(p.surgeon_id, "surgeon", max_day_cases=0) for p in published if p.surgeon_id),
+        *(Person(s, "anaesthetist", max_day_cases=0) for p in published for s in p.staff("anaesthetist")),
+    ]
+    people = dict(problem.hospital.people)
+    for person in named:
+        people.setdefault(person.staff_id, person)
+    return replace(problem, hospital=replace(problem.hospital, people=people))
 
 
 def _as_added(problem: SequenceProblem, case: Case, event: Event) -> Case:

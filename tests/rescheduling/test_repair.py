@@ -137,6 +137,14 @@ def test_an_absent_anaesthetist_and_surgeon_are_replaced():
     assert (p.room_in, p.surgeon_id, p.staff("anaesthetist")) == (at("09:00"), "T", ("Y",))
 
 
+def test_someone_who_has_left_the_staff_table_keeps_only_what_they_began():
+    doctors, hours = team("anaesthetist", "Y")
+    problem = day([case("A"), case("B")], staff=doctors, availability=hours)
+    schedule = (put(problem, "A", "08:00", anaesthetist="X"), put(problem, "B", "09:00", anaesthetist="X"))
+    repaired = published(problem, *schedule).after("08:30")
+    assert [p.staff("anaesthetist") for p in repaired.schedule] == [("X",), ("Y",)]
+
+
 def test_the_roster_follows_the_repaired_schedule():
     nurses, hours = team("nurse", "N1", "N2")
     problem = day([case(c, scrubs=0) for c in "AB"], staff=nurses, availability=hours)

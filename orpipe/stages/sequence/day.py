@@ -141,7 +141,9 @@ class _JobMaker:
         urgency = Urgency(start is not None, pin is not None, case.priority, self._is_due(case))
         starts = (0, NEVER) if start is None else (start, start)
         surgeons = self.problem.hospital.surgeons_for(case)
-        return self._job(case, urgency, starts, pin and pin.room_id, surgeons, pin.staff if pin else ())
+        return self._job(
+            case, urgency, starts, pin.room_id if pin else None, surgeons, pin.staff if pin else ()
+        )
 
     def _job_in_repair(self, case: Case, progress: Progress) -> Job:
         """A booking cannot stop a repair, so it only makes its case hard to move."""

@@ -29,8 +29,8 @@ class Gaps:
     def _work(self, staff_id: str, start: int, end: int, pause: int) -> None:
         worker = self._workers[staff_id]
         windows = without(worker.windows, [(start - pause, end + pause)])
-        left = {"minutes": worker.minutes - (end - start), "cases": worker.cases - 1}
-        self._workers[staff_id] = replace(worker, windows=windows, **left)
+        minutes = worker.minutes - (end - start)
+        self._workers[staff_id] = replace(worker, windows=windows, minutes=minutes, cases=worker.cases - 1)
 
     def may_work(self, staff_id: str | None, minutes: int) -> bool:
         """Whether their limits allow one more case of this length."""

@@ -68,7 +68,7 @@ def on_shift(x: Decisions) -> Rows:
 
 
 def _inside(
-    x: Decisions, job: Job, start: Term, end: Term, options: list[tuple[Sequence[Span], Term]]
+    x: Decisions, job: Job, start: Term, end: Term, options: Sequence[tuple[Sequence[Span], Term]]
 ) -> Rows:
     """From start to end lies in one window of the option that is chosen."""
     used = [part for windows, chosen in options for part in x.choose(windows or [(0, 0)], chosen).items()]

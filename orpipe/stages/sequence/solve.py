@@ -12,6 +12,7 @@ from orpipe.stages.sequence.draft import Draft
 from orpipe.stages.sequence.emergencies import hold_emergencies
 from orpipe.stages.sequence.encoding import Encoding
 from orpipe.stages.sequence.exact import Proof, prove, retime
+from orpipe.stages.sequence.gaps import Gaps
 from orpipe.stages.sequence.pins import fit_pins
 from orpipe.stages.sequence.search import Search
 from orpipe.stages.sequence.team import Team
@@ -44,11 +45,13 @@ def solve(day: Day, deadline: Deadline) -> Solution:
     if first.is_whole and (is_undisturbed or not first.price):
         return Solution(first, None if first.price else 0.0)
     is_small = len(day.jobs) <= MOST_CASES_PROVEN
-    retimes = not is_small and deadline.remaining > 3 * RETIMING_SECONDS and not day.problem.progress
+    retimes = not is_small and deadline.remaining > 2 * RETIMING_SECONDS and not day.problem.progress
     team = Team(encoding, search)
     kept_back = 0.6 * deadline.remaining if is_small else RETIMING_SECONDS * retimes
     team.work(deadline.share(1.0, at_most=deadline.remaining - kept_back))
     draft = team.best.draft()
+    if not is_small:
+        draft = _better(encoding, draft, _topped_up(day, draft))
     if is_undisturbed and draft.rank[:2] == first.rank[:2]:
         return Solution(first)
     if is_small:
@@ -114,6 +117,17 @@ def _prove(encoding: Encoding, team: Team, deadline: Deadline) -> Solution:
     proof = in_parallel(jobs)[0]
     best = _better(encoding, team.best.draft(), proof.better)
     return Solution(best, proof.bound if proof.left_out == best.left_out else None)
+
+
+def _topped_up(day: Day, draft: Draft) -> list[Placement] | None:
+    """With each case that fits a gap as it is. Of a long list, the search may not have tried them all."""
+    placed, gaps, added = {p.case_id for p in draft.placements}, Gaps(day, draft.placements), []
+    for job in day.jobs:
+        fits = job.case_id not in placed and gaps.has_room(job) and any(gaps.openings(job))
+        if fits and (p := gaps.earliest(job, job.anaesthetic_posts)):
+            gaps.take(p)
+            added.append(p)
+    return [*draft.placements, *added] if added else None
 
 
 def _better(encoding: Encoding, draft: Draft, rival: Sequence[Placement] | None) -> Draft:

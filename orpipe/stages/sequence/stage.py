@@ -29,7 +29,8 @@ def warm_up() -> None:
 
 
 def default_time_limit(problem: SequenceProblem) -> float:
-    return min(1.5 + 0.2 * max(0, len(problem.cases) - 9), 36.0)
+    seconds_per_case = 0.1 if problem.planned else 0.2
+    return min(1.5 + seconds_per_case * max(0, len(problem.cases) - 9), 36.0)
 
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:
@@ -59,7 +60,7 @@ def outcome_of(
         Kpi("cost", round(cost.total, 2), bound),
         *(Kpi(name, round(figure, 2)) for name, figure in asdict(cost).items()),
     ]
-    rows = [placement_row(p) | {"anaesthetist_ids": list(p.staff("anaesthetist"))} for p in placements]
+    rows = [{**placement_row(p), "anaesthetist_ids": list(p.staff("anaesthetist"))} for p in placements]
     warnings = []
     if solution.draft.shortage and problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
