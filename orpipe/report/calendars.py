@@ -1,4 +1,4 @@
-"""One iCalendar file for each person, with every duty that was ever published for them."""
+"""One iCalendar file for each person, with the duties published for them from four weeks back."""
 
 import datetime as dt
 import hashlib
@@ -16,6 +16,8 @@ _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-
 _SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
 _ESCAPES = {"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"}
 _LINE_OCTETS = 75
+# Before the week being published. With no limit, each repair would rewrite years of duties.
+_KEPT = dt.timedelta(weeks=4)
 
 # An event is a person's nth stint on a case, or their nth break of a day, whatever its time and room.
 _EVENTS = """
@@ -43,18 +45,18 @@ numbered AS (
     SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,
         row_number() OVER (PARTITION BY version, staff_id, subject ORDER BY starts_at) AS nth
     FROM published JOIN weeks ON weeks.week = date_trunc('week', date)
-    WHERE staff_id IS NOT NULL
+    WHERE staff_id IS NOT NULL AND date >= '{since}'
 ),
 ever AS (
     SELECT staff_id, subject, nth, any_value(case_id) AS case_id, min(version) AS first_version,
-        max(sequence) AS sequence, max(stamp) AS stamp, bool_or({concerns}) AS is_concerned,
+        max(sequence) AS sequence, max(stamp) AS stamp, bool_or(week = '{monday}') AS is_concerned,
         arg_max(starts_at, version) AS starts_at, arg_max(ends_at, version) AS ends_at
     FROM numbered GROUP BY ALL
 ),
 standing AS (
     SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,
         row_number() OVER (PARTITION BY staff_id, subject ORDER BY starts_at) AS nth
-    FROM person_week
+    FROM person_week WHERE date >= '{since}'
 )
 SELECT staff_id, subject, nth, ever.case_id, first_version, sequence, stamp, is_concerned,
     name, duty, room_id, specialty, procedure, scope,
@@ -68,8 +70,8 @@ ORDER BY starts_at, subject, nth
 def render_calendars(publication: Publication, zone: ZoneInfo) -> Iterator[tuple[str, bytes]]:
     """The file name and content for everyone whom this publication may have touched."""
     # A day can take a case from another day of its week, and with it that day's crew.
-    concerns = f"week = '{monday_of(publication.period)}'"
-    events = grouped(publication.select(_EVENTS.format(concerns=concerns)), "staff_id")
+    monday = monday_of(publication.period)
+    events = grouped(publication.select(_EVENTS.format(monday=monday, since=monday - _KEPT)), "staff_id")
     # Two sites may use the same ids, and one person may subscribe to both.
     (site,) = publication.select("SELECT arg_min(run_id, version) AS first_run FROM versions")
     by_arrival = sorted(events, key=lambda who: (min(event["first_version"] for event in events[who]), who))
