@@ -14,6 +14,8 @@ from orpipe.warehouse.results import Scope
 
 # Dagster does not export the type that define_asset_job returns.
 UnresolvedJob = Any
+# Runs with the same value wait for each other anyway, so an instance may as well queue them.
+QUEUE_TAG = "orpipe/queue"
 
 
 def site_jobs(layout: Layout, scopes: list[Scope]) -> dict[str, UnresolvedJob]:
@@ -23,7 +25,7 @@ def site_jobs(layout: Layout, scopes: list[Scope]) -> dict[str, UnresolvedJob]:
     jobs = {}
 
     def add(name: str, description: str, keys: list[dg.AssetKey], cause: str = "run") -> None:
-        tags = {CAUSE_TAG: cause} | ({"orpipe/scope": "week"} if name == "weekly" else {})
+        tags = {CAUSE_TAG: cause} | ({QUEUE_TAG: layout.name(name)} if cause == "run" else {})
         selection = dg.AssetSelection.assets(*keys) - fresh
         jobs[name] = dg.define_asset_job(layout.name(name), selection, description=description, tags=tags)
 

@@ -66,7 +66,7 @@ def solve_stage(
             Week(hospital, start, tuple(hospital.cases.values())), runner, {}, parameters.untimed()
         )
     else:
-        chain = DailyChain(hospital, day, runner, before)
+        chain = DailyChain(hospital, day, runner, before, untimed=parameters.untimed(day))
     return dict(getattr(chain, stage)(before))
 
 

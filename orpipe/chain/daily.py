@@ -42,6 +42,10 @@ class DailyChain:
     other_days_minutes: Mapping[str, int] = field(default_factory=dict)
     # The cases in other days' published schedules.
     scheduled_elsewhere: Collection[str] = ()
+    # Cases that must not go on this day, though the week or the list may still say so.
+    ruled_out: Mapping[str, LeftOut] = field(default_factory=dict)
+    # The proposals with no duration that are asked for this day.
+    untimed: tuple[LeftOut, ...] = ()
 
     def sequence(self, earlier: Frames) -> Frames:
         return self.frames("sequence", self.runner.solve("sequence", self.sequence_problem(), self.left_out))
@@ -103,7 +107,8 @@ class DailyChain:
             chosen = [a.case_id for a in read_admissions(self.weekly) if a.date == self.date]
         else:
             chosen = [case.case_id for case in self.hospital.cases.values() if self._is_offered(case)]
-        return list(dict.fromkeys([*chosen, *(c for c in booked if c in self.hospital.cases)]))
+        known = [case_id for case_id in booked if case_id in self.hospital.cases]
+        return list(dict.fromkeys([*chosen, *known, *(case.case_id for case in self.untimed)]))
 
     def _is_offered(self, case: Case) -> bool:
         """With no weekly stage: a case asked for this day or, where nothing is booked, for no other."""
@@ -115,8 +120,11 @@ class DailyChain:
 
     def _obstacle(self, case_id: str) -> LeftOut | None:
         case, pin = self.hospital.cases.get(case_id), self.hospital.pins.get(case_id)
+        if case_id in self.ruled_out:
+            return self.ruled_out[case_id]
         if case is None:
-            return LeftOut(case_id, "left_list", LEFT_THE_LIST)
+            untimed = (case for case in self.untimed if case.case_id == case_id)
+            return next(untimed, LeftOut(case_id, "left_list", LEFT_THE_LIST))
         if pin and pin.date != self.date:
             return LeftOut(case_id, "booked_elsewhere", f"It is booked for {day_text(pin.date)}.")
         if not pin and case.not_before and case.not_before > self.date:
@@ -127,7 +135,7 @@ class DailyChain:
         """With the sequence stage off, a case has its booked time, or else the weekly plan's."""
         booked, _ = booked_placements(self.hospital, [self.date])
         timed = {p.case_id: p for p in self.planned}
-        for booking in booked:
+        for booking in (p for p in booked if not self._obstacle(p.case_id)):
             planned = timed.get(booking.case_id)
             if (
                 not planned

@@ -28,9 +28,13 @@ class Parameters:
     def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
         return derive_hospital(self.tables, stays, self.bookings_file)
 
-    def untimed(self) -> tuple[LeftOut, ...]:
+    def untimed(self, day: dt.date | None = None) -> tuple[LeftOut, ...]:
+        """The proposals with no duration: all, or those that are booked or requested for a day."""
         detail = "It has no surgery_minutes, and history has no earlier record to estimate them from."
         untimed = self.tables["proposals"].filter(pl.col("surgery_minutes").is_null())
+        if day:
+            booked = self.tables["bookings"].filter(date=day)["case_id"].to_list()
+            untimed = untimed.filter(pl.col("case_id").is_in(booked) | (pl.col("requested_date") == day))
         return tuple(LeftOut(case_id, "no_duration", detail) for case_id in untimed["case_id"])
 
 

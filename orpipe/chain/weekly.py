@@ -105,10 +105,11 @@ def block_rows(blocks: Iterable[Block]) -> list[Row]:
 
 def with_point(teams: Frames, point: int) -> Frames:
     """The teams stage's tables with this point chosen, and its nurses in `weekly_staff`."""
-    anaesthetists = teams["weekly_staff"].filter(duty="anaesthetist")
-    nurses = teams["team_rosters"].filter(point=point).select(anaesthetists.columns)
+    is_rostered = pl.col("case_id").is_in(teams["team_rosters"]["case_id"].to_list())
+    others = teams["weekly_staff"].filter((pl.col("duty") == "anaesthetist") | ~is_rostered)
+    nurses = teams["team_rosters"].filter(point=point).select(others.columns)
     return {
         **teams,
         "team_front": teams["team_front"].with_columns(is_chosen=pl.col("point") == point),
-        "weekly_staff": pl.concat([anaesthetists, nurses]).sort("case_id", "duty", "staff_id"),
+        "weekly_staff": pl.concat([others, nurses]).sort("case_id", "duty", "staff_id"),
     }

@@ -29,9 +29,9 @@ compute_logs:
 concurrency:
   runs:
     max_concurrent_runs: 3
-    # Each week is planned around the others, so a backfill takes them in turn.
+    # Each week or day is planned around the others, so a backfill takes them in turn.
     tag_concurrency_limits:
-      - {key: orpipe/scope, value: week, limit: 1}
+      - {key: orpipe/queue, value: {applyLimitPerUniqueValue: true}, limit: 1}
 """
 
 

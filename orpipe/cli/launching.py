@@ -13,14 +13,14 @@ from typing import Any
 import click
 import dagster as dg
 
-from orpipe.assets.layout import BAD_INPUT, Layout, progress
+from orpipe.assets.layout import BAD_INPUT, CAUSE_TAG, Layout, progress
 from orpipe.cli.dagster_home import LOCK_TAG, site_instance
 from orpipe.definitions import DEFAULT_PREFIX, definitions_of
 from orpipe.errors import InputError
-from orpipe.pipeline.run import lock_name
+from orpipe.pipeline.opening import Request, period_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
-from orpipe.warehouse.locks import lock_named, turn
+from orpipe.warehouse.locks import lock_named
 from orpipe.warehouse.results import Period
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -33,19 +33,20 @@ def launch(site: Site, settings: Settings, job: str, period: Period | None = Non
     _show_progress()
     layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, period.start) if period else settings, {})
     config = {name: value for name, value in options.items() if value is not None}
+    definition = definitions_of(layout).resolve_job_def(layout.name(job))
     # Held from the start, so that no other run can void this one's steps before they are published.
-    own_turn = turn(site, lock_name(period), progress.info) if period else nullcontext()
+    own_turn = (
+        period_turn(site, Request(period, definition.tags[CAUSE_TAG]), progress.info)
+        if period
+        else nullcontext()
+    )
     with own_turn, site_instance(site) as instance, _sign_of_life(site) as lock:
-        result = (
-            definitions_of(layout)
-            .resolve_job_def(layout.name(job))
-            .execute_in_process(
-                {**_QUIET, "resources": {layout.options_key: {"config": config}}},
-                instance,
-                partition_key=str(period.start) if period else None,
-                raise_on_error=False,
-                tags={LOCK_TAG: lock},
-            )
+        result = definition.execute_in_process(
+            {**_QUIET, "resources": {layout.options_key: {"config": config}}},
+            instance,
+            partition_key=str(period.start) if period else None,
+            raise_on_error=False,
+            tags={LOCK_TAG: lock},
         )
     if not result.success:
         raise _failure(result)

@@ -18,7 +18,7 @@ from orpipe.pipeline.run import SIMULATION, PeriodRun, Step, in_step_order
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.warehouse.connection import warehouse
 from orpipe.warehouse.results import Period, save_draft
-from orpipe.warehouse.versions import Origin
+from orpipe.warehouse.versions import Origin, version_frames
 
 # For each scope: the step, its table of candidates, their number's column, and how to put one in force.
 _CHOICES: dict[str, tuple[str, str, str, Callable[[Frames, int], Frames]]] = {
@@ -82,6 +82,11 @@ class DaySimulation(DayRun):
     def __init__(self, job: Job, date: dt.date) -> None:
         super().__init__(replace(job, fresh=False), date)
         self._before = self.require_published()
+        rooms = {session.room_id for session in self.hospital.sessions(date)}
+        with warehouse(self.site) as connection:
+            schedule = version_frames(connection, self._before.number, ["daily_schedule"])["daily_schedule"]
+        if closed := sorted(set(schedule["room_id"].drop_nulls()) - rooms):
+            raise InputError(f"{closed[0]} is no longer open on {day_text(date)}. Run that day again first.")
 
     @cached_property
     def origin(self) -> Origin:

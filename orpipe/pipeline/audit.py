@@ -52,7 +52,7 @@ class AuditRun(PeriodRun):
     @cached_property
     def _week(self) -> Week:
         hospital = self.parameters.hospital()
-        hospital = replace(hospital, stays=tuple(self._commitments.stays(hospital)))
+        hospital = replace(hospital, stays=self._commitments.stays(hospital))
         taken = self._commitments.taken(hospital)
         return Week(
             hospital, self.period.start, tuple(c for c in hospital.cases.values() if c.case_id not in taken)

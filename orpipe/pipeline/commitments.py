@@ -1,6 +1,7 @@
-"""What the site's published weeks and days mean for the week being planned."""
+"""What the site's published weeks and days, and its cancellations, mean for one week."""
 
 import datetime as dt
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from orpipe.warehouse.versions import versioned_rows
 
 ONE_DAY = dt.timedelta(days=1)
 ONE_WEEK = dt.timedelta(days=7)
+CaseDay = tuple[str, dt.date]
 
 
 @dataclass(frozen=True, order=True)
@@ -35,92 +37,128 @@ class Commitments:
     # Cases that a repair added to one of this week's days.
     emergencies: tuple[Held, ...]
     # Days that did not do a case after all. A booking for such a day has lapsed.
-    released: tuple[Held, ...]
-    # The first day on which each case that this week cancelled or dropped may go.
+    released: frozenset[CaseDay]
+    # For each case that a repair dropped in this week, the day after.
     not_before: Mapping[str, dt.date]
+    # The cases that are cancelled for this week, and the day on which that was recorded.
+    cancelled: Mapping[str, dt.date]
     # This week's last day that a repair shows to be under way.
     last_repaired: dt.date | None
 
-    def stays(self, hospital: Hospital) -> list[Stay]:
+    def stays(self, hospital: Hospital) -> tuple[Stay, ...]:
         rebooked = set(self.rebooked(hospital))
-        return [
+        return tuple(
             Stay(held.ward, held.date, held.stay_days, is_in_census=held.date < self.monday)
             for held in (*self.earlier, *self.later)
             if held.ward and held not in rebooked
-        ]
+        )
 
     def rebooked(self, hospital: Hospital) -> list[Held]:
         """Cases of other weeks that are now booked in this one. The booking wins."""
         here = {pin.case_id for pin in hospital.pins.values() if monday_of(pin.date) == self.monday}
         return [held for held in (*self.earlier, *self.later) if held.case_id in here]
 
+    def without_lapsed_pins(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
+        pins = {
+            c: p for c, p in hospital.pins.items() if p.date == but_on or (c, p.date) not in self.released
+        }
+        return replace(hospital, pins=pins)
+
     def applied_to(self, hospital: Hospital) -> Hospital:
-        """With the other weeks' patients in their beds, and without the bookings that have lapsed."""
-        lapsed = {(held.case_id, held.date) for held in self.released}
-        pins = {case_id: pin for case_id, pin in hospital.pins.items() if (case_id, pin.date) not in lapsed}
-        hospital = delayed(replace(hospital, pins=pins), self.not_before)
-        return replace(hospital, stays=tuple(self.stays(hospital)))
+        hospital = self.without_lapsed_pins(hospital)
+        delayed = {
+            case_id: replace(case, not_before=max(first, case.not_before or first))
+            for case_id, first in self.not_before.items()
+            if (case := hospital.cases.get(case_id)) and case_id not in hospital.pins
+        }
+        # An emergency is done. A booking for the day that it was once meant for must not bring it back.
+        done = {held.case_id for held in self.emergencies}
+        pins = {case_id: pin for case_id, pin in hospital.pins.items() if case_id not in done}
+        return replace(hospital, cases={**hospital.cases, **delayed}, pins=pins, stays=self.stays(hospital))
 
     def taken(self, hospital: Hospital) -> set[str]:
         held = {held.case_id for held in (*self.earlier, *self.later, *self.emergencies)}
         return held - {held.case_id for held in self.rebooked(hospital)}
 
 
-def delayed(hospital: Hospital, first_days: Mapping[str, dt.date]) -> Hospital:
-    """No case goes before its day in `first_days`, unless it is booked."""
-    later = {
-        case_id: replace(case, not_before=max(first, case.not_before or first))
-        for case_id, first in first_days.items()
-        if (case := hospital.cases.get(case_id)) and case_id not in hospital.pins
-    }
-    return replace(hospital, cases={**hospital.cases, **later})
-
-
 def read_commitments(connection: Connection, monday: dt.date, validated: Frames) -> Commitments:
-    def current(table: str, columns: str, condition: str = "true") -> pl.DataFrame:
-        where = f"v.superseded_at IS NULL AND v.scope <> 'audit' AND {condition}"
-        return query(connection, f"SELECT {columns} FROM {versioned_rows(table)} WHERE {where}")
+    planned = _planned(connection)
+    columns = "t.case_id, t.date, v.repaired_at IS NOT NULL AS is_repair"
+    in_days = _current(connection, "daily_schedule", columns).rows()
+    dropped = _current(connection, "unscheduled", columns, "t.stage = 'sequence'").rows()
+    cancelled = _cancelled(connection, validated)
 
-    # A week's admissions hold its cases only where the plan stage was off.
-    has_no_plan = "v.version NOT IN (SELECT version FROM version_results WHERE table_name = 'weekly_plan')"
-    columns = "t.week, t.date, t.case_id, coalesce(t.ward, '') AS ward"
-    stays = current(
-        "case_details", "t.period AS week, t.case_id, t.stay_days", "t.scope = 'week' AND t.stay_days > 0"
-    )
-    in_weeks = pl.concat([current("weekly_plan", columns), current("admissions", columns, has_no_plan)])
-    in_weeks = in_weeks.join(stays, on=["week", "case_id"], how="left").drop("week").fill_null(0)
-    planned = {(row[1], row[0]): Held(*row) for row in in_weeks.iter_rows()}
-    is_repair = "v.repaired_at IS NOT NULL AS is_repair"
-    in_days = current("daily_schedule", f"t.case_id, t.date, {is_repair}").rows()
-    dropped = current("unscheduled", f"t.case_id, t.date, {is_repair}", "t.stage = 'sequence'").rows()
-
-    cancelled = _cancelled(validated)
     held = {(case_id, date): Held(date, case_id) for case_id, date, _ in in_days} | planned
     gone = {(case_id, date) for case_id, date, _ in dropped}
-    gone |= {(case_id, date) for case_id, date in held if (case_id, monday_of(date)) in cancelled}
+    gone |= {(case_id, date) for case_id, week in cancelled for date in days_from(week, 7)}
     kept = sorted(item for key, item in held.items() if key not in gone)
 
-    def this_week(rows: Iterable[tuple[str, dt.date, bool]]) -> list[tuple[str, dt.date]]:
-        return sorted((c, date) for c, date, repaired in rows if repaired and monday_of(date) == monday)
+    def repaired_here(rows: Iterable[tuple[str, dt.date, bool]]) -> list[CaseDay]:
+        return sorted((c, date) for c, date, is_repair in rows if is_repair and monday_of(date) == monday)
 
-    repaired_away = dict(this_week(dropped))
-    cancelled_here = {case_id: monday + ONE_WEEK for case_id, week in cancelled if week == monday}
-    lapsed = {(case_id, date) for case_id, date in gone if date < monday} | set(repaired_away.items())
-    lapsed |= {(case_id, date) for case_id in cancelled_here for date in days_from(monday, 7)}
+    cancelled_here = {case_id: day for (case_id, week), day in sorted(cancelled.items()) if week == monday}
+    # Within the week, a day that merely could not fit a case goes on being asked for it.
+    released = {
+        (c, date) for c, date in gone if date < monday or (c in cancelled_here and date < monday + ONE_WEEK)
+    }
     return Commitments(
         monday,
         earlier=tuple(item for item in kept if item.date < monday),
         later=tuple(item for item in kept if item.date >= monday + ONE_WEEK),
-        emergencies=tuple(held[key] for key in this_week(in_days) if key not in planned and key not in gone),
-        released=tuple(sorted(Held(date, case_id) for case_id, date in lapsed)),
-        not_before={case_id: date + ONE_DAY for case_id, date in repaired_away.items()} | cancelled_here,
-        last_repaired=max((date for _, date in this_week([*in_days, *dropped])), default=None),
+        emergencies=tuple(
+            held[key] for key in repaired_here(in_days) if key not in planned and key not in gone
+        ),
+        released=frozenset(released | set(repaired_here(dropped))),
+        not_before={case_id: date + ONE_DAY for case_id, date in repaired_here(dropped)},
+        cancelled=cancelled_here,
+        last_repaired=max((date for _, date in repaired_here([*in_days, *dropped])), default=None),
     )
 
 
-def _cancelled(validated: Frames) -> set[tuple[str, dt.date]]:
-    """A cancellation takes the case out of the week in which it was recorded."""
-    if "events" not in validated:
-        return set()
-    events = validated["events"].filter(kind="cancelled").select("case_id", "at").drop_nulls()
-    return {(case_id, monday_of(at.date())) for case_id, at in events.iter_rows()}
+def _current(connection: Connection, table: str, columns: str, condition: str = "true") -> pl.DataFrame:
+    where = f"v.superseded_at IS NULL AND v.scope <> 'audit' AND {condition}"
+    return query(connection, f"SELECT {columns} FROM {versioned_rows(table)} WHERE {where}")
+
+
+def _planned(connection: Connection) -> dict[CaseDay, Held]:
+    """By each week's plan or, where the plan stage was off, by its admissions too."""
+    has_no_plan = """v.version NOT IN
+        (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
+    columns = "t.week, t.date, t.case_id, coalesce(t.ward, '') AS ward"
+    inpatients = "t.scope = 'week' AND t.stay_days > 0"
+    stays = _current(connection, "case_details", "t.period AS week, t.case_id, t.stay_days", inpatients)
+    cases = pl.concat(
+        [
+            _current(connection, "weekly_plan", columns),
+            _current(connection, "admissions", columns, has_no_plan),
+        ]
+    )
+    cases = (
+        cases.join(stays, on=["week", "case_id"], how="left", maintain_order="left").drop("week").fill_null(0)
+    )
+    return {(row[1], row[0]): Held(*row) for row in cases.iter_rows()}
+
+
+def _cancelled(connection: Connection, validated: Frames) -> dict[CaseDay, dt.date]:
+    """The day of each cancellation, by the case and the week that it takes the case out of.
+
+    That is its own week, unless the case was by then planned only for a later one. Every version counts,
+    so that the event stays tied to that week when the case has been planned again.
+    """
+    events = (
+        validated["events"].filter(kind="cancelled").drop_nulls("case_id") if "events" in validated else None
+    )
+    if events is None or events.is_empty():
+        return {}
+    ever: dict[str, list[tuple[dt.date, dt.datetime]]] = defaultdict(list)
+    for table in ("admissions", "weekly_plan", "daily_schedule"):
+        sql = f"""SELECT t.case_id, t.date, min(v.published_at)
+            FROM {versioned_rows(table)} WHERE t.case_id IN ? GROUP BY ALL"""
+        for case_id, date, since in connection.execute(sql, [events["case_id"].to_list()]).fetchall():
+            ever[case_id].append((monday_of(date), since))
+    cancelled = {}
+    for case_id, at in events.select("case_id", "at").sort("at", descending=True).iter_rows():
+        own = monday_of(at.date())
+        weeks = [week for week, since in ever[case_id] if week == own or (week > own and since <= at)]
+        cancelled[case_id, min(weeks, default=own)] = at.date()
+    return cancelled

@@ -15,6 +15,8 @@ from orpipe.domain.clock import day_text, minute_of, monday_of
 from orpipe.domain.entities import NURSE_DUTIES, Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.rules import whole_case_stretches
+from orpipe.domain.schedules import LeftOut
+from orpipe.pipeline.commitments import read_commitments
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step
@@ -36,6 +38,7 @@ class DayRun(PeriodRun):
         self.weekly = version_frames(
             connection, week.number if week else None, ("admissions", "weekly_plan", "weekly_staff")
         )
+        self._commitments = read_commitments(connection, monday, self.validated)
         self._schedules = current_frames(connection, ["daily_schedule"])["daily_schedule"]
         self._weeks_days = current_frames(
             connection, ("daily_schedule", "nurse_roster"), monday, monday + dt.timedelta(days=6)
@@ -43,17 +46,49 @@ class DayRun(PeriodRun):
 
     @property
     def context(self) -> object:
-        """The day's part of its week."""
+        """The day's part of its week, and what else now claims or cancels one of its cases."""
         plan = self.weekly["weekly_plan"].filter(date=self.date).sort("case_id")
         staff = self.weekly["weekly_staff"].join(plan, on="case_id", how="semi").sort("case_id", "staff_id")
         admitted = (
             None if "plan" in self.settings.stages else self.weekly["admissions"].filter(date=self.date)
         )
-        return plan, staff, admitted
+        own = {*plan["case_id"], *self._booked, *self._schedules.filter(date=self.date)["case_id"]}
+        own |= set(
+            self.weekly["admissions"].filter(date=self.date)["case_id"] if admitted is not None else ()
+        )
+        shared = sorted(own & self.elsewhere.keys())
+        return plan, staff, admitted, shared, [self.ruled_out[c] for c in sorted(own & self.ruled_out.keys())]
+
+    @property
+    def assumptions(self) -> object:
+        return dict(self._other_days), sorted(self.elsewhere)
+
+    @cached_property
+    def _booked(self) -> set[str]:
+        bookings = self.validated.get("bookings")
+        return set() if bookings is None else set(bookings.filter(date=self.date)["case_id"])
+
+    @cached_property
+    def ruled_out(self) -> dict[str, LeftOut]:
+        """A cancellation on the day itself is for a repair to apply."""
+        others = self._commitments
+        held = [held for held in (*others.earlier, *others.later) if held.case_id not in self._booked]
+        held += [held for held in others.emergencies if held.date != self.date]
+        return {
+            h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
+            for h in held
+        } | {
+            case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
+            for case_id, day in others.cancelled.items()
+            if day < self.date
+        }
 
     @cached_property
     def hospital(self) -> Hospital:
-        return self.parameters.hospital()
+        return self.hospital_of_inputs()
+
+    def hospital_of_inputs(self) -> Hospital:
+        return self._commitments.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
 
     @cached_property
     def elsewhere(self) -> dict[str, dt.date]:
@@ -65,7 +100,14 @@ class DayRun(PeriodRun):
     @cached_property
     def chain(self) -> DailyChain:
         return DailyChain(
-            self.hospital, self.date, self.runner, self.weekly, self._other_days(), self.elsewhere
+            self.hospital,
+            self.date,
+            self.runner,
+            self.weekly,
+            self._other_days,
+            self.elsewhere,
+            self.ruled_out,
+            self.parameters.untimed(self.date),
         )
 
     @property
@@ -75,10 +117,12 @@ class DayRun(PeriodRun):
     @cached_property
     def steps(self) -> Mapping[str, Step | None]:
         settings = self.settings
+        relief = settings.nurses.period_minutes, settings.nurses.break_window_minutes
         steps: dict[str, Step | None] = {PARAMETERS: self.day_parameters()}
         if "sequence" in settings.stages:
             steps["sequence"] = Step(
-                lambda earlier: (self.inputs, settings.sequence), lambda earlier: self.chain.sequence(earlier)
+                lambda earlier: (self.inputs, settings.sequence, relief),
+                lambda earlier: self.chain.sequence(earlier),
             )
         if "nurses" in settings.stages:
             steps["nurses"] = Step(
@@ -122,6 +166,7 @@ class DayRun(PeriodRun):
         outcome = simulate(problem, schedule, self.parameters.estimates, self.settings.simulation, now=now)
         return self.chain.frames(SIMULATION, outcome)
 
+    @cached_property
     def _other_days(self) -> Counter[str]:
         """Minutes in cases on the week's other days: by their own schedules if published, else the plan."""
         days = {name: frame.filter(pl.col("date") != self.date) for name, frame in self._weeks_days.items()}

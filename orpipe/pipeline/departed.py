@@ -1,4 +1,4 @@
-"""Live exports lose a case once it is done. What was published of it must stand all the same."""
+"""Live exports lose a case once it is done, and people leave. What was published must stand all the same."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,9 +11,9 @@ from orpipe.domain.schedules import Placement
 
 
 def with_departed(hospital: Hospital, done: Iterable[Placement], published: Frames) -> Hospital:
-    """The hospital, with those of these cases that have left the list made again from `case_details`."""
+    """With those of these cases that have left the list, and the people who have left, as published."""
     details = {row["case_id"]: row for row in rows_of(published, "case_details")}
-    departed = {
+    cases = {
         p.case_id: Case(
             **{name: details[p.case_id][name] for name in PROPOSAL_DETAILS if name != "surgeon_id"},
             surgeon_id=p.surgeon_id,
@@ -29,7 +29,10 @@ def with_departed(hospital: Hospital, done: Iterable[Placement], published: Fram
         for p in done
         if p.case_id not in hospital.cases and p.case_id in details
     }
-    # A surgeon whom only such a case named has left the inputs with it.
-    named = {case.surgeon_id for case in departed.values() if case.surgeon_id}
-    surgeons = {staff_id: Person(staff_id, "surgeon") for staff_id in sorted(named - hospital.people.keys())}
-    return replace(hospital, cases={**hospital.cases, **departed}, people={**hospital.people, **surgeons})
+    # With no skills, so that they are given nothing new.
+    people = {
+        row["staff_id"]: Person(row["staff_id"], row["role"], row["name"], skills={})
+        for row in rows_of(published, "people")
+        if row["staff_id"] not in hospital.people
+    }
+    return replace(hospital, cases={**hospital.cases, **cases}, people={**hospital.people, **people})

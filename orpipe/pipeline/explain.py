@@ -49,7 +49,7 @@ def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[
             name: frame.filter(case_id=case_id) for name, frame in current_frames(connection, _TABLES).items()
         }
     dates = [d for name in ("weekly_plan", "daily_schedule") for d in frames[name]["date"]]
-    considered = [monday_of(period) for period in frames["case_details"]["period"]]
+    considered = [*map(monday_of, frames["case_details"]["period"]), *frames["unscheduled"]["week"]]
     if not considered:
         return [_never_considered(site, case_id)]
     monday = monday_of(date or max(dates or considered))
@@ -66,6 +66,11 @@ def _of_week(frame: pl.DataFrame, monday: dt.date) -> pl.DataFrame:
 
 
 def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterator[str]:
+    if frames["case_details"].is_empty():
+        yield from sorted(
+            {f"{case_id} is left out ({r['reason']}): {r['detail']}" for r in rows_of(frames, "unscheduled")}
+        )
+        return
     details = rows_of(frames, "case_details")[-1]
     left_out = {row["stage"]: row for row in rows_of(frames, "unscheduled")}
     plan, day = read_weekly_plan(frames), read_daily_schedule(frames)
@@ -95,7 +100,7 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
         yield from _requests(details, done[-1], nurses)
     elif row := left_out.get("plan") or left_out.get("beds"):
         yield f"Left out of the week of {monday} ({row['reason']}): {row['detail']}"
-        if row["reason"] != "booked_elsewhere":
+        if row["reason"] not in ("booked_elsewhere", "cancelled"):
             yield from _remedy(site, case_id, monday)
 
 
@@ -131,8 +136,8 @@ def _remedy(site: Site, case_id: str, monday: dt.date) -> Iterator[str]:
     from orpipe.insight.remedy import find_remedy
 
     run = WeekRun(Job(site, "explain", time_limit=_SECONDS_FOR_A_CHECK), monday)
-    case = next((case for case in run.week.waiting if case.case_id == case_id), None)
-    if case is None:
+    case = next((case for case in run.chain.week.waiting if case.case_id == case_id), None)
+    if case is None or run.is_over:
         yield "It is no longer waiting for this week."
         return
     quiet = run.settings.model_copy(update={"beds": run.settings.beds.model_copy(update={"front": False})})

@@ -1,8 +1,8 @@
 """Opens the kind of run that a request calls for, in its turn."""
 
 import datetime as dt
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 from orpipe.domain.clock import monday_of
@@ -13,12 +13,13 @@ from orpipe.pipeline.day import DayRun
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.publish import files_are_current, publish
-from orpipe.pipeline.run import PeriodRun, lock_name
+from orpipe.pipeline.run import PeriodRun
 from orpipe.pipeline.week import WeekRun
+from orpipe.site import Site
 from orpipe.warehouse.connection import warehouse
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import published_periods
+from orpipe.warehouse.versions import latest_version, published_periods
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,21 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
             publish(week)
-    with turn(job.site, lock_name(request.period), job.report):
+    with period_turn(job.site, request, job.report):
         yield _run(job, request)
+
+
+@contextmanager
+def period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
+    """Weeks are planned around each other, and so are days. A repair waits only for its own day."""
+    period = request.period
+    with ExitStack() as held:
+        held.enter_context(
+            turn(site, "weeks" if period.scope == "week" else f"{period.scope}-{period.start}", report)
+        )
+        if (period.scope, request.cause) == ("day", "run"):
+            held.enter_context(turn(site, "days", report))
+        yield
 
 
 def has_nothing_to_do(job: Job, period: Period) -> bool:
@@ -65,7 +79,8 @@ def lacks_its_week(job: Job, period: Period) -> bool:
     if period.scope != "day" or not job.settings.stages_of("week"):
         return False
     with warehouse(job.site) as connection:
-        return week_of(period) not in published_periods(connection)
+        week = latest_version(connection, week_of(period))
+    return week is None or not set(job.settings.stages_of("week")) <= week.results.keys()
 
 
 def _run(job: Job, request: Request) -> PeriodRun:

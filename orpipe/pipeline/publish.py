@@ -46,7 +46,9 @@ def publish(run: PeriodRun) -> Publication:
             area.build(connection, _rejected(connection))
         area.move_into_place()
         files = files_signature(site)
-        _write_reports(run, area, written["newest"] if written else 0, publication.version)
+        _write_reports(
+            run, area, written["newest"] if written and site.reports.exists() else 0, publication.version
+        )
         with warehouse(site) as connection:
             inputs.save_note(connection, _NOTE, content | {"files": files})
     return publication

@@ -10,7 +10,7 @@ import polars as pl
 
 from orpipe.chain.daily import LEFT_THE_LIST
 from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
-from orpipe.domain.clock import day_text, minute_of
+from orpipe.domain.clock import day_text, minute_of, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
@@ -31,7 +31,7 @@ from orpipe.warehouse.versions import Origin, latest_version, version_frames
 if TYPE_CHECKING:
     from orpipe.rescheduling.repair import Repair
 
-_DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details")
+_DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
 
 
 class DayRepair(DayRun):
@@ -70,27 +70,24 @@ class DayRepair(DayRun):
 
     @cached_property
     def is_needless(self) -> bool:
-        """Whether the day was published from these very inputs and events."""
-        was = self._before.origin
-        if was.repaired_at is None:
-            return (
-                self._applied.is_empty()
-                and was.inputs_fingerprint == self.origin_from_inputs().inputs_fingerprint
-            )
-        return was.inputs_fingerprint == self.origin.inputs_fingerprint
+        """With no event there is nothing to repair, and a file that has lost its events undoes nothing."""
+        was, now = self._before.origin, self.origin
+        is_same = (was.inputs_fingerprint, was.settings_fingerprint) == (
+            now.inputs_fingerprint,
+            now.settings_fingerprint,
+        )
+        return is_same or self._applied.is_empty()
 
     def stands(self, step: str) -> bool:
         return self.is_needless
 
     @cached_property
     def hospital(self) -> Hospital:
-        reported = set(self._applied["case_id"].drop_nulls())
-        hospital = self.parameters.hospital()
+        hospital = self.hospital_of_inputs()
         # The first version has the times that a case was expected to take, before any delay.
         for frames in (self._first, self._published):
-            begun = {p.case_id for p in self._schedule if p.room_in < self.now} | reported
             hospital = with_departed(
-                hospital, (p for p in read_daily_schedule(frames) if p.case_id in begun), frames
+                hospital, (p for p in read_daily_schedule(frames) if p.case_id in self._begun), frames
             )
         return hospital
 
@@ -122,22 +119,40 @@ class DayRepair(DayRun):
         return read_daily_schedule(self._published)
 
     @cached_property
+    def _begun(self) -> set[str]:
+        return {p.case_id for p in self._schedule if p.room_in < self.now} | set(
+            self._applied["case_id"].drop_nulls()
+        )
+
+    @cached_property
+    def _lost(self) -> dict[str, LeftOut]:
+        """The day's cases that the inputs, or another period, have since ruled out."""
+        scheduled = [p.case_id for p in self._schedule]
+        lost = {c: LeftOut(c, "left_list", LEFT_THE_LIST) for c in scheduled if c not in self.hospital.cases}
+        lost |= {case.case_id: case for case in self.chain.left_out}
+        lost |= {
+            c: self.ruled_out[c]
+            for c in (*scheduled, *self._published["unscheduled"]["case_id"])
+            if c in self.ruled_out
+        }
+        return {c: why for c, why in lost.items() if c not in self._begun or c not in self.hospital.cases}
+
+    @cached_property
     def _days_cases(self) -> tuple[Case, ...]:
         """Those in the schedule, and those that it left out and no other day has taken since."""
-        moved = {row.case_id for row in read_weekly_plan(self.weekly) if row.date != self.date}
-        free = [
-            c for c in self._published["unscheduled"]["case_id"] if c not in self.elsewhere and c not in moved
-        ]
-        ruled_out = {case.case_id for case in self.chain.left_out}
-        return self._known([*(p.case_id for p in self._schedule), *(c for c in free if c not in ruled_out)])
+        moved = {
+            p.case_id for p in read_weekly_plan(self.weekly) if p.date != self.date
+        } | self.elsewhere.keys()
+        free = [case_id for case_id in self._published["unscheduled"]["case_id"] if case_id not in moved]
+        return self._known([c for c in (*(p.case_id for p in self._schedule), *free) if c not in self._lost])
 
     def _known(self, case_ids: list[str]) -> tuple[Case, ...]:
         return tuple(self.hospital.cases[c] for c in dict.fromkeys(case_ids) if c in self.hospital.cases)
 
     def _sequence(self, _: Frames) -> Frames:
-        lost = [p for p in self._schedule if p.case_id not in self.hospital.cases]
-        left_out = [LeftOut(p.case_id, "left_list", LEFT_THE_LIST) for p in lost]
-        return self._solve("sequence", lambda repair, deadline: repair.sequence(deadline), left_out)
+        return self._solve(
+            "sequence", lambda repair, deadline: repair.sequence(deadline), self._lost.values()
+        )
 
     def _nurses(self, earlier: Frames) -> Frames:
         return self._solve(
@@ -155,7 +170,7 @@ class DayRepair(DayRun):
             self.now,
             self._events,
             self.file_of("events"),
-            tuple(p for p in self._schedule if p.case_id in self.hospital.cases),
+            tuple(p for p in self._schedule if p.case_id not in self._lost),
             read_roster(self._published),
             read_daily_schedule(self._first),
         )
@@ -165,10 +180,8 @@ class DayRepair(DayRun):
         return self.chain.frames(stage, outcome)
 
     def _default_moment(self, events: pl.DataFrame) -> dt.datetime:
-        now = self.job.now().replace(second=0, microsecond=0)
-        moments = events.filter(pl.col("at").dt.date() == self.date)["at"].to_list()
-        earliest = [
-            dt.datetime.combine(self.date, dt.time()),
-            *filter(None, [self._before.origin.repaired_at]),
-        ]
-        return max([*earliest, *moments, *([now] if now.date() == self.date else [])])
+        now, last = self.job.now().replace(second=0, microsecond=0), self._before.origin.repaired_at
+        moments = (
+            [now] if now.date() == self.date else events.filter(pl.col("at").dt.date() == self.date)["at"]
+        )
+        return max([last or moment(self.date, 0), *moments])

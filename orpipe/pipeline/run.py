@@ -42,7 +42,7 @@ _last_parameters: dict[str, Parameters] = {}
 
 
 class PeriodRun(ABC):
-    """One look at a site. Hold the lock `lock_name(period)` from making it until it is published."""
+    """One look at a site. It is made, used and published in its `period_turn`."""
 
     cause = "run"
 
@@ -192,8 +192,3 @@ class PeriodRun(ABC):
         frames = self._frames[step] = self._recipe(step).compute(self.earlier(step))
         with warehouse(self.site) as connection:
             return results.save_draft(connection, self.period, step, (mark, basis), self.job.run_id, frames)
-
-
-def lock_name(period: Period) -> str:
-    """All weeks share one lock, since each is planned around the others."""
-    return "weeks" if period.scope == "week" else f"{period.scope}-{period.start}"

@@ -1,25 +1,25 @@
 """A run of the weekly stages."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.chain.frames import Frames
 from orpipe.chain.parameters import context_rows
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.domain.hospital import Hospital
+from orpipe.domain.schedules import LeftOut
 from orpipe.domain.week import Week
-from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, delayed, read_commitments
-from orpipe.pipeline.departed import with_departed
+from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, read_commitments
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.run import PARAMETERS, PeriodRun, Step
+from orpipe.pipeline.past import PLAN_TABLES, Past
+from orpipe.pipeline.run import PARAMETERS, PeriodRun, Step, in_step_order
+from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import version_frames
-
-WEEK_TABLES = ("admissions", "block_plan", "weekly_plan", "weekly_staff", "case_details")
+from orpipe.warehouse.versions import first_published, version_frames
 
 
 class WeekRun(PeriodRun):
@@ -28,52 +28,99 @@ class WeekRun(PeriodRun):
         super().__init__(job, Period("week", monday_of(date)))
 
     def look(self, connection: Connection) -> None:
-        self.commitments = read_commitments(connection, self.period.start, self.validated)
-        number = self.current.number if self.current and not self.job.fresh else None
-        self.published = version_frames(connection, number, WEEK_TABLES)
+        monday = self.period.start
+        self.commitments = read_commitments(connection, monday, self.validated)
+        published = version_frames(connection, self.current.number if self.current else None, PLAN_TABLES)
+        first = self._first_open_day(first_published(connection, self.period))
+        self.past = Past(monday, first, published, self.commitments.released)
+
+    def _first_open_day(self, published_at: dt.datetime | None) -> dt.date:
+        """A day is over once it is repaired, or has gone by under a plan. A backfill's days never do."""
+        monday, today, repaired = self.period.start, self.job.now().date(), self.commitments.last_repaired
+        end = monday + ONE_WEEK
+        if published_at is None or (self.job.fresh and today >= end):
+            return monday
+        was_in_force = published_at.date() < min(today, end)
+        return max(
+            monday, min(today, end) if was_in_force else monday, repaired + ONE_DAY if repaired else monday
+        )
+
+    @property
+    def is_over(self) -> bool:
+        return self.past.first_open_day > self.period.start + ONE_WEEK - ONE_DAY and not self.job.fresh
+
+    def stands(self, step: str) -> bool:
+        return self.is_over or super().stands(step)
 
     @property
     def context(self) -> object:
-        """Publishing a later week, or repairing a day with no loss, does not reopen this week."""
-        return self.commitments.earlier, self.commitments.released, dict(self.commitments.not_before)
+        """Publishing a later week, or repairing a day with the same cases, does not reopen this week."""
+        commitments = self.commitments
+        return (
+            commitments.earlier,
+            commitments.emergencies,
+            sorted(commitments.released),
+            dict(commitments.not_before),
+        )
 
     @property
     def assumptions(self) -> object:
-        return self.commitments.later, self.commitments.emergencies, self._first_open_day
+        return self.commitments.later, self.past.first_open_day
 
     @cached_property
-    def week(self) -> Week:
-        hospital = self._without_the_past(self.commitments.applied_to(self.parameters.hospital()))
-        taken = self.commitments.taken(hospital)
-        waiting = tuple(case for case in hospital.cases.values() if case.case_id not in taken)
-        return Week(hospital, self.period.start, waiting)
+    def _whole_week(self) -> Hospital:
+        return self.commitments.applied_to(self.parameters.hospital())
+
+    @cached_property
+    def _taken(self) -> set[str]:
+        return self.commitments.taken(self._whole_week) | self.past.done.keys()
 
     @cached_property
     def chain(self) -> WeeklyChain:
-        taken = self.commitments.taken(self.week.hospital)
-        untimed = tuple(case for case in self.parameters.untimed() if case.case_id not in taken)
-        return WeeklyChain(self.week, self.runner, self.published, untimed)
+        detail = "It was cancelled in this week, and waits for the next."
+        cancelled = [
+            LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in self._whole_week.cases
+        ]
+        ruled_out = (*self.parameters.untimed(), *self.past.missed(self._whole_week), *cancelled)
+        left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
+        hospital = self.past.rest_of(self._whole_week)
+        waiting = tuple(
+            case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
+        )
+        promised = {} if self.job.fresh else self.past.without(self.past.published)
+        return WeeklyChain(
+            Week(hospital, self.period.start, waiting), self.runner, promised, tuple(left_out.values())
+        )
 
     @cached_property
-    def steps(self) -> Mapping[str, Step]:
+    def steps(self) -> Mapping[str, Step | None]:
+        if self.is_over:
+            return dict.fromkeys(in_step_order(self.require_published().results))
         settings = self.settings
         stages = {
-            "beds": Step(
-                lambda earlier: (self._inputs, settings.beds, settings.plan.slot_minutes),
-                lambda earlier: self.chain.beds(earlier),
+            "beds": self._stage(
+                lambda _: (self._inputs, settings.beds, settings.plan.slot_minutes), WeeklyChain.beds
             ),
-            "plan": Step(
-                lambda earlier: (self._inputs, settings.plan, earlier.get("admissions")),
-                lambda earlier: self.chain.plan(earlier),
+            "plan": self._stage(
+                lambda before: (self._inputs, settings.plan, before.get("admissions")), WeeklyChain.plan
             ),
-            "teams": Step(self._teams_inputs, lambda earlier: self.chain.teams(earlier)),
+            "teams": self._stage(self._teams_inputs, WeeklyChain.teams),
         }
-        parameters = self.parameters_step(
-            lambda: context_rows(self.week.hospital, self.week.waiting, self.week.days), self._warnings
+        steps = {PARAMETERS: self.parameters_step(self._context_rows, self._warnings)}
+        return steps | {name: stages[name] for name in settings.stages_of("week")}
+
+    def _stage(
+        self, depends_on: Callable[[Frames], object], solve: Callable[[WeeklyChain, Frames], Frames]
+    ) -> Step:
+        return Step(
+            depends_on, lambda earlier: self.past.added_to(solve(self.chain, self.past.without(earlier)))
         )
-        return {PARAMETERS: parameters} | {
-            name: step for name, step in stages.items() if name in settings.stages
-        }
+
+    def _context_rows(self) -> dict[str, list[Row]]:
+        hospital = self._whole_week
+        considered = [case for case_id, case in hospital.cases.items() if case_id not in self._taken]
+        rows = context_rows(hospital, considered, self.chain.week.days)
+        return rows | {"case_details": [*self.past.frames["case_details"].to_dicts(), *rows["case_details"]]}
 
     @cached_property
     def _inputs(self) -> object:
@@ -81,35 +128,16 @@ class WeekRun(PeriodRun):
 
     def _teams_inputs(self, earlier: Frames) -> object:
         """Only the cases in the plan, so that the front outlives changes to the rest of the list."""
-        placements, unbooked = self.chain.fixed_cases(earlier)
+        placements, unbooked = self.chain.fixed_cases(self.past.without(earlier))
         cases = [
-            (replace(p, crew=()), p.staff("anaesthetist"), self.week.hospital.cases[p.case_id])
+            (replace(p, crew=()), p.staff("anaesthetist"), self._whole_week.cases[p.case_id])
             for p in sorted(placements, key=lambda p: p.case_id)
         ]
         tables = self.table_fingerprints("proposals", "beds", "blocks")
-        return cases, unbooked, tables, self.settings.teams, "weekly_plan" in earlier
-
-    @cached_property
-    def _first_open_day(self) -> dt.date:
-        """A published week that is under way takes no new case into its past."""
-        monday, today, repaired = self.period.start, self.job.now().date(), self.commitments.last_repaired
-        if self.current is None or self.job.fresh:
-            return monday
-        return max(
-            today if today < monday + ONE_WEEK else monday, repaired + ONE_DAY if repaired else monday, monday
-        )
-
-    def _without_the_past(self, hospital: Hospital) -> Hospital:
-        first = self._first_open_day
-        if first == self.period.start:
-            return hospital
-        plan = read_weekly_plan(self.published)
-        past = {item.case_id for item in plan or read_admissions(self.published) if item.date < first}
-        hospital = with_departed(hospital, (p for p in plan if p.date < first), self.published)
-        return delayed(hospital, {case_id: first for case_id in hospital.cases if case_id not in past})
+        return cases, unbooked, sorted(self.past.done), tables, self.settings.teams, "weekly_plan" in earlier
 
     def _warnings(self) -> list[str]:
-        hospital = self.week.hospital
+        hospital = self._whole_week
         rebooked = self.commitments.rebooked(hospital)
         due_later = [
             held
@@ -118,7 +146,11 @@ class WeekRun(PeriodRun):
             if case.due_by and self.period.start <= case.due_by < held.date
         ]
         return [
-            *([] if self.week.sessions else ["No room is open in this week."]),
+            *(
+                []
+                if self.chain.week.sessions
+                else ["No room is open in this week, or in what is left of it."]
+            ),
             *(
                 f"{held.case_id} is booked in this week, and also published for {day_text(held.date)}. "
                 "Run that week again."

@@ -47,6 +47,11 @@ def latest_version(connection: Connection, period: Period, unrepaired: bool = Fa
     return Version(number, Origin(*origin), select_results(connection, taken))
 
 
+def first_published(connection: Connection, period: Period) -> dt.datetime | None:
+    sql = "SELECT min(published_at) FROM versions WHERE scope = ? AND period = ?"
+    return connection.execute(sql, [period.scope, period.start]).fetchall()[0][0]
+
+
 def add_version(
     connection: Connection, period: Period, origin: Origin, results: Sequence[Result], now: dt.datetime
 ) -> int:

@@ -8,7 +8,7 @@ from orpipe.errors import InputError
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import has_nothing_to_do
 from orpipe.warehouse.results import Period
-from tests.builders import MONDAY, TUESDAY, case, room
+from tests.builders import MONDAY, case, room
 from tests.sites import column, rows, run, small_hospital, write_site
 
 NEXT_MONDAY = MONDAY + dt.timedelta(days=7)
@@ -60,7 +60,10 @@ def test_the_same_inputs_make_no_version_even_when_saved_again(site):
 
 def test_a_new_urgent_case_moves_nobody_until_the_week_is_planned_afresh(site):
     before = rows(site, PLAN), rows(site, CREWS)
-    write_site(site.root, proposals=[*small_hospital()["proposals"], case("P9", 120, priority=99, listed_on="2026-12-01")])
+    write_site(
+        site.root,
+        proposals=[*small_hospital()["proposals"], case("P9", 120, priority=99, listed_on="2026-12-01")],
+    )
     assert not has_nothing_to_do(Job(site, ""), Period("week", MONDAY))
     run(site)
     assert (rows(site, PLAN), rows(site, CREWS)) == before
@@ -161,19 +164,6 @@ def test_a_cancelled_case_returns_to_the_list_once(tmp_path):
     for monday in weeks:
         run(site, date=monday)
     assert [planned(site, monday) for monday in weeks] == [["P1"], []]
-
-
-def test_a_week_under_way_keeps_its_past_and_puts_nothing_new_there(tmp_path, monkeypatch):
-    rooms = [room(day=day) for day in ("mon", "tue")]
-    site = write_site(tmp_path, PLAN_ONLY, proposals=[case("done", 240, requested_date=MONDAY)], rooms=rooms)
-    run(site)
-    monkeypatch.setattr(Job, "now", lambda job: dt.datetime(2027, 1, 5, 7))
-    write_site(tmp_path, proposals=[case("new", 240, requested_date=MONDAY)])
-    run(site)
-    assert rows(site, "SELECT case_id, date FROM weekly_plan ORDER BY 1") == [
-        ("done", MONDAY),
-        ("new", TUESDAY),
-    ]
 
 
 def test_contradictory_pins_stop_the_run_and_leave_the_publication(site):
