@@ -1,5 +1,6 @@
 """The Pyomo model that keeps all pins and as many promises as it can."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from typing import Any
@@ -12,38 +13,64 @@ from orpipe.solving.mip import TOLERANCE, Goal, Mip, solve_in_order
 from orpipe.stages.beds.limits import Limit
 from orpipe.stages.beds.seats import Seat
 
+# The least time for each, however short the stage's limit: giving up would stop the run, or cancel a patient.
+PIN_SECONDS, PROMISE_SECONDS = 20.0, 1.0
 
-def choose_seats(
-    week: Week,
-    seats: Sequence[Seat],
-    start: Collection[Seat],
-    preferred: Collection[Seat],
-    for_pins: Deadline,
-    for_promises: Deadline,
-    seed: int,
-) -> tuple[list[Seat], bool]:
-    """The seats to take, and whether no other choice is better."""
-    model = _build(seats)
-    for index, seat in enumerate(seats):
-        model.taken[index].value = int(seat in start)
 
-    def goal(name: str, worth: Callable[[Seat], float]) -> Goal:
-        return Goal(name, quicksum(float(worth(seat)) * model.taken[i] for i, seat in enumerate(seats)), True)
+class SeatModel:
+    """Each step improves on the seats in hand, and says whether the result is proven best."""
 
-    mip = Mip(model)
-    pins = goal("pins", lambda seat: seat.case.case_id in week.hospital.pins)
-    results = [mip.solve(for_pins, pins, start=True, seed=seed)]
-    mip.add_row(pins.expression, value(pins.expression) - TOLERANCE)
-    goals = [
-        goal("due_on_time", lambda seat: week.is_on_time(seat.case, seat.admission.date)),
-        goal("due_done", lambda seat: seat.case.case_id in week.due),
-        goal("kept", lambda seat: 1),
-        goal("priority", lambda seat: seat.case.priority),
-        goal("unmoved", lambda seat: seat in preferred),
-    ]
-    results += solve_in_order(mip, goals, for_promises, start=True, seed=seed)
-    taken = [seat for index, seat in enumerate(seats) if model.taken[index].value > 0.5]
-    return taken, all(result.is_optimal for result in results)
+    def __init__(self, week: Week, seats: Sequence[Seat], seed: int) -> None:
+        self._week, self._seats, self._seed = week, seats, seed
+        self._model = _build(seats)
+        self._mip = Mip(self._model)
+        self._pins = self._goal("pins", lambda seat: seat.case.case_id in week.hospital.pins)
+
+    def seat_pins(
+        self, start: Collection[Seat], short_days: Sequence[dt.date], deadline: Deadline
+    ) -> tuple[list[Seat], bool]:
+        """With no regard to promises."""
+        self._load(start)
+        deadline = Deadline(max(deadline.remaining, PIN_SECONDS))
+        # Days are barely coupled, and one day's rooms are far easier to pack than five at once.
+        for done, date in enumerate(short_days):
+            others = [
+                (x, x.value) for i, x in self._model.taken.items() if self._seats[i].admission.date != date
+            ]
+            share = deadline.share(0.7 / (len(short_days) - done))
+            self._mip.solve(share, self._pins, start=True, fix=others, seed=self._seed)
+        result = self._mip.solve(deadline, self._pins, start=True, seed=self._seed)
+        return self._taken(), result.is_optimal
+
+    def keep_promises(
+        self, start: Collection[Seat], preferred: Collection[Seat], deadline: Deadline
+    ) -> tuple[list[Seat], bool]:
+        self._load(start)
+        self._mip.add_row(self._pins.expression, value(self._pins.expression) - TOLERANCE)
+        goals = [
+            self._goal("due_on_time", lambda seat: self._week.is_on_time(seat.case, seat.admission.date)),
+            self._goal("due_done", lambda seat: seat.case.case_id in self._week.due),
+            self._goal("kept", lambda seat: 1),
+            self._goal("priority", lambda seat: seat.case.priority),
+            self._goal("unmoved", lambda seat: seat in preferred),
+        ]
+        deadline = Deadline(max(deadline.remaining, PROMISE_SECONDS))
+        results = solve_in_order(self._mip, goals, deadline, start=True, seed=self._seed)
+        return self._taken(), all(result.is_optimal for result in results)
+
+    def _goal(self, name: str, worth: Callable[[Seat], float]) -> Goal:
+        return Goal(
+            name,
+            quicksum(float(worth(seat)) * self._model.taken[i] for i, seat in enumerate(self._seats)),
+            True,
+        )
+
+    def _load(self, seats: Collection[Seat]) -> None:
+        for index, seat in enumerate(self._seats):
+            self._model.taken[index].value = int(seat in seats)
+
+    def _taken(self) -> list[Seat]:
+        return [seat for index, seat in enumerate(self._seats) if self._model.taken[index].value > 0.5]
 
 
 def _build(seats: Sequence[Seat]) -> Any:

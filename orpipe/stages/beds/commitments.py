@@ -10,15 +10,13 @@ from orpipe.domain.clock import day_text
 from orpipe.domain.entities import Case, Session
 from orpipe.errors import Fault, InputError
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.commitment_model import choose_seats
+from orpipe.stages.beds.commitment_model import SeatModel
 from orpipe.stages.beds.limits import Limit
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.seats import Seat, Seating, exceeded, total_loads
 
 # Above this many seats, only the cases near the trouble may change room, surgeon or ward.
 MOST_SEATS = 3000
-# The least time for each, however short the stage's limit: giving up would stop the run, or cancel a patient.
-PIN_SECONDS, PROMISE_SECONDS = 20.0, 1.0
 CONFLICTS = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
@@ -64,7 +62,6 @@ class _Settlement:
         is_proven = True
         if any(self._is_displaced(case) for case in self.cases):
             is_proven = self._seat_exactly(deadline)
-        self._refuse_contradictions(is_proven)
         moved = {i for i, seat in self.taken.items() if seat not in self.in_place[i]}
         arbitrary = {i for i in moved if len(list(islice(self._seats(self.taken[i].case), 2))) > 1}
         return Commitments(
@@ -118,16 +115,22 @@ class _Settlement:
 
     def _seat_exactly(self, deadline: Deadline) -> bool:
         offered, is_whole = self._offered_seats()
-        deadline = Deadline(max(deadline.remaining, PROMISE_SECONDS))
-        lacks_pin = any(i not in self.taken for i in self.pins)
-        limit = Deadline(max(deadline.remaining, PIN_SECONDS)) if lacks_pin else deadline
         preferred = {seat for seats in self.in_place.values() for seat in seats}
         preferred |= {seat for i, seat in self.taken.items() if not self.in_place[i]}
-        seats, is_proven = choose_seats(
-            self.week, offered, set(self.taken.values()), preferred, limit, deadline, self.seed
-        )
+        model = SeatModel(self.week, offered, self.seed)
+        if short_days := sorted({pin.date for i, pin in self.pins.items() if i not in self.taken}):
+            seats, is_proven = model.seat_pins(set(self.taken.values()), short_days, deadline)
+            self.taken = {seat.case.case_id: seat for seat in seats if seat.case.case_id in self.pins}
+            self._refuse_contradictions(is_proven)
+            self.used = total_loads(self.taken.values())
+            rank = {case.case_id: index for index, case in enumerate(self.cases)}
+            for seat in sorted(offered, key=lambda s: (s not in preferred, rank[s.case.case_id])):
+                if seat.case.case_id not in self.taken:
+                    self._take_first(seat.case, iter([seat]))
+        if not self.promised:
+            return True
+        seats, is_proven = model.keep_promises(set(self.taken.values()), preferred, deadline)
         self.taken = {seat.case.case_id: seat for seat in seats}
-        self.used = total_loads(seats)
         return is_proven and is_whole
 
     def _offered_seats(self) -> tuple[list[Seat], bool]:
@@ -178,8 +181,8 @@ class _Settlement:
                 )
                 lead = (
                     "These bookings cannot all be kept"
-                    if is_proven or not self.promised
-                    else "No way was found to keep"
+                    if is_proven
+                    else "No way was found in time to fit all of these bookings"
                 )
                 message = (
                     f"{lead}: {', '.join(involved)}. The cause: {'; '.join(list(dict.fromkeys(texts))[:3])}."
