@@ -128,7 +128,7 @@ def _groups(searcher: Searcher, pinned: Array) -> list[Array]:
         for key in keys:
             sharing[key].append(number)
     is_placed = searcher.is_placed
-    groups = {tuple(group) for group in (*sharing.values(), pinned) if not is_placed[group].all()}
+    groups = {tuple(group) for group in (*sharing.values(), list(pinned)) if not is_placed[group].all()}
     return [np.array(group) for group in sorted(groups, key=lambda group: (len(group), group))]
 
 
