@@ -1,4 +1,4 @@
-"""A plain CP-SAT model with optional intervals, for named surgeons and one ward."""
+"""A plain CP-SAT model with optional intervals, for named surgeons, one ward and one daily grid."""
 
 from collections import defaultdict
 from typing import Any
@@ -33,12 +33,15 @@ class _Model:
     def _add(self, case: Case) -> None:
         model, settings = self.model, self.problem.settings
         minutes = self.hospital.room_minutes(case, case.surgeon_id)
-        start, is_placed, choices = model.new_int_var(0, 8 * DAY, ""), model.new_bool_var(""), []
+        # Counting slots, not minutes, spares CP-SAT a domain full of holes.
+        first = min(s.open for day in self.week.sessions.values() for s in day)
+        start = first + settings.slot_minutes * model.new_int_var(0, 7 * DAY // settings.slot_minutes, "")
+        is_placed, choices = model.new_bool_var(""), []
         for date in self.week.days_for(case):
             midnight = (date - self.week.monday).days * DAY
             for s in self.week.sessions_for(case, date):
-                grid = range(midnight + s.open, midnight + s.close - minutes + 1, settings.slot_minutes)
-                is_here = self._use(("room", s.room_id), start, minutes, cp_model.Domain.from_values(grid))
+                hours = cp_model.Domain(midnight + s.open, midnight + s.close - minutes)
+                is_here = self._use(("room", s.room_id), start, minutes, hours)
                 choices.append(is_here)
                 for day in days_from(date, case.stay_days):
                     self.patients[day].append(is_here)
@@ -115,6 +118,7 @@ def solve(problem: PlanProblem, seconds: float) -> Score:
         model.maximize(goal)
         solver = cp_model.CpSolver()
         solver.parameters.num_workers = 2
+        solver.parameters.cp_model_probing_level = 0  # Probing alone would outlast the short limits.
         solver.parameters.max_time_in_seconds = deadline.remaining * (1 if is_last else 0.6)
         status = solver.solve(model)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
