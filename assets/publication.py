@@ -43,7 +43,7 @@ def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
     @dg.multi_asset(
         can_subset=True,
         name=layout.name(f"publish_{scope}"),
-        specs=[_spec(layout, name, [steps_of(layout, scope)[-1].key(layout)]) for name in names],
+        specs=[_spec(layout, name, [step.key(layout) for step in steps_of(layout, scope)]) for name in names],
         partitions_def=layout.partitions(scope),
         required_resource_keys={layout.options_key},
     )

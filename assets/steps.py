@@ -64,7 +64,8 @@ def step_assets(
     deps = [*(layout.key("validated", name) for name in INPUT_TABLES), *upstream]
     assets = []
     for about in steps_of(layout, scope):
-        assets.append(_step_asset(layout, about, deps))
+        history = [layout.key("validated", "history")] if about.step == SIMULATION else []
+        assets.append(_step_asset(layout, about, [*deps, *history]))
         deps = [about.key(layout)]
     return assets
 

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 
@@ -24,6 +25,10 @@ class Parameters:
     tables: Frames
     estimates: Estimates
     bookings_file: str
+
+    @cached_property
+    def estimate_rows(self) -> dict[str, list[Row]]:
+        return self.estimates.rows()
 
     def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
         return derive_hospital(self.tables, stays, self.bookings_file)

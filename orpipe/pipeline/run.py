@@ -126,7 +126,7 @@ class PeriodRun(ABC):
     ) -> Step:
         def frames(_: Frames) -> Frames:
             notes = [{"message": message} for message in (*self.verdict.warnings, *warnings())]
-            tables = {**rows(), **self.parameters.estimates.rows(), "warnings": notes}
+            tables = {**rows(), **self.parameters.estimate_rows, "warnings": notes}
             return period_frames(self.period.scope, self.period.start, PARAMETERS, tables)
 
         return Step(frames, frames)

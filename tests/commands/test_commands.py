@@ -10,6 +10,7 @@ import dagster as dg
 import duckdb
 import pytest
 
+from orpipe.site import Site
 from tests.builders import case, room
 from tests.sites import ORPIPE, column, orpipe, run, small_hospital, write_site
 
@@ -126,6 +127,27 @@ def test_sql_prints_each_format_and_writes_nothing(planned, tmp_path):
         result = orpipe("sql", site.root, refused)
         assert (result.returncode, "Traceback" in result.stderr) == (2, False), result.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+def test_each_later_command_publishes_its_own_version(planned, tmp_path):
+    site = Site(shutil.copytree(planned[0].root, tmp_path / "site"))
+    [point] = column(site, "SELECT min(point) FROM team_front WHERE NOT is_chosen")
+    [last] = column(site, "SELECT arg_max(case_id, room_in) FROM daily_schedule")
+    write_site(site.root, events=[{"at": "2027-01-04 08:30", "kind": "cancelled", "case_id": last}])
+    commands = {
+        "reschedule --at 2027-01-04T08:30": "1 left out: 1 cancelled.",
+        "simulate --day 2027-01-04": "chance of overtime",
+        f"choose --week 2027-01-04 --point {point}": f"Nurse teams: point {point} of",
+    }
+    for command, expected in commands.items():
+        name, *flags = command.split()
+        result = orpipe(name, site.root, *flags)
+        assert expected in result.stdout, result.stderr
+    assert column(site, "SELECT cause FROM versions ORDER BY version")[2:] == [
+        "reschedule",
+        "simulate",
+        "choose",
+    ]
 
 
 def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import polars as pl
 import pytest
+from dagster._core.execution.api import create_execution_plan
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
@@ -36,6 +37,16 @@ def test_every_asset_is_described_and_the_graph_is_one_chain(tmp_path):
     chain += "stages/simulation published/nurse_roster"
     for before, after in pairwise(chain.split()):
         assert f"orpipe/{before}" in {dep.asset_key.to_user_string() for dep in specs[f"orpipe/{after}"].deps}
+
+
+def test_the_steps_of_each_job_can_run_in_one_order_only(tmp_path):
+    """A job that leaves an asset out must not set the steps after it loose."""
+    definitions = orpipe.build_definitions(write_site(tmp_path).root)
+    for name in ("weekly", "daily", "reschedule", "simulate", "audit", "choose_week", "choose_day"):
+        levels = create_execution_plan(
+            definitions.resolve_job_def(f"orpipe_{name}")
+        ).get_steps_to_execute_by_level()
+        assert [len(level) for level in levels] == [1] * len(levels), name
 
 
 def test_a_host_feeds_a_table_and_builds_on_ours(tmp_path):
