@@ -1,12 +1,11 @@
 """Runs one stage against the clock."""
 
-import threading
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from typing import Any
 
+from orpipe.chain.warming import stage_module, warm_up
 from orpipe.domain.schedules import LeftOut
 from orpipe.settings import Settings
 from orpipe.solving.deadline import Deadline
@@ -34,12 +33,7 @@ class Runner:
         self, stage: str, seconds: float, run: Callable[[Deadline], Outcome], left_out: Iterable[LeftOut] = ()
     ) -> Outcome:
         """The outcome, with its row of `solves` and with the cases that never reached the stage."""
-        notice = threading.Timer(_SHORT_SECONDS, self.report, [f"{stage}: compiling, once after an install"])
-        notice.start()
-        try:
-            stage_module(stage).warm_up()
-        finally:
-            notice.cancel()
+        warm_up(stage, self.settings.stages, self.report)
         deadline = Deadline(self.time_limit or seconds, lambda message: self.report(f"{stage}: {message}"))
         deadline.report(f"solving for up to {deadline.seconds:.3g} s")
         try:
@@ -58,8 +52,3 @@ class Runner:
         return replace(
             outcome, rows={**outcome.rows, "solves": [record]}, left_out=(*outcome.left_out, *left_out)
         )
-
-
-def stage_module(stage: str) -> Any:
-    """Imported late: a run with nothing to solve need not load Pyomo and Numba."""
-    return import_module(f"orpipe.stages.{stage}.stage")
