@@ -1,0 +1,170 @@
+"""What beds, plan and teams promise. Each check yields (rule, what breaks it)."""
+
+import datetime as dt
+from collections import Counter
+
+from tests.chain import shared_rules as shared
+from tests.chain.facts import NURSE_DUTIES, ROLES, figures, grouped, inside, number, published
+from tests.chain.shared_rules import Stint, differs
+
+
+def beds(facts, tables, monday):
+    admitted = published(tables, "admissions", week=monday)
+    yield from _waiting_list(facts, tables, monday, "beds", admitted)
+    yield from _wards(facts, admitted)
+    for row in admitted:
+        yield from shared.day_and_room(facts, row)
+        if differs(row.score, _score(facts, row, monday)):
+            yield "score", row.case_id
+    yield from _blocks(facts, admitted, published(tables, "block_plan", week=monday))
+    front = published(tables, "bed_front", week=monday)
+    yield from shared.one_chosen(front)
+    yield from shared.non_dominated([(point.level, point.score) for point in front])
+    if any(point.is_chosen and differs(point.score, sum(row.score for row in admitted)) for point in front):
+        yield "front_true", "score"
+    if "weekly_plan" not in tables:
+        yield from _occupancy(facts, tables, monday, admitted)
+    yield from shared.honest(tables, "beds", monday, ("due_on_time", "due_done", "level", "score"))
+
+
+def plan(facts, tables, monday):
+    cases = published(tables, "weekly_plan", week=monday)
+    yield from _waiting_list(facts, tables, monday, "plan", cases)
+    yield from shared.timetable(facts, cases, overtime=False)
+    slot = facts.setting("plan", "slot_minutes", 15)
+    for row in cases:
+        openings = [s.start for s in facts.sessions(row.room_id, row.date) if s.start <= row.room_in < s.end]
+        is_booked = facts.pins.get(row.case_id, {}).get("start")
+        if not is_booked and all((row.room_in - opening) % slot for opening in openings):
+            yield "slot_grid", row.case_id
+    stints = _stints(cases, published(tables, "weekly_staff", week=monday))
+    yield from shared.crews(facts, cases, stints, ROLES)
+    stints += [
+        Stint(c.surgeon_id, c.case_id, "surgeon", c.date, c.room_in, c.room_out)
+        for c in cases
+        if c.surgeon_id
+    ]
+    yield from shared.people(facts, cases, stints, overtime=False)
+    yield from shared.weekly_limits(facts, stints)
+    yield from _wards(facts, cases)
+    yield from _occupancy(facts, tables, monday, cases)
+    kpis = figures(tables, "plan", monday)
+    for name, default in (("priority", 1), ("margin", 0)):
+        if differs(kpis[name], sum(number(facts.cases[c.case_id], name, default) for c in cases)):
+            yield "figure_true", name
+    yield from shared.honest(
+        tables, "plan", monday, ("due_on_time", "due_done", "priority", "margin", "blend")
+    )
+
+
+def teams(facts, tables, monday):
+    cases = published(tables, "weekly_plan", week=monday)
+    surgeon = {row.case_id: row.surgeon_id for row in cases}
+    front = published(tables, "team_front", week=monday)
+    in_force = [s for s in published(tables, "weekly_staff", week=monday) if s.duty in NURSE_DUTIES]
+    yield from (("still_staffed", row.case_id) for row in published(tables, "unscheduled", stage="teams"))
+    if in_force and not front:
+        yield "one_chosen", 0
+    yield from shared.one_chosen(front)
+    yield from shared.non_dominated([(-point.waiting_minutes, point.affinity) for point in front])
+    for point in front:
+        stints = _stints(cases, published(tables, "team_rosters", week=monday, point=point.point))
+        yield from shared.crews(facts, cases, stints, NURSE_DUTIES)
+        yield from shared.people(facts, cases, stints, overtime=False)
+        yield from shared.weekly_limits(facts, stints)
+        true = _waiting(facts, stints), sum(facts.affinity(surgeon[s.case_id], s.person) for s in stints)
+        if true != (point.waiting_minutes, point.affinity):
+            yield "front_true", (point, true)
+        if point.is_chosen and sorted(stints) != sorted(_stints(cases, in_force)):
+            yield "chosen_in_force", point.point
+    if published(tables, "solves", stage="teams", status="optimal") and not all(p.is_proven for p in front):
+        yield "optimal_unproven", monday
+    yield from shared.honest(tables, "teams", monday, ("ideal_affinity",), ("ideal_waiting_minutes",))
+
+
+def _stints(cases, crew):
+    case = {row.case_id: row for row in cases}
+    pairs = [(member, case[member.case_id]) for member in crew if member.case_id in case]
+    return [Stint(m.staff_id, c.case_id, m.duty, c.date, c.room_in, c.room_out) for m, c in pairs]
+
+
+def _waiting(facts, stints):
+    def shift(s):
+        begun = [shift.start for shift in facts.shifts(s.person, s.date) if shift.start <= s.start]
+        return s.person, max(begun, default=s.start)
+
+    return sum(
+        max(s.end for s in own) - start - sum(s.end - s.start for s in own)
+        for (_, start), own in grouped(stints, shift).items()
+    )
+
+
+def _waiting_list(facts, tables, monday, stage, rows):
+    placed = [row.case_id for row in rows]
+    yield from shared.accounted(
+        facts.cases, placed, published(tables, "unscheduled", stage=stage, week=monday)
+    )
+    days = [(monday + dt.timedelta(offset)).isoformat() for offset in range(7)]
+    yield from (("in_week", row.case_id) for row in rows if row.date.isoformat() not in days)
+    yield from (("pin_kept", c) for c, pin in facts.pins.items() if pin["date"] in days and c not in placed)
+
+
+def _score(facts, row, monday):
+    case = facts.cases[row.case_id]
+    divides = facts.setting("beds", "score", "") == "priority_over_wait"
+    until = row.date if divides else monday
+    listed_on = dt.date.fromisoformat(case["listed_on"]) if case.get("listed_on") else until
+    return number(case, "priority", 1) * max(1, (until - listed_on).days) ** (-1 if divides else 1)
+
+
+def _blocks(facts, admitted, blocks):
+    of_room = grouped(blocks, lambda block: (block.room_id, block.date))
+    for (room, date), rows in grouped(admitted, lambda row: (row.room_id, row.date)).items():
+        free = grouped(
+            (row for row in rows if row.case_id not in facts.pins),
+            lambda row: facts.cases[row.case_id]["specialty"],
+        )
+        for specialty, own in free.items():
+            minutes = sum(b.ends_at - b.starts_at for b in of_room[room, date] if b.specialty == specialty)
+            if sum(part or 0 for row in own for part in facts.parts(row.case_id, row.surgeon_id)) > minutes:
+                yield "block_time", (room, date, specialty)
+    for block in blocks if facts.blocks else ():
+        given = facts.spans(facts.blocks.get(block.room_id, []), block.date)
+        hours = [(b.start, b.end) for b in given if b.row["specialty"] == block.specialty]
+        if not inside(block.starts_at, block.ends_at, hours):
+            yield "blocks_kept", block
+
+
+def _patients(facts, rows):
+    return Counter(
+        (row.ward, row.date + dt.timedelta(offset))
+        for row in rows
+        if row.ward
+        for offset in range(int(number(facts.cases[row.case_id], "stay_days")))
+    )
+
+
+def _ward_day(facts, ward, date):
+    """Its beds, None for no limit, and the patients who are there already."""
+    rows = facts.on(facts.wards[ward], date)
+    return (number(rows[0], "beds"), number(rows[0], "occupied")) if rows else (None, 0)
+
+
+def _wards(facts, rows):
+    for row in rows:
+        needs_bed = facts.wards and number(facts.cases[row.case_id], "stay_days")
+        if needs_bed and not any(facts.takes(ward, row.case_id) for ward in facts.wards.get(row.ward, [])):
+            yield "ward_takes", row.case_id
+    for key, patients in _patients(facts, rows).items():
+        capacity, occupied = _ward_day(facts, *key)
+        if capacity is not None and occupied + patients > capacity:
+            yield "ward_beds", key
+
+
+def _occupancy(facts, tables, monday, rows):
+    patients = _patients(facts, rows)
+    told = {(r.ward, r.date): (r.beds, r.occupied) for r in published(tables, "bed_occupancy", week=monday)}
+    for key in {*told, *patients}:
+        capacity, occupied = _ward_day(facts, *key)
+        if told.get(key) != (capacity, occupied + patients[key]):
+            yield "occupancy_true", key
