@@ -8,6 +8,7 @@ import polars as pl
 
 from orpipe.chain.daily import DailyChain
 from orpipe.chain.frames import Frames
+from orpipe.chain.other_days import other_days
 from orpipe.chain.parameters import derive_parameters
 from orpipe.chain.runner import Runner
 from orpipe.chain.weekly import WeeklyChain
@@ -66,7 +67,8 @@ def solve_stage(
             Week(hospital, start, tuple(hospital.cases.values())), runner, {}, parameters.untimed()
         )
     else:
-        chain = DailyChain(hospital, day, runner, before, untimed=parameters.untimed(day))
+        around = other_days(hospital, day, before, {})
+        chain = DailyChain(hospital, day, runner, before, around, untimed=parameters.untimed(day))
     return dict(getattr(chain, stage)(before))
 
 

@@ -15,6 +15,7 @@ from orpipe.chain.frames import (
     read_daily_schedule,
     read_weekly_plan,
 )
+from orpipe.chain.other_days import OtherDays
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.clock import day_text
@@ -39,7 +40,7 @@ class DailyChain:
     runner: Runner
     # The published tables of the day's week; none if no weekly stage is on.
     weekly: Frames = field(default_factory=dict)
-    other_days_minutes: Mapping[str, int] = field(default_factory=dict)
+    other_days: OtherDays = field(default_factory=OtherDays)
     # The cases in other days' published schedules.
     scheduled_elsewhere: Collection[str] = ()
     # Cases that must not go on this day, though the week or the list may still say so.
@@ -58,8 +59,9 @@ class DailyChain:
             settings.sequence,
             self.cases,
             self.planned,
-            self.other_days_minutes,
+            self.other_days.minutes,
             settings.nurses,
+            self.other_days.engaged,
         )
 
     def nurses(self, earlier: Frames) -> Frames:
@@ -70,7 +72,14 @@ class DailyChain:
             replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed
         )
         settings = self.runner.settings.nurses
-        problem = NursesProblem(self.hospital, self.date, settings, placements, self.other_days_minutes)
+        problem = NursesProblem(
+            self.hospital,
+            self.date,
+            settings,
+            placements,
+            self.other_days.minutes,
+            absences=self.other_days.engaged,
+        )
         outcome = self.runner.solve("nurses", problem, left_out)
         if sequenced:
             return self.frames("nurses", outcome)

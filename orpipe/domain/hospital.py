@@ -12,6 +12,19 @@ from orpipe.domain.entities import Block, Case, Duty, Person, Pin, Session, Shif
 
 NEUTRAL_AFFINITY = 5
 ALWAYS = (Shift(0, 2 * DAY),)
+_ONE_DAY = dt.timedelta(days=1)
+
+
+def _night(evening: tuple[Shift, ...], morning: tuple[Shift, ...]) -> Shift | None:
+    """The shift that two dates' rows make across midnight. Rows of a whole day are not joined."""
+    if not evening or not morning:
+        return None
+    first, second = evening[-1], morning[0]
+    if (first.end, second.start) != (DAY, 0) or first.start == 0 or second.end >= DAY:
+        return None
+    return Shift(
+        first.start, DAY + second.end, second.overtime, max(first.break_minutes, second.break_minutes)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +45,17 @@ class Hospital:
     stays: tuple[Stay, ...] = ()
 
     def sessions(self, date: dt.date) -> tuple[Session, ...]:
-        return tuple(session for hours in self.room_hours.values() for session in hours.on(date) or ())
+        return tuple(session for room_id in self.room_hours for session in self.sessions_of(room_id, date))
+
+    def sessions_of(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
+        """Overtime ends when the room opens for the next date."""
+        hours = self.room_hours.get(room_id, Calendar())
+        sessions = hours.on(date) or ()
+        if not sessions or sessions[-1].close + sessions[-1].overtime <= DAY:
+            return sessions
+        last, following = sessions[-1], hours.on(date + _ONE_DAY)
+        room_left = max(0, DAY + following[0].open - last.close) if following else last.overtime
+        return (*sessions[:-1], replace(last, overtime=min(last.overtime, room_left)))
 
     def blocks(self, date: dt.date) -> tuple[Block, ...]:
         """The given master schedule. `block_hours` is empty if there is none."""
@@ -43,7 +66,22 @@ class Hospital:
         )
 
     def own_shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
-        """The shifts that start on this date, in order. ALWAYS for a surgeon with no hours."""
+        """The shifts that start on this date, in order. ALWAYS for a surgeon with no hours.
+
+        A night that is written as two rows, up to midnight and on from it, is one shift of the first date.
+        """
+        shifts = self._listed_shifts(staff_id, date)
+        if shifts and shifts[0].start == 0 and _night(self._listed_shifts(staff_id, date - _ONE_DAY), shifts):
+            shifts = shifts[1:]
+        if (
+            shifts
+            and shifts[-1].end == DAY
+            and (night := _night(shifts, self._listed_shifts(staff_id, date + _ONE_DAY)))
+        ):
+            shifts = (*shifts[:-1], night)
+        return shifts
+
+    def _listed_shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
         hours = self.working_hours.get(staff_id, Calendar())
         shifts = hours.on(date)
         if shifts is not None:
@@ -54,7 +92,7 @@ class Hospital:
 
     def shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
         """As `own_shifts`, after any night shift of the day before, whose start is negative."""
-        before = self.own_shifts(staff_id, date - dt.timedelta(days=1))
+        before = self.own_shifts(staff_id, date - _ONE_DAY)
         nights = tuple(
             replace(shift, start=shift.start - DAY, end=shift.end - DAY)
             for shift in before

@@ -84,10 +84,9 @@ def check_rooms(hospital: Hospital, placements: Iterable[Placement], overtime: b
             continue
         busy = Busy(p.room_id, p.case_id, p.date, p.room_in, p.room_out)
         stretches.append(busy)
-        hours = hospital.room_hours.get(p.room_id)
         inside = {
             s: overlap(p.room_in, p.room_out, s.open, s.close + (s.overtime if overtime else 0))
-            for s in (hours and hours.on(p.date)) or ()
+            for s in hospital.sessions_of(p.room_id, p.date)
         }
         case = hospital.cases[p.case_id]
         session = max(inside, key=lambda s: (inside[s], s.takes(case)), default=None)

@@ -1,22 +1,19 @@
 """A run of the daily stages."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
-import polars as pl
-
 from orpipe.chain.daily import DailyChain
-from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
+from orpipe.chain.frames import Frames, read_daily_schedule
+from orpipe.chain.other_days import OtherDays, other_days
 from orpipe.chain.parameters import context_rows
 from orpipe.domain.clock import day_text, minute_of, monday_of
-from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.rules import whole_case_stretches
 from orpipe.domain.schedules import LeftOut
-from orpipe.pipeline.commitments import read_commitments
+from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, read_commitments
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step
@@ -40,9 +37,8 @@ class DayRun(PeriodRun):
         )
         self._commitments = read_commitments(connection, monday, self.validated)
         self._schedules = current_frames(connection, ["daily_schedule"])["daily_schedule"]
-        self._weeks_days = current_frames(
-            connection, ("daily_schedule", "nurse_roster"), monday, monday + dt.timedelta(days=6)
-        )
+        tables = ("daily_schedule", "nurse_roster")
+        self._days_around = current_frames(connection, tables, monday - ONE_DAY, monday + ONE_WEEK)
 
     @property
     def context(self) -> object:
@@ -61,7 +57,7 @@ class DayRun(PeriodRun):
 
     @property
     def assumptions(self) -> object:
-        return dict(self._other_days), sorted(self.elsewhere)
+        return self._other_days, sorted(self.elsewhere)
 
     @cached_property
     def _booked(self) -> set[str]:
@@ -167,23 +163,8 @@ class DayRun(PeriodRun):
         return self.chain.frames(SIMULATION, outcome)
 
     @cached_property
-    def _other_days(self) -> Counter[str]:
-        """Minutes in cases on the week's other days: by their own schedules if published, else the plan."""
-        days = {name: frame.filter(pl.col("date") != self.date) for name, frame in self._weeks_days.items()}
-        scheduled, rostered = set(days["daily_schedule"]["date"]), set(days["nurse_roster"]["date"])
-        minutes: Counter[str] = Counter()
-        for busy in whole_case_stretches(p for p in read_weekly_plan(self.weekly) if p.date != self.date):
-            person = self.hospital.people.get(busy.who)
-            is_nurse = person is not None and person.role in ("nurse", "scrub_tech")
-            if busy.date not in (rostered if is_nurse else scheduled):
-                minutes[busy.who] += busy.end - busy.start
-        for p in read_daily_schedule(days):
-            minutes.update(dict.fromkeys(p.staff("anaesthetist"), p.minutes))
-            minutes.update({p.surgeon_id: p.closure - p.incision} if p.surgeon_id else {})
-        for stint in read_roster(days):
-            if stint.duty in NURSE_DUTIES:
-                minutes[stint.staff_id] += stint.end - stint.start
-        return minutes
+    def _other_days(self) -> OtherDays:
+        return other_days(self.hospital, self.date, self.weekly, self._days_around)
 
     def _warnings(self) -> list[str]:
         twice = [

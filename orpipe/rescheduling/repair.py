@@ -83,7 +83,7 @@ class Repair:
             now=progress.now,
             previous=self._roster,
             previous_placements=progress.schedule,
-            absences=self._absences,
+            absences=(*self._absences, *problem.engaged),
         )
         return nurses_stage.run(nursing, deadline)
 

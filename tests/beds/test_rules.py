@@ -155,6 +155,16 @@ def test_two_anaesthetists_cannot_share_a_fifth_case():
     assert len(admissions(outcome)) == 4
 
 
+def test_someone_who_may_take_no_case_staffs_none():
+    outcome = solved(
+        proposals=[case("P1", 200)],
+        rooms=[room()],
+        staff=[person("X", "anaesthetist"), person("Y", "anaesthetist", max_day_cases=0)],
+        availability=[shift("X", end="11:00"), shift("Y")],
+    )
+    assert not admissions(outcome)
+
+
 def test_three_nurses_run_one_room():
     outcome = solved(
         proposals=[case(f"P{n}", 60) for n in range(16)],

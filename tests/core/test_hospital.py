@@ -34,6 +34,20 @@ def test_a_night_shift_reaches_into_the_next_day():
     assert not site.is_on_shift("N1", TUESDAY, at("05:00"), at("06:01"))
 
 
+def test_a_night_written_as_two_rows_is_one_shift():
+    rows = [shift("N1", start="18:00", end="00:00"), shift("N1", "tue", "00:00", "08:00")]
+    site = hospital(staff=[person("N1", "nurse")], availability=rows)
+    assert (site.shifts("N1", MONDAY), site.shifts("N1", TUESDAY)) == (
+        (Shift(1080, 1920),),
+        (Shift(-360, 480),),
+    )
+
+
+def test_overtime_ends_when_the_room_opens_for_the_next_date():
+    site = hospital(rooms=[room(close="23:30", overtime_minutes=120), room(day="tue", open="00:15")])
+    assert site.sessions(MONDAY)[0].overtime == 45
+
+
 def test_with_no_availability_a_surgeon_is_always_there_and_a_nurse_never():
     site = hospital(staff=[person("S1", "surgeon"), person("N1", "nurse")])
     assert site.is_on_shift("S1", MONDAY, 0, 1440)

@@ -3,7 +3,7 @@ import pytest
 
 import orpipe
 from orpipe.settings import STAGES
-from tests.builders import MONDAY, case, room
+from tests.builders import MONDAY, TUESDAY, case, person, room, shift
 from tests.sites import small_hospital
 
 
@@ -28,6 +28,41 @@ def test_a_stage_alone_takes_its_cases_from_the_proposals():
     tables = frames(proposals=[case("A", 90), case("B", 30)], rooms=[room()])
     schedule = orpipe.solve_stage("sequence", tables, "2027-01-04")["daily_schedule"]
     assert (len(schedule), f"{schedule['room_out'].max():%H:%M}") == (2, "10:00")
+
+
+def test_nobody_is_in_two_cases_across_midnight():
+    nurses = ("N1", "N2")
+    tables = frames(
+        proposals=[case("A", 180, surgeon_id="S", rooms="R1"), case("B", 60, surgeon_id="S", rooms="R2")],
+        rooms=[room("R1", "mon", "22:00", "01:00"), room("R2", "tue", "00:00", "04:00")],
+    )
+    week = orpipe.solve_stage("plan", tables, MONDAY)
+    schedule = orpipe.solve_stage("sequence", tables, TUESDAY, earlier=week)["daily_schedule"]
+    assert f"{schedule['incision'].item():%H:%M}" == "01:00"
+    tables |= frames(
+        staff=[person(name, "nurse") for name in nurses],
+        availability=[shift(name, "mon", "20:00", "06:00") for name in nurses],
+    )
+    week = orpipe.solve_stage("plan", tables, MONDAY)
+    tables |= frames(bookings=[{"case_id": "B", "date": TUESDAY, "start": "00:30"}])
+    gaps = orpipe.solve_stage("nurses", tables, TUESDAY, earlier=week)["staffing_gaps"]
+    assert {f"{start:%H:%M}-{end:%H:%M}" for start, end in gaps["starts_at", "ends_at"].rows()} == {
+        "00:30-01:00"
+    }
+
+
+def test_a_day_keeps_the_weekly_limit_that_the_other_days_have_used():
+    tables = frames(
+        proposals=[case("A", surgeon_id="S"), case("B", surgeon_id="S")],
+        rooms=[room(), room(day="tue")],
+        staff=[person("S", "surgeon", max_week_minutes=60)],
+        bookings=[{"case_id": "A", "date": MONDAY}],
+    )
+    week = orpipe.solve_stage("plan", tables, MONDAY)
+    tables |= frames(bookings=[{"case_id": "B", "date": TUESDAY}])
+    assert orpipe.solve_stage("sequence", tables, TUESDAY, earlier=week)["unscheduled"][
+        "case_id"
+    ].to_list() == ["B"]
 
 
 @pytest.mark.parametrize(

@@ -83,6 +83,13 @@ class Staffing:
         }
 
     def _find_shifts(self, staff_id: str, date: dt.date) -> list[Window]:
+        person = self._hospital.people[staff_id]
+        if person.role != "surgeon" and 0 in (
+            person.max_day_cases,
+            person.max_day_minutes,
+            person.max_week_minutes,
+        ):
+            return []
         return common(((s.start, s.end) for s in self._hospital.shifts(staff_id, date)), [WHOLE_DAY])
 
     def _find_team_hours(self, needs: Needs, surgeon_id: str | None, date: dt.date) -> list[Window]:

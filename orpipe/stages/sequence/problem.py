@@ -48,4 +48,6 @@ class SequenceProblem:
     other_days_minutes: Mapping[str, int] = field(default_factory=dict)
     # When nurses may be relieved and take their breaks, so that the day can be left staffable.
     nurses: NursesSettings = field(default_factory=NursesSettings)
+    # When a case of the day before or after holds someone.
+    engaged: tuple[Absence, ...] = ()
     progress: Progress | None = None

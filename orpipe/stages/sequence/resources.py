@@ -53,7 +53,9 @@ def worker_of(problem: SequenceProblem, person: Person) -> Worker:
     crewed = [(p.room_in, p.room_out) for p in progress.begun if any(m.staff_id == staff_id for m in p.crew)]
     pause = problem.settings.pause_minutes
     taken = [(-NEVER, progress.now), *crewed, *((start - pause, end + pause) for start, end in surgeries)]
-    taken += [(away.start, away.end) for away in progress.absences if away.staff_id == staff_id]
+    taken += [
+        (away.start, away.end) for away in (*progress.absences, *problem.engaged) if away.staff_id == staff_id
+    ]
     shifts = problem.hospital.shifts(staff_id, problem.date)
     week = _limit(person.max_week_minutes) - problem.other_days_minutes.get(staff_id, 0)
     worked = sum(end - start for start, end in surgeries + crewed)

@@ -8,7 +8,7 @@ from orpipe.domain import rules as shared
 from orpipe.domain.clock import clock_text, overlap
 from orpipe.domain.entities import Session
 from orpipe.domain.rules import Busy, Violation
-from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.domain.schedules import Absence, LeftOut, Placement
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
 
 # What a case's change of room or surgeon counts as, in minutes of movement. A change of both counts once.
@@ -118,6 +118,7 @@ def _check_schedule(problem: SequenceProblem, placements: Sequence[Placement]) -
     yield from shared.check_people(hospital, held, overtime=True)
     yield from _check_pauses(problem, [b for b in held if hospital.people[b.who].role == "surgeon"])
     yield from _check_weeks(problem, held)
+    yield from _check_away(held, problem.engaged, "staff_overlap", "is in a case of another date")
 
 
 def _check_pauses(problem: SequenceProblem, surgeries: Iterable[Busy]) -> Iterator[Violation]:
@@ -152,7 +153,13 @@ def _check_progress(progress: Progress, placements: Sequence[Placement]) -> Iter
             if shut.room_id == p.room_id and overlap(p.room_in, p.room_out, shut.start, shut.end):
                 message = f"{p.room_id} is closed during {p.case_id}."
                 yield Violation("room_not_closed", message, p.case_id, room_id=p.room_id)
-    for busy in stretches(to_come):
-        for away in progress.absences:
+    yield from _check_away(stretches(to_come), progress.absences, "not_absent", "is absent")
+
+
+def _check_away(
+    held: Iterable[Busy], absences: Sequence[Absence], rule: str, why: str
+) -> Iterator[Violation]:
+    for busy in held:
+        for away in absences:
             if away.staff_id == busy.who and overlap(busy.start, busy.end, away.start, away.end):
-                yield Violation("not_absent", f"{busy.who} is absent during {busy}.", busy.case_id, busy.who)
+                yield Violation(rule, f"{busy.who} {why} during {busy}.", busy.case_id, busy.who)
