@@ -42,8 +42,23 @@ def site_jobs(layout: Layout, scopes: list[Scope]) -> dict[str, UnresolvedJob]:
         add("choose_week", "Puts another point of the team front in force.", tables("week"), "choose")
     if "day" in scopes:
         simulation = layout.key("stages", SIMULATION)
-        repair = [*inputs, *steps("day", but=SIMULATION), *tables("day")]
-        add("daily", "Sequences and staffs a day, and publishes it.", [*repair, simulation])
+        # Someone is waiting for a repair, and each asset's record costs time. Its steps do all their work
+        # whichever of their assets are selected, so it records only those that a repair is about.
+        repair = [
+            *(
+                layout.key(layer, name)
+                for layer in ("raw", "validated")
+                for name in ("proposals", "rooms", "events", *layout.host_inputs)
+            ),
+            *steps("day", but=SIMULATION),
+            *(
+                layout.key("published", name)
+                for name in ("daily_schedule", "nurse_roster", "staffing_gaps", "changes")
+            ),
+        ]
+        add(
+            "daily", "Sequences and staffs a day, and publishes it.", [*inputs, *steps("day"), *tables("day")]
+        )
         add("reschedule", "Repairs the rest of a day from its events.", repair, "reschedule")
         add("simulate", "Publishes a day's risk.", [*inputs, simulation, *tables("day")], "simulate")
         add("choose_day", "Puts another nurse roster in force.", tables("day"), "choose")

@@ -8,6 +8,7 @@ from typing import Any
 from orpipe.chain.warming import stage_module, warm_up
 from orpipe.domain.schedules import LeftOut
 from orpipe.settings import Settings
+from orpipe.solving import standby
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.pool import release_workers
 from orpipe.stages.outcome import Outcome
@@ -33,15 +34,8 @@ class Runner:
         self, stage: str, seconds: float, run: Callable[[Deadline], Outcome], left_out: Iterable[LeftOut] = ()
     ) -> Outcome:
         """The outcome, with its row of `solves` and with the cases that never reached the stage."""
-        warm_up(stage, self.settings.stages, self.report)
-        deadline = Deadline(self.time_limit or seconds, lambda message: self.report(f"{stage}: {message}"))
-        deadline.report(f"solving for up to {deadline.seconds:.3g} s")
-        try:
-            outcome, seconds = run(deadline), deadline.elapsed
-        finally:
-            # A long solve leaves big workers. After a short one, the next stage can use them.
-            if deadline.elapsed > _SHORT_SECONDS:
-                release_workers()
+        solve = partial(_against_the_clock, stage, self.settings.stages, self.time_limit or seconds, run)
+        outcome, seconds = standby.call(solve) or solve(self.report)
         record = {
             "status": "optimal" if outcome.is_optimal else "feasible",
             "seconds": round(seconds, 3),
@@ -52,3 +46,21 @@ class Runner:
         return replace(
             outcome, rows={**outcome.rows, "solves": [record]}, left_out=(*outcome.left_out, *left_out)
         )
+
+
+def _against_the_clock(
+    stage: str,
+    stages: Iterable[str],
+    seconds: float,
+    run: Callable[[Deadline], Outcome],
+    report: Report = lambda message: None,
+) -> tuple[Outcome, float]:
+    warm_up(stage, stages, report)
+    deadline = Deadline(seconds, lambda message: report(f"{stage}: {message}"))
+    deadline.report(f"solving for up to {seconds:.3g} s")
+    try:
+        return run(deadline), deadline.elapsed
+    finally:
+        # A long solve leaves big workers. After a short one, the next stage can use them.
+        if deadline.elapsed > _SHORT_SECONDS:
+            release_workers()

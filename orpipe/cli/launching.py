@@ -17,7 +17,7 @@ from orpipe.assets.layout import BAD_INPUT, CAUSE_TAG, Layout, progress
 from orpipe.cli.dagster_home import LOCK_TAG, site_instance
 from orpipe.definitions import DEFAULT_PREFIX, definitions_of
 from orpipe.errors import InputError
-from orpipe.pipeline.opening import Request, period_turn
+from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.locks import lock_named
@@ -34,9 +34,8 @@ def launch(site: Site, settings: Settings, job: str, period: Period | None = Non
     layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, period.start) if period else settings, {})
     config = {name: value for name, value in options.items() if value is not None}
     definition = definitions_of(layout).resolve_job_def(layout.name(job))
-    # Held from the start, so that no other run can void this one's steps before they are published.
     own_turn = (
-        period_turn(site, Request(period, definition.tags[CAUSE_TAG]), progress.info)
+        unbroken_turn(site, Request(period, definition.tags[CAUSE_TAG]), progress.info)
         if period
         else nullcontext()
     )

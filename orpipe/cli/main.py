@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import datetime as dt
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -117,9 +118,12 @@ def run(site: Site, week: dt.date | None, day: dt.date | None, time_limit: float
 @time_limit_option
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
     """Repair the rest of a day from its events."""
-    from orpipe.cli import commands
+    from orpipe.solving.standby import standing_by
 
-    commands.reschedule(site, at, time_limit)
+    with standing_by("orpipe.chain.repairing"):
+        from orpipe.cli import commands
+
+        commands.reschedule(site, at, time_limit)
 
 
 @cli.command()
@@ -200,6 +204,7 @@ def ui(site: Site, port: int) -> None:
 
 def main() -> None:
     os.umask(os.umask(0o027) | 0o027)  # Patient data: nothing that we or Dagster write is world-readable.
+    gc.set_threshold(50_000)  # Importing Dagster makes many objects, and no garbage.
     try:
         cli(prog_name="orpipe")
     except InputError as error:
@@ -210,6 +215,8 @@ def main() -> None:
         if not isinstance(error, OSError | duckdb.IOException):
             raise
         _stop(error, FAILED)
+    finally:
+        gc.freeze()  # Spares the exit a second of collecting what the system is about to free.
 
 
 def _stop(error: Exception, status: int) -> NoReturn:

@@ -12,6 +12,7 @@ from orpipe.intake.reading import inbox_signature, read_tables
 from orpipe.pipeline.job import Job
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import SOURCE_ROW
 from orpipe.validation.typed import validate_quickly
 from orpipe.validation.validate import validate
 from orpipe.warehouse import inputs
@@ -44,16 +45,14 @@ def ingest_files(job: Job, names: Collection[str]) -> None:
         job.report("Reading the input tables")
         raws = read_tables(job.site.inbox, job.settings, names)
         with warehouse(job.site) as connection:
-            inputs.drop_tables(connection, "raw", (name for name in names if name not in raws))
-            for raw in raws.values():
-                _save_raw(connection, raw)
+            inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
             inputs.save_note(connection, "inbox", signature)
 
 
 def ingest_table(job: Job, raw: RawTable) -> None:
     """Loads one table that came from elsewhere than the inbox."""
     with turn(job.site, "inputs", job.report), warehouse(job.site) as connection:
-        _save_raw(connection, raw)
+        inputs.replace_tables(connection, "raw", [raw.name], dict([_raw_entry(raw)]))
 
 
 def validate_inputs(job: Job, cause: str = "run") -> Verdict:
@@ -130,19 +129,21 @@ def _source_fingerprint(job: Job, raws: Mapping[str, str]) -> str:
     )
 
 
-def _save_raw(connection: Connection, raw: RawTable) -> None:
-    about = StoredTable(_raw_fingerprint(raw), len(raw.frame), raw.details())
-    inputs.save_table(connection, "raw", raw.name, raw.frame, about)
+def _raw_entry(raw: RawTable) -> tuple[str, tuple[pl.DataFrame, StoredTable]]:
+    return raw.name, (raw.frame, StoredTable(_raw_fingerprint(raw), len(raw.frame), raw.details()))
 
 
 def _save_validated(
     site: Site, tables: Mapping[str, pl.DataFrame], files: Mapping[str, str], verdict: Verdict
 ) -> None:
+    def about(name: str, frame: pl.DataFrame) -> StoredTable:
+        # A row that has only moved is no change of content, but messages must name its new number.
+        details = {"file": files.get(name, name), "row_numbers": fingerprint(frame.select(SOURCE_ROW))}
+        return StoredTable(content_fingerprint(frame), len(frame), details)
+
+    entries = {name: (frame, about(name, frame)) for name, frame in tables.items()}
     with warehouse(site) as connection:
-        inputs.drop_tables(connection, "validated", inputs.stored_tables(connection, "validated"))
-        for name, frame in tables.items():
-            about = StoredTable(content_fingerprint(frame), len(frame), {"file": files.get(name, name)})
-            inputs.save_table(connection, "validated", name, frame, about)
+        inputs.replace_tables(connection, "validated", INPUT_TABLES, entries)
         inputs.save_note(connection, "verdict", asdict(verdict))
 
 

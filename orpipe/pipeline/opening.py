@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
 from orpipe.domain.clock import monday_of
@@ -13,6 +14,7 @@ from orpipe.pipeline.day import DayRun
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.publish import files_are_current, publish
+from orpipe.pipeline.repair import DayRepair
 from orpipe.pipeline.run import PeriodRun
 from orpipe.pipeline.week import WeekRun
 from orpipe.site import Site
@@ -30,18 +32,37 @@ class Request:
     choice: int | None = None
 
 
+_kept_runs: ContextVar[dict[Request, PeriodRun]] = ContextVar("kept_runs")
+
+
 @contextmanager
 def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
     if request.cause == "run" and lacks_its_week(job, request.period):
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
             publish(week)
-    with period_turn(job.site, request, job.report):
-        yield _run(job, request)
+    with _period_turn(job.site, request, job.report):
+        kept = _kept_runs.get({})
+        if request not in kept:
+            kept[request] = _run(job, request)
+        run = kept[request]
+        run.job = replace(run.job, report=job.report)
+        yield run
 
 
 @contextmanager
-def period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
+def unbroken_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
+    """For a run whose steps all go in this process. Nothing can come between them, so one look serves all."""
+    with _period_turn(site, request, report):
+        token = _kept_runs.set({})
+        try:
+            yield
+        finally:
+            _kept_runs.reset(token)
+
+
+@contextmanager
+def _period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
     """Weeks are planned around each other, and so are days. A repair waits only for its own day."""
     period = request.period
     with ExitStack() as held:
@@ -94,14 +115,8 @@ def _run(job: Job, request: Request) -> PeriodRun:
     if request.cause == "simulate":
         return DaySimulation(job, date)
     if request.cause == "reschedule":
-        return _repair(job, date, request.at)
+        return DayRepair(job, date, request.at)
     with warehouse(job.site) as connection:
         repaired_at = published_periods(connection).get(period)
     # A day that is under way keeps its past.
-    return _repair(job, date, repaired_at) if repaired_at and not job.fresh else DayRun(job, date)
-
-
-def _repair(job: Job, date: dt.date, at: dt.datetime | None) -> PeriodRun:
-    from orpipe.pipeline.repair import DayRepair
-
-    return DayRepair(job, date, at)
+    return DayRepair(job, date, repaired_at) if repaired_at and not job.fresh else DayRun(job, date)

@@ -4,12 +4,12 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
 
 import polars as pl
 
 from orpipe.chain.daily import LEFT_THE_LIST
 from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
+from orpipe.chain.repairing import RepairTask
 from orpipe.domain.clock import day_text, minute_of, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
@@ -27,9 +27,6 @@ from orpipe.tables.schema import SOURCE_ROW
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.versions import Origin, latest_version, version_frames
-
-if TYPE_CHECKING:
-    from orpipe.rescheduling.repair import Repair
 
 _DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
 
@@ -150,23 +147,22 @@ class DayRepair(DayRun):
         return tuple(self.hospital.cases[c] for c in dict.fromkeys(case_ids) if c in self.hospital.cases)
 
     def _sequence(self, _: Frames) -> Frames:
-        return self._solve(
-            "sequence", lambda repair, deadline: repair.sequence(deadline), self._lost.values()
-        )
+        return self._solve("sequence", self._task.sequence, self._lost.values())
 
     def _nurses(self, earlier: Frames) -> Frames:
-        return self._solve(
-            "nurses", lambda repair, deadline: repair.nurses(read_daily_schedule(earlier), deadline)
-        )
+        return self._solve("nurses", partial(self._task.nurses, read_daily_schedule(earlier)))
 
     def _solve(
-        self, stage: str, solve: Callable[["Repair", Deadline], Outcome], left_out: Iterable[LeftOut] = ()
+        self, stage: str, run: Callable[[Deadline], Outcome], left_out: Iterable[LeftOut] = ()
     ) -> Frames:
-        from orpipe.rescheduling.repair import Repair, default_time_limit
+        return self.chain.frames(
+            stage, self.runner.timed(stage, self._task.default_time_limit, run, left_out)
+        )
 
-        problem = replace(self.chain.sequence_problem(), cases=self._days_cases)
-        repair = Repair(
-            problem,
+    @cached_property
+    def _task(self) -> RepairTask:
+        return RepairTask(
+            replace(self.chain.sequence_problem(), cases=self._days_cases),
             self.now,
             self._events,
             self.file_of("events"),
@@ -174,10 +170,6 @@ class DayRepair(DayRun):
             read_roster(self._published),
             read_daily_schedule(self._first),
         )
-        outcome = self.runner.timed(
-            stage, default_time_limit(problem, stage), partial(solve, repair), left_out
-        )
-        return self.chain.frames(stage, outcome)
 
     def _default_moment(self, events: pl.DataFrame) -> dt.datetime:
         now, last = self.job.now().replace(second=0, microsecond=0), self._before.origin.repaired_at

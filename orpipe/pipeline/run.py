@@ -42,13 +42,13 @@ _last_parameters: dict[str, Parameters] = {}
 
 
 class PeriodRun(ABC):
-    """One look at a site. It is made, used and published in its `period_turn`."""
+    """One look at a site. It is made, used and published while it is `opened`."""
 
     cause = "run"
 
     def __init__(self, job: Job, period: Period) -> None:
         self.job, self.site, self.settings, self.period = job, job.site, job.settings, period
-        self.runner = Runner(job.settings, job.time_limit, job.run_id, job.report)
+        self.runner = Runner(job.settings, job.time_limit, job.run_id, lambda line: self.job.report(line))
         self._results: dict[str, Result] = {}
         self._frames: dict[str, Frames] = {}
         self._fingerprints: dict[str, str] = {}

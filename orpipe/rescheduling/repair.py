@@ -23,12 +23,6 @@ from orpipe.stages.sequence.resources import NEVER
 from orpipe.tables.schema import Row
 
 
-def default_time_limit(problem: SequenceProblem, stage: str) -> float:
-    """For the repair of `sequence`, or of `nurses`."""
-    seconds_per_case = 0.025 if stage == "sequence" else 0.03
-    return min(0.8 + seconds_per_case * len(problem.cases), 5.5)
-
-
 class Repair:
     """`schedule` and `roster` are the day as published, and `first` is its last unrepaired schedule."""
 

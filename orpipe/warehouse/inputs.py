@@ -8,6 +8,7 @@ from typing import Any, Literal
 import polars as pl
 
 from orpipe.warehouse.connection import Connection, execute_with, query
+from orpipe.warehouse.fingerprints import fingerprint
 
 Layer = Literal["raw", "validated"]
 
@@ -19,17 +20,23 @@ class StoredTable:
     details: Mapping[str, Any]
 
 
-def save_table(
-    connection: Connection, layer: Layer, name: str, frame: pl.DataFrame, about: StoredTable
+def replace_tables(
+    connection: Connection,
+    layer: Layer,
+    names: Iterable[str],
+    tables: Mapping[str, tuple[pl.DataFrame, StoredTable]],
 ) -> None:
-    execute_with(connection, f"CREATE OR REPLACE TABLE {layer}.{name} AS FROM incoming", frame)
-    save_note(connection, f"{layer}.{name}", vars(about))
-
-
-def drop_tables(connection: Connection, layer: Layer, names: Iterable[str]) -> None:
+    """Each of `names` becomes as `tables` has it, or is dropped. One that has not changed is left alone."""
+    stored = stored_tables(connection, layer)
     for name in names:
-        connection.execute(f"DROP TABLE IF EXISTS {layer}.{name}")
-        connection.execute("DELETE FROM notes WHERE name = ?", [f"{layer}.{name}"])
+        if name in tables:
+            frame, about = tables[name]
+            if name not in stored or fingerprint(vars(about)) != fingerprint(vars(stored[name])):
+                execute_with(connection, f"CREATE OR REPLACE TABLE {layer}.{name} AS FROM incoming", frame)
+                save_note(connection, f"{layer}.{name}", vars(about))
+        elif name in stored:
+            connection.execute(f"DROP TABLE {layer}.{name}")
+            connection.execute("DELETE FROM notes WHERE name = ?", [f"{layer}.{name}"])
 
 
 def stored_tables(connection: Connection, layer: Layer) -> dict[str, StoredTable]:

@@ -6,10 +6,12 @@ from pathlib import Path
 
 import polars as pl
 
+from orpipe.site import PRIVATE_FILE
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
 from orpipe.tables.schema import Column, Table
 from orpipe.warehouse.connection import Connection, connect, execute_with, query, sql_scripts
+from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.results import column_list
 from orpipe.warehouse.versions import versioned_rows
 
@@ -34,18 +36,33 @@ def create_views(connection: Connection) -> None:
         connection.execute(script)
 
 
-def build_published(source: Connection, rejected: pl.DataFrame, database: Path, parquet: Path) -> None:
-    """Writes a new database file, and one Parquet file for each of its current tables."""
-    with connect() as target:
-        target.execute(f"ATTACH {_text(database)} AS schedules (STORAGE_VERSION '{STORAGE_VERSION}')")
-        target.execute("USE schedules; BEGIN")
-        create_tables(target)
+def blank_database(folder: Path) -> Path:
+    """A published database with no rows. It is kept, as its comments take longer to write than most rows."""
+    blank = folder / f"blank-{fingerprint(list(PUBLISHED_TABLES.values()), sql_scripts('views'))}.duckdb"
+    if not blank.exists():
+        for outdated in folder.glob("blank*"):
+            outdated.unlink()
+        new = folder / "blank.new"
+        with connect() as connection:
+            connection.execute(f"ATTACH {_text(new)} AS schedules (STORAGE_VERSION '{STORAGE_VERSION}')")
+            connection.execute("USE schedules; BEGIN")
+            create_tables(connection)
+            create_views(connection)
+            connection.execute("COMMIT; CHECKPOINT schedules")
+        new.chmod(PRIVATE_FILE)
+        new.replace(blank)
+    return blank
+
+
+def fill_published(source: Connection, rejected: pl.DataFrame, database: Path, parquet: Path) -> None:
+    """Fills a blank database, and writes one Parquet file for each of its current tables."""
+    with connect(database) as target:
+        target.begin()
         for table, rows in _current_tables(source, target, rejected):
             if not rows.is_empty():
                 execute_with(target, f"INSERT INTO {table.name} FROM incoming", rows)
             (parquet / f"{table.name}.parquet").write_bytes(_parquet(rows))
-        create_views(target)
-        target.execute("COMMIT; CHECKPOINT schedules")
+        target.execute("COMMIT; CHECKPOINT")
 
 
 def _current_tables(

@@ -11,7 +11,7 @@ import polars as pl
 from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.published import PUBLISHED_TABLES
 from orpipe.warehouse.connection import Connection
-from orpipe.warehouse.published import build_published
+from orpipe.warehouse.published import blank_database, fill_published
 
 
 class Staging:
@@ -25,7 +25,8 @@ class Staging:
 
     def build(self, source: Connection, rejected: pl.DataFrame) -> None:
         self.private_copy.parent.mkdir()
-        build_published(source, rejected, self.private_copy, self.folder)
+        shutil.copyfile(blank_database(self._site.state), self.private_copy)
+        fill_published(source, rejected, self.private_copy, self.folder)
         shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)

@@ -38,11 +38,11 @@ main()
 """
 # In the order of a run, with the cases that are published once it has died there.
 KILL_POINTS = {
-    "orpipe.warehouse.inputs:save_table:1": ["P1"],
-    "orpipe.pipeline.ingest:content_fingerprint:2": ["P1"],
+    "orpipe.warehouse.inputs:replace_tables:1": ["P1"],
+    "orpipe.warehouse.inputs:replace_tables:2": ["P1"],
     "orpipe.warehouse.results:save_draft:1": ["P1"],
     "orpipe.stages.plan.stage:run:1": ["P1"],
-    "orpipe.warehouse.published:create_tables:1": ["P1"],
+    "orpipe.warehouse.published:execute_with:2": ["P1"],
     "orpipe.warehouse.staging:Staging.build:1": ["P1"],
     "pathlib:Path.replace:3": ["P1", "P2"],
     "orpipe.report.writing:write_reports:1": ["P1", "P2"],

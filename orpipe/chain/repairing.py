@@ -1,0 +1,50 @@
+"""A day's repair as the runner takes it. It can be pickled, and loads the solvers only when it solves."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from orpipe.chain.warming import stage_module
+from orpipe.domain.schedules import Placement, Stint
+from orpipe.settings import STAGES_OF
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.outcome import Outcome
+from orpipe.stages.sequence.problem import SequenceProblem
+
+if TYPE_CHECKING:
+    from orpipe.rescheduling.repair import Repair
+
+
+@dataclass(frozen=True, eq=False)
+class RepairTask:
+    """The arguments of `Repair`."""
+
+    problem: SequenceProblem
+    now: int
+    events: pl.DataFrame
+    events_file: str
+    schedule: tuple[Placement, ...]
+    roster: tuple[Stint, ...]
+    first: tuple[Placement, ...]
+
+    @property
+    def default_time_limit(self) -> float:
+        """For each of the two stages."""
+        return min(0.5 + 0.025 * len(self.problem.cases), 5.0)
+
+    def sequence(self, deadline: Deadline) -> Outcome:
+        return self._repair().sequence(deadline)
+
+    def nurses(self, placements: tuple[Placement, ...], deadline: Deadline) -> Outcome:
+        return self._repair().nurses(placements, deadline)
+
+    def _repair(self) -> "Repair":
+        from orpipe.rescheduling.repair import Repair
+
+        return Repair(**vars(self))
+
+
+def warm_up() -> None:
+    for stage in STAGES_OF["day"]:
+        stage_module(stage).warm_up()
