@@ -1,4 +1,4 @@
-# Serves the site in ORPIPE_SITE, or demo-site. `orpipe ui SITE` does the same, and turns telemetry off.
+# Serves the site in ORPIPE_SITE, or demo-site. `orpipe ui SITE` does so too, with the runs of the command line.
 load_from:
   - python_module:
       module_name: orpipe.definitions
