@@ -7,8 +7,8 @@ from orpipe.settings import Settings
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.plan.problem import PlanProblem
 
-# The target for plan-400 is 97% of a ten-minute run. No run, however long, can pass this Lagrangian bound.
-PLAN_400_BOUND = 48_540
+# The blend of `--only plan-400 --time-limit 600`. The target is 97% of it.
+TEN_MINUTE_BLEND = 48_360
 
 
 def _problem(hospital: Hospital, settings: Settings) -> PlanProblem:
@@ -30,4 +30,4 @@ def _trial(cases: int, least_blend: float, seconds: int) -> Trial:
     return Trial(name, name, f"{cases} cases, blend ≥ {least_blend:,.0f}", seconds, _problem, _score, is_met)
 
 
-TRIALS = (_trial(46, 5070, 5), _trial(120, 13200, 30), _trial(400, 0.97 * PLAN_400_BOUND, 60))
+TRIALS = (_trial(46, 5070, 5), _trial(120, 13200, 30), _trial(400, 0.97 * TEN_MINUTE_BLEND, 60))
