@@ -97,7 +97,7 @@ def check_rooms(hospital: Hospital, placements: Iterable[Placement], overtime: b
             message = f"{p.room_id} is not fitted or not allowed for {p.case_id} ({case.specialty})."
             yield Violation("room_fitted", message, p.case_id, room_id=p.room_id)
     for first, second, minutes in clashes(stretches):
-        message = f"{second} overlaps {first} in {first.who} by {minutes} minutes."
+        message = f"{second} overlaps {first} in room {first.who} by {minutes} minutes."
         yield Violation("room_overlap", message, second.case_id, None, first.who, minutes, first.case_id)
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import polars as pl
 
-from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
+from orpipe.site import PRIVATE_FILE, SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.published import PUBLISHED_TABLES
 from orpipe.warehouse.connection import Connection
-from orpipe.warehouse.published import blank_database, fill_published
+from orpipe.warehouse.filling import can_catch_up, catch_up
+from orpipe.warehouse.published import create_database, layout_fingerprint
 
 
 class Staging:
@@ -20,27 +21,40 @@ class Staging:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.folder = site.published / ".staging"
-        # Reports read this one. An analyst may lock the other the moment it is in place.
-        self.private_copy = self.folder / "private" / site.database.name
+        # An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
+        self.private_copy = site.state / f"published-{layout_fingerprint()}.duckdb"
+        self._draft = site.state / "published-draft.duckdb"
 
     def build(self, source: Connection, rejected: pl.DataFrame) -> None:
-        self.private_copy.parent.mkdir()
-        shutil.copyfile(blank_database(self._site.state), self.private_copy)
-        fill_published(source, rejected, self.private_copy, self.folder)
-        shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
+        if can_catch_up(self.private_copy, source):
+            shutil.copy(self.private_copy, self._draft)
+        else:
+            create_database(self._draft)
+        self._draft.chmod(PRIVATE_FILE)
+        catch_up(source, rejected, self._draft, self.folder)
+        shutil.copyfile(self._draft, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)
             with file.open("rb+") as stream:
                 os.fsync(stream.fileno())
 
     def move_into_place(self) -> None:
+        """Call it once the warehouse has committed what was built."""
         site = self._site
+        self._draft.replace(self.private_copy)
         site.parquet.mkdir(SHARED_FOLDER, exist_ok=True)
         # The log of someone who opened the old file for writing would be replayed onto the new one.
         site.database.with_name(f"{site.database.name}.wal").unlink(missing_ok=True)
         (self.folder / site.database.name).replace(site.database)
         for file in self._files():
             file.replace(site.parquet / file.name)
+
+    def clear(self) -> None:
+        """Also of what a killed run or an earlier release left."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+        for path in self._site.state.glob("published-*.duckdb*"):
+            if path.is_file() and path != self.private_copy:
+                path.unlink()
 
     def _files(self) -> list[Path]:
         return [path for path in self.folder.iterdir() if path.is_file()]
@@ -51,12 +65,12 @@ def staging(site: Site) -> Iterator[Staging]:
     """The caller holds the site's `publication` lock."""
     area = Staging(site)
     site.published.mkdir(SHARED_FOLDER, exist_ok=True)
-    shutil.rmtree(area.folder, ignore_errors=True)
+    area.clear()
     area.folder.mkdir(SHARED_FOLDER)
     try:
         yield area
     finally:
-        shutil.rmtree(area.folder, ignore_errors=True)
+        area.clear()
 
 
 def files_signature(site: Site) -> list[int] | None:

@@ -42,8 +42,9 @@ KILL_POINTS = {
     "orpipe.warehouse.inputs:replace_tables:2": ["P1"],
     "orpipe.warehouse.results:save_draft:1": ["P1"],
     "orpipe.stages.plan.stage:run:1": ["P1"],
-    "orpipe.warehouse.published:execute_with:2": ["P1"],
+    "orpipe.warehouse.filling:execute_with:2": ["P1"],
     "orpipe.warehouse.staging:Staging.build:1": ["P1"],
+    "pathlib:Path.replace:1": ["P1"],
     "pathlib:Path.replace:3": ["P1", "P2"],
     "orpipe.report.writing:write_reports:1": ["P1", "P2"],
 }

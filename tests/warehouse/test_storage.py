@@ -19,8 +19,11 @@ OLD_CLIENT = Path(sys.prefix, "duckdb-1.1")
 
 @pytest.fixture(scope="module")
 def full_site(tmp_path_factory):
+    """The day has a second version, so its database has rows that were deleted and updated."""
     site = write_site(tmp_path_factory.mktemp("full"), **small_hospital())
     run(site, "day")
+    run(write_site(site.root, "[sequence]\npause_minutes = 5"), "day")
+    assert column(site, "SELECT scope FROM versions WHERE NOT is_current") == ["day"]
     return site
 
 
