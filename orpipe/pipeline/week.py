@@ -1,7 +1,7 @@
 """A run of the weekly stages."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -161,4 +161,19 @@ class WeekRun(PeriodRun):
                 "published. Book it in this week to bring it forward."
                 for held in due_later
             ),
+            *self._pause_warnings(),
         ]
+
+    def _pause_warnings(self) -> Iterator[str]:
+        """The week holds a surgeon for prep and cleanup, which is all the pause that it leaves."""
+        pause, week = self.settings.sequence.pause_minutes, self.chain.week
+        tight = sum(
+            case.prep_minutes + case.cleanup_minutes < pause and any(week.hospital.surgeons_for(case))
+            for case in week.waiting
+        )
+        if tight and "sequence" in self.settings.stages:
+            yield (
+                f"The surgeons' pause of {pause} minutes is longer than prep and cleanup in {tight} of the "
+                "cases. The week leaves no time for the rest, so a day may need overtime or leave a case "
+                "out. Add it to cleanup_minutes."
+            )

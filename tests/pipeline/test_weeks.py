@@ -186,3 +186,13 @@ def test_a_bad_proposal_is_set_aside_and_published_as_such(tmp_path):
     write_site(tmp_path, proposals=proposals[:5])
     run(site)
     assert rows(site, "FROM rejected_rows") == []
+
+
+@pytest.mark.parametrize(("pause", "count"), [(20, 0), (21, 1)])
+def test_a_pause_that_the_week_leaves_no_time_for_is_warned_of(tmp_path, pause, count):
+    proposals = [case("P1", surgeon_id="S1", prep_minutes=10, cleanup_minutes=10), case("P2")]
+    settings = f'stages = ["plan", "sequence"]\n[sequence]\npause_minutes = {pause}'
+    site = write_site(tmp_path, settings, proposals=proposals, rooms=[room()])
+    run(site)
+    warned = column(site, "SELECT message FROM warnings WHERE message LIKE '%pause%'")
+    assert ["in 1 of the cases" in message for message in warned] == [True] * count
