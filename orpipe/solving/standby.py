@@ -43,6 +43,8 @@ def call(function: Callable[[], T]) -> T | None:
 def _prepare(module: str) -> None:
     threading.Thread(target=_follow_parent, daemon=True).start()
     gc.disable()  # It lives for seconds.
+    # Pyomo makes a lock on import. Under "spawn" it is a named semaphore, which terminating us leaks.
+    multiprocessing.set_start_method("fork", force=True)
     import_module(module).warm_up()
 
 

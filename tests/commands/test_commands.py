@@ -143,6 +143,7 @@ def test_each_later_command_publishes_its_own_version(planned, tmp_path):
         name, *flags = command.split()
         result = orpipe(name, site.root, *flags)
         assert expected in result.stdout, result.stderr
+        assert not re.search(r"\w+Warning:", result.stderr), "A library warns the user."
     assert column(site, "SELECT cause FROM versions ORDER BY version")[2:] == [
         "reschedule",
         "simulate",
