@@ -13,8 +13,8 @@ from orpipe.solving.mip import TOLERANCE, Goal, Mip, solve_in_order
 from orpipe.stages.beds.limits import Limit
 from orpipe.stages.beds.seats import Seat
 
-# The least time for each, however short the stage's limit: giving up would stop the run, or cancel a patient.
-PIN_SECONDS, PROMISE_SECONDS = 20.0, 1.0
+# The least time for promises, however short the stage's limit: giving up would cancel a patient.
+PROMISE_SECONDS = 1.0
 
 
 class SeatModel:
@@ -31,7 +31,6 @@ class SeatModel:
     ) -> tuple[list[Seat], bool]:
         """With no regard to promises."""
         self._load(start)
-        deadline = Deadline(max(deadline.remaining, PIN_SECONDS))
         # Days are barely coupled, and one day's rooms are far easier to pack than five at once.
         for done, date in enumerate(short_days):
             others = [

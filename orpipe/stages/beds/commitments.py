@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -11,12 +11,17 @@ from orpipe.domain.entities import Case, Session
 from orpipe.errors import Fault, InputError
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.beds.commitment_model import SeatModel
+from orpipe.stages.beds.ejection import packed
 from orpipe.stages.beds.limits import Limit
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.seats import Seat, Seating, exceeded, total_loads
 
 # Above this many seats, only the cases near the trouble may change room, surgeon or ward.
 MOST_SEATS = 3000
+# Of the stage's remaining time. Pins are a hard rule, so they get most of it, and a least time besides.
+PIN_SHARE, PROMISE_SHARE, LEAST_PIN_SECONDS = 0.9, 0.4, 1.5
+# Building the model cannot be interrupted, so one too large for the time left is not begun.
+SEATS_PER_SECOND = 5000
 CONFLICTS = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
@@ -117,11 +122,8 @@ class _Settlement:
         offered, is_whole = self._offered_seats()
         preferred = {seat for seats in self.in_place.values() for seat in seats}
         preferred |= {seat for i, seat in self.taken.items() if not self.in_place[i]}
-        model = SeatModel(self.week, offered, self.seed)
-        if short_days := sorted({pin.date for i, pin in self.pins.items() if i not in self.taken}):
-            seats, is_proven = model.seat_pins(set(self.taken.values()), short_days, deadline)
-            self.taken = {seat.case.case_id: seat for seat in seats if seat.case.case_id in self.pins}
-            self._refuse_contradictions(is_proven)
+        if self._short_days():
+            self._pack_pins([seat for seat in offered if seat.case.case_id in self.pins], deadline)
             self.used = total_loads(self.taken.values())
             rank = {case.case_id: index for index, case in enumerate(self.cases)}
             for seat in sorted(offered, key=lambda s: (s not in preferred, rank[s.case.case_id])):
@@ -129,9 +131,29 @@ class _Settlement:
                     self._take_first(seat.case, iter([seat]))
         if not self.promised:
             return True
-        seats, is_proven = model.keep_promises(set(self.taken.values()), preferred, deadline)
-        self.taken = {seat.case.case_id: seat for seat in seats}
+        share = deadline.share(PROMISE_SHARE)
+        model = SeatModel(self.week, offered, self.seed)
+        seats, is_proven = model.keep_promises(set(self.taken.values()), preferred, share)
+        self._hold(seats)
         return is_proven and is_whole
+
+    def _pack_pins(self, offered: Sequence[Seat], deadline: Deadline) -> None:
+        """Holds the pins alone. Search packs best, and HiGHS can prove that there is no way."""
+        deadline = Deadline(max(deadline.remaining * PIN_SHARE, LEAST_PIN_SECONDS))
+        start = [seat for i, seat in self.taken.items() if i in self.pins]
+        self._hold(packed(offered, start, self.seed, deadline.share(0.6)))
+        is_proven = False
+        if self._short_days() and len(offered) <= SEATS_PER_SECOND * deadline.remaining:
+            model = SeatModel(self.week, offered, self.seed)
+            seats, is_proven = model.seat_pins(set(self.taken.values()), self._short_days(), deadline)
+            self._hold(seats)
+        self._refuse_contradictions(is_proven)
+
+    def _hold(self, seats: Iterable[Seat]) -> None:
+        self.taken = {seat.case.case_id: seat for seat in seats}
+
+    def _short_days(self) -> list[dt.date]:
+        return sorted({pin.date for i, pin in self.pins.items() if i not in self.taken})
 
     def _offered_seats(self) -> tuple[list[Seat], bool]:
         """Every seat of the pins and the displaced, and of as many others as the model can bear."""
@@ -182,7 +204,7 @@ class _Settlement:
                 lead = (
                     "These bookings cannot all be kept"
                     if is_proven
-                    else "No way was found in time to fit all of these bookings"
+                    else "Within the time limit, no way was found to fit all of these bookings"
                 )
                 message = (
                     f"{lead}: {', '.join(involved)}. The cause: {'; '.join(list(dict.fromkeys(texts))[:3])}."

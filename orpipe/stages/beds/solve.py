@@ -42,7 +42,7 @@ class Solution:
 
 def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solution:
     wards = Wards(problem.week)
-    commitments = settle(problem, Seating(problem, staffing, wards), deadline.share(0.4))
+    commitments = settle(problem, Seating(problem, staffing, wards), deadline)
     space, start, fixed = _open_space(problem, commitments, staffing, wards)
     archive = Archive(space, space.topped_up(start))
     has_front = problem.settings.front and len(space.levels) > 1
