@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 from orpipe.durations import learn, records
+from orpipe.durations.accuracy import errors_from
 from orpipe.settings.risk import DurationsSettings
 from orpipe.tables.published import RESULT_TABLES
 from tests.builders import MONDAY, case, frame
@@ -72,6 +73,15 @@ def test_hundreds_of_rare_procedures_are_predicted_no_worse_than_booked(seed, no
     assert (log["procedure"].value_counts()["count"] <= 2).sum() > 200
     (errors,) = learn(log, MONDAY, DurationsSettings()).rows()["duration_errors"]
     assert errors["estimate_error"] < errors["booked_error"]
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.15])
+def test_short_logs_beat_the_booked_times_on_average(noise):
+    """Scored on many later cases: on a short log's own fifth, chance decides."""
+    dates = pl.when(pl.int_range(pl.len()) < 240).then(EARLIER).otherwise(MONDAY)
+    logs = (records.measured(noisy_log(5000, 600, noise, seed).with_columns(date=dates)) for seed in range(5))
+    errors = pl.DataFrame(row for log in logs for row in errors_from(log, MONDAY))
+    assert errors["estimate_error"].mean() < errors["booked_error"].mean()
 
 
 def test_the_held_out_records_do_not_teach_their_own_prediction():
