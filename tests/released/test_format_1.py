@@ -1,0 +1,74 @@
+"""A site that commit 2891b59 stored: a week, a choice of teams, a day and a repair. Its data is generated."""
+
+import datetime as dt
+import shutil
+import tarfile
+from collections import Counter
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from orpipe.site import Site
+from tests.builders import MONDAY, TUESDAY
+from tests.released.names import offered_names
+from tests.sites import column, orpipe, rows, run
+
+HERE = Path(__file__).parent
+VERSIONS = 4
+
+
+def unpacked(folder):
+    with tarfile.open(HERE / "format-1.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Site.at(folder)
+
+
+def stored_rows(database, columns=None):
+    """Every version's rows, by table."""
+    sql = """SELECT schema_name || '.' || table_name, string_agg('"' || column_name || '"', ', ')
+        FROM duckdb_columns() WHERE column_name NOT IN ('superseded_at', 'is_current')
+        AND (schema_name = 'history' OR table_name IN ('versions', 'changes')) GROUP BY ALL"""
+    with duckdb.connect(database, read_only=True) as connection:
+        columns = columns or dict(connection.execute(sql).fetchall())
+        queries = {t: f"SELECT {names} FROM {t} WHERE version <= {VERSIONS}" for t, names in columns.items()}
+        return columns, {t: Counter(map(repr, connection.execute(q).fetchall())) for t, q in queries.items()}
+
+
+@pytest.mark.parametrize("keeps_its_publication", [True, False])
+def test_it_opens_whole(tmp_path, monkeypatch, keeps_its_publication):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
+    site = unpacked(tmp_path)
+    columns, before = stored_rows(site.database)
+    causes = column(site, "SELECT cause FROM versions ORDER BY version")
+    assert causes == ["run", "choose", "run", "reschedule"]
+    monday = rows(site, "SELECT case_id, room_in, room_out FROM daily_schedule ORDER BY 1")
+    if not keeps_its_publication:
+        shutil.rmtree(site.published)
+
+    run(site, "day", TUESDAY)
+
+    assert stored_rows(site.database, columns)[1] == before
+    sql = f"SELECT case_id, room_in, room_out FROM daily_schedule WHERE date = '{MONDAY}' ORDER BY 1"
+    assert rows(site, sql) == monday
+    assert column(site, "SELECT DISTINCT date FROM daily_schedule ORDER BY 1") == [MONDAY, TUESDAY]
+
+
+def test_it_explains_and_plans_on(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-07T12:00")
+    site = unpacked(tmp_path)
+    explained = orpipe("explain", site.root, "P5")
+    assert explained.returncode == 0, explained.stderr
+    assert "P5" in explained.stdout
+
+    run(site, "week", MONDAY + dt.timedelta(days=7))
+
+    assert column(site, "SELECT case_id FROM weekly_plan ORDER BY 1") == ["P1", "P2", "P3", "P4", "P5"]
+
+
+def test_no_released_name_has_gone(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
+    site = unpacked(tmp_path)
+    run(site, "day", TUESDAY)
+    released = set((HERE / "names.txt").read_text().splitlines())
+    assert sorted(released - offered_names(site.root)) == []
