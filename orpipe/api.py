@@ -13,9 +13,9 @@ from orpipe.chain.parameters import derive_parameters
 from orpipe.chain.runner import Runner
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import monday_of
-from orpipe.domain.week import Week
 from orpipe.errors import InputError
 from orpipe.intake.reading import raw_from_frame
+from orpipe.periods.week import Week
 from orpipe.settings import STAGES, STAGES_OF, Settings
 from orpipe.settings.reading import parse_settings
 from orpipe.settings.sources import SourceSettings
@@ -54,6 +54,7 @@ def solve_stage(
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit is {time_limit}. Give a number of seconds above 0.")
     day, parsed = _day(date), parse_settings(settings or {})
+    pause = parsed.week_pause
     before = {name: frame for name, frame in (earlier or {}).items() if name != _RESULT_OF.get(stage)}
     if stage != "beds":  # There, `stages` says whether admissions must suit a later plan.
         ran = [name for name, table in _RESULT_OF.items() if table in before]
@@ -64,7 +65,7 @@ def solve_stage(
     chain: WeeklyChain | DailyChain
     if stage in STAGES_OF["week"]:
         chain = WeeklyChain(
-            Week(hospital, start, tuple(hospital.cases.values())), runner, {}, parameters.untimed()
+            Week(hospital, start, tuple(hospital.cases.values()), pause), runner, {}, parameters.untimed()
         )
     else:
         around = other_days(hospital, day, before, {})

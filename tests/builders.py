@@ -2,8 +2,8 @@
 
 import datetime as dt
 
-from orpipe.domain.week import Week
 from orpipe.parameters.hospital import derive_hospital
+from orpipe.periods.week import Week
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Kind
 

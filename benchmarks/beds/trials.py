@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from benchmarks.beds.instance import summary
 from benchmarks.trial import MONDAY, Score, Trial
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings import Settings
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.outcome import Outcome

@@ -2,7 +2,7 @@
 
 from benchmarks.trial import MONDAY, Score, Trial
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings import Settings
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.plan.problem import PlanProblem

@@ -4,7 +4,7 @@ from benchmarks.teams.baseline import Pair, front_score
 from benchmarks.trial import MONDAY, Score, Trial
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings import Settings
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.teams.problem import TeamsProblem

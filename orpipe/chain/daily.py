@@ -2,30 +2,26 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
-import polars as pl
-
+from orpipe.chain import nurses, sequence
 from orpipe.chain.frames import (
     Frames,
     outcome_rows,
     period_frames,
     read_admissions,
-    read_daily_schedule,
     read_weekly_plan,
 )
 from orpipe.chain.other_days import OtherDays
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.clock import day_text
-from orpipe.domain.entities import NURSE_DUTIES, Case
+from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import LeftOut, Placement, placement_row
-from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.tables.published import RESULT_TABLES
 from orpipe.tables.schema import Row
 
 LEFT_THE_LIST = "It is no longer among the valid proposals."
@@ -49,42 +45,13 @@ class DailyChain:
     untimed: tuple[LeftOut, ...] = ()
 
     def sequence(self, earlier: Frames) -> Frames:
-        return self.frames("sequence", self.runner.solve("sequence", self.sequence_problem(), self.left_out))
-
-    def sequence_problem(self) -> SequenceProblem:
-        settings = self.runner.settings
-        return SequenceProblem(
-            self.hospital,
-            self.date,
-            settings.sequence,
-            self.cases,
-            self.planned,
-            self.other_days.minutes,
-            settings.nurses,
-            self.other_days.engaged,
-        )
+        return sequence.solve(self, earlier)
 
     def nurses(self, earlier: Frames) -> Frames:
-        sequenced = "daily_schedule" in earlier
-        timed, left_out = (read_daily_schedule(earlier), ()) if sequenced else self._unsequenced()
-        teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in self.planned}
-        placements = tuple(
-            replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed
-        )
-        settings = self.runner.settings.nurses
-        problem = NursesProblem(
-            self.hospital,
-            self.date,
-            settings,
-            placements,
-            self.other_days.minutes,
-            absences=self.other_days.engaged,
-        )
-        outcome = self.runner.solve("nurses", problem, left_out)
-        if sequenced:
-            return self.frames("nurses", outcome)
-        schedule = [{**placement_row(p), "anaesthetist_ids": list(p.staff("anaesthetist"))} for p in timed]
-        return self.frames("nurses", outcome, daily_schedule=schedule)
+        return nurses.solve(self, earlier)
+
+    def sequence_problem(self) -> SequenceProblem:
+        return sequence.problem_of(self)
 
     def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
         return period_frames("day", self.date, step, outcome_rows(outcome) | more)
@@ -140,7 +107,7 @@ class DailyChain:
             return LeftOut(case_id, "not_before", f"It may not be done before {day_text(case.not_before)}.")
         return None
 
-    def _unsequenced(self) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
+    def unsequenced(self) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
         """With the sequence stage off, a case has its booked time, or else the weekly plan's."""
         booked, _ = booked_placements(self.hospital, [self.date])
         timed = {p.case_id: p for p in self.planned}
@@ -155,17 +122,3 @@ class DailyChain:
         detail = "It has no booked start, and the stage that would choose one is off."
         untimed = [LeftOut(c.case_id, "no_start", detail) for c in self.cases if c.case_id not in timed]
         return tuple(timed.values()), (*self.left_out, *untimed)
-
-
-def with_option(nurses: Frames, option: int) -> Frames:
-    """The nurses stage's tables with this option chosen and in force."""
-    copies = {"nurse_roster": "nurse_option_rosters", "staffing_gaps": "nurse_option_gaps"}
-    return {
-        **nurses,
-        "nurse_options": nurses["nurse_options"].with_columns(is_chosen=pl.col("option") == option),
-        **{
-            name: nurses[source].filter(option=option).select(list(RESULT_TABLES[name].schema))
-            for name, source in copies.items()
-            if source in nurses
-        },
-    }

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 
 from orpipe.domain.clock import minute_of, monday_of
-from orpipe.domain.entities import Block
+from orpipe.domain.entities import Block, Duty
 from orpipe.domain.schedules import MOMENTS, Admission, Member, Placement, Stint
 from orpipe.stages.outcome import Outcome
 from orpipe.tables.published import RESULT_TABLES
@@ -51,7 +51,7 @@ def rows_of(frames: Frames, name: str) -> list[dict]:
 
 def read_admissions(frames: Frames, table: str = "admissions") -> tuple[Admission, ...]:
     return tuple(
-        Admission(row["case_id"], row["date"], row["room_id"], row["ward"], row["surgeon_id"])
+        Admission(row["case_id"], row["date"], row["room_id"], row["ward"], row["surgeon_id"], row.get("icu"))
         for row in rows_of(frames, table)
     )
 
@@ -73,8 +73,9 @@ def read_weekly_plan(frames: Frames) -> tuple[Placement, ...]:
 
 
 def read_daily_schedule(frames: Frames) -> tuple[Placement, ...]:
+    duties: tuple[Duty, ...] = ("assistant", "anaesthetist")
     return tuple(
-        _placement(row, [Member(staff_id, "anaesthetist") for staff_id in row["anaesthetist_ids"] or ()])
+        _placement(row, [Member(who, duty) for duty in duties for who in row.get(f"{duty}_ids") or ()])
         for row in rows_of(frames, "daily_schedule")
     )
 
@@ -95,6 +96,7 @@ def _placement(row: Row, crew: Iterable[Member]) -> Placement:
         room_id=row["room_id"],
         surgeon_id=row["surgeon_id"],
         ward=row.get("ward"),
+        icu=row.get("icu"),
         crew=tuple(sorted(crew)),
         **{name: _minute(row, name) for name in MOMENTS},
     )

@@ -82,6 +82,7 @@ def context_rows(
 PROPOSAL_DETAILS = (
     *("case_id", "specialty", "procedure", "surgeon_id", "priority", "listed_on", "due_by", "stay_days"),
     *("requested_date", "complexity", "anaesthetists", "circulators", "scrubs"),
+    *("pre_days", "icu_days", "assistants"),
 )
 
 

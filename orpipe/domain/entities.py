@@ -2,21 +2,24 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from orpipe.errors import Fault
+from orpipe.tables.schema import Row
 
 Role = Literal["surgeon", "anaesthetist", "nurse", "scrub_tech"]
-Duty = Literal["anaesthetist", "circulator", "scrub"]
+Duty = Literal["assistant", "anaesthetist", "circulator", "scrub"]
 NURSE_DUTIES: tuple[Duty, ...] = ("circulator", "scrub")
 CREW_DUTIES: tuple[Duty, ...] = ("anaesthetist", *NURSE_DUTIES)
+ALL_DUTIES: tuple[Duty, ...] = ("assistant", *CREW_DUTIES)
 DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
-    "surgeon": ("surgeon",),
+    "surgeon": ("surgeon", "assistant"),
     "anaesthetist": ("anaesthetist",),
     "nurse": NURSE_DUTIES,
     "scrub_tech": ("scrub",),
 }
+Per = Literal["at_once", "day", "week"]
 TOP_LEVEL = 3
 
 
@@ -43,6 +46,15 @@ class Case:
     circulators: int
     scrubs: int
     rooms: tuple[str, ...]
+    ward: str | None = None
+    pre_days: int = 0
+    icu_days: int = 0
+    assistants: int = 0
+    list_order: Literal["first", "last"] | None = None
+    earliest_start: int | None = None
+    latest_start: int | None = None
+    after_case: str | None = None
+    after_days: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +65,7 @@ class Person:
     max_day_minutes: int | None = None
     max_week_minutes: int | None = None
     max_day_cases: int | None = None
+    min_rest_minutes: int = 0
     # The level for each (specialty, duty). None means no skills row, so qualified for everything.
     skills: Mapping[tuple[str, str], int] | None = field(default=None, hash=False)
 
@@ -75,6 +88,19 @@ class Session:
     close: int
     overtime: int
     specialties: frozenset[str]
+    reserve_minutes: int = 0
+
+    @classmethod
+    def of_row(cls, row: Row) -> "Session":
+        hours = row["open"], row["close"], row["overtime_minutes"]
+        return cls(row["room_id"], *hours, frozenset(row["specialties"]), row["reserve_minutes"])
+
+    def joins(self, later: "Session") -> bool:
+        return self.close >= later.open and self.specialties == later.specialties
+
+    def joined(self, later: "Session") -> "Session":
+        last = max(self, later, key=lambda session: session.close)
+        return replace(last, open=self.open, reserve_minutes=self.reserve_minutes + later.reserve_minutes)
 
     def is_fitted_for(self, specialty: str) -> bool:
         return not self.specialties or specialty in self.specialties
@@ -114,12 +140,41 @@ class WardDay:
 
 @dataclass(frozen=True, slots=True)
 class Stay:
-    """A patient whom another published week put in a bed."""
+    """A patient's unbroken days in one ward."""
 
     ward: str
     date: dt.date
     days: int
     is_in_census: bool = True  # False for a later week's patient, whom no dated census has counted
+
+
+@dataclass(frozen=True, slots=True)
+class Stock:
+    """Units of a resource, for part of a date."""
+
+    start: int
+    end: int
+    units: int
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    resource: str
+    case_id: str | None
+    procedure: str | None
+    specialty: str | None
+    units: int
+    during: Literal["room", "surgery", "after"]
+    minutes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """The nurses that a duty needs in part of a case, in minutes from its start."""
+
+    start: int
+    end: int
+    people: int
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,12 +3,27 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from orpipe.domain.calendar import Calendar
 from orpipe.domain.clock import DAY, days_from
-from orpipe.domain.entities import Block, Case, Duty, Person, Pin, Session, Shift, Stay, WardDay
+from orpipe.domain.entities import (
+    Block,
+    Case,
+    Demand,
+    Duty,
+    Need,
+    Per,
+    Person,
+    Pin,
+    Session,
+    Shift,
+    Stay,
+    Stock,
+    WardDay,
+)
+from orpipe.domain.standing import Standing
 
 NEUTRAL_AFFINITY = 5
 ALWAYS = (Shift(0, 2 * DAY),)
@@ -42,7 +57,22 @@ class Hospital:
     ward_specialties: Mapping[str, frozenset[str]]
     surgeon_times: Mapping[str, Mapping[str, int]]
     affinities: Mapping[tuple[str, str], int]
+    # The patients whom the past and other published periods put in beds.
     stays: tuple[Stay, ...] = ()
+    standing: Standing = field(default_factory=Standing)
+    icu_wards: frozenset[str] = frozenset()
+    resource_hours: Mapping[tuple[str, Per], Calendar[tuple[Stock, ...]]] = field(default_factory=dict)
+    resource_needs: tuple[Need, ...] = ()
+    # Both orders of each pair.
+    pairings: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    # By ("case_id" or "procedure", its value, duty).
+    case_demand: Mapping[tuple[str, str, str], tuple[Demand, ...]] = field(default_factory=dict)
+    # The proposals with no duration, which wait and are no cases.
+    untimed: frozenset[str] = frozenset()
+
+    def stock(self, resource: str, per: Per, date: dt.date) -> tuple[Stock, ...]:
+        """The units that start on this date. Where they overlap, they add up."""
+        return self.resource_hours[resource, per].on(date) or ()
 
     def sessions(self, date: dt.date) -> tuple[Session, ...]:
         return tuple(session for room_id in self.room_hours for session in self.sessions_of(room_id, date))
@@ -129,6 +159,8 @@ class Hospital:
 
     def needs(self, case: Case, duty: Duty) -> int:
         """How many people the case needs in this duty: 0 if nobody has a role that does it."""
+        if duty == "assistant":
+            return case.assistants if self._surgeons else 0
         if duty == "anaesthetist":
             return case.anaesthetists if "anaesthetist" in self.roles else 0
         if duty == "circulator":
@@ -138,8 +170,10 @@ class Hospital:
     def with_role(self, *roles: str) -> tuple[Person, ...]:
         return tuple(person for person in self.people.values() if person.role in roles)
 
-    def affinity(self, surgeon_id: str | None, nurse_id: str) -> int:
-        return self.affinities.get((surgeon_id or "", nurse_id), NEUTRAL_AFFINITY)
+    def affinity(self, staff_id: str | None, other_id: str) -> int:
+        """Give the surgeon first, where one of the two is a surgeon."""
+        pair = (staff_id or "", other_id)
+        return self.pairings.get(pair, self.affinities.get(pair, NEUTRAL_AFFINITY))
 
     def needs_bed(self, case: Case) -> bool:
         return case.stay_days > 0 and bool(self.ward_beds)

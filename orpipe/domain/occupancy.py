@@ -3,11 +3,11 @@
 import datetime as dt
 from collections import Counter
 from collections.abc import Iterable
+from typing import Any
 
 from orpipe.domain.clock import days_from
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, Placement
-from orpipe.domain.week import Week
 from orpipe.tables.schema import Row
 
 
@@ -21,7 +21,7 @@ def new_patients(hospital: Hospital, done: Iterable[Admission | Placement]) -> C
     )
 
 
-def occupancy_rows(week: Week, done: Iterable[Admission | Placement]) -> list[Row]:
+def occupancy_rows(week: Any, done: Iterable[Admission | Placement]) -> list[Row]:
     """`bed_occupancy`, from Monday until Sunday or the last of these patients' days."""
     added = new_patients(week.hospital, done)
     last = max([week.days[-1], *(date for _, date in added)])

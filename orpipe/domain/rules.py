@@ -3,56 +3,16 @@
 import datetime as dt
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 
-from orpipe.domain.clock import absolute, clock_text, day_text, monday_of, overlap
+from orpipe.domain.clock import day_text, monday_of, overlap
 from orpipe.domain.entities import NURSE_DUTIES, Duty
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.occupancy import new_patients
 from orpipe.domain.schedules import Admission, Placement
-from orpipe.errors import BrokenRuleError
+from orpipe.domain.stretches import Busy, clashes
+from orpipe.domain.violations import Violation, check_accounted, require_none
 
-
-@dataclass(frozen=True, slots=True)
-class Violation:
-    rule: str
-    message: str
-    case_id: str | None = None
-    staff_id: str | None = None
-    room_id: str | None = None
-    minutes: int | None = None
-    other_case_id: str | None = None
-
-
-@dataclass(frozen=True, slots=True)
-class Busy:
-    """A stretch for which a case holds a room or a person."""
-
-    who: str
-    case_id: str
-    date: dt.date
-    start: int
-    end: int
-
-    def __str__(self) -> str:
-        return f"{self.case_id} ({day_text(self.date)} {clock_text(self.start)}-{clock_text(self.end)})"
-
-
-def require_none(stage: str, violations: Iterable[Violation]) -> None:
-    """The gate between a solver and publication."""
-    if broken := [f"{v.rule}: {v.message}" for v in violations]:
-        raise BrokenRuleError(f"The {stage} result breaks {len(broken)} rules. " + " ".join(broken[:10]))
-
-
-def clashes(stretches: Iterable[Busy], pause: int = 0) -> Iterator[tuple[Busy, Busy, int]]:
-    """Each pair that holds the same room or person less than `pause` apart, and by how many minutes."""
-    running: dict[str, list[Busy]] = defaultdict(list)
-    for later in sorted(stretches, key=lambda busy: absolute(busy.date, busy.start)):
-        start, end = absolute(later.date, later.start), absolute(later.date, later.end)
-        running[later.who] = [b for b in running[later.who] if absolute(b.date, b.end) + pause > start]
-        for earlier in running[later.who]:
-            yield earlier, later, min(absolute(earlier.date, earlier.end), end) + pause - start
-        running[later.who].append(later)
+__all__ = ["Busy", "Violation", "check_accounted", "clashes", "require_none"]
 
 
 def check_cases(hospital: Hospital, done: Sequence[Admission | Placement]) -> Iterator[Violation]:
@@ -208,11 +168,3 @@ def check_pins(hospital: Hospital, placements: Iterable[Placement], *roles: str)
                 yield Violation(
                     "pin_kept", f"{p.case_id} lacks {staff_id}, who is booked.", p.case_id, staff_id
                 )
-
-
-def check_accounted(considered: Iterable[str], listed: Iterable[str]) -> Iterator[Violation]:
-    """Each case that was considered stands once among those done and those left out."""
-    counts = Counter(listed)
-    for case_id in considered:
-        if counts[case_id] != 1:
-            yield Violation("case_accounted", f"{case_id} is listed {counts[case_id]} times.", case_id)

@@ -19,6 +19,7 @@ class Admission:
     room_id: str
     ward: str | None = None
     surgeon_id: str | None = None
+    icu: str | None = None
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -41,6 +42,16 @@ class Placement:
     room_out: int
     ward: str | None = None
     crew: tuple[Member, ...] = ()
+    icu: str | None = None
+
+    @property
+    def moments(self) -> tuple[int, int, int, int]:
+        return self.room_in, self.incision, self.closure, self.room_out
+
+    @property
+    def people(self) -> tuple[str, ...]:
+        """The surgeon and the crew."""
+        return (*filter(None, [self.surgeon_id]), *(member.staff_id for member in self.crew))
 
     @property
     def minutes(self) -> int:
@@ -65,12 +76,13 @@ def place(
     start: int,
     ward: str | None = None,
     crew: tuple[Member, ...] = (),
+    icu: str | None = None,
 ) -> Placement:
     """The case from `start`, with this surgeon's own time."""
     incision = start + case.prep_minutes
     closure = incision + hospital.surgery_minutes(case, surgeon_id)
     end = closure + case.cleanup_minutes
-    return Placement(case.case_id, date, room_id, surgeon_id, start, incision, closure, end, ward, crew)
+    return Placement(case.case_id, date, room_id, surgeon_id, start, incision, closure, end, ward, crew, icu)
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,9 +10,9 @@ from orpipe.domain.entities import CREW_DUTIES, NURSE_DUTIES, Case, Person, Sess
 from orpipe.domain.occupancy import new_patients
 from orpipe.domain.rules import Busy, whole_case_stretches
 from orpipe.domain.schedules import Placement
-from orpipe.domain.week import Week
 from orpipe.insight import changes
 from orpipe.insight.changes import Change
+from orpipe.periods.week import Week
 
 # A surgeon may be busy when the room comes free, so starts somewhat past closing are tried too.
 _LATEST_START_PAST_CLOSING = 120

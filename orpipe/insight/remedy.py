@@ -9,10 +9,10 @@ from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, Placement, place
-from orpipe.domain.week import Week
 from orpipe.errors import InputError
 from orpipe.insight.changes import Change
 from orpipe.insight.openings import Opening, Openings
+from orpipe.periods.week import Week
 
 _MOST_TRIED = 6
 

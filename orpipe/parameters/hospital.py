@@ -1,22 +1,19 @@
 """Derives the Hospital from the validated input tables."""
 
-import datetime as dt
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
 
-from orpipe.domain.calendar import Calendar
-from orpipe.domain.clock import DAY
-from orpipe.domain.entities import DUTIES_OF_ROLE, Case, Person, Pin, Session, Shift, Stay, WardDay
+from orpipe.domain.entities import DUTIES_OF_ROLE, Case, Demand, Person, Pin, Session, Shift, Stay, WardDay
 from orpipe.domain.hospital import Hospital
+from orpipe.parameters.calendars import calendars, past_midnight
+from orpipe.parameters.resources import needs, resource_hours
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS, Row
-
-T = TypeVar("T")
+from orpipe.tables.schema import SOURCE_ROW, Row
 
 
 def derive_hospital(
@@ -37,14 +34,24 @@ def derive_hospital(
         people=_people(frames),
         roles=frozenset(frames["staff"]["role"]),
         pins=_pins(frames["bookings"], bookings_file),
-        room_hours=_calendars(_past_midnight(frames["rooms"], "open", "close"), "room_id", _sessions),
-        block_hours=_calendars(_past_midnight(frames["blocks"], "start", "end"), "room_id", _blocks),
-        working_hours=_calendars(_past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts),
-        ward_beds=_calendars(frames["beds"], "ward", lambda r: WardDay(r[0]["beds"], r[0]["occupied"])),
+        room_hours=calendars(past_midnight(frames["rooms"], "open", "close"), "room_id", _sessions),
+        block_hours=calendars(past_midnight(frames["blocks"], "start", "end"), "room_id", _blocks),
+        working_hours=calendars(past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts),
+        ward_beds=calendars(frames["beds"], "ward", lambda r: WardDay(r[0]["beds"], r[0]["occupied"])),
         ward_specialties=_ward_specialties(frames["beds"]),
         surgeon_times=dict(times),
         affinities={(surgeon, nurse): score for surgeon, nurse, score in affinities.iter_rows()},
         stays=tuple(stays),
+        icu_wards=frozenset(frames["beds"].filter(kind="icu")["ward"]),
+        resource_hours=resource_hours(frames["resources"]),
+        resource_needs=needs(frames["needs"]),
+        pairings={
+            pair: score
+            for one, other, score in frames["pairings"].select("staff_id", "other_id", "score").iter_rows()
+            for pair in ((one, other), (other, one))
+        },
+        case_demand=_demand(frames["case_demand"]),
+        untimed=frozenset(frames["proposals"].filter(pl.col("surgery_minutes").is_null())["case_id"]),
     )
 
 
@@ -85,30 +92,20 @@ def _pins(bookings: pl.DataFrame, file: str) -> dict[str, Pin]:
     }
 
 
+def _demand(frame: pl.DataFrame) -> dict[tuple[str, str, str], tuple[Demand, ...]]:
+    parts: dict[tuple[str, str, str], list[Demand]] = defaultdict(list)
+    for row in frame.sort("from_minute").iter_rows(named=True):
+        by = "case_id" if row["case_id"] else "procedure"
+        parts[by, row[by], row["duty"]].append(Demand(row["from_minute"], row["to_minute"], row["people"]))
+    return {key: tuple(found) for key, found in parts.items()}
+
+
 def _ward_specialties(beds: pl.DataFrame) -> dict[str, frozenset[str]]:
     """A ward takes what any of its rows lists, so a dated row need not repeat the list."""
     taken: dict[str, frozenset[str]] = {}
     for ward, specialties in beds.select("ward", "specialties").iter_rows():
         taken[ward] = taken.get(ward, frozenset()) | frozenset(specialties)
     return taken
-
-
-def _past_midnight(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
-    ends = pl.when(pl.col(end) <= pl.col(start)).then(pl.col(end) + DAY).otherwise(pl.col(end))
-    return frame.with_columns(ends.alias(end))
-
-
-def _calendars(frame: pl.DataFrame, owner: str, merge: Callable[[list[Row]], T]) -> dict[str, Calendar[T]]:
-    grouped: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
-    for row in frame.iter_rows(named=True):
-        grouped[row[owner]][row["day"]].append(row)
-    return {
-        name: Calendar(
-            {WEEKDAYS.index(day): merge(rows) for day, rows in days.items() if day in WEEKDAYS},
-            {dt.date.fromisoformat(day): merge(rows) for day, rows in days.items() if day not in WEEKDAYS},
-        )
-        for name, days in grouped.items()
-    }
 
 
 def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:
@@ -119,11 +116,9 @@ def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:
 def _sessions(rows: list[Row]) -> tuple[Session, ...]:
     sessions: list[Session] = []
     for row in _with_hours(rows, "open"):
-        specialties = frozenset(row["specialties"])
-        session = Session(row["room_id"], row["open"], row["close"], row["overtime_minutes"], specialties)
-        if sessions and sessions[-1].close >= session.open and sessions[-1].specialties == specialties:
-            last = sessions.pop()
-            session = replace(max(last, session, key=lambda s: s.close), open=last.open)
+        session = Session.of_row(row)
+        if sessions and sessions[-1].joins(session):
+            session = sessions.pop().joined(session)
         sessions.append(session)
     return _until_the_next(sessions, "open", "close")
 

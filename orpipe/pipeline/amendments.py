@@ -7,9 +7,9 @@ from functools import cached_property
 
 import polars as pl
 
-from orpipe.chain.daily import with_option
 from orpipe.chain.frames import Frames
-from orpipe.chain.weekly import with_point
+from orpipe.chain.nurses import with_option
+from orpipe.chain.teams import with_point
 from orpipe.domain.clock import day_text
 from orpipe.errors import InputError
 from orpipe.pipeline.day import DayRun

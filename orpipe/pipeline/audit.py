@@ -7,10 +7,10 @@ from functools import cached_property
 
 from orpipe.chain.frames import Frames, outcome_rows, period_frames, read_blocks
 from orpipe.chain.parameters import context_rows
-from orpipe.chain.weekly import given_blocks
+from orpipe.chain.plan import given_blocks
 from orpipe.domain.clock import monday_of
-from orpipe.domain.week import Week
 from orpipe.errors import InputError
+from orpipe.periods.week import Week
 from orpipe.pipeline.commitments import read_commitments
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import AUDIT, PARAMETERS, PeriodRun, Step

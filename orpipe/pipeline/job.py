@@ -17,6 +17,8 @@ class Job:
     report: Callable[[str], None] = lambda message: None
     time_limit: float | None = None
     fresh: bool = False
+    # Go on although the inputs look cut short.
+    force: bool = False
 
     @cached_property
     def settings(self) -> Settings:

@@ -30,6 +30,8 @@ class Request:
     cause: str = "run"
     at: dt.datetime | None = None
     choice: int | None = None
+    # Which of the week's fronts `choice` is a point of: teams, beds or plan.
+    front: str = "teams"
 
 
 _kept_runs: ContextVar[dict[Request, PeriodRun]] = ContextVar("kept_runs")

@@ -11,7 +11,7 @@ from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, read_commitments
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.past import PLAN_TABLES, Past
@@ -89,7 +89,10 @@ class WeekRun(PeriodRun):
         )
         promised = {} if self.job.fresh else self.past.without(self.past.published)
         return WeeklyChain(
-            Week(hospital, self.period.start, waiting), self.runner, promised, tuple(left_out.values())
+            Week(hospital, self.period.start, waiting, self.settings.week_pause),
+            self.runner,
+            promised,
+            tuple(left_out.values()),
         )
 
     @cached_property

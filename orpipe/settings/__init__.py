@@ -7,8 +7,11 @@ from pydantic import Field
 from orpipe.errors import Fault, InputError
 from orpipe.settings.base import Section
 from orpipe.settings.beds import BedsSettings
+from orpipe.settings.calendar import CalendarSettings
+from orpipe.settings.feeds import FeedsSettings
 from orpipe.settings.nurses import NursesSettings
 from orpipe.settings.plan import PlanSettings
+from orpipe.settings.retention import RetentionSettings
 from orpipe.settings.risk import DurationsSettings, SimulationSettings
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sequence import SequenceSettings
@@ -30,7 +33,15 @@ class Settings(Section):
     durations: DurationsSettings = DurationsSettings()
     simulation: SimulationSettings = SimulationSettings()
     schedule: ScheduleSettings = ScheduleSettings()
+    calendar: CalendarSettings = CalendarSettings()
+    retention: RetentionSettings = RetentionSettings()
+    feeds: FeedsSettings = FeedsSettings()
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
+
+    @property
+    def week_pause(self) -> int:
+        """The surgeons' pause that a week must leave time for."""
+        return self.sequence.pause_minutes if "sequence" in self.stages else 0
 
     def stages_of(self, scope: str) -> tuple[StageName, ...]:
         """The stages that are on and plan a week, or a day, in their order."""

@@ -8,4 +8,13 @@ class PlanSettings(StageSettings):
     request_weight: float = Field(
         default=0.5, ge=0, description="The weight of request minutes in the blend."
     )
+    return_after_days: int | None = Field(
+        default=None,
+        ge=0,
+        examples=[7],
+        description="A case still listed this long after its planned day, and not finished, waits again.",
+    )
+    displace: bool = Field(
+        default=False, description="A due case may take the place of promised cases that are not due."
+    )
     block_weight: float = Field(default=0.5, ge=0, description="The weight of block minutes in the blend.")

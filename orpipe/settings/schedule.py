@@ -1,4 +1,5 @@
 import datetime as dt
+import os
 from typing import Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -44,4 +45,6 @@ class ScheduleSettings(Section):
 
     def now(self) -> dt.datetime:
         """The site's wall-clock time."""
+        if text := os.environ.get("ORPIPE_NOW"):
+            return dt.datetime.fromisoformat(text)
         return dt.datetime.now(self.zone).replace(tzinfo=None)

@@ -1,10 +1,13 @@
 """A stage's wall-time budget, and its line to whoever is watching."""
 
+import contextlib
 import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from orpipe.errors import InputError
 
 T = TypeVar("T")
 
@@ -12,10 +15,18 @@ T = TypeVar("T")
 CORES = min(2, os.cpu_count() or 1)
 
 
+PATIENCE_VARIABLE = "ORPIPE_PATIENCE"
+
+
 class Deadline:
-    def __init__(self, seconds: float, report: Callable[[str], None] = lambda message: None) -> None:
+    """`seconds` is what a search sizes its effort by. The clock only caps it."""
+
+    def __init__(
+        self, seconds: float, report: Callable[[str], None] = lambda message: None, cap: float | None = None
+    ) -> None:
         self.seconds = seconds
         self.report = report
+        self._cap = seconds * _patience() if cap is None else cap
         self._start = time.monotonic()
 
     @property
@@ -24,15 +35,29 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        return max(0.0, self.seconds - self.elapsed)
+        return max(0.0, self._cap - self.elapsed)
 
     @property
     def expired(self) -> bool:
         return self.remaining == 0
 
     def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
-        """A deadline for part of what remains."""
-        return Deadline(min(self.remaining * fraction, at_most), self.report)
+        """A deadline for part of what remains. Its `seconds` depends on the clock, unlike that of `part`."""
+        cap = min(self.remaining * fraction, at_most * _patience())
+        return Deadline(cap / _patience(), self.report, cap)
+
+    def part(self, fraction: float, cap_fraction: float = 1.0) -> "Deadline":
+        """For a phase with this fraction of the effort, which may use `cap_fraction` of what remains."""
+        return Deadline(self.seconds * fraction, self.report, self.remaining * cap_fraction)
+
+
+def _patience() -> float:
+    """How many times its limit a stage may take on a slow or busy machine, for the same result."""
+    text = os.environ.get(PATIENCE_VARIABLE) or "1"
+    with contextlib.suppress(ValueError):
+        if 1 <= float(text) <= 1000:
+            return float(text)
+    raise InputError(f"{PATIENCE_VARIABLE} is {text!r}. Give a number from 1 to 1000, or unset it.")
 
 
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:

@@ -55,6 +55,15 @@ PROPOSALS = Table(
         _count("circulators", "Circulating nurses needed.", 1, 0, 9),
         _count("scrubs", "Scrub nurses or technicians needed.", 1, 0, 9),
         Column("rooms", Kind.LIST, "The only rooms allowed. Empty means any fitted room."),
+        _id("ward", "The only ward allowed. Empty means any that takes the specialty.", False),
+        _count("pre_days", "Days in a ward's bed before the day of surgery.", 0, 0, 365),
+        _count("icu_days", "The first days of the stay, spent in intensive care.", 0, 0, 365),
+        _count("assistants", "Further surgeons needed.", 0, 0, 9),
+        Column("list_order", Kind.TEXT, "Where it goes in its room's session.", choices=("first", "last")),
+        Column("earliest_start", Kind.TIME, "The patient enters the room no earlier."),
+        Column("latest_start", Kind.TIME, "The patient enters the room no later."),
+        _id("after_case", "The case that must be done first.", False),
+        _count("after_days", "The least days from that case to this one.", 0, 0, 3650),
     ),
     key=("case_id",),
 )
@@ -69,6 +78,7 @@ ROOMS = Table(
         Column("close", Kind.TIME, "When it closes.", True),
         _minutes("overtime_minutes", "How long the day's sequence may run past closing.", 0),
         Column("specialties", Kind.LIST, "The specialties it is fitted for. Empty means all."),
+        _minutes("reserve_minutes", "Minutes of these hours that only an emergency may use.", 0),
     ),
     key=("room_id", "day", "open"),
 )
@@ -96,6 +106,9 @@ STAFF = Table(
         _minutes("max_day_minutes", "Most minutes in cases on one day."),
         _minutes("max_week_minutes", "Most minutes in cases in one week.", high=7 * DAY_MINUTES),
         _count("max_day_cases", "Most cases on one day.", None, 0, 1000),
+        _minutes(
+            "min_rest_minutes", "Rest between the last case of one working day and the first of the next.", 0
+        ),
     ),
     key=("staff_id",),
 )
@@ -157,8 +170,86 @@ BEDS = Table(
         _DAY,
         Column("beds", Kind.INTEGER, "Its beds that day. 0 closes it.", True, low=0, high=100_000),
         _count("occupied", "Beds already taken. On a dated row, the ward's whole census.", 0, 0, 100_000),
+        Column("kind", Kind.TEXT, "Empty means what its other rows say, or ward.", choices=("ward", "icu")),
     ),
     key=("ward", "day"),
+)
+
+RESOURCES = Table(
+    "resources",
+    "Equipment, stock, bays, and people who are counted and not named. One with `day` rows has no units at "
+    "other times.",
+    (
+        _id("resource", "What it is."),
+        Column("units", Kind.INTEGER, "How many. Rows whose hours overlap add up.", True, low=0, high=10_000),
+        Column("day", Kind.DAY, "A weekday or a date. Empty means every day that has no row of its own."),
+        Column("start", Kind.TIME, "From when. Empty means the start of the day."),
+        Column("end", Kind.TIME, "Until when. Empty means the end of the day."),
+        Column(
+            "per", Kind.TEXT, "What the units limit. Empty means at_once.", choices=("at_once", "day", "week")
+        ),
+    ),
+    key=("resource", "per", "day", "start"),
+)
+
+NEEDS = Table(
+    "needs",
+    "What cases need of `resources`. All that a row gives must match, and the most specific row wins: "
+    "case, then procedure, then specialty.",
+    (
+        _id("resource", "The resource."),
+        _id("case_id", "Only this case.", False),
+        _id("procedure", "Only this procedure.", False),
+        _id("specialty", "Only this specialty.", False),
+        _count("units", "How many. 0 exempts these cases from a wider row.", 1, 0, 10_000),
+        Column(
+            "during",
+            Kind.TEXT,
+            "When it is held. Empty means room; after starts when the patient leaves the room.",
+            choices=("room", "surgery", "after"),
+        ),
+        _minutes("minutes", "How much longer it is held: to clean or move it, or to recover.", 0),
+    ),
+    key=("resource", "case_id", "procedure", "specialty"),
+)
+
+PAIRINGS = Table(
+    "pairings",
+    "How well any two people work together, in either order. It wins over `affinities`.",
+    (
+        _id("staff_id", "One person."),
+        _id("other_id", "The other."),
+        Column("score", Kind.INTEGER, "0 means never together.", True, low=0, high=9),
+    ),
+    key=("staff_id", "other_id"),
+)
+
+CASE_DEMAND = Table(
+    "case_demand",
+    "Parts of a case that need another number of nurses. A case's own rows replace its procedure's.",
+    (
+        _id("case_id", "The case. Give this or the procedure.", False),
+        _id("procedure", "The procedure.", False),
+        Column("duty", Kind.TEXT, "The duty.", True, choices=("circulator", "scrub")),
+        Column("from_minute", Kind.MINUTES, "From when, counted from room_in.", True, low=0, high=4320),
+        Column("to_minute", Kind.MINUTES, "Until when, counted from room_in.", True, low=1, high=4320),
+        Column("people", Kind.INTEGER, "How many in all, in that time.", True, low=0, high=9),
+    ),
+    key=("case_id", "procedure", "duty", "from_minute"),
+)
+
+ROSTERED = Table(
+    "rostered",
+    "The hospital's own nurse roster, which `orpipe audit --day` judges.",
+    (
+        Column("date", Kind.DATE, "The operating day.", True),
+        _id("staff_id", "The nurse."),
+        _id("case_id", "The case."),
+        Column("duty", Kind.TEXT, "What they do in it.", True, choices=("circulator", "scrub")),
+        Column("start", Kind.TIME, "From when. Empty means the start of the case."),
+        Column("end", Kind.TIME, "Until when. Empty means the end of the case."),
+    ),
+    key=("date", "staff_id", "case_id", "duty", "start"),
 )
 
 BOOKINGS = Table(
@@ -216,8 +307,13 @@ INPUT_TABLES: dict[str, Table] = {
         SKILLS,
         SURGEON_TIMES,
         AFFINITIES,
+        PAIRINGS,
         BEDS,
+        RESOURCES,
+        NEEDS,
+        CASE_DEMAND,
         BOOKINGS,
+        ROSTERED,
         EVENTS,
         HISTORY,
     )

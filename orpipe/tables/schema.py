@@ -85,7 +85,9 @@ class Table:
 
     def with_defaults(self, frame: pl.DataFrame) -> pl.DataFrame:
         """Validated frames keep their nulls, so that learnt durations can fill them first."""
-        return frame.with_columns(
+        # A table that an earlier release stored lacks the newer columns.
+        newer = [pl.lit(None, c.dtype).alias(c.name) for c in self.columns if c.name not in frame.columns]
+        return frame.with_columns(newer).with_columns(
             *(pl.col(c.name).fill_null(c.default) for c in self.columns if c.default is not None),
             *(pl.col(c.name).fill_null([]) for c in self.columns if c.kind is Kind.LIST),
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Var, quicksum, value
 
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import TOLERANCE, Goal, Mip, solve_in_order
 from orpipe.stages.beds.limits import Limit

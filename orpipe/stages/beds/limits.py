@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 from orpipe.domain.clock import day_text, days_from
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 
 Window = tuple[int, int]
 UNLIMITED = 2**30

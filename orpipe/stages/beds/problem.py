@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from orpipe.domain.schedules import Admission
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings.beds import BedsSettings
 
 

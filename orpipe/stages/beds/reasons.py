@@ -7,7 +7,7 @@ import numpy as np
 
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import LeftOut
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.stages.beds.annealing import NONE, Integers
 from orpipe.stages.beds.space import Selection, Space
 from orpipe.stages.beds.staffing import Staffing

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from orpipe.domain.entities import Block, Session
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.stages.beds.limits import Window, common, on_grid
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.seats import Seat

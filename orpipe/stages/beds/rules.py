@@ -8,7 +8,7 @@ from orpipe.domain.clock import day_text, overlap
 from orpipe.domain.entities import Block
 from orpipe.domain.rules import Busy, Violation, check_beds, check_cases, check_limits, clashes
 from orpipe.domain.schedules import Admission
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.stages.beds.limits import Limit, common
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.staffing import Staffing

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from orpipe.domain.clock import DAY
 from orpipe.domain.entities import CREW_DUTIES, NURSE_DUTIES, Case, Duty
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.stages.beds.limits import UNLIMITED, Demand, Limit, Window, common, holds, on_grid
 
 WHOLE_DAY = (0, 2 * DAY)

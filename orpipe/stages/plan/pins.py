@@ -8,8 +8,8 @@ import numpy as np
 from orpipe.domain.clock import day_text
 from orpipe.domain.entities import Case
 from orpipe.domain.rules import Busy, clashes
-from orpipe.domain.week import Week
 from orpipe.errors import Fault, InputError
+from orpipe.periods.week import Week
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan import exact
 from orpipe.stages.plan.merit import PINS

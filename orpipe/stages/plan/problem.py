@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from orpipe.domain.entities import Block
 from orpipe.domain.schedules import Admission, Placement
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings.plan import PlanSettings
 
 

@@ -2,7 +2,7 @@
 
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import LeftOut
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.stages.plan.search import layout as at
 
 _IN_ANY_PLAN = {

@@ -11,7 +11,7 @@ from orpipe.domain.hospital import Hospital
 from orpipe.domain.occupancy import occupancy_rows
 from orpipe.domain.rules import check_accounted, require_none
 from orpipe.domain.schedules import placement_row
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings.plan import PlanSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome

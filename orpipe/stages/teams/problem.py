@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from orpipe.domain.schedules import Placement
-from orpipe.domain.week import Week
+from orpipe.periods.week import Week
 from orpipe.settings.teams import TeamsSettings
 
 

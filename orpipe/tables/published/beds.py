@@ -15,6 +15,7 @@ TABLES = (
             c.number("score", "What the case adds to the week's score."),
             c.WARD,
             c.SURGEON_ID,
+            c.ICU,
         ),
     ),
     Table(

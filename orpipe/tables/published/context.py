@@ -26,6 +26,9 @@ TABLES = (
             c.integer("anaesthetists", "Anaesthetists needed."),
             c.integer("circulators", "Circulating nurses needed."),
             c.integer("scrubs", "Scrub nurses or technicians needed."),
+            c.integer("pre_days", "Days in a ward's bed before the day of surgery."),
+            c.integer("icu_days", "The first days of the stay, spent in intensive care."),
+            c.integer("assistants", "Further surgeons needed."),
         ),
     ),
     Table(

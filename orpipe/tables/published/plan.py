@@ -18,11 +18,12 @@ TABLES = (
             c.INCISION,
             c.CLOSURE,
             c.WARD,
+            c.ICU,
         ),
     ),
     Table(
         "weekly_staff",
         "Each case's crew. The nurses are those of the chosen point of team_front.",
-        (c.WEEK, c.CASE_ID, c.STAFF_ID, c.text("duty", "anaesthetist, circulator or scrub.")),
+        (c.WEEK, c.CASE_ID, c.STAFF_ID, c.text("duty", "assistant, anaesthetist, circulator or scrub.")),
     ),
 )

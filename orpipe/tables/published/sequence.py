@@ -17,6 +17,9 @@ TABLES = (
             c.INCISION,
             c.CLOSURE,
             c.ROOM_OUT,
+            Column("assistant_ids", Kind.LIST, "The surgeons who assist."),
+            c.WARD,
+            c.ICU,
         ),
     ),
 )

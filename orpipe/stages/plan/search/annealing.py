@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from orpipe.search.reference import by_reference
 from orpipe.stages.plan import merit
 from orpipe.stages.plan.search import sets
 from orpipe.stages.plan.search.board import copy, draw, lift, put
@@ -19,7 +20,6 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
-from orpipe.stages.plan.search.reference import by_reference
 from orpipe.stages.plan.search.ruin import any_placed, invite, make_way, ruin_around
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from orpipe.domain.clock import DAY
+from orpipe.search.reference import by_reference
 from orpipe.stages.plan import merit
 from orpipe.stages.plan.search.layout import (
     AFTER,
@@ -27,7 +28,6 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
-from orpipe.stages.plan.search.reference import by_reference
 
 
 @inner

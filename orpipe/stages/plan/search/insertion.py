@@ -3,6 +3,7 @@
 import numpy as np
 
 from orpipe.domain.clock import DAY
+from orpipe.search.reference import by_reference
 from orpipe.stages.plan import merit
 from orpipe.stages.plan.search.board import (
     block_minutes,
@@ -39,7 +40,6 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
-from orpipe.stages.plan.search.reference import by_reference
 
 # Appeal is in minutes of blend. These put the higher objectives first.
 KEPT_APPEAL, ON_TIME_APPEAL, MOVED_MINUTE_APPEAL, ON_DAY_APPEAL = 1e12, 1e10, 1e5, 1e4

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orpipe.search.reference import by_reference
 from orpipe.stages.plan.search.board import block_minutes, is_on_shift, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
 from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables, inner, kernel
-from orpipe.stages.plan.search.reference import by_reference
 
 # Two rows after the resources stand for all the anaesthetists and all the nurses.
 ALL_ANAESTHETISTS, ALL_NURSES = -2, -1

@@ -1,5 +1,6 @@
 """Tests cases against a board without changing it."""
 
+from orpipe.search.reference import by_reference
 from orpipe.stages.plan.search.board import (
     has_time,
     is_free,
@@ -30,7 +31,6 @@ from orpipe.stages.plan.search.layout import (
     inner,
     kernel,
 )
-from orpipe.stages.plan.search.reference import by_reference
 
 
 @inner

@@ -1,0 +1,29 @@
+"""Gives the sequence stage its problem, and turns its outcome into tables."""
+
+from typing import TYPE_CHECKING
+
+from orpipe.chain.frames import (
+    Frames,
+)
+from orpipe.stages.sequence.problem import SequenceProblem
+
+if TYPE_CHECKING:
+    from orpipe.chain.daily import DailyChain
+
+
+def solve(chain: "DailyChain", earlier: Frames) -> Frames:
+    return chain.frames("sequence", chain.runner.solve("sequence", problem_of(chain), chain.left_out))
+
+
+def problem_of(chain: "DailyChain") -> SequenceProblem:
+    settings = chain.runner.settings
+    return SequenceProblem(
+        chain.hospital,
+        chain.date,
+        settings.sequence,
+        chain.cases,
+        chain.planned,
+        chain.other_days.minutes,
+        settings.nurses,
+        chain.other_days.engaged,
+    )

@@ -1,0 +1,48 @@
+"""Gives the teams stage its problem, and turns its outcome into tables."""
+
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from orpipe.chain.frames import (
+    Frames,
+    read_weekly_plan,
+)
+from orpipe.domain.schedules import placement_row
+from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.tables.published import RESULT_TABLES
+
+if TYPE_CHECKING:
+    from orpipe.chain.weekly import WeeklyChain
+
+
+def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
+    placements, unbooked = chain.fixed_cases(earlier)
+    problem = TeamsProblem(
+        chain.week, chain.runner.settings.teams, placements, read_weekly_plan(chain.published)
+    )
+    outcome = chain.runner.solve("teams", problem, unbooked)
+    lost = {case.case_id for case in outcome.left_out}
+    kept = [p for p in placements if p.case_id not in lost]
+    anaesthetists = [
+        {"case_id": p.case_id, "staff_id": staff_id, "duty": "anaesthetist"}
+        for p in kept
+        for staff_id in p.staff("anaesthetist")
+    ]
+    more = {} if "weekly_plan" in earlier else {"weekly_plan": [placement_row(p) for p in kept]}
+    frames = chain.frames("teams", outcome, weekly_staff=anaesthetists, **more)
+    frames = {name: RESULT_TABLES[name].frame() for name in ("team_front", "team_rosters")} | dict(frames)
+    chosen = frames["team_front"].filter("is_chosen")["point"]
+    return with_point(frames, chosen.item()) if len(chosen) else frames
+
+
+def with_point(teams: Frames, point: int) -> Frames:
+    """The teams stage's tables with this point chosen, and its nurses in `weekly_staff`."""
+    is_rostered = pl.col("case_id").is_in(teams["team_rosters"]["case_id"].to_list())
+    others = teams["weekly_staff"].filter((pl.col("duty") == "anaesthetist") | ~is_rostered)
+    nurses = teams["team_rosters"].filter(point=point).select(others.columns)
+    return {
+        **teams,
+        "team_front": teams["team_front"].with_columns(is_chosen=pl.col("point") == point),
+        "weekly_staff": pl.concat([others, nurses]).sort("case_id", "duty", "staff_id"),
+    }

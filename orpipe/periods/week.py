@@ -1,0 +1,71 @@
+"""One week's waiting list: which cases are due, and which cannot be done whatever else is."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+from orpipe.domain.clock import days_from
+from orpipe.domain.entities import Case, Session
+from orpipe.domain.hospital import Hospital
+from orpipe.domain.schedules import Admission, LeftOut, Placement
+from orpipe.periods.due import due_cases
+from orpipe.periods.obstacles import Obstacles
+from orpipe.primitives.book import Book
+from orpipe.primitives.scope import Scope
+from orpipe.rules import compile_rules
+
+
+@dataclass(frozen=True, eq=False)
+class Week:
+    hospital: Hospital
+    monday: dt.date
+    # The proposals that no other published week holds.
+    waiting: tuple[Case, ...]
+    # The surgeons' pause that its days will keep.
+    pause_minutes: int = 0
+
+    @cached_property
+    def days(self) -> tuple[dt.date, ...]:
+        return days_from(self.monday, 7)
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(self.hospital, self.days, self.waiting, pause_minutes=self.pause_minutes)
+
+    @cached_property
+    def book(self) -> Book:
+        return compile_rules(self.scope)
+
+    @property
+    def sessions(self) -> dict[dt.date, tuple[Session, ...]]:
+        """The operating days, and their sessions."""
+        return self.scope.sessions
+
+    @cached_property
+    def due(self) -> frozenset[str]:
+        """The cases for which this week is the last chance."""
+        return due_cases(self.hospital, self.monday, self.waiting)
+
+    def is_on_time(self, case: Case, date: dt.date) -> bool:
+        """Whether this is a due case, done by its date."""
+        return case.case_id in self.due and case.due_by is not None and date <= case.due_by
+
+    def due_counts(self, done: Iterable[Admission | Placement]) -> tuple[int, int]:
+        """The due cases done on time, and those done at all."""
+        due = [item for item in done if item.case_id in self.due]
+        return sum(self.is_on_time(self.hospital.cases[item.case_id], item.date) for item in due), len(due)
+
+    def days_for(self, case: Case) -> tuple[dt.date, ...]:
+        return self.book.days_for(case)
+
+    def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
+        return self.book.sessions_for(case, date)
+
+    def obstacle(self, case: Case) -> LeftOut | None:
+        """Why the case could not be done even in an otherwise empty week, if that is plain."""
+        return self._obstacles.of(case)
+
+    @cached_property
+    def _obstacles(self) -> Obstacles:
+        return Obstacles(self.book)

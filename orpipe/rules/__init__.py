@@ -1,0 +1,57 @@
+"""The hard rules, a file to each: what it reads, the primitives that it yields, and its own check."""
+
+from collections.abc import Collection
+
+from orpipe.domain.violations import Violation
+from orpipe.primitives.book import Book
+from orpipe.primitives.kinds import Rule
+from orpipe.primitives.scope import Schedule, Scope
+from orpipe.rules import (
+    after_case,
+    beds,
+    bookings,
+    crews,
+    limits,
+    list_order,
+    never_together,
+    not_before,
+    not_in_past,
+    pause,
+    reserve,
+    resources,
+    rest,
+    rooms,
+    shifts,
+    time_window,
+    whole_case,
+)
+
+# Where two rules bar a case, the earlier is given as the reason.
+RULES: list[Rule] = [
+    whole_case.RULE,
+    bookings.RULE,
+    not_before.RULE,
+    after_case.RULE,
+    not_in_past.RULE,
+    time_window.RULE,
+    rooms.RULE,
+    reserve.RULE,
+    list_order.RULE,
+    crews.RULE,
+    never_together.RULE,
+    shifts.RULE,
+    limits.RULE,
+    pause.RULE,
+    rest.RULE,
+    beds.RULE,
+    resources.RULE,
+]
+
+
+def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
+    return Book(scope, (found for rule in RULES if rule not in but for found in rule.primitives(scope)))
+
+
+def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:
+    """It reads the hospital and the schedule, and nothing that was compiled."""
+    return [violation for rule in RULES if rule not in but for violation in rule.check(schedule)]

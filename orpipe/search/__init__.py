@@ -1,0 +1,1 @@
+"""What the compiled searches share. It knows no stage and no rule."""

@@ -1,0 +1,28 @@
+"""How long a search goes on. It counts steps, so that the same inputs and seed give the same result."""
+
+from collections.abc import Iterator
+
+from orpipe.solving.deadline import Deadline
+
+
+class Effort:
+    """Rounds of work, until they are spent, stop gaining, or meet the clock."""
+
+    def __init__(self, deadline: Deadline, rounds: int, barren_rounds: int | None = None) -> None:
+        self._deadline, self.rounds = deadline, max(1, rounds)
+        self._most_barren = barren_rounds or self.rounds
+        self._done = self._last_gain = 0
+
+    def __iter__(self) -> Iterator[float]:
+        """The progress, from 0 to 1. On a machine too slow for the rounds it follows the clock instead."""
+        began = self._deadline.remaining
+        while self._done < self.rounds and self._done - self._last_gain < self._most_barren:
+            if self._done and self._deadline.expired:
+                return
+            by_clock = 1 - self._deadline.remaining / began if began else 1.0
+            # The clock takes over only past its half, so that it leaves a run with time to spare alone.
+            yield max(self._done / max(1, self.rounds - 1), 2 * by_clock - 1)
+            self._done += 1
+
+    def gained(self) -> None:
+        self._last_gain = self._done + 1

@@ -1,0 +1,5 @@
+from orpipe.settings.base import Section
+
+
+class CalendarSettings(Section):
+    pass

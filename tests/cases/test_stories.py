@@ -1,0 +1,21 @@
+"""Small sites with their right values."""
+
+import pytest
+
+from orpipe.validation.typed import validate_quickly
+from tests.cases.script import HERE, play, stories
+
+STORIES = [
+    pytest.param(*story.values, id=f"{file.stem}:{story.id}")
+    for file in sorted(HERE.glob("*.txt"))
+    for story in stories(file)
+]
+
+
+@pytest.mark.parametrize("story", STORIES)
+def test_story(story, tmp_path, monkeypatch):
+    # Polars judges the same suites, without the seconds that Great Expectations takes to load.
+    monkeypatch.setattr(
+        "orpipe.pipeline.ingest.validate", lambda raws, settings, *_: validate_quickly(raws, settings)
+    )
+    play(story, tmp_path, monkeypatch)
