@@ -7,6 +7,7 @@ import dagster as dg
 from orpipe.assets.freshness import freshness_keys
 from orpipe.assets.layout import CAUSE_TAG, Layout
 from orpipe.assets.publication import published_keys
+from orpipe.assets.side_jobs import SIDE_JOBS
 from orpipe.assets.steps import steps_of
 from orpipe.pipeline.run import SIMULATION
 from orpipe.tables.inputs import INPUT_TABLES
@@ -39,7 +40,12 @@ def site_jobs(layout: Layout, scopes: list[Scope]) -> dict[str, UnresolvedJob]:
     add("audit", "Judges the week's bookings.", [*inputs, *steps("audit"), *tables("audit")], "audit")
     if "week" in scopes:
         add("weekly", "Plans a week and publishes it.", [*inputs, *steps("week"), *tables("week")])
-        add("choose_week", "Puts another point of the team front in force.", tables("week"), "choose")
+        add(
+            "choose_week",
+            "Puts another point of one of the week's fronts in force.",
+            tables("week"),
+            "choose",
+        )
     if "day" in scopes:
         simulation = layout.key("stages", SIMULATION)
         # Someone is waiting for a repair, and each asset's record costs time. Its steps do all their work
@@ -62,6 +68,9 @@ def site_jobs(layout: Layout, scopes: list[Scope]) -> dict[str, UnresolvedJob]:
         add("reschedule", "Repairs the rest of a day from its events.", repair, "reschedule")
         add("simulate", "Publishes a day's risk.", [*inputs, simulation, *tables("day")], "simulate")
         add("choose_day", "Puts another nurse roster in force.", tables("day"), "choose")
+    for side in SIDE_JOBS:
+        answers = [layout.key("published", name) for name in side.tables]
+        add(side.name, side.description, [*inputs, *answers], side.name)
     jobs["freshness"] = dg.define_asset_job(
         layout.name("freshness"), fresh, description="Flags a missing plan."
     )

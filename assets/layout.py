@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import dagster as dg
 import duckdb
@@ -33,8 +34,14 @@ class RunOptions(dg.ConfigurableResource):
 
     time_limit: float | None = Field(None, gt=0, description="Wall time for each stage, in seconds.")
     fresh: bool = Field(False, description="Disregard the plan already published.")
+    force: bool = Field(False, description="Go on although the inputs look cut short.")
     at: str | None = Field(None, description="To reschedule: the moment, like 2027-01-05T10:40.")
     choice: int | None = Field(None, description="To choose: the week's point, or the day's option.")
+    front: Literal["teams", "beds", "plan"] = Field(
+        "teams", description="To choose: the front that the week's point is of."
+    )
+    weeks: int | None = Field(None, ge=1, description="To forecast or compare: how many weeks to plan.")
+    scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
 
 
 def cause_of(context: dg.AssetExecutionContext) -> str:
@@ -87,24 +94,28 @@ class Layout:
         zone = self.settings.schedule.zone.key
         return dg.DailyPartitionsDefinition(str(first), end_offset=7 * ahead + 1, timezone=zone)
 
+    def options(self, context: dg.AssetExecutionContext) -> RunOptions:
+        options: RunOptions = getattr(context.resources, self.options_key)
+        return options
+
     @contextmanager
     def job(self, context: dg.AssetExecutionContext) -> Iterator[Job]:
         """Turns what a user can mend into a failure with a plain message, which is not retried."""
-        options: RunOptions = getattr(context.resources, self.options_key)
+        options = self.options(context)
 
         def report(message: str) -> None:
             context.log.info(message)
             progress.info(message)
 
         try:
-            yield Job(self.site, context.run.run_id, report, options.time_limit, options.fresh)
+            yield Job(self.site, context.run.run_id, report, options.time_limit, options.fresh, options.force)
         except InputError as error:
             raise dg.Failure(str(error), {BAD_INPUT: True}, allow_retries=False) from None
         except (OSError, duckdb.IOException) as error:
             raise dg.Failure(f"{error}. What was published stays.") from error
 
     def request(self, context: dg.AssetExecutionContext, scope: Scope) -> Request:
-        options: RunOptions = getattr(context.resources, self.options_key)
+        options = self.options(context)
         period = Period(scope, dt.date.fromisoformat(context.partition_key))
         try:
             at = (
@@ -114,4 +125,4 @@ class Layout:
             raise InputError(f"at = {options.at!r} is no moment. Write it like 2027-01-05T10:40.") from None
         if at and at.tzinfo:
             at = at.astimezone(self.settings.schedule.zone).replace(tzinfo=None)
-        return Request(period, cause_of(context), at, options.choice)
+        return Request(period, cause_of(context), at, options.choice, options.front)

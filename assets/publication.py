@@ -7,7 +7,8 @@ import dagster as dg
 import polars as pl
 
 from orpipe.assets.layout import Event, Layout, selected
-from orpipe.assets.metadata import rows_metadata, schema_metadata
+from orpipe.assets.metadata import rows_metadata, table_spec
+from orpipe.assets.side_jobs import SIDE_TABLES
 from orpipe.assets.steps import steps_of
 from orpipe.chain.frames import Frames
 from orpipe.pipeline.opening import opened
@@ -17,33 +18,27 @@ from orpipe.warehouse.connection import warehouse
 from orpipe.warehouse.results import Scope
 from orpipe.warehouse.versions import version_frames
 
-SHARED = [name for name in PUBLISHED_TABLES if name not in SCOPE_OF_TABLE]
+
+def _tables_of(scope: Scope | None) -> list[str]:
+    """With no scope, the tables that all periods share."""
+    return [
+        name for name in PUBLISHED_TABLES if SCOPE_OF_TABLE.get(name) == scope and name not in SIDE_TABLES
+    ]
 
 
 def published_keys(layout: Layout, scope: Scope | None) -> list[dg.AssetKey]:
-    """With no scope, the tables that all periods share."""
-    return [layout.key("published", name) for name in PUBLISHED_TABLES if SCOPE_OF_TABLE.get(name) == scope]
-
-
-def _spec(layout: Layout, name: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
-    table = PUBLISHED_TABLES[name]
-    return dg.AssetSpec(
-        layout.key("published", name),
-        description=table.description,
-        group_name=layout.name("published"),
-        kinds={"duckdb", "parquet"},
-        metadata=schema_metadata(table.columns) | {"dagster/table_name": name},
-        deps=deps,
-    )
+    return [layout.key("published", name) for name in _tables_of(scope)]
 
 
 def period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
-    names = [name for name, owner in SCOPE_OF_TABLE.items() if owner == scope]
+    names = _tables_of(scope)
 
     @dg.multi_asset(
         can_subset=True,
         name=layout.name(f"publish_{scope}"),
-        specs=[_spec(layout, name, [step.key(layout) for step in steps_of(layout, scope)]) for name in names],
+        specs=[
+            table_spec(layout, name, [step.key(layout) for step in steps_of(layout, scope)]) for name in names
+        ],
         partitions_def=layout.partitions(scope),
         required_resource_keys={layout.options_key},
     )
@@ -71,13 +66,14 @@ def shared_tables(layout: Layout, scopes: list[Scope]) -> dg.AssetsDefinition:
     @dg.multi_asset(
         can_subset=True,
         name=layout.name("record_shared_tables"),
-        specs=[_spec(layout, name, deps) for name in SHARED],
+        specs=[table_spec(layout, name, deps) for name in _tables_of(None)],
         required_resource_keys={layout.options_key},
     )
     def record(context: dg.AssetExecutionContext) -> Iterator[Event]:
         with layout.job(context) as job:
             frames = {
-                name: pl.read_parquet(job.site.parquet / f"{name}.parquet", glob=False) for name in SHARED
+                name: pl.read_parquet(job.site.parquet / f"{name}.parquet", glob=False)
+                for name in _tables_of(None)
             }
         yield from selected(context, _materialised(layout, frames, {}))
 

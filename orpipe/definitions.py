@@ -14,6 +14,7 @@ from orpipe.assets.layout import Layout, RunOptions
 from orpipe.assets.publication import period_tables, shared_tables
 from orpipe.assets.schedules import site_schedules
 from orpipe.assets.sensors import site_sensors
+from orpipe.assets.side_jobs import SIDE_JOBS, side_tables
 from orpipe.assets.steps import step_assets
 from orpipe.errors import InputError
 from orpipe.settings import Settings
@@ -57,6 +58,7 @@ def definitions_of(layout: Layout) -> dg.Definitions:
     has_weeks = layout.settings.stages_of("week")
     scopes: list[Scope] = ["audit"]
     assets = [*input_assets(layout), *step_assets(layout, "audit")]
+    assets += [side_tables(layout, side) for side in SIDE_JOBS]
     if has_weeks:
         scopes.append("week")
         assets += step_assets(layout, "week")

@@ -30,17 +30,21 @@ def check(site: Site) -> None:
     summary.print_check(site)
 
 
-def run_week(site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False) -> None:
-    _publish(site, "weekly", Period("week", monday_of(date)), time_limit=time_limit, fresh=fresh)
+def run_week(
+    site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False, force: bool = False
+) -> None:
+    _publish(site, "weekly", Period("week", monday_of(date)), time_limit=time_limit, fresh=fresh, force=force)
 
 
-def run_day(site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False) -> None:
+def run_day(
+    site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False, force: bool = False
+) -> None:
     period = Period("day", date)
     open_site(site).require_stages("day")
     if lacks_its_week(Job(site, ""), period):
         click.echo("The week has no plan yet, so it is planned first", err=True)
-        run_week(site, week_of(period).start, time_limit)
-    _publish(site, "daily", period, time_limit=time_limit, fresh=fresh)
+        run_week(site, week_of(period).start, time_limit, force=force)
+    _publish(site, "daily", period, time_limit=time_limit, fresh=fresh, force=force)
 
 
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
@@ -56,14 +60,25 @@ def simulate(site: Site, date: dt.date) -> None:
     summary.print_risk(site, date)
 
 
-def choose(site: Site, scope: Scope, date: dt.date, number: int) -> None:
+def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: object) -> None:
     _publish(
-        site, f"choose_{scope}", Period(scope, monday_of(date) if scope == "week" else date), choice=number
+        site,
+        f"choose_{scope}",
+        Period(scope, monday_of(date) if scope == "week" else date),
+        choice=number,
+        **options,
     )
 
 
 def audit(site: Site, date: dt.date) -> None:
     _publish(site, "audit", Period("audit", monday_of(date)))
+
+
+def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> str:
+    """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
+    from orpipe.cli.launching import launch
+
+    return launch(site, open_site(site), name, start, **options)
 
 
 def _publish(site: Site, job: str, period: Period, fresh: bool = False, **options: object) -> None:
@@ -75,5 +90,5 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
     if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(Job(site, ""), period):
         from orpipe.cli.launching import launch
 
-        run_id = launch(site, settings, job, period, fresh=fresh, **options)
+        run_id = launch(site, settings, job, period.start, period.scope, fresh=fresh, **options)
     summary.print_period(site, period, run_id)

@@ -21,29 +21,36 @@ from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.locks import lock_named
-from orpipe.warehouse.results import Period
+from orpipe.warehouse.results import Period, Scope
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def launch(site: Site, settings: Settings, job: str, period: Period | None = None, **options: Any) -> str:
-    """Returns the run's id. `options` are those of RunOptions."""
+def launch(
+    site: Site,
+    settings: Settings,
+    job: str,
+    start: dt.date | None = None,
+    scope: Scope | None = None,
+    **options: Any,
+) -> str:
+    """Returns the run's id. `options` are those of RunOptions. With a `scope`, it holds the period's turn."""
     warnings.simplefilter("ignore", dg.BetaWarning)
     warnings.simplefilter("ignore", dg.PreviewWarning)
     _show_progress()
-    layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, period.start) if period else settings, {})
+    layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, start) if start else settings, {})
     config = {name: value for name, value in options.items() if value is not None}
     definition = definitions_of(layout).resolve_job_def(layout.name(job))
     own_turn = (
-        unbroken_turn(site, Request(period, definition.tags[CAUSE_TAG]), progress.info)
-        if period
+        unbroken_turn(site, Request(Period(scope, start), definition.tags[CAUSE_TAG]), progress.info)
+        if scope and start
         else nullcontext()
     )
     with own_turn, site_instance(site) as instance, _sign_of_life(site) as lock:
         result = definition.execute_in_process(
             {**_QUIET, "resources": {layout.options_key: {"config": config}}},
             instance,
-            partition_key=str(period.start) if period else None,
+            partition_key=str(start) if start else None,
             raise_on_error=False,
             tags={LOCK_TAG: lock},
         )

@@ -4,58 +4,16 @@ import datetime as dt
 import gc
 import os
 import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import click
 
+from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.errors import InputError
 from orpipe.site import Site
 
 BAD_INPUT, FAILED = 2, 1
-
-
-class IsoMoment(click.ParamType):
-    def __init__(self, name: str, example: str, parse: Callable[[str], dt.date]) -> None:
-        self.name, self._example, self._parse = name, example, parse
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dt.date:
-        try:
-            moment = self._parse(value)
-        except ValueError:
-            self.fail(f"{value!r} is no {self.name}. Write it like {self._example}.", param, ctx)
-        if not 1970 < moment.year < 2200:
-            self.fail(f"{value!r} has an unlikely year. Write it like {self._example}.", param, ctx)
-        return moment
-
-
-def _date_and_time(text: str) -> dt.datetime:
-    if ":" not in text:
-        raise ValueError(text)
-    return dt.datetime.fromisoformat(text)
-
-
-DATE = IsoMoment("date", "2027-01-04", dt.date.fromisoformat)
-MOMENT = IsoMoment("moment", "2027-01-05T10:40", _date_and_time)
-
-
-def site_argument(**more: Any) -> Callable:
-    folder = click.Path(file_okay=False, path_type=Path)
-    return click.argument(
-        "site", type=folder, callback=lambda _context, _parameter, path: Site.at(path), **more
-    )
-
-
-def _seconds(_context: click.Context, _parameter: click.Parameter, seconds: float | None) -> float | None:
-    if seconds is not None and not 0 < seconds < float("inf"):
-        raise click.BadParameter("Give a number of seconds above 0.")
-    return seconds
-
-
-time_limit_option = click.option(
-    "--time-limit", type=float, callback=_seconds, metavar="SECONDS", help="Wall time for each stage."
-)
+_FRONT_OF_FLAG = {"point": "teams", "bed_point": "beds", "plan_point": "plan"}
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -100,16 +58,19 @@ def check(site: Site) -> None:
 @click.option("--day", type=DATE, help="Run the daily stages for this date.")
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
-def run(site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool) -> None:
+@click.option("--force", is_flag=True, help="Go on although the inputs look cut short.")
+def run(
+    site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool, force: bool
+) -> None:
     """Plan a week or a day, and publish it."""
     if (week is None) == (day is None):
         raise click.UsageError("Give either --week DATE or --day DATE.")
     from orpipe.cli import commands
 
     if week:
-        commands.run_week(site, week, time_limit, fresh)
+        commands.run_week(site, week, time_limit, fresh, force)
     elif day:
-        commands.run_day(site, day, time_limit, fresh)
+        commands.run_day(site, day, time_limit, fresh, force)
 
 
 @cli.command()
@@ -140,20 +101,28 @@ def simulate(site: Site, day: dt.date) -> None:
 @site_argument()
 @click.option("--week", type=DATE, help="A week that is published.")
 @click.option("--point", type=int, help="A point of its team_front.")
+@click.option("--bed-point", type=int, help="A point of its bed_front. The week is planned from it.")
+@click.option("--plan-point", type=int, help="A point of its plan_front. The week is staffed from it.")
 @click.option("--day", type=DATE, help="A day that is published.")
 @click.option("--option", type=int, help="One of its nurse_options.")
+@time_limit_option
 def choose(
-    site: Site, week: dt.date | None, point: int | None, day: dt.date | None, option: int | None
+    site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, **numbers: int | None
 ) -> None:
-    """Publish another team roster or nurse roster."""
+    """Publish another of a week's plans or rosters, or another of a day's rosters."""
     from orpipe.cli import commands
 
-    if week and point is not None and day is None and option is None:
-        commands.choose(site, "week", week, point)
-    elif day and option is not None and week is None and point is None:
-        commands.choose(site, "day", day, option)
-    else:
-        raise click.UsageError("Give either --week DATE --point N, or --day DATE --option N.")
+    given = [(flag, number) for flag, number in numbers.items() if number is not None]
+    match week, day, given:
+        case dt.date(), None, [(flag, number)] if flag in _FRONT_OF_FLAG:
+            commands.choose(site, "week", week, number, front=_FRONT_OF_FLAG[flag], time_limit=time_limit)
+        case None, dt.date(), [("option", number)]:
+            commands.choose(site, "day", day, number)
+        case _:
+            raise click.UsageError(
+                "Give either --week DATE --point N, or --day DATE --option N. "
+                "A week takes --bed-point N or --plan-point N in place of --point."
+            )
 
 
 @cli.command()
