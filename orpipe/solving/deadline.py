@@ -11,11 +11,12 @@ from orpipe.errors import InputError
 
 T = TypeVar("T")
 
-# Stages are tuned for two cores. More would starve a host's other work for little gain.
-CORES = min(2, os.cpu_count() or 1)
-
-
 PATIENCE_VARIABLE = "ORPIPE_PATIENCE"
+# More would starve a host's other work for little gain.
+MOST_CORES = 8
+_OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# It sizes pools of threads only. Work that was divided by it would give another plan on another machine.
+CORES = min(MOST_CORES, _OURS)
 
 
 class Deadline:
@@ -26,7 +27,7 @@ class Deadline:
     ) -> None:
         self.seconds = seconds
         self.report = report
-        self._cap = seconds * _patience() if cap is None else cap
+        self._cap = seconds * patience() if cap is None else cap
         self._start = time.monotonic()
 
     @property
@@ -43,15 +44,15 @@ class Deadline:
 
     def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
         """A deadline for part of what remains. Its `seconds` depends on the clock, unlike that of `part`."""
-        cap = min(self.remaining * fraction, at_most * _patience())
-        return Deadline(cap / _patience(), self.report, cap)
+        cap = min(self.remaining * fraction, at_most * patience())
+        return Deadline(cap / patience(), self.report, cap)
 
     def part(self, fraction: float, cap_fraction: float = 1.0) -> "Deadline":
         """For a phase with this fraction of the effort, which may use `cap_fraction` of what remains."""
         return Deadline(self.seconds * fraction, self.report, self.remaining * cap_fraction)
 
 
-def _patience() -> float:
+def patience() -> float:
     """How many times its limit a stage may take on a slow or busy machine, for the same result."""
     text = os.environ.get(PATIENCE_VARIABLE) or "1"
     with contextlib.suppress(ValueError):

@@ -113,13 +113,16 @@ class Mip:
         relax: bool = False,
         load: bool = True,
         seed: int = 0,
+        nodes: int | None = None,
+        gap: float = 0.0,
         options: Mapping[str, Any] | None = None,
     ) -> MipResult:
         """Optimises `goal`, or the model's objective, on one thread.
 
         `start=True` warm-starts from the variables that have a value. `fix` holds variables for this solve
         only, and `relax` drops integrality. With `load=False` the variables stay untouched, so several
-        threads can share one Mip.
+        threads can share one Mip. A solve that ends on `nodes` or on the relative `gap`, and not on the
+        clock, gives the same result every time.
         """
         if deadline.expired:
             return MipResult()
@@ -138,7 +141,9 @@ class Mip:
         request = self._request(fix, relax)
         request.update(cost=sign * cost, offset=sign * constant)
         request["start"] = None if relax else self._start(start)
-        request["options"] = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "random_seed": seed}
+        request["options"] = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "random_seed": seed}
+        if nodes is not None:
+            request["options"]["mip_max_nodes"] = nodes
         request["options"] |= {**(options or {}), "time_limit": deadline.remaining}
         solutions: list[Values] = []
         last: dict[str, Any] = {}
@@ -192,7 +197,13 @@ class Mip:
 
 
 def solve_in_order(
-    mip: Mip, goals: Sequence[Goal], deadline: Deadline, *, start: bool = False, seed: int = 0
+    mip: Mip,
+    goals: Sequence[Goal],
+    deadline: Deadline,
+    *,
+    start: bool = False,
+    seed: int = 0,
+    nodes: int | None = None,
 ) -> list[MipResult]:
     """Optimises each goal without worsening those before it. The best solution is left in the variables.
 
@@ -203,7 +214,9 @@ def solve_in_order(
     rows = []
     for index, goal in enumerate(goals):
         share = deadline.share(1.0 if index == len(goals) - 1 else 0.6)
-        result = mip.solve(share, goal, start=results[-1].solutions[-1] if results else start, seed=seed)
+        result = mip.solve(
+            share, goal, start=results[-1].solutions[-1] if results else start, seed=seed, nodes=nodes
+        )
         results.append(result)
         if result.objective is None:
             break

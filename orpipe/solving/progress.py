@@ -1,0 +1,75 @@
+"""Progress on standard error: lines, and on a terminal a bar with the best result so far."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+_REDRAW_SECONDS = 0.25
+_CLOCKED = "{desc} |{bar:20}| {n:.0f} of about {total:.0f} s{postfix}"
+_COUNTED = "{desc} |{bar:20}| {n} of {total} {unit}, {elapsed}{postfix}"
+
+_has_bars: ContextVar[bool] = ContextVar("has_bars", default=False)
+
+
+class Bar:
+    """Any thread may set `note` and add to `done`."""
+
+    def __init__(self) -> None:
+        self.note = ""
+        self.done = 0
+        self.is_shown = _has_bars.get()
+
+
+@contextmanager
+def bars_on_terminal() -> Iterator[None]:
+    """Only the command line draws bars."""
+    token = _has_bars.set(sys.stderr.isatty())
+    try:
+        yield
+    finally:
+        _has_bars.reset(token)
+
+
+def say(line: str) -> None:
+    """Prints a line above any bars."""
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(line, sys.stderr)
+    else:
+        print(line, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress_bar(title: str, total: float, unit: str | None = None) -> Iterator[Bar]:
+    """With a `unit` it shows `done` of `total`. Without, it follows the clock for `total` seconds."""
+    bar, ended = Bar(), threading.Event()
+    if not bar.is_shown:
+        yield bar
+        return
+    painter = threading.Thread(target=_paint, args=(bar, ended, title, total, unit), daemon=True)
+    painter.start()
+    try:
+        yield bar
+    finally:
+        ended.set()
+        painter.join()
+
+
+def _paint(bar: Bar, ended: threading.Event, title: str, total: float, unit: str | None) -> None:
+    """Work that ends before the first redraw shows no bar."""
+    began = time.monotonic()
+    if ended.wait(_REDRAW_SECONDS):
+        return
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())  # Its own lock is a named semaphore, which a killed run would leak.
+    look: dict[str, Any] = {"unit": unit, "bar_format": _COUNTED} if unit else {"bar_format": _CLOCKED}
+    with tqdm(desc=title, total=max(total, 1), leave=False, dynamic_ncols=True, **look) as drawn:
+        while True:
+            drawn.n = min(bar.done if unit else time.monotonic() - began, drawn.total)
+            drawn.set_postfix_str(bar.note)
+            if ended.wait(_REDRAW_SECONDS):
+                return
