@@ -6,7 +6,7 @@ from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from orpipe.cli.scaffold import toml_value
+from orpipe.cli.scaffold import sections, toml_value
 from orpipe.settings import Settings
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
@@ -63,9 +63,8 @@ def _settings() -> Iterator[str]:
     yield "# Settings"
     yield "They go in `SITE/orpipe.toml`, and all are optional. An unknown key is an error."
     yield _keys(Settings)
-    for name, field in Settings.model_fields.items():
-        if isinstance(field.default, BaseModel):
-            yield f"## [{name}]\n\n{_keys(type(field.default))}"
+    for name, section in sections(Settings):
+        yield f"## [{name}]\n\n{_keys(section)}"
     yield f"## [sources.TABLE]\n\n{_keys(SourceSettings)}"
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from orpipe.tables.inputs import DAY_MINUTES, LENIENT_TABLES, LONGEST_NIGHT_MINUTES
-from orpipe.tables.schema import Column, Kind, Table
+from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, LENIENT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.tables.schema import HOURS, Column, Kind, Table
 
 Expectation = dict[str, Any]
 
 _SOMETIMES_EMPTY = (("proposals", "surgery_minutes"), ("blocks", "specialty"))
+_WARNING = {"severity": "warning"}
 _EXAMPLES = {
     Kind.TEXT: "plain text of at most 1,000 characters, from a cell that the spreadsheet has not spoilt",
     Kind.LIST: "names like OR1|OR2",
@@ -36,7 +37,13 @@ def declared(table: Table) -> Iterator[Expectation]:
     for column in table.columns:
         # These may be empty, and have rules of their own.
         is_exempt = column.name in hours or (table.name, column.name) in _SOMETIMES_EMPTY
-        yield from _column(column, column.required and not is_exempt, is_end=column.name in hours[1:])
+        if table.name in FORGIVING_TABLES and not column.required:
+            yield from _forgiven(column)
+        else:
+            yield from _column(column, column.required and not is_exempt)
+        yield from _comparisons(column)
+    for name in table.waits_for:
+        yield from _waiting(name)
     if table.key:
         yield from _key(table)
     if hours:
@@ -54,11 +61,16 @@ def _expect(
     }
 
 
-def _column(column: Column, is_required: bool, is_end: bool) -> Iterator[Expectation]:
+def _column(column: Column, is_required: bool) -> Iterator[Expectation]:
     name, kind = column.name, column.kind.value
     message = f"This cannot be read as {kind if column.kind is Kind.TEXT else f'a {kind}'}."
     remedy = f"Write {_EXAMPLES[column.kind]}."
     yield _expect("be_null", f"unread_{name}", "type", name, f"{name} can be read.", f"{message} {remedy}")
+    if column.names:
+        message = (
+            f"This names more than one {column.names}. Write one; any other needs its own row or column."
+        )
+        yield _expect("be_null", f"several_{name}", "several", name, f"{name} holds one name.", message)
     if is_required:
         yield _expect(
             "not_be_null", name, "required", name, f"{name} is given.", "This is empty. Fill it in."
@@ -68,13 +80,60 @@ def _column(column: Column, is_required: bool, is_end: bool) -> Iterator[Expecta
         texts = f"{name} is one of {words}.", f"This {name} is not known. Write one of: {words}."
         yield _expect("be_in_set", name, "choice", name, *texts, value_set=list(column.choices))
     if column.low is not None and column.high is not None:
-        unit = " minutes" if column.kind is Kind.MINUTES else ""
-        span = f"from {column.low:,.0f} to {column.high:,.0f}{unit}"
+        span = _span(column)
         texts = f"{name} is {span}.", f"This is out of range. Write a value {span}."
         yield _expect("be_between", name, "range", name, *texts, min_value=column.low, max_value=column.high)
-    if column.kind is Kind.TIME and not is_end:
+    if column.kind is Kind.TIME and column.name not in ("close", "end"):
         texts = f"{name} is before midnight.", "A start must lie within its day. Write 00:00 to 23:59."
         yield _expect("be_between", name, "range", name, *texts, max_value=DAY_MINUTES - 1)
+
+
+def _span(column: Column) -> str:
+    return f"from {column.low:,.0f} to {column.high:,.0f}{' minutes' * (column.kind is Kind.MINUTES)}"
+
+
+def _forgiven(column: Column) -> Iterator[Expectation]:
+    name, wanted = column.name, _EXAMPLES[column.kind] + ("" if column.low is None else f", {_span(column)}")
+    for judged, rule, description, problem, remedy in (
+        (f"unread_{name}", "type", f"{name} can be read.", "This cannot be used", wanted),
+        (f"several_{name}", "several", f"{name} holds one name.", "This holds several names", "one"),
+    ):
+        message = f"{problem}, so the cell counts as empty. Write {remedy}."
+        yield _expect("be_null", judged, rule, name, description, message) | _WARNING
+
+
+def _comparisons(column: Column) -> Iterator[Expectation]:
+    name = column.name
+    if column.at_most:
+        limit = "the row's hours in minutes" if column.at_most == HOURS else column.at_most
+        message = f"This is more than {limit} ({{found}}), of which it is a part. Correct one of them."
+        yield _expect("be_null", f"limit_of_{name}", "too_much", name, f"{name} is at most {limit}.", message)
+    if column.closes and not column.required:
+        yield _night(f"night_to_{name}", column.closes, name)
+
+
+def _waiting(name: str) -> Iterator[Expectation]:
+    message = "These wait for each other, so none can go first: {found}. Empty one of their cells."
+    yield _expect("be_null", f"circle_of_{name}", "circle", name, "Nothing waits for itself.", message)
+    message = (
+        "That case is not on the waiting list, so it counts as done. If it is still to come, correct the id."
+    )
+    yield (
+        _expect("be_null", f"unlisted_{name}", "unknown_case", name, f"{name} is listed.", message) | _WARNING
+    )
+
+
+def _night(judged: str, start: str, end: str) -> Expectation:
+    return _expect(
+        "be_between",
+        judged,
+        "end_before_start",
+        end,
+        f"{end} is after {start}, or ends a night of at most {LONGEST_NIGHT_MINUTES // 60} hours.",
+        f"This is not after {start}, and is too far from it to end a night. Correct it, using the 24-hour "
+        "clock." + " If it really is on the next day, add +1, as in 08:00+1." * (end in ("close", "end")),
+        max_value=LONGEST_NIGHT_MINUTES,
+    )
 
 
 def _key(table: Table) -> Iterator[Expectation]:
@@ -83,25 +142,16 @@ def _key(table: Table) -> Iterator[Expectation]:
     yield _expect("be_unique", "row_key", "key", table.key[0], f"No two rows share their {key}.", message)
     message = "This repeats row {found}, which is the one used. Remove one of them."
     repeat = _expect("be_null", "repeats_row", "repeat", table.key[0], "No row repeats another.", message)
-    yield repeat if table.name in LENIENT_TABLES else repeat | {"severity": "warning"}
+    yield repeat if table.name in LENIENT_TABLES else repeat | _WARNING
 
 
 def _hours(start: str, end: str) -> Iterator[Expectation]:
     for judged, name in (("missing_start", start), ("missing_end", end)):
         message = f"Give both {start} and {end}, or leave both empty for a day with no hours."
         yield _expect("be_null", judged, "required", name, f"{name} is given if the other time is.", message)
-    yield _expect(
-        "be_between",
-        "overnight_minutes",
-        "end_before_start",
-        end,
-        f"{end} is after {start}, or ends a night of at most {LONGEST_NIGHT_MINUTES // 60} hours.",
-        f"This is not after {start}, and is too far from it to end a night. Correct it, using the 24-hour "
-        "clock. If it really is on the next day, add +1, as in 08:00+1.",
-        max_value=LONGEST_NIGHT_MINUTES,
-    )
+    yield _night("overnight_minutes", start, end)
     texts = "Hours last a day at most.", f"This is more than 24 hours after {start}. Split the row."
-    yield _expect("be_between", "length_minutes", "too_long", end, *texts, max_value=DAY_MINUTES)
+    yield _expect("be_between", HOURS, "too_long", end, *texts, max_value=DAY_MINUTES)
     message = "Row {found} gives no hours for this day, and that stands. Remove one of them."
     overruled = _expect("be_null", "overruled_by_row", "overruled", "day", "A day off has no hours.", message)
-    yield overruled | {"severity": "warning"}
+    yield overruled | _WARNING

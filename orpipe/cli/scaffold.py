@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import textwrap
+from collections.abc import Iterator
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -38,10 +39,19 @@ def write_templates(site: Site) -> list[Path]:
 
 def commented_settings() -> str:
     lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
-    for name, field in Settings.model_fields.items():
-        if isinstance(field.default, BaseModel):
-            lines += [f"[{name}]", *_keys(type(field.default))]
+    for name, section in sections(Settings):
+        lines += [f"[{name}]", *_keys(section)]
     return "\n".join([*lines, _SOURCES])
+
+
+def sections(parent: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
+    """Each section that has keys of its own, at any depth. A described field is a key."""
+    for name, field in parent.model_fields.items():
+        if isinstance(field.default, BaseModel) and (parent is Settings or not field.description):
+            section = type(field.default)
+            if any(inner.description for inner in section.model_fields.values()):
+                yield name, section
+            yield from ((f"{name}.{inner_name}", inner) for inner_name, inner in sections(section))
 
 
 def _keys(section: type[BaseModel]) -> list[str]:

@@ -1,12 +1,14 @@
 """An input table as it was read: text, under our column names, with nothing that we do not use."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import polars as pl
 
+from orpipe.errors import Fault
 from orpipe.settings.sources import DateOrder
+from orpipe.tables.schema import FIRST_FED_ROW
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +26,23 @@ class RawTable:
     # Rows whose cells do not line up with the header. They are blanked, since any cell might be a name.
     misshapen_rows: list[int] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # For each row from FIRST_FED_ROW on, the feed's message that it came from.
+    fed_from: list[str] = field(default_factory=list)
+    # The messages that gave no row, each as the fields of a Fault.
+    unread: list[list[Any]] = field(default_factory=list)
+
+    def located(self, fault: Fault) -> Fault:
+        """A fault of one of the frame's rows, at the place where the user finds it."""
+        if fault.row is None or fault.row < FIRST_FED_ROW:
+            return fault
+        ours = {header: name for name, header in self.headers.items()}
+        column = ours.get(fault.column or "", fault.column)
+        return replace(fault, file=self.fed_from[fault.row - FIRST_FED_ROW], row=None, column=column)
 
     def details(self) -> dict[str, Any]:
         """All but the name and the frame, fit for JSON."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("name", "frame")}
+        details = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("name", "frame")}
+        return {name: value for name, value in details.items() if value or name not in ("fed_from", "unread")}
 
     @classmethod
     def restore(cls, name: str, frame: pl.DataFrame, details: Mapping[str, Any]) -> "RawTable":

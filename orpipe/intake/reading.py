@@ -19,7 +19,9 @@ from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import REQUIRED_TABLES
 
 
-def read_tables(inbox: Path, settings: Settings, names: Collection[str]) -> dict[str, RawTable]:
+def read_tables(
+    inbox: Path, settings: Settings, names: Collection[str], optional: Collection[str] = ()
+) -> dict[str, RawTable]:
     """The named tables that exist. Raises InputError with the faults of all of them."""
     raws: dict[str, RawTable] = {}
     faults: list[Fault] = []
@@ -40,7 +42,7 @@ def read_tables(inbox: Path, settings: Settings, names: Collection[str]) -> dict
             warnings += [hint for hint in hints if raw is None or not hint.startswith(f"{raw.file} ")]
             if raw is not None:
                 raws[name] = raw
-            elif name in REQUIRED_TABLES:
+            elif name in REQUIRED_TABLES and name not in optional:
                 faults.append(_absent(name, hints))
     if faults:
         raise InputError(dict.fromkeys(faults))

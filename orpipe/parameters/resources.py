@@ -12,9 +12,7 @@ from orpipe.tables.schema import WEEKDAYS, Row
 
 
 def resource_hours(resources: pl.DataFrame) -> dict[tuple[str, Per], Calendar[tuple[Stock, ...]]]:
-    filled = resources.with_columns(
-        pl.col("per").fill_null("at_once"), pl.col("start").fill_null(0), pl.col("end").fill_null(DAY)
-    )
+    filled = resources.with_columns(pl.col("start").fill_null(0), pl.col("end").fill_null(DAY))
     # A row with no day stands for each weekday that has none of its own.
     daily = filled.filter(pl.col("day").is_null()).drop("day")
     daily = daily.join(pl.DataFrame({"day": WEEKDAYS}), how="cross", maintain_order="left")
@@ -28,7 +26,7 @@ def resource_hours(resources: pl.DataFrame) -> dict[tuple[str, Per], Calendar[tu
 
 
 def needs(frame: pl.DataFrame) -> tuple[Need, ...]:
-    rows = frame.with_columns(pl.col("during").fill_null("room")).select(f.name for f in fields(Need))
+    rows = frame.select(f.name for f in fields(Need))
     return tuple(Need(*row) for row in rows.iter_rows())
 
 

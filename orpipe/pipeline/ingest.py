@@ -55,19 +55,19 @@ def ingest_table(job: Job, raw: RawTable) -> None:
         inputs.replace_tables(connection, "raw", [raw.name], dict([_raw_entry(raw)]))
 
 
-def validate_inputs(job: Job, cause: str = "run") -> Verdict:
+def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verdict:
     """A repair has no time to load Great Expectations, so Polars evaluates the same built-in suites for it.
 
     A site's own suites always need Great Expectations, and so do the data docs that `check` promises.
     """
     site = job.site
-    is_quick = cause == "reschedule" and not _own_suites(site)
+    is_quick = (quickly or cause == "reschedule") and not _own_suites(site)
     with turn(site, "inputs", job.report):
         with warehouse(site) as connection:
             stored = inputs.stored_tables(connection, "raw")
             source = _source_fingerprint(job, {name: table.fingerprint for name, table in stored.items()})
             last = last_verdict(connection)
-            if last and last.source_fingerprint == source and (last.has_data_docs or cause != "check"):
+            if last and last.source_fingerprint == source and (last.has_data_docs or is_quick):
                 return last
             raws = {
                 name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
@@ -95,7 +95,7 @@ def inputs_are_validated(job: Job) -> bool:
         verdict = last_verdict(connection)
         is_read = signature and inputs.load_note(connection, "inbox") == signature
         raws = {name: table.fingerprint for name, table in inputs.stored_tables(connection, "raw").items()}
-    if verdict is None:
+    if verdict is None or not verdict.has_data_docs:
         return False
     if not is_read:
         tables = read_tables(job.site.inbox, job.settings, INPUT_TABLES)

@@ -1,6 +1,8 @@
 """The tables that a hospital supplies."""
 
-from orpipe.tables.schema import Column, Kind, Table
+from dataclasses import replace
+
+from orpipe.tables.schema import HOURS, Column, Kind, Table
 
 DAY_MINUTES = 24 * 60
 # An end at or before its start is a night of at most this length. Longer ones are taken for mistakes.
@@ -9,8 +11,24 @@ ROLES = ("surgeon", "anaesthetist", "nurse", "scrub_tech")
 EVENT_KINDS = ("started", "finished", "delayed", "cancelled", "added", "absent", "room_closed")
 
 
+_NAMED_BY = {
+    "case": "case_id after_case",
+    "room": "room_id rooms",
+    "person": "staff_id surgeon_id nurse_id other_id staff requested_staff",
+    "specialty": "specialty specialties",
+    "procedure": "procedure",
+    "ward": "ward",
+    "resource": "resource",
+}
+_NAMES = {column: what for what, columns in _NAMED_BY.items() for column in columns.split()}
+
+
 def _id(name: str, description: str, required: bool = True) -> Column:
-    return Column(name, Kind.TEXT, description, required)
+    return Column(name, Kind.TEXT, description, required, names=_NAMES.get(name))
+
+
+def _list(name: str, description: str) -> Column:
+    return Column(name, Kind.LIST, description, names=_NAMES[name])
 
 
 def _minutes(name: str, description: str, default: int | None = None, high: int = DAY_MINUTES) -> Column:
@@ -50,18 +68,21 @@ PROPOSALS = Table(
         Column("margin", Kind.NUMBER, "What the case earns.", default=0, low=-1e9, high=1e9),
         Column("requested_date", Kind.DATE, "The day that the surgeon asks for."),
         Column("requested_start", Kind.TIME, "The time that the surgeon asks for."),
-        Column("requested_staff", Kind.LIST, "The people that the surgeon asks for."),
+        _list("requested_staff", "The people that the surgeon asks for."),
         _count("anaesthetists", "Anaesthetists needed.", 1, 0, 9),
         _count("circulators", "Circulating nurses needed.", 1, 0, 9),
         _count("scrubs", "Scrub nurses or technicians needed.", 1, 0, 9),
-        Column("rooms", Kind.LIST, "The only rooms allowed. Empty means any fitted room."),
+        _list("rooms", "The only rooms allowed. Empty means any fitted room."),
         _id("ward", "The only ward allowed. Empty means any that takes the specialty.", False),
         _count("pre_days", "Days in a ward's bed before the day of surgery.", 0, 0, 365),
-        _count("icu_days", "The first days of the stay, spent in intensive care.", 0, 0, 365),
+        replace(
+            _count("icu_days", "The first days of the stay, spent in intensive care.", 0, 0, 365),
+            at_most="stay_days",
+        ),
         _count("assistants", "Further surgeons needed.", 0, 0, 9),
         Column("list_order", Kind.TEXT, "Where it goes in its room's session.", choices=("first", "last")),
         Column("earliest_start", Kind.TIME, "The patient enters the room no earlier."),
-        Column("latest_start", Kind.TIME, "The patient enters the room no later."),
+        Column("latest_start", Kind.TIME, "The patient enters the room no later.", closes="earliest_start"),
         _id("after_case", "The case that must be done first.", False),
         _count("after_days", "The least days from that case to this one.", 0, 0, 3650),
     ),
@@ -75,10 +96,13 @@ ROOMS = Table(
         _id("room_id", "The room."),
         _DAY,
         Column("open", Kind.TIME, "When it opens.", True),
-        Column("close", Kind.TIME, "When it closes.", True),
+        Column("close", Kind.TIME, "When it closes.", True, closes="open"),
         _minutes("overtime_minutes", "How long the day's sequence may run past closing.", 0),
-        Column("specialties", Kind.LIST, "The specialties it is fitted for. Empty means all."),
-        _minutes("reserve_minutes", "Minutes of these hours that only an emergency may use.", 0),
+        _list("specialties", "The specialties it is fitted for. Empty means all."),
+        replace(
+            _minutes("reserve_minutes", "Minutes of these hours that only an emergency may use.", 0),
+            at_most=HOURS,
+        ),
     ),
     key=("room_id", "day", "open"),
 )
@@ -90,7 +114,7 @@ BLOCKS = Table(
         _id("room_id", "The room."),
         _DAY,
         Column("start", Kind.TIME, "When the block starts.", True),
-        Column("end", Kind.TIME, "When it ends.", True),
+        Column("end", Kind.TIME, "When it ends.", True, closes="start"),
         _id("specialty", "Whose block it is."),
     ),
     key=("room_id", "day", "start"),
@@ -120,7 +144,7 @@ AVAILABILITY = Table(
         _id("staff_id", "The person."),
         _DAY,
         Column("start", Kind.TIME, "When the shift starts.", True),
-        Column("end", Kind.TIME, "When it ends. A night shift ends on the next day.", True),
+        Column("end", Kind.TIME, "When it ends. A night shift ends on the next day.", True, closes="start"),
         _minutes("overtime_minutes", "Overtime allowed after the end.", 0),
         _minutes("break_minutes", "The break, taken in one piece.", 0),
     ),
@@ -166,7 +190,7 @@ BEDS = Table(
     "Each ward's beds. Without this table, beds limit nothing.",
     (
         _id("ward", "The ward."),
-        Column("specialties", Kind.LIST, "The specialties it takes. Empty means all."),
+        _list("specialties", "The specialties it takes. Empty means all."),
         _DAY,
         Column("beds", Kind.INTEGER, "Its beds that day. 0 closes it.", True, low=0, high=100_000),
         _count("occupied", "Beds already taken. On a dated row, the ward's whole census.", 0, 0, 100_000),
@@ -183,13 +207,13 @@ RESOURCES = Table(
         _id("resource", "What it is."),
         Column("units", Kind.INTEGER, "How many. Rows whose hours overlap add up.", True, low=0, high=10_000),
         Column("day", Kind.DAY, "A weekday or a date. Empty means every day that has no row of its own."),
-        Column("start", Kind.TIME, "From when. Empty means the start of the day."),
-        Column("end", Kind.TIME, "Until when. Empty means the end of the day."),
+        Column("start", Kind.TIME, "From when. With no start and end, all day."),
+        Column("end", Kind.TIME, "Until when.", closes="start"),
         Column(
-            "per", Kind.TEXT, "What the units limit. Empty means at_once.", choices=("at_once", "day", "week")
+            "per", Kind.TEXT, "What the units limit.", default="at_once", choices=("at_once", "day", "week")
         ),
     ),
-    key=("resource", "per", "day", "start"),
+    key=("resource", "per", "day", "start", "end"),
 )
 
 NEEDS = Table(
@@ -205,7 +229,8 @@ NEEDS = Table(
         Column(
             "during",
             Kind.TEXT,
-            "When it is held. Empty means room; after starts when the patient leaves the room.",
+            "When it is held. after starts when the patient leaves the room.",
+            default="room",
             choices=("room", "surgery", "after"),
         ),
         _minutes("minutes", "How much longer it is held: to clean or move it, or to recover.", 0),
@@ -247,7 +272,7 @@ ROSTERED = Table(
         _id("case_id", "The case."),
         Column("duty", Kind.TEXT, "What they do in it.", True, choices=("circulator", "scrub")),
         Column("start", Kind.TIME, "From when. Empty means the start of the case."),
-        Column("end", Kind.TIME, "Until when. Empty means the end of the case."),
+        Column("end", Kind.TIME, "Until when. Empty means the end of the case.", closes="start"),
     ),
     key=("date", "staff_id", "case_id", "duty", "start"),
 )
@@ -260,7 +285,7 @@ BOOKINGS = Table(
         Column("date", Kind.DATE, "Its day.", True),
         Column("start", Kind.TIME, "When the patient enters the room."),
         _id("room_id", "Its room.", False),
-        Column("staff", Kind.LIST, "People who must be on the case."),
+        _list("staff", "People who must be on the case."),
     ),
     key=("case_id",),
 )
@@ -321,3 +346,5 @@ INPUT_TABLES: dict[str, Table] = {
 REQUIRED_TABLES = ("proposals", "rooms")
 # A bad row of these is set aside. In any other table it stops the run: dropping it could loosen a rule.
 LENIENT_TABLES = ("proposals", "affinities", "history")
+# No rule rests on these, so a bad optional cell costs only itself.
+FORGIVING_TABLES = ("history",)

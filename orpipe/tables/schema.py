@@ -11,6 +11,10 @@ Row = Mapping[str, Any]
 
 # Input frames carry the row number that the user sees in their file.
 SOURCE_ROW = "source_row"
+# Rows that a feed adds to a table count from here, beyond the end of any file.
+FIRST_FED_ROW = 10_000_001
+# The length of a row's hours, where a column is compared with it.
+HOURS = "length_minutes"
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
@@ -47,10 +51,16 @@ class Column:
     kind: Kind
     description: str
     required: bool = False
-    default: int | None = None
+    default: int | str | None = None
     low: float | None = None
     high: float | None = None
     choices: tuple[str, ...] = ()
+    # What its cells name, such as "room". All columns that name the same share one spelling.
+    names: str | None = None
+    # The column that it may not exceed, or HOURS.
+    at_most: str | None = None
+    # The time that opens the span which this one closes, perhaps after midnight.
+    closes: str | None = None
 
     @property
     def dtype(self) -> pl.DataType:
@@ -71,6 +81,18 @@ class Table:
     @property
     def schema(self) -> dict[str, pl.DataType]:
         return {column.name: column.dtype for column in self.columns}
+
+    @property
+    def hours(self) -> tuple[str, ...]:
+        """The columns of its rows' start and end, if it has them."""
+        ends = [c for c in self.columns if c.closes and c.name in ("close", "end")]
+        return (ends[0].closes or "", ends[0].name) if ends else ()
+
+    @property
+    def waits_for(self) -> list[str]:
+        """The columns that name another of its rows, which must come first."""
+        own = self.column(self.key[0]).names if len(self.key) == 1 else None
+        return [c.name for c in self.columns if own and c.names == own and c.name not in self.key]
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)

@@ -7,7 +7,8 @@ import polars as pl
 
 from orpipe.tables.inputs import INPUT_TABLES, ROLES
 from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS
-from orpipe.validation.facts import Known
+from orpipe.validation.known import Known
+from orpipe.validation.spelling import SEVERAL
 
 
 def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
@@ -20,6 +21,14 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
         good = good if listed is None else good.filter(pl.col("case_id").is_in(listed))
         named = [s for t in ("proposals", "surgeon_times") for s in known.accepted_names(t, "surgeon_id")]
         good = good.with_columns(_among("staff", [*known.names("staff", "staff_id"), *named]))
+    if name == "pairings":
+        people = (pl.col(column).is_in(known.people) for column in ("staff_id", "other_id"))
+        good = good.filter(pl.col("paired_with_self").is_null(), *people)
+    if name == "rostered":
+        good = good.filter(pl.col("staff_id").is_in(known.people))
+    for column in (c for c in good.columns if c.startswith(SEVERAL)):
+        named = column.removeprefix(SEVERAL)
+        good = good.with_columns(pl.when(pl.col(column).is_null()).then(named).alias(named))
     return good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
 
 

@@ -1,85 +1,60 @@
-"""The derived columns and the lists of known names that the suites judge rows by."""
+"""The derived columns that the suites judge rows by."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 
 import polars as pl
 
-from orpipe.tables.inputs import INPUT_TABLES, LONGEST_NIGHT_MINUTES
-from orpipe.tables.schema import SOURCE_ROW, Table
+from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.tables.schema import FIRST_FED_ROW, HOURS, SOURCE_ROW, Table
 from orpipe.validation.hours import hours_facts, length, overlapped_rows
+from orpipe.validation.known import Known
 from orpipe.validation.parsing import UNREAD
+from orpipe.validation.waiting import circles
 
 Facts = dict[str, pl.Expr]
 
 
-@dataclass
-class Known:
-    """What the other tables say. Names come from all rows, so that one bad row does not condemn others."""
-
-    parsed: Mapping[str, pl.DataFrame]
-    # The good rows of the tables judged so far.
-    accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
-
-    def rows(self, table: str) -> pl.DataFrame:
-        return self.parsed.get(table, INPUT_TABLES[table].frame())
-
-    def names(self, table: str, column: str) -> list[str]:
-        return self.rows(table)[column].drop_nulls().unique().to_list()
-
-    def accepted_names(self, table: str, column: str) -> list[str]:
-        return self.accepted[table][column].drop_nulls().unique().to_list() if table in self.accepted else []
-
-    def staff(self, *roles: str) -> list[str]:
-        return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
-
-    @cached_property
-    def people(self) -> list[str]:
-        people = self.names("staff", "staff_id")
-        named = self.names("proposals", "surgeon_id") + self.names("surgeon_times", "surgeon_id")
-        return sorted({*people, *([] if self.staff("surgeon") else named)})
-
-    def parameter(self, name: str) -> list[str] | None:
-        """A suite's `$PARAMETER`. None means that its expectation does not apply to this site."""
-        has_staff = bool(self.names("staff", "staff_id"))
-        unclear = self.rows("staff").filter(
-            ~pl.col("role").is_in(INPUT_TABLES["staff"].column("role").choices).fill_null(False)
-        )
-        match name:
-            case "room_ids":
-                return self.names("rooms", "room_id") if "rooms" in self.parsed else None
-            case "listed_case_ids":
-                return self.accepted_names("proposals", "case_id") if "proposals" in self.parsed else None
-            case "staff_ids":
-                return self.people if has_staff else None
-            case "named_surgeon_ids":
-                return None if has_staff else self.people
-            case "surgeon_ids" | "nurse_ids":
-                found = self.staff("surgeon") if name == "surgeon_ids" else self.staff("nurse", "scrub_tech")
-                return [*found, *unclear["staff_id"].drop_nulls()] if found else None
-        raise KeyError(name)
-
-
 def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known: Known) -> pl.DataFrame:
     """A row with an unreadable cell gets no derived facts, which would only echo that fault."""
-    is_read = pl.all_horizontal(True, *(pl.col(c).is_null() for c in frame.columns if c.startswith(UNREAD)))
-    frame = frame.with_columns(_key_facts(INPUT_TABLES[name], frame))
-    facts = _FACTS[name](frame, known) if name in _FACTS else {}
+    table = INPUT_TABLES[name]
+    unread = [c for c in frame.columns if c.startswith(UNREAD) and name not in FORGIVING_TABLES]
+    is_read = pl.all_horizontal(True, *(pl.col(column).is_null() for column in unread))
+    frame = frame.with_columns(_key_facts(table, frame))
+    facts = _declared_facts(table, frame) | (_FACTS[name](frame, known) if name in _FACTS else {})
     return frame.with_columns(
         *(pl.when(is_read).then(fact).alias(column) for column, fact in facts.items()),
         pl.when(pl.col(SOURCE_ROW).is_in(misshapen_rows)).then(True).alias("misshapen"),
     )
 
 
+def _declared_facts(table: Table, frame: pl.DataFrame) -> Facts:
+    facts = {}
+    for column in (c for c in table.columns if frame[c.name].count()):
+        name, cells = column.name, pl.col(column.name)
+        if column.at_most:
+            most = length(*table.hours) if column.at_most == HOURS else pl.col(column.at_most)
+            facts[f"limit_of_{name}"] = pl.when(cells > most).then(most)
+        if column.closes and not column.required:
+            is_night = (cells < pl.col(column.closes)) & (cells > 0)
+            facts[f"night_to_{name}"] = pl.when(is_night).then(cells + DAY_MINUTES - pl.col(column.closes))
+        if name in table.waits_for:
+            own = pl.col(table.key[0])
+            found = circles(dict(frame.select(own, cells).drop_nulls().iter_rows()))
+            facts[f"circle_of_{name}"] = own.replace_strict(found, default=None, return_dtype=pl.String)
+            facts[f"unlisted_{name}"] = pl.when(~cells.is_in(own.drop_nulls().implode())).then(cells)
+    return facts
+
+
 def _key_facts(table: Table, frame: pl.DataFrame) -> list[pl.Expr]:
     """`repeats_row` names an earlier row that says the same. `row_key` is what no other row may share."""
     if not table.key:
         return []
-    key = pl.concat_str((pl.col(c).cast(pl.String).fill_null("") for c in table.key), separator=" | ")
+    columns = [table.column(name) for name in table.key]
+    parts = (pl.col(c.name).cast(pl.String).fill_null(str(c.default or "")) for c in columns)
+    key = pl.concat_str(parts, separator=" | ")
     is_keyed = pl.all_horizontal(
-        pl.col(c).is_not_null() if c not in ("open", "start", "duty") else _was_read(c, frame)
-        for c in table.key
+        pl.col(c.name).is_not_null() if c.required and c.name not in table.hours else _was_read(c.name, frame)
+        for c in columns
     )
     if table.name == "affinities":
         # Of two scores for a pair the lower stands, so that a "never together" is not lost.
@@ -147,8 +122,69 @@ def _skills(_: pl.DataFrame, known: Known) -> Facts:
     return {"duty_beyond_role": pl.when(is_beyond_role | is_no_nurse).then("duty")}
 
 
-def _beds(_: pl.DataFrame, __: Known) -> Facts:
-    return {"free_beds": pl.col("beds") - pl.col("occupied")}
+def _beds(frame: pl.DataFrame, _: Known) -> Facts:
+    facts = {"free_beds": pl.col("beds") - pl.col("occupied")}
+    return facts | ({"other_kind_in_row": _contradicted("kind", "ward")} if frame["kind"].count() else {})
+
+
+def _contradicted(column: str, *group: str | pl.Expr) -> pl.Expr:
+    """The group's first row that fills this column, where it says otherwise."""
+    is_given = pl.col(column).is_not_null()
+    said, row = (pl.col(name).filter(is_given).first().over(*group) for name in (column, SOURCE_ROW))
+    return pl.when(pl.col(column) != said).then(row)
+
+
+def _is_live(known: Known) -> pl.Expr:
+    """What a row names may have gone since its case left the list."""
+    return pl.col("case_id").is_in(known.accepted_names("proposals", "case_id")).fill_null(True)
+
+
+def _resources(_: pl.DataFrame, __: Known) -> Facts:
+    has_start, has_end = pl.col("start").is_not_null(), pl.col("end").is_not_null()
+    return {
+        "missing_start": pl.when(has_end & ~has_start).then(True),
+        "missing_end": pl.when(has_start & ~has_end).then(True),
+        "hours_of_a_total": pl.when((has_start | has_end) & pl.col("per").is_in(["day", "week"])).then("per"),
+    }
+
+
+def _needs(_: pl.DataFrame, known: Known) -> Facts:
+    timed = known.rows("resources").filter(pl.col("per").fill_null("at_once") == "at_once")["resource"]
+    is_held = pl.col("resource").is_in(timed.to_list()) & (pl.col("units").fill_null(1) > 0)
+    is_instant = (pl.col("during") == "after") & (pl.col("minutes").fill_null(0) == 0)
+    return {
+        "needed_resource": pl.when(_is_live(known)).then("resource"),
+        "held_for_no_time": pl.when(_is_live(known) & is_held & is_instant).then(True),
+    }
+
+
+def _pairings(_: pl.DataFrame, __: Known) -> Facts:
+    pair = ("staff_id", "other_id")
+    return {
+        "paired_with_self": pl.when(pl.col("staff_id") == pl.col("other_id")).then(True),
+        "other_score_in_row": _contradicted(
+            "score", pl.min_horizontal(pair).alias("low"), pl.max_horizontal(pair).alias("high")
+        ),
+    }
+
+
+def _case_demand(frame: pl.DataFrame, _: Known) -> Facts:
+    group = ("case_id", pl.when(pl.col("case_id").is_null()).then("procedure").alias("by"), "duty")
+    ordered = frame.filter(pl.col("repeats_row").is_null()).sort("from_minute", SOURCE_ROW)
+    until, since, row = (pl.col(c).shift().over(*group) for c in ("to_minute", "from_minute", SOURCE_ROW))
+    # Rows with the same start already break the table's key.
+    overlaps = ordered.select(
+        SOURCE_ROW, other=pl.when(pl.col("from_minute").is_between(since, until, "none")).then(row)
+    )
+    return {
+        "missing_subject": pl.when(pl.coalesce("case_id", "procedure").is_null()).then(True),
+        HOURS: pl.col("to_minute") - pl.col("from_minute"),
+        "overlaps_row": _by_row(dict(overlaps.drop_nulls().iter_rows())),
+    }
+
+
+def _rostered(_: pl.DataFrame, known: Known) -> Facts:
+    return {"rostered_person": pl.when(_is_live(known)).then("staff_id")}
 
 
 def _history(_: pl.DataFrame, __: Known) -> Facts:
@@ -189,8 +225,7 @@ def _proposals(_: pl.DataFrame, known: Known) -> Facts:
 
 
 def _bookings(_: pl.DataFrame, known: Known) -> Facts:
-    # What a booking names may have gone since its case left the list.
-    is_live = pl.col("case_id").is_in(known.accepted_names("proposals", "case_id"))
+    is_live = _is_live(known)
     has_staff = bool(known.names("staff", "staff_id"))
     strangers = _unknown("staff", known.people)
     return {
@@ -208,6 +243,8 @@ def _events(_: pl.DataFrame, __: Known) -> Facts:
         "missing_case": lacking("case_id", "started", "finished", "delayed", "cancelled", "added"),
         "missing_staff": lacking("staff_id", "absent"),
         "missing_room": lacking("room_id", "room_closed"),
+        # A feed takes a case off the list as soon as it is cancelled or finished.
+        "typed_case": pl.when(pl.col(SOURCE_ROW) < FIRST_FED_ROW).then("case_id"),
     }
 
 
@@ -218,6 +255,11 @@ _FACTS: dict[str, Callable[[pl.DataFrame, Known], Facts]] = {
     "staff": _staff,
     "skills": _skills,
     "beds": _beds,
+    "resources": _resources,
+    "needs": _needs,
+    "pairings": _pairings,
+    "case_demand": _case_demand,
+    "rostered": _rostered,
     "history": _history,
     "proposals": _proposals,
     "bookings": _bookings,

@@ -1,6 +1,6 @@
 """Words what a suite found, by the file, row, header and text that the user sees."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -37,6 +37,13 @@ class Findings:
             elif not result.passed:
                 self._record(expectation, list(self._faults(expectation, suite, result)))
 
+    def refuse(self, faults: Iterable[Fault]) -> None:
+        for fault in faults:
+            if fault.row is None:
+                self.general.append(fault)
+            else:
+                self._bad_cells.setdefault((fault.row, fault.column), fault)
+
     def bad_rows(self) -> list[Fault]:
         """In row order, with one fault for a cell, and no other for a row that was blanked."""
         blanked = set(self.raw.misshapen_rows)
@@ -47,17 +54,13 @@ class Findings:
         """One line for each expectation, about the rows that are otherwise good."""
         bad = {row for row, _ in self._bad_cells}
         groups = ([fault for fault in faults if fault.row not in bad] for faults in self._doubts)
-        return [summary(faults) for faults in groups if faults]
+        return [summary([*map(self.raw.located, faults)]) for faults in groups if faults]
 
     def _record(self, expectation: Expectation, faults: list[Fault]) -> None:
         if str(expectation.get("severity")).lower() in ("warning", "info"):
             self._doubts.append(faults)
-            return
-        for fault in faults:
-            if fault.row is None:
-                self.general.append(fault)
-            else:
-                self._bad_cells.setdefault((fault.row, fault.column), fault)
+        else:
+            self.refuse(faults)
 
     def _faults(self, expectation: Expectation, suite: Suite, result: Result) -> Iterator[Fault]:
         meta, raw = expectation.get("meta") or {}, self.raw
@@ -83,9 +86,10 @@ def summary(faults: Sequence[Fault]) -> str:
     first, *others = faults
     if not others:
         return str(first)
-    rows = ", ".join(str(fault.row) for fault in others[:_MOST_ROWS_LISTED])
+    rows = ", ".join(str(fault.row or fault.file) for fault in others[:_MOST_ROWS_LISTED])
     more = f" and {len(others) - _MOST_ROWS_LISTED:,} more" if len(others) > _MOST_ROWS_LISTED else ""
-    return f"{first} Likewise row{'s' * (len(others) > 1)} {rows}{more}."
+    noun = f"row{'s' * (len(others) > 1)} " if others[0].row else ""
+    return f"{first} Likewise {noun}{rows}{more}."
 
 
 def _blamed(expectation: Expectation) -> str | None:

@@ -10,19 +10,21 @@ from orpipe.settings import Settings
 from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
 from orpipe.validation.completing import complete, omissions
-from orpipe.validation.facts import Known, with_facts
+from orpipe.validation.facts import with_facts
 from orpipe.validation.findings import Findings
+from orpipe.validation.known import Known
 from orpipe.validation.parsing import open_questions, parse_table
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.spelling import respell
 from orpipe.validation.suites import Suite, built_in_suite
+from orpipe.validation.waiting import stranded
 
 # Gives each suite's results on a frame, in the order of its expectations.
 Judge = Callable[[pl.DataFrame, Sequence[Suite]], list[list[Result]]]
 
 MOST_PROPOSALS_SET_ASIDE = 1 / 5
-# A proposal may lean on the good rows of history, and a booking or event on those of proposals.
-_LAST = ("proposals", "bookings", "events")
+# A proposal may lean on the good rows of history, and whatever names a case on those of proposals.
+_LAST = ("proposals", "needs", "case_demand", "rostered", "bookings", "events")
 _ORDER = ("history", *(name for name in INPUT_TABLES if name not in ("history", *_LAST)), *_LAST)
 
 
@@ -37,6 +39,7 @@ def judge_tables(
         findings[name] = Findings(raws[name], frame)
         for suite, results in zip(suites, judge(frame, suites), strict=True):
             findings[name].add(suite, results)
+        findings[name].refuse(stranded(raws[name], frame, findings[name].bad_rows()))
         bad = [fault.row for fault in findings[name].bad_rows()]
         known.accepted[name] = complete(name, frame.filter(~pl.col(SOURCE_ROW).is_in(bad)), known)
     validation = Validation()
@@ -55,12 +58,14 @@ def _apply_policy(findings: Findings, validation: Validation) -> None:
     validation.counts[raw.name] = (read, count if is_lenient else 0)
     validation.faults += [*open_questions(raw), *findings.general]
     validation.warnings += [*raw.warnings, *findings.warnings()]
+    validation.rejected += [Fault(*fields) for fields in raw.unread]
+    # Setting a repeat aside loses no patient.
+    repeats = len({fault.row for fault in bad if fault.rule == "repeat"})
+    bad = [raw.located(fault) for fault in bad]
     if not is_lenient:
         validation.faults += bad
         return
     validation.rejected += bad
-    # Setting a repeat aside loses no patient.
-    repeats = len({fault.row for fault in bad if fault.rule == "repeat"})
     if raw.name == "proposals" and count - repeats > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
         message = f"{count:,} of its {read:,} rows are bad, which is more than a fifth. Mend those below."
         validation.faults += [Fault(message, raw.file, rule="too_many_bad_rows"), *bad]

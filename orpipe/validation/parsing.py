@@ -16,7 +16,7 @@ from orpipe.intake.limits import MOST_CELL_CHARACTERS
 from orpipe.intake.raw import RawTable
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import DateOrder
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Column, Kind
 from orpipe.validation.values import dates, numbers, times, words
 
@@ -59,6 +59,10 @@ def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
             result = _numbers(text, column, raw.decimal_mark or ".")
         else:
             result = _temporal(_moments(text, raw, column), column, schedule, columns)
+        if raw.name in FORGIVING_TABLES and column.low is not None:
+            result = result.with_columns(
+                pl.col("failed") | ~pl.col("value").is_between(column.low, column.high).fill_null(True)
+            )
         columns[column.name] = result.select(pl.when(~pl.col("failed")).then("value")).to_series()
         columns[UNREAD + column.name] = result.select(pl.when("failed").then(text)).to_series()
     return pl.DataFrame(columns)

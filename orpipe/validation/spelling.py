@@ -1,7 +1,6 @@
 """Gives each room, person, specialty and so on one spelling in all tables, and splits the lists."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
@@ -9,35 +8,42 @@ import polars as pl
 
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import Kind
+from orpipe.validation.names import name_key, several_names
 
-# The columns that name the same things. The first that has a name gives its spelling.
-_NAMESPACES = (
-    "proposals.case_id bookings.case_id events.case_id",
-    "rooms.room_id blocks.room_id bookings.room_id events.room_id proposals.rooms",
-    "staff.staff_id surgeon_times.surgeon_id proposals.surgeon_id availability.staff_id skills.staff_id "
-    "affinities.surgeon_id affinities.nurse_id bookings.staff events.staff_id proposals.requested_staff "
-    "history.surgeon_id",
-    "rooms.specialties blocks.specialty beds.specialties skills.specialty proposals.specialty "
-    "history.specialty",
-    "surgeon_times.procedure proposals.procedure history.procedure",
-    "beds.ward",
-)
+SEVERAL = "several_"
+# The first of these tables that has a name gives its spelling. The others follow, with the log last.
+_SPELT_BY = {
+    "room": ("rooms", "blocks", "bookings", "events"),
+    "person": ("staff", "surgeon_times"),
+    "specialty": ("rooms", "blocks", "beds", "skills"),
+    "procedure": ("surgeon_times",),
+    "ward": ("beds",),
+    "resource": ("resources",),
+    "case": ("proposals",),
+}
 _EVERYTHING = ("all", "any", "*")
 
 
 def respell(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """Adds `several_<column>` where a cell for one name holds more."""
     result = dict(frames)
-    for namespace in _NAMESPACES:
-        places = [(t, c) for t, _, c in (place.partition(".") for place in namespace.split()) if t in frames]
+    for what in _SPELT_BY:
+        places = [place for place in places_naming(what) if place[0] in frames]
         lists = [(t, c) for t, c in places if INPUT_TABLES[t].column(c).kind is Kind.LIST]
         counts = {(t, c): _counts(frames[t][c]) for t, c in places}
-        keys = {name: _key(name) for place in places if place not in lists for name in counts[place]}
+        keys = {name: name_key(name) for place in places if place not in lists for name in counts[place]}
         whole = set(keys.values())
         items = {cell: _items(cell, whole) for place in lists for cell in counts[place]}
-        keys |= {name: _key(name) for names in items.values() for name in names}
+        keys |= {name: name_key(name) for names in items.values() for name in names}
         for place in lists:
             counts[place] = _item_counts(counts[place], items)
         spellings = _spellings([counts[place] for place in places], keys)
+        single = {place: counts[place] for place in places if place not in lists}
+        for (table, column), found in several_names(what, single, set(keys.values())).items():
+            is_several = pl.col(column).is_in(found)
+            result[table] = result[table].with_columns(
+                pl.when(is_several).then(column).alias(SEVERAL + column)
+            )
         for table, column in places:
             cells = frames[table][column]
             if (table, column) in lists:
@@ -48,8 +54,10 @@ def respell(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
     return result
 
 
-def _key(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
+def places_naming(what: str) -> list[tuple[str, str]]:
+    """Each table and column, in the order of their say in the spelling."""
+    tables = dict.fromkeys([*_SPELT_BY[what], *INPUT_TABLES])
+    return [(name, c.name) for name in tables for c in INPUT_TABLES[name].columns if c.names == what]
 
 
 def _counts(cells: pl.Series) -> Counter[str]:
@@ -58,12 +66,14 @@ def _counts(cells: pl.Series) -> Counter[str]:
 
 def _items(cell: str, whole: Collection[str]) -> list[str]:
     names = list(_split(cell, "|;,", whole))
-    return [] if any(_key(name) in _EVERYTHING and _key(name) not in whole for name in names) else names
+    return (
+        [] if any(name_key(name) in _EVERYTHING and name_key(name) not in whole for name in names) else names
+    )
 
 
 def _split(text: str, separators: str, whole: Collection[str]) -> Iterator[str]:
     """A known name such as "Ear, Nose and Throat" stays in one piece."""
-    if _key(text) in whole or not separators:
+    if name_key(text) in whole or not separators:
         yield from filter(None, [text.strip()])
         return
     # Python, JSON and PostgreSQL put brackets round a list, and quotes round its items.

@@ -11,7 +11,7 @@ from orpipe.errors import Fault
 from orpipe.expectations import Expectation, expectations_of
 from orpipe.intake.raw import RawTable
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.facts import Known
+from orpipe.validation.known import Known
 
 
 @dataclass(frozen=True)

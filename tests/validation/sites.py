@@ -30,7 +30,7 @@ def places(faults):
 # Each row below the first of a table breaks one rule.
 FAULTY = {
     "proposals": """
-        case_id,specialty,surgery_minutes,procedure,surgeon_id,complexity,rooms,requested_staff,not_before,due_by
+        case_id,specialty,surgery_minutes,procedure,surgeon_id,complexity,rooms,requested_staff,not_before,due_by,ward
         P1,ent,60,,S1,1,OR1,N1,2027-01-04,2027-01-04
         P2,ent,<b>soon</b>,,,,,,,
         P3,,60,,,,,,,
@@ -41,11 +41,12 @@ FAULTY = {
         P8,ent,60,,,,,,,
         p8,ent,70,,,,,,,
         P1,ent,60,,S1,1,OR1,N1,2027-01-04,2027-01-04
-        P9,ent,60,,,,,,,,,x
+        P9,ent,60,,,,,,,,,,x
         W1,ent,60,,,,OR1|OR9,,,
         W2,ent,60,,,,,N1|N9,,
         W3,ent,1400,,,,,,,
         W4,ent,60,,,,,,2027-02-01,2027-01-31
+        P10,ent,60,,,,,,,,Z
     """,
     "rooms": """
         room_id,day,open,close
@@ -89,7 +90,41 @@ FAULTY = {
     """,
     "surgeon_times": "procedure,surgeon_id,surgery_minutes\nhip,S1,60\nhip,S9,60",
     "affinities": "surgeon_id,nurse_id,score\nS1,N1,0\nS1,N1,7\nS9,N1,5\nS1,N9,5",
-    "beds": "ward,day,beds,occupied\nA,mon,5,5\nA,tue,-1,\nA,wed,5,6",
+    "pairings": "staff_id,other_id,score\nN1,T1,0\nT1,N1,4\nN9,N1,5\nN1,N9,5\nN1,n1,0",
+    "beds": "ward,day,beds,occupied,kind\nA,mon,5,5,ward\nA,tue,-1,,\nA,wed,5,6,\nA,thu,5,,ITU",
+    "resources": """
+        resource,units,start,end,per
+        robot,1,,,
+        robot,1,08:00,,
+        robot,1,,12:00,
+        robot,1,16:00,08:00,
+        robot,4,08:00,12:00,daily
+        laser,1,,,
+    """,
+    "needs": """
+        resource,case_id,procedure,specialty,during
+        Robot,p1,,,
+        robbot,,,,
+        robot,,hip,,after
+        old laser,P0,,,
+        robot,,hipp,,
+        robot,,,emt,
+    """,
+    "case_demand": """
+        case_id,procedure,duty,from_minute,to_minute,people
+        P1,,scrub,0,30,2
+        P1,,scrub,20,40,2
+        ,,scrub,0,30,2
+        ,hip,scrub,30,30,2
+        P0,,scrub,0,30,2
+        ,hipp,scrub,0,30,2
+    """,
+    "rostered": """
+        date,staff_id,case_id,duty
+        2027-01-04,N1,P1,scrub
+        2027-01-04,N9,P1,scrub
+        2026-01-05,N9,P0,scrub
+    """,
     "bookings": """
         case_id,date,room_id,staff
         P1,2027-01-04,OR1,N1

@@ -73,7 +73,7 @@ def test_great_expectations_and_polars_give_the_same_verdict(built_in):
     for part in ("faults", "rejected", "warnings", "counts", "checks"):
         assert getattr(validation, part) == getattr(quick, part)
     assert all(frame.equals(quick.tables[name]) for name, frame in validation.tables.items())
-    assert ("range: surgery_minutes", False, 300) in validation.checks["history"]
+    assert ("type: surgery_minutes", False, 300) in validation.checks["history"]
 
 
 def test_a_sites_suite_sets_rows_aside_or_warns(local):

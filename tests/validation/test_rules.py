@@ -35,6 +35,7 @@ def test_bad_rows_of_three_tables_are_set_aside(faulty):
         ("proposals", 10, "case_id", "key"),
         ("proposals", 11, "case_id", "repeat"),
         ("proposals", 12, None, "shape"),
+        ("proposals", 17, "ward", "unknown_ward"),
         ("affinities", 3, "surgeon_id", "repeat"),
         ("affinities", 4, "surgeon_id", "unknown_surgeon"),
         ("affinities", 5, "nurse_id", "unknown_nurse"),
@@ -46,7 +47,7 @@ def test_bad_rows_of_three_tables_are_set_aside(faulty):
     ]
     assert faulty.tables["proposals"]["case_id"].to_list() == ["P1", "W1", "W2", "W3", "W4"]
     assert faulty.tables["affinities"]["score"].to_list() == [0]
-    assert faulty.counts["proposals"] == (15, 10)
+    assert faulty.counts["proposals"] == (16, 11)
 
 
 def test_bad_rows_of_other_tables_stop_the_run_and_come_all_at_once(faulty):
@@ -66,9 +67,23 @@ def test_bad_rows_of_other_tables_stop_the_run_and_come_all_at_once(faulty):
         ("availability", 5, "end", "too_long"),
         ("skills", 3, "staff_id", "unknown_staff"),
         ("surgeon_times", 3, "surgeon_id", "unknown_surgeon"),
+        ("pairings", 3, "score", "two_scores"),
+        ("pairings", 4, "staff_id", "unknown_staff"),
+        ("pairings", 5, "other_id", "unknown_staff"),
         ("beds", 3, "beds", "range"),
+        ("beds", 5, "kind", "two_kinds"),
+        ("resources", 3, "end", "required"),
+        ("resources", 4, "start", "required"),
+        ("resources", 5, "end", "end_before_start"),
+        ("resources", 6, "per", "hours_of_a_total"),
+        ("needs", 3, "resource", "unknown_resource"),
+        ("needs", 4, "minutes", "held_for_no_time"),
+        ("case_demand", 3, "from_minute", "overlap"),
+        ("case_demand", 4, "case_id", "required"),
+        ("case_demand", 5, "to_minute", "end_before_start"),
         ("bookings", 3, "room_id", "unknown_room"),
         ("bookings", 4, "staff", "unknown_staff"),
+        ("rostered", 3, "staff_id", "unknown_staff"),
         ("events", 3, "case_id", "required"),
         ("events", 4, "staff_id", "required"),
         ("events", 5, "room_id", "required"),
@@ -86,8 +101,16 @@ def test_doubtful_rows_get_a_warning(faulty):
         "staff 5 staff_id",
         "availability 6 day",
         "skills 4 duty",
+        "pairings 6 other_id",
         "beds 4 occupied",
+        "resources 7 resource",
+        "needs 5 case_id",
+        "needs 6 procedure",
+        "needs 7 specialty",
+        "case_demand 6 case_id",
+        "case_demand 7 procedure",
         "bookings 5 case_id",
+        "rostered 4 case_id",
         "events 6 case_id",
         "events 6 staff_id",
         "events 6 room_id",
@@ -100,6 +123,7 @@ def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
         availability="staff_id,day,start,end\nS1,mon,8,16",
         skills="staff_id,specialty\nS1,ent",
         bookings="case_id,date,staff\nP1,2027-01-04,S1",
+        pairings="staff_id,other_id,score\nS1,S2,0",
     )
     assert not unstaffed.faults
     for name, table in INPUT_TABLES.items():
@@ -107,7 +131,8 @@ def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
             c.name.split(":")[0] for v in (faulty, unstaffed) for c in v.checks.get(name, []) if not c.passed
         }
         declared = {"shape", "type", "range", "choice", "key", "repeat", "required"}
-        declared |= {"end_before_start", "too_long", "overruled"}
+        declared |= {"end_before_start", "too_long", "overruled", "several", "too_much", "circle"}
+        declared |= {"unknown_case"} if table.waits_for else set()
         assert {e["meta"]["rule"] for e in expectations_of(table)} - declared <= broken
 
 

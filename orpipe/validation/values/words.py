@@ -1,4 +1,4 @@
-"""Roles, duties and kinds of event."""
+"""Roles, duties, kinds of event and the other columns with a fixed set of words."""
 
 from collections.abc import Sequence
 
@@ -22,6 +22,15 @@ _SYNONYMS = {
     "added": "add, add-on, emergency",
     "absent": "absence, sick",
     "room_closed": "closed, room closure",
+    "first": "1st, first on list, first case",
+    "last": "last on list, last case",
+    "ward": "general, general ward, normal, inpatient",
+    "icu": "ITU, intensive care, intensive care unit, critical care",
+    "at_once": "at a time, concurrent, simultaneous",
+    "day": "daily, per day",
+    "week": "weekly, per week",
+    "room": "in room, case, whole case",
+    "after": "afterwards, recovery",
 }
 _EITHER_DUTY = ("both", "any", "either", "all", "circulatorscrub", "scrubcirculator")
 
@@ -32,7 +41,7 @@ def choice(text: str, choices: Sequence[str]) -> str | None:
     if "circulator" in choices and key in _EITHER_DUTY:
         return None
     for word in choices:
-        spellings = {header_key(spelling) for spelling in (word, *_SYNONYMS[word].split(","))}
+        spellings = {header_key(spelling) for spelling in (word, *_SYNONYMS.get(word, word).split(","))}
         if key in spellings or key.removesuffix("s") in spellings:
             return word
     return text

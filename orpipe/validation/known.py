@@ -1,0 +1,70 @@
+"""The names that the tables define, by which each other's rows are judged."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.tables.inputs import INPUT_TABLES
+
+
+@dataclass
+class Known:
+    """What the other tables say. Names come from all rows, so that one bad row does not condemn others."""
+
+    parsed: Mapping[str, pl.DataFrame]
+    # The good rows of the tables judged so far.
+    accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
+
+    def rows(self, table: str) -> pl.DataFrame:
+        return self.parsed.get(table, INPUT_TABLES[table].frame())
+
+    def names(self, table: str, column: str) -> list[str]:
+        return self.rows(table)[column].drop_nulls().unique().to_list()
+
+    def accepted_names(self, table: str, column: str) -> list[str]:
+        return self.accepted[table][column].drop_nulls().unique().to_list() if table in self.accepted else []
+
+    def staff(self, *roles: str) -> list[str]:
+        return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
+
+    @cached_property
+    def people(self) -> list[str]:
+        people = self.names("staff", "staff_id")
+        named = self.names("proposals", "surgeon_id") + self.names("surgeon_times", "surgeon_id")
+        return sorted({*people, *([] if self.staff("surgeon") else named)})
+
+    def parameter(self, name: str) -> list[str] | None:
+        """A suite's `$PARAMETER`. None means that its expectation does not apply to this site."""
+        has_staff = bool(self.names("staff", "staff_id"))
+        unclear = self.rows("staff").filter(
+            ~pl.col("role").is_in(INPUT_TABLES["staff"].column("role").choices).fill_null(False)
+        )
+        match name:
+            case "room_ids":
+                return self.names("rooms", "room_id") if "rooms" in self.parsed else None
+            case "listed_case_ids":
+                return self.accepted_names("proposals", "case_id") if "proposals" in self.parsed else None
+            case "wards":
+                return self.names("beds", "ward") or None
+            case "resources":
+                return self.names("resources", "resource")
+            case "needed_resources":
+                return self.names("needs", "resource")
+            case "procedures":
+                return [
+                    p for t in ("proposals", "surgeon_times", "history") for p in self.names(t, "procedure")
+                ]
+            case "specialties":
+                tables = ("proposals", "blocks", "skills", "history")
+                fitted = self.rows("rooms")["specialties"].explode().drop_nulls()
+                return [*fitted, *(s for table in tables for s in self.names(table, "specialty"))]
+            case "staff_ids":
+                return self.people if has_staff else None
+            case "named_surgeon_ids":
+                return None if has_staff else self.people
+            case "surgeon_ids" | "nurse_ids":
+                found = self.staff("surgeon") if name == "surgeon_ids" else self.staff("nurse", "scrub_tech")
+                return [*found, *unclear["staff_id"].drop_nulls()] if found else None
+        raise KeyError(name)
