@@ -5,6 +5,24 @@ ALTER TABLE result.weekly_plan ADD COLUMN "icu" VARCHAR;
 ALTER TABLE result.daily_schedule ADD COLUMN "assistant_ids" VARCHAR[];
 ALTER TABLE result.daily_schedule ADD COLUMN "ward" VARCHAR;
 ALTER TABLE result.daily_schedule ADD COLUMN "icu" VARCHAR;
+CREATE TABLE result.lost_requests (
+    result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "staff_id" VARCHAR, "detail" VARCHAR
+);
+CREATE TABLE result.day_replays (
+    result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "case_id" VARCHAR,
+    "room_id" VARCHAR, "surgeon_id" VARCHAR, "anaesthetist_ids" VARCHAR[], "assistant_ids" VARCHAR[],
+    "room_in" TIMESTAMP, "incision" TIMESTAMP, "closure" TIMESTAMP, "room_out" TIMESTAMP,
+    "is_cancelled" BOOLEAN
+);
+CREATE TABLE result.day_replay_holds (
+    result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "resource" VARCHAR,
+    "case_id" VARCHAR, "units" BIGINT, "stock" BIGINT, "is_after" BOOLEAN, "starts_at" TIMESTAMP,
+    "ends_at" TIMESTAMP
+);
+CREATE TABLE result.day_replay_costs (
+    result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "kind" VARCHAR,
+    "room_id" VARCHAR, "staff_id" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "cost_per_hour" DOUBLE
+);
 ALTER TABLE result.case_details ADD COLUMN "pre_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "icu_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "assistants" BIGINT;

@@ -1,9 +1,14 @@
 """What learnt durations and the simulation publish."""
 
 from orpipe.tables.published import columns as c
-from orpipe.tables.schema import Table
+from orpipe.tables.schema import Column, Kind, Table
 
 _MEASURE = c.text("measure", "surgery, prep, cleanup or room, in minutes; or stay, in days.")
+_REPLAY = (
+    c.DATE,
+    c.text("policy", "optimised, or the dispatch rule that did best."),
+    c.text("draw", "planned, typical or bad. Both policies meet the same durations."),
+)
 
 TABLES = (
     Table(
@@ -67,8 +72,52 @@ TABLES = (
             c.number("vacant_cost", "The cost of empty rooms."),
             c.number("waiting_cost", "The cost of waiting surgeons."),
             c.number("overtime_cost", "The cost of rooms past their closing."),
-            c.number("movement_cost", "The cost of departing from the weekly plan."),
+            c.number("movement_cost", "The cost of departing from the weekly plan; 0 for a dispatch rule."),
             c.number("cancellations", "Cases for which there was no time. They add no cost."),
+        ),
+    ),
+    Table(
+        "day_replays",
+        "Single replays of the day, case by case.",
+        (
+            *_REPLAY,
+            c.CASE_ID,
+            c.text("room_id", "The operating room; NULL if the rule found the case no place."),
+            c.SURGEON_ID,
+            Column("anaesthetist_ids", Kind.LIST, "The case's anaesthetists."),
+            Column("assistant_ids", Kind.LIST, "The surgeons who assist."),
+            c.ROOM_IN,
+            c.INCISION,
+            c.CLOSURE,
+            c.ROOM_OUT,
+            c.flag("is_cancelled", "Whether there was no time for it. Then its four times are NULL."),
+        ),
+    ),
+    Table(
+        "day_replay_holds",
+        "The equipment and recovery bays that cases hold in those replays.",
+        (
+            *_REPLAY,
+            c.text("resource", "The resource."),
+            c.CASE_ID,
+            c.integer("units", "The units that the case holds."),
+            c.integer("stock", "The most units that there are at once on that day."),
+            c.flag("is_after", "Whether it is held from the patient's leaving the room, as a bay is."),
+            c.STARTS_AT,
+            c.ENDS_AT,
+        ),
+    ),
+    Table(
+        "day_replay_costs",
+        "The stretches of time in which those replays run up costs.",
+        (
+            *_REPLAY,
+            c.text("kind", "vacant, waiting or overtime."),
+            c.text("room_id", "The room that is empty or late; NULL for waiting."),
+            c.text("staff_id", "The surgeon who waits; NULL otherwise."),
+            c.STARTS_AT,
+            c.ENDS_AT,
+            c.number("cost_per_hour", "The rate."),
         ),
     ),
 )

@@ -22,4 +22,14 @@ TABLES = (
             c.ICU,
         ),
     ),
+    Table(
+        "lost_requests",
+        "The requests that the weekly plan met and the day's schedule does not.",
+        (
+            c.DATE,
+            c.CASE_ID,
+            c.text("staff_id", "The surgeon, assistant or anaesthetist who was asked for; NULL for a start."),
+            c.text("detail", "Why it is not kept."),
+        ),
+    ),
 )
