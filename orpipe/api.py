@@ -7,10 +7,11 @@ from typing import Any
 import polars as pl
 
 from orpipe.chain.daily import DailyChain
-from orpipe.chain.frames import Frames
+from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.chain.other_days import other_days
 from orpipe.chain.parameters import derive_parameters
 from orpipe.chain.runner import Runner
+from orpipe.chain.standing import around, held_by
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
@@ -68,8 +69,12 @@ def solve_stage(
             Week(hospital, start, tuple(hospital.cases.values()), pause), runner, {}, parameters.untimed()
         )
     else:
-        around = other_days(hospital, day, before, {})
-        chain = DailyChain(hospital, day, runner, before, around, untimed=parameters.untimed(day))
+        week = read_weekly_plan(before) or read_admissions(before)
+        own = {pin.case_id for pin in hospital.pins.values() if pin.date == day}
+        held = held_by(hospital, (item for item in week if item.date != day and item.case_id not in own))
+        others = other_days(hospital, day, before, {})
+        hospital = around(hospital, held, before, day, is_day=True)
+        chain = DailyChain(hospital, day, runner, before, others, untimed=parameters.untimed(day))
     return dict(getattr(chain, stage)(before))
 
 

@@ -68,8 +68,9 @@ def read_blocks(frames: Frames) -> tuple[Block, ...]:
 def read_weekly_plan(frames: Frames) -> tuple[Placement, ...]:
     crews = defaultdict(list)
     for row in rows_of(frames, "weekly_staff"):
-        crews[row["case_id"]].append(Member(row["staff_id"], row["duty"]))
-    return tuple(_placement(row, crews[row["case_id"]]) for row in rows_of(frames, "weekly_plan"))
+        crews[row.get("week"), row["case_id"]].append(Member(row["staff_id"], row["duty"]))
+    plan = rows_of(frames, "weekly_plan")
+    return tuple(_placement(row, crews[row.get("week"), row["case_id"]]) for row in plan)
 
 
 def read_daily_schedule(frames: Frames) -> tuple[Placement, ...]:

@@ -2,12 +2,12 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 from orpipe.chain.frames import Frames, outcome_rows, period_frames, read_blocks
 from orpipe.chain.parameters import context_rows
 from orpipe.chain.plan import given_blocks
+from orpipe.chain.standing import around
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.periods.week import Week
@@ -52,7 +52,9 @@ class AuditRun(PeriodRun):
     @cached_property
     def _week(self) -> Week:
         hospital = self.parameters.hospital()
-        hospital = replace(hospital, stays=self._commitments.stays(hospital))
+        hospital = around(
+            hospital, self._commitments.elsewhere(hospital), self._commitments.timetable, self.period.start
+        )
         taken = self._commitments.taken(hospital)
         return Week(
             hospital, self.period.start, tuple(c for c in hospital.cases.values() if c.case_id not in taken)

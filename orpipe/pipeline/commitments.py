@@ -8,25 +8,16 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from orpipe.chain.frames import Frames
+from orpipe.chain.standing import TIMETABLE, Held
 from orpipe.domain.clock import days_from, monday_of
-from orpipe.domain.entities import Stay
 from orpipe.domain.hospital import Hospital
+from orpipe.rules.beds import STAY_COLUMNS, published_stays
 from orpipe.warehouse.connection import Connection, query
-from orpipe.warehouse.versions import versioned_rows
+from orpipe.warehouse.versions import current_frames, versioned_rows
 
 ONE_DAY = dt.timedelta(days=1)
 ONE_WEEK = dt.timedelta(days=7)
 CaseDay = tuple[str, dt.date]
-
-
-@dataclass(frozen=True, order=True)
-class Held:
-    """A case that a published period has on this date."""
-
-    date: dt.date
-    case_id: str
-    ward: str = ""
-    stay_days: int = 0
 
 
 @dataclass(frozen=True)
@@ -34,24 +25,21 @@ class Commitments:
     monday: dt.date
     earlier: tuple[Held, ...]
     later: tuple[Held, ...]
+    within: tuple[Held, ...]
+    # The published tables of this week and those beside it.
+    timetable: Frames
     # Cases that a repair added to one of this week's days.
     emergencies: tuple[Held, ...]
     # Days that did not do a case after all. A booking for such a day has lapsed.
     released: frozenset[CaseDay]
-    # For each case that a repair dropped in this week, the day after.
-    not_before: Mapping[str, dt.date]
     # The cases that are cancelled for this week, and the day on which that was recorded.
     cancelled: Mapping[str, dt.date]
     # This week's last day that a repair shows to be under way.
     last_repaired: dt.date | None
 
-    def stays(self, hospital: Hospital) -> tuple[Stay, ...]:
+    def elsewhere(self, hospital: Hospital) -> list[Held]:
         rebooked = set(self.rebooked(hospital))
-        return tuple(
-            Stay(held.ward, held.date, held.stay_days, is_in_census=held.date < self.monday)
-            for held in (*self.earlier, *self.later)
-            if held.ward and held not in rebooked
-        )
+        return [held for held in (*self.earlier, *self.later) if held not in rebooked]
 
     def rebooked(self, hospital: Hospital) -> list[Held]:
         """Cases of other weeks that are now booked in this one. The booking wins."""
@@ -66,15 +54,10 @@ class Commitments:
 
     def applied_to(self, hospital: Hospital) -> Hospital:
         hospital = self.without_lapsed_pins(hospital)
-        delayed = {
-            case_id: replace(case, not_before=max(first, case.not_before or first))
-            for case_id, first in self.not_before.items()
-            if (case := hospital.cases.get(case_id)) and case_id not in hospital.pins
-        }
         # An emergency is done. A booking for the day that it was once meant for must not bring it back.
         done = {held.case_id for held in self.emergencies}
         pins = {case_id: pin for case_id, pin in hospital.pins.items() if case_id not in done}
-        return replace(hospital, cases={**hospital.cases, **delayed}, pins=pins, stays=self.stays(hospital))
+        return replace(hospital, pins=pins)
 
     def taken(self, hospital: Hospital) -> set[str]:
         held = {held.case_id for held in (*self.earlier, *self.later, *self.emergencies)}
@@ -88,10 +71,11 @@ def read_commitments(connection: Connection, monday: dt.date, validated: Frames)
     dropped = _current(connection, "unscheduled", columns, "t.stage = 'sequence'").rows()
     cancelled = _cancelled(connection, validated)
 
-    held = {(case_id, date): Held(date, case_id) for case_id, date, _ in in_days} | planned
+    scheduled = _held(connection, "daily_schedule")
+    held = planned | {key: item for key, item in scheduled.items() if item.stays or key not in planned}
     gone = {(case_id, date) for case_id, date, _ in dropped}
     gone |= {(case_id, date) for case_id, week in cancelled for date in days_from(week, 7)}
-    kept = sorted(item for key, item in held.items() if key not in gone)
+    kept = [held[key] for key in sorted(held.keys() - gone)]
 
     def repaired_here(rows: Iterable[tuple[str, dt.date, bool]]) -> list[CaseDay]:
         return sorted((c, date) for c, date, is_repair in rows if is_repair and monday_of(date) == monday)
@@ -105,18 +89,19 @@ def read_commitments(connection: Connection, monday: dt.date, validated: Frames)
         monday,
         earlier=tuple(item for item in kept if item.date < monday),
         later=tuple(item for item in kept if item.date >= monday + ONE_WEEK),
+        within=tuple(item for item in kept if monday_of(item.date) == monday),
+        timetable=current_frames(connection, TIMETABLE, monday - ONE_WEEK, monday + ONE_WEEK + ONE_DAY * 2),
         emergencies=tuple(
             held[key] for key in repaired_here(in_days) if key not in planned and key not in gone
         ),
         released=frozenset(released | set(repaired_here(dropped))),
-        not_before={case_id: date + ONE_DAY for case_id, date in repaired_here(dropped)},
         cancelled=cancelled_here,
         last_repaired=max((date for _, date in repaired_here([*in_days, *dropped])), default=None),
     )
 
 
 def _current(connection: Connection, table: str, columns: str, condition: str = "true") -> pl.DataFrame:
-    where = f"v.superseded_at IS NULL AND v.scope <> 'audit' AND {condition}"
+    where = f"v.superseded_at IS NULL AND v.scope IN ('week', 'day') AND {condition}"
     return query(connection, f"SELECT {columns} FROM {versioned_rows(table)} WHERE {where}")
 
 
@@ -124,19 +109,18 @@ def _planned(connection: Connection) -> dict[CaseDay, Held]:
     """By each week's plan or, where the plan stage was off, by its admissions too."""
     has_no_plan = """v.version NOT IN
         (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
-    columns = "t.week, t.date, t.case_id, coalesce(t.ward, '') AS ward"
-    inpatients = "t.scope = 'week' AND t.stay_days > 0"
-    stays = _current(connection, "case_details", "t.period AS week, t.case_id, t.stay_days", inpatients)
-    cases = pl.concat(
-        [
-            _current(connection, "weekly_plan", columns),
-            _current(connection, "admissions", columns, has_no_plan),
-        ]
-    )
-    cases = (
-        cases.join(stays, on=["week", "case_id"], how="left", maintain_order="left").drop("week").fill_null(0)
-    )
-    return {(row[1], row[0]): Held(*row) for row in cases.iter_rows()}
+    return _held(connection, "admissions", has_no_plan) | _held(connection, "weekly_plan")
+
+
+def _held(connection: Connection, table: str, condition: str = "true") -> dict[CaseDay, Held]:
+    cases = _current(connection, table, "v.version, t.case_id, t.date, t.ward, t.icu", condition)
+    details = _current(connection, "case_details", f"v.version, t.case_id, {', '.join(STAY_COLUMNS)}")
+    return {
+        (row["case_id"], row["date"]): Held(
+            row["date"], row["case_id"], tuple(published_stays(row, row["date"], row["ward"], row["icu"]))
+        )
+        for row in cases.join(details, ["version", "case_id"], "left").iter_rows(named=True)
+    }
 
 
 def _cancelled(connection: Connection, validated: Frames) -> dict[CaseDay, dt.date]:

@@ -9,6 +9,7 @@ from orpipe.chain.daily import DailyChain
 from orpipe.chain.frames import Frames, read_daily_schedule
 from orpipe.chain.other_days import OtherDays, other_days
 from orpipe.chain.parameters import context_rows
+from orpipe.chain.standing import around
 from orpipe.domain.clock import day_text, minute_of, monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
@@ -84,7 +85,12 @@ class DayRun(PeriodRun):
         return self.hospital_of_inputs()
 
     def hospital_of_inputs(self) -> Hospital:
-        return self._commitments.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
+        others, now = self._commitments, self.job.now()
+        hospital = others.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
+        own = {*self._booked, *(held.case_id for held in others.within if held.date == self.date)}
+        held = [h for h in (*others.earlier, *others.within, *others.later) if h.case_id not in own]
+        is_timed = self.cause == "run" and now.date() <= self.date
+        return around(hospital, held, others.timetable, self.date, now if is_timed else None, is_day=True)
 
     @cached_property
     def elsewhere(self) -> dict[str, dt.date]:

@@ -1,18 +1,15 @@
 """The days of a week that are over. They are a record: no later input may move their cases."""
 
 import datetime as dt
-from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import polars as pl
 
-from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.chain.frames import Frames, read_admissions
 from orpipe.domain.clock import day_text, days_from
-from orpipe.domain.entities import Stay
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.rules import whole_case_stretches
 from orpipe.domain.schedules import Admission, LeftOut
 
 PLAN_TABLES = ("admissions", "block_plan", "weekly_plan", "weekly_staff", "case_details")
@@ -69,26 +66,12 @@ class Past:
         )
 
     def rest_of(self, hospital: Hospital) -> Hospital:
-        """With those days closed, their patients in bed, and their minutes taken from the weekly limits."""
+        """With those days closed."""
         over = dict.fromkeys(days_from(self.monday, (self.first_open_day - self.monday).days), ())
-        days = dict(self.frames["case_details"].select("case_id", "stay_days").iter_rows())
-        stays = [
-            Stay(a.ward, a.date, days[a.case_id], is_in_census=False) for a in self.done.values() if a.ward
-        ]
-        worked: Counter[str] = Counter()
-        for busy in whole_case_stretches(read_weekly_plan(self.frames)):
-            worked[busy.who] += busy.end - busy.start
-        people = {
-            staff_id: replace(person, max_week_minutes=max(0, person.max_week_minutes - worked[staff_id]))
-            for staff_id, person in hospital.people.items()
-            if person.max_week_minutes is not None
-        }
         return replace(
             hospital,
             room_hours={
                 room: replace(h, dates={**h.dates, **over}) for room, h in hospital.room_hours.items()
             },
-            people={**hospital.people, **people},
             pins={c: pin for c, pin in hospital.pins.items() if pin.date not in over and c not in self.done},
-            stays=(*hospital.stays, *stays),
         )

@@ -7,6 +7,7 @@ from functools import cached_property
 
 from orpipe.chain.frames import Frames
 from orpipe.chain.parameters import context_rows
+from orpipe.chain.standing import around
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.domain.hospital import Hospital
@@ -60,7 +61,6 @@ class WeekRun(PeriodRun):
             commitments.earlier,
             commitments.emergencies,
             sorted(commitments.released),
-            dict(commitments.not_before),
         )
 
     @property
@@ -83,7 +83,13 @@ class WeekRun(PeriodRun):
         ]
         ruled_out = (*self.parameters.untimed(), *self.past.missed(self._whole_week), *cancelled)
         left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
+        others, monday, now = self.commitments, self.period.start, self.job.now()
+        held = others.elsewhere(self._whole_week)
+        held += [h for h in others.within if h.case_id in self.past.done or h in others.emergencies]
         hospital = self.past.rest_of(self._whole_week)
+        hospital = around(
+            hospital, held, others.timetable, monday, now if now.date() < monday + ONE_WEEK else None
+        )
         waiting = tuple(
             case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
         )

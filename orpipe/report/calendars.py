@@ -39,7 +39,7 @@ published AS (
 ),
 weeks AS (
     SELECT date_trunc('week', period) AS week, max(version) AS sequence, max(published_at) AS stamp
-    FROM versions WHERE scope <> 'audit' GROUP BY ALL
+    FROM versions WHERE scope IN ('week', 'day') GROUP BY ALL
 ),
 numbered AS (
     SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,

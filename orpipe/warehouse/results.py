@@ -11,7 +11,7 @@ import polars as pl
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.warehouse.connection import Connection, execute_with, query
 
-Scope = Literal["week", "day", "audit"]
+Scope = Literal["week", "day", "audit", "day_audit"]
 
 
 @dataclass(frozen=True)

@@ -96,7 +96,9 @@ def current_frames(
     connection: Connection, names: Iterable[str], first: dt.date = dt.date.min, last: dt.date = dt.date.max
 ) -> dict[str, pl.DataFrame]:
     """These tables as they are published now, for the weeks and days that start in this range."""
-    condition = f"v.superseded_at IS NULL AND v.scope <> 'audit' AND v.period BETWEEN '{first}' AND '{last}'"
+    condition = (
+        f"v.superseded_at IS NULL AND v.scope IN ('week', 'day') AND v.period BETWEEN '{first}' AND '{last}'"
+    )
     return {name: _rows(connection, name, condition) for name in names}
 
 

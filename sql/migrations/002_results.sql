@@ -26,3 +26,11 @@ CREATE TABLE result.day_replay_costs (
 ALTER TABLE result.case_details ADD COLUMN "pre_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "icu_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "assistants" BIGINT;
+CREATE TABLE result.resource_stock (
+    result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "date" DATE, "resource" VARCHAR, "per" VARCHAR,
+    "units" BIGINT, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
+);
+CREATE TABLE result.resource_use (
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "resource" VARCHAR, "case_id" VARCHAR,
+    "units" BIGINT, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "scope" VARCHAR, "period" DATE
+);

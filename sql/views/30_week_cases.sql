@@ -3,7 +3,7 @@ WITH details AS (
     SELECT CAST(date_trunc('week', d.period) AS DATE) AS week, d.*
     FROM case_details AS d
     JOIN versions AS v ON v.scope = d.scope AND v.period = d.period AND v.is_current
-    WHERE d.scope <> 'audit'
+    WHERE d.scope IN ('week', 'day')
     QUALIFY row_number() OVER (PARTITION BY date_trunc('week', d.period), d.case_id ORDER BY v.version DESC) = 1
 ),
 untimed AS (

@@ -3,6 +3,8 @@
 from orpipe.tables.published import columns as c
 from orpipe.tables.schema import Column, Kind, Table
 
+_RESOURCE = c.text("resource", "The equipment, supply or bay.")
+
 TABLES = (
     Table(
         "case_details",
@@ -67,6 +69,35 @@ TABLES = (
             c.ENDS_AT,
             c.integer("overtime_minutes", "Overtime allowed after the end."),
             c.integer("break_minutes", "The break that is due."),
+        ),
+    ),
+    Table(
+        "resource_stock",
+        "The units of each resource in a publication's period. Rows that overlap add up.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.DATE,
+            _RESOURCE,
+            c.text("per", "at_once, day or week. A week has the units of its best-stocked day."),
+            c.integer("units", "The units that there are."),
+            c.STARTS_AT,
+            c.ENDS_AT,
+        ),
+    ),
+    Table(
+        "resource_use",
+        "The units of each resource that each case holds. A day's schedule wins over the week's.",
+        (
+            c.WEEK,
+            c.DATE,
+            _RESOURCE,
+            c.CASE_ID,
+            c.integer("units", "The units that it holds."),
+            c.moment("starts_at", "When it takes them; NULL where the case has only a day."),
+            c.moment("ends_at", "When they are free again, after any turnaround."),
+            c.SCOPE,
+            c.PERIOD,
         ),
     ),
     Table(
