@@ -1,4 +1,7 @@
-"""In a session, the cases marked first go before all others, and those marked last go after."""
+"""In a session, the cases marked first go before all others, and those marked last go after.
+
+An emergency with no mark of its own may go before the first, but not after the last.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -27,7 +30,10 @@ def check(schedule: Schedule) -> Iterator[Violation]:
         if p.room_id and p.case_id not in schedule.scope.begun:
             lists[p.date, p.room_id, schedule.scope.session_of(p)].append(schedule.case(p))
     for (date, room_id, _), cases in lists.items():
-        for one, other in pairwise(cases):
+        urgent = [c for c in cases if c.case_id in schedule.scope.emergencies and not c.list_order]
+        pairs = [*pairwise(c for c in cases if c not in urgent)]
+        pairs += [(c, e) for e in urgent for c in cases[: cases.index(e)] if c.list_order == "last"]
+        for one, other in pairs:
             if _RANKS[one.list_order] > _RANKS[other.list_order]:
                 marked, beside = (one, other) if one.list_order == "last" else (other, one)
                 message = (
