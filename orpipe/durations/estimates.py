@@ -91,6 +91,8 @@ class Estimates:
             surgery_median=pl.coalesce(median, _SURGERY),
             surgery_spread=sigma,
             **{f"{part}_spread": spread(value(part), value(part, 0.9)) for part in ("prep", "cleanup")},
+            stay_median=value("stay"),
+            stay_spread=pl.when("stay_is_known").then("stay_sigma"),
         )
 
     def _books_room(self, proposals: pl.DataFrame) -> bool:

@@ -2,13 +2,14 @@
 
 import datetime as dt
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from orpipe.domain.clock import days_from
 from orpipe.domain.entities import Case, Session
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, LeftOut, Placement
+from orpipe.periods.ahead import LookAhead, pressing_cases
 from orpipe.periods.due import due_cases
 from orpipe.periods.obstacles import Obstacles
 from orpipe.primitives.book import Book
@@ -24,6 +25,7 @@ class Week:
     waiting: tuple[Case, ...]
     # The surgeons' pause that its days will keep.
     pause_minutes: int = 0
+    ahead: LookAhead = field(default_factory=LookAhead)
 
     @cached_property
     def days(self) -> tuple[dt.date, ...]:
@@ -46,6 +48,16 @@ class Week:
     def due(self) -> frozenset[str]:
         """The cases for which this week is the last chance."""
         return due_cases(self.hospital, self.monday, self.waiting)
+
+    @cached_property
+    def pressing(self) -> frozenset[str]:
+        """The cases that are not due, and must go now if later weeks are to be on time."""
+        if not self.ahead.weeks:
+            return frozenset()
+        end = self.days[-1] + dt.timedelta(days=7 * self.ahead.weeks + self.ahead.margin_days)
+        dated = [c for c in self.waiting if c.due_by and c.due_by <= end and c.case_id not in self.due]
+        free = {case.case_id for case in dated if not self.obstacle(case)}
+        return pressing_cases(self.hospital, self.monday, dated, free, self.ahead)
 
     def is_on_time(self, case: Case, date: dt.date) -> bool:
         """Whether this is a due case, done by its date."""

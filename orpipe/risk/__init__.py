@@ -1,0 +1,1 @@
+"""Plans and judges a week's lists against durations and stays that vary."""
