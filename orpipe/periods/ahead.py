@@ -18,7 +18,7 @@ class LookAhead:
     weeks: int = 0
     booking: Booking = field(default_factory=Booking)
     expects_arrivals: bool = True
-    # Where cases are cancelled on the day, each is aimed this far ahead of its due date, to leave a second try.
+    # Where cases are cancelled on the day, each is aimed this far before its due date, for a second try.
     margin_days: int = 0
 
 
