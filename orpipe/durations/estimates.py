@@ -38,6 +38,10 @@ class Estimates:
     forecaster: Forecaster
     settings: DurationsSettings
 
+    @property
+    def has_durations(self) -> bool:
+        return bool(self.forecaster.measures.keys() & {"surgery", "room"})
+
     def apply(self, tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         """The same tables, with the gaps in proposals filled and, if so set, booked times replaced."""
         applied = dict(tables)

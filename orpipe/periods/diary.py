@@ -55,7 +55,10 @@ class Diary:
         """On the first of these dates that has what it needs. A case may be booked more than once."""
         for date in dates:
             kind = (date, case.specialty, case.rooms)
-            if self._refused.get(kind, 10**6) <= case.prep_minutes + case.surgery_minutes + case.cleanup_minutes:
+            if (
+                self._refused.get(kind, 10**6)
+                <= case.prep_minutes + case.surgery_minutes + case.cleanup_minutes
+            ):
                 continue
             for way in self._ways_of(case, date):
                 if self._take(case, date, way, kind):
@@ -100,7 +103,9 @@ class Diary:
         monday = monday_of(date)
         if monday not in self._weeks:
             # The caller keeps the order of cases that follow each other, since it spans the weeks.
-            book = compile_rules(Scope(self._hospital, days_from(monday, 7), self._cases), but=[after_case.RULE])
+            book = compile_rules(
+                Scope(self._hospital, days_from(monday, 7), self._cases), but=[after_case.RULE]
+            )
             self._weeks[monday] = Totals(book, self._booking.slot_minutes)
         return self._weeks[monday]
 
@@ -117,7 +122,9 @@ class Diary:
             return []
         if (kind := (date, case.specialty, case.rooms)) not in self._rooms:
             self._rooms[kind] = tuple(
-                n for n, s in enumerate(sittings) if s.session.takes(case) and s.specialty in (None, case.specialty)
+                n
+                for n, s in enumerate(sittings)
+                if s.session.takes(case) and s.specialty in (None, case.specialty)
             )
         rooms = self._rooms[kind]
         for allowed in (limit.rooms for limit in limits if limit.rooms is not None):
@@ -137,4 +144,6 @@ def _suited(
     """Most rooms share their hours, so each kind of hours is asked once."""
     by_hours = {(sittings[n].start, sittings[n].end): sittings[n] for n in rooms}
     unsuited = {hours for hours, sitting in by_hours.items() if not totals.suits(case, surgeon_id, sitting)}
-    return tuple(n for n in rooms if (sittings[n].start, sittings[n].end) not in unsuited) if unsuited else rooms
+    return (
+        tuple(n for n in rooms if (sittings[n].start, sittings[n].end) not in unsuited) if unsuited else rooms
+    )

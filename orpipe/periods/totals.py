@@ -60,7 +60,9 @@ class Totals:
         book, minutes = self.book, self.minutes(case, surgeon_id)
         charges: list[Charge] = []
         if surgeon_id:
-            charges.append(self._charge(("at work", surgeon_id, date), self._at_work(surgeon_id, date), minutes))
+            charges.append(
+                self._charge(("at work", surgeon_id, date), self._at_work(surgeon_id, date), minutes)
+            )
             exact = self._hospital.room_minutes(case, surgeon_id)
             for unit, day, amount in (("minutes", date, exact), ("minutes", None, exact), ("cases", date, 1)):
                 if budget := book.person_budget(surgeon_id, unit, day):  # type: ignore[arg-type]
@@ -97,15 +99,21 @@ class Totals:
         for s in self.book.scope.sessions[date]:
             parts: list[tuple[int, int, str | None]] = [(s.open, s.close, None)]
             if self._hospital.block_hours:
-                own = (b for b in blocks if b.room_id == s.room_id and overlap(b.start, b.end, s.open, s.close))
+                own = (
+                    b for b in blocks if b.room_id == s.room_id and overlap(b.start, b.end, s.open, s.close)
+                )
                 parts = [(max(b.start, s.open), min(b.end, s.close), b.specialty) for b in own]
             yield from (self.sitting(date, s, *part) for part in parts)
 
-    def sitting(self, date: dt.date, session: Session, start: int, end: int, specialty: str | None) -> Sitting:
+    def sitting(
+        self, date: dt.date, session: Session, start: int, end: int, specialty: str | None
+    ) -> Sitting:
         now = self._hospital.standing.now
         if now and now.date() == date:
             start = max(start, min(end, now.hour * 60 + now.minute))
-        taken = sum(overlap(start, end, a.start, a.end) for a in self.book.away("room", session.room_id, date))
+        taken = sum(
+            overlap(start, end, a.start, a.end) for a in self.book.away("room", session.room_id, date)
+        )
         minutes = max(0, end - start - taken)
         if budget := self.book.session_budget(date, session):
             minutes = min(minutes, budget.left * (end - start) // (session.close - session.open))

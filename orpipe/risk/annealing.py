@@ -22,7 +22,10 @@ SCALE = 256
 LIMIT_PRICE = 3000.0
 OPTION = np.dtype(
     [
-        *((name, "i4") for name in ["case", "list", "booked", "fixed", "median", "bucket", "rank", "is_excused"]),
+        *(
+            (name, "i4")
+            for name in ["case", "list", "booked", "fixed", "median", "bucket", "rank", "is_excused"]
+        ),
         *((name, "f8") for name in ["worth", "stake", "doubt"]),
     ],
     align=True,
@@ -106,7 +109,9 @@ def _ward_cost(b: Any, ward: int) -> float:
     z, prices = spare / deviation, b.prices[0]
     if z > 4:
         return 0.0
-    beyond = deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - spare * math.erfc(z / math.sqrt(2)) / 2
+    beyond = (
+        deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - spare * math.erfc(z / math.sqrt(2)) / 2
+    )
     over = prices.ward_z * deviation - spare
     return prices.cancellation * beyond + (LIMIT_PRICE * (1 + over) if over > 0 else 0.0)
 

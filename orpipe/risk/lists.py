@@ -59,7 +59,9 @@ def _board(offers: Offers, options: list[Offer], spread: Spread, settings: RiskS
         annealing.OPTION,
     )
     # A held case's own option is its first.
-    chosen = np.array([first_of_case[n] if c in offers.held else NONE for c, n in number_of.items()], np.int64)
+    chosen = np.array(
+        [first_of_case[n] if c in offers.held else NONE for c, n in number_of.items()], np.int64
+    )
     held = sorted(chosen[chosen != NONE], key=lambda n: (table["rank"][n], table["doubt"][n]))
     lists = offers.lists
     longest = max(s.minutes for s in lists) // int(table["booked"].min()) + 2
@@ -158,7 +160,9 @@ def _charges(offers: Offers, options: list[Offer], held: Iterable[int]) -> tuple
     for a in offers.apart:
         case = totals.book.hospital.cases[a.case_id]
         modes = [m for m in totals.book.modes(case, a.date) if (m.ward, m.icu) == (a.ward, a.icu)]
-        apart += numbered([*totals.charges(case, a.date, a.surgeon_id), *(c for m in modes for c in totals.mode_charges(m))])
+        apart += numbered(
+            [*totals.charges(case, a.date, a.surgeon_id), *(c for m in modes for c in totals.mode_charges(m))]
+        )
     limits |= totals.limits
     left = np.array([limits[key] for key in numbers], np.int64)
     for account, amount in (*apart, *(charge for option in held for charge in groups[option])):

@@ -81,7 +81,10 @@ class Offers:
                 continue
             number = max(
                 numbers,
-                key=lambda n: (self.totals.suits(case, a.surgeon_id, self.lists[n]), self.lists[n].minutes - self._booked[n]),
+                key=lambda n: (
+                    self.totals.suits(case, a.surgeon_id, self.lists[n]),
+                    self.lists[n].minutes - self._booked[n],
+                ),
             )
             self._booked[number] += self.totals.minutes(case, a.surgeon_id)
             yield Offer(case, number, a.surgeon_id, modes[0] if modes else Mode((), a.ward, a.icu))
@@ -108,7 +111,9 @@ class Offers:
                         offers[case.case_id] = found
         return offers
 
-    def _share_empty_lists(self, lists_of: dict[str | None, list[int]], in_list: Mapping[int, list[Case]]) -> None:
+    def _share_empty_lists(
+        self, lists_of: dict[str | None, list[int]], in_list: Mapping[int, list[Case]]
+    ) -> None:
         """A list that the draft left empty can relieve the specialty whose lists are fullest."""
         for number in (n for n in range(len(self.lists)) if n not in in_list):
             fits = [
@@ -126,7 +131,12 @@ class Offers:
         waiting: dict[str | None, list[Case]] = defaultdict(list)
         for case in sorted(
             (case for case in week.waiting if case.case_id not in taken and case.case_id in scores),
-            key=lambda c: (c.case_id not in week.due, c.case_id not in week.pressing, -scores[c.case_id], c.case_id),
+            key=lambda c: (
+                c.case_id not in week.due,
+                c.case_id not in week.pressing,
+                -scores[c.case_id],
+                c.case_id,
+            ),
         ):
             waiting[case.specialty if self.draft.is_one_specialty else None].append(case)
         return waiting
