@@ -18,3 +18,5 @@ class PlanProblem:
     admissions: tuple[Admission, ...] | None = None
     # The week as already published, with its crews. It may hold cases and people that are now gone.
     promised: tuple[Placement, ...] = ()
+    # The admissions are finished lists: their rooms and their order are kept, and their slack is not filled.
+    keeps_lists: bool = False
