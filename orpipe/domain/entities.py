@@ -28,24 +28,24 @@ class Case:
     case_id: str
     specialty: str
     surgery_minutes: int
-    procedure: str | None
-    surgeon_id: str | None
-    prep_minutes: int
-    cleanup_minutes: int
-    complexity: int
-    priority: float
-    listed_on: dt.date | None
-    not_before: dt.date | None
-    due_by: dt.date | None
-    stay_days: int
-    margin: float
-    requested_date: dt.date | None
-    requested_start: int | None
-    requested_staff: tuple[str, ...]
-    anaesthetists: int
-    circulators: int
-    scrubs: int
-    rooms: tuple[str, ...]
+    procedure: str | None = None
+    surgeon_id: str | None = None
+    prep_minutes: int = 0
+    cleanup_minutes: int = 0
+    complexity: int = 1
+    priority: float = 1
+    listed_on: dt.date | None = None
+    not_before: dt.date | None = None
+    due_by: dt.date | None = None
+    stay_days: int = 0
+    margin: float = 0
+    requested_date: dt.date | None = None
+    requested_start: int | None = None
+    requested_staff: tuple[str, ...] = ()
+    anaesthetists: int = 1
+    circulators: int = 1
+    scrubs: int = 1
+    rooms: tuple[str, ...] = ()
     ward: str | None = None
     pre_days: int = 0
     icu_days: int = 0

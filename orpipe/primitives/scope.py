@@ -26,6 +26,8 @@ class Scope:
     emergencies: frozenset[str] = frozenset()
     # The cases, among `cases`, that are under way or done. They bind nothing by their place on a list.
     begun: frozenset[str] = frozenset()
+    # The names of the rules that `explain` has eased, whose violations are passed over.
+    waived: frozenset[str] = frozenset()
 
     def minute(self, date: dt.date, minute: int) -> int:
         """Counted from the midnight that starts the first date, as timelines are."""

@@ -54,4 +54,5 @@ def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
 
 def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:
     """It reads the hospital and the schedule, and nothing that was compiled."""
-    return [violation for rule in RULES if rule not in but for violation in rule.check(schedule)]
+    found = (violation for rule in RULES if rule not in but for violation in rule.check(schedule))
+    return [violation for violation in found if violation.rule not in schedule.scope.waived]
