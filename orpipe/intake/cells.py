@@ -6,6 +6,7 @@ from decimal import Decimal
 import polars as pl
 
 _INVISIBLE = r"[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
+_DAYS_FROM_1900_TO_1904 = 1462
 _UNTIDY = r'[^ -~]|^ | $|  |^="'
 
 
@@ -21,6 +22,12 @@ def tidy(cells: pl.Series) -> pl.Series:
             .str.replace_all(r"[^\S\n]+", " ")
         )
     return cells.replace("", None)
+
+
+def serials_from_1900(cells: pl.Series) -> pl.Series:
+    """Dates that are numbers of days since 1904, as the numbers that other workbooks give them."""
+    days = cells.str.extract(r"^([1-7][0-9]{4})(?:\.[0-9]+)?$").cast(pl.Int64) + _DAYS_FROM_1900_TO_1904
+    return (days.cast(pl.String) + cells.str.slice(5)).fill_null(cells).alias(cells.name)
 
 
 def column_text(cells: pl.Series) -> pl.Series:

@@ -2,6 +2,9 @@
 
 import os
 import re
+import threading
+import time
+from concurrent.futures import Future
 from typing import Any
 
 import polars as pl
@@ -13,9 +16,10 @@ from orpipe.errors import Fault, InputError
 from orpipe.intake.cells import value_text
 from orpipe.intake.grid import Grid
 from orpipe.intake.limits import most_rows, require_shape
+from orpipe.intake.read_only import cautious_address, restrain
 
-CONNECT_SECONDS = 10
-QUERY_SECONDS = 600
+# The database is told the time limit too, and this is its time to act on it.
+_GRACE_SECONDS = 1
 _BATCH_ROWS = 10_000
 # Drivers quote the host, user and database, so their words are only matched, never repeated.
 _CAUSES = (
@@ -28,16 +32,34 @@ _CAUSES = (
 )
 
 
-def query_grid(name: str, query: str, url_env: str) -> Grid:
+def query_grid(name: str, query: str, url_env: str, seconds: float) -> Grid:
     origin = f"the {name} query"
-    result = _attempt(query, url_env, origin, most_rows(name))
+    outcome: Future[Grid | str] = Future()
+
+    def ask() -> None:
+        try:
+            outcome.set_result(_attempt(query, url_env, origin, most_rows(name), seconds))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    # Not every driver keeps a time limit, and one that hangs must not keep the process from ending.
+    asking = threading.Thread(target=ask, daemon=True)
+    asking.start()
+    asking.join(seconds + _GRACE_SECONDS)
+    result = outcome.result() if outcome.done() else _too_slow(seconds)
     if isinstance(result, str):
         # Raised out here, so that no driver's exception is attached for a logger to find.
         raise InputError(Fault(result, origin, rule="database"))
     return result
 
 
-def _attempt(query: str, url_env: str, origin: str, limit: int) -> Grid | str:
+def _too_slow(seconds: float) -> str:
+    return (
+        f"It did not answer within its time limit of {seconds:g} s. Speed it up, or raise `timeout_seconds`."
+    )
+
+
+def _attempt(query: str, url_env: str, origin: str, limit: int, seconds: float) -> Grid | str:
     """The rows, or what went wrong."""
     if not re.fullmatch(r"[A-Za-z_]\w*", url_env):
         return "url_env must be the name of an environment variable. Put the address in that variable."
@@ -45,7 +67,7 @@ def _attempt(query: str, url_env: str, origin: str, limit: int) -> Grid | str:
         return f"The environment variable {url_env} is not set. Set it to the database's address."
     try:
         url = sqlalchemy.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", address))
-        engine = sqlalchemy.create_engine(_with_timeout(url), poolclass=sqlalchemy.NullPool)
+        engine = sqlalchemy.create_engine(cautious_address(url), poolclass=sqlalchemy.NullPool)
     except ImportError as error:
         return (
             f"The database driver {error.name} is missing. Install it; for PostgreSQL it is psycopg[binary]."
@@ -60,24 +82,19 @@ def _attempt(query: str, url_env: str, origin: str, limit: int) -> Grid | str:
             f"The database in {url_env} cannot be reached{f': {cause}' if cause else ''}. "
             "Check the address, and that the server is running."
         )
+    started = time.monotonic()
     try:
         with connection:
+            restrain(connection, seconds)
             return _fetch(connection, query, origin, limit)
     except exc.SQLAlchemyError as error:
+        if time.monotonic() - started >= seconds:
+            return _too_slow(seconds)
         return f"The database could not run it: {_reason(error, url)}. Correct `query` in orpipe.toml."
-
-
-def _with_timeout(url: URL) -> URL:
-    if url.get_driver_name().startswith("psycopg") and "connect_timeout" not in url.query:
-        return url.update_query_dict({"connect_timeout": str(CONNECT_SECONDS)})
-    return url
 
 
 def _fetch(connection: Connection, query: str, origin: str, limit: int) -> Grid:
     """In a transaction that is never committed."""
-    if connection.dialect.name == "postgresql":
-        connection.exec_driver_sql("SET TRANSACTION READ ONLY")
-        connection.exec_driver_sql(f"SET LOCAL statement_timeout = '{QUERY_SECONDS}s'")
     # With no parameters, a % or : in the query is only text.
     options: dict[str, Any] = {"no_parameters": True, "stream_results": True}
     with connection.exec_driver_sql(query, execution_options=options) as result:
@@ -95,6 +112,8 @@ def _fetch(connection: Connection, query: str, origin: str, limit: int) -> Grid:
 def _reason(error: exc.SQLAlchemyError, url: URL) -> str:
     """The driver's words where they concern the query's text. Others may quote a patient's data."""
     cause = getattr(error, "orig", None) or error
+    if re.search("not authorized|authorization denied|read.?only", str(cause), re.IGNORECASE):
+        return "a source may only read"
     is_about_text = isinstance(error, exc.ProgrammingError) or url.get_backend_name() == "sqlite"
     if not is_about_text:
         return type(cause).__name__

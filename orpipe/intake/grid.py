@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import polars as pl
 
 HEAD_ROWS = 100
+# Stands in a workbook's cell whose formula has no result.
+UNCALCULATED = "#FORMULA!"
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +15,8 @@ class Grid:
     cells: pl.DataFrame
     # Given where the source names its columns. Otherwise the header is one of the rows.
     header: list[str] | None = None
+    # Whether a date that is given as a number of days counts from 1904.
+    counts_from_1904: bool = False
     # The rest describes delimited text.
     separator: str | None = None
     row_widths: pl.Series | None = None

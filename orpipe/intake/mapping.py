@@ -7,14 +7,14 @@ from dataclasses import replace
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.intake.cells import column_text, tidy, value_text
+from orpipe.intake.cells import column_text, serials_from_1900, tidy, value_text
 from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER, date_orders, decimal_marks, is_half_converted
-from orpipe.intake.grid import HEAD_ROWS, Grid
+from orpipe.intake.grid import HEAD_ROWS, UNCALCULATED, Grid
 from orpipe.intake.headers import header_row, match_columns, near_misses, wanted_headers
 from orpipe.intake.limits import most_rows, require_within
 from orpipe.intake.raw import RawTable
 from orpipe.settings.sources import DateOrder, SourceSettings
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Kind, Table
 
 _DATED = (Kind.DATE, Kind.DAY, Kind.TIMESTAMP, Kind.TIME)
@@ -46,6 +46,10 @@ def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
     _require_whole(frame, grid, above)
     misshapen_rows = frame.filter(_MISSHAPEN)[SOURCE_ROW].to_list()
     frame = frame.with_columns(pl.when(~pl.col(_MISSHAPEN)).then(pl.col(c)).alias(c) for c in positions)
+    if name not in FORGIVING_TABLES:
+        _require_calculated(frame, headers, grid.file)
+    if grid.counts_from_1904:
+        frame = frame.with_columns(map(serials_from_1900, _of_kinds(table, frame, _DATED)))
     dated = _of_kinds(table, frame, _DATED)
     warnings = [*near_misses(table, source, header, positions), *_encoding_doubt(name, grid, frame)]
     warnings += [
@@ -127,6 +131,18 @@ def _require_whole(frame: pl.DataFrame, grid: Grid, above: int) -> None:
             "Export it again. If the row is complete, end it with a line break."
         )
         raise InputError(Fault(message, grid.file, last, rule="incomplete"))
+
+
+def _require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: str) -> None:
+    message = (
+        "This formula has never been calculated, so the file does not hold its result. "
+        "Open the workbook in a spreadsheet program, recalculate and save it, or export values."
+    )
+    rows = {header: frame.filter(pl.col(c) == UNCALCULATED)[SOURCE_ROW] for c, header in headers.items()}
+    if faults := [
+        Fault(message, file, at[0], header, rule="formula") for header, at in rows.items() if len(at)
+    ]:
+        raise InputError(faults)
 
 
 def _of_kinds(table: Table, frame: pl.DataFrame, kinds: Sequence[Kind]) -> list[pl.Series]:

@@ -33,7 +33,7 @@ class RawTable:
 
     def located(self, fault: Fault) -> Fault:
         """A fault of one of the frame's rows, at the place where the user finds it."""
-        if fault.row is None or fault.row < FIRST_FED_ROW:
+        if fault.row is None or not 0 <= fault.row - FIRST_FED_ROW < len(self.fed_from):
             return fault
         ours = {header: name for name, header in self.headers.items()}
         column = ours.get(fault.column or "", fault.column)

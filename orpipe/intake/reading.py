@@ -72,7 +72,7 @@ def _read(name: str, source: SourceSettings, files: Inbox) -> RawTable | None:
         return files.read(name)
     from orpipe.intake.database import query_grid  # SQLAlchemy is slow to import
 
-    return raw_from_grid(name, query_grid(name, source.query, source.url_env), source)
+    return raw_from_grid(name, query_grid(name, source.query, source.url_env, source.timeout_seconds), source)
 
 
 def _contradictions(source: SourceSettings) -> Iterator[str]:

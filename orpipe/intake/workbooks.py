@@ -12,8 +12,16 @@ import fastexcel
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.intake.grid import HEAD_ROWS, Grid
-from orpipe.intake.limits import MEGABYTE, MOST_CELLS, MOST_UNPACKED_BYTES, require_shape, require_within
+from orpipe.intake.grid import HEAD_ROWS, UNCALCULATED, Grid
+from orpipe.intake.limits import (
+    MEGABYTE,
+    MOST_CELLS,
+    MOST_COLUMNS,
+    MOST_UNPACKED_BYTES,
+    require_shape,
+    require_within,
+)
+from orpipe.intake.workbook_parts import Cell, Parts, column_number
 
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Excel keeps a time or a duration as a moment just after the start of its calendar.
@@ -39,13 +47,18 @@ class Workbook:
                 _require_modest(data, file)
             self._reader = fastexcel.read_excel(data)
             self.sheets: list[str] = self._reader.sheet_names
+            self._parts = Parts(data)
+            self._counts_from_1904 = self._parts.counts_from_1904()
 
-    def grid(self, name: str, limit: int) -> Grid:
+    def grid(self, name: str, limit: int, unmerge: bool = False) -> Grid:
+        """With `unmerge`, each cell of a merged range has its text."""
         file = self.file if len(self.sheets) == 1 else f"{self.file} [{name}]"
         with self._readable():
             sheet = self._reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             require_shape(sheet.height, sheet.width, limit + HEAD_ROWS, file)
             batch, errors = sheet.to_arrow_with_errors()
+            uncalculated = list(self._parts.uncalculated(name))
+            merged = list(self._parts.merged(name)) if unmerge else []
         columns = [_clock_times(pl.Series(str(i), cells, pl.String)) for i, cells in enumerate(batch.columns)]
         # The reader gives null for #N/A or #DIV/0!, and null would pass for "use the default".
         failed: dict[int, list[int]] = {}
@@ -53,7 +66,10 @@ class Workbook:
             failed.setdefault(error.offset_position[1], []).append(error.offset_position[0])
         for column, rows in failed.items():
             columns[column].scatter(sorted(rows), "#ERROR!")
-        return Grid(file, pl.DataFrame(columns))
+        if uncalculated or merged:
+            left = sheet.available_columns()[0].absolute_index if columns else 0
+            columns = _amended(dict(enumerate(columns, left)), uncalculated, merged, limit, file)
+        return Grid(file, pl.DataFrame(columns), counts_from_1904=self._counts_from_1904)
 
     @contextmanager
     def _readable(self) -> Iterator[None]:
@@ -69,6 +85,31 @@ class Workbook:
                 raise
             message = "This workbook is damaged, only partly written, or has a password. Save it again."
             raise InputError(Fault(message, self.file, rule="format")) from None
+
+
+def _amended(
+    columns: dict[int, pl.Series],
+    uncalculated: list[Cell],
+    merged: list[tuple[Cell, Cell]],
+    limit: int,
+    file: str,
+) -> list[pl.Series]:
+    """The reader gives null for both kinds of cell, and leaves out a row or column that has no others."""
+    height = max([*map(len, columns.values()), *(row + 1 for row, _ in uncalculated)], default=0)
+    reached = [column for _, column in uncalculated] + [min(last[1], MOST_COLUMNS - 1) for _, last in merged]
+    indices = sorted({*columns, *reached})
+    require_shape(height, len(indices), limit + HEAD_ROWS, file)
+    cells = {index: list(columns.get(index, ())) for index in indices}
+    for texts in cells.values():
+        texts += [None] * (height - len(texts))
+    for row, column in uncalculated:
+        cells[column][row] = UNCALCULATED
+    for (top, left), (bottom, right) in merged:
+        if left in cells and top < height:
+            span = [cells[left][top]] * (min(bottom + 1, height) - top)
+            for column in cells.keys() & range(left, right + 1):
+                cells[column][top : top + len(span)] = span
+    return [pl.Series(str(index), texts, pl.String) for index, texts in cells.items()]
 
 
 def _clock_times(cells: pl.Series) -> pl.Series:
@@ -93,18 +134,14 @@ def _require_modest(data: bytes, file: str) -> None:
 def _rectangle(sheet: IO[bytes]) -> int:
     chunk = sheet.read(MEGABYTE)
     declared = _DIMENSION.search(chunk)
-    if declared and (cells := _column_number(declared[1]) * int(declared[2])) <= MOST_CELLS:
+    if declared and (cells := column_number(declared[1]) * int(declared[2])) <= MOST_CELLS:
         return cells
     # The declared size also counts cells that are only formatted.
     rows = columns = 0
     while chunk:
         if filled := _FILLED_CELL.findall(chunk):
             rows = max(rows, int(filled[-1][1]))
-            columns = max(columns, *map(_column_number, {letters for letters, _ in filled}))
+            columns = max(columns, *map(column_number, {letters for letters, _ in filled}))
         following = sheet.read(MEGABYTE)
         chunk = following and chunk[-200:] + following
     return rows * columns
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))

@@ -2,17 +2,21 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from functools import cache, partial
 from importlib.metadata import version
 
 import polars as pl
 
 from orpipe.errors import Fault, InputError
+from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, read_tables
 from orpipe.pipeline.job import Job
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.results import Validation
+from orpipe.validation.standing_in import as_raw, judge_with_stand_ins, last_copy_warning
 from orpipe.validation.typed import validate_quickly
 from orpipe.validation.validate import validate
 from orpipe.warehouse import inputs
@@ -20,6 +24,12 @@ from orpipe.warehouse.connection import Connection, warehouse
 from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
 from orpipe.warehouse.inputs import StoredTable
 from orpipe.warehouse.locks import turn
+
+REPAIR_QUERY_SECONDS = 10
+# A repair keeps the durations that the day was planned with, and audits nothing.
+_NOT_FOR_REPAIRS = ("history", "rostered")
+# Deleting one of these files is a way to empty it. Any other that is missing is taken for a failed export.
+_REMOVED_AT_WILL = ("events", "bookings", "absences")
 
 
 @dataclass(frozen=True)
@@ -35,18 +45,58 @@ class Verdict:
     has_data_docs: bool
 
 
-def ingest_files(job: Job, names: Collection[str]) -> None:
+def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
     """Loads these tables from their files or queries."""
     with turn(job.site, "inputs", job.report):
-        signature = _signature(job, names)
+        signatures = {name: _signature(job, name) for name in names}
         with warehouse(job.site) as connection:
-            if signature and inputs.load_note(connection, "inbox") == signature:
-                return
+            read_at = inputs.load_note(connection, "read_at") or {}
+            is_repair = cause == "reschedule" and last_verdict(connection) is not None
+            held = {name for name, table in inputs.stored_tables(connection, "raw").items() if table.rows}
+            unread = inputs.load_note(connection, "unread")
+        changed = [name for name in names if not signatures[name] or signatures[name] != read_at.get(name)]
+        if not changed and not unread:
+            return
         job.report("Reading the input tables")
-        raws = read_tables(job.site.inbox, job.settings, names)
+        failed: dict[str, Fault] = {}
+        if is_repair:
+            queries = [name for name in changed if source_of(job.settings, name).query]
+            names = [name for name in changed if name not in queries or name not in _NOT_FOR_REPAIRS]
+            raws, failed = _read_urgently(job, names, held)
+            names = [name for name in names if name not in failed]
+        else:
+            raws = read_tables(job.site.inbox, job.settings, names)
         with warehouse(job.site) as connection:
             inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
-            inputs.save_note(connection, "inbox", signature)
+            inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
+            inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
+
+
+def _read_urgently(
+    job: Job, names: Sequence[str], held: Collection[str]
+) -> tuple[dict[str, RawTable], dict[str, Fault]]:
+    """The tables that can be read in a repair's time, and why each of the others cannot."""
+    sources = {
+        name: source.model_copy(update={"timeout_seconds": min(source.timeout_seconds, REPAIR_QUERY_SECONDS)})
+        for name, source in job.settings.sources.items()
+        if source.query and name != "events"
+    }
+    settings = job.settings.model_copy(update={"sources": job.settings.sources | sources})
+    raws: dict[str, RawTable] = {}
+    failed: dict[str, Fault] = {}
+    groups = [[name for name in names if name not in sources], *([name] for name in names if name in sources)]
+    for group in groups:
+        try:
+            raws |= read_tables(job.site.inbox, settings, group) if group else {}
+        except InputError as error:
+            if group == ["events"]:
+                raise
+            if len(group) > 1:
+                groups += [[name] for name in group]
+            else:
+                failed[group[0]] = error.faults[0]
+    gone = [name for name in names if name in held and name not in (*raws, *failed, *_REMOVED_AT_WILL)]
+    return raws, failed | dict.fromkeys(gone, Fault("It is no longer in the inbox."))
 
 
 def ingest_table(job: Job, raw: RawTable) -> None:
@@ -65,35 +115,51 @@ def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verd
     with turn(site, "inputs", job.report):
         with warehouse(site) as connection:
             stored = inputs.stored_tables(connection, "raw")
-            source = _source_fingerprint(job, {name: table.fingerprint for name, table in stored.items()})
+            unread = inputs.load_note(connection, "unread") or []
+            source = _source_fingerprint(job, {name: t.fingerprint for name, t in stored.items()}, unread)
             last = last_verdict(connection)
             if last and last.source_fingerprint == source and (last.has_data_docs or is_quick):
                 return last
-            raws = {
+            raws: Mapping[str, RawTable] = {
                 name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
                 for name, table in stored.items()
             }
         if not raws:
             raise InputError("No input has been read yet. Run the raw tables first, or `orpipe check`.")
         job.report("Validating the input tables")
-        if is_quick:
-            found = validate_quickly(raws, job.settings)
+
+        def judge(tables: Mapping[str, RawTable]) -> Validation:
+            if is_quick:
+                return validate_quickly(tables, job.settings)
+            return validate(tables, job.settings, site.suites, site.data_docs)
+
+        if cause == "reschedule" and last:
+            found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site))
+            if used is not raws:  # so that no other run takes this verdict for that of the inbox
+                source = fingerprint(source, {name: _raw_fingerprint(raw) for name, raw in used.items()})
         else:
-            found = validate(raws, job.settings, site.suites, site.data_docs)
+            found, used = judge(raws), raws
+        warnings = list(dict.fromkeys([*unread, *found.warnings]))
         verdict = Verdict(
-            source, found.counts, found.checks, found.warnings, found.rejected, found.faults, not is_quick
+            source, found.counts, found.checks, warnings, found.rejected, found.faults, not is_quick
         )
         if not verdict.faults:
-            _save_validated(site, found.tables, {name: raw.file for name, raw in raws.items()}, verdict)
+            _save_validated(site, found.tables, {name: raw.file for name, raw in used.items()}, verdict)
         return verdict
+
+
+def _last_good(site: Site, name: str) -> RawTable | None:
+    with warehouse(site) as connection:
+        table = inputs.stored_tables(connection, "validated").get(name)
+        return table and as_raw(name, inputs.load_table(connection, "validated", name), table.details["file"])
 
 
 def inputs_are_validated(job: Job) -> bool:
     """Whether the validated tables are those of the inbox as it is now. It stores nothing."""
-    signature = _signature(job, INPUT_TABLES)
+    signatures = {name: _signature(job, name) for name in INPUT_TABLES}
     with warehouse(job.site) as connection:
         verdict = last_verdict(connection)
-        is_read = signature and inputs.load_note(connection, "inbox") == signature
+        is_read = all(signatures.values()) and inputs.load_note(connection, "read_at") == signatures
         raws = {name: table.fingerprint for name, table in inputs.stored_tables(connection, "raw").items()}
     if verdict is None or not verdict.has_data_docs:
         return False
@@ -109,23 +175,27 @@ def last_verdict(connection: Connection) -> Verdict | None:
     return Verdict(**note | {"rejected": [Fault(**row) for row in note["rejected"]]}) if note else None
 
 
-def _signature(job: Job, names: Collection[str]) -> str | None:
-    """Changes whenever these tables may have. None if one is a query, which only running it can tell."""
-    sources = {name: source for name, source in job.settings.sources.items() if name in names}
-    if any(source.query for source in sources.values()):
+def _signature(job: Job, name: str) -> str | None:
+    """Changes whenever this table may have. None for a query, which only running it can tell."""
+    source = source_of(job.settings, name)
+    if source.query:
         return None
-    files = inbox_signature(job.site.inbox, job.settings, names)
-    return fingerprint(version("orpipe"), files, sources, sorted(names))
+    return fingerprint(_version(), inbox_signature(job.site.inbox, job.settings, [name]), source)
+
+
+@cache
+def _version() -> str:
+    return version("orpipe")
 
 
 def _raw_fingerprint(raw: RawTable) -> str:
     return fingerprint(raw.frame, raw.details())
 
 
-def _source_fingerprint(job: Job, raws: Mapping[str, str]) -> str:
+def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str] = ()) -> str:
     settings = job.settings
     return fingerprint(
-        version("orpipe"), raws, settings.sources, settings.schedule.timezone, _own_suites(job.site)
+        _version(), raws, list(unread), settings.sources, settings.schedule.timezone, _own_suites(job.site)
     )
 
 

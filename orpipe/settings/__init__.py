@@ -5,6 +5,7 @@ from typing import Literal, get_args
 from pydantic import Field
 
 from orpipe.errors import Fault, InputError
+from orpipe.settings.ahead import ForecastSettings, RiskSettings
 from orpipe.settings.base import Section
 from orpipe.settings.beds import BedsSettings
 from orpipe.settings.calendar import CalendarSettings
@@ -32,6 +33,8 @@ class Settings(Section):
     nurses: NursesSettings = NursesSettings()
     durations: DurationsSettings = DurationsSettings()
     simulation: SimulationSettings = SimulationSettings()
+    risk: RiskSettings = RiskSettings()
+    forecast: ForecastSettings = ForecastSettings()
     schedule: ScheduleSettings = ScheduleSettings()
     calendar: CalendarSettings = CalendarSettings()
     retention: RetentionSettings = RetentionSettings()

@@ -31,6 +31,9 @@ class SourceSettings(Section):
     url_env: str | None = Field(
         default=None, description="The environment variable with the database's address."
     )
+    timeout_seconds: float = Field(
+        default=600, gt=0, le=86_400, description="How long a query, filter or expression may take."
+    )
 
     @field_validator("file")
     @classmethod

@@ -45,7 +45,10 @@ def judge_tables(
     validation = Validation()
     for name in (name for name in INPUT_TABLES if name in raws):
         validation.tables[name] = known.accepted[name]
+        before = len(validation.faults)
         _apply_policy(findings[name], validation)
+        if len(validation.faults) > before:
+            validation.first_faults[name] = validation.faults[before]
     validation.warnings += omissions(validation.tables)
     return validation
 

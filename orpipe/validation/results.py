@@ -33,6 +33,8 @@ class Validation:
     rejected: list[Fault] = field(default_factory=list)
     # With any of these, the run must stop.
     faults: list[Fault] = field(default_factory=list)
+    # The first of them in each table that has one.
+    first_faults: dict[str, Fault] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     # Rows read, and rows set aside.
     counts: dict[str, tuple[int, int]] = field(default_factory=dict)

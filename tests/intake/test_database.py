@@ -3,6 +3,7 @@ import logging
 import os
 import socket
 import sqlite3
+import threading
 import traceback
 from contextlib import closing
 
@@ -108,10 +109,52 @@ def test_a_bad_address_is_not_repeated(tmp_path, monkeypatch, url_env, address, 
     assert words in message and "s3cret" not in message
 
 
-def test_another_kind_of_database_is_read(tmp_path, monkeypatch):
-    with closing(sqlite3.connect(tmp_path / "pas.db")) as database:
+@pytest.fixture
+def pas(tmp_path, monkeypatch):
+    with closing(sqlite3.connect(path := tmp_path / "the pas#1.db")) as database:
         database.execute(f"CREATE TABLE waiting AS {ONE_CASE}")
-    monkeypatch.setenv("HOSPITAL_DB", f"sqlite:///{tmp_path / 'pas.db'}")
-    assert typed(tmp_path, query="SELECT * FROM waiting", url_env="HOSPITAL_DB")["case_id"].to_list() == [
-        "P1"
-    ]
+    monkeypatch.setenv("HOSPITAL_DB", f"sqlite:///{path}")
+    return path
+
+
+def test_another_kind_of_database_is_read(tmp_path, pas):
+    query = "SELECT waiting.* FROM waiting, json_each('[1]')"
+    assert typed(tmp_path, query=query, url_env="HOSPITAL_DB")["case_id"].to_list() == ["P1"]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "WITH x AS (SELECT 1) DELETE FROM waiting RETURNING *",
+        "DROP TABLE waiting",
+        "VACUUM INTO '{folder}/copy.db'",
+        "ATTACH '{folder}/other.db' AS other",
+    ],
+)
+def test_a_query_cannot_write_to_sqlite(tmp_path, pas, query):
+    before = pas.read_bytes()
+    assert "may only read" in str(
+        refusal(tmp_path, query=query.format(folder=tmp_path), url_env="HOSPITAL_DB")
+    )
+    assert (list(tmp_path.iterdir()), pas.read_bytes()) == ([pas], before)
+
+
+def test_a_mistyped_sqlite_path_makes_no_file(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOSPITAL_DB", f"sqlite:///{tmp_path / 'typo.db'}")
+    assert "no such database" in str(refusal(tmp_path, query=ONE_CASE, url_env="HOSPITAL_DB"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_endless_query_is_stopped(tmp_path, pas):
+    query = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELECT max(i) FROM n"
+    assert "timeout_seconds" in str(
+        refusal(tmp_path, query=query, url_env="HOSPITAL_DB", timeout_seconds=0.05)
+    )
+
+
+def test_a_driver_that_hangs_is_left_behind(tmp_path, pas, monkeypatch):
+    released = threading.Event()
+    monkeypatch.setattr("orpipe.intake.database.restrain", lambda *_: released.wait())
+    monkeypatch.setattr("orpipe.intake.database._GRACE_SECONDS", 0)
+    assert "time limit" in str(refusal(tmp_path, query=ONE_CASE, url_env="HOSPITAL_DB", timeout_seconds=0.05))
+    released.set()

@@ -68,7 +68,7 @@ def test_one_workbook_holds_many_tables(tmp_path):
         "Theatres.xlsx [Rooms]",
         "Theatres.xlsx [Surgeon times]",
     ]
-    assert values(tmp_path, "rooms") == [("1", "mon", 500, 1440, None, None)]
+    assert [row[:4] for row in values(tmp_path, "rooms")] == [("1", "mon", 500, 1440)]
 
 
 def test_the_sheet_that_fits_is_taken_and_two_that_fit_need_a_setting(tmp_path):

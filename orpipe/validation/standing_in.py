@@ -1,0 +1,58 @@
+"""For a repair, which cannot wait for an export to be mended: the last good tables stand in for bad ones."""
+
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from orpipe.errors import Fault
+from orpipe.intake.raw import RawTable
+from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.tables.schema import SOURCE_ROW, Column, Kind
+from orpipe.validation.results import Validation
+
+_Raws = Mapping[str, RawTable]
+
+
+def last_copy_warning(name: str, fault: Fault) -> str:
+    return f"{name} cannot be read, so this repair uses the last good copy of it. {fault}"
+
+
+def judge_with_stand_ins(
+    raws: _Raws, judge: Callable[[_Raws], Validation], last_good: Callable[[str], RawTable | None]
+) -> tuple[Validation, _Raws]:
+    """The verdict, and the tables that it is about. If stand-ins do not help, that of `raws` themselves."""
+    first = found = judge(raws)
+    used: _Raws = raws
+    reasons: dict[str, Fault] = {}
+    while found.first_faults:
+        bad = {n: f for n, f in found.first_faults.items() if n != "events" and n not in reasons}
+        if not bad and found.first_faults.keys() != {"events"}:
+            # A copy disagrees with the newer tables beside it. The copies all agree with each other.
+            cause = next(iter(reasons.values()))
+            bad = {name: cause for name in raws if name != "events" and name not in reasons}
+        if not bad:
+            return found if reasons and "events" in found.first_faults else first, raws
+        reasons |= bad
+        copies = {name: last_good(name) for name in bad}
+        used = {name: raw for name, raw in {**used, **copies}.items() if raw is not None}
+        found = judge(used)
+    found.warnings[:0] = [last_copy_warning(name, fault) for name, fault in reasons.items()]
+    return found, used
+
+
+def as_raw(name: str, validated: pl.DataFrame, file: str) -> RawTable:
+    """A validated table as text again, so that other tables can be judged beside it."""
+    columns = [c for c in INPUT_TABLES[name].columns if c.name in validated.columns]
+    frame = validated.select(*map(_text, columns), SOURCE_ROW)
+    if not frame[SOURCE_ROW].is_unique().all():  # a row for several days has become several
+        frame = frame.with_columns(pl.int_range(1, frame.height + 1).alias(SOURCE_ROW))
+    return RawTable(name, file, frame, {c.name: c.name for c in columns}, "ymd", ".")
+
+
+def _text(column: Column) -> pl.Expr:
+    cells = pl.col(column.name)
+    if column.kind is Kind.TIME:
+        return pl.format("{}:{}", cells // 60, (cells % 60).cast(pl.String).str.zfill(2)).alias(column.name)
+    if column.kind is Kind.TIMESTAMP:
+        return cells.dt.to_string("%Y-%m-%d %H:%M")
+    return cells.list.join("|") if column.dtype.is_nested() else cells.cast(pl.String)
