@@ -5,7 +5,8 @@ from collections import defaultdict
 
 from benchmarks.trial import Score
 from orpipe.domain.clock import days_from
-from orpipe.stages.beds.figures import case_score, level_cells
+from orpipe.rules.beds import ward_choices
+from orpipe.stages.beds.objective import case_score, level_cells
 from orpipe.stages.beds.problem import BedsProblem
 
 Key = tuple[str, str, dt.date]  # case, room, day
@@ -36,7 +37,7 @@ class Instance:
         for key in self.scores:
             case = self.cases[key[0]]
             for date in days_from(key[2], case.stay_days):
-                self.staying[hospital.wards_for(case)[0], date].append(key)
+                self.staying[ward_choices(hospital, case)[0][0], date].append(key)
         self.free = {key: free for key in self.staying if (free := hospital.ward_day(*key).free) is not None}
 
     def result(self, taken: set[Key], bound: float | None, is_level_proven: bool, is_proven: bool) -> Score:

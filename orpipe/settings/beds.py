@@ -6,8 +6,15 @@ from orpipe.settings.base import StageSettings
 
 
 class BedsSettings(StageSettings):
-    objective: Literal["beds_first", "priority_first"] = Field(
-        default="beds_first", description="Whether the level or the score is maximised first."
+    objective: Literal["balanced", "beds_first", "priority_first"] = Field(
+        default="balanced",
+        description="The best level near the best score, or the level first, or the score first.",
+    )
+    tolerance: float = Field(
+        default=0.01, ge=0, le=1, description="The share of the best score that `balanced` may give up."
+    )
+    keep_blocks: bool = Field(
+        default=True, description="With no `blocks` table, room-days keep last week's specialty."
     )
     level: Literal["share", "beds"] = Field(
         default="share", description="Whether occupancy is a share of the ward's beds, or a count of beds."

@@ -1,6 +1,14 @@
 -- Format 2: the result tables and columns that are new since format 1.
 
 ALTER TABLE result.admissions ADD COLUMN "icu" VARCHAR;
+CREATE TABLE result.bed_front_admissions (
+    result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "case_id" VARCHAR, "date" DATE, "room_id" VARCHAR,
+    "score" DOUBLE, "ward" VARCHAR, "surgeon_id" VARCHAR, "icu" VARCHAR
+);
+CREATE TABLE result.bed_front_blocks (
+    result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "date" DATE, "room_id" VARCHAR,
+    "specialty" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
+);
 ALTER TABLE result.weekly_plan ADD COLUMN "icu" VARCHAR;
 ALTER TABLE result.daily_schedule ADD COLUMN "assistant_ids" VARCHAR[];
 ALTER TABLE result.daily_schedule ADD COLUMN "ward" VARCHAR;

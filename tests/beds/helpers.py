@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 from orpipe.domain.schedules import Admission
 from orpipe.settings.beds import BedsSettings
 from orpipe.solving.deadline import Deadline
@@ -8,8 +10,12 @@ from tests.builders import week
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def problem(settings=None, slot=1, promised=(), **tables):
-    return BedsProblem(week(**tables), BedsSettings(**settings or {}), slot, tuple(promised))
+def problem(settings=None, slot=1, promised=(), asked=None, of_week=None, standing=None, **tables):
+    """`asked` and `of_week` replace fields of the problem and of its week."""
+    plain = week(**tables)
+    hospital = replace(plain.hospital, standing=standing) if standing else plain.hospital
+    whole = replace(plain, hospital=hospital, **of_week or {})
+    return BedsProblem(whole, BedsSettings(**settings or {}), slot, tuple(promised), **asked or {})
 
 
 def run(asked, seconds=60):
@@ -22,7 +28,7 @@ def solved(**arguments):
 
 
 def admissions(outcome):
-    fields = ("case_id", "date", "room_id", "ward", "surgeon_id")
+    fields = ("case_id", "date", "room_id", "ward", "surgeon_id", "icu")
     return {row["case_id"]: Admission(*map(row.get, fields)) for row in outcome.rows["admissions"]}
 
 

@@ -6,6 +6,7 @@ from orpipe.domain.entities import Stay
 from tests.beds.helpers import admissions, block, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, room
 
+BEDS_FIRST = {"objective": "beds_first"}
 # The day case scores more, and the inpatient raises the level.
 TRADE_OFF = {
     "proposals": [case("day", 300, priority=5), case("stay", 300, stay_days=1)],
@@ -19,7 +20,7 @@ def front(outcome):
 
 
 def test_the_order_of_objectives_picks_an_end_of_the_front():
-    assert front(solved(**TRADE_OFF)) == [(0.25, 5, False), (0.5, 1, True)]
+    assert front(solved(settings=BEDS_FIRST, **TRADE_OFF)) == [(0.25, 5, False), (0.5, 1, True)]
     assert front(solved(settings={"objective": "priority_first"}, **TRADE_OFF)) == [
         (0.25, 5, True),
         (0.5, 1, False),
@@ -27,7 +28,9 @@ def test_the_order_of_objectives_picks_an_end_of_the_front():
 
 
 def test_without_the_front_the_chosen_point_is_still_published():
-    assert front(solved(settings={"front": False, "level": "beds"}, **TRADE_OFF)) == [(2, 1, True)]
+    assert front(solved(settings=BEDS_FIRST | {"front": False, "level": "beds"}, **TRADE_OFF)) == [
+        (2, 1, True)
+    ]
 
 
 def test_a_share_serves_the_emptiest_ward_and_a_count_the_smallest():
@@ -121,7 +124,8 @@ def test_requested_dates_are_met_where_that_costs_nothing():
         assert {i: a.date for i, a in admissions(outcome).items()} == {"A": TUESDAY, "E": MONDAY}
 
 
-def test_a_requested_date_gives_way_to_the_level():
+def test_a_requested_date_gives_way_to_the_level_only_in_the_papers_order():
     cases = [case("A", stay_days=2, requested_date=TUESDAY)]
-    outcome = solved(proposals=cases, rooms=[room(), room(day="tue")], beds=ward())
-    assert admissions(outcome)["A"].date == MONDAY
+    tables = {"proposals": cases, "rooms": [room(), room(day="tue")], "beds": ward()}
+    assert admissions(solved(settings=BEDS_FIRST, **tables))["A"].date == MONDAY
+    assert admissions(solved(**tables))["A"].date == TUESDAY

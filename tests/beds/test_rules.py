@@ -7,8 +7,8 @@ import pytest
 
 from orpipe.domain.entities import Block
 from orpipe.domain.schedules import Admission
-from orpipe.stages.beds.rules import check
-from orpipe.stages.beds.staffing import Staffing
+from orpipe.stages.beds.checks import check
+from orpipe.stages.beds.choices.limits import Limits
 from tests.beds.helpers import admissions, block, booking, problem, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, person, room, shift
 
@@ -103,7 +103,7 @@ def broken(asked, admitted, blocks=None):
         blocks = asked.week.hospital.blocks(MONDAY) or [
             Block(MONDAY, s.room_id, s.open, s.close, "general") for s in asked.week.sessions[MONDAY]
         ]
-    return {v.rule for v in check(asked, admitted, blocks, Staffing(asked.week, asked.slot_minutes))}
+    return {v.rule for v in check(asked, Limits(asked.week, asked.slot_minutes), admitted, blocks)}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.rule)

@@ -1,214 +1,235 @@
-"""Settles the pinned and promised cases, before anyone new is admitted."""
+"""Seats the pinned and promised cases, in any block, before anyone new is admitted."""
 
 import datetime as dt
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from orpipe.domain.clock import day_text
-from orpipe.domain.entities import Case, Session
+from orpipe.domain.entities import Case
 from orpipe.errors import Fault, InputError
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.commitment_model import SeatModel
-from orpipe.stages.beds.ejection import packed
-from orpipe.stages.beds.limits import Limit
+from orpipe.stages.beds.choices.limits import Limits
+from orpipe.stages.beds.choices.options import Offer, Options
+from orpipe.stages.beds.choices.room_days import Seat, whole_room_days
+from orpipe.stages.beds.objective import Worth
+from orpipe.stages.beds.optimising import ALL, Ladder, Optimiser, is_reached
 from orpipe.stages.beds.problem import BedsProblem
-from orpipe.stages.beds.seats import Seat, Seating, exceeded, total_loads
+from orpipe.stages.beds.search.aims import REQUIRED
+from orpipe.stages.beds.search.space import Selection, Space
 
-# Above this many seats, only the cases near the trouble may change room, surgeon or ward.
-MOST_SEATS = 3000
-# Of the stage's remaining time. Pins are a hard rule, so they get most of it, and a least time besides.
-PIN_SHARE, PROMISE_SHARE, LEAST_PIN_SECONDS = 0.9, 0.4, 1.5
-# Building the model cannot be interrupted, so one too large for the time left is not begun.
-SEATS_PER_SECOND = 5000
+# Up to here HiGHS settles what the search leaves open.
+MOST_EXACT_OPTIONS = 3000
+# However short the stage's limit: giving up would cancel a patient.
+LEAST_SECONDS = 3.0
+# Each rank of priority outweighs this many cases of the one below, over so many ranks.
+OUTWEIGHS, RANKS = 8.0, 5
 CONFLICTS = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
     "staff_overlap": "{limit.who} would be in two cases at once",
     "ward_beds": "ward {limit} has too few free beds",
+    "resource": "there is too little {limit}",
 }
+# The totals that only estimate what a timetable can do.
+TIME_RULES = ("room_time", "room_overlap", "staff_overlap", "surgeon_time", "crew_time")
 
 
-@dataclass(frozen=True)
-class Commitments:
-    seats: tuple[Seat, ...]
-    # Pins that the search may still give another room, surgeon or ward.
-    movable: frozenset[str]
+class Commitments(NamedTuple):
+    seats: Sequence[Seat] = ()
+    # Cases that the search may still give another room, surgeon or ward.
+    movable: frozenset[str] = frozenset()
     # Cases whose seat is one of several, chosen with no regard to the objectives.
-    arbitrary: frozenset[str]
+    arbitrary: frozenset[str] = frozenset()
+    # Days whose bookings found no way to fit, though none was proven impossible. The plan stage judges them.
+    overbooked: frozenset[dt.date] = frozenset()
 
 
-def settle(problem: BedsProblem, seating: Seating, deadline: Deadline) -> Commitments:
-    return _Settlement(problem, seating).run(deadline)
+def settle(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Commitments:
+    if not problem.committed:
+        return Commitments()
+    deadline = deadline if deadline.seconds >= LEAST_SECONDS else Deadline(LEAST_SECONDS, deadline.report)
+    settlement = _Settlement(problem, limits, loose=())
+    if settlement.unseated and problem.promises:
+        days = {date for offer in settlement.unseated for date in offer.dates}
+        settlement = _Settlement(problem, limits, days, settlement.seats(settlement.best))
+    return settlement.run(deadline)
 
 
 class _Settlement:
-    def __init__(self, problem: BedsProblem, seating: Seating) -> None:
-        self.week, self.seating, self.seed = problem.week, seating, problem.settings.seed
-        week, pins = self.week, self.week.hospital.pins
-        waiting = {case.case_id: case for case in week.waiting}
-        self.pins = {i: pin for i, pin in pins.items() if i in waiting and pin.date in week.days}
-        self.promised = {a.case_id: a for a in problem.promised if a.case_id in waiting}
-        self.dates = {i: a.date for i, a in self.promised.items() if a.date in week.days_for(waiting[i])}
-        self.dates |= {i: pin.date for i, pin in self.pins.items()}
-        self.cases = sorted((waiting[i] for i in self.dates), key=self._urgency)
-        self.in_place = {case.case_id: self._seats_as_promised(case) for case in self.cases}
-        self.taken: dict[str, Seat] = {}
-        self.used: Counter[Limit] = Counter()
-        self.users: dict[tuple[dt.date, str], set[str]] = defaultdict(set)
-        for date in week.sessions:
-            for block in week.hospital.blocks(date):
-                self.users[date, block.room_id].add(block.specialty)
+    """A promised case may change its room, surgeon and ward only on the `loose` days."""
 
-    def run(self, deadline: Deadline) -> Commitments:
-        self._refuse_impossible_pins()
-        self._seat_greedily()
-        is_proven = True
-        if any(self._is_displaced(case) for case in self.cases):
-            is_proven = self._seat_exactly(deadline)
-        moved = {i for i, seat in self.taken.items() if seat not in self.in_place[i]}
-        arbitrary = {i for i in moved if len(list(islice(self._seats(self.taken[i].case), 2))) > 1}
-        return Commitments(
-            tuple(self.taken.values()),
-            frozenset(i for i in moved if i in self.pins and self.pins[i].start is None),
-            frozenset(arbitrary if is_proven else self.dates),
+    def __init__(
+        self, problem: BedsProblem, limits: Limits, loose: Collection[dt.date], start: Sequence[Seat] = ()
+    ) -> None:
+        self._problem, week = problem, problem.week
+        self._offers = [
+            self._offer(case, loose) for case in week.waiting if case.case_id in problem.committed
+        ]
+        room_days = whole_room_days(problem, limits)
+        self._options = o = Options(limits, self._offers, room_days, is_pooled=not problem.promises)
+        self._every = [o.seat(option, o.first_unit[group]) for option, group in enumerate(o.group.tolist())]
+        tiers = {name: o.worth(worth) for name, worth in self._tiers().items()}
+        is_unmoved = np.array([problem.promises.get(a.case_id) == a for a, *_ in self._every], float)
+        self._space = space = Space(o, tiers | {"unmoved": is_unmoved}, list(tiers))
+        self._optimiser = Optimiser(
+            space, self._greedy(start, is_unmoved), problem.settings.seed, MOST_EXACT_OPTIONS
+        )
+        self._ladder: Ladder = [(name, ALL) for name in (*space.urgent, "unmoved")]
+
+    def _offer(self, case: Case, loose: Collection[dt.date]) -> Offer:
+        problem, dates = self._problem, self._problem.week.days_for(case)
+        before = problem.promises.get(case.case_id)
+        if before is None or (case.case_id in problem.pins and before.date not in dates):
+            return Offer(case, dates)
+        dates = tuple(date for date in dates if date == before.date)
+        return Offer(case, dates, None if before.date in loose else before)
+
+    def _tiers(self) -> dict[str, Worth]:
+        problem, week, promises = self._problem, self._problem.week, self._problem.promises
+        priorities = sorted({offer.case.priority for offer in self._offers})
+        steps = min(1, RANKS / len(priorities))
+        weights = {priority: OUTWEIGHS ** (steps * rank) for rank, priority in enumerate(priorities)}
+        tiers: dict[str, Worth] = {
+            REQUIRED: lambda case, _: case.case_id in problem.pins,
+            "kept_on_time": lambda case, date: case.case_id in promises and week.is_on_time(case, date),
+            "kept_due": lambda case, _: case.case_id in promises and case.case_id in week.due,
+        }
+        if problem.may_displace and not week.due <= promises.keys():
+            return tiers | {
+                "due_on_time": week.is_on_time,
+                "due_done": lambda case, _: case.case_id in week.due,
+                "kept_urgency": lambda case, _: (case.case_id in promises) * weights[case.priority],
+            }
+        return tiers | {
+            "kept": lambda case, _: case.case_id in promises,
+            "kept_priority": lambda case, _: (case.case_id in promises) * case.priority,
+        }
+
+    def _greedy(self, start: Sequence[Seat], is_unmoved: np.ndarray) -> Selection:
+        """Those with least choice first, and each in its own specialty's block where there is one."""
+        o, hospital, held = self._options, self._problem.week.hospital, set(start)
+        blocks = {(b.date, b.room_id, b.specialty) for date in o.week.sessions for b in hospital.blocks(date)}
+        choices = np.bincount(o.case, np.diff(o.first_unit)[o.group], len(o.cases))
+
+        def rank(option: int) -> tuple:
+            seat, case = self._every[option], o.cases[o.case[option]]
+            a, (first, end), minutes = seat
+            is_guest = (a.date, a.room_id, case.specialty) not in blocks
+            when = first if end - first == minutes else np.inf
+            is_new = seat not in held and not is_unmoved[option]
+            is_pinned = case.case_id in self._problem.pins
+            return not is_pinned, is_new, choices[o.case[option]] > 1, when, -minutes, is_guest
+
+        return self._space.filled(
+            self._space.empty(), np.array(sorted(o.viable.tolist(), key=rank), np.int64)
         )
 
-    def _urgency(self, case: Case) -> tuple[bool, bool, bool, float, int]:
-        pin = self.pins.get(case.case_id)
-        if pin:
-            return False, pin.room_id is None, pin.start is None, 0, -case.surgery_minutes
-        return True, False, case.case_id not in self.week.due, -case.priority, 0
+    @property
+    def best(self) -> Selection:
+        return self._optimiser.best(self._ladder).selection
 
-    def _seats_as_promised(self, case: Case) -> list[Seat]:
-        before, hospital = self.promised.get(case.case_id), self.week.hospital
-        wards = hospital.wards_for(case) if hospital.needs_bed(case) else (None,)
-        if not before or before.date != self.dates[case.case_id]:
-            return []
-        if before.ward not in wards or before.surgeon_id not in hospital.surgeons_for(case):
-            return []
-        sessions = (s for s in self.week.sessions_for(case, before.date) if s.room_id == before.room_id)
-        return [seat for session in sessions if (seat := self.seating.seat(case, before, session))]
+    @property
+    def unseated(self) -> list[Offer]:
+        seated = set(self._options.case[self.best.options].tolist())
+        return [offer for number, offer in enumerate(self._offers) if number not in seated]
 
-    def _seats(self, case: Case) -> Iterator[Seat]:
-        """First in the room it had, then in its specialty's rooms, then in the unused ones."""
-        date, before = self.dates[case.case_id], self.promised.get(case.case_id)
+    def seats(self, selection: Selection) -> list[Seat]:
+        return self._space.seats(selection)
 
-        def preference(session: Session) -> tuple[bool, bool, bool, bool]:
-            users = self.users[date, session.room_id]
-            is_new = before is None or before.room_id != session.room_id
-            return is_new, case.specialty not in users, bool(users), not session.specialties
-
-        return self.seating.seats(case, date, sorted(self.week.sessions_for(case, date), key=preference))
-
-    def _seat_greedily(self) -> None:
-        for case in self.cases:
-            self._take_first(case, iter(self.in_place[case.case_id]))
-        for case in self.cases:
-            if case.case_id not in self.taken:
-                self._take_first(case, self._seats(case))
-
-    def _take_first(self, case: Case, seats: Iterator[Seat]) -> None:
-        if seat := next((seat for seat in seats if not exceeded(seat, self.used)), None):
-            self.taken[case.case_id] = seat
-            self.used.update(seat.loads)
-            self.users[seat.admission.date, seat.admission.room_id].add(case.specialty)
-
-    def _is_displaced(self, case: Case) -> bool:
-        return case.case_id not in self.taken and any(self._seats(case))
-
-    def _seat_exactly(self, deadline: Deadline) -> bool:
-        offered, is_whole = self._offered_seats()
-        preferred = {seat for seats in self.in_place.values() for seat in seats}
-        preferred |= {seat for i, seat in self.taken.items() if not self.in_place[i]}
-        if self._short_days():
-            self._pack_pins([seat for seat in offered if seat.case.case_id in self.pins], deadline)
-            self.used = total_loads(self.taken.values())
-            rank = {case.case_id: index for index, case in enumerate(self.cases)}
-            for seat in sorted(offered, key=lambda s: (s not in preferred, rank[s.case.case_id])):
-                if seat.case.case_id not in self.taken:
-                    self._take_first(seat.case, iter([seat]))
-        if not self.promised:
-            return True
-        share = deadline.share(PROMISE_SHARE)
-        model = SeatModel(self.week, offered, self.seed)
-        seats, is_proven = model.keep_promises(set(self.taken.values()), preferred, share)
-        self._hold(seats)
-        return is_proven and is_whole
-
-    def _pack_pins(self, offered: Sequence[Seat], deadline: Deadline) -> None:
-        """Holds the pins alone. Search packs best, and HiGHS can prove that there is no way."""
-        deadline = Deadline(max(deadline.remaining * PIN_SHARE, LEAST_PIN_SECONDS))
-        start = [seat for i, seat in self.taken.items() if i in self.pins]
-        self._hold(packed(offered, start, self.seed, deadline.share(0.6)))
-        is_proven = False
-        if self._short_days() and len(offered) <= SEATS_PER_SECOND * deadline.remaining:
-            model = SeatModel(self.week, offered, self.seed)
-            seats, is_proven = model.seat_pins(set(self.taken.values()), self._short_days(), deadline)
-            self._hold(seats)
-        self._refuse_contradictions(is_proven)
-
-    def _hold(self, seats: Iterable[Seat]) -> None:
-        self.taken = {seat.case.case_id: seat for seat in seats}
-
-    def _short_days(self) -> list[dt.date]:
-        return sorted({pin.date for i, pin in self.pins.items() if i not in self.taken})
-
-    def _offered_seats(self) -> tuple[list[Seat], bool]:
-        """Every seat of the pins and the displaced, and of as many others as the model can bear."""
-        displaced = [case for case in self.cases if case.case_id not in self.taken]
-        full = {limit for case in displaced for s in self._seats(case) for limit in exceeded(s, self.used)}
-
-        def distance(case: Case) -> int:
-            seat = self.taken.get(case.case_id)
-            return 0 if seat is None or case.case_id in self.pins else 1 + full.isdisjoint(seat.loads)
-
-        offered: list[Seat] = []
-        is_whole = True
-        for case in sorted(self.cases, key=distance):
-            held = [self.taken[case.case_id]] if case.case_id in self.taken else []
-            seats = {(s.admission, s.session): s for s in self.in_place[case.case_id] + held}
-            if distance(case) == 0 or len(offered) < MOST_SEATS:
-                seats = {(s.admission, s.session): s for s in self._seats(case)} | seats
-            else:
-                is_whole = False
-            offered += seats.values()
-        return offered, is_whole
+    def run(self, deadline: Deadline) -> Commitments:
+        problem, o, optimiser = self._problem, self._options, self._optimiser
+        self._refuse_impossible_pins()
+        above: Ladder = []
+        for goal, _ in self._ladder if self.unseated or problem.promises else ():
+            above = optimiser.maximise(
+                above, goal, deadline.part(*((1, 0.9) if goal == REQUIRED else (0.25, 0.5)))
+            )
+        forced = (
+            self._force_pins() if any(offer.case.case_id in problem.pins for offer in self.unseated) else []
+        )
+        seats = [*self.seats(self.best), *forced]
+        moved = {a.case_id for a, *_ in seats if problem.promises.get(a.case_id) != a}
+        choices = np.bincount(o.case, np.diff(o.first_unit)[o.group], len(o.cases))
+        arbitrary = moved & {case.case_id for case, count in zip(o.cases, choices, strict=True) if count > 1}
+        overbooked = frozenset(seat.admission.date for seat in forced)
+        movable = {
+            a.case_id
+            for a, (start, end), minutes in seats
+            if a.case_id in moved and end - start > minutes and a.date not in overbooked
+            if a.case_id in problem.pins or a.case_id not in problem.promises
+        }
+        return Commitments(seats, frozenset(movable), frozenset(arbitrary), overbooked)
 
     def _refuse_impossible_pins(self) -> None:
-        faults = []
-        for case in self.cases:
-            if pin := self.pins.get(case.case_id):
-                why = "No open room has its surgeon and a full crew on shift for all of it, as booked."
-                obstacle = self.week.obstacle(case)
-                is_early = case.not_before is not None and pin.date < case.not_before
-                if obstacle or is_early or not any(self._seats(case)):
-                    where = f"{case.case_id} cannot be done on {day_text(pin.date)}."
-                    faults.append(pin.fault(f"{where} {obstacle.detail if obstacle else why}"))
+        problem, possible, faults = self._problem, set(self._options.case.tolist()), []
+        for number, (case, *_) in enumerate(self._offers):
+            if (pin := problem.pins.get(case.case_id)) and number not in possible:
+                obstacle = problem.week.obstacle(case)
+                why = "No open room has its surgeon, a full crew and its equipment for all of it, as booked."
+                where = f"{case.case_id} cannot be done on {day_text(pin.date)}."
+                faults.append(pin.fault(f"{where} {obstacle.detail if obstacle else why}"))
         if faults:
             raise InputError(faults)
 
-    def _refuse_contradictions(self, is_proven: bool) -> None:
-        held = [seat for i, seat in self.taken.items() if i in self.pins]
-        used = total_loads(held)
-        faults: dict[str, Fault] = {}
-        for case in self.cases:
-            if case.case_id in self.pins and case.case_id not in self.taken:
-                limits = [limit for seat in self._seats(case) for limit in exceeded(seat, used)[:1]]
-                rivals = [s.case.case_id for s in held if any(s.loads.get(limit) for limit in limits)]
-                involved = sorted([case.case_id, *rivals])
-                texts = (
-                    CONFLICTS.get(x.rule, "{limit} would exceed {limit.rule}").format(limit=x) for x in limits
-                )
-                lead = (
-                    "These bookings cannot all be kept"
-                    if is_proven
-                    else "Within the time limit, no way was found to fit all of these bookings"
-                )
-                message = (
-                    f"{lead}: {', '.join(involved)}. The cause: {'; '.join(list(dict.fromkeys(texts))[:3])}."
-                )
-                faults |= {i: self.pins[i].fault(message) for i in involved}
+    def _force_pins(self) -> list[Seat]:
+        """Seats the pins that are left over where they lack least time, or else refuses them."""
+        problem, o = self._problem, self._options
+        is_proven = not is_reached(self._optimiser.bound(REQUIRED, {}), len(problem.pins))
+        board = self._space.board(self.best)
+        forced, faults = [], dict[str, Fault]()
+        for number, case in enumerate(o.cases):
+            if case.case_id not in problem.pins or board.option[number] >= 0:
+                continue
+            own = np.flatnonzero(o.case == number).tolist()
+            ways = {(x, unit): self._excess(board.left, x, unit) for x in own for unit in o.units(o.group[x])}
+            excusable = [
+                way
+                for way, over in ways.items()
+                if over and all(o.limits[n].why.rule in TIME_RULES for n in over)
+            ]
+            if problem.is_planned and excusable and not is_proven and number not in o.links[:, 0]:
+                way = min(excusable, key=lambda way: sum(ways[way].values()))
+                for limit, amount in self._loads(*way).items():
+                    board.left[limit] -= amount
+                forced.append(o.seat(*way))
+            else:
+                faults |= self._contradiction(case, [max(over) for over in ways.values() if over], is_proven)
         if faults:
             raise InputError(faults.values())
+        return forced
+
+    def _loads(self, option: int, unit: int) -> dict[int, int]:
+        o, entries = self._options, slice(*self._options.loads.indptr[option : option + 2])
+        limits = o.loads.indices[entries]
+        return dict(
+            zip(
+                (limits + o.shift[unit] * (limits >= o.shared)).tolist(),
+                o.loads.data[entries].tolist(),
+                strict=True,
+            )
+        )
+
+    def _excess(self, left: np.ndarray, option: int, unit: int) -> dict[int, int]:
+        return {n: amount - left[n] for n, amount in self._loads(option, unit).items() if amount > left[n]}
+
+    def _contradiction(self, case: Case, full: Sequence[int], is_proven: bool) -> dict[str, Fault]:
+        o, pins, best = self._options, self._problem.pins, self.best
+        seated = zip(best.options.tolist(), best.units.tolist(), strict=True)
+        rivals = {o.cases[o.case[x]].case_id for x, unit in seated if self._loads(x, unit).keys() & set(full)}
+        afters = [a for a in o.week.book.afters if case.case_id in (a.case_id, a.before_id) and not full]
+        rivals.update(who for after in afters for who in (after.case_id, after.before_id))
+        involved = sorted({case.case_id, *rivals} & pins.keys())
+        causes = [
+            CONFLICTS.get(x.why.rule, "{limit} would exceed {limit.why.rule}").format(limit=x)
+            for x in (o.limits[n] for n in full)
+        ]
+        causes += [f"{after.case_id} cannot follow {after.before_id} in time" for after in afters]
+        lead = (
+            "These bookings cannot all be kept"
+            if is_proven
+            else "No way was found to fit all of these bookings"
+        )
+        message = f"{lead}: {', '.join(involved)}. The cause: {'; '.join(list(dict.fromkeys(causes))[:3])}."
+        return {case_id: pins[case_id].fault(message) for case_id in involved}

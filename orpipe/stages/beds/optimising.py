@@ -1,205 +1,280 @@
-"""Maximises one objective while the earlier ones hold: HiGHS plans blocks and bounds, annealing fills."""
+"""Raises one goal while those above it hold: HiGHS proves or plans blocks, and annealing fills them."""
 
 import math
-import threading
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from orpipe.solving.deadline import Deadline, in_parallel
-from orpipe.solving.mip import MipResult, Values
-from orpipe.stages.beds.annealing import Integers
-from orpipe.stages.beds.archive import Archive
-from orpipe.stages.beds.improving import Improver
-from orpipe.stages.beds.model import Form, Model
-from orpipe.stages.beds.pricing import first_guess, price, shortlist
-from orpipe.stages.beds.space import WEIGHT_OF_PIN, Aim, Selection, Space
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.beds.search import aims
+from orpipe.stages.beds.search.annealing import Integers
+from orpipe.stages.beds.search.improving import Improver
+from orpipe.stages.beds.search.shortlist import shortlist
+from orpipe.stages.beds.search.space import KEPT, LEVEL, REQUESTS, Aim, Figures, Goal, Selection, Space
 
+if TYPE_CHECKING:
+    from orpipe.stages.beds.exact.model import Form
+
+# Goals in strict order. One that has reached its value counts as met, and more of it earns nothing.
+Ladder = list[tuple[Goal, float]]
+ALL = math.inf
 FEW_OPTIONS = 150  # up to here the integer model is solved at once
-INTEGER_OPTIONS = 2500  # up to here it is worth a core
-ANNEALED_OPTIONS = 10_000
-BLOCK_PLAN_GAP = 0.002
-PACKING_MOVES = 20_000
+# The options that each model can bear for each second of its goal's share.
+INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, LINEAR_OPTIONS = 100, 500, 4000
+NODES_PER_SECOND, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 1500, 50, 0.002
+ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 80
+LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS = 5, 30
+# What packing a block plan loses against the linear model, as a share of the tolerance.
+PACKING_LOSS = 0.25
+
+
+class Entry(NamedTuple):
+    figures: Figures
+    selection: Selection
+
+
+class Bound(NamedTuple):
+    goal: Goal
+    value: float
+    holds: Figures
 
 
 def is_reached(value: float, bound: float) -> bool:
     return value >= bound or math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
 
 
+def meets(figures: Mapping[Goal, float], holds: Figures) -> bool:
+    return all(figures.get(goal, -math.inf) >= least for goal, least in holds.items())
+
+
 class Optimiser:
-    def __init__(self, space: Space, archive: Archive, goal: str, holds: Mapping[str, float]) -> None:
-        self._space, self._archive, self._goal, self._holds = space, archive, goal, holds
-        self._seed = space.options.problem.settings.seed
-        self._options = self._relevant_options()
-        self._promising = self._options
-        self._improver: Improver | None = None
-        self._planned: list[Selection] = []
-        self.bound = self._plain_bound()
+    """Keeps every selection that it is offered, and judges them exactly."""
 
-    def run(self, deadline: Deadline) -> float:
-        """Offers what it finds to the archive. Returns a bound for the whole problem under the holds."""
-        if self._is_over(deadline):
-            return self.bound
-        self._promising = self._shortlist(first_guess(self._space, self._goal))
-        if len(self._options) <= FEW_OPTIONS:
-            self._prove(deadline.share(0.6))
-        if not self._is_over(deadline):
-            self._beside_search(partial(self._plan_blocks, deadline.share(0.6)), deadline)
-        if self._goal != "score" and not self._is_over(deadline):
-            self._search_on_both(deadline.share(0.1))
-        if len(self._options) <= INTEGER_OPTIONS and not self._is_over(deadline):
-            self._beside_search(partial(self._prove, deadline), deadline)
-        if not self._is_over(deadline):
-            self._search_on_both(deadline)
-        self._archive.top_up()
-        return self.bound
+    def __init__(
+        self, space: Space, start: Selection, seed: int, few: int | None = None, request_share: float = 0.0
+    ) -> None:
+        self.space, self._seed, self._request_share = space, seed, request_share
+        self._few = few or FEW_OPTIONS
+        self.is_small = len(space.options.viable) <= self._few
+        self.entries: list[Entry] = []
+        self._bounds: list[Bound] = []
+        self._merit = space.scaled("score") / np.maximum(space.options.minutes, 1)
+        self._promising = self._shortlist(space.options.viable)
+        self._relaxed_score: float | None = None
+        self.offer(start)
 
-    @property
-    def _best(self) -> Selection:
-        return self._archive.best([self._goal, "score"], self._holds)[1]
+    def offer(self, selection: Selection) -> None:
+        for keeps_blocks in (False, True)[: 1 + self.space.last_counts.any()]:
+            full = self.space.topped_up(selection, keeps_blocks)
+            self.entries.append(Entry(self.space.figures(full), full))
 
-    @property
-    def _value(self) -> float:
-        return float(getattr(self._archive.best([self._goal], self._holds)[0], self._goal))
+    def best(self, ladder: Ladder) -> Entry:
+        ties = ["score", "margin", REQUESTS, KEPT, *range(len(self.space.options.cells))]
+        ladder = [*ladder, *((goal, ALL) for goal in ties)]
+        return max(self.entries, key=lambda entry: [min(entry.figures.get(g, 0), most) for g, most in ladder])
 
-    def _is_over(self, deadline: Deadline) -> bool:
-        return deadline.expired or is_reached(self._value, self.bound)
-
-    def _relevant_options(self) -> Integers:
-        """Leaving a case out breaks no limit, so only those that add to an objective in play matter."""
-        space, in_play = self._space, {self._goal, *self._holds}
-        matters = (space.urgency > 0) | (space.is_inpatient & ("level" in in_play)) | ("score" in in_play)
-        return space.options.viable[matters[space.options.viable]]
-
-    def _plain_bound(self) -> float:
-        o = self._space.options
-        if self._goal == "level":
-            return float(self._space.levels[-1])
-        most = np.zeros(len(o.cases))
-        np.maximum.at(most, o.case[o.viable], o.values[self._goal][o.viable])
-        return math.fsum(most)
-
-    def _tighten(self, bound: float | None) -> None:
-        if bound is None or bound >= self.bound:
-            return
-        if self._goal == "level":
-            levels = self._space.levels
-            self.bound = float(levels[levels <= bound + 1e-6].max(initial=0))
+    def bound(self, goal: Goal, holds: Mapping[Goal, float]) -> float:
+        """For all selections that keep these."""
+        o = self.space.options
+        if goal == LEVEL:
+            plain = min((float(levels[-1]) for levels in self.space.cell_levels), default=0.0)
         else:
-            self.bound = bound if self._goal == "score" else math.floor(bound + 1e-4)
+            most = np.zeros(len(o.cases))
+            if goal != KEPT:
+                np.maximum.at(most, o.case[o.viable], self.space.values[str(goal)][o.viable])
+            plain = math.fsum(most)
+        return min([plain, *(b.value for b in self._bounds if b.goal == goal and meets(holds, b.holds))])
 
-    def _shortlist(self, merit: Values) -> Integers:
-        return shortlist(self._space, self._options, merit, ANNEALED_OPTIONS)
+    def maximise(self, above: Ladder, goal: Goal, deadline: Deadline, in_turn: bool = False) -> Ladder:
+        """Returns the ladder with this goal. With `in_turn`, the level goes on past cells that stay low."""
+        task = _Task(self, above, goal)
+        size = len(task.options)
+        is_urgent = goal in self.space.urgent
+        if is_urgent and not task.is_over(deadline):
+            self._search(task, task.best, deadline.part(0.4), until_met=True)
+        is_proven = size <= self._few and self._prove(task, deadline.part(1, 0.7))
+        if goal == LEVEL:
+            if not is_proven and not task.is_tie:
+                self._plan_blocks(task, deadline.part(0.5, 0.6))
+            return self._climb(task, deadline.part(0.6), in_turn)
+        if not is_proven and not task.is_over(deadline) and not (goal == KEPT and task.is_tie):
+            planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5, 0.6))
+            self._search(task, planned[-1] if planned else task.best, deadline.part(0.7), is_urgent)
+            if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
+                self._prove(task, deadline.part(0.3))
+        return task.ladder
 
-    def _plan_blocks(self, deadline: Deadline) -> None:
-        """Takes a block plan from the linear model, then one from the model with whole blocks."""
-        kept = np.intersect1d(self._best.chosen, self._options)
-        is_modelled = len(self._options) <= INTEGER_OPTIONS
-        if priced := price(self._space, self._options, kept, self._goal, self._holds, deadline.share(0.7)):
-            self._tighten(priced.bound)
-            self._promising = np.union1d(self._promising, self._shortlist(priced.merit))
-            self._improver = None
-            self._realise(priced.model, priced.result, deadline.share(0.15 if is_modelled else 1))
-        if is_modelled and not self._is_over(deadline):
-            model = Model(self._space, self._options, self._goal, self._holds, Form.WHOLE_BLOCKS)
-            options = {"mip_rel_gap": BLOCK_PLAN_GAP}
-            result = model.mip.solve(deadline.share(0.8), load=False, seed=self._seed, options=options)
-            self._tighten(result.bound)
-            self._realise(model, result, deadline)
+    def even_out(self, ladder: Ladder, deadline: Deadline) -> None:
+        """The last tie-break: all the cells in turn, at no cost to anything else."""
+        if len(self.space.options.cells) > 1 and self.space.is_inpatient.any() and not deadline.expired:
+            task = _Task(self, ladder, aims.EVENNESS)
+            self._search(task, task.best, deadline)
 
-    def _prove(self, deadline: Deadline) -> None:
+    def _shortlist(self, options: Integers) -> Integers:
+        count = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self.space.options.room_days))
+        return shortlist(self.space, options, self._merit, count)
+
+    def _aim(self, task: "_Task", floor: Integers) -> Aim:
+        space, holds = self.space, task.holds
+        if task.is_tie:
+            return aims.tie_breaking(space, task.best, task.goal, floor, holds)
+        if task.goal != "score" and "score" not in holds:
+            return aims.sparing(space, task.goal, task.options, floor)
+        options = np.union1d(self._promising, task.options[space.urgency[task.options] > 0])
+        aim = aims.scoring(space, task.best, options, floor, holds, self._request_share)
+        if task.goal != KEPT:
+            return aim
+        spare = self.best(task.ladder[: len(space.urgent)]).figures["score"] - holds["score"]
+        return aim._replace(enough=holds["score"], price=spare / len(space.options.room_days))
+
+    def _search(
+        self,
+        task: "_Task",
+        start: Selection,
+        deadline: Deadline,
+        until_met: bool = False,
+        floor: Integers | None = None,
+    ) -> Selection:
+        aim = self._aim(task, task.floor if floor is None else floor)
+        self._seed = (self._seed + 1) % 2**31
+        improver = Improver(self.space, aim, self._seed)
+        if floor is not None:
+            start = max([start, *task.planned], key=improver.standing)
+        if task.goal != "score" and "score" not in task.holds:
+            start = start.only(np.isin(start.options, aim.options))
+        found = improver.run(start, deadline, until_met)
+        self.offer(found)
+        if "score" in self.space.values:
+            figures = self.best(task.ladder).figures
+            deadline.report(f"Level {figures[LEVEL]:.3g}; score {figures['score']:,.6g} from the open cases")
+        return found
+
+    def _climb(self, task: "_Task", deadline: Deadline, in_turn: bool) -> Ladder:
+        """Tries the next level, and then halves the range. Cells that no search can fill are set aside."""
+        space, ladder = self.space, task.ladder
+        attempts = SMALL_LEVEL_ATTEMPTS if self.is_small else LEVEL_ATTEMPTS
+        aside = np.full(len(space.options.cells), math.nan)  # the level at which each was
+        most, is_first = task.bound, True
+        for _ in range(attempts):
+            rank, is_open = ladder[-1][0], np.isnan(aside)
+            figures, best = self.best(ladder)
+            higher = space.levels[space.levels > figures[rank]]
+            hopeful = higher[higher <= most]
+            if deadline.expired or not len(higher if in_turn else hopeful):
+                break
+            target = higher[0] if is_first or not len(hopeful) else hopeful[len(hopeful) // 2]
+            floor = space.floor(np.where(is_open, target, aside))
+            found = self._search(
+                task, best, deadline.part(1 / LEVEL_ATTEMPTS), "score" not in task.holds, floor
+            )
+            task.planned.append(found)
+            is_first = False
+            if self.best(ladder).figures[rank] >= target:
+                continue
+            most, is_short = target - 1e-9, is_open & (space.occupancy(found) < target)
+            if target == higher[0]:
+                if not in_turn or not is_short.any() or is_short.sum() == is_open.sum():
+                    break
+                aside[is_short], most, is_first = figures[rank], ALL, True
+                ladder = [*task.above, *((rank, ALL) for rank in range(np.isfinite(aside).sum() + 1))]
+        if not self.is_small and len(task.options) <= INTEGER_OPTIONS * deadline.seconds:
+            self._prove(task, deadline.part(0.3))
+        return ladder
+
+    def _tighten(self, task: "_Task", bound: float | None) -> None:
+        if bound is None:
+            return
+        if task.goal == LEVEL:
+            bound = float(self.space.levels[self.space.levels <= bound + 1e-6].max(initial=0))
+        elif task.goal == KEPT or not (self.space.values[str(task.goal)] % 1).any():
+            bound = math.floor(bound + 1e-4 + 1e-9 * abs(bound))
+        self._bounds.append(Bound(task.goal, bound, task.modelled))
+
+    def _plan_blocks(self, task: "_Task", deadline: Deadline) -> list[Selection]:
+        """Block plans from the linear model, and from the one with whole blocks, with their cases."""
+        if task.is_over(deadline):
+            return []
+        is_main = task.goal in ("score", KEPT) and LEVEL not in task.holds
+        if is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds * 4:
+            from orpipe.stages.beds.exact.pricing import price
+
+            holds = task.modelled
+            if task.goal == KEPT and self._relaxed_score:
+                # Packing loses as much again, so the model is held to its own best less the tolerance.
+                best = self.best(task.ladder[: len(self.space.urgent)]).figures["score"]
+                holds = holds | {"score": self._relaxed_score - (1 - PACKING_LOSS) * (best - holds["score"])}
+            held = np.intersect1d(task.best.options, task.options)
+            if priced := price(self.space, task.options, self._merit, held, task.goal, holds, deadline):
+                if holds == task.modelled:
+                    self._tighten(task, priced.bound)
+                if task.goal == "score":
+                    self._merit, self._relaxed_score = priced.merit, priced.result.objective
+                    self._promising = self._shortlist(task.options)
+                task.planned.append(self.space.filled(*priced.model.read(priced.result.solutions[-1])))
+        if len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds and not task.is_over(deadline):
+            self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP)
+        return task.planned
+
+    def _prove(self, task: "_Task", deadline: Deadline) -> bool:
         """The pooled model's optimum is the true one if its cases can be packed. If not, name the rooms."""
-        for form in (Form.POOLED, Form.EXACT):
-            if self._is_over(deadline):
-                return
-            model = Model(self._space, self._options, self._goal, self._holds, form)
-            start = model.start_from(self._best)
-            result = model.mip.solve(deadline.share(0.95), start=start, load=False, seed=self._seed)
-            self._tighten(result.bound)
-            self._realise(model, result, deadline)
-            if not result.is_optimal:
-                return
+        nodes = int(
+            NODES_PER_SECOND * max(1, deadline.seconds) * min(1, FEW_OPTIONS / max(1, len(task.options)))
+        )
+        return all(task.is_met or self._solve(task, form, deadline, nodes) for form in ("pooled", "exact"))
 
-    def _realise(self, model: Model, result: MipResult, deadline: Deadline) -> None:
-        """Packs the cases that the model took into its block plan, and anneals from there."""
-        if result.objective is None or is_reached(self._value, result.objective):
-            return
-        space, values = self._space, result.solutions[-1]
-        planned, taken = model.read(values)
-        if not space.is_valid(planned):
-            return
-        packed = space.filled(planned, taken)
-        whole = Aim(space.urgency + 1, space.floor(0), np.sort(taken), 1.0, space.urgency_of(taken))
-        if (values.round(6) % 1 == 0).all():
-            for specialty in np.unique(space.options.specialty[np.setdiff1d(taken, packed.chosen)]).tolist():
-                seats = space.seats(packed, whole, [specialty])
-                packed = space.annealed(packed, whole, seats, PACKING_MOVES, (0.3, 0.1), self._seed)
-        self._archive.offer(packed)
-        if not self._is_over(deadline):
-            improver = self._improver_for(result.objective - 1e-6)
-            planned = improver.adopt(self._suited(packed), deadline, self._seed, self._goal == "score")
-            self._planned.append(planned)
+    def _solve(self, task: "_Task", form: "Form", deadline: Deadline, nodes: int, gap: float = 0.0) -> bool:
+        from orpipe.stages.beds.exact.model import Model
 
-    def _beside_search(self, job: Callable[[], None], deadline: Deadline) -> None:
-        finished = threading.Event()
+        if deadline.expired:
+            return False
+        space, model = self.space, Model(self.space, task.options, task.goal, task.modelled, form)
+        start = False if form == "whole_blocks" else model.start_from(task.best)
+        result = model.mip.solve(deadline, start=start, load=False, seed=self._seed, nodes=nodes, gap=gap)
+        self._tighten(task, result.bound)
+        if result.found and not task.is_met:
+            planned, taken = model.read(result.solutions[-1])
+            packed = space.filled(planned, taken)
+            if form == "pooled" and len(packed.options) < len(taken):
+                aim = aims.sparing(space, aims.REQUIRED, np.sort(taken), space.floor(0))
+                aim = aim._replace(value=aim.value + 1)
+                packed = Improver(space, aim, self._seed).run(packed, deadline.part(0.05))
+            self.offer(packed)
+            task.planned.append(packed)
+        return result.is_optimal
 
-        def run_job() -> None:
-            try:
-                job()
-            finally:
-                finished.set()
 
-        in_parallel([run_job, lambda: self._search(deadline, finished.is_set)])
+class _Task:
+    """One goal, under the values that the best selection has for those above it."""
 
-    def _search_on_both(self, deadline: Deadline) -> None:
-        in_parallel([partial(self._search, deadline, lambda: False)] * 2)
+    def __init__(self, optimiser: Optimiser, above: Ladder, goal: Goal) -> None:
+        self._optimiser, self.above, self.goal, space = optimiser, above, goal, optimiser.space
+        self.ladder = [*above, (goal, ALL)]
+        figures, best = optimiser.best(above)
+        self.holds = {held: min(figures[held], most) for held, most in above}
+        # The model knows the lowest cell only.
+        self.modelled = {g: least for g, least in self.holds.items() if g == LEVEL or isinstance(g, str)}
+        self.is_tie = goal != "score" and (dict(above).get("score") == ALL or goal == "unmoved")
+        levels = [self.holds[rank] for rank in range(len(space.options.cells)) if rank in self.holds] or [0.0]
+        ranks = np.argsort(np.argsort(space.occupancy(best)))
+        self.floor = space.floor(np.array(levels)[np.minimum(ranks, len(levels) - 1)])
+        # Leaving a case out breaks no limit, so only those that add to a goal in play matter.
+        o, in_play = space.options, {goal, *self.holds}
+        matters = (space.urgency > 0) | (space.is_inpatient & (LEVEL in in_play)) | ("score" in in_play)
+        self.options = o.viable[(matters | np.isin(o.case, o.links[:, 1]))[o.viable]]
+        self.planned: list[Selection] = []
 
-    def _search(self, deadline: Deadline, is_called_off: Callable[[], bool]) -> None:
-        """A level is searched for one step at a time."""
-        while not (self._is_over(deadline) or is_called_off()):
-            level = self._value + 1e-9
-            improver, self._seed = self._improver_for(level), (self._seed + 1) % 2**31
+    @property
+    def best(self) -> Selection:
+        return self._optimiser.best(self.ladder).selection
 
-            def is_done(level: float = level, improver: Improver = improver) -> bool:
-                is_outdated = self._value > level if self._goal == "level" else improver is not self._improver
-                return is_outdated or is_called_off() or self._is_over(deadline)
+    @property
+    def bound(self) -> float:
+        return self._optimiser.bound(self.goal, self.holds)
 
-            improver.run(deadline, self._seed, is_done)
-            if improver.has_stalled:
-                return
+    @property
+    def is_met(self) -> bool:
+        return is_reached(self._optimiser.best(self.ladder).figures[self.goal], self.bound)
 
-    def _improver_for(self, level: float) -> Improver:
-        """For the goal. If that is the level, for the lowest one that is at least this."""
-        space, best, improver = self._space, self._best, self._improver
-        if self._goal == "level":
-            target = float(space.levels[space.levels >= level].min(initial=space.levels[-1]))
-            improver = None
-        else:
-            target = self._holds.get("level", 0.0)
-        if improver is None:
-            aim = self._aim(best, space.floor(target))
-            starts = [self._suited(selection) for selection in (best, *self._planned)]
-            start = max(starts, key=lambda selection: space.standing(selection, aim))
-            self._improver = improver = Improver(space, aim, start, self._archive.offer)
-        return improver
-
-    def _suited(self, selection: Selection) -> Selection:
-        """With as many cases as fit if the aim is the score, and else with none that do not help."""
-        if self._goal == "score":
-            return self._space.topped_up(selection)
-        return selection.without(~np.isin(selection.option, self._options))
-
-    def _aim(self, best: Selection, floor: Integers) -> Aim:
-        space, o = self._space, self._space.options
-        urgency = space.urgency_of(self._options if self._goal.startswith("due") else best.chosen)
-        if "score" in self._holds:  # the same cases, on other days that are worth as much
-            return Aim(np.full(len(o.case), WEIGHT_OF_PIN), floor, space.as_good_as(best), 1.0, urgency)
-        if self._goal == "score":
-            options = np.union1d(self._promising, o.viable[space.urgency[o.viable] > 0])
-            worths = space.worth[best.chosen][space.worth[best.chosen] > 0]
-            typical = float(np.median(worths)) if len(worths) else 1.0
-            return Aim(space.urgency + space.worth, floor, options, typical, urgency)
-        # Charging for time keeps room free for the next patient.
-        cost = o.minutes / max(o.minutes.max(), 1)
-        return Aim(space.urgency - cost, floor, self._options, max(float(np.median(cost)), 0.01), urgency)
+    def is_over(self, deadline: Deadline) -> bool:
+        return deadline.expired or self.is_met

@@ -1,97 +1,121 @@
 """Why each case that was not admitted is still waiting."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from orpipe.domain.entities import Case
+from orpipe.domain.entities import Block, Case
 from orpipe.domain.schedules import LeftOut
-from orpipe.periods.week import Week
-from orpipe.stages.beds.annealing import NONE, Integers
-from orpipe.stages.beds.space import Selection, Space
-from orpipe.stages.beds.staffing import Staffing
+from orpipe.periods.hours import Grid
+from orpipe.primitives.kinds import Why
+from orpipe.stages.beds.choices.limits import BEDS, CREW, SURGEON, Limits
+from orpipe.stages.beds.choices.options import Options
+from orpipe.stages.beds.choices.room_days import Seat
 
-BEDS, SURGEON, CREW, ROOM, BLOCK = (1 << bit for bit in range(5))
-_KINDS = {"ward_beds": BEDS, "crew_time": CREW, "crew_limits": CREW, "room_time": ROOM}
-_SHORTAGES = {
-    BEDS: ("no_bed", "no ward for it has a bed free throughout its stay"),
-    SURGEON: ("surgeon_full", "no surgeon who may take it has time left, within their shifts and limits"),
-    CREW: ("staff_full", "the anaesthetists or nurses who could do it are fully used"),
-}
+NO_BLOCK, NO_TIME, HAS_TIME = range(3)
 
 
-def reasons(space: Space, selection: Selection, staffing: Staffing) -> Iterator[LeftOut]:
-    """The selection must be topped up, so that something blocks every option."""
-    o = space.options
-    blocked: dict[int, set[int]] = defaultdict(set)
-    for key in np.unique(o.case * 2 * BLOCK + _blockers(space, selection)).tolist():
-        blocked[key // (2 * BLOCK)].add(key % (2 * BLOCK))
-    for index in np.flatnonzero(selection.option == NONE).tolist():
-        case = o.cases[index]
-        why = (
-            _shortage(case, blocked[index])
-            if index in blocked
-            else _no_option(o.problem.week, case, staffing)
-        )
-        yield LeftOut(case.case_id, *why)
+def reasons(
+    limits: Limits, options: Options, seats: Sequence[Seat], blocks: Sequence[Block]
+) -> Iterator[LeftOut]:
+    o, week = options, limits.week
+    dates = {seat.admission.case_id: seat.admission.date for seat in seats}
+    room = _room_time(o, seats, blocks, limits.slot)
+    best_room = np.full(len(o.cases), -1)
+    np.maximum.at(best_room, o.case, room)
+    always, with_time = _shortages(o, limits.used_by(seat[:2] for seat in seats), room == HAS_TIME)
+    waits = {
+        after.case_id: after.why
+        for after in week.book.afters
+        if after.before_id not in dates or (max(week.sessions) - dates[after.before_id]).days < after.days
+    }
+    for number, case in enumerate(o.cases):
+        if case.case_id in dates:
+            continue
+        if best_room[number] < 0 and (obstacle := week.obstacle(case)):
+            yield obstacle
+        elif case.case_id in waits:
+            yield waits[case.case_id].left_out(case.case_id)
+        elif best_room[number] < 0:
+            yield LeftOut(case.case_id, *_no_option(limits, case))
+        else:
+            yield LeftOut(
+                case.case_id, *_shortage(case, best_room[number], always[number], with_time[number])
+            )
 
 
-def _blockers(space: Space, selection: Selection) -> Integers:
-    """For each option, the kinds of limit that stand in its way."""
-    o = space.options
-    left = o.capacity - space.used(selection)
-    kinds = np.array([_KINDS.get(limit.rule, SURGEON) for limit in o.limits], np.int64)[o.loads.indices]
-    blockers = np.zeros(len(o.case), np.int64)
-    is_over = (kinds != ROOM) & (o.loads.data > left[o.loads.indices])
-    np.bitwise_or.at(blockers, o.entry_option[is_over], kinds[is_over])
-    has_block, has_time = np.zeros((2, len(o.case)), bool)
-    sizes = np.diff(o.first_unit)[o.group]
-    for position in range(sizes.max(initial=0)):
-        unit = o.first_unit[o.group] + np.minimum(position, sizes - 1)
-        is_open = (selection.owner[unit] == o.specialty) | (selection.owner[unit] == NONE)
-        options, amounts = o.entry_option[kinds == ROOM], o.loads.data[kinds == ROOM]
-        is_full = amounts > left[o.loads.indices[kinds == ROOM] + o.shift[unit[options]]]
-        has_block |= is_open
-        has_time |= is_open & (np.bincount(options[is_full], minlength=len(o.case)) == 0)
-    return blockers | np.where(has_time, 0, np.where(has_block, ROOM, BLOCK))
+def _room_time(o: Options, seats: Sequence[Seat], blocks: Sequence[Block], slot: int) -> np.ndarray:
+    """For each option, the most that a room-day of its group offers its specialty."""
+    open_ids = {case.case_id for case in o.cases}
+    taken: Counter[tuple] = Counter()
+    used = {(seat.admission.date, seat.admission.room_id) for seat in seats}
+    for a, _, minutes in (seat for seat in seats if seat.admission.case_id in open_ids):
+        taken[a.date, a.room_id, o.week.hospital.cases[a.case_id].specialty] += -(-minutes // slot) * slot
+    owners = {(b.date, b.room_id, b.start): b.specialty for b in blocks}
+    free = np.full((len(o.first_unit) - 1, len(o.specialties)), -1)
+    for group, r in zip(o.unit_group.tolist(), o.room_days, strict=True):
+        where = (r.date, r.session.room_id)
+        is_free = where not in used and r.last_owner is None
+        owner = r.owner or (None if is_free else owners.get((*where, r.session.open)))
+        minutes = sum(s.free if s.budget is None else min(s.free, s.budget) for s in r.stretches)
+        for number, specialty in enumerate(o.specialties):
+            if owner in (None, specialty):
+                free[group, number] = max(free[group, number], minutes - taken[*where, specialty], 0)
+    own = free[o.group, o.specialty]
+    return np.where(own < 0, NO_BLOCK, np.where(own < o.minutes, NO_TIME, HAS_TIME))
 
 
-def _shortage(case: Case, blockers: set[int]) -> tuple[str, str]:
-    for kind, (reason, text) in _SHORTAGES.items():
-        if all(found & kind for found in blockers):
-            return reason, f"On each day that it could go, {text}."
-    if all(found & BLOCK for found in blockers):
+def _shortages(
+    o: Options, used: Counter[int], has_time: np.ndarray
+) -> tuple[dict[int, list[Why]], dict[int, list[Why]]]:
+    """By case, what blocks all of its options, and what blocks any for which a room has time."""
+    left, limits = o.left_after(used), o.loads.indices
+    is_over = (limits < o.shared) & (o.loads.data > left[limits])
+    kinds: dict[tuple[str, str], list[int]] = {(why.reason, why.detail): [] for why in (BEDS,)}
+    for number in np.unique(limits[is_over]).tolist():
+        kinds.setdefault((o.limits[number].why.reason, o.limits[number].why.detail), []).append(number)
+    counts = np.bincount(o.case, minlength=len(o.cases))
+    always, with_time = defaultdict(list), defaultdict(list)
+    people = [SURGEON.reason, CREW.reason]
+    for kind in sorted(kinds, key=lambda kind: people.index(kind[0]) if kind[0] in people else -1):
+        blocked, why = np.unique(o.entry_option[is_over & np.isin(limits, kinds[kind])]), Why("", *kind)
+        for case in np.flatnonzero(np.bincount(o.case[blocked], minlength=len(o.cases)) == counts).tolist():
+            always[case].append(why)
+        for case in np.unique(o.case[blocked[has_time[blocked]]]).tolist():
+            with_time[case].append(why)
+    return always, with_time
+
+
+def _shortage(case: Case, room: int, always: Sequence[Why], with_time: Sequence[Why]) -> tuple[str, str]:
+    if always:
+        return always[0].reason, f"On each day that it could go, {always[0].detail}."
+    if room == NO_BLOCK:
         return (
             "no_block",
             f"Other specialties have every room, on every day, in which this {case.specialty} case could go.",
         )
-    with_time = [found for found in blockers if not found & (ROOM | BLOCK)]
-    if not with_time:
-        return "blocks_full", f"The {case.specialty} blocks that it could go in have too little time left."
-    short = [why for kind, why in _SHORTAGES.items() if any(found & kind for found in with_time)]
-    return short[0][
-        0
-    ], f"Where a {case.specialty} block has time for it, {', or '.join(text for _, text in short)}."
+    if with_time:
+        short = ", or ".join(why.detail for why in with_time)
+        return with_time[0].reason, f"Where a {case.specialty} block has time for it, {short}."
+    return "blocks_full", f"The {case.specialty} blocks that it could go in have too little time left."
 
 
-def _no_option(week: Week, case: Case, staffing: Staffing) -> tuple[str, str]:
-    """A case with an obstacle never has an option."""
-    if obstacle := week.obstacle(case):
-        return obstacle.reason, obstacle.detail
-    hospital, needs = week.hospital, staffing.needs(case)
-    if not any(
-        end - start >= hospital.room_minutes(case, surgeon_id)
-        for date in week.days_for(case)
-        for session in week.sessions_for(case, date)
-        for surgeon_id in hospital.surgeons_for(case)
-        for start, end in staffing.windows(needs, surgeon_id, date, (session.open, session.close))
-    ):
+def _no_option(limits: Limits, case: Case) -> tuple[str, str]:
+    week, hours = limits.week, limits.hours
+    sessions = {
+        (date, s.open, s.close) for date in week.days_for(case) for s in week.sessions_for(case, date)
+    }
+    ways = ((who, *session) for session in sorted(sessions) for who in week.book.surgeons_for(case))
+    if any(hours.windows(case, who, date, (a, b), Grid(a, limits.slot)) for who, date, a, b in ways):
         return (
-            "no_team",
-            "From no start on the grid are a room, a surgeon and a full crew all there for long enough.",
+            "no_block",
+            f"No {case.specialty} block has enough free time in a room and at an hour that suit it.",
         )
+    for date, *_ in sorted(sessions):
+        for number, _ in hours.confining(case, date):
+            return week.book.timed[number].why.reason, week.book.timed[number].why.detail
     return (
-        "no_block",
-        f"No {case.specialty} block has enough free time in a room and at an hour that suit it.",
+        "no_team",
+        "From no start on the grid are a room, a surgeon and a full crew all there for long enough.",
     )

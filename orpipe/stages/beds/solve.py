@@ -1,153 +1,199 @@
 """Commitments first, then the objectives in order, then the front of level against score."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import datetime as dt
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from orpipe.domain.entities import Block
-from orpipe.domain.schedules import Admission, LeftOut
+from orpipe.domain.entities import Case
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.annealing import NONE
-from orpipe.stages.beds.archive import Archive
+from orpipe.stages.beds.choices.limits import Limits
+from orpipe.stages.beds.choices.options import Offer, Options
+from orpipe.stages.beds.choices.room_days import Seat, open_room_days
 from orpipe.stages.beds.commitments import Commitments, settle
-from orpipe.stages.beds.figures import Figures, figures_of, objective_order
-from orpipe.stages.beds.limits import Wards
-from orpipe.stages.beds.optimising import FEW_OPTIONS, Optimiser, is_reached
-from orpipe.stages.beds.options import Options
+from orpipe.stages.beds.objective import URGENT, figures_of, level_cells, worths
+from orpipe.stages.beds.optimising import ALL, Entry, Ladder, Optimiser, is_reached
 from orpipe.stages.beds.problem import BedsProblem
-from orpipe.stages.beds.reasons import reasons
-from orpipe.stages.beds.requests import meet_requests
-from orpipe.stages.beds.room_days import block_plan, offered_room_days
-from orpipe.stages.beds.seats import Seat, Seating, total_loads
-from orpipe.stages.beds.space import Selection, Space
-from orpipe.stages.beds.staffing import Staffing
+from orpipe.stages.beds.search.aims import REQUIRED
+from orpipe.stages.beds.search.space import KEPT, LEVEL, REQUESTS, Goal, Selection, Space
 
-# Of the time that is left when each objective's turn comes. The last takes it all.
-TIME_SHARES = {"due_on_time": 0.15, "due_done": 0.15, "level": 0.45, "score": 0.9}
-FRONT_SHARE, REQUEST_SHARE = 0.25, 0.06
-# How many levels of the front get a search of their own.
-FRONT_SEARCHES, SMALL_FRONT_SEARCHES = 3, 25
+# Shares of the stage's effort.
+COMMITMENT_SHARE, URGENT_SHARE, TIE_SHARE, FRONT_SHARE = 0.5, 0.1, 0.015, 0.15
+# How many levels of the front get a search of their own, and how many points are published.
+FRONT_SEARCHES, SMALL_FRONT_SEARCHES, MOST_POINTS = 2, 40, 10
+# In `balanced`, the search leans to a requested date by this share of an ordinary case's score.
+REQUEST_LEAN = 0.02
 SEATING_ATTEMPTS = 2
 
 
-@dataclass(frozen=True)
-class Solution:
-    admissions: Sequence[Admission]
-    blocks: Sequence[Block]
-    left_out: Sequence[LeftOut]
-    front: Sequence[Sequence[Admission]]  # by rising level; holds `admissions`
+class Solution(NamedTuple):
+    options: Options
+    chosen: Sequence[Seat]
+    front: Sequence[Sequence[Seat]]
     bounds: Mapping[str, float]
+    is_best_score_proven: bool
+    overbooked: Collection[dt.date]
 
 
-def solve(problem: BedsProblem, staffing: Staffing, deadline: Deadline) -> Solution:
-    wards = Wards(problem.week)
-    commitments = settle(problem, Seating(problem, staffing, wards), deadline)
-    space, start, fixed = _open_space(problem, commitments, staffing, wards)
-    archive = Archive(space, space.topped_up(start))
-    has_front = problem.settings.front and len(space.levels) > 1
-    search = deadline.share(1 - REQUEST_SHARE * bool(space.options.is_requested.any()))
-    bounds = _optimise_in_order(space, archive, search.share(1 - FRONT_SHARE * has_front))
+def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
+    settings = problem.settings
+    commitments = settle(problem, limits, deadline.part(COMMITMENT_SHARE, 0.8))
+    space, start, fixed = _open_space(problem, limits, commitments)
+    optimiser = Optimiser(
+        space, start, settings.seed, request_share=REQUEST_LEAN * (settings.objective == "balanced")
+    )
+    urgent: Ladder = []
+    for goal in space.urgent:
+        urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE, 0.3))
+    held = figures_of(problem, [seat.admission for seat in fixed])
+    has_front = settings.front and len(space.levels) > 1
+    search = deadline.part(1 - FRONT_SHARE * has_front, 1 - FRONT_SHARE * has_front)
+    if settings.objective == "balanced":
+        ladder = _balance(optimiser, urgent, settings.tolerance, held["score"], search)
+    else:
+        ladder = _in_strict_order(optimiser, urgent, settings.objective == "beds_first", search)
     if has_front:
-        deadline.report("Tracing the front of level against score")
-        _trace_front(space, archive, search)
-    meet_requests(space, archive, deadline.share(1, REQUEST_SHARE * deadline.seconds))
-    best = archive.best(objective_order(problem), {})
-    held = [seat.admission for seat in fixed]
-    is_exact = commitments.arbitrary.isdisjoint(admission.case_id for admission in held)
-    owners = [None if owner == NONE else space.options.specialties[owner] for owner in best[1].owner]
+        _trace_front(optimiser, urgent, deadline.part(FRONT_SHARE))
+    if settings.objective == "balanced":  # The front may have found a better score to be near.
+        ladder[len(urgent)] = ("score", _near_best(optimiser, urgent, settings.tolerance, held["score"]))
+    chosen, top = optimiser.best(ladder), optimiser.best(urgent).figures
+    is_exact = space.options.is_complete and commitments.arbitrary.isdisjoint(
+        s.admission.case_id for s in fixed
+    )
     return Solution(
-        held + space.admissions(best[1]),
-        block_plan(problem.week, space.options.room_days, owners),
-        list(reasons(space, best[1], staffing)),
-        [held + space.admissions(selection) for _, selection in (archive.entries if has_front else [best])],
-        _valid_bounds(bounds, best[0], figures_of(problem, held)) if is_exact else {},
+        space.options,
+        [*fixed, *space.seats(chosen.selection)],
+        [[*fixed, *space.seats(entry.selection)] for entry in _front(optimiser, urgent)] if has_front else [],
+        _bounds(optimiser, chosen, held) if is_exact else {},
+        is_reached(top["score"], optimiser.bound("score", {goal: top[goal] for goal, _ in urgent})),
+        commitments.overbooked,
+    )
+
+
+def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments) -> Options:
+    """For the cases that are not yet fixed."""
+    week, seats, movable = problem.week, commitments.seats, commitments.movable
+    fixed = [seat for seat in seats if seat.admission.case_id not in movable]
+    dates = {seat.admission.case_id: seat.admission.date for seat in seats}
+    first: dict[str, dt.date] = {}
+    for after in week.book.afters:
+        if after.before_id in dates:
+            day = dates[after.before_id] + dt.timedelta(days=after.days)
+            first[after.case_id] = max(day, first.get(after.case_id, day))
+
+    def days(case: Case) -> tuple[dt.date, ...]:
+        if case.case_id in dates:
+            return (dates[case.case_id],)
+        allowed = (date for date in week.days_for(case) if date >= first.get(case.case_id, date))
+        return tuple(date for date in allowed if date not in commitments.overbooked)
+
+    offers = [Offer(c, days(c)) for c in week.waiting if c.case_id in movable or c.case_id not in dates]
+    return Options(
+        limits, offers, open_room_days(problem, limits, seats, movable), fixed, level_cells(problem)
     )
 
 
 def _open_space(
-    problem: BedsProblem,
-    commitments: Commitments,
-    staffing: Staffing,
-    wards: Wards,
+    problem: BedsProblem, limits: Limits, commitments: Commitments
 ) -> tuple[Space, Selection, list[Seat]]:
-    """What is left to decide, a start that seats the movable pins, and the fixed cases.
+    """What is left to decide, a start that seats the movable cases, and the fixed ones.
 
-    A pin that finds no block of its own specialty is fixed where it was first seated.
+    A movable case that finds no block of its own specialty is fixed where it was first seated.
     """
-    movable, attempts = set(commitments.movable), 0
-    while True:
-        fixed = [seat for seat in commitments.seats if seat.case.case_id not in movable]
-        settled = {seat.case.case_id for seat in fixed}
-        cases = [case for case in problem.week.waiting if case.case_id not in settled]
-        room_days = offered_room_days(problem, commitments.seats, movable)
-        options = Options(problem, cases, room_days, staffing, wards, total_loads(fixed))
-        space = Space(options)
-        pinned = options.viable[options.is_pinned[options.case[options.viable]]]
-        choices = np.bincount(options.case[pinned], minlength=len(cases))[options.case[pinned]]
-        start = space.filled(space.empty(), pinned[np.lexsort((-options.minutes[pinned], choices))])
-        unseated = {
-            cases[index].case_id for index in np.flatnonzero(options.is_pinned & (start.option == NONE))
-        }
-        if not unseated:
-            return space, start, fixed
-        attempts += 1
-        movable = movable - unseated if attempts < SEATING_ATTEMPTS else set()
-
-
-def _optimise_in_order(
-    space: Space, archive: Archive, deadline: Deadline
-) -> dict[str, tuple[float, dict[str, float]]]:
-    """Each objective's bound, with the values of the earlier ones under which it was found."""
-    order = objective_order(space.options.problem)
-    bounds = {}
-    for index, goal in enumerate(order):
-        figures = archive.best(order, {})[0]
-        holds = {name: getattr(figures, name) for name in order[:index]}
-        turn = deadline.share(1 if goal == order[-1] else TIME_SHARES[goal])
-        bounds[goal] = Optimiser(space, archive, goal, holds).run(turn), holds
-        if turn.elapsed > 1:
-            figures = archive.best(order, {})[0]
-            deadline.report(f"Level {figures.level:.3g}; score {figures.score:,.6g} from the open cases")
-    return bounds
-
-
-def _trace_front(space: Space, archive: Archive, deadline: Deadline) -> None:
-    """Finds the other end, then the best score at the level in the middle of those not yet searched."""
-    best = archive.best(objective_order(space.options.problem), {})[0]
-    due = {"due_on_time": best.due_on_time, "due_done": best.due_done}
-    is_small = len(space.options.viable) <= FEW_OPTIONS
-    searched = [(best.level, best.level)]
-    if space.options.problem.settings.objective == "priority_first":
-        Optimiser(space, archive, "level", due).run(deadline.share(0.35))
-        searched, level = [(0.0, best.level)], archive.entries[-1][0].level
-    else:
-        level = 0.0
-    for left in range(SMALL_FRONT_SEARCHES if is_small else FRONT_SEARCHES, 0, -1):
-        holds = due | {"level": level}
-        if deadline.expired:
-            return
-        if not any(low <= level <= high for low, high in searched):
-            Optimiser(space, archive, "score", holds).run(deadline.share(1 / min(left, FRONT_SEARCHES)))
-        searched.append((level, archive.best(["score"], holds)[0].level))
-        levels = space.levels[space.levels <= archive.entries[-1][0].level].tolist()
-        others = [x for x in levels if not any(low <= x <= high for low, high in searched)]
-        if not others:
-            return
-        level = others[len(others) // 2]
-
-
-def _valid_bounds(
-    bounds: Mapping[str, tuple[float, Mapping[str, float]]], reached: Figures, fixed: Figures
-) -> dict[str, float]:
-    """With the fixed cases added. A bound says nothing until the due cases before it are proven."""
-    valid = {}
-    for goal, (bound, holds) in bounds.items():
-        value = getattr(reached, goal)
-        if all(getattr(reached, name) >= least for name, least in holds.items()):
-            valid[goal] = (value if is_reached(value, bound) else bound) + (goal != "level") * getattr(
-                fixed, goal
-            )
-        if goal.startswith("due") and not is_reached(value, bound):
+    for attempt in range(SEATING_ATTEMPTS + 1):
+        movable = commitments.movable
+        o = open_options(problem, limits, commitments)
+        sums = {REQUIRED: lambda case, _, movable=movable: case.case_id in movable, **worths(problem)}
+        space = Space(o, {name: o.worth(worth) for name, worth in sums.items()}, (REQUIRED, *URGENT))
+        required = o.viable[space.values[REQUIRED][o.viable] > 0]
+        choices = np.bincount(o.case[required], minlength=len(o.cases))[o.case[required]]
+        start = space.filled(space.empty(), required[np.lexsort((-o.minutes[required], choices))])
+        seated = frozenset(o.cases[number].case_id for number in o.case[start.options].tolist())
+        if seated == movable:
             break
-    return valid
+        commitments = commitments._replace(movable=seated if attempt + 1 < SEATING_ATTEMPTS else frozenset())
+    return space, start, [seat for seat in commitments.seats if seat.admission.case_id not in movable]
+
+
+def _in_strict_order(
+    optimiser: Optimiser, ladder: Ladder, is_level_first: bool, deadline: Deadline
+) -> Ladder:
+    shares: dict[Goal, float] = {LEVEL: 0.4, "score": 0.55} if is_level_first else {"score": 0.85, LEVEL: 0.1}
+    for goal, share in shares.items():
+        ladder = optimiser.maximise(ladder, goal, deadline.part(share, max(share, 0.9 * (goal == "score"))))
+    ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS, KEPT), deadline)
+    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
+    return ladder
+
+
+def _balance(
+    optimiser: Optimiser, urgent: Ladder, tolerance: float, held: float, deadline: Deadline
+) -> Ladder:
+    """The tolerance goes first to last week's blocks. The level gets the rest, and takes no met request."""
+    has_blocks = optimiser.space.last_counts.any()
+    ladder = optimiser.maximise(urgent, "score", deadline.part(0.4 if has_blocks else 0.6, 0.7))
+    near: Ladder = [*urgent, ("score", _near_best(optimiser, urgent, tolerance, held))]
+    if has_blocks:
+        near = optimiser.maximise(near, KEPT, deadline.part(0.35, 0.7))
+        ladder = _rescored(optimiser, near, deadline)
+    ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS), deadline)
+    near.append((REQUESTS, optimiser.best(ladder).figures[REQUESTS]))
+    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.15 if has_blocks else 0.3, 0.8), in_turn=True)
+    ladder = _break_ties(optimiser, _rescored(optimiser, ladder, deadline), ("margin", REQUESTS), deadline)
+    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
+    return ladder
+
+
+def _near_best(optimiser: Optimiser, urgent: Ladder, tolerance: float, held: float) -> float:
+    """The least that the open cases must score, beside what the fixed ones hold."""
+    best = optimiser.best(urgent).figures["score"]
+    return min(best, float(f"{best - tolerance * abs(best + held):.12g}"))
+
+
+def _rescored(optimiser: Optimiser, ladder: Ladder, deadline: Deadline) -> Ladder:
+    """In a large week, the search for the goal above has already sought the best score with it."""
+    if optimiser.is_small:
+        return optimiser.maximise(ladder, "score", deadline.part(0.1, 0.5))
+    return [*ladder, ("score", ALL)]
+
+
+def _break_ties(optimiser: Optimiser, ladder: Ladder, goals: Sequence[Goal], deadline: Deadline) -> Ladder:
+    for goal in goals:
+        ladder = optimiser.maximise(ladder, goal, deadline.part(TIE_SHARE, 0.3))
+    return ladder
+
+
+def _trace_front(optimiser: Optimiser, urgent: Ladder, deadline: Deadline) -> None:
+    """Finds the top level, and the best score there and then amid the levels not yet searched."""
+    levels = optimiser.space.levels
+    top = optimiser.best(optimiser.maximise(urgent, LEVEL, deadline.part(0.4, 0.5))).figures[LEVEL]
+    levels, level = levels[levels <= top], top
+    for left in range(SMALL_FRONT_SEARCHES if optimiser.is_small else FRONT_SEARCHES, 0, -1):
+        part = deadline.part(0.3, 1 / min(left, FRONT_SEARCHES))
+        ladder = optimiser.maximise([*urgent, (LEVEL, level)], "score", part)
+        levels = levels[(levels < level) | (levels > optimiser.best(ladder).figures[LEVEL])]
+        if not optimiser.is_small:
+            levels = levels[levels > optimiser.best(urgent).figures[LEVEL]] if len(levels) > 1 else levels
+        if deadline.expired or not len(levels):
+            return
+        level = float(levels[len(levels) // 2])
+
+
+def _front(optimiser: Optimiser, urgent: Ladder) -> list[Entry]:
+    """Of the selections that do best by the urgent cases, the best score at each level."""
+    front: list[Entry] = []
+    top = optimiser.best([*urgent, (LEVEL, ALL)]).figures[LEVEL]
+    while not front or front[-1].figures[LEVEL] < top:
+        least = np.nextafter(front[-1].figures[LEVEL], ALL) if front else -ALL
+        front.append(optimiser.best([*urgent, (LEVEL, least), ("score", ALL), (LEVEL, ALL)]))
+    if optimiser.is_small or len(front) <= MOST_POINTS:
+        return front
+    return [front[round(place)] for place in np.linspace(0, len(front) - 1, MOST_POINTS)]
+
+
+def _bounds(optimiser: Optimiser, chosen: Entry, held: Mapping[str, float]) -> dict[str, float]:
+    """With the fixed cases added. Each holds for all plans as good as this on the goals above it."""
+    figures = dict(chosen.figures)
+    bounds = {name: optimiser.bound(name, figures) + held[name] for name in (*URGENT, "score")}
+    return bounds | {"level": optimiser.bound(LEVEL, figures)}

@@ -1,27 +1,42 @@
 """The beds stage: who is operated on this week, and on which day."""
 
+import datetime as dt
 import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from orpipe.domain.clock import moment
-from orpipe.domain.occupancy import occupancy_rows
-from orpipe.domain.rules import check_accounted, require_none
+from orpipe.domain.entities import Block
+from orpipe.domain.schedules import Admission, LeftOut
+from orpipe.domain.violations import check_accounted, require_none
+from orpipe.primitives.scope import Schedule
+from orpipe.rules import violations
+from orpipe.rules.beds import occupancy_rows
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.figures import case_score, figures_of, objective_order
+from orpipe.stages.beds.checks import check
+from orpipe.stages.beds.choices.limits import Limits
+from orpipe.stages.beds.choices.options import Options
+from orpipe.stages.beds.choices.room_days import Seat, block_plan
+from orpipe.stages.beds.commitments import Commitments
+from orpipe.stages.beds.objective import URGENT, case_score, figures_of, published_figures
 from orpipe.stages.beds.problem import BedsProblem
-from orpipe.stages.beds.rules import check, minutes_of
-from orpipe.stages.beds.solve import Solution, solve
-from orpipe.stages.beds.space import compile_kernels
-from orpipe.stages.beds.staffing import Staffing
+from orpipe.stages.beds.reasons import reasons
+from orpipe.stages.beds.search.space import compile_kernels
+from orpipe.stages.beds.solve import open_options, solve
 from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.tables.schema import Row
 
-# Waiting cases, and seconds.
-_LIMITS = ((0, 200, 400, 600, 6000, 60_000), (6, 12, 18, 18, 70, 200))
+# Takes the chosen admissions and the score of each case that could go, and returns better lists.
+Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
+# Waiting cases, and seconds. The paper's orders get longer, to prove their first objective.
+_LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 20, 55, 130))
+_STRICT_LIMITS = ((0, 200, 400, 600, 6000, 24_000, 60_000), (6, 10, 16, 16, 30, 55, 130))
 # Kept back for reasons, checks and rows.
 _SECONDS_PER_CASE = 1e-4
 _MOST_NAMED = 10
+_RISK = "With durations and stays as they vary, it would make its list or ward too likely to overrun."
 
 
 def warm_up() -> None:
@@ -29,106 +44,162 @@ def warm_up() -> None:
 
 
 def default_time_limit(problem: BedsProblem) -> float:
-    return float(np.interp(len(problem.week.waiting), *_LIMITS))
+    limits = _LIMITS if problem.settings.objective == "balanced" else _STRICT_LIMITS
+    return float(np.interp(len(problem.week.waiting), *limits))
 
 
-def run(problem: BedsProblem, deadline: Deadline) -> Outcome:
-    week = problem.week
-    staffing = Staffing(week, problem.slot_minutes)
-    solution = solve(
-        problem,
-        staffing,
-        deadline.share(1, max(0, deadline.remaining - _SECONDS_PER_CASE * len(week.waiting))),
+def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) -> Outcome:
+    week, share = problem.week, 0.5 if refine else 1.0
+    limits = Limits(week, problem.slot_minutes)
+    spare = _SECONDS_PER_CASE * len(week.waiting) / max(deadline.remaining, 1e-9)
+    solution = solve(problem, limits, deadline.part(share, max(0.0, 1 - spare) * math.sqrt(share)))
+    seats, bounds, dropped = _in_order(solution.chosen), dict(solution.bounds), set[str]()
+    points = [seats, *map(_in_order, solution.front)]
+    for point in points:
+        require_none(
+            "beds",
+            check(problem, limits, _admissions(point), block_plan(problem, point), solution.overbooked),
+        )
+    if refine:
+        scores = {
+            c.case_id: case_score(problem, c, week.monday) for c in week.waiting if not week.obstacle(c)
+        }
+        before = _admissions(seats)
+        refined = refine(before, scores, deadline.part(0.5, max(0.0, 1 - spare)))
+        require_none("beds", violations(Schedule(week.scope, refined)))
+        seats = _seated(limits, refined, seats)
+        dropped = {a.case_id for a in before} - {a.case_id for a in refined}
+        if set(refined) != set(before):
+            was, now = figures_of(problem, before), figures_of(problem, refined)
+            bounds = {
+                name: bound for name, bound in bounds.items() if name in URGENT and was[name] == now[name]
+            }
+    outcome = _outcome(problem, limits, solution.options, seats, bounds, dropped)
+    is_proven = solution.is_best_score_proven or problem.settings.objective != "balanced"
+    return replace(
+        outcome,
+        rows={**outcome.rows, **_front_rows(problem, seats, points[1:])},
+        is_optimal=outcome.is_optimal and is_proven,
+        warnings=[*outcome.warnings, *map(_overbooked, sorted(solution.overbooked))],
     )
-    listed = [a.case_id for a in solution.admissions] + [left.case_id for left in solution.left_out]
-    require_none("beds", check(problem, solution.admissions, solution.blocks, staffing))
+
+
+def outcome_of(problem: BedsProblem, admissions: Sequence[Admission]) -> Outcome:
+    """All but the front, for admissions that were chosen elsewhere."""
+    require_none("beds", violations(Schedule(problem.week.scope, admissions)))
+    limits = Limits(problem.week, problem.slot_minutes)
+    return _outcome(
+        problem, limits, open_options(problem, limits, Commitments()), _seated(limits, admissions), {}
+    )
+
+
+def _outcome(
+    problem: BedsProblem,
+    limits: Limits,
+    options: Options,
+    seats: Sequence[Seat],
+    bounds: Mapping[str, float],
+    too_risky: Collection[str] = (),
+) -> Outcome:
+    week, admissions, blocks = problem.week, _admissions(seats), block_plan(problem, seats)
+    left_out = [left for left in reasons(limits, options, seats, blocks) if left.case_id not in too_risky]
+    left_out += [LeftOut(case_id, "risk", _RISK) for case_id in sorted(too_risky)]
+    listed = [item.case_id for item in (*admissions, *left_out)]
     require_none("beds", check_accounted((case.case_id for case in week.waiting), listed))
-    objectives = _objectives(problem, solution)
+    kpis = [
+        _kpi(name, value, bounds.get(name))
+        for name, value in published_figures(problem, admissions, blocks).items()
+    ]
+    objectives = [kpi for kpi in kpis if kpi.name in (*URGENT, "level", "score")]
     unproven = next((kpi.name for kpi in objectives if kpi.bound != kpi.value), None)
+    dates = {a.case_id: a.date for a in admissions}
+    broken = sorted(case_id for case_id, a in problem.promises.items() if dates.get(case_id) != a.date)
     return Outcome(
         {
-            "admissions": _admission_rows(problem, solution),
-            "block_plan": _block_rows(solution),
-            "bed_occupancy": occupancy_rows(week, solution.admissions),
-            "bed_front": _front_rows(problem, solution),
+            "admissions": _admission_rows(problem, seats),
+            "block_plan": _block_rows(blocks),
+            "bed_occupancy": occupancy_rows(week.hospital, week.monday, admissions),
         },
-        [*objectives, *_other_figures(problem, solution)],
+        [*kpis, Kpi("promises_broken", len(broken))],
         unproven or "score",
         unproven is None,
-        solution.left_out,
-        _warnings(_broken_promises(problem, solution)),
+        left_out,
+        [_broken(broken, problem.may_displace)] if broken else [],
     )
 
 
-def _objectives(problem: BedsProblem, solution: Solution) -> list[Kpi]:
-    figures = figures_of(problem, solution.admissions)
-    kpis = []
-    for name in objective_order(problem):
-        value, bound = getattr(figures, name), solution.bounds.get(name)
-        is_met = bound is not None and math.isclose(value, bound, rel_tol=1e-9)
-        kpis.append(Kpi(name, value, value if is_met else bound))
-    return kpis
+def _kpi(name: str, value: float, bound: float | None) -> Kpi:
+    is_met = bound is not None and math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
+    return Kpi(name, value, value if is_met else bound)
 
 
-def _other_figures(problem: BedsProblem, solution: Solution) -> list[Kpi]:
-    week = problem.week
-    offered = sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
-    used = sum(minutes_of(week, admission) for admission in solution.admissions)
+def _in_order(seats: Sequence[Seat]) -> list[Seat]:
+    return sorted(
+        seats, key=lambda seat: (seat.admission.date, seat.admission.room_id, seat.admission.case_id)
+    )
+
+
+def _admissions(seats: Sequence[Seat]) -> list[Admission]:
+    return [seat.admission for seat in seats]
+
+
+def _seated(limits: Limits, admissions: Sequence[Admission], known: Sequence[Seat] = ()) -> list[Seat]:
+    hospital, seats = limits.week.hospital, {seat.admission: seat for seat in known}
+    for a in admissions:
+        if a not in seats:
+            session = hospital.sessions_of(a.room_id, a.date)[0]
+            minutes = hospital.room_minutes(hospital.cases[a.case_id], a.surgeon_id)
+            seats[a] = Seat(a, limits.window(a) or (session.open, session.close), minutes)
+    return [seats[a] for a in admissions]
+
+
+def _admission_rows(problem: BedsProblem, seats: Sequence[Seat]) -> list[Row]:
+    cases = problem.week.hospital.cases
     return [
-        Kpi("cases_waiting", len(week.waiting)),
-        Kpi("cases_due", len(week.due)),
-        Kpi("cases_admitted", len(solution.admissions)),
-        Kpi("room_use_share", used / offered if offered else 0.0),
-        Kpi("promises_broken", len(_broken_promises(problem, solution))),
+        {name: getattr(a, name) for name in ("case_id", "date", "room_id", "ward", "surgeon_id", "icu")}
+        | {"score": float(case_score(problem, cases[a.case_id], a.date))}
+        for a in _admissions(seats)
     ]
 
 
-def _admission_rows(problem: BedsProblem, solution: Solution) -> list[Row]:
+def _block_rows(blocks: Sequence[Block]) -> list[Row]:
     return [
-        {
-            "case_id": a.case_id,
-            "date": a.date,
-            "room_id": a.room_id,
-            "score": float(case_score(problem, problem.week.hospital.cases[a.case_id], a.date)),
-            "ward": a.ward,
-            "surgeon_id": a.surgeon_id,
-        }
-        for a in sorted(solution.admissions, key=lambda a: (a.date, a.room_id, a.case_id))
+        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty}
+        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
+        for b in blocks
     ]
 
 
-def _block_rows(solution: Solution) -> list[Row]:
-    return [
-        {
-            "date": block.date,
-            "room_id": block.room_id,
-            "specialty": block.specialty,
-            "starts_at": moment(block.date, block.start),
-            "ends_at": moment(block.date, block.end),
-        }
-        for block in solution.blocks
-    ]
+def _front_rows(
+    problem: BedsProblem, chosen: Sequence[Seat], others: Sequence[Sequence[Seat]]
+) -> dict[str, list[Row]]:
+    """A point that beats the chosen one on both counts gave up something that ranks above them."""
 
+    def point(seats: Sequence[Seat]) -> tuple[float, float, Sequence[Seat]]:
+        figures = figures_of(problem, _admissions(seats))
+        return figures["level"], figures["score"], seats
 
-def _front_rows(problem: BedsProblem, solution: Solution) -> list[Row]:
-    rows: list[Row] = []
-    for point, admissions in enumerate(solution.front, 1):
-        figures, is_chosen = figures_of(problem, admissions), admissions == solution.admissions
-        rows.append({"point": point, "level": figures.level, "score": figures.score, "is_chosen": is_chosen})
+    own = point(chosen)
+    rivals = [p for p in map(point, others) if (p[0] - own[0]) * round(p[1] - own[1], 9) < 0]
+    rows: dict[str, list[Row]] = {"bed_front": [], "bed_front_admissions": [], "bed_front_blocks": []}
+    for number, (level, score, seats) in enumerate(sorted([own, *rivals], key=lambda p: p[0]), 1):
+        rows["bed_front"].append(
+            {"point": number, "level": level, "score": score, "is_chosen": seats is chosen}
+        )
+        rows["bed_front_admissions"] += [{**row, "point": number} for row in _admission_rows(problem, seats)]
+        rows["bed_front_blocks"] += [
+            {**row, "point": number} for row in _block_rows(block_plan(problem, seats))
+        ]
     return rows
 
 
-def _broken_promises(problem: BedsProblem, solution: Solution) -> list[str]:
-    """The promised cases that are still on the list, and have lost their day."""
-    waiting = {case.case_id for case in problem.week.waiting}
-    days = {a.case_id: a.date for a in solution.admissions}
-    return sorted(
-        a.case_id for a in problem.promised if a.case_id in waiting and days.get(a.case_id) != a.date
+def _broken(case_ids: Sequence[str], may_displace: bool) -> str:
+    names = ", ".join(case_ids[:_MOST_NAMED]) + (", ..." if len(case_ids) > _MOST_NAMED else "")
+    cause = "The inputs, or cases that are due," if may_displace else "The inputs"
+    return f"{cause} no longer allow the published day of {len(case_ids)} cases: {names}."
+
+
+def _overbooked(date: dt.date) -> str:
+    return (
+        f"The bookings of {date} leave no time that is sure to be free, so nobody else is admitted that day."
     )
-
-
-def _warnings(broken: list[str]) -> list[str]:
-    if not broken:
-        return []
-    names = ", ".join(broken[:_MOST_NAMED]) + (", ..." if len(broken) > _MOST_NAMED else "")
-    return [f"The inputs no longer allow the published day of {len(broken)} cases: {names}."]

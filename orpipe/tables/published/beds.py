@@ -3,25 +3,20 @@
 from orpipe.tables.published import columns as c
 from orpipe.tables.schema import Table
 
+_SCORE = c.number("score", "What the case adds to the week's score.")
+_ADMISSION = (c.CASE_ID, c.DATE, c.ROOM_ID, _SCORE, c.WARD, c.SURGEON_ID, c.ICU)
+_BLOCK = (c.DATE, c.ROOM_ID, c.SPECIALTY, c.STARTS_AT, c.ENDS_AT)
+
 TABLES = (
     Table(
         "admissions",
         "Who is operated on this week, and on which day.",
-        (
-            c.WEEK,
-            c.CASE_ID,
-            c.DATE,
-            c.ROOM_ID,
-            c.number("score", "What the case adds to the week's score."),
-            c.WARD,
-            c.SURGEON_ID,
-            c.ICU,
-        ),
+        (c.WEEK, *_ADMISSION),
     ),
     Table(
         "block_plan",
         "Which specialty has each room on each day.",
-        (c.WEEK, c.DATE, c.ROOM_ID, c.SPECIALTY, c.STARTS_AT, c.ENDS_AT),
+        (c.WEEK, *_BLOCK),
     ),
     Table(
         "bed_occupancy",
@@ -45,4 +40,8 @@ TABLES = (
             c.IS_CHOSEN,
         ),
     ),
+    Table(
+        "bed_front_admissions", "The admissions of each point of `bed_front`.", (c.WEEK, c.POINT, *_ADMISSION)
+    ),
+    Table("bed_front_blocks", "The block plan of each point of `bed_front`.", (c.WEEK, c.POINT, *_BLOCK)),
 )

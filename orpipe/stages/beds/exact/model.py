@@ -5,9 +5,8 @@ pooled it is a relaxation, since their time is added up. With one room-day to a 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from enum import Enum, auto
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,41 +14,32 @@ from pyomo import core as pyo
 from pyomo.core.expr import LinearExpression
 
 from orpipe.solving.mip import Mip, Values
-from orpipe.stages.beds.annealing import NONE, Integers
-from orpipe.stages.beds.space import Selection, Space
+from orpipe.stages.beds.search.annealing import NONE, Integers
+from orpipe.stages.beds.search.space import KEPT, LEVEL, Figures, Goal, Selection, Space
 
 HOLD_SLACK = 1e-7
-
-
-class Form(Enum):
-    """From the loosest to the exact."""
-
-    LINEAR = auto()
-    WHOLE_BLOCKS = auto()  # cases may be split
-    POOLED = auto()
-    EXACT = auto()
+# From the loosest to the exact. With "whole_blocks", cases may be split.
+Form = Literal["linear", "whole_blocks", "pooled", "exact"]
 
 
 class Model:
     """Maximises `goal` over these options, with each objective in `holds` at least at its value."""
 
-    def __init__(
-        self, space: Space, options: Integers, goal: str, holds: Mapping[str, float], form: Form
-    ) -> None:
+    def __init__(self, space: Space, options: Integers, goal: Goal, holds: Figures, form: Form) -> None:
         self._space, self._options, self._goal = space, space.options, goal
         o = space.options
         groups = [o.units(group) for group in range(len(o.first_unit) - 1)]
-        if form is Form.EXACT:
+        if form == "exact":
             self._pools = [range(unit, unit + 1) for group in groups for unit in group]
             pairs = [(option, unit) for option in options.tolist() for unit in groups[o.group[option]]]
             self._option, self._pool = np.array(pairs, np.int64).reshape(-1, 2).T
         else:
             self._pools, self._option, self._pool = groups, options, o.group[options]
-        self._is_exact = form is Form.EXACT
+        self._is_exact = form == "exact"
         self._loads = o.loads[self._option].tocsc()
         self._pairs = list(zip(self._pool.tolist(), o.specialty[self._option].tolist(), strict=True))
         self.pyomo = model = pyo.ConcreteModel()
-        is_whole = form in (Form.POOLED, Form.EXACT)
+        is_whole = form in ("pooled", "exact")
         model.admit = pyo.Var(
             range(len(self._option)), within=pyo.Binary if is_whole else pyo.NonNegativeReals
         )
@@ -59,11 +49,10 @@ class Model:
         self._one_specialty()
         self._own_block()
         self._room_time()
-        self._shared_limits(space.floor(holds.get("level", 0.0)))
-        self._held({name: least for name, least in holds.items() if name != "level"})
-        model.goal = pyo.Objective(
-            expr=self._level() if goal == "level" else self._total(goal), sense=pyo.maximize
-        )
+        self._shared_limits(space.floor(holds.get(LEVEL, 0.0)))
+        self._in_order()
+        self._held({name: least for name, least in holds.items() if isinstance(name, str)})
+        model.goal = pyo.Objective(expr=self._total(goal), sense=pyo.maximize)
         self.mip = Mip(model)
 
     def _sum(self, columns: Iterable[int], weights: Iterable[float]) -> Any:
@@ -75,20 +64,30 @@ class Model:
         span = slice(self._loads.indptr[limit], self._loads.indptr[limit + 1])
         return self._loads.indices[span].tolist(), self._loads.data[span].tolist()
 
-    def _total(self, name: str) -> Any:
-        values = self._options.values[name][self._option]
+    def _total(self, name: Goal) -> Any:
+        if name in (LEVEL, KEPT):
+            return self._level() if name == LEVEL else self._kept()
+        values = self._space.values[str(name)][self._option]
         columns = np.flatnonzero(values)
         return self._sum(columns.tolist(), values[columns].tolist())
 
     def _case_once(self) -> None:
-        """At most once, and a pinned case exactly once."""
-        columns = defaultdict(list)
+        columns = self._columns = defaultdict(list)
         for column, case in enumerate(self._options.case[self._option].tolist()):
             columns[case].append(column)
         self.pyomo.case_once = pyo.Constraint(pyo.Any)
         for case, own in columns.items():
-            least = 1 if self._options.is_pinned[case] else None
-            self.pyomo.case_once[case] = (least, self._sum(own, [1] * len(own)), 1)
+            self.pyomo.case_once[case] = self._sum(own, [1] * len(own)) <= 1
+
+    def _in_order(self) -> None:
+        """By each day, a case has gone only if the one before it went early enough."""
+        day = self._options.day[self._option]
+        self.pyomo.in_order = pyo.ConstraintList()
+        for later, earlier, days in self._options.links.tolist():
+            for last in sorted(set(day[self._columns[later]].tolist())):
+                ours = [j for j in self._columns[later] if day[j] <= last]
+                theirs = [j for j in self._columns[earlier] if day[j] <= last - days]
+                self.pyomo.in_order.add(self._sum(ours + theirs, [1] * len(ours) + [-1] * len(theirs)) <= 0)
 
     def _one_specialty(self) -> None:
         blocks = defaultdict(list)
@@ -132,15 +131,30 @@ class Model:
                     min(most, max(sum(amounts), least or 0)),
                 )
 
-    def _held(self, holds: Mapping[str, float]) -> None:
+    def _held(self, holds: dict[str, float]) -> None:
         self.pyomo.held = pyo.Constraint(pyo.Any)
         for name, least in holds.items():
-            if least > 0:
-                self.pyomo.held[name] = (
-                    least - (HOLD_SLACK + 1e-11 * least) * (name == "score"),
-                    self._total(name),
-                    None,
-                )
+            if (
+                self._space.last_counts.any()
+                if name == KEPT
+                else self._space.values[name][self._option].any()
+            ):
+                slack = (HOLD_SLACK + 1e-11 * abs(least)) * (least != round(least))
+                self.pyomo.held[name] = (least - slack, self._total(name), None)
+
+    def _kept(self) -> Any:
+        """A block is a change if its specialty gets more from that group than it had."""
+        o, model, counts = self._options, self.pyomo, defaultdict(list)
+        for (pool, specialty), count in model.blocks.items():
+            if o.last_owner[unit := self._pools[pool][0]] != NONE:
+                counts[int(o.unit_group[unit]) * len(o.specialties) + specialty].append(count)
+        model.changed = pyo.Var(list(counts), within=pyo.NonNegativeReals)
+        model.changes_counted = pyo.ConstraintList()
+        for key, own in counts.items():
+            model.changes_counted.add(
+                pyo.quicksum(own) - model.changed[key] <= int(self._space.last_counts[key])
+            )
+        return -pyo.quicksum(model.changed.values())
 
     def _level(self) -> Any:
         """Whole patients make the bound far tighter where cases may be split."""
@@ -156,20 +170,20 @@ class Model:
 
     def start_from(self, selection: Selection) -> Values:
         """The selection as a warm start. HiGHS works out the rest."""
-        cases = self._options.case[self._option]
-        is_taken = selection.option[cases] == self._option
+        is_taken = np.isin(self._option, selection.options)
         if self._is_exact:
-            is_taken &= selection.unit[cases] == self._pool
+            size = len(selection.owner)
+            is_taken = np.isin(self._option * size + self._pool, selection.options * size + selection.units)
         values = np.full(len(self.mip.variables), np.nan)
         values[: len(is_taken)] = is_taken
+        owner = np.where(np.isin(np.arange(len(selection.owner)), selection.units), selection.owner, NONE)
         for (pool, specialty), count in self.pyomo.blocks.items():
-            values[self.mip.column_of(count)] = np.sum(selection.owner[self._pools[pool]] == specialty)
+            values[self.mip.column_of(count)] = np.sum(owner[self._pools[pool]] == specialty)
         return values
 
     def read(self, values: Values) -> tuple[Selection, Integers]:
         """The block plan, and the options taken, most surely taken first. The exact form seats them too."""
-        o, selection = self._options, self._space.empty()
-        owner = selection.owner.copy()
+        o, owner = self._options, self._options.given_owner.copy()
         counts = [(*pair, values[self.mip.column_of(count)]) for pair, count in self.pyomo.blocks.items()]
         claims = [
             (count - k, pool, who) for pool, who, count in counts for k in range(int(np.ceil(count - 1e-6)))
@@ -181,10 +195,8 @@ class Model:
         columns = np.flatnonzero(share > 0)
         columns = columns[np.lexsort((-o.minutes[self._option[columns]], -share[columns]))]
         taken = self._option[columns]
-        option, units = selection.option.copy(), selection.unit.copy()
-        if self._is_exact:
-            option[o.case[taken]], units[o.case[taken]] = taken, self._pool[columns]
-        return Selection(option, units, owner), taken
+        seated = columns[: len(columns) * self._is_exact]
+        return Selection(self._option[seated], self._pool[seated], owner), taken
 
     def reduced_costs(self, duals: Values) -> NDArray[np.float64]:
         """What each option of the whole problem would add to the linear form's objective."""
@@ -199,13 +211,16 @@ class Model:
         for (limit, _, specialty), dual in prices(model.room_time):
             price[limit, specialty] = dual
         charged = o.loads.data * price[o.loads.indices, o.specialty[o.entry_option]]
-        gain = o.values.get(self._goal, 0) - np.bincount(o.entry_option, charged, len(o.case))
+        gain = self._space.values.get(str(self._goal), 0) - np.bincount(o.entry_option, charged, len(o.case))
         for name, dual in prices(model.held):
-            gain -= dual * o.values[name]
+            gain -= dual * self._space.values.get(name, 0)
         for (case, group, _), dual in prices(model.own_block):
             own = slice(*np.searchsorted(o.case, [case, case + 1]))
             gain[own] -= dual * (o.group[own] == group)
         by_case = np.zeros(len(o.cases))
         for case, dual in prices(model.case_once):
             by_case[case] = dual
-        return gain - by_case[o.case]
+        gain -= by_case[o.case]
+        # Those in the model have nothing to add, whatever rows are not priced above.
+        gain[self._option] = np.minimum(gain[self._option], 0)
+        return gain

@@ -1,0 +1,1 @@
+"""Annealing within a block plan, and trades of room-days between specialties."""
