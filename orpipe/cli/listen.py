@@ -1,0 +1,65 @@
+"""The commands that talk to other systems."""
+
+import contextlib
+import math
+import sys
+
+import click
+
+from orpipe.cli.options import site_argument
+from orpipe.errors import InputError
+from orpipe.site import Site
+
+
+@click.command()
+@site_argument()
+@click.option("--host", default="127.0.0.1", show_default=True, help="MLLP has no login and no encryption.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=2575, show_default=True, help="0 takes any free one."
+)
+def listen(site: Site, host: str, port: int) -> None:
+    """Receive HL7 messages over MLLP, until interrupted."""
+    from orpipe.feeds.hl7.listener import Listener
+    from orpipe.feeds.store import open_store
+    from orpipe.settings.reading import read_settings
+
+    site.require()
+    settings = read_settings(site.settings_file)
+    with open_store(site) as store:
+        try:
+            listener = Listener(store, settings, host, port, _log)
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+            ) from None
+        with listener, contextlib.suppress(KeyboardInterrupt):
+            click.echo(f"Listening on {host}:{listener.server_address[1]}. Stop with Ctrl-C.")
+            listener.serve_forever()
+
+
+@click.command()
+@site_argument()
+@click.option(
+    "--skip", type=click.Choice(["hl7", "fhir"]), help="Give up that format's first waiting message."
+)
+def send(site: Site, skip: str | None) -> None:
+    """Send the messages that wait. The status is 1 if any still does."""
+    from orpipe.pipeline.outbox import send_waiting
+    from orpipe.settings.reading import read_settings
+
+    site.require()
+    settings = read_settings(site.settings_file)
+    if not settings.feeds.out.is_sent:
+        raise InputError(
+            "This site sends nothing. Set mllp_host or url_env under [feeds.out] in orpipe.toml."
+        )
+    sending = send_waiting(site, settings, math.inf, skip)
+    click.echo("\n".join(sending.lines) or "Nothing waits to be sent.")
+    if sending.waiting:
+        sys.exit(1)
+
+
+def _log(line: str) -> None:
+    """A log that can no longer be written must not cost a sender its answer."""
+    with contextlib.suppress(OSError):
+        click.echo(line, err=True)

@@ -1,0 +1,1 @@
+"""HL7 v2: SIU messages, their files, and MLLP."""

@@ -1,0 +1,179 @@
+"""The syntax of HL7 v2: character sets, delimiters, escapes and times."""
+
+import datetime as dt
+import re
+from collections.abc import Collection, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+from orpipe.feeds.notices import Instant, Unreadable, instant
+
+Segment = list[str]
+NULL = '""'
+_CHARACTER_SETS = {
+    **{f"8859/{n}": f"iso8859-{n}" for n in (*range(1, 10), 15)},
+    **dict.fromkeys(("UNICODE UTF-8", "UTF-8", "UTF8", "UNICODE"), "utf-8"),
+    "ISO-8859-1": "iso8859-1",
+    "WINDOWS-1252": "cp1252",
+    "GB 18030-2000": "gb18030",
+    "KS X 1001": "euc-kr",
+    "BIG-5": "big5",
+}
+_HEADER = re.compile(rb"MSH([!-/:-@\[-`{-~])([!-/:-@\[-`{-~]{4,5}?)\1")
+_TIME = re.compile(
+    r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(\d\d(?:\.\d{1,6})?)?)?)?([+-]\d\d[0-5]\d)?", re.ASCII
+)
+
+
+class Path(NamedTuple):
+    """SCH-11.4 is field 11, component 4."""
+
+    name: str
+    segment: str
+    field: int
+    component: int = 1
+    subcomponent: int = 1
+
+    @classmethod
+    def of(cls, name: str) -> "Path":
+        segment, _, numbers = name.partition("-")
+        return cls(name, segment, *map(int, numbers.split(".")))
+
+
+class Delimiters:
+    def __init__(self, characters: str) -> None:
+        """MSH-1 and MSH-2."""
+        self.characters = characters
+        self.field, self.component, self.repetition, self.escape, self.subcomponent = characters[:5]
+        self._by_letter = dict(zip("FSRETP", characters, strict=False))
+        mark = re.escape(self.escape)
+        # One character's bytes may come as several hexadecimal escapes in a row.
+        self._escapes = re.compile(
+            rf"((?:{mark}X(?:[0-9A-Fa-f]{{2}})+{mark})+)|{mark}([{''.join(self._by_letter)}HN]|\.br){mark}"
+        )
+        controls = {chr(code): f"X{code:02X}" for code in (*range(32), 127)}
+        letters = controls | {character: letter for letter, character in self._by_letter.items()}
+        self._escaped = {ord(c): f"{self.escape}{letter}{self.escape}" for c, letter in letters.items()}
+
+    def escaped(self, text: str) -> str:
+        return f"{self.escape}X2222{self.escape}" if text == NULL else text.translate(self._escaped)
+
+    def unescaped(self, text: str, encodings: Sequence[str]) -> str:
+        def replace(found: re.Match[str]) -> str:
+            if found[1]:
+                return _decoded(bytes.fromhex(found[1].replace(self.escape, "").replace("X", "")), encodings)
+            return "\n" if found[2] == ".br" else self._by_letter.get(found[2], "")
+
+        return self._escapes.sub(replace, text)
+
+
+delimiters = lru_cache(16)(Delimiters)
+STANDARD = delimiters("|^~\\&")
+
+
+class Header:
+    """MSH, byte for byte, so that a message in any character set can be answered."""
+
+    def __init__(self, line: bytes) -> None:
+        found = _HEADER.match(line)
+        characters = (found[1] + found[2]).decode() if found else ""
+        if not found or len(set(characters)) < len(characters):
+            raise Unreadable(
+                "This does not start with MSH and its delimiters, so it is no HL7 message.", code=100
+            )
+        self.delimiters = delimiters(characters)
+        self._fields = line.decode("latin-1").split(characters[0])
+
+    def raw(self, field: int) -> str:
+        return self._fields[field - 1] if field <= len(self._fields) else ""
+
+    def code(self, field: int, component: int = 1) -> str:
+        parts = self.raw(field).partition(self.delimiters.repetition)[0].split(self.delimiters.component)
+        return parts[component - 1].strip().upper() if component <= len(parts) else ""
+
+
+class Message:
+    """Segments that are not `wanted` are not even decoded."""
+
+    def __init__(
+        self, header: Header, lines: Sequence[bytes], wanted: Collection[bytes], fallback: str
+    ) -> None:
+        self.delimiters = header.delimiters
+        declared = header.code(18)
+        if declared in ("", "ASCII"):
+            self._encodings = ["utf-8", fallback]
+        elif declared in _CHARACTER_SETS:
+            self._encodings = [_CHARACTER_SETS[declared]]
+        else:
+            raise Unreadable("This character set is not known. Send UNICODE UTF-8.", "MSH-18", code=103)
+        self.segments: dict[str, list[Segment]] = {}
+        text = _decoded(b"\r".join([line for line in lines if line[:3] in wanted]), self._encodings)
+        for line in text.split("\r"):
+            fields = line.split(self.delimiters.field)
+            if fields[0] == "MSH":
+                fields.insert(1, "")  # MSH-1 is the delimiter itself
+            self.segments.setdefault(fields[0], []).append(fields)
+
+    def value(self, path: Path, segment: Segment | None = None) -> str | None:
+        """In that segment, or else the first of its name. None if it is empty, and empty if it is cleared."""
+        if segment is None:
+            if not (found := self.segments.get(path.segment)):
+                return None
+            segment = found[0]
+        if path.field >= len(segment) or not (text := segment[path.field]):
+            return None
+        if text == NULL:
+            return ""
+        marks = self.delimiters
+        try:
+            text = text.partition(marks.repetition)[0].split(marks.component)[path.component - 1]
+            text = text.split(marks.subcomponent)[path.subcomponent - 1]
+        except IndexError:
+            return None
+        if text == NULL:
+            return ""
+        if marks.escape in text:
+            text = marks.unescaped(text, self._encodings)
+        return text.strip() or None
+
+
+def _decoded(data: bytes, encodings: Sequence[str]) -> str:
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    reason = "The text is not in the character set named. Correct MSH-18, or `encoding` under [feeds.hl7]."
+    raise Unreadable(reason, "MSH-18")
+
+
+@lru_cache(4096)
+def read_time(text: str, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
+    """The instant, or the ISO date if it has no time; and its offset, or else `zone`."""
+    if not (found := _TIME.fullmatch(text)):
+        raise ValueError(text)
+    year, month, day, hour, minute, second, offset = found.groups()
+    if offset:
+        zone = _offset(offset)
+    moment = dt.datetime(int(year), int(month), int(day), int(hour or 0), int(minute or 0), tzinfo=zone)
+    seconds = instant(moment) + float(second or 0)
+    return (seconds if hour else moment.date().isoformat()), zone
+
+
+@lru_cache(64)
+def _offset(text: str) -> dt.tzinfo:
+    size = dt.timedelta(hours=int(text[1:3]), minutes=int(text[3:]))
+    return dt.timezone(-size if text[0] == "-" else size)
+
+
+def time_text(moment: dt.datetime) -> str:
+    return f"{moment:%Y%m%d%H%M%S%z}"
+
+
+def segment_text(name: str, fields: dict[int, str], marks: Delimiters = STANDARD) -> str:
+    """From fields by their numbers, already escaped."""
+    first = 1
+    if name == "MSH":
+        first, fields = 2, fields | {2: marks.characters[1:]}
+    last = max(number for number, text in fields.items() if text)
+    return marks.field.join([name, *(fields.get(number, "") for number in range(first, last + 1))]) + "\r"

@@ -1,0 +1,140 @@
+"""The input tables with the feeds' rows in them. A site with no feeds loads none of their readers."""
+
+import datetime as dt
+import os
+from collections.abc import Collection
+from importlib.metadata import version
+from typing import TYPE_CHECKING
+
+from orpipe.errors import InputError
+from orpipe.feeds.store import TAKEN_OFF, open_store, store_path
+from orpipe.intake.raw import RawTable
+from orpipe.intake.reading import read_tables
+from orpipe.settings import Settings
+from orpipe.site import Site
+from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.fingerprints import fingerprint
+from orpipe.warehouse.locks import turn
+from orpipe.warehouse.versions import versioned_rows
+
+if TYPE_CHECKING:
+    from orpipe.feeds.events import PublishedDay
+    from orpipe.feeds.tables import Fed
+
+# How long after a day a change of its bookings still counts as an event.
+_REPAIRABLE = dt.timedelta(days=7)
+# The sensors ask every few seconds, from a process that stays.
+_last: dict[str, "Fed"] = {}
+
+
+def has_feeds(site: Site, settings: Settings) -> bool:
+    feeds = settings.feeds
+    if feeds.model_fields_set & {"hl7", "fhir"}:
+        return True
+    if not store_path(site).exists():
+        return False
+    with open_store(site) as store:
+        return store.has_listened()
+
+
+def read_inputs(site: Site, settings: Settings, names: Collection[str]) -> dict[str, RawTable]:
+    """As `read_tables`. Raises InputError if a FHIR server fails."""
+    if not has_feeds(site, settings):
+        return read_tables(site.inbox, settings, names)
+    from orpipe.feeds.tables import with_fed_rows
+
+    fed = _fed(site, settings)
+    return with_fed_rows(read_tables(site.inbox, settings, names, ("proposals", *fed.frames)), fed, names)
+
+
+def feeds_signature(site: Site, settings: Settings) -> str | None:
+    """Changes whenever the feeds' rows may have. None if only asking a server can tell."""
+    if not has_feeds(site, settings):
+        return ""
+    from orpipe.feeds.files import feed_files
+
+    if settings.feeds.fhir.url_env:
+        return None
+    return _signature(site, settings, feed_files(site.inbox, settings), _published_days(site, settings))
+
+
+def feeds_sighting(site: Site, settings: Settings) -> str:
+    """Changes when the feeds' rows do, but for their events."""
+    try:
+        if not has_feeds(site, settings):
+            return ""
+        fed = _fed(site, settings)
+    except (InputError, OSError) as error:
+        return fingerprint(str(error))
+    frames = {name: frame.drop("origin") for name, frame in fed.frames.items() if name != "events"}
+    return fingerprint(frames, sorted(fed.taken_off), fed.reading.faults)
+
+
+def cases_taken_off(site: Site) -> frozenset[str]:
+    """Those that a feed, when last read, had as cancelled, finished, on hold or entered in error."""
+    if not store_path(site).exists():
+        return frozenset()
+    with open_store(site) as store:
+        return frozenset(store.note(TAKEN_OFF) or ())
+
+
+def prune_feeds(site: Site, before: dt.date) -> list[str]:
+    """Says what went."""
+    if not store_path(site).exists():
+        return []
+    from orpipe.pipeline.outbox import prune_outbox
+
+    limit = dt.datetime.combine(before, dt.time()).timestamp()
+    with open_store(site) as store:
+        received, written = store.forget_closed_cases(limit), prune_outbox(site, store, limit)
+        store.sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+    counts = {"that the listener received": received, "written for other systems": written}
+    return [f"{count:,} message{'s' * (count > 1)} {which}" for which, count in counts.items() if count]
+
+
+def _fed(site: Site, settings: Settings) -> "Fed":
+    from orpipe.feeds.files import feed_files, read_files
+    from orpipe.feeds.gathering import gather
+
+    days, edition = _published_days(site, settings), _edition(settings)
+    with turn(site, "feeds"), open_store(site) as store:
+        if variable := settings.feeds.fhir.url_env:
+            from orpipe.feeds.fhir.polling import poll
+
+            poll(store, settings, fingerprint(edition, os.environ.get(variable)))
+        files = feed_files(site.inbox, settings)
+        signature = _signature(site, settings, files, days)
+        if signature not in _last:
+            _last.clear()
+            _last[signature] = gather(
+                read_files(site.inbox, files, settings, edition, store), store, settings, days
+            )
+        return _last[signature]
+
+
+def _edition(settings: Settings) -> str:
+    return fingerprint(version("orpipe"), settings.feeds, settings.schedule.zone.key)
+
+
+def _signature(site: Site, settings: Settings, files: object, days: object) -> str:
+    with open_store(site) as store:
+        return fingerprint(str(site.root), _edition(settings), files, store.revision(), repr(days))
+
+
+def _published_days(site: Site, settings: Settings) -> dict[dt.date, "PublishedDay"]:
+    from orpipe.feeds.events import PublishedDay
+
+    if not site.warehouse.exists():
+        return {}
+    with warehouse(site) as connection:
+        versions = connection.execute(
+            """SELECT period, max(version), arg_max(published_at, version) FROM versions
+               WHERE scope = 'day' AND repaired_at IS NULL AND period >= ? GROUP BY period ORDER BY period""",
+            [settings.schedule.now().date() - _REPAIRABLE],
+        ).fetchall()
+        starts = f"""SELECT t.case_id, t.room_in FROM {versioned_rows("daily_schedule")}
+                     WHERE v.version = ? ORDER BY t.case_id"""
+        return {
+            day: PublishedDay(at, dict(connection.execute(starts, [number]).fetchall()))
+            for day, number, at in versions
+        }
