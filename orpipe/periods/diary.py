@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 
 from orpipe.domain.clock import days_from, monday_of
 from orpipe.domain.entities import Case
@@ -42,9 +43,11 @@ class Diary:
         self._weeks: dict[dt.date, Totals] = {}
         self._ways: dict[tuple[str, dt.date], list[_Way]] = {}
         self._rooms: dict[Hashable, tuple[int, ...]] = {}
+        self._supply: dict[Hashable, list[float]] = {}
         self.clear()
 
-    def clear(self) -> None:
+    def clear(self, fill: float | None = None) -> None:
+        self._fill = fill or self._booking.fill
         self._spent: Counter[Hashable] = Counter()
         self._free: dict[dt.date, list[float]] = {}
         self._owners: dict[dt.date, list[str | None]] = {}
@@ -65,14 +68,23 @@ class Diary:
                     return date
         return None
 
-    def can_ever(self, case: Case, dates: Iterable[dt.date]) -> bool:
-        return any(self._ways_of(case, date) for date in dates)
+    def minutes_by(self, first: dt.date, days: int, specialty: str | None = None) -> list[float]:
+        """The minutes that can be booked from `first` up to each day, in all or in a specialty's blocks."""
+        if (key := (first, days, specialty)) not in self._supply:
+            open_minutes = (
+                sum(b.end - b.start for b in self._hospital.blocks(date) if b.specialty == specialty)
+                if specialty and self._hospital.sessions(date)
+                else sum(s.close - s.open for s in self._hospital.sessions(date))
+                for date in days_from(first, days)
+            )
+            self._supply[key] = list(accumulate(self._booking.fill * minutes for minutes in open_minutes))
+        return self._supply[key]
 
     def _take(self, case: Case, date: dt.date, way: _Way, kind: Hashable) -> bool:
         totals = self._totals(date)
         sittings = totals.sittings[date]
         if date not in self._free:
-            self._free[date] = [self._booking.fill * sitting.minutes for sitting in sittings]
+            self._free[date] = [self._fill * sitting.minutes for sitting in sittings]
             self._owners[date] = [None] * len(sittings)
         free, owners = self._free[date], self._owners[date]
         # An empty list takes one case that is longer than its usual fill.

@@ -1,7 +1,7 @@
 """A case waits for another, and some days more. One that is neither listed nor published counts as done."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from orpipe.domain.clock import (
@@ -69,10 +69,13 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("after_case", message, case_id, other_case_id=before)
 
 
-def first_day(hospital: Hospital, case: Case) -> dt.date | None:
-    """The first day that the date of the case before it leaves, if that is known."""
-    date = hospital.standing.dates.get(case.after_case or "")
-    return date and date + dt.timedelta(days=case.after_days)
+def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> dt.date:
+    """The first day that the case before it leaves, given these cases' dates besides the published ones."""
+    if not (before := case.after_case):
+        return dt.date.min
+    if date := dates.get(before) or hospital.standing.dates.get(before):
+        return date + dt.timedelta(days=case.after_days)
+    return dt.date.max if before in hospital.cases or before in hospital.untimed else dt.date.min
 
 
 def _words(case: Case) -> str:

@@ -10,15 +10,11 @@ from orpipe.primitives.scope import Scope
 
 
 def away_on_each_date(scope: Scope, away: Away) -> Iterator[Away]:
-    """In the minutes of each operating day whose sessions it reaches."""
-    for date, sessions in scope.sessions.items():
+    """In the minutes of each date that it reaches. A booked case may lie outside every session."""
+    for date in scope.dates:
         shift = absolute(away.date, 0) - absolute(date, 0)
         start, end = away.start + shift, away.end + shift
-        if (
-            end > 0
-            and start < 3 * DAY
-            and (start < DAY or any(start < s.close + s.overtime for s in sessions))
-        ):
+        if end > 0 and start < 2 * DAY:
             yield replace(away, date=date, start=start, end=end)
 
 

@@ -1,0 +1,1 @@
+"""Weeks to come: when each patient can expect surgery, and what a change would buy."""
