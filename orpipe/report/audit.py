@@ -1,8 +1,8 @@
-"""The report on a schedule made by hand."""
+"""The reports on a schedule and on a nurse roster made by hand."""
 
 from dataclasses import replace
 
-from orpipe.report.boards import room_board
+from orpipe.report.boards import person_board, room_board
 from orpipe.report.listings import FOLD_ABOVE, figure_value
 from orpipe.report.parts import Line, Listing, Report, Section, Tile
 from orpipe.report.publication import Publication, grouped
@@ -29,6 +29,32 @@ def audit_report(publication: Publication) -> Report:
             Section("Violations", [rules, _violations(publication), _untimed(publication)]),
             Section("Figures", [_comparison(publication)]),
             Section("As booked", boards),
+        ],
+    )
+
+
+def roster_audit_report(publication: Publication) -> Report:
+    violations, rules = publication.rows("violations"), _rules(publication)
+    flagged = {(row["case_id"], row["staff_id"]) for row in violations}
+    board = person_board(publication, "By nurse", ["nurse", "scrub_tech"], flagged, "C circulates, S scrubs.")
+    note = f"of {counted(len(rules.lines), 'rule')}" if violations else "no hard rule is broken"
+    figures = [
+        Line(
+            {"Figure": words(row["figure"]), "As rostered": row["rostered"], "orpipe's roster": row["orpipe"]}
+        )
+        for row in publication.rows("roster_comparison")
+    ]
+    method = "The six deviations are each the worst for any nurse or case. Lower is better."
+    return Report(
+        f"Audit of the nurse roster of {long_day(publication.period)}",
+        [
+            Tile("Cases", len(publication.operations)),
+            Tile("Violations", len(violations), note, bool(violations)),
+        ],
+        [
+            Section("Violations", [rules, _violations(publication)]),
+            Section("Figures", [Listing("Beside orpipe's own roster", figures, method)]),
+            Section("As rostered", [replace(board, flag_means="breaks a rule")]),
         ],
     )
 

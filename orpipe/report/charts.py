@@ -1,20 +1,23 @@
-"""Bed occupancy and the two Pareto fronts."""
+"""Bed occupancy and the Pareto fronts."""
 
-from collections.abc import Callable
-from typing import Any
+import datetime as dt
+from collections.abc import Callable, Mapping
 
-from orpipe.report.parts import Chart, Grid, Line, Listing
+from orpipe.report.palette import BLACK, BLUE, ORANGE, PALE_BLUE
+from orpipe.report.parts import Axis, Chart, Grid, Line, Listing, Point, Series
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import Cell, Share, natural, share, short_day, shown, signed
 
-_BLUE, _PALE_BLUE, _ORANGE, _BLACK = "#4477AA", "#B5CBE3", "#EE7733", "#111111"
 # Long stays trail on for weeks; the chart stops at the end of the next one.
 _CHARTED_DAYS = 14
 
 
 def bed_charts(publication: Publication) -> Grid:
     wards = grouped(sorted(publication.rows("bed_occupancy"), key=lambda row: row["date"]), "ward")
-    return Grid([_ward_chart(ward, wards[ward]) for ward in sorted(wards, key=natural)], is_small=True)
+    risks = grouped(publication.rows("ward_risk"), "ward")
+    return Grid(
+        [_ward_chart(ward, wards[ward], risks[ward]) for ward in sorted(wards, key=natural)], is_small=True
+    )
 
 
 def bed_list(publication: Publication) -> Listing:
@@ -45,45 +48,30 @@ def _occupancy_text(day: Record) -> str:
     return f"{day['occupied']} of {day['beds']} beds"
 
 
-def _ward_chart(ward: str, days: list[Record]) -> Chart:
-    days = [day for day in days if (day["date"] - day["week"]).days < _CHARTED_DAYS]
-    offsets = [(day["date"] - day["week"]).days for day in days]
-    patients = {
-        "type": "bar",
-        "x": offsets,
-        "y": [day["occupied"] for day in days],
-        "marker": {
-            "color": [
-                _ORANGE if is_full(day) else _BLUE if offset < 7 else _PALE_BLUE
-                for day, offset in zip(days, offsets, strict=True)
-            ]
-        },
-        "customdata": [{"lines": [ward, short_day(day["date"]), _occupancy_text(day)]} for day in days],
-        "hoverinfo": "none",
+def _ward_chart(ward: str, days: list[Record], risks: list[Record]) -> Chart:
+    by_offset = {n: day for day in days if -7 < (n := (day["date"] - day["week"]).days) < _CHARTED_DAYS}
+    chances = {
+        row["date"]: f"Chance of too few beds {shown(share(row['full_probability']))}" for row in risks
     }
-    capacity = {
-        "type": "scatter",
-        "mode": "lines",
-        "x": [offset + half for offset in offsets for half in (-0.5, 0.5)],
-        "y": [day["beds"] for day in days for _ in range(2)],
-        "line": {"color": _BLACK, "width": 1.5},
-        "hoverinfo": "skip",
-    }
-    letters = 2 if len(days) <= 10 else 1
-    ticks = [f"{day['date']:%a}"[:letters] + f"<br>{day['date'].day}" for day in days]
-    layout = {
-        "height": 140,
-        "margin": {"l": 28, "r": 4, "t": 6, "b": 32},
-        "xaxis": {
-            "tickvals": offsets,
-            "ticktext": ticks,
-            "tickangle": 0,
-            "tickfont": {"size": 9},
-            "showgrid": False,
-        },
-        "yaxis": {"rangemode": "tozero", "nticks": 4, "tickformat": "d"},
-    }
-    return Chart(ward, {"data": [patients, capacity], "layout": layout})
+    patients = [
+        Point(
+            offset,
+            day["occupied"],
+            [ward, short_day(day["date"]), _occupancy_text(day), *filter(None, [chances.get(day["date"])])],
+            ORANGE if is_full(day) else BLUE if 0 <= offset < 7 else PALE_BLUE,
+        )
+        for offset, day in by_offset.items()
+    ]
+    capacity = [
+        Point(offset + half, day["beds"]) for offset, day in by_offset.items() for half in (-0.5, 0.5)
+    ]
+    ticks = day_ticks({offset: day["date"] for offset, day in by_offset.items()})
+    return Chart(ward, [Series("bars", patients, BLUE), Series("line", capacity, BLACK)], ticks)
+
+
+def day_ticks(dates: Mapping[int, dt.date]) -> Axis:
+    letters = 2 if len(dates) <= 10 else 1
+    return Axis(ticks=[(x, f"{date:%a}"[:letters] + f"\n{date.day}") for x, date in dates.items()])
 
 
 def bed_front(publication: Publication) -> Grid:
@@ -102,10 +90,22 @@ def bed_front(publication: Publication) -> Grid:
     return _front(
         "Even use of beds against urgency",
         "The level is the lowest occupancy of any ward on any operating day. "
-        "The score weighs each admitted case's priority by its wait. Higher is better for both.",
+        "The score weighs each admitted case's priority by its wait. Higher is better for both. "
+        f"To take another point: orpipe choose SITE --week {publication.period} --bed-point N",
         points,
         {"level": "Level", "score": "Score"},
         step,
+    )
+
+
+def plan_front(publication: Publication) -> Grid:
+    return _front(
+        "Surgeons' requests against the block plan",
+        "More is better for both. "
+        f"To take another point: orpipe choose SITE --week {publication.period} --plan-point N",
+        sorted(publication.rows("plan_front"), key=lambda point: point["request_minutes"]),
+        {"request_minutes": "As requested (min)", "block_minutes": "In own blocks (min)"},
+        lambda requests, blocks: f"{signed(requests)} min as requested, {signed(blocks)} min in blocks",
     )
 
 
@@ -137,44 +137,17 @@ def _front(
         states = {"chosen": point["is_chosen"], "proven": point.get("is_proven")}
         cells["Status"] = ", ".join(state for state, holds in states.items() if holds)
         lines.append(Line(cells, emphasis="chosen" if point["is_chosen"] else ""))
-    chart = Chart(title, _front_figure(points, axes, lines), note)
-    return Grid([chart, Listing("What each step costs", lines, is_folded=len(lines) > 24)])
-
-
-def _front_figure(points: list[Record], axes: dict[str, str], lines: list[Line]) -> dict[str, Any]:
-    x, y = axes
-    trace = {
-        "type": "scatter",
-        "mode": "lines+markers",
-        "x": [point[x] for point in points],
-        "y": [point[y] for point in points],
-        "line": {"color": _PALE_BLUE},
-        "marker": {
-            "color": [_ORANGE if point["is_chosen"] else _BLUE for point in points],
-            "symbol": ["diamond" if point["is_chosen"] else "circle" for point in points],
-            "size": [15 if point["is_chosen"] else 8 for point in points],
-            "opacity": 1,
-        },
-        "customdata": [
-            {"lines": [f"{heading}: {shown(cell)}" for heading, cell in line.cells.items() if shown(cell)]}
-            for line in lines
-        ],
-        "hoverinfo": "none",
-        "cliponaxis": False,
-    }
-    chosen = [
-        {"x": p[x], "y": p[y], "text": f"Chosen: point {p['point']}", "ax": 0, "ay": -30, "standoff": 8}
-        for p in points
-        if p["is_chosen"]
+    dots = [
+        Point(
+            point[x],
+            point[y],
+            [f"{heading}: {shown(cell)}" for heading, cell in line.cells.items() if shown(cell)],
+            ORANGE if point["is_chosen"] else BLUE,
+            label=f"Chosen: point {point['point']}" if point["is_chosen"] else "",
+        )
+        for point, line in zip(points, lines, strict=True)
     ]
-    ticks = {"tickformat": ",~%" if isinstance(points[0][x], Share) else ",~r"}
-    layout = {
-        "height": 280,
-        "margin": {"l": 80, "r": 50, "t": 40, "b": 44},
-        "xaxis": {"title": {"text": axes[x]}, **ticks}
-        | ({"tickvals": trace["x"]} if len(points) == 1 else {}),
-        "yaxis": {"title": {"text": axes[y], "standoff": 12}, "tickformat": ",~r", "automargin": True}
-        | ({"tickvals": trace["y"]} if len(points) == 1 else {}),
-        "annotations": chosen,
-    }
-    return {"data": [trace], "layout": layout}
+    series = [Series("line", [Point(dot.x, dot.y) for dot in dots], PALE_BLUE), Series("dots", dots, BLUE)]
+    across = Axis(axes[x], is_share=isinstance(points[0][x], Share))
+    chart = Chart(title, series, across, Axis(axes[y]), 280, note)
+    return Grid([chart, Listing("What each step costs", lines, is_folded=len(lines) > 24)])

@@ -1,10 +1,11 @@
 """The daily report."""
 
-from orpipe.report import listings, nursing
+from orpipe.report import listings, nursing, resources
 from orpipe.report.boards import person_board, room_board
+from orpipe.report.floor import floor_plan
 from orpipe.report.parts import Grid, Line, Listing, Report, Section, Tile
 from orpipe.report.publication import Publication, grouped
-from orpipe.report.text import counted, long_day, minutes_between, natural, share, shown, words
+from orpipe.report.text import counted, long_day, minutes_between, natural, policy_text, share, shown, words
 
 # Below these, a case's risk is noise rather than news.
 _NOTABLE_CANCELLATION = 0.05
@@ -25,7 +26,7 @@ def day_report(publication: Publication) -> Report:
     left_out = listings.left_out_list(publication, publication.period)
     gaps = nursing.gap_list(publication)
     reliefs, breaks = nursing.relief_list(publication), nursing.break_list(publication)
-    room_risk = _room_risk(publication)
+    room_risk, stock = _room_risk(publication), resources.resource_list(publication)
     return Report(
         long_day(publication.period),
         _tiles(publication, breaks, reliefs),
@@ -36,7 +37,17 @@ def day_report(publication: Publication) -> Report:
             Section("Left out", [left_out]),
             Section("Cases", [cases]),
             Section("Doctors", [surgeons, anaesthetists]),
-            Section("Nurses", [nurses, Grid([reliefs, breaks]), nursing.option_list(publication)]),
+            Section(
+                "Nurses",
+                [
+                    nurses,
+                    Grid([reliefs, breaks]),
+                    nursing.spare_list(publication),
+                    nursing.option_list(publication),
+                ],
+            ),
+            Section("Resources", [resources.resource_charts(publication), stock], resources.NOTE),
+            Section("Floor plan", [floor_plan(publication)]),
             Section("Risk", [Grid([room_risk, _case_risk(publication)]), _dispatch_rules(publication)]),
             listings.method_section(publication),
         ],
@@ -52,6 +63,7 @@ def day_report(publication: Publication) -> Report:
             "Reliefs": reliefs,
             "Breaks": breaks,
             "People": listings.duty_list(publication),
+            "Resources": stock,
             "Risk": room_risk,
             "Left out": left_out,
             "Figures": listings.figure_list(publication),
@@ -154,7 +166,7 @@ def _dispatch_rules(publication: Publication) -> Listing:
     lines = [
         Line(
             {
-                "Order of cases": _policy_text(row["policy"]),
+                "Order of cases": policy_text(row["policy"]),
                 **{words(part): round(row[part]) for part in parts},
                 "Cancellations": round(row["cancellations"], 2),
             },
@@ -163,8 +175,3 @@ def _dispatch_rules(publication: Publication) -> Listing:
         for row in sorted(publication.rows("dispatch_comparison"), key=lambda row: row["cost"])
     ]
     return Listing("This schedule beside simple rules", lines, "Means over the same replays.")
-
-
-def _policy_text(policy: str) -> str:
-    surgeon, _, surgery = policy.partition("_")
-    return f"{words(surgeon)} surgeon, {surgery} surgery first" if surgery else words(policy)

@@ -7,7 +7,13 @@ from orpipe.report.parts import Line, Listing, Section
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import Cell, natural, share, shown, words
 
-_CREW = {"Anaesthetist": "anaesthetist", "Circulator": "circulator", "Scrub": "scrub", "Learner": "learner"}
+_CREW = {
+    "Assistant": "assistant",
+    "Anaesthetist": "anaesthetist",
+    "Circulator": "circulator",
+    "Scrub": "scrub",
+    "Learner": "learner",
+}
 _STAFF_CHANGES = ("staff", "break")
 # Longer tables start folded, so that they neither bury the page nor empty the printer.
 FOLD_ABOVE = 40
@@ -28,6 +34,7 @@ def case_list(publication: Publication) -> Listing:
             "Procedure": publication.detail(case_id, "procedure"),
             "Surgeon": publication.name(case["surgeon_id"]),
             **{heading: publication.crew(case_id, duty) for heading, duty in _CREW.items()},
+            "Intensive care": case.get("icu"),
             "Ward": case.get("ward"),
         }
         lines.append(Line(cells, case_id, group=(case["date"], case["room_id"]), page=case["date"]))

@@ -100,6 +100,23 @@ def break_list(publication: Publication) -> Listing:
     return Listing("Breaks", lines, is_folded=len(lines) > FOLD_ABOVE and not lines[0].emphasis)
 
 
+def spare_list(publication: Publication) -> Listing:
+    shifts = grouped(publication.rows("shifts"), "staff_id")
+    spare = sorted((row["staff_id"] for row in publication.rows("spare_nurses")), key=natural)
+    lines = [
+        Line(
+            {
+                "Nurse": publication.name(who),
+                "Shift": ", ".join(span(s["starts_at"], s["ends_at"]) for s in shifts[who]),
+            },
+            people=[who],
+        )
+        for who in spare
+    ]
+    note = "With another roster, all of them could be released together, and no cover or break be lost."
+    return Listing("Nurses that the day could spare", lines, note, is_folded=True)
+
+
 def option_list(publication: Publication) -> Listing:
     lines = [
         Line(

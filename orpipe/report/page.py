@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import asdict
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from orpipe.report.listings import published_text
 from orpipe.report.palette import UNKNOWN, Paint
-from orpipe.report.parts import Board, Line, Report
+from orpipe.report.parts import Board, Chart, FloorPlan, Line, Report
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import Cell, counted, joined, share, short_day, shown, span, words
 
@@ -21,8 +20,9 @@ _ROLE_GROUPS = {
     "Anaesthetists": ("anaesthetist",),
     "Nurses": ("nurse", "scrub_tech"),
 }
+_SCRIPTS = ("drawing", "boards", "charts", "floor", "page")
 _UNBROKEN = 24  # Shorter cells are kept on one line.
-_CREW_DUTIES = ("surgeon", "anaesthetist", "circulator", "scrub", "learner")
+_CREW_DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub", "learner")
 
 
 def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
@@ -33,7 +33,7 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "cells": _cells, "board_data": _board_data}
+    environment.filters |= {"shown": shown, "cells": _cells, "figure_data": _figure_data}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     specialties = {case["specialty"] for case in publication.cases.values()}
     return (
@@ -55,7 +55,7 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
                 "cases": _case_data(publication),
             },
             style=_static("page.css"),
-            scripts=[_plotly_source(), _static("boards.js"), _static("page.js")],
+            scripts=[_static(f"{name}.js") for name in _SCRIPTS],
         )
         .encode()
     )
@@ -65,19 +65,17 @@ def _static(name: str) -> str:
     return (_STATIC / name).read_text(encoding="utf-8")
 
 
-def _plotly_source() -> str:
-    """The plotly.js that the Python package ships, found without importing the package."""
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise ModuleNotFoundError("plotly")
-    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
-
-
 def _cells(line: Line, columns: dict[str, Cell]) -> Iterator[tuple[str, str]]:
     """Each cell's text and CSS class."""
     for heading, sample in columns.items():
         text = shown(line.cells[heading])
         yield text, "number" if isinstance(sample, int | float) else "long" if len(text) > _UNBROKEN else ""
+
+
+def _figure_data(part: Board | Chart | FloorPlan) -> dict[str, Any]:
+    if isinstance(part, Board):
+        return _board_data(part)
+    return part.data if isinstance(part, FloorPlan) else asdict(part)
 
 
 def _board_data(board: Board) -> dict[str, Any]:
@@ -144,7 +142,9 @@ def _hover(publication: Publication, case: Record, risk: Record | None) -> list[
         **{words(duty): publication.crew(case_id, duty) for duty in _CREW_DUTIES},
         "Priority": shown(case["priority"]),
         "Due": shown(case["due_by"]),
+        "Intensive care": at.get("icu"),
         "Ward": at.get("ward"),
+        "Needs": ", ".join(use["resource"] for use in publication.uses[case_id]),
         "Requested": joined(*map(shown, asked), *map(publication.name, case["requested_staff"] or ())),
         "Likely start": risk and shown(risk["start_p50"]),
         "Risk of cancellation": risk and shown(share(risk["cancellation_probability"])),

@@ -21,6 +21,9 @@ _COLOURS = (
 _PATTERNS = ("", "/", "\\", "|", "-")
 
 
+BLUE, PALE_BLUE, ORANGE, BLACK = "#4477AA", "#B5CBE3", "#EE7733", "#111111"
+
+
 @dataclass(frozen=True)
 class Paint:
     colour: str

@@ -103,13 +103,54 @@ class Board:
         return first // 60 * 60, max(first // 60 + 1, -(-max(mark.end for mark in marks) // 60)) * 60
 
 
+@dataclass(frozen=True, slots=True)
+class Point:
+    x: float
+    y: float | None
+    hover: Sequence[str] = ()
+    colour: str | None = None
+    # The lower edge of a band.
+    low: float = 0
+    # Written beside it. A dot that has one is drawn larger.
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line breaks at a point with no y. Bars are one unit of x wide."""
+
+    kind: Literal["bars", "line", "dots", "band"]
+    points: Sequence[Point]
+    colour: str
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str = ""
+    # A tick's text may have several lines. By default, round numbers.
+    ticks: Sequence[tuple[float, str]] = ()
+    is_share: bool = False
+    from_zero: bool = False
+
+
 @dataclass(frozen=True)
 class Chart:
-    """A Plotly figure as plain JSON. Text from the inputs goes only in the title and the hover lines."""
-
     kind: ClassVar[str] = "chart"
     title: str
-    figure: dict[str, Any]
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis(from_zero=True)
+    height: int = 150
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class FloorPlan:
+    """A day that can be played. See static/floor.js for the data."""
+
+    kind: ClassVar[str] = "floor"
+    title: str
+    data: dict[str, Any]
     note: str = ""
 
 
@@ -125,7 +166,7 @@ class Grid:
         return any(self.parts)
 
 
-Part = Listing | Board | Chart | Grid
+Part = Listing | Board | Chart | Grid | FloorPlan
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from duckdb import DuckDBPyConnection
 from orpipe.report.text import natural
 
 Record = dict[str, Any]
-_SCHEDULES = {"week": "weekly_plan", "day": "daily_schedule", "audit": "audited_schedule"}
+_SCHEDULES = {"week": "weekly_plan", "day": "daily_schedule"}
 
 
 def select(connection: DuckDBPyConnection, sql: str) -> list[Record]:
@@ -48,6 +48,8 @@ class Publication:
 
     def rows(self, table: str) -> list[Record]:
         """This version's rows. Its number, unlike its period, tells a week from that week's Monday."""
+        if not self.select(f"FROM duckdb_tables() WHERE table_name = '{table}'"):  # TRANSITION
+            return []
         if table not in self._rows:
             self._rows[table] = self.select(
                 f"""SELECT * EXCLUDE (version, published_at, superseded_at)
@@ -66,7 +68,7 @@ class Publication:
     @cached_property
     def operations(self) -> list[Record]:
         """The cases that have a time, by day, room and start."""
-        rows = self.rows(_SCHEDULES[self.scope])
+        rows = self.rows(_SCHEDULES.get(self.scope, "audited_schedule"))
         return sorted(rows, key=lambda row: (row["date"], natural(row["room_id"]), row["room_in"]))
 
     @cached_property
@@ -88,6 +90,11 @@ class Publication:
     @cached_property
     def duties(self) -> list[Record]:
         """What each person does, by start, with the columns of the view person_week."""
+        if self.scope == "day_audit":
+            rostered = (row for row in self.rows("audited_roster") if row["source"] == "rostered")
+            rooms = {case["case_id"]: case["room_id"] for case in self.operations}
+            duties = [row | {"room_id": rooms.get(row["case_id"])} for row in rostered]
+            return sorted(duties, key=lambda duty: (duty["starts_at"], duty["staff_id"]))
         if self.scope == "day":
             return self.select(f"FROM person_week WHERE date = '{self.period}' ORDER BY starts_at, staff_id")
         surgeons = [
@@ -107,11 +114,17 @@ class Publication:
         return grouped(self.duties, "case_id")
 
     @cached_property
+    def uses(self) -> dict[str, list[Record]]:
+        """Each case's resources."""
+        return grouped(self.rows("resource_use"), "case_id")
+
+    @cached_property
     def roles(self) -> dict[str, str]:
         """Everyone's role. A surgeon need not be in the staff table."""
         named = (row["surgeon_id"] for row in (*self.cases.values(), *self.placed))
         roles = {duty["staff_id"]: duty["duty"] for duty in self.duties}
-        roles = {who: role if role in ("surgeon", "anaesthetist") else "nurse" for who, role in roles.items()}
+        doctors = {"surgeon": "surgeon", "assistant": "surgeon", "anaesthetist": "anaesthetist"}
+        roles = {who: doctors.get(duty, "nurse") for who, duty in roles.items()}
         roles |= dict.fromkeys(filter(None, named), "surgeon")
         return roles | {person["staff_id"]: person["role"] for person in self.rows("people")}
 

@@ -64,6 +64,11 @@ def words(code: str) -> str:
     return code.replace("_", " ").capitalize()
 
 
+def policy_text(policy: str) -> str:
+    surgeon, _, surgery = policy.partition("_")
+    return f"{words(surgeon)} surgeon, {surgery} surgery first" if surgery else words(policy)
+
+
 @lru_cache(maxsize=4096)
 def natural(text: str | None) -> tuple[str | int, ...]:
     """A sort key that puts OR2 before OR10."""

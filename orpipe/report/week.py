@@ -2,7 +2,7 @@
 
 import datetime as dt
 
-from orpipe.report import charts, listings
+from orpipe.report import charts, listings, resources
 from orpipe.report.boards import room_board, room_minutes
 from orpipe.report.parts import Board, Line, Listing, Report, Section, Tile
 from orpipe.report.publication import Publication, grouped
@@ -22,7 +22,11 @@ def week_report(publication: Publication) -> Report:
     late = Listing("Left out although due by Sunday", [line for line in left_out.lines if line.emphasis])
     late.is_folded = len(late.lines) > listings.FOLD_ABOVE
     specialties, releasable = _specialties(publication), _releasable(publication)
-    beds_note = "Patients in each ward. The line is its beds; orange days are full; pale days are next week."
+    stock, risk = resources.resource_list(publication), _list_risk(publication)
+    fronts = (charts.bed_front, charts.plan_front, charts.team_front)
+    beds_note = (
+        "Patients in each ward. The line is its beds; orange days are full; pale days are of other weeks."
+    )
     return Report(
         f"Week of {long_day(publication.period)}",
         _tiles(publication, overview, len(late.lines), sunday),
@@ -30,7 +34,9 @@ def week_report(publication: Publication) -> Report:
             Section("Rooms", [overview]),
             Section("Changes", [changes, staff_changes]),
             Section("Beds", [charts.bed_charts(publication)], beds_note),
-            Section("Trade-offs", [charts.bed_front(publication), charts.team_front(publication)]),
+            Section("Resources", [resources.resource_charts(publication), stock], resources.NOTE),
+            Section("Risk", [risk]),
+            Section("Trade-offs", [front(publication) for front in fronts]),
             Section("Left out", [_reasons(publication), late, left_out]),
             Section("Specialties", [specialties, releasable, _requests(publication)]),
             Section("Day by day", [*days.values(), cases]),
@@ -43,6 +49,8 @@ def week_report(publication: Publication) -> Report:
             "Changes": changes,
             "Staff changes": staff_changes,
             "Beds": charts.bed_list(publication),
+            "Resources": stock,
+            "Risk": risk,
             "Specialties": specialties,
             "Free block time": releasable,
             "Left out": left_out,
@@ -68,6 +76,7 @@ def _tiles(publication: Publication, overview: Board, late: int, sunday: dt.date
         else None,
         _beds_tile(publication),
         _requests_tile(publication),
+        _risk_tile(publication),
         Tile("Left out", left_out, "still on the waiting list"),
     ]
 
@@ -97,6 +106,33 @@ def _requests_tile(publication: Publication) -> Tile | None:
     )
     met, made = totals["met"], totals["made"]
     return Tile("Requests met", share(met, made), f"{met:,} of {made:,} on planned cases") if made else None
+
+
+def _risk_tile(publication: Publication) -> Tile | None:
+    lists = publication.rows("week_risk")
+    overruns, minutes = (
+        sum(row[name] for row in lists) for name in ("overtime_probability", "expected_overtime_minutes")
+    )
+    note = f"expected, with {shown(round(minutes / 60, 1))} h of overtime"
+    return Tile("Lists that overrun", f"{overruns:.0f} of {len(lists):,}", note) if lists else None
+
+
+def _list_risk(publication: Publication) -> Listing:
+    lines = [
+        Line(
+            {
+                "Day": row["date"],
+                "Room": row["room_id"],
+                "Closes": row["closes_at"],
+                "Chance of overtime": share(row["overtime_probability"]),
+                "Expected overtime (min)": round(row["expected_overtime_minutes"]),
+                "Expected cancellations": round(row["expected_cancellations"], 2),
+            }
+        )
+        for row in sorted(publication.rows("week_risk"), key=lambda row: -row["overtime_probability"])
+    ]
+    note = "From replaying each list with varying durations, riskiest first."
+    return Listing("Each list's risk", lines, note, is_folded=len(lines) > 10)
 
 
 def _reasons(publication: Publication) -> Listing:

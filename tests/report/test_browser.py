@@ -1,3 +1,4 @@
+import json
 import re
 
 from tests.report.writing import AWKWARD, write_all
@@ -10,23 +11,12 @@ def figure(page, title):
 
 
 def lanes(board):
-    return board.locator(".ytick text").all_text_contents()
+    return board.locator(".lane").all_text_contents()
 
 
 def hover(page, board, case_id):
     """Moves the mouse over the case's bar, and reads what appears."""
-    plot = board.locator(".plot").first
-    x, y = plot.evaluate(
-        """(plot, id) => {
-            plot.scrollIntoView({ block: "center" });
-            const bars = [...plot.querySelectorAll(".bars")].find((g) => g.__data__[0].trace.name === "case");
-            const index = bars.__data__[0].trace.customdata.findIndex(({ lines }) => lines[0].startsWith(id));
-            const box = bars.querySelectorAll(".point path")[index].getBoundingClientRect();
-            return [box.x + box.width / 2, box.y + box.height / 2];
-        }""",
-        case_id,
-    )
-    page.mouse.move(x, y)
+    board.locator(f"rect.case[data-case={json.dumps(case_id)}]").first.hover()
     page.get_by_role("tooltip").wait_for()
     return page.get_by_role("tooltip").locator("div").all_text_contents()
 
@@ -47,7 +37,7 @@ def test_the_week_draws_hovers_and_filters(show, reports):
     page = show(reports / "week-2027-01-04.html")
     overview = figure(page, "The week at a glance")
     assert lanes(overview) == ["OR1", "OR2"]
-    assert page.locator(".chart .annotation-text").all_text_contents() == ["Chosen: point 2"] * 2
+    assert page.locator(".chart .callout").all_text_contents() == ["Chosen: point 2"] * 2
     assert figure(page, "East").locator(".bars .point").count() == 2
     details = hover(page, overview, "C3")
     assert details[:2] == ["C3 · ent · septoplasty", "OR1 · Tue 5 Jan · 12:00–14:00"]
@@ -74,7 +64,7 @@ def test_the_day_filters_by_person(show, reports):
     assert listed(page, "Cases that changed") == ["C3"]
     choose(page, "Person", "N001")
     assert lanes(nurses) == ["Nurse One"]
-    assert "Break" in nurses.locator(".bartext").all_text_contents()
+    assert "Break" in nurses.locator(".on-bar").all_text_contents()
 
 
 def test_the_audit_shows_an_overlap_and_filters_its_violations(show, reports):
@@ -91,7 +81,7 @@ def test_text_stays_text(show, tmp_path):
     page = show(write_all(published.planned(AWKWARD), tmp_path) / "week-2027-01-04.html")
     board = figure(page, "Tuesday 5 January 2027")
     assert lanes(board) == ["<i>&amp;", "OR2"]
-    labels = board.locator(".bartext tspan.line").all_text_contents()
+    labels = board.locator(".on-bar").all_text_contents()
     assert labels[:2] == ["=1+1 · %{x} $a$ <!--", AWKWARD["Surgeon One"]]
     assert labels[2::2] == ["__proto__ · septoplasty", "<b>x</b> · tonsillectomy"]
     assert hover(page, board, "=1+1")[0] == "=1+1 · </script><u> · %{x} $a$ <!--"

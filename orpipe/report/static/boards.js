@@ -1,7 +1,6 @@
 "use strict";
-// Turns a board (see parts.py) and the current filter into Plotly figures.
+// Draws a board (see parts.py) under the current filter.
 
-const FONT = "Arial, sans-serif";
 const LANES_PER_PANEL = 32; // As many as fit a printed page.
 const DAY_GAP_MINUTES = 30;
 const KIND_NAMES = {
@@ -13,38 +12,18 @@ const KIND_NAMES = {
   risk: "simulated end, from likely to 9 times in 10",
 };
 
-const data = JSON.parse(document.getElementById("data").textContent);
-const cases = new Map(data.cases);
-const paints = new Map(data.paints);
-const ruler = document.createElement("canvas").getContext("2d");
-
-// Plotly reads tags and entities in every text that it draws.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const paintOf = (specialty) => paints.get(specialty) ?? data.unknownPaint;
-const clock = (minute) => `${String(((minute / 60) % 24 + 24) % 24).padStart(2, "0")}:00`;
-
-function textWidth(text, size) {
-  ruler.font = `${size}px ${FONT}`;
-  return ruler.measureText(text).width;
-}
-
-function shortened(text, size, room) {
-  if (textWidth(text, size) <= room) return text;
-  const letters = [...text].slice(0, 200);
-  while (letters.length && textWidth(`${letters.join("")}…`, size) > room) letters.pop();
-  return letters.length > 2 ? `${letters.join("")}…` : "";
-}
+const DRAWING_ORDER = ["open", "block", "away", "case", "learner", "break", "gap", "risk"];
 
 // A shortened id could be mistaken for another, so the first line is shown whole or not at all.
 function barLabel([first = "", second = "", third = ""], room, { isTall, isWeek, labelPixels }) {
   const fits = (text) => textWidth(text, labelPixels) <= room;
   const withIfItFits = (extra) => (extra && fits(`${first} · ${extra}`) ? `${first} · ${extra}` : first);
-  if (!labelPixels || !fits(first)) return "";
+  if (!labelPixels || !fits(first)) return [];
   const lines = isTall ? [withIfItFits(third), shortened(second, labelPixels, room)] : [withIfItFits(!isWeek && second)];
-  return lines.filter(Boolean).map(plain).join("<br>");
+  return lines.filter(Boolean);
 }
 
-const details = (mark) => ({ lines: [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])] });
+const details = (mark) => [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [])];
 
 function markMatches(mark, lane, filter) {
   const about = cases.get(mark.caseId);
@@ -74,54 +53,24 @@ function markStyle(mark, isDimmed) {
   return { ...base, ...byKind[mark.kind], ...flagged, ...dimmed };
 }
 
-function barTrace(kind, placed, scale) {
-  const each = (read) => placed.map(read);
-  const thickness = { open: 0.92, block: 0.92, away: 0.5, gap: 0.24 }[kind] ?? 0.74;
-  return {
-    type: "bar",
-    name: kind,
-    orientation: "h",
-    base: each((p) => p.x),
-    x: each((p) => p.length),
-    y: each((p) => p.y + (kind === "gap" ? 0.36 : 0)),
-    width: thickness,
-    customdata: each((p) => details(p.mark)),
-    marker: {
-      color: each((p) => p.style.fill),
-      opacity: each((p) => p.style.opacity),
-      line: { color: each((p) => p.style.edge), width: each((p) => p.style.edgeWidth * (scale.isWeek ? 0.7 : 1)) },
-      pattern: {
-        shape: each((p) => p.style.pattern),
-        fillmode: "overlay",
-        bgcolor: "#fff", // Unused beside per-bar colours, but Plotly fails to derive a default from them.
-        fgopacity: kind === "gap" ? 1 : 0.4,
-        size: kind === "gap" ? 6 : 9,
-        solidity: kind === "gap" ? 0.35 : 0.15,
-      },
-    },
-    text: each((p) => barLabel(p.mark.label, p.length * scale.pixelsPerMinute - 3, scale)),
-    textposition: "inside",
-    insidetextanchor: "middle",
-    textangle: 0,
-    constraintext: "none",
-    textfont: { size: scale.labelPixels || 1, color: each((p) => p.style.ink) },
-    // Plotly may prefer the bar behind to the one in front, so a backdrop must not answer at all.
-    hoverinfo: placed.some((p) => p.mark.hover.length || p.mark.caseId) ? "none" : "skip",
-  };
-}
-
-function riskTrace(placed) {
-  return {
-    type: "scatter",
-    name: "risk",
-    mode: "lines+markers",
-    x: placed.flatMap((p) => [p.x, p.x + p.length, null]),
-    y: placed.flatMap((p) => [p.y, p.y, null]),
-    line: { color: "#111", width: 1.5 },
-    marker: { symbol: "line-ns", size: 5, line: { color: "#111", width: 1.5 } },
-    customdata: placed.flatMap((p) => Array(3).fill(details(p.mark))),
-    hoverinfo: "none",
-  };
+function drawMark(group, mark, style, { x, y, width }, scale) {
+  if (mark.kind === "risk") {
+    const whisker = `M${x},${y - 4}v8m0,-4h${width}m0,-4v8`;
+    shape(group, "path", { d: whisker, stroke: "#111", "stroke-width": 1.5, fill: "none", opacity: style.opacity });
+    shape(group, "rect", { x, y: y - 5, width, height: 10, opacity: 0 }, details(mark));
+    return;
+  }
+  const height = scale.lanePixels * ({ open: 0.92, block: 0.92, away: 0.5, gap: 0.24 }[mark.kind] ?? 0.74);
+  const middle = y + (mark.kind === "gap" ? 0.36 * scale.lanePixels : 0);
+  const look = { fill: hatched(style.fill, style.ink, style.pattern), opacity: style.opacity, stroke: style.edge };
+  const box = { class: mark.kind, x, y: middle - height / 2, width, height, "stroke-width": style.edgeWidth * (scale.isWeek ? 0.7 : 1) };
+  const bar = shape(group, "rect", { ...box, ...look }, details(mark));
+  if (mark.caseId) bar.dataset.case = mark.caseId;
+  const lines = barLabel(mark.label, width - 3, scale);
+  lines.forEach((line, index) => {
+    const at = middle + (index - (lines.length - 1) / 2) * (scale.labelPixels + 2);
+    label(group, x + width / 2, at, line, { size: scale.labelPixels, fill: style.ink, class: "on-bar" });
+  });
 }
 
 function boardScale(board, laneCount, width) {
@@ -138,61 +87,35 @@ function boardScale(board, laneCount, width) {
   return { first, last, stride, extent, margin, isWeek, isTall, lanePixels, labelPixels, pixelsPerMinute };
 }
 
-function timeAxis(board, scale) {
+function drawTimeAxis(svg, board, scale, xOf, height) {
   const step = [60, 120, 180, 240, 360, 720].find((minutes) => minutes * scale.pixelsPerMinute > 40) ?? 1440;
-  const axis = { side: "top", range: [0, scale.extent], tickvals: [], ticktext: [], tickangle: 0, tickfont: { size: 10 } };
-  board.days.forEach((_, day) => {
+  board.days.forEach((title, day) => {
     for (let minute = scale.first; minute <= scale.last - (scale.isWeek ? 60 : 0); minute += step) {
-      axis.tickvals.push(day * scale.stride + minute - scale.first);
-      axis.ticktext.push(clock(minute));
+      const x = xOf(day, minute);
+      shape(svg, "line", { x1: x, x2: x, y1: scale.margin.t, y2: height, stroke: RULE });
+      label(svg, x, scale.margin.t - 9, clock(minute), { size: 10 });
     }
+    if (scale.isWeek) label(svg, xOf(day, (scale.first + scale.last) / 2), 10, title, { "font-weight": "bold" });
   });
-  return axis;
 }
 
-function panelFigure(board, lanes, scale, filter) {
-  const placed = lanes.flatMap((lane, y) =>
-    lane.marks.map((mark) => {
+function drawPanel(parent, board, lanes, scale, filter, width) {
+  const { margin, lanePixels } = scale;
+  const height = lanes.length * lanePixels + margin.t + margin.b;
+  const xOf = (day, minute) => margin.l + (day * scale.stride + minute - scale.first) * scale.pixelsPerMinute;
+  const svg = picture(parent, width, height);
+  drawTimeAxis(svg, board, scale, xOf, height);
+  lanes.forEach((lane, row) => {
+    const y = margin.t + (row + 0.5) * lanePixels;
+    label(svg, margin.l - 6, y, shortened(lane.label, 11, 170), { anchor: "end", class: "lane" });
+    label(svg, width - margin.r + 6, y, shortened(lane.aside, 11, 170), { anchor: "start", fill: SOFT });
+    for (const mark of DRAWING_ORDER.flatMap((kind) => lane.marks.filter((own) => own.kind === kind))) {
       const start = Math.max(mark.start, scale.first);
-      const length = Math.max(0, Math.min(mark.end, scale.last) - start);
+      const minutes = Math.max(0, Math.min(mark.end, scale.last) - start);
       const style = markStyle(mark, filter.isSet && !markMatches(mark, lane, filter));
-      return { mark, style, y, x: mark.day * scale.stride + start - scale.first, length };
-    }),
-  );
-  const ofKind = (kind) => placed.filter((p) => p.mark.kind === kind);
-  const bars = ["open", "block", "away", "case", "learner", "break", "gap"].map((kind) => barTrace(kind, ofKind(kind), scale));
-  const laneAxis = (key) => ({
-    range: [lanes.length - 0.5, -0.5],
-    tickvals: lanes.map((_, y) => y),
-    ticktext: lanes.map((lane) => plain(shortened(lane[key], 11, 170))),
-    ticklabelstandoff: 6,
-    showgrid: false,
-    zeroline: false,
-    fixedrange: true,
+      drawMark(svg, mark, style, { x: xOf(mark.day, start), y, width: minutes * scale.pixelsPerMinute }, scale);
+    }
   });
-  const dayTitles = board.days.map((day, index) => ({
-    text: `<b>${day}</b>`,
-    x: index * scale.stride + (scale.last - scale.first) / 2,
-    y: 1,
-    yref: "paper",
-    yanchor: "bottom",
-    yshift: 17,
-    showarrow: false,
-  }));
-  // Plotly draws an axis only if some trace uses it.
-  const asides = { type: "scatter", name: "asides", x: [null], y: [null], yaxis: "y2", hoverinfo: "skip" };
-  return {
-    data: [...bars.filter((trace) => trace.x.length), riskTrace(ofKind("risk")), asides],
-    layout: {
-      height: lanes.length * scale.lanePixels + scale.margin.t + scale.margin.b,
-      margin: scale.margin,
-      barmode: "overlay",
-      xaxis: timeAxis(board, scale),
-      yaxis: laneAxis("label"),
-      yaxis2: { ...laneAxis("aside"), overlaying: "y", side: "right", tickfont: { color: "#566373" } },
-      annotations: scale.isWeek ? dayTitles : [],
-    },
-  };
 }
 
 function legend(board, lanes) {
@@ -216,13 +139,17 @@ function legend(board, lanes) {
 }
 
 // Even panels of at most a page, each with its own time axis and legend.
-function boardPanels(board, filter, width) {
+function drawBoard(parent, board, title, filter, width) {
   const lanes = visibleLanes(board, filter);
   const scale = boardScale(board, lanes.length, width);
   const count = Math.ceil(lanes.length / LANES_PER_PANEL);
   const size = Math.ceil(lanes.length / count);
-  return Array.from({ length: count }, (_, index) => {
+  if (!count) parent.append(element("p", "note", "Nothing here matches the filter."));
+  for (let index = 0; index < count; index++) {
     const some = lanes.slice(index * size, (index + 1) * size);
-    return { figure: panelFigure(board, some, scale, filter), legend: legend(board, some) };
-  });
+    const panel = parent.appendChild(element("div", "panel"));
+    if (index) panel.append(element("p", "note", `${title}, continued`));
+    panel.append(legend(board, some));
+    drawPanel(panel, board, some, scale, filter, width);
+  }
 }

@@ -5,7 +5,6 @@ const form = document.getElementById("filters");
 const tooltip = document.getElementById("tooltip");
 const all = (selector) => [...document.querySelectorAll(selector)];
 const specOf = (figure) => JSON.parse(figure.querySelector("script").textContent);
-const element = (tag, className, textContent = "") => Object.assign(document.createElement(tag), { className, textContent });
 
 function currentFilter() {
   const [person, specialty] = [form.person.value, form.specialty.value];
@@ -23,66 +22,18 @@ function currentFilter() {
   };
 }
 
-// Our own box, because Plotly drops a hover label that is taller than its chart.
-function showDetails({ points: [point], event }) {
-  tooltip.replaceChildren(...point.customdata.lines.map((line) => element("div", "", line)));
-  tooltip.hidden = false;
+function showDetails({ target, clientX, clientY }) {
+  const lines = hovers.get(target);
+  tooltip.hidden = !lines;
+  if (!lines) return;
+  tooltip.replaceChildren(...lines.map((line) => element("div", "", line)));
   const place = (at, size, limit) => `${Math.max(0, at + 16 + size < limit ? at + 16 : at - 16 - size)}px`;
-  tooltip.style.left = place(event.clientX, tooltip.offsetWidth, innerWidth - 20);
-  tooltip.style.top = place(event.clientY, tooltip.offsetHeight, innerHeight);
+  tooltip.style.left = place(clientX, tooltip.offsetWidth, innerWidth - 20);
+  tooltip.style.top = place(clientY, tooltip.offsetHeight, innerHeight);
 }
 
-function hideDetails() {
-  tooltip.hidden = true;
-}
-
-async function plot(parent, { data, layout }, width) {
-  const target = parent.appendChild(element("div", "plot"));
-  const axis = { fixedrange: true, zeroline: false, gridcolor: "#dde2e8" };
-  const whole = {
-    ...layout,
-    width,
-    xaxis: { ...axis, ...layout.xaxis },
-    yaxis: { ...axis, ...layout.yaxis },
-    font: { family: FONT, size: 11, color: "#1f2d3d" },
-    showlegend: false,
-    dragmode: false,
-    hovermode: "closest",
-  };
-  await Plotly.newPlot(target, data, whole, { displayModeBar: false });
-  target.on("plotly_hover", showDetails);
-  target.on("plotly_click", showDetails); // A touch screen has no hover.
-  target.on("plotly_unhover", hideDetails);
-  target.style.setProperty("--shape", `${width} / ${layout.height}`);
-  for (const svg of target.querySelectorAll(".main-svg")) svg.setAttribute("viewBox", `0 0 ${width} ${layout.height}`);
-}
-
-function emptied(figure) {
-  const plots = figure.querySelector(".plots");
-  for (const old of plots.querySelectorAll(".plot")) Plotly.purge(old);
-  plots.replaceChildren();
-  return plots;
-}
-
-function drawChart(figure) {
-  const plots = emptied(figure);
-  return plot(plots, specOf(figure), plots.clientWidth);
-}
-
-function drawBoard(figure, filter) {
-  const plots = emptied(figure);
-  const width = plots.clientWidth;
-  const panels = boardPanels(specOf(figure), filter, width);
-  if (!panels.length) plots.append(element("p", "note", "Nothing here matches the filter."));
-  return Promise.all(
-    panels.map((panel, index) => {
-      const holder = plots.appendChild(element("div", "panel"));
-      if (index) holder.append(element("p", "note", `${figure.querySelector("h3").textContent}, continued`));
-      holder.append(panel.legend);
-      return plot(holder, panel.figure, width);
-    }),
-  );
-}
+document.addEventListener("pointermove", showDetails);
+document.addEventListener("click", showDetails); // A touch screen has no hover.
 
 // A row that names no case, person or specialty is a total, and stays.
 function rowMatches({ dataset }, filter) {
@@ -111,11 +62,17 @@ function filterTables() {
   for (const listing of all(".listing")) filterListing(listing, filter);
 }
 
-async function draw(selector) {
-  document.body.ariaBusy = "true";
-  hideDetails();
+// All widths are read before anything is drawn, so that a long page is laid out only twice.
+function draw(selector) {
+  tooltip.hidden = true;
   const filter = currentFilter();
-  await Promise.all(all(selector).map((figure) => (figure.matches(".board") ? drawBoard(figure, filter) : drawChart(figure))));
+  const figures = all(selector).map((figure) => [figure, figure.querySelector(".plots")]);
+  const widths = figures.map(([, plots]) => plots.clientWidth);
+  figures.forEach(([figure, plots], index) => {
+    plots.replaceChildren();
+    if (figure.matches(".chart")) drawChart(plots, specOf(figure), widths[index]);
+    else drawBoard(plots, specOf(figure), figure.querySelector("h3").textContent, filter, widths[index]);
+  });
   document.body.ariaBusy = "false";
 }
 
@@ -137,7 +94,7 @@ form.addEventListener("reset", applyFilter);
 form.addEventListener("submit", (event) => event.preventDefault());
 
 let drawnWidth = document.body.clientWidth;
-const redraw = debounced(() => draw("figure"));
+const redraw = debounced(() => draw(".board, .chart"));
 window.addEventListener("resize", () => {
   if (document.body.clientWidth === drawnWidth || matchMedia("print").matches) return;
   drawnWidth = document.body.clientWidth;
@@ -145,4 +102,5 @@ window.addEventListener("resize", () => {
 });
 
 filterTables();
-draw("figure");
+for (const figure of all(".floor")) playFloor(figure.querySelector(".plots"), specOf(figure));
+draw(".board, .chart");
