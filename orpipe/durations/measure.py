@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
+from orpipe.durations.combinations import Combinations, fit_combinations
 from orpipe.durations.outliers import without_outliers
 from orpipe.durations.records import KEYS, OFFSETS
 from orpipe.durations.shrinkage import Model, fit
@@ -14,6 +15,9 @@ BOOKING_VARIANCE = 0.15**2
 # Likewise, half of an unusual booking's excess comes true. The weight is in squared log units.
 ASSUMED_SLOPE, ASSUMED_SLOPE_WEIGHT = -0.5, 0.5
 
+# The doubt about a combination that is known only from its parts, and the records from which a procedure's
+# own spread counts as much as that of all combinations.
+PARTS_DOUBT, OWN_SPREAD_RECORDS = 0.1**2, 20
 _Y, _LOG_BOOKED = pl.col("y"), pl.col("log_booked")
 
 
@@ -38,14 +42,17 @@ class Overrun:
 class Measure:
     plain: Model
     overrun: Overrun | None
+    # For procedures that are made of parts: without the booked time, and with it.
+    of_parts: Combinations | None = None
+    of_booked_parts: Combinations | None = None
 
     def predict(self, cases: pl.DataFrame) -> pl.DataFrame:
         """`centre` and `sigma` on the log scale, `records` of the procedure, and `is_known`."""
-        return _summary(self.plain.predict(cases))
+        return _summary(self._plain(cases))
 
     def predict_booked(self, cases: pl.DataFrame, booked: pl.Series, as_logged: pl.Series) -> pl.DataFrame:
         """`booked` is the time booked for this measure, and `as_logged` for what the log's bookings cover."""
-        plain = self.plain.predict(cases).with_columns(log_booked=booked.log())
+        plain = self._plain(cases).with_columns(log_booked=booked.log())
         doubt = pl.col("doubt")
         trust = (doubt / (doubt + BOOKING_VARIANCE)).clip(pl.col("records").eq(0).cast(float))
         blended = plain.with_columns(
@@ -61,7 +68,31 @@ class Measure:
         leans = booked.is_not_null() & (2 * leaning["records"] >= plain["records"])
         first = _summary(leaning).with_columns(records=plain["records"], is_known=pl.lit(True))
         second = _summary(blended)
-        return pl.DataFrame([column.zip_with(leans, second[column.name]) for column in first])
+        chosen = pl.DataFrame([column.zip_with(leans, second[column.name]) for column in first])
+        if self.of_booked_parts is None:
+            return chosen
+        centre = pl.when(booked.is_not_null()).then(self.of_booked_parts.predict(cases, as_logged.log()))
+        own = pl.col("records") / (pl.col("records") + OWN_SPREAD_RECORDS)
+        sigma = (own * pl.col("sigma") ** 2 + (1 - own) * self.of_booked_parts.sigma**2).sqrt()
+        return chosen.with_columns(
+            centre=pl.coalesce(centre, "centre"),
+            sigma=pl.when(centre.is_not_null()).then(sigma).otherwise("sigma"),
+            is_known=pl.col("is_known") | centre.is_not_null(),
+        )
+
+    def _plain(self, cases: pl.DataFrame) -> pl.DataFrame:
+        predicted = self.plain.predict(cases)
+        if self.of_parts is None:
+            return predicted
+        centre = pl.lit(self.of_parts.predict(cases))
+        is_summed = centre.is_not_null()
+        return predicted.with_columns(
+            centre=pl.coalesce(centre, "centre"),
+            doubt=pl.when(is_summed).then(pl.col("doubt").clip(upper_bound=PARTS_DOUBT)).otherwise("doubt"),
+            # Its parts' records are evidence for a combination that was never logged.
+            records=pl.when(is_summed).then(pl.col("records").clip(1)).otherwise("records"),
+            is_known=pl.col("is_known") | is_summed,
+        )
 
 
 def fit_measure(records: pl.DataFrame, name: str) -> Measure | None:
@@ -70,9 +101,17 @@ def fit_measure(records: pl.DataFrame, name: str) -> Measure | None:
     if sample.is_empty():
         return None
     booked = sample.drop_nulls("log_booked")
-    is_booked = name in ("surgery", "room") and not booked.is_empty()
-    plain = fit(without_outliers(sample.drop("log_booked")), PROCEDURE_VARIANCE)
-    return Measure(plain, _fit_overrun(booked) if is_booked else None)
+    is_booked = not booked.is_empty()
+    sound = without_outliers(sample)
+    plain = fit(sound, PROCEDURE_VARIANCE)
+    if name not in ("surgery", "room"):
+        return Measure(plain, None)
+    return Measure(
+        plain,
+        _fit_overrun(booked) if is_booked else None,
+        fit_combinations(sound, with_bookings=False),
+        fit_combinations(sound.drop_nulls("log_booked"), with_bookings=True) if is_booked else None,
+    )
 
 
 def _fit_overrun(sample: pl.DataFrame) -> Overrun:

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from orpipe.domain.clock import minute_of
-from orpipe.domain.schedules import MOMENTS
 from orpipe.report.parts import FloorPlan
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import joined, natural, policy_text
 
 OURS = "optimised"
+_MOMENTS = ("room_in", "incision", "closure", "room_out")
 _MARGIN_MINUTES = 15
 _NURSE_DUTIES = ("circulator", "scrub", "learner")
 
@@ -97,7 +97,7 @@ class _Floor:
             "patient": self._patients[case_id],
             "room": self._rooms.get(row["room_id"], 0),
             "about": joined(case_id, self._publication.detail(case_id, "procedure")),
-            "times": row["room_in"] and [self._minute(row[name]) for name in MOMENTS],
+            "times": row["room_in"] and [self._minute(row[name]) for name in _MOMENTS],
             "planned": self._minute(planned["room_in"]) if planned else 0,
             "recovery": recovery,
         }

@@ -9,7 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from orpipe.domain.calendar import Calendar
+from orpipe.domain.entities import Case, Session
+from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission
+from orpipe.durations import learn
+from orpipe.periods.week import Week
 from orpipe.risk import annealing
 from orpipe.risk.annealing import DRAWS, NONE, POSITIONS, SCALE, Board
 from orpipe.risk.offers import Draft, Offer, Offers
@@ -17,7 +22,9 @@ from orpipe.risk.spread import Spread
 from orpipe.search.chance import cooled, stream
 from orpipe.search.effort import Effort
 from orpipe.settings.ahead import RiskSettings
+from orpipe.settings.risk import DurationsSettings
 from orpipe.solving.deadline import Deadline
+from orpipe.tables.inputs import HISTORY
 
 # What a case is worth beyond its own minutes, in minutes of surgery.
 DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE = 1e5, 1200.0, 1000.0, 40.0
@@ -48,6 +55,17 @@ def choose_lists(
     annealing.anneal(board, random, 500 * len(offers.lists), 1e-9)
     chosen = [options[n] for row, count in zip(board.members, board.counts, strict=True) for n in row[:count]]
     return [*offers.apart, *map(offers.admission, chosen)]
+
+
+def warm_up() -> None:
+    day = dt.date(2001, 1, 1)
+    hours = {"room": Calendar({0: (Session("room", 0, 60, 0, frozenset()),)})}
+    hospital = Hospital({"case": Case("case", "any", 30)}, {}, frozenset(), {}, hours, {}, {}, {}, {}, {}, {})
+    draft = Draft(
+        Week(hospital, day, tuple(hospital.cases.values())), [Admission("case", day, "room")], {"case": 1}
+    )
+    spread = Spread(hospital, learn(HISTORY.frame(), day, DurationsSettings()), 0.1)
+    choose_lists(draft, spread, RiskSettings(), Deadline(0.01))
 
 
 def _board(offers: Offers, options: list[Offer], spread: Spread, settings: RiskSettings) -> Board:

@@ -1,8 +1,10 @@
 import datetime as dt
+from itertools import combinations
 
 import polars as pl
 import pytest
 
+from benchmarks.heart_log import errors, heart_log
 from orpipe.durations import learn, records
 from orpipe.durations.accuracy import errors_from
 from orpipe.settings.risk import DurationsSettings
@@ -119,3 +121,22 @@ def test_a_long_log_keeps_its_latest_and_its_rare_records(monkeypatch):
     history = [record("hip", 60)] * 40 + [record("hip", 90, date=old)] * 100 + [record("knee", 60, date=old)]
     rows = learnt(history).rows()["duration_estimates"]
     assert {row["procedure"]: row["median"] for row in rows} == {"hip": 60, "knee": 60}
+
+
+def test_a_combination_that_was_never_logged_is_the_sum_of_its_parts():
+    parts = {"bypass": 100, "valve": 80, "maze": 30, "patch": 20, "graft": 50}
+    logged = [(a,) for a in parts] + [pair for pair in combinations(parts, 2) if pair != ("bypass", "maze")]
+    history = [
+        record(" + ".join(own), 120 + sum(parts[part] for part in own) + step)
+        for own in logged
+        for step in range(-6, 7, 2)
+    ]
+    assert minutes(history, "Maze + Bypass") == pytest.approx(250, abs=8)
+    assert minutes(history, "bypass, valve and graft") == pytest.approx(350, abs=15)
+    assert minutes(history, "hernia") is None
+
+
+@pytest.mark.parametrize("size", [240, 3270])
+def test_combinations_are_learnt_about_as_well_as_gradient_boosting_learns_them(size):
+    found = errors(heart_log(size, seed=7, tested=2000))
+    assert found["orpipe"] < 1.03 * found["boosting"] < 1.03 * found["booked"]

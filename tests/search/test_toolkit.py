@@ -1,0 +1,72 @@
+import random
+
+import numpy as np
+
+from orpipe.domain.schedules import place
+from orpipe.primitives.arrays import timelines as compiled
+from orpipe.primitives.scope import Schedule
+from orpipe.rules import resources
+from orpipe.search import chance, timelines
+from orpipe.search.compiling import kernel
+from orpipe.search.effort import Effort
+from orpipe.solving.deadline import Deadline
+from tests.builders import MONDAY, case, room, week
+
+
+@kernel
+def book(free, holds, start, prep, surgery, cleanup):
+    start = timelines.earliest_start(free, holds, start, 2000, prep, surgery, cleanup)
+    timelines.take(free, holds, start, prep, surgery, cleanup, 1)
+    return start
+
+
+@kernel
+def tally(stream, counts, draws):
+    for _ in range(draws):
+        counts[chance.below(stream, 6)] += 1
+        counts[6] += chance.accepts(stream, 1.0, 1.0)
+
+
+def test_the_earliest_start_on_a_timeline_is_the_first_that_the_rule_allows():
+    for seed in range(10):
+        rng = random.Random(seed)
+        made = week(
+            rooms=[room()],
+            proposals=[
+                case(name, rng.randint(5, 60), prep_minutes=rng.randint(0, 9), cleanup_minutes=4)
+                for name in "ABCDE"
+            ],
+            resources=[{"resource": "x", "units": 1, "start": "01:00"}, {"resource": "y", "units": 2}],
+            needs=[
+                {
+                    "resource": name,
+                    "during": rng.choice(["room", "surgery", "after"]),
+                    "minutes": rng.randint(1, 40),
+                }
+                for name in "xy"
+            ],
+        )
+        lines, done = compiled(made.book, made.waiting), []
+        for n, c in enumerate(made.waiting):
+            holds = lines.holds[lines.first[n] : lines.first[n + 1]]
+            start = book(lines.free, holds, 0, c.prep_minutes, c.surgery_minutes, c.cleanup_minutes)
+            sooner, own = (place(made.hospital, c, MONDAY, "OR1", None, start - early) for early in (1, 0))
+            assert not start or list(resources.check(Schedule(made.scope, [*done, sooner])))
+            done.append(own)
+            assert not list(resources.check(Schedule(made.scope, done)))
+
+
+def test_draws_are_even_and_a_loss_is_accepted_by_its_size():
+    counts = np.zeros(7, np.int64)
+    tally(chance.stream(1), counts, 60_000)
+    assert np.allclose(counts / 60_000, [*[1 / 6] * 6, np.exp(-1)], atol=0.01)
+
+
+def test_effort_counts_rounds_and_stops_when_they_gain_nothing():
+    assert list(Effort(Deadline(60), 5)) == [0, 0.25, 0.5, 0.75, 1]
+    effort, rounds = Effort(Deadline(60), 100, barren_rounds=3), 0
+    for rounds, _ in enumerate(effort, 1):
+        if rounds <= 2:
+            effort.gained()
+    assert rounds == 5
+    assert list(Effort(Deadline(0), 100)) == [1]
