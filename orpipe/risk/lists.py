@@ -29,7 +29,7 @@ from orpipe.tables.inputs import HISTORY
 # What a case is worth beyond its own minutes, in minutes of surgery.
 DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE = 1e5, 1200.0, 1000.0, 40.0
 # A case at the margin gets this much for its score. Beyond twice that score, each multiple gets SCORE_BEYOND.
-SCORE_AT_MARGIN, SCORE_BEYOND = 5.0, 120.0
+SCORE_AT_MARGIN, SCORE_BEYOND = 2.0, 120.0
 # Cancelling a due case makes it late.
 DUE_CANCELLATION_FACTOR = 6
 SIGMA_STEP, MOST_SIGMA = 0.02, 1.0

@@ -108,7 +108,7 @@ def test_the_search_finds_about_the_best_list_of_all(seed):
         course = risk_of(made, case_ids)
         means = np.array([spread.room_time(made.hospital.cases[c], None).mean for c in case_ids])
         lost = np.mean(course.is_cancelled, axis=1) @ (means + prices.cancellation_price)
-        return means.sum() + 5 * len(means) - lost - prices.overtime_price * course.overtime.mean()
+        return means.sum() + 2 * len(means) - lost - prices.overtime_price * course.overtime.mean()
 
     orders = (order for size in (2, 3, 4) for order in itertools.permutations("ABCDE", size))
     best = max(worth(order) for order in orders if back_to_back(made, order)[-1].room_out <= 780)
