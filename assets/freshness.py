@@ -5,21 +5,17 @@ Dagster's own freshness policies look back at the last finished period; a plan i
 
 import dagster as dg
 
+from orpipe.assets.catalog import Scope, scopes_of
 from orpipe.assets.layout import Layout
-from orpipe.pipeline.calendar import day_due, week_due
-from orpipe.settings.reading import read_settings
-from orpipe.warehouse.connection import warehouse
-from orpipe.warehouse.results import Period, Scope
-from orpipe.warehouse.versions import published_periods
 
 
-def freshness_keys(layout: Layout, scopes: list[Scope]) -> list[dg.AssetCheckKey]:
-    versions = layout.key("published", "versions")
-    return [dg.AssetCheckKey(versions, f"{scope}_is_planned") for scope in scopes if scope != "audit"]
+def freshness_keys(layout: Layout) -> dict[Scope, dg.AssetCheckKey]:
+    versions, scopes = layout.key("published", "versions"), scopes_of(layout.settings)
+    return {scope: dg.AssetCheckKey(versions, f"{scope}_is_planned") for scope in scopes if scope != "audit"}
 
 
-def freshness_checks(layout: Layout, scopes: list[Scope]) -> list[dg.AssetChecksDefinition]:
-    return [_check(layout, scope, key) for scope in scopes for key in freshness_keys(layout, [scope])]
+def freshness_checks(layout: Layout) -> list[dg.AssetChecksDefinition]:
+    return [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
 
 
 def _check(layout: Layout, scope: Scope, key: dg.AssetCheckKey) -> dg.AssetChecksDefinition:
@@ -29,15 +25,11 @@ def _check(layout: Layout, scope: Scope, key: dg.AssetCheckKey) -> dg.AssetCheck
         description=f"The {scope} that the schedule last aimed at is published.",
     )
     def is_planned() -> dg.AssetCheckResult:
-        site = layout.site
-        schedule = read_settings(site.settings_file).schedule
-        now = schedule.now()
-        due = week_due(schedule, now) if scope == "week" else day_due(site, schedule, now)
-        if due is None:
-            return dg.AssetCheckResult(passed=True, description="No room is open in the coming weeks.")
-        with warehouse(site) as connection:
-            passed = Period(scope, due) in published_periods(connection)
-        description = f"The {scope} of {due} is {'published' if passed else 'missing'}."
-        return dg.AssetCheckResult(passed=passed, description=description, metadata={"period": str(due)})
+        # Imported late: recording a command's run needs these checks' names, and no pipeline.
+        from orpipe.assets.watching import freshness
+
+        passed, description, due = freshness(layout.site, scope)
+        metadata = {"period": str(due)} if due else {}
+        return dg.AssetCheckResult(passed=passed, description=description, metadata=metadata)
 
     return is_planned

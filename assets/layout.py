@@ -1,32 +1,30 @@
 """One site's place in a Dagster deployment: its names, its partitions, and its run options."""
 
 import datetime as dt
-import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from pathlib import Path
+from typing import Any, Literal
 
 import dagster as dg
-import duckdb
 from pydantic import Field
 
+from orpipe.assets.catalog import Scope, Task
+from orpipe.assets.records import Checked, Failed, Key, Logged, Made, Preview, Record, RunId
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.opening import Request
 from orpipe.settings import Settings
+from orpipe.settings.reading import read_settings
 from orpipe.site import Site
-from orpipe.warehouse.results import Period, Scope
 
 Event = dg.MaterializeResult | dg.AssetCheckResult
+DEFAULT_PREFIX = "orpipe"
 CAUSE_TAG = "orpipe/cause"
-# Marks a failure that the user can mend, for the command line's exit status.
+# Marks a failure that the user can mend.
 BAD_INPUT = "orpipe/bad_input"
-# The command line prints this log. Dagster's own gets the same lines.
-progress = logging.getLogger("orpipe.progress")
 
 
 class RunOptions(dg.ConfigurableResource):
@@ -44,22 +42,6 @@ class RunOptions(dg.ConfigurableResource):
     scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
 
 
-def cause_of(context: dg.AssetExecutionContext) -> str:
-    """Which command the run's job stands for. Assets that are materialised by hand just run."""
-    return context.run.tags.get(CAUSE_TAG, "run")
-
-
-def selected(context: dg.AssetExecutionContext, results: Iterable[Event]) -> Iterator[Event]:
-    """A step does all its tables' work, since they must agree. It reports those that were asked for."""
-    for result in results:
-        if isinstance(result, dg.MaterializeResult):
-            is_wanted = result.asset_key in context.selected_asset_keys
-        else:
-            is_wanted = (result.asset_key, result.check_name) in context.selected_asset_check_keys
-        if is_wanted:
-            yield result
-
-
 @dataclass(frozen=True, eq=False)
 class Layout:
     site: Site
@@ -67,6 +49,24 @@ class Layout:
     # As they were when the definitions loaded. Each run reads them again.
     settings: Settings
     host_inputs: Mapping[str, dg.AssetKey]
+    # Gives each task's records in turn, where another process does the work.
+    listen: Callable[[], Iterator[Record]] | None = None
+    # orpipe.toml could not be read, so `settings` has only what could be saved of it.
+    is_broken: bool = False
+
+    @property
+    def starts_on(self) -> bool:
+        """Broken settings may be hiding `enabled = true`, and a schedule that stops says nothing."""
+        return self.is_broken or self.settings.schedule.enabled
+
+    def stand_down(self) -> dg.SkipReason | None:
+        """For what is on only because the settings were broken, once they are mended."""
+        with suppress(InputError, OSError):
+            if self.is_broken and not read_settings(self.site.settings_file).schedule.enabled:
+                return dg.SkipReason(
+                    "orpipe.toml is mended, and does not switch this on. Reload the definitions."
+                )
+        return None
 
     def key(self, *parts: str) -> dg.AssetKey:
         return dg.AssetKey([*self.prefix, *parts])
@@ -94,35 +94,64 @@ class Layout:
         zone = self.settings.schedule.zone.key
         return dg.DailyPartitionsDefinition(str(first), end_offset=7 * ahead + 1, timezone=zone)
 
-    def options(self, context: dg.AssetExecutionContext) -> RunOptions:
+    def perform(self, context: dg.AssetExecutionContext, task: Task) -> Iterator[Event]:
+        """A task does all its tables' work, since they must agree. Those that were asked for are recorded."""
+        assets, checks = context.selected_asset_keys, context.selected_asset_check_keys
+        wanted = assets | {check.asset_key for check in checks}
+        keys = tuple(key for key in task.keys if self.key(*key) in wanted)
+        for record in self.listen() if self.listen else self._work(context, replace(task, keys=keys)):
+            match record:
+                case Logged(level, message):
+                    context.log.log(level, message)
+                case Failed(message, True):
+                    raise dg.Failure(message, {BAD_INPUT: True}, allow_retries=False)
+                case Failed(message):
+                    raise dg.Failure(message)
+                case Made(key, about, version) if self.key(*key) in assets:
+                    yield dg.MaterializeResult(
+                        asset_key=self.key(*key),
+                        metadata=_metadata(about),
+                        data_version=dg.DataVersion(version) if version else None,
+                    )
+                case Checked(key, name) if dg.AssetCheckKey(self.key(*key), name) in checks:
+                    yield self._check_result(key, record)
+
+    def _work(self, context: dg.AssetExecutionContext, task: Task) -> Iterator[Record]:
+        # Imported late: a process that only listens needs no pipeline.
+        from orpipe.assets.work import Call, perform
+        from orpipe.pipeline.job import Job
+
         options: RunOptions = getattr(context.resources, self.options_key)
-        return options
+        job = Job(
+            self.site, context.run.run_id, context.log.info, options.time_limit, options.fresh, options.force
+        )
+        start = dt.date.fromisoformat(context.partition_key) if context.has_partition_key else None
+        # Assets that are materialised by hand just run.
+        return perform(Call(job, context.run.tags.get(CAUSE_TAG, "run"), start, options.model_dump()), task)
 
-    @contextmanager
-    def job(self, context: dg.AssetExecutionContext) -> Iterator[Job]:
-        """Turns what a user can mend into a failure with a plain message, which is not retried."""
-        options = self.options(context)
+    def _check_result(self, key: Key, record: Checked) -> dg.AssetCheckResult:
+        return dg.AssetCheckResult(
+            passed=record.passed,
+            asset_key=self.key(*key),
+            check_name=record.name,
+            severity=dg.AssetCheckSeverity.WARN if record.is_warning else dg.AssetCheckSeverity.ERROR,
+            description=record.description,
+            metadata=_metadata(record.about),
+        )
 
-        def report(message: str) -> None:
-            context.log.info(message)
-            progress.info(message)
 
-        try:
-            yield Job(self.site, context.run.run_id, report, options.time_limit, options.fresh, options.force)
-        except InputError as error:
-            raise dg.Failure(str(error), {BAD_INPUT: True}, allow_retries=False) from None
-        except (OSError, duckdb.IOException) as error:
-            raise dg.Failure(f"{error}. What was published stays.") from error
+def _metadata(about: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _value(value) for name, value in about.items()}
 
-    def request(self, context: dg.AssetExecutionContext, scope: Scope) -> Request:
-        options = self.options(context)
-        period = Period(scope, dt.date.fromisoformat(context.partition_key))
-        try:
-            at = (
-                dt.datetime.fromisoformat(options.at).replace(second=0, microsecond=0) if options.at else None
-            )
-        except ValueError:
-            raise InputError(f"at = {options.at!r} is no moment. Write it like 2027-01-05T10:40.") from None
-        if at and at.tzinfo:
-            at = at.astimezone(self.settings.schedule.zone).replace(tzinfo=None)
-        return Request(period, cause_of(context), at, options.choice, options.front)
+
+def _value(value: Any) -> Any:
+    match value:
+        case Preview(types, rows):
+            # A table value and not Markdown, so that users' text stays text.
+            schema = dg.TableSchema([dg.TableColumn(*column) for column in types.items()])
+            return dg.MetadataValue.table([dg.TableRecord(row) for row in rows], schema)
+        case RunId():
+            return dg.MetadataValue.dagster_run(str(value))
+        case Path():
+            return dg.MetadataValue.path(value)
+    return value

@@ -7,43 +7,51 @@ import dagster as dg
 
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
-from orpipe.pipeline.calendar import coming_week, next_operating_day
+from orpipe.assets.watching import day_to_plan, week_to_plan
 from orpipe.tables.schema import WEEKDAYS
+from orpipe.warehouse.locks import impatiently
+
+Answer = dg.RunRequest | dg.SkipReason
 
 
 def site_schedules(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.ScheduleDefinition]:
     settings = layout.settings.schedule
 
     def schedule(
-        job: str, cron: str, description: str, request: Callable | None = None
+        job: str, cron: str, description: str, request: Callable[[dt.date], Answer]
     ) -> dg.ScheduleDefinition:
+        def tick(context: dg.ScheduleEvaluationContext) -> Answer:
+            with impatiently():
+                return layout.stand_down() or request(
+                    context.scheduled_execution_time.astimezone(settings.zone).date()
+                )
+
         return dg.ScheduleDefinition(
             name=layout.name(f"{job}_schedule"),
             job=jobs[job],
             cron_schedule=cron,
             execution_timezone=settings.zone.key,
-            execution_fn=request,
+            execution_fn=tick,
             description=description,
             default_status=dg.DefaultScheduleStatus.RUNNING
-            if settings.enabled
+            if layout.starts_on
             else dg.DefaultScheduleStatus.STOPPED,
         )
 
-    def today(context: dg.ScheduleEvaluationContext) -> dt.date:
-        return context.scheduled_execution_time.astimezone(settings.zone).date()
+    def plan_week(tick: dt.date) -> Answer:
+        return dg.RunRequest(partition_key=str(week_to_plan(tick, settings.now().date())))
 
-    def plan_week(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-        return dg.RunRequest(partition_key=str(coming_week(today(context))))
-
-    def plan_day(context: dg.ScheduleEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-        day = next_operating_day(layout.site, today(context))
+    def plan_day(tick: dt.date) -> Answer:
+        day = day_to_plan(layout.site, tick, settings.now().date())
         return (
             dg.RunRequest(partition_key=str(day))
             if day
             else dg.SkipReason("No room is open in the coming weeks.")
         )
 
-    schedules = [schedule("freshness", "30 * * * *", "Looks for a missing plan every hour.")]
+    schedules = [
+        schedule("freshness", "30 * * * *", "Looks for a missing plan every hour.", lambda _: dg.RunRequest())
+    ]
     if "weekly" in jobs:
         time, weekday = settings.weekly_time, (WEEKDAYS.index(settings.weekly_day) + 1) % 7
         schedules.append(

@@ -1,51 +1,51 @@
 """The sensors: new exports are validated, and new events repair their day."""
 
+import json
+import time
 from collections.abc import Callable, Mapping
 
 import dagster as dg
-import polars as pl
 
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
-from orpipe.errors import InputError
-from orpipe.intake.reading import inbox_signature, read_tables
-from orpipe.settings import Settings
+from orpipe.assets.watching import events_seen, exports_seen
 from orpipe.settings.reading import read_settings
-from orpipe.tables.inputs import EVENTS, INPUT_TABLES
-from orpipe.validation.typed import typed_tables
-from orpipe.warehouse.connection import warehouse
-from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
-from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import published_periods
+from orpipe.warehouse.locks import BusyError, impatiently
 
-# What a sensor sees now, and the run that it asks for if that is new.
-Sighting = tuple[str, dg.RunRequest]
+Answer = dg.RunRequest | dg.SkipReason
 INTERVAL_SECONDS = 15
+# On a repair: the mark of the events that it was asked for.
+EVENTS_TAG = "orpipe/events"
+# The pause before each further try of a failed repair. The last is repeated.
+RETRY_SECONDS = (0, 30, 60, 120, 300, 900)
+# A request that has become no run by then is lost.
+LAUNCH_SECONDS = 120
+_NOTHING_NEW = "Nothing new."
 
 
 def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.SensorDefinition]:
     def sensor(
-        name: str, job: str, about: str, look: Callable[[Layout, Settings], Sighting | None]
+        name: str, job: str | None, about: str, look: Callable[[Layout, dg.SensorEvaluationContext], Answer]
     ) -> dg.SensorDefinition:
-        is_on = layout.settings.schedule.enabled
-
         @dg.sensor(
             name=layout.name(name),
-            job=jobs[job],
+            job=jobs[job] if job else None,
             description=about,
             minimum_interval_seconds=INTERVAL_SECONDS,
-            default_status=dg.DefaultSensorStatus.RUNNING if is_on else dg.DefaultSensorStatus.STOPPED,
+            default_status=dg.DefaultSensorStatus.RUNNING
+            if layout.starts_on
+            else dg.DefaultSensorStatus.STOPPED,
         )
-        def watch(context: dg.SensorEvaluationContext) -> dg.RunRequest | dg.SkipReason:
-            sighting = look(layout, read_settings(layout.site.settings_file))
-            if sighting is None or sighting[0] == context.cursor:
-                return dg.SkipReason("Nothing new.")
-            context.update_cursor(sighting[0])
-            return sighting[1]
+        def watch(context: dg.SensorEvaluationContext) -> Answer:
+            try:
+                with impatiently():
+                    return layout.stand_down() or look(layout, context)
+            except BusyError:
+                return dg.SkipReason("The warehouse is busy. The next tick looks again.")
 
         return watch
 
-    sensors = [sensor("exports_sensor", "check", "Validates new exports.", _exports)]
+    sensors = [sensor("exports_sensor", "check", "Validates new exports and settings.", _exports)]
     if "reschedule" in jobs and "events" not in layout.host_inputs:
         sensors.append(
             sensor("events_sensor", "reschedule", "Repairs a day when its events change.", _events)
@@ -53,25 +53,41 @@ def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.S
     return sensors
 
 
-def _exports(layout: Layout, settings: Settings) -> Sighting:
-    names = [name for name in INPUT_TABLES if name != "events" and name not in layout.host_inputs]
-    return inbox_signature(layout.site.inbox, settings, names), dg.RunRequest()
+def _exports(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
+    seen = exports_seen(layout.site, layout.host_inputs)
+    if seen == context.cursor:
+        return dg.SkipReason(_NOTHING_NEW)
+    context.update_cursor(seen)
+    return dg.RunRequest()
 
 
-def _events(layout: Layout, settings: Settings) -> Sighting | None:
-    """By the rows and not the file: they may come from a database, or be stamped ahead of their time."""
-    now = settings.schedule.now()
-    try:
-        tables = typed_tables(read_tables(layout.site.inbox, settings, ["events"]), settings)
-    except InputError as error:
-        # The run will fail with the same message, where people look for it.
-        return fingerprint(str(error)), dg.RunRequest(partition_key=str(now.date()))
-    events = tables.get("events", EVENTS.frame())
-    days = set(events["at"].dt.date())
-    day = now.date() if now.date() in days else max(days, default=now.date())
-    events = events.filter(pl.col("at") <= now) if day == now.date() else events
-    if events.is_empty():
-        return None
-    with warehouse(layout.site) as connection:
-        is_published = Period("day", day) in published_periods(connection)
-    return (content_fingerprint(events), dg.RunRequest(partition_key=str(day))) if is_published else None
+def _events(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
+    """Dagster moves a cursor whether or not the run succeeds, so this follows each repair to its end."""
+    sighting = events_seen(layout.site, read_settings(layout.site.settings_file))
+    if sighting is None or sighting[0] == context.cursor:
+        return dg.SkipReason(_NOTHING_NEW)
+    mark, day = sighting
+    # The cursor is the mark of events that are dealt with, or a JSON list for a repair still owed.
+    owed, tries, asked_at = (
+        json.loads(context.cursor) if (context.cursor or "").startswith("[") else (None, 0, 0)
+    )
+    if owed != mark:
+        tries = 0
+    else:
+        tags = {EVENTS_TAG: f"{mark}-{tries}"}
+        run = next(
+            iter(
+                context.instance.get_runs(
+                    dg.RunsFilter(job_name=layout.name("reschedule"), tags=tags), limit=1
+                )
+            ),
+            None,
+        )
+        if run and run.is_success:
+            context.update_cursor(mark)
+            return dg.SkipReason(_NOTHING_NEW)
+        pause = RETRY_SECONDS[min(tries, len(RETRY_SECONDS)) - 1] if run else LAUNCH_SECONDS
+        if (run and not run.is_finished) or time.time() < asked_at + pause:
+            return dg.SkipReason("A repair is under way, or is soon tried again.")
+    context.update_cursor(json.dumps([mark, tries + 1, time.time()]))
+    return dg.RunRequest(partition_key=str(day), tags={EVENTS_TAG: f"{mark}-{tries + 1}"})

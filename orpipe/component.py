@@ -5,7 +5,8 @@ from pathlib import Path
 import dagster as dg
 from pydantic import Field
 
-from orpipe.definitions import DEFAULT_PREFIX, build_definitions
+from orpipe.assets.layout import DEFAULT_PREFIX
+from orpipe.definitions import build_definitions
 
 
 class OrpipeSite(dg.Component, dg.Model, dg.Resolvable):

@@ -2,28 +2,27 @@
 
 import logging
 import os
+import re
+import tomllib
+import unicodedata
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import dagster as dg
 
 from orpipe.assets.freshness import freshness_checks
-from orpipe.assets.inputs import input_assets
+from orpipe.assets.graph import site_assets
 from orpipe.assets.jobs import site_jobs
-from orpipe.assets.layout import Layout, RunOptions
-from orpipe.assets.publication import period_tables, shared_tables
+from orpipe.assets.layout import DEFAULT_PREFIX, Layout, RunOptions
 from orpipe.assets.schedules import site_schedules
 from orpipe.assets.sensors import site_sensors
-from orpipe.assets.side_jobs import SIDE_JOBS, side_tables
-from orpipe.assets.steps import step_assets
 from orpipe.errors import InputError
 from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
+from orpipe.settings.reading import parse_settings, read_settings
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.warehouse.results import Scope
 
-DEFAULT_PREFIX = "orpipe"
 SITE_VARIABLE = "ORPIPE_SITE"
 
 
@@ -45,36 +44,43 @@ def build_definitions(
     if unknown := sorted((inputs or {}).keys() - INPUT_TABLES.keys()):
         raise InputError(f"inputs names no table {unknown[0]!r}. Use one of: {', '.join(INPUT_TABLES)}.")
     try:
-        settings = read_settings(folder.settings_file)
+        settings, is_broken = read_settings(folder.settings_file), False
     except (InputError, OSError) as error:
         # Other sites may share this code location. This site's runs will fail with the same message.
-        logging.getLogger("orpipe").warning("%s: %s", folder.root, error)
-        settings = Settings()
+        logging.getLogger("orpipe").error("%s: %s", folder.root, error)
+        settings, is_broken = _salvaged(folder), True
     keys = {name: _asset_key(key) for name, key in (inputs or {}).items()}
-    return definitions_of(Layout(folder, tuple(_asset_key(key_prefix).path), settings, keys))
-
-
-def definitions_of(layout: Layout) -> dg.Definitions:
-    has_weeks = layout.settings.stages_of("week")
-    scopes: list[Scope] = ["audit"]
-    assets = [*input_assets(layout), *step_assets(layout, "audit")]
-    assets += [side_tables(layout, side) for side in SIDE_JOBS]
-    if has_weeks:
-        scopes.append("week")
-        assets += step_assets(layout, "week")
-    if layout.settings.stages_of("day"):
-        scopes.append("day")
-        plan = [layout.key("published", name) for name in ("weekly_plan", "weekly_staff")]
-        assets += step_assets(layout, "day", plan if has_weeks else ())
-    jobs = site_jobs(layout, scopes)
+    layout = Layout(
+        folder, tuple(map(_plain, _asset_key(key_prefix).path)), settings, keys, is_broken=is_broken
+    )
+    jobs = site_jobs(layout)
     return dg.Definitions(
-        assets=[*assets, *(period_tables(layout, scope) for scope in scopes), shared_tables(layout, scopes)],
-        asset_checks=freshness_checks(layout, scopes),
+        assets=site_assets(layout),
+        asset_checks=freshness_checks(layout),
         jobs=list(jobs.values()),
         schedules=site_schedules(layout, jobs),
         sensors=site_sensors(layout, jobs),
         resources={layout.options_key: RunOptions.configure_at_launch()},
     )
+
+
+def _salvaged(site: Site) -> Settings:
+    """Those of the settings that shape the definitions and can still be read."""
+    kept: dict[str, object] = {}
+    with suppress(OSError, ValueError):
+        given = tomllib.loads(site.settings_file.read_text("utf-8-sig"))
+        for name in given.keys() & {"stages", "schedule"}:
+            with suppress(InputError):
+                parse_settings({name: given[name]})
+                kept[name] = given[name]
+    return parse_settings(kept)
+
+
+def _plain(part: str) -> str:
+    """Dagster makes identifiers of a key's parts. A letter with no ASCII form becomes its code."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", part) if not unicodedata.combining(c))
+    coded = "".join(f"u{ord(c):x}" if c.isalnum() and not c.isascii() else c for c in bare)
+    return re.sub(r"[^\w.-]", "_", coded, flags=re.ASCII)
 
 
 @dg.definitions

@@ -1,43 +1,124 @@
-"""Compiles the stages' Numba kernels into their cache: `python -m orpipe.chain.warming [STAGE ...]`."""
+"""Compiles the stages' Numba kernels into their cache: `python -m orpipe.chain.warming [STAGE ...]`.
 
+Numba compiles one function at a time in a process, so each stage gets a process, and a lock that keeps a
+second process from doing the same work.
+"""
+
+import contextlib
+import os
 import subprocess
 import sys
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, wait
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-from orpipe.settings import STAGES
-from orpipe.solving.deadline import in_parallel
+from filelock import FileLock
 
-# Loading a stage's kernels from the cache takes a fraction of this.
-_COMPILING_AFTER_SECONDS = 3
+from orpipe.settings import STAGES
+from orpipe.solving.deadline import CORES, in_parallel
+from orpipe.solving.processes import start_module
+from orpipe.solving.progress import progress_bar
+
+# For the progress bar.
+_USUAL_COMPILE_SECONDS = 15
+# Kernels of no stage, each with the module that has its `warm_up`.
+_OTHER_KERNELS = {"risk": "orpipe.risk.lists"}
+_ready: set[str] = set()
+_sent_away: set[str] = set()
+
+
+class _NotCachedError(BaseException):
+    """Numba would wrap an Exception in one of its own."""
 
 
 def stage_module(stage: str) -> Any:
-    """Imported late: a run with nothing to solve need not load Pyomo and Numba."""
-    return import_module(f"orpipe.stages.{stage}.stage")
+    """Imported late: a run with nothing to solve need not load Numba."""
+    return import_module(_OTHER_KERNELS.get(stage, f"orpipe.stages.{stage}.stage"))
 
 
-def warm_up(stage: str, stages: Iterable[str], report: Callable[[str], None]) -> None:
-    """Readies a stage. If that proves to be a first compile, the other core compiles the other `stages`."""
-    with ThreadPoolExecutor(1) as pool:
-        own = pool.submit(stage_module(stage).warm_up)
-        if wait([own], _COMPILING_AFTER_SECONDS).not_done:
-            report("Compiling the solvers, which is needed once after an install")
-            _compile_apart([other for other in stages if other != stage])
-        own.result()
+def is_compiled(stage: str) -> bool:
+    """Loads the stage's kernels from the cache, if they are all there. It compiles nothing."""
+    if stage not in _ready:
+        module = stage_module(stage)
+        with contextlib.suppress(_NotCachedError), _compiling_refused():
+            module.warm_up()
+            _ready.add(stage)
+    return stage in _ready
 
 
-def _compile_apart(stages: Iterable[str]) -> list[int]:
-    """Numba compiles one function at a time in a process. Returns the exit statuses."""
-    command = [sys.executable, "-P", "-m", "orpipe.chain.warming"]
-    return in_parallel([partial(subprocess.call, [*command, stage]) for stage in stages])
+def warm_up(stage: str, report: Callable[[str], None] = lambda message: None) -> None:
+    """Readies a stage, or waits for the process that is compiling it."""
+    if not is_compiled(stage):
+        report(f"{stage}: compiling its search, which is needed once after an install")
+        with progress_bar(f"{stage}: compiling", _USUAL_COMPILE_SECONDS), _compile_lock(stage):
+            stage_module(stage).warm_up()
+        _ready.add(stage)
+
+
+def warm_up_meanwhile(needed: Sequence[str], later: Sequence[str]) -> None:
+    """Loads these stages while the inputs are read. If one is not compiled, all are, in the background."""
+
+    def load() -> None:
+        if not all(map(is_compiled, needed)):
+            compile_in_background([*needed, *later])
+
+    threading.Thread(target=load).start()
+
+
+def compile_in_background(stages: Iterable[str]) -> None:
+    """The process may outlive this one. With no cache to write to, it would be in vain."""
+    new = [stage for stage in dict.fromkeys([*stages, *_OTHER_KERNELS]) if stage not in _ready | _sent_away]
+    if new and _lock_folder():
+        _sent_away.update(new)
+        nowhere = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        start_module("orpipe.chain.warming", *new, cores=min(CORES, len(new)), **nowhere)
+
+
+@contextlib.contextmanager
+def _compiling_refused() -> Iterator[None]:
+    from numba.core import event
+
+    refused_in = threading.get_ident()
+
+    class Refusal(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if threading.get_ident() == refused_in:
+                raise _NotCachedError
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Refusal()):
+        yield
+
+
+def _lock_folder() -> os.PathLike[str] | None:
+    from orpipe.search.cache import folders
+
+    for folder in folders():
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def _compile_lock(stage: str) -> contextlib.AbstractContextManager[object]:
+    held = contextlib.ExitStack()
+    if folder := _lock_folder():
+        with contextlib.suppress(OSError):  # The file may be another account's.
+            held.enter_context(FileLock(f"{os.fspath(folder)}/{stage}.lock"))
+    return held
+
+
+def _compile_apart(stage: str) -> int:
+    return start_module("orpipe.chain.warming", stage).wait()
 
 
 if __name__ == "__main__":
-    if not sys.argv[1:]:
-        sys.exit(any(_compile_apart(STAGES)))
-    for name in sys.argv[1:]:
-        stage_module(name).warm_up()
+    names = sys.argv[1:] or [*STAGES, *_OTHER_KERNELS]
+    if len(names) > 1:
+        sys.exit(any(in_parallel([partial(_compile_apart, name) for name in names])))
+    warm_up(names[0])

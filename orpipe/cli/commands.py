@@ -5,6 +5,7 @@ import datetime as dt
 import click
 
 from orpipe.cli import summary
+from orpipe.cli.launching import launch
 from orpipe.domain.clock import monday_of
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import has_nothing_to_do, lacks_its_week, week_of
@@ -13,6 +14,7 @@ from orpipe.settings.reading import read_settings
 from orpipe.site import Site
 from orpipe.warehouse.connection import require_known_format
 from orpipe.warehouse.results import Period, Scope
+from orpipe.warehouse.staging import held_files
 
 
 def open_site(site: Site) -> Settings:
@@ -24,8 +26,6 @@ def open_site(site: Site) -> Settings:
 
 
 def check(site: Site) -> None:
-    from orpipe.cli.launching import launch
-
     launch(site, open_site(site), "check")
     summary.print_check(site)
 
@@ -76,8 +76,6 @@ def audit(site: Site, date: dt.date) -> None:
 
 def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> str:
     """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
-    from orpipe.cli.launching import launch
-
     return launch(site, open_site(site), name, start, **options)
 
 
@@ -86,9 +84,9 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
     if period.scope != "audit":
         settings.require_stages(period.scope)
     run_id = None
-    # Starting Dagster takes seconds, which a run that would change nothing need not spend.
+    # A run that would change nothing need not wait for Dagster, nor fill its history.
     if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(Job(site, ""), period):
-        from orpipe.cli.launching import launch
-
-        run_id = launch(site, settings, job, period.start, period.scope, fresh=fresh, **options)
+        run_id = launch(site, settings, job, period.start, fresh=fresh, **options)
+    else:
+        held_files(site)
     summary.print_period(site, period, run_id)

@@ -1,7 +1,9 @@
 """The Dagster instance in a site's state folder, which the command line and the UI share."""
 
 import shutil
+import sqlite3
 import threading
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +20,8 @@ from orpipe.warehouse.locks import lock_named, turn
 LOCK_TAG = "orpipe/lock"
 UI_LOCK = "ui"
 _BUSY_SECONDS = 60
-_CONFIG = """\
+_OURS = "# orpipe rewrites this file. To keep changes of your own, delete this line.\n"
+_CONFIG = f"""{_OURS}\
 telemetry:
   enabled: false
 nux:
@@ -28,29 +31,54 @@ compute_logs:
   class: NoOpComputeLogManager
 concurrency:
   runs:
-    max_concurrent_runs: 3
-    # Each week or day is planned around the others, so a backfill takes them in turn.
+    max_concurrent_runs: 4
     tag_concurrency_limits:
-      - {key: orpipe/queue, value: {applyLimitPerUniqueValue: true}, limit: 1}
+      # Each week or day is planned around the others, so they are taken in turn.
+      - {{key: orpipe/queue, value: {{applyLimitPerUniqueValue: true}}, limit: 1}}
+      # These two leave a slot for a repair. A backfill from the asset graph has no job's tags.
+      - {{key: orpipe/routine, limit: 2}}
+      - {{key: dagster/backfill, limit: 1}}
 """
+# The CRC-32 of the file that release 0.2.0 wrote.
+_FIRST_CONFIG = 0xD1E05755
 
 
 @contextmanager
 def site_instance(site: Site) -> Iterator[dg.DagsterInstance]:
-    with turn(site, "dagster"):
-        if not site.dagster_home.exists():
-            _create(site.dagster_home)
-        instance = dg.DagsterInstance.from_config(str(site.dagster_home))
-        _fail_dead_runs(site, instance)
-    with instance, _kept_connections(instance.event_log_storage):
-        yield instance
+    """Raises OSError if its storage fails."""
+    try:
+        with turn(site, "dagster"):
+            if not site.dagster_home.exists():
+                _create(site.dagster_home)
+            _update_config(site.dagster_home / "dagster.yaml")
+            instance = dg.DagsterInstance.from_config(str(site.dagster_home))
+            _fail_dead_runs(site, instance)
+        with instance, _kept_connections(instance.event_log_storage):
+            yield instance
+    except (sqlalchemy.exc.DBAPIError, sqlite3.Error, OSError) as error:
+        raise _storage_error(site, getattr(error, "orig", error)) from None
+
+
+def _storage_error(site: Site, cause: object) -> OSError:
+    return OSError(
+        f"Dagster's storage in {site.dagster_home} cannot be written ({cause}). Check that the disk has room "
+        "and is writable. If that folder is damaged, delete it: it holds only the history of runs."
+    )
+
+
+def _update_config(file: Path) -> None:
+    text = file.read_text() if file.exists() else _OURS
+    if text != _CONFIG and (text.startswith(_OURS) or zlib.crc32(text.encode()) == _FIRST_CONFIG):
+        new = file.with_suffix(".new")
+        new.write_text(_CONFIG)
+        new.replace(file)
 
 
 @contextmanager
 def _kept_connections(storage: Any) -> Iterator[None]:
     """Dagster's SQLite log makes an engine, and syncs the disk, for each of a run's hundreds of events.
 
-    That is most of a reschedule's time. A Dagster that works otherwise is left as it is.
+    That is most of a record's time. A Dagster that works otherwise is left as it is.
     """
     if not (hasattr(storage, "_connect") and hasattr(storage, "conn_string_for_shard")):
         yield

@@ -1,96 +1,117 @@
-"""Runs one of a site's Dagster jobs in this process."""
+"""Does a job's tasks in this process, while others run Great Expectations and record the run in Dagster."""
 
 import datetime as dt
 import logging
-import sys
+import traceback
 import uuid
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import nullcontext
+from dataclasses import replace
+from threading import Thread
 from typing import Any
 
 import click
-import dagster as dg
+import duckdb
 
-from orpipe.assets.layout import BAD_INPUT, CAUSE_TAG, Layout, progress
-from orpipe.cli.dagster_home import LOCK_TAG, site_instance
-from orpipe.definitions import DEFAULT_PREFIX, definitions_of
+from orpipe.assets.catalog import JobPlan, Task, job_plans
+from orpipe.assets.records import Failed, Logged, Record
+from orpipe.assets.work import Call, perform
+from orpipe.chain.warming import warm_up_meanwhile
+from orpipe.cli.recording import Send, recording
 from orpipe.errors import InputError
+from orpipe.pipeline.ingest import Verdict, validate_inputs
+from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
-from orpipe.warehouse.locks import lock_named
-from orpipe.warehouse.results import Period, Scope
-
-_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+from orpipe.solving.progress import say
+from orpipe.warehouse.results import Period
 
 
-def launch(
-    site: Site,
-    settings: Settings,
-    job: str,
-    start: dt.date | None = None,
-    scope: Scope | None = None,
-    **options: Any,
-) -> str:
-    """Returns the run's id. `options` are those of RunOptions. With a `scope`, it holds the period's turn."""
-    warnings.simplefilter("ignore", dg.BetaWarning)
-    warnings.simplefilter("ignore", dg.PreviewWarning)
-    _show_progress()
-    layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, start) if start else settings, {})
-    config = {name: value for name, value in options.items() if value is not None}
-    definition = definitions_of(layout).resolve_job_def(layout.name(job))
+def launch(site: Site, settings: Settings, name: str, start: dt.date | None = None, **given: Any) -> str:
+    """Returns the run's id. `given` are fields of RunOptions."""
+    plan, run_id = job_plans(settings)[name], str(uuid.uuid4())
+    options = {option: value for option, value in given.items() if value is not None}
     own_turn = (
-        unbroken_turn(site, Request(Period(scope, start), definition.tags[CAUSE_TAG]), progress.info)
-        if scope and start
+        unbroken_turn(site, Request(Period(plan.scope, start), plan.cause), say)
+        if plan.scope and start
         else nullcontext()
     )
-    with own_turn, site_instance(site) as instance, _sign_of_life(site) as lock:
-        result = definition.execute_in_process(
-            {**_QUIET, "resources": {layout.options_key: {"config": config}}},
-            instance,
-            partition_key=str(start) if start else None,
-            raise_on_error=False,
-            tags={LOCK_TAG: lock},
+    if plan.cause in ("run", "reschedule") and plan.scope:
+        warm_up_meanwhile(settings.stages_of(plan.scope), settings.stages)
+    with recording() as send, own_turn:
+
+        def report(message: str) -> None:
+            say(message)
+            send(Logged(logging.INFO, message))
+
+        send(
+            {
+                "site": site,
+                "settings": settings,
+                "name": name,
+                "run_id": run_id,
+                "start": start,
+                "options": options,
+            }
         )
-    if not result.success:
-        raise _failure(result)
-    return result.run_id
+        flags = options.get("time_limit"), options.get("fresh", False), options.get("force", False)
+        _Run(Call(Job(site, run_id, report, *flags), plan.cause, start, options), send).do(plan)
+    return run_id
 
 
-def _reaching(settings: Settings, date: dt.date) -> Settings:
-    """Widens the partitions to hold the date."""
-    schedule = settings.schedule
-    weeks = (date - schedule.now().date()).days // 7 + 2
-    wider = {"first_date": min(schedule.first_date, date), "weeks_ahead": max(schedule.weeks_ahead, weeks)}
-    return settings.model_copy(update={"schedule": schedule.model_copy(update=wider)})
+class _Run:
+    """It solves on Polars' verdict on the inputs, and publishes once Great Expectations agrees."""
 
+    def __init__(self, call: Call, send: Send) -> None:
+        self._call, self._send = call, send
+        self._confirm: Callable[[], None] = lambda: None
 
-@contextmanager
-def _sign_of_life(site: Site) -> Iterator[str]:
-    name = f"run-{uuid.uuid4().hex}"
-    lock = lock_named(site, name)
-    try:
-        with lock:
-            yield name
-    finally:
-        Path(lock.lock_file).unlink(missing_ok=True)
+    def do(self, plan: JobPlan) -> None:
+        for task in plan.tasks:
+            for record in self._records(task, may_overlap=plan.cause in ("run", "simulate", "audit")):
+                self._send(record)
+                if isinstance(record, Failed):
+                    raise (InputError if record.is_bad_input else click.ClickException)(record.message)
+            self._send(None)
 
+    def _records(self, task: Task, may_overlap: bool) -> Iterator[Record]:
+        try:
+            if task.work == "validate" and may_overlap:
+                task = replace(task, subject=self._first_verdict())
+            if task.work == "publish_period":
+                self._confirm()
+            yield from perform(self._call, task)
+        except InputError as error:
+            yield Failed(str(error), is_bad_input=True)
+        except (OSError, duckdb.IOException) as error:
+            yield Failed(f"{error}. What was published stays.")
+        except Exception:
+            yield Failed(f"The step {task.work} failed. What was published stays.\n{traceback.format_exc()}")
 
-def _show_progress() -> None:
-    if not progress.handlers:
-        progress.addHandler(logging.StreamHandler(sys.stderr))
-        progress.setLevel(logging.INFO)
-        progress.propagate = False
+    def _first_verdict(self) -> Verdict:
+        job, cause = self._call.job, self._call.cause
+        first = validate_inputs(job, cause, quickly=True)
+        if first.has_data_docs:
+            return first
+        quiet = replace(job, report=lambda message: None)
+        if first.faults:  # The data docs must show them.
+            return validate_inputs(quiet, cause)
+        second: Future[Verdict] = Future()
 
+        def judge() -> None:
+            try:
+                second.set_result(validate_inputs(quiet, cause))
+            except Exception as error:
+                second.set_exception(error)
 
-def _failure(result: dg.ExecuteInProcessResult) -> Exception:
-    for event in result.get_step_failure_events():
-        data = event.step_failure_data
-        if failure := data.user_failure_data:
-            message = failure.description or ""
-            return InputError(message) if BAD_INPUT in failure.metadata else click.ClickException(message)
-        cause = (data.error.cause or data.error).to_string() if data.error else ""
-        return click.ClickException(f"Step {event.step_key} failed. What was published stays.\n{cause}")
-    return click.ClickException(f"Run {result.run_id} did not finish. What was published stays.")
+        def confirm() -> None:
+            if faults := second.result().faults:
+                raise InputError(faults)
+            if second.result().rejected != first.rejected:
+                raise InputError("The inputs were judged otherwise while this run was solving. Run it again.")
+
+        Thread(target=judge, daemon=True).start()
+        self._confirm = confirm
+        return first

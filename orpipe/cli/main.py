@@ -9,8 +9,11 @@ from typing import NoReturn
 import click
 
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
+from orpipe.cli.recording import recording
 from orpipe.errors import InputError
 from orpipe.site import Site
+from orpipe.solving.deferring import defer
+from orpipe.solving.progress import bars_on_terminal
 
 BAD_INPUT, FAILED = 2, 1
 _FRONT_OF_FLAG = {"point": "teams", "bed_point": "beds", "plan_point": "plan"}
@@ -24,6 +27,7 @@ def cli() -> None:
 
 @cli.command()
 @site_argument(default="demo-site")
+@recording()
 def demo(site: Site) -> None:
     """Make a generated site, and plan a week and a day of it."""
     from orpipe.cli.demo import run_demo
@@ -45,6 +49,7 @@ def init(site: Site) -> None:
 
 @cli.command()
 @site_argument()
+@recording()
 def check(site: Site) -> None:
     """Read and validate the inputs, and plan nothing."""
     from orpipe.cli import commands
@@ -59,6 +64,7 @@ def check(site: Site) -> None:
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
 @click.option("--force", is_flag=True, help="Go on although the inputs look cut short.")
+@recording()
 def run(
     site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool, force: bool
 ) -> None:
@@ -77,19 +83,18 @@ def run(
 @site_argument()
 @click.option("--at", type=MOMENT, help="The moment from which to repair. By default, now.")
 @time_limit_option
+@recording()
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
     """Repair the rest of a day from its events."""
-    from orpipe.solving.standby import standing_by
+    from orpipe.cli import commands
 
-    with standing_by("orpipe.chain.repairing"):
-        from orpipe.cli import commands
-
-        commands.reschedule(site, at, time_limit)
+    commands.reschedule(site, at, time_limit)
 
 
 @cli.command()
 @site_argument()
 @click.option("--day", type=DATE, required=True, help="A day that is published.")
+@recording()
 def simulate(site: Site, day: dt.date) -> None:
     """Publish the risk of a day's schedule."""
     from orpipe.cli import commands
@@ -106,6 +111,7 @@ def simulate(site: Site, day: dt.date) -> None:
 @click.option("--day", type=DATE, help="A day that is published.")
 @click.option("--option", type=int, help="One of its nurse_options.")
 @time_limit_option
+@recording()
 def choose(
     site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, **numbers: int | None
 ) -> None:
@@ -128,6 +134,7 @@ def choose(
 @cli.command()
 @site_argument()
 @click.option("--week", type=DATE, required=True, help="Any date of the week.")
+@recording()
 def audit(site: Site, week: dt.date) -> None:
     """Judge the schedule in bookings, solving nothing."""
     from orpipe.cli import commands
@@ -173,9 +180,11 @@ def ui(site: Site, port: int) -> None:
 
 def main() -> None:
     os.umask(os.umask(0o027) | 0o027)  # Patient data: nothing that we or Dagster write is world-readable.
-    gc.set_threshold(50_000)  # Importing Dagster makes many objects, and no garbage.
+    gc.set_threshold(50_000)  # Importing makes many objects, and no garbage.
+    defer("scipy.stats", "scipy.integrate", "scipy.spatial")  # Pyomo would spend a second on them.
     try:
-        cli(prog_name="orpipe")
+        with bars_on_terminal():
+            cli(prog_name="orpipe")
     except InputError as error:
         _stop(error, BAD_INPUT)
     except Exception as error:

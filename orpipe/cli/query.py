@@ -5,6 +5,7 @@ import datetime as dt
 import decimal
 import json
 import math
+import re
 import shutil
 import sys
 import tempfile
@@ -18,7 +19,20 @@ from orpipe.errors import InputError
 from orpipe.site import Site
 
 # No file but the database, and no extension: a query cannot write or send anything.
-_SEALED = {"enable_external_access": False, "autoinstall_known_extensions": False, "lock_configuration": True}
+_SEALED = {
+    "enable_external_access": False,
+    "autoinstall_known_extensions": False,
+    "allow_persistent_secrets": False,
+    "temp_directory": "",
+    "lock_configuration": True,
+}
+# DuckDB lets a statement write beside the database all the same. A PIVOT creates a type, in memory.
+_READING = ("SELECT", "CREATE", "SET", "CALL", "PRAGMA")
+_EXPLAIN = re.compile(
+    r"\s*EXPLAIN\s+(ANALY[SZ]E\s+|\((?!\s*(SELECT|FROM|WITH)\b)[^()]*\)\s*)?", re.IGNORECASE
+)
+# What a spreadsheet takes for the start of a formula.
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def print_query(site: Site, sql: str, form: str = "table") -> None:
@@ -26,6 +40,7 @@ def print_query(site: Site, sql: str, form: str = "table") -> None:
         raise InputError(f"{site.root} has published nothing yet. Run `orpipe run` first.")
     with _reader(site) as connection:
         try:
+            _require_reading(connection, sql)
             cursor = connection.execute(sql)
             if cursor is None:
                 raise InputError("The query is empty. Try: SHOW TABLES")
@@ -33,6 +48,17 @@ def print_query(site: Site, sql: str, form: str = "table") -> None:
         except duckdb.Error as error:
             raise InputError(str(error)) from None
     {"table": print_table, "csv": _print_csv, "json": _print_json}[form](names, rows)
+
+
+def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    for statement in connection.extract_statements(sql):
+        kind = statement.type.name
+        if kind == "EXPLAIN" and (lead := _EXPLAIN.match(statement.query)):
+            _require_reading(connection, statement.query[lead.end() :])  # EXPLAIN ANALYZE runs it.
+        elif kind not in _READING:
+            raise InputError(
+                f"`orpipe sql` only reads, so it runs no {kind}. To save rows, use --format csv."
+            )
 
 
 @contextmanager
@@ -83,8 +109,13 @@ def _text(value: Any) -> str:
 
 def _print_csv(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(names)
-    writer.writerows([_text(value) for value in row] for row in rows)
+    writer.writerows([_inert(value) for value in row] for row in (names, *rows))
+
+
+def _inert(value: Any) -> str:
+    """A leading apostrophe makes a spreadsheet show text as text."""
+    text, is_number = _text(value), isinstance(value, int | float | decimal.Decimal)
+    return f"'{text}" if not is_number and _FORMULA.match(text) else text
 
 
 def _print_json(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:

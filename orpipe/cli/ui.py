@@ -1,28 +1,36 @@
 """`orpipe ui`: Dagster's web server and daemon, for one site."""
 
+import contextlib
 import json
-import os
 import signal
 import socket
 import subprocess
-import sys
+import threading
+import time
+from collections.abc import Iterator
 
 import click
 from filelock import Timeout
 
+from orpipe.chain.warming import compile_in_background
 from orpipe.cli.commands import open_site
 from orpipe.cli.dagster_home import UI_LOCK, site_instance
 from orpipe.definitions import SITE_VARIABLE
 from orpipe.errors import InputError
 from orpipe.site import Site
+from orpipe.solving.processes import start_module
 from orpipe.warehouse.locks import lock_named
+from orpipe.warehouse.run_history import tidy_runs
+from orpipe.warehouse.staging import held_files
 
 HOST = "127.0.0.1"
 _LOCATION = {"module_name": "orpipe.definitions", "attribute": "standalone", "location_name": "orpipe"}
+_TIDY_SECONDS = 600
+_STOPPING_SECONDS = 60
 
 
 def serve(site: Site, port: int) -> None:
-    open_site(site)
+    settings = open_site(site)
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise InputError(f"Port {port} is in use. Give another with --port.")
@@ -36,18 +44,53 @@ def serve(site: Site, port: int) -> None:
         raise InputError(
             f"`orpipe ui` is already running for {site.root}. Use that one, or stop it."
         ) from None
+    click.echo(f"The Dagster UI will be at http://{HOST}:{port}. Ctrl-C stops it.")
+    compile_in_background(settings.stages)
+    commands = {
+        "dagster-webserver": ["-w", str(workspace), "-h", HOST, "-p", str(port)],
+        "dagster-daemon": ["run", "-w", str(workspace)],
+    }
+    stop, tidy_at = threading.Event(), 0.0
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stop.set())
+    with lock, _services(site, commands) as services:
+        while not stop.wait(0.5):
+            for name, service in services.items():
+                if service.poll() is not None and not stop.is_set():
+                    raise click.ClickException(f"{name} stopped with status {service.returncode}.")
+            if time.monotonic() > tidy_at:
+                tidy_runs(site)
+                held_files(site)
+                tidy_at = time.monotonic() + _TIDY_SECONDS
+
+
+@contextlib.contextmanager
+def _services(site: Site, commands: dict[str, list[str]]) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
+    """Each stops when its standard input closes, so also if this process is killed."""
     environment = {
         "DAGSTER_HOME": str(site.dagster_home),
         "DAGSTER_DISABLE_TELEMETRY": "1",
         SITE_VARIABLE: str(site.root),
     }
-    command = [sys.executable, "-m", "dagster", "dev", "-w", str(workspace), "-h", HOST, "-p", str(port)]
-    click.echo(f"The Dagster UI will be at http://{HOST}:{port}. Ctrl-C stops it.")
-    with (
-        lock,
-        subprocess.Popen(command, cwd=site.dagster_home.parent, env=os.environ | environment) as server,
-    ):
-        for stop in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(stop, lambda *_: server.send_signal(signal.SIGINT))
-        if server.wait():
-            raise click.ClickException(f"Dagster stopped with status {server.returncode}.")
+    services = {
+        name: start_module(
+            "orpipe.cli.service",
+            name,
+            *arguments,
+            environment=environment,
+            cwd=site.state,
+            stdin=subprocess.PIPE,
+        )
+        for name, arguments in commands.items()
+    }
+    try:
+        yield services
+    finally:
+        for service in services.values():
+            assert service.stdin is not None
+            service.stdin.close()
+        for service in services.values():
+            try:
+                service.wait(_STOPPING_SECONDS)
+            except subprocess.TimeoutExpired:
+                service.kill()

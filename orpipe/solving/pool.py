@@ -32,7 +32,7 @@ class _Worker:
 
     def send(self, request: dict[str, Any]) -> None:
         assert self.process.stdin is not None
-        with contextlib.suppress(BrokenPipeError):  # The listener reports a worker that died.
+        with contextlib.suppress(OSError):  # The listener reports a worker that died.
             pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
 
@@ -40,7 +40,7 @@ class _Worker:
         assert self.process.stdin is not None
         self.process.kill()
         self.process.wait()
-        with contextlib.suppress(BrokenPipeError):
+        with contextlib.suppress(OSError):
             self.process.stdin.close()
 
 

@@ -1,10 +1,8 @@
 """Validation by Great Expectations. It runs in a process of its own, which loads while the tables are
 parsed and gives its memory back afterwards."""
 
-import os
 import pickle
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -15,14 +13,13 @@ import polars as pl
 from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
 from orpipe.settings import Settings
+from orpipe.solving.processes import start_module
 from orpipe.validation.judging import Judge, judge_tables
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.suites import Suite
 from orpipe.validation.suites import site_suites as read_site_suites
 
 __all__ = ["Validation", "validate"]
-
-_ENVIRONMENT = {"GX_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def validate(
@@ -45,11 +42,9 @@ def validate(
 @contextmanager
 def _engine(pages: dict[str, str]) -> Iterator[Judge]:
     """A judge that asks the process, and gathers the pages that it renders."""
-    command = [sys.executable, "-P", "-m", "orpipe.validation.engine"]
-    environment = os.environ | _ENVIRONMENT | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     pipe = subprocess.PIPE
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=log, env=environment)
+        process = start_module("orpipe.validation.engine", stdin=pipe, stdout=pipe, stderr=log)
         requests, replies = process.stdin, process.stdout
         assert requests is not None and replies is not None
 
@@ -60,7 +55,7 @@ def _engine(pages: dict[str, str]) -> Iterator[Judge]:
                 pickle.dump((data, [(s.file or s.table, s.expectations) for s in suites]), requests)
                 requests.flush()
                 results, rendered = pickle.load(replies)
-            except (BrokenPipeError, EOFError, pickle.UnpicklingError):
+            except (OSError, EOFError, pickle.UnpicklingError):
                 status = process.wait()
                 log.seek(0)
                 output = log.read().decode(errors="replace")[-2000:]
@@ -74,5 +69,5 @@ def _engine(pages: dict[str, str]) -> Iterator[Judge]:
             process.kill()
             process.wait()
             replies.close()
-            with suppress(BrokenPipeError):
+            with suppress(OSError):
                 requests.close()

@@ -13,11 +13,28 @@ from orpipe.site import PRIVATE_FILE, Site
 from orpipe.warehouse.locks import turn
 
 Connection = duckdb.DuckDBPyConnection
+# Each table takes whole blocks, and most of ours are small. DuckDB's own are 16 times as big.
+BLOCK_BYTES = 16384
 
 
 def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:
     # DuckDB would otherwise fetch a missing extension from the internet.
     return duckdb.connect(path, read_only, config={"autoinstall_known_extensions": False})
+
+
+@contextmanager
+def new_database(path: Path, *options: str) -> Iterator[Connection]:
+    """A connection whose default database is a new file, which is whole once it is left."""
+    with connect() as connection:
+        listed = ", ".join([f"BLOCK_SIZE {BLOCK_BYTES}", *options])
+        connection.execute(f"ATTACH {sql_text(path)} AS made ({listed}); USE made")
+        yield connection
+        connection.execute("CHECKPOINT made")
+
+
+def sql_text(value: object) -> str:
+    """A SQL literal, for statements that take no parameters."""
+    return "'" + str(value).replace("'", "''") + "'"
 
 
 def sql_scripts(folder: str) -> list[str]:
@@ -91,8 +108,7 @@ def _create(site: Site) -> None:
     new = site.warehouse.with_name("warehouse.new")
     for leftover in site.state.glob("warehouse.new*"):
         leftover.unlink()
-    with connect(new) as connection:
+    with new_database(new) as connection:
         _migrate(connection, 0)
-        connection.execute("CHECKPOINT")
     new.chmod(PRIVATE_FILE)
     new.replace(site.warehouse)

@@ -5,7 +5,7 @@ from pathlib import Path
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.tables.published.records import VERSIONS
 from orpipe.tables.schema import Column
-from orpipe.warehouse.connection import Connection, connect, sql_scripts
+from orpipe.warehouse.connection import Connection, new_database, sql_scripts, sql_text
 from orpipe.warehouse.fingerprints import fingerprint
 
 # The newest format that DuckDB 1.1 clients open.
@@ -35,23 +35,20 @@ def layout_fingerprint() -> str:
 
 
 def create_database(path: Path) -> None:
-    with connect() as connection:
-        connection.execute(f"ATTACH {_text(path)} AS schedules (STORAGE_VERSION '{STORAGE_VERSION}')")
-        connection.execute("USE schedules; BEGIN")
+    with new_database(path, f"STORAGE_VERSION '{STORAGE_VERSION}'") as connection:
+        connection.begin()
         create_tables(connection)
         create_views(connection)
-        connection.execute("COMMIT; CHECKPOINT schedules")
+        connection.commit()
 
 
 def _definition(name: str, description: str, columns: tuple[Column, ...]) -> list[str]:
     typed = ", ".join(f'"{column.name}" {column.sql_type}' for column in columns)
     return [
         f"CREATE TABLE {name} ({typed})",
-        f"COMMENT ON TABLE {name} IS {_text(description)}",
-        *(f'COMMENT ON COLUMN {name}."{column.name}" IS {_text(column.description)}' for column in columns),
+        f"COMMENT ON TABLE {name} IS {sql_text(description)}",
+        *(
+            f'COMMENT ON COLUMN {name}."{column.name}" IS {sql_text(column.description)}'
+            for column in columns
+        ),
     ]
-
-
-def _text(value: object) -> str:
-    """A SQL literal, for statements that take no parameters."""
-    return "'" + str(value).replace("'", "''") + "'"

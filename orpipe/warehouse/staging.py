@@ -3,15 +3,17 @@
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import polars as pl
 
+from orpipe.replacing import place_waiting, replace_file, waiting_name
 from orpipe.site import PRIVATE_FILE, SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.published import PUBLISHED_TABLES
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.filling import can_catch_up, catch_up
+from orpipe.warehouse.locks import turn
 from orpipe.warehouse.published import create_database, layout_fingerprint
 
 
@@ -44,10 +46,11 @@ class Staging:
         self._draft.replace(self.private_copy)
         site.parquet.mkdir(SHARED_FOLDER, exist_ok=True)
         # The log of someone who opened the old file for writing would be replayed onto the new one.
-        site.database.with_name(f"{site.database.name}.wal").unlink(missing_ok=True)
-        (self.folder / site.database.name).replace(site.database)
+        with suppress(PermissionError):  # Windows, where that client also keeps the old file in place.
+            _log_of(site).unlink(missing_ok=True)
+        replace_file(self.folder / site.database.name, site.database)
         for file in self._files():
-            file.replace(site.parquet / file.name)
+            replace_file(file, site.parquet / file.name)
 
     def clear(self) -> None:
         """Also of what a killed run or an earlier release left."""
@@ -71,6 +74,19 @@ def staging(site: Site) -> Iterator[Staging]:
         yield area
     finally:
         area.clear()
+
+
+def held_files(site: Site) -> list[Path]:
+    """Puts in place the files whose older selves were held open. Returns those that still wait."""
+    with turn(site, "publication"):
+        if waiting_name(site.database).exists():
+            with suppress(PermissionError):
+                _log_of(site).unlink(missing_ok=True)
+        return place_waiting(site.published)
+
+
+def _log_of(site: Site) -> Path:
+    return site.database.with_name(f"{site.database.name}.wal")
 
 
 def files_signature(site: Site) -> list[int] | None:

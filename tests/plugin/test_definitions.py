@@ -11,18 +11,11 @@ from dagster._core.execution.api import create_execution_plan
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
-from orpipe.pipeline import ingest
 from orpipe.settings.schedule import ScheduleSettings
-from orpipe.validation.typed import validate_quickly
 from tests.builders import MONDAY, case, room
 from tests.sites import column, run, write_site
 
 PLAN_ONLY = 'stages = ["plan"]\n[schedule]\nweeks_ahead = 520'
-
-
-@pytest.fixture(autouse=True)
-def quick_validation(monkeypatch):
-    monkeypatch.setattr(ingest, "validate", lambda raws, settings, *_: validate_quickly(raws, settings))
 
 
 def test_every_asset_is_described_and_the_graph_is_one_chain(tmp_path):

@@ -1,0 +1,78 @@
+"""What the schedules, sensors and freshness checks decide, with no Dagster."""
+
+import datetime as dt
+from collections.abc import Collection
+
+import polars as pl
+
+from orpipe.assets.catalog import Scope
+from orpipe.domain.clock import monday_of
+from orpipe.errors import InputError
+from orpipe.intake.reading import inbox_signature, read_tables
+from orpipe.pipeline.calendar import coming_week, day_due, next_operating_day, week_due
+from orpipe.settings import Settings
+from orpipe.settings.reading import read_settings
+from orpipe.site import Site
+from orpipe.tables.inputs import EVENTS, INPUT_TABLES
+from orpipe.validation.typed import typed_tables
+from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
+from orpipe.warehouse.results import Period
+from orpipe.warehouse.versions import published_periods
+
+
+def week_to_plan(tick: dt.date, today: dt.date) -> dt.date:
+    """Dagster replays a missed tick, however old. One that is late plans no week that is over."""
+    return max(coming_week(tick), monday_of(today))
+
+
+def day_to_plan(site: Site, tick: dt.date, today: dt.date) -> dt.date | None:
+    return next_operating_day(site, max(tick, today - dt.timedelta(days=1)))
+
+
+def freshness(site: Site, scope: Scope) -> tuple[bool, str, dt.date | None]:
+    """Whether the period that is due is published, that in words, and the period."""
+    try:
+        schedule = read_settings(site.settings_file).schedule
+    except (InputError, OSError) as error:
+        return False, f"Nothing can be planned until this is mended: {error}", None
+    now = schedule.now()
+    due = week_due(schedule, now) if scope == "week" else day_due(site, schedule, now)
+    if due is None:
+        return True, "No room is open in the coming weeks.", None
+    passed = _is_published(site, Period(scope, due))
+    return passed, f"The {scope} of {due} is {'published' if passed else 'missing'}.", due
+
+
+def exports_seen(site: Site, hosted: Collection[str]) -> str:
+    """Changes when an export or a setting does."""
+    names = [name for name in INPUT_TABLES if name != "events" and name not in hosted]
+    try:
+        settings = read_settings(site.settings_file)
+    except (InputError, OSError) as error:
+        return fingerprint(str(error))  # The run will fail with the same message, where people look for it.
+    return fingerprint(inbox_signature(site.inbox, settings, names), settings)
+
+
+def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
+    """A mark of the events so far, and the published day that they concern.
+
+    By the rows and not the file: they may come from a database, or be stamped ahead of their time.
+    """
+    now = settings.schedule.now()
+    try:
+        tables = typed_tables(read_tables(site.inbox, settings, ["events"]), settings)
+    except InputError as error:
+        return fingerprint(str(error)), now.date()
+    events = tables.get("events", EVENTS.frame())
+    days = set(events["at"].dt.date())
+    day = now.date() if now.date() in days else max(days, default=now.date())
+    events = events.filter(pl.col("at") <= now) if day == now.date() else events
+    if events.is_empty() or not _is_published(site, Period("day", day)):
+        return None
+    return content_fingerprint(events), day
+
+
+def _is_published(site: Site, period: Period) -> bool:
+    with warehouse(site) as connection:
+        return period in published_periods(connection)
