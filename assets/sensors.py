@@ -9,6 +9,7 @@ import dagster as dg
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
 from orpipe.assets.watching import events_seen, exports_seen
+from orpipe.pipeline.outbox import send_waiting
 from orpipe.settings.reading import read_settings
 from orpipe.warehouse.locks import BusyError, impatiently
 
@@ -50,7 +51,14 @@ def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.S
         sensors.append(
             sensor("events_sensor", "reschedule", "Repairs a day when its events change.", _events)
         )
+    if layout.settings.feeds.out.is_sent:
+        sensors.append(sensor("outbox_sensor", None, "Sends the messages that are still waiting.", _outbox))
     return sensors
+
+
+def _outbox(layout: Layout, _: dg.SensorEvaluationContext) -> Answer:
+    sent = send_waiting(layout.site, read_settings(layout.site.settings_file))
+    return dg.SkipReason(" ".join(sent.lines) or "Nothing to send.")
 
 
 def _exports(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:

@@ -8,8 +8,9 @@ import polars as pl
 from orpipe.assets.catalog import Scope
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.intake.reading import inbox_signature, read_tables
+from orpipe.intake.reading import inbox_signature
 from orpipe.pipeline.calendar import coming_week, day_due, next_operating_day, week_due
+from orpipe.pipeline.feeds import feeds_sighting, read_inputs
 from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
@@ -51,7 +52,7 @@ def exports_seen(site: Site, hosted: Collection[str]) -> str:
         settings = read_settings(site.settings_file)
     except (InputError, OSError) as error:
         return fingerprint(str(error))  # The run will fail with the same message, where people look for it.
-    return fingerprint(inbox_signature(site.inbox, settings, names), settings)
+    return fingerprint(inbox_signature(site.inbox, settings, names), feeds_sighting(site, settings), settings)
 
 
 def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
@@ -61,7 +62,7 @@ def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
     """
     now = settings.schedule.now()
     try:
-        tables = typed_tables(read_tables(site.inbox, settings, ["events"]), settings)
+        tables = typed_tables(read_inputs(site, settings, ["events"]), settings)
     except InputError as error:
         return fingerprint(str(error)), now.date()
     events = tables.get("events", EVENTS.frame())

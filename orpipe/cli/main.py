@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+from orpipe.cli.listen import listen, send
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.cli.recording import recording
 from orpipe.errors import InputError
@@ -176,6 +177,10 @@ def ui(site: Site, port: int) -> None:
     from orpipe.cli.ui import serve
 
     serve(site, port)
+
+
+for command in (listen, send):
+    cli.add_command(command)
 
 
 def main() -> None:

@@ -114,7 +114,7 @@ def warehouse_held(site, monkeypatch):
             taken.set()
             done.wait(60)
 
-    holder = threading.Thread(target=hold)
+    holder = threading.Thread(target=hold, daemon=True)
     holder.start()
     taken.wait()
     yield
