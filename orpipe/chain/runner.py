@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from orpipe.chain.uncompiled import solve_uncompiled
 from orpipe.chain.warming import compile_in_background, is_compiled, stage_module, warm_up
 from orpipe.domain.schedules import LeftOut
 from orpipe.settings import STAGES_OF, Settings
@@ -14,6 +13,7 @@ from orpipe.solving.deadline import CORES, Deadline, patience
 from orpipe.solving.pool import release_workers
 from orpipe.solving.processes import busy_cores
 from orpipe.solving.progress import progress_bar
+from orpipe.solving.uncompiled import solve_uncompiled
 from orpipe.stages.outcome import Outcome
 
 Report = Callable[[str], None]

@@ -6,17 +6,19 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Callable
+from typing import TypeVar
 
 from orpipe.errors import BrokenRuleError, InputError
 from orpipe.solving.deadline import Deadline, patience
 from orpipe.solving.processes import start_module
-from orpipe.stages.outcome import Outcome
+
+T = TypeVar("T")
 
 # About how many times slower a kernel is, and so how many times fewer steps a search gets.
 SLOWER = 300
 
 
-def solve_uncompiled(run: Callable[[Deadline], Outcome], seconds: float) -> Outcome:
+def solve_uncompiled(run: Callable[[Deadline], T], seconds: float) -> T:
     pipe = subprocess.PIPE
     process = start_module(
         __name__, environment={"NUMBA_DISABLE_JIT": "1"}, stdin=pipe, stdout=pipe, stderr=pipe
@@ -24,7 +26,7 @@ def solve_uncompiled(run: Callable[[Deadline], Outcome], seconds: float) -> Outc
     reply, said = process.communicate(pickle.dumps((run, seconds)))
     if process.returncode:
         raise RuntimeError(f"The uncompiled search stopped.\n{said.decode(errors='replace')[-2000:]}")
-    outcome: Outcome | Exception = pickle.loads(reply)
+    outcome: T | Exception = pickle.loads(reply)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
