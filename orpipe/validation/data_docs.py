@@ -15,7 +15,6 @@ class DataDocs:
         self._view = DefaultJinjaPageView()
         ours = PackageLoader("orpipe.validation", "templates")
         self._view.env.loader = ChoiceLoader([ours, self._view.env.loader])
-        self._suites: list[dict[str, Any]] = []
         self._pages: dict[str, str] = {}
 
     def add(self, name: str, report: Any) -> None:
@@ -26,19 +25,33 @@ class DataDocs:
             # Pages show a sample of the bad rows, and would be slow to build from all of them.
             shown = {k: v for k, v in outcome.result.items() if not k.endswith("unexpected_index_list")}
             outcome.result = _escaped(shown)
-        page = re.sub(r"[^\w.-]", "_", name.removesuffix(".json")) + ".html"
         document = ValidationResultsPageRenderer().render(report)
         html = self._view.render(document, template="results.html", suite=name)
         html = re.sub(r"(?s)<script.*?</script>", "", html)  # charts, which would need the network
         # The overview links to a page of the bare suite, which would only repeat this one.
-        self._pages[page] = re.sub(r'href="\.\./[^"]*"', 'href="index.html"', html)
-        self._suites.append({"name": name, "page": page, **report.statistics})
+        self._pages[_page(name)] = re.sub(r'href="\.\./[^"]*"', 'href="index.html"', html)
 
     def take_pages(self) -> dict[str, str]:
-        """The pages added since the last call, and the index of all."""
-        index = self._view.env.get_template("index.html").render(suites=self._suites)
+        """Those added since the last call."""
         pages, self._pages = self._pages, {}
-        return pages | {"index.html": index}
+        return pages
+
+    def index(self, tallies: list[tuple[str, int, int]]) -> str:
+        """Each tally is a suite's name, its expectations, and how many of them were not met."""
+        suites = [
+            {
+                "name": name,
+                "page": _page(name),
+                "evaluated_expectations": count,
+                "unsuccessful_expectations": unmet,
+            }
+            for name, count, unmet in tallies
+        ]
+        return str(self._view.env.get_template("index.html").render(suites=suites))
+
+
+def _page(suite: str) -> str:
+    return re.sub(r"[^\w.-]", "_", suite.removesuffix(".json")) + ".html"
 
 
 def _escaped(value: Any) -> Any:

@@ -1,4 +1,7 @@
-"""The process that runs Great Expectations: frames and suites in, results and pages out."""
+"""The process that runs Great Expectations: a frame and suites in, results and pages out.
+
+A list of the suites' tallies asks for the index of the pages.
+"""
 
 import gc
 import os
@@ -18,6 +21,8 @@ def main() -> None:
     # Loading builds a great many objects that all stay alive, so collecting meanwhile is wasted time.
     gc.disable()
     defer(*_SELDOM_USED)
+    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # Optional, and it is given only frames.
+    from orpipe.validation.data_docs import DataDocs
     from orpipe.validation.evaluating import Evaluator
 
     evaluator = Evaluator()
@@ -25,10 +30,12 @@ def main() -> None:
     gc.enable()
     while True:
         try:
-            data, suites = pickle.load(sys.stdin.buffer)
+            request = pickle.load(sys.stdin.buffer)
         except EOFError:
             return
-        pickle.dump(evaluator.evaluate(data, suites), replies)
+        pickle.dump(
+            evaluator.evaluate(*request) if isinstance(request, tuple) else DataDocs().index(request), replies
+        )
         replies.flush()
 
 

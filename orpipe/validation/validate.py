@@ -1,12 +1,16 @@
 """Validation by Great Expectations. It runs in a process of its own, which loads while the tables are
-parsed and gives its memory back afterwards."""
+parsed and gives its memory back afterwards. It is asked nothing that it answered last time."""
 
+import hashlib
+import json
 import pickle
 import subprocess
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -14,57 +18,94 @@ from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
 from orpipe.settings import Settings
 from orpipe.solving.processes import start_module
-from orpipe.validation.judging import Judge, judge_tables
+from orpipe.validation.judging import judge_tables
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.suites import Suite
 from orpipe.validation.suites import site_suites as read_site_suites
 
-__all__ = ["Validation", "validate"]
+__all__ = ["Validation", "answers_file", "validate"]
 
 
 def validate(
     raws: Mapping[str, RawTable], settings: Settings, site_suites: Path, docs_dir: Path
 ) -> Validation:
     """Bad input is reported in the result, not raised. The data docs start at `docs_dir/index.html`."""
-    pages: dict[str, str] = {}
-    with _engine(pages) as judge:
+    with _engine() as ask:
+        judge = _Judge(ask, _last_answers(docs_dir))
         found = list(read_site_suites(site_suites))
         validation = judge_tables(raws, settings, judge, [s for s in found if isinstance(s, Suite)])
+        pages = judge.pages()
     validation.faults += [fault for fault in found if isinstance(fault, Fault)]
     docs_dir.mkdir(parents=True, exist_ok=True)
     for page in docs_dir.glob("*.html"):
         page.unlink(missing_ok=True)
     for name, html in pages.items():
         (docs_dir / name).write_text(html, encoding="utf-8")
+    answers_file(docs_dir).write_text(json.dumps(judge.answers))
     return validation
 
 
+def answers_file(docs_dir: Path) -> Path:
+    return docs_dir.with_suffix(".json")
+
+
+def _last_answers(docs_dir: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(answers_file(docs_dir).read_text()))
+    except (OSError, ValueError):  # A kill may have cut it short.
+        return {}
+
+
+class _Judge:
+    def __init__(self, ask: Callable[[object], Any], last_answers: Mapping[str, Any]) -> None:
+        self._ask, self._last = ask, last_answers
+        self._edition = version("orpipe"), version("great-expectations")
+        self._pages: dict[str, str] = {}
+        self._tallies: list[tuple[str, int, int]] = []
+        self.answers: dict[str, Any] = {}
+
+    def __call__(self, frame: pl.DataFrame, suites: Sequence[Suite]) -> list[list[Result]]:
+        flat = frame.with_columns(pl.col(pl.List(pl.String)).list.join("|"))
+        named = [(suite.file or suite.table, suite.expectations) for suite in suites]
+        data = flat.write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        answer, pages = self._answer((data, named), flat.schema, flat.write_csv(), named)
+        results = [[Result(*result) for result in of_suite] for of_suite in answer]
+        self._pages |= pages
+        for (name, _), of_suite in zip(named, results, strict=True):
+            self._tallies.append((name, len(of_suite), sum(not result.passed for result in of_suite)))
+        return results
+
+    def pages(self) -> dict[str, str]:
+        return self._pages | {"index.html": self._answer(self._tallies, self._tallies)}
+
+    def _answer(self, request: object, *content: object) -> Any:
+        key = hashlib.sha256(repr((self._edition, content)).encode()).hexdigest()
+        self.answers[key] = self._last[key] if key in self._last else self._ask(request)
+        return self.answers[key]
+
+
 @contextmanager
-def _engine(pages: dict[str, str]) -> Iterator[Judge]:
-    """A judge that asks the process, and gathers the pages that it renders."""
+def _engine() -> Iterator[Callable[[object], Any]]:
+    """Gives a function that puts one request to engine.py."""
     pipe = subprocess.PIPE
     with tempfile.TemporaryFile() as log:
         process = start_module("orpipe.validation.engine", stdin=pipe, stdout=pipe, stderr=log)
         requests, replies = process.stdin, process.stdout
         assert requests is not None and replies is not None
 
-        def judge(frame: pl.DataFrame, suites: Sequence[Suite]) -> list[list[Result]]:
-            flat = frame.with_columns(pl.col(pl.List(pl.String)).list.join("|"))
-            data = flat.write_ipc_stream(None, compat_level=pl.CompatLevel.oldest()).getvalue()
+        def ask(request: object) -> Any:
             try:
-                pickle.dump((data, [(s.file or s.table, s.expectations) for s in suites]), requests)
+                pickle.dump(request, requests)
                 requests.flush()
-                results, rendered = pickle.load(replies)
+                return pickle.load(replies)
             except (OSError, EOFError, pickle.UnpicklingError):
                 status = process.wait()
                 log.seek(0)
                 output = log.read().decode(errors="replace")[-2000:]
                 raise RuntimeError(f"Great Expectations stopped with status {status}.\n{output}") from None
-            pages.update(rendered)
-            return results
 
         try:
-            yield judge
+            yield ask
         finally:
             process.kill()
             process.wait()
