@@ -31,11 +31,12 @@ class Runner:
     run_id: str | None = None
     report: Report = lambda message: None
 
-    def solve(self, stage: str, problem: Any, left_out: Iterable[LeftOut] = ()) -> Outcome:
+    def solve(self, stage: str, problem: Any, left_out: Iterable[LeftOut] = (), **options: Any) -> Outcome:
+        """`options` go to the stage's `run`."""
         warm_up(stage, self.report)
         module = stage_module(stage)
         seconds = getattr(self.settings, stage).time_limit or module.default_time_limit(problem)
-        return self._solved(stage, seconds, partial(module.run, problem), left_out)
+        return self._solved(stage, seconds, partial(module.run, problem, **options), left_out)
 
     def timed(self, stage: str, seconds: float, run: Solve, left_out: Iterable[LeftOut] = ()) -> Outcome:
         """For a repair, which never waits for a compile. `run` must pickle."""
