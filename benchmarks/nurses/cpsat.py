@@ -8,8 +8,7 @@ from ortools.sat.python import cp_model
 from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Periods
 from benchmarks.trial import Score
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.nurses.figures import Deviations
-from orpipe.stages.nurses.objectives import excess_weights
+from orpipe.stages.nurses.objective import Deviations, excess_weights
 from orpipe.stages.nurses.problem import NursesProblem
 
 

@@ -11,8 +11,7 @@ from benchmarks.nurses.periods import UNCOVERED_WEIGHT, Periods
 from benchmarks.trial import Score
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip
-from orpipe.stages.nurses.figures import Deviations
-from orpipe.stages.nurses.objectives import excess_weights
+from orpipe.stages.nurses.objective import Deviations, excess_weights
 from orpipe.stages.nurses.problem import NursesProblem
 
 
@@ -24,11 +23,11 @@ def build(periods: Periods) -> Any:
     m.short = pyo.VarList(domain=pyo.NonNegativeIntegers)
     m.flags = pyo.VarList(domain=pyo.Binary)
     m.rows = pyo.ConstraintList()
-    for index, post in enumerate(day.posts):
+    for index in range(len(day.posts)):
         short = {h: m.short.add() for h in periods.of_post[index]}
         for h, missing in short.items():
             m.rows.add(
-                sum(m.y[key] for key in periods.by_post_period[index, h]) + missing == post.need
+                sum(m.y[key] for key in periods.by_post_period[index, h]) + missing == periods.need(index, h)
             )  # (8)
         m.rows.add(m.worst["shortage"] >= sum(short.values()))  # (9)
     for staff_id in day.nurses:

@@ -4,14 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from benchmarks.trial import Score
-from orpipe.stages.nurses.bounds import deviation_bounds, service_bounds
-from orpipe.stages.nurses.day import Day
-from orpipe.stages.nurses.figures import Deviations, rate
-from orpipe.stages.nurses.grid import Grid
-from orpipe.stages.nurses.objectives import sum_of_excesses
+from orpipe.stages.nurses.exact.bounds import deviation_bounds, least_uncovered
+from orpipe.stages.nurses.objective import Deviations, rate, sum_of_excesses
 from orpipe.stages.nurses.problem import NursesProblem
-from orpipe.stages.nurses.spans import within
-from orpipe.stages.nurses.sweep import sweep
+from orpipe.stages.nurses.roster.day import Day
+from orpipe.stages.nurses.roster.grid import Grid
+from orpipe.stages.nurses.roster.spans import within
+from orpipe.stages.nurses.search.sweep import sweep
 
 Key = tuple[str, int, int]  # nurse, post, period
 # An uncovered period, then a missed break, outweighs any excess.
@@ -27,11 +26,12 @@ class Periods:
         self.of_post = [range(post.start // day.period, post.end // day.period) for post in day.posts]
         self.keys = [
             (staff_id, index, period)
-            for staff_id, nurse in day.nurses.items()
+            for staff_id in day.nurses
             for index, post in enumerate(day.posts)
-            if day.may_fill(nurse, post)
+            if staff_id in day.fillers[post]
             for period in self.of_post[index]
-            if within(day.available[staff_id], period * day.period, (period + 1) * day.period)
+            if self.need(index, period)
+            and within(day.available[staff_id], period * day.period, (period + 1) * day.period)
         ]
         self.all = range(min(p.start for p in self.of_post) - 1, max(p.stop for p in self.of_post) + 1)
         self.by_nurse_period: dict[tuple[str, int], list[Key]] = defaultdict(list)
@@ -41,6 +41,11 @@ class Periods:
             self.by_nurse_period[key[0], key[2]].append(key)
             self.by_nurse_post[key[:2]].append(key)
             self.by_post_period[key[1:]].append(key)
+
+    def need(self, post: int, period: int) -> int:
+        return sum(
+            d.people for d in self.day.posts[post].demand if d.start <= period * self.day.period < d.end
+        )
 
     def posts_of(self, staff_id: str) -> list[int]:
         return [post for nurse, post in self.by_nurse_post if nurse == staff_id]
@@ -53,15 +58,17 @@ class Periods:
     def floor(self) -> Deviations:
         """The stage's counting bounds, which stand in for the minima so that every solver has one scale."""
         grid = Grid(self.day, ())
-        return deviation_bounds(grid, service_bounds(grid), rate(self.day, sweep(grid, only_wished=False)))
+        return deviation_bounds(
+            grid, least_uncovered(grid, grid.is_available), rate(self.day, sweep(grid, only_wished=False))
+        )
 
     def score(self, chosen: Sequence[Key], floor: Deviations) -> Score:
         day = self.day
         roster = rate(
             day, [day.posts[p].stint(n, h * day.period, (h + 1) * day.period) for n, p, h in chosen]
         )
-        service = roster.service
-        return summarise(service.uncovered_minutes, service.breaks_missed, roster.deviations, floor)
+        uncovered, _, breaks_missed = roster.service
+        return summarise(uncovered, breaks_missed, roster.deviations, floor)
 
 
 def summarise(uncovered: float, breaks_missed: float, deviations: Deviations, floor: Deviations) -> Score:

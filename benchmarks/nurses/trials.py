@@ -5,8 +5,7 @@ from benchmarks.trial import MONDAY, Score, Trial
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.hospital import Hospital
 from orpipe.settings import Settings
-from orpipe.stages.nurses.figures import Deviations
-from orpipe.stages.nurses.objectives import MINIMA, sum_of_excesses
+from orpipe.stages.nurses.objective import MINIMA, Deviations, sum_of_excesses
 from orpipe.stages.nurses.problem import NursesProblem
 from orpipe.stages.outcome import Outcome
 

@@ -9,10 +9,12 @@ from orpipe.chain.frames import (
     Frames,
     read_daily_schedule,
 )
+from orpipe.chain.teams import restated
 from orpipe.domain.entities import NURSE_DUTIES
-from orpipe.domain.schedules import placement_row
+from orpipe.domain.schedules import Placement, placement_row
 from orpipe.stages.nurses.problem import NursesProblem
 from orpipe.tables.published import RESULT_TABLES
+from orpipe.tables.schema import Row
 
 if TYPE_CHECKING:
     from orpipe.chain.daily import DailyChain
@@ -23,27 +25,25 @@ def solve(chain: "DailyChain", earlier: Frames) -> Frames:
     timed, left_out = (read_daily_schedule(earlier), ()) if sequenced else chain.unsequenced()
     teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in chain.planned}
     placements = tuple(replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed)
-    settings = chain.runner.settings.nurses
-    problem = NursesProblem(
-        chain.hospital,
-        chain.date,
-        settings,
-        placements,
-        chain.other_days.minutes,
-        absences=chain.other_days.engaged,
-    )
+    problem = NursesProblem(chain.hospital, chain.date, chain.runner.settings.nurses, placements)
     outcome = chain.runner.solve("nurses", problem, left_out)
     if sequenced:
         return chain.frames("nurses", outcome)
-    schedule = [{**placement_row(p), "anaesthetist_ids": list(p.staff("anaesthetist"))} for p in timed]
-    return chain.frames("nurses", outcome, daily_schedule=schedule)
+    return chain.frames("nurses", outcome, daily_schedule=map(_schedule_row, timed))
+
+
+def _schedule_row(p: Placement) -> Row:
+    crew = {f"{duty}_ids": list(p.staff(duty)) for duty in ("anaesthetist", "assistant")}
+    return {**placement_row(p), **crew, "ward": p.ward, "icu": p.icu}
 
 
 def with_option(nurses: Frames, option: int) -> Frames:
     """The nurses stage's tables with this option chosen and in force."""
     copies = {"nurse_roster": "nurse_option_rosters", "staffing_gaps": "nurse_option_gaps"}
+    figures = nurses["nurse_options"].filter(option=option).row(0, named=True)
     return {
         **nurses,
+        "kpis": restated(nurses["kpis"], figures),
         "nurse_options": nurses["nurse_options"].with_columns(is_chosen=pl.col("option") == option),
         **{
             name: nurses[source].filter(option=option).select(list(RESULT_TABLES[name].schema))

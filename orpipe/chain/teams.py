@@ -8,9 +8,11 @@ from orpipe.chain.frames import (
     Frames,
     read_weekly_plan,
 )
+from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import placement_row
 from orpipe.stages.teams.problem import TeamsProblem
 from orpipe.tables.published import RESULT_TABLES
+from orpipe.tables.schema import Row
 
 if TYPE_CHECKING:
     from orpipe.chain.weekly import WeeklyChain
@@ -24,13 +26,14 @@ def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
     outcome = chain.runner.solve("teams", problem, unbooked)
     lost = {case.case_id for case in outcome.left_out}
     kept = [p for p in placements if p.case_id not in lost]
-    anaesthetists = [
-        {"case_id": p.case_id, "staff_id": staff_id, "duty": "anaesthetist"}
+    others = [
+        {"case_id": p.case_id, "staff_id": member.staff_id, "duty": member.duty}
         for p in kept
-        for staff_id in p.staff("anaesthetist")
+        for member in p.crew
+        if member.duty not in NURSE_DUTIES
     ]
     more = {} if "weekly_plan" in earlier else {"weekly_plan": [placement_row(p) for p in kept]}
-    frames = chain.frames("teams", outcome, weekly_staff=anaesthetists, **more)
+    frames = chain.frames("teams", outcome, weekly_staff=others, **more)
     frames = {name: RESULT_TABLES[name].frame() for name in ("team_front", "team_rosters")} | dict(frames)
     chosen = frames["team_front"].filter("is_chosen")["point"]
     return with_point(frames, chosen.item()) if len(chosen) else frames
@@ -39,10 +42,17 @@ def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
 def with_point(teams: Frames, point: int) -> Frames:
     """The teams stage's tables with this point chosen, and its nurses in `weekly_staff`."""
     is_rostered = pl.col("case_id").is_in(teams["team_rosters"]["case_id"].to_list())
-    others = teams["weekly_staff"].filter((pl.col("duty") == "anaesthetist") | ~is_rostered)
+    others = teams["weekly_staff"].filter(~pl.col("duty").is_in(NURSE_DUTIES) | ~is_rostered)
     nurses = teams["team_rosters"].filter(point=point).select(others.columns)
     return {
         **teams,
+        "kpis": restated(teams["kpis"], teams["team_front"].filter(point=point).row(0, named=True)),
         "team_front": teams["team_front"].with_columns(is_chosen=pl.col("point") == point),
         "weekly_staff": pl.concat([others, nurses]).sort("case_id", "duty", "staff_id"),
     }
+
+
+def restated(kpis: pl.DataFrame, chosen: Row) -> pl.DataFrame:
+    """With each figure that is also a column of the chosen candidate taken from it."""
+    rows = [row | {"value": chosen.get(row["name"], row["value"])} for row in kpis.to_dicts()]
+    return RESULT_TABLES["kpis"].frame(rows)

@@ -12,6 +12,10 @@ class NursesSettings(StageSettings):
     method: Literal["goal", "pool"] = Field(
         default="goal", description="One roster by goal programming, or a ranked pool of them."
     )
+    keep_teams: bool = Field(
+        default=True,
+        description="Whether the day leaves the week's teams only for cover, a break or overtime.",
+    )
     break_window_minutes: int = Field(
         default=180, ge=0, le=1440, description="A break lies within this many minutes, centred on mid-shift."
     )

@@ -16,6 +16,10 @@ ALTER TABLE result.daily_schedule ADD COLUMN "icu" VARCHAR;
 CREATE TABLE result.lost_requests (
     result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "staff_id" VARCHAR, "detail" VARCHAR
 );
+ALTER TABLE result.nurse_options ADD COLUMN "off_request_minutes" BIGINT;
+CREATE TABLE result.spare_nurses (
+    result_id BIGINT NOT NULL, "date" DATE, "staff_id" VARCHAR
+);
 CREATE TABLE result.day_replays (
     result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "case_id" VARCHAR,
     "room_id" VARCHAR, "surgeon_id" VARCHAR, "anaesthetist_ids" VARCHAR[], "assistant_ids" VARCHAR[],

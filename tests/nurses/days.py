@@ -1,11 +1,14 @@
 """Small days for the nurses stage, by hand and at random."""
 
+import datetime as dt
 import random
 from dataclasses import replace
 
 from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import clock_text, minute_of
+from orpipe.domain.clock import clock_text, minute_of, moment
 from orpipe.domain.schedules import Member, Stint
+from orpipe.domain.standing import Standing
+from orpipe.domain.stretches import Busy
 from orpipe.settings.nurses import NursesSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses import stage
@@ -30,7 +33,7 @@ def nurse(
     )
 
 
-def problem(cases, nurses, affinities=(), **settings):
+def problem(cases, nurses, affinities=(), apart=(), demand=(), **settings):
     hospital = builders.hospital(
         proposals=[proposal for proposal, _ in cases],
         bookings=[booking for _, booking in cases],
@@ -38,6 +41,11 @@ def problem(cases, nurses, affinities=(), **settings):
         availability=[shift for _, shift, _ in nurses],
         skills=[row for _, _, rows in nurses for row in rows],
         affinities=[{"surgeon_id": s, "nurse_id": n, "score": 0} for s, n in affinities],
+        pairings=[{"staff_id": one, "other_id": other, "score": 0} for one, other in apart],
+        case_demand=[
+            dict(zip(("case_id", "duty", "from_minute", "to_minute", "people"), row, strict=True))
+            for row in demand
+        ],
     )
     return NursesProblem(
         hospital, MONDAY, NursesSettings(**settings), booked_placements(hospital, [MONDAY])[0]
@@ -49,9 +57,15 @@ def with_circulators(day, **crews):
     return replace(day, placements=tuple(placements))
 
 
+def standing(day, *work, now=None):
+    """With other days' work, each as who, days from Monday, start and end."""
+    people = tuple(Busy(who, "X", MONDAY + dt.timedelta(days), at(a), at(b)) for who, days, a, b in work)
+    held = Standing(now=now and moment(MONDAY, at(now)), people=people)
+    return replace(day, hospital=replace(day.hospital, standing=held))
+
+
 def run(day, seconds=60):
-    stage.warm_up()
-    return stage.run(day, Deadline(seconds))
+    return stage.run(day, Deadline(seconds, cap=600))
 
 
 def stint(staff_id, case_id, start, end, duty="circulator"):
@@ -110,7 +124,7 @@ def on_grid(seed, cases, nurses, periods, pause=0, **settings):
 
 
 def messy(seed, cases, nurses):
-    """Off the grid and past midnight, with limits, split shifts, feuds, teams and needs of 0 to 2."""
+    """Off the grid and past midnight, with limits, rest, split shifts, feuds, teams and changing needs."""
     chance = random.Random(seed)
     dawn = chance.choice((420, 1140))
     booked = []
@@ -121,6 +135,7 @@ def messy(seed, cases, nurses):
             "specialty": chance.choice("ab"),
             "complexity": chance.randint(1, 3),
             "surgeon_id": f"S{i % 2}",
+            "requested_staff": f"N{i % nurses}",
         }
         room = chance.choice(("OR1", "OR2", "OR3", ""))
         booked.append(case(f"C{i}", _clock(start), _clock(start + chance.randint(5, 170)), room, **more))
@@ -136,11 +151,18 @@ def messy(seed, cases, nurses):
             "max_day_minutes": chance.choice((None, None, 140)),
             "max_day_cases": chance.choice((None, None, 2)),
             "max_week_minutes": chance.choice((None, 600)),
+            "min_rest_minutes": chance.choice((0, 0, 660)),
         }
         staff.append(nurse(f"N{i}", clock_text(start), clock_text(end), **traits))
         if end + 150 < 1440 and chance.random() < 0.3:
             staff.append(nurse(f"N{i}", clock_text(end + 40), clock_text(end + 150), **traits))
     settings = {"period_minutes": chance.choice((15, 30, 60)), "method": chance.choice(("goal", "pool"))}
-    day = problem(booked, staff, [("S0", "N0")], seed=seed, **settings)
+    apart = {tuple(f"N{n}" for n in sorted(chance.sample(range(nurses), 2))) for _ in range(nurses // 2)}
+    demand = [("C0", "circulator", 0, 25, 2), ("C1", "scrub", 10, 40, chance.choice((0, 2)))]
+    day = problem(
+        booked, staff, [("S0", "N0")], apart, demand, seed=seed, keep_teams=seed % 3 > 0, **settings
+    )
     day = with_circulators(day, **{p.case_id: f"N{chance.randrange(nurses)}" for p in day.placements})
-    return replace(day, other_days_minutes={"N1": 500, "N2": 700})
+    return standing(
+        day, ("N1", 1, "07:00", "15:20"), ("N2", 2, "07:00", "18:40"), ("N0", -1, "20:00", "23:00")
+    )

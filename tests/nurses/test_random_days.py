@@ -9,46 +9,73 @@ import pytest
 from benchmarks.nurses import paper
 from benchmarks.nurses.periods import Periods
 from orpipe.domain.schedules import Absence
+from orpipe.solving import deadline
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip
-from orpipe.stages.nurses.annealing import Annealer, Attempt
 from orpipe.stages.nurses.archive import Archive
-from orpipe.stages.nurses.day import Day
-from orpipe.stages.nurses.exact import Prover
-from orpipe.stages.nurses.figures import Deviations, rate
-from orpipe.stages.nurses.grid import Grid
-from orpipe.stages.nurses.objectives import MINIMA, objective_values, sum_of_excesses
-from orpipe.stages.nurses.search import TIDY
-from orpipe.stages.nurses.sweep import sweep
-from tests.nurses.days import messy, on_grid, roster, run, values
+from orpipe.stages.nurses.exact.bounds import pieces_for
+from orpipe.stages.nurses.exact.prover import Prover
+from orpipe.stages.nurses.objective import (
+    MINIMA,
+    SERVICE,
+    Deviations,
+    leading,
+    objective_values,
+    rate,
+    sum_of_excesses,
+)
+from orpipe.stages.nurses.roster.day import Day
+from orpipe.stages.nurses.roster.grid import Grid
+from orpipe.stages.nurses.roster.rules import check
+from orpipe.stages.nurses.search.annealing import Annealer, Attempt
+from orpipe.stages.nurses.search.recipes import KEEP, SERVE
+from orpipe.stages.nurses.search.sweep import sweep
+from tests.nurses.days import messy, on_grid, roster, run, standing, values, with_circulators
 
 
 def every_roster(problem):
-    periods = Periods(problem)
-    day, minutes = periods.day, periods.day.period
-    for choice in product(*([None, *keys] for keys in periods.by_nurse_period.values())):
-        keys = [key for key in choice if key]
-        posts = {(nurse, post) for nurse, post, _ in keys}
-        has_one_duty = len({(nurse, day.posts[post].case_id) for nurse, post in posts}) == len(posts)
-        if has_one_duty and len({key[1:] for key in keys}) == len(keys):
-            yield rate(day, [day.posts[p].stint(n, h * minutes, (h + 1) * minutes) for n, p, h in keys])
+    """It knows the rules only through the checker."""
+    day = Day(problem)
+    minutes, days = day.period, []
+    hours = range(min(p.start for p in day.posts), max(p.end for p in day.posts), minutes)
+    for who in day.nurses:
+        places = [
+            [None, *(p.stint(who, h, h + minutes) for p in day.posts if p.start <= h < p.end)] for h in hours
+        ]
+        own = (rate(day, filter(None, stints)) for stints in product(*places))
+        days.append([r.work for r in own if not any(check(day, (), r.work, r.gaps))])
+    rosters = [()]
+    for own in days:
+        longer = (rate(day, before + work) for before in rosters for work in own)
+        valid = [r for r in longer if not any(check(day, (), r.work, r.gaps))]
+        rosters = [r.work for r in valid]
+    return valid
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_optimum_is_that_of_brute_force(seed):
-    problem = on_grid(seed, cases=2, nurses=3, periods=4, pause=30)
-    rosters = list(every_roster(problem))
-    service = min(r.service for r in rosters)
-    rosters = [r for r in rosters if r.service == service]
+    rules = {"apart": [("N0", "N2")], "demand": [("C0", "circulator", 0, 30, 2)]} if seed % 3 else {}
+    problem = on_grid(seed, cases=2, nurses=3, periods=4, pause=30, **rules)
+    if seed % 2:
+        problem = standing(with_circulators(problem, C0="N1", C1="N0"), ("N1", -1, "23:00", "32:30"))
+    everyone, day = every_roster(problem), Day(problem)
+    standard = min(r.standard for r in everyone)
+    rosters = [r for r in everyone if r.standard == standard]
     minima = Deviations(*(min(r.deviations[index] for r in rosters) for index in range(6)))
-    best = min((sum_of_excesses(r.deviations, minima), r.total_minutes) for r in rosters)
+    best = min((sum_of_excesses(r.deviations, minima), r.figures["total_minutes"]) for r in rosters)
     outcome = run(problem)
     assert outcome.is_optimal
-    assert values(outcome, *service._fields, *MINIMA, "sum_of_excesses", "total_minutes") == (
-        *service,
+    assert values(outcome, *leading(day), *MINIMA, "sum_of_excesses", "total_minutes") == (
+        *standard,
         *minima,
         *best,
     )
+
+    aims, spare = (*SERVICE, "overtime_minutes"), outcome.kpi("spare_nurses")
+    as_good = [r for r in everyone if all(r.figures[name] <= outcome.kpi(name).value for name in aims)]
+    free = [set(Grid(day, ()).on_duty) - {s.staff_id for s in r.work} for r in as_good]
+    assert {row["staff_id"] for row in outcome.rows["spare_nurses"]} in free
+    assert spare.value == max(map(len, free)) <= spare.bound
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -88,8 +115,8 @@ def test_the_model_alone_proves_what_the_whole_stage_does(seed):
         problem = disturbed(problem, roster(run(problem)), seed)
     day = Day(problem)
     grid = Grid(day, ())
-    archive = Archive([rate(day, sweep(grid, only_wished=True))])
-    Prover(grid, archive, Deadline(60)).prove()
+    archive = Archive(day, [rate(day, sweep(grid, only_wished=True))])
+    Prover(grid, pieces_for(grid, archive.best(), 10**6), archive, Deadline(60)).prove()
     outcome = run(problem)
     names = list(objective_values(day, archive.rosters[0], archive.minima()))
     assert outcome.is_optimal
@@ -101,23 +128,29 @@ def test_the_kernel_never_returns_worse_than_it_was_given(seed):
     day = Day(messy(seed, cases=12, nurses=14))
     grid = Grid(day, ())
     rosters = [rate(day, sweep(grid, only_wished=False))]
+    recipe, enough = (KEEP if day.keeps_teams else SERVE)[0], dict.fromkeys(leading(day), 0)
     for step in range(4):
-        rosters.append(Annealer(grid).run(Attempt(rosters[-1], TIDY, 5000), step, Deadline(60)))
-    ranks = [(r.service, r.total_minutes, r.off_team_minutes) for r in rosters]
+        attempt = Attempt(rosters[-1], recipe, 5000, enough | {"total_minutes": 0})
+        rosters.append(Annealer(grid).run(attempt, step, Deadline(60))[0])
+    ranks = [(r.standard, r.finish) for r in rosters]
     assert ranks == sorted(ranks, reverse=True) and ranks[-1] < ranks[0]
 
 
 @pytest.mark.parametrize("seed", range(10))
 def test_messy_days_and_their_repairs_pass_the_checker_and_keep_their_bounds(seed):
     problem = messy(seed, cases=4 + seed, nurses=5 + 2 * seed)
-    planned = run(problem, seconds=0.4)
-    repaired = run(disturbed(problem, roster(planned), seed), seconds=0.2)
+    planned = run(problem, seconds=0.1)
+    repaired = run(disturbed(problem, roster(planned), seed), seconds=0.05)
     for outcome in (planned, repaired):
-        assert all(kpi.bound is None or 0 <= kpi.bound <= kpi.value + 1e-6 for kpi in outcome.kpis)
+        for kpi in (kpi for kpi in outcome.kpis if kpi.bound is not None):
+            assert (
+                kpi.value <= kpi.bound if kpi.name == "spare_nurses" else 0 <= kpi.bound <= kpi.value + 1e-6
+            )
         assert not any(s.staff_id == "N0" and s.case_id == "C2" for s in roster(outcome))
 
 
-def test_an_unfinished_solve_gives_no_negative_bound():
-    archive = Archive([])
-    archive.raise_bound("sum_of_excesses", -1.5)
-    assert archive.bounds == {"sum_of_excesses": 0}
+def test_the_same_seed_gives_the_same_roster_on_any_number_of_cores(monkeypatch):
+    problem = messy(4, cases=12, nurses=20)
+    together = run(problem, seconds=0.1)
+    monkeypatch.setattr(deadline, "CORES", 1)
+    assert run(problem, seconds=0.1).rows == together.rows

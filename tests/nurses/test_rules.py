@@ -5,13 +5,13 @@ from dataclasses import replace
 import pytest
 
 from orpipe.domain.schedules import Absence
-from orpipe.stages.nurses.day import Day
-from orpipe.stages.nurses.figures import find_gaps
-from orpipe.stages.nurses.pins import hold_pins
-from orpipe.stages.nurses.rules import check
-from orpipe.stages.nurses.spans import work_of
+from orpipe.stages.nurses.objective import mismatches
+from orpipe.stages.nurses.roster.day import Day
+from orpipe.stages.nurses.roster.pins import hold_pins
+from orpipe.stages.nurses.roster.rules import check
+from orpipe.stages.nurses.roster.spans import work_of
 from tests.builders import at
-from tests.nurses.days import case, nurse, problem, stint
+from tests.nurses.days import case, nurse, problem, standing, stint
 
 PROBLEM = problem(
     [
@@ -21,7 +21,7 @@ PROBLEM = problem(
     ],
     [
         nurse("N", pause=30),
-        nurse("M"),
+        nurse("M", min_rest_minutes=660),
         nurse("FOE"),
         nurse("LATE", start="09:00"),
         nurse("BRIEF", max_day_minutes=90),
@@ -30,6 +30,7 @@ PROBLEM = problem(
         nurse("K", levels={"general": 1}),
     ],
     [("S", "FOE")],
+    apart=[("K", "ONCE"), ("BRIEF", "LATE")],
 )
 PINNED = stint("N", "C", "14:00", "15:00")
 GOOD = [
@@ -45,7 +46,7 @@ GOOD = [
 
 def broken(roster, given=PROBLEM, gaps=None):
     day = Day(given)
-    gaps = find_gaps(day, work_of(roster)) if gaps is None else gaps
+    gaps = mismatches(day, work_of(roster)) if gaps is None else gaps
     return {violation.rule for violation in check(day, hold_pins(day).stints, roster, gaps)}
 
 
@@ -58,6 +59,15 @@ def test_a_good_roster_passes():
     [
         ("staff_qualified", [stint("L", "A", "08:00", "10:00")]),
         ("never_together", [stint("FOE", "A", "08:00", "10:00")]),
+        (
+            "never_together",
+            [stint("ONCE", "A", "08:00", "10:00"), stint("K", "A", "09:00", "10:00", "learner")],
+        ),
+        (
+            "never_together",
+            [stint("BRIEF", "A", "08:00", "09:30"), stint("LATE", "A", "09:00", "10:00", "scrub")],
+        ),
+        ("head_count", [stint("M", "B", "09:00", "10:00", "scrub")]),
         ("on_shift", [stint("LATE", "A", "08:00", "10:00")]),
         ("staff_overlap", [stint("M", "A", "08:00", "10:00"), stint("M", "B", "09:00", "10:00")]),
         ("staff_overlap", [stint("N", None, "12:00", "12:30"), stint("N", None, "12:00", "12:30")]),
@@ -90,3 +100,10 @@ def test_a_repair_keeps_the_past_and_absences():
     assert broken(GOOD, repair) == set()
     assert broken([stint("ONCE", "A", "08:00", "10:00"), *GOOD[1:]], repair) == {"past_stands"}
     assert broken(GOOD, replace(repair, absences=(Absence("FOE", at("09:30"), at("16:00")),))) == {"absent"}
+
+
+def test_other_days_work_binds():
+    assert broken(GOOD, standing(PROBLEM, ("M", -1, "20:00", "21:00"))) == set()
+    assert broken(GOOD, standing(PROBLEM, ("M", -1, "20:00", "21:01"))) == {"min_rest"}
+    assert broken(GOOD, standing(PROBLEM, ("FOE", -1, "23:00", "33:01"))) == {"staff_overlap"}
+    assert broken(GOOD, standing(PROBLEM, now="08:01")) == {"past_stands"}

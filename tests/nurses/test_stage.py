@@ -1,14 +1,23 @@
 """Days that can be solved by hand."""
 
-from dataclasses import replace
-
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.stages.nurses.figures import Deviations
+from orpipe.stages.nurses.objective import Deviations
 from orpipe.tables.published.nurses import TABLES
 from tests.builders import at
-from tests.nurses.days import case, gaps, nurse, problem, roster, run, stint, values, with_circulators
+from tests.nurses.days import (
+    case,
+    gaps,
+    nurse,
+    problem,
+    roster,
+    run,
+    standing,
+    stint,
+    values,
+    with_circulators,
+)
 
 
 def test_a_nurse_circulates_and_a_tech_scrubs_for_all_the_room_time():
@@ -20,7 +29,9 @@ def test_a_nurse_circulates_and_a_tech_scrubs_for_all_the_room_time():
 
 
 def test_rows_have_the_columns_of_their_tables():
-    outcome = run(problem([case("A", "08:00", "09:00", circulators=2)], [nurse("N")]))
+    outcome = run(
+        problem([case("A", "08:00", "09:00", circulators=2)], [nurse("N"), nurse("T", role="scrub_tech")])
+    )
     for table in TABLES:
         assert set(outcome.rows[table.name][0]) == set(table.schema) - {"date"}
 
@@ -76,7 +87,7 @@ def test_daily_limits_hold(limit, uncovered):
 def test_the_weekly_limit_gives_way_only_to_cover():
     def solved(*others):
         day = problem([case("A", "08:00", "10:00")], [nurse("N", max_week_minutes=600), *others])
-        return run(replace(day, other_days_minutes={"N": 570}))
+        return run(standing(day, ("N", 1, "08:00", "17:30")))
 
     assert {s.staff_id for s in roster(solved(nurse("M")))} == {"M"}
     assert solved().warnings == ["N works 90 minutes beyond max_week_minutes, to keep cases covered."]
@@ -121,12 +132,14 @@ def test_one_learner_to_a_case_and_the_nearest_in_level():
     ]
 
 
-def test_the_weeks_team_is_kept_only_where_that_costs_nothing():
+@pytest.mark.parametrize("keep_teams", [True, False])
+def test_the_weeks_team_gives_way_to_overtime(keep_teams):
     nurses = [nurse("N"), nurse("M"), nurse("EARLY", end="08:30", overtime=60)]
-    day = problem([case("A", "08:00", "09:00")], nurses)
+    day = problem([case("A", "08:00", "09:00")], nurses, keep_teams=keep_teams)
     for chosen in ("N", "M"):
         assert [s.staff_id for s in roster(run(with_circulators(day, A=chosen)))] == [chosen]
-    assert values(run(with_circulators(day, A="EARLY")), "overtime", "off_team_minutes") == (0, 60)
+    outcome = run(with_circulators(day, A="EARLY"))
+    assert values(outcome, "overtime", "off_team_minutes") == (0, 30 if keep_teams else 60)
 
 
 def test_the_pool_is_ranked_by_its_weights_and_every_option_is_whole():
@@ -177,7 +190,7 @@ def test_a_booked_nurse_stays_even_in_overtime():
         ),
         (case("B", "10:00", "11:00", staff="N", surgeon_id="S"), {}, "never work with S", {"B"}),
         (case("B", "10:00", "11:00", staff="N|M"), {}, "no place for all of M, N", {"B"}),
-        (case("B", "10:00", "11:00", staff="N"), {"max_day_minutes": 100}, "100 minutes", {"A", "B"}),
+        (case("B", "10:00", "11:00", staff="N"), {"max_day_minutes": 100}, "only 100 minutes", {"A", "B"}),
         (case("B", "10:00", "11:00", staff="N"), {"max_day_cases": 1}, "only 1 cases", {"A", "B"}),
     ],
 )

@@ -1,8 +1,7 @@
 """What the nurses stage is asked."""
 
 import datetime as dt
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass
 
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Absence, Placement, Stint
@@ -16,8 +15,9 @@ class NursesProblem:
     settings: NursesSettings
     # The day's cases at their times. The nurses in a crew are the week's chosen team: a wish, not a rule.
     placements: tuple[Placement, ...]
-    # Each person's minutes in cases on the week's other days, for max_week_minutes.
-    other_days_minutes: Mapping[str, int] = field(default_factory=dict)
+    # Unused: the hospital's standing work holds the other days.
+    other_days_minutes: object = None
+    _: KW_ONLY
     # A repair: what `previous` holds before `now` stands, and the rest changes as little as it can.
     now: int | None = None
     previous: tuple[Stint, ...] = ()

@@ -1,21 +1,27 @@
 """The nurses stage, as the pipeline calls it."""
 
-from orpipe.domain.rules import require_none
+from orpipe.domain.violations import require_none
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses import reporting
-from orpipe.stages.nurses.annealing import compile_kernel
-from orpipe.stages.nurses.day import Day
-from orpipe.stages.nurses.finishing import complete
-from orpipe.stages.nurses.objectives import objective_values
-from orpipe.stages.nurses.pins import hold_pins
+from orpipe.stages.nurses.archive import Archive
+from orpipe.stages.nurses.exact.bounds import leading_bounds, most_spare, pieces_for
+from orpipe.stages.nurses.objective import MINIMA, objective_values, rate
 from orpipe.stages.nurses.problem import NursesProblem
-from orpipe.stages.nurses.rules import check
-from orpipe.stages.nurses.solve import solve
+from orpipe.stages.nurses.roster.day import POST_DUTIES, Day
+from orpipe.stages.nurses.roster.finishing import complete
+from orpipe.stages.nurses.roster.grid import Grid
+from orpipe.stages.nurses.roster.pins import hold_pins
+from orpipe.stages.nurses.roster.rules import check
+from orpipe.stages.nurses.search.annealing import compile_kernel
+from orpipe.stages.nurses.search.campaigns import Search
+from orpipe.stages.nurses.search.sweep import sweep
 from orpipe.stages.outcome import Outcome
 from orpipe.tables.published.nurses import TABLES
 
-# The rest of the time goes on breaks, learners, checking and rows.
+# The rest of the clock is for breaks, learners, checking and rows.
 SOLVING_SHARE = 0.95
+# HiGHS is asked for a proof if the model is small for the time that is left once Pyomo has loaded.
+LOADING_SECONDS, PIECES_PER_SECOND, MOST_PIECES = 1.5, 500, 1500
 
 
 def warm_up() -> None:
@@ -26,6 +32,8 @@ def default_time_limit(problem: NursesProblem) -> float:
     cases = len(problem.placements)
     if problem.now is not None:
         return min(1 + cases / 35, 5.0)
+    if problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements):
+        return 1.5 + cases / 30  # The week's teams leave little to decide.
     return min(3 + cases / 5, 50.0)
 
 
@@ -35,17 +43,39 @@ def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
         warning = "The staff table has no nurse or scrub tech, so there is no nurse roster."
         return Outcome({table.name: [] for table in TABLES}, is_optimal=True, warnings=[warning])
     held = hold_pins(day)
-    solution = solve(day, held.stints, deadline.share(SOLVING_SHARE))
-    rosters = [complete(day, option.work) for option in solution.options]
-    for option, roster in zip(solution.options, rosters, strict=True):
+    grid = Grid(day, held.stints)
+    archive, spare = _solve(grid, deadline.part(1, SOLVING_SHARE))
+    options = archive.options()
+    rosters = [complete(day, option.work) for option in options]
+    for option, roster in zip(options, rosters, strict=True):
         require_none("nurses", check(day, held.stints, roster, option.gaps))
-    best, archive = solution.options[0], solution.archive
-    values = objective_values(day, best, archive.minima())
+    values = objective_values(day, options[0], archive.minima())
     unproven = [name for name, value in values.items() if not archive.is_proven(name, value)]
     return Outcome(
-        reporting.table_rows(day, solution, rosters),
-        reporting.figures(day, solution, rosters[0]),
+        reporting.table_rows(archive, rosters, spare),
+        reporting.figures(archive, rosters[0], spare),
         objective=unproven[0] if unproven else None,
         is_optimal=not unproven,
-        warnings=[*held.lapsed, *reporting.warnings(day, best)],
+        warnings=[*held.lapsed, *reporting.warnings(day, options[0].work, options[0].gaps)],
     )
+
+
+def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
+    """The best rosters, and the nurses whom the day could spare."""
+    day = grid.day
+    starts = [sweep(grid, only_wished) for only_wished in ((True, False) if grid.wished else (False,))]
+    archive = Archive(day, [rate(day, work) for work in starts])
+    archive.bounds.update(leading_bounds(grid))
+    search = Search(grid, archive, deadline)
+    if grid.may_fill[:, grid.post_end > grid.first_open].any():
+        search.improve()
+        most = min(MOST_PIECES, PIECES_PER_SECOND * (deadline.seconds - LOADING_SECONDS))
+        if (pieces := pieces_for(grid, archive.best(), most)) is not None and not deadline.expired:
+            from orpipe.stages.nurses.exact.prover import Prover
+
+            Prover(grid, pieces, archive, deadline.part(1, 0.9)).prove()
+    else:  # There is nothing to decide.
+        archive.bounds.update(objective_values(day, archive.best(), archive.minima()))
+        archive.bounds.update(zip(MINIMA, archive.minima(), strict=True))
+    most = archive.bounds["spare_nurses"] = most_spare(grid, archive.best())
+    return archive, search.spare(most)

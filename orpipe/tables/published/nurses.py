@@ -44,9 +44,17 @@ TABLES = (
                 "off_team_minutes", "Minutes of the week's teams that are not kept; NULL for a repair."
             ),
             c.integer("learning_minutes", "All nurses' minutes as learners."),
+            c.integer(
+                "off_request_minutes", "Of off_team_minutes, those of nurses whom their case requests."
+            ),
         ),
     ),
     Table("nurse_option_rosters", "The roster of each row of nurse_options.", (c.DATE, _OPTION, *_STINT)),
     Table("staffing_gaps", "Who is still needed, and when.", (c.DATE, *_GAP)),
     Table("nurse_option_gaps", "The staffing gaps of each row of nurse_options.", (c.DATE, _OPTION, *_GAP)),
+    Table(
+        "spare_nurses",
+        "Nurses who could all be released at no cost in cover, breaks or overtime.",
+        (c.DATE, c.STAFF_ID),
+    ),
 )

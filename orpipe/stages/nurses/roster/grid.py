@@ -3,15 +3,15 @@
 A moment is a time at which anything can change. Segment s runs from moment s to moment s + 1.
 """
 
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Hashable, Iterable, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orpipe.domain.schedules import Stint
-from orpipe.stages.nurses.day import Day
-from orpipe.stages.nurses.spans import Span, joined, work_of
+from orpipe.stages.nurses.roster.day import Day
+from orpipe.stages.nurses.roster.spans import Span, joined, work_of
 
 IDLE = -1
 
@@ -35,16 +35,24 @@ class Grid:
         self.may_leave = np.array([minute in day.reliefs or minute <= day.opens for minute in self.moments])
         self.post_start = np.array([self.moment_index[post.start] for post in day.posts], int)
         self.post_end = np.array([self.moment_index[post.end] for post in day.posts], int)
-        case_ids, rooms = list(day.placements), list(dict.fromkeys(day.rooms.values()))
-        self.post_case = np.array([case_ids.index(post.case_id) for post in day.posts], int)
-        self.post_room = np.array([rooms.index(day.rooms[post.case_id]) for post in day.posts], int)
-        self.need = self._inside([[(post.start, post.end)] for post in day.posts]).astype(int)
-        self.need *= np.array([post.need for post in day.posts], int)[:, None]
-        self.is_available = self._inside([day.available[s] for s in self.staff_ids])
-        self.is_overtime = ~self._inside([day.hours[s].regular for s in self.staff_ids])
-        self.may_fill = np.array(
-            [[day.may_fill(day.nurses[s], post) for post in day.posts] for s in self.staff_ids], bool
-        ).reshape(len(self.staff_ids), len(day.posts))
+        self.post_case = _numbers([post.case_id for post in day.posts])
+        self.post_room = _numbers([day.rooms[post.case_id] for post in day.posts])
+        self.need = np.zeros((len(day.posts), len(self.minutes)), int)
+        self.may_fill = np.zeros((len(self.staff_ids), len(day.posts)), bool)
+        for index, post in enumerate(day.posts):
+            self.may_fill[:, index] = [staff_id in day.fillers[post] for staff_id in self.staff_ids]
+            for part in post.demand:
+                self.need[index, self.moment_index[part.start] : self.moment_index[part.end]] = part.people
+        self.is_available = self.inside([day.available[s] for s in self.staff_ids])
+        self.is_overtime = ~self.inside([day.hours[s].regular for s in self.staff_ids])
+        # By nurse, the nurses who may not be on a case with them.
+        self.foes = [
+            [self.nurse_index[other] for other in day.book.apart_from(s) if other in self.nurse_index]
+            for s in self.staff_ids
+        ]
+        # Those who could work at some time from the first open case to the last.
+        is_there = self.is_available[:, self.first_open :].any(axis=1)
+        self.on_duty = list(compress(self.staff_ids, is_there))
 
     def locate(self, stint: Stint) -> tuple[int, int, int, int]:
         """Its nurse, post, and first and last moment."""
@@ -76,9 +84,15 @@ class Grid:
             places[post, start:end] -= 1
         return np.maximum(places, 0)
 
-    def _inside(self, rows: Sequence[Sequence[Span]]) -> NDArray[np.bool_]:
+    def inside(self, rows: Sequence[Sequence[Span]]) -> NDArray[np.bool_]:
         inside = np.zeros((len(rows), len(self.minutes)), bool)
         for row, spans in zip(inside, rows, strict=True):
             for start, end in spans:
                 row |= (start <= self.times[:-1]) & (self.times[1:] <= end)
         return inside
+
+
+def _numbers(keys: Sequence[Hashable]) -> NDArray[np.int64]:
+    """The same number for equal keys."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from orpipe.domain.clock import DAY
 from orpipe.domain.entities import Case, Person
-from orpipe.domain.schedules import Placement, Stint
-from orpipe.stages.nurses.day import POST_DUTIES, Day
-from orpipe.stages.nurses.spans import (
+from orpipe.domain.schedules import Stint
+from orpipe.stages.nurses.roster.day import POST_DUTIES, Day
+from orpipe.stages.nurses.roster.spans import (
     Span,
     by_nurse,
     during,
@@ -27,13 +28,7 @@ def complete(day: Day, work: Sequence[Stint]) -> tuple[Stint, ...]:
     return joined([*roster, *(classroom.keep() if day.is_repair else classroom.fill())])
 
 
-def may_learn(day: Day, nurse: Person, p: Placement) -> bool:
-    hospital = day.problem.hospital
-    case = hospital.cases[p.case_id]
-    return _level(nurse, case) < case.complexity and hospital.affinity(p.surgeon_id, nurse.staff_id) > 0
-
-
-def _level(nurse: Person, case: Case) -> int:
+def level_in(nurse: Person, case: Case) -> int:
     return max(nurse.level(case.specialty, duty) for duty in POST_DUTIES)
 
 
@@ -41,42 +36,56 @@ class _Classroom:
     """Learning takes idle time in regular hours, and never takes anyone past a limit."""
 
     def __init__(self, day: Day, roster: Sequence[Stint]) -> None:
-        self.day = day
-        self.days = by_nurse(roster)
+        self.day, self.days = day, by_nurse(roster)
         self.idle = {
-            s: without(own.regular, own.absent + spans_of(self.days[s])) for s, own in day.hours.items()
+            s: without(own.regular, [(-2 * DAY, day.opens), *own.absent, *spans_of(self.days[s])])
+            for s, own in day.hours.items()
         }
 
     def fill(self) -> Iterator[Stint]:
         """Prefers those who can stay for the whole case, then those nearest to its level."""
         day = self.day
+        levels: dict[str, dict[str, int]] = {}
         for p in sorted(day.placements.values(), key=lambda p: p.room_in):
-            case = day.problem.hospital.cases[p.case_id]
+            case = day.hospital.cases[p.case_id]
+            if case.specialty not in levels:
+                levels[case.specialty] = {
+                    s: level_in(day.nurses[s], case) for s in day.nurses if self.idle[s]
+                }
             offers = [
-                (end - start == p.minutes, _level(nurse, case), end - start, staff_id, (start, end))
-                for staff_id, nurse in day.nurses.items()
+                (end - start == p.minutes, level, end - start, staff_id, (start, end))
+                for staff_id, level in levels[case.specialty].items()
+                if level < case.complexity
                 for start, end in within(self.idle[staff_id], p.room_in, p.room_out)
                 if end - start >= min(p.minutes, day.period)
-                and may_learn(day, nurse, p)
-                and self._has_room(staff_id, p.case_id, [(start, end)])
             ]
-            if offers:
-                *_, staff_id, span = max(offers)
-                yield from self._take(Stint(staff_id, p.case_id, "learner", *span), [span])
+            for *_, staff_id, span in sorted(offers, reverse=True):
+                if self._may_join(staff_id, p.case_id, [span]):
+                    yield from self._take(Stint(staff_id, p.case_id, "learner", *span), [span])
+                    break
 
     def keep(self) -> Iterator[Stint]:
         """A repair keeps what it can of the learning that was planned, and adds none."""
         day = self.day
         for stint in (s for s in day.wished if s.duty == "learner"):
-            spans = within(self.idle[stint.staff_id], max(stint.start, day.opens), stint.end)
-            is_allowed = may_learn(day, day.nurses[stint.staff_id], day.placements[stint.case_id or ""])
-            if is_allowed and self._has_room(stint.staff_id, stint.case_id, spans):
+            spans, case = (
+                within(self.idle[stint.staff_id], stint.start, stint.end),
+                day.hospital.cases[stint.case_id or ""],
+            )
+            is_below = level_in(day.nurses[stint.staff_id], case) < case.complexity
+            if is_below and self._may_join(stint.staff_id, case.case_id, spans):
                 yield from self._take(stint, spans)
 
-    def _has_room(self, staff_id: str, case_id: str | None, spans: list[Span]) -> bool:
-        limits, in_cases = self.day.limits[staff_id], [s for s in self.days[staff_id] if s.case_id]
+    def _may_join(self, staff_id: str, case_id: str, spans: list[Span]) -> bool:
+        day = self.day
+        limits, in_cases = day.limits[staff_id], [s for s in self.days[staff_id] if s.case_id]
+        foes = (
+            s for other in day.book.apart_from(staff_id) for s in self.days[other] if s.case_id == case_id
+        )
         return (
-            length(spans_of(in_cases) + spans) <= min(limits.minutes, limits.week_minutes)
+            staff_id not in day.barred[case_id]
+            and not any(within(spans, s.start, s.end) for s in foes)
+            and length(spans_of(in_cases) + spans) <= min(limits.minutes, limits.week_minutes)
             and len({case_id, *(s.case_id for s in in_cases)}) <= limits.cases
         )
 

@@ -7,15 +7,31 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+COSTS = (
+    "uncovered_minutes",
+    "over_week_minutes",
+    "breaks_missed",
+    "change_minutes",
+    "overtime_minutes",
+    "off_request_minutes",
+    "off_team_minutes",
+    "over_caps",
+    "total_minutes",
+    "nurses",
+    # The root of each nurse's minutes. It falls as work gathers on fewer people.
+    "root_minutes",
+)
+
 
 def _record(*names: str) -> np.dtype:
-    return np.dtype([(name, np.int64) for name in names])
+    return np.dtype((np.record, [(name, np.int64) for name in names]))
 
 
 STINT = _record("post", "start", "end")
-POST = _record("case", "room", "start", "end", "candidates")
+WISH = _record("post", "start", "end", "is_requested")
+POST = _record("case", "room", "start", "end", "candidates", "wishers")
 # A nurse's limits, and how many entries they have in the tables of these names.
-NURSE = _record("minutes", "cases", "week_minutes", "breaks", "holds", "wishes")
+NURSE = _record("minutes", "cases", "week_minutes", "breaks", "holds", "wishes", "foes")
 BREAK = _record("minutes", "earliest", "latest", "best_start", "is_promised")
 
 
@@ -23,7 +39,7 @@ class Tables(NamedTuple):
     times: Array
     may_leave: Array
     posts: Array
-    candidates: Array  # by post, the nurses who may fill it
+    candidates: Array  # by post, the nurses who may fill it, with those who are wished for it first
     nurses: Array
     may_fill: Array
     away_before: Array  # by nurse and moment, the minutes so far in which they may not work
@@ -31,18 +47,17 @@ class Tables(NamedTuple):
     breaks: Array
     holds: Array
     wishes: Array
+    foes: Array
     first_open: int
     period: int
     is_repair: bool
-    new_post_minutes: int
-    moved_break_minutes: int
 
 
 class Rows(NamedTuple):
     stints: Array
     counts: Array
-    costs: Array  # by row and level
-    total: Array  # by level
+    costs: Array  # by row and cost
+    total: Array
 
 
 class Walk(NamedTuple):
@@ -52,4 +67,9 @@ class Walk(NamedTuple):
     chosen: Array  # the move's rows. Each passes its work to the next.
     uncovered: Array  # minutes, by post
     caps: Array
-    weights: Array  # by level
+    prices: Array  # by cost
+    order: Array  # the costs that rank a roster, of which the first `faults` draw the moves to a row
+    faults: int
+    enough: Array  # by cost, the total below which nothing is gained
+    is_changed: Array  # by row, since the best was kept
+    random: Array

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from orpipe.stages.nurses.figures import Deviations, Rated
+from orpipe.stages.nurses.objective import Deviations, Rated
 
 STEPS = Deviations(shortage=1, overtime=1, switches=2, rooms=1, cases=1, handovers=1)
 MOST_STEPS_DOWN = 4

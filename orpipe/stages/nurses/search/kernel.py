@@ -8,14 +8,15 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit
-from numpy.random import random
 
-from orpipe.stages.nurses.layout import Array, Rows, Tables, Walk
+from orpipe.search.chance import Stream, accepts, below, chance
+from orpipe.search.compiling import inline, kernel
+from orpipe.stages.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES
+from orpipe.stages.nurses.search.layout import COSTS, Array, Rows, Tables, Walk
 
-# A roster's costs, in the order in which they rank it.
-LEVELS = 7
-UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, OVER_CAPS, TOTALS, OFF_TEAM = range(LEVELS)
+LEVELS = len(COSTS)
+UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(7)
+OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(7, LEVELS)
 # The places of the caps.
 SHORTAGE, OVERTIME, SWITCHES, ROOMS, CASES, HANDOVERS = range(6)
 
@@ -23,114 +24,109 @@ SHORTAGE, OVERTIME, SWITCHES, ROOMS, CASES, HANDOVERS = range(6)
 DAWN: Any = np.int64(0)
 PLUS: Any = np.int64(1)
 MINUS: Any = np.int64(-1)
-
-FOCUS_CHANCE = 0.3
-THIRD_ROW_CHANCE = 0.3
-VACANCY_CHANCE = 0.1
-CUT_CHANCE = 0.5
-
-# Nothing here allocates, and counting references to the tables would take most of the time.
-entry = njit(cache=True, nogil=True, _nrt=False)
-compiled = njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+# In percent.
+FOCUS, THIRD_ROW, VACANCY, WISHER, IDLE_TAKER, CUT = np.array([30, 30, 10, 25, 50, 50])
+MOST_ROWS_SCANNED, IDLE_TRIES = 32, 3
 
 
-@entry
-def start_walk(t: Tables, walk: Walk) -> None:
-    now = walk.now
-    for row in range(len(now.counts)):
-        _price(t, walk.caps, row, now, row)
-        for level in range(LEVELS):
-            now.total[level] += now.costs[row, level]
-        if row >= len(t.nurses):
-            now.total[OVER_CAPS] += _count_uncovered(t, walk, now, row, PLUS)
-    _keep_best(walk)
-
-
-@entry
-def anneal(t: Tables, walk: Walk, temperature: float, moves: int, seed: int) -> None:
-    np.random.seed(seed)
+@kernel
+def anneal(t: Tables, walk: Walk, temperature: float, moves: int, is_first: bool) -> None:
+    now, change = walk.now, walk.trial.total
+    if is_first:
+        for row in range(len(now.counts)):
+            _price(t, walk.caps, row, now, row)
+            for level in range(LEVELS):
+                now.total[level] += now.costs[row, level]
+            if row >= len(t.nurses):
+                now.total[OVER_CAPS] += _count_uncovered(t, walk, now, row, PLUS)
+        _keep_best(walk)
     for _ in range(moves):
         size, start, end = _propose(t, walk)
         if size == 0 or not _try(t, walk, size, start, end):
             continue
-        change = walk.trial.total
         change[OVER_CAPS] += _shift_uncovered(t, walk, size, PLUS)
         rise = 0.0
         for level in range(LEVELS):
-            rise += walk.weights[level] * change[level]
-        if rise <= 0 or random() < math.exp(-rise / temperature):
+            over = now.total[level] - walk.enough[level]
+            rise += walk.prices[level] * (max(0, over + change[level]) - max(0, over))
+        if accepts(walk.random, rise, temperature) and not _joins_foes(t, walk, size, start, end):
             _accept(walk, size)
         else:
             _shift_uncovered(t, walk, size, MINUS)
 
 
-@compiled
-def _below(count: int) -> int:
-    return int(random() * count)
-
-
-@compiled
+@inline
 def _propose(t: Tables, walk: Walk) -> tuple[int, int, int]:
     """Chooses the rows, and returns how many, and the two moments."""
-    now, chosen = walk.now, walk.chosen
-    giver = _pick_row(now)
+    now, chosen, random = walk.now, walk.chosen, walk.random
+    giver = _pick_row(walk)
     if now.counts[giver] == 0:
         return 0, 0, 0
-    stint = now.stints[giver, _below(now.counts[giver])]
+    stint = now.stints[giver, below(random, now.counts[giver])]
     if stint.end <= t.first_open:
         return 0, 0, 0
     earliest = max(stint.start, t.first_open)
-    pivot = earliest + _below(stint.end - earliest)
-    taker = _pick_taker(t, now, stint.post)
+    pivot = earliest + below(random, stint.end - earliest)
+    taker = _pick_taker(t, now, random, stint.post, pivot)
     if taker == giver:
         return 0, 0, 0
     chosen[0], chosen[1], size = giver, taker, 2
     post, other_start, other_end = _block_at(t, now, taker, pivot)
-    if post >= 0 and random() < THIRD_ROW_CHANCE:
-        chosen[2], size = _pick_taker(t, now, post), 3
+    if post >= 0 and chance(random, THIRD_ROW):
+        chosen[2], size = _pick_taker(t, now, random, post, pivot), 3
         if chosen[2] == giver or chosen[2] == taker:
             size = 2
-    far = now.stints[giver, _below(now.counts[giver])]
-    start = _pick_edge(stint.start, other_start, pivot, min(far.start, stint.start), DAWN)
-    end = _pick_edge(stint.end, other_end, pivot + 1, max(far.end, stint.end), len(t.times) - 1)
+    far = now.stints[giver, below(random, now.counts[giver])]
+    start = _pick_edge(random, stint.start, other_start, pivot, min(far.start, stint.start), DAWN)
+    end = _pick_edge(random, stint.end, other_end, pivot + 1, max(far.end, stint.end), len(t.times) - 1)
     return size, _widen(t, walk, size, max(start, t.first_open), MINUS), _widen(t, walk, size, end, PLUS)
 
 
-@compiled
-def _pick_row(now: Rows) -> int:
+@inline
+def _pick_row(walk: Walk) -> int:
     """Any row, and more often one that is at fault."""
-    rows = len(now.counts)
-    row = _below(rows)
-    if random() < FOCUS_CHANCE:
-        for _ in range(rows):
-            for level in range(TOTALS):
-                if now.costs[row, level] > 0:
+    rows = len(walk.now.counts)
+    row = below(walk.random, rows)
+    if chance(walk.random, FOCUS):
+        for _ in range(min(rows, MOST_ROWS_SCANNED)):
+            for place in range(walk.faults):
+                if walk.now.costs[row, walk.order[place]] > 0:
                     return row
             row = row + 1 if row + 1 < rows else 0
     return row
 
 
-@compiled
-def _pick_taker(t: Tables, now: Rows, post: int) -> int:
+@inline
+def _pick_taker(t: Tables, now: Rows, random: Stream, post: int, pivot: int) -> int:
     count, nurses = t.posts[post].candidates, len(t.nurses)
-    if count == 0 or (now.total[UNCOVERED] > 0 and random() < VACANCY_CHANCE):
-        return nurses + _below(len(now.counts) - nurses)
-    return int(t.candidates[post, _below(count)])
+    if count == 0 or (now.total[UNCOVERED] > 0 and chance(random, VACANCY)):
+        return nurses + below(random, len(now.counts) - nurses)
+    if t.posts[post].wishers and chance(random, WISHER):
+        return int(t.candidates[post, below(random, t.posts[post].wishers)])
+    taker = 0
+    for _ in range(IDLE_TRIES if chance(random, IDLE_TAKER) else 1):
+        taker = t.candidates[post, below(random, count)]
+        if (
+            t.away_before[taker, pivot + 1] == t.away_before[taker, pivot]
+            and _block_at(t, now, taker, pivot)[0] < 0
+        ):
+            break
+    return int(taker)
 
 
-@compiled
-def _pick_edge(own: int, other: int, pivot: int, far: int, utmost: int) -> int:
-    draw = random()
-    if draw < 0.35:
+@inline
+def _pick_edge(random: Stream, own: int, other: int, pivot: int, far: int, utmost: int) -> int:
+    draw = below(random, 100)
+    if draw < 35:
         return own
-    if draw < 0.55:
+    if draw < 55:
         return other
-    if draw < 0.75:
+    if draw < 75:
         return pivot
-    return far if draw < 0.85 else utmost
+    return far if draw < 85 else utmost
 
 
-@compiled
+@inline
 def _block_at(t: Tables, now: Rows, row: int, segment: int) -> tuple[int, int, int]:
     """The post, start and end of the stint that holds this segment; or -1, and the idle time that does."""
     idle_from = 0
@@ -144,11 +140,11 @@ def _block_at(t: Tables, now: Rows, row: int, segment: int) -> tuple[int, int, i
     return -1, idle_from, len(t.times) - 1
 
 
-@compiled
+@inline
 def _widen(t: Tables, walk: Walk, size: int, moment: int, step: int) -> int:
     """The nearest moment in this direction that cuts no stint, or by chance one where relief is allowed."""
-    may_cut = random() < CUT_CHANCE
-    if may_cut and walk.now.total[UNCOVERED] > 0 and random() < CUT_CHANCE:
+    may_cut = chance(walk.random, CUT)
+    if may_cut and walk.now.total[UNCOVERED] > 0 and chance(walk.random, CUT):
         return moment  # An empty place can be taken at any moment.
     index = 0
     while index < size and moment > t.first_open:
@@ -163,7 +159,7 @@ def _widen(t: Tables, walk: Walk, size: int, moment: int, step: int) -> int:
     return moment
 
 
-@compiled
+@inline
 def _try(t: Tables, walk: Walk, size: int, start: int, end: int) -> bool:
     """Fills `trial`, and says whether it keeps the hard rules."""
     now, trial, chosen = walk.now, walk.trial, walk.chosen
@@ -185,7 +181,7 @@ def _try(t: Tables, walk: Walk, size: int, start: int, end: int) -> bool:
     return True
 
 
-@compiled
+@inline
 def _may_take(t: Tables, now: Rows, taker: int, giver: int, start: int, end: int) -> bool:
     if taker >= len(t.nurses):
         return True
@@ -197,7 +193,26 @@ def _may_take(t: Tables, now: Rows, taker: int, giver: int, start: int, end: int
     return True
 
 
-@compiled
+@inline
+def _joins_foes(t: Tables, walk: Walk, size: int, start: int, end: int) -> bool:
+    """Whether the trial puts two nurses who must be apart on one case at one time."""
+    for index in range(size):
+        nurse = walk.chosen[index]
+        for number in range(t.nurses[nurse].foes if nurse < len(t.nurses) else 0):
+            foe = t.foes[nurse, number]
+            stints, count = walk.now.stints[foe], walk.now.counts[foe]
+            for other in range(size):
+                if walk.chosen[other] == foe:
+                    stints, count = walk.trial.stints[other], walk.trial.counts[other]
+            for own in walk.trial.stints[index, : walk.trial.counts[index]]:
+                for theirs in stints[:count]:
+                    is_same = t.posts[own.post].case == t.posts[theirs.post].case
+                    if is_same and max(own.start, theirs.start, start) < min(own.end, theirs.end, end):
+                        return True
+    return False
+
+
+@inline
 def _append(source: Rows, row: int, start: int, end: int, target: Rows, to: int) -> None:
     count = target.counts[to]
     for index in range(source.counts[row]):
@@ -215,7 +230,7 @@ def _append(source: Rows, row: int, start: int, end: int, target: Rows, to: int)
     target.counts[to] = count
 
 
-@compiled
+@inline
 def _price(t: Tables, caps: Array, nurse: int, rows: Rows, row: int) -> bool:
     """Writes the costs of this row as that nurse's day, and says whether it keeps the hard rules."""
     stints, count, costs = rows.stints[row], rows.counts[row], rows.costs[row]
@@ -229,13 +244,14 @@ def _price(t: Tables, caps: Array, nurse: int, rows: Rows, row: int) -> bool:
         return True
     limits = t.nurses[nurse]
     costs[OVER_WEEK] = max(0, minutes - limits.week_minutes)
+    costs[AT_WORK], costs[ROOT_MINUTES] = count > 0, int(10 * math.sqrt(minutes))
     is_legal = _price_deviations(t, caps, nurse, stints, count, costs)
     _price_breaks(t, nurse, stints, count, costs)
     _price_wishes(t, nurse, stints, count, costs)
     return is_legal and minutes <= limits.minutes and _keeps_holds(t, nurse, stints, count)
 
 
-@compiled
+@inline
 def _price_deviations(t: Tables, caps: Array, nurse: int, stints: Array, count: int, costs: Array) -> bool:
     overtime = switches = rooms = cases = whole = 0
     is_legal = True
@@ -259,18 +275,19 @@ def _price_deviations(t: Tables, caps: Array, nurse: int, stints: Array, count: 
     steps = max(0, switches - caps[SWITCHES]) // 2 + max(0, rooms - caps[ROOMS])
     steps += max(0, cases - caps[CASES]) + max(0, handovers - caps[HANDOVERS])
     costs[OVER_CAPS] = t.period * steps + _time_over(t, overtime, caps[OVERTIME])
+    costs[ALL_OVERTIME] = overtime
     costs[TOTALS] = overtime + t.period * (switches + rooms + cases + handovers)
     return is_legal and cases <= t.nurses[nurse].cases
 
 
-@compiled
+@inline
 def _time_over(t: Tables, minutes: int, cap: int) -> int:
     """Even one minute over the cap costs half a period."""
     over = minutes - cap * t.period
     return (over + t.period) // 2 if over > 0 else 0
 
 
-@compiled
+@inline
 def _price_breaks(t: Tables, nurse: int, stints: Array, count: int, costs: Array) -> None:
     for number in range(t.nurses[nurse].breaks):
         due = t.breaks[nurse, number]
@@ -282,28 +299,31 @@ def _price_breaks(t: Tables, nurse: int, stints: Array, count: int, costs: Array
             is_moved |= start < due.best_start + due.minutes and end > due.best_start
         costs[BREAKS_MISSED] += max(longest, due.latest - free_from) < due.minutes
         if due.is_promised and is_moved:
-            costs[CHANGE] += t.moved_break_minutes
+            costs[CHANGE] += MOVED_BREAK_MINUTES
 
 
-@compiled
+@inline
 def _price_wishes(t: Tables, nurse: int, stints: Array, count: int, costs: Array) -> None:
-    for index in range(count):
-        stint = stints[index]
-        kept, is_new = 0, True
-        for number in range(t.nurses[nurse].wishes):
-            wish = t.wishes[nurse, number]
+    for number in range(t.nurses[nurse].wishes):
+        wish, kept = t.wishes[nurse, number], 0
+        for index in range(count):
+            stint = stints[index]
             if wish.post == stint.post:
-                is_new = False
                 kept += max(0, t.times[min(wish.end, stint.end)] - t.times[max(wish.start, stint.start)])
-        if t.is_repair:
-            for before in range(index):
-                is_new &= stints[before].post != stint.post
-            costs[CHANGE] += t.times[stint.end] - t.times[stint.start] - kept + t.new_post_minutes * is_new
-        else:
-            costs[OFF_TEAM] -= kept
+        lost = t.times[wish.end] - t.times[wish.start] - kept
+        costs[OFF_TEAM] += lost
+        costs[OFF_REQUEST] += lost * wish.is_requested
+        costs[CHANGE] -= kept * t.is_repair
+    for index in range(count if t.is_repair else 0):
+        stint, is_new = stints[index], True
+        for number in range(t.nurses[nurse].wishes):
+            is_new &= t.wishes[nurse, number].post != stint.post
+        for before in range(index):
+            is_new &= stints[before].post != stint.post
+        costs[CHANGE] += t.times[stint.end] - t.times[stint.start] + NEW_POST_MINUTES * is_new
 
 
-@compiled
+@inline
 def _keeps_holds(t: Tables, nurse: int, stints: Array, count: int) -> bool:
     for number in range(t.nurses[nurse].holds):
         hold = t.holds[nurse, number]
@@ -317,7 +337,7 @@ def _keeps_holds(t: Tables, nurse: int, stints: Array, count: int) -> bool:
     return True
 
 
-@compiled
+@inline
 def _shift_uncovered(t: Tables, walk: Walk, size: int, sign: int) -> int:
     """Applies the trial to the posts' uncovered minutes, or with MINUS undoes it."""
     change = 0
@@ -328,7 +348,7 @@ def _shift_uncovered(t: Tables, walk: Walk, size: int, sign: int) -> int:
     return change
 
 
-@compiled
+@inline
 def _count_uncovered(t: Tables, walk: Walk, rows: Rows, row: int, sign: int) -> int:
     """Adds or removes a row of uncovered work, and returns the change in OVER_CAPS."""
     change = 0
@@ -340,29 +360,33 @@ def _count_uncovered(t: Tables, walk: Walk, rows: Rows, row: int, sign: int) -> 
     return change
 
 
-@compiled
+@inline
 def _accept(walk: Walk, size: int) -> None:
     now, trial = walk.now, walk.trial
     for index in range(size):
         _copy_row(trial, index, now, walk.chosen[index])
+        walk.is_changed[walk.chosen[index]] = True
     for level in range(LEVELS):
         now.total[level] += trial.total[level]
-    for level in range(LEVELS):
-        if now.total[level] != walk.best.total[level]:
-            if now.total[level] < walk.best.total[level]:
+    for level in walk.order:
+        own, best = max(now.total[level], walk.enough[level]), max(walk.best.total[level], walk.enough[level])
+        if own != best:
+            if own < best:
                 _keep_best(walk)
             return
 
 
-@compiled
+@inline
 def _keep_best(walk: Walk) -> None:
     for row in range(len(walk.now.counts)):
-        _copy_row(walk.now, row, walk.best, row)
+        if walk.is_changed[row]:
+            _copy_row(walk.now, row, walk.best, row)
+            walk.is_changed[row] = False
     for level in range(LEVELS):
         walk.best.total[level] = walk.now.total[level]
 
 
-@compiled
+@inline
 def _copy_row(source: Rows, row: int, target: Rows, to: int) -> None:
     target.counts[to] = source.counts[row]
     for index in range(source.counts[row]):

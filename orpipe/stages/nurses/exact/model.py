@@ -1,58 +1,24 @@
-"""The Pyomo model: who fills which post in which piece of time.
-
-It decides the days of the nurses it is given. Everyone else keeps the work that they have in `roster`.
-"""
+"""The Pyomo model: who fills which post in which piece of time."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
 from orpipe.domain.schedules import Stint
 from orpipe.solving.mip import Goal
-from orpipe.stages.nurses.figures import MOVED_BREAK_MINUTES, NEW_POST_MINUTES, Deviations, Rated
-from orpipe.stages.nurses.grid import Grid
-from orpipe.stages.nurses.hours import BreakDue
-from orpipe.stages.nurses.spans import length, spans_of, within, work_of
-
-
-class Piece(NamedTuple):
-    """A nurse in a post, between two neighbouring moments at which that post may change hands."""
-
-    nurse: int
-    post: int
-    start: int
-    end: int
-
-
-def pieces_for(grid: Grid, nurses: Collection[int], roster: Rated) -> list[Piece]:
-    places = grid.unfilled(s for s in roster.work if grid.nurse_index[s.staff_id] not in nurses)
-    past = grid.board(work_of(grid.day.past))
-    # Only a post that has a gap can be joined between reliefs. Solving the whole day may move the gaps.
-    short = {gap.post for gap in roster.gaps if gap.end > grid.day.opens}
-    is_whole = len(nurses) == len(grid.staff_ids)
-    pieces = []
-    for index, post in enumerate(grid.day.posts):
-        first, last = int(grid.post_start[index]), int(grid.post_end[index])
-        any_moment = post in short or (is_whole and bool(short))
-        cuts = [m for m in range(first, last + 1) if any_moment or grid.may_leave[m] or m in (first, last)]
-        for start, end in pairwise(cuts):
-            if start < grid.first_open:
-                able = past[:, start] == index
-            else:
-                able = grid.may_fill[:, index] & grid.is_available[:, start] & (places[index, start] > 0)
-            pieces += [Piece(nurse, index, start, end) for nurse in nurses if able[nurse]]
-    return pieces
+from orpipe.stages.nurses.exact.bounds import Piece
+from orpipe.stages.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES, Deviations, Rated
+from orpipe.stages.nurses.roster.grid import Grid
+from orpipe.stages.nurses.roster.hours import BreakDue
+from orpipe.stages.nurses.roster.spans import length, within, work_of
 
 
 class RosterModel:
-    def __init__(self, grid: Grid, nurses: Collection[int], roster: Rated) -> None:
-        self.grid, self.day, self.nurses = grid, grid.day, nurses
-        self.others = [s for s in roster.work if grid.nurse_index[s.staff_id] not in nurses]
-        self.pieces = pieces_for(grid, nurses, roster)
+    def __init__(self, grid: Grid, pieces: list[Piece]) -> None:
+        self.grid, self.day, self.pieces, self.nurses = grid, grid.day, pieces, range(len(grid.staff_ids))
         self.pyomo = m = pyo.ConcreteModel()
         m.works = pyo.Var(range(len(self.pieces)), domain=pyo.Binary)
         m.worst = pyo.Var(Deviations._fields, domain=pyo.NonNegativeIntegers)
@@ -72,6 +38,7 @@ class RosterModel:
             self.past_stands,
             self.cover,
             self.one_place,
+            self.apart,
             self.attendance,
             self.one_duty,
             self.relief_points,
@@ -102,7 +69,7 @@ class RosterModel:
             variable.set_value(int(board[piece.nurse, piece.start] == piece.post))
 
     def work(self) -> list[Stint]:
-        return self.others + [self.grid.stint(*piece) for piece, v in self.works.items() if v.value > 0.5]
+        return [self.grid.stint(*piece) for piece, v in self.works.items() if v.value > 0.5]
 
     def past_stands(self) -> Iterator[Any]:
         return (v == 1 for piece, v in self.works.items() if piece.start < self.grid.first_open)
@@ -110,7 +77,7 @@ class RosterModel:
     def cover(self) -> Iterator[Any]:
         """Nobody is surplus, and what is left open is the shortage."""
         grid = self.grid
-        places = grid.unfilled([*self.others, *(s for s in work_of(self.day.past) if self._is_free(s))])
+        places = grid.unfilled(work_of(self.day.past))
         filling: dict[int, dict[int, list[Piece]]] = defaultdict(lambda: defaultdict(list))
         for piece in self.pieces:
             if piece.start >= grid.first_open:
@@ -126,6 +93,17 @@ class RosterModel:
         for (_, segment), rivals in self.in_segment.items():
             if len(rivals) > 1 and any(piece.start == segment for piece in rivals):
                 yield sum(self.works[piece] for piece in rivals) <= 1
+
+    def apart(self) -> Iterator[Any]:
+        case_of = self.grid.post_case
+        for piece in (piece for piece in self.pieces if piece.start >= self.grid.first_open):
+            for foe in self.grid.foes[piece.nurse]:
+                there = [
+                    p
+                    for p in self.in_segment.get((foe, piece.start), ())
+                    if case_of[p.post] == case_of[piece.post]
+                ]
+                yield self.works[piece] + sum(self.works[p] for p in there) <= 1
 
     def attendance(self) -> Iterator[Any]:
         return (self.attends[piece.nurse, piece.post] >= v for piece, v in self.works.items())
@@ -154,14 +132,14 @@ class RosterModel:
 
     def pins(self) -> Iterator[Any]:
         case_of = self.grid.post_case
-        for nurse, post, start, end in map(self.grid.locate, filter(self._is_free, self.grid.held)):
+        for nurse, post, start, end in map(self.grid.locate, self.grid.held):
             for segment in range(start, end):
                 here = self.in_segment[nurse, segment]
                 yield sum(self.works[p] for p in here if case_of[p.post] == case_of[post]) == 1
 
     def breaks(self) -> Iterator[Any]:
         """A break can be moved earlier until it starts with its window or at a moment."""
-        for due in filter(self._is_free, self.day.breaks):
+        for due in self.day.breaks:
             nurse, missed = self.grid.nurse_index[due.staff_id], self.pyomo.flags.add()
             times = {due.earliest, *self.grid.moments}
             starts = {
@@ -183,6 +161,7 @@ class RosterModel:
         for nurse in self.nurses:
             minutes = self._minutes([p for p in self._own(nurse) if self.grid.is_overtime[nurse, p.start]])
             self.terms["total_minutes"].append(minutes)
+            self.terms["overtime_minutes"].append(minutes)
             yield self.day.period * self.pyomo.worst["overtime"] >= minutes
 
     def switches(self) -> Iterator[Any]:
@@ -219,13 +198,19 @@ class RosterModel:
         wishes = defaultdict(list)
         for nurse, post, start, end in map(grid.locate, grid.wished):
             wishes[nurse, post].append((grid.moments[start], grid.moments[end]))
-        kept = sum(
-            length(within(wishes[p.nurse, p.post], grid.moments[p.start], grid.moments[p.end])) * v
-            for p, v in self.works.items()
-        )
-        new_posts = sum(v for key, v in self.attends.items() if not wishes[key])
-        self.terms["change_minutes"].append(self._minutes(self.pieces) - kept + NEW_POST_MINUTES * new_posts)
-        self.terms["off_team_minutes"].append(length(spans_of(grid.wished)) - kept)
+        requested = {grid.locate(stint)[:2] for stint in grid.wished if self.day.is_requested(stint)}
+        self.terms["change_minutes"].append(self._minutes(self.pieces))
+        self.terms["change_minutes"] += [
+            NEW_POST_MINUTES * v for key, v in self.attends.items() if key not in wishes
+        ]
+        for key, spans in wishes.items():
+            own = self.in_post.get(key, ())
+            kept = sum(
+                length(within(spans, grid.moments[p.start], grid.moments[p.end])) * self.works[p] for p in own
+            )
+            self.terms["change_minutes"].append(-kept)
+            self.terms["off_team_minutes"].append(length(spans) - kept)
+            self.terms["off_request_minutes"].append((length(spans) - kept) * int(key in requested))
 
     def _worst(self, name: str, count: Any) -> Any:
         self.terms["total_minutes"].append(self.day.period * count)
@@ -236,9 +221,6 @@ class RosterModel:
         for (nurse, post), attends in self.attends.items():
             grouped[nurse, group_of_post[post]].append(attends)
         return grouped
-
-    def _is_free(self, item: Stint | BreakDue) -> bool:
-        return self.grid.nurse_index[item.staff_id] in self.nurses
 
     def _own(self, nurse: int) -> list[Piece]:
         return [piece for piece in self.pieces if piece.nurse == nurse]

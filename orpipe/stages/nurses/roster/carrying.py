@@ -4,14 +4,28 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from orpipe.domain.schedules import Stint
-from orpipe.stages.nurses.hours import Hours
+from orpipe.domain.entities import NURSE_DUTIES
+from orpipe.domain.schedules import Placement, Stint
+from orpipe.rules.demand import demand_of
 from orpipe.stages.nurses.problem import NursesProblem
-from orpipe.stages.nurses.spans import Span, by_nurse, during, joined, spans_of, within, without, work_of
+from orpipe.stages.nurses.roster.hours import Hours
+from orpipe.stages.nurses.roster.spans import (
+    Span,
+    by_nurse,
+    during,
+    joined,
+    spans_of,
+    within,
+    without,
+    work_of,
+)
 
 
 def carry_over(problem: NursesProblem) -> list[Stint]:
-    """Whoever opened or closed a case still does, and reliefs keep their times. The stints may clash."""
+    """Whoever opened or closed a case, or a part of its demand, still does. Reliefs keep their times.
+
+    The stints may clash.
+    """
     placements = {p.case_id: p for p in problem.placements}
     planned: dict[str | None, list[int]] = defaultdict(list)
     for stint in work_of(problem.previous):
@@ -20,13 +34,26 @@ def carry_over(problem: NursesProblem) -> list[Stint]:
     carried = []
     for stint in joined(problem.previous):
         if p := placements.get(stint.case_id or ""):
-            opens = stint.start == min(planned[p.case_id], default=None)
-            closes = stint.end == max(planned[p.case_id], default=None)
-            start = p.room_in if opens else max(stint.start, p.room_in)
-            end = p.room_out if closes else min(stint.end, p.room_out)
+            moved = _moved_edges(problem, p, stint, planned[p.case_id] or [p.room_in, p.room_out])
+            start = max(moved.get(stint.start, stint.start), p.room_in)
+            end = min(moved.get(stint.end, stint.end), p.room_out)
             if start < end:
                 carried.append(replace(stint, start=start, end=end))
     return carried
+
+
+def _moved_edges(
+    problem: NursesProblem, p: Placement, stint: Stint, planned: Sequence[int]
+) -> dict[int, int]:
+    hospital, first, last = problem.hospital, min(planned), max(planned)
+    parts = [
+        part
+        for duty in NURSE_DUTIES
+        if duty == stint.duty
+        for part in demand_of(hospital, hospital.cases[p.case_id], duty, first, last)
+    ]
+    edges = {edge: edge + p.room_in - first for part in parts for edge in (part.start, part.end)}
+    return edges | {first: p.room_in, last: p.room_out}
 
 
 def settle_past(

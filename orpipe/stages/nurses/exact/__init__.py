@@ -1,0 +1,1 @@
+"""Bounds, and the Pyomo model that proves a small day."""

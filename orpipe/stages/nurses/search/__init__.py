@@ -1,0 +1,1 @@
+"""A first roster, and the annealing that improves it."""
