@@ -8,6 +8,7 @@ from pydantic import BaseModel
 
 from orpipe.cli.scaffold import sections, toml_value
 from orpipe.settings import Settings
+from orpipe.settings.calendar import UrgencyClass
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.published import PUBLISHED_TABLES
@@ -65,6 +66,8 @@ def _settings() -> Iterator[str]:
     yield _keys(Settings)
     for name, section in sections(Settings):
         yield f"## [{name}]\n\n{_keys(section)}"
+    yield "## [urgency]\n\nEach class of the proposals' `urgency`, as in `P2 = { days = 28, priority = 4 }`."
+    yield _keys(UrgencyClass)
     yield f"## [sources.TABLE]\n\n{_keys(SourceSettings)}"
 
 
@@ -79,7 +82,7 @@ def _keys(section: type[BaseModel]) -> str:
         rows.append(
             (
                 f"`{name}`",
-                "" if default in (None, {}) else f"`{toml_value(default)}`",
+                "" if default in (None, {}, ()) else f"`{toml_value(default)}`",
                 field.description + choices,
             )
         )

@@ -17,7 +17,10 @@ _EXAMPLES = {
     Kind.NUMBER: "a number like 2.5",
     Kind.MINUTES: "minutes like 90, or hours and minutes like 1:30",
     Kind.TIME: "a time like 08:30",
-    Kind.DAY: "one weekday like mon, or a date like 2027-01-31",
+    Kind.DAY: "weekdays like mon, mon-fri or tue|thu, or dates like 2027-01-31 or 2027-01-04..2027-01-08",
+    Kind.ORDINALS: "numbers like 1|3",
+    Kind.SINCE: "2027-01-31 or 2027-01-31 08:30",
+    Kind.UNTIL: "2027-01-31 or 2027-01-31 08:30",
     Kind.DATE: "a date like 2027-01-31",
     Kind.TIMESTAMP: "a date and time like 2027-01-31 08:30",
 }
@@ -46,6 +49,8 @@ def declared(table: Table) -> Iterator[Expectation]:
         yield from _waiting(name)
     if table.key:
         yield from _key(table)
+    if "day" in table.schema:
+        yield from _days(table)
     if hours:
         yield from _hours(*hours)
 
@@ -143,6 +148,29 @@ def _key(table: Table) -> Iterator[Expectation]:
     message = "This repeats row {found}, which is the one used. Remove one of them."
     repeat = _expect("be_null", "repeats_row", "repeat", table.key[0], "No row repeats another.", message)
     yield repeat if table.name in LENIENT_TABLES else repeat | _WARNING
+
+
+def _days(table: Table) -> Iterator[Expectation]:
+    key, owner = " and ".join(table.key), table.key[0]
+    message = (
+        f"Row {{found}} has the same {key}, and says something else. Keep one, "
+        "or let them apply on different days."
+    )
+    yield _expect("be_null", "clashes_with_row", "key", owner, f"No two rows share their {key}.", message)
+    message = "Row {found} says the same of some of these days, and they count once. Remove them from one."
+    yield (
+        _expect("be_null", "partly_repeats_row", "repeat", "day", "No day is given twice.", message)
+        | _WARNING
+    )
+    texts = "valid_to is not before valid_from.", "This is before valid_from. Correct one of them."
+    yield _expect("be_between", "valid_days", "end_before_start", "valid_to", *texts, min_value=0)
+    message = (
+        "The cycle's weeks run from 1 to {found}. Correct this, or set cycle_weeks and cycle_start "
+        "under [calendar] in orpipe.toml."
+    )
+    yield _expect("be_null", "weeks_beyond", "range", "weeks", "weeks are weeks of the cycle.", message)
+    texts = "nth is 1 to 5, or last.", "No month has such a weekday. Write 1 to 5, or last."
+    yield _expect("be_null", "nth_beyond", "range", "nth", *texts)
 
 
 def _hours(start: str, end: str) -> Iterator[Expectation]:

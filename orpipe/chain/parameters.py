@@ -10,11 +10,12 @@ import polars as pl
 from orpipe.chain.frames import Frames
 from orpipe.domain.clock import moment
 from orpipe.domain.entities import Case, Stay
-from orpipe.domain.hospital import ALWAYS, Hospital
+from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut
 from orpipe.durations import Estimates, learn
 from orpipe.parameters.hospital import derive_hospital
 from orpipe.settings import Settings
+from orpipe.settings.calendar import CalendarSettings
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import Row
 
@@ -25,13 +26,14 @@ class Parameters:
     tables: Frames
     estimates: Estimates
     bookings_file: str
+    calendar: CalendarSettings | None = None
 
     @cached_property
     def estimate_rows(self) -> dict[str, list[Row]]:
         return self.estimates.rows()
 
     def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
-        return derive_hospital(self.tables, stays, self.bookings_file)
+        return derive_hospital(self.tables, stays, self.bookings_file, self.calendar)
 
     def untimed(self, day: dt.date | None = None) -> tuple[LeftOut, ...]:
         """The proposals with no duration: all, or those that are booked or requested for a day."""
@@ -49,7 +51,11 @@ def derive_parameters(
     tables = {name: validated.get(name, table.frame()) for name, table in INPUT_TABLES.items()}
     del tables["events"]
     estimates = learn(tables.pop("history"), start, settings.durations)
-    return Parameters(tables | estimates.apply(tables), estimates, bookings_file)
+    tables |= estimates.apply(tables)
+    if calendar := settings.calendar.model_dump_json(exclude_defaults=True).strip("{}"):
+        # A step is solved again when one of these tables changes, and a holiday changes what they mean.
+        tables["calendar"] = pl.DataFrame({"settings": [calendar]})
+    return Parameters(tables, estimates, bookings_file, settings.calendar)
 
 
 def context_rows(
@@ -73,7 +79,7 @@ def context_rows(
             for staff_id in hospital.people
             # A single day also has the night shift that runs into it.
             for s in (hospital.shifts if len(dates) == 1 else hospital.own_shifts)(staff_id, date)
-            if s not in ALWAYS
+            if not hospital.has_no_hours(staff_id)
         ],
     }
 

@@ -40,7 +40,8 @@ def write_templates(site: Site) -> list[Path]:
 def commented_settings() -> str:
     lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
     for name, section in sections(Settings):
-        lines += [f"[{name}]", *_keys(section)]
+        if not name.startswith("feeds"):  # even an empty section switches a feed on
+            lines += [f"[{name}]", *_keys(section)]
     return "\n".join([*lines, _SOURCES])
 
 

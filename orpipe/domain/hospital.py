@@ -2,9 +2,10 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar, cast
 
 from orpipe.domain.calendar import Calendar
 from orpipe.domain.clock import DAY, days_from
@@ -23,23 +24,39 @@ from orpipe.domain.entities import (
     Stock,
     WardDay,
 )
+from orpipe.domain.hours import (
+    ONE_DAY,
+    Absences,
+    blocks_with_nights,
+    cut_session,
+    cut_shift,
+    left_by,
+    night_session,
+    night_shift,
+    remains,
+    stock_through_midnight,
+    with_nights,
+)
 from orpipe.domain.standing import Standing
 
 NEUTRAL_AFFINITY = 5
 ALWAYS = (Shift(0, 2 * DAY),)
-_ONE_DAY = dt.timedelta(days=1)
+_Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
-def _night(evening: tuple[Shift, ...], morning: tuple[Shift, ...]) -> Shift | None:
-    """The shift that two dates' rows make across midnight. Rows of a whole day are not joined."""
-    if not evening or not morning:
-        return None
-    first, second = evening[-1], morning[0]
-    if (first.end, second.start) != (DAY, 0) or first.start == 0 or second.end >= DAY:
-        return None
-    return Shift(
-        first.start, DAY + second.end, second.overtime, max(first.break_minutes, second.break_minutes)
-    )
+def _remembered(method: _Method) -> _Method:
+    """The searches ask again and again. A copy made by `replace` remembers nothing."""
+    name = f"_known_{method.__name__}"
+
+    @wraps(method)
+    def ask(self: "Hospital", *arguments: Any) -> Any:
+        try:
+            return self.__dict__[name][arguments]
+        except KeyError:
+            answer = self.__dict__.setdefault(name, {})[arguments] = method(self, *arguments)
+            return answer
+
+    return cast(_Method, ask)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,65 +86,95 @@ class Hospital:
     case_demand: Mapping[tuple[str, str, str], tuple[Demand, ...]] = field(default_factory=dict)
     # The proposals with no duration, which wait and are no cases.
     untimed: frozenset[str] = frozenset()
+    # By ("staff_id", "room_id" or "resource", its value).
+    absences: Mapping[tuple[str, str], Absences] = field(default_factory=dict)
 
-    def stock(self, resource: str, per: Per, date: dt.date) -> tuple[Stock, ...]:
+    @_remembered
+    def stock(self, resource: str, per: Per, date: dt.date, /) -> tuple[Stock, ...]:
         """The units that start on this date. Where they overlap, they add up."""
-        return self.resource_hours[resource, per].on(date) or ()
+        hours, away = self.resource_hours[resource, per], self.absences.get(("resource", resource), ())
+        listed = stock_through_midnight(hours.on(date) or (), hours.on(date + ONE_DAY) or ())
+        if per != "at_once":
+            return listed if any(remains(away, date, 0, DAY)) else ()
+        return tuple(
+            Stock(*part[:2], s.units) for s in listed for part in remains(away, date, s.start, s.end)
+        )
 
-    def sessions(self, date: dt.date) -> tuple[Session, ...]:
+    @_remembered
+    def sessions(self, date: dt.date, /) -> tuple[Session, ...]:
         return tuple(session for room_id in self.room_hours for session in self.sessions_of(room_id, date))
 
-    def sessions_of(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
+    @_remembered
+    def sessions_of(self, room_id: str, date: dt.date, /) -> tuple[Session, ...]:
+        """The sessions that open on this date, in order."""
+        away = self.absences.get(("room_id", room_id), ())
+        return left_by(away, partial(self._whole_sessions, room_id), date, cut_session)
+
+    def _whole_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
         """Overtime ends when the room opens for the next date."""
         hours = self.room_hours.get(room_id, Calendar())
-        sessions = hours.on(date) or ()
+
+        def listed(day: dt.date) -> tuple[Session, ...]:
+            return with_nights(lambda each: hours.on(each) or (), day, night_session)
+
+        sessions = listed(date)
         if not sessions or sessions[-1].close + sessions[-1].overtime <= DAY:
             return sessions
-        last, following = sessions[-1], hours.on(date + _ONE_DAY)
+        last, following = sessions[-1], listed(date + ONE_DAY)
         room_left = max(0, DAY + following[0].open - last.close) if following else last.overtime
         return (*sessions[:-1], replace(last, overtime=min(last.overtime, room_left)))
 
-    def blocks(self, date: dt.date) -> tuple[Block, ...]:
+    @_remembered
+    def blocks(self, date: dt.date, /) -> tuple[Block, ...]:
         """The given master schedule. `block_hours` is empty if there is none."""
         return tuple(
             Block(date, room_id, *block)
-            for room_id, hours in self.block_hours.items()
-            for block in hours.on(date) or ()
+            for room_id in self.block_hours
+            for block in self._blocks_of(room_id, date)
         )
 
-    def own_shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
-        """The shifts that start on this date, in order. ALWAYS for a surgeon with no hours.
+    def _blocks_of(self, room_id: str, date: dt.date) -> list[tuple[int, int, str]]:
+        """The blocks of a night that is written as two rows go with its session."""
+        hours = self.block_hours[room_id]
 
-        A night that is written as two rows, up to midnight and on from it, is one shift of the first date.
-        """
-        shifts = self._listed_shifts(staff_id, date)
-        if shifts and shifts[0].start == 0 and _night(self._listed_shifts(staff_id, date - _ONE_DAY), shifts):
-            shifts = shifts[1:]
-        if (
-            shifts
-            and shifts[-1].end == DAY
-            and (night := _night(shifts, self._listed_shifts(staff_id, date + _ONE_DAY)))
-        ):
-            shifts = (*shifts[:-1], night)
-        return shifts
+        def runs_on(day: dt.date) -> int:
+            """How far the room's last session was extended into the next date's rows."""
+            listed, whole = (
+                self.room_hours.get(room_id, Calendar()).on(day),
+                self._whole_sessions(room_id, day),
+            )
+            return max(0, whole[-1].close - DAY) if listed and whole and listed[-1].close <= DAY else 0
 
-    def _listed_shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
+        return blocks_with_nights(
+            hours.on(date) or (), hours.on(date + ONE_DAY) or (), runs_on(date - ONE_DAY), runs_on(date)
+        )
+
+    @_remembered
+    def own_shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
+        """Those that start on this date, in order. For a surgeon with no hours, ALWAYS less any absence."""
+        hours, away = (
+            self.working_hours.get(staff_id, Calendar()),
+            self.absences.get(("staff_id", staff_id), ()),
+        )
+        if not self.has_no_hours(staff_id):
+            whole = partial(with_nights, lambda day: hours.on(day) or (), join=night_shift)
+            return left_by(away, whole, date, cut_shift)
+        if hours.on(date) is not None:
+            return ()
+        free = tuple(Shift(start, end) for start, end, _ in remains(away, date, 0, 2 * DAY) if start < DAY)
+        return ALWAYS if free == ALWAYS else free
+
+    @_remembered
+    def has_no_hours(self, staff_id: str, /) -> bool:
+        """A surgeon whose only rows are days of leave is available on the other days."""
         hours = self.working_hours.get(staff_id, Calendar())
-        shifts = hours.on(date)
-        if shifts is not None:
-            return shifts
-        # A surgeon whose only rows are days of leave is available on the other days.
-        has_hours = bool(hours.weekdays) or any(hours.dates.values())
-        return ALWAYS if self.people[staff_id].role == "surgeon" and not has_hours else ()
+        return not hours.sets_hours() and self.people[staff_id].role == "surgeon"
 
-    def shifts(self, staff_id: str, date: dt.date) -> tuple[Shift, ...]:
+    @_remembered
+    def shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
         """As `own_shifts`, after any night shift of the day before, whose start is negative."""
-        before = self.own_shifts(staff_id, date - _ONE_DAY)
-        nights = tuple(
-            replace(shift, start=shift.start - DAY, end=shift.end - DAY)
-            for shift in before
-            if shift.end > DAY and before is not ALWAYS
-        )
+        before = () if self.has_no_hours(staff_id) else self.own_shifts(staff_id, date - ONE_DAY)
+        nights = tuple(replace(s, start=s.start - DAY, end=s.end - DAY) for s in before if s.end > DAY)
         return nights + self.own_shifts(staff_id, date)
 
     def is_on_shift(self, staff_id: str, date: dt.date, start: int, end: int, overtime: bool = False) -> bool:
@@ -182,7 +229,8 @@ class Hospital:
         """The wards that take its specialty. The patient stays in one of them throughout."""
         return tuple(w for w, taken in self.ward_specialties.items() if not taken or case.specialty in taken)
 
-    def ward_day(self, ward: str, date: dt.date) -> WardDay:
+    @_remembered
+    def ward_day(self, ward: str, date: dt.date, /) -> WardDay:
         calendar = self.ward_beds[ward]
         given = calendar.on(date) or WardDay(None, 0)
         carried = self._carried[ward, date, False]

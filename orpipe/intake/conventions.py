@@ -11,6 +11,8 @@ from orpipe.settings.sources import DateOrder
 NUMERIC_DATE = (
     r"^(?:[^\W\d]+\.?,? )?([0-9]{1,2})(?:[/.-]|\. )([0-9]{1,2})(?:[/.-]|\. )([0-9]{4}|[0-9]{2})(?:\D|$)"
 )
+# Such dates, wherever they are in a range or a list.
+ANY_NUMERIC_DATE = r"\b[0-9]{1,2}(?:/[0-9]{1,2}/|\.[0-9]{1,2}\.)[0-9]{2,4}|\b[0-9]{1,2}-[0-9]{1,2}-[0-9]{4}"
 # A number such as 1.250, whose mark may be the decimal one or stand between thousands.
 OPEN_NUMBER = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
 
@@ -44,7 +46,9 @@ def is_half_converted(cells: pl.Series) -> bool:
 
 
 def _date_parts(cells: pl.Series) -> pl.Series:
-    return cells.drop_nulls().str.replace(r"[ T]\d{1,2}:\d\d.*", "").unique()
+    texts = cells.drop_nulls().str.replace(r"[ T]\d{1,2}:\d\d.*", "").unique()
+    several = texts.filter(texts.str.count_matches(ANY_NUMERIC_DATE) > 1)
+    return pl.concat([texts, several.str.extract_all(ANY_NUMERIC_DATE).explode().drop_nulls()])
 
 
 def decimal_marks(columns: Iterable[pl.Series]) -> set[str]:

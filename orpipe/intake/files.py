@@ -91,7 +91,7 @@ class Inbox:
         wanted = {header_key(header) for header in wanted_headers(table, source).values()}
         grid = read_delimited(content, file, source.encoding, wanted, most_rows(name))
         # The mapping describes the export, not the empty template that may lie beside it.
-        is_template = grid.head() == [list(table.schema)]
+        is_template = grid.cells.height == 1 and set(grid.head()[0]) <= table.schema.keys()
         return raw_from_grid(name, grid, SourceSettings() if is_template else source)
 
     def _read_workbook(self, name: str, book: Workbook, is_its_own: bool) -> RawTable | None:

@@ -11,7 +11,8 @@ from orpipe.settings.sources import SourceSettings
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *WORKBOOK_SUFFIXES)
-_UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".bak", ".lock")
+UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".bak", ".lock")
+_UNFINISHED_SUFFIXES = UNFINISHED_SUFFIXES
 
 
 def source_of(settings: Settings, name: str) -> SourceSettings:
@@ -62,7 +63,7 @@ def _matches(inbox: Path, pattern: str) -> list[Path]:
     paths = [inbox]
     for part in parts:
         paths = [path for folder in paths for path in _matching(folder, part)]
-    files = [path for path in paths if path.is_file() and path.suffix.lower() not in _UNFINISHED_SUFFIXES]
+    files = [path for path in paths if path.is_file() and path.suffix.lower() not in UNFINISHED_SUFFIXES]
     tables = [path for path in files if path.suffix.lower() in SUFFIXES]
     return sorted(tables or files, key=lambda path: (path.stat().st_mtime_ns, path.name))
 

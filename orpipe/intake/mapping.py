@@ -15,10 +15,9 @@ from orpipe.intake.limits import most_rows, require_within
 from orpipe.intake.raw import RawTable
 from orpipe.settings.sources import DateOrder, SourceSettings
 from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, Kind, Table
+from orpipe.tables.schema import DATED, NUMERIC, SOURCE_ROW, Kind, Table
 
-_DATED = (Kind.DATE, Kind.DAY, Kind.TIMESTAMP, Kind.TIME)
-_NUMERIC = (Kind.NUMBER, Kind.INTEGER, Kind.MINUTES)
+_DATED = (*DATED, Kind.TIME)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _FOOTER = re.compile(
     r"\(?\d+ (rows?|records?)\b.*|page \d+.*|(total|printed|generated|exported|end of)\b.*|```", re.IGNORECASE
@@ -64,7 +63,7 @@ def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
         frame.drop(_MISSHAPEN),
         headers,
         source.date_order or _date_order(dated, body),
-        source.decimal_mark or _decimal_mark(_of_kinds(table, frame, _NUMERIC), grid),
+        source.decimal_mark or _decimal_mark(_of_kinds(table, frame, NUMERIC), grid),
         misshapen_rows,
         [f"{grid.file}: {warning}" for warning in warnings],
     )

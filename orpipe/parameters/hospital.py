@@ -8,16 +8,21 @@ from typing import Any
 
 import polars as pl
 
+from orpipe.domain.calendar import SiteCalendar
 from orpipe.domain.entities import DUTIES_OF_ROLE, Case, Demand, Person, Pin, Session, Shift, Stay, WardDay
 from orpipe.domain.hospital import Hospital
-from orpipe.parameters.calendars import calendars, past_midnight
+from orpipe.parameters.calendars import absences, calendars, past_midnight
 from orpipe.parameters.resources import needs, resource_hours
+from orpipe.settings.calendar import CalendarSettings
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Row
 
 
 def derive_hospital(
-    tables: Mapping[str, pl.DataFrame], stays: Iterable[Stay] = (), bookings_file: str = "bookings"
+    tables: Mapping[str, pl.DataFrame],
+    stays: Iterable[Stay] = (),
+    bookings_file: str = "bookings",
+    calendar: CalendarSettings | None = None,
 ) -> Hospital:
     """An absent table counts as empty. A proposal with no surgery time is no case."""
     frames = {
@@ -29,21 +34,27 @@ def derive_hospital(
     for row in frames["surgeon_times"].iter_rows(named=True):
         times[row["procedure"]][row["surgeon_id"]] = row["surgery_minutes"]
     affinities = frames["affinities"].select("surgeon_id", "nurse_id", "score")
+    site = SiteCalendar(**dict(calendar or {}))
+    # Holidays close the rooms. Whatever else recurs is there if a dated row opens one.
+    cycle = replace(site, holidays=None, closed=())
     return Hospital(
         cases=_cases(frames["proposals"]),
         people=_people(frames),
         roles=frozenset(frames["staff"]["role"]),
         pins=_pins(frames["bookings"], bookings_file),
-        room_hours=calendars(past_midnight(frames["rooms"], "open", "close"), "room_id", _sessions),
-        block_hours=calendars(past_midnight(frames["blocks"], "start", "end"), "room_id", _blocks),
-        working_hours=calendars(past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts),
-        ward_beds=calendars(frames["beds"], "ward", lambda r: WardDay(r[0]["beds"], r[0]["occupied"])),
+        room_hours=calendars(past_midnight(frames["rooms"], "open", "close"), "room_id", _sessions, site),
+        block_hours=calendars(past_midnight(frames["blocks"], "start", "end"), "room_id", _blocks, cycle),
+        working_hours=calendars(
+            past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts, cycle
+        ),
+        ward_beds=calendars(frames["beds"], "ward", _ward_day, cycle),
         ward_specialties=_ward_specialties(frames["beds"]),
         surgeon_times=dict(times),
         affinities={(surgeon, nurse): score for surgeon, nurse, score in affinities.iter_rows()},
         stays=tuple(stays),
         icu_wards=frozenset(frames["beds"].filter(kind="icu")["ward"]),
-        resource_hours=resource_hours(frames["resources"]),
+        resource_hours=resource_hours(frames["resources"], cycle),
+        absences=absences(frames["absences"]),
         resource_needs=needs(frames["needs"]),
         pairings={
             pair: score
@@ -106,6 +117,10 @@ def _ward_specialties(beds: pl.DataFrame) -> dict[str, frozenset[str]]:
     for ward, specialties in beds.select("ward", "specialties").iter_rows():
         taken[ward] = taken.get(ward, frozenset()) | frozenset(specialties)
     return taken
+
+
+def _ward_day(rows: list[Row]) -> WardDay:
+    return WardDay(rows[0]["beds"], rows[0]["occupied"])
 
 
 def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:

@@ -1,14 +1,25 @@
 """Which periods should be planned, by the site's clock and its rooms' hours."""
 
 import datetime as dt
+from contextlib import suppress
 
+import polars as pl
+
+from orpipe.domain.calendar import SiteCalendar
 from orpipe.domain.clock import days_from, monday_of
+from orpipe.errors import InputError
+from orpipe.intake.locating import source_of
+from orpipe.intake.reading import read_tables
 from orpipe.parameters.hospital import derive_hospital
+from orpipe.settings import Settings
+from orpipe.settings.reading import read_settings
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.site import Site
 from orpipe.tables.schema import WEEKDAYS
+from orpipe.validation.typed import validate_quickly
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.locks import BusyError
 
 # How long after its scheduled time a plan counts as missing.
 GRACE = dt.timedelta(hours=1)
@@ -21,12 +32,29 @@ def coming_week(today: dt.date) -> dt.date:
 
 def next_operating_day(site: Site, today: dt.date) -> dt.date | None:
     """The first day after today with an open room. Until rooms have been read, the next weekday."""
-    with warehouse(site) as connection:
-        known = "rooms" in inputs.stored_tables(connection, "validated")
-        rooms = inputs.load_table(connection, "validated", "rooms") if known else None
-    hospital = None if rooms is None else derive_hospital({"rooms": rooms})
+    settings = read_settings(site.settings_file)
+    calendar, tables = settings.calendar, _room_tables(site, settings)
     days = days_from(today + dt.timedelta(days=1), _LOOK_AHEAD_DAYS)
-    return next((day for day in days if (hospital.sessions(day) if hospital else day.weekday() < 5)), None)
+    if "rooms" not in tables:
+        return next(
+            (d for d in days if d.weekday() < 5 and not SiteCalendar(**dict(calendar)).closure(d)), None
+        )
+    return next(filter(derive_hospital(tables, calendar=calendar).sessions, days), None)
+
+
+def _room_tables(site: Site, settings: Settings) -> dict[str, pl.DataFrame]:
+    names = ("rooms", "absences")
+    try:
+        with warehouse(site) as connection:
+            stored = inputs.stored_tables(connection, "validated")
+            return {
+                name: inputs.load_table(connection, "validated", name) for name in names if name in stored
+            }
+    except BusyError:  # A schedule's tick cannot wait, for the lock or a query, and the inbox knows as much.
+        files = [name for name in names if not source_of(settings, name).query]
+        with suppress(InputError):
+            return validate_quickly(read_tables(site.inbox, settings, files), settings).tables
+        return {}
 
 
 def week_due(schedule: ScheduleSettings, now: dt.datetime) -> dt.date:

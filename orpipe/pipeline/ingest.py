@@ -10,7 +10,8 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
-from orpipe.intake.reading import inbox_signature, read_tables
+from orpipe.intake.reading import inbox_signature
+from orpipe.pipeline.feeds import feeds_signature, read_inputs
 from orpipe.pipeline.job import Job
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
@@ -48,7 +49,7 @@ class Verdict:
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
     """Loads these tables from their files or queries."""
     with turn(job.site, "inputs", job.report):
-        signatures = {name: _signature(job, name) for name in names}
+        signatures = _signatures(job, names)
         with warehouse(job.site) as connection:
             read_at = inputs.load_note(connection, "read_at") or {}
             is_repair = cause == "reschedule" and last_verdict(connection) is not None
@@ -65,7 +66,7 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             raws, failed = _read_urgently(job, names, held)
             names = [name for name in names if name not in failed]
         else:
-            raws = read_tables(job.site.inbox, job.settings, names)
+            raws = read_inputs(job.site, job.settings, names)
         with warehouse(job.site) as connection:
             inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
             inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
@@ -87,7 +88,7 @@ def _read_urgently(
     groups = [[name for name in names if name not in sources], *([name] for name in names if name in sources)]
     for group in groups:
         try:
-            raws |= read_tables(job.site.inbox, settings, group) if group else {}
+            raws |= read_inputs(job.site, settings, group) if group else {}
         except InputError as error:
             if group == ["events"]:
                 raise
@@ -156,7 +157,7 @@ def _last_good(site: Site, name: str) -> RawTable | None:
 
 def inputs_are_validated(job: Job) -> bool:
     """Whether the validated tables are those of the inbox as it is now. It stores nothing."""
-    signatures = {name: _signature(job, name) for name in INPUT_TABLES}
+    signatures = _signatures(job, INPUT_TABLES)
     with warehouse(job.site) as connection:
         verdict = last_verdict(connection)
         is_read = all(signatures.values()) and inputs.load_note(connection, "read_at") == signatures
@@ -164,7 +165,7 @@ def inputs_are_validated(job: Job) -> bool:
     if verdict is None or not verdict.has_data_docs:
         return False
     if not is_read:
-        tables = read_tables(job.site.inbox, job.settings, INPUT_TABLES)
+        tables = read_inputs(job.site, job.settings, INPUT_TABLES)
         raws = {name: _raw_fingerprint(raw) for name, raw in tables.items()}
     return verdict.source_fingerprint == _source_fingerprint(job, raws)
 
@@ -175,12 +176,17 @@ def last_verdict(connection: Connection) -> Verdict | None:
     return Verdict(**note | {"rejected": [Fault(**row) for row in note["rejected"]]}) if note else None
 
 
-def _signature(job: Job, name: str) -> str | None:
-    """Changes whenever this table may have. None for a query, which only running it can tell."""
-    source = source_of(job.settings, name)
-    if source.query:
-        return None
-    return fingerprint(_version(), inbox_signature(job.site.inbox, job.settings, [name]), source)
+def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
+    """Each changes whenever its table may have. None where only asking a server can tell."""
+    fed = feeds_signature(job.site, job.settings)
+
+    def signature(name: str) -> str | None:
+        source = source_of(job.settings, name)
+        if source.query or fed is None:
+            return None
+        return fingerprint(_version(), inbox_signature(job.site.inbox, job.settings, [name]), source, fed)
+
+    return {name: signature(name) for name in names}
 
 
 @cache
@@ -195,7 +201,14 @@ def _raw_fingerprint(raw: RawTable) -> str:
 def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str] = ()) -> str:
     settings = job.settings
     return fingerprint(
-        _version(), raws, list(unread), settings.sources, settings.schedule.timezone, _own_suites(job.site)
+        _version(),
+        raws,
+        list(unread),
+        settings.sources,
+        settings.schedule.timezone,
+        settings.calendar,
+        settings.urgency,
+        _own_suites(job.site),
     )
 
 

@@ -8,7 +8,7 @@ from orpipe.errors import Fault, InputError
 from orpipe.settings.ahead import ForecastSettings, RiskSettings
 from orpipe.settings.base import Section
 from orpipe.settings.beds import BedsSettings
-from orpipe.settings.calendar import CalendarSettings
+from orpipe.settings.calendar import CalendarSettings, UrgencyClass
 from orpipe.settings.feeds import FeedsSettings
 from orpipe.settings.nurses import NursesSettings
 from orpipe.settings.plan import PlanSettings
@@ -39,6 +39,7 @@ class Settings(Section):
     calendar: CalendarSettings = CalendarSettings()
     retention: RetentionSettings = RetentionSettings()
     feeds: FeedsSettings = FeedsSettings()
+    urgency: dict[str, UrgencyClass] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)
 
     @property

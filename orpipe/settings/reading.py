@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from orpipe.errors import Fault, InputError
 from orpipe.settings import Settings
+from orpipe.settings.calendar import UrgencyClass
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
 
@@ -46,12 +47,15 @@ def _fault(problem: Mapping[str, Any]) -> Fault:
     if problem["type"] == "extra_forbidden":
         return _unknown(path, _section(path[:-1]).model_fields)
     message = problem["msg"].removeprefix("Value error, ")
-    return Fault(f"{'.'.join(path)} = {problem['input']!r}: {message}.", FILE_NAME, rule="setting")
+    given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+    return Fault(f"{'.'.join(path)}{given}: {message}.", FILE_NAME, rule="setting")
 
 
 def _section(path: Sequence[str]) -> type[BaseModel]:
     if path[:1] == ["sources"]:
         return SourceSettings
+    if path[:1] == ["urgency"]:
+        return UrgencyClass
     section: Any = Settings
     for name in path:
         section = section.model_fields[name].annotation

@@ -26,14 +26,20 @@ class Kind(Enum):
     MINUTES = "duration"  # whole minutes
     TIME = "time"  # minutes after midnight
     DAY = "weekday or date"  # one of WEEKDAYS, or an ISO date, as text
+    ORDINALS = "list of numbers"  # as text, since one may be "last"
     DATE = "date"
     TIMESTAMP = "date and time"
+    SINCE = "date, or date and time"  # a bare date is the midnight that starts it
+    UNTIL = "last date, or date and time"  # a bare date is the midnight that ends it
     BOOLEAN = "true or false"
 
 
+DATED = (Kind.DATE, Kind.DAY, Kind.TIMESTAMP, Kind.SINCE, Kind.UNTIL)
+NUMERIC = (Kind.NUMBER, Kind.INTEGER, Kind.MINUTES)
 _TYPES: dict[Kind, tuple[pl.DataType, str]] = {
     Kind.TEXT: (pl.String(), "VARCHAR"),
     Kind.LIST: (pl.List(pl.String), "VARCHAR[]"),
+    Kind.ORDINALS: (pl.List(pl.String), "VARCHAR[]"),
     Kind.INTEGER: (pl.Int64(), "BIGINT"),
     Kind.NUMBER: (pl.Float64(), "DOUBLE"),
     Kind.MINUTES: (pl.Int64(), "BIGINT"),
@@ -41,6 +47,8 @@ _TYPES: dict[Kind, tuple[pl.DataType, str]] = {
     Kind.DAY: (pl.String(), "VARCHAR"),
     Kind.DATE: (pl.Date(), "DATE"),
     Kind.TIMESTAMP: (pl.Datetime("us"), "TIMESTAMP"),
+    Kind.SINCE: (pl.Datetime("us"), "TIMESTAMP"),
+    Kind.UNTIL: (pl.Datetime("us"), "TIMESTAMP"),
     Kind.BOOLEAN: (pl.Boolean(), "BOOLEAN"),
 }
 

@@ -5,8 +5,10 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from orpipe.domain.calendar import SiteCalendar, When, leave_gaps
 from orpipe.tables.inputs import INPUT_TABLES, ROLES
 from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS
+from orpipe.validation.days import IS_UNLIMITED, each_day
 from orpipe.validation.known import Known
 from orpipe.validation.spelling import SEVERAL
 
@@ -29,10 +31,11 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     for column in (c for c in good.columns if c.startswith(SEVERAL)):
         named = column.removeprefix(SEVERAL)
         good = good.with_columns(pl.when(pl.col(column).is_null()).then(named).alias(named))
-    return good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
+    good = good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
+    return each_day(good) if "day" in good.columns else good
 
 
-def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+def omissions(tables: Mapping[str, pl.DataFrame], site: SiteCalendar) -> Iterator[str]:
     present = set(tables["staff"]["role"]) if "staff" in tables else set()
     # Nurses scrub too, so a site needs no scrub technicians.
     absent = [role for role in ROLES if role not in present and role != "scrub_tech"]
@@ -42,7 +45,7 @@ def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
     if "rooms" in tables and tables["rooms"]["open"].is_null().all():
         yield "No room is ever open, so no case can be planned. Add their hours to rooms."
     if "beds" in tables:
-        yield from _unlimited_wards(tables["beds"])
+        yield from _unlimited_wards(tables["beds"], site)
 
 
 def _among(column: str, names: list[str]) -> pl.Expr:
@@ -64,7 +67,7 @@ def _with_surgeons_times(proposals: pl.DataFrame, known: Known) -> pl.DataFrame:
     )
 
 
-def _unlimited_wards(beds: pl.DataFrame) -> Iterator[str]:
+def _unlimited_wards(beds: pl.DataFrame, site: SiteCalendar) -> Iterator[str]:
     wards: dict[str, list[str]] = defaultdict(list)
     for ward, days in beds.group_by("ward", maintain_order=True).agg("day").iter_rows():
         missing = [day for day in WEEKDAYS if day not in days]
@@ -74,5 +77,10 @@ def _unlimited_wards(beds: pl.DataFrame) -> Iterator[str]:
             wards[f"{which} that lacks a dated row (those run from {dates[0]} to {dates[-1]})"].append(ward)
         elif missing:
             wards[", ".join(missing)].append(ward)
+    limited = beds.filter(pl.col("day").is_in(WEEKDAYS) & ~IS_UNLIMITED.any().over("ward", "day"))
+    for (ward, day), rows in limited.group_by("ward", "day", maintain_order=True):
+        if leave_gaps(map(When.of_row, rows.iter_rows(named=True)), WEEKDAYS.index(day), site):
+            wards["the days that valid_from, valid_to, weeks or nth leave out"].append(ward)
     for when, names in wards.items():
-        yield f"Beds have no limit on {when} in: {', '.join(names)}. Add rows to beds; 0 closes a ward."
+        listed = ", ".join(dict.fromkeys(names))
+        yield f"Beds have no limit on {when} in: {listed}. Add rows to beds; 0 closes a ward."

@@ -4,9 +4,10 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.tables.inputs import ABSENT, DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES, LONGEST_NIGHT_MINUTES
 from orpipe.tables.schema import FIRST_FED_ROW, HOURS, SOURCE_ROW, Table
-from orpipe.validation.hours import hours_facts, length, overlapped_rows
+from orpipe.validation.days import IS_UNLIMITED, limit_facts, overlapped_rows, overruled_rows, same_keys
+from orpipe.validation.hours import hours_facts, length
 from orpipe.validation.known import Known
 from orpipe.validation.parsing import UNREAD
 from orpipe.validation.waiting import circles
@@ -21,6 +22,9 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
     is_read = pl.all_horizontal(True, *(pl.col(column).is_null() for column in unread))
     frame = frame.with_columns(_key_facts(table, frame))
     facts = _declared_facts(table, frame) | (_FACTS[name](frame, known) if name in _FACTS else {})
+    if "day" in table.schema:
+        facts |= _day_facts(table, frame.filter(is_read), known)
+        frame = frame.drop("row_key")
     return frame.with_columns(
         *(pl.when(is_read).then(fact).alias(column) for column, fact in facts.items()),
         pl.when(pl.col(SOURCE_ROW).is_in(misshapen_rows)).then(True).alias("misshapen"),
@@ -42,6 +46,20 @@ def _declared_facts(table: Table, frame: pl.DataFrame) -> Facts:
             found = circles(dict(frame.select(own, cells).drop_nulls().iter_rows()))
             facts[f"circle_of_{name}"] = own.replace_strict(found, default=None, return_dtype=pl.String)
             facts[f"unlisted_{name}"] = pl.when(~cells.is_in(own.drop_nulls().implode())).then(cells)
+    return facts
+
+
+def _day_facts(table: Table, frame: pl.DataFrame, known: Known) -> Facts:
+    """Such a table's key holds date by date."""
+    keyed = frame.drop_nulls("row_key").with_columns(
+        pl.col(name).fill_null(default) for name in table.key if (default := table.column(name).default)
+    )
+    clashes, repeats = same_keys(table, keyed, known.calendar)
+    facts = limit_facts(frame, known.calendar) | {"clashes_with_row": _by_row(clashes)}
+    if repeats:
+        facts["partly_repeats_row"] = _by_row(repeats)
+    if table.hours and table.column(table.hours[0]).required:
+        facts["overruled_by_row"] = _by_row(overruled_rows(frame, table.key[0], *table.hours))
     return facts
 
 
@@ -83,33 +101,35 @@ def _unknown(column: str, names: list[str]) -> pl.Expr:
     return pl.when(strangers.list.len() > 0).then(strangers.list.join(", "))
 
 
-def _rooms(frame: pl.DataFrame, _: Known) -> Facts:
-    return _room_hours(frame, "open", "close")
+def _rooms(frame: pl.DataFrame, known: Known) -> Facts:
+    return _room_hours(frame, known, "open", "close")
 
 
-def _blocks(frame: pl.DataFrame, _: Known) -> Facts:
+def _blocks(frame: pl.DataFrame, known: Known) -> Facts:
     is_unowned = pl.col("start").is_not_null() & pl.col("specialty").is_null()
-    return _room_hours(frame, "start", "end") | {"missing_specialty": pl.when(is_unowned).then(True)}
+    return _room_hours(frame, known, "start", "end") | {"missing_specialty": pl.when(is_unowned).then(True)}
 
 
-def _room_hours(frame: pl.DataFrame, start: str, end: str) -> Facts:
-    facts = hours_facts("room_id", start, end)
+def _room_hours(frame: pl.DataFrame, known: Known, start: str, end: str) -> Facts:
+    facts = hours_facts(start, end)
     # A row whose hours make no sense would otherwise also overlap its neighbours.
     is_sensible = facts["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
     sound = frame.filter(pl.col("repeats_row").is_null() & is_sensible)
-    return facts | {"overlaps_row": _by_row(overlapped_rows(sound, start, end))}
+    return facts | {"overlaps_row": _by_row(overlapped_rows(sound, start, end, known.calendar))}
 
 
 def _availability(_: pl.DataFrame, __: Known) -> Facts:
     working = length("start", "end") - pl.col("break_minutes")
-    return hours_facts("staff_id", "start", "end") | {"minutes_without_break": working}
+    return hours_facts("start", "end") | {"minutes_without_break": working}
 
 
 def _staff(_: pl.DataFrame, known: Known) -> Facts:
     shifts = known.rows("availability")
-    working = shifts.drop_nulls(["staff_id", "start"])["staff_id"].to_list()
-    # A surgeon whose only rows are dated absences is available on the other days.
-    weekly = shifts.filter(pl.col("day").str.len_chars() == len("mon"))["staff_id"].drop_nulls().to_list()
+    working = shifts.drop_nulls(["staff_id", "start"])["staff_id"].unique().to_list()
+    # A surgeon whose only rows are some days off is available on the other days.
+    weekly = (
+        shifts.filter(pl.col("day").str.contains(r"^\D") & IS_UNLIMITED)["staff_id"].drop_nulls().to_list()
+    )
     is_free = (pl.col("role") == "surgeon") & ~pl.col("staff_id").is_in(weekly)
     return {"never_available": pl.when(~pl.col("staff_id").is_in(working) & ~is_free).then("staff_id")}
 
@@ -145,6 +165,13 @@ def _resources(_: pl.DataFrame, __: Known) -> Facts:
         "missing_start": pl.when(has_end & ~has_start).then(True),
         "missing_end": pl.when(has_start & ~has_end).then(True),
         "hours_of_a_total": pl.when((has_start | has_end) & pl.col("per").is_in(["day", "week"])).then("per"),
+    }
+
+
+def _absences(_: pl.DataFrame, __: Known) -> Facts:
+    return {
+        "subjects": pl.sum_horizontal(pl.col(*ABSENT).is_not_null()).cast(pl.Int64),
+        HOURS: (pl.col("to") - pl.col("from")).dt.total_minutes(),
     }
 
 
@@ -256,6 +283,7 @@ _FACTS: dict[str, Callable[[pl.DataFrame, Known], Facts]] = {
     "skills": _skills,
     "beds": _beds,
     "resources": _resources,
+    "absences": _absences,
     "needs": _needs,
     "pairings": _pairings,
     "case_demand": _case_demand,

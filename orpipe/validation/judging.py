@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import polars as pl
 
+from orpipe.domain.calendar import SiteCalendar
 from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
 from orpipe.settings import Settings
@@ -17,6 +18,7 @@ from orpipe.validation.parsing import open_questions, parse_table
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.spelling import respell
 from orpipe.validation.suites import Suite, built_in_suite
+from orpipe.validation.urgency import with_urgency
 from orpipe.validation.waiting import stranded
 
 # Gives each suite's results on a frame, in the order of its expectations.
@@ -31,7 +33,10 @@ _ORDER = ("history", *(name for name in INPUT_TABLES if name not in ("history", 
 def judge_tables(
     raws: Mapping[str, RawTable], settings: Settings, judge: Judge, site_suites: Sequence[Suite] = ()
 ) -> Validation:
-    known = Known(respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()}))
+    parsed = respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()})
+    if "proposals" in parsed:
+        parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency)
+    known = Known(parsed, SiteCalendar(**dict(settings.calendar)))
     findings = {}
     for name in (name for name in _ORDER if name in raws):
         frame = with_facts(name, known.parsed[name], raws[name].misshapen_rows, known)
@@ -49,7 +54,7 @@ def judge_tables(
         _apply_policy(findings[name], validation)
         if len(validation.faults) > before:
             validation.first_faults[name] = validation.faults[before]
-    validation.warnings += omissions(validation.tables)
+    validation.warnings += omissions(validation.tables, known.calendar)
     return validation
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import polars as pl
 
+from orpipe.domain.calendar import SiteCalendar
 from orpipe.tables.inputs import INPUT_TABLES
 
 
@@ -14,6 +15,7 @@ class Known:
     """What the other tables say. Names come from all rows, so that one bad row does not condemn others."""
 
     parsed: Mapping[str, pl.DataFrame]
+    calendar: SiteCalendar
     # The good rows of the tables judged so far.
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 

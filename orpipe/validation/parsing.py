@@ -11,14 +11,14 @@ from typing import Any
 import polars as pl
 
 from orpipe.errors import Fault
-from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER
-from orpipe.intake.limits import MOST_CELL_CHARACTERS
+from orpipe.intake.conventions import ANY_NUMERIC_DATE, NUMERIC_DATE, OPEN_NUMBER
+from orpipe.intake.limits import MOST_CELL_CHARACTERS, MOST_DAYS, require_within
 from orpipe.intake.raw import RawTable
+from orpipe.intake.values import dates, days, numbers, times, words
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import DateOrder
-from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, Column, Kind
-from orpipe.validation.values import dates, numbers, times, words
+from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES
+from orpipe.tables.schema import DATED, SOURCE_ROW, Column, Kind
 
 UNREAD = "unread_"
 _NO_TEXT = ["NULL", "null", "N/A", "n/a", "None", "NaN", "nan", "<NA>", "\\N", "-", "–", "—", "TBD", "TBA"]
@@ -57,6 +57,10 @@ def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
             result = _names(text, column)
         elif column.kind in _NUMBER_READERS:
             result = _numbers(text, column, raw.decimal_mark or ".")
+        elif column.kind is Kind.ORDINALS:
+            result = _read(text, lambda cell: (days.ordinals(cell) or None,), value=column.dtype)
+        elif column.kind is Kind.DAY:
+            result = _days(text, raw, column, schedule)
         else:
             result = _temporal(_moments(text, raw, column), column, schedule, columns)
         if raw.name in FORGIVING_TABLES and column.low is not None:
@@ -73,12 +77,14 @@ def open_questions(raw: RawTable) -> Iterator[Fault]:
     section = f"under [sources.{raw.name}] in orpipe.toml"
     table = INPUT_TABLES[raw.name]
     if raw.date_order is None:
-        dated = [c.name for c in table.columns if c.kind in (Kind.DATE, Kind.DAY, Kind.TIMESTAMP)]
+        dated = [c.name for c in table.columns if c.kind in DATED]
         message = (
             "The file does not settle whether the day or the month comes first. "
             f'Write date_order = "dmy", "mdy" or "ymd" {section}.'
         )
-        yield from _first(raw, dated, NUMERIC_DATE, _has_two_readings, message, "date_order")
+        yield from _first(
+            raw, dated, f"{NUMERIC_DATE}|{ANY_NUMERIC_DATE}", _has_two_readings, message, "date_order"
+        )
     if raw.decimal_mark is None:
         numeric = [c.name for c in table.columns if c.kind in _NUMBER_READERS]
         message = (
@@ -99,6 +105,10 @@ def _first(
 
 
 def _has_two_readings(text: str) -> bool:
+    return any(map(_is_open_date, [text, *re.findall(ANY_NUMERIC_DATE, text)]))
+
+
+def _is_open_date(text: str) -> bool:
     found = re.match(NUMERIC_DATE, text)
     if found is None:
         return False
@@ -141,11 +151,28 @@ def _numbers(text: pl.Series, column: Column, decimal_mark: str) -> pl.DataFrame
     return _read(text, lambda cell: (_NUMBER_READERS[column.kind](cell, decimal_mark),), value=column.dtype)
 
 
+def _days(text: pl.Series, raw: RawTable, column: Column, schedule: ScheduleSettings) -> pl.DataFrame:
+    """Several days are joined by |."""
+    texts = [cell for cell in text.drop_nulls().unique() if len(cell) <= MOST_CELL_CHARACTERS]
+    reader = days.Days(texts, raw.date_order)
+    found, total = {}, 0
+    for cell in texts:
+        if each := reader.read(unicodedata.normalize("NFKC", cell)):
+            found[cell], total = "|".join(each), total + len(each)
+            require_within(total, MOST_DAYS, "days in its rows", raw.file)
+    listed = text.replace_strict(found, default=None, return_dtype=pl.String)
+    require_within(
+        int((listed.str.count_matches("|", literal=True) + 1).sum()), MOST_DAYS, "days in its rows", raw.file
+    )
+    single = _temporal(_moments(text.set(listed.is_not_null(), None), raw, column), column, schedule, {})
+    return single.with_columns(pl.col("value").fill_null(listed))
+
+
 def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
-    """Weekday, date, minute and offset. Dates and times are read apart, since each half repeats."""
+    """Date, minute and offset. Dates and times are read apart, since each half repeats."""
     before = text.str.replace(_CLOCK_PART, "")
     after = text.str.strip_prefix(before).str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
-    day_parts = {"weekday": pl.String, "date": pl.Date, "early": pl.Int64}
+    day_parts = {"date": pl.Date, "early": pl.Int64}
     day = _read(before.replace("", None), partial(_day_part, raw.date_order, column.kind), **day_parts)
     time = _read(after.replace("", None), _time_part, minute=pl.Int64, offset=pl.Int64)
     minute = pl.coalesce("minute", "early")
@@ -154,30 +181,26 @@ def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
     if column.kind is Kind.TIMESTAMP:
         is_empty &= minute.fill_null(0) == 0
     return day.with_columns(time.drop("failed")).select(
-        "weekday",
         "date",
         "offset",
         minute=minute,
+        is_typed_date=pl.lit(text.str.contains(r"\b0?0:00:00|12:00:00 AM")),
         failed=pl.col("failed") | time["failed"] | (pl.col("minute") + pl.col("early")).is_not_null(),
         is_given=pl.lit(text.is_not_null()) & ~is_empty,
     )
 
 
-def _day_part(
-    order: DateOrder | None, kind: Kind, text: str
-) -> tuple[str | None, dt.date | None, int | None]:
-    """The weekday, date and minute in what precedes any time with a colon."""
-    if kind is Kind.DAY and (weekday := dates.weekday(text)):
-        return weekday, None, None
+def _day_part(order: DateOrder | None, kind: Kind, text: str) -> tuple[dt.date | None, int | None]:
+    """The date and minute in what precedes any time with a colon."""
     if kind is Kind.TIME or (kind is Kind.TIMESTAMP and not re.match(NUMERIC_DATE, text)):
         with suppress(ValueError):
-            return None, None, times.clock(text).minute
+            return None, times.clock(text).minute
     try:
         date, clock = dates.moment(text, order or "dmy")
     except ValueError:
         # An open order is reported once, by open_questions, and not again in each cell.
         date, clock = dates.moment(text, order or "mdy")
-    return None, date, clock.minute if clock else None
+    return date, clock.minute if clock else None
 
 
 def _time_part(text: str) -> times.Clock:
@@ -190,19 +213,28 @@ def _temporal(
 ) -> pl.DataFrame:
     if moments["offset"].is_not_null().any():
         moments = _local(moments, column, schedule)
-    stamp = _stamp(pl.col("date"))
+    stamp, midnight = _stamp(pl.col("date")), pl.col("date").cast(pl.Datetime("us"))
     if column.name in _HISTORY_STAMPS:
         stamp = stamp.fill_null(_on_the_logged_day(others))
     value = {
         Kind.DATE: pl.col("date"),
-        Kind.DAY: pl.coalesce("weekday", pl.col("date").cast(pl.String)),
+        Kind.DAY: pl.col("date").cast(pl.String),
         Kind.TIME: pl.col("minute"),
         Kind.TIMESTAMP: stamp,
+        Kind.SINCE: pl.coalesce(stamp, midnight),
+        Kind.UNTIL: _until(stamp, midnight, others.get("from")),
     }[column.kind]
     return moments.select(
         value=pl.when("is_given").then(value),
         failed=pl.col("is_given") & (pl.col("failed") | value.is_null()),
     )
+
+
+def _until(stamp: pl.Expr, midnight: pl.Expr, since: pl.Series | None) -> pl.Expr:
+    """Workbooks and databases give a bare date as 00:00:00, and many systems end a day at 23:59."""
+    is_date = (stamp == midnight) & (pl.col("is_typed_date") | (stamp == pl.lit(since)))
+    is_whole_day = stamp.is_null() | is_date | (pl.col("minute") == DAY_MINUTES - 1)
+    return pl.when(is_whole_day).then(midnight + pl.duration(days=1)).otherwise(stamp)
 
 
 def _stamp(date: pl.Expr) -> pl.Expr:

@@ -53,6 +53,6 @@ def _text(column: Column) -> pl.Expr:
     cells = pl.col(column.name)
     if column.kind is Kind.TIME:
         return pl.format("{}:{}", cells // 60, (cells % 60).cast(pl.String).str.zfill(2)).alias(column.name)
-    if column.kind is Kind.TIMESTAMP:
+    if column.dtype == pl.Datetime:
         return cells.dt.to_string("%Y-%m-%d %H:%M")
     return cells.list.join("|") if column.dtype.is_nested() else cells.cast(pl.String)

@@ -36,7 +36,7 @@ def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
             if names is None:
                 continue
             # Great Expectations refuses an empty set, and no cell is ever empty text.
-            kwargs["value_set"] = ["", *sorted(set(names).intersection(frame[kwargs["column"]]))]
+            kwargs["value_set"] = ["", *sorted(set(names).intersection(frame[kwargs["column"]].unique()))]
         expectations.append(expectation)
     return Suite(raw.name, expectations)
 

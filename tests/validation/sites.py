@@ -2,7 +2,7 @@
 
 from orpipe.intake.delimited import read_delimited
 from orpipe.intake.mapping import raw_from_grid
-from orpipe.settings import Settings
+from orpipe.settings.reading import parse_settings
 from orpipe.settings.sources import SourceSettings
 from orpipe.validation.typed import validate_quickly
 
@@ -19,8 +19,8 @@ def raws(**texts):
     return {name: raw_from_grid(name, grid, SourceSettings()) for name, grid in grids.items()}
 
 
-def judged(**texts):
-    return validate_quickly(raws(**texts), Settings())
+def judged(settings=None, **texts):
+    return validate_quickly(raws(**texts), parse_settings(settings or {}))
 
 
 def places(faults):
@@ -100,6 +100,15 @@ FAULTY = {
         robot,1,16:00,08:00,
         robot,4,08:00,12:00,daily
         laser,1,,,
+    """,
+    "absences": """
+        staff_id,room_id,resource,from,to
+        N1,,,2027-01-04,2027-01-04
+        N1,OR1,,2027-01-04,2027-01-04
+        N1,,,2027-01-04,2027-01-03
+        N9,,,2027-01-04,2027-01-04
+        ,OR9,,2027-01-04,2027-01-04
+        ,,robbot,2027-01-04,2027-01-04
     """,
     "needs": """
         resource,case_id,procedure,specialty,during

@@ -76,6 +76,11 @@ def test_bad_rows_of_other_tables_stop_the_run_and_come_all_at_once(faulty):
         ("resources", 4, "start", "required"),
         ("resources", 5, "end", "end_before_start"),
         ("resources", 6, "per", "hours_of_a_total"),
+        ("absences", 3, "staff_id", "required"),
+        ("absences", 4, "to", "end_before_start"),
+        ("absences", 5, "staff_id", "unknown_staff"),
+        ("absences", 6, "room_id", "unknown_room"),
+        ("absences", 7, "resource", "unknown_resource"),
         ("needs", 3, "resource", "unknown_resource"),
         ("needs", 4, "minutes", "held_for_no_time"),
         ("case_demand", 3, "from_minute", "overlap"),
@@ -119,7 +124,10 @@ def test_doubtful_rows_get_a_warning(faulty):
 
 def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
     unstaffed = judged(
-        proposals=CASES + "P1,ent,60",
+        {"urgency": {"P2": {"days": 28}}},
+        proposals="case_id,specialty,surgery_minutes,urgency\nP1,ent,60,P2\nP2,ent,60,P9"
+        + "".join(f"\nF{n},ent,60" for n in range(4)),
+        absences="staff_id,from,to\nS1,2027-01-04,2027-01-04",
         availability="staff_id,day,start,end\nS1,mon,8,16",
         skills="staff_id,specialty\nS1,ent",
         bookings="case_id,date,staff\nP1,2027-01-04,S1",

@@ -59,7 +59,7 @@ SPELLINGS = [
     ("proposals.due_by", None, "9999-12-31|1900-01-01 00:00:00|31/12/9999|0000-00-00"),
     ("rooms.day", "tue", "tue|Tuesday|TUES.|Tu|Dienstag|mardi"),
     ("rooms.day", "2027-01-04", "4/1/2027|2027-01-04 00:00:00"),
-    ("rooms.day", BAD, "2|t|mon-fri"),
+    ("rooms.day", BAD, "2|t|mon-wed-fri|mon-|2027-01-08..2027-01-04|2027-01-04..2099-01-01|werktags"),
     (
         "events.at",
         MOMENT,

@@ -4,20 +4,19 @@ import datetime as dt
 import re
 import unicodedata
 
+from orpipe.intake.values.times import Clock, clock
 from orpipe.settings.sources import DateOrder
 from orpipe.tables.inputs import DAY_MINUTES
-from orpipe.tables.schema import WEEKDAYS
-from orpipe.validation.values.times import Clock, clock
 
 # In English, German, French, Spanish, Italian and Dutch. Any start that fits only one of them is read.
-_WEEKDAY_NAMES = (
-    "monday mondays montag lundi lunes lunedi maandag",
-    "tuesday tuesdays dienstag mardi martes martedi dinsdag",
-    "wednesday wednesdays weds mittwoch mercredi miercoles mercoledi woensdag",
-    "thursday thursdays donnerstag jeudi jueves giovedi donderdag",
-    "friday fridays freitag vendredi viernes venerdi vrijdag",
-    "saturday saturdays samstag samedi sabado sabato zaterdag",
-    "sunday sundays sonntag dimanche domingo domenica zondag",
+ENGLISH, LANGUAGES = 0, range(6)
+_WEEKDAYS_BY_LANGUAGE = (
+    ("mondays", "tuesdays", "wednesdays weds", "thursdays", "fridays", "saturdays", "sundays"),
+    ("montags", "dienstags", "mittwochs", "donnerstags", "freitags", "samstags", "sonntags"),
+    ("lundi", "mardi", "mercredi", "jeudi", "vendredi", "samedi", "dimanche"),
+    ("lunes", "martes", "miercoles", "jueves", "viernes", "sabado", "domingo"),
+    ("lunedi", "martedi", "mercoledi", "giovedi", "venerdi", "sabato", "domenica"),
+    ("maandag", "dinsdag", "woensdag", "donderdag", "vrijdag", "zaterdag", "zondag"),
 )
 _MONTH_NAMES = (
     "january januar janvier enero gennaio januari",
@@ -42,9 +41,12 @@ _NO_DATE = re.compile(
 )
 
 
-def weekday(text: str) -> str | None:
-    index = _named(text.removesuffix("."), _WEEKDAY_NAMES, shortest=2)
-    return None if index is None else WEEKDAYS[index]
+def weekday_number(word: str, language: int, shortest: int = 2) -> int | None:
+    return _named(word.removesuffix("."), _WEEKDAYS_BY_LANGUAGE[language], shortest)
+
+
+def unaccented(text: str) -> str:
+    return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
 
 def moment(text: str, order: DateOrder) -> tuple[dt.date | None, Clock | None]:
@@ -71,13 +73,13 @@ def _date(text: str, order: DateOrder) -> dt.date:
     if not re.fullmatch(r"\w[\w ,./-]*", text):
         raise ValueError(text)
     parts = re.findall(r"\d+|[^\W\d]+", text)
-    named_day = weekday(parts[0]) if len(parts) == 4 else None
-    year, month, day = _fields(parts[1:] if named_day else parts, order)
+    named = {weekday_number(parts[0], n) for n in LANGUAGES if len(parts) == 4} - {None}
+    year, month, day = _fields(parts[1:] if named else parts, order)
     if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
         raise ValueError(text)
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
     date = dt.date(century + int(year), int(month), int(day))
-    if date.year not in _YEARS or named_day not in (None, WEEKDAYS[date.weekday()]):
+    if date.year not in _YEARS or (named and date.weekday() not in named):
         raise ValueError(text)
     return date
 
@@ -106,7 +108,7 @@ def _month(word: str) -> str:
 
 
 def _named(word: str, names: tuple[str, ...], shortest: int) -> int | None:
-    word = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word))
+    word = unaccented(word)
     if len(word) < shortest or not word.isalpha():
         return None
     fitting = [index for index, spellings in enumerate(names) if f" {word}" in f" {spellings}"]
