@@ -10,13 +10,13 @@ from orpipe.chain.daily import DailyChain
 from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.chain.other_days import other_days
 from orpipe.chain.parameters import derive_parameters
+from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
 from orpipe.chain.standing import around, held_by
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.intake.reading import raw_from_frame
-from orpipe.periods.week import Week
 from orpipe.settings import STAGES, STAGES_OF, Settings
 from orpipe.settings.reading import parse_settings
 from orpipe.settings.sources import SourceSettings
@@ -55,7 +55,7 @@ def solve_stage(
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit is {time_limit}. Give a number of seconds above 0.")
     day, parsed = _day(date), parse_settings(settings or {})
-    pause = parsed.week_pause
+    given = parsed
     before = {name: frame for name, frame in (earlier or {}).items() if name != _RESULT_OF.get(stage)}
     if stage != "beds":  # There, `stages` says whether admissions must suit a later plan.
         ran = [name for name, table in _RESULT_OF.items() if table in before]
@@ -65,9 +65,9 @@ def solve_stage(
     hospital, runner = parameters.hospital(), Runner(parsed, time_limit)
     chain: WeeklyChain | DailyChain
     if stage in STAGES_OF["week"]:
-        chain = WeeklyChain(
-            Week(hospital, start, tuple(hospital.cases.values()), pause), runner, {}, parameters.untimed()
-        )
+        estimates = parameters.estimates
+        whole = week_of(hospital, start, tuple(hospital.cases.values()), given, estimates)
+        chain = WeeklyChain(whole, runner, left_out=parameters.untimed(), estimates=estimates)
     else:
         week = read_weekly_plan(before) or read_admissions(before)
         own = {pin.case_id for pin in hospital.pins.values() if pin.date == day}

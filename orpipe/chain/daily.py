@@ -11,12 +11,14 @@ from orpipe.chain.frames import (
     outcome_rows,
     period_frames,
     read_admissions,
+    read_daily_schedule,
     read_weekly_plan,
 )
 from orpipe.chain.other_days import OtherDays
+from orpipe.chain.resources import use_rows
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import day_text
+from orpipe.domain.clock import day_text, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
@@ -43,6 +45,8 @@ class DailyChain:
     ruled_out: Mapping[str, LeftOut] = field(default_factory=dict)
     # The proposals with no duration that are asked for this day.
     untimed: tuple[LeftOut, ...] = ()
+    # The day's `daily_schedule` and `nurse_roster` as published, or else as its week has them.
+    published: Frames = field(default_factory=dict)
 
     def sequence(self, earlier: Frames) -> Frames:
         return sequence.solve(self, earlier)
@@ -54,7 +58,11 @@ class DailyChain:
         return sequence.problem_of(self)
 
     def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
-        return period_frames("day", self.date, step, outcome_rows(outcome) | more)
+        frames = period_frames("day", self.date, step, outcome_rows(outcome) | more)
+        if "daily_schedule" not in frames:
+            return frames
+        uses = use_rows(self.hospital, read_daily_schedule(frames))
+        return frames | period_frames("day", self.date, step, uses)
 
     @cached_property
     def cases(self) -> tuple[Case, ...]:
@@ -119,6 +127,12 @@ class DailyChain:
                 or booking.room_id not in (None, planned.room_id)
             ):
                 timed[booking.case_id] = booking
+        now = self.hospital.standing.now
+        timed |= {
+            p.case_id: p
+            for p in read_daily_schedule(self.published)
+            if now and moment(p.date, p.room_in) < now and p.case_id in self.hospital.cases
+        }
         detail = "It has no booked start, and the stage that would choose one is off."
         untimed = [LeftOut(c.case_id, "no_start", detail) for c in self.cases if c.case_id not in timed]
-        return tuple(timed.values()), (*self.left_out, *untimed)
+        return tuple(timed.values()), tuple(c for c in (*self.left_out, *untimed) if c.case_id not in timed)

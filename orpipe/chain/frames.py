@@ -6,14 +6,15 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from orpipe.domain.clock import minute_of, monday_of
+from orpipe.domain.clock import minute_of, moment, monday_of
 from orpipe.domain.entities import Block, Duty
-from orpipe.domain.schedules import MOMENTS, Admission, Member, Placement, Stint
+from orpipe.domain.schedules import MOMENTS, Admission, Member, Placement, Stint, placement_row
 from orpipe.stages.outcome import Outcome
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.tables.schema import Row
 
 Frames = Mapping[str, pl.DataFrame]
+_SEQUENCED_DUTIES: tuple[Duty, ...] = ("assistant", "anaesthetist")
 
 
 def period_frames(
@@ -49,6 +50,13 @@ def rows_of(frames: Frames, name: str) -> list[dict]:
     return frames[name].to_dicts() if name in frames else []
 
 
+def placed_cases(frames: Frames) -> dict[str, dt.date]:
+    """The date of each case of one period, by the last stage that placed any."""
+    names = [name for name in ("daily_schedule", "weekly_plan", "admissions") if name in frames]
+    filled = (frames[name] for name in names if len(frames[name]))
+    return next((dict(frame.select("case_id", "date").iter_rows()) for frame in filled), {})
+
+
 def read_admissions(frames: Frames, table: str = "admissions") -> tuple[Admission, ...]:
     return tuple(
         Admission(row["case_id"], row["date"], row["room_id"], row["ward"], row["surgeon_id"], row.get("icu"))
@@ -74,9 +82,10 @@ def read_weekly_plan(frames: Frames) -> tuple[Placement, ...]:
 
 
 def read_daily_schedule(frames: Frames) -> tuple[Placement, ...]:
-    duties: tuple[Duty, ...] = ("assistant", "anaesthetist")
     return tuple(
-        _placement(row, [Member(who, duty) for duty in duties for who in row.get(f"{duty}_ids") or ()])
+        _placement(
+            row, [Member(who, duty) for duty in _SEQUENCED_DUTIES for who in row.get(f"{duty}_ids") or ()]
+        )
         for row in rows_of(frames, "daily_schedule")
     )
 
@@ -87,6 +96,26 @@ def read_roster(frames: Frames) -> tuple[Stint, ...]:
             row["staff_id"], row["case_id"], row["duty"], _minute(row, "starts_at"), _minute(row, "ends_at")
         )
         for row in rows_of(frames, "nurse_roster")
+    )
+
+
+def day_as_planned(weekly: Frames, date: dt.date) -> dict[str, pl.DataFrame]:
+    """The week's plan for this date, in the day's tables."""
+    planned = [p for p in read_weekly_plan(weekly) if p.date == date]
+    schedule = [
+        {**placement_row(p), "ward": p.ward, "icu": p.icu}
+        | {f"{duty}_ids": list(p.staff(duty)) for duty in _SEQUENCED_DUTIES}
+        for p in planned
+    ]
+    roster = [
+        {"staff_id": m.staff_id, "case_id": p.case_id, "duty": m.duty}
+        | {"starts_at": moment(date, p.room_in), "ends_at": moment(date, p.room_out)}
+        for p in planned
+        for m in p.crew
+        if m.duty not in _SEQUENCED_DUTIES
+    ]
+    return period_frames(
+        "day", date, "", {"daily_schedule": schedule, "nurse_roster": roster, "unscheduled": []}
     )
 
 

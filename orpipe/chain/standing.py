@@ -12,8 +12,9 @@ from orpipe.chain.frames import (
     read_weekly_plan,
     rows_of,
 )
+from orpipe.domain.bookings import booked_placements
 from orpipe.domain.clock import minute_of, monday_of
-from orpipe.domain.entities import NURSE_DUTIES, Stay
+from orpipe.domain.entities import NURSE_DUTIES, Pin, Stay
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, Placement
 from orpipe.domain.standing import Standing, Use
@@ -73,6 +74,20 @@ def around(
     monday = monday_of(start)
     stays = (replace(stay, is_in_census=item.date < monday) for item in held for stay in item.stays)
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
+
+
+def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:
+    """With the rooms and people that these bookings hold, though no plan has them."""
+    booked, _ = booked_placements(
+        replace(hospital, pins={p.case_id: p for p in pins}), {p.date for p in pins}
+    )
+    if not booked:
+        return hospital
+    was = hospital.standing
+    rooms, people, uses = rooms_of(booked), work_of(booked), uses_of(hospital, booked)
+    dates = {**was.dates, **{p.case_id: p.date for p in booked}}
+    standing = Standing(was.now, dates, (*was.rooms, *rooms), (*was.people, *people), (*was.uses, *uses))
+    return replace(hospital, standing=standing)
 
 
 def held_by(hospital: Hospital, done: Iterable[Admission | Placement]) -> list[Held]:

@@ -1,5 +1,6 @@
 """The weekly stages in their chain."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -8,14 +9,19 @@ from orpipe.chain.frames import (
     Frames,
     outcome_rows,
     period_frames,
+    read_admissions,
     read_weekly_plan,
 )
+from orpipe.chain.resources import use_rows
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
 from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.durations import Estimates
 from orpipe.periods.week import Week
+from orpipe.rules.beds import occupancy_rows
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.plan.problem import PlanProblem
+from orpipe.tables.published import RESULT_TABLES
 from orpipe.tables.schema import Row
 
 
@@ -31,15 +37,42 @@ class WeeklyChain:
     left_out: tuple[LeftOut, ...] = ()
     # The published `block_plan` of the latest earlier week that has one.
     last_week: Frames = field(default_factory=dict)
+    # What the case log teaches of the spread.
+    estimates: Estimates | None = None
 
     def beds(self, earlier: Frames) -> Frames:
-        return beds.solve(self, earlier)
+        return self.with_uses(beds.solve(self, earlier))
 
     def plan(self, earlier: Frames) -> Frames:
-        return plan.solve(self, earlier)
+        return self.with_uses(plan.solve(self, earlier))
 
     def teams(self, earlier: Frames) -> Frames:
-        return teams.solve(self, earlier)
+        return self.with_uses(teams.solve(self, earlier))
+
+    def with_uses(self, frames: Frames) -> Frames:
+        """With the `resource_use` of these tables' cases, if they place any."""
+        if not frames.keys() & {"admissions", "weekly_plan"}:
+            return frames
+        done = read_weekly_plan(frames) if "weekly_plan" in frames else read_admissions(frames)
+        return {**frames, **period_frames("week", self.week.monday, "", use_rows(self.week.hospital, done))}
+
+    def restated(self, frames: Frames) -> Frames:
+        """`kpis` and `bed_occupancy`, as the week's final tables give them."""
+        rows = frames["kpis"].to_dicts()
+        for stage, module in (("beds", beds), ("plan", plan), ("teams", teams)):
+            own = [row for row in rows if row["stage"] == stage]
+            values = module.figures(self, frames) if own and hasattr(module, "figures") else {}
+            for row in own:
+                if not math.isclose(
+                    value := values.get(row["name"], row["value"]), row["value"], abs_tol=1e-6
+                ):
+                    row |= {"value": value, "bound": None}
+        tables = {"kpis": RESULT_TABLES["kpis"].frame(rows)}
+        if "bed_occupancy" in frames:
+            done = read_admissions(frames, "weekly_plan" if "weekly_plan" in frames else "admissions")
+            beds_taken = {"bed_occupancy": occupancy_rows(self.week.hospital, self.week.monday, done)}
+            tables |= period_frames("week", self.week.monday, "", beds_taken)
+        return tables
 
     def plan_problem(self, earlier: Frames) -> PlanProblem:
         return plan.problem_of(self, earlier)

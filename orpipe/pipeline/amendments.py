@@ -1,65 +1,213 @@
-"""New versions that replace one step of a published period, and solve nothing."""
+"""New versions that amend one step of a published period."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import polars as pl
 
-from orpipe.chain.frames import Frames
+from orpipe.chain import beds, plan, teams
+from orpipe.chain.frames import Frames, period_frames, placed_cases, read_roster, read_weekly_plan
 from orpipe.chain.nurses import with_option
-from orpipe.chain.teams import with_point
-from orpipe.domain.clock import day_text
+from orpipe.chain.weekly import WeeklyChain
+from orpipe.domain.clock import day_text, minute_of
 from orpipe.errors import InputError
 from orpipe.pipeline.day import DayRun
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.run import SIMULATION, PeriodRun, Step, in_step_order
-from orpipe.tables.published import RESULT_TABLES
-from orpipe.warehouse.connection import warehouse
-from orpipe.warehouse.results import Period, save_draft
-from orpipe.warehouse.versions import Origin, version_frames
+from orpipe.pipeline.run import PARAMETERS, SIMULATION, TOTALS, PeriodRun, Step, in_step_order
+from orpipe.pipeline.week import WeekRun
+from orpipe.primitives.scope import Schedule
+from orpipe.rules import violations
+from orpipe.warehouse.fingerprints import fingerprint
+from orpipe.warehouse.versions import Origin
 
-# For each scope: the step, its table of candidates, their number's column, and how to put one in force.
-_CHOICES: dict[str, tuple[str, str, str, Callable[[Frames, int], Frames]]] = {
-    "week": ("teams", "team_front", "point", with_point),
-    "day": ("nurses", "nurse_options", "option", with_option),
-}
+_FRONTS = {"beds": "bed_front", "plan": "plan_front", "teams": "team_front"}
 
 
-class Choice(PeriodRun):
-    """Puts another team roster of a week, or nurse roster of a day, in force."""
+def _candidates(run: PeriodRun, step: str, table: str, column: str, number: int) -> Frames | None:
+    """The step's published tables, or None if that candidate is in force already."""
+    result = run.require_published().results.get(step)
+    frames = run.load(result) if result else {}
+    numbers = frames[table][column].to_list() if table in frames else []
+    if number not in numbers:
+        offer = f"Choose from {min(numbers)} to {max(numbers)}." if numbers else f"{table} is empty."
+        period = f"{run.period.scope} of {day_text(run.period.start)}"
+        raise InputError(f"The {period} has no {column} {number}. {offer}")
+    return None if number in frames[table].filter("is_chosen")[column] else frames
+
+
+class WeekChoice(WeekRun):
+    """Puts another point of one of the week's fronts in force, and plans the later stages from it."""
 
     cause = "choose"
 
-    def __init__(self, job: Job, period: Period, number: int) -> None:
-        super().__init__(replace(job, fresh=False), period)
-        self._before = self.require_published()
-        self._step, table, column, choose = _CHOICES[period.scope]
-        result = self._before.results.get(self._step)
-        frames = self.load(result) if result else {}
-        numbers = frames[table][column].to_list() if table in frames else []
-        if result is None or number not in numbers:
-            offer = f"Choose from {min(numbers)} to {max(numbers)}." if numbers else f"{table} is empty."
+    def __init__(self, job: Job, date: dt.date, front: str, point: int) -> None:
+        super().__init__(replace(job, fresh=False), date)
+        self._before, self._front = self.require_published(), front
+        frames = _candidates(self, front, _FRONTS[front], "point", point)
+        self._is_needless = frames is None
+        if frames is None:
+            return
+        if self.is_over:
+            raise InputError(f"The week of {self.period.start} is over, and the past does not change.")
+        if front == "teams":
+            chosen = self._with_teams(frames, point)
+        else:
+            self._require_same_inputs()
+            chosen = self._with_cases(frames, point)
+        # The same fingerprint, so that the choice stands for as long as the inputs do.
+        self.amend(front, self._before.results[front].fingerprint, chosen)
+
+    def _with_teams(self, frames: Frames, point: int) -> Frames:
+        """The cases that have begun keep their nurses."""
+        chosen = teams.with_point(frames, point)
+        staff = {"weekly_staff": chosen["weekly_staff"]}
+        kept = self.past.added_to(self.past.without(staff)) if self.past.cases else staff
+        if set(kept["weekly_staff"].rows()) == set(staff["weekly_staff"].rows()):
+            return chosen
+        tables = self.published_tables()
+        scope = self.whole_week(tables).week.scope
+        was, now = (
+            set(violations(Schedule(scope, read_weekly_plan(t)))) for t in (tables, {**tables, **kept})
+        )
+        if broken := sorted(violation.message for violation in now - was):
+            raise InputError(f"Point {point} no longer fits what has begun: {broken[0]} {self._anew}")
+        return {**chosen, **kept}
+
+    def _require_same_inputs(self) -> None:
+        result = self._before.results[self._front]
+        if result.fingerprint != self.fingerprint_of(self._front):
             raise InputError(
-                f"The {period.scope} of {day_text(period.start)} has no {column} {number}. {offer}"
+                f"The inputs have changed since {_FRONTS[self._front]} was made. "
+                f"Run `orpipe run SITE --week {self.period.start}`, and choose from its new front."
             )
-        if number not in frames[table].filter("is_chosen")[column]:
-            # The same fingerprint, so that the choice stands for as long as the inputs do.
-            keys = (result.fingerprint, self.cause)
-            frames = {
-                **choose(frames, number),
-                "kpis": _figures(frames, frames[table].filter(**{column: number})),
+
+    def _with_cases(self, frames: Frames, point: int) -> Frames:
+        stage = beds if self._front == "beds" else plan
+        chosen = stage.with_point(self.chain, self.past.without(frames), point)
+        if self.past.touches(chosen):
+            raise InputError(f"Point {point} has cases that have begun, or whose time has gone. {self._anew}")
+        return self.past.added_to(self.chain.with_uses(chosen))
+
+    @property
+    def _anew(self) -> str:
+        return f"`orpipe run SITE --week {self.period.start} --fresh` makes a front of what is to come."
+
+    @cached_property
+    def chain(self) -> WeeklyChain:
+        """The choice is made in place of what was promised."""
+        return replace(super().chain, published={})
+
+    @cached_property
+    def origin(self) -> Origin:
+        if self._front == "teams":
+            return replace(self._before.origin, cause=self.cause, run_id=self.job.run_id)
+        return self.origin_from_inputs()
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        published: dict[str, Step | None] = dict.fromkeys(in_step_order(self._before.results))
+        if self._is_needless:
+            return published
+        return published | {TOTALS: self.totals} if self._front == "teams" else super().steps
+
+    def stands(self, step: str) -> bool:
+        return self._is_needless or in_step_order([step, self._front])[0] == step
+
+    @property
+    def promised(self) -> Collection[str]:
+        return ()
+
+
+class WeekLosingCases(WeekRun):
+    """Takes out the cases that another period now has. The time that they leave is filled by the next run."""
+
+    def __init__(self, job: Job, monday: dt.date, moved: Mapping[str, dt.date], cause: str) -> None:
+        super().__init__(job, monday)
+        self._before, self.cause = self.require_published(), cause
+        begun = {held.key for held in self.commitments.within if self.past.has_begun(held)}
+        returning_by = self.returning_by(max(moved.values()))
+        self._lost = {
+            case_id: moved[case_id]
+            for case_id, date in placed_cases(self.past.published).items()
+            if moved.get(case_id, date) != date and (case_id, date) not in begun
+            if (case_id, date) in self.commitments.undone or not (returning_by and date <= returning_by)
+        }
+        for step in self._before.results.keys() - {PARAMETERS, TOTALS} if self._lost else ():
+            result = self._before.results[step]
+            mark = fingerprint(result.fingerprint, self._lost)
+            self.amend(step, mark, self._without_lost(step, self.load(result)))
+
+    def _without_lost(self, step: str, frames: Frames) -> Frames:
+        is_lost = pl.col("case_id").is_in(list(self._lost))
+        kept = {name: f.filter(~is_lost) if "case_id" in f.columns else f for name, f in frames.items()}
+        rows = [
+            {
+                "case_id": case_id,
+                "reason": "planned_elsewhere",
+                "detail": f"It has moved to {day_text(date)}.",
             }
-            with warehouse(self.site) as connection:
-                chosen = save_draft(connection, period, self._step, keys, job.run_id, frames)
-            self._results[self._step] = chosen
+            for case_id, date in self._lost.items()
+            if step != "teams" or "weekly_plan" in frames
+        ]
+        more = period_frames("week", self.period.start, step, {"unscheduled": rows})["unscheduled"]
+        return kept | {"unscheduled": pl.concat([kept["unscheduled"], more])}
+
+    @cached_property
+    def origin(self) -> Origin:
+        before = self._before.origin
+        inputs = fingerprint(before.inputs_fingerprint, self._lost)
+        return replace(before, cause=self.cause, run_id=self.job.run_id, inputs_fingerprint=inputs)
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        published: dict[str, Step | None] = dict.fromkeys(in_step_order(self._before.results))
+        return published | {TOTALS: self.totals} if self._lost else published
+
+    def stands(self, step: str) -> bool:
+        return step != TOTALS or not self._lost
+
+    @property
+    def promised(self) -> Collection[str]:
+        return ()
+
+
+class _DayAmendment(DayRun):
+    def __init__(self, job: Job, date: dt.date) -> None:
+        super().__init__(replace(job, fresh=False), date)
+        self._before = self.require_published()
 
     @cached_property
     def origin(self) -> Origin:
         return replace(self._before.origin, cause=self.cause, run_id=self.job.run_id)
 
     @property
+    def promised(self) -> Collection[str]:
+        return ()
+
+
+class DayChoice(_DayAmendment):
+    """Puts another nurse roster of the day in force."""
+
+    cause = "choose"
+
+    def __init__(self, job: Job, date: dt.date, option: int) -> None:
+        super().__init__(job, date)
+        if frames := _candidates(self, "nurses", "nurse_options", "option", option):
+            chosen = with_option(frames, option)
+            if self.was_in_force and self._worked(chosen) != self._worked(frames):
+                raise InputError(
+                    f"{day_text(date)} has begun, and option {option} differs in what is already worked. "
+                    "The past does not change: report an absence in `events`, and reschedule."
+                )
+            self.amend("nurses", self._before.results["nurses"].fingerprint, chosen)
+
+    def _worked(self, frames: Frames) -> set[object]:
+        now = minute_of(self.date, self.now)
+        return {replace(s, end=min(s.end, now)) for s in read_roster(frames) if s.start < now}
+
+    @cached_property
     def steps(self) -> Mapping[str, Step | None]:
         return dict.fromkeys(in_step_order(self._before.results))
 
@@ -67,30 +215,16 @@ class Choice(PeriodRun):
         return True
 
 
-def _figures(frames: Frames, candidate: pl.DataFrame) -> pl.DataFrame:
-    """The stage's kpis, with those that are also columns of its candidates taken from this one."""
-    own = candidate.select(pl.selectors.numeric()).row(0, named=True)
-    rows = [row | {"value": own.get(row["name"], row["value"])} for row in frames["kpis"].to_dicts()]
-    return RESULT_TABLES["kpis"].frame(rows)
-
-
-class DaySimulation(DayRun):
+class DaySimulation(_DayAmendment):
     """Replays the day as it is published."""
 
     cause = "simulate"
 
     def __init__(self, job: Job, date: dt.date) -> None:
-        super().__init__(replace(job, fresh=False), date)
-        self._before = self.require_published()
+        super().__init__(job, date)
         rooms = {session.room_id for session in self.hospital.sessions(date)}
-        with warehouse(self.site) as connection:
-            schedule = version_frames(connection, self._before.number, ["daily_schedule"])["daily_schedule"]
-        if closed := sorted(set(schedule["room_id"].drop_nulls()) - rooms):
+        if closed := sorted(set(self.own["daily_schedule"]["room_id"].drop_nulls()) - rooms):
             raise InputError(f"{closed[0]} is no longer open on {day_text(date)}. Run that day again first.")
-
-    @cached_property
-    def origin(self) -> Origin:
-        return replace(self._before.origin, cause=self.cause, run_id=self.job.run_id)
 
     @cached_property
     def steps(self) -> Mapping[str, Step | None]:

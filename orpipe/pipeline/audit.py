@@ -11,7 +11,6 @@ from orpipe.chain.standing import around
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.periods.week import Week
-from orpipe.pipeline.commitments import read_commitments
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import AUDIT, PARAMETERS, PeriodRun, Step
 from orpipe.stages.plan.problem import PlanProblem
@@ -32,7 +31,7 @@ class AuditRun(PeriodRun):
 
     def look(self, connection: Connection) -> None:
         monday = self.period.start
-        self._commitments = read_commitments(connection, monday, self.validated)
+        self.commitments = self.read_commitments(connection)
         ours = latest_version(connection, Period("week", monday))
         self._ours = ours.number if ours else None
         self._our_blocks = read_blocks(version_frames(connection, self._ours, ["block_plan"]))
@@ -40,25 +39,21 @@ class AuditRun(PeriodRun):
     @property
     def context(self) -> object:
         """The report sets our own plan beside the audit, so a new plan makes a new audit."""
-        return self._commitments.earlier, self._ours
+        return self.commitments.earlier, self._ours
 
     @cached_property
     def steps(self) -> Mapping[str, Step]:
         def depends_on(_: Frames) -> object:
-            return self.table_fingerprints(), self.context, self.settings.plan
+            return self.table_fingerprints(), self.context, self.settings.plan, self.settings.week_pause
 
         return {PARAMETERS: self.parameters_step(self._context_rows), AUDIT: Step(depends_on, self._audit)}
 
     @cached_property
     def _week(self) -> Week:
-        hospital = self.parameters.hospital()
-        hospital = around(
-            hospital, self._commitments.elsewhere(hospital), self._commitments.timetable, self.period.start
-        )
-        taken = self._commitments.taken(hospital)
-        return Week(
-            hospital, self.period.start, tuple(c for c in hospital.cases.values() if c.case_id not in taken)
-        )
+        others, monday = self.commitments, self.period.start
+        hospital = around(self.parameters.hospital(), others.elsewhere, others.timetable, monday)
+        waiting = tuple(case for c, case in hospital.cases.items() if c not in hospital.standing.dates)
+        return Week(hospital, monday, waiting, self.settings.week_pause)
 
     def _context_rows(self) -> dict[str, list[Row]]:
         week, pins = self._week, self._week.hospital.pins

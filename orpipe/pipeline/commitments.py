@@ -1,125 +1,161 @@
-"""What the site's published weeks and days, and its cancellations, mean for one week."""
+"""What the site's published weeks and days, and its events, mean for one week."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-
-import polars as pl
 
 from orpipe.chain.frames import Frames
 from orpipe.chain.standing import TIMETABLE, Held
 from orpipe.domain.clock import days_from, monday_of
 from orpipe.domain.hospital import Hospital
+from orpipe.pipeline import memory
 from orpipe.rules.beds import STAY_COLUMNS, published_stays
+from orpipe.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.warehouse.connection import Connection, query
-from orpipe.warehouse.versions import current_frames, versioned_rows
+from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, current_frames, versioned_rows
 
 ONE_DAY = dt.timedelta(days=1)
 ONE_WEEK = dt.timedelta(days=7)
+# A patient who left the list and the wards this long before a week means nothing to it.
+_RECENT = dt.timedelta(days=31)
 CaseDay = tuple[str, dt.date]
 
 
 @dataclass(frozen=True)
 class Commitments:
     monday: dt.date
+    # What other weeks hold, but for cases that are booked in this one: the booking wins.
     earlier: tuple[Held, ...]
     later: tuple[Held, ...]
     within: tuple[Held, ...]
-    # The published tables of this week and those beside it.
+    # The published tables of this week and those around it.
     timetable: Frames
     # Cases that a repair added to one of this week's days.
     emergencies: tuple[Held, ...]
-    # Days that did not do a case after all. A booking for such a day has lapsed.
-    released: frozenset[CaseDay]
+    # This week's cases that their day left out, or that are cancelled.
+    undone: frozenset[CaseDay]
+    # Bookings for a day that went by, or will, without the case.
+    lapsed: frozenset[str]
     # The cases that are cancelled for this week, and the day on which that was recorded.
     cancelled: Mapping[str, dt.date]
-    # This week's last day that a repair shows to be under way.
-    last_repaired: dt.date | None
+    finished: frozenset[str]
+    # This week's published days, and the moment of each one's last repair from events.
+    days: Mapping[dt.date, dt.datetime | None]
 
-    def elsewhere(self, hospital: Hospital) -> list[Held]:
-        rebooked = set(self.rebooked(hospital))
-        return [held for held in (*self.earlier, *self.later) if held not in rebooked]
-
-    def rebooked(self, hospital: Hospital) -> list[Held]:
-        """Cases of other weeks that are now booked in this one. The booking wins."""
-        here = {pin.case_id for pin in hospital.pins.values() if monday_of(pin.date) == self.monday}
-        return [held for held in (*self.earlier, *self.later) if held.case_id in here]
+    @property
+    def elsewhere(self) -> tuple[Held, ...]:
+        return (*self.earlier, *self.later)
 
     def without_lapsed_pins(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
-        pins = {
-            c: p for c, p in hospital.pins.items() if p.date == but_on or (c, p.date) not in self.released
-        }
+        pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
         return replace(hospital, pins=pins)
 
-    def applied_to(self, hospital: Hospital) -> Hospital:
-        hospital = self.without_lapsed_pins(hospital)
-        # An emergency is done. A booking for the day that it was once meant for must not bring it back.
-        done = {held.case_id for held in self.emergencies}
-        pins = {case_id: pin for case_id, pin in hospital.pins.items() if case_id not in done}
-        return replace(hospital, pins=pins)
 
-    def taken(self, hospital: Hospital) -> set[str]:
-        held = {held.case_id for held in (*self.earlier, *self.later, *self.emergencies)}
-        return held - {held.case_id for held in self.rebooked(hospital)}
-
-
-def read_commitments(connection: Connection, monday: dt.date, validated: Frames) -> Commitments:
-    planned = _planned(connection)
-    columns = "t.case_id, t.date, v.repaired_at IS NOT NULL AS is_repair"
-    in_days = _current(connection, "daily_schedule", columns).rows()
-    dropped = _current(connection, "unscheduled", columns, "t.stage = 'sequence'").rows()
+def read_commitments(
+    connection: Connection,
+    monday: dt.date,
+    validated: Frames,
+    returning_by: dt.date | None = None,
+    weeks_on: int = 1,
+) -> Commitments:
+    """A listed case that was planned on or before `returning_by`, and is not finished, waits again."""
+    since, end = monday - _RECENT, monday + ONE_WEEK
+    booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
+    finished = memory.finished_cases(connection, validated)
     cancelled = _cancelled(connection, validated)
+    days = _days(connection, monday)
 
-    scheduled = _held(connection, "daily_schedule")
-    held = planned | {key: item for key, item in scheduled.items() if item.stays or key not in planned}
-    gone = {(case_id, date) for case_id, date, _ in dropped}
-    gone |= {(case_id, date) for case_id, week in cancelled for date in days_from(week, 7)}
-    kept = [held[key] for key in sorted(held.keys() - gone)]
+    planned, scheduled = _planned(connection, since), _held(connection, "daily_schedule", since)
+    held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
+    held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
+    gone = _dropped(connection, since) | {(c, date) for c, week in cancelled for date in days_from(week, 7)}
+    gone -= {key for key in scheduled if key[0] in finished}
 
-    def repaired_here(rows: Iterable[tuple[str, dt.date, bool]]) -> list[CaseDay]:
-        return sorted((c, date) for c, date, is_repair in rows if is_repair and monday_of(date) == monday)
+    def has_returned(case_id: str, date: dt.date) -> bool:
+        return returning_by is not None and date <= returning_by and date < monday and case_id not in finished
 
+    listed = set(validated["proposals"]["case_id"])
+    returned = {key for key in (*held, *booked.items()) if key[0] in listed and has_returned(*key)}
+    kept = [held[key] for key in sorted(held.keys() - gone - returned)]
+    others = [item for item in kept if not monday <= booked.get(item.case_id, end) < end]
+    within = tuple(item for item in kept if monday <= item.date < end)
+    ever = _ever_planned(connection, monday) if any(days.values()) else set()
+    emergencies = tuple(item for item in within if days.get(item.date) and item.key not in ever)
     cancelled_here = {case_id: day for (case_id, week), day in sorted(cancelled.items()) if week == monday}
-    # Within the week, a day that merely could not fit a case goes on being asked for it.
-    released = {
-        (c, date) for c, date in gone if date < monday or (c in cancelled_here and date < monday + ONE_WEEK)
-    }
+
+    def has_lapsed(case_id: str, date: dt.date) -> bool:
+        """Within the week, a day that merely could not fit a case goes on being asked for it."""
+        is_settled = date < monday or (date < end and (days.get(date) or case_id in cancelled_here))
+        return (case_id, date) in returned or bool((case_id, date) in gone and is_settled)
+
     return Commitments(
         monday,
-        earlier=tuple(item for item in kept if item.date < monday),
-        later=tuple(item for item in kept if item.date >= monday + ONE_WEEK),
-        within=tuple(item for item in kept if monday_of(item.date) == monday),
-        timetable=current_frames(connection, TIMETABLE, monday - ONE_WEEK, monday + ONE_WEEK + ONE_DAY * 2),
-        emergencies=tuple(
-            held[key] for key in repaired_here(in_days) if key not in planned and key not in gone
-        ),
-        released=frozenset(released | set(repaired_here(dropped))),
+        earlier=tuple(item for item in others if item.date < monday),
+        later=tuple(item for item in others if item.date >= end),
+        within=within,
+        timetable=current_frames(connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on),
+        emergencies=emergencies,
+        undone=frozenset(key for key in gone if monday <= key[1] < end),
+        # An emergency is done. A booking for the day that it was once meant for must not bring it back.
+        lapsed=frozenset({c for c in booked if has_lapsed(c, booked[c])} | {e.case_id for e in emergencies}),
         cancelled=cancelled_here,
-        last_repaired=max((date for _, date in repaired_here([*in_days, *dropped])), default=None),
+        finished=finished,
+        days=days,
     )
 
 
-def _current(connection: Connection, table: str, columns: str, condition: str = "true") -> pl.DataFrame:
-    where = f"v.superseded_at IS NULL AND v.scope IN ('week', 'day') AND {condition}"
-    return query(connection, f"SELECT {columns} FROM {versioned_rows(table)} WHERE {where}")
+def _days(connection: Connection, monday: dt.date) -> dict[dt.date, dt.datetime | None]:
+    """A day that is planned afresh is no longer repaired."""
+    sql = """SELECT period, CASE WHEN bool_or(cause = 'reschedule')
+            THEN any_value(repaired_at) FILTER (superseded_at IS NULL) END
+        FROM versions WHERE scope = 'day' AND period >= ? AND period < ?
+        GROUP BY period HAVING bool_or(superseded_at IS NULL) ORDER BY period"""
+    return dict(connection.execute(sql, [monday, monday + ONE_WEEK]).fetchall())
 
 
-def _planned(connection: Connection) -> dict[CaseDay, Held]:
+def _ever_planned(connection: Connection, monday: dt.date) -> set[CaseDay]:
+    rows = [
+        f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE t.week = '{monday}' AND {condition}"
+        for table, condition in (("weekly_plan", "true"), ("admissions", HAS_NO_PLAN))
+    ]
+    return set(connection.execute(" UNION ".join(rows)).fetchall())
+
+
+def _matters(since: dt.date, last_day: str = "t.date") -> str:
+    """SQL for the rows that are recent, or of a case that the waiting list names."""
+    columns = ("case_id", *INPUT_TABLES["proposals"].waits_for)
+    # A list that an earlier release stored lacks the newer columns.
+    named = f"SELECT unnest(list_value(*COLUMNS('^({'|'.join(columns)})$'))) FROM validated.proposals"
+    return f"{IN_FORCE} AND ({last_day} >= '{since}' OR t.case_id IN ({named}))"
+
+
+def _dropped(connection: Connection, since: dt.date) -> set[CaseDay]:
+    sql = f"""SELECT t.case_id, t.date FROM {versioned_rows("unscheduled")}
+        WHERE t.stage = 'sequence' AND {_matters(since)}"""
+    return set(connection.execute(sql).fetchall())
+
+
+def _planned(connection: Connection, since: dt.date) -> dict[CaseDay, Held]:
     """By each week's plan or, where the plan stage was off, by its admissions too."""
-    has_no_plan = """v.version NOT IN
-        (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
-    return _held(connection, "admissions", has_no_plan) | _held(connection, "weekly_plan")
+    return _held(connection, "admissions", since, HAS_NO_PLAN) | _held(connection, "weekly_plan", since)
 
 
-def _held(connection: Connection, table: str, condition: str = "true") -> dict[CaseDay, Held]:
-    cases = _current(connection, table, "v.version, t.case_id, t.date, t.ward, t.icu", condition)
-    details = _current(connection, "case_details", f"v.version, t.case_id, {', '.join(STAY_COLUMNS)}")
+def _held(connection: Connection, table: str, since: dt.date, condition: str = "true") -> dict[CaseDay, Held]:
+    lengths = [f"coalesce(d.{name}, 0)" for name in STAY_COLUMNS]
+    details = f"SELECT v.version, t.* FROM {versioned_rows('case_details')} WHERE {IN_FORCE}"
+    cases = query(
+        connection,
+        f"""SELECT t.case_id, t.date, t.ward, t.icu, {", ".join(f"d.{name}" for name in STAY_COLUMNS)}
+            FROM {versioned_rows(table)}
+            LEFT JOIN ({details}) d ON d.version = v.version AND d.case_id = t.case_id
+            WHERE {condition} AND {_matters(since, f"t.date + CAST({' + '.join(lengths)} AS INTEGER)")}""",
+    )
     return {
         (row["case_id"], row["date"]): Held(
             row["date"], row["case_id"], tuple(published_stays(row, row["date"], row["ward"], row["icu"]))
         )
-        for row in cases.join(details, ["version", "case_id"], "left").iter_rows(named=True)
+        for row in cases.iter_rows(named=True)
     }
 
 

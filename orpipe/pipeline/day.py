@@ -1,26 +1,32 @@
 """A run of the daily stages."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 
+import polars as pl
+
 from orpipe.chain.daily import DailyChain
-from orpipe.chain.frames import Frames, read_daily_schedule
-from orpipe.chain.other_days import OtherDays, other_days
+from orpipe.chain.frames import Frames, day_as_planned, placed_cases, read_daily_schedule
+from orpipe.chain.other_days import other_days
 from orpipe.chain.parameters import context_rows
-from orpipe.chain.standing import around
-from orpipe.domain.clock import day_text, minute_of, monday_of
-from orpipe.domain.entities import Case
+from orpipe.chain.resources import stock_rows
+from orpipe.chain.standing import around, with_bookings
+from orpipe.domain.clock import day_text, minute_of, moment, monday_of
+from orpipe.domain.entities import Case, Pin
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import LeftOut
-from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, read_commitments
+from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step
+from orpipe.pipeline.past import has_ended, missed, missed_bookings
+from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step, in_step_order
+from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import current_frames, latest_version, version_frames
+from orpipe.warehouse.versions import first_published, latest_version, version_frames
+
+DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
 
 
 class DayRun(PeriodRun):
@@ -30,50 +36,108 @@ class DayRun(PeriodRun):
         super().__init__(job, Period("day", date))
 
     def look(self, connection: Connection) -> None:
-        monday = monday_of(self.date)
-        has_weeks = self.settings.stages_of("week")
-        week = latest_version(connection, Period("week", monday)) if has_weeks else None
-        self.weekly = version_frames(
-            connection, week.number if week else None, ("admissions", "weekly_plan", "weekly_staff")
-        )
-        self._commitments = read_commitments(connection, monday, self.validated)
-        self._schedules = current_frames(connection, ["daily_schedule"])["daily_schedule"]
-        tables = ("daily_schedule", "nurse_roster")
-        self._days_around = current_frames(connection, tables, monday - ONE_DAY, monday + ONE_WEEK)
+        week = Period("week", monday_of(self.date))
+        planned = latest_version(connection, week) if self.settings.stages_of("week") else None
+        number = planned and planned.number
+        self.commitments = self.read_commitments(connection)
+        self.weekly = version_frames(connection, number, ("admissions", "weekly_plan", "weekly_staff"))
+        # The day as it stands: its own version or, until it has one, its part of the week.
+        self.own = version_frames(connection, self.current.number if self.current else number, DAY_TABLES)
+        if not self.current:
+            self.own |= day_as_planned(self.weekly, self.date)
+        firsts = (first_published(connection, period) for period in (self.period, week))
+        self.was_in_force = any(first and first.date() <= self.date for first in firsts)
+
+    @cached_property
+    def has_ended(self) -> bool:
+        return has_ended(self.date, self.now, lambda: self._of_inputs)
+
+    @cached_property
+    def _of_inputs(self) -> Hospital:
+        return self.commitments.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
+
+    @property
+    def is_over(self) -> bool:
+        """A day that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        return self.has_ended and self.was_in_force and not self.job.fresh
+
+    @property
+    def clock(self) -> dt.datetime | None:
+        """Nothing new starts before it. None for a rehearsal."""
+        return None if self.has_ended and not self.is_over else self.now
+
+    @cached_property
+    def begun(self) -> tuple[Placement, ...]:
+        """By the clock alone."""
+        if not self.was_in_force or self.date > self.now.date():
+            return ()
+        return tuple(p for p in read_daily_schedule(self.own) if moment(p.date, p.room_in) < self.now)
+
+    @property
+    def has_a_past_to_keep(self) -> bool:
+        """Whether what is to be done must be a repair, since a plain run would start the day anew."""
+        if (self.is_over and self.current) or (self.job.fresh and self.has_ended):
+            return False
+        if self.current and self.current.origin.repaired_at and not self.job.fresh:
+            return True
+        is_settled = self.current is not None and all(map(self.is_published, self.steps))
+        return "sequence" in self.settings.stages and bool(self.begun) and not is_settled
+
+    def stands(self, step: str) -> bool:
+        return self.is_over or super().stands(step)
+
+    @property
+    def promised(self) -> Collection[str]:
+        """Those that the week has not since moved."""
+        if self.current:
+            moved = {c for c, date in placed_cases(self.weekly).items() if date != self.date}
+            cases = set(self.own["daily_schedule"]["case_id"]) - moved
+        else:
+            cases = {held.case_id for held in self.commitments.within if held.date == self.date}
+        return cases - {p.case_id for p in self.begun} - self.ruled_out.keys()
 
     @property
     def context(self) -> object:
         """The day's part of its week, and what else now claims or cancels one of its cases."""
         plan = self.weekly["weekly_plan"].filter(date=self.date).sort("case_id")
         staff = self.weekly["weekly_staff"].join(plan, on="case_id", how="semi").sort("case_id", "staff_id")
-        admitted = (
-            None if "plan" in self.settings.stages else self.weekly["admissions"].filter(date=self.date)
+        admitted = self.weekly["admissions"].filter(
+            pl.lit("plan" not in self.settings.stages), date=self.date
         )
-        own = {*plan["case_id"], *self._booked, *self._schedules.filter(date=self.date)["case_id"]}
-        own |= set(
-            self.weekly["admissions"].filter(date=self.date)["case_id"] if admitted is not None else ()
-        )
-        shared = sorted(own & self.elsewhere.keys())
-        return plan, staff, admitted, shared, [self.ruled_out[c] for c in sorted(own & self.ruled_out.keys())]
+        own = {
+            *plan["case_id"],
+            *admitted["case_id"],
+            *self._booked_here,
+            *self.own["daily_schedule"]["case_id"],
+        }
+        claimed = [self.ruled_out[c] for c in sorted(own & self.ruled_out.keys())]
+        return plan, staff, admitted, claimed
 
     @property
     def assumptions(self) -> object:
-        return self._other_days, sorted(self.elsewhere)
+        standing = self.hospital.standing
+        is_near = standing.now is not None and standing.now.date() >= self.date
+        return standing if is_near else replace(standing, now=None), self.hospital.stays
 
     @cached_property
-    def _booked(self) -> set[str]:
-        bookings = self.validated.get("bookings")
-        return set() if bookings is None else set(bookings.filter(date=self.date)["case_id"])
+    def _booked_here(self) -> set[str]:
+        return {case_id for case_id, date in self.booked.items() if date == self.date}
+
+    @property
+    def brought_in(self) -> Collection[str]:
+        """The cases that are the day's own, wherever else they are published."""
+        return ()
 
     @cached_property
     def ruled_out(self) -> dict[str, LeftOut]:
         """A cancellation on the day itself is for a repair to apply."""
-        others = self._commitments
-        held = [held for held in (*others.earlier, *others.later) if held.case_id not in self._booked]
+        others = self.commitments
+        held = [held for held in others.elsewhere if held.case_id not in self._booked_here]
         held += [held for held in others.emergencies if held.date != self.date]
         return {
             h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
             for h in held
+            if h.case_id not in self.brought_in
         } | {
             case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
             for case_id, day in others.cancelled.items()
@@ -81,35 +145,42 @@ class DayRun(PeriodRun):
         }
 
     @cached_property
-    def hospital(self) -> Hospital:
-        return self.hospital_of_inputs()
-
-    def hospital_of_inputs(self) -> Hospital:
-        others, now = self._commitments, self.job.now()
-        hospital = others.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
-        own = {*self._booked, *(held.case_id for held in others.within if held.date == self.date)}
-        held = [h for h in (*others.earlier, *others.within, *others.later) if h.case_id not in own]
-        is_timed = self.cause == "run" and now.date() <= self.date
-        return around(hospital, held, others.timetable, self.date, now if is_timed else None, is_day=True)
+    def _missed(self) -> list[Pin]:
+        """The bookings whose time went by with no schedule. With no sequence stage, they are facts."""
+        begun = {p.case_id for p in self.begun}
+        pins = missed_bookings(self._of_inputs, self.date, self.clock) if self.cause == "run" else []
+        is_sequenced = "sequence" in self.settings.stages
+        return [pin for pin in pins if is_sequenced and pin.date == self.date and pin.case_id not in begun]
 
     @cached_property
-    def elsewhere(self) -> dict[str, dt.date]:
-        """The cases in other days' published schedules."""
-        return {
-            c: date for c, date in self._schedules.select("case_id", "date").iter_rows() if date != self.date
+    def hospital(self) -> Hospital:
+        return with_departed(self.hospital_of_inputs(), self.begun, self.own)
+
+    def hospital_of_inputs(self) -> Hospital:
+        others = self.commitments
+        own = {
+            *self._booked_here,
+            *self.brought_in,
+            *(h.case_id for h in others.within if h.date == self.date),
         }
+        held = [h for h in (*others.elsewhere, *others.within) if h.case_id not in own]
+        now = self.clock if self.cause == "run" else None
+        hospital = around(self._of_inputs, held, others.timetable, self.date, now, is_day=True)
+        return with_bookings(hospital, self._missed)
 
     @cached_property
     def chain(self) -> DailyChain:
+        others = self.commitments
         return DailyChain(
             self.hospital,
             self.date,
             self.runner,
             self.weekly,
-            self._other_days,
-            self.elsewhere,
-            self.ruled_out,
+            other_days(self.hospital, self.date, self.weekly, others.timetable),
+            {h.case_id for h in (*others.elsewhere, *others.within) if h.date != self.date},
+            self.ruled_out | {pin.case_id: missed(pin) for pin in self._missed},
             self.parameters.untimed(self.date),
+            self.own,
         )
 
     @property
@@ -118,6 +189,8 @@ class DayRun(PeriodRun):
 
     @cached_property
     def steps(self) -> Mapping[str, Step | None]:
+        if self.is_over and self.current:
+            return dict.fromkeys(in_step_order(self.current.results))
         settings = self.settings
         relief = settings.nurses.period_minutes, settings.nurses.break_window_minutes
         steps: dict[str, Step | None] = {PARAMETERS: self.day_parameters()}
@@ -134,9 +207,12 @@ class DayRun(PeriodRun):
         return steps | ({SIMULATION: self.simulation_step()} if "sequence" in settings.stages else {})
 
     def day_parameters(self) -> Step:
-        return self.parameters_step(
-            lambda: context_rows(self.hospital, self.cases, [self.date]), self._warnings
-        )
+        def rows() -> dict[str, list[Row]]:
+            begun = (self.hospital.cases.get(p.case_id) for p in self.begun)
+            cases = dict.fromkeys((*self.cases, *filter(None, begun)))
+            return context_rows(self.hospital, cases, self.dates) | stock_rows(self.hospital, self.dates)
+
+        return self.parameters_step(rows, self._warnings)
 
     @cached_property
     def inputs(self) -> object:
@@ -168,14 +244,5 @@ class DayRun(PeriodRun):
         outcome = simulate(problem, schedule, self.parameters.estimates, self.settings.simulation, now=now)
         return self.chain.frames(SIMULATION, outcome)
 
-    @cached_property
-    def _other_days(self) -> OtherDays:
-        return other_days(self.hospital, self.date, self.weekly, self._days_around)
-
     def _warnings(self) -> list[str]:
-        twice = [
-            f"{case.case_id} is also in the schedule of {day_text(date)}. Run that day again."
-            for case in self.cases
-            if (date := self.elsewhere.get(case.case_id))
-        ]
-        return twice if self.hospital.sessions(self.date) else ["No room is open on this day.", *twice]
+        return [] if self.hospital.sessions(self.date) else ["No room is open on this day."]

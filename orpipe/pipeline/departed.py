@@ -1,33 +1,27 @@
 """Live exports lose a case once it is done, and people leave. What was published must stand all the same."""
 
-from collections.abc import Iterable
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.chain.parameters import PROPOSAL_DETAILS
-from orpipe.domain.entities import Case, Person
+from orpipe.domain.calendar import Calendar
+from orpipe.domain.clock import minute_of
+from orpipe.domain.entities import Case, Person, Session
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import Placement
+from orpipe.domain.schedules import Admission, Placement
+from orpipe.tables.schema import Row
 
 
-def with_departed(hospital: Hospital, done: Iterable[Placement], published: Frames) -> Hospital:
+def with_departed(hospital: Hospital, done: Iterable[Admission | Placement], published: Frames) -> Hospital:
     """With those of these cases that have left the list, and the people who have left, as published."""
-    details = {row["case_id"]: row for row in rows_of(published, "case_details")}
+    gone = {item.case_id: item for item in done if item.case_id not in hospital.cases}
+    details = published["case_details"]
     cases = {
-        p.case_id: Case(
-            **{name: details[p.case_id][name] for name in PROPOSAL_DETAILS if name != "surgeon_id"},
-            surgeon_id=p.surgeon_id,
-            prep_minutes=p.incision - p.room_in,
-            surgery_minutes=p.closure - p.incision,
-            cleanup_minutes=p.room_out - p.closure,
-            not_before=None,
-            margin=0,
-            requested_start=None,
-            requested_staff=(),
-            rooms=(),
-        )
-        for p in done
-        if p.case_id not in hospital.cases and p.case_id in details
+        row["case_id"]: _case(row, gone[row["case_id"]])
+        for row in details.filter(details["case_id"].is_in(list(gone))).to_dicts()
     }
     # With no skills, so that they are given nothing new.
     people = {
@@ -35,4 +29,42 @@ def with_departed(hospital: Hospital, done: Iterable[Placement], published: Fram
         for row in rows_of(published, "people")
         if row["staff_id"] not in hospital.people
     }
+    if not cases and not people:
+        return hospital
     return replace(hospital, cases={**hospital.cases, **cases}, people={**hospital.people, **people})
+
+
+def with_former_hours(hospital: Hospital, dates: Collection[dt.date], published: Frames) -> Hospital:
+    """With the rooms open on these dates as they were published."""
+    if not dates:
+        return hospital
+    sessions: dict[str, dict[dt.date, tuple[Session, ...]]] = defaultdict(lambda: dict.fromkeys(dates, ()))
+    for row in rows_of(published, "room_hours"):
+        if (date := row["date"]) in dates:
+            hours = (
+                minute_of(date, row["starts_at"]),
+                minute_of(date, row["ends_at"]),
+                row["overtime_minutes"],
+            )
+            sessions[row["room_id"]][date] += (Session(row["room_id"], *hours, frozenset()),)
+    calendars = {room: Calendar() for room in sessions} | dict(hospital.room_hours)
+    return replace(
+        hospital,
+        room_hours={room: replace(h, dates={**h.dates, **sessions[room]}) for room, h in calendars.items()},
+    )
+
+
+def _case(details: Row, item: Admission | Placement) -> Case:
+    # A column is NULL, too, where an earlier release did not store it.
+    given = {name: details[name] for name in PROPOSAL_DETAILS if details[name] is not None}
+    given |= {"surgeon_id": item.surgeon_id, "requested_staff": tuple(details["requested_staff"] or ())}
+    if start := details["requested_start"]:
+        given["requested_start"] = minute_of(details["requested_date"], start)
+    if isinstance(item, Admission):
+        return Case(**given, surgery_minutes=details["room_minutes"])
+    return Case(
+        **given,
+        prep_minutes=item.incision - item.room_in,
+        surgery_minutes=item.closure - item.incision,
+        cleanup_minutes=item.room_out - item.closure,
+    )

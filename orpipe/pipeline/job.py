@@ -8,6 +8,7 @@ from functools import cached_property
 from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
+from orpipe.warehouse.versions import Pending
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,8 @@ class Job:
     fresh: bool = False
     # Go on although the inputs look cut short.
     force: bool = False
+    # The versions that are published together with this run's, and before it.
+    pending: tuple[Pending, ...] = ()
 
     @cached_property
     def settings(self) -> Settings:

@@ -1,38 +1,24 @@
-"""Opens the kind of run that a request calls for, in its turn."""
+"""Opens a run in its turn."""
 
-import datetime as dt
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.pipeline.amendments import Choice, DaySimulation
-from orpipe.pipeline.audit import AuditRun
-from orpipe.pipeline.day import DayRun
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.publish import files_are_current, publish
-from orpipe.pipeline.repair import DayRepair
+from orpipe.pipeline.requests import Request, run_for
 from orpipe.pipeline.run import PeriodRun
-from orpipe.pipeline.week import WeekRun
 from orpipe.site import Site
 from orpipe.warehouse.connection import warehouse
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import latest_version, published_periods
+from orpipe.warehouse.versions import latest_version
 
-
-@dataclass(frozen=True)
-class Request:
-    period: Period
-    cause: str = "run"
-    at: dt.datetime | None = None
-    choice: int | None = None
-    # Which of the week's fronts `choice` is a point of: teams, beds or plan.
-    front: str = "teams"
-
+__all__ = ["Request", "has_nothing_to_do", "lacks_its_week", "opened", "unbroken_turn", "week_of"]
 
 _kept_runs: ContextVar[dict[Request, PeriodRun]] = ContextVar("kept_runs")
 
@@ -46,7 +32,7 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
     with _period_turn(job.site, request, job.report):
         kept = _kept_runs.get({})
         if request not in kept:
-            kept[request] = _run(job, request)
+            kept[request] = run_for(job, request)
         run = kept[request]
         run.job = replace(run.job, report=job.report)
         yield run
@@ -104,21 +90,3 @@ def lacks_its_week(job: Job, period: Period) -> bool:
     with warehouse(job.site) as connection:
         week = latest_version(connection, week_of(period))
     return week is None or not set(job.settings.stages_of("week")) <= week.results.keys()
-
-
-def _run(job: Job, request: Request) -> PeriodRun:
-    period, date = request.period, request.period.start
-    if request.cause == "choose":
-        if request.choice is None:
-            raise InputError("Give the point or option to choose, as `choice` in the run's config.")
-        return Choice(job, period, request.choice)
-    if period.scope != "day":
-        return WeekRun(job, date) if period.scope == "week" else AuditRun(job, date)
-    if request.cause == "simulate":
-        return DaySimulation(job, date)
-    if request.cause == "reschedule":
-        return DayRepair(job, date, request.at)
-    with warehouse(job.site) as connection:
-        repaired_at = published_periods(connection).get(period)
-    # A day that is under way keeps its past.
-    return DayRepair(job, date, repaired_at) if repaired_at and not job.fresh else DayRun(job, date)

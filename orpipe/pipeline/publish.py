@@ -1,24 +1,29 @@
 """Makes a run's results a version, and brings the published files up to date."""
 
-from collections.abc import Sequence
+import datetime as dt
 from dataclasses import asdict, dataclass
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 
 import polars as pl
 
 from orpipe.pipeline.changes import COMPARED_TABLES, changes_between
+from orpipe.pipeline.following import followers
+from orpipe.pipeline.guard import note_tables, refuse_lost_cases
 from orpipe.pipeline.ingest import last_verdict
+from orpipe.pipeline.memory import remember_finished
+from orpipe.pipeline.outbox import tell_other_systems
 from orpipe.pipeline.run import PeriodRun
+from orpipe.settings import Settings
 from orpipe.site import SHARED_FOLDER, Site
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection, connect, execute_with, warehouse
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.locks import turn
-from orpipe.warehouse.results import Period, Result
+from orpipe.warehouse.results import Period, are_stored
 from orpipe.warehouse.staging import Staging, files_signature, staging
-from orpipe.warehouse.versions import add_version, version_frames
+from orpipe.warehouse.versions import add_version, newest_version, version_frames
 
 _NOTE = "published"
 
@@ -30,28 +35,77 @@ class Publication:
 
 
 def publish(run: PeriodRun) -> Publication:
-    """A version counts once its files are built. If they then miss their place, the next run sees to it."""
-    site, current = run.site, run.current
-    results = [run.result(step) for step in run.steps]
+    """Publishes the run, and in the same transaction every other period that must follow it."""
+    while not (publication := _publish(run)):
+        assert run.again, "Its drafts were replaced, though it has its period's turn."
+        run = run.again()
+    tell_other_systems(run.site, run.settings, run.job.report)
+    return publication
+
+
+def _publish(run: PeriodRun) -> Publication | None:
+    """None if another run has published meanwhile, so that this one must look again.
+
+    A version counts once its files are built. If they then miss their place, the next run sees to it.
+    """
+    site, changed = run.site, []
+    if run.is_new:
+        refuse_lost_cases(run)
+        changed = [run, *followers(run)]
+    drafts = [result for each in changed for result in each.pending.results]
     with turn(site, "publication", run.job.report), staging(site) as area:
         with warehouse(site) as connection:
-            if current and set(results) == set(current.results.values()):
-                publication = Publication(current.number, is_new=False)
-            else:
-                publication = Publication(_add_version(connection, run, results), is_new=True)
+            is_overtaken = run.again is not None and newest_version(connection) != run.newest_seen
+            if changed and (is_overtaken or not are_stored(connection, drafts)):
+                return None
+            now = run.job.now()
+            numbers = [_add_version(connection, each, now) for each in changed]
+            publication = Publication(
+                numbers[0] if changed else run.require_published().number, bool(changed)
+            )
+            remember_finished(connection, run.validated)
             if files_are_current(connection, site, run.period):
                 return publication
             run.job.report("Publishing")
-            content, written = _content(connection), inputs.load_note(connection, _NOTE)
-            area.build(connection, _rejected(connection))
-        area.move_into_place()
-        files = files_signature(site)
-        _write_reports(
-            run, area, written["newest"] if written and site.reports.exists() else 0, publication.version
-        )
-        with warehouse(site) as connection:
-            inputs.save_note(connection, _NOTE, content | {"files": files})
+            built = _build(connection, area)
+        _put_in_place(site, run.settings, area, built, publication.version)
     return publication
+
+
+def republish(site: Site, settings: Settings) -> None:
+    """Makes the published files again from the warehouse, with no new version."""
+    with turn(site, "publication"), staging(site) as area:
+        with warehouse(site) as connection:
+            built = _build(connection, area)
+        _put_in_place(site, settings, area, built, None)
+
+
+def _build(connection: Connection, area: Staging) -> tuple[dict[str, object], int]:
+    """What the new files hold, and the newest version whose reports were written."""
+    content, written = _content(connection), inputs.load_note(connection, _NOTE)
+    area.build(connection, _rejected(connection))
+    return content, (written and written["newest"]) or 0
+
+
+def _put_in_place(
+    site: Site, settings: Settings, area: Staging, built: tuple[dict[str, object], int], version: int | None
+) -> None:
+    """Writes that version's reports and any that are owed or, with no version, every calendar."""
+    from orpipe.report.calendars import rewrite_calendars
+    from orpipe.report.writing import write_reports
+
+    area.move_into_place()
+    (content, written), files, zone = built, files_signature(site), settings.schedule.zone
+    written = written if site.reports.exists() else 0
+    site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
+    with connect(area.private_copy, read_only=True) as published:
+        sql = "SELECT scope, period FROM versions WHERE is_current AND (version > ? OR version = ?)"
+        for scope, start in published.execute(sql, [written, version]).fetchall():
+            write_reports(published, scope, start, site.reports, zone)
+        if version is None:
+            rewrite_calendars(published, site.reports / "calendars", zone)
+    with warehouse(site) as connection:
+        inputs.save_note(connection, _NOTE, content | {"files": files})
 
 
 def files_are_current(connection: Connection, site: Site, period: Period) -> bool:
@@ -62,7 +116,11 @@ def files_are_current(connection: Connection, site: Site, period: Period) -> boo
 def _content(connection: Connection) -> dict[str, object]:
     """All that decides what the published files hold."""
     [(newest,)] = connection.execute("SELECT max(version) FROM versions").fetchall()
-    return {"newest": newest, "rejected": fingerprint(_rejected(connection)), "release": version("orpipe")}
+    return {
+        "newest": newest,
+        "rejected": fingerprint(_rejected(connection)),
+        "release": metadata.version("orpipe"),
+    }
 
 
 def _rejected(connection: Connection) -> pl.DataFrame:
@@ -74,25 +132,13 @@ def report_path(site: Site, period: Period) -> Path:
     return site.reports / f"{period.scope}-{period.start}.html"
 
 
-def _add_version(connection: Connection, run: PeriodRun, results: Sequence[Result]) -> int:
-    number = add_version(connection, run.period, run.origin, results, run.job.now())
+def _add_version(connection: Connection, run: PeriodRun, now: dt.datetime) -> int:
+    number = add_version(connection, run.period, run.origin, run.pending.results, now)
+    if run.cause in ("run", "reschedule") and (run.period.scope == "day" or not run.job.pending):
+        note_tables(connection, run)
     if run.current is not None:
         before, after = (version_frames(connection, n, COMPARED_TABLES) for n in (run.current.number, number))
         period = {"version": number, "scope": run.period.scope, "period": run.period.start}
         rows = CHANGES.frame({**row, **period} for row in changes_between(before, after))
         execute_with(connection, "INSERT INTO changes BY NAME FROM incoming", rows)
     return number
-
-
-def _write_reports(run: PeriodRun, area: Staging, written_up_to: int, own_version: int) -> None:
-    """This run's, and any that a killed run still owes."""
-    from orpipe.report.writing import write_reports
-
-    run.site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
-    with connect(area.private_copy, read_only=True) as published:
-        owed = published.execute(
-            "SELECT scope, period FROM versions WHERE is_current AND (version > ? OR version = ?)",
-            [written_up_to, own_version],
-        )
-        for scope, start in owed.fetchall():
-            write_reports(published, scope, start, run.site.reports, run.settings.schedule.zone)

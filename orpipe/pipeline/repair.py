@@ -1,21 +1,21 @@
 """A repair of a published day from its events."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 
 import polars as pl
 
 from orpipe.chain.daily import LEFT_THE_LIST
-from orpipe.chain.frames import Frames, read_daily_schedule, read_roster, read_weekly_plan
+from orpipe.chain.frames import Frames, placed_cases, read_daily_schedule, read_roster
 from orpipe.chain.repairing import RepairTask
-from orpipe.domain.clock import day_text, minute_of, moment
+from orpipe.domain.clock import DAY, day_text, minute_of, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.errors import InputError
-from orpipe.pipeline.day import DayRun
+from orpipe.pipeline.day import DAY_TABLES, DayRun
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.run import PARAMETERS, Step, in_step_order
@@ -28,8 +28,6 @@ from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.versions import Origin, latest_version, version_frames
 
-_DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
-
 
 class DayRepair(DayRun):
     cause = "reschedule"
@@ -37,24 +35,41 @@ class DayRepair(DayRun):
     def __init__(self, job: Job, date: dt.date, at: dt.datetime | None) -> None:
         """With no `at`: now if the day is today, else the moment of its last event."""
         super().__init__(replace(job, fresh=False), date)
-        events = self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
-        self.at = at or self._default_moment(events)
-        self.now = minute_of(date, self.at)
-        self._events = events
-        self._applied = day_events(events, date, self.now).drop(SOURCE_ROW, strict=False)
-        last = self._before.origin.repaired_at
+        last = self.require_published().origin.repaired_at
+        self._start_from(at or self._default_moment())
         if last and self.at < last and not self.is_needless:
             raise InputError(
                 f"{day_text(date)} was repaired at {last:%H:%M}, and the past does not move. "
                 "Give a moment that is not before that."
             )
 
+    def _start_from(self, at: dt.datetime) -> None:
+        """Never from before now while the day lasts: what has begun meanwhile stands."""
+        self.at = at if self.has_ended or self.now.date() < self.date else max(at, self._this_minute)
+        self.minute = minute_of(self.date, self.at)
+        self._applied = day_events(self._events, self.date, self.minute).drop(SOURCE_ROW, strict=False)
+
+    @property
+    def _this_minute(self) -> dt.datetime:
+        return min(self.now, self.job.now().replace(second=0, microsecond=0))
+
+    @cached_property
+    def _events(self) -> pl.DataFrame:
+        return self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
+
     def look(self, connection: Connection) -> None:
         super().look(connection)
-        self._before = self.require_published()
         first = latest_version(connection, self.period, unrepaired=True)
-        self._published = version_frames(connection, self._before.number, _DAY_TABLES)
-        self._first = version_frames(connection, first.number if first else None, _DAY_TABLES)
+        self._first = version_frames(connection, first.number, DAY_TABLES) if first else self.own
+
+    @property
+    def brought_in(self) -> Collection[str]:
+        reported = self._applied.filter(pl.col("kind").is_in(["added", "started", "finished"]))
+        return set(reported["case_id"].drop_nulls())
+
+    @property
+    def promised(self) -> Collection[str]:
+        return set(super().promised) - self._begun
 
     @cached_property
     def origin(self) -> Origin:
@@ -68,24 +83,18 @@ class DayRepair(DayRun):
     @cached_property
     def is_needless(self) -> bool:
         """With no event there is nothing to repair, and a file that has lost its events undoes nothing."""
-        was, now = self._before.origin, self.origin
-        is_same = (was.inputs_fingerprint, was.settings_fingerprint) == (
-            now.inputs_fingerprint,
-            now.settings_fingerprint,
-        )
-        return is_same or self._applied.is_empty()
+        return self.has_same_inputs or self._applied.is_empty()
 
     def stands(self, step: str) -> bool:
         return self.is_needless
 
     @cached_property
     def hospital(self) -> Hospital:
-        hospital = self.hospital_of_inputs()
+        hospital, begun = self.hospital_of_inputs(), self._begun | {p.case_id for p in self.begun}
         # The first version has the times that a case was expected to take, before any delay.
-        for frames in (self._first, self._published):
-            hospital = with_departed(
-                hospital, (p for p in read_daily_schedule(frames) if p.case_id in self._begun), frames
-            )
+        for frames in (self._first, self.own):
+            done = (p for p in read_daily_schedule(frames) if p.case_id in begun)
+            hospital = with_departed(hospital, done, frames)
         return hospital
 
     @cached_property
@@ -96,7 +105,7 @@ class DayRepair(DayRun):
     @cached_property
     def steps(self) -> Mapping[str, Step | None]:
         if self.is_needless:
-            return dict.fromkeys(in_step_order(self._before.results))
+            return dict.fromkeys(in_step_order(self.require_published().results))
 
         def depends_on(earlier: Frames) -> object:
             settings = self.settings.sequence, self.settings.nurses
@@ -113,11 +122,11 @@ class DayRepair(DayRun):
 
     @cached_property
     def _schedule(self) -> tuple[Placement, ...]:
-        return read_daily_schedule(self._published)
+        return read_daily_schedule(self.own)
 
     @cached_property
     def _begun(self) -> set[str]:
-        return {p.case_id for p in self._schedule if p.room_in < self.now} | set(
+        return {p.case_id for p in self._schedule if p.room_in < self.minute} | set(
             self._applied["case_id"].drop_nulls()
         )
 
@@ -129,19 +138,35 @@ class DayRepair(DayRun):
         lost |= {case.case_id: case for case in self.chain.left_out}
         lost |= {
             c: self.ruled_out[c]
-            for c in (*scheduled, *self._published["unscheduled"]["case_id"])
+            for c in (*scheduled, *self.own["unscheduled"]["case_id"])
             if c in self.ruled_out
         }
+        lost = self._lost_to_the_week | lost
         return {c: why for c, why in lost.items() if c not in self._begun or c not in self.hospital.cases}
+
+    @property
+    def _lost_to_the_week(self) -> dict[str, LeftOut]:
+        """The cases that have been booked or planned for another day, or that the week has left out."""
+        planned = placed_cases(self.weekly) | {c: pin.date for c, pin in self.hospital.pins.items()}
+        # Once events have repaired the day, the week leaves its cases to it.
+        follows = {"beds", "plan"} & set(self.settings.stages) and not self.commitments.days.get(self.date)
+        lost = {}
+        for case_id in sorted({p.case_id for p in self._schedule} - set(self.brought_in)):
+            if (date := planned.get(case_id)) and date != self.date:
+                lost[case_id] = LeftOut(case_id, "planned_elsewhere", f"It has moved to {day_text(date)}.")
+            elif not date and follows:
+                lost[case_id] = LeftOut(case_id, "left_plan", "The week's plan no longer has it.")
+        return lost
 
     @cached_property
     def _days_cases(self) -> tuple[Case, ...]:
-        """Those in the schedule, and those that it left out and no other day has taken since."""
-        moved = {
-            p.case_id for p in read_weekly_plan(self.weekly) if p.date != self.date
-        } | self.elsewhere.keys()
-        free = [case_id for case_id in self._published["unscheduled"]["case_id"] if case_id not in moved]
-        return self._known([c for c in (*(p.case_id for p in self._schedule), *free) if c not in self._lost])
+        """Those in the schedule, those that it left out, and those that the week has since given it."""
+        moved = {c for c, date in placed_cases(self.weekly).items() if date != self.date}
+        moved |= set(self.chain.scheduled_elsewhere)
+        left_out = self.own["unscheduled"].filter(pl.col("reason") != "left_plan")
+        free = [case_id for case_id in left_out["case_id"] if case_id not in moved]
+        wanted = (*(p.case_id for p in self._schedule), *free, *(case.case_id for case in self.chain.cases))
+        return self._known([case_id for case_id in wanted if case_id not in self._lost])
 
     def _known(self, case_ids: list[str]) -> tuple[Case, ...]:
         return tuple(self.hospital.cases[c] for c in dict.fromkeys(case_ids) if c in self.hospital.cases)
@@ -163,17 +188,33 @@ class DayRepair(DayRun):
     def _task(self) -> RepairTask:
         return RepairTask(
             replace(self.chain.sequence_problem(), cases=self._days_cases),
-            self.now,
+            self.minute,
             self._events,
             self.file_of("events"),
             tuple(p for p in self._schedule if p.case_id not in self._lost),
-            read_roster(self._published),
+            read_roster(self.own),
             read_daily_schedule(self._first),
         )
 
-    def _default_moment(self, events: pl.DataFrame) -> dt.datetime:
-        now, last = self.job.now().replace(second=0, microsecond=0), self._before.origin.repaired_at
-        moments = (
-            [now] if now.date() == self.date else events.filter(pl.col("at").dt.date() == self.date)["at"]
-        )
+    def _default_moment(self) -> dt.datetime:
+        last = self.require_published().origin.repaired_at
+        reported = self._events.filter(pl.col("at").dt.date() == self.date)["at"]
+        moments = [self._this_minute] if self._this_minute.date() == self.date else reported
         return max([last or moment(self.date, 0), *moments])
+
+
+class DayUnderWay(DayRepair):
+    """A run of a day that has begun, or is repaired. It keeps that past, and mends only the rest."""
+
+    def __init__(self, job: Job, date: dt.date) -> None:
+        DayRun.__init__(self, job, date)
+        last = self.current and self.current.origin.repaired_at
+        # A day that is over, and has only its week's plan, is recorded as it ended.
+        end = moment(date, max([DAY - 1, *(p.room_out for p in self.begun)]))
+        self._start_from(end if self.is_over else last or moment(date, 0))
+        self.cause = "run" if self._applied.is_empty() else "reschedule"
+
+    @cached_property
+    def is_needless(self) -> bool:
+        has_lost_events = self._applied.is_empty() and self.commitments.days.get(self.date) is not None
+        return not self.job.fresh and (self.has_same_inputs or has_lost_events)

@@ -1,7 +1,8 @@
 """A period's steps, each computed only if no stored result of the same inputs can stand."""
 
+import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,7 +11,10 @@ import polars as pl
 from orpipe.chain.frames import Frames, period_frames
 from orpipe.chain.parameters import Parameters, derive_parameters
 from orpipe.chain.runner import Runner
+from orpipe.domain.clock import days_from, monday_of
 from orpipe.errors import InputError
+from orpipe.pipeline import memory
+from orpipe.pipeline.commitments import Commitments, read_commitments
 from orpipe.pipeline.ingest import last_verdict
 from orpipe.pipeline.job import Job
 from orpipe.settings import STAGES
@@ -19,13 +23,13 @@ from orpipe.warehouse import inputs, results, versions
 from orpipe.warehouse.connection import Connection, warehouse
 from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
 from orpipe.warehouse.results import Period, Result
-from orpipe.warehouse.versions import Origin, Version
+from orpipe.warehouse.versions import TOTALS, Origin, Pending, Version
 
 PARAMETERS, SIMULATION, AUDIT = "parameters", "simulation", "audit"
 
 
 def in_step_order(steps: Iterable[str]) -> list[str]:
-    return sorted(steps, key=(PARAMETERS, *STAGES, SIMULATION, AUDIT).index)
+    return sorted(steps, key=(PARAMETERS, *STAGES, TOTALS, SIMULATION, AUDIT, "forecast", "compare").index)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Step:
     compute: Callable[[Frames], Frames]
 
 
+_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention"}
 # Dagster runs the steps of a job one by one, and in one process they can share this.
 _last_parameters: dict[str, Parameters] = {}
 
@@ -45,6 +50,9 @@ class PeriodRun(ABC):
     """One look at a site. It is made, used and published while it is `opened`."""
 
     cause = "run"
+    # Makes the same run anew, for when the site has changed under it.
+    again: Callable[[], "PeriodRun"] | None = None
+    commitments: Commitments
 
     def __init__(self, job: Job, period: Period) -> None:
         self.job, self.site, self.settings, self.period = job, job.site, job.settings, period
@@ -52,6 +60,7 @@ class PeriodRun(ABC):
         self._results: dict[str, Result] = {}
         self._frames: dict[str, Frames] = {}
         self._fingerprints: dict[str, str] = {}
+        self._table_marks: dict[str, str] = {}
         with warehouse(self.site) as connection:
             verdict = last_verdict(connection)
             if verdict is None:
@@ -59,12 +68,40 @@ class PeriodRun(ABC):
             self.verdict = verdict
             self.stored = inputs.stored_tables(connection, "validated")
             self.validated = {name: inputs.load_table(connection, "validated", name) for name in self.stored}
+            self.now = memory.moment_of_run(connection, job.run_id, job.now())
+            self.newest_seen = versions.newest_version(connection)
             self.current = versions.latest_version(connection, period)
             self._drafts = results.drafts(connection, period)
-            self.look(connection)
+            with versions.supposing(connection, job.pending, self.now):
+                self.look(connection)
 
     def look(self, connection: Connection) -> None:  # noqa: B027
         """Reads what else it needs of the warehouse, in the same transaction."""
+
+    def read_commitments(self, connection: Connection, weeks_on: int = 1) -> Commitments:
+        monday = monday_of(self.period.start)
+        return read_commitments(connection, monday, self.validated, self.returning_by(monday), weeks_on)
+
+    def returning_by(self, date: dt.date) -> dt.date | None:
+        """The last planned day from which a listed case waits again, for the week of this date."""
+        days = self.settings.plan.return_after_days
+        # A rehearsal looks back from its own week.
+        today = min(self.now.date(), monday_of(date) + dt.timedelta(days=6))
+        return None if days is None else today - dt.timedelta(days=max(days, 1))
+
+    @property
+    def dates(self) -> tuple[dt.date, ...]:
+        return days_from(self.period.start, 1 if self.period.scope.startswith("day") else 7)
+
+    @cached_property
+    def booked(self) -> dict[str, dt.date]:
+        bookings = self.validated.get("bookings")
+        return {} if bookings is None else dict(bookings.select("case_id", "date").iter_rows())
+
+    @property
+    def promised(self) -> Collection[str]:
+        """The published cases still to come that this run could lose."""
+        return ()
 
     @property
     @abstractmethod
@@ -86,16 +123,21 @@ class PeriodRun(ABC):
         return self.origin_from_inputs()
 
     def origin_from_inputs(self) -> Origin:
-        tables = {name: table.fingerprint for name, table in self.stored.items() if name != "events"}
-        settings = self.settings.model_dump(
-            mode="json", exclude={"schedule", "sources"}, exclude_defaults=True
-        )
+        tables = {name: table.fingerprint for name, table in self.stored.items() if name not in self._unread}
+        settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_PLANNING, exclude_defaults=True)
         return Origin(self.cause, self.job.run_id, fingerprint(tables, self.context), fingerprint(settings))
+
+    @property
+    def _unread(self) -> set[str]:
+        return {"events"} if self.period.scope == "day_audit" else {"events", "rostered"}
 
     @cached_property
     def parameters(self) -> Parameters:
         key = fingerprint(
-            self.verdict.source_fingerprint, self.period.start, self.settings.durations, self.site.root
+            self.verdict.source_fingerprint,
+            self.period.start,
+            self.settings.model_dump(mode="json", exclude_defaults=True),
+            self.site.root,
         )
         found = _last_parameters.get(key)
         if found is None:
@@ -118,8 +160,27 @@ class PeriodRun(ABC):
         return str(self.stored[table].details["file"]) if table in self.stored else table
 
     def table_fingerprints(self, *but: str) -> dict[str, str]:
+        """Of the tables as the stages get them, and of the calendar by which they are read."""
         tables = self.parameters.tables
-        return {name: content_fingerprint(frame) for name, frame in tables.items() if name not in but}
+        wanted = [name for name in tables.keys() - {*but, *self._unread} if len(tables[name])]
+        for name in set(wanted) - self._table_marks.keys():
+            self._table_marks[name] = content_fingerprint(tables[name])
+        return {name: self._table_marks[name] for name in wanted} | {
+            "[calendar]": fingerprint(self.settings.calendar)
+        }
+
+    @property
+    def risk_inputs(self) -> object:
+        """What the spread of durations, and the look ahead, rest on."""
+        settings, history = self.settings, self.stored.get("history")
+        simulation = settings.simulation.default_spread, settings.simulation.seed
+        return (
+            history and history.fingerprint,
+            settings.durations,
+            settings.risk,
+            settings.forecast,
+            simulation,
+        )
 
     def parameters_step(
         self, rows: Callable[[], Mapping[str, Iterable[Row]]], warnings: Callable[[], Iterable[str]] = tuple
@@ -139,8 +200,34 @@ class PeriodRun(ABC):
             )
         return self._results[step]
 
+    @property
+    def pending(self) -> Pending:
+        """Brings every step up to date."""
+        return Pending(self.period, self.origin, tuple(map(self.result, self.steps)))
+
+    @property
+    def is_new(self) -> bool:
+        return set(self.pending.results) != set(self.current.results.values() if self.current else ())
+
+    def tables(self) -> Frames:
+        """As they will be published."""
+        return _merged(map(self.frames, self.steps))
+
+    def published_tables(self) -> Frames:
+        published = self.require_published().results
+        return _merged(self.load(published[step]) for step in in_step_order(published))
+
+    def amend(self, step: str, mark: str, frames: Frames) -> None:
+        """Makes these tables the step's result."""
+        self._frames[step] = frames
+        self._results[step] = self._save(step, (mark, self.cause), frames)
+
     def stands(self, step: str) -> bool:
         """Whether the published result plainly holds, with no need to work out what the step depends on."""
+        return self.has_same_inputs
+
+    @property
+    def has_same_inputs(self) -> bool:
         if self.current is None:
             return False
         was, now = self.current.origin, self.origin
@@ -169,10 +256,10 @@ class PeriodRun(ABC):
         """Whether the published result holds. Ask it of the steps in their order, and nothing is computed."""
         published = None if self.current is None or self.job.fresh else self.current.results.get(step)
         return published is not None and (
-            self.stands(step) or published.fingerprint == self._fingerprint(step)
+            self.stands(step) or published.fingerprint == self.fingerprint_of(step)
         )
 
-    def _fingerprint(self, step: str) -> str:
+    def fingerprint_of(self, step: str) -> str:
         if step not in self._fingerprints:
             self._fingerprints[step] = fingerprint(self._recipe(step).depends_on(self.earlier(step)))
         return self._fingerprints[step]
@@ -182,13 +269,30 @@ class PeriodRun(ABC):
         assert recipe is not None
         return recipe
 
+    @cached_property
+    def _assumed(self) -> str:
+        return fingerprint(self.assumptions)
+
     def _draft(self, step: str) -> Result:
-        mark = self._fingerprint(step)
+        mark = self.fingerprint_of(step)
         builds_on = self.job.run_id if self.job.fresh else self.current and self.current.number
-        basis = fingerprint(builds_on, self.assumptions, self.job.time_limit)
+        basis = fingerprint(builds_on, self._assumed, self.job.time_limit)
         draft = self._drafts.get(step)
         if draft and (draft.fingerprint, draft.basis) == (mark, basis):
             return draft
         frames = self._frames[step] = self._recipe(step).compute(self.earlier(step))
+        return self._save(step, (mark, basis), frames)
+
+    def _save(self, step: str, keys: tuple[str, str], frames: Frames) -> Result:
         with warehouse(self.site) as connection:
-            return results.save_draft(connection, self.period, step, (mark, basis), self.job.run_id, frames)
+            memory.keep_moment_of_run(connection, self.job.run_id, self.now)
+            return results.save_draft(connection, self.period, step, keys, self.job.run_id, frames)
+
+
+def _merged(steps: Iterable[Frames]) -> Frames:
+    """Each step adds to `unscheduled`, and replaces any other table."""
+    merged: dict[str, pl.DataFrame] = {}
+    for frames in steps:
+        left_out = [tables["unscheduled"] for tables in (merged, frames) if "unscheduled" in tables]
+        merged |= {**frames, **({"unscheduled": pl.concat(left_out)} if left_out else {})}
+    return merged

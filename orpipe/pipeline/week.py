@@ -1,26 +1,34 @@
 """A run of the weekly stages."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, replace
 from functools import cached_property
 
-from orpipe.chain.frames import Frames
+import polars as pl
+
+from orpipe.chain.frames import Frames, period_frames, read_admissions, read_weekly_plan
 from orpipe.chain.parameters import context_rows
-from orpipe.chain.standing import around
+from orpipe.chain.resources import stock_rows
+from orpipe.chain.risk import week_of
+from orpipe.chain.standing import around, with_bookings
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut
 from orpipe.periods.week import Week
-from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK, read_commitments
+from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK
+from orpipe.pipeline.departed import with_departed, with_former_hours
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.past import PLAN_TABLES, Past
-from orpipe.pipeline.run import PARAMETERS, PeriodRun, Step, in_step_order
+from orpipe.pipeline.past import PLAN_TABLES, Past, has_ended, missed
+from orpipe.pipeline.run import PARAMETERS, TOTALS, PeriodRun, Step, in_step_order
 from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import first_published, version_frames
+from orpipe.warehouse.versions import first_published, last_frames, version_frames
+
+# How far the look-ahead books around what is published.
+_WEEKS_ON = 8
 
 
 class WeekRun(PeriodRun):
@@ -29,76 +37,96 @@ class WeekRun(PeriodRun):
         super().__init__(job, Period("week", monday_of(date)))
 
     def look(self, connection: Connection) -> None:
-        monday = self.period.start
-        self.commitments = read_commitments(connection, monday, self.validated)
-        published = version_frames(connection, self.current.number if self.current else None, PLAN_TABLES)
-        first = self._first_open_day(first_published(connection, self.period))
-        self.past = Past(monday, first, published, self.commitments.released)
+        monday, number = self.period.start, self.current and self.current.number
+        self.commitments = self.read_commitments(connection, _WEEKS_ON)
+        self._published = version_frames(connection, number, (*PLAN_TABLES, "people", "room_hours", "shifts"))
+        self._last_week = {"block_plan": last_frames(connection, "block_plan", before=monday)}
+        first = first_published(connection, self.period)
+        self._was_in_force = first is not None and first.date() < monday + ONE_WEEK
 
-    def _first_open_day(self, published_at: dt.datetime | None) -> dt.date:
-        """A day is over once it is repaired, or has gone by under a plan. A backfill's days never do."""
-        monday, today, repaired = self.period.start, self.job.now().date(), self.commitments.last_repaired
-        end = monday + ONE_WEEK
-        if published_at is None or (self.job.fresh and today >= end):
-            return monday
-        was_in_force = published_at.date() < min(today, end)
-        return max(
-            monday, min(today, end) if was_in_force else monday, repaired + ONE_DAY if repaired else monday
-        )
+    @cached_property
+    def _has_ended(self) -> bool:
+        return has_ended(self.period.start + ONE_WEEK - ONE_DAY, self.now, lambda: self.hospital)
 
     @property
     def is_over(self) -> bool:
-        return self.past.first_open_day > self.period.start + ONE_WEEK - ONE_DAY and not self.job.fresh
+        """A week that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        return self._has_ended and self._was_in_force and not self.job.fresh
+
+    @cached_property
+    def hospital(self) -> Hospital:
+        return self.commitments.without_lapsed_pins(self.parameters.hospital())
+
+    @cached_property
+    def past(self) -> Past:
+        return Past(
+            self.commitments,
+            {name: self._published[name] for name in PLAN_TABLES},
+            self.hospital,
+            None if self._has_ended and not self.is_over else self.now,
+            keeps_repairs=not (self._has_ended and self.job.fresh),
+        )
 
     def stands(self, step: str) -> bool:
         return self.is_over or super().stands(step)
 
     @property
     def context(self) -> object:
+        return self._context_of_stages, self._planned_earlier
+
+    @cached_property
+    def _context_of_stages(self) -> object:
         """Publishing a later week, or repairing a day with the same cases, does not reopen this week."""
-        commitments = self.commitments
-        return (
-            commitments.earlier,
-            commitments.emergencies,
-            sorted(commitments.released),
-        )
+        others = self.commitments
+        dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
+        cancelled, lapsed = sorted(others.cancelled), sorted(others.lapsed)
+        return others.earlier, others.emergencies, dropped, cancelled, lapsed
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return set(self.validated["proposals"]["case_id"])
 
     @property
     def assumptions(self) -> object:
-        return self.commitments.later, self.past.first_open_day
+        standing = self._rest.standing
+        is_near = standing.now is not None and standing.now.date() >= self.period.start
+        return standing if is_near else replace(standing, now=None), self.past.first_open_day
 
-    @cached_property
-    def _whole_week(self) -> Hospital:
-        return self.commitments.applied_to(self.parameters.hospital())
+    @property
+    def promised(self) -> Collection[str]:
+        return [held.case_id for held in self.commitments.within if not self.past.has_begun(held)]
 
     @cached_property
     def _taken(self) -> set[str]:
-        return self.commitments.taken(self._whole_week) | self.past.done.keys()
+        return {held.case_id for held in self.commitments.elsewhere} | self.past.cases
+
+    @cached_property
+    def _rest(self) -> Hospital:
+        """As what is to come finds it."""
+        others, past = self.commitments, self.past
+        held = (*others.elsewhere, *past.held)
+        hospital = around(self.hospital, held, others.timetable, self.period.start, past.now)
+        return past.rest_of(with_bookings(hospital, past.missed))
 
     @cached_property
     def chain(self) -> WeeklyChain:
+        hospital, estimates = self._rest, self.parameters.estimates
         detail = "It was cancelled in this week, and waits for the next."
         cancelled = [
-            LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in self._whole_week.cases
+            LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in hospital.cases
         ]
-        ruled_out = (*self.parameters.untimed(), *self.past.missed(self._whole_week), *cancelled)
+        ruled_out = (*self.parameters.untimed(), *map(missed, self.past.missed), *cancelled)
         left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
-        others, monday, now = self.commitments, self.period.start, self.job.now()
-        held = others.elsewhere(self._whole_week)
-        held += [h for h in others.within if h.case_id in self.past.done or h in others.emergencies]
-        hospital = self.past.rest_of(self._whole_week)
-        hospital = around(
-            hospital, held, others.timetable, monday, now if now.date() < monday + ONE_WEEK else None
-        )
         waiting = tuple(
             case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
         )
-        promised = {} if self.job.fresh else self.past.without(self.past.published)
         return WeeklyChain(
-            Week(hospital, self.period.start, waiting, self.settings.week_pause),
+            week_of(hospital, self.period.start, waiting, self.settings, estimates),
             self.runner,
-            promised,
+            {} if self.job.fresh else self.past.without(self.past.published),
             tuple(left_out.values()),
+            self._last_week,
+            estimates,
         )
 
     @cached_property
@@ -107,16 +135,14 @@ class WeekRun(PeriodRun):
             return dict.fromkeys(in_step_order(self.require_published().results))
         settings = self.settings
         stages = {
-            "beds": self._stage(
-                lambda _: (self._inputs, settings.beds, settings.plan.slot_minutes), WeeklyChain.beds
-            ),
+            "beds": self._stage(self._beds_inputs, WeeklyChain.beds),
             "plan": self._stage(
                 lambda before: (self._inputs, settings.plan, before.get("admissions")), WeeklyChain.plan
             ),
             "teams": self._stage(self._teams_inputs, WeeklyChain.teams),
         }
         steps = {PARAMETERS: self.parameters_step(self._context_rows, self._warnings)}
-        return steps | {name: stages[name] for name in settings.stages_of("week")}
+        return steps | {name: stages[name] for name in settings.stages_of("week")} | {TOTALS: self.totals}
 
     def _stage(
         self, depends_on: Callable[[Frames], object], solve: Callable[[WeeklyChain, Frames], Frames]
@@ -126,63 +152,117 @@ class WeekRun(PeriodRun):
         )
 
     def _context_rows(self) -> dict[str, list[Row]]:
-        hospital = self._whole_week
-        considered = [case for case_id, case in hospital.cases.items() if case_id not in self._taken]
-        rows = context_rows(hospital, considered, self.chain.week.days)
-        return rows | {"case_details": [*self.past.frames["case_details"].to_dicts(), *rows["case_details"]]}
+        """What is over keeps its details, hours and people as they were published."""
+        past, published = self.past, self._published
+        considered = [case for case_id, case in self.hospital.cases.items() if case_id not in self._taken]
+        rows = context_rows(self._as_it_was, considered, self.dates) | stock_rows(self.hospital, self.dates)
+        worked = {*past.frames["weekly_staff"]["staff_id"], *past.frames["weekly_plan"]["surgeon_id"]}
+        left = [row for row in published["people"].to_dicts() if row["staff_id"] not in self.hospital.people]
+        return rows | {
+            "case_details": [*past.frames["case_details"].to_dicts(), *rows["case_details"]],
+            "people": [*rows["people"], *(row for row in left if row["staff_id"] in worked)],
+            "shifts": [
+                *published["shifts"].filter(pl.col("date").is_in(self._days_gone)).to_dicts(),
+                *(row for row in rows["shifts"] if row["date"] not in self._days_gone),
+            ],
+        }
+
+    @cached_property
+    def _days_gone(self) -> list[dt.date]:
+        last = min(self.past.first_open_day, self.now.date())
+        return [date for date in self.dates if date < last and self.current and self.past.now]
+
+    @cached_property
+    def _as_it_was(self) -> Hospital:
+        return with_former_hours(self.hospital, self._days_gone, self._published)
 
     @cached_property
     def _inputs(self) -> object:
-        return self.table_fingerprints(), self.context, self.settings.stages_of("week")
+        settings = self.settings
+        risk = self.risk_inputs, settings.week_pause
+        return self.table_fingerprints(), self._context_of_stages, settings.stages_of("week"), risk
+
+    def _beds_inputs(self, _: Frames) -> object:
+        plan = self.settings.plan
+        return self._inputs, self.settings.beds, plan.slot_minutes, plan.displace
 
     def _teams_inputs(self, earlier: Frames) -> object:
-        """Only the cases in the plan, so that the front outlives changes to the rest of the list."""
-        placements, unbooked = self.chain.fixed_cases(self.past.without(earlier))
+        """Only the cases in the plan, so that the front outlives changes to the rest of the list.
+
+        The begun cases count too, so that it outlives the passing of time.
+        """
+        placements, unbooked = self.chain.fixed_cases(earlier)
         cases = [
-            (replace(p, crew=()), p.staff("anaesthetist"), self._whole_week.cases[p.case_id])
+            (replace(p, crew=()), p.staff("assistant", "anaesthetist"), self.hospital.cases.get(p.case_id))
             for p in sorted(placements, key=lambda p: p.case_id)
         ]
         tables = self.table_fingerprints("proposals", "beds", "blocks")
-        return cases, unbooked, sorted(self.past.done), tables, self.settings.teams, "weekly_plan" in earlier
+        begun = None if "weekly_plan" in earlier else sorted(self.past.cases)
+        return cases, unbooked, begun, tables, self.settings.teams
 
-    def _warnings(self) -> list[str]:
-        hospital = self._whole_week
-        rebooked = self.commitments.rebooked(hospital)
-        due_later = [
-            held
-            for held in self.commitments.later
-            if (case := hospital.cases.get(held.case_id)) and held not in rebooked
-            if case.due_by and self.period.start <= case.due_by < held.date
-        ]
+    @property
+    def totals(self) -> Step:
+        """What only the whole week shows: its figures with the final crews and the begun cases."""
+
+        def depends_on(earlier: Frames) -> object:
+            return [self.result(step).result_id for step in self._stages_run], self._planned_earlier
+
+        return Step(depends_on, self._totals)
+
+    @property
+    def _stages_run(self) -> list[str]:
+        return [step for step in self.steps if step not in (PARAMETERS, TOTALS)]
+
+    def _totals(self, earlier: Frames) -> Frames:
+        stages, monday = self._stages_run, self.period.start
+        kpis = pl.concat(self.frames(stage)["kpis"] for stage in stages)
+        tables = self.whole_week(earlier).restated({**earlier, "kpis": kpis})
+        listing = [stage for stage in stages if stage != "teams"] or stages
+        rows = [{"stage": stage, **asdict(case)} for stage in listing for case in self._planned_earlier]
+        return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows})}
+
+    def whole_week(self, frames: Frames) -> WeeklyChain:
+        """The chain as if nothing had begun, in which to judge these tables."""
+        others, done = self.commitments, (*read_admissions(frames), *read_weekly_plan(frames))
+        own = {item.case_id for item in done}
+        is_to_come = not self.past.held and self.past.first_open_day == self.period.start
+        if is_to_come and own <= {case.case_id for case in self.chain.week.waiting}:
+            return self.chain
+        held = [h for h in (*others.elsewhere, *others.emergencies) if h.case_id not in own]
+        hospital = with_departed(self._as_it_was, done, frames)
+        hospital = around(hospital, held, others.timetable, self.period.start)
+        waiting = own | {case.case_id for case in self.chain.week.waiting}
+        cases = tuple(case for case_id, case in hospital.cases.items() if case_id in waiting)
+        week = Week(hospital, self.period.start, cases, self.settings.week_pause)
+        return replace(self.chain, week=week, published={})
+
+    @cached_property
+    def _planned_earlier(self) -> list[LeftOut]:
+        """The cases that are still listed after their day. They may have been done."""
+        others, today = self.commitments, self.now.date()
+        to_come = {h.case_id for h in others.elsewhere if h.date >= today} | {
+            h.case_id for h in others.within
+        }
+        days = {h.case_id: h.date for h in others.earlier if h.case_id in self._listed}
+        remedy = "If it was not done, book it again, cancel it, or set [plan] return_after_days."
         return [
-            *(
-                []
-                if self.chain.week.sessions
-                else ["No room is open in this week, or in what is left of it."]
-            ),
-            *(
-                f"{held.case_id} is booked in this week, and also published for {day_text(held.date)}. "
-                "Run that week again."
-                for held in rebooked
-            ),
-            *(
-                f"{held.case_id} stays on {day_text(held.date)}, after its due date, since that week is "
-                "published. Book it in this week to bring it forward."
-                for held in due_later
-            ),
-            *self._pause_warnings(),
+            LeftOut(
+                case_id,
+                "planned_earlier",
+                f"It was planned for {day_text(date)}, and is still on the list. "
+                + ("It is reported finished, so take it off." if case_id in others.finished else remedy),
+            )
+            for case_id, date in days.items()
+            if case_id not in to_come
         ]
 
-    def _pause_warnings(self) -> Iterator[str]:
-        """The week holds a surgeon for prep and cleanup, which is all the pause that it leaves."""
-        pause, week = self.settings.sequence.pause_minutes, self.chain.week
-        tight = sum(
-            case.prep_minutes + case.cleanup_minutes < pause and any(week.hospital.surgeons_for(case))
-            for case in week.waiting
-        )
-        if tight and "sequence" in self.settings.stages:
-            yield (
-                f"The surgeons' pause of {pause} minutes is longer than prep and cleanup in {tight} of the "
-                "cases. The week leaves no time for the rest, so a day may need overtime or leave a case "
-                "out. Add it to cleanup_minutes."
-            )
+    def _warnings(self) -> Iterator[str]:
+        if not self.chain.week.sessions:
+            yield "No room is open in this week, or in what is left of it."
+        for held in self.commitments.later:
+            case = self.hospital.cases.get(held.case_id)
+            if case and case.due_by and self.period.start <= case.due_by < held.date:
+                yield (
+                    f"{held.case_id} stays on {day_text(held.date)}, after its due date, since that week is "
+                    "published. Book it in this week to bring it forward."
+                )

@@ -1,14 +1,19 @@
-"""One iCalendar file for each person, with the duties published for them from four weeks back."""
+"""One iCalendar file for each person, with the duties published for them from four weeks ago on."""
 
 import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import polars as pl
+from duckdb import DuckDBPyConnection
+
 from orpipe.domain.clock import monday_of
+from orpipe.report.files import write_atomically
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import joined, words
 
@@ -16,19 +21,21 @@ _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-
 _SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
 _ESCAPES = {"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"}
 _LINE_OCTETS = 75
-# Before the week being published. With no limit, each repair would rewrite years of duties.
+# Before the week of the latest publication. With no limit, each repair would rewrite years of duties.
 _KEPT = dt.timedelta(weeks=4)
 
 # An event is a person's nth stint on a case, or their nth break of a day, whatever its time and room.
 _EVENTS = """
 WITH placed AS (
-    SELECT version, date, case_id, surgeon_id, room_in, room_out, []::VARCHAR[] AS anaesthetist_ids
+    SELECT version, date, case_id, surgeon_id, room_in, room_out, []::VARCHAR[] AS others
     FROM history.weekly_plan
     UNION ALL
-    SELECT version, date, case_id, surgeon_id, room_in, room_out, anaesthetist_ids FROM history.daily_schedule
+    SELECT version, date, case_id, surgeon_id, room_in, room_out,
+        list_concat(anaesthetist_ids, assistant_ids)
+    FROM history.daily_schedule
 ),
 published AS (
-    SELECT version, date, case_id, unnest(list_append(anaesthetist_ids, surgeon_id)) AS staff_id,
+    SELECT version, date, case_id, unnest(list_append(others, surgeon_id)) AS staff_id,
         room_in AS starts_at, room_out AS ends_at
     FROM placed
     UNION ALL
@@ -49,14 +56,19 @@ numbered AS (
 ),
 ever AS (
     SELECT staff_id, subject, nth, any_value(case_id) AS case_id, min(version) AS first_version,
-        max(sequence) AS sequence, max(stamp) AS stamp, bool_or(week = '{monday}') AS is_concerned,
+        max(sequence) AS sequence, max(stamp) AS stamp, bool_or({is_concerned}) AS is_concerned,
         arg_max(starts_at, version) AS starts_at, arg_max(ends_at, version) AS ends_at
     FROM numbered GROUP BY ALL
+),
+latest AS (
+    -- A case that was not done on its day, and is planned again, is one event that has moved.
+    SELECT * FROM person_week WHERE date >= '{since}'
+    QUALIFY case_id IS NULL OR date = max(date) OVER (PARTITION BY case_id)
 ),
 standing AS (
     SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,
         row_number() OVER (PARTITION BY staff_id, subject ORDER BY starts_at) AS nth
-    FROM person_week WHERE date >= '{since}'
+    FROM latest
 )
 SELECT staff_id, subject, nth, ever.case_id, first_version, sequence, stamp, is_concerned,
     name, duty, room_id, specialty, procedure, scope,
@@ -70,10 +82,31 @@ ORDER BY starts_at, subject, nth
 def render_calendars(publication: Publication, zone: ZoneInfo) -> Iterator[tuple[str, bytes]]:
     """The file name and content for everyone whom this publication may have touched."""
     # A day can take a case from another day of its week, and with it that day's crew.
-    monday = monday_of(publication.period)
-    events = grouped(publication.select(_EVENTS.format(monday=monday, since=monday - _KEPT)), "staff_id")
+    return _calendars(publication.select, f"week = '{monday_of(publication.period)}'", zone)
+
+
+def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, zone: ZoneInfo) -> None:
+    """Everyone's. The file of someone who has no duty left is removed."""
+
+    def select(sql: str) -> list[Record]:
+        return pl.DataFrame(connection.sql(sql)).to_dicts()
+
+    written = {write_atomically(folder / name, content) for name, content in _calendars(select, "true", zone)}
+    for path in set(folder.glob("*.ics")) - written:
+        path.unlink()
+
+
+def _calendars(
+    select: Callable[[str], list[Record]], is_concerned: str, zone: ZoneInfo
+) -> Iterator[tuple[str, bytes]]:
     # Two sites may use the same ids, and one person may subscribe to both.
-    (site,) = publication.select("SELECT arg_min(run_id, version) AS first_run FROM versions")
+    (site,) = select(
+        "SELECT arg_min(run_id, version) AS first_run, arg_max(published_at, version) AS now FROM versions"
+    )
+    if site["now"] is None:
+        return
+    since = monday_of(site["now"].date()) - _KEPT
+    events = grouped(select(_EVENTS.format(is_concerned=is_concerned, since=since)), "staff_id")
     by_arrival = sorted(events, key=lambda who: (min(event["first_version"] for event in events[who]), who))
     for who, name in file_names(by_arrival).items():
         if any(event["is_concerned"] for event in events[who]):

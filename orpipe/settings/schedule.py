@@ -1,11 +1,17 @@
 import datetime as dt
 import os
+import time
+from functools import cache
 from typing import Literal
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
+from orpipe.errors import Fault, InputError
 from orpipe.settings.base import Section
+
+_YEARS = range(1970, 2200)
+_YEAR_SECONDS = 366 * 24 * 3600
 
 
 class ScheduleSettings(Section):
@@ -39,12 +45,54 @@ class ScheduleSettings(Section):
 
     @property
     def zone(self) -> ZoneInfo:
-        from tzlocal import get_localzone_name
-
-        return ZoneInfo(self.timezone or get_localzone_name() or "UTC")
+        return ZoneInfo(self.timezone) if self.timezone else _machine_zone(os.environ.get("TZ"))
 
     def now(self) -> dt.datetime:
-        """The site's wall-clock time."""
-        if text := os.environ.get("ORPIPE_NOW"):
-            return dt.datetime.fromisoformat(text)
-        return dt.datetime.now(self.zone).replace(tzinfo=None)
+        """The site's wall-clock time. This is the only clock, and ORPIPE_NOW sets it."""
+        now = _set_moment() or dt.datetime.now(dt.UTC)
+        return now.astimezone(self.zone).replace(tzinfo=None) if now.tzinfo else now
+
+    @property
+    def clock_notice(self) -> str | None:
+        """What every run must say while the clock is set."""
+        return _set_moment() and f"The clock is set to {self.now():%a %Y-%m-%d %H:%M} by ORPIPE_NOW."
+
+
+def _set_moment() -> dt.datetime | None:
+    text = os.environ.get("ORPIPE_NOW", "").strip()
+    try:
+        moment = dt.datetime.fromisoformat(text) if text else None
+    except ValueError:
+        moment = dt.datetime.min
+    if moment and moment.year not in _YEARS:
+        raise InputError(
+            f"ORPIPE_NOW is {text!r}, which is no date and time of {_YEARS[0]} to {_YEARS[-1]}. "
+            "Write it like 2027-01-04T17:00, or unset it."
+        )
+    return moment
+
+
+@cache
+def _machine_zone(tz: str | None) -> ZoneInfo:
+    """Dagster and Polars need a zone's name. For a POSIX-style TZ, one that keeps its time is found."""
+    from tzlocal import get_localzone_name
+
+    if not tz or not hasattr(time, "tzset"):
+        return ZoneInfo(get_localzone_name() or "UTC")
+    names = sorted(available_timezones(), key=lambda name: (name != "UTC", not name.startswith("Etc/"), name))
+    path = os.path.realpath(tz.lstrip(":"))
+    if named := [name for name in names if path.endswith(f"/{name}")]:
+        return ZoneInfo(max(named, key=len))
+    time.tzset()
+    start = int(time.time())
+    hours = {at: time.localtime(at).tm_gmtoff for at in range(start, start + _YEAR_SECONDS, 3600)}
+    for zone in map(ZoneInfo, names):
+        if all(
+            dt.datetime.fromtimestamp(at, zone).utcoffset() == dt.timedelta(seconds=hours[at]) for at in hours
+        ):
+            return zone
+    message = (
+        f"This machine's TZ is {tz!r}, and no named time zone keeps that time. "
+        'Give the site\'s own, such as [schedule] timezone = "Europe/London".'
+    )
+    raise InputError(Fault(message, "orpipe.toml", rule="setting"))

@@ -14,6 +14,15 @@ from orpipe.warehouse.versions import versioned_rows
 
 # Bounds the memory of a rebuild from nothing.
 VERSIONS_AT_ONCE = 200
+# In the weeks that have new versions, a published day's rows replace its week's.
+_USES_IN_FORCE = """
+CREATE TEMP TABLE weeks AS SELECT date_trunc('week', period)::DATE AS week FROM versions WHERE {added};
+DELETE FROM resource_use WHERE week IN (FROM weeks);
+INSERT INTO resource_use SELECT {columns} FROM history.resource_use
+WHERE superseded_at IS NULL AND week IN (FROM weeks)
+    AND (scope = 'day' OR date NOT IN (SELECT period FROM versions WHERE scope = 'day' AND is_current))
+ORDER BY date, resource, starts_at, case_id
+"""
 
 
 def can_catch_up(database: Path, source: Connection) -> bool:
@@ -45,6 +54,8 @@ def catch_up(source: Connection, rejected: pl.DataFrame, database: Path, parquet
             if first:
                 target.execute("COMMIT; CHECKPOINT; BEGIN")
             _append(source, target, added[first : first + VERSIONS_AT_ONCE])
+        if added:
+            target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
         target.execute("COMMIT; CHECKPOINT")
         for name in PUBLISHED_TABLES:
             (parquet / f"{name}.parquet").write_bytes(_parquet(query(target, f"FROM {name}")))

@@ -11,7 +11,7 @@ import polars as pl
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.warehouse.connection import Connection, execute_with, query
 
-Scope = Literal["week", "day", "audit", "day_audit"]
+Scope = Literal["week", "day", "audit", "day_audit", "forecast", "compare"]
 
 
 @dataclass(frozen=True)
@@ -91,3 +91,10 @@ def load_frames(
 
 def column_list(name: str, alias: str = "") -> str:
     return ", ".join(f'{alias}"{column}"' for column in RESULT_TABLES[name].schema)
+
+
+def are_stored(connection: Connection, results: Iterable[Result]) -> bool:
+    """Not if another run has replaced one of these drafts."""
+    ids = {result.result_id for result in results}
+    sql = f"SELECT count(*) FROM results WHERE result_id IN ({', '.join(map(str, ids))})"
+    return bool(connection.execute(sql).fetchall()[0][0] == len(ids))

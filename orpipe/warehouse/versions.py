@@ -1,17 +1,26 @@
 """Versions: which results were in force for a period, and from when."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping, Sequence
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import polars as pl
 
 from orpipe.tables.published import RESULT_TABLES, records
 from orpipe.warehouse.connection import Connection, execute_with, query
+from orpipe.warehouse.inputs import load_note
 from orpipe.warehouse.results import Period, Result, column_list, select_results
 
 # Every step adds its rows to these. In any other table, a later step's rows replace an earlier step's.
 SHARED_TABLES = frozenset(table.name for table in records.TABLES)
+# Conditions on the versions `v` of `versioned_rows`.
+IN_FORCE = "v.superseded_at IS NULL AND v.scope IN ('week', 'day')"
+HAS_NO_PLAN = """v.version NOT IN
+    (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
+# The step that comes after a week's stages, and restates their figures.
+TOTALS = "totals"
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,40 @@ class Version:
     number: int
     origin: Origin
     results: Mapping[str, Result]
+
+
+@dataclass(frozen=True)
+class Pending:
+    """A version that is about to be published or, with no origin, one that is about to be replaced."""
+
+    period: Period
+    origin: Origin | None = None
+    results: tuple[Result, ...] = ()
+
+
+@contextmanager
+def supposing(connection: Connection, pending: Sequence[Pending], now: dt.datetime) -> Iterator[None]:
+    """Shows the warehouse as it will be. With any pending version, the transaction is then undone."""
+    for version in pending:
+        if version.origin:
+            add_version(connection, version.period, version.origin, version.results, now)
+        else:
+            _supersede(connection, version.period, now)
+    yield
+    if pending:
+        connection.rollback()
+        connection.begin()
+
+
+def newest_version(connection: Connection) -> int:
+    return int(connection.execute("SELECT coalesce(max(version), 0) FROM versions").fetchall()[0][0])
+
+
+def _supersede(connection: Connection, period: Period, now: dt.datetime) -> None:
+    connection.execute(
+        "UPDATE versions SET superseded_at = ? WHERE scope = ? AND period = ? AND superseded_at IS NULL",
+        [now, period.scope, period.start],
+    )
 
 
 def latest_version(connection: Connection, period: Period, unrepaired: bool = False) -> Version | None:
@@ -56,24 +99,23 @@ def add_version(
     connection: Connection, period: Period, origin: Origin, results: Sequence[Result], now: dt.datetime
 ) -> int:
     """`results` are in the order of their steps."""
-    [(number,)] = connection.execute("SELECT coalesce(max(version), 0) + 1 FROM versions").fetchall()
-    connection.execute(
-        "UPDATE versions SET superseded_at = ? WHERE scope = ? AND period = ? AND superseded_at IS NULL",
-        [now, period.scope, period.start],
-    )
+    # The newest may have been pruned, and its number is never used again.
+    number = max(newest_version(connection), load_note(connection, "last_version") or 0) + 1
+    _supersede(connection, period, now)
     row = {"version": number, "scope": period.scope, "period": period.start, "published_at": now}
     row |= vars(origin)
     connection.execute(
         f"INSERT INTO versions ({', '.join(row)}) VALUES ({', '.join('?' * len(row))})", [*row.values()]
     )
     last = {name: result for result in results for name in result.tables}
+    shared = SHARED_TABLES - {"kpis"} if any(r.step == TOTALS for r in results) else SHARED_TABLES
     taken = [
-        (number, result.result_id, name, name in SHARED_TABLES or last[name] is result)
+        (number, result.result_id, name, name in shared or last[name] is result)
         for result in results
         for name in result.tables
     ]
     execute_with(connection, "INSERT INTO version_results FROM incoming", pl.DataFrame(taken, orient="row"))
-    return int(number)
+    return number
 
 
 def versioned_rows(name: str) -> str:
@@ -96,10 +138,25 @@ def current_frames(
     connection: Connection, names: Iterable[str], first: dt.date = dt.date.min, last: dt.date = dt.date.max
 ) -> dict[str, pl.DataFrame]:
     """These tables as they are published now, for the weeks and days that start in this range."""
-    condition = (
-        f"v.superseded_at IS NULL AND v.scope IN ('week', 'day') AND v.period BETWEEN '{first}' AND '{last}'"
-    )
+    condition = f"{IN_FORCE} AND v.period BETWEEN '{first}' AND '{last}'"
     return {name: _rows(connection, name, condition) for name in names}
+
+
+def last_frames(connection: Connection, name: str, before: dt.date) -> pl.DataFrame:
+    """The table's rows in the latest week before that date that has any."""
+    latest = f"SELECT max(v.period) FROM {versioned_rows(name)} WHERE {IN_FORCE} AND v.period < '{before}'"
+    return _rows(connection, name, f"{IN_FORCE} AND v.period = ({latest})")
+
+
+def periods_holding(connection: Connection, placed: Mapping[str, dt.date]) -> set[Period]:
+    """The published weeks and days that have one of these cases on another date."""
+    periods = set()
+    for name, condition in (("admissions", HAS_NO_PLAN), ("weekly_plan", "true"), ("daily_schedule", "true")):
+        sql = f"""SELECT v.scope, v.period, t.case_id, t.date FROM {versioned_rows(name)}
+            WHERE {IN_FORCE} AND {condition} AND t.case_id IN (SELECT unnest(?::JSON::VARCHAR[]))"""
+        rows = connection.execute(sql, [json.dumps(list(placed))]).fetchall()
+        periods |= {Period(scope, start) for scope, start, case_id, date in rows if placed[case_id] != date}
+    return periods
 
 
 def published_periods(connection: Connection) -> dict[Period, dt.datetime | None]:

@@ -5,7 +5,7 @@ WITH rostered_days AS (
     SELECT period FROM solves WHERE stage = 'nurses'
 ),
 duties AS (
-    -- A day's sequence holds the surgeon for the surgery only; the week's plan, for the whole room time.
+    -- A day's sequence holds surgeons for the surgery only; the week's plan, for the whole room time.
     SELECT date, surgeon_id AS staff_id, case_id, 'surgeon' AS duty,
         CASE WHEN scope = 'day' THEN incision ELSE room_in END AS starts_at,
         CASE WHEN scope = 'day' THEN closure ELSE room_out END AS ends_at
@@ -15,6 +15,9 @@ duties AS (
     SELECT date, unnest(anaesthetist_ids), case_id, 'anaesthetist', room_in, room_out
     FROM daily_schedule
     UNION ALL
+    SELECT date, unnest(assistant_ids), case_id, 'assistant', incision, closure
+    FROM daily_schedule
+    UNION ALL
     SELECT date, staff_id, case_id, duty, starts_at, ends_at
     FROM nurse_roster
     UNION ALL
@@ -22,7 +25,8 @@ duties AS (
     SELECT s.date, crew.staff_id, s.case_id, crew.duty, s.room_in, s.room_out
     FROM current_schedule AS s
     JOIN weekly_staff AS crew ON crew.week = s.week AND crew.case_id = s.case_id
-    WHERE s.scope = 'week' OR (crew.duty <> 'anaesthetist' AND s.date NOT IN (SELECT date FROM rostered_days))
+    WHERE s.scope = 'week'
+        OR (crew.duty IN ('circulator', 'scrub') AND s.date NOT IN (SELECT date FROM rostered_days))
 )
 SELECT days.week, duties.staff_id, people.name, duties.date, duties.starts_at, duties.ends_at, duties.duty,
     duties.case_id, s.room_id, s.specialty, s.procedure, days.scope
@@ -39,7 +43,7 @@ COMMENT ON COLUMN person_week.name IS 'The person''s name, if given.';
 COMMENT ON COLUMN person_week.date IS 'The operating day.';
 COMMENT ON COLUMN person_week.starts_at IS 'When the duty starts.';
 COMMENT ON COLUMN person_week.ends_at IS 'When it ends.';
-COMMENT ON COLUMN person_week.duty IS 'surgeon, anaesthetist, circulator, scrub, learner or break.';
+COMMENT ON COLUMN person_week.duty IS 'surgeon, assistant, anaesthetist, circulator, scrub, learner or break.';
 COMMENT ON COLUMN person_week.case_id IS 'The case; NULL for a break.';
 COMMENT ON COLUMN person_week.room_id IS 'The operating room.';
 COMMENT ON COLUMN person_week.specialty IS 'The surgical specialty.';

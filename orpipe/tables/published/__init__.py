@@ -1,12 +1,24 @@
 """The tables that orpipe publishes."""
 
-from orpipe.tables.published import audit, beds, context, nurses, plan, records, risk, sequence, teams
+from orpipe.tables.published import (
+    ahead,
+    audit,
+    beds,
+    context,
+    nurses,
+    outlook,
+    plan,
+    records,
+    risk,
+    sequence,
+    teams,
+)
 from orpipe.tables.schema import Table
 
 # Tables whose rows belong to one step's result for one period, and so have versions.
 RESULT_TABLES: dict[str, Table] = {
     table.name: table
-    for module in (beds, plan, teams, sequence, nurses, risk, audit, records, context)
+    for module in (beds, plan, teams, ahead, sequence, nurses, risk, audit, outlook, records, context)
     for table in module.TABLES
 }
 PUBLISHED_TABLES: dict[str, Table] = RESULT_TABLES | {
@@ -16,12 +28,13 @@ PUBLISHED_TABLES: dict[str, Table] = RESULT_TABLES | {
 # The tables that only one kind of period fills. The rest are shared.
 SCOPE_OF_TABLE: dict[str, str] = {
     table.name: scope
-    for scope, modules in {
-        "week": (beds, plan, teams),
-        "day": (sequence, nurses, risk),
-        "audit": (audit,),
+    for scope, tables in {
+        "week": (*beds.TABLES, *plan.TABLES, *teams.TABLES, *ahead.TABLES),
+        "day": (*sequence.TABLES, *nurses.TABLES, *risk.TABLES),
+        "audit": audit.TABLES,
+        "forecast": outlook.FORECAST,
+        "compare": outlook.COMPARISON,
     }.items()
-    for module in modules
-    for table in module.TABLES
+    for table in tables
     if "scope" not in table.schema
 } | {"interruptions": "day"}

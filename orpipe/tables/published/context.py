@@ -31,6 +31,7 @@ TABLES = (
             c.integer("pre_days", "Days in a ward's bed before the day of surgery."),
             c.integer("icu_days", "The first days of the stay, spent in intensive care."),
             c.integer("assistants", "Further surgeons needed."),
+            c.number("margin", "What the case earns."),
         ),
     ),
     Table(

@@ -1,0 +1,63 @@
+"""What a site remembers outside its versions: of patients who are still listed, and of runs in progress."""
+
+import datetime as dt
+
+from orpipe.chain.frames import Frames
+from orpipe.warehouse import inputs
+from orpipe.warehouse.connection import Connection
+from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, versioned_rows
+
+_FINISHED, _PRUNED, _MOMENTS = "finished cases", "pruned cases", "moments of runs"
+_LONGEST_RUN = dt.timedelta(hours=2)
+_MINUTE = dt.timedelta(minutes=1)
+
+
+def moment_of_run(connection: Connection, run_id: str, now: dt.datetime) -> dt.datetime:
+    """The next whole minute, as of the run's first step. Its later steps may be in other processes."""
+    now += (dt.datetime.min - now) % _MINUTE
+    return _moments(connection, now).get(run_id, now)
+
+
+def keep_moment_of_run(connection: Connection, run_id: str, now: dt.datetime) -> None:
+    moments = _moments(connection, now + _LONGEST_RUN / 2)
+    if run_id not in moments:
+        inputs.save_note(
+            connection, _MOMENTS, {run: str(at) for run, at in (moments | {run_id: now}).items()}
+        )
+
+
+def _moments(connection: Connection, now: dt.datetime) -> dict[str, dt.datetime]:
+    noted = inputs.load_note(connection, _MOMENTS) or {}
+    moments = {run_id: dt.datetime.fromisoformat(at) for run_id, at in noted.items()}
+    return {run_id: at for run_id, at in moments.items() if now - _LONGEST_RUN <= at <= now}
+
+
+def finished_cases(connection: Connection, validated: Frames) -> frozenset[str]:
+    """By the events as they are, and as they were at earlier publications."""
+    reported = validated["events"].filter(kind="finished")["case_id"] if "events" in validated else ()
+    return frozenset(filter(None, (*reported, *(inputs.load_note(connection, _FINISHED) or ()))))
+
+
+def remember_finished(connection: Connection, validated: Frames) -> None:
+    still_listed = finished_cases(connection, validated) & set(validated["proposals"]["case_id"])
+    inputs.save_note(connection, _FINISHED, sorted(still_listed))
+
+
+def pruned_cases(connection: Connection) -> list[tuple[str, dt.date]]:
+    days = inputs.load_note(connection, _PRUNED) or {}
+    return [(case_id, dt.date.fromisoformat(day)) for case_id, day in days.items()]
+
+
+def remember_before_pruning(connection: Connection, before: dt.date) -> None:
+    """Keeps the day of each case that is still listed and was planned before then, and nothing else of it."""
+    if "proposals" not in inputs.stored_tables(connection, "validated"):
+        return
+
+    def rows(table: str, condition: str = "true") -> set[tuple[str, dt.date]]:
+        sql = f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {IN_FORCE} AND t.date < ?"
+        return set(connection.execute(f"{sql} AND {condition}", [before]).fetchall())
+
+    planned = rows("weekly_plan") | rows("daily_schedule") | rows("admissions", HAS_NO_PLAN)
+    listed = set(inputs.load_table(connection, "validated", "proposals")["case_id"])
+    done = sorted({*pruned_cases(connection), *(planned - rows("unscheduled"))})
+    inputs.save_note(connection, _PRUNED, {case_id: str(day) for case_id, day in done if case_id in listed})
