@@ -59,14 +59,16 @@ class Past:
             closed += [
                 date
                 for date in days_from(monday, 7)
-                if has_ended(date, now, lambda: self.hospital) or self._has_gone_its_own_way(date, now)
+                if date <= now.date() and (self._has_shut(date, now) or self._has_gone_its_own_way(date, now))
             ]
         return max(closed, default=monday - ONE_DAY) + ONE_DAY
 
+    def _has_shut(self, date: dt.date, now: dt.datetime) -> bool:
+        closings = [moment(date, session.close) for session in self.hospital.sessions(date)]
+        return max(closings) <= now if closings else date < now.date()
+
     def _has_gone_its_own_way(self, date: dt.date, now: dt.datetime) -> bool:
         """Whether the day is under way, with times that are not the week's."""
-        if date > now.date():
-            return False
         planned, scheduled = (
             {(p.case_id, p.room_id, p.room_in, p.room_out) for p in times.values() if p.date == date}
             for times in (self._planned, self._scheduled)

@@ -10,6 +10,14 @@ CREATE TABLE result.bed_front_blocks (
     "specialty" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
 );
 ALTER TABLE result.weekly_plan ADD COLUMN "icu" VARCHAR;
+CREATE TABLE result.week_risk (
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "overtime_probability" DOUBLE,
+    "expected_overtime_minutes" DOUBLE, "expected_cancellations" DOUBLE, "closes_at" TIMESTAMP
+);
+CREATE TABLE result.ward_risk (
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "ward" VARCHAR, "full_probability" DOUBLE,
+    "expected_occupied" DOUBLE
+);
 ALTER TABLE result.daily_schedule ADD COLUMN "assistant_ids" VARCHAR[];
 ALTER TABLE result.daily_schedule ADD COLUMN "ward" VARCHAR;
 ALTER TABLE result.daily_schedule ADD COLUMN "icu" VARCHAR;
@@ -35,9 +43,21 @@ CREATE TABLE result.day_replay_costs (
     result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "kind" VARCHAR,
     "room_id" VARCHAR, "staff_id" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "cost_per_hour" DOUBLE
 );
+CREATE TABLE result.outlook (
+    result_id BIGINT NOT NULL, "week" DATE, "case_id" VARCHAR, "expected_date" DATE,
+    "late_probability" DOUBLE, "date_p10" DATE, "date_p90" DATE
+);
+CREATE TABLE result.waiting_forecast (
+    result_id BIGINT NOT NULL, "week" DATE, "future_week" DATE, "specialty" VARCHAR, "waiting" DOUBLE,
+    "overdue" DOUBLE, "waiting_p10" BIGINT, "waiting_p90" BIGINT
+);
+CREATE TABLE result.scenario_kpis (
+    result_id BIGINT NOT NULL, "week" DATE, "scenario" VARCHAR, "name" VARCHAR, "value" DOUBLE
+);
 ALTER TABLE result.case_details ADD COLUMN "pre_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "icu_days" BIGINT;
 ALTER TABLE result.case_details ADD COLUMN "assistants" BIGINT;
+ALTER TABLE result.case_details ADD COLUMN "margin" DOUBLE;
 CREATE TABLE result.resource_stock (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "date" DATE, "resource" VARCHAR, "per" VARCHAR,
     "units" BIGINT, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
