@@ -94,7 +94,7 @@ class SiuReader:
             places = ", ".join(path.name for path in self._paths["case_id"])
             raise Unreadable("No case id is given. Set `paths.case_id` under [feeds.hl7].", places, code=101)
         sent, zone = self._sent(message)
-        notice = Notice(f"SIU/{case_id}", origin, digest_of(lines), sent, case_id)
+        notice = Notice(f"SIU/{case_id}", origin, digest_of(lines), sent, case_id=case_id)
         notice.status = _TRIGGERS[trigger] or self._status(message)
         try:
             self._describe(notice, message, zone)

@@ -1,0 +1,170 @@
+"""Against a stand-in, which fails on demand. test_hapi.py has a server that we did not write."""
+
+import json
+
+import pytest
+
+from orpipe.errors import InputError
+from orpipe.feeds.fhir.client import Response, retry_after
+from tests.feeds.messages import Read, appointment, bundle, everything_kept, feed_site, request
+from tests.feeds.peers import http_server
+
+TOKEN = "t0ken-Qx9"
+EARLY, LATE = "2026-12-20T10:00:00Z", "2026-12-21T10:00:00Z"
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    found = []
+    monkeypatch.setattr("time.sleep", found.append)
+    return found
+
+
+@pytest.fixture
+def reader(tmp_path, monkeypatch, waits):
+    def reader(url, more='searches = { Appointment = "" }'):
+        monkeypatch.setenv("FHIR_URL", url)
+        monkeypatch.setenv("FHIR_TOKEN", TOKEN)
+        site = feed_site(tmp_path, fhir=f'url_env = "FHIR_URL"\ntoken_env = "FHIR_TOKEN"\n{more}')
+        return site, lambda: Read(site)("proposals", "case_id")
+
+    return reader
+
+
+def page(*resources, following=None):
+    return bundle(*resources, link=[{"relation": "next", "url": following}] if following else [])
+
+
+def test_pages_are_followed_to_the_end(reader, waits):
+    faults = [(429, "", {"Retry-After": "7"}), (503, "", {})]
+
+    def answer(asked):
+        match asked.target:
+            case "Appointment":
+                return page(appointment("A"), request(), following=f"{asked.base}/p?n=2&t=a%2Fb")
+            case "p?n=2&t=a%2Fb":
+                return faults.pop(0) if faults else page(following=f"{asked.base}?n=3")
+            case "/fhir?n=3":
+                return page(
+                    appointment("B"), {"resourceType": "OperationOutcome", "issue": [{"severity": "warning"}]}
+                )
+        return 404, "", {}
+
+    with http_server(answer) as (url, seen):
+        site, cases = reader(url, "")
+        assert cases() == "A; R1; B"
+    assert waits == [7, 1]
+    headers = {tuple(asked.headers[name] for name in ("Authorization", "Accept", "Prefer")) for asked in seen}
+    assert headers == {(f"Bearer {TOKEN}", "application/fhir+json", "handling=strict")}
+    assert TOKEN.encode() not in everything_kept(site)
+
+
+def test_retry_after_may_be_a_date():
+    headers = {"Date": "Mon, 04 Jan 2027 08:00:00 GMT", "Retry-After": "Mon, 04 Jan 2027 08:00:09 GMT"}
+    assert retry_after(Response(503, headers, b""), 1) == 9
+
+
+@pytest.mark.parametrize(
+    ("second_page", "words"),
+    [
+        (lambda base, other: (500, TOKEN, {}), "answered 500"),
+        (lambda base, other: (503, "", {}), "answered 503"),
+        (lambda base, other: (429, "", {"Retry-After": "9999"}), "answered 429"),
+        (lambda base, other: (401, "", {}), "Check the token"),
+        (lambda base, other: (302, "", {"Location": other}), "answered 302"),
+        (lambda base, other: (200, "{", {"Content-Length": 99}), "could not be reached"),
+        (lambda base, other: "<html>", "not JSON"),
+        (
+            lambda base, other: page({"resourceType": "OperationOutcome", "issue": [{"severity": "error"}]}),
+            "failure",
+        ),
+        (lambda base, other: page(following=f"{base}/2"), "loop"),
+        (lambda base, other: page(following=other), "another host"),
+    ],
+)
+def test_a_failed_page_replaces_nothing(reader, second_page, words):
+    is_failing = False
+
+    def answer(asked):
+        if not is_failing:
+            return page(appointment("A", EARLY)) if asked.target == "Appointment" else page()
+        return (
+            second_page(asked.base, other) if asked.target == "2" else page(appointment("B"), following="2")
+        )
+
+    with http_server(answer) as (url, seen), http_server(lambda _: page()) as (other, strayed):
+        _, cases = reader(url)
+        assert cases() == "A"
+        is_failing = True
+        with pytest.raises(InputError, match=words) as raised:
+            cases()
+        is_failing = False
+        assert cases() == "A"
+    assert TOKEN not in str(raised.value) and not strayed and len(seen) <= 8
+
+
+def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):
+    held = [appointment("A", EARLY), appointment("B", EARLY)]
+    with http_server(lambda _: page(*held)) as (url, seen):
+        site, cases = reader(url)
+        assert cases() == "A; B"
+        held[:] = [appointment("C", LATE), appointment("B", LATE, start="soon")]
+        assert cases() == "A; B; C"
+        assert seen[-1].target == "Appointment?_lastUpdated=ge2026-12-20T09%3A55%3A00%2B00%3A00"
+        clock("2026-12-31T12:15")
+        assert (cases(), seen[-1].target) == ("B; C", "Appointment")
+        assert Read(site).refused == [(None, "start")]
+        held[:] = [appointment("B", LATE, status="cancelled")]
+        assert (cases(), Read(site).refused) == ("C", [])
+
+
+def test_a_server_that_cannot_search_by_time_is_read_whole(reader):
+    held = [appointment("A", EARLY)]
+    with http_server(lambda asked: (400, "", {}) if "?" in asked.target else page(held.pop())) as (url, _):
+        _, cases = reader(url)
+        assert cases() == "A"
+        held.append(appointment("B", LATE))
+        assert cases() == "B"
+
+
+@pytest.mark.parametrize("needs_token", [True, False])
+def test_bulk_export(reader, waits, needs_token):
+    files = {"out": [appointment("A"), appointment("B")], "gone": []}
+    progress = [(202, "", {"Retry-After": "3"})]
+
+    def answer(asked):
+        if asked.target.startswith("$export"):
+            return 202, "", {"Content-Location": f"{asked.base}/job"}
+        if asked.target == "job":
+            lists = {"output": [{"url": f"{asked.base}/out"}], "deleted": [{"url": f"{asked.base}/gone"}]}
+            manifest = {"transactionTime": EARLY, "requiresAccessToken": needs_token, **lists}
+            return progress.pop() if progress else manifest
+        return "\n".join(map(json.dumps, files[asked.target]))
+
+    with http_server(answer) as (url, seen):
+        _, cases = reader(url, "bulk = true")
+        assert (cases(), waits, seen[0].headers["Prefer"]) == ("A; B", [3], "respond-async")
+        deletion = {
+            "resourceType": "Bundle",
+            "entry": [{"request": {"method": "DELETE", "url": "Appointment/A"}}],
+        }
+        files.update(out=[appointment("C")], gone=[deletion])
+        assert cases() == "B; C"
+    assert seen[-4].target.endswith("&_since=2026-12-20T10%3A00%3A00Z")
+    assert ("Authorization" in seen[-1].headers) == needs_token
+
+
+def test_a_missing_or_broken_token_is_refused_unquoted(reader, monkeypatch):
+    with http_server(lambda _: page()) as (url, seen):
+        _, cases = reader(url)
+        for token, words in (("", "FHIR_TOKEN is not set"), (f"{TOKEN}\nX", "holds no token")):
+            monkeypatch.setenv("FHIR_TOKEN", token)
+            with pytest.raises(InputError, match=words) as raised:
+                cases()
+            assert TOKEN not in str(raised.value)
+        # A token goes unencrypted only to this machine.
+        monkeypatch.setenv("FHIR_TOKEN", TOKEN)
+        monkeypatch.setattr("orpipe.feeds.fhir.client._is_loopback", lambda _: False)
+        with pytest.raises(InputError, match="Use https"):
+            cases()
+    assert not seen

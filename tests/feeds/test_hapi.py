@@ -1,0 +1,61 @@
+"""Against HAPI FHIR's server. ORPIPE_HAPI_JARS names the folder of its libraries: see docs/feeds.md."""
+
+import os
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import requests
+
+from orpipe.pipeline import outbox
+from tests.feeds.messages import Read, feed_site, request, settings_of
+from tests.feeds.test_out import BOTH, HIP
+
+JARS = os.environ.get("ORPIPE_HAPI_JARS")
+
+
+@pytest.fixture
+def server():
+    command = [
+        "java",
+        "-XX:TieredStopAtLevel=1",
+        "-cp",
+        f"{JARS}/*",
+        Path(__file__).parent / "hapi/Main.java",
+    ]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+@pytest.mark.skipif(not JARS, reason="ORPIPE_HAPI_JARS is not set")
+def test_the_list_comes_in_and_the_plan_goes_back(server, tmp_path, monkeypatch):
+    monkeypatch.setenv("FHIR_URL", server)
+    site = feed_site(
+        tmp_path, fhir='url_env = "FHIR_URL"', more=f'{BOTH}url_env = "FHIR_URL"\nack_seconds = 120'
+    )
+    session = requests.Session()
+    session.trust_env = False
+
+    def put(resource):
+        session.put(f"{server}/{resource['resourceType']}/{resource['id']}", json=resource).raise_for_status()
+
+    def publish(*entries):
+        monkeypatch.setattr(outbox, "_plan_in_force", lambda *_: {entry.case_id: entry for entry in entries})
+        outbox.tell_other_systems(site, settings_of(site), print)
+        return [entry["resource"] for entry in session.get(f"{server}/Appointment").json()["entry"]]
+
+    for number in range(1, 6):
+        put({name: value for name, value in request(f"C{number}").items() if name != "text"})
+    assert sorted(Read(site).raws["proposals"].frame["case_id"]) == ["C1", "C2", "C3", "C4", "C5"]
+    odd = replace(HIP, case_id="A|1,&é", room_id="OR 1&2")
+    publish(HIP, odd)
+    held = publish(HIP)
+    assert sorted(found["status"] for found in held) == ["booked", "cancelled"]
+    assert Read(site).bookings == ""
+    [booked] = (found for found in held if found["status"] == "booked")
+    put(booked | {"start": "2027-01-04T13:00:00Z", "end": "2027-01-04T14:00:00Z"})
+    assert Read(site).bookings == "C1 2027-01-04 13:00 OR1 S1|N1"
