@@ -14,7 +14,7 @@ from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.limits import MOST_FILE_BYTES, too_large
 from orpipe.feeds.notices import Reading, Unreadable
 from orpipe.feeds.store import Store
-from orpipe.intake.locating import _UNFINISHED_SUFFIXES
+from orpipe.intake.locating import UNFINISHED_SUFFIXES
 from orpipe.intake.settling import settled_stamps, stamp
 from orpipe.settings import Settings
 
@@ -36,7 +36,7 @@ def feed_files(inbox: Path, settings: Settings) -> list[FeedFile]:
             for path in inbox.glob(f"{pattern}/*" if pattern.endswith("**") else pattern):
                 name = str(path)[skipped:].replace(os.sep, "/")
                 is_hidden = "/." in f"/{name}" or path.name.startswith("~")
-                is_whole = not name.lower().endswith(_UNFINISHED_SUFFIXES)
+                is_whole = not name.lower().endswith(UNFINISHED_SUFFIXES)
                 if is_whole and not is_hidden and path.is_file() and (marks := stamp(path)):
                     found.add(FeedFile(marks[1], name, feed, marks))
     return sorted(found)

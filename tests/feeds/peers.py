@@ -23,7 +23,7 @@ def serving(server):
 
 @contextmanager
 def http_server(answer):
-    """`answer(request)` gives a body, or a status, a body and headers. Yields the base address and the requests."""
+    """`answer(request)` gives a body, or (status, body, headers). Yields the address and the requests."""
     seen = []
 
     class Handler(BaseHTTPRequestHandler):

@@ -117,9 +117,9 @@ def test_large_frames_and_idle_connections_are_cut_off(tmp_path, monkeypatch):
     with listening(site) as (port, _):
         [answer] = answers(port, b"\x0b" + siu("NTE|1||" + "x" * 1000).encode())
         assert (answer["MSA.1"], answer["MSA.2"]) == ("AE", "M1")
-    with listening(feed_site(tmp_path, "idle_seconds = 0.05")) as (port, _):
-        with socket.create_connection(("127.0.0.1", port), PATIENCE) as idle:
-            assert idle.recv(1) == b""
+    site = feed_site(tmp_path, "idle_seconds = 0.05")
+    with listening(site) as (port, _), socket.create_connection(("127.0.0.1", port), PATIENCE) as idle:
+        assert idle.recv(1) == b""
     assert Read(site).bookings == ""
 
 

@@ -118,7 +118,7 @@ def test_users_text_comes_back_as_it_went(tmp_path, publish, form):
 
 @pytest.mark.parametrize("form", ["hl7", "fhir"])
 def test_an_echo_is_no_pin_but_an_edit_is(tmp_path, publish, form):
-    tables = 'values = { room_id = { T1 = "OR1" }, staff = { 77 = "S1" } }'
+    tables = 'values = { room_id = { TH1 = "OR1" }, staff = { 77 = "S1" } }'
     listed = [{"case_id": "C1", "specialty": "ortho", "surgery_minutes": 60}]
     site = feed_site(tmp_path, tables, tables, BOTH, proposals=listed)
 
@@ -128,14 +128,14 @@ def test_an_echo_is_no_pin_but_an_edit_is(tmp_path, publish, form):
         return found("bookings", "start room_id")
 
     publish(site, HIP)
-    assert "T1" in written(site, form)[0] and "OR1" not in written(site, form)[0]
+    assert "TH1" in written(site, form)[0] and "OR1" not in written(site, form)[0]
     publish(site, MOVED)
     assert pins(written(site, "hl7")[0], echo(site, form, 0), echo(site, form, 1)) == ""
     publish(site)
     assert pins(echo(site, form)) == ""
     publish(site, MOVED)
     edit = echo(site, form)
-    edit = edit.replace("T1", "OR2") if form == "hl7" else json.loads(json.dumps(edit).replace("T1", "OR2"))
+    edit = edit.replace("TH1", "OR2") if form == "hl7" else json.loads(json.dumps(edit).replace("TH1", "OR2"))
     assert pins(edit) == "11:00 OR2"
 
 
