@@ -29,7 +29,7 @@ def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[R
             )
             proposal["surgeon_id"] = surgeon.staff_id
         else:
-            proposal |= _wishes(rng, surgeon, date, monday)
+            proposal |= _wishes(rng, surgeon, date, monday) | _care(number, procedure)
         proposals.append(proposal)
     return proposals, bookings
 
@@ -69,6 +69,15 @@ def _wishes(rng: random.Random, surgeon: Surgeon, date: dt.date, monday: dt.date
     elif kind < 0.42:
         wishes["requested_staff"] = rng.choice(NURSES[3:7])
     return wishes
+
+
+def _care(number: int, procedure: Procedure) -> dict[str, Any]:
+    """The biggest operations need more, and now and then a patient must go first, early or last."""
+    care: dict[str, Any] = {}
+    if procedure.minutes > 150:
+        care |= {"assistants": 1, "icu_days": 1, "pre_days": int(procedure.specialty == "general")}
+    by_remainder = {3: {"list_order": "first"}, 11: {"list_order": "last"}, 19: {"latest_start": "10:00"}}
+    return care | by_remainder.get(number % 25, {})
 
 
 def history(rng: random.Random, monday: dt.date) -> Iterator[Row]:

@@ -8,6 +8,7 @@ from orpipe.tables.schema import WEEKDAYS, Row
 
 SOFT_TISSUE = "general|urology|gynaecology"
 ROOMS = {"OR1": "orthopaedics|general", "OR2": "", "OR3": SOFT_TISSUE, "OR4": SOFT_TISSUE}
+EMERGENCY_ROOM = "OR4"
 # Each ward's specialties, its beds, and those that earlier patients hold from Monday to Sunday.
 WARDS = {
     "Orthopaedic ward": ("orthopaedics", 12, (4, 3, 2, 1, 1, 0, 0)),
@@ -24,18 +25,62 @@ def rooms() -> Iterator[Row]:
     for room_id, specialties in ROOMS.items():
         for day in OPERATING_DAYS:
             hours = {"open": "08:00", "close": "16:00", "overtime_minutes": 60}
-            yield {"room_id": room_id, "day": day, **hours, "specialties": specialties}
+            kept = {"reserve_minutes": 60} if room_id == EMERGENCY_ROOM else {}
+            yield {"room_id": room_id, "day": day, **hours, "specialties": specialties, **kept}
 
 
 def beds() -> Iterator[Row]:
     for ward, (specialties, count, occupied) in WARDS.items():
         for day, taken in zip(WEEKDAYS, occupied, strict=True):
             yield {"ward": ward, "specialties": specialties, "day": day, "beds": count, "occupied": taken}
+    yield from ({"ward": "Intensive care", "kind": "icu", "day": day, "beds": 2} for day in WEEKDAYS)
+
+
+def resources() -> Iterator[Row]:
+    yield {"resource": "Recovery bay", "units": 4}
+    yield {"resource": "Laparoscopy stack", "units": 2}
+    yield {"resource": "Joint implant", "units": 8, "per": "week"}
+
+
+def needs() -> Iterator[Row]:
+    yield {"resource": "Recovery bay", "during": "after", "minutes": 45}
+    for name in (procedure.name for procedure in PROCEDURES):
+        if "laparoscop" in name.lower():
+            yield {"resource": "Laparoscopy stack", "procedure": name, "during": "surgery", "minutes": 15}
+        if "replacement" in name:
+            yield {"resource": "Joint implant", "procedure": name}
+
+
+def pairings() -> Iterator[Row]:
+    yield {"staff_id": NURSES[0], "other_id": SCRUB_TECHS[0], "score": 9}
+    yield {"staff_id": NURSES[1], "other_id": SCRUB_TECHS[1], "score": 0}
+
+
+def case_demand() -> Iterator[Row]:
+    """A second circulator helps to position the patient."""
+    part = {"duty": "circulator", "from_minute": 0, "to_minute": 30, "people": 2}
+    yield {"procedure": "Revision hip replacement", **part}
+
+
+def saturday_list() -> Iterator[Row]:
+    """The rooms of a scenario."""
+    yield from rooms()
+    yield {"room_id": "OR2", "day": "sat", "open": "08:00", "close": "14:00"}
+
+
+def saturday_shifts() -> Iterator[Row]:
+    yield from availability()
+    for staff_id in (SURGEONS[0].staff_id, ANAESTHETISTS[0], *NURSES[3:6]):
+        yield from _shifts(staff_id, "07:30", "14:30", days=("sat",))
 
 
 def staff() -> Iterator[Row]:
     for role, staff_ids, limits in (
-        ("surgeon", [surgeon.staff_id for surgeon in SURGEONS], {"max_day_cases": 7}),
+        (
+            "surgeon",
+            [surgeon.staff_id for surgeon in SURGEONS],
+            {"max_day_cases": 7, "min_rest_minutes": 660},
+        ),
         ("anaesthetist", ANAESTHETISTS, {}),
         ("nurse", NURSES, {"max_week_minutes": 2400}),
         ("scrub_tech", SCRUB_TECHS, {"max_week_minutes": 2400}),

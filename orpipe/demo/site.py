@@ -8,30 +8,24 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from orpipe.demo import cases, department
+from orpipe.domain.clock import days_from, monday_of
 from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import Row
 
 SEED = 1
-SETTINGS = """\
+HOLIDAYS = "GB-ENG"
+SETTINGS = f"""\
 # A generated hospital: none of its patients or staff are real.
-# The time limits keep the demo short. Without them, each stage sets its own by the size of its problem.
 
-[beds]
-time_limit = 5
+[calendar]
+holidays = "{HOLIDAYS}"
 
-[plan]
-time_limit = 6
-
-[teams]
-time_limit = 5
+[risk]
+overrun = 0.25
 
 [sequence]
-time_limit = 3
 pause_minutes = 10
-
-[nurses]
-time_limit = 5
 """
 
 
@@ -43,6 +37,25 @@ def write_demo_site(path: Path, monday: dt.date) -> None:
     _write(site.settings_file, SETTINGS)
     for name, rows in _tables(monday).items():
         _write(site.inbox / f"{name}.csv", _as_csv(name, list(rows)))
+    saturday = site.root / "scenarios" / "saturday"
+    for folder in (saturday.parent, saturday):
+        folder.mkdir(SHARED_FOLDER, exist_ok=True)
+    for name, rows in {
+        "rooms": department.saturday_list(),
+        "availability": department.saturday_shifts(),
+    }.items():
+        _write(saturday / f"{name}.csv", _as_csv(name, list(rows)))
+
+
+def first_full_week(today: dt.date) -> dt.date:
+    """The Monday of the first week to come that has no public holiday."""
+    import holidays
+
+    country, region = HOLIDAYS.split("-")
+    closed, monday = holidays.country_holidays(country, region), monday_of(today) + dt.timedelta(weeks=1)
+    while any(date in closed for date in days_from(monday, 5)):
+        monday += dt.timedelta(weeks=1)
+    return monday
 
 
 def _tables(monday: dt.date) -> dict[str, Iterable[Row]]:
@@ -58,6 +71,10 @@ def _tables(monday: dt.date) -> dict[str, Iterable[Row]]:
         "skills": department.skills(),
         "affinities": department.affinities(rng),
         "surgeon_times": department.surgeon_times(),
+        "resources": department.resources(),
+        "needs": department.needs(),
+        "pairings": department.pairings(),
+        "case_demand": department.case_demand(),
         "history": cases.history(rng, monday),
     }
 

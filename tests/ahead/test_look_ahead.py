@@ -44,14 +44,14 @@ def test_beds_count(beds, expected):
 
 
 def test_urgent_patients_keep_arriving():
-    """Twenty join each week, and must be done in ten days. They fill the later lists."""
+    """Twenty join each week, and must be done in ten days. With D1, later lists lack room for ten."""
     days = [MONDAY - dt.timedelta(days=1 + n % 5) for n in range(20)]
     stream = [
         case(f"U{n}", 12, listed_on=day, due_by=day + dt.timedelta(days=10)) for n, day in enumerate(days)
     ]
     proposals = [*stream, *due(1, "2027-01-22")]
-    assert "D1" in pressing(proposals=proposals)
-    assert "D1" not in pressing(LookAhead(8, expects_arrivals=False), proposals=proposals)
+    assert len(pressing(proposals=proposals)) == 10
+    assert pressing(LookAhead(8, expects_arrivals=False), proposals=proposals) == []
 
 
 def test_no_weeks_means_no_looking_ahead():
