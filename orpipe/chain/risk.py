@@ -8,6 +8,7 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING
 
 from orpipe.chain.frames import rows_of
+from orpipe.chain.warming import warm_up
 from orpipe.domain.clock import days_from
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
@@ -62,6 +63,7 @@ def refiner(chain: "WeeklyChain", is_one_specialty: bool = True) -> Refine | Non
     if not is_on(chain):
         return None
     settings = chain.runner.settings
+    warm_up("risk", chain.runner.report)
 
     def refine(
         admissions: Sequence[Admission], scores: Mapping[str, float], deadline: Deadline

@@ -15,12 +15,12 @@ from orpipe.rules.after_case import first_day
 from orpipe.tables.schema import Row
 
 MOST_RUNS, LEAST_RUNS, PATIENT_WEEKS = 60, 12, 1_000_000
-# How much two runs differ in what they think a case is worth, since a week's search also seeks a good fit.
-WORTH_SPREAD = 0.25
+# How much two runs differ in a case's worth and its urgency, since a week's search also seeks a good fit.
+WORTH_SPREAD, DUE_SPREAD_DAYS = 0.3, 5
 # How much a run's lists are fuller or emptier than expected, where durations vary.
-FILL_SPREAD = 0.015
+FILL_SPREAD = 0.025
 # A week's search packs lists better than booking one case at a time does, by about this share of a session.
-PACKING_GAIN = 0.03
+PACKING_GAIN = 0.05
 
 
 def run_count(week: Week, weeks: int) -> int:
@@ -66,7 +66,13 @@ class _Run:
         self._minutes = [week.hospital.room_minutes(p.case, p.case.surgeon_id) for p in everyone]
         # Where all goes by the book, the same list gives the same plan.
         is_certain = not week.ahead.margin_days and not any(p.is_new for p in everyone)
-        self._whim = np.exp(random.normal(0, 0 if is_certain else WORTH_SPREAD, len(everyone)))
+        whims = random.standard_normal((2, len(everyone))) * (not is_certain)
+        self._whim = np.exp(WORTH_SPREAD * whims[0])
+        self._aims = [
+            p.due_by and p.due_by + dt.timedelta(days=round(DUE_SPREAD_DAYS * whim))
+            for p, whim in zip(everyone, whims[1], strict=True)
+        ]
+        self._first_days = random.integers(7, size=len(everyone)) * (not is_certain)
 
     def play(self, weeks: int) -> list[dt.date | None]:
         for monday in (self._week.monday + n * ONE_WEEK for n in range(weeks)):
@@ -78,6 +84,9 @@ class _Run:
     def _book(self, number: int, days: list[dt.date]) -> None:
         p = self._everyone[number]
         first = dt.date.min if p.is_new else first_day(self._week.hospital, p.case, self._dated)
+        # A case that is in no hurry may get any day of its week.
+        turn = 0 if not days or (p.due_by and p.due_by < days[-1]) else self._first_days[number] % len(days)
+        days = days[turn:] + days[:turn]
         date = self._dates[number] = self._diary.book(p.case, (day for day in days if day >= first))
         if date and not p.is_new:
             self._dated[p.case.case_id] = date
@@ -95,8 +104,9 @@ class _Run:
             waited = max(1, (monday - (p.listed_on or monday)).days)
             worth = p.priority * waited * self._whim[n] / self._minutes[n]
             is_booked = not p.is_new and p.case.case_id in pins
-            due = max(p.due_by, monday) if n in urgent and p.due_by else dt.date.max
-            return not is_booked, due, -worth
+            is_due = p.due_by is not None and p.due_by < monday + ONE_WEEK
+            aim = p.due_by if is_due else self._aims[n] if n in urgent else None
+            return not is_booked, not is_due, max(aim or dt.date.max, monday), -worth
 
         return sorted(present, key=order)
 
@@ -108,8 +118,8 @@ class _Run:
         queues: dict[str | None, list[tuple[dt.date, int]]] = defaultdict(list)
         for n in undone:
             p = self._everyone[n]
-            if p.due_by and p.due_by < last:
-                queues[p.case.specialty if hospital.block_hours else None].append((p.due_by - margin, n))
+            if (aim := self._aims[n]) and aim < last:
+                queues[p.case.specialty if hospital.block_hours else None].append((aim - margin, n))
         for specialty, queue in queues.items():
             queue.sort()
             supply = self._diary.minutes_by(monday + ONE_WEEK, 7 * ahead.weeks + 1, specialty)

@@ -4,6 +4,8 @@ import os
 import tempfile
 from pathlib import Path
 
+from orpipe.replacing import replace_file
+
 
 def write_atomically(path: Path, content: bytes) -> Path:
     path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
@@ -13,7 +15,7 @@ def write_atomically(path: Path, content: bytes) -> Path:
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)
         draft.chmod(0o640)
-        draft.replace(path)
+        replace_file(draft, path)
     finally:
         draft.unlink(missing_ok=True)
     return path

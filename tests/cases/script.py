@@ -20,6 +20,7 @@ import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
+from unittest.mock import Mock
 
 import duckdb
 import pytest
@@ -49,6 +50,8 @@ def command(monkeypatch, *words):
     """The exit status and all that was printed."""
     output = io.StringIO()
     monkeypatch.setattr(sys, "argv", ["orpipe", *map(str, words)])
+    # Dagster only records the run, which tests/commands covers.
+    monkeypatch.setattr("orpipe.cli.recording.Recorder", lambda: Mock(finish=lambda: None))
     mask = os.umask(0o022)
     try:
         with redirect_stdout(output), redirect_stderr(output):
