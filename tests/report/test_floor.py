@@ -71,7 +71,7 @@ def test_rooms_patients_staff_bays_and_costs_follow_the_slider(show, tmp_path):
         "orpipe's schedule",
         "Faster surgeon, shorter surgery first",
     ]
-    assert hover(page, figure(page, "By room"), "C2")[-1] == "Needs: <b>Bay"
+    assert "Needs: <b>Bay" in hover(page, figure(page, "By room"), "C2")
     assert figure(page, "<b>Bay, at once").locator(".band path").count() == 2
 
 

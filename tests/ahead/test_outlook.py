@@ -1,0 +1,132 @@
+"""`forecast` and `compare`."""
+
+import datetime as dt
+
+import numpy as np
+import pytest
+
+from orpipe.errors import InputError
+from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
+from orpipe.outlook.forecast import forecast as forecast_of
+from orpipe.pipeline.job import Job
+from orpipe.pipeline.outlook import compare, forecast
+from tests.builders import MONDAY, case, room, week
+from tests.durations.logs import learnt, record
+from tests.sites import column, rows, run, write_site
+
+NO_LOG = learnt([]).records
+
+
+def days(count):
+    return dt.timedelta(days=count)
+
+
+def stream(count, first=0):
+    """Four join each day."""
+    return [
+        case(f"C{n}", listed_on=MONDAY - days(1 + n // 4), due_by=MONDAY + days(60))
+        for n in range(first, count)
+    ]
+
+
+def test_arrivals_are_counted_from_the_list_and_from_what_was_published():
+    hospital = week(rooms=[room()], proposals=stream(28)).hospital
+    assert learn_arrivals(hospital, MONDAY, NO_LOG).per_week == 28
+    gone = [Listing(f"G{n}", "general", None, 60, 1, MONDAY - days(10), None) for n in range(12)]
+    assert learn_arrivals(hospital, MONDAY, NO_LOG, gone, MONDAY - days(8)).per_week == (28 + 12) / 2
+
+
+def test_with_no_listed_on_arrivals_keep_the_logs_pace():
+    hospital = week(rooms=[room()], proposals=[case("A", procedure="hip")]).hospital
+    log = learnt([record("hip", 60, date=MONDAY - days(1 + n // 2)) for n in range(56)])
+    assert learn_arrivals(hospital, MONDAY, log.records).per_week == 14
+    assert learn_arrivals(hospital, MONDAY, NO_LOG).drawn(np.random.default_rng(0), MONDAY + days(70)) == []
+
+
+def test_a_list_grows_by_its_arrivals_less_those_done():
+    made = week(rooms=[room()], proposals=stream(28))
+    found = forecast_of(made, 4, learn_arrivals(made.hospital, MONDAY, NO_LOG))["waiting_forecast"][-1]
+    assert found["waiting"] == pytest.approx(28 + 4 * (28 - 8), abs=10)
+    assert found["waiting_p10"] < found["waiting"] - 10 < found["waiting"] + 10 < found["waiting_p90"]
+
+
+def test_the_forecast_keeps_the_rules():
+    proposals = [
+        case("LEFT"),
+        case("RIGHT", after_case="LEFT", after_days=10),
+        case("NEVER", 600, due_by=MONDAY),
+    ]
+    outlook = forecast_of(week(rooms=[room()], proposals=proposals), 4, Arrivals())["outlook"]
+    found = [(row["expected_date"], row["late_probability"]) for row in outlook]
+    assert found == [(MONDAY, 0), (MONDAY + days(14), 0), (None, 1)]
+
+
+@pytest.fixture
+def site(tmp_path):
+    proposals = [
+        case(name, 120, priority=9 - n, stay_days=1, due_by="2027-01-09") for n, name in enumerate("ABC")
+    ]
+    beds = [{"ward": "W", "day": "mon", "beds": 1}]
+    site = write_site(
+        tmp_path, 'stages = ["beds", "plan"]', proposals=proposals, rooms=[room(close="12:00")], beds=beds
+    )
+    run(site)
+    return site
+
+
+def scenario(site, name, file, text):
+    (site.root / "scenarios" / name).mkdir(parents=True, exist_ok=True)
+    (site.root / "scenarios" / name / file).write_text(text)
+
+
+def test_a_forecast_takes_the_published_week_as_it_stands(site):
+    forecast(Job(site, "forecast"), MONDAY, 2)
+    assert column(site, "SELECT expected_date FROM outlook ORDER BY case_id") == [
+        MONDAY,
+        MONDAY + days(7),
+        None,
+    ]
+    assert rows(site, "SELECT waiting, overdue FROM waiting_forecast ORDER BY future_week") == [
+        (2, 2),
+        (1, 1),
+    ]
+    assert "Forecast of 2 weeks" in (site.reports / "forecast-2027-01-04.html").read_text()
+    run(site, date=MONDAY + days(7))
+    assert column(site, "SELECT case_id FROM weekly_plan ORDER BY date") == ["A", "B"]
+
+
+def test_scenarios_change_tables_or_settings_and_never_the_plan(site):
+    scenario(site, "beds", "beds.csv", "ward,day,beds\nW,mon,2\n")
+    scenario(site, "closed", "orpipe.toml", "[calendar]\nclosed = [2027-01-04]\n")
+    before = rows(site, "FROM weekly_plan")
+    compare(Job(site, "compare"), MONDAY)
+    sql = "SELECT list(value ORDER BY name) FROM scenario_kpis WHERE name IN ('cases', 'late_patients', 'peak_beds')"
+    assert column(site, f"{sql} GROUP BY scenario ORDER BY scenario") == [[2, 1, 2], [0, 3, 0], [1, 2, 1]]
+    assert rows(site, "FROM weekly_plan") == before
+    assert "Patients done" in (site.reports / "compare-2027-01-04.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "file", "text", "words"),
+    [
+        ("bedz", "beds.csv", "ward,day,beds\nW,mon,2\n", "no scenario 'bedz'.*Did you mean beds"),
+        (
+            "beds",
+            "beds.csv",
+            "ward,day,beds\nW,mon,two\n",
+            "scenarios/beds/beds.csv, row 2, column beds, value 'two'",
+        ),
+        ("beds", "bed.csv", "ward,day,beds\nW,mon,2\n", "scenarios/beds/bed.csv: .*Did you mean beds.csv"),
+        (
+            "beds",
+            "orpipe.toml",
+            "[risk]\noverun = 0.2\n",
+            "scenarios/beds/orpipe.toml: .*Did you mean overrun",
+        ),
+    ],
+)
+def test_a_bad_scenario_is_refused_and_nothing_is_published(site, name, file, text, words):
+    scenario(site, "beds", file, text)
+    with pytest.raises(InputError, match=words):
+        compare(Job(site, "compare"), MONDAY, 1, [name])
+    assert column(site, "SELECT scope FROM versions") == ["week"]
