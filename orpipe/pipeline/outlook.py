@@ -19,7 +19,6 @@ from orpipe.errors import InputError
 from orpipe.intake.raw import RawTable
 from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.periods.ahead import ONE_WEEK
-from orpipe.pipeline.commitments import read_commitments
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.pipeline.publish import publish
@@ -63,7 +62,7 @@ class _OutlookRun(PeriodRun):
 
     def look(self, connection: Connection) -> None:
         monday = self.period.start
-        self._commitments = read_commitments(connection, monday, self.validated)
+        self._commitments = self.read_commitments(connection, weeks_on=self.weeks)
         sql = f"""SELECT DISTINCT ON (t.case_id) t.case_id, t.specialty, t.procedure, t.room_minutes,
                 t.priority, t.listed_on, t.due_by
             FROM {versioned_rows("case_details")}
@@ -80,15 +79,15 @@ class _OutlookRun(PeriodRun):
 
     @cached_property
     def _now(self) -> dt.datetime | None:
-        now = self.job.now()
+        now = self.now
         return now if self.period.start <= now.date() < self.period.start + ONE_WEEK else None
 
     def _situation(self, parameters: Parameters, keeps_plans: bool) -> tuple[Hospital, tuple[Case, ...]]:
         """The hospital with what is past or, if it `keeps_plans`, published; and the cases that are left."""
         others, monday = self._commitments, self.period.start
-        hospital = others.applied_to(parameters.hospital())
+        hospital = others.without_lapsed_pins(parameters.hospital())
         first = self._now.date() if self._now else monday
-        held = [*others.elsewhere(hospital), *others.within]
+        held = [*others.elsewhere, *others.within]
         held = [item for item in held if keeps_plans or item.date < first]
         hospital = around(hospital, held, others.timetable, monday, self._now)
         taken = {item.case_id for item in held}

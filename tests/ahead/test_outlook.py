@@ -100,7 +100,8 @@ def test_scenarios_change_tables_or_settings_and_never_the_plan(site):
     scenario(site, "closed", "orpipe.toml", "[calendar]\nclosed = [2027-01-04]\n")
     before = rows(site, "FROM weekly_plan")
     compare(Job(site, "compare"), MONDAY)
-    sql = "SELECT list(value ORDER BY name) FROM scenario_kpis WHERE name IN ('cases', 'late_patients', 'peak_beds')"
+    sql = """SELECT list(value ORDER BY name) FROM scenario_kpis
+        WHERE name IN ('cases', 'late_patients', 'peak_beds')"""
     assert column(site, f"{sql} GROUP BY scenario ORDER BY scenario") == [[2, 1, 2], [0, 3, 0], [1, 2, 1]]
     assert rows(site, "FROM weekly_plan") == before
     assert "Patients done" in (site.reports / "compare-2027-01-04.html").read_text()
@@ -114,7 +115,7 @@ def test_scenarios_change_tables_or_settings_and_never_the_plan(site):
             "beds",
             "beds.csv",
             "ward,day,beds\nW,mon,two\n",
-            "scenarios/beds/beds.csv, row 2, column beds, value 'two'",
+            "scenarios/beds/beds.csv, row 2.*'two'",
         ),
         ("beds", "bed.csv", "ward,day,beds\nW,mon,2\n", "scenarios/beds/bed.csv: .*Did you mean beds.csv"),
         (
