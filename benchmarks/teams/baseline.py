@@ -9,8 +9,8 @@ from orpipe.domain.clock import absolute
 from orpipe.domain.entities import NURSE_DUTIES, Duty
 from orpipe.domain.schedules import Placement
 from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.objective import NURSE_ROLES, shifts_of
 from orpipe.stages.teams.problem import TeamsProblem
-from orpipe.stages.teams.rules import NURSE_ROLES, shift_starts
 
 Pair = tuple[int, int]  # waiting, affinity
 ANY_WAITING = 10**6
@@ -41,12 +41,14 @@ Optimise = Callable[[bool, int, int, Deadline], Answer]
 def seats_of(problem: TeamsProblem) -> list[Seat]:
     hospital = problem.week.hospital
     return [
-        Seat(nurse.staff_id, p, duty, score, start)
+        Seat(nurse.staff_id, p, duty, score, shift.began)
         for nurse in hospital.with_role(*NURSE_ROLES)
-        for p, start in zip(
-            problem.placements, shift_starts(hospital, nurse.staff_id, problem.placements), strict=True
-        )
-        if start is not None and (score := hospital.affinity(p.surgeon_id, nurse.staff_id))
+        for shifts in [list(shifts_of(hospital, nurse.staff_id, problem.week.monday))]
+        for p in problem.placements
+        for shift in [s for s in shifts if s.date == p.date and s.start <= p.room_in and p.room_out <= s.end][
+            :1
+        ]
+        if (score := hospital.affinity(p.surgeon_id, nurse.staff_id))
         for duty in NURSE_DUTIES
         if nurse.is_qualified(hospital.cases[p.case_id], duty)
     ]

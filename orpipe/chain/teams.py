@@ -1,5 +1,6 @@
 """Gives the teams stage its problem, and turns its outcome into tables."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -10,6 +11,7 @@ from orpipe.chain.frames import (
 )
 from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import placement_row
+from orpipe.stages.teams import objective
 from orpipe.stages.teams.problem import TeamsProblem
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.tables.schema import Row
@@ -37,6 +39,12 @@ def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
     frames = {name: RESULT_TABLES[name].frame() for name in ("team_front", "team_rosters")} | dict(frames)
     chosen = frames["team_front"].filter("is_chosen")["point"]
     return with_point(frames, chosen.item()) if len(chosen) else frames
+
+
+def figures(chain: "WeeklyChain", frames: Frames) -> Mapping[str, float]:
+    """Those of the stage's kpis that describe the teams in these tables."""
+    staffed = [p for p in read_weekly_plan(frames) if p.staff(*NURSE_DUTIES)]
+    return {"cases_staffed": len(staffed), **objective.figures(chain.week.hospital, staffed)._asdict()}
 
 
 def with_point(teams: Frames, point: int) -> Frames:

@@ -11,8 +11,9 @@ from orpipe.domain.schedules import Member
 from orpipe.settings.teams import TeamsSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.teams import stage
+from orpipe.stages.teams.objective import NURSE_ROLES, figures
 from orpipe.stages.teams.problem import TeamsProblem
-from orpipe.stages.teams.rules import NURSE_ROLES, check_teams, figures
+from orpipe.stages.teams.roster.rules import check_teams
 from tests import builders as b
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri")
@@ -37,6 +38,10 @@ def scores(**by_nurse):
     ]
 
 
+def pairings(*rows):
+    return [{"staff_id": one, "other_id": other, "score": score} for one, other, score in rows]
+
+
 def problem(cases, nurses, front="complete", points=12, **tables):
     week = b.week(
         proposals=[case for case, _ in cases],
@@ -59,8 +64,7 @@ def with_nurses(placements, **crews):
 
 
 def solved(asked, seconds=120):
-    stage.warm_up()
-    return stage.run(asked, Deadline(seconds))
+    return stage.run(asked, Deadline(seconds, cap=600))
 
 
 def pairs(outcome):
@@ -86,8 +90,11 @@ def teams(asked, outcome, point=1):
     }
 
 
-def random_problem(seed, cases=6, nurses=4, days=2, **settings):
-    """Uneven shifts, nights, skills, limits, needs and requests. Some cases may be past staffing."""
+def random_problem(seed, cases=6, nurses=4, days=2, is_mixed=False, **settings):
+    """Uneven shifts, nights, skills, limits, needs and requests. Some cases may be past staffing.
+
+    A mixed week also has rests that bind, and scores between nurses.
+    """
     rng, names = random.Random(seed), [f"N{number}" for number in range(nurses)]
     starts = ["08:00", "08:00", "09:00", "09:35", "10:30", "11:00", "12:30", "13:00", "14:00"]
     bookings = [
@@ -98,7 +105,7 @@ def random_problem(seed, cases=6, nurses=4, days=2, **settings):
             rng.randrange(days),
             specialty=rng.choice(["general", "general", "eye"]),
             circulators=rng.choice([0, 1, 1, 1, 1, 2]),
-            scrubs=rng.choice([0, 0, 1]),
+            scrubs=rng.choice([0, is_mixed * 1, 1]),
             priority=rng.choice([0.5, 1, 3]),
             requested_staff=rng.sample(names, rng.choice([0, 0, 1])),
         )
@@ -115,6 +122,7 @@ def random_problem(seed, cases=6, nurses=4, days=2, **settings):
             max_day_minutes=rng.choice([None, None, 150]),
             max_week_minutes=rng.choice([None, 110 * days]),
             max_day_cases=rng.choice([None, None, 2]),
+            min_rest_minutes=rng.choice([0, 1260, 1400]) if is_mixed else 0,
         )
         for name in names
     ]
@@ -124,11 +132,13 @@ def random_problem(seed, cases=6, nurses=4, days=2, **settings):
     ]
     choices = [4, 5, 5] if seed % 4 == 0 else [0, *range(1, 10), *range(1, 10)]
     affinities = scores(**{name: {f"C{n}": rng.choice(choices) for n in range(cases)} for name in names})
-    return problem(bookings, staff, skills=skills, affinities=affinities, **settings)
+    paired = pairings(*((*pair, rng.choice([0, 1, 3, 8, 9])) for pair in combinations(names, 2) if is_mixed))
+    return problem(bookings, staff, pairings=paired, skills=skills, affinities=affinities, **settings)
 
 
-def every_roster(hospital, placements):
+def every_roster(week, placements):
     """Every valid way to crew all these cases."""
+    hospital = week.hospital
     names = [person.staff_id for person in hospital.with_role(*NURSE_ROLES)]
     rosters = [()]
     for p in placements:
@@ -140,18 +150,20 @@ def every_roster(hospital, placements):
                     *(Member(n, "circulator") for n in circulators),
                     *(Member(n, "scrub") for n in scrubs),
                 )
-                if not any(check_teams(hospital, [option := replace(p, crew=crew)])):
+                if not any(check_teams(week, [option := replace(p, crew=crew)])):
                     crews[frozenset(circulators + scrubs)] = option
         longer = ((*roster, option) for roster in rosters for option in crews.values())
-        rosters = [roster for roster in longer if not any(check_teams(hospital, roster))]
+        rosters = [roster for roster in longer if not any(check_teams(week, roster))]
     return rosters
 
 
-def true_front(hospital, placements):
+def true_front(week, placements):
     """Each point's four figures, with its ties broken."""
-    found = {figures(hospital, roster) for roster in every_roster(hospital, placements)}
+    found = {figures(week.hospital, roster) for roster in every_roster(week, placements)}
     front = []
-    for f in sorted(found, key=lambda f: (f.waiting, -f.affinity, -f.requests, f.worst_waiting)):
+    for f in sorted(
+        found, key=lambda f: (f.waiting_minutes, -f.affinity, -f.requested_nurses, f.worst_waiting_minutes)
+    ):
         if not front or f.affinity > front[-1][1]:
-            front.append((f.waiting, f.affinity, f.requests, f.worst_waiting))
+            front.append(tuple(f))
     return front

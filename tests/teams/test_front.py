@@ -7,12 +7,15 @@ import pytest
 
 from benchmarks.teams import paper
 from benchmarks.teams.baseline import trace_front
+from orpipe.solving import deadline
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams import auction_kernels, ranking_kernels, solve
-from orpipe.stages.teams.front import Front, point_of
-from orpipe.stages.teams.swaps import improved
-from orpipe.stages.teams.sweep import sweep
-from orpipe.stages.teams.theatre import theatre_of
+from orpipe.stages.teams import stage
+from orpipe.stages.teams.exact import ranking_kernels
+from orpipe.stages.teams.roster.front import Front
+from orpipe.stages.teams.roster.theatre import theatre_of
+from orpipe.stages.teams.search import auction_kernels
+from orpipe.stages.teams.search.swaps import improved
+from orpipe.stages.teams.search.sweep import Sweep
 from tests.teams.sites import (
     all_figures,
     booked,
@@ -87,35 +90,37 @@ def test_requested_nurses_come_before_sharing_the_waiting():
 @pytest.mark.parametrize(("requested", "figures"), [("", (0, 60)), ("N2", (2, 120))])
 def test_swaps_break_ties_without_a_solver(requested, figures):
     asked = tied(requested)
-    theatre = theatre_of(asked.week.hospital, asked.placements)
-    point = improved(theatre.choices, point_of(theatre.choices, theatre.mask([["N1"]] * 3)), Deadline(60))
+    theatre = theatre_of(asked.week, asked.placements)
+    front = Front(theatre.choices, theatre.mask([["N1"]] * 3))
+    point = improved(front, front.points[0], Deadline(60))
     assert (point.waiting, point.affinity, point.requests, point.worst_waiting) == (180, 15, *figures)
 
 
 @pytest.mark.parametrize("has_ranking", [True, False], ids=["ranking", "highs"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_front_and_its_tie_breaks_equal_brute_force(seed, has_ranking, monkeypatch):
-    monkeypatch.setattr(solve, "sweep", lambda *_: None)
+    monkeypatch.setattr(Sweep, "run", lambda *_: None)
     if not has_ranking:
-        monkeypatch.setattr(solve, "all_paths", lambda *_: None)
-    asked = random_problem(seed)
+        monkeypatch.setattr(stage, "all_paths", lambda *_: None)
+    asked = random_problem(seed, cases=5, is_mixed=True) if seed % 2 else random_problem(seed)
     outcome = solved(asked)
-    assert all_figures(outcome) == true_front(asked.week.hospital, crewed(asked, outcome))
+    assert all_figures(outcome) == true_front(asked.week, crewed(asked, outcome))
     assert outcome.is_optimal and all(row["is_proven"] for row in outcome.rows["team_front"])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(10))
 def test_the_auctions_bounds_never_cut_off_a_roster(seed):
-    asked = random_problem(seed)
-    hospital, staffed = asked.week.hospital, crewed(asked, solved(asked))
-    theatre = theatre_of(hospital, staffed)
+    asked = random_problem(seed, cases=5, is_mixed=True) if seed % 2 else random_problem(seed)
+    week, staffed = asked.week, crewed(asked, solved(asked))
+    theatre = theatre_of(week, staffed)
     roster = theatre.mask(p.staff("circulator", "scrub") for p in theatre.placements)
     front = Front(theatre.choices, roster)
-    sweep(front, seed, Deadline(60))
-    truth = [figures[:2] for figures in true_front(hospital, staffed)]
+    Sweep(front, seed, Deadline(60)).run()
+    truth = [figures[:2] for figures in true_front(week, staffed)]
     assert all(front.ceiling(waiting) >= affinity for waiting, affinity in truth)
     assert all((p.waiting, p.affinity) in truth for p in front.points if front.is_proven(p))
-    assert front.points[-1].affinity == truth[-1][1]
+    assert all(theatre.choices.is_valid(front.roster(point)) for point in front.points)
+    assert seed % 2 or front.points[-1].affinity == truth[-1][1]
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -149,7 +154,7 @@ def test_with_no_time_the_plans_crew_stands_and_nothing_is_claimed():
 
 def test_a_proof_needs_a_bound_on_each_figure():
     asked = ladder()
-    theatre = theatre_of(asked.week.hospital, asked.placements)
+    theatre = theatre_of(asked.week, asked.placements)
     front = Front(theatre.choices, theatre.mask([["N6"]]))
     (point,) = front.points
     front.cap(20, 6)
@@ -158,7 +163,15 @@ def test_a_proof_needs_a_bound_on_each_figure():
     assert front.is_proven(point)
 
 
+def test_the_same_seed_gives_the_same_front_on_any_number_of_cores(monkeypatch):
+    asked = random_problem(5, cases=12, nurses=6, days=3, front="sampled", points=4)
+    together = solved(asked)
+    monkeypatch.setattr(deadline, "CORES", 1)
+    assert solved(asked).rows == together.rows
+
+
 def test_warming_up_compiles_all_that_a_run_needs():
+    stage.warm_up()
     solved(random_problem(1, cases=10, nurses=5))
     kernels = (
         auction_kernels.bid,

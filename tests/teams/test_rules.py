@@ -1,12 +1,21 @@
 """Each hard rule decides a week solved by hand, and the checker names it in the roster that breaks it."""
 
+from dataclasses import replace
+
 import pytest
 
+from orpipe.domain.clock import moment
+from orpipe.domain.schedules import Member
+from orpipe.domain.standing import Standing
+from orpipe.domain.stretches import Busy
 from orpipe.errors import BrokenRuleError
-from orpipe.stages.teams.rules import check_teams, figures
-from orpipe.stages.teams.theatre import Theatre
+from orpipe.primitives.kinds import Eligibility, PersonBudget, Rule, Why
+from orpipe.rules import RULES as ALL_RULES
+from orpipe.stages.teams.objective import figures
+from orpipe.stages.teams.roster.rules import check_teams
+from orpipe.stages.teams.roster.theatre import Theatre
 from tests import builders as b
-from tests.teams.sites import booked, nurse, pairs, problem, scores, solved, teams, with_nurses
+from tests.teams.sites import booked, nurse, pairings, pairs, problem, scores, solved, teams, with_nurses
 
 A, B = booked("A", "08:00"), booked("B", "09:00", 90)
 N1, N2 = nurse("N1"), nurse("N2")
@@ -24,6 +33,7 @@ RULES = [
     ("max_day_cases", [A, B], nurse("N1", max_day_cases=1), {}),
     ("max_week_minutes", [A, booked("B", "08:00", day=1)], nurse("N1", max_week_minutes=119), {}),
     ("never_together", [A, B], N1, {"affinities": scores(N1={"A": 9, "B": 0}, N2={"A": 1, "B": 1})}),
+    ("min_rest", [A, booked("B", "08:00", day=1)], nurse("N1", min_rest_minutes=1381), {}),
     ("pin_kept", [A, booked("B", "09:00", staff="N2")], N1, {}),
 ]
 
@@ -34,7 +44,7 @@ def test_a_rule_keeps_the_liked_nurse_from_the_second_case(rule, cases, first, t
     outcome = solved(asked)
     assert teams(asked, outcome, len(pairs(outcome))) == {"A": "N1", "B": "N2"}
     twin = with_nurses(asked.placements, A="N1", B="N1")
-    assert rule in {violation.rule for violation in check_teams(asked.week.hospital, twin)}
+    assert rule in {violation.rule for violation in check_teams(asked.week, twin)}
 
 
 def test_a_nurse_may_work_up_to_every_limit_exactly():
@@ -47,7 +57,7 @@ def test_a_team_is_whole_and_a_scrub_tech_scrubs():
     asked = problem([booked("A", "08:00", scrubs=1)], nurses, affinities=scores(T1={"A": 8}, T2={"A": 9}))
     assert teams(asked, solved(asked)) == {"A": "N1 T2"}
     twin = with_nurses(asked.placements, A="N1")
-    assert [violation.rule for violation in check_teams(asked.week.hospital, twin)] == ["crew_complete"]
+    assert [violation.rule for violation in check_teams(asked.week, twin)] == ["crew_complete"]
 
 
 def test_overtime_is_not_planned_a_week_ahead():
@@ -67,7 +77,9 @@ def test_overtime_is_not_planned_a_week_ahead():
 )
 def test_waiting_runs_from_the_start_of_each_shift_to_its_last_case(shifts, second, waiting):
     asked = problem([A, second], [(b.person("N1", "nurse"), [b.shift("N1", *shift) for shift in shifts])])
-    assert figures(asked.week.hospital, with_nurses(asked.placements, A="N1", B="N1")).waiting == waiting
+    assert (
+        figures(asked.week.hospital, with_nurses(asked.placements, A="N1", B="N1")).waiting_minutes == waiting
+    )
     assert pairs(solved(asked)) == [(waiting, 10)]
 
 
@@ -76,3 +88,64 @@ def test_a_roster_that_breaks_a_rule_is_not_handed_over(monkeypatch):
     monkeypatch.setattr(Theatre, "crewed", lambda *_: with_nurses(asked.placements, A="N1", B="N1"))
     with pytest.raises(BrokenRuleError, match="staff_overlap"):
         solved(asked)
+
+
+def test_a_rest_of_exactly_the_least_is_enough():
+    cases, first = [A, booked("B", "08:00", day=1)], nurse("N1", min_rest_minutes=1380)
+    assert pairs(solved(problem(cases, [first, N2], affinities=LIKED))) == [(0, 17)]
+
+
+def standing(asked, **held):
+    hospital = replace(asked.week.hospital, standing=Standing(**held))
+    return replace(asked, week=replace(asked.week, hospital=hospital))
+
+
+def test_last_weeks_night_holds_its_nurse():
+    night = Busy("N1", "X", b.MONDAY.replace(day=3), b.at("23:00"), b.at("32:01"))
+    asked = standing(problem([A], [N1, N2], affinities=scores(N1={"A": 9})), people=(night,))
+    assert teams(asked, solved(asked)) == {"A": "N2"}
+
+
+def test_no_team_is_chosen_for_the_past():
+    outcome = solved(standing(problem([A, B], [N1]), now=moment(b.MONDAY, b.at("09:00"))))
+    assert [(each.case_id, each.reason) for each in outcome.left_out] == [("A", "in_the_past")]
+
+
+@pytest.mark.parametrize(
+    ("score", "team", "affinity"), [(5, "N1 T1", 14), (0, "N1 T2", 11), (1, "N1 T2", 11), (9, "N1 T1", 18)]
+)
+def test_the_score_between_two_nurses_counts_from_neutral(score, team, affinity):
+    nurses = [N1, nurse("T1", "scrub_tech"), nurse("T2", "scrub_tech")]
+    tables = {"affinities": scores(T1={"A": 9}, T2={"A": 6}), "pairings": pairings(("T1", "N1", score))}
+    asked = problem([booked("A", "08:00", scrubs=1)], nurses, **tables)
+    outcome = solved(asked)
+    assert teams(asked, outcome) == {"A": team} and pairs(outcome) == [(0, affinity)] and outcome.is_optimal
+    twin = check_teams(asked.week, with_nurses(asked.placements, A="N1 T1"))
+    assert [violation.rule for violation in twin] == ["never_together"] * (score == 0)
+
+
+def test_a_team_that_nobody_likes_may_have_a_negative_affinity():
+    tables = {"affinities": scores(N1={"A": 1}, N2={"A": 1}), "pairings": pairings(("N1", "N2", 1))}
+    outcome = solved(
+        problem([booked("A", "08:00", scrubs=1)], [N1, N2, nurse("N3", hours=("07:00", "16:00"))], **tables)
+    )
+    assert pairs(outcome) == [(0, -2), (60, 6)] and outcome.is_optimal
+
+
+@pytest.mark.parametrize(("role", "duty"), [("anaesthetist", "anaesthetist"), ("surgeon", "assistant")])
+@pytest.mark.parametrize(("score", "name", "affinity"), [(0, "N2", 5), (2, "N2", 5), (8, "N1", 9)])
+def test_the_score_with_the_rest_of_the_crew_counts(role, duty, score, name, affinity):
+    tables = {"affinities": scores(N1={"A": 6}), "pairings": pairings(("N1", "X", score))}
+    asked = problem([A], [N1, N2, nurse("X", role)], **tables)
+    asked = replace(asked, placements=(replace(asked.placements[0], crew=(Member("X", duty),)),))
+    outcome = solved(asked)
+    assert teams(asked, outcome) == {"A": name} and pairs(outcome) == [(0, affinity)]
+
+
+@pytest.mark.parametrize("found", [{"barred_staff": frozenset(["N1"])}, None])
+def test_a_rule_that_the_stage_has_never_heard_of_holds(found, monkeypatch):
+    why = Why("own", "own", "Not this week.")
+    primitive = Eligibility(why, "B", **found) if found else PersonBudget(why, "N1", "cases", None, 1)
+    monkeypatch.setattr("orpipe.rules.RULES", [*ALL_RULES, Rule(lambda _: (), lambda _: [primitive])])
+    asked = problem([A, booked("B", "08:00", day=1)], [N1, N2], affinities=LIKED)
+    assert teams(asked, solved(asked)) == {"A": "N1", "B": "N2"}

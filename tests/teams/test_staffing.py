@@ -7,13 +7,14 @@ import pytest
 
 from orpipe.errors import InputError
 from orpipe.stages.teams import stage
-from orpipe.stages.teams.rules import check_teams
+from orpipe.stages.teams.roster.rules import check_teams
 from tests import builders as b
 from tests.teams.sites import (
     booked,
     crewed,
     every_roster,
     nurse,
+    pairings,
     pairs,
     problem,
     random_problem,
@@ -96,7 +97,7 @@ def test_a_booked_nurse_without_a_partner_is_a_shortage_and_is_freed():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_no_larger_or_more_urgent_set_of_cases_could_be_staffed(seed):
-    asked = random_problem(seed, cases=6, nurses=2, days=1)
+    asked = random_problem(seed, cases=6, nurses=2 + seed % 2, days=1 + seed % 2, is_mixed=seed % 2)
     hospital, out = asked.week.hospital, reasons(solved(asked))
 
     def worth(placements):
@@ -104,7 +105,7 @@ def test_no_larger_or_more_urgent_set_of_cases_could_be_staffed(seed):
 
     ours = worth([p for p in asked.placements if p.case_id not in out])
     subsets = (subset for size in range(7) for subset in combinations(asked.placements, size))
-    assert not any(every_roster(hospital, subset) for subset in subsets if worth(subset) > ours)
+    assert not any(every_roster(asked.week, subset) for subset in subsets if worth(subset) > ours)
 
 
 def pinned(case_id, start, staff="N1", **more):
@@ -119,6 +120,13 @@ def pinned(case_id, start, staff="N1", **more):
         ([pinned("A", "08:00", "N1|N2")], N1, "A", "needs 1 nurses"),
         ([pinned("A", "08:00")], nurse("N1", "scrub_tech"), "A", "may do no duty"),
         ([pinned("A", "08:00", "N1|T", scrubs=1)], nurse("N1", "scrub_tech"), "A", "can only be scrub"),
+        ([pinned("A", "08:00", "N1|T", scrubs=1)], N1, "A", "never work together"),
+        (
+            [pinned("A", "08:00"), pinned("B", "08:00", day=1)],
+            nurse("N1", min_rest_minutes=1400),
+            "AB",
+            "rest",
+        ),
         ([pinned("Z", "08:00")], N1, "Z", "never work together"),
         (
             [pinned("A", "08:00"), pinned("B", "09:00"), pinned("C", "09:00", day=1)],
@@ -135,7 +143,12 @@ def pinned(case_id, start, staff="N1", **more):
     ],
 )
 def test_contradictory_booked_nurses_stop_the_run(cases, first, named, words):
-    asked = problem(cases, [first, N2, nurse("T", "scrub_tech")], affinities=scores(N1={"Z": 0}))
+    asked = problem(
+        cases,
+        [first, N2, nurse("T", "scrub_tech")],
+        affinities=scores(N1={"Z": 0}),
+        pairings=pairings(("N1", "T", 0)) if first is N1 else [],
+    )
     with pytest.raises(InputError) as raised:
         solved(asked)
     assert "".join(fault.value for fault in raised.value.faults) == named
@@ -179,6 +192,20 @@ def test_a_promise_gives_way_rather_than_lose_a_case():
     assert teams(asked, outcome) == {"A": "N2", "B": "N1"} and outcome.is_optimal
 
 
+@pytest.mark.parametrize("given", ["N1", "N2"])
+def test_after_the_plan_a_requested_nurse_is_seated_at_every_point(given):
+    asked = problem([booked("A", "08:00", requested_staff="N2")], [N1, N2], affinities=scores(N1={"A": 9}))
+    outcome = solved(replace(asked, placements=with_nurses(asked.placements, A=given)))
+    assert pairs(outcome) == [(0, 5)] and teams(asked, outcome) == {"A": "N2"}
+
+
+def test_a_request_is_not_met_at_the_cost_of_a_case():
+    cases = [booked("A", "08:00", requested_staff="N2"), booked("B", "08:30")]
+    asked = problem(cases, [N1, N2], affinities=scores(N1={"B": 0}))
+    outcome = solved(replace(asked, placements=with_nurses(asked.placements, A="N1", B="N2")))
+    assert teams(asked, outcome) == {"A": "N1", "B": "N2"}
+
+
 def test_running_again_publishes_the_chosen_roster_alone():
     asked = random_problem(0, cases=10, nurses=5)
     first = solved(asked)
@@ -188,14 +215,14 @@ def test_running_again_publishes_the_chosen_roster_alone():
     assert teams(asked, again) == teams(asked, first, last)
 
 
-@pytest.mark.parametrize(("seed", "seconds"), [(0, 0), (1, 0.05), (2, 0.3), (3, 1), (4, 1)])
+@pytest.mark.parametrize(("seed", "seconds"), [(0, 0), (1, 0.05), (2, 0.1), (3, 0.3), (4, 0.3)])
 def test_messy_weeks_pass_the_checker_however_short_the_time(seed, seconds):
-    asked = random_problem(seed, cases=70, nurses=9, days=5, front="sampled")
+    asked = random_problem(seed, cases=70, nurses=9, days=5, is_mixed=seed % 2, front="sampled")
     outcome = solved(asked, seconds)
     found = pairs(outcome)
     assert found and all(list(column) == sorted(set(column)) for column in zip(*found, strict=True))
     for point in range(1, len(found) + 1):
-        assert not list(check_teams(asked.week.hospital, crewed(asked, outcome, point)))
+        assert not list(check_teams(asked.week, crewed(asked, outcome, point)))
     staffed = crewed(asked, outcome)
     after_plan = solved(replace(asked, placements=staffed), 0)
     assert not after_plan.left_out and len(crewed(asked, after_plan)) == len(staffed)

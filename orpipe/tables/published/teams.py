@@ -6,12 +6,12 @@ from orpipe.tables.schema import Table
 TABLES = (
     Table(
         "team_front",
-        "The trade-off between the nurses' waiting and their affinity with the surgeons.",
+        "The trade-off between the nurses' waiting and the teams' affinity.",
         (
             c.WEEK,
             c.POINT,
             c.integer("waiting_minutes", "The nurses' waiting over the week."),
-            c.integer("affinity", "The sum of the scores between each case's surgeon and its nurses."),
+            c.integer("affinity", "The nurses' scores with their surgeons, and other pairs' scores less 5."),
             c.IS_CHOSEN,
             c.flag("is_proven", "Whether it is proven that no roster is better on both counts."),
             c.integer("requested_nurses", "How often a nurse whom a case requests is in that case."),

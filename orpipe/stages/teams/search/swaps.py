@@ -6,31 +6,37 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.choices import Choices, Roster
-from orpipe.stages.teams.front import Point, point_of
+from orpipe.stages.teams.roster.choices import Choices, Roster, seats_of
+from orpipe.stages.teams.roster.front import Front, Point, point_of
+
+# The steps, each a nurse and a case, that a second allows. Trying a run or a swap costs some more.
+STEPS_PER_SECOND, STEPS_PER_TRY = 100_000_000, 20_000
 
 
-def improved(choices: Choices, point: Point, deadline: Deadline) -> Point:
+def improved(front: Front, point: Point, deadline: Deadline) -> Point:
     """A point that is no worse on either figure, and no worse by the tie-breaks if it is equal on both."""
-    while True:
-        rivals = (point_of(choices, roster) for roster in _swaps(choices, point.roster, deadline))
-        better = next((p for p in rivals if p.waiting <= point.waiting and p.merit > point.merit), None)
-        if better is None:
-            return point
-        point = better
+    choices = front.choices
+    tries = int(STEPS_PER_SECOND * deadline.seconds / (choices.allowed.size + STEPS_PER_TRY))
+    swaps = _swaps(choices, front.roster(point))
+    for _ in range(tries):
+        if deadline.expired or (roster := next(swaps, None)) is None:
+            break
+        rival = point_of(choices, *seats_of(roster))
+        if rival.waiting <= point.waiting and rival.merit > point.merit and choices.is_valid(roster):
+            point, swaps = rival, _swaps(choices, roster)
+    return point
 
 
-def _swaps(choices: Choices, roster: Roster, deadline: Deadline) -> Iterator[Roster]:
-    for nurse, first, last in _runs_to_give(choices, roster):
-        if deadline.expired:
-            return
-        yield from _swapped(choices, roster, nurse, first, last)
+def _swaps(choices: Choices, roster: Roster) -> Iterator[Roster]:
+    for run in _runs_to_give(choices, roster):
+        yield from _swapped(choices, roster, *run)
 
 
 def _runs_to_give(choices: Choices, roster: Roster) -> Iterator[tuple[int, int, int]]:
     """A nurse's runs within a day that hold a case with an unmet request, and any of who waits longest."""
     is_unmet = (choices.requested & choices.allowed & ~roster).sum(axis=0) > 0
-    worst = int(choices.waits(roster).sum(axis=1).argmax())
+    nurses, cases = seats_of(roster)
+    worst = int(np.bincount(nurses, choices.waits(nurses, cases)).argmax())
     for nurse in (worst, *np.flatnonzero((roster & is_unmet).any(axis=1)).tolist()):
         own = np.flatnonzero(roster[nurse])
         for first, last in combinations_with_replacement(range(len(own)), 2):
@@ -40,7 +46,7 @@ def _runs_to_give(choices: Choices, roster: Roster) -> Iterator[tuple[int, int, 
 
 
 def _swapped(choices: Choices, roster: Roster, nurse: int, first: int, last: int) -> Iterator[Roster]:
-    """Each valid roster, of no less affinity, in which another nurse swaps all their cases in that time."""
+    """Each roster, valid or not, in which a nurse who is as well liked swaps their cases in that time."""
     window = np.flatnonzero((choices.start < choices.end[last]) & (choices.end > choices.start[first]))
     held, allowed, affinity = roster[:, window], choices.allowed[:, window], choices.affinity[:, window]
     may_swap = (allowed >= held[nurse]).all(axis=1) & (allowed[nurse] >= held).all(axis=1)
@@ -48,6 +54,4 @@ def _swapped(choices: Choices, roster: Roster, nurse: int, first: int, last: int
     for other in np.flatnonzero(may_swap & (gain >= 0) & (held != held[nurse]).any(axis=1)).tolist():
         swapped = roster.copy()
         swapped[nurse, window], swapped[other, window] = held[other], held[nurse]
-        is_workable = all(choices.can_work(each, np.flatnonzero(swapped[each])) for each in (nurse, other))
-        if is_workable and choices.is_crewed(swapped).all():
-            yield swapped
+        yield swapped

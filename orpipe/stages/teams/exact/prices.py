@@ -10,9 +10,9 @@ from functools import partial
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.choices import Floats
-from orpipe.stages.teams.descent import descend
-from orpipe.stages.teams.paths import Paths
+from orpipe.stages.teams.exact.descent import descend
+from orpipe.stages.teams.exact.paths import Paths
+from orpipe.stages.teams.roster.choices import MINUTES, WEEK, Floats
 
 SOFTNESSES = (3.0, 0.25)  # In units of affinity. The first only finds a start for the second.
 # Time is priced in units of this many minutes, so that all prices are alike in size.
@@ -33,13 +33,13 @@ def prices_for(paths: Paths, epsilon: int, deadline: Deadline) -> Prices:
     choices = paths.choices
     cases, places = len(choices.start), len(paths.places)
     # Half a step more admits no other roster, and keeps the price finite at the least waiting.
-    minutes = np.append(choices.max_week_minutes, epsilon + choices.step / 2)
+    minutes = np.append(choices.limits[:, WEEK, MINUTES], epsilon + choices.step / 2)
     supply = np.concatenate([paths.places, minutes / MINUTES_UNIT])
     unit = np.concatenate([np.ones(places), np.full(len(minutes), 1 / MINUTES_UNIT)])
     sizes, by_use = np.diff(paths.first, append=len(paths.nurse)), paths.uses.T
 
     def dual(prices: Floats, softness: float) -> tuple[float, Floats]:
-        profit = paths.affinity - paths.uses @ (prices * unit)
+        profit = paths.hoped - paths.uses @ (prices * unit)
         best = np.maximum.reduceat(profit, paths.first)
         weight = np.exp(np.maximum((profit - best.repeat(sizes)) / softness, -50))
         total = np.add.reduceat(weight, paths.first)

@@ -5,17 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from orpipe.stages.teams.choices import Floats
-from orpipe.stages.teams.front import Front, Point
+from orpipe.stages.teams.roster.choices import Floats
+from orpipe.stages.teams.roster.front import Front, Point
 
 # A proven point is taken instead of an unproven one if it lies within about this share of the spacing.
 PROOF_IS_WORTH = 0.3
 
 
-def spread(front: Front, count: int) -> list[Point]:
+def spread(front: Front, count: int | None) -> list[Point]:
     """Both ends, and the points nearest to even distances along the front. All, if it has no more."""
     points = front.points
-    if len(points) <= count:
+    if count is None or len(points) <= count:
         return list(points)
     inner = points[1:-1]
     off_target = distances(points)[1:-1] * (count - 1) - np.arange(1, count - 1)[:, None]

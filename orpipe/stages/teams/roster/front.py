@@ -1,15 +1,14 @@
 """The best rosters found so far, and all that is proven about those not found."""
 
 import math
-import threading
 from bisect import bisect_left, bisect_right
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from orpipe.stages.teams.choices import Choices, Roster
+from orpipe.stages.teams.roster.choices import APART, Choices, Ints, Roster, seats_of
 
-NO_ROSTER = -1
 ROUNDING = 1e-4  # Bounds are eased by this before they are rounded to whole numbers.
 
 
@@ -19,43 +18,56 @@ class Point:
     affinity: int
     requests: int
     worst_waiting: int
-    roster: Roster = field(compare=False, repr=False)
+    seats: tuple[Ints, Ints] = field(compare=False, repr=False)
 
     @property
     def merit(self) -> tuple[int, int, int, int]:
         return self.affinity, -self.waiting, self.requests, -self.worst_waiting
 
 
-def point_of(choices: Choices, roster: Roster) -> Point:
-    waiting = choices.waits(roster).sum(axis=1)
-    affinity, requests = choices.affinity[roster].sum(), choices.requested[roster].sum()
-    return Point(int(waiting.sum()), int(affinity), int(requests), int(waiting.max()), roster)
+def point_of(choices: Choices, nurses: Ints, cases: Ints) -> Point:
+    waiting = np.bincount(nurses, choices.waits(nurses, cases))
+    affinity, requests = choices.affinities(nurses, cases).sum(), choices.requested[nurses, cases].sum()
+    return Point(int(waiting.sum()), int(affinity), int(requests), int(waiting.max()), (nurses, cases))
 
 
 class Front:
-    """Several threads may share one."""
-
     def __init__(self, choices: Choices, roster: Roster) -> None:
         self.choices, self.step = choices, choices.step
-        # None is dominated, so both figures rise. The tuple is replaced, never changed.
-        self.points: tuple[Point, ...] = (point_of(choices, roster),)
+        # None is dominated, so both figures rise.
+        self.points: tuple[Point, ...] = (point_of(choices, *seats_of(roster)),)
         # The points, as (waiting, affinity), whose tie-breaks are proven.
         self.settled: set[tuple[int, int]] = set()
         self.most_waiting = sum(int(choices.start[cases[-1]]) - start for _, start, cases in choices.shifts())
-        # The most affinity that a roster with so many steps of waiting, or fewer, can have.
+        worst_pair = choices.pairs[choices.pairs > APART].min()
+        self.least_affinity = int(choices.seats @ (choices.affinity.min(axis=0) + worst_pair * choices.seats))
+        # The most affinity that a roster with so many steps of waiting, or fewer, can have. Below the least,
+        # there is no such roster.
         self._ceiling = np.full(self.most_waiting // self.step + 1, _most_affinity(choices))
-        self._lock = threading.Lock()
 
-    def add(self, roster: Roster) -> Point:
-        """Keeps a valid roster, unless a known one is as good."""
-        new = point_of(self.choices, roster)
-        with self._lock:
-            rival = self.best_within(new.waiting)
-            if rival is None or new.merit > rival.merit:
-                first = bisect_left(self.points, new.waiting, key=lambda point: point.waiting)
-                stop = bisect_right(self.points, new.affinity, key=lambda point: point.affinity)
-                self.points = (*self.points[:first], new, *self.points[stop:])
-        return new
+    def roster(self, point: Point) -> Roster:
+        roster = np.zeros_like(self.choices.allowed)
+        roster[point.seats] = True
+        return roster
+
+    def add(self, new: Point) -> None:
+        """Keeps the point of a valid roster, unless a known one is as good."""
+        rival = self.best_within(new.waiting)
+        if rival is None or new.merit > rival.merit:
+            first = bisect_left(self.points, new.waiting, key=lambda point: point.waiting)
+            stop = bisect_right(self.points, new.affinity, key=lambda point: point.affinity)
+            self.points = (*self.points[:first], new, *self.points[stop:])
+
+    def copy(self) -> "Front":
+        other = copy(self)
+        other.settled, other._ceiling = set(self.settled), self._ceiling.copy()
+        return other
+
+    def merge(self, other: "Front") -> None:
+        for point in other.points:
+            self.add(point)
+        self.settled |= other.settled
+        np.minimum(self._ceiling, other._ceiling, out=self._ceiling)
 
     def best_within(self, waiting: int) -> Point | None:
         points = self.points
@@ -64,31 +76,31 @@ class Front:
 
     def cap(self, waiting: int, affinity: int) -> None:
         """Records that no roster within this waiting has more affinity."""
-        with self._lock:
-            within = self._ceiling[: max(0, waiting // self.step + 1)]
-            np.minimum(within, affinity, out=within)
+        within = self._ceiling[: max(0, waiting // self.step + 1)]
+        np.minimum(within, affinity, out=within)
 
-    def cap_waiting(self, bound: float, affinity: int = 0) -> None:
+    def cap_waiting(self, bound: float, affinity: int | None = None) -> None:
         """Records that every roster with this affinity or more has at least this waiting."""
-        self.cap(math.ceil(bound - ROUNDING) - 1, affinity - 1)
+        self.cap(math.ceil(bound - ROUNDING) - 1, (self.least_affinity if affinity is None else affinity) - 1)
 
     def cap_blend(self, waiting_price: float, bound: float) -> None:
         """Records that no roster's affinity, less the price of its waiting, exceeds the bound."""
         line = bound + ROUNDING + waiting_price * self.step * np.arange(len(self._ceiling))
-        with self._lock:
-            self._ceiling = np.minimum(self._ceiling, np.floor(line).clip(NO_ROSTER)).astype(np.int64)
+        self._ceiling = np.minimum(self._ceiling, np.floor(line)).astype(np.int64)
 
     def ceiling(self, waiting: int) -> int:
-        return NO_ROSTER if waiting < 0 else int(self._ceiling[min(waiting, self.most_waiting) // self.step])
+        if waiting < 0:
+            return self.least_affinity - 1
+        return int(self._ceiling[min(waiting, self.most_waiting) // self.step])
 
     @property
     def waiting_bound(self) -> int:
-        return int(np.argmax(self._ceiling > 0)) * self.step
+        return int((self._ceiling < self.least_affinity).sum()) * self.step
 
     def is_closed(self, waiting: int) -> bool:
         """Whether the most affinity within this waiting is known."""
         best = self.best_within(waiting)
-        return self.ceiling(waiting) <= (best.affinity if best else 0)
+        return self.ceiling(waiting) <= (best.affinity if best else self.least_affinity - 1)
 
     def is_proven(self, point: Point) -> bool:
         return self.ceiling(point.waiting - 1) < point.affinity == self.ceiling(point.waiting)
@@ -109,5 +121,5 @@ class Front:
 
 def _most_affinity(choices: Choices) -> int:
     """As if each case could have its best nurses."""
-    best_first = np.sort(choices.affinity * choices.allowed, axis=0)[::-1]
-    return int(best_first[np.arange(len(best_first))[:, None] < choices.seats].sum())
+    best_first = np.sort(np.where(choices.allowed, choices.hoped, -np.inf), axis=0)[::-1]
+    return math.floor(best_first[np.arange(len(best_first))[:, None] < choices.seats].sum())

@@ -12,15 +12,15 @@ from itertools import count
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.choices import Floats, Ints, Roster
-from orpipe.stages.teams.paths import Paths
-from orpipe.stages.teams.prices import Prices, prices_for
-from orpipe.stages.teams.ranking_kernels import TOO_MANY, DayPaths, Days, best_week, list_covers
+from orpipe.stages.teams.exact.paths import Paths
+from orpipe.stages.teams.exact.prices import Prices, prices_for
+from orpipe.stages.teams.exact.ranking_kernels import TOO_MANY, DayPaths, Days, best_week, list_covers
+from orpipe.stages.teams.roster.choices import MINUTES, WEEK, Floats, Ints, Roster
 
 SLACK = 1e-5  # Against rounding. It only ever lists more.
 MOST_LISTED_PATHS = 700_000  # For each block. It bounds the memory.
-STEPS_PER_SECOND = 1e8  # Low, so that a slow machine also keeps the deadline.
-SECONDS_PER_PATH = 1e-3  # One search that takes longer than this is lost among ties.
+# One search's steps, by the limit and by the paths. One that needs more is lost among ties.
+STEPS_PER_SECOND, STEPS_PER_PATH = 10_000_000, 100_000
 
 
 class TooManyRostersError(Exception):
@@ -33,14 +33,14 @@ class Verdict:
     roster: Roster | None = None  # The best that reaches the ceiling, by waiting and then the tie-breaks.
 
 
-def rank(paths: Paths, epsilon: int, deadline: Deadline) -> Iterator[Verdict]:
+def rank(paths: Paths, epsilon: int, least_affinity: int, deadline: Deadline) -> Iterator[Verdict]:
     """Falling ceilings, the last with its roster unless time runs out or the rosters are too many."""
     prices = prices_for(paths, epsilon, deadline)
     try:
         blocks = [_Block(paths, prices, number, deadline) for number in range(len(paths.blocks))]
-        allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.max_week_minutes
+        allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.limits[:, WEEK, MINUTES]
         bound = sum(block.best_gain for block in blocks) + float(allowances)
-        for target in range(math.floor(bound + SLACK), 0, -1):
+        for target in range(math.floor(bound + SLACK), least_affinity - 1, -1):
             yield Verdict(target)
             budget = bound - target + 2 * SLACK
             roster = _search(paths, blocks, prices.waiting, epsilon, target, budget, deadline)
@@ -56,10 +56,9 @@ class _Block:
 
     def __init__(self, paths: Paths, prices: Prices, number: int, deadline: Deadline) -> None:
         self._paths, self._cases, self._deadline = paths, paths.blocks[number], deadline
-        self._gain = paths.affinity - prices.waiting * paths.waiting
-        self._gain -= prices.week_minute[paths.nurse] * paths.minutes
+        self._cost = prices.waiting * paths.waiting + prices.week_minute[paths.nurse] * paths.minutes
         own = np.flatnonzero(paths.block == number)
-        profit = (self._gain - prices.seats)[own]
+        profit = (paths.hoped - self._cost - prices.seats)[own]
         best_profit = np.full(len(paths.choices.allowed), -np.inf)
         np.maximum.at(best_profit, paths.nurse[own], profit)
         self._bound = best_profit.sum() + prices.all_seats[self._cases].sum()
@@ -94,7 +93,7 @@ class _Block:
             for case in self._cases:
                 if len(bound := np.flatnonzero(only[:, case])) > places[case]:
                     rosters = rosters[self._paths.visits[rosters[:, bound], case].sum(axis=1) <= places[case]]
-        gains = self._gain[rosters].sum(axis=1)
+        gains = _affinity(self._paths, rosters, self._cases) - self._cost[rosters].sum(axis=1)
         return rosters[gains >= least_gain], gains[gains >= least_gain]
 
 
@@ -114,19 +113,29 @@ def _search(
     days = Days(
         first=np.cumsum([0, *(len(losses) for _, losses in lists)]),
         loss=np.concatenate([losses for _, losses in lists]),
-        affinity=paths.affinity[rosters].sum(axis=1),
+        affinity=_affinity(paths, rosters, range(len(paths.choices.start))),
         requests=paths.requests[rosters].sum(axis=1),
         waiting=paths.waiting[rosters].sum(axis=1) // step,
         nurse_minutes=paths.minutes[rosters],
         nurse_waiting=paths.waiting[rosters],
     )
     least = np.minimum.reduceat(days.nurse_minutes, days.first[:-1])
-    limits = paths.choices.max_week_minutes - (least.sum(axis=0) - least.cumsum(axis=0))
+    limits = paths.choices.limits[:, WEEK, MINUTES] - (least.sum(axis=0) - least.cumsum(axis=0))
     rest = _least_losses(days, price * step, epsilon // step)
     best = np.zeros(len(blocks), np.int64)
     if not _unless_too_many(best_week(days, rest, limits, budget, target, _steps(paths, deadline), best)):
         return None
     return np.asarray(paths.visits[rosters[best]].any(axis=0))
+
+
+def _affinity(paths: Paths, rosters: Ints, cases: range) -> Ints:
+    """Of each roster, which is far below any other's if it joins two who are kept apart."""
+    affinity, paired = paths.affinity[rosters].sum(axis=1), np.flatnonzero(paths.choices.pairs.any(axis=1))
+    scores = paths.choices.pairs[np.ix_(paired, paired)].astype(float)
+    for case in cases if len(paired) else ():
+        team = paths.visits[rosters[:, paired], case]
+        affinity += ((team @ scores) * team).sum(axis=1).astype(np.int64) // 2
+    return np.asarray(affinity)
 
 
 def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
@@ -143,7 +152,11 @@ def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
 
 
 def _steps(paths: Paths, deadline: Deadline) -> int:
-    return int(STEPS_PER_SECOND * min(deadline.remaining, SECONDS_PER_PATH * len(paths.nurse)))
+    return (
+        0
+        if deadline.expired
+        else int(min(STEPS_PER_SECOND * deadline.seconds, STEPS_PER_PATH * len(paths.nurse)))
+    )
 
 
 def _unless_too_many(result: int) -> int:

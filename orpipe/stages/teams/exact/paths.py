@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, hstack
 
-from orpipe.stages.teams.choices import Choices, Mask
+from orpipe.stages.teams.roster.choices import CASES, MINUTES, WEEK, Choices, Mask, seats_of
 
 # A block's cases are the bits of one integer.
 MOST_BLOCK_CASES = 62
@@ -36,6 +36,7 @@ class Paths:
             np.bincount(rows, values, len(paths)).astype(np.int64)
             for values in (choices.minutes[seats[1]], choices.affinity[seats], choices.requested[seats])
         )
+        self.hoped = np.bincount(rows, choices.hoped[seats], len(paths))
         # Where the paths of each nurse and block start.
         self.first = np.flatnonzero(np.diff(self.nurse * len(blocks) + self.block, prepend=-1))
         # The places in each case's team, then in each duty for those who have no other.
@@ -48,9 +49,16 @@ class Paths:
 
 
 def all_paths(choices: Choices, at_most: int) -> Paths | None:
-    """None if there are too many."""
+    """None if there are too many, or the ranking is unfit: it knows no weekly limit on cases, and with many
+    well-liked pairs its bounds are too loose.
+    """
     blocks = choices.blocks()
-    if max(map(len, blocks)) > MOST_BLOCK_CASES:
+    is_counted = choices.used(*seats_of(choices.allowed))[:, WEEK, CASES] > choices.limits[:, WEEK, CASES]
+    if (
+        max(map(len, blocks)) > MOST_BLOCK_CASES
+        or is_counted.any()
+        or (choices.pairs > 0).sum() > len(choices.pairs)
+    ):
         return None
     every = (
         path
@@ -66,17 +74,18 @@ def _paths(choices: Choices, nurse: int, block: int, cases: range) -> Iterator[P
     allowed = [case for case in cases if choices.allowed[nurse, case]]
     start, end, day = choices.start.tolist(), choices.end.tolist(), choices.day.tolist()
     began, required = choices.shift_start[nurse].tolist(), choices.required[nurse].tolist()
-    most_minutes = min(choices.max_day_minutes[nurse], choices.max_week_minutes[nurse])
+    limits, pause = (
+        np.minimum(choices.limits[nurse], choices.limits[nurse, WEEK]).tolist(),
+        int(choices.rest[nurse]),
+    )
 
     def extensions(taken: tuple[int, ...], waiting: int, rest: list[int]) -> Iterator[Path]:
         for position, case in enumerate(rest):
             free_since = max(end[taken[-1]], began[case]) if taken else began[case]
             today = [end[other] - start[other] for other in (*taken, case) if day[other] == day[case]]
-            if (
-                start[case] >= free_since
-                and sum(today) <= most_minutes
-                and len(today) <= choices.max_day_cases[nurse]
-            ):
+            rested = end[taken[-1]] + pause if taken and day[taken[-1]] != day[case] else free_since
+            is_within = sum(today) <= limits[day[case]][MINUTES] and len(today) <= limits[day[case]][CASES]
+            if start[case] >= max(free_since, rested) and is_within:
                 yield from extensions(
                     (*taken, case), waiting + start[case] - free_since, rest[position + 1 :]
                 )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orpipe.stages.teams.choices import Choices, Ints, Mask, Roster
+from orpipe.stages.teams.roster.choices import APART, MINUTES, WEEK, Choices, Ints, Mask, Roster
 
 
 def greedy_roster(choices: Choices, wishes: Sequence[Mask], order: Ints) -> Roster:
@@ -33,7 +33,7 @@ def _free_nurses(choices: Choices, roster: Roster, case: int) -> Ints:
     meanwhile = (choices.start < choices.end[case]) & (choices.start[case] < choices.end)
     free = np.flatnonzero(choices.allowed[:, case] & ~roster[:, meanwhile].any(axis=1))
     has_one_duty = choices.only_circulates[free, case] | choices.only_scrubs[free, case]
-    used = roster[free] @ choices.minutes / (1 + choices.max_week_minutes[free])
+    used = roster[free] @ choices.minutes / (1 + choices.limits[free, WEEK, MINUTES])
     return free[np.lexsort((used, ~has_one_duty))]
 
 
@@ -41,8 +41,9 @@ def _fill(choices: Choices, roster: Roster, case: int, nurses: Ints) -> bool:
     """Seats those of these nurses who fit. Returns whether the team is whole."""
     team, seats = roster[:, case], choices.circulators[case] + choices.scrubs[case]
     for nurse in nurses.tolist():
-        if team.sum() < seats and not team[nurse]:
+        if team.sum() < seats and not team[nurse] and APART not in choices.pairs[nurse, team]:
             team[nurse] = True
             has_place = all((team & only[:, case]).sum() <= places[case] for only, places in choices.duties)
-            team[nurse] = has_place and choices.can_work(nurse, np.flatnonzero(roster[nurse]))
+            own = np.flatnonzero(roster[nurse])
+            team[nurse] = has_place and choices.can_work(np.full_like(own, nurse), own)
     return bool(team.sum() == seats)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.choices import Floats
+from orpipe.stages.teams.roster.choices import Floats
 
 MEMORY = 12
 MOST_STEPS = 200

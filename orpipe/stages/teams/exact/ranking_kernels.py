@@ -6,9 +6,9 @@ Each gives up, and returns TOO_MANY, when it has made its `steps`.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from orpipe.stages.teams.choices import Floats, Ints
+from orpipe.search.compiling import allocating, inner
+from orpipe.stages.teams.roster.choices import Floats, Ints
 
 TOO_MANY = -1
 
@@ -33,7 +33,7 @@ class Days(NamedTuple):
     nurse_waiting: Ints
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def list_covers(paths: DayPaths, seats: Ints, budget: float, steps: int, found: Ints) -> int:
     """Writes each exact cover within the budget to `found`, as a path by nurse. Returns how many.
 
@@ -84,7 +84,7 @@ def list_covers(paths: DayPaths, seats: Ints, budget: float, steps: int, found: 
     return TOO_MANY
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _sift(
     paths: DayPaths, left: Ints, ends: Ints, depth: int, path_of: Ints, full: int, spare: float, reach: Ints
 ) -> bool:
@@ -120,7 +120,7 @@ def _sift(
     return True
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _can_fill(empty_seats: Ints, reach: Ints) -> bool:
     for case in range(len(empty_seats)):
         missing = empty_seats[case]
@@ -132,7 +132,7 @@ def _can_fill(empty_seats: Ints, reach: Ints) -> bool:
     return True
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _fill(empty_seats: Ints, cases: int, change: int) -> int:
     """Takes or frees a seat in each of these cases, and returns the cases that are full."""
     full = 0
@@ -142,7 +142,7 @@ def _fill(empty_seats: Ints, cases: int, change: int) -> int:
     return full
 
 
-@njit(cache=True, nogil=True)
+@allocating
 def best_week(
     days: Days, rest: Floats, limits: Ints, budget: float, target: int, steps: int, best: Ints
 ) -> int:
@@ -189,7 +189,7 @@ def best_week(
     return TOO_MANY
 
 
-@njit(cache=True, nogil=True)
+@inner
 def _merit(days: Days, taken: Ints, left: int, target: int) -> tuple[int, int, int, int]:
     affinity = requests = worst = 0
     for day in taken:

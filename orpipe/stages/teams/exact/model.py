@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,6 @@ from pyomo.core import (
     ConcreteModel,
     ConstraintList,
     NonNegativeIntegers,
-    NonNegativeReals,
     Var,
     VarList,
     quicksum,
@@ -19,10 +18,9 @@ from pyomo.core import (
 
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, MipResult, Values
-from orpipe.stages.teams.choices import Choices, Ints, Mask, Roster
+from orpipe.stages.teams.roster.choices import APART, WEEK, Choices, Floats, Ints, Mask, Roster
 
-# Building cannot be interrupted, so it is only begun if there is this much time for each allowed seat.
-SECONDS_PER_SEAT = 2e-4
+NODES_PER_SECOND = 50
 
 
 class TeamsModel:
@@ -40,6 +38,7 @@ class TeamsModel:
         self._crew_complete()
         self._pins_kept()
         self._within_limits()
+        self._rested()
         by_nurse = self._one_case_at_a_time()
         self.goals = {goal.name: goal for goal in self._goals(by_nurse)}
         self.mip = Mip(model)
@@ -50,6 +49,10 @@ class TeamsModel:
         terms = zip(values[self.choices.allowed].tolist(), self.model.works.values(), strict=True)
         return quicksum(int(value) * works for value, works in terms if value)
 
+    def worth(self, values: Floats) -> Any:
+        """The sum of a value for each case, over those that are staffed."""
+        return quicksum(value * self.model.staffed[case] for case, value in enumerate(values.tolist()))
+
     def solve(
         self, goal: Goal, start: Roster, deadline: Deadline, seed: int, **limits: int
     ) -> tuple[MipResult, list[Roster]]:
@@ -57,7 +60,8 @@ class TeamsModel:
         values = np.full(len(self.mip.variables), np.nan)
         values[self._works] = start[self.choices.allowed]
         fix = [(getattr(self.model, name), limit) for name, limit in limits.items()]
-        result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed)
+        nodes = 1 + int(NODES_PER_SECOND * deadline.seconds)
+        result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed, nodes=nodes)
         return result, [self._roster(solution) for solution in result.solutions]
 
     def _roster(self, values: Values) -> Roster:
@@ -70,7 +74,7 @@ class TeamsModel:
         return quicksum(self.model.works[nurse, case] for nurse in nurses)
 
     def _crew_complete(self) -> None:
-        """Skills, shifts and pairs of affinity 0 need no row: only allowed seats have a variable."""
+        """Skills, shifts and barred staff need no row: only allowed seats have a variable."""
         choices, model = self.choices, self.model
         for case, seats in enumerate(choices.seats.tolist()):
             model.rules.add(self._team(case, choices.allowed) == seats * model.staffed[case])
@@ -84,13 +88,40 @@ class TeamsModel:
 
     def _within_limits(self) -> None:
         choices = self.choices
-        minutes, ones = choices.minutes, np.ones_like(choices.start)
-        for nurse, allowed in enumerate(choices.allowed):
-            self._at_most(nurse, allowed * minutes, choices.max_week_minutes[nurse])
-            for day in np.unique(choices.day):
-                today = allowed & (choices.day == day)
-                self._at_most(nurse, today * minutes, choices.max_day_minutes[nurse])
-                self._at_most(nurse, today * ones, choices.max_day_cases[nurse])
+        periods, units = [*(choices.day == day for day in range(WEEK)), True], (choices.minutes, 1)
+        for (nurse, period, unit), limit in np.ndenumerate(choices.limits):
+            self._at_most(nurse, (choices.allowed[nurse] & periods[period]) * units[unit], limit)
+
+    def _rested(self) -> None:
+        choices, works = self.choices, self.model.works
+        for nurse, case in np.argwhere(choices.allowed & (choices.rest > 0)[:, None]).tolist():
+            too_soon = (
+                choices.clashes(nurse, case) & choices.allowed[nurse] & (choices.day > choices.day[case])
+            )
+            for other in np.flatnonzero(too_soon).tolist():
+                self.model.rules.add(works[nurse, case] + works[nurse, other] <= 1)
+
+    def _pairs(self) -> Any:
+        """Keeps foes apart, and returns the other pairs' affinity, or less."""
+        choices, model, terms = self.choices, self.model, []
+        model.both = VarList(bounds=(0, 1))
+        for case in np.flatnonzero(choices.seats > 1).tolist():
+            liked = defaultdict(list)
+            for pair in combinations(
+                np.flatnonzero(choices.allowed[:, case] & choices.pairs.any(axis=1)).tolist(), 2
+            ):
+                score, there = int(choices.pairs[pair]), sum(model.works[nurse, case] for nurse in pair)
+                if score == APART:
+                    model.rules.add(there <= 1)
+                elif score:
+                    terms.append(score * (both := model.both.add()))
+                    model.rules.add(both >= there - 1)
+                    for nurse in pair if score > 0 else ():
+                        model.rules.add(both <= model.works[nurse, case])
+                        liked[nurse].append(both)
+            for nurse, own in liked.items():
+                model.rules.add(quicksum(own) <= int(choices.seats[case] - 1) * model.works[nurse, case])
+        return quicksum(terms)
 
     def _at_most(self, nurse: int, weights: Ints, limit: int) -> None:
         if weights.sum() > limit:
@@ -129,9 +160,9 @@ class TeamsModel:
         """With their ε-constraints, each of which is idle until a solve fixes its variable."""
         choices, model, step = self.choices, self.model, self.choices.step
         waiting = quicksum(waiting_by_nurse)
-        affinity, requests = self.total(choices.affinity), self.total(choices.requested)
+        affinity, requests = self.total(choices.affinity) + self._pairs(), self.total(choices.requested)
         for name in ("most_waiting", "least_affinity", "least_requests"):
-            model.add_component(name, Var(domain=NonNegativeReals))
+            model.add_component(name, Var())
         model.rules.add(waiting <= model.most_waiting)
         model.rules.add(affinity >= model.least_affinity)
         model.rules.add(requests >= model.least_requests)
@@ -144,7 +175,3 @@ class TeamsModel:
             Goal("requests", requests, maximise=True),
             Goal("worst_waiting", step * model.worst_steps, maximise=False),
         ]
-
-
-def has_time_to_build(choices: Choices, deadline: Deadline) -> bool:
-    return deadline.remaining > SECONDS_PER_SEAT * int(choices.allowed.sum())

@@ -1,0 +1,1 @@
+"""Proofs for small weeks: the ranking, and the Pyomo model."""

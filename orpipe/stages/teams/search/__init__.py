@@ -1,0 +1,1 @@
+"""Good rosters for weeks of any size."""
