@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from orpipe.chain.warming import stage_module
 from orpipe.domain.schedules import Placement, Stint
-from orpipe.settings import STAGES_OF
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.problem import SequenceProblem
@@ -43,8 +41,3 @@ class RepairTask:
         from orpipe.rescheduling.repair import Repair
 
         return Repair(**vars(self))
-
-
-def warm_up() -> None:
-    for stage in STAGES_OF["day"]:
-        stage_module(stage).warm_up()

@@ -2,9 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from orpipe.chain.frames import (
-    Frames,
-)
+from orpipe.chain.frames import Frames, read_admissions
 from orpipe.stages.sequence.problem import SequenceProblem
 
 if TYPE_CHECKING:
@@ -17,13 +15,7 @@ def solve(chain: "DailyChain", earlier: Frames) -> Frames:
 
 def problem_of(chain: "DailyChain") -> SequenceProblem:
     settings = chain.runner.settings
+    admitted = tuple(a for a in read_admissions(chain.weekly) if a.date == chain.date)
     return SequenceProblem(
-        chain.hospital,
-        chain.date,
-        settings.sequence,
-        chain.cases,
-        chain.planned,
-        chain.other_days.minutes,
-        settings.nurses,
-        chain.other_days.engaged,
+        chain.hospital, chain.date, settings.sequence, chain.cases, chain.planned, settings.nurses, admitted
     )

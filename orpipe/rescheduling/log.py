@@ -1,17 +1,17 @@
 """Reads a day's events into what is known of each case, person and room, and finds those that cannot be."""
 
 from collections import defaultdict
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from orpipe.domain.clock import clock_text, day_text, minute_of
-from orpipe.domain.schedules import Absence
+from orpipe.domain.schedules import Absence, Placement
 from orpipe.errors import Fault
+from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.problem import Closure, SequenceProblem
-from orpipe.stages.sequence.resources import NEVER
-from orpipe.tables.schema import SOURCE_ROW
+from orpipe.tables.schema import FIRST_FED_ROW, SOURCE_ROW
 
 _SUBJECTS = {"absent": "staff_id", "room_closed": "room_id"}
 _CANNOT_FOLLOW = {
@@ -33,8 +33,14 @@ class Event:
     minutes: int | None
     row: int | None
 
+    @property
+    def is_fed(self) -> bool:
+        """It came from a message, which nobody can correct, and which may concern any day."""
+        return (self.row or 0) >= FIRST_FED_ROW
+
     def __str__(self) -> str:
-        return f"{self.kind} at {clock_text(self.minute)} (row {self.row})"
+        source = "by a message" if self.is_fed else f"row {self.row}"
+        return f"{self.kind} at {clock_text(self.minute)} ({source})"
 
 
 @dataclass
@@ -46,9 +52,15 @@ class CaseLog:
 
 class DayLog:
     def __init__(
-        self, problem: SequenceProblem, events: pl.DataFrame, file: str, days_cases: Collection[str]
+        self,
+        problem: SequenceProblem,
+        events: pl.DataFrame,
+        file: str,
+        schedule: Sequence[Placement],
+        first: Sequence[Placement],
     ) -> None:
-        self._problem, self._file, self._days_cases = problem, file, set(days_cases)
+        self._problem, self._file, self._first = problem, file, {p.case_id for p in first}
+        self._days_cases = {item.case_id for item in (*problem.cases, *schedule, *first)}
         self.cases: defaultdict[str, CaseLog] = defaultdict(CaseLog)
         self.absences: list[Absence] = []
         self.closures: list[Closure] = []
@@ -68,7 +80,14 @@ class DayLog:
     def refuse(self, event: Event, column: str, message: str) -> None:
         value = clock_text(event.minute) if column == "at" else getattr(event, column)
         text = None if value is None else str(value)
-        self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
+        if event.is_fed:
+            # All but the last sentence, which is the remedy.
+            subject, fault = getattr(event, _subject(event)), message.rpartition(". ")[0]
+            self.warnings.append(
+                f"{subject} is reported {event}, but its {column}, {text}, is in doubt. {fault}."
+            )
+        else:
+            self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
 
     def is_absent(self, staff_id: str | None, minute: int) -> bool:
         return any(away.staff_id == staff_id and away.start <= minute < away.end for away in self.absences)
@@ -77,10 +96,15 @@ class DayLog:
         return any(shut.room_id == room_id and shut.start <= minute < shut.end for shut in self.closures)
 
     def _read(self, event: Event) -> None:
-        subject, count = _subject(event), len(self.faults)
-        self._check_columns(event, subject)
-        if len(self.faults) > count:
+        subject = _subject(event)
+        if event.is_fed and subject == "case_id" and not self._concerns_the_day(event):
             return
+        if wrong := list(self._wrong_columns(event, subject)):
+            for column, message in wrong:
+                self.refuse(event, column, message)
+            if not event.is_fed or any(column in (subject, "minutes") for column, _ in wrong):
+                return
+            event = replace(event, **{column: None for column, _ in wrong})  # type: ignore[arg-type]
         end = NEVER if event.minutes is None else event.minute + event.minutes
         if subject == "staff_id":
             self.absences.append(Absence(event.staff_id or "", event.minute, end))
@@ -89,23 +113,35 @@ class DayLog:
         else:
             self._read_case(event, event.case_id or "")
 
-    def _check_columns(self, event: Event, subject: str) -> None:
+    def _concerns_the_day(self, event: Event) -> bool:
+        return event.kind in ("added", "started") or event.case_id in self._days_cases
+
+    def _wrong_columns(self, event: Event, subject: str) -> Iterator[tuple[str, str]]:
         hospital = self._problem.hospital
         if getattr(event, subject) is None:
-            self.refuse(event, subject, f"An event of kind {event.kind} needs a {subject}. Fill it in.")
+            yield subject, f"An event of kind {event.kind} needs a {subject}. Fill it in."
         if event.kind == "delayed" and event.minutes is None:
-            self.refuse(event, "minutes", "A delay needs its length. Fill in the minutes.")
+            yield "minutes", "A delay needs its length. Fill in the minutes."
         for column, known, table in (
-            ("case_id", hospital.cases.keys() | self._days_cases, "proposals"),
+            (
+                "case_id",
+                self._days_cases if event.case_id in self._days_cases else hospital.cases,
+                "proposals",
+            ),
             ("staff_id", hospital.people, "staff"),
             ("room_id", hospital.room_hours, "rooms"),
         ):
             is_read = column == subject or event.kind in ("started", "added")
             if is_read and (name := getattr(event, column)) is not None and name not in known:
-                self.refuse(event, column, f"It is not in {table}. Correct it, or add it there.")
+                yield column, f"It is not in {table}. Correct it, or add it there."
 
     def _read_case(self, event: Event, case_id: str) -> None:
         day = day_text(self._problem.date)
+        if event.is_fed and event.kind == "started" and case_id not in self._days_cases:
+            self._read_case(replace(event, kind="added"), case_id)
+        if event.is_fed and event.kind == "added" and case_id in self._first:
+            self.cases[case_id].events.pop("cancelled", None)
+            return
         if event.kind == "added":
             self._days_cases.add(case_id)
         elif case_id not in self._days_cases:

@@ -5,8 +5,11 @@ from dataclasses import replace
 
 from orpipe.domain.clock import clock_text, overlap
 from orpipe.domain.schedules import Member, Placement, place
+from orpipe.primitives.arrays import free_units
+from orpipe.primitives.kinds import INCISION
 from orpipe.rescheduling.log import DayLog
-from orpipe.rescheduling.reported import after_surgeon, ending_at, reported_cases
+from orpipe.rescheduling.reported import after_surgeon, ending_at, operating, reported_cases
+from orpipe.rules import compile_rules
 from orpipe.stages.sequence.problem import SequenceProblem
 
 
@@ -21,9 +24,10 @@ class Past:
     ) -> None:
         self._problem, self._log, self._now = problem, log, now
         self._first = {p.case_id: p for p in first}
+        self._scheduled, self._book = {p.case_id: p for p in schedule}, compile_rules(problem.scope)
         self.warnings: list[str] = []
         self.begun: list[Placement] = []
-        reported = reported_cases(problem, log, now, {p.case_id: p for p in schedule}, self._first)
+        reported = reported_cases(problem, log, now, self._scheduled, self._first)
         ruled_out = {p.case_id for p in reported} | log.of_kind("cancelled").keys()
         due = [p for p in schedule if p.room_in < now and p.case_id not in ruled_out]
         reporting = {p.room_id for p in reported}
@@ -64,12 +68,9 @@ class Past:
             q.case_id
             for q in others
             if (q.room_id == p.room_id and q.room_out > p.room_in)
-            or (
-                p.surgeon_id
-                and q.surgeon_id == p.surgeon_id
-                and overlap(q.incision, q.closure, p.incision, p.closure)
-            )
+            or (overlap(q.incision, q.closure, p.incision, p.closure) and operating(p) & operating(q))
         ]
+        in_the_way += self._awaited(p, others)
         is_away = self._log.is_absent(p.surgeon_id, p.room_in) or self._log.is_absent(
             p.surgeon_id, p.incision
         )
@@ -80,6 +81,25 @@ class Past:
         else:
             return True
         return False
+
+    def _awaited(self, p: Placement, others: Sequence[Placement]) -> Iterator[str]:
+        """The case that it must follow, and any resource that a case running late still had."""
+        book, by_id = self._book, {q.case_id: q for q in others}
+        for before in (after.before_id for after in book.afters if after.case_id == p.case_id):
+            if before not in by_id or by_id[before].room_out > p.room_in:
+                yield before
+        for number, hold in book.holds(book.hospital.cases[p.case_id]):
+            timed, (start, end) = book.timed[number], hold.span(p.moments)
+            holders = [
+                (q, held) for q in others if hold.since <= INCISION and (held := timed.holds.get(q.case_id))
+            ]
+            holders = [(q, held) for q, held in holders if overlap(start, end, *held.span(q.moments))]
+            if any(q.moments != self._scheduled.get(q.case_id, p).moments for q, _ in holders):
+                free = free_units(book, timed)
+                for q, held in holders:
+                    free[slice(*held.span(q.moments))] -= held.units
+                if free[start] < hold.units:
+                    yield timed.name
 
     def _with_delays(self, p: Placement) -> Placement:
         late = sum(
@@ -119,7 +139,10 @@ class Past:
             self.warnings.append(
                 f"{p.case_id} is taken to have begun with {' and '.join(stand_ins)}, who was free."
             )
-            p = replace(p, crew=tuple(sorted(Member(s, "anaesthetist") for s in kept + stand_ins)))
+            crew = [m for m in p.crew if m.duty != "anaesthetist"] + [
+                Member(s, "anaesthetist") for s in kept + stand_ins
+            ]
+            p = replace(p, crew=tuple(sorted(crew)))
         self.begun.append(p)
 
     def _was_free(self, staff_id: str, p: Placement, others: Sequence[Placement]) -> bool:
@@ -134,7 +157,9 @@ class Past:
 
     def _interruptions(self) -> Iterator[str]:
         for p in self.begun:
-            needed_until = {p.surgeon_id: p.closure} | dict.fromkeys(p.staff("anaesthetist"), p.room_out)
+            needed_until = dict.fromkeys(operating(p), p.closure) | dict.fromkeys(
+                p.staff("anaesthetist"), p.room_out
+            )
             for away in self._log.absences:
                 if overlap(self._now, needed_until.get(away.staff_id, 0), away.start, away.end):
                     yield f"{away.staff_id} is absent while {p.case_id} is under way. Arrange relief."

@@ -18,8 +18,8 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses import stage as nurses_stage
 from orpipe.stages.nurses.problem import NursesProblem
 from orpipe.stages.outcome import Outcome
+from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
-from orpipe.stages.sequence.resources import NEVER
 from orpipe.tables.schema import Row
 
 
@@ -36,8 +36,7 @@ class Repair:
         roster: tuple[Stint, ...],
         first: tuple[Placement, ...],
     ) -> None:
-        days_cases = [*(case.case_id for case in problem.cases), *(p.case_id for p in (*schedule, *first))]
-        log = DayLog(problem, day_events(events, problem.date, now), events_file, days_cases)
+        log = DayLog(problem, day_events(events, problem.date, now), events_file, schedule, first)
         problem = _with_former_staff(_with_days_cases(problem, log), (*first, *schedule))
         past = Past(problem, log, now, schedule, first)
         if log.faults:
@@ -65,7 +64,7 @@ class Repair:
         )
 
     def nurses(self, placements: Iterable[Placement], deadline: Deadline) -> Outcome:
-        """The roster for the repaired schedule, whose crews are its anaesthetists."""
+        """The roster for the repaired schedule, whose crews are its assistants and anaesthetists."""
         problem, progress = self._problem, self._progress
         teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in problem.planned}
         nursing = NursesProblem(
@@ -73,11 +72,10 @@ class Repair:
             problem.date,
             problem.nurses,
             tuple(replace(p, crew=(*p.crew, *teams.get(p.case_id, ()))) for p in placements),
-            problem.other_days_minutes,
             now=progress.now,
             previous=self._roster,
             previous_placements=progress.schedule,
-            absences=(*self._absences, *problem.engaged),
+            absences=self._absences,
         )
         return nurses_stage.run(nursing, deadline)
 
@@ -114,7 +112,7 @@ def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
         log.of_kind("cancelled"),
     )
     cases = tuple(known[case_id] for case_id in wanted if case_id in known and case_id not in cancelled)
-    # Bookings only weigh on a repair, so a booked surgeon who is absent must not be the only choice.
+    # A booking asks nothing of those who are absent.
     pins = {
         case_id: replace(
             pin, staff=tuple(s for s in pin.staff if not any(a.staff_id == s for a in log.absences))
@@ -128,8 +126,9 @@ def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
 def _with_former_staff(problem: SequenceProblem, published: Sequence[Placement]) -> SequenceProblem:
     """Whoever has left the inputs keeps the cases that they began, and takes no other."""
     named = [
-        *(Person(p.surgeon_id, "surgeon", max_day_cases=0) for p in published if p.surgeon_id),
-        *(Person(s, "anaesthetist", max_day_cases=0) for p in published for s in p.staff("anaesthetist")),
+        Person(who, "anaesthetist" if who in p.staff("anaesthetist") else "surgeon", skills={})
+        for p in published
+        for who in p.people
     ]
     people = dict(problem.hospital.people)
     for person in named:
@@ -141,7 +140,6 @@ def _as_added(problem: SequenceProblem, case: Case, event: Event) -> Case:
     is_surgeon = event.staff_id and problem.hospital.people[event.staff_id].role == "surgeon"
     return replace(
         case,
-        not_before=None,
         surgeon_id=event.staff_id if is_surgeon else case.surgeon_id,
         rooms=(event.room_id,) if event.room_id else case.rooms,
     )

@@ -32,11 +32,14 @@ def reported_cases(
     return _one_at_a_time(problem, log, sorted(overdue, key=lambda p: p.room_in))
 
 
+def operating(p: Placement) -> set[str]:
+    return {*filter(None, [p.surgeon_id]), *p.staff("assistant")}
+
+
 def after_surgeon(p: Placement, others: Iterable[Placement]) -> Placement:
-    """A patient who is in the room waits there for a surgeon who is still operating."""
-    elsewhere = [q for q in others if q.surgeon_id == p.surgeon_id and q.room_id != p.room_id]
-    closures = [q.closure for q in elsewhere if q.incision <= p.incision]
-    wait = max([p.incision, *closures]) - p.incision if p.surgeon_id else 0
+    """A patient who is in the room waits there for a surgeon or assistant who is still operating."""
+    earlier = (q for q in others if q.incision <= p.incision < q.closure and q.room_id != p.room_id)
+    wait = max((q.closure - p.incision for q in earlier if operating(p) & operating(q)), default=0)
     return replace(p, incision=p.incision + wait, closure=p.closure + wait, room_out=p.room_out + wait)
 
 
@@ -61,11 +64,13 @@ def _begin(
         log.refuse(event, "at", f"{case.case_id} had not begun by then. Correct it, or report its start.")
     elif room_id is None:
         log.refuse(event, "room_id", f"{case.case_id} has no room in the schedule. Say where it started.")
-    elif event.kind == "started" and log.is_closed(room_id, start):
-        log.refuse(event, "room_id", f"{room_id} was reported closed then. Name the room that it went to.")
-    elif event.kind == "started" and log.is_absent(event.staff_id, start):
-        log.refuse(event, "staff_id", "They were reported absent then. Correct one of the two rows.")
     else:
+        if event.kind == "started" and log.is_closed(room_id, start):
+            log.refuse(
+                event, "room_id", f"{room_id} was reported closed then. Name the room that it went to."
+            )
+        elif event.kind == "started" and log.is_absent(event.staff_id, start):
+            log.refuse(event, "staff_id", "They were reported absent then. Correct one of the two rows.")
         surgeon_id = _surgeon(problem, log, event, known, before)
         return place(
             hospital, case, problem.date, room_id, surgeon_id, start, crew=known[0].crew if known else ()
@@ -101,7 +106,7 @@ def _surgeon(
 def _finish(log: DayLog, p: Placement, event: Event) -> Placement:
     if event.minute <= p.room_in:
         log.refuse(event, "at", f"{p.case_id} started in this very minute. Correct one of the two times.")
-    return ending_at(p, event.minute)
+    return ending_at(p, max(event.minute, p.room_in + 1))
 
 
 def _one_at_a_time(problem: SequenceProblem, log: DayLog, reported: list[Placement]) -> list[Placement]:
@@ -119,6 +124,10 @@ def _one_at_a_time(problem: SequenceProblem, log: DayLog, reported: list[Placeme
                 remedy = "Correct a time, or name the room that one of them went to."
                 log.refuse((finished | started)[following.case_id], "at", f"{message} {remedy}")
             p = ending_at(p, following.room_in)
-        incisions = [q.incision for q in reported if q.surgeon_id == p.surgeon_id and q.incision > p.incision]
-        settled.append(replace(p, closure=min([p.closure, *incisions])) if p.surgeon_id else p)
+        incisions = [
+            q.incision
+            for q in reported
+            if p.incision < q.incision < p.closure and q.surgeon_id in operating(p)
+        ]
+        settled.append(replace(p, closure=min([p.closure, *incisions])))
     return settled

@@ -4,29 +4,31 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from orpipe.domain.clock import clock_text
-from orpipe.domain.rules import check_pins
 from orpipe.domain.schedules import Placement
+from orpipe.primitives.scope import Schedule, Scope
+from orpipe.rules import bookings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.stages.sequence import stage
+from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.day.staffing import DOCTORS
+from orpipe.stages.sequence.objective import movement_minutes
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
-from orpipe.stages.sequence.resources import NEVER
-from orpipe.stages.sequence.rules import movement_minutes
 
 
 def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
     has_pause = problem.settings.pause_minutes > 0
-    solution, placements, left_out = stage.schedule(problem, deadline.share(0.6 if has_pause else 1.0))
-    warnings = []
-    if has_pause and any(harm := _harm(problem, progress, placements)):
+    found, warnings = stage.schedule(problem, deadline.part(0.6, 0.6) if has_pause else deadline), []
+    if has_pause and any(harm := _harm(problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
-        rival = stage.schedule(hurried, deadline)
-        if _harm(problem, progress, rival[1]) < harm:
-            solution, placements, left_out = rival
+        rival = stage.schedule(hurried, deadline.part(0.4))
+        if _harm(problem, progress, rival.placements) < harm:
+            found = rival
             warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
-    outcome = stage.outcome_of(problem, solution, placements, left_out)
-    kpis = [*outcome.kpis, *_figures(progress, placements)]
-    return replace(outcome, kpis=kpis, warnings=[*warnings, *_warnings(problem, progress, placements)])
+    outcome, begun = stage.outcome_of(found), {p.case_id for p in progress.begun}
+    to_come = [p for p in found.placements if p.case_id not in begun]
+    warnings += [*_warnings(problem, progress, to_come), *outcome.warnings]
+    return replace(outcome, kpis=[*outcome.kpis, *_figures(progress, to_come)], warnings=warnings)
 
 
 def _harm(
@@ -42,17 +44,19 @@ def _harm(
     )
 
 
-def _figures(progress: Progress, placements: Sequence[Placement]) -> list[Kpi]:
-    to_come = [p for p in placements if p not in progress.begun]
-    moves = [minutes for p in to_come if (minutes := movement_minutes(progress.schedule, [p]))]
+def _figures(progress: Progress, to_come: Sequence[Placement]) -> list[Kpi]:
+    was = {p.case_id: p for p in progress.schedule}
+    moves = [
+        minutes for p in to_come if p.case_id in was and (minutes := movement_minutes([was[p.case_id]], [p]))
+    ]
     return [Kpi("moved_cases", len(moves)), Kpi("repair_movement_minutes", sum(moves))]
 
 
-def _warnings(problem: SequenceProblem, progress: Progress, placements: Sequence[Placement]) -> Iterator[str]:
-    to_come = [p for p in placements if p not in progress.begun]
-    for broken in check_pins(problem.hospital, to_come, "surgeon", "anaesthetist"):
+def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
+    booked = Scope(problem.hospital, (problem.date,), problem.cases, is_day=True)
+    for broken in bookings.RULE.check(Schedule(booked, to_come, DOCTORS)):
         yield f"{broken.message} The booking could not be kept."
-    placed = {p.case_id for p in placements}
+    placed = {p.case_id for p in (*progress.begun, *to_come)}
     for case in problem.cases:
         if case.case_id in progress.emergencies and case.case_id not in placed:
             since = clock_text(progress.now)

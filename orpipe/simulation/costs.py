@@ -1,34 +1,55 @@
 """The sequence stage's four costs, for every replay at once."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from orpipe.domain.entities import Session
+from orpipe.domain.schedules import Placement
+from orpipe.settings.sequence import SequenceSettings
 from orpipe.simulation.draws import Minutes
 from orpipe.simulation.replay import Played
-from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.rules import CHANGE_MINUTES
+from orpipe.stages.sequence.objective import CHANGE_MINUTES
 
 K = TypeVar("K", bound=Hashable)
+KINDS = ("vacant", "waiting", "overtime")
 
 
-def mean_costs(problem: SequenceProblem, played: Sequence[Played]) -> dict[str, float]:
+class Stretch(NamedTuple):
+    """Time that runs up a cost. It is empty in some replays."""
+
+    kind: str
+    who: str  # a room, or for waiting a surgeon
+    start: Minutes
+    end: Minutes
+
+
+def stretches(played: Sequence[Played]) -> Iterator[Stretch]:
     """A cancelled case adds nothing."""
-    settings = problem.settings
-    sessions = grouped(played, lambda case: case.session)
-    vacant = (_idle(cases, "room_in", "room_out", session.open) for session, cases in sessions.items())
-    overtime = (overtime_minutes(session, cases) for session, cases in sessions.items())
-    surgeons = grouped(played, lambda case: case.placement.surgeon_id)
-    waiting = (_idle(cases, "incision", "closure") for cases in surgeons.values())
-    return {
-        "vacant_cost": _cost(vacant, settings.vacant_cost_per_hour),
-        "waiting_cost": _cost(waiting, settings.waiting_cost_per_hour),
-        "overtime_cost": _cost(overtime, settings.overtime_cost_per_hour),
-        "movement_cost": _cost(_movement(problem, played), settings.move_cost_per_hour),
-    }
+    for session, cases in grouped(played, lambda case: case.session).items():
+        for gap in _gaps(cases, "room_in", "room_out", session.open):
+            yield Stretch("vacant", session.room_id, *gap)
+        end = np.maximum(last_exit(cases, session.close), session.close)
+        yield Stretch("overtime", session.room_id, np.full_like(end, session.close), end)
+    for surgeon_id, cases in grouped(played, lambda case: case.placement.surgeon_id).items():
+        for gap in _gaps(cases, "incision", "closure"):
+            yield Stretch("waiting", surgeon_id, *gap)
+
+
+def rate(settings: SequenceSettings, kind: str) -> float:
+    return getattr(settings, f"{kind}_cost_per_hour")
+
+
+def costs(
+    settings: SequenceSettings, played: Sequence[Played], planned: Iterable[Placement], replays: int
+) -> dict[str, Minutes]:
+    minutes = {kind: np.zeros(replays) for kind in KINDS}
+    for stretch in stretches(played):
+        minutes[stretch.kind] += stretch.end - stretch.start
+    moved = sum(_movement(planned, played), np.zeros(replays))
+    parts = {f"{kind}_cost": minutes[kind] * rate(settings, kind) / 60 for kind in KINDS}
+    return parts | {"movement_cost": moved * settings.move_cost_per_hour / 60}
 
 
 def grouped(played: Iterable[Played], key: Callable[[Played], K | None]) -> dict[K, list[Played]]:
@@ -44,27 +65,20 @@ def last_exit(cases: Sequence[Played], otherwise: int) -> Minutes:
     return np.max([np.where(case.is_done, case.room_out, otherwise) for case in cases], axis=0)
 
 
-def overtime_minutes(session: Session, cases: Sequence[Played]) -> Minutes:
-    return np.maximum(0, last_exit(cases, session.close) - session.close)
-
-
-def _idle(cases: Sequence[Played], start: str, end: str, since: float = np.nan) -> Minutes:
-    """The gaps between the cases that are done, and from `since`, if given, to the first of them."""
+def _gaps(
+    cases: Sequence[Played], start: str, end: str, since: float = np.nan
+) -> Iterator[tuple[Minutes, Minutes]]:
+    """Between the cases that are done, and from `since`, if given, to the first of them."""
     free = np.full_like(cases[0].room_in, since)
-    idle = np.zeros_like(free)
     for case in sorted(cases, key=lambda case: getattr(case.placement, start)):
-        idle += case.is_done * np.fmax(0, getattr(case, start) - free)
+        until = getattr(case, start)
+        yield np.where(case.is_done, np.fmin(free, until), until), until
         free = np.where(case.is_done, np.fmax(free, getattr(case, end)), free)
-    return idle
 
 
-def _movement(problem: SequenceProblem, played: Sequence[Played]) -> Iterable[Minutes]:
-    planned = {p.case_id: p for p in problem.planned}
+def _movement(planned: Iterable[Placement], played: Sequence[Played]) -> Iterator[Minutes]:
+    before = {p.case_id: p for p in planned}
     for case in played:
-        if was := planned.get(case.placement.case_id):
+        if was := before.get(case.placement.case_id):
             is_changed = (was.room_id, was.surgeon_id) != (case.placement.room_id, case.placement.surgeon_id)
             yield case.is_done * (np.abs(case.room_in - was.room_in) + CHANGE_MINUTES * is_changed)
-
-
-def _cost(minutes: Iterable[Minutes], per_hour: float) -> float:
-    return sum(float(each.mean()) for each in minutes) * per_hour / 60

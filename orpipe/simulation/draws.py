@@ -47,7 +47,7 @@ class Draws:
         settings: SimulationSettings,
         now: int | None,
     ) -> None:
-        self._now = now
+        self._now, self.replays = now, settings.replays
         distinct = {_key(p): p for p in placements}
         asked = [(cases[c].procedure, cases[c].specialty, *rest) for c, *rest in distinct]
         frame = pl.DataFrame(asked, {name: PROPOSALS.schema[name] for name in _ASKED}, orient="row")

@@ -1,7 +1,8 @@
-"""Plays a schedule through with drawn durations, all replays at once."""
+"""Plays a schedule through with drawn durations."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,14 +10,22 @@ from numpy.typing import NDArray
 from orpipe.domain.clock import DAY
 from orpipe.domain.entities import Session
 from orpipe.domain.schedules import Placement
-from orpipe.simulation.draws import Draws, Minutes
+from orpipe.primitives.arrays import timelines
+from orpipe.primitives.book import Book
+from orpipe.primitives.scope import work_of
+from orpipe.rules import bookings, compile_rules, not_in_past
+from orpipe.simulation.draws import Minutes
+from orpipe.simulation.playing import DONE_FIRST, EXIT, NOBODY, SURGERY_OVER, Script, play
+from orpipe.stages.sequence.day.capacity import Span, rooms_of, workers_of
 from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.rules import session_of
+
+# No case goes in later than this after its time.
+MOST_SLACK = DAY
 
 
 @dataclass(frozen=True)
 class Played:
-    """One case in every replay. Where it is cancelled, the times are those that it would have had."""
+    """One case in every replay. Where it is cancelled, `room_in` is its first possible start."""
 
     placement: Placement
     session: Session | None  # None in a room that has no hours that day
@@ -26,64 +35,107 @@ class Played:
     closure: Minutes
     room_out: Minutes
 
+    def as_planned(self) -> "Played":
+        moments = np.array(self.placement.moments, float)[:, np.newaxis]
+        return Played(self.placement, self.session, np.array([True]), *moments)
 
-def replay(
-    problem: SequenceProblem, schedule: Sequence[Placement], draws: Draws, replays: slice, now: int | None
-) -> list[Played]:
-    """Each case keeps its room, people and turn, and starts at its time or as soon after as they are free."""
-    room_free: dict[str | None, Minutes] = {}
-    person_free: dict[str | None, Minutes] = {}
-    sessions = problem.hospital.sessions(problem.date)
-    played = []
-    for p, pause in _in_turn(schedule, problem.settings.pause_minutes):
-        prep, surgery, cleanup = draws.durations(p, replays)
-        session, anaesthetists = session_of(sessions, p), p.staff("anaesthetist")
-        surgeon_ready = person_free.get(p.surgeon_id, -np.inf) + pause
-        room_in = np.full_like(prep, p.room_in)
-        is_done = np.full(len(prep), True)
-        if now is None or p.room_in > now:
-            others = (person_free.get(staff_id, -np.inf) for staff_id in anaesthetists)
-            for ready in (
-                room_free.get(p.room_id, -np.inf),
-                surgeon_ready - (p.incision - p.room_in),
-                *others,
-            ):
-                room_in = np.maximum(room_in, ready)
-            is_done = room_in <= p.room_in + _slack(problem, p, session)
-        incision = room_in + prep
-        if now is None or p.incision > now:
-            incision = np.maximum(incision, surgeon_ready)
-        closure = incision + surgery
-        case = Played(p, session, is_done, room_in, incision, closure, closure + cleanup)
-        played.append(case)
-        _hold(room_free, p.room_id, case.room_out, is_done)
-        _hold(person_free, p.surgeon_id, closure, is_done)
-        for staff_id in anaesthetists:
-            _hold(person_free, staff_id, case.room_out, is_done)
-    return played
+    def in_replay(self, number: int) -> "Played":
+        arrays = (self.is_done, self.room_in, self.incision, self.closure, self.room_out)
+        return Played(self.placement, self.session, *(array[number : number + 1] for array in arrays))  # type: ignore[arg-type]
 
 
-def _in_turn(schedule: Sequence[Placement], pause: int) -> Iterator[tuple[Placement, int]]:
-    """Each case after all that it waits for, with its surgeon's pause, which a repair may have shortened."""
-    last_closure: dict[str | None, int] = {}
-    for p in sorted(schedule, key=lambda p: (p.incision, p.room_in, p.case_id)):
-        before = last_closure.get(p.surgeon_id)
-        yield p, pause if before is None else min(pause, p.incision - before)
-        last_closure[p.surgeon_id] = max(p.closure, before or 0)
+class Theatre:
+    """The day's rules, in which any of its schedules can be played."""
+
+    def __init__(self, problem: SequenceProblem, now: int | None = None) -> None:
+        problem = replace(problem, progress=None)
+        # A booked case that is late still goes ahead.
+        self.book: Book = compile_rules(problem.scope, but=[bookings.RULE, not_in_past.RULE])
+        self._date, self._now = problem.date, -1 if now is None else now
+        self._rooms = {room.session: room for room in rooms_of(problem, self.book)}
+        self._workers = workers_of(problem, self.book)
+
+    def replay(self, schedule: Sequence[Placement], durations: Sequence[Sequence[Minutes]]) -> list[Played]:
+        """Each case keeps its room, people and turn. `durations` are by case, part and replay."""
+        if not schedule:
+            return []
+        turns = sorted(range(len(schedule)), key=lambda i: (schedule[i].incision, schedule[i].room_in))
+        schedule = [schedule[i] for i in turns]
+        minutes = np.rint([durations[i] for i in turns]).clip(0, 10 * DAY).astype(np.int32)
+        minutes = np.ascontiguousarray(minutes.transpose(2, 0, 1))
+        moments = np.full((*minutes.shape[:2], 4), NOBODY, np.int32)
+        play(self._script(schedule), minutes, moments)
+        by_case = moments.transpose(1, 2, 0).astype(float, order="C")
+        return [
+            Played(p, self.book.scope.session_of(p), own[-1] != NOBODY, *own)
+            for p, own in zip(schedule, by_case, strict=True)
+        ]
+
+    def _script(self, schedule: Sequence[Placement]) -> Script:
+        held = timelines(self.book, [self.book.hospital.cases[p.case_id] for p in schedule])
+        cases, waits = [], list[tuple[int, int, int]]()
+        for index, (p, own) in enumerate(zip(schedule, self._waits(schedule), strict=True)):
+            past, slices = sum(at <= self._now for at in p.moments), (len(waits), len(waits) + len(own))
+            latest = min(p.room_in + self._slack(p), held.free.shape[1] - 1)
+            cases.append(
+                (p.room_in, latest, *np.diff(p.moments), past, *slices, *held.first[index : index + 2])
+            )
+            waits += own
+        return _script(cases, waits, held.holds, held.free)
+
+    def _waits(self, schedule: Sequence[Placement]) -> Iterator[list[tuple[int, int, int]]]:
+        """For all the earlier cases of its room and people, since the last of them may be cancelled."""
+        earlier: dict[tuple[str, str | None], list[int]] = defaultdict(list)
+        numbers: dict[str, int] = {}
+        for index, p in enumerate(schedule):
+            afters = (a for a in self.book.afters if a.case_id == p.case_id and a.before_id in numbers)
+            waits = [(numbers[after.before_id], DONE_FIRST, 0) for after in afters]
+            held = [(("person", busy.who), bool(busy.room_time)) for busy in work_of([p], is_day=True)]
+            for key, is_operating in ((("room", p.room_id), False), *held):
+                for other in earlier[key]:
+                    # A repair may have shortened the pause.
+                    pause = min(self.book.pause_minutes, p.incision - schedule[other].closure)
+                    waits.append((other, SURGERY_OVER, pause) if is_operating else (other, EXIT, 0))
+                earlier[key].append(index)
+            numbers[p.case_id] = index
+            yield list(dict.fromkeys(waits))
+
+    def _slack(self, p: Placement) -> int:
+        """How late the case can start and, at its planned length, keep to everyone's hours and its own."""
+        slacks = [
+            MOST_SLACK,
+            self.book.starts(self.book.hospital.cases[p.case_id], self._date)[1] - p.room_in,
+        ]
+        if room := self._rooms.get(self.book.scope.session_of(p)):  # type: ignore[arg-type]
+            slacks.append(_left_after(room.windows, p.room_out))
+        for busy in work_of([p], is_day=True):
+            if worker := self._workers.get(busy.who):
+                slacks += [_left_after(worker.windows, busy.end), _left_after(worker.clear, p.room_out)]
+        return max(0, min(slacks))
 
 
-def _hold(
-    free: dict[str | None, Minutes], who: str | None, until: Minutes, is_done: NDArray[np.bool_]
-) -> None:
-    if who is not None:
-        free[who] = np.maximum(free.get(who, -np.inf), np.where(is_done, until, -np.inf))
+def _left_after(windows: Sequence[Span], minute: int) -> int:
+    return max((end - minute for start, end in windows if start < minute), default=0)
 
 
-def _slack(problem: SequenceProblem, p: Placement, session: Session | None) -> int:
-    """How late the case can start and, at its planned length, still keep every overtime limit."""
-    slacks = [session.close + session.overtime - p.room_out] if session else []
-    for staff_id, end in ((p.surgeon_id, p.closure), *((s, p.room_out) for s in p.staff("anaesthetist"))):
-        if staff_id is not None and staff_id in problem.hospital.people:
-            shifts = problem.hospital.shifts(staff_id, problem.date)
-            slacks.append(max((s.end + s.overtime - end for s in shifts if s.start < end), default=0))
-    return max(0, min(slacks, default=DAY))
+def _script(
+    cases: Sequence[Sequence[int]], waits: Sequence[Sequence[int]], holds: NDArray, stock: NDArray
+) -> Script:
+    resources, horizon = stock.shape
+    return Script(
+        np.array(cases, np.int64).reshape(-1, 10),
+        np.array(waits, np.int64).reshape(-1, 3),
+        holds,
+        stock,
+        np.zeros(resources, np.int64),
+        np.zeros((horizon, resources), np.int64),
+        np.zeros(len(cases), np.int64),
+        np.zeros(len(cases), np.int64),
+        np.full(horizon, NOBODY, np.int64),
+        np.zeros(len(cases), np.int64),
+    )
+
+
+def warm_up() -> None:
+    nothing = _script([], [], np.zeros((0, 5), np.int64), np.zeros((0, 1), np.int32))
+    play(nothing, np.zeros((1, 0, 3), np.int32), np.zeros((1, 0, 4), np.int32))

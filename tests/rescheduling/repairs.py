@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from orpipe.domain.clock import clock_text
 from orpipe.rescheduling.repair import Repair
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence import stage
 from tests.builders import at, case, frame, room
 from tests.sequence.days import day, placements_of, put, reasons_of
 
@@ -26,9 +25,8 @@ class Published:
         rows = frame("events", events)
         return Repair(self.problem, at(clock), rows, "events.csv", self.schedule, self.roster, self.first)
 
-    def after(self, clock, *events, seconds=60):
-        stage.warm_up()
-        outcome = self.repair_at(clock, *events).sequence(Deadline(seconds))
+    def after(self, clock, *events, seconds=0.2):
+        outcome = self.repair_at(clock, *events).sequence(Deadline(seconds, cap=600))
         return replace(self, schedule=tuple(placements_of(outcome).values()), outcome=outcome)
 
     @property

@@ -5,11 +5,14 @@ from dataclasses import replace
 
 from orpipe.domain.clock import minute_of
 from orpipe.domain.schedules import Member, Placement, place
+from orpipe.domain.standing import Standing
+from orpipe.domain.stretches import Busy
 from orpipe.settings.sequence import SequenceSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.sequence import stage
+from orpipe.stages.sequence.day.staffing import DOCTORS
 from orpipe.stages.sequence.problem import SequenceProblem
-from tests.builders import MONDAY, at, case, hospital, person, room, shift
+from tests.builders import MONDAY, TUESDAY, at, case, hospital, person, room, shift
 
 TIMES = ("room_in", "incision", "closure", "room_out")
 
@@ -32,6 +35,22 @@ def with_plan(problem, *placements):
     return replace(problem, planned=placements)
 
 
+def standing(problem, **held):
+    return replace(problem, hospital=replace(problem.hospital, standing=Standing(**held)))
+
+
+def tomorrow(who, start, end):
+    return Busy(who, "Z", TUESDAY, at(start), at(end))
+
+
+def needing(resource, per="at_once", **need):
+    """The tables `resources` and `needs`, for one unit that every case needs."""
+    return {
+        "resources": [{"resource": resource, "units": 1, "per": per}],
+        "needs": [{"resource": resource, **need}],
+    }
+
+
 def booking(case_id, **more):
     return {"case_id": case_id, "date": MONDAY, **more}
 
@@ -41,9 +60,8 @@ def team(role, *staff_ids, **hours):
     return [person(s, role) for s in staff_ids], [shift(s, **hours) for s in staff_ids]
 
 
-def solved(problem, seconds=60):
-    stage.warm_up()
-    return stage.run(problem, Deadline(seconds))
+def solved(problem, seconds=1):
+    return stage.run(problem, Deadline(seconds, cap=600))
 
 
 def placements_of(outcome):
@@ -54,7 +72,9 @@ def placements_of(outcome):
             row["room_id"],
             row["surgeon_id"],
             *(minute_of(MONDAY, row[name]) for name in TIMES),
-            crew=tuple(Member(s, "anaesthetist") for s in row["anaesthetist_ids"]),
+            row["ward"],
+            tuple(sorted(Member(s, duty) for duty in DOCTORS for s in row[f"{duty}_ids"])),
+            row["icu"],
         )
         for row in outcome.rows["daily_schedule"]
     }
@@ -127,3 +147,70 @@ def messy_day(seed, cases):
         ],
         affinities=[{"surgeon_id": "S0", "nurse_id": "N0", "score": 0}],
     )
+
+
+def mixed_day(seed, cases, close="10:00", rooms=2):
+    """Every kind of primitive, at random. All times are multiples of half an hour."""
+    draw = random.Random(seed)
+
+    def sometimes(*values):
+        return draw.choice(values) if draw.random() < 0.3 else None
+
+    names, (staff, hours) = (
+        [f"P{i}" for i in range(cases)],
+        team("anaesthetist", *"XYZW"[:rooms], end="20:00"),
+    )
+    proposals = [
+        case(
+            name,
+            draw.choice([30, 60]),
+            surgeon_id=draw.choice([None, "R", "S", "S", "T"] if cases > 3 else "RST"),
+            prep_minutes=draw.choice([0, 30]),
+            cleanup_minutes=draw.choice([0, 0, 30]),
+            priority=draw.choice([1, 1, 2]),
+            anaesthetists=sometimes(1) or 0,
+            assistants=sometimes(1) or 0,
+            list_order=sometimes("first", "last"),
+            earliest_start=sometimes("08:30"),
+            latest_start=sometimes("08:30", "09:30"),
+            after_case=sometimes(*names[:i]) if i else None,
+            stay_days=sometimes(1) or 0,
+        )
+        for i, name in enumerate(names)
+    ]
+    needs = [
+        {"resource": resource, "case_id": name, "during": during, "minutes": minutes}
+        for name in names
+        for resource, during, minutes in (
+            ("robot", draw.choice(["room", "surgery"]), draw.choice([0, 30])),
+            ("bay", "after", 60),
+            ("tray", "room", 0),
+        )
+        if draw.random() < 0.4
+    ]
+    problem = day(
+        proposals,
+        [
+            room(f"OR{n + 1}", close=close, overtime_minutes=60, reserve_minutes=sometimes(30) or 0)
+            for n in range(rooms)
+        ],
+        {"pause_minutes": draw.choice([0, 30])},
+        staff=[
+            *staff,
+            *(person(s, "surgeon", max_day_cases=sometimes(cases // 3), min_rest_minutes=900) for s in "RST"),
+        ],
+        availability=hours,
+        resources=[
+            {"resource": "robot", "units": 1, "start": sometimes("08:30") or "00:00", "end": "20:00"},
+            {"resource": "bay", "units": rooms // 2},
+            {"resource": "tray", "units": cases // 3, "per": "day"},
+        ],
+        needs=needs,
+        beds=[{"ward": ward, "day": "mon", "beds": cases // 4 + (ward == "A")} for ward in "AB"],
+        pairings=[
+            {"staff_id": one, "other_id": other, "score": 0}
+            for one, other in ("RX", "ST", "YT")
+            if sometimes(1)
+        ],
+    )
+    return standing(problem, people=(tomorrow("T", "01:00", "02:00"),) if sometimes(1) else ())

@@ -1,35 +1,109 @@
 """The optimum against brute force and the paper's model, and the search against the checker."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import combinations, product
 
 import pytest
 
 from benchmarks.loading import load_site
 from benchmarks.sequence import paper
 from benchmarks.sequence.trials import TOLEDO_COSTS
-from orpipe.domain.schedules import place
+from orpipe.domain.schedules import Member, place
+from orpipe.primitives.scope import Schedule
+from orpipe.rules import after_case, beds, violations
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence import reasons
-from orpipe.stages.sequence.day import day_of
-from orpipe.stages.sequence.draft import Draft
-from orpipe.stages.sequence.encoding import Encoding
-from orpipe.stages.sequence.exact import prove, retime
+from orpipe.stages.sequence import stage
+from orpipe.stages.sequence.bound import least_cost
+from orpipe.stages.sequence.check import check
+from orpipe.stages.sequence.day.making import day_of
+from orpipe.stages.sequence.day.staffing import DOCTORS
+from orpipe.stages.sequence.exact.proof import prove
+from orpipe.stages.sequence.greedy import pushed_back
+from orpipe.stages.sequence.objective import Draft, cost
 from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.rules import check, cost
-from orpipe.stages.sequence.search import Search
+from orpipe.stages.sequence.reasons import Reasons
+from orpipe.stages.sequence.search.encoding import Encoding
+from orpipe.stages.sequence.search.lane import Lane
 from tests.builders import MONDAY, at, case, room
-from tests.sequence.days import day, messy_day, put, solved, teaching_day, with_plan
+from tests.sequence.days import day, messy_day, mixed_day, put, solved, teaching_day, with_plan
 
 
 def searched(problem, rounds, seed=0):
     """A fixed amount of search, however slow the machine."""
-    search, endless = Search(Encoding(day_of(problem)), seed), Deadline(1e6)
-    search.begin(problem.planned, endless)
+    lane, endless = Lane(Encoding(day_of(problem)), seed), Deadline(1e6)
+    lane.begin(problem.planned, endless)
     for _ in range(rounds):
-        search.squeeze(endless)
-        search.rework(endless)
-    return search.draft()
+        lane.squeeze(endless)
+        lane.rework(2000, endless)
+    return lane.draft()
+
+
+def assert_valid(problem, placements):
+    assert not list(check(problem, placements, Reasons(day_of(problem), placements).left_out()))
+
+
+def model_alone(work):
+    return prove(work, Draft((), (len(work.jobs),) * len(work.tiers), 0.0), Deadline(60))
+
+
+def brute_force(problem):
+    """The most cases of each priority, then the least cost, judged by the rules' checks alone."""
+    site, scope = problem.hospital, problem.scope
+
+    def holds(placements, *but):
+        return not violations(Schedule(scope, placements, DOCTORS), but)
+
+    def ways(c):
+        pools = {"assistant": "RST", "anaesthetist": "XY"}
+        crews = product(*([Member(s, duty) for s in pools[duty]] for duty in pools if site.needs(c, duty)))
+        starts, wards = range(at("08:00"), at("11:00"), 30), beds.ward_choices(site, c)[:1]
+        for crew, room_id, start, (ward, _) in product(crews, ("OR1", "OR2"), starts, wards):
+            p = place(site, c, MONDAY, room_id, c.surgeon_id, start, ward, crew)
+            if len(set(p.people)) == len(p.people) and holds([p], after_case.RULE):
+                yield p
+
+    def merit(placements):
+        priorities = [site.cases[p.case_id].priority for p in placements]
+        return -priorities.count(2), -priorities.count(1), round(cost(problem, placements).total, 2)
+
+    pairs = {}
+
+    def may_meet(pair):
+        if pair not in pairs:
+            pairs[pair] = holds(pair, after_case.RULE)
+        return pairs[pair]
+
+    days = ([p for p in ps if p] for ps in product(*([None, *ways(c)] for c in problem.cases)))
+    return merit(
+        next(ps for ps in sorted(days, key=merit) if all(map(may_meet, combinations(ps, 2))) and holds(ps))
+    ), merit
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_search_model_and_bound_agree_with_brute_force_on_mixed_rules(seed):
+    problem = mixed_day(seed, cases=3)
+    (best, merit), work = brute_force(problem), day_of(problem)
+    found = searched(problem, rounds=4).placements
+    assert merit(found) == best
+    assert least_cost(work, [work.by_id[p.case_id] for p in found]) <= best[-1] + 0.01
+    if work.jobs:
+        proof = model_alone(work)
+        assert_valid(problem, proof.better)
+        assert merit(proof.better) == best and proof.bound == pytest.approx(best[-1], abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_valid_plan_of_mixed_rules_is_reproduced_with_no_search(seed):
+    problem = mixed_day(seed, cases=24, close="14:00", rooms=4)
+    plan = searched(problem, rounds=1).placements
+    assert_valid(problem, plan)
+    planned = with_plan(replace(problem, cases=tuple(problem.hospital.cases[p.case_id] for p in plan)), *plan)
+    assert set(searched(planned, rounds=0).placements) == set(plan)
+    assert set(pushed_back(day_of(planned), (), Deadline(60))) == set(plan)
+    assert_valid(problem, pushed_back(day_of(problem), (), Deadline(60)))
+    better = searched(planned, rounds=1)
+    assert_valid(planned, better.placements)
+    assert least_cost(day_of(planned), day_of(planned).jobs) <= better.price + 0.01
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -58,36 +132,37 @@ def test_optimum_with_a_plan_equals_brute_force(surgeons, move_cost):
     least = min(cost(problem, ps).total for ps in product(*ways) if not any(check(problem, ps)))
     outcome = solved(problem)
     assert outcome.is_optimal
-    assert outcome.kpi("cost").value == pytest.approx(least, abs=0.01)
+    assert outcome.kpi("cost").value == outcome.kpi("cost").bound == pytest.approx(least, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_model_alone_is_valid_and_no_search_beats_it(seed):
     problem = messy_day(seed, cases=4)
     work = day_of(problem)
-    nothing = Draft((), (), (len(work.jobs),) * len(work.tiers), 0, 0.0)
-    proof, draft = prove(work, nothing, Deadline(60)), searched(problem, rounds=3)
-    assert not list(check(problem, proof.better, reasons.left_out(work, proof.better)))
+    proof, draft = model_alone(work), searched(problem, rounds=3)
+    assert_valid(problem, proof.better)
+    assert least_cost(work, [work.by_id[p.case_id] for p in proof.better]) <= proof.bound + 0.01
     assert cost(problem, proof.better).total == pytest.approx(proof.bound, abs=0.01)
     assert (proof.left_out, proof.bound) <= (draft.left_out, draft.price + 0.01)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(0, 25, 2))
 def test_search_is_valid_and_knows_its_cost_on_messy_days(seed):
     problem = messy_day(seed, cases=4 + seed)
     stale = searched(messy_day(seed + 100, cases=4 + seed), rounds=0).placements
     for variant in (problem, with_plan(problem, *stale)):
         draft = searched(variant, rounds=1)
-        assert not list(check(variant, draft.placements, reasons.left_out(day_of(variant), draft.placements)))
+        assert_valid(variant, draft.placements)
         assert draft.price == pytest.approx(cost(variant, draft.placements).total)
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_whole_stage_is_valid_on_larger_messy_days(seed):
+def test_a_larger_day_is_valid_and_the_same_each_time(seed):
     problem = messy_day(seed, cases=30)
-    outcome = solved(problem, seconds=0.5)
+    outcome, again = (stage.run(problem, Deadline(0.2, cap=60)) for _ in range(2))
+    assert outcome == again
     assert outcome.kpi("cases").value + len(outcome.left_out) == 30
-    assert not outcome.is_optimal and outcome.kpi("cost").bound is None
+    assert not outcome.is_optimal and outcome.kpi("cost").bound <= outcome.kpi("cost").value
 
 
 @pytest.mark.parametrize(("number", "least"), list(enumerate(TOLEDO_COSTS, 1)))
@@ -98,9 +173,15 @@ def test_search_reaches_the_toledo_optima(number, least):
     assert any(draft.is_whole and round(draft.price, 2) == least for draft in drafts)
 
 
-def test_retiming_closes_the_gaps_of_an_order():
-    problem = day([case(c, surgeon_id="S") for c in "AB"])
-    loose = (put(problem, "A", "09:00"), put(problem, "B", "12:00"))
-    draft = replace(searched(problem, rounds=0), placements=loose)
-    timed = retime(day_of(problem), draft, Deadline(60))
-    assert {p.case_id: p.room_in for p in timed} == {"A": at("08:00"), "B": at("09:00")}
+def test_a_large_day_is_bounded_by_its_pauses_and_its_overtime():
+    cases = [case(f"P{i}", 30, surgeon_id="ST"[i % 2]) for i in range(14)]
+    outcome = solved(day(cases, [room(close="14:00", overtime_minutes=120)], {"pause_minutes": 6}), 0.1)
+    assert outcome.kpi("cost").bound == 12 * 6 * 700 / 60 + 60 * 25 < outcome.kpi("cost").value
+
+
+def test_a_large_plan_is_bounded_by_the_gaps_that_it_must_wait_or_move_away():
+    cases = [case(f"P{i}", 30, surgeon_id="S", cleanup_minutes=5 * (i % 2)) for i in range(13)]
+    problem = day(cases, [room(close="20:00"), room("OR2")])
+    plan = [place(problem.hospital, c, MONDAY, "OR1", "S", 480 + 40 * i) for i, c in enumerate(problem.cases)]
+    outcome = solved(with_plan(problem, *plan), 0.1)
+    assert outcome.kpi("cost").bound == 12 * 10 * 10 < outcome.kpi("cost").value

@@ -4,16 +4,39 @@ from dataclasses import replace
 
 import pytest
 
+from orpipe.domain.clock import moment
+from orpipe.domain.standing import Use
+from orpipe.stages.sequence.check import check
+from orpipe.stages.sequence.objective import cost
 from orpipe.stages.sequence.problem import Progress
-from orpipe.stages.sequence.rules import check, cost
-from tests.builders import at, case, person, room, shift
-from tests.sequence.days import booking, day, placements_of, put, reasons_of, solved, team, with_plan
+from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
+from tests.sequence.days import (
+    booking,
+    day,
+    needing,
+    placements_of,
+    put,
+    reasons_of,
+    solved,
+    standing,
+    team,
+    tomorrow,
+    with_plan,
+)
 
 TWO_ROOMS = [room("OR1"), room("OR2")]
 ONE_SURGEON = [case("A", surgeon_id="S"), case("B", surgeon_id="S", priority=2)]
 STAFF, HOURS = team("anaesthetist", "X")
 LATE = [shift("S", start="09:00")]
 ENT_SKILL = [{"staff_id": "X", "specialty": "ent"}]
+
+PAIR = [case("A"), case("B")]
+# Its surgery would end in time, but not its cleanup.
+RESTING = standing(
+    day([case("A", surgeon_id="S", cleanup_minutes=1)], staff=[person("S", "surgeon", min_rest_minutes=900)]),
+    people=(tomorrow("S", "00:00", "01:00"),),
+)
+SURGEONS = [person(s, "surgeon") for s in "ST"]
 
 # The rule, the day, its best schedule's cases and cost, and the schedule that breaks the rule.
 TWINS = [
@@ -50,9 +73,9 @@ TWINS = [
     ),
     (
         "max_week_minutes",
-        replace(
+        standing(
             day(ONE_SURGEON, staff=[person("S", "surgeon", max_week_minutes=200)]),
-            other_days_minutes={"S": 81},
+            people=(tomorrow("S", "08:00", "09:21"),),
         ),
         1,
         0,
@@ -67,6 +90,34 @@ TWINS = [
     ),
     ("crew_complete", day([case("A", anaesthetists=2)], staff=STAFF, availability=HOURS), 0, 0, ["08:00"]),
     ("pin_kept", day([case("A")], bookings=[booking("A", start="08:20")]), 1, 300, ["08:00"]),
+    ("time_window", day([case("A", earliest_start="08:10")]), 1, 150, ["08:00"]),
+    ("not_in_past", standing(day([case("A")]), now=moment(MONDAY, at("08:40"))), 1, 600, ["08:39"]),
+    ("reserve", day(PAIR, [room(reserve_minutes=361)]), 1, 0, ["08:00", "09:00"]),
+    (
+        "list_order",
+        day([case("A", list_order="last"), case("B", earliest_start="09:00")]),
+        2,
+        900,
+        ["08:00", "09:00"],
+    ),
+    (
+        "after_case",
+        day([case("A", after_case="B"), case("B", earliest_start="09:00")]),
+        2,
+        900,
+        ["08:00", "09:00"],
+    ),
+    ("resource", day(PAIR, **needing("robot", minutes=20)), 2, 300, ["08:00", "09:19"]),
+    ("resource", day(PAIR, **needing("bay", during="after", minutes=90)), 2, 450, ["08:00", "09:29"]),
+    ("resource", day(PAIR, **needing("tray", per="day")), 1, 0, ["08:00", "09:00"]),
+    (
+        "resource",
+        standing(day(PAIR[:1], **needing("kit", per="week")), uses=(Use("kit", "Z", TUESDAY, 0, 0, 1),)),
+        0,
+        0,
+        ["08:00"],
+    ),
+    ("min_rest", RESTING, 0, 0, ["08:00"]),
 ]
 
 
@@ -100,6 +151,42 @@ def test_an_anaesthetist_is_held_for_all_the_room_time():
     done = placements_of(solved(problem))
     assert (done["B"].room_in, done["B"].staff("anaesthetist")) == (at("09:30"), ("X",))
     assert broken(problem, [done["B"], put(problem, "A", "11:39", anaesthetist="X")]) == {"staff_overlap"}
+
+
+def test_an_assistant_is_held_as_the_surgeon_is():
+    cases = [
+        case("A", surgeon_id="S", assistants=1, cleanup_minutes=60),
+        case("B", surgeon_id="T", prep_minutes=30, rooms="OR2"),
+    ]
+    problem = day(
+        cases,
+        TWO_ROOMS,
+        {"pause_minutes": 10},
+        staff=SURGEONS,
+        bookings=[booking("A", start="08:00", room_id="OR1")],
+    )
+    a, b = (placements_of(solved(problem))[c] for c in "AB")
+    assert (a.staff("assistant"), b.incision) == (("T",), at("09:10"))
+    assert broken(problem, [a, put(problem, "B", "08:39", b.room_id)]) == {"surgeon_pause"}
+
+
+def test_two_who_must_be_apart_do_not_share_a_case():
+    staff, hours = team("anaesthetist", "X", "Y")
+    cases, apart = [case("A", surgeon_id="S", assistants=1)], {"staff_id": "T", "other_id": "X", "score": 0}
+    problem = day(cases, staff=[*SURGEONS, *staff], availability=hours, pairings=[apart])
+    assert placements_of(solved(problem))["A"].people == ("S", "T", "Y")
+    assert broken(problem, [put(problem, "A", "08:00", assistant="T", anaesthetist="X")]) == {
+        "never_together"
+    }
+
+
+def test_a_full_ward_refuses_only_a_patient_whom_the_week_has_not_accepted():
+    beds = [{"ward": ward, "day": "mon", "beds": 1, "occupied": 1} for ward in "VW"]
+    problem = day([case(c, stay_days=1) for c in "AB"], beds=beds)
+    a, b = (replace(put(problem, c, start), ward="W") for c, start in (("A", "08:00"), ("B", "09:00")))
+    outcome = solved(problem := with_plan(problem, a))
+    assert (placements_of(outcome), reasons_of(outcome)) == ({"A": a}, {"B": "beds_full"})
+    assert broken(problem, [a, b]) == {"ward_beds"}
 
 
 def test_an_anaesthetist_is_qualified():

@@ -2,10 +2,25 @@
 
 import pytest
 
+from orpipe.domain.clock import clock_text
 from orpipe.errors import InputError
-from orpipe.stages.sequence.rules import cost
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.sequence import stage
+from orpipe.stages.sequence.objective import cost
 from tests.builders import at, case, person, room, shift
-from tests.sequence.days import booking, day, placements_of, put, reasons_of, solved, team, with_plan
+from tests.sequence.days import (
+    booking,
+    day,
+    needing,
+    placements_of,
+    put,
+    reasons_of,
+    solved,
+    standing,
+    team,
+    tomorrow,
+    with_plan,
+)
 
 TWO_ROOMS = [room("OR1"), room("OR2")]
 NURSES, NURSES_HOURS = team("nurse", "N1", "N2")
@@ -17,7 +32,7 @@ def starts(outcome):
 
 
 def test_an_empty_day_and_a_closed_day():
-    assert solved(day([])).rows == {"daily_schedule": []}
+    assert solved(day([])).rows == {"daily_schedule": [], "lost_requests": []}
     outcome = solved(day([case("A")], [room(day="tue")]))
     assert (reasons_of(outcome), outcome.is_optimal) == ({"A": "no_room"}, True)
 
@@ -48,6 +63,92 @@ def test_a_tight_packing_is_found():
 def test_the_reason_is_what_blocks_it(reason, tables):
     problem = day([case("A", surgeon_id="S", priority=2), case("B", surgeon_id="S")], **tables)
     assert reasons_of(solved(problem))["B"] == reason
+
+
+@pytest.mark.parametrize(
+    ("reason", "words", "b", "tables"),
+    [
+        ("resource_busy", "robot", {}, needing("robot", minutes=400)),
+        ("resource_used_up", "tray", {}, needing("tray", per="day")),
+        ("time_reserved", "emergencies", {}, {"rooms": [room(reserve_minutes=400)]}),
+        ("time_window", "by 08:30", {"latest_start": "08:30"}, {}),
+        ("list_order", "first", {"list_order": "first"}, {}),
+        ("after_case", "after A", {"after_case": "A", "after_days": 1}, {}),
+        ("assistants_busy", "assistants", {"assistants": 1}, {"availability": [shift("T", end="09:00")]}),
+        ("rest", "S needs 900", {}, {"staff": [person("S", "surgeon", min_rest_minutes=900)]}),
+    ],
+)
+def test_the_reason_names_the_rule_that_blocks_it(reason, words, b, tables):
+    cases = [case("A", surgeon_id="S", priority=2, latest_start="08:00"), case("B", surgeon_id="S", **b)]
+    problem = day(cases, **{"staff": [person(s, "surgeon") for s in "ST"], **tables})
+    (left_out,) = solved(standing(problem, people=(tomorrow("S", "00:30", "01:00"),))).left_out
+    assert (left_out.case_id, left_out.reason) == ("B", reason) and words in left_out.detail
+
+
+@pytest.mark.parametrize(
+    ("words", "b", "tables"),
+    [
+        ("robot", {}, needing("robot", minutes=90)),
+        ("tray", {}, needing("tray", per="day")),
+        ("first", {"list_order": "first"}, {}),
+    ],
+)
+def test_bookings_that_a_rule_keeps_apart_are_named_with_it(words, b, tables):
+    bookings = [booking("A", start="08:00"), booking("B", start="10:00")]
+    with pytest.raises(InputError) as error:
+        solved(day([case("A"), case("B", **b)], bookings=bookings, **tables))
+    assert [(fault.value, words in fault.message) for fault in error.value.faults] == [
+        ("A", True),
+        ("B", True),
+    ]
+
+
+def test_a_request_that_the_week_met_outweighs_any_cost():
+    times = [
+        {"procedure": "graft", "surgeon_id": s, "surgery_minutes": m} for s, m in (("R", 120), ("S", 60))
+    ]
+    for asked, expected in (
+        ({}, ("08:00", "S")),
+        ({"requested_start": "13:00", "requested_staff": "R"}, ("13:00", "R")),
+    ):
+        problem = day(
+            [case("A", procedure="graft", **asked)],
+            [room(close="09:00", overtime_minutes=400)],
+            surgeon_times=times,
+        )
+        outcome = solved(with_plan(problem, put(problem, "A", "13:00", surgeon_id="R")))
+        (p,) = placements_of(outcome).values()
+        assert (clock_text(p.room_in), p.surgeon_id, outcome.is_optimal) == (*expected, True)
+        assert outcome.kpi("cost").bound == outcome.kpi("cost").value and not outcome.rows["lost_requests"]
+
+
+def test_a_request_that_the_inputs_now_forbid_is_given_up_with_the_reason():
+    asking = case("A", surgeon_id="S", requested_start="13:00", requested_staff="Y")
+    problem = day([asking], staff=DOCTORS, availability=[DOCTORS_HOURS[0], shift("S", end="12:00")])
+    outcome = solved(with_plan(problem, put(problem, "A", "13:00", anaesthetist="Y")))
+    start, person_asked = outcome.rows["lost_requests"]
+    assert "not start at 13:00" in start["detail"] and "surgeon" in start["detail"]
+    assert person_asked["staff_id"] == "Y" and "Y is not at work" in outcome.warnings[1]
+
+
+def test_the_weeks_nurses_are_not_traded_for_a_small_saving():
+    hours = [shift("N1"), shift("N2", start="08:30")]
+    problem = day([case("A", scrubs=0)], staff=NURSES, availability=hours)
+    for nurse, start in (("N1", "08:00"), ("N2", "08:30")):
+        assert starts(solved(with_plan(problem, put(problem, "A", "08:30", circulator=nurse)))) == {
+            "A": at(start)
+        }
+
+
+def test_the_weeks_order_stands_where_another_gains_nothing():
+    problem = day([case(c, 30 + 10 * i) for i, c in enumerate("ABC")], settings={"move_cost_per_hour": 0})
+    plan = (put(problem, "B", "08:00"), put(problem, "C", "08:40"), put(problem, "A", "09:30"))
+    assert tuple(placements_of(solved(with_plan(problem, *plan))).values()) == plan
+
+
+def test_a_due_case_goes_before_a_higher_priority():
+    outcome = solved(day([case("A", priority=9), case("B", due_by="2027-01-05")], [room(close="09:00")]))
+    assert starts(outcome).keys() == {"B"}
 
 
 def test_a_booking_fixes_what_it_gives():
@@ -91,7 +192,7 @@ def test_with_no_time_at_all_a_valid_plan_stands():
     problem = day([case("A"), case("B")], staff=DOCTORS, availability=DOCTORS_HOURS)
     plan = (put(problem, "A", "09:00", anaesthetist="Y"), put(problem, "B", "11:00", anaesthetist="X"))
     problem = with_plan(problem, *plan)
-    assert tuple(placements_of(solved(problem, seconds=0)).values()) == plan
+    assert tuple(placements_of(stage.run(problem, Deadline(0))).values()) == plan
     better = solved(problem)
     assert better.kpi("cost").value < cost(problem, plan).total
     assert placements_of(better)["A"].staff("anaesthetist") == ("Y",)

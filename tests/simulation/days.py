@@ -5,12 +5,14 @@ import random
 from orpipe.domain.schedules import Member, place
 from orpipe.settings.risk import SimulationSettings
 from orpipe.settings.sequence import SequenceSettings
-from orpipe.simulation.dispatch import dispatch
-from orpipe.simulation.policies import at_random, choices_of
+from orpipe.simulation.dispatch import at_random, dispatch
 from orpipe.simulation.simulate import simulate
+from orpipe.stages.sequence.day.making import day_of
 from orpipe.stages.sequence.problem import SequenceProblem
 from tests.builders import MONDAY, at, case, hospital, person, room, shift
 from tests.durations.logs import learnt
+
+RISKS = ("day_risk", "case_risk", "dispatch_comparison")
 
 
 def problem_of(pause=0, **tables):
@@ -27,15 +29,12 @@ def put(problem, case_id, start, room_id="OR1", *anaesthetists):
 def simulated(problem, schedule, history=(), now=None, **settings):
     """Each table's rows by their first column: the room, the case or the policy."""
     outcome = simulate(problem, tuple(schedule), learnt(history), SimulationSettings(**settings), now)
-    return {next(iter(row.values())): row for rows in outcome.rows.values() for row in rows}
-
-
-def all_choices(problem):
-    return choices_of(problem, [put(problem, own.case_id, "00:00") for own in problem.cases])
+    return {next(iter(row.values())): row for name in RISKS for row in outcome.rows[name]}
 
 
 def random_schedule(problem, seed):
-    return dispatch(problem, at_random(all_choices(problem), random.Random(seed)), [])
+    day = day_of(problem)
+    return dispatch(day, at_random(day, random.Random(seed)))
 
 
 def messy_problem(seed):

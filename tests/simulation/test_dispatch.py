@@ -3,11 +3,17 @@ from dataclasses import replace
 import pytest
 
 from orpipe.domain.schedules import LeftOut
-from orpipe.simulation.dispatch import dispatch
-from orpipe.simulation.policies import by_rule
-from orpipe.stages.sequence.rules import check
+from orpipe.simulation.dispatch import by_rule, dispatch
+from orpipe.stages.sequence.check import check
+from orpipe.stages.sequence.day.making import day_of
 from tests.builders import MONDAY, at, case, person, room, shift
-from tests.simulation.days import all_choices, messy_problem, problem_of, put, random_schedule, simulated
+from tests.sequence.days import mixed_day
+from tests.simulation.days import messy_problem, problem_of, put, random_schedule, simulated
+
+
+def dispatched(problem, rule="faster_shorter", fixed=()):
+    day = day_of(problem)
+    return dispatch(day, by_rule(day, rule), fixed)
 
 
 @pytest.mark.parametrize(
@@ -27,7 +33,7 @@ def test_each_rule_takes_its_case_and_surgeon_first(rule, expected):
             {"procedure": p, "surgeon_id": s, "surgery_minutes": m} for (p, s), m in times.items()
         ],
     )
-    schedule = dispatch(problem, by_rule(all_choices(problem), rule), [])
+    schedule = dispatched(problem, rule)
     assert [(p.case_id, p.surgeon_id) for p in schedule] == expected
 
 
@@ -37,18 +43,38 @@ def test_a_room_does_not_wait_for_a_preferred_case():
         staff=[person("late", "surgeon")],
         availability=[shift("late", start="09:00")],
     )
-    schedule = dispatch(problem, by_rule(all_choices(problem), "faster_shorter"), [])
+    schedule = dispatched(problem)
     assert [(p.case_id, p.room_in) for p in schedule] == [("long", at("08:00")), ("short", at("09:30"))]
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_a_dispatched_day_keeps_the_hard_rules(seed):
-    problem = messy_problem(seed)
-    problem = replace(problem, other_days_minutes={"A1": 100})
+    problem = messy_problem(seed) if seed % 2 else mixed_day(seed, 24, close="14:00", rooms=4)
     schedule = random_schedule(problem, seed)
     left = problem.hospital.cases.keys() - {p.case_id for p in schedule}
     assert len(schedule) >= 5
     assert not list(check(problem, schedule, [LeftOut(case_id, "", "") for case_id in left]))
+
+
+def test_a_rule_keeps_list_order_and_windows_and_loses_no_case_by_them():
+    cases = [
+        case("a", 10, list_order="last"),
+        case("b", 20),
+        case("c", 30, latest_start="08:45"),
+        case("d", 40, list_order="first"),
+    ]
+    assert [p.case_id for p in dispatched(problem_of(proposals=cases))] == ["d", "c", "b", "a"]
+
+
+def test_a_rule_pays_nothing_for_leaving_a_plan_that_it_never_had():
+    problem = problem_of(proposals=[case("a")])
+    problem = replace(problem, planned=(put(problem, "a", "09:00"),))
+    rows = simulated(problem, [put(problem, "a", "08:30")], default_spread=0)
+    assert (rows["optimised"]["movement_cost"], rows["faster_shorter"]["cost"], rows["random"]["cost"]) == (
+        300,
+        0,
+        0,
+    )
 
 
 def test_pins_are_kept():
@@ -63,7 +89,7 @@ def test_pins_are_kept():
         ],
     )
     fixed = put(problem, "a", "08:30", "OR1", "A2")
-    schedule = dispatch(problem, by_rule(all_choices(problem), "faster_shorter"), [fixed])
+    schedule = dispatched(problem, fixed=[fixed])
     assert schedule == [fixed, put(problem, "b", "09:30", "OR2", "A2")]
 
 

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import combinations
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import clock_text, moment
 from orpipe.domain.entities import Pin
-from orpipe.domain.rules import Busy, clashes
 from orpipe.domain.schedules import Placement
+from orpipe.domain.stretches import Busy, clashes
 from orpipe.errors import Fault, InputError
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence.day import Day, Job, day_of
-from orpipe.stages.sequence.exact import fit_all
-from orpipe.stages.sequence.gaps import Gaps
-from orpipe.stages.sequence.reasons import obstacle
+from orpipe.stages.sequence.day.jobs import Day, Job
+from orpipe.stages.sequence.day.making import day_of
+from orpipe.stages.sequence.reasons import Reasons
 
 
 def require_sound_pins(day: Day) -> None:
@@ -29,16 +29,27 @@ def require_sound_pins(day: Day) -> None:
 
 def fit_pins(day: Day, deadline: Deadline) -> list[Placement]:
     """One way to keep every booked start, or none if time runs out. Raises InputError if there is none."""
-    jobs = [job for job in day.jobs if job.urgency.is_imperative]
-    found = fit_all(replace(day, jobs=tuple(jobs)), deadline)
+    jobs = {job.case_id: job for job in day.jobs if job.urgency.is_imperative}
+    while needed := {a.before_id for job in jobs.values() for a in job.afters} - jobs.keys():
+        jobs |= {case_id: day.by_id[case_id] for case_id in sorted(needed)}
+    found = _fit(day, list(jobs.values()), deadline)
     if found is not False:
         return [] if found is True else found
-    involved = _fewest_at_fault(day, jobs, deadline)
-    names = ", ".join(job.case_id for job in involved)
-    message = (
-        f"The bookings of {names} need more rooms, surgeons or anaesthetists than can be had at those times."
+    involved, pins = _fewest_at_fault(day, list(jobs.values()), deadline), day.problem.hospital.pins
+    others = _fit(day, involved[:-1], deadline)
+    why = (
+        f" {involved[-1].case_id}: {Reasons(day, others).of(involved[-1])[1]}"
+        if isinstance(others, list)
+        else ""
     )
-    raise InputError(day.problem.hospital.pins[job.case_id].fault(message) for job in involved)
+    message = f"{', '.join(job.case_id for job in involved)} cannot all be done as booked.{why}"
+    raise InputError(pins[job.case_id].fault(message) for job in involved if job.case_id in pins)
+
+
+def _fit(day: Day, jobs: Sequence[Job], deadline: Deadline) -> list[Placement] | bool:
+    from orpipe.stages.sequence.exact.proof import fit_all
+
+    return fit_all(replace(day, jobs=tuple(jobs)), deadline) if jobs else True
 
 
 def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]:
@@ -48,7 +59,7 @@ def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]
         size, position = (size + 1) // 2, 0
         while position < len(jobs) and not deadline.expired:
             rest = jobs[:position] + jobs[position + size :]
-            if rest and fit_all(replace(day, jobs=tuple(rest)), deadline) is False:
+            if _fit(day, rest, deadline) is False:
                 jobs = rest
             else:
                 position += size
@@ -56,43 +67,53 @@ def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]
 
 
 def _own_fault(day: Day, job: Job, pin: Pin) -> str | None:
-    if pin.start is None and not (pin.room_id or pin.staff):
+    now = day.problem.hospital.standing.now
+    has_passed = pin.start is not None and now is not None and moment(pin.date, pin.start + 1) <= now
+    if has_passed or (pin.start is None and not (pin.room_id or pin.staff)):
         return None
     if message := next(_staff_faults(day, job, pin), None):
         return message
-    if job.is_possible and Gaps(day).earliest(job, job.anaesthetic_posts):
-        return None
-    if pin.start is None and not _is_possible_unbooked(day, job):
+    if job not in day.impossible or (pin.start is None and not _is_possible_unbooked(day, job)):
         return None
     when = "" if pin.start is None else f" at {clock_text(pin.start)}"
     where = f" in {pin.room_id}" if pin.room_id else ""
-    why = "No anaesthetist for it is on duty throughout." if job.is_possible else obstacle(day, job)[1]
-    return f"{job.case_id} cannot be done as booked{where}{when}. {why}"
+    return f"{job.case_id} cannot be done as booked{where}{when}. {Reasons(day).of(job)[1]}"
 
 
 def _staff_faults(day: Day, job: Job, pin: Pin) -> Iterator[str]:
     hospital = day.problem.hospital
-    people = [hospital.people[s] for s in dict.fromkeys(pin.staff) if s in hospital.people]
-    surgeons = {person.staff_id for person in people if person.role == "surgeon"}
-    if len(surgeons := surgeons | {s for s in [job.case.surgeon_id] if s}) > 1:
-        yield f"{job.case_id} has one surgeon, but names {' and '.join(sorted(surgeons))}."
-    seated = {post.wished for post in job.posts if post.is_booked}
-    for person in people:
-        if person.role == "anaesthetist" and person.staff_id not in seated:
+    roles = {s: hospital.people[s].role for s in (job.case.surgeon_id, *pin.staff) if s in hospital.people}
+    doctors = [s for s, role in roles.items() if role in ("surgeon", "anaesthetist")]
+    surgeons, places = (
+        sorted(s for s in doctors if roles[s] == "surgeon"),
+        1 + hospital.needs(job.case, "assistant"),
+    )
+    if len(surgeons) > places:
+        count = "one surgeon" if places == 1 else f"{places} surgeons"
+        yield f"{job.case_id} has {count}, but names {' and '.join(surgeons)}."
+    for one, other in combinations(doctors, 2):
+        if apart := day.book.apart_from(one).get(other):
+            yield f"{job.case_id} cannot be done as booked. {apart.why.detail}"
+    seated = {*job.surgeons, *(post.wished for post in job.posts if post.is_booked)}
+    for who in doctors:
+        if who not in seated and (job.surgeons or who not in surgeons):
             why = "is not at work, is not qualified for it, or is one more than it needs"
-            yield f"{person.staff_id} is booked for {job.case_id}, but {why}."
+            yield f"{who} is booked for {job.case_id}, but {why}."
 
 
 def _is_possible_unbooked(day: Day, job: Job) -> bool:
-    free = day_of(replace(day.problem, hospital=replace(day.problem.hospital, pins={}), cases=(job.case,)))
-    return any(Gaps(free).earliest(other, other.anaesthetic_posts) for other in free.jobs)
+    unbooked = replace(day.problem, hospital=replace(day.problem.hospital, pins={}))
+    return any(other.case_id == job.case_id for other in day_of(unbooked).jobs)
 
 
 def _clashes(day: Day) -> Iterator[Fault]:
     timed = [job for job in day.jobs if job.urgency.is_imperative]
     rooms, crews, surgeons = _certain_stretches(day, timed)
-    pause = day.problem.settings.pause_minutes
-    for first, second, minutes in (*clashes(rooms), *clashes(crews), *clashes(surgeons, pause)):
+    for first, second, minutes in (
+        *clashes(rooms),
+        *clashes(crews),
+        *clashes(surgeons, day.book.pause_minutes),
+    ):
         message = f"{first} and {second} both need {first.who}, and are {minutes} minutes too close."
         yield from (day.problem.hospital.pins[busy.case_id].fault(message) for busy in (first, second))
 
@@ -105,7 +126,7 @@ def _certain_stretches(day: Day, jobs: Sequence[Job]) -> tuple[list[Busy], list[
         incision, end = start + job.case.prep_minutes, start + min(map(job.room_minutes, job.surgeons))
         if len(room_ids := {room.session.room_id for room in job.rooms}) == 1:
             rooms.append(Busy(room_ids.pop(), job.case_id, date, start, end))
-        booked = [post.eligible[0] for post in job.anaesthetic_posts if post.is_booked]
+        booked = [post.eligible[0] for post in job.doctors if post.is_booked and post.duty == "anaesthetist"]
         crews += [Busy(staff_id, job.case_id, date, start, end) for staff_id in booked]
         if len(job.surgeons) == 1 and (surgeon_id := next(iter(job.surgeons))):
             surgeons.append(Busy(surgeon_id, job.case_id, date, incision, incision + surgery))

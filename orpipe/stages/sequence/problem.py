@@ -1,14 +1,17 @@
-"""What the sequence stage is asked."""
+"""What the sequence stage is asked, and the rows of its answer."""
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from orpipe.domain.clock import moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import Absence, Placement
+from orpipe.domain.schedules import Absence, Admission, Placement, placement_row
+from orpipe.primitives.scope import Scope
 from orpipe.settings.nurses import NursesSettings
 from orpipe.settings.sequence import SequenceSettings
+from orpipe.tables.schema import Row
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,10 +47,32 @@ class SequenceProblem:
     cases: tuple[Case, ...]
     # The day's part of the weekly plan, with its crews. The inputs may have changed since it was made.
     planned: tuple[Placement, ...] = ()
-    # Each person's minutes in cases on the week's other days, for max_week_minutes.
-    other_days_minutes: Mapping[str, int] = field(default_factory=dict)
     # When nurses may be relieved and take their breaks, so that the day can be left staffable.
     nurses: NursesSettings = field(default_factory=NursesSettings)
-    # When a case of the day before or after holds someone.
-    engaged: tuple[Absence, ...] = ()
+    # The day's admissions, whose beds stand where there is no weekly plan.
+    admitted: tuple[Admission, ...] = ()
     progress: Progress | None = None
+
+    @property
+    def begun(self) -> tuple[Placement, ...]:
+        return self.progress.begun if self.progress else ()
+
+    @property
+    def scope(self) -> Scope:
+        scope = Scope(self.hospital, (self.date,), self.cases, True, self.settings.pause_minutes)
+        if self.progress is None:
+            return scope
+        # A booking cannot stop a repair.
+        standing = replace(self.hospital.standing, now=moment(self.date, self.progress.now))
+        return replace(
+            scope,
+            hospital=replace(self.hospital, pins={}, standing=standing),
+            keeps_pins=False,
+            emergencies=frozenset(self.progress.emergencies),
+            begun=frozenset(p.case_id for p in self.begun),
+        )
+
+
+def crewed_row(p: Placement) -> Row:
+    crew = {f"{duty}_ids": list(p.staff(duty)) for duty in ("anaesthetist", "assistant")}
+    return {**placement_row(p), **crew}

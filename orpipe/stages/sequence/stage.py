@@ -1,67 +1,105 @@
 """The sequence stage, as the pipeline calls it."""
 
 import datetime as dt
-from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, replace
+
+from numba import config
 
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.rules import require_none
-from orpipe.domain.schedules import LeftOut, Placement, placement_row
+from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.domain.violations import require_none
 from orpipe.settings.sequence import SequenceSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
-from orpipe.stages.sequence import reasons, rules
-from orpipe.stages.sequence.day import day_of
-from orpipe.stages.sequence.encoding import Encoding
+from orpipe.stages.sequence.bound import least_cost
+from orpipe.stages.sequence.check import check
+from orpipe.stages.sequence.day.jobs import Day
+from orpipe.stages.sequence.day.making import day_of
+from orpipe.stages.sequence.objective import cost
 from orpipe.stages.sequence.pins import require_sound_pins
-from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.search import Search
+from orpipe.stages.sequence.problem import SequenceProblem, crewed_row
+from orpipe.stages.sequence.reasons import Reasons
+from orpipe.stages.sequence.search.encoding import Encoding
+from orpipe.stages.sequence.search.lane import Lane
 from orpipe.stages.sequence.solve import Solution, solve
 
 # The rest of the time goes on reasons, checking and rows.
 SOLVING_SHARE = 0.95
+_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True)
+class Sequenced:
+    """A checked schedule, with any cases that have begun."""
+
+    day: Day
+    solution: Solution
+    placements: list[Placement]
+    left_out: list[LeftOut]
 
 
 def warm_up() -> None:
-    nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
-    day = day_of(SequenceProblem(nowhere, dt.date.min, SequenceSettings(), ()))
-    Search(Encoding(day), seed=0).cool(1, Deadline(1))
+    if not config.DISABLE_JIT:
+        nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
+        day = day_of(SequenceProblem(nowhere, dt.date(2000, 1, 3), SequenceSettings(), ()))
+        Lane(Encoding(day), 0).cool(1, Deadline(1))
 
 
 def default_time_limit(problem: SequenceProblem) -> float:
-    seconds_per_case = 0.1 if problem.planned else 0.2
-    return min(1.5 + seconds_per_case * max(0, len(problem.cases) - 9), 36.0)
+    cases = len(problem.cases)
+    return min(max(1.5, 0.04 * cases if problem.planned else 1.5 + 0.2 * (cases - 9)), 36.0)
 
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:
-    return outcome_of(problem, *schedule(problem, deadline))
+    return outcome_of(schedule(problem, deadline))
 
 
-def schedule(problem: SequenceProblem, deadline: Deadline) -> tuple[Solution, list[Placement], list[LeftOut]]:
-    """The checked schedule, with any cases that have begun, and the cases left out of it."""
+def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
     day = day_of(problem)
     if problem.progress is None:
         require_sound_pins(day)
-    solution = solve(day, deadline.share(SOLVING_SHARE))
-    placements = [*(problem.progress.begun if problem.progress else ()), *solution.draft.placements]
-    left_out = reasons.left_out(day, solution.draft.placements)
-    require_none("sequence", rules.check(problem, placements, left_out))
-    return solution, sorted(placements, key=lambda p: (p.room_id, p.room_in)), left_out
+    else:
+        begun = tuple(map(day.wards.with_bed, problem.begun))
+        problem = replace(problem, progress=replace(problem.progress, begun=begun))
+    solution = solve(day, deadline.part(SOLVING_SHARE, SOLVING_SHARE))
+    placements = sorted([*problem.begun, *solution.draft.placements], key=lambda p: (p.room_id, p.room_in))
+    left_out = Reasons(day, solution.draft.placements).left_out()
+    require_none("sequence", check(problem, placements, left_out))
+    return Sequenced(day, solution, placements, left_out)
 
 
-def outcome_of(
-    problem: SequenceProblem, solution: Solution, placements: Sequence[Placement], left_out: Sequence[LeftOut]
-) -> Outcome:
-    cost = rules.cost(problem, placements)
-    # A repair minimises its own measure of movement, so its bound says nothing of this cost.
-    bound = None if problem.progress or solution.bound is None else round(min(solution.bound, cost.total), 2)
+def outcome_of(found: Sequenced) -> Outcome:
+    day, draft = found.day, found.solution.draft
+    costs = cost(day.problem, found.placements)
+    bound, is_optimal = _bound(found, costs.total)
     kpis = [
-        Kpi("cases", len(placements)),
-        Kpi("cost", round(cost.total, 2), bound),
-        *(Kpi(name, round(figure, 2)) for name, figure in asdict(cost).items()),
+        Kpi("cases", len(found.placements)),
+        Kpi("cost", round(costs.total, 2), None if bound is None else round(bound, 2)),
+        *(Kpi(name, round(figure, 2)) for name, figure in asdict(costs).items()),
     ]
-    rows = [{**placement_row(p), "anaesthetist_ids": list(p.staff("anaesthetist"))} for p in placements]
-    warnings = []
-    if solution.draft.shortage and problem.progress is None:
+    lost = list(Reasons(day, draft.placements).lost_requests())
+    warnings = [str(row["detail"]) for row in lost]
+    warnings += [
+        f"{p.case_id} needs a bed, and none is free for its stay. Find one."
+        for p in found.placements
+        if day.wards.given.get(p.case_id, True) is None
+    ]
+    if draft.shortage and day.problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
-    return Outcome({"daily_schedule": rows}, kpis, "cost", solution.is_optimal, left_out, warnings)
+    schedule = [{**crewed_row(p), "ward": p.ward, "icu": p.icu} for p in found.placements]
+    rows = {"daily_schedule": schedule, "lost_requests": lost}
+    return Outcome(rows, kpis, "cost", is_optimal, found.left_out, warnings)
+
+
+def _bound(found: Sequenced, total: float) -> tuple[float | None, bool]:
+    """On the cost of these cases with no more requests lost, and whether no schedule at all is better."""
+    day, draft, proven = found.day, found.solution.draft, found.solution.bound
+    if day.problem.progress:  # It minimises its own measure of movement, and not this cost.
+        return None, not day.jobs
+    bound = least_cost(day, [day.by_id[p.case_id] for p in draft.placements])
+    least_price = 0.0 if any(draft.left_out) else bound
+    if proven is not None:
+        bound, least_price = max(bound, proven - (draft.price - total)), max(least_price, proven)
+    has_most_cases = proven is not None or not any(draft.left_out)
+    price = max(total, draft.price) + draft.team_price
+    return bound, has_most_cases and not draft.shortage and price <= least_price + _ROUNDING

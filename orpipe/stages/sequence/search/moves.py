@@ -3,32 +3,35 @@
 A key is twice an incision's minute, so that an odd one falls just before or after a case.
 """
 
-from orpipe.stages.sequence.layout import NONE, Board, Record, chance, draw, kernel
-from orpipe.stages.sequence.resources import NEVER
-from orpipe.stages.sequence.timing import mark
+from orpipe.search.chance import below, chance
+from orpipe.search.compiling import inner
+from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.layout import NONE, Board, Record
+from orpipe.stages.sequence.search.timing import mark, set_timed
 
 PARTNER_TRIES = 16
 
 
-@kernel
+@inner
 def any_placed(board: Board) -> int:
     control = board.control[0]
     if control.focused:
-        case = board.focus[draw(control, control.focused)]
+        case = board.focus[below(board.random, control.focused)]
         if board.held[case].room != NONE:
             return case
-    return board.order[draw(control, control.placed)]
+    return board.order[below(board.random, control.placed)]
 
 
-@kernel
+@inner
 def rearrange(board: Board) -> None:
     control, case = board.control[0], any_placed(board)
     slot = board.trial[case]
     mark(board, slot)
-    if chance(control, control.timing_percent):
+    _mark_a_rival(board, case)
+    if chance(board.random, control.timing_percent):
         _retime(board, case)
         return
-    kind = draw(control, 100)
+    kind = below(board.random, 100)
     if kind < 40:
         _relocate(board, case)
     elif kind < 85:
@@ -38,11 +41,19 @@ def rearrange(board: Board) -> None:
     else:
         follow_hint(board, case)
     mark(board, slot)
-    if chance(control, control.timing_percent):
+    if chance(board.random, control.timing_percent):
         _close_up(board, board.held[case].room, slot.room)
 
 
-@kernel
+@inner
+def _mark_a_rival(board: Board, index: int) -> None:
+    """A case that holds units can get ahead of another in that queue only if both are timed again."""
+    case = board.cases[index]
+    if case.first_hold < case.end_hold and board.control[0].placed and chance(board.random, 25):
+        mark(board, board.held[any_placed(board)])
+
+
+@inner
 def follow_hint(board: Board, index: int) -> None:
     case, slot = board.cases[index], board.trial[index]
     slot.room, slot.surgeon = case.hint_room, case.hint_surgeon
@@ -50,50 +61,52 @@ def follow_hint(board: Board, index: int) -> None:
     slot.key = 2 * (case.hint + case.prep) + 1
 
 
-@kernel
+@inner
 def enter_anywhere(board: Board, index: int) -> None:
-    control, case, slot = board.control[0], board.cases[index], board.trial[index]
+    case, slot = board.cases[index], board.trial[index]
+    slot.mode = case.first_mode + below(board.random, case.end_mode - case.first_mode)
     slot.room = _choose(board, case.first_room, case.end_room)
     slot.surgeon = _choose(board, case.first_surgeon, case.end_surgeon)
-    if case.earliest == case.latest:
+    _mark_a_rival(board, index)
+    if case.earliest == case.latest or ((case.rank < 0 or case.latest < NEVER) and chance(board.random, 40)):
         slot.key = 2 * (case.earliest + case.prep) - 1
     else:
-        slot.key = 2 * NEVER if chance(control, 40) else _any_key(board, slot.room)
+        slot.key = 2 * NEVER if chance(board.random, 40) else _any_key(board, slot.room)
     _loosen(case, slot)
-    if chance(control, 50):
+    if chance(board.random, 50):
         mark(board, slot)
         _close_up(board, slot.room, slot.room)
 
 
-@kernel
+@inner
 def take_over(board: Board, index: int, other: int) -> None:
     """Gives the case the other's turn, with its room and surgeon where they are allowed."""
     slot, vacated = board.trial[index], board.held[other]
     slot.key = vacated.key
     if board.minutes[index, vacated.room]:
         slot.room = vacated.room
-    if board.minutes[index, vacated.surgeon] and chance(board.control[0], 60):
+    if board.minutes[index, vacated.surgeon] and chance(board.random, 60):
         slot.surgeon = vacated.surgeon
 
 
-@kernel
+@inner
 def _choose(board: Board, first: int, end: int) -> int:
-    return board.choices[first + draw(board.control[0], end - first)]
+    return board.choices[first + below(board.random, end - first)]
 
 
-@kernel
+@inner
 def _any_key(board: Board, index: int) -> int:
     room = board.resources[index]
-    return 2 * room.idle_from + draw(board.control[0], 2 * (room.close - room.idle_from + 60))
+    return 2 * (room.idle_from - 20) + below(board.random, 2 * (room.close - room.idle_from + 80))
 
 
-@kernel
+@inner
 def _loosen(case: Record, slot: Record) -> None:
     slot.release = 0
     slot.until = case.anchor if case.is_anchored else NEVER
 
 
-@kernel
+@inner
 def _close_up(board: Board, room: int, other_room: int) -> None:
     """Lets the cases of these rooms start as early as they can."""
     for position in range(board.control[0].placed):
@@ -102,11 +115,11 @@ def _close_up(board: Board, room: int, other_room: int) -> None:
             _loosen(board.cases[case], board.trial[case])
 
 
-@kernel
+@inner
 def _partner(board: Board, case: int) -> int:
     """Another case, if possible one with whom it could trade rooms, or surgeons as well."""
-    slot, wants_surgeon = board.held[case], chance(board.control[0], 70)
-    other = case
+    slot, wants_surgeon = board.held[case], chance(board.random, 70)
+    other = any_placed(board)
     for _ in range(PARTNER_TRIES):
         candidate = any_placed(board)
         theirs = board.held[candidate]
@@ -117,35 +130,42 @@ def _partner(board: Board, case: int) -> int:
     return other
 
 
-@kernel
+@inner
 def _relocate(board: Board, index: int) -> None:
-    control, case, slot = board.control[0], board.cases[index], board.trial[index]
-    changes = 1 + draw(control, 7)  # one bit each for the room, the surgeon and the turn
+    case, slot = board.cases[index], board.trial[index]
+    if case.end_mode - case.first_mode > 1:
+        set_timed(board, index, 0)
+        slot.mode = case.first_mode + below(board.random, case.end_mode - case.first_mode)
+    changes = 1 + below(board.random, 7)  # one bit each for the room, the surgeon and the turn
     if changes & 1:
         slot.room = _choose(board, case.first_room, case.end_room)
     if changes & 2:
         slot.surgeon = _choose(board, case.first_surgeon, case.end_surgeon)
     if changes & 4:
-        slot.key = _any_key(board, slot.room) if chance(control, 70) else slot.key + draw(control, 400) - 200
-    if changes & 4 or chance(control, 50):
+        slot.key = (
+            _any_key(board, slot.room)
+            if chance(board.random, 70)
+            else slot.key + below(board.random, 400) - 200
+        )
+    if changes & 4 or chance(board.random, 50):
         _loosen(case, slot)
 
 
-@kernel
+@inner
 def _swap(board: Board, one: int, other: int) -> None:
-    control, mine, theirs = board.control[0], board.trial[one], board.trial[other]
+    mine, theirs = board.trial[one], board.trial[other]
     mark(board, theirs)
-    if chance(control, 85):
+    if board.minutes[one, theirs.room] and board.minutes[other, mine.room] and chance(board.random, 85):
         mine.room, theirs.room = theirs.room, mine.room
-    if board.minutes[one, theirs.surgeon] and board.minutes[other, mine.surgeon] and chance(control, 60):
+    if board.minutes[one, theirs.surgeon] and board.minutes[other, mine.surgeon] and chance(board.random, 60):
         mine.surgeon, theirs.surgeon = theirs.surgeon, mine.surgeon
-    if chance(control, 85):
+    if chance(board.random, 85):
         mine.key, theirs.key = theirs.key, mine.key
         _loosen(board.cases[one], mine)
         _loosen(board.cases[other], theirs)
 
 
-@kernel
+@inner
 def _swap_tails(board: Board, one: int, other: int, of_surgeons: bool) -> None:
     """Trades the rest of two rooms' lists, or of two surgeons', as far as that is allowed."""
     mine, theirs = board.held[one], board.held[other]
@@ -161,19 +181,23 @@ def _swap_tails(board: Board, one: int, other: int, of_surgeons: bool) -> None:
             slot.room = target if board.minutes[case, target] else slot.room
 
 
-@kernel
+@inner
 def _traded(slot: Record, own: int, one: int, from_one: Record, other: int, from_other: Record) -> int:
     if own == one and slot.key >= from_one.key:
         return other
     return one if own == other and slot.key >= from_other.key else own
 
 
-@kernel
+@inner
 def _retime(board: Board, index: int) -> None:
     """Changes when a case may start: alone, or with those after it in its room or on its surgeon's list."""
     control, first = board.control[0], board.held[index]
-    scope, action = draw(control, 4), draw(control, 6)
-    shift = draw(control, 41) - 20 if chance(control, 60) else board.held[any_placed(board)].end - first.start
+    scope, action = below(board.random, 4), below(board.random, 6)
+    shift = (
+        below(board.random, 41) - 20
+        if chance(board.random, 60)
+        else board.held[any_placed(board)].end - first.start
+    )
     for position in range(control.placed):
         other = board.order[position]
         case, slot = board.cases[other], board.trial[other]

@@ -1,17 +1,28 @@
-"""Compiled: finds anaesthetists and nurses for the cases that a move has changed."""
+"""Compiled: finds assistants, anaesthetists and nurses for the cases that a move has changed."""
 
 from orpipe.domain.clock import overlap as _overlap
-from orpipe.stages.sequence.layout import MOST_PIECES, NOBODY, NONE, Board, Crews, Record, draw, kernel
-from orpipe.stages.sequence.resources import NEVER
+from orpipe.search.chance import below
+from orpipe.search.compiling import inline, inner
+from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.layout import (
+    ANAESTHETIST,
+    MOST_PIECES,
+    NOBODY,
+    NONE,
+    RESTING,
+    SURGEON,
+    Board,
+    Crews,
+    Record,
+)
 
-ANAESTHETIST = 0  # its place in CREW_DUTIES
 # A booked nurse's minute outweighs this many of anyone's.
 BOOKED_WEIGHT = 100
 
-overlap = kernel(_overlap)
+overlap = inline(_overlap)
 
 
-@kernel
+@inner
 def queue_changed(board: Board, crews: Crews) -> int:
     count = 0
     for position in range(board.control[0].count):
@@ -23,7 +34,7 @@ def queue_changed(board: Board, crews: Crews) -> int:
     return count
 
 
-@kernel
+@inner
 def queue_since(board: Board, crews: Crews, since: int) -> int:
     """All the cases from this minute on. In order of start, people who are alike always suffice."""
     control, queue, trial = board.control[0], crews.queue, board.trial
@@ -40,7 +51,7 @@ def queue_since(board: Board, crews: Crews, since: int) -> int:
     return count
 
 
-@kernel
+@inner
 def penalty_of(board: Board, crews: Crews, case: int) -> float:
     penalty = 0.0
     for post in range(board.cases[case].first_post, board.cases[case].end_post):
@@ -48,7 +59,7 @@ def penalty_of(board: Board, crews: Crews, case: int) -> float:
     return penalty
 
 
-@kernel
+@inner
 def break_change(board: Board, crews: Crews, queued: int) -> float:
     """The change in penalty for crowding out breaks."""
     minutes = 0
@@ -63,75 +74,87 @@ def break_change(board: Board, crews: Crews, queued: int) -> float:
     return minutes * crews.control[0].shortage
 
 
-@kernel
+@inner
 def _inside(slot: Record, window: Record) -> int:
     return 0 if slot.room == NONE else overlap(slot.start, slot.end, window.start, window.end)
 
 
-@kernel
+@inner
 def staff_queue(board: Board, crews: Crews, queued: int, nursing: bool, shuffle: bool) -> int:
-    """Fills the queue's nursing or anaesthetic posts anew. Returns an anaesthetic one left empty."""
+    """Fills the queue's nurses' posts anew, or its doctors'. Returns a doctor's that is left empty."""
     # All are vacated, then the booked ones filled, then the rest.
     for turn in range(3):
         for position in range(queued):
             case, slot = board.cases[crews.queue[position]], board.trial[crews.queue[position]]
             for index in range(case.first_post, case.end_post):
                 post = crews.posts[index]
-                if (post.duty != ANAESTHETIST) != nursing:
+                if (post.duty > ANAESTHETIST) != nursing:
                     continue
                 if turn == 0:
                     _save(crews, index)
                     _vacate(crews, index)
                 elif slot.room != NONE and post.is_booked == (turn == 1):
                     # Starting the search from the room's number tends to keep people in one room.
-                    offset = draw(board.control[0], NEVER) if shuffle else slot.room
-                    _fill(crews, index, slot, offset)
+                    offset = below(board.random, NEVER) if shuffle else slot.room
+                    _fill(board, crews, index, offset)
                     if post.shortage and not nursing:
                         return index
     return NOBODY
 
 
-@kernel
-def _fill(crews: Crews, index: int, slot: Record, offset: int) -> None:
+@inner
+def _fill(board: Board, crews: Crews, index: int, offset: int) -> None:
     """Covers the post from start to end. A nurse who cannot stay is relieved."""
     control, post = crews.control[0], crews.posts[index]
-    most = 1 if post.duty == ANAESTHETIST else control.pieces
-    minute, pieces = slot.start, 0
-    post.shortage = slot.end - slot.start
-    while minute < slot.end and pieces < most:
-        person, until = _longest_free(crews, index, slot, minute, offset)
+    slot = board.trial[post.case]
+    if post.duty == SURGEON and slot.surgeon == NONE:
+        return
+    minute, end, pieces = slot.start + post.lead, slot.end - post.trail + post.pause, 0
+    post.shortage, is_as_wished = end - minute, post.wished == NOBODY
+    while minute < end and pieces < control.pieces:
+        person, until = _longest_free(board, crews, index, minute, end, offset)
+        if until < end and post.duty <= ANAESTHETIST:
+            break
         if until > minute:
             piece = crews.pieces[index, pieces]
             piece.person, piece.start, piece.end = person, minute, until
             _hold(crews, index, piece)
             post.shortage -= until - minute
+            is_as_wished |= person == post.wished
             minute, pieces = until, pieces + 1
         else:
             minute += control.period - minute % control.period
     post.penalty = control.shortage * post.shortage * (BOOKED_WEIGHT if post.is_booked else 1)
-    if post.duty == ANAESTHETIST and post.wished != NOBODY and post.wished != crews.pieces[index, 0].person:
-        post.penalty += control.swap
+    post.penalty += 0.0 if is_as_wished else post.price
     control.change += post.penalty
+    control.work += 3
 
 
-@kernel
-def _longest_free(crews: Crews, index: int, slot: Record, minute: int, offset: int) -> tuple[int, int]:
+@inner
+def _longest_free(
+    board: Board, crews: Crews, index: int, minute: int, end: int, offset: int
+) -> tuple[int, int]:
     """Asks the hinted or wished person, then the last holder, then everyone eligible."""
     post, period = crews.posts[index], crews.control[0].period
+    surgeon = board.resources[board.trial[post.case].surgeon].name
     eligible = post.end_person - post.first_person
     best, best_until = NOBODY, minute
     for turn in range(-2, eligible):
-        if turn >= 0:
+        if post.duty == SURGEON:
+            person = surgeon
+        elif turn >= 0:
             person = crews.choices[post.first_person + (offset + turn) % eligible]
         elif turn == -1:
             person = crews.saved[index, 0].person
         else:
             person = post.wished if post.hint == NOBODY else post.hint
-        if person == NOBODY or crews.shuns[slot.surgeon, person]:
+        if person == NOBODY:
             continue
         until = _free_until(crews, post, person, minute)
-        if until >= slot.end:
-            return person, slot.end
+        if until <= best_until or _is_shunned(crews, board.cases[post.case], surgeon, person):
+            continue
+        if until >= end:
+            return person, end
         shift_end = crews.people[person].shift_end
         until = max(until - until % period, shift_end if shift_end <= until else 0)
         if until > best_until:
@@ -139,14 +162,29 @@ def _longest_free(crews: Crews, index: int, slot: Record, minute: int, offset: i
     return best, best_until
 
 
-@kernel
+@inline
+def _is_shunned(crews: Crews, case: Record, surgeon: int, person: int) -> bool:
+    is_shunned = surgeon != NOBODY and crews.apart[surgeon, person]
+    for index in range(case.first_post, case.end_post):
+        for number in range(MOST_PIECES):
+            other = crews.pieces[index, number].person
+            is_shunned |= other != NOBODY and crews.apart[other, person]
+    return is_shunned
+
+
+@inner
 def _free_until(crews: Crews, post: Record, index: int, minute: int) -> int:
     person = crews.people[index]
-    until = minute + person.minutes if person.cases > 0 else minute
+    crews.control[0].work += 1
+    until = minute + person.minutes + post.pause if person.cases > 0 else minute
     for place in range(person.holds):
         hold = crews.holds[index, place]
-        if hold.end > minute:
-            until = min(until, hold.start)
+        if hold.post == RESTING:
+            if hold.end + post.lead > minute:
+                until = min(until, hold.start - post.trail + post.pause)
+        elif hold.end > minute:
+            # No pause is needed before the end of a shift.
+            until = min(until, hold.start + post.pause * (hold.post == NOBODY))
         elif hold.post != NOBODY:
             other = crews.posts[hold.post]
             if other.case == post.case and other.duty != post.duty:
@@ -154,30 +192,33 @@ def _free_until(crews: Crews, post: Record, index: int, minute: int) -> int:
     return max(minute, until)
 
 
-@kernel
-def next_free(crews: Crews, index: int, start: int, minutes: int) -> int:
-    """The first time after `start` at which someone for this post comes free for these minutes."""
+@inner
+def next_free(crews: Crews, index: int, slot: Record, must_stay: bool) -> int:
+    """The first later start for the case at which someone for this post comes free."""
     post, first = crews.posts[index], NEVER
+    minutes = slot.end - post.trail + post.pause - slot.start - post.lead if must_stay else 1
     for choice in range(post.first_person, post.end_person):
         person = crews.choices[choice]
         for place in range(crews.people[person].holds):
-            end = crews.holds[person, place].end
-            if start < end < first and _free_until(crews, post, person, end) >= end + minutes:
-                first = end
+            hold = crews.holds[person, place]
+            start = hold.end - post.lead * (hold.post != RESTING)
+            held = start + post.lead
+            if slot.start < start < first and _free_until(crews, post, person, held) >= held + minutes:
+                first = start
     return first
 
 
-@kernel
+@inner
 def _hold(crews: Crews, post: int, piece: Record) -> None:
     person = crews.people[piece.person]
     hold = crews.holds[piece.person, person.holds]
     hold.start, hold.end, hold.post = piece.start, piece.end, post
     person.holds += 1
     person.cases -= 1
-    person.minutes -= piece.end - piece.start
+    person.minutes -= piece.end - piece.start - crews.posts[post].pause
 
 
-@kernel
+@inner
 def _vacate(crews: Crews, index: int) -> None:
     for number in range(MOST_PIECES):
         piece = crews.pieces[index, number]
@@ -189,7 +230,7 @@ def _vacate(crews: Crews, index: int) -> None:
             hold = crews.holds[piece.person, place]
             person.holds -= 1
             person.cases += 1
-            person.minutes += hold.end - hold.start
+            person.minutes += hold.end - hold.start - crews.posts[index].pause
             crews.holds[piece.person, place] = crews.holds[piece.person, person.holds]
             piece.person = NOBODY
     post = crews.posts[index]
@@ -197,7 +238,7 @@ def _vacate(crews: Crews, index: int) -> None:
     post.penalty, post.shortage = 0.0, 0
 
 
-@kernel
+@inner
 def _save(crews: Crews, index: int) -> None:
     control, post = crews.control[0], crews.posts[index]
     if not post.is_saved:
@@ -208,7 +249,7 @@ def _save(crews: Crews, index: int) -> None:
         control.touched += 1
 
 
-@kernel
+@inner
 def undo_crews(crews: Crews) -> None:
     control = crews.control[0]
     for position in range(control.touched):
@@ -224,7 +265,7 @@ def undo_crews(crews: Crews) -> None:
     control.touched, control.change = 0, 0.0
 
 
-@kernel
+@inner
 def keep_crews(crews: Crews) -> None:
     control = crews.control[0]
     for position in range(control.touched):

@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from orpipe.domain.clock import overlap
-from orpipe.domain.entities import CREW_DUTIES, NURSE_DUTIES, Case, Duty
-from orpipe.domain.hospital import Hospital
+from orpipe.domain.entities import ALL_DUTIES, NURSE_DUTIES, Case, Duty
 from orpipe.domain.schedules import Placement
+from orpipe.primitives.book import Book
+from orpipe.stages.sequence.day.capacity import Span, Worker
+from orpipe.stages.sequence.objective import Prices
 from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.resources import Span, Worker
+
+# The duties that this stage fills. No case goes without them, where one can go without its nurses.
+DOCTORS: tuple[Duty, ...] = ("assistant", "anaesthetist")
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +21,8 @@ class Post:
 
     duty: Duty
     eligible: tuple[str, ...]
-    wished: str | None
+    wished: str | None = None
+    price: float = 0.0  # of giving it to another
     is_booked: bool = False
 
 
@@ -31,33 +36,48 @@ class BreakWindow:
 
 
 class Staff:
-    def __init__(self, hospital: Hospital, workers: Mapping[str, Worker]) -> None:
-        self._hospital = hospital
-        self._at_work = [w.person for w in workers.values() if w.windows and w.minutes and w.cases]
+    def __init__(self, book: Book, workers: Mapping[str, Worker], prices: Prices) -> None:
+        self._book, self._hospital, self._prices = book, book.hospital, prices
+        self._at_work = [w.person for w in workers.values() if w.windows and w.may_work(1)]
         self._qualified: dict[tuple[str, int, str], tuple[str, ...]] = {}
 
-    def qualified(self, case: Case, duty: Duty) -> tuple[str, ...]:
+    def posts(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> tuple[Post, ...]:
+        """`booked` is without the case's surgeon."""
+        duty_of = self._booked_duties(case, anchor, booked)
+        barred = self._book.barred_staff(case).union(*map(self._book.apart_from, duty_of))
+        posts = []
+        for duty in (duty for duty in ALL_DUTIES if self._hospital.needs(case, duty)):
+            held = [staff_id for staff_id in duty_of if duty_of[staff_id] == duty]
+            posts += [Post(duty, (staff_id,), staff_id, is_booked=True) for staff_id in held]
+            eligible = self._pool(case, duty)
+            eligible = tuple(s for s in eligible if s not in barred) if barred else eligible
+            wishes = (
+                [
+                    Post(duty, eligible, s, self._price(case, anchor, duty, s))
+                    for s in anchor.staff(duty)
+                    if s in eligible and s not in duty_of
+                ]
+                if anchor
+                else []
+            )
+            open_posts = self._hospital.needs(case, duty) - len(held)
+            posts += [*wishes, *[Post(duty, eligible)] * open_posts][:open_posts]
+        return tuple(posts)
+
+    def _pool(self, case: Case, duty: Duty) -> tuple[str, ...]:
         key = (case.specialty, case.complexity, duty)
         if key not in self._qualified:
             self._qualified[key] = tuple(p.staff_id for p in self._at_work if p.is_qualified(case, duty))
         return self._qualified[key]
 
-    def posts(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> tuple[Post, ...]:
-        duty_of = self._booked_duties(case, anchor, booked)
-        posts = []
-        for duty in CREW_DUTIES:
-            held = [staff_id for staff_id in duty_of if duty_of[staff_id] == duty]
-            wished = [s for s in (anchor.staff(duty) if anchor else ()) if s not in duty_of]
-            eligible = self.qualified(case, duty)
-            wishes = iter(s for s in wished if s in eligible)
-            posts += [Post(duty, (staff_id,), staff_id, is_booked=True) for staff_id in held]
-            open_posts = self._hospital.needs(case, duty) - len(held)
-            posts += [Post(duty, eligible, next(wishes, None)) for _ in range(open_posts)]
-        return tuple(posts)
+    def _price(self, case: Case, anchor: Placement, duty: Duty, staff_id: str) -> float:
+        change = self._prices.swap if duty in DOCTORS else self._prices.team * anchor.minutes
+        return change + self._prices.request * (staff_id in case.requested_staff)
 
     def _booked_duties(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> dict[str, Duty]:
         """A duty for each booked person that the case has a place for, those with least choice first."""
-        duties = {s: [duty for duty in CREW_DUTIES if s in self.qualified(case, duty)] for s in booked}
+        allowed = [s for s in booked if s not in self._book.barred_staff(case)]
+        duties = {s: [duty for duty in ALL_DUTIES if s in self._pool(case, duty)] for s in allowed}
         chosen: dict[str, Duty] = {}
         for staff_id in sorted(duties, key=lambda s: len(duties[s])):
             taken = list(chosen.values())

@@ -1,35 +1,52 @@
 """Compiled: simulated annealing that only ever holds a valid schedule, and never gives up urgency."""
 
-import hashlib
 import math
-from collections.abc import Callable
-from pathlib import Path
 
-from numba import njit
+from orpipe.search.chance import allowed_loss, below, chance
+from orpipe.search.compiling import inner, kernel
+from orpipe.search.reference import by_reference
+from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search import crewing, moves, timing
+from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
-from orpipe.stages.sequence import crewing, moves, timing
-from orpipe.stages.sequence.layout import NOBODY, NONE, Board, Crews, chance, draw, kernel
-from orpipe.stages.sequence.resources import NEVER
-
-# How often a move is mended, by waiting for an anaesthetist or by leaving a less urgent case out.
+# How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
 MENDINGS = 6
 ENTRY_PERCENT = 10
 RECREW_PERCENT = 2
+# On a day of more cases than this, ever fewer moves may give new crews to cases that they did not change.
+RECREW_CASES = 30
 # What `_give_crews` returns in place of a case that must wait.
 ACCEPTED, REFUSED = -1, -2
-_KERNEL_SOURCES = ("layout", "timing", "crewing", "moves", "resources", "rules")
 
 
 @kernel
+def anneal(board: Board, crews: Crews, work: int, temperature: float, offered: int, is_given: bool) -> bool:
+    """Tries moves until one beats the best so far, or ways in for an `offered` case until one works.
+
+    It stops after this much `work`, or for an offered case after this many tries. With `is_given` the move is
+    no random one: it is the offered case's hint, or else what `trial` holds.
+    """
+    own, staff = by_reference(board), by_reference(crews)
+    control, crews_control = board.control[0], crews.control[0]
+    control.work = crews_control.work = tries = 0
+    while (tries if offered != NOBODY else control.work + crews_control.work) < work:
+        tries += 1
+        control.work += 1
+        if _step(own, staff, temperature, offered, is_given) and (offered != NOBODY or control.lag < -1e-3):
+            return True
+    return False
+
+
+@inner
 def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given: bool) -> bool:
     control = board.control[0]
     control.stamp += 1
     control.entrant = offered
-    allowance = 1e-9 - temperature * math.log((1 + draw(control, 1 << 30)) / (1 << 30))
+    allowance = 1e-9 + allowed_loss(board.random, temperature)
     may_eject, recrew_from = False, NEVER
     may_enter = control.placed < len(board.order) and not control.leeway and not is_given
-    if offered == NOBODY and may_enter and chance(control, ENTRY_PERCENT):
-        control.entrant, may_eject = _urgent_left_out(board), chance(control, 30)
+    if offered == NOBODY and may_enter and chance(board.random, ENTRY_PERCENT):
+        control.entrant, may_eject = _urgent_left_out(board), chance(board.random, 30)
     if control.entrant != NOBODY:
         if is_given:
             moves.follow_hint(board, control.entrant)
@@ -40,22 +57,26 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
         else:
             allowance = math.inf
         timing.mark(board, board.trial[control.entrant])
+        for choice in range(
+            board.cases[control.entrant].first_before, board.cases[control.entrant].end_before
+        ):
+            timing.mark(board, board.held[board.choices[choice]])
     elif is_given:
         for index in range(len(board.resources)):
             board.resources[index].stamp = control.stamp
     elif not control.placed:
         return False
-    elif len(crews.posts) and chance(control, RECREW_PERCENT):
+    elif len(crews.posts) and chance(board.random, RECREW_PERCENT):
         case = moves.any_placed(board)
         if not crewing.penalty_of(board, crews, case):
             return False
-        recrew_from = board.held[case].start - draw(control, 180)
+        recrew_from = board.held[case].start - below(board.random, 180)
     else:
         moves.rearrange(board)
     return _attempt(board, crews, allowance, may_eject, recrew_from)
 
 
-@kernel
+@inner
 def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recrew_from: int) -> bool:
     """Keeps the edited schedule if it can be timed and crewed, and costs at most `allowance` more."""
     control = board.control[0]
@@ -79,12 +100,11 @@ def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recr
         crewing.undo_crews(crews)
         if verdict == REFUSED:
             break
-    for position in range(control.count):
-        board.trial[board.members[position]] = board.held[board.members[position]]
+    timing.undo(board)
     return False
 
 
-@kernel
+@inner
 def _give_crews(board: Board, crews: Crews, allowed: float, since: int) -> int:
     """First gives new crews to the changed cases alone, and if that fails to all from their time on."""
     control, is_recrew = crews.control[0], since != NEVER
@@ -96,39 +116,44 @@ def _give_crews(board: Board, crews: Crews, allowed: float, since: int) -> int:
         since = min(since, board.trial[crews.queue[position]].start)
     if allowed + hoped < 0:
         return REFUSED
+    is_needed = is_recrew or board.control[0].entrant != NOBODY
+    attempts = 1 + (is_needed or below(board.random, board.control[0].placed) < RECREW_CASES)
     for kind in range(2):
         before, waiter, resume = control.change, NOBODY, 0
-        for attempt in range(2):
+        for attempt in range(attempts):
             widely = attempt == 1
             queued = (
                 crewing.queue_since(board, crews, since) if widely else crewing.queue_changed(board, crews)
             )
             empty = crewing.staff_queue(board, crews, queued, kind == 1, widely)
-            if empty == NOBODY and not is_recrew and control.change <= max(before, allowed):
+            # New crews all round can make up for a shortage, but hardly for teams that are broken up.
+            if (
+                empty == NOBODY
+                and not is_recrew
+                and control.change < max(before, allowed) + control.shortage / 2
+            ):
                 break
             if empty != NOBODY and not widely:
                 waiter = crews.posts[empty].case
-                slot = board.trial[waiter]
-                minutes = slot.end - slot.start if chance(board.control[0], 50) else 1
-                resume = crewing.next_free(crews, empty, slot.start, minutes)
+                resume = crewing.next_free(crews, empty, board.trial[waiter], chance(board.random, 50))
         if empty != NOBODY:
-            if waiter == NOBODY:
+            if waiter == NOBODY or resume == NEVER:
                 return REFUSED
             board.trial[waiter].release = resume
             return waiter
     return ACCEPTED if control.change <= allowed else REFUSED
 
 
-@kernel
+@inner
 def _urgent_left_out(board: Board) -> int:
     """Cases are numbered from the most urgent, so the lower of two draws leans that way."""
     control = board.control[0]
     count = len(board.order) - control.placed
-    one, other = control.placed + draw(control, count), control.placed + draw(control, count)
+    one, other = control.placed + below(board.random, count), control.placed + below(board.random, count)
     return min(board.order[one], board.order[other])
 
 
-@kernel
+@inner
 def _replace(board: Board) -> bool:
     """Lets the entrant take the place of a case that is no more urgent. True if it is just as urgent."""
     control = board.control[0]
@@ -136,7 +161,7 @@ def _replace(board: Board) -> bool:
         return False
     other = moves.any_placed(board)
     lead = board.cases[control.entrant].tier - board.cases[other].tier
-    if lead < 0 or (lead > 0 and chance(control, 50)):
+    if lead < 0 or (lead > 0 and chance(board.random, 50)):
         return False
     moves.take_over(board, control.entrant, other)
     timing.mark(board, board.held[other])
@@ -144,7 +169,7 @@ def _replace(board: Board) -> bool:
     return lead == 0
 
 
-@kernel
+@inner
 def _eject(board: Board, stuck: int) -> bool:
     """Leaves out a case that is less urgent than the entrant and stands in the stuck one's way."""
     control, blocked = board.control[0], board.trial[stuck]
@@ -152,9 +177,9 @@ def _eject(board: Board, stuck: int) -> bool:
     for position in range(control.count):
         case = board.members[position]
         slot, tier = board.trial[case], board.cases[case].tier
-        shares = slot.room == blocked.room or slot.surgeon == blocked.surgeon != NONE
+        shares = slot.room == blocked.room or slot.surgeon == blocked.surgeon != NONE or control.has_stock > 0
         if slot.room != NONE and shares and tier < board.cases[control.entrant].tier:
-            noisy = tier + draw(control, 4)
+            noisy = tier + below(board.random, 4)
             if noisy < lowest:
                 victim, lowest = case, noisy
     if victim != NOBODY:
@@ -162,7 +187,7 @@ def _eject(board: Board, stuck: int) -> bool:
     return victim != NOBODY
 
 
-@kernel
+@inner
 def _keep(board: Board) -> None:
     control, order = board.control[0], board.order
     is_regrouped = False
@@ -182,31 +207,3 @@ def _keep(board: Board) -> None:
     timing.sort_by_key(order, control.placed, board.held)
     if is_regrouped:
         timing.regroup(board)
-
-
-def _compile(sources: str) -> Callable[[Board, Crews, int, float, int, bool], bool]:
-    @njit(cache=True, nogil=True, _nrt=False)
-    def anneal(
-        board: Board, crews: Crews, steps: int, temperature: float, offered: int, is_given: bool
-    ) -> bool:
-        """Tries moves until one beats the best so far, or ways in for an `offered` case until one works.
-
-        With `is_given` the move is no random one: it is the offered case's hint, or else what `trial` holds.
-        """
-        _ = sources
-        for _step_number in range(steps):
-            is_kept = _step(board, crews, temperature, offered, is_given)
-            if is_kept and (offered != NOBODY or board.control[0].lag < -1e-3):
-                return True
-        return False
-
-    return anneal
-
-
-def _fingerprint() -> str:
-    """Numba's cache sees edits of this file alone, but is also keyed on what a kernel closes over."""
-    files = [Path(__file__).with_name(f"{name}.py") for name in _KERNEL_SOURCES]
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
-
-
-anneal = _compile(_fingerprint())

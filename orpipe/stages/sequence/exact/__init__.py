@@ -1,0 +1,1 @@
+"""The day as a mixed-integer model, for proofs."""

@@ -1,0 +1,90 @@
+"""Runs several lanes side by side, and pools what they find."""
+
+from functools import partial
+from threading import Event
+
+from orpipe.search.effort import Effort
+from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.stages.sequence.search.encoding import Encoding
+from orpipe.stages.sequence.search.lane import FOCUS_SIZES, Lane
+
+# What two cores do together, with time to spare.
+WORK_PER_SECOND = 50_000_000
+# A day of more cases has four lanes, and so can use four cores.
+TWO_LANES_CASES = 100
+WHOLE_DAY_SHARE = 0.35
+# For each pair of the cases that are annealed together.
+OPEN_WORK, ANCHORED_WORK = 4000, 2000
+REWORKS_PER_ROUND = 2
+
+
+class Team:
+    def __init__(self, encoding: Encoding, first: Lane, enough: float) -> None:
+        """It stops at a whole schedule whose price is `enough`."""
+        self._day, self.best, self._enough = encoding.day, first, enough
+        self._cases = int(first.board.control["placed"][0])
+        self._lanes = [
+            first,
+            *(Lane(encoding, n) for n in range(1, 2 if self._cases <= TWO_LANES_CASES else 4)),
+        ]
+        self._per_pair = ANCHORED_WORK if any(job.anchor for job in self._day.jobs) else OPEN_WORK
+        focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
+        self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
+        self._pool()
+
+    @property
+    def has_enough(self) -> bool:
+        left_out, price = self.best.rank
+        return not any(left_out) and price <= self._enough + 1e-5
+
+    def work(self, deadline: Deadline) -> None:
+        """Until its work is done, or several rounds in a row have found nothing better."""
+        is_repair = self._day.problem.progress is not None
+        work = int(deadline.seconds * WORK_PER_SECOND / len(self._lanes))
+        if self._cases > FOCUS_SIZES[0] and not is_repair and work and not self.has_enough:
+            opening = min(int(work * WHOLE_DAY_SHARE), self._per_pair * self._cases**2)
+            share = deadline.share(2 * WHOLE_DAY_SHARE)
+            in_parallel([partial(_anneal_all, lane, opening, share) for lane in self._lanes])
+            self._pool()
+            work -= opening
+        effort = Effort(deadline, work // self._round_work, 3 if is_repair else 3 + self._cases // 2)
+        for _ in effort if work else ():
+            if self.has_enough:
+                return
+            before, base = self.best.rank, self.best.board
+            in_parallel([partial(self._round, lane, deadline) for lane in self._lanes])
+            for lane in self._lanes[1:]:
+                self._lanes[0].merge(lane, base)
+            self._pool()
+            if self.best.rank < before:
+                effort.gained()
+                held = self.best.board
+                deadline.report(
+                    f"{held.control['placed'][0]} cases placed, cost {held.held['cost'].sum():,.0f}"
+                )
+
+    def work_alone(self, deadline: Deadline, is_settled: Event) -> None:
+        rounds = int(deadline.seconds * WORK_PER_SECOND / 2 / self._round_work)
+        for _ in Effort(deadline, rounds, 10 * self._cases):
+            if is_settled.is_set() or not rounds:
+                return
+            self._round(self.best, deadline)
+
+    def _round(self, lane: Lane, deadline: Deadline) -> None:
+        end = lane.work + self._round_work
+        if any(lane.rank[0]):
+            lane.refill(deadline)
+            lane.squeeze(deadline)
+        lane.rework(self._per_pair, deadline)
+        while lane.work < end - self._round_work // (2 * REWORKS_PER_ROUND) and not deadline.expired:
+            lane.rework(self._per_pair, deadline)
+
+    def _pool(self) -> None:
+        self.best = min(self._lanes, key=lambda lane: lane.rank)
+        for lane in self._lanes:
+            lane.adopt(self.best)
+
+
+def _anneal_all(lane: Lane, work: int, deadline: Deadline) -> None:
+    lane.squeeze(deadline)
+    lane.cool(work, deadline)
