@@ -8,8 +8,10 @@ import polars as pl
 from orpipe.chain.frames import (
     Frames,
     read_daily_schedule,
+    read_roster,
 )
 from orpipe.chain.teams import restated
+from orpipe.domain.clock import minute_of
 from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import Placement, placement_row
 from orpipe.stages.nurses.problem import NursesProblem
@@ -26,6 +28,13 @@ def solve(chain: "DailyChain", earlier: Frames) -> Frames:
     teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in chain.planned}
     placements = tuple(replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed)
     problem = NursesProblem(chain.hospital, chain.date, chain.runner.settings.nurses, placements)
+    now, roster = chain.hospital.standing.now, read_roster(chain.published)
+    if now and any(stint.start < minute_of(chain.date, now) for stint in roster):
+        # The day is under way, so its roster is repaired.
+        before = read_daily_schedule(chain.published)
+        problem = replace(
+            problem, now=minute_of(chain.date, now), previous=roster, previous_placements=before
+        )
     outcome = chain.runner.solve("nurses", problem, left_out)
     if sequenced:
         return chain.frames("nurses", outcome)

@@ -43,6 +43,14 @@ CREATE TABLE result.day_replay_costs (
     result_id BIGINT NOT NULL, "date" DATE, "policy" VARCHAR, "draw" VARCHAR, "kind" VARCHAR,
     "room_id" VARCHAR, "staff_id" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP, "cost_per_hour" DOUBLE
 );
+ALTER TABLE result.violations ADD COLUMN "date" DATE;
+CREATE TABLE result.audited_roster (
+    result_id BIGINT NOT NULL, "date" DATE, "source" VARCHAR, "staff_id" VARCHAR, "case_id" VARCHAR,
+    "duty" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
+);
+CREATE TABLE result.roster_comparison (
+    result_id BIGINT NOT NULL, "date" DATE, "figure" VARCHAR, "rostered" DOUBLE, "orpipe" DOUBLE
+);
 CREATE TABLE result.outlook (
     result_id BIGINT NOT NULL, "week" DATE, "case_id" VARCHAR, "expected_date" DATE,
     "late_probability" DOUBLE, "date_p10" DATE, "date_p90" DATE
