@@ -10,6 +10,7 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.beds.search import aims
 from orpipe.stages.beds.search.annealing import Integers
 from orpipe.stages.beds.search.improving import Improver
+from orpipe.stages.beds.search.mending import mended
 from orpipe.stages.beds.search.shortlist import shortlist
 from orpipe.stages.beds.search.space import KEPT, LEVEL, REQUESTS, Aim, Figures, Goal, Selection, Space
 
@@ -21,9 +22,10 @@ Ladder = list[tuple[Goal, float]]
 ALL = math.inf
 FEW_OPTIONS = 150  # up to here the integer model is solved at once
 # The options that each model can bear for each second of its goal's share.
-INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, LINEAR_OPTIONS = 100, 500, 4000
+INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, DIVING_OPTIONS, LINEAR_OPTIONS = 200, 700, 1200, 7000
+DIVING_OPTIONS_PER_ROOM_DAY = 25
 NODES_PER_SECOND, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 1500, 50, 0.002
-ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 80
+ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
 LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS = 5, 30
 # What packing a block plan loses against the linear model, as a share of the tolerance.
 PACKING_LOSS = 0.25
@@ -100,7 +102,9 @@ class Optimiser:
             return self._climb(task, deadline.part(0.6), in_turn)
         if not is_proven and not task.is_over(deadline) and not (goal == KEPT and task.is_tie):
             planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5, 0.6))
-            self._search(task, planned[-1] if planned else task.best, deadline.part(0.7), is_urgent)
+            found = self._search(task, planned[-1] if planned else task.best, deadline.part(0.7), is_urgent)
+            if planned and not meets(self.space.figures(found), task.holds) and goal != KEPT:
+                self._search(task, task.best, deadline.part(0.4), is_urgent)
             if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
                 self._prove(task, deadline.part(0.3))
         return task.ladder
@@ -111,9 +115,9 @@ class Optimiser:
             task = _Task(self, ladder, aims.EVENNESS)
             self._search(task, task.best, deadline)
 
-    def _shortlist(self, options: Integers) -> Integers:
-        count = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self.space.options.room_days))
-        return shortlist(self.space, options, self._merit, count)
+    def _shortlist(self, options: Integers, count: int | None = None) -> Integers:
+        usual = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self.space.options.room_days))
+        return shortlist(self.space, options, self._merit, usual if count is None else count)
 
     def _aim(self, task: "_Task", floor: Integers) -> Aim:
         space, holds = self.space, task.holds
@@ -138,11 +142,14 @@ class Optimiser:
     ) -> Selection:
         aim = self._aim(task, task.floor if floor is None else floor)
         self._seed = (self._seed + 1) % 2**31
+        is_sparing = task.goal != "score" and "score" not in task.holds
+        starts = [start, *(task.planned if floor is not None else ())]
+        if is_sparing:
+            starts = [selection.only(np.isin(selection.options, aim.options)) for selection in starts]
+        else:
+            aim = aim._replace(options=np.union1d(aim.options, np.concatenate([s.options for s in starts])))
         improver = Improver(self.space, aim, self._seed)
-        if floor is not None:
-            start = max([start, *task.planned], key=improver.standing)
-        if task.goal != "score" and "score" not in task.holds:
-            start = start.only(np.isin(start.options, aim.options))
+        start = max(starts, key=improver.standing)
         found = improver.run(start, deadline, until_met)
         self.offer(found)
         if "score" in self.space.values:
@@ -192,46 +199,62 @@ class Optimiser:
         self._bounds.append(Bound(task.goal, bound, task.modelled))
 
     def _plan_blocks(self, task: "_Task", deadline: Deadline) -> list[Selection]:
-        """Block plans from the linear model, and from the one with whole blocks, with their cases."""
-        if task.is_over(deadline):
-            return []
+        """Block plans with their cases: from the linear model, then with whole blocks if there is time."""
         is_main = task.goal in ("score", KEPT) and LEVEL not in task.holds
-        if is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds * 4:
-            from orpipe.stages.beds.exact.pricing import price
+        if task.is_over(deadline) or not (is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds):
+            return []
+        from orpipe.stages.beds.exact.pricing import dive, price
 
-            holds = task.modelled
-            if task.goal == KEPT and self._relaxed_score:
-                # Packing loses as much again, so the model is held to its own best less the tolerance.
-                best = self.best(task.ladder[: len(self.space.urgent)]).figures["score"]
-                holds = holds | {"score": self._relaxed_score - (1 - PACKING_LOSS) * (best - holds["score"])}
-            held = np.intersect1d(task.best.options, task.options)
-            if priced := price(self.space, task.options, self._merit, held, task.goal, holds, deadline):
-                if holds == task.modelled:
-                    self._tighten(task, priced.bound)
-                if task.goal == "score":
-                    self._merit, self._relaxed_score = priced.merit, priced.result.objective
-                    self._promising = self._shortlist(task.options)
-                task.planned.append(self.space.filled(*priced.model.read(priced.result.solutions[-1])))
-        if len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds and not task.is_over(deadline):
-            self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP)
+        space, holds = self.space, task.modelled
+        if task.goal == KEPT and self._relaxed_score:
+            # Packed cases score less than split ones, so the model is held near its own best.
+            spare = self.best(task.ladder[: len(space.urgent)]).figures["score"] - holds["score"]
+            holds = holds | {"score": self._relaxed_score - (1 - PACKING_LOSS) * spare}
+        held = np.intersect1d(task.best.options, task.options)
+        if not (priced := price(space, task.options, self._merit, held, task.goal, holds, deadline)):
+            return []
+        if holds == task.modelled:
+            self._tighten(task, priced.bound)
+        if task.goal == "score":
+            self._merit, self._relaxed_score = priced.merit, priced.result.objective
+            self._promising = self._shortlist(task.options)
+        model, values = priced.model, priced.result.solutions[-1]
+        is_whole = len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds
+        count = DIVING_OPTIONS_PER_ROOM_DAY * len(space.options.room_days)
+        if not is_whole and count <= DIVING_OPTIONS * deadline.seconds:
+            urgent = self._shortlist(task.options[space.urgency[task.options] > 0], count // 4)
+            likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")[:count]]
+            columns = np.unique(np.concatenate([likely, urgent, model.read(values)[1]]))
+            model, values = dive(space, columns, task.goal, holds, deadline) or (model, values)
+        self._adopt(task, space.filled(*model.read(values)))
+        if is_whole:
+            self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, holds)
         return task.planned
 
     def _prove(self, task: "_Task", deadline: Deadline) -> bool:
         """The pooled model's optimum is the true one if its cases can be packed. If not, name the rooms."""
-        nodes = int(
-            NODES_PER_SECOND * max(1, deadline.seconds) * min(1, FEW_OPTIONS / max(1, len(task.options)))
-        )
-        return all(task.is_met or self._solve(task, form, deadline, nodes) for form in ("pooled", "exact"))
+        ease = min(1, FEW_OPTIONS / max(1, len(task.options))) ** 3
+        nodes = math.ceil(NODES_PER_SECOND * max(1, deadline.seconds) * ease)
+        return all(self._solve(task, form, deadline, nodes) or task.is_met for form in ("pooled", "exact"))
 
-    def _solve(self, task: "_Task", form: "Form", deadline: Deadline, nodes: int, gap: float = 0.0) -> bool:
+    def _solve(
+        self,
+        task: "_Task",
+        form: "Form",
+        deadline: Deadline,
+        nodes: int,
+        holds: Figures | None = None,
+    ) -> bool:
+        if task.is_over(deadline):
+            return False
         from orpipe.stages.beds.exact.model import Model
 
-        if deadline.expired:
-            return False
-        space, model = self.space, Model(self.space, task.options, task.goal, task.modelled, form)
-        start = False if form == "whole_blocks" else model.start_from(task.best)
+        space, holds = self.space, holds or task.modelled
+        model = Model(space, task.options, task.goal, holds, form)
+        start, gap = (False, BLOCK_PLAN_GAP) if form == "whole_blocks" else (model.start_from(task.best), 0.0)
         result = model.mip.solve(deadline, start=start, load=False, seed=self._seed, nodes=nodes, gap=gap)
-        self._tighten(task, result.bound)
+        if holds == task.modelled:
+            self._tighten(task, result.bound)
         if result.found and not task.is_met:
             planned, taken = model.read(result.solutions[-1])
             packed = space.filled(planned, taken)
@@ -240,8 +263,11 @@ class Optimiser:
                 aim = aim._replace(value=aim.value + 1)
                 packed = Improver(space, aim, self._seed).run(packed, deadline.part(0.05))
             self.offer(packed)
-            task.planned.append(packed)
+            self._adopt(task, packed)
         return result.is_optimal
+
+    def _adopt(self, task: "_Task", planned: Selection) -> None:
+        task.planned.append(mended(self.space, planned, task.best, self._seed))
 
 
 class _Task:

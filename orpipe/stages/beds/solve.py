@@ -132,23 +132,29 @@ def _balance(
 ) -> Ladder:
     """The tolerance goes first to last week's blocks. The level gets the rest, and takes no met request."""
     has_blocks = optimiser.space.last_counts.any()
-    ladder = optimiser.maximise(urgent, "score", deadline.part(0.4 if has_blocks else 0.6, 0.7))
+    ladder = optimiser.maximise(urgent, "score", deadline.part(0.45 if has_blocks else 0.7, 0.7))
     near: Ladder = [*urgent, ("score", _near_best(optimiser, urgent, tolerance, held))]
     if has_blocks:
         near = optimiser.maximise(near, KEPT, deadline.part(0.35, 0.7))
         ladder = _rescored(optimiser, near, deadline)
     ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS), deadline)
+    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     near.append((REQUESTS, optimiser.best(ladder).figures[REQUESTS]))
-    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.15 if has_blocks else 0.3, 0.8), in_turn=True)
+    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.12 if has_blocks else 0.22, 0.8), in_turn=True)
     ladder = _break_ties(optimiser, _rescored(optimiser, ladder, deadline), ("margin", REQUESTS), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     return ladder
 
 
 def _near_best(optimiser: Optimiser, urgent: Ladder, tolerance: float, held: float) -> float:
-    """The least that the open cases must score, beside what the fixed ones hold."""
-    best = optimiser.best(urgent).figures["score"]
-    return min(best, float(f"{best - tolerance * abs(best + held):.12g}"))
+    """The least that the open cases must score, beside what the fixed ones hold.
+
+    While a better score may exist, up to half of the tolerance is kept back for it.
+    """
+    figures = optimiser.best(urgent).figures
+    best, spare = figures["score"], tolerance * abs(figures["score"] + held)
+    gap = optimiser.bound("score", {goal: figures[goal] for goal, _ in urgent}) - best
+    return min(best, float(f"{best - spare + min(gap, spare / 2):.12g}"))
 
 
 def _rescored(optimiser: Optimiser, ladder: Ladder, deadline: Deadline) -> Ladder:

@@ -30,9 +30,9 @@ from orpipe.tables.schema import Row
 
 # Takes the chosen admissions and the score of each case that could go, and returns better lists.
 Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
-# Waiting cases, and seconds. The paper's orders get longer, to prove their first objective.
+# Waiting cases, and seconds. `beds_first` gets longer, to prove its level.
 _LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 20, 55, 130))
-_STRICT_LIMITS = ((0, 200, 400, 600, 6000, 24_000, 60_000), (6, 10, 16, 16, 30, 55, 130))
+_LEVEL_LIMITS = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 55, 130))
 # Kept back for reasons, checks and rows.
 _SECONDS_PER_CASE = 1e-4
 _MOST_NAMED = 10
@@ -44,7 +44,7 @@ def warm_up() -> None:
 
 
 def default_time_limit(problem: BedsProblem) -> float:
-    limits = _LIMITS if problem.settings.objective == "balanced" else _STRICT_LIMITS
+    limits = _LEVEL_LIMITS if problem.settings.objective == "beds_first" else _LIMITS
     return float(np.interp(len(problem.week.waiting), *limits))
 
 

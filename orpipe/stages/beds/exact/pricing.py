@@ -1,13 +1,13 @@
 """Shortens a long list of options by the linear relaxation, and bounds the whole problem on the way."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from orpipe.solving.deadline import Deadline
-from orpipe.solving.mip import MipResult
+from orpipe.solving.mip import MipResult, Values
 from orpipe.stages.beds.exact.model import Model
 from orpipe.stages.beds.search.annealing import Integers
 from orpipe.stages.beds.search.shortlist import shortlist
@@ -17,6 +17,7 @@ from orpipe.stages.beds.search.space import Figures, Goal, Space
 FIRST_COLUMNS, COLUMNS_PER_ROOM_DAY = 3000, 20
 COLUMNS_PER_SECOND = 5000
 CLOSE_ENOUGH = 0.002
+DIVES = 6
 
 
 class Priced(NamedTuple):
@@ -61,3 +62,27 @@ def price(
             break
         columns = np.union1d(columns, shortlist(space, wanted, merit, count // 2))
     return priced
+
+
+def dive(
+    space: Space, options: Integers, goal: Goal, holds: Figures, deadline: Deadline
+) -> tuple[Model, Values] | None:
+    """Rounds up the counts of blocks that are nearest to whole, a few at a time, and solves again."""
+    model, found = Model(space, options, goal, holds, "linear"), None
+    counts = list(model.pyomo.blocks.items())
+    fixed: dict[int, tuple[Any, float]] = {}
+    for left in range(DIVES, 0, -1):
+        result = model.mip.solve(deadline, relax=True, load=False, fix=fixed.values())
+        if not result.found:
+            break
+        found = model, result.solutions[-1]
+        values = found[1][[model.mip.column_of(count) for _, count in counts]]
+        split = [
+            n for n in np.argsort(-(values % 1), kind="stable").tolist() if 1e-4 < values[n] % 1 < 1 - 1e-4
+        ]
+        if not split:
+            break
+        # Two of one pool could together take more room-days than it has.
+        firsts = {counts[n][0][0]: n for n in reversed(split[: -(-len(split) // (left + 1))])}
+        fixed |= {n: (counts[n][1], math.ceil(values[n])) for n in firsts.values()}
+    return found

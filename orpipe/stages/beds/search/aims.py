@@ -29,7 +29,6 @@ def scoring(
     worths = worth[best.options][worth[best.options] > 0]
     typical = float(np.median(worths)) if len(worths) else 1.0
     value = space.urgency + worth + request_share * typical * space.requested
-    options = np.union1d(options, best.options)
     return _holding(Aim(options, value, typical, floor, PATIENT_SHORT), holds)
 
 

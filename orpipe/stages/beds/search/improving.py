@@ -11,15 +11,17 @@ from orpipe.stages.beds.search.annealing import NONE, Integers
 from orpipe.stages.beds.search.space import Aim, Selection, Space
 
 # For each of two cores.
-MOVES_PER_SECOND = 1_500_000
+MOVES_PER_SECOND = 850_000
 # More would gain nothing in a small week.
 MOST_MOVES_PER_PAIR_OF_OPTIONS = 60
 # Temperatures, as shares of an ordinary case's worth.
-HOTTEST, WARM, COOLEST, COOLING = 0.25, 0.08, 0.02, 12
-FIRST_SHARE, MOST_ROUNDS, BARREN_ROUNDS, ROUND_MOVES = 0.3, 40, 12, 100_000
-MOVES_PER_OPTION, MOST_OPTIONS_COUNTED = (40, 120, 400), 200
+HOTTEST, WARM, COOLEST, COOLING = 0.25, 0.08, 0.02, 16
+# By room-days: the more there are, the less their rounding loses, and the more goes to the first long run.
+FIRST_SHARES, FIRST_HEATS = ((40, 300), (0.25, 0.8)), ((40, 160), (WARM, 0.14))
+MOST_ROUNDS, BARREN_ROUNDS, ROUND_MOVES = 40, 12, 100_000
+MOVES_PER_OPTION, MOST_OPTIONS_COUNTED = (20, 60, 200), 200
 # A trade is annealed again, for longer, while it lies within so many ordinary cases of the best.
-TRADE_ROUNDS = ((6, 1.5), (25, 0.5), (100, 0.0))
+TRADE_ROUNDS = ((4, 1.0), (14, 0.4), (60, 0.0))
 UNITS_NEAR_TRADE = 8
 # A call from Python costs about as much as this many moves.
 CALL_MOVES = 400
@@ -60,10 +62,11 @@ class Improver:
         )
         rounds = int(np.clip(moves / ROUND_MOVES / self._lanes, 4, MOST_ROUNDS))
         effort, standing = Effort(deadline, rounds + 1, BARREN_ROUNDS), self.standing(best)
+        first_share = np.interp(len(best.owner), *FIRST_SHARES)
         for number, _ in enumerate(effort):
             if until_met and not len(self._needy(best)):
                 break
-            share = (1 - FIRST_SHARE) / rounds if number else FIRST_SHARE / (1 + 3 * until_met)
+            share = (1 - first_share) / rounds if number else first_share / (1 + 3 * until_met)
             teams = np.array_split(self._random.permutation(self._specialties), self._lanes)
             work = self._work if number else self._begin
             seeds = self._random.integers(2**62, size=len(teams))
@@ -114,10 +117,10 @@ class Improver:
 
     def _begin(self, best: Selection, team: Integers, moves: int, random: np.random.Generator) -> Selection:
         """One long run for each specialty."""
-        owned = max(1, np.isin(best.owner, team).sum())
+        owned, hot = max(1, np.isin(best.owner, team).sum()), float(np.interp(len(best.owner), *FIRST_HEATS))
         for specialty in team:
             units = np.flatnonzero(best.owner == specialty)
-            found = self._anneal(best, units, moves * len(units) // owned, WARM, random)
+            found = self._anneal(best, units, moves * len(units) // owned, hot, random)
             best = max(found, best, key=self.standing)
         return best
 
