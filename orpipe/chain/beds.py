@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from orpipe.chain import risk
 from orpipe.chain.frames import Frames, read_admissions, read_blocks
 from orpipe.chain.warming import stage_module
 from orpipe.errors import InputError
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
     problem, stage = problem_of(chain), stage_module("beds")
     seconds = problem.settings.time_limit or stage.default_time_limit(problem)
-    run = partial(stage.run, problem)
+    run = partial(stage.run, problem, refine=risk.refiner(chain))
     return chain.frames("beds", chain.runner.timed("beds", seconds, run, chain.left_out))
 
 

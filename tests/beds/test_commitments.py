@@ -1,9 +1,13 @@
 """Pins and promises."""
 
+import random
+from itertools import pairwise
+
 import pytest
 
 from orpipe.domain.schedules import Admission
 from orpipe.errors import InputError
+from orpipe.stages.beds.optimising import Optimiser
 from tests.beds.helpers import admissions, block, booking, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, room, shift
 
@@ -142,3 +146,65 @@ def test_a_promise_lapses_when_its_surgeon_is_away():
         promised=promises("A", surgeon_id="S"),
     )
     assert reasons(outcome) == {"A": "surgeon_unavailable"}
+
+
+@pytest.mark.parametrize(
+    ("may_displace", "admitted"), [(False, {"high", "low", "lower"}), (True, {"high", "D"})]
+)
+def test_a_due_case_may_displace_the_least_urgent_promises(may_displace, admitted):
+    cases = [case("high", 240, priority=3), case("low", 120, priority=2), case("lower", 120, priority=2)]
+    outcome = solved(
+        proposals=[*cases, case("D", 240, "ent", due_by=TUESDAY)],
+        rooms=[room()],
+        promised=promises("high", "low", "lower"),
+        asked={"may_displace": may_displace},
+    )
+    assert set(admissions(outcome)) == admitted
+
+
+def test_a_due_case_displaces_no_due_case_and_nobody_if_it_fits():
+    outcome = solved(
+        proposals=[case("P", 400, due_by="2027-01-01"), case("Q", 400), case("D", 400, due_by=TUESDAY)],
+        rooms=[room(), room("OR2"), room(day="tue")],
+        promised=[*promises("P"), *promises("Q", room_id="OR2")],
+        asked={"may_displace": True},
+    )
+    assert {i: a.date for i, a in admissions(outcome).items()} == {"P": MONDAY, "Q": MONDAY, "D": TUESDAY}
+
+
+def test_a_pin_brings_in_the_case_that_it_follows():
+    tables = {
+        "proposals": [case("P", after_case="A", after_days=1), case("A", 400), case("rich", 400, priority=9)],
+        "rooms": [room(), room(day="tue", close="09:00")],
+    }
+    assert set(admissions(solved(bookings=[booking("P", TUESDAY)], **tables))) == {"P", "A"}
+    with pytest.raises(InputError, match="P cannot follow A"):
+        solved(bookings=[booking("P")], **tables)
+
+
+def test_bookings_that_are_neither_packed_nor_disproven_are_left_to_the_plan(monkeypatch):
+    """Three cases of five hours fit the two rooms' total, and so get past the linear model."""
+    monkeypatch.setattr(Optimiser, "_prove", lambda *_: False)
+    tables = {
+        "proposals": [*(case(f"P{n}", 300) for n in range(3)), case("small")],
+        "rooms": [room(), room("OR2")],
+        "bookings": [booking(f"P{n}") for n in range(3)],
+    }
+    outcome = solved(asked={"is_planned": True}, **tables)
+    assert set(admissions(outcome)) == {"P0", "P1", "P2"}
+    assert "nobody else" in outcome.warnings[0]
+    with pytest.raises(InputError, match="No way was found"):
+        solved(**tables)
+
+
+def test_a_fully_booked_day_is_packed():
+    rng, minutes = random.Random(1), []
+    for _ in range(12):
+        cuts = [0, *sorted(rng.sample(range(30, 480, 30), 3)), 480]
+        minutes += [end - start for start, end in pairwise(cuts)]
+    outcome = solved(
+        proposals=[case(f"P{n}", length) for n, length in enumerate(minutes)],
+        rooms=[room(f"OR{n}") for n in range(12)],
+        bookings=[booking(f"P{n}") for n in range(len(minutes))],
+    )
+    assert outcome.kpi("room_use_share").value == 1

@@ -16,6 +16,7 @@ from orpipe.rules.beds import ward_choices
 from orpipe.stages.beds import optimising
 from orpipe.stages.beds.exact import pricing
 from orpipe.stages.beds.objective import figures_of
+from orpipe.stages.outcome import Outcome
 from tests.beds.helpers import DAYS, admissions, block, booking, problem, run, ward
 from tests.builders import MONDAY, case, person, room, shift
 
@@ -305,6 +306,12 @@ def test_a_messy_week_passes_the_checker_and_keeps_its_promises(seed):
     first = without_refused_pins(tables, rng.choice([0, 0.2]), **arguments)
     assert sum(row["is_chosen"] for row in first.rows["bed_front"]) == 1
     assert all(kpi.bound is None or kpi.bound >= kpi.value for kpi in first.kpis)
+    asked = problem(**arguments, **tables)
+    for point in first.rows["bed_front"]:
+        rows = [row for row in first.rows["bed_front_admissions"] if row["point"] == point["point"]]
+        own = list(admissions(Outcome({"admissions": rows})).values())
+        assert not violations(Schedule(asked.week.scope, own))
+        assert figures_of(asked, own)["level"] == point["level"]
     promised = admissions(first).values()
     again = run(problem(promised=promised, **arguments, **tables), 0)
     assert set(promised) <= set(admissions(again).values())

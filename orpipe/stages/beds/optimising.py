@@ -26,7 +26,7 @@ INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, DIVING_OPTIONS, LINEAR_OPTIONS = 200, 700,
 DIVING_OPTIONS_PER_ROOM_DAY = 25
 NODES_PER_SECOND, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 1500, 50, 0.002
 ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
-LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS = 5, 30
+LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS, CAUTIOUS_PARTS = 5, 30, 7
 # What packing a block plan loses against the linear model, as a share of the tolerance.
 PACKING_LOSS = 0.25
 
@@ -148,7 +148,9 @@ class Optimiser:
             starts = [selection.only(np.isin(selection.options, aim.options)) for selection in starts]
         else:
             aim = aim._replace(options=np.union1d(aim.options, np.concatenate([s.options for s in starts])))
-        improver = Improver(self.space, aim, self._seed)
+        improver = Improver(
+            self.space, aim, self._seed, floor is not None and not (is_sparing or task.is_tie)
+        )
         start = max(starts, key=improver.standing)
         found = improver.run(start, deadline, until_met)
         self.offer(found)
@@ -170,7 +172,9 @@ class Optimiser:
             hopeful = higher[higher <= most]
             if deadline.expired or not len(higher if in_turn else hopeful):
                 break
-            target = higher[0] if is_first or not len(hopeful) else hopeful[len(hopeful) // 2]
+            # The bound is far above what the score can afford.
+            parts = CAUTIOUS_PARTS if "score" in task.holds and most >= task.bound else 2
+            target = higher[0] if is_first or not len(hopeful) else hopeful[len(hopeful) // parts]
             floor = space.floor(np.where(is_open, target, aside))
             found = self._search(
                 task, best, deadline.part(1 / LEVEL_ATTEMPTS), "score" not in task.holds, floor

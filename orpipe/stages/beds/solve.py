@@ -58,9 +58,7 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     if settings.objective == "balanced":  # The front may have found a better score to be near.
         ladder[len(urgent)] = ("score", _near_best(optimiser, urgent, settings.tolerance, held["score"]))
     chosen, top = optimiser.best(ladder), optimiser.best(urgent).figures
-    is_exact = space.options.is_complete and commitments.arbitrary.isdisjoint(
-        s.admission.case_id for s in fixed
-    )
+    is_exact = commitments.arbitrary.isdisjoint(seat.admission.case_id for seat in fixed)
     return Solution(
         space.options,
         [*fixed, *space.seats(chosen.selection)],
@@ -88,7 +86,11 @@ def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments)
         allowed = (date for date in week.days_for(case) if date >= first.get(case.case_id, date))
         return tuple(date for date in allowed if date not in commitments.overbooked)
 
-    offers = [Offer(c, days(c)) for c in week.waiting if c.case_id in movable or c.case_id not in dates]
+    # A search works on a specialty at a time, and is quicker if their options lie together.
+    cases = sorted(week.waiting, key=lambda case: case.specialty)
+    offers = [
+        Offer(case, days(case)) for case in cases if case.case_id in movable or case.case_id not in dates
+    ]
     return Options(
         limits, offers, open_room_days(problem, limits, seats, movable), fixed, level_cells(problem)
     )
@@ -202,4 +204,6 @@ def _bounds(optimiser: Optimiser, chosen: Entry, held: Mapping[str, float]) -> d
     """With the fixed cases added. Each holds for all plans as good as this on the goals above it."""
     figures = dict(chosen.figures)
     bounds = {name: optimiser.bound(name, figures) + held[name] for name in (*URGENT, "score")}
-    return bounds | {"level": optimiser.bound(LEVEL, figures)}
+    bounds["level"] = optimiser.bound(LEVEL, figures)
+    is_complete = optimiser.space.options.is_complete  # Due cases always have all their options.
+    return {name: bound for name, bound in bounds.items() if is_complete or name.startswith("due")}

@@ -54,12 +54,8 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
     spare = _SECONDS_PER_CASE * len(week.waiting) / max(deadline.remaining, 1e-9)
     solution = solve(problem, limits, deadline.part(share, max(0.0, 1 - spare) * math.sqrt(share)))
     seats, bounds, dropped = _in_order(solution.chosen), dict(solution.bounds), set[str]()
-    points = [seats, *map(_in_order, solution.front)]
-    for point in points:
-        require_none(
-            "beds",
-            check(problem, limits, _admissions(point), block_plan(problem, point), solution.overbooked),
-        )
+    blocks = block_plan(problem, seats)
+    require_none("beds", check(problem, limits, _admissions(seats), blocks, solution.overbooked))
     if refine:
         scores = {
             c.case_id: case_score(problem, c, week.monday) for c in week.waiting if not week.obstacle(c)
@@ -78,7 +74,7 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
     is_proven = solution.is_best_score_proven or problem.settings.objective != "balanced"
     return replace(
         outcome,
-        rows={**outcome.rows, **_front_rows(problem, seats, points[1:])},
+        rows={**outcome.rows, **_front_rows(problem, seats, [*map(_in_order, solution.front)])},
         is_optimal=outcome.is_optimal and is_proven,
         warnings=[*outcome.warnings, *map(_overbooked, sorted(solution.overbooked))],
     )

@@ -10,10 +10,10 @@ from orpipe.solving.deadline import Deadline, in_parallel
 from orpipe.stages.beds.search.annealing import NONE, Integers
 from orpipe.stages.beds.search.space import Aim, Selection, Space
 
-# For each of two cores.
-MOVES_PER_SECOND = 850_000
+# For each of two cores, by room-days. That is about two thirds of what a core can do.
+MOVES_PER_SECOND = ((40, 160, 640), (700_000, 600_000, 300_000))
 # More would gain nothing in a small week.
-MOST_MOVES_PER_PAIR_OF_OPTIONS = 60
+FEW_MOVES, MOST_MOVES_PER_PAIR_OF_OPTIONS = 30_000, 60
 # Temperatures, as shares of an ordinary case's worth.
 HOTTEST, WARM, COOLEST, COOLING = 0.25, 0.08, 0.02, 16
 # By room-days: the more there are, the less their rounding loses, and the more goes to the first long run.
@@ -41,7 +41,9 @@ class Standing(NamedTuple):
 class Improver:
     """Lanes work on different specialties at once. Their number does not depend on the machine."""
 
-    def __init__(self, space: Space, aim: Aim, seed: int) -> None:
+    def __init__(self, space: Space, aim: Aim, seed: int, is_polished: bool = False) -> None:
+        """With `is_polished`, it will start from a result that it has too little time to rebuild."""
+        self._is_polished = is_polished
         self._space, self._aim, self._random = space, aim, np.random.default_rng(seed)
         self._search, o = space.search(aim), space.options
         offered = np.diff(self._search.first_by_key).reshape(len(o.first_unit) - 1, len(o.specialties))
@@ -57,8 +59,8 @@ class Improver:
         if not len(self._specialties):
             return best
         moves = min(
-            2 * MOVES_PER_SECOND * deadline.seconds,
-            MOST_MOVES_PER_PAIR_OF_OPTIONS * len(self._aim.options) ** 2,
+            2 * float(np.interp(len(best.owner), *MOVES_PER_SECOND)) * deadline.seconds,
+            FEW_MOVES + MOST_MOVES_PER_PAIR_OF_OPTIONS * len(self._aim.options) ** 2,
         )
         rounds = int(np.clip(moves / ROUND_MOVES / self._lanes, 4, MOST_ROUNDS))
         effort, standing = Effort(deadline, rounds + 1, BARREN_ROUNDS), self.standing(best)
@@ -117,7 +119,8 @@ class Improver:
 
     def _begin(self, best: Selection, team: Integers, moves: int, random: np.random.Generator) -> Selection:
         """One long run for each specialty."""
-        owned, hot = max(1, np.isin(best.owner, team).sum()), float(np.interp(len(best.owner), *FIRST_HEATS))
+        owned = max(1, np.isin(best.owner, team).sum())
+        hot = 2 * COOLEST if self._is_polished else float(np.interp(len(best.owner), *FIRST_HEATS))
         for specialty in team:
             units = np.flatnonzero(best.owner == specialty)
             found = self._anneal(best, units, moves * len(units) // owned, hot, random)
