@@ -1,13 +1,16 @@
 """The one way to compile a kernel.
 
 Kernels allocate nothing, so Numba's reference counting is off in them, and those that only other kernels call
-get no wrappers. docs/benchmarks.md has what each of these private options saves.
+are linked into them and never built alone. docs/benchmarks.md has what these private options save.
 """
 
 from collections.abc import Callable
+from types import SimpleNamespace
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import njit, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import is_jitted
 
 from orpipe.search.cache import KernelCache
@@ -30,12 +33,41 @@ def allocating(function: F) -> F:
 
 def inner(function: F) -> F:
     """Called only from kernels. Calling it from Python crashes the process: use its `py_func`."""
-    return njit(function, **_INNER)
+    return _linked_only(function)
 
 
 def inline(function: F) -> F:
     """As `inner`, for a short function on a hot path."""
-    return njit(function, forceinline=True, **_INNER)
+    return _linked_only(function, forceinline=True)
+
+
+class _UnbuiltLibrary(JITCodeLibrary):
+    """An inner function's code, for its callers to link. Numba would optimise and build it at every level."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _InnerCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _UnbuiltLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+def _linked_only(function: Any, **options: bool) -> Any:
+    dispatcher = njit(function, pipeline_class=_InnerCompiler, **options, **_INNER)
+    if is_jitted(dispatcher):
+        # Numba would compile a copy for each constant that a caller passes.
+        template = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+    return dispatcher
 
 
 def _cached(dispatcher: Any) -> Any:
