@@ -1,9 +1,12 @@
 """The feeds' files in the inbox. Each is parsed once, and its notices are kept for as long as it is there."""
 
 import os
+import time
 from collections.abc import Callable
 from functools import cache, partial
+from glob import iglob
 from pathlib import Path
+from stat import S_ISREG
 from typing import BinaryIO, NamedTuple
 
 from orpipe.errors import Fault, InputError
@@ -15,8 +18,12 @@ from orpipe.feeds.limits import MOST_FILE_BYTES, too_large
 from orpipe.feeds.notices import Reading, Unreadable
 from orpipe.feeds.store import Store
 from orpipe.intake.locating import UNFINISHED_SUFFIXES
-from orpipe.intake.settling import settled_stamps, stamp
+from orpipe.intake.settling import settled_stamps
 from orpipe.settings import Settings
+
+# Only the newest files can still be open for writing.
+_RECENT_NANOSECONDS, _MOST_WATCHED = 300 * 10**9, 100
+_BUFFER_BYTES = 65536
 
 
 class FeedFile(NamedTuple):
@@ -25,20 +32,25 @@ class FeedFile(NamedTuple):
     changed_ns: int
     name: str
     feed: str
-    stamp: tuple[int, int, int]
+    size: int
+    touched_ns: int
 
 
 def feed_files(inbox: Path, settings: Settings) -> list[FeedFile]:
+    """There may be 100,000, so each costs one call to the system."""
     found = set()
-    skipped = len(str(inbox)) + 1
     for feed in ("hl7", "fhir"):
         for pattern in settings.feeds.of(feed).files:
-            for path in inbox.glob(f"{pattern}/*" if pattern.endswith("**") else pattern):
-                name = str(path)[skipped:].replace(os.sep, "/")
-                is_hidden = "/." in f"/{name}" or path.name.startswith("~")
-                is_whole = not name.lower().endswith(UNFINISHED_SUFFIXES)
-                if is_whole and not is_hidden and path.is_file() and (marks := stamp(path)):
-                    found.add(FeedFile(marks[1], name, feed, marks))
+            for name in iglob(pattern, root_dir=inbox, recursive=True):  # noqa: PTH207
+                name = name.replace(os.sep, "/")
+                if "/~" in f"/{name}" or name.lower().endswith(UNFINISHED_SUFFIXES):
+                    continue
+                try:
+                    status = os.stat(f"{inbox}/{name}")  # noqa: PTH116
+                except OSError:
+                    continue
+                if S_ISREG(status.st_mode):
+                    found.add(FeedFile(status.st_mtime_ns, name, feed, status.st_size, status.st_ctime_ns))
     return sorted(found)
 
 
@@ -51,23 +63,18 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
             return partial(read_batch, reader=SiuReader(settings))
         return partial(read_file, reader=ResourceReader(settings))
 
-    keys = [(f"{file.feed}:{_printable(file.name)}", f"{edition}{file.stamp}") for file in files]
-    kept = {
-        (name, marks): body for name, marks, body in store.sql.execute("SELECT name, stamp, body FROM files")
-    }
-    new = {file: inbox / file.name for file, key in zip(files, keys, strict=True) if key not in kept}
-    settled = settled_stamps(new.values())
+    kept = {(n, stamp): body for n, stamp, body in store.sql.execute("SELECT name, stamp, body FROM files")}
+    keys = [
+        (f"{f.feed}:{_printable(f.name)}", f"{edition} {f.changed_ns} {f.size} {f.touched_ns}") for f in files
+    ]
+    _wait_for_writers(inbox, [file for file, key in zip(files, keys, strict=True) if key not in kept])
     reading, rows = Reading(), []
     for file, key in zip(files, keys, strict=True):
         if key in kept:
-            reading.add(Reading.loads(kept.pop(key)))
-            continue
-        if new[file] not in settled:
-            raise InputError(
-                Fault("It is still being written. Run again when it is whole.", file.name, rule="file")
-            )
-        own = _read(new[file], file, reader(file.feed))
-        rows.append((*key, own.dumps()))
+            own = Reading.loads(kept.pop(key))
+        else:
+            own = _read(inbox, file, reader(file.feed))
+            rows.append((*key, own.dumps()))
         reading.add(own)
     if rows or kept:
         with store.transaction():
@@ -76,13 +83,21 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
     return reading
 
 
-def _read(path: Path, file: FeedFile, read: Callable[[BinaryIO, str], Reading]) -> Reading:
+def _wait_for_writers(inbox: Path, files: list[FeedFile]) -> None:
+    lately = time.time_ns() - _RECENT_NANOSECONDS
+    recent = {inbox / file.name: file.name for file in files[-_MOST_WATCHED:] if file.changed_ns > lately}
+    if busy := recent.keys() - settled_stamps(recent).keys():
+        message = "It is still being written. Run again when it is whole."
+        raise InputError(Fault(message, recent[path], rule="file") for path in sorted(busy))
+
+
+def _read(inbox: Path, file: FeedFile, read: Callable[[BinaryIO, str], Reading]) -> Reading:
     name, reading = _printable(file.name), Reading()
-    if file.stamp[0] > MOST_FILE_BYTES:
+    if file.size > MOST_FILE_BYTES:
         reading.refuse(Unreadable(f"{too_large('file', MOST_FILE_BYTES)} Split it.").fault(name))
         return reading
     try:
-        with path.open("rb") as stream:
+        with open(f"{inbox}/{file.name}", "rb", _BUFFER_BYTES) as stream:  # noqa: PTH123
             reading = read(stream, name)
     except FileNotFoundError:
         return reading

@@ -16,6 +16,7 @@ Instant = float
 CLOSED = ("finished", "withdrawn", "removed")
 # A shifted field may hold a name, so only what looks like a number, a time or a unit is ever quoted.
 _QUOTABLE = re.compile(r"[\d .,:+TZ-]{1,35}|s|m|min|h")
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -100,7 +101,7 @@ class Reading:
 
     def dumps(self) -> str:
         notices, faults = [n.plain() for n in self.notices], [astuple(fault) for fault in self.faults]
-        return json.dumps([notices, faults, self.warnings, self.refused], separators=(",", ":"))
+        return _to_json([notices, faults, self.warnings, self.refused])
 
     @classmethod
     def loads(cls, text: str) -> "Reading":

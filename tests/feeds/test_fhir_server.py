@@ -1,4 +1,4 @@
-"""Against a stand-in, which fails on demand. test_hapi.py has a server that we did not write."""
+"""Against a stand-in, which fails on demand. test_medplum.py has a server that we did not write."""
 
 import json
 

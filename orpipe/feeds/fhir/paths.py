@@ -57,16 +57,12 @@ def finders(kind: str, own: dict[str, tuple[str, ...]]) -> dict[str, list[Finder
 
 
 def walk(names: Sequence[str], node: Any) -> list[Any]:
-    found = [node]
-    for name in names:
-        parents, found = found, []
-        for parent in parents:
-            child = parent.get(name) if isinstance(parent, dict) else None
-            if isinstance(child, list):
-                found += child
-            elif child is not None:
-                found.append(child)
-    return found
+    for depth, name in enumerate(names):
+        if isinstance(node, list):
+            return [found for item in node if isinstance(item, dict) for found in walk(names[depth:], item)]
+        if not isinstance(node, dict) or (node := node.get(name)) is None:
+            return []
+    return node if isinstance(node, list) else [node]
 
 
 def compiled(expression: str) -> Finder:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from orpipe.feeds.fhir.paths import PATHS, Finder, Json, compiled, finders, walk
@@ -30,6 +31,7 @@ _SLOT_STATUSES = {
     "busy-unavailable": "closed",
     "entered-in-error": "removed",
 }
+_PRIMITIVES = (str, int, float, Decimal)
 _PEOPLE = ("Practitioner", "PractitionerRole")
 _REFERENCE = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?$")
 _PARTIAL_DATE = re.compile(r"\d{4}(-\d\d)?")
@@ -37,6 +39,7 @@ _DATED = {column.name for column in PROPOSALS.columns if column.kind is Kind.DAT
 _CELLS = [name for name in PROPOSALS.schema if name != "case_id"]
 
 
+@lru_cache(4096)
 def key_of(reference: str) -> str | None:
     """Type/id, of a relative or an absolute reference."""
     found = _REFERENCE.search(reference) if len(reference) < 2000 else None
@@ -54,6 +57,7 @@ class ResourceReader:
         self._finders: dict[str, dict[str, list[Finder]]] = {
             kind: finders(kind, own.paths.get(kind, {})) for kind in RESOURCE_TYPES
         }
+        self._cells = {kind: [n for n in _CELLS if n in found] for kind, found in self._finders.items()}
         self._where: dict[str, Finder] = {kind: compiled(test) for kind, test in own.where.items()}
         self._statuses = folded(_STATUSES, own.values.get("status", {}))
         self._systems = [s for s in (own.identifier_system, settings.feeds.out.identifier_system) if s]
@@ -122,13 +126,14 @@ class ResourceReader:
         return []
 
     def _describe(self, notice: Notice, resource: Json, bundle: Mapping[str, str]) -> None:
-        for name in _CELLS:
-            text = self._text(resource, name) if name in self._finders[notice.kind] else None
+        for name in self._cells[notice.kind]:
+            text = self._text(resource, name)
             if text := self._date(text, name) if text and name in _DATED else text:
                 notice.cells[name] = text
-        rooms = [_target(item, resource, bundle, ("Location",)) for item in self._found(resource, "room_id")]
-        if room := next(filter(None, rooms), None):
-            notice.cells["room_id"] = room
+        for item in self._found(resource, "room_id"):
+            if room := _target(item, resource, bundle, ("Location",)):
+                notice.cells["room_id"] = room
+                break
         for item in self._found(resource, "staff"):
             if person := _target(item, resource, bundle, _PEOPLE):
                 roles = walk(("type",), item) + walk(("function",), item) if "actor" in item else []
@@ -190,9 +195,9 @@ def _words(element: object, place: str) -> Iterator[str]:
     """A primitive's text, or a concept's codes and then its text."""
     parts = [element]
     if isinstance(element, dict):
-        parts = [*walk(("coding", "code"), element), *(element.get(n) for n in ("value", "code", "text"))]
+        parts = [*walk(("coding", "code"), element), *map(element.get, ("value", "code", "text"))]
     for part in parts:
-        if isinstance(part, str | int | float | Decimal) and (text := str(part).strip()):
+        if isinstance(part, _PRIMITIVES) and (text := str(part).strip()):
             yield checked(text, place)
 
 

@@ -20,9 +20,7 @@ _CHARACTER_SETS = {
     "BIG-5": "big5",
 }
 _HEADER = re.compile(rb"MSH([!-/:-@\[-`{-~])([!-/:-@\[-`{-~]{4,5}?)\1")
-_TIME = re.compile(
-    r"(\d{4})(\d\d)(\d\d)(?:(\d\d)(?:(\d\d)(\d\d(?:\.\d{1,6})?)?)?)?([+-]\d\d[0-5]\d)?", re.ASCII
-)
+_TIME = re.compile(r"(\d{8})(?:(\d\d)(?:([0-5]\d)([0-6]\d(?:\.\d{1,6})?)?)?)?([+-]\d\d[0-5]\d)?", re.ASCII)
 
 
 class Path(NamedTuple):
@@ -116,21 +114,23 @@ class Message:
 
     def value(self, path: Path, segment: Segment | None = None) -> str | None:
         """In that segment, or else the first of its name. None if it is empty, and empty if it is cleared."""
+        _, name, field, component, subcomponent = path
         if segment is None:
-            if not (found := self.segments.get(path.segment)):
+            if name not in self.segments or not self.segments[name]:
                 return None
-            segment = found[0]
-        if path.field >= len(segment) or not (text := segment[path.field]):
+            segment = self.segments[name][0]
+        if field >= len(segment) or not (text := segment[field]):
             return None
+        if text.isalnum():
+            return text if component == subcomponent == 1 else None
         if text == NULL:
             return ""
         marks = self.delimiters
-        try:
-            text = text.partition(marks.repetition)[0].split(marks.component)[path.component - 1]
-            text = text.split(marks.subcomponent)[path.subcomponent - 1]
-        except IndexError:
+        parts = text.partition(marks.repetition)[0].split(marks.component)
+        parts = parts[component - 1].split(marks.subcomponent) if component <= len(parts) else []
+        if subcomponent > len(parts):
             return None
-        if text == NULL:
+        if (text := parts[subcomponent - 1]) == NULL:
             return ""
         if marks.escape in text:
             text = marks.unescaped(text, self._encodings)
@@ -147,23 +147,28 @@ def _decoded(data: bytes, encodings: Sequence[str]) -> str:
     raise Unreadable(reason, "MSH-18")
 
 
-@lru_cache(4096)
 def read_time(text: str, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
-    """The instant, or the ISO date if it has no time; and its offset, or else `zone`."""
+    """The instant, or the ISO date if it has no time; and its offset, or else `zone`. Raises ValueError."""
     if not (found := _TIME.fullmatch(text)):
         raise ValueError(text)
-    year, month, day, hour, minute, second, offset = found.groups()
+    date, hour, minute, second, offset = found.groups()
+    moment, zone = _on_the_hour(date, hour or "0", offset, zone)
+    if hour is None:
+        return iso_date(date), zone
+    return moment + 60 * int(minute or 0) + float(second or 0), zone
+
+
+@lru_cache(2**15)
+def _on_the_hour(date: str, hour: str, offset: str | None, zone: dt.tzinfo) -> tuple[Instant, dt.tzinfo]:
     if offset:
-        zone = _offset(offset)
-    moment = dt.datetime(int(year), int(month), int(day), int(hour or 0), int(minute or 0), tzinfo=zone)
-    seconds = instant(moment) + float(second or 0)
-    return (seconds if hour else moment.date().isoformat()), zone
+        size = dt.timedelta(hours=int(offset[1:3]), minutes=int(offset[3:]))
+        zone = dt.timezone(-size if offset[0] == "-" else size)
+    return instant(dt.datetime(int(date[:4]), int(date[4:6]), int(date[6:]), int(hour), tzinfo=zone)), zone
 
 
-@lru_cache(64)
-def _offset(text: str) -> dt.tzinfo:
-    size = dt.timedelta(hours=int(text[1:3]), minutes=int(text[3:]))
-    return dt.timezone(-size if text[0] == "-" else size)
+def iso_date(text: str) -> str:
+    """Text that is no date is left for the tables' checks."""
+    return f"{text[:4]}-{text[4:6]}-{text[6:8]}" if len(text) >= 8 and text[:8].isdigit() else text
 
 
 def time_text(moment: dt.datetime) -> str:

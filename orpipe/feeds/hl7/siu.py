@@ -6,7 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from orpipe.feeds.hl7.message import Header, Message, Path, Segment, read_time
+from orpipe.feeds.hl7.message import Header, Message, Path, Segment, iso_date, read_time
 from orpipe.feeds.notices import Instant, Notice, Unreadable, checked, folded, minutes_between
 from orpipe.settings import Settings
 from orpipe.settings.feeds import MILESTONES, UNIT_SECONDS
@@ -149,7 +149,7 @@ class SiuReader:
         self._set_deleted_aside(notice, message)
         for name in self._cells:
             if (text := self._first(message, name)) is not None:
-                notice.cells[name] = _date(text) if name in self._dated else text
+                notice.cells[name] = iso_date(text) if name in self._dated else text
         if (minutes := self._minutes(message, zone)) is not None:
             notice.cells["surgery_minutes"] = minutes
         for path in self._paths["start"]:
@@ -168,12 +168,12 @@ class SiuReader:
 
     def _set_deleted_aside(self, notice: Notice, message: Message) -> None:
         for kind in _RESOURCES:
-            segments = message.segments.get(kind, ())
-            if deleted := [segment for segment in segments if _action(segment) == "D"]:
-                message.segments[kind] = [segment for segment in segments if _action(segment) != "D"]
-                notice.dropped |= {
-                    n: text for n in self._cells if (text := self._first(message, n, deleted[0]))
-                }
+            for segment in list(message.segments.get(kind, ())):
+                if len(segment) > 2 and segment[2] and _action(segment) == "D":
+                    message.segments[kind].remove(segment)
+                    notice.dropped |= {
+                        n: text for n in self._cells if (text := self._first(message, n, segment))
+                    }
 
     def _read_people(self, notice: Notice, message: Message) -> None:
         for path, _, role in self._staff:
@@ -256,7 +256,3 @@ def _time(text: str, path: Path, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzi
         return read_time(text, zone)
     except ValueError:
         raise Unreadable("This is no time. Write one like 202701040830+0100.", path.name, text) from None
-
-
-def _date(text: str) -> str:
-    return f"{text[:4]}-{text[4:6]}-{text[6:8]}" if len(text) >= 8 and text[:8].isdigit() else text

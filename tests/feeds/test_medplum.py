@@ -1,4 +1,4 @@
-"""Against HAPI FHIR's server. ORPIPE_HAPI_JARS names the folder of its libraries: see docs/feeds.md."""
+"""Against another's FHIR server. ORPIPE_TEST_MEDPLUM names its node_modules: see docs/feeds.md."""
 
 import os
 import subprocess
@@ -12,26 +12,21 @@ from orpipe.pipeline import outbox
 from tests.feeds.messages import Read, feed_site, request, settings_of
 from tests.feeds.test_out import BOTH, HIP
 
-JARS = os.environ.get("ORPIPE_HAPI_JARS")
+MODULES = os.environ.get("ORPIPE_TEST_MEDPLUM")
 
 
 @pytest.fixture
 def server():
-    command = [
-        "java",
-        "-XX:TieredStopAtLevel=1",
-        "-cp",
-        f"{JARS}/*",
-        Path(__file__).parent / "hapi/Main.java",
-    ]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+    command = ["node", Path(__file__).with_name("medplum.cjs")]
+    environment = os.environ | {"NODE_PATH": MODULES}
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=environment) as process:
         try:
             yield process.stdout.readline().strip()
         finally:
             process.kill()
 
 
-@pytest.mark.skipif(not JARS, reason="ORPIPE_HAPI_JARS is not set")
+@pytest.mark.skipif(not MODULES, reason="ORPIPE_TEST_MEDPLUM is not set")
 def test_the_list_comes_in_and_the_plan_goes_back(server, tmp_path, monkeypatch):
     monkeypatch.setenv("FHIR_URL", server)
     site = feed_site(
@@ -51,7 +46,7 @@ def test_the_list_comes_in_and_the_plan_goes_back(server, tmp_path, monkeypatch)
     for number in range(1, 6):
         put({name: value for name, value in request(f"C{number}").items() if name != "text"})
     assert sorted(Read(site).raws["proposals"].frame["case_id"]) == ["C1", "C2", "C3", "C4", "C5"]
-    odd = replace(HIP, case_id="A|1,&é", room_id="OR 1&2")
+    odd = replace(HIP, case_id="A^1&é", room_id="OR 1&2")
     publish(HIP, odd)
     held = publish(HIP)
     assert sorted(found["status"] for found in held) == ["booked", "cancelled"]
@@ -59,3 +54,4 @@ def test_the_list_comes_in_and_the_plan_goes_back(server, tmp_path, monkeypatch)
     [booked] = (found for found in held if found["status"] == "booked")
     put(booked | {"start": "2027-01-04T13:00:00Z", "end": "2027-01-04T14:00:00Z"})
     assert Read(site).bookings == "C1 2027-01-04 13:00 OR1 S1|N1"
+    assert "2027-01-04T13:00:00Z" in [found["start"] for found in publish(replace(HIP, room_id="OR2"))]
