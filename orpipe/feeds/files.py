@@ -76,6 +76,9 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
             own = _read(inbox, file, reader(file.feed))
             rows.append((*key, own.dumps()))
         reading.add(own)
+    for feed in ("hl7", "fhir"):
+        if (patterns := settings.feeds.of(feed).files) and not any(file.feed == feed for file in files):
+            reading.warnings.append(f"No file in the inbox matches {', '.join(patterns)}, of [feeds.{feed}].")
     if rows or kept:
         with store.transaction():
             store.sql.executemany("DELETE FROM files WHERE name = ?", [[name] for name, _ in kept])

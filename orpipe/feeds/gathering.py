@@ -18,8 +18,7 @@ def gather(reading: Reading, store: Store, settings: Settings, days: Mapping[dt.
     """`reading` is that of the files, and is used up. What later steps need to know is noted in the store."""
     zone, out = settings.schedule.zone, settings.feeds.out
     reading.add(store.received())
-    if settings.feeds.fhir.url_env:
-        reading.add(store.served())
+    reading.add(store.served())
     codes = {feed: Codes(feed, settings.feeds.of(feed)) for feed in ("hl7", "fhir")}
     for notice in reading.notices:
         codes[notice.feed].translate(notice)

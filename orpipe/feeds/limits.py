@@ -2,7 +2,7 @@
 
 from orpipe.intake.limits import MEGABYTE
 
-MOST_MESSAGE_BYTES = MEGABYTE  # an MLLP frame, a message in a file, or a line of NDJSON
+MOST_MESSAGE_BYTES = MEGABYTE  # an MLLP frame, or a message in a file
 MOST_FILE_BYTES = 512 * MEGABYTE  # after unpacking
 MOST_JSON_BYTES = 128 * MEGABYTE  # one document, which is held in memory whole
 MOST_BUNDLE_DEPTH = 4

@@ -97,6 +97,12 @@ class Store:
                 self.sql.execute("INSERT INTO served (key, digest, body) VALUES (?, ?, ?)", row)
         self.sql.executemany("DELETE FROM served WHERE key = ?", [[key] for key in gone])
 
+    def forget_server(self) -> None:
+        if self.note("server"):
+            with self.transaction():
+                self.sql.execute("DELETE FROM served")
+                self.sql.execute("DELETE FROM notes WHERE name IN ('server', 'server_faults')")
+
     def has_listened(self) -> bool:
         counters = "SELECT 1 FROM sqlite_sequence WHERE name IN ('received', 'refused')"
         return bool(self.sql.execute(counters).fetchone())

@@ -102,6 +102,8 @@ def _fed(site: Site, settings: Settings) -> "Fed":
             from orpipe.feeds.fhir.polling import poll
 
             poll(store, settings, fingerprint(edition, os.environ.get(variable)))
+        else:
+            store.forget_server()
         files = feed_files(site.inbox, settings)
         signature = _signature(site, settings, files, days)
         if signature not in _last:

@@ -116,6 +116,7 @@ def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):
         assert Read(site).refused == [(None, "start")]
         held[:] = [appointment("B", LATE, status="cancelled")]
         assert (cases(), Read(site).refused) == ("C", [])
+    assert Read(feed_site(site.root))("proposals", "case_id") == ""
 
 
 def test_a_server_that_cannot_search_by_time_is_read_whole(reader):

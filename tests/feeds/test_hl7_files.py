@@ -72,7 +72,8 @@ def test_a_duration_with_no_unit_is_doubted_or_set(read):
     message = siu(TQ1=timing("0900"), sch={"f9": "90"})
     assert "2 minutes is unlikely" in read(message).warnings
     found = read(message, hl7='duration_unit = "min"')
-    assert (found("proposals", "surgery_minutes"), found.warnings) == ("90", "")
+    assert found("proposals", "surgery_minutes") == "90"
+    assert found.warnings == "No file in the inbox matches fhir/*, of [feeds.fhir]."
 
 
 @pytest.mark.parametrize(
