@@ -77,7 +77,7 @@ def case_ids(threads: Mapping[str, Sequence[Notice]]) -> dict[str, str]:
     for key, thread in threads.items():
         if thread[0].kind not in ("Slot", "Schedule"):
             parent = next((notice.parent for notice in reversed(thread) if notice.parent), None)
-            known = given(parent) if parent in threads else given(key)
+            known = given(parent) if parent and parent in threads else given(key)
             ids[key] = known or (parent or key).partition("/")[2]
     return ids
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from orpipe.feeds.notices import Instant, Notice, minutes_between
-from orpipe.feeds.store import Store
+from orpipe.feeds.store import TAKEN_OFF, Store
 
 # How long after we changed our word an echo of the old one may still be on its way.
 _IN_FLIGHT_SECONDS = 600
@@ -62,7 +62,10 @@ def changes(
     told = {entry.case_id: entry for text, _ in rows if not (entry := Entry(**json.loads(text))).is_dropped}
     dropped = [old for case_id, old in told.items() if case_id not in plan and old.end > today]
     found = [Change(replace(old, is_dropped=True), old) for old in dropped]
-    for entry in sorted(plan.values(), key=lambda entry: (entry.start, entry.room_id, entry.case_id)):
+    # To tell a case as booked that the hospital has closed might open it again.
+    closed = set(store.note(TAKEN_OFF) or ())
+    standing = (entry for case_id, entry in plan.items() if case_id not in closed)
+    for entry in sorted(standing, key=lambda entry: (entry.start, entry.room_id, entry.case_id)):
         if (old := told.get(entry.case_id)) != entry and (old or entry.end > today):
             found.append(Change(entry, old))
     return found

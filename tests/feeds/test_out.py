@@ -153,6 +153,14 @@ def test_a_booking_that_we_confirm_stays_a_pin(tmp_path, publish):
     )
 
 
+def test_a_finished_case_is_not_booked_again(tmp_path, publish):
+    site = feed_site(tmp_path, more=BOTH)
+    publish(site, HIP, OTHER)
+    Read(drop(site, siu(trigger="S14", status="Complete")))
+    publish(site, MOVED, replace(MOVED, case_id="C2"))
+    assert triggers(written(site, "hl7")) == ["S12 C1", "S12 C2", "S13 C2"]
+
+
 def test_a_cancellation_long_after_ours_is_the_hospitals(tmp_path, publish):
     site = drop(feed_site(tmp_path, more=BOTH), siu(status="Waitlist"))
     publish(site, HIP)

@@ -52,7 +52,9 @@ PATHS: dict[str, dict[str, tuple[str, ...]]] = {
 
 def finders(kind: str, own: dict[str, tuple[str, ...]]) -> dict[str, list[Finder]]:
     """Ours only name elements, so they are walked, which is far quicker than evaluating FHIRPath."""
-    ours = {name: [partial(walk, path.split(".")) for path in paths] for name, paths in PATHS[kind].items()}
+    ours: dict[str, list[Finder]] = {
+        name: [partial(walk, path.split(".")) for path in paths] for name, paths in PATHS[kind].items()
+    }
     return ours | {name: [compiled(path) for path in paths] for name, paths in own.items()}
 
 

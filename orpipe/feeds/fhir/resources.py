@@ -168,9 +168,9 @@ class ResourceReader:
             raise Unreadable("A booked Appointment needs a start. Have the sender correct it.", "start")
         notice.start = start
 
-    def _time(self, text: object, place: str) -> Instant | str | None:
+    def _time(self, element: object, place: str) -> Instant | str | None:
         """An ISO date if it has no time, and None if it has no day."""
-        if text is None or _PARTIAL_DATE.fullmatch(text := str(text)):
+        if element is None or _PARTIAL_DATE.fullmatch(text := str(element)):
             return None
         try:
             moment = dt.datetime.fromisoformat(text)

@@ -42,7 +42,7 @@ class Delimiters:
     def __init__(self, characters: str) -> None:
         """MSH-1 and MSH-2."""
         self.characters = characters
-        self.field, self.component, self.repetition, self.escape, self.subcomponent = characters[:5]
+        self.field, self.component, self.repetition, self.escape, self.subcomponent = list(characters[:5])
         self._by_letter = dict(zip("FSRETP", characters, strict=False))
         mark = re.escape(self.escape)
         # One character's bytes may come as several hexadecimal escapes in a row.
