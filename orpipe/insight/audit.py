@@ -13,8 +13,8 @@ from orpipe.domain.hospital import Hospital
 from orpipe.domain.occupancy import new_patients
 from orpipe.domain.schedules import Admission, LeftOut, Member, Placement, placement_row
 from orpipe.stages.outcome import Kpi, Outcome
+from orpipe.stages.plan.figures import kpis
 from orpipe.stages.plan.problem import PlanProblem
-from orpipe.stages.plan.rules import figures
 
 _COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
 
@@ -41,7 +41,7 @@ def audit(problem: PlanProblem) -> Outcome:
             "audited_schedule": [placement_row(p) for p in placements],
         },
         kpis=[
-            *(Kpi(k.name, k.value) for k in figures(problem, placements)),
+            *(Kpi(k.name, k.value) for k in kpis(problem, placements)),
             Kpi("violations", len(violations)),
         ],
         left_out=[LeftOut(case.case_id, case.reason, detail) for case in untimed],

@@ -10,6 +10,19 @@ CREATE TABLE result.bed_front_blocks (
     "specialty" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP
 );
 ALTER TABLE result.weekly_plan ADD COLUMN "icu" VARCHAR;
+CREATE TABLE result.plan_front (
+    result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "request_minutes" BIGINT, "block_minutes" BIGINT,
+    "is_chosen" BOOLEAN
+);
+CREATE TABLE result.plan_front_cases (
+    result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "case_id" VARCHAR, "date" DATE, "room_id" VARCHAR,
+    "surgeon_id" VARCHAR, "room_in" TIMESTAMP, "room_out" TIMESTAMP, "incision" TIMESTAMP,
+    "closure" TIMESTAMP, "ward" VARCHAR, "icu" VARCHAR
+);
+CREATE TABLE result.plan_front_staff (
+    result_id BIGINT NOT NULL, "week" DATE, "point" BIGINT, "case_id" VARCHAR, "staff_id" VARCHAR,
+    "duty" VARCHAR
+);
 CREATE TABLE result.week_risk (
     result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "overtime_probability" DOUBLE,
     "expected_overtime_minutes" DOUBLE, "expected_cancellations" DOUBLE, "closes_at" TIMESTAMP

@@ -2,6 +2,8 @@
 
 import pytest
 
+from orpipe.domain.clock import moment
+from orpipe.domain.standing import Standing
 from orpipe.errors import InputError
 from tests.builders import MONDAY, TUESDAY, at, case, room
 from tests.plan.weeks import placements, plan, problem, run, team
@@ -24,6 +26,18 @@ CONTRADICTIONS = {
         "ABD",
         "cannot all",
     ),
+    "equipment": (
+        {"resources": [{"resource": "robot", "units": 1}], "needs": [{"resource": "robot"}]},
+        [booking(c, start="08:00") for c in "AC"],
+        "AC",
+        "No robot is free",
+    ),
+    "order": (
+        {"proposals": [case("A"), case("C", list_order="first")]},
+        [booking("A", start="08:00", room_id="OR1"), booking("C", room_id="OR1")],
+        "AC",
+        "cannot all",
+    ),
     "head count": (
         team("A1"),
         [booking("A", start="08:00"), booking("B"), booking("D", start="08:30")],
@@ -40,7 +54,7 @@ def test_contradicting_pins_are_named(tables, bookings, named, words):
     rooms = [room(close="10:00"), room("OR2", close="10:00"), room(day="tue")]
     proposals = [case("A"), case("B", 15), case("C"), case("D")]
     with pytest.raises(InputError) as caught:
-        plan(proposals=proposals, rooms=rooms, bookings=bookings, **tables)
+        plan(**{"proposals": proposals, "rooms": rooms, "bookings": bookings} | tables)
     assert {fault.value for fault in caught.value.faults} == set(named)
     assert all(words in fault.message and fault.row for fault in caught.value.faults)
 
@@ -132,3 +146,53 @@ def test_promises_of_cases_and_rooms_that_are_gone(published):
     assert outcome.kpi("promises_kept").value == 2
     assert placements(asked, outcome)["B"].room_in == at("09:00")
     assert "Promised, and no longer" in outcome.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("lists", "due", "gone"),
+    [
+        ({"A": (60, 3), "B": (60, 1), "C": (60, 2)}, 60, "B"),
+        # The urgent case in the middle moves up, and two that are less urgent go.
+        ({"A": (60, 2), "B": (120, 3), "C": (60, 2)}, 120, "AC"),
+        ({"A": (60, 1, "2027-03-01"), "B": (60, 1, "2027-06-01"), "C": (60, 1, "2027-02-01")}, 60, "B"),
+    ],
+)
+def test_a_due_case_displaces_the_least_urgent_if_the_site_allows(lists, due, gone):
+    proposals, start = [], at("08:00")
+    for case_id, (minutes, priority, *due_by) in lists.items():
+        proposals.append(
+            case(case_id, minutes, priority=priority, requested_start=start, due_by="".join(due_by))
+        )
+        start += minutes
+    before = plan(proposals=proposals, rooms=[room(close=start)])
+    tables = {"proposals": [*proposals, case("DUE", due, due_by=MONDAY)], "rooms": [room(close=start)]}
+    assert "displace = true" in run(problem(**tables, promised=before.values())).warnings[0]
+    after = plan(**tables, promised=before.values(), settings={"displace": True})
+    assert after.keys() == {"DUE", *lists} - set(gone)
+
+
+def test_displacing_is_only_for_due_cases():
+    proposals = [case("A", priority=9, requested_start="08:00"), case("B")]
+    before = plan(proposals=proposals, rooms=[room(close="10:00")])
+    proposals.append(case("HUGE", 600, due_by=MONDAY))
+    shorter = [room(open="09:00", close="10:00")]
+    after = plan(proposals=proposals, rooms=shorter, promised=before.values(), settings={"displace": True})
+    assert after == {"B": before["B"]}
+
+
+def test_the_rest_of_a_day_starts_on_the_grid_and_a_booking_that_has_gone_by_stops_nothing():
+    asked = problem(
+        proposals=[case("A"), case("B")],
+        rooms=[room()],
+        bookings=[booking("B", start="08:00")],
+        standing=Standing(moment(MONDAY, at("10:05"))),
+    )
+    outcome = run(asked)
+    assert placements(asked, outcome)["A"].room_in == at("10:15")
+    assert [item.case_id for item in outcome.left_out] == ["B"]
+
+
+def test_a_pin_brings_in_the_case_that_it_waits_for():
+    proposals = [case("A", priority=0), case("B", after_case="A", after_days=1), case("C", priority=9)]
+    rooms = [room(close="09:00"), room(day="tue", close="09:00")]
+    assert set(plan(proposals=proposals, rooms=rooms, bookings=[booking("B", TUESDAY)])) == {"A", "B"}

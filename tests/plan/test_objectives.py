@@ -1,5 +1,7 @@
 """The order of the objectives, on weeks solved by hand."""
 
+from dataclasses import replace
+
 import pytest
 
 from orpipe.domain.schedules import Admission
@@ -68,7 +70,7 @@ def test_a_surgeons_cases_follow_each_other_and_so_do_equal_procedures():
 
 def test_admitted_cases_keep_their_day_and_free_time_is_filled():
     asked = problem(
-        proposals=[case("A", 30, requested_date=MONDAY), case("B"), case("C", priority=9), case("D", 30)],
+        proposals=[case("A", 30), case("B"), case("C", priority=9), case("D", 30)],
         rooms=TWO_DAYS,
         admissions=(Admission("A", TUESDAY, "OR1"), Admission("B", MONDAY, "OR1")),
     )
@@ -100,3 +102,83 @@ def test_a_week_with_no_case_or_no_room(tables):
     assert outcome.is_optimal
     assert not outcome.rows["weekly_plan"]
     assert len(outcome.left_out) == len(asked.week.waiting)
+
+
+@pytest.mark.parametrize(("score", "chosen"), [("priority_times_wait", {"LONG"}), ("priority", {"A", "B"})])
+def test_waiting_lets_a_long_case_of_low_priority_in(score, chosen):
+    proposals = [
+        case("LONG", listed_on="2026-01-04"),
+        *(case(c, 30, priority=5, listed_on="2026-12-21") for c in "AB"),
+    ]
+    assert set(plan(proposals=proposals, rooms=HOUR, settings={"score": score})) == chosen
+
+
+def test_a_pressing_case_comes_after_the_due_and_before_the_rest():
+    asked = problem(
+        proposals=[case("D", due_by=MONDAY), case("P"), case("X", priority=9)], rooms=[room(close="10:00")]
+    )
+    vars(asked.week)["pressing"] = frozenset("P")
+    assert set(placements(asked, run(asked))) == {"D", "P"}
+
+
+@pytest.mark.parametrize(("keeps_level", "date"), [(False, MONDAY), (True, TUESDAY)])
+def test_a_requested_date_outranks_the_admitted_day_unless_the_level_came_first(keeps_level, date):
+    asked = problem(
+        proposals=[case("A", requested_date=MONDAY), case("B")],
+        rooms=TWO_DAYS,
+        admissions=(Admission("A", TUESDAY, "OR1"), Admission("B", MONDAY, "OR1")),
+    )
+    assert placements(asked, run(replace(asked, keeps_level=keeps_level)))["A"].date == date
+
+
+LISTS = tuple(Admission(c, MONDAY, room_id) for room_id, own in (("OR2", "CAB"), ("OR1", "ED")) for c in own)
+
+
+def starts(found):
+    return "".join(sorted(found, key=lambda c: (found[c].room_id, found[c].room_in))), max(
+        p.room_out for p in found.values()
+    )
+
+
+@pytest.mark.parametrize(("asks", "order"), [({}, "EDCAB"), ({"requested_start": "08:00"}, "EDBCA")])
+def test_finished_lists_keep_their_rooms_order_and_slack_but_for_a_request(asks, order):
+    proposals = [
+        case("A", 50),
+        case("B", 60, **asks),
+        case("C", 30),
+        case("D", due_by=MONDAY),
+        case("E"),
+        case("F"),
+    ]
+    asked = problem(proposals=proposals, rooms=[room(), room("OR2")], admissions=LISTS, keeps_lists=True)
+    outcome = run(asked)
+    found, last_out = starts(placements(asked, outcome))
+    assert (found, last_out <= at("10:30")) == (order, True)
+    assert [(item.case_id, item.reason) for item in outcome.left_out] == [("F", "risk")]
+
+
+def test_lists_can_be_refined_and_the_plan_trimmed():
+    asked = problem(proposals=[case(c) for c in "ABCDEF"], rooms=[room(), room("OR2")])
+    outcome = run(
+        asked,
+        refine=lambda lists, scores, deadline: LISTS if len(lists) == len(scores) == 6 else (),
+        trim=lambda _: ["B"],
+    )
+    assert starts(placements(asked, outcome))[0] == "EDCA"
+    assert {item.case_id: item.reason for item in outcome.left_out} == {"B": "risk", "F": "risk"}
+
+
+def test_the_front_runs_from_the_blocks_to_the_requests():
+    """Meeting A's request takes it out of its block. B keeps half of its block when it meets its own."""
+    asked = problem(
+        proposals=[case("A", requested_start="14:00"), case("B", 60, "ent", requested_start="10:30")],
+        rooms=[room()],
+        blocks=[
+            {"room_id": "OR1", "day": "mon", "start": "08:00", "end": "09:00", "specialty": "general"},
+            {"room_id": "OR1", "day": "mon", "start": "10:00", "end": "11:00", "specialty": "ent"},
+        ],
+        settings={"front": True, "request_weight": 0.9, "block_weight": 0.1, "slot_minutes": 30},
+    )
+    rows = run(asked).rows
+    assert [tuple(row.values()) for row in rows["plan_front"]] == [(1, 30, 120, False), (2, 120, 30, True)]
+    assert [row["room_in"].hour for row in rows["plan_front_cases"]] == [8, 10, 10, 14]

@@ -5,12 +5,15 @@ from dataclasses import replace
 import pytest
 
 from orpipe.domain.schedules import Member, place
-from orpipe.stages.plan.rules import check, figures
+from orpipe.domain.standing import Standing
+from orpipe.domain.stretches import Busy
+from orpipe.stages.plan.figures import check, kpis
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
 from tests.plan.weeks import placements, problem, run, team
 
 HOUR = [room(close="09:00")]
 TWO_ROOMS = [*HOUR, room("OR2", close="09:00")]
+TWO_HOURS = [room(close="10:00")]
 PAIR = [case("A", priority=2), case("B")]
 OF_S1 = [row | {"surgeon_id": "S1"} for row in PAIR]
 
@@ -38,6 +41,13 @@ def limited(**limit):
 
 def ward(beds, **more):
     return [{"ward": "W", "day": "mon", "beds": beds, **more}]
+
+
+def short_of(resource, per="at_once", **need):
+    return {
+        "resources": [{"resource": resource, "units": 1, "per": per}],
+        "needs": [{"resource": resource, **need}],
+    }
 
 
 def skill(staff_id, level):
@@ -156,6 +166,98 @@ SHORTAGES = [
         with_b(start="12:00", ward="W"),
     ),
     (
+        "resource",
+        "resource_busy",
+        {"proposals": PAIR, "rooms": TWO_ROOMS, **short_of("robot")},
+        with_b("OR3"),
+    ),
+    (
+        "resource",
+        "resource_busy",
+        {"proposals": PAIR, "rooms": TWO_HOURS, **short_of("bay", during="after", minutes=61)},
+        with_b(start="09:00"),
+    ),
+    (
+        "resource",
+        "resource_used_up",
+        {"proposals": PAIR, "rooms": [room()], **short_of("kit", "week")},
+        with_b(start="12:00"),
+    ),
+    (
+        "reserve",
+        "time_reserved",
+        {"proposals": PAIR, "rooms": [room(reserve_minutes=361)]},
+        with_b(start="12:00"),
+    ),
+    (
+        "surgeon_pause",
+        "surgeon_busy",
+        {"proposals": OF_S1, "rooms": TWO_HOURS, "pause": 5},
+        with_b(start="09:00", surgeon_id="S1"),
+    ),
+    (
+        "time_window",
+        "time_window",
+        {"proposals": [row | {"latest_start": "08:30"} for row in PAIR], "rooms": [room()]},
+        with_b(start="12:00"),
+    ),
+    (
+        "list_order",
+        "list_order",
+        {
+            "proposals": [PAIR[0] | {"latest_start": "08:00"}, PAIR[1] | {"list_order": "first"}],
+            "rooms": [room()],
+        },
+        with_b(start="12:00"),
+    ),
+    (
+        "after_case",
+        "after_case",
+        {"proposals": b_has(after_case="A", after_days=1), "rooms": [room()]},
+        with_b(start="12:00"),
+    ),
+    (
+        "min_rest",
+        "rest",
+        {
+            "proposals": [OF_S1[0] | {"rooms": "OR1"}, OF_S1[1] | {"rooms": "OR2"}],
+            "rooms": [room(open="22:00", close="23:00"), room("OR2", "tue", close="09:00")],
+            "staff": [person("S1", "surgeon", min_rest_minutes=541)],
+        },
+        with_b("OR2", surgeon_id="S1", date=TUESDAY),
+    ),
+    (
+        "staff_overlap",
+        "surgeon_busy",
+        {
+            "proposals": [OF_S1[0] | {"assistants": 1}, case("B", surgeon_id="S2")],
+            "rooms": TWO_ROOMS,
+            **team("S1", "S2"),
+        },
+        with_b("OR3", surgeon_id="S2"),
+    ),
+    (
+        "never_together",
+        "never_together",
+        {
+            "proposals": [PAIR[0] | {"anaesthetists": 0}, PAIR[1]],
+            "rooms": [room()],
+            "pairings": [{"staff_id": "A1", "other_id": "N2", "score": 0}],
+            **team("A1", "N1", "N2"),
+        },
+        with_b(start="12:00", anaesthetist="A1", circulator="N1", scrub="N2"),
+    ),
+    (
+        "room_overlap",
+        "rooms_full",
+        {
+            "proposals": PAIR,
+            "rooms": TWO_HOURS,
+            "standing": Standing(rooms=(Busy("OR1", "X", MONDAY, 400, 490),)),
+        },
+        with_b(),
+    ),
+    (
         "pin_kept",
         "booked_elsewhere",
         {"proposals": PAIR, "rooms": [room()], "bookings": [{"case_id": "B", "date": "2027-01-11"}]},
@@ -233,7 +335,7 @@ def test_figures_of_a_schedule_with_no_room_and_of_overlapping_blocks():
     first = place(
         hospital, hospital.cases["A"], MONDAY, "OR1", None, 480, crew=(Member("A1", "anaesthetist"),)
     )
-    found = {kpi.name: kpi.value for kpi in figures(asked, with_b(None)(hospital, [first]))}
+    found = {kpi.name: kpi.value for kpi in kpis(asked, with_b(None)(hospital, [first]))}
     expected = {"cases": 2, "due_on_time": 1, "due_done": 1, "priority": 1.5, "margin": -5}
     expected |= {
         "request_minutes": 40 + 60 + 30,

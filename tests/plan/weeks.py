@@ -1,35 +1,41 @@
 """Problems for the plan stage's tests, and ways to run them."""
 
 import random
+from dataclasses import replace
 
-from orpipe.domain.clock import minute_of
+from orpipe.domain.clock import minute_of, moment
 from orpipe.domain.schedules import Member, place
+from orpipe.domain.standing import Standing, Use
+from orpipe.domain.stretches import Busy
+from orpipe.periods.week import Week
 from orpipe.settings.plan import PlanSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan import stage
 from orpipe.stages.plan.problem import PlanProblem
-from tests.builders import MONDAY, TUESDAY, case, person, room, shift, week
+from tests.builders import MONDAY, TUESDAY, case, hospital, person, room, shift
 
 
-def problem(admissions=None, promised=(), settings=None, **tables):
-    planned = week(**tables)
+def problem(admissions=None, promised=(), settings=None, pause=0, standing=None, keeps_lists=False, **tables):
+    site = replace(hospital(**tables), standing=standing or Standing())
+    planned = Week(site, MONDAY, tuple(site.cases.values()), pause)
     blocks = tuple(block for date in planned.days for block in planned.hospital.blocks(date))
-    return PlanProblem(planned, PlanSettings(**settings or {}), blocks, admissions, tuple(promised))
+    return PlanProblem(
+        planned, PlanSettings(**settings or {}), blocks, admissions, tuple(promised), keeps_lists
+    )
 
 
-def run(asked, seconds=60):
-    stage.warm_up()
-    return stage.run(asked, Deadline(seconds))
+def run(asked, seconds=10, **options):
+    return stage.run(asked, Deadline(seconds, cap=600), **options)
 
 
 def placements(asked, outcome):
     """The published rows, read back, by case."""
-    hospital, found = asked.week.hospital, {}
+    site, found = asked.week.hospital, {}
     for row in outcome.rows["weekly_plan"]:
         own = [r for r in outcome.rows["weekly_staff"] if r["case_id"] == row["case_id"]]
         crew = tuple(sorted(Member(r["staff_id"], r["duty"]) for r in own))
         where = (row["date"], row["room_id"], row["surgeon_id"], minute_of(row["date"], row["room_in"]))
-        found[row["case_id"]] = place(hospital, hospital.cases[row["case_id"]], *where, row["ward"], crew)
+        found[row["case_id"]] = place(site, site.cases[row["case_id"]], *where, row["ward"], crew, row["icu"])
     return found
 
 
@@ -115,4 +121,71 @@ def messy(seed, cases, hours, crew):
             "request_weight": r.choice([0, 0.3, 0.5]),
             "seed": seed,
         },
+    }
+
+
+def ruled(seed, cases, hours, crew):
+    """A messy week in which every kind of primitive may bind."""
+    r, tables = random.Random(-seed), messy(seed, cases, hours, crew)
+    opens, ids = tables["rooms"][0]["open"], [row["staff_id"] for row in tables["staff"]]
+
+    def sometimes(share, **values):
+        return {name: value for name, value in values.items() if r.random() < share}
+
+    for n, row in enumerate(tables["proposals"]):
+        # Else the few staff would decide most weeks, and the other rules none.
+        row |= sometimes(
+            0.7, anaesthetists=0, circulators=0, scrubs=0, complexity=1, surgery_minutes=25, not_before=None
+        )
+        row |= sometimes(0.3, list_order=r.choice(["first", "last"]), cleanup_minutes=5)
+        row |= sometimes(
+            0.15, assistants=1, earliest_start=opens + 20, latest_start=(opens + 50) % 1440, pre_days=1
+        )
+        row |= {"listed_on": "2026-12-20"} if r.random() < 0.3 else {}
+        row |= {"icu_days": 1} if row.get("stay_days") and r.random() < 0.4 else {}
+        row |= (
+            {"after_case": f"C{r.randrange(n)}", "after_days": r.randint(0, 1)}
+            if n and r.random() < 0.25
+            else {}
+        )
+    for row in tables["staff"]:
+        row |= sometimes(0.25, min_rest_minutes=1440 - hours * 30)
+    for row in tables["rooms"]:
+        row |= sometimes(0.25, reserve_minutes=30)
+    now = moment(MONDAY, opens + 5) if r.random() < 0.3 else None
+    held = (MONDAY, opens - 60, opens + 20)
+    return tables | {
+        "beds": [*tables["beds"], {"ward": "I", "kind": "icu", "day": "mon", "beds": 1 + cases // 10}],
+        "pairings": [
+            {"staff_id": one, "other_id": other, "score": 0} for one, other in [r.sample(ids[1:], 2)]
+        ],
+        "resources": [
+            {"resource": "scope", "units": 1},
+            {
+                "resource": "bay",
+                "units": 1 + cases // 10,
+                "day": "mon",
+                "start": opens,
+                "end": (opens + hours * 60) % 1440,
+            },
+            {"resource": "bay", "units": 2, "day": "tue"},
+            {"resource": "kit", "units": 1 + cases // 10, "per": r.choice(["day", "week"])},
+        ],
+        "needs": [
+            {"resource": resource, "case_id": row["case_id"], "during": during, "minutes": r.choice([10, 40])}
+            for row in tables["proposals"]
+            for resource, during in (
+                ("scope", r.choice(["room", "surgery"])),
+                ("bay", "after"),
+                ("kit", "room"),
+            )
+            if r.random() < 0.35
+        ],
+        "pause": r.choice([0, 20]),
+        "standing": Standing(
+            now,
+            rooms=(Busy("OR2", "X", *held),) * r.randint(0, 1),
+            people=(Busy(r.choice(ids), "X", *held),),
+            uses=(Use("scope", "X", *held, 1),) * r.randint(0, 1),
+        ),
     }

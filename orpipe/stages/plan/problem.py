@@ -20,3 +20,5 @@ class PlanProblem:
     promised: tuple[Placement, ...] = ()
     # The admissions are finished lists: their rooms and their order are kept, and their slack is not filled.
     keeps_lists: bool = False
+    # The level of the beds was put first, so no admitted case changes its day for a later aim.
+    keeps_level: bool = False

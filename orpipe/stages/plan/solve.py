@@ -1,171 +1,202 @@
-"""Raises each objective in turn by search, and lets HiGHS finish a small problem."""
+"""Raises each aim in turn by search, and lets HiGHS finish a small problem."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.search.effort import Effort
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.plan import exact, reasons
-from orpipe.stages.plan import merit as m
-from orpipe.stages.plan.bounds import certain, plain_bound
-from orpipe.stages.plan.pins import place_pins
+from orpipe.stages.plan import objective as o
+from orpipe.stages.plan.exact.timings import CELLS_PER_SECOND, MOST_CELLS, is_small
+from orpipe.stages.plan.pins import Pins
+from orpipe.stages.plan.reasons import Reasons
+from orpipe.stages.plan.search import layout as at
+from orpipe.stages.plan.search.bounds import certain, plain_bound
 from orpipe.stages.plan.search.encoding import Encoding
-from orpipe.stages.plan.search.insertion import INTACT, SAME_DAY, SAME_TIME
-from orpipe.stages.plan.search.layout import FITS, SURGEON_PAIRS, Array
-from orpipe.stages.plan.search.relaxation import Relaxation
-from orpipe.stages.plan.search.searcher import Phase, Searcher
+from orpipe.stages.plan.search.layout import FITS, Array
+from orpipe.stages.plan.search.pricing import Relaxation
+from orpipe.stages.plan.search.searcher import Searcher
 
-# Each objective's share of the time and of the moves. Those not named have 1.
-EFFORT = {m.ADMITTED: 6, m.ON_DAY: 4, m.PRIORITY: 6, m.MARGIN: 2, m.BLEND: 6, SURGEON_PAIRS: 0.4}
+# Of one lane, and of the blend's bound, for each second of the limit. They leave a third of it to spare.
+MOVES_PER_SECOND = 26_000
+PRICED_SPOTS_PER_SECOND = 300_000_000
 MOVES_PER_PAIR = 15
-# The share of what time remains for each run on one count.
-RUN_SHARES = (0.15, 0.35, 1.0)
+# The share of a count's moves for each run on it.
+RUN_SHARES = (0.1, 0.3, 0.6)
 
 
 @dataclass(frozen=True)
 class Solution:
+    objective: o.Objective
     placements: tuple[Placement, ...]
     left_out: tuple[LeftOut, ...]
-    # By level, in Merit's whole numbers.
+    # By level, in the aims' whole numbers.
     score: list[int]
     bounds: dict[int, int]
 
     @property
     def first_open(self) -> int | None:
-        """The first objective that is not proven."""
-        return _first_open(self.score, self.bounds)
+        """The first level that is not proven."""
+        return next((n for n in range(len(self.objective.aims)) if self.bounds.get(n) != self.score[n]), None)
 
 
-def solve(merit: m.Merit, deadline: Deadline) -> Solution:
-    return _Solver(merit).solve(deadline)
+class Solver:
+    def __init__(self, objective: o.Objective) -> None:
+        self._objective, self._aims = objective, objective.aims
+        self._encoding = Encoding(objective)
+        self._tables, self._searcher = self._encoding.tables, Searcher(self._encoding)
+        self._alone = self._searcher.survey(np.arange(len(objective.cases)))
+        self._viable = np.flatnonzero(self._is_viable())
+        self._bounds: dict[int, int] = {}
+        self._moves = 0.0
 
-
-class _Solver:
-    def __init__(self, merit: m.Merit) -> None:
-        self.merit = merit
-        self.encoding = Encoding(merit)
-        self.tables = tables = self.encoding.tables
-        self.searcher = Searcher(self.encoding, merit.problem.settings.seed)
-        self.blockers_alone = self.searcher.blockers(np.arange(len(tables.cases)))
-        loses_money = (tables.cases["tier"] > m.PRIORITY) & (tables.ideal[:, m.MARGIN] < 0)
-        self.viable = np.flatnonzero((self.blockers_alone == FITS) & ~loses_money)
-        self.has_blend = bool(merit.block_weight and merit.blocks) or any(
-            merit.request_weight
-            and (case.requested_date or case.requested_start is not None or case.requested_staff)
-            for case in self.encoding.cases
+    def solve(self, deadline: Deadline, start: Sequence[Placement] | None = None, first: int = 0) -> Solution:
+        """From nothing, or from a plan whose levels before `first` are settled."""
+        searcher, viable = self._searcher, self._viable
+        if start is None:
+            Pins(searcher).place(deadline)
+        else:
+            searcher.restore(self._encoding.spots_of(start))
+        cases = [self._objective.cases[n] for n in viable]
+        is_exact = is_small(
+            self._objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds)
         )
-        self.bounds: dict[int, int] = {}
-
-    def solve(self, deadline: Deadline) -> Solution:
-        pinned = place_pins(self.searcher, deadline)
-        if self.merit.promised:
-            self._keep_promises(pinned, deadline.share(0.3))
-        cases = [self.encoding.cases[n] for n in self.viable]
-        is_small = exact.is_small(self.merit, cases, exact.MOST_CELLS)
-        searching = deadline.share(0.5 if is_small else 1)
-        for level in range(len(m.OBJECTIVES)):
+        searching = deadline.part(0.5, 0.5) if is_exact else deadline.part(1, 0.95)
+        self._moves = MOVES_PER_SECOND * searching.seconds
+        self._bounds = dict(enumerate(searcher.score[:first]))
+        for level in range(first, len(self._aims)):
             self._raise(level, searching)
-        first_open = _first_open(self.searcher.score, self.bounds)
-        if is_small and first_open is not None:
-            plan = self.encoding.placements_of(self.searcher.board.spots)
-            best, bounds = exact.optimise(self.merit, cases, plan, first_open, deadline.share(0.85))
-            self.searcher.restore(self.encoding.spots_of(best))
-            self.bounds |= {level: min(b, self.bounds.get(level, b)) for level, b in bounds.items()}
-        self.searcher.improve(self._phase(SURGEON_PAIRS, self.viable, math.inf), deadline)
-        self.searcher.fill(self.viable)
-        placements = self.encoding.placements_of(self.searcher.board.spots)
-        return Solution(placements, self._left_out(), self.searcher.score, self.bounds)
+        if is_exact and self._proven < len(self._aims) and not deadline.expired:
+            from orpipe.stages.plan.exact.solve import optimise
 
-    def _keep_promises(self, pinned: Array, deadline: Deadline) -> None:
-        """Fits the pins in among the promises or, failing that, the promises round the pins."""
-        searcher, promised = self.searcher, self.viable[self.tables.ideal[self.viable, m.KEPT] > 0]
-        pins_alone = searcher.board.spots.copy()
-        for start in (self.encoding.spots_of(()), pins_alone):
-            searcher.restore(start)
-            searcher.fill(promised, INTACT)
-            searcher.fill(promised, SAME_TIME)
-            searcher.fill(pinned)
-            searcher.improve(
-                Phase(m.PINS, np.union1d(pinned, promised), 2000 * len(pinned), len(pinned)), deadline
+            plan = self._encoding.placements_of(searcher.board.spots)
+            best, bounds = optimise(self._objective, cases, plan, self._proven, deadline.part(0.5, 0.85))
+            searcher.restore(self._encoding.spots_of(best))
+            self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
+        for level in (at.SURGEON_PAIRS, at.EARLY)[: 1 + self._objective.problem.keeps_lists]:
+            self._search(len(searcher.score) + level, self._rivals(viable), math.inf, deadline)
+        searcher.fill(viable)
+        placements = self._encoding.placements_of(searcher.board.spots)
+        return Solution(self._objective, placements, self._left_out(), searcher.score, self._bounds)
+
+    @property
+    def _proven(self) -> int:
+        score = self._searcher.score
+        return next((n for n in range(len(self._aims)) if self._bounds.get(n) != score[n]), len(self._aims))
+
+    def _is_viable(self) -> Array:
+        """Also sets each case's ideal, tier and density, from what an empty week allows it."""
+        t, objective, is_viable = self._tables, self._objective, self._alone["test"] == FITS
+        for level in (level for level, aim in enumerate(self._aims) if aim.days):
+            own = np.flatnonzero(t.ideal[:, level])
+            t.ideal[own, level] *= self._searcher.survey(own, t.counted[own, level])["test"] == FITS
+        t.cases["tier"] = np.argmax(np.column_stack([t.ideal > 0, np.ones(len(t.cases))]), axis=1)
+        is_fit, links = is_viable.copy(), t.links
+        is_viable[links["follower"]] = False
+        for _ in range(len(links) // 2):
+            np.minimum.at(t.cases["tier"], links["before"], t.cases["tier"][links["follower"]])
+            is_viable[:] = is_fit & ~np.isin(
+                np.arange(len(is_fit)), links["follower"][~is_viable[links["before"]]]
             )
-            if searcher.score[m.PINS] == len(pinned):
-                return
+        scores = np.array(list(objective.scores.values()))
+        margins = np.array([case.margin for case in objective.cases])
+        value = scores / (scores.max(initial=0) or 1) + 0.01 * margins.clip(0) / margins.max(initial=1)
+        density = value / np.ceil(t.cases["shortest"] / t.slot)
+        t.cases["density"] = 1 + 1e6 * density / (density.max(initial=0) or 1)
+        self._searcher.aim_at(0)
+        if objective.problem.keeps_lists:
+            return is_viable & (t.cases["tier"] < objective.level(objective.score_name))
+        return is_viable & ((t.cases["tier"] < objective.level("margin")) | (margins >= 0))
 
     def _raise(self, level: int, deadline: Deadline) -> None:
-        searcher, tables = self.searcher, self.tables
-        pool = self.viable[tables.cases["tier"][self.viable] <= max(level, m.KEPT)]
-        if m.ON_TIME <= level <= m.ADMITTED:
-            is_admitted = (tables.ideal[pool, m.ADMITTED] > 0) & (tables.ideal[pool, m.ON_TIME] == 0)
-            searcher.fill(pool[is_admitted], SAME_DAY)
-        if level >= m.ON_TIME:
+        searcher, t, aim, viable = self._searcher, self._tables, self._aims[level], self._viable
+        searcher.aim_at(level)
+        pool = viable[(t.cases["tier"][viable] <= level) | searcher.is_placed[viable]]
+        if aim.measure in (o.PLACED, o.BLEND):
+            if level < self._objective.level(self._objective.score_name):
+                searcher.fill(pool[t.cases["home"][pool] != at.NONE], is_at_home=True)
             searcher.fill(pool)
-        proven = _first_open(searcher.score, self.bounds) or 0
-        is_certain = certain(tables.ideal[self.viable], searcher.score, min(proven, level))
-        if level == m.BLEND:
-            self._bound_blend(is_certain, deadline.share(0.12))
+        if level >= self._objective.level("margin") and aim.name != "margin":
+            pool = self._rivals(pool)
+        is_certain = certain(t.ideal[viable], searcher.score, min(self._proven, level))
+        if aim.measure == o.BLEND:
+            self._bound_blend(level, pool, is_certain, deadline.part(0.1, 0.2))
         else:
-            self.bounds[level] = plain_bound(tables, self.viable, is_certain, level)
-        goal = self.bounds.get(level, math.inf)
-        if searcher.score[level] < goal:
-            self._search(self._phase(level, pool, goal), deadline.share(self._share(level)))
-            value = searcher.score[level] * self.merit.unit(level)
-            deadline.report(f"{searcher.is_placed.sum()} cases placed; {m.OBJECTIVES[level]} {value:,.10g}")
+            self._bounds[level] = plain_bound(t, viable, is_certain, level)
+        if searcher.score[level] < (goal := self._bounds.get(level, math.inf)):
+            self._search(level, pool, goal, deadline)
+            value = searcher.score[level] * aim.unit
+            deadline.report(f"{searcher.is_placed.sum()} cases placed; {aim.name} {value:,.10g}")
 
-    def _search(self, phase: Phase, deadline: Deadline) -> None:
-        """A count that stays short is often out of reach, so it gets longer runs only while they gain."""
-        if phase.focus >= m.PRIORITY:
-            self.searcher.improve(phase, deadline)
-            return
-        for share in RUN_SHARES:
-            before = self.searcher.score[phase.focus]
-            self.searcher.improve(replace(phase, moves=int(phase.moves * share / 2)), deadline.share(share))
-            if share != RUN_SHARES[0] and self.searcher.score[phase.focus] == before:
+    def _rivals(self, pool: Array) -> Array:
+        """Once the cases are chosen, only their equals in a long list can still get in."""
+        is_placed = self._searcher.is_placed[pool]
+        if len(pool) <= 2 * is_placed.sum() + 10:
+            return pool
+        sums = [level for level, aim in enumerate(self._aims) if aim.measure == o.PLACED and not aim.days]
+        kinds = np.unique(self._tables.worth[pool][:, sums], axis=0, return_inverse=True)[1].ravel()
+        return pool[np.isin(kinds, kinds[is_placed])]
+
+    def _search(self, level: int, pool: Array, goal: float, deadline: Deadline) -> None:
+        """The moves grow with the square of the cases that no promise holds, up to the level's share."""
+        searcher, t = self._searcher, self._tables
+        efforts = [searcher.style(n).effort for n in range(level, max(level, len(self._aims)) + 1)]
+        is_kept = searcher.board.spots[:, at.START] == t.cases["anchor"]
+        free = 6 + (searcher.is_placed & ~(is_kept & (t.cases["details"] > 0))).sum()
+        free += self._objective.displaces * math.sqrt(len(self._objective.promised))
+        share = efforts[0] / sum(efforts)
+        moves, deadline = (
+            min(self._moves * share, efforts[0] * MOVES_PER_PAIR * free**2),
+            deadline.part(share, share**0.7),
+        )
+        # A sum that stays short is often out of reach, so it gets longer runs only while they gain.
+        is_choosing = self._objective.problem.admissions is None and level == self._objective.level(
+            self._objective.score_name
+        )
+        is_sum = level < len(self._aims) and t.measures[level] != o.BLEND and not is_choosing
+        for part in RUN_SHARES if is_sum else (1,):
+            before = searcher.score[level]
+            self._moves -= searcher.improve(level, pool, goal, moves * part, deadline)
+            if part != RUN_SHARES[0] and searcher.score[level] == before:
                 return
 
-    def _bound_blend(self, is_certain: Array, deadline: Deadline) -> None:
+    def _bound_blend(self, level: int, pool: Array, is_certain: Array, deadline: Deadline) -> None:
         """Also tells the search each case's best blend. With many cases waiting, no bound would be of use."""
-        ideal, viable, placed = self.tables.ideal, self.viable, np.flatnonzero(self.searcher.is_placed)
-        if not self.has_blend:
-            self.bounds[m.BLEND] = 0
-        elif not deadline.expired:
-            relaxation = Relaxation(self.encoding)
-            cases = viable if len(viable) <= 2 * len(placed) else placed
-            ideal[cases, m.BLEND] = relaxation.best_blends(cases)
-            if cases is viable:
-                plain = plain_bound(self.tables, viable, is_certain, m.BLEND)
-                known = self.searcher.score[m.BLEND]
-                priced = relaxation.bound(viable, known, deadline) if is_certain.all() else plain
-                self.bounds[m.BLEND] = int(min(plain, priced))
-
-    def _phase(self, level: int, pool: Array, goal: float) -> Phase:
-        """The moves grow with the square of the cases that no promise holds in place."""
-        free = 6 + self.searcher.is_placed.sum() - self.searcher.score[m.KEPT]
-        return Phase(level, pool, int(EFFORT.get(level, 1) * MOVES_PER_PAIR * free * free), goal)
-
-    def _share(self, level: int) -> float:
-        in_play = np.count_nonzero(self.tables.ideal[self.viable], axis=0) > 0
-        in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
-        in_play[m.BLEND], in_play[SURGEON_PAIRS] = self.has_blend, True
-        later = sum(EFFORT.get(n, 1) for n in range(level + 1, SURGEON_PAIRS + 1) if in_play[n])
-        return EFFORT.get(level, 1) / (EFFORT.get(level, 1) + later)
+        t, viable = self._tables, self._viable
+        relaxation = Relaxation(t, self._encoding.ledger.left)
+        cases = (
+            viable
+            if len(pool) == len(viable) <= 2 * self._searcher.is_placed.sum() + 10
+            else pool[self._searcher.is_placed[pool]]
+        )
+        t.ideal[cases, level] = relaxation.best_blends(cases)
+        if cases is viable:
+            self._bounds[level], known = (
+                plain_bound(t, viable, is_certain, level),
+                self._searcher.score[level],
+            )
+            if is_certain.all() and known < self._bounds[level]:
+                rounds = int(PRICED_SPOTS_PER_SECOND * deadline.seconds / (len(viable) * len(t.starts)))
+                self._bounds[level] = min(
+                    self._bounds[level], int(relaxation.bound(viable, known, Effort(deadline, rounds)))
+                )
 
     def _left_out(self) -> tuple[LeftOut, ...]:
-        week, cases, waiting = self.merit.week, self.encoding.cases, np.flatnonzero(~self.searcher.is_placed)
-        alone = self.blockers_alone[waiting]
-        blockers = alone.copy()
-        blockers[alone == FITS] = self.searcher.blockers(waiting[alone == FITS])
+        searcher, cases = self._searcher, self._objective.cases
+        waiting, reasons = np.flatnonzero(~searcher.is_placed), Reasons(searcher)
+        blockers = self._alone[waiting]
+        fits_alone = blockers["test"] == FITS
+        blockers[fits_alone] = searcher.survey(waiting[fits_alone])
         of_shape: dict[int, LeftOut] = {}
-        shapes = self.tables.cases["shape"][waiting].tolist()
-        for number, shape, is_viable, blocker in zip(waiting, shapes, alone == FITS, blockers, strict=True):
-            if shape not in of_shape:
-                explain = reasons.crowded_out if is_viable else reasons.never_fits
-                of_shape[shape] = explain(week, cases[number], blocker)
-        return tuple(
-            replace(of_shape[s], case_id=cases[n].case_id) for n, s in zip(waiting, shapes, strict=True)
-        )
-
-
-def _first_open(score: list[int], bounds: dict[int, int]) -> int | None:
-    return next((n for n in range(len(m.OBJECTIVES)) if bounds.get(n) != score[n]), None)
+        left_out = []
+        for place, (number, shape) in enumerate(
+            zip(waiting.tolist(), self._tables.cases["shape"][waiting].tolist(), strict=True)
+        ):
+            # The words of a limit can differ between cases of one shape.
+            if shape not in of_shape or not fits_alone[place]:
+                of_shape[shape] = reasons.of(number, blockers[place], not fits_alone[place])
+            left_out.append(replace(of_shape[shape], case_id=cases[number].case_id))
+        return tuple(left_out)

@@ -1,106 +1,166 @@
 """Room, start and crew for the week."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from orpipe.domain.clock import day_text
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.occupancy import occupancy_rows
-from orpipe.domain.rules import check_accounted, require_none
-from orpipe.domain.schedules import placement_row
+from orpipe.domain.schedules import Admission, LeftOut, Placement, placement_row
+from orpipe.domain.violations import check_accounted, require_none
 from orpipe.periods.week import Week
+from orpipe.rules.beds import occupancy_rows
 from orpipe.settings.plan import PlanSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
-from orpipe.stages.plan import rules
-from orpipe.stages.plan.merit import OBJECTIVES, Merit
+from orpipe.stages.plan import front
+from orpipe.stages.plan.figures import check, figures
+from orpipe.stages.plan.objective import Objective
 from orpipe.stages.plan.problem import PlanProblem
+from orpipe.stages.plan.reasons import RISK
 from orpipe.stages.plan.search.encoding import Encoding
-from orpipe.stages.plan.search.relaxation import Relaxation
+from orpipe.stages.plan.search.pricing import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
-from orpipe.stages.plan.solve import Solution, solve
+from orpipe.stages.plan.solve import Solution, Solver
 from orpipe.tables.schema import Row
 
-# The default time limit, by the number of cases that the week can hold.
-SECONDS_BY_CASES = {50: 4, 120: 12, 200: 18, 400: 35, 800: 75, 3000: 180}
-# Kept back for the reasons, the check and the rows.
-FINISHING_SECONDS_PER_CASE = 1e-4
+# The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
+SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 55}
+SECONDS_ALONE = {50: 4, 120: 10, 400: 25, 800: 45, 3200: 110}
 MOST_NAMED = 10
+
+# Chooses each list's mix and order, given lists and each case's score.
+Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
+# Names the cases to leave out of a plan.
+Trim = Callable[[Sequence[Placement]], Sequence[str]]
 
 
 def warm_up() -> None:
     nothing = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings.model_validate({}))
-    encoding = Encoding(Merit(problem))
-    Searcher(encoding, 0).warm_up()
-    Relaxation(encoding).best_blends(np.zeros(0, np.int64))
+    encoding = Encoding(Objective(problem, ()))
+    Searcher(encoding).warm_up()
+    Relaxation(encoding.tables, encoding.ledger.left).best_blends(np.zeros(0, np.int64))
 
 
 def default_time_limit(problem: PlanProblem) -> float:
-    week = problem.week
+    week, seconds = problem.week, SECONDS_ALONE if problem.admissions is None else SECONDS_AFTER_BEDS
     open_minutes = sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
     needed = sum(week.hospital.room_minutes(case, case.surgeon_id) for case in week.waiting)
     cases = len(week.waiting) * min(1, open_minutes / max(1, needed))
-    return round(float(np.interp(cases, list(SECONDS_BY_CASES), list(SECONDS_BY_CASES.values()))), 1)
-
-
-def run(problem: PlanProblem, deadline: Deadline) -> Outcome:
-    week, merit = problem.week, Merit(problem)
-    finishing = min(FINISHING_SECONDS_PER_CASE * len(week.waiting), deadline.remaining / 2)
-    solution = solve(merit, deadline.share(0.98, deadline.remaining - finishing))
-    placements = solution.placements
-    listed = [item.case_id for item in placements] + [item.case_id for item in solution.left_out]
-    accounted = check_accounted((case.case_id for case in week.waiting), listed)
-    require_none("plan", [*rules.check(problem, placements), *accounted])
-    rows: dict[str, Sequence[Row]] = {
-        "weekly_plan": [{**placement_row(p), "ward": p.ward} for p in placements],
-        "weekly_staff": [
-            {"case_id": p.case_id, "staff_id": member.staff_id, "duty": member.duty}
-            for p in placements
-            for member in p.crew
-        ],
-        "bed_occupancy": occupancy_rows(week, placements),
-    }
-    first_open = solution.first_open
-    return Outcome(
-        rows,
-        _with_bounds(merit, solution),
-        objective=None if first_open is None else OBJECTIVES[first_open],
-        is_optimal=first_open is None,
-        left_out=solution.left_out,
-        warnings=tuple(_warnings(merit, solution)),
+    return round(
+        float(np.interp(cases, list(seconds), list(seconds.values()))) * (1 + problem.settings.front), 1
     )
 
 
-def _with_bounds(merit: Merit, solution: Solution) -> list[Kpi]:
-    kpis = {kpi.name: kpi for kpi in rules.figures(merit.problem, solution.placements)}
+def run(
+    problem: PlanProblem, deadline: Deadline, refine: Refine | None = None, trim: Trim | None = None
+) -> Outcome:
+    week, solving = problem.week, deadline.part(0.5, 0.5) if problem.settings.front else deadline
+    if refine:
+        draft = _solve(problem, solving.part(0.4, 0.4))
+        scores = {c.case_id: draft.objective.scores[c.case_id] for c in week.waiting if not week.obstacle(c)}
+        lists = [
+            Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu)
+            for p in draft.placements
+        ]
+        problem = replace(
+            problem, admissions=tuple(refine(lists, scores, solving.part(0.4, 0.7))), keeps_lists=True
+        )
+    solution = _solve(problem, solving.part(0.2 if refine else 1))
+    if trim and (risky := set(trim(solution.placements))):
+        kept = tuple(p for p in solution.placements if p.case_id not in risky)
+        left_out = (*solution.left_out, *(LeftOut(case_id, "risk", RISK) for case_id in sorted(risky)))
+        solution = Solution(
+            solution.objective, kept, left_out, solution.objective.total(kept), solution.bounds
+        )
+    placements = solution.placements
+    listed = [item.case_id for item in placements] + [item.case_id for item in solution.left_out]
+    require_none(
+        "plan", [*check(problem, placements), *check_accounted((c.case_id for c in week.waiting), listed)]
+    )
+    rows = {
+        "weekly_plan": _plan_rows(placements),
+        "weekly_staff": _staff_rows(placements),
+        "bed_occupancy": occupancy_rows(week.hospital, week.monday, placements),
+    }
+    plans = front.sweep(solution, deadline.part(0.5)) if problem.settings.front else []
+    rows |= _front_rows(solution, [plan for plan in plans if plan is placements or not (trim and trim(plan))])
+    first_open = solution.first_open
+    return Outcome(
+        rows,
+        _kpis(solution),
+        objective=None if first_open is None else solution.objective.aims[first_open].name,
+        is_optimal=first_open is None,
+        left_out=solution.left_out,
+        warnings=tuple(_warnings(solution)),
+    )
+
+
+def _solve(problem: PlanProblem, deadline: Deadline) -> Solution:
+    """Promises give way only if that does more due cases."""
+    week, objective = problem.week, Objective(problem, problem.week.waiting)
+    may_displace = problem.settings.displace and objective.promised
+    solution = Solver(objective).solve(deadline.part(0.5, 0.5) if may_displace else deadline)
+    if may_displace and week.due_counts(solution.placements)[0] < len(week.due):
+        other = Solver(replace(objective, displaces=True)).solve(deadline.part(0.5), solution.placements)
+        if week.due_counts(other.placements) > week.due_counts(solution.placements):
+            return other
+    return solution
+
+
+def _plan_rows(placements: Sequence[Placement]) -> list[Row]:
+    return [{**placement_row(p), "ward": p.ward, "icu": p.icu} for p in placements]
+
+
+def _staff_rows(placements: Sequence[Placement]) -> list[Row]:
+    return [
+        {"case_id": p.case_id, "staff_id": m.staff_id, "duty": m.duty} for p in placements for m in p.crew
+    ]
+
+
+def _front_rows(chosen: Solution, plans: Sequence[front.Plan]) -> dict[str, list[Row]]:
+    rows: dict[str, list[Row]] = {"plan_front": [], "plan_front_cases": [], "plan_front_staff": []}
+    for point, plan in enumerate(plans, 1):
+        require_none("plan", check(chosen.objective.problem, plan))
+        requests, blocks = front.minutes_of(chosen.objective, plan)
+        is_chosen = plan is chosen.placements
+        rows["plan_front"].append(
+            {"point": point, "request_minutes": requests, "block_minutes": blocks, "is_chosen": is_chosen}
+        )
+        rows["plan_front_cases"] += [{**row, "point": point} for row in _plan_rows(plan)]
+        rows["plan_front_staff"] += [{**row, "point": point} for row in _staff_rows(plan)]
+    return rows
+
+
+def _kpis(solution: Solution) -> list[Kpi]:
+    values, bounds = figures(solution.objective, solution.placements), {}
     for level, bound in solution.bounds.items():
-        # Past the first open objective, a bound that is not reached says little.
-        is_telling = level == solution.first_open or bound == solution.score[level]
-        if is_telling and (kpi := kpis.get(OBJECTIVES[level])):
-            kpis[kpi.name] = replace(
-                kpi, bound=kpi.value + (bound - solution.score[level]) * merit.unit(level)
-            )
-    return list(kpis.values())
+        # Past the first open aim, a bound that is not reached says little.
+        if level == solution.first_open or bound == solution.score[level]:
+            aim = solution.objective.aims[level]
+            bounds[aim.name] = values[aim.name] + (bound - solution.score[level]) * aim.unit
+    return [Kpi(name, value, bounds.get(name)) for name, value in values.items()]
 
 
-def _warnings(merit: Merit, solution: Solution) -> Iterator[str]:
-    week, dates = merit.week, {p.case_id: p.date for p in solution.placements}
+def _warnings(solution: Solution) -> Iterator[str]:
+    objective, placed = solution.objective, {p.case_id for p in solution.placements}
     missed = [
         f"{case.case_id} (due {day_text(case.due_by)})"
-        for case in week.waiting
-        if case.due_by and case.case_id in week.due and case.case_id not in dates
+        for case in objective.cases
+        if case.due_by and case.case_id in objective.problem.week.due and case.case_id not in placed
     ]
+    remedy = (
+        " Promised cases keep their places: book a due case, set `[plan] displace = true`, or plan afresh."
+    )
     if missed:
-        remedy = (
-            " Promised cases keep their places: book a due case, or plan afresh." if merit.promised else ""
-        )
-        yield f"Due, and not in the plan: {_some(missed)}.{remedy}"
-    if dropped := [case_id for case_id in merit.promised if case_id not in dates]:
-        yield f"Promised, and no longer in the plan: {_some(dropped)}."
+        is_held = bool(objective.promised) and not objective.problem.settings.displace
+        yield f"Due, and not in the plan: {_some(missed)}.{remedy * is_held}"
+    if dropped := [case_id for case_id in objective.promised if case_id not in placed]:
+        cause = " Due cases went first." * objective.displaces
+        yield f"Promised, and no longer in the plan: {_some(dropped)}.{cause}"
 
 
 def _some(names: list[str]) -> str:

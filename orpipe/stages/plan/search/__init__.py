@@ -1,4 +1,1 @@
-"""The compiled ruin-and-recreate search.
-
-Numba's cache notices only edits of a kernel's own file: after editing one, delete `__pycache__` here.
-"""
+"""The compiled ruin-and-recreate search, and the bounds that use its tables."""

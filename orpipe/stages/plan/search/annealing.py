@@ -1,29 +1,20 @@
-"""Anneals one objective, the focus, and never lets an earlier one fall."""
+"""Anneals one level, the focus, and never lets an earlier one fall."""
 
 import numpy as np
 
+from orpipe.search.chance import accepts, below, chance, uniform
+from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.reference import by_reference
-from orpipe.stages.plan import merit
+from orpipe.stages.plan import objective as o
+from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search import sets
-from orpipe.stages.plan.search.board import copy, draw, lift, put
-from orpipe.stages.plan.search.exchange import exchange
-from orpipe.stages.plan.search.insertion import home_day, insert
-from orpipe.stages.plan.search.layout import (
-    EVERY_DAY,
-    LEVELS,
-    NONE,
-    SESSION,
-    Array,
-    Board,
-    Tables,
-    Walk,
-    inner,
-    kernel,
-)
-from orpipe.stages.plan.search.ruin import any_placed, invite, make_way, ruin_around
+from orpipe.stages.plan.search.board import copy, is_placed, lift, put
+from orpipe.stages.plan.search.insertion import insert, is_orphan
+from orpipe.stages.plan.search.layout import EVERY_DAY, NONE, Array, Board, Tables, Walk
+from orpipe.stages.plan.search.moves import any_placed, exchange, invite, make_way, ruin_around, touch
 
 
-@inner
+@inline
 def _compare(score: Array, other: Array, levels: int) -> int:
     for level in range(levels):
         if score[level] != other[level]:
@@ -33,99 +24,128 @@ def _compare(score: Array, other: Array, levels: int) -> int:
 
 @inner
 def _note_wanting(t: Tables, b: Board, w: Walk, index: int, focus: int) -> None:
-    levels = min(focus, merit.BLEND) + 1
-    if b.spots[index, SESSION] == NONE or _compare(b.earned[index], t.ideal[index], levels) < 0:
+    if (
+        not is_placed(b, index)
+        or _compare(b.earned[index], t.ideal[index], min(focus + 1, len(t.measures))) < 0
+    ):
         sets.add(w.wanting, index)
     else:
         sets.discard(w.wanting, index)
 
 
-@inner
-def _set_mood(b: Board, focus: int) -> None:
+@inline
+def _set_mood(t: Tables, b: Board, focus: int) -> None:
     """Before the blend's turn, cases are packed closely; from then on they go where they earn most."""
-    mood, is_packing = b.mood[0], focus < merit.BLEND
-    mood.blend = 0.02 if is_packing else 1.0
-    mood.snug = 10.0 if is_packing else 8 * np.random.random() ** 2
-    mood.noise = 1 + 30 * np.random.random() ** 3
-    mood.tilt = 0.03 * (np.random.random() - 0.6)
-    mood.hint = 0.0
+    mood, is_packing = b.mood[0], focus < len(t.measures)
+    for level in range(min(focus + 1, len(t.measures))):
+        is_packing &= t.measures[level] != o.BLEND
+    mood.move += 1
+    mood.blend = (0.02 if is_packing else 1.0) / max(1, t.request_weight + t.block_weight)
+    mood.snug = 10.0 if is_packing else 8 * uniform(b.random) ** 2
+    mood.noise = 1 + 30 * uniform(b.random) ** 3
+    mood.tilt = 0.03 * (uniform(b.random) - 0.6)
+    mood.late = 2 * uniform(b.random) ** 2
+    mood.early = mood.late * below(b.random, 2)
 
 
 @inner
-def _order(t: Tables, w: Walk) -> None:
-    """Earlier tiers go in first. Within a tier: at random, the longest first, or the worthiest first."""
-    by_length, by_worth = draw(2), draw(2)
-    for place in range(sets.size(w.touched)):
+def _drop_orphans(t: Tables, b: Board, w: Walk) -> bool:
+    """Lifts the cases whose case before is gone. False if there are too many for one move."""
+    place = 0
+    while place < sets.size(w.touched):
         case = t.cases[w.touched[sets.MEMBERS, place]]
-        weight = (t.shapes[case.shape].shortest if by_length else 1) * (case.worth if by_worth else 1)
-        w.turn[place] = case.tier + 1 / (2 + weight * np.random.random())
-
-
-@inner
-def _recreate(t: Tables, b: Board, w: Walk, focus: int, leader_day: int) -> bool:
-    """Inserts the touched cases, the first on `leader_day` if given. False if the move is already lost."""
-    lifted, days = sets.size(w.touched), EVERY_DAY if draw(8) == 0 else 0
-    if leader_day != NONE:
-        days |= 1 << leader_day
-    for _ in range(draw(4) if lifted and sets.size(w.wanting) else 0):
-        session = w.old_spots[draw(lifted), SESSION]
-        if session != NONE:
-            invite(t, b, w, session)
-    # No objective before `settled` can rise in this move, so none may fall.
-    count, settled = sets.size(w.touched), focus
-    for place in range(count):
-        index, session = w.touched[sets.MEMBERS, place], w.old_spots[place, SESSION]
-        days |= 0 if session == NONE else 1 << t.sessions[session].day
-        for level in range(settled):
-            if (0 if session == NONE else b.earned[index, level]) < t.ideal[index, level]:
-                settled = min(settled, level)
-    _order(t, w)
-    if leader_day != NONE and draw(4):
-        w.turn[0] = -1
-    for _ in range(count):
-        place = 0
-        for other in range(count):
-            if w.turn[other] < w.turn[place]:
-                place = other
-        index = w.touched[sets.MEMBERS, place]
-        case = t.cases[index]
-        allowed = 1 << leader_day if w.turn[place] < 0 else days | 1 << max(0, home_day(case))
-        w.turn[place] = np.inf
-        is_needed = w.old_spots[place, SESSION] != NONE and case.tier < settled
-        if not insert(t, b, index, allowed) and is_needed and not insert(t, b, index, EVERY_DAY & ~allowed):
-            return False
+        place += 1
+        for link in range(case.first_link, case.after_link):
+            follower = t.links[link].follower
+            if is_placed(b, follower) and is_orphan(t, b, follower):
+                touch(t, b, w, follower)
+                if w.touched[sets.PLACES, follower] == NONE:
+                    return False
+                lift(t, b, follower)
+                place = 0
     return True
 
 
 @inner
-def _move(t: Tables, b: Board, w: Walk, focus: int) -> bool:
-    index, kind = any_placed(t, b, np.int64(NONE), np.int64(NONE)), draw(10)
-    if sets.size(w.wanting) and (index == NONE or draw(2)):
-        index = w.wanting[sets.MEMBERS, draw(sets.size(w.wanting))]
-        for _ in range(draw(8) if focus == merit.PRIORITY else 0):
-            other = w.wanting[sets.MEMBERS, draw(sets.size(w.wanting))]
-            index = other if t.cases[other].worth > t.cases[index].worth else index
+def _recreate(t: Tables, b: Board, w: Walk, focus: int, leader_days: int, days: int) -> bool:
+    """Inserts the touched cases, the first often on `leader_days`. False if the move is already lost."""
+    lifted = sets.size(w.touched)
+    for _ in range(below(b.random, 4) if lifted and sets.size(w.wanting) else 0):
+        session = w.old_spots[below(b.random, lifted), at.SESSION]
+        if session != NONE:
+            invite(t, b, w, session)
+    days |= leader_days | (EVERY_DAY if chance(b.random, 12) else 0)
+    # No level before `settled` can rise in this move, so none may fall.
+    count, settled = sets.size(w.touched), min(focus, len(t.measures))
+    by_length, by_worth = below(b.random, 2), below(b.random, 2)
+    for place in range(count):
+        index, was_placed = w.touched[sets.MEMBERS, place], w.old_spots[place, at.SESSION] != NONE
+        days |= 1 << w.old_spots[place, at.DATE] if was_placed else 0
+        for level in range(settled):
+            if was_placed * b.earned[index, level] < t.ideal[index, level]:
+                settled = min(settled, level)
+        # Earlier tiers go in first. Within a tier: at random, the longest first, or the worthiest first.
+        case = t.cases[index]
+        weight = (case.shortest if by_length else 1) * (case.density if by_worth else 1)
+        w.turn[place] = case.tier + 1 / (2 + weight * uniform(b.random))
+    if leader_days and chance(b.random, 75):
+        w.turn[0] = -1
+    for _ in range(count):
+        place = 0
+        for other in range(count):
+            place = other if w.turn[other] < w.turn[place] else place
+        index = w.touched[sets.MEMBERS, place]
+        case = t.cases[index]
+        allowed = leader_days if w.turn[place] < 0 else days | (1 << case.home if case.home != NONE else 0)
+        allowed |= EVERY_DAY if case.after_link > case.first_link and w.turn[place] >= 0 else 0
+        w.turn[place] = np.inf
+        if not insert(t, b, index, allowed) and w.old_spots[place, at.SESSION] != NONE:
+            is_needed = case.tier < settled and t.ideal[index, case.tier] > 0
+            if is_needed and not insert(t, b, index, EVERY_DAY & ~allowed):
+                return False
+    return _drop_orphans(t, b, w)
+
+
+@inner
+def _move(t: Tables, b: Board, w: Walk, focus: int, contest: int) -> bool:
+    day, kind = np.int64(NONE), below(b.random, 10)
+    if sets.size(w.wanting) and chance(b.random, 75):
+        day = t.cases[w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]].home
+    index = any_placed(t, b, day, np.int64(NONE))
+    if sets.size(w.wanting) and (index == NONE or chance(b.random, 50)):
+        index = w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]
+        for _ in range(below(b.random, contest)):
+            other = w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]
+            index = other if t.cases[other].density > t.cases[index].density else index
     if index == NONE:
         return False
-    _set_mood(b, focus)
-    leader_day = np.int64(NONE)
-    if b.spots[index, SESSION] == NONE or kind < 4:
-        leader_day = make_way(t, b, w, index)
-        companion = any_placed(t, b, leader_day, t.shapes[t.cases[index].shape].specialty)
-        index = companion if leader_day != NONE and draw(3) == 0 else NONE
+    _set_mood(t, b, focus)
+    leader_days = days = np.int64(0)
+    if not is_placed(b, index) or kind < 4:
+        leader_days = make_way(t, b, w, index)
+        if not leader_days:
+            return False
+        index, sequel = NONE, below(b.random, 6)
+        if sequel < 2:
+            day = 0
+            while leader_days >> day > 1:
+                day += 1
+            index = any_placed(t, b, day, t.cases[w.touched[sets.MEMBERS, 0]].specialty)
+        elif sequel == 2 and sets.size(w.touched) > 1:
+            days = make_way(t, b, w, w.touched[sets.MEMBERS, 1])
     elif kind < 7:
         return exchange(t, b, w, index)
     if index != NONE:
         ruin_around(t, b, w, index)
-    return _recreate(t, b, w, focus, leader_day)
+    return _recreate(t, b, w, focus, leader_days, days)
 
 
-@inner
-def _is_accepted(score: Array, old_score: Array, focus: int, weights: Array, temperature: float) -> bool:
-    verdict, gain = _compare(score, old_score, focus), 0.0
-    for level in range(focus, LEVELS):
-        gain += weights[level] * (score[level] - old_score[level])
-    return verdict > 0 or (verdict == 0 and gain >= temperature * np.log(1 - np.random.random()))
+@inline
+def _is_accepted(b: Board, w: Walk, focus: int, weights: Array, heat: float) -> bool:
+    verdict, loss = _compare(b.score, w.old_score, focus), 0.0
+    for level in range(focus, len(weights)):
+        loss += weights[level] * (w.old_score[level] - b.score[level])
+    return verdict > 0 or (verdict == 0 and accepts(b.random, loss, heat))
 
 
 @inner
@@ -133,7 +153,7 @@ def _keep(t: Tables, b: Board, w: Walk, focus: int) -> None:
     for place in range(sets.size(w.touched)):
         sets.add(w.changed, w.touched[sets.MEMBERS, place])
         _note_wanting(t, b, w, w.touched[sets.MEMBERS, place], focus)
-    if _compare(b.score, w.best_score, np.int64(LEVELS)) > 0:
+    if _compare(b.score, w.best_score, len(b.score) - 1) > 0:
         copy(b.score, w.best_score)
         for place in range(sets.size(w.changed)):
             index = w.changed[sets.MEMBERS, place]
@@ -146,7 +166,7 @@ def _undo(t: Tables, b: Board, w: Walk) -> None:
     for place in range(sets.size(w.touched)):
         lift(t, b, w.touched[sets.MEMBERS, place])
     for place in range(sets.size(w.touched)):
-        if w.old_spots[place, SESSION] != NONE:
+        if w.old_spots[place, at.SESSION] != NONE:
             put(t, b, w.touched[sets.MEMBERS, place], w.old_spots[place])
 
 
@@ -157,19 +177,21 @@ def anneal(
     walk: Walk,
     pool: Array,
     focus: int,
+    goal: float,
     weights: Array,
+    contest: int,
     heat: float,
-    moves: int,
-    seed: int,
+    steps: int,
 ) -> None:
-    """Tries this many moves. Only the pool's cases are brought in."""
+    """Runs for these steps, or until the goal. Of up to `contest` wanting cases, the worthiest is tried."""
     t, b, w = by_reference(tables), by_reference(board), by_reference(walk)
-    np.random.seed(seed)
     for index in pool:
         _note_wanting(t, b, w, index, focus)
-    for _ in range(moves):
+    b.mood[0].steps = 0
+    while b.mood[0].steps < steps and w.best_score[focus] < goal:
+        b.mood[0].steps += at.STEPS_TO_MOVE
         copy(b.score, w.old_score)
-        if _move(t, b, w, focus) and _is_accepted(b.score, w.old_score, focus, weights, heat):
+        if _move(t, b, w, focus, contest) and _is_accepted(b, w, focus, weights, heat):
             _keep(t, b, w, focus)
         else:
             _undo(t, b, w)

@@ -3,45 +3,26 @@
 import numpy as np
 
 from orpipe.domain.clock import DAY
+from orpipe.search import budgets, timelines
+from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.reference import by_reference
-from orpipe.stages.plan import merit
-from orpipe.stages.plan.search.layout import (
-    AFTER,
-    EARLY,
-    FIRST,
-    IS_PROMISED,
-    IS_REQUESTED,
-    LEVELS,
-    MINUTES,
-    NONE,
-    PROCEDURE_PAIRS,
-    ROOM,
-    SESSION,
-    SURGEON,
-    SURGEON_PAIRS,
-    WARD,
-    WHOLE_WEEK,
-    Array,
-    Board,
-    Record,
-    Tables,
-    inner,
-    kernel,
-)
+from orpipe.stages.plan import objective as o
+from orpipe.stages.plan.search import layout as at
+from orpipe.stages.plan.search.layout import NONE, Array, Board, Record, Tables
 
 
-@inner
-def draw(count: int) -> int:
-    return int(np.random.random() * count)
-
-
-@inner
+@inline
 def copy(source: Array, target: Array) -> None:
     for index in range(len(source)):
         target[index] = source[index]
 
 
-@inner
+@inline
+def is_placed(b: Board, index: int) -> bool:
+    return b.spots[index, at.SESSION] != NONE
+
+
+@inline
 def point_after(time: Array, point: int, end: int) -> int:
     """The first point from this one on that is not before `end`."""
     while time[point] < end:
@@ -49,59 +30,39 @@ def point_after(time: Array, point: int, end: int) -> int:
     return point
 
 
-@inner
-def is_free(occupant: Array, resource: int, first: int, after: int) -> bool:
-    while first < after and occupant[resource, first] == NONE:
-        first += 1
-    return first == after
-
-
-@inner
-def has_time(spare: Array, resource: int, day: int, minutes: int) -> bool:
-    today = spare[resource, day]
-    return today.minutes >= minutes and today.cases > 0 and spare[resource, WHOLE_WEEK].minutes >= minutes
-
-
-@inner
-def is_on_shift(shifts: Array, person: int, day: int, start: int, end: int) -> bool:
-    for index in range(shifts.shape[2]):
-        shift = shifts[person, day, index]
-        if shift.start <= start and end <= shift.end:
+@inline
+def is_present(t: Tables, resource: int, day: int, start: int, end: int) -> bool:
+    for index in range(t.hours.shape[2]):
+        span = t.hours[resource, day, index]
+        if span.start <= start and end <= span.end:
             return True
     return False
 
 
-@inner
-def free_beds(beds: Array, ward: int, day: int, stay: int) -> int:
-    fewest = beds[ward, day]
-    for later in range(day + 1, day + stay):
-        fewest = min(fewest, beds[ward, later])
-    return fewest
+@inline
+def is_free(t: Tables, b: Board, resource: int, spot: Array) -> bool:
+    for point in range(spot[at.FIRST], spot[at.AFTER]):
+        if b.occupant[resource, point] != NONE:
+            return False
+    return is_present(t, resource, spot[at.DATE], spot[at.START], spot[at.START] + spot[at.MINUTES])
 
 
-@inner
-def pick_ward(wards: Array, beds: Array, case: Record, shape: Record, day: int) -> int:
-    """The promised or suggested ward, else the emptiest. NONE if all are full, or no bed is needed."""
-    best, most = NONE, 0
-    for ward in range(len(beds) if shape.stay else 0):
-        free = free_beds(beds, ward, day, shape.stay) if wards[shape.specialty, ward] else 0
-        if free > 0 and ward == case.suggested_ward:
-            return ward
-        if free > most:
-            best, most = ward, free
-    return best
+@inline
+def has_time(b: Board, person: int, day: int, minutes: int) -> bool:
+    today = b.spare[person, day]
+    return today.minutes >= minutes and today.cases > 0 and b.spare[person, at.WHOLE_WEEK].minutes >= minutes
 
 
-@inner
-def block_minutes(blocks: Array, specialty: int, session: int, start: int, end: int) -> int:
+@inline
+def block_minutes(t: Tables, specialty: int, session: int, start: int, end: int) -> int:
     total = 0
-    for index in range(blocks.shape[2]):
-        block = blocks[specialty, session, index]
+    for index in range(t.blocks.shape[2]):
+        block = t.blocks[specialty, session, index]
         total += max(0, min(end, block.end) - max(start, block.start))
     return total
 
 
-@inner
+@inline
 def timely_minutes(case: Record, day: int, start: int, minutes: int) -> int:
     """The overlap with the requested day and time."""
     if case.requested_start == NONE:
@@ -112,67 +73,70 @@ def timely_minutes(case: Record, day: int, start: int, minutes: int) -> int:
 
 
 @inner
-def _earn(t: Tables, index: int, spot: Array, gain: Array) -> None:
-    """The compiled twin of `Merit.of`."""
-    case, constants = t.cases[index], t.constants[0]
-    day, start, minutes = t.sessions[spot[SESSION]].day, t.time[spot[FIRST]], spot[MINUTES]
-    requested, changed = timely_minutes(case, day, start, minutes), case.promised_details
-    for column in range(ROOM, len(spot)):
+def _earn(t: Tables, b: Board, index: int) -> None:
+    """The compiled twin of `Objective.of`."""
+    case, spot, measured = t.cases[index], b.spots[index], b.measured
+    day, start, minutes = spot[at.DATE], spot[at.START], spot[at.MINUTES]
+    requested = timely_minutes(case, day, start, minutes)
+    changed = case.details - (case.wards != NONE and case.wards == t.mode_wards[spot[at.MODE]])
+    for column in range(at.ROOM, len(spot)):
         wish = t.wishes[index, spot[column]] if spot[column] != NONE else 0
-        requested += minutes if wish & IS_REQUESTED else 0
-        changed -= 1 if wish & IS_PROMISED else 0
-    copy(t.ideal[index], gain)
-    if case.promised_start != NONE:
-        changed -= 1 if spot[WARD] != NONE and spot[WARD] == case.promised_ward else 0
-        gain[merit.CLOSENESS] = -abs(start - case.promised_start) - merit.MINUTES_PER_DETAIL * changed
-        if start == case.promised_start:
-            gain[merit.DETAILS] = -changed
-        else:
-            gain[merit.KEPT] = gain[merit.DUE_KEPT] = 0
-    gain[merit.ON_TIME] = day <= case.last_on_time
-    gain[merit.ON_DAY] = day == case.admitted_day
-    specialty = t.shapes[case.shape].specialty
-    in_block = block_minutes(t.blocks, specialty, spot[SESSION], start, start + minutes)
-    gain[merit.BLEND] = constants.request_weight * requested + constants.block_weight * in_block
-    gain[EARLY] = 2 * DAY - (start - day * DAY)
+        requested += minutes if wish & at.IS_REQUESTED else 0
+        changed -= 1 if wish & at.IS_PROMISED else 0
+    in_block = block_minutes(t, case.specialty, spot[at.SESSION], start, start + minutes)
+    measured[o.PLACED], measured[o.KEPT] = 1, start == case.anchor
+    measured[o.DETAILS] = -changed * measured[o.KEPT]
+    measured[o.CLOSENESS] = -abs(start - case.anchor) - o.MINUTES_PER_DETAIL * changed
+    measured[o.IN_ROOM] = t.wishes[index, spot[at.ROOM]] & at.IS_SUGGESTED > 0
+    measured[o.DELAY] = min(0, case.anchor - start)
+    measured[o.BLEND] = t.request_weight * requested + t.block_weight * in_block
+    for level in range(len(t.measures)):
+        counts = t.counted[index, level] >> day & 1
+        b.earned[index, level] = counts * t.worth[index, level] * measured[t.measures[level]]
+    b.earned[index, at.EARLY], b.earned[index, at.LOAD] = (day + 2) * DAY - start, b.load[index]
 
 
-@inner
+@inline
 def _count_pair(t: Tables, b: Board, earlier: int, later: int, sign: int) -> None:
-    if earlier == NONE or later == NONE:
-        return
-    first, second = b.spots[earlier], b.spots[later]
-    gap = t.time[second[FIRST]] - t.time[first[FIRST]] - first[MINUTES]
-    if gap < t.constants[0].slot and t.sessions[first[SESSION]].day == t.sessions[second[SESSION]].day:
-        procedure = t.cases[earlier].procedure
-        b.score[SURGEON_PAIRS] += sign * (first[SURGEON] != NONE and first[SURGEON] == second[SURGEON])
-        b.score[PROCEDURE_PAIRS] += sign * (procedure != NONE and procedure == t.cases[later].procedure)
+    if earlier != NONE and later != NONE:
+        one, other, procedure = b.spots[earlier], b.spots[later], t.cases[earlier].procedure
+        if other[at.START] - one[at.START] - one[at.MINUTES] < t.slot and one[at.DATE] == other[at.DATE]:
+            b.score[at.SURGEON_PAIRS] += sign * (
+                one[at.SURGEON] != NONE and one[at.SURGEON] == other[at.SURGEON]
+            )
+            b.score[at.PROCEDURE_PAIRS] += sign * (
+                procedure != NONE and procedure == t.cases[later].procedure
+            )
 
 
 @inner
 def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
     """Gives the case's spot to `occupant`: the case itself, or NONE."""
-    spot, sign = b.spots[index], -1 if occupant == NONE else 1
-    day, minutes = t.sessions[spot[SESSION]].day, spot[MINUTES]
-    for column in range(ROOM, len(spot)):
+    case, spot, sign = t.cases[index], b.spots[index], -1 if occupant == NONE else 1
+    day, start, minutes = spot[at.DATE], spot[at.START], spot[at.MINUTES]
+    for column in range(at.ROOM, len(spot)):
         resource = spot[column]
         if resource != NONE:
-            for point in range(spot[FIRST], spot[AFTER]):
+            for point in range(spot[at.FIRST], spot[at.AFTER]):
                 b.occupant[resource, point] = occupant
             b.spare[resource, day].minutes -= sign * minutes
             b.spare[resource, day].cases -= sign
-            b.spare[resource, WHOLE_WEEK].minutes -= sign * minutes
-    for later in range(day, day + t.shapes[t.cases[index].shape].stay):
-        b.beds[spot[WARD], later] -= sign
-    for level in range(LEVELS):
+            b.spare[resource, at.WHOLE_WEEK].minutes -= sign * minutes
+    b.mood[0].steps += at.STEPS_TO_BOOK
+    b.session_left[spot[at.SESSION]] -= sign * minutes
+    budgets.spend(b.left, t.first_charge, t.charges, spot[at.MODE], sign)
+    if len(b.free):
+        surgery = minutes - case.prep - case.cleanup
+        holds = t.holds[t.first_hold[index] : t.first_hold[index + 1]]
+        timelines.take(b.free, holds, start, case.prep, surgery, case.cleanup, sign)
+    for level in range(len(b.score)):
         b.score[level] += sign * b.earned[index, level]
-    calendar, start, reach = b.occupant[spot[ROOM]], t.time[spot[FIRST]], 2 * t.constants[0].slot
-    before, after = max(0, spot[FIRST] - 1), spot[AFTER]
-    while before > 0 and calendar[before] == NONE and t.time[before - 1] > start - reach:
+    calendar, before, after = b.occupant[spot[at.ROOM]], max(0, spot[at.FIRST] - 1), spot[at.AFTER]
+    while before > 0 and calendar[before] == NONE and t.time[before - 1] > start - 2 * t.slot:
         before -= 1
-    while calendar[after] == NONE and t.time[after] < start + minutes + reach:
+    while calendar[after] == NONE and t.time[after] < start + minutes + 2 * t.slot:
         after += 1
-    previous = calendar[before] if before < spot[FIRST] else NONE
+    previous = calendar[before] if before < spot[at.FIRST] else NONE
     _count_pair(t, b, previous, index, sign)
     _count_pair(t, b, index, calendar[after], sign)
     _count_pair(t, b, previous, calendar[after], -sign)
@@ -181,15 +145,15 @@ def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
 @inner
 def put(t: Tables, b: Board, index: int, spot: Array) -> None:
     copy(spot, b.spots[index])
-    _earn(t, index, spot, b.earned[index])
+    _earn(t, b, index)
     _book(t, b, index, index)
 
 
 @inner
 def lift(t: Tables, b: Board, index: int) -> None:
-    if b.spots[index, SESSION] != NONE:
+    if is_placed(b, index):
         _book(t, b, index, np.int64(NONE))
-        b.spots[index, SESSION] = NONE
+        b.spots[index, at.SESSION] = NONE
 
 
 @kernel
@@ -198,5 +162,5 @@ def restore(tables: Tables, board: Board, spots: Array) -> None:
     for index in range(len(spots)):
         lift(t, b, index)
     for index in range(len(spots)):
-        if spots[index, SESSION] != NONE:
+        if spots[index, at.SESSION] != NONE:
             put(t, b, index, spots[index])

@@ -1,99 +1,161 @@
-"""Names the anaesthetists and nurses for a case at a given time."""
+"""Names the assistants, anaesthetists and nurses for a case at a given time."""
 
 import numpy as np
 
-from orpipe.stages.plan.search.board import has_time, is_free, is_on_shift
-from orpipe.stages.plan.search.layout import (
-    AFTER,
-    CIRCULATES,
-    CREW,
-    FIRST,
-    FITS,
-    IS_PINNED,
-    IS_PROMISED,
-    IS_REQUESTED,
-    MINUTES,
-    NO_ANAESTHETIST,
-    NO_BOOKED,
-    NO_NURSES,
-    NONE,
-    ROOM,
-    SCRUBS,
-    SESSION,
-    SURGEON,
-    Array,
-    Board,
-    Tables,
-    inner,
-)
+from orpipe.search.chance import below, uniform
+from orpipe.search.compiling import inline, inner
+from orpipe.stages.plan.search import layout as at
+from orpipe.stages.plan.search.board import has_time, is_free
+from orpipe.stages.plan.search.layout import FITS, NONE, Array, Board, Record, Tables
+
+# A group is searched until it has this many free people to spare, so a large one costs no more.
+CHOICE = 4
 
 
 @inner
-def _list_free(t: Tables, b: Board, index: int, spot: Array, first_person: int, after_person: int) -> int:
-    """Lists those who could join, with their appeal, and returns their number."""
-    skill, day = t.shapes[t.cases[index].shape].skill, t.sessions[spot[SESSION]].day
-    first, after, minutes, start = spot[FIRST], spot[AFTER], spot[MINUTES], t.time[spot[FIRST]]
-    count = 0
-    for person in range(first_person, after_person):
-        if (
-            b.occupant[person, first] == NONE
-            and t.duties[skill, person]
-            and has_time(b.spare, person, day, minutes)
-            and is_free(b.occupant, person, first, after)
-            and is_on_shift(t.shifts, person, day, start, start + minutes)
-            and not t.never[spot[SURGEON], person]
-        ):
-            wish = t.wishes[index, person]
-            appeal = 1e6 * (wish & IS_PINNED) + 1e4 * (wish & IS_PROMISED) + 1e2 * (wish & IS_REQUESTED)
-            # Working on without a gap, best in one room, leaves the others' time whole.
-            for point in (first - 1, after):
-                neighbour = b.occupant[person, point]
-                if neighbour != NONE:
-                    appeal += 2 if neighbour == b.occupant[spot[ROOM], point] else 1
-            b.free_people[count] = person
-            b.free_appeal[count] = appeal + 2 * (1 - t.versatility[person]) + np.random.random()
-            count += 1
-    return count
+def gap_blocker(t: Tables, b: Board, index: int, spot: Array, person: int) -> int:
+    """Whether a free person's other cases leave them their pause and their rest."""
+    pause, rest = t.pause if person < t.groups[1] else 0, t.rests[person]
+    start, end, reach = spot[at.START], spot[at.START] + spot[at.MINUTES], max(pause, rest)
+    point = spot[at.FIRST]
+    while reach and point > 0 and t.time[point] > start - reach:
+        point -= 1
+    while reach and t.time[point] < end + reach:
+        other = b.occupant[person, point]
+        if other == NONE:
+            point += 1
+            continue
+        near = b.spots[other]
+        earlier, later = (other, index) if near[at.START] < start else (index, other)
+        gap = max(near[at.START] - end, start - near[at.START] - near[at.MINUTES])
+        if t.cases[earlier].cleanup + gap + t.cases[later].prep < pause:
+            return at.NO_PAUSE
+        if gap < rest and near[at.DATE] != spot[at.DATE]:
+            return at.NO_REST
+        point = near[at.AFTER]
+    return FITS
+
+
+@inline
+def can_join(t: Tables, b: Board, index: int, spot: Array, person: int) -> bool:
+    return (
+        is_free(t, b, person, spot)
+        and has_time(b, person, spot[at.DATE], spot[at.MINUTES])
+        and not t.wishes[index, person] & at.IS_BARRED
+        and not t.apart[spot[at.SURGEON], person]
+        and gap_blocker(t, b, index, spot, person) == FITS
+    )
+
+
+@inline
+def is_apart(t: Tables, spot: Array, columns: int, person: int) -> bool:
+    """From anyone in the crew's columns before this one."""
+    found = False
+    for column in range(at.CREW, columns):
+        found |= t.apart[spot[column], person]
+    return found
 
 
 @inner
-def _take_best(b: Board, count: int) -> int:
-    """Removes the most appealing person from the list."""
-    best = 0
-    for place in range(1, count):
-        if b.free_appeal[place] > b.free_appeal[best]:
-            best = place
-    person = b.free_people[best]
-    b.free_people[best], b.free_appeal[best] = b.free_people[count - 1], b.free_appeal[count - 1]
-    return person
+def _consider(t: Tables, b: Board, index: int, spot: Array, person: int, count: int) -> int:
+    """Lists the person if they could join, and counts them by their duties in `seats`."""
+    if person == NONE or b.listed[person] == b.mood[0].listing:
+        return count
+    b.listed[person] = b.mood[0].listing
+    b.mood[0].steps += at.STEPS_TO_CONSIDER
+    duties = t.duties[t.cases[index].skill, person]
+    if not duties or person == spot[at.SURGEON] or not can_join(t, b, index, spot, person):
+        return count
+    wish = t.wishes[index, person]
+    appeal = 1e6 * (wish & at.IS_PINNED) + 1e4 * (wish & at.IS_PROMISED) + 1e2 * (wish & at.IS_REQUESTED)
+    appeal += 2 * (1 - t.versatility[person]) + uniform(b.random)
+    # Working on without a gap, best in one room, leaves the others' time whole.
+    for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
+        neighbour = b.occupant[person, point]
+        if neighbour != NONE:
+            appeal += 2 if neighbour == b.occupant[spot[at.ROOM], point] else 1
+    place = count
+    while place and b.appeals[place - 1] < appeal:
+        b.candidates[place], b.appeals[place] = b.candidates[place - 1], b.appeals[place - 1]
+        place -= 1
+    b.candidates[place], b.appeals[place] = person, appeal
+    b.seats[duties] += 1
+    return count + 1
+
+
+@inline
+def _surplus(case: Record, found: Array, group: int) -> int:
+    """Below 0 if those found cannot fill the group's seats."""
+    if group < 2:
+        return found[at.ANAESTHETISES] - case.anaesthetists if group else found[at.ASSISTS] - case.assistants
+    circulators, scrubs = found[at.CIRCULATES] - case.circulators, found[at.SCRUBS] - case.scrubs
+    spare = found[at.NURSES] + circulators + scrubs
+    return spare if found[at.NURSES] + min(circulators, scrubs) >= 0 else -1
+
+
+@inner
+def _seat(t: Tables, b: Board, index: int, spot: Array, count: int) -> int:
+    """Takes the best who still fit.
+
+    People can share the duties unless too many can only circulate, or only scrub. Such sets form a matroid,
+    so it has to step back only for people who are kept apart.
+    """
+    case, seats = t.cases[index], b.seats
+    seats[at.ASSISTS], seats[at.ANAESTHETISES] = case.assistants, case.anaesthetists
+    seats[at.CIRCULATES], seats[at.SCRUBS] = case.circulators, case.scrubs
+    seats[at.NURSES] = case.circulators + case.scrubs
+    column, place, full = at.CREW, 0, at.CREW + case.assistants + case.anaesthetists + seats[at.NURSES]
+    while column < full:
+        step = 1 if place < count else -1
+        if step < 0:
+            if column == at.CREW:
+                return at.KEPT_APART
+            place = b.seated[column - 1]
+        person = b.candidates[place]
+        duties = t.duties[case.skill, person]
+        shared = at.NURSES if duties & at.NURSES else duties
+        if step < 0 or (seats[duties] and seats[shared] and not is_apart(t, spot, column, person)):
+            if step > 0:
+                spot[column], b.seated[column] = person, place
+            seats[duties] -= step
+            seats[shared] -= step * (shared != duties)
+            column += step
+        place += 1
+    booked = 0
+    for column in range(at.SURGEON, len(spot)):
+        if column >= full:
+            spot[column] = NONE
+        booked += spot[column] != NONE and t.wishes[index, spot[column]] & at.IS_PINNED > 0
+    return FITS if booked == case.booked else at.NO_BOOKED
 
 
 @inner
 def pick_crew(t: Tables, b: Board, index: int, spot: Array) -> int:
-    """Fills the spot's crew and returns FITS, or says who is lacking.
-
-    A set of nurses can share the duties unless too many can only circulate, or only scrub. Such sets form
-    a matroid, so taking the best who still fit finds a crew whenever there is one.
-    """
-    shape, constants = t.shapes[t.cases[index].shape], t.constants[0]
-    column, pinned, circulators, scrubs = CREW, 0, shape.circulators, shape.scrubs
-    for needed, first, after in (
-        (shape.anaesthetists, constants.first_anaesthetist, constants.first_nurse),
-        (circulators + scrubs, constants.first_nurse, constants.resources),
-    ):
-        count, full = _list_free(t, b, index, spot, first, after) if needed else 0, column + needed
-        while column < full:
-            if count == 0:
-                return NO_ANAESTHETIST if column < CREW + shape.anaesthetists else NO_NURSES
-            person = _take_best(b, count)
-            count -= 1
-            duties = t.duties[shape.skill, person]
-            circulators -= duties == CIRCULATES
-            scrubs -= duties == SCRUBS
-            if (duties != CIRCULATES or circulators >= 0) and (duties != SCRUBS or scrubs >= 0):
-                spot[column] = person
-                column += 1
-                pinned += t.wishes[index, person] & IS_PINNED != 0
-    for unused in range(column, len(spot)):
-        spot[unused] = NONE
-    return FITS if pinned == shape.pinned_crew else NO_BOOKED
+    """Fills the spot's crew and returns FITS, or says who is lacking."""
+    case, result = t.cases[index], FITS
+    for choice in (CHOICE, at.UNLIMITED):
+        b.mood[0].listing += 1
+        count = np.int64(0)
+        for duties in range(len(b.seats)):
+            b.seats[duties] = 0
+        for place in range(case.first_named, case.after_named):
+            count = _consider(t, b, index, spot, t.named[place], count)
+        for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
+            neighbour = b.occupant[spot[at.ROOM], point]
+            for column in range(at.CREW, len(spot) if neighbour != NONE else 0):
+                count = _consider(t, b, index, spot, b.spots[neighbour, column], count)
+        for group, needed in enumerate((case.assistants, case.anaesthetists, case.circulators + case.scrubs)):
+            first, after = t.groups[group], t.groups[group + 1]
+            person = first + below(b.random, after - first)
+            for _ in range(after - first if needed else 0):
+                if b.occupant[person, spot[at.FIRST]] == NONE:
+                    if _surplus(case, b.seats, group) >= choice:
+                        break
+                    count = _consider(t, b, index, spot, person, count)
+                person = person + 1 if person + 1 < after else first
+            if _surplus(case, b.seats, group) < 0:
+                return at.NO_ASSISTANT + group
+        result = _seat(t, b, index, spot, count)
+        if result == FITS:
+            break
+    return result

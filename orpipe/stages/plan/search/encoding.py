@@ -1,52 +1,104 @@
 """Turns a problem into the kernels' tables, and their spots into placements and back."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
 
-from orpipe.domain.clock import DAY
-from orpipe.domain.entities import Case
+from orpipe.domain.clock import DAY, absolute
+from orpipe.domain.entities import ALL_DUTIES, Case
 from orpipe.domain.schedules import Member, Placement, place
-from orpipe.stages.plan import merit as m
+from orpipe.primitives import arrays
+from orpipe.search.chance import stream
+from orpipe.stages.plan import objective as o
 from orpipe.stages.plan.search import layout as at
-from orpipe.stages.plan.search.layout import NONE, Array, Board, Tables
-from orpipe.stages.plan.search.shapes import Shapes
+from orpipe.stages.plan.search.layout import DAYS, NONE, Array, Board, Tables
 from orpipe.stages.plan.search.theatre import Theatre
 
 
+class _Kinds(dict[Any, tuple[int, Case]]):
+    """Numbers what a table's rows depend on, and keeps a case that has each."""
+
+    def number(self, key: Hashable, case: Case) -> int:
+        return self.setdefault(key, (len(self), case))[0]
+
+    @property
+    def cases(self) -> list[Case]:
+        return [case for _, case in self.values()]
+
+
 class Encoding:
-    def __init__(self, merit: m.Merit) -> None:
-        self.merit, self.week = merit, merit.week
-        self.cases = merit.week.waiting
-        self._numbers = {case.case_id: n for n, case in enumerate(self.cases)}
-        self.theatre = theatre = Theatre(merit)
+    def __init__(self, objective: o.Objective) -> None:
+        self.objective, self.cases, self.week = objective, objective.cases, objective.problem.week
+        self.book, self.hospital = self.week.book, self.week.hospital
+        self.numbers = {case.case_id: n for n, case in enumerate(self.cases)}
+        self._windows, self._fits, self._skills, self._specialties, self._procedures = (
+            _Kinds() for _ in range(5)
+        )
+        limits = [self._limits(case) for case in self.cases]
+        windows = np.array([self._window_row(case) for case in self._windows.cases], at.WINDOW).reshape(
+            -1, DAYS
+        )
+        is_fixed = windows["earliest"] == windows["latest"]
+        self.theatre = theatre = Theatre(objective, windows["earliest"][is_fixed].tolist())
+        windows["entry"][is_fixed] = [theatre.fixed_entries[start] for start in windows["earliest"][is_fixed]]
+        self.timelines, self.ledger = (
+            arrays.timelines(self.book, self.cases),
+            arrays.ledger(self.book, self.cases),
+        )
+        self._wards: dict[tuple[str | None, str | None], int] = {(None, None): NONE}
         self._wishes = np.zeros((len(self.cases), theatre.resources), np.int8)
+        self._shapes: dict[Hashable, tuple[int, ...]] = {}
+        self._options: list[tuple[int, int]] = []
         self._named: list[int] = []
-        self._procedures: dict[str | None, int] = {None: NONE}
-        shapes = Shapes(theatre)
-        rows = [self._case_row(n, case, shapes.number(case)) for n, case in enumerate(self.cases)]
-        self.tables = self._tables(np.array(rows, at.CASE), shapes)
-        self._spare = theatre.spare(self.tables.shifts)
-        self.beds = theatre.beds(int(self.tables.shapes["stay"].max(initial=0)))
-        crews = sum(self.tables.shapes[duty] for duty in ("anaesthetists", "circulators", "scrubs"))
-        self._width = at.CREW + int(np.max(crews, initial=0))
+        self._links: list[tuple[int, int, int]] = []
+        self._links_of = defaultdict(list)
+        for after in self.book.afters:
+            if after.case_id in self.numbers and after.before_id in self.numbers:
+                link = self.numbers[after.before_id], self.numbers[after.case_id], after.days
+                self._links_of[after.case_id].append(link)
+                self._links_of[after.before_id].append(link)
+        rows = [
+            (*self._shape_row(case, *own), *self._case_row(case))
+            for case, own in zip(self.cases, limits, strict=True)
+        ]
+        self.tables = self._tables(np.array(rows, at.CASE), windows)
+        seats = sum(self.tables.cases[f"{duty}s"] for duty in ALL_DUTIES)
+        self._width = at.CREW + int(np.max(seats, initial=0))
 
     def empty_board(self) -> Board:
-        cases, resources, points = len(self.cases), self.theatre.resources, len(self.theatre.time)
+        theatre, cases, levels = self.theatre, len(self.cases), len(self.objective.aims) + at.TIE_BREAKS
+        points, resources = len(theatre.time), theatre.resources
+
+        def whole(*shape: int) -> Array:
+            return np.zeros(shape, np.int64)
+
         return Board(
             spots=self.spots_of(()),
-            earned=np.zeros((cases, at.LEVELS), np.int64),
-            score=np.zeros(at.LEVELS, np.int64),
-            occupant=np.full((resources, points), NONE, np.int64),
-            spare=self._spare.copy(),
-            beds=self.beds.copy(),
+            earned=whole(cases, levels),
+            score=whole(levels),
+            load=self.tables.cases["shortest"].copy(),
+            occupant=np.full((resources, points), NONE, np.int32),
+            spare=theatre.spare.copy(),
+            session_left=theatre.session_left(),
+            free=self.timelines.free.copy(),
+            left=self.ledger.left.copy(),
+            random=stream(0),
             mood=np.zeros(1, at.MOOD),
-            trial=np.full(self._width, NONE, np.int64),
-            chosen=np.full(self._width, NONE, np.int64),
-            unstaffed=np.zeros(points, np.bool_),
-            free_people=np.zeros(resources, np.int64),
-            free_appeal=np.zeros(resources),
+            blocker=np.zeros(1, at.BLOCKER),
+            measured=whole(o.MEASURES),
+            trial=whole(self._width),
+            chosen=whole(self._width),
+            offers=np.full(points, -np.inf),
+            offered=whole(points),
+            opened=whole(len(theatre.sessions)),
+            listed=whole(resources),
+            candidates=whole(resources),
+            appeals=np.zeros(resources),
+            seats=whole(at.NURSES + 1),
+            seated=whole(self._width),
         )
 
     def placements_of(self, spots: Array) -> tuple[Placement, ...]:
@@ -56,172 +108,210 @@ class Encoding:
 
     def spots_of(self, placements: Iterable[Placement]) -> Array:
         """The placements must be valid."""
-        theatre = self.theatre
-        spots = np.full((len(self.cases), self._width), NONE, np.int64)
+        theatre, spots = self.theatre, np.full((len(self.cases), self._width), NONE, np.int64)
+        sessions = {session: n for n, session in enumerate(theatre.sessions)}
         for p in placements:
-            day = self._day(p.date)
-            session = next(
-                n
-                for n, (own_day, s) in enumerate(theatre.sessions)
-                if (own_day, s.room_id) == (day, p.room_id) and s.open <= p.room_in <= s.close - p.minutes
-            )
-            points = np.searchsorted(theatre.time, [day * DAY + p.room_in, day * DAY + p.room_out])
-            row = [session, *points, p.minutes, theatre.wards.get(p.ward or "", NONE)]
+            number, day = self.numbers[p.case_id], self.day(p.date)
+            start, modes = day * DAY + p.room_in, range(*self.ledger.mode_range[number, day])
+            row = [sessions[day, self.week.scope.session_of(p)], day, start, p.minutes]  # type: ignore[index]
+            row += [*np.searchsorted(theatre.time, [start, start + p.minutes])]
+            row += [next(n for n in modes if self.tables.mode_wards[n] == self._wards[p.ward, p.icu])]
             row += [theatre.rooms[p.room_id or ""], theatre.staff.get(p.surgeon_id or "", NONE)]
-            row += sorted(theatre.staff[member.staff_id] for member in p.crew)
-            spots[self._numbers[p.case_id], : len(row)] = row
+            row += [theatre.staff[member.staff_id] for member in p.crew]
+            spots[number, : len(row)] = row
         return spots
 
     def _placement(self, case: Case, spot: list[int]) -> Placement:
-        theatre, hospital = self.theatre, self.week.hospital
+        theatre, mode = self.theatre, self.ledger.modes[spot[at.MODE]]
         day, session = theatre.sessions[spot[at.SESSION]]
-        surgeon_id = None
-        if spot[at.SURGEON] != NONE:
-            surgeon_id = theatre.people[spot[at.SURGEON] - len(theatre.rooms)].staff_id
-        people = [theatre.people[n - len(theatre.rooms)] for n in spot[at.CREW :] if n != NONE]
-        promise = self.merit.promised.get(case.case_id)
+        people = [theatre.people[n] for n in spot[at.CREW :] if n != NONE]
+        promise = self.objective.promised.get(case.case_id)
         circulated, scrubbed = (promise.staff("circulator"), promise.staff("scrub")) if promise else ((), ())
-        nurses = sorted(
-            (person for person in people if person.role != "anaesthetist"),
+        people.sort(
             key=lambda person: (
+                person.role != "surgeon",
+                person.role != "anaesthetist",
                 person.is_qualified(case, "scrub") - person.is_qualified(case, "circulator"),
                 (person.staff_id in scrubbed) - (person.staff_id in circulated),
                 person.staff_id,
-            ),
+            )
         )
-        circulators = hospital.needs(case, "circulator")
-        crew = [Member(p.staff_id, "anaesthetist") for p in people if p.role == "anaesthetist"]
-        crew += [
-            Member(p.staff_id, "circulator" if n < circulators else "scrub") for n, p in enumerate(nurses)
-        ]
-        start = int(theatre.time[spot[at.FIRST]]) - day * DAY
-        ward = None if spot[at.WARD] == NONE else list(theatre.wards)[spot[at.WARD]]
-        date = self.week.days[day]
-        return place(hospital, case, date, session.room_id, surgeon_id, start, ward, tuple(sorted(crew)))
+        seats = [duty for duty in ALL_DUTIES for _ in range(self.hospital.needs(case, duty))]
+        crew = tuple(
+            sorted(Member(person.staff_id, duty) for person, duty in zip(people, seats, strict=True))
+        )
+        surgeon_id = None if spot[at.SURGEON] == NONE else theatre.people[spot[at.SURGEON]].staff_id
+        where = self.week.days[day], session.room_id, surgeon_id, spot[at.START] - day * DAY
+        return place(self.hospital, case, *where, mode.ward, crew, mode.icu)
 
-    def _day(self, date: dt.date) -> int:
+    def day(self, date: dt.date) -> int:
         return (date - self.week.monday).days
 
-    def _case_row(self, number: int, case: Case, shape: int) -> tuple[int, ...]:
-        promise, admission = self.merit.promised.get(case.case_id), self.merit.admitted.get(case.case_id)
-        first_named = len(self._named)
-        self._note_wishes(number, case)
-        requested_day = NONE
-        if case.requested_date:
-            requested_day = (
-                self._day(case.requested_date) if case.requested_date in self.week.days else at.DAYS
+    def _limits(self, case: Case) -> tuple[int, int, frozenset[str]]:
+        """Its window, its fit, and who is barred from it."""
+        limits = self.book.eligibility(case)
+        times = tuple((e.first_day, e.last_day, e.earliest, e.latest, e.on) for e in limits)
+        rooms = (case.specialty, case.rooms, tuple(e.rooms for e in limits if e.rooms is not None))
+        return self._windows.number(times, case), self._fits.number(rooms, case), self.book.barred_staff(case)
+
+    def _window_row(self, case: Case) -> list[tuple[int, int, int]]:
+        days = self.book.days_for(case)
+        spans = [self.book.starts(case, date) if date in days else (1, 0) for date in self.week.days]
+        return [(day * DAY + first, day * DAY + last, NONE) for day, (first, last) in enumerate(spans)]
+
+    def _shape_row(self, case: Case, window: int, fit: int, barred: frozenset[str]) -> tuple[int, ...]:
+        book, staff, pin = self.book, self.theatre.staff, self.hospital.pins.get(case.case_id)
+        booked = frozenset(who for who in pin.staff if who in staff) if pin else frozenset()
+        skill = self._skills.number((case.specialty, case.complexity), case)
+        times = case.prep_minutes, case.cleanup_minutes, book.rank(case)
+        needs = [self.hospital.needs(case, duty) for duty in ALL_DUTIES]
+        key = (
+            (window, fit, barred, booked, skill, *times, *needs),
+            (
+                case.procedure,
+                case.surgeon_id,
+                case.surgery_minutes,
+                book.charge_kind(case),
+                *book.holds(case),
+            ),
+            case.case_id if case.case_id in self._links_of else None,
+        )
+        if key not in self._shapes:
+            options = [
+                (staff.get(s or "", NONE), self.hospital.room_minutes(case, s))
+                for s in book.surgeons_for(case)
+            ]
+            self._options += options
+            self._shapes[key] = (
+                *(len(self._shapes), 0, window, fit, skill, self._specialties.number(case.specialty, case)),
+                *(
+                    len(self._options) - len(options),
+                    len(self._options),
+                    min((m for _, m in options), default=1),
+                ),
+                *(*times, *needs, len(booked)),
             )
-        liked = promise or admission
-        ward = self.theatre.wards.get(liked.ward or "", NONE) if liked else NONE
+        self._wish(case, at.IS_BARRED, None, barred)
+        self._wish(case, at.IS_PINNED, None, booked)
+        return self._shapes[key]
+
+    def _wish(self, case: Case, bit: int, room_id: str | None, staff_ids: Iterable[str | None]) -> None:
+        for resource in (self.theatre.rooms.get(room_id or ""), *map(self.theatre.staff.get, staff_ids)):  # type: ignore[arg-type]
+            if resource is not None:
+                self._wishes[self.numbers[case.case_id], resource] |= bit
+
+    def _case_row(self, case: Case) -> tuple[int, ...]:
+        objective, monday, pin = (
+            self.objective,
+            absolute(self.week.monday, 0),
+            self.hospital.pins.get(case.case_id),
+        )
+        promise, admission = objective.promised.get(case.case_id), objective.admitted.get(case.case_id)
+        anchor = objective.list_starts.get(case.case_id, monday + NONE)
+        self._wish(case, at.IS_REQUESTED, None, case.requested_staff)
+        if admission:
+            self._wish(case, at.IS_SUGGESTED, admission.room_id, [admission.surgeon_id])
+        if promise:
+            self._wish(case, at.IS_PROMISED, promise.room_id, promise.people)
+            anchor = absolute(promise.date, promise.room_in)
+        wished = {*case.requested_staff, *(promise.people if promise else ()), *(pin.staff if pin else ())}
+        named = sorted(
+            self.theatre.staff[who] for who in wished if who in self.theatre.staff and who != case.surgeon_id
+        )
+        links, liked, asked = self._links_of.get(case.case_id, []), promise or admission, case.requested_date
+        self._named += named
+        self._links += links
         return (
-            shape,
-            self._procedures.setdefault(case.procedure, len(self._procedures)),
-            self._day(case.due_by) if case.due_by and case.case_id in self.week.due else NONE,
-            self._day(admission.date) if admission else NONE,
-            requested_day,
+            self._procedures.number(case.procedure, case) if case.procedure else NONE,
+            NONE if asked is None else self.day(asked) if asked in self.week.days else DAYS,
             NONE if case.requested_start is None else case.requested_start,
-            self._day(promise.date) * DAY + promise.room_in if promise else NONE,
-            ward if promise else NONE,
-            len(m.details(promise)) if promise else 0,
-            ward,
-            first_named,
-            len(self._named),
-            0,
-            0,
+            anchor - monday,
+            len(o.details(promise)) if promise else 0,
+            self._wards.setdefault((liked.ward, liked.icu), len(self._wards)) if liked else NONE,
+            *(
+                len(self._named) - len(named),
+                len(self._named),
+                len(self._links) - len(links),
+                len(self._links),
+            ),
+            *(0, NONE, 0),
         )
 
-    def _note_wishes(self, number: int, case: Case) -> None:
-        theatre, pin = self.theatre, self.week.hospital.pins.get(case.case_id)
-        wished: list[tuple[int, str | None, Iterable[str | None]]] = [
-            (at.IS_REQUESTED, None, case.requested_staff)
-        ]
-        if pin:
-            wished.append((at.IS_PINNED, None, pin.staff))
-        if promise := self.merit.promised.get(case.case_id):
-            people = [promise.surgeon_id, *(member.staff_id for member in promise.crew)]
-            wished.append((at.IS_PROMISED, promise.room_id, people))
-        if admission := self.merit.admitted.get(case.case_id):
-            wished.append((at.IS_SUGGESTED, admission.room_id, [admission.surgeon_id]))
-        named = set()
-        for bit, room_id, staff_ids in wished:
-            for resource in (
-                theatre.rooms.get(room_id or ""),
-                *(theatre.staff.get(s or "") for s in staff_ids),
-            ):
-                if resource is not None:
-                    self._wishes[number, resource] |= bit
-                    named.add(resource)
-        self._named += sorted(n for n in named if n >= theatre.first_anaesthetist)
-
-    def _tables(self, cases: Array, shapes: Shapes) -> Tables:
-        theatre, merit = self.theatre, self.merit
-        constants: tuple[int, ...] = (
-            theatre.slot,
-            merit.request_weight,
-            merit.block_weight,
-            len(theatre.rooms),
+    def _tables(self, cases: Array, windows: Array) -> Tables:
+        theatre, ledger, book, aims = self.theatre, self.ledger, self.book, self.objective.aims
+        sessions, takes, duties = theatre.session_records, self._takes(), self._duties()
+        is_open = (windows["earliest"] <= windows["latest"])[cases["window"]]
+        cases["days"] = (is_open & (ledger.mode_range[..., 0] < ledger.mode_range[..., 1])) @ (
+            1 << np.arange(DAYS)
         )
-        constants += (theatre.first_anaesthetist, theatre.first_nurse, theatre.resources)
-        sessions, duties, shape_rows = (
-            theatre.session_records(),
-            shapes.duties(),
-            np.array(shapes.rows, at.SHAPE),
-        )
-        ideal = self._ideal(cases, shape_rows[cases["shape"]])
-        _rank(cases, ideal, theatre.slot)
-        takes = shapes.takes()
+        worth, counted = np.zeros((2, len(cases), len(aims)), np.int64)
+        counted[:] = at.EVERY_DAY
+        for level, aim in enumerate(aims):
+            worth[[self.numbers[case_id] for case_id in aim.worth], level] = list(aim.worth.values())
+            for case_id, (first, last) in aim.days.items():
+                bits = (1 << day for day, date in enumerate(self.week.days) if first <= date <= last)
+                counted[self.numbers[case_id], level] = sum(bits)
+        # Prep and cleanup often make the pause by themselves.
+        between = cases["prep"].min(initial=at.UNLIMITED) + cases["cleanup"].min(initial=at.UNLIMITED)
         return Tables(
-            constants=np.array([constants], at.CONSTANTS),
+            self.objective.problem.settings.slot_minutes,
+            book.pause_minutes if book.pause_minutes > between else 0,
+            *self.objective.blend_weights[:2],
+            has_ranks=bool(cases["rank"].any()),
+            groups=theatre.groups,
             cases=cases,
-            shapes=shape_rows,
-            ideal=ideal,
-            options=np.array(shapes.options, at.OPTION),
+            measures=np.array([aim.measure for aim in aims], np.int64),
+            worth=worth,
+            counted=counted,
+            ideal=worth * np.array([aim.measure in (o.PLACED, o.KEPT, o.IN_ROOM) for aim in aims], np.int64),
+            day_appeal=np.zeros((len(cases), DAYS)),
+            options=np.array(self._options, at.OPTION),
             named=np.array(self._named, np.int64),
+            links=np.array(self._links, at.LINK),
             wishes=self._wishes,
             sessions=sessions,
-            first_session=np.searchsorted(sessions["day"], np.arange(at.DAYS + 1)),
+            first_session=np.searchsorted(sessions["day"], np.arange(DAYS + 1)),
             starts=theatre.starts,
             time=theatre.time,
+            windows=windows,
             takes=takes,
-            blocks=theatre.blocks(list(shapes.specialties)),
-            wards=shapes.wards(),
-            shifts=theatre.shifts(),
+            blocks=theatre.blocks(list(self._specialties)),
+            hours=theatre.hours,
             duties=duties,
-            never=theatre.never(),
+            apart=theatre.apart(),
+            rests=theatre.rests(),
             versatility=_versatility(duties, takes, sessions),
+            first_hold=self.timelines.first,
+            holds=self.timelines.holds,
+            mode_range=ledger.mode_range,
+            first_charge=ledger.first,
+            charges=ledger.charges,
+            mode_wards=np.array(
+                [self._wards.setdefault((m.ward, m.icu), len(self._wards)) for m in ledger.modes], np.int64
+            ),
         )
 
-    def _ideal(self, cases: Array, shapes: Array) -> Array:
-        """All but the blend, which the search fills in for the cases it places."""
-        merit, pins = self.merit, self.week.hospital.pins
-        ideal = np.zeros((len(cases), at.LEVELS), np.int64)
-        ideal[:, m.PINS] = [case.case_id in pins for case in self.cases]
-        ideal[:, m.DUE_DONE] = [case.case_id in self.week.due for case in self.cases]
-        timely_days = (1 << np.clip(cases["last_on_time"] + 1, 0, at.DAYS)) - 1
-        ideal[:, m.ON_TIME] = shapes["days"] & timely_days > 0
-        ideal[:, m.KEPT] = ideal[:, m.PROMISED] = cases["promised_start"] != NONE
-        ideal[:, m.DUE_KEPT] = ideal[:, m.KEPT] * ideal[:, m.DUE_DONE]
-        ideal[:, m.ADMITTED] = ideal[:, m.ON_DAY] = cases["admitted_day"] != NONE
-        ideal[:, m.PRIORITY] = [round(case.priority / merit.priority_unit) for case in self.cases]
-        ideal[:, m.MARGIN] = [round(case.margin / merit.margin_unit) for case in self.cases]
-        ideal[:, at.LOAD] = shapes["shortest"]
-        return ideal
+    def _takes(self) -> Array:
+        table = np.zeros((len(self._fits), len(self.theatre.sessions)), np.bool_)
+        for row, case in enumerate(self._fits.cases):
+            allowed = {s for date in self.week.sessions for s in self.book.sessions_for(case, date)}
+            table[row] = [s in allowed for _, s in self.theatre.sessions]
+        return table
+
+    def _duties(self) -> Array:
+        table = np.zeros((len(self._skills), self.theatre.resources), np.int8)
+        for row, case in enumerate(self._skills.cases):
+            table[row, len(self.theatre.rooms) :] = [
+                sum(person.is_qualified(case, duty) << bit for bit, duty in enumerate(ALL_DUTIES))
+                for person in self.theatre.people.values()
+            ]
+        return table
 
 
 def _versatility(duties: Array, takes: Array, sessions: Array) -> Array:
     """For a person, by the duties they can do; for a room, by its rank in the kinds of case it takes."""
-    skills = np.bitwise_count(duties).sum(axis=0)
+    skills = sum(duties >> bit & 1 for bit in range(len(ALL_DUTIES))).sum(axis=0)  # type: ignore[union-attr]
     versatility = skills / skills.max(initial=1)
     _, ranks = np.unique(takes.sum(axis=0), return_inverse=True)
     versatility[sessions["room"]] = ranks / ranks.max(initial=1)
     return versatility
-
-
-def _rank(cases: Array, ideal: Array, slot: int) -> None:
-    """Sets each case's tier, and its worth: priority, then margin, for each slot that it takes."""
-    counts = ideal[:, : m.BLEND] > 0
-    cases["tier"] = np.where(counts.any(axis=1), counts.argmax(axis=1), m.BLEND)
-    priority, margin = ideal[:, m.PRIORITY], np.maximum(ideal[:, m.MARGIN], 0)
-    value = priority / priority.max(initial=1) + 0.01 * margin / margin.max(initial=1)
-    density = value / np.ceil(ideal[:, at.LOAD] / slot)
-    cases["worth"] = 1 + 1e6 * density / (density.max(initial=0) or 1)

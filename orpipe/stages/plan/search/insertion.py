@@ -1,182 +1,301 @@
-"""Finds the most appealing free spot for a case."""
+"""Finds the most appealing free spot for a case, or the test that stops it where it comes closest."""
 
 import numpy as np
 
-from orpipe.domain.clock import DAY
+from orpipe.search import budgets, timelines
+from orpipe.search.chance import below, uniform
+from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.reference import by_reference
-from orpipe.stages.plan import merit
+from orpipe.stages.plan import objective as o
+from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.board import (
     block_minutes,
     copy,
     has_time,
     is_free,
-    is_on_shift,
+    is_placed,
+    is_present,
     lift,
-    pick_ward,
     point_after,
     put,
     timely_minutes,
 )
-from orpipe.stages.plan.search.crew import pick_crew
-from orpipe.stages.plan.search.layout import (
-    AFTER,
-    DAYS,
-    EVERY_DAY,
-    FIRST,
-    FITS,
-    IS_PROMISED,
-    IS_REQUESTED,
-    IS_SUGGESTED,
-    MINUTES,
-    NONE,
-    ROOM,
-    SESSION,
-    SURGEON,
-    WARD,
-    Array,
-    Board,
-    Record,
-    Tables,
-    inner,
-    kernel,
-)
+from orpipe.stages.plan.search.crew import gap_blocker, pick_crew
+from orpipe.stages.plan.search.layout import FITS, NONE, UNLIMITED, Array, Board, Record, Tables
 
-# Appeal is in minutes of blend. These put the higher objectives first.
-KEPT_APPEAL, ON_TIME_APPEAL, MOVED_MINUTE_APPEAL, ON_DAY_APPEAL = 1e12, 1e10, 1e5, 1e4
-DETAIL_APPEAL = merit.MINUTES_PER_DETAIL * MOVED_MINUTE_APPEAL
-# How much of its admission or promise a case must keep for `fill` to leave it in.
-ANYWHERE, SAME_DAY, SAME_TIME, INTACT = range(4)
+# Appeal is in minutes of blend. These put the higher aims first.
+KEPT_APPEAL, ON_TIME_APPEAL, MOVED_MINUTE_APPEAL, FIRM_APPEAL = 1e12, 1e10, 1e5, 1e4
+# Of a day's sessions, a move tries those that it opened, the case's own, and this many others.
+OTHER_SESSIONS = 20
+# How much of its promise a case must keep for `fill` to leave it in. A survey leaves none in.
+ANYTHING, SAME_TIME, INTACT, SURVEY = range(4)
 
 
-@inner
-def start_range(shape: Record, session: Record) -> tuple[int, int]:
+@inline
+def start_range(window: Record, session: Record) -> tuple[int, int]:
     """The entries of `starts` to try."""
-    if shape.pinned_start != NONE:
-        return shape.pinned_start, shape.pinned_start + 1
+    if window.entry != NONE:
+        return window.entry, window.entry + 1
     return session.first_start, session.after_start
 
 
 @inner
-def home_day(case: Record) -> int:
-    """The day on which the case would most like to be, or NONE."""
-    if case.promised_start != NONE:
-        return min(case.promised_start // DAY, DAYS - 1)
-    if case.admitted_day != NONE:
-        return case.admitted_day
-    return case.requested_day if case.requested_day < DAYS else NONE
+def rank_range(t: Tables, b: Board, index: int, number: int) -> tuple[int, int]:
+    """The earliest and latest start that the ranks of a session's cases leave."""
+    session, earliest, latest = t.sessions[number], -UNLIMITED, UNLIMITED
+    point = t.starts[session.first_start]
+    while t.has_ranks and t.time[point] < session.close:
+        other = b.occupant[session.room, point]
+        if other != NONE and b.spots[other, at.SESSION] == number:
+            if t.cases[other].rank < t.cases[index].rank:
+                earliest = t.time[point]
+            elif t.cases[other].rank > t.cases[index].rank:
+                latest = min(latest, t.time[point])
+        point += 1
+    return earliest, latest
+
+
+@inline
+def _turn_range(t: Tables, b: Board, index: int, day: int, minutes: int) -> tuple[int, int]:
+    """The same for the placed cases that it must follow or precede."""
+    earliest, latest = -UNLIMITED, UNLIMITED
+    for place in range(t.cases[index].first_link, t.cases[index].after_link):
+        link = t.links[place]
+        before, follower = b.spots[link.before], b.spots[link.follower]
+        if is_placed(b, link.before):
+            is_soon = day - before[at.DATE] < link.days
+            earliest = max(earliest, UNLIMITED if is_soon else before[at.START] + before[at.MINUTES])
+        elif is_placed(b, link.follower):
+            is_late = follower[at.DATE] - day < link.days
+            latest = min(latest, -UNLIMITED if is_late else follower[at.START] - minutes)
+    return earliest, latest
+
+
+@inline
+def is_orphan(t: Tables, b: Board, index: int) -> bool:
+    """Whether it waits for a case that is not placed."""
+    found = False
+    for place in range(t.cases[index].first_link, t.cases[index].after_link):
+        found |= t.links[place].follower == index and not is_placed(b, t.links[place].before)
+    return found
 
 
 @inner
+def pick_mode(t: Tables, b: Board, index: int, day: int) -> int:
+    """That of the promised or suggested wards, else the one that leaves most. NONE if none is affordable."""
+    best, most = NONE, -1
+    for mode in range(t.mode_range[index, day, 0], t.mode_range[index, day, 1]):
+        least = UNLIMITED
+        for row in range(t.first_charge[mode], t.first_charge[mode + 1]):
+            least = min(least, b.left[t.charges[row, budgets.ACCOUNT]] - t.charges[row, budgets.AMOUNT])
+        if least >= 0 and t.mode_wards[mode] == t.cases[index].wards:
+            return mode
+        if least > most:
+            best, most = mode, least
+    return best
+
+
+@inline
+def _note(b: Board, test: int, subject: int, session: int, start: int) -> None:
+    blocker = b.blocker[0]
+    if test > blocker.test:
+        blocker.test, blocker.subject, blocker.session, blocker.start = test, subject, session, start
+        blocker.minutes, blocker.surgeon = b.trial[at.MINUTES], b.trial[at.SURGEON]
+
+
+@inline
 def _wish_appeal(wish: int, request: float, hint: float) -> float:
-    return (
-        DETAIL_APPEAL * (wish & IS_PROMISED > 0)
-        + request * (wish & IS_REQUESTED)
-        + hint * (wish & IS_SUGGESTED > 0)
-    )
+    promised = o.MINUTES_PER_DETAIL * MOVED_MINUTE_APPEAL * (wish & at.IS_PROMISED > 0)
+    return promised + request * (wish & at.IS_REQUESTED) + hint * (wish & at.IS_SUGGESTED > 0)
 
 
 @inner
-def _scan(t: Tables, b: Board, index: int, base: float, best: float) -> float:
-    """Tries each start in the trial spot's session. One that beats `best` becomes the chosen spot."""
-    spot, case, mood, constants = b.trial, t.cases[index], b.mood[0], t.constants[0]
-    shape, session = t.shapes[case.shape], t.sessions[spot[SESSION]]
-    room, surgeon, minutes, day = session.room, spot[SURGEON], spot[MINUTES], session.day
-    own = room if surgeon == NONE else surgeon
-    scale = mood.blend / max(1, constants.request_weight + constants.block_weight)
-    request, block = scale * constants.request_weight, scale * constants.block_weight + mood.snug / minutes
-    base += _wish_appeal(t.wishes[index, room], 0.0, mood.hint)
-    if surgeon != NONE:
-        base += _wish_appeal(t.wishes[index, surgeon], request * minutes, mood.hint)
-    if shape.pinned_start != NONE:
-        base -= 3 * mood.snug * t.versatility[room]
-    clear = after = np.int64(0)
-    first_start, after_start = start_range(shape, session)
-    for entry in range(first_start, after_start):
-        first = t.starts[entry]
-        if b.occupant[room, first] != NONE or b.occupant[own, first] != NONE or b.unstaffed[first]:
+def _offer_rooms(t: Tables, b: Board, index: int) -> tuple[int, int]:
+    """Notes the best room for each start on the trial's day. Returns the range of points that have one."""
+    case, mood, day, minutes = t.cases[index], b.mood[0], b.trial[at.DATE], b.trial[at.MINUTES]
+    window, (first_turn, last_turn) = t.windows[case.window, day], _turn_range(t, b, index, day, minutes)
+    block = mood.blend * t.block_weight + mood.snug / minutes
+    lowest, highest, sessions = len(t.time), 0, t.first_session[day + 1] - t.first_session[day]
+    mood.steps += sessions
+    sampled = t.first_session[day] + below(b.random, sessions + OTHER_SESSIONS)
+    for number in range(t.first_session[day], t.first_session[day + 1]):
+        is_spent = b.session_left[number] < minutes
+        if (is_spent and not mood.is_survey) or not t.takes[case.fit, number]:
             continue
-        start = t.time[first]
-        end = start + minutes
-        if start < session.open or end > session.close:
-            break
-        after, clear = point_after(t.time, max(after, first), end), max(clear, first)
-        while clear < after and b.occupant[room, clear] == NONE and b.occupant[own, clear] == NONE:
-            clear += 1
-        if clear < after or not (surgeon == NONE or is_on_shift(t.shifts, surgeon, day, start, end)):
+        session = t.sessions[number]
+        room, wish = session.room, t.wishes[index, session.room]
+        is_tried = wish or b.opened[number] == mood.move or 0 <= sampled - number < OTHER_SESSIONS
+        if mood.move and sessions > OTHER_SESSIONS and not is_tried:
             continue
-        appeal = base + request * timely_minutes(case, day, start, minutes)
-        appeal += block * block_minutes(t.blocks, shape.specialty, spot[SESSION], start, end)
-        if case.promised_start != NONE:
-            moved = abs(start - case.promised_start)
-            appeal += -MOVED_MINUTE_APPEAL * moved if moved else KEPT_APPEAL
-        for place in range(case.first_named, case.after_named):
-            person = t.named[place]
-            if is_free(b.occupant, person, first, after) and is_on_shift(t.shifts, person, day, start, end):
-                appeal += _wish_appeal(t.wishes[index, person], request * minutes, 0.0)
-        snug = 1.0 * (start == session.open) + 1.0 * (session.close - end < constants.slot)
-        for point in (first - 1, after):
-            neighbour = b.occupant[room, point]
-            snug += 0.4 * (b.occupant[own, point] != NONE)
-            if neighbour != NONE:
-                snug += 1 + 0.1 * (t.cases[neighbour].procedure == case.procedure)
-        appeal += mood.snug * snug + mood.tilt * (start - session.open)
-        if appeal + mood.noise <= best:
-            continue
-        appeal += mood.noise * np.random.random()
-        if appeal > best:
-            spot[FIRST], spot[AFTER] = first, after
-            if pick_crew(t, b, index, spot) == FITS:
-                best = appeal
-                copy(spot, b.chosen)
+        base = _wish_appeal(wish, 0.0, mood.hint) + mood.noise * uniform(b.random) / 2
+        base -= 3 * mood.snug * t.versatility[room] * (window.entry != NONE)
+        first_rank, last_rank = rank_range(t, b, index, number) if t.has_ranks else (-UNLIMITED, UNLIMITED)
+        first_start, after_start = start_range(window, session)
+        clear = gap_end = 0
+        mood.steps += after_start - first_start
+        for entry in range(first_start, after_start):
+            point = t.starts[entry]
+            if b.occupant[room, point] != NONE:
+                continue
+            if point >= clear:
+                clear = point
+                while t.time[clear] < session.close and b.occupant[room, clear] == NONE:
+                    clear += 1
+                gap_end = min(t.time[clear], session.close)
+            start = t.time[point]
+            end = start + minutes
+            if end > gap_end or start < session.open or not is_present(t, room, day, start, end):
+                continue
+            if not window.earliest <= start <= window.latest:
+                _note(b, at.OUT_OF_HOURS, NONE, number, start)
+            elif not first_turn <= start <= last_turn:
+                _note(b, at.OUT_OF_TURN, NONE, number, start)
+            elif not first_rank <= start <= last_rank:
+                _note(b, at.OUT_OF_RANK, NONE, number, start)
+            elif is_spent:
+                _note(b, at.SESSION_SPENT, NONE, number, start)
             else:
-                b.unstaffed[first] = True
+                snug = 1.0 * (start == session.open) + 1.0 * (gap_end - end < t.slot)
+                previous = b.occupant[room, point - 1]
+                if previous != NONE:
+                    snug += 1 + 0.1 * (t.cases[previous].procedure == case.procedure)
+                appeal = base + mood.snug * snug + (mood.tilt + 0.1 * case.rank) * (start - session.open)
+                appeal += block * block_minutes(t, case.specialty, number, start, end)
+                if appeal > b.offers[point]:
+                    b.offers[point], b.offered[point] = appeal, number
+                    lowest, highest = min(lowest, point), max(highest, point + 1)
+    return lowest, highest
+
+
+@inline
+def _time_trial(t: Tables, b: Board, point: int, after: int) -> None:
+    spot = b.trial
+    spot[at.FIRST], spot[at.START], spot[at.SESSION] = point, t.time[point], b.offered[point]
+    spot[at.AFTER] = point_after(t.time, max(point, after), t.time[point] + spot[at.MINUTES])
+
+
+@inline
+def _time_appeal(t: Tables, b: Board, index: int) -> float:
+    """What does not depend on the room."""
+    case, mood, spot = t.cases[index], b.mood[0], b.trial
+    surgeon, start, minutes = spot[at.SURGEON], spot[at.START], spot[at.MINUTES]
+    request, late = mood.blend * t.request_weight, start - case.anchor
+    appeal = (
+        request * timely_minutes(case, spot[at.DATE], start, minutes) + mood.noise * uniform(b.random) / 2
+    )
+    if case.details:
+        appeal += -MOVED_MINUTE_APPEAL * abs(late) if late else KEPT_APPEAL
+    elif case.anchor != NONE:
+        appeal -= max(mood.late * late, -mood.early * late)
+    if surgeon != NONE:
+        neighbours = (b.occupant[surgeon, spot[at.FIRST] - 1] != NONE) + (
+            b.occupant[surgeon, spot[at.AFTER]] != NONE
+        )
+        appeal += 0.4 * mood.snug * neighbours + _wish_appeal(
+            t.wishes[index, surgeon], request * minutes, mood.hint
+        )
+    for place in range(case.first_named, case.after_named):
+        person = t.named[place]
+        if person != surgeon and t.duties[case.skill, person] and is_free(t, b, person, spot):
+            appeal += _wish_appeal(t.wishes[index, person], request * minutes, 0.0)
+    return appeal
+
+
+@inner
+def _passes(t: Tables, b: Board, index: int) -> bool:
+    """The dearer tests of the trial spot, which has a free room and surgeon. It gets its crew."""
+    case, spot, test, subject = t.cases[index], b.trial, FITS, NONE
+    if spot[at.SURGEON] != NONE:
+        is_spent = not has_time(b, spot[at.SURGEON], spot[at.DATE], spot[at.MINUTES])
+        test = at.SURGEON_SPENT if is_spent else gap_blocker(t, b, index, spot, spot[at.SURGEON])
+    if test == FITS and spot[at.MODE] == NONE:
+        test = at.ACCOUNT_SPENT
+    if test == FITS and len(b.free):
+        surgery = spot[at.MINUTES] - case.prep - case.cleanup
+        holds = t.holds[t.first_hold[index] : t.first_hold[index + 1]]
+        subject = timelines.blocker(b.free, holds, spot[at.START], case.prep, surgery, case.cleanup)
+        test = FITS if subject == timelines.FITS else at.NO_UNITS
+    if test == FITS:
+        test = pick_crew(t, b, index, spot)
+    _note(b, test, subject, spot[at.SESSION], spot[at.START])
+    return test == FITS
+
+
+@inner
+def _choose_start(t: Tables, b: Board, index: int, base: float, best: float) -> float:
+    """For the trial's day and surgeon. A spot that beats `best` becomes the chosen one."""
+    spot, (lowest, highest) = b.trial, _offer_rooms(t, b, index)
+    spot[at.AFTER] = 0
+    for point in range(lowest, highest):
+        if b.offers[point] > -np.inf:
+            _time_trial(t, b, point, spot[at.AFTER])
+            b.mood[0].steps += at.STEPS_TO_WEIGH
+            if spot[at.SURGEON] == NONE or is_free(t, b, spot[at.SURGEON], spot):
+                b.offers[point] += base + _time_appeal(t, b, index)
+            else:
+                b.offers[point] = -np.inf
+                _note(b, at.SURGEON_BUSY, NONE, spot[at.SESSION], spot[at.START])
+    while lowest < highest:
+        top = lowest
+        b.mood[0].steps += highest - lowest
+        for point in range(lowest, highest):
+            top = point if b.offers[point] > b.offers[top] else top
+        if b.offers[top] <= best:
+            break
+        _time_trial(t, b, top, top)
+        spot[at.ROOM] = t.sessions[spot[at.SESSION]].room
+        if _passes(t, b, index):
+            best = b.offers[top]
+            copy(spot, b.chosen)
+        b.offers[top] = -np.inf
+    for point in range(lowest, highest):
+        b.offers[point] = -np.inf
     return best
 
 
 @inner
 def insert(t: Tables, b: Board, index: int, days: int) -> bool:
-    """Puts the case on one of these days, if it fits anywhere on them."""
-    case, spot = t.cases[index], b.trial
-    shape, best = t.shapes[case.shape], -np.inf
-    for step in range(DAYS):
-        day = (max(0, home_day(case)) + step) % DAYS
-        base = ON_TIME_APPEAL * (day <= case.last_on_time) + ON_DAY_APPEAL * (day == case.admitted_day)
-        is_outdone = case.promised_start == NONE and best >= base + ON_DAY_APPEAL / 2
-        if is_outdone or not (days & shape.days) >> day & 1:
+    """Puts the case on one of these days, if it fits anywhere on them. A survey only says whether it does."""
+    case, spot, mood, best = t.cases[index], b.trial, b.mood[0], -np.inf
+    for step in range(at.DAYS):
+        day = (max(0, case.home) + step) % at.DAYS
+        base = t.day_appeal[index, day]
+        if (
+            not (days & case.days) >> day & 1
+            or best >= (KEPT_APPEAL if case.details else base * 2 + FIRM_APPEAL) / 2
+        ):
             continue
-        spot[WARD] = pick_ward(t.wards, b.beds, case, shape, day)
-        if shape.stay and spot[WARD] == NONE:
-            continue
-        for option in range(shape.first_option, shape.after_option):
-            surgeon, minutes = t.options[option].surgeon, t.options[option].minutes
-            if surgeon != NONE and not has_time(b.spare, surgeon, day, minutes):
-                continue
-            spot[SURGEON], spot[MINUTES] = surgeon, minutes
-            for point in range(len(b.unstaffed)):
-                b.unstaffed[point] = False
-            slowness = b.mood[0].snug * (minutes - shape.shortest) / 30
-            for session in range(t.first_session[day], t.first_session[day + 1]):
-                room = t.sessions[session].room
-                if t.takes[shape.fit, session] and b.spare[room, day].minutes >= minutes:
-                    spot[SESSION], spot[ROOM] = session, room
-                    best = _scan(t, b, index, base - slowness, best)
+        spot[at.DATE], spot[at.MODE] = day, pick_mode(t, b, index, day)
+        for place in range(case.first_option, case.after_option):
+            surgeon, minutes = t.options[place].surgeon, t.options[place].minutes
+            is_able = spot[at.MODE] != NONE and (surgeon == NONE or has_time(b, surgeon, day, minutes))
+            if is_able or mood.is_survey:
+                spot[at.SURGEON], spot[at.MINUTES] = surgeon, minutes
+                best = _choose_start(t, b, index, base - mood.snug * (minutes - case.shortest) / 30, best)
+            if mood.is_survey and best > -np.inf:
+                return True
     if best > -np.inf:
         put(t, b, index, b.chosen)
     return best > -np.inf
 
 
 @kernel
-def fill(tables: Tables, board: Board, queue: Array, keep: int, is_shut_out: Array, seed: int) -> None:
-    """Inserts the waiting cases of the queue in turn. `is_shut_out` remembers the shapes that fit nowhere."""
+def fill(tables: Tables, board: Board, queue: Array, days: Array, keep: int, blockers: Array) -> None:
+    """Inserts the waiting cases of the queue in turn, each on its `days`, and gives each shape's blocker.
+
+    Outside a survey, a shape that fitted on no day is not tried again.
+    """
     t, b = by_reference(tables), by_reference(board)
-    np.random.seed(seed)
-    for index in queue:
-        case = t.cases[index]
-        if b.spots[index, SESSION] != NONE or is_shut_out[case.shape]:
+    for place in range(len(queue)):
+        index = queue[place]
+        row = place if keep == SURVEY else t.cases[index].shape
+        if is_placed(b, index) or blockers[row].test != FITS or (keep != SURVEY and is_orphan(t, b, index)):
             continue
-        if not insert(t, b, index, EVERY_DAY if keep == ANYWHERE else 1 << max(0, home_day(case))):
-            is_shut_out[case.shape] = keep == ANYWHERE
-        elif keep >= SAME_TIME and (
-            not b.earned[index, merit.KEPT] or (keep == INTACT and b.earned[index, merit.DETAILS] < 0)
+        b.blocker[0].test = at.NO_ROOM
+        if not insert(t, b, index, days[place]):
+            if keep == SURVEY or days[place] == at.EVERY_DAY:
+                blockers[row] = b.blocker[0]
+        elif keep in (SAME_TIME, INTACT) and (
+            not b.measured[o.KEPT] or (keep == INTACT and b.measured[o.DETAILS])
         ):
             lift(t, b, index)

@@ -2,22 +2,16 @@
 
 Minutes count from Monday 00:00. A *point* is a minute at which some case may start. Two cases overlap
 exactly when they cover a common point, so a calendar needs one cell for each point. A *resource* is a
-room or a person.
+room or a person. A *level* is an aim's place in the order.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
-
-from orpipe.stages.plan.merit import OBJECTIVES
 
 Array = NDArray[Any]
 Record = Any  # an element of an array with named fields
-# Kernels allocate nothing, so they can do without reference counts, which would take most of their time.
-kernel = njit(cache=True, nogil=True, _nrt=False, error_model="numpy", no_cfunc_wrapper=True)
-inner = njit(_nrt=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 NONE = -1
 DAYS = 7
@@ -25,62 +19,103 @@ WHOLE_WEEK = DAYS  # the column of `spare` after the days
 EVERY_DAY = 2**DAYS - 1
 UNLIMITED = 10**9
 
-# The levels of a score after the objectives: the tie-breaks, then a guide for packing.
-SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, LOAD, LEVELS = range(len(OBJECTIVES), len(OBJECTIVES) + 5)
+# The levels of a score after the aims, counted from its end: the tie-breaks, then a guide for packing.
+SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, LOAD = range(-4, 0)
+TIE_BREAKS = 4
+# Effort is counted in steps of about equal time: one for each start looked at, and these for dearer work.
+STEPS_TO_WEIGH, STEPS_TO_CONSIDER, STEPS_TO_BOOK, STEPS_TO_MOVE = 6, 10, 40, 300
 # The columns of a spot, which is where a case lies. From ROOM on, they hold resources or NONE.
-SESSION, FIRST, AFTER, MINUTES, WARD, ROOM, SURGEON, CREW = range(8)
-# Bits of `duties`.
-ANAESTHETISES, CIRCULATES, SCRUBS = 1, 2, 4
+SESSION, DATE, START, MINUTES, FIRST, AFTER, MODE, ROOM, SURGEON, CREW = range(10)
+# Bits of `duties`, in the order of ALL_DUTIES.
+ASSISTS, ANAESTHETISES, CIRCULATES, SCRUBS = 1, 2, 4, 8
+NURSES = CIRCULATES | SCRUBS
 # Bits of `wishes`. SUGGESTED is the room or surgeon that the beds stage had in mind.
-IS_REQUESTED, IS_PROMISED, IS_PINNED, IS_SUGGESTED = 1, 2, 4, 8
-# What keeps a case out, in the order of testing.
-NO_BED_AT_ALL, NO_ROOM, NO_SURGEON, SURGEON_LIMIT, NO_BED, NO_ANAESTHETIST, NO_NURSES, NO_BOOKED, FITS = (
-    range(9)
-)
+IS_REQUESTED, IS_PROMISED, IS_PINNED, IS_SUGGESTED, IS_BARRED = 1, 2, 4, 8, 16
+# What keeps a case out of a spot, in the order of testing.
+(
+    NO_ROOM,
+    OUT_OF_HOURS,
+    OUT_OF_TURN,
+    OUT_OF_RANK,
+    SESSION_SPENT,
+    SURGEON_BUSY,
+    SURGEON_SPENT,
+    NO_PAUSE,
+    NO_REST,
+    ACCOUNT_SPENT,
+    NO_UNITS,
+    NO_ASSISTANT,
+    NO_ANAESTHETIST,
+    NO_NURSES,
+    NO_BOOKED,
+    KEPT_APART,
+    FITS,
+) = range(17)
 
 
-def _record(fields: str) -> np.dtype[Any]:
-    return np.dtype([(name, np.int64) for name in fields.split()], align=True)
+def _record(whole: str, real: str = "") -> np.dtype[Any]:
+    fields = [(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()]
+    return np.dtype(fields, align=True)
 
 
-# Cases of one shape fit in the same places. `days` has a bit for each day allowed.
-SHAPE = _record(
-    "days fit skill specialty first_option after_option shortest stay "
-    "anaesthetists circulators scrubs pinned_start pinned_crew"
-)
-# `tier` is the first objective to which the case can add. `worth` ranks it within its tier, from 1 up.
+# Cases of one `shape` fit in the same places, and share the fields up to `booked`. `days` has a bit for each
+# day allowed. `anchor` is the promised or listed start. `tier` is the first level to which the case, or one
+# that waits for it, can add. `home` is its best day, and `density` its worth for a slot, from 1 up.
 CASE = _record(
-    "shape procedure last_on_time admitted_day requested_day requested_start promised_start "
-    "promised_ward promised_details suggested_ward first_named after_named tier worth"
+    "shape days window fit skill specialty first_option after_option shortest prep cleanup rank "
+    "assistants anaesthetists circulators scrubs booked "
+    "procedure requested_day requested_start anchor details wards first_named after_named "
+    "first_link after_link tier home density"
 )
 OPTION = _record("surgeon minutes")
+LINK = _record("before follower days")
+# `entry` is the place in `starts` of the only start allowed, or NONE.
+WINDOW = _record("earliest latest entry")
 SESSION_RECORD = _record("room day open close first_start after_start")
 SPAN = _record("start end")
 SPARE = _record("minutes cases")
-CONSTANTS = _record("slot request_weight block_weight rooms first_anaesthetist first_nurse resources")
-# How one recreation chooses among spots.
-MOOD = np.dtype([(name, np.float64) for name in ("blend", "snug", "hint", "noise", "tilt")], align=True)
+# The test that stopped a case where it came closest to fitting, and what that test was of.
+BLOCKER = _record("test subject session start minutes surgeon")
+# How one insertion chooses among spots. A survey tries even those that are plainly barred, to say why.
+MOOD = _record("is_survey move listing steps", "blend snug hint noise tilt late early")
 
 
 class Tables(NamedTuple):
-    constants: Array  # one record
+    slot: int
+    pause: int
+    request_weight: int
+    block_weight: int
+    has_ranks: bool
+    groups: Array  # the first surgeon, anaesthetist and nurse, and the number of resources
     cases: Array
-    shapes: Array
+    measures: Array  # [level]
+    worth: Array  # [case, level]
+    counted: Array  # [case, level]: a bit for each day on which it counts
     ideal: Array  # [case, level]: the most that it can add
+    day_appeal: Array  # [case, day]
     options: Array  # each shape's surgeons
-    named: Array  # each case's requested or promised anaesthetists and nurses
+    named: Array  # each case's requested, promised or booked people
+    links: Array  # each case's Afters, of either direction
     wishes: Array  # [case, resource]
     sessions: Array  # in order of day
     first_session: Array  # [day]
-    starts: Array  # each session's points on its grid, then the pinned ones
+    starts: Array  # each session's points on its grid, then the fixed ones
     time: Array  # [point], and a last one that no case reaches
+    windows: Array  # [window, day]
     takes: Array  # [fit, session]
     blocks: Array  # [specialty, session, span]
-    wards: Array  # [specialty, ward]
-    shifts: Array  # [resource, day, span]
+    hours: Array  # [resource, day, span]: shifts, less the time away
     duties: Array  # [skill, resource]
-    never: Array  # [surgeon, resource]; the last row is for no surgeon
+    apart: Array  # [resource, resource]; the last row is for no surgeon
+    rests: Array  # [resource]
     versatility: Array  # [resource], from 0 to 1
+    # As in `primitives.arrays`.
+    first_hold: Array
+    holds: Array
+    mode_range: Array
+    first_charge: Array
+    charges: Array
+    mode_wards: Array  # [mode]: the number of its pair of wards, or NONE
 
 
 class Board(NamedTuple):
@@ -89,15 +124,26 @@ class Board(NamedTuple):
     spots: Array  # [case, column]
     earned: Array  # [case, level]
     score: Array  # [level]
+    load: Array  # [case]: what it adds to LOAD
     occupant: Array  # [resource, point]
     spare: Array  # [resource, day]
-    beds: Array  # [ward, day]: free
+    session_left: Array
+    free: Array  # of the timelines
+    left: Array  # of the ledger
+    random: Array
     mood: Array  # one record
+    blocker: Array  # one record
+    measured: Array  # [measure], of the case last put
     trial: Array  # a spot being tested
     chosen: Array  # the best spot tested
-    unstaffed: Array  # [point]: no crew was found for the case being tested
-    free_people: Array
-    free_appeal: Array
+    offers: Array  # [point]: the appeal of the best room then
+    offered: Array  # [point]: its session
+    opened: Array  # [session]: the last move that took a case from it
+    listed: Array  # [resource]: the last listing that looked at them
+    candidates: Array  # people who could join, the most appealing first
+    appeals: Array  # by place in `candidates`
+    seats: Array  # by duty bits
+    seated: Array  # [column]: the place in `candidates`
 
 
 class Walk(NamedTuple):

@@ -1,28 +1,36 @@
-"""Lets each case take its best spot regardless of the others, but pay for the time and beds it uses."""
+"""A Lagrangian bound on the blend: each case takes its best spot, and pays for what it uses."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from orpipe.domain.clock import DAY
+from orpipe.search import budgets
+from orpipe.search.compiling import inline, inner, kernel
+from orpipe.search.effort import Effort
 from orpipe.search.reference import by_reference
-from orpipe.stages.plan.search.board import block_minutes, is_on_shift, point_after, timely_minutes
+from orpipe.stages.plan.search.board import block_minutes, is_present, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
-from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables, inner, kernel
+from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables
 
 # Two rows after the resources stand for all the anaesthetists and all the nurses.
 ALL_ANAESTHETISTS, ALL_NURSES = -2, -1
+# The step shrinks after this many rounds without a better bound, and the search ends once it is tiny.
+PATIENCE, SHRINKING, SMALLEST_STEP = 8, 0.6, 1e-3
+MOMENTUM = 0.85
 
 
 class Market(NamedTuple):
-    """Prices are running sums, so a stretch costs a difference. Demand is the inverse: steps up and down."""
+    """Time's prices are running sums, so a stretch costs a difference. Its demand is steps up and down."""
 
     time_prices: Array  # [resource, point]
-    bed_prices: Array  # [ward, day]
     time_demand: Array
-    bed_demand: Array
+    account_prices: Array
+    account_demand: Array
 
 
-@inner
+@inline
 def _hold(market: Market, resource: int, first: int, after: int, count: int, is_buying: bool) -> float:
     if is_buying:
         market.time_demand[resource, first] += count
@@ -31,84 +39,137 @@ def _hold(market: Market, resource: int, first: int, after: int, count: int, is_
 
 
 @inner
-def _timing_profit(
+def _profit(
     t: Tables, market: Market, index: int, option: Record, day: int, first: int, is_buying: bool
 ) -> float:
     """All that does not depend on the room."""
-    case, weight = t.cases[index], t.constants[0].request_weight
-    shape, start, minutes = t.shapes[case.shape], t.time[first], option.minutes
-    after = point_after(t.time, first, start + minutes)
-    profit = 1.0 * weight * timely_minutes(case, day, start, minutes)
+    case, start, minutes = t.cases[index], t.time[first], option.minutes
+    after, wished = point_after(t.time, first, start + minutes), t.request_weight * minutes
+    profit = 1.0 * t.request_weight * timely_minutes(case, day, start, minutes)
     if option.surgeon != NONE:
-        if not is_on_shift(t.shifts, option.surgeon, day, start, start + minutes):
+        if not is_present(t, option.surgeon, day, start, start + minutes):
             return -np.inf
-        profit += weight * minutes * (t.wishes[index, option.surgeon] & IS_REQUESTED)
-        profit -= _hold(market, option.surgeon, first, after, np.int64(1), is_buying)
-    profit -= _hold(market, np.int64(ALL_ANAESTHETISTS), first, after, shape.anaesthetists, is_buying)
-    profit -= _hold(market, np.int64(ALL_NURSES), first, after, shape.circulators + shape.scrubs, is_buying)
+        profit += wished * (t.wishes[index, option.surgeon] & IS_REQUESTED)
+        profit -= _hold(market, option.surgeon, first, after, 1, is_buying)
+    profit -= _hold(market, ALL_ANAESTHETISTS, first, after, case.anaesthetists, is_buying)
+    profit -= _hold(market, ALL_NURSES, first, after, case.circulators + case.scrubs, is_buying)
     for entry in range(case.first_named, case.after_named):
         person = t.named[entry]
-        if (
+        is_wanted = (
             t.wishes[index, person] & IS_REQUESTED
-            and t.duties[shape.skill, person]
-            and is_on_shift(t.shifts, person, day, start, start + minutes)
-            and weight * minutes > market.time_prices[person, after] - market.time_prices[person, first]
-        ):
-            profit += weight * minutes - _hold(market, person, first, after, np.int64(1), is_buying)
-    ward, cost = NONE, np.inf if shape.stay else 0.0
-    for other in range(len(market.bed_prices) if shape.stay else 0):
-        price = market.bed_prices[other, day + shape.stay] - market.bed_prices[other, day]
-        if t.wards[shape.specialty, other] and price < cost:
-            ward, cost = other, price
-    if is_buying and ward != NONE:
-        market.bed_demand[ward, day] += 1
-        market.bed_demand[ward, day + shape.stay] -= 1
+            and t.duties[case.skill, person]
+            and person != option.surgeon
+        )
+        is_cheap = wished > market.time_prices[person, after] - market.time_prices[person, first]
+        if is_wanted and is_cheap and is_present(t, person, day, start, start + minutes):
+            profit += wished - _hold(market, person, first, after, 1, is_buying)
+    cheapest, cost = NONE, np.inf
+    for mode in range(t.mode_range[index, day, 0], t.mode_range[index, day, 1]):
+        price = 0.0
+        for row in range(t.first_charge[mode], t.first_charge[mode + 1]):
+            price += market.account_prices[t.charges[row, budgets.ACCOUNT]] * t.charges[row, budgets.AMOUNT]
+        if price < cost:
+            cheapest, cost = mode, price
+    if is_buying:
+        budgets.spend(market.account_demand, t.first_charge, t.charges, cheapest, -1)
     return profit - cost
 
 
 @kernel
-def shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point: Array) -> None:
+def _shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point: Array) -> None:
     """Finds each case's best blend net of prices, and adds what it then takes to the demand."""
     t, market = by_reference(tables), by_reference(offer)
     for place in range(len(cases)):
         index, best, choice = cases[place], -np.inf, (NONE, NONE, NONE)
-        shape = t.shapes[t.cases[index].shape]
-        for entry in range(shape.first_option, shape.after_option):
+        case = t.cases[index]
+        for entry in range(case.first_option, case.after_option):
             option, day = t.options[entry], NONE
             for number in range(len(t.sessions)):
                 session = t.sessions[number]
-                if not (t.takes[shape.fit, number] and shape.days >> session.day & 1):
+                if not (t.takes[case.fit, number] and case.days >> session.day & 1):
                     continue
                 for point in range(len(by_point) if day != session.day else 0):
                     by_point[point] = np.nan
-                day, after = session.day, np.int64(0)
-                first_start, after_start = start_range(shape, session)
+                day, after, window = session.day, np.int64(0), t.windows[case.window, session.day]
+                most = min(
+                    option.minutes, block_minutes(t, case.specialty, number, session.open, session.close)
+                )
+                first_start, after_start = start_range(window, session)
                 for first in t.starts[first_start:after_start]:
                     start, end = t.time[first], t.time[first] + option.minutes
-                    if start < session.open or end > session.close:
+                    if start < session.open or end > session.close or start > window.latest:
                         break
                     if np.isnan(by_point[first]):
-                        by_point[first] = _timing_profit(
-                            t, market, index, option, day, first, np.bool_(False)
-                        )
-                    if by_point[first] + t.constants[0].block_weight * option.minutes <= best:
-                        continue
-                    after, prices = (
-                        point_after(t.time, max(after, first), end),
-                        market.time_prices[session.room],
-                    )
-                    in_block = block_minutes(t.blocks, shape.specialty, number, start, end)
-                    profit = (
-                        by_point[first]
-                        + t.constants[0].block_weight * in_block
-                        - prices[after]
-                        + prices[first]
-                    )
-                    if profit > best:
-                        best, choice = profit, (entry, number, first)
+                        by_point[first] = _profit(t, market, index, option, day, first, np.bool_(False))
+                    if start >= window.earliest and by_point[first] + t.block_weight * most > best:
+                        after = point_after(t.time, max(after, first), end)
+                        profit = by_point[first] - _hold(market, session.room, first, after, 1, False)
+                        profit += t.block_weight * block_minutes(t, case.specialty, number, start, end)
+                        if profit > best:
+                            best, choice = profit, (entry, number, first)
         profits[place] = best
         if best > -np.inf:
             option, session, first = t.options[choice[0]], t.sessions[choice[1]], choice[2]
-            after = point_after(t.time, first, t.time[first] + option.minutes)
-            _timing_profit(t, market, index, option, session.day, first, np.bool_(True))
-            _hold(market, session.room, first, after, np.int64(1), np.bool_(True))
+            _profit(t, market, index, option, session.day, first, np.bool_(True))
+            _hold(
+                market,
+                session.room,
+                first,
+                point_after(t.time, first, t.time[first] + option.minutes),
+                1,
+                True,
+            )
+
+
+class Relaxation:
+    """Prices and supplies are flat: each resource's points, then the accounts."""
+
+    def __init__(self, tables: Tables, left: Array) -> None:
+        self.tables, groups = tables, tables.groups
+        hours, time = tables.hours[..., None], tables.time[:-1]
+        present = ((hours["start"] <= time) & (time < hours["end"])).any(axis=(1, 2))
+        supply = np.ones((groups[-1] + 2, len(time)))
+        supply[ALL_ANAESTHETISTS] = present[groups[1] : groups[2]].sum(axis=0)
+        supply[ALL_NURSES] = present[groups[2] :].sum(axis=0)
+        self._shape, self._supply = supply.shape, np.concatenate([supply.ravel(), left])
+
+    def best_blends(self, cases: Array) -> Array:
+        """What each case could not exceed even in an empty week."""
+        return self._shop(cases, np.zeros(len(self._supply)))[0].round().astype(np.int64)
+
+    def bound(self, cases: Array, known: int, effort: Effort) -> float:
+        """For plans that hold all these cases and no other, of which one has the blend `known`."""
+        prices, direction = np.zeros(len(self._supply)), np.zeros(len(self._supply))
+        best, step, idle, grain = math.inf, 0.5, 0, self._grain()
+        for _ in effort:
+            profits, demand = self._shop(cases, prices)
+            value = profits.sum() + prices @ self._supply
+            idle = 0 if value < best - 1e-6 else idle + 1
+            best = min(best, value)
+            if idle == PATIENCE:
+                step, idle = step * SHRINKING, 0
+            excess = np.maximum(demand - self._supply, -len(cases))
+            excess[(prices == 0) & (excess < 0)] = 0
+            if not excess.any() or step < SMALLEST_STEP or best < known + grain:
+                break
+            direction = MOMENTUM * direction + (1 - MOMENTUM) * excess
+            prices = np.maximum(0, prices + step * (best - known) / (excess @ excess) * direction * 4)
+        return grain * math.floor(best * (1 + 1e-9) / grain + 1e-9)
+
+    def _shop(self, cases: Array, prices: Array) -> tuple[Array, Array]:
+        times, accounts = np.split(prices, [math.prod(self._shape)])
+        sums = np.pad(times.reshape(self._shape).cumsum(axis=1), ((0, 0), (1, 0)))
+        market, profits = (
+            Market(sums, np.zeros_like(sums), accounts, np.zeros_like(accounts)),
+            np.zeros(len(cases)),
+        )
+        _shop(self.tables, market, cases, profits, np.zeros(len(self.tables.time)))
+        return profits, np.concatenate(
+            [market.time_demand.cumsum(axis=1)[:, :-1].ravel(), market.account_demand]
+        )
+
+    def _grain(self) -> int:
+        """Every blend is a multiple of this."""
+        t, asked = self.tables, self.tables.cases["requested_start"]
+        minutes = (t.time[:-1], t.options["minutes"], t.blocks["start"], t.blocks["end"], asked[asked > 0])
+        return math.gcd(DAY, *(int(np.gcd.reduce(part, axis=None)) for part in minutes))

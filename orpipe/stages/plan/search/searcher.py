@@ -1,77 +1,82 @@
-"""Drives the kernels: keeps the best plan so far, and improves one objective of it at a time."""
+"""Drives the kernels: keeps the best plan so far, and improves one level of it at a time."""
 
-import time
+import math
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from orpipe.solving.deadline import CORES, Deadline, in_parallel
-from orpipe.stages.plan import merit as m
+from orpipe.search.chance import cooled, stream
+from orpipe.search.effort import Effort
+from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.stages.plan import objective as o
+from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.annealing import anneal
 from orpipe.stages.plan.search.board import restore
 from orpipe.stages.plan.search.encoding import Encoding
-from orpipe.stages.plan.search.insertion import ANYWHERE, INTACT, SAME_TIME, fill
-from orpipe.stages.plan.search.layout import (
-    EARLY,
-    LEVELS,
-    LOAD,
-    NONE,
-    SESSION,
-    SURGEON_PAIRS,
-    UNLIMITED,
-    Array,
-    Board,
-    Walk,
+from orpipe.stages.plan.search.insertion import (
+    ANYTHING,
+    FIRM_APPEAL,
+    INTACT,
+    ON_TIME_APPEAL,
+    SAME_TIME,
+    SURVEY,
+    fill,
 )
-from orpipe.stages.plan.search.ruin import MOST_TOUCHED
+from orpipe.stages.plan.search.layout import DAYS, EVERY_DAY, FITS, NONE, Array, Board, Walk
+from orpipe.stages.plan.search.moves import MOST_TOUCHED
 from orpipe.stages.plan.search.sets import empty_set
-from orpipe.stages.plan.search.survey import find_blockers
 
-SLICE_SECONDS = 0.03
-COOLING_STEPS = 200
+# Independent runs. The number is fixed, so that the plan does not depend on the cores.
+LANES = 2
+# A move of this many steps is the unit of effort.
+STEPS_PER_MOVE = 4000
+MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
+PRESSURE = 10
+# What a day is worth to a case, for an aim whose turn has not come.
+SOFT_APPEALS = {"admitted_on_day": 60, "requested_dates": 20}
 
 
 @dataclass(frozen=True)
 class Style:
-    """How an objective is annealed. The unit is a typical case's worth of it."""
+    """How a level is annealed. The unit is a typical case's worth of it."""
 
-    first_heat: float
-    last_heat: float
-    # Each later objective steers the search this much less than the one before it.
-    fading: float
-    # The least weight of the blend and of a surgeon's pairs. Tidy lists pack well, and are hard to regain.
+    # Its share of the moves.
+    effort: float = 1
+    hot: float = 0.15
+    cold: float = 0.03
+    # Each later level steers the search this much less than the one before it.
+    fading: float = 0.1
+    # The least weight of the blend, of a surgeon's pairs, and of promised times and admitted days. Tidy lists
+    # pack well, and are hard to regain.
     tidiness: float = 0
     # The weight of room time placed: when cases are counted, those left over had best be short.
     load: float = 0
+    contest: int = 1
 
 
-COUNTING = Style(0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
+_SCORE = Style(6, 0.05, 0.01, 0.05, tidiness=0.04, contest=8)
+_COUNT = Style(1, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
 STYLES = {
-    m.PINS: Style(0.08, 0.015, 0.02, tidiness=0.02, load=0.5),
-    **dict.fromkeys((m.ON_TIME, m.DUE_DONE, m.ADMITTED, m.ON_DAY), COUNTING),
-    m.PRIORITY: Style(0.05, 0.01, 0.05, tidiness=0.04),
-    m.MARGIN: Style(0.03, 0.005, 0.05, tidiness=0.03),
-    m.BLEND: Style(0.08, 0.01, 0.03),
+    **dict.fromkeys(("due_on_time", "due_done", "pressing_done", "admitted_in_room"), _COUNT),
+    **dict.fromkeys(("priority", "score"), _SCORE),
+    "pins_placed": Style(1, 0.08, 0.015, 0.02, tidiness=0.02, load=0.5),
+    "admitted_placed": Style(16, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5),
+    "admitted_on_day": Style(2, 0.08, 0.015, 0.3, tidiness=0.3),
+    "margin": Style(1, 0.03, 0.005, 0.05, tidiness=0.03),
+    "requested_dates": Style(2, 0.08, 0.015, 0.2, tidiness=0.2),
+    "blend": Style(6, 0.08, 0.01, 0.03),
 }
-USUAL_STYLE = Style(0.15, 0.03, 0.1)
-
-
-@dataclass(frozen=True)
-class Phase:
-    """Raises the objective `focus` with the pool's cases, until it is at `goal` or the moves are spent."""
-
-    focus: int
-    pool: Array
-    moves: int
-    goal: float
+TIE_BREAK = Style(0.4)
 
 
 class Searcher:
-    def __init__(self, encoding: Encoding, seed: int) -> None:
-        self.encoding, self.tables = encoding, encoding.tables
-        self.board = encoding.empty_board()
-        self._random = np.random.default_rng(seed)
+    def __init__(self, encoding: Encoding) -> None:
+        self.encoding, self.tables, self.objective = encoding, encoding.tables, encoding.objective
+        self.board, self._runs = encoding.empty_board(), 0
+        self.board.random[:] = stream(self.objective.problem.settings.seed)
+        self._hint = FIRM_APPEAL / 4 * self.objective.problem.keeps_lists
+        self.aim_at(0)
 
     @property
     def score(self) -> list[int]:
@@ -79,104 +84,136 @@ class Searcher:
 
     @property
     def is_placed(self) -> Array:
-        return self.board.spots[:, SESSION] != NONE
+        return self.board.spots[:, at.SESSION] != NONE
+
+    def style(self, level: int) -> Style:
+        aims = self.objective.aims
+        return STYLES.get(aims[level].name, Style()) if level < len(aims) else TIE_BREAK
 
     def warm_up(self) -> None:
         """Compiles or loads each kernel, by running it on no cases."""
         none = np.zeros(0, np.int64)
         self.restore(self.board.spots.copy())
-        self.blockers(none)
-        self.fill(none)
-        anneal(self.tables, self.board, _start_walk(self.board), none, 0, np.zeros(LEVELS), 1.0, 0, 0)
+        self.survey(none)
+        anneal(self.tables, self.board, _start_walk(self.board), none, 0, 0.0, np.zeros(0), 0, 1.0, 0)
 
     def restore(self, spots: Array) -> None:
         restore(self.tables, self.board, spots)
 
-    def blockers(self, cases: Array) -> Array:
-        """What keeps each of these waiting cases out of the plan as it stands."""
-        _, first, kind = np.unique(self.tables.cases["shape"][cases], return_index=True, return_inverse=True)
-        found = np.zeros(len(first), np.int64)
-        find_blockers(self.tables, self.board, cases[first], found)
-        return found[kind]
+    def aim_at(self, focus: int) -> None:
+        """Tells each case which days the aims would have it on."""
+        t, days = self.tables, np.arange(DAYS)
+        # A case that another waits for had best go early.
+        t.day_appeal[:] = 30 * (DAYS - days) * np.isin(np.arange(len(t.cases)), t.links["before"])[:, None]
+        for level, aim in enumerate(self.objective.aims):
+            if aim.days:
+                firm = FIRM_APPEAL * (1 + focus - level)
+                appeal = ON_TIME_APPEAL if aim.name not in SOFT_APPEALS else max(firm, SOFT_APPEALS[aim.name])
+                t.day_appeal[:] += appeal * (t.counted[:, [level]] >> days & 1) * (t.ideal[:, [level]] > 0)
+        cases, liked = t.cases, t.day_appeal * (t.cases["days"][:, None] >> days & 1)
+        liked += 0.5 * (cases["requested_day"][:, None] == days)
+        liked += 0.1 * (cases["days"][:, None] == 1 << days)
+        cases["home"] = np.where(liked.any(axis=1), liked.argmax(axis=1), NONE)
+        is_promised = cases["details"] > 0
+        cases["home"][is_promised] = [
+            self.encoding.day(self.objective.promised[self.encoding.cases[n].case_id].date)
+            for n in np.flatnonzero(is_promised)
+        ]
 
-    def fill(self, cases: Array, keep: int = ANYWHERE) -> None:
+    def survey(self, cases: Array, days: Array | int = EVERY_DAY) -> Array:
+        """What keeps each of these waiting cases out of the plan as it stands, as a BLOCKER."""
+        keys = self.tables.cases["shape"][cases] << DAYS | days
+        unique, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+        return self._fill(cases[first], unique & EVERY_DAY, SURVEY, len(first))[kind]
+
+    def fill(self, cases: Array, keep: int = ANYTHING, is_at_home: bool = False) -> None:
         """Adds those that fit, most important first."""
-        self.board.mood[0] = (0.02, 10, 100, 0.1, -0.01)
-        is_shut_out = np.zeros(len(self.tables.shapes), np.bool_)
-        fill(
-            self.tables,
-            self.board,
-            self._in_order(cases, keep),
-            keep,
-            is_shut_out,
-            int(self._random.integers(2**31)),
+        queue, placed = self._in_order(cases, keep), NONE
+        days = (
+            1 << np.maximum(0, self.tables.cases["home"][queue])
+            if is_at_home
+            else np.full(len(queue), EVERY_DAY)
         )
+        # A case that waits for another may come too early in the queue.
+        while placed < (placed := self.is_placed.sum()):
+            self._fill(queue, days, keep, len(self.tables.cases))
+            if not len(self.tables.links):
+                break
 
-    def improve(self, phase: Phase, deadline: Deadline) -> None:
-        """Anneals on each core, and keeps the best plan that any saw."""
-        if not len(phase.pool) or self.score[phase.focus] >= phase.goal:
-            return
-        weights = self._weights(phase)
-        finished: list[int] = []  # the moves after which a run reached the goal
-        runs = [partial(self._run, phase, weights, deadline, r, finished) for r in self._random.spawn(CORES)]
-        self.restore(max(in_parallel(runs), key=lambda walk: walk.best_score.tolist()).best_spots)
+    def _fill(self, queue: Array, days: Array, keep: int, rows: int) -> Array:
+        mood, blend = self.board.mood, 0.02 / max(1, self.tables.request_weight + self.tables.block_weight)
+        mood[0] = (keep == SURVEY, 0, mood[0]["listing"], 0, blend, 10, 100 + self._hint, 0.1, -0.01, 2, 2)
+        blockers = np.zeros(rows, at.BLOCKER)
+        blockers["test"] = FITS
+        fill(self.tables, self.board, queue, days.astype(np.int64), keep, blockers)
+        return blockers
 
     def _in_order(self, cases: Array, keep: int) -> Array:
         """Fixed starts go in time order, which wastes no room or crew; other wanted cases by length."""
-        t = self.tables
-        own, ideal = t.cases[cases], t.ideal[cases]
+        t, own = self.tables, self.tables.cases[cases]
         if keep == INTACT:
-            return cases[np.lexsort((-ideal[:, m.MARGIN], -ideal[:, m.PRIORITY], own["tier"]))]
-        pinned, start = t.shapes["pinned_start"][own["shape"]], np.full(len(cases), UNLIMITED)
-        if keep == SAME_TIME:
-            start[:] = own["promised_start"]
-        start[pinned != NONE] = t.time[t.starts[pinned[pinned != NONE]]]
-        length = ideal[:, LOAD] * (own["tier"] < m.PRIORITY)
-        return cases[np.lexsort((-own["worth"], -length, start, own["tier"]))]
+            priority = [self.encoding.cases[n].priority for n in cases]
+            return cases[np.lexsort((-own["density"], np.negative(priority), own["tier"]))]
+        windows = t.windows[own["window"]]
+        start = np.where(windows["entry"] != NONE, windows["earliest"], at.UNLIMITED).min(axis=1)
+        is_anchored = (own["anchor"] != NONE) & ((own["details"] == 0) | (keep == SAME_TIME))
+        start[is_anchored] = own["anchor"][is_anchored]
+        length = own["shortest"] * (own["tier"] < self.objective.level(self.objective.score_name))
+        return cases[np.lexsort((-own["density"], -length, -np.abs(own["rank"]), start, own["tier"]))]
 
-    def _run(
-        self,
-        phase: Phase,
-        weights: Array,
-        deadline: Deadline,
-        random: np.random.Generator,
-        finished: list[int],
-    ) -> Walk:
-        board = Board(*(array.copy() for array in self.board))
-        walk = _start_walk(board)
-        style = STYLES.get(phase.focus, USUAL_STYLE)
-        done, moves, longest = 0, 10, max(50, phase.moves // COOLING_STEPS)
-        while done < min(finished, default=phase.moves) and not deadline.expired:
-            progress = max(done / phase.moves, deadline.elapsed / deadline.seconds)
-            heat = style.first_heat * (style.last_heat / style.first_heat) ** progress
-            began = time.monotonic()
-            seed = int(random.integers(2**31))
-            anneal(self.tables, board, walk, phase.pool, phase.focus, weights, heat, moves, seed)
-            done += moves
-            if walk.best_score[phase.focus] >= phase.goal:
-                finished.append(done)
-            moves = min(2 * moves, longest) if time.monotonic() - began < SLICE_SECONDS else 1 + moves // 2
-        return walk
+    def improve(self, focus: int, pool: Array, goal: float, moves: float, deadline: Deadline) -> int:
+        """Raises a level with the pool's cases, until it is at `goal`. Returns the moves that a lane made."""
+        if not len(pool) or self.score[focus] >= goal or moves < 1:
+            return 0
+        self._runs += 1
+        style, weights, made = self.style(focus), self._weights(focus, pool), 0
+        rounds = min(MOST_ROUNDS, 3 + int(moves) // MOVES_PER_ROUND)
+        step = math.ceil(moves / rounds)
+        boards = [Board(*(array.copy() for array in self.board)) for _ in range(LANES)]
+        for lane, board in enumerate(boards):
+            board.random[:] = stream(self.objective.problem.settings.seed, self._runs, lane)
+            board.mood["hint"], board.mood["is_survey"] = self._hint, False
+        walks = [_start_walk(board) for board in boards]
+        for progress in Effort(deadline, rounds):
+            run = (
+                pool,
+                focus,
+                float(goal),
+                weights,
+                style.contest,
+                cooled(style.hot, style.cold, progress),
+                step * STEPS_PER_MOVE,
+            )
+            in_parallel(
+                [partial(anneal, self.tables, *lane, *run) for lane in zip(boards, walks, strict=True)]
+            )
+            made += step
+            # A case that stays out weighs ever more, until easier ones give way to it.
+            for board in boards if style.load else ():
+                board.load[pool[board.spots[pool, at.SESSION] == NONE]] += PRESSURE
+            if any(walk.best_score[focus] >= goal for walk in walks):
+                break
+        self.restore(max(walks, key=lambda walk: walk.best_score.tolist()).best_spots)
+        return made
 
-    def _weights(self, phase: Phase) -> Array:
+    def _weights(self, focus: int, pool: Array) -> Array:
         """The worth of a unit of each level, such that a typical case's share of the focus is 1."""
-        ideal, placed = self.tables.ideal, self.is_placed
-        typical = np.abs(ideal[placed] if placed.any() else ideal[phase.pool]).mean(axis=0)
-        scale = np.ones(LEVELS)
-        scale[[m.PRIORITY, m.MARGIN, LOAD]] = np.maximum(typical[[m.PRIORITY, m.MARGIN, LOAD]], 1)
-        merit = self.encoding.merit
-        scale[m.BLEND] = scale[LOAD] * max(1, merit.request_weight + merit.block_weight)
-        scale[m.CLOSENESS], scale[EARLY] = 4 * m.MINUTES_PER_DETAIL, 120
-        in_play = np.count_nonzero(ideal[phase.pool], axis=0) > 0
-        in_play[[m.DETAILS, m.CLOSENESS]] = in_play[m.KEPT]
-        in_play[m.BLEND :] = in_play[phase.focus] = True
-        in_play[: phase.focus] = False
-        style = STYLES.get(phase.focus, USUAL_STYLE)
-        weights = in_play * style.fading ** (np.cumsum(in_play) - 1.0)
-        weights[m.BLEND] = max(weights[m.BLEND], style.tidiness)
-        weights[SURGEON_PAIRS] = max(weights[SURGEON_PAIRS], style.tidiness / 5)
-        weights[LOAD] = style.load
-        return weights / scale
+        t, style, aims = self.tables, self.style(focus), self.objective.aims
+        sample = np.flatnonzero(self.is_placed) if self.is_placed.any() else pool
+        minutes = t.cases["shortest"][sample].mean()
+        spans = {o.CLOSENESS: 4 * o.MINUTES_PER_DETAIL, o.DELAY: 120}
+        spans[o.BLEND] = minutes * max(1, t.request_weight + t.block_weight)
+        sizes = np.abs(t.worth[sample]).mean(axis=0).clip(1) * [spans.get(aim.measure, 1) for aim in aims]
+        steps = np.arange(len(aims) + at.TIE_BREAKS) - focus
+        weights = np.where(steps < 0, 0, style.fading ** steps.clip(0))
+        for level, aim in enumerate(aims):
+            if aim.measure == o.KEPT or aim.name == "admitted_on_day":
+                weights[level] = max(weights[level], style.tidiness, 0.1)
+            elif aim.measure in (o.BLEND, o.IN_ROOM, o.DELAY) or aim.name == "requested_dates":
+                weights[level] = max(weights[level], style.tidiness)
+        weights[at.SURGEON_PAIRS] = max(weights[at.SURGEON_PAIRS], style.tidiness / 5)
+        weights[at.LOAD] = style.load
+        return weights / [*sizes, 1, 1, 120, minutes]
 
 
 def _start_walk(board: Board) -> Walk:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from orpipe.stages.plan.search.layout import NONE, Array, inner
+from orpipe.search.compiling import inline
+from orpipe.stages.plan.search.layout import NONE, Array
 
 MEMBERS, PLACES, SIZE = 0, 1, -1
 
@@ -13,12 +14,12 @@ def empty_set(cases: int) -> Array:
     return members
 
 
-@inner
+@inline
 def size(members: Array) -> int:
     return members[MEMBERS, SIZE]
 
 
-@inner
+@inline
 def add(members: Array, index: int) -> None:
     if members[PLACES, index] == NONE:
         members[PLACES, index] = size(members)
@@ -26,7 +27,7 @@ def add(members: Array, index: int) -> None:
         members[MEMBERS, SIZE] += 1
 
 
-@inner
+@inline
 def discard(members: Array, index: int) -> None:
     place = members[PLACES, index]
     if place != NONE:
@@ -36,7 +37,7 @@ def discard(members: Array, index: int) -> None:
         members[PLACES, index] = NONE
 
 
-@inner
+@inline
 def clear(members: Array) -> None:
     for place in range(size(members)):
         members[PLACES, members[MEMBERS, place]] = NONE

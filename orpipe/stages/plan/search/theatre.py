@@ -1,110 +1,116 @@
-"""Numbers the week's rooms, people, wards and starts, and tabulates what does not depend on a case."""
+"""Numbers the week's rooms, people and starts, and tabulates what they offer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from orpipe.domain.clock import DAY, days_from
-from orpipe.stages.plan.merit import Merit
-from orpipe.stages.plan.search.layout import (
-    DAYS,
-    SESSION_RECORD,
-    SPAN,
-    SPARE,
-    UNLIMITED,
-    WHOLE_WEEK,
-    Array,
-)
+from orpipe.domain.clock import DAY
+from orpipe.primitives.kinds import Apart, Away, PersonBudget
+from orpipe.stages.plan.objective import Objective
+from orpipe.stages.plan.search import layout as at
+from orpipe.stages.plan.search.layout import DAYS, UNLIMITED, WHOLE_WEEK, Array
 
 
 class Theatre:
-    def __init__(self, merit: Merit) -> None:
-        self.merit, self.week, self.hospital = merit, merit.week, merit.week.hospital
-        self.slot = merit.problem.settings.slot_minutes
+    def __init__(self, objective: Objective, fixed_starts: Iterable[int]) -> None:
+        self.objective, self.week = objective, objective.problem.week
+        self.book, hospital = self.week.book, self.week.hospital
         self.sessions = [
             (day, s) for day, date in enumerate(self.week.days) for s in self.week.sessions.get(date, ())
         ]
         self.rooms = {room: n for n, room in enumerate(dict.fromkeys(s.room_id for _, s in self.sessions))}
-        surgeons, anaesthetists = self.hospital.with_role("surgeon"), self.hospital.with_role("anaesthetist")
-        self.people = (*surgeons, *anaesthetists, *self.hospital.with_role("nurse", "scrub_tech"))
-        self.staff = {person.staff_id: n for n, person in enumerate(self.people, len(self.rooms))}
-        self.first_anaesthetist = len(self.rooms) + len(surgeons)
-        self.first_nurse = self.first_anaesthetist + len(anaesthetists)
-        self.resources = len(self.rooms) + len(self.people)
-        self.wards = {ward: n for n, ward in enumerate(self.hospital.ward_beds)}
-        grids = [range(day * DAY + s.open, day * DAY + s.close, self.slot) for day, s in self.sessions]
-        pinned = sorted(
-            {
-                self.week.days.index(pin.date) * DAY + pin.start
-                for pin in self.hospital.pins.values()
-                if pin.start is not None and pin.date in self.week.days
-            }
-        )
-        minutes = np.array([minute for grid in grids for minute in grid] + pinned, np.int64)
+        groups = [
+            hospital.with_role(*roles) for roles in (["surgeon"], ["anaesthetist"], ["nurse", "scrub_tech"])
+        ]
+        self.people = dict(enumerate(sum(groups, ()), len(self.rooms)))
+        self.staff = {person.staff_id: n for n, person in self.people.items()}
+        self.groups = np.cumsum([len(self.rooms), *map(len, groups)], dtype=np.int64)
+        self.resources = int(self.groups[-1])
+        slot, fixed = objective.problem.settings.slot_minutes, sorted(set(fixed_starts))
+        grids = [range(day * DAY + s.open, day * DAY + s.close, slot) for day, s in self.sessions]
+        minutes = np.array([minute for grid in grids for minute in grid] + fixed, np.int64)
         self.time = np.append(np.unique(minutes), UNLIMITED)
         self.starts = np.searchsorted(self.time, minutes)
-        self.pinned_starts = {minute: n for n, minute in enumerate(pinned, len(minutes) - len(pinned))}
-        self._grid_ends = np.cumsum([0, *map(len, grids)])
-
-    def session_records(self) -> Array:
+        self.fixed_entries = {minute: n for n, minute in enumerate(fixed, len(minutes) - len(fixed))}
+        ends = np.cumsum([0, *map(len, grids)])
         rows = [
-            (self.rooms[s.room_id], day, day * DAY + s.open, day * DAY + s.close, *self._grid_ends[n : n + 2])
+            (self.rooms[s.room_id], day, day * DAY + s.open, day * DAY + s.close, *ends[n : n + 2])
             for n, (day, s) in enumerate(self.sessions)
         ]
-        return np.array(rows, SESSION_RECORD)
+        self.session_records = np.array(rows, at.SESSION_RECORD)
+        self.hours = self._hours()
 
     def blocks(self, specialties: Sequence[str]) -> Array:
-        blocks = self.merit.blocks
-        table = np.zeros(
-            (len(specialties), len(self.sessions), max(map(len, blocks.values()), default=0)), SPAN
-        )
-        for row, specialty in enumerate(specialties):
-            for number, (day, session) in enumerate(self.sessions):
-                spans = blocks.get((self.week.days[day], session.room_id, specialty), ())
-                for n, (start, end) in enumerate(spans):
-                    table[row, number, n] = (day * DAY + start, day * DAY + end)
-        return table
-
-    def shifts(self) -> Array:
         found = {
-            (number, day): self.hospital.shifts(staff_id, date)
-            for staff_id, number in self.staff.items()
-            for day, date in enumerate(self.week.days)
+            (row, n): (day, self.objective.blocks.get((self.week.days[day], s.room_id, specialty), ()))
+            for row, specialty in enumerate(specialties)
+            for n, (day, s) in enumerate(self.sessions)
         }
-        table = np.zeros((self.resources, DAYS, max(map(len, found.values()), default=0)), SPAN)
-        for (number, day), shifts in found.items():
-            for n, shift in enumerate(shifts):
-                table[number, day, n] = (day * DAY + shift.start, day * DAY + shift.end)
-        return table
+        return _spans((len(specialties), len(self.sessions)), found)
 
-    def spare(self, shifts: Array) -> Array:
-        """Each resource's limits. Open and working hours count as limits too, since that test is quick."""
-        table = np.zeros((self.resources, DAYS + 1), SPARE)
+    def _hours(self) -> Array:
+        found = {}
+        for day, date in enumerate(self.week.days):
+            for room_id, number in self.rooms.items() if date in self.week.sessions else ():
+                found[number, day] = day, _less([(0, 3 * DAY)], self.book.away("room", room_id, date))
+            for who, number in self.staff.items() if date in self.week.sessions else ():
+                shifts = [(shift.start, shift.end) for shift in self.week.hospital.shifts(who, date)]
+                found[number, day] = day, _less(shifts, self.book.away("person", who, date))
+        return _spans((self.resources, DAYS), found)
+
+    @cached_property
+    def spare(self) -> Array:
+        """Each person's budgets. Their hours count as one too, since that test is quick."""
+        table = np.zeros((self.resources, DAYS + 1), at.SPARE)
         table["cases"] = table["minutes"][:, WHOLE_WEEK] = UNLIMITED
-        table["minutes"][:, :DAYS] = (shifts["end"] - shifts["start"]).sum(axis=2)
-        for day, session in self.sessions:
-            table["minutes"][self.rooms[session.room_id], day] += session.close - session.open
-        for person in self.people:
-            own = table[self.staff[person.staff_id]]
-            for cells, limit in (
-                (own["minutes"][:DAYS], person.max_day_minutes),
-                (own["minutes"][WHOLE_WEEK:], person.max_week_minutes),
-                (own["cases"], person.max_day_cases),
-            ):
-                if limit is not None:
-                    cells[:] = np.minimum(cells, limit)
+        table["minutes"][:, :DAYS] = (self.hours["end"] - self.hours["start"]).sum(axis=2)
+        for budget in self.book.of_kind(PersonBudget):
+            if budget.staff_id in self.staff and budget.date in (None, *self.week.days):
+                cell = (
+                    self.staff[budget.staff_id],
+                    self.week.days.index(budget.date) if budget.date else WHOLE_WEEK,
+                )
+                table[budget.unit][cell] = min(table[budget.unit][cell], budget.left)
         return table
 
-    def never(self) -> Array:
-        table = np.zeros((self.first_anaesthetist + 1, self.resources), np.bool_)
-        for (surgeon_id, nurse_id), score in self.hospital.affinities.items():
-            surgeon, nurse = self.staff.get(surgeon_id, UNLIMITED), self.staff.get(nurse_id, 0)
-            if score == 0 and surgeon < self.first_anaesthetist and nurse >= self.first_nurse:
-                table[surgeon, nurse] = True
+    def session_left(self) -> Array:
+        budgets = [(s, self.book.session_budget(self.week.days[day], s)) for day, s in self.sessions]
+        return np.array([budget.left if budget else s.close - s.open for s, budget in budgets], np.int64)
+
+    def apart(self) -> Array:
+        table = np.zeros((self.resources + 1, self.resources), np.bool_)
+        for pair in self.book.of_kind(Apart):
+            if pair.one in self.staff and pair.other in self.staff:
+                one, other = self.staff[pair.one], self.staff[pair.other]
+                table[one, other] = table[other, one] = True
         return table
 
-    def beds(self, longest_stay: int) -> Array:
-        dates = days_from(self.week.monday, DAYS + longest_stay)
-        free = [self.hospital.ward_day(ward, date).free for ward in self.wards for date in dates]
-        table = np.array([UNLIMITED if beds is None else beds for beds in free], np.int64)
-        return table.reshape(len(self.wards), len(dates))
+    def rests(self) -> Array:
+        """The last entry is for no surgeon."""
+        table = np.zeros(self.resources + 1, np.int64)
+        for who in self.book.rests.keys() & self.staff.keys():
+            table[self.staff[who]] = self.book.rests[who].minutes
+        return table
+
+
+def _less(spans: list[tuple[int, int]], aways: Iterable[Away]) -> list[tuple[int, int]]:
+    for away in aways:
+        parts = (
+            part
+            for start, end in spans
+            for part in ((start, min(end, away.start)), (max(start, away.end), end))
+        )
+        spans = [(start, end) for start, end in parts if start < end]
+    return spans
+
+
+def _spans(
+    shape: tuple[int, int], found: dict[tuple[int, int], tuple[int, Sequence[tuple[int, int]]]]
+) -> Array:
+    """From each cell's day and its spans on that day."""
+    table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), at.SPAN)
+    for cell, (day, spans) in found.items():
+        for n, (start, end) in enumerate(spans):
+            table[(*cell, n)] = day * DAY + start, day * DAY + end
+    return table

@@ -1,0 +1,1 @@
+"""The Pyomo model, which finishes small weeks and proves that bookings contradict each other."""

@@ -1,0 +1,246 @@
+"""The aims in their strict order, and what one placed case adds to each, in whole numbers."""
+
+import datetime as dt
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+
+from orpipe.domain.clock import absolute, overlap
+from orpipe.domain.entities import Case, Session
+from orpipe.domain.schedules import Admission, Placement
+from orpipe.stages.plan.problem import PlanProblem
+
+# What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
+PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, DELAY, BLEND, MEASURES = range(8)
+# For a promised case that must move, another room, ward or person is as bad as this many minutes.
+MINUTES_PER_DETAIL = 30
+MOST_PRIORITY_CLASSES = 8
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A placed case adds its worth times the measure. Its name is that of its figure."""
+
+    name: str
+    worth: Mapping[str, int]
+    measure: int = PLACED
+    # The first and last day on which a case counts, for an aim that minds.
+    days: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    # What one whole number is worth in the figure.
+    unit: float = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    problem: PlanProblem
+    cases: Sequence[Case]
+    # Whether due cases come before the promises of other cases.
+    displaces: bool = False
+
+    @cached_property
+    def aims(self) -> list[Aim]:
+        """Those that any case can add to."""
+        return [aim for aim in self.every_aim if any(aim.worth.values())]
+
+    @cached_property
+    def every_aim(self) -> list[Aim]:
+        return [*self._commitments(), *self._choices()]
+
+    def level(self, name: str) -> int:
+        """How many of `aims` come before this one, which need not be among them."""
+        earlier = self.every_aim[: [aim.name for aim in self.every_aim].index(name)]
+        return sum(any(aim.worth.values()) for aim in earlier)
+
+    def _commitments(self) -> Iterator[Aim]:
+        week, promised = self.problem.week, self.promised
+        due = {c.case_id: (dt.date.min, c.due_by) for c in self.cases if c.due_by and c.case_id in week.due}
+        last_chances = [Aim("due_on_time", _each(due), days=due), Aim("due_done", _each(due))]
+        if week.hospital.pins:
+            yield Aim("pins_placed", _each(self.pinned))
+        if promised:
+            yield Aim("due_promises_kept", _each(promised.keys() & due), KEPT)
+            if self.displaces:
+                yield from (*last_chances, *self._priority_classes())
+            yield Aim("promises_kept", _each(promised), KEPT)
+            yield Aim("promise_details", _each(promised), DETAILS)
+        if not (promised and self.displaces):
+            yield from last_chances
+        if promised:
+            yield Aim("promised_placed", _each(promised))
+            if self.displaces:
+                dates = {c: week.hospital.cases[c].due_by or dt.date.max for c in promised}
+                ranks = {date: n for n, date in enumerate(sorted(set(dates.values()), reverse=True))}
+                yield Aim("promised_urgency", {case_id: ranks[date] for case_id, date in dates.items()})
+            yield Aim("promise_closeness", _each(promised), CLOSENESS)
+        if week.pressing:
+            chosen = self.admitted if self.problem.keeps_lists else self._ids
+            yield Aim("pressing_done", _each(week.pressing.intersection(chosen)))
+
+    def _priority_classes(self) -> Iterator[Aim]:
+        """No number of less urgent promises outweighs a more urgent one."""
+        priority = {case_id: self.problem.week.hospital.cases[case_id].priority for case_id in self.promised}
+        floors = sorted(set(priority.values()))
+        for floor in reversed(floors[:: math.ceil(len(floors) / MOST_PRIORITY_CLASSES)]):
+            reaching = (case_id for case_id, own in priority.items() if own >= floor)
+            yield Aim(f"promised_from_priority_{floor!r}", _each(reaching))
+
+    def _choices(self) -> Iterator[Aim]:
+        problem, admitted = self.problem, self.admitted
+        is_after_beds, keeps_days = problem.admissions is not None, problem.keeps_lists or problem.keeps_level
+        days = {case_id: (a.date, a.date) for case_id, a in admitted.items()}
+        on_day = Aim("admitted_on_day", _each(admitted), days=days)
+        if is_after_beds:
+            yield Aim("admitted_placed", _each(admitted))
+            yield from [on_day] * keeps_days
+        if problem.keeps_lists:
+            yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
+        yield _sum_of(self.score_name, self.scores, 10**6)
+        yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, 10**4)
+        request_weight, block_weight, unit = self.blend_weights
+        if is_after_beds and request_weight >= max(1, block_weight):
+            days = {c.case_id: (c.requested_date,) * 2 for c in self.cases if c.requested_date}
+            yield Aim("requested_dates", _each(days), days=days)
+        yield from [on_day] * (is_after_beds and not keeps_days)
+        blends = bool(block_weight and self.blocks) or (request_weight and any(map(_requests, self.cases)))
+        yield Aim("blend", _each(self._ids if blends else ()), BLEND, unit=unit)
+        if problem.keeps_lists:
+            yield Aim("list_delay", _each(self.list_starts), DELAY)
+
+    def of(self, p: Placement) -> list[int]:
+        case, measures = self.problem.week.hospital.cases[p.case_id], [1] + [0] * (MEASURES - 1)
+        start = absolute(p.date, p.room_in)
+        if promise := self.promised.get(p.case_id):
+            moved = abs(start - absolute(promise.date, promise.room_in))
+            changed = len(details(promise) - details(p))
+            measures[CLOSENESS] = -moved - MINUTES_PER_DETAIL * changed
+            measures[KEPT], measures[DETAILS] = (0, 0) if moved else (1, -changed)
+        if admission := self.admitted.get(p.case_id):
+            measures[IN_ROOM] = int(admission.room_id == p.room_id)
+            measures[DELAY] = min(0, self.list_starts.get(p.case_id, start) - start)
+        request_weight, block_weight, _ = self.blend_weights
+        measures[BLEND] = request_weight * request_minutes(case, p) + block_weight * self.in_block(p)
+        return [
+            aim.worth.get(p.case_id, 0) * measures[aim.measure] * (first <= p.date <= last)
+            for aim in self.aims
+            for first, last in [aim.days.get(p.case_id, (p.date, p.date))]
+        ]
+
+    def total(self, placements: Iterable[Placement]) -> list[int]:
+        return [sum(column) for column in zip([0] * len(self.aims), *map(self.of, placements), strict=True)]
+
+    def in_block(self, p: Placement) -> int:
+        blocks = self.blocks.get(
+            (p.date, p.room_id, self.problem.week.hospital.cases[p.case_id].specialty), ()
+        )
+        return sum(overlap(p.room_in, p.room_out, start, end) for start, end in blocks)
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return _each(case.case_id for case in self.cases)
+
+    @cached_property
+    def promised(self) -> dict[str, Placement]:
+        return {p.case_id: p for p in self.problem.promised if p.case_id in self._ids}
+
+    @cached_property
+    def admitted(self) -> dict[str, Admission]:
+        return {a.case_id: a for a in self.problem.admissions or () if a.case_id in self._ids}
+
+    @cached_property
+    def pinned(self) -> list[str]:
+        """The cases booked in this week, but for those whose time has gone by."""
+        week, found = self.problem.week, []
+        for case in self.cases:
+            if (pin := week.hospital.pins.get(case.case_id)) and pin.date in week.days:
+                latest = pin.start
+                if latest is None:
+                    closes = [s.close for s in week.sessions_for(case, pin.date)]
+                    latest = max(closes, default=math.inf) - week.hospital.room_minutes(case, case.surgeon_id)
+                for_all = (e for e in week.book.eligibility(case) if e.case_id is None)
+                if all(e.allows(pin.date) and (e.on != pin.date or e.earliest <= latest) for e in for_all):
+                    found.append(case.case_id)
+        return found
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """Waiting counts up to Monday, so that putting a case off earns nothing."""
+        monday, counts_wait = self.problem.week.monday, self.problem.settings.score == "priority_times_wait"
+        return {
+            c.case_id: c.priority
+            * (max(1, (monday - c.listed_on).days) if counts_wait and c.listed_on else 1)
+            for c in self.cases
+        }
+
+    @cached_property
+    def score_name(self) -> str:
+        return "priority" if all(self.scores[c.case_id] == c.priority for c in self.cases) else "score"
+
+    @cached_property
+    def blend_weights(self) -> tuple[int, int, float]:
+        """Of a request minute and a block minute, and their unit."""
+        settings = self.problem.settings
+        total = settings.request_weight + settings.block_weight
+        share = Fraction(settings.request_weight / (total or 1)).limit_denominator(10**6)
+        return share.numerator, share.denominator - share.numerator if total else 0, total / share.denominator
+
+    @cached_property
+    def blocks(self) -> Mapping[tuple[dt.date, str | None, str], list[tuple[int, int]]]:
+        """By date, room and specialty. Blocks that touch are merged, so that no minute counts twice."""
+        merged: dict[tuple[dt.date, str | None, str], list[tuple[int, int]]] = defaultdict(list)
+        for block in sorted(self.problem.blocks, key=lambda block: block.start):
+            spans = merged[block.date, block.room_id, block.specialty]
+            if spans and spans[-1][1] >= block.start:
+                spans[-1] = (spans[-1][0], max(spans[-1][1], block.end))
+            else:
+                spans.append((block.start, block.end))
+        return dict(merged)
+
+    @cached_property
+    def list_starts(self) -> dict[str, int]:
+        """Where finished lists put each case that is not promised: back to back on the grid, in order."""
+        week, slot, starts = self.problem.week, self.problem.settings.slot_minutes, {}
+        free: dict[tuple[dt.date, Session], int] = {}
+        for a in self.admitted.values() if self.problem.keeps_lists else ():
+            case = week.hospital.cases[a.case_id]
+            minutes = week.hospital.room_minutes(case, a.surgeon_id)
+            for s in week.hospital.sessions_of(a.room_id, a.date):
+                start = free.get((a.date, s), s.open)
+                if s.takes(case) and start + minutes <= s.close:
+                    starts[a.case_id] = absolute(a.date, start)
+                    free[a.date, s] = start + slot * math.ceil(minutes / slot)
+                    break
+        return {case_id: start for case_id, start in starts.items() if case_id not in self.promised}
+
+
+def request_minutes(case: Case, p: Placement) -> int:
+    minutes = p.minutes * len(set(p.people).intersection(case.requested_staff))
+    if case.requested_start is None:
+        return minutes + (p.minutes if case.requested_date == p.date else 0)
+    if case.requested_date in (None, p.date):
+        minutes += overlap(p.room_in, p.room_out, case.requested_start, case.requested_start + p.minutes)
+    return minutes
+
+
+def details(p: Placement) -> set[tuple[str, object]]:
+    """What a promise holds beside its time."""
+    wards = (p.ward, p.icu) if p.ward or p.icu else None
+    named = [("room", p.room_id), ("wards", wards), *(("person", who) for who in p.people)]
+    return {(kind, name) for kind, name in named if name is not None}
+
+
+def _requests(case: Case) -> bool:
+    return bool(case.requested_date or case.requested_start is not None or case.requested_staff)
+
+
+def _each(case_ids: Iterable[str]) -> dict[str, int]:
+    return dict.fromkeys(case_ids, 1)
+
+
+def _sum_of(name: str, values: Mapping[str, float], precision: int) -> Aim:
+    """In the largest step of which all are multiples, so that equal sums compare as equal."""
+    whole = {case_id: round(value * precision) for case_id, value in values.items()}
+    step = math.gcd(*set(whole.values())) or precision
+    return Aim(name, {case_id: value // step for case_id, value in whole.items()}, unit=step / precision)
