@@ -1,7 +1,7 @@
 """The daily stages in their chain."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -22,6 +22,9 @@ from orpipe.domain.clock import day_text, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.primitives.kinds import Eligibility
+from orpipe.primitives.scope import Scope
+from orpipe.rules import compile_rules
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.problem import SequenceProblem
 from orpipe.tables.schema import Row
@@ -90,7 +93,9 @@ class DailyChain:
         elif "beds" in stages:
             chosen = [a.case_id for a in read_admissions(self.weekly) if a.date == self.date]
         else:
-            chosen = [case.case_id for case in self.hospital.cases.values() if self._is_offered(case)]
+            offered = [case for case in self.hospital.cases.values() if self._is_offered(case)]
+            barred = self._barred(offered)
+            chosen = [case.case_id for case in offered if case.requested_date or case.case_id not in barred]
         known = [case_id for case_id in booked if case_id in self.hospital.cases]
         return list(dict.fromkeys([*chosen, *known, *(case.case_id for case in self.untimed)]))
 
@@ -100,7 +105,7 @@ class DailyChain:
             return False
         if case.requested_date is not None:
             return case.requested_date == self.date
-        return not self.hospital.pins and (case.not_before or self.date) <= self.date
+        return not self.hospital.pins
 
     def _obstacle(self, case_id: str) -> LeftOut | None:
         case, pin = self.hospital.cases.get(case_id), self.hospital.pins.get(case_id)
@@ -111,9 +116,20 @@ class DailyChain:
             return next(untimed, LeftOut(case_id, "left_list", LEFT_THE_LIST))
         if pin and pin.date != self.date:
             return LeftOut(case_id, "booked_elsewhere", f"It is booked for {day_text(pin.date)}.")
-        if not pin and case.not_before and case.not_before > self.date:
-            return LeftOut(case_id, "not_before", f"It may not be done before {day_text(case.not_before)}.")
-        return None
+        return None if pin else self._wanted_and_barred.get(case_id)
+
+    @cached_property
+    def _wanted_and_barred(self) -> dict[str, LeftOut]:
+        return self._barred([self.hospital.cases[c] for c in self._wanted if c in self.hospital.cases])
+
+    def _barred(self, cases: Sequence[Case]) -> dict[str, LeftOut]:
+        """Those that a rule of their own keeps from this date."""
+        book = compile_rules(Scope(self.hospital, (self.date,), tuple(cases), is_day=True))
+        return {
+            limit.case_id: LeftOut(limit.case_id, limit.why.reason, limit.why.detail)
+            for limit in reversed(book.of_kind(Eligibility))
+            if limit.case_id and not limit.allows(self.date)
+        }
 
     def unsequenced(self) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
         """With the sequence stage off, a case has its booked time, or else the weekly plan's."""

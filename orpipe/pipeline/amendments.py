@@ -1,13 +1,13 @@
 """New versions that amend one step of a published period."""
 
 import datetime as dt
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import polars as pl
 
-from orpipe.chain import beds, plan, teams
+from orpipe.chain import beds, plan, risk, teams
 from orpipe.chain.frames import Frames, period_frames, placed_cases, read_roster, read_weekly_plan
 from orpipe.chain.nurses import with_option
 from orpipe.chain.weekly import WeeklyChain
@@ -116,8 +116,8 @@ class WeekChoice(WeekRun):
         return self._is_needless or in_step_order([step, self._front])[0] == step
 
     @property
-    def promised(self) -> Collection[str]:
-        return ()
+    def scope(self) -> None:
+        return None
 
 
 class WeekLosingCases(WeekRun):
@@ -152,6 +152,11 @@ class WeekLosingCases(WeekRun):
             if step != "teams" or "weekly_plan" in frames
         ]
         more = period_frames("week", self.period.start, step, {"unscheduled": rows})["unscheduled"]
+        if len(kept.get("week_risk", ())) and "weekly_plan" in kept:
+            waiting = {case.case_id for case in self.chain.week.waiting}
+            risks = risk.rows(self.chain, [p for p in read_weekly_plan(kept) if p.case_id in waiting])
+            risks.pop("warnings", None)
+            kept |= period_frames("week", self.period.start, step, risks)
         return kept | {"unscheduled": pl.concat([kept["unscheduled"], more])}
 
     @cached_property
@@ -169,8 +174,8 @@ class WeekLosingCases(WeekRun):
         return step != TOTALS or not self._lost
 
     @property
-    def promised(self) -> Collection[str]:
-        return ()
+    def scope(self) -> None:
+        return None
 
 
 class _DayAmendment(DayRun):
@@ -183,8 +188,8 @@ class _DayAmendment(DayRun):
         return replace(self._before.origin, cause=self.cause, run_id=self.job.run_id)
 
     @property
-    def promised(self) -> Collection[str]:
-        return ()
+    def scope(self) -> None:
+        return None
 
 
 class DayChoice(_DayAmendment):

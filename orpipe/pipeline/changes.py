@@ -1,8 +1,9 @@
-"""What a version changed from the one before it, and who must be told."""
+"""What a version changed from the one before it, why, and who must be told."""
 
+import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 from orpipe.chain.frames import (
     Frames,
@@ -10,11 +11,17 @@ from orpipe.chain.frames import (
     read_daily_schedule,
     read_roster,
     read_weekly_plan,
-    rows_of,
 )
-from orpipe.domain.clock import clock_text, day_text
+from orpipe.domain.clock import clock_text, day_text, moment
+from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import Placement
+from orpipe.pipeline.causes import Causes, find_causes
+from orpipe.pipeline.day import DayRun
+from orpipe.pipeline.run import PeriodRun
+from orpipe.rules.beds import STAY_COLUMNS
 from orpipe.tables.schema import Row
+from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.versions import version_frames
 
 COMPARED_TABLES = (
     *("admissions", "weekly_plan", "weekly_staff", "daily_schedule", "nurse_roster"),
@@ -27,7 +34,7 @@ _AMENDABLE = (
     "room_minutes",
     "priority",
     "due_by",
-    "stay_days",
+    *STAY_COLUMNS,
     "complexity",
 )
 
@@ -37,58 +44,148 @@ class Entry:
     """A case as people see it in a schedule."""
 
     where: str
-    parts: dict[str, str] = field(default_factory=dict)  # what each person does
+    parts: dict[str, str]  # what each person does
+    surgeon_id: str | None
+    date: dt.date
+    start: dt.datetime | None = None
 
 
-def changes_between(before: Frames, after: Frames) -> list[Row]:
+def changes_of(run: PeriodRun) -> list[Row]:
+    """From the version before or, for a day's first, from its week."""
+    after = run.tables()
+    if run.current is None:
+        if not isinstance(run, DayRun) or run.own["daily_schedule"].is_empty():
+            return []
+        return losses_of_day(run.own, after, _causes(run, run.own, after))
+    with warehouse(run.site) as connection:
+        before = version_frames(connection, run.current.number, COMPARED_TABLES)
+    return changes_between(before, after, _causes(run, before, after)) if "case_details" in after else []
+
+
+def _causes(run: PeriodRun, before: Frames, after: Frames) -> Causes:
+    if run.cause == "choose":
+        return Causes("Another choice was put in force.")
+    if at := run.origin.repaired_at:
+        otherwise = f"The day was repaired at {at:%H:%M}."
+    elif run.job.fresh:
+        otherwise = f"The {run.period.scope} was planned afresh."
+    elif run.current is None:
+        otherwise = "The day could not keep it along with the rest."
+    else:
+        otherwise = "It follows the week's plan." if run.job.pending else "It gives way to other changes."
+    return find_causes(run.scope, before, after, otherwise) if run.scope else Causes(otherwise)
+
+
+def changes_between(before: Frames, after: Frames, causes: Causes) -> list[Row]:
     old, new = _entries(before), _entries(after)
-    reasons = {row["case_id"]: row["detail"] for row in rows_of(after, "unscheduled")}
-    was, now = (
-        {row["case_id"]: row for row in rows_of(frames, "case_details")} for frames in (before, after)
-    )
-    rows: list[Row] = []
-    for case_id in sorted(old.keys() | new.keys()):
-        if case_id not in old:
-            entry = new[case_id]
-            rows += _tell(case_id, "added", entry, None, entry.where, f"{case_id} is added on {entry.where}.")
-        elif case_id not in new:
-            entry, why = old[case_id], reasons.get(case_id, "It is no longer waiting for this period.")
-            rows += _tell(
-                case_id,
-                "dropped",
-                entry,
-                entry.where,
-                None,
-                f"{case_id} is dropped from {entry.where}. {why}",
-            )
+    was, now = _details(before, old), _details(after, new)
+    rows = _dropped(old, new, after)
+    for case_id, entry in new.items():
+        if case_id in old:
+            rows += _differences(case_id, old[case_id], entry, causes)
+            rows += _amendments(case_id, entry, was.get(case_id), now.get(case_id))
         else:
-            rows += _differences(case_id, old[case_id], new[case_id])
-            rows += _amendments(case_id, new[case_id], was.get(case_id), now.get(case_id))
-    return [*rows, *_breaks(before, after)]
+            rows += _tell(case_id, "added", entry, None, entry.where, f"{case_id} is added on {entry.where}.")
+    rows += _lost_requests(old, new, now, causes)
+    return [*sorted(rows, key=lambda row: row["case_id"]), *_breaks(before, after)]
 
 
-def _differences(case_id: str, old: Entry, new: Entry) -> Iterator[Row]:
-    moved = old.where != new.where
-    if moved:
-        message = f"{case_id} moves from {old.where} to {new.where}."
+def losses_of_day(planned: Frames, day: Frames, causes: Causes) -> list[Row]:
+    """For a day's first version: what it could not keep of its week. Refining the times is no change."""
+    old, new = _entries(planned), _entries(day)
+    if "nurse_roster" not in day:  # The week's nurses then stay with their cases.
+        for case_id in old.keys() & new.keys():
+            nurses = {who: part for who, part in old[case_id].parts.items() if part in NURSE_DUTIES}
+            new[case_id].parts.update(nurses)
+    forced = [
+        row
+        for case_id in old.keys() & new.keys()
+        for row in _differences(case_id, old[case_id], new[case_id], causes)
+        if causes.of(case_id, row["staff_id"] if row["change"] == "staff" and not row["after"] else None)
+    ]
+    rows = [*_dropped(old, new, day), *forced, *_lost_requests(old, new, _details(day, new), causes)]
+    return sorted(rows, key=lambda row: row["case_id"])
+
+
+def _details(frames: Frames, entries: Mapping[str, Entry]) -> dict[str, Row]:
+    details = frames["case_details"]
+    return {row["case_id"]: row for row in details.filter(details["case_id"].is_in(list(entries))).to_dicts()}
+
+
+def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames) -> list[Row]:
+    gone, left_out = [case_id for case_id in old if case_id not in new], after.get("unscheduled")
+    left = () if left_out is None else left_out.filter(left_out["case_id"].is_in(gone)).to_dicts()
+    reasons = {row["case_id"]: row["detail"] for row in left}
+    rows: list[Row] = []
+    for case_id in gone:
+        entry, why = old[case_id], reasons.get(case_id, "It is no longer waiting for this period.")
+        rows += _tell(
+            case_id, "dropped", entry, entry.where, None, f"{case_id} is dropped from {entry.where}. {why}"
+        )
+    return rows
+
+
+def _differences(case_id: str, old: Entry, new: Entry, causes: Causes) -> Iterator[Row]:
+    if old.where != new.where:
+        message = f"{case_id} moves from {old.where} to {new.where}. {_why(case_id, old, causes)}"
         yield from _tell(case_id, "moved", new, old.where, new.where, message)
     for staff_id in sorted(old.parts.keys() | new.parts.keys()):
         was, now = old.parts.get(staff_id), new.parts.get(staff_id)
         if was == now:
             continue
         if now is None:
-            message = f"{staff_id} is no longer on {case_id} ({old.where})."
+            message = (
+                f"{staff_id} is no longer on {case_id} ({old.where}). {_why(case_id, old, causes, staff_id)}"
+            )
         else:
             message = f"{staff_id} is now {now} on {case_id} ({new.where})."
         yield _row(case_id, "staff", staff_id, was, now, message)
 
 
+def _why(case_id: str, old: Entry, causes: Causes, staff_id: str | None = None) -> str:
+    """The person's own cause, else the case's, else that of anyone who was on it."""
+    found = (causes.of(case_id, who) for who in (staff_id, None, *old.parts))
+    return next(filter(None, found), causes.otherwise)
+
+
+def _lost_requests(
+    old: Mapping[str, Entry], new: Mapping[str, Entry], details: Mapping[str, Row], causes: Causes
+) -> list[Row]:
+    """What is still asked for, was given, and is now taken away. The surgeon is told."""
+    rows = []
+    for case_id in sorted(old.keys() & details.keys()):
+        entry, kept = new[case_id], _requests_met(new[case_id], details[case_id])
+        for request, who in _requests_met(old[case_id], details[case_id]).items():
+            if request not in kept:
+                message = (
+                    f"{case_id} loses its requested {request}. {_why(case_id, old[case_id], causes, who)}"
+                )
+                rows.append(_row(case_id, "request", entry.surgeon_id, request, None, message))
+    return rows
+
+
+def _requests_met(entry: Entry, details: Row) -> dict[str, str | None]:
+    """Each in words, with the person that it asks for."""
+    met: dict[str, str | None] = {}
+    if entry.date == details["requested_date"]:
+        met[f"day {day_text(entry.date)}"] = None
+    if entry.start and entry.start == details["requested_start"]:
+        met[f"start {entry.start:%H:%M}"] = None
+    present = {who for who, part in entry.parts.items() if not part.startswith("learner")}
+    return met | {f"person {who}": who for who in details["requested_staff"] or () if who in present}
+
+
 def _amendments(case_id: str, entry: Entry, was: Row | None, now: Row | None) -> list[Row]:
-    changed = [name for name in _AMENDABLE if was[name] != now[name]] if was and now else []
+    changed = [name for name in _AMENDABLE if _is_amended(name, was, now)] if was and now else []
     if not (was and now and changed):
         return []
     before, after = (", ".join(f"{name} {row[name]}" for name in changed) for row in (was, now))
     return _tell(case_id, "amended", entry, before, after, f"{case_id} now has {after}; it had {before}.")
+
+
+def _is_amended(name: str, was: Row, now: Row) -> bool:
+    """A column that an earlier release did not store is NULL."""
+    return bool(was[name] != now[name] and (was[name] is not None or now[name]))
 
 
 def _breaks(before: Frames, after: Frames) -> Iterator[Row]:
@@ -105,7 +202,10 @@ def _entries(frames: Frames) -> dict[str, Entry]:
     if not placements:
         return {
             a.case_id: Entry(
-                f"{day_text(a.date)} in {a.room_id}", {a.surgeon_id: "surgeon"} if a.surgeon_id else {}
+                f"{day_text(a.date)} in {a.room_id}",
+                {a.surgeon_id: "surgeon"} if a.surgeon_id else {},
+                a.surgeon_id,
+                a.date,
             )
             for a in read_admissions(frames)
         }
@@ -119,9 +219,8 @@ def _entry(p: Placement, nurses: dict[str, str]) -> Entry:
     parts: dict[str, str] = {p.surgeon_id: "surgeon"} if p.surgeon_id else {}
     parts |= {member.staff_id: member.duty for member in p.crew}
     # Someone who is there throughout just follows the case when it moves.
-    return Entry(
-        where, parts | {staff_id: part.removesuffix(f" {hours}") for staff_id, part in nurses.items()}
-    )
+    parts |= {staff_id: part.removesuffix(f" {hours}") for staff_id, part in nurses.items()}
+    return Entry(where, parts, p.surgeon_id, p.date, moment(p.date, p.room_in))
 
 
 def _stints(frames: Frames) -> dict[str | None, dict[str, str]]:

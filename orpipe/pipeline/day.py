@@ -21,6 +21,7 @@ from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.past import has_ended, missed, missed_bookings
 from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step, in_step_order
+from orpipe.primitives.scope import Scope
 from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
@@ -182,6 +183,13 @@ class DayRun(PeriodRun):
             self.parameters.untimed(self.date),
             self.own,
         )
+
+    @cached_property
+    def scope(self) -> Scope | None:
+        begun, pause = {p.case_id for p in self.begun}, self.settings.week_pause
+        cases = tuple(case for case in self.cases if case.case_id not in begun)
+        keeps_pins = self.origin.repaired_at is None
+        return Scope(self.hospital, self.dates, cases, True, pause, keeps_pins, frozenset(self.brought_in))
 
     @property
     def cases(self) -> tuple[Case, ...]:

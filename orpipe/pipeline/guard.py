@@ -21,7 +21,7 @@ _NAMED_CASES = 5
 
 def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
     """A period that only follows another is not judged by its own few cases."""
-    if run.job.force or not run.promised:
+    if run.job.force or not run.scope or not run.promised:
         return
     frames = run.tables()
     lost = set(run.promised) - placed_cases(frames).keys()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from orpipe.pipeline.changes import COMPARED_TABLES, changes_between
+from orpipe.pipeline.changes import changes_of
 from orpipe.pipeline.following import followers
 from orpipe.pipeline.guard import note_tables, refuse_lost_cases
 from orpipe.pipeline.ingest import last_verdict
@@ -17,13 +17,14 @@ from orpipe.pipeline.run import PeriodRun
 from orpipe.settings import Settings
 from orpipe.site import SHARED_FOLDER, Site
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS
+from orpipe.tables.schema import Row
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection, connect, execute_with, warehouse
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period, are_stored
 from orpipe.warehouse.staging import Staging, files_signature, staging
-from orpipe.warehouse.versions import add_version, newest_version, version_frames
+from orpipe.warehouse.versions import add_version, newest_version
 
 _NOTE = "published"
 
@@ -52,6 +53,7 @@ def _publish(run: PeriodRun) -> Publication | None:
     if run.is_new:
         refuse_lost_cases(run)
         changed = [run, *followers(run)]
+    changes = [changes_of(each) for each in changed]
     drafts = [result for each in changed for result in each.pending.results]
     with turn(site, "publication", run.job.report), staging(site) as area:
         with warehouse(site) as connection:
@@ -59,7 +61,9 @@ def _publish(run: PeriodRun) -> Publication | None:
             if changed and (is_overtaken or not are_stored(connection, drafts)):
                 return None
             now = run.job.now()
-            numbers = [_add_version(connection, each, now) for each in changed]
+            numbers = [
+                _add_version(connection, each, rows, now) for each, rows in zip(changed, changes, strict=True)
+            ]
             publication = Publication(
                 numbers[0] if changed else run.require_published().number, bool(changed)
             )
@@ -132,13 +136,12 @@ def report_path(site: Site, period: Period) -> Path:
     return site.reports / f"{period.scope}-{period.start}.html"
 
 
-def _add_version(connection: Connection, run: PeriodRun, now: dt.datetime) -> int:
+def _add_version(connection: Connection, run: PeriodRun, changes: list[Row], now: dt.datetime) -> int:
     number = add_version(connection, run.period, run.origin, run.pending.results, now)
-    if run.cause in ("run", "reschedule") and (run.period.scope == "day" or not run.job.pending):
+    if run.scope:
         note_tables(connection, run)
-    if run.current is not None:
-        before, after = (version_frames(connection, n, COMPARED_TABLES) for n in (run.current.number, number))
+    if changes:
         period = {"version": number, "scope": run.period.scope, "period": run.period.start}
-        rows = CHANGES.frame({**row, **period} for row in changes_between(before, after))
+        rows = CHANGES.frame({**row, **period} for row in changes)
         execute_with(connection, "INSERT INTO changes BY NAME FROM incoming", rows)
     return number

@@ -17,6 +17,7 @@ from orpipe.pipeline import memory
 from orpipe.pipeline.commitments import Commitments, read_commitments
 from orpipe.pipeline.ingest import last_verdict
 from orpipe.pipeline.job import Job
+from orpipe.primitives.scope import Scope
 from orpipe.settings import STAGES
 from orpipe.tables.schema import Row
 from orpipe.warehouse import inputs, results, versions
@@ -102,6 +103,11 @@ class PeriodRun(ABC):
     def promised(self) -> Collection[str]:
         """The published cases still to come that this run could lose."""
         return ()
+
+    @property
+    def scope(self) -> Scope | None:
+        """The cases that it plans from the inputs, and their hospital. None if it plans none."""
+        return None
 
     @property
     @abstractmethod

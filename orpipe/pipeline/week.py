@@ -22,6 +22,7 @@ from orpipe.pipeline.departed import with_departed, with_former_hours
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.past import PLAN_TABLES, Past, has_ended, missed
 from orpipe.pipeline.run import PARAMETERS, TOTALS, PeriodRun, Step, in_step_order
+from orpipe.primitives.scope import Scope
 from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
@@ -95,6 +96,10 @@ class WeekRun(PeriodRun):
     @property
     def promised(self) -> Collection[str]:
         return [held.case_id for held in self.commitments.within if not self.past.has_begun(held)]
+
+    @property
+    def scope(self) -> Scope | None:
+        return self.chain.week.scope
 
     @cached_property
     def _taken(self) -> set[str]:

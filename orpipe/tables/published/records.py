@@ -51,7 +51,7 @@ TABLES = (
 
 VERSIONS = Table(
     "versions",
-    "Each publication of a week, a day or an audit.",
+    "Each publication of a period. Those that one run made together share run_id and published_at.",
     (
         _VERSION,
         c.SCOPE,
@@ -59,7 +59,7 @@ VERSIONS = Table(
         c.moment("published_at", "When it was published, in the site's local time."),
         c.moment("superseded_at", "When the next version of its period replaced it; NULL if current."),
         c.flag("is_current", "Whether it is the version in force."),
-        c.text("cause", "run, reschedule, choose, simulate or audit."),
+        c.text("cause", "run, reschedule, choose, simulate, audit, forecast or compare."),
         c.RUN_ID,
         c.text("inputs_fingerprint", "A hash of the validated inputs that it rests on."),
         c.text("settings_fingerprint", "A hash of the settings that it rests on."),
@@ -68,17 +68,18 @@ VERSIONS = Table(
 
 CHANGES = Table(
     "changes",
-    "What each version changed from the one before it: one row for each case, change and person to tell.",
+    "What each version changed from the one before it: one row for each case, change and person to tell. "
+    "A day's first version lists what it could not keep of its week.",
     (
         _VERSION,
         c.SCOPE,
         c.PERIOD,
         c.CASE_ID,
-        c.text("change", "added, dropped, moved, staff, break or amended."),
+        c.text("change", "added, dropped, moved, staff, break, amended, or request for one that is lost."),
         c.text("staff_id", "The person who must be told; NULL where the case has nobody."),
         c.text("before", "How it was."),
         c.text("after", "How it is now."),
-        c.text("message", "The change, in a sentence."),
+        c.text("message", "The change and, for what is taken away, its cause."),
     ),
 )
 
