@@ -8,7 +8,6 @@ import polars as pl
 
 from orpipe.chain.daily import DailyChain
 from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
-from orpipe.chain.other_days import other_days
 from orpipe.chain.parameters import derive_parameters
 from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
@@ -72,9 +71,8 @@ def solve_stage(
         week = read_weekly_plan(before) or read_admissions(before)
         own = {pin.case_id for pin in hospital.pins.values() if pin.date == day}
         held = held_by(hospital, (item for item in week if item.date != day and item.case_id not in own))
-        others = other_days(hospital, day, before, {})
         hospital = around(hospital, held, before, day, is_day=True)
-        chain = DailyChain(hospital, day, runner, before, others, untimed=parameters.untimed(day))
+        chain = DailyChain(hospital, day, runner, before, untimed=parameters.untimed(day))
     return dict(getattr(chain, stage)(before))
 
 

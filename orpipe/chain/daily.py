@@ -14,7 +14,6 @@ from orpipe.chain.frames import (
     read_daily_schedule,
     read_weekly_plan,
 )
-from orpipe.chain.other_days import OtherDays
 from orpipe.chain.resources import use_rows
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
@@ -41,7 +40,6 @@ class DailyChain:
     runner: Runner
     # The published tables of the day's week; none if no weekly stage is on.
     weekly: Frames = field(default_factory=dict)
-    other_days: OtherDays = field(default_factory=OtherDays)
     # The cases in other days' published schedules.
     scheduled_elsewhere: Collection[str] = ()
     # Cases that must not go on this day, though the week or the list may still say so.

@@ -99,8 +99,7 @@ class DayRepair(DayRun):
 
     @cached_property
     def cases(self) -> tuple[Case, ...]:
-        added = self._applied.filter(kind="added")["case_id"].drop_nulls()
-        return self._known([*(case.case_id for case in self._days_cases), *added])
+        return self._known([*(case.case_id for case in self._days_cases), *sorted(self.brought_in)])
 
     @cached_property
     def steps(self) -> Mapping[str, Step | None]:

@@ -21,9 +21,9 @@ def event(clock, kind, case_id=None, **more):
     return {"at": f"{MONDAY} {clock}", "kind": kind, "case_id": case_id, **more}
 
 
-@pytest.fixture
-def site(tmp_path):
-    site = write_site(tmp_path, **small_hospital())
+@pytest.fixture(scope="module")
+def first_site(tmp_path_factory):
+    site = write_site(tmp_path_factory.mktemp("site"), **small_hospital())
     run(site, "day")
     return site
 

@@ -5,7 +5,6 @@ import datetime as dt
 import pytest
 
 from orpipe.pipeline.explain import explain_case
-from orpipe.pipeline.job import Job
 from tests.builders import MONDAY, TUESDAY, case, person, room, shift
 from tests.sites import column, reschedule, rows, run, write_site
 
@@ -25,19 +24,11 @@ def event(clock, kind, case_id, date=MONDAY):
     return {"at": f"{date} {clock}", "kind": kind, "case_id": case_id}
 
 
-@pytest.fixture
-def clock(monkeypatch):
-    def set_to(moment):
-        monkeypatch.setattr(Job, "now", lambda job: dt.datetime.fromisoformat(moment))
-
-    set_to("2026-12-31 12:00")
-    return set_to
-
-
-@pytest.fixture
-def site(tmp_path, clock):
+@pytest.fixture(scope="module")
+def first_site(tmp_path_factory):
     """A and B are published for Monday, and C is planned for Tuesday."""
-    site = write_site(tmp_path, 'stages = ["plan", "sequence"]', proposals=PROPOSALS, rooms=ROOMS)
+    settings = 'stages = ["plan", "sequence"]'
+    site = write_site(tmp_path_factory.mktemp("site"), settings, proposals=PROPOSALS, rooms=ROOMS)
     run(site, "day")
     return site
 

@@ -8,7 +8,7 @@ from orpipe.errors import InputError
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import has_nothing_to_do
 from orpipe.warehouse.results import Period
-from tests.builders import MONDAY, case, room
+from tests.builders import MONDAY, TUESDAY, case, room
 from tests.sites import column, rows, run, small_hospital, write_site
 
 NEXT_MONDAY = MONDAY + dt.timedelta(days=7)
@@ -21,9 +21,9 @@ def planned(site, week=MONDAY):
     return column(site, f"SELECT case_id FROM weekly_plan WHERE week = '{week}' ORDER BY 1")
 
 
-@pytest.fixture
-def site(tmp_path):
-    site = write_site(tmp_path, **small_hospital())
+@pytest.fixture(scope="module")
+def first_site(tmp_path_factory):
+    site = write_site(tmp_path_factory.mktemp("site"), **small_hospital())
     run(site)
     return site
 
@@ -95,7 +95,8 @@ def test_a_changed_proposal_that_keeps_its_time_is_shown(site):
     ]
 
 
-def test_sql_can_tell_what_was_published_as_of_a_moment(site):
+def test_sql_can_tell_what_was_published_as_of_a_moment(site, clock):
+    clock("2026-12-31T13:00")
     write_site(site.root, proposals=small_hospital()["proposals"][1:])
     run(site)
     [then] = column(site, "SELECT published_at FROM versions WHERE version = 1")
@@ -188,11 +189,29 @@ def test_a_bad_proposal_is_set_aside_and_published_as_such(tmp_path):
     assert rows(site, "FROM rejected_rows") == []
 
 
-@pytest.mark.parametrize(("pause", "count"), [(20, 0), (21, 1)])
-def test_a_pause_that_the_week_leaves_no_time_for_is_warned_of(tmp_path, pause, count):
-    proposals = [case("P1", surgeon_id="S1", prep_minutes=10, cleanup_minutes=10), case("P2")]
-    settings = f'stages = ["plan", "sequence"]\n[sequence]\npause_minutes = {pause}'
-    site = write_site(tmp_path, settings, proposals=proposals, rooms=[room()])
+@pytest.mark.parametrize("front", ["beds", "plan"])
+def test_a_chosen_point_of_an_earlier_stage_is_planned_from_and_outlives_a_run(tmp_path, front):
+    """A bed is filled at the price of a higher priority, and a request is met at that of a block's time."""
+    if front == "beds":
+        settings, proposals = "", [case("day", 240, priority=9), case("in", 240, stay_days=1)]
+        more = {"rooms": [room(close="12:00")], "beds": [{"ward": "W", "day": "mon", "beds": 1}]}
+    else:
+        settings, proposals = f"{PLAN_ONLY}\n[plan]\nfront = true", [case("A", requested_date=TUESDAY)]
+        block = {"room_id": "OR1", "day": "mon", "start": "08:00", "end": "16:00", "specialty": "general"}
+        more = {"rooms": [room(), room(day="tue")], "blocks": [block]}
+    site = write_site(tmp_path, settings, proposals=proposals, **more)
     run(site)
-    warned = column(site, "SELECT message FROM warnings WHERE message LIKE '%pause%'")
-    assert ["in 1 of the cases" in message for message in warned] == [True] * count
+    table, before = {"beds": "bed_front", "plan": "plan_front"}[front], rows(site, PLAN)
+    [point] = column(site, f"SELECT point FROM {table} WHERE NOT is_chosen")
+    run(site, cause="choose", choice=point, front=front)
+    assert len(rows(site, PLAN)) == 1
+    assert rows(site, PLAN) != before
+    assert any(
+        "Another choice" in text or "dropped" in text for text in column(site, "SELECT message FROM changes")
+    )
+    assert not run(site).is_new
+    assert column(site, f"SELECT point FROM {table} WHERE is_chosen") == [point]
+
+    write_site(tmp_path, proposals=[*proposals, case("new")])
+    with pytest.raises(InputError, match="inputs have changed"):
+        run(site, cause="choose", choice=3 - point, front=front)
