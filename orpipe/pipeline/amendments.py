@@ -23,6 +23,10 @@ from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.versions import Origin
 
 _FRONTS = {"beds": "bed_front", "plan": "plan_front", "teams": "team_front"}
+_CASES_OF_POINT = {
+    "beds": (beds, "admissions", "bed_front_admissions"),
+    "plan": (plan, "weekly_plan", "plan_front_cases"),
+}
 
 
 def _candidates(run: PeriodRun, step: str, table: str, column: str, number: int) -> Frames | None:
@@ -84,10 +88,10 @@ class WeekChoice(WeekRun):
             )
 
     def _with_cases(self, frames: Frames, point: int) -> Frames:
-        stage = beds if self._front == "beds" else plan
-        chosen = stage.with_point(self.chain, self.past.without(frames), point)
-        if self.past.touches(chosen):
+        stage, table, cases = _CASES_OF_POINT[self._front]
+        if cases in frames and self.past.touches({table: frames[cases].filter(point=point)}):
             raise InputError(f"Point {point} has cases that have begun, or whose time has gone. {self._anew}")
+        chosen = stage.with_point(self.chain, self.past.without(frames), point)
         return self.past.added_to(self.chain.with_uses(chosen))
 
     @property

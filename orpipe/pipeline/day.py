@@ -12,7 +12,6 @@ from orpipe.chain.frames import Frames, day_as_planned, placed_cases, read_daily
 from orpipe.chain.parameters import context_rows
 from orpipe.chain.resources import stock_rows
 from orpipe.chain.standing import around, with_bookings
-from orpipe.chain.warming import warm_up
 from orpipe.domain.clock import day_text, minute_of, moment, monday_of
 from orpipe.domain.entities import Case, Pin
 from orpipe.domain.hospital import Hospital
@@ -243,7 +242,6 @@ class DayRun(PeriodRun):
 
         schedule = read_daily_schedule(earlier)
         self.job.report(f"{SIMULATION}: replaying the day {self.settings.simulation.replays} times")
-        warm_up(SIMULATION, self.job.report)
         hospital = with_departed(self.hospital, schedule, earlier)
         cases = tuple(hospital.cases[p.case_id] for p in schedule)
         problem = replace(self.chain.sequence_problem(), hospital=hospital, cases=cases)

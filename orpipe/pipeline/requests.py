@@ -7,6 +7,7 @@ from orpipe.errors import InputError
 from orpipe.pipeline.amendments import DayChoice, DaySimulation, WeekChoice
 from orpipe.pipeline.audit import AuditRun
 from orpipe.pipeline.day import DayRun
+from orpipe.pipeline.day_audit import DayAuditRun
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.repair import DayRepair, DayUnderWay
 from orpipe.pipeline.run import PeriodRun
@@ -42,6 +43,8 @@ def _run(job: Job, request: Request) -> PeriodRun:
         return WeekRun(job, date)
     if scope == "audit":
         return AuditRun(job, date)
+    if scope == "day_audit":
+        return DayAuditRun(job, date)
     if request.cause == "simulate":
         return DaySimulation(job, date)
     if request.cause == "reschedule":

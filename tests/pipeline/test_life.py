@@ -109,7 +109,8 @@ class Life:
 
     def week(self):
         if "plan" not in self.stages:
-            return self.day()
+            self.day()
+            return
         monday = monday_of(self.now.date()) + dt.timedelta(self.rng.choice([0, 0, 7]))
         self.publish("week", monday, fresh=self.rng.random() < 0.2)
         told = self.select(f"SELECT case_id FROM unscheduled WHERE week = '{monday}' AND reason <> ''")
@@ -124,7 +125,8 @@ class Life:
 
     def repair(self):
         if "sequence" not in self.stages:
-            return self.week()
+            self.week()
+            return
         self.publish("day", self.now.date())
         event = {"at": self.now, "kind": "added", "case_id": self.join()}
         if cases := self.to_come(today=self.rng.random() < 0.6):

@@ -31,7 +31,8 @@ SCOPE_OF_TABLE: dict[str, str] = {
     for scope, tables in {
         "week": (*beds.TABLES, *plan.TABLES, *teams.TABLES, *ahead.TABLES),
         "day": (*sequence.TABLES, *nurses.TABLES, *risk.TABLES),
-        "audit": audit.TABLES,
+        "audit": audit.SHARED_TABLES,
+        "day_audit": audit.DAY_TABLES,
         "forecast": outlook.FORECAST,
         "compare": outlook.COMPARISON,
     }.items()
