@@ -177,7 +177,7 @@ def _eject(board: Board, stuck: int) -> bool:
     for position in range(control.count):
         case = board.members[position]
         slot, tier = board.trial[case], board.cases[case].tier
-        shares = slot.room == blocked.room or slot.surgeon == blocked.surgeon != NONE or control.has_stock > 0
+        shares = slot.room == blocked.room or slot.surgeon == blocked.surgeon != NONE or control.has_ties > 0
         if slot.room != NONE and shares and tier < board.cases[control.entrant].tier:
             noisy = tier + below(board.random, 4)
             if noisy < lowest:

@@ -9,7 +9,7 @@ import numpy as np
 from orpipe.domain.clock import DAY
 from orpipe.domain.schedules import Member, Placement
 from orpipe.primitives.arrays import ledger, timelines
-from orpipe.primitives.kinds import Apart
+from orpipe.primitives.kinds import Apart, SessionBudget
 from orpipe.search.chance import stream
 from orpipe.stages.sequence.day.capacity import ANY_TIME, NEVER, Room, Span, Worker
 from orpipe.stages.sequence.day.jobs import Day, Job, room_of
@@ -98,7 +98,14 @@ class Encoding:
                 | choices.add("before", (numbers[a.before_id] for a in job.afters))
             )
         control = day.prices._asdict() | {"pause": day.book.pause_minutes}
-        control["has_stock"] = bool(len(held.holds) or len(self._ledger.charges))
+        kinds = (
+            day.book.ranks,
+            day.book.afters,
+            day.book.of_kind(SessionBudget),
+            held.holds,
+            self._ledger.charges,
+        )
+        control["has_ties"] = any(map(len, kinds)) or any(row.get("clear") for row in resources)
         control["timing_percent"] = (
             30 if posts or len(held.holds) or any(job.anchor for job in day.jobs) else 3
         )

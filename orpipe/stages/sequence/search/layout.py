@@ -19,16 +19,18 @@ DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub")
 SURGEON, ASSISTANT, ANAESTHETIST = range(3)
 
 
-def _record(integers: str, floats: str = "") -> np.dtype[Any]:
-    fields = [(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()]
+def _record(integers: str, floats: str = "", kind: str = "i4") -> np.dtype[Any]:
+    fields = [(name, "f8") for name in floats.split()] + [(name, kind) for name in integers.split()]
     return np.dtype(fields, align=True)
 
 
 SPAN = _record("start end")
 # `lag` is how much more the schedule costs than the best so far. `work` counts effort, in cases timed.
+# `has_ties` is whether anything but rooms' and surgeons' hours and limits bears on the timing.
 CONTROL = _record(
-    "work pause placed focused count entrant stamp leeway timing_percent has_stock",
+    "work pause placed focused count entrant stamp leeway timing_percent has_ties",
     "vacant waiting overtime request overrun lag",
+    "i8",
 )
 # `first_x` and `end_x` bound a slice of Board.choices, or of the array called x.
 CASE = _record(
@@ -49,7 +51,7 @@ RESOURCE = _record(
     "first_window end_window clear name idle_from close most_cases most_minutes "
     "group stamp free next cases minutes elective bar"
 )
-CREW_CONTROL = _record("work period pieces touched", "shortage change")
+CREW_CONTROL = _record("work period pieces touched", "shortage change", "i8")
 # A post starts `lead` minutes after its case does, and ends `trail` before it. Its `pause` is held too.
 POST = _record(
     "case duty lead trail pause is_booked hint wished first_person end_person "
@@ -57,8 +59,8 @@ POST = _record(
     "price penalty saved_penalty",
 )
 PERSON = _record("holds minutes cases shift_end")
-HOLD = np.dtype([(name, "i4") for name in ("start", "end", "post")])
-PIECE = np.dtype([(name, "i4") for name in ("person", "start", "end")])
+HOLD = _record("start end post")
+PIECE = _record("person start end")
 BREAK_WINDOW = _record("start end spare trial_spare")
 
 

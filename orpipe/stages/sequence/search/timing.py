@@ -19,11 +19,11 @@ def mark(board: Board, slot: Record) -> None:
 def gather(board: Board) -> None:
     """Lists the cases of the marked groups, in the order of their keys."""
     control, resources, members, trial = board.control[0], board.resources, board.members, board.trial
-    count = 0
+    order, held, stamp, count = board.order, board.held, control.stamp, 0
     for position in range(control.placed):
-        case = board.order[position]
+        case = order[position]
         members[count] = case
-        count += resources[resources[board.held[case].room].group].stamp == control.stamp
+        count += resources[resources[held[case].room].group].stamp == stamp
     if control.entrant != NOBODY:
         members[count] = control.entrant
         count += 1
@@ -45,106 +45,116 @@ def sort_by_key(cases: Array, count: int, slots: Array) -> None:
 @inner
 def start_early(board: Board) -> int:
     """Gives each member its earliest start. Returns the first that does not fit, or NOBODY."""
-    control, resources = board.control[0], board.resources
-    control.work += control.count
-    for position in range(control.count):
-        slot = board.trial[board.members[position]]
+    control, resources, windows = board.control[0], board.resources, board.windows
+    members, cases, trial, minutes = board.members, board.cases, board.trial, board.minutes
+    count, pause, leeway, has_ties = control.count, control.pause, control.leeway, control.has_ties
+    control.work += count
+    for position in range(count):
+        slot = trial[members[position]]
         _clear(resources[slot.room])
         _clear(resources[slot.surgeon])
-        set_timed(board, board.members[position], 0)
-    for position in range(control.count):
-        index = board.members[position]
-        case, slot = board.cases[index], board.trial[index]
+    for position in range(count * has_ties):
+        set_timed(board, members[position], 0)
+    for position in range(count):
+        index = members[position]
+        case, slot = cases[index], trial[index]
         if slot.room == NONE:
             continue
-        room, surgeon = resources[slot.room], resources[slot.surgeon]
-        if case.rank < room.bar or not _find_start(board, index, room, surgeon):
-            return index
-        room.free, room.bar = slot.end, max(room.bar, case.bar)
-        room.minutes += slot.end - slot.start
-        room.elective += (slot.end - slot.start) * case.is_elective
+        room, surgeon, prep = resources[slot.room], resources[slot.surgeon], case.prep
+        surgery = minutes[index, slot.surgeon]
+        length = prep + surgery + case.cleanup
+        start = max(min(slot.release, case.latest), case.earliest, room.free, surgeon.free - prep)
+        while True:
+            start, room_end = _fit(windows, room, start, length, leeway)
+            incision, surgeon_end = _fit(windows, surgeon, start + prep, surgery, leeway)
+            later = incision - prep
+            if has_ties and later == start:
+                later, room_end = _after_ties(board, index, start, room_end)
+            if later > case.latest:
+                return index
+            if later == start:
+                break
+            start = later
+        slot.start, slot.incision, slot.closure, slot.end = (
+            start,
+            incision,
+            incision + surgery,
+            start + length,
+        )
+        slot.limit = min(case.latest, room_end - length, surgeon_end - surgery - prep)
+        room.free = start + length
+        room.minutes += length
         if slot.surgeon != NONE:
             slot.is_first = surgeon.cases == 0
-            surgeon.free = slot.closure + control.pause
+            surgeon.free = incision + surgery + pause
             surgeon.cases += 1
-            surgeon.minutes += slot.closure - slot.incision
-        is_over = surgeon.cases > surgeon.most_cases or surgeon.minutes > surgeon.most_minutes
-        if (
-            is_over
-            or room.elective > room.most_minutes
-            or (control.has_stock and not _find_mode(board, index))
-        ):
+            surgeon.minutes += surgery
+            if surgeon.cases > surgeon.most_cases or surgeon.minutes > surgeon.most_minutes:
+                return index
+        if has_ties and not _enlist(board, index):
             return index
-        set_timed(board, index, 1)
     return NOBODY
 
 
-@inline
-def _find_start(board: Board, index: int, room: Record, surgeon: Record) -> bool:
-    control, windows, case, slot = board.control[0], board.windows, board.cases[index], board.trial[index]
-    surgery = board.minutes[index, slot.surgeon]
-    length = case.prep + surgery + case.cleanup
-    start = max(min(slot.release, case.latest), case.earliest, room.free, surgeon.free - case.prep)
+@inner
+def _after_ties(board: Board, index: int, start: int, end: int) -> tuple[int, int]:
+    """`start`, or a later bound, by earlier cases, the surgeon's rest and units. And the latest exit."""
+    case, slot = board.cases[index], board.trial[index]
+    surgery, clear = board.minutes[index, slot.surgeon], board.resources[slot.surgeon].clear
+    length, later = case.prep + surgery + case.cleanup, start
     for choice in range(case.first_before, case.end_before):
         before = board.trial[board.choices[choice]]
-        start = max(start, before.end if before.is_timed else 2 * NEVER)
-    while True:
-        start, room_end = _fit(windows, room, start, length, control.leeway)
-        later, surgeon_end = _fit(windows, surgeon, start + case.prep, surgery, control.leeway)
-        later -= case.prep
-        if surgeon.clear != NONE:
-            later, clear_end = _fit(windows, board.resources[surgeon.clear], later, length, 0)
-            room_end = min(room_end, clear_end)
-        if later == start and case.first_hold < case.end_hold:
-            holds, last = board.holds[case.first_hold : case.end_hold], room_end + control.leeway - length
-            later = timelines.earliest_start(board.free, holds, start, last, case.prep, surgery, case.cleanup)
-        if later > case.latest:
+        later = max(later, before.end if before.is_timed else 2 * NEVER)
+    later, clear_end = _fit(board.windows, board.resources[clear], later, length, 0)
+    if later == start and case.first_hold < case.end_hold:
+        holds, last = board.holds[case.first_hold : case.end_hold], end + board.control[0].leeway - length
+        later = timelines.earliest_start(board.free, holds, start, last, case.prep, surgery, case.cleanup)
+    return later, min(end, clear_end)
+
+
+@inner
+def _enlist(board: Board, index: int) -> bool:
+    """If its rank, its session's budget and its accounts allow it."""
+    case, slot = board.cases[index], board.trial[index]
+    room = board.resources[slot.room]
+    room.elective += (slot.end - slot.start) * case.is_elective
+    if case.rank < room.bar or room.elective > room.most_minutes:
+        return False
+    room.bar = max(room.bar, case.bar)
+    if budgets.overdrawn(board.left, board.first_charge, board.charges, slot.mode) != budgets.NONE:
+        mode = budgets.affordable(
+            board.left, board.first_charge, board.charges, case.first_mode, case.end_mode
+        )
+        if mode == budgets.NONE:
             return False
-        if later == start:
-            break
-        start = later
-    slot.start, slot.incision, slot.closure = start, start + case.prep, start + case.prep + surgery
-    slot.end = start + length
-    slot.limit = min(case.latest, room_end - length, surgeon_end - surgery - case.prep)
+        slot.mode = mode
+    set_timed(board, index, 1)
     return True
 
 
 @inner
-def _find_mode(board: Board, index: int) -> bool:
-    case, slot = board.cases[index], board.trial[index]
-    if budgets.overdrawn(board.left, board.first_charge, board.charges, slot.mode) == budgets.NONE:
-        return True
-    mode = budgets.affordable(board.left, board.first_charge, board.charges, case.first_mode, case.end_mode)
-    slot.mode = max(mode, case.first_mode)
-    return mode != budgets.NONE
-
-
-@inline
 def set_timed(board: Board, index: int, is_timed: int) -> None:
     """A slot that is timed holds its units and bears its charges."""
-    slot = board.trial[index]
-    if board.control[0].has_stock and slot.is_timed != is_timed:
-        _take(board, index, 2 * is_timed - 1)
-    slot.is_timed = is_timed
-
-
-@inner
-def _take(board: Board, index: int, sign: int) -> None:
-    case, slot = board.cases[index], board.trial[index]
-    holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
-    timelines.take(board.free, holds, slot.start, case.prep, surgery, case.cleanup, sign)
-    budgets.spend(board.left, board.first_charge, board.charges, slot.mode, sign)
-    board.control[0].work += 1 + len(holds)
+    case, slot, sign = board.cases[index], board.trial[index], 2 * is_timed - 1
+    if slot.is_timed != is_timed:
+        slot.is_timed = is_timed
+        holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
+        timelines.take(board.free, holds, slot.start, case.prep, surgery, case.cleanup, sign)
+        budgets.spend(board.left, board.first_charge, board.charges, slot.mode, sign)
+        board.control[0].work += 1 + len(holds)
 
 
 @inner
 def undo(board: Board) -> None:
+    members, held, trial, has_ties = board.members, board.held, board.trial, board.control[0].has_ties
     for position in range(board.control[0].count):
-        index = board.members[position]
-        set_timed(board, index, 0)
-        board.trial[index] = board.held[index]
-        board.trial[index].is_timed = 0
-        set_timed(board, index, board.held[index].is_timed)
+        index = members[position]
+        if has_ties:
+            set_timed(board, index, 0)
+        trial[index] = held[index]
+        if held[index].is_timed:
+            trial[index].is_timed = 0
+            set_timed(board, index, 1)
 
 
 @inline
@@ -167,60 +177,78 @@ def _fit(windows: Array, resource: Record, start: int, minutes: int, leeway: int
 @inner
 def finish_late(board: Board) -> float:
     """Puts each member off as far as ends no room or surgeon later. Returns the change in cost."""
-    control, resources = board.control[0], board.resources
+    control, resources, members = board.control[0], board.resources, board.members
+    cases, held, trial, pause, has_ties = (
+        board.cases,
+        board.held,
+        board.trial,
+        control.pause,
+        control.has_ties,
+    )
     change = 0.0
     for position in range(control.count - 1, -1, -1):
-        index = board.members[position]
-        case, slot = board.cases[index], board.trial[index]
-        slot.cost, slot.overrun = 0.0, 0
+        index = members[position]
+        case, slot, cost, overrun = cases[index], trial[index], 0.0, 0
         if slot.room != NONE:
             room, surgeon = resources[slot.room], resources[slot.surgeon]
-            _put_off(board, index, room, surgeon)
-            for choice in range(case.first_before, case.end_before):
-                before = board.trial[board.choices[choice]]
-                before.limit = min(before.limit, before.start + slot.start - before.end)
-            slot.overrun = max(0, slot.start - slot.limit)
-            slot.cost = _room_cost(control, slot, room) + control.overrun * slot.overrun
+            delay = _free_delay(slot, room, surgeon, pause)
+            if has_ties:
+                delay = _put_off_with_ties(board, index, delay)
+            else:
+                _put_off(slot, delay)
+            overrun = max(0, slot.start - slot.limit)
+            cost = _room_cost(control, slot, room) + control.overrun * overrun
             room.next = slot.start
             if slot.surgeon != NONE:
+                surgeon.free += delay * (surgeon.next == NEVER)
                 surgeon.next = slot.incision
                 if slot.is_first:
-                    span = surgeon.free - control.pause - min(slot.incision, surgeon.idle_from)
-                    slot.cost += control.waiting * (span - surgeon.minutes)
+                    span = surgeon.free - pause - min(slot.incision, surgeon.idle_from)
+                    cost += control.waiting * (span - surgeon.minutes)
             if case.is_anchored:
-                is_changed = room.name != case.anchor_room or slot.surgeon != case.anchor_surgeon
-                slot.cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
-                slot.cost += control.request * (not case.asked_from <= slot.start <= case.asked_until)
-                slot.cost += control.request * case.is_surgeon_asked * (slot.surgeon != case.anchor_surgeon)
-        change += slot.cost - board.held[index].cost
+                has_other = slot.surgeon != case.anchor_surgeon
+                is_changed = has_other or room.name != case.anchor_room
+                cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
+                is_off_time = not case.asked_from <= slot.start <= case.asked_until
+                cost += control.request * (is_off_time + case.is_surgeon_asked * has_other)
+        slot.cost, slot.overrun = cost, overrun
+        change += cost - held[index].cost
     return change
 
 
 @inline
-def _put_off(board: Board, index: int, room: Record, surgeon: Record) -> None:
-    case, slot, pause = board.cases[index], board.trial[index], board.control[0].pause
+def _free_delay(slot: Record, room: Record, surgeon: Record, pause: int) -> int:
     if room.next == NEVER:
-        return
+        return 0
     if slot.surgeon != NONE and surgeon.next == NEVER and (surgeon.cases > 1 or surgeon.idle_from != NEVER):
-        return
+        return 0
     delay = min(min(slot.limit, slot.until) - slot.start, room.next - slot.end)
-    delay = min(delay, surgeon.next - pause - slot.closure)
-    if delay <= 0:
-        return
-    set_timed(board, index, 0)
-    if case.first_hold < case.end_hold:
-        holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
-        start = slot.start + delay
-        delay *= (
-            timelines.blocker(board.free, holds, start, case.prep, surgery, case.cleanup) == timelines.FITS
-        )
+    return max(0, min(delay, surgeon.next - pause - slot.closure))
+
+
+@inline
+def _put_off(slot: Record, delay: int) -> None:
     slot.start += delay
     slot.incision += delay
     slot.closure += delay
     slot.end += delay
-    set_timed(board, index, 1)
-    if surgeon.next == NEVER:
-        surgeon.free += delay
+
+
+@inner
+def _put_off_with_ties(board: Board, index: int, delay: int) -> int:
+    """Only if its units are free then. Returns the delay."""
+    case, slot = board.cases[index], board.trial[index]
+    if delay:
+        set_timed(board, index, 0)
+        holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
+        short = timelines.blocker(board.free, holds, slot.start + delay, case.prep, surgery, case.cleanup)
+        delay *= short == timelines.FITS
+        _put_off(slot, delay)
+        set_timed(board, index, 1)
+    for choice in range(case.first_before, case.end_before):
+        before = board.trial[board.choices[choice]]
+        before.limit = min(before.limit, before.start + slot.start - before.end)
+    return delay
 
 
 @inline
