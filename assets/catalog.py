@@ -72,7 +72,24 @@ class SideJob:
         return Task("answer", tuple(("published", name) for name in self.tables), self)
 
 
-SIDE_JOBS: tuple[SideJob, ...] = ()
+SIDE_JOBS = (
+    SideJob(
+        "forecast",
+        "week",
+        "orpipe.pipeline.outlook:forecast",
+        ("outlook", "waiting_forecast"),
+        "Forecasts the waiting list.",
+        ("weeks",),
+    ),
+    SideJob(
+        "compare",
+        "week",
+        "orpipe.pipeline.outlook:compare",
+        ("scenario_kpis",),
+        "Plans the site as it is and as in its scenarios.",
+        ("weeks", "scenarios"),
+    ),
+)
 
 INGEST = Task("ingest", tuple(("raw", name) for name in INPUT_TABLES), tuple(INPUT_TABLES))
 VALIDATE = Task("validate", tuple(("validated", name) for name in INPUT_TABLES))

@@ -20,6 +20,7 @@ from orpipe.intake.reading import raw_from_frame
 from orpipe.pipeline.ingest import Verdict, ingest_files, ingest_table, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, opened
+from orpipe.pipeline.prune import apply_retention
 from orpipe.pipeline.publish import publish, report_path
 from orpipe.pipeline.run import PeriodRun
 from orpipe.settings import STAGES
@@ -77,6 +78,8 @@ def perform(call: Call, task: Task) -> Iterator[Record]:
 
 
 def ingest(call: Call, task: Task) -> Iterator[Record]:
+    if notice := call.job.settings.schedule.clock_notice:
+        yield Logged(logging.WARNING, notice)
     ingest_files(call.job, task.subject, call.cause)
     yield from _stored(call, "raw", task)
 
@@ -166,6 +169,9 @@ def publish_period(call: Call, task: Task) -> Iterator[Record]:
         publication = publish(run)
         with warehouse(run.site) as connection:
             frames = version_frames(connection, publication.version, [name for _, name in task.keys])
+    if call.cause == "run":
+        for line in apply_retention(call.job, run.period):
+            call.job.report(line)
     for file in held_files(run.site):
         call.job.report(f"Warning: a program holds the older file open, so until it lets go, see {file}")
     about = {

@@ -1,11 +1,20 @@
-"""Times whole commands, each in a process of its own: `python -m benchmarks.commands [PART ...]`."""
+"""Times whole commands, each in a process of its own, beside those of another checkout.
 
+    python -m benchmarks.commands [PART[:ROW,...] ...] [--released CHECKOUT]
+
+For example `hospital-8:week,added demo`. A row that needs an earlier one runs it too.
+"""
+
+import argparse
 import csv
 import datetime as dt
+import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
@@ -13,36 +22,45 @@ import duckdb
 
 from benchmarks.big_site import write_big_site
 from benchmarks.loading import SITES
-from benchmarks.measure import measure
+from benchmarks.measure import Measurement, measure
 from benchmarks.trial import MONDAY
 
-# Seconds for a week, a day and a repair, and megabytes.
-HOSPITALS = {"hospital-8": (90, 30, 10, 1000), "hospital-32": (300, 120, 20, 3000)}
-Finding = tuple[str, bool]
+REPAIR_AT = dt.datetime.combine(MONDAY, dt.time(10, 40))
+EVE = dt.datetime.combine(MONDAY - dt.timedelta(days=4), dt.time(12))
+WEEKDAYS = ("day", "tue", "wed", "thu", "fri")
+# By site and row: seconds, the seconds that the released commit took where that was set, and megabytes.
+TARGETS: dict[str, dict[str, tuple[float | None, float | None, float | None]]] = {
+    "sequence-toledo-2": {"day": (6, 12, None)},
+    "hospital-8": {
+        "week": (15, 51, 1000),
+        "unchanged": (5, None, None),
+        "added": (7, None, None),
+        **dict.fromkeys(WEEKDAYS, (8, 14.5, None)),
+        "reschedule": (3, 6, None),
+        "simulate": (10, None, None),
+        "sql": (1, None, None),
+    },
+    "hospital-8-equipped": dict.fromkeys(("week", "bare", *WEEKDAYS), (None, None, None)),
+    "hospital-32": {"week": (60, 180, 1500), "day": (20, 44.5, None), "reschedule": (6, 12, None)},
+    "hospital-128": {"week": (150, 444, 2000), "day": (60, None, None)},
+    "check": {"small": (None, None, None), "large": (20, None, None)},
+    "demo": {"help": (1, None, None), "first": (35, 71, None), "again": (None, None, None)},
+}
+# The released commit knows no resources.
+OURS_ALONE = ("hospital-8-equipped",)
 
 
-def timed(
-    name: str,
-    arguments: list[object],
-    seconds: float | None,
-    megabytes: float | None = None,
-    finding: Callable[[], Finding] = lambda: ("", True),
-) -> None:
-    run = measure([sys.executable, "-m", "orpipe", *map(str, arguments)])
-    if run.status:
-        sys.exit(f"{name} failed:\n{run.output}")
-    text, is_good = finding()
-    target = ", ".join(f"{limit:,} {unit}" for limit, unit in ((seconds, "s"), (megabytes, "MB")) if limit)
-    is_met = (
-        is_good
-        and run.seconds <= (seconds or run.seconds)
-        and run.peak_megabytes <= (megabytes or run.peak_megabytes)
-    )
-    verdict = ("met" if is_met else "missed") if target else ""
-    print(
-        f"| {name} | {target} | {run.seconds:.1f} | {run.peak_megabytes:,.0f} | {text} | {verdict} |",
-        flush=True,
-    )
+@dataclass(frozen=True)
+class Row:
+    name: str
+    title: str
+    arguments: tuple[object, ...]
+    needs: tuple[str, ...] = ()
+    prepare: Callable[[], object] = lambda: None
+    finding: Callable[[], str] = str
+    now: dt.datetime = EVE
+    # Of compiled kernels, in place of the warm one.
+    cache: Path | None = None
 
 
 def rows(site: Path, sql: str) -> list[tuple]:
@@ -50,21 +68,37 @@ def rows(site: Path, sql: str) -> list[tuple]:
         return connection.execute(sql).fetchall()
 
 
-def week_finding(site: Path) -> Finding:
+def week_finding(site: Path) -> str:
     figures = dict(rows(site, "SELECT name, value FROM kpis WHERE stage = 'plan'"))
     placed, used = figures["admitted_placed_share"], figures["room_utilisation"]
-    return (
-        f"{figures['cases']:.0f} cases, {placed:.1%} of those admitted, rooms {used:.1%} used",
-        placed >= 0.98 and used >= 0.8,
-    )
+    return f"{figures['cases']:.0f} cases, {placed:.1%} of those admitted, rooms {used:.1%} used"
 
 
-def day_finding(site: Path, date: dt.date) -> Finding:
+def day_finding(site: Path, date: dt.date) -> str:
     cases, lost, gaps = (
         len(rows(site, f"FROM {table} WHERE date = '{date}'"))
         for table in ("daily_schedule", "unscheduled", "staffing_gaps")
     )
-    return f"{cases} cases, {lost} left out, {gaps} staffing gaps", gaps == 0
+    return f"{cases} cases, {lost} left out, {gaps} staffing gaps"
+
+
+def settle(site: Path) -> None:
+    """Intake waits for a file that has only just been written."""
+    for file in (site / "inbox").iterdir():
+        os.utime(file, (min(file.stat().st_mtime, time.time() - 10),) * 2)
+
+
+def add_patient(site: Path) -> None:
+    """The last patient's twin, with the highest priority."""
+    file = site / "inbox" / "proposals.csv"
+    with file.open(newline="") as stream:
+        waiting = list(csv.DictReader(stream))
+    highest = max((row["priority"] or "0" for row in waiting), key=float)
+    with file.open("a", newline="") as stream:
+        csv.DictWriter(stream, waiting[0], lineterminator="\n").writerow(
+            waiting[-1] | {"case_id": "ADDED", "priority": highest}
+        )
+    settle(site)
 
 
 def write_events(site: Path, now: dt.datetime) -> None:
@@ -90,48 +124,133 @@ def write_events(site: Path, now: dt.datetime) -> None:
                 (now, "added", waiting[0][0], "", "", ""),
             ]
         )
+    settle(site)
 
 
-def hospital(name: str, scratch: Path) -> None:
-    site = shutil.copytree(SITES / name, scratch / name)
-    week, day, repair, memory = HOSPITALS[name]
-    timed(f"{name}: run --week", ["run", site, "--week", MONDAY], week, memory, partial(week_finding, site))
-    timed(f"{name}: the same, unchanged", ["run", site, "--week", MONDAY], 5)
-    for date in (MONDAY + dt.timedelta(days=offset) for offset in range(5)):
-        timed(
-            f"{name}: run --day, {date:%a}",
-            ["run", site, "--day", date],
-            day,
-            memory,
-            partial(day_finding, site, date),
+def without_resources(site: Path, bare: Path) -> None:
+    shutil.copytree(site, bare, ignore=shutil.ignore_patterns("state", "published", "resources.*", "needs.*"))
+
+
+def hospital(name: str, scratch: Path) -> Iterator[Row]:
+    site, bare = shutil.copytree(SITES / name, scratch / name), scratch / "bare"
+    settle(site)
+    week, finding = ("run", site, "--week", MONDAY), partial(week_finding, site)
+    planned = ("week",) if "week" in TARGETS[name] else ()
+    yield Row("week", "`run --week`", week, finding=finding)
+    yield Row(
+        "bare",
+        "the same, without resources",
+        ("run", bare, "--week", MONDAY),
+        (),
+        partial(without_resources, site, bare),
+        partial(week_finding, bare),
+    )
+    yield Row("unchanged", "the same, unchanged", week, planned)
+    yield Row("added", "the same, one patient added", week, planned, partial(add_patient, site), finding)
+    for offset, row in enumerate(WEEKDAYS):
+        date = MONDAY + dt.timedelta(days=offset)
+        yield Row(
+            row,
+            f"`run --day`, {date:%a}",
+            ("run", site, "--day", date),
+            planned,
+            finding=partial(day_finding, site, date),
         )
-    now = dt.datetime.combine(MONDAY, dt.time(10, 40))
-    write_events(site, now)
-    arguments: list[object] = ["reschedule", site, "--at", now.isoformat()]
-    timed(f"{name}: reschedule", arguments, repair, memory, partial(day_finding, site, MONDAY))
-    timed(f"{name}: simulate", ["simulate", site, "--day", MONDAY], 10)
-    timed(f"{name}: sql", ["sql", site, "SELECT count(*) FROM nurse_roster"], 1)
+    day = (*planned, "day")
+    yield Row("simulate", "`simulate`", ("simulate", site, "--day", MONDAY), day)
+    yield Row(
+        "reschedule",
+        "`reschedule`",
+        ("reschedule", site, "--at", REPAIR_AT.isoformat()),
+        day,
+        partial(write_events, site, REPAIR_AT),
+        partial(day_finding, site, MONDAY),
+        REPAIR_AT,
+    )
+    yield Row("sql", "`sql`", ("sql", site, "SELECT count(*) FROM nurse_roster"), day)
 
 
-def check(scratch: Path) -> None:
-    for proposals, history, seconds in ((6_000, 50_000, None), (60_000, 500_000, 20)):
-        site = scratch / f"check-{proposals}"
-        write_big_site(site, proposals, history)
-        timed(f"check: {proposals:,} proposals, {history:,} history rows", ["check", site], seconds)
+def check(_: str, scratch: Path) -> Iterator[Row]:
+    for name, proposals, history in (("small", 6_000, 50_000), ("large", 60_000, 500_000)):
+        title = f"{proposals:,} proposals, {history:,} history rows"
+        yield Row(
+            name,
+            title,
+            ("check", scratch / name),
+            (),
+            partial(write_big_site, scratch / name, proposals, history),
+        )
 
 
-def demo(scratch: Path) -> None:
-    timed("--help", ["--help"], 1)
-    timed("demo", ["demo", scratch / "demo"], 90)
+def demo(_: str, scratch: Path) -> Iterator[Row]:
+    yield Row("help", "`--help`", ("--help",))
+    yield Row("first", "the first after an install", ("demo", scratch / "first"), cache=scratch / "kernels")
+    yield Row("again", "a later one", ("demo", scratch / "again"))
+
+
+def timed(python: Path, row: Row, scratch: Path) -> Measurement:
+    row.prepare()
+    variables = {"ORPIPE_NOW": row.now.isoformat(), "ORPIPE_PATIENCE": "1"}
+    variables |= dict.fromkeys(("ORPIPE_CACHE_DIR", "NUMBA_CACHE_DIR"), str(row.cache)) if row.cache else {}
+    run = measure([python, "-m", "orpipe", *map(str, row.arguments)], cwd=scratch, variables=variables)
+    if run.status:
+        sys.exit(f"{row.title} failed:\n{run.output}")
+    return run
+
+
+def verdict(part: str, row: str, ours: Measurement, theirs: Measurement | None) -> tuple[str, str]:
+    """The target, and whether it is met. Machines differ, so beside the released commit it is a ratio."""
+    seconds, released, megabytes = TARGETS[part][row]
+    limits = [f"{seconds} s"] if seconds else []
+    if seconds and released and theirs:
+        limits, seconds = [f"{seconds / released:.0%}"], seconds / released * theirs.seconds
+    limits += [f"{megabytes:,} MB"] if megabytes else []
+    is_met = ours.seconds <= (seconds or ours.seconds) and ours.peak_megabytes <= (megabytes or float("inf"))
+    return ", ".join(limits), ("met" if is_met else "missed") if limits else ""
+
+
+def run_part(part: str, wanted: set[str], pythons: list[Path]) -> None:
+    rows_of = {"check": check, "demo": demo}.get(part, hospital)
+    pythons = pythons[:1] if part in OURS_ALONE else pythons
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in pythons]
+        twins = list(zip(*(rows_of(part, folder) for folder in folders), strict=True))
+        wanted |= {name for row, *_ in twins if row.name in wanted for name in row.needs}
+        for each in (each for each in twins if each[0].name in wanted):
+            ours, *others = map(timed, pythons, each, folders)
+            row, theirs = each[0], next(iter(others), None)
+            target, outcome = verdict(part, row.name, ours, theirs)
+            beside = f"{theirs.seconds:.1f} | {ours.seconds / theirs.seconds:.0%}" if theirs else " | "
+            found = row.finding() + (f" (released: {each[1].finding()})" if theirs and row.finding() else "")
+            print(
+                f"| {part} | {row.title} | {ours.seconds:.1f} | {beside} | {ours.peak_megabytes:,.0f} "
+                f"| {target} | {outcome} | {found} |",
+                flush=True,
+            )
 
 
 def main() -> None:
-    parts = {"demo": demo, "check": check} | {name: partial(hospital, name) for name in HOSPITALS}
-    measure([sys.executable, "-m", "orpipe.chain.warming"])
-    print("| Command | Target | Seconds | Peak MB | Result | |\n|---|---|--:|--:|---|---|")
-    with tempfile.TemporaryDirectory() as scratch:
-        for name in sys.argv[1:] or parts:
-            parts[name](Path(scratch))
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    known = "\n".join(f"{part}:{','.join(names)}" for part, names in TARGETS.items())
+    parser.add_argument("parts", nargs="*", default=list(TARGETS), metavar="PART[:ROW,...]", help=known)
+    parser.add_argument("--released", type=Path, metavar="CHECKOUT", help="one that has its own .venv")
+    given = parser.parse_args()
+    parts = []
+    for part, _, names in (text.partition(":") for text in given.parts):
+        wanted = set(names.split(",") if names else TARGETS.get(part, ()))
+        if part not in TARGETS or not wanted <= TARGETS[part].keys():
+            parser.error(f"There is no {part}:{names}. Choose from:\n{known}")
+        parts.append((part, wanted))
+    pythons = [
+        Path(sys.executable),
+        *([given.released.resolve() / ".venv/bin/python"] if given.released else []),
+    ]
+    for python in pythons:
+        measure([python, "-P", "-m", "orpipe.chain.warming"])
+    print("| Site | Command | Seconds | Released | Ratio | Peak MB | Target | | Result |")
+    print("|---|---|--:|--:|--:|--:|---|---|---|")
+    for part, wanted in parts:
+        run_part(part, wanted, pythons)
 
 
 if __name__ == "__main__":

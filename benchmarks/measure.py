@@ -1,11 +1,12 @@
 """Runs a command, and measures its wall time and the memory of its whole process tree."""
 
 import contextlib
+import os
 import subprocess
 import tempfile
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -27,11 +28,23 @@ class Measurement:
     killed_for: Literal["time", "memory"] | None
 
 
-def measure(command: Sequence[str | Path], timeout: float = float("inf"), cwd: Path = ROOT) -> Measurement:
+def measure(
+    command: Sequence[str | Path],
+    timeout: float = float("inf"),
+    cwd: Path = ROOT,
+    variables: Mapping[str, str] | None = None,
+) -> Measurement:
     """Runs the command to its end, or kills its tree after `timeout` seconds."""
     with tempfile.TemporaryFile("w+", errors="replace") as output:
         start = time.monotonic()
-        process = subprocess.Popen(command, cwd=cwd, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
+        process = subprocess.Popen(
+            command,
+            cwd=cwd,
+            env={**os.environ, **(variables or {})},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+        )
         tree = _Tree(process.pid)
         waiter = threading.Thread(target=process.wait)
         waiter.start()

@@ -9,9 +9,11 @@ from orpipe.cli.launching import launch
 from orpipe.domain.clock import monday_of
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import has_nothing_to_do, lacks_its_week, week_of
+from orpipe.pipeline.prune import apply_retention
 from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
+from orpipe.solving.progress import say
 from orpipe.warehouse.connection import require_known_format
 from orpipe.warehouse.results import Period, Scope
 from orpipe.warehouse.staging import held_files
@@ -21,7 +23,12 @@ def open_site(site: Site) -> Settings:
     """Refuses what can be refused before anything is written."""
     site.require()
     settings = read_settings(site.settings_file)
-    require_known_format(site)
+    said = click.get_current_context().meta
+    if "orpipe.opened" not in said:
+        require_known_format(site)
+        said["orpipe.opened"] = True
+        if notice := settings.schedule.clock_notice:
+            say(notice)
     return settings
 
 
@@ -47,12 +54,14 @@ def run_day(
     _publish(site, "daily", period, time_limit=time_limit, fresh=fresh, force=force)
 
 
-def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
+def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
     schedule = open_site(site).schedule
     at = at or schedule.now()
     if at.tzinfo:
         at = at.astimezone(schedule.zone).replace(tzinfo=None)
-    _publish(site, "reschedule", Period("day", at.date()), at=at.isoformat(), time_limit=time_limit)
+    _publish(
+        site, "reschedule", Period("day", at.date()), at=at.isoformat(), time_limit=time_limit, force=force
+    )
 
 
 def simulate(site: Site, date: dt.date) -> None:
@@ -89,4 +98,6 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
         run_id = launch(site, settings, job, period.start, fresh=fresh, **options)
     else:
         held_files(site)
+        for line in apply_retention(Job(site, "", say), period):
+            say(line)
     summary.print_period(site, period, run_id)

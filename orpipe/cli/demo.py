@@ -7,10 +7,10 @@ import click
 
 from orpipe.cli import commands
 from orpipe.cli.query import print_query
-from orpipe.demo.site import write_demo_site
+from orpipe.demo.site import first_full_week, write_demo_site
 from orpipe.errors import InputError
-from orpipe.pipeline.calendar import coming_week
 from orpipe.pipeline.publish import report_path
+from orpipe.settings.schedule import ScheduleSettings
 from orpipe.site import Site
 from orpipe.warehouse.results import Period
 
@@ -43,7 +43,7 @@ def _make_site(site: Site) -> dt.date:
         return dt.date.fromisoformat(marker.read_text().strip())
     if site.root.exists() and any(site.root.iterdir()):
         raise InputError(f"{site.root} is not empty. Give the demo a new folder.")
-    monday = coming_week(dt.date.today())
+    monday = first_full_week(ScheduleSettings().now().date())
     write_demo_site(site.root, monday)
     marker.write_text(f"{monday}\n")
     return monday

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import gc
+import io
 import os
 import sys
 from typing import NoReturn
@@ -10,6 +11,8 @@ import click
 
 from orpipe.cli.listen import listen, send
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
+from orpipe.cli.outlook import compare, forecast
+from orpipe.cli.prune import prune
 from orpipe.cli.recording import recording
 from orpipe.errors import InputError
 from orpipe.site import Site
@@ -18,6 +21,7 @@ from orpipe.solving.progress import bars_on_terminal
 
 BAD_INPUT, FAILED = 2, 1
 _FRONT_OF_FLAG = {"point": "teams", "bed_point": "beds", "plan_point": "plan"}
+_force_option = click.option("--force", is_flag=True, help="Go on although the inputs look cut short.")
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
@@ -64,7 +68,7 @@ def check(site: Site) -> None:
 @click.option("--day", type=DATE, help="Run the daily stages for this date.")
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
-@click.option("--force", is_flag=True, help="Go on although the inputs look cut short.")
+@_force_option
 @recording()
 def run(
     site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool, force: bool
@@ -84,12 +88,13 @@ def run(
 @site_argument()
 @click.option("--at", type=MOMENT, help="The moment from which to repair. By default, now.")
 @time_limit_option
+@_force_option
 @recording()
-def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None) -> None:
+def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
     """Repair the rest of a day from its events."""
     from orpipe.cli import commands
 
-    commands.reschedule(site, at, time_limit)
+    commands.reschedule(site, at, time_limit, force)
 
 
 @cli.command()
@@ -151,8 +156,10 @@ def audit(site: Site, week: dt.date) -> None:
 )
 def explain(site: Site, case_id: str, week: dt.date | None) -> None:
     """Say where a case went, or why it was left out and what would let it in."""
+    from orpipe.cli.commands import open_site
     from orpipe.pipeline.explain import explain_case
 
+    open_site(site)
     click.echo("\n".join(explain_case(site, case_id, week)))
 
 
@@ -179,12 +186,16 @@ def ui(site: Site, port: int) -> None:
     serve(site, port)
 
 
-for command in (listen, send):
+for command in (compare, forecast, listen, prune, send):
     cli.add_command(command)
 
 
 def main() -> None:
     os.umask(os.umask(0o027) | 0o027)  # Patient data: nothing that we or Dagster write is world-readable.
+    for stream in (sys.stdout, sys.stderr):
+        # Windows gives a pipe or file a code page, in which a name may have no form.
+        if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     gc.set_threshold(50_000)  # Importing makes many objects, and no garbage.
     defer("scipy.stats", "scipy.integrate", "scipy.spatial")  # Pyomo would spend a second on them.
     try:

@@ -9,14 +9,14 @@ import polars as pl
 
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.cli.query import print_table
-from orpipe.domain.clock import day_text, days_from
+from orpipe.domain.clock import day_text
 from orpipe.pipeline.ingest import Verdict, last_verdict
 from orpipe.pipeline.publish import report_path
 from orpipe.site import Site
 from orpipe.tables.published import RESULT_TABLES, SCOPE_OF_TABLE
 from orpipe.warehouse.connection import query, warehouse
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import current_frames, latest_version, published_periods, version_frames
+from orpipe.warehouse.versions import current_frames, latest_version, version_frames
 
 MOST_LINES = 10
 
@@ -38,13 +38,15 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
         assert version is not None and verdict is not None
         frames = version_frames(connection, version.number, names)
         changes = query(connection, "FROM changes WHERE version = ?", version.number)
-        published = published_periods(connection)
+        followers = connection.execute(
+            "SELECT scope, period, version FROM versions WHERE run_id = ? AND version <> ? ORDER BY version",
+            [run_id, version.number],
+        ).fetchall()
         if period.scope == "audit":
             plans = current_frames(connection, ["kpis"], period.start, period.start)["kpis"].filter(
                 stage="plan"
             )
             frames["kpis"] = pl.concat([frames["kpis"], plans])
-    days = [date for date in days_from(period.start, 7) if Period("day", date) in published]
     is_new = version.origin.run_id == run_id
     title = {"week": "Week of", "day": "Day", "audit": "Audit of the week of"}[period.scope]
     state = (
@@ -58,8 +60,7 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
         people = changes["staff_id"].drop_nulls().n_unique()
         cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
         lines.append(f"{cases} changed, and {people} of the staff must be told (see changes).")
-        if period.scope == "week" and days:
-            warnings.append(f"Run these days again to follow the change: {', '.join(map(str, days))}.")
+    lines += [f"Brought into line: {scope} {day_text(start)} (version {n})." for scope, start, n in followers]
     _warn(verdict, warnings)
     click.echo(f"{title} {day_text(period.start)}: {state}.")
     for line in (*lines, f"Report: {report_path(site, period)}"):

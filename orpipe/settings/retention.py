@@ -8,5 +8,5 @@ class RetentionSettings(Section):
         default=None,
         ge=1,
         examples=[730],
-        description="How long a period is kept after its end. By default, for ever.",
+        description="Days after its end at which a run prunes a period. By default, it is kept for ever.",
     )

@@ -1,25 +1,31 @@
 """The commands as a user types them."""
 
+import datetime as dt
 import json
+import os
 import re
 import shutil
 import subprocess
 import zipfile
+from pathlib import Path
 
 import dagster as dg
 import duckdb
 import pytest
 
 from orpipe.site import Site
+from orpipe.warehouse.run_history import prune_runs, tidy_runs
 from tests.builders import case, room
-from tests.sites import ORPIPE, column, orpipe, run, small_hospital, write_site
+from tests.commands.quick import quickly
+from tests.sites import ORPIPE, column, run, small_hospital, write_site
 
 PATIENT = "Wrzesniewska-Quill"
+LIKE_WINDOWS = {"PYTHONPATH": str(Path(__file__).with_name("windows"))}
 
 
 @pytest.fixture(scope="module")
 def planned(tmp_path_factory):
-    """A whole run of an export that holds names, with its system calls traced if that is possible."""
+    """A whole run of an export that holds names, as on Windows, with its system calls traced if possible."""
     folder = tmp_path_factory.mktemp("planned")
     tables = small_hospital()
     tables["proposals"] = [
@@ -36,7 +42,9 @@ def planned(tmp_path_factory):
         trace,
     ]
     command = [*(tracer if shutil.which("strace") else []), *ORPIPE, "run", site.root, "--day", "2027-01-04"]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=600, umask=0)
+    result = subprocess.run(
+        command, capture_output=True, text=True, timeout=600, umask=0, env=os.environ | LIKE_WINDOWS
+    )
     assert result.returncode == 0, result.stderr
     return site, result, trace
 
@@ -47,6 +55,7 @@ def test_results_go_to_standard_output_and_progress_to_standard_error(planned):
     assert "4 cases planned, using 100% of room time." in result.stdout
     assert "no staffing gap" in result.stdout
     assert "plan: solving" in result.stderr
+    assert not re.search(r"\w+Warning:", result.stderr), "A library warns the user."
     assert "Set aside: proposals.csv, row 7, column surgery_minutes, value 'x'" in result.stderr
 
 
@@ -89,11 +98,11 @@ def test_an_unmapped_column_is_stored_nowhere_and_no_file_is_world_readable(plan
     for path in (*site.state.rglob("*"), *site.published.rglob("*")):
         assert path.stat().st_mode & 0o007 == 0, path
         if path.is_file():
-            assert PATIENT not in _text_of(path), path
-    assert "P5" in _text_of(site.warehouse)
+            assert PATIENT not in text_of(path), path
+    assert "P5" in text_of(site.warehouse)
 
 
-def _text_of(path):
+def text_of(path):
     """Looks inside the formats that compress."""
     if path.suffix == ".xlsx":
         with zipfile.ZipFile(path) as workbook:
@@ -107,26 +116,66 @@ def _text_of(path):
     return path.read_bytes().decode("latin-1")
 
 
-def test_sql_prints_each_format_and_writes_nothing(planned, tmp_path):
-    site, _, _ = planned
+def test_sql_prints_each_format(planned):
+    def printed(query, *flags):
+        return quickly("sql", planned[0].root, query, *flags)[1]
+
     query = "SELECT '007' AS id, DATE '2027-01-04' AS date, ['a', 'b'] AS list, NULL AS nothing, 1.5 AS n"
-    assert orpipe("sql", site.root, query).stdout.splitlines()[2].split() == [
-        "007",
-        "2027-01-04",
-        "a|b",
-        "1.5",
-    ]
-    assert (
-        orpipe("sql", site.root, query, "--format", "csv").stdout
-        == "id,date,list,nothing,n\n007,2027-01-04,a|b,,1.5\n"
-    )
-    assert json.loads(orpipe("sql", site.root, query, "--format", "json").stdout) == [
+    assert printed(query).splitlines()[2].split() == ["007", "2027-01-04", "a|b", "1.5"]
+    assert printed(query, "--format", "csv") == "id,date,list,nothing,n\n007,2027-01-04,a|b,,1.5\n"
+    assert json.loads(printed(query, "--format", "json")) == [
         {"id": "007", "date": "2027-01-04", "list": ["a", "b"], "nothing": None, "n": 1.5}
     ]
-    for refused in ("DELETE FROM weekly_plan", f"COPY weekly_plan TO '{tmp_path}/out.csv'", "SELEC 1", ""):
-        result = orpipe("sql", site.root, refused)
-        assert (result.returncode, "Traceback" in result.stderr) == (2, False), result.stderr
+    formulas = """SELECT '=1+1' AS "@a", ['-x'] AS b, ' +1' AS c, -1 AS d, 'a=b' AS e"""
+    assert printed(formulas, "--format", "csv") == "'@a,b,c,d,e\n'=1+1,'-x,' +1,-1,a=b\n"
+    for query in (
+        "PIVOT weekly_plan ON room_id USING count(*)",
+        "EXPLAIN ANALYZE FROM kpis",
+        "DESCRIBE kpis",
+    ):
+        assert quickly("sql", planned[0].root, query)[0] == 0, query
+
+
+def test_sql_writes_nothing(planned, tmp_path):
+    site = planned[0]
+    before = {path: path.stat().st_mtime_ns for path in site.published.rglob("*")}
+    for refused in (
+        "DELETE FROM weekly_plan",
+        "CREATE TABLE mine AS FROM kpis",
+        f"COPY weekly_plan TO '{tmp_path}/out.csv'",
+        f"SELECT 1; EXPORT DATABASE '{site.database}.tmp'",
+        f"EXPLAIN ANALYZE COPY kpis TO '{site.database}.wal' (FORMAT csv)",
+        f"EXPLAIN /* */ ANALYZE COPY kpis TO '{site.database}.wal' (FORMAT csv)",
+        f"CALL enable_logging(storage = 'file', storage_path = '{site.database}.wal'); FROM kpis",
+        "SELEC 1",
+        "",
+    ):
+        assert quickly("sql", site.root, refused)[0] == 2, refused
+    assert {path: path.stat().st_mtime_ns for path in site.published.rglob("*")} == before
     assert list(tmp_path.iterdir()) == []
+
+
+def test_older_runs_are_thinned_and_pruned_and_dagster_still_reads_them(planned, tmp_path):
+    site = Site(shutil.copytree(planned[0].root, tmp_path / "site"))
+    [run_id] = column(site, "SELECT run_id FROM solves WHERE stage = 'nurses'")
+
+    def stored():
+        return b"".join(file.read_bytes() for file in site.dagster_home.rglob("*.db*"))
+
+    tidy_runs(site)
+    whole = stored()
+    assert b'"P1"' in whole, "Each job's last run keeps its previews."
+    assert prune_runs(site, dt.date.min, lambda start: False) == 0
+    assert b'"P1"' not in stored() and len(stored()) < len(whole) / 3
+    with dg.DagsterInstance.from_config(str(site.dagster_home)) as instance:
+        assert instance.get_materialized_partitions(dg.AssetKey(["orpipe", "published", "nurse_roster"])) == {
+            "2027-01-04"
+        }
+        assert {step.status.value for step in instance.get_run_step_stats(run_id)} == {"SUCCESS"}
+        assert any("nurses: solving" in event.user_message for event in instance.all_logs(run_id))
+        assert prune_runs(site, dt.date.min, lambda start: True) == 2
+        assert (instance.get_runs(), list(site.dagster_home.rglob(f"{run_id}*"))) == ([], [])
+        assert {record.asset_entry.last_materialization for record in instance.get_asset_records()} == {None}
 
 
 def test_each_later_command_publishes_its_own_version(planned, tmp_path):
@@ -141,9 +190,7 @@ def test_each_later_command_publishes_its_own_version(planned, tmp_path):
     }
     for command, expected in commands.items():
         name, *flags = command.split()
-        result = orpipe(name, site.root, *flags)
-        assert expected in result.stdout, result.stderr
-        assert not re.search(r"\w+Warning:", result.stderr), "A library warns the user."
+        assert expected in quickly(name, site.root, *flags)[1]
     assert column(site, "SELECT cause FROM versions ORDER BY version")[2:] == [
         "reschedule",
         "simulate",
@@ -156,10 +203,10 @@ def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):
     run(site)
     before = site.database.read_bytes()
     write_site(tmp_path, rooms=[room(), room("OR2", open="8 o'clok")])
-    result = orpipe("run", site.root, "--week", "2027-01-04")
-    assert (result.returncode, result.stdout, site.database.read_bytes()) == (2, "", before)
-    assert 'rooms.csv, row 3, column open, value "8 o\'clok"' in result.stderr
-    assert "Traceback" not in result.stderr
+    status, said = quickly("run", site.root, "--week", "2027-01-04")
+    assert (status, site.database.read_bytes()) == (2, before)
+    assert 'rooms.csv, row 3, column open, value "8 o\'clok"' in said
+    assert "Traceback" not in said
 
 
 @pytest.mark.parametrize(
@@ -171,6 +218,7 @@ def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):
         ("run SITE/inbox --week 2027-01-04", "is not a site"),
         ("run SITE --day 2027-01-04", "plans no day"),
         ("choose SITE --week 2027-01-04 --option 1", "Give either"),
+        ("choose SITE --week 2027-01-04 --point 1 --bed-point 1", "Give either"),
         ("reschedule SITE --at 2027-01-04", "Write it like 2027-01-05T10:40"),
         ("sql SITE FROM", "has published nothing yet"),
         ("demo SITE", "is not empty"),
@@ -179,16 +227,15 @@ def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):
 def test_wrong_usage_has_status_2_and_changes_nothing(tmp_path, arguments, message):
     write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
     before = set(tmp_path.rglob("*"))
-    result = orpipe(*arguments.replace("SITE", str(tmp_path)).split())
-    assert (result.returncode, set(tmp_path.rglob("*"))) == (2, before)
-    assert message in result.stderr
+    status, said = quickly(*arguments.replace("SITE", str(tmp_path)).split())
+    assert (status, set(tmp_path.rglob("*"))) == (2, before)
+    assert message in said
 
 
 def test_init_overwrites_nothing_and_its_templates_pass_the_check(tmp_path):
     site = write_site(tmp_path, proposals=[case("P1"), case("P2")], rooms=[room()])
     proposals = (site.inbox / "proposals.csv").read_text()
-    assert orpipe("init", tmp_path).returncode == 0
+    assert quickly("init", tmp_path)[0] == 0
     assert (site.inbox / "proposals.csv").read_text() == proposals
     assert (site.inbox / "staff.csv").read_text().startswith("staff_id,role")
-    result = orpipe("check", tmp_path)
-    assert re.search(r"^proposals +2 +0$", result.stdout, re.MULTILINE), result.stderr
+    assert re.search(r"^proposals +2 +0$", quickly("check", tmp_path)[1], re.MULTILINE)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from orpipe.settings.reading import read_settings
-from tests.sites import orpipe
+from tests.commands.quick import quickly
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
@@ -25,16 +25,16 @@ def examples(language):
     return [pytest.param(text, id=page.name) for page, text in found]
 
 
-def test_getting_started_prints_what_it_shows(tmp_path):
+def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for language, file, text in blocks(DOCS / "getting-started.md"):
         if file:
             (tmp_path / file).write_text(text)
         for command, *shown in map(
             str.splitlines, text.split("$ orpipe ")[1:] if language == "console" else ()
         ):
-            result = orpipe(*shlex.split(command), cwd=tmp_path)
-            assert result.returncode == 0, result.stderr
-            assert [line for line in shown if line not in result.stdout] == [], result.stdout
+            status, said = quickly(*shlex.split(command))
+            assert (status, [line for line in shown if line not in said]) == (0, []), said
     assert (tmp_path / "theatres/published/reports/week-2027-01-04.html").exists()
 
 

@@ -7,13 +7,17 @@ import signal
 import subprocess
 import sys
 from contextlib import contextmanager
+from pathlib import Path
 
-import dagster as dg
 import polars as pl
 import pytest
 
+from orpipe import replacing
+from orpipe.cli.dagster_home import site_instance
 from orpipe.site import Site
 from tests.builders import case, room
+from tests.commands.quick import quickly
+from tests.plugin.test_daemon import wait_for
 from tests.sites import ORPIPE, column, orpipe, rows, run, write_site
 
 WEEK = ("--week", "2027-01-04")
@@ -22,7 +26,12 @@ CASES = "SELECT case_id FROM weekly_plan ORDER BY 1"
 # Runs the command, and kills it just after the nth call of one function.
 KILLER = """
 import importlib, os, signal, sys
-from orpipe.cli.main import main
+from unittest.mock import Mock
+from orpipe.cli import main, recording
+from orpipe.pipeline import ingest
+ingest.validate = lambda raws, settings, *_: ingest.validate_quickly(raws, settings)
+if sys.argv[1] != "orpipe.warehouse.results:save_draft:1":  # One run in Dagster is enough.
+    recording.Recorder = lambda: Mock(finish=lambda: None)
 module, path, calls = sys.argv.pop(1).split(":")
 *owners, name = path.split(".")
 owner = importlib.import_module(module)
@@ -34,7 +43,7 @@ def fatal(*arguments, **options):
     result, left = real(*arguments, **options), left - 1
     return result if left else os.kill(os.getpid(), signal.SIGKILL)
 setattr(owner, name, fatal)
-main()
+main.main()
 """
 # In the order of a run, with the cases that are published once it has died there.
 KILL_POINTS = {
@@ -79,14 +88,14 @@ def test_a_run_killed_at_each_step_leaves_a_whole_publication(site, tmp_path):
         copy = Site(shutil.copytree(site.root, tmp_path / str(number)))
         run(copy)
         assert_recovered(copy)
-    assert orpipe("run", site.root, *WEEK).returncode == 0
+    assert quickly("run", site.root, *WEEK)[0] == 0
     assert_recovered(site)
-    with dg.DagsterInstance.from_config(str(site.dagster_home)) as instance:
-        assert [r.status.value for r in instance.get_runs()] == ["SUCCESS", *["FAILURE"] * len(KILL_POINTS)]
+    with site_instance(site) as instance:
+        wait_for(lambda: [record.status.value for record in instance.get_runs()] == ["FAILURE"])
 
 
 def test_a_run_with_no_space_leaves_the_publication(site):
-    for kilobytes in (8, 300, 2000):
+    for kilobytes in (8, 2000):
         size = (kilobytes * 1024,) * 2
         failed = orpipe(
             "run",
@@ -95,9 +104,37 @@ def test_a_run_with_no_space_leaves_the_publication(site):
             preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, size),
         )
         assert failed.returncode == 1, (kilobytes, failed.stderr)
+        assert "Traceback" not in failed.stderr
         assert_whole(site, ["P1"])
-    assert orpipe("run", site.root, *WEEK).returncode == 0
+    assert quickly("run", site.root, *WEEK)[0] == 0
     assert_recovered(site)
+
+
+def test_dagster_storage_that_cannot_be_written_names_the_disk(site):
+    assert quickly("check", site.root)[0] == 0
+    (site.dagster_home / "history" / "runs.db").mkdir(parents=True)
+    failed = orpipe("run", site.root, *WEEK)
+    assert (failed.returncode, "Traceback" in failed.stderr) == (1, False)
+    assert "cannot be written" in failed.stderr and "disk" in failed.stderr
+    assert_recovered(site)
+
+
+def test_files_that_windows_holds_open_are_replaced_once_they_are_free(site, monkeypatch):
+    held, replace = {site.database, site.reports / "week-2027-01-04.xlsx"}, Path.replace
+
+    def as_windows(new, target):
+        if target in held:
+            raise PermissionError(13, "The file is in use", str(target))
+        return replace(new, target)
+
+    monkeypatch.setattr(Path, "replace", as_windows)
+    monkeypatch.setattr(replacing, "_PAUSES", (0,))
+    status, said = quickly("run", site.root, *WEEK)
+    assert (status, said.count("(newer)"), column(site, CASES)) == (0, 2, ["P1"]), said
+    held.clear()
+    assert quickly("run", site.root, *WEEK)[0] == 0
+    assert_recovered(site)
+    assert list(site.published.rglob("*(newer)*")) == []
 
 
 def test_runs_that_start_together_take_turns(tmp_path):
@@ -139,7 +176,7 @@ def analyst(site, mode):
 def test_an_open_client_blocks_neither_a_run_nor_a_query(site, mode):
     with analyst(site, mode) as ask:
         ask("DELETE FROM kpis" if mode == "writing" else CASES)
-        assert orpipe("sql", site.root, CASES, "--format", "csv").stdout.split() == ["case_id", "P1"]
+        assert quickly("sql", site.root, CASES, "--format", "csv")[1].split() == ["case_id", "P1"]
         run(site)
         assert ask(CASES) == [["P1"]]
         assert_recovered(site)

@@ -12,7 +12,8 @@ import pytest
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.warehouse import connection as warehouse_module
 from orpipe.warehouse.connection import query, sql_scripts, warehouse
-from tests.sites import column, orpipe, rows, run, small_hospital, write_site
+from tests.commands.quick import quickly
+from tests.sites import column, rows, run, small_hospital, write_site
 
 OLD_CLIENT = Path(sys.prefix, "duckdb-1.1")
 
@@ -57,9 +58,9 @@ def test_a_newer_site_is_refused_untouched(site):
         return {path: path.read_bytes() for path in site.root.rglob("*") if path.is_file()}
 
     before = contents()
-    refused = orpipe("run", site.root, "--week", "2027-01-04")
-    assert (refused.returncode, contents()) == (2, before)
-    assert "has format 999" in refused.stderr
+    status, said = quickly("run", site.root, "--week", "2027-01-04")
+    assert (status, contents()) == (2, before)
+    assert "has format 999" in said
 
 
 def test_published_files_that_were_removed_come_back(full_site):

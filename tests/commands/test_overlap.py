@@ -1,0 +1,148 @@
+"""What goes on beside a run: Great Expectations, the compiler, and the progress bar."""
+
+import datetime as dt
+import io
+import subprocess
+import sys
+import threading
+from contextlib import redirect_stderr
+
+import pytest
+
+from orpipe.chain import runner, warming
+from orpipe.errors import Fault
+from orpipe.solving import progress
+from orpipe.validation import validate as validating
+from orpipe.validation.results import Result
+from orpipe.validation.typed import validate_quickly
+from tests.builders import case, room
+from tests.commands.quick import quickly
+from tests.sites import column, reschedule, rows, run, small_hospital, write_site
+
+WEEK = ("--week", "2027-01-04")
+
+
+@pytest.fixture
+def site(tmp_path):
+    return write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("orpipe.cli.main", "polars duckdb pydantic dagster"),
+        ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
+        ("orpipe.cli.recorder", "duckdb numba great_expectations orpipe.pipeline.run"),
+    ],
+)
+def test_each_process_imports_only_what_it_needs(module, unwanted):
+    script = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert set(unwanted.split()) & set(loaded.split()) == set()
+
+
+@pytest.mark.parametrize(("part", "status"), [(None, 0), ("faults", 2), ("rejected", 2)])
+def test_great_expectations_judges_while_the_week_is_solved_and_has_the_last_word(
+    site, monkeypatch, part, status
+):
+    is_solved, solve = threading.Event(), runner.Runner.solve
+
+    def solving(*arguments, **options):
+        outcome = solve(*arguments, **options)
+        is_solved.set()
+        return outcome
+
+    def judge(raws, settings):
+        assert is_solved.wait(300)
+        found = validate_quickly(raws, settings)
+        if part:
+            getattr(found, part).append(Fault("Objection."))
+        return found
+
+    monkeypatch.setattr(runner.Runner, "solve", solving)
+    assert (quickly("run", site.root, *WEEK, judge=judge)[0], site.database.exists()) == (status, not status)
+
+
+def test_a_table_that_has_not_changed_is_not_judged_again(tmp_path):
+    import polars as pl
+
+    from orpipe.validation.suites import Suite
+
+    asked = []
+
+    def ask(request):
+        asked.append(request)
+        return [[Result(False, [2])]], {}
+
+    suites, first = [Suite("rooms", [{"type": "any"}])], validating._Judge(ask, {})
+    first(pl.DataFrame({"room_id": ["A"]}), suites)
+    second = validating._Judge(ask, first.answers)
+    assert (second(pl.DataFrame({"room_id": ["A"]}), suites), len(asked)) == ([[Result(False, [2])]], 1)
+    second(pl.DataFrame({"room_id": ["B"]}), suites)
+    second(pl.DataFrame({"room_id": ["A"]}), [Suite("rooms", [{"type": "other"}])])
+    assert len(asked) == 3
+
+
+def test_asking_whether_a_stage_is_compiled_compiles_nothing(tmp_path, monkeypatch):
+    from orpipe.search.compiling import kernel
+
+    class Stage:
+        @staticmethod
+        def warm_up():
+            Stage.double(1)
+
+    def installed():
+        Stage.double = kernel(lambda number: 2 * number)
+        monkeypatch.setattr(warming, "_ready", set())
+
+    monkeypatch.setenv("ORPIPE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(warming, "stage_module", lambda _: Stage)
+    installed()
+    assert (warming.is_compiled("new"), Stage.double.signatures) == (False, [])
+    said = []
+    warming.warm_up("new", said.append)
+    installed()
+    assert warming.is_compiled("new") and "compiling" in said[0]
+
+
+def test_a_repair_does_not_wait_for_the_compiler(tmp_path, monkeypatch):
+    site = write_site(tmp_path, 'stages = ["plan", "sequence", "nurses"]', **small_hospital())
+    run(site, "day")
+    first, last = column(site, "SELECT case_id FROM daily_schedule ORDER BY room_in")
+    write_site(
+        tmp_path, events=[{"at": "2027-01-04 08:30", "kind": "delayed", "case_id": first, "minutes": 20}]
+    )
+    started = []
+    monkeypatch.setattr(runner, "is_compiled", lambda stage: False)
+    monkeypatch.setattr(runner, "compile_in_background", started.extend)
+    monkeypatch.setattr(runner, "warm_up", None)
+    reschedule(site, "2027-01-04T08:30")
+    assert rows(site, f"SELECT room_in FROM daily_schedule WHERE case_id = '{last}'") == [
+        (dt.datetime(2027, 1, 4, 10, 20),)
+    ]
+    assert column(site, "FROM staffing_gaps") == []
+    assert set(started) == {"sequence", "nurses"}
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_gets_a_bar_with_the_best_so_far(monkeypatch, is_terminal):
+    drawn = threading.Event()
+
+    class Screen(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+        def write(self, text):
+            if "best 7" in text:
+                drawn.set()
+            return super().write(text)
+
+    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0.001)
+    with (
+        redirect_stderr(Screen()) as screen,
+        progress.bars_on_terminal(),
+        progress.progress_bar("forecast", 4, "weeks") as bar,
+    ):
+        bar.done, bar.note = 1, "best 7"
+        drawn.wait(60 if is_terminal else 0.05)
+    assert ("1 of 4 weeks" in screen.getvalue()) == is_terminal
