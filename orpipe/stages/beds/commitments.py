@@ -16,7 +16,7 @@ from orpipe.stages.beds.choices.room_days import Seat, whole_room_days
 from orpipe.stages.beds.objective import Worth
 from orpipe.stages.beds.optimising import ALL, Ladder, Optimiser, is_reached
 from orpipe.stages.beds.problem import BedsProblem
-from orpipe.stages.beds.search.aims import REQUIRED
+from orpipe.stages.beds.search.aims import REQUIRED, UNMOVED
 from orpipe.stages.beds.search.space import Selection, Space
 
 # Up to here HiGHS settles what the search leaves open.
@@ -72,11 +72,11 @@ class _Settlement:
         self._every = [o.seat(option, o.first_unit[group]) for option, group in enumerate(o.group.tolist())]
         tiers = {name: o.worth(worth) for name, worth in self._tiers().items()}
         is_unmoved = np.array([problem.promises.get(a.case_id) == a for a, *_ in self._every], float)
-        self._space = space = Space(o, tiers | {"unmoved": is_unmoved}, list(tiers))
+        self._space = space = Space(o, tiers | {UNMOVED: is_unmoved}, list(tiers))
         self._optimiser = Optimiser(
             space, self._greedy(start, is_unmoved), problem.settings.seed, MOST_EXACT_OPTIONS
         )
-        self._ladder: Ladder = [(name, ALL) for name in (*space.urgent, "unmoved")]
+        self._ladder: Ladder = [(name, ALL) for name in (*space.urgent, UNMOVED)]
 
     def _offer(self, case: Case, loose: Collection[dt.date]) -> Offer:
         problem, dates = self._problem, self._problem.week.days_for(case)
@@ -111,7 +111,6 @@ class _Settlement:
         """Those with least choice first, and each in its own specialty's block where there is one."""
         o, hospital, held = self._options, self._problem.week.hospital, set(start)
         blocks = {(b.date, b.room_id, b.specialty) for date in o.week.sessions for b in hospital.blocks(date)}
-        choices = np.bincount(o.case, np.diff(o.first_unit)[o.group], len(o.cases))
 
         def rank(option: int) -> tuple:
             seat, case = self._every[option], o.cases[o.case[option]]
@@ -120,7 +119,8 @@ class _Settlement:
             when = first if end - first == minutes else np.inf
             is_new = seat not in held and not is_unmoved[option]
             is_pinned = case.case_id in self._problem.pins
-            return not is_pinned, is_new, choices[o.case[option]] > 1, when, -minutes, is_guest
+            has_choice = o.choices[o.case[option]] > 1
+            return not is_pinned, is_new, has_choice, when, -o.least_minutes[option], minutes, is_guest
 
         return self._space.filled(
             self._space.empty(), np.array(sorted(o.viable.tolist(), key=rank), np.int64)
@@ -151,8 +151,9 @@ class _Settlement:
         )
         seats = [*self.seats(self.best), *forced]
         moved = {a.case_id for a, *_ in seats if problem.promises.get(a.case_id) != a}
-        choices = np.bincount(o.case, np.diff(o.first_unit)[o.group], len(o.cases))
-        arbitrary = moved & {case.case_id for case, count in zip(o.cases, choices, strict=True) if count > 1}
+        arbitrary = moved & {
+            case.case_id for case, count in zip(o.cases, o.choices, strict=True) if count > 1
+        }
         overbooked = frozenset(seat.admission.date for seat in forced)
         movable = {
             a.case_id

@@ -170,7 +170,7 @@ class Optimiser:
             figures, best = self.best(ladder)
             higher = space.levels[space.levels > figures[rank]]
             hopeful = higher[higher <= most]
-            if deadline.expired or not len(higher if in_turn else hopeful):
+            if deadline.expired or not len(higher if in_turn and space.is_inpatient.any() else hopeful):
                 break
             # The bound is far above what the score can afford.
             parts = CAUTIOUS_PARTS if "score" in task.holds and most >= task.bound else 2
@@ -284,7 +284,7 @@ class _Task:
         self.holds = {held: min(figures[held], most) for held, most in above}
         # The model knows the lowest cell only.
         self.modelled = {g: least for g, least in self.holds.items() if g == LEVEL or isinstance(g, str)}
-        self.is_tie = goal != "score" and (dict(above).get("score") == ALL or goal == "unmoved")
+        self.is_tie = goal != "score" and (dict(above).get("score") == ALL or goal == aims.UNMOVED)
         levels = [self.holds[rank] for rank in range(len(space.options.cells)) if rank in self.holds] or [0.0]
         ranks = np.argsort(np.argsort(space.occupancy(best)))
         self.floor = space.floor(np.array(levels)[np.minimum(ranks, len(levels) - 1)])

@@ -109,8 +109,8 @@ def _open_space(
         sums = {REQUIRED: lambda case, _, movable=movable: case.case_id in movable, **worths(problem)}
         space = Space(o, {name: o.worth(worth) for name, worth in sums.items()}, (REQUIRED, *URGENT))
         required = o.viable[space.values[REQUIRED][o.viable] > 0]
-        choices = np.bincount(o.case[required], minlength=len(o.cases))[o.case[required]]
-        start = space.filled(space.empty(), required[np.lexsort((-o.minutes[required], choices))])
+        keys = (o.minutes, -o.least_minutes, o.choices[o.case])
+        start = space.filled(space.empty(), required[np.lexsort([key[required] for key in keys])])
         seated = frozenset(o.cases[number].case_id for number in o.case[start.options].tolist())
         if seated == movable:
             break

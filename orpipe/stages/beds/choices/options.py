@@ -7,6 +7,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple
 
@@ -82,6 +83,18 @@ class Options:
         # Rows of the later case, the earlier, and the days between.
         self.links = np.array([(index[a.case_id], index[a.before_id], a.days) for a in afters], np.int64)
         self.links = self.links.reshape(-1, 3)
+
+    @cached_property
+    def least_minutes(self) -> Integers:
+        """For each option, those of its case's fastest surgeon."""
+        least = np.full(len(self.cases), self.minutes.max(initial=0))
+        np.minimum.at(least, self.case, self.minutes)
+        return least[self.case]
+
+    @cached_property
+    def choices(self) -> Integers:
+        """By case, its options in every unit."""
+        return np.bincount(self.case, np.diff(self.first_unit)[self.group], len(self.cases)).astype(np.int64)
 
     def units(self, group: int) -> range:
         return range(self.first_unit[group], self.first_unit[group + 1])

@@ -7,7 +7,9 @@ import numpy as np
 from orpipe.stages.beds.search.annealing import Integers
 from orpipe.stages.beds.search.space import KEPT, REQUESTS, Aim, Figures, Goal, Selection, Space
 
-REQUIRED, EVENNESS = "required", "evenness"
+REQUIRED, UNMOVED, EVENNESS = "required", "unmoved", "evenness"
+# In ordinary cases: enough that a promised case stays put unless moving it keeps another.
+UNMOVED_WORTH = 1.5
 # Beside scores of at most 1.
 PATIENT_SHORT = 2.0
 TIE, SECOND_TIE = 1e-5, 1e-8
@@ -17,8 +19,11 @@ def sparing(space: Space, goal: Goal, options: Integers, floor: Integers) -> Aim
     """Charging for time keeps room free for the next patient. Where all must go, the long ones go first."""
     o = space.options
     cost = o.minutes / max(o.minutes.max(), 1)
-    value = space.urgency + (cost if goal == REQUIRED else -cost)
-    return Aim(options, value, max(float(np.median(cost)), 0.01), floor, PATIENT_SHORT)
+    typical = max(float(np.median(cost)), 0.01)
+    value = space.urgency - cost + UNMOVED_WORTH * typical * space.scaled(UNMOVED)
+    if goal == REQUIRED:
+        value += 2 * o.least_minutes / max(o.minutes.max(), 1)
+    return Aim(options, value, typical, floor, PATIENT_SHORT)
 
 
 def scoring(
