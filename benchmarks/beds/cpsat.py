@@ -1,10 +1,11 @@
-"""A plain CP-SAT model: a Boolean for each case and block, with the two objectives solved in turn."""
+"""CP-SAT on two workers from the greedy rule's plan, with the two objectives solved in turn."""
 
 from collections import defaultdict
 from typing import Any
 
 from ortools.sat.python import cp_model
 
+from benchmarks.beds.greedy import admitted
 from benchmarks.beds.instance import Instance, Key
 from benchmarks.trial import Score
 from orpipe.solving.deadline import Deadline
@@ -15,7 +16,7 @@ SCALE = 10**6
 
 def solve(problem: BedsProblem, seconds: float) -> Score:
     deadline, instance = Deadline(seconds), Instance(problem)
-    model, x = _build(instance)
+    model, x, owns = _build(instance)
     unit = 1 if problem.settings.level == "beds" else SCALE
     level = model.new_int_var(0, SCALE * 1000, "level")
     for cell in instance.cells:
@@ -26,9 +27,14 @@ def solve(problem: BedsProblem, seconds: float) -> Score:
         "score": sum(round(SCALE * worth) * x[key] for key, worth in instance.scores.items()),
     }
     order = ["level", "score"] if instance.is_level_first else ["score", "level"]
-    taken, bound, proven = None, None, set()
+    taken, bound, proven = admitted(instance), None, set()
     for name, share in zip(order, (0.6, 1.0), strict=True):
         model.maximize(goals[name])
+        model.clear_hints()
+        blocks = {(instance.cases[i].specialty, room, day) for i, room, day in taken}
+        for flags, chosen in ((x, taken), (owns, blocks)):
+            for key, flag in flags.items():
+                model.add_hint(flag, key in chosen)
         solver = cp_model.CpSolver()
         solver.parameters.num_workers = 2
         solver.parameters.max_time_in_seconds = deadline.remaining * share
@@ -39,28 +45,26 @@ def solve(problem: BedsProblem, seconds: float) -> Score:
         bound = solver.best_objective_bound / SCALE if name == "score" else bound
         proven |= {name} if status == cp_model.OPTIMAL else set()
         model.add(goals[name] >= round(solver.objective_value))
-        model.clear_hints()
-        for key, flag in x.items():
-            model.add_hint(flag, key in taken)
-    if taken is None:
-        return Score("no solution")
     return instance.result(taken, bound, {"level", order[0]} <= proven, len(proven) == len(order))
 
 
-def _build(instance: Instance) -> tuple[Any, dict[Key, Any]]:
+def _build(instance: Instance) -> tuple[Any, dict[Key, Any], dict[Key, Any]]:
     model = cp_model.CpModel()
     x = {key: model.new_bool_var("") for key in instance.scores}
     owns = {(j, *block): model.new_bool_var("") for j in instance.specialties for block in instance.blocks}
     by_case, by_block = defaultdict(list), defaultdict(list)
     for (i, room, day), flag in x.items():
-        model.add_implication(flag, owns[instance.cases[i].specialty, room, day])
+        block = (instance.cases[i].specialty, room, day)
+        model.add_implication(flag, owns[block])
         by_case[i].append(flag)
-        by_block[room, day].append(instance.minutes[i] * flag)
+        by_block[block].append(instance.minutes[i] * flag)
     for flags in by_case.values():
         model.add_at_most_one(flags)
+    for room, day in instance.blocks:
+        model.add_at_most_one(owns[j, room, day] for j in instance.specialties)
+    # By specialty, which makes the linear relaxation far tighter than one row for the room.
     for block, times in by_block.items():
-        model.add_at_most_one(owns[j, *block] for j in instance.specialties)
-        model.add(sum(times) <= instance.blocks[block])
+        model.add(sum(times) <= instance.blocks[block[1:]] * owns[block])
     for cell, free in instance.free.items():
         model.add(sum(x[key] for key in instance.staying[cell]) <= free)
-    return model, x
+    return model, x, owns

@@ -1,4 +1,4 @@
-"""The paper's problem, for both baselines: one ward to a specialty, and no staff, pins or due dates."""
+"""The paper's problem, for the baselines: one ward to a specialty, and no staff, pins or due dates."""
 
 import datetime as dt
 from collections import defaultdict
@@ -37,7 +37,7 @@ class Instance:
         for key in self.scores:
             case = self.cases[key[0]]
             for date in days_from(key[2], case.stay_days):
-                self.staying[ward_choices(hospital, case)[0][0], date].append(key)
+                self.staying[str(ward_choices(hospital, case)[0][0]), date].append(key)
         self.free = {key: free for key in self.staying if (free := hospital.ward_day(*key).free) is not None}
 
     def result(self, taken: set[Key], bound: float | None, is_level_proven: bool, is_proven: bool) -> Score:

@@ -33,9 +33,14 @@ def _trials(site: str, level: int, score: float, seconds: float) -> Iterator[Tri
         gap = outcome.kpi("score").gap
         return gap is not None and gap <= MOST_GAP
 
+    def is_near(outcome: Outcome) -> bool:
+        gap = outcome.kpi("score").gap
+        return gap is not None and gap <= 2 * MOST_GAP
+
     yield Trial(site, site, f"level {level}, proven; score ≥ {score}", seconds, _problem, _score, meets_both)
     reverse = {"objective": "priority_first"}
     yield Trial(f"{site}-priority", site, f"gap ≤ {MOST_GAP:.0%}", 30, _problem, _score, is_close, reverse)
+    yield Trial(f"{site}-default", site, "gap ≤ 2%", 10, _problem, _score, is_near, {"objective": "balanced"})
 
 
 TRIALS = (

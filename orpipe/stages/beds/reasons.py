@@ -9,9 +9,10 @@ from orpipe.domain.entities import Block, Case
 from orpipe.domain.schedules import LeftOut
 from orpipe.periods.hours import Grid
 from orpipe.primitives.kinds import Why
-from orpipe.stages.beds.choices.limits import BEDS, CREW, SURGEON, Limits
+from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.options import Options
 from orpipe.stages.beds.choices.room_days import Seat
+from orpipe.stages.beds.choices.totals import BEDS, CREW, SURGEON
 
 NO_BLOCK, NO_TIME, HAS_TIME = range(3)
 

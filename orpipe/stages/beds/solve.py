@@ -106,8 +106,9 @@ def _open_space(
     for attempt in range(SEATING_ATTEMPTS + 1):
         movable = commitments.movable
         o = open_options(problem, limits, commitments)
-        sums = {REQUIRED: lambda case, _, movable=movable: case.case_id in movable, **worths(problem)}
-        space = Space(o, {name: o.worth(worth) for name, worth in sums.items()}, (REQUIRED, *URGENT))
+        values = {name: o.worth(worth) for name, worth in worths(problem).items()}
+        values[REQUIRED] = np.array([case.case_id in movable for case in o.cases], float)[o.case]
+        space = Space(o, values, (REQUIRED, *URGENT))
         required = o.viable[space.values[REQUIRED][o.viable] > 0]
         keys = (o.minutes, -o.least_minutes, o.choices[o.case])
         start = space.filled(space.empty(), required[np.lexsort([key[required] for key in keys])])

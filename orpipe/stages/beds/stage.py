@@ -100,7 +100,7 @@ def _outcome(
     week, admissions, blocks = problem.week, _admissions(seats), block_plan(problem, seats)
     left_out = [left for left in reasons(limits, options, seats, blocks) if left.case_id not in too_risky]
     left_out += [LeftOut(case_id, "risk", _RISK) for case_id in sorted(too_risky)]
-    listed = [item.case_id for item in (*admissions, *left_out)]
+    listed = [a.case_id for a in admissions] + [left.case_id for left in left_out]
     require_none("beds", check_accounted((case.case_id for case in week.waiting), listed))
     kpis = [
         _kpi(name, value, bounds.get(name))

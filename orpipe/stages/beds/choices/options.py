@@ -7,9 +7,10 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import accumulate
-from typing import NamedTuple
+from operator import add
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,9 @@ from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Admission
 from orpipe.periods.hours import Window, within
 from orpipe.primitives.arrays import ledger
-from orpipe.stages.beds.choices.limits import ROOM, Draw, Integers, Limit, Limits
+from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.room_days import ANYONE, RoomDay, Seat, Stretch
+from orpipe.stages.beds.choices.totals import ROOM, Draw, Integers, Limit
 from orpipe.stages.beds.objective import Cell, Worth
 
 NONE = -1
@@ -223,7 +225,8 @@ class Options:
         cells = [limits.ward(cell.ward, cell.date) for cell in self.cells]
         used = limits.used_by(seat[:2] for seat in fixed)
         rows: dict[tuple[str, str | None, dt.date, Window, int | None], int] = {}
-        by_place, draws = [], []
+        by_place: list[int] = []
+        draws: list[list[Draw]] = []
         for place in self._places:
             room_day = self.room_days[self.first_unit[place.group]]
             budget = room_day.stretches[place.stretch].shared_budget
@@ -245,7 +248,7 @@ class Options:
             (charges, self._mode),
             (room_draws, self._place),
         )
-        loads = sum(self._matrix(*part, column) for part in parts)
+        loads = reduce(add, (self._matrix(*part, column) for part in parts))
         # A case that fits a stretch to the minute may have it alone, even if the stretch ends off the grid.
         is_slots = self._is_slots[loads.indices]
         loads.data[is_slots] = np.minimum(loads.data[is_slots], self.capacity[loads.indices[is_slots]])
@@ -278,7 +281,7 @@ class Options:
         for group, members in by_group.items():
             room_day = self.room_days[self.first_unit[group]]
             windows = sorted({self._places[n][3:] for n in members if not self._is_fixed(self._places[n])})
-            columns: dict[tuple[Hashable, ...], int] = {}
+            columns: dict[tuple[Any, ...], int] = {}
             for number in members:
                 for key, draw in self._room_draws(room_day, self._places[number], windows):
                     draws[number].append(
@@ -290,7 +293,7 @@ class Options:
                     why = replace(ROOM, rule="room_overlap") if kind == "moment" else ROOM
                     self.limits.append(
                         Limit(why, self.room_days[unit].session.room_id, room_day.date, capacity)
-                    )  # type: ignore[arg-type]
+                    )
                     is_slots.append(kind == "slots")
         self._is_slots = np.array(is_slots, bool)
         return draws
@@ -303,7 +306,7 @@ class Options:
 
     def _room_draws(
         self, room_day: RoomDay, place: _Place, windows: Sequence[tuple[int, Window]]
-    ) -> Iterator[tuple[tuple[Hashable, ...], Draw]]:
+    ) -> Iterator[tuple[tuple[Any, ...], Draw]]:
         """Each with its limit's kind and capacity, and what else tells that limit from the others."""
         stretch = room_day.stretches[place.stretch]
         slot, is_on_grid = stretch.grid.step, stretch.grid.first(place.window[0]) == place.window[0]

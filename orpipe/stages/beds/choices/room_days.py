@@ -8,7 +8,8 @@ from typing import NamedTuple
 from orpipe.domain.entities import Block, Session
 from orpipe.domain.schedules import Admission
 from orpipe.periods.hours import Grid, Window, common, without
-from orpipe.stages.beds.choices.limits import ROOM, Limit, Limits
+from orpipe.stages.beds.choices.limits import Limits
+from orpipe.stages.beds.choices.totals import ROOM, Limit
 from orpipe.stages.beds.problem import BedsProblem
 
 # The owner of room time that any case may have.

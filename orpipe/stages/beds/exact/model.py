@@ -72,11 +72,11 @@ class Model:
         return self._sum(columns.tolist(), values[columns].tolist())
 
     def _case_once(self) -> None:
-        columns = self._columns = defaultdict(list)
+        self._columns: dict[int, list[int]] = defaultdict(list)
         for column, case in enumerate(self._options.case[self._option].tolist()):
-            columns[case].append(column)
+            self._columns[case].append(column)
         self.pyomo.case_once = pyo.Constraint(pyo.Any)
-        for case, own in columns.items():
+        for case, own in self._columns.items():
             self.pyomo.case_once[case] = self._sum(own, [1] * len(own)) <= 1
 
     def _in_order(self) -> None:
@@ -211,7 +211,9 @@ class Model:
         for (limit, _, specialty), dual in prices(model.room_time):
             price[limit, specialty] = dual
         charged = o.loads.data * price[o.loads.indices, o.specialty[o.entry_option]]
-        gain = self._space.values.get(str(self._goal), 0) - np.bincount(o.entry_option, charged, len(o.case))
+        gain: Any = self._space.values.get(str(self._goal), 0) - np.bincount(
+            o.entry_option, charged, len(o.case)
+        )
         for name, dual in prices(model.held):
             gain -= dual * self._space.values.get(name, 0)
         for (case, group, _), dual in prices(model.own_block):

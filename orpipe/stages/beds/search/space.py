@@ -128,7 +128,7 @@ class Space:
 
     @cached_property
     def levels(self) -> Reals:
-        return np.unique(np.concatenate(self.cell_levels or [[0.0]]))
+        return np.unique(np.concatenate(self.cell_levels or [np.zeros(1)]))
 
     @cached_property
     def fills(self) -> np.ndarray:
