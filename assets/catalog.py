@@ -74,6 +74,13 @@ class SideJob:
 
 SIDE_JOBS = (
     SideJob(
+        "audit_day",
+        "day",
+        "orpipe.pipeline.day_audit:audit_day",
+        ("audited_roster", "roster_comparison"),
+        "Judges the day's nurse roster in rostered.",
+    ),
+    SideJob(
         "forecast",
         "week",
         "orpipe.pipeline.outlook:forecast",

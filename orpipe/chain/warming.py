@@ -24,7 +24,7 @@ from orpipe.solving.progress import progress_bar
 # For the progress bar.
 _USUAL_COMPILE_SECONDS = 15
 # Kernels of no stage, each with the module that has its `warm_up`.
-_OTHER_KERNELS = {"risk": "orpipe.risk.lists"}
+_OTHER_KERNELS = {"risk": "orpipe.risk.lists", "simulation": "orpipe.simulation.replay"}
 _ready: set[str] = set()
 _sent_away: set[str] = set()
 

@@ -83,6 +83,10 @@ def audit(site: Site, date: dt.date) -> None:
     _publish(site, "audit", Period("audit", monday_of(date)))
 
 
+def audit_day(site: Site, date: dt.date) -> None:
+    summary.print_period(site, Period("day_audit", date), run_side_job(site, "audit_day", date))
+
+
 def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> str:
     """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
     return launch(site, open_site(site), name, start, **options)

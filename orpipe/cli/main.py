@@ -139,13 +139,19 @@ def choose(
 
 @cli.command()
 @site_argument()
-@click.option("--week", type=DATE, required=True, help="Any date of the week.")
+@click.option("--week", type=DATE, help="Judge the schedule in bookings, for the week that holds this date.")
+@click.option("--day", type=DATE, help="Judge the nurse roster in rostered, for this date.")
 @recording()
-def audit(site: Site, week: dt.date) -> None:
-    """Judge the schedule in bookings, solving nothing."""
+def audit(site: Site, week: dt.date | None, day: dt.date | None) -> None:
+    """Judge the hospital's own schedule or nurse roster, solving nothing."""
+    if (week is None) == (day is None):
+        raise click.UsageError("Give either --week DATE or --day DATE.")
     from orpipe.cli import commands
 
-    commands.audit(site, week)
+    if week:
+        commands.audit(site, week)
+    elif day:
+        commands.audit_day(site, day)
 
 
 @cli.command()

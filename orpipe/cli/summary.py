@@ -10,6 +10,7 @@ import polars as pl
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.cli.query import print_table
 from orpipe.domain.clock import day_text
+from orpipe.insight.roster_text import comparison_lines
 from orpipe.pipeline.ingest import Verdict, last_verdict
 from orpipe.pipeline.publish import report_path
 from orpipe.site import Site
@@ -32,7 +33,8 @@ def print_check(site: Site) -> None:
 
 
 def print_period(site: Site, period: Period, run_id: str | None) -> None:
-    names = [name for name in RESULT_TABLES if SCOPE_OF_TABLE.get(name, period.scope) == period.scope]
+    scopes = {period.scope, "audit"} if period.scope == "day_audit" else {period.scope}
+    names = [name for name in RESULT_TABLES if SCOPE_OF_TABLE.get(name, period.scope) in scopes]
     with warehouse(site) as connection:
         version, verdict = latest_version(connection, period), last_verdict(connection)
         assert version is not None and verdict is not None
@@ -48,13 +50,18 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
             )
             frames["kpis"] = pl.concat([frames["kpis"], plans])
     is_new = version.origin.run_id == run_id
-    title = {"week": "Week of", "day": "Day", "audit": "Audit of the week of"}[period.scope]
+    title, describe = {
+        "week": ("Week of", _week),
+        "day": ("Day", _day),
+        "audit": ("Audit of the week of", _audit),
+        "day_audit": ("Audit of the roster of", comparison_lines),
+    }[period.scope]
     state = (
         f"published as version {version.number}"
         if is_new
         else f"nothing changed, version {version.number} stands"
     )
-    lines = [*{"week": _week, "day": _day, "audit": _audit}[period.scope](frames), *_solves(frames)]
+    lines = [*describe(frames), *_solves(frames)]
     warnings = frames["warnings"]["message"].to_list()
     if is_new and len(changes):
         people = changes["staff_id"].drop_nulls().n_unique()
