@@ -27,7 +27,7 @@ STAFFING_SHARE, SEARCH_SHARE, SWAP_SHARE = 0.6, 0.85, 0.05
 MOST_PATHS, PATHS_PER_SECOND = 100_000, 3000
 # Without the paths, HiGHS alone is only asked for proofs if there are few enough allowed seats.
 MOST_PROVABLE_SEATS, PROVABLE_SEATS_PER_SECOND = 8000, 200
-SWEEP_SECONDS_PER_SEAT = 3e-4  # where proofs follow
+SWEEP_SECONDS_PER_SEAT = 4e-4  # where proofs follow
 ALWAYS_PUBLISHED, SEATS_PUBLISHED_PER_SECOND = 12, 5000
 NO_ROWS: dict[str, list[Row]] = {"team_front": [], "team_rosters": []}
 
@@ -48,7 +48,7 @@ def default_time_limit(problem: TeamsProblem) -> float:
     cases, settings = len(problem.placements), problem.settings
     # With no plan before it, the front is the whole result, and the stage must find out what can be staffed.
     is_alone = not any(p.staff(*NURSE_DUTIES) for p in problem.placements)
-    seconds = 36 + 0.14 * cases if is_alone else min(2 + 0.012 * cases, 28)
+    seconds = 36 + 0.14 * cases if is_alone else min(2.5 + 0.014 * cases, 36)
     return min(540, seconds * (12 if settings.front == "complete" else max(1, settings.points / 12)))
 
 

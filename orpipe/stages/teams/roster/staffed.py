@@ -15,6 +15,8 @@ from orpipe.stages.teams.roster.rules import without_nurses
 from orpipe.stages.teams.roster.staffing import Aims, first_roster, with_requests
 from orpipe.stages.teams.roster.theatre import Theatre
 
+REQUESTS_SHARE = 0.2
+
 
 @dataclass(frozen=True)
 class Staffed:
@@ -50,7 +52,7 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
     kept = choices.requiring((choices.required | wishes[0] | wishes[1]) & roster).of_cases(is_staffed)
     best = roster.compress(is_staffed, axis=1)
     if given.any():
-        best = with_requests(kept, best, seed, deadline)
+        best = with_requests(kept, best, seed, deadline.part(REQUESTS_SHARE))
         kept = kept.requiring(kept.required | (best & kept.requested))
     placements = (old or p for p, old in zip(theatre.placements, promises, strict=True))
     return Staffed(

@@ -14,7 +14,7 @@ from orpipe.stages.teams.roster.choices import WEEK, Choices, Floats, Ints, Rost
 from orpipe.stages.teams.search.auction_kernels import SEAT, Market, Seats, bid, lower_prices
 
 # A step is one seat in one round. At this rate, on two cores, the auctions need about half the limit.
-STEPS_PER_SECOND = 50_000_000
+STEPS_PER_SECOND = 32_000_000
 MINUTES_UNIT = 128  # Near a case's length, so that all limits are priced alike. It divides without rounding.
 TYPICAL_WAIT = 15  # With the price of waiting, this sets the scale of the other prices.
 REQUIRED_BONUS = 1e5

@@ -99,9 +99,10 @@ class Sweep:
         nearest = bisect_left(front.points, waiting, key=lambda point: point.waiting)
         for other in front.points[max(0, nearest - NEIGHBOURS) : nearest + NEIGHBOURS]:
             totals, known = mixes @ own + ~mixes @ self._by_block(*other.seats), front.roster(other)
-            for mix, (waiting, affinity) in zip(mixes, totals.tolist(), strict=True):
+            order = np.lexsort((-totals[:, 1], totals[:, 0]))
+            for mix, (waiting, affinity) in zip(mixes[order], totals[order].tolist(), strict=True):
                 rival = front.best_within(waiting)
-                if mix.any() and (rival is None or (affinity, -waiting) >= rival.merit[:2]):
+                if rival is None or mix.all() or (affinity, -waiting) > rival.merit[:2]:
                     is_new = mix.repeat(sizes)
                     mixed = seats_of((roster & is_new) | (known & ~is_new))
                     if choices.can_work(*mixed):
