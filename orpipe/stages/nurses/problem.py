@@ -15,8 +15,6 @@ class NursesProblem:
     settings: NursesSettings
     # The day's cases at their times. The nurses in a crew are the week's chosen team: a wish, not a rule.
     placements: tuple[Placement, ...]
-    # Unused: the hospital's standing work holds the other days.
-    other_days_minutes: object = None
     _: KW_ONLY
     # A repair: what `previous` holds before `now` stands, and the rest changes as little as it can.
     now: int | None = None

@@ -34,7 +34,7 @@ def default_time_limit(problem: NursesProblem) -> float:
         return min(1 + cases / 35, 5.0)
     if problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements):
         return 1.5 + cases / 30  # The week's teams leave little to decide.
-    return min(3 + 0.38 * cases, 50.0)
+    return min(3 + 0.43 * cases, 50.0)
 
 
 def run(problem: NursesProblem, deadline: Deadline) -> Outcome:

@@ -25,6 +25,7 @@ from orpipe.stages.nurses.search.caps import STEPS, CapChooser
 
 # For each of two walks, which run side by side whatever the machine. They need about half the limit.
 MOVES_PER_SECOND = 1_300_000
+POSTS_AT_HALF_SPEED = 1500  # A large day's tables outgrow the processor's cache.
 PAIR = 2
 # Setting a pair of attempts up and rating them takes about as long as this many moves.
 SETUP_MOVES, SETUP_MOVES_PER_POST = 4000, 300
@@ -47,7 +48,7 @@ class Search:
         posts = int((grid.post_end > grid.first_open).sum())
         self.full = posts * min(15_000, 400 * posts)
         self.setup = SETUP_MOVES + SETUP_MOVES_PER_POST * len(grid.day.posts)
-        self.left = int(MOVES_PER_SECOND * deadline.seconds)
+        self.left = self.all = int(MOVES_PER_SECOND * deadline.seconds / (1 + posts / POSTS_AT_HALF_SPEED))
 
     def improve(self) -> None:
         day, archive = self.day, self.archive
@@ -70,7 +71,7 @@ class Search:
         found, aims = [best], (*SERVICE, "overtime_minutes")
         enough = {name: best.figures[name] for name in aims} | {"nurses": len(on_duty) - most}
         if not self.day.is_repair and best.figures["nurses"] > enough["nurses"] and self._has_moves(0):
-            moves = min(self.full, int(SPARE_SHARE * MOVES_PER_SECOND * self.deadline.seconds))
+            moves = min(self.full, int(SPARE_SHARE * self.all))
             found += self._walk([Attempt(best, recipe, moves, enough) for recipe in recipes.SPARE], 0)
         as_good = [r for r in found if all(r.figures[name] <= enough[name] for name in aims)]
         needed = {
