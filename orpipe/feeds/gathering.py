@@ -1,13 +1,15 @@
 """All of a site's notices, from its files, its listener and its server, made into rows."""
 
 import datetime as dt
-from collections.abc import Mapping
+import hashlib
+from collections.abc import Mapping, Sequence
+from zoneinfo import ZoneInfo
 
-from orpipe.feeds.cases import case_ids, cases_of, threads_of
+from orpipe.feeds.cases import case_ids, cases_of, date_of, threads_of
 from orpipe.feeds.codes import Codes
 from orpipe.feeds.events import PublishedDay
 from orpipe.feeds.ledger import echoes
-from orpipe.feeds.notices import Reading
+from orpipe.feeds.notices import Notice, Reading
 from orpipe.feeds.slots import hours_of
 from orpipe.feeds.store import PATIENTS, TAKEN_OFF, Store
 from orpipe.feeds.tables import Fed, Rows
@@ -36,4 +38,19 @@ def gather(reading: Reading, store: Store, settings: Settings, days: Mapping[dt.
     store.save_note(
         PATIENTS, {c: case.patient_id for c, case in cases.items() if out.patient_ids and case.patient_id}
     )
-    return Fed(rows.frames(), frozenset(taken_off), reading)
+    return Fed(rows.frames(), frozenset(taken_off), reading, _mark(threads, ids, rows.eventful, zone))
+
+
+def _mark(
+    threads: Mapping[str, Sequence[Notice]],
+    ids: Mapping[str, str],
+    eventful: Mapping[str, set[dt.date]],
+    zone: ZoneInfo,
+) -> str:
+    digests = hashlib.sha256()
+    for key in sorted(threads):
+        days = eventful.get(ids.get(key, ""))
+        for notice in threads[key]:
+            if not (days and notice.sent and date_of(notice.sent, zone) in days):
+                digests.update(f"{key} {notice.digest}".encode())
+    return digests.hexdigest()

@@ -34,6 +34,8 @@ class Fed:
     taken_off: frozenset[str]
     # Its faults and warnings.
     reading: Reading
+    # Changes with every notice, but for those that the repair of a published day will read.
+    mark: str
 
 
 class Rows:
@@ -41,6 +43,8 @@ class Rows:
         self._settings, self._days = settings.feeds, days
         self._zone: ZoneInfo = settings.schedule.zone
         self._rows: dict[str, list[Cells]] = defaultdict(list)
+        # The cases that have an event on a published day, and those days.
+        self.eventful: dict[str, set[dt.date]] = defaultdict(set)
         self._unlikely: list[tuple[str, str]] = []
 
     def add(self, table: str, origin: str, cells: Mapping[str, str | None]) -> None:
@@ -48,6 +52,8 @@ class Rows:
 
     def add_case(self, case_id: str, case: State) -> None:
         for at, kind, room, minutes in events_of(case_id, case, self._days, self._zone):
+            if at.date() in self._days:
+                self.eventful[case_id].add(at.date())
             cells = {"at": str(at), "kind": kind, "case_id": case_id, "room_id": room}
             self.add("events", case.origin, cells | {"minutes": str(minutes) if minutes else None})
         if case.milestones and case.status not in ("withdrawn", "removed"):

@@ -59,15 +59,14 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
 
 
 def feeds_sighting(site: Site, settings: Settings) -> str:
-    """Changes when the feeds' rows do, but for their events."""
+    """Changes when the feeds bring anything but the day's events, whose repair a check would only slow."""
     try:
         if not has_feeds(site, settings):
             return ""
         fed = _fed(site, settings)
     except (InputError, OSError) as error:
         return fingerprint(str(error))
-    frames = {name: frame.drop("origin") for name, frame in fed.frames.items() if name != "events"}
-    return fingerprint(frames, sorted(fed.taken_off), fed.reading.faults)
+    return fingerprint(fed.mark, fed.reading.faults)
 
 
 def cases_taken_off(site: Site) -> frozenset[str]:

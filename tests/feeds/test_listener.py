@@ -187,6 +187,7 @@ def test_the_days_messages_become_its_repair(tmp_path, clock, booked_as):
         run(site)
         run(site, "day")
         clock("2027-01-04T07:50")
+        seen = feeds_sighting(site, settings_of(site))
         news = {"trigger": "S13", "sent": "202701040745"}
         codes(
             port,
@@ -199,6 +200,7 @@ def test_the_days_messages_become_its_repair(tmp_path, clock, booked_as):
             Read(site)("events", "kind case_id")
             == "delayed B; cancelled C; cancelled D; cancelled E; added F; delayed F"
         )
+        assert feeds_sighting(site, settings_of(site)) == seen
         reschedule(site, "2027-01-04T07:50")
         assert starts()[1:] == ["B 13:00", "F 15:00"]
         clock("2027-01-04T09:30")
