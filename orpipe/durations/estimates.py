@@ -20,6 +20,7 @@ from orpipe.durations.forecast import (
 from orpipe.durations.measure import Measure
 from orpipe.durations.records import earlier, measured
 from orpipe.durations.shrinkage import PAIR
+from orpipe.rules.beds import LENGTH_OF_STAY
 from orpipe.settings.risk import DurationsSettings
 from orpipe.tables.inputs import PROPOSALS
 from orpipe.tables.schema import Row
@@ -123,7 +124,7 @@ class Estimates:
             )
             .with_columns(
                 chosen("surgery_minutes", surgery_value(_AROUND, quantile)),
-                pl.coalesce("stay_days", _whole("stay_days", value("stay", quantile))),
+                pl.coalesce(LENGTH_OF_STAY, _whole(LENGTH_OF_STAY, value("stay", quantile))),
             )
             .select(cases.columns)
         )
@@ -132,7 +133,7 @@ class Estimates:
         """Each surgeon's own time is replaced as that of a typical proposal of the procedure would be."""
         typical = proposals.group_by("procedure").agg(
             pl.col("specialty").min(),
-            pl.col("prep_minutes", "cleanup_minutes", "stay_days").median().cast(pl.Int64),
+            pl.col("prep_minutes", "cleanup_minutes", LENGTH_OF_STAY).median().cast(pl.Int64),
             pl.col("covers_room").all(),
         )
         cases = times.join(typical, on="procedure", how="left", maintain_order="left")

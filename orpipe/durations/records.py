@@ -5,6 +5,7 @@ import datetime as dt
 import polars as pl
 
 from orpipe.domain.clock import DAY
+from orpipe.rules.beds import LENGTH_OF_STAY
 
 KEYS = ("procedure", "specialty", "surgeon_id")
 # Each measure is modelled as log(value + offset). The offset makes room for values of 0.
@@ -25,7 +26,7 @@ def measured(history: pl.DataFrame) -> pl.DataFrame:
         prep=_within(_minutes("room_in", "incision"), 0, LONGEST_TURNAROUND),
         cleanup=_within(_minutes("closure", "room_out"), 0, LONGEST_TURNAROUND),
         room=_within(_minutes("room_in", "room_out"), 1, DAY),
-        stay=pl.col("stay_days").cast(pl.Float64),
+        stay=pl.col(LENGTH_OF_STAY).cast(pl.Float64),
     )
 
 

@@ -24,6 +24,10 @@ from orpipe.primitives.kinds import (
 from orpipe.primitives.scope import Schedule, Scope
 from orpipe.tables.schema import Row
 
+# The case log teaches the length of a stay, and `case_details` keeps all three.
+LENGTH_OF_STAY = "stay_days"
+STAY_COLUMNS = ("pre_days", "icu_days", LENGTH_OF_STAY)
+
 
 def primitives(scope: Scope) -> Iterator[Budget]:
     hospital = scope.hospital
@@ -92,9 +96,6 @@ def stays_of(case: Case, date: dt.date, ward: str | None, icu: str | None) -> li
 def published_stays(details: Row, date: dt.date, ward: str | None, icu: str | None) -> list[Stay]:
     """As `stays_of`, from a row of `case_details`, for a patient who may have left the list."""
     return _stays(date, ward, icu, *(details.get(name) or 0 for name in STAY_COLUMNS))
-
-
-STAY_COLUMNS = ("pre_days", "icu_days", "stay_days")
 
 
 def _stays(

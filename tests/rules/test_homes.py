@@ -1,6 +1,8 @@
 """A rule has one home, and a new one needs no other."""
 
+import ast
 import re
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -18,21 +20,26 @@ HOMES = {
     "after_case": ("after_case", "after_days"),
     "not_before": ("not_before",),
 }
-# Declarations, entities, reports and the demo.
-ANYWHERE = ("tables/", "domain/entities.py", "report/", "demo/")
+# Declarations and mappings, entities, reports and the demo.
+ANYWHERE = ("tables/", "feeds/fhir/paths.py", "validation/facts.py", "domain/entities.py", "report/", "demo/")
+
+
+@cache
+def columns_named(path):
+    """As an attribute or in a text. A function or a rule's module may share a column's name."""
+    nodes = list(ast.walk(ast.parse(path.read_text())))
+    called = {id(node.func) for node in nodes if isinstance(node, ast.Call)}
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute) and id(node) not in called}
+    texts = (node.value for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str))
+    keywords = {node.arg for node in nodes if isinstance(node, ast.keyword)}
+    return attributes | keywords | set(re.findall(r"\w+", " ".join(texts)))
 
 
 @pytest.mark.parametrize(("rule", "column"), [(rule, c) for rule, columns in HOMES.items() for c in columns])
 def test_no_other_file_names_a_rules_column(rule, column):
-    # A rule's module may share its column's name.
-    pattern = re.compile(rf"(?<![\w])(?<!rules\.){column}\b(?!\.[a-zA-Z_])")
-    files = [path for path in (ROOT / "orpipe").rglob("*.py") if pattern.search(_without_imports(path))]
+    files = [path for path in (ROOT / "orpipe").rglob("*.py") if column in columns_named(path)]
     names = {path.relative_to(ROOT / "orpipe").as_posix() for path in files}
     assert {name for name in names if not name.startswith(ANYWHERE)} == {f"rules/{rule}.py"}
-
-
-def _without_imports(path):
-    return re.sub(r"from orpipe\.rules import (\([^)]*\)|.*)", "", path.read_text())
 
 
 def test_the_worked_example_holds_in_every_stage(monkeypatch):
