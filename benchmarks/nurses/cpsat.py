@@ -1,11 +1,12 @@
-"""A plain CP-SAT model: a Boolean for each nurse, post and period, with breaks."""
+"""A CP-SAT model of whole cases, cut only where a shift or the greedy roster changes, which is its hint."""
 
 from collections import defaultdict
 from typing import Any
 
 from ortools.sat.python import cp_model
 
-from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Periods
+from benchmarks.nurses import greedy
+from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Key, Periods
 from benchmarks.trial import Score
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses.objective import Deviations, excess_weights
@@ -13,10 +14,24 @@ from orpipe.stages.nurses.problem import NursesProblem
 
 
 class _Model:
-    def __init__(self, periods: Periods) -> None:
+    def __init__(self, periods: Periods, hint: set[Key]) -> None:
         self.periods, self.day = periods, periods.day
         self.model = cp_model.CpModel()
-        self.y = {key: self._flag() for key in periods.keys}
+        self.y: dict[Key, Any] = {}
+        edges = {
+            e // self.day.period
+            for own in self.day.hours.values()
+            for s in (*own.regular, *own.present)
+            for e in s
+        }
+        cuts = {
+            (post, h)
+            for who, post, h in periods.keys
+            if ((who, post, h) in hint) != ((who, post, h - 1) in hint)
+        }
+        for who, post, h in periods.keys:
+            goes_on = (who, post, h - 1) in self.y and h not in edges and (post, h) not in cuts
+            self.y[who, post, h] = self.y[who, post, h - 1] if goes_on else self._flag()
         self.worst = {name: self.model.new_int_var(0, 1000, name) for name in Deviations._fields}
         self.uncovered = sum(self._cover(index) for index in range(len(self.day.posts)))
         for staff_id in self.day.nurses:
@@ -31,8 +46,9 @@ class _Model:
         return sum(self.y[key] for key in self.periods.by_nurse_period[staff_id, period])
 
     def _cover(self, post: int) -> Any:
-        need, short = self.day.posts[post].need, 0
+        short = 0
         for period in self.periods.of_post[post]:
+            need = self.periods.need(post, period)
             filled = sum(self.y[key] for key in self.periods.by_post_period[post, period])
             self.model.add(filled <= need)
             short += need - filled
@@ -83,12 +99,22 @@ class _Model:
 
 def solve(problem: NursesProblem, seconds: float) -> Score:
     deadline, periods = Deadline(seconds), Periods(problem)
-    built, floor = _Model(periods), periods.floor()
+    hint = set(greedy.roster(periods))
+    built, floor = _Model(periods, hint), periods.floor()
     excess = sum(w * worst for w, worst in zip(excess_weights(floor), built.worst.values(), strict=True))
     built.model.minimize(UNCOVERED_WEIGHT * built.uncovered + MISSED_BREAK_WEIGHT * built.missed + excess)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 2
-    solver.parameters.max_time_in_seconds = deadline.remaining
-    if solver.solve(built.model) not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-        return Score("no roster")
-    return periods.score([key for key, flag in built.y.items() if solver.value(flag)], floor)
+    for flag, key in {flag.index: (flag, key) for key, flag in built.y.items()}.values():
+        built.model.add_hint(flag, key in hint)
+    # The first solve completes the hint, so that the second starts from a whole solution.
+    chosen = list(hint)
+    for is_fixed in (True, False):
+        solver.parameters.fix_variables_to_their_hinted_value = is_fixed
+        solver.parameters.max_time_in_seconds = deadline.remaining
+        if solver.solve(built.model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+            chosen = [key for key, flag in built.y.items() if solver.value(flag)]
+            built.model.clear_hints()
+            for index, value in enumerate(solver.response_proto.solution):
+                built.model.add_hint(built.model.get_int_var_from_proto_index(index), value)
+    return periods.score(chosen, floor)

@@ -1,4 +1,4 @@
-"""What both baselines share: the day in whole periods, as the paper has it, and one way to score a roster."""
+"""What the baselines share: the day in whole periods, as the paper has it, and one way to score a roster."""
 
 from collections import defaultdict
 from collections.abc import Sequence

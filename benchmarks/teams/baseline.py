@@ -1,7 +1,7 @@
-"""What both baselines share: the paper's sets and parameters, and the ε-constraint loop."""
+"""What the baselines share: the paper's sets and parameters, and the ε-constraint loop."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from benchmarks.trial import Score
@@ -105,12 +105,12 @@ def trace_front(
             epsilon = low + (last.pair[0] - low) * done // (count - 1)
             answers.append(point(epsilon, deadline.share(1 / (count - 1 - done))))
     found = {pair: (pair, True) in answers for pair, _ in answers if pair}
-    front = {
-        (waiting, affinity): is_proven
-        for (waiting, affinity), is_proven in sorted(found.items())
-        if sum(w <= waiting and a >= affinity for w, a in found) == 1
-    }
+    front = {pair: found[pair] for pair in undominated(found)}
     return front, least.is_proven and all(answer.is_proven for answer in answers[1:])
+
+
+def undominated(pairs: Collection[Pair]) -> list[Pair]:
+    return [(w, a) for w, a in sorted(pairs) if sum(x <= w and y >= a for x, y in pairs) == 1]
 
 
 def front_score(pairs: Sequence[Pair], proven: int, is_proven: bool) -> Score:

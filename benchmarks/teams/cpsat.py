@@ -1,10 +1,11 @@
-"""A plain CP-SAT model."""
+"""A CP-SAT model of whole cases. Each solve is hinted with the best roster known, at first a greedy one."""
 
 from ortools.sat.python import cp_model
 
+from benchmarks.teams import greedy
 from benchmarks.teams.baseline import Answer, Optimise, grouped, hard_rules, score, seats_of
 from benchmarks.trial import Score
-from orpipe.solving.deadline import CORES, Deadline
+from orpipe.solving.deadline import Deadline
 from orpipe.stages.teams.problem import TeamsProblem
 
 
@@ -25,16 +26,23 @@ def build(problem: TeamsProblem) -> Optimise:
         model.add(wait == finish - sum(seat.case.minutes * works[seat] for seat in shift))
         waits.append(wait)
     waiting, affinity = sum(waits), sum(seat.affinity * chosen for seat, chosen in works.items())
+    known = greedy.rosters(problem)
 
     def optimise(for_affinity: bool, most_waiting: int, least_affinity: int, deadline: Deadline) -> Answer:
         limited, solver = model.clone(), cp_model.CpSolver()
         limited.add(waiting <= most_waiting)
         limited.add(affinity >= least_affinity)
         limited.maximize(affinity if for_affinity else -waiting)
-        solver.parameters.num_workers, solver.parameters.max_time_in_seconds = CORES, deadline.remaining
+        fitting = [(w, a) for w, a in known if w <= most_waiting and a >= least_affinity]
+        best = max(fitting, key=lambda pair: pair[1] if for_affinity else -pair[0], default=None)
+        for seat, chosen in works.items() if best else ():
+            limited.add_hint(chosen, seat in known[best])
+        solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, deadline.remaining
         status = solver.solve(limited)
         if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
-            return Answer(None, False)
-        return Answer((solver.value(waiting), solver.value(affinity)), status == cp_model.OPTIMAL)
+            return Answer(best, False)
+        pair = solver.value(waiting), solver.value(affinity)
+        known[pair] = {seat for seat, chosen in works.items() if solver.value(chosen)}
+        return Answer(pair, status == cp_model.OPTIMAL)
 
     return optimise
