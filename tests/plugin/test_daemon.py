@@ -71,29 +71,20 @@ def serving(site):
             yield ui
         finally:
             server.terminate()
+    assert server.returncode == 0
+    with socket.socket() as probe:
+        assert probe.connect_ex(("127.0.0.1", ui.port)) != 0, "The web server outlives the command."
 
 
-def test_a_backfill_from_the_ui_shares_the_site_with_the_command_line(tmp_path):
-    site = write_site(
-        tmp_path, 'stages = ["plan"]', proposals=[case(f"P{n}", 480) for n in range(4)], rooms=[room()]
-    )
-    backfill = {
-        "selector": {"partitionSetName": "orpipe_weekly_partition_set", "repositorySelector": REPOSITORY},
-        "partitionNames": ["2022-01-03", "2022-01-10"],
-    }
-    with serving(site) as ui:
-        launch = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { %s } }"
-        launched = ui.ask(launch % "... on LaunchBackfillSuccess { backfillId }", p=backfill)
-        assert orpipe("run", site.root, "--week", "2022-01-17").returncode == 0
-        wait_for(lambda: len(ui.succeeded(backfill=launched["launchPartitionBackfill"]["backfillId"])) == 2)
-        shown = ui.ask("{ runsOrError { ... on Runs { results { runId } } } }")["runsOrError"]["results"]
-    assert rows(site, "SELECT count(*), count(DISTINCT week), count(DISTINCT case_id) FROM weekly_plan") == [
-        (3, 3, 3)
-    ]
-    assert set(column(site, "SELECT run_id FROM versions")) == {entry["runId"] for entry in shown}
+BACKFILL = {
+    "selector": {"partitionSetName": "orpipe_weekly_partition_set", "repositorySelector": REPOSITORY},
+    "partitionNames": ["2022-01-03"],
+}
+LAUNCH = "mutation($p: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $p) { %s } }"
 
 
-def test_the_daemon_runs_the_schedules_and_the_sensors(tmp_path):
+def test_the_daemon_runs_schedules_sensors_and_a_backfill_beside_the_command_line(tmp_path, monkeypatch):
+    monkeypatch.delenv("ORPIPE_NOW")  # The daemon ticks by the real clock.
     # A zone in which it is about noon, so that the test never straddles midnight.
     hours = 12 - dt.datetime.now(dt.UTC).hour
 
@@ -106,7 +97,7 @@ def test_the_daemon_runs_the_schedules_and_the_sensors(tmp_path):
     )
     # Today's room opens late, so that its case is still to come.
     rooms = [room(day=day, open="18:00", close="20:00") for day in WEEKDAYS]
-    site = write_site(tmp_path, settings, proposals=[case(f"P{n}", 120) for n in range(20)], rooms=rooms)
+    site = write_site(tmp_path, settings, proposals=[case(f"P{n}", 120) for n in range(40)], rooms=rooms)
     run(site, "day", today)
     [todays] = column(site, "SELECT case_id FROM daily_schedule")
     tick = now() + dt.timedelta(seconds=DAEMON_START_SECONDS + 59)
@@ -116,8 +107,17 @@ def test_the_daemon_runs_the_schedules_and_the_sensors(tmp_path):
     with serving(site) as ui:
         for name in ("exports", "events"):
             wait_for(lambda name=name: ui.succeeded(sensor_name=f"orpipe_{name}_sensor"))
+        launched = ui.ask(LAUNCH % "... on LaunchBackfillSuccess { backfillId }", p=BACKFILL)
+        assert orpipe("run", site.root, "--week", "2022-01-17").returncode == 0
+        wait_for(lambda: ui.succeeded(backfill=launched["launchPartitionBackfill"]["backfillId"]))
         for name in ("weekly", "daily"):
             wait_for(lambda name=name: ui.succeeded(schedule_name=f"orpipe_{name}_schedule"))
+        shown = ui.ask("{ runsOrError { ... on Runs { results { runId } } } }")["runsOrError"]["results"]
+    rehearsed = column(site, "SELECT run_id FROM versions WHERE year(period) = 2022")
+    assert len(rehearsed) == 2 and set(rehearsed) <= {entry["runId"] for entry in shown}
+    assert column(
+        site, "SELECT count(*) - count(DISTINCT case_id) FROM weekly_plan WHERE year(week) = 2022"
+    ) == [0]
     assert rows(site, f"SELECT case_id, reason FROM unscheduled WHERE date = '{today}'") == [
         (todays, "cancelled")
     ]
