@@ -110,6 +110,15 @@ def test_an_admission_carries_both_its_wards():
     assert (admissions(outcome)["A"].ward, admissions(outcome)["A"].icu) == ("W", "ICU")
 
 
+@pytest.mark.parametrize(("bays", "admitted"), [(2, {"A", "B"}), (1, {"A", "short"})])
+def test_no_more_rooms_run_until_they_close_than_there_are_recovery_bays(bays, admitted):
+    cases = [case("A", 470, priority=3), case("B", 470, priority=2), case("short", 20)]
+    outcome = solved(
+        proposals=cases, rooms=TWO_ROOMS, **stock({"during": "after", "minutes": 25}, units=bays)
+    )
+    assert set(admissions(outcome)) == admitted
+
+
 @pytest.mark.parametrize(
     ("days", "dates"), [(1, {"first": MONDAY, "second": TUESDAY}), (2, {"rival": MONDAY, "other": TUESDAY})]
 )

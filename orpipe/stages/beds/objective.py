@@ -44,12 +44,12 @@ def worths(problem: BedsProblem) -> dict[str, Worth]:
 
 
 def level_cells(problem: BedsProblem) -> list[Cell]:
-    """Leaves out wards that nobody waits for, closed days, and for a share the days with no bed count."""
+    """Leaves out intensive care, wards that nobody waits for, closed days, and shares of no bed count."""
     week = problem.week
     kinds = {id(modes): modes for budget in week.book.budgets for modes in budget.modes.values()}
     modes = (mode for by_date in kinds.values() for own in by_date.values() for mode in own)
     cells = []
-    for ward in sorted({ward for mode in modes for ward in (mode.ward, mode.icu) if ward}):
+    for ward in sorted({mode.ward for mode in modes if mode.ward} - week.hospital.icu_wards):
         for date in week.sessions:
             day = week.hospital.ward_day(ward, date)
             scale = day.beds if problem.settings.level == "share" else 1

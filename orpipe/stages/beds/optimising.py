@@ -102,7 +102,10 @@ class Optimiser:
             return self._climb(task, deadline.part(0.6), in_turn)
         if not is_proven and not task.is_over(deadline) and not (goal == KEPT and task.is_tie):
             planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5, 0.6))
-            found = self._search(task, planned[-1] if planned else task.best, deadline.part(0.7), is_urgent)
+            start = planned[-1] if planned and not is_urgent else task.best
+            found = self._search(
+                task, start, deadline.part(0.7), is_urgent, task.floor if is_urgent else None
+            )
             if planned and not meets(self.space.figures(found), task.holds) and goal != KEPT:
                 self._search(task, task.best, deadline.part(0.4), is_urgent)
             if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
@@ -226,9 +229,11 @@ class Optimiser:
         is_whole = len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds
         count = DIVING_OPTIONS_PER_ROOM_DAY * len(space.options.room_days)
         if not is_whole and count <= DIVING_OPTIONS * deadline.seconds:
-            urgent = self._shortlist(task.options[space.urgency[task.options] > 0], count // 4)
+            urgent = self._shortlist(task.options[space.urgency[task.options] > 0], 2 * count)
             likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")[:count]]
-            columns = np.unique(np.concatenate([likely, urgent, model.read(values)[1]]))
+            columns = np.unique(
+                np.concatenate([likely, urgent, held[space.urgency[held] > 0], model.read(values)[1]])
+            )
             model, values = dive(space, columns, task.goal, holds, deadline) or (model, values)
         self._adopt(task, space.filled(*model.read(values)))
         if is_whole:

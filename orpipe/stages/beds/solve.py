@@ -19,7 +19,7 @@ from orpipe.stages.beds.search.aims import REQUIRED
 from orpipe.stages.beds.search.space import KEPT, LEVEL, REQUESTS, Goal, Selection, Space
 
 # Shares of the stage's effort.
-COMMITMENT_SHARE, URGENT_SHARE, TIE_SHARE, FRONT_SHARE = 0.5, 0.1, 0.015, 0.15
+COMMITMENT_SHARE, URGENT_SHARE, TIE_SHARE, FRONT_SHARE = 0.5, 0.15, 0.015, 0.15
 # How many levels of the front get a search of their own, and how many points are published.
 FRONT_SEARCHES, SMALL_FRONT_SEARCHES, MOST_POINTS = 2, 40, 10
 # In `balanced`, the search leans to a requested date by this share of an ordinary case's score.
@@ -45,7 +45,7 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     )
     urgent: Ladder = []
     for goal in space.urgent:
-        urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE, 0.3))
+        urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE, 0.4))
     held = figures_of(problem, [seat.admission for seat in fixed])
     has_front = settings.front and len(space.levels) > 1
     search = deadline.part(1 - FRONT_SHARE * has_front, 1 - FRONT_SHARE * has_front)

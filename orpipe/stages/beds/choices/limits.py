@@ -15,7 +15,7 @@ from orpipe.domain.schedules import Admission
 from orpipe.periods.hours import WHOLE_DAY, Grid, Window, common, within
 from orpipe.periods.week import Week
 from orpipe.primitives.arrays import UNLIMITED
-from orpipe.primitives.kinds import Account, Mode, Why
+from orpipe.primitives.kinds import CLOSURE, ROOM_OUT, Account, Mode, Why
 from orpipe.stages.beds.choices.crews import Crews
 from orpipe.stages.beds.choices.totals import (
     BEDS,
@@ -36,6 +36,7 @@ class Limits(Totals):
         self._book, self._crews = week.book, Crews(self)
         self._person, self._timed = cache(self._find_person), cache(self._find_timed)
         self._rests, self._reach = cache(self._find_rests), cache(self._find_reach)
+        self._endings = cache(self._find_endings)
         self._longest_prep: Counter[str | None] = Counter()
         self._moments: set[int] = set()
         for case in week.waiting:
@@ -88,8 +89,10 @@ class Limits(Totals):
             draws += drawn(self._person(who, date))
         for number, hold in self._book.holds(case):
             since, until = hold.span((0, case.prep_minutes, minutes - case.cleanup_minutes, minutes))
-            slope = int(hold.since < 2 <= hold.until)
+            slope = int(hold.since < CLOSURE <= hold.until)
             draws += drawn(self._timed(number, date), hold.units, slope, until - since - slope * minutes)
+            if hold.until == ROOM_OUT and hold.minutes:
+                draws += drawn(self._endings(number, date))
         if moments := self.moments(case, minutes, date, window):
             pin = self.week.hospital.pins.get(case.case_id)
             people = sorted({*filter(None, [surgeon_id]), *needed, *(pin.staff if pin else ())})
@@ -188,3 +191,18 @@ class Limits(Totals):
                         Total(self.new(why, timed.name, date, most * (hours // size)), period, size)
                     )
         return totals
+
+    def _find_endings(self, number: int, date: dt.date) -> list[Total]:
+        """With six recovery bays, only six rooms can run until they close. The others must end sooner."""
+        timed, step = self._book.timed[number], self.grids[date].step
+        minutes = min(h.minutes for h in timed.holds.values() if h.until == ROOM_OUT and h.minutes)
+        units, lengths = max(1, int(self.hours.free[number].max())), defaultdict(list)
+        for session in self.week.sessions[date]:
+            for start, end in self.hours.open(date, session):
+                lengths[end].append(end - start)
+        lost = sum(
+            min(*own, n // units * minutes) // step for own in lengths.values() for n in range(len(own))
+        )
+        why = replace(timed.why, detail=f"no more rooms can run until they close, for lack of {timed.name}")
+        capacity = self.starts(self.rooms[date], date, WHOLE_DAY) - lost
+        return [Total(self.new(why, timed.name, date, capacity), WHOLE_DAY, step, True)] if lost else []

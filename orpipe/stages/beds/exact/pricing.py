@@ -41,7 +41,8 @@ def price(
     bound, budget = math.inf, COLUMNS_PER_SECOND * deadline.seconds
     count = max(FIRST_COLUMNS, COLUMNS_PER_ROOM_DAY * len(o.room_days))
     linked = options[np.isin(o.case[options], o.links[:, :2])]
-    columns = np.unique(np.concatenate([kept, linked, shortlist(space, options, merit, count)]))
+    urgent = shortlist(space, options[space.urgency[options] > 0], merit, count // 2)
+    columns = np.unique(np.concatenate([kept, linked, urgent, shortlist(space, options, merit, count)]))
     # The interior point's prices swing less from round to round than a vertex's.
     method = {"solver": "ipm", "run_crossover": "off"} if len(columns) < len(options) else {}
     priced = None
