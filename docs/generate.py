@@ -82,7 +82,7 @@ def _keys(section: type[BaseModel]) -> str:
         rows.append(
             (
                 f"`{name}`",
-                "" if default in (None, {}, ()) else f"`{toml_value(default)}`",
+                "" if default in (None, {}, (), []) else f"`{toml_value(default)}`",
                 field.description + choices,
             )
         )

@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -22,14 +22,14 @@ _SOURCES = """\
 """
 
 
-def write_templates(site: Site) -> list[Path]:
+def write_templates(site: Site, names: Collection[str] = tuple(INPUT_TABLES)) -> list[Path]:
     site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
     site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
     present = {path.stem.lower() for path in site.inbox.iterdir()}
     texts = {site.settings_file: commented_settings()} | {
         site.inbox / f"{name}.csv": ",".join(table.schema) + "\n"
         for name, table in INPUT_TABLES.items()
-        if name not in present
+        if name in names and name not in present
     }
     written = [path for path in texts if not path.exists()]
     for path in written:
@@ -37,12 +37,12 @@ def write_templates(site: Site) -> list[Path]:
     return written
 
 
-def commented_settings() -> str:
+def commented_settings(sources: str = "") -> str:
     lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
     for name, section in sections(Settings):
         if not name.startswith("feeds"):  # even an empty section switches a feed on
             lines += [f"[{name}]", *_keys(section)]
-    return "\n".join([*lines, _SOURCES])
+    return "\n".join([*lines, sources or _SOURCES])
 
 
 def sections(parent: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:

@@ -1,9 +1,12 @@
 """Cells of any type as tidy text."""
 
 import datetime as dt
+import re
 from decimal import Decimal
 
 import polars as pl
+
+from orpipe.intake.conventions import OPEN_NUMBER
 
 _INVISIBLE = r"[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 _DAYS_FROM_1900_TO_1904 = 1462
@@ -40,6 +43,12 @@ def column_text(cells: pl.Series) -> pl.Series:
     if dtype.is_float():
         return cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     return pl.Series(cells.name, [value_text(value) for value in cells.to_list()], pl.String)
+
+
+def spelled(value: object) -> str | None:
+    """A setting's value as a cell. A fourth decimal keeps the file's decimal mark from applying to it."""
+    text = (value_text(value) or "").strip()
+    return text + "0" * bool(isinstance(value, float) and re.match(OPEN_NUMBER, text)) or None
 
 
 def value_text(value: object) -> str | None:

@@ -10,10 +10,10 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.intake.delimited import read_delimited
 from orpipe.intake.grid import Grid
-from orpipe.intake.headers import header_key, wanted_headers
+from orpipe.intake.headers import header_key
 from orpipe.intake.limits import MEGABYTE, MOST_FILE_BYTES, most_rows, require_shape, require_within
 from orpipe.intake.locating import all_candidates, candidates, is_named, source_of, table_files
-from orpipe.intake.mapping import raw_from_grid
+from orpipe.intake.mapping import raw_from_grid, sought_headers
 from orpipe.intake.raw import RawTable
 from orpipe.intake.settling import settled_stamps, stamp
 from orpipe.intake.workbooks import Workbook, is_workbook
@@ -86,9 +86,9 @@ class Inbox:
         if isinstance(content, Workbook):
             return self._read_workbook(name, content, is_its_own=True)
         if content.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
-            return raw_from_grid(name, _parquet(content, file, most_rows(name)), source)
+            return raw_from_grid(name, parquet_grid(content, file, most_rows(name)), source)
         table = INPUT_TABLES[name]
-        wanted = {header_key(header) for header in wanted_headers(table, source).values()}
+        wanted = {header_key(header) for header in sought_headers(table, source)}
         grid = read_delimited(content, file, source.encoding, wanted, most_rows(name))
         # The mapping describes the export, not the empty template that may lie beside it.
         is_template = grid.cells.height == 1 and set(grid.head()[0]) <= table.schema.keys()
@@ -108,7 +108,7 @@ class Inbox:
         fitting, errors = {}, []
         for sheet in named or book.sheets:
             try:
-                grid = book.grid(sheet, most_rows(name))
+                grid = book.grid(sheet, most_rows(name), unmerge=source.layout == "grid")
                 if not grid.cells.is_empty():
                     fitting[sheet] = raw_from_grid(name, grid, source)
             except InputError as error:
@@ -144,9 +144,9 @@ class Inbox:
         raise InputError(Fault(message, file, rule="incomplete"))
 
 
-def _parquet(data: bytes, file: str, limit: int) -> Grid:
+def parquet_grid(data: bytes, file: str, limit: int) -> Grid:
     try:
-        scan = pl.scan_parquet(io.BytesIO(data))
+        scan = pl.scanparquet_grid(io.BytesIO(data))
         require_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()), limit, file)
         frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

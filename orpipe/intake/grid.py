@@ -1,5 +1,6 @@
 """The cells of a file, sheet, frame or query, before any column has a meaning."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -7,6 +8,10 @@ import polars as pl
 HEAD_ROWS = 100
 # Stands in a workbook's cell whose formula has no result.
 UNCALCULATED = "#FORMULA!"
+CUT_SHORT = (
+    "The file stops in the middle of this row, so it is cut short or still being written. "
+    "Export it again. If the row is complete, end it with a line break."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +22,9 @@ class Grid:
     header: list[str] | None = None
     # Whether a date that is given as a number of days counts from 1904.
     counts_from_1904: bool = False
+    # Where each row is one cell of a roster: its row in the file, and the file's rows that have only a name.
+    row_numbers: pl.Series | None = None
+    blank_rows: Sequence[int] = ()
     # The rest describes delimited text.
     separator: str | None = None
     row_widths: pl.Series | None = None

@@ -34,7 +34,11 @@ def header_key(text: str) -> str:
 
 
 def wanted_headers(table: Table, source: SourceSettings) -> dict[str, str]:
-    return {name: source.columns.get(name, name) for name in table.schema if name not in source.constants}
+    return {
+        name: source.columns.get(name, name)
+        for name in table.schema
+        if name not in (*source.constants, *source.expressions)
+    }
 
 
 def header_row(head: Sequence[Sequence[str]], wanted: Iterable[str]) -> int:
@@ -93,7 +97,7 @@ def _key(header: str) -> str:
 
 
 def _missing(table: Table, source: SourceSettings, found: set[str]) -> list[str]:
-    given = found | source.constants.keys()
+    given = found | source.constants.keys() | source.expressions.keys()
     needed = [c.name for c in table.columns if c.required or c.name in source.columns]
     if table.name == "history" and not any(names <= given | set(needed) for names in _HISTORY_MEASURES):
         needed.append("surgery_minutes")

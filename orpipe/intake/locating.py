@@ -12,7 +12,6 @@ from orpipe.settings.sources import SourceSettings
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *WORKBOOK_SUFFIXES)
 UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".bak", ".lock")
-_UNFINISHED_SUFFIXES = UNFINISHED_SUFFIXES
 
 
 def source_of(settings: Settings, name: str) -> SourceSettings:

@@ -2,18 +2,28 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.intake.cells import column_text, serials_from_1900, tidy, value_text
-from orpipe.intake.conventions import NUMERIC_DATE, OPEN_NUMBER, date_orders, decimal_marks, is_half_converted
-from orpipe.intake.grid import HEAD_ROWS, UNCALCULATED, Grid
+from orpipe.intake.cells import column_text, serials_from_1900, spelled, tidy
+from orpipe.intake.conventions import NUMERIC_DATE, date_orders, decimal_marks, is_half_converted
+from orpipe.intake.grid import CUT_SHORT, HEAD_ROWS, UNCALCULATED, Grid
 from orpipe.intake.headers import header_row, match_columns, near_misses, wanted_headers
 from orpipe.intake.limits import most_rows, require_within
-from orpipe.intake.raw import RawTable
-from orpipe.settings.sources import DateOrder, SourceSettings
+from orpipe.intake.raw import SPREAD, RawTable
+from orpipe.intake.recoding import (
+    MISSHAPEN,
+    READ_BY_SQL,
+    read_by_sql,
+    sql_words,
+    with_our_values,
+    with_sql_applied,
+    without_empty_words,
+)
+from orpipe.intake.roster_grid import as_rows
+from orpipe.intake.shift_codes import with_hours, with_shift_column
+from orpipe.settings.sources import SHIFT, DateOrder, SourceSettings
 from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import DATED, NUMERIC, SOURCE_ROW, Kind, Table
 
@@ -24,51 +34,66 @@ _FOOTER = re.compile(
 )
 # Hours are not among them: that row must be refused, since the numbers under it would be misread.
 _UNIT = re.compile(r"[(\[]?(-|mins?|minutes|days|hh?:mm|date|time|[$€£]|[dmy/.-]{8,10})[)\]]?", re.IGNORECASE)
-_MISSHAPEN = "misshapen"
 
 
 def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
     table = INPUT_TABLES[name]
+    if source.layout == "grid":
+        grid, source = as_rows(table, grid, source)
     above, header = _header(table, grid, source)
+    table = with_shift_column(table, source, header)
     positions = match_columns(table, source, header, grid.file, above or None)
-    if not positions:
+    if not positions and not source.expressions:
         raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
-    body = grid.cells.slice(above)
-    used = {index: tidy(column_text(body.to_series(index))) for index in set(positions.values())}
-    headers = {column: header[index].strip() for column, index in positions.items()}
-    frame = pl.DataFrame({column: used[index] for column, index in positions.items()}).with_columns(
-        pl.int_range(above + 1, above + 1 + body.height).alias(SOURCE_ROW),
-        _misshapen(grid, above, header, positions).alias(_MISSHAPEN),
-    )
-    frame = _data_rows(frame, headers, grid)
-    require_within(frame.height, most_rows(name), "rows", grid.file)
-    _require_whole(frame, grid, above)
-    misshapen_rows = frame.filter(_MISSHAPEN)[SOURCE_ROW].to_list()
-    frame = frame.with_columns(pl.when(~pl.col(_MISSHAPEN)).then(pl.col(c)).alias(c) for c in positions)
+    read = positions | read_by_sql(source, header, grid.file, above or None)
+    headers = {column: header[index].strip() for column, index in read.items()}
+    frame = _rows(name, grid, above, header, read, source)
     if name not in FORGIVING_TABLES:
         _require_calculated(frame, headers, grid.file)
+    # What is computed or recoded is spelled our way, and says nothing of the file's.
+    decimal_mark = source.decimal_mark or _decimal_mark(_of_kinds(table, frame, NUMERIC), grid)
+    frame, dropped, warnings = with_sql_applied(table, frame, source, grid.file, header)
     if grid.counts_from_1904:
         frame = frame.with_columns(map(serials_from_1900, _of_kinds(table, frame, _DATED)))
+    frame = with_our_values(table, frame, source)
+    headers = {c: headers[c] for c in positions} | {c: f"{c} (computed)" for c in source.expressions}
     dated = _of_kinds(table, frame, _DATED)
-    warnings = [*near_misses(table, source, header, positions), *_encoding_doubt(name, grid, frame)]
+    warnings += [*near_misses(table, source, header, read), *_encoding_doubt(name, grid, frame)]
     warnings += [
         f"In the column {headers[cells.name]!r}, only dates up to the 12th are real dates and the rest are "
         "text, so Excel may have swapped their day and month. Check them against the original export."
         for cells in dated
         if grid.separator is None and is_half_converted(cells)
     ]
-    raw = RawTable(
+    frame = frame.with_columns(pl.lit(spelled(v), pl.String).alias(c) for c, v in source.constants.items())
+    is_grid = source.layout == "grid"
+    if SHIFT in table.schema:
+        coded = headers.pop(SHIFT, headers.get(table.hours[0], SHIFT))
+        frame = with_hours(table, frame, source, grid.file, None if is_grid else coded)
+        headers = dict.fromkeys(table.hours, coded) | headers
+    is_spread = is_grid or not frame[SOURCE_ROW].is_unique().all()
+    if is_spread:
+        frame = frame.with_columns(pl.col(SOURCE_ROW) * SPREAD + pl.int_range(pl.len()).over(SOURCE_ROW))
+    return RawTable(
         name,
         grid.file,
-        frame.drop(_MISSHAPEN),
+        frame.drop(MISSHAPEN),
         headers,
-        source.date_order or _date_order(dated, body),
-        source.decimal_mark or _decimal_mark(_of_kinds(table, frame, NUMERIC), grid),
-        misshapen_rows,
+        source.date_order or _date_order(dated, grid.cells.slice(above)),
+        decimal_mark,
+        frame.filter(MISSHAPEN)[SOURCE_ROW].to_list(),
         [f"{grid.file}: {warning}" for warning in warnings],
+        dropped=dropped,
+        is_spread=is_spread,
+        is_grid=is_grid,
+        blank_rows=list(grid.blank_rows),
     )
-    constants = {name: _constant(value, raw.decimal_mark) for name, value in source.constants.items()}
-    return replace(raw, frame=raw.frame.with_columns(**constants))
+
+
+def sought_headers(table: Table, source: SourceSettings) -> list[str]:
+    """Those that show where the header is, and what separates its cells."""
+    shift = [source.columns.get(SHIFT, SHIFT)] * table.has_shifts
+    return [*wanted_headers(table, source).values(), *shift, *sql_words(source)]
 
 
 def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
@@ -76,8 +101,37 @@ def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list
     if grid.header is not None:
         return 0, grid.header
     head = grid.head()
-    index = header_row(head, wanted_headers(table, source).values())
+    index = header_row(head, sought_headers(table, source))
     return index + 1, head[index] if grid.row_widths is None else head[index][: grid.row_widths[index]]
+
+
+def _rows(
+    name: str, grid: Grid, above: int, header: Sequence[str], read: Mapping[str, int], source: SourceSettings
+) -> pl.DataFrame:
+    """The data rows' cells that are read, as text. A row that is out of line keeps none."""
+    body = grid.cells.slice(above)
+    # An expression that names no column still needs to know which rows there are.
+    read = read or {READ_BY_SQL + "orpipe first": 0}
+    used = {index: tidy(column_text(body.to_series(index))) for index in set(read.values())}
+    frame = pl.DataFrame({column: used[index] for column, index in read.items()}).with_columns(
+        pl.int_range(above + 1, above + 1 + body.height).alias(SOURCE_ROW),
+        _misshapen(grid, above, header, read).alias(MISSHAPEN),
+    )
+    if grid.row_numbers is None:
+        frame = _data_rows(frame, {column: header[index].strip() for column, index in read.items()}, grid)
+        require_within(frame.height, most_rows(name), "rows", grid.file)
+        _require_whole(frame, grid, above)
+
+    def cells(column: str) -> pl.Series:
+        typed = body.to_series(read[column])
+        if column.startswith(READ_BY_SQL) and (
+            typed.dtype.is_numeric() or typed.dtype.is_temporal() or typed.dtype == pl.Boolean
+        ):
+            return typed.gather(frame[SOURCE_ROW] - above - 1)
+        return without_empty_words(frame[column], source.empty)
+
+    frame = frame.with_columns(pl.when(~pl.col(MISSHAPEN)).then(cells(c)).alias(c) for c in read)
+    return frame if grid.row_numbers is None else frame.with_columns(grid.row_numbers.alias(SOURCE_ROW))
 
 
 def _misshapen(grid: Grid, above: int, header: Sequence[str], positions: Mapping[str, int]) -> pl.Series:
@@ -100,13 +154,13 @@ def _data_rows(frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid) -> p
     """Without empty rows, ruled lines, repeats of the header, a row of units, totals and a footer."""
     is_blank = pl.all_horizontal(pl.col(c).is_null() | pl.col(c).str.starts_with("--") for c in headers)
     is_header = pl.all_horizontal(pl.col(c).eq_missing(header) for c, header in headers.items())
-    if frame[_MISSHAPEN].any():
+    if frame[MISSHAPEN].any():
         # What a row out of line says may lie in any of its cells.
         has_text = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"[^\s\x00-\x1f-]"))).to_series()
-        is_blank &= ~(pl.col(_MISSHAPEN) & has_text.fill_null(False).tail(frame.height))
+        is_blank &= ~(pl.col(MISSHAPEN) & has_text.fill_null(False).tail(frame.height))
     frame = frame.filter(~is_blank & ~is_header)
     first = frame.select(list(headers)).head(1).rows()
-    if first and not frame[_MISSHAPEN][0] and all(_UNIT.fullmatch(cell) for cell in first[0] if cell):
+    if first and not frame[MISSHAPEN][0] and all(_UNIT.fullmatch(cell) for cell in first[0] if cell):
         frame = frame.slice(1)
     while grid.header is None and frame.height and _is_footer(grid.cells.row(frame[SOURCE_ROW][-1] - 1)):
         frame = frame.head(-1)
@@ -125,11 +179,7 @@ def _require_whole(frame: pl.DataFrame, grid: Grid, above: int) -> None:
         return
     *rows, last = [above, *frame[SOURCE_ROW].tail(HEAD_ROWS)]
     if last == grid.cells.height and all(grid.row_widths[last - 1] < grid.row_widths[r - 1] for r in rows):
-        message = (
-            "The file stops in the middle of this row, so it is cut short or still being written. "
-            "Export it again. If the row is complete, end it with a line break."
-        )
-        raise InputError(Fault(message, grid.file, last, rule="incomplete"))
+        raise InputError(Fault(CUT_SHORT, grid.file, last, rule="incomplete"))
 
 
 def _require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: str) -> None:
@@ -137,7 +187,10 @@ def _require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: s
         "This formula has never been calculated, so the file does not hold its result. "
         "Open the workbook in a spreadsheet program, recalculate and save it, or export values."
     )
-    rows = {header: frame.filter(pl.col(c) == UNCALCULATED)[SOURCE_ROW] for c, header in headers.items()}
+    rows = {
+        header: frame.filter(pl.col(c).cast(pl.String) == UNCALCULATED)[SOURCE_ROW]
+        for c, header in headers.items()
+    }
     if faults := [
         Fault(message, file, at[0], header, rule="formula") for header, at in rows.items() if len(at)
     ]:
@@ -162,13 +215,6 @@ def _decimal_mark(used: Sequence[pl.Series], grid: Grid) -> str | None:
     if grid.separator is None or (grid.separator == "," and not marks):
         marks.add(".")
     return marks.pop() if len(marks) == 1 else None
-
-
-def _constant(value: object, decimal_mark: str | None) -> pl.Expr:
-    text = (value_text(value) or "").strip()
-    if isinstance(value, float) and decimal_mark != "." and re.match(OPEN_NUMBER, text):
-        text += "0"  # so that the file's own decimal mark does not apply to it
-    return pl.lit(text or None, pl.String)
 
 
 def _encoding_doubt(name: str, grid: Grid, frame: pl.DataFrame) -> list[str]:

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import combinations
 from pathlib import Path
 
 import polars as pl
@@ -13,6 +15,7 @@ from orpipe.intake.locating import all_candidates, source_of
 from orpipe.intake.mapping import raw_from_grid
 from orpipe.intake.raw import RawTable
 from orpipe.intake.settling import stamp
+from orpipe.intake.values.times import spans
 from orpipe.settings import Settings
 from orpipe.settings.reading import FILE_NAME
 from orpipe.settings.sources import SourceSettings
@@ -41,7 +44,7 @@ def read_tables(
         else:
             warnings += [hint for hint in hints if raw is None or not hint.startswith(f"{raw.file} ")]
             if raw is not None:
-                raws[name] = raw
+                raws[name] = raw if settings.urgency else _without_urgency(raw)
             elif name in REQUIRED_TABLES and name not in optional:
                 faults.append(_absent(name, hints))
     if faults:
@@ -80,8 +83,26 @@ def _contradictions(source: SourceSettings) -> Iterator[str]:
         yield "needs both `query` and `url_env`, or neither."
     if source.query is not None and (source.file or source.sheet):
         yield "names both a query and a file. Keep one."
-    for column in sorted(source.columns.keys() & source.constants.keys()):
-        yield f"has {column} in both `columns` and `constants`. Keep one."
+    for one, other in combinations(("columns", "constants", "expressions"), 2):
+        for column in sorted(getattr(source, one).keys() & getattr(source, other).keys()):
+            yield f"has {column} in both `{one}` and `{other}`. Keep one."
+    for code, hours in source.shifts.items():
+        try:
+            spans(hours)
+        except ValueError:
+            yield f'has {code} = {hours!r} in `shifts`. Write hours like "07:00-15:00", or "" for a day off.'
+
+
+def _without_urgency(raw: RawTable) -> RawTable:
+    """With no classes in the settings, the column is not used, and so not kept."""
+    if "urgency" not in raw.frame.columns:
+        return raw
+    headers = {name: header for name, header in raw.headers.items() if name != "urgency"}
+    header, warnings = raw.headers.get("urgency", "urgency"), list(raw.warnings)
+    if header not in headers.values() and raw.frame["urgency"].count():
+        remedy = "Give its classes under [urgency] in orpipe.toml, as in P2 = { days = 28, priority = 4 }."
+        warnings.append(f"{raw.file}: The column {header!r} is not read. {remedy}")
+    return replace(raw, frame=raw.frame.drop("urgency"), headers=headers, warnings=warnings)
 
 
 def _absent(name: str, hints: list[str]) -> Fault:

@@ -1,5 +1,6 @@
 """From the inbox to raw tables, and from those to validated ones. Work already done is not repeated."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache, partial
@@ -177,14 +178,17 @@ def last_verdict(connection: Connection) -> Verdict | None:
 
 
 def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
-    """Each changes whenever its table may have. None where only asking a server can tell."""
+    """Each changes whenever its table may have. None where it depends on a server or on the date."""
     fed = feeds_signature(job.site, job.settings)
 
     def signature(name: str) -> str | None:
         source = source_of(job.settings, name)
         if source.query or fed is None:
             return None
-        return fingerprint(_version(), inbox_signature(job.site.inbox, job.settings, [name]), source, fed)
+        if re.search(r"current_|\b(now|today)\b", f"{source.where} {source.expressions}", re.IGNORECASE):
+            return None
+        files = inbox_signature(job.site.inbox, job.settings, [name])
+        return fingerprint(_version(), files, source, fed, bool(job.settings.urgency))
 
     return {name: signature(name) for name in names}
 

@@ -7,6 +7,9 @@ from pydantic import Field, field_validator
 from orpipe.settings.base import Section
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
+Value = str | int | float | list[str | int] | dt.date | dt.time
+# Not one of our columns: an export's code, or span of hours, that stands for a start and an end.
+SHIFT = "shift"
 
 
 class SourceSettings(Section):
@@ -24,8 +27,20 @@ class SourceSettings(Section):
         default=None, description="The code page of a text file that is not Unicode, such as cp1250."
     )
     columns: dict[str, str] = Field(default={}, description="Our column's name = the export's header.")
-    constants: dict[str, str | int | float | list[str | int] | dt.date | dt.time] = Field(
-        default={}, description="Our column's name = a value for every row."
+    constants: dict[str, Value] = Field(default={}, description="Our column's name = a value for every row.")
+    layout: Literal["rows", "grid"] = Field(
+        default="rows", description="A grid has people or rooms down the side, and days along the top."
+    )
+    shifts: dict[str, str] = Field(default={}, description='A shift code = its hours, or "" for a day off.')
+    values: dict[str, dict[str, Value]] = Field(
+        default={}, description="Our column's name = { the export's value = ours }."
+    )
+    empty: list[str] = Field(default=[], description="The export's own words for an empty cell.")
+    where: str | None = Field(
+        default=None, description="Which rows are read, in DuckDB's SQL over the export's columns."
+    )
+    expressions: dict[str, str] = Field(
+        default={}, description="Our column's name = SQL that computes it from the export's columns."
     )
     query: str | None = Field(default=None, description="A SQL query to read in place of a file.")
     url_env: str | None = Field(
@@ -42,6 +57,12 @@ class SourceSettings(Section):
         if file is not None and (path.anchor or not path.parts or ".." in path.parts):
             raise ValueError("name a file inside the inbox, or put a link to it there")
         return file
+
+    @field_validator("empty", mode="before")
+    @classmethod
+    def _as_words(cls, words: object) -> object:
+        listed = words if isinstance(words, list) else [words]
+        return [str(word) if isinstance(word, int) else word for word in listed]
 
     @field_validator("encoding")
     @classmethod

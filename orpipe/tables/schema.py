@@ -97,6 +97,11 @@ class Table:
         return (ends[0].closes or "", ends[0].name) if ends else ()
 
     @property
+    def has_shifts(self) -> bool:
+        """Whether each row gives hours on a day, so that a code can stand for them."""
+        return bool(self.hours) and "day" in self.schema and self.column(self.hours[0]).required
+
+    @property
     def waits_for(self) -> list[str]:
         """The columns that name another of its rows, which must come first."""
         own = self.column(self.key[0]).names if len(self.key) == 1 else None

@@ -58,7 +58,7 @@ def _day_facts(table: Table, frame: pl.DataFrame, known: Known) -> Facts:
     facts = limit_facts(frame, known.calendar) | {"clashes_with_row": _by_row(clashes)}
     if repeats:
         facts["partly_repeats_row"] = _by_row(repeats)
-    if table.hours and table.column(table.hours[0]).required:
+    if table.has_shifts:
         facts["overruled_by_row"] = _by_row(overruled_rows(frame, table.key[0], *table.hours))
     return facts
 

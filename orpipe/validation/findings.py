@@ -50,11 +50,15 @@ class Findings:
         faults = [f for f in self._bad_cells.values() if f.row not in blanked or f.rule == "shape"]
         return sorted(faults, key=lambda fault: fault.row or 0)
 
+    def located(self, faults: Iterable[Fault]) -> list[Fault]:
+        """A name beside a grid is wrong once, not in each of its cells."""
+        return list(dict.fromkeys(map(self.raw.located, faults)))
+
     def warnings(self) -> list[str]:
         """One line for each expectation, about the rows that are otherwise good."""
         bad = {row for row, _ in self._bad_cells}
         groups = ([fault for fault in faults if fault.row not in bad] for faults in self._doubts)
-        return [summary([*map(self.raw.located, faults)]) for faults in groups if faults]
+        return [summary(self.located(faults)) for faults in groups if faults]
 
     def _record(self, expectation: Expectation, faults: list[Fault]) -> None:
         if str(expectation.get("severity")).lower() in ("warning", "info"):
@@ -77,6 +81,7 @@ class Findings:
         texts = raw.frame[column].filter(is_failing) if column in raw.frame.columns else nothing
         found = self.frame[judged].filter(is_failing) if judged and "{found}" in message else nothing
         for row, text, fact in zip(rows, texts, found, strict=True):
+            fact = raw.file_row(fact) if fact and judged.endswith("_row") else fact
             worded = message if fact is None else message.replace("{found}", str(fact))
             yield Fault(worded, raw.file, row, header, text and text[:MOST_CELL_CHARACTERS], rule)
 
@@ -84,6 +89,7 @@ class Findings:
 def summary(faults: Sequence[Fault]) -> str:
     """The first fault in full, and where the others are."""
     first, *others = faults
+    others = list({(f.file, f.row): f for f in others if (f.file, f.row) != (first.file, first.row)}.values())
     if not others:
         return str(first)
     rows = ", ".join(str(fault.row or fault.file) for fault in others[:_MOST_ROWS_LISTED])

@@ -1,12 +1,13 @@
 """Parses the tables, has each judged in turn, and applies the policy for bad rows."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from orpipe.domain.calendar import SiteCalendar
 from orpipe.errors import Fault
-from orpipe.intake.raw import RawTable
+from orpipe.intake.raw import SPREAD, RawTable
 from orpipe.settings import Settings
 from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
@@ -14,9 +15,10 @@ from orpipe.validation.completing import complete, omissions
 from orpipe.validation.facts import with_facts
 from orpipe.validation.findings import Findings
 from orpipe.validation.known import Known
+from orpipe.validation.names import name_key
 from orpipe.validation.parsing import open_questions, parse_table
 from orpipe.validation.results import Result, Validation
-from orpipe.validation.spelling import respell
+from orpipe.validation.spelling import places_naming, respell
 from orpipe.validation.suites import Suite, built_in_suite
 from orpipe.validation.urgency import with_urgency
 from orpipe.validation.waiting import stranded
@@ -33,6 +35,7 @@ _ORDER = ("history", *(name for name in INPUT_TABLES if name not in ("history", 
 def judge_tables(
     raws: Mapping[str, RawTable], settings: Settings, judge: Judge, site_suites: Sequence[Suite] = ()
 ) -> Validation:
+    raws = {name: _without_headings(raw, raws) for name, raw in raws.items()}
     parsed = respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()})
     if "proposals" in parsed:
         parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency)
@@ -58,18 +61,37 @@ def judge_tables(
     return validation
 
 
+def _without_headings(raw: RawTable, raws: Mapping[str, RawTable]) -> RawTable:
+    """A grid's row with no hours is someone who is off throughout, or a heading if the name is unknown."""
+    if not raw.blank_rows:
+        return raw
+    owner = INPUT_TABLES[raw.name].columns[0]
+    places = [
+        (t, c)
+        for t, c in places_naming(owner.names or "")
+        if t != raw.name and t in raws and c in raws[t].frame
+    ]
+    known = {name_key(name) for t, c in places for name in raws[t].frame[c].drop_nulls().unique()}
+    names = raw.frame[owner.name].drop_nulls().unique()
+    is_known = pl.col(owner.name).is_in([name for name in names if name_key(name) in known])
+    return replace(
+        raw, frame=raw.frame.filter(is_known | ~(pl.col(SOURCE_ROW) // SPREAD).is_in(raw.blank_rows))
+    )
+
+
 def _apply_policy(findings: Findings, validation: Validation) -> None:
     raw, bad = findings.raw, findings.bad_rows()
     read, count = raw.frame.height, len({fault.row for fault in bad})
     is_lenient = raw.name in LENIENT_TABLES
     validation.checks[raw.name] = findings.checks
-    validation.counts[raw.name] = (read, count if is_lenient else 0)
-    validation.faults += [*open_questions(raw), *findings.general]
+    in_file = (raw.frame[SOURCE_ROW] // SPREAD).n_unique() if raw.is_spread else read
+    validation.counts[raw.name] = (in_file, count if is_lenient else 0)
+    validation.faults += [*findings.located(open_questions(raw)), *findings.general]
     validation.warnings += [*raw.warnings, *findings.warnings()]
     validation.rejected += [Fault(*fields) for fields in raw.unread]
     # Setting a repeat aside loses no patient.
     repeats = len({fault.row for fault in bad if fault.rule == "repeat"})
-    bad = [raw.located(fault) for fault in bad]
+    bad = findings.located(bad)
     if not is_lenient:
         validation.faults += bad
         return

@@ -23,7 +23,7 @@ from orpipe.tables.schema import DATED, SOURCE_ROW, Column, Kind
 UNREAD = "unread_"
 _NO_TEXT = ["NULL", "null", "N/A", "n/a", "None", "NaN", "nan", "<NA>", "\\N", "-", "–", "—", "TBD", "TBA"]
 _NO_VALUE = [*_NO_TEXT, "NA", "na", "NaT", "none", "Null", "tbd", "TBC"]
-_NO_HOURS = r"(?i)^(closed|off|day off|leave|on leave|annual leave|absent|holiday|vacation|sick)$"
+_NO_HOURS = rf"(?i)^({times.NO_HOURS})$"
 # A spreadsheet's error, or a long identifier that it rounded to 1.23457E+11.
 _SPOILT = r"^(#(N/A|NAME\?|(ERROR|FORMULA|REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)|\d[.,]\d+E\+\d\d)$"
 _CLOCK_PART = r"(?:^|[ ,]+|\B[Tt])\d{1,2}:\d\d.*"

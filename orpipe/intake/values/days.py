@@ -4,6 +4,7 @@ import datetime as dt
 import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
+from functools import lru_cache
 
 from orpipe.intake.values import dates
 from orpipe.settings.sources import DateOrder
@@ -48,6 +49,16 @@ class Days:
                 found = sorted({date for part in parts for date in _dates(part, order)})
                 return tuple(map(str, found)) if len(parts) > 1 or _is_range(text, order) else None
         return None
+
+
+@lru_cache(maxsize=10_000)
+def is_a_date(text: str) -> bool:
+    """In either order, and perhaps at the midnight that a workbook adds."""
+    text = re.sub(r"[ t]0?0:00(:00)?$", "", _plain(text).replace("\n", " "))
+    for order in ("dmy", "mdy") if len(text) < 50 else ():
+        with suppress(ValueError):
+            return bool(_date(text, order))
+    return False
 
 
 def ordinals(text: str) -> list[str]:

@@ -1,10 +1,12 @@
 """Times of day."""
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from orpipe.tables.inputs import DAY_MINUTES
 
+NO_HOURS = "closed|off|day off|leave|on leave|annual leave|absent|holiday|vacation|sick"
 _NAMED = {"noon": "12:00", "midday": "12:00", "12 noon": "12:00", "midnight": "0:00", "12 midnight": "0:00"}
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,2})(?:(?:[:.]| ?h ?)(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d)(?:[.,:]\d+)?)?)?"
@@ -41,6 +43,24 @@ def clock(text: str) -> Clock:
     if minute >= 2 * DAY_MINUTES or (is_bare and hour > 24) or is_span:
         raise ValueError(text)
     return Clock(minute, offset)
+
+
+def spans(text: str) -> list[tuple[str, str]]:
+    """The start and end of each of `7-15`, `07:00 to 15:00` or `8-12, 13-17`. None at all for a day off."""
+    text = unicodedata.normalize("NFKC", text).lower().strip()
+    if re.fullmatch(rf"{NO_HOURS}|[-\u2010-\u2015]?", text):
+        return []
+    found = []
+    for part in re.split(r" ?(?:[,;|/&\n]|\+ ?(?=\d[^-]*-)(?!1\)?[,;|/&\n])| and ) ?", text):
+        start, end = re.split(r" ?[-\u2010-\u2015] ?| (?:to|bis|a|à|tot) ", part)
+        since, until = clock(start).minute, clock(end).minute
+        # 1-9 and 12-2 are on the twelve-hour clock.
+        if re.fullmatch(r"[1-4]([:.]\d\d)?", start) or (
+            until < since <= DAY_MINUTES // 2 and end.isdigit() and end[0] != "0"
+        ):
+            raise ValueError(text)
+        found.append((f"{since // 60:02}:{since % 60:02}", f"{until // 60:02}:{until % 60:02}"))
+    return found
 
 
 def _with_colon(text: str) -> str:

@@ -1,0 +1,82 @@
+"""`orpipe init --from`: copies a folder's exports into a site, and maps those that it can place."""
+
+import filecmp
+import os
+import shutil
+from pathlib import Path
+
+import click
+
+from orpipe.cli.scaffold import commented_settings, write_templates
+from orpipe.errors import Fault, InputError
+from orpipe.intake.guessing.mappings import Section
+from orpipe.intake.guessing.tables import guess_tables
+from orpipe.intake.locating import table_files
+from orpipe.settings.reading import FILE_NAME, read_settings
+from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
+from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
+
+
+def adopt_exports(site: Site, folder: Path) -> None:
+    """Overwrites nothing: a table that the settings already map keeps its mapping."""
+    exports = table_files(folder) or table_files(folder / "inbox")
+    if not exports:
+        raise InputError(
+            Fault("It has no CSV, Excel or Parquet file. Name the exports' folder.", str(folder))
+        )
+    mapped = read_settings(site.settings_file).sources
+    site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
+    site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
+    copies = {path.name: _copy(path, site.inbox / path.name) for path in exports}
+    guesses, unplaced = guess_tables({name: site.inbox / name for name, is_in in copies.items() if is_in})
+    unplaced += [
+        f"{name}: the inbox has another file of this name." for name, is_in in copies.items() if not is_in
+    ]
+    unplaced += [
+        f"{guesses.pop(name).file}: {FILE_NAME} maps {name} already." for name in mapped if name in guesses
+    ]
+    sections = {name: Section(guess) for name, guess in guesses.items()}
+    _write_settings(site, "".join(f"\n{section.text}" for section in sections.values()))
+    present = {*guesses, *mapped, *(path.stem.lower() for path in table_files(site.inbox))}
+    absent = [name for name in REQUIRED_TABLES if name not in present]
+    write_templates(site, absent)
+    lines = [f"Copied {sum(copies.values())} of {len(copies)} files to {site.inbox}."]
+    for name, section in sections.items():
+        unused = ", ".join(map(repr, section.unused()))
+        lines.append(f"  {name}: {guesses[name].fit.export.label}" + f", without {unused}" * bool(unused))
+    questions = [question for section in sections.values() for question in section.questions]
+    questions += [
+        f"{name}: No export is mapped to it. Map one, or fill in inbox/{name}.csv." for name in absent
+    ]
+    for title, items in (("Not placed:", unplaced), ("To settle:", questions)):
+        lines += [title, *(f"  {item}" for item in items)] if items else []
+    lines.append(f"Read the guesses in {site.settings_file}, then run `orpipe check`.")
+    for line in lines:
+        click.echo("".join(letter if letter.isprintable() else "?" for letter in line))
+
+
+def _copy(path: Path, target: Path) -> bool:
+    """Whether the inbox has this file afterwards. Only an empty template gives way to it."""
+    if target.exists():
+        table = INPUT_TABLES.get(target.stem)
+        template = ",".join(table.schema).encode() if table else None
+        if template is None or target.read_bytes().strip() != template or target.samefile(path):
+            return filecmp.cmp(path, target, shallow=False)
+    try:
+        status = path.stat()
+        shutil.copyfile(path, target)
+    except OSError as error:
+        raise InputError(Fault(f"It cannot be copied: {error.strerror}. Check it.", str(path))) from None
+    target.chmod(SHARED_FILE)
+    # A pattern takes the export that was modified last.
+    os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+    return True
+
+
+def _write_settings(site: Site, sections: str) -> None:
+    if not site.settings_file.exists():
+        site.settings_file.write_text(commented_settings(sections.lstrip()), "utf-8")
+    elif sections:
+        is_wide = site.settings_file.read_bytes()[:2] in (b"\xff\xfe", b"\xfe\xff")
+        with site.settings_file.open("a", encoding="utf-16" if is_wide else "utf-8") as file:
+            file.write("\n" + sections)

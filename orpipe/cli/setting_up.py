@@ -1,0 +1,47 @@
+"""The commands that set a site up."""
+
+import datetime as dt
+from pathlib import Path
+
+import click
+
+from orpipe.cli.options import DATE, site_argument
+from orpipe.cli.recording import recording
+from orpipe.site import Site
+
+
+@click.command()
+@site_argument()
+@click.option(
+    "--from",
+    "folder",
+    type=click.Path(exists=True, file_okay=False, path_type=Path),
+    metavar="FOLDER",
+    help="Copy in this folder's exports, and map those that can be placed.",
+)
+def init(site: Site, folder: Path | None) -> None:
+    """Write commented settings, and empty templates or your exports' mappings. Overwrites nothing."""
+    if folder:
+        from orpipe.cli.adopting import adopt_exports
+
+        adopt_exports(site, folder)
+        return
+    from orpipe.cli.scaffold import write_templates
+
+    written = write_templates(site)
+    click.echo(
+        f"Wrote {len(written)} files in {site.root}. Put your exports in its inbox, then run `orpipe check`."
+    )
+
+
+@click.command()
+@site_argument()
+@click.option("--week", type=DATE, help="Show each room's and person's hours in that week, with their rows.")
+@recording()
+def check(site: Site, week: dt.date | None) -> None:
+    """Read and validate the inputs, and plan nothing."""
+    from orpipe.cli import commands
+    from orpipe.cli.understood import print_understood
+
+    commands.check(site)
+    print_understood(site, week)

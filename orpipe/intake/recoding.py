@@ -1,0 +1,115 @@
+"""From the export's own words to ours: its words for nothing, its filter, expressions and value tables."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import polars as pl
+
+from orpipe.errors import Fault, InputError
+from orpipe.intake.cells import column_text, spelled, tidy
+from orpipe.intake.conventions import OPEN_NUMBER
+from orpipe.settings.sources import SourceSettings
+from orpipe.tables.schema import SOURCE_ROW, Kind, Table
+
+MISSHAPEN = "misshapen"
+# Before the header of a column that SQL reads. These are dropped before anything is stored.
+READ_BY_SQL = "sql:"
+_SQL_WORD = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")+)"|(\w+)""")
+
+
+def code_key(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def without_empty_words(cells: pl.Series, words: Iterable[str]) -> pl.Series:
+    if not (keys := set(map(code_key, words))):
+        return cells
+    return cells.set(
+        cells.is_in([c for c in cells.drop_nulls().unique() if code_key(c) in keys]).fill_null(False), None
+    )
+
+
+def sql_words(source: SourceSettings) -> set[str]:
+    """Every word of the filter and the expressions that could name a column."""
+    texts = (source.where or "", *source.expressions.values())
+    found = (quoted.replace('""', '"') or bare for text in texts for quoted, bare in _SQL_WORD.findall(text))
+    return {word.lower() for word in found if word}
+
+
+def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: int | None) -> dict[str, int]:
+    """The position of each column that they name."""
+    words, positions = sql_words(source), {}
+    for index, name in enumerate(cell.strip() for cell in header):
+        if name.lower() in words:
+            if any(name.lower() == other.removeprefix(READ_BY_SQL).lower() for other in positions):
+                message = "Several columns have this header. Rename or remove all but one."
+                raise InputError(Fault(message, file, row, name, rule="header"))
+            positions[READ_BY_SQL + name] = index
+    return positions
+
+
+def with_sql_applied(
+    table: Table, frame: pl.DataFrame, source: SourceSettings, file: str, header: Sequence[str]
+) -> tuple[pl.DataFrame, int, list[str]]:
+    """The rows that are kept with their computed columns, how many were dropped, and any warning."""
+    if source.where is None and not source.expressions:
+        return frame, 0, []
+    from orpipe.intake.computing import FAILED, Computer  # DuckDB is slow to import
+
+    names = {c: c.removeprefix(READ_BY_SQL) for c in frame.columns if c.startswith(READ_BY_SQL)}
+    computer, dropped, warnings = Computer(table.name, source, file, header), 0, []
+
+    def export(rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.select(
+            pl.col(MISSHAPEN).alias("orpipe row"), *(pl.col(c).alias(n) for c, n in names.items())
+        )
+
+    if source.where is not None:
+        rows = frame[SOURCE_ROW]
+        kept = computer.kept(export(frame), rows) | frame[MISSHAPEN]
+        if len(unsure := rows.filter(kept.is_null()).unique().sort()):
+            listed = ", ".join(map(str, unsure[:8])) + " and more" * (len(unsure) > 8)
+            warnings.append(
+                f"`where` cannot judge an empty cell, and so drops row {listed}. Use coalesce in it."
+            )
+        frame = frame.filter(kept.fill_null(False))
+        dropped = rows.n_unique() - frame[SOURCE_ROW].n_unique()
+    for name, (values, failed) in computer.computed(export(frame)).items():
+        text = tidy(column_text(values))
+        if values.dtype.is_float() or values.dtype.is_decimal():  # as `spelled` does
+            text = text.zip_with(~text.str.contains(OPEN_NUMBER).fill_null(False), text + "0")
+        text = without_empty_words(text, source.empty).set(failed, FAILED)
+        frame = frame.with_columns(pl.when(~pl.col(MISSHAPEN)).then(text).alias(name))
+    return frame.drop(names), dropped, warnings
+
+
+def with_our_values(table: Table, frame: pl.DataFrame, source: SourceSettings) -> pl.DataFrame:
+    """A value that its table lacks stays as it is."""
+    for name, values in source.values.items():
+        if name in frame.columns:
+            is_list = table.column(name).kind is Kind.LIST
+            ours = {theirs: spelled(value) for theirs, value in values.items()}
+            cells = {cell: _recoded(cell, ours, is_list) for cell in frame[name].drop_nulls().unique()}
+            recoded = pl.col(name).replace_strict(cells, default=None, return_dtype=pl.String)
+            when_empty = pl.when(pl.col(name).is_null() & ~pl.col(MISSHAPEN)).then(
+                pl.lit(ours.get(""), pl.String)
+            )
+            frame = frame.with_columns(when_empty.otherwise(recoded).alias(name))
+    return frame
+
+
+def looked_up(cell: str, table: Mapping[str, object]) -> str | None:
+    """The table's key for a cell: the same text, or else the only one that differs in case or spacing."""
+    if cell in table:
+        return cell
+    alike = [key for key in table if code_key(key) == code_key(cell)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _recoded(cell: str, ours: Mapping[str, str | None], is_list: bool) -> str | None:
+    if (key := looked_up(cell, ours)) is not None:
+        return ours[key]
+    items = [item.strip() for item in re.split(r"[|;,\n]", cell) if item.strip()] if is_list else []
+    if not any(looked_up(item, ours) for item in items):
+        return cell
+    return "|".join(filter(None, (_recoded(item, ours, is_list=False) for item in items))) or None
