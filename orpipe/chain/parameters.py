@@ -14,6 +14,7 @@ from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut
 from orpipe.durations import Estimates, learn
 from orpipe.parameters.hospital import derive_hospital
+from orpipe.rules.beds import STAY_COLUMNS
 from orpipe.settings import Settings
 from orpipe.settings.calendar import CalendarSettings
 from orpipe.tables.inputs import INPUT_TABLES
@@ -86,9 +87,9 @@ def context_rows(
 
 # The columns of case_details that are a proposal's own, unchanged.
 PROPOSAL_DETAILS = (
-    *("case_id", "specialty", "procedure", "surgeon_id", "priority", "listed_on", "due_by", "stay_days"),
+    *("case_id", "specialty", "procedure", "surgeon_id", "priority", "listed_on", "due_by"),
     *("requested_date", "complexity", "anaesthetists", "circulators", "scrubs"),
-    *("pre_days", "icu_days", "assistants"),
+    *("assistants", "margin", *STAY_COLUMNS),
 )
 
 

@@ -1,0 +1,74 @@
+"""What exports call our tables and columns. A word before a semicolon is surer than one after it."""
+
+FILE_WORDS = {
+    "proposals": "proposal waiting waitlist wl ptl cases request warteliste",
+    "rooms": "room session theatre theater opening saal",
+    "blocks": "block mss master",
+    "staff": "staff people employee personnel",
+    "availability": "availab rota roster shift dienstplan",
+    "absences": "absence leave vacation urlaub",
+    "skills": "skill competenc qualification",
+    "beds": "bed ward",
+    "resources": "resource equipment",
+    "bookings": "booking pin",
+    "history": "history log completed past actual utilization utilisation activity performed",
+}
+_STAFF = "staff id, staff, employee, employee id, staff member, person, payroll id, personalnummer"
+_SURGEON = "surgeon, consultant, surgeon id, consultant id, primary surgeon, operating surgeon, operateur"
+_SPECIALTY = (
+    "specialty, service, surgical service, specialty name, fachabteilung; specialty id, tfc, department"
+)
+_START, _END = (
+    "start, start time, from, begin, starts, beginn, von",
+    "end, end time, to, finish, until, ende, bis",
+)
+COLUMN_WORDS = {
+    "case_id": "case, case id, encounter, encounter id, request id, waiting list id, wl id, fall; ref, id, "
+    "referral id, pathway id",
+    "specialty": _SPECIALTY,
+    "specialties": _SPECIALTY,
+    "proposals.surgery_minutes": "duration, est duration, estimated duration, expected duration, planned "
+    "duration, est time, estimated time, est minutes, estimated minutes, booked time, booked minutes, "
+    "minutes, mins, operating time, surgery time, procedure time, surgery duration, procedure duration, dauer",
+    "surgery_minutes": "actual duration, actual minutes, surgery duration, operating time; duration, minutes",
+    "procedure": "procedure id, cpt, cpt id, opcs, opcs id, ops id; operation, procedure name, planned "
+    "procedure, procedure description, eingriff",
+    "surgeon_id": f"{_SURGEON}; surgeon name, consultant name, doctor, physician",
+    "prep_minutes": "prep, prep time, setup, setup time",
+    "cleanup_minutes": "cleanup, cleanup time, turnover, turnover time",
+    "listed_on": "date added, added, added on, date listed, listed, date on list, listing date, "
+    "decision to admit, dta, dta date",
+    "due_by": "due, due date, target date, target deadline, deadline, breach date, treat by",
+    "not_before": "earliest date, available from, ready date, ready from",
+    "stay_days": "los, length of stay, expected los, expected stay, stay, verweildauer",
+    "urgency": "urgency class, urgency category, priority class, clinical priority, category, priority",
+    "room_id": "room, room id, theatre, theater, theatre id, or, or suite, operating room, saal",
+    "day": "weekday, day of week, days, date, session date, shift date, tag, datum, wochentag",
+    "open": f"opens, opening time, session start, {_START}",
+    "close": f"closes, closing time, session end, finish time, {_END}",
+    "start": f"shift start, block start, {_START}",
+    "end": f"shift end, block end, finish time, {_END}",
+    "shift": "shift id, duty, dienst",
+    "overtime_minutes": "overtime, overrun",
+    "break_minutes": "break, pause",
+    "weeks": "week, cycle week",
+    "valid_from": "effective from",
+    "valid_to": "effective to, valid until",
+    "staff_id": f"{_STAFF}; name, staff name, employee name, nurse, {_SURGEON}",
+    "staff.staff_id": f"{_STAFF}, id; name, staff name, employee name",
+    "role": "job, job title, position, profession, staff group",
+    "staff.name": "full name, staff name, employee name",
+    "from": "start, start date, from date, first day, von",
+    "to": "end, end date, to date, last day, until, bis",
+    "level": "skill level",
+    "beds.ward": "ward name, ward id, unit, station",
+    "beds": "capacity, bed count, staffed beds, betten",
+    "resource": "equipment, item",
+    "units": "quantity, qty, count",
+    "date": "surgery date, operation date, date of surgery, case date, datum",
+    "room_in": "wheels in, in room, patient in, into theatre",
+    "room_out": "wheels out, out of room, patient out, out of theatre",
+    "incision": "incision time, knife to skin, surgery start, procedure start, schnitt; start time",
+    "closure": "closure time, surgery end, procedure end, naht; end time",
+    "booked_minutes": "booked time, scheduled duration, planned duration, estimated duration",
+}
