@@ -82,7 +82,7 @@ class Computer:
             watch = threading.Timer(self._source.timeout_seconds, database.interrupt)
             watch.start()
             try:
-                found = pl.DataFrame(database.execute(statement).to_arrow_table())
+                found = pl.DataFrame(database.sql(statement).to_arrow_table())
             finally:
                 watch.cancel()
         if found.shape != (cells.height, 2):

@@ -45,7 +45,8 @@ def test_exports_are_placed_by_their_headers_and_then_read(adopt):
             "b.csv": SESSIONS,
             "hr.xlsx": workbook(People=people, Leave=leave),
             "wall.csv": "Employee No,2027-01-04,2027-01-05\nN1,7-15,off\n",
-            "done.csv": "CPT Code,Service,Duration,Case,Wheels In,Wheels Out\n1,ENT,9,7,2026-01-05 8:00,2026-01-05 9:00\n",
+            "done.csv": "CPT Code,Service,Duration,Case,Wheels In,Wheels Out\n"
+            "1,ENT,9,7,2026-01-05 8:00,2026-01-05 9:00\n",
             "contacts.csv": "Jane Doe,555\nJoe Doe,556\n",
         }
     )

@@ -29,7 +29,8 @@ COLUMN_WORDS = {
     "specialties": _SPECIALTY,
     "proposals.surgery_minutes": "duration, est duration, estimated duration, expected duration, planned "
     "duration, est time, estimated time, est minutes, estimated minutes, booked time, booked minutes, "
-    "minutes, mins, operating time, surgery time, procedure time, surgery duration, procedure duration, dauer",
+    "minutes, mins, operating time, surgery time, procedure time, surgery duration, "
+    "procedure duration, dauer",
     "surgery_minutes": "actual duration, actual minutes, surgery duration, operating time; duration, minutes",
     "procedure": "procedure id, cpt, cpt id, opcs, opcs id, ops id; operation, procedure name, planned "
     "procedure, procedure description, eingriff",
