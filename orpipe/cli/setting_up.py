@@ -22,9 +22,9 @@ from orpipe.site import Site
 def init(site: Site, folder: Path | None) -> None:
     """Write commented settings, and empty templates or your exports' mappings. Overwrites nothing."""
     if folder:
-        from orpipe.cli.adopting import adopt_exports
+        from orpipe.cli.taking_in import take_in_exports
 
-        adopt_exports(site, folder)
+        take_in_exports(site, folder)
         return
     from orpipe.cli.scaffold import write_templates
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from orpipe.cli.adopting import adopt_exports
 from orpipe.cli.scaffold import write_templates
+from orpipe.cli.taking_in import take_in_exports
 from orpipe.cli.understood import print_understood
 from orpipe.errors import InputError
 from orpipe.intake.reading import read_tables
@@ -29,7 +29,7 @@ def adopt(tmp_path, capsys):
     def adopt(files):
         for number, (name, content) in enumerate(files.items()):
             put(tmp_path / "exports", name, content, LONG_AGO + number)
-        adopt_exports(site := Site.at(tmp_path / "site"), tmp_path / "exports")
+        take_in_exports(site := Site.at(tmp_path / "site"), tmp_path / "exports")
         return site, read_settings(site.settings_file).sources, capsys.readouterr().out
 
     return adopt
@@ -102,7 +102,7 @@ def test_nothing_is_overwritten_but_an_empty_template(adopt, tmp_path):
     assert "maps rooms already" in adopt(files)[2]
     assert (site.settings_file.read_text(), (site.inbox / "list.csv").read_text()) == (before, "mine")
     with pytest.raises(InputError, match="no CSV"):
-        adopt_exports(site, tmp_path)
+        take_in_exports(site, tmp_path)
 
 
 def test_a_week_is_shown_with_the_rows_that_it_came_from(tmp_path, capsys):

@@ -17,7 +17,7 @@ from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
 
 
-def adopt_exports(site: Site, folder: Path) -> None:
+def take_in_exports(site: Site, folder: Path) -> None:
     """Overwrites nothing: a table that the settings already map keeps its mapping."""
     exports = table_files(folder) or table_files(folder / "inbox")
     if not exports:
