@@ -5,57 +5,64 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
-from orpipe.domain import rules
 from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import days_from
-from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.occupancy import new_patients
 from orpipe.domain.schedules import Admission, LeftOut, Member, Placement, placement_row
+from orpipe.domain.violations import Violation
+from orpipe.primitives.scope import Schedule
+from orpipe.rules import violations
+from orpipe.rules.beds import new_patients, ward_choices
 from orpipe.stages.outcome import Kpi, Outcome
-from orpipe.stages.plan.figures import kpis
+from orpipe.stages.plan.figures import figures
+from orpipe.stages.plan.objective import Objective
 from orpipe.stages.plan.problem import PlanProblem
 
 _COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
 
 
 def audit(problem: PlanProblem) -> Outcome:
-    hospital = problem.week.hospital
-    timed, untimed = booked_placements(hospital, problem.week.days)
-    admitted = _in_wards(hospital, [*(p.case_id for p in timed), *(case.case_id for case in untimed)])
-    placements = [replace(p, ward=admitted[p.case_id].ward, crew=_crew(hospital, p)) for p in timed]
-    everyone = list(admitted.values())
-    violations = [
-        *rules.check_cases(hospital, everyone),
-        *rules.check_rooms(hospital, placements, overtime=False),
-        *rules.check_surgeons(hospital, (p for p in placements if p.surgeon_id)),
-        *(v for p in placements for m in p.crew for v in rules.check_member(hospital, p, m.staff_id, m.duty)),
-        *rules.check_people(hospital, rules.whole_case_stretches(placements), overtime=False),
-        *rules.check_beds(hospital, everyone),
-        *rules.check_pins(hospital, placements, "surgeon"),
+    week, hospital = problem.week, problem.week.hospital
+    timed, untimed = booked_placements(hospital, week.days)
+    admitted = _in_wards(hospital, [item.case_id for item in (*timed, *untimed)])
+    placements = [
+        replace(p, ward=admitted[p.case_id].ward, icu=admitted[p.case_id].icu, crew=_crew(hospital, p))
+        for p in timed
     ]
-    detail = "Its booking gives no start, so only its day and its bed were judged."
+    schedule = Schedule(week.scope, [*placements, *(admitted[case.case_id] for case in untimed)])
+    broken = [violation for violation in violations(schedule) if not _is_left_open(violation)]
+    values = figures(Objective(problem, week.waiting), placements) | {"violations": len(broken)}
+    detail = "Its booking gives no start, so only the rules that need none were judged."
     return Outcome(
         rows={
-            "violations": [{name: getattr(violation, name) for name in _COLUMNS} for violation in violations],
+            "violations": [{name: getattr(violation, name) for name in _COLUMNS} for violation in broken],
             "audited_schedule": [placement_row(p) for p in placements],
         },
-        kpis=[
-            *(Kpi(k.name, k.value) for k in kpis(problem, placements)),
-            Kpi("violations", len(violations)),
-        ],
+        kpis=[Kpi(name, value) for name, value in values.items()],
         left_out=[LeftOut(case.case_id, case.reason, detail) for case in untimed],
     )
 
 
+def _is_left_open(violation: Violation) -> bool:
+    return violation.rule == "crew_complete" or (violation.rule, violation.staff_id) == (
+        "surgeon_qualified",
+        None,
+    )
+
+
 def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
-    """A booking names no duty, so each nurse gets one they are qualified for, if there is one."""
+    """A booking names no duty. Further surgeons assist, and each nurse gets a duty they are qualified for."""
     case, crew = hospital.cases[p.case_id], list(p.crew)
-    for staff_id in hospital.pins[p.case_id].staff:
-        person = hospital.people.get(staff_id)
-        if person and person.role in ("nurse", "scrub_tech"):
+    others = [
+        hospital.people[who]
+        for who in hospital.pins[p.case_id].staff
+        if who in hospital.people.keys() - set(p.people)
+    ]
+    surgeons = [Member(person.staff_id, "assistant") for person in others if person.role == "surgeon"]
+    crew += surgeons[: hospital.needs(case, "assistant") - len(p.staff("assistant"))]
+    for person in others:
+        if person.role in ("nurse", "scrub_tech"):
             crew.append(
-                Member(staff_id, "circulator" if person.is_qualified(case, "circulator") else "scrub")
+                Member(person.staff_id, "circulator" if person.is_qualified(case, "circulator") else "scrub")
             )
     return tuple(crew)
 
@@ -63,17 +70,19 @@ def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
 def _in_wards(hospital: Hospital, case_ids: Iterable[str]) -> dict[str, Admission]:
     """A booking names no ward. Cases with the least choice go first, each where most beds stay free."""
     taken: Counter[tuple[str, dt.date]] = Counter()
+    choices = {case_id: ward_choices(hospital, hospital.cases[case_id]) for case_id in case_ids}
     admitted = {}
 
-    def spare(case: Case, ward: str) -> float:
-        dates = days_from(hospital.pins[case.case_id].date, case.stay_days)
-        free = {date: hospital.ward_day(ward, date).free for date in dates}
-        return min(float("inf") if beds is None else beds - taken[ward, date] for date, beds in free.items())
+    def spare(admission: Admission) -> list[float]:
+        free = {day: hospital.ward_day(*day).free for day in new_patients(hospital, [admission])}
+        return sorted(float("inf") if beds is None else beds - taken[day] for day, beds in free.items())
 
-    cases = [hospital.cases[case_id] for case_id in case_ids]
-    for case in sorted(cases, key=lambda c: (len(hospital.wards_for(c)), hospital.pins[c.case_id].date)):
-        pin, wards = hospital.pins[case.case_id], hospital.wards_for(case) if hospital.needs_bed(case) else ()
-        ward = max(wards, key=lambda name: spare(case, name), default=None)
-        admitted[case.case_id] = Admission(case.case_id, pin.date, pin.room_id or "", ward)
-        taken += new_patients(hospital, [admitted[case.case_id]])
+    for case_id in sorted(choices, key=lambda c: (len(choices[c]), hospital.pins[c].date)):
+        pin = hospital.pins[case_id]
+        booked = Admission(
+            case_id, pin.date, pin.room_id or "", surgeon_id=hospital.cases[case_id].surgeon_id
+        )
+        ways = (replace(booked, ward=ward, icu=icu) for ward, icu in choices[case_id])
+        admitted[case_id] = max(ways, key=spare, default=booked)
+        taken += new_patients(hospital, [admitted[case_id]])
     return admitted

@@ -1,18 +1,19 @@
 """Where a case could go in a finished plan that stays as it is, and what each place would take."""
 
 import datetime as dt
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from orpipe.domain.clock import DAY, days_from, overlap
-from orpipe.domain.entities import CREW_DUTIES, NURSE_DUTIES, Case, Person, Session
-from orpipe.domain.occupancy import new_patients
-from orpipe.domain.rules import Busy, whole_case_stretches
-from orpipe.domain.schedules import Placement
+from orpipe.domain.clock import DAY, absolute, overlap
+from orpipe.domain.entities import ALL_DUTIES, Case, Person, Session
+from orpipe.domain.schedules import Placement, place
 from orpipe.insight import changes
 from orpipe.insight.changes import Change
 from orpipe.periods.week import Week
+from orpipe.primitives.arrays import free_units
+from orpipe.primitives.kinds import Account, Mode
+from orpipe.rules.beds import ward_choices
 
 # A surgeon may be busy when the room comes free, so starts somewhat past closing are tried too.
 _LATEST_START_PAST_CLOSING = 120
@@ -24,139 +25,210 @@ class Opening:
     session: Session
     changes: tuple[Change, ...]
 
-    @property
-    def size(self) -> int:
-        return _size(self.changes)
-
 
 def _size(needed: Sequence[Change]) -> int:
     return sum(change.size for change in needed)
 
 
+def _gap(one: Placement, other: Placement, end: int = 3, start: int = 0) -> int:
+    """The minutes from one moment of the earlier to one of the later. Below 0 if these overlap."""
+    shift = absolute(other.date, 0) - absolute(one.date, 0)
+    return max(
+        other.moments[start] + shift - one.moments[end], one.moments[start] - shift - other.moments[end]
+    )
+
+
 class Openings:
     def __init__(self, week: Week, plan: Sequence[Placement], case: Case, slot_minutes: int) -> None:
-        self._week, self._hospital, self._plan, self._case, self._slot = (
-            week,
-            week.hospital,
-            plan,
-            case,
-            slot_minutes,
-        )
-        self._in_beds = new_patients(week.hospital, plan)
-        self._work: dict[str, list[Busy]] = defaultdict(list)
-        for busy in whole_case_stretches(plan):
-            self._work[busy.who].append(busy)
+        self._week, self._book, self._hospital = week, week.book, week.hospital
+        self._plan, self._case, self._slot = {p.case_id: p for p in plan}, case, slot_minutes
+        self._free = [free_units(self._book, timed) for timed in self._book.timed]
+        self._spent: Counter[Account] = Counter()
+        self._work: dict[str, list[Placement]] = defaultdict(list)
+        for p in plan:
+            other, midnight = self._hospital.cases[p.case_id], week.scope.minute(p.date, 0)
+            for who in p.people:
+                self._work[who].append(p)
+            for number, hold in self._book.holds(other):
+                start, end = hold.span(p.moments)
+                self._free[number][midnight + start : midnight + end] -= hold.units
+            own = (
+                mode for mode in self._book.modes(other, p.date) if (mode.ward, mode.icu) == (p.ward, p.icu)
+            )
+            self._spent.update(dict(next(own, Mode()).charges))
 
     def smallest_first(self) -> list[Opening]:
         """The smallest for each session that has one."""
         found = [
             Opening(date, session, (*for_day, *min(for_session, key=_size)))
             for date, sessions in self._week.sessions.items()
-            for for_day in [self._day_changes(date)]
+            if (for_day := self._day_changes(date)) is not None
             for session in sessions
             if (for_session := list(self._session_changes(date, session)))
         ]
-        return sorted(found, key=lambda opening: (opening.size, len(opening.changes)))
+        return sorted(found, key=lambda opening: (_size(opening.changes), len(opening.changes)))
 
-    def _day_changes(self, date: dt.date) -> list[Change]:
-        case, hospital = self._case, self._hospital
-        early = [changes.earlier_start(case, date)] if case.not_before and date < case.not_before else []
-        wards = (hospital.wards_for(case) or hospital.ward_beds) if hospital.needs_bed(case) else ()
-        return early + min((self._ward_changes(ward, date) for ward in wards), key=_size, default=[])
+    def _day_changes(self, date: dt.date) -> list[Change] | None:
+        """None if the day has gone by, or the case is booked for another."""
+        case, hospital, book = self._case, self._hospital, self._book
+        limits = [limit for limit in book.eligibility(case) if not limit.allows(date)]
+        if any(limit.case_id is None or case.case_id in hospital.pins for limit in limits):
+            return None
+        needed = [changes.other_day(limit, case, date) for limit in limits]
+        if modes := book.modes(case, date):
+            return needed + min(map(self._mode_changes, modes), key=_size)
+        wards = [ward for ward in hospital.ward_beds if ward not in hospital.icu_wards]
+        if wards and not ward_choices(hospital, case):
+            emptiest = max(wards, key=lambda ward: hospital.ward_day(ward, date).free or 0)
+            return [*needed, changes.ward_taking(emptiest, case.specialty)]
+        return needed + [
+            changes.waiver(b.why)
+            for b in book.budgets
+            if case.case_id in b.modes and not b.modes[case.case_id].get(date)
+        ]
 
-    def _ward_changes(self, ward: str, first: dt.date) -> list[Change]:
-        case, lacking = self._case, {}
-        for date in days_from(first, case.stay_days):
-            day = self._hospital.ward_day(ward, date)
-            if (
-                day.beds is not None
-                and (short := day.occupied + self._in_beds[ward, date] + 1 - day.beds) > 0
-            ):
-                lacking[date] = short
-        refused = (
-            [] if ward in self._hospital.wards_for(case) else [changes.ward_taking(ward, case.specialty)]
-        )
-        return refused + ([changes.more_beds(ward, lacking)] if lacking else [])
+    def _mode_changes(self, mode: Mode) -> list[Change]:
+        lacking: dict[tuple[str, bool], dict[Account, int]] = defaultdict(dict)
+        for account, amount in mode.charges:
+            if account.left is not None and (short := self._spent[account] + amount - account.left) > 0:
+                lacking[account.name, account.date is None][account] = short
+        return [changes.more_in_accounts(self._hospital, own) for own in lacking.values()]
 
     def _session_changes(self, date: dt.date, session: Session) -> Iterator[list[Change]]:
-        case, hospital = self._case, self._hospital
-        if case.rooms and session.room_id not in case.rooms:
+        case, hospital, room_id = self._case, self._hospital, session.room_id
+        if any(
+            room_id not in rooms
+            for rooms in (case.rooms, *(e.rooms for e in self._book.eligibility(case)))
+            if rooms
+        ):
             return
         unfit = (
             [] if session.is_fitted_for(case.specialty) else [changes.fitting(date, session, case.specialty)]
         )
-        in_room = [p for p in self._plan if (p.date, p.room_id) == (date, session.room_id)]
-        later = [
-            s.open
-            for s in self._week.sessions[date]
-            if s.room_id == session.room_id and s.open > session.open
-        ]
-        limit = min(later, default=max(DAY, session.close))
+        in_room = [p for p in self._plan.values() if p.room_id == room_id]
+        on_list = [p for p in in_room if p.date == date and self._week.scope.session_of(p) == session]
+        later = [s.open for s in hospital.sessions_of(room_id, date) if s.open > session.open]
+        limit, best = min(later, default=max(DAY, session.close)), float("inf")
         for surgeon_id, unqualified in self._surgeons():
-            minutes, best = hospital.room_minutes(case, surgeon_id), float("inf")
             for start in range(session.open, session.close + _LATEST_START_PAST_CLOSING, self._slot):
-                end = start + minutes
-                if end > limit or end - session.close >= best:
+                p = place(hospital, case, date, room_id, surgeon_id, start)
+                if p.room_out > limit or p.room_out - session.close >= best:
                     break
-                if any(overlap(start, end, p.room_in, p.room_out) for p in in_room):
+                if any(_gap(p, other) < 0 for other in in_room) or self._is_away("room", room_id, p):
                     continue
-                surgeon = (
-                    self._person_changes(hospital.people[surgeon_id], date, start, end) if surgeon_id else []
-                )
-                if surgeon is not None:
-                    late = [changes.later_closing(date, session, end)] if end > session.close else []
-                    needed = [*late, *surgeon, *self._crew_changes(surgeon_id, date, start, end)]
-                    best = min(best, _size(needed))
-                    yield [*unfit, *unqualified, *needed]
-                    if not needed:
-                        break
+                surgeon = self._person_changes(hospital.people[surgeon_id], p) if surgeon_id else []
+                if surgeon is not None and (timing := self._time_changes(p)) is not None:
+                    needed = [*unqualified, *self._list_changes(p, session, on_list), *timing, *surgeon]
+                    if _size(needed) < best:
+                        needed += self._crew_changes(p)
+                        best = min(best, _size(needed))
+                        yield [*unfit, *needed]
 
     def _surgeons(self) -> list[tuple[str | None, list[Change]]]:
-        case, hospital = self._case, self._hospital
-        if qualified := hospital.surgeons_for(case):
+        case, people = self._case, self._hospital.people
+        if qualified := self._book.surgeons_for(case):
             return [(surgeon_id, []) for surgeon_id in qualified]
-        listed = (
-            [case.surgeon_id] if case.surgeon_id else hospital.surgeon_times.get(case.procedure or "", {})
-        )
-        people = [hospital.people[s] for s in listed] or hospital.with_role("surgeon")
-        return [(person.staff_id, [changes.qualifying(person, case)]) for person in people]
+        others = [people[case.surgeon_id]] if case.surgeon_id else self._hospital.with_role("surgeon")
+        return [(person.staff_id, [changes.qualifying(person, case)]) for person in others]
 
-    def _person_changes(self, person: Person, date: dt.date, start: int, end: int) -> list[Change] | None:
-        """None if they are in another case then."""
-        work = self._work[person.staff_id]
-        today = [busy for busy in work if busy.date == date]
-        if any(overlap(start, end, busy.start, busy.end) for busy in today):
-            return None
-        totals = {
-            "max_day_minutes": end - start + sum(busy.end - busy.start for busy in today),
-            "max_week_minutes": end - start + sum(busy.end - busy.start for busy in work),
-            "max_day_cases": len(today) + 1,
-        }
-        needed = [
-            changes.higher_limit(person, name, total)
-            for name, total in totals.items()
-            if (limit := getattr(person, name)) is not None and total > limit
-        ]
-        if not self._hospital.is_on_shift(person.staff_id, date, start, end):
-            shifts = self._hospital.own_shifts(person.staff_id, date)
-            needed.append(changes.longer_shift(person.staff_id, date, shifts, start, end))
+    def _is_away(self, kind: str, who: str, p: Placement) -> bool:
+        absences = self._hospital.absences.get(("room_id" if kind == "room" else "staff_id", who), ())
+        spans = [(start - absolute(p.date, 0), end - absolute(p.date, 0)) for start, end in absences]
+        spans += [(away.start, away.end) for away in self._book.away(kind, who, p.date)]  # type: ignore[arg-type]
+        return any(overlap(p.room_in, p.room_out, *span) for span in spans)
+
+    def _list_changes(self, p: Placement, session: Session, on_list: Sequence[Placement]) -> Iterator[Change]:
+        book, longer = self._book, max(0, p.room_out - session.close)
+        if longer:
+            yield changes.later_closing(p.date, session, p.room_out)
+        budget = book.session_budget(p.date, session)
+        if budget and (short := sum(q.minutes for q in (p, *on_list)) - budget.left - longer) > 0:
+            yield changes.more_of_session(budget, short)
+        for other in on_list:
+            first, second = (
+                self._hospital.cases[q.case_id] for q in sorted((p, other), key=lambda q: q.room_in)
+            )
+            if book.rank(first) > book.rank(second):
+                yield changes.waiver((book.ranks.get(p.case_id) or book.ranks[other.case_id]).why)
+                return
+
+    def _time_changes(self, p: Placement) -> list[Change] | None:
+        book, scope, needed = self._book, self._week.scope, []
+        for limit in book.eligibility(self._case):
+            if limit.on in (None, p.date) and not limit.earliest <= p.room_in <= limit.latest:
+                if limit.case_id is None or p.case_id in self._hospital.pins:
+                    return None
+                needed.append(changes.waiver(limit.why))
+        for after in (after for after in book.afters if after.case_id == p.case_id):
+            before = self._plan.get(after.before_id)
+            if (
+                not before
+                or (p.date - before.date).days < after.days
+                or absolute(p.date, p.room_in) < absolute(before.date, before.room_out)
+            ):
+                needed.append(changes.waiver(after.why))
+        for number, hold in book.holds(self._case):
+            start, end = hold.span(p.moments)
+            free = self._free[number][scope.minute(p.date, start) : scope.minute(p.date, end)]
+            if len(short := (free < hold.units).nonzero()[0]):
+                span = start + int(short[0]), start + int(short[-1]) + 1
+                needed.append(
+                    changes.more_units(scope, book.timed[number], hold.units - int(free.min()), p.date, *span)
+                )
         return needed
 
-    def _crew_changes(self, surgeon_id: str | None, date: dt.date, start: int, end: int) -> list[Change]:
-        case, hospital = self._case, self._hospital
-        needed: list[Change] = []
-        chosen: set[str | None] = set()
-        for duty in CREW_DUTIES:
-            offers: list[tuple[list[Change], str | None]] = [
-                (takes, person.staff_id)
-                for person in hospital.people.values()
-                if person.staff_id not in chosen and person.is_qualified(case, duty)
-                if duty not in NURSE_DUTIES or hospital.affinity(surgeon_id, person.staff_id) > 0
-                if (takes := self._person_changes(person, date, start, end)) is not None
-            ]
-            count = hospital.needs(case, duty)
-            offers += [([changes.extra_person(case, duty, date, start, end)], None)] * count
-            for takes, staff_id in sorted(offers, key=lambda offer: _size(offer[0]))[:count]:
+    def _person_changes(self, person: Person, p: Placement) -> list[Change] | None:
+        """None if they are busy or away."""
+        book, who, work = self._book, person.staff_id, self._work[person.staff_id]
+        if any(_gap(p, other) < 0 for other in work) or self._is_away("person", who, p):
+            return None
+        needed = []
+        if not self._hospital.is_on_shift(who, p.date, p.room_in, p.room_out):
+            needed.append(
+                changes.longer_shift(
+                    who, p.date, self._hospital.own_shifts(who, p.date), p.room_in, p.room_out
+                )
+            )
+        for budget in (
+            book.person_budget(who, unit, date) for unit in ("minutes", "cases") for date in (p.date, None)
+        ):
+            own = (
+                [
+                    q.minutes if budget.unit == "minutes" else 1
+                    for q in (p, *work)
+                    if budget.date in (None, q.date)
+                ]
+                if budget
+                else []
+            )
+            if budget and sum(own) > budget.left:
+                needed.append(changes.higher_limit(person, budget, sum(own) - budget.left))
+        if (
+            book.pause
+            and person.role == "surgeon"
+            and any(_gap(p, q, 2, 1) < book.pause.minutes for q in work)
+        ):
+            needed.append(changes.waiver(book.pause.why))
+        if (rest := book.rests.get(who)) and any(
+            q.date != p.date and _gap(p, q) < rest.minutes for q in work
+        ):
+            needed.append(changes.waiver(rest.why))
+        return needed
+
+    def _crew_changes(self, p: Placement) -> list[Change]:
+        case, book, needed = self._case, self._book, []
+        shut_out = {p.surgeon_id, *book.apart_from(p.surgeon_id), *book.barred_staff(case)}
+        for duty in ALL_DUTIES:
+            for _ in range(self._hospital.needs(case, duty)):
+                # Of equals, those who can do the fewest duties go first.
+                offers = [
+                    (_size(takes), sum(person.is_qualified(case, d) for d in ALL_DUTIES), who, takes)
+                    for who, person in self._hospital.people.items()
+                    if who not in shut_out and person.is_qualified(case, duty)
+                    if (takes := self._person_changes(person, p)) is not None
+                ]
+                extra = changes.extra_person(case, duty, p.date, p.room_in, p.room_out)
+                _, _, who, takes = min([*offers, (extra.size, 0, "", [extra])], key=lambda offer: offer[:3])
                 needed += takes
-                chosen.add(staff_id)
+                shut_out |= {who, *book.apart_from(who)}
         return needed

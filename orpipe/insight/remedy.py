@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
+from typing import get_args
 
 from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.chain.weekly import WeeklyChain
@@ -13,6 +14,9 @@ from orpipe.errors import InputError
 from orpipe.insight.changes import Change
 from orpipe.insight.openings import Opening, Openings
 from orpipe.periods.week import Week
+from orpipe.primitives.book import Book
+from orpipe.primitives.kinds import Primitive
+from orpipe.primitives.scope import Scope
 
 _MOST_TRIED = 6
 
@@ -24,16 +28,37 @@ class Remedy:
     result: Admission | Placement
 
 
+@dataclass(frozen=True, eq=False)
+class _EasedWeek(Week):
+    changes: tuple[Change, ...] = ()
+
+    @cached_property
+    def scope(self) -> Scope:
+        return replace(self._plain.scope, waived=frozenset(c.rule for c in self.changes if c.rule))
+
+    @cached_property
+    def book(self) -> Book:
+        primitives = [found for kind in get_args(Primitive) for found in self._plain.book.of_kind(kind)]
+        for change in self.changes:
+            primitives = list(filter(None, map(change.ease, primitives)))
+        return Book(self.scope, primitives)
+
+    @cached_property
+    def _plain(self) -> Week:
+        return Week(self.hospital, self.monday, self.waiting, self.pause_minutes)
+
+
 def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
     """Among the changes that leave each case of `chain.published` where it is."""
     hospital, settings = chain.week.hospital, chain.runner.settings
+    waiting = {other.case_id for other in chain.week.waiting} - {case.case_id}
     solve: Callable[[WeeklyChain], Sequence[Admission | Placement]]
     if "plan" in settings.stages:
-        plan = [p for p in read_weekly_plan(chain.published) if p.case_id in hospital.cases]
+        plan = [p for p in read_weekly_plan(chain.published) if p.case_id in waiting]
         openings = Openings(chain.week, plan, case, settings.plan.slot_minutes).smallest_first()
         solve = _solve_plan
     else:
-        plan = _back_to_back(chain.week, chain.published)
+        plan = [p for p in _back_to_back(chain.week, chain.published) if p.case_id in waiting]
         openings = [
             o
             for o in Openings(chain.week, plan, case, 1).smallest_first()
@@ -44,8 +69,11 @@ def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
     for opening in openings[:_MOST_TRIED]:
         changed = reduce(lambda so_far, change: change.apply(so_far), opening.changes, hospital)
         cases = tuple(changed.cases[case_id] for case_id in [*(p.case_id for p in plan), case.case_id])
+        week = _EasedWeek(
+            changed, chain.week.monday, cases, chain.week.pause_minutes, changes=opening.changes
+        )
         try:
-            done = solve(replace(chain, week=Week(changed, chain.week.monday, cases), left_out=()))
+            done = solve(replace(chain, week=week, left_out=(), estimates=None))
         except InputError:
             continue  # Its own booking does not fit this opening.
         result = next((item for item in done if item.case_id == case.case_id), None)
@@ -68,10 +96,8 @@ def _back_to_back(week: Week, published: Frames) -> list[Placement]:
     free = {(date, s.room_id): s.open for date, sessions in week.sessions.items() for s in reversed(sessions)}
     for a in read_admissions(published):
         if a.case_id in hospital.cases and (a.date, a.room_id) in free:
-            start = free[a.date, a.room_id]
-            plan.append(
-                place(hospital, hospital.cases[a.case_id], a.date, a.room_id, a.surgeon_id, start, a.ward)
-            )
+            where = a.date, a.room_id, a.surgeon_id, free[a.date, a.room_id]
+            plan.append(place(hospital, hospital.cases[a.case_id], *where, a.ward, icu=a.icu))
             free[a.date, a.room_id] = plan[-1].room_out
     return plan
 

@@ -16,6 +16,7 @@ from orpipe.chain.frames import (
     rows_of,
 )
 from orpipe.domain.clock import clock_text, day_text, minute_of, monday_of
+from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import Admission, Placement
 from orpipe.errors import InputError
 from orpipe.insight.changes import listed
@@ -55,9 +56,12 @@ def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[
     monday = monday_of(date or max(dates or considered))
     if monday not in considered:
         raise InputError(f"No publication of the week of {monday} considered {case_id}. Leave out --week.")
-    return list(
+    lines = list(
         _story(site, case_id, monday, {name: _of_week(frame, monday) for name, frame in frames.items()})
     )
+    since = frames["unscheduled"].filter(pl.col("week") > monday, pl.col("reason") != "booked_elsewhere")
+    latest = since.sort("week").tail(0 if date else 1).to_dicts()
+    return lines + ["Left out of the week of {week} ({reason}): {detail}".format(**row) for row in latest]
 
 
 def _of_week(frame: pl.DataFrame, monday: dt.date) -> pl.DataFrame:
@@ -94,20 +98,23 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
     if done := (day or plan or admitted):
         nurses = {stint.staff_id for stint in roster if stint.duty != "learner"}
         if not roster:
-            nurses = {
-                member.staff_id for p in plan for member in p.crew if not day or member.duty != "anaesthetist"
-            }
+            nurses = {who for p in plan for who in p.staff(*NURSE_DUTIES)}
         yield from _requests(details, done[-1], nurses)
     elif row := left_out.get("plan") or left_out.get("beds"):
         yield f"Left out of the week of {monday} ({row['reason']}): {row['detail']}"
-        if row["reason"] not in ("booked_elsewhere", "cancelled"):
+        if row["reason"] == "risk":
+            yield "A booking secures it, and so may a higher limit or a lower price in `[risk]`."
+        elif row["reason"] not in ("booked_elsewhere", "cancelled", "planned_earlier"):
             yield from _remedy(site, case_id, monday)
 
 
 def _where(item: Admission | Placement) -> str:
     hours = f" {clock_text(item.room_in)}-{clock_text(item.room_out)}" if isinstance(item, Placement) else ""
     room = f" in {item.room_id}" if item.room_id else ""
-    return f"{day_text(item.date)}{hours}{room}" + (f", ward {item.ward}" if item.ward else "")
+    wards = "".join(
+        f", {kind} {name}" for kind, name in (("intensive care", item.icu), ("ward", item.ward)) if name
+    )
+    return f"{day_text(item.date)}{hours}{room}{wards}"
 
 
 def _people(p: Placement) -> str:
@@ -125,7 +132,7 @@ def _requests(details: Row, done: Admission | Placement, crew: set[str]) -> Iter
     if isinstance(done, Placement):
         if start := details["requested_start"]:
             met[f"start {start:%H:%M}"] = minute_of(done.date, start) == done.room_in
-        present = {*crew, done.surgeon_id, *done.staff("anaesthetist")}
+        present = {*crew, done.surgeon_id, *done.staff("assistant", "anaesthetist")}
         met |= {f"person {staff_id}": staff_id in present for staff_id in details["requested_staff"]}
     yield from (f"Requested {request}: {'met' if is_met else 'not met'}." for request, is_met in met.items())
     if not met:
@@ -140,7 +147,12 @@ def _remedy(site: Site, case_id: str, monday: dt.date) -> Iterator[str]:
     if case is None or run.is_over:
         yield "It is no longer waiting for this week."
         return
-    quiet = run.settings.model_copy(update={"beds": run.settings.beds.model_copy(update={"front": False})})
+    quiet = run.settings.model_copy(
+        update={
+            "beds": run.settings.beds.model_copy(update={"front": False}),
+            "plan": run.settings.plan.model_copy(update={"front": False, "displace": False}),
+        }
+    )
     remedy = find_remedy(replace(run.chain, runner=replace(run.runner, settings=quiet)), case)
     if remedy is None:
         yield "No small change to rooms, beds or staff was found that lets it in while the rest stays."

@@ -1,11 +1,17 @@
-"""Each remedy is tested by making that very change to the files and running the week again."""
+"""Each remedy is tested by making that very change to the tables and solving the week again."""
+
+from dataclasses import replace
 
 import pytest
 
+from orpipe.chain.runner import Runner
+from orpipe.chain.weekly import WeeklyChain
 from orpipe.errors import InputError
+from orpipe.insight.remedy import find_remedy
 from orpipe.pipeline.explain import explain_case
-from tests.builders import MONDAY, case, person, room, shift
-from tests.sites import column, run, write_site
+from orpipe.settings import Settings
+from tests.builders import MONDAY, case, person, room, shift, week
+from tests.sites import run, write_site
 
 TWO = [case("A", 120, priority=2), case("B", 120)]
 WARD = [{"ward": "W", "day": day, "beds": 1 if day == "wed" else 5} for day in ("mon", "tue", "wed")]
@@ -40,6 +46,35 @@ SHORTAGES = {
         "A1's max_day_minutes raised from 200 to 240",
         {"staff": [person("A1", "anaesthetist", max_day_minutes=240)]},
     ),
+    "equipment": (
+        {
+            "rooms": [room(close="10:00"), room("OR2", close="10:00")],
+            "resources": [{"resource": "robot", "units": 1}],
+            "needs": [{"resource": "robot"}],
+        },
+        "one more robot from 08:00 to 10:00 on Mon 2027-01-04",
+        {"resources": [{"resource": "robot", "units": 2}]},
+    ),
+    "implant": (
+        {"resources": [{"resource": "kit", "units": 1, "per": "week"}], "needs": [{"resource": "kit"}]},
+        "one more kit in the week",
+        {"resources": [{"resource": "kit", "units": 2, "per": "week"}]},
+    ),
+    "reserve": (
+        {"rooms": [room(close="12:00", reserve_minutes=40)]},
+        "40 minutes of OR1's reserve released on Mon 2027-01-04",
+        {"rooms": [room(close="12:00")]},
+    ),
+    "first day": (
+        {"proposals": [TWO[0], case("B", not_before="2027-01-20")]},
+        "its not_before brought forward to Mon 2027-01-04",
+        {"proposals": TWO},
+    ),
+    "order": (
+        {"proposals": [TWO[0] | {"latest_start": "08:00"}, case("B", list_order="first")]},
+        "an exception to the rule list_order (It must go first on a list, and none has room)",
+        {"proposals": TWO},
+    ),
     "fitting": (
         {"proposals": [TWO[0], case("B", 120, "ent")], "rooms": [room(specialties="general")]},
         "OR1 fitted for ent on Mon 2027-01-04",
@@ -48,19 +83,35 @@ SHORTAGES = {
 }
 
 
+def solved(stage, published=None, **tables):
+    """The chain with the stage's result as its publication, and the cases done."""
+    chain = WeeklyChain(week(**tables), Runner(Settings(stages=(stage,))), published or {})
+    frames = getattr(chain, stage)({})
+    done = frames["weekly_plan" if stage == "plan" else "admissions"]["case_id"]
+    return replace(chain, published=frames), sorted(done)
+
+
 @pytest.mark.parametrize(
-    ("stage", "shortage"), [*(("plan", name) for name in SHORTAGES), ("beds", "bed"), ("beds", "room")]
+    ("stage", "shortage"),
+    [*(("plan", name) for name in SHORTAGES), *(("beds", name) for name in ("bed", "room", "implant"))],
 )
-def test_the_change_that_is_named_lets_the_case_in(tmp_path, stage, shortage):
+def test_the_change_that_is_named_lets_the_case_in(stage, shortage):
     tables, claim, change = SHORTAGES[shortage]
-    done = f"SELECT case_id FROM {'weekly_plan' if stage == 'plan' else 'admissions'} ORDER BY 1"
-    site = write_site(tmp_path, f'stages = ["{stage}"]', **{"proposals": TWO, "rooms": [room()]} | tables)
+    tables = {"proposals": TWO, "rooms": [room()]} | tables
+    chain, done = solved(stage, **tables)
+    assert done == ["A"]
+    assert [found.text for found in find_remedy(chain, chain.week.hospital.cases["B"]).changes] == [claim]
+    assert solved(stage, chain.published, **tables | change)[1] == ["A", "B"]
+
+
+@pytest.mark.parametrize("stage", ["plan", "beds"])
+def test_a_case_that_is_left_out_is_given_its_reason_and_a_change(tmp_path, stage):
+    tables, claim, _ = SHORTAGES["bed"]
+    site = write_site(tmp_path, f'stages = ["{stage}"]', rooms=[room()], **tables)
     run(site)
-    assert column(site, done) == ["A"]
-    assert f"The smallest change that lets it in and moves no other case: {claim}." in explain_case(site, "B")
-    write_site(tmp_path, **change)
-    run(site)
-    assert column(site, done) == ["A", "B"]
+    lines = explain_case(site, "B")
+    assert "(beds_full)" in lines[1]
+    assert lines[2] == f"The smallest change that lets it in and moves no other case: {claim}."
 
 
 def test_a_planned_case_shows_its_place_and_which_requests_were_met(tmp_path):
@@ -84,3 +135,15 @@ def test_a_planned_case_shows_its_place_and_which_requests_were_met(tmp_path):
     ]
     with pytest.raises(InputError, match="No case a1 is published"):
         explain_case(site, "a1")
+
+
+def test_a_case_that_is_still_listed_after_its_day_is_told_so(tmp_path, monkeypatch):
+    site = write_site(tmp_path, 'stages = ["plan"]', proposals=[case("A")], rooms=[room()])
+    run(site)
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-08T12:00")
+    run(site, date=MONDAY.replace(day=11))
+    lines = explain_case(site, "A")
+    assert lines[1].startswith("Planned for Mon 2027-01-04")
+    assert lines[-1].startswith(
+        "Left out of the week of 2027-01-11 (planned_earlier): It was planned for Mon"
+    )

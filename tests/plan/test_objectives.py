@@ -6,7 +6,7 @@ import pytest
 
 from orpipe.domain.schedules import Admission
 from orpipe.stages.plan import stage
-from tests.builders import MONDAY, TUESDAY, at, case, room
+from tests.builders import MONDAY, TUESDAY, at, case, room, shift
 from tests.plan.weeks import placements, plan, problem, run, team
 
 HOUR = [room(close="09:00")]
@@ -155,6 +155,25 @@ def test_finished_lists_keep_their_rooms_order_and_slack_but_for_a_request(asks,
     found, last_out = starts(placements(asked, outcome))
     assert (found, last_out <= at("10:30")) == (order, True)
     assert [(item.case_id, item.reason) for item in outcome.left_out] == [("F", "risk")]
+
+
+def test_a_finished_list_that_loses_a_case_is_made_up_to_its_length_and_no_other_grows():
+    proposals = [
+        *(case(c) for c in "ABCE"),
+        case("D", not_before=TUESDAY),
+        case("F", 70, priority=2),
+        case("G", 30),
+    ]
+    asked = problem(proposals=proposals, rooms=[room(), room("OR2")], admissions=LISTS, keeps_lists=True)
+    assert starts(placements(asked, run(asked)))[0] == "EGCAB"
+
+
+def test_a_finished_list_changes_its_order_rather_than_wait_for_a_surgeon():
+    proposals = [case("C", surgeon_id="S1"), *(case(c, surgeon_id="S2") for c in "AB")]
+    hours = [shift("S1", start="09:00"), shift("S2")]
+    staff = team("S1", "S2") | {"availability": hours}
+    asked = problem(proposals=proposals, rooms=[room("OR2")], admissions=LISTS, keeps_lists=True, **staff)
+    assert starts(placements(asked, run(asked))) == ("ACB", at("11:00"))
 
 
 def test_lists_can_be_refined_and_the_plan_trimmed():

@@ -7,7 +7,8 @@ import pytest
 from orpipe.domain.schedules import Member, place
 from orpipe.domain.standing import Standing
 from orpipe.domain.stretches import Busy
-from orpipe.stages.plan.figures import check, kpis
+from orpipe.stages.plan.figures import check, figures
+from orpipe.stages.plan.objective import Objective
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
 from tests.plan.weeks import placements, problem, run, team
 
@@ -335,7 +336,7 @@ def test_figures_of_a_schedule_with_no_room_and_of_overlapping_blocks():
     first = place(
         hospital, hospital.cases["A"], MONDAY, "OR1", None, 480, crew=(Member("A1", "anaesthetist"),)
     )
-    found = {kpi.name: kpi.value for kpi in kpis(asked, with_b(None)(hospital, [first]))}
+    found = figures(Objective(asked, asked.week.waiting), with_b(None)(hospital, [first]))
     expected = {"cases": 2, "due_on_time": 1, "due_done": 1, "priority": 1.5, "margin": -5}
     expected |= {
         "request_minutes": 40 + 60 + 30,

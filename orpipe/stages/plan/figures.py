@@ -8,7 +8,6 @@ from orpipe.domain.schedules import Placement
 from orpipe.domain.violations import Violation
 from orpipe.primitives.scope import Schedule
 from orpipe.rules import violations
-from orpipe.stages.outcome import Kpi
 from orpipe.stages.plan.objective import Objective, request_minutes
 from orpipe.stages.plan.problem import PlanProblem
 
@@ -65,11 +64,6 @@ def figures(objective: Objective, placements: Sequence[Placement]) -> dict[str, 
         admitted = len(objective.admitted)
         values["admitted_placed_share"] = values["admitted_placed"] / admitted if admitted else 1
     return values
-
-
-def kpis(problem: PlanProblem, placements: Sequence[Placement]) -> list[Kpi]:
-    found = figures(Objective(problem, problem.week.waiting), placements)
-    return [Kpi(name, value) for name, value in found.items()]
 
 
 def _back_to_back(placements: Sequence[Placement], slot: int) -> Iterator[tuple[Placement, Placement]]:

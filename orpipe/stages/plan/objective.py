@@ -10,11 +10,11 @@ from functools import cached_property
 
 from orpipe.domain.clock import absolute, overlap
 from orpipe.domain.entities import Case, Session
-from orpipe.domain.schedules import Admission, Placement
+from orpipe.domain.schedules import Admission, Placement, place
 from orpipe.stages.plan.problem import PlanProblem
 
 # What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
-PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, DELAY, BLEND, MEASURES = range(8)
+PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, OVERRUN, DELAY, BLEND, MEASURES = range(9)
 # For a promised case that must move, another room, ward or person is as bad as this many minutes.
 MINUTES_PER_DETAIL = 30
 MOST_PRIORITY_CLASSES = 8
@@ -107,7 +107,8 @@ class Objective:
         blends = bool(block_weight and self.blocks) or (request_weight and any(map(_requests, self.cases)))
         yield Aim("blend", _each(self._ids if blends else ()), BLEND, unit=unit)
         if problem.keeps_lists:
-            yield Aim("list_delay", _each(self.list_starts), DELAY)
+            yield Aim("list_overrun", _each(self.listed), OVERRUN)
+            yield Aim("list_delay", _each(self.listed), DELAY)
 
     def of(self, p: Placement) -> list[int]:
         case, measures = self.problem.week.hospital.cases[p.case_id], [1] + [0] * (MEASURES - 1)
@@ -119,7 +120,8 @@ class Objective:
             measures[KEPT], measures[DETAILS] = (0, 0) if moved else (1, -changed)
         if admission := self.admitted.get(p.case_id):
             measures[IN_ROOM] = int(admission.room_id == p.room_id)
-            measures[DELAY] = min(0, self.list_starts.get(p.case_id, start) - start)
+            listed_start, list_end = self.listed.get(p.case_id, (start, p.room_out))
+            measures[OVERRUN], measures[DELAY] = min(0, list_end - p.room_out), min(0, listed_start - start)
         request_weight, block_weight, _ = self.blend_weights
         measures[BLEND] = request_weight * request_minutes(case, p) + block_weight * self.in_block(p)
         return [
@@ -199,20 +201,29 @@ class Objective:
         return dict(merged)
 
     @cached_property
-    def list_starts(self) -> dict[str, int]:
-        """Where finished lists put each case that is not promised: back to back on the grid, in order."""
-        week, slot, starts = self.problem.week, self.problem.settings.slot_minutes, {}
-        free: dict[tuple[dt.date, Session], int] = {}
+    def lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
+        """The finished lists, each back to back on the grid and in its order."""
+        hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
+        lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
         for a in self.admitted.values() if self.problem.keeps_lists else ():
-            case = week.hospital.cases[a.case_id]
-            minutes = week.hospital.room_minutes(case, a.surgeon_id)
-            for s in week.hospital.sessions_of(a.room_id, a.date):
-                start = free.get((a.date, s), s.open)
-                if s.takes(case) and start + minutes <= s.close:
-                    starts[a.case_id] = absolute(a.date, start)
-                    free[a.date, s] = start + slot * math.ceil(minutes / slot)
+            for s in hospital.sessions_of(a.room_id, a.date):
+                own, case = lists[a.date, s], hospital.cases[a.case_id]
+                start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in own)
+                p = place(hospital, case, a.date, a.room_id, a.surgeon_id, start)
+                if s.takes(case) and p.room_out <= s.close:
+                    own.append(p)
                     break
-        return {case_id: start for case_id, start in starts.items() if case_id not in self.promised}
+        return lists
+
+    @cached_property
+    def listed(self) -> dict[str, tuple[int, int]]:
+        """For each of their cases that is not promised: its start, and when its list ends."""
+        found = ((p, own[-1].room_out) for own in self.lists.values() for p in own)
+        return {
+            p.case_id: (absolute(p.date, p.room_in), end)
+            for p, end in found
+            if p.case_id not in self.promised
+        }
 
 
 def request_minutes(case: Case, p: Placement) -> int:

@@ -79,8 +79,39 @@ class Solver:
         for level in (at.SURGEON_PAIRS, at.EARLY)[: 1 + self._objective.problem.keeps_lists]:
             self._search(len(searcher.score) + level, self._rivals(viable), math.inf, deadline)
         searcher.fill(viable)
+        if self._objective.problem.keeps_lists:
+            self._restore_lengths()
         placements = self._encoding.placements_of(searcher.board.spots)
         return Solution(self._objective, placements, self._left_out(), searcher.score, self._bounds)
+
+    def _restore_lengths(self) -> None:
+        """A finished list takes no stray case into its slack, and is made up for any case that it lost."""
+        searcher, cases, sessions = self._searcher, self._tables.cases, self._encoding.theatre.sessions
+        board, objective, before = searcher.board, self._objective, searcher.score
+        lists = (objective.lists.get((objective.problem.week.days[day], s), ()) for day, s in sessions)
+        lengths = np.array([sum(p.minutes for p in own) for own in lists], np.int64)
+        slack = (self._encoding.theatre.session_left() - lengths).clip(0)
+        homes = {p.case_id: key for key, own in objective.lists.items() for p in own}
+        spots, is_bound = board.spots.copy(), cases["tier"] < objective.level("admitted_placed")
+        for n in np.flatnonzero(
+            searcher.is_placed & ~is_bound & (cases["first_link"] == cases["after_link"])
+        ):
+            day, session = sessions[spots[n, at.SESSION]]
+            if homes.get(objective.cases[n].case_id) not in (
+                None,
+                (objective.problem.week.days[day], session),
+            ):
+                spots[n, at.SESSION] = at.NONE
+        searcher.restore(spots)
+        board.session_left[:] -= slack
+        searcher.fill(self._viable)
+        searcher.fill(np.flatnonzero((self._alone["test"] == FITS) & (cases["density"] > 1)))
+        board.session_left[:] += slack
+        self._bounds = {
+            level: bound
+            for level, bound in self._bounds.items()
+            if searcher.score[: level + 1] == before[: level + 1]
+        }
 
     @property
     def _proven(self) -> int:

@@ -108,10 +108,11 @@ def _recreate(t: Tables, b: Board, w: Walk, focus: int, leader_days: int, days: 
 
 @inner
 def _move(t: Tables, b: Board, w: Walk, focus: int, contest: int) -> bool:
-    day, kind = np.int64(NONE), below(b.random, 10)
-    if sets.size(w.wanting) and chance(b.random, 75):
-        day = t.cases[w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]].home
-    index = any_placed(t, b, day, np.int64(NONE))
+    day, specialty, kind = NONE, NONE, below(b.random, 10)
+    if sets.size(w.wanting) and chance(b.random, 90):
+        near = t.cases[w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]]
+        day, specialty = near.home, near.specialty if chance(b.random, 60) else NONE
+    index = any_placed(t, b, day, specialty)
     if sets.size(w.wanting) and (index == NONE or chance(b.random, 50)):
         index = w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]
         for _ in range(below(b.random, contest)):
@@ -120,7 +121,7 @@ def _move(t: Tables, b: Board, w: Walk, focus: int, contest: int) -> bool:
     if index == NONE:
         return False
     _set_mood(t, b, focus)
-    leader_days = days = np.int64(0)
+    leader_days = days = 0
     if not is_placed(b, index) or kind < 4:
         leader_days = make_way(t, b, w, index)
         if not leader_days:

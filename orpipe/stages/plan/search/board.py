@@ -1,7 +1,5 @@
 """Puts cases on the board and lifts them off, keeping its calendars and score."""
 
-import numpy as np
-
 from orpipe.domain.clock import DAY
 from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner, kernel
@@ -88,12 +86,14 @@ def _earn(t: Tables, b: Board, index: int) -> None:
     measured[o.DETAILS] = -changed * measured[o.KEPT]
     measured[o.CLOSENESS] = -abs(start - case.anchor) - o.MINUTES_PER_DETAIL * changed
     measured[o.IN_ROOM] = t.wishes[index, spot[at.ROOM]] & at.IS_SUGGESTED > 0
+    measured[o.OVERRUN] = min(0, day * DAY + case.list_end - start - minutes)
     measured[o.DELAY] = min(0, case.anchor - start)
     measured[o.BLEND] = t.request_weight * requested + t.block_weight * in_block
     for level in range(len(t.measures)):
         counts = t.counted[index, level] >> day & 1
         b.earned[index, level] = counts * t.worth[index, level] * measured[t.measures[level]]
-    b.earned[index, at.EARLY], b.earned[index, at.LOAD] = (day + 2) * DAY - start, b.load[index]
+    b.earned[index, at.EARLY] = (day + 2) * DAY - start
+    b.earned[index, at.LOAD] = b.load[index] - (minutes - case.shortest)
 
 
 @inline
@@ -101,6 +101,7 @@ def _count_pair(t: Tables, b: Board, earlier: int, later: int, sign: int) -> Non
     if earlier != NONE and later != NONE:
         one, other, procedure = b.spots[earlier], b.spots[later], t.cases[earlier].procedure
         if other[at.START] - one[at.START] - one[at.MINUTES] < t.slot and one[at.DATE] == other[at.DATE]:
+            b.score[at.LOAD] += sign * at.BACK_TO_BACK_MINUTES
             b.score[at.SURGEON_PAIRS] += sign * (
                 one[at.SURGEON] != NONE and one[at.SURGEON] == other[at.SURGEON]
             )
@@ -123,7 +124,9 @@ def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
             b.spare[resource, day].cases -= sign
             b.spare[resource, at.WHOLE_WEEK].minutes -= sign * minutes
     b.mood[0].steps += at.STEPS_TO_BOOK
+    b.score[at.LOAD] -= b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
     b.session_left[spot[at.SESSION]] -= sign * minutes
+    b.score[at.LOAD] += b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
     budgets.spend(b.left, t.first_charge, t.charges, spot[at.MODE], sign)
     if len(b.free):
         surgery = minutes - case.prep - case.cleanup
@@ -147,12 +150,16 @@ def put(t: Tables, b: Board, index: int, spot: Array) -> None:
     copy(spot, b.spots[index])
     _earn(t, b, index)
     _book(t, b, index, index)
+    for column in range(at.CREW, len(spot)):
+        if spot[column] != NONE:
+            b.regulars[spot[at.SESSION], column] = spot[column]
+            b.usual[spot[column], spot[at.DATE]] = spot[at.SESSION]
 
 
 @inner
 def lift(t: Tables, b: Board, index: int) -> None:
     if is_placed(b, index):
-        _book(t, b, index, np.int64(NONE))
+        _book(t, b, index, NONE)
         b.spots[index, at.SESSION] = NONE
 
 

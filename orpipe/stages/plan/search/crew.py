@@ -1,14 +1,12 @@
 """Names the assistants, anaesthetists and nurses for a case at a given time."""
 
-import numpy as np
-
 from orpipe.search.chance import below, uniform
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.board import has_time, is_free
 from orpipe.stages.plan.search.layout import FITS, NONE, Array, Board, Record, Tables
 
-# A group is searched until it has this many free people to spare, so a large one costs no more.
+# In a move, a group is searched only until it has enough free people, or this many to spare.
 CHOICE = 4
 
 
@@ -70,6 +68,8 @@ def _consider(t: Tables, b: Board, index: int, spot: Array, person: int, count: 
     appeal = 1e6 * (wish & at.IS_PINNED) + 1e4 * (wish & at.IS_PROMISED) + 1e2 * (wish & at.IS_REQUESTED)
     appeal += 2 * (1 - t.versatility[person]) + uniform(b.random)
     # Working on without a gap, best in one room, leaves the others' time whole.
+    usual = b.usual[person, spot[at.DATE]]
+    appeal += 4 if usual == spot[at.SESSION] else 2 * (usual == NONE)
     for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
         neighbour = b.occupant[person, point]
         if neighbour != NONE:
@@ -133,13 +133,16 @@ def _seat(t: Tables, b: Board, index: int, spot: Array, count: int) -> int:
 def pick_crew(t: Tables, b: Board, index: int, spot: Array) -> int:
     """Fills the spot's crew and returns FITS, or says who is lacking."""
     case, result = t.cases[index], FITS
-    for choice in (CHOICE, at.UNLIMITED):
+    is_hasty = b.mood[0].move or b.mood[0].is_survey
+    for choice in (CHOICE * below(b.random, 2) if is_hasty else at.UNLIMITED, at.UNLIMITED):
         b.mood[0].listing += 1
-        count = np.int64(0)
+        count = 0
         for duties in range(len(b.seats)):
             b.seats[duties] = 0
         for place in range(case.first_named, case.after_named):
             count = _consider(t, b, index, spot, t.named[place], count)
+        for column in range(at.CREW, len(spot)):
+            count = _consider(t, b, index, spot, b.regulars[spot[at.SESSION], column], count)
         for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
             neighbour = b.occupant[spot[at.ROOM], point]
             for column in range(at.CREW, len(spot) if neighbour != NONE else 0):

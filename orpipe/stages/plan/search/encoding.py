@@ -94,6 +94,8 @@ class Encoding:
             offers=np.full(points, -np.inf),
             offered=whole(points),
             opened=whole(len(theatre.sessions)),
+            regulars=whole(len(theatre.sessions), self._width) + NONE,
+            usual=whole(resources, DAYS) + NONE,
             listed=whole(resources),
             candidates=whole(resources),
             appeals=np.zeros(resources),
@@ -207,7 +209,7 @@ class Encoding:
             self.hospital.pins.get(case.case_id),
         )
         promise, admission = objective.promised.get(case.case_id), objective.admitted.get(case.case_id)
-        anchor = objective.list_starts.get(case.case_id, monday + NONE)
+        anchor, list_end = objective.listed.get(case.case_id, (monday + NONE, 0))
         self._wish(case, at.IS_REQUESTED, None, case.requested_staff)
         if admission:
             self._wish(case, at.IS_SUGGESTED, admission.room_id, [admission.surgeon_id])
@@ -226,6 +228,7 @@ class Encoding:
             NONE if asked is None else self.day(asked) if asked in self.week.days else DAYS,
             NONE if case.requested_start is None else case.requested_start,
             anchor - monday,
+            list_end,
             len(o.details(promise)) if promise else 0,
             self._wards.setdefault((liked.ward, liked.icu), len(self._wards)) if liked else NONE,
             *(

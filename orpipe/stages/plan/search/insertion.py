@@ -271,7 +271,7 @@ def insert(t: Tables, b: Board, index: int, days: int) -> bool:
             is_able = spot[at.MODE] != NONE and (surgeon == NONE or has_time(b, surgeon, day, minutes))
             if is_able or mood.is_survey:
                 spot[at.SURGEON], spot[at.MINUTES] = surgeon, minutes
-                best = _choose_start(t, b, index, base - mood.snug * (minutes - case.shortest) / 30, best)
+                best = _choose_start(t, b, index, base - 0.3 * mood.snug * (minutes - case.shortest), best)
             if mood.is_survey and best > -np.inf:
                 return True
     if best > -np.inf:

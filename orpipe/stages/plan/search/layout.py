@@ -22,6 +22,11 @@ UNLIMITED = 10**9
 # The levels of a score after the aims, counted from its end: the tie-breaks, then a guide for packing.
 SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, LOAD = range(-4, 0)
 TIE_BREAKS = 4
+# LOAD is the cases' least minutes, less what slower surgeons add. Free time counts too, by its square in each
+# session over this, since it is of more use in one piece.
+GATHERED_MINUTES = 400
+# So does each case that follows another with no gap, as this many minutes.
+BACK_TO_BACK_MINUTES = 10
 # Effort is counted in steps of about equal time: one for each start looked at, and these for dearer work.
 STEPS_TO_WEIGH, STEPS_TO_CONSIDER, STEPS_TO_BOOK, STEPS_TO_MOVE = 6, 10, 40, 300
 # The columns of a spot, which is where a case lies. From ROOM on, they hold resources or NONE.
@@ -64,7 +69,7 @@ def _record(whole: str, real: str = "") -> np.dtype[Any]:
 CASE = _record(
     "shape days window fit skill specialty first_option after_option shortest prep cleanup rank "
     "assistants anaesthetists circulators scrubs booked "
-    "procedure requested_day requested_start anchor details wards first_named after_named "
+    "procedure requested_day requested_start anchor list_end details wards first_named after_named "
     "first_link after_link tier home density"
 )
 OPTION = _record("surgeon minutes")
@@ -139,6 +144,8 @@ class Board(NamedTuple):
     offers: Array  # [point]: the appeal of the best room then
     offered: Array  # [point]: its session
     opened: Array  # [session]: the last move that took a case from it
+    regulars: Array  # [session, column]: its last crew
+    usual: Array  # [resource, day]: the session in which they last worked
     listed: Array  # [resource]: the last listing that looked at them
     candidates: Array  # people who could join, the most appealing first
     appeals: Array  # by place in `candidates`

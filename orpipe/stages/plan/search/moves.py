@@ -113,6 +113,15 @@ def _target_session(t: Tables, b: Board, index: int) -> int:
     return best
 
 
+@inline
+def _any_qualified(t: Tables, b: Board, skill: int, day: int, start: int, end: int) -> int:
+    for _ in range(30):
+        person = t.groups[0] + below(b.random, t.groups[-1] - t.groups[0])
+        if person < t.groups[-1] and t.duties[skill, person] and is_present(t, person, day, start, end):
+            return person
+    return NONE
+
+
 @inner
 def _free_accounts(t: Tables, b: Board, w: Walk, index: int, day: int) -> None:
     """Lifts cases that draw on an account which this one lacks."""
@@ -142,7 +151,7 @@ def _free_units(t: Tables, b: Board, w: Walk, index: int, day: int, start: int, 
     holds = t.holds[t.first_hold[index] : t.first_hold[index + 1]]
     resource = timelines.blocker(b.free, holds, start, case.prep, surgery, case.cleanup)
     for _ in range(20 if resource != timelines.FITS else 0):
-        rival = any_placed(t, b, day, np.int64(NONE))
+        rival = any_placed(t, b, day, NONE)
         if (
             rival != NONE
             and abs(b.spots[rival, at.START] - start) < max(minutes, b.spots[rival, at.MINUTES]) + 60
@@ -181,8 +190,9 @@ def make_way(t: Tables, b: Board, w: Walk, index: int) -> int:
     for place in range(case.first_named, case.after_named):
         if t.wishes[index, t.named[place]] & at.IS_PINNED or chance(b.random, 75):
             _clear_span(t, b, w, t.named[place], start, end)
-    if chance(b.random, 33):
-        _clear_span(t, b, w, below(b.random, t.groups[-1]), start, end)
+    for _ in range(below(b.random, 4) * below(b.random, 2)):
+        person = _any_qualified(t, b, case.skill, day, start, end)
+        _clear_span(t, b, w, person, start, end)
     other = session.open + below(b.random, session.close - session.open)
     if option.surgeon != NONE and not has_time(b, option.surgeon, day, option.minutes):
         elsewhere = other + DAY * (below(b.random, at.DAYS) - day) * below(b.random, 2)
@@ -201,7 +211,7 @@ def make_way(t: Tables, b: Board, w: Walk, index: int) -> int:
 @inner
 def invite(t: Tables, b: Board, w: Walk, number: int) -> None:
     """Draws some waiting cases, and adds the worthiest that might now fit in this session."""
-    day, best, most = t.sessions[number].day, np.int64(NONE), 0.0
+    day, best, most = t.sessions[number].day, NONE, 0.0
     for _ in range(min(2 * sets.size(w.wanting), 1 + below(b.random, 100))):
         index = w.wanting[sets.MEMBERS, below(b.random, sets.size(w.wanting))]
         case = t.cases[index]

@@ -60,7 +60,7 @@ _COUNT = Style(1, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
 STYLES = {
     **dict.fromkeys(("due_on_time", "due_done", "pressing_done", "admitted_in_room"), _COUNT),
     **dict.fromkeys(("priority", "score"), _SCORE),
-    "pins_placed": Style(1, 0.08, 0.015, 0.02, tidiness=0.02, load=0.5),
+    "pins_placed": Style(1, 0.1, 0.04, 0.001, load=1),
     "admitted_placed": Style(16, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5),
     "admitted_on_day": Style(2, 0.08, 0.015, 0.3, tidiness=0.3),
     "margin": Style(1, 0.03, 0.005, 0.05, tidiness=0.03),
@@ -201,7 +201,7 @@ class Searcher:
         t, style, aims = self.tables, self.style(focus), self.objective.aims
         sample = np.flatnonzero(self.is_placed) if self.is_placed.any() else pool
         minutes = t.cases["shortest"][sample].mean()
-        spans = {o.CLOSENESS: 4 * o.MINUTES_PER_DETAIL, o.DELAY: 120}
+        spans = {o.CLOSENESS: 4 * o.MINUTES_PER_DETAIL, o.OVERRUN: 60, o.DELAY: 120}
         spans[o.BLEND] = minutes * max(1, t.request_weight + t.block_weight)
         sizes = np.abs(t.worth[sample]).mean(axis=0).clip(1) * [spans.get(aim.measure, 1) for aim in aims]
         steps = np.arange(len(aims) + at.TIE_BREAKS) - focus
@@ -209,7 +209,7 @@ class Searcher:
         for level, aim in enumerate(aims):
             if aim.measure == o.KEPT or aim.name == "admitted_on_day":
                 weights[level] = max(weights[level], style.tidiness, 0.1)
-            elif aim.measure in (o.BLEND, o.IN_ROOM, o.DELAY) or aim.name == "requested_dates":
+            elif aim.measure in (o.BLEND, o.IN_ROOM, o.OVERRUN, o.DELAY) or aim.name == "requested_dates":
                 weights[level] = max(weights[level], style.tidiness)
         weights[at.SURGEON_PAIRS] = max(weights[at.SURGEON_PAIRS], style.tidiness / 5)
         weights[at.LOAD] = style.load
