@@ -51,7 +51,7 @@ class Grid:
             for s in self.staff_ids
         ]
         # Those who could work at some time from the first open case to the last.
-        is_there = self.is_available[:, self.first_open :].any(axis=1)
+        is_there = self.is_available[:, self.first_open :].sum(axis=1)
         self.on_duty = list(compress(self.staff_ids, is_there))
 
     def locate(self, stint: Stint) -> tuple[int, int, int, int]:

@@ -170,9 +170,10 @@ def _tables(grid: Grid) -> Tables:
         wishes[nurse].append((post, start, end, day.is_requested(stint)))
         is_wished[nurse, post] = True
     limits = [day.limits[staff_id] for staff_id in grid.staff_ids]
+    sizes = map(len, breaks), map(len, holds), map(len, wishes), map(len, grid.foes)
     nurses = [
-        (limit.minutes, limit.cases, limit.week_minutes, *map(len, lists))
-        for limit, *lists in zip(limits, breaks, holds, wishes, grid.foes, strict=True)
+        (limit.minutes, limit.cases, limit.week_minutes, *counts)
+        for limit, counts in zip(limits, zip(*sizes, strict=True), strict=True)
     ]
     so_far = _minutes_before(grid, grid.is_available)
     is_able = grid.may_fill & (so_far[:, grid.post_end] > so_far[:, grid.post_start])

@@ -76,7 +76,9 @@ class Prover:
             if self._patience <= 0 or self._deadline.expired:
                 return False
             wave = [(job, front.copy()) for job in jobs[first : first + WAVE]]
-            self._patience += sum(2 * done - 1 for done in in_parallel([partial(*pair) for pair in wave]))
+            self._patience += sum(
+                2 * done - 1 for done in in_parallel([partial(job, own) for job, own in wave])
+            )
             self._ranking_patience = PATIENCE + sum(2 * done - 1 for done in self._ranked)
             for _, own in wave:
                 front.merge(own)

@@ -90,7 +90,8 @@ class TeamsModel:
         choices = self.choices
         periods, units = [*(choices.day == day for day in range(WEEK)), True], (choices.minutes, 1)
         for (nurse, period, unit), limit in np.ndenumerate(choices.limits):
-            self._at_most(nurse, (choices.allowed[nurse] & periods[period]) * units[unit], limit)
+            weights = np.where(choices.allowed[nurse] & periods[period], units[unit], 0)
+            self._at_most(nurse, weights, int(limit))
 
     def _rested(self) -> None:
         choices, works = self.choices, self.model.works

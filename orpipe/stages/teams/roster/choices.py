@@ -125,7 +125,7 @@ class Choices(NamedTuple):
         used = np.zeros_like(self.limits)
         for unit, amount in ((MINUTES, self.end[cases] - self.start[cases]), (CASES, 1)):
             for period in (self.day[cases], WEEK):
-                np.add.at(used, (nurses, period, unit), amount)
+                np.add.at(used, (nurses, period, unit), amount)  # type: ignore[arg-type]
         return used
 
     def can_work(self, nurses: Ints, cases: Ints) -> bool:

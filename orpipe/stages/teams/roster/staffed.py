@@ -41,7 +41,7 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
         due = problem.week.due if not roster.any(axis=0).all() else ()
         worths = [
             (is_booked, 1, case.case_id in due, case.priority)
-            for is_booked, case in zip(choices.required.any(axis=0), theatre.cases, strict=True)
+            for is_booked, case in zip(choices.required.sum(axis=0) > 0, theatre.cases, strict=True)
         ]
         aims = Aims(np.array(worths, float).T, np.array(wishes)).of_cases(is_possible)
         start = roster.compress(is_possible, axis=1)

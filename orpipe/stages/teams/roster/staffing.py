@@ -60,7 +60,7 @@ def with_requests(choices: Choices, roster: Roster, seed: int, deadline: Deadlin
     if (choices.requested & choices.allowed & ~roster).any():
         bids = _bids(choices, choices.requested, roster, seed, deadline)
         numbers = np.arange(len(choices.start))
-        for cases in (numbers, *choices.blocks(with_rest=False)):
+        for cases in (range(len(numbers)), *choices.blocks(with_rest=False)):
             mixed = np.where(np.isin(numbers, cases), bids, roster)
             if choices.requested[mixed].sum() > choices.requested[roster].sum() and choices.is_valid(mixed):
                 roster = mixed

@@ -43,7 +43,7 @@ class Theatre:
         hospital, book, placements = self.week.hospital, self.week.book, self.placements
         names, periods = [nurse.staff_id for nurse in self.nurses], (*self.week.days, None)
         day = _ints(p.date.weekday() for p in placements)
-        start, end = day * DAY + [p.room_in for p in placements], day * DAY + [p.room_out for p in placements]
+        start, end = _ints(p.room_in for p in placements), _ints(p.room_out for p in placements)
         is_there, shift_start = self._presence(day, start, end)
         circulates, scrubs = self._can_do("circulator"), self._can_do("scrub")
         budgets = [
@@ -69,8 +69,8 @@ class Theatre:
             ),
             rest=_ints(book.rests[who].minutes if who in book.rests else 0 for who in names),
             pairs=pairs,
-            start=start,
-            end=end,
+            start=day * DAY + start,
+            end=day * DAY + end,
             day=day,
             circulators=self._needs("circulator"),
             scrubs=self._needs("scrub"),
@@ -94,7 +94,6 @@ class Theatre:
         """Who is on shift and not away for all of each case, and when that shift began."""
         week, is_there = self.week, self.mask(())
         began = np.zeros(is_there.shape, np.int64)
-        start, end = start - day * DAY, end - day * DAY
         for number, nurse in enumerate(self.nurses):
             for shift in shifts_of(week.hospital, nurse.staff_id, week.monday):
                 holds = (day == shift.date.weekday()) & (shift.start <= start) & (end <= shift.end)

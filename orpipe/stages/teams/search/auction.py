@@ -125,5 +125,5 @@ def _seats(choices: Choices) -> Seats:
         places=np.concatenate([choices.seats, choices.circulators, choices.scrubs]),
         limits=choices.limits / (MINUTES_UNIT, 1),
         pairs=choices.pairs,
-        has_pairs=choices.pairs.any(axis=1),
+        has_pairs=np.asarray(choices.pairs.any(axis=1)),
     )

@@ -1,6 +1,6 @@
 """The rounds of the auction, in which each nurse in turn takes the week that pays best."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,7 @@ class Seats(NamedTuple):
     """Every allowed pair of nurse and case, by nurse and then by start."""
 
     first: Ints  # by nurse
-    rows: NDArray[np.record]
+    rows: NDArray[Any]
     places: Ints  # each case's team, and then its duties
     limits: Floats
     pairs: Ints
@@ -125,7 +125,7 @@ def _best_week(
         while pay[seat] < target:
             seat += 1
         row, market.is_held[seat] = rows[seat], True
-        for period in (np.int64(row.day), WEEK):
+        for period in (np.int64(row.day), WEEK):  # type: ignore[assignment]
             used[period, MINUTES] += row.length
             used[period, CASES] += 1
         if row.following >= 0 and in_shift[row.following] + price * row.end > in_week[row.after]:
