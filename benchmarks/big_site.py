@@ -44,3 +44,20 @@ def _log(cases: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
         record_number=pl.int_range(count),
         **{name: _FIRST_DAY + pl.duration(minutes=pl.Series(at)) for name, at in stamps.items()},
     )
+
+
+def write_roster_site(path: Path, people: int = 1000, days: int = 365) -> None:
+    """A site of one case, whose nurses' roster is a grid of shift codes."""
+    random = np.random.default_rng(0)
+    names = [f"N{number:04}" for number in range(people)]
+    dates = [f"{_FIRST_DAY + dt.timedelta(day):%d/%m/%Y}" for day in range(days)]
+    codes = {date: random.choice(["E", "L", "N", "AL", ""], people).tolist() for date in dates}
+    (inbox := path / "inbox").mkdir(parents=True, exist_ok=True)
+    pl.DataFrame({"Name": names, **codes}).write_csv(inbox / "availability.csv", quote_style="never")
+    pl.DataFrame({"staff_id": names, "role": "nurse"}).write_csv(inbox / "staff.csv")
+    (inbox / "rooms.csv").write_text("room_id,day,open,close\nOR1,mon-fri,08:00,16:00\n")
+    (inbox / "proposals.csv").write_text("case_id,specialty,surgery_minutes\nP1,general,60\n")
+    (path / "orpipe.toml").write_text(
+        '[sources.availability]\nlayout = "grid"\n'
+        'shifts = { E = "07:00-15:00", L = "13:00-21:00", N = "20:00-08:00", AL = "" }\n'
+    )

@@ -101,7 +101,8 @@ def _weekdays(line: Line) -> dict[int, str]:
         index: unicodedata.normalize("NFKC", cell) for index, cell in short if not re.search(r"\d", cell)
     }
     reader = Days(texts.values(), None)
-    return {index: "|".join(days) for index, text in texts.items() if (days := reader.read(text))}
+    days = {text: "|".join(reader.read(text) or ()) for text in set(texts.values())}
+    return {index: days[text] for index, text in texts.items() if days[text]}
 
 
 def _are_weekdays(cells: Line) -> bool:

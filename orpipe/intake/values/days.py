@@ -33,7 +33,7 @@ class Days:
 
     def __init__(self, texts: Iterable[str], order: DateOrder | None) -> None:
         self._order = order
-        named = [_plain(text) for text in texts if not re.search(r"\d", text)]
+        named = [_plain(text) for text in set(texts) if not re.search(r"\d", text)]
         fits = [sum(_weekdays(text, [n]) is not None for text in named) for n in dates.LANGUAGES]
         self._likely = [n for n in dates.LANGUAGES if fits[n] == max(fits)]
 
@@ -79,6 +79,7 @@ def ordinals(text: str) -> list[str]:
     return [*map(str, sorted(numbers)), *last]
 
 
+@lru_cache(maxsize=10_000)
 def _plain(text: str) -> str:
     return dates.unaccented(text.lower()).strip("[]{}() ").replace("'", "").replace('"', "")
 
@@ -89,6 +90,7 @@ def _weekdays(text: str, languages: Collection[int]) -> tuple[str, ...] | None:
     return readings.pop() if len(readings) == 1 else None
 
 
+@lru_cache(maxsize=10_000)
 def _in_language(text: str, language: int) -> tuple[str, ...] | None:
     found: set[str] = set()
     for part in filter(None, _AND.split(text)):
