@@ -3,6 +3,7 @@
 import difflib
 import io
 from collections.abc import Collection, Iterator
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -47,8 +48,7 @@ class Inbox:
 
     def lookalikes(self, name: str) -> Iterator[str]:
         """Unread files and sheets that seem meant for this table."""
-        read = all_candidates(self._folder, self._settings, INPUT_TABLES)
-        titles = {path.name: path.stem for path in table_files(self._folder) if path not in read}
+        titles = {path.name: path.stem for path in self._unclaimed}
         for path, content in self._contents.items():
             if isinstance(content, Workbook):
                 titles |= {f"{path.name} [{sheet}]": sheet for sheet in content.sheets}
@@ -60,6 +60,11 @@ class Inbox:
             is_alike = wanted in key or difflib.SequenceMatcher(None, key, wanted).ratio() >= 0.8
             if is_alike and label not in map(self._label, mapped):
                 yield f"{label} is not read. If it holds {name}, rename it, or map it under [sources.{name}]."
+
+    @cached_property
+    def _unclaimed(self) -> list[Path]:
+        read = all_candidates(self._folder, self._settings, INPUT_TABLES)
+        return [path for path in table_files(self._folder) if path not in read]
 
     def _found(self, name: str) -> list[RawTable]:
         paths = self._candidates[name]

@@ -5,6 +5,7 @@ import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 
 from orpipe.errors import Fault, InputError
 from orpipe.settings.sources import SourceSettings
@@ -27,6 +28,7 @@ _HINTS = {
 _HISTORY_MEASURES = ({"surgery_minutes"}, {"incision", "closure"}, {"room_in", "room_out"})
 
 
+@lru_cache(maxsize=4096)
 def header_key(text: str) -> str:
     """The same for every usual spelling of a header, a sheet's name or a file's name."""
     key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
