@@ -1,7 +1,7 @@
 """The things that the input tables describe."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -101,6 +101,14 @@ class Session:
     def joined(self, later: "Session") -> "Session":
         last = max(self, later, key=lambda session: session.close)
         return replace(last, open=self.open, reserve_minutes=self.reserve_minutes + later.reserve_minutes)
+
+    def cut(self, parts: Sequence[tuple[int, int, int]]) -> Iterator["Session"]:
+        """Into parts of (start, end, overtime), from the last. The latest parts keep the reserve."""
+        reserve = self.reserve_minutes
+        for start, end, overtime in reversed(parts):
+            kept = min(reserve, end - start)
+            reserve -= kept
+            yield replace(self, open=start, close=end, overtime=overtime, reserve_minutes=kept)
 
     def is_fitted_for(self, specialty: str) -> bool:
         return not self.specialties or specialty in self.specialties
