@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -19,10 +18,8 @@ if TYPE_CHECKING:
 
 
 def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
-    problem, stage = problem_of(chain), stage_module("beds")
-    seconds = problem.settings.time_limit or stage.default_time_limit(problem)
-    run = partial(stage.run, problem, refine=risk.refiner(chain))
-    return chain.frames("beds", chain.runner.timed("beds", seconds, run, chain.left_out))
+    outcome = chain.runner.solve("beds", problem_of(chain), chain.left_out, refine=risk.refiner(chain))
+    return chain.frames("beds", outcome)
 
 
 def problem_of(chain: "WeeklyChain") -> BedsProblem:
