@@ -28,7 +28,6 @@ from orpipe.domain.hours import (
     ONE_DAY,
     Absences,
     blocks_with_nights,
-    cut_session,
     cut_shift,
     left_by,
     night_session,
@@ -108,7 +107,7 @@ class Hospital:
     def sessions_of(self, room_id: str, date: dt.date, /) -> tuple[Session, ...]:
         """The sessions that open on this date, in order."""
         away = self.absences.get(("room_id", room_id), ())
-        return left_by(away, partial(self._whole_sessions, room_id), date, cut_session)
+        return left_by(away, partial(self._whole_sessions, room_id), date, Session.cut)
 
     def _whole_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
         """Overtime ends when the room opens for the next date."""

@@ -1,7 +1,7 @@
 """What joins a date's hours to the next date's, and what an absence leaves of them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
@@ -30,7 +30,7 @@ def with_nights(
         is_split = start > 0 and late in _MIDNIGHT and early == 0 and end < _MIDNIGHT[0]
         return join(evening[-1], morning[0]) if is_split else None
 
-    today = listed(date)
+    today: tuple[T, ...] = listed(date)
     if today and _span(today[0])[0] == 0 and night(listed(date - ONE_DAY), today):
         today = today[1:]
     if today and _span(today[-1])[1] in _MIDNIGHT and (joined := night(today, listed(date + ONE_DAY))):
@@ -70,7 +70,7 @@ def left_by(
     absences: Absences,
     listed: Callable[[dt.date], tuple[T, ...]],
     date: dt.date,
-    cut: Callable[[T, list[tuple[int, int, int]]], Iterator[T]],
+    cut: Callable[[T, list[tuple[int, int, int]]], Iterable[T]],
 ) -> tuple[T, ...]:
     """What remains of a night only after midnight belongs to the date on which it then starts."""
     if not absences:
@@ -85,14 +85,6 @@ def left_by(
             ]
             found += cut(whole, parts) if parts else ()
     return tuple(sorted(found, key=_span))
-
-
-def cut_session(whole: Session, parts: list[tuple[int, int, int]]) -> Iterator[Session]:
-    reserve = whole.reserve_minutes
-    for start, end, overtime in reversed(parts):
-        kept = min(reserve, end - start)
-        reserve -= kept
-        yield replace(whole, open=start, close=end, overtime=overtime, reserve_minutes=kept)
 
 
 def cut_shift(whole: Shift, parts: list[tuple[int, int, int]]) -> Iterator[Shift]:

@@ -151,7 +151,7 @@ class Inbox:
 
 def parquet_grid(data: bytes, file: str, limit: int) -> Grid:
     try:
-        scan = pl.scanparquet_grid(io.BytesIO(data))
+        scan = pl.scan_parquet(io.BytesIO(data))
         require_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()), limit, file)
         frame = scan.collect()
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):

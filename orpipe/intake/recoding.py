@@ -38,7 +38,8 @@ def sql_words(source: SourceSettings) -> set[str]:
 
 def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: int | None) -> dict[str, int]:
     """The position of each column that they name."""
-    words, positions = sql_words(source), {}
+    words = sql_words(source)
+    positions: dict[str, int] = {}
     for index, name in enumerate(cell.strip() for cell in header):
         if name.lower() in words:
             if any(name.lower() == other.removeprefix(READ_BY_SQL).lower() for other in positions):

@@ -52,7 +52,7 @@ def with_hours(
             Fault(message, file, row[SOURCE_ROW], header or row["day"], row[SHIFT], "shift_code")
             for row in cells.iter_rows(named=True)
         )
-    parts = [(cell, *span) for cell, found in hours.items() for span in found or [(None, None)]]
+    parts = [(cell, *span) for cell, found in hours.items() for span in found or ((None, None),)]
     known = pl.DataFrame(parts, dict.fromkeys((SHIFT, "since", "until"), pl.String), orient="row")
     frame = frame.join(known, on=SHIFT, how="left", maintain_order="left_right")
     # A row's own times win over its code's, unless the code is for a day off.

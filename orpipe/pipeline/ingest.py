@@ -153,7 +153,9 @@ def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verd
 def _last_good(site: Site, name: str) -> RawTable | None:
     with warehouse(site) as connection:
         table = inputs.stored_tables(connection, "validated").get(name)
-        return table and as_raw(name, inputs.load_table(connection, "validated", name), table.details["file"])
+        if table is None:
+            return None
+        return as_raw(name, inputs.load_table(connection, "validated", name), table.details["file"])
 
 
 def inputs_are_validated(job: Job) -> bool:

@@ -29,8 +29,8 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     if name == "rostered":
         good = good.filter(pl.col("staff_id").is_in(known.people))
     for column in (c for c in good.columns if c.startswith(SEVERAL)):
-        named = column.removeprefix(SEVERAL)
-        good = good.with_columns(pl.when(pl.col(column).is_null()).then(named).alias(named))
+        cells = column.removeprefix(SEVERAL)
+        good = good.with_columns(pl.when(pl.col(column).is_null()).then(cells).alias(cells))
     good = good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
     return each_day(good) if "day" in good.columns else good
 

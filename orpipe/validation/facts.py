@@ -32,7 +32,7 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
 
 
 def _declared_facts(table: Table, frame: pl.DataFrame) -> Facts:
-    facts = {}
+    facts: Facts = {}
     for column in (c for c in table.columns if frame[c.name].count()):
         name, cells = column.name, pl.col(column.name)
         if column.at_most:
