@@ -14,6 +14,7 @@ from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
 from orpipe.cli.recording import recording
+from orpipe.cli.setting_up import check, init
 from orpipe.errors import InputError
 from orpipe.site import Site
 from orpipe.solving.deferring import defer
@@ -38,28 +39,6 @@ def demo(site: Site) -> None:
     from orpipe.cli.demo import run_demo
 
     run_demo(site)
-
-
-@cli.command()
-@site_argument()
-def init(site: Site) -> None:
-    """Write commented settings and empty templates. Overwrites nothing."""
-    from orpipe.cli.scaffold import write_templates
-
-    written = write_templates(site)
-    click.echo(
-        f"Wrote {len(written)} files in {site.root}. Put your exports in its inbox, then run `orpipe check`."
-    )
-
-
-@cli.command()
-@site_argument()
-@recording()
-def check(site: Site) -> None:
-    """Read and validate the inputs, and plan nothing."""
-    from orpipe.cli import commands
-
-    commands.check(site)
 
 
 @cli.command()
@@ -192,7 +171,7 @@ def ui(site: Site, port: int) -> None:
     serve(site, port)
 
 
-for command in (compare, forecast, listen, prune, send):
+for command in (check, compare, forecast, init, listen, prune, send):
     cli.add_command(command)
 
 
