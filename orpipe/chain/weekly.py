@@ -61,7 +61,7 @@ class WeeklyChain:
         rows = frames["kpis"].to_dicts()
         for stage, module in (("beds", beds), ("plan", plan), ("teams", teams)):
             own = [row for row in rows if row["stage"] == stage]
-            values = module.figures(self, frames) if own and hasattr(module, "figures") else {}
+            values = module.figures(self, frames) if own else {}
             for row in own:
                 if not math.isclose(
                     value := values.get(row["name"], row["value"]), row["value"], abs_tol=1e-6

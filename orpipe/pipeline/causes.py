@@ -60,8 +60,8 @@ def find_causes(scope: Scope, before: Frames, after: Frames, otherwise: str) -> 
         ):
             if any(subject):
                 known.setdefault(subject, f"As it was: {broken.message}")
-    known |= {(row["case_id"], row["staff_id"]): row["detail"] for row in rows_of(after, "lost_requests")}
-    return Causes(otherwise, known)
+    told = {(row["case_id"], row["staff_id"]): row["detail"] for row in rows_of(after, "lost_requests")}
+    return Causes(otherwise, told | known)
 
 
 def _of_present_staff(item: Admission | Placement, scope: Scope) -> Admission | Placement:

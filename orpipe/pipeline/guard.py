@@ -3,6 +3,8 @@
 import datetime as dt
 from collections.abc import Collection
 
+import polars as pl
+
 from orpipe.chain.frames import placed_cases
 from orpipe.domain.clock import monday_of
 from orpipe.errors import Fault, InputError
@@ -40,7 +42,9 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
         _stop(run, "bookings", f"The rows of {len(unasked)} published cases have vanished", unasked)
     others = run.commitments
     to_come = {h.case_id for h in (*others.elsewhere, *others.within) if h.date > run.now.date()}
-    for cases in ({*run.promised, *to_come}, set(run.promised) if is_asked_for else set()):
+    planned = others.timetable["weekly_plan"].filter(pl.col("date").is_in(run.dates))["case_id"]
+    own = {*run.promised, *(others.cancelled.keys() & set(planned))}
+    for cases in (own | to_come, own if is_asked_for else set()):
         vanished = cases - listed - excused
         if lost - listed and _is_many(vanished, cases):
             why = (

@@ -108,7 +108,7 @@ def test_a_week_that_is_over_can_be_rehearsed(tmp_path, clock):
 def test_days_follow_their_week_in_one_publication_and_changes_says_why(site, monkeypatch):
     run(site, "day")
     run(site, "day", TUESDAY)
-    write_site(site.root, availability=[{"staff_id": "S1", "day": MONDAY}])
+    write_site(site.root, availability=[shift("S1", MONDAY, None, None)])
     before = site.database.read_bytes()
     with monkeypatch.context() as patch:
         patch.setattr(following, "refuse_lost_cases", lambda *_, **__: 1 / 0)
@@ -213,7 +213,7 @@ def test_an_emergencys_bed_is_taken_in_the_next_week(site):
     reschedule(site, f"{TUESDAY}T09:00")
     write_site(site.root, proposals=[*PROPOSALS, case("next", stay_days=1)])
     run(site, date=NEXT_MONDAY)
-    assert rows(site, "SELECT case_id, reason FROM unscheduled") == [("next", "beds_full")]
+    assert rows(site, "SELECT case_id, reason FROM unscheduled") == [("next", "no_bed")]
 
 
 def test_no_choice_changes_what_is_over(tmp_path, clock):
