@@ -33,7 +33,7 @@ class Commitments:
     timetable: Frames
     # Cases that a repair added to one of this week's days.
     emergencies: tuple[Held, ...]
-    # This week's cases that their day left out, or that are cancelled.
+    # The cases of this week and later ones that their day left out, or that are cancelled.
     undone: frozenset[CaseDay]
     # Bookings for a day that went by, or will, without the case.
     lapsed: frozenset[str]
@@ -96,7 +96,7 @@ def read_commitments(
         within=within,
         timetable=current_frames(connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on),
         emergencies=emergencies,
-        undone=frozenset(key for key in gone if monday <= key[1] < end),
+        undone=frozenset(key for key in gone if monday <= key[1]),
         # An emergency is done. A booking for the day that it was once meant for must not bring it back.
         lapsed=frozenset({c for c in booked if has_lapsed(c, booked[c])} | {e.case_id for e in emergencies}),
         cancelled=cancelled_here,

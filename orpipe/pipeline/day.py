@@ -12,6 +12,7 @@ from orpipe.chain.frames import Frames, day_as_planned, placed_cases, read_daily
 from orpipe.chain.parameters import context_rows
 from orpipe.chain.resources import stock_rows
 from orpipe.chain.standing import around, with_bookings
+from orpipe.chain.warming import warm_up
 from orpipe.domain.clock import day_text, minute_of, moment, monday_of
 from orpipe.domain.entities import Case, Pin
 from orpipe.domain.hospital import Hospital
@@ -62,9 +63,13 @@ class DayRun(PeriodRun):
         return self.has_ended and self.was_in_force and not self.job.fresh
 
     @property
+    def is_rehearsal(self) -> bool:
+        return self.has_ended and not self.is_over
+
+    @property
     def clock(self) -> dt.datetime | None:
         """Nothing new starts before it. None for a rehearsal."""
-        return None if self.has_ended and not self.is_over else self.now
+        return None if self.is_rehearsal else self.now
 
     @cached_property
     def begun(self) -> tuple[Placement, ...]:
@@ -242,6 +247,7 @@ class DayRun(PeriodRun):
 
         schedule = read_daily_schedule(earlier)
         self.job.report(f"{SIMULATION}: replaying the day {self.settings.simulation.replays} times")
+        warm_up(SIMULATION, self.job.report)
         hospital = with_departed(self.hospital, schedule, earlier)
         cases = tuple(hospital.cases[p.case_id] for p in schedule)
         problem = replace(self.chain.sequence_problem(), hospital=hospital, cases=cases)

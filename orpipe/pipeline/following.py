@@ -35,7 +35,8 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
         try:
             follower = _follower(run, period, placed, pending)
             if follower.is_new:
-                refuse_lost_cases(follower, is_asked_for=False)
+                if not (run.scope and period.start in run.dates):  # Else it has judged these cases itself.
+                    refuse_lost_cases(follower, is_asked_for=False)
                 changed.append(follower)
         except InputError as error:
             said = f"The {period.scope} of {day_text(period.start)} cannot follow this change."

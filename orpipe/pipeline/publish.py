@@ -52,6 +52,10 @@ def _publish(run: PeriodRun) -> Publication | None:
     site, changed = run.site, []
     if run.is_new:
         refuse_lost_cases(run)
+        if run.is_rehearsal and run.cause == "run":
+            run.job.report(
+                f"This {run.period.scope} is over, so its plan is a rehearsal. Its cases count as planned"
+            )
         changed = [run, *followers(run)]
     changes = [changes_of(each) for each in changed]
     drafts = [result for each in changed for result in each.pending.results]

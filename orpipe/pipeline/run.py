@@ -105,6 +105,11 @@ class PeriodRun(ABC):
         return ()
 
     @property
+    def is_rehearsal(self) -> bool:
+        """Whether it plans a period that has ended."""
+        return False
+
+    @property
     def scope(self) -> Scope | None:
         """The cases that it plans from the inputs, and their hospital. None if it plans none."""
         return None

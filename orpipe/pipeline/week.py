@@ -54,6 +54,10 @@ class WeekRun(PeriodRun):
         """A week that went by under a plan is a record. Any other that has ended is a rehearsal."""
         return self._has_ended and self._was_in_force and not self.job.fresh
 
+    @property
+    def is_rehearsal(self) -> bool:
+        return self._has_ended and not self.is_over
+
     @cached_property
     def hospital(self) -> Hospital:
         return self.commitments.without_lapsed_pins(self.parameters.hospital())
@@ -64,7 +68,7 @@ class WeekRun(PeriodRun):
             self.commitments,
             {name: self._published[name] for name in PLAN_TABLES},
             self.hospital,
-            None if self._has_ended and not self.is_over else self.now,
+            None if self.is_rehearsal else self.now,
             keeps_repairs=not (self._has_ended and self.job.fresh),
         )
 
@@ -103,7 +107,10 @@ class WeekRun(PeriodRun):
 
     @cached_property
     def _taken(self) -> set[str]:
-        return {held.case_id for held in self.commitments.elsewhere} | self.past.cases
+        others, this_week = self.commitments, monday_of(self.now.date())
+        # What a live period has let go of is for a live period to plan again.
+        live = {c for c, date in others.undone if self.is_rehearsal and date >= this_week}
+        return {held.case_id for held in others.elsewhere} | self.past.cases | live
 
     @cached_property
     def _rest(self) -> Hospital:

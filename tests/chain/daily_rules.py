@@ -4,6 +4,7 @@ from collections import Counter
 from math import ceil
 
 from tests.chain import shared_rules as shared
+from tests.chain import shared_things
 from tests.chain.facts import NURSE_DUTIES, figures, grouped, inside, joined, number, published
 from tests.chain.shared_rules import Stint, differs
 
@@ -21,25 +22,40 @@ def sequence(facts, tables, date):
         for c in cases
         for person in c.anaesthetist_ids or ()
     ]
-    yield from shared.crews(facts, cases, stints, ["anaesthetist"])
+    stints += [
+        Stint(person, c.case_id, "assistant", date, c.incision, c.closure)
+        for c in cases
+        for person in c.assistant_ids or ()
+    ]
+    yield from shared.crews(facts, cases, stints, ["assistant", "anaesthetist"])
     stints += [
         Stint(c.surgeon_id, c.case_id, "surgeon", date, c.incision, c.closure) for c in cases if c.surgeon_id
     ]
     yield from shared.people(facts, cases, stints, overtime=True)
-    yield from _short_pauses(facts, cases)
+    yield from shared.pauses(facts, cases, [(s.person, s.case_id) for s in stints if s.duty == "assistant"])
+    room_time = {c.case_id: {"start": c.room_in, "end": c.room_out} for c in cases}
+    at_work = [s._replace(**room_time[s.case_id]) for s in stints]
+    yield from shared_things.rest(facts, at_work + _other_days(tables, date))
+    others = [c for c in published(tables, "weekly_plan") if c.date != date]
+    yield from shared_things.of_times(facts, cases + others)
+    yield from shared_things.of_days(facts, cases + others)
+    yield from shared_things.uses_told(facts, tables, cases)
     cost = _cost(facts, cases, planned)
     if differs(cost, told := figures(tables, "sequence", date)["cost"]):
         yield "cost_true", (cost, told)
-    if not any(_short_pauses(facts, planned)):
-        yield from (("plan_kept", row.case_id) for row in left_out)
-        if cost > (before := _cost(facts, planned, planned)) + 1e-6:
-            yield "dearer_than_plan", (cost, before)
+    yield from (("plan_kept", row.case_id) for row in left_out)
+    yield from (("request_kept", row.case_id) for row in published(tables, "lost_requests"))
+    if cost > (before := _cost(facts, planned, planned)) + 1e-6:
+        yield "dearer_than_plan", (cost, before)
     yield from shared.honest(tables, "sequence", date, minimised=["cost"])
 
 
-def _short_pauses(facts, cases):
-    surgeries = [(c.surgeon_id, c.incision, c.closure) for c in cases if c.surgeon_id]
-    return shared.overlaps("surgeon_pause", surgeries, facts.setting("sequence", "pause_minutes", 0))
+def _other_days(tables, date):
+    """Who works when on the week's other days."""
+    cases = {c.case_id: c for c in published(tables, "weekly_plan") if c.date != date}
+    people = [(s.staff_id, s.case_id) for s in published(tables, "weekly_staff") if s.case_id in cases]
+    people += [(c.surgeon_id, c.case_id) for c in cases.values() if c.surgeon_id]
+    return [Stint(who, c, None, cases[c].date, cases[c].room_in, cases[c].room_out) for who, c in people]
 
 
 def _cost(facts, cases, planned):
@@ -72,8 +88,11 @@ def nurses(facts, tables, date):
     yield from shared.one_chosen(options)
     yield from _roster(facts, cases, _stints(roster), gaps)
     yield from _breaks_reported(facts, tables, date, _stints(roster))
-    if not any(_short_pauses(facts, published(tables, "weekly_plan", date=date))):
-        yield from (("still_staffed", gap) for gap in gaps)
+    yield from (("still_staffed", gap) for gap in gaps)
+    work = [s for s in _stints(roster) if s.duty in NURSE_DUTIES]
+    nursing = [s for s in _other_days(tables, date) if facts.role(s.person) in ("nurse", "scrub_tech")]
+    yield from shared_things.rest(facts, work + nursing)
+    yield from shared.weekly_limits(facts, work + nursing)
     for option in options:
         stints = _stints(published(tables, "nurse_option_rosters", date=date, option=option.option))
         own_gaps = published(tables, "nurse_option_gaps", date=date, option=option.option)

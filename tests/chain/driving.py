@@ -14,15 +14,16 @@ TIME_LIMIT = 0.5
 
 
 def random_site(seed):
-    """The inputs and settings. On odd seeds there are bookings, which can all be kept."""
+    """The inputs and settings. On odd seeds there are bookings, which can all be kept.
+
+    Seeds from 100 on add resources, order and the like.
+    """
     rng = random.Random(seed)
-    inputs, settings = random_hospital(rng), random_settings(rng)
+    inputs, settings = random_hospital(rng, is_equipped=seed >= 100), random_settings(rng)
     if seed % 2:
         pins = pins_from(rng, run(inputs, settings, ["plan"], MONDAY, {}))
         if len(pins):
             inputs["bookings"] = pins
-            # A weekly plan knows no pause, so its starts need not leave one.
-            settings["sequence"]["pause_minutes"] = 0
     return inputs, settings
 
 

@@ -10,7 +10,12 @@ from types import SimpleNamespace
 
 DAY = 1440
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
-ROLES = {"anaesthetist": {"anaesthetist"}, "circulator": {"nurse"}, "scrub": {"nurse", "scrub_tech"}}
+ROLES = {
+    "assistant": {"surgeon"},
+    "anaesthetist": {"anaesthetist"},
+    "circulator": {"nurse"},
+    "scrub": {"nurse", "scrub_tech"},
+}
 NURSE_DUTIES = ("circulator", "scrub")
 
 
@@ -82,6 +87,8 @@ class Facts:
         self.hours = grouped(rows["availability"], lambda row: row["staff_id"])
         self.skills = grouped(rows["skills"], lambda row: row["staff_id"])
         self.times = grouped(rows["surgeon_times"], lambda row: row["procedure"])
+        self.resources = grouped(rows["resources"], lambda row: row["resource"])
+        self.needs = grouped(rows["needs"], lambda row: row["resource"])
         self.scores = {(row["surgeon_id"], row["nurse_id"]): int(row["score"]) for row in rows["affinities"]}
 
     def setting(self, stage, key, default):
@@ -139,7 +146,11 @@ class Facts:
         return number(self.staff.get(person, {}), name, float("inf"))
 
     def need(self, case_id, duty):
-        return int(number(self.cases[case_id], f"{duty}s", 1)) if ROLES[duty] & self.roles else 0
+        return (
+            int(number(self.cases[case_id], f"{duty}s", duty != "assistant"))
+            if ROLES[duty] & self.roles
+            else 0
+        )
 
     def qualified(self, person, case_id, duty):
         case = self.cases[case_id]

@@ -37,7 +37,7 @@ def frame(rows):
     return pl.DataFrame(cells, schema=columns, orient="row")
 
 
-def random_hospital(rng):
+def random_hospital(rng, is_equipped=False):
     days = sorted(rng.sample(range(7), rng.choice([1, 2, 2, 3])))
     if rng.random() < 0.5:
         days = list(range(len(days)))
@@ -75,13 +75,47 @@ def random_hospital(rng):
         ],
     }
     tables |= {name: rows for name, rows in optional.items() if rng.random() < 0.6}
+    if is_equipped:
+        _equip(rng, tables, days)
     return {name: frame(rows) for name, rows in tables.items() if rows}
+
+
+def _equip(rng, tables, days):
+    """Adds resources, kinds of bed, order, windows, assistants, rest and reserved time."""
+    hours = [{"day": WEEKDAYS[day], "start": "09:00", "end": "15:00"} for day in days]
+    tables["resources"] = [
+        *({"resource": "scope", "units": 1} | row for row in rng.choice([[{}], hours])),
+        {"resource": "bay", "units": rng.randint(1, 2)},
+        {"resource": "implant", "units": rng.randint(1, 3), "per": rng.choice(["day", "week"])},
+    ]
+    tables["needs"] = [
+        {"resource": "scope", "specialty": "eye", "during": "surgery", "minutes": 20},
+        {"resource": "scope", "procedure": "p1", "minutes": rng.choice([0, 35])},
+        {"resource": "bay", "during": "after", "minutes": rng.choice([30, 75])},
+        {"resource": "implant", "procedure": "p2", "units": rng.randint(1, 2)},
+    ]
+    wards = sorted({row["ward"] for row in tables.get("beds", ())})
+    if wards:
+        tables["beds"] += [{"ward": "icu", "kind": "icu", "day": day, "beds": 1} for day in WEEKDAYS]
+    for n, row in enumerate(tables["proposals"]):
+        window = rng.choice([{"earliest_start": "10:00"}, {"latest_start": "09:30"}])
+        after = {"after_case": f"{rng.randrange(n):03}", "after_days": rng.randint(0, 1)} if n else {}
+        stay = {"stay_days": 3, "icu_days": rng.randint(1, 3)}
+        choices = [window, after, {"list_order": rng.choice(["first", "last"])}]
+        choices += [{"assistants": 1}] * any(person["role"] == "surgeon" for person in tables["staff"])
+        choices += [stay, {"pre_days": 1}, {"ward": wards[0]}] if wards else []
+        for cells in choices:
+            row |= cells if rng.random() < 0.2 else {}
+    for person in tables["staff"]:
+        person |= _some(rng, 0.4, min_rest_minutes=rng.choice([660, 1140]))
+    for session in (row for row in tables["rooms"] if row["open"]):
+        session |= _some(rng, 0.3, reserve_minutes=60)
 
 
 def random_settings(rng):
     return {
         "beds": {
-            "objective": rng.choice(["beds_first", "priority_first"]),
+            "objective": rng.choice(["beds_first", "priority_first", "balanced"]),
             "level": rng.choice(["share", "beds"]),
             "score": rng.choice(["priority_times_wait", "priority_over_wait"]),
         },

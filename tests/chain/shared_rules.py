@@ -3,6 +3,7 @@
 from collections import Counter, namedtuple
 from itertools import pairwise
 
+from tests.chain import shared_things
 from tests.chain.facts import ROLES, at, grouped, inside, published
 
 Stint = namedtuple("Stint", "person case_id duty date start end")
@@ -32,7 +33,7 @@ def day_and_room(facts, row):
         yield "surgeon_qualified", row.case_id
     if pin and (pin["date"] != day or pin.get("room_id") not in (None, row.room_id)):
         yield "pin_kept", row.case_id
-    if facts.pinned(row.case_id, {"surgeon"}) - {row.surgeon_id}:
+    if not facts.need(row.case_id, "assistant") and facts.pinned(row.case_id, {"surgeon"}) - {row.surgeon_id}:
         yield "pin_kept", row.case_id
 
 
@@ -50,6 +51,7 @@ def timetable(facts, cases, overtime):
         start = facts.pins.get(row.case_id, {}).get("start")
         if start and at(row.date, start) != row.room_in:
             yield "pin_kept", row.case_id
+    yield from shared_things.of_times(facts, cases)
     yield from overlaps("room_overlap", [(row.room_id, row.room_in, row.room_out) for row in cases])
 
 
@@ -61,7 +63,7 @@ def crews(facts, cases, stints, duties):
         crew = of_case[row.case_id]
         if any(sum(s.duty == duty for s in crew) != facts.need(row.case_id, duty) for duty in duties):
             yield "crew_complete", row.case_id
-        if facts.pinned(row.case_id, roles) - {s.person for s in crew}:
+        if facts.pinned(row.case_id, roles) - {row.surgeon_id, *(s.person for s in crew)}:
             yield "pin_kept", row.case_id
 
 
@@ -70,7 +72,7 @@ def people(facts, cases, stints, overtime):
     for s in stints:
         if not facts.qualified(s.person, s.case_id, s.duty):
             yield "staff_qualified", s
-        if facts.affinity(surgeon[s.case_id], s.person) == 0:
+        if facts.role(s.person) in ROLES["scrub"] and facts.affinity(surgeon[s.case_id], s.person) == 0:
             yield "never_together", s
         if not inside(s.start, s.end, facts.present(s.person, s.date, overtime)):
             yield "on_shift", s
@@ -118,3 +120,11 @@ def honest(tables, stage, period, maximised=(), minimised=()):
                 yield "beyond_bound", kpis[name]
             elif solve.status == "optimal":
                 yield "optimal_off_bound", kpis[name]
+
+
+def pauses(facts, cases, assisting):
+    """`assisting` are (person, case_id)."""
+    case = {c.case_id: c for c in cases}
+    operating = [*assisting, *((c.surgeon_id, c.case_id) for c in cases if c.surgeon_id)]
+    surgeries = [(person, case[c].incision, case[c].closure) for person, c in operating]
+    return overlaps("surgeon_pause", surgeries, facts.setting("sequence", "pause_minutes", 0))

@@ -23,7 +23,7 @@ PLAIN = {
 }
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 7, 8, 14, 15])
+@pytest.mark.parametrize("seed", [0, 1, 4, 100, 112, 117, 119])
 def test_a_messy_hospital_breaks_no_rule(seed):
     inputs, settings = random_site(seed)
     for tables in publications(inputs, settings):
@@ -101,3 +101,32 @@ def test_the_checker_catches_a_tampered_result(plain, stage, rule, name, tamper)
 )
 def test_the_checker_catches_a_result_for_other_inputs(plain, rule, name, rows):
     assert rule in {fault[1] for fault in broken(PLAIN | {name: frame(rows)}, {}, plain)}
+
+
+def proposals(**cells):
+    return {"proposals": PLAIN["proposals"].with_columns(**{name: pl.lit(v) for name, v in cells.items()})}
+
+
+def needing(**resource):
+    return {
+        "resources": frame([{"resource": "kit", "units": 1} | resource]),
+        "needs": frame([{"resource": "kit", "units": 2}]),
+    }
+
+
+@pytest.mark.parametrize(
+    ("rule", "inputs"),
+    [
+        ("resource", needing()),
+        ("resource", needing(per="week")),
+        ("resource_use_true", needing(units=9)),
+        ("time_window", proposals(earliest_start="11:00")),
+        ("after_case", proposals(after_case="A", after_days="1")),
+        ("crew_complete", proposals(assistants="1")),
+        ("ward_takes", proposals(icu_days="1")),
+        ("occupancy_true", proposals(pre_days="1")),
+        ("reserve", {"rooms": PLAIN["rooms"].with_columns(reserve_minutes=pl.lit("200"))}),
+    ],
+)
+def test_the_checker_catches_a_result_that_ignores_a_rule(plain, rule, inputs):
+    assert rule in {fault[1] for fault in broken(PLAIN | inputs, {}, plain)}

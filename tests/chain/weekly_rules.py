@@ -4,6 +4,7 @@ import datetime as dt
 from collections import Counter
 
 from tests.chain import shared_rules as shared
+from tests.chain import shared_things
 from tests.chain.facts import NURSE_DUTIES, ROLES, figures, grouped, inside, number, published
 from tests.chain.shared_rules import Stint, differs
 
@@ -12,6 +13,7 @@ def beds(facts, tables, monday):
     admitted = published(tables, "admissions", week=monday)
     yield from _waiting_list(facts, tables, monday, "beds", admitted)
     yield from _wards(facts, admitted)
+    yield from shared_things.of_days(facts, admitted)
     for row in admitted:
         yield from shared.day_and_room(facts, row)
         if differs(row.score, _score(facts, row, monday)):
@@ -46,6 +48,11 @@ def plan(facts, tables, monday):
     ]
     yield from shared.people(facts, cases, stints, overtime=False)
     yield from shared.weekly_limits(facts, stints)
+    yield from shared_things.rest(facts, stints)
+    yield from shared.pauses(facts, cases, [(s.person, s.case_id) for s in stints if s.duty == "assistant"])
+    yield from shared_things.of_days(facts, cases)
+    if "daily_schedule" not in tables:
+        yield from shared_things.uses_told(facts, tables, cases)
     yield from _wards(facts, cases)
     yield from _occupancy(facts, tables, monday, cases)
     kpis = figures(tables, "plan", monday)
@@ -60,6 +67,7 @@ def plan(facts, tables, monday):
 def teams(facts, tables, monday):
     cases = published(tables, "weekly_plan", week=monday)
     surgeon = {row.case_id: row.surgeon_id for row in cases}
+    assistants = grouped(published(tables, "weekly_staff", duty="assistant"), lambda row: row.case_id)
     front = published(tables, "team_front", week=monday)
     in_force = [s for s in published(tables, "weekly_staff", week=monday) if s.duty in NURSE_DUTIES]
     yield from (("still_staffed", row.case_id) for row in published(tables, "unscheduled", stage="teams"))
@@ -72,7 +80,13 @@ def teams(facts, tables, monday):
         yield from shared.crews(facts, cases, stints, NURSE_DUTIES)
         yield from shared.people(facts, cases, stints, overtime=False)
         yield from shared.weekly_limits(facts, stints)
-        true = _waiting(facts, stints), sum(facts.affinity(surgeon[s.case_id], s.person) for s in stints)
+        yield from shared_things.rest(facts, stints)
+        affinity = sum(facts.affinity(surgeon[s.case_id], s.person) for s in stints)
+        # An assistant's score counts from neutral.
+        affinity += sum(
+            facts.affinity(a.staff_id, s.person) - 5 for s in stints for a in assistants[s.case_id]
+        )
+        true = _waiting(facts, stints), affinity
         if true != (point.waiting_minutes, point.affinity):
             yield "front_true", (point, true)
         if point.is_chosen and sorted(stints) != sorted(_stints(cases, in_force)):
@@ -135,12 +149,20 @@ def _blocks(facts, admitted, blocks):
             yield "blocks_kept", block
 
 
+def _beds_of(facts, row):
+    """Its kind of bed on each day, counted from the day of surgery."""
+    pre, icu, stay = (
+        int(number(facts.cases[row.case_id], f"{part}_days")) for part in ("pre", "icu", "stay")
+    )
+    return {offset: "icu" if 0 <= offset < icu else "ward" for offset in range(-pre, max(icu, stay))}
+
+
 def _patients(facts, rows):
     return Counter(
-        (row.ward, row.date + dt.timedelta(offset))
+        (getattr(row, kind), row.date + dt.timedelta(offset))
         for row in rows
-        if row.ward
-        for offset in range(int(number(facts.cases[row.case_id], "stay_days")))
+        for offset, kind in _beds_of(facts, row).items()
+        if getattr(row, kind)
     )
 
 
@@ -152,9 +174,11 @@ def _ward_day(facts, ward, date):
 
 def _wards(facts, rows):
     for row in rows:
-        needs_bed = facts.wards and number(facts.cases[row.case_id], "stay_days")
-        if needs_bed and not any(facts.takes(ward, row.case_id) for ward in facts.wards.get(row.ward, [])):
-            yield "ward_takes", row.case_id
+        for kind in set(_beds_of(facts, row).values()) if facts.wards else ():
+            given, named = getattr(row, kind), kind == "ward" and facts.cases[row.case_id].get("ward")
+            own = [ward for ward in facts.wards.get(given, []) if (ward.get("kind") or "ward") == kind]
+            if given != named if named else not any(facts.takes(ward, row.case_id) for ward in own):
+                yield "ward_takes", row.case_id
     for key, patients in _patients(facts, rows).items():
         capacity, occupied = _ward_day(facts, *key)
         if capacity is not None and occupied + patients > capacity:

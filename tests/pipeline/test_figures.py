@@ -14,7 +14,10 @@ WITH plan AS (
     JOIN case_details d ON d.scope = 'week' AND d.period = p.week AND d.case_id = p.case_id
     WHERE week = '{MONDAY}'
 ),
-admitted AS (SELECT * FROM admissions JOIN case_details USING (case_id) WHERE week = '{MONDAY}' AND period = week AND scope = 'week'),
+admitted AS (
+    FROM admissions JOIN case_details USING (case_id)
+    WHERE week = '{MONDAY}' AND period = week AND scope = 'week'
+),
 crew AS (SELECT * FROM weekly_staff JOIN plan USING (week, case_id)),
 nurses AS (FROM crew WHERE duty IN ('circulator', 'scrub')),
 waits AS (
@@ -65,7 +68,8 @@ FIGURES = {
         "vacant_minutes",
     ): f"""SELECT date_diff('minute', '{MONDAY} 08:00', max(room_out)) - sum({MINUTES}) FROM day""",
     ("nurses", "uncovered_minutes"): f"""SELECT (SELECT 2 * sum({MINUTES}) FROM day)
-        - sum(date_diff('minute', starts_at, ends_at)) FROM nurse_roster WHERE duty IN ('circulator', 'scrub')""",
+        - sum(date_diff('minute', starts_at, ends_at))
+        FROM nurse_roster WHERE duty IN ('circulator', 'scrub')""",
 }
 OCCUPANCY = f"""SELECT o.date, occupied, (SELECT count(*) FROM plan p
         WHERE p.ward = o.ward AND o.date >= p.date AND o.date < p.date + p.stay_days::INT)

@@ -105,13 +105,19 @@ def test_a_week_that_is_over_can_be_rehearsed(tmp_path, clock):
     all_tables_say(site, "B Mon 04 10:00", "C Tue 05 08:00")
 
 
+def test_a_rehearsal_takes_no_case_from_a_live_week(site):
+    write_site(site.root, events=[{"at": f"{MONDAY} 07:00", "kind": "cancelled", "case_id": "A"}])
+    run(site, date=dt.date(2022, 1, 17))
+    all_tables_say(site, "A Mon 04 08:00", "B Mon 04 10:00", "C Tue 05 08:00")
+
+
 def test_days_follow_their_week_in_one_publication_and_changes_says_why(site, monkeypatch):
     run(site, "day")
     run(site, "day", TUESDAY)
     write_site(site.root, availability=[shift("S1", MONDAY, None, None)])
     before = site.database.read_bytes()
     with monkeypatch.context() as patch:
-        patch.setattr(following, "refuse_lost_cases", lambda *_, **__: 1 / 0)
+        patch.setattr(following, "run_for", lambda *_: 1 / 0)
         with pytest.raises(ZeroDivisionError):
             run(site)
     assert site.database.read_bytes() == before
