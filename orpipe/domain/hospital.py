@@ -221,13 +221,6 @@ class Hospital:
         pair = (staff_id or "", other_id)
         return self.pairings.get(pair, self.affinities.get(pair, NEUTRAL_AFFINITY))
 
-    def needs_bed(self, case: Case) -> bool:
-        return case.stay_days > 0 and bool(self.ward_beds)
-
-    def wards_for(self, case: Case) -> tuple[str, ...]:
-        """The wards that take its specialty. The patient stays in one of them throughout."""
-        return tuple(w for w, taken in self.ward_specialties.items() if not taken or case.specialty in taken)
-
     @_remembered
     def ward_day(self, ward: str, date: dt.date, /) -> WardDay:
         calendar = self.ward_beds[ward]

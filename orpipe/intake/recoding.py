@@ -18,7 +18,8 @@ _SQL_WORD = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")+)"|(\w+)""")
 
 
 def code_key(text: str) -> str:
-    return " ".join(text.casefold().split())
+    """A column of numbers with a gap in it is often saved as 101.0."""
+    return re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(text.casefold().split()))
 
 
 def without_empty_words(cells: pl.Series, words: Iterable[str]) -> pl.Series:

@@ -9,7 +9,7 @@ from tests.intake.inboxes import put, raw, refusal, typed
 
 EXPORT = """Waiting list
 Ref;Patient;TFC;Units;Status;Theatres;Fee;Urgency
-A;Jane Doe;101;8;Active;t1, T2;1,5;P2
+A;Jane Doe;101.0;8;Active;t1, T2;1,5;P2
 B;Jane Doe;ENT;4;;n.k.;2;P2
 C;Jane Doe;101;soon;Suspended;;;P2
 Total;;;12;;;;
