@@ -1,19 +1,22 @@
-"""A plain CP-SAT model with optional intervals, for named surgeons, one ward and one daily grid."""
+"""CP-SAT on whole cases as intervals, from the greedy plan. For named surgeons, one ward and one grid."""
 
 from collections import defaultdict
 from typing import Any
 
 from ortools.sat.python import cp_model
 
+from benchmarks.plan import greedy
 from benchmarks.trial import Score
 from orpipe.domain.clock import DAY, days_from
 from orpipe.domain.entities import Case
+from orpipe.domain.schedules import Placement
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan.problem import PlanProblem
 
 
 class _Model:
-    def __init__(self, problem: PlanProblem) -> None:
+    def __init__(self, problem: PlanProblem, start: list[Placement]) -> None:
+        self.start = {p.case_id: p for p in start}
         self.problem, self.week, self.hospital = problem, problem.week, problem.week.hospital
         self.model = cp_model.CpModel()
         self.intervals: dict[tuple[str, str | None], list[Any]] = defaultdict(list)
@@ -35,7 +38,13 @@ class _Model:
         minutes = self.hospital.room_minutes(case, case.surgeon_id)
         # Counting slots, not minutes, spares CP-SAT a domain full of holes.
         first = min(s.open for day in self.week.sessions.values() for s in day)
-        start = first + settings.slot_minutes * model.new_int_var(0, 7 * DAY // settings.slot_minutes, "")
+        slots, known = (
+            model.new_int_var(0, 7 * DAY // settings.slot_minutes, ""),
+            self.start.get(case.case_id),
+        )
+        start = first + settings.slot_minutes * slots
+        known_start = self.week.scope.minute(known.date, known.room_in) if known else first
+        model.add_hint(slots, (known_start - first) // settings.slot_minutes)
         is_placed, choices = model.new_bool_var(""), []
         for date in self.week.days_for(case):
             midnight = (date - self.week.monday).days * DAY
@@ -43,6 +52,10 @@ class _Model:
                 hours = cp_model.Domain(midnight + s.open, midnight + s.close - minutes)
                 is_here = self._use(("room", s.room_id), start, minutes, hours)
                 choices.append(is_here)
+                model.add_hint(
+                    is_here,
+                    known is not None and (known.date, self.week.scope.session_of(known)) == (date, s),
+                )
                 for day in days_from(date, case.stay_days):
                     self.patients[day].append(is_here)
                 wanted = [
@@ -85,6 +98,8 @@ class _Model:
                         ("person", person.staff_id), start, minutes, cp_model.Domain.from_intervals(hours)
                     )
                 )
+                known = self.start.get(case.case_id)
+                self.model.add_hint(team[-1], known is not None and person.staff_id in known.people)
                 if person.staff_id in case.requested_staff:
                     self.blend.append(self.problem.settings.request_weight * minutes * team[-1])
             self.model.add(sum(team) == needed * is_placed)
@@ -110,11 +125,17 @@ class _Model:
 def solve(problem: PlanProblem, seconds: float) -> Score:
     """The benchmark sites' priorities and margins are whole numbers."""
     deadline = Deadline(seconds)
-    built = _Model(problem)
+    start = greedy.plan(problem)
+    built = _Model(problem, start)
     model, goals = built.model, [sum(built.priority), sum(built.margin), sum(built.blend)]
-    score, is_ranked = Score("no solution"), True
+    score, is_ranked = greedy.score(problem, start), True
+    if len(start) == len(problem.week.waiting):  # Then only the blend is left to gain.
+        model.add(goals[0] == sum(round(case.priority) for case in problem.week.waiting))
+    _complete_hint(model, goals[-1], deadline.remaining / 3)
     for number, goal in enumerate(goals):
         is_last = number == len(goals) - 1
+        if len(start) == len(problem.week.waiting) and not is_last:
+            continue
         model.maximize(goal)
         solver = cp_model.CpSolver()
         solver.parameters.num_workers = 2
@@ -131,7 +152,21 @@ def solve(problem: PlanProblem, seconds: float) -> Score:
         )
         if not is_last:
             model.add(goal >= round(solver.objective_value))
-            model.clear_hints()
-            for index, value in enumerate(solver.response_proto.solution):
-                model.add_hint(model.get_int_var_from_proto_index(index), value)
+            _hint(model, solver)
     return score
+
+
+def _complete_hint(model: Any, goal: Any, seconds: float) -> None:
+    """CP-SAT starts at once from a hint that gives every variable."""
+    model.maximize(goal)
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 2, seconds
+    solver.parameters.fix_variables_to_their_hinted_value = True
+    if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        _hint(model, solver)
+
+
+def _hint(model: Any, solver: Any) -> None:
+    model.clear_hints()
+    for index, value in enumerate(solver.response_proto.solution):
+        model.add_hint(model.get_int_var_from_proto_index(index), value)

@@ -23,7 +23,7 @@ _COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
 def audit(problem: PlanProblem) -> Outcome:
     week, hospital = problem.week, problem.week.hospital
     timed, untimed = booked_placements(hospital, week.days)
-    admitted = _in_wards(hospital, [item.case_id for item in (*timed, *untimed)])
+    admitted = _in_wards(hospital, [p.case_id for p in timed] + [case.case_id for case in untimed])
     placements = [
         replace(p, ward=admitted[p.case_id].ward, icu=admitted[p.case_id].icu, crew=_crew(hospital, p))
         for p in timed

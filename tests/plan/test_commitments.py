@@ -1,5 +1,8 @@
 """Pins and promises."""
 
+import random
+from itertools import pairwise
+
 import pytest
 
 from orpipe.domain.clock import moment
@@ -196,3 +199,21 @@ def test_a_pin_brings_in_the_case_that_it_waits_for():
     proposals = [case("A", priority=0), case("B", after_case="A", after_days=1), case("C", priority=9)]
     rooms = [room(close="09:00"), room(day="tue", close="09:00")]
     assert set(plan(proposals=proposals, rooms=rooms, bookings=[booking("B", TUESDAY)])) == {"A", "B"}
+
+
+def test_a_chain_of_cases_goes_in_order_and_a_cycle_not_at_all():
+    waits = {"A": "B", "B": "C", "C": "", "X": "Y", "Y": "X"}
+    found = plan(
+        proposals=[case(c, after_case=before) for c, before in waits.items()], rooms=[room(close="11:00")]
+    )
+    assert sorted(found, key=lambda c: found[c].room_in) == ["C", "B", "A"]
+
+
+def test_a_full_day_of_bookings_with_open_rooms_and_starts_is_packed():
+    """Each room's 480 minutes were cut in five, so every room must be filled to the minute."""
+    cuts = [sorted(random.Random(n).sample(range(15, 480, 15), 4)) for n in range(12)]
+    lengths = [end - start for own in cuts for start, end in pairwise([0, *own, 480])]
+    proposals = [case(f"C{n}", minutes) for n, minutes in enumerate(lengths)]
+    tables = {"rooms": [room(f"OR{n}") for n in range(12)], **team(*(f"A{n}" for n in range(12)))}
+    asked = problem(proposals=proposals, bookings=[booking(row["case_id"]) for row in proposals], **tables)
+    assert run(asked, 0.1).kpi("room_utilisation").value == 1

@@ -157,8 +157,8 @@ class Objective:
         week, found = self.problem.week, []
         for case in self.cases:
             if (pin := week.hospital.pins.get(case.case_id)) and pin.date in week.days:
-                latest = pin.start
-                if latest is None:
+                latest: float = pin.start or 0
+                if pin.start is None:
                     closes = [s.close for s in week.sessions_for(case, pin.date)]
                     latest = max(closes, default=math.inf) - week.hospital.room_minutes(case, case.surgeon_id)
                 for_all = (e for e in week.book.eligibility(case) if e.case_id is None)

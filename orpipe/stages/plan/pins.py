@@ -15,7 +15,7 @@ from orpipe.stages.plan.search.layout import FITS, Array
 from orpipe.stages.plan.search.searcher import Searcher
 
 # The pins are a hard rule, so they may have this many times the stage's limit, and at least these seconds.
-OVERRUN, LEAST_SECONDS = 3, 5
+OVERRUN, LEAST_SECONDS = 5, 5
 MOST_SECONDS_FOR_PROOF = 15
 MOST_NAMED = 20
 

@@ -55,7 +55,7 @@ class Reasons:
     def __init__(self, searcher: Searcher) -> None:
         self._searcher, self._encoding = searcher, searcher.encoding
         self._week, self._book = self._encoding.week, self._encoding.book
-        placed = {self._encoding.cases[n].case_id for n in np.flatnonzero(searcher.is_placed)}
+        placed = {self._encoding.cases[n].case_id for n in np.flatnonzero(searcher.is_placed).tolist()}
         self._waits = {
             after.case_id: after.why for after in self._book.afters if after.before_id not in placed
         }

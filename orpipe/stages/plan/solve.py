@@ -26,6 +26,8 @@ PRICED_SPOTS_PER_SECOND = 300_000_000
 MOVES_PER_PAIR = 15
 # The share of a count's moves for each run on it.
 RUN_SHARES = (0.1, 0.3, 0.6)
+# A level that is given this much has all its runs, even after a barren one.
+MAIN_EFFORT = 10
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Solver:
             Pins(searcher).place(deadline)
         else:
             searcher.restore(self._encoding.spots_of(start))
-        cases = [self._objective.cases[n] for n in viable]
+        cases = [self._objective.cases[n] for n in viable.tolist()]
         is_exact = is_small(
             self._objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds)
         )
@@ -95,7 +97,7 @@ class Solver:
         spots, is_bound = board.spots.copy(), cases["tier"] < objective.level("admitted_placed")
         for n in np.flatnonzero(
             searcher.is_placed & ~is_bound & (cases["first_link"] == cases["after_link"])
-        ):
+        ).tolist():
             day, session = sessions[spots[n, at.SESSION]]
             if homes.get(objective.cases[n].case_id) not in (
                 None,
@@ -127,11 +129,12 @@ class Solver:
         t.cases["tier"] = np.argmax(np.column_stack([t.ideal > 0, np.ones(len(t.cases))]), axis=1)
         is_fit, links = is_viable.copy(), t.links
         is_viable[links["follower"]] = False
-        for _ in range(len(links) // 2):
-            np.minimum.at(t.cases["tier"], links["before"], t.cases["tier"][links["follower"]])
-            is_viable[:] = is_fit & ~np.isin(
-                np.arange(len(is_fit)), links["follower"][~is_viable[links["before"]]]
-            )
+        # Down each chain of cases that wait for another. No case of a cycle is ever reached.
+        tiers, known = t.cases["tier"], None
+        while known != (known := (is_viable.sum(), tiers.sum())):
+            np.minimum.at(tiers, links["before"], tiers[links["follower"]])
+            waiting = links["follower"][~is_viable[links["before"]]]
+            is_viable[:] = is_fit & ~np.isin(np.arange(len(is_fit)), waiting)
         scores = np.array(list(objective.scores.values()))
         margins = np.array([case.margin for case in objective.cases])
         value = scores / (scores.max(initial=0) or 1) + 0.01 * margins.clip(0) / margins.max(initial=1)
@@ -191,7 +194,7 @@ class Solver:
         for part in RUN_SHARES if is_sum else (1,):
             before = searcher.score[level]
             self._moves -= searcher.improve(level, pool, goal, moves * part, deadline)
-            if part != RUN_SHARES[0] and searcher.score[level] == before:
+            if part != RUN_SHARES[0] and searcher.score[level] == before and efforts[0] < MAIN_EFFORT:
                 return
 
     def _bound_blend(self, level: int, pool: Array, is_certain: Array, deadline: Deadline) -> None:

@@ -95,7 +95,7 @@ class PlanModel:
                     yield quicksum(x for t, x in self.work[who] if t.case.case_id == case_id) == 1
 
     def overlap(self) -> Iterator[Any]:
-        rooms = defaultdict(list)
+        rooms: dict[str, list[tuple[Timing, Any]]] = defaultdict(list)
         for (_, session), uses in self.lists.items():
             rooms[session.room_id] += uses
         for uses in (*rooms.values(), *self.work.values()):

@@ -8,7 +8,7 @@ from orpipe.stages.plan.search.layout import NONE, Array, Tables
 def certain(ideal: Array, score: list[int], proven: int) -> Array:
     """Which cases every best plan holds: those needed for one of the first `proven` levels."""
     gains = ideal[:, :proven].clip(0)
-    return gains[:, gains.sum(axis=0) == score[:proven]].any(axis=1)
+    return gains[:, gains.sum(axis=0) == score[:proven]].sum(axis=1) > 0
 
 
 def plain_bound(tables: Tables, viable: Array, is_certain: Array, level: int) -> int:

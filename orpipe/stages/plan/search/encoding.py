@@ -104,7 +104,7 @@ class Encoding:
         )
 
     def placements_of(self, spots: Array) -> tuple[Placement, ...]:
-        placed = np.flatnonzero(spots[:, at.SESSION] != NONE)
+        placed = np.flatnonzero(spots[:, at.SESSION] != NONE).tolist()
         found = (self._placement(self.cases[n], spots[n].tolist()) for n in placed)
         return tuple(sorted(found, key=lambda p: (p.date, p.room_id, p.room_in)))
 

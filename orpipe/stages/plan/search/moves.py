@@ -37,6 +37,12 @@ def touch(t: Tables, b: Board, w: Walk, index: int) -> None:
             lift(t, b, index)
 
 
+@inline
+def _occupant(b: Board, resource: int, point: int) -> int:
+    """As a wide number, or its callees would be compiled twice."""
+    return np.int64(b.occupant[resource, point])  # type: ignore[return-value]
+
+
 @inner
 def _clear_span(t: Tables, b: Board, w: Walk, resource: int, start: int, end: int) -> None:
     point, step = 0, 256
@@ -46,7 +52,7 @@ def _clear_span(t: Tables, b: Board, w: Walk, resource: int, start: int, end: in
     point = point_after(t.time, point, start)
     while resource != NONE and t.time[point] < end:
         if b.occupant[resource, point] != NONE:
-            touch(t, b, w, np.int64(b.occupant[resource, point]))
+            touch(t, b, w, _occupant(b, resource, point))
         point += 1
 
 
@@ -63,7 +69,7 @@ def any_placed(t: Tables, b: Board, day: int, specialty: int) -> int:
     for _ in range(40):
         session = t.sessions[_any_session(t, b, day)]
         point = t.starts[session.first_start + below(b.random, session.after_start - session.first_start)]
-        index = np.int64(b.occupant[session.room, point])
+        index = _occupant(b, session.room, point)
         if index != NONE and specialty in (NONE, t.cases[index].specialty):
             return index
     return NONE
@@ -167,7 +173,7 @@ def _free_units(t: Tables, b: Board, w: Walk, index: int, day: int, start: int, 
 def make_way(t: Tables, b: Board, w: Walk, index: int) -> int:
     """Lifts the case and what stands in its way at a spot it might like. Returns a bit for that day, or 0."""
     case, number = t.cases[index], _target_session(t, b, index)
-    if number == NONE:
+    if number == NONE or case.first_option == case.after_option:
         return 0
     touch(t, b, w, index)
     session = t.sessions[number]
@@ -283,7 +289,7 @@ def exchange(t: Tables, b: Board, w: Walk, index: int) -> bool:
         lifted = sets.size(w.touched)
         for point in range(first, after):
             for resource in (one, other):
-                rival = np.int64(b.occupant[resource, point])
+                rival = _occupant(b, resource, point)
                 if rival != NONE:
                     first, after = min(first, b.spots[rival, at.FIRST]), max(after, b.spots[rival, at.AFTER])
                     touch(t, b, w, rival)

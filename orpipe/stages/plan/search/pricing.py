@@ -90,7 +90,7 @@ def _shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point:
                     continue
                 for point in range(len(by_point) if day != session.day else 0):
                     by_point[point] = np.nan
-                day, after, window = session.day, np.int64(0), t.windows[case.window, session.day]
+                day, after, window = session.day, 0, t.windows[case.window, session.day]
                 most = min(
                     option.minutes, block_minutes(t, case.specialty, number, session.open, session.close)
                 )
@@ -100,7 +100,7 @@ def _shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point:
                     if start < session.open or end > session.close or start > window.latest:
                         break
                     if np.isnan(by_point[first]):
-                        by_point[first] = _profit(t, market, index, option, day, first, np.bool_(False))
+                        by_point[first] = _profit(t, market, index, option, day, first, False)
                     if start >= window.earliest and by_point[first] + t.block_weight * most > best:
                         after = point_after(t.time, max(after, first), end)
                         profit = by_point[first] - _hold(market, session.room, first, after, 1, False)
@@ -110,7 +110,7 @@ def _shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point:
         profits[place] = best
         if best > -np.inf:
             option, session, first = t.options[choice[0]], t.sessions[choice[1]], choice[2]
-            _profit(t, market, index, option, session.day, first, np.bool_(True))
+            _profit(t, market, index, option, session.day, first, True)
             _hold(
                 market,
                 session.room,
@@ -127,7 +127,7 @@ class Relaxation:
     def __init__(self, tables: Tables, left: Array) -> None:
         self.tables, groups = tables, tables.groups
         hours, time = tables.hours[..., None], tables.time[:-1]
-        present = ((hours["start"] <= time) & (time < hours["end"])).any(axis=(1, 2))
+        present = ((hours["start"] <= time) & (time < hours["end"])).sum(axis=(1, 2)) > 0
         supply = np.ones((groups[-1] + 2, len(time)))
         supply[ALL_ANAESTHETISTS] = present[groups[1] : groups[2]].sum(axis=0)
         supply[ALL_NURSES] = present[groups[2] :].sum(axis=0)

@@ -32,7 +32,6 @@ LANES = 2
 # A move of this many steps is the unit of effort.
 STEPS_PER_MOVE = 4000
 MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
-PRESSURE = 10
 # What a day is worth to a case, for an aim whose turn has not come.
 SOFT_APPEALS = {"admitted_on_day": 60, "requested_dates": 20}
 
@@ -52,16 +51,19 @@ class Style:
     tidiness: float = 0
     # The weight of room time placed: when cases are counted, those left over had best be short.
     load: float = 0
+    # What each round adds to the room time of a case that is still out.
+    pressure: int = 0
+    # Of up to this many wanting cases, a move tries the worthiest.
     contest: int = 1
 
 
 _SCORE = Style(6, 0.05, 0.01, 0.05, tidiness=0.04, contest=8)
-_COUNT = Style(1, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5)
+_COUNT = Style(2, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5, pressure=5)
 STYLES = {
     **dict.fromkeys(("due_on_time", "due_done", "pressing_done", "admitted_in_room"), _COUNT),
     **dict.fromkeys(("priority", "score"), _SCORE),
-    "pins_placed": Style(1, 0.1, 0.04, 0.001, load=1),
-    "admitted_placed": Style(16, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5),
+    "pins_placed": Style(1, 0.1, 0.04, 0.001, load=1, pressure=10),
+    "admitted_placed": Style(16, 0.1, 0.03, 0.3, tidiness=0.3, load=1, pressure=2),
     "admitted_on_day": Style(2, 0.08, 0.015, 0.3, tidiness=0.3),
     "margin": Style(1, 0.03, 0.005, 0.05, tidiness=0.03),
     "requested_dates": Style(2, 0.08, 0.015, 0.2, tidiness=0.2),
@@ -115,10 +117,11 @@ class Searcher:
         liked += 0.1 * (cases["days"][:, None] == 1 << days)
         cases["home"] = np.where(liked.any(axis=1), liked.argmax(axis=1), NONE)
         is_promised = cases["details"] > 0
-        cases["home"][is_promised] = [
-            self.encoding.day(self.objective.promised[self.encoding.cases[n].case_id].date)
-            for n in np.flatnonzero(is_promised)
-        ]
+        promised = (
+            self.objective.promised[self.encoding.cases[n].case_id]
+            for n in np.flatnonzero(is_promised).tolist()
+        )
+        cases["home"][is_promised] = [self.encoding.day(p.date) % DAYS for p in promised]
 
     def survey(self, cases: Array, days: Array | int = EVERY_DAY) -> Array:
         """What keeps each of these waiting cases out of the plan as it stands, as a BLOCKER."""
@@ -185,12 +188,12 @@ class Searcher:
                 step * STEPS_PER_MOVE,
             )
             in_parallel(
-                [partial(anneal, self.tables, *lane, *run) for lane in zip(boards, walks, strict=True)]
+                [partial(anneal, self.tables, b, w, *run) for b, w in zip(boards, walks, strict=True)]
             )
             made += step
             # A case that stays out weighs ever more, until easier ones give way to it.
-            for board in boards if style.load else ():
-                board.load[pool[board.spots[pool, at.SESSION] == NONE]] += PRESSURE
+            for board in boards if style.pressure else ():
+                board.load[pool[board.spots[pool, at.SESSION] == NONE]] += style.pressure
             if any(walk.best_score[focus] >= goal for walk in walks):
                 break
         self.restore(max(walks, key=lambda walk: walk.best_score.tolist()).best_spots)

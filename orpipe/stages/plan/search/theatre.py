@@ -1,6 +1,6 @@
 """Numbers the week's rooms, people and starts, and tabulates what they offer."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -106,7 +106,7 @@ def _less(spans: list[tuple[int, int]], aways: Iterable[Away]) -> list[tuple[int
 
 
 def _spans(
-    shape: tuple[int, int], found: dict[tuple[int, int], tuple[int, Sequence[tuple[int, int]]]]
+    shape: tuple[int, int], found: Mapping[tuple[int, int], tuple[int, Sequence[tuple[int, int]]]]
 ) -> Array:
     """From each cell's day and its spans on that day."""
     table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), at.SPAN)
