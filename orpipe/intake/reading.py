@@ -44,7 +44,7 @@ def read_tables(
         else:
             warnings += [hint for hint in hints if raw is None or not hint.startswith(f"{raw.file} ")]
             if raw is not None:
-                raws[name] = raw if settings.urgency else _without_urgency(raw)
+                raws[name] = raw if settings.urgency else without_urgency(raw)
             elif name in REQUIRED_TABLES and name not in optional:
                 faults.append(_absent(name, hints))
     if faults:
@@ -93,7 +93,7 @@ def _contradictions(source: SourceSettings) -> Iterator[str]:
             yield f'has {code} = {hours!r} in `shifts`. Write hours like "07:00-15:00", or "" for a day off.'
 
 
-def _without_urgency(raw: RawTable) -> RawTable:
+def without_urgency(raw: RawTable) -> RawTable:
     """With no classes in the settings, the column is not used, and so not kept."""
     if "urgency" not in raw.frame.columns:
         return raw

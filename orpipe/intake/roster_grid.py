@@ -108,6 +108,8 @@ def _weekdays(line: Line) -> dict[int, str]:
 def _are_weekdays(cells: Line) -> bool:
     """Their names or initials, as beside a row of dates. True of no cells at all."""
     words = [cell for cell in cells if cell]
+    if 0 < len(words) < len(cells):
+        return False
     weeks = len(words) // 5 + 2
     are_initials = any("".join(words).upper() in week * weeks for week in ("MTWTFSS", "MTWTF"))
     return are_initials or len(_weekdays(words)) == len(words)

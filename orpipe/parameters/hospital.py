@@ -67,11 +67,10 @@ def derive_hospital(
 
 
 def _cases(proposals: pl.DataFrame) -> dict[str, Case]:
-    timed = proposals.drop_nulls("surgery_minutes").select(field.name for field in fields(Case))
-    rows = timed.to_dicts()
-    for row in rows:
-        row.update(requested_staff=tuple(row["requested_staff"]), rooms=tuple(row["rooms"]))
-    return {row["case_id"]: Case(**row) for row in rows}
+    timed = proposals.drop_nulls("surgery_minutes")
+    columns = (timed[field.name] for field in fields(Case))
+    cells = (map(tuple, c.to_list()) if c.dtype.is_nested() else c.to_list() for c in columns)
+    return {case.case_id: case for case in map(Case, *cells)}
 
 
 def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:

@@ -11,7 +11,7 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
-from orpipe.intake.reading import inbox_signature
+from orpipe.intake.reading import inbox_signature, without_urgency
 from orpipe.pipeline.feeds import feeds_signature, read_inputs
 from orpipe.pipeline.job import Job
 from orpipe.site import Site
@@ -103,6 +103,7 @@ def _read_urgently(
 
 def ingest_table(job: Job, raw: RawTable) -> None:
     """Loads one table that came from elsewhere than the inbox."""
+    raw = raw if job.settings.urgency else without_urgency(raw)
     with turn(job.site, "inputs", job.report), warehouse(job.site) as connection:
         inputs.replace_tables(connection, "raw", [raw.name], dict([_raw_entry(raw)]))
 

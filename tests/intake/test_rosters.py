@@ -76,6 +76,7 @@ def test_weekdays_with_side_columns_and_a_filter(tmp_path):
         (f"Name,{DAYS}\nN1,E,N/A,\n", (2, "05/01/2027", "N/A")),
         (f"Name,{DAYS}\nN1,E,E,16:00-08:00\n", (2, "06/01/2027", "08:00")),
         (f"Name,{DAYS}\n{LINES},E,E,E\n", (4, "Name", None)),
+        (f"Name,{DAYS}\n{LINES},S,,\n", (4, "Name", None)),
         (f"Name,{DAYS}\n{LINES}N3,E,E,E,E\n", (4, None, None)),
         (f"Name,{DAYS}\n{LINES}N3,E", (4, None, None)),
         (f"Name,{DAYS},32/01/2027\n{LINES}", (1, None, "32/01/2027")),

@@ -5,13 +5,16 @@ import re
 
 import pytest
 
+from orpipe.chain.parameters import derive_parameters
 from orpipe.cli.scaffold import write_templates
 from orpipe.cli.taking_in import take_in_exports
 from orpipe.cli.understood import print_understood
 from orpipe.errors import InputError
 from orpipe.intake.reading import read_tables
+from orpipe.pipeline.calendar import next_operating_day
 from orpipe.pipeline.ingest import ingest_files, validate_inputs
 from orpipe.pipeline.job import Job
+from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
@@ -135,3 +138,19 @@ def test_a_week_is_shown_with_the_rows_that_it_came_from(tmp_path, capsys):
         "N1 Mon 2026-12-28 08:00-12:00, 13:00-17:00 availability.csv row 3",
         "N1 Tue 2026-12-29 off availability.csv row 3",
     ]
+
+
+def test_a_holiday_changes_what_steps_rest_on_and_the_next_operating_day(tmp_path):
+    site = Site.at(tmp_path)
+    site.settings_file.write_text('[calendar]\nholidays = "GB-ENG"\n')
+    assert next_operating_day(site, eve := dt.date(2026, 12, 24)) == dt.date(2026, 12, 29)
+    put(site.inbox, "proposals.csv", "case_id,specialty,surgery_minutes\n")
+    put(site.inbox, "rooms.csv", "room_id,day,open,close\nT1,weekdays,8,16\n")
+    put(site.inbox, "absences.csv", "room_id,from,to\nT1,2026-12-29,2026-12-29\n")
+    ingest_files(job := Job(site, ""), INPUT_TABLES)
+    validate_inputs(job, quickly=True)
+    assert next_operating_day(site, eve) == dt.date(2026, 12, 30)
+    assert (
+        derive_parameters({}, job.settings, eve).tables.keys()
+        > derive_parameters({}, Settings(), eve).tables.keys()
+    )
