@@ -43,7 +43,7 @@ def test_the_weeks_teams_outrank_the_deviations_unless_told_otherwise():
     def solved(**settings):
         return run(with_circulators(problem([A, LATER], PAIR, **settings), A="N", B="N"), QUICK)
 
-    assert names(solved()) == [("N", "A"), ("N", "B")]
+    assert names(solved()) == [("N", "A"), ("N", "B")] and solved().is_optimal
     assert values(solved(keep_teams=False), "rooms", "switches") == (1, 2)
 
 

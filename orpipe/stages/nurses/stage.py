@@ -12,6 +12,7 @@ from orpipe.stages.nurses.roster.finishing import complete
 from orpipe.stages.nurses.roster.grid import Grid
 from orpipe.stages.nurses.roster.pins import hold_pins
 from orpipe.stages.nurses.roster.rules import check
+from orpipe.stages.nurses.roster.spans import joined
 from orpipe.stages.nurses.search.annealing import compile_kernel
 from orpipe.stages.nurses.search.campaigns import Search
 from orpipe.stages.nurses.search.sweep import sweep
@@ -33,7 +34,7 @@ def default_time_limit(problem: NursesProblem) -> float:
     if problem.now is not None:
         return min(1 + cases / 35, 5.0)
     if problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements):
-        return 1.5 + cases / 30  # The week's teams leave little to decide.
+        return max(1.5 + cases / 30, 3.0)  # The week's teams leave little to decide.
     return min(3 + 0.43 * cases, 50.0)
 
 
@@ -67,15 +68,23 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
     archive = Archive(day, [rate(day, work) for work in starts])
     archive.bounds.update(leading_bounds(grid))
     search = Search(grid, archive, deadline)
-    if grid.may_fill[:, grid.post_end > grid.first_open].any():
+    if _has_choices(grid, archive):
         search.improve()
         most = min(MOST_PIECES, PIECES_PER_SECOND * (deadline.seconds - LOADING_SECONDS))
         if (pieces := pieces_for(grid, archive.best(), most)) is not None and not deadline.expired:
             from orpipe.stages.nurses.exact.prover import Prover
 
             Prover(grid, pieces, archive, deadline.part(1, 0.9)).prove()
-    else:  # There is nothing to decide.
+    else:
         archive.bounds.update(objective_values(day, archive.best(), archive.minima()))
         archive.bounds.update(zip(MINIMA, archive.minima(), strict=True))
     most = archive.bounds["spare_nurses"] = most_spare(grid, archive.best())
     return archive, search.spare(most)
+
+
+def _has_choices(grid: Grid, archive: Archive) -> bool:
+    """Not if nobody can fill anything, nor if the week's teams are to be kept and leave nothing to mend."""
+    day = grid.day
+    if day.keeps_teams and not any(archive.standard) and archive.best().work == joined(day.wished):
+        return False
+    return bool(grid.may_fill[:, grid.post_end > grid.first_open].any())
