@@ -20,10 +20,11 @@ def main() -> int:
     selected = _select(options.only or STAGES)
     _print_row(HEADINGS)
     _print_row(["---"] * len(HEADINGS))
+    baselines = () if options.no_baselines else options.baselines
     records, has_failed = [], False
     for stage, trial in selected:
         ours = Attempt(stage, trial.name, OURS, options.time_limit, options.seed)
-        for attempt, result in _results(ours, () if options.no_baselines else BASELINES):
+        for attempt, result in _results(ours, baselines, options.times):
             _print_row(_cells(trial, attempt, result))
             if result.error is not None:
                 print(result.error, file=sys.stderr)
@@ -38,6 +39,15 @@ def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", action="extend", metavar="NAME", help="trials or stages to run")
     parser.add_argument("--no-baselines", action="store_true", help="run orpipe alone")
+    parser.add_argument("--baselines", nargs="+", choices=BASELINES, default=BASELINES)
+    parser.add_argument(
+        "--times",
+        nargs="+",
+        type=float,
+        default=[1],
+        metavar="N",
+        help="multiples of our time that CP-SAT gets",
+    )
     parser.add_argument("--time-limit", type=float, metavar="S", help="replaces the stage's own limit")
     parser.add_argument("--seed", type=int, metavar="N", help="replaces the stage's own seed")
     parser.add_argument("--json", type=Path, metavar="FILE", help="also write the results here")
@@ -57,13 +67,18 @@ def _select(names: Sequence[str]) -> list[tuple[str, Trial]]:
     return [(stage, trial) for (stage, _), trial in selected.items()]
 
 
-def _results(ours: Attempt, baselines: Sequence[str]) -> Iterator[tuple[Attempt, Result]]:
+def _results(
+    ours: Attempt, baselines: Sequence[str], times: Sequence[float]
+) -> Iterator[tuple[Attempt, Result]]:
     result = run(ours)
     yield ours, result
-    seconds = max(result.seconds, LEAST_BASELINE_SECONDS)
     for baseline in baselines:
-        attempt = dataclasses.replace(ours, solver=baseline, time_limit=seconds)
-        yield attempt, run(attempt)
+        limits = {
+            max(result.seconds * n, LEAST_BASELINE_SECONDS) for n in (times if baseline == "cpsat" else [1])
+        }
+        for seconds in sorted(limits):
+            attempt = dataclasses.replace(ours, solver=baseline, time_limit=seconds)
+            yield attempt, run(attempt)
 
 
 def _cells(trial: Trial, attempt: Attempt, result: Result) -> list[str]:

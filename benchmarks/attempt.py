@@ -17,7 +17,7 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi
 
 OURS = "orpipe"
-BASELINES = ("paper", "cpsat")
+BASELINES = ("greedy", "cpsat", "paper")
 # Imports, reading the site and building the model come on top of a baseline's seconds.
 OVERRUN_FACTOR, OVERRUN_SECONDS = 1.5, 30
 

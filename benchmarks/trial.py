@@ -1,7 +1,7 @@
 """What a stage's benchmark declares: `benchmarks/<stage>/trials.py` holds its TRIALS.
 
-Beside it, `paper.py` (the paper's formulation on HiGHS) and `cpsat.py` (a plain CP-SAT model) each offer
-`solve(problem, seconds) -> Score`.
+Beside it, `greedy.py` (a plain rule), `cpsat.py` (CP-SAT, from that rule's result) and `paper.py` (the
+paper's formulation on HiGHS) each offer `solve(problem, seconds) -> Score`.
 """
 
 import datetime as dt
