@@ -60,7 +60,7 @@ def _print(site: Site, scope: Literal["forecast", "compare"], monday: dt.date) -
     with warehouse(site) as connection:
         version = latest_version(connection, period)
         names = ("outlook", "waiting_forecast", "scenario_kpis", "warnings")
-        frames = version_frames(connection, version and version.number, names)
+        frames = version_frames(connection, version.number if version else None, names)
     for message in frames["warnings"]["message"].unique(maintain_order=True):
         click.echo(f"Warning: {message}", err=True)
     if scope == "compare":

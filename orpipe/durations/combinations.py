@@ -151,7 +151,7 @@ def _robust(residuals: Array) -> tuple[Array, float]:
 
 def _fit_sum(procedures: Sequence[tuple[str, ...]], y: Array) -> _Sum:
     rows = [[(0, 1.0), (1, float(len(parts))), *((part, 1.0) for part in parts)] for parts in procedures]
-    matrix, keys = _matrix(rows)  # type: ignore[arg-type]
+    matrix, keys = _matrix(rows)
     minutes, weights = np.exp(y), np.ones(len(y))
     penalties = np.array([1e-3, 1e-3, *[PART_PULL] * (len(keys) - 2)])
     least = float(np.quantile(minutes, 0.02))

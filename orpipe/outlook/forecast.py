@@ -138,7 +138,7 @@ def _counts(
     monday: dt.date, weeks: int, everyone: Sequence[Patient], dates: Sequence[dt.date | None]
 ) -> dict[tuple[dt.date, str], tuple[int, int]]:
     """Those waiting, and those of them past their date, at the end of each week."""
-    counts = {}
+    counts: dict[tuple[dt.date, str], tuple[int, int]] = {}
     specialties = sorted({p.case.specialty for p in everyone})
     for start in (monday + n * ONE_WEEK for n in range(weeks)):
         end = start + ONE_WEEK

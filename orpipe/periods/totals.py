@@ -78,7 +78,7 @@ class Totals:
         closure = incision + self._hospital.surgery_minutes(case, surgeon_id)
         for number, hold in book.holds(case):
             start, end = hold.span((0, incision, closure, closure + case.cleanup_minutes))
-            if (key := ("timed", book.timed[number].name, date)) not in self.limits:  # type: ignore[assignment]
+            if (key := ("timed", book.timed[number].name, date)) not in self.limits:
                 self.limits[key] = self._unit_minutes(number, date, hold.minutes)
             charges.append((key, hold.units * (end - start)))
         return charges

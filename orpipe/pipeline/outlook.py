@@ -189,7 +189,8 @@ class ComparisonRun(_OutlookRun):
     def _rows(self) -> dict[str, list[Row]]:
         from orpipe.outlook.trial import Scenario, Trial, kpi_rows
 
-        monday, rows = self.period.start, []
+        monday = self.period.start
+        rows: list[Row] = []
         sites: dict[str, tuple[Settings, Parameters]] = {CURRENT: (self.settings, self.parameters)}
         sites |= {n: (s, derive_parameters(tables, s, monday)) for n, (s, tables) in self._scenarios.items()}
         arrivals = self._arrivals(self.parameters.hospital())

@@ -94,7 +94,7 @@ def _tables(folder: Path, settings: Settings) -> dict[str, RawTable]:
     files = table_files(folder)
     mapped = {t: s for t, s in settings.sources.items() if s.file and candidates(folder, settings, t)}
     plain = {t: s for t, s in settings.sources.items() if not s.file and not s.query}
-    tables = {}
+    tables: dict[str, RawTable] = {}
     for table in INPUT_TABLES:
         bare = settings.model_copy(update={"sources": mapped})
         attempts = [settings.model_copy(update={"sources": plain | mapped}), bare][: 1 + (table in plain)]

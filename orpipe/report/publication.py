@@ -48,8 +48,6 @@ class Publication:
 
     def rows(self, table: str) -> list[Record]:
         """This version's rows. Its number, unlike its period, tells a week from that week's Monday."""
-        if not self.select(f"FROM duckdb_tables() WHERE table_name = '{table}'"):  # TRANSITION
-            return []
         if table not in self._rows:
             self._rows[table] = self.select(
                 f"""SELECT * EXCLUDE (version, published_at, superseded_at)

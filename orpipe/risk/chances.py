@@ -89,7 +89,9 @@ class Chances:
 
     def rows(self, placements: Sequence[Placement], settings: RiskSettings) -> dict[str, list[Row]]:
         self._learn(placements)
-        lists, wards, warnings = [], [], []
+        lists: list[Row] = []
+        wards: list[Row] = []
+        warnings = []
         for (date, session), cases in lists_of(self._week, placements).items():
             course = self.of_list(session, cases)
             lists.append(

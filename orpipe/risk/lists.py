@@ -59,7 +59,8 @@ def choose_lists(
 
 def warm_up() -> None:
     day = dt.date(2001, 1, 1)
-    hours = {"room": Calendar({0: (Session("room", 0, 60, 0, frozenset()),)})}
+    sessions: tuple[Session, ...] = (Session("room", 0, 60, 0, frozenset()),)
+    hours = {"room": Calendar({0: sessions})}
     hospital = Hospital({"case": Case("case", "any", 30)}, {}, frozenset(), {}, hours, {}, {}, {}, {}, {}, {})
     draft = Draft(
         Week(hospital, day, tuple(hospital.cases.values())), [Admission("case", day, "room")], {"case": 1}
@@ -189,7 +190,9 @@ def _charges(offers: Offers, options: list[Offer], held: Iterable[int]) -> tuple
     return left, np.cumsum([0, *map(len, groups)]), charges
 
 
-def _nights(offers: Offers, options: list[Offer], held: Iterable[int], spread: Spread) -> tuple[Any, ...]:
+def _nights(
+    offers: Offers, options: list[Offer], held: Iterable[int], spread: Spread
+) -> tuple[Any, Any, Any, Any]:
     hospital = offers.draft.week.hospital
     numbers: dict[tuple[str, dt.date], int] = {}
     free = cache(lambda ward, date: hospital.ward_day(ward, date).free)
