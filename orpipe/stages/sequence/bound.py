@@ -20,20 +20,20 @@ def _waiting_and_movement(day: Day, jobs: Sequence[Job]) -> float:
         for surgeon_id in job.surgeons:
             (sole if len(job.surgeons) == 1 else shared)[surgeon_id or ""].append(job)
     pause, prices = day.book.pause_minutes, day.prices
-    open_jobs = sum(len(job.surgeons) > 1 for job in staffed)
-    firsts = len(sole) + min(open_jobs, len(shared.keys() - sole.keys()))
-    price = prices.waiting * pause * (len(staffed) - firsts)
+    open_jobs = [job for job in staffed if len(job.surgeons) > 1]
+    firsts = len(sole) + min(len(open_jobs), len(shared.keys() - sole.keys()))
+    waited, gaps, fillable = pause * (len(staffed) - firsts), 0, 0
     for who, own in sole.items():
-        takeable = [*own, *shared.get(who, ())]
-        pauses = pause * (len(takeable) - 1)
+        pauses = pause * (len(own) - 1)
+        turnovers = 0 if who in shared else max(0, _turnover_minutes(own) - pauses)
         planned = [(j.anchor.room_in + j.case.prep_minutes, j.surgeons[who]) for j in own if j.anchor]
         span = max(map(sum, planned)) - min(planned)[0] if planned else 0
-        gaps = span - sum(job.surgeons[who] for job in takeable) - pauses
-        turnovers = _turnover_minutes(own) - pauses if len(own) == len(takeable) else 0
-        # The turnovers must be waited, whatever is moved.
-        price += prices.waiting * max(0, turnovers)
-        price += min(prices.waiting, prices.movement) * max(0, gaps - max(0, turnovers))
-    return price
+        gap = max(0, span - sum(job.surgeons[who] for job in own) - pauses - turnovers)
+        waited, gaps = waited + turnovers, gaps + gap
+        fillable += min(gap, sum(job.surgeons[who] + pause for job in shared.get(who, ())))
+    # A case with a choice of surgeons may fill a gap, but only one surgeon's.
+    filled = min(fillable, sum(max(job.surgeons.values()) + pause for job in open_jobs))
+    return prices.waiting * waited + min(prices.waiting, prices.movement) * (gaps - filled)
 
 
 def _turnover_minutes(own: Sequence[Job]) -> int:

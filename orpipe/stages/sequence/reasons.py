@@ -128,9 +128,13 @@ class Reasons:
             yield (step := replace(step, is_elective=job.is_elective)), _words(budget.why)
             break
         if book.ranks:
-            own = book.ranks.get(job.case_id)
-            ranked = "list_order", "The only time left is before a list's first case or after its last."
-            yield (step := replace(step, rank=job.rank, bar=job.bar)), _words(own.why) if own else ranked
+            detail = "The only time left is before a list's first case or after its last."
+            ranked = (
+                book.ranks[job.case_id].why
+                if job.case_id in book.ranks
+                else replace(next(iter(book.ranks.values())).why, detail=detail)
+            )
+            yield (step := replace(step, rank=job.rank, bar=job.bar)), _words(ranked)
         for after in job.afters:
             yield (step := replace(step, afters=(*step.afters, after))), _words(after.why)
         for number, hold in job.holds:

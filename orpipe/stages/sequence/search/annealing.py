@@ -6,7 +6,7 @@ from orpipe.search.chance import allowed_loss, below, chance
 from orpipe.search.compiling import inner, kernel
 from orpipe.search.reference import by_reference
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search import crewing, moves, timing
+from orpipe.stages.sequence.search import crewing, groups, moves, timing
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
 # How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
@@ -41,7 +41,7 @@ def anneal(board: Board, crews: Crews, work: int, temperature: float, offered: i
 def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given: bool) -> bool:
     control = board.control[0]
     control.stamp += 1
-    control.entrant = offered
+    control.entrant, control.count = offered, 0
     allowance = 1e-9 + allowed_loss(board.random, temperature)
     may_eject, recrew_from = False, NEVER
     may_enter = control.placed < len(board.order) and not control.leeway and not is_given
@@ -56,14 +56,16 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
             may_eject = False
         else:
             allowance = math.inf
-        timing.mark(board, board.trial[control.entrant])
+        groups.mark(board, board.trial[control.entrant])
         for choice in range(
             board.cases[control.entrant].first_before, board.cases[control.entrant].end_before
         ):
-            timing.mark(board, board.held[board.choices[choice]])
+            groups.mark(board, board.held[board.choices[choice]])
+        board.members[control.count] = control.entrant
+        control.count += 1
     elif is_given:
         for index in range(len(board.resources)):
-            board.resources[index].stamp = control.stamp
+            groups.enrol(board, index)
     elif not control.placed:
         return False
     elif len(crews.posts) and chance(board.random, RECREW_PERCENT):
@@ -81,7 +83,7 @@ def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recr
     """Keeps the edited schedule if it can be timed and crewed, and costs at most `allowance` more."""
     control = board.control[0]
     for _ in range(MENDINGS):
-        timing.gather(board)
+        groups.sort_by_key(board.members, control.count, board.trial)
         stuck = timing.start_early(board)
         if stuck != NOBODY:
             if may_eject and _eject(board, stuck):
@@ -164,7 +166,7 @@ def _replace(board: Board) -> bool:
     if lead < 0 or (lead > 0 and chance(board.random, 50)):
         return False
     moves.take_over(board, control.entrant, other)
-    timing.mark(board, board.held[other])
+    groups.mark(board, board.held[other])
     board.trial[other].room = NONE
     return lead == 0
 
@@ -190,11 +192,9 @@ def _eject(board: Board, stuck: int) -> bool:
 @inner
 def _keep(board: Board) -> None:
     control, order = board.control[0], board.order
-    is_regrouped = False
     for position in range(control.count):
         case = board.members[position]
         old, new = board.held[case], board.trial[case]
-        is_regrouped |= old.room != new.room or old.surgeon != new.surgeon
         if (old.room == NONE) != (new.room == NONE):
             place = 0
             while order[place] != case:
@@ -203,7 +203,6 @@ def _keep(board: Board) -> None:
             order[place], order[edge] = order[edge], case
             control.placed = edge + (new.room != NONE)
         new.key = 2 * new.incision
-        board.held[case] = new
-    timing.sort_by_key(order, control.placed, board.held)
-    if is_regrouped:
-        timing.regroup(board)
+    groups.regroup(board)
+    for position in range(control.count):
+        board.held[board.members[position]] = board.trial[board.members[position]]

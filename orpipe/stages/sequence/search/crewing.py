@@ -4,6 +4,7 @@ from orpipe.domain.clock import overlap as _overlap
 from orpipe.search.chance import below
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.groups import sort_by_key
 from orpipe.stages.sequence.search.layout import (
     ANAESTHETIST,
     MOST_PIECES,
@@ -38,6 +39,8 @@ def queue_changed(board: Board, crews: Crews) -> int:
 def queue_since(board: Board, crews: Crews, since: int) -> int:
     """All the cases from this minute on. In order of start, people who are alike always suffice."""
     control, queue, trial = board.control[0], crews.queue, board.trial
+    # It stays nearly sorted from one call to the next, and so spares the queue most of its sorting.
+    sort_by_key(board.order, control.placed, board.held)
     count = 0
     for place in range(control.placed + (control.entrant != NOBODY)):
         case = board.order[place] if place < control.placed else control.entrant
@@ -127,7 +130,7 @@ def _fill(board: Board, crews: Crews, index: int, offset: int) -> None:
     post.penalty = control.shortage * post.shortage * (BOOKED_WEIGHT if post.is_booked else 1)
     post.penalty += 0.0 if is_as_wished else post.price
     control.change += post.penalty
-    control.work += 3
+    control.work += 6
 
 
 @inner

@@ -117,9 +117,13 @@ class Encoding:
             slots,
             slots.copy(),
             np.arange(len(cases), dtype=np.int64),
+            np.zeros(len(cases), np.int64),
             np.zeros(len(cases) + 1, np.int64),
             np.zeros(len(cases), np.int64),
-            _records(layout.RESOURCE, [row | {"group": index} for index, row in enumerate(resources)]),
+            _records(
+                layout.RESOURCE,
+                [row | {"group": index, "first_case": NOBODY} for index, row in enumerate(resources)],
+            ),
             day.free,
             np.array(
                 [day.left.get(*pair) for pair in zip(self._ledger.accounts, self._ledger.left, strict=True)],

@@ -49,7 +49,7 @@ SLOT = _record(
 # A surgeon's `name` is their place among the people, and `clear` is the resource with their `Worker.clear`.
 RESOURCE = _record(
     "first_window end_window clear name idle_from close most_cases most_minutes "
-    "group stamp free next cases minutes elective bar"
+    "group first_case stamp free next cases minutes elective bar"
 )
 CREW_CONTROL = _record("work period pieces touched", "shortage change", "i8")
 # A post starts `lead` minutes after its case does, and ends `trail` before it. Its `pause` is held too.
@@ -70,7 +70,8 @@ class Board(NamedTuple):
     cases: Array  # CASE
     held: Array  # SLOT by case: the current schedule
     trial: Array  # SLOT by case: the same, with the move that is being tried
-    order: Array  # the `placed` cases by incision, then those left out
+    order: Array  # the `placed` cases, then those left out
+    following: Array  # by case: the next of its group
     members: Array  # the `count` cases that the move can affect
     focus: Array  # the `focused` cases that moves start from; all, if there are none
     resources: Array  # RESOURCE

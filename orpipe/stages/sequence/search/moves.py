@@ -6,8 +6,9 @@ A key is twice an incision's minute, so that an odd one falls just before or aft
 from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
 from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.groups import mark
 from orpipe.stages.sequence.search.layout import NONE, Board, Record
-from orpipe.stages.sequence.search.timing import mark, set_timed
+from orpipe.stages.sequence.search.timing import set_timed
 
 PARTNER_TRIES = 16
 
@@ -109,8 +110,8 @@ def _loosen(case: Record, slot: Record) -> None:
 @inner
 def _close_up(board: Board, room: int, other_room: int) -> None:
     """Lets the cases of these rooms start as early as they can."""
-    for position in range(board.control[0].placed):
-        case = board.order[position]
+    for position in range(board.control[0].count):
+        case = board.members[position]
         if board.held[case].room == room or board.held[case].room == other_room:
             _loosen(board.cases[case], board.trial[case])
 
@@ -170,8 +171,8 @@ def _swap_tails(board: Board, one: int, other: int, of_surgeons: bool) -> None:
     """Trades the rest of two rooms' lists, or of two surgeons', as far as that is allowed."""
     mine, theirs = board.held[one], board.held[other]
     mark(board, theirs)
-    for position in range(board.control[0].placed):
-        case = board.order[position]
+    for position in range(board.control[0].count):
+        case = board.members[position]
         slot = board.trial[case]
         if of_surgeons:
             target = _traded(slot, slot.surgeon, mine.surgeon, mine, theirs.surgeon, theirs)
@@ -198,8 +199,8 @@ def _retime(board: Board, index: int) -> None:
         if chance(board.random, 60)
         else board.held[any_placed(board)].end - first.start
     )
-    for position in range(control.placed):
-        other = board.order[position]
+    for position in range(control.count):
+        other = board.members[position]
         case, slot = board.cases[other], board.trial[other]
         shares = slot.room == first.room if scope < 3 else slot.surgeon == first.surgeon != NONE
         if other != index and not (scope > 1 and shares and slot.key > first.key):

@@ -3,18 +3,20 @@
 from functools import partial
 from threading import Event
 
+import numpy as np
+
 from orpipe.search.effort import Effort
 from orpipe.solving.deadline import Deadline, in_parallel
 from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.lane import FOCUS_SIZES, Lane
 
 # What two cores do together, with time to spare.
-WORK_PER_SECOND = 50_000_000
+WORK_PER_SECOND = 42_000_000
 # A day of more cases has four lanes, and so can use four cores.
 TWO_LANES_CASES = 100
 WHOLE_DAY_SHARE = 0.35
-# For each pair of the cases that are annealed together.
-OPEN_WORK, ANCHORED_WORK = 4000, 2000
+# For each pair of the cases that are annealed together. A step of an open day may time all its cases.
+ANCHORED_WORK, OPEN_STEPS, STEP_WORK = 2000, 140, (25, 95)
 REWORKS_PER_ROUND = 2
 
 
@@ -27,9 +29,15 @@ class Team:
             first,
             *(Lane(encoding, n) for n in range(1, 2 if self._cases <= TWO_LANES_CASES else 4)),
         ]
-        self._per_pair = ANCHORED_WORK if any(job.anchor for job in self._day.jobs) else OPEN_WORK
+        is_anchored, step_work = (
+            any(job.anchor for job in self._day.jobs),
+            int(np.clip(self._cases, *STEP_WORK)),
+        )
+        self._per_pair = ANCHORED_WORK if is_anchored else OPEN_STEPS * step_work
         focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
         self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
+        # The rounds in a row that may find nothing better.
+        self._patience = 3 if self._day.problem.progress else 3 + self._cases // (8 if is_anchored else 2)
         self._pool()
 
     @property
@@ -47,7 +55,7 @@ class Team:
             in_parallel([partial(_anneal_all, lane, opening, share) for lane in self._lanes])
             self._pool()
             work -= opening
-        effort = Effort(deadline, work // self._round_work, 3 if is_repair else 3 + self._cases // 2)
+        effort = Effort(deadline, work // self._round_work, self._patience)
         for _ in effort if work else ():
             if self.has_enough:
                 return

@@ -4,42 +4,7 @@ from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.objective import CHANGE_MINUTES
-from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Record
-
-
-@inner
-def mark(board: Board, slot: Record) -> None:
-    """Has the groups of this room and surgeon timed again."""
-    resources, stamp = board.resources, board.control[0].stamp
-    resources[resources[slot.room].group].stamp = stamp
-    resources[resources[slot.surgeon].group].stamp = stamp
-
-
-@inner
-def gather(board: Board) -> None:
-    """Lists the cases of the marked groups, in the order of their keys."""
-    control, resources, members, trial = board.control[0], board.resources, board.members, board.trial
-    order, held, stamp, count = board.order, board.held, control.stamp, 0
-    for position in range(control.placed):
-        case = order[position]
-        members[count] = case
-        count += resources[resources[held[case].room].group].stamp == stamp
-    if control.entrant != NOBODY:
-        members[count] = control.entrant
-        count += 1
-    control.count = count
-    control.work += 3 + control.placed // 12
-    sort_by_key(members, count, trial)
-
-
-@inner
-def sort_by_key(cases: Array, count: int, slots: Array) -> None:
-    for position in range(1, count):
-        case = cases[position]
-        while position > 0 and slots[cases[position - 1]].key > slots[case].key:
-            cases[position] = cases[position - 1]
-            position -= 1
-        cases[position] = case
+from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Record
 
 
 @inner
@@ -48,7 +13,7 @@ def start_early(board: Board) -> int:
     control, resources, windows = board.control[0], board.resources, board.windows
     members, cases, trial, minutes = board.members, board.cases, board.trial, board.minutes
     count, pause, leeway, has_ties = control.count, control.pause, control.leeway, control.has_ties
-    control.work += count
+    control.work += 4 + count
     for position in range(count):
         slot = trial[members[position]]
         _clear(resources[slot.room])
@@ -258,32 +223,3 @@ def _room_cost(control: Record, slot: Record, room: Record) -> float:
         return 0.0
     vacant = slot.end - room.idle_from - room.minutes
     return control.vacant * vacant + control.overtime * max(0, slot.end - room.close)
-
-
-@inner
-def regroup(board: Board) -> None:
-    """Joins the rooms and surgeons that share a case, and the rooms of cases that wait for each other."""
-    resources = board.resources
-    for index in range(len(resources)):
-        resources[index].group = index
-    for position in range(board.control[0].placed):
-        case, slot = board.cases[board.order[position]], board.held[board.order[position]]
-        if slot.surgeon != NONE:
-            _join(resources, slot.room, slot.surgeon)
-        for choice in range(case.first_before, case.end_before):
-            _join(resources, slot.room, board.held[board.choices[choice]].room)
-    for index in range(len(resources)):
-        resources[index].group = resources[resources[index].group].group
-
-
-@inner
-def _join(resources: Array, one: int, other: int) -> None:
-    one, other = _root(resources, one), _root(resources, other)
-    resources[max(one, other)].group = min(one, other)
-
-
-@inner
-def _root(resources: Array, index: int) -> int:
-    while resources[index].group != index:
-        index = resources[index].group
-    return index
