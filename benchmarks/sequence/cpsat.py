@@ -1,4 +1,4 @@
-"""A plain CP-SAT model: an optional interval for each case in each room, and with each surgeon."""
+"""CP-SAT on two workers, from the greedy schedule: an optional interval for each room and surgeon of a case."""
 
 import time
 from collections import defaultdict
@@ -6,6 +6,7 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from benchmarks.sequence import greedy
 from benchmarks.sequence.plain import score, surgeries_of
 from benchmarks.trial import Score
 from orpipe.domain.entities import Session
@@ -18,12 +19,22 @@ def solve(problem: SequenceProblem, seconds: float) -> Score:
     started = time.monotonic()
     model: Any = cp_model.CpModel()
     in_room, by_surgeon, room_minutes = defaultdict(list), defaultdict(list), []
+    hints = {p.case_id: p for p in greedy.schedule(problem)}
     for s in surgeries_of(problem):
         start, length, end = (model.new_int_var(0, HORIZON, "") for _ in range(3))
         rooms = {room: model.new_bool_var("") for room in s.rooms}
         surgeons = {k: model.new_bool_var("") for k in s.minutes}
         model.add_exactly_one(rooms.values())
         model.add_exactly_one(surgeons.values())
+        if hint := hints.get(s.case.case_id):
+            session = problem.scope.session_of(hint)
+            values = [(start, hint.room_in), (length, hint.minutes), (end, hint.room_out)]
+            values += [(chosen, room == session) for room, chosen in rooms.items()]
+            for variable, value in (
+                *values,
+                *((chosen, k == hint.surgeon_id) for k, chosen in surgeons.items()),
+            ):
+                model.add_hint(variable, value)
         turnover = s.case.prep_minutes + s.case.cleanup_minutes
         model.add(length == turnover + sum(s.minutes[k] * chosen for k, chosen in surgeons.items()))
         room_minutes.append(length)
@@ -75,4 +86,7 @@ def _surgeon(model: Any, problem: SequenceProblem, surgeon_id: str, cases: list[
     if most is not None:
         model.add(sum(chosen for _, _, chosen in cases) <= most)
     model.add(waiting == last - first - sum(minutes * chosen for _, minutes, chosen in cases))
+    model.add(
+        waiting >= pause * (sum(chosen for _, _, chosen in cases) - 1)
+    )  # Implied, and it gives a bound.
     return waiting

@@ -1,11 +1,16 @@
 """Which rows count, and the rows that cannot be true."""
 
+import polars as pl
 import pytest
 
 from orpipe.errors import InputError
 from orpipe.rescheduling.events import day_events
+from orpipe.rescheduling.repair import Repair
+from orpipe.solving.deadline import Deadline
+from orpipe.tables.schema import FIRST_FED_ROW, SOURCE_ROW
 from tests.builders import MONDAY, at, frame
 from tests.rescheduling.repairs import event, morning
+from tests.sequence.days import placements_of
 
 
 def rows_that_apply(events, clock):
@@ -84,3 +89,22 @@ def test_all_faults_come_at_once():
 def test_another_days_cancellation_is_only_a_warning():
     repaired = morning().after("08:30", event("08:10", "cancelled", "Y"))
     assert repaired.reasons == {} and "Y is cancelled in row 2" in repaired.outcome.warnings[0]
+
+
+def test_messages_are_never_refused_and_may_concern_other_days():
+    events = [
+        event("07:00", "added", "C"),
+        event("07:00", "cancelled", "elsewhere"),
+        event("08:00", "started", "A", room_id="OR9"),
+        event("08:05", "started", "A"),
+        event("08:10", "started", "nobody"),
+        event("08:00", "started", "D"),
+        event("08:40", "started", "Y", room_id="OR2", staff_id="T"),
+    ]
+    day, rows = morning(), frame("events", events).with_columns(pl.col(SOURCE_ROW) + FIRST_FED_ROW)
+    outcome = Repair(day.problem, at("08:45"), rows, "events", day.schedule, (), day.first).sequence(
+        Deadline(1)
+    )
+    done = placements_of(outcome)
+    assert [(done[c].room_id, done[c].room_in) for c in "ACY"] == [("OR1", 480), ("OR1", 600), ("OR2", 520)]
+    assert [warning.split()[0] for warning in outcome.warnings] == ["A", "A", "nobody"]

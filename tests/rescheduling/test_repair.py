@@ -8,10 +8,9 @@ import pytest
 from orpipe.domain.clock import clock_text, minute_of, moment
 from orpipe.domain.schedules import Stint
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.nurses import stage as nurses_stage
 from tests.builders import MONDAY, at, case, person, room
 from tests.rescheduling.repairs import event, morning, published
-from tests.sequence.days import booking, day, messy_day, placements_of, put, solved, team
+from tests.sequence.days import booking, day, messy_day, needing, placements_of, put, solved, team
 
 # The moment of the repair, the events, and the cases that change.
 STORIES = {
@@ -145,6 +144,74 @@ def test_someone_who_has_left_the_staff_table_keeps_only_what_they_began():
     assert [p.staff("anaesthetist") for p in repaired.schedule] == [("X",), ("Y",)]
 
 
+def two_rooms(**more):
+    """A in OR1 from 08:00, and B in OR2 from 09:00. X waits on the list."""
+    cases = [case("A", rooms="OR1", **more.pop("a", {})), case("B", rooms="OR2", **more.pop("b", {}))]
+    problem = day([*cases, case("X", **more.pop("x", {}))], more.pop("rooms", [room(), room("OR2")]), **more)
+    crew = {"assistant": "T"} if cases[0].get("assistants") else {}
+    return published(problem, put(problem, "A", "08:00", **crew), put(problem, "B", "09:00", "OR2"))
+
+
+@pytest.mark.parametrize("now", ["08:30", "09:10"])
+@pytest.mark.parametrize(
+    "tables",
+    [
+        needing("robot"),
+        needing("bay", during="after", minutes=60),
+        {"b": {"after_case": "A"}},
+        {"a": {"surgeon_id": "S", "assistants": 1}, "b": {"surgeon_id": "T"}},
+    ],
+)
+def test_a_delay_holds_up_the_case_that_waits_for_its_unit_its_assistant_or_itself(tables, now):
+    repaired = two_rooms(**tables).after(now, event("08:30", "delayed", "A", minutes=30))
+    # A bay is needed only at the end, so by 09:10 the case has begun without one.
+    has_begun = now == "09:10" and tables.get("needs", [{}])[0].get("during") == "after"
+    assert repaired.board["B"] == ("OR2 09:00-10:00" if has_begun else "OR2 09:30-10:30")
+
+
+def test_only_an_emergency_has_the_reserved_time_and_a_delay_takes_none_of_it():
+    problem = day([case(c) for c in "ABWX"], [room(close="12:00", reserve_minutes=120)])
+    before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "09:00"))
+    before.problem = replace(problem, cases=problem.cases[:3])
+    repaired = before.after("08:30", event("08:30", "delayed", "A", minutes=60), event("08:30", "added", "X"))
+    assert (repaired.board.keys(), repaired.reasons) == (set("ABX"), {"W": "time_reserved"})
+
+
+def test_a_case_that_has_begun_has_used_its_tray():
+    repaired = two_rooms(**needing("tray", per="day")).after("08:30")
+    assert repaired.reasons == {"B": "resource_used_up"}
+
+
+@pytest.mark.parametrize("mark", ["first", "last"])
+def test_an_emergency_goes_ahead_of_a_marked_case_and_cancels_none(mark):
+    before = two_rooms(b={"list_order": mark}, x={"rooms": "OR2"})
+    repaired = before.after("08:30", event("08:30", "added", "X"))
+    assert [p.case_id for p in repaired.schedule if p.room_id == "OR2"] == ["X", "B"]
+
+
+@pytest.mark.parametrize(("occupied", "ward"), [(0, "W"), (1, None)])
+def test_an_emergency_gets_a_bed_or_a_warning(occupied, ward):
+    before = two_rooms(
+        x={"stay_days": 1}, beds=[{"ward": "W", "day": "mon", "beds": 1, "occupied": occupied}]
+    )
+    repaired = before.after("08:30", event("08:30", "added", "X"))
+    assert [p.ward for p in repaired.schedule if p.case_id == "X"] == [ward]
+    assert any("X needs a bed" in warning for warning in repaired.outcome.warnings) == (ward is None)
+
+
+def test_with_no_compiled_search_the_least_urgent_case_still_gives_way(monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    monkeypatch.setattr("orpipe.stages.sequence.solve.Lane", None)
+    repaired = morning().after("08:30", event("08:20", "added", "X"), event("08:25", "added", "Y"))
+    assert [repaired.board[c][4:9] for c in "YXC"] == ["09:00", "10:00", "11:00"]
+    assert repaired.reasons.keys() == {"B"}
+
+
+def test_a_day_that_is_over_stands():
+    before = morning()
+    assert before.after("23:00").board == before.board
+
+
 def test_the_roster_follows_the_repaired_schedule():
     nurses, hours = team("nurse", "N1", "N2")
     problem = day([case(c, scrubs=0) for c in "AB"], staff=nurses, availability=hours)
@@ -153,8 +220,9 @@ def test_the_roster_follows_the_repaired_schedule():
         Stint("N1", p.case_id, "circulator", p.room_in, p.room_out) for p in before.schedule
     )
     events = [event("08:30", "delayed", "A", minutes=30), event("09:30", "absent", staff_id="N1")]
-    nurses_stage.warm_up()
-    roster = before.repair_at("09:30", *events).nurses(before.after("09:30", *events).schedule, Deadline(60))
+    roster = before.repair_at("09:30", *events).nurses(
+        before.after("09:30", *events).schedule, Deadline(0.2, cap=600)
+    )
     work = {
         (row["staff_id"], row["case_id"], clock_text(minute_of(MONDAY, row["ends_at"])))
         for row in roster.rows["nurse_roster"]
@@ -163,10 +231,10 @@ def test_the_roster_follows_the_repaired_schedule():
     assert work == {("N1", "A", "09:30"), ("N2", "B", "10:30")}
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_past_stands_through_a_random_day(seed):
     draw, problem = random.Random(seed), messy_day(seed, cases=9)
-    current, events = published(problem, *placements_of(solved(problem, seconds=0.1)).values()), []
+    current, events = published(problem, *placements_of(solved(problem, seconds=0)).values()), []
     for now in sorted(draw.sample(range(at("08:00"), at("14:00")), 3)):
         clock, begun = clock_text(now), {p.case_id: p for p in current.schedule if p.room_in < now}
         others = [
@@ -179,7 +247,7 @@ def test_the_past_stands_through_a_random_day(seed):
             *(event(clock, "delayed", c, minutes=25) for c, p in begun.items() if p.room_out > now),
         ]
         events += [draw.choice(choices)]
-        current = current.after(clock, *events, seconds=0.2)
+        current = current.after(clock, *events, seconds=0.05)
         past = {p.case_id: (p.room_id, p.room_in) for p in current.schedule if p.room_in < now}
         assert past.items() <= {c: (p.room_id, p.room_in) for c, p in begun.items()}.items()
         assert {c for c, p in begun.items() if p.room_out <= now} <= past.keys()

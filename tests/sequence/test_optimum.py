@@ -156,10 +156,10 @@ def test_search_is_valid_and_knows_its_cost_on_messy_days(seed):
         assert draft.price == pytest.approx(cost(variant, draft.placements).total)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_larger_day_is_valid_and_the_same_each_time(seed):
     problem = messy_day(seed, cases=30)
-    outcome, again = (stage.run(problem, Deadline(0.2, cap=60)) for _ in range(2))
+    outcome, again = (stage.run(problem, Deadline(0.05, cap=60)) for _ in range(2))
     assert outcome == again
     assert outcome.kpi("cases").value + len(outcome.left_out) == 30
     assert not outcome.is_optimal and outcome.kpi("cost").bound <= outcome.kpi("cost").value

@@ -11,6 +11,8 @@ from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
 # How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
 MENDINGS = 6
+# What it takes to draw a move, in cases timed.
+DRAWING_WORK = 8
 ENTRY_PERCENT = 10
 RECREW_PERCENT = 2
 # On a day of more cases than this, ever fewer moves may give new crews to cases that they did not change.
@@ -31,7 +33,7 @@ def anneal(board: Board, crews: Crews, work: int, temperature: float, offered: i
     control.work = crews_control.work = tries = 0
     while (tries if offered != NOBODY else control.work + crews_control.work) < work:
         tries += 1
-        control.work += 1
+        control.work += DRAWING_WORK
         if _step(own, staff, temperature, offered, is_given) and (offered != NOBODY or control.lag < -1e-3):
             return True
     return False
@@ -68,7 +70,7 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
             groups.enrol(board, index)
     elif not control.placed:
         return False
-    elif len(crews.posts) and chance(board.random, RECREW_PERCENT):
+    elif len(crews.posts) and chance(board.random, RECREW_PERCENT) and _may_recrew(board):
         case = moves.any_placed(board)
         if not crewing.penalty_of(board, crews, case):
             return False
@@ -119,7 +121,7 @@ def _give_crews(board: Board, crews: Crews, allowed: float, since: int) -> int:
     if allowed + hoped < 0:
         return REFUSED
     is_needed = is_recrew or board.control[0].entrant != NOBODY
-    attempts = 1 + (is_needed or below(board.random, board.control[0].placed) < RECREW_CASES)
+    attempts = 1 + (is_needed or _may_recrew(board))
     for kind in range(2):
         before, waiter, resume = control.change, NOBODY, 0
         for attempt in range(attempts):
@@ -144,6 +146,12 @@ def _give_crews(board: Board, crews: Crews, allowed: float, since: int) -> int:
             board.trial[waiter].release = resume
             return waiter
     return ACCEPTED if control.change <= allowed else REFUSED
+
+
+@inner
+def _may_recrew(board: Board) -> bool:
+    """The work of it grows with both the cases and the people."""
+    return below(board.random, board.control[0].placed ** 2) < RECREW_CASES**2
 
 
 @inner

@@ -14,8 +14,10 @@ from orpipe.stages.sequence.search.annealing import anneal
 from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Crews, copied
 
-# The least that is worth a call of the kernel, and what a call and a note of its result cost.
-SLICE_WORK, CALL_WORK = 60_000, 6_000
+# The least that is worth a call of the kernel, and what a call and a note of its result cost, with more for each case.
+SLICE_WORK, CALL_WORK, CASE_WORK = 60_000, 3_000, 15
+# On a day of more cases, noting each new best at once costs more than it saves.
+MOST_CASES_WATCHED = 100
 LEAST_SLICES, MOST_SLICES = 10, 200
 ENTRY_TRIES = 60
 # Of a long list, a round tries this many of the cases left out.
@@ -135,7 +137,8 @@ class Lane:
         focus = self._related(int(self._random.integers(*FOCUS_SIZES)), self._costly_case())
         self._focus_on(focus)
         heat = np.exp(self._random.uniform(*np.log([self._regime.least, self._regime.most])))
-        self._cool(heat, SLICE_WORK + work_per_pair * len(focus) ** 2, deadline, is_watched=True)
+        is_watched = len(self._board.cases) <= MOST_CASES_WATCHED
+        self._cool(heat, SLICE_WORK + work_per_pair * len(focus) ** 2, deadline, is_watched)
 
     def merge(self, other: "Lane", base: Board) -> None:
         """Takes over what the other has changed since `base`, if that improves this one's best too."""
@@ -205,7 +208,11 @@ class Lane:
 
     def _anneal(self, work: int, temperature: float, offered: int = NOBODY, is_given: bool = False) -> bool:
         has_succeeded = anneal(*self._state, work, float(temperature), offered, is_given)
-        self.work += CALL_WORK + int(self._board.control["work"][0] + self._crews.control["work"][0])
+        self.work += (
+            CALL_WORK
+            + CASE_WORK * len(self._board.cases)
+            + int(self._board.control["work"][0] + self._crews.control["work"][0])
+        )
         return has_succeeded
 
     def _rank(self) -> tuple[list[int], float]:

@@ -48,14 +48,15 @@ class Team:
     def work(self, deadline: Deadline) -> None:
         """Until its work is done, or several rounds in a row have found nothing better."""
         is_repair = self._day.problem.progress is not None
-        work = int(deadline.seconds * WORK_PER_SECOND / len(self._lanes))
+        work = int(deadline.seconds * WORK_PER_SECOND)
         if self._cases > FOCUS_SIZES[0] and not is_repair and work and not self.has_enough:
-            opening = min(int(work * WHOLE_DAY_SHARE), self._per_pair * self._cases**2)
+            opening = min(int(work * WHOLE_DAY_SHARE / 2), self._per_pair * self._cases**2)
             share = deadline.share(2 * WHOLE_DAY_SHARE)
-            in_parallel([partial(_anneal_all, lane, opening, share) for lane in self._lanes])
+            # Such runs cannot be merged, so more than two would be wasted.
+            in_parallel([partial(_anneal_all, lane, opening, share) for lane in self._lanes[:2]])
             self._pool()
-            work -= opening
-        effort = Effort(deadline, work // self._round_work, self._patience)
+            work -= 2 * opening
+        effort = Effort(deadline, work // len(self._lanes) // self._round_work, self._patience)
         for _ in effort if work else ():
             if self.has_enough:
                 return

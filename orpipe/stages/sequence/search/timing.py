@@ -4,7 +4,7 @@ from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.objective import CHANGE_MINUTES
-from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Record
+from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Record
 
 
 @inner
