@@ -1,4 +1,4 @@
-"""CP-SAT on two workers, from the greedy schedule: an optional interval for each room and surgeon of a case."""
+"""CP-SAT on two workers, from the greedy schedule: optional intervals for rooms and surgeons."""
 
 import time
 from collections import defaultdict

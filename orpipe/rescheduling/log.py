@@ -60,7 +60,7 @@ class DayLog:
         first: Sequence[Placement],
     ) -> None:
         self._problem, self._file, self._first = problem, file, {p.case_id for p in first}
-        self._days_cases = {item.case_id for item in (*problem.cases, *schedule, *first)}
+        self._days_cases = self._first | {c.case_id for c in problem.cases} | {p.case_id for p in schedule}
         self.cases: defaultdict[str, CaseLog] = defaultdict(CaseLog)
         self.absences: list[Absence] = []
         self.closures: list[Closure] = []

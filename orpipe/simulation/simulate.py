@@ -51,7 +51,8 @@ def simulate(
 ) -> Outcome:
     """With `now`, what the schedule puts before that minute has happened, and no rule is compared."""
     problem = replace(problem, cases=tuple(problem.hospital.cases[p.case_id] for p in schedule))
-    policies = {OURS: [schedule], **(_dispatched(problem, schedule, settings) if now is None else {})}
+    policies: dict[str, list[Schedule]] = {OURS: [schedule]}
+    policies |= _dispatched(problem, schedule, settings) if now is None else {}
     placements = [p for schedules in policies.values() for each in schedules for p in each]
     theatre, draws = (
         Theatre(problem, now),
@@ -64,7 +65,7 @@ def simulate(
     }
     ours = results[OURS]
     rooms = grouped(ours.played, lambda case: case.placement.room_id)
-    rows = {
+    rows: dict[str, list[Row]] = {
         "day_risk": [_room_row(problem.date, room_id, rooms[room_id]) for room_id in sorted(rooms)],
         "case_risk": [_case_row(problem.date, case) for case in ours.played],
         "dispatch_comparison": [

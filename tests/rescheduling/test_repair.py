@@ -152,25 +152,24 @@ def two_rooms(**more):
     return published(problem, put(problem, "A", "08:00", **crew), put(problem, "B", "09:00", "OR2"))
 
 
-@pytest.mark.parametrize("now", ["08:30", "09:10"])
 @pytest.mark.parametrize(
-    "tables",
+    ("tables", "by_ten_past"),
     [
-        needing("robot"),
-        needing("bay", during="after", minutes=60),
-        {"b": {"after_case": "A"}},
-        {"a": {"surgeon_id": "S", "assistants": 1}, "b": {"surgeon_id": "T"}},
+        (needing("robot"), "09:30-10:30"),
+        ({"b": {"after_case": "A"}}, "09:30-10:30"),
+        # These two need not keep the patient out of the room.
+        (needing("bay", during="after", minutes=60), "09:00-10:00"),
+        ({"a": {"surgeon_id": "S", "assistants": 1}, "b": {"surgeon_id": "T"}}, "09:00-10:30"),
     ],
 )
-def test_a_delay_holds_up_the_case_that_waits_for_its_unit_its_assistant_or_itself(tables, now):
-    repaired = two_rooms(**tables).after(now, event("08:30", "delayed", "A", minutes=30))
-    # A bay is needed only at the end, so by 09:10 the case has begun without one.
-    has_begun = now == "09:10" and tables.get("needs", [{}])[0].get("during") == "after"
-    assert repaired.board["B"] == ("OR2 09:00-10:00" if has_begun else "OR2 09:30-10:30")
+def test_a_delay_holds_up_the_case_that_waits_for_its_unit_its_assistant_or_itself(tables, by_ten_past):
+    before, delay = two_rooms(**tables), event("08:30", "delayed", "A", minutes=30)
+    assert before.after("08:30", delay).board["B"] == "OR2 09:30-10:30"
+    assert before.after("09:10", delay).board["B"] == f"OR2 {by_ten_past}"
 
 
 def test_only_an_emergency_has_the_reserved_time_and_a_delay_takes_none_of_it():
-    problem = day([case(c) for c in "ABWX"], [room(close="12:00", reserve_minutes=120)])
+    problem = day([case(c) for c in "ABWX"], [room(close="12:00", reserve_minutes=120, overtime_minutes=60)])
     before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "09:00"))
     before.problem = replace(problem, cases=problem.cases[:3])
     repaired = before.after("08:30", event("08:30", "delayed", "A", minutes=60), event("08:30", "added", "X"))

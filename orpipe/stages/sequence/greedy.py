@@ -44,7 +44,7 @@ def topped_up(day: Day, placements: Sequence[Placement]) -> list[Placement]:
 def pushed_back(day: Day, held: Sequence[Placement], deadline: Deadline) -> list[Placement]:
     """Each case keeps its room, surgeon and turn if it can, and else takes any gap or a less urgent place."""
     held = [replace(p, crew=tuple(m for m in p.crew if m.duty in DOCTORS)) for p in held]
-    best, yielded = _in_turn(day, held, []), []
+    best, yielded = _in_turn(day, held, []), list[Job]()
     for job in day.jobs:
         if any(p.case_id == job.case_id for p in best):
             continue

@@ -82,7 +82,9 @@ def _own_fault(day: Day, job: Job, pin: Pin) -> str | None:
 
 def _staff_faults(day: Day, job: Job, pin: Pin) -> Iterator[str]:
     hospital = day.problem.hospital
-    roles = {s: hospital.people[s].role for s in (job.case.surgeon_id, *pin.staff) if s in hospital.people}
+    roles = {
+        s: hospital.people[s].role for s in (job.case.surgeon_id or "", *pin.staff) if s in hospital.people
+    }
     doctors = [s for s, role in roles.items() if role in ("surgeon", "anaesthetist")]
     surgeons, places = (
         sorted(s for s in doctors if roles[s] == "surgeon"),

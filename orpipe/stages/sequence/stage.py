@@ -87,8 +87,14 @@ def outcome_of(found: Sequenced) -> Outcome:
     if draft.shortage and day.problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
     schedule = [{**crewed_row(p), "ward": p.ward, "icu": p.icu} for p in found.placements]
-    rows = {"daily_schedule": schedule, "lost_requests": lost}
-    return Outcome(rows, kpis, "cost", is_optimal, found.left_out, warnings)
+    return Outcome(
+        {"daily_schedule": schedule, "lost_requests": lost},
+        kpis,
+        "cost",
+        is_optimal,
+        found.left_out,
+        warnings,
+    )
 
 
 def _bound(found: Sequenced, total: float) -> tuple[float | None, bool]:

@@ -3,14 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import get_args
 
 from orpipe.domain.clock import monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Placement
 from orpipe.primitives.arrays import timelines
 from orpipe.primitives.book import Book
-from orpipe.primitives.kinds import FIRST, Account
-from orpipe.rules import RULES, beds
+from orpipe.primitives.kinds import FIRST, Account, Primitive
+from orpipe.rules import beds, compile_rules
 from orpipe.stages.sequence.day.capacity import NEVER, Room, Span, Worker, rooms_of, workers_of
 from orpipe.stages.sequence.day.gaps import Gaps
 from orpipe.stages.sequence.day.jobs import Day, Job, take_units
@@ -23,8 +24,8 @@ from orpipe.stages.sequence.problem import SequenceProblem
 def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
     """`but` names kinds of primitive to disregard."""
     scope, wards, prices = problem.scope, Wards(problem), prices_of(problem)
-    primitives = [found for rule in RULES if rule is not beds.RULE for found in rule.primitives(scope)]
-    book = Book(scope, (found for found in (*primitives, *wards.primitives()) if not isinstance(found, but)))
+    others, kinds = compile_rules(scope, but=[beds.RULE]), (k for k in get_args(Primitive) if k not in but)
+    book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *wards.primitives()])
     cases = {case.case_id: case for case in problem.cases if case.case_id not in scope.begun}
     anchors = [
         p for p in (problem.progress.schedule if problem.progress else problem.planned) if p.case_id in cases
@@ -107,7 +108,7 @@ class _JobMaker:
             not is_emergency,
             anchor,
             self._move_factor(case),
-            anchor and _asked_starts(case, anchor),
+            _asked_starts(case, anchor) if anchor else None,
         )
 
     def _urgency(self, case: Case) -> Urgency:

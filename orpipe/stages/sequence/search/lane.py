@@ -14,7 +14,7 @@ from orpipe.stages.sequence.search.annealing import anneal
 from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Crews, copied
 
-# The least that is worth a call of the kernel, and what a call and a note of its result cost, with more for each case.
+# The least that is worth a call of the kernel, and the cost of a call, with more for each case.
 SLICE_WORK, CALL_WORK, CASE_WORK = 60_000, 3_000, 15
 # On a day of more cases, noting each new best at once costs more than it saves.
 MOST_CASES_WATCHED = 100
