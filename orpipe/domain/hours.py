@@ -11,7 +11,7 @@ from orpipe.domain.entities import Session, Shift, Stock
 # From and until, as `clock.absolute` gives them.
 Absences = Sequence[tuple[int, int]]
 _Block = tuple[int, int, str]
-T = TypeVar("T", Session, Shift)
+T = TypeVar("T", bound=Session | Shift)
 ONE_DAY = dt.timedelta(days=1)
 # Systems that cannot write 24:00 end a day at 23:59.
 _MIDNIGHT = (DAY - 1, DAY)
@@ -30,7 +30,7 @@ def with_nights(
         is_split = start > 0 and late in _MIDNIGHT and early == 0 and end < _MIDNIGHT[0]
         return join(evening[-1], morning[0]) if is_split else None
 
-    today: tuple[T, ...] = listed(date)
+    today = listed(date)
     if today and _span(today[0])[0] == 0 and night(listed(date - ONE_DAY), today):
         today = today[1:]
     if today and _span(today[-1])[1] in _MIDNIGHT and (joined := night(today, listed(date + ONE_DAY))):

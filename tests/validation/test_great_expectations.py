@@ -2,11 +2,12 @@
 
 import json
 import re
+from contextlib import nullcontext
 
 import pytest
 
 from orpipe.settings import Settings
-from orpipe.validation.validate import validate
+from orpipe.validation.validate import _engine, validate
 from tests.validation.sites import FAULTY, judged, places, raws
 
 MANY_BAD_ROWS = "hip,-5,,,,\n" * 300
@@ -53,13 +54,20 @@ SUITES = {
 
 
 @pytest.fixture(scope="module")
-def built_in(tmp_path_factory):
+def one_engine():
+    with _engine() as ask, pytest.MonkeyPatch.context() as patch:
+        patch.setattr("orpipe.validation.validate._engine", lambda: nullcontext(ask))
+        yield
+
+
+@pytest.fixture(scope="module")
+def built_in(tmp_path_factory, one_engine):
     site = tmp_path_factory.mktemp("site")
     return validate(raws(**TABLES), Settings(), site / "expectations", site / "docs"), site / "docs"
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
+def local(tmp_path_factory, one_engine):
     site = tmp_path_factory.mktemp("site")
     (folder := site / "expectations").mkdir()
     for name, expectations in SUITES.items():
