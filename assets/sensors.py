@@ -76,9 +76,8 @@ def _events(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
         return dg.SkipReason(_NOTHING_NEW)
     mark, day = sighting
     # The cursor is the mark of events that are dealt with, or a JSON list for a repair still owed.
-    owed, tries, asked_at = (
-        json.loads(context.cursor) if (context.cursor or "").startswith("[") else (None, 0, 0)
-    )
+    cursor = context.cursor or ""
+    owed, tries, asked_at = json.loads(cursor) if cursor.startswith("[") else (None, 0, 0)
     if owed != mark:
         tries = 0
     else:

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import duckdb
 
-from benchmarks.big_site import write_big_site
+from benchmarks.big_site import write_big_site, write_roster_site
 from benchmarks.loading import SITES
 from benchmarks.measure import Measurement, measure
 from benchmarks.trial import MONDAY
@@ -43,7 +43,7 @@ TARGETS: dict[str, dict[str, tuple[float | None, float | None, float | None]]] =
     "hospital-8-equipped": dict.fromkeys(("week", "bare", *WEEKDAYS), (None, None, None)),
     "hospital-32": {"week": (60, 180, 1500), "day": (20, 44.5, None), "reschedule": (6, 12, None)},
     "hospital-128": {"week": (150, 444, 2000), "day": (60, None, None)},
-    "check": {"small": (None, None, None), "large": (20, None, None)},
+    "check": {"small": (None, None, None), "large": (20, None, None), "roster": (None, None, None)},
     "demo": {"help": (1, None, None), "first": (35, 71, None), "again": (None, None, None)},
 }
 # The released commit knows no resources.
@@ -180,6 +180,10 @@ def check(_: str, scratch: Path) -> Iterator[Row]:
             (),
             partial(write_big_site, scratch / name, proposals, history),
         )
+    roster = scratch / "roster"
+    yield Row(
+        "roster", "a year's grid for 1,000 people", ("check", roster), (), partial(write_roster_site, roster)
+    )
 
 
 def demo(_: str, scratch: Path) -> Iterator[Row]:

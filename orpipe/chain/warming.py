@@ -72,7 +72,7 @@ def compile_in_background(stages: Iterable[str]) -> None:
     new = [stage for stage in dict.fromkeys([*stages, *_OTHER_KERNELS]) if stage not in _ready | _sent_away]
     if new and _lock_folder():
         _sent_away.update(new)
-        nowhere = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+        nowhere: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         start_module("orpipe.chain.warming", *new, cores=min(CORES, len(new)), **nowhere)
 
 

@@ -1,6 +1,7 @@
 """The commands that run a Dagster job: each launches it, then says what came of it."""
 
 import datetime as dt
+from typing import Any
 
 import click
 
@@ -69,7 +70,7 @@ def simulate(site: Site, date: dt.date) -> None:
     summary.print_risk(site, date)
 
 
-def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: object) -> None:
+def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: Any) -> None:
     _publish(
         site,
         f"choose_{scope}",

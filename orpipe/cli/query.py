@@ -19,15 +19,17 @@ from orpipe.errors import InputError
 from orpipe.site import Site
 
 # No file but the database, and no extension: a query cannot write or send anything.
-_SEALED = {
+_SEALED: dict[str, Any] = {
     "enable_external_access": False,
     "autoinstall_known_extensions": False,
     "allow_persistent_secrets": False,
     "temp_directory": "",
     "lock_configuration": True,
 }
-# DuckDB lets a statement write beside the database all the same. A PIVOT creates a type, in memory.
+# DuckDB lets a statement write beside the database all the same.
 _READING = ("SELECT", "CREATE", "SET", "CALL", "PRAGMA")
+# A PIVOT is of the kind MULTI, and so is a COPY of one.
+_QUERY = re.compile(r"[\s(]*(PIVOT|SELECT|FROM|WITH)\b", re.IGNORECASE)
 _EXPLAIN = re.compile(
     r"\s*EXPLAIN\s+(ANALY[SZ]E\s+|\((?!\s*(SELECT|FROM|WITH)\b)[^()]*\)\s*)?", re.IGNORECASE
 )
@@ -55,7 +57,7 @@ def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
         kind = statement.type.name
         if kind == "EXPLAIN" and (lead := _EXPLAIN.match(statement.query)):
             _require_reading(connection, statement.query[lead.end() :])  # EXPLAIN ANALYZE runs it.
-        elif kind not in _READING:
+        elif kind not in _READING and not (kind == "MULTI" and _QUERY.match(statement.query)):
             raise InputError(
                 f"`orpipe sql` only reads, so it runs no {kind}. To save rows, use --format csv."
             )

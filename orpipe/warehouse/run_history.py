@@ -23,7 +23,9 @@ _CHAFF = (
     "dagster_event_type IN ('STEP_OUTPUT', 'STEP_INPUT', 'HANDLED_OUTPUT', 'LOADED_INPUT', 'LOGS_CAPTURED') "
     "OR dagster_event_type LIKE '%_PLANNED' OR dagster_event_type LIKE 'RESOURCE_INIT_S%'"
 )
-_PASSED = f"""dagster_event_type = '{_CHECKED}' AND event LIKE '%"passed": true%'"""
+_PASSED = f"""dagster_event_type = '{_CHECKED}' AND event LIKE '%"success": true%'"""
+# The keys of previews, and of the tags that list each input's version.
+_BULK = ("preview", "dagster/input_")
 # A run's own file gets this page size last, which also marks it as thinned.
 _SMALL_PAGE = 512
 
@@ -169,7 +171,7 @@ def _page_size(file: Path) -> int:
 
 
 def _strip(connection: sqlite3.Connection, table: str, column: str, condition: str = "true") -> None:
-    sql = f"""SELECT id, {column} FROM {table} WHERE {condition} AND {column} LIKE '%"preview"%'"""
+    sql = f"SELECT id, {column} FROM {table} WHERE {condition} AND {column} IS NOT NULL"
     stripped = [
         (json.dumps(_without_previews(json.loads(text))), key) for key, text in connection.execute(sql)
     ]
@@ -179,7 +181,7 @@ def _strip(connection: sqlite3.Connection, table: str, column: str, condition: s
 def _without_previews(value: Any) -> Any:
     """Dagster stores metadata as a dict, or as a list of entries with labels."""
     if isinstance(value, dict):
-        return {key: _without_previews(member) for key, member in value.items() if key != "preview"}
+        return {key: _without_previews(member) for key, member in value.items() if not key.startswith(_BULK)}
     if isinstance(value, list):
         kept = (
             member for member in value if not (isinstance(member, dict) and member.get("label") == "preview")

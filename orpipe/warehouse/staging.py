@@ -1,9 +1,12 @@
 """Moves a finished publication into place, so that no reader sees it half written."""
 
+import gzip
 import os
 import shutil
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 
 import polars as pl
@@ -23,18 +26,30 @@ class Staging:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.folder = site.published / ".staging"
-        # An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
-        self.private_copy = site.state / f"published-{layout_fingerprint()}.duckdb"
-        self._draft = site.state / "published-draft.duckdb"
+        self._packed = site.state / f"published-{layout_fingerprint()}.duckdb.gz"
+
+    @cached_property
+    def private_copy(self) -> Path:
+        """Of the last publication, unless that is lost. It is kept packed, and unpacked here.
+
+        An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
+        """
+        path = self._site.state / "published-draft.duckdb"
+        try:
+            path.touch(PRIVATE_FILE)
+            with gzip.open(self._packed) as packed, path.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+        except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error):
+            path.unlink()
+        return path
 
     def build(self, source: Connection, rejected: pl.DataFrame) -> None:
-        if can_catch_up(self.private_copy, source):
-            shutil.copy(self.private_copy, self._draft)
-        else:
-            create_database(self._draft)
-        self._draft.chmod(PRIVATE_FILE)
-        catch_up(source, rejected, self._draft, self.folder)
-        shutil.copyfile(self._draft, self.folder / self._site.database.name)
+        if not can_catch_up(self.private_copy, source):
+            self.private_copy.unlink(missing_ok=True)
+            create_database(self.private_copy)
+        self.private_copy.chmod(PRIVATE_FILE)
+        catch_up(source, rejected, self.private_copy, self.folder)
+        shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)
             with file.open("rb+") as stream:
@@ -43,7 +58,6 @@ class Staging:
     def move_into_place(self) -> None:
         """Call it once the warehouse has committed what was built."""
         site = self._site
-        self._draft.replace(self.private_copy)
         site.parquet.mkdir(SHARED_FOLDER, exist_ok=True)
         # The log of someone who opened the old file for writing would be replayed onto the new one.
         with suppress(PermissionError):  # Windows, where that client also keeps the old file in place.
@@ -51,13 +65,21 @@ class Staging:
         replace_file(self.folder / site.database.name, site.database)
         for file in self._files():
             replace_file(file, site.parquet / file.name)
+        self._pack()
 
     def clear(self) -> None:
         """Also of what a killed run or an earlier release left."""
         shutil.rmtree(self.folder, ignore_errors=True)
         for path in self._site.state.glob("published-*.duckdb*"):
-            if path.is_file() and path != self.private_copy:
+            if path.is_file() and path != self._packed:
                 path.unlink()
+
+    def _pack(self) -> None:
+        new = self._packed.with_suffix(".new")
+        new.touch(PRIVATE_FILE)
+        with self.private_copy.open("rb") as plain, gzip.open(new, "wb", compresslevel=1) as packed:
+            shutil.copyfileobj(plain, packed)
+        new.replace(self._packed)
 
     def _files(self) -> list[Path]:
         return [path for path in self.folder.iterdir() if path.is_file()]

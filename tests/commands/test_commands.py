@@ -1,6 +1,7 @@
 """The commands as a user types them."""
 
 import datetime as dt
+import gzip
 import json
 import os
 import re
@@ -107,6 +108,8 @@ def text_of(path):
     if path.suffix == ".xlsx":
         with zipfile.ZipFile(path) as workbook:
             return str([workbook.read(name) for name in workbook.namelist()])
+    if path.suffix == ".gz":
+        return gzip.decompress(path.read_bytes()).decode("latin-1")
     if path.suffix == ".parquet":
         return str(duckdb.read_parquet(str(path)).fetchall())
     if path.suffix == ".duckdb":
@@ -147,6 +150,7 @@ def test_sql_writes_nothing(planned, tmp_path):
         f"EXPLAIN ANALYZE COPY kpis TO '{site.database}.wal' (FORMAT csv)",
         f"EXPLAIN /* */ ANALYZE COPY kpis TO '{site.database}.wal' (FORMAT csv)",
         f"CALL enable_logging(storage = 'file', storage_path = '{site.database}.wal'); FROM kpis",
+        f"COPY (PIVOT weekly_plan ON room_id USING count(*)) TO '{site.database}.wal' (FORMAT csv)",
         "SELEC 1",
         "",
     ):
