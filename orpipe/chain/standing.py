@@ -25,6 +25,8 @@ from orpipe.rules.resources import uses_of
 
 # The tables that say who and what is held when.
 TIMETABLE = ("admissions", "weekly_plan", "weekly_staff", "daily_schedule", "nurse_roster", "resource_use")
+# A case earlier than this before a week holds no room, person or resource in it, rest included.
+_REACH = dt.timedelta(days=4)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,8 @@ def around(
 
     Their times come from `published`: a day's schedule and roster where it has them, else the week's.
     """
-    keys = {item.key for item in held}
+    monday = monday_of(start)
+    keys = {item.key for item in held if item.date >= monday - _REACH}
     planned = {key: p for p in read_weekly_plan(published) if (key := (p.case_id, p.date)) in keys}
     scheduled = {key: p for p in read_daily_schedule(published) if (key := (p.case_id, p.date)) in keys}
     admitted = {key: a for a in read_admissions(published) if (key := (a.case_id, a.date)) in keys}
@@ -71,7 +74,6 @@ def around(
         tuple(people),
         tuple(_uses(hospital, (admitted | timed).values(), published)),
     )
-    monday = monday_of(start)
     stays = (replace(stay, is_in_census=item.date < monday) for item in held for stay in item.stays)
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
 

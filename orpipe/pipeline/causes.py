@@ -1,6 +1,8 @@
 """Why a schedule did not keep what an earlier one had: the rules that the earlier one would break today."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from orpipe.chain.frames import (
     Frames,
@@ -24,7 +26,12 @@ Subject = tuple[str | None, str | None]
 class Causes:
     # For a change that no rule accounts for.
     otherwise: str
-    known: dict[Subject, str] = field(default_factory=dict)
+    # Called only once a cause is asked for, since most versions take nothing away.
+    find: Callable[[], dict[Subject, str]] = dict
+
+    @cached_property
+    def known(self) -> dict[Subject, str]:
+        return self.find()
 
     def of(self, case_id: str | None, staff_id: str | None = None) -> str | None:
         """Of a person's leaving the case or, with nobody named, of the case's moving."""
@@ -32,7 +39,7 @@ class Causes:
         return next((self.known[subject] for subject in subjects if subject in self.known), None)
 
 
-def find_causes(scope: Scope, before: Frames, after: Frames, otherwise: str) -> Causes:
+def find_causes(scope: Scope, before: Frames, after: Frames) -> dict[Subject, str]:
     """`scope` has the cases that were planned anew, and the inputs as they are now."""
     people, cases = scope.hospital.people, {case.case_id for case in scope.cases}
     timed = read_daily_schedule(before) if scope.is_day else read_weekly_plan(before)
@@ -61,7 +68,7 @@ def find_causes(scope: Scope, before: Frames, after: Frames, otherwise: str) -> 
             if any(subject):
                 known.setdefault(subject, f"As it was: {broken.message}")
     told = {(row["case_id"], row["staff_id"]): row["detail"] for row in rows_of(after, "lost_requests")}
-    return Causes(otherwise, told | known)
+    return told | known
 
 
 def _of_present_staff(item: Admission | Placement, scope: Scope) -> Admission | Placement:

@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 from orpipe.chain.frames import (
     Frames,
@@ -73,7 +74,7 @@ def _causes(run: PeriodRun, before: Frames, after: Frames) -> Causes:
         otherwise = "The day could not keep it along with the rest."
     else:
         otherwise = "It follows the week's plan." if run.job.pending else "It gives way to other changes."
-    return find_causes(run.scope, before, after, otherwise) if run.scope else Causes(otherwise)
+    return Causes(otherwise, partial(find_causes, run.scope, before, after) if run.scope else dict)
 
 
 def changes_between(before: Frames, after: Frames, causes: Causes) -> list[Row]:

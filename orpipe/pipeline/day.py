@@ -39,7 +39,7 @@ class DayRun(PeriodRun):
     def look(self, connection: Connection) -> None:
         week = Period("week", monday_of(self.date))
         planned = latest_version(connection, week) if self.settings.stages_of("week") else None
-        number = planned and planned.number
+        number = planned.number if planned else None
         self.commitments = self.read_commitments(connection)
         self.weekly = version_frames(connection, number, ("admissions", "weekly_plan", "weekly_staff"))
         # The day as it stands: its own version or, until it has one, its part of the week.

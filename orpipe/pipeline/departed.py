@@ -47,7 +47,9 @@ def with_former_hours(hospital: Hospital, dates: Collection[dt.date], published:
                 row["overtime_minutes"],
             )
             sessions[row["room_id"]][date] += (Session(row["room_id"], *hours, frozenset()),)
-    calendars = {room: Calendar() for room in sessions} | dict(hospital.room_hours)
+    calendars = {
+        room: hospital.room_hours.get(room, Calendar()) for room in (*hospital.room_hours, *sessions)
+    }
     return replace(
         hospital,
         room_hours={room: replace(h, dates={**h.dates, **sessions[room]}) for room, h in calendars.items()},

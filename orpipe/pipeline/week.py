@@ -15,7 +15,7 @@ from orpipe.chain.standing import around, with_bookings
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import LeftOut
+from orpipe.domain.schedules import Admission, LeftOut, Placement
 from orpipe.periods.week import Week
 from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK
 from orpipe.pipeline.departed import with_departed, with_former_hours
@@ -38,7 +38,7 @@ class WeekRun(PeriodRun):
         super().__init__(job, Period("week", monday_of(date)))
 
     def look(self, connection: Connection) -> None:
-        monday, number = self.period.start, self.current and self.current.number
+        monday, number = self.period.start, self.current.number if self.current else None
         self.commitments = self.read_commitments(connection, _WEEKS_ON)
         self._published = version_frames(connection, number, (*PLAN_TABLES, "people", "room_hours", "shifts"))
         self._last_week = {"block_plan": last_frames(connection, "block_plan", before=monday)}
@@ -235,10 +235,17 @@ class WeekRun(PeriodRun):
 
     def whole_week(self, frames: Frames) -> WeeklyChain:
         """The chain as if nothing had begun, in which to judge these tables."""
-        others, done = self.commitments, (*read_admissions(frames), *read_weekly_plan(frames))
+        others = self.commitments
+        done: list[Admission | Placement] = [*read_admissions(frames), *read_weekly_plan(frames)]
         own = {item.case_id for item in done}
         is_to_come = not self.past.held and self.past.first_open_day == self.period.start
-        if is_to_come and own <= {case.case_id for case in self.chain.week.waiting}:
+        # A week that was just solved has worked out what is due. Any other is spared the look ahead.
+        if (
+            is_to_come
+            and self.result(self._stages_run[0]).run_id == self.job.run_id
+            and self.cause == "run"
+            and self.scope
+        ):
             return self.chain
         held = [h for h in (*others.elsewhere, *others.emergencies) if h.case_id not in own]
         hospital = with_departed(self._as_it_was, done, frames)

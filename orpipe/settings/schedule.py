@@ -55,7 +55,9 @@ class ScheduleSettings(Section):
     @property
     def clock_notice(self) -> str | None:
         """What every run must say while the clock is set."""
-        return _set_moment() and f"The clock is set to {self.now():%a %Y-%m-%d %H:%M} by ORPIPE_NOW."
+        if _set_moment() is None:
+            return None
+        return f"The clock is set to {self.now():%a %Y-%m-%d %H:%M} by ORPIPE_NOW."
 
 
 def _set_moment() -> dt.datetime | None:

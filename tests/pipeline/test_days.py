@@ -131,7 +131,7 @@ def test_only_a_published_day_can_be_repaired(site):
 
 
 def test_a_chosen_option_becomes_the_roster(tmp_path):
-    site = write_site(tmp_path, '[nurses]\nmethod = "pool"', **small_hospital())
+    site = write_site(tmp_path, '[nurses]\nmethod = "pool"\nkeep_teams = false', **small_hospital())
     run(site, "day")
     run(site, "day", cause="choose", choice=2)
     assert not run(site, "day").is_new

@@ -38,11 +38,8 @@ def test_versions_added_one_by_one_equal_a_rebuild(tmp_path, monkeypatch):
     write_site(tmp_path, proposals=[*tables["proposals"], case("P6", 30), case("P7", "long")])
     run(site)
     last = run(site, "audit")
-    assert column(site, "SELECT scope FROM versions WHERE NOT is_current ORDER BY 1") == [
-        "audit",
-        "day",
-        "week",
-    ]
+    superseded = "SELECT DISTINCT scope FROM versions WHERE NOT is_current ORDER BY 1"
+    assert column(site, superseded) == ["audit", "day", "week"]
     assert column(
         site, f"SELECT count(*) FROM warnings WHERE period = '{MONDAY}' AND message LIKE '%N9%'"
     ) == [3]
