@@ -20,8 +20,8 @@ from orpipe.stages.plan.search.layout import FITS, Array
 from orpipe.stages.plan.search.pricing import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
 
-# Of one lane, and of the blend's bound, for each second of the limit. They leave a third of it to spare.
-MOVES_PER_SECOND = 26_000
+# Of one lane, and of the blend's bound, for each second of the limit. They leave a quarter of it to spare.
+MOVES_PER_SECOND = 22_000
 PRICED_SPOTS_PER_SECOND = 300_000_000
 MOVES_PER_PAIR = 15
 # The share of a count's moves for each run on it.

@@ -28,7 +28,7 @@ from orpipe.tables.schema import Row
 
 # The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
 SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 55}
-SECONDS_ALONE = {50: 4, 120: 10, 400: 25, 800: 45, 3200: 110}
+SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
 MOST_NAMED = 10
 
 # Chooses each list's mix and order, given lists and each case's score.
