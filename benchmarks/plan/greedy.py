@@ -50,7 +50,9 @@ def plan(problem: PlanProblem) -> list[Placement]:
             )
             for s in week.sessions_for(case, date) if mode else ():
                 for start in range(s.open, s.close - minutes + 1, problem.settings.slot_minutes):
-                    p = place(hospital, case, date, s.room_id, case.surgeon_id, start, mode and mode.ward)
+                    p = place(
+                        hospital, case, date, s.room_id, case.surgeon_id, start, mode.ward if mode else None
+                    )
                     if is_free(s.room_id, p) and (not p.surgeon_id or can_work(p.surgeon_id, p)):
                         spots.append((p, mode))
         for p, mode in sorted(spots, key=lambda spot: objective.of(spot[0]), reverse=True):
