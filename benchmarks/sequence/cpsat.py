@@ -52,12 +52,24 @@ def solve(problem: SequenceProblem, seconds: float) -> Score:
         + round(prices.waiting_cost_per_hour) * waiting
         + round(prices.overtime_cost_per_hour) * sum(overtimes)
     )
+    _complete_hint(model)
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 2
     solver.parameters.max_time_in_seconds = max(0.01, seconds - (time.monotonic() - started))
     status = solver.solve(model)
     cost = solver.objective_value / 60 if status in (cp_model.OPTIMAL, cp_model.FEASIBLE) else None
     return score(len(problem.cases), cost, solver.best_objective_bound / 60, status == cp_model.OPTIMAL)
+
+
+def _complete_hint(model: Any) -> None:
+    """CP-SAT starts from a hint only if it gives every variable."""
+    solver = cp_model.CpSolver()
+    solver.parameters.fix_variables_to_their_hinted_value = True
+    solver.parameters.num_workers, solver.parameters.max_time_in_seconds = 1, 5
+    if solver.solve(model) in (cp_model.OPTIMAL, cp_model.FEASIBLE):
+        model.clear_hints()
+        for index, value in enumerate(solver.response_proto.solution):
+            model.add_hint(model.get_int_var_from_proto_index(index), value)
 
 
 def _room(model: Any, room: Session, cases: list[Any]) -> tuple[Any, Any]:

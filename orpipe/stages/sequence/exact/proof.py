@@ -11,8 +11,8 @@ from orpipe.stages.sequence.day.jobs import Day
 from orpipe.stages.sequence.exact.model import build, urgency_placed
 from orpipe.stages.sequence.objective import Draft
 
-# For a day of six cases. A node's cost grows with the pairs of cases.
-NODES_PER_SECOND = 2000
+# For a day of six cases. A larger one gets far fewer: each costs more, and a proof is unlikely.
+NODES_PER_SECOND = 6000
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
     x = build(day, all_done=not any(draft.left_out))
     mip, seed = Mip(x.model), day.problem.settings.seed
     better, left_out = None, draft.left_out
-    nodes = 1 + round(NODES_PER_SECOND * deadline.seconds * (6 / max(6, len(day.jobs))) ** 3)
+    nodes = 1 + round(NODES_PER_SECOND * deadline.seconds * (6 / max(6, len(day.jobs))) ** 6)
     if any(left_out):
         goal = Goal("placed", urgency_placed(x), maximise=True)
         most = mip.solve(deadline.share(0.6), goal, seed=seed, nodes=nodes)
