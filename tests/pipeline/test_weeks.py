@@ -7,6 +7,8 @@ import pytest
 from orpipe.errors import InputError
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import has_nothing_to_do
+from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.inputs import load_note, save_note
 from orpipe.warehouse.results import Period
 from tests.builders import MONDAY, TUESDAY, case, room
 from tests.sites import column, rows, run, small_hospital, write_site
@@ -25,6 +27,9 @@ def planned(site, week=MONDAY):
 def first_site(tmp_path_factory):
     site = write_site(tmp_path_factory.mktemp("site"), **small_hospital())
     run(site)
+    # As if Great Expectations had given the verdict, without which a run is never needless.
+    with warehouse(site) as connection:
+        save_note(connection, "verdict", load_note(connection, "verdict") | {"has_data_docs": True})
     return site
 
 
