@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-import duckdb
 import polars as pl
 
 from orpipe.assets.catalog import GAPS_CHECK, RULES_CHECK, SUITE_CHECK, Scope, SideJob, StepAsset, Task
@@ -27,7 +26,7 @@ from orpipe.settings import STAGES
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.published import RESULT_TABLES
-from orpipe.warehouse.connection import query, warehouse
+from orpipe.warehouse.connection import DISK_ERRORS, query, warehouse
 from orpipe.warehouse.inputs import Layer, stored_tables
 from orpipe.warehouse.results import Period
 from orpipe.warehouse.staging import held_files
@@ -73,7 +72,7 @@ def perform(call: Call, task: Task) -> Iterator[Record]:
         yield from _WORK[task.work](call, task)
     except InputError as error:
         yield Failed(str(error), is_bad_input=True)
-    except (OSError, duckdb.IOException) as error:
+    except DISK_ERRORS as error:
         yield Failed(f"{error}. What was published stays.")
 
 

@@ -12,7 +12,6 @@ from threading import Thread
 from typing import Any
 
 import click
-import duckdb
 
 from orpipe.assets.catalog import JobPlan, Task, job_plans
 from orpipe.assets.records import Failed, Logged, Record
@@ -26,6 +25,7 @@ from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
+from orpipe.warehouse.connection import DISK_ERRORS
 from orpipe.warehouse.results import Period
 
 
@@ -85,7 +85,7 @@ class _Run:
             yield from perform(self._call, task)
         except InputError as error:
             yield Failed(str(error), is_bad_input=True)
-        except (OSError, duckdb.IOException) as error:
+        except DISK_ERRORS as error:
             yield Failed(f"{error}. What was published stays.")
         except Exception:
             yield Failed(f"The step {task.work} failed. What was published stays.\n{traceback.format_exc()}")

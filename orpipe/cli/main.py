@@ -189,9 +189,9 @@ def main() -> None:
     except InputError as error:
         _stop(error, BAD_INPUT)
     except Exception as error:
-        import duckdb
+        from orpipe.warehouse.connection import DISK_ERRORS
 
-        if not isinstance(error, OSError | duckdb.IOException):
+        if not isinstance(error, DISK_ERRORS):
             raise
         _stop(error, FAILED)
     finally:

@@ -15,6 +15,8 @@ from orpipe.warehouse.locks import turn
 Connection = duckdb.DuckDBPyConnection
 # Each table takes whole blocks, and most of ours are small. DuckDB's own are 16 times as big.
 BLOCK_BYTES = 16384
+# DuckDB reports a full disk as whatever it was doing. With one writer, nothing else fails a commit.
+DISK_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException)
 
 
 def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:

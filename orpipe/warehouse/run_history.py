@@ -146,6 +146,10 @@ def _thin(site: Site, run: _Run) -> None:
         tables = f"""dagster_event_type = '{_MADE}' AND asset_key NOT LIKE '%"stages"%'"""
         own.execute(f"DELETE FROM event_logs WHERE {_CHAFF} OR {_PASSED} OR {tables}")
         _strip(own, "event_logs", "event")
+        # A few dozen rows need none.
+        indexes = own.execute("SELECT name FROM sqlite_master WHERE type = 'index' AND sql IS NOT NULL")
+        for (name,) in indexes.fetchall():
+            own.execute(f'DROP INDEX "{name}"')
         own.executescript(f"PRAGMA journal_mode = DELETE; PRAGMA page_size = {_SMALL_PAGE}; VACUUM")
 
 

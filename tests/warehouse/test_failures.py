@@ -94,7 +94,8 @@ def test_a_run_killed_at_each_step_leaves_a_whole_publication(site, tmp_path):
         wait_for(lambda: [record.status.value for record in instance.get_runs()] == ["FAILURE"])
 
 
-def test_a_run_with_no_space_leaves_the_publication(site):
+def test_a_run_with_no_space_leaves_the_publication(site, monkeypatch):
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")  # Python would leave files of bytecode cut short.
     for kilobytes in (8, 2000):
         size = (kilobytes * 1024,) * 2
         failed = orpipe(
@@ -104,7 +105,7 @@ def test_a_run_with_no_space_leaves_the_publication(site):
             preexec_fn=lambda size=size: resource.setrlimit(resource.RLIMIT_FSIZE, size),
         )
         assert failed.returncode == 1, (kilobytes, failed.stderr)
-        assert "Traceback" not in failed.stderr
+        assert "Traceback" not in failed.stderr, failed.stderr
         assert_whole(site, ["P1"])
     assert quickly("run", site.root, *WEEK)[0] == 0
     assert_recovered(site)
