@@ -96,7 +96,7 @@ class Life:
 
     def a_surgeon_takes_leave(self):
         if not self.bookings:
-            self.leave.append({"staff_id": self.rng.choice(SURGEONS), "day": self.some_day(0)})
+            self.leave.append(shift(self.rng.choice(SURGEONS), self.some_day(0), None, None))
 
     def a_patient_is_booked(self):
         date = self.some_day(1)
