@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -41,7 +41,8 @@ class Diary:
         self._hospital, self._cases, self._booking = hospital, tuple(cases), booking
         self.dates = [date for date in days_from(monday, 7 * weeks) if hospital.sessions(date)]
         self._weeks: dict[dt.date, Totals] = {}
-        self._ways: dict[tuple[str, dt.date], list[_Way]] = {}
+        self._ways: dict[tuple[str, dt.date], tuple[list[_Way], Iterator[_Way]]] = {}
+        self._hours: dict[Hashable, dict[tuple[int, int], Sitting]] = {}
         self._rooms: dict[Hashable, tuple[int, ...]] = {}
         self._supply: dict[Hashable, list[float]] = {}
         self.clear()
@@ -87,6 +88,9 @@ class Diary:
             self._free[date] = [self._fill * sitting.minutes for sitting in sittings]
             self._owners[date] = [None] * len(sittings)
         free, owners = self._free[date], self._owners[date]
+        mode = next((mode for mode in way.modes if self._bears(totals, mode)), None)
+        if mode is None or not self._bears(totals, way.charges):
+            return False
         # An empty list takes one case that is longer than its usual fill.
         fitting = [
             n
@@ -97,9 +101,6 @@ class Diary:
         if not fitting:
             if way.sittings == self._rooms.get(kind):
                 self._refused[kind] = min(way.minutes, self._refused.get(kind, way.minutes))
-            return False
-        mode = next((mode for mode in way.modes if self._bears(totals, mode)), None)
-        if mode is None or not self._bears(totals, way.charges):
             return False
         tightest = min(fitting, key=lambda n: free[n])
         free[tightest] -= way.minutes
@@ -121,17 +122,22 @@ class Diary:
             self._weeks[monday] = Totals(book, self._booking.slot_minutes)
         return self._weeks[monday]
 
-    def _ways_of(self, case: Case, date: dt.date) -> list[_Way]:
+    def _ways_of(self, case: Case, date: dt.date) -> Iterator[_Way]:
+        """Found one surgeon at a time, since the first usually serves."""
         if (key := (case.case_id, date)) not in self._ways:
-            self._ways[key] = self._find_ways(case, date)
-        return self._ways[key]
+            self._ways[key] = [], self._find_ways(case, date)
+        found, more = self._ways[key]
+        yield from found
+        while way := next(more, None):
+            found.append(way)
+            yield way
 
-    def _find_ways(self, case: Case, date: dt.date) -> list[_Way]:
+    def _find_ways(self, case: Case, date: dt.date) -> Iterator[_Way]:
         totals = self._totals(date)
         book, sittings = totals.book, totals.sittings[date]
         limits = book.eligibility(case)
         if not all(limit.allows(date) for limit in limits):
-            return []
+            return
         if (kind := (date, case.specialty, case.rooms)) not in self._rooms:
             self._rooms[kind] = tuple(
                 n
@@ -141,21 +147,17 @@ class Diary:
         rooms = self._rooms[kind]
         for allowed in (limit.rooms for limit in limits if limit.rooms is not None):
             rooms = tuple(n for n in rooms if sittings[n].session.room_id in allowed)
-        ways = []
+        # Most rooms share their hours, so each kind of hours is asked once.
+        if (date, rooms) not in self._hours:
+            self._hours[date, rooms] = {(sittings[n].start, sittings[n].end): sittings[n] for n in rooms}
+        by_hours, modes = self._hours[date, rooms], None
         for surgeon_id in book.surgeons_for(case):
-            if suited := _suited(totals, case, surgeon_id, sittings, rooms):
-                modes = [totals.mode_charges(mode) for mode in book.modes(case, date)]
-                charges = totals.charges(case, date, surgeon_id)
-                ways.append(_Way(totals.minutes(case, surgeon_id), suited, charges, modes))
-        return ways
-
-
-def _suited(
-    totals: Totals, case: Case, surgeon_id: str | None, sittings: Sequence[Sitting], rooms: tuple[int, ...]
-) -> tuple[int, ...]:
-    """Most rooms share their hours, so each kind of hours is asked once."""
-    by_hours = {(sittings[n].start, sittings[n].end): sittings[n] for n in rooms}
-    unsuited = {hours for hours, sitting in by_hours.items() if not totals.suits(case, surgeon_id, sitting)}
-    return (
-        tuple(n for n in rooms if (sittings[n].start, sittings[n].end) not in unsuited) if unsuited else rooms
-    )
+            hours = {hours for hours, sitting in by_hours.items() if totals.suits(case, surgeon_id, sitting)}
+            if hours:
+                suited = rooms
+                if len(hours) < len(by_hours):
+                    suited = tuple(n for n in rooms if (sittings[n].start, sittings[n].end) in hours)
+                modes = modes or [totals.mode_charges(mode) for mode in book.modes(case, date)]
+                yield _Way(
+                    totals.minutes(case, surgeon_id), suited, totals.charges(case, date, surgeon_id), modes
+                )

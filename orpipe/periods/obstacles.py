@@ -1,6 +1,7 @@
 """Why a case could not be done even if it were the only one, where that is plain."""
 
 import datetime as dt
+from collections.abc import Hashable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +12,7 @@ from orpipe.domain.hospital import ALWAYS
 from orpipe.domain.schedules import LeftOut
 from orpipe.primitives.arrays import free_units
 from orpipe.primitives.book import Book
-from orpipe.primitives.kinds import Why
+from orpipe.primitives.kinds import SessionBudget, Why
 
 Opening = tuple[dt.date, Session]
 
@@ -19,14 +20,27 @@ Opening = tuple[dt.date, Session]
 class Obstacles:
     def __init__(self, book: Book) -> None:
         self._book, self._hospital, self._scope = book, book.hospital, book.scope
-        self._found: dict[Case, LeftOut | None] = {}
+        self._found: dict[Hashable, tuple[str, str] | None] = {}
         self._qualified_counts: dict[tuple[str, int, str], int] = {}
 
     def of(self, case: Case) -> LeftOut | None:
-        if case not in self._found:
-            found = self._obstacle(case)
-            self._found[case] = LeftOut(case.case_id, *found) if found else None
-        return self._found[case]
+        if (kind := self._kind(case)) not in self._found:
+            self._found[kind] = self._obstacle(case)
+        found = self._found[kind]
+        return LeftOut(case.case_id, *found) if found else None
+
+    def _kind(self, case: Case) -> Hashable:
+        """Equal for cases that meet the same obstacles. A long list has few kinds."""
+        book = self._book
+        if case.case_id in self._scope.emergencies or case.case_id in self._hospital.pins:
+            return case
+        surgeons = book.surgeons_for(case)
+        return (
+            (case.specialty, case.rooms, case.complexity, case.surgeon_id, surgeons),
+            tuple(self._hospital.room_minutes(case, who) for who in surgeons),
+            tuple(self._hospital.needs(case, duty) for duty in ALL_DUTIES),
+            (tuple(book.eligibility(case)), book.charge_kind(case), tuple(book.holds(case))),
+        )
 
     def _obstacle(self, case: Case) -> tuple[str, str] | None:
         book, hospital = self._book, self._hospital
@@ -37,7 +51,7 @@ class Obstacles:
             was_open, dates = dates, [date for date in dates if limit.allows(date)]
             if was_open and not dates and limit.first_day != limit.last_day:
                 return _words(limit.why)
-        openings = [(date, s) for date in dates for s in book.sessions_for(case, date)]
+        openings = [(date, s) for date in dates for s in self._unlike(book.sessions_for(case, date))]
         if not openings:
             return "no_room", f"No allowed room fitted for {case.specialty} is open on a day it could go."
         for budget in book.budgets:
@@ -54,6 +68,12 @@ class Obstacles:
             or self._no_people(case, openings, minutes)
             or self._no_units(case)
         )
+
+    def _unlike(self, sessions: tuple[Session, ...]) -> Iterable[Session]:
+        """One for each kind of hours, unless sessions have budgets of their own."""
+        if self._book.of_kind(SessionBudget):
+            return sessions
+        return {(s.open, s.close, s.overtime): s for s in sessions}.values()
 
     def _no_time(self, case: Case, openings: list[Opening], minutes: int) -> tuple[str, str] | None:
         longest = max(self._close(s) - s.open for _, s in openings)

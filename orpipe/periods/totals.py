@@ -39,6 +39,7 @@ class Totals:
         self.book, self._hospital, self._slot = book, book.hospital, slot_minutes
         self.limits: dict[Hashable, int] = {}
         self.sittings = {date: list(self._sittings(date)) for date in book.scope.sessions}
+        self._hours: dict[dt.date, tuple[int, int]] = {}
         self._at_work = cache(self._minutes_at_work)
 
     def minutes(self, case: Case, surgeon_id: str | None) -> int:
@@ -120,8 +121,10 @@ class Totals:
         return Sitting(date, session, start, end, specialty, minutes)
 
     def _open_hours(self, date: dt.date) -> tuple[int, int]:
-        sessions = self.book.scope.sessions[date]
-        return min(s.open for s in sessions), max(s.close for s in sessions)
+        if date not in self._hours:
+            sessions = self.book.scope.sessions[date]
+            self._hours[date] = min(s.open for s in sessions), max(s.close for s in sessions)
+        return self._hours[date]
 
     def _minutes_at_work(self, staff_id: str, date: dt.date) -> int:
         hours = self._open_hours(date)

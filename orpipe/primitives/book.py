@@ -43,6 +43,7 @@ class Book:
         self._sessions = {
             (b.date, b.session): b for b in sorted(self.of_kind(k.SessionBudget), key=lambda b: -b.left)
         }
+        self._sessions_for: dict[tuple, tuple[Session, ...]] = {}
         self._modes: dict[tuple[tuple[int, ...], dt.date], tuple[k.Mode, ...]] = {}
 
     def of_kind(self, kind: type[P]) -> Sequence[P]:
@@ -67,12 +68,14 @@ class Book:
 
     def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
         """Those that are fitted for it and allowed, whatever their hours."""
-        allowed = [e.rooms for e in self.eligibility(case) if e.rooms is not None]
-        return tuple(
-            session
-            for session in self.scope.sessions.get(date, ())
-            if session.takes(case) and all(session.room_id in rooms for rooms in allowed)
-        )
+        allowed = tuple(e.rooms for e in self.eligibility(case) if e.rooms is not None)
+        if (key := (case.specialty, case.rooms, allowed, date)) not in self._sessions_for:
+            self._sessions_for[key] = tuple(
+                session
+                for session in self.scope.sessions.get(date, ())
+                if session.takes(case) and all(session.room_id in rooms for rooms in allowed)
+            )
+        return self._sessions_for[key]
 
     def barred_staff(self, case: Case) -> frozenset[str]:
         """Those who may not be on it in any duty, though they may be qualified."""

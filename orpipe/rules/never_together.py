@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import chain, combinations
 
 from orpipe.domain.clock import overlap
 from orpipe.domain.stretches import Busy
@@ -13,8 +13,8 @@ from orpipe.primitives.scope import Schedule, Scope
 
 def primitives(scope: Scope) -> Iterator[Apart]:
     hospital = scope.hospital
-    for one, other in (*hospital.affinities, *hospital.pairings):
-        if hospital.affinity(one, other) == 0:
+    for (one, other), score in chain(hospital.affinities.items(), hospital.pairings.items()):
+        if score == 0 and hospital.affinity(one, other) == 0:
             why = Why("never_together", "never_together", f"{one} and {other} must never work together.")
             yield Apart(why, one, other)
 

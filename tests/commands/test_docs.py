@@ -38,7 +38,8 @@ def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
     assert (tmp_path / "theatres/published/reports/week-2027-01-04.html").exists()
 
 
-@pytest.mark.parametrize("code", examples("python"))
+# tests/rules runs the two halves of the architecture's example together.
+@pytest.mark.parametrize("code", [code for code in examples("python") if code.id != "architecture.md"])
 def test_a_python_example_runs(code, tmp_path):
     (tmp_path / "example.py").write_text(code)
     runpy.run_path(str(tmp_path / "example.py"))
