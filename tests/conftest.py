@@ -1,7 +1,35 @@
 import os
+import shutil
+
+import pytest
 
 # No test depends on the real date. A test of time passing sets its own.
 os.environ["ORPIPE_NOW"] = "2026-12-31T12:00"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Tests run side by side, so the clock must not cut a search short.
 os.environ.setdefault("ORPIPE_PATIENCE", "4")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _empty_databases_are_made_once(tmp_path_factory):
+    """Making them is a third of a small site's first run."""
+    from orpipe.warehouse import connection, published, staging
+
+    folder, create_warehouse = tmp_path_factory.mktemp("empty"), connection._create
+
+    def database(path):
+        if not (empty := folder / published.layout_fingerprint()).exists():
+            published.create_database(empty)
+        shutil.copy(empty, path)
+
+    def warehouse(site):
+        if (empty := folder / f"format-{len(connection.sql_scripts('migrations'))}").exists():
+            shutil.copy(empty, site.warehouse)
+        else:
+            create_warehouse(site)
+            shutil.copy(site.warehouse, empty)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(staging, "create_database", database)
+        patch.setattr(connection, "_create", warehouse)
+        yield
