@@ -30,7 +30,7 @@ OPTION = np.dtype(
     ],
     align=True,
 )
-PRICES = np.dtype([(name, "f8") for name in ["overtime", "cancellation", "overrun", "ward_z"]], align=True)
+PRICES = np.dtype([(name, "f8") for name in ["overtime", "no_bed", "overrun", "ward_z"]], align=True)
 
 
 class Board(NamedTuple):
@@ -113,7 +113,7 @@ def _ward_cost(b: Any, ward: int) -> float:
         deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - spare * math.erfc(z / math.sqrt(2)) / 2
     )
     over = prices.ward_z * deviation - spare
-    return prices.cancellation * beyond + (LIMIT_PRICE * (1 + over) if over > 0 else 0.0)
+    return prices.no_bed * beyond + (LIMIT_PRICE * (1 + over) if over > 0 else 0.0)
 
 
 @inner

@@ -32,9 +32,11 @@ DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE = 1e5, 1200.0, 1000.0, 40.0
 SCORE_AT_MARGIN, SCORE_BEYOND = 2.0, 120.0
 # Cancelling a due case makes it late.
 DUE_CANCELLATION_FACTOR = 6
+# A ward is fuller than it looks, since those already in it may stay on too.
+BED_PRICE_FACTOR = 2
 SIGMA_STEP, MOST_SIGMA = 0.02, 1.0
 HOT, COLD = 10.0, 0.3
-ROUNDS, STEPS_PER_LIST, STEPS_PER_SECOND = 40, 100_000, 1_500_000
+ROUNDS, STEPS_PER_LIST, STEPS_PER_SECOND = 40, 100_000, 700_000
 # The draws are few, so the search keeps this far inside a limit.
 LIMIT_MARGIN = 0.01
 
@@ -93,9 +95,11 @@ def _board(offers: Offers, options: list[Offer], spread: Spread, settings: RiskS
     by_list = np.argsort(table["list"], kind="stable")
     limit = 1.0 if settings.overrun is None else settings.overrun - min(LIMIT_MARGIN, settings.overrun / 5)
     ward_z = -1e3 if settings.full_ward is None else NormalDist().inv_cdf(1 - settings.full_ward)
+    # A patient who finds no bed is cancelled, and their room time is lost too.
+    no_bed = BED_PRICE_FACTOR * (settings.cancellation_price + float(table["booked"].mean()))
     return Board(
         table,
-        np.array([(settings.overtime_price, settings.cancellation_price, limit, ward_z)], annealing.PRICES),
+        np.array([(settings.overtime_price, no_bed, limit, ward_z)], annealing.PRICES),
         _factors(),
         np.array([s.minutes + s.session.close - s.end for s in lists], np.int64),
         np.array([s.minutes + s.session.close - s.end + s.session.overtime for s in lists], np.int64),

@@ -43,5 +43,5 @@ def test_a_period_that_is_not_published_is_refused(tmp_path):
 
 
 def test_reporting_imports_no_heavy_library():
-    script = "import sys, orpipe.report.writing; print({'pandas', 'polars'} & set(sys.modules))"
+    script = "import sys, orpipe.report.writing; print({'pandas', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -4,6 +4,7 @@ import datetime as dt
 import shutil
 from collections import Counter
 
+import duckdb
 import pytest
 
 from orpipe.warehouse import filling
@@ -15,7 +16,8 @@ CASES = "SELECT case_id FROM weekly_plan ORDER BY 1"
 
 def contents(site):
     tables = column(site, "SELECT schema_name || '.' || table_name FROM duckdb_tables()")
-    return {table: Counter(map(repr, rows(site, f"FROM {table}"))) for table in tables}
+    with duckdb.connect(site.database, read_only=True) as connection:
+        return {table: Counter(map(repr, connection.execute(f"FROM {table}").fetchall())) for table in tables}
 
 
 def private_copy(site):

@@ -35,6 +35,8 @@ _LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 20, 55, 130))
 _LEVEL_LIMITS = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 55, 130))
 # Kept back for reasons, checks and rows.
 _SECONDS_PER_CASE = 1e-4
+# Of the effort, where the lists are then refined.
+_FIRST_CHOICE_SHARE = 0.25
 _MOST_NAMED = 10
 _RISK = "With durations and stays as they vary, it would make its list or ward too likely to overrun."
 
@@ -49,7 +51,7 @@ def default_time_limit(problem: BedsProblem) -> float:
 
 
 def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) -> Outcome:
-    week, share = problem.week, 0.5 if refine else 1.0
+    week, share = problem.week, _FIRST_CHOICE_SHARE if refine else 1.0
     limits = Limits(week, problem.slot_minutes)
     spare = _SECONDS_PER_CASE * len(week.waiting) / max(deadline.remaining, 1e-9)
     solution = solve(problem, limits, deadline.part(share, max(0.0, 1 - spare) * math.sqrt(share)))
@@ -61,7 +63,7 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
             c.case_id: case_score(problem, c, week.monday) for c in week.waiting if not week.obstacle(c)
         }
         before = _admissions(seats)
-        refined = refine(before, scores, deadline.part(0.5, max(0.0, 1 - spare)))
+        refined = refine(before, scores, deadline.part(1 - share, max(0.0, 1 - spare)))
         require_none("beds", violations(Schedule(week.scope, refined)))
         seats = _seated(limits, refined, seats)
         dropped = {a.case_id for a in before} - {a.case_id for a in refined}
