@@ -10,7 +10,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from orpipe.report.listings import published_text
 from orpipe.report.palette import UNKNOWN, Paint
-from orpipe.report.parts import Board, Chart, FloorPlan, Line, Report
+from orpipe.report.parts import Board, Chart, FloorPlan, Line, Mark, Report
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import Cell, counted, joined, share, short_day, shown, span, words
 
@@ -35,6 +35,7 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
     )
     environment.filters |= {"shown": shown, "cells": _cells, "figure_data": _figure_data}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    has_floor = any(isinstance(part, FloorPlan) for section in report.sections for part in section.parts)
     specialties = {case["specialty"] for case in publication.cases.values()}
     return (
         environment.get_template("page.html")
@@ -55,7 +56,7 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
                 "cases": _case_data(publication),
             },
             style=_static("page.css"),
-            scripts=[_static(f"{name}.js") for name in _SCRIPTS],
+            scripts=[_static(f"{name}.js") for name in _SCRIPTS if name != "floor" or has_floor],
         )
         .encode()
     )
@@ -89,24 +90,17 @@ def _board_data(board: Board) -> dict[str, Any]:
                 "label": lane.label,
                 "aside": lane.aside,
                 "person": lane.staff_id,
-                "marks": [
-                    {
-                        "kind": mark.kind,
-                        "day": dates.index(mark.date),
-                        "start": mark.start,
-                        "end": mark.end,
-                        "label": mark.label,
-                        "hover": mark.hover,
-                        "caseId": mark.case_id,
-                        "specialty": mark.specialty,
-                        "flagged": mark.is_flagged,
-                    }
-                    for mark in lane.marks
-                ],
+                "marks": [_mark_data(mark, dates.index(mark.date)) for mark in lane.marks],
             }
             for lane in board.lanes
         ],
     }
+
+
+def _mark_data(mark: Mark, day: int) -> list[Any]:
+    """In the order that boards.js names them. A page has thousands, so they carry no keys."""
+    where = [mark.kind, day, mark.start, mark.end]
+    return [*where, mark.label, mark.hover, mark.case_id, mark.specialty, int(mark.is_flagged)]
 
 
 def _case_data(publication: Publication) -> list[tuple[str, dict[str, Any]]]:

@@ -18,4 +18,9 @@ def test_story(story, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "orpipe.pipeline.ingest.validate", lambda raws, settings, *_: validate_quickly(raws, settings)
     )
+    if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
+        monkeypatch.setattr(
+            "orpipe.report.writing.write_reports",
+            lambda _, scope, period, folder, zone: (folder / f"{scope}-{period}.html").touch(),
+        )
     play(story, tmp_path, monkeypatch)

@@ -139,7 +139,10 @@ function legend(board, lanes) {
 }
 
 // Even panels of at most a page, each with its own time axis and legend.
+const named = ([kind, day, start, end, label, hover, caseId, specialty, flagged]) => ({ kind, day, start, end, label, hover, caseId, specialty, flagged });
+
 function drawBoard(parent, board, title, filter, width) {
+  for (const lane of board.lanes) lane.marks = lane.marks.map(named);
   const lanes = visibleLanes(board, filter);
   const scale = boardScale(board, lanes.length, width);
   const count = Math.ceil(lanes.length / LANES_PER_PANEL);
