@@ -160,7 +160,7 @@ class WeekLosingCases(WeekRun):
             waiting = {case.case_id for case in self.chain.week.waiting}
             risks = risk.rows(self.chain, [p for p in read_weekly_plan(kept) if p.case_id in waiting])
             risks.pop("warnings", None)
-            kept |= period_frames("week", self.period.start, step, risks)
+            kept |= self.past.added_to(period_frames("week", self.period.start, step, risks))
         return kept | {"unscheduled": pl.concat([kept["unscheduled"], more])}
 
     @cached_property

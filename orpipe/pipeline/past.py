@@ -15,7 +15,10 @@ from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.pipeline.commitments import ONE_DAY, CaseDay, Commitments
 
-PLAN_TABLES = ("admissions", "block_plan", "weekly_plan", "weekly_staff", "case_details", "resource_use")
+PLAN_TABLES = (
+    *("admissions", "block_plan", "weekly_plan", "weekly_staff", "case_details", "resource_use"),
+    *("week_risk", "ward_risk"),
+)
 
 
 def has_ended(date: dt.date, now: dt.datetime, hospital: Callable[[], Hospital]) -> bool:
@@ -137,6 +140,13 @@ class Past:
         ) or any(self.now and moment(p.date, p.room_in) < self.now for p in read_weekly_plan(frames))
 
     def added_to(self, frames: Frames) -> Frames:
+        """The days that are over keep the risks that were stated for them."""
+        if "ward_risk" in frames:
+            stated = self.frames["ward_risk"]
+            frames = {
+                **frames,
+                "ward_risk": frames["ward_risk"].join(stated, on=["ward", "date"], how="anti"),
+            }
         return {
             **frames,
             **{name: pl.concat([self.frames[name], frames[name]]) for name in frames.keys() & PLAN_TABLES},

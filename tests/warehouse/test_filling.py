@@ -9,7 +9,7 @@ import pytest
 
 from orpipe.warehouse import filling
 from tests.builders import MONDAY, case
-from tests.sites import column, reschedule, rows, run, small_hospital, write_site
+from tests.sites import column, reschedule, run, small_hospital, write_site
 
 CASES = "SELECT case_id FROM weekly_plan ORDER BY 1"
 
