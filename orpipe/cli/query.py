@@ -53,6 +53,8 @@ def print_query(site: Site, sql: str, form: str = "table") -> None:
 
 
 def _require_reading(connection: duckdb.DuckDBPyConnection, sql: str) -> None:
+    if "enable_logging" in sql.lower():  # Its log may be a file, and DuckDB 1.4 aborts when that is refused.
+        raise InputError("`orpipe sql` only reads, so it keeps no log. Remove enable_logging.")
     for statement in connection.extract_statements(sql):
         kind = statement.type.name
         if kind == "EXPLAIN" and (lead := _EXPLAIN.match(statement.query)):
