@@ -14,6 +14,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from orpipe.durations.outliers import MAD_TO_DEVIATION
+
 Array = Any
 _SEPARATOR = re.compile(r"[+&;,|/]|\s(?:and|with|plus)\s")
 # The fewest records of combinations, and of a part, that are worth a model.
@@ -25,7 +27,6 @@ ASSUMED = {"trend": 0.4, "part": 0.05, "procedure": 0.04, "surgeon": 0.06, "surg
 PART_PULL = 1.5
 # Beyond this many robust deviations a record counts less, so that the fit tends to the median.
 HUBER = 0.8
-MAD_TO_DEVIATION = 1.4826
 
 
 @lru_cache(maxsize=100_000)
