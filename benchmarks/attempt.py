@@ -82,6 +82,7 @@ def _solve(attempt: Attempt) -> tuple[Score, float, bool]:
         return baseline.solve(problem, attempt.time_limit), time.monotonic() - start, False
     stage = importlib.import_module(f"orpipe.stages.{attempt.stage}.stage")
     stage.warm_up()
+    importlib.import_module("orpipe.solving.mip")  # No solver's imports are timed.
     deadline = Deadline(problem.settings.time_limit or stage.default_time_limit(problem), print)
     outcome = stage.run(problem, deadline)
     seconds = deadline.elapsed

@@ -19,12 +19,13 @@ from orpipe.assets.work import Call, perform
 from orpipe.chain.warming import warm_up_meanwhile
 from orpipe.cli.recording import Send, recording
 from orpipe.errors import InputError
-from orpipe.pipeline.ingest import Verdict, validate_inputs
+from orpipe.pipeline.ingest import Verdict, has_new_files, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
+from orpipe.validation.asking import have_engine_ready, release_engine
 from orpipe.warehouse.connection import DISK_ERRORS
 from orpipe.warehouse.results import Period
 
@@ -78,6 +79,8 @@ class _Run:
 
     def _records(self, task: Task, may_overlap: bool) -> Iterator[Record]:
         try:
+            if task.work == "ingest" and self._call.cause != "reschedule" and has_new_files(self._call.job):
+                have_engine_ready()
             if task.work == "validate" and may_overlap:
                 task = replace(task, subject=self._first_verdict())
             if task.work == "publish_period":
@@ -94,6 +97,7 @@ class _Run:
         job, cause = self._call.job, self._call.cause
         first = validate_inputs(job, cause, quickly=True)
         if first.has_data_docs:
+            release_engine()
             return first
         quiet = replace(job, report=lambda message: None)
         if first.faults:  # The data docs must show them.

@@ -96,6 +96,8 @@ def _next() -> Any:
 def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command's end tells of it.
     gc.disable()  # It lives for one command.
+    if hasattr(os, "nice"):
+        os.nice(5)  # It catches up while the command publishes, which takes only one core.
     warnings.simplefilter("ignore")
     while isinstance(run := _next(), dict):
         try:

@@ -56,7 +56,7 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             is_repair = cause == "reschedule" and last_verdict(connection) is not None
             held = {name for name, table in inputs.stored_tables(connection, "raw").items() if table.rows}
             unread = inputs.load_note(connection, "unread")
-        changed = [name for name in names if not signatures[name] or signatures[name] != read_at.get(name)]
+        changed = _changed(signatures, read_at)
         if not changed and not unread:
             return
         job.report("Reading the input tables")
@@ -72,6 +72,17 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
             inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
             inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
+
+
+def has_new_files(job: Job) -> bool:
+    """Whether the inbox may hold something that has not been read."""
+    with warehouse(job.site) as connection:
+        read_at = inputs.load_note(connection, "read_at") or {}
+    return bool(_changed(_signatures(job, INPUT_TABLES), read_at))
+
+
+def _changed(signatures: Mapping[str, str | None], read_at: Mapping[str, str | None]) -> list[str]:
+    return [name for name, signature in signatures.items() if not signature or signature != read_at.get(name)]
 
 
 def _read_urgently(

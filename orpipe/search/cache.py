@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
@@ -43,7 +44,7 @@ class KernelCache(NullCache):
         self._stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # Numba's own cache also loads every registry, which only compiling needs.
         name = self._name(signature, context.codegen())
         for folder in folders():
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):

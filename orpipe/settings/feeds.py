@@ -15,9 +15,9 @@ MILESTONES: tuple[Milestone, ...] = get_args(Milestone)
 RESOURCE_TYPES: tuple[ResourceType, ...] = get_args(ResourceType)
 UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600}
 
-_PATH_NAMES = (*PROPOSALS.schema, "status", "start", "room_id", "staff", "patient_id")
+_PATH_NAMES = (*PROPOSALS.names, "status", "start", "room_id", "staff", "patient_id")
 _OUR_WORDS = {"status": get_args(Status), "milestone": MILESTONES, "unit": tuple(UNIT_SECONDS)}
-_VALUE_TABLES = (*PROPOSALS.schema, "room_id", "staff", "staff_id", "role", *_OUR_WORDS)
+_VALUE_TABLES = (*PROPOSALS.names, "room_id", "staff", "staff_id", "role", *_OUR_WORDS)
 _FIELD = r"[A-Z][A-Z0-9]{2}-[1-9]\d*(\.[1-9]\d*){0,2}"
 _JOINTS = {"surgery_minutes": "in|minus", "staff": "as"}
 
@@ -66,7 +66,7 @@ class IncomingSettings(Section):
     @field_validator("constants")
     @classmethod
     def _known_columns(cls, constants: dict[str, str]) -> dict[str, str]:
-        _require_among(constants, tuple(name for name in PROPOSALS.schema if name != "case_id"))
+        _require_among(constants, tuple(name for name in PROPOSALS.names if name != "case_id"))
         return constants
 
     @field_validator("values")

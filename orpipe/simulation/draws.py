@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Placement
@@ -33,6 +32,8 @@ class Part:
     def draw_beyond(self, elapsed: int, luck: Minutes) -> Minutes:
         """Given that it has lasted `elapsed` minutes already."""
         if elapsed > 0 and self.spread > 0 and self.median > 0:
+            from scipy.special import ndtr, ndtri
+
             chance_to_last = ndtr(np.log(self.median / elapsed) / self.spread)
             luck = -ndtri(np.maximum(chance_to_last * ndtr(-luck), _ALMOST_NEVER))
         return np.maximum(self.draw(luck), elapsed)

@@ -47,6 +47,12 @@ class _Worker:
 _idle: list[_Worker] = []
 
 
+def have_worker_ready() -> None:
+    """For a caller that will soon solve, and has other work until then."""
+    if not _idle:
+        _idle.append(_Worker())
+
+
 def replies_to(request: dict[str, Any], seconds: float) -> Iterator[dict[str, Any]]:
     """Each improving solution, then the final reply, unless the worker overruns or dies first."""
     kill_at = time.monotonic() + seconds + GRACE_SECONDS

@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
-import polars as pl
+# The process that records a run in Dagster reads the declarations, and has no frames.
+if TYPE_CHECKING:
+    import polars as pl
 
 Row = Mapping[str, Any]
 
@@ -36,21 +39,30 @@ class Kind(Enum):
 
 DATED = (Kind.DATE, Kind.DAY, Kind.TIMESTAMP, Kind.SINCE, Kind.UNTIL)
 NUMERIC = (Kind.NUMBER, Kind.INTEGER, Kind.MINUTES)
-_TYPES: dict[Kind, tuple[pl.DataType, str]] = {
-    Kind.TEXT: (pl.String(), "VARCHAR"),
-    Kind.LIST: (pl.List(pl.String), "VARCHAR[]"),
-    Kind.ORDINALS: (pl.List(pl.String), "VARCHAR[]"),
-    Kind.INTEGER: (pl.Int64(), "BIGINT"),
-    Kind.NUMBER: (pl.Float64(), "DOUBLE"),
-    Kind.MINUTES: (pl.Int64(), "BIGINT"),
-    Kind.TIME: (pl.Int64(), "BIGINT"),
-    Kind.DAY: (pl.String(), "VARCHAR"),
-    Kind.DATE: (pl.Date(), "DATE"),
-    Kind.TIMESTAMP: (pl.Datetime("us"), "TIMESTAMP"),
-    Kind.SINCE: (pl.Datetime("us"), "TIMESTAMP"),
-    Kind.UNTIL: (pl.Datetime("us"), "TIMESTAMP"),
-    Kind.BOOLEAN: (pl.Boolean(), "BOOLEAN"),
+_SQL_TYPES = {
+    **dict.fromkeys((Kind.TEXT, Kind.DAY), "VARCHAR"),
+    **dict.fromkeys((Kind.LIST, Kind.ORDINALS), "VARCHAR[]"),
+    **dict.fromkeys((Kind.INTEGER, Kind.MINUTES, Kind.TIME), "BIGINT"),
+    **dict.fromkeys((Kind.TIMESTAMP, Kind.SINCE, Kind.UNTIL), "TIMESTAMP"),
+    Kind.NUMBER: "DOUBLE",
+    Kind.DATE: "DATE",
+    Kind.BOOLEAN: "BOOLEAN",
 }
+
+
+@cache
+def _dtypes() -> dict[str, "pl.DataType"]:
+    import polars as pl
+
+    return {
+        "VARCHAR": pl.String(),
+        "VARCHAR[]": pl.List(pl.String),
+        "BIGINT": pl.Int64(),
+        "TIMESTAMP": pl.Datetime("us"),
+        "DOUBLE": pl.Float64(),
+        "DATE": pl.Date(),
+        "BOOLEAN": pl.Boolean(),
+    }
 
 
 @dataclass(frozen=True)
@@ -71,12 +83,12 @@ class Column:
     closes: str | None = None
 
     @property
-    def dtype(self) -> pl.DataType:
-        return _TYPES[self.kind][0]
+    def dtype(self) -> "pl.DataType":
+        return _dtypes()[self.sql_type]
 
     @property
     def sql_type(self) -> str:
-        return _TYPES[self.kind][1]
+        return _SQL_TYPES[self.kind]
 
 
 @dataclass(frozen=True)
@@ -87,8 +99,12 @@ class Table:
     key: tuple[str, ...] = ()
 
     @property
-    def schema(self) -> dict[str, pl.DataType]:
+    def schema(self) -> dict[str, "pl.DataType"]:
         return {column.name: column.dtype for column in self.columns}
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
 
     @property
     def hours(self) -> tuple[str, ...]:
@@ -110,16 +126,20 @@ class Table:
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)
 
-    def frame(self, rows: Iterable[Row] = ()) -> pl.DataFrame:
+    def frame(self, rows: Iterable[Row] = ()) -> "pl.DataFrame":
         """A typed frame of `rows`. A column that a row omits is null; one it invents is an error."""
+        import polars as pl
+
         rows = list(rows)
         unknown = {name for row in rows for name in row} - self.schema.keys()
         if unknown:
             raise KeyError(f"{self.name} has no column {sorted(unknown)}")
         return pl.DataFrame({name: [row.get(name) for row in rows] for name in self.schema}, self.schema)
 
-    def with_defaults(self, frame: pl.DataFrame) -> pl.DataFrame:
+    def with_defaults(self, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Validated frames keep their nulls, so that learnt durations can fill them first."""
+        import polars as pl
+
         # A table that an earlier release stored lacks the newer columns.
         newer = [pl.lit(None, c.dtype).alias(c.name) for c in self.columns if c.name not in frame.columns]
         return frame.with_columns(newer).with_columns(

@@ -3,11 +3,8 @@ parsed and gives its memory back afterwards. It is asked nothing that it answere
 
 import hashlib
 import json
-import pickle
-import subprocess
-import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -17,7 +14,7 @@ import polars as pl
 from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
 from orpipe.settings import Settings
-from orpipe.solving.processes import start_module
+from orpipe.validation.asking import take_engine
 from orpipe.validation.judging import judge_tables
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.suites import Suite
@@ -30,8 +27,8 @@ def validate(
     raws: Mapping[str, RawTable], settings: Settings, site_suites: Path, docs_dir: Path
 ) -> Validation:
     """Bad input is reported in the result, not raised. The data docs start at `docs_dir/index.html`."""
-    with _engine() as ask:
-        judge = _Judge(ask, _last_answers(docs_dir))
+    with closing(take_engine()) as engine:
+        judge = _Judge(engine.ask, _last_answers(docs_dir))
         found = list(read_site_suites(site_suites))
         validation = judge_tables(raws, settings, judge, [s for s in found if isinstance(s, Suite)])
         pages = judge.pages()
@@ -82,33 +79,3 @@ class _Judge:
         key = hashlib.sha256(repr((self._edition, content)).encode()).hexdigest()
         self.answers[key] = self._last[key] if key in self._last else self._ask(request)
         return self.answers[key]
-
-
-@contextmanager
-def _engine() -> Iterator[Callable[[object], Any]]:
-    """Gives a function that puts one request to engine.py."""
-    pipe = subprocess.PIPE
-    with tempfile.TemporaryFile() as log:
-        process = start_module("orpipe.validation.engine", stdin=pipe, stdout=pipe, stderr=log)
-        requests, replies = process.stdin, process.stdout
-        assert requests is not None and replies is not None
-
-        def ask(request: object) -> Any:
-            try:
-                pickle.dump(request, requests)
-                requests.flush()
-                return pickle.load(replies)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                status = process.wait()
-                log.seek(0)
-                output = log.read().decode(errors="replace")[-2000:]
-                raise RuntimeError(f"Great Expectations stopped with status {status}.\n{output}") from None
-
-        try:
-            yield ask
-        finally:
-            process.kill()
-            process.wait()
-            replies.close()
-            with suppress(OSError):
-                requests.close()

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import polars as pl
@@ -17,21 +18,37 @@ Connection = duckdb.DuckDBPyConnection
 BLOCK_BYTES = 16384
 # DuckDB reports a full disk as whatever it was doing. With one writer, nothing else fails a commit.
 DISK_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException)
+# DuckDB would otherwise fetch a missing extension from the internet, and spill into the working folder.
+_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": ""}
+# Starting DuckDB takes five times as long as attaching a file to it, and a run opens twenty.
+_idle_engines: list[Connection] = []
 
 
-def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:
-    # DuckDB would otherwise fetch a missing extension from the internet.
-    return duckdb.connect(path, read_only, config={"autoinstall_known_extensions": False})
+@contextmanager
+def connect(path: Path, *options: str, read_only: bool = False) -> Iterator[Connection]:
+    """A connection whose default database is this file, which is closed once it is left."""
+    try:
+        engine = _idle_engines.pop()
+    except IndexError:
+        engine = duckdb.connect(config=_CONFIG)
+    listed = ", ".join(["TYPE duckdb", *options, *["READ_ONLY"] * read_only])
+    try:
+        with engine.cursor() as connection:
+            connection.execute(f"ATTACH {sql_text(path)} AS opened ({listed}); USE opened")
+            yield connection
+        engine.execute("DETACH opened")
+    except BaseException:
+        engine.close()
+        raise
+    _idle_engines.append(engine)
 
 
 @contextmanager
 def new_database(path: Path, *options: str) -> Iterator[Connection]:
-    """A connection whose default database is a new file, which is whole once it is left."""
-    with connect() as connection:
-        listed = ", ".join([f"BLOCK_SIZE {BLOCK_BYTES}", *options])
-        connection.execute(f"ATTACH {sql_text(path)} AS made ({listed}); USE made")
+    """The file is whole once it is left."""
+    with connect(path, f"BLOCK_SIZE {BLOCK_BYTES}", *options) as connection:
         yield connection
-        connection.execute("CHECKPOINT made")
+        connection.execute("CHECKPOINT")
 
 
 def sql_text(value: object) -> str:

@@ -2,12 +2,14 @@
 
 import json
 import re
-from contextlib import nullcontext
+from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
 from orpipe.settings import Settings
-from orpipe.validation.validate import _engine, validate
+from orpipe.validation.asking import Engine
+from orpipe.validation.validate import validate
 from tests.validation.sites import FAULTY, judged, places, raws
 
 MANY_BAD_ROWS = "hip,-5,,,,\n" * 300
@@ -55,8 +57,9 @@ SUITES = {
 
 @pytest.fixture(scope="module")
 def one_engine():
-    with _engine() as ask, pytest.MonkeyPatch.context() as patch:
-        patch.setattr("orpipe.validation.validate._engine", lambda: nullcontext(ask))
+    with closing(Engine()) as engine, pytest.MonkeyPatch.context() as patch:
+        kept = SimpleNamespace(ask=engine.ask, close=lambda: None)
+        patch.setattr("orpipe.validation.validate.take_engine", lambda: kept)
         yield
 
 

@@ -2,8 +2,10 @@
 
 import datetime as dt
 
+import duckdb
+
 from orpipe.tables.published import PUBLISHED_TABLES
-from orpipe.warehouse.connection import connect, execute_with
+from orpipe.warehouse.connection import execute_with
 from orpipe.warehouse.published import create_tables, create_views
 
 MON, TUE = dt.date(2027, 1, 4), dt.date(2027, 1, 5)
@@ -174,7 +176,7 @@ def audit():
 class Database:
     def __init__(self, rename=None):
         """`rename` replaces whole texts in every row that is published."""
-        self.connection = connect()
+        self.connection = duckdb.connect()
         create_tables(self.connection)
         create_views(self.connection)
         self._rename = rename or {}

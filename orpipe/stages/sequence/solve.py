@@ -10,6 +10,7 @@ from numba import config
 
 from orpipe.domain.schedules import Placement
 from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.solving.pool import have_worker_ready
 from orpipe.stages.sequence.bound import least_cost
 from orpipe.stages.sequence.day.jobs import Day
 from orpipe.stages.sequence.day.staffing import DOCTORS
@@ -22,6 +23,8 @@ from orpipe.stages.sequence.search.team import Team
 
 # Beyond this many cases, HiGHS proves nothing in any time that a user would wait.
 MOST_CASES_PROVEN = 12
+# Up to here it nearly always does, and a search beside it would only slow it.
+MOST_CASES_PROVEN_QUICKLY = 6
 # A search stops once it is this close to its bound.
 GAP = 0.002
 # The first schedule, and the verdict on bookings, get this long, however short the limit.
@@ -50,6 +53,8 @@ def solve(day: Day, deadline: Deadline) -> Solution:
         return Solution(first)
     proves = len(day.jobs) <= MOST_CASES_PROVEN and not is_repair
     least = 0.0 if is_repair else least_cost(day, day.jobs)
+    if proves:
+        have_worker_ready()
     team = Team(encoding, lane, enough=least * (1 if proves else 1 + GAP))
     team.work(deadline.part(0.45, 0.5) if proves else deadline)
     draft = team.best.draft()
@@ -116,7 +121,8 @@ def _prove(encoding: Encoding, team: Team, draft: Draft, deadline: Deadline) -> 
         return proof, best
 
     jobs: list[Callable[[], Any]] = [run_highs, partial(team.work_alone, deadline, is_settled)]
-    proof, best = in_parallel(jobs)[0]
+    is_likely = len(encoding.day.jobs) <= MOST_CASES_PROVEN_QUICKLY
+    proof, best = ([job() for job in jobs] if is_likely else in_parallel(jobs))[0]
     if not is_settled.is_set():
         best = min(best, team.best.draft(), key=lambda draft: draft.rank)
     return Solution(best, proof.bound if proof.left_out == best.left_out else None)

@@ -37,5 +37,5 @@ SCOPE_OF_TABLE: dict[str, str] = {
         "compare": outlook.COMPARISON,
     }.items()
     for table in tables
-    if "scope" not in table.schema
+    if "scope" not in table.names
 } | {"interruptions": "day"}

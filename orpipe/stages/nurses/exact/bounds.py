@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
+from orpipe.search.matching import linear_sum_assignment
 from orpipe.stages.nurses.objective import Deviations, Rated, leading, over_week, trailing
 from orpipe.stages.nurses.roster.grid import Grid
 from orpipe.stages.nurses.roster.spans import by_nurse, work_of

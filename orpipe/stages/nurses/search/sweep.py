@@ -2,9 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from orpipe.domain.schedules import Stint
+from orpipe.search.matching import linear_sum_assignment
 from orpipe.stages.nurses.roster.grid import IDLE, Grid
 from orpipe.stages.nurses.roster.spans import Span
 

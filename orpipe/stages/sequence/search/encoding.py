@@ -65,6 +65,7 @@ class Encoding:
         self.day = day
         self._rooms = _numbered(day.rooms, first=1)
         self._names = _numbered(room.session.room_id for room in day.rooms)
+        self._specialties = _numbered(job.case.specialty for job in day.jobs)
         surgeons = [s for job in day.jobs for s in job.surgeons if s is not None]
         self._surgeons: dict[str | None, int] = {None: NONE}
         self._surgeons.update(_numbered(surgeons, first=1 + len(day.rooms)))
@@ -172,6 +173,7 @@ class Encoding:
             "rank": job.rank,
             "bar": job.bar,
             "is_elective": job.is_elective,
+            "specialty": self._specialties[job.case.specialty],
             "nurses": len(job.posts) - len(job.doctors),
             "movement": self.day.prices.movement * job.move_factor,
         }

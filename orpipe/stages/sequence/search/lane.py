@@ -25,6 +25,7 @@ MOST_REFILLED = 40
 # The last part of a run only goes downhill.
 QUENCH = 0.08
 FOCUS_SIZES = (12, 22)
+MIXING_MINUTES = 90
 SQUEEZE_LEEWAY = 600
 SQUEEZES, SQUEEZE_WEIGHT = 3, 30
 # In minutes of overrun.
@@ -128,6 +129,26 @@ class Lane:
         self._resume()
         self._cool(2 * self._regime.least, work, deadline, is_watched=False)
 
+    def cool_apart(self, work: int, deadline: Deadline) -> None:
+        """As `cool`, but it leans to one specialty in a room.
+
+        Shared rooms link all cases into one group, of which each move times the whole.
+        """
+        before = self._best, self.rank
+        self._price_mixing(MIXING_MINUTES * self._encoding.day.prices.scale)
+        self.cool(work, deadline)
+        self._price_mixing(0)
+        if before[1] < self.rank:
+            self._best, self.rank = before
+
+    def _price_mixing(self, price: float) -> None:
+        self._resume()
+        self._board.control["mixing"] = price
+        self._board.held["mixing"] = self._board.trial["mixing"] = 0
+        if price:
+            self._anneal(1, np.inf, NOBODY, True)
+        self._best, self.rank = copied(*self._state), self._rank()
+
     def rework(self, work_per_pair: int, deadline: Deadline) -> None:
         """Heats and cools a few related cases of the best schedule: all of them, on a small day."""
         self._resume()
@@ -220,7 +241,8 @@ class Lane:
         tiers = board.cases["tier"][board.held["room"] == NONE]
         left_out = np.bincount(tiers, minlength=len(self._encoding.day.tiers))[::-1].tolist()
         crowding = -crews.breaks["spare"].clip(max=0).sum() * crews.control["shortage"][0]
-        return left_out, round(float(board.held["cost"].sum() + crews.posts["penalty"].sum() + crowding), 5)
+        cost = board.held["cost"].sum() + board.held["mixing"].sum()
+        return left_out, round(float(cost + crews.posts["penalty"].sum() + crowding), 5)
 
     def _note(self) -> float:
         """Keeps the current schedule if it is the best, and returns its price."""

@@ -27,14 +27,15 @@ def _record(integers: str, floats: str = "", kind: str = "i4") -> np.dtype[Any]:
 SPAN = _record("start end")
 # `lag` is how much more the schedule costs than the best so far. `work` counts effort, in cases timed.
 # `has_ties` is whether anything but rooms' and surgeons' hours and limits bears on the timing.
+# `mixing` is a price on a room's change of specialty, which only steers a run.
 CONTROL = _record(
     "work pause placed focused count entrant stamp leeway timing_percent has_ties",
-    "vacant waiting overtime request overrun lag",
+    "vacant waiting overtime request overrun mixing lag",
     "i8",
 )
 # `first_x` and `end_x` bound a slice of Board.choices, or of the array called x.
 CASE = _record(
-    "prep cleanup earliest latest tier rank bar is_elective nurses "
+    "prep cleanup earliest latest tier rank bar is_elective nurses specialty "
     "is_anchored anchor anchor_room anchor_surgeon asked_from asked_until is_surgeon_asked "
     "hint hint_room hint_surgeon first_room end_room first_surgeon end_surgeon first_before end_before "
     "first_post end_post first_hold end_hold first_mode end_mode",
@@ -43,13 +44,14 @@ CASE = _record(
 # What the search chooses for a case is its room, surgeon and mode, a `key` that orders it, the `release`
 # before which it does not start, and the start `until` which it is put off if that is free. The rest follows.
 SLOT = _record(
-    "room surgeon mode key release until start incision closure end limit is_first is_timed overrun", "cost"
+    "room surgeon mode key release until start incision closure end limit is_first is_timed overrun",
+    "cost mixing",
 )
 # A session or a surgeon. Those that share cases have the same `group`; `stamp` marks a group as edited.
 # A surgeon's `name` is their place among the people, and `clear` is the resource with their `Worker.clear`.
 RESOURCE = _record(
     "first_window end_window clear name idle_from close most_cases most_minutes "
-    "group first_case stamp free next cases minutes elective bar"
+    "group first_case stamp free next next_specialty cases minutes elective bar"
 )
 CREW_CONTROL = _record("work period pieces touched", "shortage change", "i8")
 # A post starts `lead` minutes after its case does, and ends `trail` before it. Its `pause` is held too.

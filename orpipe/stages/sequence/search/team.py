@@ -29,10 +29,8 @@ class Team:
             first,
             *(Lane(encoding, n) for n in range(1, 2 if self._cases <= TWO_LANES_CASES else 4)),
         ]
-        is_anchored, step_work = (
-            any(job.anchor for job in self._day.jobs),
-            int(np.clip(self._cases, *STEP_WORK)),
-        )
+        self._is_anchored = is_anchored = any(job.anchor for job in self._day.jobs)
+        step_work = int(np.clip(self._cases, *STEP_WORK))
         self._per_pair = ANCHORED_WORK if is_anchored else OPEN_STEPS * step_work
         focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
         self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
@@ -53,7 +51,7 @@ class Team:
             opening = min(int(work * WHOLE_DAY_SHARE / 2), self._per_pair * self._cases**2)
             share = deadline.share(2 * WHOLE_DAY_SHARE)
             # Such runs cannot be merged, so more than two would be wasted.
-            in_parallel([partial(_anneal_all, lane, opening, share) for lane in self._lanes[:2]])
+            in_parallel([partial(self._open, lane, opening, share) for lane in self._lanes[:2]])
             self._pool()
             work -= 2 * opening
         effort = Effort(deadline, work // len(self._lanes) // self._round_work, self._patience)
@@ -79,6 +77,10 @@ class Team:
                 return
             self._round(self.best, deadline)
 
+    def _open(self, lane: Lane, work: int, deadline: Deadline) -> None:
+        lane.squeeze(deadline)
+        (lane.cool if self._is_anchored else lane.cool_apart)(work, deadline)
+
     def _round(self, lane: Lane, deadline: Deadline) -> None:
         end = lane.work + self._round_work
         if any(lane.rank[0]):
@@ -92,8 +94,3 @@ class Team:
         self.best = min(self._lanes, key=lambda lane: lane.rank)
         for lane in self._lanes:
             lane.adopt(self.best)
-
-
-def _anneal_all(lane: Lane, work: int, deadline: Deadline) -> None:
-    lane.squeeze(deadline)
-    lane.cool(work, deadline)

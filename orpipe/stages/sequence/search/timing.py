@@ -153,7 +153,7 @@ def finish_late(board: Board) -> float:
     change = 0.0
     for position in range(control.count - 1, -1, -1):
         index = members[position]
-        case, slot, cost, overrun = cases[index], trial[index], 0.0, 0
+        case, slot, cost, overrun, mixing = cases[index], trial[index], 0.0, 0, 0.0
         if slot.room != NONE:
             room, surgeon = resources[slot.room], resources[slot.surgeon]
             delay = _free_delay(slot, room, surgeon, pause)
@@ -163,7 +163,8 @@ def finish_late(board: Board) -> float:
                 _put_off(slot, delay)
             overrun = max(0, slot.start - slot.limit)
             cost = _room_cost(control, slot, room) + control.overrun * overrun
-            room.next = slot.start
+            mixing = control.mixing * (room.next != NEVER and room.next_specialty != case.specialty)
+            room.next, room.next_specialty = slot.start, case.specialty
             if slot.surgeon != NONE:
                 surgeon.free += delay * (surgeon.next == NEVER)
                 surgeon.next = slot.incision
@@ -176,8 +177,8 @@ def finish_late(board: Board) -> float:
                 cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
                 is_off_time = not case.asked_from <= slot.start <= case.asked_until
                 cost += control.request * (is_off_time + case.is_surgeon_asked * has_other)
-        slot.cost, slot.overrun = cost, overrun
-        change += cost - held[index].cost
+        slot.cost, slot.overrun, slot.mixing = cost, overrun, mixing
+        change += cost + mixing - held[index].cost - held[index].mixing
     return change
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
+from orpipe.search.matching import linear_sum_assignment
 from orpipe.stages.teams.roster.choices import Floats
 from orpipe.stages.teams.roster.front import Front, Point
 
