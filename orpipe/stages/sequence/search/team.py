@@ -45,16 +45,18 @@ class Team:
 
     def work(self, deadline: Deadline) -> None:
         """Until its work is done, or several rounds in a row have found nothing better."""
-        is_repair = self._day.problem.progress is not None
+        is_large = self._cases > FOCUS_SIZES[0] and self._day.problem.progress is None
         work = int(deadline.seconds * WORK_PER_SECOND)
-        if self._cases > FOCUS_SIZES[0] and not is_repair and work and not self.has_enough:
+        if is_large and work and not self.has_enough:
             opening = min(int(work * WHOLE_DAY_SHARE / 2), self._per_pair * self._cases**2)
             share = deadline.share(2 * WHOLE_DAY_SHARE)
             # Such runs cannot be merged, so more than two would be wasted.
             in_parallel([partial(self._open, lane, opening, share) for lane in self._lanes[:2]])
             self._pool()
             work -= 2 * opening
-        effort = Effort(deadline, work // len(self._lanes) // self._round_work, self._patience)
+        rounds = work // len(self._lanes) // self._round_work
+        # A longer limit buys more patience too, but for a day so small that each round reworks all of it.
+        effort = Effort(deadline, rounds, max(self._patience, rounds // 3 * is_large))
         for _ in effort if work else ():
             if self.has_enough:
                 return
