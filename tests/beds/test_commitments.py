@@ -197,6 +197,20 @@ def test_bookings_that_are_neither_packed_nor_disproven_are_left_to_the_plan(mon
         solved(**tables)
 
 
+def test_a_day_whose_time_is_left_to_the_plan_still_keeps_its_surgeons_limits(monkeypatch):
+    """The case that is left over has only the surgeon whom one of the others was given first."""
+    monkeypatch.setattr(Optimiser, "_prove", lambda *_: False)
+    outcome = solved(
+        asked={"is_planned": True},
+        proposals=[case("P0", 310), case("P1", 305), case("P2", 300, surgeon_id="S0")],
+        rooms=[room(), room("OR2")],
+        staff=[{"staff_id": f"S{n}", "role": "surgeon", "max_day_cases": 1} for n in range(3)],
+        bookings=[booking(f"P{n}") for n in range(3)],
+    )
+    surgeons = {case_id: a.surgeon_id for case_id, a in admissions(outcome).items()}
+    assert surgeons["P2"] == "S0" and len(set(surgeons.values())) == 3
+
+
 def test_a_fully_booked_day_is_packed():
     rng, minutes = random.Random(1), []
     for _ in range(12):

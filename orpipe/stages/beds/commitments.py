@@ -23,6 +23,7 @@ from orpipe.stages.beds.search.space import Selection, Space
 MOST_EXACT_OPTIONS = 3000
 # However short the stage's limit: giving up would cancel a patient.
 LEAST_SECONDS = 3.0
+MOST_STRETCHES = 4
 # Each rank of priority outweighs this many cases of the one below, over so many ranks.
 OUTWEIGHS, RANKS = 8.0, 5
 CONFLICTS = {
@@ -146,15 +147,12 @@ class _Settlement:
             above = optimiser.maximise(
                 above, goal, deadline.part(*((1, 0.9) if goal == REQUIRED else (0.25, 0.5)))
             )
-        forced = (
-            self._force_pins() if any(offer.case.case_id in problem.pins for offer in self.unseated) else []
-        )
-        seats = [*self.seats(self.best), *forced]
+        overbooked = self._overbook(Deadline(LEAST_SECONDS)) if self._lost_pins else frozenset()
+        seats = self.seats(self.best)
         moved = {a.case_id for a, *_ in seats if problem.promises.get(a.case_id) != a}
         arbitrary = moved & {
             case.case_id for case, count in zip(o.cases, o.choices, strict=True) if count > 1
         }
-        overbooked = frozenset(seat.admission.date for seat in forced)
         movable = {
             a.case_id
             for a, (start, end), minutes in seats
@@ -174,32 +172,29 @@ class _Settlement:
         if faults:
             raise InputError(faults)
 
-    def _force_pins(self) -> list[Seat]:
-        """Seats the pins that are left over where they lack least time, or else refuses them."""
-        problem, o = self._problem, self._options
+    @property
+    def _lost_pins(self) -> list[Case]:
+        return [offer.case for offer in self.unseated if offer.case.case_id in self._problem.pins]
+
+    def _overbook(self, deadline: Deadline) -> frozenset[dt.date]:
+        """Stretches the time of the days that have pins left over, a case at a time, or else refuses them."""
+        problem, o, days = self._problem, self._options, set[dt.date]()
         is_proven = not is_reached(self._optimiser.bound(REQUIRED, {}), len(problem.pins))
-        board = self._space.board(self.best)
-        forced, faults = [], dict[str, Fault]()
-        for number, case in enumerate(o.cases):
-            if case.case_id not in problem.pins or board.option[number] >= 0:
-                continue
-            own = np.flatnonzero(o.case == number).tolist()
-            ways = {(x, unit): self._excess(board.left, x, unit) for x in own for unit in o.units(o.group[x])}
-            excusable = [
-                way
-                for way, over in ways.items()
-                if over and all(o.limits[n].why.rule in TIME_RULES for n in over)
-            ]
-            if problem.is_planned and excusable and not is_proven and number not in o.links[:, 0]:
-                way = min(excusable, key=lambda way: sum(ways[way].values()))
-                for limit, amount in self._loads(*way).items():
-                    board.left[limit] -= amount
-                forced.append(o.seat(*way))
-            else:
-                faults |= self._contradiction(case, [max(over) for over in ways.values() if over], is_proven)
+        for _ in range(MOST_STRETCHES if problem.is_planned and not is_proven else 0):
+            if lost := self._lost_pins:
+                days.update(problem.pins[case.case_id].date for case in lost)
+                self._space.stretch([x.why.rule in TIME_RULES and x.date in days for x in o.limits])
+                self._optimiser = Optimiser(self._space, self.best, problem.settings.seed)
+                self._optimiser.maximise([], REQUIRED, deadline)
+        left, faults = self._space.board(self.best).left, dict[str, Fault]()
+        for case in self._lost_pins:
+            own = np.flatnonzero(o.case == o.cases.index(case)).tolist()
+            ways = (self._loads(x, unit).items() for x in own for unit in o.units(o.group[x]))
+            overs = ([limit for limit, amount in way if amount > left[limit]] for way in ways)
+            faults |= self._contradiction(case, [max(over) for over in overs if over], is_proven)
         if faults:
             raise InputError(faults.values())
-        return forced
+        return frozenset(days)
 
     def _loads(self, option: int, unit: int) -> dict[int, int]:
         o, entries = self._options, slice(*self._options.loads.indptr[option : option + 2])
@@ -211,9 +206,6 @@ class _Settlement:
                 strict=True,
             )
         )
-
-    def _excess(self, left: np.ndarray, option: int, unit: int) -> dict[int, int]:
-        return {n: amount - left[n] for n, amount in self._loads(option, unit).items() if amount > left[n]}
 
     def _contradiction(self, case: Case, full: Sequence[int], is_proven: bool) -> dict[str, Fault]:
         o, pins, best = self._options, self._problem.pins, self.best

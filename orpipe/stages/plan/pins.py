@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -44,7 +45,14 @@ class Pins:
             ):
                 return
         if pins:
-            self._place_alone(Deadline(max(OVERRUN * deadline.seconds, LEAST_SECONDS), deadline.report))
+            allowance = partial(Deadline, max(OVERRUN * deadline.seconds, LEAST_SECONDS), deadline.report)
+            self._all_fit(self._pinned, 500, allowance())
+            lacking = pins + 1
+            while 0 < self._lacking < lacking:  # No proof is sought while the search still gains.
+                lacking = self._lacking
+                self._search(self._pool, pins, 1000 * pins, allowance())
+            if self._lacking:
+                self._settle(allowance())
             self._fill_promises()
 
     @property
@@ -65,10 +73,9 @@ class Pins:
         self._searcher.fill(pool)
         return self._search(pool, len(pinned), moves_each * len(pinned), deadline)
 
-    def _place_alone(self, deadline: Deadline) -> None:
+    def _settle(self, deadline: Deadline) -> None:
+        """For pins that the search has left over: finds them a place, or says which cannot all be kept."""
         searcher, pins = self._searcher, len(self._pinned)
-        if self._all_fit(self._pinned, 500, deadline.part(0.3, 0.3)):
-            return
         spots, proving = searcher.board.spots.copy(), deadline.share(0.3, MOST_SECONDS_FOR_PROOF)
         for group in self._groups():
             if not proving.expired and not self._all_fit(group, 50, proving.share(0.2)):

@@ -277,7 +277,8 @@ class Options:
             by_group[place.group].append(number)
         draws: list[list[Draw]] = [[] for _ in self._places]
         self.shift = np.zeros(len(self.room_days), np.int64)
-        is_slots = [False] * self.shared
+        # By limit, the one that stands for it in `loads`.
+        is_slots, self.named_as = [False] * self.shared, list(range(self.shared))
         for group, members in by_group.items():
             room_day = self.room_days[self.first_unit[group]]
             windows = sorted({self._places[n][3:] for n in members if not self._is_fixed(self._places[n])})
@@ -295,6 +296,7 @@ class Options:
                         Limit(why, self.room_days[unit].session.room_id, room_day.date, capacity)
                     )
                     is_slots.append(kind == "slots")
+                    self.named_as.append(len(self.named_as) - self.shift[unit])
         self._is_slots = np.array(is_slots, bool)
         return draws
 

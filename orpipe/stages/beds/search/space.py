@@ -77,6 +77,13 @@ class Space:
         longest = max((sum(s.free for s in r.stretches) for r in o.room_days), default=0)
         self._most_members = min(len(o.cases), longest // shortest + 1 if shortest else len(o.cases))
 
+    def stretch(self, is_stretched: Sequence[bool]) -> None:
+        """Makes room for one more case in each of these limits."""
+        o, largest = self.options, np.zeros(len(is_stretched), np.int64)
+        np.maximum.at(largest, o.loads.indices, o.loads.data)
+        o.capacity += largest[o.named_as] * is_stretched
+        self._most_members = len(o.cases)
+
     def scaled(self, name: str) -> Reals:
         values = self.values.get(name, np.zeros(len(self.options.case)))
         return values / (np.abs(values).max(initial=0) or 1)
