@@ -59,7 +59,7 @@ def compact(site: Site) -> None:
             leftover.unlink()
         with new_database(new) as connection:
             # Opened for writing, so that closing it leaves no log to be replayed onto the new file.
-            connection.execute(f"ATTACH {sql_text(site.warehouse)} AS old; COPY FROM DATABASE old TO made")
+            connection.execute(f"ATTACH {sql_text(site.warehouse)} AS old; COPY FROM DATABASE old TO opened")
             connection.execute("CHECKPOINT old; DETACH old")
         new.chmod(PRIVATE_FILE)
         new.replace(site.warehouse)

@@ -131,21 +131,20 @@ def version_frames(
     """These tables as that version published them; empty with no version."""
     if number is None:
         return {name: RESULT_TABLES[name].frame() for name in names}
-    return {name: _rows(connection, name, f"v.version = {number}") for name in names}
+    return _frames(connection, names, f"v.version = {number}")
 
 
 def current_frames(
     connection: Connection, names: Iterable[str], first: dt.date = dt.date.min, last: dt.date = dt.date.max
 ) -> dict[str, pl.DataFrame]:
     """These tables as they are published now, for the weeks and days that start in this range."""
-    condition = f"{IN_FORCE} AND v.period BETWEEN '{first}' AND '{last}'"
-    return {name: _rows(connection, name, condition) for name in names}
+    return _frames(connection, names, f"{IN_FORCE} AND v.period BETWEEN '{first}' AND '{last}'")
 
 
 def last_frames(connection: Connection, name: str, before: dt.date) -> pl.DataFrame:
     """The table's rows in the latest week before that date that has any."""
     latest = f"SELECT max(v.period) FROM {versioned_rows(name)} WHERE {IN_FORCE} AND v.period < '{before}'"
-    return _rows(connection, name, f"{IN_FORCE} AND v.period = ({latest})")
+    return _frames(connection, [name], f"{IN_FORCE} AND v.period = ({latest})")[name]
 
 
 def periods_holding(connection: Connection, placed: Mapping[str, dt.date]) -> set[Period]:
@@ -167,6 +166,15 @@ def published_periods(connection: Connection) -> dict[Period, dt.datetime | None
     return {Period(scope, start): repaired_at for scope, start, repaired_at in current.fetchall()}
 
 
-def _rows(connection: Connection, name: str, condition: str) -> pl.DataFrame:
-    sql = f"SELECT {column_list(name, 't.')} FROM {versioned_rows(name)} WHERE {condition} ORDER BY t.rowid"
-    return query(connection, sql)
+def _frames(connection: Connection, names: Iterable[str], condition: str) -> dict[str, pl.DataFrame]:
+    """Of the versions `v` that meet the condition, at most one for each period."""
+    sql = f"""SELECT table_name, string_agg(result_id, ', ')
+        FROM version_results JOIN versions v USING (version)
+        WHERE is_published AND {condition} GROUP BY table_name"""
+    ids = dict(connection.execute(sql).fetchall())
+
+    def rows(name: str) -> pl.DataFrame:
+        source = f"FROM result.{name} WHERE result_id IN ({ids[name]})"
+        return query(connection, f"SELECT {column_list(name)} {source} ORDER BY rowid")
+
+    return {name: rows(name) if name in ids else RESULT_TABLES[name].frame() for name in names}
