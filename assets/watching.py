@@ -10,7 +10,7 @@ from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.intake.reading import inbox_signature
 from orpipe.pipeline.calendar import coming_week, day_due, next_operating_day, week_due
-from orpipe.pipeline.feeds import feeds_sighting, read_inputs
+from orpipe.pipeline.feeds import ask_server_urgently, feeds_sighting, read_inputs
 from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
@@ -61,8 +61,9 @@ def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
     By the rows and not the file: they may come from a database, or be stamped ahead of their time.
     """
     now = settings.schedule.now()
+    ask_server_urgently(site, settings)  # The check that exports_sensor asks for reports a failure.
     try:
-        tables = typed_tables(read_inputs(site, settings, ["events"]), settings)
+        tables = typed_tables(read_inputs(site, settings, ["events"], asks_server=False), settings)
     except InputError as error:
         return fingerprint(str(error)), now.date()
     events = tables.get("events", EVENTS.frame())

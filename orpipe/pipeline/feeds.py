@@ -6,8 +6,8 @@ from collections.abc import Collection
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
-from orpipe.errors import InputError
-from orpipe.feeds.store import TAKEN_OFF, open_store, store_path
+from orpipe.errors import Fault, InputError
+from orpipe.feeds.store import TAKEN_OFF, Store, open_store, store_path
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import read_tables
 from orpipe.settings import Settings
@@ -37,14 +37,27 @@ def has_feeds(site: Site, settings: Settings) -> bool:
         return store.has_listened()
 
 
-def read_inputs(site: Site, settings: Settings, names: Collection[str]) -> dict[str, RawTable]:
-    """As `read_tables`. Raises InputError if a FHIR server fails."""
+def read_inputs(
+    site: Site, settings: Settings, names: Collection[str], asks_server: bool = True
+) -> dict[str, RawTable]:
+    """As `read_tables`. Raises InputError if a FHIR server that it asks fails."""
     if not has_feeds(site, settings):
         return read_tables(site.inbox, settings, names)
     from orpipe.feeds.tables import with_fed_rows
 
-    fed = _fed(site, settings)
+    fed = _fed(site, settings, asks_server)
     return with_fed_rows(read_tables(site.inbox, settings, names, ("proposals", *fed.frames)), fed, names)
+
+
+def ask_server_urgently(site: Site, settings: Settings) -> Fault | None:
+    """For a repair, which goes on from what the FHIR server last said. Returns why it has said no more."""
+    if settings.feeds.fhir.url_env:
+        try:
+            with turn(site, "feeds"), open_store(site) as store:
+                _ask_server(store, settings, is_urgent=True)
+        except InputError as error:
+            return error.faults[0]
+    return None
 
 
 def feeds_signature(site: Site, settings: Settings) -> str | None:
@@ -91,18 +104,23 @@ def prune_feeds(site: Site, before: dt.date) -> list[str]:
     return [f"{count:,} message{'s' * (count > 1)} {which}" for which, count in counts.items() if count]
 
 
-def _fed(site: Site, settings: Settings) -> "Fed":
+def _ask_server(store: Store, settings: Settings, is_urgent: bool = False) -> None:
+    from orpipe.feeds.fhir.polling import poll
+
+    address = os.environ.get(settings.feeds.fhir.url_env or "")
+    poll(store, settings, fingerprint(_edition(settings), address), is_urgent)
+
+
+def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
     from orpipe.feeds.files import feed_files, read_files
     from orpipe.feeds.gathering import gather
 
     days, edition = _published_days(site, settings), _edition(settings)
     with turn(site, "feeds"), open_store(site) as store:
-        if variable := settings.feeds.fhir.url_env:
-            from orpipe.feeds.fhir.polling import poll
-
-            poll(store, settings, fingerprint(edition, os.environ.get(variable)))
-        else:
+        if not settings.feeds.fhir.url_env:
             store.forget_server()
+        elif asks_server:
+            _ask_server(store, settings)
         files = feed_files(site.inbox, settings)
         signature = _signature(site, settings, files, days)
         if signature not in _last:

@@ -12,7 +12,7 @@ from orpipe.errors import Fault, InputError
 from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, without_urgency
-from orpipe.pipeline.feeds import feeds_signature, read_inputs
+from orpipe.pipeline.feeds import ask_server_urgently, feeds_signature, read_inputs
 from orpipe.pipeline.job import Job
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
@@ -96,11 +96,12 @@ def _read_urgently(
     }
     settings = job.settings.model_copy(update={"sources": job.settings.sources | sources})
     raws: dict[str, RawTable] = {}
-    failed: dict[str, Fault] = {}
+    silence = ask_server_urgently(job.site, settings)
+    failed = {"The FHIR feed": silence} if silence else {}
     groups = [[name for name in names if name not in sources], *([name] for name in names if name in sources)]
     for group in groups:
         try:
-            raws |= read_inputs(job.site, settings, group) if group else {}
+            raws |= read_inputs(job.site, settings, group, asks_server=False) if group else {}
         except InputError as error:
             if group == ["events"]:
                 raise

@@ -8,6 +8,8 @@ from orpipe.errors import InputError
 from orpipe.feeds.fhir.client import Response, retry_after
 from tests.feeds.messages import Read, appointment, bundle, everything_kept, feed_site, request
 from tests.feeds.peers import http_server
+from tests.intake.inboxes import put
+from tests.intake.test_repairs import loaded, tables
 
 TOKEN = "t0ken-Qx9"
 EARLY, LATE = "2026-12-20T10:00:00Z", "2026-12-21T10:00:00Z"
@@ -101,6 +103,25 @@ def test_a_failed_page_replaces_nothing(reader, second_page, words):
         is_failing = False
         assert cases() == "A"
     assert TOKEN not in str(raised.value) and not strayed and len(seen) <= 8
+
+
+def test_a_repair_goes_on_from_what_a_server_that_is_down_last_said(reader):
+    is_down = False
+
+    def answer(_):
+        return (503, "", {}) if is_down else page(appointment("A", EARLY))
+
+    with http_server(answer) as (url, seen):
+        site, _ = reader(url)
+        assert loaded(site, "run") == []
+        is_down, asked = True, len(seen)
+        put(site.inbox, "events.csv", "at,kind,case_id\n2027-01-04 08:00,started,A\n")
+        assert loaded(site, "reschedule") == ["The"]
+        assert len(seen) == asked + 2
+        proposals, events = tables(site, "proposals", "events")
+        assert "A" in proposals[0] and "started" in events[0]
+        with pytest.raises(InputError, match="503"):
+            loaded(site, "run")
 
 
 def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):

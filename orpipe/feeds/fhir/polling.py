@@ -23,13 +23,14 @@ _ORIGIN = "FHIR server"
 # A change may be stamped some time before a search can see it.
 _OVERLAP_SECONDS = 300
 _LONGEST_EXPORT_SECONDS = 1800
+_URGENT_SECONDS, _URGENT_TRIES = 10, 2
 
 
 class _Unsupported(Exception):
     """The server does not take a search for what has changed."""
 
 
-def poll(store: Store, settings: Settings, edition: str) -> None:
+def poll(store: Store, settings: Settings, edition: str, is_urgent: bool = False) -> None:
     """`edition` changes when the server would be read differently. Raises InputError."""
     own = settings.feeds.fhir
     assert own.url_env is not None
@@ -37,7 +38,8 @@ def poll(store: Store, settings: Settings, edition: str) -> None:
     last = store.note("server") or {}
     is_recent = last.get("edition") == edition and 0 <= now - last["whole_at"] < own.full_read_minutes * 60
     since = last["since"] if is_recent else None
-    with closing(Client(own.url_env, own.token_env)) as client:
+    patience = (_URGENT_SECONDS, _URGENT_TRIES) if is_urgent else ()
+    with closing(Client(own.url_env, own.token_env, *patience)) as client:
         fetch = _Fetch(client, settings, store)
         try:
             mark = fetch.export(since) if own.bulk else fetch.search(since)
