@@ -1,23 +1,23 @@
 """Compiles the stages' Numba kernels into their cache: `python -m orpipe.chain.warming [STAGE ...]`.
 
-Numba compiles one function at a time in a process, so each stage gets a process, and a lock that keeps a
-second process from doing the same work.
+Numba compiles one function at a time in a process, so each core gets a process. Each stage has a lock that
+keeps a second process from doing the same work.
 """
 
 import contextlib
+import gc
 import os
 import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from importlib import import_module
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from orpipe.settings import STAGES
-from orpipe.solving.deadline import CORES, in_parallel
+from orpipe.solving.deadline import CORES
 from orpipe.solving.processes import start_module
 from orpipe.solving.progress import progress_bar
 
@@ -25,6 +25,7 @@ from orpipe.solving.progress import progress_bar
 _USUAL_COMPILE_SECONDS = 15
 # Kernels of no stage, each with the module that has its `warm_up`.
 _OTHER_KERNELS = {"risk": "orpipe.risk.lists", "simulation": "orpipe.simulation.replay"}
+_HELPING = "--helping"
 _ready: set[str] = set()
 _sent_away: set[str] = set()
 
@@ -105,20 +106,34 @@ def _lock_folder() -> os.PathLike[str] | None:
     return None
 
 
-def _compile_lock(stage: str) -> contextlib.AbstractContextManager[object]:
+def _compile_lock(stage: str, waits: bool = True) -> contextlib.AbstractContextManager[object]:
+    """Raises Timeout if another process has it, and this one does not wait."""
     held = contextlib.ExitStack()
     if folder := _lock_folder():
-        with contextlib.suppress(OSError):  # The file may be another account's.
-            held.enter_context(FileLock(f"{os.fspath(folder)}/{stage}.lock"))
+        try:
+            held.enter_context(FileLock(f"{os.fspath(folder)}/{stage}.lock", blocking=waits))
+        except OSError as error:  # The file may be another account's.
+            if isinstance(error, Timeout):
+                raise
     return held
 
 
-def _compile_apart(stage: str) -> int:
-    return start_module("orpipe.chain.warming", stage).wait()
+def main(arguments: Sequence[str]) -> int:
+    stages = [name for name in arguments if name != _HELPING] or [*STAGES, *_OTHER_KERNELS]
+    count = 0 if _HELPING in arguments else min(CORES, len(stages)) - 1
+    helpers = [start_module("orpipe.chain.warming", _HELPING, *stages) for _ in range(count)]
+    gc.disable()  # Compiling makes millions of objects, so they are collected once for each stage.
+    for stage in stages:
+        with contextlib.suppress(Timeout), _compile_lock(stage, waits=False):
+            stage_module(stage).warm_up()
+            _ready.add(stage)
+            gc.collect()
+            gc.freeze()
+    statuses = [helper.wait() for helper in helpers]
+    for stage in stages if _HELPING not in arguments else ():
+        warm_up(stage)
+    return int(any(statuses))
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or [*STAGES, *_OTHER_KERNELS]
-    if len(names) > 1:
-        sys.exit(any(in_parallel([partial(_compile_apart, name) for name in names])))
-    warm_up(names[0])
+    os._exit(main(sys.argv[1:]))  # Spares a second of tidying up.
