@@ -10,6 +10,11 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("ORPIPE_PATIENCE", "4")
 
 
+def pytest_collection_modifyitems(items):
+    """The daemon's test mostly waits, so the others run meanwhile."""
+    items.sort(key=lambda item: item.path.name != "test_daemon.py")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _empty_databases_are_made_once(tmp_path_factory):
     """Making them is a third of a small site's first run."""

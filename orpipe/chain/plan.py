@@ -1,6 +1,6 @@
 """Gives the plan stage its problem, and turns its outcome into tables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -14,15 +14,14 @@ from orpipe.chain.frames import (
     read_blocks,
     read_weekly_plan,
 )
-from orpipe.domain.clock import moment
 from orpipe.domain.entities import Block
+from orpipe.domain.schedules import block_rows
 from orpipe.errors import InputError
 from orpipe.periods.week import Week
 from orpipe.rules.beds import occupancy_rows
 from orpipe.stages.plan.figures import figures as figures_of
 from orpipe.stages.plan.objective import Objective
 from orpipe.stages.plan.problem import PlanProblem
-from orpipe.tables.schema import Row
 
 if TYPE_CHECKING:
     from orpipe.chain.weekly import WeeklyChain
@@ -85,11 +84,3 @@ def figures(chain: "WeeklyChain", frames: Frames) -> Mapping[str, float]:
 
 def given_blocks(week: Week) -> tuple[Block, ...]:
     return tuple(block for date in week.sessions for block in week.hospital.blocks(date))
-
-
-def block_rows(blocks: Iterable[Block]) -> list[Row]:
-    return [
-        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty}
-        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
-        for b in blocks
-    ]

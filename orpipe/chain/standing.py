@@ -83,11 +83,14 @@ def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:
     booked, _ = booked_placements(
         replace(hospital, pins={p.case_id: p for p in pins}), {p.date for p in pins}
     )
-    if not booked:
-        return hospital
+    return holding(hospital, booked) if booked else hospital
+
+
+def holding(hospital: Hospital, placements: Collection[Placement]) -> Hospital:
+    """With the rooms, people and resources of these cases too, but not their beds."""
     was = hospital.standing
-    rooms, people, uses = rooms_of(booked), work_of(booked), uses_of(hospital, booked)
-    dates = {**was.dates, **{p.case_id: p.date for p in booked}}
+    rooms, people, uses = rooms_of(placements), work_of(placements), uses_of(hospital, placements)
+    dates = {**was.dates, **{p.case_id: p.date for p in placements}}
     standing = Standing(was.now, dates, (*was.rooms, *rooms), (*was.people, *people), (*was.uses, *uses))
     return replace(hospital, standing=standing)
 

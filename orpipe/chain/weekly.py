@@ -20,7 +20,6 @@ from orpipe.durations import Estimates
 from orpipe.periods.week import Week
 from orpipe.rules.beds import occupancy_rows
 from orpipe.stages.outcome import Outcome
-from orpipe.stages.plan.problem import PlanProblem
 from orpipe.tables.published import RESULT_TABLES
 from orpipe.tables.schema import Row
 
@@ -74,9 +73,6 @@ class WeeklyChain:
             beds_taken = {"bed_occupancy": occupancy_rows(self.week.hospital, self.week.monday, done)}
             tables |= period_frames("week", self.week.monday, "", beds_taken)
         return tables
-
-    def plan_problem(self, earlier: Frames) -> PlanProblem:
-        return plan.problem_of(self, earlier)
 
     def fixed_cases(self, earlier: Frames) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
         if "weekly_plan" in earlier:

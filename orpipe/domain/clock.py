@@ -3,6 +3,7 @@
 import datetime as dt
 
 DAY = 24 * 60
+ONE_DAY, ONE_WEEK = dt.timedelta(days=1), dt.timedelta(days=7)
 
 
 def monday_of(date: dt.date) -> dt.date:

@@ -8,7 +8,7 @@ from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
 
 from orpipe.domain.calendar import Calendar
-from orpipe.domain.clock import DAY, days_from
+from orpipe.domain.clock import DAY, ONE_DAY, days_from
 from orpipe.domain.entities import (
     Block,
     Case,
@@ -25,7 +25,6 @@ from orpipe.domain.entities import (
     WardDay,
 )
 from orpipe.domain.hours import (
-    ONE_DAY,
     Absences,
     blocks_with_nights,
     cut_shift,

@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from orpipe.domain.clock import DAY, absolute
+from orpipe.domain.clock import DAY, ONE_DAY, absolute
 from orpipe.domain.entities import Session, Shift, Stock
 
 # From and until, as `clock.absolute` gives them.
 Absences = Sequence[tuple[int, int]]
 _Block = tuple[int, int, str]
 T = TypeVar("T", bound=Session | Shift)
-ONE_DAY = dt.timedelta(days=1)
 # Systems that cannot write 24:00 end a day at 23:59.
 _MIDNIGHT = (DAY - 1, DAY)
 

@@ -1,11 +1,12 @@
 """What the stages decide and hand to each other."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
 from orpipe.domain.clock import moment
-from orpipe.domain.entities import Case, Duty
+from orpipe.domain.entities import Block, Case, Duty
 from orpipe.domain.hospital import Hospital
 from orpipe.tables.schema import Row
 
@@ -65,6 +66,14 @@ def placement_row(p: Placement) -> Row:
     """The columns that all published schedules share."""
     moments = {name: moment(p.date, getattr(p, name)) for name in MOMENTS}
     return {"case_id": p.case_id, "date": p.date, "room_id": p.room_id, "surgeon_id": p.surgeon_id, **moments}
+
+
+def block_rows(blocks: Iterable[Block]) -> list[Row]:
+    return [
+        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty}
+        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
+        for b in blocks
+    ]
 
 
 def place(

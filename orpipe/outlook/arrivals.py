@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from orpipe.domain.clock import ONE_WEEK
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.periods.ahead import ONE_WEEK, recent_arrivals
+from orpipe.periods.ahead import recent_arrivals
 
 MOST_WEEKS_WATCHED = 12
 LOGGED_WEEKS, LEAST_LOGGED = 26, 20

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from orpipe.domain.clock import ONE_WEEK
 from orpipe.outlook.arrivals import Arrivals, Patient
-from orpipe.periods.ahead import ONE_WEEK
 from orpipe.periods.diary import Diary
 from orpipe.periods.week import Week
 from orpipe.rules.after_case import first_day

@@ -12,20 +12,18 @@ import numpy as np
 from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
+from orpipe.chain.standing import holding
 from orpipe.chain.weekly import WeeklyChain
-from orpipe.domain.clock import days_from
+from orpipe.domain.clock import ONE_WEEK, days_from
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Placement, place
 from orpipe.durations import Estimates
 from orpipe.outlook.arrivals import Patient
-from orpipe.periods.ahead import ONE_WEEK
 from orpipe.periods.week import Week
-from orpipe.primitives.scope import rooms_of, work_of
 from orpipe.risk.chances import drawn, lists_of, replay
 from orpipe.risk.spread import Spread
 from orpipe.rules.beds import stays_of
-from orpipe.rules.resources import uses_of
 from orpipe.tables.schema import Row
 
 REPLAYS = 1000
@@ -94,21 +92,14 @@ class Trial:
             )
 
     def _carry_over(self, placements: Sequence[Placement]) -> None:
-        hospital, standing = self._hospital, self._hospital.standing
+        hospital = holding(self._hospital, placements)
         dates = {p.case_id: p.date for p in placements}
         stays = [
             replace(stay, is_in_census=False)
             for p in placements
             for stay in stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
         ]
-        standing = replace(
-            standing,
-            dates={**standing.dates, **dates},
-            rooms=(*standing.rooms, *rooms_of(placements)),
-            people=(*standing.people, *work_of(placements)),
-            uses=(*standing.uses, *uses_of(hospital, placements)),
-        )
-        self._hospital = replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
+        self._hospital = replace(hospital, stays=(*hospital.stays, *stays))
         self._waiting = [case for case in self._waiting if case.case_id not in dates]
         self._done += placements
 

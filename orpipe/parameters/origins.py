@@ -7,8 +7,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from orpipe.domain.calendar import Calendar, SiteCalendar
-from orpipe.domain.clock import DAY, moment
-from orpipe.domain.hours import ONE_DAY
+from orpipe.domain.clock import DAY, ONE_DAY, moment
 from orpipe.parameters.calendars import calendars, past_midnight
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Row

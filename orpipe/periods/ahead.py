@@ -4,11 +4,11 @@ import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
+from orpipe.domain.clock import ONE_WEEK
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.periods.diary import Booking, Diary
 
-ONE_WEEK = dt.timedelta(days=7)
 # The least evidence of a steady stream of new patients.
 LEAST_ARRIVALS, LEAST_ARRIVAL_DAYS = 20, 5
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from orpipe.chain.frames import Frames
 from orpipe.chain.standing import TIMETABLE, Held
-from orpipe.domain.clock import days_from, monday_of
+from orpipe.domain.clock import ONE_WEEK, days_from, monday_of
 from orpipe.domain.hospital import Hospital
 from orpipe.pipeline import memory
 from orpipe.rules.beds import STAY_COLUMNS, published_stays
@@ -15,8 +15,6 @@ from orpipe.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.warehouse.connection import Connection, query
 from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, current_frames, versioned_rows
 
-ONE_DAY = dt.timedelta(days=1)
-ONE_WEEK = dt.timedelta(days=7)
 # A patient who left the list and the wards this long before a week means nothing to it.
 _RECENT = dt.timedelta(days=31)
 CaseDay = tuple[str, dt.date]

@@ -12,13 +12,12 @@ from orpipe.chain.parameters import Parameters, context_rows, derive_parameters
 from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
 from orpipe.chain.standing import around
-from orpipe.domain.clock import monday_of
+from orpipe.domain.clock import ONE_WEEK, monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.errors import InputError
 from orpipe.intake.raw import RawTable
 from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
-from orpipe.periods.ahead import ONE_WEEK
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.pipeline.publish import publish

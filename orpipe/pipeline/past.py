@@ -9,11 +9,11 @@ import polars as pl
 
 from orpipe.chain.frames import Frames, placed_cases, read_daily_schedule, read_weekly_plan
 from orpipe.chain.standing import Held
-from orpipe.domain.clock import day_text, days_from, moment
+from orpipe.domain.clock import ONE_DAY, day_text, days_from, moment
 from orpipe.domain.entities import Pin
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
-from orpipe.pipeline.commitments import ONE_DAY, CaseDay, Commitments
+from orpipe.pipeline.commitments import CaseDay, Commitments
 
 PLAN_TABLES = (
     *("admissions", "block_plan", "weekly_plan", "weekly_staff", "case_details", "resource_use"),

@@ -13,11 +13,10 @@ from orpipe.chain.resources import stock_rows
 from orpipe.chain.risk import week_of
 from orpipe.chain.standing import around, with_bookings
 from orpipe.chain.weekly import WeeklyChain
-from orpipe.domain.clock import day_text, monday_of
+from orpipe.domain.clock import ONE_DAY, ONE_WEEK, day_text, monday_of
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, LeftOut, Placement
 from orpipe.periods.week import Week
-from orpipe.pipeline.commitments import ONE_DAY, ONE_WEEK
 from orpipe.pipeline.departed import with_departed, with_former_hours
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.past import PLAN_TABLES, Past, has_ended, missed

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import polars as pl
 
 from orpipe.domain.calendar import LAST, SiteCalendar, When, ever_meet
+from orpipe.domain.clock import ONE_DAY
 from orpipe.tables.inputs import DAY_LIMITS, DAY_MINUTES
 from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS, Table
 from orpipe.validation.hours import length
 
-_ONE_DAY = dt.timedelta(days=1)
 IS_UNLIMITED = pl.all_horizontal(pl.col(*DAY_LIMITS).is_null())
 
 
@@ -112,7 +112,7 @@ def overlapped_rows(frame: pl.DataFrame, start: str, end: str, site: SiteCalenda
 
 def _meet(day: str, when: When, other_day: str, other: When, site: SiteCalendar) -> bool:
     """Whether two rows ever apply together. The other is of the same day, or else of its eve."""
-    gap = _ONE_DAY * (other_day != day)
+    gap = ONE_DAY * (other_day != day)
     if day not in WEEKDAYS:
         date = dt.date.fromisoformat(day)
     elif other_day not in WEEKDAYS:
@@ -125,14 +125,14 @@ def _meet(day: str, when: When, other_day: str, other: When, site: SiteCalendar)
 def _days_before(day: str, days: Collection[str], nights: Collection[str]) -> Iterator[str]:
     """Those of a room's days whose rows can apply on the eve of `day`."""
     if day not in WEEKDAYS:
-        eve = dt.date.fromisoformat(day) - _ONE_DAY
+        eve = dt.date.fromisoformat(day) - ONE_DAY
         yield from [name for name in (eve.isoformat(), WEEKDAYS[eve.weekday()]) if name in days][:1]
         return
     for other in nights:
         if other in WEEKDAYS:
             is_eve = other == WEEKDAYS[WEEKDAYS.index(day) - 1]
         else:
-            morrow = dt.date.fromisoformat(other) + _ONE_DAY
+            morrow = dt.date.fromisoformat(other) + ONE_DAY
             is_eve = WEEKDAYS[morrow.weekday()] == day and morrow.isoformat() not in days
         if is_eve:
             yield other

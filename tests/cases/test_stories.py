@@ -18,6 +18,7 @@ def test_story(story, tmp_path, monkeypatch):
     monkeypatch.setattr(
         "orpipe.pipeline.ingest.validate", lambda raws, settings, *_: validate_quickly(raws, settings)
     )
+    monkeypatch.setattr("orpipe.cli.launching.have_engine_ready", lambda: None)
     if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
         monkeypatch.setattr(
             "orpipe.report.writing.write_reports",

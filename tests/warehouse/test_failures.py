@@ -27,9 +27,10 @@ CASES = "SELECT case_id FROM weekly_plan ORDER BY 1"
 KILLER = """
 import importlib, os, signal, sys
 from unittest.mock import Mock
-from orpipe.cli import main, recording
+from orpipe.cli import launching, main, recording
 from orpipe.pipeline import ingest
 ingest.validate = lambda raws, settings, *_: ingest.validate_quickly(raws, settings)
+launching.have_engine_ready = lambda: None
 if sys.argv[1] != "orpipe.warehouse.results:save_draft:1":  # One run in Dagster is enough.
     recording.Recorder = lambda: Mock(finish=lambda: None)
 module, path, calls = sys.argv.pop(1).split(":")

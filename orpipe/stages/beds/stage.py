@@ -7,9 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from orpipe.domain.clock import moment
-from orpipe.domain.entities import Block
-from orpipe.domain.schedules import Admission, LeftOut
+from orpipe.domain.schedules import Admission, LeftOut, block_rows
 from orpipe.domain.violations import check_accounted, require_none
 from orpipe.primitives.scope import Schedule
 from orpipe.rules import violations
@@ -115,7 +113,7 @@ def _outcome(
     return Outcome(
         {
             "admissions": _admission_rows(problem, seats),
-            "block_plan": _block_rows(blocks),
+            "block_plan": block_rows(blocks),
             "bed_occupancy": occupancy_rows(week.hospital, week.monday, admissions),
         },
         [*kpis, Kpi("promises_broken", len(broken))],
@@ -160,14 +158,6 @@ def _admission_rows(problem: BedsProblem, seats: Sequence[Seat]) -> list[Row]:
     ]
 
 
-def _block_rows(blocks: Sequence[Block]) -> list[Row]:
-    return [
-        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty}
-        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
-        for b in blocks
-    ]
-
-
 def _front_rows(
     problem: BedsProblem, chosen: Sequence[Seat], others: Sequence[Sequence[Seat]]
 ) -> dict[str, list[Row]]:
@@ -186,7 +176,7 @@ def _front_rows(
         )
         rows["bed_front_admissions"] += [{**row, "point": number} for row in _admission_rows(problem, seats)]
         rows["bed_front_blocks"] += [
-            {**row, "point": number} for row in _block_rows(block_plan(problem, seats))
+            {**row, "point": number} for row in block_rows(block_plan(problem, seats))
         ]
     return rows
 
