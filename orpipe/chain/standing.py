@@ -1,7 +1,7 @@
 """What published schedules hold, for the period that is planned around them."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from orpipe.chain.frames import (
@@ -86,7 +86,7 @@ def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:
     return holding(hospital, booked) if booked else hospital
 
 
-def holding(hospital: Hospital, placements: Collection[Placement]) -> Hospital:
+def holding(hospital: Hospital, placements: Sequence[Placement]) -> Hospital:
     """With the rooms, people and resources of these cases too, but not their beds."""
     was = hospital.standing
     rooms, people, uses = rooms_of(placements), work_of(placements), uses_of(hospital, placements)

@@ -198,3 +198,10 @@ def test_a_night_shift_staffs_the_next_morning():
         availability=[shift("X", start="22:00", end="07:00")],
     )
     assert [(a.case_id, a.date) for a in admissions(outcome).values()] == [("A", MONDAY + dt.timedelta(1))]
+
+
+@pytest.mark.parametrize(("due_by", "admitted"), [(None, 3), (MONDAY, 4)])
+def test_a_huge_week_leaves_its_surgeons_slack_but_not_at_a_due_cases_cost(monkeypatch, due_by, admitted):
+    monkeypatch.setattr("orpipe.stages.beds.choices.options.MOST_PAIRS", 0)
+    proposals = [case(f"P{n}", 120, surgeon_id="S1", due_by=due_by) for n in range(4)]
+    assert len(admissions(solved(proposals=proposals, rooms=[room()]))) == admitted

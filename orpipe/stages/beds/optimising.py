@@ -24,6 +24,8 @@ FEW_OPTIONS = 150  # up to here the integer model is solved at once
 # The options that each model can bear for each second of its goal's share.
 INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, DIVING_OPTIONS, LINEAR_OPTIONS = 200, 700, 1200, 7000
 DIVING_OPTIONS_PER_ROOM_DAY = 25
+# Beyond this the simplex is slow, and so many room-days lose little by plain rounding.
+MOST_DIVING_OPTIONS = 3000
 NODES_PER_SECOND, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 1500, 50, 0.002
 ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
 LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS, CAUTIOUS_PARTS = 5, 30, 7
@@ -228,7 +230,7 @@ class Optimiser:
         model, values = priced.model, priced.result.solutions[-1]
         is_whole = len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds
         count = DIVING_OPTIONS_PER_ROOM_DAY * len(space.options.room_days)
-        if not is_whole and count <= DIVING_OPTIONS * deadline.seconds:
+        if not is_whole and count <= min(MOST_DIVING_OPTIONS, DIVING_OPTIONS * deadline.seconds):
             urgent = self._shortlist(task.options[space.urgency[task.options] > 0], 2 * count)
             likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")[:count]]
             columns = np.unique(

@@ -200,12 +200,17 @@ class Objective:
                 spans.append((block.start, block.end))
         return dict(merged)
 
-    @cached_property
+    @property
     def lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
-        """The finished lists, each back to back on the grid and in its order."""
+        """The finished lists."""
+        return self.admitted_lists if self.problem.keeps_lists else {}
+
+    @cached_property
+    def admitted_lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
+        """Each back to back on the grid, and in the order of its admissions."""
         hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
         lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
-        for a in self.admitted.values() if self.problem.keeps_lists else ():
+        for a in self.admitted.values():
             for s in hospital.sessions_of(a.room_id, a.date):
                 own, case = lists[a.date, s], hospital.cases[a.case_id]
                 start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in own)

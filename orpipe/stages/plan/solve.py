@@ -17,6 +17,7 @@ from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.bounds import certain, plain_bound
 from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.layout import FITS, Array
+from orpipe.stages.plan.search.ordering import listed_starts
 from orpipe.stages.plan.search.pricing import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
 
@@ -69,6 +70,9 @@ class Solver:
         searching = deadline.part(0.5, 0.5) if is_exact else deadline.part(1, 0.95)
         self._moves = MOVES_PER_SECOND * searching.seconds
         self._bounds = dict(enumerate(searcher.score[:first]))
+        objective = self._objective
+        if start is None and objective.admitted and not (objective.promised or objective.problem.keeps_lists):
+            first = self._begin_with_lists(searching)
         for level in range(first, len(self._aims)):
             self._raise(level, searching)
         if is_exact and self._proven < len(self._aims) and not deadline.expired:
@@ -85,6 +89,25 @@ class Solver:
             self._restore_lengths()
         placements = self._encoding.placements_of(searcher.board.spots)
         return Solution(self._objective, placements, self._left_out(), searcher.score, self._bounds)
+
+    def _begin_with_lists(self, deadline: Deadline) -> int:
+        """Lays out the admitted lists whole, unless that costs an urgent case. Returns the next level."""
+        searcher, urgent = self._searcher, self._objective.level("admitted_placed")
+        starts, pinned = listed_starts(self._objective), searcher.board.spots.copy()
+        searcher.lay_out(starts)
+        for level in range(urgent):
+            self._raise(level, deadline)
+        if self._proven < urgent:
+            listed, score, bounds = searcher.board.spots.copy(), searcher.score, dict(self._bounds)
+            searcher.restore(pinned)
+            for level in range(urgent):
+                self._raise(level, deadline)
+            if searcher.score[:urgent] > score[:urgent]:
+                searcher.lay_out(starts)
+            else:
+                searcher.restore(listed)
+                self._bounds = bounds
+        return urgent
 
     def _restore_lengths(self) -> None:
         """A finished list takes no stray case into its slack, and is made up for any case that it lost."""

@@ -22,12 +22,13 @@ from orpipe.periods.hours import Window, within
 from orpipe.primitives.arrays import ledger
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.room_days import ANYONE, RoomDay, Seat, Stretch
-from orpipe.stages.beds.choices.totals import ROOM, Draw, Integers, Limit
+from orpipe.stages.beds.choices.totals import ROOM, SURGEON, Draw, Integers, Limit
 from orpipe.stages.beds.objective import Cell, Worth
 
 NONE = -1
 # Past this many pairs of a case and a surgeon, a case that names none is offered only a few.
 MOST_PAIRS, FEW_SURGEONS = 60_000, 6
+WITH_WAITING = 1.2
 
 
 class Offer(NamedTuple):
@@ -249,6 +250,8 @@ class Options:
             (room_draws, self._place),
         )
         loads = reduce(add, (self._matrix(*part, column) for part in parts))
+        if not self.is_complete:
+            self._allow_for_waiting(loads)
         # A case that fits a stretch to the minute may have it alone, even if the stretch ends off the grid.
         is_slots = self._is_slots[loads.indices]
         loads.data[is_slots] = np.minimum(loads.data[is_slots], self.capacity[loads.indices[is_slots]])
@@ -263,6 +266,17 @@ class Options:
             [c.occupied + used[n] for c, n in zip(self.cells, cells, strict=True)], np.int64
         )
         self.cell_scale = np.array([cell.scale for cell in self.cells], np.int64)
+
+    def _allow_for_waiting(self, loads: csr_array) -> None:
+        """With so much choice the fastest surgeons get every minute filled, across many rooms.
+
+        No timetable can do that, so a case that is not due takes more of its surgeon's time.
+        """
+        is_surgeons = np.array([limit.why.rule == SURGEON.rule for limit in self.limits])
+        may_wait = np.array([case.case_id not in self.week.due for case in self.cases])[self.case]
+        entries = is_surgeons[loads.indices] & may_wait.repeat(np.diff(loads.indptr))
+        plain, most = loads.data[entries], self.capacity[loads.indices[entries]]
+        loads.data[entries] = np.maximum(plain, np.minimum(np.rint(plain * WITH_WAITING), most))
 
     def left_after(self, used: Mapping[int, int]) -> Integers:
         """By column, given what is used by the number of each shared limit."""

@@ -1,11 +1,13 @@
 """Drives the kernels: keeps the best plan so far, and improves one level of it at a time."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from orpipe.domain.clock import DAY, absolute
 from orpipe.search.chance import cooled, stream
 from orpipe.search.effort import Effort
 from orpipe.solving.deadline import Deadline, in_parallel
@@ -142,6 +144,14 @@ class Searcher:
             self._fill(queue, days, keep, len(self.tables.cases))
             if not len(self.tables.links):
                 break
+
+    def lay_out(self, starts: Mapping[str, int]) -> None:
+        """Adds these cases in time order, which wastes no crew, each as near to its start as it fits."""
+        cases, monday = self.tables.cases, absolute(self.objective.problem.week.monday, 0)
+        queue = np.array([self.encoding.numbers[c] for c in sorted(starts, key=starts.__getitem__)], np.int64)
+        cases["anchor"][queue] = np.sort(list(starts.values())) - monday
+        self._fill(queue, 1 << cases["anchor"][queue] // DAY, ANYTHING, len(cases))
+        cases["anchor"][queue] = NONE
 
     def _fill(self, queue: Array, days: Array, keep: int, rows: int) -> Array:
         mood, blend = self.board.mood, 0.02 / max(1, self.tables.request_weight + self.tables.block_weight)
