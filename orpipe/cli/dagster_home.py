@@ -6,6 +6,7 @@ import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -96,7 +97,7 @@ def _kept_connections(storage: Any) -> Iterator[None]:
                 connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
                 yield connection
 
-    storage._connect = connect
+    storage._connect, storage.has_table = connect, cache(storage.has_table)  # It asks again for each event.
     try:
         yield
     finally:
