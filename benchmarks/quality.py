@@ -22,7 +22,7 @@ from orpipe.stages.outcome import Outcome
 TIMES = 10
 # Each stage's main objective first, and whether more is better.
 FIGURES = {
-    "beds": {"score": True},
+    "beds": {"best_score": True, "score": True},
     "plan": {"score": True, "cases": True},
     "teams": {"ideal_affinity": True, "ideal_waiting_minutes": False},
     "sequence": {"cost": False, "cases": True},
@@ -42,6 +42,13 @@ def solved(chain: WeeklyChain | DailyChain, stage: str, earlier: Frames) -> tupl
     return getattr(chain, stage)(earlier), time.monotonic() - start
 
 
+def figure(frames: Frames, name: str) -> float:
+    """`balanced` gives up some of the best score that it finds for the level."""
+    if name == "best_score":
+        return max(frames["bed_front"]["score"])
+    return frames["kpis"].filter(name=name)["value"].item()
+
+
 def compare(site: str, stages: list[str]) -> None:
     hospital, settings = load_site(site)
     week = WeeklyChain(Week(hospital, MONDAY, tuple(hospital.cases.values())), Runner(settings))
@@ -55,7 +62,7 @@ def compare(site: str, stages: list[str]) -> None:
         if stage in stages:
             longer, its_seconds = solved(replace(chain, runner=Patient(settings)), stage, tables)
             for name, is_good in FIGURES[stage].items():
-                ours, its = (frames["kpis"].filter(name=name)["value"].item() for frames in (own, longer))
+                ours, its = figure(own, name), figure(longer, name)
                 share = 1 if ours == its else ours / its if is_good else its / ours if ours else float("inf")
                 print(
                     f"| {site} | {stage} | {name} | {ours:,.7g} | {seconds:.1f} "
