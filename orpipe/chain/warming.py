@@ -112,16 +112,14 @@ def _compile_lock(stage: str, waits: bool = True) -> contextlib.AbstractContextM
     if folder := _lock_folder():
         try:
             held.enter_context(FileLock(f"{os.fspath(folder)}/{stage}.lock", blocking=waits))
-        except OSError as error:  # The file may be another account's.
-            if isinstance(error, Timeout):
-                raise
+        except Timeout:
+            raise
+        except OSError:  # The file may be another account's.
+            pass
     return held
 
 
-def main(arguments: Sequence[str]) -> int:
-    stages = [name for name in arguments if name != _HELPING] or [*STAGES, *_OTHER_KERNELS]
-    count = 0 if _HELPING in arguments else min(CORES, len(stages)) - 1
-    helpers = [start_module("orpipe.chain.warming", _HELPING, *stages) for _ in range(count)]
+def _compile_unclaimed(stages: Sequence[str]) -> None:
     gc.disable()  # Compiling makes millions of objects, so they are collected once for each stage.
     for stage in stages:
         with contextlib.suppress(Timeout), _compile_lock(stage, waits=False):
@@ -129,8 +127,18 @@ def main(arguments: Sequence[str]) -> int:
             _ready.add(stage)
             gc.collect()
             gc.freeze()
+
+
+def main(arguments: Sequence[str]) -> int:
+    if _HELPING in arguments:
+        _compile_unclaimed(arguments[1:])
+        return 0
+    stages = arguments or [*STAGES, *_OTHER_KERNELS]
+    count = min(CORES, len(stages)) - 1
+    helpers = [start_module("orpipe.chain.warming", _HELPING, *stages) for _ in range(count)]
+    _compile_unclaimed(stages)
     statuses = [helper.wait() for helper in helpers]
-    for stage in stages if _HELPING not in arguments else ():
+    for stage in stages:
         warm_up(stage)
     return int(any(statuses))
 

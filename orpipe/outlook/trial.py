@@ -93,14 +93,14 @@ class Trial:
 
     def _carry_over(self, placements: Sequence[Placement]) -> None:
         hospital = holding(self._hospital, placements)
-        dates = {p.case_id: p.date for p in placements}
+        done = {p.case_id for p in placements}
         stays = [
             replace(stay, is_in_census=False)
             for p in placements
             for stay in stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
         ]
         self._hospital = replace(hospital, stays=(*hospital.stays, *stays))
-        self._waiting = [case for case in self._waiting if case.case_id not in dates]
+        self._waiting = [case for case in self._waiting if case.case_id not in done]
         self._done += placements
 
     def _of_patients(self, end: dt.date) -> dict[str, float]:

@@ -115,7 +115,7 @@ class Table:
     @property
     def has_shifts(self) -> bool:
         """Whether each row gives hours on a day, so that a code can stand for them."""
-        return bool(self.hours) and "day" in self.schema and self.column(self.hours[0]).required
+        return bool(self.hours) and "day" in self.names and self.column(self.hours[0]).required
 
     @property
     def waits_for(self) -> list[str]:
@@ -130,11 +130,11 @@ class Table:
         """A typed frame of `rows`. A column that a row omits is null; one it invents is an error."""
         import polars as pl
 
-        rows = list(rows)
-        unknown = {name for row in rows for name in row} - self.schema.keys()
+        rows, schema = list(rows), self.schema
+        unknown = {name for row in rows for name in row} - schema.keys()
         if unknown:
             raise KeyError(f"{self.name} has no column {sorted(unknown)}")
-        return pl.DataFrame({name: [row.get(name) for row in rows] for name in self.schema}, self.schema)
+        return pl.DataFrame({name: [row.get(name) for row in rows] for name in schema}, schema)
 
     def with_defaults(self, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Validated frames keep their nulls, so that learnt durations can fill them first."""

@@ -2,8 +2,8 @@
 
 import pytest
 
-from orpipe.validation.typed import validate_quickly
 from tests.cases.script import HERE, play, stories
+from tests.commands.quick import cut_corners
 
 STORIES = [
     pytest.param(*story.values, id=f"{file.stem}:{story.id}")
@@ -14,11 +14,7 @@ STORIES = [
 
 @pytest.mark.parametrize("story", STORIES)
 def test_story(story, tmp_path, monkeypatch):
-    # Polars judges the same suites, without the seconds that Great Expectations takes to load.
-    monkeypatch.setattr(
-        "orpipe.pipeline.ingest.validate", lambda raws, settings, *_: validate_quickly(raws, settings)
-    )
-    monkeypatch.setattr("orpipe.cli.launching.have_engine_ready", lambda: None)
+    cut_corners(monkeypatch)
     if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
         monkeypatch.setattr(
             "orpipe.report.writing.write_reports",

@@ -9,7 +9,7 @@ from tests.plan.weeks import plan, problem
 
 
 def crossed(**more):
-    """Two full lists, each with a case of both surgeons. S2 comes at ten, so there is one timetable."""
+    """Two full lists, each with a case of S1. S2 comes at ten, so there is one timetable."""
     lists = {"A": ("OR1", "S2", 60), "B": ("OR1", "S1", 120), "C": ("OR2", "S1", 60), "D": ("OR2", "S3", 120)}
     return {
         "proposals": [case(name, minutes, surgeon_id=who) for name, (_, who, minutes) in lists.items()],

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from orpipe.domain.clock import absolute
 from orpipe.domain.schedules import Placement
+from orpipe.periods.hours import WHOLE_DAY
 from orpipe.stages.plan.objective import Objective
 
 # The work of ordering a list doubles with each case, so only so many neighbours are moved at once.
@@ -55,7 +56,7 @@ def _barred(objective: Objective, p: Placement) -> int:
     shifts = 0 if p.surgeon_id else -1
     for shift in week.hospital.shifts(p.surgeon_id, p.date) if p.surgeon_id else ():
         shifts |= _span(shift.start, shift.end)
-    return ~(shifts & _span(earliest, min(latest, 1 << 12) + p.minutes))
+    return ~(shifts & _span(earliest, min(latest, WHOLE_DAY[1]) + p.minutes))
 
 
 def _timed(start: int, items: Sequence[_Item]) -> list[tuple[int, _Item, Placement]]:
@@ -80,10 +81,8 @@ def _untangle(lists: Sequence[tuple[int, list[_Item]]], chance: random.Random) -
         is_clear = True
         for number in chance.sample(range(len(lists)), len(lists)):
             opens, items = lists[number]
-            clashes = (
-                taken(item, number) & _span(at, at + p.minutes) for at, item, p in _timed(opens, items)
-            )
-            if sweep and not any(clashes):
+            timed = _timed(opens, items)
+            if sweep and not any(taken(item, number) & _span(at, at + p.minutes) for at, item, p in timed):
                 continue
             is_clear = False
             _reorder(opens, items, [taken(item, number) for item in items], chance)
