@@ -1,6 +1,7 @@
 """A day's repair as the runner takes it. It can be pickled, and loads the solvers only when it solves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -32,11 +33,12 @@ class RepairTask:
         return min(0.5 + 0.025 * len(self.problem.cases), 5.0)
 
     def sequence(self, deadline: Deadline) -> Outcome:
-        return self._repair().sequence(deadline)
+        return self._repair.sequence(deadline)
 
     def nurses(self, placements: tuple[Placement, ...], deadline: Deadline) -> Outcome:
-        return self._repair().nurses(placements, deadline)
+        return self._repair.nurses(placements, deadline)
 
+    @cached_property
     def _repair(self) -> "Repair":
         from orpipe.rescheduling.repair import Repair
 

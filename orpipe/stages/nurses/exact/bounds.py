@@ -65,6 +65,11 @@ def most_spare(grid: Grid, found: Rated) -> int:
 
 def pieces_for(grid: Grid, roster: Rated, at_most: float) -> list[Piece] | None:
     """None if there are too many."""
+    posts = np.flatnonzero((grid.post_start >= grid.first_open) & (grid.post_start < grid.post_end))
+    starts = grid.post_start[posts]
+    first_pieces = grid.may_fill[:, posts] & grid.is_available[:, starts] & (grid.need[posts, starts] > 0)
+    if first_pieces.sum() > at_most:
+        return None
     past = grid.board(work_of(grid.day.past))
     # Only an empty place can be taken between reliefs.
     any_moment = any(gap.end > grid.day.opens for gap in roster.gaps)

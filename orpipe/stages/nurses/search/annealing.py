@@ -96,6 +96,7 @@ class Annealer:
             enough=np.array([attempt.enough.get(name, 0) for name in COSTS], np.int64),
             is_changed=np.ones(len(rows), bool),
             random=stream(seed),
+            is_local=attempt.recipe.is_local,
         )
 
     def _vacancies(self, roster: Rated) -> list[list[tuple[int, ...]]]:
@@ -129,7 +130,19 @@ def compile_kernel() -> None:
         *(np.zeros((1, 1), BREAK), stints, np.zeros((1, 1), WISH), minutes, 0, 1, False),
     )
     walk = Walk(
-        rows, rows, rows, integers, integers, integers, np.zeros(1), integers, 0, integers, flags, stream(0)
+        rows,
+        rows,
+        rows,
+        integers,
+        integers,
+        integers,
+        np.zeros(1),
+        integers,
+        0,
+        integers,
+        flags,
+        stream(0),
+        False,
     )
     anneal(tables, walk, 1.0, 0, False)
 

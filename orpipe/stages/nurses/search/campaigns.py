@@ -36,6 +36,8 @@ COMPROMISE_PATIENCE, CHAMPION_PATIENCE = 5, 1
 # A first try at some caps is this many times shorter than a full attempt.
 BRIEF = 12
 SPARE_SHARE = 0.08
+# The length of a repair's walks, and the share of its changes that a pair of them must spare.
+MENDING_MOVES, MOVES_PER_CHANGED_MINUTE, LEAST_MENDING = 80_000, 25, 0.005
 
 
 class Search:
@@ -53,10 +55,13 @@ class Search:
     def improve(self) -> None:
         day, archive = self.day, self.archive
         if day.is_repair:
-            self._lead(self._mark(0.6, 0))
+            self._mend(self._mark(0.3, 0))
+            if archive.standard[: len(SERVICE)] > tuple(archive.bounds[name] for name in SERVICE):
+                self._lead(self._mark(0.7, 0), len(SERVICE))
+                self._mend(0)
             return
         end = self._mark(1 - SPARE_SHARE, 0)
-        self._lead(self._mark(0.75 if day.keeps_teams else 0.4, end))
+        self._lead(self._mark(0.75 if day.keeps_teams else 0.4, end), len(leading(day)))
         floor = deviation_bounds(self.grid, int(archive.bounds["uncovered_minutes"]), archive.best())
         archive.bounds.update(zip(MINIMA, floor, strict=True))
         self._balance(floor, end)
@@ -79,14 +84,26 @@ class Search:
         }
         return [staff_id for staff_id in on_duty if staff_id not in needed]
 
-    def _lead(self, end: int) -> None:
+    def _mend(self, end: int) -> None:
+        """Short walks around what a repair has changed, for as long as they gain."""
+        archive = self.archive
+        least = {name: int(archive.bounds[name]) for name in leading(self.day)}
+        while archive.standard > tuple(least.values()) and self._has_moves(end):
+            *service, change = archive.standard
+            start = min(archive.rosters, key=lambda r: r.finish)
+            moves = min(self.full, max(MENDING_MOVES, MOVES_PER_CHANGED_MINUTE * change))
+            self._run([Attempt(start, recipe, moves, least) for recipe in recipes.MEND], end)
+            if archive.standard >= (*service, change * (1 - LEAST_MENDING)):
+                return
+
+    def _lead(self, end: int, figures: int) -> None:
+        """Ever longer walks, until this many of the leading figures are at their bounds."""
         day, archive = self.day, self.archive
         least = {name: int(archive.bounds[name]) for name in leading(day)}
-        pair = recipes.MEND if day.is_repair else recipes.KEEP if day.keeps_teams else recipes.SERVE
+        pair = recipes.RESTORE if day.is_repair else recipes.KEEP if day.keeps_teams else recipes.SERVE
         moves, failures = self.full // 8, 0
-        while (
-            archive.standard > tuple(least.values()) and failures < SERVICE_PATIENCE and self._has_moves(end)
-        ):
+        goal = tuple(least.values())[:figures]
+        while archive.standard[:figures] > goal and failures < SERVICE_PATIENCE and self._has_moves(end):
             before, start = archive.standard, min(archive.rosters, key=lambda r: r.finish)
             own = pair if start.service <= tuple(least.values())[: len(SERVICE)] else (pair[0], recipes.LOOSE)
             self._run([Attempt(start, recipe, moves, least) for recipe in own], end)

@@ -26,7 +26,9 @@ PLUS: Any = np.int64(1)
 MINUS: Any = np.int64(-1)
 # In percent.
 FOCUS, THIRD_ROW, VACANCY, WISHER, IDLE_TAKER, CUT = np.array([30, 30, 10, 25, 50, 50])
-MOST_ROWS_SCANNED, IDLE_TRIES = 32, 3
+# For a walk that `is_local`.
+LOCAL_FOCUS, LOCAL_WISHER, CHANGED_STINT = np.array([95, 40, 80])
+MOST_ROWS_SCANNED, IDLE_TRIES, STINT_TRIES = 32, 3, 4
 
 
 @kernel
@@ -62,18 +64,18 @@ def _propose(t: Tables, walk: Walk) -> tuple[int, int, int]:
     giver = _pick_row(walk)
     if now.counts[giver] == 0:
         return 0, 0, 0
-    stint = now.stints[giver, below(random, now.counts[giver])]
+    stint = now.stints[giver, _pick_stint(t, walk, giver)]
     if stint.end <= t.first_open:
         return 0, 0, 0
     earliest = max(stint.start, t.first_open)
     pivot = earliest + below(random, stint.end - earliest)
-    taker = _pick_taker(t, now, random, stint.post, pivot)
+    taker = _pick_taker(t, walk, stint.post, pivot)
     if taker == giver:
         return 0, 0, 0
     chosen[0], chosen[1], size = giver, taker, 2
     post, other_start, other_end = _block_at(t, now, taker, pivot)
     if post >= 0 and chance(random, THIRD_ROW):
-        chosen[2], size = _pick_taker(t, now, random, post, pivot), 3
+        chosen[2], size = _pick_taker(t, walk, post, pivot), 3
         if chosen[2] == giver or chosen[2] == taker:
             size = 2
     far = now.stints[giver, below(random, now.counts[giver])]
@@ -87,7 +89,7 @@ def _pick_row(walk: Walk) -> int:
     """Any row, and more often one that is at fault."""
     rows = len(walk.now.counts)
     row = below(walk.random, rows)
-    if chance(walk.random, FOCUS):
+    if chance(walk.random, LOCAL_FOCUS if walk.is_local else FOCUS):
         for _ in range(min(rows, MOST_ROWS_SCANNED)):
             for place in range(walk.faults):
                 if walk.now.costs[row, walk.order[place]] > 0:
@@ -97,11 +99,27 @@ def _pick_row(walk: Walk) -> int:
 
 
 @inline
-def _pick_taker(t: Tables, now: Rows, random: Stream, post: int, pivot: int) -> int:
+def _pick_stint(t: Tables, walk: Walk, row: int) -> int:
+    index, seeks_change = 0, walk.is_local and row < len(t.nurses) and chance(walk.random, CHANGED_STINT)
+    for _ in range(STINT_TRIES if seeks_change else 1):
+        index = below(walk.random, walk.now.counts[row])
+        stint = walk.now.stints[row, index]
+        is_changed = stint.end > t.first_open
+        for number in range(t.nurses[row].wishes if seeks_change else 0):
+            wish = t.wishes[row, number]
+            is_changed &= wish.post != stint.post or stint.start < wish.start or wish.end < stint.end
+        if is_changed:
+            break
+    return index
+
+
+@inline
+def _pick_taker(t: Tables, walk: Walk, post: int, pivot: int) -> int:
+    now, random = walk.now, walk.random
     count, nurses = t.posts[post].candidates, len(t.nurses)
     if count == 0 or (now.total[UNCOVERED] > 0 and chance(random, VACANCY)):
         return nurses + below(random, len(now.counts) - nurses)
-    if t.posts[post].wishers and chance(random, WISHER):
+    if t.posts[post].wishers and chance(random, LOCAL_WISHER if walk.is_local else WISHER):
         return int(t.candidates[post, below(random, t.posts[post].wishers)])
     taker = 0
     for _ in range(IDLE_TRIES if chance(random, IDLE_TAKER) else 1):

@@ -73,3 +73,4 @@ class Walk(NamedTuple):
     enough: Array  # by cost, the total below which nothing is gained
     is_changed: Array  # by row, since the best was kept
     random: Array
+    is_local: bool

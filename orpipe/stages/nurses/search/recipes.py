@@ -10,6 +10,8 @@ class Recipe:
     cold: float
     # By the names of `layout.COSTS`. Those of `over_caps` and `total_minutes` are for a period.
     prices: Mapping[str, float]
+    # Its moves start at the work that a repair has changed, where nearly all that can be spared lies.
+    is_local: bool = False
 
     def with_prices(self, **prices: float) -> "Recipe":
         return replace(self, prices={**self.prices, **prices})
@@ -33,9 +35,11 @@ KEEP = (
     _recipe(0.7, 0.05, breaks_missed=100, **_TEAMS),
     _recipe(1.2, 0.05, breaks_missed=30, **_TEAMS, **_LOOSELY),
 )
+_CHANGES = {"change_minutes": 1 / 30, "total_minutes": 0.03}
+RESTORE = (_recipe(1, 0.2, breaks_missed=10, **_CHANGES), LOOSE)
 MEND = (
-    _recipe(1, 0.2, breaks_missed=10, change_minutes=1 / 30, total_minutes=0.03),
-    _recipe(1.5, 0.2, breaks_missed=8, change_minutes=1 / 30, total_minutes=0.03, **_LOOSELY),
+    replace(RESTORE[0], is_local=True),
+    replace(_recipe(0.7, 0.15, breaks_missed=8, **_CHANGES, **_LOOSELY), is_local=True),
 )
 MEET_CAPS = (
     _recipe(0.25, 0.1, breaks_missed=2, over_caps=1, total_minutes=0.03),

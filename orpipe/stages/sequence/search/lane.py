@@ -9,7 +9,7 @@ from orpipe.domain.schedules import Placement
 from orpipe.search.chance import cooled
 from orpipe.search.effort import Effort
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence.objective import Draft
+from orpipe.stages.sequence.objective import CHANGE_MINUTES, Draft
 from orpipe.stages.sequence.search.annealing import anneal
 from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Crews, copied
@@ -44,6 +44,8 @@ OPEN_DAY = Regime(10, 70, 0.12)
 # A few cases pass through their optimum soonest if they are kept hot.
 SMALL_DAY = Regime(25, 70, 0.55)
 ANCHORED_DAY = Regime(2, 20, 0.12)
+# Movement costs a repair several times the mean price.
+REPAIRED_DAY = Regime(10, 40, 0.12)
 
 
 class Lane:
@@ -55,7 +57,9 @@ class Lane:
         self._best = encoding.empty
         self._resume()
         self._regime = SMALL_DAY if len(encoding.day.jobs) < FOCUS_SIZES[0] else OPEN_DAY
-        if any(job.anchor for job in encoding.day.jobs):
+        if encoding.day.problem.progress:
+            self._regime = REPAIRED_DAY
+        elif any(job.anchor for job in encoding.day.jobs):
             self._regime = ANCHORED_DAY
         if most_pieces:
             self._crews.control["pieces"] = most_pieces
@@ -178,9 +182,8 @@ class Lane:
     def _costly_case(self) -> int:
         board, crews = self._state
         penalties = np.bincount(crews.posts["case"], crews.posts["penalty"], len(board.cases))
-        weights = (np.sqrt((board.held["cost"] + penalties).clip(min=0)) + 1e-6) * (
-            board.held["room"] != NONE
-        )
+        costs = _movement_costs(board) if self._regime is REPAIRED_DAY else board.held["cost"]
+        weights = (np.sqrt((costs + penalties).clip(min=0)) + 1e-6) * (board.held["room"] != NONE)
         return int(self._random.choice(len(weights), p=weights / weights.sum()))
 
     def _related(self, count: int, drawn: int) -> Array:
@@ -254,6 +257,15 @@ class Lane:
         """From the best so far."""
         self._state = copied(*self._best)
         self._board.random[0], self._board.control["focused"] = self._random.integers(2**63), 0
+
+
+def _movement_costs(board: Board) -> Array:
+    """A case that was not in the schedule counts as one that has changed its room."""
+    cases, held = board.cases, board.held
+    is_changed = (held["surgeon"] != cases["anchor_surgeon"]) | (cases["is_anchored"] == 0)
+    is_changed |= board.resources["name"][held["room"]] != cases["anchor_room"]
+    minutes = abs(held["start"] - cases["anchor"]) * cases["is_anchored"] + CHANGE_MINUTES * is_changed
+    return cases["movement"] * minutes
 
 
 def _left_out(board: Board) -> Array:

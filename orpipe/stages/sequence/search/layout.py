@@ -105,6 +105,11 @@ def copied(board: Board, crews: Crews) -> tuple[Board, Crews]:
     """The arrays from `windows` and from `choices` on never change, and are shared."""
     own, crews_own = Board._fields.index("windows"), Crews._fields.index("choices")
     return (
-        Board(*(array.copy() for array in board[:own]), *board[own:]),
-        Crews(*(array.copy() for array in crews[:crews_own]), *crews[crews_own:]),
+        Board(*map(_copy, board[:own]), *board[own:]),
+        Crews(*map(_copy, crews[:crews_own]), *crews[crews_own:]),
     )
+
+
+def _copy(array: Array) -> Array:
+    """As bytes: NumPy copies records field by field, which takes twenty times as long."""
+    return np.ndarray(array.shape, array.dtype, bytearray(array.view(np.uint8)))

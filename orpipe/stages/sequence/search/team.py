@@ -18,6 +18,8 @@ WHOLE_DAY_SHARE = 0.35
 # For each pair of the cases that are annealed together. A step of an open day may time all its cases.
 ANCHORED_WORK, OPEN_STEPS, STEP_WORK = 2000, 140, (25, 95)
 REWORKS_PER_ROUND = 2
+# A repair gains most from many short runs, since it has several places to mend and little choice in each.
+REPAIR_WORK, REPAIR_PATIENCE = 300, 6
 
 
 class Team:
@@ -25,17 +27,18 @@ class Team:
         """It stops at a whole schedule whose price is `enough`."""
         self._day, self.best, self._enough = encoding.day, first, enough
         self._cases = int(first.board.control["placed"][0])
-        self._lanes = [
-            first,
-            *(Lane(encoding, n) for n in range(1, 2 if self._cases <= TWO_LANES_CASES else 4)),
-        ]
+        is_repair = self._day.problem.progress is not None
+        lanes = 2 if is_repair or self._cases <= TWO_LANES_CASES else 4
+        self._lanes = [first, *(Lane(encoding, number) for number in range(1, lanes))]
         self._is_anchored = is_anchored = any(job.anchor for job in self._day.jobs)
         step_work = int(np.clip(self._cases, *STEP_WORK))
-        self._per_pair = ANCHORED_WORK if is_anchored else OPEN_STEPS * step_work
+        self._per_pair = (
+            REPAIR_WORK if is_repair else ANCHORED_WORK if is_anchored else OPEN_STEPS * step_work
+        )
         focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
         self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
         # The rounds in a row that may find nothing better.
-        self._patience = 3 if self._day.problem.progress else 3 + self._cases // (8 if is_anchored else 2)
+        self._patience = REPAIR_PATIENCE if is_repair else 3 + self._cases // (8 if is_anchored else 2)
         self._pool()
 
     @property
