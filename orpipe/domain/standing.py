@@ -3,8 +3,9 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from orpipe.domain.stretches import Busy
+from orpipe.domain.stretches import Busy, Worked, days_worked
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,3 +31,7 @@ class Standing:
     rooms: tuple[Busy, ...] = ()
     people: tuple[Busy, ...] = ()
     uses: tuple[Use, ...] = ()
+
+    @cached_property
+    def days_worked(self) -> Mapping[tuple[str, dt.date], Worked]:
+        return days_worked(self.people)

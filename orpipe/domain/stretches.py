@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from orpipe.domain.clock import absolute, clock_text, day_text
 
@@ -25,6 +26,22 @@ class Busy:
 
     def __str__(self) -> str:
         return f"{self.case_id} ({day_text(self.date)} {clock_text(self.start)}-{clock_text(self.end)})"
+
+
+class Worked(NamedTuple):
+    minutes: int
+    cases: int
+
+
+def days_worked(stretches: Iterable[Busy]) -> dict[tuple[str, dt.date], Worked]:
+    """By person and date."""
+    days: dict[tuple[str, dt.date], list[Busy]] = defaultdict(list)
+    for busy in stretches:
+        days[busy.who, busy.date].append(busy)
+    return {
+        key: Worked(sum(b.end - b.start for b in own), len({b.case_id for b in own}))
+        for key, own in days.items()
+    }
 
 
 def clashes(stretches: Iterable[Busy], pause: int = 0) -> Iterator[tuple[Busy, Busy, int]]:

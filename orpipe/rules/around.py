@@ -1,6 +1,6 @@
 """How rules see what other periods hold."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from orpipe.domain.clock import DAY, absolute
@@ -18,7 +18,16 @@ def away_on_each_date(scope: Scope, away: Away) -> Iterator[Away]:
             yield replace(away, date=date, start=start, end=end)
 
 
+def reaching(scope: Scope, stretches: Iterable[Busy]) -> list[Busy]:
+    """Without those that can bear on none of its dates, which are most of a day's."""
+    first, last = absolute(min(scope.dates), 0), absolute(max(scope.dates), 2 * DAY)
+    return [b for b in stretches if absolute(b.date, b.end) > first and absolute(b.date, b.start) < last]
+
+
 def new_clashes(own: Sequence[Busy], standing: Sequence[Busy]) -> Iterator[tuple[Busy, Busy, int]]:
     """Not those among the standing stretches, which no schedule can mend."""
+    first = min((absolute(busy.date, busy.start) for busy in own), default=0)
+    last = max((absolute(busy.date, busy.end) for busy in own), default=0)
+    standing = [b for b in standing if absolute(b.date, b.end) >= first and absolute(b.date, b.start) <= last]
     fixed = set(map(id, standing))
     return (clash for clash in clashes([*standing, *own]) if not {id(clash[0]), id(clash[1])} <= fixed)

@@ -2,14 +2,14 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 
 from orpipe.domain.clock import (
     day_text,
     monday_of,
 )
 from orpipe.domain.schedules import Admission
-from orpipe.domain.stretches import Busy
+from orpipe.domain.stretches import Busy, Worked, days_worked
 from orpipe.domain.violations import Violation
 from orpipe.primitives.kinds import (
     PersonBudget,
@@ -26,7 +26,7 @@ _WORDS = {
 
 
 def primitives(scope: Scope) -> Iterator[PersonBudget]:
-    spent = _totals(scope.hospital.standing.people)
+    spent = _totals(scope.hospital.standing.days_worked)
     for who, person in scope.hospital.people.items():
         reason = "surgeon_limit" if person.role == "surgeon" else "staff_limit"
         if (limit := person.max_week_minutes) is not None:
@@ -47,22 +47,21 @@ def check(schedule: Schedule) -> Iterator[Violation]:
         if isinstance(item, Admission) and item.surgeon_id:
             minutes = hospital.room_minutes(schedule.case(item), item.surgeon_id)
             work.append(Busy(item.surgeon_id, item.case_id, item.date, 0, minutes))
-    totals = _totals([*work, *hospital.standing.people])
-    for rule, who, date in _totals(work):
-        total, limit = totals[rule, who, date], getattr(hospital.people[who], rule)
+    spent = _totals(hospital.standing.days_worked)
+    for (rule, who, date), own in _totals(days_worked(work)).items():
+        total, limit = own + spent[rule, who, date], getattr(hospital.people[who], rule)
         if limit is not None and total > limit:
             message = f"{who} has {total} {_WORDS[rule]} {day_text(date)}, and may have {limit}."
             excess = None if rule == "max_day_cases" else total - limit
             yield Violation(rule, message, staff_id=who, minutes=excess)
 
 
-def _totals(work: Sequence[Busy]) -> Counter[tuple[str, str, dt.date]]:
+def _totals(days: Mapping[tuple[str, dt.date], Worked]) -> Counter[tuple[str, str, dt.date]]:
     totals: Counter[tuple[str, str, dt.date]] = Counter()
-    for busy in work:
-        totals["max_day_minutes", busy.who, busy.date] += busy.end - busy.start
-        totals["max_week_minutes", busy.who, monday_of(busy.date)] += busy.end - busy.start
-    for who, date, _ in dict.fromkeys((busy.who, busy.date, busy.case_id) for busy in work):
-        totals["max_day_cases", who, date] += 1
+    for (who, date), worked in days.items():
+        totals["max_day_minutes", who, date] = worked.minutes
+        totals["max_week_minutes", who, monday_of(date)] += worked.minutes
+    totals.update({("max_day_cases", who, date): worked.cases for (who, date), worked in days.items()})
     return totals
 
 

@@ -31,11 +31,12 @@ def check(schedule: Schedule) -> Iterator[Violation]:
     scope = schedule.scope
     used: Counter[tuple[dt.date, Session]] = Counter()
     for p in schedule.placements:
-        if p.case_id not in scope.emergencies and (session := scope.session_of(p)):
+        session = scope.session_of(p)
+        if session and session.reserve_minutes and p.case_id not in scope.emergencies:
             used[p.date, session] += schedule.hospital.room_minutes(schedule.case(p), p.surgeon_id)
     for (date, s), minutes in used.items():
         over = minutes + _standing(scope, date, s) + s.reserve_minutes - (s.close - s.open)
-        if s.reserve_minutes and over > 0:
+        if over > 0:
             message = (
                 f"Planned cases take {over} minutes too many in {s.room_id} on {day_text(date)}, which keeps "
                 f"{s.reserve_minutes} for emergencies."

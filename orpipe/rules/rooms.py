@@ -7,11 +7,11 @@ from orpipe.domain.schedules import Placement
 from orpipe.domain.violations import Violation
 from orpipe.primitives.kinds import Away, Rule, Why
 from orpipe.primitives.scope import Schedule, Scope, rooms_of
-from orpipe.rules.around import away_on_each_date, new_clashes
+from orpipe.rules.around import away_on_each_date, new_clashes, reaching
 
 
 def primitives(scope: Scope) -> Iterator[Away]:
-    for busy in scope.hospital.standing.rooms:
+    for busy in reaching(scope, scope.hospital.standing.rooms):
         why = Why("room_overlap", "rooms_full", f"{busy.who} is taken by {busy}.")
         yield from away_on_each_date(scope, Away(why, "room", busy.who, busy.date, busy.start, busy.end))
 

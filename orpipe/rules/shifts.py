@@ -6,11 +6,11 @@ from orpipe.domain.clock import overlap
 from orpipe.domain.violations import Violation
 from orpipe.primitives.kinds import Away, Rule, Why
 from orpipe.primitives.scope import Schedule, Scope
-from orpipe.rules.around import away_on_each_date, new_clashes
+from orpipe.rules.around import away_on_each_date, new_clashes, reaching
 
 
 def primitives(scope: Scope) -> Iterator[Away]:
-    for busy in scope.hospital.standing.people:
+    for busy in reaching(scope, scope.hospital.standing.people):
         why = Why("staff_overlap", "staff_busy", f"{busy.who} is in {busy}.")
         yield from away_on_each_date(scope, Away(why, "person", busy.who, busy.date, busy.start, busy.end))
 
