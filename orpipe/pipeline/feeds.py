@@ -3,13 +3,13 @@
 import datetime as dt
 import os
 from collections.abc import Collection
-from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 from orpipe.errors import Fault, InputError
 from orpipe.feeds.store import TAKEN_OFF, Store, open_store, store_path
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import read_tables
+from orpipe.release import release
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.connection import warehouse
@@ -132,7 +132,7 @@ def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
 
 
 def _edition(settings: Settings) -> str:
-    return fingerprint(version("orpipe"), settings.feeds, settings.schedule.zone.key)
+    return fingerprint(release(), settings.feeds, settings.schedule.zone.key)
 
 
 def _signature(site: Site, settings: Settings, files: object, days: object) -> str:

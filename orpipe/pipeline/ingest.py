@@ -3,8 +3,7 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import cache, partial
-from importlib.metadata import version
+from functools import partial
 
 import polars as pl
 
@@ -14,6 +13,7 @@ from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, without_urgency
 from orpipe.pipeline.feeds import ask_server_urgently, feeds_signature, read_inputs
 from orpipe.pipeline.job import Job
+from orpipe.release import release
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
@@ -203,14 +203,9 @@ def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
         if re.search(r"current_|\b(now|today)\b", f"{source.where} {source.expressions}", re.IGNORECASE):
             return None
         files = inbox_signature(job.site.inbox, job.settings, [name])
-        return fingerprint(_version(), files, source, fed, bool(job.settings.urgency))
+        return fingerprint(release(), files, source, fed, bool(job.settings.urgency))
 
     return {name: signature(name) for name in names}
-
-
-@cache
-def _version() -> str:
-    return version("orpipe")
 
 
 def _raw_fingerprint(raw: RawTable) -> str:
@@ -220,7 +215,7 @@ def _raw_fingerprint(raw: RawTable) -> str:
 def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str] = ()) -> str:
     settings = job.settings
     return fingerprint(
-        _version(),
+        release(),
         raws,
         list(unread),
         settings.sources,

@@ -1,9 +1,10 @@
 """Makes a run's results a version, and brings the published files up to date."""
 
 import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
-from importlib import metadata
 from pathlib import Path
+from threading import Thread
 
 import polars as pl
 
@@ -14,6 +15,7 @@ from orpipe.pipeline.ingest import last_verdict
 from orpipe.pipeline.memory import remember_finished
 from orpipe.pipeline.outbox import tell_other_systems
 from orpipe.pipeline.run import PeriodRun
+from orpipe.release import release
 from orpipe.settings import Settings
 from orpipe.site import SHARED_FOLDER, Site
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS
@@ -75,7 +77,8 @@ def _publish(run: PeriodRun) -> Publication | None:
             if files_are_current(connection, site, run.period):
                 return publication
             run.job.report("Publishing")
-            built = _build(connection, area)
+            Thread(target=_ready_reports).start()
+            built = _build(connection, site, area)
         _put_in_place(site, run.settings, area, built, publication.version)
     return publication
 
@@ -84,15 +87,27 @@ def republish(site: Site, settings: Settings) -> None:
     """Makes the published files again from the warehouse, with no new version."""
     with turn(site, "publication"), staging(site) as area:
         with warehouse(site) as connection:
-            built = _build(connection, area)
+            built = _build(connection, site, area)
         _put_in_place(site, settings, area, built, None)
 
 
-def _build(connection: Connection, area: Staging) -> tuple[dict[str, object], int]:
+def _build(connection: Connection, site: Site, area: Staging) -> tuple[dict[str, object], int]:
     """What the new files hold, and the newest version whose reports were written."""
     content, written = _content(connection), inputs.load_note(connection, _NOTE)
-    area.build(connection, _rejected(connection))
-    return content, (written and written["newest"]) or 0
+    newest = (written and written["newest"]) or 0
+    is_whole = written and (written["files"], written["release"]) == (
+        files_signature(site),
+        content["release"],
+    )
+    area.build(connection, _rejected(connection), newest if is_whole else None)
+    return content, newest
+
+
+def _ready_reports() -> None:
+    """It takes Python's time, and building the database takes DuckDB's."""
+    from orpipe.report import page, writing  # noqa: F401
+
+    page.page_template()
 
 
 def _put_in_place(
@@ -106,12 +121,14 @@ def _put_in_place(
     (content, written), files, zone = built, files_signature(site), settings.schedule.zone
     written = written if site.reports.exists() else 0
     site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
-    with connect(area.private_copy, read_only=True) as published:
+    with connect(area.private_copy, read_only=True) as published, ThreadPoolExecutor(1) as pool:
+        packing = pool.submit(area.pack)
         sql = "SELECT scope, period FROM versions WHERE is_current AND (version > ? OR version = ?)"
         for scope, start in published.execute(sql, [written, version]).fetchall():
             write_reports(published, scope, start, site.reports, zone)
         if version is None:
             rewrite_calendars(published, site.reports / "calendars", zone)
+        packing.result()
     with warehouse(site) as connection:
         inputs.save_note(connection, _NOTE, content | {"files": files})
 
@@ -127,7 +144,7 @@ def _content(connection: Connection) -> dict[str, object]:
     return {
         "newest": newest,
         "rejected": fingerprint(_rejected(connection)),
-        "release": metadata.version("orpipe"),
+        "release": release(),
     }
 
 

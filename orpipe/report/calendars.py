@@ -4,17 +4,16 @@ import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-import polars as pl
 from duckdb import DuckDBPyConnection
 
 from orpipe.domain.clock import monday_of
 from orpipe.report.files import write_atomically
-from orpipe.report.publication import Publication, Record, grouped
+from orpipe.report.publication import Record, grouped, select
 from orpipe.report.text import joined, words
 
 _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
@@ -79,34 +78,35 @@ ORDER BY starts_at, subject, nth
 """
 
 
-def render_calendars(publication: Publication, zone: ZoneInfo) -> Iterator[tuple[str, bytes]]:
-    """The file name and content for everyone whom this publication may have touched."""
+def render_calendars(
+    connection: DuckDBPyConnection, period: dt.date, zone: ZoneInfo
+) -> Iterator[tuple[str, bytes]]:
+    """The file name and content for everyone whom a publication of this period may have touched."""
     # A day can take a case from another day of its week, and with it that day's crew.
-    return _calendars(publication.select, f"week = '{monday_of(publication.period)}'", zone)
+    return _calendars(connection, f"week = '{monday_of(period)}'", zone)
 
 
 def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, zone: ZoneInfo) -> None:
     """Everyone's. The file of someone who has no duty left is removed."""
-
-    def select(sql: str) -> list[Record]:
-        return pl.DataFrame(connection.sql(sql)).to_dicts()
-
-    written = {write_atomically(folder / name, content) for name, content in _calendars(select, "true", zone)}
+    written = {
+        write_atomically(folder / name, content) for name, content in _calendars(connection, "true", zone)
+    }
     for path in set(folder.glob("*.ics")) - written:
         path.unlink()
 
 
 def _calendars(
-    select: Callable[[str], list[Record]], is_concerned: str, zone: ZoneInfo
+    connection: DuckDBPyConnection, is_concerned: str, zone: ZoneInfo
 ) -> Iterator[tuple[str, bytes]]:
     # Two sites may use the same ids, and one person may subscribe to both.
     (site,) = select(
-        "SELECT arg_min(run_id, version) AS first_run, arg_max(published_at, version) AS now FROM versions"
+        connection,
+        "SELECT arg_min(run_id, version) AS first_run, arg_max(published_at, version) AS now FROM versions",
     )
     if site["now"] is None:
         return
     since = monday_of(site["now"].date()) - _KEPT
-    events = grouped(select(_EVENTS.format(is_concerned=is_concerned, since=since)), "staff_id")
+    events = grouped(select(connection, _EVENTS.format(is_concerned=is_concerned, since=since)), "staff_id")
     by_arrival = sorted(events, key=lambda who: (min(event["first_version"] for event in events[who]), who))
     for who, name in file_names(by_arrival).items():
         if any(event["is_concerned"] for event in events[who]):

@@ -3,10 +3,11 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import asdict
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
 from orpipe.report.listings import published_text
 from orpipe.report.palette import UNKNOWN, Paint
@@ -25,7 +26,8 @@ _UNBROKEN = 24  # Shorter cells are kept on one line.
 _CREW_DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub", "learner")
 
 
-def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
+@cache
+def page_template() -> Template:
     environment = Environment(
         loader=FileSystemLoader(_STATIC),
         autoescape=True,
@@ -35,10 +37,14 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
     )
     environment.filters |= {"shown": shown, "cells": _cells, "figure_data": _figure_data}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("page.html")
+
+
+def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
     has_floor = any(isinstance(part, FloorPlan) for section in report.sections for part in section.parts)
     specialties = {case["specialty"] for case in publication.cases.values()}
     return (
-        environment.get_template("page.html")
+        page_template()
         .render(
             report=report,
             sections=[section for section in report.sections if section],

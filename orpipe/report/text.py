@@ -22,7 +22,7 @@ def shown(value: Cell) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, dt.datetime):
-        return f"{value:%H:%M}"
+        return _clock(value)
     if isinstance(value, dt.date):
         return f"{value:%a} {value.day} {value:%b %Y}"
     if isinstance(value, Share):
@@ -45,7 +45,11 @@ def long_day(date: dt.date) -> str:
 
 
 def span(start: dt.datetime, end: dt.datetime) -> str:
-    return f"{start:%H:%M}–{end:%H:%M}"
+    return f"{_clock(start)}–{_clock(end)}"
+
+
+def _clock(moment: dt.datetime) -> str:
+    return f"{moment.hour:02}:{moment.minute:02}"
 
 
 def minutes_between(start: dt.datetime, end: dt.datetime) -> int:

@@ -2,11 +2,13 @@
 
 import datetime as dt
 import math
+from collections.abc import Mapping
 from io import BytesIO
 from itertools import pairwise
 from typing import Any
 
 from xlsxwriter import Workbook
+from xlsxwriter.utility import xl_rowcol_to_cell_fast
 from xlsxwriter.worksheet import Worksheet
 
 from orpipe.domain.clock import clock_text
@@ -44,7 +46,7 @@ def render_workbook(report: Report, publication: Publication, paints: dict[str, 
         styles = _Styles(workbook)
         sheets = {name: part for name, part in report.sheets.items() if part}
         for name, part in (sheets or {"Cases": Listing("Nothing is scheduled", [])}).items():
-            sheet = _Sheet(workbook.add_worksheet(name), styles, stamp)
+            sheet = _Sheet(workbook.add_worksheet(name, _QuickWorksheet), styles, stamp)
             sheet.write(0, 0, part.title, bold=True, font_size=15)
             key = _key(part) if isinstance(part, Board) else None
             sheet.write(1, 0, joined(report.title, part.note, key), font_color="#555555")
@@ -76,6 +78,18 @@ class _Styles:
                 {"font_name": "Arial", "font_size": 10} | properties
             )
         return self._formats[key]
+
+
+class _QuickWorksheet(Worksheet):
+    """A board is tens of thousands of plain cells, which XlsxWriter would each search for text to escape."""
+
+    def _write_cell(self, row: int, col: int, cell: Any) -> None:
+        kind = type(cell).__name__
+        if kind not in ("Blank", "String") or not cell.format:
+            super()._write_cell(row, col, cell)
+            return
+        content = "/>" if kind == "Blank" else f' t="s"><v>{cell.string}</v></c>'  # Its number in a table.
+        self.fh.write(f'<c r="{xl_rowcol_to_cell_fast(row, col)}" s="{cell.format._get_xf_index()}"{content}')
 
 
 class _Sheet:
@@ -110,10 +124,12 @@ class _Sheet:
             pattern = "0%" if isinstance(value, Share) else "#,##0" if value == int(value) else "#,##0.0##"
             self.worksheet.write_number(row, column, value, self._styles(num_format=pattern, **style))
 
-    def shade(self, row: int, columns: range, colour: str) -> None:
-        style = self._styles(bg_color=colour, top=1, top_color="#FFFFFF")
-        for column in columns:
-            self.worksheet.write_blank(row, column, None, style)
+    def shade(self, row: int, colours: Mapping[int, str]) -> None:
+        styles = {
+            c: self._styles(bg_color=c, top=1, top_color="#FFFFFF") for c in dict.fromkeys(colours.values())
+        }
+        for column, colour in colours.items():
+            self.worksheet.write_blank(row, column, None, styles[colour])
 
     def merge(self, row: int, first: int, last: int, text: str, **style: Any) -> None:
         if last > first:
@@ -190,8 +206,7 @@ def _draw_lane(
         ends = (max(mark.start, first), min(mark.end, last))
         return range(*(1 + round((minute - first) / _SLOT_MINUTES) for minute in ends))
 
-    for backdrop in (mark for mark in lane.marks if mark.kind in _BACKDROPS):
-        sheet.shade(row, columns(backdrop), _BACKDROPS[backdrop.kind])
+    shades = {c: _BACKDROPS[m.kind] for m in lane.marks if m.kind in _BACKDROPS for c in columns(m)}
     short = {mark.case_id for mark in lane.marks if mark.kind == "gap"}
     free = 1
     for mark in sorted(
@@ -210,3 +225,6 @@ def _draw_lane(
         )
         style = {"font_size": 12 if is_roomy else 10, "border": _THICK if mark.is_flagged else 1}
         sheet.merge(row, start, free - 1, text, bg_color=fill, text_wrap=True, valign="top", **style)
+        for column in range(start, free):
+            shades.pop(column, None)
+    sheet.shade(row, shades)

@@ -1,6 +1,7 @@
 """Writes every file that one publication calls for."""
 
 import datetime as dt
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -32,12 +33,27 @@ def write_reports(
 ) -> list[Path]:
     """The paths written: the HTML page and then, for a week or a day, the workbook and the calendars."""
     publication = Publication(connection, scope, period)
-    report = _REPORTS[scope](publication)
-    paints = palette(publication)
-    paths = [write_atomically(folder / f"{scope}-{period}.html", render_page(report, publication, paints))]
-    if scope in ("week", "day"):
-        workbook = render_workbook(report, publication, paints)
-        paths.append(write_atomically(folder / f"{scope}-{period}.xlsx", workbook))
-        for name, content in render_calendars(publication, zone):
-            paths.append(write_atomically(folder / "calendars" / name, content))
+    is_plan = scope in ("week", "day")
+    # Their one query is a third of all the work, and needs no Python.
+    with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
+        calendars = pool.submit(_write_calendars, twin, period, folder, zone) if is_plan else None
+        report, paints = _REPORTS[scope](publication), palette(publication)
+        page = render_page(report, publication, paints)
+        paths = [write_atomically(folder / f"{scope}-{period}.html", page)]
+        if calendars:
+            workbook = render_workbook(report, publication, paints)
+            paths += [write_atomically(folder / f"{scope}-{period}.xlsx", workbook), *calendars.result()]
     return paths
+
+
+def _write_calendars(
+    connection: DuckDBPyConnection, period: dt.date, folder: Path, zone: ZoneInfo
+) -> list[Path]:
+    calendars = render_calendars(connection, period, zone)
+    return [write_atomically(folder / "calendars" / name, content) for name, content in calendars]
+
+
+def _twin_of(connection: DuckDBPyConnection) -> DuckDBPyConnection:
+    """For another thread."""
+    [(name,)] = connection.execute("SELECT current_database()").fetchall()
+    return connection.cursor().execute(f'USE "{name}"')

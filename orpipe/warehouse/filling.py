@@ -1,5 +1,8 @@
 """Brings a published database up to the warehouse. It adds only the versions that are missing."""
 
+import datetime as dt
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
 from io import BytesIO
 from pathlib import Path
 
@@ -8,12 +11,13 @@ import polars as pl
 
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
-from orpipe.warehouse.connection import Connection, connect, execute_with, query
+from orpipe.warehouse.connection import Connection, connect, execute_with, query, sql_text
 from orpipe.warehouse.results import column_list
 from orpipe.warehouse.versions import versioned_rows
 
 # Bounds the memory of a rebuild from nothing.
 VERSIONS_AT_ONCE = 200
+_ALWAYS_CHANGED = (VERSIONS.name, CHANGES.name, REJECTED_ROWS.name, "resource_use")
 # In the weeks that have new versions, a published day's rows replace its week's.
 _USES_IN_FORCE = """
 CREATE TEMP TABLE weeks AS SELECT date_trunc('week', period)::DATE AS week FROM versions WHERE {added};
@@ -36,64 +40,86 @@ def can_catch_up(database: Path, source: Connection) -> bool:
     return held == source.execute(sql).fetchall()[: len(held)]
 
 
-def catch_up(source: Connection, rejected: pl.DataFrame, database: Path, parquet: Path) -> None:
-    """Also writes one Parquet file for each current table. If it fails, the database is left half filled."""
+def catch_up(
+    source: Connection, rejected: pl.DataFrame, database: Path, parquet: Path, exported: int | None
+) -> None:
+    """If it fails, the database is left half filled.
+
+    It also writes a Parquet file of each current table, but for those that are still as they were when
+    `exported` was the newest version.
+    """
     versions = query(source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version")
-    with connect(database) as target:
+    with connect(database) as target, ThreadPoolExecutor(1) as pool:
         held = dict(target.execute("SELECT version, is_current FROM versions").fetchall())
         added = [n for n in versions["version"] if n not in held]
-        ended = [
-            n for n, is_current in versions["version", "is_current"].rows() if held.get(n) and not is_current
-        ]
+        ended = versions.filter(~pl.col("is_current"), pl.col("version").is_in([n for n in held if held[n]]))
+        superseded = dict(ended["version", "superseded_at"].rows())
         target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows")
         _insert(target, VERSIONS.name, versions.select(list(VERSIONS.schema)))
         _insert(target, REJECTED_ROWS.name, rejected)
-        for name in _tables_of(source, ended):
-            _supersede(target, name, ended)
+        # The pool writes the target, in order, while this thread reads the source.
+        work = [pool.submit(_supersede, target, name, superseded) for name in _tables_of(source, superseded)]
         for first in range(0, len(added), VERSIONS_AT_ONCE):
             if first:
+                _finish(work)
                 target.execute("COMMIT; CHECKPOINT; BEGIN")
-            _append(source, target, added[first : first + VERSIONS_AT_ONCE])
+            new = _new_rows(source, added[first : first + VERSIONS_AT_ONCE])
+            work += [pool.submit(_insert, target, *rows) for rows in new]
+        _finish(work)
         if added:
             target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
+        changed = list(PUBLISHED_TABLES)
+        if held and max(held) == exported:
+            changed = list(dict.fromkeys([*_ALWAYS_CHANGED, *_tables_of(source, [*superseded, *added])]))
+        for name in changed:
+            work.append(
+                pool.submit(_write_parquet, query(target, f"FROM {name}"), parquet / f"{name}.parquet")
+            )
         target.execute("COMMIT; CHECKPOINT")
-        for name in PUBLISHED_TABLES:
-            (parquet / f"{name}.parquet").write_bytes(_parquet(query(target, f"FROM {name}")))
+        _finish(work)
 
 
-def _tables_of(source: Connection, versions: list[int]) -> list[str]:
+def _finish(work: list[Future[None]]) -> None:
+    while work:
+        work.pop(0).result()
+
+
+def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
     sql = f"SELECT DISTINCT table_name FROM version_results WHERE {_among(versions)} ORDER BY 1"
     return [name for (name,) in source.execute(sql).fetchall()]
 
 
-def _supersede(target: Connection, name: str, versions: list[int]) -> None:
+def _supersede(target: Connection, name: str, ended: Mapping[int, dt.datetime]) -> None:
     """A current row does not name its version. So its whole period goes, and what still stands returns."""
     key = next(column for column in ("period", "week", "date") if column in RESULT_TABLES[name].schema)
-    is_concerned = f"{key} IN (SELECT {key} FROM history.{name} WHERE {_among(versions)})"
+    sql = f"SELECT DISTINCT {key} FROM history.{name} WHERE {_among(ended)}"
+    if not (periods := [sql_text(period) for (period,) in target.execute(sql).fetchall()]):
+        return
+    is_concerned = f"{key} IN ({', '.join(periods)})"
+    moments = " ".join(f"WHEN {number} THEN TIMESTAMP '{moment}'" for number, moment in ended.items())
     target.execute(
-        f"""UPDATE history.{name} t SET superseded_at = v.superseded_at
-            FROM versions v WHERE {_among(versions, "t.")} AND v.version = t.version;
+        f"""UPDATE history.{name} SET superseded_at = CASE version {moments} END WHERE {_among(ended)};
             DELETE FROM {name} WHERE {is_concerned};
             INSERT INTO {name} SELECT {column_list(name)} FROM history.{name}
             WHERE superseded_at IS NULL AND {is_concerned} ORDER BY rowid"""
     )
 
 
-def _append(source: Connection, target: Connection, versions: list[int]) -> None:
+def _new_rows(source: Connection, versions: list[int]) -> Iterator[tuple[str, pl.DataFrame]]:
+    """What these versions add, by published table."""
     changes = query(source, f"FROM changes WHERE {_among(versions)} ORDER BY version, rowid")
-    _insert(target, CHANGES.name, changes.select(list(CHANGES.schema)))
+    yield CHANGES.name, changes.select(list(CHANGES.schema))
     for name in _tables_of(source, versions):
         rows = query(
             source,
             f"""SELECT v.version, v.published_at, v.superseded_at, {column_list(name, "t.")}
                 FROM {versioned_rows(name)} WHERE {_among(versions, "v.")} ORDER BY v.version, t.rowid""",
         )
-        _insert(target, f"history.{name}", rows)
-        current = rows.filter(pl.col("superseded_at").is_null())
-        _insert(target, name, current.select(list(RESULT_TABLES[name].schema)))
+        yield f"history.{name}", rows
+        yield name, rows.filter(pl.col("superseded_at").is_null()).select(list(RESULT_TABLES[name].schema))
 
 
-def _among(versions: list[int], alias: str = "") -> str:
+def _among(versions: Collection[int], alias: str = "") -> str:
     return f"{alias}version IN ({', '.join(map(str, versions))})" if versions else "false"
 
 
@@ -102,8 +128,8 @@ def _insert(target: Connection, name: str, rows: pl.DataFrame) -> None:
         execute_with(target, f"INSERT INTO {name} FROM incoming", rows)
 
 
-def _parquet(rows: pl.DataFrame) -> bytes:
+def _write_parquet(rows: pl.DataFrame, path: Path) -> None:
     """In memory first, so that a full disk raises a plain OSError."""
     buffer = BytesIO()
     rows.write_parquet(buffer)
-    return buffer.getvalue()
+    path.write_bytes(buffer.getvalue())

@@ -43,12 +43,13 @@ class Staging:
             path.unlink()
         return path
 
-    def build(self, source: Connection, rejected: pl.DataFrame) -> None:
+    def build(self, source: Connection, rejected: pl.DataFrame, exported: int | None) -> None:
+        """`exported` is the newest version in the published Parquet files, if they are known to be whole."""
         if not can_catch_up(self.private_copy, source):
             self.private_copy.unlink(missing_ok=True)
             create_database(self.private_copy)
         self.private_copy.chmod(PRIVATE_FILE)
-        catch_up(source, rejected, self.private_copy, self.folder)
+        catch_up(source, rejected, self.private_copy, self.folder, exported)
         shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)
@@ -65,7 +66,6 @@ class Staging:
         replace_file(self.folder / site.database.name, site.database)
         for file in self._files():
             replace_file(file, site.parquet / file.name)
-        self._pack()
 
     def clear(self) -> None:
         """Also of what a killed run or an earlier release left."""
@@ -74,7 +74,8 @@ class Staging:
             if path.is_file() and path != self._packed:
                 path.unlink()
 
-    def _pack(self) -> None:
+    def pack(self) -> None:
+        """Keeps the private copy for the next publication. Others may read it meanwhile."""
         new = self._packed.with_suffix(".new")
         new.touch(PRIVATE_FILE)
         with self.private_copy.open("rb") as plain, gzip.open(new, "wb", compresslevel=1) as packed:

@@ -55,7 +55,7 @@ KILL_POINTS = {
     "orpipe.warehouse.filling:execute_with:2": ["P1"],
     "orpipe.warehouse.staging:Staging.build:1": ["P1"],
     "orpipe.warehouse.staging:replace_file:2": ["P1", "P2"],
-    "orpipe.warehouse.staging:Staging._pack:1": ["P1", "P2"],
+    "orpipe.warehouse.staging:Staging.pack:1": ["P1", "P2"],
     "orpipe.report.writing:write_reports:1": ["P1", "P2"],
 }
 

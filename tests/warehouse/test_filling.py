@@ -5,8 +5,10 @@ import shutil
 from collections import Counter
 
 import duckdb
+import polars as pl
 import pytest
 
+from orpipe.tables.published import PUBLISHED_TABLES
 from orpipe.warehouse import filling
 from tests.builders import MONDAY, case
 from tests.sites import column, reschedule, run, small_hospital, write_site
@@ -18,6 +20,13 @@ def contents(site):
     tables = column(site, "SELECT schema_name || '.' || table_name FROM duckdb_tables()")
     with duckdb.connect(site.database, read_only=True) as connection:
         return {table: Counter(map(repr, connection.execute(f"FROM {table}").fetchall())) for table in tables}
+
+
+def assert_parquet_agrees(site):
+    with duckdb.connect(site.database, read_only=True) as connection:
+        for name in PUBLISHED_TABLES:
+            stored = pl.DataFrame(connection.sql(f"FROM {name}"))
+            assert pl.read_parquet(site.parquet / f"{name}.parquet").equals(stored), name
 
 
 def private_copy(site):
@@ -37,6 +46,7 @@ def test_versions_added_one_by_one_equal_a_rebuild(tmp_path, monkeypatch):
         tmp_path, events=[{"at": "2027-01-04 08:30", "kind": "delayed", "case_id": "P1", "minutes": 30}]
     )
     reschedule(site, "2027-01-04T08:40")
+    assert_parquet_agrees(site)
     write_site(tmp_path, proposals=[*tables["proposals"], case("P6", 30), case("P7", "long")])
     run(site)
     last = run(site, "audit")
@@ -46,6 +56,7 @@ def test_versions_added_one_by_one_equal_a_rebuild(tmp_path, monkeypatch):
         site, f"SELECT count(*) FROM warnings WHERE period = '{MONDAY}' AND message LIKE '%N9%'"
     ) == [3]
     added_to = contents(site)
+    assert_parquet_agrees(site)
 
     monkeypatch.setattr(filling, "VERSIONS_AT_ONCE", 2)
     private_copy(site).unlink()
@@ -55,10 +66,21 @@ def test_versions_added_one_by_one_equal_a_rebuild(tmp_path, monkeypatch):
 
 
 def test_only_the_new_version_is_copied(site, monkeypatch):
-    appended, append = [], filling._append
-    monkeypatch.setattr(filling, "_append", lambda *given: (appended.append(given[-1]), append(*given)))
+    appended, new_rows = [], filling._new_rows
+    monkeypatch.setattr(filling, "_new_rows", lambda *given: appended.append(given[-1]) or new_rows(*given))
     run(site)
     assert (appended, column(site, CASES)) == ([[2]], ["P1", "P2"])
+
+
+@pytest.mark.parametrize("is_altered", [False, True])
+def test_a_parquet_file_is_written_again_only_if_its_table_or_it_has_changed(site, is_altered):
+    idle = site.parquet / "nurse_roster.parquet"
+    if is_altered:
+        idle.write_bytes(b"lost")
+    before = idle.stat().st_ino
+    run(site)
+    assert (idle.stat().st_ino != before) == is_altered
+    assert_parquet_agrees(site)
 
 
 @pytest.mark.parametrize("kept_bytes", [0, 5000, 100_000])
