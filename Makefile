@@ -3,6 +3,8 @@ BIN := .venv/bin
 # uv is much faster. pip takes over where uv cannot reach the package index that pip is set up for.
 install = $(BIN)/python -m uv pip install --quiet --python $(BIN)/python --compile-bytecode -c constraints.txt -e $(1) \
 	|| $(BIN)/python -m pip install --quiet -c constraints.txt -e $(1)
+# An editable install leaves this undone, and many containers forbid Python to do it later.
+bytecode = $(BIN)/python -m compileall -q orpipe assets expectations
 
 .PHONY: demo test lint bench docs
 
@@ -38,10 +40,12 @@ docs: .venv/installed-dev
 
 .venv/installed: .venv/created pyproject.toml constraints.txt
 	$(call install,.)
+	$(bytecode)
 	@touch $@
 
 .venv/installed-dev: .venv/created pyproject.toml constraints.txt
 	$(call install,'.[dev]')
+	$(bytecode)
 	@# The oldest client that must open the published database. Its test skips on a Python with no such wheel.
 	-$(BIN)/python -m pip install --quiet --upgrade --no-deps --only-binary :all: --target .venv/duckdb-1.1 duckdb==1.1.3
 	@touch $@ .venv/installed

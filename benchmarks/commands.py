@@ -22,7 +22,7 @@ import duckdb
 
 from benchmarks.big_site import write_big_site, write_roster_site
 from benchmarks.loading import SITES
-from benchmarks.measure import Measurement, measure
+from benchmarks.measure import ROOT, Measurement, measure
 from benchmarks.trial import MONDAY
 
 REPAIR_AT = dt.datetime.combine(MONDAY, dt.time(10, 40))
@@ -85,7 +85,8 @@ def day_finding(site: Path, date: dt.date) -> str:
 def settle(site: Path) -> None:
     """Intake waits for a file that has only just been written."""
     for file in (site / "inbox").iterdir():
-        os.utime(file, (min(file.stat().st_mtime, time.time() - 10),) * 2)
+        if file.stat().st_mtime > (settled := time.time() - 10):
+            os.utime(file, (settled, settled))
 
 
 def add_patient(site: Path) -> None:
@@ -249,7 +250,9 @@ def main() -> None:
         Path(sys.executable),
         *([given.released.resolve() / ".venv/bin/python"] if given.released else []),
     ]
-    for python in pythons:
+    for python, checkout in zip(pythons, (ROOT, given.released), strict=False):
+        # As installing a wheel does. Where Python may not write bytecode, it would compile at every start.
+        measure([python, "-m", "compileall", "-q", "orpipe", "assets", "expectations"], cwd=checkout)
         measure([python, "-P", "-m", "orpipe.chain.warming"])
     print("| Site | Command | Seconds | Released | Ratio | Peak MB | Target | | Result |")
     print("|---|---|--:|--:|--:|--:|---|---|---|")

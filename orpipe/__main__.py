@@ -1,3 +1,3 @@
-from orpipe.cli.main import main
+from orpipe.cli.process import main
 
 main()

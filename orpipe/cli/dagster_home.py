@@ -2,25 +2,22 @@
 
 import shutil
 import sqlite3
-import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import dagster as dg
 import sqlalchemy
 from filelock import Timeout
 
+from orpipe.cli.dagster_shortcuts import kept_connections
 from orpipe.site import PRIVATE_FOLDER, Site
 from orpipe.warehouse.locks import lock_named, turn
 
 # On each run: the lock that its process holds for as long as it lives.
 LOCK_TAG = "orpipe/lock"
 UI_LOCK = "ui"
-_BUSY_SECONDS = 60
 _OURS = "# orpipe rewrites this file. To keep changes of your own, delete this line.\n"
 _CONFIG = f"""{_OURS}\
 telemetry:
@@ -54,7 +51,7 @@ def site_instance(site: Site) -> Iterator[dg.DagsterInstance]:
             _update_config(site.dagster_home / "dagster.yaml")
             instance = dg.DagsterInstance.from_config(str(site.dagster_home))
             _fail_dead_runs(site, instance)
-        with instance, _kept_connections(instance.event_log_storage):
+        with instance, kept_connections(instance.event_log_storage):
             yield instance
     except (sqlalchemy.exc.DBAPIError, sqlite3.Error, OSError) as error:
         raise _storage_error(site, getattr(error, "orig", error)) from None
@@ -73,37 +70,6 @@ def _update_config(file: Path) -> None:
         new = file.with_suffix(".new")
         new.write_text(_CONFIG)
         new.replace(file)
-
-
-@contextmanager
-def _kept_connections(storage: Any) -> Iterator[None]:
-    """Dagster's SQLite log makes an engine, and syncs the disk, for each of a run's hundreds of events.
-
-    That is most of a record's time. A Dagster that works otherwise is left as it is.
-    """
-    if not (hasattr(storage, "_connect") and hasattr(storage, "conn_string_for_shard")):
-        yield
-        return
-    connect_anew, engines, lock = storage._connect, {}, threading.Lock()
-
-    @contextmanager
-    def connect(shard: str) -> Iterator[sqlalchemy.Connection]:
-        with lock:
-            if shard not in engines:
-                with connect_anew(shard):  # Makes the shard's tables.
-                    url = storage.conn_string_for_shard(shard)
-                engines[shard] = sqlalchemy.create_engine(url, connect_args={"timeout": _BUSY_SECONDS})
-            with engines[shard].begin() as connection:
-                connection.exec_driver_sql("PRAGMA synchronous = NORMAL")
-                yield connection
-
-    storage._connect, storage.has_table = connect, cache(storage.has_table)  # It asks again for each event.
-    try:
-        yield
-    finally:
-        storage._connect = connect_anew
-        for engine in engines.values():
-            engine.dispose()
 
 
 def _create(home: Path) -> None:

@@ -1,7 +1,6 @@
 """The commands and their flags."""
 
 import datetime as dt
-import gc
 import io
 import os
 import sys
@@ -17,7 +16,6 @@ from orpipe.cli.recording import recording
 from orpipe.cli.setting_up import check, init
 from orpipe.errors import InputError
 from orpipe.site import Site
-from orpipe.solving.deferring import defer
 from orpipe.solving.progress import bars_on_terminal
 
 BAD_INPUT, FAILED = 2, 1
@@ -181,8 +179,6 @@ def main() -> None:
         # Windows gives a pipe or file a code page, in which a name may have no form.
         if isinstance(stream, io.TextIOWrapper) and stream.encoding.lower() != "utf-8":
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    gc.set_threshold(50_000)  # Importing makes many objects, and no garbage.
-    defer("scipy.stats", "scipy.integrate", "scipy.spatial")  # Pyomo would spend a second on them.
     try:
         with bars_on_terminal():
             cli(prog_name="orpipe")
@@ -194,8 +190,6 @@ def main() -> None:
         if not isinstance(error, DISK_ERRORS):
             raise
         _stop(error, FAILED)
-    finally:
-        gc.freeze()  # Spares the exit a second of collecting what the system is about to free.
 
 
 def _stop(error: Exception, status: int) -> NoReturn:

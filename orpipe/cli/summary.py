@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import click
 import polars as pl
@@ -14,7 +14,6 @@ from orpipe.insight.roster_text import comparison_lines
 from orpipe.pipeline.ingest import Verdict, last_verdict
 from orpipe.pipeline.publish import report_path
 from orpipe.site import Site
-from orpipe.tables.published import RESULT_TABLES, SCOPE_OF_TABLE
 from orpipe.warehouse.connection import query, warehouse
 from orpipe.warehouse.results import Period
 from orpipe.warehouse.versions import current_frames, latest_version, version_frames
@@ -33,12 +32,11 @@ def print_check(site: Site) -> None:
 
 
 def print_period(site: Site, period: Period, run_id: str | None) -> None:
-    scopes = {period.scope, "audit"} if period.scope == "day_audit" else {period.scope}
-    names = [name for name in RESULT_TABLES if SCOPE_OF_TABLE.get(name, period.scope) in scopes]
+    title, describe, names = _SUMMARIES[period.scope]
     with warehouse(site) as connection:
         version, verdict = latest_version(connection, period), last_verdict(connection)
         assert version is not None and verdict is not None
-        frames = version_frames(connection, version.number, names)
+        frames = version_frames(connection, version.number, (*names.split(), "solves", "warnings"))
         changes = query(connection, "FROM changes WHERE version = ?", version.number)
         followers = connection.execute(
             "SELECT scope, period, version FROM versions WHERE run_id = ? AND version <> ? ORDER BY version",
@@ -50,12 +48,6 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
             )
             frames["kpis"] = pl.concat([frames["kpis"], plans])
     is_new = version.origin.run_id == run_id
-    title, describe = {
-        "week": ("Week of", _week),
-        "day": ("Day", _day),
-        "audit": ("Audit of the week of", _audit),
-        "day_audit": ("Audit of the roster of", comparison_lines),
-    }[period.scope]
     state = (
         f"published as version {version.number}"
         if is_new
@@ -186,3 +178,12 @@ def _solves(frames: Frames) -> Iterator[str]:
     ]
     if parts:
         yield f"Solved: {', '.join(parts)}."
+
+
+# By scope: the title, the lines, and the tables that they are made from.
+_SUMMARIES: dict[str, tuple[str, Callable[[Frames], Iterator[str]], str]] = {
+    "week": ("Week of", _week, "kpis block_plan admissions weekly_plan unscheduled case_details team_front"),
+    "day": ("Day", _day, "kpis daily_schedule nurse_roster staffing_gaps unscheduled"),
+    "audit": ("Audit of the week of", _audit, "kpis violations case_details"),
+    "day_audit": ("Audit of the roster of", comparison_lines, "roster_comparison violations"),
+}

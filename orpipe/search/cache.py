@@ -44,7 +44,9 @@ class KernelCache(NullCache):
         self._stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # Numba's own cache also loads every registry, which only compiling needs.
+        # Numba's own cache also loads every registry, which only compiling needs.
+        if self._dispatcher.targetoptions.get("_nrt", True):
+            rtsys.initialize(context)
         name = self._name(signature, context.codegen())
         for folder in folders():
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):

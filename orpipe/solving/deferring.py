@@ -20,3 +20,9 @@ class _Deferred(ModuleType):
 def defer(*names: str) -> None:
     for name in names:
         sys.modules.setdefault(name, _Deferred(name))
+
+
+def do_without(*names: str) -> None:
+    """For modules that a library takes as optional: importing one now fails as if it were not installed."""
+    for name in names:
+        sys.modules.setdefault(name, None)  # type: ignore[arg-type]

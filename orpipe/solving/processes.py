@@ -6,7 +6,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-_QUIET = {"GX_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1", "OPENBLAS_NUM_THREADS": "1"}
+_QUIET = {"GX_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+# Our matrices are small, and OpenBLAS's idle threads spin. Pydantic would search every package for plugins.
+LEAN_START = {"OPENBLAS_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "__all__"}
 _started: list[tuple[subprocess.Popen[bytes], int]] = []
 
 
@@ -17,7 +19,7 @@ def start_module(
     inherited = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", module, *arguments],
-        env={**os.environ, **_QUIET, **inherited, **(environment or {})},
+        env={**os.environ, **_QUIET, **LEAN_START, **inherited, **(environment or {})},
         **more,
     )
     _started.append((process, cores))

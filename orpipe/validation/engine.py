@@ -8,7 +8,7 @@ import os
 import pickle
 import sys
 
-from orpipe.solving.deferring import defer
+from orpipe.solving.deferring import defer, do_without
 
 # Half of the time that Great Expectations takes to load, and only statistical tests and charts use them.
 _SELDOM_USED = ("scipy.stats", "altair")
@@ -21,7 +21,7 @@ def main() -> None:
     # Loading builds a great many objects that all stay alive, so collecting meanwhile is wasted time.
     gc.disable()
     defer(*_SELDOM_USED)
-    sys.modules["sqlalchemy"] = None  # type: ignore[assignment]  # Optional, and it is given only frames.
+    do_without("sqlalchemy")  # It is given only frames.
     from orpipe.validation.data_docs import DataDocs
     from orpipe.validation.evaluating import Evaluator
 

@@ -13,6 +13,7 @@ import polars as pl
 
 from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
+from orpipe.release import release
 from orpipe.settings import Settings
 from orpipe.validation.asking import take_engine
 from orpipe.validation.judging import judge_tables
@@ -56,7 +57,7 @@ def _last_answers(docs_dir: Path) -> dict[str, Any]:
 class _Judge:
     def __init__(self, ask: Callable[[object], Any], last_answers: Mapping[str, Any]) -> None:
         self._ask, self._last = ask, last_answers
-        self._edition = version("orpipe"), version("great-expectations")
+        self._edition = release(), version("great-expectations")
         self._pages: dict[str, str] = {}
         self._tallies: list[tuple[str, int, int]] = []
         self.answers: dict[str, Any] = {}

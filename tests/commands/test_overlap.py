@@ -32,7 +32,7 @@ def site(tmp_path):
     [
         ("orpipe.cli.main", "polars duckdb pydantic dagster"),
         ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
-        ("orpipe.cli.recorder", "duckdb numba great_expectations orpipe.pipeline.run"),
+        ("orpipe.cli.run_record", "duckdb numba great_expectations orpipe.pipeline.run"),
     ],
 )
 def test_each_process_imports_only_what_it_needs(module, unwanted):
