@@ -22,6 +22,7 @@ from orpipe.errors import InputError
 from orpipe.pipeline.ingest import Verdict, has_new_files, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
+from orpipe.pipeline.publish import prepare_to_publish
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
@@ -111,6 +112,8 @@ class _Run:
                 second.set_exception(error)
 
         def confirm() -> None:
+            if not second.done():
+                prepare_to_publish(job.site)
             if faults := second.result().faults:
                 raise InputError(faults)
             if second.result().rejected != first.rejected:

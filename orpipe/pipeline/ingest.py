@@ -76,6 +76,8 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
 
 def has_new_files(job: Job) -> bool:
     """Whether the inbox may hold something that has not been read."""
+    if not job.site.warehouse.exists():
+        return True
     with warehouse(job.site) as connection:
         read_at = inputs.load_note(connection, "read_at") or {}
     return bool(_changed(_signatures(job, INPUT_TABLES), read_at))

@@ -25,7 +25,7 @@ from orpipe.warehouse.connection import Connection, connect, execute_with, wareh
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period, are_stored
-from orpipe.warehouse.staging import Staging, files_signature, staging
+from orpipe.warehouse.staging import Staging, files_signature, staging, start_private_copy
 from orpipe.warehouse.versions import add_version, newest_version
 
 _NOTE = "published"
@@ -77,7 +77,7 @@ def _publish(run: PeriodRun) -> Publication | None:
             if files_are_current(connection, site, run.period):
                 return publication
             run.job.report("Publishing")
-            Thread(target=_ready_reports).start()
+            Thread(target=_ready_reports).start()  # It needs only Python, and building only DuckDB.
             built = _build(connection, site, area)
         _put_in_place(site, run.settings, area, built, publication.version)
     return publication
@@ -103,8 +103,13 @@ def _build(connection: Connection, site: Site, area: Staging) -> tuple[dict[str,
     return content, newest
 
 
+def prepare_to_publish(site: Site) -> None:
+    """What can be done before it is known that anything will be published."""
+    _ready_reports()
+    start_private_copy(site)
+
+
 def _ready_reports() -> None:
-    """It takes Python's time, and building the database takes DuckDB's."""
     from orpipe.report import page, writing  # noqa: F401
 
     page.page_template()

@@ -10,8 +10,8 @@ import sys
 
 from orpipe.solving.deferring import defer, do_without
 
-# Half of the time that Great Expectations takes to load, and only statistical tests and charts use them.
-_SELDOM_USED = ("scipy.stats", "altair")
+# Half of the time that Great Expectations takes to load, and few expectations, and no page, use them.
+_SELDOM_USED = ("scipy.stats", "altair", "jsonschema", "requests")
 
 
 def main() -> None:
