@@ -23,6 +23,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.repairs
 	$(BIN)/python -m benchmarks.quality
 	$(BIN)/python -m benchmarks.chain
 	$(BIN)/python -m benchmarks.season

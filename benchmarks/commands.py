@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 import duckdb
@@ -102,13 +103,13 @@ def add_patient(site: Path) -> None:
     settle(site)
 
 
-def write_events(site: Path, now: dt.datetime) -> None:
+def write_events(site: Path, now: dt.datetime, pick: Callable[[list[tuple]], tuple] = itemgetter(0)) -> None:
     """A bad morning: a delay, a cancellation, a nurse who goes home, a room out for an hour, an emergency."""
     running = rows(
         site, f"SELECT case_id FROM daily_schedule WHERE room_in < '{now}' AND closure > '{now}' ORDER BY 1"
     )
     later = rows(
-        site, f"SELECT case_id, room_id FROM daily_schedule WHERE date = '{now:%F}' ORDER BY room_in DESC, 1"
+        site, f"SELECT case_id, room_id FROM daily_schedule WHERE room_in > '{now}' ORDER BY room_in DESC, 1"
     )
     nurses = rows(
         site, f"SELECT staff_id FROM nurse_roster WHERE date = '{now:%F}' AND starts_at > '{now}' ORDER BY 1"
@@ -118,11 +119,11 @@ def write_events(site: Path, now: dt.datetime) -> None:
         csv.writer(file).writerows(
             [
                 ("at", "kind", "case_id", "staff_id", "room_id", "minutes"),
-                (now, "delayed", running[0][0], "", "", 45),
-                (now, "cancelled", later[0][0], "", "", ""),
-                (now, "absent", "", nurses[0][0], "", ""),
-                (now, "room_closed", "", "", later[1][1], 60),
-                (now, "added", waiting[0][0], "", "", ""),
+                (now, "delayed", pick(running)[0], "", "", 45),
+                (now, "cancelled", pick(later)[0], "", "", ""),
+                (now, "absent", "", pick(nurses)[0], "", ""),
+                (now, "room_closed", "", "", pick(later[1:])[1], 60),
+                (now, "added", pick(waiting)[0], "", "", ""),
             ]
         )
     settle(site)
@@ -234,6 +235,18 @@ def run_part(part: str, wanted: set[str], pythons: list[Path]) -> None:
             )
 
 
+def readied(released: Path | None) -> list[Path]:
+    """Our Python and that of the other checkout, each with its bytecode and its searches compiled."""
+    checkouts = {Path(sys.executable): ROOT}
+    if released:
+        checkouts[released.resolve() / ".venv/bin/python"] = released
+    for python, checkout in checkouts.items():
+        # As installing a wheel does. Where Python may not write bytecode, it would compile at every start.
+        measure([python, "-m", "compileall", "-q", "orpipe", "assets", "expectations"], cwd=checkout)
+        measure([python, "-P", "-m", "orpipe.chain.warming"])
+    return list(checkouts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     known = "\n".join(f"{part}:{','.join(names)}" for part, names in TARGETS.items())
@@ -246,14 +259,7 @@ def main() -> None:
         if part not in TARGETS or not wanted <= TARGETS[part].keys():
             parser.error(f"There is no {part}:{names}. Choose from:\n{known}")
         parts.append((part, wanted))
-    pythons = [
-        Path(sys.executable),
-        *([given.released.resolve() / ".venv/bin/python"] if given.released else []),
-    ]
-    for python, checkout in zip(pythons, (ROOT, given.released), strict=False):
-        # As installing a wheel does. Where Python may not write bytecode, it would compile at every start.
-        measure([python, "-m", "compileall", "-q", "orpipe", "assets", "expectations"], cwd=checkout)
-        measure([python, "-P", "-m", "orpipe.chain.warming"])
+    pythons = readied(given.released)
     print("| Site | Command | Seconds | Released | Ratio | Peak MB | Target | | Result |")
     print("|---|---|--:|--:|--:|--:|---|---|---|")
     for part, wanted in parts:

@@ -10,13 +10,13 @@ class Effort:
 
     def __init__(self, deadline: Deadline, rounds: int, barren_rounds: int | None = None) -> None:
         self._deadline, self.rounds = deadline, max(1, rounds)
-        self._most_barren = barren_rounds or self.rounds
+        self.barren_rounds = barren_rounds or self.rounds
         self._done = self._last_gain = 0
 
     def __iter__(self) -> Iterator[float]:
         """The progress, from 0 to 1. On a machine too slow for the rounds it follows the clock instead."""
         began = self._deadline.remaining
-        while self._done < self.rounds and self._done - self._last_gain < self._most_barren:
+        while self._done < self.rounds and self._done - self._last_gain < self.barren_rounds:
             if self._done and self._deadline.expired:
                 return
             by_clock = 1 - self._deadline.remaining / began if began else 1.0

@@ -80,6 +80,16 @@ class Lane:
         """The best so far."""
         return self._best[0]
 
+    @property
+    def moved(self) -> int:
+        return int(np.count_nonzero(_movement_costs(self.board)))
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the best so far lacks nurses, for a case or for their breaks."""
+        crews = self._best[1]
+        return bool(crews.posts["shortage"].any() or (crews.breaks["spare"] < 0).any())
+
     def draft(self) -> Draft:
         return self._encoding.draft(*self._best)
 

@@ -19,7 +19,9 @@ WHOLE_DAY_SHARE = 0.35
 ANCHORED_WORK, OPEN_STEPS, STEP_WORK = 2000, 140, (25, 95)
 REWORKS_PER_ROUND = 2
 # A repair gains most from many short runs, since it has several places to mend and little choice in each.
-REPAIR_WORK, REPAIR_PATIENCE = 300, 6
+REPAIR_WORK = 300
+# In rounds: while it has moved few cases, and while it lacks a case or a nurse.
+REPAIR_PATIENCE, RESCUE_PATIENCE, FEW_MOVED = 6, 30, 30
 
 
 class Team:
@@ -38,7 +40,7 @@ class Team:
         focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
         self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
         # The rounds in a row that may find nothing better.
-        self._patience = REPAIR_PATIENCE if is_repair else 3 + self._cases // (8 if is_anchored else 2)
+        self._patience = 3 + self._cases // (8 if is_anchored else 2)
         self._pool()
 
     @property
@@ -68,6 +70,8 @@ class Team:
             for lane in self._lanes[1:]:
                 self._lanes[0].merge(lane, base)
             self._pool()
+            if self._day.problem.progress:
+                effort.barren_rounds = self._repair_patience()
             if self.best.rank < before:
                 effort.gained()
                 held = self.best.board
@@ -81,6 +85,12 @@ class Team:
             if is_settled.is_set() or not rounds:
                 return
             self._round(self.best, deadline)
+
+    def _repair_patience(self) -> int:
+        """The more it has had to move, the more places there are to look at."""
+        if any(self.best.rank[0]) or self.best.is_short:
+            return RESCUE_PATIENCE
+        return min(max(REPAIR_PATIENCE, self.best.moved - FEW_MOVED), RESCUE_PATIENCE)
 
     def _open(self, lane: Lane, work: int, deadline: Deadline) -> None:
         lane.squeeze(deadline)
