@@ -34,7 +34,7 @@ def planned(python: Path, name: str, scratch: Path) -> Path:
 
 
 def repaired(python: Path, site: Path, seed: int) -> tuple[float, ...]:
-    """Its seconds, then the cases moved, the cases lost and the staffing gaps."""
+    """Its seconds, then the cases moved, the cases left out and the staffing gaps."""
     for folder in _WRITTEN:
         shutil.rmtree(site / folder)
         shutil.copytree(site.parent / folder, site / folder)
@@ -53,7 +53,7 @@ def main() -> None:
     parser.add_argument("--released", type=Path, metavar="CHECKOUT", help="one that has its own .venv")
     given = parser.parse_args()
     pythons = readied(given.released)
-    print("| Site | | Median seconds | Longest | Mean cases moved | Cases lost | Staffing gaps |")
+    print("| Site | | Median seconds | Longest | Mean cases moved | Cases left out | Staffing gaps |")
     print("|---|---|--:|--:|--:|--:|--:|")
     for name in given.sites:
         with tempfile.TemporaryDirectory() as scratch:
