@@ -43,7 +43,7 @@ TARGETS: dict[str, dict[str, tuple[float | None, float | None, float | None]]] =
     },
     "hospital-8-equipped": dict.fromkeys(("week", "bare", *WEEKDAYS), (None, None, None)),
     "hospital-32": {"week": (60, 180, 1500), "day": (20, 44.5, None), "reschedule": (6, 12, None)},
-    "hospital-128": {"week": (150, 444, 2000), "day": (60, None, None)},
+    "hospital-128": {"week": (150, 444, 2000), "day": (60, None, None), "reschedule": (None, None, None)},
     "check": {"small": (None, None, None), "large": (20, None, None), "roster": (None, None, None)},
     "demo": {"help": (1, None, None), "first": (35, 71, None), "again": (None, None, None)},
 }
