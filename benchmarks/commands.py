@@ -47,8 +47,8 @@ TARGETS: dict[str, dict[str, tuple[float | None, float | None, float | None]]] =
     "check": {"small": (None, None, None), "large": (20, None, None), "roster": (None, None, None)},
     "demo": {"help": (1, None, None), "first": (35, 71, None), "again": (None, None, None)},
 }
-# The released commit knows no resources.
-OURS_ALONE = ("hospital-8-equipped",)
+# A part and a row: the released commit knows no resources, and reads no grid.
+OURS_ALONE = ("hospital-8-equipped", "roster")
 
 
 @dataclass(frozen=True)
@@ -223,7 +223,7 @@ def run_part(part: str, wanted: set[str], pythons: list[Path]) -> None:
         twins = list(zip(*(rows_of(part, folder) for folder in folders), strict=True))
         wanted |= {name for row, *_ in twins if row.name in wanted for name in row.needs}
         for each in (each for each in twins if each[0].name in wanted):
-            ours, *others = map(timed, pythons, each, folders)
+            ours, *others = map(timed, pythons[:1] if each[0].name in OURS_ALONE else pythons, each, folders)
             row, theirs = each[0], next(iter(others), None)
             target, outcome = verdict(part, row.name, ours, theirs)
             beside = f"{theirs.seconds:.1f} | {ours.seconds / theirs.seconds:.0%}" if theirs else " | "
