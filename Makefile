@@ -24,7 +24,8 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.repairs
-	$(BIN)/python -m benchmarks.quality
+	$(BIN)/python -m benchmarks.quality hospital-8 hospital-32 hospital-128
+	$(BIN)/python -m benchmarks.compiling
 	$(BIN)/python -m benchmarks.chain
 	$(BIN)/python -m benchmarks.season
 	$(BIN)/python -m benchmarks.heart_log
