@@ -33,23 +33,21 @@ def write_reports(
 ) -> list[Path]:
     """The paths written: the HTML page and then, for a week or a day, the workbook and the calendars."""
     publication = Publication(connection, scope, period)
-    is_plan = scope in ("week", "day")
-    # Their one query is a third of all the work, and needs no Python.
+    # The calendars are made and written beside the rest, since their query and their files need no Python.
     with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
-        calendars = pool.submit(_write_calendars, twin, period, folder, zone) if is_plan else None
+        is_plan = scope in ("week", "day")
+        calendars = pool.submit(lambda: list(render_calendars(twin, period, zone)) if is_plan else [])
         report, paints = _REPORTS[scope](publication), palette(publication)
         page = render_page(report, publication, paints)
         paths = [write_atomically(folder / f"{scope}-{period}.html", page)]
-        if calendars:
+        written = pool.submit(lambda: _write_calendars(calendars.result(), folder))
+        if is_plan:
             workbook = render_workbook(report, publication, paints)
-            paths += [write_atomically(folder / f"{scope}-{period}.xlsx", workbook), *calendars.result()]
-    return paths
+            paths.append(write_atomically(folder / f"{scope}-{period}.xlsx", workbook))
+        return [*paths, *written.result()]
 
 
-def _write_calendars(
-    connection: DuckDBPyConnection, period: dt.date, folder: Path, zone: ZoneInfo
-) -> list[Path]:
-    calendars = render_calendars(connection, period, zone)
+def _write_calendars(calendars: list[tuple[str, bytes]], folder: Path) -> list[Path]:
     return [write_atomically(folder / "calendars" / name, content) for name, content in calendars]
 
 

@@ -28,7 +28,7 @@ def test_a_failed_write_leaves_the_old_report_and_no_litter(tmp_path, monkeypatc
     monkeypatch.setattr(Path, "replace", fail)
     with pytest.raises(OSError, match="No space"):
         write_reports(published.planned().connection, "week", MON, tmp_path, BERLIN)
-    assert [(path, path.read_text()) for path in tmp_path.rglob("*") if path.is_file()] == [(old, "old")]
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(old, "old")]
 
 
 @pytest.mark.parametrize("scope", ["week", "day", "audit"])

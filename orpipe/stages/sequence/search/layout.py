@@ -111,5 +111,5 @@ def copied(board: Board, crews: Crews) -> tuple[Board, Crews]:
 
 
 def _copy(array: Array) -> Array:
-    """As bytes: NumPy copies records field by field, which takes twenty times as long."""
+    """As bytes: NumPy copies records field by field, which is far slower."""
     return np.ndarray(array.shape, array.dtype, bytearray(array.view(np.uint8)))
