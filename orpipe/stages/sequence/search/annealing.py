@@ -6,7 +6,7 @@ from orpipe.search.chance import allowed_loss, below, chance
 from orpipe.search.compiling import inner, kernel
 from orpipe.search.reference import by_reference
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search import crewing, groups, moves, timing
+from orpipe.stages.sequence.search import crewing, lists, moves, timing
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
 # How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
@@ -58,16 +58,11 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
             may_eject = False
         else:
             allowance = math.inf
-        groups.mark(board, board.trial[control.entrant])
-        for choice in range(
-            board.cases[control.entrant].first_before, board.cases[control.entrant].end_before
-        ):
-            groups.mark(board, board.held[board.choices[choice]])
-        board.members[control.count] = control.entrant
-        control.count += 1
+        lists.mark(board, board.trial[control.entrant])
+        lists.enrol(board, control.entrant)
     elif is_given:
         for index in range(len(board.resources)):
-            groups.enrol(board, index)
+            lists.mark_list(board, index)
     elif not control.placed:
         return False
     elif len(crews.posts) and chance(board.random, RECREW_PERCENT) and _may_recrew(board):
@@ -85,13 +80,14 @@ def _attempt(board: Board, crews: Crews, allowance: float, may_eject: bool, recr
     """Keeps the edited schedule if it can be timed and crewed, and costs at most `allowance` more."""
     control = board.control[0]
     for _ in range(MENDINGS):
-        groups.sort_by_key(board.members, control.count, board.trial)
         stuck = timing.start_early(board)
         if stuck != NOBODY:
             if may_eject and _eject(board, stuck):
                 continue
             break
         change = timing.finish_late(board)
+        if change == math.inf:
+            break
         allowed = allowance - change
         verdict = ACCEPTED if allowed >= 0 else REFUSED
         if len(crews.posts):
@@ -174,7 +170,7 @@ def _replace(board: Board) -> bool:
     if lead < 0 or (lead > 0 and chance(board.random, 50)):
         return False
     moves.take_over(board, control.entrant, other)
-    groups.mark(board, board.held[other])
+    lists.mark(board, board.held[other])
     board.trial[other].room = NONE
     return lead == 0
 
@@ -184,6 +180,7 @@ def _eject(board: Board, stuck: int) -> bool:
     """Leaves out a case that is less urgent than the entrant and stands in the stuck one's way."""
     control, blocked = board.control[0], board.trial[stuck]
     victim, lowest = NOBODY, NEVER
+    lists.mark(board, blocked)
     for position in range(control.count):
         case = board.members[position]
         slot, tier = board.trial[case], board.cases[case].tier
@@ -193,6 +190,7 @@ def _eject(board: Board, stuck: int) -> bool:
             if noisy < lowest:
                 victim, lowest = case, noisy
     if victim != NOBODY:
+        lists.mark(board, board.trial[victim])
         board.trial[victim].room = NONE
     return victim != NOBODY
 
@@ -211,6 +209,4 @@ def _keep(board: Board) -> None:
             order[place], order[edge] = order[edge], case
             control.placed = edge + (new.room != NONE)
         new.key = 2 * new.incision
-    groups.regroup(board)
-    for position in range(control.count):
-        board.held[board.members[position]] = board.trial[board.members[position]]
+    lists.keep_lists(board)

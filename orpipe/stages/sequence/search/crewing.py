@@ -4,7 +4,6 @@ from orpipe.domain.clock import overlap as _overlap
 from orpipe.search.chance import below
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search.groups import sort_by_key
 from orpipe.stages.sequence.search.layout import (
     ANAESTHETIST,
     MOST_PIECES,
@@ -16,6 +15,7 @@ from orpipe.stages.sequence.search.layout import (
     Crews,
     Record,
 )
+from orpipe.stages.sequence.search.lists import sort_by_key
 
 # A booked nurse's minute outweighs this many of anyone's.
 BOOKED_WEIGHT = 100

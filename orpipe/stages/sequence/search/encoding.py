@@ -84,7 +84,10 @@ class Encoding:
             _numbered(j.case_id for j in day.jobs),
         )
         minutes = np.zeros((len(day.jobs), len(resources)), np.int16)
-        cases, posts = [], 0
+        cases, posts, followers = [], 0, defaultdict(list)
+        for index, job in enumerate(day.jobs):
+            for after in job.afters:
+                followers[after.before_id].append(index)
         for index, job in enumerate(day.jobs):
             rooms, surgeons = [self._rooms[r] for r in job.rooms], [self._surgeons[s] for s in job.surgeons]
             minutes[index, rooms + surgeons] = [*[1] * len(rooms), *job.surgeons.values()]
@@ -93,11 +96,8 @@ class Encoding:
                 "mode", *self._ledger.mode_range[index, 0]
             )
             slices |= choices.add("room", rooms) | choices.add("surgeon", surgeons)
-            cases.append(
-                self._case_row(job)
-                | slices
-                | choices.add("before", (numbers[a.before_id] for a in job.afters))
-            )
+            slices |= choices.add("before", (numbers[after.before_id] for after in job.afters))
+            cases.append(self._case_row(job) | slices | choices.add("follower", followers[job.case_id]))
         control = day.prices._asdict() | {"pause": day.book.pause_minutes}
         kinds = (
             day.book.ranks,
@@ -121,10 +121,7 @@ class Encoding:
             np.zeros(len(cases), np.int64),
             np.zeros(len(cases) + 1, np.int64),
             np.zeros(len(cases), np.int64),
-            _records(
-                layout.RESOURCE,
-                [row | {"group": index, "first_case": NOBODY} for index, row in enumerate(resources)],
-            ),
+            _records(layout.RESOURCE, [row | {"first_case": NOBODY} for row in resources]),
             day.free,
             np.array(
                 [day.left.get(*pair) for pair in zip(self._ledger.accounts, self._ledger.left, strict=True)],

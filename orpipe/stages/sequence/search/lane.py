@@ -158,9 +158,7 @@ class Lane:
     def _price_mixing(self, price: float) -> None:
         self._resume()
         self._board.control["mixing"] = price
-        self._board.held["mixing"] = self._board.trial["mixing"] = 0
-        if price:
-            self._anneal(1, np.inf, NOBODY, True)
+        self._anneal(1, np.inf, NOBODY, True)
         self._best, self.rank = copied(*self._state), self._rank()
 
     def rework(self, work_per_pair: int, deadline: Deadline) -> None:
@@ -254,7 +252,7 @@ class Lane:
         tiers = board.cases["tier"][board.held["room"] == NONE]
         left_out = np.bincount(tiers, minlength=len(self._encoding.day.tiers))[::-1].tolist()
         crowding = -crews.breaks["spare"].clip(max=0).sum() * crews.control["shortage"][0]
-        cost = board.held["cost"].sum() + board.held["mixing"].sum()
+        cost = board.held["cost"].sum()
         return left_out, round(float(cost + crews.posts["penalty"].sum() + crowding), 5)
 
     def _note(self) -> float:

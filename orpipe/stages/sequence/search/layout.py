@@ -38,20 +38,22 @@ CASE = _record(
     "prep cleanup earliest latest tier rank bar is_elective nurses specialty "
     "is_anchored anchor anchor_room anchor_surgeon asked_from asked_until is_surgeon_asked "
     "hint hint_room hint_surgeon first_room end_room first_surgeon end_surgeon first_before end_before "
-    "first_post end_post first_hold end_hold first_mode end_mode",
+    "first_follower end_follower first_post end_post first_hold end_hold first_mode end_mode",
     "movement",
 )
 # What the search chooses for a case is its room, surgeon and mode, a `key` that orders it, the `release`
 # before which it does not start, and the start `until` which it is put off if that is free. The rest follows.
+# `early_x` is before it is put off. The totals, from `surgeon_cases` to `bar`, are of its lists up to it.
 SLOT = _record(
-    "room surgeon mode key release until start incision closure end limit is_first is_timed overrun",
-    "cost mixing",
+    "room surgeon mode key release until room_before room_after surgeon_before surgeon_after "
+    "start incision closure end early_closure early_end limit is_timed overrun "
+    "surgeon_cases surgeon_minutes elective bar",
+    "cost",
 )
-# A session or a surgeon. Those that share cases have the same `group`; `stamp` marks a group as edited.
+# A session or a surgeon. `stamp` marks its list as edited, and `last_case` serves to link that.
 # A surgeon's `name` is their place among the people, and `clear` is the resource with their `Worker.clear`.
 RESOURCE = _record(
-    "first_window end_window clear name idle_from close most_cases most_minutes "
-    "group first_case stamp free next next_specialty cases minutes elective bar"
+    "first_window end_window clear name idle_from close most_cases most_minutes first_case last_case stamp"
 )
 CREW_CONTROL = _record("work period pieces touched", "shortage change", "i8")
 # A post starts `lead` minutes after its case does, and ends `trail` before it. Its `pause` is held too.
@@ -73,7 +75,7 @@ class Board(NamedTuple):
     held: Array  # SLOT by case: the current schedule
     trial: Array  # SLOT by case: the same, with the move that is being tried
     order: Array  # the `placed` cases, then those left out
-    following: Array  # by case: the next of its group
+    stamps: Array  # by case: the last move of which it was a member
     members: Array  # the `count` cases that the move can affect
     focus: Array  # the `focused` cases that moves start from; all, if there are none
     resources: Array  # RESOURCE

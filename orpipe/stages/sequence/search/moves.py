@@ -5,9 +5,10 @@ A key is twice an incision's minute, so that an odd one falls just before or aft
 
 from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
+from orpipe.search.timelines import RESOURCE
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search.groups import mark
 from orpipe.stages.sequence.search.layout import NONE, Board, Record
+from orpipe.stages.sequence.search.lists import mark
 from orpipe.stages.sequence.search.timing import set_timed
 
 PARTNER_TRIES = 16
@@ -50,8 +51,14 @@ def rearrange(board: Board) -> None:
 def _mark_a_rival(board: Board, index: int) -> None:
     """A case that holds units can get ahead of another in that queue only if both are timed again."""
     case = board.cases[index]
-    if case.first_hold < case.end_hold and board.control[0].placed and chance(board.random, 25):
-        mark(board, board.held[any_placed(board)])
+    if case.first_hold < case.end_hold and board.control[0].placed and chance(board.random, 50):
+        hold = case.first_hold + below(board.random, case.end_hold - case.first_hold)
+        for _ in range(PARTNER_TRIES):
+            rival = any_placed(board)
+            for row in range(board.cases[rival].first_hold, board.cases[rival].end_hold):
+                if rival != index and board.holds[row, RESOURCE] == board.holds[hold, RESOURCE]:
+                    mark(board, board.held[rival])
+                    return
 
 
 @inner

@@ -1,64 +1,99 @@
-"""Compiled: from the order, rooms and surgeons of a group of cases to their times and cost."""
+"""Compiled: from the order, rooms and surgeons of the cases to their times and cost.
+
+Each pass begins with a move's members, and goes on to a neighbour only where a case's times have changed.
+"""
+
+import math
 
 from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.objective import CHANGE_MINUTES
+from orpipe.stages.sequence.search import lists
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Record
 
 
 @inner
 def start_early(board: Board) -> int:
     """Gives each member its earliest start. Returns the first that does not fit, or NOBODY."""
-    control, resources, windows = board.control[0], board.resources, board.windows
-    members, cases, trial, minutes = board.members, board.cases, board.trial, board.minutes
-    count, pause, leeway, has_ties = control.count, control.pause, control.leeway, control.has_ties
-    control.work += 4 + count
-    for position in range(count):
-        slot = trial[members[position]]
-        _clear(resources[slot.room])
-        _clear(resources[slot.surgeon])
-    for position in range(count * has_ties):
-        set_timed(board, members[position], 0)
-    for position in range(count):
-        index = members[position]
-        case, slot = cases[index], trial[index]
-        if slot.room == NONE:
-            continue
-        room, surgeon, prep = resources[slot.room], resources[slot.surgeon], case.prep
-        surgery = minutes[index, slot.surgeon]
-        length = prep + surgery + case.cleanup
-        start = max(min(slot.release, case.latest), case.earliest, room.free, surgeon.free - prep)
-        while True:
-            start, room_end = _fit(windows, room, start, length, leeway)
-            incision, surgeon_end = _fit(windows, surgeon, start + prep, surgery, leeway)
-            later = incision - prep
-            if has_ties and later == start:
-                later, room_end = _after_ties(board, index, start, room_end)
-            if later > case.latest:
+    control, position = board.control[0], 0
+    while control.has_ties and position < control.count:
+        index = board.members[position]
+        set_timed(board, index, 0)
+        for choice in range(board.cases[index].first_follower, board.cases[index].end_follower):
+            lists.enrol(board, board.choices[choice])
+        position += 1
+    lists.link(board)
+    control.work += 4 + control.count
+    position = 0
+    while position < control.count:
+        index = board.members[position]
+        if board.trial[index].room != NONE:
+            if not _start(board, index):
                 return index
-            if later == start:
-                break
-            start = later
-        slot.start, slot.incision, slot.closure, slot.end = (
-            start,
-            incision,
-            incision + surgery,
-            start + length,
-        )
-        slot.limit = min(case.latest, room_end - length, surgeon_end - surgery - prep)
-        room.free = start + length
-        room.minutes += length
-        if slot.surgeon != NONE:
-            slot.is_first = surgeon.cases == 0
-            surgeon.free = incision + surgery + pause
-            surgeon.cases += 1
-            surgeon.minutes += surgery
-            if surgeon.cases > surgeon.most_cases or surgeon.minutes > surgeon.most_minutes:
-                return index
-        if has_ties and not _enlist(board, index):
-            return index
+            _push_on(board, index)
+        position += 1
     return NOBODY
+
+
+@inline
+def _start(board: Board, index: int) -> bool:
+    control, windows, case, slot = board.control[0], board.windows, board.cases[index], board.trial[index]
+    room, surgeon, prep = board.resources[slot.room], board.resources[slot.surgeon], case.prep
+    surgery = board.minutes[index, slot.surgeon]
+    length, start = prep + surgery + case.cleanup, max(min(slot.release, case.latest), case.earliest, 0)
+    slot.surgeon_cases, slot.surgeon_minutes = 1, surgery
+    if slot.room_before != NOBODY:
+        start = max(start, board.trial[slot.room_before].early_end)
+    if slot.surgeon_before != NOBODY:
+        before = board.trial[slot.surgeon_before]
+        start = max(start, before.early_closure + control.pause - prep)
+        slot.surgeon_cases += before.surgeon_cases
+        slot.surgeon_minutes += before.surgeon_minutes
+    while True:
+        start, room_end = _fit(windows, room, start, length, control.leeway)
+        incision, surgeon_end = _fit(windows, surgeon, start + prep, surgery, control.leeway)
+        later = incision - prep
+        if control.has_ties and later == start:
+            later, room_end = _after_ties(board, index, start, room_end)
+        if later > case.latest:
+            return False
+        if later == start:
+            break
+        start = later
+    slot.start, slot.incision = start, incision
+    slot.closure = slot.early_closure = incision + surgery
+    slot.end = slot.early_end = start + length
+    slot.limit = min(case.latest, room_end - length, surgeon_end - surgery - prep)
+    if slot.surgeon != NONE and (
+        slot.surgeon_cases > surgeon.most_cases or slot.surgeon_minutes > surgeon.most_minutes
+    ):
+        return False
+    return not control.has_ties or _enlist(board, index)
+
+
+@inline
+def _push_on(board: Board, index: int) -> None:
+    """Enrols the later cases to which this one now leaves another start, or other totals."""
+    case, old, new = board.cases[index], board.held[index], board.trial[index]
+    if new.early_end != old.early_end or new.elective != old.elective or new.bar != old.bar:
+        _reach(board, new.room_after)
+        for choice in range(case.first_follower, case.end_follower):
+            if board.trial[board.choices[choice]].room != NONE:
+                _reach(board, board.choices[choice])
+    if (
+        new.early_closure != old.early_closure
+        or new.surgeon_minutes != old.surgeon_minutes
+        or new.surgeon_cases != old.surgeon_cases
+    ):
+        _reach(board, new.surgeon_after)
+
+
+@inner
+def _reach(board: Board, index: int) -> None:
+    if lists.enrol_in_order(board, index):
+        board.control[0].work += 1
+        set_timed(board, index, 0)
 
 
 @inner
@@ -69,7 +104,7 @@ def _after_ties(board: Board, index: int, start: int, end: int) -> tuple[int, in
     length, later = case.prep + surgery + case.cleanup, start
     for choice in range(case.first_before, case.end_before):
         before = board.trial[board.choices[choice]]
-        later = max(later, before.end if before.is_timed else 2 * NEVER)
+        later = max(later, before.early_end if before.is_timed and before.key < slot.key else 2 * NEVER)
     later, clear_end = _fit(board.windows, board.resources[clear], later, length, 0)
     if later == start and case.first_hold < case.end_hold:
         holds, last = board.holds[case.first_hold : case.end_hold], end + board.control[0].leeway - length
@@ -81,11 +116,14 @@ def _after_ties(board: Board, index: int, start: int, end: int) -> tuple[int, in
 def _enlist(board: Board, index: int) -> bool:
     """If its rank, its session's budget and its accounts allow it."""
     case, slot = board.cases[index], board.trial[index]
-    room = board.resources[slot.room]
-    room.elective += (slot.end - slot.start) * case.is_elective
-    if case.rank < room.bar or room.elective > room.most_minutes:
+    slot.elective, slot.bar = (slot.end - slot.start) * case.is_elective, case.bar
+    if slot.room_before != NOBODY:
+        before = board.trial[slot.room_before]
+        slot.elective, slot.bar = slot.elective + before.elective, max(slot.bar, before.bar)
+        if case.rank < before.bar:
+            return False
+    if slot.elective > board.resources[slot.room].most_minutes:
         return False
-    room.bar = max(room.bar, case.bar)
     if budgets.overdrawn(board.left, board.first_charge, board.charges, slot.mode) != budgets.NONE:
         mode = budgets.affordable(
             board.left, board.first_charge, board.charges, case.first_mode, case.end_mode
@@ -123,12 +161,6 @@ def undo(board: Board) -> None:
 
 
 @inline
-def _clear(resource: Record) -> None:
-    resource.free = resource.cases = resource.minutes = resource.elective = 0
-    resource.next, resource.bar = NEVER, -NEVER
-
-
-@inline
 def _fit(windows: Array, resource: Record, start: int, minutes: int, leeway: int) -> tuple[int, int]:
     """The first time from `start` at which the minutes lie in a window, and that window's end."""
     for index in range(resource.first_window, resource.end_window):
@@ -141,86 +173,95 @@ def _fit(windows: Array, resource: Record, start: int, minutes: int, leeway: int
 
 @inner
 def finish_late(board: Board) -> float:
-    """Puts each member off as far as ends no room or surgeon later. Returns the change in cost."""
-    control, resources, members = board.control[0], board.resources, board.members
-    cases, held, trial, pause, has_ties = (
-        board.cases,
-        board.held,
-        board.trial,
-        control.pause,
-        control.has_ties,
-    )
-    change = 0.0
-    for position in range(control.count - 1, -1, -1):
-        index = members[position]
-        case, slot, cost, overrun, mixing = cases[index], trial[index], 0.0, 0, 0.0
+    """Puts each member off as far as ends no room or surgeon later. Returns the change in cost, or inf."""
+    control, change = board.control[0], 0.0
+    position = control.count - 1
+    while position >= 0:
+        index = board.members[position]
+        case, old, slot = board.cases[index], board.held[index], board.trial[index]
+        slot.cost, slot.overrun = 0.0, 0
         if slot.room != NONE:
-            room, surgeon = resources[slot.room], resources[slot.surgeon]
-            delay = _free_delay(slot, room, surgeon, pause)
-            if has_ties:
-                delay = _put_off_with_ties(board, index, delay)
-            else:
-                _put_off(slot, delay)
-            overrun = max(0, slot.start - slot.limit)
-            cost = _room_cost(control, slot, room) + control.overrun * overrun
-            mixing = control.mixing * (room.next != NEVER and room.next_specialty != case.specialty)
-            room.next, room.next_specialty = slot.start, case.specialty
-            if slot.surgeon != NONE:
-                surgeon.free += delay * (surgeon.next == NEVER)
-                surgeon.next = slot.incision
-                if slot.is_first:
-                    span = surgeon.free - pause - min(slot.incision, surgeon.idle_from)
-                    cost += control.waiting * (span - surgeon.minutes)
-            if case.is_anchored:
-                has_other = slot.surgeon != case.anchor_surgeon
-                is_changed = has_other or room.name != case.anchor_room
-                cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
-                is_off_time = not case.asked_from <= slot.start <= case.asked_until
-                cost += control.request * (is_off_time + case.is_surgeon_asked * has_other)
-        slot.cost, slot.overrun, slot.mixing = cost, overrun, mixing
-        change += cost + mixing - held[index].cost - held[index].mixing
+            shift = slot.early_end + _free_delay(board, index) - slot.end
+            if not control.has_ties:
+                _shift(slot, shift)
+            elif shift and not _shift_with_units(board, index, shift):
+                return math.inf
+            slot.overrun = max(0, slot.start - slot.limit)
+            slot.cost = _cost(board, index)
+            if slot.start != old.start or old.room == NONE:
+                count = control.count
+                lists.enrol_in_order(board, slot.room_before)
+                lists.enrol_in_order(board, slot.surgeon_before)
+                for choice in range(case.first_before, case.end_before):
+                    lists.enrol_in_order(board, board.choices[choice])
+                position += control.count - count
+                control.work += control.count - count
+        change += slot.cost - old.cost
+        position -= 1
     return change
 
 
 @inline
-def _free_delay(slot: Record, room: Record, surgeon: Record, pause: int) -> int:
-    if room.next == NEVER:
+def _free_delay(board: Board, index: int) -> int:
+    """From its earliest start."""
+    case, slot, trial = board.cases[index], board.trial[index], board.trial
+    if slot.room_after == NOBODY:
         return 0
-    if slot.surgeon != NONE and surgeon.next == NEVER and (surgeon.cases > 1 or surgeon.idle_from != NEVER):
+    delay = min(slot.limit, slot.until) - (slot.early_end - slot.end + slot.start)
+    delay = min(delay, trial[slot.room_after].start - slot.early_end)
+    if slot.surgeon_after != NOBODY:
+        delay = min(delay, trial[slot.surgeon_after].incision - board.control[0].pause - slot.early_closure)
+    elif slot.surgeon != NONE and (
+        slot.surgeon_before != NOBODY or board.resources[slot.surgeon].idle_from != NEVER
+    ):
         return 0
-    delay = min(min(slot.limit, slot.until) - slot.start, room.next - slot.end)
-    return max(0, min(delay, surgeon.next - pause - slot.closure))
+    for choice in range(case.first_follower, case.end_follower):
+        if trial[board.choices[choice]].room != NONE:
+            delay = min(delay, trial[board.choices[choice]].start - slot.early_end)
+    return max(0, delay)
 
 
 @inline
-def _put_off(slot: Record, delay: int) -> None:
-    slot.start += delay
-    slot.incision += delay
-    slot.closure += delay
-    slot.end += delay
+def _shift(slot: Record, minutes: int) -> None:
+    slot.start += minutes
+    slot.incision += minutes
+    slot.closure += minutes
+    slot.end += minutes
 
 
 @inner
-def _put_off_with_ties(board: Board, index: int, delay: int) -> int:
-    """Only if its units are free then. Returns the delay."""
+def _shift_with_units(board: Board, index: int, minutes: int) -> bool:
+    """Only if they are free then. False if they are not, and the case cannot stay where it is."""
     case, slot = board.cases[index], board.trial[index]
-    if delay:
-        set_timed(board, index, 0)
-        holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
-        short = timelines.blocker(board.free, holds, slot.start + delay, case.prep, surgery, case.cleanup)
-        delay *= short == timelines.FITS
-        _put_off(slot, delay)
-        set_timed(board, index, 1)
-    for choice in range(case.first_before, case.end_before):
-        before = board.trial[board.choices[choice]]
-        before.limit = min(before.limit, before.start + slot.start - before.end)
-    return delay
+    set_timed(board, index, 0)
+    holds, surgery = board.holds[case.first_hold : case.end_hold], slot.closure - slot.incision
+    short = timelines.blocker(board.free, holds, slot.start + minutes, case.prep, surgery, case.cleanup)
+    _shift(slot, minutes * (short == timelines.FITS))
+    set_timed(board, index, 1)
+    return short == timelines.FITS or minutes > 0
 
 
 @inline
-def _room_cost(control: Record, slot: Record, room: Record) -> float:
-    """A room's last case bears all its cost."""
-    if room.next != NEVER:
-        return 0.0
-    vacant = slot.end - room.idle_from - room.minutes
-    return control.vacant * vacant + control.overtime * max(0, slot.end - room.close)
+def _cost(board: Board, index: int) -> float:
+    """A case bears the idle time after it, and the first of a list that before it too."""
+    control, case, slot = board.control[0], board.cases[index], board.trial[index]
+    room, surgeon = board.resources[slot.room], board.resources[slot.surgeon]
+    cost = control.overrun * slot.overrun
+    if slot.room_before == NOBODY:
+        cost += control.vacant * (slot.start - room.idle_from)
+    if slot.room_after == NOBODY:
+        cost += control.overtime * max(0, slot.end - room.close)
+    else:
+        cost += control.vacant * (board.trial[slot.room_after].start - slot.end)
+        cost += control.mixing * (board.cases[slot.room_after].specialty != case.specialty)
+    if slot.surgeon != NONE and slot.surgeon_before == NOBODY:
+        cost += control.waiting * max(0, slot.incision - surgeon.idle_from)
+    if slot.surgeon_after != NOBODY:
+        cost += control.waiting * (board.trial[slot.surgeon_after].incision - slot.closure)
+    if case.is_anchored:
+        has_other = slot.surgeon != case.anchor_surgeon
+        is_changed = has_other or room.name != case.anchor_room
+        cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
+        is_off_time = not case.asked_from <= slot.start <= case.asked_until
+        cost += control.request * (is_off_time + case.is_surgeon_asked * has_other)
+    return cost
