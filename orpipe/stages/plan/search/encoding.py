@@ -96,6 +96,7 @@ class Encoding:
             opened=whole(len(theatre.sessions)),
             regulars=whole(len(theatre.sessions), self._width) + NONE,
             usual=whole(resources, DAYS) + NONE,
+            visits=np.zeros((len(theatre.sessions), resources), np.int16),
             listed=whole(resources),
             candidates=whole(resources),
             appeals=np.zeros(resources),

@@ -20,8 +20,10 @@ EVERY_DAY = 2**DAYS - 1
 UNLIMITED = 10**9
 
 # The levels of a score after the aims, counted from its end: the tie-breaks, then a guide for packing.
-SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, LOAD = range(-4, 0)
-TIE_BREAKS = 4
+SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, STAYING, LOAD = range(-5, 0)
+TIE_BREAKS = 5
+# STAYING is minus the sessions in which each member of a crew works. Crews that roam leave each other's free
+# time in scraps, and tie the rooms' timings together on the day.
 # LOAD is the cases' least minutes, less what slower surgeons add. Free time counts too, by its square in each
 # session over this, since it is of more use in one piece.
 GATHERED_MINUTES = 400
@@ -146,6 +148,7 @@ class Board(NamedTuple):
     opened: Array  # [session]: the last move that took a case from it
     regulars: Array  # [session, column]: its last crew
     usual: Array  # [resource, day]: the session in which they last worked
+    visits: Array  # [session, resource]: their cases in it, as one of the crew
     listed: Array  # [resource]: the last listing that looked at them
     candidates: Array  # people who could join, the most appealing first
     appeals: Array  # by place in `candidates`

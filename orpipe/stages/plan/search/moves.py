@@ -18,9 +18,9 @@ from orpipe.stages.plan.search.board import (
     point_after,
     put,
 )
-from orpipe.stages.plan.search.crew import can_join, is_apart
+from orpipe.stages.plan.search.crew import can_join, is_apart, pick_crew
 from orpipe.stages.plan.search.insertion import is_orphan, pick_mode, rank_range, start_range
-from orpipe.stages.plan.search.layout import NONE, Array, Board, Tables, Walk
+from orpipe.stages.plan.search.layout import FITS, NONE, Array, Board, Tables, Walk
 
 MOST_TOUCHED = 40
 
@@ -302,6 +302,9 @@ def exchange(t: Tables, b: Board, w: Walk, index: int) -> bool:
             if b.trial[held] in (one, other):
                 found, column = found + 1, held
         if found > 1 or not _hand_over(t, b, moved, b.trial, column, one + other - b.trial[column]):
+            return False
+        # Crews stay with their rooms.
+        if column == at.ROOM and pick_crew(t, b, moved, b.trial) != FITS:
             return False
         put(t, b, moved, b.trial)
     return True

@@ -34,6 +34,8 @@ LANES = 2
 # A move of this many steps is the unit of effort.
 STEPS_PER_MOVE = 4000
 MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
+# A session more for one of a crew weighs this many times a run's first temperature.
+STAYING_HEATS = 1.3
 # What a day is worth to a case, for an aim whose turn has not come.
 SOFT_APPEALS = {"admitted_on_day": 60, "requested_dates": 20}
 
@@ -225,8 +227,8 @@ class Searcher:
             elif aim.measure in (o.BLEND, o.IN_ROOM, o.OVERRUN, o.DELAY) or aim.name == "requested_dates":
                 weights[level] = max(weights[level], style.tidiness)
         weights[at.SURGEON_PAIRS] = max(weights[at.SURGEON_PAIRS], style.tidiness / 5)
-        weights[at.LOAD] = style.load
-        return weights / [*sizes, 1, 1, 120, minutes]
+        weights[at.STAYING], weights[at.LOAD] = STAYING_HEATS * style.hot, style.load
+        return weights / [*sizes, 1, 1, 120, 1, minutes]
 
 
 def _start_walk(board: Board) -> Walk:
