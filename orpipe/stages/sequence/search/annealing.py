@@ -6,7 +6,7 @@ from orpipe.search.chance import allowed_loss, below, chance
 from orpipe.search.compiling import inner, kernel
 from orpipe.search.reference import by_reference
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search import crewing, lists, moves, timing
+from orpipe.stages.sequence.search import adjusting, crewing, lists, moves, timing
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
 # How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
@@ -70,6 +70,10 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
         if not crewing.penalty_of(board, crews, case):
             return False
         recrew_from = board.held[case].start - below(board.random, 180)
+    elif not control.leeway and chance(board.random, control.adjusting_percent):
+        allowance *= adjusting.adjust(board)
+        if not control.count:
+            return False
     else:
         moves.rearrange(board)
     return _attempt(board, crews, allowance, may_eject, recrew_from)

@@ -38,12 +38,13 @@ class Regime(NamedTuple):
     least: float
     most: float
     cooling: float
+    adjusting_percent: int = 0
 
 
 OPEN_DAY = Regime(10, 70, 0.12)
 # A few cases pass through their optimum soonest if they are kept hot.
 SMALL_DAY = Regime(25, 70, 0.55)
-ANCHORED_DAY = Regime(2, 20, 0.12)
+ANCHORED_DAY = Regime(3, 10, 0.12, 80)
 # Movement costs a repair several times the mean price.
 REPAIRED_DAY = Regime(10, 40, 0.12)
 
@@ -61,6 +62,7 @@ class Lane:
             self._regime = REPAIRED_DAY
         elif any(job.anchor for job in encoding.day.jobs):
             self._regime = ANCHORED_DAY
+        self._board.control["adjusting_percent"] = self._regime.adjusting_percent
         if most_pieces:
             self._crews.control["pieces"] = most_pieces
         self.work = 0

@@ -29,7 +29,7 @@ SPAN = _record("start end")
 # `has_ties` is whether anything but rooms' and surgeons' hours and limits bears on the timing.
 # `mixing` is a price on a room's change of specialty, which only steers a run.
 CONTROL = _record(
-    "work pause placed focused count entrant stamp leeway timing_percent has_ties",
+    "work pause placed focused count entrant stamp leeway timing_percent adjusting_percent has_ties",
     "vacant waiting overtime request overrun mixing lag",
     "i8",
 )

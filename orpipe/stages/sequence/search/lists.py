@@ -21,8 +21,13 @@ def mark_list(board: Board, index: int) -> None:
         resource.stamp, case = stamp, resource.first_case
         while case != NOBODY:
             enrol(board, case)
-            slot = board.held[case]
-            case = slot.room_after if slot.room == index else slot.surgeon_after
+            case = following(board.held[case], index)
+
+
+@inline
+def following(slot: Record, resource: int) -> int:
+    """The next case of its room, or of its surgeon."""
+    return slot.room_after if slot.room == resource else slot.surgeon_after
 
 
 @inline

@@ -39,12 +39,12 @@ def rearrange(board: Board) -> None:
     elif kind < 85:
         _swap(board, case, _partner(board, case))
     elif kind < 95 or not board.cases[case].is_anchored:
-        _swap_tails(board, case, _partner(board, case), kind % 3 == 0)
+        swap_tails(board, case, _partner(board, case), kind % 3 == 0)
     else:
         follow_hint(board, case)
     mark(board, slot)
     if chance(board.random, control.timing_percent):
-        _close_up(board, board.held[case].room, slot.room)
+        close_up(board, board.held[case].room, slot.room)
 
 
 @inner
@@ -73,17 +73,17 @@ def follow_hint(board: Board, index: int) -> None:
 def enter_anywhere(board: Board, index: int) -> None:
     case, slot = board.cases[index], board.trial[index]
     slot.mode = case.first_mode + below(board.random, case.end_mode - case.first_mode)
-    slot.room = _choose(board, case.first_room, case.end_room)
-    slot.surgeon = _choose(board, case.first_surgeon, case.end_surgeon)
+    slot.room = choose(board, case.first_room, case.end_room)
+    slot.surgeon = choose(board, case.first_surgeon, case.end_surgeon)
     _mark_a_rival(board, index)
     if case.earliest == case.latest or ((case.rank < 0 or case.latest < NEVER) and chance(board.random, 40)):
         slot.key = 2 * (case.earliest + case.prep) - 1
     else:
         slot.key = 2 * NEVER if chance(board.random, 40) else _any_key(board, slot.room)
-    _loosen(case, slot)
+    loosen(case, slot)
     if chance(board.random, 50):
         mark(board, slot)
-        _close_up(board, slot.room, slot.room)
+        close_up(board, slot.room, slot.room)
 
 
 @inner
@@ -98,7 +98,7 @@ def take_over(board: Board, index: int, other: int) -> None:
 
 
 @inner
-def _choose(board: Board, first: int, end: int) -> int:
+def choose(board: Board, first: int, end: int) -> int:
     return board.choices[first + below(board.random, end - first)]
 
 
@@ -109,18 +109,18 @@ def _any_key(board: Board, index: int) -> int:
 
 
 @inner
-def _loosen(case: Record, slot: Record) -> None:
+def loosen(case: Record, slot: Record) -> None:
     slot.release = 0
     slot.until = case.anchor if case.is_anchored else NEVER
 
 
 @inner
-def _close_up(board: Board, room: int, other_room: int) -> None:
+def close_up(board: Board, room: int, other_room: int) -> None:
     """Lets the cases of these rooms start as early as they can."""
     for position in range(board.control[0].count):
         case = board.members[position]
         if board.held[case].room == room or board.held[case].room == other_room:
-            _loosen(board.cases[case], board.trial[case])
+            loosen(board.cases[case], board.trial[case])
 
 
 @inner
@@ -146,9 +146,9 @@ def _relocate(board: Board, index: int) -> None:
         slot.mode = case.first_mode + below(board.random, case.end_mode - case.first_mode)
     changes = 1 + below(board.random, 7)  # one bit each for the room, the surgeon and the turn
     if changes & 1:
-        slot.room = _choose(board, case.first_room, case.end_room)
+        slot.room = choose(board, case.first_room, case.end_room)
     if changes & 2:
-        slot.surgeon = _choose(board, case.first_surgeon, case.end_surgeon)
+        slot.surgeon = choose(board, case.first_surgeon, case.end_surgeon)
     if changes & 4:
         slot.key = (
             _any_key(board, slot.room)
@@ -156,7 +156,7 @@ def _relocate(board: Board, index: int) -> None:
             else slot.key + below(board.random, 400) - 200
         )
     if changes & 4 or chance(board.random, 50):
-        _loosen(case, slot)
+        loosen(case, slot)
 
 
 @inner
@@ -169,12 +169,12 @@ def _swap(board: Board, one: int, other: int) -> None:
         mine.surgeon, theirs.surgeon = theirs.surgeon, mine.surgeon
     if chance(board.random, 85):
         mine.key, theirs.key = theirs.key, mine.key
-        _loosen(board.cases[one], mine)
-        _loosen(board.cases[other], theirs)
+        loosen(board.cases[one], mine)
+        loosen(board.cases[other], theirs)
 
 
 @inner
-def _swap_tails(board: Board, one: int, other: int, of_surgeons: bool) -> None:
+def swap_tails(board: Board, one: int, other: int, of_surgeons: bool) -> None:
     """Trades the rest of two rooms' lists, or of two surgeons', as far as that is allowed."""
     mine, theirs = board.held[one], board.held[other]
     mark(board, theirs)
@@ -213,7 +213,7 @@ def _retime(board: Board, index: int) -> None:
         if other != index and not (scope > 1 and shares and slot.key > first.key):
             continue
         if action < 2:
-            _loosen(case, slot)
+            loosen(case, slot)
         elif action == 2:
             slot.release = slot.until = case.anchor
         elif action == 3:
