@@ -86,8 +86,7 @@ class Search:
 
     def _mend(self, end: int) -> None:
         """Short walks around what a repair has changed, for as long as they gain."""
-        archive = self.archive
-        least = {name: int(archive.bounds[name]) for name in leading(self.day)}
+        archive, least = self.archive, self._least()
         while archive.standard > tuple(least.values()) and self._has_moves(end):
             *service, change = archive.standard
             start = min(archive.rosters, key=lambda r: r.finish)
@@ -98,8 +97,7 @@ class Search:
 
     def _lead(self, end: int, figures: int) -> None:
         """Ever longer walks, until this many of the leading figures are at their bounds."""
-        day, archive = self.day, self.archive
-        least = {name: int(archive.bounds[name]) for name in leading(day)}
+        day, archive, least = self.day, self.archive, self._least()
         pair = recipes.RESTORE if day.is_repair else recipes.KEEP if day.keeps_teams else recipes.SERVE
         moves, failures = self.full // 8, 0
         goal = tuple(least.values())[:figures]
@@ -196,7 +194,7 @@ class Search:
             self._run([attempt(best, recipes.RETURN_TO_TEAMS, moves // 3)] * PAIR, end)
 
     def _capped(self, start: Rated, recipe: recipes.Recipe, moves: int, caps: Deviations) -> Attempt:
-        least = {name: int(self.archive.bounds[name]) for name in leading(self.day)}
+        least = self._least()
         recipe = recipe.with_prices(**recipes.TEAMS_HELD) if self.day.keeps_teams else recipe
         return Attempt(
             start,
@@ -206,6 +204,9 @@ class Search:
             caps,
             dict(zip(least, start.standard, strict=True)),
         )
+
+    def _least(self) -> dict[str, int]:
+        return {name: int(self.archive.bounds[name]) for name in leading(self.day)}
 
     def _mark(self, share: float, end: int) -> int:
         """What is left when this share of the moves down to `end` is spent."""

@@ -21,6 +21,13 @@ COSTS = (
     # The root of each nurse's minutes. It falls as work gathers on fewer people.
     "root_minutes",
 )
+LEVELS = len(COSTS)
+UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(7)
+OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(7, LEVELS)
+# Numba would compile a function anew for each plain literal that it is called with.
+DAWN: Any = np.int64(0)
+PLUS: Any = np.int64(1)
+MINUS: Any = np.int64(-1)
 
 
 def _record(*names: str) -> np.dtype:
