@@ -4,6 +4,8 @@ import datetime as dt
 import re
 from functools import lru_cache
 
+from orpipe.domain.clock import clock_text
+
 
 class Share(float):
     """A number that is shown as a percentage."""
@@ -49,7 +51,7 @@ def span(start: dt.datetime, end: dt.datetime) -> str:
 
 
 def _clock(moment: dt.datetime) -> str:
-    return f"{moment.hour:02}:{moment.minute:02}"
+    return clock_text(60 * moment.hour + moment.minute)
 
 
 def minutes_between(start: dt.datetime, end: dt.datetime) -> int:

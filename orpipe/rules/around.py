@@ -20,14 +20,18 @@ def away_on_each_date(scope: Scope, away: Away) -> Iterator[Away]:
 
 def reaching(scope: Scope, stretches: Iterable[Busy]) -> list[Busy]:
     """Without those that can bear on none of its dates, which are most of a day's."""
-    first, last = absolute(min(scope.dates), 0), absolute(max(scope.dates), 2 * DAY)
-    return [b for b in stretches if absolute(b.date, b.end) > first and absolute(b.date, b.start) < last]
+    return _within(stretches, absolute(min(scope.dates), 0), absolute(max(scope.dates), 2 * DAY))
 
 
 def new_clashes(own: Sequence[Busy], standing: Sequence[Busy]) -> Iterator[tuple[Busy, Busy, int]]:
     """Not those among the standing stretches, which no schedule can mend."""
     first = min((absolute(busy.date, busy.start) for busy in own), default=0)
     last = max((absolute(busy.date, busy.end) for busy in own), default=0)
-    standing = [b for b in standing if absolute(b.date, b.end) >= first and absolute(b.date, b.start) <= last]
+    standing = _within(standing, first - 1, last + 1)
     fixed = set(map(id, standing))
     return (clash for clash in clashes([*standing, *own]) if not {id(clash[0]), id(clash[1])} <= fixed)
+
+
+def _within(stretches: Iterable[Busy], first: int, last: int) -> list[Busy]:
+    """Those that overlap these absolute minutes."""
+    return [b for b in stretches if absolute(b.date, b.end) > first and absolute(b.date, b.start) < last]

@@ -93,10 +93,15 @@ class Staging:
 @contextmanager
 def staging(site: Site) -> Iterator[Staging]:
     """The caller holds the site's `publication` lock."""
-    area = Staging(site)
     site.published.mkdir(SHARED_FOLDER, exist_ok=True)
+    with _cleared(Staging(site)) as area:
+        area.folder.mkdir(SHARED_FOLDER)
+        yield area
+
+
+@contextmanager
+def _cleared(area: Staging) -> Iterator[Staging]:
     area.clear()
-    area.folder.mkdir(SHARED_FOLDER)
     try:
         yield area
     finally:
@@ -108,12 +113,9 @@ def start_private_copy(site: Site) -> None:
     with turn(site, "publication"):
         area = Staging(site)
         if not area.is_kept:
-            area.clear()
-            try:
+            with _cleared(area):
                 create_database(area.private_copy)
                 area.pack()
-            finally:
-                area.clear()
 
 
 def held_files(site: Site) -> list[Path]:
