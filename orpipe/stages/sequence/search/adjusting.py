@@ -6,11 +6,11 @@ There, movement and the nurses' teams make nearly every edit of `moves` too dear
 from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search.layout import NOBODY, Board
+from orpipe.stages.sequence.search.layout import NOBODY, Board, Record
 from orpipe.stages.sequence.search.lists import enrol, following, mark_list
 from orpipe.stages.sequence.search.moves import any_placed, choose, close_up, loosen, swap_tails
 
-CHOICE_TRIES = 8
+CHOICE_TRIES, MENDED_MINUTES = 8, 20
 # A change of surgeon wins or loses hours of waiting, so it is judged this much hotter than one of timing.
 SURGEON_HEAT = 2.5
 # In keys, which are half minutes.
@@ -56,26 +56,38 @@ def _change_surgeon(board: Board, index: int) -> None:
         taker = case.hint_surgeon
     if taker == giver:
         return
+    kind, other = below(board.random, 10), _in_the_way(board, taker, slot)
+    if kind == 2 and other == NOBODY:
+        other = _nearest(board, taker, slot.key, NEVER)
+    if other != NOBODY and not board.minutes[other, giver]:
+        return
     mark_list(board, giver)
     mark_list(board, taker)
-    kind = below(board.random, 10)
-    if kind < 2:
-        side = 1 - 2 * kind
-        for position in range(board.control[0].count):
-            other = board.members[position]
-            surgeon, beyond = board.trial[other].surgeon, side * (board.trial[other].key - slot.key)
-            if beyond >= -NEAR // 2 * (surgeon == taker) and board.minutes[other, giver + taker - surgeon]:
-                board.trial[other].surgeon = giver + taker - surgeon
-    elif kind < 4:
-        other = _nearest(board, taker, slot.key, NEAR if chance(board.random, 70) else NEVER)
-        if other != NOBODY and board.minutes[other, giver]:
-            board.trial[other].surgeon = giver
+    for position in range(board.control[0].count if kind < 2 else 0):
+        member = board.members[position]
+        surgeon, is_later = board.trial[member].surgeon, board.trial[member].key > slot.key
+        if is_later == (kind == 0) and board.minutes[member, giver + taker - surgeon]:
+            board.trial[member].surgeon = giver + taker - surgeon
+    if other != NOBODY:
+        board.trial[other].surgeon = giver
     slot.surgeon = taker
     if chance(board.random, 25):
         loosen(case, slot)
     if chance(board.random, 15):
         mark_list(board, slot.room)
         close_up(board, slot.room, slot.room)
+
+
+@inner
+def _in_the_way(board: Board, surgeon: int, slot: Record) -> int:
+    """Their case that overlaps this one by more than timing is likely to mend, or NOBODY."""
+    case = board.resources[surgeon].first_case
+    while case != NOBODY:
+        own = board.held[case]
+        if min(own.closure, slot.closure) - max(own.incision, slot.incision) > MENDED_MINUTES:
+            break
+        case = own.surgeon_after
+    return case
 
 
 @inner

@@ -44,7 +44,7 @@ class Regime(NamedTuple):
 OPEN_DAY = Regime(10, 70, 0.12)
 # A few cases pass through their optimum soonest if they are kept hot.
 SMALL_DAY = Regime(25, 70, 0.55)
-ANCHORED_DAY = Regime(3, 10, 0.12, 80)
+ANCHORED_DAY = Regime(3.5, 10, 0.1, 85)
 # Movement costs a repair several times the mean price.
 REPAIRED_DAY = Regime(10, 40, 0.12)
 
