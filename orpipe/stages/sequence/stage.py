@@ -47,7 +47,7 @@ def warm_up() -> None:
 
 def default_time_limit(problem: SequenceProblem) -> float:
     cases = len(problem.cases)
-    return min(max(1.5, 0.03 * cases if problem.planned else 1.5 + 0.2 * (cases - 9)), 36.0)
+    return min(max(1.5, 0.05 * cases if problem.planned else 1.5 + 0.2 * (cases - 9)), 36.0)
 
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:

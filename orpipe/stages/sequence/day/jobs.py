@@ -87,6 +87,11 @@ class Day:
         return {urgency: tier for tier, urgency in enumerate(sorted({job.urgency for job in self.jobs}))}
 
     @cached_property
+    def is_anchored(self) -> bool:
+        """Whether people have been told the time of any job."""
+        return any(job.anchor for job in self.jobs)
+
+    @cached_property
     def by_id(self) -> dict[str, Job]:
         return {job.case_id: job for job in (*self.jobs, *self.impossible)}
 

@@ -1,6 +1,6 @@
-"""Compiled: small edits that leave every case its turn, for a day that people have already been told.
+"""Compiled: small edits that leave every case its turn.
 
-There, movement and the nurses' teams make nearly every edit of `moves` too dear.
+Once people have been told a day, movement and the nurses' teams make nearly every edit of `moves` too dear.
 """
 
 from orpipe.search.chance import below, chance
@@ -21,7 +21,7 @@ NEAR = 120
 def adjust(board: Board) -> float:
     """Returns the factor on the temperature."""
     kind = below(board.random, 100)
-    for _ in range(CHOICE_TRIES if kind < 60 else 0):
+    for _ in range(CHOICE_TRIES if kind < 70 else 0):
         index = any_placed(board)
         if board.cases[index].end_surgeon - board.cases[index].first_surgeon > 1:
             _change_surgeon(board, index)

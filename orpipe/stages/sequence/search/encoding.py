@@ -107,9 +107,7 @@ class Encoding:
             self._ledger.charges,
         )
         control["has_ties"] = any(map(len, kinds)) or any(row.get("clear") for row in resources)
-        control["timing_percent"] = (
-            30 if posts or len(held.holds) or any(job.anchor for job in day.jobs) else 3
-        )
+        control["timing_percent"] = 30 if posts or len(held.holds) or day.is_anchored else 3
         slots = _records(layout.SLOT, [{"mode": case["first_mode"]} for case in cases])
         return Board(
             stream(0),

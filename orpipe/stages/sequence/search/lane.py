@@ -38,15 +38,16 @@ class Regime(NamedTuple):
     least: float
     most: float
     cooling: float
-    adjusting_percent: int = 0
+    # Of its moves, those of `adjusting`.
+    adjusting_percent: int
 
 
-OPEN_DAY = Regime(10, 70, 0.12)
+OPEN_DAY = Regime(10, 70, 0.12, 35)
 # A few cases pass through their optimum soonest if they are kept hot.
-SMALL_DAY = Regime(25, 70, 0.55)
+SMALL_DAY = Regime(25, 70, 0.55, 0)
 ANCHORED_DAY = Regime(3.5, 10, 0.1, 85)
 # Movement costs a repair several times the mean price.
-REPAIRED_DAY = Regime(10, 40, 0.12)
+REPAIRED_DAY = Regime(10, 40, 0.12, 60)
 
 
 class Lane:
@@ -60,7 +61,7 @@ class Lane:
         self._regime = SMALL_DAY if len(encoding.day.jobs) < FOCUS_SIZES[0] else OPEN_DAY
         if encoding.day.problem.progress:
             self._regime = REPAIRED_DAY
-        elif any(job.anchor for job in encoding.day.jobs):
+        elif encoding.day.is_anchored:
             self._regime = ANCHORED_DAY
         self._board.control["adjusting_percent"] = self._regime.adjusting_percent
         if most_pieces:
@@ -146,10 +147,7 @@ class Lane:
         self._cool(2 * self._regime.least, work, deadline, is_watched=False)
 
     def cool_apart(self, work: int, deadline: Deadline) -> None:
-        """As `cool`, but it leans to one specialty in a room.
-
-        Shared rooms link all cases into one group, of which each move times the whole.
-        """
+        """As `cool`, but it leans to one specialty in a room, from which reworks get further."""
         before = self._best, self.rank
         self._price_mixing(MIXING_MINUTES * self._encoding.day.prices.scale)
         self.cool(work, deadline)

@@ -2,26 +2,43 @@
 
 from functools import partial
 from threading import Event
-
-import numpy as np
+from typing import NamedTuple
 
 from orpipe.search.effort import Effort
 from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.stages.sequence.day.jobs import Day
 from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.lane import FOCUS_SIZES, Lane
 
 # What two cores do together, with time to spare.
-WORK_PER_SECOND = 42_000_000
+WORK_PER_SECOND = 32_000_000
 # A day of more cases has four lanes, and so can use four cores.
 TWO_LANES_CASES = 100
-WHOLE_DAY_SHARE = 0.35
-# For each pair of the cases that are annealed together. A step of an open day may time all its cases.
-ANCHORED_WORK, OPEN_STEPS, STEP_WORK = 2000, 140, (25, 95)
 REWORKS_PER_ROUND = 2
-# A repair gains most from many short runs, since it has several places to mend and little choice in each.
-REPAIR_WORK = 300
-# In rounds: while it has moved few cases, and while it lacks a case or a nurse.
+# A step of an open day times more cases on a larger day.
+LEAST_OPEN_WORK, OPEN_WORK_PER_CASE, MOST_OPEN_WORK = 3500, 70, 6650
+# In rounds: while a repair has moved few cases, and while it lacks a case or a nurse.
 REPAIR_PATIENCE, RESCUE_PATIENCE, FEW_MOVED = 6, 30, 30
+
+
+class Pace(NamedTuple):
+    # Of the work, for the runs over the whole day, and the most that one takes for each case.
+    whole_day_share: float
+    most_per_case: int
+    # The work of a reheating, for each pair of its cases.
+    per_pair: int
+    # The rounds in a row that may find nothing better.
+    patience: int
+
+
+def _pace(day: Day, cases: int) -> Pace:
+    """A repair has several places to mend and little choice in each. A planned day gains most as a whole."""
+    if day.problem.progress:
+        return Pace(0, 0, 300, REPAIR_PATIENCE)
+    if day.is_anchored:
+        return Pace(0.85, 10_000_000, 400, 3 + cases // 8)
+    per_pair = min(max(LEAST_OPEN_WORK, OPEN_WORK_PER_CASE * cases), MOST_OPEN_WORK)
+    return Pace(0.35, per_pair * cases, per_pair, 3 + cases // 2)
 
 
 class Team:
@@ -29,18 +46,11 @@ class Team:
         """It stops at a whole schedule whose price is `enough`."""
         self._day, self.best, self._enough = encoding.day, first, enough
         self._cases = int(first.board.control["placed"][0])
-        is_repair = self._day.problem.progress is not None
-        lanes = 2 if is_repair or self._cases <= TWO_LANES_CASES else 4
+        lanes = 2 if self._day.problem.progress or self._cases <= TWO_LANES_CASES else 4
         self._lanes = [first, *(Lane(encoding, number) for number in range(1, lanes))]
-        self._is_anchored = is_anchored = any(job.anchor for job in self._day.jobs)
-        step_work = int(np.clip(self._cases, *STEP_WORK))
-        self._per_pair = (
-            REPAIR_WORK if is_repair else ANCHORED_WORK if is_anchored else OPEN_STEPS * step_work
-        )
+        self._pace = _pace(self._day, self._cases)
         focus = min(max(self._cases, FOCUS_SIZES[0] // 2), sum(FOCUS_SIZES) // 2)
-        self._round_work = REWORKS_PER_ROUND * self._per_pair * focus**2
-        # The rounds in a row that may find nothing better.
-        self._patience = 3 + self._cases // (8 if is_anchored else 2)
+        self._round_work = REWORKS_PER_ROUND * self._pace.per_pair * focus**2
         self._pool()
 
     @property
@@ -51,17 +61,17 @@ class Team:
     def work(self, deadline: Deadline) -> None:
         """Until its work is done, or several rounds in a row have found nothing better."""
         is_large = self._cases > FOCUS_SIZES[0] and self._day.problem.progress is None
-        work = int(deadline.seconds * WORK_PER_SECOND)
+        work, pace = int(deadline.seconds * WORK_PER_SECOND), self._pace
         if is_large and work and not self.has_enough:
-            opening = min(int(work * WHOLE_DAY_SHARE / 2), self._per_pair * self._cases**2)
-            share = deadline.share(2 * WHOLE_DAY_SHARE)
+            opening = min(int(work * pace.whole_day_share / 2), pace.most_per_case * self._cases)
+            share = deadline.share(min(2 * pace.whole_day_share, 0.95))
             # Such runs cannot be merged, so more than two would be wasted.
             in_parallel([partial(self._open, lane, opening, share) for lane in self._lanes[:2]])
             self._pool()
             work -= 2 * opening
         rounds = work // len(self._lanes) // self._round_work
         # A longer limit buys more patience too, but for a day so small that each round reworks all of it.
-        effort = Effort(deadline, rounds, max(self._patience, rounds // 3 * is_large))
+        effort = Effort(deadline, rounds, max(pace.patience, rounds // 3 * is_large))
         for _ in effort if work else ():
             if self.has_enough:
                 return
@@ -94,16 +104,16 @@ class Team:
 
     def _open(self, lane: Lane, work: int, deadline: Deadline) -> None:
         lane.squeeze(deadline)
-        (lane.cool if self._is_anchored else lane.cool_apart)(work, deadline)
+        (lane.cool if self._day.is_anchored else lane.cool_apart)(work, deadline)
 
     def _round(self, lane: Lane, deadline: Deadline) -> None:
         end = lane.work + self._round_work
         if any(lane.rank[0]):
             lane.refill(deadline)
             lane.squeeze(deadline)
-        lane.rework(self._per_pair, deadline)
+        lane.rework(self._pace.per_pair, deadline)
         while lane.work < end - self._round_work // (2 * REWORKS_PER_ROUND) and not deadline.expired:
-            lane.rework(self._per_pair, deadline)
+            lane.rework(self._pace.per_pair, deadline)
 
     def _pool(self) -> None:
         self.best = min(self._lanes, key=lambda lane: lane.rank)
