@@ -42,7 +42,7 @@ class Regime(NamedTuple):
     adjusting_percent: int
 
 
-OPEN_DAY = Regime(10, 70, 0.12, 35)
+OPEN_DAY = Regime(10, 70, 0.12, 0)
 # A few cases pass through their optimum soonest if they are kept hot.
 SMALL_DAY = Regime(25, 70, 0.55, 0)
 ANCHORED_DAY = Regime(3.5, 10, 0.1, 85)
