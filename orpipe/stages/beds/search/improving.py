@@ -11,11 +11,11 @@ from orpipe.stages.beds.search.annealing import NONE, Integers
 from orpipe.stages.beds.search.space import Aim, Selection, Space
 
 # For each of two cores, by room-days. That is about two thirds of what a core can do.
-MOVES_PER_SECOND = ((40, 160, 640), (700_000, 600_000, 300_000))
+MOVES_PER_SECOND = ((40, 160, 640), (700_000, 600_000, 400_000))
 # More would gain nothing in a small week.
 FEW_MOVES, MOST_MOVES_PER_PAIR_OF_OPTIONS = 30_000, 60
 # Temperatures, as shares of an ordinary case's worth.
-HOTTEST, WARM, COOLEST, COOLING = 0.25, 0.08, 0.02, 16
+HOTTEST, WARM, COOLEST, COOLING = 0.25, 0.08, 0.02, 10
 # By room-days: the more there are, the less their rounding loses, and the more goes to the first long run.
 FIRST_SHARES, FIRST_HEATS = ((40, 300), (0.25, 0.8)), ((40, 160), (WARM, 0.14))
 MOST_ROUNDS, BARREN_ROUNDS, ROUND_MOVES = 40, 12, 100_000
