@@ -34,8 +34,8 @@ LANES = 2
 # A move of this many steps is the unit of effort.
 STEPS_PER_MOVE = 4000
 MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
-# A session more for one of a crew weighs this many times a run's first temperature.
-STAYING_HEATS = 1.3
+# A session more for one of a crew weighs this many times the temperature.
+STAYING_HEATS = 3.2
 # What a day is worth to a case, for an aim whose turn has not come.
 SOFT_APPEALS = {"admitted_on_day": 60, "requested_dates": 20}
 
@@ -190,15 +190,9 @@ class Searcher:
             board.mood["hint"], board.mood["is_survey"] = self._hint, False
         walks = [_start_walk(board) for board in boards]
         for progress in Effort(deadline, rounds):
-            run = (
-                pool,
-                focus,
-                float(goal),
-                weights,
-                style.contest,
-                cooled(style.hot, style.cold, progress),
-                step * STEPS_PER_MOVE,
-            )
+            heat = cooled(style.hot, style.cold, progress)
+            weights[at.STAYING] = STAYING_HEATS * heat
+            run = (pool, focus, float(goal), weights, style.contest, heat, step * STEPS_PER_MOVE)
             in_parallel(
                 [partial(anneal, self.tables, b, w, *run) for b, w in zip(boards, walks, strict=True)]
             )
@@ -227,7 +221,7 @@ class Searcher:
             elif aim.measure in (o.BLEND, o.IN_ROOM, o.OVERRUN, o.DELAY) or aim.name == "requested_dates":
                 weights[level] = max(weights[level], style.tidiness)
         weights[at.SURGEON_PAIRS] = max(weights[at.SURGEON_PAIRS], style.tidiness / 5)
-        weights[at.STAYING], weights[at.LOAD] = STAYING_HEATS * style.hot, style.load
+        weights[at.LOAD] = style.load
         return weights / [*sizes, 1, 1, 120, 1, minutes]
 
 
