@@ -68,6 +68,16 @@ def test_a_surgeons_cases_follow_each_other_and_so_do_equal_procedures():
     assert (outcome.kpi("same_surgeon_pairs").value, outcome.kpi("same_procedure_pairs").value) == (6, 4)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_crews_stay_with_their_rooms(seed):
+    proposals = [case(f"C{n}", 45 + 15 * (n % 5), priority=1 + n % 7, anaesthetists=1) for n in range(40)]
+    rooms, staff = [room(f"OR{n}") for n in range(4)], team("A0", "A1", "A2", "A3")
+    asked = problem(proposals=proposals, rooms=rooms, settings={"seed": seed}, **staff)
+    found = placements(asked, run(asked, 1))
+    assert len(found) > 20
+    assert len({(p.room_id, *p.staff("anaesthetist")) for p in found.values()}) == 4
+
+
 def test_admitted_cases_keep_their_day_and_free_time_is_filled():
     asked = problem(
         proposals=[case("A", 30), case("B"), case("C", priority=9), case("D", 30)],
