@@ -6,6 +6,7 @@ Once people have been told a day, movement and the nurses' teams make nearly eve
 from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
 from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.crewing import overlap
 from orpipe.stages.sequence.search.layout import NOBODY, Board, Record
 from orpipe.stages.sequence.search.lists import enrol, following, mark_list
 from orpipe.stages.sequence.search.moves import any_placed, choose, close_up, loosen, swap_tails
@@ -84,7 +85,7 @@ def _in_the_way(board: Board, surgeon: int, slot: Record) -> int:
     case = board.resources[surgeon].first_case
     while case != NOBODY:
         own = board.held[case]
-        if min(own.closure, slot.closure) - max(own.incision, slot.incision) > MENDED_MINUTES:
+        if overlap(own.incision, own.closure, slot.incision, slot.closure) > MENDED_MINUTES:
             break
         case = own.surgeon_after
     return case

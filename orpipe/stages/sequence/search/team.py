@@ -15,7 +15,7 @@ WORK_PER_SECOND = 32_000_000
 # A day of more cases has four lanes, and so can use four cores.
 TWO_LANES_CASES = 100
 REWORKS_PER_ROUND = 2
-# A step of an open day times more cases on a larger day.
+# `Pace.per_pair` of a day with no plan, which grows with its cases between these bounds.
 LEAST_OPEN_WORK, OPEN_WORK_PER_CASE, MOST_OPEN_WORK = 3500, 70, 6650
 # In rounds: while a repair has moved few cases, and while it lacks a case or a nurse.
 REPAIR_PATIENCE, RESCUE_PATIENCE, FEW_MOVED = 6, 30, 30
