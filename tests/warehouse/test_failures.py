@@ -86,7 +86,9 @@ def test_a_run_killed_at_each_step_leaves_a_whole_publication(site, tmp_path):
         )
         assert killed.returncode == -signal.SIGKILL, (point, killed.stderr)
         assert_whole(site, cases)
-        copy = Site(shutil.copytree(site.root, tmp_path / str(number)))
+        # The recorder outlives the command, and may still be writing the failure into Dagster's folder.
+        settled = shutil.ignore_patterns("dagster*")
+        copy = Site(shutil.copytree(site.root, tmp_path / str(number), ignore=settled))
         run(copy)
         assert_recovered(copy)
     assert quickly("run", site.root, *WEEK)[0] == 0
