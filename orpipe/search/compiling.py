@@ -9,8 +9,10 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 from numba import njit, types
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, ll
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import is_jitted
 
 from orpipe.search.cache import KernelCache
@@ -23,12 +25,12 @@ _INNER: dict[str, Any] = {**_SHARED, "_nrt": False, "no_cpython_wrapper": True}
 
 def kernel(function: F) -> F:
     """Called from Python, and cached."""
-    return _cached(njit(function, _nrt=False, **_SHARED))
+    return _cached(njit(function, _nrt=False, pipeline_class=_KernelCompiler, **_SHARED))
 
 
 def allocating(function: F) -> F:
     """As `kernel`, for one that makes arrays or lists."""
-    return _cached(njit(function, **_SHARED))
+    return _cached(njit(function, pipeline_class=_KernelCompiler, **_SHARED))
 
 
 def inner(function: F) -> F:
@@ -41,7 +43,26 @@ def inline(function: F) -> F:
     return _linked_only(function, forceinline=True)
 
 
-class _UnbuiltLibrary(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
+    """Only tidies each function. Numba would optimise it fully, and then again once it is linked."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if function.is_declaration:
+                continue
+            if module.name == "wrapper":  # It unpacks Python's arguments: long, and run once for a call.
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+                continue
+            passes = ll.create_new_function_pass_manager()
+            passes.add_sroa_pass()
+            passes.add_simplify_cfg_pass()
+            passes.add_instruction_combine_pass()
+            passes.run(function, self._codegen._pass_builder())
+
+
+class _UnbuiltLibrary(_KernelLibrary):
     """An inner function's code, for its callers to link. Numba would optimise and build it at every level."""
 
     def _optimize_final_module(self) -> None:
@@ -55,10 +76,20 @@ class _UnbuiltLibrary(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
+class _KernelCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
+        self.state.library.enable_object_caching()
+        return super().define_pipelines()
+
+
 class _InnerCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _UnbuiltLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+        [pipeline] = super().define_pipelines()
+        # They look for closures and for arithmetic on whole arrays, which would both allocate.
+        pipeline.passes = [p for p in pipeline.passes if p[0] not in (InlineClosureLikes, NopythonRewrites)]
+        return [pipeline]
 
 
 def _linked_only(function: Any, **options: bool) -> Any:
