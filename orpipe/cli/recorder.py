@@ -29,8 +29,8 @@ def main() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # It catches up while the command publishes, which takes only one core.
     warnings.simplefilter("ignore")
-    defer("structlog")  # For Dagster's daemon.
-    do_without("mako.ext.pygmentplugin")  # It colours the errors of Alembic's templates.
+    defer("structlog")  # For Dagster's daemon. Its later releases load it regardless.
+    do_without("rich", "mako.ext.pygmentplugin")  # They colour the errors of structlog and of Alembic.
     from orpipe.cli.dagster_shortcuts import read_migrations_once
     from orpipe.cli.run_record import record
 

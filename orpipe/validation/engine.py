@@ -9,6 +9,7 @@ import pickle
 import sys
 
 from orpipe.solving.deferring import defer, do_without
+from orpipe.validation.field_copies import copy_fields_quickly
 
 # Half of the time that Great Expectations takes to load, and few expectations, and no page, use them.
 _SELDOM_USED = ("scipy.stats", "altair", "jsonschema", "requests")
@@ -22,6 +23,7 @@ def main() -> None:
     gc.disable()
     defer(*_SELDOM_USED)
     do_without("sqlalchemy")  # It is given only frames.
+    copy_fields_quickly()
     from orpipe.validation.data_docs import DataDocs
     from orpipe.validation.evaluating import Evaluator
 
