@@ -37,7 +37,7 @@ concurrency:
       - {{key: orpipe/routine, limit: 2}}
       - {{key: dagster/backfill, limit: 1}}
 """
-# The CRC-32 of the file that release 0.2.0 wrote.
+# The CRC-32 of the file that release 0.1.0 wrote.
 _FIRST_CONFIG = 0xD1E05755
 
 
