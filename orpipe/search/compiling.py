@@ -46,14 +46,18 @@ def inline(function: F) -> F:
 class _KernelLibrary(JITCodeLibrary):
     """Only tidies each function. Numba would optimise it fully, and then again once it is linked."""
 
+    def add_ir_module(self, module: Any) -> None:
+        if module.name == "wrapper":  # It unpacks Python's arguments: long, and run once for a call.
+            for function in module.functions:
+                if not function.is_declaration:
+                    function.attributes.add("noinline")
+                    function.attributes.add("optnone")
+        super().add_ir_module(module)
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
-            if function.is_declaration:
-                continue
-            if module.name == "wrapper":  # It unpacks Python's arguments: long, and run once for a call.
-                function.add_function_attribute("noinline")
-                function.add_function_attribute("optnone")
+            if function.is_declaration or module.name == "wrapper":
                 continue
             passes = ll.create_new_function_pass_manager()
             passes.add_sroa_pass()
