@@ -99,10 +99,14 @@ class _InnerCompiler(Compiler):
 def _linked_only(function: Any, **options: bool) -> Any:
     dispatcher = njit(function, pipeline_class=_InnerCompiler, **options, **_INNER)
     if is_jitted(dispatcher):
-        # Numba would compile a copy for each constant that a caller passes.
         template = dispatcher.get_call_template
-        dispatcher.get_call_template = lambda args, kws: template(tuple(map(types.unliteral, args)), kws)
+        dispatcher.get_call_template = lambda args, kws: template(tuple(map(_widest, args)), kws)
     return dispatcher
+
+
+def _widest(given: Any) -> Any:
+    """Numba would compile a copy for each constant, and each width of integer, that a caller passes."""
+    return types.int64 if given in types.signed_domain else types.unliteral(given)
 
 
 def _cached(dispatcher: Any) -> Any:
