@@ -19,7 +19,7 @@ STAGE, SITE = "nurses", "nurses-28"
 def trial(is_plain: bool) -> None:
     """In a process that has imported no kernel."""
     if is_plain:
-        for name in ("kernel", "allocating", "inner", "inline"):
+        for name in ("kernel", "inner", "inline"):
             setattr(compiling, name, njit(nogil=True))
     from benchmarks.loading import load_site
     from benchmarks.nurses.trials import TRIALS

@@ -19,17 +19,12 @@ from orpipe.search.cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_SHARED: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = {**_SHARED, "_nrt": False, "no_cpython_wrapper": True}
+_SHARED: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_SHARED, "no_cpython_wrapper": True}
 
 
 def kernel(function: F) -> F:
     """Called from Python, and cached."""
-    return _cached(njit(function, _nrt=False, pipeline_class=_KernelCompiler, **_SHARED))
-
-
-def allocating(function: F) -> F:
-    """As `kernel`, for one that makes arrays or lists."""
     return _cached(njit(function, pipeline_class=_KernelCompiler, **_SHARED))
 
 

@@ -176,7 +176,7 @@ def test_warming_up_compiles_all_that_a_run_needs():
     kernels = (
         auction_kernels.bid,
         auction_kernels.lower_prices,
-        ranking_kernels.list_covers,
-        ranking_kernels.best_week,
+        ranking_kernels.walk_covers,
+        ranking_kernels.walk_weeks,
     )
     assert [len(kernel.signatures) for kernel in kernels] == [1] * 4

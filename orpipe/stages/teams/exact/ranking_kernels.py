@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orpipe.search.compiling import allocating, inner
+from orpipe.search.compiling import inner, kernel
 from orpipe.stages.teams.roster.choices import Floats, Ints
 
 TOO_MANY = -1
@@ -33,21 +33,22 @@ class Days(NamedTuple):
     nurse_waiting: Ints
 
 
-@allocating
 def list_covers(paths: DayPaths, seats: Ints, budget: float, steps: int, found: Ints) -> int:
-    """Writes each exact cover within the budget to `found`, as a path by nurse. Returns how many.
-
-    Each level settles the nurse with the fewest paths left, and sifts the others' paths for the next.
-    """
+    """Writes each exact cover within the budget to `found`, as a path by nurse. Returns how many."""
     nurses = found.shape[1]
-    empty_seats, path_of = seats.copy(), np.full(nurses, -1)
     left, ends = np.empty((nurses + 2, len(paths.loss)), np.int64), np.empty((nurses + 2, nurses), np.int64)
-    nurse_at, next_at = np.zeros(nurses + 1, np.int64), np.zeros(nurses + 1, np.int64)
-    budget_at, reach = np.full(nurses + 1, budget), np.empty(nurses, np.int64)
-    for path in range(len(paths.loss)):
-        left[0, path] = path
-    for nurse in range(nurses):
-        ends[0, nurse] = paths.first[nurse + 1]
+    left[0], ends[0] = np.arange(len(paths.loss)), paths.first[1 : nurses + 1]
+    levels = (left, ends, *np.zeros((2, nurses + 1), np.int64), np.full(nurses + 1, budget))
+    return walk_covers(paths, levels, seats.copy(), np.full((2, nurses), -1, np.int64), steps, found)
+
+
+@kernel
+def walk_covers(
+    paths: DayPaths, levels: tuple, empty_seats: Ints, by_nurse: Ints, steps: int, found: Ints
+) -> int:
+    """Each level settles the nurse with the fewest paths left, and sifts the others' paths for the next."""
+    left, ends, nurse_at, next_at, budget_at = levels
+    nurses, path_of, reach = found.shape[1], by_nurse[0], by_nurse[1]
     count = depth = 0
     while steps > 0 and count < len(found):
         nurse = nurse_at[depth]
@@ -142,7 +143,6 @@ def _fill(empty_seats: Ints, cases: int, change: int) -> int:
     return full
 
 
-@allocating
 def best_week(
     days: Days, rest: Floats, limits: Ints, budget: float, target: int, steps: int, best: Ints
 ) -> int:
@@ -153,7 +153,16 @@ def best_week(
     """
     blocks, nurses = limits.shape
     taken, spent = np.zeros(blocks, np.int64), np.zeros(blocks)
-    left, worked = np.full(blocks, rest.shape[1] - 1), np.zeros((blocks + 1, nurses), np.int64)
+    left, worked = np.full(blocks, rest.shape[1] - 1, np.int64), np.zeros((blocks + 1, nurses), np.int64)
+    return walk_weeks(days, (taken, spent, left, worked), rest, limits, budget, target, steps, best)
+
+
+@kernel
+def walk_weeks(
+    days: Days, levels: tuple, rest: Floats, limits: Ints, budget: float, target: int, steps: int, best: Ints
+) -> int:
+    taken, spent, left, worked = levels
+    blocks, nurses = limits.shape
     to_beat, found = (target - 1, rest.shape[1], 0, 0), 0
     block = 0
     taken[0] = -1
