@@ -36,10 +36,12 @@ def layout_fingerprint() -> str:
 
 def create_database(path: Path) -> None:
     with new_database(path, f"STORAGE_VERSION '{STORAGE_VERSION}'") as connection:
+        connection.execute("SET threads = 1")  # Each of a thousand comments would wake the other threads.
         connection.begin()
         create_tables(connection)
         create_views(connection)
         connection.commit()
+        connection.execute("RESET threads")
 
 
 def _definition(name: str, description: str, columns: tuple[Column, ...]) -> list[str]:
