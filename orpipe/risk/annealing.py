@@ -33,6 +33,7 @@ OPTION = np.dtype(
 PRICES = np.dtype([(name, "f8") for name in ["overtime", "no_bed", "overrun", "ward_z"]], align=True)
 
 
+@by_reference
 class Board(NamedTuple):
     options: Array
     prices: Array
@@ -275,8 +276,7 @@ def _step(b: Any, random: Stream, temperature: float) -> None:
 
 
 @kernel
-def anneal(board: Board, random: Stream, steps: int, temperature: float) -> None:
-    b = by_reference(board)
+def anneal(b: Board, random: Stream, steps: int, temperature: float) -> None:
     for number in range(len(b.counts)):
         b.values[number] = _list_value(b, number, b.members[number], b.counts[number])
     for _ in range(steps):

@@ -19,10 +19,11 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
-from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
+
+from orpipe.search.reference import Reference
 
 FOLDER_VARIABLE = "ORPIPE_CACHE_DIR"
 # Older builds of one kernel beyond these are removed.
@@ -44,9 +45,7 @@ class KernelCache(NullCache):
         self._stem = f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Numba's own cache also loads every registry, which only compiling needs.
-        if self._dispatcher.targetoptions.get("_nrt", True):
-            rtsys.initialize(context)
+        """Numba's own cache first loads every registry, which only compiling needs."""
         name = self._name(signature, context.codegen())
         for folder in folders():
             with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -68,7 +67,8 @@ class KernelCache(NullCache):
     def _name(self, signature: Any, codegen: Any) -> str:
         machine = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
         types = [_type_text(argument) for argument in getattr(signature, "args", signature)]
-        parts = [repr(machine), *types, *_ingredients(self._dispatcher, set())]
+        tools = [*_other(self._dispatcher._compiler.pipeline_class), *_other(Reference)]
+        parts = [repr(machine), *tools, *types, *_ingredients(self._dispatcher, set())]
         return f"{self._stem}-{hashlib.sha256(chr(0).join(parts).encode()).hexdigest()[:32]}.kernel"
 
 
@@ -82,6 +82,8 @@ def _write(path: Path, data: bytes) -> None:
 
 def _type_text(kind: Any) -> str:
     """A named tuple's own text leaves out the names of its fields."""
+    if isinstance(kind, Reference):
+        return f"Reference({_type_text(kind.target)})"
     owner = getattr(kind, "instance_class", None)
     if not hasattr(owner, "_fields"):
         return str(kind)
@@ -135,7 +137,7 @@ def _names(code: CodeType) -> Iterator[str]:
 
 
 def _other(value: Any) -> Iterator[str]:
-    """An intrinsic of ours counts with its whole file. Libraries count with their versions."""
+    """A class or an intrinsic of ours counts with its whole file. Libraries count with their versions."""
     module = sys.modules.get(getattr(value, "__module__", ""))
     yield getattr(value, "__name__", type(value).__name__)
     if module and module.__file__ and _is_ours(module):

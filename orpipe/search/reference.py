@@ -1,14 +1,17 @@
-"""Lets kernels hand on a named tuple of arrays as one pointer.
+"""Lets kernels take a named tuple of arrays as one pointer.
 
 Numba passes such a tuple word by word, which doubles the time to compile and slows every call.
 """
 
-from typing import Any
+from typing import Any, TypeVar
 
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
+from numba.core.typing.typeof import typeof_impl
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+
+T = TypeVar("T", bound=type)
 
 
 class Reference(types.Type):
@@ -17,14 +20,32 @@ class Reference(types.Type):
         super().__init__(f"Reference({target})")
 
     @property
+    def key(self) -> Any:
+        return self.target
+
+    @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
         return f"Reference{self.target.instance_class.__name__}", ()
+
+
+def by_reference(named_tuple: T) -> T:
+    """Kernels can then read its fields by name, but cannot make, unpack or return one."""
+    as_tuple = typeof_impl.dispatch(tuple)
+    typeof_impl.register(named_tuple, lambda value, context: Reference(as_tuple(value, context)))
+    return named_tuple
 
 
 @register_model(Reference)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, reference: Reference) -> None:
         super().__init__(manager, reference, manager.lookup(reference.target).get_value_type().as_pointer())
+
+
+@unbox(Reference)
+def _unbox(reference: Reference, given: Any, call: Any) -> Any:
+    """The tuple lies on the stack of the kernel's wrapper, and nothing changes it while the kernel runs."""
+    fields = call.unbox(reference.target, given)
+    return NativeValue(cgutils.alloca_once_value(call.builder, fields.value), fields.is_error, fields.cleanup)
 
 
 @infer_getattr
@@ -37,14 +58,6 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(Reference)
 def _load_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    return builder.load(cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name)))
-
-
-@intrinsic
-def by_reference(context: Any, target: Any) -> Any:
-    """Valid until the calling kernel returns."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return cgutils.alloca_once_value(builder, arguments[0])
-
-    return Reference(target)(target), generate
+    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name)))
+    field.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return field

@@ -21,6 +21,7 @@ NOBODY = -1
 MOST_WAIT = 600
 
 
+@by_reference
 class Script(NamedTuple):
     cases: Array  # in order of incision
     waits: Array
@@ -36,9 +37,9 @@ class Script(NamedTuple):
 
 
 @kernel
-def play(given: Script, durations: Array, moments: Array) -> None:
+def play(script: Script, durations: Array, moments: Array) -> None:
     """From minutes by replay, case and part, to minutes by replay, case and moment."""
-    script, horizon = by_reference(given), len(given.queue)
+    horizon = len(script.queue)
     for replay in range(len(durations)):
         for case in range(len(script.cases)):
             script.stage[case] = ROOM_IN

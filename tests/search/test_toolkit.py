@@ -1,4 +1,5 @@
 import random
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,8 +8,9 @@ from orpipe.primitives.arrays import timelines as compiled
 from orpipe.primitives.scope import Schedule
 from orpipe.rules import resources
 from orpipe.search import chance, timelines
-from orpipe.search.compiling import kernel
+from orpipe.search.compiling import inner, kernel
 from orpipe.search.effort import Effort
+from orpipe.search.reference import by_reference
 from orpipe.solving.deadline import Deadline
 from tests.builders import MONDAY, case, room, week
 
@@ -25,6 +27,31 @@ def tally(stream, counts, draws):
     for _ in range(draws):
         counts[chance.below(stream, 6)] += 1
         counts[6] += chance.accepts(stream, 1.0, 1.0)
+
+
+@by_reference
+class Purse(NamedTuple):
+    is_open: bool
+    price: float
+    spent: np.ndarray
+
+
+@inner
+def _pay(purse, row):
+    purse.spent[row, -1] += purse.price * purse.is_open
+
+
+@kernel
+def pay_all(purse):
+    for row in range(len(purse.spent)):
+        _pay(purse, row)
+
+
+def test_a_kernel_sees_the_fields_of_the_tuple_that_each_call_gives_by_reference():
+    first, second = np.zeros((1, 2)), np.zeros((2, 1))
+    for purse in (Purse(True, 1.5, first), Purse(True, 4.0, second), Purse(False, 9.0, first)):
+        pay_all(purse)
+    assert (first.tolist(), second.tolist()) == ([[0, 1.5]], [[4], [4]])
 
 
 def test_the_earliest_start_on_a_timeline_is_the_first_that_the_rule_allows():

@@ -18,6 +18,7 @@ TRIES = 6
 LOG_SIZE = 16
 
 
+@by_reference
 class Board(NamedTuple):
     """The arrays of Options, and a state. A key is a group and a specialty."""
 
@@ -42,6 +43,7 @@ class Board(NamedTuple):
     size: Integers  # by unit
 
 
+@by_reference
 class Search(NamedTuple):
     """What one run may change, and what that is worth."""
 
@@ -110,9 +112,8 @@ def _is_in_order(board: Board, case: int) -> bool:
 
 
 @kernel
-def fill(arrays: Board, options: Integers, units: Integers) -> None:
+def fill(board: Board, options: Integers, units: Integers) -> None:
     """Seats each option that fits. With no unit given, its specialty's go before one that nobody owns."""
-    board = by_reference(arrays)
     for index in range(len(options)):
         option, given, found = options[index], units[index], NONE
         case, group, specialty = board.case[option], board.group[option], board.specialty[option]
@@ -259,8 +260,7 @@ def _move(board: Board, search: Search, option: int, unit: int) -> tuple[int, fl
 
 
 @kernel
-def anneal(arrays: Board, offers: Search, moves: int, hot: float, cold: float) -> None:
-    board, search = by_reference(arrays), by_reference(offers)
+def anneal(board: Board, search: Search, moves: int, hot: float, cold: float) -> None:
     temperature, cooling = hot, (cold / hot) ** (1.0 / moves)
     for _ in range(moves):
         temperature *= cooling

@@ -4,7 +4,6 @@ import numpy as np
 
 from orpipe.search.chance import accepts, below, chance, uniform
 from orpipe.search.compiling import inline, inner, kernel
-from orpipe.search.reference import by_reference
 from orpipe.stages.plan import objective as o
 from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search import sets
@@ -173,9 +172,9 @@ def _undo(t: Tables, b: Board, w: Walk) -> None:
 
 @kernel
 def anneal(
-    tables: Tables,
-    board: Board,
-    walk: Walk,
+    t: Tables,
+    b: Board,
+    w: Walk,
     pool: Array,
     focus: int,
     goal: float,
@@ -185,7 +184,6 @@ def anneal(
     steps: int,
 ) -> None:
     """Runs for these steps, or until the goal. Of up to `contest` wanting cases, the worthiest is tried."""
-    t, b, w = by_reference(tables), by_reference(board), by_reference(walk)
     for index in pool:
         _note_wanting(t, b, w, index, focus)
     b.mood[0].steps = 0

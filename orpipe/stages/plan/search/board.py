@@ -3,7 +3,6 @@
 from orpipe.domain.clock import DAY
 from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner, kernel
-from orpipe.search.reference import by_reference
 from orpipe.stages.plan import objective as o
 from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.layout import NONE, Array, Board, Record, Tables
@@ -167,8 +166,7 @@ def lift(t: Tables, b: Board, index: int) -> None:
 
 
 @kernel
-def restore(tables: Tables, board: Board, spots: Array) -> None:
-    t, b = by_reference(tables), by_reference(board)
+def restore(t: Tables, b: Board, spots: Array) -> None:
     for index in range(len(spots)):
         lift(t, b, index)
     for index in range(len(spots)):

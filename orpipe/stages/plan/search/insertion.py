@@ -5,7 +5,6 @@ import numpy as np
 from orpipe.search import budgets, timelines
 from orpipe.search.chance import below, uniform
 from orpipe.search.compiling import inline, inner, kernel
-from orpipe.search.reference import by_reference
 from orpipe.stages.plan import objective as o
 from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.board import (
@@ -280,12 +279,11 @@ def insert(t: Tables, b: Board, index: int, days: int) -> bool:
 
 
 @kernel
-def fill(tables: Tables, board: Board, queue: Array, days: Array, keep: int, blockers: Array) -> None:
+def fill(t: Tables, b: Board, queue: Array, days: Array, keep: int, blockers: Array) -> None:
     """Inserts the waiting cases of the queue in turn, each on its `days`, and gives each shape's blocker.
 
     Outside a survey, a shape that fitted on no day is not tried again.
     """
-    t, b = by_reference(tables), by_reference(board)
     for place in range(len(queue)):
         index = queue[place]
         row = place if keep == SURVEY else t.cases[index].shape

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orpipe.search.reference import by_reference
+
 Array = NDArray[Any]
 Record = Any  # an element of an array with named fields
 
@@ -87,6 +89,7 @@ BLOCKER = _record("test subject session start minutes surgeon")
 MOOD = _record("is_survey move listing steps", "blend snug hint noise tilt late early")
 
 
+@by_reference
 class Tables(NamedTuple):
     slot: int
     pause: int
@@ -125,6 +128,7 @@ class Tables(NamedTuple):
     mode_wards: Array  # [mode]: the number of its pair of wards, or NONE
 
 
+@by_reference
 class Board(NamedTuple):
     """A valid plan, and room to work on it."""
 
@@ -156,6 +160,7 @@ class Board(NamedTuple):
     seated: Array  # [column]: the place in `candidates`
 
 
+@by_reference
 class Walk(NamedTuple):
     """The state of an annealing run. A set has a row of members, ended by its size, and one of places."""
 

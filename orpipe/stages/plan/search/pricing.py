@@ -1,6 +1,7 @@
 """A Lagrangian bound on the blend: each case takes its best spot, and pays for what it uses."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from orpipe.search import budgets
 from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.effort import Effort
 from orpipe.search.reference import by_reference
+from orpipe.solving.deadline import CORES, in_parallel
 from orpipe.stages.plan.search.board import block_minutes, is_present, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
 from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables
@@ -21,6 +23,7 @@ PATIENCE, SHRINKING, SMALLEST_STEP = 8, 0.6, 1e-3
 MOMENTUM = 0.85
 
 
+@by_reference
 class Market(NamedTuple):
     """Time's prices are running sums, so a stretch costs a difference. Its demand is steps up and down."""
 
@@ -76,9 +79,8 @@ def _profit(
 
 
 @kernel
-def _shop(tables: Tables, offer: Market, cases: Array, profits: Array, by_point: Array) -> None:
+def _shop(t: Tables, market: Market, cases: Array, profits: Array, by_point: Array) -> None:
     """Finds each case's best blend net of prices, and adds what it then takes to the demand."""
-    t, market = by_reference(tables), by_reference(offer)
     for place in range(len(cases)):
         index, best, choice = cases[place], -np.inf, (NONE, NONE, NONE)
         case = t.cases[index]
@@ -135,7 +137,9 @@ class Relaxation:
 
     def best_blends(self, cases: Array) -> Array:
         """What each case could not exceed even in an empty week."""
-        return self._shop(cases, np.zeros(len(self._supply)))[0].round().astype(np.int64)
+        no_prices = np.zeros(len(self._supply))
+        shopped = in_parallel([partial(self._shop, part, no_prices) for part in np.array_split(cases, CORES)])
+        return np.concatenate([profits for profits, _ in shopped]).round().astype(np.int64)
 
     def bound(self, cases: Array, known: int, effort: Effort) -> float:
         """For plans that hold all these cases and no other, of which one has the blend `known`."""

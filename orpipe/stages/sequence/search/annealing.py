@@ -4,7 +4,6 @@ import math
 
 from orpipe.search.chance import allowed_loss, below, chance
 from orpipe.search.compiling import inner, kernel
-from orpipe.search.reference import by_reference
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.search import adjusting, crewing, lists, moves, timing
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
@@ -28,13 +27,12 @@ def anneal(board: Board, crews: Crews, work: int, temperature: float, offered: i
     It stops after this much `work`, or for an offered case after this many tries. With `is_given` the move is
     no random one: it is the offered case's hint, or else what `trial` holds.
     """
-    own, staff = by_reference(board), by_reference(crews)
     control, crews_control = board.control[0], crews.control[0]
     control.work = crews_control.work = tries = 0
     while (tries if offered != NOBODY else control.work + crews_control.work) < work:
         tries += 1
         control.work += DRAWING_WORK
-        if _step(own, staff, temperature, offered, is_given) and (offered != NOBODY or control.lag < -1e-3):
+        if _step(board, crews, temperature, offered, is_given) and (offered != NOBODY or control.lag < -1e-3):
             return True
     return False
 

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from orpipe.search.reference import by_reference
+
 Array = Any  # of records, whose fields only Numba reads as attributes
 Record = Any
 
@@ -68,6 +70,7 @@ PIECE = _record("person start end")
 BREAK_WINDOW = _record("start end spare trial_spare")
 
 
+@by_reference
 class Board(NamedTuple):
     random: Array
     control: Array  # CONTROL, one of them
@@ -89,6 +92,7 @@ class Board(NamedTuple):
     charges: Array
 
 
+@by_reference
 class Crews(NamedTuple):
     control: Array  # CREW_CONTROL, one of them
     posts: Array  # POST

@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.search.compiling import inner, kernel
+from orpipe.search.reference import by_reference
 from orpipe.stages.teams.roster.choices import Floats, Ints
 
 TOO_MANY = -1
 
 
+@by_reference
 class DayPaths(NamedTuple):
     """The paths of one block, by nurse and then by loss."""
 
@@ -21,6 +23,7 @@ class DayPaths(NamedTuple):
     loss: Floats
 
 
+@by_reference
 class Days(NamedTuple):
     """Rosters of single blocks, by block and then by loss."""
 

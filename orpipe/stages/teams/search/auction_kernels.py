@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orpipe.search.compiling import inner, kernel
+from orpipe.search.reference import by_reference
 from orpipe.stages.teams.roster.choices import APART, CASES, MINUTES, WEEK, Floats, Ints, Mask
 
 PACE = 0.1  # How fast prices move, against the crowding penalty.
@@ -27,6 +28,7 @@ SEAT = np.dtype(
 )
 
 
+@by_reference
 class Seats(NamedTuple):
     """Every allowed pair of nurse and case, by nurse and then by start."""
 
@@ -38,6 +40,7 @@ class Seats(NamedTuple):
     has_pairs: Mask  # by nurse
 
 
+@by_reference
 class Market(NamedTuple):
     place_price: Floats
     limit_price: Floats
