@@ -11,7 +11,7 @@ from orpipe.search import budgets
 from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.effort import Effort
 from orpipe.search.reference import by_reference
-from orpipe.solving.deadline import CORES, in_parallel
+from orpipe.solving.deadline import MOST_CORES, in_parallel
 from orpipe.stages.plan.search.board import block_minutes, is_present, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
 from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables
@@ -138,7 +138,8 @@ class Relaxation:
     def best_blends(self, cases: Array) -> Array:
         """What each case could not exceed even in an empty week."""
         no_prices = np.zeros(len(self._supply))
-        shopped = in_parallel([partial(self._shop, part, no_prices) for part in np.array_split(cases, CORES)])
+        parts = np.array_split(cases, MOST_CORES)
+        shopped = in_parallel([partial(self._shop, part, no_prices) for part in parts])
         return np.concatenate([profits for profits, _ in shopped]).round().astype(np.int64)
 
     def bound(self, cases: Array, known: int, effort: Effort) -> float:
