@@ -23,6 +23,7 @@ from numba.core.serialize import dumps
 from numba.extending import is_jitted
 from platformdirs import user_cache_path
 
+from orpipe.search.indexing import UnsignedLowering
 from orpipe.search.reference import Reference
 
 FOLDER_VARIABLE = "ORPIPE_CACHE_DIR"
@@ -66,9 +67,11 @@ class KernelCache(NullCache):
 
     def _name(self, signature: Any, codegen: Any) -> str:
         machine = (sys.version, numba.__version__, np.__version__, codegen.magic_tuple())
+        is_checked = bool(numba.config.BOUNDSCHECK)
         types = [_type_text(argument) for argument in getattr(signature, "args", signature)]
-        tools = [*_other(self._dispatcher._compiler.pipeline_class), *_other(Reference)]
-        parts = [repr(machine), *tools, *types, *_ingredients(self._dispatcher, set())]
+        classes = self._dispatcher._compiler.pipeline_class, Reference, UnsignedLowering
+        tools = [text for each in classes for text in _other(each)]
+        parts = [repr((machine, is_checked)), *tools, *types, *_ingredients(self._dispatcher, set())]
         return f"{self._stem}-{hashlib.sha256(chr(0).join(parts).encode()).hexdigest()[:32]}.kernel"
 
 

@@ -11,11 +11,12 @@ from typing import Any, TypeVar
 from numba import njit, types
 from numba.core.codegen import JITCodeLibrary, ll
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import is_jitted
 
 from orpipe.search.cache import KernelCache
+from orpipe.search.indexing import UnsignedLowering
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -79,16 +80,24 @@ class _KernelCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _KernelLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
-        return super().define_pipelines()
+        return _adapted(super().define_pipelines())
 
 
 class _InnerCompiler(Compiler):
     def define_pipelines(self) -> Any:
         self.state.library = _UnbuiltLibrary(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        [pipeline] = super().define_pipelines()
+        return _adapted(super().define_pipelines())
+
+
+def _adapted(pipelines: Any) -> Any:
+    [pipeline] = pipelines
+    pipeline.passes = [
+        (UnsignedLowering if step is NativeLowering else step, description)
+        for step, description in pipeline.passes
         # They look for closures and for arithmetic on whole arrays, which would both allocate.
-        pipeline.passes = [p for p in pipeline.passes if p[0] not in (InlineClosureLikes, NopythonRewrites)]
-        return [pipeline]
+        if step not in (InlineClosureLikes, NopythonRewrites)
+    ]
+    return [pipeline]
 
 
 def _linked_only(function: Any, **options: bool) -> Any:

@@ -28,7 +28,7 @@ def _wait(free: Free, holds: Holds, row: int, start: int, prep: int, surgery: in
     if end > free.shape[1]:
         return free.shape[1]
     resource, units = holds[row, RESOURCE], holds[row, UNITS]
-    for minute in range(end - 1, first - 1, -1):
+    for minute in range(end - 1, max(0, first) - 1, -1):
         if free[resource, minute] < units:
             return minute + 1 - first
     return 0

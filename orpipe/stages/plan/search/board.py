@@ -28,6 +28,12 @@ def point_after(time: Array, point: int, end: int) -> int:
 
 
 @inline
+def point_before(t: Tables, point: int) -> int:
+    """Before the first comes the last, which no case reaches."""
+    return (point if point else len(t.time)) - 1
+
+
+@inline
 def is_present(t: Tables, resource: int, day: int, start: int, end: int) -> bool:
     for index in range(t.hours.shape[2]):
         span = t.hours[resource, day, index]
@@ -91,8 +97,8 @@ def _earn(t: Tables, b: Board, index: int) -> None:
     for level in range(len(t.measures)):
         counts = t.counted[index, level] >> day & 1
         b.earned[index, level] = counts * t.worth[index, level] * measured[t.measures[level]]
-    b.earned[index, at.EARLY] = (day + 2) * DAY - start
-    b.earned[index, at.LOAD] = b.load[index] - (minutes - case.shortest)
+    b.earned[index, len(b.score) + at.EARLY] = (day + 2) * DAY - start
+    b.earned[index, len(b.score) + at.LOAD] = b.load[index] - (minutes - case.shortest)
 
 
 @inline
@@ -100,11 +106,11 @@ def _count_pair(t: Tables, b: Board, earlier: int, later: int, sign: int) -> Non
     if earlier != NONE and later != NONE:
         one, other, procedure = b.spots[earlier], b.spots[later], t.cases[earlier].procedure
         if other[at.START] - one[at.START] - one[at.MINUTES] < t.slot and one[at.DATE] == other[at.DATE]:
-            b.score[at.LOAD] += sign * at.BACK_TO_BACK_MINUTES
-            b.score[at.SURGEON_PAIRS] += sign * (
+            b.score[len(b.score) + at.LOAD] += sign * at.BACK_TO_BACK_MINUTES
+            b.score[len(b.score) + at.SURGEON_PAIRS] += sign * (
                 one[at.SURGEON] != NONE and one[at.SURGEON] == other[at.SURGEON]
             )
-            b.score[at.PROCEDURE_PAIRS] += sign * (
+            b.score[len(b.score) + at.PROCEDURE_PAIRS] += sign * (
                 procedure != NONE and procedure == t.cases[later].procedure
             )
 
@@ -124,11 +130,11 @@ def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
             b.spare[resource, at.WHOLE_WEEK].minutes -= sign * minutes
             if column >= at.CREW:
                 b.visits[spot[at.SESSION], resource] += sign
-                b.score[at.STAYING] -= sign * (b.visits[spot[at.SESSION], resource] == (sign > 0))
+                b.score[len(b.score) + at.STAYING] -= sign * (b.visits[spot[at.SESSION], resource] == (sign > 0))
     b.mood[0].steps += at.STEPS_TO_BOOK
-    b.score[at.LOAD] -= b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
+    b.score[len(b.score) + at.LOAD] -= b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
     b.session_left[spot[at.SESSION]] -= sign * minutes
-    b.score[at.LOAD] += b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
+    b.score[len(b.score) + at.LOAD] += b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
     budgets.spend(b.left, t.first_charge, t.charges, spot[at.MODE], sign)
     if len(b.free):
         surgery = minutes - case.prep - case.cleanup

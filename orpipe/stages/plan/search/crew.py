@@ -3,7 +3,7 @@
 from orpipe.search.chance import below, uniform
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.plan.search import layout as at
-from orpipe.stages.plan.search.board import has_time, is_free
+from orpipe.stages.plan.search.board import has_time, is_free, point_before
 from orpipe.stages.plan.search.layout import FITS, NONE, Array, Board, Record, Tables
 
 # In a move, a group is searched only until it has enough free people, or this many to spare.
@@ -40,7 +40,7 @@ def can_join(t: Tables, b: Board, index: int, spot: Array, person: int) -> bool:
         is_free(t, b, person, spot)
         and has_time(b, person, spot[at.DATE], spot[at.MINUTES])
         and not t.wishes[index, person] & at.IS_BARRED
-        and not t.apart[spot[at.SURGEON], person]
+        and not (spot[at.SURGEON] != NONE and t.apart[spot[at.SURGEON], person])
         and gap_blocker(t, b, index, spot, person) == FITS
     )
 
@@ -50,7 +50,7 @@ def is_apart(t: Tables, spot: Array, columns: int, person: int) -> bool:
     """From anyone in the crew's columns before this one."""
     found = False
     for column in range(at.CREW, columns):
-        found |= t.apart[spot[column], person]
+        found |= spot[column] != NONE and t.apart[spot[column], person]
     return found
 
 
@@ -70,7 +70,7 @@ def _consider(t: Tables, b: Board, index: int, spot: Array, person: int, count: 
     # Working on without a gap, best in one room, leaves the others' time whole.
     usual = b.usual[person, spot[at.DATE]]
     appeal += 4 if usual == spot[at.SESSION] else 2 * (usual == NONE)
-    for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
+    for point in (point_before(t, spot[at.FIRST]), spot[at.AFTER]):
         neighbour = b.occupant[person, point]
         if neighbour != NONE:
             appeal += 2 if neighbour == b.occupant[spot[at.ROOM], point] else 1
@@ -143,7 +143,7 @@ def pick_crew(t: Tables, b: Board, index: int, spot: Array) -> int:
             count = _consider(t, b, index, spot, t.named[place], count)
         for column in range(at.CREW, len(spot)):
             count = _consider(t, b, index, spot, b.regulars[spot[at.SESSION], column], count)
-        for point in (spot[at.FIRST] - 1, spot[at.AFTER]):
+        for point in (point_before(t, spot[at.FIRST]), spot[at.AFTER]):
             neighbour = b.occupant[spot[at.ROOM], point]
             for column in range(at.CREW, len(spot) if neighbour != NONE else 0):
                 count = _consider(t, b, index, spot, b.spots[neighbour, column], count)

@@ -16,6 +16,7 @@ from orpipe.stages.plan.search.board import (
     is_present,
     lift,
     point_after,
+    point_before,
     put,
     timely_minutes,
 )
@@ -155,7 +156,7 @@ def _offer_rooms(t: Tables, b: Board, index: int) -> tuple[int, int]:
                 _note(b, at.SESSION_SPENT, NONE, number, start)
             else:
                 snug = 1.0 * (start == session.open) + 1.0 * (gap_end - end < t.slot)
-                previous = b.occupant[room, point - 1]
+                previous = b.occupant[room, point_before(t, point)]
                 if previous != NONE:
                     snug += 1 + 0.1 * (t.cases[previous].procedure == case.procedure)
                 appeal = base + mood.snug * snug + (mood.tilt + 0.1 * case.rank) * (start - session.open)
@@ -187,7 +188,7 @@ def _time_appeal(t: Tables, b: Board, index: int) -> float:
     elif case.anchor != NONE:
         appeal -= max(mood.late * late, -mood.early * late)
     if surgeon != NONE:
-        neighbours = (b.occupant[surgeon, spot[at.FIRST] - 1] != NONE) + (
+        neighbours = (b.occupant[surgeon, point_before(t, spot[at.FIRST])] != NONE) + (
             b.occupant[surgeon, spot[at.AFTER]] != NONE
         )
         appeal += 0.4 * mood.snug * neighbours + _wish_appeal(

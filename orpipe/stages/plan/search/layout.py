@@ -116,7 +116,7 @@ class Tables(NamedTuple):
     blocks: Array  # [specialty, session, span]
     hours: Array  # [resource, day, span]: shifts, less the time away
     duties: Array  # [skill, resource]
-    apart: Array  # [resource, resource]; the last row is for no surgeon
+    apart: Array  # [resource, resource]
     rests: Array  # [resource]
     versatility: Array  # [resource], from 0 to 1
     # As in `primitives.arrays`.
@@ -162,7 +162,7 @@ class Board(NamedTuple):
 
 @by_reference
 class Walk(NamedTuple):
-    """The state of an annealing run. A set has a row of members, ended by its size, and one of places."""
+    """The state of an annealing run. A set has a row of members, one of places, and one for its size."""
 
     wanting: Array  # set: cases that could add more
     touched: Array  # set: cases in this move

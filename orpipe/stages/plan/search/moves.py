@@ -122,8 +122,8 @@ def _target_session(t: Tables, b: Board, index: int) -> int:
 @inline
 def _any_qualified(t: Tables, b: Board, skill: int, day: int, start: int, end: int) -> int:
     for _ in range(30):
-        person = t.groups[0] + below(b.random, t.groups[-1] - t.groups[0])
-        if person < t.groups[-1] and t.duties[skill, person] and is_present(t, person, day, start, end):
+        person = t.groups[0] + below(b.random, t.groups[3] - t.groups[0])
+        if person < t.groups[3] and t.duties[skill, person] and is_present(t, person, day, start, end):
             return person
     return NONE
 
@@ -143,8 +143,10 @@ def _free_accounts(t: Tables, b: Board, w: Walk, index: int, day: int) -> None:
             day if chance(b.random, 50) else NONE,
             t.cases[index].specialty if chance(b.random, 66) else NONE,
         )
+        if rival == NONE:
+            continue
         own = b.spots[rival, at.MODE]
-        for row in range(t.first_charge[own], t.first_charge[own + 1] if rival != NONE else 0):
+        for row in range(t.first_charge[own], t.first_charge[own + 1]):
             if t.charges[row, budgets.ACCOUNT] == account:
                 touch(t, b, w, rival)
 
@@ -191,7 +193,8 @@ def make_way(t: Tables, b: Board, w: Walk, index: int) -> int:
     start = max(session.open, window.earliest, min(start, window.latest, session.close - option.minutes))
     end, margin = start + option.minutes, int(360 * uniform(b.random) ** 4)
     _clear_span(t, b, w, session.room, start - margin, end + margin)
-    reach = max(t.pause, t.rests[option.surgeon]) * below(b.random, 2)
+    rest = 0 if option.surgeon == NONE else t.rests[option.surgeon]
+    reach = max(t.pause, rest) * below(b.random, 2)
     _clear_span(t, b, w, option.surgeon, start - reach, end + reach)
     for place in range(case.first_named, case.after_named):
         if t.wishes[index, t.named[place]] & at.IS_PINNED or chance(b.random, 75):

@@ -54,8 +54,9 @@ def _profit(
             return -np.inf
         profit += wished * (t.wishes[index, option.surgeon] & IS_REQUESTED)
         profit -= _hold(market, option.surgeon, first, after, 1, is_buying)
-    profit -= _hold(market, ALL_ANAESTHETISTS, first, after, case.anaesthetists, is_buying)
-    profit -= _hold(market, ALL_NURSES, first, after, case.circulators + case.scrubs, is_buying)
+    pools = len(market.time_prices)
+    profit -= _hold(market, pools + ALL_ANAESTHETISTS, first, after, case.anaesthetists, is_buying)
+    profit -= _hold(market, pools + ALL_NURSES, first, after, case.circulators + case.scrubs, is_buying)
     for entry in range(case.first_named, case.after_named):
         person = t.named[entry]
         is_wanted = (

@@ -5,18 +5,18 @@ import numpy as np
 from orpipe.search.compiling import inline
 from orpipe.stages.plan.search.layout import NONE, Array
 
-MEMBERS, PLACES, SIZE = 0, 1, -1
+MEMBERS, PLACES, SIZE = range(3)
 
 
 def empty_set(cases: int) -> Array:
-    members = np.full((2, cases + 1), NONE, np.int64)
-    members[MEMBERS, SIZE] = 0
+    members = np.full((3, max(1, cases)), NONE, np.int64)
+    members[SIZE, 0] = 0
     return members
 
 
 @inline
 def size(members: Array) -> int:
-    return members[MEMBERS, SIZE]
+    return members[SIZE, 0]
 
 
 @inline
@@ -24,14 +24,14 @@ def add(members: Array, index: int) -> None:
     if members[PLACES, index] == NONE:
         members[PLACES, index] = size(members)
         members[MEMBERS, size(members)] = index
-        members[MEMBERS, SIZE] += 1
+        members[SIZE, 0] += 1
 
 
 @inline
 def discard(members: Array, index: int) -> None:
     place = members[PLACES, index]
     if place != NONE:
-        members[MEMBERS, SIZE] -= 1
+        members[SIZE, 0] -= 1
         last = members[MEMBERS, size(members)]
         members[MEMBERS, place], members[PLACES, last] = last, place
         members[PLACES, index] = NONE
@@ -41,4 +41,4 @@ def discard(members: Array, index: int) -> None:
 def clear(members: Array) -> None:
     for place in range(size(members)):
         members[PLACES, members[MEMBERS, place]] = NONE
-    members[MEMBERS, SIZE] = 0
+    members[SIZE, 0] = 0

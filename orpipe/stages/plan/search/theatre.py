@@ -79,7 +79,7 @@ class Theatre:
         return np.array([budget.left if budget else s.close - s.open for s, budget in budgets], np.int64)
 
     def apart(self) -> Array:
-        table = np.zeros((self.resources + 1, self.resources), np.bool_)
+        table = np.zeros((self.resources, self.resources), np.bool_)
         for pair in self.book.of_kind(Apart):
             if pair.one in self.staff and pair.other in self.staff:
                 one, other = self.staff[pair.one], self.staff[pair.other]
@@ -87,8 +87,7 @@ class Theatre:
         return table
 
     def rests(self) -> Array:
-        """The last entry is for no surgeon."""
-        table = np.zeros(self.resources + 1, np.int64)
+        table = np.zeros(self.resources, np.int64)
         for who in self.book.rests.keys() & self.staff.keys():
             table[self.staff[who]] = self.book.rests[who].minutes
         return table
