@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -17,6 +18,8 @@ MOST_CORES = 8
 _OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 # It sizes pools of threads only. Work that was divided by it would give another plan on another machine.
 CORES = min(MOST_CORES, _OURS)
+# They are kept, since a search hands out work every few milliseconds.
+_helpers = ThreadPoolExecutor(MOST_CORES)
 
 
 class Deadline:
@@ -62,6 +65,28 @@ def patience() -> float:
 
 
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
-    """Runs jobs on CORES threads. It pays for HiGHS solves and for Numba kernels with `nogil`."""
-    with ThreadPoolExecutor(CORES) as pool:
-        return list(pool.map(lambda job: job(), jobs))
+    """Runs jobs on CORES threads, this one among them. It pays for HiGHS solves and for kernels."""
+    waiting, results = deque(enumerate(jobs)), dict[int, T]()
+
+    def work() -> None:
+        try:
+            while taken := _take(waiting):
+                results[taken[0]] = taken[1]()
+        finally:
+            waiting.clear()  # After an error, no more are begun.
+
+    helpers = [_helpers.submit(work) for _ in range(min(CORES, len(jobs)) - 1)]
+    try:
+        work()
+    finally:
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    return [results[number] for number in range(len(jobs))]
+
+
+def _take(waiting: deque[T]) -> T | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

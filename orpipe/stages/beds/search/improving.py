@@ -77,7 +77,7 @@ class Improver:
                 partial(work, best, t, lane_moves, np.random.default_rng(s))
                 for t, s in zip(teams, seeds, strict=True)
             ]
-            found = in_parallel(jobs) if len(jobs) > 1 else [jobs[0]()]
+            found = in_parallel(jobs)
             for selection in (*found, self._merged(best, teams, found)):
                 if (own := self.standing(selection)) >= standing:
                     if own > standing:

@@ -181,29 +181,35 @@ class Searcher:
         if not len(pool) or self.score[focus] >= goal or moves < 1:
             return 0
         self._runs += 1
-        style, weights, made = self.style(focus), self._weights(focus, pool), 0
+        style, weights = self.style(focus), self._weights(focus, pool)
         rounds = min(MOST_ROUNDS, 3 + int(moves) // MOVES_PER_ROUND)
         step = math.ceil(moves / rounds)
-        boards = [Board(*(array.copy() for array in self.board)) for _ in range(LANES)]
-        for lane, board in enumerate(boards):
+        # By lane, the round in which it reached the goal. Lanes do not wait for each other, so the first to
+        # reach it is the one with the fewest rounds, whichever thread was quicker.
+        reached_in = [rounds + 1] * LANES
+
+        def run(lane: int) -> Walk:
+            board, own = Board(*(array.copy() for array in self.board)), weights.copy()
             board.random[:] = stream(self.objective.problem.settings.seed, self._runs, lane)
             board.mood["hint"], board.mood["is_survey"] = self._hint, False
-        walks = [_start_walk(board) for board in boards]
-        for progress in Effort(deadline, rounds):
-            heat = cooled(style.hot, style.cold, progress)
-            weights[at.STAYING] = STAYING_HEATS * heat
-            run = (pool, focus, float(goal), weights, style.contest, heat, step * STEPS_PER_MOVE)
-            in_parallel(
-                [partial(anneal, self.tables, b, w, *run) for b, w in zip(boards, walks, strict=True)]
-            )
-            made += step
-            # A case that stays out weighs ever more, until easier ones give way to it.
-            for board in boards if style.pressure else ():
-                board.load[pool[board.spots[pool, at.SESSION] == NONE]] += style.pressure
-            if any(walk.best_score[focus] >= goal for walk in walks):
-                break
-        self.restore(max(walks, key=lambda walk: walk.best_score.tolist()).best_spots)
-        return made
+            walk, steps = _start_walk(board), step * STEPS_PER_MOVE
+            for number, progress in enumerate(Effort(deadline, rounds), 1):
+                heat = cooled(style.hot, style.cold, progress)
+                own[at.STAYING] = STAYING_HEATS * heat
+                anneal(self.tables, board, walk, pool, focus, float(goal), own, style.contest, heat, steps)
+                # A case that stays out weighs ever more, until easier ones give way to it.
+                if style.pressure:
+                    board.load[pool[board.spots[pool, at.SESSION] == NONE]] += style.pressure
+                if walk.best_score[focus] >= goal:
+                    reached_in[lane] = number
+                if number >= min(reached_in):
+                    break
+            return walk
+
+        walks = in_parallel([partial(run, lane) for lane in range(LANES)])
+        firsts = (walk for walk, number in zip(walks, reached_in, strict=True) if number == min(reached_in))
+        self.restore(max(firsts, key=lambda walk: walk.best_score.tolist()).best_spots)
+        return step * min(rounds, *reached_in)
 
     def _weights(self, focus: int, pool: Array) -> Array:
         """The worth of a unit of each level, such that a typical case's share of the focus is 1."""
