@@ -293,6 +293,7 @@ class Options:
         self.shift = np.zeros(len(self.room_days), np.int64)
         # By limit, the one that stands for it in `loads`.
         is_slots, self.named_as = [False] * self.shared, list(range(self.shared))
+        self.unit_of_limit: list[int] = []  # from `shared` on
         for group, members in by_group.items():
             room_day = self.room_days[self.first_unit[group]]
             windows = sorted({self._places[n][3:] for n in members if not self._is_fixed(self._places[n])})
@@ -310,6 +311,7 @@ class Options:
                         Limit(why, self.room_days[unit].session.room_id, room_day.date, capacity)
                     )
                     is_slots.append(kind == "slots")
+                    self.unit_of_limit.append(unit)
                     self.named_as.append(len(self.named_as) - self.shift[unit])
         self._is_slots = np.array(is_slots, bool)
         return draws

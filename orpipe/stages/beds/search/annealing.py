@@ -16,6 +16,8 @@ NONE = -1
 MOST_EVICTIONS = 3
 TRIES = 6
 LOG_SIZE = 16
+# Of the cases that draw on a shared limit, so many are listed, anew after this many moves for each unit.
+HOLDERS, MOVES_PER_LISTING = 16, 16
 
 
 @by_reference
@@ -35,10 +37,14 @@ class Board(NamedTuple):
     shift: Integers
     first_link: Integers  # by case, at either end
     links: Integers
+    # An option's draws on its unit's own limits, summed. It can fit only a unit with that much `room`.
+    bulk: Integers
+    least_bulk: Integers  # by case
     option: Integers  # by case
     unit: Integers  # by case
     owner: Integers  # by unit
     left: Integers  # by limit
+    room: Integers  # by unit
     members: Integers  # by unit, its cases
     size: Integers  # by unit
 
@@ -49,11 +55,11 @@ class Search(NamedTuple):
 
     by_case: Integers  # the options on offer
     first_by_case: Integers
-    by_key: Integers  # the same options
+    by_key: Integers  # the same options, and then by bulk
+    bulks: Integers  # of those
     first_by_key: Integers
     units: Integers  # by key
     unit_key: Integers
-    first_of_key: Integers  # in `units`
     value: Reals  # by option
     cell_worth: Reals  # by cell, and by its patients
     cell_capacity: Integers
@@ -61,6 +67,7 @@ class Search(NamedTuple):
     lack: Integers  # of that count
     penalty: float  # for each that is lacking
     log: Integers  # rows of (case, option before, unit before)
+    holders: Integers  # by shared limit: a count, and then cases
     random: Stream
 
 
@@ -78,6 +85,7 @@ def _overflow(board: Board, option: int, unit: int) -> int:
 
 @inline
 def _charge(board: Board, option: int, unit: int, sign: int) -> None:
+    board.room[unit] -= sign * board.bulk[option]
     for entry in range(board.first_entry[option], board.first_entry[option + 1]):
         limit = np.int64(board.limit[entry])
         board.left[limit + board.shift[unit] * (limit >= board.shared)] -= sign * board.amount[entry]
@@ -170,45 +178,64 @@ def _step(board: Board, search: Search, steps: int, case: int, option: int, unit
 
 
 @inline
-def _victim(board: Board, search: Search, limit: int, option: int, unit: int) -> int:
+def _list_holders(board: Board, search: Search) -> None:
+    """The lists go stale as cases move, which costs less than keeping them right."""
+    holders, count = search.holders, len(search.units)
+    for limit in range(board.shared):
+        holders[limit, 0] = 0
+    offset = below(search.random, count)
+    for position in range(count):
+        unit = search.units[(offset + position) % count]
+        for place in range(board.size[unit]):
+            case = board.members[unit, place]
+            option = board.option[case]
+            for entry in range(board.first_entry[option], board.first_entry[option + 1]):
+                limit = board.limit[entry]
+                if limit < board.shared and holders[limit, 0] < HOLDERS:
+                    holders[limit, 0] += 1
+                    holders[limit, holders[limit, 0]] = case
+
+
+@inline
+def _victim(board: Board, search: Search, limit: int, unit: int) -> int:
     """A random case that draws on the limit: from this unit or, if the limit is shared, from any."""
-    is_shared, key = limit < board.shared, board.key[option]
-    first, alike = search.first_of_key[key], search.first_of_key[key + 1] - search.first_of_key[key]
-    for attempt in range(4 * TRIES if is_shared else TRIES):
-        where = unit
+    is_shared = limit < board.shared
+    named = limit if is_shared else limit - board.shift[unit]
+    for attempt in range(TRIES):
+        case = NONE
         if is_shared and (attempt > 0 or below(search.random, 2) == 0):
-            where = search.units[
-                first + below(search.random, alike)
-                if attempt % 2
-                else below(search.random, len(search.units))
-            ]
-        if board.size[where] > 0:
-            case = board.members[where, below(search.random, board.size[where])]
-            for entry in range(
-                board.first_entry[board.option[case]], board.first_entry[board.option[case] + 1]
-            ):
-                if board.limit[entry] == (limit if is_shared else limit - board.shift[unit]):
+            if search.holders[limit, 0]:
+                case = search.holders[limit, 1 + below(search.random, search.holders[limit, 0])]
+        elif board.size[unit]:
+            case = board.members[unit, below(search.random, board.size[unit])]
+        if case != NONE and board.option[case] != NONE:
+            option = board.option[case]
+            for entry in range(board.first_entry[option + 1] - 1, board.first_entry[option] - 1, -1):
+                if board.limit[entry] == named:
                     return case
     return NONE
 
 
 @inline
 def _seat_again(board: Board, search: Search, case: int) -> tuple[int, int]:
-    """A random option and unit of this case that fit."""
+    """A random unit and option of this case that fit."""
     first, count = search.first_by_case[case], search.first_by_case[case + 1] - search.first_by_case[case]
-    offset, tries = below(search.random, count), 0
-    for index in range(min(count, 4 * TRIES)):
-        option = search.by_case[first + offset + index - count * (offset + index >= count)]
-        for position in range(
-            search.first_of_key[board.key[option]], search.first_of_key[board.key[option] + 1]
-        ):
-            limit = _overflow(board, option, search.units[position])
-            if limit == NONE:
-                return option, search.units[position]
-            tries += 1
-            if limit < board.shared:
-                break
-        if tries > 6 * TRIES:
+    units, least, tries = len(search.units), board.least_bulk[case], 0
+    start, offset = below(search.random, units), below(search.random, count)
+    for step in range(units):
+        position = start + step - units * (start + step >= units)
+        unit = search.units[position]
+        if board.room[unit] < least:
+            continue
+        for index in range(count):
+            option = search.by_case[first + offset + index - count * (offset + index >= count)]
+            is_likely = (board.key[option] == search.unit_key[position]) & (
+                board.bulk[option] <= board.room[unit]
+            )
+            if is_likely and _overflow(board, option, unit) == NONE:
+                return option, unit
+        tries += 1
+        if tries == 2 * TRIES:
             break
     return NONE, NONE
 
@@ -217,7 +244,14 @@ def _seat_again(board: Board, search: Search, case: int) -> tuple[int, int]:
 def _newcomer(board: Board, search: Search, key: int, unit: int) -> int:
     """The best of a few random options for this unit, of cases not admitted, that fits."""
     first, count = search.first_by_key[key], search.first_by_key[key + 1] - search.first_by_key[key]
-    best, best_value = NONE, -math.inf
+    if not count or search.bulks[first] > board.room[unit]:
+        return NONE
+    last = first
+    while count > 1:
+        half = count >> 1
+        last += half * (search.bulks[last + half] <= board.room[unit])
+        count -= half
+    best, best_value, count = NONE, -math.inf, last + 1 - first
     for _ in range(min(count, TRIES)):
         option = search.by_key[first + below(search.random, count)]
         is_wanted = board.option[board.case[option]] == NONE and search.value[option] > best_value
@@ -236,7 +270,7 @@ def _move(board: Board, search: Search, option: int, unit: int) -> tuple[int, fl
         gain += _step(board, search, steps, victim, NONE, NONE)
         steps += 1
         limit = _overflow(board, option, unit)
-        victim = NONE if limit == NONE else _victim(board, search, limit, option, unit)
+        victim = NONE if limit == NONE else _victim(board, search, limit, unit)
         if victim == NONE:
             break
     if limit != NONE:
@@ -262,7 +296,11 @@ def _move(board: Board, search: Search, option: int, unit: int) -> tuple[int, fl
 @kernel
 def anneal(board: Board, search: Search, moves: int, hot: float, cold: float) -> None:
     temperature, cooling = hot, (cold / hot) ** (1.0 / moves)
-    for _ in range(moves):
+    next_listing = 0
+    for move in range(moves):
+        if move == next_listing:
+            _list_holders(board, search)
+            next_listing += MOVES_PER_LISTING * len(search.units) + board.shared // 8
         temperature *= cooling
         position = below(search.random, len(search.units))
         unit, key = search.units[position], search.unit_key[position]

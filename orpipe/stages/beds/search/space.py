@@ -63,6 +63,10 @@ class Space:
         self.by_merit = o.viable[np.lexsort((-density, -self.urgency[o.viable]))]
         ends = np.concatenate([o.links[:, 0], o.links[:, 1]])
         order = np.argsort(ends, kind="stable")
+        self._bulk = o.loads @ (np.arange(len(o.limits)) >= o.shared).astype(np.int64)
+        least_bulk = np.full(len(o.cases), self._bulk.max(initial=0))
+        np.minimum.at(least_bulk, o.case, self._bulk)
+        self._room = self._whole_room()
         self._table = (
             *(np.ascontiguousarray(x, np.int64) for x in (o.case, o.specialty, o.group, self.key, o.day)),
             o.loads.indptr.astype(np.int64),
@@ -72,6 +76,8 @@ class Space:
             o.shift,
             np.searchsorted(ends[order], np.arange(len(o.cases) + 1)),
             np.concatenate([o.links, o.links])[order],
+            self._bulk,
+            least_bulk,
         )
         shortest = int(o.minutes.min()) if len(o.minutes) else 0
         longest = max((sum(s.free for s in r.stretches) for r in o.room_days), default=0)
@@ -82,7 +88,11 @@ class Space:
         o, largest = self.options, np.zeros(len(is_stretched), np.int64)
         np.maximum.at(largest, o.loads.indices, o.loads.data)
         o.capacity += largest[o.named_as] * is_stretched
-        self._most_members = len(o.cases)
+        self._most_members, self._room = len(o.cases), self._whole_room()
+
+    def _whole_room(self) -> Integers:
+        o = self.options
+        return np.bincount(o.unit_of_limit, o.capacity[o.shared :], len(o.room_days)).astype(np.int64)
 
     def scaled(self, name: str) -> Reals:
         values = self.values.get(name, np.zeros(len(self.options.case)))
@@ -184,7 +194,7 @@ class Space:
     def search(self, aim: Aim) -> Search:
         """All but the units, which `annealed` adds."""
         o, nothing = self.options, np.zeros(0, np.int64)
-        by_key = aim.options[np.argsort(self.key[aim.options], kind="stable")]
+        by_key = aim.options[np.lexsort((self._bulk[aim.options], self.key[aim.options]))]
         width = max(map(len, self.cell_levels)) if aim.evenness else int(aim.floor.max(initial=0))
         patients = np.arange(width)
         cell_worth = aim.penalty * (patients < aim.floor[:, None])
@@ -195,8 +205,9 @@ class Space:
             aim.options,
             np.searchsorted(o.case[aim.options], np.arange(len(o.cases) + 1)),
             by_key,
+            self._bulk[by_key],
             np.searchsorted(self.key[by_key], np.arange(self.key_count + 1)),
-            *(nothing,) * 3,
+            *(nothing,) * 2,
             aim.value,
             np.ascontiguousarray(cell_worth[: len(o.cells) * (width > 0)], float),
             o.capacity,
@@ -204,6 +215,7 @@ class Space:
             np.array([aim.requests], np.int64),
             float(aim.penalty),
             np.zeros((annealing.LOG_SIZE, 3), np.int64),
+            np.zeros((o.shared, 1 + annealing.HOLDERS), np.int64),
             stream(0),
         )
 
@@ -220,13 +232,13 @@ class Space:
         if not len(units):
             return selection
         keys = self.options.unit_group[units] * len(self.options.specialties) + selection.owner[units]
-        order, board = np.argsort(keys, kind="stable"), self.board(selection)
+        board = self.board(selection)
         search = search._replace(
-            units=units[order],
-            unit_key=keys[order],
-            first_of_key=np.searchsorted(keys[order], np.arange(self.key_count + 1)),
+            units=units,
+            unit_key=keys,
             lack=search.lack - self.requested[selection.options].sum(),
             log=search.log.copy(),
+            holders=np.empty_like(search.holders),
             random=np.array([seed], np.uint64),
         )
         annealing.anneal(board, search, max(moves, 1), *heat)
@@ -238,7 +250,13 @@ class Space:
             np.full(len(o.cases), NONE, np.int64),
             np.empty((units, self._most_members), np.int64),
         )
-        state = (selection.owner.copy(), o.capacity.copy(), members, np.zeros(units, np.int64))
+        state = (
+            selection.owner.copy(),
+            o.capacity.copy(),
+            self._room.copy(),
+            members,
+            np.zeros(units, np.int64),
+        )
         board = Board(*self._table, nobody, nobody.copy(), *state)  # type: ignore[call-arg,arg-type]
         self._fill(board, selection.options, selection.units)
         return board
@@ -260,11 +278,11 @@ def compile_kernels() -> None:
     """Runs each kernel on a problem of one case."""
     zero, one, edges = np.zeros(1, np.int64), np.ones(1, np.int64), np.arange(2, dtype=np.int64)
     table = (zero, zero, zero, zero, zero, edges, np.zeros(1, np.int32), np.ones(1, np.int32), 0, edges, zero)
-    state = (-one, -one, zero.copy(), one.copy(), np.zeros((1, 1), np.int64), zero.copy())
-    board = Board(*table, 0 * edges, np.zeros((0, 3), np.int64), *state)
+    state = (-one, -one, zero.copy(), one.copy(), one.copy(), np.zeros((1, 1), np.int64), zero.copy())
+    board = Board(*table, 0 * edges, np.zeros((0, 3), np.int64), one, one, *state)
     worths = (np.ones(1), np.zeros((0, 0)), one, zero, zero.copy(), 1.0)
     log = np.zeros((annealing.LOG_SIZE, 3), np.int64)
     annealing.fill(board, zero, zero)
     annealing.anneal(
-        board, Search(zero, edges, zero, edges, zero, zero, edges, *worths, log, stream(0)), 1, 1.0, 1.0
+        board, Search(zero, edges, zero, one, edges, zero, zero, *worths, log, log, stream(0)), 1, 1.0, 1.0
     )

@@ -130,7 +130,9 @@ def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
             b.spare[resource, at.WHOLE_WEEK].minutes -= sign * minutes
             if column >= at.CREW:
                 b.visits[spot[at.SESSION], resource] += sign
-                b.score[len(b.score) + at.STAYING] -= sign * (b.visits[spot[at.SESSION], resource] == (sign > 0))
+                b.score[len(b.score) + at.STAYING] -= sign * (
+                    b.visits[spot[at.SESSION], resource] == (sign > 0)
+                )
     b.mood[0].steps += at.STEPS_TO_BOOK
     b.score[len(b.score) + at.LOAD] -= b.session_left[spot[at.SESSION]] ** 2 // at.GATHERED_MINUTES
     b.session_left[spot[at.SESSION]] -= sign * minutes
