@@ -29,7 +29,7 @@ from orpipe.tables.schema import Row
 # Takes the chosen admissions and the score of each case that could go, and returns better lists.
 Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
 # Waiting cases, and seconds. `beds_first` gets longer, to prove its level.
-_LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 20, 80, 190))
+_LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 17, 56, 140))
 _LEVEL_LIMITS = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 80, 190))
 # Kept back for reasons, checks and rows.
 _SECONDS_PER_CASE = 1e-4

@@ -91,6 +91,7 @@ class Encoding:
             measured=whole(o.MEASURES),
             trial=whole(self._width),
             chosen=whole(self._width),
+            tried=whole(len(theatre.sessions)),
             offers=np.full(points, -np.inf),
             offered=whole(points),
             opened=whole(len(theatre.sessions)),

@@ -109,24 +109,39 @@ def _wish_appeal(wish: int, request: float, hint: float) -> float:
     return promised + request * (wish & at.IS_REQUESTED) + hint * (wish & at.IS_SUGGESTED > 0)
 
 
+@inline
+def _list_sessions(t: Tables, b: Board, index: int, day: int) -> int:
+    """Fills `tried` with the day's sessions in which to seek a start. Returns how many."""
+    case, mood, count = t.cases[index], b.mood[0], 0
+    first, after = t.first_session[day], t.first_session[day + 1]
+    sampled = first + below(b.random, after - first + OTHER_SESSIONS)
+    is_whole = (mood.move == 0) | (after - first <= OTHER_SESSIONS)
+    for number in range(first, after):
+        # With no branch, since which sessions pass is hard to predict.
+        is_tried = (
+            is_whole | (t.wishes[index, t.sessions[number].room] != 0) | (b.opened[number] == mood.move)
+        )
+        is_tried |= (number <= sampled) & (sampled < number + OTHER_SESSIONS)
+        is_roomy = (b.session_left[number] >= case.shortest) | (mood.is_survey != 0)
+        b.tried[count] = number
+        count += is_tried & is_roomy & t.takes[case.fit, number]
+    return count
+
+
 @inner
-def _offer_rooms(t: Tables, b: Board, index: int) -> tuple[int, int]:
+def _offer_rooms(t: Tables, b: Board, index: int, sessions: int) -> tuple[int, int]:
     """Notes the best room for each start on the trial's day. Returns the range of points that have one."""
     case, mood, day, minutes = t.cases[index], b.mood[0], b.trial[at.DATE], b.trial[at.MINUTES]
     window, (first_turn, last_turn) = t.windows[case.window, day], _turn_range(t, b, index, day, minutes)
     block = mood.blend * t.block_weight + mood.snug / minutes
-    lowest, highest, sessions = len(t.time), 0, t.first_session[day + 1] - t.first_session[day]
-    mood.steps += sessions
-    sampled = t.first_session[day] + below(b.random, sessions + OTHER_SESSIONS)
-    for number in range(t.first_session[day], t.first_session[day + 1]):
+    lowest, highest = len(t.time), 0
+    for place in range(sessions):
+        number = b.tried[place]
         is_spent = b.session_left[number] < minutes
-        if (is_spent and not mood.is_survey) or not t.takes[case.fit, number]:
+        if is_spent and not mood.is_survey:
             continue
         session = t.sessions[number]
         room, wish = session.room, t.wishes[index, session.room]
-        is_tried = wish or b.opened[number] == mood.move or 0 <= sampled - number < OTHER_SESSIONS
-        if mood.move and sessions > OTHER_SESSIONS and not is_tried:
-            continue
         base = _wish_appeal(wish, 0.0, mood.hint) + mood.noise * uniform(b.random) / 2
         base -= 3 * mood.snug * t.versatility[room] * (window.entry != NONE)
         first_rank, last_rank = rank_range(t, b, index, number) if t.has_ranks else (-UNLIMITED, UNLIMITED)
@@ -222,9 +237,9 @@ def _passes(t: Tables, b: Board, index: int) -> bool:
 
 
 @inner
-def _choose_start(t: Tables, b: Board, index: int, base: float, best: float) -> float:
+def _choose_start(t: Tables, b: Board, index: int, sessions: int, base: float, best: float) -> float:
     """For the trial's day and surgeon. A spot that beats `best` becomes the chosen one."""
-    spot, (lowest, highest) = b.trial, _offer_rooms(t, b, index)
+    spot, (lowest, highest) = b.trial, _offer_rooms(t, b, index, sessions)
     spot[at.AFTER] = 0
     for point in range(lowest, highest):
         if b.offers[point] > -np.inf:
@@ -266,12 +281,16 @@ def insert(t: Tables, b: Board, index: int, days: int) -> bool:
         ):
             continue
         spot[at.DATE], spot[at.MODE] = day, pick_mode(t, b, index, day)
+        sessions = _list_sessions(t, b, index, day) if spot[at.MODE] != NONE or mood.is_survey else 0
         for place in range(case.first_option, case.after_option):
             surgeon, minutes = t.options[place].surgeon, t.options[place].minutes
             is_able = spot[at.MODE] != NONE and (surgeon == NONE or has_time(b, surgeon, day, minutes))
             if is_able or mood.is_survey:
                 spot[at.SURGEON], spot[at.MINUTES] = surgeon, minutes
-                best = _choose_start(t, b, index, base - 0.3 * mood.snug * (minutes - case.shortest), best)
+                mood.steps += t.first_session[day + 1] - t.first_session[day]
+                if sessions:
+                    slowness = 0.3 * mood.snug * (minutes - case.shortest)
+                    best = _choose_start(t, b, index, sessions, base - slowness, best)
             if mood.is_survey and best > -np.inf:
                 return True
     if best > -np.inf:

@@ -147,6 +147,7 @@ class Board(NamedTuple):
     measured: Array  # [measure], of the case last put
     trial: Array  # a spot being tested
     chosen: Array  # the best spot tested
+    tried: Array  # the sessions that an insertion looks at
     offers: Array  # [point]: the appeal of the best room then
     offered: Array  # [point]: its session
     opened: Array  # [session]: the last move that took a case from it
