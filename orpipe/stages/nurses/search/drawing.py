@@ -1,15 +1,13 @@
 """Compiled: draws a move, which is two or three rows and two moments."""
 
-import numpy as np
-
 from orpipe.search.chance import Stream, below, chance
-from orpipe.search.compiling import inline
+from orpipe.search.compiling import inline, inner
 from orpipe.stages.nurses.search.layout import DAWN, MINUS, PLUS, UNCOVERED, Rows, Tables, Walk
 
 # In percent.
-FOCUS, THIRD_ROW, VACANCY, WISHER, IDLE_TAKER, CUT = np.array([30, 30, 10, 25, 50, 50])
+FOCUS, THIRD_ROW, VACANCY, WISHER, IDLE_TAKER, CUT = 30, 30, 10, 25, 50, 50
 # For a walk that `is_local`.
-LOCAL_FOCUS, LOCAL_WISHER, CHANGED_STINT = np.array([95, 40, 80])
+LOCAL_FOCUS, LOCAL_WISHER, CHANGED_STINT = 95, 40, 80
 MOST_ROWS_SCANNED, IDLE_TRIES, STINT_TRIES = 32, 3, 4
 
 
@@ -69,7 +67,7 @@ def _pick_stint(t: Tables, walk: Walk, row: int) -> int:
     return index
 
 
-@inline
+@inner
 def _pick_taker(t: Tables, walk: Walk, post: int, pivot: int) -> int:
     now, random = walk.now, walk.random
     count, nurses = t.posts[post].candidates, len(t.nurses)
@@ -114,7 +112,7 @@ def _block_at(t: Tables, now: Rows, row: int, segment: int) -> tuple[int, int, i
     return -1, idle_from, len(t.times) - 1
 
 
-@inline
+@inner
 def _widen(t: Tables, walk: Walk, size: int, moment: int, step: int) -> int:
     """The nearest moment in this direction that cuts no stint, or by chance one where relief is allowed."""
     may_cut = chance(walk.random, CUT)

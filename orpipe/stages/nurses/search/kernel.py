@@ -5,7 +5,7 @@ passes all that two or three rows hold between two moments round among them.
 """
 
 from orpipe.search.chance import accepts
-from orpipe.search.compiling import inline, kernel
+from orpipe.search.compiling import inline, inner, kernel
 from orpipe.stages.nurses.search.drawing import propose
 from orpipe.stages.nurses.search.layout import DAWN, LEVELS, MINUS, OVER_CAPS, PLUS, Rows, Tables, Walk
 from orpipe.stages.nurses.search.pricing import count_uncovered, price
@@ -108,7 +108,7 @@ def _append(source: Rows, row: int, start: int, end: int, target: Rows, to: int)
     target.counts[to] = count
 
 
-@inline
+@inner
 def _shift_uncovered(t: Tables, walk: Walk, size: int, sign: int) -> int:
     """Applies the trial to the posts' uncovered minutes, or with MINUS undoes it."""
     change = 0
@@ -135,7 +135,7 @@ def _accept(walk: Walk, size: int) -> None:
             return
 
 
-@inline
+@inner
 def _keep_best(walk: Walk) -> None:
     for row in range(len(walk.now.counts)):
         if walk.is_changed[row]:
@@ -145,7 +145,7 @@ def _keep_best(walk: Walk) -> None:
         walk.best.total[level] = walk.now.total[level]
 
 
-@inline
+@inner
 def _copy_row(source: Rows, row: int, target: Rows, to: int) -> None:
     target.counts[to] = source.counts[row]
     for index in range(source.counts[row]):

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orpipe.search.reference import by_reference
+
 Array = NDArray[Any]
 
 COSTS = (
@@ -24,10 +26,7 @@ COSTS = (
 LEVELS = len(COSTS)
 UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(7)
 OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(7, LEVELS)
-# Numba would compile a function anew for each plain literal that it is called with.
-DAWN: Any = np.int64(0)
-PLUS: Any = np.int64(1)
-MINUS: Any = np.int64(-1)
+DAWN, PLUS, MINUS = 0, 1, -1
 
 
 def _record(*names: str) -> np.dtype:
@@ -42,6 +41,7 @@ NURSE = _record("minutes", "cases", "week_minutes", "breaks", "holds", "wishes",
 BREAK = _record("minutes", "earliest", "latest", "best_start", "is_promised")
 
 
+@by_reference
 class Tables(NamedTuple):
     times: Array
     may_leave: Array
@@ -60,6 +60,7 @@ class Tables(NamedTuple):
     is_repair: bool
 
 
+@by_reference
 class Rows(NamedTuple):
     stints: Array
     counts: Array
@@ -67,6 +68,7 @@ class Rows(NamedTuple):
     total: Array
 
 
+@by_reference
 class Walk(NamedTuple):
     now: Rows
     best: Rows

@@ -2,7 +2,7 @@
 
 import math
 
-from orpipe.search.compiling import inline
+from orpipe.search.compiling import inline, inner
 from orpipe.stages.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES
 from orpipe.stages.nurses.search.layout import (
     ALL_OVERTIME,
@@ -27,7 +27,7 @@ from orpipe.stages.nurses.search.layout import (
 SHORTAGE, OVERTIME, SWITCHES, ROOMS, CASES, HANDOVERS = range(6)
 
 
-@inline
+@inner
 def price(t: Tables, caps: Array, nurse: int, rows: Rows, row: int) -> bool:
     """Writes the costs of this row as that nurse's day, and says whether it keeps the hard rules."""
     stints, count, costs = rows.stints[row], rows.counts[row], rows.costs[row]
@@ -134,7 +134,7 @@ def _keeps_holds(t: Tables, nurse: int, stints: Array, count: int) -> bool:
     return True
 
 
-@inline
+@inner
 def count_uncovered(t: Tables, walk: Walk, rows: Rows, row: int, sign: int) -> int:
     """Adds or removes a row of uncovered work, and returns the change in OVER_CAPS."""
     change = 0

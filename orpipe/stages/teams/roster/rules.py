@@ -25,9 +25,9 @@ def without_nurses(p: Placement) -> Placement:
 
 def _of_nurses(schedule: Schedule) -> list[Violation]:
     """What the cases break with no nurse on them, as bookings may, is not this stage's to mend."""
-    found = violations(schedule)
-    bare = Schedule(schedule.scope, [without_nurses(p) for p in schedule.placements], ())
-    known = set(violations(bare) if found else ())
+    if not (found := violations(schedule)):
+        return []
+    known = set(violations(Schedule(schedule.scope, [without_nurses(p) for p in schedule.placements], ())))
     return [violation for violation in found if violation not in known]
 
 
