@@ -121,6 +121,9 @@ def _compile_lock(stage: str, waits: bool = True) -> contextlib.AbstractContextM
 
 def _compile_unclaimed(stages: Sequence[str]) -> None:
     gc.disable()  # Compiling makes millions of objects, so they are collected once for each stage.
+    from orpipe.search.typing_once import type_arithmetic_once
+
+    type_arithmetic_once()
     for stage in stages:
         with contextlib.suppress(Timeout), _compile_lock(stage, waits=False):
             stage_module(stage).warm_up()

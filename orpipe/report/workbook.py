@@ -2,7 +2,8 @@
 
 import datetime as dt
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache
 from io import BytesIO
 from itertools import pairwise
 from typing import Any
@@ -18,6 +19,8 @@ from orpipe.report.parts import Board, Lane, Listing, Mark, Report
 from orpipe.report.publication import Publication
 from orpipe.report.text import Cell, Share, joined, shown
 
+# A cell's format, for a pattern of numbers or none.
+_Look = Callable[[str | None], Any]
 _A4 = 9
 _HEADER_ROW = 2
 _SLOT_MINUTES = 5
@@ -69,15 +72,14 @@ def _key(board: Board) -> str:
 class _Styles:
     def __init__(self, workbook: Workbook) -> None:
         self._workbook = workbook
-        self._formats: dict[tuple[tuple[str, Any], ...], Any] = {}
+        self.look = cache(self._look)
 
     def __call__(self, **properties: Any) -> Any:
-        key = tuple(properties.items())
-        if key not in self._formats:
-            self._formats[key] = self._workbook.add_format(
-                {"font_name": "Arial", "font_size": 10} | properties
-            )
-        return self._formats[key]
+        return self.look(tuple(properties.items()))(None)
+
+    def _look(self, properties: tuple[tuple[str, Any], ...]) -> _Look:
+        own = {"font_name": "Arial", "font_size": 10, **dict(properties)}
+        return cache(lambda pattern: self._workbook.add_format(own | {"num_format": pattern or "General"}))
 
 
 class _QuickWorksheet(Worksheet):
@@ -108,21 +110,27 @@ class _Sheet:
         worksheet.ignore_errors({"number_stored_as_text": "A1:XFD1048576"})
 
     def write(self, row: int, column: int, value: Cell, **style: Any) -> None:
+        self.put(row, column, value, self.look(**style))
+
+    def look(self, **style: Any) -> _Look:
+        return self._styles.look(tuple(style.items()))
+
+    def put(self, row: int, column: int, value: Cell, look: _Look) -> None:
         """By the value's own type, so that text is never taken for a formula, a number or a link."""
         if value is None or value == "":
-            self.worksheet.write_blank(row, column, None, self._styles(**style))
+            self.worksheet.write_blank(row, column, None, look(None))
         elif isinstance(value, str) and value.startswith("<r>"):
             # XlsxWriter would take this for its own rich-text markup, unless it is split.
-            font = self._styles(**style)
+            font = look(None)
             self.worksheet.write_rich_string(row, column, font, value[0], font, value[1:], font)
         elif isinstance(value, str):
-            self.worksheet.write_string(row, column, value, self._styles(**style))
+            self.worksheet.write_string(row, column, value, look(None))
         elif isinstance(value, dt.date):
             pattern = "hh:mm" if isinstance(value, dt.datetime) else "ddd d mmm yyyy"
-            self.worksheet.write_datetime(row, column, value, self._styles(num_format=pattern, **style))
+            self.worksheet.write_datetime(row, column, value, look(pattern))
         else:
             pattern = "0%" if isinstance(value, Share) else "#,##0" if value == int(value) else "#,##0.0##"
-            self.worksheet.write_number(row, column, value, self._styles(num_format=pattern, **style))
+            self.worksheet.write_number(row, column, value, look(pattern))
 
     def shade(self, row: int, colours: Mapping[int, str]) -> None:
         styles = {
@@ -157,13 +165,18 @@ def _write_listing(sheet: _Sheet, listing: Listing) -> None:
     for column, name in enumerate(lengths):
         sheet.worksheet.set_column(column, column, widths[column])
         sheet.write(_HEADER_ROW, column, name, **aligns[name], **_HEADER)
+
+    @cache
+    def looks(starts_group: bool, emphasis: str) -> list[tuple[str, _Look]]:
+        rule = {"top": 1, "top_color": "#333333" if starts_group else "#DDDDDD"}
+        style = {"valign": "vcenter", "text_wrap": True, **rule, **_EMPHASIS[emphasis]}
+        return [(name, sheet.look(**align, **style)) for name, align in aligns.items()]
+
     group = None
     for index, line in enumerate(listing.lines):
         row = _HEADER_ROW + 1 + index
-        rule = {"top": 1, "top_color": "#DDDDDD" if line.group == group else "#333333"}
-        style = {"valign": "vcenter", "text_wrap": True, **rule, **_EMPHASIS[line.emphasis]}
-        for column, (name, align) in enumerate(aligns.items()):
-            sheet.write(row, column, line.cells[name], **align, **style)
+        for column, (name, look) in enumerate(looks(line.group != group, line.emphasis)):
+            sheet.put(row, column, line.cells[name], look)
         wraps = max(
             length[index] / (width - _PADDING) for length, width in zip(lengths.values(), widths, strict=True)
         )

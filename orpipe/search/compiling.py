@@ -11,8 +11,8 @@ from typing import Any, TypeVar
 from numba import njit, types
 from numba.core.codegen import JITCodeLibrary, ll
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import NativeLowering, NopythonRewrites
-from numba.core.untyped_passes import InlineClosureLikes
+from numba.core.typed_passes import IRLegalization, NativeLowering, NopythonRewrites
+from numba.core.untyped_passes import DeadBranchPrune, InlineClosureLikes
 from numba.extending import is_jitted
 
 from orpipe.search.cache import KernelCache
@@ -22,6 +22,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _SHARED: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 _INNER: dict[str, Any] = {**_SHARED, "no_cpython_wrapper": True}
+# They serve closures, arithmetic on whole arrays, the freeing of arrays, and branches on types.
+_NEEDLESS = (InlineClosureLikes, NopythonRewrites, IRLegalization, DeadBranchPrune)
 
 
 def kernel(function: F) -> F:
@@ -61,6 +63,11 @@ class _KernelLibrary(JITCodeLibrary):
             passes.add_instruction_combine_pass()
             passes.run(function, self._codegen._pass_builder())
 
+    def _optimize_final_module(self) -> None:
+        """Numba would make another pass first, to prune the counting of references."""
+        builder = self._codegen._pass_builder()
+        builder.getModulePassManager().run(self._final_module, builder)
+
 
 class _UnbuiltLibrary(_KernelLibrary):
     """An inner function's code, for its callers to link. Numba would optimise and build it at every level."""
@@ -94,8 +101,7 @@ def _adapted(pipelines: Any) -> Any:
     pipeline.passes = [
         (UnsignedLowering if step is NativeLowering else step, description)
         for step, description in pipeline.passes
-        # They look for closures and for arithmetic on whole arrays, which would both allocate.
-        if step not in (InlineClosureLikes, NopythonRewrites)
+        if step not in _NEEDLESS
     ]
     return [pipeline]
 

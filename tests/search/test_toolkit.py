@@ -38,7 +38,7 @@ class Purse(NamedTuple):
 
 @inner
 def _pay(purse, row):
-    purse.spent[row, -1] += purse.price * purse.is_open
+    purse.spent[row, purse.spent.shape[1] - 1] += purse.price * purse.is_open
 
 
 @kernel
