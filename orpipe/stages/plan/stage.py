@@ -27,7 +27,7 @@ from orpipe.stages.plan.solve import Solution, Solver
 from orpipe.tables.schema import Row
 
 # The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
-SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 72}
+SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 92}
 SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
 MOST_NAMED = 10
 
