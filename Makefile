@@ -11,6 +11,8 @@ bytecode = $(BIN)/python -m compileall -q orpipe assets expectations
 demo: .venv/installed
 	$(BIN)/orpipe demo
 
+# An index out of range, or below 0, is then an error in a kernel too.
+test: export NUMBA_BOUNDSCHECK = 1
 test: .venv/installed-dev
 	$(BIN)/python -m orpipe.chain.warming
 	$(BIN)/python -m pytest -n 3 --dist worksteal -q $(ARGS)

@@ -17,4 +17,4 @@ def type_arithmetic_once() -> None:
             known[key] = resolve(function, context, arguments, keywords)
         return known[key]
 
-    BaseFunction.get_call_type = get_call_type
+    BaseFunction.get_call_type = get_call_type  # type: ignore[method-assign,assignment]

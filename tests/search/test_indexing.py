@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 
@@ -25,7 +26,6 @@ for place in ((1, 2), (-1, 0), (1, -1), (2, 0)):
 """
 
 
-@kernel
 def turn(source, target, order):
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
@@ -35,10 +35,11 @@ def turn(source, target, order):
 
 
 @pytest.mark.parametrize("layout", ["C", "F"])
-def test_elements_are_found_by_narrow_indices_and_through_views(layout):
+def test_elements_are_found_by_narrow_indices_and_through_views(layout, monkeypatch):
+    monkeypatch.setattr(numba.config, "BOUNDSCHECK", 0)
     source = np.asarray(np.arange(24, dtype=np.int16).reshape(2, 3, 4), order=layout)
     target = np.zeros((4, 3, 2))
-    turn(source, target, np.array([3, 1, 0, 2], np.int8))
+    kernel(turn)(source, target, np.array([3, 1, 0, 2], np.int8))
     assert np.array_equal(target, 2 * source.T)
 
 
