@@ -19,7 +19,7 @@ class RiskSettings(Section):
         description="The highest chance allowed that a ward has more patients than beds on a day.",
     )
     overtime_price: float = Field(
-        default=2.15, ge=0, le=100, description="The minutes of surgery that a minute of overtime outweighs."
+        default=2.2, ge=0, le=100, description="The minutes of surgery that a minute of overtime outweighs."
     )
     cancellation_price: float = Field(
         default=225,

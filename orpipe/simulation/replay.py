@@ -77,9 +77,8 @@ class Theatre:
         for index, (p, own) in enumerate(zip(schedule, self._waits(schedule), strict=True)):
             past, slices = sum(at <= self._now for at in p.moments), (len(waits), len(waits) + len(own))
             latest = min(p.room_in + self._slack(p), held.free.shape[1] - 1)
-            cases.append(
-                (p.room_in, latest, *np.diff(p.moments), past, *slices, *held.first[index : index + 2])
-            )
+            start = max(0, p.room_in)  # It indexes the day's minutes.
+            cases.append((start, latest, *np.diff(p.moments), past, *slices, *held.first[index : index + 2]))
             waits += own
         return _script(cases, waits, held.holds, held.free)
 
