@@ -19,7 +19,7 @@ from orpipe.assets.work import Call, perform
 from orpipe.chain.warming import warm_up_meanwhile
 from orpipe.cli.recording import Send, recording
 from orpipe.errors import InputError
-from orpipe.pipeline.ingest import Verdict, has_new_files, validate_inputs
+from orpipe.pipeline.ingest import Verdict, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.pipeline.publish import prepare_to_publish
@@ -59,7 +59,10 @@ def launch(site: Site, settings: Settings, name: str, start: dt.date | None = No
             }
         )
         flags = options.get("time_limit"), options.get("fresh", False), options.get("force", False)
-        _Run(Call(Job(site, run_id, report, *flags), plan.cause, start, options), send).do(plan)
+        job = Job(site, run_id, report, *flags)
+        if plan.cause != "reschedule":
+            job = replace(job, on_new_inputs=have_engine_ready)
+        _Run(Call(job, plan.cause, start, options), send).do(plan)
     return run_id
 
 
@@ -80,8 +83,6 @@ class _Run:
 
     def _records(self, task: Task, may_overlap: bool) -> Iterator[Record]:
         try:
-            if task.work == "ingest" and self._call.cause != "reschedule" and has_new_files(self._call.job):
-                have_engine_ready()
             if task.work == "validate" and may_overlap:
                 task = replace(task, subject=self._first_verdict())
             if task.work == "publish_period":

@@ -1,29 +1,34 @@
 """The feeds' files in the inbox. Each is parsed once, and its notices are kept for as long as it is there."""
 
+import io
 import os
 import time
-from collections.abc import Callable
-from functools import cache, partial
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from glob import iglob
+from itertools import chain
 from pathlib import Path
 from stat import S_ISREG
-from typing import BinaryIO, NamedTuple
+from typing import NamedTuple
 
 from orpipe.errors import Fault, InputError
-from orpipe.feeds.fhir.documents import read_file
-from orpipe.feeds.fhir.resources import ResourceReader
-from orpipe.feeds.hl7.batches import read_batch
-from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.limits import MOST_FILE_BYTES, too_large
 from orpipe.feeds.notices import Reading, Unreadable
+from orpipe.feeds.parsing import LOT_BYTES, Parser, in_lots
+from orpipe.feeds.sharing import Parsers, parsers
 from orpipe.feeds.store import Store
+from orpipe.intake.limits import MEGABYTE
 from orpipe.intake.locating import UNFINISHED_SUFFIXES
 from orpipe.intake.settling import settled_stamps
 from orpipe.settings import Settings
+from orpipe.solving.deadline import CORES
 
 # Only the newest files can still be open for writing.
 _RECENT_NANOSECONDS, _MOST_WATCHED = 300 * 10**9, 100
 _BUFFER_BYTES = 65536
+# A helper takes a second to start. Opening a file takes as long as parsing this many bytes.
+_BYTES_FOR_A_HELPER, _MOST_HELPERS, _OPENING_AS_BYTES = 30 * MEGABYTE, 3, 1500
 
 
 class FeedFile(NamedTuple):
@@ -56,24 +61,20 @@ def feed_files(inbox: Path, settings: Settings) -> list[FeedFile]:
 
 def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: str, store: Store) -> Reading:
     """`edition` changes when the same file would be read differently."""
-
-    @cache
-    def reader(feed: str) -> Callable[[BinaryIO, str], Reading]:
-        if feed == "hl7":
-            return partial(read_batch, reader=SiuReader(settings))
-        return partial(read_file, reader=ResourceReader(settings))
-
     kept = {(n, stamp): body for n, stamp, body in store.sql.execute("SELECT name, stamp, body FROM files")}
     keys = [
         (f"{f.feed}:{_printable(f.name)}", f"{edition} {f.changed_ns} {f.size} {f.touched_ns}") for f in files
     ]
-    _wait_for_writers(inbox, [file for file, key in zip(files, keys, strict=True) if key not in kept])
-    reading, rows = Reading(), []
+    new = [file for file, key in zip(files, keys, strict=True) if key not in kept]
+    _wait_for_writers(inbox, new)
+    reading, rows, parsed = Reading(), [], _parse(inbox, new, settings)
     for file, key in zip(files, keys, strict=True):
         if key in kept:
             own = Reading.loads(kept.pop(key))
         else:
-            own = _read(inbox, file, reader(file.feed))
+            own = parsed.pop(file)
+            for notice in own.notices:
+                notice.arrived = None if notice.sent else file.changed_ns / 1e9
             rows.append((*key, own.dumps()))
         reading.add(own)
     for feed in ("hl7", "fhir"):
@@ -94,22 +95,49 @@ def _wait_for_writers(inbox: Path, files: list[FeedFile]) -> None:
         raise InputError(Fault(message, recent[path], rule="file") for path in sorted(busy))
 
 
-def _read(inbox: Path, file: FeedFile, read: Callable[[BinaryIO, str], Reading]) -> Reading:
+def _parse(inbox: Path, files: list[FeedFile], settings: Settings) -> dict[FeedFile, Reading]:
+    """Helpers take whole files where those are small, and lots of a file's messages where it is large."""
+    helpers = min(CORES - 1, _MOST_HELPERS, sum(map(_work_in, files)) // _BYTES_FOR_A_HELPER)
+    small = [file for file in files if file.size <= LOT_BYTES]
+    with parsers(settings, helpers) as team:
+        lots = team.map(partial(_read_small, inbox), in_lots(small, _work_in))
+        parsed = dict(zip(small, chain.from_iterable(lots), strict=True))
+        return parsed | {file: _read_large(inbox, team, file) for file in files if file.size > LOT_BYTES}
+
+
+def _work_in(file: FeedFile) -> int:
+    return file.size + _OPENING_AS_BYTES
+
+
+def _read_small(inbox: Path, parser: Parser, files: list[FeedFile]) -> list[Reading]:
+    """All are fetched first, since parsing takes far longer between calls to the system."""
+    contents = dict.fromkeys(files, b"")
+    for file in files:
+        with _faults_of(file), open(f"{inbox}/{file.name}", "rb", 0) as stream:  # noqa: PTH123
+            contents[file] = stream.read()
+    return [parser.read(io.BytesIO(data), f.feed, _printable(f.name)) for f, data in contents.items()]
+
+
+def _read_large(inbox: Path, team: Parsers, file: FeedFile) -> Reading:
     name, reading = _printable(file.name), Reading()
     if file.size > MOST_FILE_BYTES:
         reading.refuse(Unreadable(f"{too_large('file', MOST_FILE_BYTES)} Split it.").fault(name))
         return reading
+    with _faults_of(file), (inbox / file.name).open("rb", _BUFFER_BYTES) as stream:
+        return team.own.read(stream, file.feed, name, partial(team.map, Parser.read_lot))
+    return reading
+
+
+@contextmanager
+def _faults_of(file: FeedFile) -> Iterator[None]:
+    """One that has gone meanwhile counts as empty."""
     try:
-        with open(f"{inbox}/{file.name}", "rb", _BUFFER_BYTES) as stream:  # noqa: PTH123
-            reading = read(stream, name)
+        yield
     except FileNotFoundError:
-        return reading
+        pass
     except OSError as error:
         message = f"It cannot be read: {error.strerror}. Check its permissions."
-        raise InputError(Fault(message, name, rule="file")) from None
-    for notice in reading.notices:
-        notice.arrived = None if notice.sent else file.changed_ns / 1e9
-    return reading
+        raise InputError(Fault(message, _printable(file.name), rule="file")) from None
 
 
 def _printable(name: str) -> str:

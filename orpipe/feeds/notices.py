@@ -1,26 +1,28 @@
 """What one message or resource says, and nothing else of it. Only this is ever stored."""
 
 import datetime as dt
-import json
 import re
 from collections.abc import Mapping
-from dataclasses import astuple, dataclass, field
+from dataclasses import astuple, dataclass, field, fields
+from operator import attrgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
 from orpipe.errors import Fault
+from orpipe.feeds import quick_json
 from orpipe.feeds.limits import MOST_REFUSALS_KEPT, MOST_VALUE_CHARACTERS
 
 # Seconds since 1970, so that order and length are right across a change of the clocks.
 Instant = float
+# A message or a document, after its number in its file.
+Piece = tuple[int | None, bytes]
 CLOSED = ("finished", "withdrawn", "removed")
 # A shifted field may hold a name, so only what looks like a number, a time or a unit is ever quoted.
 _QUOTABLE = re.compile(r"[\d .,:+TZ-]{1,35}|s|m|min|h")
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-@dataclass
+@dataclass(slots=True)
 class Notice:
     """Codes are still the sender's, so that a changed value table also applies to what is stored."""
 
@@ -63,7 +65,12 @@ class Notice:
         return "hl7" if self.key.startswith("SIU/") else "fhir"
 
     def plain(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if value or value == ""}
+        given = zip(_NAMES, _values(self), strict=True)
+        return {name: value for name, value in given if value or value == ""}
+
+
+_NAMES = [each.name for each in fields(Notice)]
+_values = attrgetter(*_NAMES)
 
 
 class Unreadable(Exception):
@@ -80,7 +87,7 @@ class Unreadable(Exception):
         return Fault(self.reason, file, number, self.place, self.value, "message")
 
 
-@dataclass
+@dataclass(slots=True)
 class Reading:
     notices: list[Notice] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
@@ -101,11 +108,15 @@ class Reading:
 
     def dumps(self) -> str:
         notices, faults = [n.plain() for n in self.notices], [astuple(fault) for fault in self.faults]
-        return _to_json([notices, faults, self.warnings, self.refused])
+        return quick_json.dumps([notices, faults, self.warnings, self.refused])
+
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        """It goes between processes as this text, which is far quicker than object by object."""
+        return Reading.loads, (self.dumps(),)
 
     @classmethod
     def loads(cls, text: str) -> "Reading":
-        notices, faults, warnings, refused = json.loads(text)
+        notices, faults, warnings, refused = quick_json.loads(text)
         return cls([Notice(**n) for n in notices], [Fault(*fault) for fault in faults], warnings, refused)
 
 

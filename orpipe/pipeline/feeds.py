@@ -2,8 +2,10 @@
 
 import datetime as dt
 import os
-from collections.abc import Collection
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, NamedTuple
 
 from orpipe.errors import Fault, InputError
 from orpipe.feeds.store import TAKEN_OFF, Store, open_store, store_path
@@ -19,12 +21,31 @@ from orpipe.warehouse.versions import versioned_rows
 
 if TYPE_CHECKING:
     from orpipe.feeds.events import PublishedDay
+    from orpipe.feeds.files import FeedFile
     from orpipe.feeds.tables import Fed
 
 # How long after a day a change of its bookings still counts as an event.
 _REPAIRABLE = dt.timedelta(days=7)
 # The sensors ask every few seconds, from a process that stays.
 _last: dict[str, "Fed"] = {}
+
+
+class _Listing(NamedTuple):
+    files: list["FeedFile"]
+    mark: str
+
+
+_listings: ContextVar[list[_Listing]] = ContextVar("listings")
+
+
+@contextmanager
+def one_listing() -> Iterator[None]:
+    """Within it, one site's files are those that were first found. To list 100,000 takes a second."""
+    token = _listings.set([])
+    try:
+        yield
+    finally:
+        _listings.reset(token)
 
 
 def has_feeds(site: Site, settings: Settings) -> bool:
@@ -64,11 +85,9 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
     """Changes whenever the feeds' rows may have. None if only asking a server can tell."""
     if not has_feeds(site, settings):
         return ""
-    from orpipe.feeds.files import feed_files
-
     if settings.feeds.fhir.url_env:
         return None
-    return _signature(site, settings, feed_files(site.inbox, settings), _published_days(site, settings))
+    return _signature(site, settings, _listing(site, settings).mark, _published_days(site, settings))
 
 
 def feeds_sighting(site: Site, settings: Settings) -> str:
@@ -112,7 +131,7 @@ def _ask_server(store: Store, settings: Settings, is_urgent: bool = False) -> No
 
 
 def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
-    from orpipe.feeds.files import feed_files, read_files
+    from orpipe.feeds.files import read_files
     from orpipe.feeds.gathering import gather
 
     days, edition = _published_days(site, settings), _edition(settings)
@@ -121,8 +140,8 @@ def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
             store.forget_server()
         elif asks_server:
             _ask_server(store, settings)
-        files = feed_files(site.inbox, settings)
-        signature = _signature(site, settings, files, days)
+        files, mark = _listing(site, settings)
+        signature = _signature(site, settings, mark, days)
         if signature not in _last:
             _last.clear()
             _last[signature] = gather(
@@ -131,11 +150,21 @@ def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
         return _last[signature]
 
 
+def _listing(site: Site, settings: Settings) -> _Listing:
+    from orpipe.feeds.files import feed_files
+
+    kept = _listings.get([])
+    if not kept:
+        files = feed_files(site.inbox, settings)
+        kept.append(_Listing(files, fingerprint(files)))
+    return kept[0]
+
+
 def _edition(settings: Settings) -> str:
     return fingerprint(release(), settings.feeds, settings.schedule.zone.key)
 
 
-def _signature(site: Site, settings: Settings, files: object, days: object) -> str:
+def _signature(site: Site, settings: Settings, files: str, days: object) -> str:
     with open_store(site) as store:
         return fingerprint(str(site.root), _edition(settings), files, store.revision(), repr(days))
 

@@ -11,7 +11,7 @@ from orpipe.errors import Fault, InputError
 from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, without_urgency
-from orpipe.pipeline.feeds import ask_server_urgently, feeds_signature, read_inputs
+from orpipe.pipeline.feeds import ask_server_urgently, feeds_signature, one_listing, read_inputs
 from orpipe.pipeline.job import Job
 from orpipe.release import release
 from orpipe.site import Site
@@ -49,16 +49,19 @@ class Verdict:
 
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
     """Loads these tables from their files or queries."""
-    with turn(job.site, "inputs", job.report):
+    if not job.site.warehouse.exists():
+        job.on_new_inputs()
+    with turn(job.site, "inputs", job.report), one_listing():
         signatures = _signatures(job, names)
         with warehouse(job.site) as connection:
             read_at = inputs.load_note(connection, "read_at") or {}
             is_repair = cause == "reschedule" and last_verdict(connection) is not None
             held = {name for name, table in inputs.stored_tables(connection, "raw").items() if table.rows}
             unread = inputs.load_note(connection, "unread")
-        changed = _changed(signatures, read_at)
+        changed = [name for name, mark in signatures.items() if not mark or mark != read_at.get(name)]
         if not changed and not unread:
             return
+        job.on_new_inputs()
         job.report("Reading the input tables")
         failed: dict[str, Fault] = {}
         if is_repair:
@@ -72,19 +75,6 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
             inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
             inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
-
-
-def has_new_files(job: Job) -> bool:
-    """Whether the inbox may hold something that has not been read."""
-    if not job.site.warehouse.exists():
-        return True
-    with warehouse(job.site) as connection:
-        read_at = inputs.load_note(connection, "read_at") or {}
-    return bool(_changed(_signatures(job, INPUT_TABLES), read_at))
-
-
-def _changed(signatures: Mapping[str, str | None], read_at: Mapping[str, str | None]) -> list[str]:
-    return [name for name, signature in signatures.items() if not signature or signature != read_at.get(name)]
 
 
 def _read_urgently(

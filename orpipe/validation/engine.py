@@ -3,11 +3,10 @@
 A list of the suites' tallies asks for the index of the pages.
 """
 
-import gc
-import os
-import pickle
-import sys
+from collections.abc import Callable
+from typing import Any
 
+from orpipe.solving.asking import serve
 from orpipe.solving.deferring import defer, do_without
 from orpipe.validation.field_copies import copy_fields_quickly
 
@@ -15,31 +14,16 @@ from orpipe.validation.field_copies import copy_fields_quickly
 _SELDOM_USED = ("scipy.stats", "altair", "jsonschema", "requests")
 
 
-def main() -> None:
-    # Only replies may reach the pipe, whatever a library prints.
-    replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    # Loading builds a great many objects that all stay alive, so collecting meanwhile is wasted time.
-    gc.disable()
+def _load() -> Callable[[Any], object]:
     defer(*_SELDOM_USED)
     do_without("sqlalchemy")  # It is given only frames.
     copy_fields_quickly()
     from orpipe.validation.data_docs import DataDocs
     from orpipe.validation.evaluating import Evaluator
 
-    evaluator = Evaluator()
-    gc.freeze()
-    gc.enable()
-    while True:
-        try:
-            request = pickle.load(sys.stdin.buffer)
-        except EOFError:
-            return
-        pickle.dump(
-            evaluator.evaluate(*request) if isinstance(request, tuple) else DataDocs().index(request), replies
-        )
-        replies.flush()
+    evaluate = Evaluator().evaluate
+    return lambda request: evaluate(*request) if isinstance(request, tuple) else DataDocs().index(request)
 
 
 if __name__ == "__main__":
-    main()
+    serve(_load)

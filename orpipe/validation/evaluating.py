@@ -7,11 +7,9 @@ import great_expectations as gx
 import pyarrow as pa
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.execution_engine import pandas_execution_engine
-from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from orpipe.validation.data_docs import DataDocs
-from orpipe.validation.describing_once import describe_once
 from orpipe.validation.results import Result
 
 _Expectations = Sequence[dict[str, Any]]
@@ -23,7 +21,6 @@ class Evaluator:
     def __init__(self) -> None:
         # Nothing uses the fingerprint that it would take of each frame, which is slow for a long log.
         pandas_execution_engine.HASH_THRESHOLD = 0
-        describe_once(Expectation)
         context = gx.get_context(mode="ephemeral")
         context.enable_analytics(False)
         context.variables.progress_bars = ProgressBarsConfig(globally=False)

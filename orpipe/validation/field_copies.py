@@ -1,12 +1,15 @@
-"""Speeds up the deep copies that Pydantic 1 makes of each inherited field, as Great Expectations loads."""
+"""Speeds up the copies that Pydantic 1 makes for Great Expectations: of each inherited field as it loads,
+and of an expectation's set of values each time that it reads an argument, which is about a hundred times."""
 
 from copy import deepcopy
 from types import FunctionType, NoneType, UnionType
 from typing import Any, get_origin
 
+from pydantic.v1 import BaseModel
 from pydantic.v1.fields import FieldInfo, ModelField
 
 _UNCHANGING = frozenset((NoneType, bool, int, float, str, type, FunctionType, UnionType))
+_copy_by_item = vars(BaseModel)["_get_value"].__func__
 
 
 def copy_fields_quickly() -> None:
@@ -14,6 +17,7 @@ def copy_fields_quickly() -> None:
     from copy import _deepcopy_dispatch as copiers  # type: ignore[attr-defined]
 
     copiers.update(dict.fromkeys((ModelField, FieldInfo), copied_field))
+    BaseModel._get_value = classmethod(copied_value)  # type: ignore[method-assign]
 
 
 def copied_field(field: Any, memo: dict[int, Any]) -> Any:
@@ -24,3 +28,11 @@ def copied_field(field: Any, memo: dict[int, Any]) -> Any:
         is_shared = type(value) in _UNCHANGING or get_origin(value) is not None
         setattr(twin, name, value if is_shared else deepcopy(value, memo))
     return twin
+
+
+def copied_value(model: type[BaseModel], value: Any, **options: Any) -> Any:
+    """What `dict` gives for a field's value."""
+    is_whole = options["include"] is None and options["exclude"] is None
+    if is_whole and type(value) is list and _UNCHANGING.issuperset(map(type, value)):
+        return list(value)
+    return _copy_by_item(model, value, **options)

@@ -8,10 +8,10 @@ import pytest
 
 from orpipe.errors import InputError
 from orpipe.feeds.hl7.acks import acknowledgements, read_answer
-from orpipe.feeds.hl7.batches import read_batch, segments_of
+from orpipe.feeds.hl7.batches import segments_of
 from orpipe.feeds.hl7.message import STANDARD
-from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.notices import Unreadable
+from orpipe.feeds.parsing import Parser
 from orpipe.pipeline.feeds import cases_taken_off, feeds_signature
 from orpipe.settings.reading import parse_settings
 from tests.feeds.messages import (
@@ -32,7 +32,7 @@ LATER, LAST = "202612211000", "202612221000"
 def parsed(message, **hl7):
     settings = parse_settings({"schedule": {"timezone": "UTC"}, "feeds": {"hl7": hl7}})
     data = message if isinstance(message, bytes) else message.encode()
-    return read_batch(io.BytesIO(data), "f", SiuReader(settings))
+    return Parser(settings).read(io.BytesIO(data), "hl7", "f")
 
 
 def test_a_booking_is_a_proposal_and_a_pin(read):

@@ -2,7 +2,7 @@ from copy import deepcopy
 
 from pydantic.v1 import BaseModel, Field, validator
 
-from orpipe.validation.field_copies import copied_field
+from orpipe.validation.field_copies import copied_field, copied_value
 
 
 class Model(BaseModel):
@@ -32,3 +32,15 @@ def test_changing_a_copy_leaves_the_field_alone():
     assert FIELD.default == [1, 2]
     assert FIELD.field_info.extra == {"examples": [[3]]}
     assert list(FIELD.class_validators) == ["keep"]
+
+
+def test_a_model_is_described_as_pydantic_describes_it(monkeypatch):
+    class Holder(BaseModel):
+        values: list
+
+    holders = [Holder(values=values) for values in (["A", 1, None], [["A"], Model()], [])]
+    options = [{}, {"exclude": {"values": {0}}}, {"include": {"values": {1}}}]
+    theirs = [holder.dict(**each) for holder in holders for each in options]
+    monkeypatch.setattr(BaseModel, "_get_value", classmethod(copied_value))
+    assert [holder.dict(**each) for holder in holders for each in options] == theirs
+    assert holders[0].dict()["values"] is not holders[0].values

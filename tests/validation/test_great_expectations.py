@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from orpipe.settings import Settings
-from orpipe.validation.asking import Engine
+from orpipe.validation.asking import start_engine
 from orpipe.validation.validate import validate
 from tests.validation.sites import FAULTY, judged, places, raws
 
@@ -57,7 +57,7 @@ SUITES = {
 
 @pytest.fixture(scope="module")
 def one_engine():
-    with closing(Engine()) as engine, pytest.MonkeyPatch.context() as patch:
+    with closing(start_engine()) as engine, pytest.MonkeyPatch.context() as patch:
         kept = SimpleNamespace(ask=engine.ask, close=lambda: None)
         patch.setattr("orpipe.validation.validate.take_engine", lambda: kept)
         yield

@@ -4,19 +4,20 @@ import codecs
 import gzip
 import json
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, BinaryIO
 
+from orpipe.feeds import quick_json
 from orpipe.feeds.fhir.paths import PATHS, walk
 from orpipe.feeds.fhir.resources import ResourceReader, is_read, key_of, removal
 from orpipe.feeds.limits import MOST_BUNDLE_DEPTH, MOST_FILE_BYTES, MOST_JSON_BYTES, too_large
-from orpipe.feeds.notices import Reading, Unreadable
+from orpipe.feeds.notices import Piece, Reading, Unreadable
 
 
 def parse_json(data: bytes) -> Any:
     try:
-        return json.loads(data)
+        return quick_json.loads(data)
     except json.JSONDecodeError as error:
         raise Unreadable(f"This is not valid JSON, at line {error.lineno}. Export it again.") from None
     except ValueError:
@@ -25,32 +26,28 @@ def parse_json(data: bytes) -> Any:
         raise Unreadable("This JSON is nested too deeply to be FHIR.") from None
 
 
-def read_file(stream: BinaryIO, file: str, reader: ResourceReader) -> Reading:
+def read_texts(pieces: Iterable[Piece], file: str, reader: ResourceReader) -> Reading:
     """A fault's row is its line in NDJSON, or its entry in a Bundle."""
     reading = Reading()
-    try:
-        for number, document in documents(stream):
-            if isinstance(document, Unreadable):
-                reading.refuse(document.fault(file, number))
-            else:
-                read_document(document, file, number, reader, reading)
-    except Unreadable as error:
-        reading = Reading()
-        reading.refuse(error.fault(file))
+    for number, text in pieces:
+        try:
+            read_document(parse_json(text), file, number, reader, reading)
+        except Unreadable as error:
+            reading.refuse(error.fault(file, number))
     return reading
 
 
-def documents(stream: BinaryIO) -> Iterator[tuple[int | None, Any]]:
-    """A bad line is given as its Unreadable. What spoils the whole file is raised."""
+def texts(stream: BinaryIO) -> Iterator[Piece]:
+    """Of its documents. Raises Unreadable for what spoils the whole file."""
     is_packed = stream.read(2) == b"\x1f\x8b"
     stream.seek(0)
     try:
-        yield from _documents(gzip.GzipFile(fileobj=stream) if is_packed else stream)
+        yield from _texts(gzip.GzipFile(fileobj=stream) if is_packed else stream)
     except (gzip.BadGzipFile, EOFError, zlib.error):
         raise Unreadable("This gzip file is damaged or cut short. Export it again.") from None
 
 
-def _documents(stream: BinaryIO | gzip.GzipFile) -> Iterator[tuple[int | None, Any]]:
+def _texts(stream: BinaryIO | gzip.GzipFile) -> Iterator[Piece]:
     head = stream.read(65536).removeprefix(codecs.BOM_UTF8)
     stream.seek(0)
     # Within one document, no line but the first starts with a brace after a line that ended one.
@@ -59,17 +56,14 @@ def _documents(stream: BinaryIO | gzip.GzipFile) -> Iterator[tuple[int | None, A
     is_lines = any(one.endswith(b"}") and other.startswith(b"{") for one, other in pairs)
     if not is_lines and (len(first_lines) > 1 or not head.lstrip().startswith(b"{")):
         if data := _within(stream.read(MOST_JSON_BYTES + 1)).strip():
-            yield None, parse_json(data)
+            yield None, data
         return
     size = 0
     for number, line in enumerate(iter(lambda: stream.readline(MOST_JSON_BYTES + 1), b""), 1):
         if (size := size + len(_within(line))) > MOST_FILE_BYTES:
             raise Unreadable(too_large("file", MOST_FILE_BYTES))
         if not line.isspace():
-            try:
-                yield number, parse_json(line)
-            except Unreadable as error:
-                yield number, error
+            yield number, line
 
 
 def _within(data: bytes) -> bytes:

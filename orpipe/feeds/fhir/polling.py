@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from orpipe.feeds.fhir.client import LONGEST_WAIT_SECONDS, Client, Response, retry_after
-from orpipe.feeds.fhir.documents import documents, parse_json, read_document
+from orpipe.feeds.fhir.documents import parse_json, read_document, texts
 from orpipe.feeds.fhir.paths import Json, walk
 from orpipe.feeds.fhir.resources import ResourceReader
 from orpipe.feeds.limits import MOST_FILE_BYTES, MOST_PAGES
@@ -135,10 +135,8 @@ class _Fetch:
         accept, hosts = {"Accept": "application/fhir+ndjson"}, self._settings.bulk_hosts
         response = self._client.request("GET", url, accept, None, with_token, hosts, MOST_FILE_BYTES)
         try:
-            for _, document in documents(io.BytesIO(self._whole(response))):
-                if isinstance(document, Unreadable):
-                    raise document
-                read_document(document, _ORIGIN, None, self._reader, self.reading)
+            for _, text in texts(io.BytesIO(self._whole(response))):
+                read_document(parse_json(text), _ORIGIN, None, self._reader, self.reading)
         except Unreadable as error:
             raise self._client.error(
                 f"A file of its export cannot be read, so none is used. {error}"

@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.limits import MOST_MESSAGE_BYTES, too_large
-from orpipe.feeds.notices import Reading, Unreadable
+from orpipe.feeds.notices import Piece, Reading, Unreadable
 
 _ENVELOPE = (b"FHS", b"BHS", b"BTS", b"FTS")
 _OPENERS = {b"MSH", *_ENVELOPE}
@@ -21,24 +21,30 @@ def segments_of(data: bytes) -> list[bytes]:
     return [line for raw in data.replace(b"\x1c", b"\r").splitlines() if (line := raw.lstrip(_LEADING))]
 
 
-def read_batch(stream: BinaryIO, file: str, reader: SiuReader) -> Reading:
+def messages(stream: BinaryIO, file: str, warnings: list[str]) -> Iterator[Piece]:
     """A message's number counts from 1 in its file."""
-    reading, number, in_batch = Reading(), 0, 0
+    number = in_batch = 0
     for lines in _groups(_segments(stream)):
         if lines[0][:3] in _ENVELOPE:
             stated = lines[0][4:].partition(lines[0][3:4] or b"|")[0].strip()
             if lines[0][:3] == b"BTS" and stated.isdigit() and len(stated) < 10 and int(stated) != in_batch:
-                reading.warnings.append(
+                warnings.append(
                     f"{file}: BTS-1 counts {int(stated)} messages, but the batch has {in_batch}. "
                     "Check that the file is whole."
                 )
             in_batch = 0
             continue
         number, in_batch = number + 1, in_batch + 1
+        yield number, b"\r".join(lines)
+
+
+def read_messages(pieces: Iterable[Piece], file: str, reader: SiuReader) -> Reading:
+    reading = Reading()
+    for number, data in pieces:
         try:
-            if _size(lines) > MOST_MESSAGE_BYTES:
+            if len(data) > MOST_MESSAGE_BYTES:
                 raise Unreadable(too_large("message", MOST_MESSAGE_BYTES))
-            if notice := reader.read(lines, f"{file}, message {number}"):
+            if notice := reader.read(data.split(b"\r"), f"{file}, message {number}"):
                 reading.notices.append(notice)
         except Unreadable as error:
             reading.refuse(error.fault(file, number))
@@ -64,7 +70,7 @@ def _segments(stream: BinaryIO) -> Iterator[list[bytes]]:
 def _groups(runs: Iterable[list[bytes]]) -> Iterator[list[bytes]]:
     """Each message, each segment of an envelope, and what strays between them."""
     lines: list[bytes] = []
-    for run in runs:
+    for run in filter(None, runs):
         lines += run
         cuts = {n for n, line in enumerate(lines) if line[:3] in _OPENERS}
         cuts |= {n + 1 for n in cuts if lines[n][:3] != b"MSH"}
@@ -73,11 +79,7 @@ def _groups(runs: Iterable[list[bytes]]) -> Iterator[list[bytes]]:
             yield lines[start:cut]
             start = cut
         lines = lines[start:]
-        if _size(lines) > MOST_MESSAGE_BYTES:
+        if sum(map(len, lines)) > MOST_MESSAGE_BYTES:
             lines = [lines[0], bytes(MOST_MESSAGE_BYTES)]  # It will be refused, so the rest need not be held.
     if lines:
         yield lines
-
-
-def _size(lines: list[bytes]) -> int:
-    return sum(map(len, lines))

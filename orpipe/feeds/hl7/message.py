@@ -147,6 +147,7 @@ def _decoded(data: bytes, encodings: Sequence[str]) -> str:
     raise Unreadable(reason, "MSH-18")
 
 
+@lru_cache(2**4)  # A message names its start several times.
 def read_time(text: str, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
     """The instant, or the ISO date if it has no time; and its offset, or else `zone`. Raises ValueError."""
     if not (found := _TIME.fullmatch(text)):
