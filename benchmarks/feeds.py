@@ -105,6 +105,7 @@ def files(scratch: Path) -> None:
             path = site / "inbox" / folder / f"{first:06}"
             path.write_bytes("".join(messages[first : first + in_each]).encode())
             os.utime(path, (time.time() - 10,) * 2)
+        os.sync()  # or the system would still be writing them
         run = measure([*ORPIPE, "check", site])
         if run.status:
             sys.exit(run.output)

@@ -105,5 +105,6 @@ def _spellings(columns: list[Counter[str]], keys: Mapping[str, str]) -> dict[str
 
 
 def _as_lists(cells: pl.Series, items: Mapping[str, list[str]], spellings: Mapping[str, str]) -> pl.Series:
-    lists = {cell: list(dict.fromkeys(spellings[n] for n in names)) or None for cell, names in items.items()}
-    return pl.Series(cells.name, [lists.get(cell) for cell in cells], pl.List(pl.String))
+    lists = [list(dict.fromkeys(spellings[n] for n in names)) or None for names in items.values()]
+    places = cells.replace_strict(list(items), list(range(len(items))), default=None, return_dtype=pl.UInt32)
+    return pl.Series(cells.name, lists, pl.List(pl.String)).gather(places)

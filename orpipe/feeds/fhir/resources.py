@@ -2,7 +2,6 @@
 
 import datetime as dt
 import hashlib
-import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -81,7 +80,7 @@ class ResourceReader:
             # A cancellation counts whatever else is wrong with it.
             if notice.status not in ("withdrawn", "removed"):
                 raise
-        content = json.dumps(notice.plain() | {"origin": ""})
+        content = ascii(notice.plain() | {"origin": ""})
         notice.digest = hashlib.sha256(content.encode()).hexdigest()[:32]
         return [*contained, notice]
 
