@@ -7,6 +7,7 @@ from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.search.crewing import overlap
+from orpipe.stages.sequence.search.hand_offs import perhaps_lift
 from orpipe.stages.sequence.search.layout import NOBODY, Board, Record
 from orpipe.stages.sequence.search.lists import enrol, following, mark_list
 from orpipe.stages.sequence.search.moves import any_placed, choose, close_up, loosen, swap_tails
@@ -38,6 +39,7 @@ def adjust(board: Board) -> float:
 def _nudge(board: Board, index: int) -> None:
     case, slot, action = board.cases[index], board.trial[index], below(board.random, 4)
     enrol(board, index)
+    perhaps_lift(board, index)
     if action == 0:
         loosen(case, slot)
     elif action == 1:
@@ -64,6 +66,7 @@ def _change_surgeon(board: Board, index: int) -> None:
         return
     mark_list(board, giver)
     mark_list(board, taker)
+    perhaps_lift(board, index)
     for position in range(board.control[0].count if kind < 2 else 0):
         member = board.members[position]
         surgeon, is_later = board.trial[member].surgeon, board.trial[member].key > slot.key

@@ -5,7 +5,7 @@ import math
 from orpipe.search.chance import allowed_loss, below, chance
 from orpipe.search.compiling import inner, kernel
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.search import adjusting, crewing, lists, moves, timing
+from orpipe.stages.sequence.search import adjusting, crewing, hand_offs, lists, moves, timing
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Board, Crews
 
 # How often a move is mended, by waiting for a doctor or by leaving a less urgent case out.
@@ -47,6 +47,7 @@ def _step(board: Board, crews: Crews, temperature: float, offered: int, is_given
     may_enter = control.placed < len(board.order) and not control.leeway and not is_given
     if offered == NOBODY and may_enter and chance(board.random, ENTRY_PERCENT):
         control.entrant, may_eject = _urgent_left_out(board), chance(board.random, 30)
+    hand_offs.begin_move(board, control.entrant != NOBODY or control.leeway > 0)
     if control.entrant != NOBODY:
         if is_given:
             moves.follow_hint(board, control.entrant)

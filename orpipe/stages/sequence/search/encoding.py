@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -85,6 +86,7 @@ class Encoding:
         )
         minutes = np.zeros((len(day.jobs), len(resources)), np.int16)
         cases, posts, followers = [], 0, defaultdict(list)
+        givers, takers = _hand_offs(day)
         for index, job in enumerate(day.jobs):
             for after in job.afters:
                 followers[after.before_id].append(index)
@@ -97,6 +99,7 @@ class Encoding:
             )
             slices |= choices.add("room", rooms) | choices.add("surgeon", surgeons)
             slices |= choices.add("before", (numbers[after.before_id] for after in job.afters))
+            slices |= choices.add("giver", givers[index]) | choices.add("taker", takers[index])
             cases.append(self._case_row(job) | slices | choices.add("follower", followers[job.case_id]))
         control = day.prices._asdict() | {"pause": day.book.pause_minutes}
         kinds = (
@@ -107,6 +110,7 @@ class Encoding:
             self._ledger.charges,
         )
         control["has_ties"] = any(map(len, kinds)) or any(row.get("clear") for row in resources)
+        control["has_hand_offs"] = any(givers)
         control["timing_percent"] = 30 if posts or len(held.holds) or day.is_anchored else 3
         slots = _records(layout.SLOT, [{"mode": case["first_mode"]} for case in cases])
         return Board(
@@ -292,6 +296,22 @@ class Encoding:
         return Draft(
             placements, day.count_left_out(placements), price, int(shortage), float(changes[is_nursing].sum())
         )
+
+
+def _hand_offs(day: Day) -> tuple[list[list[int]], list[list[int]]]:
+    """For each case, those from which its planned nurses come, and those to which they go on."""
+    rounds = defaultdict(list)
+    for index, job in enumerate(() if day.problem.progress else day.jobs):
+        for post in job.posts:
+            if job.anchor and post.wished and post.price and post not in job.doctors:
+                rounds[post.wished].append((job.anchor.room_in, index))
+    givers, takers = ([list[int]() for _ in day.jobs] for _ in range(2))
+    for giver, taker in sorted(
+        {(a, b) for own in rounds.values() for (_, a), (_, b) in pairwise(sorted(own))}
+    ):
+        givers[taker].append(giver)
+        takers[giver].append(taker)
+    return givers, takers
 
 
 def _shortage_price(crews: Crews) -> Array:

@@ -29,9 +29,11 @@ def _record(integers: str, floats: str = "", kind: str = "i4") -> np.dtype[Any]:
 SPAN = _record("start end")
 # `lag` is how much more the schedule costs than the best so far. `work` counts effort, in cases timed.
 # `has_ties` is whether anything but rooms' and surgeons' hours and limits bears on the timing.
+# `lifted` is the case whose hand-offs of nurses a move ignores.
 # `mixing` is a price on a room's change of specialty, which only steers a run.
 CONTROL = _record(
-    "work pause placed focused count entrant stamp leeway timing_percent adjusting_percent has_ties",
+    "work pause placed focused count entrant stamp leeway timing_percent adjusting_percent has_ties "
+    "has_hand_offs lifted",
     "vacant waiting overtime request overrun mixing lag",
     "i8",
 )
@@ -40,7 +42,8 @@ CASE = _record(
     "prep cleanup earliest latest tier rank bar is_elective nurses specialty "
     "is_anchored anchor anchor_room anchor_surgeon asked_from asked_until is_surgeon_asked "
     "hint hint_room hint_surgeon first_room end_room first_surgeon end_surgeon first_before end_before "
-    "first_follower end_follower first_post end_post first_hold end_hold first_mode end_mode",
+    "first_follower end_follower first_post end_post first_hold end_hold first_mode end_mode "
+    "first_giver end_giver first_taker end_taker",
     "movement",
 )
 # What the search chooses for a case is its room, surgeon and mode, a `key` that orders it, the `release`

@@ -7,6 +7,7 @@ from orpipe.search.chance import below, chance
 from orpipe.search.compiling import inner
 from orpipe.search.timelines import RESOURCE
 from orpipe.stages.sequence.day.capacity import NEVER
+from orpipe.stages.sequence.search.hand_offs import perhaps_lift
 from orpipe.stages.sequence.search.layout import NONE, Board, Record
 from orpipe.stages.sequence.search.lists import mark
 from orpipe.stages.sequence.search.timing import set_timed
@@ -30,6 +31,7 @@ def rearrange(board: Board) -> None:
     slot = board.trial[case]
     mark(board, slot)
     _mark_a_rival(board, case)
+    perhaps_lift(board, case)
     if chance(board.random, control.timing_percent):
         _retime(board, case)
         return

@@ -9,7 +9,7 @@ from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.sequence.day.capacity import NEVER
 from orpipe.stages.sequence.objective import CHANGE_MINUTES
-from orpipe.stages.sequence.search import lists
+from orpipe.stages.sequence.search import hand_offs, lists
 from orpipe.stages.sequence.search.layout import NOBODY, NONE, Array, Board, Record
 
 
@@ -50,6 +50,11 @@ def _start(board: Board, index: int) -> bool:
         start = max(start, before.early_closure + control.pause - prep)
         slot.surgeon_cases += before.surgeon_cases
         slot.surgeon_minutes += before.surgeon_minutes
+    for choice in range(case.first_giver, case.end_giver):
+        giver = board.choices[choice]
+        control.work += hand_offs.WORK
+        if board.trial[giver].early_end > start and hand_offs.holds(board, giver, index):
+            start = board.trial[giver].early_end
     while True:
         start, room_end = _fit(windows, room, start, length, control.leeway)
         incision, surgeon_end = _fit(windows, surgeon, start + prep, surgery, control.leeway)
@@ -81,12 +86,22 @@ def _push_on(board: Board, index: int) -> None:
         for choice in range(case.first_follower, case.end_follower):
             if board.trial[board.choices[choice]].room != NONE:
                 _reach(board, board.choices[choice])
+        for choice in range(case.first_taker, case.end_taker):
+            taker = board.choices[choice]
+            if _may_move(board.trial[taker], old, new) and hand_offs.holds(board, index, taker):
+                _reach(board, taker)
     if (
         new.early_closure != old.early_closure
         or new.surgeon_minutes != old.surgeon_minutes
         or new.surgeon_cases != old.surgeon_cases
     ):
         _reach(board, new.surgeon_after)
+
+
+@inline
+def _may_move(later: Record, old: Record, new: Record) -> bool:
+    """Whether its earliest start is, or was, set by this case's end."""
+    return max(old.early_end, new.early_end) >= later.early_end - later.end + later.start
 
 
 @inner
@@ -194,6 +209,11 @@ def finish_late(board: Board) -> float:
                 lists.enrol_in_order(board, slot.surgeon_before)
                 for choice in range(case.first_before, case.end_before):
                     lists.enrol_in_order(board, board.choices[choice])
+                for choice in range(case.first_giver, case.end_giver):
+                    giver = board.choices[choice]
+                    is_near = board.trial[giver].end >= min(old.start, slot.start)
+                    if is_near and hand_offs.holds(board, giver, index):
+                        lists.enrol_in_order(board, giver)
                 position += control.count - count
                 control.work += control.count - count
         change += slot.cost - old.cost
@@ -218,6 +238,10 @@ def _free_delay(board: Board, index: int) -> int:
     for choice in range(case.first_follower, case.end_follower):
         if trial[board.choices[choice]].room != NONE:
             delay = min(delay, trial[board.choices[choice]].start - slot.early_end)
+    for choice in range(case.first_taker, case.end_taker):
+        taker = board.choices[choice]
+        if trial[taker].start - slot.early_end < delay and hand_offs.holds(board, index, taker):
+            delay = trial[taker].start - slot.early_end
     return max(0, delay)
 
 
