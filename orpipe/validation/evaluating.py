@@ -5,11 +5,14 @@ from typing import Any
 
 import great_expectations as gx
 import pyarrow as pa
+from great_expectations.core.id_dict import IDDict
 from great_expectations.data_context.types.base import ProgressBarsConfig
 from great_expectations.execution_engine import pandas_execution_engine
+from great_expectations.expectations.expectation import Expectation
 from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
 from orpipe.validation.data_docs import DataDocs
+from orpipe.validation.remembering import last_remembered, remembered_by_content
 from orpipe.validation.results import Result
 
 _Expectations = Sequence[dict[str, Any]]
@@ -21,6 +24,8 @@ class Evaluator:
     def __init__(self) -> None:
         # Nothing uses the fingerprint that it would take of each frame, which is slow for a long log.
         pandas_execution_engine.HASH_THRESHOLD = 0
+        Expectation.configuration = property(last_remembered(Expectation.configuration.fget))
+        IDDict.to_id = remembered_by_content(IDDict.to_id)
         context = gx.get_context(mode="ephemeral")
         context.enable_analytics(False)
         context.variables.progress_bars = ProgressBarsConfig(globally=False)
