@@ -1,6 +1,6 @@
 """Times whole commands, each in a process of its own, beside those of another checkout.
 
-    python -m benchmarks.commands [PART[:ROW,...] ...] [--released CHECKOUT]
+    python -m benchmarks.commands [PART[:ROW,...] ...] [--released CHECKOUT] [--runs N]
 
 For example `hospital-8:week,added demo`. A row that needs an earlier one runs it too.
 """
@@ -13,11 +13,12 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import duckdb
 
@@ -215,7 +216,14 @@ def verdict(part: str, row: str, ours: Measurement, theirs: Measurement | None) 
     return ", ".join(limits), ("met" if is_met else "missed") if limits else ""
 
 
-def run_part(part: str, wanted: set[str], pythons: list[Path]) -> None:
+class Result(NamedTuple):
+    row: Row
+    ours: Measurement
+    theirs: Measurement | None
+    found: str
+
+
+def run_part(part: str, wanted: set[str], pythons: list[Path]) -> Iterator[Result]:
     rows_of = {"check": check, "demo": demo}.get(part, hospital)
     pythons = pythons[:1] if part in OURS_ALONE else pythons
     with tempfile.TemporaryDirectory() as scratch:
@@ -225,14 +233,27 @@ def run_part(part: str, wanted: set[str], pythons: list[Path]) -> None:
         for each in (each for each in twins if each[0].name in wanted):
             ours, *others = map(timed, pythons[:1] if each[0].name in OURS_ALONE else pythons, each, folders)
             row, theirs = each[0], next(iter(others), None)
-            target, outcome = verdict(part, row.name, ours, theirs)
-            beside = f"{theirs.seconds:.1f} | {ours.seconds / theirs.seconds:.0%}" if theirs else " | "
             found = row.finding() + (f" (released: {each[1].finding()})" if theirs and row.finding() else "")
-            print(
-                f"| {part} | {row.title} | {ours.seconds:.1f} | {beside} | {ours.peak_megabytes:,.0f} "
-                f"| {target} | {outcome} | {found} |",
-                flush=True,
-            )
+            yield Result(row, ours, theirs, found)
+
+
+def print_median(part: str, results: Sequence[Result]) -> None:
+    """The middle run by its share, or else by its time. Of an even number, the worse."""
+
+    def share(result: Result) -> float:
+        return result.ours.seconds / (result.theirs.seconds if result.theirs else 1)
+
+    ordered = sorted(results, key=share)
+    row, ours, theirs, found = middle = ordered[len(ordered) // 2]
+    target, outcome = verdict(part, row.name, ours, theirs)
+    beside = f"{theirs.seconds:.1f} | {share(middle):.0%}" if theirs else " | "
+    if theirs and len(ordered) > 1:
+        beside += f" ({share(ordered[0]):.0%} to {share(ordered[-1]):.0%})"
+    print(
+        f"| {part} | {row.title} | {ours.seconds:.1f} | {beside} | {ours.peak_megabytes:,.0f} "
+        f"| {target} | {outcome} | {found} |",
+        flush=True,
+    )
 
 
 def readied(released: Path | None) -> list[Path]:
@@ -252,6 +273,7 @@ def main() -> None:
     known = "\n".join(f"{part}:{','.join(names)}" for part, names in TARGETS.items())
     parser.add_argument("parts", nargs="*", default=list(TARGETS), metavar="PART[:ROW,...]", help=known)
     parser.add_argument("--released", type=Path, metavar="CHECKOUT", help="one that has its own .venv")
+    parser.add_argument("--runs", type=int, default=1, help="of each part, of which the median is shown")
     given = parser.parse_args()
     parts = []
     for part, _, names in (text.partition(":") for text in given.parts):
@@ -263,7 +285,9 @@ def main() -> None:
     print("| Site | Command | Seconds | Released | Ratio | Peak MB | Target | | Result |")
     print("|---|---|--:|--:|--:|--:|---|---|---|")
     for part, wanted in parts:
-        run_part(part, wanted, pythons)
+        runs = [list(run_part(part, wanted, pythons)) for _ in range(given.runs)]
+        for results in zip(*runs, strict=True):
+            print_median(part, results)
 
 
 if __name__ == "__main__":

@@ -2,10 +2,12 @@
 
 import contextlib
 import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import Context, ContextVar
 from typing import TypeVar
 
 from orpipe.errors import InputError
@@ -20,6 +22,8 @@ _OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 CORES = min(MOST_CORES, _OURS)
 # They are kept, since a search hands out work every few milliseconds.
 _helpers = ThreadPoolExecutor(MOST_CORES)
+# Of the work that this thread helps with: set once its caller has been interrupted, or has failed.
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 class Deadline:
@@ -39,6 +43,8 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
+        if (abandoned := _abandoned.get()) and abandoned.is_set():
+            return 0.0
         return max(0.0, self._cap - self.elapsed)
 
     @property
@@ -75,13 +81,21 @@ def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
         finally:
             waiting.clear()  # After an error, no more are begun.
 
-    helpers = [_helpers.submit(work) for _ in range(min(CORES, len(jobs)) - 1)]
+    def help_out() -> None:
+        _abandoned.set(abandoned)
+        work()
+
+    abandoned = threading.Event()
+    helpers = [_helpers.submit(Context().run, help_out) for _ in range(min(CORES, len(jobs)) - 1)]
     try:
         work()
-    finally:
         for helper in helpers:
             if not helper.cancel():
                 helper.result()
+    except BaseException:
+        abandoned.set()  # Their deadlines expire, so that Ctrl-C need not wait for a whole search.
+        wait([helper for helper in helpers if not helper.cancel()])
+        raise
     return [results[number] for number in range(len(jobs))]
 
 

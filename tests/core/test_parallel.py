@@ -1,10 +1,11 @@
 import threading
+import time
 from functools import partial
 
 import pytest
 
 from orpipe.solving import deadline
-from orpipe.solving.deadline import in_parallel
+from orpipe.solving.deadline import Deadline, in_parallel
 
 
 @pytest.fixture(autouse=True)
@@ -39,3 +40,18 @@ def test_an_error_in_either_thread_reaches_the_caller_once_both_have_ended(fails
     with pytest.raises(KeyError):
         in_parallel([job, job])
     assert ended == [True]
+
+
+def test_an_interruption_ends_the_other_threads_searches_and_no_later_one():
+    ours, limit, both = threading.current_thread(), Deadline(60), threading.Barrier(2)
+
+    def search():
+        both.wait(60)
+        if threading.current_thread() is ours:
+            raise KeyboardInterrupt
+        while not limit.expired:
+            time.sleep(0.001)
+
+    with pytest.raises(KeyboardInterrupt):
+        in_parallel([search, search])
+    assert in_parallel([lambda: (both.wait(60), limit.expired)[1]] * 2) == [False, False]
