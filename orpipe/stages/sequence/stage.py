@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, replace
 
 from numba import config
 
-from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.violations import require_none
@@ -48,8 +47,6 @@ def warm_up() -> None:
 
 def default_time_limit(problem: SequenceProblem) -> float:
     cases = len(problem.cases)
-    if any(p.staff(*NURSE_DUTIES) for p in problem.planned):  # Teams leave little to choose.
-        return min(1.5 + 0.03 * cases, 36.0)
     return min(max(1.5, 0.05 * cases if problem.planned else 1.5 + 0.2 * (cases - 9)), 36.0)
 
 
