@@ -69,13 +69,11 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
     _wait_for_writers(inbox, new)
     reading, rows, parsed = Reading(), [], _parse(inbox, new, settings)
     for file, key in zip(files, keys, strict=True):
-        if key in kept:
-            own = Reading.loads(kept.pop(key))
-        else:
-            own = parsed.pop(file)
-            for notice in own.notices:
-                notice.arrived = None if notice.sent else file.changed_ns / 1e9
-            rows.append((*key, own.dumps()))
+        if (body := kept.pop(key, None)) is None:
+            rows.append((*key, body := parsed.pop(file)))
+        own = Reading.loads(body)
+        for notice in own.notices:
+            notice.arrived = None if notice.sent else file.changed_ns / 1e9
         reading.add(own)
     for feed in ("hl7", "fhir"):
         if (patterns := settings.feeds.of(feed).files) and not any(file.feed == feed for file in files):
@@ -95,27 +93,39 @@ def _wait_for_writers(inbox: Path, files: list[FeedFile]) -> None:
         raise InputError(Fault(message, recent[path], rule="file") for path in sorted(busy))
 
 
-def _parse(inbox: Path, files: list[FeedFile], settings: Settings) -> dict[FeedFile, Reading]:
-    """Helpers take whole files where those are small, and lots of a file's messages where it is large."""
+def _parse(inbox: Path, files: list[FeedFile], settings: Settings) -> dict[FeedFile, str]:
+    """Each file's reading, as it is stored. Helpers take small files whole, and lots of a large one."""
     helpers = min(CORES - 1, _MOST_HELPERS, sum(map(_work_in, files)) // _BYTES_FOR_A_HELPER)
     small = [file for file in files if file.size <= LOT_BYTES]
     with parsers(settings, helpers) as team:
         lots = team.map(partial(_read_small, inbox), in_lots(small, _work_in))
         parsed = dict(zip(small, chain.from_iterable(lots), strict=True))
-        return parsed | {file: _read_large(inbox, team, file) for file in files if file.size > LOT_BYTES}
+        return parsed | {f: _read_large(inbox, team, f).dumps() for f in files if f.size > LOT_BYTES}
 
 
 def _work_in(file: FeedFile) -> int:
     return file.size + _OPENING_AS_BYTES
 
 
-def _read_small(inbox: Path, parser: Parser, files: list[FeedFile]) -> list[Reading]:
+def _read_small(inbox: Path, parser: Parser, files: list[FeedFile]) -> list[str]:
     """All are fetched first, since parsing takes far longer between calls to the system."""
-    contents = dict.fromkeys(files, b"")
-    for file in files:
-        with _faults_of(file), open(f"{inbox}/{file.name}", "rb", 0) as stream:  # noqa: PTH123
-            contents[file] = stream.read()
-    return [parser.read(io.BytesIO(data), f.feed, _printable(f.name)) for f, data in contents.items()]
+    contents = [_content(f"{inbox}/{file.name}", file) for file in files]
+    readings = [
+        parser.read(io.BytesIO(data), file.feed, _printable(file.name))
+        for file, data in zip(files, contents, strict=True)
+    ]
+    return [reading.dumps() for reading in readings]
+
+
+def _content(path: str, file: FeedFile) -> bytes:
+    """With half the calls to the system that `open` makes."""
+    with _faults_of(file):
+        handle = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
+        try:
+            return b"".join(iter(partial(os.read, handle, _BUFFER_BYTES), b""))
+        finally:
+            os.close(handle)
+    return b""
 
 
 def _read_large(inbox: Path, team: Parsers, file: FeedFile) -> Reading:
