@@ -58,6 +58,9 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(Reference)
 def _load_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, reference.target.fields.index(name)))
+    index = reference.target.fields.index(name)
+    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
     field.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if context.enable_nrt:  # Only under plain `njit`, which releases what it is given.
+        context.nrt.incref(builder, reference.target.types[index], field)
     return field

@@ -1,4 +1,5 @@
 import random
+import weakref
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,14 @@ def test_a_kernel_sees_the_fields_of_the_tuple_that_each_call_gives_by_reference
     for purse in (Purse(True, 1.5, first), Purse(True, 4.0, second), Purse(False, 9.0, first)):
         pay_all(purse)
     assert (first.tolist(), second.tolist()) == ([[0, 1.5]], [[4], [4]])
+
+
+def test_a_kernel_keeps_no_hold_on_the_arrays_of_a_tuple():
+    purse = Purse(True, 1.5, np.zeros((1, 2)))
+    spent = weakref.ref(purse.spent)
+    pay_all(purse)
+    del purse
+    assert spent() is None
 
 
 def test_the_earliest_start_on_a_timeline_is_the_first_that_the_rule_allows():
