@@ -5,7 +5,13 @@ import random
 import pytest
 
 from orpipe.domain.clock import clock_text
+from orpipe.solving.deadline import Deadline
+from orpipe.stages.sequence.day.making import day_of
 from orpipe.stages.sequence.objective import cost
+from orpipe.stages.sequence.search.annealing import anneal
+from orpipe.stages.sequence.search.encoding import Encoding
+from orpipe.stages.sequence.search.lane import Lane
+from orpipe.stages.sequence.search.layout import NOBODY
 from tests.builders import at, case, room
 from tests.sequence.days import booking, day, put, team, with_plan
 from tests.sequence.test_optimum import assert_valid, searched
@@ -34,6 +40,23 @@ def test_a_hand_off_is_given_up_only_where_that_pays(minutes, start):
         put(problem, "B", "09:00", "OR1", circulator="N0"),
     ]
     assert starts(with_plan(problem, *plan)) == {"A": at("08:00"), "B": at(start)}
+
+
+@pytest.mark.parametrize(("nurse", "start"), [("N0", "09:30"), ("N1", "09:00")])
+def test_a_case_that_is_put_off_pushes_the_one_that_takes_its_nurse(nurse, start):
+    problem = staffed_day([case("A", scrubs=0), case("B", scrubs=0)], rooms=2)
+    plan = [
+        put(problem, "A", "08:00", "OR0", circulator="N0"),
+        put(problem, "B", "09:00", "OR1", circulator=nurse),
+    ]
+    encoding = Encoding(day_of(with_plan(problem, *plan)))
+    lane = Lane(encoding, 0)
+    lane.begin(plan, Deadline(1e6))
+    board, crews = lane._best
+    board.trial["release"] = at("08:30"), at("09:00")
+    anneal(board, crews, 1, 1e12, NOBODY, True)
+    placements = encoding.draft(board, crews).placements
+    assert {p.case_id: p.room_in for p in placements} == {"A": at("08:30"), "B": at(start)}
 
 
 def chained_day(seed):
