@@ -6,7 +6,6 @@ import gc
 import os
 import sys
 
-from orpipe.solving.deferring import defer
 from orpipe.solving.processes import LEAN_START
 
 
@@ -15,8 +14,6 @@ def main() -> None:
     gc.set_threshold(1_000_000)  # Importing makes most of that many objects, and no garbage.
     # A thread that returns from DuckDB or Polars waits this long for one that is importing.
     sys.setswitchinterval(0.0005)
-    # Pyomo would spend a second on them.
-    defer("scipy.stats", "scipy.integrate", "scipy.spatial", "scipy.sparse")
     statuses: list[int] = []
     atexit.register(_leave, statuses)  # Before any library's, so that it runs after them.
     from orpipe.cli.main import main as run_command

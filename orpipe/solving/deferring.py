@@ -1,7 +1,9 @@
-"""Puts off imports that a library makes for features that we seldom use. Only for processes of our own."""
+"""Puts off imports that a library makes for features that we seldom use."""
 
 import importlib
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
 
@@ -18,8 +20,21 @@ class _Deferred(ModuleType):
 
 
 def defer(*names: str) -> None:
+    """For good, so only in a process of our own."""
     for name in names:
         sys.modules.setdefault(name, _Deferred(name))
+
+
+@contextmanager
+def deferred_meanwhile(*names: str) -> Iterator[None]:
+    """It leaves no stand-in behind, so it suits a user's process too."""
+    defer(*names)
+    try:
+        yield
+    finally:
+        for name in names:
+            if isinstance(sys.modules.get(name), _Deferred):
+                sys.modules.pop(name, None)
 
 
 def do_without(*names: str) -> None:

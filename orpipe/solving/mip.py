@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import Constraint, Objective, Var, maximize, value
-from pyomo.repn import generate_standard_repn
 
+from orpipe.solving.algebra import Constraint, Objective, Var, generate_standard_repn, maximize, value
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.pool import replies_to
 

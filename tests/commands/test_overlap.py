@@ -11,6 +11,7 @@ import pytest
 
 from orpipe.chain import runner, warming
 from orpipe.errors import Fault
+from orpipe.settings import STAGES
 from orpipe.solving import progress
 from orpipe.validation import validate as validating
 from orpipe.validation.results import Result
@@ -33,12 +34,21 @@ def site(tmp_path):
         ("orpipe.cli.main", "polars duckdb pydantic dagster"),
         ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
         ("orpipe.cli.run_record", "duckdb numba great_expectations orpipe.pipeline.run"),
+        *((f"orpipe.stages.{stage}.exact.model", "scipy.stats pyomo.environ") for stage in STAGES),
     ],
 )
 def test_each_process_imports_only_what_it_needs(module, unwanted):
     script = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert set(unwanted.split()) & set(loaded.split()) == set()
+
+
+def test_a_program_that_has_solved_a_model_still_gets_all_of_scipy():
+    script = (
+        "import orpipe.solving.mip, scipy.spatial as s; print(s.__file__, s.distance.cityblock([0], [2]))"
+    )
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert said.endswith("__init__.py 2\n")
 
 
 @pytest.mark.parametrize(("part", "status"), [(None, 0), ("faults", 2), ("rejected", 2)])

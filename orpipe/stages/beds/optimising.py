@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
+from orpipe.solving.pool import have_worker_ready
 from orpipe.stages.beds.search import aims
 from orpipe.stages.beds.search.annealing import Integers
 from orpipe.stages.beds.search.improving import Improver
@@ -212,6 +213,7 @@ class Optimiser:
         is_main = task.goal in ("score", KEPT) and LEVEL not in task.holds
         if task.is_over(deadline) or not (is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds):
             return []
+        have_worker_ready()
         from orpipe.stages.beds.exact.pricing import dive, price
 
         space, holds = self.space, task.modelled

@@ -10,9 +10,8 @@ from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pyomo import core as pyo
-from pyomo.core.expr import LinearExpression
 
+from orpipe.solving import algebra as pyo
 from orpipe.solving.mip import Mip, Values
 from orpipe.stages.beds.search.annealing import NONE, Integers
 from orpipe.stages.beds.search.space import KEPT, LEVEL, Figures, Goal, Selection, Space
@@ -56,7 +55,7 @@ class Model:
         self.mip = Mip(model)
 
     def _sum(self, columns: Iterable[int], weights: Iterable[float]) -> Any:
-        return LinearExpression(
+        return pyo.LinearExpression(
             constant=0, linear_coefs=list(weights), linear_vars=[self._admit[j] for j in columns]
         )
 

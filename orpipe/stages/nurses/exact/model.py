@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from orpipe.domain.schedules import Stint
+from orpipe.solving import algebra as pyo
 from orpipe.solving.mip import Goal
 from orpipe.stages.nurses.exact.bounds import Piece
 from orpipe.stages.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES, Deviations, Rated

@@ -8,12 +8,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from pyomo.core import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 
 from orpipe.domain.entities import ALL_DUTIES, DUTIES_OF_ROLE, Case, Duty, Session
 from orpipe.domain.schedules import Member, Placement
 from orpipe.primitives.arrays import free_units
 from orpipe.primitives.kinds import LATEST, Mode, PersonBudget
+from orpipe.solving.algebra import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 from orpipe.stages.plan.exact.timings import is_present, timings
 from orpipe.stages.plan.objective import Objective
 

@@ -4,10 +4,18 @@ import math
 from collections.abc import Collection, Generator, Iterator, Mapping
 from typing import Any, TypeVar
 
-from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Var, VarList, quicksum, value
-
 from orpipe.domain.entities import Duty
 from orpipe.domain.schedules import Member, Placement
+from orpipe.solving.algebra import (
+    Binary,
+    ConcreteModel,
+    ConstraintList,
+    NonNegativeReals,
+    Var,
+    VarList,
+    quicksum,
+    value,
+)
 from orpipe.stages.sequence.day.jobs import Day, Job
 
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from itertools import combinations, pairwise, permutations
 from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, Objective, quicksum
 
+from orpipe.solving.algebra import Constraint, Objective, quicksum
 from orpipe.stages.sequence.day.capacity import ANY_TIME, NEVER, Room, Span
 from orpipe.stages.sequence.day.jobs import Day, Job
 from orpipe.stages.sequence.exact import prices

@@ -1,7 +1,6 @@
 """The terms of the model's objective. Each function yields the rows that define those that it adds."""
 
-from pyomo.core import quicksum
-
+from orpipe.solving.algebra import quicksum
 from orpipe.stages.sequence.exact.decisions import Decisions, Rows, Term
 from orpipe.stages.sequence.objective import CHANGE_MINUTES
 

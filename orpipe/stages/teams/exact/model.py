@@ -6,7 +6,8 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import (
+
+from orpipe.solving.algebra import (
     Binary,
     ConcreteModel,
     ConstraintList,
@@ -15,7 +16,6 @@ from pyomo.core import (
     VarList,
     quicksum,
 )
-
 from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, MipResult, Values
 from orpipe.stages.teams.roster.choices import APART, WEEK, Choices, Floats, Ints, Mask, Roster
