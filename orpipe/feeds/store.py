@@ -11,12 +11,13 @@ from typing import Any
 
 from filelock import FileLock
 
-from orpipe.errors import Fault
+from orpipe.errors import Fault, InputError
 from orpipe.feeds.limits import MOST_REFUSALS_KEPT
 from orpipe.feeds.notices import CLOSED, Instant, Notice, Reading
 from orpipe.site import PRIVATE_FILE, Site
 
-_SCHEMA = """
+_FORMAT = 1
+_SCHEMA = f"""
 BEGIN;
 CREATE TABLE received (seq INTEGER PRIMARY KEY AUTOINCREMENT, digest TEXT UNIQUE, body TEXT);
 CREATE TABLE refused (seq INTEGER PRIMARY KEY AUTOINCREMENT, digest TEXT UNIQUE, at REAL, body TEXT);
@@ -31,7 +32,7 @@ CREATE TABLE told (
 CREATE INDEX told_case ON told (format, case_id);
 CREATE INDEX told_delivery ON told (format, delivery);
 CREATE TABLE notes (name TEXT PRIMARY KEY, note TEXT);
-PRAGMA user_version = 1;
+PRAGMA user_version = {_FORMAT};
 COMMIT;
 """
 _BUSY_SECONDS = 30
@@ -142,9 +143,13 @@ def open_store(site: Site) -> Iterator[Store]:
         path.touch(PRIVATE_FILE)
     connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
     try:
-        if not _has_schema(connection):
+        if (stored := _format_of(connection)) > _FORMAT:
+            raise InputError(
+                f"{path} has format {stored}, and this orpipe knows formats up to {_FORMAT}. Upgrade orpipe."
+            )
+        if not stored:
             with FileLock(path.with_suffix(".lock"), mode=PRIVATE_FILE):
-                if not _has_schema(connection):
+                if not _format_of(connection):
                     connection.executescript(f"PRAGMA journal_mode = WAL; {_SCHEMA}")
         connection.executescript(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON"
@@ -158,5 +163,6 @@ def open_store(site: Site) -> Iterator[Store]:
         connection.close()
 
 
-def _has_schema(connection: sqlite3.Connection) -> bool:
-    return bool(connection.execute("PRAGMA user_version").fetchone()[0])
+def _format_of(connection: sqlite3.Connection) -> int:
+    """0 for a new file."""
+    return int(connection.execute("PRAGMA user_version").fetchone()[0])

@@ -15,6 +15,7 @@ from orpipe.feeds.hl7.listener import Listener
 from orpipe.feeds.hl7.mllp import Channel
 from orpipe.feeds.store import open_store
 from orpipe.pipeline.feeds import feeds_sighting, prune_feeds
+from tests.cases.script import command
 from tests.feeds.messages import SECRET, Read, everything_kept, feed_site, settings_of, siu, timing
 from tests.feeds.peers import serving
 from tests.sites import ORPIPE, column, reschedule, run, write_site
@@ -150,6 +151,15 @@ def test_a_killed_listener_has_lost_nothing_that_it_acknowledged(tmp_path):
     for sender in senders:
         sender.join()
     assert set(acknowledged) <= set(Read(site).raws["bookings"].frame["case_id"])
+
+
+def test_the_store_of_a_later_release_is_refused(tmp_path, monkeypatch):
+    site = feed_site(tmp_path)
+    with open_store(site) as store:
+        store.sql.execute("PRAGMA user_version = 99")
+    status, output = command(monkeypatch, "listen", site.root, "--port", 0)
+    assert status == 2
+    assert "feeds.sqlite has format 99" in output
 
 
 def test_prune_forgets_closed_cases_only(tmp_path):

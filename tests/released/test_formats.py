@@ -1,4 +1,7 @@
-"""A site that commit 2891b59 stored: a week, a choice of teams, a day and a repair. Its data is generated."""
+"""A site in each released format: a week, a choice of teams, a day and a repair. Its data is generated.
+
+From format 2 it also has a resource, a waiting case F1 that only the listener was told of, and outgoing HL7.
+"""
 
 import datetime as dt
 import shutil
@@ -18,10 +21,15 @@ HERE = Path(__file__).parent
 VERSIONS = 4
 
 
-def unpacked(folder):
-    with tarfile.open(HERE / "format-1.tar.xz") as archive:
+def unpacked(folder, number):
+    with tarfile.open(HERE / f"format-{number}.tar.xz") as archive:
         archive.extractall(folder, filter="data")
     return Site.at(folder)
+
+
+@pytest.fixture(params=[1, 2])
+def site(tmp_path, request):
+    return unpacked(tmp_path, request.param)
 
 
 def stored_rows(database, columns=None):
@@ -36,9 +44,8 @@ def stored_rows(database, columns=None):
 
 
 @pytest.mark.parametrize("keeps_its_publication", [True, False])
-def test_it_opens_whole(tmp_path, monkeypatch, keeps_its_publication):
+def test_it_opens_whole(site, monkeypatch, keeps_its_publication):
     monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
-    site = unpacked(tmp_path)
     columns, before = stored_rows(site.database)
     causes = column(site, "SELECT cause FROM versions ORDER BY version")
     assert causes == ["run", "choose", "run", "reschedule"]
@@ -54,9 +61,8 @@ def test_it_opens_whole(tmp_path, monkeypatch, keeps_its_publication):
     assert column(site, "SELECT DISTINCT date FROM daily_schedule ORDER BY 1") == [MONDAY, TUESDAY]
 
 
-def test_it_explains_and_plans_on(tmp_path, monkeypatch):
+def test_it_explains_and_plans_on(site, monkeypatch):
     monkeypatch.setenv("ORPIPE_NOW", "2027-01-07T12:00")
-    site = unpacked(tmp_path)
     explained = orpipe("explain", site.root, "P5")
     assert explained.returncode == 0, explained.stderr
     assert "P5" in explained.stdout
@@ -66,9 +72,21 @@ def test_it_explains_and_plans_on(tmp_path, monkeypatch):
     assert column(site, "SELECT case_id FROM weekly_plan ORDER BY 1") == ["P1", "P2", "P3", "P4", "P5"]
 
 
+def test_its_feeds_remember_what_they_heard_and_told(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
+    site = unpacked(tmp_path, 2)
+
+    run(site, "week", MONDAY + dt.timedelta(days=7))
+
+    assert column(site, "SELECT week FROM unscheduled WHERE case_id = 'F1' ORDER BY 1")[-1] > MONDAY
+    [told] = (site.published / "hl7").iterdir()
+    assert told.name == "000000011.hl7"
+    assert "|P5" in told.read_text()
+
+
 def test_no_released_name_has_gone(tmp_path, monkeypatch):
     monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
-    site = unpacked(tmp_path)
+    site = unpacked(tmp_path, 1)
     run(site, "day", TUESDAY)
     released = set((HERE / "names.txt").read_text().splitlines())
     assert sorted(released - offered_names(site.root)) == []
