@@ -21,9 +21,8 @@ from orpipe.feeds.store import PATIENTS, Store, open_store
 from orpipe.report.files import write_atomically
 from orpipe.settings import Settings
 from orpipe.site import Site
-from orpipe.warehouse.connection import connect
 from orpipe.warehouse.locks import lock_named, turn
-from orpipe.warehouse.staging import Staging
+from orpipe.warehouse.staging import last_publication
 
 _SUFFIXES = {"hl7": "hl7", "fhir": "json"}
 _NAMES = {"hl7": "HL7 messages", "fhir": "FHIR Appointments"}
@@ -90,8 +89,7 @@ def prune_outbox(site: Site, store: Store, before: Instant) -> int:
 
 def _plan_in_force(site: Site, zone: ZoneInfo) -> dict[str, Entry]:
     """A case that was planned again after its day had passed counts where it now is."""
-    copy = Staging(site).private_copy
-    with connect(copy if copy.exists() else site.database, read_only=True) as published:
+    with last_publication(site) as published:
         cases = published.execute(
             """SELECT date, case_id, room_in, room_out, room_id, procedure, specialty
                FROM current_schedule ORDER BY date"""

@@ -14,7 +14,7 @@ import polars as pl
 from orpipe.replacing import place_waiting, replace_file, waiting_name
 from orpipe.site import PRIVATE_FILE, SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.tables.published import PUBLISHED_TABLES
-from orpipe.warehouse.connection import Connection
+from orpipe.warehouse.connection import Connection, connect
 from orpipe.warehouse.filling import can_catch_up, catch_up
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.published import create_database, layout_fingerprint
@@ -97,6 +97,15 @@ def staging(site: Site) -> Iterator[Staging]:
     with _cleared(Staging(site)) as area:
         area.folder.mkdir(SHARED_FOLDER)
         yield area
+
+
+@contextmanager
+def last_publication(site: Site) -> Iterator[Connection]:
+    """Our own copy, if there is one. The caller holds the site's `publication` lock."""
+    with _cleared(Staging(site)) as area:
+        path = area.private_copy if area.private_copy.exists() else site.database
+        with connect(path, read_only=True) as published:
+            yield published
 
 
 @contextmanager

@@ -227,3 +227,4 @@ def test_a_real_plan_goes_out_with_its_teams(tmp_path):
     )
     assert all(f"|{duty}|" in text for text in messages for duty in ("surgeon", "anaesthetist", "scrub"))
     require_valid(site)
+    assert [path.name for path in site.state.glob("*.duckdb")] == ["warehouse.duckdb"]
