@@ -13,6 +13,8 @@ from orpipe.stages.sequence.objective import Draft
 
 # For a day of six cases. A larger one gets far fewer: each costs more, and a proof is unlikely.
 NODES_PER_SECOND = 6000
+# On models this small, trial branches cost more time than they save.
+NO_STRONG_BRANCHING = {"mip_pscost_minreliable": 0}
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
     step, to_beat = _price_step(day), math.inf if better else draft.price
     if not better:
         mip.add_row(x.model.price.expr, high=to_beat - step / 2)
-    result = mip.solve(deadline, seed=seed, nodes=nodes)
+    result = mip.solve(deadline, seed=seed, nodes=nodes, options=NO_STRONG_BRANCHING)
     bound = to_beat if result.is_infeasible else max(0.0, result.bound or 0.0)
     bound = min(to_beat, step * math.ceil(bound / step - 0.25)) if math.isfinite(bound) else 0.0
     return Proof(x.placements() if result.found else better, left_out, bound)
