@@ -35,6 +35,8 @@ class RawTable:
     fed_from: list[str] = field(default_factory=list)
     # The messages that gave no row, each as the fields of a Fault.
     unread: list[list[Any]] = field(default_factory=list)
+    # The cases that a message about them puts in doubt, each with where and why.
+    holds: dict[str, str] = field(default_factory=dict)
     # How many rows `where` left out.
     dropped: int = 0
     # Whether a row of the file gave several here, and whether these are the cells of a grid.

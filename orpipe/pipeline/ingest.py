@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import partial
 
 import polars as pl
@@ -45,6 +45,8 @@ class Verdict:
     rejected: list[Fault]
     faults: list[Fault]
     has_data_docs: bool
+    # The cases that get no new date, each with where its row or message is in doubt.
+    holds: Mapping[str, str] = field(default_factory=dict)
 
 
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:

@@ -6,7 +6,8 @@ A file holds stories, each begun by `=== name`. A line's first word says what it
     -- PATH < FILE       copies a file from beside the stories
     @ MOMENT             sets the clock
     $ WORDS, $2 WORDS    runs a command on the site, which must exit with 0, or with that status
-    < PATTERN            takes those files' text as the output
+    $? WORDS             the same, but it may also refuse with status 2, which ends the story
+    < PATTERN            takes those files' text as the output. `!< PATTERN` must match no file
     ~ REGEX, !~ REGEX    the output must match, or must not
     ? SQL, then = TEXT   a query, and its answer: cells joined by spaces, rows by semicolons
     # WORDS              a remark
@@ -28,7 +29,7 @@ import pytest
 from orpipe.cli.main import main
 
 HERE = Path(__file__).parent
-_LINE = re.compile(r"(--|\$\d?|!?~|[@<?=#])(?: (.*))?")
+_LINE = re.compile(r"(--|\$[\d?]?|!?[~<]|[@?=#])(?: (.*))?")
 
 
 def stories(file):
@@ -87,8 +88,12 @@ def play(text, site, monkeypatch):
         elif mark[0] == "$":
             name, *rest = shlex.split(words)
             status, output = command(monkeypatch, name, site, *rest)
-            assert status == int(mark[1:] or 0), f"{words}: {output}"
-            assert "Traceback" not in output
+            assert "Traceback" not in output, output
+            if mark == "$?" and status == 2:
+                return
+            assert status == int(mark.strip("$?") or 0), f"{words}: {output}"
+        elif mark == "!<":
+            assert not [file for file in site.glob(words) if file.is_file()]
         elif mark == "<":
             output = "".join(file.read_text() for file in sorted(site.glob(words)) if file.is_file())
             assert output, f"nothing in {words}"
@@ -99,4 +104,4 @@ def play(text, site, monkeypatch):
                 rows = connection.execute(f"{words} {body}").fetchall()
             answer = "; ".join(" ".join(map(str, row)) for row in rows)
         elif mark == "=":
-            assert answer == words.strip()
+            assert answer == words.strip(), output
