@@ -1,4 +1,4 @@
-"""Runs one stage against the clock."""
+"""Runs one stage, with its effort and its safety stop."""
 
 import time
 from collections.abc import Callable, Iterable
@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from orpipe.chain.warming import compile_in_background, is_compiled, stage_module, warm_up
+from orpipe.chain.warming import stage_module, warm_up
 from orpipe.domain.schedules import LeftOut
-from orpipe.settings import STAGES_OF, Settings
-from orpipe.solving.deadline import CORES, Deadline, patience
+from orpipe.settings import Settings
+from orpipe.solving.deadline import Deadline
 from orpipe.solving.pool import release_workers
-from orpipe.solving.processes import busy_cores
 from orpipe.solving.progress import progress_bar
-from orpipe.solving.uncompiled import solve_uncompiled
 from orpipe.stages.outcome import Outcome
 
 Report = Callable[[str], None]
@@ -33,24 +31,14 @@ class Runner:
 
     def solve(self, stage: str, problem: Any, left_out: Iterable[LeftOut] = (), **options: Any) -> Outcome:
         """`options` go to the stage's `run`."""
-        warm_up(stage, self.report)
         module = stage_module(stage)
         seconds = getattr(self.settings, stage).time_limit or module.default_time_limit(problem)
-        return self._solved(stage, seconds, partial(module.run, problem, **options), left_out)
+        return self.timed(stage, seconds, partial(module.run, problem, **options), left_out)
 
     def timed(self, stage: str, seconds: float, run: Solve, left_out: Iterable[LeftOut] = ()) -> Outcome:
-        """For a repair, which never waits for a compile. `run` must pickle."""
-        if is_compiled(stage):
-            return self._solved(stage, seconds, run, left_out)
-        compile_in_background(self.settings.stages_of("day") or STAGES_OF["day"])
-        self.report(f"{stage}: its search is not compiled yet, so this repair is valid but less polished")
-        return self._solved(
-            stage, seconds, lambda deadline: solve_uncompiled(run, deadline.seconds), left_out
-        )
-
-    def _solved(self, stage: str, seconds: float, run: Solve, left_out: Iterable[LeftOut]) -> Outcome:
         """The outcome, with its row of `solves` and with the cases that never reached the stage."""
-        outcome, elapsed = self._against_the_clock(stage, self.time_limit or seconds, run)
+        warm_up(stage, self.report)
+        outcome, elapsed = self._watched(stage, self.time_limit or seconds, run)
         record = {
             "status": "optimal" if outcome.is_optimal else "feasible",
             "seconds": round(elapsed, 3),
@@ -62,8 +50,8 @@ class Runner:
             outcome, rows={**outcome.rows, "solves": [record]}, left_out=(*outcome.left_out, *left_out)
         )
 
-    def _against_the_clock(self, stage: str, seconds: float, run: Solve) -> tuple[Outcome, float]:
-        self.report(f"{stage}: solving for up to {seconds:.3g} s")
+    def _watched(self, stage: str, seconds: float, run: Solve) -> tuple[Outcome, float]:
+        self.report(f"{stage}: solving for about {seconds:.3g} s")
         told_at = time.monotonic()
         with progress_bar(stage, seconds) as bar:
 
@@ -74,15 +62,21 @@ class Runner:
                     told_at = time.monotonic()
                     self.report(f"{stage}: {message}")
 
-            deadline = Deadline(seconds, news, seconds * max(patience(), self._crowding(stage)))
+            deadline = Deadline(seconds, news)
             try:
-                return run(deadline), deadline.elapsed
+                outcome = run(deadline)
+                if deadline.was_stopped:
+                    outcome = replace(outcome, warnings=(*outcome.warnings, _stopped(stage, deadline)))
+                return outcome, deadline.elapsed
             finally:
                 # A long solve leaves big workers. After a short one, the next stage can use them.
                 if deadline.elapsed > _SHORT_SECONDS:
                     release_workers()
 
-    def _crowding(self, stage: str) -> float:
-        """Our other processes must not cut a search short, and so change its plan. A user's limit holds."""
-        is_users = self.time_limit or getattr(self.settings, stage).time_limit
-        return 1.0 if is_users else 1 + busy_cores() / CORES
+
+def _stopped(stage: str, deadline: Deadline) -> str:
+    return (
+        f"The safety stop ended {stage} after {deadline.elapsed:.0f} s, though it should take about "
+        f"{deadline.seconds:.3g} s. The result breaks no rule, but may leave out cases that would fit. "
+        "Run it again when the machine is less busy."
+    )

@@ -1,4 +1,4 @@
-"""Compiles the stages' Numba kernels into their cache: `python -m orpipe.chain.warming [STAGE ...]`.
+"""Compiles the stages' Numba kernels into their cache.
 
 Numba compiles one function at a time in a process, so each core gets a process. Each stage has a lock that
 keeps a second process from doing the same work.
@@ -16,6 +16,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from orpipe.errors import InputError
 from orpipe.settings import STAGES
 from orpipe.solving.deadline import CORES
 from orpipe.solving.processes import start_module
@@ -25,7 +26,6 @@ from orpipe.solving.progress import progress_bar
 _USUAL_COMPILE_SECONDS = 15
 # Kernels of no stage, each with the module that has its `warm_up`.
 _OTHER_KERNELS = {"risk": "orpipe.risk.lists", "simulation": "orpipe.simulation.replay"}
-_HELPING = "--helping"
 _ready: set[str] = set()
 _sent_away: set[str] = set()
 
@@ -68,13 +68,30 @@ def warm_up_meanwhile(needed: Sequence[str], later: Sequence[str]) -> None:
     threading.Thread(target=load).start()
 
 
+def compile_all(report: Callable[[str], None] = lambda message: None) -> None:
+    """Compiles every search that is not yet in the cache, and returns when all are."""
+    stages = [*STAGES, *_OTHER_KERNELS]
+    if not _lock_folder():
+        raise InputError(
+            "No folder can be written to for the compiled searches. Set ORPIPE_CACHE_DIR to one that can."
+        )
+    missing = [stage for stage in stages if not is_compiled(stage)]
+    if missing:
+        report(f"Compiling the searches of {', '.join(missing)}.")
+    for process in [start_module(__name__, *missing) for _ in range(min(CORES, len(missing)))]:
+        process.wait()
+    for stage in missing:
+        warm_up(stage, report)
+
+
 def compile_in_background(stages: Iterable[str]) -> None:
-    """The process may outlive this one. With no cache to write to, it would be in vain."""
+    """The processes may outlive this one. With no cache to write to, they would be in vain."""
     new = [stage for stage in dict.fromkeys([*stages, *_OTHER_KERNELS]) if stage not in _ready | _sent_away]
     if new and _lock_folder():
         _sent_away.update(new)
         nowhere: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
-        start_module("orpipe.chain.warming", *new, cores=min(CORES, len(new)), **nowhere)
+        for _ in range(min(CORES, len(new))):
+            start_module(__name__, *new, **nowhere)
 
 
 @contextlib.contextmanager
@@ -132,19 +149,6 @@ def _compile_unclaimed(stages: Sequence[str]) -> None:
             gc.freeze()
 
 
-def main(arguments: Sequence[str]) -> int:
-    if _HELPING in arguments:
-        _compile_unclaimed(arguments[1:])
-        return 0
-    stages = arguments or [*STAGES, *_OTHER_KERNELS]
-    count = min(CORES, len(stages)) - 1
-    helpers = [start_module("orpipe.chain.warming", _HELPING, *stages) for _ in range(count)]
-    _compile_unclaimed(stages)
-    statuses = [helper.wait() for helper in helpers]
-    for stage in stages:
-        warm_up(stage)
-    return int(any(statuses))
-
-
 if __name__ == "__main__":
-    os._exit(main(sys.argv[1:]))  # Spares a second of tidying up.
+    _compile_unclaimed(sys.argv[1:] or [*STAGES, *_OTHER_KERNELS])
+    os._exit(0)  # Spares a second of tidying up.

@@ -6,7 +6,7 @@ from orpipe.solving.deadline import Deadline
 
 
 class Effort:
-    """Rounds of work, until they are spent, stop gaining, or meet the clock."""
+    """Rounds of work, until they are spent or stop gaining."""
 
     def __init__(self, deadline: Deadline, rounds: int, barren_rounds: int | None = None) -> None:
         self._deadline, self.rounds = deadline, max(1, rounds)
@@ -14,14 +14,11 @@ class Effort:
         self._done = self._last_gain = 0
 
     def __iter__(self) -> Iterator[float]:
-        """The progress, from 0 to 1. On a machine too slow for the rounds it follows the clock instead."""
-        began = self._deadline.remaining
+        """The progress, from 0 to 1."""
         while self._done < self.rounds and self._done - self._last_gain < self.barren_rounds:
             if self._done and self._deadline.expired:
                 return
-            by_clock = 1 - self._deadline.remaining / began if began else 1.0
-            # The clock takes over only past its half, so that it leaves a run with time to spare alone.
-            yield max(self._done / max(1, self.rounds - 1), 2 * by_clock - 1)
+            yield self._done / max(1, self.rounds - 1)
             self._done += 1
 
     def gained(self) -> None:

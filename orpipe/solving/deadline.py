@@ -1,6 +1,6 @@
-"""A stage's wall-time budget, and its line to whoever is watching."""
+"""A stage's effort, its safety stop, and its line to whoever is watching."""
 
-import contextlib
+import copy
 import os
 import threading
 import time
@@ -8,13 +8,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import Context, ContextVar
-from typing import TypeVar
-
-from orpipe.errors import InputError
+from typing import Self, TypeVar
 
 T = TypeVar("T")
 
-PATIENCE_VARIABLE = "ORPIPE_PATIENCE"
+# The safety stop lies this many times a stage's effort away, and these seconds more.
+SAFETY_FACTOR, SAFETY_SECONDS = 20, 600
 # More would starve a host's other work for little gain.
 MOST_CORES = 8
 _OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
@@ -27,15 +26,20 @@ _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default
 
 
 class Deadline:
-    """`seconds` is what a search sizes its effort by. The clock only caps it."""
+    """`seconds` is the effort: a search takes about as many steps as an idle machine makes in that time.
+
+    No decision may rest on the clock, or a busy machine would give another plan. The clock only ends a stage
+    that is still running after `cap` seconds, and all parts of a deadline share that one safety stop.
+    """
 
     def __init__(
         self, seconds: float, report: Callable[[str], None] = lambda message: None, cap: float | None = None
     ) -> None:
         self.seconds = seconds
         self.report = report
-        self._cap = seconds * patience() if cap is None else cap
+        self._cap = SAFETY_FACTOR * seconds + SAFETY_SECONDS if cap is None else cap
         self._start = time.monotonic()
+        self._stopped = threading.Event()
 
     @property
     def elapsed(self) -> float:
@@ -43,31 +47,35 @@ class Deadline:
 
     @property
     def remaining(self) -> float:
-        if (abandoned := _abandoned.get()) and abandoned.is_set():
-            return 0.0
+        """Until the safety stop."""
         return max(0.0, self._cap - self.elapsed)
 
     @property
     def expired(self) -> bool:
-        return self.remaining == 0
+        """Whether to give up: there is no effort to spend, or an interrupt or the safety stop has come."""
+        if self.seconds <= 0 or ((abandoned := _abandoned.get()) and abandoned.is_set()):
+            return True
+        if not self.remaining:
+            self._stopped.set()
+        return self.was_stopped
 
-    def share(self, fraction: float, at_most: float = float("inf")) -> "Deadline":
-        """A deadline for part of what remains. Its `seconds` depends on the clock, unlike that of `part`."""
-        cap = min(self.remaining * fraction, at_most * patience())
-        return Deadline(cap / patience(), self.report, cap)
+    @property
+    def was_stopped(self) -> bool:
+        """Whether the safety stop has cut any part short."""
+        return self._stopped.is_set()
 
-    def part(self, fraction: float, cap_fraction: float = 1.0) -> "Deadline":
-        """For a phase with this fraction of the effort, which may use `cap_fraction` of what remains."""
-        return Deadline(self.seconds * fraction, self.report, self.remaining * cap_fraction)
+    def part(self, fraction: float, _: float = 1.0) -> Self:
+        """For a phase with this fraction of the effort."""
+        return self.lasting(self.seconds * fraction)
 
+    def share(self, fraction: float) -> Self:
+        return self.part(fraction)
 
-def patience() -> float:
-    """How many times its limit a stage may take on a slow or busy machine, for the same result."""
-    text = os.environ.get(PATIENCE_VARIABLE) or "1"
-    with contextlib.suppress(ValueError):
-        if 1 <= float(text) <= 1000:
-            return float(text)
-    raise InputError(f"{PATIENCE_VARIABLE} is {text!r}. Give a number from 1 to 1000, or unset it.")
+    def lasting(self, seconds: float) -> Self:
+        """For a phase with an effort of its own."""
+        phase = copy.copy(self)
+        phase.seconds = seconds
+        return phase
 
 
 def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:

@@ -1,4 +1,4 @@
-"""Solves a linear Pyomo model on HiGHS, within a deadline that holds."""
+"""Solves a linear Pyomo model on HiGHS, with a limit on its work and none on its time."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +14,10 @@ from orpipe.solving.pool import replies_to
 
 Values = NDArray[np.float64]
 TOLERANCE = 1e-6
+# HiGHS's usual seconds between two checks: a fixed part, and a part for each entry of the matrix.
+CHECK_SECONDS, CHECK_SECONDS_PER_ENTRY = 2e-5, 2e-7
+# Enough to get past the root of a small model.
+LEAST_CHECKS = 50
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class MipResult:
     is_infeasible: bool = False
     solutions: Sequence[Values] = field(default=(), repr=False)  # improving, so the best is last
     duals: Values | None = field(default=None, repr=False)  # of a solved LP, by row
+    seconds: float = 0.0  # the effort spent, as `Deadline.seconds` counts it
 
     @property
     def found(self) -> bool:
@@ -120,8 +125,8 @@ class Mip:
 
         `start=True` warm-starts from the variables that have a value. `fix` holds variables for this solve
         only, and `relax` drops integrality. With `load=False` the variables stay untouched, so several
-        threads can share one Mip. A solve that ends on `nodes` or on the relative `gap`, and not on the
-        clock, gives the same result every time.
+        threads can share one Mip. A solve ends on `nodes`, on the relative `gap`, or when it has spent the
+        deadline's effort, so it gives the same result every time. A linear model is solved to the end.
         """
         if deadline.expired:
             return MipResult()
@@ -143,10 +148,12 @@ class Mip:
         request["options"] = {"output_flag": False, "threads": 1, "mip_rel_gap": gap, "random_seed": seed}
         if nodes is not None:
             request["options"]["mip_max_nodes"] = nodes
-        request["options"] |= {**(options or {}), "time_limit": deadline.remaining}
+        request["options"] |= options or {}
+        check_seconds = CHECK_SECONDS + CHECK_SECONDS_PER_ENTRY * len(self._columns)
+        request["checks"] = max(LEAST_CHECKS, deadline.seconds / check_seconds)
         solutions: list[Values] = []
         last: dict[str, Any] = {}
-        for last in replies_to(request, deadline.remaining):
+        for last in replies_to(request, deadline):
             if "error" in last:
                 raise ValueError(last["error"])
             if "values" in last:
@@ -154,12 +161,13 @@ class Mip:
                 if not solutions or not np.array_equal(values, solutions[-1]):
                     solutions.append(values)
         bound = sign * last["bound"] if math.isfinite(last.get("bound", math.inf)) else None
+        spent = check_seconds * last.get("checks", 0)
         if not solutions:
-            return MipResult(None, bound, last.get("infeasible", False))
+            return MipResult(None, bound, last.get("infeasible", False), seconds=spent)
         if load:
             self.load(solutions[-1])
         duals = sign * last["duals"] if "duals" in last else None
-        return MipResult(float(cost @ solutions[-1]) + constant, bound, False, solutions, duals)
+        return MipResult(float(cost @ solutions[-1]) + constant, bound, False, solutions, duals, spent)
 
     def _linear(self, expression: Any) -> tuple[list[int], list[float], float]:
         terms = generate_standard_repn(expression, quadratic=False)
@@ -210,15 +218,16 @@ def solve_in_order(
     the whole problem only if all goals before it are optimal.
     """
     results: list[MipResult] = []
-    rows = []
+    rows, left = [], 1.0
     for index, goal in enumerate(goals):
-        share = deadline.share(1.0 if index == len(goals) - 1 else 0.6)
+        share = deadline.part(left * (1.0 if index == len(goals) - 1 else 0.6))
         result = mip.solve(
             share, goal, start=results[-1].solutions[-1] if results else start, seed=seed, nodes=nodes
         )
         results.append(result)
         if result.objective is None:
             break
+        left = max(0.4 * left, left - result.seconds / deadline.seconds)
         slack = TOLERANCE + 1e-9 * abs(result.objective)
         low, high = (result.objective - slack, None) if goal.maximise else (None, result.objective + slack)
         rows.append(mip.add_row(goal.expression, low, high))

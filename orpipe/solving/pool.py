@@ -1,4 +1,4 @@
-"""Keeps HiGHS worker processes between solves, and kills one that overruns."""
+"""Keeps HiGHS worker processes between solves, and kills one whose deadline expires."""
 
 import atexit
 import contextlib
@@ -7,13 +7,14 @@ import queue
 import subprocess
 import sys
 import threading
-import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-# How long past its limit a solve may take to hand over its bound.
-GRACE_SECONDS = 0.5
+from orpipe.solving.deadline import Deadline
+
+# How often a waiting thread looks whether the run was interrupted or stopped.
+POLL_SECONDS = 0.1
 WORKER_COMMAND = (sys.executable, "-P", str(Path(__file__).with_name("worker.py")))
 
 
@@ -53,9 +54,8 @@ def have_worker_ready() -> None:
         _idle.append(_Worker())
 
 
-def replies_to(request: dict[str, Any], seconds: float) -> Iterator[dict[str, Any]]:
-    """Each improving solution, then the final reply, unless the worker overruns or dies first."""
-    kill_at = time.monotonic() + seconds + GRACE_SECONDS
+def replies_to(request: dict[str, Any], deadline: Deadline) -> Iterator[dict[str, Any]]:
+    """Each improving solution, then the final reply, unless the deadline expires or the worker dies first."""
     try:
         worker = _idle.pop()
     except IndexError:
@@ -63,11 +63,12 @@ def replies_to(request: dict[str, Any], seconds: float) -> Iterator[dict[str, An
     done = False
     try:
         worker.send(request)
-        while not done and (reply := worker.replies.get(timeout=max(0, kill_at - time.monotonic()))):
-            done = reply.get("done", False)
-            yield reply
-    except queue.Empty:
-        pass
+        while not done and not deadline.expired:
+            with contextlib.suppress(queue.Empty):
+                if (reply := worker.replies.get(timeout=POLL_SECONDS)) is None:
+                    return
+                done = reply.get("done", False)
+                yield reply
     finally:
         if done:
             _idle.append(worker)

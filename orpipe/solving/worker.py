@@ -1,4 +1,4 @@
-"""The process in which HiGHS runs, so that a solve that ignores its time limit can be killed.
+"""The process in which HiGHS runs, so that a solve can be killed at any point.
 
 It reads pickled requests on standard input and writes pickled replies. It imports nothing of orpipe,
 to start quickly.
@@ -10,7 +10,6 @@ import queue
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +20,8 @@ Reply = Callable[[dict[str, Any]], None]
 
 
 def solve(request: dict[str, Any], reply: Reply) -> None:
-    stop_at = time.monotonic() + request["options"]["time_limit"]
+    """HiGHS gets no time limit. At fixed points of its search it checks whether to go on, and we count."""
+    checks = 0
     highs = highspy.Highs()
     for name, value in request["options"].items():
         if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
@@ -48,13 +48,15 @@ def solve(request: dict[str, Any], reply: Reply) -> None:
         reply({"values": np.array(found.mip_solution), "bound": found.mip_dual_bound})
 
     def interrupt(event: Any) -> None:
-        if time.monotonic() > stop_at:
+        nonlocal checks
+        checks += 1
+        if checks > request["checks"]:
             event.interrupt()
 
     highs.cbMipImprovingSolution.subscribe(improved)
     highs.cbMipInterrupt.subscribe(interrupt)
     highs.run()
-    reply(_final_reply(highs, is_mip=bool(request["integer"].any())))
+    reply(_final_reply(highs, is_mip=bool(request["integer"].any())) | {"checks": checks})
 
 
 def _final_reply(highs: Any, is_mip: bool) -> dict[str, Any]:

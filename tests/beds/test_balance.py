@@ -125,7 +125,6 @@ def test_a_searched_week_keeps_its_due_cases_and_blocks_and_is_the_same_on_any_c
         for n, d in enumerate(days)
         for k, r in enumerate(("OR1", "OR2"))
     ]
-    monkeypatch.setenv("ORPIPE_PATIENCE", "1000")
     outcomes = []
     for cores in (1, 4):
         monkeypatch.setattr(deadline, "CORES", cores)

@@ -1,6 +1,5 @@
 """What goes on beside a run: Great Expectations, the compiler, and the progress bar."""
 
-import datetime as dt
 import io
 import subprocess
 import sys
@@ -18,7 +17,7 @@ from orpipe.validation.results import Result
 from orpipe.validation.typed import validate_quickly
 from tests.builders import case, room
 from tests.commands.quick import quickly
-from tests.sites import column, reschedule, rows, run, small_hospital, write_site
+from tests.sites import write_site
 
 WEEK = ("--week", "2027-01-04")
 
@@ -113,25 +112,6 @@ def test_asking_whether_a_stage_is_compiled_compiles_nothing(tmp_path, monkeypat
     warming.warm_up("new", said.append)
     installed()
     assert warming.is_compiled("new") and "compiling" in said[0]
-
-
-def test_a_repair_does_not_wait_for_the_compiler(tmp_path, monkeypatch):
-    site = write_site(tmp_path, 'stages = ["plan", "sequence", "nurses"]', **small_hospital())
-    run(site, "day")
-    first, last = column(site, "SELECT case_id FROM daily_schedule ORDER BY room_in")
-    write_site(
-        tmp_path, events=[{"at": "2027-01-04 08:30", "kind": "delayed", "case_id": first, "minutes": 20}]
-    )
-    started = []
-    monkeypatch.setattr(runner, "is_compiled", lambda stage: False)
-    monkeypatch.setattr(runner, "compile_in_background", started.extend)
-    monkeypatch.setattr(runner, "warm_up", None)
-    reschedule(site, "2027-01-04T08:30")
-    assert rows(site, f"SELECT room_in FROM daily_schedule WHERE case_id = '{last}'") == [
-        (dt.datetime(2027, 1, 4, 10, 20),)
-    ]
-    assert column(site, "FROM staffing_gaps") == []
-    assert set(started) == {"sequence", "nurses"}
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

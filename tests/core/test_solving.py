@@ -41,7 +41,7 @@ def test_a_later_goal_never_worsens_an_earlier_one(knapsack):
     assert taken(knapsack) == [0, 1, 1]
 
 
-# Sends one solution, as HiGHS does when it finds one, and then ignores its time limit.
+# Sends one solution, as HiGHS does when it finds one, and then never asks whether to go on.
 STUCK = """
 import pickle, sys, time
 pickle.load(sys.stdin.buffer)
@@ -58,6 +58,6 @@ def test_a_solver_that_never_answers_leaves_its_best_solution(knapsack, monkeypa
     pool.release_workers()
     with monkeypatch.context() as patch:
         patch.setattr(pool, "WORKER_COMMAND", (sys.executable, "-c", script))
-        result = Mip(knapsack).solve(Deadline(2))
+        result = Mip(knapsack).solve(Deadline(2, cap=2))
     assert (result.objective, result.bound, result.is_optimal) == (104, 110, False)
     assert Mip(knapsack).solve(Deadline(60)).objective == 109

@@ -105,4 +105,4 @@ def test_effort_counts_rounds_and_stops_when_they_gain_nothing():
         if rounds <= 2:
             effort.gained()
     assert rounds == 5
-    assert list(Effort(Deadline(0), 100)) == [1]
+    assert list(Effort(Deadline(60, cap=0), 100)) == [0]

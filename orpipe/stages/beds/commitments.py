@@ -50,7 +50,7 @@ class Commitments(NamedTuple):
 def settle(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Commitments:
     if not problem.committed:
         return Commitments()
-    deadline = deadline if deadline.seconds >= LEAST_SECONDS else Deadline(LEAST_SECONDS, deadline.report)
+    deadline = deadline.lasting(max(deadline.seconds, LEAST_SECONDS))
     settlement = _Settlement(problem, limits, loose=())
     if settlement.unseated and problem.promises:
         days = {date for offer in settlement.unseated for date in offer.dates}
@@ -144,10 +144,8 @@ class _Settlement:
         self._refuse_impossible_pins()
         above: Ladder = []
         for goal, _ in self._ladder if self.unseated or problem.promises else ():
-            above = optimiser.maximise(
-                above, goal, deadline.part(*((1, 0.9) if goal == REQUIRED else (0.25, 0.5)))
-            )
-        overbooked = self._overbook(Deadline(LEAST_SECONDS)) if self._lost_pins else frozenset()
+            above = optimiser.maximise(above, goal, deadline.part(1 if goal == REQUIRED else 0.25))
+        overbooked = self._overbook(deadline.lasting(LEAST_SECONDS)) if self._lost_pins else frozenset()
         seats = self.seats(self.best)
         moved = {a.case_id for a, *_ in seats if problem.promises.get(a.case_id) != a}
         arbitrary = moved & {

@@ -98,13 +98,13 @@ class Optimiser:
         is_urgent = goal in self.space.urgent
         if is_urgent and not task.is_over(deadline):
             self._search(task, task.best, deadline.part(0.4), until_met=True)
-        is_proven = size <= self._few and self._prove(task, deadline.part(1, 0.7))
+        is_proven = size <= self._few and self._prove(task, deadline.part(1))
         if goal == LEVEL:
             if not is_proven and not task.is_tie:
-                self._plan_blocks(task, deadline.part(0.5, 0.6))
+                self._plan_blocks(task, deadline.part(0.5))
             return self._climb(task, deadline.part(0.6), in_turn)
         if not is_proven and not task.is_over(deadline) and not (goal == KEPT and task.is_tie):
-            planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5, 0.6))
+            planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5))
             start = planned[-1] if planned and not is_urgent else task.best
             found = self._search(
                 task, start, deadline.part(0.7), is_urgent, task.floor if is_urgent else None

@@ -38,17 +38,17 @@ class Solution(NamedTuple):
 
 def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     settings = problem.settings
-    commitments = settle(problem, limits, deadline.part(COMMITMENT_SHARE, 0.8))
+    commitments = settle(problem, limits, deadline.part(COMMITMENT_SHARE))
     space, start, fixed = _open_space(problem, limits, commitments)
     optimiser = Optimiser(
         space, start, settings.seed, request_share=REQUEST_LEAN * (settings.objective == "balanced")
     )
     urgent: Ladder = []
     for goal in space.urgent:
-        urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE, 0.4))
+        urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE))
     held = figures_of(problem, [seat.admission for seat in fixed])
     has_front = settings.front and len(space.levels) > 1
-    search = deadline.part(1 - FRONT_SHARE * has_front, 1 - FRONT_SHARE * has_front)
+    search = deadline.part(1 - FRONT_SHARE * has_front)
     if settings.objective == "balanced":
         ladder = _balance(optimiser, urgent, settings.tolerance, held["score"], search)
     else:
@@ -124,7 +124,7 @@ def _in_strict_order(
 ) -> Ladder:
     shares: dict[Goal, float] = {LEVEL: 0.4, "score": 0.55} if is_level_first else {"score": 0.85, LEVEL: 0.1}
     for goal, share in shares.items():
-        ladder = optimiser.maximise(ladder, goal, deadline.part(share, max(share, 0.9 * (goal == "score"))))
+        ladder = optimiser.maximise(ladder, goal, deadline.part(share))
     ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS, KEPT), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     return ladder
@@ -135,15 +135,15 @@ def _balance(
 ) -> Ladder:
     """The tolerance goes first to last week's blocks. The level gets the rest, and takes no met request."""
     has_blocks = optimiser.space.last_counts.any()
-    ladder = optimiser.maximise(urgent, "score", deadline.part(0.45 if has_blocks else 0.7, 0.7))
+    ladder = optimiser.maximise(urgent, "score", deadline.part(0.45 if has_blocks else 0.7))
     near: Ladder = [*urgent, ("score", _near_best(optimiser, urgent, tolerance, held))]
     if has_blocks:
-        near = optimiser.maximise(near, KEPT, deadline.part(0.35, 0.7))
+        near = optimiser.maximise(near, KEPT, deadline.part(0.35))
         ladder = _rescored(optimiser, near, deadline)
     ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     near.append((REQUESTS, optimiser.best(ladder).figures[REQUESTS]))
-    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.12 if has_blocks else 0.22, 0.8), in_turn=True)
+    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.12 if has_blocks else 0.22), in_turn=True)
     ladder = _break_ties(optimiser, _rescored(optimiser, ladder, deadline), ("margin", REQUESTS), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     return ladder
@@ -163,24 +163,23 @@ def _near_best(optimiser: Optimiser, urgent: Ladder, tolerance: float, held: flo
 def _rescored(optimiser: Optimiser, ladder: Ladder, deadline: Deadline) -> Ladder:
     """In a large week, the search for the goal above has already sought the best score with it."""
     if optimiser.is_small:
-        return optimiser.maximise(ladder, "score", deadline.part(0.1, 0.5))
+        return optimiser.maximise(ladder, "score", deadline.part(0.1))
     return [*ladder, ("score", ALL)]
 
 
 def _break_ties(optimiser: Optimiser, ladder: Ladder, goals: Sequence[Goal], deadline: Deadline) -> Ladder:
     for goal in goals:
-        ladder = optimiser.maximise(ladder, goal, deadline.part(TIE_SHARE, 0.3))
+        ladder = optimiser.maximise(ladder, goal, deadline.part(TIE_SHARE))
     return ladder
 
 
 def _trace_front(optimiser: Optimiser, urgent: Ladder, deadline: Deadline) -> None:
     """Finds the top level, and the best score there and then amid the levels not yet searched."""
     levels = optimiser.space.levels
-    top = optimiser.best(optimiser.maximise(urgent, LEVEL, deadline.part(0.4, 0.5))).figures[LEVEL]
+    top = optimiser.best(optimiser.maximise(urgent, LEVEL, deadline.part(0.4))).figures[LEVEL]
     levels, level = levels[levels <= top], top
-    for left in range(SMALL_FRONT_SEARCHES if optimiser.is_small else FRONT_SEARCHES, 0, -1):
-        part = deadline.part(0.3, 1 / min(left, FRONT_SEARCHES))
-        ladder = optimiser.maximise([*urgent, (LEVEL, level)], "score", part)
+    for _ in range(SMALL_FRONT_SEARCHES if optimiser.is_small else FRONT_SEARCHES):
+        ladder = optimiser.maximise([*urgent, (LEVEL, level)], "score", deadline.part(0.3))
         levels = levels[(levels < level) | (levels > optimiser.best(ladder).figures[LEVEL])]
         if not optimiser.is_small:
             levels = levels[levels > optimiser.best(urgent).figures[LEVEL]] if len(levels) > 1 else levels

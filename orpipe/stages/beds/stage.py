@@ -31,8 +31,6 @@ Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence
 # Waiting cases, and seconds. `beds_first` gets longer, to prove its level.
 _LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 17, 56, 140))
 _LEVEL_LIMITS = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 80, 190))
-# Kept back for reasons, checks and rows.
-_SECONDS_PER_CASE = 1e-4
 # Of the effort, where the lists are then refined.
 _FIRST_CHOICE_SHARE = 0.25
 _MOST_NAMED = 10
@@ -51,8 +49,7 @@ def default_time_limit(problem: BedsProblem) -> float:
 def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) -> Outcome:
     week, share = problem.week, _FIRST_CHOICE_SHARE if refine else 1.0
     limits = Limits(week, problem.slot_minutes)
-    spare = _SECONDS_PER_CASE * len(week.waiting) / max(deadline.remaining, 1e-9)
-    solution = solve(problem, limits, deadline.part(share, max(0.0, 1 - spare) * math.sqrt(share)))
+    solution = solve(problem, limits, deadline.part(share))
     seats, bounds, dropped = _in_order(solution.chosen), dict(solution.bounds), set[str]()
     blocks = block_plan(problem, seats)
     require_none("beds", check(problem, limits, _admissions(seats), blocks, solution.overbooked))
@@ -61,7 +58,7 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
             c.case_id: case_score(problem, c, week.monday) for c in week.waiting if not week.obstacle(c)
         }
         before = _admissions(seats)
-        refined = refine(before, scores, deadline.part(1 - share, max(0.0, 1 - spare)))
+        refined = refine(before, scores, deadline.part(1 - share))
         require_none("beds", violations(Schedule(week.scope, refined)))
         seats = _seated(limits, refined, seats)
         dropped = {a.case_id for a in before} - {a.case_id for a in refined}

@@ -25,11 +25,11 @@ def sweep(chosen: Solution, deadline: Deadline) -> list[Plan]:
     problem, placed = chosen.objective.problem, {p.case_id for p in chosen.placements}
     cases = [case for case in chosen.objective.cases if case.case_id in placed]
     found = {minutes_of(chosen.objective, chosen.placements): chosen.placements}
-    for done, weight in enumerate(REQUEST_WEIGHTS):
+    for weight in REQUEST_WEIGHTS:
         settings = problem.settings.model_copy(update={"request_weight": weight, "block_weight": 1 - weight})
         objective = replace(chosen.objective, problem=replace(problem, settings=settings), cases=cases)
         start = found[max(found, key=lambda pair: weight * pair[0] + (1 - weight) * pair[1])]
-        part = deadline.part(1 / len(REQUEST_WEIGHTS), 1 / (len(REQUEST_WEIGHTS) - done))
+        part = deadline.part(1 / len(REQUEST_WEIGHTS))
         plan = Solver(objective).solve(part, start, objective.level("margin")).placements
         if len(plan) == len(cases):
             found.setdefault(minutes_of(objective, plan), plan)

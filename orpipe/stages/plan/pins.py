@@ -1,8 +1,7 @@
 """Places the pinned cases and the promised ones, or names the bookings that cannot all be kept."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
-from functools import partial
+from collections.abc import Callable, Hashable, Iterator
 
 import numpy as np
 
@@ -13,11 +12,13 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan.reasons import Reasons
 from orpipe.stages.plan.search.insertion import INTACT, SAME_TIME
 from orpipe.stages.plan.search.layout import FITS, Array
-from orpipe.stages.plan.search.searcher import Searcher
+from orpipe.stages.plan.search.searcher import MOVES_PER_SECOND, Searcher
 
 # The pins are a hard rule, so they may have this many times the stage's limit, and at least these seconds.
 OVERRUN, LEAST_SECONDS = 5, 5
 MOST_SECONDS_FOR_PROOF = 15
+# Emptying the board and filling it again costs about this many moves for each pin.
+REFILL_MOVES = 5
 MOST_NAMED = 20
 
 
@@ -31,6 +32,7 @@ class Pins:
         self._promised = np.array([numbers[case_id] for case_id in self._objective.promised], np.int64)
         # With the cases that they wait for.
         self._pool = np.flatnonzero(searcher.tables.cases["tier"] == 0) if len(self._pinned) else self._pinned
+        self._moves = 0
 
     def place(self, deadline: Deadline) -> None:
         """Fits the pins in among the promises or, failing that, the promises round the pins."""
@@ -45,14 +47,14 @@ class Pins:
             ):
                 return
         if pins:
-            allowance = partial(Deadline, max(OVERRUN * deadline.seconds, LEAST_SECONDS), deadline.report)
-            self._all_fit(self._pinned, 500, allowance())
+            allowance = deadline.lasting(max(OVERRUN * deadline.seconds, LEAST_SECONDS))
+            self._all_fit(self._pinned, 500, allowance)
             lacking = pins + 1
             while 0 < self._lacking < lacking:  # No proof is sought while the search still gains.
                 lacking = self._lacking
-                self._search(self._pool, pins, 1000 * pins, allowance())
+                self._search(self._pool, pins, 1000 * pins, allowance)
             if self._lacking:
-                self._settle(allowance())
+                self._settle(allowance)
             self._fill_promises()
 
     @property
@@ -64,8 +66,14 @@ class Pins:
             self._searcher.fill(self._promised, keep, is_at_home=True)
 
     def _search(self, pool: Array, goal: int, moves: int, deadline: Deadline) -> bool:
-        self._searcher.improve(0, pool, goal, moves, deadline)
+        most = min(moves, MOVES_PER_SECOND * deadline.seconds)
+        self._moves += self._searcher.improve(0, pool, goal, most, deadline) + REFILL_MOVES * goal
         return self._searcher.score[0] >= goal
+
+    def _until_spent(self, deadline: Deadline) -> Callable[[], bool]:
+        """Tells whether any of this effort is left, counted in moves from now."""
+        end = self._moves + MOVES_PER_SECOND * deadline.seconds
+        return lambda: self._moves < end and not deadline.expired
 
     def _all_fit(self, pinned: Array, moves_each: int, deadline: Deadline) -> bool:
         pool = np.union1d(pinned, np.setdiff1d(self._pool, self._pinned))
@@ -76,14 +84,17 @@ class Pins:
     def _settle(self, deadline: Deadline) -> None:
         """For pins that the search has left over: finds them a place, or says which cannot all be kept."""
         searcher, pins = self._searcher, len(self._pinned)
-        spots, proving = searcher.board.spots.copy(), deadline.share(0.3, MOST_SECONDS_FOR_PROOF)
+        spots = searcher.board.spots.copy()
+        proving = deadline.lasting(min(0.3 * deadline.seconds, MOST_SECONDS_FOR_PROOF))
+        may_prove = self._until_spent(proving)
         for group in self._groups():
-            if not proving.expired and not self._all_fit(group, 50, proving.share(0.2)):
-                self._solve_exactly(self._narrowed(group, proving.share(0.5)), proving.share(0.7))
-        if not self._solve_exactly(self._pinned, deadline.share(0.4)):
+            if may_prove() and not self._all_fit(group, 50, proving.part(0.2)):
+                self._solve_exactly(self._narrowed(group, proving.part(0.4)), proving.part(0.4))
+        if not self._solve_exactly(self._pinned, deadline.part(0.3)):
             searcher.restore(spots)
-        while self._lacking and not deadline.expired:
-            self._search(self._pool, pins, 2000 * pins, deadline)
+        may_search = self._until_spent(deadline.part(0.4))
+        while self._lacking and may_search():
+            self._search(self._pool, pins, 2000 * pins, deadline.part(0.4))
         message = "Within the time limit, no plan was found that keeps this booking beside the others."
         if stuck := self._stuck(self._pinned):
             raise InputError(
@@ -169,9 +180,10 @@ class Pins:
         """Drops ever smaller runs of the pins, for as long as the rest still seem not to fit."""
         cases = self._searcher.tables.cases[pinned]
         suspects, run = pinned[np.lexsort((cases["fit"], cases["days"]))], len(pinned)
-        while run > 1 and not deadline.expired:
+        may_go_on = self._until_spent(deadline)
+        while run > 1 and may_go_on():
             run, first = (run + 1) // 2, 0
-            while first < len(suspects) and not deadline.expired:
+            while first < len(suspects) and may_go_on():
                 rest = np.delete(suspects, slice(first, first + run))
                 if self._all_fit(rest, 50, deadline) or deadline.expired:
                     first += run

@@ -19,10 +19,9 @@ from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.layout import FITS, Array
 from orpipe.stages.plan.search.ordering import listed_starts
 from orpipe.stages.plan.search.pricing import Relaxation
-from orpipe.stages.plan.search.searcher import Searcher
+from orpipe.stages.plan.search.searcher import MOVES_PER_SECOND, Searcher
 
-# Of one lane, and of the blend's bound, for each second of the limit. They leave a quarter of it to spare.
-MOVES_PER_SECOND = 22_000
+# Of the blend's bound.
 PRICED_SPOTS_PER_SECOND = 300_000_000
 MOVES_PER_PAIR = 15
 # The share of a count's moves for each run on it.
@@ -67,7 +66,7 @@ class Solver:
         is_exact = is_small(
             self._objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds)
         )
-        searching = deadline.part(0.5, 0.5) if is_exact else deadline.part(1, 0.95)
+        searching = deadline.part(0.5) if is_exact else deadline
         self._moves = MOVES_PER_SECOND * searching.seconds
         self._bounds = dict(enumerate(searcher.score[:first]))
         objective = self._objective
@@ -79,7 +78,7 @@ class Solver:
             from orpipe.stages.plan.exact.solve import optimise
 
             plan = self._encoding.placements_of(searcher.board.spots)
-            best, bounds = optimise(self._objective, cases, plan, self._proven, deadline.part(0.5, 0.85))
+            best, bounds = optimise(self._objective, cases, plan, self._proven, deadline.part(0.5))
             searcher.restore(self._encoding.spots_of(best))
             self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
         for level in (at.SURGEON_PAIRS, at.EARLY)[: 1 + self._objective.problem.keeps_lists]:
@@ -180,7 +179,7 @@ class Solver:
             pool = self._rivals(pool)
         is_certain = certain(t.ideal[viable], searcher.score, min(self._proven, level))
         if aim.measure == o.BLEND:
-            self._bound_blend(level, pool, is_certain, deadline.part(0.1, 0.2))
+            self._bound_blend(level, pool, is_certain, deadline.part(0.1))
         else:
             self._bounds[level] = plain_bound(t, viable, is_certain, level)
         if searcher.score[level] < (goal := self._bounds.get(level, math.inf)):
@@ -205,10 +204,7 @@ class Solver:
         free = 6 + (searcher.is_placed & ~(is_kept & (t.cases["details"] > 0))).sum()
         free += self._objective.displaces * math.sqrt(len(self._objective.promised))
         share = efforts[0] / sum(efforts)
-        moves, deadline = (
-            min(self._moves * share, efforts[0] * MOVES_PER_PAIR * free**2),
-            deadline.part(share, share**0.7),
-        )
+        moves = min(self._moves * share, efforts[0] * MOVES_PER_PAIR * free**2)
         # A sum that stays short is often out of reach, so it gets longer runs only while they gain.
         is_choosing = self._objective.problem.admissions is None and level == self._objective.level(
             self._objective.score_name

@@ -58,16 +58,16 @@ def default_time_limit(problem: PlanProblem) -> float:
 def run(
     problem: PlanProblem, deadline: Deadline, refine: Refine | None = None, trim: Trim | None = None
 ) -> Outcome:
-    week, solving = problem.week, deadline.part(0.5, 0.5) if problem.settings.front else deadline
+    week, solving = problem.week, deadline.part(0.5) if problem.settings.front else deadline
     if refine:
-        draft = _solve(problem, solving.part(0.4, 0.4))
+        draft = _solve(problem, solving.part(0.4))
         scores = {c.case_id: draft.objective.scores[c.case_id] for c in week.waiting if not week.obstacle(c)}
         lists = [
             Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu)
             for p in draft.placements
         ]
         problem = replace(
-            problem, admissions=tuple(refine(lists, scores, solving.part(0.4, 0.7))), keeps_lists=True
+            problem, admissions=tuple(refine(lists, scores, solving.part(0.4))), keeps_lists=True
         )
     solution = _solve(problem, solving.part(0.2 if refine else 1))
     if trim and (risky := set(trim(solution.placements))):
@@ -103,7 +103,7 @@ def _solve(problem: PlanProblem, deadline: Deadline) -> Solution:
     """Promises give way only if that does more due cases."""
     week, objective = problem.week, Objective(problem, problem.week.waiting)
     may_displace = problem.settings.displace and objective.promised
-    solution = Solver(objective).solve(deadline.part(0.5, 0.5) if may_displace else deadline)
+    solution = Solver(objective).solve(deadline.part(0.5) if may_displace else deadline)
     if may_displace and week.due_counts(solution.placements)[0] < len(week.due):
         other = Solver(replace(objective, displaces=True)).solve(deadline.part(0.5), solution.placements)
         if week.due_counts(other.placements) > week.due_counts(solution.placements):

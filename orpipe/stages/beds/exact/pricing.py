@@ -36,7 +36,7 @@ def price(
     holds: Figures,
     deadline: Deadline,
 ) -> Priced | None:
-    """None if time ran out first. `kept` must hold a selection that keeps `holds`."""
+    """None if the model could not be solved. `kept` must hold a selection that keeps `holds`."""
     o = space.options
     bound, budget = math.inf, COLUMNS_PER_SECOND * deadline.seconds
     count = max(FIRST_COLUMNS, COLUMNS_PER_ROOM_DAY * len(o.room_days))

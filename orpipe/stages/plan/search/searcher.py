@@ -33,6 +33,8 @@ from orpipe.stages.plan.search.sets import empty_set
 LANES = 2
 # A move of this many steps is the unit of effort.
 STEPS_PER_MOVE = 4000
+# Of one lane. It leaves a quarter of the time to spare.
+MOVES_PER_SECOND = 22_000
 MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
 # A session more for one of a crew weighs this many times the temperature.
 STAYING_HEATS = 3.2
