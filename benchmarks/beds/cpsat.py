@@ -7,15 +7,15 @@ from ortools.sat.python import cp_model
 
 from benchmarks.beds.greedy import admitted
 from benchmarks.beds.instance import Instance, Key
+from benchmarks.clock import WallClock
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
 from orpipe.stages.beds.problem import BedsProblem
 
 SCALE = 10**6
 
 
 def solve(problem: BedsProblem, seconds: float) -> Score:
-    deadline, instance = Deadline(seconds), Instance(problem)
+    deadline, instance = WallClock(seconds), Instance(problem)
     model, x, owns = _build(instance)
     unit = 1 if problem.settings.level == "beds" else SCALE
     level = model.new_int_var(0, SCALE * 1000, "level")

@@ -6,15 +6,15 @@ from typing import Any
 from pyomo import core as pyo
 
 from benchmarks.beds.instance import Instance
+from benchmarks.clock import WallClock
 from benchmarks.trial import Score
 from orpipe.domain.clock import days_from
-from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, solve_in_order
 from orpipe.stages.beds.problem import BedsProblem
 
 
 def solve(problem: BedsProblem, seconds: float) -> Score:
-    deadline, instance = Deadline(seconds), Instance(problem)
+    deadline, instance = WallClock(seconds), Instance(problem)
     model = _assignments(instance)
     _beds(model, instance)
     level = Goal("level", model.level, True)

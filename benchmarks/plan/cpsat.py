@@ -5,12 +5,12 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from benchmarks.clock import WallClock
 from benchmarks.plan import greedy
 from benchmarks.trial import Score
 from orpipe.domain.clock import DAY, days_from
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Placement
-from orpipe.solving.deadline import Deadline
 from orpipe.stages.plan.problem import PlanProblem
 
 
@@ -124,7 +124,7 @@ class _Model:
 
 def solve(problem: PlanProblem, seconds: float) -> Score:
     """The benchmark sites' priorities and margins are whole numbers."""
-    deadline = Deadline(seconds)
+    deadline = WallClock(seconds)
     start = greedy.plan(problem)
     built = _Model(problem, start)
     model, goals = built.model, [sum(built.priority), sum(built.margin), sum(built.blend)]

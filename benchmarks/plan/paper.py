@@ -10,9 +10,9 @@ from typing import Any
 
 from pyomo.core import Binary, ConcreteModel, ConstraintList, Var, quicksum, value
 
+from benchmarks.clock import WallClock
 from benchmarks.trial import Score
 from orpipe.domain.clock import overlap
-from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, solve_in_order
 from orpipe.stages.plan.problem import PlanProblem
 
@@ -134,7 +134,7 @@ class Paper:
 
 
 def solve(problem: PlanProblem, seconds: float) -> Score:
-    deadline = Deadline(seconds)
+    deadline = WallClock(seconds)
     paper = Paper(problem)
     goals = paper.goals()
     results = solve_in_order(Mip(paper.model), goals, deadline)
