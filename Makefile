@@ -14,7 +14,7 @@ demo: .venv/installed
 # An index out of range, or below 0, is then an error in a kernel too.
 test: export NUMBA_BOUNDSCHECK = 1
 test: .venv/installed-dev
-	$(BIN)/python -m orpipe.chain.warming
+	$(BIN)/orpipe compile
 	$(BIN)/python -m pytest -n 3 --dist worksteal -q $(ARGS)
 
 lint: .venv/installed-dev

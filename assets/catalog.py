@@ -25,7 +25,7 @@ class Task:
 class StepAsset:
     scope: Scope
     step: str
-    table: str  # the one that it previews
+    table: str  # the one whose rows it counts
     description: str
 
     @property

@@ -13,7 +13,7 @@ import dagster as dg
 from pydantic import Field
 
 from orpipe.assets.catalog import Scope, Task
-from orpipe.assets.records import Checked, Failed, Key, Logged, Made, Preview, Record, RunId
+from orpipe.assets.records import Checked, Failed, Key, Logged, Made, Record, RunId
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.settings import Settings
@@ -146,10 +146,6 @@ def _metadata(about: Mapping[str, Any]) -> dict[str, Any]:
 
 def _value(value: Any) -> Any:
     match value:
-        case Preview(types, rows):
-            # A table value and not Markdown, so that users' text stays text.
-            schema = dg.TableSchema([dg.TableColumn(*column) for column in types.items()])
-            return dg.MetadataValue.table([dg.TableRecord(row) for row in rows], schema)
         case RunId():
             return dg.MetadataValue.dagster_run(str(value))
         case Path():

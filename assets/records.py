@@ -2,17 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 # An asset's key, without the site's prefix.
 Key = tuple[str, str]
-
-
-class Preview(NamedTuple):
-    """A table's first rows."""
-
-    types: dict[str, str]
-    rows: list[dict[str, Any]]
 
 
 class RunId(str):

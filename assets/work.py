@@ -1,9 +1,8 @@
 """What each task does. Dagster's steps call this, and so does the command line, which imports no Dagster."""
 
 import datetime as dt
-import json
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pkgutil import resolve_name
@@ -12,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from orpipe.assets.catalog import GAPS_CHECK, RULES_CHECK, SUITE_CHECK, Scope, SideJob, StepAsset, Task
-from orpipe.assets.records import Checked, Failed, Logged, Made, Preview, Record, RunId
+from orpipe.assets.records import Checked, Failed, Logged, Made, Record, RunId
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.errors import BrokenRuleError, InputError
 from orpipe.intake.reading import raw_from_frame
@@ -20,19 +19,18 @@ from orpipe.pipeline.ingest import Verdict, ingest_files, ingest_table, validate
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, opened
 from orpipe.pipeline.prune import apply_retention
-from orpipe.pipeline.publish import publish, report_path
+from orpipe.pipeline.publish import publish, report_path, what_stands
 from orpipe.pipeline.run import PeriodRun
 from orpipe.settings import STAGES
 from orpipe.settings.sources import SourceSettings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.published import RESULT_TABLES
-from orpipe.warehouse.connection import DISK_ERRORS, query, warehouse
+from orpipe.warehouse.connection import DISK_ERRORS, warehouse
 from orpipe.warehouse.inputs import Layer, stored_tables
 from orpipe.warehouse.results import Period
 from orpipe.warehouse.staging import held_files
 from orpipe.warehouse.versions import version_frames
 
-PREVIEW_ROWS = 5
+# Dagster gets counts, and no rows: they are patient data, which `prune` cannot reach in a host's instance.
+ROW_COUNT = "dagster/row_count"
 
 
 @dataclass(frozen=True)
@@ -60,10 +58,10 @@ class Call:
         if not (text := self.options.get("at")):
             return None
         try:
-            at = dt.datetime.fromisoformat(text).replace(second=0, microsecond=0)
+            at = dt.datetime.fromisoformat(text).replace(second=0)
         except ValueError:
             raise InputError(f"at = {text!r} is no moment. Write it like 2027-01-05T10:40.") from None
-        return at.astimezone(self.job.settings.schedule.zone).replace(tzinfo=None) if at.tzinfo else at
+        return self.job.settings.schedule.local(at)
 
 
 def perform(call: Call, task: Task) -> Iterator[Record]:
@@ -73,7 +71,7 @@ def perform(call: Call, task: Task) -> Iterator[Record]:
     except InputError as error:
         yield Failed(str(error), is_bad_input=True)
     except DISK_ERRORS as error:
-        yield Failed(f"{error}. What was published stays.")
+        yield Failed(f"{error}. {what_stands(call.job)}")
 
 
 def ingest(call: Call, task: Task) -> Iterator[Record]:
@@ -124,11 +122,10 @@ def _stored(call: Call, layer: Layer, task: Task) -> list[Record]:
         stored = stored_tables(connection, layer)
         for key in task.keys:
             if table := stored.get(key[1]):
-                head = query(connection, f"FROM {layer}.{key[1]} LIMIT {PREVIEW_ROWS}")
-                about = _rows(head, table.rows) | {"source": table.details["file"]}
+                about = {ROW_COUNT: table.rows, "source": table.details["file"]}
                 made.append(Made(key, about, table.fingerprint))
             else:
-                made.append(Made(key, _rows(INPUT_TABLES[key[1]].frame()), "absent"))
+                made.append(Made(key, {ROW_COUNT: 0}, "absent"))
     return made
 
 
@@ -143,16 +140,15 @@ def compute(call: Call, task: Task) -> Iterator[Record]:
             raise
         about = _about_step(run, asset, frames)
     yield Made(asset.key, about)
-    if asset.step in STAGES:
+    if asset.step in STAGES and frames:
         yield Checked(asset.key, RULES_CHECK, True)
-    if asset.step == "nurses":
-        gaps = frames.get("staffing_gaps", RESULT_TABLES["staffing_gaps"].frame())
-        shown = {"gaps": len(gaps), "preview": _preview(gaps)}
-        yield Checked(asset.key, GAPS_CHECK, gaps.is_empty(), shown, is_warning=True)
+    if asset.step == "nurses" and frames:
+        gaps = len(frames["staffing_gaps"])
+        yield Checked(asset.key, GAPS_CHECK, not gaps, {"gaps": gaps}, is_warning=True)
 
 
 def _about_step(run: PeriodRun, asset: StepAsset, frames: Frames) -> dict[str, Any]:
-    about = _rows(frames.get(asset.table, RESULT_TABLES[asset.table].frame()))
+    about = _rows(frames.get(asset.table, ()))
     if not frames:
         return about | {"status": "not part of this run"}
     figures = {row["name"]: row["value"] for row in rows_of(frames, "kpis")}
@@ -195,17 +191,8 @@ def answer(call: Call, task: Task) -> Iterator[Record]:
         yield Made(key, _rows(frames[key[1]]))
 
 
-def _rows(head: pl.DataFrame, rows: int | None = None) -> dict[str, Any]:
-    count = len(head) if rows is None else rows
-    return {"dagster/row_count": count} | ({"preview": _preview(head)} if count else {})
-
-
-def _preview(frame: pl.DataFrame) -> Preview:
-    rows = [
-        {name: ", ".join(map(str, cell)) if isinstance(cell, list) else cell for name, cell in row.items()}
-        for row in json.loads(frame.head(PREVIEW_ROWS).write_json())
-    ]
-    return Preview({name: str(dtype) for name, dtype in frame.schema.items()}, rows)
+def _rows(table: Sized) -> dict[str, Any]:
+    return {ROW_COUNT: len(table)}
 
 
 _WORK = {

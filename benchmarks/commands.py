@@ -197,7 +197,7 @@ def demo(_: str, scratch: Path) -> Iterator[Row]:
 
 def timed(python: Path, row: Row, scratch: Path) -> Measurement:
     row.prepare()
-    variables = {"ORPIPE_NOW": row.now.isoformat(), "ORPIPE_PATIENCE": "1"}
+    variables = {"ORPIPE_NOW": row.now.isoformat()}
     variables |= dict.fromkeys(("ORPIPE_CACHE_DIR", "NUMBA_CACHE_DIR"), str(row.cache)) if row.cache else {}
     run = measure([python, "-m", "orpipe", *map(str, row.arguments)], cwd=scratch, variables=variables)
     if run.status:

@@ -13,7 +13,7 @@ from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
 from orpipe.chain.standing import around, held_by
 from orpipe.chain.weekly import WeeklyChain
-from orpipe.domain.clock import monday_of
+from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
 from orpipe.intake.reading import raw_from_frame
 from orpipe.settings import STAGES, STAGES_OF, Settings
@@ -54,8 +54,15 @@ def solve_stage(
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit is {time_limit}. Give a number of seconds above 0.")
     day, parsed = _day(date), parse_settings(settings or {})
-    given = parsed
     before = {name: frame for name, frame in (earlier or {}).items() if name != _RESULT_OF.get(stage)}
+    with time_zone(parsed.schedule.zone):
+        return _solve(stage, tables, day, parsed, before, time_limit)
+
+
+def _solve(
+    stage: str, tables: Frames, day: dt.date, given: Settings, before: Frames, time_limit: float | None
+) -> dict[str, pl.DataFrame]:
+    parsed = given
     if stage != "beds":  # There, `stages` says whether admissions must suit a later plan.
         ran = [name for name, table in _RESULT_OF.items() if table in before]
         parsed = parsed.model_copy(update={"stages": (*ran, stage)})
@@ -66,13 +73,13 @@ def solve_stage(
     if stage in STAGES_OF["week"]:
         estimates = parameters.estimates
         whole = week_of(hospital, start, tuple(hospital.cases.values()), given, estimates)
-        chain = WeeklyChain(whole, runner, left_out=parameters.untimed(), estimates=estimates)
+        chain = WeeklyChain(whole, runner, left_out=parameters.left_out(), estimates=estimates)
     else:
         week = read_weekly_plan(before) or read_admissions(before)
         own = {pin.case_id for pin in hospital.pins.values() if pin.date == day}
         held = held_by(hospital, (item for item in week if item.date != day and item.case_id not in own))
         hospital = around(hospital, held, before, day, is_day=True)
-        chain = DailyChain(hospital, day, runner, before, untimed=parameters.untimed(day))
+        chain = DailyChain(hospital, day, runner, before, untimed=parameters.left_out(day))
     return dict(getattr(chain, stage)(before))
 
 

@@ -1,8 +1,8 @@
 """A period's parameters: the input tables with learnt durations, and the part of them that is published."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import polars as pl
@@ -28,26 +28,45 @@ class Parameters:
     estimates: Estimates
     bookings_file: str
     calendar: CalendarSettings | None = None
+    holds: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
     def estimate_rows(self) -> dict[str, list[Row]]:
         return self.estimates.rows()
 
     def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
-        return derive_hospital(self.tables, stays, self.bookings_file, self.calendar)
+        return derive_hospital(self.tables, stays, self.bookings_file, self.calendar, self.holds)
 
-    def untimed(self, day: dt.date | None = None) -> tuple[LeftOut, ...]:
-        """The proposals with no duration: all, or those that are booked or requested for a day."""
+    @cached_property
+    def unusable(self) -> dict[str, LeftOut]:
+        """The listed cases that no stage can be given: they have no duration, or no row that can be used."""
+        proposals = self.tables["proposals"]
         detail = "It has no surgery_minutes, and history has no earlier record to estimate them from."
-        untimed = self.tables["proposals"].filter(pl.col("surgery_minutes").is_null())
-        if day:
-            booked = self.tables["bookings"].filter(date=day)["case_id"].to_list()
-            untimed = untimed.filter(pl.col("case_id").is_in(booked) | (pl.col("requested_date") == day))
-        return tuple(LeftOut(case_id, "no_duration", detail) for case_id in untimed["case_id"])
+        untimed = proposals.filter(pl.col("surgery_minutes").is_null())["case_id"]
+        timed = set(proposals.drop_nulls("surgery_minutes")["case_id"]) if self.holds else set()
+        return {case_id: LeftOut(case_id, "no_duration", detail) for case_id in untimed} | {
+            case_id: LeftOut(case_id, "on_hold", where)
+            for case_id, where in self.holds.items()
+            if case_id not in timed
+        }
+
+    def left_out(self, day: dt.date | None = None) -> tuple[LeftOut, ...]:
+        """The unusable cases: all, or those that are booked or requested for a day."""
+        if day is None:
+            return tuple(self.unusable.values())
+        asked = {
+            *self.tables["bookings"].filter(date=day)["case_id"],
+            *self.tables["proposals"].filter(requested_date=day)["case_id"],
+        }
+        return tuple(case for case_id, case in self.unusable.items() if case_id in asked)
 
 
 def derive_parameters(
-    validated: Frames, settings: Settings, start: dt.date, bookings_file: str = "bookings"
+    validated: Frames,
+    settings: Settings,
+    start: dt.date,
+    bookings_file: str = "bookings",
+    holds: Mapping[str, str] | None = None,
 ) -> Parameters:
     tables = {name: validated.get(name, table.frame()) for name, table in INPUT_TABLES.items()}
     del tables["events"]
@@ -56,7 +75,7 @@ def derive_parameters(
     if calendar := settings.calendar.model_dump_json(exclude_defaults=True).strip("{}"):
         # A step is solved again when one of these tables changes, and a holiday changes what they mean.
         tables["calendar"] = pl.DataFrame({"settings": [calendar]})
-    return Parameters(tables, estimates, bookings_file, settings.calendar)
+    return Parameters(tables, estimates, bookings_file, settings.calendar, holds or {})
 
 
 def context_rows(

@@ -1,7 +1,7 @@
 """What published schedules hold, for the period that is planned around them."""
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from orpipe.chain.frames import (
@@ -13,7 +13,7 @@ from orpipe.chain.frames import (
     rows_of,
 )
 from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import minute_of, monday_of
+from orpipe.domain.clock import minute_of, moment, monday_of
 from orpipe.domain.entities import NURSE_DUTIES, Pin, Stay
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, Placement
@@ -49,10 +49,14 @@ def around(
     start: dt.date,
     now: dt.datetime | None = None,
     is_day: bool = False,
+    given: Mapping[str, dt.date] | None = None,
+    census_at: dt.datetime | None = None,
 ) -> Hospital:
     """The hospital with what these cases hold, for the week or day from `start`.
 
     Their times come from `published`: a day's schedule and roster where it has them, else the week's.
+    `given` is as in `Standing`. A census has counted the patients who came in before `census_at`, which
+    is by default the start of the week.
     """
     monday = monday_of(start)
     keys = {item.key for item in held if item.date >= monday - _REACH}
@@ -73,8 +77,16 @@ def around(
         tuple(rooms_of(timed.values())),
         tuple(people),
         tuple(_uses(hospital, (admitted | timed).values(), published)),
+        given,
     )
-    stays = (replace(stay, is_in_census=item.date < monday) for item in held for stay in item.stays)
+    census_at = census_at or moment(monday, 0)
+
+    def has_come_in(item: Held) -> bool:
+        p = timed.get(item.key)
+        is_in_theatre = p is not None and p.room_in < minute_of(p.date, census_at)
+        return is_in_theatre or min(stay.date for stay in item.stays) < census_at.date()
+
+    stays = (replace(stay, is_in_census=has_come_in(item)) for item in held for stay in item.stays)
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
 
 
@@ -91,7 +103,9 @@ def holding(hospital: Hospital, placements: Sequence[Placement]) -> Hospital:
     was = hospital.standing
     rooms, people, uses = rooms_of(placements), work_of(placements), uses_of(hospital, placements)
     dates = {**was.dates, **{p.case_id: p.date for p in placements}}
-    standing = Standing(was.now, dates, (*was.rooms, *rooms), (*was.people, *people), (*was.uses, *uses))
+    standing = replace(
+        was, dates=dates, rooms=(*was.rooms, *rooms), people=(*was.people, *people), uses=(*was.uses, *uses)
+    )
     return replace(hospital, standing=standing)
 
 

@@ -57,9 +57,7 @@ def run_day(
 
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
     schedule = open_site(site).schedule
-    at = at or schedule.now()
-    if at.tzinfo:
-        at = at.astimezone(schedule.zone).replace(tzinfo=None)
+    at = schedule.local(at) if at else schedule.now()
     _publish(
         site, "reschedule", Period("day", at.date()), at=at.isoformat(), time_limit=time_limit, force=force
     )

@@ -22,7 +22,7 @@ from orpipe.errors import InputError
 from orpipe.pipeline.ingest import Verdict, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
-from orpipe.pipeline.publish import prepare_to_publish
+from orpipe.pipeline.publish import prepare_to_publish, what_stands
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
@@ -91,9 +91,11 @@ class _Run:
         except InputError as error:
             yield Failed(str(error), is_bad_input=True)
         except DISK_ERRORS as error:
-            yield Failed(f"{error}. What was published stays.")
+            yield Failed(f"{error}. {what_stands(self._call.job)}")
         except Exception:
-            yield Failed(f"The step {task.work} failed. What was published stays.\n{traceback.format_exc()}")
+            yield Failed(
+                f"The step {task.work} failed. {what_stands(self._call.job)}\n{traceback.format_exc()}"
+            )
 
     def _first_verdict(self) -> Verdict:
         job, cause = self._call.job, self._call.cause

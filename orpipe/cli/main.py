@@ -14,9 +14,10 @@ from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
 from orpipe.cli.recording import recording
 from orpipe.cli.setting_up import check, init
+from orpipe.domain.clock import time_zone
 from orpipe.errors import InputError
 from orpipe.site import Site
-from orpipe.solving.progress import bars_on_terminal
+from orpipe.solving.progress import bars_on_terminal, say
 
 BAD_INPUT, FAILED = 2, 1
 _FRONT_OF_FLAG = {"point": "teams", "bed_point": "beds", "plan_point": "plan"}
@@ -142,8 +143,8 @@ def explain(site: Site, case_id: str, week: dt.date | None) -> None:
     from orpipe.cli.commands import open_site
     from orpipe.pipeline.explain import explain_case
 
-    open_site(site)
-    click.echo("\n".join(explain_case(site, case_id, week)))
+    with time_zone(open_site(site).schedule.zone):
+        click.echo("\n".join(explain_case(site, case_id, week)))
 
 
 @cli.command()
@@ -157,6 +158,14 @@ def sql(site: Site, query: str, form: str) -> None:
     from orpipe.cli.query import print_query
 
     print_query(site, query, form)
+
+
+@cli.command("compile")
+def compile_searches() -> None:
+    """Compile the searches ahead, so that no run waits for that."""
+    from orpipe.chain.warming import compile_all
+
+    compile_all(say)
 
 
 @cli.command()

@@ -124,9 +124,13 @@ def _week(frames: Frames) -> Iterator[str]:
 def _overdue(frames: Frames, stage: str) -> Iterator[str]:
     due = frames["case_details"].filter(pl.col("due_by") < pl.col("period") + pl.duration(days=7))
     done = frames["admissions" if stage == "beds" else "weekly_plan"].join(due, on="case_id")
-    late, missed = len(done.filter(pl.col("date") > pl.col("due_by"))), len(due) - len(done)
+    elsewhere = frames["unscheduled"].filter(stage=stage, reason="planned_elsewhere")
+    late = len(done.filter(pl.col("date") > pl.col("due_by")))
+    later = len(due.join(elsewhere, on="case_id", how="semi"))
     if len(due) and stage != "teams":
-        yield f"Due by the week's end: {len(done) - late} on time, {late} late, {missed} not planned."
+        held = f", {later} in later weeks" if later else ""
+        missed = len(due) - len(done) - later
+        yield f"Due by the week's end: {len(done) - late} on time, {late} late{held}, {missed} not planned."
 
 
 def _day(frames: Frames) -> Iterator[str]:

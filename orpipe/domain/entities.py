@@ -140,6 +140,7 @@ class WardDay:
 
     beds: int | None  # None: no limit
     occupied: int
+    is_census: bool = False  # Whether `occupied` is a count for this very date, of all who are in by now.
 
     @property
     def free(self) -> int | None:
@@ -153,7 +154,7 @@ class Stay:
     ward: str
     date: dt.date
     days: int
-    is_in_census: bool = True  # False for a later week's patient, whom no dated census has counted
+    is_in_census: bool = True  # False for a patient who is still to come in
 
 
 @dataclass(frozen=True, slots=True)

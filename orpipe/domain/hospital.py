@@ -8,7 +8,7 @@ from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
 
 from orpipe.domain.calendar import Calendar
-from orpipe.domain.clock import DAY, ONE_DAY, days_from
+from orpipe.domain.clock import DAY, ONE_DAY, day_length, days_from
 from orpipe.domain.entities import (
     Block,
     Case,
@@ -28,9 +28,11 @@ from orpipe.domain.hours import (
     Absences,
     blocks_with_nights,
     cut_shift,
+    in_real_minutes,
     left_by,
     night_session,
     night_shift,
+    real_span,
     remains,
     stock_through_midnight,
     with_nights,
@@ -84,6 +86,8 @@ class Hospital:
     case_demand: Mapping[tuple[str, str, str], tuple[Demand, ...]] = field(default_factory=dict)
     # The proposals with no duration, which wait and are no cases.
     untimed: frozenset[str] = frozenset()
+    # The cases whose row or message is in doubt, each with where. Those with no usable row are no cases.
+    on_hold: Mapping[str, str] = field(default_factory=dict)
     # By ("staff_id", "room_id" or "resource", its value).
     absences: Mapping[tuple[str, str], Absences] = field(default_factory=dict)
 
@@ -93,9 +97,11 @@ class Hospital:
         hours, away = self.resource_hours[resource, per], self.absences.get(("resource", resource), ())
         listed = stock_through_midnight(hours.on(date) or (), hours.on(date + ONE_DAY) or ())
         if per != "at_once":
-            return listed if any(remains(away, date, 0, DAY)) else ()
+            return listed if any(remains(away, date, *real_span(date, 0, DAY))) else ()
         return tuple(
-            Stock(*part[:2], s.units) for s in listed for part in remains(away, date, s.start, s.end)
+            Stock(*part[:2], s.units)
+            for s in listed
+            for part in remains(away, date, *real_span(date, s.start, s.end))
         )
 
     @_remembered
@@ -110,25 +116,30 @@ class Hospital:
 
     def _whole_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
         """Overtime ends when the room opens for the next date."""
-        hours = self.room_hours.get(room_id, Calendar())
 
         def listed(day: dt.date) -> tuple[Session, ...]:
-            return with_nights(lambda each: hours.on(each) or (), day, night_session)
+            real = (in_real_minutes(day, session) for session in self._written_sessions(room_id, day))
+            return tuple(session for session in real if session.open < session.close)
 
         sessions = listed(date)
-        if not sessions or sessions[-1].close + sessions[-1].overtime <= DAY:
+        if not sessions or sessions[-1].close + sessions[-1].overtime <= day_length(date):
             return sessions
         last, following = sessions[-1], listed(date + ONE_DAY)
-        room_left = max(0, DAY + following[0].open - last.close) if following else last.overtime
+        room_left = max(0, day_length(date) + following[0].open - last.close) if following else last.overtime
         return (*sessions[:-1], replace(last, overtime=min(last.overtime, room_left)))
+
+    def _written_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
+        """By the wall clock."""
+        hours = self.room_hours.get(room_id, Calendar())
+        return with_nights(lambda day: hours.on(day) or (), date, night_session)
 
     @_remembered
     def blocks(self, date: dt.date, /) -> tuple[Block, ...]:
         """The given master schedule. `block_hours` is empty if there is none."""
         return tuple(
-            Block(date, room_id, *block)
+            Block(date, room_id, *real_span(date, start, end), specialty)
             for room_id in self.block_hours
-            for block in self._blocks_of(room_id, date)
+            for start, end, specialty in self._blocks_of(room_id, date)
         )
 
     def _blocks_of(self, room_id: str, date: dt.date) -> list[tuple[int, int, str]]:
@@ -139,7 +150,7 @@ class Hospital:
             """How far the room's last session was extended into the next date's rows."""
             listed, whole = (
                 self.room_hours.get(room_id, Calendar()).on(day),
-                self._whole_sessions(room_id, day),
+                self._written_sessions(room_id, day),
             )
             return max(0, whole[-1].close - DAY) if listed and whole and listed[-1].close <= DAY else 0
 
@@ -154,8 +165,12 @@ class Hospital:
             self.working_hours.get(staff_id, Calendar()),
             self.absences.get(("staff_id", staff_id), ()),
         )
+
+        def whole(day: dt.date) -> tuple[Shift, ...]:
+            written = with_nights(lambda each: hours.on(each) or (), day, night_shift)
+            return tuple(in_real_minutes(day, shift) for shift in written)
+
         if not self.has_no_hours(staff_id):
-            whole = partial(with_nights, lambda day: hours.on(day) or (), join=night_shift)
             return left_by(away, whole, date, cut_shift)
         if hours.on(date) is not None:
             return ()
@@ -172,7 +187,8 @@ class Hospital:
     def shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
         """As `own_shifts`, after any night shift of the day before, whose start is negative."""
         before = () if self.has_no_hours(staff_id) else self.own_shifts(staff_id, date - ONE_DAY)
-        nights = tuple(replace(s, start=s.start - DAY, end=s.end - DAY) for s in before if s.end > DAY)
+        gap = day_length(date - ONE_DAY)
+        nights = tuple(replace(s, start=s.start - gap, end=s.end - gap) for s in before if s.end > gap)
         return nights + self.own_shifts(staff_id, date)
 
     def is_on_shift(self, staff_id: str, date: dt.date, start: int, end: int, overtime: bool = False) -> bool:
@@ -180,6 +196,9 @@ class Hospital:
             shift.start <= start and end <= shift.end + (shift.overtime if overtime else 0)
             for shift in self.shifts(staff_id, date)
         )
+
+    def is_listed(self, case_id: str) -> bool:
+        return case_id in self.cases or case_id in self.untimed or case_id in self.on_hold
 
     def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
         """Who may operate. `(None,)` if the case goes with no surgeon; empty if nobody is qualified."""
@@ -222,12 +241,13 @@ class Hospital:
 
     @_remembered
     def ward_day(self, ward: str, date: dt.date, /) -> WardDay:
+        """With the patients of published periods, but for those whom a census has counted."""
         calendar = self.ward_beds[ward]
-        given = calendar.on(date) or WardDay(None, 0)
-        carried = self._carried[ward, date, False]
-        if date not in calendar.dates:
-            carried += self._carried[ward, date, True]
-        return WardDay(given.beds, given.occupied + carried)
+        given = calendar.on(date) or WardDay(_last_beds(calendar, date), 0)
+        occupied = given.occupied + self._carried[ward, date, False]
+        if not given.is_census:
+            occupied += self._carried[ward, date, True]
+        return WardDay(given.beds, occupied)
 
     @cached_property
     def _surgeons(self) -> dict[str, Person]:
@@ -240,3 +260,18 @@ class Hospital:
             for stay in self.stays
             for date in days_from(stay.date, stay.days)
         )
+
+
+def _last_beds(calendar: Calendar[WardDay], date: dt.date) -> int | None:
+    """By the latest row before this date or, with none, the first after it."""
+    limits = [when for rows in calendar.recurring.values() for when, _ in rows.rows]
+    edges = {date, *(day for when in limits for day in (when.valid_from, when.valid_to) if day)}
+    days = {*calendar.dates, *(day for edge in edges for day in _around(edge))}
+    in_turn = sorted(days, key=lambda day: (day > date, abs(day - date)))
+    return next((row.beds for day in in_turn if (row := calendar.on(day))), None)
+
+
+def _around(date: dt.date) -> list[dt.date]:
+    """Far enough for a row that recurs only monthly, or in one week of a long cycle."""
+    first, last = max(1, date.toordinal() - 100), min(dt.date.max.toordinal() - 7, date.toordinal() + 100)
+    return [dt.date.fromordinal(day) for day in range(first, last)]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from orpipe.domain.clock import DAY, ONE_DAY, absolute
+from orpipe.domain.clock import DAY, ONE_DAY, absolute, day_length, minute_at
 from orpipe.domain.entities import Session, Shift, Stock
 
 # From and until, as `clock.absolute` gives them.
@@ -35,6 +35,20 @@ def with_nights(
     if today and _span(today[-1])[1] in _MIDNIGHT and (joined := night(today, listed(date + ONE_DAY))):
         return (*today[:-1], joined)
     return today
+
+
+def in_real_minutes(date: dt.date, hours: T) -> T:
+    """From the wall clock's times. Hours that span a change of the clocks are shorter or longer for it."""
+    start, end = real_span(date, *_span(hours))
+    if (start, end) == _span(hours):
+        return hours
+    if isinstance(hours, Session):
+        return replace(hours, open=start, close=end, reserve_minutes=min(hours.reserve_minutes, end - start))
+    return replace(hours, start=start, end=end)
+
+
+def real_span(date: dt.date, start: int, end: int) -> tuple[int, int]:
+    return max(0, minute_at(date, start)), max(0, minute_at(date, end))
 
 
 def night_shift(evening: Shift, morning: Shift) -> Shift:
@@ -75,12 +89,12 @@ def left_by(
     if not absences:
         return listed(date)
     found: list[T] = []
-    for day, offset in ((date - ONE_DAY, DAY), (date, 0)):
+    for day, offset in ((date - ONE_DAY, day_length(date - ONE_DAY)), (date, 0)):
         for whole in listed(day):
             parts = [
                 (start - offset, end - offset, min(whole.overtime, free))
                 for start, end, free in remains(absences, day, *_span(whole))
-                if 0 <= start - offset < DAY
+                if 0 <= start - offset < day_length(date)
             ]
             found += cut(whole, parts) if parts else ()
     return tuple(sorted(found, key=_span))

@@ -22,7 +22,7 @@ class Use:
 
 @dataclass(frozen=True)
 class Standing:
-    """None of it may be of a case that is being planned, or that case would block itself."""
+    """But for `given`, none of it may be of a case that is being planned, or that case would block itself."""
 
     # Nothing new starts before this. None for a rehearsal.
     now: dt.datetime | None = None
@@ -31,6 +31,8 @@ class Standing:
     rooms: tuple[Busy, ...] = ()
     people: tuple[Busy, ...] = ()
     uses: tuple[Use, ...] = ()
+    # The date that each case being planned has been told. None where nobody is told anything.
+    given: Mapping[str, dt.date] | None = None
 
     @cached_property
     def days_worked(self) -> Mapping[tuple[str, dt.date], Worked]:

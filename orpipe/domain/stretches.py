@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from orpipe.domain.clock import absolute, clock_text, day_text
+from orpipe.domain.clock import absolute, day_text, time_text
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,8 @@ class Busy:
         return self.room_time or (self.start, self.end)
 
     def __str__(self) -> str:
-        return f"{self.case_id} ({day_text(self.date)} {clock_text(self.start)}-{clock_text(self.end)})"
+        hours = f"{time_text(self.date, self.start)}-{time_text(self.date, self.end)}"
+        return f"{self.case_id} ({day_text(self.date)} {hours})"
 
 
 class Worked(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
-from orpipe.domain.clock import DAY, clock_text
+from orpipe.domain.clock import DAY, clock_minute, minute_at, moment, time_text
 from orpipe.domain.schedules import Stint, placement_row
 from orpipe.domain.violations import Violation
 from orpipe.stages.nurses.objective import index_weights, rate, weighted
@@ -48,9 +48,12 @@ def _stint(day: Day, row: Row) -> Stint:
     """A time of day is taken on the date that puts it nearest to the case."""
     p = day.placements.get(row["case_id"])
     room_in, room_out = (p.room_in, p.room_out) if p else (0, DAY)
-    start = room_in if row["start"] is None else row["start"]
-    start += DAY * max(0, round((room_in - start) / DAY))
-    end = room_out if row["end"] is None else start + (row["end"] - start - 1) % DAY + 1
+    date, start, end = day.problem.date, room_in, room_out
+    if row["start"] is not None:
+        start = minute_at(date, row["start"] + DAY * max(0, round((room_in - row["start"]) / DAY)))
+    if row["end"] is not None:
+        began = clock_minute(date, moment(date, start))
+        end = minute_at(date, began + (row["end"] - began - 1) % DAY + 1)
     return Stint(row["staff_id"], row["case_id"], row["duty"], start, end)
 
 
@@ -66,7 +69,10 @@ def _judged(
     rated = rate(day, joined(stint for parts in inside for stint in parts))
     violations = [*_strays(day, stints), *check_work(day, held, rated.work)]
     for gap in rated.gaps:
-        case_id, when = gap.post.case_id, f"{clock_text(gap.start)}-{clock_text(gap.end)}"
+        case_id, when = (
+            gap.post.case_id,
+            f"{time_text(day.problem.date, gap.start)}-{time_text(day.problem.date, gap.end)}",
+        )
         message = f"{case_id} lacks {gap.missing} as {gap.post.duty}, {when}."
         violations.append(
             Violation("crew_complete", message, case_id, minutes=gap.missing * (gap.end - gap.start))
@@ -94,7 +100,8 @@ def _strays(day: Day, stints: Iterable[Stint]) -> Iterator[Violation]:
             )
         elif not p.room_in <= s.start < s.end <= p.room_out:
             theirs, its = (
-                f"{clock_text(a)}-{clock_text(b)}" for a, b in ((s.start, s.end), (p.room_in, p.room_out))
+                f"{time_text(day.problem.date, a)}-{time_text(day.problem.date, b)}"
+                for a, b in ((s.start, s.end), (p.room_in, p.room_out))
             )
             yield Violation(
                 "within_case", f"{who} is in {s.case_id} {theirs}, and it runs {its}.", s.case_id, who

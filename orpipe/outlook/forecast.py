@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,9 +28,17 @@ def run_count(week: Week, weeks: int) -> int:
 
 
 def forecast(
-    week: Week, weeks: int, arrivals: Arrivals, seed: int = 0, on_run: Callable[[], None] = lambda: None
+    week: Week,
+    weeks: int,
+    arrivals: Arrivals,
+    seed: int = 0,
+    on_run: Callable[[], None] = lambda: None,
+    published: Collection[dt.date] = (),
 ) -> dict[str, list[Row]]:
-    """`week.waiting` have no date yet. Listed cases that are published for these weeks keep theirs."""
+    """`week.waiting` have no date yet. Listed cases that are published for these weeks keep theirs.
+
+    The weeks that start on the `published` Mondays take nobody else, but for those who are booked in them.
+    """
     hospital, end = week.hospital, week.monday + weeks * ONE_WEEK
     dated = {
         c: date for c, date in hospital.standing.dates.items() if c in hospital.cases and date >= week.monday
@@ -46,7 +54,7 @@ def forecast(
         everyone = [*patients, *arrivals.drawn(random, end)]
         fill = week.ahead.booking.fill + (random.normal(PACKING_GAIN, FILL_SPREAD) if is_varied else 0)
         diary.clear(min(1.0, fill))
-        dates = _Run(week, diary, everyone, dated, random).play(weeks)
+        dates = _Run(week, diary, everyone, dated, random).play(weeks, published)
         days.append([(date or dt.date.max).toordinal() for date in dates[: len(patients)]])
         counts.append(_counts(week.monday, weeks, everyone, dates))
         on_run()
@@ -74,12 +82,17 @@ class _Run:
         ]
         self._first_days = random.integers(7, size=len(everyone)) * (not is_certain)
 
-    def play(self, weeks: int) -> list[dt.date | None]:
+    def play(self, weeks: int, published: Collection[dt.date]) -> list[dt.date | None]:
         for monday in (self._week.monday + n * ONE_WEEK for n in range(weeks)):
             days = [date for date in self._diary.dates if monday <= date < monday + ONE_WEEK]
             for number in self._in_order(monday):
-                self._book(number, days)
+                if monday not in published or self._is_booked(number):
+                    self._book(number, days)
         return self._dates
+
+    def _is_booked(self, number: int) -> bool:
+        p = self._everyone[number]
+        return not p.is_new and p.case.case_id in self._week.hospital.pins
 
     def _book(self, number: int, days: list[dt.date]) -> None:
         p = self._everyone[number]
@@ -93,7 +106,7 @@ class _Run:
 
     def _in_order(self, monday: dt.date) -> list[int]:
         """Booked cases, then the due and the pressing by date, then by score for each minute."""
-        everyone, pins = self._everyone, self._week.hospital.pins
+        everyone = self._everyone
         undone = [n for n, date in enumerate(self._dates) if date is None]
         cut_off = monday - dt.timedelta(days=3)
         present = {n for n in undone if not everyone[n].is_new or (everyone[n].listed_on or monday) < cut_off}
@@ -103,10 +116,9 @@ class _Run:
             p = everyone[n]
             waited = max(1, (monday - (p.listed_on or monday)).days)
             worth = p.priority * waited * self._whim[n] / self._minutes[n]
-            is_booked = not p.is_new and p.case.case_id in pins
             is_due = p.due_by is not None and p.due_by < monday + ONE_WEEK
             aim = p.due_by if is_due else self._aims[n] if n in urgent else None
-            return not is_booked, not is_due, max(aim or dt.date.max, monday), -worth
+            return not self._is_booked(n), not is_due, max(aim or dt.date.max, monday), -worth
 
         return sorted(present, key=order)
 

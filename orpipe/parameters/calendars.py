@@ -9,7 +9,7 @@ from typing import Generic, TypeVar
 import polars as pl
 
 from orpipe.domain.calendar import UNLIMITED, Calendar, Recurring, SiteCalendar, When
-from orpipe.domain.clock import DAY, absolute
+from orpipe.domain.clock import DAY, absolute, minute_of
 from orpipe.domain.hours import Absences
 from orpipe.tables.inputs import ABSENT, DAY_LIMITS
 from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS, Row
@@ -88,7 +88,7 @@ def absences(frame: pl.DataFrame) -> dict[tuple[str, str], Absences]:
     """By the column that names who is absent, and the name."""
     found = defaultdict(list)
     for row in frame.sort("from").iter_rows(named=True):
-        since, until = (absolute(at.date(), at.hour * 60 + at.minute) for at in (row["from"], row["to"]))
+        since, until = (absolute(at.date(), minute_of(at.date(), at)) for at in (row["from"], row["to"]))
         for column in ABSENT:
             if row[column] is not None:
                 found[column, row[column]].append((since, until))

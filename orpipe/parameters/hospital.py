@@ -8,14 +8,15 @@ from typing import Any
 
 import polars as pl
 
-from orpipe.domain.calendar import SiteCalendar
+from orpipe.domain.calendar import Calendar, SiteCalendar
+from orpipe.domain.clock import minute_at
 from orpipe.domain.entities import DUTIES_OF_ROLE, Case, Demand, Person, Pin, Session, Shift, Stay, WardDay
 from orpipe.domain.hospital import Hospital
 from orpipe.parameters.calendars import absences, calendars, past_midnight
 from orpipe.parameters.resources import needs, resource_hours
 from orpipe.settings.calendar import CalendarSettings
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, Row
+from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS, Row
 
 
 def derive_hospital(
@@ -23,6 +24,7 @@ def derive_hospital(
     stays: Iterable[Stay] = (),
     bookings_file: str = "bookings",
     calendar: CalendarSettings | None = None,
+    on_hold: Mapping[str, str] | None = None,
 ) -> Hospital:
     """An absent table counts as empty. A proposal with no surgery time is no case."""
     frames = {
@@ -47,7 +49,7 @@ def derive_hospital(
         working_hours=calendars(
             past_midnight(frames["availability"], "start", "end"), "staff_id", _shifts, cycle
         ),
-        ward_beds=calendars(frames["beds"], "ward", _ward_day, cycle),
+        ward_beds=_ward_beds(frames["beds"], cycle),
         ward_specialties=_ward_specialties(frames["beds"]),
         surgeon_times=dict(times),
         affinities={(surgeon, nurse): score for surgeon, nurse, score in affinities.iter_rows()},
@@ -62,6 +64,7 @@ def derive_hospital(
             for pair in ((one, other), (other, one))
         },
         case_demand=_demand(frames["case_demand"]),
+        on_hold=on_hold or {},
         untimed=frozenset(frames["proposals"].filter(pl.col("surgery_minutes").is_null())["case_id"]),
     )
 
@@ -70,7 +73,13 @@ def _cases(proposals: pl.DataFrame) -> dict[str, Case]:
     timed = proposals.drop_nulls("surgery_minutes")
     columns = (timed[field.name] for field in fields(Case))
     cells = (map(tuple, c.to_list()) if c.dtype.is_nested() else c.to_list() for c in columns)
-    return {case.case_id: case for case in map(Case, *cells)}
+    return {case.case_id: _with_real_request(case) for case in map(Case, *cells)}
+
+
+def _with_real_request(case: Case) -> Case:
+    if case.requested_date is None or case.requested_start is None:
+        return case
+    return replace(case, requested_start=minute_at(case.requested_date, case.requested_start))
 
 
 def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:
@@ -92,7 +101,7 @@ def _pins(bookings: pl.DataFrame, file: str) -> dict[str, Pin]:
         row["case_id"]: Pin(
             row["case_id"],
             row["date"],
-            row["start"],
+            None if row["start"] is None else minute_at(row["date"], row["start"]),
             row["room_id"],
             tuple(row["staff"]),
             file,
@@ -118,8 +127,23 @@ def _ward_specialties(beds: pl.DataFrame) -> dict[str, frozenset[str]]:
     return taken
 
 
-def _ward_day(rows: list[Row]) -> WardDay:
-    return WardDay(rows[0]["beds"], rows[0]["occupied"])
+def _ward_beds(beds: pl.DataFrame, site: SiteCalendar) -> dict[str, Calendar[WardDay]]:
+    def ward_day(rows: list[Row]) -> WardDay:
+        return WardDay(rows[0]["beds"], rows[0]["occupied"] or 0, rows[0]["is_census"])
+
+    def with_usual_patients(given: Calendar[WardDay]) -> Calendar[WardDay]:
+        """A dated row that counts nobody leaves the weekday's `occupied` in force."""
+        weekly = replace(given, dates={})
+        usual = {
+            date: replace(row, occupied=weekday.occupied)
+            for date, row in given.dates.items()
+            if not row.is_census and (weekday := weekly.on(date))
+        }
+        return replace(given, dates={**given.dates, **usual})
+
+    is_census = pl.col("occupied").is_not_null() & ~pl.col("day").is_in(WEEKDAYS)
+    found = calendars(beds.with_columns(is_census=is_census), "ward", ward_day, site)
+    return {ward: with_usual_patients(given) for ward, given in found.items()}
 
 
 def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from orpipe.domain.calendar import Calendar, SiteCalendar
-from orpipe.domain.clock import DAY, ONE_DAY, moment
+from orpipe.domain.clock import DAY, ONE_DAY, minute_at, moment
 from orpipe.parameters.calendars import calendars, past_midnight
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Row
@@ -40,6 +40,6 @@ class Origins:
         ends = max((row["until"] or 0 for row in rows), default=DAY)
         if rows and last_end > max(ends, DAY):  # a night written as two rows
             rows = rows + [row for row in hours.on(date + ONE_DAY) or () if row["since"] == 0]
-        since, until = moment(date, 0), moment(date, max(ends, DAY))
+        since, until = (moment(date, minute_at(date, at)) for at in (0, max(ends, DAY)))
         away = [row for row in self._absences[who] if row["from"] < until and row["to"] > since]
         return [*((self._name, row["row"]) for row in rows), *(("absences", row[SOURCE_ROW]) for row in away)]

@@ -13,7 +13,7 @@ from orpipe.pipeline import memory
 from orpipe.rules.beds import STAY_COLUMNS, published_stays
 from orpipe.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.warehouse.connection import Connection, query
-from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, current_frames, versioned_rows
+from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
 
 # A patient who left the list and the wards this long before a week means nothing to it.
 _RECENT = dt.timedelta(days=31)
@@ -37,13 +37,18 @@ class Commitments:
     lapsed: frozenset[str]
     # The cases that are cancelled for this week, and the day on which that was recorded.
     cancelled: Mapping[str, dt.date]
-    finished: frozenset[str]
+    finished: Mapping[str, dt.date]
     # This week's published days, and the moment of each one's last repair from events.
     days: Mapping[dt.date, dt.datetime | None]
 
     @property
     def elsewhere(self) -> tuple[Held, ...]:
         return (*self.earlier, *self.later)
+
+    @property
+    def given(self) -> dict[str, dt.date]:
+        """The date that each of this week's patients has been told."""
+        return {held.case_id: held.date for held in self.within}
 
     def without_lapsed_pins(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
         pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
@@ -56,22 +61,34 @@ def read_commitments(
     validated: Frames,
     returning_by: dt.date | None = None,
     weeks_on: int = 1,
+    with_rehearsals: bool = False,
 ) -> Commitments:
-    """A listed case that was planned on or before `returning_by`, and is not finished, waits again."""
+    """A listed case waits again if it was planned on or before `returning_by` and is not finished, or if
+    it has been listed anew since its day.
+    """
+    in_force = IN_FORCE if with_rehearsals else REAL
     since, end = monday - _RECENT, monday + ONE_WEEK
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
     cancelled = _cancelled(connection, validated)
     days = _days(connection, monday)
 
-    planned, scheduled = _planned(connection, since), _held(connection, "daily_schedule", since)
+    planned, scheduled = (
+        _planned(connection, since, in_force),
+        _held(connection, "daily_schedule", since, in_force),
+    )
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
-    gone = _dropped(connection, since) | {(c, date) for c, week in cancelled for date in days_from(week, 7)}
+    gone = _dropped(connection, since, in_force) | {
+        (c, date) for c, week in cancelled for date in days_from(week, 7)
+    }
     gone -= {key for key in scheduled if key[0] in finished}
 
+    listed_on = memory.listing_dates(validated)
+
     def has_returned(case_id: str, date: dt.date) -> bool:
-        return returning_by is not None and date <= returning_by and date < monday and case_id not in finished
+        was_not_done = returning_by is not None and date <= returning_by and case_id not in finished
+        return date < monday and (was_not_done or listed_on.get(case_id, date) > date)
 
     listed = set(validated["proposals"]["case_id"])
     returned = {key for key in (*held, *booked.items()) if key[0] in listed and has_returned(*key)}
@@ -92,7 +109,9 @@ def read_commitments(
         earlier=tuple(item for item in others if item.date < monday),
         later=tuple(item for item in others if item.date >= end),
         within=within,
-        timetable=current_frames(connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on),
+        timetable=current_frames(
+            connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on, in_force
+        ),
         emergencies=emergencies,
         undone=frozenset(key for key in gone if monday <= key[1]),
         # An emergency is done. A booking for the day that it was once meant for must not bring it back.
@@ -120,34 +139,38 @@ def _ever_planned(connection: Connection, monday: dt.date) -> set[CaseDay]:
     return set(connection.execute(" UNION ".join(rows)).fetchall())
 
 
-def _matters(since: dt.date, last_day: str = "t.date") -> str:
+def _matters(since: dt.date, in_force: str, last_day: str = "t.date") -> str:
     """SQL for the rows that are recent, or of a case that the waiting list names."""
     columns = ("case_id", *INPUT_TABLES["proposals"].waits_for)
     # A list that an earlier release stored lacks the newer columns.
     named = f"SELECT unnest(list_value(*COLUMNS('^({'|'.join(columns)})$'))) FROM validated.proposals"
-    return f"{IN_FORCE} AND ({last_day} >= '{since}' OR t.case_id IN ({named}))"
+    return f"{in_force} AND ({last_day} >= '{since}' OR t.case_id IN ({named}))"
 
 
-def _dropped(connection: Connection, since: dt.date) -> set[CaseDay]:
+def _dropped(connection: Connection, since: dt.date, in_force: str) -> set[CaseDay]:
     sql = f"""SELECT t.case_id, t.date FROM {versioned_rows("unscheduled")}
-        WHERE t.stage = 'sequence' AND {_matters(since)}"""
+        WHERE t.stage = 'sequence' AND {_matters(since, in_force)}"""
     return set(connection.execute(sql).fetchall())
 
 
-def _planned(connection: Connection, since: dt.date) -> dict[CaseDay, Held]:
+def _planned(connection: Connection, since: dt.date, in_force: str) -> dict[CaseDay, Held]:
     """By each week's plan or, where the plan stage was off, by its admissions too."""
-    return _held(connection, "admissions", since, HAS_NO_PLAN) | _held(connection, "weekly_plan", since)
+    admitted = _held(connection, "admissions", since, in_force, HAS_NO_PLAN)
+    return admitted | _held(connection, "weekly_plan", since, in_force)
 
 
-def _held(connection: Connection, table: str, since: dt.date, condition: str = "true") -> dict[CaseDay, Held]:
+def _held(
+    connection: Connection, table: str, since: dt.date, in_force: str, condition: str = "true"
+) -> dict[CaseDay, Held]:
     lengths = [f"coalesce(d.{name}, 0)" for name in STAY_COLUMNS]
-    details = f"SELECT v.version, t.* FROM {versioned_rows('case_details')} WHERE {IN_FORCE}"
+    last_day = f"t.date + CAST({' + '.join(lengths)} AS INTEGER)"
+    details = f"SELECT v.version, t.* FROM {versioned_rows('case_details')} WHERE {in_force}"
     cases = query(
         connection,
         f"""SELECT t.case_id, t.date, t.ward, t.icu, {", ".join(f"d.{name}" for name in STAY_COLUMNS)}
             FROM {versioned_rows(table)}
             LEFT JOIN ({details}) d ON d.version = v.version AND d.case_id = t.case_id
-            WHERE {condition} AND {_matters(since, f"t.date + CAST({' + '.join(lengths)} AS INTEGER)")}""",
+            WHERE {condition} AND {_matters(since, in_force, last_day)}""",
     )
     return {
         (row["case_id"], row["date"]): Held(

@@ -13,19 +13,19 @@ from orpipe.chain.parameters import context_rows
 from orpipe.chain.resources import stock_rows
 from orpipe.chain.standing import around, with_bookings
 from orpipe.chain.warming import warm_up
-from orpipe.domain.clock import day_text, minute_of, moment, monday_of
+from orpipe.domain.clock import day_text, minute_of, monday_of
 from orpipe.domain.entities import Case, Pin
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.past import has_ended, missed, missed_bookings
+from orpipe.pipeline.past import done_already, has_ended, missed, missed_bookings
 from orpipe.pipeline.run import PARAMETERS, SIMULATION, PeriodRun, Step, in_step_order
 from orpipe.primitives.scope import Scope
 from orpipe.tables.schema import Row
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import first_published, latest_version, version_frames
+from orpipe.warehouse.versions import first_published, latest_version, listed_on_the_day, version_frames
 
 DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
 
@@ -46,6 +46,8 @@ class DayRun(PeriodRun):
         self.own = version_frames(connection, self.current.number if self.current else number, DAY_TABLES)
         if not self.current:
             self.own |= day_as_planned(self.weekly, self.date)
+        self._week_is_rehearsal = bool(planned and planned.origin.is_rehearsal)
+        self._on_todays_lists = listed_on_the_day(connection, self.date)
         firsts = (first_published(connection, period) for period in (self.period, week))
         self.was_in_force = any(first and first.date() <= self.date for first in firsts)
 
@@ -67,6 +69,10 @@ class DayRun(PeriodRun):
         return self.has_ended and not self.is_over
 
     @property
+    def rests_on_a_rehearsal(self) -> bool:
+        return self._week_is_rehearsal or super().rests_on_a_rehearsal
+
+    @property
     def clock(self) -> dt.datetime | None:
         """Nothing new starts before it. None for a rehearsal."""
         return None if self.is_rehearsal else self.now
@@ -76,7 +82,7 @@ class DayRun(PeriodRun):
         """By the clock alone."""
         if not self.was_in_force or self.date > self.now.date():
             return ()
-        return tuple(p for p in read_daily_schedule(self.own) if moment(p.date, p.room_in) < self.now)
+        return tuple(p for p in read_daily_schedule(self.own) if p.room_in < minute_of(p.date, self.now))
 
     @property
     def has_a_past_to_keep(self) -> bool:
@@ -139,15 +145,24 @@ class DayRun(PeriodRun):
         others = self.commitments
         held = [held for held in others.elsewhere if held.case_id not in self._booked_here]
         held += [held for held in others.emergencies if held.date != self.date]
-        return {
-            h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
-            for h in held
-            if h.case_id not in self.brought_in
-        } | {
-            case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
-            for case_id, day in others.cancelled.items()
-            if day < self.date
-        }
+        return (
+            {
+                h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
+                for h in held
+                if h.case_id not in self.brought_in
+            }
+            | {
+                case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
+                for case_id, day in others.cancelled.items()
+                if day < self.date
+            }
+            | {
+                case_id: done_already(case_id, day)
+                for case_id, day in others.finished.items()
+                if day < self.date and not self.is_rehearsal
+            }
+            | {c: case for c, case in self.parameters.unusable.items() if case.reason == "on_hold"}
+        )
 
     @cached_property
     def _missed(self) -> list[Pin]:
@@ -170,7 +185,14 @@ class DayRun(PeriodRun):
         }
         held = [h for h in (*others.elsewhere, *others.within) if h.case_id not in own]
         now = self.clock if self.cause == "run" else None
-        hospital = around(self._of_inputs, held, others.timetable, self.date, now, is_day=True)
+        given = (
+            None
+            if self.is_rehearsal
+            else others.given | dict.fromkeys({*own, *self._on_todays_lists}, self.date)
+        )
+        hospital = around(
+            self._of_inputs, held, others.timetable, self.date, now, True, given, self.census_at
+        )
         return with_bookings(hospital, self._missed)
 
     @cached_property
@@ -183,7 +205,8 @@ class DayRun(PeriodRun):
             self.weekly,
             {h.case_id for h in (*others.elsewhere, *others.within) if h.date != self.date},
             self.ruled_out | {pin.case_id: missed(pin) for pin in self._missed},
-            self.parameters.untimed(self.date),
+            # With no weekly stage, nothing else would list them.
+            self.parameters.left_out(self.date if self.settings.stages_of("week") else None),
             self.own,
         )
 
@@ -231,7 +254,7 @@ class DayRun(PeriodRun):
         cases = sorted(self.cases, key=lambda case: case.case_id)
         pins = [self.hospital.pins.get(case.case_id) for case in cases]
         booked = [pin and (pin.start, pin.room_id, pin.staff) for pin in pins]
-        tables = self.table_fingerprints("proposals", "bookings", "beds", "blocks")
+        tables = self.table_fingerprints("proposals", "bookings", "blocks")
         return cases, booked, self.chain.left_out, self.context, tables
 
     def simulation_step(self) -> Step:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.chain.parameters import PROPOSAL_DETAILS
 from orpipe.domain.calendar import Calendar
-from orpipe.domain.clock import minute_of
+from orpipe.domain.clock import clock_minute, minute_of
 from orpipe.domain.entities import Case, Person, Session
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission, Placement
@@ -42,8 +42,8 @@ def with_former_hours(hospital: Hospital, dates: Collection[dt.date], published:
     for row in rows_of(published, "room_hours"):
         if (date := row["date"]) in dates:
             hours = (
-                minute_of(date, row["starts_at"]),
-                minute_of(date, row["ends_at"]),
+                clock_minute(date, row["starts_at"]),
+                clock_minute(date, row["ends_at"]),
                 row["overtime_minutes"],
             )
             sessions[row["room_id"]][date] += (Session(row["room_id"], *hours, frozenset()),)

@@ -15,7 +15,7 @@ from orpipe.chain.frames import (
     read_weekly_plan,
     rows_of,
 )
-from orpipe.domain.clock import clock_text, day_text, minute_of, monday_of
+from orpipe.domain.clock import day_text, minute_of, monday_of, time_text
 from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import Admission, Placement
 from orpipe.errors import InputError
@@ -39,6 +39,8 @@ _TABLES = (
     "case_details",
 )
 _SECONDS_FOR_A_CHECK = 10
+# No change to rooms, beds or staff would let such a case in.
+_BEYOND_REMEDY = ("booked_elsewhere", "cancelled", "finished", "on_hold", "planned_earlier", "too_soon")
 
 
 def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[str]:
@@ -90,7 +92,7 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
     roster = read_roster(frames)
     for p in day:
         yield f"In the day's schedule: {_where(p)}{_people(p)}."
-        yield from (f"  {s.duty} {s.staff_id} {clock_text(s.start)}-{clock_text(s.end)}" for s in roster)
+        yield from (f"  {s.duty} {s.staff_id} {_span(p.date, s.start, s.end)}" for s in roster)
     for stage in ("teams", "sequence", "nurses"):
         if row := left_out.get(stage):
             when = f" on {day_text(row['date'])}" if row["date"] else ""
@@ -104,12 +106,16 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
         yield f"Left out of the week of {monday} ({row['reason']}): {row['detail']}"
         if row["reason"] == "risk":
             yield "A booking secures it, and so may a higher limit or a lower price in `[risk]`."
-        elif row["reason"] not in ("booked_elsewhere", "cancelled", "planned_earlier"):
+        elif row["reason"] not in _BEYOND_REMEDY:
             yield from _remedy(site, case_id, monday)
 
 
+def _span(date: dt.date, start: int, end: int) -> str:
+    return f"{time_text(date, start)}-{time_text(date, end)}"
+
+
 def _where(item: Admission | Placement) -> str:
-    hours = f" {clock_text(item.room_in)}-{clock_text(item.room_out)}" if isinstance(item, Placement) else ""
+    hours = f" {_span(item.date, item.room_in, item.room_out)}" if isinstance(item, Placement) else ""
     room = f" in {item.room_id}" if item.room_id else ""
     wards = "".join(
         f", {kind} {name}" for kind, name in (("intensive care", item.icu), ("ward", item.ward)) if name

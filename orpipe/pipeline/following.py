@@ -24,7 +24,7 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
         return []
     placed = placed_cases(run.tables())
     with warehouse(run.site) as connection:
-        periods = periods_holding(connection, placed) - {run.period}
+        periods = periods_holding(connection, placed, run.origin.is_rehearsal) - {run.period}
     if run.period.scope == "week":
         periods |= {Period("day", date) for date in run.commitments.days}
     changed = [run]

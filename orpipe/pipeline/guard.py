@@ -1,23 +1,15 @@
 """Stops a publication that would lose patients to an export that was cut short."""
 
-import datetime as dt
 from collections.abc import Collection
 
 import polars as pl
 
 from orpipe.chain.frames import placed_cases
-from orpipe.domain.clock import monday_of
 from orpipe.errors import Fault, InputError
 from orpipe.pipeline.feeds import cases_taken_off
 from orpipe.pipeline.run import PeriodRun
-from orpipe.warehouse import inputs
-from orpipe.warehouse.connection import Connection, warehouse
-from orpipe.warehouse.results import Period
 
-MOST_VANISHED_SHARE, FEWEST_VANISHED = 0.25, 4
-_NOTE = "tables with rows"
-# Without these, a case is placed as it would be with them, or more freely.
-_HARMLESS = {"events", "rostered", "affinities", "pairings", "blocks", "beds", "needs", "absences"}
+MOST_VANISHED_SHARE, FEWEST_VANISHED = 0.25, 2
 _NAMED_CASES = 5
 
 
@@ -32,9 +24,8 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
     excused = _excused(run)
     lost -= excused | {case_id for case_id, date in run.booked.items() if date not in run.dates}
     listed = set(run.validated["proposals"]["case_id"])
-    for name in _emptied(run):
-        if concerned := lost if name == "proposals" else lost & listed:
-            _stop(run, name, "It had rows and now has none", concerned)
+    if lost and not listed:
+        _stop(run, "proposals", "It had rows and now has none", lost)
 
     # Where cases come from bookings, one whose booking vanishes is not even left out.
     unasked = (lost & listed) - set(frames["unscheduled"]["case_id"] if "unscheduled" in frames else ())
@@ -44,8 +35,10 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
     to_come = {h.case_id for h in (*others.elsewhere, *others.within) if h.date > run.now.date()}
     planned = others.timetable["weekly_plan"].filter(pl.col("date").is_in(run.dates))["case_id"]
     own = {*run.promised, *(others.cancelled.keys() & set(planned))}
+    # Where an export breaks off, its last row is spoilt. So spoilt rows count, once any has vanished.
+    whole = listed - run.verdict.holds.keys()
     for cases in (own | to_come, own if is_asked_for else set()):
-        vanished = cases - listed - excused
+        vanished = cases - whole - excused
         if lost - listed and _is_many(vanished, cases):
             why = (
                 f"The rows of {len(vanished)} of {len(cases)} published cases have vanished or are set aside"
@@ -53,36 +46,9 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
             _stop(run, "proposals", why, lost - listed)
 
 
-def note_tables(connection: Connection, run: PeriodRun) -> None:
-    """Records which tables had rows when the period was published, for as long as it is to come."""
-    first = str(monday_of(min(run.now.date(), run.period.start)) - dt.timedelta(days=7))
-    noted = {key: names for key, names in (inputs.load_note(connection, _NOTE) or {}).items() if key >= first}
-    inputs.save_note(connection, _NOTE, noted | {_key(run.period): _with_rows(run)})
-
-
-def _emptied(run: PeriodRun) -> list[str]:
-    with warehouse(run.site) as connection:
-        noted = inputs.load_note(connection, _NOTE) or {}
-    week = Period("week", monday_of(run.period.start))
-    before = noted.get(_key(run.period), noted.get(_key(week)))
-    if before is None:  # An earlier release published it.
-        before = ["proposals", "rooms", *(["availability"] if "staff" in _with_rows(run) else [])]
-    return [name for name in before if name not in {*_with_rows(run), *_HARMLESS}]
-
-
-def _with_rows(run: PeriodRun) -> list[str]:
-    return [name for name, frame in run.validated.items() if len(frame)]
-
-
-def _key(period: Period) -> str:
-    return f"{period.start} {period.scope}"
-
-
 def _excused(run: PeriodRun) -> set[str]:
     """The cases whose going something else accounts for."""
-    events = run.validated.get("events")
-    cancelled = () if events is None else events.filter(kind="cancelled")["case_id"]
-    return {*cancelled, *run.commitments.finished, *cases_taken_off(run.site)}
+    return {*run.commitments.cancelled, *run.commitments.finished, *cases_taken_off(run.site)}
 
 
 def _is_many(vanished: Collection[str], cases: Collection[str]) -> bool:

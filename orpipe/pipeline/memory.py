@@ -3,18 +3,18 @@
 import datetime as dt
 
 from orpipe.chain.frames import Frames
+from orpipe.domain.clock import minute_of, moment
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection
-from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, versioned_rows
+from orpipe.warehouse.versions import HAS_NO_PLAN, REAL, versioned_rows
 
 _FINISHED, _PRUNED, _MOMENTS = "finished cases", "pruned cases", "moments of runs"
 _LONGEST_RUN = dt.timedelta(hours=2)
-_MINUTE = dt.timedelta(minutes=1)
 
 
 def moment_of_run(connection: Connection, run_id: str, now: dt.datetime) -> dt.datetime:
     """The next whole minute, as of the run's first step. Its later steps may be in other processes."""
-    now += (dt.datetime.min - now) % _MINUTE
+    now = moment(now.date(), minute_of(now.date(), now) + (now.second > 0))
     return _moments(connection, now).get(run_id, now)
 
 
@@ -32,15 +32,24 @@ def _moments(connection: Connection, now: dt.datetime) -> dict[str, dt.datetime]
     return {run_id: at for run_id, at in moments.items() if now - _LONGEST_RUN <= at <= now}
 
 
-def finished_cases(connection: Connection, validated: Frames) -> frozenset[str]:
-    """By the events as they are, and as they were at earlier publications."""
-    reported = validated["events"].filter(kind="finished")["case_id"] if "events" in validated else ()
-    return frozenset(filter(None, (*reported, *(inputs.load_note(connection, _FINISHED) or ()))))
+def finished_cases(connection: Connection, validated: Frames) -> dict[str, dt.date]:
+    """The day of each, by the events, pruned or not. A case that was since listed anew is not finished."""
+    noted = inputs.load_note(connection, _FINISHED) or {}
+    days = {case_id: dt.date.fromisoformat(day) for case_id, day in noted.items()}
+    if "events" in validated:
+        reported = validated["events"].filter(kind="finished").drop_nulls("case_id").sort("at")
+        days |= {case_id: at.date() for case_id, at in reported.select("case_id", "at").iter_rows()}
+    listed_on = listing_dates(validated) if days else {}
+    return {case_id: day for case_id, day in days.items() if listed_on.get(case_id, day) <= day}
+
+
+def listing_dates(validated: Frames) -> dict[str, dt.date]:
+    return dict(validated["proposals"].select("case_id", "listed_on").drop_nulls().iter_rows())
 
 
 def remember_finished(connection: Connection, validated: Frames) -> None:
-    still_listed = finished_cases(connection, validated) & set(validated["proposals"]["case_id"])
-    inputs.save_note(connection, _FINISHED, sorted(still_listed))
+    listed, days = set(validated["proposals"]["case_id"]), finished_cases(connection, validated)
+    inputs.save_note(connection, _FINISHED, {c: str(day) for c, day in sorted(days.items()) if c in listed})
 
 
 def pruned_cases(connection: Connection) -> list[tuple[str, dt.date]]:
@@ -54,7 +63,7 @@ def remember_before_pruning(connection: Connection, before: dt.date) -> None:
         return
 
     def rows(table: str, condition: str = "true") -> set[tuple[str, dt.date]]:
-        sql = f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {IN_FORCE} AND t.date < ?"
+        sql = f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {REAL} AND t.date < ?"
         return set(connection.execute(f"{sql} AND {condition}", [before]).fetchall())
 
     planned = rows("weekly_plan") | rows("daily_schedule") | rows("admissions", HAS_NO_PLAN)

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 
-from orpipe.domain.clock import monday_of
+from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
@@ -29,7 +29,7 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
             publish(week)
-    with _period_turn(job.site, request, job.report):
+    with _period_turn(job.site, request, job.report), time_zone(job.settings.schedule.zone):
         kept = _kept_runs.get({})
         if request not in kept:
             kept[request] = run_for(job, request)
@@ -68,7 +68,7 @@ def has_nothing_to_do(job: Job, period: Period) -> bool:
         return False
     try:
         with warehouse(job.site) as connection:
-            if not files_are_current(connection, job.site, period):
+            if not files_are_current(connection, job, period):
                 return False
         if not inputs_are_validated(job) or lacks_its_week(job, period):
             return False

@@ -12,7 +12,7 @@ from orpipe.chain.parameters import Parameters, context_rows, derive_parameters
 from orpipe.chain.risk import week_of
 from orpipe.chain.runner import Runner
 from orpipe.chain.standing import around
-from orpipe.domain.clock import ONE_WEEK, monday_of
+from orpipe.domain.clock import ONE_WEEK, monday_of, time_zone
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.errors import InputError
@@ -29,7 +29,7 @@ from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period, Scope
-from orpipe.warehouse.versions import versioned_rows
+from orpipe.warehouse.versions import published_periods, versioned_rows
 
 FORECAST_WEEKS, MOST_WEEKS = 12, 104
 
@@ -46,7 +46,7 @@ def compare(
 
 
 def _published(job: Job, make: Callable[[], "_OutlookRun"]) -> Frames:
-    with turn(job.site, "outlook", job.report):
+    with turn(job.site, "outlook", job.report), time_zone(job.settings.schedule.zone):
         run = make()
         publish(run)
         return run.frames(run.cause)
@@ -70,16 +70,29 @@ class _OutlookRun(PeriodRun):
         self._remembered = [Listing(*row) for row in rows]
         sql = "SELECT min(published_at)::DATE FROM versions WHERE scope = 'week'"
         [(self._watched_since,)] = connection.execute(sql).fetchall()
+        weeks = (period.start for period in published_periods(connection) if period.scope == "week")
+        self._published_weeks = sorted(start for start in weeks if start >= monday and not self._is_over)
 
     @property
     def context(self) -> object:
         others = self._commitments
-        return others.earlier, others.within, others.later, self.weeks, self._now and self._now.date()
+        return (
+            others.earlier,
+            others.within,
+            others.later,
+            self.weeks,
+            self._now and self._now.date(),
+            self._published_weeks,
+        )
+
+    @property
+    def _is_over(self) -> bool:
+        """Then it looks ahead as if from its first day."""
+        return self.now.date() >= self.period.start + self.weeks * ONE_WEEK
 
     @cached_property
     def _now(self) -> dt.datetime | None:
-        now = self.now
-        return now if self.period.start <= now.date() < self.period.start + ONE_WEEK else None
+        return None if self._is_over or self.now.date() < self.period.start else self.now
 
     def _situation(self, parameters: Parameters, keeps_plans: bool) -> tuple[Hospital, tuple[Case, ...]]:
         """The hospital with what is past or, if it `keeps_plans`, published; and the cases that are left."""
@@ -88,8 +101,10 @@ class _OutlookRun(PeriodRun):
         first = self._now.date() if self._now else monday
         held = [*others.elsewhere, *others.within]
         held = [item for item in held if keeps_plans or item.date < first]
-        hospital = around(hospital, held, others.timetable, monday, self._now)
-        taken = {item.case_id for item in held}
+        given = {item.case_id: item.date for item in (*others.within, *others.later)}
+        census_at = None if self._is_over else self.now
+        hospital = around(hospital, held, others.timetable, monday, self._now, False, given, census_at)
+        taken = {item.case_id for item in held} | {c for c, day in others.finished.items() if day <= first}
         return hospital, tuple(case for case_id, case in hospital.cases.items() if case_id not in taken)
 
     def _arrivals(self, hospital: Hospital) -> Arrivals:
@@ -151,10 +166,14 @@ class ForecastRun(_OutlookRun):
         arrivals, runs = self._arrivals(hospital), run_count(week, self.weeks)
         with progress_bar("forecast", runs, "runs") as bar:
             advance = partial(self._advance, bar, runs, "runs")
-            rows = forecast(week, self.weeks, arrivals, self.settings.simulation.seed, advance)
+            rows = forecast(
+                week, self.weeks, arrivals, self.settings.simulation.seed, advance, self._published_weeks
+            )
+        undated = [case_id for case_id in self.parameters.unusable if case_id not in hospital.standing.dates]
+        rows["outlook"] += [{"case_id": case_id} for case_id in undated]
         figures = self._figures(arrivals)
-        if hospital.untimed:
-            message = f"{len(hospital.untimed)} proposals have no duration, and are not in the forecast."
+        if undated:
+            message = f"{len(undated)} proposals have no duration or are on hold, and so no expected date."
             figures["warnings"].append({"message": message})
         return rows | figures
 
@@ -191,7 +210,10 @@ class ComparisonRun(_OutlookRun):
         monday = self.period.start
         rows: list[Row] = []
         sites: dict[str, tuple[Settings, Parameters]] = {CURRENT: (self.settings, self.parameters)}
-        sites |= {n: (s, derive_parameters(tables, s, monday)) for n, (s, tables) in self._scenarios.items()}
+        sites |= {
+            n: (s, derive_parameters(tables, s, monday, holds=self.verdict.holds))
+            for n, (s, tables) in self._scenarios.items()
+        }
         arrivals = self._arrivals(self.parameters.hospital())
         random = np.random.default_rng(self.settings.simulation.seed)
         newcomers = arrivals.drawn(random, monday + self.weeks * ONE_WEEK, is_doubted=False)

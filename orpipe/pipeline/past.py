@@ -9,7 +9,7 @@ import polars as pl
 
 from orpipe.chain.frames import Frames, placed_cases, read_daily_schedule, read_weekly_plan
 from orpipe.chain.standing import Held
-from orpipe.domain.clock import ONE_DAY, day_text, days_from, moment
+from orpipe.domain.clock import ONE_DAY, day_text, days_from, minute_of
 from orpipe.domain.entities import Pin
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
@@ -25,7 +25,7 @@ def has_ended(date: dt.date, now: dt.datetime, hospital: Callable[[], Hospital])
     """At midnight, or with its last session if that runs on."""
     if now.date() != date + ONE_DAY:
         return now.date() > date
-    return all(moment(date, s.close + s.overtime) <= now for s in hospital().sessions(date))
+    return all(s.close + s.overtime <= minute_of(date, now) for s in hospital().sessions(date))
 
 
 def missed_bookings(hospital: Hospital, first: dt.date, now: dt.datetime | None) -> list[Pin]:
@@ -35,12 +35,16 @@ def missed_bookings(hospital: Hospital, first: dt.date, now: dt.datetime | None)
     return [
         pin
         for pin in hospital.pins.values()
-        if pin.date >= first and pin.start is not None and moment(pin.date, pin.start) < now
+        if pin.date >= first and pin.start is not None and pin.start < minute_of(pin.date, now)
     ]
 
 
 def missed(pin: Pin) -> LeftOut:
     return LeftOut(pin.case_id, "booked_elsewhere", f"It is booked for {day_text(pin.date)}, which is over.")
+
+
+def done_already(case_id: str, day: dt.date) -> LeftOut:
+    return LeftOut(case_id, "finished", f"It was reported finished on {day_text(day)}. Take it off the list.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +71,8 @@ class Past:
         return max(closed, default=monday - ONE_DAY) + ONE_DAY
 
     def _has_shut(self, date: dt.date, now: dt.datetime) -> bool:
-        closings = [moment(date, session.close) for session in self.hospital.sessions(date)]
-        return max(closings) <= now if closings else date < now.date()
+        closings = [session.close for session in self.hospital.sessions(date)]
+        return max(closings) <= minute_of(date, now) if closings else date < now.date()
 
     def _has_gone_its_own_way(self, date: dt.date, now: dt.datetime) -> bool:
         """Whether the day is under way, with times that are not the week's."""
@@ -77,9 +81,9 @@ class Past:
             for times in (self._planned, self._scheduled)
         )
         if not planned and not scheduled:  # With no times, a case may begin as soon as a room opens.
-            opens = (moment(date, s.open) for s in self.hospital.sessions(date))
-            return any(h.date == date for h in self.commitments.within) and min(opens, default=now) < now
-        has_begun = min(moment(date, start) for _, _, start, _ in planned | scheduled) < now
+            has_opened = any(s.open < minute_of(date, now) for s in self.hospital.sessions(date))
+            return has_opened and any(h.date == date for h in self.commitments.within)
+        has_begun = min(start for _, _, start, _ in planned | scheduled) < minute_of(date, now)
         return has_begun and date in self.commitments.days and planned != scheduled
 
     @cached_property
@@ -94,7 +98,7 @@ class Past:
         repaired_at = self.commitments.days.get(held.date) if self.keeps_repairs else None
         now = max(filter(None, (self.now, repaired_at)), default=None)
         if p := self._scheduled.get(held.key) or self._planned.get(held.key):
-            return now is not None and moment(p.date, p.room_in) < now
+            return now is not None and p.room_in < minute_of(p.date, now)
         return held.date < self.first_open_day
 
     @cached_property
@@ -137,7 +141,7 @@ class Past:
         """Whether these tables place a case that has begun, or any at a time that has gone."""
         return any(
             c in self.cases or date < self.first_open_day for c, date in placed_cases(frames).items()
-        ) or any(self.now and moment(p.date, p.room_in) < self.now for p in read_weekly_plan(frames))
+        ) or any(self.now and p.room_in < minute_of(p.date, self.now) for p in read_weekly_plan(frames))
 
     def added_to(self, frames: Frames) -> Frames:
         """The days that are over keep the risks that were stated for them."""

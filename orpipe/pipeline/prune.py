@@ -1,11 +1,13 @@
 """Removes older periods from all that a site stores and publishes."""
 
 import datetime as dt
+import math
 import re
+import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 
 from orpipe.domain.clock import monday_of
@@ -17,7 +19,7 @@ from orpipe.pipeline.publish import republish
 from orpipe.site import Site
 from orpipe.validation.validate import answers_file
 from orpipe.warehouse import inputs
-from orpipe.warehouse.connection import warehouse
+from orpipe.warehouse.connection import DISK_ERRORS, warehouse
 from orpipe.warehouse.locks import BusyError, impatiently, turn
 from orpipe.warehouse.pruning import compact, delete_periods, periods_before
 from orpipe.warehouse.results import Period
@@ -80,7 +82,7 @@ def _prune(job: Job, before: dt.date) -> Pruned:
         with impatiently():
             for name in {"weeks" if p.scope == "week" else f"{p.scope}-{p.start}" for p in periods}:
                 held.enter_context(turn(site, name))
-        with turn(site, "publication", job.report):
+        with turn(site, "publication", job.report), _room_to_prune(site):
             before = _delete(site, periods, before, pruned)
             compact(site)
             if site.published.exists():
@@ -96,6 +98,22 @@ def _prune(job: Job, before: dt.date) -> Pruned:
     with warehouse(site) as connection:
         inputs.save_note(connection, _OWED, None)
     return pruned
+
+
+@contextmanager
+def _room_to_prune(site: Site) -> Iterator[None]:
+    """The files are written anew beside the old ones, so a prune takes room before it frees any."""
+    # The publication is built in a private copy, which is then copied and packed.
+    published = [site.database, site.database, *site.state.glob("published-*"), *site.parquet.glob("*")]
+    size = max(sum(f.stat().st_size for f in files if f.exists()) for files in (published, [site.warehouse]))
+    need = f"A prune writes the files anew, and needs {math.ceil(size / 1e6):,} MB free"
+    free = min(shutil.disk_usage(folder).free for folder in (site.state, site.published) if folder.exists())
+    if free < size:
+        raise OSError(f"{need}. The disk has {free / 1e6:,.1f} MB, so nothing was pruned")
+    try:
+        yield
+    except DISK_ERRORS as error:
+        raise OSError(f"{error}. {need}") from error
 
 
 def _delete(site: Site, periods: Sequence[Period], before: dt.date, pruned: Pruned) -> dt.date:

@@ -10,8 +10,9 @@ import polars as pl
 
 from orpipe.pipeline.changes import changes_of
 from orpipe.pipeline.following import followers
-from orpipe.pipeline.guard import note_tables, refuse_lost_cases
+from orpipe.pipeline.guard import refuse_lost_cases
 from orpipe.pipeline.ingest import last_verdict
+from orpipe.pipeline.job import Job
 from orpipe.pipeline.memory import remember_finished
 from orpipe.pipeline.outbox import tell_other_systems
 from orpipe.pipeline.run import PeriodRun
@@ -21,7 +22,7 @@ from orpipe.site import SHARED_FOLDER, Site
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.tables.schema import Row
 from orpipe.warehouse import inputs
-from orpipe.warehouse.connection import Connection, connect, execute_with, warehouse
+from orpipe.warehouse.connection import DISK_ERRORS, Connection, connect, execute_with, warehouse
 from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period, are_stored
@@ -35,6 +36,16 @@ _NOTE = "published"
 class Publication:
     version: int
     is_new: bool
+
+
+@dataclass(frozen=True)
+class _Built:
+    # What the new files hold.
+    content: dict[str, object]
+    # The newest version whose reports were written.
+    reported: int
+    # The calendars were written with other settings, and may say what they no longer should.
+    has_stale_calendars: bool
 
 
 def publish(run: PeriodRun) -> Publication:
@@ -56,7 +67,7 @@ def _publish(run: PeriodRun) -> Publication | None:
         refuse_lost_cases(run)
         if run.is_rehearsal and run.cause == "run":
             run.job.report(
-                f"This {run.period.scope} is over, so its plan is a rehearsal. Its cases count as planned"
+                f"This {run.period.scope} is over, so its plan is a rehearsal. It binds no real plan"
             )
         changed = [run, *followers(run)]
     changes = [changes_of(each) for each in changed]
@@ -74,11 +85,11 @@ def _publish(run: PeriodRun) -> Publication | None:
                 numbers[0] if changed else run.require_published().number, bool(changed)
             )
             remember_finished(connection, run.validated)
-            if files_are_current(connection, site, run.period):
+            if files_are_current(connection, run.job, run.period):
                 return publication
             run.job.report("Publishing")
             Thread(target=_ready_reports).start()  # It needs only Python, and building only DuckDB.
-            built = _build(connection, site, area)
+            built = _build(connection, site, run.settings, area)
         _put_in_place(site, run.settings, area, built, publication.version)
     return publication
 
@@ -87,20 +98,30 @@ def republish(site: Site, settings: Settings) -> None:
     """Makes the published files again from the warehouse, with no new version."""
     with turn(site, "publication"), staging(site) as area:
         with warehouse(site) as connection:
-            built = _build(connection, site, area)
+            built = _build(connection, site, settings, area)
         _put_in_place(site, settings, area, built, None)
 
 
-def _build(connection: Connection, site: Site, area: Staging) -> tuple[dict[str, object], int]:
-    """What the new files hold, and the newest version whose reports were written."""
-    content, written = _content(connection), inputs.load_note(connection, _NOTE)
-    newest = (written and written["newest"]) or 0
-    is_whole = written and (written["files"], written["release"]) == (
-        files_signature(site),
-        content["release"],
-    )
+def what_stands(job: Job) -> str:
+    """For the message of a run that failed, perhaps after it had made its version."""
+    try:
+        with warehouse(job.site) as connection:
+            sql = "SELECT max(version) FROM versions WHERE run_id = ?"
+            [(made,)] = connection.execute(sql, [job.run_id]).fetchall()
+    except DISK_ERRORS:
+        return "See `versions` for what is in force."
+    if made is None:
+        return "What was published stays."
+    return f"Version {made} was made before that, and counts. The next run finishes what is left."
+
+
+def _build(connection: Connection, site: Site, settings: Settings, area: Staging) -> _Built:
+    content, written = _content(connection, settings), inputs.load_note(connection, _NOTE) or {}
+    newest = written.get("newest") or 0
+    is_same_release = written.get("release") == content["release"]
+    is_whole = is_same_release and written["files"] == files_signature(site)
     area.build(connection, _rejected(connection), newest if is_whole else None)
-    return content, newest
+    return _Built(content, newest, bool(written) and written.get("calendars") != content["calendars"])
 
 
 def prepare_to_publish(site: Site) -> None:
@@ -115,41 +136,39 @@ def _ready_reports() -> None:
     page.page_template()
 
 
-def _put_in_place(
-    site: Site, settings: Settings, area: Staging, built: tuple[dict[str, object], int], version: int | None
-) -> None:
-    """Writes that version's reports and any that are owed or, with no version, every calendar."""
+def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, version: int | None) -> None:
+    """Writes that version's reports and any that are owed. With no version, it writes every calendar."""
     from orpipe.report.calendars import rewrite_calendars
     from orpipe.report.writing import write_reports
 
     area.move_into_place()
-    (content, written), files, zone = built, files_signature(site), settings.schedule.zone
-    written = written if site.reports.exists() else 0
+    files, written = files_signature(site), built.reported if site.reports.exists() else 0
     site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
     with connect(area.private_copy, read_only=True) as published, ThreadPoolExecutor(1) as pool:
         packing = pool.submit(area.pack)
         sql = "SELECT scope, period FROM versions WHERE is_current AND (version > ? OR version = ?)"
         for scope, start in published.execute(sql, [written, version]).fetchall():
-            write_reports(published, scope, start, site.reports, zone)
-        if version is None:
-            rewrite_calendars(published, site.reports / "calendars", zone)
+            write_reports(published, scope, start, site.reports, settings)
+        if version is None or built.has_stale_calendars:
+            rewrite_calendars(published, site.reports / "calendars", settings)
         packing.result()
     with warehouse(site) as connection:
-        inputs.save_note(connection, _NOTE, content | {"files": files})
+        inputs.save_note(connection, _NOTE, built.content | {"files": files})
 
 
-def files_are_current(connection: Connection, site: Site, period: Period) -> bool:
-    expected = _content(connection) | {"files": files_signature(site)}
-    return inputs.load_note(connection, _NOTE) == expected and report_path(site, period).exists()
+def files_are_current(connection: Connection, job: Job, period: Period) -> bool:
+    expected = _content(connection, job.settings) | {"files": files_signature(job.site)}
+    return inputs.load_note(connection, _NOTE) == expected and report_path(job.site, period).exists()
 
 
-def _content(connection: Connection) -> dict[str, object]:
+def _content(connection: Connection, settings: Settings) -> dict[str, object]:
     """All that decides what the published files hold."""
     [(newest,)] = connection.execute("SELECT max(version) FROM versions").fetchall()
     return {
         "newest": newest,
         "rejected": fingerprint(_rejected(connection)),
         "release": release(),
+        "calendars": fingerprint(settings.reports, settings.schedule.zone.key),
     }
 
 
@@ -164,8 +183,6 @@ def report_path(site: Site, period: Period) -> Path:
 
 def _add_version(connection: Connection, run: PeriodRun, changes: list[Row], now: dt.datetime) -> int:
     number = add_version(connection, run.period, run.origin, run.pending.results, now)
-    if run.scope:
-        note_tables(connection, run)
     if changes:
         period = {"version": number, "scope": run.period.scope, "period": run.period.start}
         rows = CHANGES.frame({**row, **period} for row in changes)

@@ -42,7 +42,7 @@ class Step:
     compute: Callable[[Frames], Frames]
 
 
-_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention"}
+_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports"}
 # Dagster runs the steps of a job one by one, and in one process they can share this.
 _last_parameters: dict[str, Parameters] = {}
 
@@ -81,7 +81,10 @@ class PeriodRun(ABC):
 
     def read_commitments(self, connection: Connection, weeks_on: int = 1) -> Commitments:
         monday = monday_of(self.period.start)
-        return read_commitments(connection, monday, self.validated, self.returning_by(monday), weeks_on)
+        is_past = self.period.scope in ("week", "day") and self.dates[-1] < self.now.date()
+        may_rehearse = is_past and (self.job.fresh or not self.current or self.current.origin.is_rehearsal)
+        returning_by = self.returning_by(monday)
+        return read_commitments(connection, monday, self.validated, returning_by, weeks_on, may_rehearse)
 
     def returning_by(self, date: dt.date) -> dt.date | None:
         """The last planned day from which a listed case waits again, for the week of this date."""
@@ -93,6 +96,11 @@ class PeriodRun(ABC):
     @property
     def dates(self) -> tuple[dt.date, ...]:
         return days_from(self.period.start, 1 if self.period.scope.startswith("day") else 7)
+
+    @property
+    def census_at(self) -> dt.datetime | None:
+        """A census is of now. A rehearsal takes it to be of the start of its week."""
+        return None if self.is_rehearsal else self.now
 
     @cached_property
     def booked(self) -> dict[str, dt.date]:
@@ -136,7 +144,17 @@ class PeriodRun(ABC):
     def origin_from_inputs(self) -> Origin:
         tables = {name: table.fingerprint for name, table in self.stored.items() if name not in self._unread}
         settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_PLANNING, exclude_defaults=True)
-        return Origin(self.cause, self.job.run_id, fingerprint(tables, self.context), fingerprint(settings))
+        marks = fingerprint(tables | self.hold_marks, self.context), fingerprint(settings)
+        return Origin(self.cause, self.job.run_id, *marks, is_rehearsal=self.rests_on_a_rehearsal)
+
+    @property
+    def hold_marks(self) -> dict[str, str]:
+        """To go with the tables' fingerprints."""
+        return {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
+
+    @property
+    def rests_on_a_rehearsal(self) -> bool:
+        return self.is_rehearsal or bool(self.current and self.current.origin.is_rehearsal)
 
     @property
     def _unread(self) -> set[str]:
@@ -146,6 +164,7 @@ class PeriodRun(ABC):
     def parameters(self) -> Parameters:
         key = fingerprint(
             self.verdict.source_fingerprint,
+            self.verdict.holds,
             self.period.start,
             self.settings.model_dump(mode="json", exclude_defaults=True),
             self.site.root,
@@ -153,7 +172,7 @@ class PeriodRun(ABC):
         found = _last_parameters.get(key)
         if found is None:
             found = derive_parameters(
-                self.validated, self.settings, self.period.start, self.file_of("bookings")
+                self.validated, self.settings, self.period.start, self.file_of("bookings"), self.verdict.holds
             )
             _last_parameters.clear()
             _last_parameters[key] = found

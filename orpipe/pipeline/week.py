@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from orpipe.chain.frames import Frames, period_frames, read_admissions, read_weekly_plan
+from orpipe.chain.frames import Frames, period_frames, placed_cases, read_admissions, read_weekly_plan
 from orpipe.chain.parameters import context_rows
 from orpipe.chain.resources import stock_rows
 from orpipe.chain.risk import week_of
@@ -19,7 +19,7 @@ from orpipe.domain.schedules import Admission, LeftOut, Placement
 from orpipe.periods.week import Week
 from orpipe.pipeline.departed import with_departed, with_former_hours
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.past import PLAN_TABLES, Past, has_ended, missed
+from orpipe.pipeline.past import PLAN_TABLES, Past, done_already, has_ended, missed
 from orpipe.pipeline.run import PARAMETERS, TOTALS, PeriodRun, Step, in_step_order
 from orpipe.primitives.scope import Scope
 from orpipe.tables.schema import Row
@@ -84,7 +84,8 @@ class WeekRun(PeriodRun):
         others = self.commitments
         dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
         cancelled, lapsed = sorted(others.cancelled), sorted(others.lapsed)
-        return others.earlier, others.emergencies, dropped, cancelled, lapsed
+        done = sorted(others.finished.keys() & self._listed - {held.case_id for held in others.within})
+        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done
 
     @cached_property
     def _listed(self) -> set[str]:
@@ -109,14 +110,52 @@ class WeekRun(PeriodRun):
         others, this_week = self.commitments, monday_of(self.now.date())
         # What a live period has let go of is for a live period to plan again.
         live = {c for c, date in others.undone if self.is_rehearsal and date >= this_week}
-        return {held.case_id for held in others.elsewhere} | self.past.cases | live
+        held = {held.case_id for held in others.elsewhere} - self._may_come_forward
+        return held | self.past.cases | live
+
+    @cached_property
+    def _held_late(self) -> dict[str, dt.date]:
+        """The cases that a later week holds until after their due date."""
+        cases = self.hospital.cases
+        return {
+            held.case_id: held.date
+            for held in self.commitments.later
+            if held.case_id in cases and held.date > (cases[held.case_id].due_by or held.date)
+        }
+
+    @cached_property
+    def _may_come_forward(self) -> set[str]:
+        """They wait for this week too, and keep their later date unless it takes them."""
+        if self.is_rehearsal or not self.settings.plan.displace:
+            return set()
+        return self._held_late.keys() - self.hospital.pins.keys() - self.hospital.on_hold.keys()
+
+    def _with_later_dates(self, frames: Frames) -> Frames:
+        """One that could not come forward is not left out: it has its date."""
+        if "unscheduled" not in frames or not self._may_come_forward:
+            return frames
+        return {
+            **frames,
+            "unscheduled": frames["unscheduled"].filter(
+                ~pl.col("case_id").is_in(list(self._may_come_forward))
+            ),
+        }
 
     @cached_property
     def _rest(self) -> Hospital:
         """As what is to come finds it."""
         others, past = self.commitments, self.past
         held = (*others.elsewhere, *past.held)
-        hospital = around(self.hospital, held, others.timetable, self.period.start, past.now)
+        given = None if self.is_rehearsal else others.given
+        hospital = around(
+            self.hospital,
+            held,
+            others.timetable,
+            self.period.start,
+            past.now,
+            given=given,
+            census_at=self.census_at,
+        )
         return past.rest_of(with_bookings(hospital, past.missed))
 
     @cached_property
@@ -126,7 +165,9 @@ class WeekRun(PeriodRun):
         cancelled = [
             LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in hospital.cases
         ]
-        ruled_out = (*self.parameters.untimed(), *map(missed, self.past.missed), *cancelled)
+        finished = {} if self.is_rehearsal else self.commitments.finished
+        done = [done_already(c, day) for c, day in finished.items() if c in hospital.cases]
+        ruled_out = (*self.parameters.left_out(), *map(missed, self.past.missed), *cancelled, *done)
         left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
         waiting = tuple(
             case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
@@ -158,14 +199,16 @@ class WeekRun(PeriodRun):
     def _stage(
         self, depends_on: Callable[[Frames], object], solve: Callable[[WeeklyChain, Frames], Frames]
     ) -> Step:
-        return Step(
-            depends_on, lambda earlier: self.past.added_to(solve(self.chain, self.past.without(earlier)))
-        )
+        def compute(earlier: Frames) -> Frames:
+            return self.past.added_to(self._with_later_dates(solve(self.chain, self.past.without(earlier))))
+
+        return Step(depends_on, compute)
 
     def _context_rows(self) -> dict[str, list[Row]]:
         """What is over keeps its details, hours and people as they were published."""
         past, published = self.past, self._published
-        considered = [case for case_id, case in self.hospital.cases.items() if case_id not in self._taken]
+        taken = self._taken - self._held_late.keys()
+        considered = [case for case_id, case in self.hospital.cases.items() if case_id not in taken]
         rows = context_rows(self._as_it_was, considered, self.dates) | stock_rows(self.hospital, self.dates)
         worked = {*past.frames["weekly_staff"]["staff_id"], *past.frames["weekly_plan"]["surgeon_id"]}
         left = [row for row in published["people"].to_dicts() if row["staff_id"] not in self.hospital.people]
@@ -191,7 +234,12 @@ class WeekRun(PeriodRun):
     def _inputs(self) -> object:
         settings = self.settings
         risk = self.risk_inputs, settings.week_pause
-        return self.table_fingerprints(), self._context_of_stages, settings.stages_of("week"), risk
+        return (
+            self.table_fingerprints() | self.hold_marks,
+            self._context_of_stages,
+            settings.stages_of("week"),
+            risk,
+        )
 
     def _beds_inputs(self, _: Frames) -> object:
         plan = self.settings.plan
@@ -229,7 +277,17 @@ class WeekRun(PeriodRun):
         kpis = pl.concat(self.frames(stage)["kpis"] for stage in stages)
         tables = self.whole_week(earlier).restated({**earlier, "kpis": kpis})
         listing = [stage for stage in stages if stage != "teams"] or stages
-        rows = [{"stage": stage, **asdict(case)} for stage in listing for case in self._planned_earlier]
+        placed = placed_cases(earlier)
+        late = [
+            LeftOut(
+                case_id, "planned_elsewhere", f"It is published for {day_text(date)}, after its due date."
+            )
+            for case_id, date in self._held_late.items()
+            if case_id not in placed
+        ]
+        rows = [
+            {"stage": stage, **asdict(case)} for stage in listing for case in (*self._planned_earlier, *late)
+        ]
         return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows})}
 
     def whole_week(self, frames: Frames) -> WeeklyChain:
@@ -248,7 +306,14 @@ class WeekRun(PeriodRun):
             return self.chain
         held = [h for h in (*others.elsewhere, *others.emergencies) if h.case_id not in own]
         hospital = with_departed(self._as_it_was, done, frames)
-        hospital = around(hospital, held, others.timetable, self.period.start)
+        hospital = around(
+            hospital,
+            held,
+            others.timetable,
+            self.period.start,
+            given=placed_cases(frames),
+            census_at=self.census_at,
+        )
         waiting = own | {case.case_id for case in self.chain.week.waiting}
         cases = tuple(case for case_id, case in hospital.cases.items() if case_id in waiting)
         week = Week(hospital, self.period.start, cases, self.settings.week_pause)
@@ -262,7 +327,7 @@ class WeekRun(PeriodRun):
             h.case_id for h in others.within
         }
         days = {h.case_id: h.date for h in others.earlier if h.case_id in self._listed}
-        remedy = "If it was not done, book it again, cancel it, or set [plan] return_after_days."
+        remedy = "If it was not done, book it or cancel it, or it returns by [plan] return_after_days."
         return [
             LeftOut(
                 case_id,
@@ -277,10 +342,3 @@ class WeekRun(PeriodRun):
     def _warnings(self) -> Iterator[str]:
         if not self.chain.week.sessions:
             yield "No room is open in this week, or in what is left of it."
-        for held in self.commitments.later:
-            case = self.hospital.cases.get(held.case_id)
-            if case and case.due_by and self.period.start <= case.due_by < held.date:
-                yield (
-                    f"{held.case_id} stays on {day_text(held.date)}, after its due date, since that week is "
-                    "published. Book it in this week to bring it forward."
-                )

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
-from orpipe.domain.clock import minute_of, overlap
+from orpipe.domain.clock import clock_minute, overlap
 from orpipe.report.parts import Board, Lane, Mark
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import counted, joined, minutes_between, natural, share, shown, span, words
@@ -74,7 +74,8 @@ def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
 
 def _mark(kind: Any, row: Record, start: str = "starts_at", end: str = "ends_at", **rest: Any) -> Mark:
     date = row["date"]
-    return Mark(kind, date, minute_of(date, row[start]), minute_of(date, row[end]), **rest)
+    # On the night that the clocks go back, a short case may end at an earlier time than it starts.
+    return Mark(kind, date, *sorted(clock_minute(date, row[at]) for at in (start, end)), **rest)
 
 
 def _away_mark(row: Record, subject: str, state: str) -> Mark:

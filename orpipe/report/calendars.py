@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from duckdb import DuckDBPyConnection
 
-from orpipe.domain.clock import monday_of
+from orpipe.domain.clock import monday_of, utc_time
 from orpipe.report.files import write_atomically
 from orpipe.report.publication import Record, grouped, select
 from orpipe.report.text import joined, words
+from orpipe.settings import Settings
 
 _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
@@ -79,24 +79,24 @@ ORDER BY starts_at, subject, nth
 
 
 def render_calendars(
-    connection: DuckDBPyConnection, period: dt.date, zone: ZoneInfo
+    connection: DuckDBPyConnection, period: dt.date, settings: Settings
 ) -> Iterator[tuple[str, bytes]]:
     """The file name and content for everyone whom a publication of this period may have touched."""
     # A day can take a case from another day of its week, and with it that day's crew.
-    return _calendars(connection, f"week = '{monday_of(period)}'", zone)
+    return _calendars(connection, f"week = '{monday_of(period)}'", settings)
 
 
-def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, zone: ZoneInfo) -> None:
+def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, settings: Settings) -> None:
     """Everyone's. The file of someone who has no duty left is removed."""
     written = {
-        write_atomically(folder / name, content) for name, content in _calendars(connection, "true", zone)
+        write_atomically(folder / name, content) for name, content in _calendars(connection, "true", settings)
     }
     for path in set(folder.glob("*.ics")) - written:
         path.unlink()
 
 
 def _calendars(
-    connection: DuckDBPyConnection, is_concerned: str, zone: ZoneInfo
+    connection: DuckDBPyConnection, is_concerned: str, settings: Settings
 ) -> Iterator[tuple[str, bytes]]:
     # Two sites may use the same ids, and one person may subscribe to both.
     (site,) = select(
@@ -110,7 +110,7 @@ def _calendars(
     by_arrival = sorted(events, key=lambda who: (min(event["first_version"] for event in events[who]), who))
     for who, name in file_names(by_arrival).items():
         if any(event["is_concerned"] for event in events[who]):
-            yield name, _calendar(who, events[who], site["first_run"], zone)
+            yield name, _calendar(who, events[who], site["first_run"], settings)
 
 
 def file_names(staff_ids: list[str]) -> dict[str, str]:
@@ -127,34 +127,35 @@ def file_names(staff_ids: list[str]) -> dict[str, str]:
     return names
 
 
-def _calendar(who: str, events: list[Record], site: str, zone: ZoneInfo) -> bytes:
+def _calendar(who: str, events: list[Record], site: str, settings: Settings) -> bytes:
     name = next((event["name"] for event in reversed(events) if event["name"]), who)
     lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//orpipe//rosters//EN"]
     lines.append(_text("X-WR-CALNAME", f"Theatre: {name}"))
     for event in events:
-        lines += _event(event, site, zone)
+        lines += _event(event, site, settings)
     return "\r\n".join([*lines, "END:VCALENDAR", ""]).encode()
 
 
-def _event(event: Record, site: str, zone: ZoneInfo) -> list[str]:
-    start, end = _utc(event["starts_at"], zone), _utc(event["ends_at"], zone)
-    if end <= start:  # It starts in the hour that the clocks skip.
-        end = start + (event["ends_at"] - event["starts_at"])
+def _event(event: Record, site: str, settings: Settings) -> list[str]:
+    start, end, stamp = (
+        utc_time(event[at], settings.schedule.zone) for at in ("starts_at", "ends_at", "stamp")
+    )
     return [
         "BEGIN:VEVENT",
         f"UID:{_digest(repr((site, event['staff_id'], event['subject'], event['nth'])))}@orpipe",
         f"SEQUENCE:{event['sequence']}",
-        f"DTSTAMP:{_stamp(_utc(event['stamp'], zone))}",
+        f"DTSTAMP:{_stamp(stamp)}",
         f"DTSTART:{_stamp(start)}",
         f"DTEND:{_stamp(end)}",
-        *(_standing(event) if event["duty"] else _withdrawn(event)),
+        *(_standing(event, settings) if event["duty"] else _withdrawn(event)),
         "END:VEVENT",
     ]
 
 
-def _standing(event: Record) -> list[str]:
+def _standing(event: Record, settings: Settings) -> list[str]:
     source = "From the day's schedule." if event["scope"] == "day" else "From the week's plan."
-    about = joined(event["specialty"], event["procedure"])
+    # A calendar ends up on private phones, and a case's number may be the patient's own.
+    about = joined(event["specialty"], event["procedure"]) if settings.reports.calendar_procedures else ""
     return [
         "STATUS:CONFIRMED",
         _text("SUMMARY", joined(words(event["duty"]), event["room_id"], event["case_id"])),
@@ -185,13 +186,8 @@ def _text(name: str, value: str) -> str:
 
 
 @lru_cache(maxsize=2**16)
-def _utc(moment: dt.datetime, zone: ZoneInfo) -> dt.datetime:
-    return moment - (zone.utcoffset(moment) or dt.timedelta())
-
-
-@lru_cache(maxsize=2**16)
 def _stamp(utc: dt.datetime) -> str:
-    return utc.isoformat(timespec="seconds").replace("-", "").replace(":", "") + "Z"
+    return f"{utc:%Y%m%dT%H%M%SZ}"
 
 
 def _digest(text: str) -> str:

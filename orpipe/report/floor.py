@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from typing import Any
 
-from orpipe.domain.clock import minute_of
+from orpipe.domain.clock import clock_minute
 from orpipe.report.parts import FloorPlan
 from orpipe.report.publication import Publication, Record, grouped
 from orpipe.report.text import joined, natural, policy_text
@@ -137,4 +137,4 @@ class _Floor:
         return [self._minute(row["starts_at"]), self._minute(row["ends_at"])]
 
     def _minute(self, when: dt.datetime) -> int:
-        return minute_of(self._publication.period, when)
+        return clock_minute(self._publication.period, when)

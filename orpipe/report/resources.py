@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from itertools import pairwise
 
-from orpipe.domain.clock import clock_text, minute_of
+from orpipe.domain.clock import clock_minute, clock_text
 from orpipe.report.charts import day_ticks
 from orpipe.report.palette import BLACK, BLUE, ORANGE
 from orpipe.report.parts import Axis, Chart, Grid, Line, Listing, Point, Series
@@ -93,7 +93,10 @@ def _earlier_in_the_week(publication: Publication, resource: str) -> int:
 
 def _steps(date: dt.date, uses: list[Record], stock: list[Record]) -> list[Step]:
     used, there = (
-        [(minute_of(date, row["starts_at"]), minute_of(date, row["ends_at"]), row["units"]) for row in rows]
+        [
+            (clock_minute(date, row["starts_at"]), clock_minute(date, row["ends_at"]), row["units"])
+            for row in rows
+        ]
         for rows in (uses, stock)
     )
 

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 from functools import lru_cache
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import clock_text, minute_of
 
 
 class Share(float):
@@ -55,7 +55,7 @@ def _clock(moment: dt.datetime) -> str:
 
 
 def minutes_between(start: dt.datetime, end: dt.datetime) -> int:
-    return (end - start) // dt.timedelta(minutes=1)
+    return minute_of(start.date(), end) - minute_of(start.date(), start)
 
 
 def counted(count: int, noun: str) -> str:

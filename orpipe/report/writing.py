@@ -3,7 +3,6 @@
 import datetime as dt
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from duckdb import DuckDBPyConnection
 
@@ -17,6 +16,7 @@ from orpipe.report.palette import palette
 from orpipe.report.publication import Publication
 from orpipe.report.week import week_report
 from orpipe.report.workbook import render_workbook
+from orpipe.settings import Settings
 
 _REPORTS = {
     "week": week_report,
@@ -29,14 +29,14 @@ _REPORTS = {
 
 
 def write_reports(
-    connection: DuckDBPyConnection, scope: str, period: dt.date, folder: Path, zone: ZoneInfo
+    connection: DuckDBPyConnection, scope: str, period: dt.date, folder: Path, settings: Settings
 ) -> list[Path]:
     """The paths written: the HTML page and then, for a week or a day, the workbook and the calendars."""
     publication = Publication(connection, scope, period)
     # The calendars are made and written beside the rest, since their query and their files need no Python.
     with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
         is_plan = scope in ("week", "day")
-        calendars = pool.submit(lambda: list(render_calendars(twin, period, zone)) if is_plan else [])
+        calendars = pool.submit(lambda: list(render_calendars(twin, period, settings)) if is_plan else [])
         report, paints = _REPORTS[scope](publication), palette(publication)
         page = render_page(report, publication, paints)
         paths = [write_atomically(folder / f"{scope}-{period}.html", page)]

@@ -42,7 +42,7 @@ def primitives(scope: Scope) -> Iterator[After | Eligibility]:
                 for date in scope.dates:
                     out = absolute(busy.date, busy.end) - absolute(date, 0)
                     yield Eligibility(why, case.case_id, earliest=out, on=date)
-        elif before in hospital.cases or before in hospital.untimed:
+        elif hospital.is_listed(before):
             why = replace(why, detail=f"It must go {_words(case)}, which has no date yet.")
             yield Eligibility(why, case.case_id, first_day=dt.date.max)
 
@@ -59,7 +59,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
         if not case or not (before := case.after_case) or not own.keys() & {case_id, before}:
             continue
         if before not in dates:
-            is_broken = before in hospital.cases or before in hospital.untimed
+            is_broken = hospital.is_listed(before)
         else:
             overlaps = before in times and case_id in times and times[case_id][0] < times[before][1]
             is_broken = (date - dates[before]).days < case.after_days or (overlaps and case_id in own)
@@ -75,7 +75,7 @@ def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> d
         return dt.date.min
     if date := dates.get(before) or hospital.standing.dates.get(before):
         return date + dt.timedelta(days=case.after_days)
-    return dt.date.max if before in hospital.cases or before in hospital.untimed else dt.date.min
+    return dt.date.max if hospital.is_listed(before) else dt.date.min
 
 
 def _words(case: Case) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 from orpipe.domain.clock import (
     minute_of,
-    moment,
 )
 from orpipe.domain.violations import Violation
 from orpipe.primitives.kinds import (
@@ -32,13 +31,13 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 def check(schedule: Schedule) -> Iterator[Violation]:
     if now := _now(schedule.scope):
         for p in schedule.placements:
-            if p.case_id not in schedule.scope.begun and moment(p.date, p.room_in) < now:
+            if p.case_id not in schedule.scope.begun and p.room_in < minute_of(p.date, now):
                 yield Violation("not_in_past", f"{p.case_id} cannot start before {now:%H:%M}.", p.case_id)
 
 
 def _now(scope: Scope) -> dt.datetime | None:
     now = scope.hospital.standing.now
-    return now and now.replace(second=0, microsecond=0)
+    return now and now.replace(second=0)
 
 
 RULE = Rule(check, primitives)

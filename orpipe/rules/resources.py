@@ -8,10 +8,10 @@ from itertools import pairwise, product
 
 from orpipe.domain.clock import (
     absolute,
-    clock_text,
     day_text,
     days_from,
     monday_of,
+    time_text,
 )
 from orpipe.domain.entities import Case, Need, Per
 from orpipe.domain.hospital import Hospital
@@ -106,7 +106,7 @@ def _check_at_once(hospital: Hospital, own: Sequence[Use], standing: Sequence[Us
             if sum(units for first, last, units in spans if first <= at < last) < use.units
         )
         if short:
-            when = f"{day_text(use.date)} {clock_text(use.start)}-{clock_text(use.end)}"
+            when = f"{day_text(use.date)} {time_text(use.date, use.start)}-{time_text(use.date, use.end)}"
             message = (
                 f"{use.case_id} needs {use.units} {use.resource} on {when}, and lacks it for {short} minutes."
             )

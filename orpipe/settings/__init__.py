@@ -12,6 +12,7 @@ from orpipe.settings.calendar import CalendarSettings, UrgencyClass
 from orpipe.settings.feeds import FeedsSettings
 from orpipe.settings.nurses import NursesSettings
 from orpipe.settings.plan import PlanSettings
+from orpipe.settings.reports import ReportsSettings
 from orpipe.settings.retention import RetentionSettings
 from orpipe.settings.risk import DurationsSettings, SimulationSettings
 from orpipe.settings.schedule import ScheduleSettings
@@ -38,6 +39,7 @@ class Settings(Section):
     schedule: ScheduleSettings = ScheduleSettings()
     calendar: CalendarSettings = CalendarSettings()
     retention: RetentionSettings = RetentionSettings()
+    reports: ReportsSettings = ReportsSettings()
     feeds: FeedsSettings = FeedsSettings()
     urgency: dict[str, UrgencyClass] = Field(default_factory=dict)
     sources: dict[str, SourceSettings] = Field(default_factory=dict)

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 from pydantic import Field, field_validator
 
+from orpipe.domain.clock import wall_time
 from orpipe.errors import Fault, InputError
 from orpipe.settings.base import Section
 
@@ -49,8 +50,11 @@ class ScheduleSettings(Section):
 
     def now(self) -> dt.datetime:
         """The site's wall-clock time. This is the only clock, and ORPIPE_NOW sets it."""
-        now = _set_moment() or dt.datetime.now(dt.UTC)
-        return now.astimezone(self.zone).replace(tzinfo=None) if now.tzinfo else now
+        return self.local(_set_moment() or dt.datetime.now(dt.UTC))
+
+    def local(self, when: dt.datetime) -> dt.datetime:
+        """On the site's wall clock. A time with no offset is on it already."""
+        return wall_time(when, self.zone) if when.tzinfo else when
 
     @property
     def clock_notice(self) -> str | None:

@@ -17,6 +17,10 @@ from orpipe.warehouse.results import Period, Result, column_list, select_results
 SHARED_TABLES = frozenset(table.name for table in records.TABLES)
 # Conditions on the versions `v` of `versioned_rows`.
 IN_FORCE = "v.superseded_at IS NULL AND v.scope IN ('week', 'day')"
+# What binds a real plan: no rehearsal, but the real version that one has replaced.
+REAL = """v.scope IN ('week', 'day') AND NOT v.is_rehearsal AND (v.superseded_at IS NULL OR v.version IN (
+    SELECT max(version) FILTER (NOT is_rehearsal) FROM versions
+    GROUP BY scope, period HAVING arg_max(is_rehearsal, version)))"""
 HAS_NO_PLAN = """v.version NOT IN
     (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
 # The step that comes after a week's stages, and restates their figures.
@@ -33,6 +37,8 @@ class Origin:
     settings_fingerprint: str
     # The moment from which the day was last repaired.
     repaired_at: dt.datetime | None = None
+    # It plans a period that had ended, so nobody was operated on by it.
+    is_rehearsal: bool = False
 
 
 @dataclass(frozen=True)
@@ -78,7 +84,7 @@ def _supersede(connection: Connection, period: Period, now: dt.datetime) -> None
 
 def latest_version(connection: Connection, period: Period, unrepaired: bool = False) -> Version | None:
     found = connection.execute(
-        f"""SELECT version, cause, run_id, inputs_fingerprint, settings_fingerprint, repaired_at
+        f"""SELECT version, cause, run_id, inputs_fingerprint, settings_fingerprint, repaired_at, is_rehearsal
             FROM versions WHERE scope = ? AND period = ? {"AND repaired_at IS NULL" if unrepaired else ""}
             ORDER BY version DESC LIMIT 1""",
         [period.scope, period.start],
@@ -135,10 +141,14 @@ def version_frames(
 
 
 def current_frames(
-    connection: Connection, names: Iterable[str], first: dt.date = dt.date.min, last: dt.date = dt.date.max
+    connection: Connection,
+    names: Iterable[str],
+    first: dt.date = dt.date.min,
+    last: dt.date = dt.date.max,
+    in_force: str = IN_FORCE,
 ) -> dict[str, pl.DataFrame]:
     """These tables as they are published now, for the weeks and days that start in this range."""
-    return _frames(connection, names, f"{IN_FORCE} AND v.period BETWEEN '{first}' AND '{last}'")
+    return _frames(connection, names, f"{in_force} AND v.period BETWEEN '{first}' AND '{last}'")
 
 
 def last_frames(connection: Connection, name: str, before: dt.date) -> pl.DataFrame:
@@ -147,15 +157,23 @@ def last_frames(connection: Connection, name: str, before: dt.date) -> pl.DataFr
     return _frames(connection, [name], f"{IN_FORCE} AND v.period = ({latest})")[name]
 
 
-def periods_holding(connection: Connection, placed: Mapping[str, dt.date]) -> set[Period]:
-    """The published weeks and days that have one of these cases on another date."""
+def periods_holding(connection: Connection, placed: Mapping[str, dt.date], is_rehearsal: bool) -> set[Period]:
+    """The real weeks and days, or else the rehearsed ones, that have one of these cases on another date."""
     periods = set()
     for name, condition in (("admissions", HAS_NO_PLAN), ("weekly_plan", "true"), ("daily_schedule", "true")):
         sql = f"""SELECT v.scope, v.period, t.case_id, t.date FROM {versioned_rows(name)}
-            WHERE {IN_FORCE} AND {condition} AND t.case_id IN (SELECT unnest(?::JSON::VARCHAR[]))"""
+            WHERE {IN_FORCE} AND v.is_rehearsal = {is_rehearsal} AND {condition}
+                AND t.case_id IN (SELECT unnest(?::JSON::VARCHAR[]))"""
         rows = connection.execute(sql, [json.dumps(list(placed))]).fetchall()
         periods |= {Period(scope, start) for scope, start, case_id, date in rows if placed[case_id] != date}
     return periods
+
+
+def listed_on_the_day(connection: Connection, date: dt.date) -> set[str]:
+    """The cases of each of the day's schedules that was in force on the day itself."""
+    sql = f"""SELECT t.case_id FROM {versioned_rows("daily_schedule")}
+        WHERE t.date = $1 AND coalesce(v.superseded_at >= $1, true)"""
+    return {case_id for (case_id,) in connection.execute(sql, [date]).fetchall()}
 
 
 def published_periods(connection: Connection) -> dict[Period, dt.datetime | None]:

@@ -80,7 +80,6 @@ def test_run_id_leads_to_the_dagster_run_and_its_checks(planned):
         "seconds",
         "cost",
         "report",
-        "preview",
         "dagster/row_count",
     } <= stage.asset_materialization.metadata.keys()
 
@@ -168,9 +167,9 @@ def test_older_runs_are_thinned_and_pruned_and_dagster_still_reads_them(planned,
 
     tidy_runs(site)
     whole = stored()
-    assert b'"P1"' in whole, "Each job's last run keeps its previews."
+    assert b'"P1"' not in whole, "No patient's row goes into Dagster's storage."
     assert prune_runs(site, dt.date.min, lambda start: False) == 0
-    assert b'"P1"' not in stored() and len(stored()) < len(whole) / 3
+    assert len(stored()) < len(whole) / 2
     with dg.DagsterInstance.from_config(str(site.dagster_home)) as instance:
         assert instance.get_materialized_partitions(dg.AssetKey(["orpipe", "published", "nurse_roster"])) == {
             "2027-01-04"

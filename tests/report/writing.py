@@ -1,8 +1,10 @@
 from zoneinfo import ZoneInfo
 
 from orpipe.report.writing import write_reports
+from orpipe.settings import Settings
 
 BERLIN = ZoneInfo("Europe/Berlin")
+SETTINGS = Settings(schedule={"timezone": BERLIN.key})
 # Each replaces an id or a name of the hand-made database.
 AWKWARD = {
     "C2": "=1+1",
@@ -18,9 +20,9 @@ AWKWARD = {
 }
 
 
-def write_all(database, folder):
+def write_all(database, folder, settings=SETTINGS):
     for scope, period in database.rows(
         "SELECT scope, period FROM versions WHERE is_current ORDER BY version"
     ):
-        write_reports(database.connection, scope, period, folder, BERLIN)
+        write_reports(database.connection, scope, period, folder, settings)
     return folder

@@ -40,13 +40,19 @@ BLOCKS = Table(
 
 BEDS = Table(
     "beds",
-    "Each ward's beds. Without this table, beds limit nothing.",
+    "Each ward's beds, which it keeps on days with no row. Without this table, beds limit nothing.",
     (
         identifier("ward", "The ward."),
         names("specialties", "The specialties it takes. Empty means all."),
         DAY,
         Column("beds", Kind.INTEGER, "Its beds that day. 0 closes it.", True, low=0, high=100_000),
-        count("occupied", "Beds already taken. On a dated row, the ward's whole census.", 0, 0, 100_000),
+        count(
+            "occupied",
+            "Beds taken. On a dated row, a census: those in by now who will still be in.",
+            None,
+            0,
+            100_000,
+        ),
         Column("kind", Kind.TEXT, "Empty means what its other rows say, or ward.", choices=("ward", "icu")),
         *LIMITS_OF_DAY,
     ),

@@ -63,6 +63,7 @@ VERSIONS = Table(
         c.RUN_ID,
         c.text("inputs_fingerprint", "A hash of the validated inputs that it rests on."),
         c.text("settings_fingerprint", "A hash of the settings that it rests on."),
+        c.flag("is_rehearsal", "Whether it plans a period that had ended, so that it binds no real plan."),
     ),
 )
 

@@ -1,0 +1,19 @@
+-- Format 3: a version says whether it is a rehearsal, and a finished case has the day on which it finished.
+
+ALTER TABLE versions ADD COLUMN is_rehearsal BOOLEAN DEFAULT false;
+-- A period that had no plan until after its end.
+UPDATE versions v SET is_rehearsal = true
+WHERE scope IN ('week', 'day') AND NOT EXISTS (
+    SELECT 1 FROM versions plan
+    WHERE (
+        (plan.scope = v.scope AND plan.period = v.period)
+        OR (plan.scope = 'week' AND plan.period = date_trunc('week', v.period))
+    ) AND plan.published_at < v.period + CASE v.scope WHEN 'week' THEN 7 ELSE 1 END
+);
+
+-- The day was not kept, so the last publication stands for it.
+UPDATE notes SET note = (
+    SELECT coalesce(json_group_object(case_id, (SELECT max(published_at)::DATE FROM versions)), '{}')
+    FROM unnest(notes.note::JSON::VARCHAR[]) AS finished (case_id)
+) WHERE name = 'finished cases';
+DELETE FROM notes WHERE name = 'tables with rows';
