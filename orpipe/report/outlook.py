@@ -21,7 +21,7 @@ _CHARTED = {
 def forecast_report(publication: Publication) -> Report:
     figures = {row["name"]: row["value"] for row in publication.rows("kpis")}
     cases = publication.rows("outlook")
-    late = [row for row in cases if row["late_probability"] > _LIKELY]
+    late = [row for row in cases if (row["late_probability"] or 0) > _LIKELY]
     weeks = grouped(publication.rows("waiting_forecast"), "future_week")
     at_end = sum(row["waiting"] for row in weeks[max(weeks, default=None)])
     specialties = grouped(publication.rows("waiting_forecast"), "specialty")
@@ -88,7 +88,7 @@ def _patients(publication: Publication, title: str, rows: list[Record]) -> Listi
             "Chance of being late": share(row["late_probability"]) if case.get("due_by") else None,
         }
         lines.append(
-            Line(cells, row["case_id"], emphasis="alert" if row["late_probability"] > _LIKELY else "")
+            Line(cells, row["case_id"], emphasis="alert" if (row["late_probability"] or 0) > _LIKELY else "")
         )
     return Listing(title, lines, is_folded=len(lines) > FOLD_ABOVE)
 

@@ -1,6 +1,6 @@
 """Keeps the site's own Dagster storage small, and clears it of old periods.
 
-The records of releases before 0.3 hold previews, which are patient data. Dagster can only delete a run whole, and
+Stored runs may hold previews, which are patient data. Dagster can only delete a run whole, and
 frees no bytes when it does, so this works on its SQLite files.
 """
 

@@ -91,8 +91,8 @@ def test_earlier_patients_add_to_a_weekday_row_and_not_to_a_census():
     assert [site.ward_day("A", MONDAY + dt.timedelta(days=n)) for n in range(4)] == [
         WardDay(5, 2),
         WardDay(5, 3),
-        WardDay(None, 1),
-        WardDay(None, 0),
+        WardDay(5, 1),
+        WardDay(5, 0),
     ]
 
 
