@@ -67,7 +67,7 @@ class Periods:
         roster = rate(
             day, [day.posts[p].stint(n, h * day.period, (h + 1) * day.period) for n, p, h in chosen]
         )
-        uncovered, _, breaks_missed = roster.service
+        uncovered, breaks_missed = roster.service
         return summarise(uncovered, breaks_missed, roster.deviations, floor)
 
 

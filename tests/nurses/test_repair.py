@@ -96,3 +96,15 @@ def test_a_case_that_ended_uncovered_is_not_taken_to_have_overrun():
     previous = [stint("N", "A", "08:00", "09:00"), stint("N", "B", "09:00", "11:00")]
     again = replace(day, now=at("08:30"), previous=tuple(previous), previous_placements=day.placements)
     assert roster(run(again)) == previous
+
+
+def test_past_learning_counts_towards_the_limit_of_a_nurse_who_stands_in():
+    cases = [case("A", "08:00", "09:00", complexity=2), case("B", "10:00", "12:00")]
+    nurses = [nurse("N"), nurse("L", levels={"general": 1}, max_week_minutes=120)]
+    previous = [
+        stint("N", "A", "08:00", "09:00"),
+        stint("L", "A", "08:00", "09:00", "learner"),
+        stint("N", "B", "10:00", "12:00"),
+    ]
+    outcome = repair(cases, nurses, previous, "09:30", ("N", "09:30", "24:00"))
+    assert values(outcome, "uncovered_minutes") == (60,)

@@ -84,13 +84,21 @@ def test_daily_limits_hold(limit, uncovered):
     assert values(outcome, "uncovered_minutes") == (uncovered,)
 
 
-def test_the_weekly_limit_gives_way_only_to_cover():
+def test_the_weekly_limit_holds_though_it_leaves_a_gap():
     def solved(*others):
         day = problem([case("A", "08:00", "10:00")], [nurse("N", max_week_minutes=600), *others])
         return run(standing(day, ("N", 1, "08:00", "17:30")))
 
     assert {s.staff_id for s in roster(solved(nurse("M")))} == {"M"}
-    assert solved().warnings == ["N works 90 minutes beyond max_week_minutes, to keep cases covered."]
+    assert sum(s.end - s.start for s in roster(solved())) == 30
+    assert values(solved(), "uncovered_minutes") == (90,)
+
+
+@pytest.mark.parametrize(("days", "learning"), [(["mon"], 120), (["mon", "tue"], 0)])
+def test_learning_leaves_later_days_their_share_of_the_weekly_limit(days, learning):
+    nurses = [nurse("N"), *(nurse("L", levels={"general": 1}, day=d, max_week_minutes=200) for d in days)]
+    outcome = run(problem([case("A", "08:00", "10:00", complexity=2)], nurses))
+    assert values(outcome, "learning_minutes") == (learning,)
 
 
 def test_a_break_is_relieved_by_someone_qualified():
@@ -190,7 +198,7 @@ def test_a_booked_nurse_stays_even_in_overtime():
         ),
         (case("B", "10:00", "11:00", staff="N", surgeon_id="S"), {}, "never work with S", {"B"}),
         (case("B", "10:00", "11:00", staff="N|M"), {}, "no place for all of M, N", {"B"}),
-        (case("B", "10:00", "11:00", staff="N"), {"max_day_minutes": 100}, "only 100 minutes", {"A", "B"}),
+        (case("B", "10:00", "11:00", staff="N"), {"max_day_minutes": 100}, "limits leave 100 minutes", {"A", "B"}),
         (case("B", "10:00", "11:00", staff="N"), {"max_day_cases": 1}, "only 1 cases", {"A", "B"}),
     ],
 )

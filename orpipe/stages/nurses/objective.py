@@ -14,7 +14,7 @@ from orpipe.stages.nurses.roster.spans import by_nurse, joined, length, spans_of
 # What a repair counts as change, beside each minute that a nurse works where they were not to be.
 NEW_POST_MINUTES = 60
 MOVED_BREAK_MINUTES = 30
-SERVICE = ("uncovered_minutes", "over_week_minutes", "breaks_missed")
+SERVICE = ("uncovered_minutes", "breaks_missed")
 
 
 class Deviations(NamedTuple):
@@ -86,7 +86,6 @@ def rate(day: Day, stints: Iterable[Stint]) -> Rated:
     figures = {
         "nurses": len(days),
         "uncovered_minutes": short.total(),
-        "over_week_minutes": sum(over_week(day, days).values()),
         "breaks_missed": sum(due.start_among(days[due.staff_id]) is None for due in day.breaks),
         "overtime_minutes": sum(overtime),
         "total_minutes": sum(overtime) + day.period * sum(map(sum, counts)),
@@ -114,12 +113,6 @@ def mismatches(day: Day, work: Iterable[Stint]) -> list[Gap]:
             if missing := missing + step[start]:
                 found.append(Gap(post, start, end, missing))
     return found
-
-
-def over_week(day: Day, days: Mapping[str, Sequence[Stint]]) -> dict[str, int]:
-    """The minutes by which this day takes each nurse past their weekly limit."""
-    excess = {s: length(spans_of(own)) - day.limits[s].week_minutes for s, own in days.items()}
-    return {staff_id: minutes for staff_id, minutes in excess.items() if minutes > 0}
 
 
 def _counts(day: Day, own: Sequence[Stint]) -> tuple[int, int, int, int]:

@@ -12,7 +12,6 @@ from orpipe.stages.nurses.objective import (
     Rated,
     index_weights,
     objective_values,
-    over_week,
     sum_of_excesses,
     weighted,
 )
@@ -74,9 +73,6 @@ def warnings(day: Day, work: Sequence[Stint], gaps: Sequence[Gap]) -> Iterator[s
         cases = len({gap.post.case_id for gap in gaps})
         minutes = sum((gap.end - gap.start) * gap.missing for gap in gaps)
         yield f"{minutes} minutes of nursing are uncovered, in {cases} of the cases. See staffing_gaps."
-    for staff_id, minutes in over_week(day, days).items():
-        if budget := day.book.person_budget(staff_id, "minutes"):
-            yield f"{staff_id} works {minutes} minutes beyond {budget.why.rule}, to keep cases covered."
     for due in day.breaks:
         if due.start_among(days[due.staff_id]) is None:
             is_late = due.latest - due.earliest < due.minutes

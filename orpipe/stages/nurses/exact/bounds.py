@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from orpipe.search.matching import linear_sum_assignment
-from orpipe.stages.nurses.objective import Deviations, Rated, leading, over_week, trailing
+from orpipe.stages.nurses.objective import Deviations, Rated, leading, trailing
 from orpipe.stages.nurses.roster.grid import Grid
 from orpipe.stages.nurses.roster.spans import by_nurse, work_of
 
@@ -26,7 +26,6 @@ def leading_bounds(grid: Grid) -> dict[str, int]:
     day, fixed = grid.day, by_nurse(grid.fixed)
     return dict.fromkeys((*leading(day), *trailing(day)[1:]), 0) | {
         "uncovered_minutes": least_uncovered(grid, grid.is_available),
-        "over_week_minutes": sum(over_week(day, fixed).values()),
         "breaks_missed": sum(due.start_among(fixed[due.staff_id]) is None for due in day.breaks),
     }
 

@@ -23,7 +23,6 @@ class RosterModel:
         m.works = pyo.Var(range(len(self.pieces)), domain=pyo.Binary)
         m.worst = pyo.Var(Deviations._fields, domain=pyo.NonNegativeIntegers)
         m.flags = pyo.VarList(domain=pyo.Binary)
-        m.amounts = pyo.VarList(domain=pyo.NonNegativeReals)
         self.works = {piece: m.works[index] for index, piece in enumerate(self.pieces)}
         self.in_post: dict[tuple[int, int], list[Piece]] = defaultdict(list)
         self.in_segment: dict[tuple[int, int], list[Piece]] = defaultdict(list)
@@ -124,11 +123,8 @@ class RosterModel:
     def limits(self) -> Iterator[Any]:
         for nurse in self.nurses:
             limits = self.day.limits[self.grid.staff_ids[nurse]]
-            minutes, over_week = self._minutes(self._own(nurse)), self.pyomo.amounts.add()
-            yield minutes <= limits.minutes
+            yield self._minutes(self._own(nurse)) <= limits.minutes
             yield sum(v for (n, _), v in self.attends.items() if n == nurse) <= limits.cases
-            yield over_week >= minutes - limits.week_minutes
-            self.terms["over_week_minutes"].append(over_week)
 
     def pins(self) -> Iterator[Any]:
         case_of = self.grid.post_case

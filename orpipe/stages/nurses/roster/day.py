@@ -39,9 +39,10 @@ class Post:
 
 @dataclass(frozen=True, slots=True)
 class Limits:
+    """What the daily and weekly limits leave for this day, less any learning that is past."""
+
     minutes: int
     cases: int
-    week_minutes: int  # It alone gives way to cover.
 
 
 class Day:
@@ -82,8 +83,8 @@ class Day:
         taken = by_nurse(stint for stint in self.past if stint.duty == "break")
         self.available = {s: without(own.present, spans_of(taken[s])) for s, own in self.hours.items()}
         self.breaks = list(breaks_due(problem, self.opens, self.hours, taken))
-        done = by_nurse(work_of(self.past))
-        self.limits = {staff_id: self._limits(staff_id, done[staff_id]) for staff_id in self.nurses}
+        past = by_nurse(self.past)
+        self.limits = {staff_id: self._limits(staff_id, past[staff_id]) for staff_id in self.nurses}
         self.reliefs = self._reliefs()
         self.fillers = {post: self._fillers(post) for post in self.posts}
         for stint in work_of(self.past):
@@ -123,17 +124,18 @@ class Day:
             for span in post.spans
         ]
 
-    def _limits(self, staff_id: str, done: list[Stint]) -> Limits:
+    def _limits(self, staff_id: str, past: list[Stint]) -> Limits:
         """A day that has already gone beyond a limit may go no further."""
 
-        def left(unit: Literal["minutes", "cases"], is_daily: bool) -> int:
-            budget = self.book.person_budget(staff_id, unit, self.problem.date if is_daily else None)
-            return budget.left if budget else NO_LIMIT
+        def left(unit: Literal["minutes", "cases"]) -> int:
+            budgets = (self.book.person_budget(staff_id, unit, date) for date in (self.problem.date, None))
+            return min((budget.left for budget in budgets if budget), default=NO_LIMIT)
 
+        done, learnt = work_of(past), [stint for stint in past if stint.duty == "learner"]
+        cases = {stint.case_id for stint in done}
         return Limits(
-            max(left("minutes", True), length(spans_of(done))),
-            max(min(left("cases", True), left("cases", False)), len({stint.case_id for stint in done})),
-            left("minutes", False),
+            max(left("minutes") - length(spans_of(learnt)), length(spans_of(done))),
+            max(left("cases") - len({stint.case_id for stint in learnt} - cases), len(cases)),
         )
 
     def _reliefs(self) -> frozenset[int]:

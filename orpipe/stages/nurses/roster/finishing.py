@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from orpipe.domain.clock import DAY
+from orpipe.domain.clock import DAY, days_from
 from orpipe.domain.entities import Case, Person
 from orpipe.domain.schedules import Stint
 from orpipe.stages.nurses.roster.day import POST_DUTIES, Day
@@ -15,6 +15,7 @@ from orpipe.stages.nurses.roster.spans import (
     spans_of,
     within,
     without,
+    work_of,
 )
 
 
@@ -78,16 +79,29 @@ class _Classroom:
 
     def _may_join(self, staff_id: str, case_id: str, spans: list[Span]) -> bool:
         day = self.day
-        limits, in_cases = day.limits[staff_id], [s for s in self.days[staff_id] if s.case_id]
+        in_cases = [
+            s for s in self.days[staff_id] if s.case_id and (s.duty != "learner" or s.end > day.opens)
+        ]
         foes = (
             s for other in day.book.apart_from(staff_id) for s in self.days[other] if s.case_id == case_id
         )
         return (
             staff_id not in day.barred[case_id]
             and not any(within(spans, s.start, s.end) for s in foes)
-            and length(spans_of(in_cases) + spans) <= min(limits.minutes, limits.week_minutes)
-            and len({case_id, *(s.case_id for s in in_cases)}) <= limits.cases
+            and length(spans_of(in_cases) + spans) <= self._most_minutes(staff_id)
+            and len({case_id, *(s.case_id for s in in_cases)}) <= day.limits[staff_id].cases
         )
+
+    def _most_minutes(self, staff_id: str) -> int:
+        """Learning takes only this day's share of the week's spare minutes. Later days may need cover."""
+        day, date = self.day, self.day.problem.date
+        minutes, week = day.limits[staff_id].minutes, day.book.person_budget(staff_id, "minutes")
+        if week is None:
+            return minutes
+        worked = length(spans_of(work_of(self.days[staff_id])))
+        later = days_from(date, 7 - date.weekday())[1:]
+        shares = 1 + sum(bool(day.hospital.own_shifts(staff_id, each)) for each in later)
+        return min(minutes, worked + (week.left - worked) // shares)
 
     def _take(self, stint: Stint, spans: list[Span]) -> list[Stint]:
         self.idle[stint.staff_id] = without(self.idle[stint.staff_id], spans)

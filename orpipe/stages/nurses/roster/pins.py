@@ -80,7 +80,7 @@ def _obstacles(
         if within(spans, stint.start, stint.end):
             yield _Obstacle(f"is booked for {stint.case_id} at the same time", [stint.case_id])
     if length(spans_of(own) + spans) > day.limits[who].minutes:
-        yield _Obstacle(f"may work only {day.limits[who].minutes} minutes that day", others)
+        yield _Obstacle(f"their daily and weekly limits leave {day.limits[who].minutes} minutes", others)
     if len({p.case_id, *others}) > day.limits[who].cases:
         yield _Obstacle(f"may work on only {day.limits[who].cases} cases that day", others)
 

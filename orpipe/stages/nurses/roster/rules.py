@@ -20,11 +20,10 @@ from orpipe.stages.nurses.roster.spans import by_nurse, joined, spans_of, within
 def check(
     day: Day, held: Sequence[Stint], roster: Sequence[Stint], gaps: Sequence[Gap]
 ) -> Iterator[Violation]:
-    """A roster of ours, in which the weekly minutes give way to cover."""
+    """A roster of ours, with its breaks and learners."""
     roster = joined(roster)
     ahead = [replace(s, start=max(s.start, day.opens)) for s in roster if s.end > day.opens]
-    soft = {(b.why.rule, who) for who in day.nurses if (b := day.book.person_budget(who, "minutes"))}
-    yield from (v for v in check_work(day, held, roster) if (v.rule, v.staff_id) not in soft)
+    yield from check_work(day, held, roster)
     yield from _check_past(day, roster)
     yield from _check_breaks(day, roster)
     yield from _check_learners(day, ahead)

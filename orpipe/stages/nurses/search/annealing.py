@@ -185,7 +185,7 @@ def _tables(grid: Grid) -> Tables:
     limits = [day.limits[staff_id] for staff_id in grid.staff_ids]
     sizes = map(len, breaks), map(len, holds), map(len, wishes), map(len, grid.foes)
     nurses = [
-        (limit.minutes, limit.cases, limit.week_minutes, *counts)
+        (limit.minutes, limit.cases, *counts)
         for limit, counts in zip(limits, zip(*sizes, strict=True), strict=True)
     ]
     so_far = _minutes_before(grid, grid.is_available)

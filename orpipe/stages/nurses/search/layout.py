@@ -11,7 +11,6 @@ Array = NDArray[Any]
 
 COSTS = (
     "uncovered_minutes",
-    "over_week_minutes",
     "breaks_missed",
     "change_minutes",
     "overtime_minutes",
@@ -24,8 +23,8 @@ COSTS = (
     "root_minutes",
 )
 LEVELS = len(COSTS)
-UNCOVERED, OVER_WEEK, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(7)
-OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(7, LEVELS)
+UNCOVERED, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(6)
+OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(6, LEVELS)
 DAWN, PLUS, MINUS = 0, 1, -1
 
 
@@ -37,7 +36,7 @@ STINT = _record("post", "start", "end")
 WISH = _record("post", "start", "end", "is_requested")
 POST = _record("case", "room", "start", "end", "candidates", "wishers")
 # A nurse's limits, and how many entries they have in the tables of these names.
-NURSE = _record("minutes", "cases", "week_minutes", "breaks", "holds", "wishes", "foes")
+NURSE = _record("minutes", "cases", "breaks", "holds", "wishes", "foes")
 BREAK = _record("minutes", "earliest", "latest", "best_start", "is_promised")
 
 

@@ -13,7 +13,6 @@ from orpipe.stages.nurses.search.layout import (
     OFF_REQUEST,
     OFF_TEAM,
     OVER_CAPS,
-    OVER_WEEK,
     ROOT_MINUTES,
     TOTALS,
     UNCOVERED,
@@ -39,13 +38,11 @@ def price(t: Tables, caps: Array, nurse: int, rows: Rows, row: int) -> bool:
     if nurse >= len(t.nurses):
         costs[UNCOVERED] = minutes
         return True
-    limits = t.nurses[nurse]
-    costs[OVER_WEEK] = max(0, minutes - limits.week_minutes)
     costs[AT_WORK], costs[ROOT_MINUTES] = count > 0, int(10 * math.sqrt(minutes))
     is_legal = _price_deviations(t, caps, nurse, stints, count, costs)
     _price_breaks(t, nurse, stints, count, costs)
     _price_wishes(t, nurse, stints, count, costs)
-    return is_legal and minutes <= limits.minutes and _keeps_holds(t, nurse, stints, count)
+    return is_legal and minutes <= t.nurses[nurse].minutes and _keeps_holds(t, nurse, stints, count)
 
 
 @inline

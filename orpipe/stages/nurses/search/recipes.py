@@ -18,10 +18,10 @@ class Recipe:
 
 
 def _recipe(hot: float, cold: float, **prices: float) -> Recipe:
-    return Recipe(hot, cold, {"uncovered_minutes": 1e5, "over_week_minutes": 1e2, **prices})
+    return Recipe(hot, cold, {"uncovered_minutes": 1e5, **prices})
 
 
-_LOOSELY = {"uncovered_minutes": 2, "over_week_minutes": 0.5}
+_LOOSELY = {"uncovered_minutes": 2}
 _TEAMS = {
     "overtime_minutes": 1,
     "off_request_minutes": 0.2,
@@ -29,7 +29,7 @@ _TEAMS = {
     "total_minutes": 0.01,
 }
 # Gives up cover for a while, to get past a roster from which no one move gains any.
-LOOSE = _recipe(3, 0.1, uncovered_minutes=1, over_week_minutes=0.2, breaks_missed=2, total_minutes=0.05)
+LOOSE = _recipe(3, 0.1, uncovered_minutes=1, breaks_missed=2, total_minutes=0.05)
 SERVE = (_recipe(1, 0.2, breaks_missed=20, total_minutes=1, off_team_minutes=0.002), LOOSE)
 KEEP = (
     _recipe(0.7, 0.05, breaks_missed=100, **_TEAMS),

@@ -10,7 +10,6 @@ from orpipe.stages.nurses.roster.spans import Span
 
 # What a match earns. Cover outweighs any sum of the others.
 COVER = 1e6
-WITHIN_WEEK = 200
 KEEPS_BREAK = 100
 IN_REGULAR_HOURS = 30
 WISHED = 20
@@ -41,7 +40,6 @@ class _Sweep:
         limits = [grid.day.limits[staff_id] for staff_id in grid.staff_ids]
         self.most_minutes = np.array([limit.minutes for limit in limits])
         self.cases_left = np.array([limit.cases for limit in limits])
-        self.week_minutes = np.array([limit.week_minutes for limit in limits])
         self.wishes = np.array([grid.locate(s) for s in grid.wished], int)
         breaks: dict[str, list[Span]] = {staff_id: [] for staff_id in grid.staff_ids}
         for due in (due for due in grid.day.breaks if due.is_promised):
@@ -71,7 +69,6 @@ class _Sweep:
             possible &= wished
         gain = (
             COVER
-            + WITHIN_WEEK * (worked <= self.week_minutes[:, None])
             + KEEPS_BREAK * ~self.is_resting[:, [segment]]
             + IN_REGULAR_HOURS * ~grid.is_overtime[:, [segment]]
             + WISHED * wished
