@@ -125,7 +125,7 @@ def _with_nurses(p: Placement, planned: Placement | None) -> Placement:
 
 def _stints(published: Frames) -> Iterator[Busy]:
     for row, stint in zip(rows_of(published, "nurse_roster"), read_roster(published), strict=True):
-        if stint.case_id and stint.duty in NURSE_DUTIES:
+        if stint.case_id:
             yield Busy(stint.staff_id, stint.case_id, row["date"], stint.start, stint.end)
 
 

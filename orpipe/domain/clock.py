@@ -7,6 +7,7 @@ for the rest of that week. Inputs and published tables have the wall clock's tim
 """
 
 import datetime as dt
+from calendar import isleap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,7 +17,7 @@ DAY = 24 * 60
 ONE_MINUTE, ONE_DAY, ONE_WEEK = dt.timedelta(minutes=1), dt.timedelta(days=1), dt.timedelta(days=7)
 # When the clocks go back, an hour comes twice. SQL's timestamps have no way to say which, so a time in the
 # second has this many microseconds.
-_SECOND_PASS = 1
+SECOND_PASS = 1
 
 _zone: ContextVar[dt.tzinfo] = ContextVar("zone", default=dt.UTC)
 
@@ -74,13 +75,26 @@ def clock_minute(date: dt.date, when: dt.datetime) -> int:
 def wall_time(when: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
     """A time that has an offset, as we store it: on the zone's wall clock, to the second."""
     local = when.astimezone(zone)
-    return local.replace(tzinfo=None, fold=0, microsecond=_SECOND_PASS * local.fold)
+    return local.replace(tzinfo=None, fold=0, microsecond=SECOND_PASS * local.fold)
 
 
 def utc_time(when: dt.datetime, zone: dt.tzinfo) -> dt.datetime:
     """The reverse of `wall_time`."""
-    fold = int(when.fold or when.microsecond == _SECOND_PASS)
+    fold = int(when.fold or when.microsecond == SECOND_PASS)
     return when.replace(tzinfo=zone, fold=fold, microsecond=0).astimezone(dt.UTC)
+
+
+def changes_of_clocks(zone: dt.tzinfo, year: int) -> Iterator[tuple[dt.datetime, int]]:
+    """Each as the time that the wall clock jumps to, and by how many minutes it jumps."""
+
+    def offset(utc: dt.datetime) -> int:
+        return (utc.astimezone(zone).utcoffset() or dt.timedelta()) // ONE_MINUTE
+
+    for date in days_from(dt.date(year, 1, 1), 365 + isleap(year)):
+        midnight = _midnight(date).replace(tzinfo=dt.UTC)
+        if jump := offset(midnight + ONE_DAY) - offset(midnight):
+            minutes = (midnight + minute * ONE_MINUTE for minute in range(DAY + 1))
+            yield wall_time(next(utc for utc in minutes if offset(utc) != offset(midnight)), zone), jump
 
 
 def overlap(start: int, end: int, other_start: int, other_end: int) -> int:
@@ -123,5 +137,5 @@ def _absolute(when: dt.datetime, fold: int, zone: dt.tzinfo) -> int:
     first, second = (zone.utcoffset(when.replace(fold=each)) or dt.timedelta() for each in (0, 1))
     if first < second:
         return _absolute(when + ONE_MINUTE, 0, zone)
-    offset = second if fold or when.microsecond == _SECOND_PASS else first
+    offset = second if fold or when.microsecond == SECOND_PASS else first
     return when.toordinal() * DAY + when.hour * 60 + when.minute - offset // ONE_MINUTE

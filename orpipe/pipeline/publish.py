@@ -120,7 +120,7 @@ def _build(connection: Connection, site: Site, settings: Settings, area: Staging
     newest = written.get("newest") or 0
     is_same_release = written.get("release") == content["release"]
     is_whole = is_same_release and written["files"] == files_signature(site)
-    area.build(connection, _rejected(connection), newest if is_whole else None)
+    area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone)
     return _Built(content, newest, bool(written) and written.get("calendars") != content["calendars"])
 
 

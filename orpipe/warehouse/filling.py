@@ -12,6 +12,7 @@ import polars as pl
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
 from orpipe.warehouse.connection import Connection, connect, execute_with, query, sql_text
+from orpipe.warehouse.published import keep_time
 from orpipe.warehouse.results import column_list
 from orpipe.warehouse.versions import versioned_rows
 
@@ -41,7 +42,12 @@ def can_catch_up(database: Path, source: Connection) -> bool:
 
 
 def catch_up(
-    source: Connection, rejected: pl.DataFrame, database: Path, parquet: Path, exported: int | None
+    source: Connection,
+    rejected: pl.DataFrame,
+    database: Path,
+    parquet: Path,
+    exported: int | None,
+    zone: dt.tzinfo,
 ) -> None:
     """If it fails, the database is left half filled.
 
@@ -57,6 +63,7 @@ def catch_up(
         target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows")
         _insert(target, VERSIONS.name, versions.select(list(VERSIONS.schema)))
         _insert(target, REJECTED_ROWS.name, rejected)
+        keep_time(target, zone)
         # The pool writes the target, in order, while this thread reads the source.
         work = [pool.submit(_supersede, target, name, superseded) for name in _tables_of(source, superseded)]
         for first in range(0, len(added), VERSIONS_AT_ONCE):

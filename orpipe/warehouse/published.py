@@ -1,7 +1,9 @@
 """The published database's layout: its tables, views and comments."""
 
+import datetime as dt
 from pathlib import Path
 
+from orpipe.domain.clock import ONE_MINUTE, SECOND_PASS, changes_of_clocks
 from orpipe.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.tables.published.records import VERSIONS
 from orpipe.tables.schema import Column
@@ -27,6 +29,23 @@ def create_tables(connection: Connection) -> None:
 def create_views(connection: Connection) -> None:
     for script in sql_scripts("views"):
         connection.execute(script)
+
+
+def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
+    """Tells `minutes_between` how the clocks change in the years that are published."""
+    sql = "SELECT year(min(period) - 7), year(max(period) + 14) FROM versions"
+    [(first, last)] = connection.execute(sql).fetchall()
+    terms = ["0"]
+    for year in range(first, last + 1) if first else ():
+        for to, jump in changes_of_clocks(zone, year):
+            has_changed = f"moment >= TIMESTAMP '{to}'"
+            if jump < 0:
+                is_second_pass = f"microsecond(moment) = {SECOND_PASS}"
+                has_changed += f" AND ({is_second_pass} OR moment >= TIMESTAMP '{to.replace(microsecond=0) - jump * ONE_MINUTE}')"
+            terms.append(f"CASE WHEN {has_changed} THEN {jump} ELSE 0 END")
+    connection.execute(
+        f"CREATE OR REPLACE MACRO clocks_ahead(moment) AS list_sum([{', '.join(terms)}])::BIGINT"
+    )
 
 
 def layout_fingerprint() -> str:

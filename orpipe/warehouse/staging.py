@@ -1,5 +1,6 @@
 """Moves a finished publication into place, so that no reader sees it half written."""
 
+import datetime as dt
 import gzip
 import os
 import shutil
@@ -47,13 +48,15 @@ class Staging:
             path.unlink()
         return path
 
-    def build(self, source: Connection, rejected: pl.DataFrame, exported: int | None) -> None:
+    def build(
+        self, source: Connection, rejected: pl.DataFrame, exported: int | None, zone: dt.tzinfo
+    ) -> None:
         """`exported` is the newest version in the published Parquet files, if they are known to be whole."""
         if not can_catch_up(self.private_copy, source):
             self.private_copy.unlink(missing_ok=True)
             create_database(self.private_copy)
         self.private_copy.chmod(PRIVATE_FILE)
-        catch_up(source, rejected, self.private_copy, self.folder, exported)
+        catch_up(source, rejected, self.private_copy, self.folder, exported, zone)
         shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)

@@ -5,19 +5,19 @@ WITH sessions AS (
     JOIN scheduled_days AS days ON days.scope = hours.scope AND days.period = hours.period AND days.date = hours.date
 ),
 opening AS (
-    SELECT week, date, room_id, sum(date_diff('minute', starts_at, ends_at)) AS open_minutes
+    SELECT week, date, room_id, sum(minutes_between(starts_at, ends_at)) AS open_minutes
     FROM sessions
     GROUP BY week, date, room_id
 ),
 booked AS (
-    SELECT week, date, room_id, count(*) AS cases, sum(date_diff('minute', room_in, room_out)) AS minutes
+    SELECT week, date, room_id, count(*) AS cases, sum(minutes_between(room_in, room_out)) AS minutes
     FROM current_schedule
     WHERE room_id IS NOT NULL
     GROUP BY week, date, room_id
 ),
 in_hours AS (
     SELECT week, date, room_id,
-        sum(greatest(0, date_diff('minute', greatest(room_in, starts_at), least(room_out, ends_at)))) AS minutes
+        sum(greatest(0, minutes_between(greatest(room_in, starts_at), least(room_out, ends_at)))) AS minutes
     FROM current_schedule
     JOIN sessions USING (week, date, room_id)
     GROUP BY week, date, room_id

@@ -3,7 +3,7 @@ WITH shares AS (
     SELECT b.week, b.date, b.room_id, b.specialty, b.starts_at, b.ends_at, s.case_id,
         coalesce(s.specialty = b.specialty, false) AS is_own,
         CASE WHEN s.case_id IS NULL THEN 0
-            ELSE date_diff('minute', greatest(s.room_in, b.starts_at), least(s.room_out, b.ends_at))
+            ELSE minutes_between(greatest(s.room_in, b.starts_at), least(s.room_out, b.ends_at))
         END AS minutes
     FROM block_plan AS b
     JOIN scheduled_days AS days ON days.date = b.date
@@ -12,10 +12,10 @@ WITH shares AS (
 )
 SELECT week, date, room_id, specialty, starts_at, ends_at,
     count(case_id) AS cases,
-    date_diff('minute', starts_at, ends_at) AS block_minutes,
+    minutes_between(starts_at, ends_at) AS block_minutes,
     CAST(sum(CASE WHEN is_own THEN minutes ELSE 0 END) AS BIGINT) AS own_minutes,
     CAST(sum(CASE WHEN is_own THEN 0 ELSE minutes END) AS BIGINT) AS other_minutes,
-    sum(CASE WHEN is_own THEN minutes ELSE 0 END) / nullif(date_diff('minute', starts_at, ends_at), 0) AS utilisation
+    sum(CASE WHEN is_own THEN minutes ELSE 0 END) / nullif(minutes_between(starts_at, ends_at), 0) AS utilisation
 FROM shares
 GROUP BY week, date, room_id, specialty, starts_at, ends_at;
 

@@ -30,9 +30,9 @@ stretches AS (
         PARTITION BY date, room_id, specialty, opens ORDER BY room_in ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING
     )
 )
-SELECT week, date, room_id, specialty, starts_at, ends_at, date_diff('minute', starts_at, ends_at) AS free_minutes
+SELECT week, date, room_id, specialty, starts_at, ends_at, minutes_between(starts_at, ends_at) AS free_minutes
 FROM stretches
-WHERE date_diff('minute', starts_at, ends_at) >= 30;
+WHERE minutes_between(starts_at, ends_at) >= 30;
 
 COMMENT ON VIEW releasable_block_time IS
     'Unbroken stretches of 30 minutes or more in which a block''s room is open and has no case.';

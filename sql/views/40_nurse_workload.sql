@@ -17,7 +17,7 @@ stints AS (
 ),
 shift_overtime AS (
     SELECT own_shifts.week, stints.staff_id,
-        greatest(0, date_diff('minute', own_shifts.ends_at, max(stints.ends_at))) AS minutes
+        greatest(0, minutes_between(own_shifts.ends_at, max(stints.ends_at))) AS minutes
     FROM stints
     ASOF JOIN own_shifts ON own_shifts.staff_id = stints.staff_id AND stints.starts_at >= own_shifts.starts_at
     -- A duty much later than that belongs to a night shift whose own day is not published.
@@ -28,13 +28,13 @@ overtime AS (
     SELECT week, staff_id, sum(minutes) AS minutes FROM shift_overtime GROUP BY week, staff_id
 ),
 on_shift AS (
-    SELECT week, staff_id, count(*) AS shifts, sum(date_diff('minute', starts_at, ends_at)) AS minutes
+    SELECT week, staff_id, count(*) AS shifts, sum(minutes_between(starts_at, ends_at)) AS minutes
     FROM own_shifts
     GROUP BY week, staff_id
 ),
 worked AS (
     SELECT week, staff_id, count(DISTINCT case_id) AS cases, count(*) FILTER (WHERE duty = 'break') AS breaks,
-        sum(date_diff('minute', starts_at, ends_at)) FILTER (WHERE duty <> 'break') AS minutes
+        sum(minutes_between(starts_at, ends_at)) FILTER (WHERE duty <> 'break') AS minutes
     FROM stints
     GROUP BY week, staff_id
 ),

@@ -198,7 +198,12 @@ def test_a_booked_nurse_stays_even_in_overtime():
         ),
         (case("B", "10:00", "11:00", staff="N", surgeon_id="S"), {}, "never work with S", {"B"}),
         (case("B", "10:00", "11:00", staff="N|M"), {}, "no place for all of M, N", {"B"}),
-        (case("B", "10:00", "11:00", staff="N"), {"max_day_minutes": 100}, "limits leave 100 minutes", {"A", "B"}),
+        (
+            case("B", "10:00", "11:00", staff="N"),
+            {"max_day_minutes": 100},
+            "limits leave 100 minutes",
+            {"A", "B"},
+        ),
         (case("B", "10:00", "11:00", staff="N"), {"max_day_cases": 1}, "only 1 cases", {"A", "B"}),
     ],
 )

@@ -58,7 +58,7 @@ def test_someone_who_loses_their_only_case_is_told_and_may_get_it_back_next_week
 
 def test_times_are_right_across_a_change_of_the_clocks(tmp_path):
     sunday = dt.date(2027, 3, 28)
-    spans = {"C1": ("01:00", "02:00"), "C2": ("02:30", "03:15"), "C3": ("08:00", "09:00")}
+    spans = {"C1": ("01:00", "02:00"), "C2": ("01:30", "03:15"), "C3": ("08:00", "09:00")}
     plan = [operation(case, sunday, "OR1", "S1", *span) for case, span in spans.items()]
     database = Database().publish("week", sunday - dt.timedelta(days=6), {"weekly_plan": plan})
     found = events(database, tmp_path, "S1").values()
