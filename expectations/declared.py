@@ -121,11 +121,10 @@ def _waiting(name: str) -> Iterator[Expectation]:
     message = "These wait for each other, so none can go first: {found}. Empty one of their cells."
     yield _expect("be_null", f"circle_of_{name}", "circle", name, "Nothing waits for itself.", message)
     message = (
-        "That case is not on the waiting list, so it counts as done. If it is still to come, correct the id."
+        "That case is not on the waiting list, in a published plan or reported finished. Correct the id or, "
+        "if it is done, empty this cell."
     )
-    yield (
-        _expect("be_null", f"unlisted_{name}", "unknown_case", name, f"{name} is listed.", message) | _WARNING
-    )
+    yield _expect("be_null", f"unlisted_{name}", "unknown_case", name, f"{name} is known.", message)
 
 
 def _night(judged: str, start: str, end: str) -> Expectation:

@@ -1,7 +1,7 @@
 """The errors that a user can mend, and the one that means a fault in orpipe."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 MOST_FAULTS_SHOWN = 200
 
@@ -26,6 +26,9 @@ class Fault:
         ]
         where = ", ".join(part for part in place if part)
         return f"{where}: {self.message}" if where else self.message
+
+    def without_value(self) -> "Fault":
+        return replace(self, value=None)
 
 
 class InputError(Exception):

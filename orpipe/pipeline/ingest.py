@@ -1,5 +1,6 @@
 """From the inbox to raw tables, and from those to validated ones. Work already done is not repeated."""
 
+import datetime as dt
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -11,13 +12,21 @@ from orpipe.errors import Fault, InputError
 from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, without_urgency
-from orpipe.pipeline.feeds import ask_server_urgently, feeds_signature, one_listing, read_inputs
+from orpipe.pipeline.feeds import (
+    ask_server_urgently,
+    cases_taken_off,
+    feeds_signature,
+    one_listing,
+    read_inputs,
+)
 from orpipe.pipeline.job import Job
+from orpipe.pipeline.memory import pruned_cases
 from orpipe.release import release
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
-from orpipe.validation.results import Validation
+from orpipe.validation.earlier import Earlier
+from orpipe.validation.results import Carried, Validation
 from orpipe.validation.standing_in import as_raw, judge_with_stand_ins, last_copy_warning
 from orpipe.validation.typed import validate_quickly
 from orpipe.validation.validate import validate
@@ -26,10 +35,13 @@ from orpipe.warehouse.connection import Connection, warehouse
 from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
 from orpipe.warehouse.inputs import StoredTable
 from orpipe.warehouse.locks import turn
+from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, REAL, versioned_rows
 
 REPAIR_QUERY_SECONDS = 10
 # A repair keeps the durations that the day was planned with, and audits nothing.
 _NOT_FOR_REPAIRS = ("history", "rostered")
+# These may keep rows of earlier exports.
+_ADDED_TO = ("proposals", "affinities", "events")
 # Deleting one of these files is a way to empty it. Any other that is missing is taken for a failed export.
 _REMOVED_AT_WILL = ("events", "bookings", "absences")
 
@@ -47,6 +59,9 @@ class Verdict:
     has_data_docs: bool
     # The cases that get no new date, each with where its row or message is in doubt.
     holds: Mapping[str, str] = field(default_factory=dict)
+    carried: Carried = field(default_factory=Carried)
+    # Of the raw tables and the settings alone. `source_fingerprint` adds what earlier exports gave.
+    inbox_fingerprint: str = ""
 
 
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
@@ -127,8 +142,9 @@ def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verd
             unread = inputs.load_note(connection, "unread") or []
             source = _source_fingerprint(job, {name: t.fingerprint for name, t in stored.items()}, unread)
             last = last_verdict(connection)
-            if last and last.source_fingerprint == source and (last.has_data_docs or is_quick):
+            if last and _stands(job, connection, last, source) and (last.has_data_docs or is_quick):
                 return last
+            earlier = _earlier(job, connection, last, cause)
             raws: Mapping[str, RawTable] = {
                 name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
                 for name, table in stored.items()
@@ -139,30 +155,73 @@ def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verd
 
         def judge(tables: Mapping[str, RawTable]) -> Validation:
             if is_quick:
-                return validate_quickly(tables, job.settings)
-            return validate(tables, job.settings, site.suites, site.data_docs)
+                return validate_quickly(tables, job.settings, earlier)
+            return validate(tables, job.settings, site.suites, site.data_docs, earlier)
 
         if cause == "reschedule" and last:
-            found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site))
+            found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site, last))
             if used is not raws:  # so that no other run takes this verdict for that of the inbox
                 source = fingerprint(source, {name: _raw_fingerprint(raw) for name, raw in used.items()})
         else:
             found, used = judge(raws), raws
         warnings = list(dict.fromkeys([*unread, *found.warnings]))
         verdict = Verdict(
-            source, found.counts, found.checks, warnings, found.rejected, found.faults, not is_quick
+            fingerprint(source, found.holds, [found.tables.get(name) for name in _ADDED_TO]),
+            found.counts,
+            found.checks,
+            warnings,
+            found.rejected,
+            found.faults,
+            not is_quick,
+            found.holds,
+            found.carried,
+            source,
         )
         if not verdict.faults:
             _save_validated(site, found.tables, {name: raw.file for name, raw in used.items()}, verdict)
         return verdict
 
 
-def _last_good(site: Site, name: str) -> RawTable | None:
+def _stands(job: Job, connection: Connection, verdict: Verdict, source: str) -> bool:
+    """Whether these inputs would be judged as they last were."""
+    if verdict.inbox_fingerprint != source:
+        return False
+    awaited = {c for c, day in verdict.carried.predecessors.items() if day >= str(job.now().date())}
+    return not awaited or awaited <= published_dates(connection).keys()
+
+
+def _earlier(job: Job, connection: Connection, last: Verdict | None, cause: str) -> Earlier:
+    names = inputs.stored_tables(connection, "validated").keys() - set(_NOT_FOR_REPAIRS)
+    return Earlier(
+        job.now().date(),
+        {name: inputs.load_table(connection, "validated", name) for name in names},
+        last.carried if last else Carried(),
+        published_dates(connection),
+        cases_taken_off(job.site),
+        job.force,
+        cause == "reschedule",
+    )
+
+
+def published_dates(connection: Connection) -> dict[str, dt.date]:
+    """The last day on which each case is planned, unless that day left it out."""
+
+    def rows(table: str, condition: str = "true") -> str:
+        where = f"({IN_FORCE} OR {REAL}) AND {condition}"
+        return f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {where}"
+
+    planned = " UNION ".join([rows("weekly_plan"), rows("daily_schedule"), rows("admissions", HAS_NO_PLAN)])
+    sql = f"({planned}) EXCEPT {rows('unscheduled')} ORDER BY date"
+    return dict([*pruned_cases(connection), *connection.execute(sql).fetchall()])
+
+
+def _last_good(site: Site, verdict: Verdict, name: str) -> RawTable | None:
     with warehouse(site) as connection:
         table = inputs.stored_tables(connection, "validated").get(name)
         if table is None:
             return None
-        return as_raw(name, inputs.load_table(connection, "validated", name), table.details["file"])
+        holds = verdict.holds if name == "proposals" else {}
+        return as_raw(name, inputs.load_table(connection, "validated", name), table.details["file"], holds)
 
 
 def inputs_are_validated(job: Job) -> bool:
@@ -177,13 +236,17 @@ def inputs_are_validated(job: Job) -> bool:
     if not is_read:
         tables = read_inputs(job.site, job.settings, INPUT_TABLES)
         raws = {name: _raw_fingerprint(raw) for name, raw in tables.items()}
-    return verdict.source_fingerprint == _source_fingerprint(job, raws)
+    with warehouse(job.site) as connection:
+        return _stands(job, connection, verdict, _source_fingerprint(job, raws))
 
 
 def last_verdict(connection: Connection) -> Verdict | None:
     """That of the validated tables."""
     note = inputs.load_note(connection, "verdict")
-    return Verdict(**note | {"rejected": [Fault(**row) for row in note["rejected"]]}) if note else None
+    if not note:
+        return None
+    rejected = [Fault(**row) for row in note["rejected"]]
+    return Verdict(**note | {"rejected": rejected, "carried": Carried(**note.get("carried", {}))})
 
 
 def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:

@@ -1,14 +1,12 @@
 """Turns a table's good rows into what the stages take, and says what the site's omissions mean."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from orpipe.domain.calendar import SiteCalendar, When, leave_gaps
 from orpipe.tables.inputs import INPUT_TABLES, ROLES
-from orpipe.tables.schema import SOURCE_ROW, WEEKDAYS
-from orpipe.validation.days import IS_UNLIMITED, each_day
+from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.days import each_day
 from orpipe.validation.known import Known
 from orpipe.validation.spelling import SEVERAL
 
@@ -35,7 +33,7 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     return each_day(good) if "day" in good.columns else good
 
 
-def omissions(tables: Mapping[str, pl.DataFrame], site: SiteCalendar) -> Iterator[str]:
+def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
     present = set(tables["staff"]["role"]) if "staff" in tables else set()
     # Nurses scrub too, so a site needs no scrub technicians.
     absent = [role for role in ROLES if role not in present and role != "scrub_tech"]
@@ -44,8 +42,6 @@ def omissions(tables: Mapping[str, pl.DataFrame], site: SiteCalendar) -> Iterato
         yield f"Roles that nobody in staff has are not planned: {', '.join(absent)}.{but}"
     if "rooms" in tables and tables["rooms"]["open"].is_null().all():
         yield "No room is ever open, so no case can be planned. Add their hours to rooms."
-    if "beds" in tables:
-        yield from _unlimited_wards(tables["beds"], site)
 
 
 def _among(column: str, names: list[str]) -> pl.Expr:
@@ -65,22 +61,3 @@ def _with_surgeons_times(proposals: pl.DataFrame, known: Known) -> pl.DataFrame:
         .join(usual, on="procedure", how="left", maintain_order="left")
         .with_columns(surgery_minutes=pl.coalesce("surgery_minutes", "own", "usual"))
     )
-
-
-def _unlimited_wards(beds: pl.DataFrame, site: SiteCalendar) -> Iterator[str]:
-    wards: dict[str, list[str]] = defaultdict(list)
-    for ward, days in beds.group_by("ward", maintain_order=True).agg("day").iter_rows():
-        missing = [day for day in WEEKDAYS if day not in days]
-        dates = sorted(day for day in days if day not in WEEKDAYS)
-        if missing and dates:
-            which = "any day" if len(missing) == len(WEEKDAYS) else ", ".join(missing)
-            wards[f"{which} that lacks a dated row (those run from {dates[0]} to {dates[-1]})"].append(ward)
-        elif missing:
-            wards[", ".join(missing)].append(ward)
-    limited = beds.filter(pl.col("day").is_in(WEEKDAYS) & ~IS_UNLIMITED.any().over("ward", "day"))
-    for (ward, day), rows in limited.group_by("ward", "day", maintain_order=True):
-        if leave_gaps(map(When.of_row, rows.iter_rows(named=True)), WEEKDAYS.index(day), site):
-            wards["the days that valid_from, valid_to, weeks or nth leave out"].append(ward)
-    for when, names in wards.items():
-        listed = ", ".join(dict.fromkeys(names))
-        yield f"Beds have no limit on {when} in: {listed}. Add rows to beds; 0 closes a ward."

@@ -4,7 +4,14 @@ from collections.abc import Callable, Mapping
 
 import polars as pl
 
-from orpipe.tables.inputs import ABSENT, DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.tables.inputs import (
+    ABSENT,
+    DAY_MINUTES,
+    FORGIVING_TABLES,
+    INPUT_TABLES,
+    LONGEST_NIGHT_MINUTES,
+    PREFERENCES,
+)
 from orpipe.tables.schema import FIRST_FED_ROW, HOURS, SOURCE_ROW, Table
 from orpipe.validation.days import IS_UNLIMITED, limit_facts, overlapped_rows, overruled_rows, same_keys
 from orpipe.validation.hours import hours_facts, length
@@ -19,9 +26,10 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
     """A row with an unreadable cell gets no derived facts, which would only echo that fault."""
     table = INPUT_TABLES[name]
     unread = [c for c in frame.columns if c.startswith(UNREAD) and name not in FORGIVING_TABLES]
+    unread = [column for column in unread if column.removeprefix(UNREAD) not in PREFERENCES]
     is_read = pl.all_horizontal(True, *(pl.col(column).is_null() for column in unread))
     frame = frame.with_columns(_key_facts(table, frame))
-    facts = _declared_facts(table, frame) | (_FACTS[name](frame, known) if name in _FACTS else {})
+    facts = _declared_facts(table, frame, known) | (_FACTS[name](frame, known) if name in _FACTS else {})
     if "day" in table.schema:
         facts |= _day_facts(table, frame.filter(is_read), known)
         frame = frame.drop("row_key")
@@ -31,7 +39,7 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
     )
 
 
-def _declared_facts(table: Table, frame: pl.DataFrame) -> Facts:
+def _declared_facts(table: Table, frame: pl.DataFrame, known: Known) -> Facts:
     facts: Facts = {}
     for column in (c for c in table.columns if frame[c.name].count()):
         name, cells = column.name, pl.col(column.name)
@@ -45,7 +53,8 @@ def _declared_facts(table: Table, frame: pl.DataFrame) -> Facts:
             own = pl.col(table.key[0])
             found = circles(dict(frame.select(own, cells).drop_nulls().iter_rows()))
             facts[f"circle_of_{name}"] = own.replace_strict(found, default=None, return_dtype=pl.String)
-            facts[f"unlisted_{name}"] = pl.when(~cells.is_in(own.drop_nulls().implode())).then(cells)
+            ids = [*frame[table.key[0]].drop_nulls(), *known.predecessors]
+            facts[f"unlisted_{name}"] = pl.when(~cells.is_in(ids)).then(cells)
     return facts
 
 

@@ -12,52 +12,63 @@ from orpipe.settings import Settings
 from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
 from orpipe.validation.completing import complete, omissions
+from orpipe.validation.earlier import Earlier
 from orpipe.validation.facts import with_facts
 from orpipe.validation.findings import Findings
+from orpipe.validation.holding import hold_cases, with_trusted_ids
 from orpipe.validation.known import Known
 from orpipe.validation.names import name_key
 from orpipe.validation.parsing import open_questions, parse_table
-from orpipe.validation.results import Result, Validation
+from orpipe.validation.results import Carried, Result, Validation
 from orpipe.validation.spelling import places_naming, respell
 from orpipe.validation.suites import Suite, built_in_suite
 from orpipe.validation.urgency import with_urgency
-from orpipe.validation.waiting import stranded
 
 # Gives each suite's results on a frame, in the order of its expectations.
 Judge = Callable[[pl.DataFrame, Sequence[Suite]], list[list[Result]]]
 
 MOST_PROPOSALS_SET_ASIDE = 1 / 5
+# These rows are held for the sake of another case, and are no sign of a broken export.
+_ONLY_WAITING = ("unknown_case", "stranded")
 # A proposal may lean on the good rows of history, and whatever names a case on those of proposals.
 _LAST = ("proposals", "needs", "case_demand", "rostered", "bookings", "events")
 _ORDER = ("history", *(name for name in INPUT_TABLES if name not in ("history", *_LAST)), *_LAST)
 
 
 def judge_tables(
-    raws: Mapping[str, RawTable], settings: Settings, judge: Judge, site_suites: Sequence[Suite] = ()
+    raws: Mapping[str, RawTable],
+    settings: Settings,
+    judge: Judge,
+    earlier: Earlier | None = None,
+    site_suites: Sequence[Suite] = (),
 ) -> Validation:
-    raws = {name: _without_headings(raw, raws) for name, raw in raws.items()}
+    earlier = earlier or Earlier(settings.schedule.now().date())
+    raws = {name: with_trusted_ids(_without_headings(raw, raws)) for name, raw in raws.items()}
     parsed = respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()})
     if "proposals" in parsed:
         parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency)
-    known = Known(parsed, SiteCalendar(**dict(settings.calendar)))
-    findings = {}
+    known = Known(parsed, SiteCalendar(**dict(settings.calendar)), earlier)
+    validation, findings = Validation(), {}
     for name in (name for name in _ORDER if name in raws):
         frame = with_facts(name, known.parsed[name], raws[name].misshapen_rows, known)
         suites = [built_in_suite(raws[name], frame, known), *(s for s in site_suites if s.table == name)]
         findings[name] = Findings(raws[name], frame)
         for suite, results in zip(suites, judge(frame, suites), strict=True):
             findings[name].add(suite, results)
-        findings[name].refuse(stranded(raws[name], frame, findings[name].bad_rows()))
         bad = [fault.row for fault in findings[name].bad_rows()]
         known.accepted[name] = complete(name, frame.filter(~pl.col(SOURCE_ROW).is_in(bad)), known)
-    validation = Validation()
+        if name == "proposals":
+            held = hold_cases(findings[name], known.accepted[name], known)
+            known.accepted[name], validation.holds = held.proposals, held.details
+            dates = {case_id: str(day) for case_id, day in known.predecessors.items()}
+            validation.carried = Carried(held.nameless, held.missing, dates)
     for name in (name for name in INPUT_TABLES if name in raws):
         validation.tables[name] = known.accepted[name]
         before = len(validation.faults)
         _apply_policy(findings[name], validation)
         if len(validation.faults) > before:
             validation.first_faults[name] = validation.faults[before]
-    validation.warnings += omissions(validation.tables, known.calendar)
+    validation.warnings += omissions(validation.tables)
     return validation
 
 
@@ -91,12 +102,13 @@ def _apply_policy(findings: Findings, validation: Validation) -> None:
     validation.rejected += [Fault(*fields) for fields in raw.unread]
     # Setting a repeat aside loses no patient.
     repeats = len({fault.row for fault in bad if fault.rule == "repeat"})
+    spoilt = len({fault.row for fault in bad if fault.rule not in ("repeat", *_ONLY_WAITING)})
     bad = findings.located(bad)
     if not is_lenient:
         validation.faults += bad
         return
     validation.rejected += bad
-    if raw.name == "proposals" and count - repeats > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
+    if raw.name == "proposals" and spoilt > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
         message = f"{count:,} of its {read:,} rows are bad, which is more than a fifth. Mend those below."
         validation.faults += [Fault(message, raw.file, rule="too_many_bad_rows"), *bad]
     elif bad:

@@ -1,5 +1,6 @@
 """The names that the tables define, by which each other's rows are judged."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,9 @@ import polars as pl
 
 from orpipe.domain.calendar import SiteCalendar
 from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.validation.earlier import Earlier
+from orpipe.validation.names import name_key
+from orpipe.validation.spelling import places_naming
 
 
 @dataclass
@@ -16,6 +20,7 @@ class Known:
 
     parsed: Mapping[str, pl.DataFrame]
     calendar: SiteCalendar
+    earlier: Earlier
     # The good rows of the tables judged so far.
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 
@@ -30,6 +35,32 @@ class Known:
 
     def staff(self, *roles: str) -> list[str]:
         return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
+
+    def spellings(self, what: str) -> set[str]:
+        """Of every room, person or the like that any table names."""
+        cells = (self.rows(table)[column] for table, column in places_naming(what))
+        return {name for c in cells for name in (c.explode() if c.dtype.is_nested() else c).unique() if name}
+
+    def reported(self, kind: str) -> dict[str, dt.date]:
+        """The day of each case's last event of this kind."""
+        logs = [self.rows("events"), *([] if self.earlier.is_forced else [self.earlier.rows("events")])]
+        events = pl.concat(log.filter(kind=kind).select("case_id", pl.col("at").dt.date()) for log in logs)
+        return dict(events.drop_nulls().sort("at").iter_rows())
+
+    @cached_property
+    def predecessors(self) -> dict[str, dt.date]:
+        """The cases that have left the list with a date, and that a listed one comes after."""
+        earlier, cancelled = self.earlier, self.reported("cancelled")
+        carried = {c: dt.date.fromisoformat(day) for c, day in earlier.carried.predecessors.items()}
+        planned = {c: day for c, day in carried.items() if day < earlier.today} | dict(earlier.dates)
+        dates = {c: day for c, day in planned.items() if cancelled.get(c, dt.date.min) < day}
+        keyed = {name_key(c): day for c, day in (dates | self.reported("finished")).items()}
+        awaited = {
+            *self.names("proposals", "after_case"),
+            *earlier.rows("proposals")["after_case"].drop_nulls(),
+        }
+        awaited -= set(self.names("proposals", "case_id"))
+        return {c: keyed[name_key(c)] for c in sorted(awaited) if name_key(c) in keyed}
 
     @cached_property
     def people(self) -> list[str]:

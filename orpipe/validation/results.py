@@ -26,6 +26,17 @@ class Check(NamedTuple):
     unexpected_rows: int
 
 
+@dataclass(frozen=True)
+class Carried:
+    """What one validation leaves for the next."""
+
+    # How many bad rows of proposals name no case, and the cases that have left the list and may be theirs.
+    nameless: int = 0
+    missing: list[str] = field(default_factory=list)
+    # The ISO date of each case that has left the list, and that a listed one comes after.
+    predecessors: dict[str, str] = field(default_factory=dict)
+
+
 @dataclass
 class Validation:
     # The good rows of each table that was given: its full schema, and `source_row`.
@@ -39,3 +50,6 @@ class Validation:
     # Rows read, and rows set aside.
     counts: dict[str, tuple[int, int]] = field(default_factory=dict)
     checks: dict[str, list[Check]] = field(default_factory=dict)
+    # The cases that get no new date, each with where its row or message is in doubt.
+    holds: dict[str, str] = field(default_factory=dict)
+    carried: Carried = field(default_factory=Carried)

@@ -40,13 +40,14 @@ def judge_with_stand_ins(
     return found, used
 
 
-def as_raw(name: str, validated: pl.DataFrame, file: str) -> RawTable:
+def as_raw(name: str, validated: pl.DataFrame, file: str, holds: Mapping[str, str]) -> RawTable:
     """A validated table as text again, so that other tables can be judged beside it."""
     columns = [c for c in INPUT_TABLES[name].columns if c.name in validated.columns]
     frame = validated.select(*map(_text, columns), SOURCE_ROW)
-    if not frame[SOURCE_ROW].is_unique().all():  # a row for several days has become several
+    # A row for several days has become several, and a row that was kept from an earlier export has no number.
+    if frame[SOURCE_ROW].has_nulls() or not frame[SOURCE_ROW].is_unique().all():
         frame = frame.with_columns(pl.int_range(1, frame.height + 1).alias(SOURCE_ROW))
-    return RawTable(name, file, frame, {c.name: c.name for c in columns}, "ymd", ".")
+    return RawTable(name, file, frame, {c.name: c.name for c in columns}, "ymd", ".", holds=dict(holds))
 
 
 def _text(column: Column) -> pl.Expr:

@@ -9,6 +9,7 @@ from orpipe.expectations import Expectation
 from orpipe.intake.raw import RawTable
 from orpipe.settings import Settings
 from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.earlier import Earlier
 from orpipe.validation.judging import judge_tables
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.suites import Suite
@@ -22,9 +23,11 @@ def typed_tables(raws: Mapping[str, RawTable], settings: Settings) -> dict[str, 
     return validation.tables
 
 
-def validate_quickly(raws: Mapping[str, RawTable], settings: Settings) -> Validation:
+def validate_quickly(
+    raws: Mapping[str, RawTable], settings: Settings, earlier: Earlier | None = None
+) -> Validation:
     """As `validate`, without a site's own suites or data docs."""
-    return judge_tables(raws, settings, _judge)
+    return judge_tables(raws, settings, _judge, earlier)
 
 
 def _judge(frame: pl.DataFrame, suites: Sequence[Suite]) -> list[list[Result]]:

@@ -16,6 +16,7 @@ from orpipe.intake.raw import RawTable
 from orpipe.release import release
 from orpipe.settings import Settings
 from orpipe.validation.asking import take_engine
+from orpipe.validation.earlier import Earlier
 from orpipe.validation.judging import judge_tables
 from orpipe.validation.results import Result, Validation
 from orpipe.validation.suites import Suite
@@ -25,13 +26,17 @@ __all__ = ["Validation", "answers_file", "validate"]
 
 
 def validate(
-    raws: Mapping[str, RawTable], settings: Settings, site_suites: Path, docs_dir: Path
+    raws: Mapping[str, RawTable],
+    settings: Settings,
+    site_suites: Path,
+    docs_dir: Path,
+    earlier: Earlier | None = None,
 ) -> Validation:
     """Bad input is reported in the result, not raised. The data docs start at `docs_dir/index.html`."""
     with closing(take_engine()) as engine:
         judge = _Judge(engine.ask, _last_answers(docs_dir))
         found = list(read_site_suites(site_suites))
-        validation = judge_tables(raws, settings, judge, [s for s in found if isinstance(s, Suite)])
+        validation = judge_tables(raws, settings, judge, earlier, [s for s in found if isinstance(s, Suite)])
         pages = judge.pages()
     validation.faults += [fault for fault in found if isinstance(fault, Fault)]
     docs_dir.mkdir(parents=True, exist_ok=True)

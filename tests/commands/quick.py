@@ -11,7 +11,9 @@ from tests.cases.script import command
 def cut_corners(patch, judge=validate_quickly):
     patch.setattr("orpipe.cli.recording.Recorder", lambda: Mock(finish=lambda: None))
     patch.setattr("orpipe.cli.launching.have_engine_ready", lambda: None)
-    patch.setattr("orpipe.pipeline.ingest.validate", lambda raws, settings, *_: judge(raws, settings))
+    patch.setattr(
+        "orpipe.pipeline.ingest.validate", lambda raws, settings, *rest: judge(raws, settings, rest[-1])
+    )
 
 
 def quickly(*words, judge=validate_quickly):

@@ -61,7 +61,7 @@ def test_great_expectations_judges_while_the_week_is_solved_and_has_the_last_wor
         is_solved.set()
         return outcome
 
-    def judge(raws, settings):
+    def judge(raws, settings, _):
         assert is_solved.wait(300)
         found = validate_quickly(raws, settings)
         if part:

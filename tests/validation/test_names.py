@@ -41,10 +41,11 @@ def test_a_circle_is_set_aside_with_all_that_wait_for_it():
     assert [(fault.row, fault.rule) for fault in found.rejected] == [
         *((row, "circle") for row in (2, 3, 4)),
         *((row, "stranded") for row in (5, 6)),
+        (8, "unknown_case"),
     ]
     assert "B after C after B" in found.rejected[1].message
-    assert found.tables["proposals"]["after_case"].drop_nulls().to_list() == ["F1", "done"]
-    assert any("'done'" in warning and "counts as done" in warning for warning in found.warnings)
+    assert found.tables["proposals"]["after_case"].drop_nulls().to_list() == ["F1"]
+    assert list(found.holds) == ["A", "B", "C", "D", "E", "H"]
 
 
 @pytest.mark.parametrize(

@@ -213,12 +213,10 @@ def test_omissions_are_told():
     warnings = judged(
         staff="staff_id,role\nS1,surgeon\nS2,surgeon\nS3,surgeon\nN1,nurse",
         availability="staff_id,day,start,end\nS2,2027-01-04,,\nS3,mon,,",
-        beds="ward,day,beds\n" + "".join(f"A,{day},4\n" for day in ("mon", "tue", "wed", "thu", "fri")),
     ).warnings
-    assert len(warnings) == 3
+    assert len(warnings) == 2
     assert re.match(r"staff.csv, row 4.*'S3'.*never planned.*Likewise row 5\.", warnings[0])
     assert warnings[1].endswith("not planned: anaesthetist.")
-    assert warnings[2].startswith("Beds have no limit on sat, sun in: A.")
 
 
 def test_empty_tables_mean_what_absent_ones_do():

@@ -29,7 +29,7 @@ import importlib, os, signal, sys
 from unittest.mock import Mock
 from orpipe.cli import launching, main, recording
 from orpipe.pipeline import ingest
-ingest.validate = lambda raws, settings, *_: ingest.validate_quickly(raws, settings)
+ingest.validate = lambda raws, settings, *rest: ingest.validate_quickly(raws, settings, rest[-1])
 launching.have_engine_ready = lambda: None
 if sys.argv[1] != "orpipe.warehouse.results:save_draft:1":  # One run in Dagster is enough.
     recording.Recorder = lambda: Mock(finish=lambda: None)

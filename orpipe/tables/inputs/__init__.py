@@ -40,5 +40,10 @@ INPUT_TABLES: dict[str, Table] = {
 REQUIRED_TABLES = ("proposals", "rooms")
 # A bad row of these is set aside. In any other table it stops the run: dropping it could loosen a rule.
 LENIENT_TABLES = ("proposals", "affinities", "history")
+# The columns of proposals that restrict nothing.
+PREFERENCES = (
+    *("priority", "urgency", "listed_on", "due_by", "margin"),
+    *("requested_date", "requested_start", "requested_staff"),
+)
 # No rule rests on these, so a bad optional cell costs only itself.
 FORGIVING_TABLES = ("history",)
