@@ -41,7 +41,8 @@ def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
             has_changed = f"moment >= TIMESTAMP '{to}'"
             if jump < 0:
                 is_second_pass = f"microsecond(moment) = {SECOND_PASS}"
-                has_changed += f" AND ({is_second_pass} OR moment >= TIMESTAMP '{to.replace(microsecond=0) - jump * ONE_MINUTE}')"
+                repeated_until = to.replace(microsecond=0) - jump * ONE_MINUTE
+                has_changed += f" AND ({is_second_pass} OR moment >= TIMESTAMP '{repeated_until}')"
             terms.append(f"CASE WHEN {has_changed} THEN {jump} ELSE 0 END")
     connection.execute(
         f"CREATE OR REPLACE MACRO clocks_ahead(moment) AS list_sum([{', '.join(terms)}])::BIGINT"

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 
 import duckdb
 import pytest
@@ -14,12 +14,22 @@ from tests.sites import run, write_site
 
 DAYS = ("mon", "tue", "fri")
 SURGEONS = ("S1", "S2", "S3")
+SPECIALTIES = ("general", "urology", "eyes")
+DEFAULT_STAGES = ["beds", "plan", "teams", "sequence", "nurses"]
 STAGES = (
     ["plan", "sequence"],
-    ["beds", "plan", "teams", "sequence", "nurses"],
+    DEFAULT_STAGES,
     ["beds", "plan"],
     ["sequence"],
+    DEFAULT_STAGES,
 )
+# A morning, and an afternoon in which one room is fitted for only some specialties.
+SESSIONS = (
+    ("OR1", "08:00", "12:00", ""),
+    ("OR2", "08:00", "12:00", ""),
+    ("OR2", "13:00", "15:00", "urology|eyes"),
+)
+BEDS = 3
 STEPS = 30
 
 
@@ -29,15 +39,20 @@ class Life:
         self.stages = STAGES[seed % len(STAGES)]
         self.now = dt.datetime.combine(MONDAY, dt.time(7))
         self.listed, self.serial, self.events, self.leave, self.bookings = {}, 0, [], [], {}
-        self.log = []
-        for _ in range(10):
+        self.log, self.expected = [], defaultdict(set)
+        for _ in range(16):
             self.join()
         nurses = [f"N{n}" for n in range(5)] if "nurses" in self.stages else []
-        self.shifts = [shift(name, day, end="14:00") for name in nurses for day in DAYS]
+        self.shifts = [shift(name, day, end="17:00") for name in nurses for day in DAYS]
         self.site = write_site(
             folder,
-            f"stages = {self.stages}\n[simulation]\nreplays = 10",
-            rooms=[room(r, day, close="12:00", overtime_minutes=60) for r in ("OR1", "OR2") for day in DAYS],
+            f"stages = {self.stages}\n" * (self.stages != DEFAULT_STAGES) + "[simulation]\nreplays = 10",
+            rooms=[
+                room(name, day, open=opens, close=closes, overtime_minutes=60, specialties=fitted)
+                for name, opens, closes, fitted in SESSIONS
+                for day in DAYS
+            ],
+            beds=[{"ward": "W", "day": "mon", "beds": BEDS}],
             staff=[*(person(s, "surgeon") for s in SURGEONS), *(person(name, "nurse") for name in nurses)],
         )
 
@@ -71,6 +86,13 @@ class Life:
             )
             self.now = dt.datetime.combine(date, morning)
 
+    def days_pass(self):
+        self.now = dt.datetime.combine(self.some_day(3), dt.time(7, 20))
+
+    def a_patient_becomes_urgent(self):
+        if waiting := sorted(self.listed.keys() - self.bookings.keys()):
+            self.listed[self.rng.choice(waiting)] |= {"priority": 9, "due_by": self.some_day(1)}
+
     def join(self):
         self.serial += 1
         name = f"P{self.serial}"
@@ -79,6 +101,8 @@ class Life:
             self.rng.choice([60, 90, 120]),
             surgeon_id=self.rng.choice(SURGEONS),
             priority=self.serial % 4 + 1,
+            specialty=self.rng.choice(SPECIALTIES),
+            stay_days=self.rng.choice([0, 0, 0, 2]),
         )
         return name
 
@@ -102,6 +126,7 @@ class Life:
         date = self.some_day(1)
         away = {row["staff_id"] for row in self.leave if row["day"] == date}
         free = [name for name in self.to_come() if self.listed[name]["surgeon_id"] not in away]
+        free = [name for name in free if not self.listed[name]["stay_days"]]
         if free and date not in self.bookings.values():
             self.bookings[self.rng.choice(free)] = date
 
@@ -111,7 +136,7 @@ class Life:
         if "plan" not in self.stages:
             self.day()
             return
-        monday = monday_of(self.now.date()) + dt.timedelta(self.rng.choice([0, 0, 7]))
+        monday = monday_of(self.now.date()) + dt.timedelta(self.rng.choice([0, 0, 7, 7, 14]))
         self.publish("week", monday, fresh=self.rng.random() < 0.2)
         told = self.select(f"SELECT case_id FROM unscheduled WHERE week = '{monday}' AND reason <> ''")
         placed = self.select(
@@ -163,23 +188,40 @@ class Life:
 
     def check(self, before):
         after = self.schedule()
+        self.check_nobody_is_called_in(before, after)
+        assert self.select(f"FROM bed_occupancy WHERE beds IS DISTINCT FROM {BEDS}") == []
+        unfitted = "FROM block_plan WHERE hour(starts_at) >= 13 AND specialty NOT IN ('urology', 'eyes')"
+        assert self.select(unfitted) == []
         assert {row for row in before ^ after if row[0] < self.now} == set(), "The past has changed."
+        # One who is still listed a fortnight after their day rightly waits again.
+        recent = f"date > DATE '{self.now.date()}' - 14"
         for table in ("current_schedule", "weekly_plan", "daily_schedule"):
-            counts = Counter(name for (name,) in self.select(f"SELECT case_id FROM {table}"))
+            counts = Counter(name for (name,) in self.select(f"SELECT case_id FROM {table} WHERE {recent}"))
             assert [name for name in counts if counts[name] > 1] == [], f"Twice in {table}."
         clashes = """SELECT a.case_id, b.case_id FROM current_schedule a JOIN current_schedule b
             ON a.case_id < b.case_id AND a.room_in < b.room_out AND b.room_in < a.room_out
             AND (a.room_id = b.room_id OR a.surgeon_id = b.surgeon_id)"""
         assert self.select(clashes) == []
-        assert (
-            self.select("FROM daily_schedule d JOIN weekly_plan w USING (case_id) WHERE d.date <> w.date")
-            == []
+        both = (
+            f"(FROM daily_schedule WHERE {recent}) d JOIN (FROM weekly_plan WHERE {recent}) w USING (case_id)"
         )
+        assert self.select(f"FROM {both} WHERE d.date <> w.date") == []
+
+    def check_nobody_is_called_in(self, before, after):
+        today = self.now.date()
+        was, now = ({row[2] for row in rows if row[0].date() == today} for rows in (before, after))
+        self.expected[today] |= was | {event["case_id"] for event in self.events if event["kind"] == "added"}
+        for name in now - self.expected[today]:
+            assert today in (self.bookings.get(name), self.listed[name].get("due_by")), (
+                f"{name} had no notice."
+            )
 
 
 HAPPENINGS = {
     Life.time_passes: 6,
+    Life.days_pass: 1,
     Life.join: 2,
+    Life.a_patient_becomes_urgent: 2,
     Life.the_export_drops_some_that_began: 2,
     Life.a_patient_leaves: 2,
     Life.a_surgeon_takes_leave: 1,
@@ -203,7 +245,7 @@ def live(folder, clock, seed, steps=STEPS):
     return life
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, 1, 4])
 def test_the_past_stands_nobody_is_planned_twice_and_nobody_is_lost(tmp_path, clock, seed):
     life = live(tmp_path, clock, seed)
     assert any(start < life.now for start, *_ in life.schedule())

@@ -3,7 +3,8 @@ import datetime as dt
 from icalendar import Calendar
 
 from orpipe.report.calendars import file_names
-from tests.report.writing import AWKWARD, BERLIN, write_all
+from orpipe.settings.reports import ReportsSettings
+from tests.report.writing import AWKWARD, BERLIN, SETTINGS, write_all
 from tests.views import published
 from tests.views.published import MON, TUE, Database, at, operation
 
@@ -62,12 +63,13 @@ def test_times_are_right_across_a_change_of_the_clocks(tmp_path):
     plan = [operation(case, sunday, "OR1", "S1", *span) for case, span in spans.items()]
     database = Database().publish("week", sunday - dt.timedelta(days=6), {"weekly_plan": plan})
     found = events(database, tmp_path, "S1").values()
-    assert [f"{e.start:%H:%M}-{e.end:%H:%M}" for e in found] == ["00:00-01:00", "01:30-02:15", "06:00-07:00"]
+    assert [f"{e.start:%H:%M}-{e.end:%H:%M}" for e in found] == ["00:00-01:00", "00:30-01:15", "06:00-07:00"]
 
 
 def test_text_stays_text_in_lines_of_legal_length(tmp_path):
+    named = SETTINGS.model_copy(update={"reports": ReportsSettings(calendar_procedures=True)})
     text = "a;b,c\\d\nEND:VEVENT " + "é€" * 80
-    found = events(published.planned(AWKWARD | {"hernia": text}), tmp_path, "N001")
+    found = events(published.planned(AWKWARD | {"hernia": text}), tmp_path, "N001", named)
     first, second, *_ = found.values()
     assert first.start.astimezone(BERLIN).replace(tzinfo=None) == at(MON, "08:00")
     assert first["DESCRIPTION"] == f"</script><u> · {text}\nFrom the week's plan."
