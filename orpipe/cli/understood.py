@@ -24,7 +24,7 @@ _FOR_HOURS = ("rooms", "availability", "absences", "staff", "proposals", "surgeo
 
 def print_understood(site: Site, week: dt.date | None) -> None:
     settings = read_settings(site.settings_file)
-    filtered = [name for name, source in settings.sources.items() if source.where is not None]
+    filtered = [name for name in settings.sources if any(s.where for s in settings.sources_of(name))]
     if not filtered and week is None:
         return
     with warehouse(site) as connection:
@@ -53,7 +53,8 @@ def _week(
     of_people = Origins("availability", tables, replace(site, holidays=None, closed=()), dates)
 
     def places(origins: list[tuple[str, int]]) -> str:
-        return ", ".join(dict.fromkeys(f"{raws[t].file} row {raws[t].file_row(row)}" for t, row in origins))
+        named = (f"{raws[t].export_of(row).file} row {raws[t].file_row(row)}" for t, row in origins)
+        return ", ".join(dict.fromkeys(named))
 
     def room(room_id: str) -> Iterator[tuple[str, ...]]:
         for date in dates:

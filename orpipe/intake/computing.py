@@ -9,7 +9,9 @@ import duckdb
 import polars as pl
 
 from orpipe.errors import Fault, InputError
+from orpipe.intake.headers import nearest_header
 from orpipe.settings.reading import FILE_NAME
+from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import SourceSettings
 
 # As in a spreadsheet, so that validation refuses the cell like any other that is spoilt.
@@ -20,14 +22,30 @@ _SEALING = """
     SET autoinstall_known_extensions = false; SET autoload_known_extensions = false;
     SET enable_external_access = false; SET lock_configuration = true
 """
+# Macros take the place of the functions that read the machine's clock. `current_date` and its kin call these.
+_CLOCK = """
+    SET TimeZone = '{zone}';
+    CREATE MACRO current_localtimestamp() AS TIMESTAMP '{now}';
+    CREATE MACRO now() AS TIMESTAMPTZ '{now}';
+    CREATE MACRO get_current_timestamp() AS now();
+    CREATE MACRO transaction_timestamp() AS now();
+    CREATE MACRO today() AS DATE '{now:%Y-%m-%d}';
+    CREATE MACRO "current_date"() AS today();
+    CREATE MACRO current_localtime() AS TIME '{now:%H:%M:%S}';
+    CREATE MACRO get_current_time() AS TIMETZ '{now:%H:%M:%S}';
+    CREATE MACRO age(since) AS system.main.age(today(), since), (till, since) AS system.main.age(till, since)
+"""
 # These concern the SQL alone. Other errors may quote a patient's data.
 _OF_THE_TEXT = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 _OF_A_ROW = (duckdb.DataError, duckdb.InvalidInputException)
 
 
 class Computer:
-    def __init__(self, table: str, source: SourceSettings, file: str, header: Sequence[str]) -> None:
+    def __init__(
+        self, table: str, source: SourceSettings, file: str, header: Sequence[str], schedule: ScheduleSettings
+    ) -> None:
         self._table, self._source, self._file, self._header = table, source, file, header
+        self._clock = _CLOCK.format(zone=schedule.zone.key, now=schedule.now())
 
     def kept(self, cells: pl.DataFrame, rows: pl.Series) -> pl.Series:
         """Which rows `where` keeps: true, false, or null if it cannot say."""
@@ -53,6 +71,7 @@ class Computer:
         return {name: self._each_row(f"expressions.{name}", f"({sql}\n)", cells) for name, sql in expressions}
 
     def _each_row(self, key: str, sql: str, cells: pl.DataFrame) -> tuple[pl.Series, pl.Series]:
+        nearest = None
         try:
             with suppress(*_OF_A_ROW):
                 return self._column(sql, cells), pl.repeat(False, cells.height, eager=True)
@@ -66,15 +85,16 @@ class Computer:
         except duckdb.InterruptException:
             problem = f"it takes more than its time limit of {self._source.timeout_seconds:g} s. Simplify it"
         except _OF_THE_TEXT as error:
-            problem = self._explained(str(error))
+            problem, nearest = self._explained(str(error))
         except (duckdb.Error, ValueError) as error:
             problem = f"it must give one value for each row, within 1 GB of memory ({type(error).__name__})"
         message = f"sources.{self._table}.{key} cannot be run on {self._file}: {problem}."
-        raise InputError(Fault(message, FILE_NAME, rule="setting"))
+        raise InputError(Fault(message, FILE_NAME, value=nearest, rule="setting"))
 
     def _column(self, sql: str, cells: pl.DataFrame) -> pl.Series:
         statement = f'SELECT {sql} AS result, "{_POSITION}" FROM export ORDER BY 2'
         with duckdb.connect(":memory:", config={"threads": 1}) as database:
+            database.execute(self._clock)
             database.execute(_SEALING)
             if len(database.extract_statements(statement)) != 1:
                 raise ValueError(sql)
@@ -89,13 +109,14 @@ class Computer:
             raise ValueError(sql)
         return found.to_series()
 
-    def _explained(self, error: str) -> str:
+    def _explained(self, error: str) -> tuple[str, str | None]:
+        """The problem, and the export's header that may be meant."""
         reason = re.sub(r"^\w+ Error: ", "", error.partition("\n")[0]).rstrip(".!")
         if "not found in FROM" in reason:
-            named = ", ".join(f'"{name}"' for name in self._header if name.strip())
-            return (
-                f"{reason.partition(' in FROM')[0]}. Put text in single quotes. The columns are {named[:500]}"
-            )
+            missing = reason.partition(" in FROM")[0]
+            nearest = nearest_header(missing.partition('"')[2].rpartition('"')[0], (), self._header)
+            shown = ". The value shown is the nearest header" * (nearest is not None)
+            return f"{missing}. Put text in single quotes, and a header in double ones{shown}", nearest
         if "VARCHAR" in error:
-            return f'{reason}. The cells are text: write cast("Units" as integer) for a number'
-        return f"{reason}. Correct it"
+            return f'{reason}. The cells are text: write cast("Units" as integer) for a number', None
+        return f"{reason}. Correct it", None

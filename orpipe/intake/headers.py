@@ -108,7 +108,7 @@ def _missing(table: Table, source: SourceSettings, found: set[str]) -> list[str]
 
 def _remedy(table: Table, source: SourceSettings, name: str, spare: Sequence[str]) -> str:
     mapped = source.columns.get(name)
-    nearest = _nearest(mapped or name, _HINTS.get(name, ()), spare)
+    nearest = nearest_header(mapped or name, _HINTS.get(name, ()), spare)
     problem = f"The header {mapped!r}, mapped to it, is missing." if mapped else "This column is missing."
     if nearest is None:
         return f"{problem} Add it. If it has another header, {_mapping(table, name, 'its header')}"
@@ -120,7 +120,7 @@ def _mapping(table: Table, name: str, header: str) -> str:
     return f"write in orpipe.toml, under [sources.{table.name}]: columns = {{ {entry} }}"
 
 
-def _nearest(wanted: str, hints: Sequence[str], headers: Sequence[str]) -> str | None:
+def nearest_header(wanted: str, hints: Sequence[str], headers: Sequence[str]) -> str | None:
     def likeness(header: str) -> float:
         key = header_key(header)
         ratio = difflib.SequenceMatcher(None, header_key(wanted), key).ratio()
@@ -128,3 +128,10 @@ def _nearest(wanted: str, hints: Sequence[str], headers: Sequence[str]) -> str |
 
     best = max(headers, key=likeness, default=None)
     return best if best is not None and likeness(best) >= 0.55 else None
+
+
+def missing_headers(table: Table, source: SourceSettings, header: Sequence[str]) -> list[str]:
+    """Our columns that must be there, and are not."""
+    keys = set(map(_key, header))
+    found = {name for name, wanted in wanted_headers(table, source).items() if _key(wanted) in keys}
+    return _missing(table, source, found)

@@ -1,5 +1,6 @@
 """Takes from a grid the rows and columns of one table, as its `[sources]` section directs."""
 
+import hashlib
 import re
 from collections.abc import Mapping, Sequence
 
@@ -23,10 +24,12 @@ from orpipe.intake.recoding import (
 )
 from orpipe.intake.roster_grid import as_rows
 from orpipe.intake.shift_codes import with_hours, with_shift_column
+from orpipe.settings import Settings
 from orpipe.settings.sources import SHIFT, DateOrder, SourceSettings
 from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import DATED, NUMERIC, SOURCE_ROW, Kind, Table
 
+_MAX_AGE_DAYS = {"proposals": 42}
 _DATED = (*DATED, Kind.TIME)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _FOOTER = re.compile(
@@ -36,23 +39,32 @@ _FOOTER = re.compile(
 _UNIT = re.compile(r"[(\[]?(-|mins?|minutes|days|hh?:mm|date|time|[$€£]|[dmy/.-]{8,10})[)\]]?", re.IGNORECASE)
 
 
-def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
-    table = INPUT_TABLES[name]
+def raw_from_grid(
+    name: str, grid: Grid, source: SourceSettings, settings: Settings | None = None
+) -> RawTable:
+    table, settings = INPUT_TABLES[name], settings or Settings()
     if source.layout == "grid":
         grid, source = as_rows(table, grid, source)
-    above, header = _header(table, grid, source)
+    above, header = find_header(table, grid, source)
     table = with_shift_column(table, source, header)
     positions = match_columns(table, source, header, grid.file, above or None)
+    if (
+        "urgency" in positions
+        and not settings.urgency
+        and list(positions.values()).count(positions["urgency"]) > 1
+    ):
+        del positions["urgency"]  # the header is another column's, as in priority = "Urgency"
     if not positions and not source.expressions:
         raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
     read = positions | read_by_sql(source, header, grid.file, above or None)
     headers = {column: header[index].strip() for column, index in read.items()}
     frame = _rows(name, grid, above, header, read, source)
+    digest = hashlib.sha256(frame.drop(SOURCE_ROW).write_csv().encode()).hexdigest()[:32]
     if name not in FORGIVING_TABLES:
         _require_calculated(frame, headers, grid.file)
     # What is computed or recoded is spelled our way, and says nothing of the file's.
     decimal_mark = source.decimal_mark or _decimal_mark(_of_kinds(table, frame, NUMERIC), grid)
-    frame, dropped, warnings = with_sql_applied(table, frame, source, grid.file, header)
+    frame, dropped, warnings = with_sql_applied(table, frame, source, grid.file, header, settings.schedule)
     if grid.counts_from_1904:
         frame = frame.with_columns(map(serials_from_1900, _of_kinds(table, frame, _DATED)))
     frame = with_our_values(table, frame, source)
@@ -87,6 +99,9 @@ def raw_from_grid(name: str, grid: Grid, source: SourceSettings) -> RawTable:
         is_spread=is_spread,
         is_grid=is_grid,
         blank_rows=list(grid.blank_rows),
+        digest=digest,
+        inferred_encoding=grid.inferred_encoding,
+        max_age_days=_MAX_AGE_DAYS.get(name) if source.max_age_days is None else source.max_age_days,
     )
 
 
@@ -96,7 +111,7 @@ def sought_headers(table: Table, source: SourceSettings) -> list[str]:
     return [*wanted_headers(table, source).values(), *shift, *sql_words(source)]
 
 
-def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
+def find_header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
     """How many rows lie above the data, and the header."""
     if grid.header is not None:
         return 0, grid.header
@@ -108,7 +123,7 @@ def _header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list
 def _rows(
     name: str, grid: Grid, above: int, header: Sequence[str], read: Mapping[str, int], source: SourceSettings
 ) -> pl.DataFrame:
-    """The data rows' cells that are read, as text. A row that is out of line keeps none."""
+    """The data rows' cells that are read, as text. A row that is out of line keeps only its case."""
     body = grid.cells.slice(above)
     # An expression that names no column still needs to know which rows there are.
     read = read or {READ_BY_SQL + "orpipe first": 0}
@@ -130,7 +145,11 @@ def _rows(
             return typed.gather(frame[SOURCE_ROW] - above - 1)
         return without_empty_words(frame[column], source.empty)
 
-    frame = frame.with_columns(pl.when(~pl.col(MISSHAPEN)).then(cells(c)).alias(c) for c in read)
+    # Validation holds the case of such a row, if what stands in its id's place looks like one.
+    kept = ["case_id"] * (name == "proposals")
+    frame = frame.with_columns(
+        pl.when(~pl.col(MISSHAPEN) | (c in kept)).then(cells(c)).alias(c) for c in read
+    )
     return frame if grid.row_numbers is None else frame.with_columns(grid.row_numbers.alias(SOURCE_ROW))
 
 

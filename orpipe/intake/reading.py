@@ -11,10 +11,12 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.intake.files import Inbox
 from orpipe.intake.grid import Grid
-from orpipe.intake.locating import all_candidates, source_of
+from orpipe.intake.limits import most_rows, require_within
+from orpipe.intake.locating import watched_files
 from orpipe.intake.mapping import raw_from_grid
-from orpipe.intake.raw import RawTable
+from orpipe.intake.raw import RawTable, stacked
 from orpipe.intake.settling import stamp
+from orpipe.intake.strays import Strays
 from orpipe.intake.values.times import spans
 from orpipe.settings import Settings
 from orpipe.settings.reading import FILE_NAME
@@ -33,20 +35,27 @@ def read_tables(
         files = Inbox(inbox, settings, names)
     except OSError as error:
         raise InputError(_unreadable(error)) from None
+    strays = Strays(inbox, settings, files)
     for name in names:
         try:
-            raw = _read(name, source_of(settings, name), files)
-            hints = list(files.lookalikes(name)) if raw is None or raw.frame.is_empty() else []
+            exports = [
+                raw for source in settings.sources_of(name) if (raw := _read(name, source, settings, files))
+            ]
+            second_files = list(strays.second_files(name, exports))
+            faults += second_files
+            is_empty = all(raw.frame.is_empty() for raw in exports)
+            hints = list(strays.hints(name, exports)) if is_empty and not second_files else []
+            if exports:
+                raw = stacked(exports)
+                require_within(raw.frame.height * (not raw.is_spread), most_rows(name), "rows", raw.file)
+                raws[name] = raw
+            elif name in REQUIRED_TABLES and name not in optional and not second_files:
+                faults.append(_absent(name, hints))
+            warnings += hints
         except InputError as error:
             faults += error.faults
         except OSError as error:
             faults.append(_unreadable(error))
-        else:
-            warnings += [hint for hint in hints if raw is None or not hint.startswith(f"{raw.file} ")]
-            if raw is not None:
-                raws[name] = raw if settings.urgency else without_urgency(raw)
-            elif name in REQUIRED_TABLES and name not in optional:
-                faults.append(_absent(name, hints))
     if faults:
         raise InputError(dict.fromkeys(faults))
     if raws:
@@ -54,28 +63,43 @@ def read_tables(
     return raws
 
 
+def read_frame(name: str, frame: pl.DataFrame, settings: Settings, origin: str) -> RawTable:
+    """From a frame of typed or text columns, by the first of its mappings that fits. Rows count from 1."""
+    grid, errors = Grid(origin, frame, frame.columns), []
+    for source in settings.sources_of(name):
+        try:
+            return raw_from_grid(name, grid, source, settings)
+        except InputError as error:
+            if any(fault.rule != "header" for fault in error.faults):
+                raise
+            errors.append(error)
+    raise errors[0]
+
+
 def raw_from_frame(name: str, frame: pl.DataFrame, source: SourceSettings, origin: str) -> RawTable:
-    """A table from a frame of typed or text columns. Its rows count from 1."""
-    return raw_from_grid(name, Grid(origin, frame, frame.columns), source)
+    return read_frame(name, frame, Settings(sources={name: source}), origin)
 
 
 def inbox_signature(inbox: Path, settings: Settings, names: Collection[str]) -> str:
-    """Changes when a file that would be read does. It does not see into a SQL source."""
+    """Changes when a file that would be opened does. It does not see into a SQL source."""
     try:
-        files = [(path.relative_to(inbox), stamp(path)) for path in all_candidates(inbox, settings, names)]
+        files = [(path.relative_to(inbox), stamp(path)) for path in watched_files(inbox, settings, names)]
     except OSError:
         return "unreadable"
     return hashlib.sha256(ascii(files).encode()).hexdigest()[:32]
 
 
-def _read(name: str, source: SourceSettings, files: Inbox) -> RawTable | None:
+def _read(name: str, source: SourceSettings, settings: Settings, files: Inbox) -> RawTable | None:
     if problems := list(_contradictions(source)):
         raise InputError(Fault(f"[sources.{name}] {p}", FILE_NAME, rule="setting") for p in problems)
     if source.query is None or source.url_env is None:
-        return files.read(name)
+        return files.read(name, source)
     from orpipe.intake.database import query_grid  # SQLAlchemy is slow to import
 
-    return raw_from_grid(name, query_grid(name, source.query, source.url_env, source.timeout_seconds), source)
+    grid = query_grid(name, source.query, source.url_env, source.timeout_seconds)
+    if len(queries := [other for other in settings.sources_of(name) if other.query]) > 1:
+        grid = replace(grid, file=f"{name} query {queries.index(source) + 1}")
+    return raw_from_grid(name, grid, source, settings)
 
 
 def _contradictions(source: SourceSettings) -> Iterator[str]:

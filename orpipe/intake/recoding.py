@@ -8,6 +8,7 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.intake.cells import column_text, spelled, tidy
 from orpipe.intake.conventions import OPEN_NUMBER
+from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.schema import SOURCE_ROW, Kind, Table
 
@@ -51,7 +52,12 @@ def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: i
 
 
 def with_sql_applied(
-    table: Table, frame: pl.DataFrame, source: SourceSettings, file: str, header: Sequence[str]
+    table: Table,
+    frame: pl.DataFrame,
+    source: SourceSettings,
+    file: str,
+    header: Sequence[str],
+    schedule: ScheduleSettings,
 ) -> tuple[pl.DataFrame, int, list[str]]:
     """The rows that are kept with their computed columns, how many were dropped, and any warning."""
     if source.where is None and not source.expressions:
@@ -59,7 +65,7 @@ def with_sql_applied(
     from orpipe.intake.computing import FAILED, Computer  # DuckDB is slow to import
 
     names = {c: c.removeprefix(READ_BY_SQL) for c in frame.columns if c.startswith(READ_BY_SQL)}
-    computer, dropped, warnings = Computer(table.name, source, file, header), 0, []
+    computer, dropped, warnings = Computer(table.name, source, file, header, schedule), 0, []
 
     def export(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.select(

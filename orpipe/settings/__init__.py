@@ -17,7 +17,7 @@ from orpipe.settings.retention import RetentionSettings
 from orpipe.settings.risk import DurationsSettings, SimulationSettings
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sequence import SequenceSettings
-from orpipe.settings.sources import SourceSettings
+from orpipe.settings.sources import SourceSettings, TableSources
 from orpipe.settings.teams import TeamsSettings
 
 StageName = Literal["beds", "plan", "teams", "sequence", "nurses"]
@@ -42,7 +42,12 @@ class Settings(Section):
     reports: ReportsSettings = ReportsSettings()
     feeds: FeedsSettings = FeedsSettings()
     urgency: dict[str, UrgencyClass] = Field(default_factory=dict)
-    sources: dict[str, SourceSettings] = Field(default_factory=dict)
+    sources: dict[str, TableSources] = Field(default_factory=dict)
+
+    def sources_of(self, table: str) -> tuple[SourceSettings, ...]:
+        """One for each export that fills the table. With no section, the one that finds it by its name."""
+        given = self.sources.get(table, SourceSettings())
+        return given if isinstance(given, tuple) else (given,)
 
     @property
     def week_pause(self) -> int:

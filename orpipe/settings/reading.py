@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import reprlib
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,8 @@ from orpipe.settings.sources import SHIFT, SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
 
 FILE_NAME = "orpipe.toml"
+_shortened = reprlib.Repr()
+_shortened.maxstring = _shortened.maxother = 200
 
 
 def read_settings(path: Path) -> Settings:
@@ -28,7 +31,10 @@ def read_settings(path: Path) -> Settings:
         return parse_settings(tomllib.loads(data.decode(encoding)))
     except UnicodeDecodeError:
         raise InputError(Fault("This is not UTF-8 text. Save it as UTF-8.", FILE_NAME)) from None
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        message = "Its lists or tables are nested too deeply. No setting needs more than a few levels."
+        raise InputError(Fault(message, FILE_NAME)) from None
+    except ValueError as error:  # a number of thousands of digits is no TOMLDecodeError
         raise InputError(Fault(f"This is not valid TOML: {error}. Mend that line.", FILE_NAME)) from None
 
 
@@ -44,10 +50,14 @@ def parse_settings(values: Mapping[str, Any]) -> Settings:
 
 def _fault(problem: Mapping[str, Any]) -> Fault:
     path = [str(part) for part in problem["loc"]]
+    if path[:1] == ["sources"] and len(path) > 2:
+        form, *rest = path[2:]
+        number = f"[{int(rest.pop(0)) + 1}]" if form == "several" and rest else ""
+        path = ["sources", path[1] + number, *rest]
     if problem["type"] == "extra_forbidden":
         return _unknown(path, _section(path[:-1]).model_fields)
     message = problem["msg"].removeprefix("Value error, ")
-    given = "" if isinstance(problem["input"], dict) else f" = {problem['input']!r}"
+    given = "" if isinstance(problem["input"], dict) else f" = {_shortened.repr(problem['input'])}"
     return Fault(f"{'.'.join(path)}{given}: {message}.", FILE_NAME, rule="setting")
 
 
@@ -70,15 +80,16 @@ def _unknown(path: Sequence[str], known: Iterable[str]) -> Fault:
 
 
 def _source_faults(settings: Settings) -> Iterator[Fault]:
-    for name, source in settings.sources.items():
+    for name in settings.sources:
         if name not in INPUT_TABLES:
             yield _unknown(["sources", name], INPUT_TABLES)
             continue
         known = [*INPUT_TABLES[name].schema, *[SHIFT] * INPUT_TABLES[name].has_shifts]
-        for part in ("columns", "constants", "values", "expressions"):
-            columns = getattr(source, part)
-            yield from (_unknown(["sources", name, part, c], known) for c in columns if c not in known)
-        if (source.layout == "grid" or source.shifts) and SHIFT not in known:
-            tables = ", ".join(name for name, table in INPUT_TABLES.items() if table.has_shifts)
-            message = f"sources.{name} has `layout` or `shifts`, which are for {tables}. Remove them."
-            yield Fault(message, FILE_NAME, rule="setting")
+        for source in settings.sources_of(name):
+            for part in ("columns", "constants", "values", "expressions"):
+                columns = getattr(source, part)
+                yield from (_unknown(["sources", name, part, c], known) for c in columns if c not in known)
+            if (source.layout == "grid" or source.shifts) and SHIFT not in known:
+                tables = ", ".join(name for name, table in INPUT_TABLES.items() if table.has_shifts)
+                message = f"sources.{name} has `layout` or `shifts`, which are for {tables}. Remove them."
+                yield Fault(message, FILE_NAME, rule="setting")

@@ -1,8 +1,9 @@
 import datetime as dt
+import re
 from pathlib import PureWindowsPath
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Discriminator, Field, Tag, field_validator
 
 from orpipe.settings.base import Section
 
@@ -10,13 +11,21 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 Value = str | int | float | list[str | int] | dt.date | dt.time
 # Not one of our columns: an export's code, or span of hours, that stands for a start and an end.
 SHIFT = "shift"
+_SQL_CLOCK = re.compile(r"current_|localtime|transaction_timestamp|\b(now|today|age|ago)\b", re.IGNORECASE)
 
 
 class SourceSettings(Section):
     file: str | None = Field(
-        default=None, description="A file in the inbox. A pattern takes the newest match."
+        default=None,
+        description="A file in the inbox. A pattern takes the match with the latest date in its name.",
     )
     sheet: str | None = Field(default=None, description="The sheet of a workbook.")
+    max_age_days: int | None = Field(
+        default=None,
+        ge=0,
+        le=36_500,
+        description="An older export stops a run. By default 42 for `proposals`, and none for the others.",
+    )
     date_order: DateOrder | None = Field(
         default=None, description="Needed only where the file leaves it open."
     )
@@ -28,6 +37,9 @@ class SourceSettings(Section):
     )
     columns: dict[str, str] = Field(default={}, description="Our column's name = the export's header.")
     constants: dict[str, Value] = Field(default={}, description="Our column's name = a value for every row.")
+    ignore: list[str] = Field(
+        default=[], description="Headers that are not ours, however like ours they look."
+    )
     layout: Literal["rows", "grid"] = Field(
         default="rows", description="A grid has people or rooms down the side, and days along the top."
     )
@@ -50,6 +62,11 @@ class SourceSettings(Section):
         default=600, gt=0, le=86_400, description="How long a query, filter or expression may take."
     )
 
+    @property
+    def is_live(self) -> bool:
+        """Whether its rows can change while no file does: they come from a server, or depend on the clock."""
+        return bool(self.query or _SQL_CLOCK.search(" ".join([self.where or "", *self.expressions.values()])))
+
     @field_validator("file")
     @classmethod
     def _inside_the_inbox(cls, file: str | None) -> str | None:
@@ -58,7 +75,7 @@ class SourceSettings(Section):
             raise ValueError("name a file inside the inbox, or put a link to it there")
         return file
 
-    @field_validator("empty", mode="before")
+    @field_validator("empty", "ignore", mode="before")
     @classmethod
     def _as_words(cls, words: object) -> object:
         listed = words if isinstance(words, list) else [words]
@@ -72,3 +89,11 @@ class SourceSettings(Section):
         except LookupError:
             raise ValueError("no such encoding; write one like cp1252") from None
         return encoding
+
+
+# `[sources.TABLE]`, or `[[sources.TABLE]]` for each of several exports.
+TableSources = Annotated[
+    Annotated[SourceSettings, Tag("one")]
+    | Annotated[tuple[SourceSettings, ...], Field(min_length=1), Tag("several")],
+    Discriminator(lambda given: "several" if isinstance(given, list | tuple) else "one"),
+]

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -41,6 +42,14 @@ def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
 
     Lists are still text, since splitting them needs the names in other tables.
     """
+    if not raw.parts:
+        return _parse_export(raw, schedule)
+    # Each export has its own order of dates, decimal mark and language.
+    parsed = pl.concat((_parse_export(export, schedule) for export in raw.exports()), how="diagonal")
+    return parsed[raw.part_numbers().arg_sort().arg_sort()]
+
+
+def _parse_export(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
     table = INPUT_TABLES[raw.name]
     columns: dict[str, pl.Series] = {SOURCE_ROW: raw.frame[SOURCE_ROW]}
     # NA may be someone's initials, unless the file also writes it for a missing number or date.
@@ -73,7 +82,12 @@ def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
 
 
 def open_questions(raw: RawTable) -> Iterator[Fault]:
-    """The first date and the first number that could be read in two ways."""
+    """Each export's first date and first number that could be read in two ways."""
+    for export in raw.exports():
+        yield from _open_questions(replace(export, headers=raw.headers))
+
+
+def _open_questions(raw: RawTable) -> Iterator[Fault]:
     section = f"under [sources.{raw.name}] in orpipe.toml"
     table = INPUT_TABLES[raw.name]
     if raw.date_order is None:

@@ -74,7 +74,7 @@ def test_a_row_that_cannot_be_computed_is_named(inbox):
         ("1); COPY export TO '{inbox}/copy.csv'; SELECT (1", "one value for each row"),
         ("unnest([1, 2])", "one value for each row"),
         ("(SELECT sum(range) FROM range(1000000000000))", "time limit"),
-        ("Unit", '"Units"'),
+        ("Unit", "'Units'"),
         ("Units * 15", "as integer"),
         ("(SELECT max(cast(Patient as int)) FROM export)", "fails on some row"),
         ("1 +", "syntax error"),

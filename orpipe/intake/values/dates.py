@@ -45,6 +45,13 @@ def weekday_number(word: str, language: int, shortest: int = 2) -> int | None:
     return _named(word.removesuffix("."), _WEEKDAYS_BY_LANGUAGE[language], shortest)
 
 
+def is_name(word: str) -> bool:
+    """Whether it is a month's or a weekday's, or the start of one."""
+    return any(
+        _named(word, names, shortest=3) is not None for names in (_MONTH_NAMES, *_WEEKDAYS_BY_LANGUAGE)
+    )
+
+
 def unaccented(text: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
@@ -74,14 +81,19 @@ def _date(text: str, order: DateOrder) -> dt.date:
         raise ValueError(text)
     parts = re.findall(r"\d+|[^\W\d]+", text)
     named = {weekday_number(parts[0], n) for n in LANGUAGES if len(parts) == 4} - {None}
-    year, month, day = _fields(parts[1:] if named else parts, order)
-    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
-        raise ValueError(text)
-    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    date = dt.date(century + int(year), int(month), int(day))
+    date = from_parts(parts[1:] if named else parts, order)
     if date.year not in _YEARS or (named and date.weekday() not in named):
         raise ValueError(text)
     return date
+
+
+def from_parts(parts: list[str], order: DateOrder) -> dt.date:
+    """From a date's numbers, and perhaps its month's name, in the order in which they are written."""
+    year, month, day = _fields(parts, order)
+    if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
+        raise ValueError(parts)
+    century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
+    return dt.date(century + int(year), int(month), int(day))
 
 
 def _fields(parts: list[str], order: DateOrder) -> tuple[str, str, str]:
