@@ -36,10 +36,12 @@ def header_key(text: str) -> str:
 
 
 def wanted_headers(table: Table, source: SourceSettings) -> dict[str, str]:
+    ignored = set(map(_key, source.ignore))
     return {
         name: source.columns.get(name, name)
         for name in table.schema
         if name not in (*source.constants, *source.expressions)
+        and (name in source.columns or _key(name) not in ignored)
     }
 
 

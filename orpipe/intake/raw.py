@@ -80,6 +80,10 @@ class RawTable:
         """What follows the word "row" in a message: its number, and its file if the table has several."""
         return f"{self.file_row(source_row)}" + f" of {self.export_of(source_row).file}" * bool(self.parts)
 
+    def under(self, folder: str) -> "RawTable":
+        """The same, for messages that must name the folder of its files."""
+        return replace(self, file=folder + self.file, parts=[part.under(folder) for part in self.parts])
+
     def located(self, fault: Fault) -> Fault:
         """A fault of one of the frame's rows, at the place where the user finds it."""
         if fault.row is None:

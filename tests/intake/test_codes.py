@@ -23,6 +23,7 @@ SOURCE = {
     },
     "where": "\"Status\" <> 'Suspended' -- until reviewed",
     "empty": ["N.K."],
+    "ignore": ["urgency"],
 }
 
 
@@ -40,7 +41,6 @@ def test_an_export_is_read_in_its_own_words_and_nothing_else_is_kept(inbox):
     table = raw(inbox, **SOURCE)
     assert table.dropped == 1
     assert set(table.frame.columns) == {*found.columns, "source_row"}
-    assert any("'Urgency' is not read" in warning for warning in table.warnings)
 
 
 @pytest.mark.parametrize(
