@@ -9,8 +9,8 @@ from tests.views import published
 from tests.views.published import MON, TUE, Database, at, operation
 
 
-def events(database, folder, who):
-    write_all(database, folder)
+def events(database, folder, who, settings=SETTINGS):
+    write_all(database, folder, settings)
     found = Calendar.from_ical((folder / "calendars" / f"{who}.ics").read_bytes()).events
     by_uid = {str(event["UID"]): event for event in found}
     assert len(by_uid) == len(found)
