@@ -30,7 +30,9 @@ BAD_INPUT = "orpipe/bad_input"
 class RunOptions(dg.ConfigurableResource):
     """What the command line's flags say."""
 
-    time_limit: float | None = Field(None, gt=0, description="Wall time for each stage, in seconds.")
+    time_limit: float | None = Field(
+        None, gt=0, description="Each stage's effort, as seconds on an idle machine."
+    )
     fresh: bool = Field(False, description="Disregard the plan already published.")
     force: bool = Field(False, description="Go on although the inputs look cut short.")
     at: str | None = Field(None, description="To reschedule: the moment, like 2027-01-05T10:40.")

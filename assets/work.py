@@ -14,7 +14,7 @@ from orpipe.assets.catalog import GAPS_CHECK, RULES_CHECK, SUITE_CHECK, Scope, S
 from orpipe.assets.records import Checked, Failed, Logged, Made, Record, RunId
 from orpipe.chain.frames import Frames, rows_of
 from orpipe.errors import BrokenRuleError, InputError
-from orpipe.intake.reading import raw_from_frame
+from orpipe.intake.reading import read_frame
 from orpipe.pipeline.ingest import Verdict, ingest_files, ingest_table, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, opened
@@ -22,7 +22,6 @@ from orpipe.pipeline.prune import apply_retention
 from orpipe.pipeline.publish import publish, report_path, what_stands
 from orpipe.pipeline.run import PeriodRun
 from orpipe.settings import STAGES
-from orpipe.settings.sources import SourceSettings
 from orpipe.warehouse.connection import DISK_ERRORS, warehouse
 from orpipe.warehouse.inputs import Layer, stored_tables
 from orpipe.warehouse.results import Period
@@ -91,8 +90,7 @@ def ingest_hosted(call: Call, task: Task) -> Iterator[Record]:
         raise InputError(
             f"The {origin} is no table ({error}). Return a Polars, pandas or Arrow table, or a list of dicts."
         ) from None
-    mapping = call.job.settings.sources.get(name, SourceSettings())
-    ingest_table(call.job, raw_from_frame(name, frame, mapping, origin))
+    ingest_table(call.job, read_frame(name, frame, call.job.settings, origin))
     yield from _stored(call, "raw", task)
 
 

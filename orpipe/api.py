@@ -15,10 +15,9 @@ from orpipe.chain.standing import around, held_by
 from orpipe.chain.weekly import WeeklyChain
 from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
-from orpipe.intake.reading import raw_from_frame
+from orpipe.intake.reading import read_frame
 from orpipe.settings import STAGES, STAGES_OF, Settings
 from orpipe.settings.reading import parse_settings
-from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
 from orpipe.validation.typed import typed_tables
 
@@ -44,7 +43,7 @@ def solve_stage(
         settings: What `orpipe.toml` would hold, as nested dicts.
         earlier: What the stages before this one returned. Without it, the stage takes its cases from
             `proposals` and `bookings`.
-        time_limit: Wall time in seconds. By default it grows with the problem.
+        time_limit: The effort, as seconds on an idle machine. By default it grows with the problem.
 
     Raises:
         InputError: A table or setting is wrong, or pins contradict each other. No row is set aside.
@@ -95,8 +94,5 @@ def _typed(tables: Mapping[str, pl.DataFrame], settings: Settings) -> Frames:
         raise InputError(f"There is no input table {unknown[0]!r}. Use one of: {', '.join(INPUT_TABLES)}.")
     if missing := [name for name in REQUIRED_TABLES if name not in tables]:
         raise InputError(f"The table {missing[0]!r} is missing. Add it to `tables`.")
-    raws = {
-        name: raw_from_frame(name, frame, settings.sources.get(name, SourceSettings()), name)
-        for name, frame in tables.items()
-    }
+    raws = {name: read_frame(name, frame, settings, name) for name, frame in tables.items()}
     return typed_tables(raws, settings)

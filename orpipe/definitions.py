@@ -67,7 +67,7 @@ def build_definitions(
 def _salvaged(site: Site) -> Settings:
     """Those of the settings that shape the definitions and can still be read."""
     kept: dict[str, object] = {}
-    with suppress(OSError, ValueError):
+    with suppress(OSError, ValueError, RecursionError):
         given = tomllib.loads(site.settings_file.read_text("utf-8-sig"))
         for name in given.keys() & {"stages", "schedule"}:
             with suppress(InputError):

@@ -8,7 +8,6 @@ import polars as pl
 from orpipe.domain.calendar import SiteCalendar
 from orpipe.domain.clock import days_from, monday_of
 from orpipe.errors import InputError
-from orpipe.intake.locating import source_of
 from orpipe.intake.reading import read_tables
 from orpipe.parameters.hospital import derive_hospital
 from orpipe.settings import Settings
@@ -51,7 +50,7 @@ def _room_tables(site: Site, settings: Settings) -> dict[str, pl.DataFrame]:
                 name: inputs.load_table(connection, "validated", name) for name in names if name in stored
             }
     except BusyError:  # A schedule's tick cannot wait, for the lock or a query, and the inbox knows as much.
-        files = [name for name in names if not source_of(settings, name).query]
+        files = [name for name in names if not any(source.query for source in settings.sources_of(name))]
         with suppress(InputError):
             return validate_quickly(read_tables(site.inbox, settings, files), settings).tables
         return {}

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
+from orpipe.pipeline.faults import located_faults
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.publish import files_are_current, publish
@@ -29,7 +30,11 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
             publish(week)
-    with _period_turn(job.site, request, job.report), time_zone(job.settings.schedule.zone):
+    with (
+        _period_turn(job.site, request, job.report),
+        time_zone(job.settings.schedule.zone),
+        located_faults(job.site),
+    ):
         kept = _kept_runs.get({})
         if request not in kept:
             kept[request] = run_for(job, request)

@@ -18,6 +18,7 @@ from orpipe.domain.hospital import Hospital
 from orpipe.errors import InputError
 from orpipe.intake.raw import RawTable
 from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
+from orpipe.pipeline.faults import located_faults
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.pipeline.publish import publish
@@ -46,7 +47,11 @@ def compare(
 
 
 def _published(job: Job, make: Callable[[], "_OutlookRun"]) -> Frames:
-    with turn(job.site, "outlook", job.report), time_zone(job.settings.schedule.zone):
+    with (
+        turn(job.site, "outlook", job.report),
+        time_zone(job.settings.schedule.zone),
+        located_faults(job.site),
+    ):
         run = make()
         publish(run)
         return run.frames(run.cause)

@@ -52,9 +52,7 @@ def read_scenario(
             raise InputError(Fault("It changes nothing. Put a table or settings of its own there."))
     remapped = [t for t in merged.sources if t not in own and merged.sources[t] != settings.sources.get(t)]
     tables = {**raws, **read_tables(site.inbox, merged, remapped)}
-    validation = validate_quickly(
-        tables | {t: replace(r, file=prefix + r.file) for t, r in own.items()}, merged
-    )
+    validation = validate_quickly(tables | {t: r.under(prefix) for t, r in own.items()}, merged)
     # A row that a run would set aside would make this scenario quietly smaller than the others.
     lost = [fault for fault in validation.rejected if (fault.file or "").startswith(prefix)]
     if faults := [*validation.faults, *lost]:
@@ -92,15 +90,17 @@ def _laid_over(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 def _tables(folder: Path, settings: Settings) -> dict[str, RawTable]:
     """A file that has the name of one of the site's exports is read by the site's mapping."""
     files = table_files(folder)
-    mapped = {t: s for t, s in settings.sources.items() if s.file and candidates(folder, settings, t)}
-    plain = {t: s for t, s in settings.sources.items() if not s.file and not s.query}
+    named = {t for t in settings.sources if any(export.file for export in settings.sources_of(t))}
+    queried = {t for t in settings.sources if any(export.query for export in settings.sources_of(t))}
+    mapped = {t: s for t, s in settings.sources.items() if t in named and candidates(folder, settings, t)}
+    plain = {t: s for t, s in settings.sources.items() if t not in named | queried}
     tables: dict[str, RawTable] = {}
     for table in INPUT_TABLES:
         bare = settings.model_copy(update={"sources": mapped})
         attempts = [settings.model_copy(update={"sources": plain | mapped}), bare][: 1 + (table in plain)]
         if table in mapped or any(is_named(f, table) or f.suffix.lower() != ".csv" for f in files):
             tables |= _first_read(folder, table, attempts)
-    read = [raw.file for raw in tables.values()]
+    read = [export.file for raw in tables.values() for export in raw.exports()]
     for file in (
         f for f in files if f.suffix.lower() != ".txt" and not any(r.startswith(f.name) for r in read)
     ):

@@ -1,0 +1,29 @@
+"""Faults that planning finds, such as in a booking, at the place where the user finds them."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from orpipe.errors import InputError
+from orpipe.intake.raw import RawTable
+from orpipe.site import Site
+from orpipe.warehouse import inputs
+from orpipe.warehouse.connection import warehouse
+
+
+@contextmanager
+def located_faults(site: Site) -> Iterator[None]:
+    """Planning knows a table's running row numbers. Users know each export's own, or a feed's message."""
+    try:
+        yield
+    except InputError as error:
+        if not (files := {fault.file for fault in error.faults if fault.row is not None}):
+            raise
+        with warehouse(site) as connection:
+            raws = {
+                table.details["file"]: RawTable.restore(
+                    name, inputs.load_table(connection, "raw", name), table.details
+                )
+                for name, table in inputs.stored_tables(connection, "raw").items()
+                if table.details["file"] in files
+            }
+        raise InputError(raws[f.file].located(f) if f.file in raws else f for f in error.faults) from None
