@@ -5,10 +5,10 @@ from typing import Any
 
 from ortools.sat.python import cp_model
 
+from benchmarks.clock import WallClock
 from benchmarks.nurses import greedy
 from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Key, Periods
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses.objective import Deviations, excess_weights
 from orpipe.stages.nurses.problem import NursesProblem
 
@@ -98,7 +98,7 @@ class _Model:
 
 
 def solve(problem: NursesProblem, seconds: float) -> Score:
-    deadline, periods = Deadline(seconds), Periods(problem)
+    deadline, periods = WallClock(seconds), Periods(problem)
     hint = set(greedy.roster(periods))
     built, floor = _Model(periods, hint), periods.floor()
     excess = sum(w * worst for w, worst in zip(excess_weights(floor), built.worst.values(), strict=True))

@@ -7,9 +7,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from benchmarks.clock import WallClock
 from benchmarks.nurses.periods import UNCOVERED_WEIGHT, Periods
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip
 from orpipe.stages.nurses.objective import Deviations, excess_weights
 from orpipe.stages.nurses.problem import NursesProblem
@@ -80,7 +80,7 @@ def excess_goal(m: Any, minima: Deviations) -> Goal:
 
 
 def solve(problem: NursesProblem, seconds: float) -> Score:
-    deadline, periods = Deadline(seconds), Periods(problem)
+    deadline, periods = WallClock(seconds), Periods(problem)
     m, floor = build(periods), periods.floor()
     goal = Goal("all", UNCOVERED_WEIGHT * m.uncovered + excess_goal(m, floor).expression, False)
     if not Mip(m).solve(deadline, goal).found:

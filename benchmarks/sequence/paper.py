@@ -5,9 +5,9 @@ from typing import Any
 
 from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, Objective, VarList
 
+from benchmarks.clock import WallClock
 from benchmarks.sequence.plain import Surgery, score, surgeries_of
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Mip
 from orpipe.stages.sequence.problem import SequenceProblem
 
@@ -88,6 +88,6 @@ class _Formulation:
 
 
 def solve(problem: SequenceProblem, seconds: float) -> Score:
-    deadline = Deadline(seconds)
+    deadline = WallClock(seconds)
     result = Mip(_Formulation(problem).model).solve(deadline)
     return score(len(problem.cases), result.objective, result.bound, result.is_optimal)

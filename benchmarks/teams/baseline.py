@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from benchmarks.clock import WallClock
 from benchmarks.trial import Score
 from orpipe.domain.clock import absolute
 from orpipe.domain.entities import NURSE_DUTIES, Duty
@@ -89,12 +90,12 @@ def trace_front(
     """The points found, each with whether it is proven, and whether the whole job is done and proven."""
 
     def point(epsilon: int, share: Deadline) -> Answer:
-        first = optimise(True, epsilon, 0, share.share(0.6))
+        first = optimise(True, epsilon, 0, share.part(0.6))
         second = optimise(False, *first.pair, share) if first.pair else first
         return Answer(second.pair or first.pair, first.is_proven and second.is_proven)
 
-    last = point(ANY_WAITING, deadline.share(0.8))
-    least = optimise(False, ANY_WAITING, 0, deadline.share(0.25))
+    last = point(ANY_WAITING, deadline.part(0.8))
+    least = optimise(False, ANY_WAITING, 0, deadline.part(0.25))
     low, count = least.pair[0] if least.pair else 0, problem.settings.points
     answers = [Answer(least.pair, False), last]
     if problem.settings.front == "complete":
@@ -103,7 +104,7 @@ def trace_front(
     elif last.pair:
         for done in range(count - 1):
             epsilon = low + (last.pair[0] - low) * done // (count - 1)
-            answers.append(point(epsilon, deadline.share(1 / (count - 1 - done))))
+            answers.append(point(epsilon, deadline.part(1 / (count - 1 - done))))
     found = {pair: (pair, True) in answers for pair, _ in answers if pair}
     front = {pair: found[pair] for pair in undominated(found)}
     return front, least.is_proven and all(answer.is_proven for answer in answers[1:])
@@ -122,6 +123,6 @@ def front_score(pairs: Sequence[Pair], proven: int, is_proven: bool) -> Score:
 
 
 def score(problem: TeamsProblem, build: Callable[[TeamsProblem], Optimise], seconds: float) -> Score:
-    deadline = Deadline(seconds)
+    deadline = WallClock(seconds)
     front, is_proven = trace_front(problem, build(problem), deadline)
     return front_score(list(front), sum(front.values()), is_proven)

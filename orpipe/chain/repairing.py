@@ -1,4 +1,4 @@
-"""A day's repair as the runner takes it. It can be pickled, and loads the solvers only when it solves."""
+"""A day's repair as the runner takes it. It loads the solvers only when it solves."""
 
 from dataclasses import dataclass
 from functools import cached_property

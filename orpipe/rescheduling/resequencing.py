@@ -18,7 +18,7 @@ from orpipe.stages.sequence.problem import Progress, SequenceProblem
 
 def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
     has_pause = problem.settings.pause_minutes > 0
-    found, warnings = stage.schedule(problem, deadline.part(0.6, 0.6) if has_pause else deadline), []
+    found, warnings = stage.schedule(problem, deadline.part(0.6) if has_pause else deadline), []
     if has_pause and any(harm := _harm(problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
         rival = stage.schedule(hurried, deadline.part(0.4))

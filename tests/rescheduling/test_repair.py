@@ -198,14 +198,6 @@ def test_an_emergency_gets_a_bed_or_a_warning(occupied, ward):
     assert any("X needs a bed" in warning for warning in repaired.outcome.warnings) == (ward is None)
 
 
-def test_with_no_compiled_search_the_least_urgent_case_still_gives_way(monkeypatch):
-    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
-    monkeypatch.setattr("orpipe.stages.sequence.solve.Lane", None)
-    repaired = morning().after("08:30", event("08:20", "added", "X"), event("08:25", "added", "Y"))
-    assert [repaired.board[c][4:9] for c in "YXC"] == ["09:00", "10:00", "11:00"]
-    assert repaired.reasons.keys() == {"B"}
-
-
 def test_a_day_that_is_over_stands():
     before = morning()
     assert before.after("23:00").board == before.board

@@ -18,7 +18,6 @@ from orpipe.stages.sequence.check import check
 from orpipe.stages.sequence.day.making import day_of
 from orpipe.stages.sequence.day.staffing import DOCTORS
 from orpipe.stages.sequence.exact.proof import prove
-from orpipe.stages.sequence.greedy import pushed_back
 from orpipe.stages.sequence.objective import Draft, cost
 from orpipe.stages.sequence.problem import SequenceProblem
 from orpipe.stages.sequence.reasons import Reasons
@@ -99,8 +98,6 @@ def test_a_valid_plan_of_mixed_rules_is_reproduced_with_no_search(seed):
     assert_valid(problem, plan)
     planned = with_plan(replace(problem, cases=tuple(problem.hospital.cases[p.case_id] for p in plan)), *plan)
     assert set(searched(planned, rounds=0).placements) == set(plan)
-    assert set(pushed_back(day_of(planned), (), Deadline(60))) == set(plan)
-    assert_valid(problem, pushed_back(day_of(problem), (), Deadline(60)))
     better = searched(planned, rounds=1)
     assert_valid(planned, better.placements)
     assert least_cost(day_of(planned), day_of(planned).jobs) <= better.price + 0.01

@@ -19,9 +19,9 @@ from orpipe.stages.nurses.search.sweep import sweep
 from orpipe.stages.outcome import Outcome
 from orpipe.tables.published.nurses import TABLES
 
-# The rest of the clock is for breaks, learners, checking and rows.
-SOLVING_SHARE = 0.95
-# HiGHS is asked for a proof if the model is small for the time that is left once Pyomo has loaded.
+# Of the effort. The annealing seldom needs all of its own on a day that is small enough to prove.
+PROOF_SHARE = 0.6
+# HiGHS is asked for a proof if the model is small for the effort, less that of loading Pyomo.
 LOADING_SECONDS, PIECES_PER_SECOND, MOST_PIECES = 1.5, 500, 1500
 
 
@@ -45,7 +45,7 @@ def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
         return Outcome({table.name: [] for table in TABLES}, is_optimal=True, warnings=[warning])
     held = hold_pins(day)
     grid = Grid(day, held.stints)
-    archive, spare = _solve(grid, deadline.part(1, SOLVING_SHARE))
+    archive, spare = _solve(grid, deadline)
     options = archive.options()
     rosters = [complete(day, option.work) for option in options]
     for option, roster in zip(options, rosters, strict=True):
@@ -74,7 +74,7 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
         if (pieces := pieces_for(grid, archive.best(), most)) is not None and not deadline.expired:
             from orpipe.stages.nurses.exact.prover import Prover
 
-            Prover(grid, pieces, archive, deadline.part(1, 0.9)).prove()
+            Prover(grid, pieces, archive, deadline.part(PROOF_SHARE)).prove()
     else:
         archive.bounds.update(objective_values(day, archive.best(), archive.minima()))
         archive.bounds.update(zip(MINIMA, archive.minima(), strict=True))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from orpipe.domain.clock import clock_text, moment
+from orpipe.domain.clock import minute_of, time_text
 from orpipe.domain.entities import Pin
 from orpipe.domain.schedules import Placement
 from orpipe.domain.stretches import Busy, clashes
@@ -13,6 +13,9 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.sequence.day.jobs import Day, Job
 from orpipe.stages.sequence.day.making import day_of
 from orpipe.stages.sequence.reasons import Reasons
+
+# In the search for the fewest bookings at fault. Each trial has an equal part of the effort.
+MOST_TRIALS = 60
 
 
 def require_sound_pins(day: Day) -> None:
@@ -28,7 +31,7 @@ def require_sound_pins(day: Day) -> None:
 
 
 def fit_pins(day: Day, deadline: Deadline) -> list[Placement]:
-    """One way to keep every booked start, or none if time runs out. Raises InputError if there is none."""
+    """One way to keep every booked start, if the effort finds one. Raises InputError if there is none."""
     jobs = {job.case_id: job for job in day.jobs if job.urgency.is_imperative}
     while needed := {a.before_id for job in jobs.values() for a in job.afters} - jobs.keys():
         jobs |= {case_id: day.by_id[case_id] for case_id in sorted(needed)}
@@ -55,11 +58,12 @@ def _fit(day: Day, jobs: Sequence[Job], deadline: Deadline) -> list[Placement] |
 def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]:
     """Drops runs of bookings, then single ones, while the rest still contradict each other."""
     jobs, size = sorted(jobs, key=lambda job: job.starts), len(jobs)
+    trials, each = iter(range(1, MOST_TRIALS + 1)), deadline.part(1 / MOST_TRIALS)
     while size > 1:
         size, position = (size + 1) // 2, 0
-        while position < len(jobs) and not deadline.expired:
+        while position < len(jobs) and next(trials, 0):
             rest = jobs[:position] + jobs[position + size :]
-            if _fit(day, rest, deadline) is False:
+            if _fit(day, rest, each) is False:
                 jobs = rest
             else:
                 position += size
@@ -68,14 +72,14 @@ def _fewest_at_fault(day: Day, jobs: list[Job], deadline: Deadline) -> list[Job]
 
 def _own_fault(day: Day, job: Job, pin: Pin) -> str | None:
     now = day.problem.hospital.standing.now
-    has_passed = pin.start is not None and now is not None and moment(pin.date, pin.start + 1) <= now
+    has_passed = pin.start is not None and now is not None and pin.start < minute_of(pin.date, now)
     if has_passed or (pin.start is None and not (pin.room_id or pin.staff)):
         return None
     if message := next(_staff_faults(day, job, pin), None):
         return message
     if job not in day.impossible or (pin.start is None and not _is_possible_unbooked(day, job)):
         return None
-    when = "" if pin.start is None else f" at {clock_text(pin.start)}"
+    when = "" if pin.start is None else f" at {time_text(pin.date, pin.start)}"
     where = f" in {pin.room_id}" if pin.room_id else ""
     return f"{job.case_id} cannot be done as booked{where}{when}. {Reasons(day).of(job)[1]}"
 

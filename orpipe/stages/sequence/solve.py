@@ -6,15 +6,13 @@ from functools import partial
 from threading import Event
 from typing import Any
 
-from numba import config
-
 from orpipe.domain.schedules import Placement
 from orpipe.solving.deadline import Deadline, in_parallel
 from orpipe.solving.pool import have_worker_ready
 from orpipe.stages.sequence.bound import least_cost
 from orpipe.stages.sequence.day.jobs import Day
 from orpipe.stages.sequence.day.staffing import DOCTORS
-from orpipe.stages.sequence.greedy import hold_emergencies, pushed_back, topped_up
+from orpipe.stages.sequence.greedy import hold_emergencies, topped_up
 from orpipe.stages.sequence.objective import Draft
 from orpipe.stages.sequence.pins import fit_pins
 from orpipe.stages.sequence.search.encoding import Encoding
@@ -27,7 +25,7 @@ MOST_CASES_PROVEN = 12
 MOST_CASES_PROVEN_QUICKLY = 6
 # A search stops once it is this close to its bound.
 GAP = 0.002
-# The first schedule, and the verdict on bookings, get this long, however short the limit.
+# The first schedule, and the verdict on bookings, get this much effort, however short the limit.
 FIRST_SECONDS, PINS_SECONDS = 0.7, 10
 
 
@@ -42,11 +40,8 @@ def solve(day: Day, deadline: Deadline) -> Solution:
     if not day.jobs:
         return Solution(Draft((), (), 0.0), 0.0)
     day, held = hold_emergencies(day)
-    if config.DISABLE_JIT:
-        placements = pushed_back(day, held, deadline)
-        return Solution(Draft(tuple(placements), day.count_left_out(placements), 0.0))
     encoding, is_repair = Encoding(day), day.problem.progress is not None
-    lane = _first_schedule(encoding, held, Deadline(max(FIRST_SECONDS, deadline.seconds)))
+    lane = _first_schedule(encoding, held, deadline.lasting(max(FIRST_SECONDS, deadline.seconds)))
     first = lane.draft()
     is_undisturbed = _is_undisturbed(day, first)
     if first.is_whole and is_undisturbed:
@@ -56,7 +51,7 @@ def solve(day: Day, deadline: Deadline) -> Solution:
     if proves:
         have_worker_ready()
     team = Team(encoding, lane, enough=least * (1 if proves else 1 + GAP))
-    team.work(deadline.part(0.45, 0.5) if proves else deadline)
+    team.work(deadline.part(0.45) if proves else deadline)
     draft = team.best.draft()
     if any(draft.left_out):
         draft = _better(encoding, draft, topped_up(day, draft.placements))
@@ -77,7 +72,7 @@ def _first_schedule(encoding: Encoding, held: Sequence[Placement], deadline: Dea
             return lane
     lane = _begun(encoding, hints, deadline)
     if not day.problem.progress and _lacks_a_pin(day, lane.draft()):
-        pins = fit_pins(day, Deadline(max(PINS_SECONDS, deadline.seconds)))
+        pins = fit_pins(day, deadline.lasting(max(PINS_SECONDS, deadline.seconds)))
         return _begun(encoding, [*hints, *pins], deadline)
     return lane
 
@@ -108,7 +103,10 @@ def _is_undisturbed(day: Day, draft: Draft) -> bool:
 
 
 def _prove(encoding: Encoding, team: Team, draft: Draft, deadline: Deadline) -> Solution:
-    """The search goes on beside HiGHS, until that has shown that there is nothing more to find."""
+    """The search goes on beside HiGHS, until that has shown that there is nothing more to find.
+
+    What the search has found counts only if it ran to its end, so the result rests on no race.
+    """
     from orpipe.stages.sequence.exact.proof import Proof, prove
 
     is_settled = Event()

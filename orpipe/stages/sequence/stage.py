@@ -3,8 +3,6 @@
 import datetime as dt
 from dataclasses import asdict, dataclass, replace
 
-from numba import config
-
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.violations import require_none
@@ -23,7 +21,7 @@ from orpipe.stages.sequence.search.encoding import Encoding
 from orpipe.stages.sequence.search.lane import Lane
 from orpipe.stages.sequence.solve import Solution, solve
 
-# The rest of the time goes on reasons, checking and rows.
+# The rest of the effort goes on reasons, checking and rows.
 SOLVING_SHARE = 0.95
 _ROUNDING = 1e-4
 
@@ -39,10 +37,9 @@ class Sequenced:
 
 
 def warm_up() -> None:
-    if not config.DISABLE_JIT:
-        nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
-        day = day_of(SequenceProblem(nowhere, dt.date(2000, 1, 3), SequenceSettings(), ()))
-        Lane(Encoding(day), 0).cool(1, Deadline(1))
+    nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
+    day = day_of(SequenceProblem(nowhere, dt.date(2000, 1, 3), SequenceSettings(), ()))
+    Lane(Encoding(day), 0).cool(1, Deadline(1))
 
 
 def default_time_limit(problem: SequenceProblem) -> float:
@@ -61,7 +58,7 @@ def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
     else:
         begun = tuple(map(day.wards.with_bed, problem.begun))
         problem = replace(problem, progress=replace(problem.progress, begun=begun))
-    solution = solve(day, deadline.part(SOLVING_SHARE, SOLVING_SHARE))
+    solution = solve(day, deadline.part(SOLVING_SHARE))
     placements = sorted([*problem.begun, *solution.draft.placements], key=lambda p: (p.room_id, p.room_in))
     left_out = Reasons(day, solution.draft.placements).left_out()
     require_none("sequence", check(problem, placements, left_out))

@@ -6,6 +6,7 @@ from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.violations import Violation, check_accounted, require_none
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
+from orpipe.stages.teams.exact.allowance import Allowance
 from orpipe.stages.teams.exact.epsilon import Prover
 from orpipe.stages.teams.exact.paths import all_paths
 from orpipe.stages.teams.exact.ranking import rank
@@ -23,7 +24,7 @@ from orpipe.stages.teams.search.sweep import Sweep
 from orpipe.tables.schema import Row
 
 # Shares of the limit.
-STAFFING_SHARE, SEARCH_SHARE, SWAP_SHARE = 0.6, 0.85, 0.05
+STAFFING_SHARE, SEARCH_SHARE, PROOF_SHARE, SWAP_SHARE = 0.6, 0.85, 0.7, 0.05
 MOST_PATHS, PATHS_PER_SECOND = 100_000, 3000
 # Without the paths, HiGHS alone is only asked for proofs if there are few enough allowed seats.
 MOST_PROVABLE_SEATS, PROVABLE_SEATS_PER_SECOND = 8000, 200
@@ -41,7 +42,7 @@ def warm_up() -> None:
     )
     Auction(choices, 1.0 * yes, deadline).sell(1.0, 1, np.random.default_rng(0))
     if paths := all_paths(choices, 2):
-        list(rank(paths, 0, 1, deadline))
+        list(rank(paths, 0, 1, Allowance(deadline)))
 
 
 def default_time_limit(problem: TeamsProblem) -> float:
@@ -60,7 +61,7 @@ def run(problem: TeamsProblem, deadline: Deadline) -> Outcome:
     theatre = theatre_of(problem.week, problem.placements)
     if not theatre.placements:
         return Outcome(NO_ROWS, is_optimal=True)
-    staffed = staff(problem, theatre, deadline.part(STAFFING_SHARE, STAFFING_SHARE))
+    staffed = staff(problem, theatre, deadline.part(STAFFING_SHARE))
     listed = [each.case_id for each in (*staffed.theatre.placements, *staffed.left_out)]  # type: ignore[attr-defined]
     require_none("teams", check_accounted([p.case_id for p in theatre.placements], listed))
     count = len(staffed.theatre.placements)
@@ -69,7 +70,7 @@ def run(problem: TeamsProblem, deadline: Deadline) -> Outcome:
         return Outcome(NO_ROWS, [cases], cases.name, staffed.is_proven, staffed.left_out)
     deadline.report(f"{count} of {len(theatre.placements)} cases staffed")
     wanted = problem.settings.points if problem.settings.front == "sampled" else None
-    front = _front(staffed, wanted, problem.settings.seed, deadline.part(1, SEARCH_SHARE))
+    front = _front(staffed, wanted, problem.settings.seed, deadline)
     affordable = max(
         ALWAYS_PUBLISHED, int(SEATS_PUBLISHED_PER_SECOND * deadline.seconds / staffed.roster.sum())
     )
@@ -92,7 +93,7 @@ def _front(staffed: Staffed, wanted: int | None, seed: int, deadline: Deadline) 
     share = min(0.3, SWEEP_SECONDS_PER_SEAT * seats / seconds) if paths else SEARCH_SHARE
     Sweep(front, seed, deadline.part(share)).run()
     if is_provable:
-        Prover(front, paths, seed, deadline.part(1, 1 - SWAP_SHARE)).prove(wanted)
+        Prover(front, paths, seed, deadline.part(PROOF_SHARE if paths else PROOF_SHARE / 2)).prove(wanted)
     tied = [point for point in spread(front, wanted) if not front.is_settled(point)]
     for point in tied:
         front.add(improved(front, point, deadline.part(SWAP_SHARE / len(tied))))

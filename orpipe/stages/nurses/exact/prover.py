@@ -18,7 +18,9 @@ from orpipe.stages.nurses.objective import (
 )
 from orpipe.stages.nurses.roster.grid import Grid
 
-NODES_PER_SECOND = 30
+NODES_PER_SECOND = 50
+# The root of a solve costs more than HiGHS's count of its work shows.
+ROOT_SECONDS_PER_PIECE = 4e-4
 SLACK = 1e-5
 
 
@@ -63,6 +65,8 @@ class Prover:
         self.model.start_from(start)
         seed, nodes = self.day.problem.settings.seed, math.ceil(NODES_PER_SECOND * self.deadline.seconds)
         result = self.mip.solve(self.deadline, goal, start=True, seed=seed, nodes=nodes)
+        spent = result.seconds + ROOT_SECONDS_PER_PIECE * len(self.model.pieces)
+        self.deadline = self.deadline.lasting(self.deadline.seconds - spent)
         for solution in result.solutions:
             self.mip.load(solution)
             self.archive.add([rate(self.day, self.model.work())])

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -56,13 +56,6 @@ class Job:
 
     def room_minutes(self, surgeon_id: str | None) -> int:
         return self.case.prep_minutes + self.surgeons[surgeon_id] + self.case.cleanup_minutes
-
-    def only(self, room_id: str | None, surgeon_id: str | None) -> "Job":
-        """With no other room and no other surgeon."""
-        rooms = tuple(room for room in self.rooms if room.session.room_id == room_id)
-        return replace(
-            self, rooms=rooms, surgeons={s: m for s, m in self.surgeons.items() if s == surgeon_id}
-        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ from orpipe.stages.sequence.objective import Draft
 
 # For a day of six cases. A larger one gets far fewer: each costs more, and a proof is unlikely.
 NODES_PER_SECOND = 6000
+# The nodes should end a solve. HiGHS checks its limit of work several times in each.
+CHECKS_FACTOR = 4
 # On models this small, trial branches cost more time than they save.
 NO_STRONG_BRANCHING = {"mip_pscost_minreliable": 0}
 
@@ -31,15 +33,17 @@ def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
     mip, seed = Mip(x.model), day.problem.settings.seed
     better, left_out = None, draft.left_out
     nodes = 1 + round(NODES_PER_SECOND * deadline.seconds * (6 / max(6, len(day.jobs))) ** 6)
+    deadline = deadline.part(CHECKS_FACTOR)
     if any(left_out):
         goal = Goal("placed", urgency_placed(x), maximise=True)
-        most = mip.solve(deadline.share(0.6), goal, seed=seed, nodes=nodes)
+        most = mip.solve(deadline.part(0.6), goal, seed=seed, nodes=nodes)
         if most.objective is None:
             return Proof()
         if (fewer := day.count_left_out(x.placements())) < left_out:
             better, left_out = x.placements(), fewer
         if not most.is_optimal:
             return Proof(better)
+        deadline = deadline.lasting(deadline.seconds - most.seconds)
         mip.add_row(urgency_placed(x), low=most.objective - 0.5)
     step, to_beat = _price_step(day), math.inf if better else draft.price
     if not better:
@@ -51,7 +55,7 @@ def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
 
 
 def fit_all(day: Day, deadline: Deadline) -> list[Placement] | bool:
-    """A schedule of every job, False if there is none, and True if time ran out."""
+    """A schedule of every job, False if there is none, and True if the effort did not suffice to tell."""
     x = build(day, all_done=True)
     result = Mip(x.model).solve(deadline, Goal("any", 0, maximise=False))
     return x.placements() if result.found else not result.is_infeasible

@@ -64,9 +64,8 @@ class Team:
         work, pace = int(deadline.seconds * WORK_PER_SECOND), self._pace
         if is_large and work and not self.has_enough:
             opening = min(int(work * pace.whole_day_share / 2), pace.most_per_case * self._cases)
-            share = deadline.share(min(2 * pace.whole_day_share, 0.95))
             # Such runs cannot be merged, so more than two would be wasted.
-            in_parallel([partial(self._open, lane, opening, share) for lane in self._lanes[:2]])
+            in_parallel([partial(self._open, lane, opening, deadline) for lane in self._lanes[:2]])
             self._pool()
             work -= 2 * opening
         rounds = work // len(self._lanes) // self._round_work

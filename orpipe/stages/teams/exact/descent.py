@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.exact.allowance import Allowance
 from orpipe.stages.teams.roster.choices import Floats
 
 MEMORY = 12
@@ -22,14 +22,14 @@ def descend(
     at: Floats,
     low: Floats,
     high: float,
-    deadline: Deadline,
+    allowance: Allowance,
 ) -> Floats:
-    """`function` gives the value and the gradient."""
+    """`function` gives the value and the gradient, and charges the allowance."""
     history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
     value, gradient = function(at)
     for _ in range(MOST_STEPS):
         is_free = np.where(gradient > 0, at > low, at < high)
-        if np.abs(gradient * is_free).max() < FLAT or deadline.expired:
+        if np.abs(gradient * is_free).max() < FLAT or allowance.rest.expired:
             break
         direction = -_newton_step(gradient * is_free, [(s * is_free, y * is_free) for s, y in history])
         length = 1.0

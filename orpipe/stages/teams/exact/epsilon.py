@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from orpipe.solving.deadline import Deadline, in_parallel
+from orpipe.stages.teams.exact.allowance import Allowance, root_seconds
 from orpipe.stages.teams.exact.paths import Paths
 from orpipe.stages.teams.exact.ranking import rank
 from orpipe.stages.teams.roster.choices import seats_of
@@ -16,19 +17,26 @@ from orpipe.stages.teams.roster.picking import even_waitings, spread
 if TYPE_CHECKING:
     from orpipe.stages.teams.exact.model import TeamsModel
 
-# Problems are solved in waves of this many, each on its own copy of the front, so the cores do not matter.
+# Problems are solved in waves of up to this many, each on its own copy of the front.
+# So the cores do not matter.
 WAVE = 12
 SURVEY_POINTS = 12
 # A solver is given up when it has failed this much more often than it has succeeded.
 PATIENCE = 3
-CLOCK_SHARE = 0.4  # The most that one problem may take of what remains.
+# The effort is that of two cores, whatever the machine has.
+LANES = 2
+# The most that one problem may take of what remains, and the ranking of a problem's.
+PROBLEM_SHARE, RANKING_SHARE = 0.25, 0.6
+# Most solves end long before a whole root is spent, so this share of one is enough to try.
+LEAST_ROOT_SHARE = 0.1
 
 
 class Prover:
     """Each problem goes to the ranking, and to HiGHS if the ranking cannot finish it."""
 
     def __init__(self, front: Front, paths: Paths | None, seed: int, deadline: Deadline) -> None:
-        self._front, self._paths, self._seed, self._deadline = front, paths, seed, deadline
+        self._front, self._paths, self._seed = front, paths, seed
+        self._allowance = Allowance(deadline.part(LANES))
         self._model: TeamsModel | None = None
         self._lock = threading.Lock()
         self._tried: set[int] = set()
@@ -70,80 +78,86 @@ class Prover:
         self._tried.update(wanted)
         return self._in_waves([partial(self._solve, epsilon) for epsilon in wanted])
 
-    def _in_waves(self, jobs: Sequence[Callable[[Front], bool]]) -> bool:
-        front = self._front
-        for first in range(0, len(jobs), WAVE):
-            if self._patience <= 0 or self._deadline.expired:
+    def _in_waves(self, jobs: Sequence[Callable[[Front, Allowance], bool]]) -> bool:
+        front, waiting = self._front, jobs
+        while waiting:
+            deadline = self._allowance.rest
+            # A root of HiGHS cannot be cut short, so no more are begun than the effort could pay for.
+            size = min(WAVE, LANES * max(1, int(deadline.seconds / root_seconds(front.choices) / LANES)))
+            batch, waiting = waiting[:size], waiting[size:]
+            if self._patience <= 0 or deadline.expired:
                 return False
-            wave = [(job, front.copy()) for job in jobs[first : first + WAVE]]
-            self._patience += sum(
-                2 * done - 1 for done in in_parallel([partial(job, own) for job, own in wave])
-            )
+            each = deadline.part(min(PROBLEM_SHARE, 1 / len(batch)))
+            wave = [(job, front.copy(), Allowance(each)) for job in batch]
+            self._patience += sum(2 * done - 1 for done in in_parallel([partial(*parts) for parts in wave]))
             self._ranking_patience = PATIENCE + sum(2 * done - 1 for done in self._ranked)
-            for _, own in wave:
+            for _, own, allowance in wave:
                 front.merge(own)
-            self._deadline.report(
-                f"{sum(map(front.is_proven, front.points))} of {len(front.points)} points proven"
-            )
+                self._allowance.spend(allowance.spent)
+            deadline.report(f"{sum(map(front.is_proven, front.points))} of {len(front.points)} points proven")
         return bool(jobs)
 
-    def _solve(self, epsilon: int, front: Front) -> bool:
+    def _solve(self, epsilon: int, front: Front, allowance: Allowance) -> bool:
         best = front.best_within(epsilon)
         if best is None:
-            return self._least_waiting(front, front.points[0], front.least_affinity)
-        if (front.is_closed(epsilon) and front.is_proven(best)) or self._rank(front, epsilon):
+            return self._least_waiting(front, allowance, front.points[0], front.least_affinity)
+        if (front.is_closed(epsilon) and front.is_proven(best)) or self._rank(front, allowance, epsilon):
             return True
         if not front.is_closed(epsilon):
-            bound, _ = self._run(front, "affinity", best, most_waiting=epsilon)
+            bound, _ = self._run(front, allowance, "affinity", best, most_waiting=epsilon)
             if bound is not None:
                 front.cap(epsilon, math.floor(bound + ROUNDING))
         best = front.best_within(epsilon) or best
         return front.is_closed(epsilon) and (
-            front.is_proven(best) or self._least_waiting(front, best, best.affinity)
+            front.is_proven(best) or self._least_waiting(front, allowance, best, best.affinity)
         )
 
-    def _rank(self, front: Front, epsilon: int) -> bool:
+    def _rank(self, front: Front, allowance: Allowance, epsilon: int) -> bool:
         if self._paths is None or self._ranking_patience <= 0:
             return False
-        point = None
-        for verdict in rank(self._paths, epsilon, front.least_affinity, self._deadline.part(1, CLOCK_SHARE)):
+        point, own = None, Allowance(allowance.rest.part(RANKING_SHARE))
+        for verdict in rank(self._paths, epsilon, front.least_affinity, own):
             front.cap(epsilon, verdict.ceiling)
             if verdict.roster is not None:
                 front.add(point := point_of(front.choices, *seats_of(verdict.roster)))
                 front.cap_waiting(point.waiting, point.affinity)
                 front.settled.add((point.waiting, point.affinity))
+        allowance.spend(own.spent)
         self._ranked.append(point is not None)
         return point is not None
 
-    def _least_waiting(self, front: Front, start: Point, affinity: int) -> bool:
-        bound, is_optimal = self._run(front, "waiting", start, least_affinity=affinity)
+    def _least_waiting(self, front: Front, allowance: Allowance, start: Point, affinity: int) -> bool:
+        bound, is_optimal = self._run(front, allowance, "waiting", start, least_affinity=affinity)
         if bound is not None:
             front.cap_waiting(bound, affinity)
         return is_optimal
 
-    def _settle(self, point: Point, front: Front) -> bool:
-        if self._rank(front, point.waiting):
+    def _settle(self, point: Point, front: Front, allowance: Allowance) -> bool:
+        if self._rank(front, allowance, point.waiting):
             return True
         limits, is_proven = {"most_waiting": point.waiting, "least_affinity": point.affinity}, True
         if point.requests < (front.choices.requested & front.choices.allowed).sum():
-            _, is_proven = self._run(front, "requests", point, **limits)
+            _, is_proven = self._run(front, allowance, "requests", point, **limits)
         best = front.best_within(point.waiting) or point
         if best.worst_waiting:
-            is_proven &= self._run(front, "worst_waiting", best, least_requests=best.requests, **limits)[1]
+            is_proven &= self._run(
+                front, allowance, "worst_waiting", best, least_requests=best.requests, **limits
+            )[1]
         if is_proven:
             front.settled.add((point.waiting, point.affinity))
         return is_proven
 
-    def _run(self, front: Front, goal: str, start: Point, **limits: int) -> tuple[float | None, bool]:
+    def _run(
+        self, front: Front, allowance: Allowance, goal: str, start: Point, **limits: int
+    ) -> tuple[float | None, bool]:
         """HiGHS's bound, and whether it was reached."""
-        if self._deadline.expired:
+        if allowance.rest.expired or allowance.rest.seconds < LEAST_ROOT_SHARE * root_seconds(front.choices):
             return None, False
         with self._lock:
             from orpipe.stages.teams.exact.model import TeamsModel
 
             model = self._model = self._model or TeamsModel(front.choices)
-        deadline = self._deadline.part(1, CLOCK_SHARE)
-        result, rosters = model.solve(model.goals[goal], front.roster(start), deadline, self._seed, **limits)
+        result, rosters = model.solve(model.goals[goal], front.roster(start), allowance, self._seed, **limits)
         for roster in rosters:
             front.add(point_of(front.choices, *seats_of(roster)))
         return result.bound, result.is_optimal

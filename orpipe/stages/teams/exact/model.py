@@ -16,11 +16,12 @@ from orpipe.solving.algebra import (
     VarList,
     quicksum,
 )
-from orpipe.solving.deadline import Deadline
 from orpipe.solving.mip import Goal, Mip, MipResult, Values
+from orpipe.stages.teams.exact.allowance import Allowance, root_seconds
 from orpipe.stages.teams.roster.choices import APART, WEEK, Choices, Floats, Ints, Mask, Roster
 
-NODES_PER_SECOND = 50
+# This model takes so many times the work that HiGHS's count shows: at the root, and in the tree.
+ROOT_FACTOR, TREE_FACTOR = 20, 4
 
 
 class TeamsModel:
@@ -54,14 +55,17 @@ class TeamsModel:
         return quicksum(value * self.model.staffed[case] for case, value in enumerate(values.tolist()))
 
     def solve(
-        self, goal: Goal, start: Roster, deadline: Deadline, seed: int, **limits: int
+        self, goal: Goal, start: Roster, allowance: Allowance, seed: int, **limits: int
     ) -> tuple[MipResult, list[Roster]]:
         """The improving rosters. `limits` are `most_waiting`, `least_affinity` and `least_requests`."""
         values = np.full(len(self.mip.variables), np.nan)
         values[self._works] = start[self.choices.allowed]
         fix = [(getattr(self.model, name), limit) for name, limit in limits.items()]
-        nodes = 1 + int(NODES_PER_SECOND * deadline.seconds)
-        result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed, nodes=nodes)
+        deadline = allowance.rest.part(1 / TREE_FACTOR)
+        result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed)
+        allowance.spend(
+            min(ROOT_FACTOR * result.seconds, root_seconds(self.choices) + TREE_FACTOR * result.seconds)
+        )
         return result, [self._roster(solution) for solution in result.solutions]
 
     def _roster(self, values: Values) -> Roster:

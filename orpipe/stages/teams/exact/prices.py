@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.exact.allowance import Allowance
 from orpipe.stages.teams.exact.descent import descend
 from orpipe.stages.teams.exact.paths import Paths
 from orpipe.stages.teams.roster.choices import MINUTES, WEEK, Floats
@@ -18,6 +18,8 @@ SOFTNESSES = (3.0, 0.25)  # In units of affinity. The first only finds a start f
 # Time is priced in units of this many minutes, so that all prices are alike in size.
 MINUTES_UNIT = 240
 DEAREST = 1000.0
+# For one value of the dual.
+DUAL_SECONDS, DUAL_SECONDS_PER_PATH = 1.5e-4, 2e-8
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Prices:
     all_seats: Floats  # by case
 
 
-def prices_for(paths: Paths, epsilon: int, deadline: Deadline) -> Prices:
+def prices_for(paths: Paths, epsilon: int, allowance: Allowance) -> Prices:
     """For the most affinity within this waiting."""
     choices = paths.choices
     cases, places = len(choices.start), len(paths.places)
@@ -39,6 +41,7 @@ def prices_for(paths: Paths, epsilon: int, deadline: Deadline) -> Prices:
     sizes, by_use = np.diff(paths.first, append=len(paths.nurse)), paths.uses.T
 
     def dual(prices: Floats, softness: float) -> tuple[float, Floats]:
+        allowance.spend(DUAL_SECONDS + DUAL_SECONDS_PER_PATH * len(paths.nurse))
         profit = paths.hoped - paths.uses @ (prices * unit)
         best = np.maximum.reduceat(profit, paths.first)
         weight = np.exp(np.maximum((profit - best.repeat(sizes)) / softness, -50))
@@ -49,7 +52,7 @@ def prices_for(paths: Paths, epsilon: int, deadline: Deadline) -> Prices:
     # Only the teams' sizes are equations.
     prices, cheapest = np.zeros(len(supply)), np.where(np.arange(len(supply)) < cases, -DEAREST, 0)
     for softness in SOFTNESSES:
-        prices = descend(partial(dual, softness=softness), prices, cheapest, DEAREST, deadline)
+        prices = descend(partial(dual, softness=softness), prices, cheapest, DEAREST, allowance)
     return Prices(
         waiting=float(prices[-1] / MINUTES_UNIT),
         week_minute=prices[places:-1] / MINUTES_UNIT,

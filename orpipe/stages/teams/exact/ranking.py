@@ -5,13 +5,14 @@ and their sums bound the week. The weeks that could reach a target are then sear
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.exact.allowance import Allowance
 from orpipe.stages.teams.exact.paths import Paths
 from orpipe.stages.teams.exact.prices import Prices, prices_for
 from orpipe.stages.teams.exact.ranking_kernels import TOO_MANY, DayPaths, Days, best_week, list_covers
@@ -19,8 +20,10 @@ from orpipe.stages.teams.roster.choices import MINUTES, WEEK, Floats, Ints, Rost
 
 SLACK = 1e-5  # Against rounding. It only ever lists more.
 MOST_LISTED_PATHS = 700_000  # For each block. It bounds the memory.
-# One search's steps, by the limit and by the paths. One that needs more is lost among ties.
-STEPS_PER_SECOND, STEPS_PER_PATH = 10_000_000, 100_000
+# One search's steps, by the effort left and by the paths. One that needs more is lost among ties.
+STEPS_PER_SECOND, STEPS_PER_PATH = 150_000_000, 100_000
+# The work around a search: for each call, for each path in a roster listed, and for each sum of losses.
+CALL_SECONDS, LISTED_SECONDS, SUM_SECONDS = 3e-4, 1e-7, 2e-9
 
 
 class TooManyRostersError(Exception):
@@ -33,17 +36,17 @@ class Verdict:
     roster: Roster | None = None  # The best that reaches the ceiling, by waiting and then the tie-breaks.
 
 
-def rank(paths: Paths, epsilon: int, least_affinity: int, deadline: Deadline) -> Iterator[Verdict]:
-    """Falling ceilings, the last with its roster unless time runs out or the rosters are too many."""
-    prices = prices_for(paths, epsilon, deadline)
+def rank(paths: Paths, epsilon: int, least_affinity: int, allowance: Allowance) -> Iterator[Verdict]:
+    """Falling ceilings, the last with its roster unless effort runs out or the rosters are too many."""
+    prices = prices_for(paths, epsilon, allowance)
     try:
-        blocks = [_Block(paths, prices, number, deadline) for number in range(len(paths.blocks))]
-        allowances = prices.waiting * epsilon + prices.week_minute @ paths.choices.limits[:, WEEK, MINUTES]
-        bound = sum(block.best_gain for block in blocks) + float(allowances)
+        blocks = [_Block(paths, prices, number, allowance) for number in range(len(paths.blocks))]
+        supply = prices.waiting * epsilon + prices.week_minute @ paths.choices.limits[:, WEEK, MINUTES]
+        bound = sum(block.best_gain for block in blocks) + float(supply)
         for target in range(math.floor(bound + SLACK), least_affinity - 1, -1):
             yield Verdict(target)
             budget = bound - target + 2 * SLACK
-            roster = _search(paths, blocks, prices.waiting, epsilon, target, budget, deadline)
+            roster = _search(paths, blocks, prices.waiting, epsilon, target, budget, allowance)
             if roster is not None:
                 yield Verdict(target, roster)
                 return
@@ -54,8 +57,8 @@ def rank(paths: Paths, epsilon: int, least_affinity: int, deadline: Deadline) ->
 class _Block:
     """One block's rosters. Their gain is affinity, less the price of their waiting and minutes."""
 
-    def __init__(self, paths: Paths, prices: Prices, number: int, deadline: Deadline) -> None:
-        self._paths, self._cases, self._deadline = paths, paths.blocks[number], deadline
+    def __init__(self, paths: Paths, prices: Prices, number: int, allowance: Allowance) -> None:
+        self._paths, self._cases, self._allowance = paths, paths.blocks[number], allowance
         self._cost = prices.waiting * paths.waiting + prices.week_minute[paths.nurse] * paths.minutes
         own = np.flatnonzero(paths.block == number)
         profit = (paths.hoped - self._cost - prices.seats)[own]
@@ -86,9 +89,9 @@ class _Block:
     def _rosters(self, least_gain: float) -> tuple[Ints, Floats]:
         choices = self._paths.choices
         found = np.empty((MOST_LISTED_PATHS // len(choices.allowed), len(choices.allowed)), np.int64)
-        budget, steps = self._bound - least_gain, _steps(self._paths, self._deadline)
-        listed = _unless_too_many(list_covers(self._day, choices.seats[self._cases], budget, steps, found))
-        rosters = self._numbers[found[:listed]]
+        search = partial(list_covers, self._day, choices.seats[self._cases], self._bound - least_gain)
+        rosters = self._numbers[found[: _counted(search, found, self._paths, self._allowance)]]
+        self._allowance.spend(LISTED_SECONDS * rosters.size)
         for only, places in choices.duties:
             for case in self._cases:
                 if len(bound := np.flatnonzero(only[:, case])) > places[case]:
@@ -104,7 +107,7 @@ def _search(
     epsilon: int,
     target: int,
     budget: float,
-    deadline: Deadline,
+    allowance: Allowance,
 ) -> Roster | None:
     step = paths.choices.step
     # The longest lists come first, so the innermost loops are short.
@@ -121,9 +124,9 @@ def _search(
     )
     least = np.minimum.reduceat(days.nurse_minutes, days.first[:-1])
     limits = paths.choices.limits[:, WEEK, MINUTES] - (least.sum(axis=0) - least.cumsum(axis=0))
-    rest = _least_losses(days, price * step, epsilon // step)
+    rest = _least_losses(days, price * step, epsilon // step, allowance)
     best = np.zeros(len(blocks), np.int64)
-    if not _unless_too_many(best_week(days, rest, limits, budget, target, _steps(paths, deadline), best)):
+    if not _counted(partial(best_week, days, rest, limits, budget, target), best, paths, allowance):
         return None
     return np.asarray(paths.visits[rosters[best]].any(axis=0))
 
@@ -138,7 +141,7 @@ def _affinity(paths: Paths, rosters: Ints, cases: range) -> Ints:
     return np.asarray(affinity)
 
 
-def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
+def _least_losses(days: Days, step_price: float, steps: int, allowance: Allowance) -> Floats:
     """The Minkowski sums of the last blocks' fronts. Waiting that is left unspent is a loss too."""
     rest = np.full((len(days.first), steps + 1), np.inf)
     rest[-1] = step_price * np.arange(steps + 1)
@@ -146,20 +149,20 @@ def _least_losses(days: Days, step_price: float, steps: int) -> Floats:
         own = slice(days.first[block], days.first[block + 1])
         for waiting, first in zip(*np.unique(days.waiting[own], return_index=True), strict=True):
             if waiting <= steps:
+                allowance.spend(SUM_SECONDS * (steps - waiting + 1000))
                 with_it = days.loss[own][first] + rest[block + 1, : steps + 1 - waiting]
                 rest[block, waiting:] = np.minimum(rest[block, waiting:], with_it)
     return rest
 
 
-def _steps(paths: Paths, deadline: Deadline) -> int:
-    return (
-        0
-        if deadline.expired
-        else int(min(STEPS_PER_SECOND * deadline.seconds, STEPS_PER_PATH * len(paths.nurse)))
-    )
-
-
-def _unless_too_many(result: int) -> int:
+def _counted(search: Callable[[Ints, Ints], int], found: Ints, paths: Paths, allowance: Allowance) -> int:
+    """Runs a search that writes to `found`, and charges its steps."""
+    if (deadline := allowance.rest).expired:
+        raise TooManyRostersError
+    steps = int(min(STEPS_PER_SECOND * deadline.seconds, STEPS_PER_PATH * len(paths.nurse)))
+    steps_left = np.array([steps], np.int64)
+    result = search(steps_left, found)
+    allowance.spend(CALL_SECONDS + (steps - int(steps_left[0])) / STEPS_PER_SECOND)
     if result == TOO_MANY:
         raise TooManyRostersError
     return result

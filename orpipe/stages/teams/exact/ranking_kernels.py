@@ -1,6 +1,7 @@
 """The two depth-first searches of the ranking: a day from its paths, and a week from its days.
 
-Each gives up, and returns TOO_MANY, when it has made its `steps`.
+Each gives up, and returns TOO_MANY, when it has made the steps that `steps_left` holds.
+It leaves those that it has not made there.
 """
 
 from typing import NamedTuple
@@ -36,23 +37,23 @@ class Days(NamedTuple):
     nurse_waiting: Ints
 
 
-def list_covers(paths: DayPaths, seats: Ints, budget: float, steps: int, found: Ints) -> int:
+def list_covers(paths: DayPaths, seats: Ints, budget: float, steps_left: Ints, found: Ints) -> int:
     """Writes each exact cover within the budget to `found`, as a path by nurse. Returns how many."""
     nurses = found.shape[1]
     left, ends = np.empty((nurses + 2, len(paths.loss)), np.int64), np.empty((nurses + 2, nurses), np.int64)
     left[0], ends[0] = np.arange(len(paths.loss)), paths.first[1 : nurses + 1]
     levels = (left, ends, *np.zeros((2, nurses + 1), np.int64), np.full(nurses + 1, budget))
-    return walk_covers(paths, levels, seats.copy(), np.full((2, nurses), -1, np.int64), steps, found)
+    return walk_covers(paths, levels, seats.copy(), np.full((2, nurses), -1, np.int64), steps_left, found)
 
 
 @kernel
 def walk_covers(
-    paths: DayPaths, levels: tuple, empty_seats: Ints, by_nurse: Ints, steps: int, found: Ints
+    paths: DayPaths, levels: tuple, empty_seats: Ints, by_nurse: Ints, steps_left: Ints, found: Ints
 ) -> int:
     """Each level settles the nurse with the fewest paths left, and sifts the others' paths for the next."""
     left, ends, nurse_at, next_at, budget_at = levels
     nurses, path_of, reach = found.shape[1], by_nurse[0], by_nurse[1]
-    count = depth = 0
+    count, depth, steps = 0, 0, steps_left[0]
     while steps > 0 and count < len(found):
         nurse = nurse_at[depth]
         if path_of[nurse] >= 0:
@@ -60,6 +61,7 @@ def walk_covers(
             path_of[nurse] = -1
         if next_at[depth] == ends[depth, nurse]:
             if depth == 0:
+                steps_left[0] = steps
                 return count
             depth -= 1
             continue
@@ -85,6 +87,7 @@ def walk_covers(
             if path_of[nurse] < 0 and size < fewest:
                 fewest, nurse_at[depth] = size, nurse
         next_at[depth], budget_at[depth] = paths.first[nurse_at[depth]], spare
+    steps_left[0] = steps
     return TOO_MANY
 
 
@@ -147,7 +150,7 @@ def _fill(empty_seats: Ints, cases: int, change: int) -> int:
 
 
 def best_week(
-    days: Days, rest: Floats, limits: Ints, budget: float, target: int, steps: int, best: Ints
+    days: Days, rest: Floats, limits: Ints, budget: float, target: int, steps_left: Ints, best: Ints
 ) -> int:
     """Writes the best week with the target affinity to `best`, as a roster by block. Returns 1, or 0 if none.
 
@@ -157,17 +160,24 @@ def best_week(
     blocks, nurses = limits.shape
     taken, spent = np.zeros(blocks, np.int64), np.zeros(blocks)
     left, worked = np.full(blocks, rest.shape[1] - 1, np.int64), np.zeros((blocks + 1, nurses), np.int64)
-    return walk_weeks(days, (taken, spent, left, worked), rest, limits, budget, target, steps, best)
+    return walk_weeks(days, (taken, spent, left, worked), rest, limits, budget, target, steps_left, best)
 
 
 @kernel
 def walk_weeks(
-    days: Days, levels: tuple, rest: Floats, limits: Ints, budget: float, target: int, steps: int, best: Ints
+    days: Days,
+    levels: tuple,
+    rest: Floats,
+    limits: Ints,
+    budget: float,
+    target: int,
+    steps_left: Ints,
+    best: Ints,
 ) -> int:
     taken, spent, left, worked = levels
     blocks, nurses = limits.shape
     to_beat, found = (target - 1, rest.shape[1], 0, 0), 0
-    block = 0
+    block, steps = 0, steps_left[0]
     taken[0] = -1
     while steps > 0:
         steps -= 1
@@ -175,6 +185,7 @@ def walk_weeks(
         day = taken[block]
         if day == days.first[block + 1] or spent[block] + days.loss[day] > budget:
             if block == 0:
+                steps_left[0] = steps
                 return found
             block -= 1
             continue
@@ -198,6 +209,7 @@ def walk_weeks(
             to_beat, found = merit, 1
             for each in range(blocks):
                 best[each] = taken[each]
+    steps_left[0] = steps
     return TOO_MANY
 
 

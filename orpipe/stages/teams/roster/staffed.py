@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from orpipe.domain.clock import clock_text, day_text
+from orpipe.domain.clock import day_text, time_text
 from orpipe.domain.entities import NURSE_DUTIES
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.solving.deadline import Deadline
@@ -37,13 +37,14 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
     is_possible = np.array([obstacle is None for obstacle in obstacles])
     roster, is_proven = given * choices.is_valid(given) * is_possible, True
     if is_possible.any():
-        # Cases with booked nurses, all cases, due cases, and then priority.
+        # Cases with booked nurses, due cases, and then all. Each counts by its priority, which may be 0.
         due = problem.week.due if not roster.any(axis=0).all() else ()
         worths = [
-            (is_booked, 1, case.case_id in due, case.priority)
+            (is_booked, case.priority * (case.case_id in due), case.case_id in due, case.priority, 1)
             for is_booked, case in zip(choices.required.sum(axis=0) > 0, theatre.cases, strict=True)
         ]
-        aims = Aims(np.array(worths, float).T, np.array(wishes)).of_cases(is_possible)
+        distinct = dict.fromkeys(zip(*worths, strict=True))
+        aims = Aims(np.array(list(distinct), float), np.array(wishes)).of_cases(is_possible)
         start = roster.compress(is_possible, axis=1)
         roster[:, is_possible], is_proven = first_roster(
             choices.of_cases(is_possible), aims, start, seed, deadline
@@ -108,4 +109,4 @@ def _shortage(p: Placement) -> LeftOut:
 
 
 def _when(p: Placement) -> str:
-    return f"{day_text(p.date)} {clock_text(p.room_in)}-{clock_text(p.room_out)}"
+    return f"{day_text(p.date)} {time_text(p.date, p.room_in)}-{time_text(p.date, p.room_out)}"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orpipe.solving.deadline import Deadline
+from orpipe.stages.teams.exact.allowance import Allowance
 from orpipe.stages.teams.roster.choices import APART, Choices, Floats, Mask, Roster, seats_of
 from orpipe.stages.teams.search.auction import STEPS_PER_SECOND, Auction, shortlisted
 from orpipe.stages.teams.search.greedy import greedy_roster
@@ -14,6 +15,8 @@ WISH_VALUE = 5.0
 AUCTION_ROUNDS, FEWEST_ROUNDS = 3000, 2000
 # Building a model cannot be interrupted, so it is only begun if it has no more seats than this allows.
 SEATS_PER_SECOND = 2500
+# An unstaffed case is worth more time than any proof of the front. Each later aim gets half as much.
+EFFORT_FACTOR = 4
 SLACK = 1e-6
 
 
@@ -49,7 +52,7 @@ def first_roster(
                 break
     if not aims.unmet(best).any():
         return best, True
-    best = _improve_blocks(choices, aims, best, seed, deadline.part(0.6, 0.6))
+    best = _improve_blocks(choices, aims, best, seed, deadline.part(0.6))
     if not aims.unmet(best).any():
         return best, True
     return _optimise(choices, aims, best, seed, deadline.part(0.4))
@@ -81,7 +84,7 @@ def _bids(choices: Choices, wished: Floats | Mask, roster: Roster, seed: int, de
     """Of nurses who care only for the wishes, and for keeping apart."""
     value, most = WISH_VALUE * wished.astype(float), STEPS_PER_SECOND * deadline.seconds / FEWEST_ROUNDS
     plain = choices._replace(pairs=choices.pairs * (choices.pairs == APART))
-    auction = Auction(shortlisted(plain, value, roster, most, seed), value, deadline.part(1, 0.5))
+    auction = Auction(shortlisted(plain, value, roster, most, seed), value, deadline)
     return auction.sell(0.0, AUCTION_ROUNDS, np.random.default_rng(seed)).roster
 
 
@@ -91,11 +94,11 @@ def _improve_blocks(choices: Choices, aims: Aims, roster: Roster, seed: int, dea
     blocks = [np.isin(numbers, block) for block in choices.blocks()]
     short = [cases for cases in blocks if aims.unmet(roster)[cases].any() and not cases.all()]
     roster = roster.copy()
-    for done, cases in enumerate(short):
+    for cases in short:
         block = choices._replace(limits=choices.limits - choices.used(*seats_of(roster & ~cases))).of_cases(
             cases
         )
-        share = deadline.part(1 / len(short), 1 / (len(short) - done))
+        share = deadline.part(1 / len(short))
         roster[:, cases], _ = _optimise(block, aims.of_cases(cases), roster[:, cases], seed, share)
     return roster
 
@@ -111,12 +114,11 @@ def _optimise(
     model = TeamsModel(choices._replace(pairs=choices.pairs * (choices.pairs == APART)), may_leave_out=True)
     totals = [*map(model.worth, aims.case_worths), *map(model.total, aims.wishes)]
     ideals = [*aims.case_worths.clip(0).sum(axis=1), *aims.wishes.sum(axis=(1, 2))]
-    is_proven = True
+    is_proven, share = True, deadline.part(EFFORT_FACTOR)
     for aim, (total, ideal) in enumerate(zip(totals, ideals, strict=True)):
         if aims.merit(roster)[aim] < ideal - SLACK:
-            result, found = model.solve(
-                Goal("aim", total, maximise=True), roster, deadline.part(1, 0.7), seed
-            )
+            result, found = model.solve(Goal("aim", total, maximise=True), roster, Allowance(share), seed)
+            share = share.part(0.5)
             roster = max([roster, *found], key=aims.merit)
             is_proven &= result.is_optimal
         model.mip.add_row(total, low=aims.merit(roster)[aim] - SLACK)
