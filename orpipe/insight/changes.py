@@ -10,7 +10,7 @@ from functools import cache
 from typing import Any, TypeVar
 
 from orpipe.domain.calendar import Calendar
-from orpipe.domain.clock import clock_text, day_text
+from orpipe.domain.clock import day_text, time_text
 from orpipe.domain.entities import Case, Duty, Person, Role, Session, Shift
 from orpipe.domain.hospital import Hospital
 from orpipe.primitives import kinds as k
@@ -55,13 +55,13 @@ def _with_shift(hospital: Hospital, staff_id: str, date: dt.date, start: int, en
 
 
 def _hours(date: dt.date, start: int, end: int) -> str:
-    return f"from {clock_text(start)} to {clock_text(end)} on {day_text(date)}"
+    return f"from {time_text(date, start)} to {time_text(date, end)} on {day_text(date)}"
 
 
 def later_closing(date: dt.date, session: Session, close: int) -> Change:
-    minutes = close - session.close
+    minutes, until = close - session.close, time_text(date, close)
     return Change(
-        f"{session.room_id} open {minutes} minutes longer on {day_text(date)}, until {clock_text(close)}",
+        f"{session.room_id} open {minutes} minutes longer on {day_text(date)}, until {until}",
         minutes,
         lambda hospital: _with_session(hospital, date, session, close=close, overtime=0),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import polars as pl
 
-from orpipe.domain.clock import clock_text, day_text, minute_of
+from orpipe.domain.clock import day_text, minute_of
 from orpipe.domain.schedules import Absence, Placement
 from orpipe.errors import Fault
 from orpipe.stages.sequence.day.capacity import NEVER
@@ -14,6 +14,9 @@ from orpipe.stages.sequence.problem import Closure, SequenceProblem
 from orpipe.tables.schema import FIRST_FED_ROW, SOURCE_ROW
 
 _SUBJECTS = {"absent": "staff_id", "room_closed": "room_id"}
+_REMEMBERED = (
+    "An earlier export gave this event. If it is wrong, add --force, which takes the file as the whole truth."
+)
 _CANNOT_FOLLOW = {
     "started": ("started", "finished", "cancelled"),
     "finished": ("finished", "cancelled"),
@@ -26,6 +29,7 @@ _CANNOT_FOLLOW = {
 @dataclass(frozen=True, slots=True)
 class Event:
     minute: int
+    time: str  # as the wall clock showed it
     kind: str
     case_id: str | None
     staff_id: str | None
@@ -39,8 +43,8 @@ class Event:
         return (self.row or 0) >= FIRST_FED_ROW
 
     def __str__(self) -> str:
-        source = "by a message" if self.is_fed else f"row {self.row}"
-        return f"{self.kind} at {clock_text(self.minute)} ({source})"
+        source = "by a message" if self.is_fed else f"row {self.row}" if self.row else "in an earlier export"
+        return f"{self.kind} at {self.time} ({source})"
 
 
 @dataclass
@@ -69,16 +73,16 @@ class DayLog:
         for row in events.iter_rows(named=True):
             details = (row[name] for name in ("kind", "case_id", "staff_id", "room_id", "minutes"))
             kind, case_id, staff_id, room_id, minutes = details
-            minute = minute_of(problem.date, row["at"])
-            self._read(Event(minute, kind, case_id, staff_id, room_id, minutes, row.get(SOURCE_ROW)))
+            minute, time = minute_of(problem.date, row["at"]), f"{row['at']:%H:%M}"
+            self._read(Event(minute, time, kind, case_id, staff_id, room_id, minutes, row.get(SOURCE_ROW)))
 
     def of_kind(self, kind: str) -> dict[str, Event]:
         """By case, in order of time."""
         found = [(case_id, log.events[kind]) for case_id, log in self.cases.items() if kind in log.events]
         return dict(sorted(found, key=lambda pair: pair[1].minute))
 
-    def refuse(self, event: Event, column: str, message: str) -> None:
-        value = clock_text(event.minute) if column == "at" else getattr(event, column)
+    def refuse(self, event: Event, column: str, message: str, clashes_with: Event | None = None) -> None:
+        value = event.time if column == "at" else getattr(event, column)
         text = None if value is None else str(value)
         if event.is_fed:
             # All but the last sentence, which is the remedy.
@@ -87,6 +91,8 @@ class DayLog:
                 f"{subject} is reported {event}, but its {column}, {text}, is in doubt. {fault}."
             )
         else:
+            is_remembered = any(each and each.row is None for each in (event, clashes_with))
+            message += f" {_REMEMBERED}" * is_remembered
             self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
 
     def is_absent(self, staff_id: str | None, minute: int) -> bool:
@@ -146,7 +152,7 @@ class DayLog:
             self._days_cases.add(case_id)
         elif case_id not in self._days_cases:
             if event.kind == "cancelled":
-                self.warnings.append(f"{case_id} is cancelled in row {event.row}, but is no case of {day}.")
+                self.warnings.append(f"{case_id} is reported {event}, but is no case of {day}.")
             else:
                 self.refuse(
                     event, "case_id", f"It is no case of {day}. Correct it, or report it as added first."
@@ -157,7 +163,7 @@ class DayLog:
             (log.events[kind] for kind in _CANNOT_FOLLOW[event.kind] if kind in log.events), None
         ):
             message = f"{case_id} was already reported {earlier}, so it cannot be {event.kind} now."
-            self.refuse(event, "kind", f"{message} Correct or remove one of the two rows.")
+            self.refuse(event, "kind", f"{message} Correct or remove one of the two rows.", earlier)
         elif event.kind == "delayed":
             log.delays.append(event)
         else:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from orpipe.domain.clock import clock_text, overlap
+from orpipe.domain.clock import overlap, time_text
 from orpipe.domain.schedules import Member, Placement, place
 from orpipe.primitives.arrays import free_units
 from orpipe.primitives.kinds import INCISION
@@ -152,7 +152,7 @@ class Past:
         )
 
     def _note_not_begun(self, p: Placement, why: str) -> None:
-        due = clock_text(p.room_in)
+        due = time_text(p.date, p.room_in)
         self.warnings.append(f"{p.case_id} was due at {due} but {why}, so it is taken as not begun.")
 
     def _interruptions(self) -> Iterator[str]:

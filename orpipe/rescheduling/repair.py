@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from orpipe.domain.clock import DAY, clock_text, moment
+from orpipe.domain.clock import DAY, minute_at, moment
 from orpipe.domain.entities import NURSE_DUTIES, Case, Person
 from orpipe.domain.schedules import Absence, LeftOut, Member, Placement, Stint
 from orpipe.errors import InputError
@@ -82,7 +82,9 @@ class Repair:
     def _interruptions(self) -> list[Row]:
         """One of unknown length ends at midnight, or with the last room if that is later."""
         date = self._problem.date
-        day_ends = max([DAY, *(s.close + s.overtime for s in self._problem.hospital.sessions(date))])
+        day_ends = max(
+            [minute_at(date, DAY), *(s.close + s.overtime for s in self._problem.hospital.sessions(date))]
+        )
         spans = [
             *((away.staff_id, None, away.start, away.end) for away in self._absences),
             *((None, shut.room_id, shut.start, shut.end) for shut in self._progress.closures),
@@ -147,7 +149,7 @@ def _as_added(problem: SequenceProblem, case: Case, event: Event) -> Case:
 
 def _cancelled(log: DayLog) -> list[LeftOut]:
     return [
-        LeftOut(case_id, "cancelled", f"It was cancelled at {clock_text(event.minute)}.")
+        LeftOut(case_id, "cancelled", f"It was cancelled at {event.time}.")
         for case_id, event in log.of_kind("cancelled").items()
     ]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import time_text
 from orpipe.domain.schedules import Placement, place
 from orpipe.rescheduling.log import DayLog, Event
 from orpipe.stages.sequence.problem import SequenceProblem
@@ -119,10 +119,15 @@ def _one_at_a_time(problem: SequenceProblem, log: DayLog, reported: list[Placeme
         if following and following.room_in < p.room_out:
             minutes = problem.hospital.room_minutes(problem.hospital.cases[p.case_id], p.surgeon_id)
             if p.case_id in finished or 2 * (following.room_in - p.room_in) < minutes:
-                until = finished.get(p.case_id) or f"started at {clock_text(p.room_in)}, not finished"
+                until = finished.get(p.case_id) or f"started at {time_text(p.date, p.room_in)}, not finished"
                 message = f"{p.case_id} was still in {p.room_id} when {following.case_id} began: {until}."
                 remedy = "Correct a time, or name the room that one of them went to."
-                log.refuse((finished | started)[following.case_id], "at", f"{message} {remedy}")
+                log.refuse(
+                    (finished | started)[following.case_id],
+                    "at",
+                    f"{message} {remedy}",
+                    (started | finished)[p.case_id],
+                )
             p = ending_at(p, following.room_in)
         incisions = [
             q.incision

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import time_text
 from orpipe.domain.schedules import Placement
 from orpipe.primitives.scope import Schedule, Scope
 from orpipe.rules import bookings
@@ -59,5 +59,5 @@ def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Pl
     placed = {p.case_id for p in (*progress.begun, *to_come)}
     for case in problem.cases:
         if case.case_id in progress.emergencies and case.case_id not in placed:
-            since = clock_text(progress.now)
+            since = time_text(problem.date, progress.now)
             yield f"The emergency {case.case_id} fits nowhere within the hours and limits left at {since}."

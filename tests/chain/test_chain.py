@@ -1,13 +1,15 @@
 """The five stages as one chain, judged by a checker that shares no code with them."""
 
 import datetime as dt
+import time
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from tests.chain.checker import broken
-from tests.chain.driving import publications, random_site
-from tests.chain.hospitals import frame
+from tests.chain.driving import publications, random_site, run
+from tests.chain.hospitals import MONDAY, frame
 
 CREW = {"S1": "surgeon", "S2": "surgeon", "A1": "anaesthetist", "A2": "anaesthetist"}
 CREW |= {f"N{n}": "nurse" for n in range(1, 6)}
@@ -29,6 +31,20 @@ def test_a_messy_hospital_breaks_no_rule(seed):
     for tables in publications(inputs, settings):
         assert broken(inputs, settings, tables) == []
     assert len(tables["daily_schedule"])
+
+
+def test_a_slow_machine_with_one_core_gives_the_same_tables(monkeypatch):
+    def tables():
+        week = run(*site, ["plan", "teams"], MONDAY, {})
+        day = run(*site, ["sequence", "nurses"], week["weekly_plan"]["date"].min(), week)
+        return {name: table.rows() for name, table in day.items() if name != "solves"}
+
+    site = random_site(112)
+    monkeypatch.setattr("orpipe.solving.deadline.CORES", 2)
+    usual, clock = tables(), time.monotonic
+    monkeypatch.setattr("orpipe.solving.deadline.CORES", 1)
+    monkeypatch.setattr("orpipe.solving.deadline.time", SimpleNamespace(monotonic=lambda: 8 * clock()))
+    assert tables() == usual
 
 
 @pytest.fixture(scope="module")

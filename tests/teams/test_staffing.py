@@ -78,12 +78,21 @@ def test_a_week_that_nobody_works_leaves_everything_out():
 @pytest.mark.parametrize(
     ("cases", "left_out"),
     [
-        ([booked("L", "08:00", 120, priority=9), A, B], "L"),
+        ([booked("L", "08:00", 120), A, B], "L"),
+        ([booked("L", "08:00", 120, priority=9), A, B], "AB"),
+        ([booked("L", "08:00", 120, due_by=b.TUESDAY), A, B], "AB"),
+        (
+            [
+                booked("L", "08:00", 120, priority=1000, due_by=b.TUESDAY),
+                *(booked(c, start, due_by=b.TUESDAY) for c, start in (("A", "08:00"), ("B", "09:00"))),
+            ],
+            "AB",
+        ),
         ([booked("L", "08:00", 120, priority=1.5), booked("A", "08:30", priority=1.25)], "A"),
         ([booked("L", "08:00", 120, priority=9), booked("A", "08:30", due_by=b.TUESDAY)], "L"),
         ([booked("L", "08:00", 120, staff="N1"), A, B], "AB"),
     ],
-    ids=["fewest", "priority", "due", "booked nurse"],
+    ids=["fewest", "urgent", "due before many", "due by priority", "priority", "due", "booked nurse"],
 )
 def test_which_cases_give_way(cases, left_out):
     assert "".join(reasons(solved(problem(cases, [N1])))) == left_out
@@ -101,7 +110,7 @@ def test_no_larger_or_more_urgent_set_of_cases_could_be_staffed(seed):
     hospital, out = asked.week.hospital, reasons(solved(asked))
 
     def worth(placements):
-        return len(placements), sum(hospital.cases[p.case_id].priority for p in placements)
+        return sum(hospital.cases[p.case_id].priority for p in placements), len(placements)
 
     ours = worth([p for p in asked.placements if p.case_id not in out])
     subsets = (subset for size in range(7) for subset in combinations(asked.placements, size))

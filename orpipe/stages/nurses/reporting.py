@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from orpipe.domain.clock import clock_text, moment
+from orpipe.domain.clock import moment, time_text
 from orpipe.domain.schedules import Stint
 from orpipe.stages.nurses.archive import Archive
 from orpipe.stages.nurses.objective import (
@@ -76,7 +76,7 @@ def warnings(day: Day, work: Sequence[Stint], gaps: Sequence[Gap]) -> Iterator[s
     for due in day.breaks:
         if due.start_among(days[due.staff_id]) is None:
             is_late = due.latest - due.earliest < due.minutes
-            window = f"{clock_text(due.earliest)} and {clock_text(due.latest)}"
+            window = " and ".join(time_text(day.problem.date, at) for at in (due.earliest, due.latest))
             why = "its window has passed" if is_late else f"no relief was found between {window}"
             yield f"{due.staff_id} gets no {due.minutes}-minute break: {why}."
 

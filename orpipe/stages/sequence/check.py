@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from orpipe.domain.clock import clock_text, overlap
+from orpipe.domain.clock import overlap, time_text
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.violations import Violation, check_accounted
 from orpipe.primitives.scope import Schedule, work_of
@@ -40,7 +40,8 @@ def _check_progress(progress: Progress, placements: Sequence[Placement]) -> Iter
     to_come = [p for p in placements if p.case_id not in begun]
     for p in to_come:
         if p.room_in < (ready := progress.ready_at.get(p.case_id, 0)):
-            yield Violation("not_in_past", f"{p.case_id} cannot start before {clock_text(ready)}.", p.case_id)
+            message = f"{p.case_id} cannot start before {time_text(p.date, ready)}."
+            yield Violation("not_in_past", message, p.case_id)
         for shut in progress.closures:
             if shut.room_id == p.room_id and overlap(p.room_in, p.room_out, shut.start, shut.end):
                 message = f"{p.room_id} is closed during {p.case_id}."

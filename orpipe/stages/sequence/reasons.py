@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-from orpipe.domain.clock import clock_text, overlap
+from orpipe.domain.clock import overlap, time_text
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.periods.obstacles import Obstacles
 from orpipe.primitives.kinds import Away, PersonBudget, Why
@@ -15,7 +15,7 @@ from orpipe.stages.sequence.day.making import day_of
 from orpipe.tables.schema import Row
 
 Reason = tuple[str, str]
-_OUT_OF_TIME = "time_limit", "The time limit passed before it was given a place. Allow the stage more time."
+_OUT_OF_TIME = "time_limit", "It would fit, but the search ended first. Raise the stage's time_limit."
 _NEVER_A_REASON = ("no_circulator", "no_scrub")
 
 
@@ -49,7 +49,7 @@ class Reasons:
                 why = self._why_not(
                     replace(job, starts=(max(job.starts[0], asked), min(job.starts[1], asked)))
                 )
-                detail = f"{p.case_id} does not start at {clock_text(asked)}, as was requested. {why}"
+                detail = f"{p.case_id} does not start at {time_text(p.date, asked)}, as was requested. {why}"
                 yield {"case_id": p.case_id, "detail": detail}
             for who in (was.surgeon_id, *was.staff("assistant", "anaesthetist")):
                 if who in job.case.requested_staff and who not in p.people:
@@ -163,7 +163,7 @@ class Reasons:
         for e in self._book.eligibility(job.case):
             if e.why.rule != "pin_kept" and (e.earliest == first > 0 or e.latest == last):
                 return _words(e.why)
-        when = f"at {clock_text(first)}" if first == last else f"from {clock_text(first)}"
+        when = f"{'at' if first == last else 'from'} {time_text(self._day.problem.date, first)}"
         return "no_room_time", f"No room and surgeon for it are free {when}."
 
 

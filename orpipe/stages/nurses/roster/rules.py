@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
-from orpipe.domain.clock import clock_text
+from orpipe.domain.clock import time_text
 from orpipe.domain.schedules import Stint
 from orpipe.domain.stretches import Busy
 from orpipe.domain.violations import Violation
@@ -30,9 +30,11 @@ def check(
     for stint in ahead:
         p = day.placements.get(stint.case_id or "")
         if stint.duty not in POST_DUTIES and without(spans_of([stint]), day.hours[stint.staff_id].regular):
-            yield _broken("on_shift", stint, "lies outside regular hours")
+            yield _broken(day, "on_shift", stint, "lies outside regular hours")
         if p and stint.duty in POST_DUTIES and stint.end != p.room_out and stint.end not in day.reliefs:
-            yield _broken("relief_point", stint, "leaves in mid-case, at no period's or shift's boundary")
+            yield _broken(
+                day, "relief_point", stint, "leaves in mid-case, at no period's or shift's boundary"
+            )
     listed = {(gap.post.case_id, gap.post.duty, gap.start, gap.end, gap.missing) for gap in gaps}
     for gap in mismatches(day, work_of(roster)):
         case_id = gap.post.case_id
@@ -50,20 +52,20 @@ def check_work(day: Day, held: Sequence[Stint], roster: Sequence[Stint]) -> Iter
         p, who = day.placements.get(stint.case_id or ""), stint.staff_id
         absences = [(a.start, a.end) for a in day.problem.absences if a.staff_id == who]
         if within(absences, stint.start, stint.end):
-            yield _broken("absent", stint, "is absent then")
+            yield _broken(day, "absent", stint, "is absent then")
         if stint.duty != "break" and not (p and p.room_in <= stint.start < stint.end <= p.room_out):
-            yield _broken("within_case", stint, "lies outside the case's room time")
+            yield _broken(day, "within_case", stint, "lies outside the case's room time")
         if p and (stint.duty == "circulator" or stint.duty == "scrub"):
             yield from check_skill(day.nurses[who], day.hospital.cases[p.case_id], stint.duty)
             if not day.has_place(stint):
-                yield _broken("head_count", stint, "has a duty that the case does not need")
+                yield _broken(day, "head_count", stint, "has a duty that the case does not need")
     for gap in mismatches(day, work_of(ahead)):
         if gap.missing < 0:
-            post, when = gap.post, clock_text(gap.start)
+            post, when = gap.post, time_text(day.problem.date, gap.start)
             message = f"{post.case_id} has {-gap.missing} too many as {post.duty} at {when}."
             yield Violation("head_count", message, post.case_id, minutes=gap.end - gap.start)
-    yield from _check_one_duty(roster)
-    yield from _check_pins(held, roster)
+    yield from _check_one_duty(day, roster)
+    yield from _check_pins(day, held, roster)
 
 
 def _shared_rules(day: Day, stints: Iterable[Stint]) -> list[Violation]:
@@ -84,9 +86,10 @@ def _shared_rules(day: Day, stints: Iterable[Stint]) -> list[Violation]:
     return violations(Schedule(day.book.scope, fixed, (), work))
 
 
-def _broken(rule: str, stint: Stint, what: str) -> Violation:
+def _broken(day: Day, rule: str, stint: Stint, what: str) -> Violation:
     where = f"{stint.duty} in {stint.case_id}" if stint.case_id else stint.duty
-    message = f"{stint.staff_id} ({where}, {clock_text(stint.start)}-{clock_text(stint.end)}) {what}."
+    hours = "-".join(time_text(day.problem.date, at) for at in (stint.start, stint.end))
+    message = f"{stint.staff_id} ({where}, {hours}) {what}."
     return Violation(rule, message, stint.case_id, stint.staff_id)
 
 
@@ -97,36 +100,38 @@ def _check_past(day: Day, roster: Sequence[Stint]) -> Iterator[Violation]:
         if s.start < day.opens
     }
     for stint in sorted(before ^ set(day.past), key=str):
-        yield _broken("past_stands", stint, "is new in the past" if stint in before else "has left the past")
+        yield _broken(
+            day, "past_stands", stint, "is new in the past" if stint in before else "has left the past"
+        )
 
 
-def _check_one_duty(roster: Sequence[Stint]) -> Iterator[Violation]:
+def _check_one_duty(day: Day, roster: Sequence[Stint]) -> Iterator[Violation]:
     duties: dict[tuple[str, str | None], str] = {}
     for stint in work_of(roster):
         if duties.setdefault((stint.staff_id, stint.case_id), stint.duty) != stint.duty:
-            yield _broken("one_duty", stint, "has another duty in the same case")
+            yield _broken(day, "one_duty", stint, "has another duty in the same case")
 
 
-def _check_pins(held: Sequence[Stint], roster: Sequence[Stint]) -> Iterator[Violation]:
+def _check_pins(day: Day, held: Sequence[Stint], roster: Sequence[Stint]) -> Iterator[Violation]:
     days = by_nurse(work_of(roster))
     for pin in held:
         if without(spans_of([pin]), spans_of(s for s in days[pin.staff_id] if s.case_id == pin.case_id)):
-            yield _broken("pin_kept", pin, "is booked, and not there throughout")
+            yield _broken(day, "pin_kept", pin, "is booked, and not there throughout")
 
 
 def _check_breaks(day: Day, roster: Sequence[Stint]) -> Iterator[Violation]:
     unused, days = list(day.breaks), by_nurse(roster)
     for stint in (s for s in roster if s.duty == "break" and s.start >= day.opens):
         if len(within(spans_of(days[stint.staff_id]), stint.start, stint.end)) > 1:
-            yield _broken("staff_overlap", stint, "is somewhere else too")
+            yield _broken(day, "staff_overlap", stint, "is somewhere else too")
         own = (due for due in unused if due.staff_id == stint.staff_id)
         due = next((due for due in own if due.earliest <= stint.start and stint.end <= due.latest), None)
         if due is None:
-            yield _broken("break_window", stint, "lies in the window of no break that is due")
+            yield _broken(day, "break_window", stint, "lies in the window of no break that is due")
             continue
         unused.remove(due)
         if stint.end - stint.start != due.minutes:
-            yield _broken("break_whole", stint, f"should last {due.minutes} minutes")
+            yield _broken(day, "break_whole", stint, f"should last {due.minutes} minutes")
 
 
 def _check_learners(day: Day, ahead: Sequence[Stint]) -> Iterator[Violation]:
@@ -134,6 +139,6 @@ def _check_learners(day: Day, ahead: Sequence[Stint]) -> Iterator[Violation]:
     for stint in (s for s in ahead if s.duty == "learner" and s.case_id in day.placements):
         case = day.hospital.cases[stint.case_id or ""]
         if level_in(day.nurses[stint.staff_id], case) >= case.complexity:
-            yield _broken("learner_level", stint, "is at the case's level")
+            yield _broken(day, "learner_level", stint, "is at the case's level")
         if learners.setdefault(stint.case_id, stint.staff_id) != stint.staff_id:
-            yield _broken("one_learner", stint, "is the case's second learner")
+            yield _broken(day, "one_learner", stint, "is the case's second learner")
