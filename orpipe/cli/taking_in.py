@@ -33,18 +33,20 @@ def take_in_exports(site: Site, folder: Path) -> None:
         f"{name}: the inbox has another file of this name." for name, is_in in copies.items() if not is_in
     ]
     unplaced += [
-        f"{guesses.pop(name).file}: {FILE_NAME} maps {name} already." for name in mapped if name in guesses
+        f"{g.file}: {FILE_NAME} maps {name} already." for name in mapped for g in guesses.pop(name, ())
     ]
-    sections = {name: Section(guess) for name, guess in guesses.items()}
-    _write_settings(site, "".join(f"\n{section.text}" for section in sections.values()))
+    sections = [(guess, Section(guess, len(each) > 1)) for each in guesses.values() for guess in each]
+    _write_settings(site, "".join(f"\n{section.text}" for _, section in sections))
     present = {*guesses, *mapped, *(path.stem.lower() for path in table_files(site.inbox))}
     absent = [name for name in REQUIRED_TABLES if name not in present]
     write_templates(site, absent)
     lines = [f"Copied {sum(copies.values())} of {len(copies)} files to {site.inbox}."]
-    for name, section in sections.items():
+    for guess, section in sections:
         unused = ", ".join(map(repr, section.unused()))
-        lines.append(f"  {name}: {guesses[name].fit.export.label}" + f", without {unused}" * bool(unused))
-    questions = [question for section in sections.values() for question in section.questions]
+        lines.append(
+            f"  {guess.fit.table.name}: {guess.fit.export.label}" + f", without {unused}" * bool(unused)
+        )
+    questions = [question for _, section in sections for question in section.questions]
     questions += [
         f"{name}: No export is mapped to it. Map one, or fill in inbox/{name}.csv." for name in absent
     ]
@@ -68,7 +70,7 @@ def _copy(path: Path, target: Path) -> bool:
     except OSError as error:
         raise InputError(Fault(f"It cannot be copied: {error.strerror}. Check it.", str(path))) from None
     target.chmod(SHARED_FILE)
-    # A pattern takes the export that was modified last.
+    # Of exports with no date in their names, a pattern takes the one that was modified last.
     os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
     return True
 

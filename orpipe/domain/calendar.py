@@ -39,8 +39,9 @@ def _holidays(place: str, year: int) -> dict[dt.date, str]:
     import holidays
 
     country, _, region = place.partition("-")
+    subdivision = region if region in holidays.country_holidays(country).subdivisions else None
     # A holiday may be taken in the year before or after its own.
-    return dict(holidays.country_holidays(country, region or None, years=range(year - 1, year + 2)))
+    return dict(holidays.country_holidays(country, subdivision, years=range(year - 1, year + 2)))
 
 
 @dataclass(frozen=True)
@@ -79,15 +80,6 @@ def ever_meet(one: When, weekday: int, other: When, days_before: int, site: Site
     return any(
         one.holds(date, site) and other.holds(date - gap, site) for date in _weekly(weekday, first, last)
     )
-
-
-def leave_gaps(whens: Iterable[When], weekday: int, site: SiteCalendar) -> bool:
-    """Whether rows of one weekday miss one of its dates, after the first that any is valid on."""
-    whens = set(whens)
-    changes = [w.valid_from for w in whens if w.valid_from]
-    changes += [w.valid_to + dt.timedelta(days=1) for w in whens if w.valid_to]
-    dates = (d for first in changes or [_ANY_DATE] for d in _weekly(weekday, first, first + 60 * _WEEK))
-    return UNLIMITED not in whens and any(not any(w.holds(d, site) for w in whens) for d in dates)
 
 
 def _weekly(weekday: int, first: dt.date, last: dt.date) -> Iterable[dt.date]:

@@ -10,7 +10,7 @@ from orpipe.intake.conventions import OPEN_NUMBER
 
 _INVISIBLE = r"[\x00-\x08\x0e-\x1f\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 _DAYS_FROM_1900_TO_1904 = 1462
-_UNTIDY = r'[^ -~]|^ | $|  |^="'
+_UNTIDY = r'[^ -~]|^ | $|  |^="|^\''
 
 
 def tidy(cells: pl.Series) -> pl.Series:
@@ -21,10 +21,27 @@ def tidy(cells: pl.Series) -> pl.Series:
             .str.normalize("NFC")
             .str.strip_chars()
             .str.replace(r'^="(.*)"$', "${1}")  # how exports keep Excel from dropping leading zeros
+            .str.replace(r"^'([^' ]*\d[^']*)$", "${1}")  # or from rounding a long number
             .str.replace_all(r"\s*[\r\n]\s*", "\n")
             .str.replace_all(r"[^\S\n]+", " ")
         )
     return cells.replace("", None)
+
+
+def bare_ids(cells: pl.Series, is_list: bool = False) -> pl.Series:
+    """Without the apostrophe that guards a number, or the decimals that a tool gave a whole one."""
+    if not cells.str.contains(r"'\w|\d[.,]0").any():
+        return cells
+    if not is_list:
+        return cells.str.replace(r"^'(\d+)'$", "${1}").str.replace(r"^(\d+)[.,]00?$", "${1}")
+    # Twice, since neighbouring items share the mark between them.
+    for _ in range(2):
+        cells = (
+            cells.str.replace_all(r"(^|[|;,\n] ?)'([^' |;,]*\d[^'|;,\n]*)($|[|;,\n])", "${1}${2}${3}")
+            .str.replace_all(r"(^|[|;,\n\[{] ?)(\d+)\.00?( ?(?:$|[|;,\n\]}]))", "${1}${2}${3}")
+            .str.replace_all(r"(^|[|;\n] ?)(\d+),0( ?(?:$|[|;\n]))", "${1}${2}${3}")
+        )
+    return cells
 
 
 def serials_from_1900(cells: pl.Series) -> pl.Series:

@@ -36,13 +36,22 @@ def date_orders(columns: Iterable[pl.Series]) -> set[DateOrder]:
     return orders
 
 
-def is_half_converted(cells: pl.Series) -> bool:
-    """What Excel leaves when it opens dates in the other order: it converts only those that it can."""
-    texts = cells.str.extract_groups(NUMERIC_DATE).struct.unnest().drop_nulls()
-    if texts.is_empty() or texts.select((pl.max_horizontal(pl.nth(0, 1).cast(int)) <= 12).any()).item():
-        return False
-    days = cells.str.extract(r"^\d{4}-\d\d-([0-9]{2})").drop_nulls().cast(pl.Int64)
-    return len(days) > 0 and (days <= 12).all()
+def swapped_date(cells: pl.Series, beside: Iterable[pl.Series], typed: str) -> int | None:
+    """The position of a date whose day and month Excel seems to have swapped.
+
+    Opening dates in the other order, it converts those up to the 12th and leaves the rest as text.
+    `beside` are the columns that may show that, and `typed` is the start of a converted date."""
+    fields = cells.str.extract_groups(typed).struct.unnest().cast(pl.Int64)
+    swappable = (fields.to_series(0) != fields.to_series(1)).arg_true()
+    if swappable.is_empty() or (fields.to_series(1) > 12).any():
+        return None
+    evidence = pl.concat([column.rename("") for column in beside]).unique()
+    texts = evidence.str.extract_groups(NUMERIC_DATE).struct.unnest().drop_nulls().cast(pl.Int64)
+    highest = (
+        texts.filter(~pl.nth(2).is_between(2200, 9999)).select(pl.max_horizontal(pl.nth(0, 1))).to_series()
+    )
+    days = evidence.str.extract(typed, 2).cast(pl.Int64)
+    return swappable[0] if len(highest) and (highest > 12).all() and (days <= 12).all() else None
 
 
 def _date_parts(cells: pl.Series) -> pl.Series:

@@ -30,6 +30,8 @@ _CAUSES = (
     (r"refused", "nothing listens at that address"),
     (r"ssl|certificate", "the secure connection failed"),
 )
+# SQLite has one class for all its errors, and some of the others quote a cell.
+_SQLITE_ON_TEXT = r"^(no such|near|ambiguous|incomplete|unrecognized|misuse|wrong number|database|file is)"
 
 
 def query_grid(name: str, query: str, url_env: str, seconds: float) -> Grid:
@@ -114,8 +116,8 @@ def _reason(error: exc.SQLAlchemyError, url: URL) -> str:
     cause = getattr(error, "orig", None) or error
     if re.search("not authorized|authorization denied|read.?only", str(cause), re.IGNORECASE):
         return "a source may only read"
-    is_about_text = isinstance(error, exc.ProgrammingError) or url.get_backend_name() == "sqlite"
-    if not is_about_text:
+    is_about_text = url.get_backend_name() == "sqlite" and re.search(_SQLITE_ON_TEXT, str(cause))
+    if not is_about_text and not isinstance(error, exc.ProgrammingError):
         return type(cause).__name__
     reason = str(cause).partition("\n")[0].rstrip(".")
     for secret in filter(None, (url.password, url.host, url.username, url.database)):

@@ -1,10 +1,9 @@
 """Finds the header row, and which of its cells feeds each of our columns."""
 
 import difflib
-import json
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from orpipe.errors import Fault, InputError
@@ -33,6 +32,12 @@ def header_key(text: str) -> str:
     """The same for every usual spelling of a header, a sheet's name or a file's name."""
     key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
     return key.replace("anaesth", "anesth").replace("specialit", "specialt")
+
+
+def header_words(text: str) -> list[str]:
+    """Each as `header_key` gives it."""
+    words = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", text)
+    return [header_key(word) for word in words if word]
 
 
 def wanted_headers(table: Table, source: SourceSettings) -> dict[str, str]:
@@ -77,22 +82,12 @@ def match_columns(
         # This row is data, so none of it may be quoted.
         message = f"No header row was found. Add one that names the columns: {', '.join(missing)}."
         raise InputError(Fault(message, file, rule="header"))
-    faults += [Fault(_remedy(table, source, name, spare), file, row, name, rule="header") for name in missing]
+    for name in missing:
+        nearest = nearest_header(source.columns.get(name, name), _HINTS.get(name, ()), spare)
+        faults.append(Fault(_remedy(table, source, name, nearest), file, row, name, nearest, "header"))
     if faults:
         raise InputError(faults)
     return positions
-
-
-def near_misses(
-    table: Table, source: SourceSettings, header: Sequence[str], positions: Mapping[str, int]
-) -> Iterator[str]:
-    """Unused headers that look meant for an optional column, whose default would silently apply."""
-    spare = {header_key(cell): cell.strip() for i, cell in enumerate(header) if i not in positions.values()}
-    for name in wanted_headers(table, source):
-        nearest = difflib.get_close_matches(header_key(name), spare, n=1, cutoff=0.8)
-        if nearest and name not in positions:
-            mapping = _mapping(table, name, spare[nearest[0]])
-            yield f"The column {spare[nearest[0]]!r} is not read. If it means {name}, {mapping}"
 
 
 def _key(header: str) -> str:
@@ -108,18 +103,17 @@ def _missing(table: Table, source: SourceSettings, found: set[str]) -> list[str]
     return [name for name in needed if name not in given]
 
 
-def _remedy(table: Table, source: SourceSettings, name: str, spare: Sequence[str]) -> str:
+def _remedy(table: Table, source: SourceSettings, name: str, nearest: str | None) -> str:
+    """A header that is not ours may be a patient's name, so only the fault's value shows it."""
     mapped = source.columns.get(name)
-    nearest = nearest_header(mapped or name, _HINTS.get(name, ()), spare)
     problem = f"The header {mapped!r}, mapped to it, is missing." if mapped else "This column is missing."
     if nearest is None:
-        return f"{problem} Add it. If it has another header, {_mapping(table, name, 'its header')}"
-    return f"{problem} The nearest header is {nearest!r}. If that is it, {_mapping(table, name, nearest)}"
+        return f"{problem} Add it. If it has another header, {mapping_remedy(table, name)}."
+    return f"{problem} The value shown is the nearest header. If that is it, {mapping_remedy(table, name)}."
 
 
-def _mapping(table: Table, name: str, header: str) -> str:
-    entry = f"{name} = {json.dumps(header, ensure_ascii=False)}"
-    return f"write in orpipe.toml, under [sources.{table.name}]: columns = {{ {entry} }}"
+def mapping_remedy(table: Table, name: str) -> str:
+    return f'write columns = {{ {name} = "its header" }} under [sources.{table.name}] in orpipe.toml'
 
 
 def nearest_header(wanted: str, hints: Sequence[str], headers: Sequence[str]) -> str | None:

@@ -3,15 +3,19 @@
 import hashlib
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from orpipe.errors import Fault, InputError
 from orpipe.intake.cells import column_text, serials_from_1900, spelled, tidy
-from orpipe.intake.conventions import NUMERIC_DATE, date_orders, decimal_marks, is_half_converted
-from orpipe.intake.grid import CUT_SHORT, HEAD_ROWS, UNCALCULATED, Grid
-from orpipe.intake.headers import header_row, match_columns, near_misses, wanted_headers
+from orpipe.intake.conventions import NUMERIC_DATE, date_orders, decimal_marks
+from orpipe.intake.decoding import page_warnings
+from orpipe.intake.excel_faults import require_calculated, require_unswapped
+from orpipe.intake.grid import CUT_SHORT, HEAD_ROWS, Grid
+from orpipe.intake.headers import header_row, match_columns, wanted_headers
 from orpipe.intake.limits import most_rows, require_within
+from orpipe.intake.misspelling import misspelt_headers
 from orpipe.intake.raw import SPREAD, RawTable
 from orpipe.intake.recoding import (
     MISSHAPEN,
@@ -24,12 +28,14 @@ from orpipe.intake.recoding import (
 )
 from orpipe.intake.roster_grid import as_rows
 from orpipe.intake.shift_codes import with_hours, with_shift_column
+from orpipe.intake.split_times import with_time_columns, with_times_joined
 from orpipe.settings import Settings
-from orpipe.settings.sources import SHIFT, DateOrder, SourceSettings
+from orpipe.settings.sources import SHIFT, DateOrder, SourceSettings, time_columns
 from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import DATED, NUMERIC, SOURCE_ROW, Kind, Table
 
 _MAX_AGE_DAYS = {"proposals": 42}
+_UNJUDGED = "`where` gives neither true nor false. Say in it what an empty cell means, as with coalesce."
 _DATED = (*DATED, Kind.TIME)
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _FOOTER = re.compile(
@@ -46,38 +52,35 @@ def raw_from_grid(
     if source.layout == "grid":
         grid, source = as_rows(table, grid, source)
     above, header = find_header(table, grid, source)
-    table = with_shift_column(table, source, header)
-    positions = match_columns(table, source, header, grid.file, above or None)
-    if (
-        "urgency" in positions
-        and not settings.urgency
-        and list(positions.values()).count(positions["urgency"]) > 1
-    ):
-        del positions["urgency"]  # the header is another column's, as in priority = "Urgency"
-    if not positions and not source.expressions:
-        raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
-    read = positions | read_by_sql(source, header, grid.file, above or None)
+    table, source = with_time_columns(with_shift_column(table, source, header), source, header)
+    read = _columns_read(table, source, grid, above, header)
+    if not settings.urgency and list(read.values()).count(read.get("urgency", -1)) > 1:
+        del read["urgency"]  # the header is another column's, as in priority = "Urgency"
     headers = {column: header[index].strip() for column, index in read.items()}
     frame = _rows(name, grid, above, header, read, source)
     digest = hashlib.sha256(frame.drop(SOURCE_ROW).write_csv().encode()).hexdigest()[:32]
+    warnings = page_warnings(name, frame, source, grid.file) if grid.inferred_encoding else []
     if name not in FORGIVING_TABLES:
-        _require_calculated(frame, headers, grid.file)
+        require_calculated(frame, headers, grid.file)
+    if source.date_order != "ymd":
+        require_unswapped(table, frame, headers, grid, above)
     # What is computed or recoded is spelled our way, and says nothing of the file's.
     decimal_mark = source.decimal_mark or _decimal_mark(_of_kinds(table, frame, NUMERIC), grid)
-    frame, dropped, warnings = with_sql_applied(table, frame, source, grid.file, header, settings.schedule)
+    frame, dropped, unsure = with_sql_applied(table, frame, source, grid.file, header, settings.schedule)
+    holds = _held(table, with_our_values(table, unsure, source), grid.file)
+    if unsure.height:
+        warnings.append(f"{unsure.height:,} of its rows are left out, since {_UNJUDGED}")
     if grid.counts_from_1904:
         frame = frame.with_columns(map(serials_from_1900, _of_kinds(table, frame, _DATED)))
     frame = with_our_values(table, frame, source)
-    headers = {c: headers[c] for c in positions} | {c: f"{c} (computed)" for c in source.expressions}
+    headers = {c: text for c, text in headers.items() if not c.startswith(READ_BY_SQL)}
+    headers |= {c: f"{c} (computed)" for c in source.expressions}
     dated = _of_kinds(table, frame, _DATED)
-    warnings += [*near_misses(table, source, header, read), *_encoding_doubt(name, grid, frame)]
-    warnings += [
-        f"In the column {headers[cells.name]!r}, only dates up to the 12th are real dates and the rest are "
-        "text, so Excel may have swapped their day and month. Check them against the original export."
-        for cells in dated
-        if grid.separator is None and is_half_converted(cells)
-    ]
     frame = frame.with_columns(pl.lit(spelled(v), pl.String).alias(c) for c, v in source.constants.items())
+    frame = with_times_joined(table, frame)
+    for column, time in time_columns(table).items():
+        if time in headers:
+            headers[column] = " and ".join(filter(None, [headers.get(column), headers.pop(time)]))
     is_grid = source.layout == "grid"
     if SHIFT in table.schema:
         coded = headers.pop(SHIFT, headers.get(table.hours[0], SHIFT))
@@ -95,6 +98,7 @@ def raw_from_grid(
         decimal_mark,
         frame.filter(MISSHAPEN)[SOURCE_ROW].to_list(),
         [f"{grid.file}: {warning}" for warning in warnings],
+        holds=holds,
         dropped=dropped,
         is_spread=is_spread,
         is_grid=is_grid,
@@ -108,7 +112,8 @@ def raw_from_grid(
 def sought_headers(table: Table, source: SourceSettings) -> list[str]:
     """Those that show where the header is, and what separates its cells."""
     shift = [source.columns.get(SHIFT, SHIFT)] * table.has_shifts
-    return [*wanted_headers(table, source).values(), *shift, *sql_words(source)]
+    times = [source.columns.get(time, time) for time in time_columns(table).values()]
+    return [*wanted_headers(table, source).values(), *shift, *times, *sql_words(source)]
 
 
 def find_header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
@@ -118,6 +123,34 @@ def find_header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, 
     head = grid.head()
     index = header_row(head, sought_headers(table, source))
     return index + 1, head[index] if grid.row_widths is None else head[index][: grid.row_widths[index]]
+
+
+def _columns_read(
+    table: Table, source: SourceSettings, grid: Grid, above: int, header: Sequence[str]
+) -> dict[str, int]:
+    """The position of each of our columns, and of each that the source's SQL names."""
+    row = above or None
+    positions = match_columns(table, source, header, grid.file, row)
+    if not positions and not source.expressions:
+        raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
+    read = positions | read_by_sql(source, header, grid.file, row)
+    if slips := list(
+        misspelt_headers(table, source, header, grid.cells.slice(above), positions, read.values())
+    ):
+        raise InputError(replace(fault, file=grid.file, row=row) for fault in slips)
+    return read
+
+
+def _held(table: Table, unsure: pl.DataFrame, file: str) -> dict[str, str]:
+    """The cases of rows that `where` cannot judge. To drop a row of another table might lift a rule."""
+    if table.name in FORGIVING_TABLES or unsure.is_empty():
+        return {}
+    if table.name == "proposals" and "case_id" in unsure.columns and not unsure["case_id"].has_nulls():
+        return {
+            case_id: f"{file}, row {row}: {_UNJUDGED}"
+            for case_id, row in unsure["case_id", SOURCE_ROW].rows()
+        }
+    raise InputError(Fault(_UNJUDGED, file, row, rule="filter") for row in unsure[SOURCE_ROW].unique().sort())
 
 
 def _rows(
@@ -201,21 +234,6 @@ def _require_whole(frame: pl.DataFrame, grid: Grid, above: int) -> None:
         raise InputError(Fault(CUT_SHORT, grid.file, last, rule="incomplete"))
 
 
-def _require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: str) -> None:
-    message = (
-        "This formula has never been calculated, so the file does not hold its result. "
-        "Open the workbook in a spreadsheet program, recalculate and save it, or export values."
-    )
-    rows = {
-        header: frame.filter(pl.col(c).cast(pl.String) == UNCALCULATED)[SOURCE_ROW]
-        for c, header in headers.items()
-    }
-    if faults := [
-        Fault(message, file, at[0], header, rule="formula") for header, at in rows.items() if len(at)
-    ]:
-        raise InputError(faults)
-
-
 def _of_kinds(table: Table, frame: pl.DataFrame, kinds: Sequence[Kind]) -> list[pl.Series]:
     return [frame[c.name] for c in table.columns if c.kind in kinds and c.name in frame.columns]
 
@@ -234,15 +252,3 @@ def _decimal_mark(used: Sequence[pl.Series], grid: Grid) -> str | None:
     if grid.separator is None or (grid.separator == "," and not marks):
         marks.add(".")
     return marks.pop() if len(marks) == 1 else None
-
-
-def _encoding_doubt(name: str, grid: Grid, frame: pl.DataFrame) -> list[str]:
-    if grid.inferred_encoding is None:
-        return []
-    for cells in frame.select(pl.col(pl.String)):
-        if len(accented := cells.filter(cells.str.contains(r"[^\x00-\x7f]"))):
-            return [
-                f"It is not UTF-8, and was read as {grid.inferred_encoding}, giving {accented[0][:80]!r}. "
-                f"Set encoding under [sources.{name}] to confirm or correct that."
-            ]
-    return []

@@ -139,7 +139,9 @@ def stacked(exports: Sequence[RawTable]) -> RawTable:
         frames.append(raw.frame.with_columns(pl.col(SOURCE_ROW) * factor + shift))
         misshapen += [row * factor + shift for row in raw.misshapen_rows]
         blank += [row + before for row in raw.blank_rows]
-        parts.append(replace(raw, frame=pl.DataFrame(), warnings=[], is_spread=is_spread, rows_before=before))
+        parts.append(
+            replace(raw, frame=pl.DataFrame(), warnings=[], holds={}, is_spread=is_spread, rows_before=before)
+        )
         before += max([0, *map(raw.file_row, raw.frame[SOURCE_ROW].top_k(1)), *raw.blank_rows])
     frame = pl.concat(frames, how="diagonal", rechunk=True)
     return RawTable(
@@ -149,6 +151,7 @@ def stacked(exports: Sequence[RawTable]) -> RawTable:
         {name: name for name in frame.columns if name != SOURCE_ROW},
         misshapen_rows=misshapen,
         warnings=[warning for raw in exports for warning in raw.warnings],
+        holds={case_id: detail for raw in exports for case_id, detail in raw.holds.items()},
         dropped=sum(raw.dropped for raw in exports),
         is_spread=is_spread,
         blank_rows=blank,

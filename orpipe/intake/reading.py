@@ -76,10 +76,6 @@ def read_frame(name: str, frame: pl.DataFrame, settings: Settings, origin: str) 
     raise errors[0]
 
 
-def raw_from_frame(name: str, frame: pl.DataFrame, source: SourceSettings, origin: str) -> RawTable:
-    return read_frame(name, frame, Settings(sources={name: source}), origin)
-
-
 def inbox_signature(inbox: Path, settings: Settings, names: Collection[str]) -> str:
     """Changes when a file that would be opened does. It does not see into a SQL source."""
     try:

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.intake.cells import column_text, spelled, tidy
+from orpipe.intake.cells import bare_ids, column_text, spelled, tidy
 from orpipe.intake.conventions import OPEN_NUMBER
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import SourceSettings
@@ -51,6 +52,13 @@ def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: i
     return positions
 
 
+class Computed(NamedTuple):
+    frame: pl.DataFrame
+    # How many rows `where` left out, and those of them that it could not judge.
+    dropped: int
+    unsure: pl.DataFrame
+
+
 def with_sql_applied(
     table: Table,
     frame: pl.DataFrame,
@@ -58,14 +66,15 @@ def with_sql_applied(
     file: str,
     header: Sequence[str],
     schedule: ScheduleSettings,
-) -> tuple[pl.DataFrame, int, list[str]]:
-    """The rows that are kept with their computed columns, how many were dropped, and any warning."""
+) -> Computed:
+    """The rows that are kept, with their computed columns."""
+    dropped, unsure = 0, frame.clear()
     if source.where is None and not source.expressions:
-        return frame, 0, []
+        return Computed(frame, dropped, unsure)
     from orpipe.intake.computing import FAILED, Computer  # DuckDB is slow to import
 
     names = {c: c.removeprefix(READ_BY_SQL) for c in frame.columns if c.startswith(READ_BY_SQL)}
-    computer, dropped, warnings = Computer(table.name, source, file, header, schedule), 0, []
+    computer = Computer(table.name, source, file, header, schedule)
 
     def export(rows: pl.DataFrame) -> pl.DataFrame:
         return rows.select(
@@ -75,12 +84,7 @@ def with_sql_applied(
     if source.where is not None:
         rows = frame[SOURCE_ROW]
         kept = computer.kept(export(frame), rows) | frame[MISSHAPEN]
-        if len(unsure := rows.filter(kept.is_null()).unique().sort()):
-            listed = ", ".join(map(str, unsure[:8])) + " and more" * (len(unsure) > 8)
-            warnings.append(
-                f"`where` cannot judge an empty cell, and so drops row {listed}. Use coalesce in it."
-            )
-        frame = frame.filter(kept.fill_null(False))
+        frame, unsure = frame.filter(kept.fill_null(False)), frame.filter(kept.is_null())
         dropped = rows.n_unique() - frame[SOURCE_ROW].n_unique()
     for name, (values, failed) in computer.computed(export(frame)).items():
         text = tidy(column_text(values))
@@ -88,11 +92,13 @@ def with_sql_applied(
             text = text.zip_with(~text.str.contains(OPEN_NUMBER).fill_null(False), text + "0")
         text = without_empty_words(text, source.empty).set(failed, FAILED)
         frame = frame.with_columns(pl.when(~pl.col(MISSHAPEN)).then(text).alias(name))
-    return frame.drop(names), dropped, warnings
+    return Computed(frame.drop(names), dropped, unsure)
 
 
 def with_our_values(table: Table, frame: pl.DataFrame, source: SourceSettings) -> pl.DataFrame:
     """A value that its table lacks stays as it is."""
+    ids = [c for c in table.columns if c.names and c.name in frame.columns]
+    frame = frame.with_columns(bare_ids(frame[c.name], c.kind is Kind.LIST) for c in ids)
     for name, values in source.values.items():
         if name in frame.columns:
             is_list = table.column(name).kind is Kind.LIST

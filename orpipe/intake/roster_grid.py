@@ -156,12 +156,12 @@ def _side_columns(
     filled = [i for i in others if i < min(days) and any(line[i] for line in lines[top + 1 :])]
     unclaimed = [index for index in filled if header_key(side[index]) not in wanted.values()]
     if name in source.columns or not unclaimed or (len(unclaimed) > 1 and name not in source.expressions):
-        choices = ", ".join(repr(side[index]) for index in filled) or "none"
+        choices = ", ".join(side[index] for index in filled) or None
         message = (
             f"It is not clear which column names the rows. Under [sources.{table.name}] in orpipe.toml, "
-            f'write columns = {{ {name} = "its header" }}. Those beside the days are: {choices}.'
+            f'write columns = {{ {name} = "its header" }}.'
         )
-        raise InputError(Fault(message, file, rule="header"))
+        raise InputError(Fault(message, file, value=choices, rule="header"))
     return unclaimed[0], side
 
 

@@ -12,12 +12,13 @@ from orpipe.errors import Fault, InputError
 from orpipe.intake.dated_names import named_moment, series_key
 from orpipe.intake.files import Inbox
 from orpipe.intake.grid import Grid
-from orpipe.intake.headers import header_key, missing_headers
+from orpipe.intake.headers import header_key, missing_headers, wanted_headers
 from orpipe.intake.locating import WORKBOOK_SUFFIXES, candidates, is_named, unmapped_files
 from orpipe.intake.mapping import find_header
 from orpipe.intake.raw import RawTable
 from orpipe.intake.roster_grid import as_rows
 from orpipe.intake.shift_codes import with_shift_column
+from orpipe.intake.split_times import with_time_columns
 from orpipe.settings import Settings
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
@@ -111,16 +112,17 @@ class Strays:
             return False
         if source.layout == "grid":
             return not as_rows(table, grid, source)[0].cells.is_empty()
+        is_mapped = len(set(source.columns.values())) > 1
         above, header = find_header(table, grid, source)
-        table = with_shift_column(table, source, header)
+        table, source = with_time_columns(with_shift_column(table, source, header), source, header)
         if grid.header is None and not any(cell.strip() for row in grid.head()[above:] for cell in row):
             return False
-        if grid.cells.is_empty() or missing_headers(table, source, header):
+        if missing_headers(table, source, header):
             # With the table's very name or a slip of it, other headers only need a mapping.
             return any(_is_alike(t, name, whole=True) for t in stray.titles) and stray.sheet is None
-        ours = set(map(header_key, table.schema))
+        ours = set(map(header_key, wanted_headers(table, source).values()))
         is_all_ours = all(header_key(cell) in ours for cell in header if cell.strip())
-        return is_alike or is_all_ours or len(set(source.columns.values())) > 1
+        return is_alike or is_all_ours or is_mapped
 
 
 def _is_alike(title: str, name: str, whole: bool = False) -> bool:

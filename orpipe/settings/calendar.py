@@ -1,4 +1,5 @@
 import datetime as dt
+from functools import cache
 from typing import Self
 
 from pydantic import Field, field_validator, model_validator
@@ -6,6 +7,10 @@ from pydantic import Field, field_validator, model_validator
 from orpipe.settings.base import Section
 
 _LONGEST_CLOSURE_DAYS = 366
+# In place of a region, for a site that keeps only the holidays of its whole country.
+NATIONAL = "national"
+# A state's own holidays there close its offices, and hospitals keep the federal ones.
+_REGIONS_CLOSE_NO_HOSPITAL = ("US",)
 
 
 class CalendarSettings(Section):
@@ -32,15 +37,20 @@ class CalendarSettings(Section):
             return None
         import holidays
 
-        country, _, region = code.replace("_", "-").partition("-")
+        country, _, region = code.upper().replace("_", "-").partition("-")
         try:
-            regions = holidays.country_holidays(country.upper()).subdivisions
+            regions = holidays.country_holidays(country).subdivisions
         except (NotImplementedError, TypeError):
             raise ValueError("no such country; write its ISO code, like US, or GB-ENG for a region") from None
-        named = [known for known in regions if known.upper() == region.upper()]
+        if not region and _regions_differ(country):
+            raise ValueError(
+                f"its regions have holidays of their own. Add yours, as in {country}-{regions[0]}, from "
+                f"{', '.join(regions)}; or write {country}-{NATIONAL} for only the national ones"
+            )
+        named = [known for known in (*regions, NATIONAL) if known.upper() == region]
         if region and not named:
-            raise ValueError(f"no such region; {country.upper()} has {', '.join(regions) or 'none'}")
-        return "-".join([country.upper(), *named])
+            raise ValueError(f"no such region; {country} has {', '.join(regions) or 'none'}")
+        return "-".join([country, *named])
 
     @field_validator("closed", mode="before")
     @classmethod
@@ -61,6 +71,16 @@ class CalendarSettings(Section):
         if self.cycle_weeks > 1 and self.cycle_start is None:
             raise ValueError("a cycle needs cycle_start, a day of its first week")
         return self
+
+
+@cache
+def _regions_differ(country: str) -> bool:
+    import holidays
+
+    year = dt.date.today().year
+    common = holidays.country_holidays(country, years=year)
+    own = (holidays.country_holidays(country, region, years=year).keys() for region in common.subdivisions)
+    return country not in _REGIONS_CLOSE_NO_HOSPITAL and any(dates != common.keys() for dates in own)
 
 
 class UrgencyClass(Section):

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ValidationError
 from orpipe.errors import Fault, InputError
 from orpipe.settings import Settings
 from orpipe.settings.calendar import UrgencyClass
-from orpipe.settings.sources import SHIFT, SourceSettings
+from orpipe.settings.sources import SHIFT, SourceSettings, time_columns
 from orpipe.tables.inputs import INPUT_TABLES
 
 FILE_NAME = "orpipe.toml"
@@ -84,12 +84,13 @@ def _source_faults(settings: Settings) -> Iterator[Fault]:
         if name not in INPUT_TABLES:
             yield _unknown(["sources", name], INPUT_TABLES)
             continue
-        known = [*INPUT_TABLES[name].schema, *[SHIFT] * INPUT_TABLES[name].has_shifts]
+        table = INPUT_TABLES[name]
+        known = [*table.names, *[SHIFT] * table.has_shifts, *time_columns(table).values()]
         for source in settings.sources_of(name):
             for part in ("columns", "constants", "values", "expressions"):
                 columns = getattr(source, part)
                 yield from (_unknown(["sources", name, part, c], known) for c in columns if c not in known)
             if (source.layout == "grid" or source.shifts) and SHIFT not in known:
-                tables = ", ".join(name for name, table in INPUT_TABLES.items() if table.has_shifts)
+                tables = ", ".join(each.name for each in INPUT_TABLES.values() if each.has_shifts)
                 message = f"sources.{name} has `layout` or `shifts`, which are for {tables}. Remove them."
                 yield Fault(message, FILE_NAME, rule="setting")

@@ -6,12 +6,19 @@ from typing import Annotated, Literal
 from pydantic import Discriminator, Field, Tag, field_validator
 
 from orpipe.settings.base import Section
+from orpipe.tables.schema import Kind, Table
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 Value = str | int | float | list[str | int] | dt.date | dt.time
 # Not one of our columns: an export's code, or span of hours, that stands for a start and an end.
 SHIFT = "shift"
 _SQL_CLOCK = re.compile(r"current_|localtime|transaction_timestamp|\b(now|today|age|ago)\b", re.IGNORECASE)
+
+
+def time_columns(table: Table) -> dict[str, str]:
+    """For each column of a date and time, the name by which an export gives the time apart."""
+    moments = (Kind.TIMESTAMP, Kind.SINCE, Kind.UNTIL)
+    return {column.name: f"{column.name}_time" for column in table.columns if column.kind in moments}
 
 
 class SourceSettings(Section):
@@ -33,7 +40,7 @@ class SourceSettings(Section):
         default=None, description="Needed only where the file leaves open what 1.250 means."
     )
     encoding: str | None = Field(
-        default=None, description="The code page of a text file that is not Unicode, such as cp1250."
+        default=None, description="The code page of a text file that is neither Unicode nor cp1252."
     )
     columns: dict[str, str] = Field(default={}, description="Our column's name = the export's header.")
     constants: dict[str, Value] = Field(default={}, description="Our column's name = a value for every row.")

@@ -11,6 +11,7 @@ from typing import Any
 
 import polars as pl
 
+from orpipe.domain.clock import SECOND_PASS
 from orpipe.errors import Fault
 from orpipe.intake.conventions import ANY_NUMERIC_DATE, NUMERIC_DATE, OPEN_NUMBER
 from orpipe.intake.limits import MOST_CELL_CHARACTERS, MOST_DAYS, require_within
@@ -22,12 +23,23 @@ from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import DATED, SOURCE_ROW, Column, Kind
 
 UNREAD = "unread_"
-_NO_TEXT = ["NULL", "null", "N/A", "n/a", "None", "NaN", "nan", "<NA>", "\\N", "-", "–", "—", "TBD", "TBA"]
-_NO_VALUE = [*_NO_TEXT, "NA", "na", "NaT", "none", "Null", "tbd", "TBC"]
+# Where a value that is still to come only leaves the choice to the plan. Elsewhere empty would lift a rule.
+_MAY_BE_UNDECIDED = {
+    "proposals": (
+        *("surgery_minutes", "listed_on", "due_by", "margin"),
+        *("requested_date", "requested_start", "requested_staff"),
+    ),
+    "staff": ("name",),
+    "bookings": ("start", "room_id"),
+    "events": ("minutes",),
+    "history": INPUT_TABLES["history"].names,
+}
+# A first day that never comes must not pass for no first day.
+_FIRST_DAYS = ("not_before", "valid_from")
+_OPEN_RANGE_YEARS = 5
 _NO_HOURS = rf"(?i)^({times.NO_HOURS})$"
 # A spreadsheet's error, or a long identifier that it rounded to 1.23457E+11.
-_SPOILT = r"^(#(N/A|NAME\?|(ERROR|FORMULA|REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)|\d[.,]\d+E\+\d\d)$"
-_CLOCK_PART = r"(?:^|[ ,]+|\B[Tt])\d{1,2}:\d\d.*"
+_SPOILT = r"^(#(N/A|NAME\?|(ERROR|FORMULA|REF|VALUE|NUM|NULL|SPILL|DIV/0)!|##+)|\d[.,]\d+(E\+|e\+?)\d\d)$"
 _NAMING = (Kind.TEXT, Kind.LIST)
 _NUMBER_READERS: dict[Kind, Callable[[str, str], float]] = {
     Kind.NUMBER: numbers.number,
@@ -54,7 +66,9 @@ def _parse_export(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
     columns: dict[str, pl.Series] = {SOURCE_ROW: raw.frame[SOURCE_ROW]}
     # NA may be someone's initials, unless the file also writes it for a missing number or date.
     typed = [c.name for c in table.columns if c.kind not in _NAMING and c.name in raw.frame.columns]
-    no_text = [*_NO_TEXT, "NA"] if any((raw.frame[name] == "NA").any() for name in typed) else _NO_TEXT
+    no_text = (
+        [*words.NO_TEXT, "NA"] if any((raw.frame[name] == "NA").any() for name in typed) else words.NO_TEXT
+    )
     # A log's times may lean on its date, so that comes first.
     for column in sorted(table.columns, key=lambda c: c.kind is Kind.TIMESTAMP):
         if column.name not in raw.frame.columns:
@@ -62,6 +76,8 @@ def _parse_export(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
             columns[column.name] = pl.repeat(None, raw.frame.height, dtype=dtype, eager=True)
             continue
         text = _given(raw.frame[column.name], column, no_text)
+        if column.name in _MAY_BE_UNDECIDED.get(raw.name, ()):
+            text = text.str.replace_all(words.UNDECIDED, "|").str.strip_chars("| ").replace("", None)
         if column.kind in _NAMING:
             result = _names(text, column)
         elif column.kind in _NUMBER_READERS:
@@ -127,12 +143,12 @@ def _is_open_date(text: str) -> bool:
     if found is None:
         return False
     low, high = sorted((int(found[1]), int(found[2])))
-    return 1 <= low <= 12 and high <= 31 and low != high and found[3] not in ("9999", "1900", "1899")
+    return 1 <= low <= 12 and high <= 31 and low != high and not dates.is_placeholder(found[0].rstrip(" T"))
 
 
 def _given(text: pl.Series, column: Column, no_text: list[str]) -> pl.Series:
     """Null for each way of writing "nothing"."""
-    is_empty = text.is_in(no_text if column.kind in _NAMING else _NO_VALUE)
+    is_empty = text.is_in(no_text if column.kind in _NAMING else words.NO_VALUE)
     if column.kind is Kind.TIME:
         is_empty |= text.str.contains(_NO_HOURS)
     return pl.select(pl.when(~is_empty).then(text).alias("text")).to_series()
@@ -156,7 +172,11 @@ def _read(text: pl.Series, reader: Callable[[str], tuple[Any, ...]], **dtypes: A
 def _names(text: pl.Series, column: Column) -> pl.DataFrame:
     if column.choices:
         return _read(text, lambda cell: (words.choice(cell, column.choices),), value=pl.String)
-    failed = text.str.contains(_SPOILT) | (text.str.len_chars() > MOST_CELL_CHARACTERS)
+    failed = (
+        text.str.contains(_SPOILT)
+        | text.str.contains(words.UNDECIDED)
+        | (text.str.len_chars() > MOST_CELL_CHARACTERS)
+    )
     value = text.str.replace_all("\n", "|" if column.kind is Kind.LIST else " ", literal=True)
     return pl.DataFrame({"value": value, "failed": failed.fill_null(False)})
 
@@ -168,7 +188,7 @@ def _numbers(text: pl.Series, column: Column, decimal_mark: str) -> pl.DataFrame
 def _days(text: pl.Series, raw: RawTable, column: Column, schedule: ScheduleSettings) -> pl.DataFrame:
     """Several days are joined by |."""
     texts = [cell for cell in text.drop_nulls().unique() if len(cell) <= MOST_CELL_CHARACTERS]
-    reader = days.Days(texts, raw.date_order)
+    reader = days.Days(texts, raw.date_order, dt.date(schedule.now().year + _OPEN_RANGE_YEARS, 12, 31))
     found, total = {}, 0
     for cell in texts:
         if each := reader.read(unicodedata.normalize("NFKC", cell)):
@@ -184,7 +204,7 @@ def _days(text: pl.Series, raw: RawTable, column: Column, schedule: ScheduleSett
 
 def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
     """Date, minute and offset. Dates and times are read apart, since each half repeats."""
-    before = text.str.replace(_CLOCK_PART, "")
+    before = text.str.replace(times.CLOCK_PART, "")
     after = text.str.strip_prefix(before).str.replace(r"(:\d\d:\d\d)\.\d+", "$1")
     day_parts = {"date": pl.Date, "early": pl.Int64}
     day = _read(before.replace("", None), partial(_day_part, raw.date_order, column.kind), **day_parts)
@@ -225,9 +245,13 @@ def _time_part(text: str) -> times.Clock:
 def _temporal(
     moments: pl.DataFrame, column: Column, schedule: ScheduleSettings, others: dict[str, pl.Series]
 ) -> pl.DataFrame:
+    never = pl.col("date").eq_missing(dates.NO_END)
+    moments = moments.with_columns(pl.when(~never).then(name).name.keep() for name in ("minute", "offset"))
+    stamp, midnight = _stamp(pl.col("date")), pl.col("date").cast(pl.Datetime("us"))
     if moments["offset"].is_not_null().any():
         moments = _local(moments, column, schedule)
-    stamp, midnight = _stamp(pl.col("date")), pl.col("date").cast(pl.Datetime("us"))
+        if column.kind is Kind.TIMESTAMP:
+            stamp += pl.duration(microseconds=pl.col("is_second_pass") * SECOND_PASS)
     if column.name in _HISTORY_STAMPS:
         stamp = stamp.fill_null(_on_the_logged_day(others))
     value = {
@@ -238,9 +262,15 @@ def _temporal(
         Kind.SINCE: pl.coalesce(stamp, midnight),
         Kind.UNTIL: _until(stamp, midnight, others.get("from")),
     }[column.kind]
+    is_given = pl.col("is_given")
+    if column.kind is Kind.UNTIL:
+        value = pl.when(never).then(midnight).otherwise(value)
+    elif column.kind in (Kind.SINCE, Kind.DAY, Kind.TIME) or column.name in _FIRST_DAYS:
+        value = pl.when(~never).then(value)
+    else:
+        is_given &= ~never
     return moments.select(
-        value=pl.when("is_given").then(value),
-        failed=pl.col("is_given") & (pl.col("failed") | value.is_null()),
+        value=pl.when(is_given).then(value), failed=is_given & (pl.col("failed") | value.is_null())
     )
 
 
@@ -276,7 +306,11 @@ def _local(moments: pl.DataFrame, column: Column, schedule: ScheduleSettings) ->
     if column.kind in (Kind.DATE, Kind.DAY):
         applies &= pl.col("minute") != 0  # a plain date, written as a midnight
     minute = local.dt.hour().cast(pl.Int64) * 60 + local.dt.minute()
+    first_pass = local.dt.replace_time_zone(None).dt.replace_time_zone(
+        schedule.zone.key, ambiguous="earliest"
+    )
     return moments.with_columns(
+        is_second_pass=applies & (local != first_pass),
         date=pl.when(applies).then(local.dt.date()).otherwise("date"),
         minute=pl.when(applies).then(minute).otherwise("minute"),
     )

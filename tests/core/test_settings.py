@@ -26,6 +26,11 @@ def read(tmp_path, text, encoding="utf-8"):
         ("[plan]\ntime_limit = 0", "plan.time_limit = 0"),
         ("[schedule]\ntimezone = 'Mars'", "no such time zone"),
         ("stages = [", "not valid TOML"),
+        pytest.param("stages = " + "[" * 5000 + "]" * 5000, "nested too deeply", id="deep lists"),
+        pytest.param("[plan.seed" + ".a" * 1500 + "]", "plan.seed", id="deep tables"),
+        pytest.param("[plan]\nseed = " + "1" * 5000, "not valid TOML", id="long number"),
+        ("[sources]\nrooms = 'a.csv'", "sources.rooms = 'a.csv'"),
+        ("[sources]\nrooms = []", "sources.rooms = []"),
     ],
 )
 def test_a_wrong_setting_is_named(tmp_path, text, message):

@@ -3,7 +3,8 @@
 import polars as pl
 import pytest
 
-from orpipe.intake.reading import raw_from_frame
+from orpipe.intake.reading import read_frame
+from orpipe.settings import Settings
 from orpipe.settings.sources import SourceSettings
 from tests.intake.inboxes import put, raw, refusal, typed
 
@@ -44,7 +45,7 @@ def test_an_export_is_read_in_its_own_words_and_nothing_else_is_kept(inbox):
 
 
 @pytest.mark.parametrize(
-    ("where", "kept", "warns"),
+    ("where", "kept", "holds"),
     [
         ("Status = 'Active'", "A", False),
         ("Status IS NULL", "B", False),
@@ -52,10 +53,34 @@ def test_an_export_is_read_in_its_own_words_and_nothing_else_is_kept(inbox):
         ("Ref = (SELECT min(Ref) FROM export)", "A", False),
     ],
 )
-def test_a_filter_and_empty_cells(inbox, where, kept, warns):
+def test_a_filter_and_empty_cells(inbox, where, kept, holds):
     table = raw(inbox, **SOURCE | {"where": where})
     assert table.frame["case_id"].to_list() == [kept]
-    assert any("drops row 5" in warning for warning in table.warnings) == warns
+    assert list(table.holds) == ["C"] * holds
+
+
+def test_a_filter_that_cannot_judge_a_row_of_leave_stops_the_run(tmp_path):
+    put(tmp_path, "absences.csv", "staff_id,from,to,Approved\nS1,2027-01-04,2027-01-05,\n")
+    (fault,) = refusal(tmp_path, "absences", where="try_cast(Approved as date) < today()").faults
+    assert (fault.row, fault.rule) == (2, "filter")
+
+
+@pytest.mark.parametrize(
+    ("sql", "value"),
+    [
+        *((sql, "2040-01-06") for sql in ("current_date", "today()", "now()::date", "localtimestamp::date")),
+        ("current_timestamp", "2040-01-06 01:30:00+13"),
+        ("localtime", "01:30:00"),
+        ("timestamptz '2040-01-05 12:00:00Z'::date", "2040-01-06"),
+        ("age(date '2040-01-01')", "5 days"),
+    ],
+)
+def test_sql_goes_by_the_sites_clock_and_zone(monkeypatch, sql, value):
+    monkeypatch.setenv("ORPIPE_NOW", "2040-01-05T12:30Z")
+    source = SourceSettings(expressions={"name": f"({sql})::varchar"})
+    settings = Settings(sources={"staff": source}, schedule={"timezone": "Pacific/Auckland"})
+    frame = pl.DataFrame({"staff_id": ["S1"], "role": ["nurse"]})
+    assert read_frame("staff", frame, settings, "frame").frame["name"][0] == value
 
 
 def test_a_row_that_cannot_be_computed_is_named(inbox):
@@ -90,6 +115,6 @@ def test_an_expression_that_reaches_out_or_is_wrong_is_refused(inbox, sql, words
 def test_a_typed_source_keeps_its_types_in_sql():
     frame = pl.DataFrame({"case_id": [1, 2], "specialty": "ent", "units": [2, 4], "active": [False, True]})
     source = SourceSettings(where="active", expressions={"surgery_minutes": "units * 15"})
-    assert raw_from_frame("proposals", frame, source, "frame").frame["case_id", "surgery_minutes"].rows() == [
-        ("2", "60")
-    ]
+    assert read_frame("proposals", frame, Settings(sources={"proposals": source}), "frame").frame[
+        "case_id", "surgery_minutes"
+    ].rows() == [("2", "60")]

@@ -56,19 +56,61 @@ def test_a_pattern_takes_the_newest_finished_match(tmp_path):
 
 def test_a_missing_column_gets_the_nearest_header_and_the_mapping(tmp_path):
     put(tmp_path, "proposals.csv", "CaseID,Speciality,Expected Duration\n1,ent,60\n")
-    message = str(refusal(tmp_path))
-    assert '[sources.proposals]: columns = { surgery_minutes = "Expected Duration" }' in message
-    assert "nearest header is 'Expected Duration'" in str(
-        refusal(tmp_path, columns={"surgery_minutes": "Expected Duraton"})
-    )
+    for columns in ({}, {"surgery_minutes": "Expected Duraton"}):
+        (fault,) = refusal(tmp_path, columns=columns).faults
+        assert (fault.column, fault.value) == ("surgery_minutes", "Expected Duration")
+        assert "columns = { surgery_minutes =" in fault.message and "Expected Duration" not in fault.message
 
 
-def test_near_misses_get_a_warning(tmp_path):
-    put(tmp_path, "proposals.csv", "case_id,specialty,surgery_minutes,stay_day\nP1,ent,60,2\n")
-    put(tmp_path, "availabilty.csv", "staff_id\n")
-    column, file = read_tables(tmp_path, Settings(), ["proposals", "availability"])["proposals"].warnings
-    assert 'stay_days = "stay_day"' in column
-    assert file.startswith("availabilty.csv is not read")
+@pytest.mark.parametrize(
+    ("header", "cell", "name"),
+    [
+        ("not_befor", "2027-03-01", "not_before"),
+        ("Not Befroe", "TBD", "not_before"),
+        ("stay_day", "2", "stay_days"),
+        ("Days Stay", "2", "stay_days"),
+        ("prioirty", "9", "priority"),
+        ("earlist_strat", "10:00", "earliest_start"),
+        ("Surgeon", "S1", "surgeon_id"),
+        ("sugeon_id", "S1", "surgeon_id"),
+        ("aftercas", "P0", "after_case"),
+        ("prep_mins", "15", "prep_minutes"),
+        ("Room", "OR1", "rooms"),
+        ("wrad", "W", "ward"),
+        ("Anaesthetist", "2", "anaesthetists"),
+    ],
+)
+def test_a_misspelt_header_stops_the_run_unless_it_is_ignored(tmp_path, header, cell, name):
+    put(tmp_path, "proposals.csv", f"case_id,specialty,surgery_minutes,{header}\nP1,ent,60,{cell}\n")
+    (fault,) = refusal(tmp_path).faults
+    assert (fault.row, fault.value) == (1, header) and f"misspelling of {name}." in fault.message
+    assert typed(tmp_path, ignore=header.upper())[name].to_list() == [None]
+
+
+def test_a_header_that_means_something_else_stops_nothing(tmp_path):
+    others = {"Anaesthetic": 1, "Anaesthetist": 4101, "Assistant": "Dr Ali", "Request Date": "2026-12-01"}
+    others |= {
+        "Listed By": "AB",
+        "Card": "x",
+        "Procedure Date": "2027-01-04",
+        "Surname": "Doe",
+        "Urgent": "Y",
+    }
+    cells = {"case_id": "P1", "specialty": "ent", "surgery_minutes": 60} | others
+    put(tmp_path, "proposals.csv", pl.DataFrame([cells]).write_csv())
+    assert raw(tmp_path).warnings == []
+
+
+def test_ignore_sets_aside_even_one_of_our_own_names(tmp_path):
+    put(tmp_path, "proposals.csv", "case_id,specialty,surgery_minutes,Priority\nP1,ent,60,routine\n")
+    assert "priority" not in raw(tmp_path, ignore=["Priority"]).frame.columns
+
+
+def test_a_file_with_only_a_name_like_a_tables_gets_a_warning(tmp_path):
+    put(tmp_path, "proposals.csv", CASES)
+    put(tmp_path, "staff survey.csv", "question,answer\n1,yes\n")
+    (warning,) = read_tables(tmp_path, Settings(), ["proposals", "staff"])["proposals"].warnings
+    assert warning.startswith("staff survey.csv is not read")
 
 
 def test_the_faults_of_all_files_come_at_once(tmp_path):

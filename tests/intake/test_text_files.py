@@ -4,6 +4,9 @@ import unicodedata
 import pytest
 
 from orpipe.intake import delimited, files
+from orpipe.intake.reading import read_tables
+from orpipe.settings import Settings
+from orpipe.validation.code_pages import misread_names
 from tests.intake.inboxes import put, raw, refusal, typed, values
 
 HEADER = "case_id,specialty,surgery_minutes,priority,due_by\n"
@@ -48,10 +51,17 @@ def test_every_form_gives_the_same_values(tmp_path, form):
     ]
 
 
+def test_western_text_needs_no_setting_and_its_warning_quotes_no_cell(tmp_path):
+    name = "Gefäßchirurgie für Kinder à l\u2019hôpital São João, Jääskeläinen"
+    put(tmp_path, "proposals.csv", f'{SHORT}\nP1,"{name}",60\n'.encode("cp1252"))
+    table = raw(tmp_path)
+    assert table.frame["specialty"].to_list() == [name]
+    assert "encoding" in table.warnings[0] and "Kinder" not in table.warnings[0]
+
+
 @pytest.mark.parametrize(
     ("page", "specialty"),
     [
-        ("cp1252", "Gefäßchirurgie für Kinder à l\u2019hôpital"),
         ("cp1250", "Chirurgia ogólna i małoinwazyjna, łąkotka"),
         ("cp1251", "Общая хирургия и травматология"),
         ("cp932", "整形外科とリハビリテーション"),
@@ -59,22 +69,33 @@ def test_every_form_gives_the_same_values(tmp_path, form):
         ("gbk", "心脏外科手术室 整形外科 中医院"),
     ],
 )
-def test_a_code_page_is_inferred_and_the_inference_is_told(tmp_path, page, specialty):
+def test_another_code_page_must_be_named(tmp_path, page, specialty):
     put(tmp_path, "proposals.csv", f'{SHORT}\nP1,"{specialty}",60\n'.encode(page))
-    table = raw(tmp_path)
-    assert table.frame["specialty"].to_list() == [specialty]
-    assert "encoding" in table.warnings[0]
+    assert refusal(tmp_path).faults[0].rule == "encoding"
+    table = raw(tmp_path, encoding=page)
+    assert (table.frame["specialty"][0], table.warnings) == (specialty, [])
 
 
-def test_the_setting_decides_the_code_page(tmp_path):
-    put(tmp_path, "proposals.csv", f"{SHORT}\nP1,oční,60\n".encode("cp1250"))
-    table = raw(tmp_path, encoding="cp1250")
-    assert (table.frame["specialty"][0], table.warnings) == ("oční", [])
-
-
-def test_one_western_letter_in_utf8_spoils_nothing(tmp_path):
+def test_two_encodings_in_one_file_are_refused(tmp_path):
     put(tmp_path, "proposals.csv", f"{SHORT}\nP1,gynéco,60\n".encode() + "P2,pédiatrie,60\n".encode("cp1252"))
-    assert raw(tmp_path).frame["specialty"].to_list() == ["gynéco", "pédiatrie"]
+    assert refusal(tmp_path).faults[0].rule == "encoding"
+
+
+def test_a_filter_is_not_run_on_misread_text(tmp_path):
+    put(tmp_path, "proposals.csv", f"{SHORT},Stav\nP1,ent,60,vyřazen\n".encode("cp1250"))
+    assert refusal(tmp_path, where="Stav <> 'vyřazen'").faults[0].rule == "encoding"
+    assert raw(tmp_path, where="Stav <> 'vyřazen'", encoding="cp1250").dropped == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "page", "is_misread"),
+    [("Kučera", "cp1250", True), ("Şahin", "cp1254", True), ("Lefèvre", "cp1252", False)],
+)
+def test_a_code_page_never_makes_one_person_two(tmp_path, name, page, is_misread):
+    put(tmp_path, "proposals.csv", f"{SHORT},surgeon_id\nP1,ent,60,{name}\n")
+    put(tmp_path, "absences.csv", f"staff_id,from,to\n{name.upper()},2027-01-04,2027-01-08\n".encode(page))
+    faults = list(misread_names(read_tables(tmp_path, Settings(), ["proposals", "absences"])))
+    assert [(f.file, f.row, page in f.message) for f in faults] == [("absences.csv", 2, True)] * is_misread
 
 
 def test_rows_are_numbered_as_a_spreadsheet_shows_them(tmp_path):

@@ -8,9 +8,8 @@ import openpyxl
 import polars as pl
 import pytest
 
-from orpipe.intake.reading import raw_from_frame, read_tables
+from orpipe.intake.reading import read_frame, read_tables
 from orpipe.settings import Settings
-from orpipe.settings.sources import SourceSettings
 from orpipe.validation.typed import typed_tables
 from tests.intake.inboxes import put, raw, refusal, typed, values, workbook
 
@@ -52,10 +51,25 @@ def test_text_with_a_decimal_comma_leaves_a_point_open(tmp_path):
     assert "decimal_mark" in str(refusal(tmp_path))
 
 
-def test_dates_that_excel_half_converted_get_a_warning(tmp_path):
-    rows = [[*HEADER, "due_by"], ["P1", "ent", 60, dt.date(2027, 4, 1)], ["P2", "ent", 60, "14/01/2027"]]
+@pytest.mark.parametrize(
+    ("first", "second", "is_swapped"),
+    [
+        ((dt.date(2027, 4, 1), None), ("14/01/2027", None), True),
+        ((dt.date(2027, 4, 1), "14/01/2027"), (None, None), True),
+        ((dt.date(2027, 4, 1), dt.date(2027, 4, 20)), (None, "14/01/2027"), False),
+        ((dt.date(2027, 4, 1), "14/01/2027"), (None, "02/01/2027"), False),
+        ((dt.date(2027, 4, 4), "14/01/2027"), (dt.date(2027, 5, 5), None), False),
+        ((dt.date(2027, 4, 1), "31/12/9999"), (None, None), False),
+    ],
+)
+def test_dates_that_excel_swapped_stop_the_run(tmp_path, first, second, is_swapped):
+    rows = [[*HEADER, "listed_on", "due_by"], ["P1", "ent", 60, *first], ["P2", "ent", 60, *second]]
     put(tmp_path, "proposals.xlsx", workbook(Sheet1=rows))
-    assert "swapped" in raw(tmp_path).warnings[0]
+    if is_swapped:
+        (fault,) = refusal(tmp_path).faults
+        assert (fault.row, fault.column, fault.rule) == (2, "listed_on", "swapped_dates")
+    else:
+        assert typed(tmp_path)["listed_on"][0] == first[0]
 
 
 def test_one_workbook_holds_many_tables(tmp_path):
@@ -121,7 +135,7 @@ EXPECTED = ("7", "ent", 90, 1.25, None, dt.date(2027, 1, 4), 510, ["OR1", "OR2"]
 def test_parquet_and_frames_keep_their_types(tmp_path):
     FRAME.write_parquet(saved := io.BytesIO())
     put(tmp_path, "proposals.parquet", saved.getvalue())
-    given = raw_from_frame("proposals", FRAME, SourceSettings(), "the host's asset")
+    given = read_frame("proposals", FRAME, Settings(), "the host's asset")
     for frame in (typed(tmp_path), typed_tables({"proposals": given}, Settings())["proposals"]):
         assert frame.select("case_id", *FRAME.columns[1:-1], "source_row").rows() == [(*EXPECTED, 1)]
 

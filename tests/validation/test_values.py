@@ -1,11 +1,14 @@
 import datetime as dt
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from orpipe.intake.reading import raw_from_frame
+from orpipe.domain.clock import utc_time
+from orpipe.intake.reading import read_frame
+from orpipe.settings import Settings
 from orpipe.settings.schedule import ScheduleSettings
 from orpipe.settings.sources import SourceSettings
 from orpipe.tables.inputs import INPUT_TABLES
@@ -19,13 +22,19 @@ MOMENT = dt.datetime(2027, 1, 4, 13, 5)
 def parsed(place, texts, timezone="Europe/Paris", date_order="dmy", **others):
     table, column = place.split(".")
     cells = {name: [others.get(name)] * len(texts) for name in INPUT_TABLES[table].schema} | {column: texts}
-    cells[next(name for name in ("procedure", "case_id", "staff_id", "room_id") if name in cells)] = "x"
+    cells[next(n for n in ("procedure", "case_id", "room_id", "staff_id", "ward") if n in cells)] = "x"
     frame = pl.DataFrame(cells, dict.fromkeys(cells, pl.String))
-    raw = raw_from_frame(table, frame, SourceSettings(date_order=date_order, decimal_mark="."), "test")
+    source = SourceSettings(date_order=date_order, decimal_mark=".")
+    raw = read_frame(table, frame, Settings(sources={table: source}), "test")
     result = parse_table(raw, ScheduleSettings(timezone=timezone))
     return [BAD if unread else value for value, unread in result[column, f"unread_{column}"].rows()]
 
 
+UNDECIDED = "TBD|tbc|T.B.A.|?|???|Unknown|pending|(to be confirmed)|n/k|awaiting MDT"
+NO_END = (
+    "9999-12-31|31/12/9999|12/31/9999|2999-12-31|31-DEC-4712|31/12/4712|01/01/3000|99991231|2958465|31/12/99"
+)
+NO_END += "|9999-12-31 23:59:59.999|9999-12-31T00:00:00Z|infinity"
 SPELLINGS = [
     (
         "proposals.surgery_minutes",
@@ -78,6 +87,36 @@ SPELLINGS = [
     ("skills.duty", None, "both|any"),
     ("proposals.surgeon_id", BAD, "#REF!|1.23457E+11"),
     ("proposals.surgeon_id", "NA", "NA"),
+    *(
+        (f"proposals.{name}", BAD, UNDECIDED)
+        for name in ("not_before", "icu_days", "latest_start", "ward", "rooms")
+    ),
+    *(
+        (place, BAD, UNDECIDED)
+        for place in ("absences.to", "rooms.valid_from", "rooms.specialties", "skills.level")
+    ),
+    *(
+        (place, None, UNDECIDED)
+        for place in ("proposals.requested_date", "bookings.start", "history.surgeon_id")
+    ),
+    ("proposals.rooms", BAD, "OR1;TBC|?, OR2"),
+    ("proposals.requested_staff", "N1", "N1;TBC|?, N1"),
+    ("proposals.ward", "Unknown Soldier", "Unknown Soldier"),
+    *((place, None, NO_END) for place in ("proposals.due_by", "rooms.valid_to", "proposals.requested_date")),
+    *(
+        (place, BAD, NO_END)
+        for place in ("proposals.not_before", "rooms.valid_from", "absences.from", "rooms.day")
+    ),
+    ("absences.to", dt.datetime(2199, 12, 31), NO_END),
+    ("absences.to", BAD, "2207-01-04|04/01/3027"),
+    *(
+        (place, "4101", "4101.0|4101,0|4101.00|'4101|'4101.0")
+        for place in ("absences.staff_id", "bookings.staff")
+    ),
+    ("proposals.after_case", "0020270000000000011", "'0020270000000000011"),
+    ("proposals.after_case", BAD, "2.027e16"),
+    ("bookings.staff", "1;2;3;4.5", "1.0;2.0;3.0;4.5|'1;'2;'3;4.5"),
+    ("proposals.surgeon_id", "'t Hooft", "'t Hooft"),
 ]
 
 
@@ -93,6 +132,19 @@ def test_na_is_no_name_in_a_file_that_writes_it_for_a_missing_number():
 
 def test_with_no_time_zone_set_a_files_own_offset_is_the_sites():
     assert parsed("events.at", ["2027-01-04T13:05:00+09:00"], timezone=None) == [MOMENT]
+
+
+def test_a_range_of_days_may_have_no_end(monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04")
+    (days,) = parsed("beds.day", ["2027-01-04..9999-12-31"], ward="W")
+    assert days.startswith("2027-01-04|2027-01-05|") and days.endswith("|2032-12-31")
+
+
+def test_an_offset_tells_the_two_passes_of_a_repeated_hour_apart():
+    first, second = parsed("events.at", ["2027-10-31T02:30+02:00", "2027-10-31T02:30+01:00"])
+    assert utc_time(second, ZoneInfo("Europe/Paris")) - utc_time(
+        first, ZoneInfo("Europe/Paris")
+    ) == dt.timedelta(hours=1)
 
 
 def test_a_logs_bare_times_are_on_its_date_and_may_pass_midnight():

@@ -2,16 +2,17 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 from orpipe.intake.cells import column_text, tidy
 from orpipe.intake.grid import Grid
-from orpipe.intake.guessing.words import ranks, word_key
+from orpipe.intake.guessing.words import is_named_like, ranks, word_key
 from orpipe.intake.headers import header_key
-from orpipe.intake.values import numbers, times
-from orpipe.intake.values.days import Days, is_a_date, ordinals
-from orpipe.settings.sources import SHIFT
-from orpipe.tables.schema import DATED, Column, Kind, Table
+from orpipe.intake.split_times import header_pairs
+from orpipe.intake.values.kinds import count_fitting
+from orpipe.settings.sources import SHIFT, time_columns
+from orpipe.tables.schema import Column, Kind, Table
 
 _SAMPLE_ROWS = 500
 _IN_HOURS = re.compile(r"\b(h|hrs?|hours?|std|sec|seconds)\b", re.IGNORECASE)
@@ -31,6 +32,10 @@ class Export:
     @property
     def label(self) -> str:
         return f"{self.file} [{self.sheet}]" if self.sheet else self.file
+
+    @property
+    def title(self) -> str:
+        return self.sheet or Path(self.file).stem
 
     def take_header(self, known: set[str]) -> None:
         above, header = 0, self.grid.header
@@ -56,7 +61,7 @@ class Fit:
 
     @property
     def found(self) -> set[str]:
-        names = {*self.columns, *self.doubts}
+        names = {*self.columns, *self.doubts} - set(time_columns(self.table).values())
         return names | set(self.table.hours) if SHIFT in names else names
 
     @property
@@ -89,7 +94,35 @@ def fit(table: Table, export: Export) -> Fit:
             del result.doubts[name]
         if len(own) == 1:
             result.columns[name] = own[0]
+    for name, time in time_columns(table).items():
+        if pair := _date_and_time(result, name, time):
+            result.columns[name], result.columns[time] = pair
+            result.doubts.pop(name, None)
     return result
+
+
+def _date_and_time(result: Fit, name: str, time: str) -> tuple[str, str] | None:
+    """The two headers of a column whose date and time of day stand apart."""
+    table, export = result.table, result.export
+    sure, pairs = ranks(table.name, name), header_pairs(export.header)
+    # A plain `Date` and `Time` could be anything, unless the export's name says what it is.
+    is_named = is_named_like(table.name, export.title)
+    likely = [
+        pair
+        for stem, pair in pairs.items()
+        if {stem, *map(word_key, pair)} & sure.keys() and (stem or is_named)
+    ]
+    if is_named and name not in result.found:
+        dates = [header for header in export.header if word_key(header) in ranks(table.name, "date")]
+        times = [header for header in export.header if word_key(header) in ranks(table.name, time)]
+        likely = likely or [(date, clock) for date in dates for clock in times]
+    date, clock = (replace(table.column(name), kind=kind) for kind in (Kind.DATE, Kind.TIME))
+    fitting = [
+        (d, t)
+        for d, t in likely
+        if _holds(date, d, export.samples[d]) and _holds(clock, t, export.samples[t])
+    ]
+    return fitting[0] if len(fitting) == 1 else None
 
 
 def _is_taken(header: str, name: str, result: Fit) -> bool:
@@ -101,27 +134,4 @@ def _holds(column: Column, header: str, samples: list[str]) -> bool:
     """Whether most of the values are of the column's kind."""
     if column.kind is Kind.MINUTES and _IN_HOURS.search(header):
         return False
-    samples = [text.lower() for text in samples[:40]]
-    days = Days(samples if column.kind is Kind.DAY else (), None)
-
-    def is_read(text: str) -> bool:
-        date, clock = re.split(r"(?:^|[ t])(?=\d{1,2}:\d\d)|$", text, maxsplit=1)
-        try:
-            match column.kind:
-                case Kind.MINUTES:
-                    numbers.duration(text, ".")
-                case Kind.NUMBER | Kind.INTEGER:
-                    numbers.number(re.sub(r" ?days?$", "", text), ".")
-                case Kind.ORDINALS:
-                    return all(not number.isdigit() or int(number) <= 12 for number in ordinals(text))
-                case Kind.TIME:
-                    return bool(re.fullmatch(times.NO_HOURS, text) or times.clock(clock or text))
-                case Kind.TIMESTAMP:
-                    return bool(times.clock(clock))
-                case kind if kind in DATED:
-                    return is_a_date(date) or (kind is Kind.DAY and bool(days.read(text)))
-        except ValueError:
-            return False
-        return True
-
-    return 2 * sum(map(is_read, samples)) >= len(samples)
+    return 2 * count_fitting(column, samples[:40]) >= len(samples[:40])

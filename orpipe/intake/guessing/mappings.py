@@ -20,14 +20,15 @@ _NOT_WAITING = re.compile(r"suspend|cancel|remov|hold|defer|complet|inactive", r
 
 
 class Section:
-    def __init__(self, guess: Guess) -> None:
+    def __init__(self, guess: Guess, is_one_of_several: bool) -> None:
+        self._is_one_of_several = is_one_of_several
         self._guess, self._fit, self._name = guess, guess.fit, guess.fit.table.name
         self.questions: list[str] = []
         self.text = "\n".join(self._lines()) + "\n"
 
     def _lines(self) -> Iterator[str]:
         export, name = self._fit.export, self._name
-        yield f"[sources.{name}]"
+        yield f"[[sources.{name}]]" if self._is_one_of_several else f"[sources.{name}]"
         why = "days along the top" if self._guess.is_grid else f"the headers of {name}"
         yield f"file = {_quoted(self._guess.file)}  # guessed: it has {why}"
         if export.sheet:
@@ -85,8 +86,6 @@ class Section:
         for column, headers in fit.doubts.items():
             question = f"{column} could be {' or '.join(map(_quoted, headers))}."
             yield from self._ask(question, *(f"{column} = {_quoted(header)}" for header in headers))
-        if unused := self.unused():
-            yield f"# Not placed, and so not stored: {', '.join(map(_quoted, unused))}"
 
     def unused(self) -> list[str]:
         placed = {*self._fit.columns.values(), *(h for headers in self._fit.doubts.values() for h in headers)}

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from orpipe.errors import InputError
@@ -22,6 +22,8 @@ from orpipe.tables.inputs import INPUT_TABLES
 
 # A name that suits a table counts as so many columns, and a reading must lead the next by a column.
 _NAME_WORTH = 3
+# A second export of any other table may be last year's, and would add hours or beds that are not there.
+_ADDING_UP = ("absences", "bookings", "events", "history")
 _KNOWN = {
     key for name, table in INPUT_TABLES.items() for column in table.schema for key in ranks(name, column)
 }
@@ -37,7 +39,7 @@ class Guess:
     codes: list[str] = field(default_factory=list)
 
 
-def guess_tables(files: Mapping[str, Path]) -> tuple[dict[str, Guess], list[str]]:
+def guess_tables(files: Mapping[str, Path]) -> tuple[dict[str, list[Guess]], list[str]]:
     """By table, and a line on each export that has no place. `files` are by their name in the inbox."""
     claims: dict[str, list[Guess]] = defaultdict(list)
     unplaced = []
@@ -60,8 +62,13 @@ def guess_tables(files: Mapping[str, Path]) -> tuple[dict[str, Guess], list[str]
     for name in (name for name in INPUT_TABLES if name in claims):
         best, *others = sorted(claims[name], key=lambda guess: -guess.merit)
         rivals = [other for other in others if best.merit - other.merit < _NAME_WORTH]
-        if not rivals or (pattern := _series([best, *rivals])):
-            best.file, guesses[name] = pattern if rivals else best.file, best
+        taken = [best, *rivals]
+        if name == "proposals":
+            taken = _waiting_lists(taken)
+        elif rivals and name not in _ADDING_UP and not all(guess.is_grid for guess in taken):
+            taken = []
+        if taken:
+            guesses[name] = taken
             unplaced += [
                 f"{g.fit.export.label}: {best.file} is likelier to be {name}." for g in others[len(rivals) :]
             ]
@@ -92,7 +99,7 @@ def _exports(file: str, path: Path) -> Iterator[Export]:
 def _best_readings(export: Export) -> list[Guess]:
     if grid := _as_grid(export):
         return [grid]
-    title = export.sheet or Path(export.file).stem
+    title = export.title
     guesses = []
     for name, table in INPUT_TABLES.items():
         found, is_named = fit(table, export), is_named_like(name, title)
@@ -127,10 +134,19 @@ def _as_grid(export: Export) -> Guess | None:
     return None
 
 
-def _series(guesses: list[Guess]) -> str:
-    """The pattern of exports that differ only in a date in their names."""
-    patterns = {re.sub(r"\d[\d_. -]{4,}\d", "*", guess.file) for guess in guesses}
-    shapes = {(guess.fit.export.sheet, *guess.fit.export.header) for guess in guesses}
-    # Logs and rosters of different months add up, and a pattern would take only the last.
-    is_snapshot = guesses[0].fit.table.name == "proposals"
-    return patterns.pop() if is_snapshot and len(patterns) == len(shapes) == 1 else ""
+def _waiting_lists(guesses: list[Guess]) -> list[Guess]:
+    """One for each series of dated exports. None if two share a case, since one may be an old copy."""
+    series: dict[object, Guess] = {}
+    for guess in guesses:
+        export = guess.fit.export
+        # A name that has a sign of a pattern would not match itself.
+        pattern = (
+            guess.file if re.search(r"[\[*?]", guess.file) else re.sub(r"\d[\d_. -]{4,}\d", "*", guess.file)
+        )
+        series[pattern, export.sheet] = replace(guess, file=pattern)
+    cases = [
+        case
+        for g in series.values()
+        for case in g.fit.export.samples.get(g.fit.columns.get("case_id", "\0"), ())
+    ]
+    return list(series.values()) if len(cases) == len(set(cases)) else []

@@ -34,10 +34,19 @@ _MONTH_NAMES = (
 )
 _SERIAL_EPOCH = dt.date(1899, 12, 30)
 _YEARS = range(1950, 2200)
+# Stands for a day that never comes, which exports write as 9999-12-31 and the like.
+NO_END = dt.date(_YEARS[-1], 12, 31)
+_FAR_YEAR = r"(?:2[2-9]\d\d|[3-9]\d{3})"
+_YEARS_END = r"(?:12\W?3[01]|0?1\W?0?1|dec\w*\W*3[01]|jan\w*\W*0?1|3[01]\W*(?:12|dec[a-z]*)|0?1\W*jan[a-z]*)"
+# Any other day of a far year is more likely mistyped. 2958465 is the last day that Excel has.
+_NO_END = re.compile(
+    rf"{_FAR_YEAR}\W?{_YEARS_END}|{_YEARS_END}\W+(?:{_FAR_YEAR}|99)|9999\W?\d\d?\W?\d\d?|\d\d?\W\d\d?\W9999"
+    r"|2958465(?:[.,]\d+)?|infinity"
+)
 # What databases write for "no date", or put before a bare time.
 _NO_DATE = re.compile(
-    r"0000-00-00|9999-12-31|1899-12-3[01]|(1900|1753|0001)-01-01"
-    r"|(31.12|12.31).9999|(3[01].12|12.3[01]).1899|0?[01].0?[01].(1900|1753|0001)"
+    r"0000-00-00|1899-12-3[01]|(1900|1753|0001)-01-01"
+    r"|(3[01].12|12.3[01]).1899|0?[01].0?[01].(1900|1753|0001)"
 )
 
 
@@ -56,10 +65,16 @@ def unaccented(text: str) -> str:
     return re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", text))
 
 
+def is_placeholder(text: str) -> bool:
+    return bool(_NO_DATE.fullmatch(text) or _NO_END.fullmatch(text))
+
+
 def moment(text: str, order: DateOrder) -> tuple[dt.date | None, Clock | None]:
     """A date, with its time if that is written with no colon. Times with one are split off beforehand."""
     if _NO_DATE.fullmatch(text):
         return None, None
+    if _NO_END.fullmatch(text):
+        return NO_END, None
     if re.fullmatch(r"[2-7]\d{4}([.,]\d+)?", text):
         days, share = divmod(float(text.replace(",", ".")), 1)
         time = Clock(int(share * DAY_MINUTES + 1 / 60)) if not text.isdigit() else None

@@ -31,8 +31,9 @@ _LAST = r"last|letzter?|dernier|ultimo|laatste"
 class Days:
     """Reads one column, which shows its language: `di` is Tuesday beside `mi`, and Sunday beside `ve`."""
 
-    def __init__(self, texts: Iterable[str], order: DateOrder | None) -> None:
-        self._order = order
+    def __init__(self, texts: Iterable[str], order: DateOrder | None, horizon: dt.date = dt.date.min) -> None:
+        """A range with no end stops at `horizon`."""
+        self._order, self._horizon = order, horizon
         named = [_plain(text) for text in set(texts) if not re.search(r"\d", text)]
         fits = [sum(_weekdays(text, [n]) is not None for text in named) for n in dates.LANGUAGES]
         self._likely = [n for n in dates.LANGUAGES if fits[n] == max(fits)]
@@ -46,7 +47,7 @@ class Days:
         for order in (self._order,) if self._order else ("dmy", "mdy"):
             with suppress(ValueError):
                 parts = [text] if _is_range(text, order) else _AND.split(text)
-                found = sorted({date for part in parts for date in _dates(part, order)})
+                found = sorted({date for part in parts for date in _dates(part, order, self._horizon)})
                 return tuple(map(str, found)) if len(parts) > 1 or _is_range(text, order) else None
         return None
 
@@ -114,9 +115,11 @@ def _is_range(text: str, order: DateOrder) -> bool:
     return _ends(text, order) is not None
 
 
-def _dates(text: str, order: DateOrder) -> list[dt.date]:
+def _dates(text: str, order: DateOrder, horizon: dt.date) -> list[dt.date]:
     first, last = _ends(text, order) or [_date(text, order)] * 2
-    if not 0 <= (last - first).days < LONGEST_RANGE_DAYS:
+    if first < last == dates.NO_END:
+        last = max(first, horizon)
+    elif not 0 <= (last - first).days < LONGEST_RANGE_DAYS:
         raise ValueError(text)
     return [first + dt.timedelta(days) for days in range((last - first).days + 1)]
 

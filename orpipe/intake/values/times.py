@@ -7,6 +7,8 @@ from typing import NamedTuple
 from orpipe.tables.inputs import DAY_MINUTES
 
 NO_HOURS = "closed|off|day off|leave|on leave|annual leave|absent|holiday|vacation|sick"
+# A time with a colon, and all that follows it, in a cell that may start with a date.
+CLOCK_PART = r"(?:^|[ ,]+|\B[Tt])\d{1,2}:\d\d.*"
 _NAMED = {"noon": "12:00", "midday": "12:00", "12 noon": "12:00", "midnight": "0:00", "12 midnight": "0:00"}
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,2})(?:(?:[:.]| ?h ?)(?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d)(?:[.,:]\d+)?)?)?"

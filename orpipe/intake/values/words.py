@@ -1,9 +1,19 @@
-"""Roles, duties, kinds of event and the other columns with a fixed set of words."""
+"""Words with a fixed meaning: roles, duties, kinds of event, and those for nothing or not yet known."""
 
+import re
 from collections.abc import Sequence
 
 from orpipe.intake.headers import header_key
 
+NO_TEXT = ["NULL", "null", "N/A", "n/a", "None", "NaN", "nan", "<NA>", "\\N", "-", "–", "—"]
+NO_VALUE = [*NO_TEXT, "NA", "na", "NaT", "none", "Null"]
+# A cell, or an item of a list, that says that its value is still to come.
+UNDECIDED = (
+    r"(?i)(?:^|[|;,\n])[ (\[]*(?:\?+|t[. ]?b[. ]?[acd]|to be \w+ed|to follow|unknown|unk|n[./]k|not known"
+    r"|not (?:yet )?(?:decided|confirmed|assigned|allocated|set)|undecided|unconfirmed|unsure|unclear|pending"
+    r"|awaited|awaiting\b[^|;,]*|unbekannt|unklar|offen|inconnue?|à (?:définir|confirmer)|pendiente"
+    r"|desconocido|da definire|onbekend|n\.?t\.?b)[ .?)\]]*(?:$|[|;,\n])"
+)
 # Compared as headers are, so case, spaces, points and the spelling of "anaesth" do not matter.
 _SYNONYMS = {
     "surgeon": "surg, consultant surgeon, attending surgeon, resident surgeon, surgical resident",
@@ -33,6 +43,10 @@ _SYNONYMS = {
     "after": "afterwards, recovery",
 }
 _EITHER_DUTY = ("both", "any", "either", "all", "circulatorscrub", "scrubcirculator")
+
+
+def is_undecided(text: str) -> bool:
+    return bool(re.search(UNDECIDED, text))
 
 
 def choice(text: str, choices: Sequence[str]) -> str | None:

@@ -11,8 +11,11 @@ FILE_WORDS = {
     "beds": "bed ward",
     "resources": "resource equipment",
     "bookings": "booking pin",
+    "events": "event",
     "history": "history log completed past actual utilization utilisation activity performed",
 }
+# Headers that are spelled nearly like one of ours, and mean something else.
+OTHER_MEANINGS = ("requestdate", "requestedby", "listedby")
 _STAFF = "staff id, staff, employee, employee id, staff member, person, payroll id, personalnummer"
 _SURGEON = "surgeon, consultant, surgeon id, consultant id, primary surgeon, operating surgeon, operateur"
 _SPECIALTY = (
@@ -59,8 +62,14 @@ COLUMN_WORDS = {
     "staff.staff_id": f"{_STAFF}, id; name, staff name, employee name",
     "role": "job, job title, position, profession, staff group",
     "staff.name": "full name, staff name, employee name",
-    "from": "start, start date, from date, first day, von",
-    "to": "end, end date, to date, last day, until, bis",
+    "from": "start, start date, from date, date from, first day, leave start, absence start, von",
+    "to": "end, end date, to date, date to, last day, leave end, absence end, until, bis",
+    "from_time": _START,
+    "to_time": _END,
+    "at": "event time, timestamp, time, date time, when",
+    "events.kind": "event, event type, type",
+    "bookings.date": "surgery date, operation date, booked date, booking date, tci date, start date, datum",
+    "bookings.start": f"{_START}, time, surgery time, operation time, booked time, booking time, tci time",
     "level": "skill level",
     "beds.ward": "ward name, ward id, unit, station",
     "beds": "capacity, bed count, staffed beds, betten",
