@@ -52,7 +52,9 @@ def raw_from_grid(
     if source.layout == "grid":
         grid, source = as_rows(table, grid, source)
     above, header = find_header(table, grid, source)
-    table, source = with_time_columns(with_shift_column(table, source, header), source, header)
+    table, source = with_time_columns(
+        with_shift_column(table, source, header), source, header, grid.cells.slice(above)
+    )
     read = _columns_read(table, source, grid, above, header)
     if not settings.urgency and list(read.values()).count(read.get("urgency", -1)) > 1:
         del read["urgency"]  # the header is another column's, as in priority = "Urgency"

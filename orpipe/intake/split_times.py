@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from orpipe.intake.cells import column_text
 from orpipe.intake.headers import header_key, header_words, wanted_headers
 from orpipe.intake.values.times import CLOCK_PART, clock
 from orpipe.intake.values.words import NO_VALUE
@@ -15,6 +16,7 @@ from orpipe.tables.schema import Column, Kind, Table
 
 _PARTS = {"date": {"date", "datum"}, "day": {"day"}, "time": {"time", "zeit", "uhrzeit"}}
 _WHOLE_DAY = re.compile(r"(all|whole|full)[ -]?day", re.IGNORECASE)
+_REAL_DATE = r"20\d\d(?:-|\d{4})|\W20\d\d\b|\d[/-]\w+[/-]\d\d\b|\d\.\d+\.\d\d \d|\b[4-7]\d{4}[.,]"
 _MIDNIGHT = r"[ T]+(?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$"
 
 
@@ -33,14 +35,15 @@ def header_pairs(header: Sequence[str]) -> dict[str, tuple[str, str]]:
     pairs = {}
     for key, found in alike.items():
         # Beside a date, a `day` is its weekday.
-        dates, times = found["date"] or found["day"] or found["either"], found["time"] or found["either"]
+        dates = found["date"] or found["either"] or found["day"]
+        times = found["time"] or found["either"]
         if len(dates) == len(times) == 1 and dates != times:
             pairs[key] = dates[0], times[0]
     return pairs
 
 
 def with_time_columns(
-    table: Table, source: SourceSettings, header: Sequence[str]
+    table: Table, source: SourceSettings, header: Sequence[str], body: pl.DataFrame
 ) -> tuple[Table, SourceSettings]:
     """The table with a column for each time of day, and the mapping with the pairs in the header."""
     ignored = set(map(header_key, source.ignore))
@@ -49,7 +52,11 @@ def with_time_columns(
     given = {*source.columns, *source.constants, *source.expressions}
     for name, time in time_columns(table).items():
         pair = pairs.get(stem(wanted[name])) if name in wanted and time not in given else None
-        if pair and (name not in columns or header_key(columns[name]) in map(header_key, pair)):
+        if pair is None or (name in columns and header_key(columns[name]) not in map(header_key, pair)):
+            continue
+        # A column that gives whole moments itself needs no date from beside it.
+        clocks = column_text(body.to_series([cell.strip() for cell in header].index(pair[1])))
+        if header_key(wanted[name]) != header_key(pair[1]) or not clocks.str.contains(_REAL_DATE).any():
             columns[name], columns[time] = pair
     times = (Column(time, Kind.TIME, "") for time in time_columns(table).values())
     return replace(table, columns=(*table.columns, *times)), source.model_copy(update={"columns": columns})

@@ -114,7 +114,9 @@ class Strays:
             return not as_rows(table, grid, source)[0].cells.is_empty()
         is_mapped = len(set(source.columns.values())) > 1
         above, header = find_header(table, grid, source)
-        table, source = with_time_columns(with_shift_column(table, source, header), source, header)
+        table, source = with_time_columns(
+            with_shift_column(table, source, header), source, header, grid.cells.slice(above)
+        )
         if grid.header is None and not any(cell.strip() for row in grid.head()[above:] for cell in row):
             return False
         if missing_headers(table, source, header):

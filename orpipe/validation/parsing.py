@@ -32,7 +32,6 @@ _MAY_BE_UNDECIDED = {
     "staff": ("name",),
     "bookings": ("start", "room_id"),
     "events": ("minutes",),
-    "history": INPUT_TABLES["history"].names,
 }
 # A first day that never comes must not pass for no first day.
 _FIRST_DAYS = ("not_before", "valid_from")

@@ -41,6 +41,11 @@ def test_a_time_that_cannot_be_read_is_not_passed_over(tmp_path):
     assert (fault.row, fault.column, fault.value) == (2, "to and To Time", "2027-01-18 TBC")
 
 
+def test_a_whole_timestamp_keeps_its_own_date(tmp_path):
+    put(tmp_path, "events.csv", "at,date,kind,case_id\n2027-01-18 08:00,2027-01-19,cancelled,A\n")
+    assert typed(tmp_path, "events")["at"].to_list() == [EIGHT]
+
+
 def test_an_event_has_a_plain_date_and_time(tmp_path):
     rows = [["Date", "Time", "kind", "case_id"], [DAY, dt.time(8), "started", "A"]]
     put(tmp_path, "events.xlsx", workbook(Sheet=rows))

@@ -95,10 +95,7 @@ SPELLINGS = [
         (place, BAD, UNDECIDED)
         for place in ("absences.to", "rooms.valid_from", "rooms.specialties", "skills.level")
     ),
-    *(
-        (place, None, UNDECIDED)
-        for place in ("proposals.requested_date", "bookings.start", "history.surgeon_id")
-    ),
+    *((place, None, UNDECIDED) for place in ("proposals.requested_date", "bookings.start")),
     ("proposals.rooms", BAD, "OR1;TBC|?, OR2"),
     ("proposals.requested_staff", "N1", "N1;TBC|?, N1"),
     ("proposals.ward", "Unknown Soldier", "Unknown Soldier"),
