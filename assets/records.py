@@ -40,6 +40,8 @@ class Failed:
     message: str
     # The user can mend it, and trying again will not.
     is_bad_input: bool = False
+    # The message with the text of the cells, which is for the terminal alone.
+    shown: str | None = None
 
 
 Record = Made | Checked | Logged | Failed

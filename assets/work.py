@@ -68,9 +68,13 @@ def perform(call: Call, task: Task) -> Iterator[Record]:
     try:
         yield from _WORK[task.work](call, task)
     except InputError as error:
-        yield Failed(str(error), is_bad_input=True)
+        yield refusal(error)
     except DISK_ERRORS as error:
         yield Failed(f"{error}. {what_stands(call.job)}")
+
+
+def refusal(error: InputError) -> Failed:
+    return Failed(str(error.without_values()), is_bad_input=True, shown=str(error))
 
 
 def ingest(call: Call, task: Task) -> Iterator[Record]:
@@ -96,7 +100,7 @@ def ingest_hosted(call: Call, task: Task) -> Iterator[Record]:
 
 def validate(call: Call, task: Task) -> Iterator[Record]:
     """Its subject is a verdict, if there is one already."""
-    verdict: Verdict = task.subject or validate_inputs(call.job, call.cause)
+    verdict: Verdict = task.subject or validate_inputs(call.job, call.cause, start=call.start)
     if not verdict.faults:
         yield from _stored(call, "validated", task)
     for key in task.keys:

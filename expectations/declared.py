@@ -10,8 +10,14 @@ Expectation = dict[str, Any]
 
 _SOMETIMES_EMPTY = (("proposals", "surgery_minutes"), ("blocks", "specialty"))
 _WARNING = {"severity": "warning"}
+_TELLING_APART = {
+    "person": "list both in staff",
+    "procedure": "give each a record in history",
+    "specialty": "give each a record in history",
+    "case": "remove this row",
+}
 _EXAMPLES = {
-    Kind.TEXT: "plain text of at most 1,000 characters, from a cell that the spreadsheet has not spoilt",
+    Kind.TEXT: "the value as plain text",
     Kind.LIST: "names like OR1|OR2",
     Kind.INTEGER: "a whole number like 2",
     Kind.NUMBER: "a number like 2.5",
@@ -68,14 +74,21 @@ def _expect(
 
 def _column(column: Column, is_required: bool) -> Iterator[Expectation]:
     name, kind = column.name, column.kind.value
-    message = f"This cannot be read as {kind if column.kind is Kind.TEXT else f'a {kind}'}."
+    message = f"This cannot be read as a {kind}."
     remedy = f"Write {_EXAMPLES[column.kind]}."
+    if column.kind in (Kind.TEXT, Kind.LIST):
+        message = "This is undecided, a spreadsheet's error, or longer than 1,000 characters."
     yield _expect("be_null", f"unread_{name}", "type", name, f"{name} can be read.", f"{message} {remedy}")
     if column.names:
         message = (
             f"This names more than one {column.names}. Write one; any other needs its own row or column."
         )
         yield _expect("be_null", f"several_{name}", "several", name, f"{name} holds one name.", message)
+        message = (
+            "This is very like {found}, and a rule for one would miss the other. Spell them alike or, "
+            f"if they are two, {_TELLING_APART.get(column.names, 'name them less alike')}."
+        )
+        yield _expect("be_null", f"misspelt_{name}", "misspelt", name, f"{name} is not misspelt.", message)
     if is_required:
         yield _expect(
             "not_be_null", name, "required", name, f"{name} is given.", "This is empty. Fill it in."

@@ -46,6 +46,10 @@ class InputError(Exception):
             lines.append(f"... and {len(self.faults) - MOST_FAULTS_SHOWN} more faults.")
         return "\n".join(lines)
 
+    def without_values(self) -> "InputError":
+        """For a log: a cell's text may be a patient's name."""
+        return InputError(fault.without_value() for fault in self.faults)
+
 
 class BrokenRuleError(Exception):
     """A stage's checker refused that stage's own result, so it must not be published."""

@@ -97,7 +97,8 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
         settings.require_stages(period.scope)
     run_id = None
     # A run that would change nothing need not wait for Dagster, nor fill its history.
-    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(Job(site, ""), period):
+    asked = Job(site, "", force=bool(options.get("force")))
+    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period):
         run_id = launch(site, settings, job, period.start, fresh=fresh, **options)
     else:
         held_files(site)

@@ -15,7 +15,7 @@ import click
 
 from orpipe.assets.catalog import JobPlan, Task, job_plans
 from orpipe.assets.records import Failed, Logged, Record
-from orpipe.assets.work import Call, perform
+from orpipe.assets.work import Call, perform, refusal
 from orpipe.chain.warming import warm_up_meanwhile
 from orpipe.cli.recording import Send, recording
 from orpipe.errors import InputError
@@ -23,6 +23,7 @@ from orpipe.pipeline.ingest import Verdict, validate_inputs
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.pipeline.publish import prepare_to_publish, what_stands
+from orpipe.pipeline.raw_tables import with_cells
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
@@ -76,9 +77,11 @@ class _Run:
     def do(self, plan: JobPlan) -> None:
         for task in plan.tasks:
             for record in self._records(task, may_overlap=plan.cause in ("run", "simulate", "audit")):
-                self._send(record)
                 if isinstance(record, Failed):
-                    raise (InputError if record.is_bad_input else click.ClickException)(record.message)
+                    self._send(replace(record, shown=None))
+                    [shown] = with_cells(self._call.job, [record.shown or record.message])
+                    raise (InputError if record.is_bad_input else click.ClickException)(shown)
+                self._send(record)
             self._send(None)
 
     def _records(self, task: Task, may_overlap: bool) -> Iterator[Record]:
@@ -89,7 +92,7 @@ class _Run:
                 self._confirm()
             yield from perform(self._call, task)
         except InputError as error:
-            yield Failed(str(error), is_bad_input=True)
+            yield refusal(error)
         except DISK_ERRORS as error:
             yield Failed(f"{error}. {what_stands(self._call.job)}")
         except Exception:
@@ -98,19 +101,19 @@ class _Run:
             )
 
     def _first_verdict(self) -> Verdict:
-        job, cause = self._call.job, self._call.cause
-        first = validate_inputs(job, cause, quickly=True)
+        job, cause, start = self._call.job, self._call.cause, self._call.start
+        first = validate_inputs(job, cause, quickly=True, start=start)
         if first.has_data_docs:
             release_engine()
             return first
         quiet = replace(job, report=lambda message: None)
         if first.faults:  # The data docs must show them.
-            return validate_inputs(quiet, cause)
+            return validate_inputs(quiet, cause, start=start)
         second: Future[Verdict] = Future()
 
         def judge() -> None:
             try:
-                second.set_result(validate_inputs(quiet, cause))
+                second.set_result(validate_inputs(quiet, cause, start=start))
             except Exception as error:
                 second.set_exception(error)
 

@@ -12,7 +12,9 @@ from orpipe.cli.query import print_table
 from orpipe.domain.clock import day_text
 from orpipe.insight.roster_text import comparison_lines
 from orpipe.pipeline.ingest import Verdict, last_verdict
+from orpipe.pipeline.job import Job
 from orpipe.pipeline.publish import report_path
+from orpipe.pipeline.raw_tables import with_cells
 from orpipe.site import Site
 from orpipe.warehouse.connection import query, warehouse
 from orpipe.warehouse.results import Period
@@ -25,7 +27,7 @@ def print_check(site: Site) -> None:
     with warehouse(site) as connection:
         verdict = last_verdict(connection)
     assert verdict is not None
-    _warn(verdict, verdict.warnings)
+    _warn(site, verdict, verdict.warnings)
     print_table(
         ("table", "rows read", "set aside"), [(name, *counts) for name, counts in verdict.counts.items()]
     )
@@ -60,7 +62,7 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
         cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
         lines.append(f"{cases} changed, and {people} of the staff must be told (see changes).")
     lines += [f"Brought into line: {scope} {day_text(start)} (version {n})." for scope, start, n in followers]
-    _warn(verdict, warnings)
+    _warn(site, verdict, warnings)
     click.echo(f"{title} {day_text(period.start)}: {state}.")
     for line in (*lines, f"Report: {report_path(site, period)}"):
         click.echo(f"  {line}")
@@ -81,9 +83,10 @@ def print_risk(site: Site, date: dt.date) -> None:
     print_table(("room", "chance of overtime", "likely end", "end in 9 of 10"), rows)
 
 
-def _warn(verdict: Verdict, warnings: Iterable[str]) -> None:
+def _warn(site: Site, verdict: Verdict, warnings: Iterable[str]) -> None:
     set_aside = [f"Set aside: {fault}" for fault in verdict.rejected]
-    for line in (*_capped(set_aside, "rejected_rows"), *_capped(list(warnings), "warnings", 2 * MOST_LINES)):
+    lines = (*_capped(set_aside, "rejected_rows"), *_capped(list(warnings), "warnings", 2 * MOST_LINES))
+    for line in with_cells(Job(site, ""), lines):
         click.echo(f"Warning: {line}", err=True)
 
 

@@ -1,17 +1,18 @@
 """From the inbox to raw tables, and from those to validated ones. Work already done is not repeated."""
 
 import datetime as dt
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
 import polars as pl
 
+from orpipe.domain.clock import ONE_WEEK, monday_of
 from orpipe.errors import Fault, InputError
-from orpipe.intake.locating import source_of
 from orpipe.intake.raw import RawTable
-from orpipe.intake.reading import inbox_signature, without_urgency
+from orpipe.intake.reading import inbox_signature
+from orpipe.pipeline.ages import export_date, stale_exports
+from orpipe.pipeline.event_log import has_logged_events, without_refused_events
 from orpipe.pipeline.feeds import (
     ask_server_urgently,
     cases_taken_off,
@@ -20,7 +21,15 @@ from orpipe.pipeline.feeds import (
     read_inputs,
 )
 from orpipe.pipeline.job import Job
-from orpipe.pipeline.memory import pruned_cases
+from orpipe.pipeline.memory import forget_finished, published_dates
+from orpipe.pipeline.raw_tables import (
+    is_queried,
+    raw_fingerprint,
+    recall_cells,
+    screen_of,
+    store_raws,
+    stored_raws,
+)
 from orpipe.release import release
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
@@ -30,20 +39,19 @@ from orpipe.validation.results import Carried, Validation
 from orpipe.validation.standing_in import as_raw, judge_with_stand_ins, last_copy_warning
 from orpipe.validation.typed import validate_quickly
 from orpipe.validation.validate import validate
+from orpipe.validation.withholding import with_value_as_typed
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection, warehouse
 from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
 from orpipe.warehouse.inputs import StoredTable
 from orpipe.warehouse.locks import turn
-from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, REAL, versioned_rows
 
 REPAIR_QUERY_SECONDS = 10
 # A repair keeps the durations that the day was planned with, and audits nothing.
 _NOT_FOR_REPAIRS = ("history", "rostered")
+_NEED_FRESH_EXPORTS = ("run", "check", "forecast", "compare")
 # These may keep rows of earlier exports.
 _ADDED_TO = ("proposals", "affinities", "events")
-# Deleting one of these files is a way to empty it. Any other that is missing is taken for a failed export.
-_REMOVED_AT_WILL = ("events", "bookings", "absences")
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,8 @@ class Verdict:
     carried: Carried = field(default_factory=Carried)
     # Of the raw tables and the settings alone. `source_fingerprint` adds what earlier exports gave.
     inbox_fingerprint: str = ""
+    # The day on which the waiting list was exported. None if only feeds fill it.
+    list_date: dt.date | None = None
 
 
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
@@ -82,14 +92,14 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
         job.report("Reading the input tables")
         failed: dict[str, Fault] = {}
         if is_repair:
-            queries = [name for name in changed if source_of(job.settings, name).query]
+            queries = [name for name in changed if is_queried(job.settings, name)]
             names = [name for name in changed if name not in queries or name not in _NOT_FOR_REPAIRS]
             raws, failed = _read_urgently(job, names, held)
             names = [name for name in names if name not in failed]
         else:
             raws = read_inputs(job.site, job.settings, names)
+        store_raws(job, names, raws)
         with warehouse(job.site) as connection:
-            inputs.replace_tables(connection, "raw", names, dict(map(_raw_entry, raws.values())))
             inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
             inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
 
@@ -99,9 +109,12 @@ def _read_urgently(
 ) -> tuple[dict[str, RawTable], dict[str, Fault]]:
     """The tables that can be read in a repair's time, and why each of the others cannot."""
     sources = {
-        name: source.model_copy(update={"timeout_seconds": min(source.timeout_seconds, REPAIR_QUERY_SECONDS)})
-        for name, source in job.settings.sources.items()
-        if source.query and name != "events"
+        name: tuple(
+            source.model_copy(update={"timeout_seconds": min(source.timeout_seconds, REPAIR_QUERY_SECONDS)})
+            for source in job.settings.sources_of(name)
+        )
+        for name in job.settings.sources
+        if is_queried(job.settings, name) and name != "events"
     }
     settings = job.settings.model_copy(update={"sources": job.settings.sources | sources})
     raws: dict[str, RawTable] = {}
@@ -118,101 +131,112 @@ def _read_urgently(
                 groups += [[name] for name in group]
             else:
                 failed[group[0]] = error.faults[0]
-    gone = [name for name in names if name in held and name not in (*raws, *failed, *_REMOVED_AT_WILL)]
+    # Validation judges the loss of any other.
+    gone = [
+        name for name in _NOT_FOR_REPAIRS if name in names and name in held and name not in (*raws, *failed)
+    ]
     return raws, failed | dict.fromkeys(gone, Fault("It is no longer in the inbox."))
 
 
 def ingest_table(job: Job, raw: RawTable) -> None:
     """Loads one table that came from elsewhere than the inbox."""
-    raw = raw if job.settings.urgency else without_urgency(raw)
-    with turn(job.site, "inputs", job.report), warehouse(job.site) as connection:
-        inputs.replace_tables(connection, "raw", [raw.name], dict([_raw_entry(raw)]))
+    with turn(job.site, "inputs", job.report):
+        store_raws(job, [raw.name], {raw.name: raw})
 
 
-def validate_inputs(job: Job, cause: str = "run", quickly: bool = False) -> Verdict:
+def validate_inputs(
+    job: Job, cause: str = "run", quickly: bool = False, start: dt.date | None = None
+) -> Verdict:
     """A repair has no time to load Great Expectations, so Polars evaluates the same built-in suites for it.
 
     A site's own suites always need Great Expectations, and so do the data docs that `check` promises.
+    `start` is the first day of the run's period. Raises InputError if an export is too old for it.
     """
     site = job.site
     is_quick = (quickly or cause == "reschedule") and not _own_suites(site)
     with turn(site, "inputs", job.report):
         with warehouse(site) as connection:
+            _require_fresh(job, connection, cause, start)
             stored = inputs.stored_tables(connection, "raw")
             unread = inputs.load_note(connection, "unread") or []
             source = _source_fingerprint(job, {name: t.fingerprint for name, t in stored.items()}, unread)
             last = last_verdict(connection)
             if last and _stands(job, connection, last, source) and (last.has_data_docs or is_quick):
                 return last
-            earlier = _earlier(job, connection, last, cause)
-            raws: Mapping[str, RawTable] = {
-                name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
-                for name, table in stored.items()
-            }
+            earlier, screen = earlier_of(job, connection, cause), screen_of(connection, job.settings)
+            raws, list_date = stored_raws(connection), export_date(connection, "proposals")
         if not raws:
             raise InputError("No input has been read yet. Run the raw tables first, or `orpipe check`.")
         job.report("Validating the input tables")
 
         def judge(tables: Mapping[str, RawTable]) -> Validation:
+            tables = screen.restored(tables)
             if is_quick:
                 return validate_quickly(tables, job.settings, earlier)
             return validate(tables, job.settings, site.suites, site.data_docs, earlier)
 
         if cause == "reschedule" and last:
             found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site, last))
-            if used is not raws:  # so that no other run takes this verdict for that of the inbox
-                source = fingerprint(source, {name: _raw_fingerprint(raw) for name, raw in used.items()})
+            # No other run may take this verdict for that of the inbox, if it let anything pass.
+            if used is not raws or not all(check.passed for check in found.checks.get("bookings", ())):
+                source = fingerprint(source, {name: raw_fingerprint(raw) for name, raw in used.items()})
+            if used.get("proposals") is not raws.get("proposals"):
+                list_date = last.list_date
         else:
             found, used = judge(raws), raws
-        warnings = list(dict.fromkeys([*unread, *found.warnings]))
         verdict = Verdict(
             fingerprint(source, found.holds, [found.tables.get(name) for name in _ADDED_TO]),
             found.counts,
             found.checks,
-            warnings,
+            list(dict.fromkeys([*unread, *found.warnings])),
             found.rejected,
             found.faults,
             not is_quick,
             found.holds,
             found.carried,
             source,
+            list_date,
         )
-        if not verdict.faults:
-            _save_validated(site, found.tables, {name: raw.file for name, raw in used.items()}, verdict)
-        return verdict
+        _save_validated(job, found, {name: raw.file for name, raw in used.items()}, verdict)
+    recall_cells(job, verdict.faults)
+    return replace(verdict, faults=list(map(with_value_as_typed, verdict.faults)))
+
+
+def _require_fresh(job: Job, connection: Connection, cause: str, start: dt.date | None) -> None:
+    """A rehearsal needs an export that was fresh in its own week. Only a run that gives dates is stopped."""
+    day = min(job.now().date(), monday_of(start) + ONE_WEEK) if start else job.now().date()
+    stale = list(stale_exports(connection, day))
+    if stale and not job.force and cause in _NEED_FRESH_EXPORTS:
+        raise InputError(stale)
+    for fault in stale:
+        job.report(f"Warning: {fault}")
 
 
 def _stands(job: Job, connection: Connection, verdict: Verdict, source: str) -> bool:
     """Whether these inputs would be judged as they last were."""
-    if verdict.inbox_fingerprint != source:
+    if verdict.inbox_fingerprint != source or (job.force and has_logged_events(connection)):
         return False
     awaited = {c for c, day in verdict.carried.predecessors.items() if day >= str(job.now().date())}
     return not awaited or awaited <= published_dates(connection).keys()
 
 
-def _earlier(job: Job, connection: Connection, last: Verdict | None, cause: str) -> Earlier:
-    names = inputs.stored_tables(connection, "validated").keys() - set(_NOT_FOR_REPAIRS)
+def earlier_of(job: Job, connection: Connection, cause: str) -> Earlier:
+    names, last = (
+        inputs.stored_tables(connection, "validated").keys() - set(_NOT_FOR_REPAIRS),
+        last_verdict(connection),
+    )
+    tables = {name: inputs.load_table(connection, "validated", name) for name in names}
+    if "events" in tables:
+        tables["events"] = without_refused_events(connection, tables["events"])
     return Earlier(
         job.now().date(),
-        {name: inputs.load_table(connection, "validated", name) for name in names},
+        tables,
         last.carried if last else Carried(),
         published_dates(connection),
         cases_taken_off(job.site),
         job.force,
         cause == "reschedule",
     )
-
-
-def published_dates(connection: Connection) -> dict[str, dt.date]:
-    """The last day on which each case is planned, unless that day left it out."""
-
-    def rows(table: str, condition: str = "true") -> str:
-        where = f"({IN_FORCE} OR {REAL}) AND {condition}"
-        return f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {where}"
-
-    planned = " UNION ".join([rows("weekly_plan"), rows("daily_schedule"), rows("admissions", HAS_NO_PLAN)])
-    sql = f"({planned}) EXCEPT {rows('unscheduled')} ORDER BY date"
-    return dict([*pruned_cases(connection), *connection.execute(sql).fetchall()])
 
 
 def _last_good(site: Site, verdict: Verdict, name: str) -> RawTable | None:
@@ -231,11 +255,12 @@ def inputs_are_validated(job: Job) -> bool:
         verdict = last_verdict(connection)
         is_read = all(signatures.values()) and inputs.load_note(connection, "read_at") == signatures
         raws = {name: table.fingerprint for name, table in inputs.stored_tables(connection, "raw").items()}
-    if verdict is None or not verdict.has_data_docs:
+        is_stale = any(stale_exports(connection, job.now().date()))
+    if verdict is None or not verdict.has_data_docs or is_stale:
         return False
     if not is_read:
         tables = read_inputs(job.site, job.settings, INPUT_TABLES)
-        raws = {name: _raw_fingerprint(raw) for name, raw in tables.items()}
+        raws = {name: raw_fingerprint(raw) for name, raw in tables.items()}
     with warehouse(job.site) as connection:
         return _stands(job, connection, verdict, _source_fingerprint(job, raws))
 
@@ -246,7 +271,10 @@ def last_verdict(connection: Connection) -> Verdict | None:
     if not note:
         return None
     rejected = [Fault(**row) for row in note["rejected"]]
-    return Verdict(**note | {"rejected": rejected, "carried": Carried(**note.get("carried", {}))})
+    carried, date = Carried(**note.get("carried", {})), note.get("list_date")
+    return Verdict(
+        **note | {"rejected": rejected, "carried": carried, "list_date": date and dt.date.fromisoformat(date)}
+    )
 
 
 def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
@@ -254,19 +282,13 @@ def _signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
     fed = feeds_signature(job.site, job.settings)
 
     def signature(name: str) -> str | None:
-        source = source_of(job.settings, name)
-        if source.query or fed is None:
-            return None
-        if re.search(r"current_|\b(now|today)\b", f"{source.where} {source.expressions}", re.IGNORECASE):
+        sources = job.settings.sources_of(name)
+        if fed is None or any(source.is_live for source in sources):
             return None
         files = inbox_signature(job.site.inbox, job.settings, [name])
-        return fingerprint(release(), files, source, fed, bool(job.settings.urgency))
+        return fingerprint(release(), files, sources, fed, job.settings.schedule.timezone)
 
     return {name: signature(name) for name in names}
-
-
-def _raw_fingerprint(raw: RawTable) -> str:
-    return fingerprint(raw.frame, raw.details())
 
 
 def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str] = ()) -> str:
@@ -283,22 +305,26 @@ def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str]
     )
 
 
-def _raw_entry(raw: RawTable) -> tuple[str, tuple[pl.DataFrame, StoredTable]]:
-    return raw.name, (raw.frame, StoredTable(_raw_fingerprint(raw), len(raw.frame), raw.details()))
+def _save_validated(job: Job, found: Validation, files: Mapping[str, str], verdict: Verdict) -> None:
+    """While another table stops the runs, good events are still logged: the next export may lack them."""
 
-
-def _save_validated(
-    site: Site, tables: Mapping[str, pl.DataFrame], files: Mapping[str, str], verdict: Verdict
-) -> None:
-    def about(name: str, frame: pl.DataFrame) -> StoredTable:
+    def entry(name: str) -> tuple[pl.DataFrame, StoredTable]:
         # A row that has only moved is no change of content, but messages must name its new number.
+        frame = found.tables[name]
         details = {"file": files.get(name, name), "row_numbers": fingerprint(frame.select(SOURCE_ROW))}
-        return StoredTable(content_fingerprint(frame), len(frame), details)
+        return frame, StoredTable(content_fingerprint(frame), len(frame), details)
 
-    entries = {name: (frame, about(name, frame)) for name, frame in tables.items()}
-    with warehouse(site) as connection:
-        inputs.replace_tables(connection, "validated", INPUT_TABLES, entries)
-        inputs.save_note(connection, "verdict", asdict(verdict))
+    with warehouse(job.site) as connection:
+        if not verdict.faults:
+            inputs.replace_tables(
+                connection, "validated", INPUT_TABLES, {name: entry(name) for name in found.tables}
+            )
+            if job.force:
+                forget_finished(connection)
+            date = verdict.list_date and str(verdict.list_date)
+            inputs.save_note(connection, "verdict", asdict(verdict) | {"list_date": date})
+        elif "events" in found.tables.keys() - found.first_faults.keys() and not job.force:
+            inputs.replace_tables(connection, "validated", ["events"], {"events": entry("events")})
 
 
 def _own_suites(site: Site) -> dict[str, str]:

@@ -6,7 +6,7 @@ from orpipe.chain.frames import Frames
 from orpipe.domain.clock import minute_of, moment
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import Connection
-from orpipe.warehouse.versions import HAS_NO_PLAN, REAL, versioned_rows
+from orpipe.warehouse.versions import HAS_NO_PLAN, IN_FORCE, REAL, versioned_rows
 
 _FINISHED, _PRUNED, _MOMENTS = "finished cases", "pruned cases", "moments of runs"
 _LONGEST_RUN = dt.timedelta(hours=2)
@@ -52,6 +52,10 @@ def remember_finished(connection: Connection, validated: Frames) -> None:
     inputs.save_note(connection, _FINISHED, {c: str(day) for c, day in sorted(days.items()) if c in listed})
 
 
+def forget_finished(connection: Connection) -> None:
+    inputs.save_note(connection, _FINISHED, {})
+
+
 def pruned_cases(connection: Connection) -> list[tuple[str, dt.date]]:
     days = inputs.load_note(connection, _PRUNED) or {}
     return [(case_id, dt.date.fromisoformat(day)) for case_id, day in days.items()]
@@ -70,3 +74,15 @@ def remember_before_pruning(connection: Connection, before: dt.date) -> None:
     listed = set(inputs.load_table(connection, "validated", "proposals")["case_id"])
     done = sorted({*pruned_cases(connection), *(planned - rows("unscheduled"))})
     inputs.save_note(connection, _PRUNED, {case_id: str(day) for case_id, day in done if case_id in listed})
+
+
+def published_dates(connection: Connection) -> dict[str, dt.date]:
+    """The last day on which each case is planned, unless that day left it out."""
+
+    def rows(table: str, condition: str = "true") -> str:
+        where = f"({IN_FORCE} OR {REAL}) AND {condition}"
+        return f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE {where}"
+
+    planned = " UNION ".join([rows("weekly_plan"), rows("daily_schedule"), rows("admissions", HAS_NO_PLAN)])
+    sql = f"({planned}) EXCEPT {rows('unscheduled')} ORDER BY date"
+    return dict([*pruned_cases(connection), *connection.execute(sql).fetchall()])

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
+from orpipe.pipeline.event_log import note_refused_events
 from orpipe.pipeline.faults import located_faults
 from orpipe.pipeline.ingest import inputs_are_validated
 from orpipe.pipeline.job import Job
@@ -40,7 +41,11 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
             kept[request] = run_for(job, request)
         run = kept[request]
         run.job = replace(run.job, report=job.report)
-        yield run
+        try:
+            yield run
+        except InputError as error:
+            note_refused_events(job.site, error.faults)
+            raise
 
 
 @contextmanager

@@ -19,14 +19,17 @@ from orpipe.errors import InputError
 from orpipe.intake.raw import RawTable
 from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.pipeline.faults import located_faults
+from orpipe.pipeline.ingest import earlier_of
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.pipeline.publish import publish
+from orpipe.pipeline.raw_tables import screen_of, stored_raws
 from orpipe.pipeline.run import PARAMETERS, PeriodRun, Step
 from orpipe.settings import Settings
 from orpipe.solving.progress import Bar, progress_bar
 from orpipe.tables.schema import Row
-from orpipe.warehouse import inputs
+from orpipe.validation.results import Validation
+from orpipe.validation.typed import validate_quickly
 from orpipe.warehouse.connection import Connection
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.results import Period, Scope
@@ -186,20 +189,26 @@ class ForecastRun(_OutlookRun):
 class ComparisonRun(_OutlookRun):
     def __init__(self, job: Job, date: dt.date, weeks: int, names: Sequence[str]) -> None:
         super().__init__(job, "compare", date, weeks)
-        self._scenarios = {name: read_scenario(self.site, name, self.settings, self._raws) for name in names}
+        self._scenarios = {
+            name: read_scenario(self.site, name, self.settings, self._raws, self._judge) for name in names
+        }
         for name, settings in {
             CURRENT: self.settings,
-            **{n: s for n, (s, _) in self._scenarios.items()},
+            **{n: s for n, (s, _, _) in self._scenarios.items()},
         }.items():
             if not {"beds", "plan"} & set(settings.stages):
                 raise InputError(f"The stages of {name!r} choose no patients. Add beds or plan to `stages`.")
 
     def look(self, connection: Connection) -> None:
         super().look(connection)
-        self._raws = {
-            name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
-            for name, table in inputs.stored_tables(connection, "raw").items()
-        }
+        self._raws, self._screen = stored_raws(connection), screen_of(connection, self.settings)
+        # A scenario may empty a table on purpose.
+        self._earlier = replace(earlier_of(self.job, connection, self.cause), is_forced=True)
+
+    def _judge(self, raws: Mapping[str, RawTable], settings: Settings) -> Validation:
+        return validate_quickly(
+            replace(self._screen, settings=settings).restored(raws), settings, self._earlier
+        )
 
     @property
     def context(self) -> object:
@@ -216,8 +225,8 @@ class ComparisonRun(_OutlookRun):
         rows: list[Row] = []
         sites: dict[str, tuple[Settings, Parameters]] = {CURRENT: (self.settings, self.parameters)}
         sites |= {
-            n: (s, derive_parameters(tables, s, monday, holds=self.verdict.holds))
-            for n, (s, tables) in self._scenarios.items()
+            n: (s, derive_parameters(tables, s, monday, holds=holds))
+            for n, (s, tables, holds) in self._scenarios.items()
         }
         arrivals = self._arrivals(self.parameters.hospital())
         random = np.random.default_rng(self.settings.simulation.seed)

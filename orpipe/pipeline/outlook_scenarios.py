@@ -1,7 +1,7 @@
 """Reads `SITE/scenarios/NAME/`: tables that replace the inbox's, and settings laid over the site's."""
 
 import difflib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ from orpipe.settings import Settings
 from orpipe.settings.reading import FILE_NAME, parse_settings, read_settings
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.typed import validate_quickly
+from orpipe.validation.results import Validation
 
 CURRENT = "current"
 
@@ -41,9 +41,13 @@ def scenario_names(site: Site, asked: Sequence[str]) -> list[str]:
 
 
 def read_scenario(
-    site: Site, name: str, settings: Settings, raws: Mapping[str, RawTable]
-) -> tuple[Settings, Frames]:
-    """`raws` are the site's own tables, as they were read."""
+    site: Site,
+    name: str,
+    settings: Settings,
+    raws: Mapping[str, RawTable],
+    judge: Callable[[Mapping[str, RawTable], Settings], Validation],
+) -> tuple[Settings, Frames, Mapping[str, str]]:
+    """`raws` are the site's own tables, as they were read. The last of the three is the held cases."""
     folder, prefix = site.root / "scenarios" / name, f"scenarios/{name}/"
     with _faults_in(prefix):
         merged = _settings(folder, settings)
@@ -52,7 +56,7 @@ def read_scenario(
             raise InputError(Fault("It changes nothing. Put a table or settings of its own there."))
     remapped = [t for t in merged.sources if t not in own and merged.sources[t] != settings.sources.get(t)]
     tables = {**raws, **read_tables(site.inbox, merged, remapped)}
-    validation = validate_quickly(tables | {t: r.under(prefix) for t, r in own.items()}, merged)
+    validation = judge(tables | {t: r.under(prefix) for t, r in own.items()}, merged)
     # A row that a run would set aside would make this scenario quietly smaller than the others.
     lost = [fault for fault in validation.rejected if (fault.file or "").startswith(prefix)]
     if faults := [*validation.faults, *lost]:
@@ -62,7 +66,7 @@ def read_scenario(
             else replace(fault, file=f"{fault.file} with {prefix}")
             for fault in faults
         )
-    return merged, validation.tables
+    return merged, validation.tables, validation.holds
 
 
 @contextmanager

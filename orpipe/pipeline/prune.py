@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 
 from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
+from orpipe.pipeline.event_log import prune_events
 from orpipe.pipeline.feeds import prune_feeds
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.memory import remember_before_pruning
@@ -121,6 +122,7 @@ def _delete(site: Site, periods: Sequence[Period], before: dt.date, pruned: Prun
     with warehouse(site) as connection:
         remember_before_pruning(connection, before)
         versions = delete_periods(connection, periods)
+        pruned.count(prune_events(connection, before), "event")
         before = max(before, dt.date.fromisoformat(inputs.load_note(connection, _OWED) or str(before)))
         inputs.save_note(connection, _OWED, str(before))
     for noun, number in Counter(_NOUNS.get(period.scope, "audit") for period in periods).items():

@@ -27,5 +27,9 @@ class Earlier:
 
     def rows(self, table: str) -> pl.DataFrame:
         """With every column, though an earlier release stored fewer."""
-        empty = INPUT_TABLES[table].frame().with_columns(pl.lit(None, pl.Int64).alias(SOURCE_ROW))
+        empty = empty_rows(table)
         return pl.concat([empty, self.tables.get(table, empty)], how="diagonal_relaxed").select(empty.columns)
+
+
+def empty_rows(table: str) -> pl.DataFrame:
+    return pl.DataFrame(schema={**INPUT_TABLES[table].schema, SOURCE_ROW: pl.Int64})

@@ -12,10 +12,13 @@ from orpipe.tables.inputs import (
     LONGEST_NIGHT_MINUTES,
     PREFERENCES,
 )
-from orpipe.tables.schema import FIRST_FED_ROW, HOURS, SOURCE_ROW, Table
+from orpipe.tables.schema import HOURS, SOURCE_ROW, Table
 from orpipe.validation.days import IS_UNLIMITED, limit_facts, overlapped_rows, overruled_rows, same_keys
+from orpipe.validation.events import IS_FED
 from orpipe.validation.hours import hours_facts, length
 from orpipe.validation.known import Known
+from orpipe.validation.losses import to_come
+from orpipe.validation.misspelling import misspelt
 from orpipe.validation.parsing import UNREAD
 from orpipe.validation.waiting import circles
 
@@ -30,6 +33,7 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
     is_read = pl.all_horizontal(True, *(pl.col(column).is_null() for column in unread))
     frame = frame.with_columns(_key_facts(table, frame))
     facts = _declared_facts(table, frame, known) | (_FACTS[name](frame, known) if name in _FACTS else {})
+    facts |= misspelt(name, known)
     if "day" in table.schema:
         facts |= _day_facts(table, frame.filter(is_read), known)
         frame = frame.drop("row_key")
@@ -264,7 +268,16 @@ def _bookings(_: pl.DataFrame, known: Known) -> Facts:
     is_live = _is_live(known)
     has_staff = bool(known.names("staff", "staff_id"))
     strangers = _unknown("staff", known.people)
+    earlier = known.earlier
+    is_minded = "proposals" in known.parsed and not earlier.is_forced and not earlier.is_repair
+    over = {*known.reported("finished"), *known.reported("cancelled"), *earlier.taken_off}
+    # Today's cases leave the list as they are done.
+    is_under_way = (pl.col("date") == earlier.today) & pl.col("case_id").is_in(list(earlier.dates))
+    is_lost = (
+        to_come("bookings", earlier.today) & ~is_live & ~is_under_way & ~pl.col("case_id").is_in(list(over))
+    )
     return {
+        "unlisted_case": pl.when(is_lost & is_minded).then(True),
         "pinned_room": pl.when(is_live).then("room_id"),
         "unknown_staff": pl.when(is_live & has_staff).then(strangers),
         "unplanned_staff": pl.when(is_live & (not has_staff)).then(strangers),
@@ -280,7 +293,7 @@ def _events(_: pl.DataFrame, __: Known) -> Facts:
         "missing_staff": lacking("staff_id", "absent"),
         "missing_room": lacking("room_id", "room_closed"),
         # A feed takes a case off the list as soon as it is cancelled or finished.
-        "typed_case": pl.when(pl.col(SOURCE_ROW) < FIRST_FED_ROW).then("case_id"),
+        "typed_case": pl.when(~IS_FED).then("case_id"),
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 
 import polars as pl
 
@@ -81,7 +82,7 @@ class Findings:
         texts = raw.frame[column].filter(is_failing) if column in raw.frame.columns else nothing
         found = self.frame[judged].filter(is_failing) if judged and "{found}" in message else nothing
         for row, text, fact in zip(rows, texts, found, strict=True):
-            fact = raw.file_row(fact) if fact and judged.endswith("_row") else fact
+            fact = raw.row_name(fact) if fact and judged.endswith("_row") else fact
             worded = message if fact is None else message.replace("{found}", str(fact))
             yield Fault(worded, raw.file, row, header, text and text[:MOST_CELL_CHARACTERS], rule)
 
@@ -92,7 +93,10 @@ def summary(faults: Sequence[Fault]) -> str:
     others = list({(f.file, f.row): f for f in others if (f.file, f.row) != (first.file, first.row)}.values())
     if not others:
         return str(first)
-    rows = ", ".join(str(fault.row or fault.file) for fault in others[:_MOST_ROWS_LISTED])
+    places = (
+        f"{f.row} of {f.file}" if f.row and f.file != first.file else str(f.row or f.file) for f in others
+    )
+    rows = ", ".join(islice(places, _MOST_ROWS_LISTED))
     more = f" and {len(others) - _MOST_ROWS_LISTED:,} more" if len(others) > _MOST_ROWS_LISTED else ""
     noun = f"row{'s' * (len(others) > 1)} " if others[0].row else ""
     return f"{first} Likewise {noun}{rows}{more}."

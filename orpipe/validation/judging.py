@@ -11,12 +11,15 @@ from orpipe.intake.raw import SPREAD, RawTable
 from orpipe.settings import Settings
 from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
+from orpipe.validation.affinities import with_doubtful_scores
 from orpipe.validation.completing import complete, omissions
-from orpipe.validation.earlier import Earlier
+from orpipe.validation.earlier import Earlier, empty_rows
+from orpipe.validation.events import with_logged_events
 from orpipe.validation.facts import with_facts
 from orpipe.validation.findings import Findings
 from orpipe.validation.holding import hold_cases, with_trusted_ids
 from orpipe.validation.known import Known
+from orpipe.validation.losses import last_days, losses
 from orpipe.validation.names import name_key
 from orpipe.validation.parsing import open_questions, parse_table
 from orpipe.validation.results import Carried, Result, Validation
@@ -46,7 +49,7 @@ def judge_tables(
     raws = {name: with_trusted_ids(_without_headings(raw, raws)) for name, raw in raws.items()}
     parsed = respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()})
     if "proposals" in parsed:
-        parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency)
+        parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency, earlier)
     known = Known(parsed, SiteCalendar(**dict(settings.calendar)), earlier)
     validation, findings = Validation(), {}
     for name in (name for name in _ORDER if name in raws):
@@ -60,14 +63,25 @@ def judge_tables(
         if name == "proposals":
             held = hold_cases(findings[name], known.accepted[name], known)
             known.accepted[name], validation.holds = held.proposals, held.details
-            dates = {case_id: str(day) for case_id, day in known.predecessors.items()}
-            validation.carried = Carried(held.nameless, held.missing, dates)
+            validation.carried = Carried(held.nameless, held.missing)
+        if name == "affinities":
+            known.accepted[name] = with_doubtful_scores(findings[name], known.accepted[name], known)
     for name in (name for name in INPUT_TABLES if name in raws):
         validation.tables[name] = known.accepted[name]
         before = len(validation.faults)
         _apply_policy(findings[name], validation)
         if len(validation.faults) > before:
             validation.first_faults[name] = validation.faults[before]
+    for name, fault in () if earlier.is_forced else losses(raws, known):
+        if name not in validation.first_faults:  # Rows that are only bad are not lost.
+            validation.first_faults[name] = fault
+            validation.faults.append(fault)
+    if "events" in raws or "events" in earlier.tables:
+        validation.tables["events"] = with_logged_events(
+            known.accepted.get("events", empty_rows("events")), known
+        )
+    dates = {case_id: str(day) for case_id, day in known.predecessors.items()}
+    validation.carried = replace(validation.carried, predecessors=dates, last_days=last_days(raws, known))
     validation.warnings += omissions(validation.tables)
     return validation
 
@@ -108,7 +122,9 @@ def _apply_policy(findings: Findings, validation: Validation) -> None:
         validation.faults += bad
         return
     validation.rejected += bad
-    if raw.name == "proposals" and spoilt > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
+    if unset := [fault for fault in bad if fault.rule == "unset_urgency"]:
+        validation.faults.append(unset[0])
+    elif raw.name == "proposals" and spoilt > MOST_PROPOSALS_SET_ASIDE * (read - repeats):
         message = f"{count:,} of its {read:,} rows are bad, which is more than a fifth. Mend those below."
         validation.faults += [Fault(message, raw.file, rule="too_many_bad_rows"), *bad]
     elif bad:

@@ -9,7 +9,7 @@ import polars as pl
 
 from orpipe.domain.calendar import SiteCalendar
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.earlier import Earlier
+from orpipe.validation.earlier import Earlier, empty_rows
 from orpipe.validation.names import name_key
 from orpipe.validation.spelling import places_naming
 
@@ -25,10 +25,11 @@ class Known:
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def rows(self, table: str) -> pl.DataFrame:
-        return self.parsed.get(table, INPUT_TABLES[table].frame())
+        return self.parsed[table] if table in self.parsed else empty_rows(table)
 
     def names(self, table: str, column: str) -> list[str]:
-        return self.rows(table)[column].drop_nulls().unique().to_list()
+        cells = self.rows(table)[column].drop_nulls()
+        return (cells.explode() if cells.dtype.is_nested() else cells).drop_nulls().unique().to_list()
 
     def accepted_names(self, table: str, column: str) -> list[str]:
         return self.accepted[table][column].drop_nulls().unique().to_list() if table in self.accepted else []
@@ -38,8 +39,7 @@ class Known:
 
     def spellings(self, what: str) -> set[str]:
         """Of every room, person or the like that any table names."""
-        cells = (self.rows(table)[column] for table, column in places_naming(what))
-        return {name for c in cells for name in (c.explode() if c.dtype.is_nested() else c).unique() if name}
+        return {name for place in places_naming(what) for name in self.names(*place)}
 
     def reported(self, kind: str) -> dict[str, dt.date]:
         """The day of each case's last event of this kind."""

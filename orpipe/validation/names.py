@@ -45,7 +45,7 @@ def several_names(
 
 def _is_several(cell: str, what: str, known: Collection[str]) -> bool:
     """Each part is a name in its own right, or all are codes of one series, as in "OR1, OR2"."""
-    parts = _parts(cell) if _MARKS.search(cell) else cell.split()
+    parts = parts_of(cell) if _MARKS.search(cell) else cell.split()
     if len(parts) < 2:
         return False
     if what == "case" and not re.search("[;|&]|, ", cell):
@@ -61,11 +61,11 @@ def _seems_several(cell: str, what: str, known: Collection[str]) -> bool:
     """For a name that no table defines, less evidence will do."""
     if _is_several(cell, what, known):
         return True
-    if len(parts := _parts(cell)) < 2 or what == "case":
+    if len(parts := parts_of(cell)) < 2 or what == "case":
         return False
     are_people = what == "person" and re.search(_JOINING, cell) and all(map(_PERSONS_NAME.fullmatch, parts))
     return bool(are_people) or any(name_key(part) in known for part in parts)
 
 
-def _parts(cell: str) -> list[str]:
+def parts_of(cell: str) -> list[str]:
     return [part.strip() for part in _MARKS.split(cell) if part.strip()]

@@ -35,6 +35,8 @@ class Carried:
     missing: list[str] = field(default_factory=list)
     # The ISO date of each case that has left the list, and that a listed one comes after.
     predecessors: dict[str, str] = field(default_factory=dict)
+    # For each table that several exports fill, the last ISO date on which each of them has a row.
+    last_days: dict[str, list[str]] = field(default_factory=dict)
 
 
 @dataclass

@@ -33,7 +33,7 @@ def respell(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
         counts = {(t, c): _counts(frames[t][c]) for t, c in places}
         keys = {name: name_key(name) for place in places if place not in lists for name in counts[place]}
         whole = set(keys.values())
-        items = {cell: _items(cell, whole) for place in lists for cell in counts[place]}
+        items = {cell: items_of(cell, whole) for place in lists for cell in counts[place]}
         keys |= {name: name_key(name) for names in items.values() for name in names}
         for place in lists:
             counts[place] = _item_counts(counts[place], items)
@@ -64,7 +64,7 @@ def _counts(cells: pl.Series) -> Counter[str]:
     return Counter(dict(cells.drop_nulls().alias("name").value_counts().iter_rows()))
 
 
-def _items(cell: str, whole: Collection[str]) -> list[str]:
+def items_of(cell: str, whole: Collection[str]) -> list[str]:
     names = list(_split(cell, "|;,", whole))
     return (
         [] if any(name_key(name) in _EVERYTHING and name_key(name) not in whole for name in names) else names

@@ -7,7 +7,8 @@ import polars as pl
 from orpipe.errors import Fault
 from orpipe.intake.raw import RawTable
 from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, Column, Kind
+from orpipe.tables.schema import FIRST_FED_ROW, SOURCE_ROW, Column, Kind
+from orpipe.validation.losses import IS_OWN
 from orpipe.validation.results import Validation
 
 _Raws = Mapping[str, RawTable]
@@ -46,7 +47,8 @@ def as_raw(name: str, validated: pl.DataFrame, file: str, holds: Mapping[str, st
     frame = validated.select(*map(_text, columns), SOURCE_ROW)
     # A row for several days has become several, and a row that was kept from an earlier export has no number.
     if frame[SOURCE_ROW].has_nulls() or not frame[SOURCE_ROW].is_unique().all():
-        frame = frame.with_columns(pl.int_range(1, frame.height + 1).alias(SOURCE_ROW))
+        first = pl.when(IS_OWN).then(1).otherwise(FIRST_FED_ROW)
+        frame = frame.with_columns((first + pl.int_range(pl.len())).alias(SOURCE_ROW))
     return RawTable(name, file, frame, {c.name: c.name for c in columns}, "ymd", ".", holds=dict(holds))
 
 

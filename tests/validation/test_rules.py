@@ -88,6 +88,7 @@ def test_bad_rows_of_other_tables_stop_the_run_and_come_all_at_once(faulty):
         ("case_demand", 5, "to_minute", "end_before_start"),
         ("bookings", 3, "room_id", "unknown_room"),
         ("bookings", 4, "staff", "unknown_staff"),
+        ("bookings", 5, "case_id", "unlisted_case"),
         ("rostered", 3, "staff_id", "unknown_staff"),
         ("events", 3, "case_id", "required"),
         ("events", 4, "staff_id", "required"),
@@ -114,7 +115,6 @@ def test_doubtful_rows_get_a_warning(faulty):
         "needs 7 specialty",
         "case_demand 6 case_id",
         "case_demand 7 procedure",
-        "bookings 5 case_id",
         "rostered 4 case_id",
         "events 6 case_id",
         "events 6 staff_id",
@@ -139,7 +139,8 @@ def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
             c.name.split(":")[0] for v in (faulty, unstaffed) for c in v.checks.get(name, []) if not c.passed
         }
         declared = {"shape", "type", "range", "choice", "key", "repeat", "required"}
-        declared |= {"end_before_start", "too_long", "overruled", "several", "too_much", "circle"}
+        declared |= {"end_before_start", "too_long", "overruled", "several", "too_much", "circle", "misspelt"}
+        declared |= {"unset_urgency"}  # see test_keeping.py
         declared |= {"unknown_case"} if table.waits_for else set()
         assert {e["meta"]["rule"] for e in expectations_of(table)} - declared <= broken
 
