@@ -5,6 +5,7 @@ import hmac
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, dataclass, replace
+from itertools import islice
 
 import polars as pl
 
@@ -22,6 +23,7 @@ from orpipe.validation.urgency import class_key
 
 TOKEN = re.compile(r"withheld_[0-9a-f]{10}")
 _WORDS = re.compile(r"[a-z]{3}|[^\W\d_]{2},? [^\W\d_]{2}")
+_SAMPLE = 100
 _DEFINED_BY = {
     "case": ("proposals", "case_id"),
     "room": ("rooms", "room_id"),
@@ -122,7 +124,7 @@ class Screen:
         if key_of(cell) in known or all(key_of(part) in known for part in parts_of(cell)):
             return None
         # Cases come and go, so an unknown id is kept unless it is words where the others are not.
-        if column.names == "case" and (not _WORDS.search(cell) or any(map(_WORDS.search, known.values()))):
+        if column.names == "case" and (not _WORDS.search(cell) or _are_words(known.values())):
             return None
         return self._hidden(cell, key_of(cell))
 
@@ -130,7 +132,7 @@ class Screen:
         def cells(table: str, column: str) -> list[str]:
             if table not in raws or column not in raws[table].frame.columns:
                 return []
-            raw = replace(raws[table], frame=raws[table].frame.select(column, SOURCE_ROW))
+            raw = with_trusted_ids(replace(raws[table], frame=raws[table].frame.select(column, SOURCE_ROW)))
             return parse_table(raw, self.settings.schedule)[column].drop_nulls().unique().to_list()
 
         defined = {what: cells(*place) for what, place in _DEFINED_BY.items()}
@@ -139,6 +141,10 @@ class Screen:
         defined["case"] += self.published
         names = {what: {name_key(name): name for name in found} for what, found in defined.items() if found}
         return names | {"urgency": {class_key(name): name for name in self.settings.urgency}}
+
+
+def _are_words(ids: Collection[str]) -> bool:
+    return 2 * sum(bool(_WORDS.search(text)) for text in islice(ids, _SAMPLE)) >= min(len(ids), _SAMPLE)
 
 
 def _named(column: Column) -> str:
