@@ -115,6 +115,7 @@ def validate(call: Call, task: Task) -> Iterator[Record]:
         yield Checked(key, SUITE_CHECK, not failed, about, is_warning=not verdict.faults)
     if verdict.faults:
         raise InputError(verdict.faults)
+    call.job.report(verdict.list_age(call.job.now().date()))
     yield from (Logged(logging.WARNING, warning) for warning in verdict.warnings)
 
 

@@ -86,7 +86,11 @@ def around(
         is_in_theatre = p is not None and p.room_in < minute_of(p.date, census_at)
         return is_in_theatre or min(stay.date for stay in item.stays) < census_at.date()
 
-    stays = (replace(stay, is_in_census=has_come_in(item)) for item in held for stay in item.stays)
+    stays = (
+        replace(stay, is_in_census=has_come_in(item), case_id=item.case_id)
+        for item in held
+        for stay in item.stays
+    )
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
 
 

@@ -101,6 +101,7 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
     if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period):
         run_id = launch(site, settings, job, period.start, fresh=fresh, **options)
     else:
+        summary.print_list_age(site, settings.schedule.now().date())
         held_files(site)
         for line in apply_retention(Job(site, "", say), period):
             say(line)

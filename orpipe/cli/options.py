@@ -48,5 +48,9 @@ def _seconds(_context: click.Context, _parameter: click.Parameter, seconds: floa
 
 
 time_limit_option = click.option(
-    "--time-limit", type=float, callback=_seconds, metavar="SECONDS", help="Wall time for each stage."
+    "--time-limit",
+    type=float,
+    callback=_seconds,
+    metavar="SECONDS",
+    help="Each stage's effort, as seconds on an idle machine.",
 )

@@ -33,6 +33,13 @@ def print_check(site: Site) -> None:
     )
 
 
+def print_list_age(site: Site, today: dt.date) -> None:
+    with warehouse(site) as connection:
+        verdict = last_verdict(connection)
+    assert verdict is not None
+    click.echo(verdict.list_age(today), err=True)
+
+
 def print_period(site: Site, period: Period, run_id: str | None) -> None:
     title, describe, names = _SUMMARIES[period.scope]
     with warehouse(site) as connection:

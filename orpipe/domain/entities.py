@@ -155,6 +155,7 @@ class Stay:
     date: dt.date
     days: int
     is_in_census: bool = True  # False for a patient who is still to come in
+    case_id: str | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -88,6 +88,8 @@ class Hospital:
     untimed: frozenset[str] = frozenset()
     # The cases whose row or message is in doubt, each with where. Those with no usable row are no cases.
     on_hold: Mapping[str, str] = field(default_factory=dict)
+    # The day on which each case was reported finished.
+    finished: Mapping[str, dt.date] = field(default_factory=dict)
     # By ("staff_id", "room_id" or "resource", its value).
     absences: Mapping[tuple[str, str], Absences] = field(default_factory=dict)
 
@@ -197,8 +199,10 @@ class Hospital:
             for shift in self.shifts(staff_id, date)
         )
 
-    def is_listed(self, case_id: str) -> bool:
-        return case_id in self.cases or case_id in self.untimed or case_id in self.on_hold
+    def is_to_be_done(self, case_id: str) -> bool:
+        """Whether it is listed, or has left the list with its date still to come."""
+        known = (self.cases, self.untimed, self.on_hold, self.standing.given or ())
+        return any(case_id in cases for cases in known)
 
     def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
         """Who may operate. `(None,)` if the case goes with no surgeon; empty if nobody is qualified."""

@@ -50,9 +50,10 @@ class Commitments:
         """The date that each of this week's patients has been told."""
         return {held.case_id: held.date for held in self.within}
 
-    def without_lapsed_pins(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
+    def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
+        """With what has finished, and without the lapsed bookings but for those of one date."""
         pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
-        return replace(hospital, pins=pins)
+        return replace(hospital, pins=pins, finished=self.finished)
 
 
 def read_commitments(

@@ -57,7 +57,7 @@ class DayRun(PeriodRun):
 
     @cached_property
     def _of_inputs(self) -> Hospital:
-        return self.commitments.without_lapsed_pins(self.parameters.hospital(), but_on=self.date)
+        return self.commitments.applied_to(self.parameters.hospital(), but_on=self.date)
 
     @property
     def is_over(self) -> bool:

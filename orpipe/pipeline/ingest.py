@@ -7,7 +7,7 @@ from functools import partial
 
 import polars as pl
 
-from orpipe.domain.clock import ONE_WEEK, monday_of
+from orpipe.domain.clock import ONE_WEEK, day_text, monday_of
 from orpipe.errors import Fault, InputError
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature
@@ -72,6 +72,14 @@ class Verdict:
     inbox_fingerprint: str = ""
     # The day on which the waiting list was exported. None if only feeds fill it.
     list_date: dt.date | None = None
+
+    def list_age(self, today: dt.date) -> str:
+        """What every run says, so that nobody plans from an old list unawares."""
+        if self.list_date is None:
+            return "The waiting list comes from the feeds."
+        days = max(0, (today - self.list_date).days)
+        age = f"{days} day{'s' * (days != 1)} old"
+        return f"The waiting list is {age}, from {day_text(self.list_date)}."
 
 
 def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:

@@ -105,7 +105,7 @@ class _OutlookRun(PeriodRun):
     def _situation(self, parameters: Parameters, keeps_plans: bool) -> tuple[Hospital, tuple[Case, ...]]:
         """The hospital with what is past or, if it `keeps_plans`, published; and the cases that are left."""
         others, monday = self._commitments, self.period.start
-        hospital = others.without_lapsed_pins(parameters.hospital())
+        hospital = others.applied_to(parameters.hospital())
         first = self._now.date() if self._now else monday
         held = [*others.elsewhere, *others.within]
         held = [item for item in held if keeps_plans or item.date < first]

@@ -89,9 +89,12 @@ class PeriodRun(ABC):
     def returning_by(self, date: dt.date) -> dt.date | None:
         """The last planned day from which a listed case waits again, for the week of this date."""
         days = self.settings.plan.return_after_days
-        # A rehearsal looks back from its own week.
-        today = min(self.now.date(), monday_of(date) + dt.timedelta(days=6))
-        return None if days is None else today - dt.timedelta(days=max(days, 1))
+        # Only an export that came after the operation can show that it did not happen. A feed is always
+        # up to date, and a rehearsal looks back from its own week.
+        seen = min(
+            self.verdict.list_date or self.now.date(), self.now.date(), monday_of(date) + dt.timedelta(days=6)
+        )
+        return None if days is None else seen - dt.timedelta(days=max(days, 1))
 
     @property
     def dates(self) -> tuple[dt.date, ...]:

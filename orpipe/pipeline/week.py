@@ -59,7 +59,7 @@ class WeekRun(PeriodRun):
 
     @cached_property
     def hospital(self) -> Hospital:
-        return self.commitments.without_lapsed_pins(self.parameters.hospital())
+        return self.commitments.applied_to(self.parameters.hospital())
 
     @cached_property
     def past(self) -> Past:

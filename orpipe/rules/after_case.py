@@ -1,4 +1,4 @@
-"""A case waits for another, and some days more. One that is neither listed nor published counts as done."""
+"""A case waits for another, and some days more. Validation holds a case whose other is unknown."""
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
@@ -21,7 +21,7 @@ from orpipe.primitives.scope import Schedule, Scope
 
 
 def primitives(scope: Scope) -> Iterator[After | Eligibility]:
-    hospital, dates = scope.hospital, scope.hospital.standing.dates
+    hospital, dates = scope.hospital, _dates(scope.hospital)
     here = {case.case_id for case in scope.cases}
     for case in hospital.cases.values():
         if not (before := case.after_case):
@@ -42,14 +42,14 @@ def primitives(scope: Scope) -> Iterator[After | Eligibility]:
                 for date in scope.dates:
                     out = absolute(busy.date, busy.end) - absolute(date, 0)
                     yield Eligibility(why, case.case_id, earliest=out, on=date)
-        elif hospital.is_listed(before):
+        elif hospital.is_to_be_done(before):
             why = replace(why, detail=f"It must go {_words(case)}, which has no date yet.")
             yield Eligibility(why, case.case_id, first_day=dt.date.max)
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
     hospital, own = schedule.hospital, {item.case_id: item.date for item in schedule.done}
-    dates = {**hospital.standing.dates, **own}
+    dates = _dates(hospital) | own
     times = {
         busy.case_id: (absolute(busy.date, busy.start), absolute(busy.date, busy.end))
         for busy in hospital.standing.rooms
@@ -59,7 +59,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
         if not case or not (before := case.after_case) or not own.keys() & {case_id, before}:
             continue
         if before not in dates:
-            is_broken = hospital.is_listed(before)
+            is_broken = hospital.is_to_be_done(before)
         else:
             overlaps = before in times and case_id in times and times[case_id][0] < times[before][1]
             is_broken = (date - dates[before]).days < case.after_days or (overlaps and case_id in own)
@@ -73,9 +73,13 @@ def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> d
     """The first day that the case before it leaves, given these cases' dates besides the published ones."""
     if not (before := case.after_case):
         return dt.date.min
-    if date := dates.get(before) or hospital.standing.dates.get(before):
+    if date := dates.get(before) or hospital.finished.get(before) or hospital.standing.dates.get(before):
         return date + dt.timedelta(days=case.after_days)
-    return dt.date.max if hospital.is_listed(before) else dt.date.min
+    return dt.date.max if hospital.is_to_be_done(before) else dt.date.min
+
+
+def _dates(hospital: Hospital) -> dict[str, dt.date]:
+    return {**hospital.standing.dates, **hospital.finished}
 
 
 def _words(case: Case) -> str:

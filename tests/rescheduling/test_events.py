@@ -88,7 +88,9 @@ def test_all_faults_come_at_once():
 
 def test_another_days_cancellation_is_only_a_warning():
     repaired = morning().after("08:30", event("08:10", "cancelled", "Y"))
-    assert repaired.reasons == {} and "Y is reported cancelled at 08:10 (row 2)" in repaired.outcome.warnings[0]
+    assert (
+        repaired.reasons == {} and "Y is reported cancelled at 08:10 (row 2)" in repaired.outcome.warnings[0]
+    )
 
 
 def test_messages_are_never_refused_and_may_concern_other_days():
