@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 from orpipe.chain import nurses, sequence
 from orpipe.chain.frames import (
@@ -12,23 +12,32 @@ from orpipe.chain.frames import (
     period_frames,
     read_admissions,
     read_daily_schedule,
+    read_roster,
     read_weekly_plan,
 )
 from orpipe.chain.resources import use_rows
 from orpipe.chain.runner import Runner
 from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import day_text, moment
+from orpipe.domain.clock import day_text, minute_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
+from orpipe.domain.stretches import Busy
 from orpipe.primitives.kinds import Eligibility
-from orpipe.primitives.scope import Scope
-from orpipe.rules import compile_rules
+from orpipe.primitives.scope import Schedule, Scope
+from orpipe.rules import compile_rules, violations
+from orpipe.rules.beds import without_own_patients
+from orpipe.rules.blame import Blame
 from orpipe.stages.outcome import Outcome
+from orpipe.stages.sequence.day.staffing import DOCTORS
+from orpipe.stages.sequence.objective import urgency_of
 from orpipe.stages.sequence.problem import SequenceProblem
 from orpipe.tables.schema import Row
 
 LEFT_THE_LIST = "It is no longer among the valid proposals."
+_SHARED_WITH_OTHER_DAYS = frozenset(
+    ("ward_beds", "max_week_minutes", "min_rest", "resource", "after_case", "staff_overlap", "room_overlap")
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,9 +100,7 @@ class DailyChain:
         elif "beds" in stages:
             chosen = [a.case_id for a in read_admissions(self.weekly) if a.date == self.date]
         else:
-            offered = [case for case in self.hospital.cases.values() if self._is_offered(case)]
-            barred = self._barred(offered)
-            chosen = [case.case_id for case in offered if case.requested_date or case.case_id not in barred]
+            chosen = [case.case_id for case in self.hospital.cases.values() if self._is_offered(case)]
         known = [case_id for case_id in booked if case_id in self.hospital.cases]
         return list(dict.fromkeys([*chosen, *known, *(case.case_id for case in self.untimed)]))
 
@@ -142,11 +149,63 @@ class DailyChain:
             ):
                 timed[booking.case_id] = booking
         now = self.hospital.standing.now
-        timed |= {
+        begun = {
             p.case_id: p
             for p in read_daily_schedule(self.published)
-            if now and moment(p.date, p.room_in) < now and p.case_id in self.hospital.cases
+            if now and p.room_in < minute_of(p.date, now) and p.case_id in self.hospital.cases
         }
+        timed |= begun
+        broken = self._overtaken(list(timed.values()), begun.keys())
         detail = "It has no booked start, and the stage that would choose one is off."
         untimed = [LeftOut(c.case_id, "no_start", detail) for c in self.cases if c.case_id not in timed]
-        return tuple(timed.values()), tuple(c for c in (*self.left_out, *untimed) if c.case_id not in timed)
+        left_out = [c for c in (*self.left_out, *untimed) if c.case_id not in timed]
+        return tuple(p for c, p in timed.items() if c not in broken), (*left_out, *broken.values())
+
+    def _overtaken(self, placements: Sequence[Placement], begun: Collection[str]) -> dict[str, LeftOut]:
+        """The week's cases that must go, least urgent first, for the rest to break no rule.
+
+        What is booked or has begun is the hospital's own, and stays.
+        """
+        problem, facts = self.sequence_problem(), {*begun, *self.hospital.pins}
+        movable = [self.hospital.cases[p.case_id] for p in placements if p.case_id not in facts]
+        gone: dict[str, LeftOut] = {}
+        if not movable:
+            return gone
+        excused = violations(self._judged([p for p in placements if p.case_id in facts], begun))
+        while True:
+            blame = Blame(self._judged([p for p in placements if p.case_id not in gone], begun), excused)
+            ranked = () if blame.is_clean else sorted(movable, key=partial(urgency_of, problem))
+            found = ((c.case_id, v) for c in ranked if c.case_id not in gone for v in blame.of(c.case_id))
+            if (first := next(found, None)) is None:
+                return gone
+            case_id, broken = first
+            gone[case_id] = LeftOut(
+                case_id, "breaks_rule", f"As planned: {broken.message} Run the week again."
+            )
+
+    @cached_property
+    def breaks_a_rule(self) -> bool:
+        """Whether what other periods now hold has overtaken the published day, which has not begun."""
+        schedule, known = read_daily_schedule(self.published), self.hospital
+        roster = [
+            Busy(s.staff_id, s.case_id, self.date, s.start, s.end)
+            for s in read_roster(self.published)
+            if s.case_id and s.staff_id in known.people
+        ]
+        judged = replace(self._judged([p for p in schedule if p.case_id in known.cases]), roster=roster)
+        return any(broken.rule in _SHARED_WITH_OTHER_DAYS for broken in violations(judged))
+
+    def _judged(self, placements: Sequence[Placement], begun: Collection[str] = ()) -> Schedule:
+        """Without nurses, whom the roster chooses. A surgeon who has left counts as none."""
+        people = self.hospital.people
+        done = [
+            replace(
+                p,
+                surgeon_id=p.surgeon_id if p.surgeon_id in people else None,
+                crew=tuple(m for m in p.crew if m.duty in DOCTORS and m.staff_id in people),
+            )
+            for p in placements
+        ]
+        hospital = without_own_patients(self.hospital, done, begun)
+        cases = tuple(hospital.cases[p.case_id] for p in done)
+        return Schedule(Scope(hospital, (self.date,), cases, True, begun=frozenset(begun)), done, DOCTORS)

@@ -33,13 +33,13 @@ class RepairTask:
         return min(0.5 + 0.025 * len(self.problem.cases), 5.0)
 
     def sequence(self, deadline: Deadline) -> Outcome:
-        return self._repair.sequence(deadline)
+        return self.repair.sequence(deadline)
 
     def nurses(self, placements: tuple[Placement, ...], deadline: Deadline) -> Outcome:
-        return self._repair.nurses(placements, deadline)
+        return self.repair.nurses(placements, deadline)
 
     @cached_property
-    def _repair(self) -> "Repair":
+    def repair(self) -> "Repair":
         from orpipe.rescheduling.repair import Repair
 
         return Repair(**vars(self))

@@ -12,12 +12,14 @@ from orpipe.chain.frames import (
     read_daily_schedule,
     read_roster,
     read_weekly_plan,
+    rows_of,
 )
-from orpipe.domain.clock import clock_text, day_text, moment
+from orpipe.domain.clock import day_text, moment, time_text
 from orpipe.domain.entities import NURSE_DUTIES
-from orpipe.domain.schedules import Placement
-from orpipe.pipeline.causes import Causes, find_causes
+from orpipe.domain.schedules import Admission, Placement
+from orpipe.pipeline.causes import AS_IT_WAS, Causes, Events
 from orpipe.pipeline.day import DayRun
+from orpipe.pipeline.repair import DayRepair
 from orpipe.pipeline.run import PeriodRun
 from orpipe.rules.beds import STAY_COLUMNS
 from orpipe.tables.schema import Row
@@ -49,6 +51,23 @@ class Entry:
     surgeon_id: str | None
     date: dt.date
     start: dt.datetime | None = None
+    wards: str = ""
+
+
+@dataclass(frozen=True)
+class _Why:
+    # For a change whose own cause is not known. It must be true of any.
+    otherwise: str
+    causes: Causes | None = None
+
+    def own(self, case_id: str, staff_id: str | None = None) -> str | None:
+        return self.causes and self.causes.own(case_id, staff_id)
+
+    def moved(self, case_id: str) -> str:
+        return (self.causes and self.causes.of_move(case_id)) or self.otherwise
+
+    def left(self, case_id: str, staff_id: str) -> str:
+        return (self.causes and self.causes.of_leaving(case_id, staff_id)) or self.otherwise
 
 
 def changes_of(run: PeriodRun) -> list[Row]:
@@ -63,24 +82,36 @@ def changes_of(run: PeriodRun) -> list[Row]:
     return changes_between(before, after, _causes(run, before, after)) if "case_details" in after else []
 
 
-def _causes(run: PeriodRun, before: Frames, after: Frames) -> Causes:
+def _causes(run: PeriodRun, before: Frames, after: Frames) -> _Why:
     if run.cause == "choose":
-        return Causes("Another choice was put in force.")
+        return _Why("Another choice was put in force.")
     if at := run.origin.repaired_at:
         otherwise = f"The day was repaired at {at:%H:%M}."
     elif run.job.fresh:
         otherwise = f"The {run.period.scope} was planned afresh."
     elif run.current is None:
         otherwise = "The day could not keep it along with the rest."
+    elif run.job.pending:
+        otherwise = "It follows a change to another period."
     else:
-        otherwise = "It follows the week's plan." if run.job.pending else "It gives way to other changes."
-    return Causes(otherwise, partial(find_causes, run.scope, before, after) if run.scope else dict)
+        otherwise = f"The {run.period.scope} was planned again."
+    if not (scope := run.scope):
+        return _Why(otherwise)
+    listed = set(run.validated["staff"]["staff_id"]) if "staff" in run.validated else set()
+
+    def has_left(who: str) -> bool:
+        """A day keeps someone who has left among its people, with no skills."""
+        person = scope.hospital.people.get(who)
+        return person is None or (person.skills == {} and who not in listed)
+
+    events = partial(run.events_behind, after) if isinstance(run, DayRepair) else Events
+    return _Why(otherwise, Causes(scope, before, after, has_left, events))
 
 
-def changes_between(before: Frames, after: Frames, causes: Causes) -> list[Row]:
+def changes_between(before: Frames, after: Frames, causes: _Why) -> list[Row]:
     old, new = _entries(before), _entries(after)
     was, now = _details(before, old), _details(after, new)
-    rows = _dropped(old, new, after)
+    rows = _dropped(old, new, after, causes)
     for case_id, entry in new.items():
         if case_id in old:
             rows += _differences(case_id, old[case_id], entry, causes)
@@ -91,7 +122,7 @@ def changes_between(before: Frames, after: Frames, causes: Causes) -> list[Row]:
     return [*sorted(rows, key=lambda row: row["case_id"]), *_breaks(before, after)]
 
 
-def losses_of_day(planned: Frames, day: Frames, causes: Causes) -> list[Row]:
+def losses_of_day(planned: Frames, day: Frames, causes: _Why) -> list[Row]:
     """For a day's first version: what it could not keep of its week. Refining the times is no change."""
     old, new = _entries(planned), _entries(day)
     if "nurse_roster" not in day:  # The week's nurses then stay with their cases.
@@ -102,10 +133,17 @@ def losses_of_day(planned: Frames, day: Frames, causes: Causes) -> list[Row]:
         row
         for case_id in old.keys() & new.keys()
         for row in _differences(case_id, old[case_id], new[case_id], causes)
-        if causes.of(case_id, row["staff_id"] if row["change"] == "staff" and not row["after"] else None)
+        if _is_forced(row, old[case_id], causes)
     ]
-    rows = [*_dropped(old, new, day), *forced, *_lost_requests(old, new, _details(day, new), causes)]
+    rows = [*_dropped(old, new, day, causes), *forced, *_lost_requests(old, new, _details(day, new), causes)]
     return sorted(rows, key=lambda row: row["case_id"])
+
+
+def _is_forced(row: Row, old: Entry, causes: _Why) -> bool:
+    """Someone who joins a case does so in place of anyone who had to leave it."""
+    if row["change"] != "staff":
+        return row["change"] == "amended" or bool(causes.own(row["case_id"]))
+    return any(causes.own(row["case_id"], who) for who in (old.parts if row["after"] else [row["staff_id"]]))
 
 
 def _details(frames: Frames, entries: Mapping[str, Entry]) -> dict[str, Row]:
@@ -113,44 +151,43 @@ def _details(frames: Frames, entries: Mapping[str, Entry]) -> dict[str, Row]:
     return {row["case_id"]: row for row in details.filter(details["case_id"].is_in(list(entries))).to_dicts()}
 
 
-def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames) -> list[Row]:
+def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames, causes: _Why) -> list[Row]:
     gone, left_out = [case_id for case_id in old if case_id not in new], after.get("unscheduled")
     left = () if left_out is None else left_out.filter(left_out["case_id"].is_in(gone)).to_dicts()
     reasons = {row["case_id"]: row["detail"] for row in left}
+    cancelled = {row["case_id"] for row in left if row["reason"] == "cancelled"}
     rows: list[Row] = []
     for case_id in gone:
         entry, why = old[case_id], reasons.get(case_id, "It is no longer waiting for this period.")
+        # The reason says why it has no other place, and this why it lost its own.
+        if case_id in reasons.keys() - cancelled and (own := causes.own(case_id)):
+            why = why if own.removeprefix(AS_IT_WAS) in why else own if why in own else f"{own} {why}"
         rows += _tell(
             case_id, "dropped", entry, entry.where, None, f"{case_id} is dropped from {entry.where}. {why}"
         )
     return rows
 
 
-def _differences(case_id: str, old: Entry, new: Entry, causes: Causes) -> Iterator[Row]:
+def _differences(case_id: str, old: Entry, new: Entry, causes: _Why) -> Iterator[Row]:
     if old.where != new.where:
-        message = f"{case_id} moves from {old.where} to {new.where}. {_why(case_id, old, causes)}"
+        message = f"{case_id} moves from {old.where} to {new.where}. {causes.moved(case_id)}"
         yield from _tell(case_id, "moved", new, old.where, new.where, message)
+    if old.wards and new.wards and old.wards != new.wards:
+        message = f"{case_id} now has a bed in {new.wards}; it had one in {old.wards}."
+        yield from _tell(case_id, "amended", new, f"ward {old.wards}", f"ward {new.wards}", message)
     for staff_id in sorted(old.parts.keys() | new.parts.keys()):
         was, now = old.parts.get(staff_id), new.parts.get(staff_id)
         if was == now:
             continue
         if now is None:
-            message = (
-                f"{staff_id} is no longer on {case_id} ({old.where}). {_why(case_id, old, causes, staff_id)}"
-            )
+            message = f"{staff_id} is no longer on {case_id} ({old.where}). {causes.left(case_id, staff_id)}"
         else:
             message = f"{staff_id} is now {now} on {case_id} ({new.where})."
         yield _row(case_id, "staff", staff_id, was, now, message)
 
 
-def _why(case_id: str, old: Entry, causes: Causes, staff_id: str | None = None) -> str:
-    """The person's own cause, else the case's, else that of anyone who was on it."""
-    found = (causes.of(case_id, who) for who in (staff_id, None, *old.parts))
-    return next(filter(None, found), causes.otherwise)
-
-
 def _lost_requests(
-    old: Mapping[str, Entry], new: Mapping[str, Entry], details: Mapping[str, Row], causes: Causes
+    old: Mapping[str, Entry], new: Mapping[str, Entry], details: Mapping[str, Row], causes: _Why
 ) -> list[Row]:
     """What is still asked for, was given, and is now taken away. The surgeon is told."""
     rows = []
@@ -158,9 +195,8 @@ def _lost_requests(
         entry, kept = new[case_id], _requests_met(new[case_id], details[case_id])
         for request, who in _requests_met(old[case_id], details[case_id]).items():
             if request not in kept:
-                message = (
-                    f"{case_id} loses its requested {request}. {_why(case_id, old[case_id], causes, who)}"
-                )
+                why = causes.left(case_id, who) if who else causes.moved(case_id)
+                message = f"{case_id} loses its requested {request}. {why}"
                 rows.append(_row(case_id, "request", entry.surgeon_id, request, None, message))
     return rows
 
@@ -207,6 +243,7 @@ def _entries(frames: Frames) -> dict[str, Entry]:
                 {a.surgeon_id: "surgeon"} if a.surgeon_id else {},
                 a.surgeon_id,
                 a.date,
+                wards=_wards(a),
             )
             for a in read_admissions(frames)
         }
@@ -215,27 +252,32 @@ def _entries(frames: Frames) -> dict[str, Entry]:
 
 
 def _entry(p: Placement, nurses: dict[str, str]) -> Entry:
-    hours = _hours(p.room_in, p.room_out)
+    hours = _hours(p.date, p.room_in, p.room_out)
     where = f"{day_text(p.date)} {hours}" + (f" in {p.room_id}" if p.room_id else "")
     parts: dict[str, str] = {p.surgeon_id: "surgeon"} if p.surgeon_id else {}
     parts |= {member.staff_id: member.duty for member in p.crew}
     # Someone who is there throughout just follows the case when it moves.
     parts |= {staff_id: part.removesuffix(f" {hours}") for staff_id, part in nurses.items()}
-    return Entry(where, parts, p.surgeon_id, p.date, moment(p.date, p.room_in))
+    return Entry(where, parts, p.surgeon_id, p.date, moment(p.date, p.room_in), _wards(p))
+
+
+def _wards(item: Admission | Placement) -> str:
+    return " and ".join(filter(None, (item.icu, item.ward)))
 
 
 def _stints(frames: Frames) -> dict[str | None, dict[str, str]]:
     """By case and person. Breaks have no case."""
     parts: dict[str | None, dict[str, str]] = defaultdict(dict)
-    for stint in sorted(read_roster(frames), key=lambda stint: stint.start):
+    dates = (row["date"] for row in rows_of(frames, "nurse_roster"))
+    for date, stint in sorted(zip(dates, read_roster(frames), strict=True), key=lambda pair: pair[1].start):
         so_far = parts[stint.case_id].get(stint.staff_id)
-        part = f"{stint.duty} {_hours(stint.start, stint.end)}"
+        part = f"{stint.duty} {_hours(date, stint.start, stint.end)}"
         parts[stint.case_id][stint.staff_id] = f"{so_far} and {part}" if so_far else part
     return parts
 
 
-def _hours(start: int, end: int) -> str:
-    return f"{clock_text(start)}-{clock_text(end)}"
+def _hours(date: dt.date, start: int, end: int) -> str:
+    return f"{time_text(date, start)}-{time_text(date, end)}"
 
 
 def _tell(

@@ -10,11 +10,12 @@ import polars as pl
 from orpipe.chain.daily import LEFT_THE_LIST
 from orpipe.chain.frames import Frames, placed_cases, read_daily_schedule, read_roster
 from orpipe.chain.repairing import RepairTask
-from orpipe.domain.clock import DAY, day_text, minute_of, moment
+from orpipe.domain.clock import DAY, day_text, minute_at, minute_of, moment
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.errors import InputError
+from orpipe.pipeline.causes import Events
 from orpipe.pipeline.day import DAY_TABLES, DayRun
 from orpipe.pipeline.departed import with_departed
 from orpipe.pipeline.job import Job
@@ -29,6 +30,10 @@ from orpipe.warehouse.fingerprints import fingerprint
 from orpipe.warehouse.versions import Origin, latest_version, version_frames
 
 
+def _midnight(date: dt.date) -> dt.datetime:
+    return moment(date, minute_at(date, 0))
+
+
 class DayRepair(DayRun):
     cause = "reschedule"
 
@@ -37,7 +42,7 @@ class DayRepair(DayRun):
         super().__init__(replace(job, fresh=False), date)
         last = self.require_published().origin.repaired_at
         self._start_from(at or self._default_moment())
-        if last and self.at < last and not self.is_needless:
+        if last and self.minute < minute_of(date, last) and not self.is_needless:
             raise InputError(
                 f"{day_text(date)} was repaired at {last:%H:%M}, and the past does not move. "
                 "Give a moment that is not before that."
@@ -51,7 +56,7 @@ class DayRepair(DayRun):
 
     @property
     def _this_minute(self) -> dt.datetime:
-        return min(self.now, self.job.now().replace(second=0, microsecond=0))
+        return min(self.now, self.job.now().replace(second=0))
 
     @cached_property
     def _events(self) -> pl.DataFrame:
@@ -195,11 +200,15 @@ class DayRepair(DayRun):
             read_daily_schedule(self._first),
         )
 
+    def events_behind(self, repaired: Frames) -> Events:
+        repair = self._task.repair
+        return Events(repair.causes(read_daily_schedule(repaired)), repair.begun, self.minute)
+
     def _default_moment(self) -> dt.datetime:
         last = self.require_published().origin.repaired_at
         reported = self._events.filter(pl.col("at").dt.date() == self.date)["at"]
         moments = [self._this_minute] if self._this_minute.date() == self.date else reported
-        return max([last or moment(self.date, 0), *moments])
+        return max([last or _midnight(self.date), *moments])
 
 
 class DayUnderWay(DayRepair):
@@ -209,8 +218,8 @@ class DayUnderWay(DayRepair):
         DayRun.__init__(self, job, date)
         last = self.current and self.current.origin.repaired_at
         # A day that is over, and has only its week's plan, is recorded as it ended.
-        end = moment(date, max([DAY - 1, *(p.room_out for p in self.begun)]))
-        self._start_from(end if self.is_over else last or moment(date, 0))
+        end = moment(date, max([minute_at(date, DAY) - 1, *(p.room_out for p in self.begun)]))
+        self._start_from(end if self.is_over else last or _midnight(date))
         self.cause = "run" if self._applied.is_empty() else "reschedule"
 
     @cached_property

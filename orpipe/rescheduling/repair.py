@@ -11,8 +11,10 @@ from orpipe.domain.entities import NURSE_DUTIES, Case, Person
 from orpipe.domain.schedules import Absence, LeftOut, Member, Placement, Stint
 from orpipe.errors import InputError
 from orpipe.rescheduling.events import day_events
+from orpipe.rescheduling.explaining import Subject, event_causes
 from orpipe.rescheduling.log import DayLog, Event
 from orpipe.rescheduling.past import Past
+from orpipe.rescheduling.rebooking import rebooked
 from orpipe.rescheduling.resequencing import resequence
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.nurses import stage as nurses_stage
@@ -41,7 +43,7 @@ class Repair:
         past = Past(problem, log, now, schedule, first)
         if log.faults:
             raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
-        self._progress = Progress(
+        progress = Progress(
             now,
             _with_nurses(schedule, roster, now),
             _with_nurses(past.begun, roster, now),
@@ -50,8 +52,9 @@ class Repair:
             (*log.absences, *_still_engaged(roster, past.begun, now)),
             tuple(log.closures),
         )
+        self._progress = replace(progress, rebooked=tuple(rebooked(problem, progress, first)))
         self._problem, self._roster = replace(problem, progress=self._progress), roster
-        self._absences = tuple(log.absences)
+        self._log, self._absences = log, tuple(log.absences)
         self._cancelled, self._warnings = _cancelled(log), [*log.warnings, *past.warnings]
 
     def sequence(self, deadline: Deadline) -> Outcome:
@@ -78,6 +81,13 @@ class Repair:
             absences=self._absences,
         )
         return nurses_stage.run(nursing, deadline)
+
+    @property
+    def begun(self) -> set[str]:
+        return {p.case_id for p in self._progress.begun}
+
+    def causes(self, repaired: Iterable[Placement]) -> dict[Subject, str]:
+        return event_causes(self._log, self._progress, self._roster, {p.case_id: p for p in repaired})
 
     def _interruptions(self) -> list[Row]:
         """One of unknown length ends at midnight, or with the last room if that is later."""

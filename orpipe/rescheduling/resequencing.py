@@ -5,24 +5,22 @@ from dataclasses import replace
 
 from orpipe.domain.clock import time_text
 from orpipe.domain.schedules import Placement
-from orpipe.primitives.scope import Schedule, Scope
-from orpipe.rules import bookings
+from orpipe.rescheduling.rebooking import unkept_bookings
 from orpipe.solving.deadline import Deadline
 from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.stages.sequence import stage
 from orpipe.stages.sequence.day.capacity import NEVER
-from orpipe.stages.sequence.day.staffing import DOCTORS
-from orpipe.stages.sequence.objective import movement_minutes
+from orpipe.stages.sequence.objective import Urgency, movement_minutes, urgency_of
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
 
 
 def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
     has_pause = problem.settings.pause_minutes > 0
     found, warnings = stage.schedule(problem, deadline.part(0.6) if has_pause else deadline), []
-    if has_pause and any(harm := _harm(problem, progress, found.placements)):
+    if has_pause and any(harm := _harm(found.day.problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
         rival = stage.schedule(hurried, deadline.part(0.4))
-        if _harm(problem, progress, rival.placements) < harm:
+        if _harm(found.day.problem, progress, rival.placements) < harm:
             found = rival
             warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
     outcome, begun = stage.outcome_of(found), {p.case_id for p in progress.begun}
@@ -33,14 +31,20 @@ def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline)
 
 def _harm(
     problem: SequenceProblem, progress: Progress, placements: Sequence[Placement]
-) -> tuple[list[int], list[float]]:
-    """When each emergency still to come starts, and the priorities of the cases dropped. Less is better."""
+) -> tuple[list[int], list[Urgency]]:
+    """When each emergency still to come starts, and how urgent the dropped cases are. Less is better."""
     starts, begun = {p.case_id: p.room_in for p in placements}, {p.case_id for p in progress.begun}
-    cases = sorted((case for case in problem.cases if case.case_id not in begun), key=lambda c: -c.priority)
-    promised = {p.case_id for p in progress.schedule}
+    urgencies = {
+        case.case_id: urgency_of(problem, case) for case in problem.cases if case.case_id not in begun
+    }
+    ranked = sorted(urgencies, key=urgencies.__getitem__, reverse=True)
     return (
-        [starts.get(case.case_id, NEVER) for case in cases if case.case_id in progress.emergencies],
-        [case.priority for case in cases if case.case_id in promised and case.case_id not in starts],
+        [starts.get(case_id, NEVER) for case_id in ranked if case_id in progress.emergencies],
+        [
+            urgencies[case_id]
+            for case_id in ranked
+            if urgencies[case_id].is_promised and case_id not in starts
+        ],
     )
 
 
@@ -53,8 +57,7 @@ def _figures(progress: Progress, to_come: Sequence[Placement]) -> list[Kpi]:
 
 
 def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
-    booked = Scope(problem.hospital, (problem.date,), problem.cases, is_day=True)
-    for broken in bookings.RULE.check(Schedule(booked, to_come, DOCTORS)):
+    for broken in unkept_bookings(problem, to_come):
         yield f"{broken.message} The booking could not be kept."
     placed = {p.case_id for p in (*progress.begun, *to_come)}
     for case in problem.cases:

@@ -2,8 +2,9 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache, partial
 from itertools import product
 
 from orpipe.domain.clock import (
@@ -30,15 +31,10 @@ STAY_COLUMNS = ("pre_days", "icu_days", LENGTH_OF_STAY)
 
 
 def primitives(scope: Scope) -> Iterator[Budget]:
-    hospital = scope.hospital
-
-    @cache
-    def account(ward: str, date: dt.date) -> Account:
-        why = Why("ward_beds", "beds_full", f"Ward {ward} has no free bed on {day_text(date)}.")
-        return Account(why, ward, date, hospital.ward_day(ward, date).free, is_ward=True)
+    hospital, account = scope.hospital, cache(partial(_account, scope.hospital))
 
     def mode(case: Case, date: dt.date, ward: str | None, icu: str | None) -> Mode:
-        days = [(s.ward, day) for s in stays_of(case, date, ward, icu) for day in days_from(s.date, s.days)]
+        days = _days_to_come(hospital, stays_of(case, date, ward, icu))
         return Mode(tuple((account(*day), 1) for day in days), ward, icu)
 
     kinds: dict[object, dict[dt.date, tuple[Mode, ...]]] = {}
@@ -56,6 +52,45 @@ def primitives(scope: Scope) -> Iterator[Budget]:
         )
 
 
+def charges_of(hospital: Hospital, stays: Iterable[Stay]) -> Mode:
+    """For a patient of another period, whose wards are settled."""
+    days = _days_to_come(hospital, (stay for stay in stays if stay.ward in hospital.ward_beds))
+    return Mode(tuple((_account(hospital, *day), 1) for day in days))
+
+
+def _account(hospital: Hospital, ward: str, date: dt.date) -> Account:
+    why = Why("ward_beds", "beds_full", f"Ward {ward} has no free bed on {day_text(date)}.")
+    return Account(why, ward, date, hospital.ward_day(ward, date).free, is_ward=True)
+
+
+def _days_to_come(hospital: Hospital, stays: Iterable[Stay]) -> list[tuple[str, dt.date]]:
+    today = _today(hospital)
+    return [(stay.ward, day) for stay in stays for day in days_from(stay.date, stay.days) if day >= today]
+
+
+def _today(hospital: Hospital) -> dt.date:
+    """A ward that was full before it cancels nobody."""
+    return hospital.standing.now.date() if hospital.standing.now else dt.date.min
+
+
+def without_own_patients(
+    hospital: Hospital, own: Iterable[Admission | Placement], begun: Collection[str] = ()
+) -> Hospital:
+    """With those of these patients who are in by now taken out of each census, so that they count once."""
+    today = _today(hospital)
+    inside = [
+        item
+        for item in own
+        if item.case_id in begun or (item.date - today).days < hospital.cases[item.case_id].pre_days
+    ]
+    wards = dict(hospital.ward_beds)
+    for (ward, date), patients in new_patients(hospital, inside).items():
+        if ward in wards and (day := wards[ward].on(date)) and day.is_census:
+            day = replace(day, occupied=max(0, day.occupied - patients))
+            wards[ward] = replace(wards[ward], dates={**wards[ward].dates, date: day})
+    return replace(hospital, ward_beds=wards) if inside else hospital
+
+
 def check(schedule: Schedule) -> Iterator[Violation]:
     hospital = schedule.hospital
     for item in schedule.done:
@@ -65,7 +100,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("ward_takes", message, item.case_id)
     for (ward, date), added in sorted(new_patients(hospital, schedule.done).items()):
         free = hospital.ward_day(ward, date).free if ward in hospital.ward_beds else None
-        if free is not None and added > free:
+        if free is not None and added > free and date >= _today(hospital):
             message = f"Ward {ward} gets {added} patients on {day_text(date)}, and has {free} free beds."
             yield Violation("ward_beds", message)
 

@@ -89,7 +89,7 @@ def nurses(facts, tables, date):
     yield from _roster(facts, cases, _stints(roster), gaps)
     yield from _breaks_reported(facts, tables, date, _stints(roster))
     yield from (("still_staffed", gap) for gap in gaps)
-    work = [s for s in _stints(roster) if s.duty in NURSE_DUTIES]
+    work = [s for s in _stints(roster) if s.case_id]
     nursing = [s for s in _other_days(tables, date) if facts.role(s.person) in ("nurse", "scrub_tech")]
     yield from shared_things.rest(facts, work + nursing)
     yield from shared.weekly_limits(facts, work + nursing)

@@ -76,7 +76,6 @@ TAMPERING = [
     ("beds", "front_true", "bed_front", adding("score")),
     ("beds", "beyond_bound", "kpis", setting(bound=pl.col("value") - 1)),
     ("plan", "case_accounted", "unscheduled", pl.DataFrame.clear),
-    ("plan", "slot_grid", "weekly_plan", delaying(1)),
     ("plan", "room_open", "weekly_plan", delaying(240)),
     ("plan", "surgeon_qualified", "weekly_plan", setting(surgeon_id=pl.lit("S1"))),
     ("plan", "crew_complete", "weekly_staff", lambda table: table.slice(1)),
@@ -104,6 +103,10 @@ TAMPERING = [
 def test_the_checker_catches_a_tampered_result(plain, stage, rule, name, tamper):
     found = broken(PLAIN, {}, plain | {name: tamper(plain[name])})
     assert (stage, rule) in {fault[:2] for fault in found}
+
+
+def test_the_checker_catches_a_start_off_the_grid(plain):
+    assert "slot_grid" in {fault[1] for fault in broken(PLAIN, {"plan": {"slot_minutes": 60}}, plain)}
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def plan(facts, tables, monday):
     cases = published(tables, "weekly_plan", week=monday)
     yield from _waiting_list(facts, tables, monday, "plan", cases)
     yield from shared.timetable(facts, cases, overtime=False)
-    slot = facts.setting("plan", "slot_minutes", 15)
+    slot = facts.setting("plan", "slot_minutes", 1)
     for row in cases:
         openings = [s.start for s in facts.sessions(row.room_id, row.date) if s.start <= row.room_in < s.end]
         is_booked = facts.pins.get(row.case_id, {}).get("start")
@@ -167,9 +167,11 @@ def _patients(facts, rows):
 
 
 def _ward_day(facts, ward, date):
-    """Its beds, None for no limit, and the patients who are there already."""
-    rows = facts.on(facts.wards[ward], date)
-    return (number(rows[0], "beds"), number(rows[0], "occupied")) if rows else (None, 0)
+    """Its beds, which stay as they last were on a day with no row, and the patients there already."""
+    for days in (*range(0, -30, -1), *range(30)):
+        if rows := facts.on(facts.wards[ward], date + dt.timedelta(days)):
+            return number(rows[0], "beds"), 0 if days else number(rows[0], "occupied")
+    return None, 0
 
 
 def _wards(facts, rows):

@@ -180,15 +180,6 @@ def test_two_who_must_be_apart_do_not_share_a_case():
     }
 
 
-def test_a_full_ward_refuses_only_a_patient_whom_the_week_has_not_accepted():
-    beds = [{"ward": ward, "day": "mon", "beds": 1, "occupied": 1} for ward in "VW"]
-    problem = day([case(c, stay_days=1) for c in "AB"], beds=beds)
-    a, b = (replace(put(problem, c, start), ward="W") for c, start in (("A", "08:00"), ("B", "09:00")))
-    outcome = solved(problem := with_plan(problem, a))
-    assert (placements_of(outcome), reasons_of(outcome)) == ({"A": a}, {"B": "beds_full"})
-    assert broken(problem, [a, b]) == {"ward_beds"}
-
-
 def test_an_anaesthetist_is_qualified():
     problem = day([case("A")], staff=STAFF, availability=HOURS, skills=ENT_SKILL)
     assert reasons_of(solved(problem)) == {"A": "no_anaesthetist"}

@@ -7,6 +7,7 @@ from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.violations import Violation, check_accounted
 from orpipe.primitives.scope import Schedule, work_of
 from orpipe.rules import beds, violations
+from orpipe.rules.blame import subject_of
 from orpipe.stages.sequence.day.staffing import DOCTORS
 from orpipe.stages.sequence.day.wards import Wards
 from orpipe.stages.sequence.problem import Progress, SequenceProblem
@@ -19,18 +20,13 @@ def check(
     yield from check_accounted((case.case_id for case in problem.cases), listed)
     scope = problem.scope
     # What has happened is a fact, even where it broke a rule.
-    past = {_subject(v) for v in violations(Schedule(scope, problem.begun, DOCTORS), but=[beds.RULE])}
+    past = {subject_of(v) for v in violations(Schedule(scope, problem.begun, DOCTORS), but=[beds.RULE])}
     for violation in violations(Schedule(scope, placements, DOCTORS), but=[beds.RULE]):
-        if _subject(violation) not in past:
+        if subject_of(violation) not in past:
             yield violation
     yield from Wards(problem).check(placements)
     if problem.progress:
         yield from _check_progress(problem.progress, placements)
-
-
-def _subject(violation: Violation) -> object:
-    """Later cases may change the words about a case, but not whether it broke the rule."""
-    return (violation.rule, violation.case_id) if violation.case_id else violation
 
 
 def _check_progress(progress: Progress, placements: Sequence[Placement]) -> Iterator[Violation]:

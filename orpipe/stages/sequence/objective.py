@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from orpipe.domain.entities import Session
+from orpipe.domain.entities import Case, Session
 from orpipe.domain.schedules import Placement
 from orpipe.stages.sequence.problem import SequenceProblem
 
@@ -23,9 +23,20 @@ class Urgency(NamedTuple):
     """Compared field by field. No number of less urgent cases makes up for a more urgent one."""
 
     is_imperative: bool  # an emergency, or booked to the minute
-    is_promised: bool  # booked for the day; in a repair, in the published schedule
+    is_promised: bool  # booked for the day; in a repair, published too
     is_due: bool
     priority: float
+
+
+def urgency_of(problem: SequenceProblem, case: Case, is_of_later_day: bool = False) -> Urgency:
+    pin, is_due = problem.hospital.pins.get(case.case_id), case.case_id in problem.due
+    if problem.progress is None:
+        is_timed = pin is not None and pin.start is not None and not is_of_later_day
+        return Urgency(is_timed, pin is not None, is_due, case.priority)
+    if case.case_id in problem.progress.emergencies:
+        return Urgency(True, True, False, case.priority)
+    is_promised = is_of_later_day or pin is not None or case.case_id in problem.anchors
+    return Urgency(False, is_promised, is_due, case.priority)
 
 
 class Prices(NamedTuple):

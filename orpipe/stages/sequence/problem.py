@@ -3,11 +3,13 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
-from orpipe.domain.clock import moment
+from orpipe.domain.clock import moment, monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Absence, Admission, Placement, placement_row
+from orpipe.periods.due import due_cases
 from orpipe.primitives.scope import Scope
 from orpipe.settings.nurses import NursesSettings
 from orpipe.settings.sequence import SequenceSettings
@@ -37,6 +39,8 @@ class Progress:
     emergencies: tuple[str, ...] = ()
     absences: tuple[Absence, ...] = ()
     closures: tuple[Closure, ...] = ()
+    # The cases to come whose bookings are new or have changed, as they are now booked.
+    rebooked: tuple[Placement, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,20 @@ class SequenceProblem:
     @property
     def begun(self) -> tuple[Placement, ...]:
         return self.progress.begun if self.progress else ()
+
+    @cached_property
+    def due(self) -> frozenset[str]:
+        """The cases for which this week is the last chance, with those that compete with them for beds."""
+        hospital = self.hospital
+        rivals = {stay.case_id for stay in hospital.stays if not stay.is_in_census}
+        cases = [*(hospital.cases[c] for c in sorted(rivals & hospital.cases.keys())), *self.cases]
+        return due_cases(hospital, monday_of(self.date), cases)
+
+    @cached_property
+    def anchors(self) -> dict[str, Placement]:
+        """Where people have been told that each case is."""
+        told = (*self.progress.schedule, *self.progress.rebooked) if self.progress else self.planned
+        return {p.case_id: p for p in told}
 
     @property
     def scope(self) -> Scope:

@@ -64,7 +64,8 @@ def solve(day: Day, deadline: Deadline) -> Solution:
 
 def _first_schedule(encoding: Encoding, held: Sequence[Placement], deadline: Deadline) -> Lane:
     day = encoding.day
-    hints = [*(job.anchor for job in day.jobs if job.anchor), *held]
+    # Or an early case would take the bed of a more urgent one.
+    hints = [*(job.anchor for job in day.jobs if job.anchor and job.case_id not in day.wards.unhoused), *held]
     if hints and not day.problem.progress:
         # A plan whose crews can all stay for their whole cases is kept that easy to staff.
         lane = _begun(encoding, hints, deadline, most_pieces=1)
@@ -93,7 +94,7 @@ def _lacks_a_pin(day: Day, draft: Draft) -> bool:
 def _is_undisturbed(day: Day, draft: Draft) -> bool:
     """Whether a repair finds the published schedule still standing. Then no saving justifies a change."""
     progress = day.problem.progress
-    if progress is None:
+    if progress is None or progress.rebooked:
         return False
     now, published = (
         {(p.case_id, p.room_id, p.surgeon_id, p.room_in, p.room_out, *p.staff(*DOCTORS)) for p in placements}

@@ -59,6 +59,8 @@ def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
         begun = tuple(map(day.wards.with_bed, problem.begun))
         problem = replace(problem, progress=replace(problem.progress, begun=begun))
     solution = solve(day, deadline.part(SOLVING_SHARE))
+    settled = replace(solution.draft, placements=day.wards.settled(solution.draft.placements))
+    solution = replace(solution, draft=settled)
     placements = sorted([*problem.begun, *solution.draft.placements], key=lambda p: (p.room_id, p.room_in))
     left_out = Reasons(day, solution.draft.placements).left_out()
     require_none("sequence", check(problem, placements, left_out))
@@ -76,11 +78,7 @@ def outcome_of(found: Sequenced) -> Outcome:
     ]
     lost = list(Reasons(day, draft.placements).lost_requests())
     warnings = [str(row["detail"]) for row in lost]
-    warnings += [
-        f"{p.case_id} needs a bed, and none is free for its stay. Find one."
-        for p in found.placements
-        if day.wards.given.get(p.case_id, True) is None
-    ]
+    warnings += day.wards.warnings(found.placements)
     if draft.shortage and day.problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
     schedule = [{**crewed_row(p), "ward": p.ward, "icu": p.icu} for p in found.placements]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import get_args
 
-from orpipe.domain.clock import monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Placement
 from orpipe.primitives.arrays import timelines
@@ -17,7 +16,7 @@ from orpipe.stages.sequence.day.gaps import Gaps
 from orpipe.stages.sequence.day.jobs import Day, Job, take_units
 from orpipe.stages.sequence.day.staffing import Staff, break_windows
 from orpipe.stages.sequence.day.wards import Wards
-from orpipe.stages.sequence.objective import BOOKED_MOVE_FACTOR, Urgency, prices_of
+from orpipe.stages.sequence.objective import BOOKED_MOVE_FACTOR, prices_of, urgency_of
 from orpipe.stages.sequence.problem import SequenceProblem
 
 
@@ -27,9 +26,7 @@ def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
     others, kinds = compile_rules(scope, but=[beds.RULE]), (k for k in get_args(Primitive) if k not in but)
     book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *wards.primitives()])
     cases = {case.case_id: case for case in problem.cases if case.case_id not in scope.begun}
-    anchors = [
-        p for p in (problem.progress.schedule if problem.progress else problem.planned) if p.case_id in cases
-    ]
+    anchors = [wards.with_bed(p) for p in problem.anchors.values() if p.case_id in cases]
     rooms, workers = tuple(rooms_of(problem, book)), workers_of(problem, book)
     maker = _JobMaker(
         problem, book, rooms, workers, Staff(book, workers, prices), {p.case_id: p for p in anchors}
@@ -93,7 +90,7 @@ class _JobMaker:
         is_emergency = case_id in book.scope.emergencies
         return Job(
             case,
-            self._urgency(case),
+            urgency_of(self.problem, case),
             tuple(room for room in self.rooms if room.session in sessions),
             {s: book.hospital.surgery_minutes(case, s) for s in surgeons},
             self._starts(case),
@@ -110,15 +107,6 @@ class _JobMaker:
             self._move_factor(case),
             _asked_starts(case, anchor) if anchor else None,
         )
-
-    def _urgency(self, case: Case) -> Urgency:
-        is_due = case.due_by is not None and monday_of(case.due_by) <= monday_of(self.problem.date)
-        if self.problem.progress:
-            is_emergency = case.case_id in self.book.scope.emergencies
-            is_promised = is_emergency or case.case_id in self.anchors
-            return Urgency(is_emergency, is_promised, is_due and not is_emergency, case.priority)
-        pin = self.book.hospital.pins.get(case.case_id)
-        return Urgency(pin is not None and pin.start is not None, pin is not None, is_due, case.priority)
 
     def _starts(self, case: Case) -> Span:
         first, last = self.book.starts(case, self.problem.date)
