@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 
 def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
-    outcome = chain.runner.solve("beds", problem_of(chain), chain.left_out, refine=risk.refiner(chain))
+    problem = problem_of(chain)
+    refine = risk.refiner(chain, guests=problem.committed)
+    outcome = chain.runner.solve("beds", problem, chain.left_out, refine=refine)
     return chain.frames("beds", outcome)
 
 

@@ -3,7 +3,7 @@
 import datetime as dt
 import math
 import statistics
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -12,10 +12,11 @@ from orpipe.chain.warming import warm_up
 from orpipe.domain.clock import days_from
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import Admission, Placement
+from orpipe.domain.schedules import Placement
 from orpipe.durations import Estimates
 from orpipe.periods.ahead import LookAhead
 from orpipe.periods.diary import Booking
+from orpipe.periods.lists import Lists, Refine
 from orpipe.periods.week import Week
 from orpipe.risk.chances import Chances
 from orpipe.risk.offers import Draft
@@ -27,7 +28,6 @@ from orpipe.tables.schema import Row
 if TYPE_CHECKING:
     from orpipe.chain.weekly import WeeklyChain
 
-Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
 # The cases from which the usual fill of a list is judged.
 SAMPLED_CASES = 500
 SECOND_TRY_DAYS = 7
@@ -59,19 +59,21 @@ def is_on(chain: "WeeklyChain") -> bool:
     return chain.estimates is not None and plans_with_spread(chain.runner.settings, chain.estimates)
 
 
-def refiner(chain: "WeeklyChain", is_one_specialty: bool = True) -> Refine | None:
+def refiner(
+    chain: "WeeklyChain", is_one_specialty: bool = True, guests: Collection[str] = ()
+) -> Refine | None:
     if not is_on(chain):
         return None
     settings = chain.runner.settings
     warm_up("risk", chain.runner.report)
 
-    def refine(
-        admissions: Sequence[Admission], scores: Mapping[str, float], deadline: Deadline
-    ) -> list[Admission]:
+    def refine(lists: Lists, scores: Mapping[str, float], deadline: Deadline) -> Lists:
         from orpipe.risk.lists import choose_lists
 
         slot = chain.week.ahead.booking.slot_minutes
-        draft = Draft(chain.week, admissions, scores, slot, _promised(chain), is_one_specialty)
+        draft = Draft(
+            chain.week, list(lists), scores, slot, _promised(chain), is_one_specialty, lists, guests
+        )
         return choose_lists(draft, _spread(chain), settings.risk, deadline, settings.beds.seed)
 
     return refine

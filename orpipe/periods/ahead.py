@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from orpipe.domain.clock import ONE_WEEK
+from orpipe.domain.clock import ONE_WEEK, monday_of
 from orpipe.domain.entities import Case
 from orpipe.domain.hospital import Hospital
 from orpipe.periods.diary import Booking, Diary
@@ -46,7 +46,8 @@ def pressing_cases(
         book(case, listed_on, due_by)
     dated.sort(key=lambda c: (c.case_id not in free, c.due_by, -c.priority, c.case_id), reverse=True)
     left = [c for c in dated if not book(c, monday, c.due_by or end) and c.case_id in free]
-    return frozenset(_as_many_as_fit(hospital, monday, left[::-1]))
+    left.sort(key=lambda c: (monday_of(c.due_by or end), -c.priority, c.due_by, c.case_id))
+    return frozenset(_as_many_as_fit(hospital, monday, left))
 
 
 def recent_arrivals(hospital: Hospital, before: dt.date) -> tuple[list[Case], dt.timedelta]:
@@ -64,7 +65,7 @@ def _arrivals(hospital: Hospital, monday: dt.date, end: dt.date) -> Iterator[tup
     """The recent cases over again, with the dates on which they would be listed and due."""
     recent, span = recent_arrivals(hospital, monday)
     for case in recent:
-        if case.listed_on and case.due_by and case.case_id not in hospital.pins:
+        if case.listed_on and case.due_by and case.due_by < end and case.case_id not in hospital.pins:
             listed_on, due_by = case.listed_on + span, case.due_by + span
             while due_by < end:
                 if listed_on > monday - ONE_WEEK:

@@ -24,18 +24,18 @@ def due_cases(hospital: Hospital, monday: dt.date, waiting: Iterable[Case]) -> f
         return frozenset()
     week = _Chances(hospital, monday + _WEEK, cases.values())
     afters = week.book.afters
-    last_days = _last_days(cases.values(), afters)
+    last = last_days(cases.values(), afters)
     linked = {after.before_id for after in afters}
 
     def chances(first: dt.date, wanted: Sequence[str]) -> _Chances:
         return _Chances(hospital, first, (cases[i] for i in sorted({*wanted, *linked})))
 
     due: set[str] = set()
-    pending = list(last_days)
+    pending = list(last)
     for ahead in range(1, _WEEKS_AHEAD + 1):
         following = monday + (ahead + 1) * _WEEK
-        pending = [i for i in pending if not week.has_day(cases[i], last_days[i])]
-        due.update(i for i in pending if last_days[i] < following)
+        pending = [i for i in pending if not week.has_day(cases[i], last[i])]
+        due.update(i for i in pending if last[i] < following)
         pending = [i for i in pending if i not in due]
         if pending and ahead == 1:
             # One that cannot go this week has no last chance in it, and is not worth a year's search.
@@ -50,7 +50,7 @@ def due_cases(hospital: Hospital, monday: dt.date, waiting: Iterable[Case]) -> f
     return frozenset(due)
 
 
-def _last_days(cases: Iterable[Case], afters: Sequence[After]) -> dict[str, dt.date]:
+def last_days(cases: Iterable[Case], afters: Sequence[After]) -> dict[str, dt.date]:
     """A case's own date, or the earlier one that leaves time for those that follow it."""
     last = {case.case_id: case.due_by for case in cases if case.due_by}
     for _ in afters:

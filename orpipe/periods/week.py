@@ -1,6 +1,7 @@
 """One week's waiting list: which cases are due, and which cannot be done whatever else is."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from orpipe.domain.schedules import Admission, LeftOut, Placement
 from orpipe.periods.ahead import LookAhead, pressing_cases
 from orpipe.periods.due import due_cases
 from orpipe.periods.obstacles import Obstacles
+from orpipe.periods.urgency import Tier, Urgency
 from orpipe.primitives.book import Book
 from orpipe.primitives.scope import Scope
 from orpipe.rules import compile_rules
@@ -59,14 +61,25 @@ class Week:
         free = {case.case_id for case in dated if not self.obstacle(case)}
         return pressing_cases(self.hospital, self.monday, dated, free, self.ahead)
 
-    def is_on_time(self, case: Case, date: dt.date) -> bool:
-        """Whether this is a due case, done by its date."""
-        return case.case_id in self.due and case.due_by is not None and date <= case.due_by
+    @cached_property
+    def urgency(self) -> Urgency:
+        return Urgency(self.book, self.due)
 
-    def due_counts(self, done: Iterable[Admission | Placement]) -> tuple[int, int]:
-        """The due cases done on time, and those done at all."""
-        due = [item for item in done if item.case_id in self.due]
-        return sum(self.is_on_time(self.hospital.cases[item.case_id], item.date) for item in due), len(due)
+    @cached_property
+    def urgent_tiers(self) -> tuple[Tier, Tier, Tier]:
+        """The aims that come before all others, in their order."""
+        return (*self.urgency.due, self.urgency.pressing(self.pressing))
+
+    def urgent_figures(self, done: Iterable[Admission | Placement]) -> dict[str, float]:
+        """Those aims, and how many patients they stand for."""
+        own = [(self.hospital.cases[item.case_id], item.date) for item in done]
+        due = [(case, date) for case, date in own if case.case_id in self.due]
+        figures = {t.name: round(math.fsum(t.of(*each) for each in own), 9) for t in self.urgent_tiers} | {
+            "due_on_time": sum(case.due_by is not None and date <= case.due_by for case, date in due),
+            "due_done": len(due),
+            "pressing_done": sum(case.case_id in self.pressing for case, _ in own),
+        }
+        return {name: value for name, value in figures.items() if self.pressing or "pressing" not in name}
 
     def days_for(self, case: Case) -> tuple[dt.date, ...]:
         return self.book.days_for(case)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from orpipe.domain.clock import moment
 from orpipe.domain.entities import Session
 from orpipe.domain.schedules import Placement
 from orpipe.periods.week import Week
@@ -101,7 +102,7 @@ class Chances:
                     "overtime_probability": round(float(np.mean(course.overtime > 0)), 4),
                     "expected_overtime_minutes": round(float(course.overtime.mean()), 1),
                     "expected_cancellations": round(float(np.mean(course.is_cancelled, axis=1).sum()), 4),
-                    "closes_at": dt.datetime.combine(date, dt.time()) + dt.timedelta(minutes=session.close),
+                    "closes_at": moment(date, session.close),
                 }
             )
             if (chance := course.goes_wrong.mean()) > (settings.overrun or 1):

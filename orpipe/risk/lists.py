@@ -14,6 +14,7 @@ from orpipe.domain.entities import Case, Session
 from orpipe.domain.hospital import Hospital
 from orpipe.domain.schedules import Admission
 from orpipe.durations import learn
+from orpipe.periods.lists import Lists
 from orpipe.periods.week import Week
 from orpipe.risk import annealing
 from orpipe.risk.annealing import DRAWS, NONE, POSITIONS, SCALE, Board
@@ -26,8 +27,11 @@ from orpipe.settings.risk import DurationsSettings
 from orpipe.solving.deadline import Deadline
 from orpipe.tables.inputs import HISTORY
 
-# What a case is worth beyond its own minutes, in minutes of surgery.
-DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE = 1e5, 1200.0, 1000.0, 40.0
+# What a case is worth beyond its own minutes, in minutes of surgery. The first three are for the lowest
+# priority, and grow in step with it.
+ON_TIME, DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE, OVERDUE_DAY = 4e5, 1e5, 1200.0, 1000.0, 40.0, 40.0
+# No pressing case outweighs a due one, or a limit.
+MOST_FOR_PRESSING = 8 * PRESSING
 # A case at the margin gets this much for its score. Beyond twice that score, each multiple gets SCORE_BEYOND.
 SCORE_AT_MARGIN, SCORE_BEYOND = 2.0, 120.0
 # Cancelling a due case makes it late.
@@ -43,12 +47,11 @@ LIMIT_MARGIN = 0.01
 
 def choose_lists(
     draft: Draft, spread: Spread, settings: RiskSettings, deadline: Deadline, seed: int = 0
-) -> list[Admission]:
-    """The admissions of each list, in their order."""
+) -> Lists:
     offers = Offers(draft)
     options = [offer for own in offers.of_case.values() for offer in own]
     if not options:
-        return list(draft.admissions)
+        return {a: draft.sessions.get(a) for a in draft.admissions}
     spread.learn((offer.case, offer.surgeon_id) for offer in options)
     board, random = _board(offers, options, spread, settings), stream(seed)
     steps = min(STEPS_PER_LIST * len(offers.lists), int(STEPS_PER_SECOND * deadline.seconds))
@@ -56,7 +59,8 @@ def choose_lists(
         annealing.anneal(board, random, max(steps, 20_000) // ROUNDS, cooled(HOT, COLD, progress))
     annealing.anneal(board, random, 500 * len(offers.lists), 1e-9)
     chosen = [options[n] for row, count in zip(board.members, board.counts, strict=True) for n in row[:count]]
-    return [*offers.apart, *map(offers.admission, chosen)]
+    apart = {a: draft.sessions.get(a) for a in offers.apart}
+    return apart | {offers.admission(offer): offers.lists[offer.list].session for offer in chosen}
 
 
 def warm_up() -> None:
@@ -128,12 +132,15 @@ def _option(
     times_marginal = max(0.0, offers.draft.scores.get(case.case_id, 0)) / marginal
     for_score = SCORE_AT_MARGIN * times_marginal + SCORE_BEYOND * max(0, times_marginal - 2)
     is_due = case.case_id in week.due
+    on_time, done, pressing = (tier.of(case, date) / tier.least for tier in week.urgent_tiers)
     worth = (
         time.mean
         + MOST_FOR_SCORE * for_score / (MOST_FOR_SCORE + for_score)
         + REQUESTED_DATE * (case.requested_date == date)
-        + PRESSING * (case.case_id in week.pressing)
-        + DUE * (is_due + week.is_on_time(case, date))
+        + min(PRESSING * pressing, MOST_FOR_PRESSING)
+        + ON_TIME * on_time
+        + DUE * done
+        + OVERDUE_DAY * (week.days[-1] - date).days * week.urgency.is_late(case.case_id, week.monday)
     )
     bucket = round(min(time.sigma, MOST_SIGMA) / SIGMA_STEP)
     median = (time.mean - time.fixed) * math.exp(-((bucket * SIGMA_STEP) ** 2) / 2)

@@ -2,11 +2,12 @@
 
 import statistics
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Admission
+from orpipe.periods.lists import Lists
 from orpipe.periods.totals import Sitting, Totals
 from orpipe.periods.week import Week
 from orpipe.primitives.kinds import Mode
@@ -31,6 +32,9 @@ class Draft:
     promised: Collection[str] = ()
     # Whether a list takes only the specialty that it has.
     is_one_specialty: bool = True
+    sessions: Lists = field(default_factory=dict)
+    # The cases that may be in a list of another specialty.
+    guests: Collection[str] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +78,9 @@ class Offers:
         hospital, book = self._week.hospital, self._week.book
         for a in self.draft.admissions:
             case = hospital.cases[a.case_id]
-            numbers = [n for n in self._in_room[a.date, a.room_id] if self._takes(self.lists[n], case)]
+            session, lists = self.draft.sessions.get(a), self.lists
+            there = [n for n in self._in_room[a.date, a.room_id] if session in (None, lists[n].session)]
+            numbers = [n for n in there if self._takes(lists[n], case)] or (there if session else [])
             modes = [mode for mode in book.modes(case, a.date) if (mode.ward, mode.icu) == (a.ward, a.icu)]
             if not numbers:
                 self.apart.append(a)
@@ -94,10 +100,7 @@ class Offers:
         in_list: dict[int, list[Case]] = defaultdict(list)
         for offer in self.held.values():
             in_list[offer.list].append(offer.case)
-        lists_of: dict[str | None, list[int]] = defaultdict(list)
-        for number, cases in sorted(in_list.items()):
-            lists_of[cases[0].specialty if self.draft.is_one_specialty else None].append(number)
-        self._share_empty_lists(lists_of, in_list)
+        lists_of = self._lists_by_specialty(in_list)
         waiting = self._waiting()
         for specialty, numbers in lists_of.items():
             groups = -(-len(numbers) // LISTS_IN_A_GROUP)
@@ -105,25 +108,42 @@ class Offers:
                 group = sorted(numbers)[first::groups]
                 cases = [case for number in group for case in in_list[number]]
                 cases += waiting[specialty][first::groups][: OFFERED_PER_ADMITTED * max(4, len(cases))]
-                for case in (case for case in cases if case.case_id not in self.locked):
+                own_cases = (case for case in cases if specialty in (None, case.specialty))
+                for case in (case for case in own_cases if case.case_id not in self.locked):
                     own = offers.get(case.case_id, [])
                     if found := [*own, *(offer for offer in self._in_group(case, group) if offer not in own)]:
                         offers[case.case_id] = found
         return offers
 
-    def _share_empty_lists(
-        self, lists_of: dict[str | None, list[int]], in_list: Mapping[int, list[Case]]
-    ) -> None:
-        """A list that the draft left empty can relieve the specialty whose lists are fullest."""
-        for number in (n for n in range(len(self.lists)) if n not in in_list):
+    def _lists_by_specialty(self, in_list: Mapping[int, list[Case]]) -> dict[str | None, list[int]]:
+        """An empty room-day can relieve the specialty whose lists are fullest."""
+        room_days: dict[Hashable, list[int]] = defaultdict(list)
+        for number, s in enumerate(self.lists):
+            room_days[s.date, s.session.room_id, s.session.specialties, s.specialty].append(number)
+        lists_of: dict[str | None, list[int]] = defaultdict(list)
+        empty = []
+        for numbers in room_days.values():
+            if cases := [case for number in numbers for case in in_list.get(number, ())]:
+                host = min(cases, key=lambda case: case.case_id in self.draft.guests)
+                specialty = self.lists[numbers[0]].specialty or host.specialty
+                lists_of[specialty if self.draft.is_one_specialty else None] += numbers
+            else:
+                empty.append(numbers)
+        for numbers in empty:
             fits = [
                 specialty
-                for specialty, numbers in lists_of.items()
-                if any(self._takes(self.lists[number], case) for n in numbers for case in in_list.get(n, ()))
+                for specialty, own in lists_of.items()
+                if any(
+                    specialty in (None, case.specialty) and self._takes(self.lists[numbers[0]], case)
+                    for n in own
+                    for case in in_list.get(n, ())
+                )
             ]
             if fits:
-                fullest = max(fits, key=lambda s: statistics.fmean(self._booked[n] for n in lists_of[s]))
-                lists_of[fullest].append(number)
+                lists_of[max(fits, key=lambda s: statistics.fmean(self._booked[n] for n in lists_of[s]))] += (
+                    numbers
+                )
+        return lists_of
 
     def _waiting(self) -> dict[str | None, list[Case]]:
         week, scores = self._week, self.draft.scores
@@ -132,8 +152,7 @@ class Offers:
         for case in sorted(
             (case for case in week.waiting if case.case_id not in taken and case.case_id in scores),
             key=lambda c: (
-                c.case_id not in week.due,
-                c.case_id not in week.pressing,
+                *(-tier.worth.get(c.case_id, 0) for tier in week.urgent_tiers),
                 -scores[c.case_id],
                 c.case_id,
             ),

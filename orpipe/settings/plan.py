@@ -6,7 +6,9 @@ from orpipe.settings.base import StageSettings
 
 
 class PlanSettings(StageSettings):
-    slot_minutes: int = Field(default=15, ge=1, le=240, description="The grid on which cases start.")
+    slot_minutes: int = Field(
+        default=1, ge=1, le=240, description="The grid on which cases start. With 1 they run back to back."
+    )
     request_weight: float = Field(
         default=0.5, ge=0, description="The weight of request minutes in the blend."
     )
@@ -17,11 +19,13 @@ class PlanSettings(StageSettings):
         description="What a case is worth: its priority times the days it has waited, or its priority alone.",
     )
     return_after_days: int | None = Field(
-        default=None,
+        default=14,
         ge=0,
-        examples=[7],
-        description="A case still listed this long after its planned day, and not finished, waits again.",
+        description="A case waits again if an export that arrived this long after its day still lists it, "
+        "and it has no `finished` event.",
     )
     displace: bool = Field(
-        default=False, description="A due case may take the place of promised cases that are not due."
+        default=True,
+        description="A due case that would be late takes the place of promised cases that are not due and no "
+        "more urgent. A promised case that would be late is brought forward.",
     )

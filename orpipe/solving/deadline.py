@@ -7,7 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextvars import Context, ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Self, TypeVar
 
 T = TypeVar("T")
@@ -94,7 +94,7 @@ def in_parallel(jobs: Sequence[Callable[[], T]]) -> list[T]:
         work()
 
     abandoned = threading.Event()
-    helpers = [_helpers.submit(Context().run, help_out) for _ in range(min(CORES, len(jobs)) - 1)]
+    helpers = [_helpers.submit(copy_context().run, help_out) for _ in range(min(CORES, len(jobs)) - 1)]
     try:
         work()
         for helper in helpers:

@@ -105,14 +105,15 @@ def test_refined_lists_are_published_in_their_order_and_must_keep_the_rules():
     asked = problem(proposals=[case(name, 160, priority=2) for name in "ABC"], rooms=[room()])
 
     def refined(*case_ids):
-        lists = [Admission(case_id, MONDAY, "OR1") for case_id in case_ids]
+        lists = dict.fromkeys(Admission(case_id, MONDAY, "OR1") for case_id in case_ids)
         return stage.run(asked, deadline.Deadline(60), lambda *_: lists)
 
     outcome = refined("C", "A")
     assert (list(admissions(outcome)), reasons(outcome)) == (["C", "A"], {"B": "risk"})
     assert [row["score"] for row in outcome.rows["bed_front"]] == [outcome.kpi("score").value] == [4]
+    twice = dict.fromkeys(Admission("A", MONDAY, "OR1", ward) for ward in (None, "W"))
     with pytest.raises(BrokenRuleError):
-        refined("A", "A")
+        stage.run(asked, deadline.Deadline(60), lambda *_: twice)
 
 
 def test_a_searched_week_keeps_its_due_cases_and_blocks_and_is_the_same_on_any_cores(monkeypatch):

@@ -154,7 +154,7 @@ def test_a_promise_lapses_when_its_surgeon_is_away():
 def test_a_due_case_may_displace_the_least_urgent_promises(may_displace, admitted):
     cases = [case("high", 240, priority=3), case("low", 120, priority=2), case("lower", 120, priority=2)]
     outcome = solved(
-        proposals=[*cases, case("D", 240, "ent", due_by=TUESDAY)],
+        proposals=[*cases, case("D", 240, "ent", priority=2, due_by=TUESDAY)],
         rooms=[room()],
         promised=promises("high", "low", "lower"),
         asked={"may_displace": may_displace},

@@ -81,7 +81,9 @@ def all_figures(asked):
         )
         if fits and not violations(Schedule(week.scope, chosen)):
             figures = figures_of(asked, chosen)
-            yield tuple(round(figures[name], 9) for name in ("due_on_time", "due_done", "level", "score"))
+            yield tuple(
+                round(figures[name], 9) for name in ("due_priority", "due_priority_done", "level", "score")
+            )
 
 
 def with_budgets_and_orders(rng, tables):
@@ -113,7 +115,7 @@ def test_the_optimum_and_the_front_equal_brute_force(seed):
     front = sorted(p for p in points if not any(q != p and q[0] >= p[0] and q[1] >= p[1] for q in points))
     least = {"beds_first": 0, "balanced": 0.7, "priority_first": 1}[settings["objective"]] * front[0][1]
     level, score = max(point for point in front if point[1] >= least)
-    values = [outcome.kpi(name).value for name in ("due_on_time", "due_done", "level", "score")]
+    values = [outcome.kpi(name).value for name in ("due_priority", "due_priority_done", "level", "score")]
     assert values[:3] == pytest.approx([*due, level])
     assert outcome.kpi("score").bound >= score - 1e-6
     if settings["objective"] == "balanced":  # It may go on to level the other ward-days.
@@ -195,7 +197,7 @@ def test_the_bounds_from_a_shortlist_hold_for_the_whole_problem(seed, monkeypatc
     monkeypatch.setattr(pricing, "FIRST_COLUMNS", 4)
     monkeypatch.setattr(pricing, "COLUMNS_PER_ROOM_DAY", 0)
     searched = run(asked)
-    first = exact.kpis[2].name
+    first = "level" if asked.settings.objective == "beds_first" else "score"
     assert exact.is_optimal
     assert searched.kpi(first).value == pytest.approx(exact.kpi(first).value)
     assert searched.kpi(first).bound >= exact.kpi(first).value - 1e-6

@@ -132,10 +132,12 @@ def test_a_new_pin_moves_only_the_promise_in_its_way(published):
     assert all(after[c] == before[c] for c in "ACD")
 
 
-def test_a_newly_due_case_takes_free_time_only_and_is_warned_of(published):
+def test_without_displacing_a_newly_due_case_takes_free_time_only_and_is_warned_of(published):
     tables, before = published
     proposals = [*tables["proposals"], case("E", due_by=TUESDAY), case("F", 90, due_by=MONDAY)]
-    asked = problem(**tables | {"proposals": proposals}, promised=before.values())
+    asked = problem(
+        **tables | {"proposals": proposals}, promised=before.values(), settings={"displace": False}
+    )
     outcome = run(asked)
     assert set(placements(asked, outcome)) == set("ABCDE")
     assert "F (due Mon 2027-01-04)" in outcome.warnings[0]
@@ -168,9 +170,15 @@ def test_a_due_case_displaces_the_least_urgent_if_the_site_allows(lists, due, go
         )
         start += minutes
     before = plan(proposals=proposals, rooms=[room(close=start)])
-    tables = {"proposals": [*proposals, case("DUE", due, due_by=MONDAY)], "rooms": [room(close=start)]}
-    assert "displace = true" in run(problem(**tables, promised=before.values())).warnings[0]
-    after = plan(**tables, promised=before.values(), settings={"displace": True})
+    tables = {
+        "proposals": [*proposals, case("DUE", due, priority=3, due_by=MONDAY)],
+        "rooms": [room(close=start)],
+    }
+    assert (
+        "displace = true"
+        in run(problem(**tables, promised=before.values(), settings={"displace": False})).warnings[0]
+    )
+    after = plan(**tables, promised=before.values())
     assert after.keys() == {"DUE", *lists} - set(gone)
 
 
@@ -189,6 +197,7 @@ def test_the_rest_of_a_day_starts_on_the_grid_and_a_booking_that_has_gone_by_sto
         rooms=[room()],
         bookings=[booking("B", start="08:00")],
         standing=Standing(moment(MONDAY, at("10:05"))),
+        settings={"slot_minutes": 15},
     )
     outcome = run(asked)
     assert placements(asked, outcome)["A"].room_in == at("10:15")

@@ -16,7 +16,7 @@ TWO_DAYS = [*HOUR, room(day="tue", close="09:00")]
 @pytest.mark.parametrize(
     ("winner", "loser"),
     [
-        ({"due_by": MONDAY}, {"due_by": "2027-01-01", "priority": 9}),
+        ({"due_by": MONDAY}, {"due_by": "2027-01-01", "listed_on": "2026-01-01"}),
         ({"due_by": "2027-01-01"}, {"priority": 9}),
         ({"priority": 1.001}, {"margin": 1e9}),
         ({"margin": -1}, {"margin": -1.01, "requested_date": MONDAY}),
@@ -160,7 +160,12 @@ def test_finished_lists_keep_their_rooms_order_and_slack_but_for_a_request(asks,
         case("E"),
         case("F"),
     ]
-    asked = problem(proposals=proposals, rooms=[room(), room("OR2")], admissions=LISTS, keeps_lists=True)
+    asked = problem(
+        proposals=proposals,
+        rooms=[room(close="11:00"), room("OR2", close="11:30")],
+        admissions=LISTS,
+        keeps_lists=True,
+    )
     outcome = run(asked)
     found, last_out = starts(placements(asked, outcome))
     assert (found, last_out <= at("10:30")) == (order, True)
@@ -174,8 +179,28 @@ def test_a_finished_list_that_loses_a_case_is_made_up_to_its_length_and_no_other
         case("F", 70, priority=2),
         case("G", 30),
     ]
-    asked = problem(proposals=proposals, rooms=[room(), room("OR2")], admissions=LISTS, keeps_lists=True)
+    asked = problem(
+        proposals=proposals,
+        rooms=[room(close="10:30"), room("OR2", close="12:10")],
+        admissions=LISTS,
+        keeps_lists=True,
+    )
     assert starts(placements(asked, run(asked)))[0] == "EGCAB"
+
+
+def test_a_finished_list_that_is_half_empty_takes_a_waiting_case_of_any_specialty():
+    proposals = [case("E"), case("D"), case("F", specialty="ent")]
+    asked = problem(proposals=proposals, rooms=[room()], admissions=LISTS, keeps_lists=True)
+    assert starts(placements(asked, run(asked))) == ("EDF", at("11:00"))
+
+
+def test_finished_lists_share_their_slack_between_a_rooms_sessions():
+    rooms, admitted = (
+        [room(close="11:00"), room(open="13:00")],
+        tuple(Admission(c, MONDAY, "OR1") for c in "ABCD"),
+    )
+    found = plan(proposals=[case(c) for c in "ABCD"], rooms=rooms, admissions=admitted, keeps_lists=True)
+    assert [found[c].room_in // 60 for c in "ABCD"] == [8, 9, 13, 14]
 
 
 def test_a_finished_list_changes_its_order_rather_than_wait_for_a_surgeon():
@@ -187,7 +212,9 @@ def test_a_finished_list_changes_its_order_rather_than_wait_for_a_surgeon():
 
 
 def test_lists_can_be_refined_and_the_plan_trimmed():
-    asked = problem(proposals=[case(c) for c in "ABCDEF"], rooms=[room(), room("OR2")])
+    asked = problem(
+        proposals=[case(c) for c in "ABCDEF"], rooms=[room(close="11:00"), room("OR2", close="11:00")]
+    )
     outcome = run(
         asked,
         refine=lambda lists, scores, deadline: LISTS if len(lists) == len(scores) == 6 else (),

@@ -79,7 +79,11 @@ SHORTAGES = [
     (
         "slot_grid",
         "rooms_full",
-        {"proposals": [case("A", 50, priority=2), case("B", 50)], "rooms": [room(close="09:40")]},
+        {
+            "proposals": [case("A", 50, priority=2), case("B", 50)],
+            "rooms": [room(close="09:40")],
+            "settings": {"slot_minutes": 15},
+        },
         with_b(start="08:50"),
     ),
     (

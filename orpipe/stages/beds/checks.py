@@ -34,6 +34,15 @@ def check(
     yield from _check_totals(limits, timed)
 
 
+def check_lists(
+    problem: BedsProblem, admissions: Sequence[Admission], blocks: Sequence[Block]
+) -> Iterator[Violation]:
+    """For lists that were chosen with totals of their own, so that their time is not judged here."""
+    yield from violations(Schedule(problem.week.scope, admissions))
+    yield from _check_block_plan(problem.week, blocks)
+    yield from (found for found in _check_blocks(problem, admissions, blocks) if found.rule == "own_block")
+
+
 def minutes_of(week: Week, admission: Admission) -> int:
     return week.hospital.room_minutes(week.hospital.cases[admission.case_id], admission.surgeon_id)
 
@@ -43,6 +52,15 @@ def _check_block_plan(week: Week, blocks: Sequence[Block]) -> Iterator[Violation
         if set(blocks) != {block for date in week.sessions for block in week.hospital.blocks(date)}:
             yield Violation("blocks_kept", "The block plan is not the given one.")
         return
+    for b in blocks:
+        sessions = [
+            s
+            for s in week.hospital.sessions_of(b.room_id, b.date)
+            if overlap(s.open, s.close, b.start, b.end)
+        ]
+        if not sessions or not all(s.is_fitted_for(b.specialty) for s in sessions):
+            message = f"{b.room_id} is not fitted for its {b.specialty} block on {day_text(b.date)}."
+            yield Violation("block_fitted", message, room_id=b.room_id)
     for first, second, _ in clashes(Busy(b.room_id, b.specialty, b.date, b.start, b.end) for b in blocks):
         if first.date == second.date:
             yield Violation(

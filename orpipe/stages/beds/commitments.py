@@ -13,7 +13,7 @@ from orpipe.solving.deadline import Deadline
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.options import Offer, Options
 from orpipe.stages.beds.choices.room_days import Seat, whole_room_days
-from orpipe.stages.beds.objective import Worth
+from orpipe.stages.beds.objective import SOONER, Worth
 from orpipe.stages.beds.optimising import ALL, Ladder, Optimiser, is_reached
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.search.aims import REQUIRED, UNMOVED
@@ -24,8 +24,6 @@ MOST_EXACT_OPTIONS = 3000
 # However short the stage's limit: giving up would cancel a patient.
 LEAST_SECONDS = 3.0
 MOST_STRETCHES = 4
-# Each rank of priority outweighs this many cases of the one below, over so many ranks.
-OUTWEIGHS, RANKS = 8.0, 5
 CONFLICTS = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
@@ -52,8 +50,7 @@ def settle(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Commitme
         return Commitments()
     deadline = deadline.lasting(max(deadline.seconds, LEAST_SECONDS))
     settlement = _Settlement(problem, limits, loose=())
-    if settlement.unseated and problem.promises:
-        days = {date for offer in settlement.unseated for date in offer.dates}
+    if problem.promises and (days := settlement.contested_days):
         settlement = _Settlement(problem, limits, days, settlement.seats(settlement.best))
     return settlement.run(deadline)
 
@@ -83,30 +80,35 @@ class _Settlement:
         problem, dates = self._problem, self._problem.week.days_for(case)
         before = problem.promises.get(case.case_id)
         if before is None or (case.case_id in problem.pins and before.date not in dates):
+            return Offer(
+                case,
+                dates,
+                keeps_to_blocks=case.case_id in problem.week.due and case.case_id not in problem.pins,
+            )
+        may_move = before.date in loose or problem.week.urgency.is_late(case.case_id, before.date)
+        if problem.may_displace and case.case_id in problem.week.due and may_move:
             return Offer(case, dates)
         dates = tuple(date for date in dates if date == before.date)
         return Offer(case, dates, None if before.date in loose else before)
 
     def _tiers(self) -> dict[str, Worth]:
-        problem, week, promises = self._problem, self._problem.week, self._problem.promises
-        priorities = sorted({offer.case.priority for offer in self._offers})
-        steps = min(1, RANKS / len(priorities))
-        weights = {priority: OUTWEIGHS ** (steps * rank) for rank, priority in enumerate(priorities)}
-        tiers: dict[str, Worth] = {
-            REQUIRED: lambda case, _: case.case_id in problem.pins,
-            "kept_on_time": lambda case, date: case.case_id in promises and week.is_on_time(case, date),
-            "kept_due": lambda case, _: case.case_id in promises and case.case_id in week.due,
-        }
-        if problem.may_displace and not week.due <= promises.keys():
-            return tiers | {
-                "due_on_time": week.is_on_time,
-                "due_done": lambda case, _: case.case_id in week.due,
-                "kept_urgency": lambda case, _: (case.case_id in promises) * weights[case.priority],
-            }
+        problem, urgency = self._problem, self._problem.week.urgency
+        dates = {case_id: a.date for case_id, a in problem.promises.items()}
+        tiers: dict[str, Worth] = {REQUIRED: lambda case, _: case.case_id in problem.pins}
+        if problem.may_displace and dates and problem.week.due:
+            ranked = (urgency.due_promises(dates), *urgency.displacing(dates))
+            return tiers | {tier.name: tier.of for tier in ranked} | {SOONER: self._days_sooner}
         return tiers | {
-            "kept": lambda case, _: case.case_id in promises,
-            "kept_priority": lambda case, _: (case.case_id in promises) * case.priority,
+            "kept_due": urgency.due_promises(dates).of,
+            "kept": lambda case, _: case.case_id in dates,
+            "kept_priority": lambda case, _: (case.case_id in dates) * case.priority,
         }
+
+    def _days_sooner(self, case: Case, date: dt.date) -> float:
+        """A due case earns for each day before the week's last, and nothing more once it is on time."""
+        week = self._problem.week
+        last = week.urgency.last_days.get(case.case_id, week.days[-1])
+        return week.urgency.due[1].of(case, date) * max(0, (week.days[-1] - max(date, last)).days)
 
     def _greedy(self, start: Sequence[Seat], is_unmoved: np.ndarray) -> Selection:
         """Those with least choice first, and each in its own specialty's block where there is one."""
@@ -135,6 +137,20 @@ class _Settlement:
     def unseated(self) -> list[Offer]:
         seated = set(self._options.case[self.best.options].tolist())
         return [offer for number, offer in enumerate(self._offers) if number not in seated]
+
+    @property
+    def contested_days(self) -> set[dt.date]:
+        """Those on which a case that has no seat, or only a late one, could have a better."""
+        problem, urgency = self._problem, self._problem.week.urgency
+        dates = {seat.admission.case_id: seat.admission.date for seat in self.seats(self.best)}
+        days: set[dt.date] = set()
+        for (case, offered, *_), choices in zip(self._offers, self._options.choices, strict=True):
+            date = dates.get(case.case_id)
+            if date is None and (choices or case.case_id in problem.promises or case.case_id in problem.pins):
+                days.update(offered)
+            elif date and urgency.is_late(case.case_id, date):
+                days.update(day for day in offered if not urgency.is_late(case.case_id, day))
+        return days
 
     def seats(self, selection: Selection) -> list[Seat]:
         return self._space.seats(selection)

@@ -11,7 +11,8 @@ from orpipe.stages.beds.problem import BedsProblem
 
 Worth = Callable[[Case, dt.date], float]
 # In strict order, before anything else.
-URGENT = ("due_on_time", "due_done", "pressing_done")
+URGENT = ("due_priority", "due_priority_done", "pressing_priority")
+SOONER = "overdue_days_gained"
 
 
 class Cell(NamedTuple):
@@ -34,9 +35,8 @@ def worths(problem: BedsProblem) -> dict[str, Worth]:
     """The objectives that are sums over the admitted cases."""
     week = problem.week
     return {
-        "due_on_time": week.is_on_time,
-        "due_done": lambda case, _: case.case_id in week.due,
-        "pressing_done": lambda case, _: case.case_id in week.pressing,
+        **{tier.name: tier.of for tier in week.urgent_tiers},
+        SOONER: week.urgency.days_gained,
         "score": lambda case, date: case_score(problem, case, date),
         "margin": lambda case, _: case.margin,
         "requested_dates_met": lambda case, date: case.requested_date == date,
@@ -74,12 +74,13 @@ def published_figures(
     """The objectives in their order, and then the rest."""
     week, figures = problem.week, figures_of(problem, admissions)
     last = ("level", "score") if problem.settings.objective == "beds_first" else ("score", "level")
-    names = (*URGENT[: 2 + bool(week.pressing)], *last, "requested_dates_met")
+    names = (*last, "requested_dates_met")
     offered = sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
     used = sum(week.hospital.room_minutes(week.hospital.cases[a.case_id], a.surgeon_id) for a in admissions)
     before = [(problem.last_specialty(b.date, b.room_id, b.start, b.end), b.specialty) for b in blocks]
     kept = [was == now for was, now in before if was and not week.hospital.block_hours]
     return {
+        **week.urgent_figures(admissions),
         **{name: figures[name] for name in names},
         "cases_waiting": len(week.waiting),
         "cases_due": len(week.due),

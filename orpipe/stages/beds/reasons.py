@@ -1,13 +1,15 @@
 """Why each case that was not admitted is still waiting."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from orpipe.domain.entities import Block, Case
 from orpipe.domain.schedules import LeftOut
-from orpipe.periods.hours import Grid
+from orpipe.periods.hours import Grid, common
+from orpipe.periods.lists import RISK
 from orpipe.primitives.kinds import Why
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.options import Options
@@ -18,14 +20,22 @@ NO_BLOCK, NO_TIME, HAS_TIME = range(3)
 
 
 def reasons(
-    limits: Limits, options: Options, seats: Sequence[Seat], blocks: Sequence[Block]
+    limits: Limits,
+    options: Options,
+    seats: Sequence[Seat],
+    blocks: Sequence[Block],
+    too_risky: Collection[str] | None,
 ) -> Iterator[LeftOut]:
+    """`too_risky` are those that were taken out for their risk, or None if risk played no part."""
     o, week = options, limits.week
     dates = {seat.admission.case_id: seat.admission.date for seat in seats}
     room = _room_time(o, seats, blocks, limits.slot)
     best_room = np.full(len(o.cases), -1)
     np.maximum.at(best_room, o.case, room)
-    always, with_time = _shortages(o, limits.used_by(seat[:2] for seat in seats), room == HAS_TIME)
+    left = o.left_after(limits.used_by(seat[:2] for seat in seats))
+    is_over = (o.loads.indices < o.shared) & (o.loads.data > left[o.loads.indices])
+    always, with_time = _shortages(o, is_over, room == HAS_TIME)
+    fitting = set(o.case[np.setdiff1d(np.flatnonzero(room == HAS_TIME), o.entry_option[is_over])].tolist())
     waits = {
         after.case_id: after.why
         for after in week.book.afters
@@ -34,12 +44,16 @@ def reasons(
     for number, case in enumerate(o.cases):
         if case.case_id in dates:
             continue
-        if best_room[number] < 0 and (obstacle := week.obstacle(case)):
+        if case.case_id in (too_risky or ()):
+            yield RISK.left_out(case.case_id)
+        elif best_room[number] < 0 and (obstacle := week.obstacle(case)):
             yield obstacle
         elif case.case_id in waits:
             yield waits[case.case_id].left_out(case.case_id)
         elif best_room[number] < 0:
             yield LeftOut(case.case_id, *_no_option(limits, case))
+        elif too_risky is not None and number in fitting:
+            yield RISK.left_out(case.case_id)
         else:
             yield LeftOut(
                 case.case_id, *_shortage(case, best_room[number], always[number], with_time[number])
@@ -48,31 +62,32 @@ def reasons(
 
 def _room_time(o: Options, seats: Sequence[Seat], blocks: Sequence[Block], slot: int) -> np.ndarray:
     """For each option, the most that a room-day of its group offers its specialty."""
-    open_ids = {case.case_id for case in o.cases}
-    taken: Counter[tuple] = Counter()
-    used = {(seat.admission.date, seat.admission.room_id) for seat in seats}
-    for a, _, minutes in (seat for seat in seats if seat.admission.case_id in open_ids):
-        taken[a.date, a.room_id, o.week.hospital.cases[a.case_id].specialty] += -(-minutes // slot) * slot
+    open_ids, held = {case.case_id for case in o.cases}, defaultdict(list)
+    for seat in seats:
+        held[seat.admission.date, seat.admission.room_id].append(seat)
     owners = {(b.date, b.room_id, b.start): b.specialty for b in blocks}
     free = np.full((len(o.first_unit) - 1, len(o.specialties)), -1)
     for group, r in zip(o.unit_group.tolist(), o.room_days, strict=True):
         where = (r.date, r.session.room_id)
-        is_free = where not in used and r.last_owner is None
-        owner = r.owner or (None if is_free else owners.get((*where, r.session.open)))
-        minutes = sum(s.free if s.budget is None else min(s.free, s.budget) for s in r.stretches)
+        inside = [[x for x in held[where] if s.start <= x.window[0] < s.end] for s in r.stretches]
+        owner = r.owner or (owners.get((*where, r.session.open)) if any(inside) else None)
+        minutes = [
+            min(s.free, s.free if s.budget is None else s.budget)
+            - sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
+            for s, own in zip(r.stretches, inside, strict=True)
+        ]
         for number, specialty in enumerate(o.specialties):
             if owner in (None, specialty):
-                free[group, number] = max(free[group, number], minutes - taken[*where, specialty], 0)
+                free[group, number] = max(free[group, number], *minutes, 0)
     own = free[o.group, o.specialty]
     return np.where(own < 0, NO_BLOCK, np.where(own < o.minutes, NO_TIME, HAS_TIME))
 
 
 def _shortages(
-    o: Options, used: Counter[int], has_time: np.ndarray
+    o: Options, is_over: np.ndarray, has_time: np.ndarray
 ) -> tuple[dict[int, list[Why]], dict[int, list[Why]]]:
     """By case, what blocks all of its options, and what blocks any for which a room has time."""
-    left, limits = o.left_after(used), o.loads.indices
-    is_over = (limits < o.shared) & (o.loads.data > left[limits])
+    limits = o.loads.indices
     kinds: dict[tuple[str, str], list[int]] = {(why.reason, why.detail): [] for why in (BEDS,)}
     for number in np.unique(limits[is_over]).tolist():
         kinds.setdefault((o.limits[number].why.reason, o.limits[number].why.detail), []).append(number)
@@ -81,6 +96,8 @@ def _shortages(
     people = [SURGEON.reason, CREW.reason]
     for kind in sorted(kinds, key=lambda kind: people.index(kind[0]) if kind[0] in people else -1):
         blocked, why = np.unique(o.entry_option[is_over & np.isin(limits, kinds[kind])]), Why("", *kind)
+        if why.reason == SURGEON.reason and not o.is_complete:
+            why = replace(why, detail="the surgeons who were tried for it have no time to spare")
         for case in np.flatnonzero(np.bincount(o.case[blocked], minlength=len(o.cases)) == counts).tolist():
             always[case].append(why)
         for case in np.unique(o.case[blocked[has_time[blocked]]]).tolist():
@@ -113,10 +130,13 @@ def _no_option(limits: Limits, case: Case) -> tuple[str, str]:
             "no_block",
             f"No {case.specialty} block has enough free time in a room and at an hour that suit it.",
         )
-    for date, *_ in sorted(sessions):
-        for number, _ in hours.confining(case, date):
-            return week.book.timed[number].why.reason, week.book.timed[number].why.detail
+    for date, *opening in sorted(sessions):
+        for who in week.book.surgeons_for(case):
+            together = common(hours.team(hours.needs(case), who, date), [(opening[0], opening[1])])
+            if any(end - start >= week.hospital.room_minutes(case, who) for start, end in together):
+                for number, _ in hours.confining(case, date):
+                    return week.book.timed[number].why.reason, week.book.timed[number].why.detail
     return (
         "no_team",
-        "From no start on the grid are a room, a surgeon and a full crew all there for long enough.",
+        "From no start that it may have are a room, a surgeon and a full crew all there for long enough.",
     )

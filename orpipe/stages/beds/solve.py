@@ -12,7 +12,7 @@ from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.options import Offer, Options
 from orpipe.stages.beds.choices.room_days import Seat, open_room_days
 from orpipe.stages.beds.commitments import Commitments, settle
-from orpipe.stages.beds.objective import URGENT, figures_of, level_cells, worths
+from orpipe.stages.beds.objective import SOONER, URGENT, figures_of, level_cells, worths
 from orpipe.stages.beds.optimising import ALL, Entry, Ladder, Optimiser, is_reached
 from orpipe.stages.beds.problem import BedsProblem
 from orpipe.stages.beds.search.aims import REQUIRED
@@ -57,7 +57,10 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
         _trace_front(optimiser, urgent, deadline.part(FRONT_SHARE))
     if settings.objective == "balanced":  # The front may have found a better score to be near.
         ladder[len(urgent)] = ("score", _near_best(optimiser, urgent, settings.tolerance, held["score"]))
-    chosen, top = optimiser.best(ladder), optimiser.best(urgent).figures
+    top = optimiser.best(urgent).figures
+    # A room-day that is kept for last week's specialty must not stand empty while another's patients wait.
+    selection = space.topped_up(optimiser.best(ladder).selection)
+    chosen = Entry(space.figures(selection), selection)
     is_exact = commitments.arbitrary.isdisjoint(seat.admission.case_id for seat in fixed)
     return Solution(
         space.options,
@@ -125,7 +128,7 @@ def _in_strict_order(
     shares: dict[Goal, float] = {LEVEL: 0.4, "score": 0.55} if is_level_first else {"score": 0.85, LEVEL: 0.1}
     for goal, share in shares.items():
         ladder = optimiser.maximise(ladder, goal, deadline.part(share))
-    ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS, KEPT), deadline)
+    ladder = _break_ties(optimiser, ladder, (SOONER, "margin", REQUESTS, KEPT), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     return ladder
 
@@ -140,11 +143,13 @@ def _balance(
     if has_blocks:
         near = optimiser.maximise(near, KEPT, deadline.part(0.35))
         ladder = _rescored(optimiser, near, deadline)
-    ladder = _break_ties(optimiser, ladder, ("margin", REQUESTS), deadline)
+    ladder = _break_ties(optimiser, ladder, (SOONER, "margin", REQUESTS), deadline)
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     near.append((REQUESTS, optimiser.best(ladder).figures[REQUESTS]))
     ladder = optimiser.maximise(near, LEVEL, deadline.part(0.12 if has_blocks else 0.22), in_turn=True)
-    ladder = _break_ties(optimiser, _rescored(optimiser, ladder, deadline), ("margin", REQUESTS), deadline)
+    ladder = _break_ties(
+        optimiser, _rescored(optimiser, ladder, deadline), (SOONER, "margin", REQUESTS), deadline
+    )
     optimiser.even_out(ladder, deadline.part(TIE_SHARE))
     return ladder
 

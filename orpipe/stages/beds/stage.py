@@ -2,21 +2,22 @@
 
 import datetime as dt
 import math
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from orpipe.domain.schedules import Admission, LeftOut, block_rows
+from orpipe.domain.schedules import Admission, block_rows
 from orpipe.domain.violations import check_accounted, require_none
+from orpipe.periods.lists import Lists, Refine
 from orpipe.primitives.scope import Schedule
 from orpipe.rules import violations
 from orpipe.rules.beds import occupancy_rows
 from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds.checks import check
+from orpipe.stages.beds.checks import check, check_lists
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.options import Options
-from orpipe.stages.beds.choices.room_days import Seat, block_plan
+from orpipe.stages.beds.choices.room_days import Seat, block_plan, session_of
 from orpipe.stages.beds.commitments import Commitments
 from orpipe.stages.beds.objective import URGENT, case_score, figures_of, published_figures
 from orpipe.stages.beds.problem import BedsProblem
@@ -26,15 +27,12 @@ from orpipe.stages.beds.solve import open_options, solve
 from orpipe.stages.outcome import Kpi, Outcome
 from orpipe.tables.schema import Row
 
-# Takes the chosen admissions and the score of each case that could go, and returns better lists.
-Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
 # Waiting cases, and seconds. `beds_first` gets longer, to prove its level.
 _LIMITS = ((0, 600, 6000, 24_000, 60_000), (5, 5, 17, 56, 140))
 _LEVEL_LIMITS = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 80, 190))
 # Of the effort, where the lists are then refined.
 _FIRST_CHOICE_SHARE = 0.25
 _MOST_NAMED = 10
-_RISK = "With durations and stays as they vary, it would make its list or ward too likely to overrun."
 
 
 def warm_up() -> None:
@@ -50,7 +48,7 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
     week, share = problem.week, _FIRST_CHOICE_SHARE if refine else 1.0
     limits = Limits(week, problem.slot_minutes)
     solution = solve(problem, limits, deadline.part(share))
-    seats, bounds, dropped = _in_order(solution.chosen), dict(solution.bounds), set[str]()
+    seats, bounds, dropped = _in_order(solution.chosen), dict(solution.bounds), None
     blocks = block_plan(problem, seats)
     require_none("beds", check(problem, limits, _admissions(seats), blocks, solution.overbooked))
     if refine:
@@ -58,9 +56,10 @@ def run(problem: BedsProblem, deadline: Deadline, refine: Refine | None = None) 
             c.case_id: case_score(problem, c, week.monday) for c in week.waiting if not week.obstacle(c)
         }
         before = _admissions(seats)
-        refined = refine(before, scores, deadline.part(1 - share))
-        require_none("beds", violations(Schedule(week.scope, refined)))
-        seats = _seated(limits, refined, seats)
+        lists = {seat.admission: session_of(week, seat) for seat in seats}
+        seats = _seated(limits, refine(lists, scores, deadline.part(1 - share)), seats)
+        refined = _admissions(seats)
+        require_none("beds", check_lists(problem, refined, block_plan(problem, seats)))
         dropped = {a.case_id for a in before} - {a.case_id for a in refined}
         if set(refined) != set(before):
             was, now = figures_of(problem, before), figures_of(problem, refined)
@@ -82,7 +81,11 @@ def outcome_of(problem: BedsProblem, admissions: Sequence[Admission]) -> Outcome
     require_none("beds", violations(Schedule(problem.week.scope, admissions)))
     limits = Limits(problem.week, problem.slot_minutes)
     return _outcome(
-        problem, limits, open_options(problem, limits, Commitments()), _seated(limits, admissions), {}
+        problem,
+        limits,
+        open_options(problem, limits, Commitments()),
+        _seated(limits, dict.fromkeys(admissions)),
+        {},
     )
 
 
@@ -92,11 +95,11 @@ def _outcome(
     options: Options,
     seats: Sequence[Seat],
     bounds: Mapping[str, float],
-    too_risky: Collection[str] = (),
+    too_risky: Collection[str] | None = None,
 ) -> Outcome:
+    """`too_risky` is None unless the lists were chosen for their risk."""
     week, admissions, blocks = problem.week, _admissions(seats), block_plan(problem, seats)
-    left_out = [left for left in reasons(limits, options, seats, blocks) if left.case_id not in too_risky]
-    left_out += [LeftOut(case_id, "risk", _RISK) for case_id in sorted(too_risky)]
+    left_out = list(reasons(limits, options, seats, blocks, too_risky))
     listed = [a.case_id for a in admissions] + [left.case_id for left in left_out]
     require_none("beds", check_accounted((case.case_id for case in week.waiting), listed))
     kpis = [
@@ -136,14 +139,17 @@ def _admissions(seats: Sequence[Seat]) -> list[Admission]:
     return [seat.admission for seat in seats]
 
 
-def _seated(limits: Limits, admissions: Sequence[Admission], known: Sequence[Seat] = ()) -> list[Seat]:
-    hospital, seats = limits.week.hospital, {seat.admission: seat for seat in known}
-    for a in admissions:
-        if a not in seats:
-            session = hospital.sessions_of(a.room_id, a.date)[0]
-            minutes = hospital.room_minutes(hospital.cases[a.case_id], a.surgeon_id)
-            seats[a] = Seat(a, limits.window(a) or (session.open, session.close), minutes)
-    return [seats[a] for a in admissions]
+def _seated(limits: Limits, lists: Lists, known: Sequence[Seat] = ()) -> list[Seat]:
+    week, before, seats = limits.week, {seat.admission: seat for seat in known}, []
+    for a, session in lists.items():
+        if a in before and session in (None, session_of(week, before[a])):
+            seats.append(before[a])
+            continue
+        case = week.hospital.cases[a.case_id]
+        own = session or next(s for s in week.hospital.sessions_of(a.room_id, a.date) if s.takes(case))
+        window = limits.window(a, session) or (own.open, own.close)
+        seats.append(Seat(a, window, week.hospital.room_minutes(case, a.surgeon_id)))
+    return seats
 
 
 def _admission_rows(problem: BedsProblem, seats: Sequence[Seat]) -> list[Row]:

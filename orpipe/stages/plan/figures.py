@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from orpipe.domain.clock import clock_text, day_text, overlap
+from orpipe.domain.clock import day_text, overlap, time_text
 from orpipe.domain.schedules import Placement
 from orpipe.domain.violations import Violation
 from orpipe.primitives.scope import Schedule
@@ -27,7 +27,7 @@ def _check_own(problem: PlanProblem, placements: Sequence[Placement]) -> Iterato
         session = week.scope.session_of(p)
         is_fixed = week.book.starts(week.hospital.cases[p.case_id], p.date) == (p.room_in, p.room_in)
         if session and (p.room_in - session.open) % slot and not is_fixed:
-            message = f"{p.case_id} starts at {clock_text(p.room_in)}, off the {slot}-minute grid."
+            message = f"{p.case_id} starts at {time_text(p.date, p.room_in)}, off the {slot}-minute grid."
             yield Violation("slot_grid", message, p.case_id, room_id=p.room_id)
     for case_id in Objective(problem, week.waiting).pinned:
         if case_id not in placed:
@@ -47,7 +47,7 @@ def figures(objective: Objective, placements: Sequence[Placement]) -> dict[str, 
     values |= {aim.name: 0 for aim in objective.every_aim}
     totals = zip(objective.aims, objective.total(placements), strict=True)
     values |= {aim.name: round(total * aim.unit, 6) for aim, total in totals}
-    values |= {
+    values |= week.urgent_figures(placements) | {
         "priority": round(sum(case.priority for case in cases.values()), 6),
         "request_minutes": requests,
         "block_minutes": blocks,

@@ -2,22 +2,26 @@
 
 import datetime as dt
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
 from orpipe.domain.clock import absolute, overlap
 from orpipe.domain.entities import Case, Session
+from orpipe.domain.hospital import ALWAYS
 from orpipe.domain.schedules import Admission, Placement, place
+from orpipe.periods.urgency import Tier
+from orpipe.stages.plan.grid import grid_minutes
 from orpipe.stages.plan.problem import PlanProblem
 
 # What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
 PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, OVERRUN, DELAY, BLEND, MEASURES = range(9)
 # For a promised case that must move, another room, ward or person is as bad as this many minutes.
 MINUTES_PER_DETAIL = 30
-MOST_PRIORITY_CLASSES = 8
+# Priorities count to six decimals.
+PRECISION = 10**6
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,14 @@ class Aim:
     measure: int = PLACED
     # The first and last day on which a case counts, for an aim that minds.
     days: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    # A case's worth on the other days, if it has any.
+    otherwise: Mapping[str, int] = field(default_factory=dict)
     # What one whole number is worth in the figure.
     unit: float = 1
+
+    def of(self, case: Case, date: dt.date) -> int:
+        first, last = self.days.get(case.case_id, (date, date))
+        return (self.worth if first <= date <= last else self.otherwise).get(case.case_id, 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,38 +64,37 @@ class Objective:
         earlier = self.every_aim[: [aim.name for aim in self.every_aim].index(name)]
         return sum(any(aim.worth.values()) for aim in earlier)
 
+    @cached_property
+    def urgent_levels(self) -> int:
+        """How many of `aims` are of bookings, promises and due or pressing cases."""
+        return self.level(self.score_name if self.problem.admissions is None else "admitted_placed")
+
     def _commitments(self) -> Iterator[Aim]:
         week, promised = self.problem.week, self.promised
-        due = {c.case_id: (dt.date.min, c.due_by) for c in self.cases if c.due_by and c.case_id in week.due}
-        last_chances = [Aim("due_on_time", _each(due), days=due), Aim("due_done", _each(due))]
+        dates = {case_id: p.date for case_id, p in promised.items()}
+        on_time, done, pressing = (_aim_of(tier.only(self._ids)) for tier in week.urgent_tiers)
         if week.hospital.pins:
             yield Aim("pins_placed", _each(self.pinned))
         if promised:
-            yield Aim("due_promises_kept", _each(promised.keys() & due), KEPT)
+            due_kept = _aim_of(week.urgency.due_promises(dates))
             if self.displaces:
-                yield from (*last_chances, *self._priority_classes())
+                yield due_kept
+                yield from (_aim_of(tier.only(self._ids)) for tier in week.urgency.displacing(dates))
+            else:
+                yield replace(due_kept, measure=KEPT, days={})
             yield Aim("promises_kept", _each(promised), KEPT)
             yield Aim("promise_details", _each(promised), DETAILS)
         if not (promised and self.displaces):
-            yield from last_chances
+            yield from (on_time, done)
         if promised:
             yield Aim("promised_placed", _each(promised))
-            if self.displaces:
-                dates = {c: week.hospital.cases[c].due_by or dt.date.max for c in promised}
-                ranks = {date: n for n, date in enumerate(sorted(set(dates.values()), reverse=True))}
-                yield Aim("promised_urgency", {case_id: ranks[date] for case_id, date in dates.items()})
+            priorities = {case_id: week.hospital.cases[case_id].priority for case_id in promised}
+            if len(set(priorities.values())) > 1:
+                yield _sum_of("promised_priority", priorities, PRECISION)
             yield Aim("promise_closeness", _each(promised), CLOSENESS)
         if week.pressing:
             chosen = self.admitted if self.problem.keeps_lists else self._ids
-            yield Aim("pressing_done", _each(week.pressing.intersection(chosen)))
-
-    def _priority_classes(self) -> Iterator[Aim]:
-        """No number of less urgent promises outweighs a more urgent one."""
-        priority = {case_id: self.problem.week.hospital.cases[case_id].priority for case_id in self.promised}
-        floors = sorted(set(priority.values()))
-        for floor in reversed(floors[:: math.ceil(len(floors) / MOST_PRIORITY_CLASSES)]):
-            reaching = (case_id for case_id, own in priority.items() if own >= floor)
-            yield Aim(f"promised_from_priority_{floor!r}", _each(reaching))
+            yield replace(pressing, worth={c: worth for c, worth in pressing.worth.items() if c in chosen})
 
     def _choices(self) -> Iterator[Aim]:
         problem, admitted = self.problem, self.admitted
@@ -97,7 +106,7 @@ class Objective:
             yield from [on_day] * keeps_days
         if problem.keeps_lists:
             yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
-        yield _sum_of(self.score_name, self.scores, 10**6)
+        yield _sum_of(self.score_name, self.scores, PRECISION)
         yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, 10**4)
         request_weight, block_weight, unit = self.blend_weights
         if is_after_beds and request_weight >= max(1, block_weight):
@@ -124,11 +133,7 @@ class Objective:
             measures[OVERRUN], measures[DELAY] = min(0, list_end - p.room_out), min(0, listed_start - start)
         request_weight, block_weight, _ = self.blend_weights
         measures[BLEND] = request_weight * request_minutes(case, p) + block_weight * self.in_block(p)
-        return [
-            aim.worth.get(p.case_id, 0) * measures[aim.measure] * (first <= p.date <= last)
-            for aim in self.aims
-            for first, last in [aim.days.get(p.case_id, (p.date, p.date))]
-        ]
+        return [aim.of(case, p.date) * measures[aim.measure] for aim in self.aims]
 
     def total(self, placements: Iterable[Placement]) -> list[int]:
         return [sum(column) for column in zip([0] * len(self.aims), *map(self.of, placements), strict=True)]
@@ -138,6 +143,10 @@ class Objective:
             (p.date, p.room_id, self.problem.week.hospital.cases[p.case_id].specialty), ()
         )
         return sum(overlap(p.room_in, p.room_out, start, end) for start, end in blocks)
+
+    @cached_property
+    def grid(self) -> int:
+        return grid_minutes(self.problem, self.cases)
 
     @cached_property
     def _ids(self) -> dict[str, int]:
@@ -210,15 +219,35 @@ class Objective:
         """Each back to back on the grid, and in the order of its admissions."""
         hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
         lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
+        booked: Counter[tuple[dt.date, str]] = Counter()
         for a in self.admitted.values():
-            for s in hospital.sessions_of(a.room_id, a.date):
-                own, case = lists[a.date, s], hospital.cases[a.case_id]
-                start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in own)
+            booked[a.date, a.room_id] += hospital.room_minutes(hospital.cases[a.case_id], a.surgeon_id)
+        for a in self.admitted.values():
+            case, sessions, ways = hospital.cases[a.case_id], hospital.sessions_of(a.room_id, a.date), []
+            fill = booked[a.date, a.room_id] / max(1, sum(s.close - s.open for s in sessions))
+            for s in sessions:
+                start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in lists[a.date, s])
                 p = place(hospital, case, a.date, a.room_id, a.surgeon_id, start)
                 if s.takes(case) and p.room_out <= s.close:
-                    own.append(p)
-                    break
-        return lists
+                    # An admission names no session. Finished lists share their slack between the room's.
+                    is_full = start + p.minutes / 2 > s.open + fill * (s.close - s.open)
+                    ways.append((self._misfits(p, s), is_full and self.problem.keeps_lists, s, p))
+            if ways:
+                *_, s, p = min(ways, key=lambda way: way[:2])
+                lists[a.date, s].append(p)
+        return {key: own for key, own in lists.items() if own}
+
+    def _misfits(self, p: Placement, session: Session) -> int:
+        """How many of its block, its own hours and its surgeon's lie outside this session."""
+        week = self.problem.week
+        case = week.hospital.cases[p.case_id]
+        earliest, latest = week.book.starts(case, p.date)
+        shifts = week.hospital.shifts(p.surgeon_id, p.date) if p.surgeon_id else ALWAYS
+        blocks = self.blocks.get((p.date, p.room_id, case.specialty), ())
+        return sum(
+            all(overlap(session.open, session.close, *span) < p.minutes for span in spans)
+            for spans in (blocks, [(earliest, latest + p.minutes)], [(s.start, s.end) for s in shifts])
+        )
 
     @cached_property
     def listed(self) -> dict[str, tuple[int, int]]:
@@ -253,6 +282,13 @@ def _requests(case: Case) -> bool:
 
 def _each(case_ids: Iterable[str]) -> dict[str, int]:
     return dict.fromkeys(case_ids, 1)
+
+
+def _aim_of(tier: Tier) -> Aim:
+    floor = 1 / PRECISION
+    aim = _sum_of(tier.name, {c: worth and max(worth, floor) for c, worth in tier.worth.items()}, PRECISION)
+    otherwise = {case_id: round(worth / aim.unit) for case_id, worth in tier.otherwise.items()}
+    return replace(aim, days=tier.days, otherwise=otherwise)
 
 
 def _sum_of(name: str, values: Mapping[str, float], precision: int) -> Aim:

@@ -78,7 +78,7 @@ class Pins:
     def _all_fit(self, pinned: Array, moves_each: int, deadline: Deadline) -> bool:
         pool = np.union1d(pinned, np.setdiff1d(self._pool, self._pinned))
         self._searcher.restore(self._encoding.spots_of(()))
-        self._searcher.fill(pool)
+        self._searcher.fill(pool, is_thorough=True)
         return self._search(pool, len(pinned), moves_each * len(pinned), deadline)
 
     def _settle(self, deadline: Deadline) -> None:

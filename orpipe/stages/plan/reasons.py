@@ -7,12 +7,12 @@ import numpy as np
 from orpipe.domain.clock import DAY, overlap
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import LeftOut
+from orpipe.periods.lists import RISK
 from orpipe.primitives.kinds import Why
 from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.layout import NONE, Record
 from orpipe.stages.plan.search.searcher import Searcher
 
-RISK = "With durations and stays as they vary, it would make its list or ward too likely to overrun."
 _WHEN_FREE = "When a room and a surgeon are free, the {} who could take it are busy, away or at a limit."
 _TOO_FEW = "Whenever it has a room and a surgeon, too few {} who may join them can stay throughout."
 # For what has no primitive: the reason in an empty week, and then in this plan.
@@ -71,7 +71,7 @@ class Reasons:
         if why:
             return why.left_out(case.case_id)
         if blocker["test"] == at.FITS and self._encoding.objective.problem.keeps_lists:
-            return LeftOut(case.case_id, "risk", RISK)
+            return RISK.left_out(case.case_id)
         reason, sentence = _WORDS.get(blocker["test"], _WORDS[at.NO_ROOM])[not is_alone]
         own = self._searcher.tables.cases[number]
         surgeon = "each surgeon who may take it"

@@ -1,7 +1,7 @@
 """Raises each aim in turn by search, and lets HiGHS finish a small problem."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -28,6 +28,8 @@ MOVES_PER_PAIR = 15
 RUN_SHARES = (0.1, 0.3, 0.6)
 # A level that is given this much has all its runs, even after a barren one.
 MAIN_EFFORT = 10
+# A list is safe to add to while it keeps this many times the usual slack, and is at most this full.
+SAFE_SLACKS, FULLEST_SAFE = 2, 0.8
 
 
 @dataclass(frozen=True)
@@ -83,15 +85,64 @@ class Solver:
             self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
         for level in (at.SURGEON_PAIRS, at.EARLY)[: 1 + self._objective.problem.keeps_lists]:
             self._search(len(searcher.score) + level, self._rivals(viable), math.inf, deadline)
-        searcher.fill(viable)
-        if self._objective.problem.keeps_lists:
-            self._restore_lengths()
+        self._top_up()
+        return self._solution()
+
+    def without(self, solution: Solution, case_ids: Collection[str]) -> Solution:
+        """The solution less these cases, with the reasons that hold once they are out."""
+        self._searcher.restore(
+            self._encoding.spots_of(p for p in solution.placements if p.case_id not in case_ids)
+        )
+        self._bounds = dict(solution.bounds)
+        return self._solution()
+
+    def brought_forward(self, solution: Solution) -> Solution:
+        """Gives each late case, the most urgent first, the first day that has room as the plan stands."""
+        searcher, problem = self._searcher, self._objective.problem
+        urgency, before = problem.week.urgency, self._encoding.spots_of(solution.placements)
+        searcher.restore(before)
+        late = [p.case_id for p in solution.placements if urgency.is_late(p.case_id, p.date)]
+        for case_id in sorted(late, key=lambda case_id: -urgency.priorities[case_id]):
+            if case_id in self._objective.promised or not problem.keeps_level:
+                searcher.bring_forward(self._encoding.numbers[case_id])
+        if np.array_equal(before[:, at.SESSION], searcher.board.spots[:, at.SESSION]):
+            return solution
+        self._bounds = dict(solution.bounds)
+        self._top_up()
+        self._keep_bounds_of(solution.score)
+        return self._solution()
+
+    def _solution(self) -> Solution:
+        searcher = self._searcher
         placements = self._encoding.placements_of(searcher.board.spots)
         return Solution(self._objective, placements, self._left_out(), searcher.score, self._bounds)
 
+    def _top_up(self) -> None:
+        self._searcher.fill(self._viable, is_thorough=True)
+        if self._objective.problem.keeps_lists:
+            self._restore_lengths()
+
+    def _keep_bounds_of(self, score: Sequence[int]) -> None:
+        """After a change that no aim asked for, a bound holds only as far as the levels are as they were."""
+        now = self._searcher.score
+        self._bounds = {n: bound for n, bound in self._bounds.items() if now[: n + 1] == score[: n + 1]}
+
+    def has_late(self, placements: Sequence[Placement]) -> bool:
+        """Whether any due case would fare better in an otherwise empty week."""
+        urgency, numbers = self._objective.problem.week.urgency, self._encoding.numbers
+        dates, ideal = {p.case_id: p.date for p in placements}, self._tables.ideal
+        level, is_viable = self._objective.level("due_priority"), self._alone["test"] == FITS
+        return any(
+            is_viable[n]
+            if c not in dates
+            else dates[c] > last and ideal[n, level] > self._tables.otherwise[n, level]
+            for c, last in urgency.last_days.items()
+            for n in [numbers[c]]
+        )
+
     def _begin_with_lists(self, deadline: Deadline) -> int:
         """Lays out the admitted lists whole, unless that costs an urgent case. Returns the next level."""
-        searcher, urgent = self._searcher, self._objective.level("admitted_placed")
+        searcher, urgent = self._searcher, self._objective.urgent_levels
         starts, pinned = listed_starts(self._objective), searcher.board.spots.copy()
         searcher.lay_out(starts)
         for level in range(urgent):
@@ -109,14 +160,19 @@ class Solver:
         return urgent
 
     def _restore_lengths(self) -> None:
-        """A finished list takes no stray case into its slack, and is made up for any case that it lost."""
+        """A finished list takes no stray case into its slack, and is made up for any case that it lost.
+
+        A session that is far emptier than the risk calls for is filled from the waiting list.
+        """
         searcher, cases, sessions = self._searcher, self._tables.cases, self._encoding.theatre.sessions
         board, objective, before = searcher.board, self._objective, searcher.score
         lists = (objective.lists.get((objective.problem.week.days[day], s), ()) for day, s in sessions)
         lengths = np.array([sum(p.minutes for p in own) for own in lists], np.int64)
-        slack = (self._encoding.theatre.session_left() - lengths).clip(0)
+        whole, usual = self._encoding.theatre.session_left(), objective.problem.week.ahead.booking.fill
+        safe = whole * min(1 - SAFE_SLACKS * (1 - usual), FULLEST_SAFE)
+        slack = (whole - np.maximum(lengths, safe.astype(np.int64))).clip(0)
         homes = {p.case_id: key for key, own in objective.lists.items() for p in own}
-        spots, is_bound = board.spots.copy(), cases["tier"] < objective.level("admitted_placed")
+        spots, is_bound = board.spots.copy(), cases["tier"] < objective.urgent_levels
         for n in np.flatnonzero(
             searcher.is_placed & ~is_bound & (cases["first_link"] == cases["after_link"])
         ).tolist():
@@ -128,14 +184,12 @@ class Solver:
                 spots[n, at.SESSION] = at.NONE
         searcher.restore(spots)
         board.session_left[:] -= slack
-        searcher.fill(self._viable)
-        searcher.fill(np.flatnonzero((self._alone["test"] == FITS) & (cases["density"] > 1)))
+        searcher.fill(self._viable, is_thorough=True)
+        searcher.fill(
+            np.flatnonzero((self._alone["test"] == FITS) & (cases["density"] > 1)), is_thorough=True
+        )
         board.session_left[:] += slack
-        self._bounds = {
-            level: bound
-            for level, bound in self._bounds.items()
-            if searcher.score[: level + 1] == before[: level + 1]
-        }
+        self._keep_bounds_of(before)
 
     @property
     def _proven(self) -> int:
@@ -147,7 +201,8 @@ class Solver:
         t, objective, is_viable = self._tables, self._objective, self._alone["test"] == FITS
         for level in (level for level, aim in enumerate(self._aims) if aim.days):
             own = np.flatnonzero(t.ideal[:, level])
-            t.ideal[own, level] *= self._searcher.survey(own, t.counted[own, level])["test"] == FITS
+            misses = own[self._searcher.survey(own, t.counted[own, level])["test"] != FITS]
+            t.ideal[misses, level] = t.otherwise[misses, level]
         t.cases["tier"] = np.argmax(np.column_stack([t.ideal > 0, np.ones(len(t.cases))]), axis=1)
         is_fit, links = is_viable.copy(), t.links
         is_viable[links["follower"]] = False

@@ -1,15 +1,16 @@
 """Room, start and crew for the week."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from orpipe.domain.clock import day_text
 from orpipe.domain.hospital import Hospital
-from orpipe.domain.schedules import Admission, LeftOut, Placement, placement_row
+from orpipe.domain.schedules import Admission, Placement, placement_row
 from orpipe.domain.violations import check_accounted, require_none
+from orpipe.periods.lists import Refine
 from orpipe.periods.week import Week
 from orpipe.rules.beds import occupancy_rows
 from orpipe.settings.plan import PlanSettings
@@ -19,7 +20,6 @@ from orpipe.stages.plan import front
 from orpipe.stages.plan.figures import check, figures
 from orpipe.stages.plan.objective import Objective
 from orpipe.stages.plan.problem import PlanProblem
-from orpipe.stages.plan.reasons import RISK
 from orpipe.stages.plan.search.encoding import Encoding
 from orpipe.stages.plan.search.pricing import Relaxation
 from orpipe.stages.plan.search.searcher import Searcher
@@ -31,8 +31,6 @@ SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 92}
 SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
 MOST_NAMED = 10
 
-# Chooses each list's mix and order, given lists and each case's score.
-Refine = Callable[[Sequence[Admission], Mapping[str, float], Deadline], Sequence[Admission]]
 # Names the cases to leave out of a plan.
 Trim = Callable[[Sequence[Placement]], Sequence[str]]
 
@@ -60,22 +58,20 @@ def run(
 ) -> Outcome:
     week, solving = problem.week, deadline.part(0.5) if problem.settings.front else deadline
     if refine:
-        draft = _solve(problem, solving.part(0.4))
+        _, draft = _solve(problem, solving.part(0.4))
         scores = {c.case_id: draft.objective.scores[c.case_id] for c in week.waiting if not week.obstacle(c)}
-        lists = [
-            Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu)
+        lists = {
+            Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu): week.scope.session_of(
+                p
+            )
             for p in draft.placements
-        ]
+        }
         problem = replace(
             problem, admissions=tuple(refine(lists, scores, solving.part(0.4))), keeps_lists=True
         )
-    solution = _solve(problem, solving.part(0.2 if refine else 1))
+    solver, solution = _solve(problem, solving.part(0.2 if refine else 1))
     if trim and (risky := set(trim(solution.placements))):
-        kept = tuple(p for p in solution.placements if p.case_id not in risky)
-        left_out = (*solution.left_out, *(LeftOut(case_id, "risk", RISK) for case_id in sorted(risky)))
-        solution = Solution(
-            solution.objective, kept, left_out, solution.objective.total(kept), solution.bounds
-        )
+        solution = solver.without(solution, risky)
     placements = solution.placements
     listed = [item.case_id for item in placements] + [item.case_id for item in solution.left_out]
     require_none(
@@ -99,16 +95,23 @@ def run(
     )
 
 
-def _solve(problem: PlanProblem, deadline: Deadline) -> Solution:
-    """Promises give way only if that does more due cases."""
+def _solve(problem: PlanProblem, deadline: Deadline) -> tuple[Solver, Solution]:
+    """Promises give way only if that does more for the due cases."""
     week, objective = problem.week, Objective(problem, problem.week.waiting)
-    may_displace = problem.settings.displace and objective.promised
-    solution = Solver(objective).solve(deadline.part(0.5) if may_displace else deadline)
-    if may_displace and week.due_counts(solution.placements)[0] < len(week.due):
-        other = Solver(replace(objective, displaces=True)).solve(deadline.part(0.5), solution.placements)
-        if week.due_counts(other.placements) > week.due_counts(solution.placements):
-            return other
-    return solution
+    solver = Solver(objective)
+    solution = solver.solve(deadline)
+    if not problem.settings.displace:
+        return solver, solution
+
+    def for_the_due(plan: Solution) -> list[float]:
+        return [week.urgent_figures(plan.placements)[tier.name] for tier in week.urgency.due]
+
+    if objective.promised and solver.has_late(solution.placements):
+        rival = Solver(replace(objective, displaces=True))
+        other = rival.solve(deadline.part(0.5), solution.placements)
+        if for_the_due(other) > for_the_due(solution):
+            solver, solution = rival, other
+    return solver, solver.brought_forward(solution)
 
 
 def _plan_rows(placements: Sequence[Placement]) -> list[Row]:
@@ -148,9 +151,9 @@ def _kpis(solution: Solution) -> list[Kpi]:
 def _warnings(solution: Solution) -> Iterator[str]:
     objective, placed = solution.objective, {p.case_id for p in solution.placements}
     missed = [
-        f"{case.case_id} (due {day_text(case.due_by)})"
-        for case in objective.cases
-        if case.due_by and case.case_id in objective.problem.week.due and case.case_id not in placed
+        f"{case_id} (due {day_text(last)})"
+        for case_id, last in objective.problem.week.urgency.last_days.items()
+        if case_id not in placed
     ]
     remedy = (
         " Promised cases keep their places: book a due case, set `[plan] displace = true`, or plan afresh."

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from orpipe.domain.clock import DAY
-from orpipe.domain.entities import Case
+from orpipe.domain.entities import Case, Session
 from orpipe.domain.schedules import Admission
 from orpipe.periods.hours import WHOLE_DAY, Grid, Window, common, within
 from orpipe.periods.week import Week
@@ -104,12 +104,13 @@ class Limits(Totals):
     def charges(self, mode: Mode) -> list[Draw]:
         return [Draw(self.account(account), amount) for account, amount in mode.charges]
 
-    def window(self, a: Admission) -> Window | None:
-        """When its room time could lie, in any of the room's sessions. None if at no time."""
+    def window(self, a: Admission, only: Session | None = None) -> Window | None:
+        """When its room time could lie, in this session or any of the room's that takes it. None if never."""
         case = self.week.hospital.cases[a.case_id]
         found = [
             window
             for session in self.week.hospital.sessions_of(a.room_id, a.date)
+            if session.takes(case) and only in (None, session)
             for hours in self.hours.open(a.date, session)
             for window in self.hours.windows(case, a.surgeon_id, a.date, hours, Grid(session.open, self.slot))
         ]

@@ -18,7 +18,7 @@ from scipy.sparse import csr_array
 
 from orpipe.domain.entities import Case
 from orpipe.domain.schedules import Admission
-from orpipe.periods.hours import Window, within
+from orpipe.periods.hours import WHOLE_DAY, Window, common, within
 from orpipe.primitives.arrays import ledger
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.room_days import ANYONE, RoomDay, Seat, Stretch
@@ -37,6 +37,7 @@ class Offer(NamedTuple):
     case: Case
     dates: tuple[dt.date, ...]
     as_before: Admission | None = None  # the only room, surgeon and wards
+    keeps_to_blocks: bool = False  # its specialty's given ones, even in room time that anyone may have
 
 
 class _Place(NamedTuple):
@@ -157,7 +158,8 @@ class Options:
         own = tuple((e.earliest, e.latest, e.on) for e in book.eligibility(case) if e.case_id)
         pin = self.week.hospital.pins.get(case.case_id)
         room_id = offer.as_before and offer.as_before.room_id
-        return (hours.needs(case), self._rooms(case), room_id, own, holds, ends, pin and pin.staff), is_timed
+        where = self._rooms(case), room_id, offer.keeps_to_blocks
+        return (hours.needs(case), where, own, holds, ends, pin and pin.staff), is_timed
 
     def _list_options(self, offers: Sequence[Offer], groups: Sequence[RoomDay]) -> None:
         week, hours, kinds = self.week, self._limits.hours, [self._kind(offer) for offer in offers]
@@ -173,13 +175,13 @@ class Options:
         found = [np.zeros((0, 2), np.int64)]
         for (_, surgeon_id, _), listed in families.items():
             members = np.array(listed, np.int64)
-            case, _, before = offers[min(listed, key=lambda member: member[1])[0]]
+            case, _, before, keeps_to_blocks = offers[min(listed, key=lambda member: member[1])[0]]
             rooms = (*self._rooms(case), *([{before.room_id}] if before else []))
             for date, own in by_date.items():
                 able = members[may_go[date][members[:, 0]]]
                 if not len(able) or (surgeon_id and not hours.shifts(surgeon_id, date)):
                     continue
-                fitting: dict[Stretch, tuple[Window, Integers]] = {}
+                fitting: dict[tuple[Stretch, tuple[Window, ...]], tuple[Window, Integers]] = {}
                 for group, room_day in own:
                     if (
                         room_day.owner not in (None, self._specialty(case))
@@ -187,15 +189,18 @@ class Options:
                         or not all(room_day.session.room_id in allowed for allowed in rooms)
                     ):
                         continue
+                    blocks = self._own_blocks(case, room_day) if keeps_to_blocks else (WHOLE_DAY,)
                     for index, stretch in enumerate(room_day.stretches):
-                        if stretch not in fitting:
-                            spans = hours.windows(case, surgeon_id, date, stretch[:2], stretch.grid) or [
-                                (0, -1)
-                            ]
+                        if (stretch, blocks) not in fitting:
+                            spans = [
+                                span
+                                for part in common([stretch[:2]], blocks)
+                                for span in hours.windows(case, surgeon_id, date, part, stretch.grid)
+                            ] or [(0, -1)]
                             longest = min(stretch.free, max(end - start for start, end in spans))
                             window = (spans[0][0], max(end for _, end in spans))
-                            fitting[stretch] = window, able[able[:, 1] <= longest]
-                        window, fit = fitting[stretch]
+                            fitting[stretch, blocks] = window, able[able[:, 1] <= longest]
+                        window, fit = fitting[stretch, blocks]
                         if len(fit):
                             found.append(fit)
                             self._places.append(_Place(case, surgeon_id, group, index, window))
@@ -220,6 +225,14 @@ class Options:
         self.group, self.day = group_of[row], day[row]
         surgeons = np.array([p.surgeon_id or "" for p in self._places], str)
         self.surgeon = np.unique(surgeons, return_inverse=True)[1][self._place]
+
+    def _own_blocks(self, case: Case, room_day: RoomDay) -> tuple[Window, ...]:
+        hospital, date = self.week.hospital, room_day.date
+        if not hospital.block_hours:
+            return (WHOLE_DAY,)
+        sessions = hospital.sessions_of(room_day.session.room_id, date)
+        parts = (part for session in sessions for part in self._limits.hours.blocked(date, session))
+        return tuple(window for specialty, window in parts if specialty == case.specialty)
 
     def _list_loads(self, fixed: Sequence[Seat]) -> None:
         limits = self._limits

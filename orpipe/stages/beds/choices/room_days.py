@@ -8,6 +8,7 @@ from typing import NamedTuple
 from orpipe.domain.entities import Block, Session
 from orpipe.domain.schedules import Admission
 from orpipe.periods.hours import Grid, Window, common, without
+from orpipe.periods.week import Week
 from orpipe.stages.beds.choices.limits import Limits
 from orpipe.stages.beds.choices.totals import ROOM, Limit
 from orpipe.stages.beds.problem import BedsProblem
@@ -118,12 +119,15 @@ def _last_owner(problem: BedsProblem, date: dt.date, sessions: Sequence[Session]
     return last if last and sessions[0].is_fitted_for(last) else None
 
 
+def session_of(week: Week, seat: Seat) -> Session:
+    sessions = week.hospital.sessions_of(seat.admission.room_id, seat.admission.date)
+    return next(s for s in reversed(sessions) if s.open <= seat.window[0])
+
+
 def _by_session(problem: BedsProblem, seats: Sequence[Seat]) -> dict[tuple[dt.date, Session], list[Seat]]:
     held = defaultdict(list)
     for seat in seats:
-        a = seat.admission
-        sessions = problem.week.hospital.sessions_of(a.room_id, a.date)
-        held[a.date, next(s for s in reversed(sessions) if s.open <= seat.window[0])].append(seat)
+        held[seat.admission.date, session_of(problem.week, seat)].append(seat)
     return held
 
 

@@ -133,13 +133,11 @@ class Model:
     def _held(self, holds: dict[str, float]) -> None:
         self.pyomo.held = pyo.Constraint(pyo.Any)
         for name, least in holds.items():
-            if (
-                self._space.last_counts.any()
-                if name == KEPT
-                else self._space.values[name][self._option].any()
-            ):
+            total = self._total(name)
+            # With no variable left it is 0 whatever is chosen, and Pyomo takes no constant for a row.
+            if not pyo.generate_standard_repn(total, quadratic=False).is_constant():
                 slack = (HOLD_SLACK + 1e-11 * abs(least)) * (least != round(least))
-                self.pyomo.held[name] = (least - slack, self._total(name), None)
+                self.pyomo.held[name] = (least - slack, total, None)
 
     def _kept(self) -> Any:
         """A block is a change if its specialty gets more from that group than it had."""

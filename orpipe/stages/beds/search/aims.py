@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from orpipe.stages.beds.objective import SOONER
 from orpipe.stages.beds.search.annealing import Integers
 from orpipe.stages.beds.search.space import KEPT, REQUESTS, Aim, Figures, Goal, Selection, Space
 
@@ -12,7 +13,7 @@ REQUIRED, UNMOVED, EVENNESS = "required", "unmoved", "evenness"
 UNMOVED_WORTH = 1.5
 # Beside scores of at most 1.
 PATIENT_SHORT = 2.0
-TIE, SECOND_TIE = 1e-5, 1e-8
+SOONER_TIE, TIE, SECOND_TIE = 1e-3, 1e-5, 1e-8
 
 
 def sparing(space: Space, goal: Goal, options: Integers, floor: Integers) -> Aim:
@@ -43,7 +44,8 @@ def tie_breaking(space: Space, best: Selection, goal: Goal, floor: Integers, hol
     options = o.viable[np.isin(score[o.viable], score[best.options])]
     margin = space.scaled("margin") * ("margin" in holds)
     weight = SECOND_TIE if margin.any() else TIE
-    value = space.urgency + score + TIE * margin
+    sooner = SOONER_TIE * space.scaled(SOONER)
+    value = space.urgency + score + sooner + TIE * margin
     if isinstance(goal, int):
         return _holding(Aim(options, value, weight, floor, weight), holds)
     if goal == EVENNESS:

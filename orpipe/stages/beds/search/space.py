@@ -17,6 +17,9 @@ from orpipe.stages.beds.search.annealing import NONE, Board, Integers, Reals, Se
 Goal = str | int
 LEVEL, KEPT, REQUESTS = 0, "blocks_kept", "requested_dates_met"
 Figures = dict[Goal, float]
+# For the search: the least worth of an urgent case, how much more each aim weighs than the next, and the most
+# that priorities within an aim, and all the aims together, may spread. Floats must still tell scores apart.
+LEAST_URGENCY, AIM_FACTOR, PRIORITY_SPREAD, AIMS_SPREAD = 32, 8, 1000, 1e7
 
 
 class Selection(NamedTuple):
@@ -51,9 +54,7 @@ class Space:
         self.options = o = options
         self.values, self.urgent = values, [name for name in urgent if values[name].any()]
         # For the search alone, beside worths of at most 1. Selections are always judged in the exact order.
-        self.urgency = np.zeros(len(o.case))
-        for name in self.urgent:
-            self.urgency = 8 * self.urgency + 32 * self.scaled(name)
+        self.urgency = _urgency([values[name] for name in self.urgent], len(o.case))
         self.key = o.group * len(o.specialties) + o.specialty
         self.key_count = (len(o.first_unit) - 1) * len(o.specialties)
         self.requested = values.get(REQUESTS, np.zeros(len(o.case))).astype(np.int64)
@@ -272,6 +273,18 @@ class Space:
     def _selection(self, board: Board) -> Selection:
         admitted = np.flatnonzero(board.option != NONE)
         return Selection(board.option[admitted], board.unit[admitted], board.owner)
+
+
+def _urgency(aims: Sequence[Reals], options: int) -> Reals:
+    """One whole number for each option. An aim's least and greatest worth both outweigh the next aim's."""
+    factor = min(AIM_FACTOR, AIMS_SPREAD ** (1 / max(1, len(aims))))
+    urgency, least, most = np.zeros(options), float(LEAST_URGENCY), 0.0
+    for values in reversed(aims):
+        shares = np.maximum(values / values.max(), (values > 0) / PRIORITY_SPREAD)
+        most = max(most, least / shares[shares > 0].min())
+        urgency += np.rint(most * shares)
+        least, most = factor * least, factor * most
+    return urgency
 
 
 def compile_kernels() -> None:

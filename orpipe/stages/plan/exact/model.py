@@ -15,6 +15,7 @@ from orpipe.primitives.arrays import free_units
 from orpipe.primitives.kinds import LATEST, Mode, PersonBudget
 from orpipe.solving.algebra import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 from orpipe.stages.plan.exact.timings import is_present, timings
+from orpipe.stages.plan.grid import grid_minutes
 from orpipe.stages.plan.objective import Objective
 
 # From one minute of the week to another, and what is 1 if it is taken.
@@ -47,8 +48,9 @@ class PlanModel:
         self.book, self.hospital = self.week.book, self.week.hospital
         self.model = ConcreteModel()
         self.model.choice, self.model.share = VarList(domain=Binary), VarList(bounds=(0, 1))
+        slot = grid_minutes(objective.problem, cases)
         self.of_case = {
-            c.case_id: [self._timing(c, *t) for t in timings(objective.problem, c)] for c in cases
+            c.case_id: [self._timing(c, *t) for t in timings(objective.problem, c, slot)] for c in cases
         }
         self.timings = [timing for own in self.of_case.values() for timing in own]
         self.work: dict[str, list[tuple[Timing, Any]]] = defaultdict(list)
@@ -72,9 +74,10 @@ class PlanModel:
             self.orders,
         ):
             for row in rule():
-                if row is not True:
-                    # A pin that no variable can keep is plain False. Pyomo wants that as a row.
-                    self.model.rules.add(self.model.choice.add() >= 2 if row is False else row)
+                if not isinstance(row, bool | np.bool_):
+                    self.model.rules.add(row)
+                elif not row:  # It has no variable left, and Pyomo takes no constant for a row.
+                    self.model.rules.add(self.model.choice.add() >= 2)
 
     def whole(self) -> Iterator[Any]:
         for own in self.of_case.values():

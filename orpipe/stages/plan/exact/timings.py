@@ -7,6 +7,7 @@ from orpipe.domain.clock import overlap
 from orpipe.domain.entities import ALL_DUTIES, Case, Duty, Session
 from orpipe.domain.schedules import Placement, place
 from orpipe.periods.week import Week
+from orpipe.stages.plan.grid import grid_minutes
 from orpipe.stages.plan.problem import PlanProblem
 
 # Building takes a fraction of a second at this size, and HiGHS rarely finishes anything larger.
@@ -15,9 +16,9 @@ CELLS_PER_SECOND = 100_000
 CELLS_PER_VARIABLE = 10
 
 
-def timings(problem: PlanProblem, case: Case) -> Iterator[tuple[Placement, list[Session]]]:
+def timings(problem: PlanProblem, case: Case, slot: int) -> Iterator[tuple[Placement, list[Session]]]:
     """Each start on the grid, or fixed, at which a surgeon is there, with the sessions then open to it."""
-    week, slot = problem.week, problem.settings.slot_minutes
+    week = problem.week
     for date in week.days_for(case):
         earliest, latest = week.book.starts(case, date)
         for surgeon_id in week.book.surgeons_for(case):
@@ -45,13 +46,13 @@ def is_small(
     problem: PlanProblem, cases: Sequence[Case], most_cells: float, duties: Sequence[Duty] = ALL_DUTIES
 ) -> bool:
     """Whether the model's variables, each weighed by the slots it covers, stay within this size."""
-    hospital, slot, cells = problem.week.hospital, problem.settings.slot_minutes, 0
+    hospital, slot, cells = problem.week.hospital, grid_minutes(problem, cases), 0
     for case in cases:
         needed = [duty for duty in duties if hospital.needs(case, duty)]
         people = sum(
             person.is_qualified(case, duty) for person in hospital.people.values() for duty in needed
         )
-        for bare, sessions in timings(problem, case):
+        for bare, sessions in timings(problem, case, slot):
             cells += (len(sessions) + people) * (CELLS_PER_VARIABLE + bare.minutes // slot)
             if cells > most_cells:
                 return False

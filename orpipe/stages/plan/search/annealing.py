@@ -39,6 +39,7 @@ def _set_mood(t: Tables, b: Board, focus: int) -> None:
     for level in range(min(focus + 1, len(t.measures))):
         is_packing &= t.measures[level] != o.BLEND
     mood.move += 1
+    mood.skip, mood.phase = t.skip, below(b.random, t.skip) if t.skip > 1 and chance(b.random, 25) else 0
     mood.blend = (0.02 if is_packing else 1.0) / max(1, t.request_weight + t.block_weight)
     mood.snug = 10.0 if is_packing else 8 * uniform(b.random) ** 2
     mood.noise = 1 + 30 * uniform(b.random) ** 3

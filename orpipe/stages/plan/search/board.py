@@ -1,5 +1,7 @@
 """Puts cases on the board and lifts them off, keeping its calendars and score."""
 
+import numpy as np
+
 from orpipe.domain.clock import DAY
 from orpipe.search import budgets, timelines
 from orpipe.search.compiling import inline, inner, kernel
@@ -20,11 +22,24 @@ def is_placed(b: Board, index: int) -> bool:
 
 
 @inline
-def point_after(time: Array, point: int, end: int) -> int:
+def point_after(t: Tables, point: int, end: int) -> int:
     """The first point from this one on that is not before `end`."""
-    while time[point] < end:
+    guess = point + (end - t.time[point]) // t.slot
+    if point < guess < len(t.time) and t.time[guess - 1] < end:
+        point = guess
+    while t.time[point] < end:
         point += 1
     return point
+
+
+@inline
+def point_at(t: Tables, minute: int) -> int:
+    """The first point that is not before this minute."""
+    low, high = 0, len(t.time) - 1
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if t.time[middle] < minute else (low, middle)
+    return low
 
 
 @inline
@@ -43,10 +58,20 @@ def is_present(t: Tables, resource: int, day: int, start: int, end: int) -> bool
 
 
 @inline
-def is_free(t: Tables, b: Board, resource: int, spot: Array) -> bool:
-    for point in range(spot[at.FIRST], spot[at.AFTER]):
+def first_occupant(t: Tables, b: Board, resource: int, first: int, after: int) -> int:
+    """The first case that has the resource at one of these points, or NONE."""
+    point = first
+    while point < after:
         if b.occupant[resource, point] != NONE:
-            return False
+            return np.int64(b.occupant[resource, point])  # type: ignore[return-value]
+        point = min(point + t.stride, max(after - 1, point + 1))
+    return NONE
+
+
+@inline
+def is_free(t: Tables, b: Board, resource: int, spot: Array) -> bool:
+    if first_occupant(t, b, resource, spot[at.FIRST], spot[at.AFTER]) != NONE:
+        return False
     return is_present(t, resource, spot[at.DATE], spot[at.START], spot[at.START] + spot[at.MINUTES])
 
 
@@ -95,8 +120,8 @@ def _earn(t: Tables, b: Board, index: int) -> None:
     measured[o.DELAY] = min(0, case.anchor - start)
     measured[o.BLEND] = t.request_weight * requested + t.block_weight * in_block
     for level in range(len(t.measures)):
-        counts = t.counted[index, level] >> day & 1
-        b.earned[index, level] = counts * t.worth[index, level] * measured[t.measures[level]]
+        worth = t.worth[index, level] if t.counted[index, level] >> day & 1 else t.otherwise[index, level]
+        b.earned[index, level] = worth * measured[t.measures[level]]
     b.earned[index, len(b.score) + at.EARLY] = (day + 2) * DAY - start
     b.earned[index, len(b.score) + at.LOAD] = b.load[index] - (minutes - case.shortest)
 
@@ -123,8 +148,9 @@ def _book(t: Tables, b: Board, index: int, occupant: int) -> None:
     for column in range(at.ROOM, len(spot)):
         resource = spot[column]
         if resource != NONE:
-            for point in range(spot[at.FIRST], spot[at.AFTER]):
-                b.occupant[resource, point] = occupant
+            cells = b.occupant[resource, spot[at.FIRST] : spot[at.AFTER]]
+            for cell in range(len(cells)):
+                cells[cell] = occupant
             b.spare[resource, day].minutes -= sign * minutes
             b.spare[resource, day].cases -= sign
             b.spare[resource, at.WHOLE_WEEK].minutes -= sign * minutes

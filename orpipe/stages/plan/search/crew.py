@@ -3,7 +3,7 @@
 from orpipe.search.chance import below, uniform
 from orpipe.search.compiling import inline, inner
 from orpipe.stages.plan.search import layout as at
-from orpipe.stages.plan.search.board import has_time, is_free, point_before
+from orpipe.stages.plan.search.board import first_occupant, has_time, is_free, point_at, point_before
 from orpipe.stages.plan.search.layout import FITS, NONE, Array, Board, Record, Tables
 
 # In a move, a group is searched only until it has enough free people, or this many to spare.
@@ -15,14 +15,11 @@ def gap_blocker(t: Tables, b: Board, index: int, spot: Array, person: int) -> in
     """Whether a free person's other cases leave them their pause and their rest."""
     pause, rest = t.pause if person < t.groups[1] else 0, t.rests[person]
     start, end, reach = spot[at.START], spot[at.START] + spot[at.MINUTES], max(pause, rest)
-    point = spot[at.FIRST]
-    while reach and point > 0 and t.time[point] > start - reach:
-        point -= 1
-    while reach and t.time[point] < end + reach:
-        other = b.occupant[person, point]
-        if other == NONE:
-            point += 1
-            continue
+    if not reach:
+        return FITS
+    after = point_at(t, end + reach)
+    other = first_occupant(t, b, person, max(0, point_at(t, start - reach) - 1), after)
+    while other != NONE:
         near = b.spots[other]
         earlier, later = (other, index) if near[at.START] < start else (index, other)
         gap = max(near[at.START] - end, start - near[at.START] - near[at.MINUTES])
@@ -30,7 +27,7 @@ def gap_blocker(t: Tables, b: Board, index: int, spot: Array, person: int) -> in
             return at.NO_PAUSE
         if gap < rest and near[at.DATE] != spot[at.DATE]:
             return at.NO_REST
-        point = near[at.AFTER]
+        other = first_occupant(t, b, person, near[at.AFTER], after)
     return FITS
 
 

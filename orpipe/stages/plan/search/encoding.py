@@ -17,6 +17,9 @@ from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.layout import DAYS, NONE, Array, Board, Tables
 from orpipe.stages.plan.search.theatre import Theatre
 
+# The starts that a gap may be offered beyond those of its grid.
+MOST_EDGES = 64
+
 
 class _Kinds(dict[Any, tuple[int, Case]]):
     """Numbers what a table's rows depend on, and keeps a case that has each."""
@@ -92,6 +95,8 @@ class Encoding:
             trial=whole(self._width),
             chosen=whole(self._width),
             tried=whole(len(theatre.sessions)),
+            entries=whole(points + MOST_EDGES),
+            points=whole(points),
             offers=np.full(points, -np.inf),
             offered=whole(points),
             opened=whole(len(theatre.sessions)),
@@ -249,17 +254,21 @@ class Encoding:
         cases["days"] = (is_open & (ledger.mode_range[..., 0] < ledger.mode_range[..., 1])) @ (
             1 << np.arange(DAYS)
         )
-        worth, counted = np.zeros((2, len(cases), len(aims)), np.int64)
+        worth, otherwise, counted = np.zeros((3, len(cases), len(aims)), np.int64)
         counted[:] = at.EVERY_DAY
         for level, aim in enumerate(aims):
-            worth[[self.numbers[case_id] for case_id in aim.worth], level] = list(aim.worth.values())
+            for table, values in ((worth, aim.worth), (otherwise, aim.otherwise)):
+                table[[self.numbers[case_id] for case_id in values], level] = list(values.values())
             for case_id, (first, last) in aim.days.items():
                 bits = (1 << day for day, date in enumerate(self.week.days) if first <= date <= last)
                 counted[self.numbers[case_id], level] = sum(bits)
         # Prep and cleanup often make the pause by themselves.
         between = cases["prep"].min(initial=at.UNLIMITED) + cases["cleanup"].min(initial=at.UNLIMITED)
+        slot, shortest = self.objective.grid, min((minutes for _, minutes in self._options), default=1)
         return Tables(
-            self.objective.problem.settings.slot_minutes,
+            slot,
+            max(1, at.SKIPPED_MINUTES // slot),
+            max(1, shortest // slot),
             book.pause_minutes if book.pause_minutes > between else 0,
             *self.objective.blend_weights[:2],
             has_ranks=bool(cases["rank"].any()),
@@ -268,6 +277,7 @@ class Encoding:
             measures=np.array([aim.measure for aim in aims], np.int64),
             worth=worth,
             counted=counted,
+            otherwise=otherwise,
             ideal=worth * np.array([aim.measure in (o.PLACED, o.KEPT, o.IN_ROOM) for aim in aims], np.int64),
             day_appeal=np.zeros((len(cases), DAYS)),
             options=np.array(self._options, at.OPTION),

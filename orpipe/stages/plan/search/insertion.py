@@ -10,6 +10,7 @@ from orpipe.stages.plan.search import layout as at
 from orpipe.stages.plan.search.board import (
     block_minutes,
     copy,
+    first_occupant,
     has_time,
     is_free,
     is_placed,
@@ -22,6 +23,7 @@ from orpipe.stages.plan.search.board import (
 )
 from orpipe.stages.plan.search.crew import gap_blocker, pick_crew
 from orpipe.stages.plan.search.layout import FITS, NONE, UNLIMITED, Array, Board, Record, Tables
+from orpipe.stages.plan.search.starts import entries_until, list_starts
 
 # Appeal is in minutes of blend. These put the higher aims first.
 KEPT_APPEAL, ON_TIME_APPEAL, MOVED_MINUTE_APPEAL, FIRM_APPEAL = 1e12, 1e10, 1e5, 1e4
@@ -43,15 +45,17 @@ def start_range(window: Record, session: Record) -> tuple[int, int]:
 def rank_range(t: Tables, b: Board, index: int, number: int) -> tuple[int, int]:
     """The earliest and latest start that the ranks of a session's cases leave."""
     session, earliest, latest = t.sessions[number], -UNLIMITED, UNLIMITED
-    point = t.starts[session.first_start]
-    while t.has_ranks and t.time[point] < session.close:
-        other = b.occupant[session.room, point]
-        if other != NONE and b.spots[other, at.SESSION] == number:
+    if not t.has_ranks:
+        return earliest, latest
+    after = session.after_point
+    other = first_occupant(t, b, session.room, t.starts[session.first_start], after)
+    while other != NONE:
+        if b.spots[other, at.SESSION] == number:
             if t.cases[other].rank < t.cases[index].rank:
-                earliest = t.time[point]
+                earliest = b.spots[other, at.START]
             elif t.cases[other].rank > t.cases[index].rank:
-                latest = min(latest, t.time[point])
-        point += 1
+                latest = min(latest, b.spots[other, at.START])
+        other = first_occupant(t, b, session.room, b.spots[other, at.AFTER], after)
     return earliest, latest
 
 
@@ -129,12 +133,12 @@ def _list_sessions(t: Tables, b: Board, index: int, day: int) -> int:
 
 
 @inner
-def _offer_rooms(t: Tables, b: Board, index: int, sessions: int) -> tuple[int, int]:
-    """Notes the best room for each start on the trial's day. Returns the range of points that have one."""
+def _offer_rooms(t: Tables, b: Board, index: int, sessions: int) -> int:
+    """Notes the best room for each start on the trial's day. Returns how many `points` have one."""
     case, mood, day, minutes = t.cases[index], b.mood[0], b.trial[at.DATE], b.trial[at.MINUTES]
     window, (first_turn, last_turn) = t.windows[case.window, day], _turn_range(t, b, index, day, minutes)
     block = mood.blend * t.block_weight + mood.snug / minutes
-    lowest, highest = len(t.time), 0
+    count = 0
     for place in range(sessions):
         number = b.tried[place]
         is_spent = b.session_left[number] < minutes
@@ -145,48 +149,53 @@ def _offer_rooms(t: Tables, b: Board, index: int, sessions: int) -> tuple[int, i
         base = _wish_appeal(wish, 0.0, mood.hint) + mood.noise * uniform(b.random) / 2
         base -= 3 * mood.snug * t.versatility[room] * (window.entry != NONE)
         first_rank, last_rank = rank_range(t, b, index, number) if t.has_ranks else (-UNLIMITED, UNLIMITED)
-        first_start, after_start = start_range(window, session)
-        clear = gap_end = 0
-        mood.steps += after_start - first_start
-        for entry in range(first_start, after_start):
-            point = t.starts[entry]
-            if b.occupant[room, point] != NONE:
+        entry, after_start = start_range(window, session)
+        mood.steps += (after_start - entry) // t.skip
+        while entry < after_start:
+            first, gap_start = entry, t.time[t.starts[entry]]
+            other = first_occupant(t, b, room, t.starts[entry], session.after_point)
+            gap_end, entry = session.close, after_start
+            if other != NONE:
+                near = b.spots[other]
+                gap_end = min(gap_end, near[at.START])
+                entry = first + entries_until(t, gap_start, near[at.START] + near[at.MINUTES])
+            if gap_start + minutes > gap_end or gap_start < session.open:
                 continue
-            if point >= clear:
-                clear = point
-                while t.time[clear] < session.close and b.occupant[room, clear] == NONE:
-                    clear += 1
-                gap_end = min(t.time[clear], session.close)
-            start = t.time[point]
-            end = start + minutes
-            if end > gap_end or start < session.open or not is_present(t, room, day, start, end):
-                continue
-            if not window.earliest <= start <= window.latest:
-                _note(b, at.OUT_OF_HOURS, NONE, number, start)
-            elif not first_turn <= start <= last_turn:
-                _note(b, at.OUT_OF_TURN, NONE, number, start)
-            elif not first_rank <= start <= last_rank:
-                _note(b, at.OUT_OF_RANK, NONE, number, start)
-            elif is_spent:
-                _note(b, at.SESSION_SPENT, NONE, number, start)
-            else:
-                snug = 1.0 * (start == session.open) + 1.0 * (gap_end - end < t.slot)
-                previous = b.occupant[room, point_before(t, point)]
-                if previous != NONE:
-                    snug += 1 + 0.1 * (t.cases[previous].procedure == case.procedure)
-                appeal = base + mood.snug * snug + (mood.tilt + 0.1 * case.rank) * (start - session.open)
-                appeal += block * block_minutes(t, case.specialty, number, start, end)
-                if appeal > b.offers[point]:
-                    b.offers[point], b.offered[point] = appeal, number
-                    lowest, highest = min(lowest, point), max(highest, point + 1)
-    return lowest, highest
+            last = min(after_start - 1, first + (gap_end - minutes - gap_start) // t.slot)
+            for listed in range(list_starts(t, b, index, number, first, last)):
+                point = t.starts[b.entries[listed]]
+                start = t.time[point]
+                end = start + minutes
+                if not is_present(t, room, day, start, end):
+                    continue
+                if not window.earliest <= start <= window.latest:
+                    _note(b, at.OUT_OF_HOURS, NONE, number, start)
+                elif not first_turn <= start <= last_turn:
+                    _note(b, at.OUT_OF_TURN, NONE, number, start)
+                elif not first_rank <= start <= last_rank:
+                    _note(b, at.OUT_OF_RANK, NONE, number, start)
+                elif is_spent:
+                    _note(b, at.SESSION_SPENT, NONE, number, start)
+                else:
+                    snug = 1.0 * (start == session.open) + 1.0 * (gap_end - end < t.slot)
+                    previous = b.occupant[room, point_before(t, point)]
+                    if previous != NONE:
+                        snug += 1 + 0.1 * (t.cases[previous].procedure == case.procedure)
+                    appeal = base + mood.snug * snug + (mood.tilt + 0.1 * case.rank) * (start - session.open)
+                    appeal += block * block_minutes(t, case.specialty, number, start, end)
+                    if b.offers[point] == -np.inf:
+                        b.points[count] = point
+                        count += 1
+                    if appeal > b.offers[point]:
+                        b.offers[point], b.offered[point] = appeal, number
+    return count
 
 
 @inline
-def _time_trial(t: Tables, b: Board, point: int, after: int) -> None:
+def _time_trial(t: Tables, b: Board, point: int) -> None:
     spot = b.trial
     spot[at.FIRST], spot[at.START], spot[at.SESSION] = point, t.time[point], b.offered[point]
-    spot[at.AFTER] = point_after(t.time, max(point, after), t.time[point] + spot[at.MINUTES])
+    spot[at.AFTER] = point_after(t, point, t.time[point] + spot[at.MINUTES])
 
 
 @inline
@@ -239,32 +248,37 @@ def _passes(t: Tables, b: Board, index: int) -> bool:
 @inner
 def _choose_start(t: Tables, b: Board, index: int, sessions: int, base: float, best: float) -> float:
     """For the trial's day and surgeon. A spot that beats `best` becomes the chosen one."""
-    spot, (lowest, highest) = b.trial, _offer_rooms(t, b, index, sessions)
-    spot[at.AFTER] = 0
-    for point in range(lowest, highest):
-        if b.offers[point] > -np.inf:
-            _time_trial(t, b, point, spot[at.AFTER])
-            b.mood[0].steps += at.STEPS_TO_WEIGH
-            if spot[at.SURGEON] == NONE or is_free(t, b, spot[at.SURGEON], spot):
-                b.offers[point] += base + _time_appeal(t, b, index)
-            else:
-                b.offers[point] = -np.inf
-                _note(b, at.SURGEON_BUSY, NONE, spot[at.SESSION], spot[at.START])
-    while lowest < highest:
-        top = lowest
-        b.mood[0].steps += highest - lowest
-        for point in range(lowest, highest):
-            top = point if b.offers[point] > b.offers[top] else top
-        if b.offers[top] <= best:
+    spot, mood, count = b.trial, b.mood[0], 0
+    for place in range(_offer_rooms(t, b, index, sessions)):
+        point = b.points[place]
+        _time_trial(t, b, point)
+        mood.steps += at.STEPS_TO_WEIGH
+        if spot[at.SURGEON] == NONE or is_free(t, b, spot[at.SURGEON], spot):
+            b.offers[point] += base + _time_appeal(t, b, index)
+            b.points[count] = point
+            count += 1
+        else:
+            b.offers[point] = -np.inf
+            _note(b, at.SURGEON_BUSY, NONE, spot[at.SESSION], spot[at.START])
+    # Where every start of a fine grid is tried, the first that passes will do.
+    is_sorted = mood.skip == t.skip
+    for place in range(count):
+        top = place
+        mood.steps += count - place
+        for other in range(place + 1, count * is_sorted):
+            top = other if b.offers[b.points[other]] > b.offers[b.points[top]] else top
+        point = b.points[top]
+        b.points[top], b.points[place] = b.points[place], point
+        if b.offers[point] <= best:
             break
-        _time_trial(t, b, top, top)
+        _time_trial(t, b, point)
         spot[at.ROOM] = t.sessions[spot[at.SESSION]].room
         if _passes(t, b, index):
-            best = b.offers[top]
+            best = b.offers[point]
             copy(spot, b.chosen)
-        b.offers[top] = -np.inf
-    for point in range(lowest, highest):
-        b.offers[point] = -np.inf
+            break
+    for place in range(count):
+        b.offers[b.points[place]] = -np.inf
     return best
 
 

@@ -32,7 +32,9 @@ GATHERED_MINUTES = 400
 # So does each case that follows another with no gap, as this many minutes.
 BACK_TO_BACK_MINUTES = 10
 # Effort is counted in steps of about equal time: one for each start looked at, and these for dearer work.
-STEPS_TO_WEIGH, STEPS_TO_CONSIDER, STEPS_TO_BOOK, STEPS_TO_MOVE = 6, 10, 40, 300
+STEPS_TO_WEIGH, STEPS_TO_CONSIDER, STEPS_TO_LIST, STEPS_TO_BOOK, STEPS_TO_MOVE = 6, 10, 20, 40, 300
+# On a finer grid, a search tries starts this far apart, and those at which something begins or ends.
+SKIPPED_MINUTES = 15
 # The columns of a spot, which is where a case lies. From ROOM on, they hold resources or NONE.
 SESSION, DATE, START, MINUTES, FIRST, AFTER, MODE, ROOM, SURGEON, CREW = range(10)
 # Bits of `duties`, in the order of ALL_DUTIES.
@@ -80,18 +82,21 @@ OPTION = _record("surgeon minutes")
 LINK = _record("before follower days")
 # `entry` is the place in `starts` of the only start allowed, or NONE.
 WINDOW = _record("earliest latest entry")
-SESSION_RECORD = _record("room day open close first_start after_start")
+SESSION_RECORD = _record("room day open close first_start after_start after_point")
 SPAN = _record("start end")
 SPARE = _record("minutes cases")
 # The test that stopped a case where it came closest to fitting, and what that test was of.
 BLOCKER = _record("test subject session start minutes surgeon")
 # How one insertion chooses among spots. A survey tries even those that are plainly barred, to say why.
-MOOD = _record("is_survey move listing steps", "blend snug hint noise tilt late early")
+# It tries every `skip`-th start, shifted by `phase`.
+MOOD = _record("is_survey move listing steps skip phase", "blend snug hint noise tilt late early")
 
 
 @by_reference
 class Tables(NamedTuple):
     slot: int
+    skip: int  # the usual one of `mood`
+    stride: int  # every case covers this many points, so no more need be looked at to find one
     pause: int
     request_weight: int
     block_weight: int
@@ -100,7 +105,8 @@ class Tables(NamedTuple):
     cases: Array
     measures: Array  # [level]
     worth: Array  # [case, level]
-    counted: Array  # [case, level]: a bit for each day on which it counts
+    counted: Array  # [case, level]: a bit for each day on which it has that worth
+    otherwise: Array  # [case, level]: its worth on the other days
     ideal: Array  # [case, level]: the most that it can add
     day_appeal: Array  # [case, day]
     options: Array  # each shape's surgeons
@@ -148,6 +154,8 @@ class Board(NamedTuple):
     trial: Array  # a spot being tested
     chosen: Array  # the best spot tested
     tried: Array  # the sessions that an insertion looks at
+    entries: Array  # the starts that it tries in one gap
+    points: Array  # those that have an offer
     offers: Array  # [point]: the appeal of the best room then
     offered: Array  # [point]: its session
     opened: Array  # [session]: the last move that took a case from it

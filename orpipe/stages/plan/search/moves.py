@@ -11,11 +11,12 @@ from orpipe.stages.plan.search import sets
 from orpipe.stages.plan.search.board import (
     block_minutes,
     copy,
+    first_occupant,
     has_time,
     is_placed,
     is_present,
     lift,
-    point_after,
+    point_at,
     put,
 )
 from orpipe.stages.plan.search.crew import can_join, is_apart, pick_crew
@@ -45,15 +46,13 @@ def _occupant(b: Board, resource: int, point: int) -> int:
 
 @inner
 def _clear_span(t: Tables, b: Board, w: Walk, resource: int, start: int, end: int) -> None:
-    point, step = 0, 256
-    while step:
-        point += step * (point + step <= len(t.time) and t.time[point + step - 1] < start)
-        step //= 2
-    point = point_after(t.time, point, start)
-    while resource != NONE and t.time[point] < end:
-        if b.occupant[resource, point] != NONE:
-            touch(t, b, w, _occupant(b, resource, point))
-        point += 1
+    if resource == NONE:
+        return
+    after = point_at(t, end)
+    other = first_occupant(t, b, resource, point_at(t, start), after)
+    while other != NONE:
+        touch(t, b, w, other)
+        other = first_occupant(t, b, resource, b.spots[other, at.AFTER], after)
 
 
 @inline
@@ -290,12 +289,11 @@ def exchange(t: Tables, b: Board, w: Walk, index: int) -> bool:
     touch(t, b, w, index)
     while lifted < sets.size(w.touched):
         lifted = sets.size(w.touched)
-        for point in range(first, after):
-            for resource in (one, other):
-                rival = _occupant(b, resource, point)
-                if rival != NONE:
-                    first, after = min(first, b.spots[rival, at.FIRST]), max(after, b.spots[rival, at.AFTER])
-                    touch(t, b, w, rival)
+        for resource in (one, other):
+            rival = first_occupant(t, b, resource, first, after)
+            if rival != NONE:
+                first, after = min(first, b.spots[rival, at.FIRST]), max(after, b.spots[rival, at.AFTER])
+                touch(t, b, w, rival)
     if lifted == MOST_TOUCHED:
         return False
     for place in range(lifted):

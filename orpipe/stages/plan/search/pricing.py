@@ -1,7 +1,7 @@
 """A Lagrangian bound on the blend: each case takes its best spot, and pays for what it uses."""
 
 import math
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from orpipe.search import budgets
 from orpipe.search.compiling import inline, inner, kernel
 from orpipe.search.effort import Effort
 from orpipe.search.reference import by_reference
-from orpipe.solving.deadline import MOST_CORES, in_parallel
+from orpipe.solving.deadline import CORES, in_parallel
 from orpipe.stages.plan.search.board import block_minutes, is_present, point_after, timely_minutes
 from orpipe.stages.plan.search.insertion import start_range
 from orpipe.stages.plan.search.layout import IS_REQUESTED, NONE, Array, Record, Tables
@@ -47,7 +47,7 @@ def _profit(
 ) -> float:
     """All that does not depend on the room."""
     case, start, minutes = t.cases[index], t.time[first], option.minutes
-    after, wished = point_after(t.time, first, start + minutes), t.request_weight * minutes
+    after, wished = point_after(t, first, start + minutes), t.request_weight * minutes
     profit = 1.0 * t.request_weight * timely_minutes(case, day, start, minutes)
     if option.surgeon != NONE:
         if not is_present(t, option.surgeon, day, start, start + minutes):
@@ -79,6 +79,15 @@ def _profit(
     return profit - cost
 
 
+@inline
+def _most_requested(t: Tables, index: int, option: Record, day: int) -> int:
+    """What its requests could earn on that day."""
+    case = t.cases[index]
+    is_timely = case.requested_day == day or (case.requested_day == NONE and case.requested_start != NONE)
+    is_surgeon = option.surgeon != NONE and t.wishes[index, option.surgeon] & IS_REQUESTED > 0
+    return t.request_weight * option.minutes * (case.after_named - case.first_named + is_timely + is_surgeon)
+
+
 @kernel
 def _shop(t: Tables, market: Market, cases: Array, profits: Array, by_point: Array) -> None:
     """Finds each case's best blend net of prices, and adds what it then takes to the demand."""
@@ -91,21 +100,29 @@ def _shop(t: Tables, market: Market, cases: Array, profits: Array, by_point: Arr
                 session = t.sessions[number]
                 if not (t.takes[case.fit, number] and case.days >> session.day & 1):
                     continue
-                for point in range(len(by_point) if day != session.day else 0):
-                    by_point[point] = np.nan
-                day, after, window = session.day, 0, t.windows[case.window, session.day]
                 most = min(
                     option.minutes, block_minutes(t, case.specialty, number, session.open, session.close)
                 )
+                ceiling = _most_requested(t, index, option, session.day) + t.block_weight * most
+                if ceiling <= best:
+                    continue
+                for point in range(len(by_point) if day != session.day else 0):
+                    by_point[point] = np.nan
+                day, window = session.day, t.windows[case.window, session.day]
                 first_start, after_start = start_range(window, session)
                 for first in t.starts[first_start:after_start]:
                     start, end = t.time[first], t.time[first] + option.minutes
-                    if start < session.open or end > session.close or start > window.latest:
+                    if (
+                        start < session.open
+                        or end > session.close
+                        or start > window.latest
+                        or best >= ceiling
+                    ):
                         break
                     if np.isnan(by_point[first]):
                         by_point[first] = _profit(t, market, index, option, day, first, False)
                     if start >= window.earliest and by_point[first] + t.block_weight * most > best:
-                        after = point_after(t.time, max(after, first), end)
+                        after = point_after(t, first, end)
                         profit = by_point[first] - _hold(market, session.room, first, after, 1, False)
                         profit += t.block_weight * block_minutes(t, case.specialty, number, start, end)
                         if profit > best:
@@ -118,7 +135,7 @@ def _shop(t: Tables, market: Market, cases: Array, profits: Array, by_point: Arr
                 market,
                 session.room,
                 first,
-                point_after(t.time, first, t.time[first] + option.minutes),
+                point_after(t, first, t.time[first] + option.minutes),
                 1,
                 True,
             )
@@ -128,19 +145,23 @@ class Relaxation:
     """Prices and supplies are flat: each resource's points, then the accounts."""
 
     def __init__(self, tables: Tables, left: Array) -> None:
-        self.tables, groups = tables, tables.groups
-        hours, time = tables.hours[..., None], tables.time[:-1]
-        present = ((hours["start"] <= time) & (time < hours["end"])).sum(axis=(1, 2)) > 0
-        supply = np.ones((groups[-1] + 2, len(time)))
+        self.tables, self._left = tables, left
+        self._shape = (tables.groups[-1] + 2, len(tables.time) - 1)
+
+    @cached_property
+    def _supply(self) -> Array:
+        groups, time = self.tables.groups, self.tables.time[:-1]
+        present, supply = np.zeros((groups[-1], len(time)), bool), np.ones(self._shape)
+        for hours in self.tables.hours.reshape(groups[-1], -1).T[..., None]:
+            present |= (hours["start"] <= time) & (time < hours["end"])
         supply[ALL_ANAESTHETISTS] = present[groups[1] : groups[2]].sum(axis=0)
         supply[ALL_NURSES] = present[groups[2] :].sum(axis=0)
-        self._shape, self._supply = supply.shape, np.concatenate([supply.ravel(), left])
+        return np.concatenate([supply.ravel(), self._left])
 
     def best_blends(self, cases: Array) -> Array:
         """What each case could not exceed even in an empty week."""
-        no_prices = np.zeros(len(self._supply))
-        parts = np.array_split(cases, MOST_CORES)
-        shopped = in_parallel([partial(self._shop, part, no_prices) for part in parts])
+        free = np.zeros((self._shape[0], self._shape[1] + 1)), np.zeros(len(self._left))
+        shopped = in_parallel([partial(self._buy, part, *free) for part in np.array_split(cases, CORES)])
         return np.concatenate([profits for profits, _ in shopped]).round().astype(np.int64)
 
     def bound(self, cases: Array, known: int, effort: Effort) -> float:
@@ -165,14 +186,18 @@ class Relaxation:
     def _shop(self, cases: Array, prices: Array) -> tuple[Array, Array]:
         times, accounts = np.split(prices, [math.prod(self._shape)])
         sums = np.pad(times.reshape(self._shape).cumsum(axis=1), ((0, 0), (1, 0)))
-        market, profits = (
-            Market(sums, np.zeros_like(sums), accounts, np.zeros_like(accounts)),
-            np.zeros(len(cases)),
-        )
-        _shop(self.tables, market, cases, profits, np.zeros(len(self.tables.time)))
+        profits, market = self._buy(cases, sums, accounts)
         return profits, np.concatenate(
             [market.time_demand.cumsum(axis=1)[:, :-1].ravel(), market.account_demand]
         )
+
+    def _buy(self, cases: Array, sums: Array, accounts: Array) -> tuple[Array, Market]:
+        market, profits = (
+            Market(sums, np.zeros(sums.shape), accounts, np.zeros(len(accounts))),
+            np.zeros(len(cases)),
+        )
+        _shop(self.tables, market, cases, profits, np.zeros(len(self.tables.time)))
+        return profits, market
 
     def _grain(self) -> int:
         """Every blend is a multiple of this."""

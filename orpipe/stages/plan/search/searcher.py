@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -66,7 +67,7 @@ class Style:
 _SCORE = Style(6, 0.05, 0.01, 0.05, tidiness=0.04, contest=8)
 _COUNT = Style(2, 0.08, 0.015, 0.3, tidiness=0.3, load=0.5, pressure=5)
 STYLES = {
-    **dict.fromkeys(("due_on_time", "due_done", "pressing_done", "admitted_in_room"), _COUNT),
+    **dict.fromkeys(("pressing_priority", "admitted_in_room"), _COUNT),
     **dict.fromkeys(("priority", "score"), _SCORE),
     "pins_placed": Style(1, 0.1, 0.04, 0.001, load=1, pressure=10),
     "admitted_placed": Style(16, 0.1, 0.03, 0.3, tidiness=0.3, load=1, pressure=2),
@@ -96,7 +97,11 @@ class Searcher:
 
     def style(self, level: int) -> Style:
         aims = self.objective.aims
-        return STYLES.get(aims[level].name, Style()) if level < len(aims) else TIE_BREAK
+        if level >= len(aims):
+            return TIE_BREAK
+        return (
+            _COUNT if aims[level].name.startswith("due_priority") else STYLES.get(aims[level].name, Style())
+        )
 
     def warm_up(self) -> None:
         """Compiles or loads each kernel, by running it on no cases."""
@@ -117,7 +122,11 @@ class Searcher:
             if aim.days:
                 firm = FIRM_APPEAL * (1 + focus - level)
                 appeal = ON_TIME_APPEAL if aim.name not in SOFT_APPEALS else max(firm, SOFT_APPEALS[aim.name])
-                t.day_appeal[:] += appeal * (t.counted[:, [level]] >> days & 1) * (t.ideal[:, [level]] > 0)
+                t.day_appeal[:] += (
+                    appeal
+                    * (t.counted[:, [level]] >> days & 1)
+                    * (t.ideal[:, [level]] > t.otherwise[:, [level]])
+                )
         cases, liked = t.cases, t.day_appeal * (t.cases["days"][:, None] >> days & 1)
         liked += 0.5 * (cases["requested_day"][:, None] == days)
         liked += 0.1 * (cases["days"][:, None] == 1 << days)
@@ -133,10 +142,17 @@ class Searcher:
         """What keeps each of these waiting cases out of the plan as it stands, as a BLOCKER."""
         keys = self.tables.cases["shape"][cases] << DAYS | days
         unique, first, kind = np.unique(keys, return_index=True, return_inverse=True)
-        return self._fill(cases[first], unique & EVERY_DAY, SURVEY, len(first))[kind]
+        cases, days = cases[first], unique & EVERY_DAY
+        blockers = self._fill(cases, days, SURVEY, len(cases))
+        if self.tables.skip > 1:
+            stuck = np.flatnonzero(blockers["test"] != FITS)
+            blockers[stuck] = self._fill(cases[stuck], days[stuck], SURVEY, len(stuck), is_thorough=True)
+        return blockers[kind]
 
-    def fill(self, cases: Array, keep: int = ANYTHING, is_at_home: bool = False) -> None:
-        """Adds those that fit, most important first."""
+    def fill(
+        self, cases: Array, keep: int = ANYTHING, is_at_home: bool = False, is_thorough: bool = False
+    ) -> None:
+        """Adds those that fit, most important first. If thorough, it then tries every start for the rest."""
         queue, placed = self._in_order(cases, keep), NONE
         days = (
             1 << np.maximum(0, self.tables.cases["home"][queue])
@@ -146,8 +162,27 @@ class Searcher:
         # A case that waits for another may come too early in the queue.
         while placed < (placed := self.is_placed.sum()):
             self._fill(queue, days, keep, len(self.tables.cases))
+            if is_thorough and self.tables.skip > 1:
+                self._fill(queue, days, keep, len(self.tables.cases), is_thorough)
             if not len(self.tables.links):
                 break
+
+    def bring_forward(self, number: int) -> None:
+        """Moves a placed case to the first earlier day on which it fits beside all the others."""
+        t, spots = self.tables, self.board.spots.copy()
+        case, before = t.cases[number], t.cases[number].copy()
+        is_roomy = t.takes[case["fit"]] & (self.board.session_left >= case["shortest"])
+        days = np.unique(t.sessions["day"][is_roomy & (t.sessions["day"] < spots[number, at.DATE])])
+        if not len(days):
+            return
+        without, queue = spots.copy(), np.array([number])
+        without[number, at.SESSION] = NONE
+        self.restore(without)
+        case["anchor"], case["details"] = NONE, 0  # Its old time is no guide on another day.
+        for day, is_thorough in product(days, (False, True)):
+            self._fill(queue, np.array([1 << day]), ANYTHING, len(t.cases), is_thorough)
+        t.cases[number] = before
+        self.restore(self.board.spots.copy() if self.is_placed[number] else spots)
 
     def lay_out(self, starts: Mapping[str, int]) -> None:
         """Adds these cases in time order, which wastes no crew, each as near to its start as it fits."""
@@ -157,9 +192,24 @@ class Searcher:
         self._fill(queue, 1 << cases["anchor"][queue] // DAY, ANYTHING, len(cases))
         cases["anchor"][queue] = NONE
 
-    def _fill(self, queue: Array, days: Array, keep: int, rows: int) -> Array:
+    def _fill(self, queue: Array, days: Array, keep: int, rows: int, is_thorough: bool = False) -> Array:
         mood, blend = self.board.mood, 0.02 / max(1, self.tables.request_weight + self.tables.block_weight)
-        mood[0] = (keep == SURVEY, 0, mood[0]["listing"], 0, blend, 10, 100 + self._hint, 0.1, -0.01, 2, 2)
+        skip = 1 if is_thorough else self.tables.skip
+        mood[0] = (
+            keep == SURVEY,
+            0,
+            mood[0]["listing"],
+            0,
+            skip,
+            0,
+            blend,
+            10,
+            100 + self._hint,
+            0.1,
+            -0.01,
+            2,
+            2,
+        )
         blockers = np.zeros(rows, at.BLOCKER)
         blockers["test"] = FITS
         fill(self.tables, self.board, queue, days.astype(np.int64), keep, blockers)
@@ -176,7 +226,10 @@ class Searcher:
         is_anchored = (own["anchor"] != NONE) & ((own["details"] == 0) | (keep == SAME_TIME))
         start[is_anchored] = own["anchor"][is_anchored]
         length = own["shortest"] * (own["tier"] < self.objective.level(self.objective.score_name))
-        return cases[np.lexsort((-own["density"], -length, -np.abs(own["rank"]), start, own["tier"]))]
+        urgency = t.ideal[cases, : self.objective.urgent_levels].sum(axis=1)
+        return cases[
+            np.lexsort((-own["density"], -length, -urgency, -np.abs(own["rank"]), start, own["tier"]))
+        ]
 
     def improve(self, focus: int, pool: Array, goal: float, moves: float, deadline: Deadline) -> int:
         """Raises a level with the pool's cases, until it is at `goal`. Returns the moves that a lane made."""
@@ -221,6 +274,10 @@ class Searcher:
         spans = {o.CLOSENESS: 4 * o.MINUTES_PER_DETAIL, o.OVERRUN: 60, o.DELAY: 120}
         spans[o.BLEND] = minutes * max(1, t.request_weight + t.block_weight)
         sizes = np.abs(t.worth[sample]).mean(axis=0).clip(1) * [spans.get(aim.measure, 1) for aim in aims]
+        for level in range(self.objective.urgent_levels):
+            # The least urgent case must still outweigh the heat.
+            if aims[level].measure in (o.PLACED, o.KEPT):
+                sizes[level] = min(sizes[level], t.worth[t.worth[:, level] > 0, level].min())
         steps = np.arange(len(aims) + at.TIE_BREAKS) - focus
         weights = np.where(steps < 0, 0, style.fading ** steps.clip(0))
         for level, aim in enumerate(aims):

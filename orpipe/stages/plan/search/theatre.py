@@ -27,7 +27,7 @@ class Theatre:
         self.staff = {person.staff_id: n for n, person in self.people.items()}
         self.groups = np.cumsum([len(self.rooms), *map(len, groups)], dtype=np.int64)
         self.resources = int(self.groups[-1])
-        slot, fixed = objective.problem.settings.slot_minutes, sorted(set(fixed_starts))
+        slot, fixed = objective.grid, sorted(set(fixed_starts))
         grids = [range(day * DAY + s.open, day * DAY + s.close, slot) for day, s in self.sessions]
         minutes = np.array([minute for grid in grids for minute in grid] + fixed, np.int64)
         self.time = np.append(np.unique(minutes), UNLIMITED)
@@ -35,10 +35,11 @@ class Theatre:
         self.fixed_entries = {minute: n for n, minute in enumerate(fixed, len(minutes) - len(fixed))}
         ends = np.cumsum([0, *map(len, grids)])
         rows = [
-            (self.rooms[s.room_id], day, day * DAY + s.open, day * DAY + s.close, *ends[n : n + 2])
+            (self.rooms[s.room_id], day, day * DAY + s.open, day * DAY + s.close, *ends[n : n + 2], 0)
             for n, (day, s) in enumerate(self.sessions)
         ]
         self.session_records = np.array(rows, at.SESSION_RECORD)
+        self.session_records["after_point"] = np.searchsorted(self.time, self.session_records["close"])
         self.hours = self._hours()
 
     def blocks(self, specialties: Sequence[str]) -> Array:
