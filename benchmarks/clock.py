@@ -12,6 +12,6 @@ class WallClock(Deadline):
     def __init__(self, seconds: float) -> None:
         super().__init__(math.inf, cap=seconds)
 
-    def part(self, fraction: float, _: float = 1.0) -> Self:
+    def part(self, fraction: float) -> Self:
         """This fraction of the time that remains."""
         return type(self)(self.remaining * fraction)

@@ -64,12 +64,9 @@ class Deadline:
         """Whether the safety stop has cut any part short."""
         return self._stopped.is_set()
 
-    def part(self, fraction: float, _: float = 1.0) -> Self:
+    def part(self, fraction: float) -> Self:
         """For a phase with this fraction of the effort."""
         return self.lasting(self.seconds * fraction)
-
-    def share(self, fraction: float) -> Self:
-        return self.part(fraction)
 
     def lasting(self, seconds: float) -> Self:
         """For a phase with an effort of its own."""
