@@ -13,7 +13,7 @@ import polars as pl
 from orpipe.assets.catalog import GAPS_CHECK, RULES_CHECK, SUITE_CHECK, Scope, SideJob, StepAsset, Task
 from orpipe.assets.records import Checked, Failed, Logged, Made, Record, RunId
 from orpipe.chain.frames import Frames, rows_of
-from orpipe.errors import BrokenRuleError, InputError
+from orpipe.errors import BrokenRuleError, Fault, InputError
 from orpipe.intake.reading import read_frame
 from orpipe.pipeline.ingest import Verdict, ingest_files, ingest_table, validate_inputs
 from orpipe.pipeline.job import Job
@@ -91,9 +91,8 @@ def ingest_hosted(call: Call, task: Task) -> Iterator[Record]:
             rows.collect() if isinstance(rows, pl.LazyFrame) else pl.DataFrame(rows, infer_schema_length=None)
         )
     except (TypeError, ValueError) as error:
-        raise InputError(
-            f"The {origin} is no table ({error}). Return a Polars, pandas or Arrow table, or a list of dicts."
-        ) from None
+        message = f"The {origin} is no table. Return a Polars, pandas or Arrow table, or a list of dicts."
+        raise InputError(Fault(message, value=str(error))) from None  # The error may quote a cell.
     ingest_table(call.job, read_frame(name, frame, call.job.settings, origin))
     yield from _stored(call, "raw", task)
 

@@ -16,10 +16,6 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", *WORKBOOK_SUFFIXES)
 UNFINISHED_SUFFIXES = (".part", ".partial", ".filepart", ".crdownload", ".tmp", ".bak", ".lock")
 
 
-def source_of(settings: Settings, name: str) -> SourceSettings:
-    return settings.sources_of(name)[0]
-
-
 def candidates(inbox: Path, settings: Settings, name: str) -> list[Path]:
     """The files that any of the table's sources would read."""
     return sorted(

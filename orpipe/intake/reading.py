@@ -113,18 +113,6 @@ def _contradictions(source: SourceSettings) -> Iterator[str]:
             yield f'has {code} = {hours!r} in `shifts`. Write hours like "07:00-15:00", or "" for a day off.'
 
 
-def without_urgency(raw: RawTable) -> RawTable:
-    """With no classes in the settings, the column is not used, and so not kept."""
-    if "urgency" not in raw.frame.columns:
-        return raw
-    headers = {name: header for name, header in raw.headers.items() if name != "urgency"}
-    header, warnings = raw.headers.get("urgency", "urgency"), list(raw.warnings)
-    if header not in headers.values() and raw.frame["urgency"].count():
-        remedy = "Give its classes under [urgency] in orpipe.toml, as in P2 = { days = 28, priority = 4 }."
-        warnings.append(f"{raw.file}: The column {header!r} is not read. {remedy}")
-    return replace(raw, frame=raw.frame.drop("urgency"), headers=headers, warnings=warnings)
-
-
 def _absent(name: str, hints: list[str]) -> Fault:
     remedy = f"Put {name}.csv, .tsv, .xlsx or .parquet there, or set `file` under [sources.{name}]."
     return Fault(" ".join([f"The inbox has no {name} table. {remedy}", *hints]), rule="file")

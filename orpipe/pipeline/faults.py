@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from orpipe.errors import InputError
-from orpipe.intake.raw import RawTable
+from orpipe.pipeline.raw_tables import stored_raws
 from orpipe.site import Site
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import warehouse
@@ -19,11 +19,8 @@ def located_faults(site: Site) -> Iterator[None]:
         if not (files := {fault.file for fault in error.faults if fault.row is not None}):
             raise
         with warehouse(site) as connection:
-            raws = {
-                table.details["file"]: RawTable.restore(
-                    name, inputs.load_table(connection, "raw", name), table.details
-                )
-                for name, table in inputs.stored_tables(connection, "raw").items()
-                if table.details["file"] in files
-            }
+            names = [
+                n for n, t in inputs.stored_tables(connection, "raw").items() if t.details["file"] in files
+            ]
+            raws = {raw.file: raw for raw in stored_raws(connection, names).values()}
         raise InputError(raws[f.file].located(f) if f.file in raws else f for f in error.faults) from None

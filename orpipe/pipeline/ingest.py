@@ -229,11 +229,12 @@ def _stands(job: Job, connection: Connection, verdict: Verdict, source: str) -> 
 
 
 def earlier_of(job: Job, connection: Connection, cause: str) -> Earlier:
-    names, last = (
-        inputs.stored_tables(connection, "validated").keys() - set(_NOT_FOR_REPAIRS),
-        last_verdict(connection),
-    )
-    tables = {name: inputs.load_table(connection, "validated", name) for name in names}
+    last = last_verdict(connection)
+    # Of a log that may be long, it matters only that it had rows.
+    tables = {
+        name: inputs.load_table(connection, "validated", name, 1 if name in _NOT_FOR_REPAIRS else None)
+        for name in inputs.stored_tables(connection, "validated")
+    }
     if "events" in tables:
         tables["events"] = without_refused_events(connection, tables["events"])
     return Earlier(

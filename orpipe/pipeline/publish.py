@@ -21,6 +21,7 @@ from orpipe.settings import Settings
 from orpipe.site import SHARED_FOLDER, Site
 from orpipe.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.tables.schema import Row
+from orpipe.validation.withholding import TOKEN
 from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import DISK_ERRORS, Connection, connect, execute_with, warehouse
 from orpipe.warehouse.fingerprints import fingerprint
@@ -174,7 +175,10 @@ def _content(connection: Connection, settings: Settings) -> dict[str, object]:
 
 def _rejected(connection: Connection) -> pl.DataFrame:
     verdict = last_verdict(connection)
-    return REJECTED_ROWS.frame(map(asdict, verdict.rejected if verdict else ()))
+    faults = verdict.rejected if verdict else ()
+    return REJECTED_ROWS.frame(
+        asdict(f.without_value() if TOKEN.search(f.value or "") else f) for f in faults
+    )
 
 
 def report_path(site: Site, period: Period) -> Path:

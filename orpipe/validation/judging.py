@@ -12,6 +12,7 @@ from orpipe.settings import Settings
 from orpipe.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
 from orpipe.validation.affinities import with_doubtful_scores
+from orpipe.validation.code_pages import misread_names
 from orpipe.validation.completing import complete, omissions
 from orpipe.validation.earlier import Earlier, empty_rows
 from orpipe.validation.events import with_logged_events
@@ -20,6 +21,7 @@ from orpipe.validation.findings import Findings
 from orpipe.validation.holding import hold_cases, with_trusted_ids
 from orpipe.validation.known import Known
 from orpipe.validation.losses import last_days, losses
+from orpipe.validation.misspelling import nearly_matching
 from orpipe.validation.names import name_key
 from orpipe.validation.parsing import open_questions, parse_table
 from orpipe.validation.results import Carried, Result, Validation
@@ -51,7 +53,7 @@ def judge_tables(
     if "proposals" in parsed:
         parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency, earlier)
     known = Known(parsed, SiteCalendar(**dict(settings.calendar)), earlier)
-    validation, findings = Validation(), {}
+    validation, findings, misread = Validation(), {}, list(misread_names(raws))
     for name in (name for name in _ORDER if name in raws):
         frame = with_facts(name, known.parsed[name], raws[name].misshapen_rows, known)
         suites = [built_in_suite(raws[name], frame, known), *(s for s in site_suites if s.table == name)]
@@ -69,6 +71,9 @@ def judge_tables(
     for name in (name for name in INPUT_TABLES if name in raws):
         validation.tables[name] = known.accepted[name]
         before = len(validation.faults)
+        validation.faults += [
+            fault for fault in misread if fault.file in {e.file for e in raws[name].parts or [raws[name]]}
+        ]
         _apply_policy(findings[name], validation)
         if len(validation.faults) > before:
             validation.first_faults[name] = validation.faults[before]
@@ -96,9 +101,14 @@ def _without_headings(raw: RawTable, raws: Mapping[str, RawTable]) -> RawTable:
         for t, c in places_naming(owner.names or "")
         if t != raw.name and t in raws and c in raws[t].frame
     ]
-    known = {name_key(name) for t, c in places for name in raws[t].frame[c].drop_nulls().unique()}
-    names = raw.frame[owner.name].drop_nulls().unique()
-    is_known = pl.col(owner.name).is_in([name for name in names if name_key(name) in known])
+    known = {name for t, c in places for name in raws[t].frame[c].drop_nulls().unique()}
+    names, keys = raw.frame[owner.name].drop_nulls().unique().to_list(), set(map(name_key, known))
+    # A misspelt name stays too, to be refused.
+    kept = [
+        *(name for name in names if name_key(name) in keys),
+        *nearly_matching(names, known, owner.names or ""),
+    ]
+    is_known = pl.col(owner.name).is_in(kept)
     return replace(
         raw, frame=raw.frame.filter(is_known | ~(pl.col(SOURCE_ROW) // SPREAD).is_in(raw.blank_rows))
     )

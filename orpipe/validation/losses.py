@@ -47,14 +47,14 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
         emptied = [
             n for n in range(len(now)) if len(was) == len(now) and was[n] >= str(earlier.today) > now[n]
         ]
+        had = "It had rows" + " for days to come" * (name != "history")
         if name not in raws:
-            what = "It had rows for days to come, and is no longer in the inbox"
+            what = f"{had}, and is no longer in the inbox"
         elif emptied or known.rows(name).filter(in_force).is_empty():
             file = raws[name].parts[emptied[0]].file if emptied else file
-            what = "It had rows for days to come, and now has none"
-        elif freed := _freed(name, before, known):
-            people = ", ".join(freed[:_MOST_NAMED]) + ", ..." * (len(freed) > _MOST_NAMED)
-            what = f"It has lost every row of {people}, who would then be free for any case"
+            what = f"{had}, and now has none"
+        elif lifted := _lifted(name, before, known):
+            what = lifted
         else:
             continue
         remedy = f"Export {name} again or, if it is right, run with --force (`force` in a job's config)."
@@ -92,13 +92,24 @@ def _unexplained(name: str, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
     return rows.filter(~pl.col("case_id").is_in(known.names(name, "case_id"))) if name == "bookings" else rows
 
 
-def _freed(name: str, before: pl.DataFrame, known: Known) -> list[str]:
-    """Someone with no skills may do anything, and a surgeon with no hours is always available."""
+def _lifted(name: str, before: pl.DataFrame, known: Known) -> str | None:
+    """Where to have no row at all is to have no rule, the subjects that have lost theirs."""
     if name == "skills":
-        people = set(known.people)
+        column, subjects, result = "staff_id", set(known.people), "who would be qualified for any case"
     elif name == "availability":
-        people = set(known.people) - set(known.staff("anaesthetist", "nurse", "scrub_tech"))
+        surgeons = set(known.people) - set(known.staff("anaesthetist", "nurse", "scrub_tech"))
+        column, subjects, result = "staff_id", surgeons, "who would always be available"
         before = before.drop_nulls("start")
+    elif name == "staff":
+        column, subjects, result = "role", {"anaesthetist", "nurse"}, "so cases would go without one"
+    elif name == "needs":
+        column, subjects, result = (
+            "resource",
+            set(known.names("resources", "resource")),
+            "which would limit nothing",
+        )
     else:
-        return []
-    return sorted(people.intersection(before["staff_id"]) - set(known.names(name, "staff_id")))
+        return None
+    lost = sorted(subjects.intersection(before[column]) - set(known.names(name, column)))
+    named = ", ".join(lost[:_MOST_NAMED]) + ", ..." * (len(lost) > _MOST_NAMED)
+    return f"It has lost every row of {named}, {result}" if lost else None

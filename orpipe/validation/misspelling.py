@@ -21,12 +21,13 @@ _OPERATION = re.compile(r"(?i)(?:ec|os|o)tomy")
 _DEFINING = {"room": "rooms", "ward": "beds", "resource": "resources"}
 # A name in one of these is one that cases have, or had.
 _OF_CASES = ("proposals", "history")
+_MATCHED_BY_RULES = ("specialty", "procedure", "surgeon_id")
 _NO_RULES = (*_OF_CASES, "rostered", "staff")
 
 
 def misspelt(table: str, known: Known) -> dict[str, pl.Expr]:
     """For each column that has one, the name that each misspelt cell is like."""
-    facts = {}
+    facts: dict[str, pl.Expr] = {}
     for column in (c for c in INPUT_TABLES[table].columns if c.names):
         doubtful, real = _compared(table, column, known)
         if found := nearly_matching(doubtful, real, column.names or ""):
@@ -60,14 +61,19 @@ def _compared(table: str, column: Column, known: Known) -> tuple[set[str], set[s
     def names(*tables: str) -> set[str]:
         return {name for t, c in places if t in tables for name in known.names(t, c)}
 
-    if table in _NO_RULES and (table != "proposals" or what not in ("specialty", "procedure")):
+    if table in _NO_RULES and (table != "proposals" or column.name not in _MATCHED_BY_RULES):
         return set(), set()
     own = set(known.names(table, column.name))
     if not own:
         return set(), set()
     others = {t for t, _ in places} - {table}
     if table == "proposals":
-        return own - names(*others), names(*others - set(_NO_RULES)) & names(*_OF_CASES)
+        doubtful, real = own - names(*others), names(*others - set(_NO_RULES)) & names(*_OF_CASES)
+        if what == "person":  # Colleagues have like names, so only a single case beside several is doubted.
+            cells = known.rows(table)[column.name]
+            several = set(cells.filter(cells.is_duplicated()))
+            return doubtful - several, real & several
+        return doubtful, real
     if what == "person":
         return own - {*known.people, *names("history")}, set(known.people)
     if what == "case":

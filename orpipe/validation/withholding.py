@@ -16,6 +16,7 @@ from orpipe.settings import Settings
 from orpipe.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW, Column, Kind
 from orpipe.validation.holding import with_trusted_ids
+from orpipe.validation.misspelling import nearly_matching
 from orpipe.validation.names import name_key, parts_of
 from orpipe.validation.parsing import UNREAD, parse_table
 from orpipe.validation.spelling import items_of
@@ -102,6 +103,9 @@ class Screen:
             if column in _referring(raw) and _named(column) in names:
                 values = pl.DataFrame({"text": cells, "value": parsed[column.name]}).drop_nulls().unique()
                 known = names[_named(column)]
+                if raw.blank_rows:  # Only its spelling tells a grid's misspelt name from a heading.
+                    slips = nearly_matching(set(values["value"]), known.values(), _named(column))
+                    values = values.filter(~pl.col("value").is_in(list(slips)))
                 found = (
                     (text, self._without_strangers(value, column, known)) for text, value in values.rows()
                 )

@@ -44,8 +44,8 @@ def stored_tables(connection: Connection, layer: Layer) -> dict[str, StoredTable
     return {name.partition(".")[2]: StoredTable(**json.loads(note)) for name, note in notes.fetchall()}
 
 
-def load_table(connection: Connection, layer: Layer, name: str) -> pl.DataFrame:
-    return query(connection, f"FROM {layer}.{name}")
+def load_table(connection: Connection, layer: Layer, name: str, most_rows: int | None = None) -> pl.DataFrame:
+    return query(connection, f"FROM {layer}.{name}" + ("" if most_rows is None else f" LIMIT {most_rows}"))
 
 
 def save_note(connection: Connection, name: str, note: object) -> None:

@@ -53,7 +53,7 @@ def test_a_quarter_may_go_and_so_may_what_is_cancelled_or_has_begun(site, clock)
 @pytest.mark.parametrize("table", ["proposals", "rooms", "availability"])
 def test_a_table_that_is_emptied_stops_the_run(site, table):
     write_site(site.root, **{table: []})
-    with pytest.raises(InputError, match=rf"{table}\.csv: It had rows and now has none, so 16 .*--force"):
+    with pytest.raises(InputError, match=rf"{table}\.csv: It had rows.* and now has none.*--force"):
         run(site)
 
 

@@ -187,7 +187,7 @@ def test_a_bad_proposal_is_set_aside_and_published_as_such(tmp_path):
     site = write_site(tmp_path, PLAN_ONLY, proposals=proposals, rooms=[room()])
     run(site)
     assert rows(site, 'SELECT file, "row", "column", value FROM rejected_rows') == [
-        ("proposals.csv", 7, "surgery_minutes", "soon")
+        ("proposals.csv", 7, "surgery_minutes", None)
     ]
     write_site(tmp_path, proposals=proposals[:5])
     run(site)

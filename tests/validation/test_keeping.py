@@ -100,6 +100,7 @@ RULES = {
     "blocks": ("room_id,day,start,end,specialty\nA,mon,8,9,eye", "A,2026-12-28,8,9,eye"),
     "availability": ("staff_id,day,start,end\nS1,2027-01-05,,", "S1,2027-01-03,,"),
     "bookings": ("case_id,date\nF1,2027-01-05", "F2,2027-01-03"),
+    "history": ("procedure,surgery_minutes\nhip,9", None),
     "resources": ("resource,units\nrobot,1", None),
     "pairings": ("staff_id,other_id,score\nS1,S2,0", None),
     "affinities": ("surgeon_id,nurse_id,score\nS1,N1,0", None),
@@ -126,6 +127,16 @@ def test_one_person_who_loses_every_skill_is_not_thereby_qualified():
     before = {"staff": staff + "\nS1,surgeon", "skills": skills + "\nS1,eye"}
     assert "every row of S1" in after(before, before | {"skills": skills}).faults[0].message
     assert not after(before, {"staff": staff, "skills": skills}).faults
+
+
+def test_a_whole_role_or_all_the_needs_of_a_resource_are_not_lost_unnoticed():
+    staff, needs = "staff_id,role\nN1,nurse", "resource,specialty\nrobot,eye"
+    before = {"staff": staff + "\nA1,anaesthetist", "needs": needs + "\nlaser,eye"}
+    before |= {"resources": "resource,units\nrobot,1\nlaser,1"}
+    first, second = after(before, before | {"staff": staff, "needs": needs}).faults
+    assert "every row of anaesthetist" in first.message
+    assert "every row of laser" in second.message
+    assert after(before, before | {"needs": "resource"}).faults
 
 
 def test_events_are_a_log_that_later_rows_correct():
@@ -227,6 +238,12 @@ def test_a_misspelt_specialty_holds_its_case():
     assert list(after({"proposals": cases, **ROBOT, "needs": "resource,specialty\nrobot,cardiac"}).holds) == [
         "P2"
     ]
+
+
+def test_one_case_of_a_misspelt_surgeon_does_not_escape_his_leave():
+    cases = listing(*(f"P{n},eye,60,1,,{name}," for n, name in enumerate(["Okafor", "Okafor", "Okafur"])))
+    found = after({"proposals": cases, "absences": "staff_id,from,to\nOkafor,2027-01-04,2027-01-08"})
+    assert (found.faults, list(found.holds)) == ([], ["P2"])
 
 
 def test_like_names_pass_if_both_are_known_or_the_row_is_past():

@@ -40,10 +40,8 @@ INPUT_TABLES: dict[str, Table] = {
 REQUIRED_TABLES = ("proposals", "rooms")
 # A bad row of these is set aside. In any other table it stops the run: dropping it could loosen a rule.
 LENIENT_TABLES = ("proposals", "affinities", "history")
-# To lose the rows of one of these would lift a rule, or cancel what rests on it.
-RULE_TABLES = tuple(
-    name for name in INPUT_TABLES if name not in ("proposals", "rostered", "events", "history")
-)
+# To lose the rows of one of these would lift a rule, or drop the stays that history fills in.
+RULE_TABLES = tuple(name for name in INPUT_TABLES if name not in ("proposals", "rostered", "events"))
 # The columns of proposals that restrict nothing.
 PREFERENCES = (
     *("priority", "urgency", "listed_on", "due_by", "margin"),
