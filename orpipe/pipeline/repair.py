@@ -60,7 +60,14 @@ class DayRepair(DayRun):
 
     @cached_property
     def _events(self) -> pl.DataFrame:
-        return self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
+        """Without the course of last night's cases, whose list belongs to the day before."""
+        events = self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
+        runs_on = (pl.col("date") < self.date) & (pl.col("room_out") > _midnight(self.date))
+        tables = (self.commitments.timetable[name] for name in ("weekly_plan", "daily_schedule"))
+        others = {case_id for table in tables for case_id in table.filter(runs_on)["case_id"]}
+        others -= set(self.own["daily_schedule"]["case_id"])
+        others -= set(events.filter(pl.col("at") >= _midnight(self.date), kind="added")["case_id"])
+        return events.filter(~pl.col("case_id").is_in(list(others)).fill_null(False))
 
     def look(self, connection: Connection) -> None:
         super().look(connection)
@@ -87,8 +94,8 @@ class DayRepair(DayRun):
 
     @cached_property
     def is_needless(self) -> bool:
-        """With no event there is nothing to repair, and a file that has lost its events undoes nothing."""
-        return self.has_same_inputs or self._applied.is_empty()
+        """With no event there is nothing to repair, unless those of an earlier repair were withdrawn."""
+        return self.has_same_inputs or (self._applied.is_empty() and not self.commitments.days.get(self.date))
 
     def stands(self, step: str) -> bool:
         return self.is_needless
@@ -224,5 +231,4 @@ class DayUnderWay(DayRepair):
 
     @cached_property
     def is_needless(self) -> bool:
-        has_lost_events = self._applied.is_empty() and self.commitments.days.get(self.date) is not None
-        return not self.job.fresh and (self.has_same_inputs or has_lost_events)
+        return not self.job.fresh and self.has_same_inputs

@@ -17,10 +17,10 @@ from orpipe.stages.sequence.problem import Progress, SequenceProblem
 def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
     has_pause = problem.settings.pause_minutes > 0
     found, warnings = stage.schedule(problem, deadline.part(0.6) if has_pause else deadline), []
-    if has_pause and any(harm := _harm(found.day.problem, progress, found.placements)):
+    if has_pause and any(harm := _harm(problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
         rival = stage.schedule(hurried, deadline.part(0.4))
-        if _harm(found.day.problem, progress, rival.placements) < harm:
+        if _harm(problem, progress, rival.placements) < harm:
             found = rival
             warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
     outcome, begun = stage.outcome_of(found), {p.case_id for p in progress.begun}

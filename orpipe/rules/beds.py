@@ -101,7 +101,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
     for (ward, date), added in sorted(new_patients(hospital, schedule.done).items()):
         free = hospital.ward_day(ward, date).free if ward in hospital.ward_beds else None
         if free is not None and added > free and date >= _today(hospital):
-            message = f"Ward {ward} gets {added} patients on {day_text(date)}, and has {free} free beds."
+            message = f"Ward {ward} has beds for {free} more on {day_text(date)}, and gets {added}."
             yield Violation("ward_beds", message)
 
 

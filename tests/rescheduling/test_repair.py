@@ -198,6 +198,15 @@ def test_an_emergency_gets_a_bed_or_a_warning(occupied, ward):
     assert any("X needs a bed" in warning for warning in repaired.outcome.warnings) == (ward is None)
 
 
+@pytest.mark.parametrize(("minutes", "has_bed"), [(60, "X"), (600, "B")])
+def test_an_emergency_takes_an_elective_cases_bed_only_if_it_can_go(minutes, has_bed):
+    cases = [case("B", stay_days=1, priority=9), case("X", minutes, stay_days=1)]
+    problem = day(cases, beds=[{"ward": "W", "day": "mon", "beds": 1}])
+    before = published(problem, replace(put(problem, "B", "10:00"), ward="W"))
+    repaired = before.after("08:30", event("08:30", "added", "X"))
+    assert [(p.case_id, p.ward) for p in repaired.schedule] == [(has_bed, "W")]
+
+
 def test_a_day_that_is_over_stands():
     before = morning()
     assert before.after("23:00").board == before.board

@@ -105,9 +105,10 @@ class Reasons:
         for after in job.afters:
             if after.days or after.before_id not in self._gaps.placed:
                 yield replace(step, rooms=()), _words(after.why)
-        for mode in job.modes[:1]:
-            if account := self._gaps.overdrawn(mode):
-                yield replace(step, surgeons={None: shortest}, modes=job.modes), _words(account.why)
+        account = next(filter(None, map(self._gaps.overdrawn, job.modes[:1])), None)
+        # A bed that was the case's own went to another only because something else kept the case out.
+        if account and (not account.is_ward or job.case_id in self._day.wards.unhoused):
+            yield replace(step, surgeons={None: shortest}, modes=job.modes), _words(account.why)
         if limit := self._limit(job):
             yield step, limit
         minutes = job.case.prep_minutes + shortest + job.case.cleanup_minutes
@@ -139,6 +140,8 @@ class Reasons:
             yield (step := replace(step, afters=(*step.afters, after))), _words(after.why)
         for number, hold in job.holds:
             yield (step := replace(step, holds=(*step.holds, (number, hold)))), _words(book.timed[number].why)
+        if account:
+            yield replace(step, modes=job.modes), _words(account.why)
 
     def _limit(self, job: Job) -> Reason | None:
         """If each surgeon who may take it has reached one."""

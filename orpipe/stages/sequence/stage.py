@@ -64,6 +64,14 @@ def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
     placements = sorted([*problem.begun, *solution.draft.placements], key=lambda p: (p.room_id, p.room_in))
     left_out = Reasons(day, solution.draft.placements).left_out()
     require_none("sequence", check(problem, placements, left_out))
+    # An emergency that cannot go must not keep a bed from a case that can.
+    stranded = [case for case in left_out if case.case_id in day.book.scope.emergencies]
+    if stranded and day.wards.unhoused:
+        gone = {case.case_id for case in stranded}
+        rest = schedule(
+            replace(problem, cases=tuple(c for c in problem.cases if c.case_id not in gone)), deadline
+        )
+        return replace(rest, left_out=[*rest.left_out, *stranded])
     return Sequenced(day, solution, placements, left_out)
 
 

@@ -35,7 +35,7 @@ def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
     free = timelines(book, ()).free
     for p in problem.begun:
         take_units(free, book.holds(scope.hospital.cases[p.case_id]), p)
-    day = Day(problem, book, wards, prices, rooms, workers, free, _left(problem, book), tuple(jobs))
+    day = Day(problem, book, wards, prices, rooms, workers, free, _left(problem, book, wards), tuple(jobs))
     possible = _possible(day)
     return replace(
         day,
@@ -45,12 +45,15 @@ def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
     )
 
 
-def _left(problem: SequenceProblem, book: Book) -> dict[Account, int]:
+def _left(problem: SequenceProblem, book: Book, wards: Wards) -> dict[Account, int]:
     modes = {case.case_id: book.modes(case, problem.date) for case in problem.cases}
     left = {a: a.left for own in modes.values() for m in own for a, _ in m.charges if a.left is not None}
-    for p in problem.begun:
-        for mode in modes.get(p.case_id, ())[:1]:
-            left |= {a: max(0, left[a] - amount) for a, amount in mode.charges if a in left}
+    spent = [
+        charge for p in problem.begun for mode in modes.get(p.case_id, ())[:1] for charge in mode.charges
+    ]
+    for account, amount in (*spent, *wards.set_aside()):
+        if account in left:
+            left[account] = max(0, left[account] - amount)
     return left
 
 

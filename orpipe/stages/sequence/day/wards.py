@@ -40,15 +40,12 @@ class Wards:
         for budget in self._book.budgets:
             yield Budget(budget.why, {c.case_id: {self._problem.date: self._modes(c)} for c in self._cases})
 
+    def set_aside(self) -> list[tuple[Account, int]]:
+        """The beds of the emergencies and the begun cases, which the search cannot give to others."""
+        return [charge for c, mode in self._given.items() if c in self._unrefused for charge in mode.charges]
+
     def check(self, placements: Sequence[Placement]) -> Iterator[Violation]:
-        hospital = self._scope.hospital
-        stays = [
-            replace(stay, is_in_census=False)
-            for p in placements
-            if p.case_id in self._unrefused
-            for stay in beds.stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
-        ]
-        scope = replace(self._scope, hospital=replace(hospital, stays=(*hospital.stays, *stays)))
+        scope = self._beside(p for p in placements if p.case_id in self._unrefused)
         yield from beds.RULE.check(
             Schedule(scope, [p for p in placements if p.case_id not in self._unrefused])
         )
@@ -67,13 +64,26 @@ class Wards:
             return tuple(placements)
         return tuple(_in_wards(p, given.get(p.case_id, Mode())) for p in placements)
 
-    def warnings(self, placements: Iterable[Placement]) -> Iterator[str]:
+    def warnings(self, placements: Sequence[Placement]) -> Iterator[str]:
         for p in placements:
             if p.case_id in self._lacking & self._unrefused:
                 yield f"{p.case_id} needs a bed, and none is free for all of its stay. Find one."
+        hospital = self._beside(placements).hospital
         for case_id in self._displaced:
-            day = day_text(self._scope.hospital.standing.dates[case_id])
-            yield f"No bed is left for {case_id}, on {day}, so that day leaves it out. Run its week again."
+            stays = (stay for stay in self._problem.hospital.stays if stay.case_id == case_id)
+            if _Beds().full(beds.charges_of(hospital, stays)):
+                day = day_text(hospital.standing.dates[case_id])
+                yield f"The bed planned for {case_id}, on {day}, is no longer free. Run its week again."
+
+    def _beside(self, placements: Iterable[Placement]) -> Scope:
+        """With these patients in their beds."""
+        hospital = self._scope.hospital
+        stays = [
+            replace(stay, is_in_census=False)
+            for p in placements
+            for stay in beds.stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
+        ]
+        return replace(self._scope, hospital=replace(hospital, stays=(*hospital.stays, *stays)))
 
     def _house_everyone(self) -> None:
         self._book = _book_of(self._scope, self._cases)
@@ -83,10 +93,8 @@ class Wards:
 
     def _modes(self, case: Case) -> tuple[Mode, ...]:
         given, all_modes = self._given.get(case.case_id), self._book.modes(case, self._problem.date)
-        if given and not self.unhoused:
+        if given and (not self.unhoused or case.case_id in self._unrefused):
             return (replace(given, charges=()),)
-        if given and case.case_id in self._unrefused:
-            return (given,)
         return tuple(sorted(all_modes, key=lambda mode: mode != given))
 
     def _outranked(self) -> list[str]:
