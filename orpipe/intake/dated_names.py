@@ -40,7 +40,7 @@ _PART = re.compile(r"(?:part|page|teil)[-_ ]?\d+")
 
 def named_moment(name: str, order: DateOrder | None, today: dt.date) -> dt.datetime | None:
     """When a name says that its export was made, unless that depends on the order of day and month."""
-    readings = {_moment(name, each, today) for each in ((order,) if order else _ORDERS)} - {None}
+    readings = {_moment(name, each, today) for each in _likely(order)} - {None}
     return readings.pop() if len(readings) == 1 else None
 
 
@@ -71,7 +71,7 @@ def _newest_of_series(names: Sequence[str], order: DateOrder | None, today: dt.d
         return {names[-1]}
     fitting = [each for each in _ORDERS if len(readings[each]) == most]
     found = set()
-    for each in [order] if order in fitting else fitting:
+    for each in [each for each in _likely(order) if each in fitting] or fitting:
         moments = readings[each]
         last = max(reversed(moments), key=moments.__getitem__)
         is_ahead = moments[last].date() > today + dt.timedelta(days=1)
@@ -81,13 +81,18 @@ def _newest_of_series(names: Sequence[str], order: DateOrder | None, today: dt.d
     return found
 
 
+def _likely(order: DateOrder | None) -> Sequence[DateOrder]:
+    """Whatever the order in a file, its name may start with the year."""
+    return (order, "ymd") if order else _ORDERS
+
+
 def _moment(name: str, order: DateOrder, today: dt.date) -> dt.datetime | None:
     text = name.casefold()
     for pattern in _DATES:
         for found in re.finditer(rf"(?<!\d)(?={pattern}(.*))", text):
             *parts, rest = found.groups()
             with suppress(ValueError):
-                date = dates.from_parts(parts, order)
+                date = dates.from_parts(parts, order if all(map(str.isdigit, parts)) else "dmy")
                 if max(map(len, parts)) > 2 or abs((date - today).days) <= _NEAR_DAYS:
                     time = _TIME.match(rest)
                     return dt.datetime.combine(

@@ -93,8 +93,8 @@ class RawTable:
             column = ours.get(fault.column or "", fault.column)
             return replace(fault, file=self.fed_from[fault.row - FIRST_FED_ROW], row=None, column=column)
         if (part := self.export_of(fault.row)) is not self:
-            fault = replace(fault, file=part.file, column=part.headers.get(fault.column or "", fault.column))
-            return self._grids.get(part.rows_before, part).located(fault)
+            own = replace(fault, file=part.file, column=part.headers.get(fault.column or "", fault.column))
+            return self._grids.get(part.rows_before, part).located(own)
         is_cell = self.is_grid and (fault.column in self._cell_headers or fault.rule in ("key", "repeat"))
         column = self._days.get(fault.row) if is_cell else fault.column
         return replace(fault, row=self.file_row(fault.row), column=column)

@@ -30,7 +30,7 @@ class _Stray(NamedTuple):
     path: Path
     sheet: str | None
     label: str
-    # Whether no source maps its file, and no table has the file's name.
+    # Whether the settings and the file's name leave open what it is for.
     is_unclaimed: bool
 
     @property
@@ -67,13 +67,14 @@ class Strays:
         others = [other for other in INPUT_TABLES if other != name]
         taken = {header_key(s.sheet or other) for other in others for s in self._settings.sources_of(other)}
         loose = [path for path in self._unmapped if not any(is_named(path, other) for other in others)]
+        names_its_sheet = any(source.sheet for source in self._settings.sources_of(name))
         for path in sorted({*loose, *candidates(self._folder, self._settings, name)}):
             file, sheets = self._inbox.label(path), []
             with suppress(InputError, OSError):
                 sheets = self._inbox.sheets(path) if path.suffix.lower() in WORKBOOK_SUFFIXES else []
             free = [sheet for sheet in sheets if header_key(sheet) not in taken]
-            is_read = any(raw.file.partition(" [")[0] == file.partition(" [")[0] for raw in read)
-            is_unclaimed = path in loose and len(free) == len(sheets) and not is_read
+            is_read = file in map(_file, read)
+            is_unclaimed = path in loose and not (is_read and names_its_sheet)
             for sheet in free if sheets else [None]:
                 stray = _Stray(path, sheet, f"{file} [{sheet}]" if len(sheets) > 1 else file, is_unclaimed)
                 if all(raw.file != stray.label for raw in read) and not _PUT_AWAY.search(stray.label):
@@ -83,7 +84,7 @@ class Strays:
         """Whether it is an earlier export of a series whose latest is read."""
         file, today = self._inbox.label(stray.path), self._settings.schedule.now().date()
         for raw in read:
-            own = raw.file.partition(" [")[0]
+            own = _file(raw)
             then, now = (named_moment(label, raw.date_order, today) for label in (file, own))
             if then and now and then < now and series_key(file) == series_key(own):
                 return True
@@ -91,7 +92,7 @@ class Strays:
 
     def _holds(self, stray: _Stray, name: str, read: Sequence[RawTable]) -> bool:
         """Whether it has rows, and its name and headers are too like the table's for chance."""
-        series = {series_key(raw.file.partition(" [")[0]) for raw in read}
+        series = set(map(series_key, set(map(_file, read)) - {self._inbox.label(stray.path)}))
         is_sibling = stray.is_unclaimed and series_key(stray.path.name) in series
         is_alike = is_sibling or any(_is_alike(title, name) for title in stray.titles)
         if not is_alike and not stray.is_unclaimed:
@@ -127,7 +128,13 @@ class Strays:
         return is_alike or is_all_ours or is_mapped
 
 
+def _file(raw: RawTable) -> str:
+    """Without its sheet."""
+    return re.sub(r" \[[^\[]*\]$", "", raw.file)
+
+
 def _is_alike(title: str, name: str, whole: bool = False) -> bool:
+    """With `whole`, the title must be the name or a slip of it, and not merely hold it."""
     key, wanted = header_key(title), header_key(name)
     if not whole and wanted in key:
         return True

@@ -166,9 +166,18 @@ def test_a_second_file_stops_the_run(tmp_path, name, content):
     assert refusal(tmp_path, "absences", file="Leave_2027-01-01.csv").faults[0].file.startswith(name)
 
 
-def test_a_second_sheet_stops_the_run(tmp_path):
-    put(tmp_path, "site.xlsx", workbook(**{"absences": ROWS, "absences (2)": ROWS}))
-    assert refusal(tmp_path, "absences").faults[0].file == "site.xlsx [absences (2)]"
+def test_a_second_sheet_stops_the_run_unless_the_settings_have_chosen(tmp_path):
+    put(tmp_path, "site.xlsx", workbook(absences=ROWS, Study=ROWS, Notes=[["staff_id"], ["S1"]]))
+    assert [fault.file for fault in refusal(tmp_path, "absences").faults] == ["site.xlsx [Study]"]
+    assert typed(tmp_path, "absences", sheet="absences").height == 1
+
+
+def test_a_name_that_starts_with_a_short_year_is_not_read_day_first():
+    assert newest({"WL_261225.csv": 1, "WL_261126.csv": 2}, "dmy", TODAY) == [
+        "WL_261126.csv",
+        "WL_261225.csv",
+    ]
+    assert newest({"WL_25Dec26.csv": 1, "WL_26Nov26.csv": 2}, None, TODAY) == ["WL_25Dec26.csv"]
 
 
 def test_files_that_are_something_else_stop_nothing(tmp_path):
