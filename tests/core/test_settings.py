@@ -48,5 +48,5 @@ def test_the_template_shows_the_real_defaults():
     assert parse_settings(tomllib.loads(template)) == Settings()
     defaults = template[: template.index("# An export")]
     switched_on = re.sub(r"^# (\w+ = [^#\n]+)$", r"\1", defaults, flags=re.MULTILINE)
-    assert "\nslot_minutes = 15" in switched_on
+    assert "\nslot_minutes = 1\n" in switched_on
     assert parse_settings(tomllib.loads(switched_on)).model_dump() == Settings().model_dump()

@@ -61,9 +61,11 @@ def test_exports_are_placed_by_their_headers_and_then_read(adopt):
         "absences": "Leave",
         "history": "done.csv",
     }
+    with site.settings_file.open("a") as file:
+        file.write("[urgency]\nP2 = { priority = 4 }\n")
     settings = read_settings(site.settings_file)
     tables = typed_tables(read_tables(site.inbox, settings, INPUT_TABLES), settings)
-    assert tables["proposals"]["case_id", "surgery_minutes", "priority"].rows() == [("1", 90, None)]
+    assert tables["proposals"]["case_id", "surgery_minutes", "priority"].rows() == [("1", 90, 4)]
     assert tables["staff"]["staff_id", "name", "role"].rows() == [("N1", "Ann", "nurse")]
     text = site.settings_file.read_text()
     assert re.search(r'case_id = "Case No\."  # guessed', text) and "NOT IN ('Suspended')" in text
