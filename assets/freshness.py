@@ -1,4 +1,4 @@
-"""Checks that flag a plan that should be published by now and is not.
+"""Checks that flag a plan that should be published by now and is not, or that other systems have not taken.
 
 Dagster's own freshness policies look back at the last finished period; a plan is needed ahead of its own.
 """
@@ -14,8 +14,28 @@ def freshness_keys(layout: Layout) -> dict[Scope, dg.AssetCheckKey]:
     return {scope: dg.AssetCheckKey(versions, f"{scope}_is_planned") for scope in scopes if scope != "audit"}
 
 
+def delivery_keys(layout: Layout) -> list[dg.AssetCheckKey]:
+    """None where nothing is sent."""
+    key = dg.AssetCheckKey(layout.key("published", "versions"), "changes_are_taken")
+    return [key] if layout.settings.feeds.out.is_sent else []
+
+
 def freshness_checks(layout: Layout) -> list[dg.AssetChecksDefinition]:
-    return [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
+    planned = [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
+    return planned + [_delivery_check(layout, key) for key in delivery_keys(layout)]
+
+
+def _delivery_check(layout: Layout, key: dg.AssetCheckKey) -> dg.AssetChecksDefinition:
+    @dg.asset_check(
+        asset=key.asset_key, name=key.name, description="Other systems have refused no change of the plan."
+    )
+    def are_taken() -> dg.AssetCheckResult:
+        from orpipe.assets.watching import delivery
+
+        passed, description = delivery(layout.site)
+        return dg.AssetCheckResult(passed=passed, description=description)
+
+    return are_taken
 
 
 def _check(layout: Layout, scope: Scope, key: dg.AssetCheckKey) -> dg.AssetChecksDefinition:

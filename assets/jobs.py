@@ -5,7 +5,7 @@ from typing import Any
 import dagster as dg
 
 from orpipe.assets.catalog import JobPlan, job_plans
-from orpipe.assets.freshness import freshness_keys
+from orpipe.assets.freshness import delivery_keys, freshness_keys
 from orpipe.assets.layout import CAUSE_TAG, Layout
 
 # Dagster does not export the type that define_asset_job returns.
@@ -23,7 +23,7 @@ def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
     freshness = dg.define_asset_job(
         layout.name("freshness"),
         _freshness(layout),
-        description="Flags a missing plan.",
+        description="Flags a missing plan, and a change that was refused.",
         tags={ROUTINE_TAG: "true"},
     )
     return {name: planned_job(layout, name, plan) for name, plan in plans.items()} | {"freshness": freshness}
@@ -39,4 +39,4 @@ def planned_job(layout: Layout, name: str, plan: JobPlan) -> UnresolvedJob:
 
 
 def _freshness(layout: Layout) -> dg.AssetSelection:
-    return dg.AssetSelection.checks(*freshness_keys(layout).values())
+    return dg.AssetSelection.checks(*freshness_keys(layout).values(), *delivery_keys(layout))

@@ -6,14 +6,16 @@ from collections.abc import Callable, Mapping
 
 import dagster as dg
 
+from orpipe.assets.freshness import delivery_keys
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
-from orpipe.assets.watching import events_seen, exports_seen
+from orpipe.assets.watching import delivery, events_seen, exports_seen
 from orpipe.pipeline.outbox import send_waiting
+from orpipe.pipeline.server import briefly
 from orpipe.settings.reading import read_settings
 from orpipe.warehouse.locks import BusyError, impatiently
 
-Answer = dg.RunRequest | dg.SkipReason
+Answer = dg.RunRequest | dg.SkipReason | dg.SensorResult
 INTERVAL_SECONDS = 15
 # On a repair: the mark of the events that it was asked for.
 EVENTS_TAG = "orpipe/events"
@@ -56,9 +58,22 @@ def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.S
     return sensors
 
 
-def _outbox(layout: Layout, _: dg.SensorEvaluationContext) -> Answer:
-    sent = send_waiting(layout.site, read_settings(layout.site.settings_file))
-    return dg.SkipReason(" ".join(sent.lines) or "Nothing to send.")
+def _outbox(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
+    """It reports the check whenever that changes, which the hourly job would do only later."""
+    settings = read_settings(layout.site.settings_file)
+    try:
+        lines = briefly(lambda: send_waiting(layout.site, settings)).lines
+    except TimeoutError:
+        lines = ["The receiver is slow. The sending goes on."]
+    passed, description = delivery(layout.site)
+    checks = [
+        dg.AssetCheckEvaluation(key.asset_key, key.name, passed, description=description)
+        for key in delivery_keys(layout)
+        if description != context.cursor
+    ]
+    return dg.SensorResult(
+        skip_reason=" ".join(lines) or "Nothing to send.", cursor=description, asset_events=checks
+    )
 
 
 def _exports(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:

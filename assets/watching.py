@@ -10,7 +10,9 @@ from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
 from orpipe.intake.reading import inbox_signature
 from orpipe.pipeline.calendar import coming_week, day_due, next_operating_day, week_due
-from orpipe.pipeline.feeds import ask_server_urgently, feeds_sighting, read_inputs
+from orpipe.pipeline.feeds import feeds_sighting, read_inputs
+from orpipe.pipeline.outbox import refused_changes
+from orpipe.pipeline.server import ask_server_urgently
 from orpipe.settings import Settings
 from orpipe.settings.reading import read_settings
 from orpipe.site import Site
@@ -43,6 +45,15 @@ def freshness(site: Site, scope: Scope) -> tuple[bool, str, dt.date | None]:
         return True, "No room is open in the coming weeks.", None
     passed = _is_published(site, Period(scope, due))
     return passed, f"The {scope} of {due} is {'published' if passed else 'missing'}.", due
+
+
+def delivery(site: Site) -> tuple[bool, str]:
+    """Whether no change stands refused, and that in words."""
+    try:
+        refused = refused_changes(site, read_settings(site.settings_file))
+    except (InputError, OSError) as error:
+        return False, f"Nothing can be sent until this is mended: {error}"
+    return not refused, " ".join(refused) or "No change was refused."
 
 
 def exports_seen(site: Site, hosted: Collection[str]) -> str:

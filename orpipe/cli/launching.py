@@ -24,6 +24,7 @@ from orpipe.pipeline.job import Job
 from orpipe.pipeline.opening import Request, unbroken_turn
 from orpipe.pipeline.publish import prepare_to_publish, what_stands
 from orpipe.pipeline.raw_tables import with_cells
+from orpipe.pipeline.server import server_read_first
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.solving.progress import say
@@ -43,7 +44,9 @@ def launch(site: Site, settings: Settings, name: str, start: dt.date | None = No
     )
     if plan.cause in ("run", "reschedule") and plan.scope:
         warm_up_meanwhile(settings.stages_of(plan.scope), settings.stages)
-    with recording() as send, own_turn:
+    # A slow server must not keep the day's turn from its repair.
+    reads = plan.cause != "reschedule" and any(task.work == "ingest" for task in plan.tasks)
+    with recording() as send, server_read_first(site, settings, say) if reads else nullcontext(), own_turn:
 
         def report(message: str) -> None:
             say(message)

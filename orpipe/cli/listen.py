@@ -40,10 +40,10 @@ def listen(site: Site, host: str, port: int) -> None:
 @click.command()
 @site_argument()
 @click.option(
-    "--skip", type=click.Choice(["hl7", "fhir"]), help="Give up that format's first waiting message."
+    "--skip", type=click.Choice(["hl7", "fhir"]), help="Give up that format's first refused message."
 )
 def send(site: Site, skip: str | None) -> None:
-    """Send the messages that wait. The status is 1 if any still does."""
+    """Send the messages that wait. The status is 1 if any still does, or was refused."""
     from orpipe.pipeline.outbox import send_waiting
     from orpipe.settings.reading import read_settings
 
@@ -55,7 +55,7 @@ def send(site: Site, skip: str | None) -> None:
         )
     sending = send_waiting(site, settings, math.inf, skip)
     click.echo("\n".join(sending.lines) or "Nothing waits to be sent.")
-    if sending.waiting:
+    if not sending.is_settled:
         sys.exit(1)
 
 

@@ -1,242 +1,177 @@
-"""Adds notices up to the latest state of each case."""
+"""Makes cases of orders and bookings: one for each visit, and one for an order that still wants a visit."""
 
-import datetime as dt
-from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
-from orpipe.feeds.notices import CLOSED, Instant, Notice, local
+from orpipe.feeds.bookings import Booking
+from orpipe.feeds.details import Case, describe
+from orpipe.feeds.grouping import Group
+from orpipe.feeds.naming import Names, visit_id
+from orpipe.feeds.notices import FALLEN, OVER, Instant, date_of
+from orpipe.feeds.orders import SILENT, Order
+from orpipe.feeds.people import Directory, is_among
+from orpipe.feeds.visits import Visits
+from orpipe.settings.feeds import FeedsSettings
 
-_BOOKINGS = ("SIU", "Appointment")
-# Of these a request's value wins. Of the rest, an appointment's.
-_REQUESTS_CELLS = ("procedure", "priority", "listed_on", "due_by")
-
-
-@dataclass(slots=True)
-class State:
-    """Of one appointment, request or procedure, and then of the case that they make together."""
-
-    kind: str
-    feed: str
-    origin: str = ""
-    status: str = "booked"
-    # When the status last changed, and when anything did.
-    status_at: Instant | None = None
-    sent: Instant | None = None
-    first_sent: Instant | None = None
-    cells: dict[str, str] = field(default_factory=dict)
-    start: Instant | str | None = None
-    moved_at: Instant | None = None
-    # Each with their role.
-    people: dict[str, str] = field(default_factory=dict)
-    surgeon: str | None = None
-    milestones: dict[str, Instant] = field(default_factory=dict)
-    # The room named with the report that it began.
-    begun_in: str | None = None
-    # When, and by how many minutes, it grew longer after it began.
-    overruns: list[tuple[Instant, int]] = field(default_factory=list)
-    # False while all that is known of it is the echo of our own plan, or a procedure's record.
-    is_listed: bool = False
-    patient_id: str | None = None
-
-    @property
-    def started(self) -> Instant | None:
-        return self.milestones.get("room_in") or self.milestones.get("started")
-
-    @property
-    def finished(self) -> Instant | None:
-        return self.milestones.get("room_out") or self.milestones.get("finished")
-
-    @property
-    def is_live(self) -> bool:
-        return self.status not in CLOSED and self.status != "held"
+# The statuses of an order that no booking outlasts.
+_ENDED = ("held", "draft", *FALLEN)
 
 
-def threads_of(notices: Iterable[Notice]) -> dict[str, list[Notice]]:
-    """By key, oldest first: by their own time, and then by arrival. A repeated message counts once."""
-    threads: dict[str, list[Notice]] = defaultdict(list)
-    seen = set()
-    for notice in notices:
-        if notice.feed == "fhir" or notice.digest not in seen:
-            seen.add(notice.digest)
-            threads[notice.key].append(notice)
-    for thread in threads.values():
-        if len(thread) > 1 and all(notice.sent for notice in thread):
-            thread.sort(key=lambda notice: notice.sent or 0)
-    return dict(threads)
+class CaseMaker:
+    def __init__(self, names: Names, directory: Directory, settings: FeedsSettings, zone: ZoneInfo) -> None:
+        self._names, self._directory, self._settings, self._zone = names, directory, settings, zone
+
+    def cases_of(self, group: Group) -> list[Case]:
+        order, bookings = group.order, group.bookings
+        if order is None:
+            inside = [b for b in bookings if not b.is_elsewhere or b.kind == "Procedure"]
+            if not inside:
+                return self._outside_theatre(group.case_id, bookings[-1])
+            if len(bookings) == 1 and bookings[0].stands:
+                return [self._of_visit(group.case_id, bookings[0], group)]
+            return self._of_visits(replace(group, bookings=inside))
+        cases = self._of_visits(_doubting_the_unplaced(group, order))
+        if all(case.case_id != group.case_id for case in cases) and (order.status or group.shared):
+            status = "draft" if order.status == "suggested" and not group.shared else "joined"
+            cases.append(Case(group.case_id, status, order.origin, "fhir"))
+        return cases
+
+    def is_known_elsewhere(self, booking: Booking) -> bool:
+        patterns = self._settings.of(booking.last.feed).other_rooms
+        return all(is_among(room, patterns) for room in booking.rooms)
+
+    def _of_visits(self, group: Group) -> list[Case]:
+        order, case_id = group.order, group.case_id
+        visits = Visits(case_id, group.bookings, order.visits if order else 1, self._names, self._zone)
+        cases = [self._of_visit(visit_id(case_id, n), visit, group) for n, visit in visits.by_number.items()]
+        if _has_a_case_with_no_visit(group, list(visits.by_number.values())):
+            case = self._undated(visit_id(case_id, visits.next_number()), group)
+            if order and order.is_spaced and cases and case.is_live:
+                case.hold = case.hold or f"{order.origin}: The next visit of this series needs a booking."
+            cases.append(case)
+        if len(cases) > 1:
+            visits.keep_numbers()
+        return cases
+
+    def _outside_theatre(self, case_id: str, booking: Booking) -> list[Case]:
+        """With no order behind it, an unknown room may be a theatre under another code."""
+        origin, feed, is_known = booking.origin, booking.last.feed, self.is_known_elsewhere(booking)
+        if booking.status not in (*FALLEN, *OVER) and not is_known:
+            remedy = f"Add it there, map its code, or name it in `other_rooms` under [feeds.{feed}]."
+            return [
+                Case(case_id, "waiting", origin, feed, hold=f"{origin}: Its room is not in rooms. {remedy}")
+            ]
+        if not booking.theatre and (is_known or feed == "fhir"):
+            return []
+        case = Case(case_id, "finished" if booking.status in OVER else "withdrawn", origin, feed)
+        case.cancelled_at = booking.status_at if booking.status == "withdrawn" else None
+        return [case]
+
+    def _of_visit(self, case_id: str, visit: Booking, group: Group) -> Case:
+        order, status = group.order, "finished" if visit.status in OVER else "booked"
+        case = Case(case_id, status, visit.origin, visit.last.feed, visit)
+        describe(case, group, self._directory)
+        if not case.is_live:
+            return case
+        unread = [b for b in group.bookings if b.doubt and not b.stands and b.status not in FALLEN]
+        case.hold = _first_doubt(visit, order, *unread, *visit.also_serves)
+        if order and order.status in _ENDED and not visit.has_begun:
+            _end(case, order)
+        elif order and order.status == "finished":
+            since, at = visit.when, order.status_at
+            if since and at and date_of(since, self._zone) > date_of(at, self._zone):
+                case.hold = (
+                    f"{order.origin}: It is completed, but a later booking stands. Correct one of them."
+                )
+            else:
+                case.status, case.hold = "finished", None
+        return case
+
+    def _undated(self, case_id: str, group: Group) -> Case:
+        order = group.order
+        bookings = sorted((b for b in group.bookings if b.status not in OVER), key=lambda b: b.sent or 0)
+        entry = next((b for b in reversed(bookings) if b.waits), None)
+        held = next((b for b in reversed(bookings) if b.status == "held"), None)
+        fallen = [booking for booking in bookings if booking.status in FALLEN]
+        case = Case(case_id, "waiting", order.origin if order else "", "fhir", entry=entry)
+        is_ordered = order is not None and order.status not in SILENT
+        if speaker := entry or (None if is_ordered or not bookings else bookings[-1]):
+            case.origin, case.feed = speaker.origin, speaker.last.feed
+        if order and (
+            order.status == "finished" or (order.status == "waiting" and order.done >= order.visits)
+        ):
+            return replace(case, status="finished", entry=None)
+        describe(case, group, self._directory)
+        case.hold = _first_doubt(order, *reversed(bookings))
+        is_called_off = not is_ordered and not entry and any(booking.number for booking in fallen)
+        case.cancelled_at = self._lost_date(fallen, still_waits=not is_called_off)
+        if order and order.status in _ENDED:
+            _end(case, order)
+        elif held:
+            case.status, case.cancelled_at, case.entry = "held", held.status_at, None
+            reason = "Its booking is blocked or declined. Book it again, or cancel it."
+            case.hold = case.hold or f"{held.origin}: {reason}"
+        elif is_called_off:
+            case.status = fallen[-1].status
+        return case
+
+    def _lost_date(self, fallen: Sequence[Booking], still_waits: bool) -> Instant | None:
+        """A patient who still waits loses nothing when a date that has passed is tidied away."""
+        times = []
+        for booking in fallen:
+            if booking.status == "withdrawn" and (at := booking.status_at):
+                is_ahead = booking.start and date_of(booking.start, self._zone) >= date_of(at, self._zone)
+                if is_ahead or not still_waits or (booking.kind == "Procedure" and not booking.start):
+                    times.append(at)
+        return max(times, default=None)
 
 
-def case_ids(threads: Mapping[str, Sequence[Notice]]) -> dict[str, str]:
-    """For each key that is about a case. What is based on a request takes that request's id."""
-
-    def given(key: str) -> str | None:
-        return next((n.case_id for n in reversed(threads.get(key, ())) if n.case_id), None)
-
-    ids = {}
-    for key, thread in threads.items():
-        if thread[0].kind not in ("Slot", "Schedule"):
-            parent = next((notice.parent for notice in reversed(thread) if notice.parent), None)
-            known = given(parent) if parent and parent in threads else given(key)
-            ids[key] = known or (parent or key).partition("/")[2]
-    return ids
-
-
-def cases_of(
-    threads: Mapping[str, Sequence[Notice]], ids: Mapping[str, str], echoes: Collection[str], zone: ZoneInfo
-) -> dict[str, State]:
-    """`echoes` are the digests of notices that repeat what we sent."""
-    parts: dict[str, list[State]] = defaultdict(list)
-    for key, case_id in ids.items():
-        state = State(threads[key][0].kind, threads[key][0].feed)
-        for notice in threads[key]:
-            _update(state, notice, notice.digest in echoes, zone)
-        parts[case_id].append(state)
-    return {case_id: case for case_id, states in parts.items() if (case := _combined(states))}
+def _doubting_the_unplaced(group: Group, order: Order) -> Group:
+    """An appointment that is over and names no room may have been the operation, or a visit to a clinic."""
+    unplaced = [booking for booking in group.bookings if booking.is_unplaced]
+    rest = [booking for booking in group.bookings if not booking.is_unplaced]
+    if not unplaced or order.status != "waiting" or order.visits > 1:
+        return group
+    if any(booking.kind == "Procedure" and booking.has_begun for booking in rest):
+        return group
+    if not any(booking.stands for booking in rest):
+        reason = (
+            "It is over and names no room, and its order is active. Give the room, or complete the order."
+        )
+        order = replace(order, doubt=order.doubt or f"{unplaced[-1].origin}: {reason}")
+    return replace(group, order=order, bookings=rest)
 
 
-def date_of(start: Instant | str, zone: ZoneInfo) -> dt.date:
-    return dt.date.fromisoformat(start) if isinstance(start, str) else local(start, zone).date()
+def _has_a_case_with_no_visit(group: Group, own: Sequence[Booking]) -> bool:
+    order, status = group.order, group.order.status if group.order else None
+    visits = [*own, *(booking for booking in group.shared if booking.stands)]
+    if order and status in _ENDED:
+        return not own or (status == "held" and len(visits) < order.visits)
+    if any(visit.status not in OVER for visit in visits) or any(not b.stands for b in group.shared):
+        return False
+    if not visits:
+        return status not in SILENT or bool(group.bookings or (order and order.doubt))
+    done = sum(visit.status == "finished" for visit in visits)
+    if order and status == "waiting" and max(order.done, done) < order.visits:
+        return True
+    # An entry on the waiting list that was made after the last visit is for another.
+    last = max(visit.sent or visit.finished or float("inf") for visit in visits)
+    return status != "finished" and any(b.waits and (b.first_sent or 0) > last for b in group.bookings)
 
 
-def _update(state: State, notice: Notice, is_echo: bool, zone: ZoneInfo) -> None:
-    at = notice.sent or notice.arrived
-    state.origin, state.patient_id = notice.origin, notice.patient_id or state.patient_id
-    status = notice.status
-    if is_echo:
-        _follow_our_plan(state, notice)
-        status = status if status in ("started", "finished") else None
-    else:
-        state.first_sent, state.sent = state.first_sent or notice.sent, notice.sent
-        state.is_listed = state.kind != "Procedure"
-        if status != "removed" or notice.cells:
-            _take_details(state, notice, at, zone)
-        if status is None and notice.start and state.status in ("waiting", "withdrawn", "removed"):
-            status = "booked"
-    had_begun = state.started
-    if state.kind == "SIU" and at:
-        if status in ("started", "finished"):
-            state.milestones.setdefault(status, at)
-        elif status:
-            state.milestones.pop("finished", None)
-    state.milestones |= notice.milestones
-    if state.started and not had_begun:
-        state.begun_in = notice.cells.get("room_id") or None
-    if state.kind == "SIU" and "room_out" in state.milestones and (status or state.status) not in CLOSED:
-        status = "finished"
-    if status and (status != state.status or state.status_at is None):
-        state.status, state.status_at = status, at
+def _first_doubt(*parts: Booking | Order | None) -> str | None:
+    for part in parts:
+        if part and part.doubt:
+            return part.doubt
+    return None
 
 
-def _take_details(state: State, notice: Notice, at: Instant | None, zone: ZoneInfo) -> None:
-    """A resource says everything anew. A message leaves what it does not mention."""
-    cells = dict(notice.cells)
-    before, after = state.cells.get("surgery_minutes", ""), cells.get("surgery_minutes", "")
-    is_moved = notice.start != state.start and (notice.start is not None or state.feed == "fhir")
-    if is_moved:
-        if state.started and notice.start and date_of(notice.start, zone) > date_of(state.started, zone):
-            state.milestones, state.overruns = {}, []  # booked anew after it was given up
-        state.start, state.moved_at = notice.start or None, at
-    if state.started and at and before.isdecimal() and after.isdecimal():
-        # The length stays as it was when the case began, or its delay would count twice.
-        cells["surgery_minutes"] = before
-        if (more := int(after) - int(before) - sum(minutes for _, minutes in state.overruns)) > 0:
-            state.overruns.append((at, more))
-    if state.feed == "fhir":
-        state.cells, state.milestones = {}, {}
-    for name, text in notice.dropped.items():
-        if state.cells.get(name) == text:
-            del state.cells[name]
-    state.cells |= cells
-    if notice.lists_everyone:
-        state.people = {}
-    elif notice.people_removed:
-        state.people = {p: role for p, role in state.people.items() if p not in notice.people_removed}
-    elif notice.people:
-        # Many senders mark everyone as added, and say nothing of whom they replace.
-        roles = {role for _, role in notice.people}
-        state.people = {person: role for person, role in state.people.items() if role not in roles}
-    state.people.update((person, role) for person, role in notice.people)
-
-
-def _follow_our_plan(state: State, notice: Notice) -> None:
-    """An echo pins nothing new. But what was pinned before is no longer where the hospital has it."""
-    if notice.status == "withdrawn":
-        state.start = None
-        return
-    if state.start and isinstance(state.start, float):
-        state.start = notice.start
-    for name in ("room_id", "priority"):
-        if notice.cells.get(name) and (name == "priority" or state.cells.get(name)):
-            state.cells[name] = notice.cells[name]
-    if notice.people:
-        still = {person for person, _ in notice.people}
-        state.people = {person: role for person, role in state.people.items() if person in still}
-
-
-def _combined(states: Sequence[State]) -> State | None:
-    """None if nothing but our own plan is known."""
-    states = [s for s in states if s.is_listed or s.status in ("started", *CLOSED)]
-    if not states:
-        return None
-    for state in states:
-        state.surgeon = _surgeon(state)
-    if len(states) == 1:
-        return states[0]
-    deciding = _deciding(states)
-    states = sorted((s for s in states if s.status != "removed"), key=_weight) or [deciding]
-    booking = next((s for s in reversed(states) if s.kind in _BOOKINGS and s.is_listed), None)
-    case = State(deciding.kind, deciding.feed, deciding.origin, deciding.status, deciding.status_at)
-    case.is_listed = any(state.is_listed for state in states)
-    case.first_sent = min((s.first_sent for s in states if s.kind == "SIU" and s.first_sent), default=None)
-    for state in states:
-        case.patient_id = state.patient_id or case.patient_id
-        if state.status != "withdrawn":
-            case.milestones |= state.milestones
-            case.begun_in = state.begun_in or case.begun_in
-        if state.kind not in _BOOKINGS or state is booking:
-            case.cells |= {name: text for name, text in state.cells.items() if text}
-            case.surgeon = state.surgeon or case.surgeon
-    for request in (state for state in states if state.kind == "ServiceRequest"):
-        case.cells |= {name: request.cells[name] for name in _REQUESTS_CELLS if request.cells.get(name)}
-    if booking and booking.status in ("booked", "started"):
-        case.start, case.moved_at, case.people = booking.start, booking.moved_at, booking.people
-        case.overruns = booking.overruns
-    if case.start and case.status == "waiting":
-        case.status = "booked"
-    if case.start and case.started and case.status == "booked":
-        case.status = "started"
-    return case
-
-
-def _weight(state: State) -> tuple[bool, bool, bool, Instant]:
-    """The last has the last word: requests come first, and bookings that stand come last."""
-    is_booked = state.status in ("booked", "started", "finished")
-    return state.kind != "ServiceRequest", state.status != "withdrawn", is_booked, state.sent or 0
-
-
-def _deciding(states: Sequence[State]) -> State:
-    """The one whose status is the case's."""
-    for state in states:
-        if state.status == "finished":
-            return state
-    for state in states:
-        if state.kind == "ServiceRequest" and not state.is_live:
-            return state
-    live = sorted((s for s in states if s.is_live), key=_weight)
-    fallen = [state for state in states if state.status == "withdrawn"]
-    for state in sorted(fallen, key=lambda s: -(s.sent or 0)):
-        # A cancelled appointment yields to another that stands, and anything yields to a later word.
-        is_rebooked = state.kind in _BOOKINGS and any(s.kind in _BOOKINGS for s in live)
-        if not is_rebooked and not any(state.sent and (s.sent or 0) > state.sent for s in live):
-            return state
-    return live[-1] if live else states[-1]
-
-
-def _surgeon(state: State) -> str | None:
-    """A request's or a procedure's first performer is its surgeon, unless another is named so."""
-    named = [person for person, role in state.people.items() if role == "surgeon"]
-    if state.kind not in _BOOKINGS:
-        others = ("assistant", "anaesthetist", "nurse", "circulator", "scrub", "scrub_tech")
-        named += [person for person, role in state.people.items() if role not in others]
-    return state.cells.get("surgeon_id") or next(iter(named), None)
+def _end(case: Case, order: Order) -> None:
+    case.hold = order.doubt
+    if order.status == "held" or (order.status == "draft" and case.visit):
+        word = "on hold" if order.status == "held" else "only a draft"
+        case.hold = case.hold or f"{order.origin}: The order is {word}. Make it active, or revoke it."
+    if order.status in ("withdrawn", "held"):
+        case.cancelled_at = order.status_at
+    case.status, case.origin, case.visit, case.entry = order.status or "", order.origin, None, None

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
-from orpipe.feeds.cases import State, date_of
-from orpipe.feeds.notices import local
-
-_MINUTE = dt.timedelta(minutes=1)
+from orpipe.domain.clock import utc_time
+from orpipe.feeds.bookings import Booking
+from orpipe.feeds.details import Case
+from orpipe.feeds.notices import Instant, date_of, minutes_between
 
 
 class PublishedDay(NamedTuple):
@@ -19,44 +19,45 @@ class PublishedDay(NamedTuple):
 
 
 class Event(NamedTuple):
-    at: dt.datetime
+    at: Instant
     kind: str
     room_id: str | None = None
     minutes: int | None = None
 
 
-def events_of(
-    case_id: str, case: State, days: Mapping[dt.date, PublishedDay], zone: ZoneInfo
-) -> Iterator[Event]:
-    if case.status == "withdrawn" and case.status_at:
-        yield Event(local(case.status_at, zone), "cancelled")
-    if case.status in ("withdrawn", "removed"):
+def events_of(case: Case, days: Mapping[dt.date, PublishedDay], zone: ZoneInfo) -> Iterator[Event]:
+    if case.cancelled_at:
+        day = days.get(date_of(case.cancelled_at, zone))
+        # A case that is only suspended needs the event only to leave a day that is under way.
+        if case.status != "held" or (day and case.case_id in day.starts):
+            yield Event(case.cancelled_at, "cancelled")
+    visit = case.visit or case.entry
+    if visit is None:
         return
-    if case.started:
-        yield Event(local(case.started, zone), "started", case.begun_in)
-        for at, minutes in case.overruns if case.is_live else ():
-            yield Event(local(at, zone), "delayed", minutes=minutes)
-    elif case.moved_at and case.is_live:
-        yield from _moves(case_id, case, local(case.moved_at, zone), days, zone)
-    if case.finished:
-        yield Event(local(case.finished, zone), "finished")
+    if visit.started and case.visit:
+        yield Event(visit.started, "started", visit.begun_in)
+        for at, minutes in visit.overruns if case.is_live else ():
+            yield Event(at, "delayed", minutes=minutes)
+    elif days and visit.moved_at and case.is_live and not case.hold:
+        yield from _moves(case, visit, visit.moved_at, days, zone)
+    if visit.finished and case.visit:
+        yield Event(visit.finished, "finished")
 
 
 def _moves(
-    case_id: str, case: State, at: dt.datetime, days: Mapping[dt.date, PublishedDay], zone: ZoneInfo
+    case: Case, visit: Booking, at: Instant, days: Mapping[dt.date, PublishedDay], zone: ZoneInfo
 ) -> Iterator[Event]:
     """What a booking that changed on the day does to that day's published schedule."""
-    day = days.get(at.date())
-    if day is None or at < day.published_at.replace(second=0, microsecond=0):
+    day = days.get(date_of(at, zone))
+    if day is None or minutes_between(utc_time(day.published_at, zone).timestamp(), at) < 0:
         return
-    planned = day.starts.get(case_id)
-    if not case.start or case.status == "waiting" or date_of(case.start, zone) != at.date():
-        if planned:
+    planned = utc_time(day.starts[case.case_id], zone).timestamp() if case.case_id in day.starts else None
+    if not visit.start or case.visit is None or date_of(visit.start, zone) != date_of(at, zone):
+        if planned and not case.cancelled_at:
             yield Event(at, "cancelled")
         return
     if planned is None:
         yield Event(at, "added")
-    # Dated after its planned start, a delay would mean that the case had begun.
-    since = min(at, planned or at)
-    if isinstance(case.start, float) and (late := (local(case.start, zone) - (planned or at)) // _MINUTE) > 0:
-        yield Event(since, "delayed", minutes=late)
+    if isinstance(visit.start, float) and (late := minutes_between(planned or at, visit.start)) > 0:
+        # Dated after its planned start, a delay would mean that the case had begun.
+        yield Event(min(at, planned or at), "delayed", minutes=late)

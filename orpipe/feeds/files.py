@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from orpipe.errors import Fault, InputError
 from orpipe.feeds.limits import MOST_FILE_BYTES, too_large
-from orpipe.feeds.notices import Reading, Unreadable
+from orpipe.feeds.notices import Incomplete, Reading
 from orpipe.feeds.parsing import LOT_BYTES, Parser, in_lots
 from orpipe.feeds.sharing import Parsers, parsers
 from orpipe.feeds.store import Store
@@ -75,14 +75,17 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
         for notice in own.notices:
             notice.arrived = None if notice.sent else file.changed_ns / 1e9
         reading.add(own)
-    for feed in ("hl7", "fhir"):
-        if (patterns := settings.feeds.of(feed).files) and not any(file.feed == feed for file in files):
-            reading.warnings.append(f"No file in the inbox matches {', '.join(patterns)}, of [feeds.{feed}].")
     if rows or kept:
         with store.transaction():
             store.sql.executemany("DELETE FROM files WHERE name = ?", [[name] for name, _ in kept])
             store.sql.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", rows)
     return reading
+
+
+def unmatched_patterns(files: list[FeedFile], settings: Settings) -> Iterator[str]:
+    for feed in ("hl7", "fhir"):
+        if (patterns := settings.feeds.of(feed).files) and not any(file.feed == feed for file in files):
+            yield f"No file in the inbox matches {', '.join(patterns)}, of [feeds.{feed}]."
 
 
 def _wait_for_writers(inbox: Path, files: list[FeedFile]) -> None:
@@ -131,7 +134,7 @@ def _content(path: str, file: FeedFile) -> bytes:
 def _read_large(inbox: Path, team: Parsers, file: FeedFile) -> Reading:
     name, reading = _printable(file.name), Reading()
     if file.size > MOST_FILE_BYTES:
-        reading.refuse(Unreadable(f"{too_large('file', MOST_FILE_BYTES)} Split it.").fault(name))
+        reading.refuse(Incomplete(f"{too_large('file', MOST_FILE_BYTES)} Split it."), name)
         return reading
     with _faults_of(file), (inbox / file.name).open("rb", _BUFFER_BYTES) as stream:
         return team.own.read(stream, file.feed, name, partial(team.map, Parser.read_lot))

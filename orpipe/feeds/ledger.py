@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from orpipe.feeds.notices import Instant, Notice, minutes_between
-from orpipe.feeds.store import TAKEN_OFF, Store
+from orpipe.feeds.store import HELD, TAKEN_OFF, Store
 
 # How long after we changed our word an echo of the old one may still be on its way.
 _IN_FLIGHT_SECONDS = 600
@@ -40,6 +40,15 @@ class Change(NamedTuple):
     before: Entry | None
 
 
+class Refusal(NamedTuple):
+    """A message that its receiver has not taken, and with which nobody has dealt."""
+
+    seq: int
+    case_id: str
+    problem: str
+    is_overtaken: bool
+
+
 class _Told(NamedTuple):
     seq: int
     at: Instant
@@ -62,8 +71,8 @@ def changes(
     told = {entry.case_id: entry for text, _ in rows if not (entry := Entry(**json.loads(text))).is_dropped}
     dropped = [old for case_id, old in told.items() if case_id not in plan and old.end > today]
     found = [Change(replace(old, is_dropped=True), old) for old in dropped]
-    # To tell a case as booked that the hospital has closed might open it again.
-    closed = set(store.note(TAKEN_OFF) or ())
+    # To tell a case as booked that the hospital has closed, or may have, might open it again.
+    closed = {*(store.note(TAKEN_OFF) or ()), *(store.note(HELD) or ())}
     standing = (entry for case_id, entry in plan.items() if case_id not in closed)
     for entry in sorted(standing, key=lambda entry: (entry.start, entry.room_id, entry.case_id)):
         if (old := told.get(entry.case_id)) != entry and (old or entry.end > today):
@@ -71,15 +80,40 @@ def changes(
     return found
 
 
-def echoes(store: Store, threads: Mapping[str, Sequence[Notice]], ids: Mapping[str, str]) -> set[str]:
-    """The digests of the notices that repeat what we sent.
+def refusals(store: Store, form: str) -> list[Refusal]:
+    rows = store.sql.execute(
+        """SELECT seq, case_id, problem, delivery = 'overtaken' FROM told
+           WHERE format = ? AND delivery IN ('waiting', 'overtaken') AND problem IS NOT NULL ORDER BY seq""",
+        [form],
+    )
+    return [Refusal(*row) for row in rows]
+
+
+def give_up_first(store: Store, form: str) -> str | None:
+    """The first message that was refused, or else the first that waits. Returns its case."""
+    found = store.sql.execute(
+        """SELECT seq, case_id FROM told WHERE format = ? AND (delivery = 'waiting' OR problem IS NOT NULL)
+           ORDER BY problem IS NULL, seq LIMIT 1""",
+        [form],
+    ).fetchone()
+    if not found:
+        return None
+    store.sql.execute(
+        "UPDATE told SET problem = NULL, delivery = replace(delivery, 'waiting', 'skipped') WHERE seq = ?",
+        [found[0]],
+    )
+    return str(found[1])
+
+
+def echoes(store: Store, threads: Sequence[tuple[Sequence[Notice], str]]) -> set[str]:
+    """The digests of the notices that repeat what we sent. Each thread comes with its case.
 
     Each is judged once, when it is first seen. So a booking that we later confirm stays the hospital's own,
     and an echo stays one after our plan has moved on.
     """
     with store.transaction():
         verdicts = dict(store.sql.execute("SELECT digest, is_echo FROM verdicts"))
-        new = [(n, ids[key]) for key in ids for n in threads[key] if n.digest not in verdicts]
+        new = [(n, case_id) for notices, case_id in threads for n in notices if n.digest not in verdicts]
         told = _told(store, {case_id for _, case_id in new}) if new else {}
         for notice, case_id in new:
             echoed = next((t for form in told.get(case_id, {}).values() for t in _echoed(notice, form)), None)
@@ -112,7 +146,7 @@ def _echoed(notice: Notice, history: Sequence[_Told]) -> Iterator[_Told]:
 
 def _says_the_same(notice: Notice, entry: Entry) -> bool:
     """What the notice leaves out does not differ."""
-    if notice.kind not in ("SIU", "Appointment"):
+    if notice.kind not in ("SIU", "Appointment") or notice.doubt:
         return False
     if entry.is_dropped:
         return notice.status == "withdrawn" and notice.start in (None, entry.start)
@@ -120,6 +154,9 @@ def _says_the_same(notice: Notice, entry: Entry) -> bool:
         notice.status in (None, "booked", "started", "finished")
         and notice.start == entry.start
         and notice.cells.get("surgery_minutes") in (None, str(entry.minutes))
-        and notice.cells.get("room_id") in (None, entry.room_id)
+        and entry.room_id in (notice.values("room_id") or [entry.room_id])
+        and not any(person in entry.staff for person in notice.people_removed)
+        and not any(text in (entry.room_id, entry.procedure) for _, text in notice.dropped)
+        and not notice.adds
         and all(person in entry.staff for person, _ in notice.people)
     )

@@ -9,7 +9,7 @@ from orpipe.feeds.fhir.resources import ResourceReader
 from orpipe.feeds.hl7.batches import messages, read_messages
 from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.limits import MOST_REFUSALS_KEPT
-from orpipe.feeds.notices import Piece, Reading, Unreadable
+from orpipe.feeds.notices import Incomplete, Piece, Reading
 from orpipe.settings import Settings
 
 T = TypeVar("T")
@@ -33,14 +33,17 @@ class Parser:
 
     def read(self, stream: BinaryIO, feed: str, file: str, read_lots: ReadLots | None = None) -> Reading:
         whole = Reading()
-        pieces = messages(stream, file, whole.warnings) if feed == "hl7" else texts(stream)
-        lots = (Lot(feed, file, some) for some in in_lots(pieces, lambda piece: len(piece[1])))
-        try:
-            for part in read_lots(lots) if read_lots else map(self.read_lot, lots):
-                whole.add(part)
-        except Unreadable as error:
-            whole = Reading()
-            whole.refuse(error.fault(file))
+
+        def pieces() -> Iterator[Piece]:
+            """What comes before a fault of the whole file is still read."""
+            try:
+                yield from messages(stream) if feed == "hl7" else texts(stream)
+            except Incomplete as error:
+                whole.refuse(error, file)
+
+        lots = (Lot(feed, file, some) for some in in_lots(pieces(), lambda piece: len(piece[1])))
+        for part in read_lots(lots) if read_lots else map(self.read_lot, lots):
+            whole.add(part)
         del whole.faults[MOST_REFUSALS_KEPT:]
         return whole
 

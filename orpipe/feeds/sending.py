@@ -12,10 +12,12 @@ from orpipe.errors import InputError
 from orpipe.feeds.hl7.acks import read_answer
 from orpipe.feeds.hl7.message import Header
 from orpipe.feeds.hl7.mllp import Channel
+from orpipe.feeds.ledger import refusals
 from orpipe.feeds.store import Store
 from orpipe.settings.feeds import OutSettings
 
-_TRIES = 2
+_TRIES, _LONGEST_WAIT_SECONDS = 2, 2
+_OVERTAKEN = "Someone else changed its Appointment, so it was not overwritten."
 
 
 class Held(Exception):
@@ -29,10 +31,7 @@ class Receipt(NamedTuple):
 
 class Tally(NamedTuple):
     sent: int
-    # The cases whose Appointment someone else had changed.
-    overtaken: list[str]
     waiting: int
-    problem: str | None
 
 
 def deliver(store: Store, form: str, out: OutSettings, deadline: float) -> Tally:
@@ -41,36 +40,32 @@ def deliver(store: Store, form: str, out: OutSettings, deadline: float) -> Tally
         "SELECT seq, case_id, message FROM told WHERE format = ? AND delivery = 'waiting' ORDER BY seq",
         [form],
     ).fetchall()
-    sent, overtaken, problem = 0, [], None
+    # A later message of such a case would overwrite the other's change after all.
+    overtaken = {refusal.case_id for refusal in refusals(store, form) if refusal.is_overtaken}
+    sent, waiting = 0, len(rows)
     with closing(_MllpSender(out) if form == "hl7" else _FhirSender(out)) as sender:
         for seq, case_id, message in rows:
             if time.monotonic() > deadline:
                 break
+            if case_id in overtaken:
+                continue
             try:
                 receipt = sender.send(message, _last_etag(store, form, case_id))
             except (Held, InputError) as error:
-                problem = f"The next is of case {case_id}: {error}"
+                store.sql.execute("UPDATE told SET problem = ? WHERE seq = ?", [str(error), seq])
                 break
-            delivery = "sent" if receipt.is_taken else "overtaken"
+            outcome = ("sent", None) if receipt.is_taken else ("overtaken", _OVERTAKEN)
             store.sql.execute(
-                "UPDATE told SET delivery = ?, etag = ? WHERE seq = ?", [delivery, receipt.etag, seq]
+                "UPDATE told SET delivery = ?, problem = ?, etag = ? WHERE seq = ?",
+                [*outcome, receipt.etag, seq],
             )
-            sent += receipt.is_taken
-            overtaken += [] if receipt.is_taken else [case_id]
-    return Tally(sent, overtaken, len(rows) - sent - len(overtaken), problem)
-
-
-def skip_first(store: Store, form: str) -> str | None:
-    """Gives up the first message in line, and returns its case."""
-    first = "SELECT seq, case_id FROM told WHERE format = ? AND delivery = 'waiting' ORDER BY seq LIMIT 1"
-    if not (found := store.sql.execute(first, [form]).fetchone()):
-        return None
-    store.sql.execute("UPDATE told SET delivery = 'skipped' WHERE seq = ?", [found[0]])
-    return str(found[1])
+            sent, waiting = sent + receipt.is_taken, waiting - 1
+            overtaken |= set() if receipt.is_taken else {case_id}
+    return Tally(sent, waiting)
 
 
 def _last_etag(store: Store, form: str, case_id: str) -> str | None:
-    """None after a conflict: by then the other's change has been reported."""
+    """None after a conflict, with which someone has dealt by then."""
     last = "SELECT etag FROM told WHERE format = ? AND case_id = ? AND delivery IN ('sent', 'overtaken')"
     found = store.sql.execute(f"{last} ORDER BY seq DESC LIMIT 1", [form, case_id]).fetchone()
     return found and found[0]
@@ -116,7 +111,9 @@ class _FhirSender:
     def __init__(self, out: OutSettings) -> None:
         from orpipe.feeds.fhir.client import Client  # Requests is slow to import.
 
-        self._connect = lambda: Client(out.url_env or "", out.token_env, out.ack_seconds, _TRIES)
+        self._connect = lambda: Client(
+            out, "system/Appointment.write", out.ack_seconds, _TRIES, _LONGEST_WAIT_SECONDS
+        )
         self._client: Client | None = None
 
     def send(self, message: bytes, etag: str | None) -> Receipt:

@@ -1,83 +1,135 @@
-"""Slots as dated rows of `rooms` and `availability`."""
+"""Slots and blocked time amend the hours of rooms and people: free time adds, and busy time takes away."""
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
-from orpipe.feeds.notices import Notice, local
+from orpipe.feeds.bookings import NO_PATIENT, Booking
+from orpipe.feeds.notices import FALLEN, Instant, Notice, date_of
+from orpipe.feeds.people import Directory, schedule_of
+from orpipe.feeds.threads import Index, Thread
 
-Span = tuple[dt.datetime, dt.datetime]
-_COLUMNS = {"rooms": ("room_id", "open", "close"), "availability": ("staff_id", "start", "end")}
-_DAY = dt.timedelta(days=1)
+Span = tuple[Instant, Instant]
+# The column that names a room or a person, and the name.
+Actor = tuple[str, str]
+
+
+@dataclass
+class Hours:
+    opened: dict[Actor, list[Span]] = field(default_factory=lambda: defaultdict(list))
+    closed: dict[Actor, list[Span]] = field(default_factory=lambda: defaultdict(list))
+    origins: dict[Actor, str] = field(default_factory=dict)
+    # Where a slot has no schedule, so that nobody's hours can follow it.
+    orphans: list[str] = field(default_factory=list)
 
 
 def hours_of(
-    threads: Mapping[str, Sequence[Notice]], zone: ZoneInfo, warnings: list[str]
-) -> Iterator[tuple[str, str, dict[str, str]]]:
-    """Each row's table, origin and cells. A day that has only closed slots gets a row with no hours."""
-    spans: dict[tuple[str, str], dict[str | None, list[Span]]] = defaultdict(lambda: defaultdict(list))
-    origins, orphans = {}, []
-    for slot in (thread[-1] for thread in threads.values() if thread[-1].kind == "Slot"):
-        if slot.status == "removed" or not isinstance(slot.start, float) or slot.end is None:
+    threads: Iterable[Thread], bookings: Sequence[Booking], index: Index, directory: Directory, zone: ZoneInfo
+) -> Hours:
+    """Only for the site's own theatres and staff."""
+    hours, slots = Hours(), [thread for thread in threads if thread.kind == "Slot"]
+    busy: dict[Actor, list[Span]] = defaultdict(list)
+    taken, booked = _taken(bookings, index, directory) if slots else (set(), {})
+    for slot in slots:
+        last = slot.notices[-1]
+        notice = last if last.end else slot.whole
+        # Time that is in doubt is not free.
+        status = "closed" if last.doubt else slot.status
+        if status in ("removed", "ignored") or not isinstance(notice.start, float) or notice.end is None:
             continue
-        if slot.parent is None or slot.parent not in threads:
-            orphans.append(slot.origin)
-            continue
-        schedule = threads[slot.parent][-1]
-        actors = [("availability", person) for person, _ in schedule.people]
-        for actor in [*actors, ("rooms", schedule.cells.get("room_id", ""))]:
-            spans[actor][slot.status].append((local(slot.start, zone), local(slot.end, zone)))
-            origins[actor] = slot.origin
-    if orphans:
-        warnings.append(f"{orphans[0]}: Its Schedule is missing. Slots not read: {len(orphans):,}.")
-    for (table, name), by_status in spans.items():
-        if name:
-            for cells in _rows(by_status["open"], by_status["closed"], *_COLUMNS[table][1:]):
-                yield table, origins[table, name], {_COLUMNS[table][0]: name} | cells
+        if not (schedule := schedule_of(slot, index)):
+            hours.orphans.append(notice.origin)
+        elif schedule.notices[-1].status not in ("removed", "ignored"):
+            is_free = status == "open" or (slot in taken and not last.doubt)
+            spans = hours.opened if is_free else busy if status == "busy" else hours.closed
+            for actor in () if is_free and schedule.notices[-1].doubt else _actors(schedule.whole, directory):
+                spans[actor].append((notice.start, notice.end))
+                hours.origins[actor] = notice.origin
+    for actor, found in busy.items():
+        unbooked = without(found, booked.get((actor[0], directory.key(actor[1])), []))
+        hours.closed[actor] += unbooked
+        hours.opened[actor] += without(found, unbooked)
+    _add_blocks(hours, [booking for booking in bookings if booking.status in NO_PATIENT], directory, zone)
+    return hours
 
 
-def _rows(opened: list[Span], closed: list[Span], first: str, last: str) -> Iterator[dict[str, str]]:
-    closed = _merged(closed)
-    hours = [
-        part for span in _merged(opened) for rest in _without(span, closed) for part in _within_a_day(rest)
+def _actors(said: Notice | Booking, directory: Directory) -> list[Actor]:
+    if isinstance(said, Booking):
+        rooms, people = said.rooms, list(said.people)
+    else:
+        rooms, people = said.values("room_id"), [person for person, _ in said.people]
+    return [
+        *(("room_id", room) for room in rooms if room and directory.is_theatre(room)),
+        *(("staff_id", person) for person in people if directory.is_staff(person)),
     ]
-    for start, end in hours:
-        later = "+1" if end.date() > start.date() else ""
-        yield {"day": f"{start:%Y-%m-%d}", first: f"{start:%H:%M}", last: f"{end:%H:%M}{later}"}
-    shut = {start.date() for span in closed for start, _ in _by_date(span)}
-    for date in sorted(shut - {start.date() for start, _ in hours}):
-        yield {"day": date.isoformat()}
 
 
-def _merged(spans: list[Span]) -> list[Span]:
-    merged: list[Span] = []
+def _taken(
+    bookings: Sequence[Booking], index: Index, directory: Directory
+) -> tuple[set[Thread | None], dict[Actor, list[Span]]]:
+    """The slots that operations name, and the time that they take. Our own plan's echo counts too."""
+    slots, spans = set(), defaultdict(list)
+    for booking in bookings:
+        last = booking.last
+        if booking.is_elsewhere or {booking.status, last.status} & {*FALLEN, *NO_PATIENT, "held", "ignored"}:
+            continue
+        slots |= {index.find(reference, booking.thread.namespace) for reference in last.slots}
+        start, minutes = (
+            last.start or booking.start,
+            last.cells.get("surgery_minutes") or str(booking.minutes),
+        )
+        if isinstance(start, float) and minutes.isdecimal() and last.status != "waiting":
+            for column, name in {*_actors(booking, directory), *_actors(last, directory)}:
+                spans[column, directory.key(name)].append((start, start + 60 * int(minutes)))
+    return slots, spans
+
+
+def _add_blocks(hours: Hours, blocks: Sequence[Booking], directory: Directory, zone: ZoneInfo) -> None:
+    """One with no length lasts until midnight. Time may be opened again under another number."""
+    closed: dict[Actor, list[Span]] = defaultdict(list)
+    for block in sorted(blocks, key=lambda block: block.sent or 0):
+        is_undone = block.status == "opened" and any(n.status == "blocked" for n in block.thread.notices)
+        if not block.start or is_undone:
+            continue
+        midnight = dt.datetime.combine(date_of(block.start, zone), dt.time(), zone)
+        start = block.start if isinstance(block.start, float) else midnight.timestamp()
+        end = start + 60 * block.minutes if block.minutes else (midnight + dt.timedelta(days=1)).timestamp()
+        for actor in _actors(block, directory):
+            if block.status == "blocked":
+                closed[actor].append((start, end))
+                hours.origins[actor] = block.origin
+            else:
+                closed[actor] = without(closed[actor], [(start, end)])
+    for actor, spans in closed.items():
+        hours.closed[actor] += spans
+
+
+def merged(spans: Iterable[Span]) -> list[Span]:
+    whole: list[Span] = []
     for start, end in sorted(spans):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(merged[-1][1], end)
+        if whole and start <= whole[-1][1]:
+            whole[-1] = whole[-1][0], max(whole[-1][1], end)
         elif start < end:
-            merged.append((start, end))
-    return merged
+            whole.append((start, end))
+    return whole
 
 
-def _without(span: Span, closed: Sequence[Span]) -> Iterator[Span]:
-    start, end = span
-    for shut, reopened in closed:
-        if shut < end and reopened > start:
-            if shut > start:
-                yield start, shut
-            start = reopened
-    if start < end:
-        yield start, end
+def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
+    return list(_between(merged(spans), merged(others)))
 
 
-def _within_a_day(span: Span) -> Iterator[Span]:
-    return iter([span]) if span[1] - span[0] <= _DAY else _by_date(span)
-
-
-def _by_date(span: Span) -> Iterator[Span]:
-    start, end = span
-    while start < end:
-        midnight = dt.datetime.combine(start.date() + _DAY, dt.time())
-        yield start, min(end, midnight)
-        start = midnight
+def _between(spans: Sequence[Span], others: Sequence[Span]) -> Iterator[Span]:
+    first = 0
+    for start, end in spans:
+        while first < len(others) and others[first][1] <= start:
+            first += 1
+        for number in range(first, len(others)):
+            if others[number][0] >= end:
+                break
+            if others[number][0] > start:
+                yield start, others[number][0]
+            start = others[number][1]
+        if start < end:
+            yield start, end

@@ -5,39 +5,23 @@ import json
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
 from orpipe.errors import Fault, InputError
+from orpipe.feeds.formats import FORMAT, format_of, upgrade
 from orpipe.feeds.limits import MOST_REFUSALS_KEPT
-from orpipe.feeds.notices import CLOSED, Instant, Notice, Reading
+from orpipe.feeds.notices import CLOSED, Instant, Notice, Reading, Unreadable, digest_of
+from orpipe.feeds.threads import threads_of
 from orpipe.site import PRIVATE_FILE, Site
 
-_FORMAT = 1
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE received (seq INTEGER PRIMARY KEY AUTOINCREMENT, digest TEXT UNIQUE, body TEXT);
-CREATE TABLE refused (seq INTEGER PRIMARY KEY AUTOINCREMENT, digest TEXT UNIQUE, at REAL, body TEXT);
-CREATE TABLE served (seq INTEGER PRIMARY KEY AUTOINCREMENT, key TEXT, digest TEXT, body TEXT);
-CREATE INDEX served_key ON served (key);
-CREATE TABLE files (name TEXT PRIMARY KEY, stamp TEXT, body TEXT);
-CREATE TABLE verdicts (digest TEXT PRIMARY KEY, is_echo INTEGER) WITHOUT ROWID;
-CREATE TABLE told (
-    seq INTEGER PRIMARY KEY AUTOINCREMENT, format TEXT, case_id TEXT, at REAL, entry TEXT, message BLOB,
-    delivery TEXT, is_written INTEGER DEFAULT 0, is_echoed INTEGER DEFAULT 0, etag TEXT
-);
-CREATE INDEX told_case ON told (format, case_id);
-CREATE INDEX told_delivery ON told (format, delivery);
-CREATE TABLE notes (name TEXT PRIMARY KEY, note TEXT);
-PRAGMA user_version = {_FORMAT};
-COMMIT;
-"""
 _BUSY_SECONDS = 30
-# Notes of the last reading: the cases that are off the list, and the patient of each case.
-TAKEN_OFF, PATIENTS = "taken_off", "patients"
+# Notes of the last reading: the cases that are off the list, those that are held, the patient of each case,
+# and the keys of the visits that are over while their order is still open.
+TAKEN_OFF, HELD, PATIENTS, NEEDED = "taken_off", "held", "patients", "needed"
 
 
 def store_path(site: Site) -> Path:
@@ -66,11 +50,15 @@ class Store:
 
     def receive(self, notice: Notice) -> None:
         row = [notice.digest, json.dumps(notice.plain())]
-        self.sql.execute("INSERT OR IGNORE INTO received (digest, body) VALUES (?, ?)", row)
+        self.sql.execute("INSERT OR IGNORE INTO received (digest, notice) VALUES (?, ?)", row)
 
-    def refuse(self, digest: str, fault: Fault, at: Instant) -> None:
-        row = [digest, at, json.dumps(astuple(fault))]
+    def refuse(self, digest: str, error: Unreadable, origin: str, at: Instant) -> None:
+        row = [digest, at, json.dumps(astuple(error.fault(origin)))]
         with self.transaction():
+            for notice in error.notices:
+                self.receive(
+                    replace(notice, digest=f"{notice.digest} refused", arrived=None if notice.sent else at)
+                )
             self.sql.execute("INSERT OR IGNORE INTO refused (digest, at, body) VALUES (?, ?, ?)", row)
             newest = f"SELECT seq FROM refused ORDER BY seq DESC LIMIT {MOST_REFUSALS_KEPT}"
             self.sql.execute(f"DELETE FROM refused WHERE seq NOT IN ({newest})")
@@ -86,30 +74,30 @@ class Store:
         faults = [Fault(*fault) for fault in (self.note("server_faults") or {}).values()]
         return Reading(self._notices("served"), faults, refused=len(faults))
 
-    def mirror(self, notices: Iterable[Notice], is_whole: bool, spared: set[str]) -> None:
+    def mirror(self, notices: Iterable[Notice], gone: Iterable[str]) -> None:
         """A resource's earlier versions are kept, which show when it was moved. Call it in a transaction."""
         latest = dict(self.sql.execute("SELECT key, digest FROM served ORDER BY seq"))
-        gone = set(latest) - spared if is_whole else set()
         for notice in notices:
-            gone.discard(notice.key)
-            if latest.get(notice.key) != notice.digest:
-                latest[notice.key] = notice.digest
-                row = [notice.key, notice.digest, json.dumps(notice.plain())]
-                self.sql.execute("INSERT INTO served (key, digest, body) VALUES (?, ?, ?)", row)
+            plain = notice.plain()
+            digest = digest_of(json.dumps(plain | {"arrived": None}, sort_keys=True).encode())
+            if latest.get(notice.key) != digest:
+                latest[notice.key] = digest
+                row = [notice.key, digest, json.dumps(plain)]
+                self.sql.execute("INSERT INTO served (key, digest, notice) VALUES (?, ?, ?)", row)
         self.sql.executemany("DELETE FROM served WHERE key = ?", [[key] for key in gone])
 
     def forget_server(self) -> None:
-        if self.note("server"):
+        if self.note("server") or self.note("export"):
             with self.transaction():
                 self.sql.execute("DELETE FROM served")
-                self.sql.execute("DELETE FROM notes WHERE name IN ('server', 'server_faults')")
+                self.sql.execute("DELETE FROM notes WHERE name IN ('server', 'server_faults', 'export')")
 
     def has_listened(self) -> bool:
         counters = "SELECT 1 FROM sqlite_sequence WHERE name IN ('received', 'refused')"
         return bool(self.sql.execute(counters).fetchone())
 
-    def has_served(self, kind: str) -> bool:
-        return bool(self.sql.execute("SELECT 1 FROM served WHERE key LIKE ?", [f"{kind}/%"]).fetchone())
+    def has_served(self, pattern: str) -> bool:
+        return bool(self.sql.execute("SELECT 1 FROM served WHERE key GLOB ?", [pattern]).fetchone())
 
     def revision(self) -> list[object]:
         """Changes when what the listener or the server gave does."""
@@ -119,17 +107,25 @@ class Store:
 
     def forget_closed_cases(self, before: Instant) -> int:
         """The listener's messages of cases that left the list before then, and how many those were."""
-        notices = sorted(self._notices("received"), key=lambda notice: notice.sent or 0)
-        stated = {n.key: n for n in notices if n.status or "room_out" in n.milestones}
-        closed = {key for key, n in stated.items() if n.status in CLOSED or "room_out" in n.milestones}
-        closed -= {notice.key for notice in notices if (notice.sent or 0) >= before}
-        digests = [[notice.digest] for notice in notices if notice.key in closed]
+        notices, needed = self._notices("received"), set(self.note(NEEDED) or ())
+        kept: set[str] = set()
+        for thread in threads_of(notices):
+            stated = [
+                n for n in thread.notices if n.status or n.start or n.retracted or "room_out" in n.milestones
+            ]
+            is_closed = stated and (
+                stated[-1].status in (*CLOSED, "opened") or "room_out" in stated[-1].milestones
+            )
+            is_old = all((n.sent or n.arrived or 0) < before for n in thread.notices)
+            if not (is_closed and is_old) or thread.key in needed:
+                kept.update(notice.digest for notice in thread.notices)
+        digests = [[notice.digest] for notice in notices if notice.digest not in kept]
         with self.transaction():
             self.sql.executemany("DELETE FROM received WHERE digest = ?", digests)
             return len(digests) + self.sql.execute("DELETE FROM refused WHERE at < ?", [before]).rowcount
 
     def _notices(self, table: str) -> list[Notice]:
-        rows = self.sql.execute(f"SELECT body FROM {table} ORDER BY seq")
+        rows = self.sql.execute(f"SELECT notice FROM {table} ORDER BY seq")
         return [Notice(**json.loads(body)) for (body,) in rows]
 
 
@@ -143,17 +139,16 @@ def open_store(site: Site) -> Iterator[Store]:
         path.touch(PRIVATE_FILE)
     connection = sqlite3.connect(path, _BUSY_SECONDS, isolation_level=None, check_same_thread=False)
     try:
-        if (stored := _format_of(connection)) > _FORMAT:
+        if (stored := format_of(connection)) > FORMAT:
             raise InputError(
-                f"{path} has format {stored}, and this orpipe knows formats up to {_FORMAT}. Upgrade orpipe."
+                f"{path} has format {stored}, and this orpipe knows formats up to {FORMAT}. Upgrade orpipe."
             )
-        if not stored:
-            with FileLock(path.with_suffix(".lock"), mode=PRIVATE_FILE):
-                if not _format_of(connection):
-                    connection.executescript(f"PRAGMA journal_mode = WAL; {_SCHEMA}")
         connection.executescript(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA secure_delete = ON"
         )
+        if stored < FORMAT:
+            with FileLock(path.with_suffix(".lock"), mode=PRIVATE_FILE):
+                upgrade(connection)
         yield Store(connection)
     except sqlite3.DatabaseError as error:
         raise OSError(
@@ -161,8 +156,3 @@ def open_store(site: Site) -> Iterator[Store]:
         ) from error
     finally:
         connection.close()
-
-
-def _format_of(connection: sqlite3.Connection) -> int:
-    """0 for a new file."""
-    return int(connection.execute("PRAGMA user_version").fetchone()[0])

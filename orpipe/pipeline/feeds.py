@@ -1,17 +1,17 @@
 """The input tables with the feeds' rows in them. A site with no feeds loads none of their readers."""
 
 import datetime as dt
-import os
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from orpipe.errors import Fault, InputError
-from orpipe.feeds.store import TAKEN_OFF, Store, open_store, store_path
+from orpipe.errors import InputError
+from orpipe.feeds.store import TAKEN_OFF, open_store, store_path
 from orpipe.intake.raw import RawTable
-from orpipe.intake.reading import read_tables
-from orpipe.release import release
+from orpipe.intake.reading import inbox_signature, read_tables
+from orpipe.pipeline.server import SLOW, ask_server_urgently, edition, server_read_first
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.connection import warehouse
@@ -22,7 +22,8 @@ from orpipe.warehouse.versions import versioned_rows
 if TYPE_CHECKING:
     from orpipe.feeds.events import PublishedDay
     from orpipe.feeds.files import FeedFile
-    from orpipe.feeds.tables import Fed
+    from orpipe.feeds.people import Directory
+    from orpipe.feeds.rows import Fed
 
 # How long after a day a change of its bookings still counts as an event.
 _REPAIRABLE = dt.timedelta(days=7)
@@ -64,21 +65,36 @@ def read_inputs(
     """As `read_tables`. Raises InputError if a FHIR server that it asks fails."""
     if not has_feeds(site, settings):
         return read_tables(site.inbox, settings, names)
+    if asks_server:
+        with server_read_first(site, settings) as failure:
+            if failure:
+                raise failure
+    raws = read_tables(site.inbox, settings, names, ("proposals", "rooms"))
+    raws = with_feeds(site, settings, raws, names)
+    # Neither a file nor a feed has the rooms, which the reader says best.
+    return (
+        raws | read_tables(site.inbox, settings, ["rooms"])
+        if "rooms" in names and "rooms" not in raws
+        else raws
+    )
+
+
+def with_feeds(
+    site: Site, settings: Settings, raws: Mapping[str, RawTable], names: Collection[str]
+) -> dict[str, RawTable]:
+    """`raws` are those of these tables that other sources give. No server is asked."""
+    if not has_feeds(site, settings):
+        return dict(raws)
     from orpipe.feeds.tables import with_fed_rows
+    from orpipe.pipeline.fed_hours import directory_of, opened_hours, own_tables
 
-    fed = _fed(site, settings, asks_server)
-    return with_fed_rows(read_tables(site.inbox, settings, names, ("proposals", *fed.frames)), fed, names)
-
-
-def ask_server_urgently(site: Site, settings: Settings) -> Fault | None:
-    """For a repair, which goes on from what the FHIR server last said. Returns why it has said no more."""
-    if settings.feeds.fhir.url_env:
-        try:
-            with turn(site, "feeds"), open_store(site) as store:
-                _ask_server(store, settings, is_urgent=True)
-        except InputError as error:
-            return error.faults[0]
-    return None
+    own = own_tables(site, raws, names)
+    directory = directory_of(own, settings)
+    fed = _fed(site, settings, directory)
+    if fed.reading.incomplete and "proposals" in names:
+        raise InputError(fed.reading.incomplete)
+    frames = {**fed.frames, **opened_hours(fed.hours, raws, names, directory, settings)}
+    return with_fed_rows(raws, fed, frames, names)
 
 
 def feeds_signature(site: Site, settings: Settings) -> str | None:
@@ -87,18 +103,23 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
         return ""
     if settings.feeds.fhir.url_env:
         return None
-    return _signature(site, settings, _listing(site, settings).mark, _published_days(site, settings))
+    known = inbox_signature(site.inbox, settings, ["rooms", "staff"]), settings.calendar
+    return _signature(site, settings, _listing(site, settings).mark, _published_days(site, settings), known)
 
 
 def feeds_sighting(site: Site, settings: Settings) -> str:
     """Changes when the feeds bring anything but the day's events, whose repair a check would only slow."""
+    from orpipe.pipeline.fed_hours import directory_of, own_tables
+
     try:
         if not has_feeds(site, settings):
             return ""
-        fed = _fed(site, settings)
+        if (fault := ask_server_urgently(site, settings)) and fault.rule != SLOW:
+            return fingerprint(fault)
+        fed = _fed(site, settings, directory_of(own_tables(site, {}, ()), settings))
     except (InputError, OSError) as error:
         return fingerprint(str(error))
-    return fingerprint(fed.mark, fed.reading.faults)
+    return fingerprint(fed.mark, fed.reading.faults, fed.reading.incomplete)
 
 
 def cases_taken_off(site: Site) -> frozenset[str]:
@@ -123,30 +144,21 @@ def prune_feeds(site: Site, before: dt.date) -> list[str]:
     return [f"{count:,} message{'s' * (count > 1)} {which}" for which, count in counts.items() if count]
 
 
-def _ask_server(store: Store, settings: Settings, is_urgent: bool = False) -> None:
-    from orpipe.feeds.fhir.polling import poll
-
-    address = os.environ.get(settings.feeds.fhir.url_env or "")
-    poll(store, settings, fingerprint(_edition(settings), address), is_urgent)
-
-
-def _fed(site: Site, settings: Settings, asks_server: bool = True) -> "Fed":
-    from orpipe.feeds.files import read_files
+def _fed(site: Site, settings: Settings, directory: "Directory") -> "Fed":
+    from orpipe.feeds.files import read_files, unmatched_patterns
     from orpipe.feeds.gathering import gather
 
-    days, edition = _published_days(site, settings), _edition(settings)
+    days = _published_days(site, settings)
     with turn(site, "feeds"), open_store(site) as store:
         if not settings.feeds.fhir.url_env:
             store.forget_server()
-        elif asks_server:
-            _ask_server(store, settings)
         files, mark = _listing(site, settings)
-        signature = _signature(site, settings, mark, days)
+        signature = _signature(site, settings, mark, days, (sorted(directory.theatres), directory.roles))
         if signature not in _last:
             _last.clear()
-            _last[signature] = gather(
-                read_files(site.inbox, files, settings, edition, store), store, settings, days
-            )
+            reading = read_files(site.inbox, files, settings, edition(settings), store)
+            fed = gather(reading, store, settings, directory, days)
+            _last[signature] = replace(fed, warnings=[*unmatched_patterns(files, settings), *fed.warnings])
         return _last[signature]
 
 
@@ -160,13 +172,9 @@ def _listing(site: Site, settings: Settings) -> _Listing:
     return kept[0]
 
 
-def _edition(settings: Settings) -> str:
-    return fingerprint(release(), settings.feeds, settings.schedule.zone.key)
-
-
-def _signature(site: Site, settings: Settings, files: str, days: object) -> str:
+def _signature(site: Site, settings: Settings, files: str, days: object, known: object) -> str:
     with open_store(site) as store:
-        return fingerprint(str(site.root), _edition(settings), files, store.revision(), repr(days))
+        return fingerprint(str(site.root), edition(settings), files, store.revision(), repr(days), known)
 
 
 def _published_days(site: Site, settings: Settings) -> dict[dt.date, "PublishedDay"]:

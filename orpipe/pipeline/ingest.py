@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 
@@ -14,11 +15,11 @@ from orpipe.intake.reading import inbox_signature
 from orpipe.pipeline.ages import export_date, stale_exports
 from orpipe.pipeline.event_log import has_logged_events, without_refused_events
 from orpipe.pipeline.feeds import (
-    ask_server_urgently,
     cases_taken_off,
     feeds_signature,
     one_listing,
     read_inputs,
+    with_feeds,
 )
 from orpipe.pipeline.job import Job
 from orpipe.pipeline.memory import forget_finished, published_dates
@@ -30,6 +31,7 @@ from orpipe.pipeline.raw_tables import (
     store_raws,
     stored_raws,
 )
+from orpipe.pipeline.server import ask_server_urgently, server_read_first
 from orpipe.release import release
 from orpipe.site import Site
 from orpipe.tables.inputs import INPUT_TABLES
@@ -86,7 +88,8 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
     """Loads these tables from their files or queries."""
     if not job.site.warehouse.exists():
         job.on_new_inputs()
-    with turn(job.site, "inputs", job.report), one_listing():
+    server = nullcontext() if cause == "reschedule" else server_read_first(job.site, job.settings, job.report)
+    with server, turn(job.site, "inputs", job.report), one_listing():
         signatures = _signatures(job, names)
         with warehouse(job.site) as connection:
             read_at = inputs.load_note(connection, "read_at") or {}
@@ -148,8 +151,9 @@ def _read_urgently(
 
 def ingest_table(job: Job, raw: RawTable) -> None:
     """Loads one table that came from elsewhere than the inbox."""
+    raws = with_feeds(job.site, job.settings, {raw.name: raw}, [raw.name])
     with turn(job.site, "inputs", job.report):
-        store_raws(job, [raw.name], {raw.name: raw})
+        store_raws(job, [raw.name], raws)
 
 
 def validate_inputs(

@@ -14,10 +14,11 @@ from zoneinfo import ZoneInfo
 
 from filelock import Timeout
 
+from orpipe.domain.clock import utc_time
 from orpipe.feeds.codes import Codes
-from orpipe.feeds.ledger import Change, Entry, changes
+from orpipe.feeds.ledger import Change, Entry, changes, give_up_first, refusals
 from orpipe.feeds.notices import Instant
-from orpipe.feeds.store import PATIENTS, Store, open_store
+from orpipe.feeds.store import PATIENTS, Store, open_store, store_path
 from orpipe.report.files import write_atomically
 from orpipe.settings import Settings
 from orpipe.site import Site
@@ -30,7 +31,8 @@ _NAMES = {"hl7": "HL7 messages", "fhir": "FHIR Appointments"}
 
 class Sending(NamedTuple):
     lines: list[str]
-    waiting: int
+    # Whether every message has been taken or given up.
+    is_settled: bool
 
 
 def tell_other_systems(site: Site, settings: Settings, report: Callable[[str], None]) -> None:
@@ -46,39 +48,51 @@ def tell_other_systems(site: Site, settings: Settings, report: Callable[[str], N
 
 def send_waiting(site: Site, settings: Settings, seconds: float = 15, skip: str | None = None) -> Sending:
     """Each format has that long. `skip` is a format whose first message is given up."""
-    from orpipe.feeds.sending import deliver, skip_first
+    from orpipe.feeds.sending import deliver
 
-    out, lines, waiting = settings.feeds.out, [], 0
+    out, lines, is_settled = settings.feeds.out, [], True
     for form in filter(out.sends, dict.fromkeys(out.formats)):
         try:
             with (
                 lock_named(site, f"sending-{form}").acquire(timeout=min(seconds, 2)),
                 open_store(site) as store,
             ):
-                if skip == form and (case_id := skip_first(store, form)):
+                if skip == form and (case_id := give_up_first(store, form)):
                     lines.append(f"{_NAMES[form]}: that of case {case_id} was given up.")
                 tally = deliver(store, form, out, time.monotonic() + seconds)
         except Timeout:
             lines.append(f"{_NAMES[form]}: another process is sending them.")
+            is_settled = False
             continue
-        waiting += tally.waiting
+        is_settled &= not tally.waiting
         if tally.sent or tally.waiting:
-            counts = f"{tally.sent:,} sent, {tally.waiting:,} waiting."
-            lines.append(f"{_NAMES[form]}: {counts} {tally.problem or ''}".strip())
-        if tally.overtaken:
-            lines.append(f"Not overwritten, as others changed them: {', '.join(tally.overtaken)}.")
-    return Sending(lines, waiting)
+            lines.append(f"{_NAMES[form]}: {tally.sent:,} sent, {tally.waiting:,} waiting.")
+    refused = refused_changes(site, settings)
+    return Sending([*lines, *refused], is_settled and not refused)
+
+
+def refused_changes(site: Site, settings: Settings) -> list[str]:
+    """In words, each change that its receiver has not taken, until it does or someone gives it up."""
+    out = settings.feeds.out
+    if not out.is_sent or not store_path(site).exists():
+        return []
+    with open_store(site) as store:
+        return [
+            f"{_NAMES[form]}: the change of case {refusal.case_id} was not taken. {refusal.problem} "
+            + ("Settle it in the record system, and then" if refusal.is_overtaken else "To give it up,")
+            + f" run `orpipe send --skip {form}`."
+            for form in filter(out.sends, dict.fromkeys(out.formats))
+            for refusal in refusals(store, form)
+        ]
 
 
 def prune_outbox(site: Site, store: Store, before: Instant) -> int:
-    """Forgets each case that was only ever planned before then, unless a message of it still waits."""
+    """Forgets each case that was only ever planned before then, unless a message of it is still open."""
     with turn(site, "publication"):
-        rows = store.sql.execute("SELECT seq, format, case_id, entry, delivery FROM told").fetchall()
-        kept = {
-            case
-            for _, _, case, entry, state in rows
-            if state == "waiting" or json.loads(entry)["end"] > before
-        }
+        rows = store.sql.execute(
+            "SELECT seq, format, case_id, entry, delivery = 'waiting' OR problem IS NOT NULL FROM told"
+        ).fetchall()
+        kept = {case for _, _, case, entry, is_open in rows if is_open or json.loads(entry)["end"] > before}
         gone = [(seq, form) for seq, form, case_id, _, _ in rows if case_id not in kept]
         for seq, form in gone:
             _path(site, form, seq).unlink(missing_ok=True)
@@ -88,11 +102,13 @@ def prune_outbox(site: Site, store: Store, before: Instant) -> int:
 
 
 def _plan_in_force(site: Site, zone: ZoneInfo) -> dict[str, Entry]:
-    """A case that was planned again after its day had passed counts where it now is."""
+    """A case that was planned again after its day had passed counts where it now is. No rehearsal does."""
     with last_publication(site) as published:
         cases = published.execute(
             """SELECT date, case_id, room_in, room_out, room_id, procedure, specialty
-               FROM current_schedule ORDER BY date"""
+               FROM current_schedule WHERE (scope, period) NOT IN (
+                   SELECT (scope, period) FROM versions WHERE is_current AND is_rehearsal)
+               ORDER BY date"""
         ).fetchall()
         duties = published.execute(
             """SELECT date, case_id, staff_id, duty FROM person_week WHERE case_id IS NOT NULL
@@ -103,7 +119,7 @@ def _plan_in_force(site: Site, zone: ZoneInfo) -> dict[str, Entry]:
         staff[date, case_id].setdefault(person, duty)
     plan = {}
     for date, case_id, room_in, room_out, room, procedure, specialty in cases:
-        start, end = (moment.replace(tzinfo=zone).timestamp() for moment in (room_in, room_out))
+        start, end = (utc_time(moment, zone).timestamp() for moment in (room_in, room_out))
         plan[case_id] = Entry(case_id, start, end, room, procedure, specialty, staff[date, case_id])
     return plan
 
@@ -114,12 +130,12 @@ def _record(store: Store, settings: Settings, plan: dict[str, Entry]) -> None:
     from orpipe.feeds.hl7.writing import siu_message
 
     out, zone = settings.feeds.out, settings.schedule.zone
-    now = settings.schedule.now().replace(tzinfo=zone)
+    now = utc_time(settings.schedule.now(), zone).astimezone(zone)
     today = dt.datetime.combine(now.date(), dt.time(), zone).timestamp()
     patients = (store.note(PATIENTS) if out.patient_ids else None) or {}
 
     def message(form: str, codes: Codes, change: Change) -> bytes:
-        patient = patients.get(change.entry.case_id)
+        patient = patients.get(change.entry.case_id, ())
         if form == "hl7":
             return siu_message(change, patient, out, codes, now, zone)
         return appointment(change.entry, patient, out, codes, zone)

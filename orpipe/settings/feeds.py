@@ -9,8 +9,9 @@ from orpipe.settings.base import Section
 from orpipe.tables.inputs import PROPOSALS
 
 Milestone = Literal["room_in", "incision", "closure", "room_out"]
+Urgency = Literal["urgent", "asap", "stat"]
 Status = Literal["waiting", "booked", "started", "finished", "withdrawn", "removed", "held"]
-ResourceType = Literal["ServiceRequest", "Appointment", "Procedure", "Schedule", "Slot"]
+ResourceType = Literal["ServiceRequest", "Appointment", "Procedure", "Schedule", "Slot", "PractitionerRole"]
 MILESTONES: tuple[Milestone, ...] = get_args(Milestone)
 RESOURCE_TYPES: tuple[ResourceType, ...] = get_args(ResourceType)
 UNIT_SECONDS = {"s": 1, "min": 60, "h": 3600}
@@ -45,8 +46,50 @@ def _require_among(names: Iterable[str], known: tuple[str, ...]) -> None:
 
 
 Text = Annotated[str, BeforeValidator(_text)]
-Paths = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Texts = Annotated[tuple[str, ...], BeforeValidator(_listed)]
 Patterns = Annotated[tuple[Annotated[str, AfterValidator(_in_the_inbox)], ...], BeforeValidator(_listed)]
+
+
+class ServerSettings(Section):
+    """A FHIR server, and how we get in."""
+
+    url_env: str | None = Field(
+        default=None, description="The environment variable with the base address of a FHIR server."
+    )
+    token_env: str | None = Field(
+        default=None, description="The environment variable with a bearer token that does not run out."
+    )
+    token_url: str | None = Field(
+        default=None, description="The OAuth token endpoint, from which tokens are got and renewed."
+    )
+    client_id: str | None = Field(default=None, description="Our id there.")
+    scope: str | None = Field(
+        default=None, description="What to ask for. By default, to read or write just the types that we do."
+    )
+    client_secret_env: str | None = Field(
+        default=None, description="The environment variable with the client's secret."
+    )
+    private_key_env: str | None = Field(
+        default=None,
+        description="For SMART Backend Services: the environment variable with our private key, as PEM.",
+    )
+    key_id: str | None = Field(default=None, description="The `kid` under which that key is registered.")
+    key_algorithm: Literal["RS384", "ES384"] = Field(default="RS384", description="How it signs.")
+
+    @model_validator(mode="after")
+    def _one_way_in(self) -> Self:
+        ways = [name for name in ("token_env", "client_secret_env", "private_key_env") if getattr(self, name)]
+        if len(ways) > 1:
+            raise ValueError(f"give only one of {' and '.join(ways)}")
+        needs = {
+            "client_secret_env": ("token_url", "client_id"),
+            "private_key_env": ("token_url", "client_id", "key_id"),
+        }
+        if ways and (missing := [name for name in needs.get(ways[0], ()) if not getattr(self, name)]):
+            raise ValueError(f"{ways[0]} needs {missing[0]}")
+        if self.token_url and not needs.keys() & set(ways):
+            raise ValueError("token_url needs client_secret_env or private_key_env")
+        return self
 
 
 class IncomingSettings(Section):
@@ -61,6 +104,14 @@ class IncomingSettings(Section):
     )
     booked_as: Literal["pins", "requests"] = Field(
         default="pins", description="Whether a booked time is a row of `bookings`, or only what is asked for."
+    )
+
+    other_rooms: Texts = Field(
+        default=(), description="Rooms that are known to be no theatres. `*` stands for any characters."
+    )
+    due_days: dict[Urgency, Annotated[int, Field(ge=0, le=3650)]] = Field(
+        default={"stat": 0, "asap": 3, "urgent": 14},
+        description="A case with this priority and no due date is due so many days after it was listed.",
     )
 
     @field_validator("constants")
@@ -79,14 +130,15 @@ class IncomingSettings(Section):
 
 
 class Hl7Settings(IncomingSettings):
-    paths: dict[str, Paths] = Field(
+    paths: dict[str, Texts] = Field(
         default={}, description="Replaces where a value is read. See [feeds](feeds.md#paths)."
     )
     duration_unit: Literal["s", "min", "h"] = Field(
         default="s", description="The unit of a duration that names none."
     )
     header_offset: bool = Field(
-        default=True, description="A time with no offset takes that of MSH-7. If false, it is local."
+        default=True,
+        description="A time with no offset takes that of MSH-7, unless that is the site's own.",
     )
     encoding: str = Field(default="cp1252", description="For text that is not UTF-8, when MSH-18 is empty.")
     processing_ids: tuple[str, ...] = Field(default=("P",), description="The values of MSH-11 that are read.")
@@ -118,8 +170,8 @@ class Hl7Settings(IncomingSettings):
         raise ValueError("write an encoding like cp1252")
 
 
-class FhirSettings(IncomingSettings):
-    paths: dict[ResourceType, dict[str, Paths]] = Field(
+class FhirSettings(ServerSettings, IncomingSettings):
+    paths: dict[ResourceType, dict[str, Texts]] = Field(
         default={}, description="For each type, FHIRPath that replaces where a value is read."
     )
     where: dict[ResourceType, str] = Field(
@@ -130,13 +182,13 @@ class FhirSettings(IncomingSettings):
     )
     period_start: Milestone = Field(default="incision", description="What `performedPeriod.start` marks.")
     period_end: Milestone = Field(default="closure", description="What `performedPeriod.end` marks.")
-    url_env: str | None = Field(
-        default=None, description="The environment variable with the base address of a server to read."
+    ignore_modifiers: Texts = Field(
+        default=(),
+        description="Addresses of modifier extensions and implicit rules that change nothing for planning.",
     )
-    token_env: str | None = Field(default=None, description="The environment variable with its bearer token.")
     searches: dict[ResourceType, str] = Field(
         default={},
-        description="The types to ask for, each = its search parameters. By default, all of all five.",
+        description="The types to ask for, each = its search parameters. By default, all of the first five.",
     )
     bulk: bool = Field(default=False, description="Read the server by `$export`, and not by searches.")
     bulk_hosts: tuple[str, ...] = Field(
@@ -150,7 +202,7 @@ class FhirSettings(IncomingSettings):
     @classmethod
     def _known_names(cls, paths: dict[str, dict[str, tuple[str, ...]]]) -> object:
         for names in paths.values():
-            _require_among(names, (*_PATH_NAMES, "end"))
+            _require_among(names, (*_PATH_NAMES, "end", "intent"))
         return paths
 
     @model_validator(mode="after")
@@ -160,7 +212,7 @@ class FhirSettings(IncomingSettings):
         return self
 
 
-class OutSettings(Section):
+class OutSettings(ServerSettings):
     formats: tuple[Literal["hl7", "fhir"], ...] = Field(
         default=(), description="Each publication writes its changes in these: `hl7`, `fhir` or both."
     )
@@ -168,11 +220,6 @@ class OutSettings(Section):
         default=None, min_length=1, description="Send the HL7 messages to this host."
     )
     mllp_port: int = Field(default=2575, ge=1, le=65535, description="Its port.")
-    url_env: str | None = Field(
-        default=None,
-        description="Send the Appointments to the FHIR server whose address this variable holds.",
-    )
-    token_env: str | None = Field(default=None, description="The environment variable with its bearer token.")
     ack_seconds: float = Field(default=10, gt=0, le=600, description="How long to wait for each answer.")
     application: str = Field(
         default="ORPIPE",
@@ -191,6 +238,9 @@ class OutSettings(Section):
     )
     patient_ids: bool = Field(
         default=False, description="Keep the patient id of incoming messages, and write it in outgoing ones."
+    )
+    patient_systems: dict[str, str] = Field(
+        default={}, description='An assigning authority of PID-3, or `""` for none, = its FHIR system.'
     )
 
     @model_validator(mode="after")

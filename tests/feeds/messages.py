@@ -87,6 +87,29 @@ def request(name="R1", updated=None, **elements):
     return resource("ServiceRequest", name, updated, **usual | elements)
 
 
+def procedure(name="P1", updated=None, **elements):
+    usual = {
+        "status": "completed",
+        "code": concept("KNEE"),
+        "performedPeriod": {"start": "2027-01-04T10:05:30+01:00", "end": "2027-01-04T10:50:10+01:00"},
+        "performer": [{"actor": {"reference": "Practitioner/S2"}}],
+    }
+    return resource("Procedure", name, updated, **usual | based_on("R1") | elements)
+
+
+def slot(name, start, end, status="free", day="2027-01-04", of="1"):
+    times = {"start": f"{day}T{start}:00Z", "end": f"{day}T{end}:00Z"}
+    return resource("Slot", name, status=status, schedule={"reference": f"Schedule/{of}"}, **times)
+
+
+def references(*names, kind="ServiceRequest"):
+    return [{"reference": f"{kind}/{name}"} for name in names]
+
+
+def based_on(*names):
+    return {"basedOn": references(*names)}
+
+
 def bundle(*resources, **elements):
     return {"resourceType": "Bundle", "entry": [{"resource": r} for r in resources], **elements}
 
@@ -103,7 +126,8 @@ constants = {{ specialty = "general" }}
 files = "fhir/*"
 {fhir}
 {more}"""
-    return write_site(folder, settings, **{"rooms": ROOMS} | tables)
+    tables = {name: rows for name, rows in ({"rooms": ROOMS} | tables).items() if rows is not None}
+    return write_site(folder, settings, **tables)
 
 
 def drop(site, *contents, folder=None):
@@ -128,16 +152,26 @@ class Read:
     """A site's tables as text, before they are checked."""
 
     def __init__(self, site):
-        self.settings = settings_of(site)
+        self.site, self.settings = site, settings_of(site)
         self.raws = read_inputs(site, self.settings, INPUT_TABLES)
         self.refused = [(row, column) for _, _, row, column, *_ in self.raws["proposals"].unread]
         self.reasons = " ".join(fault[0] for fault in self.raws["proposals"].unread)
         self.warnings = " ".join(self.raws["proposals"].warnings)
+        self.holds = self.raws["proposals"].holds
 
     def __call__(self, table, columns):
         """Cells joined by spaces, and rows by semicolons. An empty cell is a dash."""
         rows = self.raws[table].frame.to_dicts() if table in self.raws else []
         return "; ".join(" ".join(row.get(name) or "-" for name in columns.split()) for row in rows)
+
+    @property
+    def cases(self):
+        """Those on the list, each with its booked time or `waits`, and then those that are held."""
+        booked = dict(row.split(" ", 1) for row in self("bookings", "case_id start").split("; ") if row)
+        listed = [
+            f"{c} {booked.get(c, 'waits')}" for c in sorted(self("proposals", "case_id").split("; ")) if c
+        ]
+        return "; ".join([*listed, *(f"{case_id} held" for case_id in sorted(self.holds))])
 
     @property
     def bookings(self):

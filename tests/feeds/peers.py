@@ -41,7 +41,7 @@ def http_server(answer):
             self.end_headers()
             self.wfile.write(data)
 
-        do_GET = do_PUT = respond
+        do_GET = do_POST = do_PUT = respond
 
         def log_message(self, *_):
             pass

@@ -16,24 +16,14 @@ from tests.feeds.messages import (
     drop,
     everything_kept,
     feed_site,
+    procedure,
     request,
     resource,
+    slot,
 )
 
 EARLY, LATE = "2026-12-20T10:00:00Z", "2026-12-21T10:00:00Z"
 BASED = {"basedOn": [{"reference": "https://example.org/fhir/ServiceRequest/R1/_history/2"}]}
-
-
-def procedure(updated=None, **elements):
-    period = {"start": "2027-01-04T10:05:30+01:00", "end": "2027-01-04T10:50:10+01:00"}
-    usual = {"status": "completed", "code": concept("KNEE"), "performedPeriod": period}
-    usual["performer"] = [{"actor": {"reference": "Practitioner/S2"}}]
-    return resource("Procedure", "P1", updated, **usual | BASED | elements)
-
-
-def slot(name, start, end, status="free", day="2027-01-04"):
-    times = {"start": f"{day}T{start}:00Z", "end": f"{day}T{end}:00Z"}
-    return resource("Slot", name, status=status, schedule={"reference": "Schedule/1"}, **times)
 
 
 def test_a_request_and_its_appointment_are_one_case(read):
@@ -66,8 +56,13 @@ def test_an_appointments_priority_runs_the_other_way(read):
         ([request(doNotPerform=True)], "", "", ""),
         ([request(updated=LATE, status="revoked"), appointment(**BASED)], "", "", "cancelled"),
         ([request(), appointment(status="entered-in-error", **BASED)], "R1", "", ""),
-        ([request(updated=EARLY), appointment(updated=LATE, status="noshow", **BASED)], "", "", "cancelled"),
-        ([request(updated=LATE), appointment(updated=EARLY, status="cancelled", **BASED)], "R1", "", ""),
+        (
+            [request(updated=EARLY), appointment(updated=LATE, status="noshow", **BASED)],
+            "R1",
+            "",
+            "cancelled",
+        ),
+        ([request(), appointment(updated="2027-01-06T08:00:00Z", status="cancelled", **BASED)], "R1", "", ""),
         ([request(updated=LATE), appointment(updated=EARLY, **BASED)], "R1", "R1", ""),
         (
             [appointment("A", LATE, status="cancelled", **BASED), appointment("B", EARLY, **BASED)],
@@ -79,9 +74,10 @@ def test_an_appointments_priority_runs_the_other_way(read):
         ([appointment(**BASED), procedure(status="in-progress")], "R1", "R1", "started"),
         ([appointment(**BASED), procedure()], "", "", "started; finished"),
         ([appointment(**BASED), procedure(status="not-done")], "", "", "cancelled"),
+        ([request(), appointment(**BASED), procedure(status="not-done")], "R1", "", "cancelled"),
         ([appointment(**BASED), procedure(status="entered-in-error")], "R1", "R1", ""),
         ([appointment(status="fulfilled")], "", "", ""),
-        ([appointment("1"), request("1", status="draft")], "", "", ""),
+        ([appointment("1"), request("1", status="draft")], "1@Appointment", "1@Appointment", ""),
     ],
 )
 def test_statuses(read, resources, listed, booked, events):
@@ -131,28 +127,21 @@ def test_limits(read, monkeypatch):
     deep = bundle(bundle(bundle(bundle(appointment("C4"), bundle(appointment("C5"))))))
     monkeypatch.setattr("orpipe.feeds.fhir.documents.MOST_JSON_BYTES", 2**20)
     bomb, cut = gzip.compress(b" " * 2**22), gzip.compress(json.dumps(appointment()).encode())[:-9]
-    found = read(deep, "[" * 100_000, bomb, cut, folder="fhir")
-    assert found("proposals", "case_id") == "C4"
-    assert all(words in found.reasons for words in ("4 deep", "too deeply", "larger than 1 MB", "cut short"))
+    half = json.dumps(bundle(appointment(), appointment("C2")), indent=1)[:-50]
+    for content, words in (
+        (deep, "4 deep"),
+        (bomb, "larger than 1 MB"),
+        (cut, "cut short"),
+        (half, "valid JSON"),
+    ):
+        with pytest.raises(InputError, match=words):
+            read(content, folder="fhir")
+    assert "too deeply" in read("[" * 100_000, folder="fhir").reasons
 
 
-def test_slots_become_dated_hours(read):
-    schedule = resource(
-        "Schedule", "1", actor=[{"reference": "Location/OR1"}, {"reference": "Practitioner/S1"}]
-    )
-    slots = [
-        slot("a", "08:00", "10:00"),
-        slot("b", "10:00", "12:00", "busy"),
-        slot("c", "11:30", "14:00", "busy-tentative"),
-        slot("d", "12:00", "13:00", "busy-unavailable"),
-        slot("e", "08:00", "16:00", "busy-unavailable", "2027-01-11"),
-    ]
-    found = read(bundle(*slots), schedule)
-    hours = "2027-01-04 08:00 12:00; 2027-01-04 13:00 14:00; 2027-01-11 - -"
-    assert found("rooms", "day open close") == f"mon 08:00 16:00; mon 08:00 16:00; {hours}"
-    assert found("availability", "day start end") == hours
-    assert not found.validated().faults
-    assert "Schedule is missing" in read(slots[0]).warnings
+def test_a_line_that_is_cut_short_holds_the_case_that_it_names(read):
+    lines = [json.dumps(each) for each in (appointment(), appointment("C2"), appointment(status="cancelled"))]
+    assert read("\n".join(lines)[:-50], folder="fhir").cases == "C2 09:00; C1 held"
 
 
 def test_fhirpath_replaces_paths_and_filters(read):

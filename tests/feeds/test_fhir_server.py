@@ -1,12 +1,27 @@
 """Against a stand-in, which fails on demand. test_medplum.py has a server that we did not write."""
 
 import json
+import threading
+from urllib.parse import parse_qsl
 
 import pytest
 
 from orpipe.errors import InputError
 from orpipe.feeds.fhir.client import Response, retry_after
-from tests.feeds.messages import Read, appointment, bundle, everything_kept, feed_site, request
+from orpipe.pipeline import server
+from orpipe.pipeline.feeds import feeds_sighting
+from tests.feeds.messages import (
+    Read,
+    appointment,
+    based_on,
+    bundle,
+    everything_kept,
+    feed_site,
+    references,
+    request,
+    resource,
+    settings_of,
+)
 from tests.feeds.peers import http_server
 from tests.intake.inboxes import put
 from tests.intake.test_repairs import loaded, tables
@@ -33,8 +48,26 @@ def reader(tmp_path, monkeypatch, waits):
     return reader
 
 
-def page(*resources, following=None):
-    return bundle(*resources, link=[{"relation": "next", "url": following}] if following else [])
+def page(*resources, following=None, **elements):
+    return bundle(*resources, link=[{"relation": "next", "url": following}] if following else [], **elements)
+
+
+def outcome(severity, code):
+    return {"resourceType": "OperationOutcome", "issue": [{"severity": severity, "code": code}]}
+
+
+def searching(held, most=99):
+    """A server that knows `status` and `_id`, and gives no sign when it leaves out all but the first few."""
+
+    def answer(asked):
+        kind, _, query = asked.target.partition("?")
+        wanted = {
+            name.strip("_"): text.split(",") for name, text in parse_qsl(query) if name != "_lastUpdated"
+        }
+        found = [r for r in held if r["resourceType"] == kind and all(r[n] in v for n, v in wanted.items())]
+        return page(*(found if "id" in wanted else found[:most]))
+
+    return answer
 
 
 def test_pages_are_followed_to_the_end(reader, waits):
@@ -54,7 +87,7 @@ def test_pages_are_followed_to_the_end(reader, waits):
 
     with http_server(answer) as (url, seen):
         site, cases = reader(url, "")
-        assert cases() == "A; R1; B"
+        assert cases() == "R1; A; B"
     assert waits == [7, 1]
     headers = {tuple(asked.headers[name] for name in ("Authorization", "Accept", "Prefer")) for asked in seen}
     assert headers == {(f"Bearer {TOKEN}", "application/fhir+json", "handling=strict")}
@@ -79,6 +112,12 @@ def test_retry_after_may_be_a_date():
         (
             lambda base, other: page({"resourceType": "OperationOutcome", "issue": [{"severity": "error"}]}),
             "failure",
+        ),
+        (lambda base, other: page(outcome("warning", "too-costly")), "cut off"),
+        (lambda base, other: page(outcome("information", "incomplete")), "cut off"),
+        (
+            lambda base, other: page(appointment("B"), request(), total=2),
+            "counts 2 of type Appointment and gave 1",
         ),
         (lambda base, other: page(following=f"{base}/2"), "loop"),
         (lambda base, other: page(following=other), "another host"),
@@ -130,10 +169,10 @@ def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):
         site, cases = reader(url)
         assert cases() == "A; B"
         held[:] = [appointment("C", LATE), appointment("B", LATE, start="soon")]
-        assert cases() == "A; B; C"
+        assert Read(site).cases == "A 09:00; C 09:00; B held"
         assert seen[-1].target == "Appointment?_lastUpdated=ge2026-12-20T09%3A55%3A00%2B00%3A00"
         clock("2026-12-31T12:15")
-        assert (cases(), seen[-1].target) == ("B; C", "Appointment")
+        assert (cases(), seen[-2].target, seen[-1].target) == ("C", "Appointment", "Appointment?_id=A")
         assert Read(site).refused == [(None, "start")]
         held[:] = [appointment("B", LATE, status="cancelled")]
         assert (cases(), Read(site).refused) == ("C", [])
@@ -147,6 +186,106 @@ def test_a_server_that_cannot_search_by_time_is_read_whole(reader):
         assert cases() == "A"
         held.append(appointment("B", LATE))
         assert cases() == "B"
+
+
+def test_a_search_that_is_cut_off_with_no_sign_deletes_nothing(reader, clock):
+    held = [appointment("A", EARLY), appointment("B", EARLY)]
+    with http_server(searching(held, most=2)) as (url, _):
+        site, cases = reader(url)
+        assert cases() == "A; B"
+        held[:1] = [appointment("C", LATE), appointment("D", LATE)]
+        clock("2026-12-31T13:00")
+        found = Read(site)
+    assert (found("proposals", "case_id"), "left out resources" in found.warnings) == ("B; C; D", True)
+
+
+def test_an_operation_that_leaves_the_searches_is_not_done_again(reader, clock):
+    held = [request("R1", EARLY), appointment("A", EARLY, **based_on("R1"))]
+    with http_server(searching(held)) as (url, _):
+        site, _ = reader(
+            url, 'searches = { ServiceRequest = "status=active", Appointment = "status=booked" }'
+        )
+        assert Read(site).cases == "R1 09:00"
+        held[1] = appointment("A", LATE, status="fulfilled", **based_on("R1"))
+        for now in ("2027-01-05T12:00", "2027-09-01T12:00"):
+            clock(now)
+            assert Read(site).cases == ""
+
+
+def test_a_role_is_asked_for_whatever_the_searches_say(reader):
+    role = resource("PractitionerRole", "post", practitioner={"reference": "Practitioner/S1"})
+    with http_server(searching([role, request(performer=references("post", kind="PractitionerRole"))])) as (
+        url,
+        _,
+    ):
+        site, _ = reader(url, 'searches = { ServiceRequest = "" }')
+        assert Read(site)("proposals", "surgeon_id") == "S1"
+
+
+class Exporter:
+    """Its exports are ready while `is_ready` is set."""
+
+    def __init__(self, errors=()):
+        self.is_ready, self.is_asked, self.is_broken = threading.Event(), threading.Event(), False
+        self.files, self.started = {"out": [appointment("A")], "errors": errors}, []
+        self.is_ready.set()
+
+    def __call__(self, asked):
+        if asked.target.startswith("$export"):
+            self.started.append(parse_qsl(asked.target.partition("?")[2]))
+            return 202, "", {"Content-Location": f"{asked.base}/job"}
+        if asked.target != "job":
+            return "\n".join(map(json.dumps, self.files[asked.target]))
+        self.is_asked.set()
+        assert self.is_ready.wait(60)
+        lists = {"output": [{"url": f"{asked.base}/out"}], "error": [{"url": f"{asked.base}/errors"}]}
+        return (503, "", {}) if self.is_broken else {"transactionTime": EARLY, **lists}
+
+
+def test_an_export_asks_for_what_the_searches_do_and_may_warn(reader):
+    exporter = Exporter([outcome("warning", "informational")])
+    with http_server(exporter) as (url, _):
+        _, cases = reader(url, 'bulk = true\nsearches = { Appointment = "a=1&b=2", Procedure = "" }')
+        assert cases() == "A"
+        assert exporter.started == [
+            [("_type", "Appointment,Procedure"), ("_typeFilter", "Appointment?a=1&b=2")]
+        ]
+        exporter.files["errors"] = [outcome("error", "processing")]
+        with pytest.raises(InputError, match="incomplete"):
+            cases()
+
+
+def test_a_slow_export_holds_up_no_repair_or_tick_and_has_no_twin(reader, monkeypatch):
+    monkeypatch.setattr(server, "BRIEF_SECONDS", 0.01)
+    with http_server(exporter := Exporter()) as (url, _):
+        site, _ = reader(url, "bulk = true")
+        assert loaded(site, "run") == []
+        exporter.is_ready.clear()
+        exporter.is_asked.clear()
+        plan = threading.Thread(target=loaded, args=[site, "run"])
+        plan.start()
+        assert exporter.is_asked.wait(60)
+        put(site.inbox, "events.csv", "at,kind,case_id\n2027-01-04 08:00,started,A\n")
+        assert loaded(site, "reschedule") == ["The"]
+        assert "started" in tables(site, "events")[0][0]
+        assert feeds_sighting(site, settings_of(site)) == feeds_sighting(site, settings_of(site))
+        assert plan.is_alive() and len(exporter.started) == 2
+        exporter.is_ready.set()
+        plan.join()
+
+
+def test_an_export_that_was_left_is_taken_up_and_not_begun_again(reader):
+    with http_server(exporter := Exporter()) as (url, _):
+        site, cases = reader(url, "bulk = true")
+        exporter.is_broken = True
+        for _ in range(2):
+            with pytest.raises(InputError, match="503"):
+                cases()
+        exporter.is_broken = False
+        assert server.ask_server_urgently(site, settings_of(site)) is None
+        assert len(exporter.started) == 1
+        # A plan is not made from an export that was begun long before it.
+        assert cases() == "A" and ("_since", EARLY) in exporter.started[1]
 
 
 @pytest.mark.parametrize("needs_token", [True, False])
@@ -186,7 +325,7 @@ def test_a_missing_or_broken_token_is_refused_unquoted(reader, monkeypatch):
             assert TOKEN not in str(raised.value)
         # A token goes unencrypted only to this machine.
         monkeypatch.setenv("FHIR_TOKEN", TOKEN)
-        monkeypatch.setattr("orpipe.feeds.fhir.client._is_loopback", lambda _: False)
+        monkeypatch.setattr("orpipe.feeds.fhir.addresses.is_loopback", lambda _: False)
         with pytest.raises(InputError, match="Use https"):
             cases()
     assert not seen

@@ -12,7 +12,7 @@ from orpipe.feeds.hl7.batches import segments_of
 from orpipe.feeds.hl7.message import STANDARD
 from orpipe.feeds.notices import Unreadable
 from orpipe.feeds.parsing import Parser
-from orpipe.pipeline.feeds import cases_taken_off, feeds_signature
+from orpipe.pipeline.feeds import cases_taken_off, feeds_signature, read_inputs
 from orpipe.settings.reading import parse_settings
 from tests.feeds.messages import (
     SECRET,
@@ -57,6 +57,10 @@ def test_booked_times_can_be_requests(read):
         ({"TQ1": timing("090059", "093001"), "sch": {"f9": "70", "f10": "min"}}, "30"),
         ({"TQ1": timing("0900"), "sch": {"f9": "70", "f10": "Minutes"}}, "70"),
         ({"TQ1": timing("0900"), "sch": {"f9": "5400"}}, "90"),
+        ({"TQ1": None, "sch": {"f9": "5400", "f11": "^^^202701040900^202701040920"}}, "20"),
+        ({"TQ1": timing("0900"), "AIS": "AIS|1||A||||60|min\rAIS|2||B||||1|h"}, "120"),
+        ({"TQ1": timing("0900"), "AIS": "AIS|1||A||||60|min\rAIS|2||B||30|min|1|h"}, "90"),
+        ({"TQ1": None, "AIS": "AIS|1||A|202701040930|||20|min\rAIS|2||B|202701040900|||45|min"}, "50"),
         ({"TQ1": None, "sch": {"f11": "^^^202701040900^202701040945"}}, "45"),
         ({"TQ1": None, "AIS": "AIS|1||HIP|202701040900|||20|m"}, "20"),
         ({"TQ1": None, "AIL": "AIL|1||OR1|||202701040900|||25|min"}, "25"),
@@ -68,9 +72,11 @@ def test_the_first_duration_given_wins(parts, minutes):
     assert notice.cells.get("surgery_minutes") == minutes
 
 
-def test_a_duration_with_no_unit_is_doubted_or_set(read):
+def test_a_length_that_may_be_minutes_holds_its_case_until_the_unit_is_set(read):
     message = siu(TQ1=timing("0900"), sch={"f9": "90"})
-    assert "2 minutes is unlikely" in read(message).warnings
+    assert "duration_unit" in read(message).holds["C1"]
+    for length, unit in (("480", ""), ("60", "s"), ("5400", "min")):
+        assert read(siu(TQ1=timing("0900"), sch={"f9": length, "f10": unit})).cases == "C1 held"
     found = read(message, hl7='duration_unit = "min"')
     assert found("proposals", "surgery_minutes") == "90"
     assert found.warnings == "No file in the inbox matches fhir/*, of [feeds.fhir]."
@@ -81,8 +87,10 @@ def test_a_duration_with_no_unit_is_doubted_or_set(read):
     [
         ("202612201000", "202707050900", "", "2027-07-05 09:00"),
         ("202612201000+0000", "202707050900-0400", "", "2027-07-05 14:00"),
-        ("202612201000+0000", "20270705090000.25", "", "2027-07-05 10:00"),
-        ("202612201000+0000", "2027070509", "header_offset = false", "2027-07-05 09:00"),
+        ("202612201000+0000", "20270705090000.25", "", "2027-07-05 09:00"),
+        ("202612201000+0100", "202707050900", "", "2027-07-05 09:00"),
+        ("202607201000+0000", "202707050900", "", "2027-07-05 10:00"),
+        ("202607201000+0000", "2027070509", "header_offset = false", "2027-07-05 09:00"),
         ("202612201000+0900", "20270705", "", "2027-07-05 -"),
     ],
 )
@@ -142,15 +150,30 @@ def test_a_batch_keeps_its_good_messages(read):
         siu(f"NTE|1||{'x' * 2**21}", case="C10"),
         siu(case="C11", status="Waitlist"),
     ]
-    found = read("FHS|^~\\&\rBHS|^~\\&\r" + "".join(messages) + "BTS|12\rFTS|1\r")
+    found = read("FHS|^~\\&\rBHS|^~\\&\r" + "".join(messages) + "BTS|11\rFTS|1\r")
     assert found("proposals", "case_id") == "C1; C11"
     assert found("bookings", "case_id") == "C1"
     places = ["MSH-9", "SCH-9", "TQ1-7", "MSH-11", "SCH-25.1", "TQ1-7", "SCH-2.1, SCH-1.1", "TQ1-8", None]
     assert found.refused == list(enumerate(places, 2))
-    assert "BTS-1 counts 12 messages, but the batch has 11" in found.warnings
+    assert sorted(found.holds) == ["C10", "C3", "C4", "C6", "C7", "C9"]
     validation = found.validated()
     assert (len(validation.rejected), validation.faults) == (9, [])
-    assert SECRET not in str(validation.rejected)
+    assert SECRET not in f"{validation.rejected}{found.holds}"
+
+
+def test_a_batch_that_lacks_a_message_stops_a_plan_but_not_the_days_events(tmp_path):
+    site = drop(feed_site(tmp_path), f"BHS|^~\\&\r{siu(trigger='S15')}BTS|2\r")
+    with pytest.raises(InputError, match="BTS-1 counts 2 messages, but the batch has 1"):
+        Read(site)
+    assert read_inputs(site, settings_of(site), ["events"])["events"].frame["kind"].to_list() == ["cancelled"]
+
+
+def test_a_line_feed_is_text_only_within_a_message_whose_segments_end_with_cr(read):
+    remark = siu(case="B", status="Waitlist", sch={"f7": "^One.\nTwo."})
+    mixed = siu(case="C").replace("\rTQ1", "\nTQ1")
+    assert (
+        read(siu(case="A").replace("\r", "\n") + remark + "\n" + mixed).cases == "A 09:00; B waits; C 09:00"
+    )
 
 
 def test_a_late_booking_does_not_undo_a_cancellation(read):
@@ -257,8 +280,9 @@ def test_a_case_in_the_list_and_in_a_feed_is_one(read):
 
 
 def test_the_usual_checks_name_the_message(read):
-    [fault] = read(siu(case="C0") + siu(AIL="AIL|1||OR9")).validated().faults
-    assert (fault.file.endswith(", message 2"), fault.column, fault.value) == (True, "room_id", "OR9")
+    messages = siu(case="C0") + siu("AIP|2||N9|nurse")
+    [fault] = read(messages, staff=[{"staff_id": "S1", "role": "surgeon"}]).validated().faults
+    assert (fault.file.endswith(", message 2"), fault.row, fault.column) == (True, None, "staff")
 
 
 def test_files_are_followed_and_nothing_of_the_patient_is_kept(tmp_path):
@@ -275,6 +299,21 @@ def test_files_are_followed_and_nothing_of_the_patient_is_kept(tmp_path):
     assert feeds_signature(site, settings_of(site)) != signature
     found = Read(drop(site, siu(case="C3")))
     assert (found("proposals", "case_id"), len(found.refused)) == ("C3", 1)
+
+
+def test_text_that_cannot_be_read_is_not_kept(tmp_path):
+    messages = [
+        siu(f"ZWL|{SECRET}", case="A"),
+        siu(f"ZWL||{SECRET}", case="B"),
+        siu(case="C", TQ1=timing("", day="19431299")),
+        siu(case="D", TQ1=f"{timing('0900', '1000')}|{SECRET}"),
+    ]
+    site = drop(feed_site(tmp_path, 'paths = { due_by = "ZWL-1", stay_days = "ZWL-2" }'), *messages)
+    found = Read(site)
+    assert found.cases == "D 09:00; A held; B held; C held"
+    assert "priority is not known" in found.warnings
+    told = f"{everything_kept(site)}{found.raws['proposals'].details()}"
+    assert SECRET not in told and "19431299" not in told
 
 
 @pytest.mark.parametrize(
@@ -322,4 +361,5 @@ def test_fuzzed_messages_are_read_or_set_aside(read):
             assert read_answer(answer).code in ("AE", "AR", "CE")
     reading = parsed(b"\r".join(messages))
     assert len(reading.notices) > 500 and reading.refused > 500
-    assert read(b"\r".join(messages)).validated().counts["proposals"][0] >= 50
+    found = read(b"\r".join(messages))
+    assert found.validated().counts["proposals"][0] + len(found.holds) >= 50

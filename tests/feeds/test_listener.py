@@ -9,14 +9,26 @@ import hl7
 import pytest
 from hl7.client import MLLPClient
 from hl7apy.consts import VALIDATION_LEVEL
-from hl7apy.parser import parse_message
+from hl7apy.parser import parse_message, parse_segment
 
+from orpipe.feeds.hl7.acks import acknowledgements, read_answer
 from orpipe.feeds.hl7.listener import Listener
 from orpipe.feeds.hl7.mllp import Channel
+from orpipe.feeds.notices import Unreadable
 from orpipe.feeds.store import open_store
 from orpipe.pipeline.feeds import feeds_sighting, prune_feeds
 from tests.cases.script import command
-from tests.feeds.messages import SECRET, Read, everything_kept, feed_site, settings_of, siu, timing
+from tests.feeds.messages import (
+    SECRET,
+    Read,
+    drop,
+    everything_kept,
+    feed_site,
+    request,
+    settings_of,
+    siu,
+    timing,
+)
 from tests.feeds.peers import serving
 from tests.sites import ORPIPE, column, reschedule, run, write_site
 
@@ -56,7 +68,8 @@ def test_an_independent_client_is_acknowledged(tmp_path):
     site, log = feed_site(tmp_path), []
     with listening(site, log) as (port, _), MLLPClient("127.0.0.1", port) as client:
         good, bad = (
-            client.send_message(siu(**p)).strip(b"\x0b\x1c\r").decode() for p in ({}, {"status": SECRET})
+            client.send_message(siu(**p)).strip(b"\x0b\x1c\r").decode()
+            for p in ({}, {"case": "C2", "status": SECRET})
         )
         kept = everything_kept(site)
     for text in (good, bad):
@@ -65,10 +78,34 @@ def test_an_independent_client_is_acknowledged(tmp_path):
         r"MSH\|\^~\\&\|PLAN\|THEATRE\|EHR\|WARD\|20261231120000\+0000\|\|ACK\^S12\^ACK\|\w{20}\|P\|2.5.1\rMSA\|AA\|M1",
         good,
     )
-    assert "\rMSA|AE|M1\rERR|||103^Table value not found^HL70357|E|" in bad
+    assert "\rMSA|AE|M1\rERR||SCH^1^25|103^Table value not found^HL70357|E|" in bad
     found = Read(site)
     assert (found.bookings, found.refused) == ("C1 2027-01-04 09:00 OR1 S1", [(None, "SCH-25.1")])
     assert len(log) == 1 and SECRET not in f"{log}{bad}{kept}" and b"HIP" in kept
+
+
+@pytest.mark.parametrize("version", ["2.2", "2.3", "2.3.1", "2.4", "2.5", "2.6", "2.7", "2.8"])
+@pytest.mark.parametrize(
+    "error", [None, Unreadable("A long reason. " * 9, "SCH-25.1", 103), Unreadable("No.")]
+)
+def test_an_acknowledgement_is_valid_in_its_senders_version(version, error):
+    header = siu(header=f"P|{version}||||||8859/1").partition("\r")[0].encode()
+    [answer] = acknowledgements(header, error, "US", dt.datetime(2027, 1, 4, tzinfo=dt.UTC))
+    segments = answer.decode().split("\r")[:-1]
+    assert all(
+        parse_segment(text, version, validation_level=VALIDATION_LEVEL.STRICT).validate() for text in segments
+    )
+    assert f"|ACK^S12{'^ACK' * (version > '2.3')}|" in segments[0] and f"|P|{version}" in segments[0]
+    assert read_answer(answer) == (("AE", "M1", str(error.code)) if error else ("AA", "M1", ""))
+
+
+def test_a_refused_message_holds_its_case_until_it_is_sent_again(tmp_path):
+    site = feed_site(tmp_path)
+    with listening(site) as (port, _):
+        assert codes(port, siu(), siu(trigger="S13", sent="202612211000", TQ1=timing("2500"))) == "AA AE"
+        assert Read(site).holds["C1"].startswith("listener, message M1 of 2026-12-31 12:00:00: TQ1-7")
+        assert codes(port, siu(trigger="S13", sent="202612211000", TQ1=timing("1100", "1200"))) == "AA"
+    assert Read(site).cases == "C1 11:00"
 
 
 def test_each_mode_of_acknowledgement(tmp_path):
@@ -175,6 +212,15 @@ def test_prune_forgets_closed_cases_only(tmp_path):
     found = Read(site)
     assert (found("proposals", "case_id"), found("events", "case_id")) == ("C1", "NEW")
     assert b"SIU/OLD" not in everything_kept(site)
+
+
+def test_prune_keeps_an_operation_whose_order_is_still_active(tmp_path):
+    site = drop(feed_site(tmp_path), request("C1"))
+    with listening(site) as (port, _):
+        codes(port, siu(), siu(trigger="S14", sent="202612211000", status="Complete"))
+    assert Read(site).cases == ""
+    assert prune_feeds(site, dt.date(2026, 12, 25)) == []
+    assert Read(site).cases == ""
 
 
 @pytest.mark.parametrize("booked_as", ["pins", "requests"])

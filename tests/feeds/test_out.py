@@ -14,8 +14,20 @@ from hl7apy.parser import parse_message
 from orpipe.feeds.ledger import Entry
 from orpipe.pipeline import outbox
 from orpipe.pipeline.feeds import prune_feeds
+from tests.builders import case, room
 from tests.cases.script import command
-from tests.feeds.messages import SECRET, Read, drop, everything_kept, feed_site, settings_of, siu, timing
+from tests.feeds.messages import (
+    SECRET,
+    Read,
+    appointment,
+    drop,
+    everything_kept,
+    feed_site,
+    request,
+    settings_of,
+    siu,
+    timing,
+)
 from tests.feeds.peers import http_server, mllp_server
 from tests.sites import run, small_hospital, write_site
 
@@ -41,6 +53,10 @@ def publish(monkeypatch):
 
 def written(site, form):
     return [path.read_bytes().decode() for path in sorted((site.published / form).glob("*"))]
+
+
+def refused(site):
+    return " ".join(outbox.refused_changes(site, settings_of(site)))
 
 
 def triggers(texts):
@@ -107,13 +123,13 @@ def test_a_killed_run_leaves_its_messages_to_the_next(tmp_path, publish, monkeyp
 
 @pytest.mark.parametrize("form", ["hl7", "fhir"])
 def test_users_text_comes_back_as_it_went(tmp_path, publish, form):
-    odd = Entry('A^1|~\\E\\&"é', NINE, NINE + 60, "OR 1&2", '""', "ortho", {"../O'Neil": "surgeon"})
+    odd = Entry('A^1|~\\E\\&"é', NINE, NINE + 600, "OR 1&2", '""', "ortho", {"../O'Neil": "surgeon"})
     site = feed_site(tmp_path / "one", more=BOTH, zone="Asia/Kolkata")
     publish(site, odd)
     require_valid(site)
-    found = Read(drop(feed_site(tmp_path / "two"), echo(site, form)))
+    found = Read(drop(feed_site(tmp_path / "two", rooms=[room("OR 1&2")]), echo(site, form)))
     assert found.bookings == f"{odd.case_id} 2027-01-04 09:00 OR 1&2 ../O'Neil"
-    assert found("proposals", "procedure surgery_minutes surgeon_id") == '"" 1 ../O\'Neil'
+    assert found("proposals", "procedure surgery_minutes surgeon_id") == '"" 10 ../O\'Neil'
 
 
 @pytest.mark.parametrize("form", ["hl7", "fhir"])
@@ -176,18 +192,60 @@ def test_a_patient_id_is_kept_only_on_request(tmp_path, publish, is_wanted):
     publish(site, HIP)
     require_valid(site)
     kept = everything_kept(site)
-    assert [word in kept for word in (b"MRN77", b"PID|1||MRN77", b"Patient/MRN77")] == [is_wanted] * 3
+    assert [word in kept for word in (b"MRN77", b"PID|1||MRN77^^^H|", b'"value": "MRN77"')] == [is_wanted] * 3
     assert SECRET.encode() not in kept
+
+
+@pytest.mark.parametrize(
+    ("message", "field", "actor"),
+    [
+        (siu(), "MRN77^^^H", {"identifier": {"system": "urn:main", "value": "MRN77"}}),
+        (siu(PID="PID|1||7"), "7", {"identifier": {"system": "urn:orpipe:patient", "value": "7"}}),
+        (
+            siu(PID="PID|1||7^^^X&1.2&ISO"),
+            "7^^^&1.2&ISO",
+            {"identifier": {"system": "urn:oid:1.2", "value": "7"}},
+        ),
+        (request("C1"), "MRN77^^^^RI", {"reference": "Patient/MRN77"}),
+        (
+            request("C1", subject={"identifier": {"system": "urn:mrn", "value": "7"}}),
+            "7^^^&urn:mrn&URI",
+            {"identifier": {"system": "urn:mrn", "value": "7"}},
+        ),
+    ],
+)
+def test_a_record_number_and_a_resources_id_stay_apart(tmp_path, publish, message, field, actor):
+    site = feed_site(tmp_path, more=BOTH + 'patient_ids = true\npatient_systems = { H = "urn:main" }')
+    Read(drop(site, message))
+    publish(site, HIP)
+    require_valid(site)
+    assert f"PID|1||{field}|" in written(site, "hl7")[0]
+    assert json.loads(written(site, "fhir")[0])["participant"][-1]["actor"] == {"type": "Patient", **actor}
+
+
+def test_a_held_case_is_not_told_as_booked(tmp_path, publish):
+    site = feed_site(tmp_path, more=BOTH)
+    Read(drop(site, siu(trigger="S14", status="Postponed")))
+    publish(site, HIP, OTHER)
+    assert triggers(written(site, "hl7")) == ["S12 C2"]
+
+
+def test_a_patient_whose_own_appointment_follows_our_plan_still_waits(tmp_path, publish):
+    site = drop(feed_site(tmp_path, more=BOTH), appointment(status="waitlist"))
+    assert Read(site).cases == "C1 waits"
+    publish(site, HIP)
+    next((site.inbox / "fhir").iterdir()).unlink()
+    assert Read(drop(site, appointment())).cases == "C1 waits"
 
 
 def test_messages_go_in_order_until_each_is_acknowledged(tmp_path, publish):
     with mllp_server(["hang up", "AA", "AR", "another's", "CA"]) as (port, seen):
         publish(feed_site(tmp_path, more=BOTH), HIP)
         site = feed_site(tmp_path, more=f'{BOTH}mllp_host = "127.0.0.1"\nmllp_port = {port}\nack_seconds = 1')
-        assert "1 sent, 1 waiting. The next is of case C2: The receiver answered AR" in publish(
-            site, HIP, OTHER
-        )
+        assert "1 sent, 1 waiting" in publish(site, HIP, OTHER)
+        assert "case C2 was not taken. The receiver answered AR" in refused(site)
         assert "2 sent, 0 waiting" in publish(site, MOVED, OTHER)
+        assert refused(site) == ""
         assert publish(site, MOVED, OTHER) == ""
     assert triggers(seen) == ["S12 C1", "S12 C1", "S12 C2", "S12 C2", "S12 C2", "S13 C1"]
     assert len({message["MSH.10"] for message in seen}) == 3
@@ -209,11 +267,23 @@ def test_appointments_are_put_and_anothers_change_is_not_overwritten(tmp_path, p
         monkeypatch.setenv("FHIR_URL", url)
         site = feed_site(tmp_path, more=f'{BOTH}url_env = "FHIR_URL"')
         assert "0 sent, 1 waiting" in publish(site, entry)
-        assert "others changed them: A|1,&" in publish(site, replace(entry, room_id="OR2"))
-        assert "1 sent, 0 waiting" in publish(site)
+        assert "Someone else changed" in publish(site, replace(entry, room_id="OR2"))
+        assert "0 sent, 1 waiting" in publish(site)
+        assert prune_feeds(site, dt.date(2028, 1, 1)) == []
+        assert command(monkeypatch, "send", site.root)[0] == 1 and "case A|1,&" in refused(site)
+        assert command(monkeypatch, "send", site.root, "--skip", "fhir")[0] == 0 and not refused(site)
     assert {unquote(asked.target) for asked in seen} == {r"Appointment?identifier=urn:orpipe:case|A\|1\,&"}
     assert [asked.headers["If-Match"] for asked in seen] == [None, None, 'W/"1"', None]
     assert [asked.body.decode() for asked in seen[1:]] == written(site, "fhir")
+
+
+def test_a_rehearsal_tells_nobody(tmp_path, clock):
+    site = write_site(tmp_path, 'stages = ["plan"]\n' + BOTH, proposals=[case("A")], rooms=[room()])
+    run(site)
+    clock("2027-01-12T12:00")
+    write_site(tmp_path, rooms=[room("OR2")])
+    run(site)
+    assert triggers(written(site, "hl7")) == ["S12 A"]
 
 
 def test_a_real_plan_goes_out_with_its_teams(tmp_path):

@@ -17,7 +17,7 @@ from tests.feeds.messages import Read, appointment, drop, feed_site, siu
 
 BATCH = "".join(siu(case=f"H{n}", sent="never" if n % 7 == 3 else "202612201000") for n in range(30))
 LINES = "\n".join("{}" if n % 9 == 4 else json.dumps(appointment(f"F{n}")) for n in range(30))
-CONTENTS = (f"{BATCH}BTS|31\r", *(siu(case=f"S{n}") for n in range(12)), "no message")
+CONTENTS = (f"{BATCH}BTS|30\r", *(siu(case=f"S{n}") for n in range(12)), "no message")
 
 
 @pytest.fixture(autouse=True)
@@ -38,7 +38,7 @@ def test_helpers_read_what_one_process_reads(tmp_path, monkeypatch):
 
     alone, answers, ask = read("alone"), [], sharing.Answerer.ask
     assert alone.raws["proposals"].frame.height == 26 + 27 + 12
-    assert "BTS-1 counts 31" in alone.warnings
+    assert len(alone.holds) == 4
     for module in (files, parsing):
         monkeypatch.setattr(module, "LOT_BYTES", 2000)
     monkeypatch.setattr(files, "_BYTES_FOR_A_HELPER", 1)

@@ -13,8 +13,11 @@ from dagster._utils.tags import TagConcurrencyLimitsCounter
 import orpipe
 from orpipe.assets import sensors
 from orpipe.cli.dagster_home import site_instance
+from orpipe.pipeline.outbox import send_waiting
+from orpipe.settings.reading import read_settings
 from orpipe.warehouse import locks
 from tests.builders import MONDAY, case, room
+from tests.feeds.peers import mllp_server
 from tests.sites import run, write_site
 
 SETTINGS = 'stages = ["plan", "sequence"]\n[schedule]\ntimezone = "UTC"\nweeks_ahead = 520\n'
@@ -44,7 +47,7 @@ class Sensor:
     def tick(self):
         context = dg.build_sensor_context(self.instance, self.cursor, repository_def=self.repository)
         result = self.definition.evaluate_tick(context)
-        self.cursor = result.cursor
+        self.cursor, self.checks = result.cursor, [check.passed for check in result.asset_events]
         return result.run_requests
 
     def ran(self, request, status):
@@ -102,6 +105,24 @@ def test_a_repair_is_asked_for_until_one_succeeds(events, monkeypatch):
     assert after(5000) == []
     events.ran(fourth, "SUCCESS")
     assert after(9000) == after(9000) == []
+
+
+def test_a_refused_change_is_a_failed_check_until_it_is_given_up(site):
+    def passes():
+        checks = (
+            definitions.resolve_job_def("orpipe_freshness").execute_in_process().get_asset_check_evaluations()
+        )
+        return {check.check_name: check.passed for check in checks}["changes_are_taken"]
+
+    with mllp_server(["AE"] * 9) as (port, _):
+        out = f'[feeds.out]\nformats = ["hl7"]\nmllp_host = "127.0.0.1"\nmllp_port = {port}'
+        site.settings_file.write_text(SETTINGS + out)
+        run(site)
+        outbox = Sensor(definitions := orpipe.build_definitions(site.root), "outbox")
+        assert (outbox.tick(), outbox.checks, passes()) == ([], [False], False)
+        assert (outbox.tick(), outbox.checks) == ([], [])
+        send_waiting(site, read_settings(site.settings_file), skip="hl7")
+        assert (outbox.tick(), outbox.checks, passes()) == ([], [True], True)
 
 
 @contextmanager

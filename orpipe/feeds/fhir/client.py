@@ -2,29 +2,24 @@
 
 import datetime as dt
 import email.utils
-import ipaddress
-import os
-import re
 import time
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any, NamedTuple
-from urllib.parse import urljoin, urlsplit
+from urllib.parse import urljoin
 
 import requests
 
-from orpipe.errors import Fault, InputError
+from orpipe.feeds.fhir.addresses import ServerError, from_environment, is_loopback, is_private, origin_of
+from orpipe.feeds.fhir.tokens import Tokens
 from orpipe.feeds.limits import MOST_JSON_BYTES
+from orpipe.settings.feeds import ServerSettings
 
 MEDIA_TYPE = "application/fhir+json"
 TRIES = 5
 LONGEST_WAIT_SECONDS = 120
 _PASSING = (429, 502, 503, 504)
 _SLOWEST_ANSWER = 10  # times the wait for its first byte
-
-
-class ServerError(InputError):
-    def __init__(self, variable: str, problem: str) -> None:
-        super().__init__(Fault(problem, f"the FHIR server at ${variable}", rule="server"))
 
 
 class Response(NamedTuple):
@@ -34,22 +29,31 @@ class Response(NamedTuple):
 
 
 class Client:
-    def __init__(self, url_env: str, token_env: str | None, seconds: float = 30, tries: int = TRIES) -> None:
-        self._variable, self._seconds, self._tries = url_env, seconds, tries
-        self.base = self._from_environment(url_env).rstrip("/") + "/"
-        self._token = token_env and self._from_environment(token_env)
-        scheme, host, _ = self._origin = _origin(self.base)
+    def __init__(
+        self,
+        server: ServerSettings,
+        scope: str,
+        seconds: float = 30,
+        tries: int = TRIES,
+        longest_wait: float = LONGEST_WAIT_SECONDS,
+    ) -> None:
+        """`scope` is what a token is asked for, unless the settings say."""
+        self._server, self._seconds, self._tries, self._longest_wait = server, seconds, tries, longest_wait
+        self.base = from_environment(server, server.url_env or "").rstrip("/") + "/"
+        scheme, host, _ = self._origin = origin_of(self.base)
         if scheme not in ("http", "https") or not host:
             raise self.error("The variable holds no address. Set it to one that starts with https://.")
-        if self._token and not re.fullmatch("[!-~]+", self._token):
-            raise self.error(f"${token_env} holds no token. Set it to the token alone.")
-        if self._token and scheme == "http" and not _is_loopback(host):
+        self._tokens = Tokens(server, scope, seconds)
+        if self._tokens.are_used and not is_private(self.base):
             raise self.error("The token would travel unencrypted. Use https.")
         self._session = requests.Session()
-        self._session.trust_env = not _is_loopback(host)
+        self._session.trust_env = not is_loopback(host)
 
     def error(self, problem: str) -> ServerError:
-        return ServerError(self._variable, problem)
+        return ServerError(self._server, problem)
+
+    def is_own(self, url: str) -> bool:
+        return origin_of(self._absolute(url)) == self._origin
 
     def request(
         self,
@@ -62,23 +66,24 @@ class Client:
         most_bytes: int = MOST_JSON_BYTES,
     ) -> Response:
         """The first answer that is not a passing fault. No redirect is followed."""
-        if not url.lower().startswith(("http://", "https://")):
-            url = urljoin(self.base, url)
-        if _origin(url) != self._origin and (with_token or _origin(url)[1] not in other_hosts):
+        url = self._absolute(url)
+        if not self.is_own(url) and (with_token or origin_of(url)[1] not in other_hosts):
             raise self.error("It gave a link to another host, which is not followed. Check its base address.")
+        once = partial(self._once, method, url, {"Accept": MEDIA_TYPE, **headers}, body, most_bytes)
         for attempt in range(1, self._tries + 1):
             wait = 2**attempt / 4
             try:
-                response = self._once(
-                    method, url, {"Accept": MEDIA_TYPE, **headers}, body, with_token, most_bytes
-                )
+                response = once(self._tokens.current() if with_token else None)
+                # A token may be withdrawn before its time.
+                if response.status == 401 and with_token and self._tokens.forget():
+                    response = once(self._tokens.current())
             except (requests.RequestException, ValueError) as error:
                 problem = f"It could not be reached ({type(error).__name__})."
             else:
                 if response.status not in _PASSING:
                     return response
                 problem, wait = f"It answered {response.status}.", retry_after(response, wait)
-            if attempt == self._tries or wait > LONGEST_WAIT_SECONDS:
+            if attempt == self._tries or wait > self._longest_wait:
                 break
             time.sleep(wait)
         raise self.error(f"{problem} Try again later.")
@@ -86,18 +91,21 @@ class Client:
     def close(self) -> None:
         self._session.close()
 
+    def _absolute(self, url: str) -> str:
+        return url if url.lower().startswith(("http://", "https://")) else urljoin(self.base, url)
+
     def _once(
         self,
         method: str,
         url: str,
         headers: dict[str, str],
         body: bytes | None,
-        with_token: bool,
         most_bytes: int,
+        token: str | None,
     ) -> Response:
         def authorise(request: Any) -> Any:
-            if self._token and with_token:
-                request.headers["Authorization"] = f"Bearer {self._token}"
+            if token:
+                request.headers["Authorization"] = f"Bearer {token}"
             return request
 
         deadline = time.monotonic() + self._seconds * _SLOWEST_ANSWER
@@ -114,11 +122,6 @@ class Client:
                     )
             return Response(answer.status_code, answer.headers, bytes(content))
 
-    def _from_environment(self, name: str) -> str:
-        if not (text := os.environ.get(name, "").strip()):
-            raise self.error(f"The environment variable {name} is not set. Set it where orpipe runs.")
-        return text
-
 
 def retry_after(response: Response, otherwise: float) -> float:
     """In seconds. The header may give a date, which is by the server's clock."""
@@ -131,20 +134,3 @@ def retry_after(response: Response, otherwise: float) -> float:
         return max(0.0, (email.utils.parsedate_to_datetime(text) - now).total_seconds())
     except (ValueError, TypeError):
         return otherwise
-
-
-def _origin(url: str) -> tuple[str, str, int | None]:
-    try:
-        parts = urlsplit(url)
-        # Parsers disagree on where the host of an address with a backslash ends.
-        host = "" if "\\" in parts.netloc else parts.hostname or ""
-        return parts.scheme, host, parts.port or {"http": 80, "https": 443}.get(parts.scheme)
-    except ValueError:
-        return "", "", None
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -10,6 +10,8 @@ from orpipe.feeds.notices import Unreadable
 Json = dict[str, Any]
 Finder = Callable[[Json], list[Any]]
 
+FIRST_DAY = "not_before"
+_ON_A_DAY = ("occurrenceDateTime", "occurrenceTiming.event")
 PATHS: dict[str, dict[str, tuple[str, ...]]] = {
     "ServiceRequest": {
         "status": ("status",),
@@ -17,8 +19,9 @@ PATHS: dict[str, dict[str, tuple[str, ...]]] = {
         "specialty": ("performerType",),
         "priority": ("priority",),
         "listed_on": ("authoredOn",),
-        "not_before": ("occurrencePeriod.start",),
-        "due_by": ("occurrencePeriod.end",),
+        "intent": ("intent",),
+        FIRST_DAY: (*_ON_A_DAY, "occurrencePeriod.start", "occurrenceTiming.repeat.boundsPeriod.start"),
+        "due_by": (*_ON_A_DAY, "occurrencePeriod.end", "occurrenceTiming.repeat.boundsPeriod.end"),
         "staff": ("performer",),
         "patient_id": ("subject",),
     },
@@ -29,7 +32,7 @@ PATHS: dict[str, dict[str, tuple[str, ...]]] = {
         "priority": ("priority",),
         "surgery_minutes": ("minutesDuration",),
         "listed_on": ("created",),
-        "not_before": ("requestedPeriod.start",),
+        FIRST_DAY: ("requestedPeriod.start",),
         "due_by": ("requestedPeriod.end",),
         "start": ("start",),
         "end": ("end",),
@@ -47,6 +50,10 @@ PATHS: dict[str, dict[str, tuple[str, ...]]] = {
     },
     "Schedule": {"room_id": ("actor",), "staff": ("actor",)},
     "Slot": {"status": ("status",), "start": ("start",), "end": ("end",)},
+    "PractitionerRole": {"staff": ("practitioner",)},
+    # Of these only the id and the identifiers are read, so that a reference may give either.
+    "Practitioner": {},
+    "Location": {},
 }
 
 

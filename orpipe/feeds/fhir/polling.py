@@ -1,167 +1,177 @@
 """Keeps our copy of a FHIR server up to date. Nothing is stored until every page has come."""
 
 import datetime as dt
-import io
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import astuple
-from typing import Any
-from urllib.parse import urlencode
+from dataclasses import astuple, replace
 
-from orpipe.feeds.fhir.client import LONGEST_WAIT_SECONDS, Client, Response, retry_after
-from orpipe.feeds.fhir.documents import parse_json, read_document, texts
-from orpipe.feeds.fhir.paths import Json, walk
+from orpipe.domain.clock import utc_time
+from orpipe.errors import Fault, InputError
+from orpipe.feeds.fhir.client import Client
+from orpipe.feeds.fhir.documents import Documents
+from orpipe.feeds.fhir.exporting import Job, awaited_manifest, exported, job_under_way, start_export
 from orpipe.feeds.fhir.resources import ResourceReader
-from orpipe.feeds.limits import MOST_FILE_BYTES, MOST_PAGES
-from orpipe.feeds.notices import Reading, Unreadable
+from orpipe.feeds.fhir.searching import Refused, body_of, search, search_by_id
+from orpipe.feeds.notices import CLOSED, Notice
 from orpipe.feeds.store import Store
 from orpipe.settings import Settings
 from orpipe.settings.feeds import RESOURCE_TYPES
 
 _ORIGIN = "FHIR server"
+_ROLE = "PractitionerRole"
 # A change may be stamped some time before a search can see it.
 _OVERLAP_SECONDS = 300
-_LONGEST_EXPORT_SECONDS = 1800
-_URGENT_SECONDS, _URGENT_TRIES = 10, 2
-
-
-class _Unsupported(Exception):
-    """The server does not take a search for what has changed."""
+_URGENT_TRIES = 2
+# How long we remember that something has ended, once the searches no longer find it.
+_REMEMBERED_SECONDS = 60 * 86400
+_LIVE = ("waiting", "booked", "started")
+_CUT_OFF = "A search left out resources that are still there, and so perhaps new ones. Narrow `searches`."
 
 
 def poll(store: Store, settings: Settings, edition: str, is_urgent: bool = False) -> None:
-    """`edition` changes when the server would be read differently. Raises InputError."""
+    """`edition` changes when the server would be read differently. An urgent reading asks only for changes,
+    if it can. Raises InputError."""
     own = settings.feeds.fhir
-    assert own.url_env is not None
-    now = settings.schedule.now().replace(tzinfo=settings.schedule.zone).timestamp()
-    last = store.note("server") or {}
-    is_recent = last.get("edition") == edition and 0 <= now - last["whole_at"] < own.full_read_minutes * 60
-    since = last["since"] if is_recent else None
-    patience = (_URGENT_SECONDS, _URGENT_TRIES) if is_urgent else ()
-    with closing(Client(own.url_env, own.token_env, *patience)) as client:
-        fetch = _Fetch(client, settings, store)
-        try:
-            mark = fetch.export(since) if own.bulk else fetch.search(since)
-        except _Unsupported:
-            fetch, since = _Fetch(client, settings, store), None
-            mark = fetch.search(None)
-    reading = fetch.reading
-    for notice in reading.notices:
-        notice.arrived = None if notice.sent else now
-    mended = {notice.origin for notice in reading.notices}
-    faults = {o: f for o, f in (store.note("server_faults") or {}).items() if since and o not in mended}
-    faults |= {str(fault.file): [*astuple(fault)[:2], None, *astuple(fault)[3:]] for fault in reading.faults}
-    # What has become unreadable stays as it last was.
-    unread = {origin.removeprefix(f"{_ORIGIN}, ") for origin in faults}
-    with store.transaction():
-        store.mirror(reading.notices, is_whole=since is None, spared=unread)
-        store.save_note("server_faults", faults)
-        whole_at = last["whole_at"] if since else now
-        store.save_note("server", {"edition": edition, "whole_at": whole_at, "since": mark or since})
+    kinds = dict.fromkeys([*(own.searches or RESOURCE_TYPES), _ROLE])
+    scope = " ".join(f"system/{kind}.read" for kind in kinds)
+    with closing(Client(own, scope, tries=_URGENT_TRIES) if is_urgent else Client(own, scope)) as client:
+        if job := job_under_way(store):
+            try:
+                _Poll(client, store, settings, edition).finish(job)
+                if is_urgent and job.edition == edition:
+                    return
+            except InputError:
+                if job_under_way(store):
+                    raise
+        _Poll(client, store, settings, edition).read(is_urgent)
 
 
-class _Fetch:
-    def __init__(self, client: Client, settings: Settings, store: Store) -> None:
-        self._client, self._settings, self._store = client, settings.feeds.fhir, store
+class _Poll:
+    def __init__(self, client: Client, store: Store, settings: Settings, edition: str) -> None:
+        self._client, self._store, self._settings, self._edition = client, store, settings.feeds.fhir, edition
         self._reader = ResourceReader(settings)
-        self._searches = self._settings.searches or dict.fromkeys(RESOURCE_TYPES, "")
-        self.reading = Reading()
+        self._documents = Documents(_ORIGIN, self._reader, is_one_server=True)
+        self._now = utc_time(settings.schedule.now(), settings.schedule.zone).timestamp()
+        self._last = store.note("server") or {}
+        # The roles that are needed are asked for by id.
+        everything = {kind: "" for kind in RESOURCE_TYPES if kind != _ROLE}
+        self._searches = {str(kind): text for kind, text in (self._settings.searches or everything).items()}
 
-    def search(self, since: str | None) -> str | None:
-        """Returns what the next search should start from."""
+    def read(self, is_urgent: bool) -> None:
+        last, since = self._last, None
+        if last.get("edition") == self._edition:
+            is_recent = 0 <= self._now - last["whole_at"] < self._settings.full_read_minutes * 60
+            since = last["since"] if is_recent or is_urgent else None
+        if self._settings.bulk:
+            self.finish(start_export(self._client, self._store, self._searches, self._edition, since))
+            return
+        began = time.monotonic()
+        if since and not self._search(since):
+            self._documents, since = Documents(_ORIGIN, self._reader, is_one_server=True), None
+        if since is None:
+            self._search(None)
+        # The types are read one after another, and the first may have changed meanwhile.
+        overlap = max(_OVERLAP_SECONDS, 2 * (time.monotonic() - began))
+        stamps, mark = [notice.sent for notice in self._documents.reading.notices if notice.sent], None
+        if stamps and len(stamps) == len(self._documents.reading.notices):
+            mark = dt.datetime.fromtimestamp(max(stamps) - overlap, dt.UTC).isoformat(timespec="seconds")
+        self._save(since, mark)
+
+    def finish(self, job: Job) -> None:
+        manifest = awaited_manifest(self._client, self._store, job)
+        if job.edition == self._edition:
+            for document in exported(self._client, manifest, self._settings.bulk_hosts):
+                self._documents.read(document)
+            mark = manifest.get("transactionTime")
+            self._save(job.since, mark if isinstance(mark, str) else None)
+
+    def _search(self, since: str | None) -> bool:
+        """False if the server takes no search for what has changed."""
         absent = []
         for kind, parameters in self._searches.items():
-            query = "&".join(filter(None, [parameters, since and urlencode({"_lastUpdated": f"ge{since}"})]))
-            first = self._get(f"{kind}?{query}" if query else kind)
-            if first.status == 400 and since:
-                raise _Unsupported
-            # A server need not have every type, but one that it had must not just vanish.
-            if first.status == 404 and not self._settings.searches and not self._store.has_served(kind):
+            try:
+                for page in search(
+                    self._client, kind, parameters, {"_lastUpdated": f"ge{since}"} if since else {}
+                ):
+                    self._documents.read(page)
+            except Refused as refusal:
+                if refusal.response.status == 400 and since:
+                    return False
+                # A server need not have every type, but one that it had must not just vanish.
+                if (
+                    refusal.response.status != 404
+                    or self._settings.searches
+                    or self._store.has_served(f"{kind}/*")
+                ):
+                    body_of(self._client, refusal.response)
                 absent.append(kind)
-                continue
-            for page in self._pages(first):
-                read_document(page, _ORIGIN, None, self._reader, self.reading)
         if len(absent) == len(self._searches):
             raise self._client.error("It answered 404 to every search. Check its base address.")
-        stamps = [notice.sent for notice in self.reading.notices if notice.sent]
-        if not stamps or len(stamps) < len(self.reading.notices):
-            return None
-        return dt.datetime.fromtimestamp(max(stamps) - _OVERLAP_SECONDS, dt.UTC).isoformat(timespec="seconds")
+        return True
 
-    def export(self, since: str | None) -> str | None:
-        query = urlencode({"_type": ",".join(self._searches)} | ({"_since": since} if since else {}))
-        started = self._client.request("GET", f"$export?{query}", {"Prefer": "respond-async"})
-        if started.status != 202 or "Content-Location" not in started.headers:
-            raise self._client.error(
-                f"It answered {started.status} to $export. Check that it offers bulk export."
+    def _save(self, since: str | None, mark: str | None) -> None:
+        reading, gone = self._documents.reading, set[str]()
+        if since is None:
+            gone = self._gone(self._store.served().notices)
+        self._read_roles(is_whole=since is None)
+        gone -= {notice.key for notice in reading.notices}
+        for notice in reading.notices:
+            notice.arrived = None if notice.sent else self._now
+        mended = {notice.origin for notice in reading.notices}
+        faults = {
+            o: f for o, f in (self._store.note("server_faults") or {}).items() if since and o not in mended
+        }
+        faults |= {str(fault.file): list(astuple(replace(fault, row=None))) for fault in reading.faults}
+        if reading.incomplete:
+            raise InputError(reading.incomplete)
+        with self._store.transaction():
+            self._store.mirror(reading.notices, gone)
+            self._store.save_note("server_faults", faults)
+            whole_at = self._last["whole_at"] if since else self._now
+            self._store.save_note(
+                "server", {"edition": self._edition, "whole_at": whole_at, "since": mark or since}
             )
-        manifest = self._json(self._awaited(started.headers["Content-Location"]))
-        if not isinstance(manifest.get("output"), list) or manifest.get("error"):
-            raise self._client.error("Its export is incomplete, so none of it is used. See the server's log.")
-        for url in [*walk(("output", "url"), manifest), *walk(("deleted", "url"), manifest)]:
-            self._read_export(str(url), manifest.get("requiresAccessToken") is True)
-        mark = manifest.get("transactionTime")
-        return mark if isinstance(mark, str) else None
 
-    def _get(self, url: str) -> Response:
-        return self._client.request("GET", url, {"Prefer": "handling=strict"})
+    def _gone(self, known: Sequence[Notice]) -> set[str]:
+        """What a whole reading lacks is asked for by its id. It may have been cut off, or have ended and so
+        left the searches."""
+        reading = self._documents.reading
+        found = {notice.key for notice in reading.notices}
+        named = {reference for notice in reading.notices for reference in notice.parents}
+        missing = {notice.key: notice for notice in known if notice.key not in found}
+        wanted: dict[str, list[str]] = defaultdict(list)
+        for key, notice in missing.items():
+            is_recent = (notice.sent or notice.arrived or 0) > self._now - _REMEMBERED_SECONDS
+            is_linked = key in named or not found.isdisjoint(notice.parents)
+            if notice.kind in self._searches and "#" not in key and notice.status != "ignored":
+                wanted[notice.kind] += [key.partition("/")[2]] * (
+                    notice.status not in CLOSED or is_recent or is_linked
+                )
+        for kind, ids in wanted.items():
+            parameters, count = self._searches[kind], len(reading.notices)
+            for resource in () if self._settings.bulk else search_by_id(self._client, kind, parameters, ids):
+                self._documents.read(resource)
+            if len(reading.notices) > count:
+                reading.faults.append(Fault(_CUT_OFF, _ORIGIN, rule="server"))
+            still = {notice.key for notice in reading.notices[count:]}
+            if parameters and kind not in ("Slot", "Schedule"):
+                reading.notices += self._ended(kind, [name for name in ids if f"{kind}/{name}" not in still])
+        return set(missing)
 
-    def _pages(self, response: Response) -> Iterator[Json]:
-        followed: set[str] = set()
-        while True:
-            page = self._json(response)
-            if page.get("resourceType") != "Bundle" or _reports_failure(page):
-                raise self._client.error("A page reports a failure, so none is used. See the server's log.")
-            yield page
-            links = [link for link in walk(("link",), page) if walk(("relation",), link) == ["next"]]
-            if not links:
-                return
-            if (url := str(links[0].get("url"))) in followed or len(followed) >= MOST_PAGES:
-                raise self._client.error("Its pages loop or never end, so none is used. Narrow `searches`.")
-            followed.add(url)
-            response = self._get(url)
+    def _ended(self, kind: str, ids: Sequence[str]) -> Iterator[Notice]:
+        for resource in search_by_id(self._client, kind, "", ids):
+            documents = Documents(_ORIGIN, self._reader, is_one_server=True)
+            documents.read(resource)
+            if documents.reading.notices and documents.reading.notices[-1].status not in _LIVE:
+                yield from documents.reading.notices
 
-    def _awaited(self, url: str) -> Response:
-        waited = 0.0
-        while (response := self._client.request("GET", url, {"Accept": "application/json"})).status == 202:
-            wait = min(max(retry_after(response, 1 + waited / 4), 0.2), LONGEST_WAIT_SECONDS)
-            if (waited := waited + wait) > _LONGEST_EXPORT_SECONDS:
-                raise self._client.error("Its export takes too long. Try again later.")
-            time.sleep(wait)
-        return response
-
-    def _read_export(self, url: str, with_token: bool) -> None:
-        accept, hosts = {"Accept": "application/fhir+ndjson"}, self._settings.bulk_hosts
-        response = self._client.request("GET", url, accept, None, with_token, hosts, MOST_FILE_BYTES)
-        try:
-            for _, text in texts(io.BytesIO(self._whole(response))):
-                read_document(parse_json(text), _ORIGIN, None, self._reader, self.reading)
-        except Unreadable as error:
-            raise self._client.error(
-                f"A file of its export cannot be read, so none is used. {error}"
-            ) from None
-
-    def _whole(self, response: Response) -> bytes:
-        if response.status != 200:
-            remedy = (
-                "Check the token." if response.status in (401, 403) else "Check its address, and `searches`."
-            )
-            raise self._client.error(f"It answered {response.status}, so nothing was read. {remedy}")
-        return response.body
-
-    def _json(self, response: Response) -> Json:
-        try:
-            found: Any = parse_json(self._whole(response))
-        except Unreadable:
-            found = None
-        if not isinstance(found, dict):
-            raise self._client.error("An answer is not JSON, so nothing was read. Check its base address.")
-        return found
-
-
-def _reports_failure(page: Json) -> bool:
-    outcomes = [
-        r for r in walk(("entry", "resource"), page) if walk(("resourceType",), r) == ["OperationOutcome"]
-    ]
-    return any(level in ("error", "fatal") for o in outcomes for level in walk(("issue", "severity"), o))
+    def _read_roles(self, is_whole: bool) -> None:
+        """A role stands for its practitioner, so it is needed whatever the searches ask for."""
+        notices = self._documents.reading.notices
+        people = (name for n in notices for name in (*(person[0] for person in n.people), *n.people_removed))
+        named = {name for name in people if name.startswith(f"{_ROLE}/")} - {notice.key for notice in notices}
+        ids = sorted(key.partition("/")[2] for key in named if is_whole or not self._store.has_served(key))
+        for resource in search_by_id(self._client, _ROLE, "", ids):
+            self._documents.read(resource)

@@ -1,48 +1,38 @@
 """Reads FHIR resources into notices."""
 
-import datetime as dt
-import hashlib
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from decimal import Decimal
-from functools import lru_cache
 from typing import Any
 
+from orpipe.feeds.codes import Codes
+from orpipe.feeds.fhir import meanings
 from orpipe.feeds.fhir.paths import PATHS, Finder, Json, compiled, finders, walk
-from orpipe.feeds.notices import Instant, Notice, Unreadable, checked, folded, instant, local, minutes_between
+from orpipe.feeds.fhir.references import contained, identifiers_of, parts_of, target, value_digest
+from orpipe.feeds.fhir.times import read_date, read_instant, read_time, visits_of
+from orpipe.feeds.notices import (
+    CLOSED,
+    FALLEN,
+    OVER,
+    RESOURCE_ID,
+    Instant,
+    Notice,
+    Unreadable,
+    checked,
+    folded,
+    minutes_between,
+    resource_digest,
+)
 from orpipe.settings import Settings
-from orpipe.settings.feeds import RESOURCE_TYPES
 from orpipe.tables.inputs import PROPOSALS
 from orpipe.tables.schema import Kind
 
-_STATUSES = {
-    **dict.fromkeys(("active", "proposed", "pending", "waitlist", "preparation"), "waiting"),
-    **dict.fromkeys(("booked", "arrived", "checked-in"), "booked"),
-    **dict.fromkeys(("fulfilled", "completed", "stopped"), "finished"),
-    **dict.fromkeys(("cancelled", "noshow", "revoked", "not-done"), "withdrawn"),
-    **dict.fromkeys(("draft", "on-hold", "unknown"), "held"),
-    "in-progress": "started",
-    "entered-in-error": "removed",
-}
-_SLOT_STATUSES = {
-    **dict.fromkeys(("free", "busy", "busy-tentative"), "open"),
-    "busy-unavailable": "closed",
-    "entered-in-error": "removed",
-}
+# The numbering of a case id that is ours, and of one that is the hospital's identifier.
+OUR_ID, THEIR_ID = "ours", "identifier"
 _PRIMITIVES = (str, int, float, Decimal)
 _PEOPLE = ("Practitioner", "PractitionerRole")
-_REFERENCE = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?$")
-_PARTIAL_DATE = re.compile(r"\d{4}(-\d\d)?")
 _DATED = {column.name for column in PROPOSALS.columns if column.kind is Kind.DATE}
 _CELLS = [name for name in PROPOSALS.schema if name != "case_id"]
-
-
-@lru_cache(4096)
-def key_of(reference: str) -> str | None:
-    """Type/id, of a relative or an absolute reference."""
-    found = _REFERENCE.search(reference) if len(reference) < 2000 else None
-    return f"{found[1]}/{found[2]}" if found else None
 
 
 def removal(key: str, origin: str, sent: Instant | None = None) -> Notice:
@@ -52,37 +42,52 @@ def removal(key: str, origin: str, sent: Instant | None = None) -> Notice:
 class ResourceReader:
     def __init__(self, settings: Settings) -> None:
         self._settings = own = settings.feeds.fhir
-        self._zone = settings.schedule.zone
-        self._finders: dict[str, dict[str, list[Finder]]] = {
-            kind: finders(kind, own.paths.get(kind, {})) for kind in RESOURCE_TYPES
-        }
+        self.zone, self._codes = settings.schedule.zone, Codes("fhir", own)
+        paths = {str(kind): given for kind, given in own.paths.items()}
+        self._finders: dict[str, dict[str, list[Finder]]] = {k: finders(k, paths.get(k, {})) for k in PATHS}
         self._cells = {kind: [n for n in _CELLS if n in found] for kind, found in self._finders.items()}
         self._where: dict[str, Finder] = {kind: compiled(test) for kind, test in own.where.items()}
-        self._statuses = folded(_STATUSES, own.values.get("status", {}))
-        self._systems = [s for s in (own.identifier_system, settings.feeds.out.identifier_system) if s]
+        self._statuses = {
+            kind: folded(table, {} if kind == "Slot" else own.values.get("status", {}))
+            for kind, table in meanings.STATUSES.items()
+        }
+        self._systems = {own.identifier_system: THEIR_ID, settings.feeds.out.identifier_system: OUR_ID}
         self._keeps_patients = settings.feeds.out.patient_ids
 
-    def read(self, resource: Json, key: str, origin: str, bundle: Mapping[str, str]) -> list[Notice]:
-        """Its notice, after that of a request or schedule that it contains. `bundle` has the keys of the
-        entries around it, by their `fullUrl`. Raises Unreadable."""
-        kind = resource["resourceType"]
-        sent = self._time(next(iter(walk(("meta", "lastUpdated"), resource)), None), "meta.lastUpdated")
-        notice = Notice(checked(key, "id"), origin, sent=sent if isinstance(sent, float) else None)
-        is_unwanted = kind in self._where and self._where[kind](resource) != [True]
-        if is_unwanted or resource.get("doNotPerform") is True or resource.get("active") is False:
-            return [replace(removal(key, origin, notice.sent), case_id=self._case_id(resource))]
-        notice.case_id = self._case_id(resource)
-        notice.status = None if kind == "Schedule" else self._status(resource)
-        contained = self._link(notice, resource, bundle)
+    def read(self, resource: Json, notice: Notice, bundle: Mapping[str, str]) -> list[Notice]:
+        """Fills in its notice, and returns that after those of the requests or schedule that it contains.
+        `bundle` has the keys of the entries around it, by their `fullUrl`. Raises Unreadable."""
+        inner: list[Notice] = []
         try:
-            self._describe(notice, resource, bundle)
-        except Unreadable:
+            self._identify(notice, resource)
+            inner = self._link(notice, resource, bundle)
+            updated = next(iter(walk(("meta", "lastUpdated"), resource)), None)
+            notice.status = self._status(resource)
+            notice.sent = read_instant(updated, "meta.lastUpdated", self.zone)
+            if notice.status != "ignored":
+                notice.doubt = meanings.modified(resource, self._settings.ignore_modifiers)
+                self._describe(notice, resource, bundle)
+        except Unreadable as error:
+            notice.cells, notice.people, notice.further, notice.lists_everyone = {}, [], (), False
             # A cancellation counts whatever else is wrong with it.
-            if notice.status not in ("withdrawn", "removed"):
+            if notice.status not in FALLEN or error.place == "meta.lastUpdated":
+                error.notices = [*inner, self._doubted(notice, resource, error)]
                 raise
-        content = ascii(notice.plain() | {"origin": ""})
-        notice.digest = hashlib.sha256(content.encode()).hexdigest()[:32]
-        return [*contained, notice]
+        notice.digest = resource_digest(notice)
+        return [*inner, notice]
+
+    def _doubted(self, notice: Notice, resource: Json, error: Unreadable) -> Notice:
+        """What can still be said: which it is, when it changed, whether it has ended, and a slot's time."""
+        notice = replace(notice, doubt=error.doubt, status=notice.status if notice.status in CLOSED else None)
+        try:
+            updated = next(iter(walk(("meta", "lastUpdated"), resource)), None)
+            notice.sent = read_instant(updated, "meta.lastUpdated", self.zone)
+            if notice.kind == "Slot":
+                self._read_times(notice, resource)
+        except Unreadable:
+            pass
+        notice.digest = resource_digest(notice)
+        return notice
 
     def _found(self, resource: Json, name: str) -> list[Any]:
         for find in self._finders[resource["resourceType"]].get(name, ()):
@@ -94,71 +99,145 @@ class ResourceReader:
         found = self._found(resource, name)
         return next(_words(found[0], name), None) if found else None
 
-    def _case_id(self, resource: Json) -> str | None:
+    def _identify(self, notice: Notice, resource: Json) -> None:
+        identifiers = identifiers_of(resource) if "identifier" in resource else []
+        if identifiers:
+            notice.identifiers = [[checked(s, "identifier"), value_digest(v)] for s, v in identifiers]
         if given := self._text(resource, "case_id"):
-            return given
-        identifiers = [item for item in walk(("identifier",), resource) if isinstance(item, dict)]
-        values = (item.get("value") for s in self._systems for item in identifiers if item.get("system") == s)
-        return next((word for value in values for word in _words(value, "identifier")), None)
+            notice.case_id, notice.numbering = given, THEIR_ID
+        for wanted, numbering in self._systems.items() if identifiers and not given else ():
+            if value := next((value for system, value in identifiers if system == wanted), None):
+                notice.case_id, notice.numbering = checked(value, "identifier"), numbering
+                break
 
-    def _status(self, resource: Json) -> str:
-        table = _SLOT_STATUSES if resource["resourceType"] == "Slot" else self._statuses
-        if status := table.get((self._text(resource, "status") or "").lower()):
+    def _status(self, resource: Json) -> str | None:
+        kind = resource["resourceType"]
+        if kind in self._where and self._where[kind](resource) != [True]:
+            return "ignored"
+        if kind not in self._statuses:
+            return "ignored" if kind == "Schedule" and resource.get("active") is False else None
+        if kind == "Procedure" and any(target(p, resource, {}, (kind,)) for p in walk(("partOf",), resource)):
+            return "ignored"  # A step, such as the anaesthetic, is not the operation.
+        word = (self._text(resource, "status") or "").lower()
+        if not (status := self._statuses[kind].get(word)):
+            if word in meanings.UNCERTAIN:
+                raise Unreadable(f"This is {word}. Settle it in the record system.", "status")
+            raise Unreadable(
+                "This is empty or not known. Correct it, or add it to `values.status`.", "status"
+            )
+        if kind != "ServiceRequest" or status == "removed":
             return status
-        raise Unreadable("This is empty or not known. Correct it, or add it to `values.status`.", "status")
+        authorises = meanings.INTENTS.get((self._text(resource, "intent") or "").lower())
+        if authorises is None and status not in CLOSED:
+            raise Unreadable("This does not say that an operation is ordered. Have it corrected.", "intent")
+        if authorises is False:
+            return "suggested"
+        forbids = resource.get("doNotPerform", False)
+        if not isinstance(forbids, bool):
+            raise Unreadable("This is neither true nor false. Have the sender correct it.", "doNotPerform")
+        return status if not forbids else "suggested" if status in ("draft", "withdrawn") else "forbidden"
 
     def _link(self, notice: Notice, resource: Json, bundle: Mapping[str, str]) -> list[Notice]:
-        if notice.kind in ("ServiceRequest", "Schedule"):
-            return []
+        def targets(name: str, kind: str) -> list[str]:
+            found = (target(each, resource, bundle, (kind,), kind) for each in walk((name,), resource))
+            return list(filter(None, found))
+
+        if "replaces" in resource:
+            notice.replaces = targets("replaces", "ServiceRequest")
+        if "slot" in resource:
+            notice.slots = targets("slot", "Slot")
         name, kind = ("schedule", "Schedule") if notice.kind == "Slot" else ("basedOn", "ServiceRequest")
+        inner_notices: list[Notice] = []
         for reference in walk((name,), resource):
-            if (inner := _contained(reference, resource)) and inner.get("resourceType") == kind:
-                notice.parent = f"{kind}/{notice.key.partition('/')[2]}#{notice.kind}"
+            if not (inner := contained(reference, resource)):
+                found = target(reference, resource, bundle, (kind,), kind)
+            elif inner.get("resourceType") == kind:
+                own_id = notice.key.partition("/")[2]
+                found = f"{kind}/{own_id}#{notice.kind}{len(inner_notices) or ''}"
+                parent = Notice(found, notice.origin, namespace=notice.namespace)
                 # It has no time of its own, and shares its container's other contents.
-                inner = inner | {part: resource.get(part) for part in ("meta", "contained")}
-                [parent] = self.read(inner, notice.parent, notice.origin, bundle)
-                parent.case_id = parent.case_id or notice.case_id or notice.key.partition("/")[2]
-                return [parent]
-            if found := _target(reference, resource, bundle, (kind,)):
-                notice.parent = f"{kind}/{found}"
-                break
-        return []
+                others = [each for each in walk(("contained",), resource) if each is not inner]
+                inner_notices += self.read(
+                    inner | {"meta": resource.get("meta"), "contained": others}, parent, bundle
+                )
+                if not parent.case_id:
+                    parent.case_id, parent.numbering = (
+                        notice.case_id or own_id,
+                        notice.numbering or notice.kind,
+                    )
+            else:
+                continue
+            notice.parents = [*notice.parents, found] if found else notice.parents
+        return inner_notices
 
     def _describe(self, notice: Notice, resource: Json, bundle: Mapping[str, str]) -> None:
         for name in self._cells[notice.kind]:
-            text = self._text(resource, name)
-            if text := self._date(text, name) if text and name in _DATED else text:
-                notice.cells[name] = text
-        for item in self._found(resource, "room_id"):
-            if room := _target(item, resource, bundle, ("Location",)):
-                notice.cells["room_id"] = room
-                break
-        for item in self._found(resource, "staff"):
-            if person := _target(item, resource, bundle, _PEOPLE):
-                roles = walk(("type",), item) + walk(("function",), item) if "actor" in item else []
-                notice.people.append([person, *(word for role in roles for word in _words(role, "type"))])
-        notice.lists_everyone = True
-        if self._keeps_patients:
-            patients = (
-                _target(i, resource, bundle, ("Patient",)) for i in self._found(resource, "patient_id")
-            )
-            notice.patient_id = next(filter(None, patients), None)
+            if text := self._text(resource, name):
+                is_date = name in _DATED
+                text = read_date(text, name, self.zone, name == "due_by") if is_date else text
+                notice.cells[name] = self._codes.readable(name, text, name)
+        self._read_participants(notice, resource, bundle)
+        if notice.kind == "ServiceRequest" and (
+            "occurrenceTiming" in resource or "quantityQuantity" in resource
+        ):
+            notice.visits, notice.is_spaced = visits_of(resource)
         self._read_times(notice, resource)
+        notice.lists_everyone = True
+
+    def _read_participants(self, notice: Notice, resource: Json, bundle: Mapping[str, str]) -> None:
+        """A room or a person that is named by its id is kept as that id, and any other as its reference."""
+
+        def named(name: str, kinds: tuple[str, ...], implied: str | None) -> Iterator[tuple[str, Any]]:
+            for item in self._found(resource, name):
+                is_typed = isinstance(item, dict) and "actor" in item
+                if found := target(item, resource, bundle, kinds, None if is_typed else implied):
+                    yield found.removeprefix(f"{kinds[0]}/"), item if is_typed else {}
+
+        absent = []
+        for item in walk(("participant",), resource):
+            if isinstance(item, dict) and not (takes_part := meanings.takes_part(item)):
+                if takes_part is None:
+                    raise Unreadable(
+                        "Its `status` or `required` is not known. Have it corrected.", "participant"
+                    )
+                absent.append(item)
+                is_patient = target(item, resource, bundle, ("Patient",))
+                if is_patient and item.get("status") == "declined" and notice.status in ("waiting", "booked"):
+                    notice.status = "held"
+        is_one_type = notice.kind in ("Procedure", "PractitionerRole")
+        for room, item in named("room_id", ("Location",), "Location" if is_one_type else None):
+            if item in absent:
+                notice.dropped = [*notice.dropped, ["room_id", room]]
+            elif notice.cells.setdefault("room_id", room) != room:
+                notice.further = [*notice.further, ["room_id", room]]
+        for person, item in named("staff", _PEOPLE, "Practitioner" if is_one_type else None):
+            if item in absent:
+                notice.people_removed = [*notice.people_removed, person]
+            else:
+                roles = walk(("type",), item) + walk(("function",), item)
+                notice.people.append([person, *(word for role in roles for word in _words(role, "type"))])
+        for item in self._found(resource, "patient_id") if self._keeps_patients else ():
+            if found := target(
+                item, resource, bundle, ("Patient",), None if "participant" in resource else "Patient"
+            ):
+                _, system, value = parts_of(found)
+                is_id = system is None and not (isinstance(item, str) and "Patient/" not in item)
+                notice.patient = notice.patient or [value, RESOURCE_ID if is_id else system or ""]
 
     def _read_times(self, notice: Notice, resource: Json) -> None:
-        start, end = (self._time(self._text(resource, name), name) for name in ("start", "end"))
+        start, end = (read_time(self._text(resource, name), name, self.zone) for name in ("start", "end"))
         minutes = minutes_between(start, end) if isinstance(start, float) and isinstance(end, float) else None
         if minutes is not None and minutes < 0:
             raise Unreadable("This is before the start. Have the sender correct it.", "end")
         if notice.kind == "Procedure":
-            marks = {"started": start, self._settings.period_start: start}
-            if notice.status == "finished":
-                marks |= {"finished": end, self._settings.period_end: end}
-            if notice.status in ("started", "finished"):
-                notice.milestones = {name: at for name, at in marks.items() if isinstance(at, float)}
-            return
-        if notice.kind == "Slot":
-            if minutes is None or notice.parent is None:
+            marks = {"started": start} if notice.status in ("started", *OVER) else {}
+            marks |= {self._settings.period_start: start} if marks else {}
+            marks |= {"finished": end} if notice.status in OVER else {}
+            # One that was given up says nothing of how long the operation takes.
+            marks |= {self._settings.period_end: end} if notice.status == "finished" else {}
+            notice.milestones = {name: at for name, at in marks.items() if isinstance(at, float)}
+        elif notice.kind == "Slot":
+            if minutes is None or not notice.parents:
                 raise Unreadable("A Slot needs a schedule, a start and an end. Have the sender correct it.")
             notice.end = end if isinstance(end, float) else None
         elif minutes:
@@ -166,23 +245,6 @@ class ResourceReader:
         if notice.status == "booked" and start is None:
             raise Unreadable("A booked Appointment needs a start. Have the sender correct it.", "start")
         notice.start = start
-
-    def _time(self, element: object, place: str) -> Instant | str | None:
-        """An ISO date if it has no time, and None if it has no day."""
-        if element is None or _PARTIAL_DATE.fullmatch(text := str(element)):
-            return None
-        try:
-            moment = dt.datetime.fromisoformat(text)
-            at = instant(moment if moment.tzinfo else moment.replace(tzinfo=self._zone))
-        except ValueError:
-            raise Unreadable(
-                "This is no time. Write one like 2027-01-04T08:30:00+01:00.", place, text
-            ) from None
-        return at if len(text) > len("2027-01-04") else moment.date().isoformat()
-
-    def _date(self, text: str, place: str) -> str | None:
-        moment = self._time(text, place)
-        return local(moment, self._zone).date().isoformat() if isinstance(moment, float) else moment
 
 
 def is_read(resource: object) -> bool:
@@ -198,32 +260,3 @@ def _words(element: object, place: str) -> Iterator[str]:
     for part in parts:
         if isinstance(part, _PRIMITIVES) and (text := str(part).strip()):
             yield checked(text, place)
-
-
-def _contained(reference: object, resource: Json) -> Json | None:
-    text = reference.get("reference") if isinstance(reference, dict) else None
-    if not (isinstance(text, str) and text.startswith("#")):
-        return None
-    return next((r for r in walk(("contained",), resource) if walk(("id",), r) == [text[1:]]), None)
-
-
-def _target(element: Any, resource: Json, bundle: Mapping[str, str], kinds: tuple[str, ...]) -> str | None:
-    """The id that a reference or a participant names, if it is of these types. A `display` is never taken,
-    since it may be a patient's name."""
-    if isinstance(element, str):
-        key = key_of(element) or f"{kinds[0]}/{element}"
-    elif (
-        not isinstance(element, dict)
-        or element.get("status") == "declined"
-        or not isinstance(reference := element.get("actor", element), dict)
-    ):
-        return None
-    elif inner := _contained(reference, resource):
-        names = [*walk(("identifier", "value"), inner), inner["id"]]
-        key = f"{inner.get('resourceType')}/{names[0]}"
-    elif isinstance(text := reference.get("reference"), str):
-        key = bundle.get(text) or key_of(text) or f"{reference.get('type')}/{text.removeprefix('urn:uuid:')}"
-    else:
-        key = f"{reference.get('type')}/{next(iter(walk(('identifier', 'value'), reference)), '')}"
-    kind, _, name = key.partition("/")
-    return checked(name, kind) or None if kind in kinds else None

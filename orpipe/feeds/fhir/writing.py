@@ -3,11 +3,14 @@
 import datetime as dt
 import json
 import re
+from collections.abc import Sequence
+from urllib.parse import unquote
 from zoneinfo import ZoneInfo
 
 from orpipe.feeds.codes import Codes
 from orpipe.feeds.fhir.paths import Json
 from orpipe.feeds.ledger import Entry
+from orpipe.feeds.notices import LOCAL_SYSTEM, RESOURCE_ID
 from orpipe.settings.feeds import OutSettings
 
 _ID = re.compile(r"[A-Za-z0-9.-]{1,64}")
@@ -15,7 +18,7 @@ _PARTICIPATION = "http://terminology.hl7.org/CodeSystem/v3-ParticipationType"
 
 
 def appointment(
-    entry: Entry, patient_id: str | None, out: OutSettings, codes: Codes, zone: ZoneInfo
+    entry: Entry, patient: Sequence[str], out: OutSettings, codes: Codes, zone: ZoneInfo
 ) -> bytes:
     def participant(kind: str, name: str) -> Json:
         actor: Json = {"type": kind, "identifier": {"value": name}}
@@ -45,6 +48,17 @@ def appointment(
         "start": dt.datetime.fromtimestamp(entry.start, zone).isoformat(),
         "end": dt.datetime.fromtimestamp(entry.end, zone).isoformat(),
         "minutesDuration": max(1, entry.minutes),
-        "participant": people + ([participant("Patient", patient_id)] if patient_id else []),
+        "participant": people
+        + ([{"actor": _patient(patient, out), "status": "accepted"}] if patient else []),
     }
     return json.dumps(resource, indent=2, ensure_ascii=False).encode() + b"\n"
+
+
+def _patient(patient: Sequence[str], out: OutSettings) -> Json:
+    """A record number is an identifier. `Patient/NUMBER` would be whoever has that id on the server."""
+    value, system = patient
+    if system == RESOURCE_ID:
+        return {"type": "Patient", "reference": f"Patient/{value}"}
+    if not system or system.startswith(LOCAL_SYSTEM):
+        system = out.patient_systems.get(unquote(system[len(LOCAL_SYSTEM) + 1 :]), system or LOCAL_SYSTEM)
+    return {"type": "Patient", "identifier": {"system": system, "value": value}}

@@ -1,6 +1,8 @@
 """Receives messages over MLLP. Each is on the disk before it is acknowledged."""
 
+import datetime as dt
 import os
+import re
 import socket
 import socketserver
 import sqlite3
@@ -9,14 +11,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from orpipe.domain.clock import utc_time
 from orpipe.feeds.hl7.acks import OUR_FAULT, acknowledgements
 from orpipe.feeds.hl7.batches import segments_of
+from orpipe.feeds.hl7.message import Header
 from orpipe.feeds.hl7.mllp import Channel, FrameTooLarge
-from orpipe.feeds.hl7.siu import SiuReader, digest_of
+from orpipe.feeds.hl7.siu import SiuReader
 from orpipe.feeds.limits import MOST_CONNECTIONS, MOST_MESSAGE_BYTES, too_large
-from orpipe.feeds.notices import Unreadable
+from orpipe.feeds.notices import Unreadable, digest_of
 from orpipe.feeds.store import Store
 from orpipe.settings import Settings
+
+_CONTROL_ID = re.compile(r"[\w.:-]{1,40}", re.ASCII)
 
 
 class Listener(socketserver.ThreadingTCPServer):
@@ -58,21 +64,31 @@ class Listener(socketserver.ThreadingTCPServer):
                 return
 
     def _take(self, lines: list[bytes], is_whole: bool) -> list[bytes]:
-        now = self._settings.schedule.now().replace(tzinfo=self._zone)
-        origin = f"listener, message of {now:%Y-%m-%d %H:%M:%S}"
-        problem = None
+        now = utc_time(self._settings.schedule.now(), self._zone).astimezone(self._zone)
+        origin, problem = _origin(lines[0], now), None
         try:
-            if not is_whole:
-                raise Unreadable(too_large("frame", MOST_MESSAGE_BYTES))
-            if notice := self._reader.read(lines, origin):
+            try:
+                if not is_whole:
+                    raise self._reader.with_holds(
+                        Unreadable(too_large("frame", MOST_MESSAGE_BYTES)), lines, origin
+                    )
+                if notice := self._reader.read(lines, origin):
+                    with self._writing:
+                        self._store.receive(notice)
+            except Unreadable as error:
+                problem = error
                 with self._writing:
-                    self._store.receive(notice)
-        except Unreadable as error:
-            problem = error
-            with self._writing, suppress(sqlite3.Error):
-                self._store.refuse(digest_of(lines), error.fault(origin), now.timestamp())
+                    self._store.refuse(digest_of(b"\r".join(lines)), error, origin, now.timestamp())
         except sqlite3.Error as error:
             problem = Unreadable(f"It could not be stored: {error}. Send it again later.", code=OUR_FAULT)
         if problem:
             self._report(str(problem.fault(origin)))
         return acknowledgements(lines[0], problem, self._settings.feeds.out.application, now)
+
+
+def _origin(first_line: bytes, now: dt.datetime) -> str:
+    """With MSH-10, by which its sender can find it."""
+    name = ""
+    with suppress(Unreadable):
+        name = Header(first_line).raw(10)
+    return f"listener, message {name + ' ' if _CONTROL_ID.fullmatch(name) else ''}of {now:%Y-%m-%d %H:%M:%S}"

@@ -10,10 +10,11 @@ from orpipe.feeds.notices import Instant, Unreadable, instant
 
 Segment = list[str]
 NULL = '""'
+VERSION = re.compile(r"2\.\d(\.\d)?")
 _CHARACTER_SETS = {
     **{f"8859/{n}": f"iso8859-{n}" for n in (*range(1, 10), 15)},
     **dict.fromkeys(("UNICODE UTF-8", "UTF-8", "UTF8", "UNICODE"), "utf-8"),
-    "ISO-8859-1": "iso8859-1",
+    **dict.fromkeys(("ISO-8859-1", "ISO IR100"), "iso8859-1"),
     "WINDOWS-1252": "cp1252",
     "GB 18030-2000": "gb18030",
     "KS X 1001": "euc-kr",
@@ -94,23 +95,25 @@ class Message:
     """Segments that are not `wanted` are not even decoded."""
 
     def __init__(
-        self, header: Header, lines: Sequence[bytes], wanted: Collection[bytes], fallback: str
+        self, header: Header, lines: Sequence[bytes], wanted: Collection[bytes], fallback: str, declared: str
     ) -> None:
+        """`declared` is a character set as MSH-18 names it."""
         self.delimiters = header.delimiters
-        declared = header.code(18)
-        if declared in ("", "ASCII"):
+        if declared in ("", "ASCII", "ISO IR6"):
             self._encodings = ["utf-8", fallback]
         elif declared in _CHARACTER_SETS:
             self._encodings = [_CHARACTER_SETS[declared]]
         else:
             raise Unreadable("This character set is not known. Send UNICODE UTF-8.", "MSH-18", code=103)
         self.segments: dict[str, list[Segment]] = {}
+        self.in_order: list[Segment] = []
         text = _decoded(b"\r".join([line for line in lines if line[:3] in wanted]), self._encodings)
         for line in text.split("\r"):
             fields = line.split(self.delimiters.field)
             if fields[0] == "MSH":
                 fields.insert(1, "")  # MSH-1 is the delimiter itself
             self.segments.setdefault(fields[0], []).append(fields)
+            self.in_order.append(fields)
 
     def value(self, path: Path, segment: Segment | None = None) -> str | None:
         """In that segment, or else the first of its name. None if it is empty, and empty if it is cleared."""
@@ -147,9 +150,16 @@ def _decoded(data: bytes, encodings: Sequence[str]) -> str:
     raise Unreadable(reason, "MSH-18")
 
 
+def read_time(text: str, path: Path, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
+    """The instant, or the ISO date if it has no time; and its offset, or else `zone`."""
+    try:
+        return _time(text, zone)
+    except ValueError:
+        raise Unreadable("This is no time. Write one like 202701040830+0100.", path.name) from None
+
+
 @lru_cache(2**4)  # A message names its start several times.
-def read_time(text: str, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
-    """The instant, or the ISO date if it has no time; and its offset, or else `zone`. Raises ValueError."""
+def _time(text: str, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
     if not (found := _TIME.fullmatch(text)):
         raise ValueError(text)
     date, hour, minute, second, offset = found.groups()

@@ -1,15 +1,19 @@
 """Reads an SIU message into a notice, by the site's paths."""
 
 import datetime as dt
-import hashlib
-import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
-from orpipe.feeds.hl7.message import Header, Message, Path, Segment, iso_date, read_time
-from orpipe.feeds.notices import Instant, Notice, Unreadable, checked, folded, minutes_between
+from orpipe.feeds.codes import Codes
+from orpipe.feeds.hl7 import meanings
+from orpipe.feeds.hl7.message import VERSION, Header, Message, Path, Segment, iso_date, read_time
+from orpipe.feeds.hl7.patients import read_patient
+from orpipe.feeds.hl7.resources import RESOURCES, action_of, status_of, take_out_dropped
+from orpipe.feeds.hl7.timing import Source, Timing
+from orpipe.feeds.notices import CLOSED, FALLEN, Instant, Notice, Unreadable, checked, digest_of, folded
 from orpipe.settings import Settings
-from orpipe.settings.feeds import MILESTONES, UNIT_SECONDS
+from orpipe.settings.feeds import MILESTONES
 from orpipe.tables.inputs import PROPOSALS
 from orpipe.tables.schema import Kind
 
@@ -34,195 +38,228 @@ PATHS: dict[str, tuple[str, ...]] = {
     "milestone_time": ("OBX-5", "OBX-14"),
     "patient_id": ("PID-3.1",),
 }
-# A trigger's own status wins over SCH-25.
-_TRIGGERS = {"S12": None, "S13": None, "S14": None, "S15": "withdrawn", "S17": "removed", "S26": "withdrawn"}
-_STATUSES = {
-    **dict.fromkeys(("pending", "waitlist"), "waiting"),
-    **dict.fromkeys(("booked", "overbook", "scheduled"), "booked"),
-    **dict.fromkeys(("complete", "completed"), "finished"),
-    **dict.fromkeys(("cancelled", "canceled", "noshow", "dc"), "withdrawn"),
-    "started": "started",
-    "deleted": "removed",
-    "blocked": "held",
-}
-_UNITS = {
-    **dict.fromkeys(("s", "sec", "second", "seconds"), "s"),
-    **dict.fromkeys(("m", "min", "mins", "minute", "minutes"), "min"),
-    **dict.fromkeys(("h", "hr", "hour", "hours"), "h"),
-}
-_RESOURCES = ("AIS", "AIG", "AIL", "AIP")
-_VERSION = re.compile(r"2\.\d(\.\d)?")
 _MESSAGE_TYPE = re.compile(r"[A-Z]{3}\^([A-Z]\d\d)?")
-_NUMBER = re.compile(r"\+?(\d{1,9}\.?\d*|\.\d+)", re.ASCII)
-_SENDER, _SENT = Path.of("MSH-3"), Path.of("MSH-7")
+_SENDER, _FACILITY, _SENT, _OCCURRENCE, _RESULT = map(Path.of, ("MSH-3", "MSH-4", "MSH-7", "SCH-3", "OBX-11"))
+_ORDER_NUMBERS, _PATTERNS = (Path.of("SCH-26"), Path.of("SCH-27")), (Path.of("TQ1-3"), Path.of("SCH-11.2"))
+# The components that give a number, and those beside them that give its namespace.
+_NUMBERS = {("SCH", field, 1) for field in (1, 2, 26, 27)}
+_NAMESPACE = (2, 3)
+_BUT_SERVICES = tuple(kind for kind in RESOURCES if kind != "AIS")
 
 
 class SiuReader:
     def __init__(self, settings: Settings) -> None:
         self._settings = own = settings.feeds.hl7
-        self._zone = settings.schedule.zone
+        self._zone, self._codes = settings.schedule.zone, Codes("hl7", own)
         self._our_name = settings.feeds.out.application.lower()
+        self._processing_ids = [name.upper() for name in own.processing_ids]
         paths = PATHS | own.paths | ({} if settings.feeds.out.patient_ids else {"patient_id": ()})
         joined = {name: [_joined(source) for source in sources] for name, sources in paths.items()}
         self._paths = {name: [first for first, _, _ in sources] for name, sources in joined.items()}
-        self._durations, self._staff = joined["surgery_minutes"], joined["staff"]
+        self._timing, self._staff = (
+            Timing(self._paths["start"], joined["surgery_minutes"], own),
+            joined["staff"],
+        )
+        self._numbers = [
+            (path, [path._replace(component=n) for n in _NAMESPACE if path[1:4] in _NUMBERS])
+            for path in self._paths["case_id"]
+        ]
         named = [path for sources in joined.values() for one, _, other in sources for path in (one, other)]
-        self._wanted = {b"MSH", b"SCH", *(path.segment.encode() for path in named if path)}
+        self._wanted = {b"MSH", b"SCH", b"RGS", *(path.segment.encode() for path in named if path)}
+        self._naming = {b"MSH", b"SCH", *(path.segment.encode() for path in self._paths["case_id"])}
         self._cells = [
             n
             for n in (*PROPOSALS.schema, "room_id")
             if n in paths and n not in ("case_id", "surgery_minutes")
         ]
         self._dated = {column.name for column in PROPOSALS.columns if column.kind is Kind.DATE}
-        self._statuses = folded(_STATUSES, own.values.get("status", {}))
-        self._units = folded(_UNITS, own.values.get("unit", {}))
+        self._statuses = folded(meanings.STATUSES, own.values.get("status", {}))
         spellings = {name.replace("_", gap): name for name in MILESTONES for gap in "_ -"}
         self._milestones = folded(spellings, own.values.get("milestone", {}))
 
     def read(self, lines: Sequence[bytes], origin: str) -> Notice | None:
         """None for a message that we wrote ourselves. Raises Unreadable."""
         header = Header(lines[0])
-        trigger = self._trigger(header)
-        message = Message(header, lines, self._wanted, self._settings.encoding)
-        if (message.value(_SENDER) or "").lower() == self._our_name:
+        self._require_siu(header)
+        try:
+            return self._read(header, lines, origin)
+        except Unreadable as error:
+            raise error if error.notices else self.with_holds(error, lines, origin) from None
+
+    def with_holds(self, error: Unreadable, lines: Sequence[bytes], origin: str) -> Unreadable:
+        """Gives the error a notice for each booking that the message names. An ending still counts."""
+        with suppress(Unreadable):
+            header = Header(lines[0])
+            self._require_siu(header)
+            try:
+                message = Message(header, lines, self._naming, self._settings.encoding, header.code(18))
+            except Unreadable:
+                message = Message(header, lines, self._naming, "latin-1", "")
+            for number, booking in enumerate(
+                message.segments.get("SCH", []) if self._is_theirs(message) else []
+            ):
+                message.segments["SCH"] = [booking]
+                notice = self._named(message, digest_of(b"\r".join(lines) + b"%d" % number), origin)
+                with suppress(Unreadable):
+                    notice.sent = self._sent(message)[0]
+                with suppress(Unreadable):
+                    status = self._status(message, header.code(9, 2))
+                    notice.status = status if status in (*CLOSED, "blocked", "opened") else None
+                notice.doubt = error.doubt
+                error.notices.append(notice)
+        return error
+
+    def _require_siu(self, header: Header) -> None:
+        if (kind := header.code(9)) != "SIU":
+            found = f"{kind}^{header.code(9, 2)}"
+            found = found if _MESSAGE_TYPE.fullmatch(found) else "of another type"
+            raise Unreadable(f"This message is {found}. Send only SIU.", "MSH-9", code=200)
+        if header.code(11) and header.code(11) not in self._processing_ids:
+            raise _processing_id()
+
+    def _is_theirs(self, message: Message) -> bool:
+        return (message.value(_SENDER) or "").lower() != self._our_name
+
+    def _read(self, header: Header, lines: Sequence[bytes], origin: str) -> Notice | None:
+        if (trigger := header.code(9, 2)) not in meanings.TRIGGERS:
+            raise Unreadable("This trigger is not known. Send S12 to S24, S26 or S27.", "MSH-9", code=201)
+        if header.code(11) not in self._processing_ids:
+            raise _processing_id()
+        if not VERSION.fullmatch(header.code(12)):
+            raise Unreadable("This is not HL7 version 2. Send 2.5.1.", "MSH-12", code=203)
+        message = Message(header, lines, self._wanted, self._settings.encoding, header.code(18))
+        if not self._is_theirs(message):
             return None
         if len(message.segments.get("SCH", ())) != 1 or len(message.segments.get("MSH", ())) != 1:
             raise Unreadable(
                 "A message needs exactly one MSH and one SCH. Have the sender correct it.", code=100
             )
-        if not (case_id := self._first(message, "case_id")):
-            places = ", ".join(path.name for path in self._paths["case_id"])
-            raise Unreadable("No case id is given. Set `paths.case_id` under [feeds.hl7].", places, code=101)
-        sent, zone = self._sent(message)
-        notice = Notice(f"SIU/{case_id}", origin, digest_of(lines), sent, case_id=case_id)
-        notice.status = _TRIGGERS[trigger] or self._status(message)
+        notice = self._named(message, digest_of(b"\r".join(lines)), origin)
+        notice.sent, zone = self._sent(message)
+        notice.status, notice.is_new = self._status(message, trigger), trigger == "S12"
         try:
-            self._describe(notice, message, zone)
-        except Unreadable:
-            # A cancellation counts whatever else is wrong with it.
-            if notice.status not in ("withdrawn", "removed"):
+            self._describe(notice, message, trigger, zone)
+        except Unreadable as error:
+            # Blocked time counts as far as it was read, and a cancellation whatever else is wrong with it.
+            error.notices = [notice] if notice.status == "blocked" else []
+            if notice.status not in FALLEN:
                 raise
-        notice.lists_everyone |= trigger == "S12"
-        if trigger == "S12":
-            notice.status = notice.status or "booked"
+        if notice.is_new:
+            notice.status, notice.lists_everyone = notice.status or "booked", True
             if notice.status == "booked" and notice.start is None:
                 reason = "A new booking gives no start. Send it as Pending, or set `paths.start`."
                 raise Unreadable(reason, "TQ1-7", code=101)
         return notice
 
-    def _trigger(self, header: Header) -> str:
-        kind, trigger = header.code(9), header.code(9, 2)
-        if kind != "SIU" or trigger not in _TRIGGERS:
-            found = f"{kind}^{trigger}" if _MESSAGE_TYPE.fullmatch(f"{kind}^{trigger}") else "of another type"
-            reason = f"This message is {found}. Send only SIU, with {', '.join(_TRIGGERS)}."
-            raise Unreadable(reason, "MSH-9", code=201 if kind == "SIU" else 200)
-        if header.code(11) not in map(str.upper, self._settings.processing_ids):
-            reason = (
-                "This processing id is not read. Correct it, or add it to `processing_ids` under [feeds.hl7]."
-            )
-            raise Unreadable(reason, "MSH-11", code=202)
-        if not _VERSION.fullmatch(header.code(12)):
-            raise Unreadable("This is not HL7 version 2. Send 2.5.1.", "MSH-12", header.code(12), code=203)
-        return trigger
+    def _named(self, message: Message, digest: str, origin: str) -> Notice:
+        for path, namespaces in self._numbers:
+            if number := message.value(path):
+                notice = Notice(f"SIU/{checked(number, path.name)}", origin, digest, case_id=number)
+                notice.namespace = next(filter(None, map(message.value, namespaces)), None)
+                notice.facility = message.value(_FACILITY)
+                checked(f"{notice.namespace}{notice.facility}", path.name)
+                if occurrence := message.value(_OCCURRENCE):
+                    if occurrence.isdecimal() and len(occurrence) < 10:
+                        notice.occurrence = str(max(1, int(occurrence)))
+                    else:
+                        notice.doubt = "SCH-3: This is no number. Check that the fields are in their places."
+                return notice
+        places = ", ".join(path.name for path in self._paths["case_id"])
+        raise Unreadable("No case id is given. Set `paths.case_id` under [feeds.hl7].", places, code=101)
 
     def _sent(self, message: Message) -> tuple[Instant, dt.tzinfo]:
-        """MSH-7, and the zone of times that have no offset."""
+        """MSH-7, and the zone of times that have no offset: the site's, unless the sender is in another."""
         if not (text := message.value(_SENT)):
             raise Unreadable(
                 "The message has no time, so it cannot be put in order. Fill it in.", "MSH-7", code=101
             )
-        sent, zone = _time(text, _SENT, self._zone)
+        sent, zone = read_time(text, _SENT, self._zone)
         if isinstance(sent, str):
             sent = dt.datetime.fromisoformat(sent).replace(tzinfo=zone).timestamp()
-        return sent, zone if self._settings.header_offset else self._zone
+        if zone is self._zone or not self._settings.header_offset:
+            return sent, self._zone
+        is_ours = zone.utcoffset(None) == dt.datetime.fromtimestamp(sent, self._zone).utcoffset()
+        return sent, self._zone if is_ours else zone
 
-    def _status(self, message: Message) -> str | None:
-        if not (word := self._first(message, "status")):
-            return None
-        if word.lower() not in self._statuses:
-            reason = "This status is not known. Add it to `values.status` under [feeds.hl7]."
-            raise Unreadable(reason, self._paths["status"][0].name, word, code=103)
-        return self._statuses[word.lower()]
+    def _status(self, message: Message, trigger: str) -> str | None:
+        if status := meanings.TRIGGERS.get(trigger):
+            return status
+        word = self._first(message, "status")
+        return status_of(word, self._statuses, self._paths["status"][0]) if word else None
 
-    def _describe(self, notice: Notice, message: Message, zone: dt.tzinfo) -> None:
-        self._read_people(notice, message)
-        self._set_deleted_aside(notice, message)
-        for name in self._cells:
-            if (text := self._first(message, name)) is not None:
-                notice.cells[name] = iso_date(text) if name in self._dated else text
-        if (minutes := self._minutes(message, zone)) is not None:
+    def _describe(self, notice: Notice, message: Message, trigger: str, zone: dt.tzinfo) -> None:
+        dropped = [] if notice.status in FALLEN else take_out_dropped(message, trigger, self._statuses)
+        self._read_cells(notice, message, dropped)
+        self._read_people(notice, message, dropped)
+        of_one: Sequence[str] = ()
+        if trigger in meanings.OF_RESOURCES:
+            notice.lists_everyone, notice.adds = False, trigger != meanings.MODIFYING
+            of_one = tuple(RESOURCES) if notice.adds else _BUT_SERVICES
+        notice.start = self._timing.start(message, zone, of_one)
+        if (minutes := self._timing.minutes(message, zone, of_one)) is not None:
             notice.cells["surgery_minutes"] = minutes
-        for path in self._paths["start"]:
-            if (text := message.value(path)) is not None:
-                notice.start = text and _time(text, path, zone)[0]
-                break
-        self._read_milestones(notice, message, zone)
-        notice.patient_id = self._first(message, "patient_id")
+        elif trigger == meanings.ADDING and (added := self._timing.added(message, zone)):
+            notice.further, notice.end = [*notice.further, ["surgery_minutes", added[0]]], added[1]
+        if "OBX" in message.segments or "milestone" in self._settings.paths:
+            self._read_milestones(notice, message, zone)
+        if len(message.segments["SCH"][0]) > _ORDER_NUMBERS[0].field:
+            numbers = (checked(text, p.name) for p in _ORDER_NUMBERS if (text := message.value(p)))
+            notice.parents = [f"ServiceRequest?|{number}" for number in numbers]
+        for path in _PATTERNS if notice.occurrence is None and notice.status not in CLOSED else ():
+            if (pattern := message.value(path)) and meanings.REPEATING.fullmatch(pattern):
+                notice.doubt = f"{path.name}: It repeats. Send each visit, with its number in SCH-3."
+        for path in self._paths["patient_id"]:
+            notice.patient = notice.patient or read_patient(message, path)
 
     def _first(self, message: Message, name: str, segment: Segment | None = None) -> str | None:
         for path in self._paths[name]:
             is_there = segment is None or segment[0] == path.segment
             if is_there and (text := message.value(path, segment)) is not None:
-                return checked(text, path.name)
+                return self._codes.readable(name, text, path.name)
         return None
 
-    def _set_deleted_aside(self, notice: Notice, message: Message) -> None:
-        for kind in _RESOURCES:
-            for segment in list(message.segments.get(kind, ())):
-                if len(segment) > 2 and segment[2] and _action(segment) == "D":
-                    message.segments[kind].remove(segment)
-                    notice.dropped |= {
-                        n: text for n in self._cells if (text := self._first(message, n, segment))
-                    }
+    def _read_cells(self, notice: Notice, message: Message, dropped: Sequence[Segment]) -> None:
+        for name in self._cells:
+            if (text := self._first(message, name)) is not None:
+                notice.cells[name] = iso_date(text) if name in self._dated else text
+        for name, kind in (("room_id", "AIL"), ("procedure", "AIS")):
+            for segment in message.segments.get(kind, ())[1:]:
+                if text := self._first(message, name, segment):
+                    notice.further = [*notice.further, [name, text]]
+        if dropped:
+            notice.dropped = [
+                [n, t] for s in dropped for n in self._cells if (t := self._first(message, n, s))
+            ]
+        if notice.cells.get("priority", "").upper() == "PRN" and notice.status not in CLOSED:
+            notice.doubt = "It is to be done only if needed. Give it another priority when it is."
 
-    def _read_people(self, notice: Notice, message: Message) -> None:
+    def _read_people(self, notice: Notice, message: Message, dropped: Sequence[Segment]) -> None:
         for path, _, role in self._staff:
+            for segment in dropped:
+                if segment[0] == path.segment and (person := message.value(path, segment)):
+                    notice.people_removed = [*notice.people_removed, checked(person, path.name)]
             for segment in message.segments.get(path.segment, ()):
-                person, action = message.value(path, segment), _action(segment)
-                if person is None:
+                if (person := message.value(path, segment)) is None:
                     continue
-                notice.lists_everyone |= not action or not person
-                if person and action == "D":
-                    notice.people_removed.append(checked(person, path.name))
-                elif person:
+                notice.lists_everyone |= action_of(segment) in ("", "S") or not person
+                if person:
                     own = segment if role and role.segment == path.segment else None
-                    parts = (
-                        [role, Path(role.name, role.segment, role.field, role.component + 1)] if role else []
-                    )
+                    parts = [role, role._replace(component=role.component + 1)] if role else []
                     words = [person, *filter(None, [message.value(part, own) for part in parts])]
                     notice.people.append([checked(word, path.name) for word in words])
-
-    def _minutes(self, message: Message, zone: dt.tzinfo) -> str | None:
-        for path, joint, other in self._durations:
-            if not (text := message.value(path)):
-                if text is None:
-                    continue
-                return ""
-            second = message.value(other) if other else None
-            if other and joint == "minus":
-                end, start = _time(text, path, zone)[0], second and _time(second, other, zone)[0]
-                if not (isinstance(start, float) and isinstance(end, float)):
-                    continue
-                if (minutes := minutes_between(start, end)) < 0:
-                    raise Unreadable("This is before the start. Have the sender correct it.", path.name, text)
-            elif not _NUMBER.fullmatch(text):
-                raise Unreadable(
-                    "This is no duration. Check that the fields are in their places.", path.name, text
-                )
-            elif unit := self._units.get((second or self._settings.duration_unit).lower()):
-                minutes = math.ceil(round(float(text) * UNIT_SECONDS[unit] / 60, 6))
-            else:
-                reason = "This unit is not known. Add it to `values.unit` under [feeds.hl7]."
-                raise Unreadable(reason, other.name if other else None, second, code=103)
-            if minutes:
-                return str(minutes)
-        return None
 
     def _read_milestones(self, notice: Notice, message: Message, zone: dt.tzinfo) -> None:
         for path in self._paths["milestone"]:
             for segment in message.segments.get(path.segment, ()):
-                name = self._milestones.get((message.value(path, segment) or "").lower())
-                if name and (moment := self._milestone_time(message, segment, zone)):
+                if not (name := self._milestones.get((message.value(path, segment) or "").lower())):
+                    continue
+                result = message.value(_RESULT, segment) if segment[0] == "OBX" else None
+                if not (meaning := meanings.OBSERVATIONS.get((result or "").upper())):
+                    raise Unreadable("This status is not known. Send F for a final time.", "OBX-11", code=103)
+                moment = self._milestone_time(message, segment, zone)
+                if meaning == "retracted":
+                    notice.retracted = [*notice.retracted, (name, moment)]
+                elif meaning == "counts" and moment:
                     notice.milestones[name] = moment
 
     def _milestone_time(self, message: Message, segment: Segment, zone: dt.tzinfo) -> Instant | None:
@@ -232,27 +269,17 @@ class SiuReader:
             if (
                 text[:8].isdigit()
                 and len(text) > 8
-                and isinstance(moment := _time(text, path, zone)[0], float)
+                and isinstance(at := read_time(text, path, zone)[0], float)
             ):
-                return moment
+                return at
         return None
 
 
-def digest_of(lines: Sequence[bytes]) -> str:
-    return hashlib.sha256(b"\r".join(lines)).hexdigest()[:32]
+def _processing_id() -> Unreadable:
+    reason = "This processing id is not read. Correct it, or add it to `processing_ids` under [feeds.hl7]."
+    return Unreadable(reason, "MSH-11", code=202)
 
 
-def _joined(source: str) -> tuple[Path, str, Path | None]:
+def _joined(source: str) -> Source:
     first, *rest = source.split()
     return (Path.of(first), rest[0], Path.of(rest[1])) if rest else (Path.of(first), "", None)
-
-
-def _action(segment: Segment) -> str:
-    return segment[2].strip().upper() if len(segment) > 2 and segment[0] in _RESOURCES else ""
-
-
-def _time(text: str, path: Path, zone: dt.tzinfo) -> tuple[Instant | str, dt.tzinfo]:
-    try:
-        return read_time(text, zone)
-    except ValueError:
-        raise Unreadable("This is no time. Write one like 202701040830+0100.", path.name, text) from None

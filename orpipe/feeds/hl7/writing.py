@@ -1,12 +1,13 @@
 """A change of the plan as an SIU message of version 2.5.1."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from zoneinfo import ZoneInfo
 
 from orpipe.feeds.codes import Codes
 from orpipe.feeds.hl7.acks import control_id
 from orpipe.feeds.hl7.message import STANDARD, segment_text, time_text
+from orpipe.feeds.hl7.patients import patient_field
 from orpipe.feeds.ledger import Change, Entry
 from orpipe.settings.feeds import OutSettings
 
@@ -15,7 +16,7 @@ _escaped = STANDARD.escaped
 
 
 def siu_message(
-    change: Change, patient_id: str | None, out: OutSettings, codes: Codes, now: dt.datetime, zone: ZoneInfo
+    change: Change, patient: Sequence[str], out: OutSettings, codes: Codes, now: dt.datetime, zone: ZoneInfo
 ) -> bytes:
     entry, trigger = change.entry, _trigger(change)
     start, end = (time_text(dt.datetime.fromtimestamp(at, zone)) for at in (entry.start, entry.end))
@@ -38,7 +39,7 @@ def siu_message(
         ("SCH", {1: case_id, 2: case_id, 6: f"{trigger}^{_REASONS[trigger]}", 16: us, 20: us, 25: status}),
         ("TQ1", {1: "1", 7: start, 8: end, 13: f"{entry.minutes}^min"}),
         # PID-5 is required, and we know no name: its type U is "unspecified".
-        *([("PID", {1: "1", 3: _escaped(patient_id), 5: "^^^^^^U"})] if patient_id else []),
+        *([("PID", {1: "1", 3: patient_field(patient), 5: "^^^^^^U"})] if patient else []),
         ("RGS", {1: "1", 2: "U" if change.before else ""}),
     ]
     before = _resources(change.before, codes) if change.before else None

@@ -1,0 +1,77 @@
+"""Gives each case an id of its own, and keeps it. The first to use a number has it bare, for good."""
+
+import re
+
+from orpipe.feeds.fhir.references import parts_of
+from orpipe.feeds.fhir.resources import OUR_ID, THEIR_ID
+from orpipe.feeds.store import Store
+from orpipe.feeds.threads import Thread
+
+_VISIT = re.compile(r"(.+)#([1-9]\d{0,3})", re.DOTALL)
+
+
+class Names:
+    def __init__(self, store: Store, identifier_system: str | None) -> None:
+        self._store, self._system = store, identifier_system
+        self._owners: dict[str, str] = dict(store.sql.execute("SELECT name, owner FROM names"))
+        self._changed: dict[str, str] = {}
+
+    def of(self, thread: Thread, is_kept: bool = True) -> str:
+        """With `is_kept` false, the id stays free for another."""
+        naming = next((notice for notice in reversed(thread.notices) if notice.case_id), None)
+        if naming and naming.case_id and thread.kind != "SIU":
+            name = naming.case_id
+            if self._owners.get(f"FHIR/{name}") == thread.kind and thread.key == f"{thread.kind}/{name}":
+                self.keep(f"FHIR/{name}", naming.numbering or THEIR_ID)  # It has since gained an identifier.
+            return (
+                name
+                if naming.numbering == OUR_ID
+                else self._of_fhir(name, naming.numbering or THEIR_ID, is_kept)
+            )
+        name = thread.key.partition("/")[2]
+        if thread.namespace:
+            # A server may move, so its address counts only once a second one has the same id.
+            is_fixed = is_kept and (thread.kind == "SIU" or thread.has_namesake)
+            name = self._claim(thread.key, name, thread.namespace, is_fixed)
+        if thread.kind == "SIU":
+            return visit_id(name, int(thread.occurrence)) if thread.occurrence else name
+        return self._of_fhir(name, thread.kind, is_kept)
+
+    def of_reference(self, reference: str) -> str:
+        """For a request that the feeds do not have."""
+        kind, system, value = parts_of(reference)
+        is_theirs = self._system is not None and system in ("", self._system)
+        return self._of_fhir(value, THEIR_ID if is_theirs else kind, True)
+
+    def owner(self, name: str) -> str | None:
+        return self._owners.get(name)
+
+    def keep(self, name: str, owner: str) -> None:
+        if self._owners.get(name) != owner:
+            self._owners[name] = self._changed[name] = owner
+
+    def save(self) -> None:
+        if self._changed:
+            with self._store.transaction():
+                self._store.sql.executemany(
+                    "INSERT OR REPLACE INTO names VALUES (?, ?)", sorted(self._changed.items())
+                )
+
+    def _of_fhir(self, name: str, numbering: str, is_kept: bool) -> str:
+        return self._claim(f"FHIR/{name}", name, numbering, is_kept)
+
+    def _claim(self, key: str, name: str, owner: str, is_kept: bool) -> str:
+        if is_kept and key not in self._owners:
+            self.keep(key, owner)
+        return (
+            name if self._owners.get(key, owner) == owner else name + "@" + re.sub(r"[^\w.:/-]", "-", owner)
+        )
+
+
+def visit_id(case_id: str, number: int) -> str:
+    return case_id if number == 1 else f"{case_id}#{number}"
+
+
+def split_visit_id(name: str) -> tuple[str, int]:
+    found = _VISIT.fullmatch(name) if "#" in name else None
+    return (found[1], int(found[2])) if found else (name, 1)
