@@ -8,6 +8,7 @@ import math
 import random
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 from orpipe.domain.clock import absolute
@@ -97,15 +98,25 @@ def _untangle(lists: Sequence[tuple[int, list[_Item]]], chance: random.Random) -
 def _reorder(opens: int, items: list[_Item], taken: list[int], chance: random.Random) -> None:
     """The order with the least clash, by dynamic programming over the sets of items that go first."""
     first = chance.randrange(max(1, len(items) - MOST_MOVED + 1))
-    moved = list(zip(items, taken, strict=True))[first : first + MOST_MOVED]
-    best: list[tuple[float, int, tuple[_Item, ...]]] = [(math.inf, 0, ())] * (1 << len(moved))
-    best[0] = (0.0, opens + sum(item.length for item in items[:first]), ())
-    for chosen in range(len(best)):
-        cost, start, order = best[chosen]
-        for place, (item, minutes) in enumerate(moved):
-            if not chosen >> place & 1:
-                clash = (minutes >> start & (1 << item.placement.minutes) - 1) if item.placement else 0
-                total = cost + clash.bit_count() + NOISE * chance.random()
-                if total < best[chosen | 1 << place][0]:
-                    best[chosen | 1 << place] = (total, start + item.length, (*order, item))
-    items[first : first + MOST_MOVED] = best[-1][2]
+    moved, opens = items[first : first + MOST_MOVED], opens + sum(item.length for item in items[:first])
+    spans = [(1 << item.placement.minutes) - 1 if item.placement else 0 for item in moved]
+    size, noise, taken = 1 << len(moved), chance.random, taken[first:]
+    # By set: its least cost, when it ends, and its last item.
+    costs, ends, lasts = [0.0] + [math.inf] * (size - 1), [opens] * size, [0] * size
+    for chosen, place, grown in _steps(len(moved)):
+        if costs[chosen] < costs[grown]:
+            total = (
+                costs[chosen] + (taken[place] >> ends[chosen] & spans[place]).bit_count() + NOISE * noise()
+            )
+            if total < costs[grown]:
+                costs[grown], ends[grown], lasts[grown] = total, ends[chosen] + moved[place].length, place
+    chosen = size - 1
+    for position in reversed(range(len(moved))):
+        items[first + position] = moved[lasts[chosen]]
+        chosen -= 1 << lasts[chosen]
+
+
+@cache
+def _steps(count: int) -> list[tuple[int, int, int]]:
+    """Each set of so many items, with each item that it lacks, and the set that they make."""
+    return [(s, n, s | 1 << n) for s in range(1 << count) for n in range(count) if not s >> n & 1]
