@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
+from typing import NoReturn
 
 import numpy as np
 
@@ -87,7 +88,10 @@ class Pins:
         spots = searcher.board.spots.copy()
         proving = deadline.lasting(min(0.3 * deadline.seconds, MOST_SECONDS_FOR_PROOF))
         may_prove = self._until_spent(proving)
-        for group in self._groups():
+        groups = self._groups()
+        for group in filter(self._is_overfull, groups):
+            self._refuse(group, deadline)
+        for group in groups:
             if may_prove() and not self._all_fit(group, 50, proving.part(0.2)):
                 self._solve_exactly(self._narrowed(group, proving.part(0.4)), proving.part(0.4))
         if not self._solve_exactly(self._pinned, deadline.part(0.3)):
@@ -108,17 +112,28 @@ class Pins:
         cases = [self._encoding.cases[n] for n in np.union1d(pinned, np.setdiff1d(self._pool, self._pinned))]
         placements, is_impossible = place_all(self._objective, cases, deadline)
         if is_impossible:
-            self._all_fit(pinned, 0, deadline)
-            ids = [self._encoding.cases[n].case_id for n in pinned]
-            names = ", ".join(ids[:MOST_NAMED]) + " and more" * (len(ids) > MOST_NAMED)
-            example = "".join(
-                f" {case_id} is left over: {why}" for case_id, why in list(self._stuck(pinned).items())[:1]
-            )
-            message = f"The bookings of {names} cannot all be kept.{example}"
-            raise InputError(self._hospital.pins[case_id].fault(message) for case_id in ids)
+            self._refuse(pinned, deadline)
         if placements is not None:
             self._searcher.restore(self._encoding.spots_of(placements))
         return placements is not None
+
+    def _is_overfull(self, pinned: Array) -> bool:
+        """Whether they take longer than all the sessions that they may have. It needs no model."""
+        t, cases = self._searcher.tables, self._searcher.tables.cases[pinned]
+        may_have = t.takes[cases["fit"]] & (cases["days"][:, None] >> t.sessions["day"] & 1 > 0)
+        return bool(
+            cases["shortest"].sum() > self._encoding.theatre.session_left()[may_have.any(axis=0)].sum()
+        )
+
+    def _refuse(self, pinned: Array, deadline: Deadline) -> NoReturn:
+        self._all_fit(pinned, 0, deadline)
+        ids = [self._encoding.cases[n].case_id for n in pinned]
+        names = ", ".join(ids[:MOST_NAMED]) + " and more" * (len(ids) > MOST_NAMED)
+        example = "".join(
+            f" {case_id} is left over: {why}" for case_id, why in list(self._stuck(pinned).items())[:1]
+        )
+        message = f"The bookings of {names} cannot all be kept.{example}"
+        raise InputError(self._hospital.pins[case_id].fault(message) for case_id in ids)
 
     def _stuck(self, pinned: Array, is_alone: bool = False) -> dict[str, str]:
         """Those that are not on the board and do not fit it, and why."""
