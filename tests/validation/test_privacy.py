@@ -2,11 +2,14 @@
 
 import zipfile
 
+import dagster as dg
 import duckdb
 
+from orpipe import build_definitions
 from orpipe.settings import Settings
 from orpipe.validation.withholding import Screen
 from tests.builders import MONDAY, case, person, room
+from tests.commands.quick import cut_corners
 from tests.sites import orpipe, write_site
 from tests.validation.sites import raws
 
@@ -55,6 +58,17 @@ def test_no_byte_of_the_site_or_of_dagsters_home_has_it(tmp_path):
     files = [file for file in site.root.rglob("*") if file.is_file() and site.inbox not in file.parents]
     assert {".duckdb", ".db", ".html", ".json", ".xlsx", ".parquet"} <= {file.suffix for file in files}
     assert [file for file in files if any(b"uillfeather" in data for data in everything_in(file))] == []
+
+
+def test_a_job_that_fails_names_the_cell_and_not_its_text(tmp_path, monkeypatch, capfd):
+    cut_corners(monkeypatch)
+    site = write_site(tmp_path, proposals=[case("A")], rooms=[room(close=NAME)])
+    with dg.DagsterInstance.ephemeral() as instance:
+        job = build_definitions(site.root).resolve_job_def("orpipe_check")
+        result = job.execute_in_process(instance=instance, raise_on_error=False)
+        logged = dg.serialize_value(list(instance.all_logs(result.run_id))) + "".join(capfd.readouterr())
+    assert "rooms.csv, row 2, column close: This cannot be read" in logged
+    assert "Quillfeather" not in logged
 
 
 def test_a_name_is_known_again_once_its_table_has_it():
