@@ -26,7 +26,7 @@ def beds(facts, tables, monday):
         yield "front_true", "score"
     if "weekly_plan" not in tables:
         yield from _occupancy(facts, tables, monday, admitted)
-    yield from shared.honest(tables, "beds", monday, ("due_on_time", "due_done", "level", "score"))
+    yield from shared.honest(tables, "beds", monday, ("due_priority", "due_priority_done", "level", "score"))
 
 
 def plan(facts, tables, monday):
@@ -60,7 +60,7 @@ def plan(facts, tables, monday):
         if differs(kpis[name], sum(number(facts.cases[c.case_id], name, default) for c in cases)):
             yield "figure_true", name
     yield from shared.honest(
-        tables, "plan", monday, ("due_on_time", "due_done", "priority", "margin", "blend")
+        tables, "plan", monday, ("due_priority", "due_priority_done", "priority", "margin", "blend")
     )
 
 

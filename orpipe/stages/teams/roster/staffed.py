@@ -38,9 +38,9 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
     roster, is_proven = given * choices.is_valid(given) * is_possible, True
     if is_possible.any():
         # Cases with booked nurses, due cases, and then all. Each counts by its priority, which may be 0.
-        due = problem.week.due if not roster.any(axis=0).all() else ()
+        due = problem.week.urgency.priorities if not roster.any(axis=0).all() else {}
         worths = [
-            (is_booked, case.priority * (case.case_id in due), case.case_id in due, case.priority, 1)
+            (is_booked, due.get(case.case_id, 0), case.case_id in due, case.priority, 1)
             for is_booked, case in zip(choices.required.sum(axis=0) > 0, theatre.cases, strict=True)
         ]
         distinct = dict.fromkeys(zip(*worths, strict=True))
