@@ -97,6 +97,16 @@ class DayRun(PeriodRun):
     def stands(self, step: str) -> bool:
         return self.is_over or super().stands(step)
 
+    def is_published(self, step: str) -> bool:
+        return super().is_published(step) and not self.is_overtaken
+
+    @cached_property
+    def is_overtaken(self) -> bool:
+        """Whether another period has since taken a bed, stock or someone's hours that this day counts on."""
+        if self.current is None or self.current.origin.repaired_at or self.begun or self.has_ended:
+            return False
+        return self.cause == "run" and "sequence" in self.settings.stages and self.chain.breaks_a_rule
+
     @property
     def promised(self) -> Collection[str]:
         """Those that the week has not since moved."""

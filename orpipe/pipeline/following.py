@@ -10,6 +10,7 @@ from orpipe.chain.frames import placed_cases
 from orpipe.domain.clock import day_text, monday_of
 from orpipe.errors import Fault, InputError
 from orpipe.pipeline.amendments import WeekLosingCases
+from orpipe.pipeline.day import DayRun
 from orpipe.pipeline.guard import refuse_lost_cases
 from orpipe.pipeline.requests import Request, run_for
 from orpipe.pipeline.run import PeriodRun
@@ -27,12 +28,17 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
         periods = periods_holding(connection, placed, run.origin.is_rehearsal) - {run.period}
     if run.period.scope == "week":
         periods |= {Period("day", date) for date in run.commitments.days}
+    # A day's emergency or overrun may take a bed, or someone's hours, from a later day.
+    scheduled = run.commitments.timetable["daily_schedule"]["date"] if run.period.scope == "day" else ()
+    later = {Period("day", date) for date in scheduled if date > run.period.start} - periods
     changed = [run]
-    waiting = sorted(periods, key=lambda period: (period.scope == "day", period.start))
+    waiting = sorted(periods | later, key=lambda period: (period.scope == "day", period.start))
     while waiting:
         period = waiting.pop(0)
         pending = (*(done.pending for done in changed), *_outdated(run, placed, waiting))
         try:
+            if period in later and not DayRun(replace(run.job, pending=pending), period.start).is_overtaken:
+                continue
             follower = _follower(run, period, placed, pending)
             if follower.is_new:
                 if not (run.scope and period.start in run.dates):  # Else it has judged these cases itself.
