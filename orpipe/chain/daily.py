@@ -25,11 +25,11 @@ from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.stretches import Busy
 from orpipe.primitives.kinds import Eligibility
 from orpipe.primitives.scope import Schedule, Scope
-from orpipe.rules import compile_rules, violations
-from orpipe.rules.beds import without_own_patients
+from orpipe.rules import beds, compile_rules, violations
 from orpipe.rules.blame import Blame
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.day.staffing import DOCTORS
+from orpipe.stages.sequence.day.wards import Wards
 from orpipe.stages.sequence.objective import urgency_of
 from orpipe.stages.sequence.problem import SequenceProblem
 from orpipe.tables.schema import Row
@@ -193,7 +193,12 @@ class DailyChain:
             if s.case_id and s.staff_id in known.people
         ]
         judged = replace(self._judged([p for p in schedule if p.case_id in known.cases]), roster=roster)
-        return any(broken.rule in _SHARED_WITH_OTHER_DAYS for broken in violations(judged))
+        # A less urgent patient of a later day has no claim on a bed.
+        wards = Wards(
+            replace(self.sequence_problem(), cases=judged.scope.cases, planned=tuple(judged.placements))
+        )
+        found = (*violations(judged, but=[beds.RULE]), *wards.check(judged.placements))
+        return any(broken.rule in _SHARED_WITH_OTHER_DAYS for broken in found)
 
     def _judged(self, placements: Sequence[Placement], begun: Collection[str] = ()) -> Schedule:
         """Without nurses, whom the roster chooses. A surgeon who has left counts as none."""
@@ -206,6 +211,6 @@ class DailyChain:
             )
             for p in placements
         ]
-        hospital = without_own_patients(self.hospital, done, begun)
+        hospital = beds.without_own_patients(self.hospital, done, begun)
         cases = tuple(hospital.cases[p.case_id] for p in done)
         return Schedule(Scope(hospital, (self.date,), cases, True, begun=frozenset(begun)), done, DOCTORS)

@@ -61,13 +61,13 @@ class _Why:
     causes: Causes | None = None
 
     def own(self, case_id: str, staff_id: str | None = None) -> str | None:
-        return self.causes and self.causes.own(case_id, staff_id)
+        return self.causes.own(case_id, staff_id) if self.causes else None
 
     def moved(self, case_id: str) -> str:
-        return (self.causes and self.causes.of_move(case_id)) or self.otherwise
+        return (self.causes.of_move(case_id) if self.causes else None) or self.otherwise
 
     def left(self, case_id: str, staff_id: str) -> str:
-        return (self.causes and self.causes.of_leaving(case_id, staff_id)) or self.otherwise
+        return (self.causes.of_leaving(case_id, staff_id) if self.causes else None) or self.otherwise
 
 
 def changes_of(run: PeriodRun) -> list[Row]:

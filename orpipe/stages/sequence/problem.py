@@ -65,7 +65,7 @@ class SequenceProblem:
     def due(self) -> frozenset[str]:
         """The cases for which this week is the last chance, with those that compete with them for beds."""
         hospital = self.hospital
-        rivals = {stay.case_id for stay in hospital.stays if not stay.is_in_census}
+        rivals = {stay.case_id for stay in hospital.stays if stay.case_id and not stay.is_in_census}
         cases = [*(hospital.cases[c] for c in sorted(rivals & hospital.cases.keys())), *self.cases]
         return due_cases(hospital, monday_of(self.date), cases)
 

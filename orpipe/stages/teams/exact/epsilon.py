@@ -89,7 +89,9 @@ class Prover:
                 return False
             each = deadline.part(min(PROBLEM_SHARE, 1 / len(batch)))
             wave = [(job, front.copy(), Allowance(each)) for job in batch]
-            self._patience += sum(2 * done - 1 for done in in_parallel([partial(*parts) for parts in wave]))
+            self._patience += sum(
+                2 * done - 1 for done in in_parallel([partial(job, own, share) for job, own, share in wave])
+            )
             self._ranking_patience = PATIENCE + sum(2 * done - 1 for done in self._ranked)
             for _, own, allowance in wave:
                 front.merge(own)
