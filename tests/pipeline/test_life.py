@@ -37,7 +37,7 @@ class Life:
     def __init__(self, folder, clock, seed):
         self.rng, self.clock, self.folder = random.Random(seed), clock, folder
         self.stages = STAGES[seed % len(STAGES)]
-        self.now = dt.datetime.combine(MONDAY, dt.time(7))
+        self.now = dt.datetime.combine(MONDAY, dt.time(7)) - dt.timedelta(days=3)
         self.listed, self.serial, self.events, self.leave, self.bookings = {}, 0, [], [], {}
         self.log, self.expected = [], defaultdict(set)
         for _ in range(16):
@@ -132,11 +132,13 @@ class Life:
 
     # What orpipe is asked to do.
 
-    def week(self):
+    def week(self, ahead=None):
         if "plan" not in self.stages:
             self.day()
             return
-        monday = monday_of(self.now.date()) + dt.timedelta(self.rng.choice([0, 0, 7, 7, 14]))
+        monday = monday_of(self.now.date()) + dt.timedelta(
+            self.rng.choice([0, 0, 7, 7, 14]) if ahead is None else ahead
+        )
         self.publish("week", monday, fresh=self.rng.random() < 0.2)
         told = self.select(f"SELECT case_id FROM unscheduled WHERE week = '{monday}' AND reason <> ''")
         placed = self.select(
@@ -170,6 +172,9 @@ class Life:
             return  # It would be a rehearsal.
         self.log.append((str(self.now), scope, str(date), cause, options))
         self.clock(self.now)
+        for start, _, name, *_ in self.schedule():
+            if start < self.now and self.bookings.get(name, start.date()) != start.date():
+                del self.bookings[name]  # It came too late, and would now ask for a second operation.
         write_site(
             self.folder,
             proposals=self.listed.values(),
@@ -234,7 +239,8 @@ HAPPENINGS = {
 
 def live(folder, clock, seed, steps=STEPS):
     life = Life(folder, clock, seed)
-    life.week()
+    life.week(7)
+    life.now = dt.datetime.combine(MONDAY, dt.time(8, 20))
     for happening in life.rng.choices(list(HAPPENINGS), list(HAPPENINGS.values()), k=steps):
         life.log.append(happening.__name__)
         try:
@@ -248,4 +254,4 @@ def live(folder, clock, seed, steps=STEPS):
 @pytest.mark.parametrize("seed", [0, 1, 4])
 def test_the_past_stands_nobody_is_planned_twice_and_nobody_is_lost(tmp_path, clock, seed):
     life = live(tmp_path, clock, seed)
-    assert any(start < life.now for start, *_ in life.schedule())
+    assert any(start < life.now for start, *_ in life.schedule()), "Nothing was tried on the past."

@@ -34,7 +34,7 @@ def first_site(tmp_path_factory):
 
 
 def test_a_day_that_is_over_keeps_its_cases_whatever_the_inputs_say(site, clock):
-    clock("2027-01-05 07:00")
+    clock("2027-01-04 19:00")
     write_site(site.root, rooms=ROOMS[1:], proposals=[*PROPOSALS[1:], case("D", 120, requested_date=MONDAY)])
     for fresh in (False, True):
         run(site, fresh=fresh)
@@ -51,7 +51,7 @@ def test_the_past_still_takes_its_beds_and_its_share_of_the_weekly_limit(tmp_pat
         tmp_path, proposals=[first], rooms=ROOMS, availability=[shift("A1"), shift("A1", "tue")], **tables
     )
     run(site)
-    clock("2027-01-05 07:00")
+    clock("2027-01-04 19:00")
     write_site(
         tmp_path,
         proposals=[case("long", 90, priority=9), case("inpatient", 30, stay_days=1), case("fits", 45)],

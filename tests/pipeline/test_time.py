@@ -173,6 +173,10 @@ def test_a_listed_patient_returns_unless_finished_though_the_event_has_gone(site
     clock("2027-01-07T12:00")
     write_site(site.root, f"{SETTINGS}[plan]\nreturn_after_days = 3", events=[])
     run(site, date=NEXT_MONDAY)
+    assert column(site, earlier) == ["A", "B", "C"], "The list is from before their day."
+    proposals = site.inbox / "proposals.csv"
+    proposals.write_text(proposals.read_text().replace("general", "General"))
+    run(site, date=NEXT_MONDAY)
     assert column(site, earlier) == ["A", "C"]
     assert column(site, "SELECT case_id FROM weekly_plan ORDER BY week, case_id") == ["A", "B", "C", "B"]
 

@@ -33,7 +33,7 @@ TWO_WORKERS = {
 def test_a_week_is_published(tmp_path, executor, config):
     settings = 'stages = ["plan"]\n[schedule]\nweeks_ahead = 520'
     site = write_site(tmp_path / "site", settings, proposals=[case("P1")], rooms=[room()])
-    run(site, date=MONDAY.replace(year=2026))
+    run(site, date=MONDAY.replace(day=11))
     write_site(site.root, proposals=[case("P1"), case("P2")])
     job = dg.build_reconstructable_job(
         __name__, "weekly_job", (str(site.root), executor), None, str(Path.cwd())
