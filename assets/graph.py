@@ -44,7 +44,13 @@ def site_assets(layout: Layout) -> list[dg.AssetsDefinition]:
 def _inputs(layout: Layout) -> Iterator[dg.AssetsDefinition]:
     if files := [name for name in INPUT_TABLES if name not in layout.host_inputs]:
         task = Task("ingest", tuple(("raw", name) for name in files), files)
-        yield _several(layout, "ingest", task, [dg.AssetSpec(**_input(layout, *key)) for key in task.keys])
+        # The feeds' rows depend on which rooms are theatres, and on who is a surgeon.
+        known = [layout.key("raw", name) for name in ("rooms", "staff") if name in layout.host_inputs]
+        specs = [
+            dg.AssetSpec(**_input(layout, *key), deps=known if key[1] == "proposals" else [])
+            for key in task.keys
+        ]
+        yield _several(layout, "ingest", task, specs)
     yield from (_hosted(layout, name, source) for name, source in layout.host_inputs.items())
     specs = [dg.AssetSpec(**_input(layout, *key), deps=[layout.key("raw", key[1])]) for key in VALIDATE.keys]
     about = "Its Great Expectations suites pass."

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from zoneinfo import ZoneInfo
 
 from orpipe.feeds.bookings import NO_PATIENT, booking_of
@@ -10,7 +10,7 @@ from orpipe.feeds.cases import CaseMaker
 from orpipe.feeds.codes import UNKNOWN, Codes
 from orpipe.feeds.events import PublishedDay
 from orpipe.feeds.grouping import Groups
-from orpipe.feeds.ledger import echoes
+from orpipe.feeds.ledger import answers, echoes
 from orpipe.feeds.naming import Names
 from orpipe.feeds.notices import OVER, Reading, date_of
 from orpipe.feeds.orders import Orders
@@ -41,6 +41,8 @@ def gather(
     orders = Orders(threads, index, names, zone)
     groups, maker = Groups(orders, names), CaseMaker(names, directory, feeds, zone)
     told_of = [thread for thread in threads if thread.kind in BOOKING_KINDS]
+    for thread, case_id in answers(store, told_of if feeds.out.formats else ()):
+        names.take_as_ours(thread, case_id)
     echoed = echoes(
         store, [(thread.notices, groups.id_of(thread)) for thread in told_of if feeds.out.formats]
     )
@@ -55,21 +57,24 @@ def gather(
     rows.add_absences(hours)
     names.save()
     aliases = {alias: order.case_id for order in orders.all() for alias in order.aliases}
-    store.save_note(TAKEN_OFF, sorted({*rows.taken_off, *aliases}))
-    store.save_note(HELD, sorted(rows.holds))
-    store.save_note(PATIENTS, rows.patients if feeds.out.patient_ids else {})
-    still_open = (
-        group for group in groups.all() if group.order and group.order.status in ("waiting", "held")
-    )
-    store.save_note(
-        NEEDED, sorted({b.thread.key for g in still_open for b in g.bookings if b.status in OVER})
-    )
+    _save_notes(store, rows, aliases, groups, settings)
     elsewhere = [
         b.origin for b in groups.elsewhere if b.status == "booked" and not maker.is_known_elsewhere(b)
     ]
     warnings = list(_warnings(unranked, unknown_roles, elsewhere, hours.orphans))
     mark = _mark(threads, rows.eventful, zone)
     return Fed(rows.frames(), rows.taken_off, rows.holds, aliases, hours, reading, warnings, mark)
+
+
+def _save_notes(store: Store, rows: Rows, aliases: Iterable[str], groups: Groups, settings: Settings) -> None:
+    still_open = (g for g in groups.all() if g.order and g.order.status in ("waiting", "held"))
+    needed = {
+        b.thread.key for group in still_open for b in (*group.bookings, *group.shared) if b.status in OVER
+    }
+    store.save_note(TAKEN_OFF, sorted({*rows.taken_off, *aliases}))
+    store.save_note(HELD, sorted(rows.holds))
+    store.save_note(PATIENTS, rows.patients if settings.feeds.out.patient_ids else {})
+    store.save_note(NEEDED, sorted(needed))
 
 
 def _translate(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from orpipe.feeds.notices import Instant, Notice, minutes_between
 from orpipe.feeds.store import HELD, TAKEN_OFF, Store
+from orpipe.feeds.threads import Thread
 
 # How long after we changed our word an echo of the old one may still be on its way.
 _IN_FLIGHT_SECONDS = 600
@@ -123,6 +124,16 @@ def echoes(store: Store, threads: Sequence[tuple[Sequence[Notice], str]]) -> set
         rows = [(notice.digest, verdicts[notice.digest]) for notice, _ in new]
         store.sql.executemany("INSERT OR IGNORE INTO verdicts VALUES (?, ?)", rows)
     return {digest for digest, is_echo in verdicts.items() if is_echo}
+
+
+def answers(store: Store, threads: Sequence[Thread]) -> Iterator[tuple[Thread, str]]:
+    """The bookings that repeat what we sent of a case, and give its id as the placer's number."""
+    firsts = [(thread, thread.notices[0]) for thread in threads if thread.notices[0].placer]
+    told = _told(store, {first.placer[0] for _, first in firsts}) if firsts else {}
+    for thread, first in firsts:
+        entries = (each.entry for form in told.get(first.placer[0], {}).values() for each in form)
+        if any(not entry.is_dropped and _says_the_same(first, entry) for entry in entries):
+            yield thread, first.placer[0]
 
 
 def _told(store: Store, wanted: set[str]) -> dict[str, dict[str, list[_Told]]]:

@@ -18,24 +18,34 @@ class Names:
 
     def of(self, thread: Thread, is_kept: bool = True) -> str:
         """With `is_kept` false, the id stays free for another."""
-        naming = next((notice for notice in reversed(thread.notices) if notice.case_id), None)
-        if naming and naming.case_id and thread.kind != "SIU":
-            name = naming.case_id
-            if self._owners.get(f"FHIR/{name}") == thread.kind and thread.key == f"{thread.kind}/{name}":
-                self.keep(f"FHIR/{name}", naming.numbering or THEIR_ID)  # It has since gained an identifier.
-            return (
-                name
-                if naming.numbering == OUR_ID
-                else self._of_fhir(name, naming.numbering or THEIR_ID, is_kept)
-            )
-        name = thread.key.partition("/")[2]
-        if thread.namespace:
-            # A server may move, so its address counts only once a second one has the same id.
-            is_fixed = is_kept and (thread.kind == "SIU" or thread.has_namesake)
-            name = self._claim(thread.key, name, thread.namespace, is_fixed)
         if thread.kind == "SIU":
+            name = self._of_messages(thread, is_kept)
             return visit_id(name, int(thread.occurrence)) if thread.occurrence else name
-        return self._of_fhir(name, thread.kind, is_kept)
+        naming = next((notice for notice in reversed(thread.notices) if notice.case_id), None)
+        if naming is None or naming.case_id is None:
+            name = thread.key.partition("/")[2]
+            if thread.namespace:
+                # A server may move, so its address counts only once a second one has the same id.
+                name = self._claim(thread.key, name, thread.namespace, is_kept and thread.has_namesake)
+            return self._of_fhir(name, thread.kind, is_kept)
+        name, numbering = naming.case_id, naming.numbering or THEIR_ID
+        if numbering == OUR_ID:
+            return name
+        if self._owners.get(f"FHIR/{name}") == thread.kind and thread.key == f"{thread.kind}/{name}":
+            self.keep(f"FHIR/{name}", numbering)  # It has since gained an identifier.
+        return self._of_fhir(name, numbering, is_kept)
+
+    def take_as_ours(self, thread: Thread, case_id: str) -> None:
+        """The record system has given this case of ours a number of its own."""
+        self.keep(f"ours/{thread.name}", case_id)
+
+    def _of_messages(self, thread: Thread, is_kept: bool) -> str:
+        """A booking keeps the number by which it was first known."""
+        first = thread.notices[0]
+        if first.placer and (ours := self._owners.get(f"ours/{thread.name}")):
+            return ours
+        name, namespace = first.placer if first.lacks_filler else (first.case_id or "", thread.namespace)
+        return self._claim(f"SIU/{name}", name, namespace, is_kept) if namespace else name
 
     def of_reference(self, reference: str) -> str:
         """For a request that the feeds do not have."""

@@ -26,6 +26,8 @@ OVER = ("finished", "stopped")
 CLOSED = (*FALLEN, *OVER)
 # In place of a system: the patient's id is that of a resource. And the stem of a system for a local name.
 RESOURCE_ID, LOCAL_SYSTEM = "Patient", "urn:orpipe:patient"
+# It follows the digest of a message in that of what still counts of it, once it is set aside.
+REFUSED = " refused "
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -52,6 +54,9 @@ class Notice:
     namespace: str | None = None
     facility: str | None = None
     occurrence: str | None = None
+    # The placer's number and its namespace, if that is not the filler's; and whether the key is that number.
+    placer: Sequence[str] = ()
+    lacks_filler: bool = False
     # Each is a system, and the digest of a value.
     identifiers: Sequence[list[str]] = ()
     # References: to the requests that it is based on, or to a slot's schedule; to requests; and to slots.

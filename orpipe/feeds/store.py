@@ -14,7 +14,7 @@ from filelock import FileLock
 from orpipe.errors import Fault, InputError
 from orpipe.feeds.formats import FORMAT, format_of, upgrade
 from orpipe.feeds.limits import MOST_REFUSALS_KEPT
-from orpipe.feeds.notices import CLOSED, Instant, Notice, Reading, Unreadable, digest_of
+from orpipe.feeds.notices import CLOSED, REFUSED, Instant, Notice, Reading, Unreadable, digest_of
 from orpipe.feeds.threads import threads_of
 from orpipe.site import PRIVATE_FILE, Site
 
@@ -56,9 +56,7 @@ class Store:
         row = [digest, at, json.dumps(astuple(error.fault(origin)))]
         with self.transaction():
             for notice in error.notices:
-                self.receive(
-                    replace(notice, digest=f"{notice.digest} refused", arrived=None if notice.sent else at)
-                )
+                self.receive(replace(notice, arrived=None if notice.sent else at))
             self.sql.execute("INSERT OR IGNORE INTO refused (digest, at, body) VALUES (?, ?, ?)", row)
             newest = f"SELECT seq FROM refused ORDER BY seq DESC LIMIT {MOST_REFUSALS_KEPT}"
             self.sql.execute(f"DELETE FROM refused WHERE seq NOT IN ({newest})")
@@ -67,7 +65,12 @@ class Store:
         """From the listener, in order of arrival. A message that was refused and later taken is no fault."""
         still = "SELECT body FROM refused WHERE digest NOT IN (SELECT digest FROM received) ORDER BY seq"
         faults = [Fault(*json.loads(body)) for (body,) in self.sql.execute(still)]
-        return Reading(self._notices("received"), faults, refused=len(faults))
+        notices = self._notices("received")
+        taken = {notice.digest for notice in notices}
+        notices = [
+            n for n in notices if REFUSED not in n.digest or n.digest.partition(REFUSED)[0] not in taken
+        ]
+        return Reading(notices, faults, refused=len(faults))
 
     def served(self) -> Reading:
         """Our copy of the FHIR server."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
 from orpipe.feeds.fhir.references import BY_IDENTIFIER, parts_of, value_digest
 from orpipe.feeds.notices import FALLEN, Instant, Notice
@@ -45,10 +46,11 @@ class Thread:
         return next((n.status for n in reversed(self.notices) if n.status), None)
 
 
-def threads_of(notices: Iterable[Notice]) -> list[Thread]:
+def threads_of(notices: Sequence[Notice]) -> list[Thread]:
     """The notices come in order of arrival. A repeated message counts once."""
     by_key: dict[str, list[Notice]] = defaultdict(list)
     seen = set()
+    _find_fillers(notices)
     for notice in notices:
         if not notice.key.startswith("SIU/") or notice.digest not in seen:
             seen.add(notice.digest)
@@ -62,6 +64,20 @@ def threads_of(notices: Iterable[Notice]) -> list[Thread]:
             for occurrence, visit in _by_occurrence(own):
                 threads.append(Thread(key, kind, _in_order(visit), namespace, occurrence, len(spaces) > 1))
     return threads
+
+
+def _find_fillers(notices: Sequence[Notice]) -> None:
+    """A message with only the placer's number is about the booking that another gives that number: the last
+    before it, or else the first."""
+    lacking = [notice for notice in notices if notice.lacks_filler]
+    fillers = defaultdict(list)
+    for notice in sorted(notices, key=lambda notice: notice.sent or 0) if lacking else ():
+        if notice.placer and not notice.lacks_filler:
+            fillers[tuple(notice.placer)].append(notice)
+    for notice in lacking:
+        if found := fillers.get(tuple(notice.placer)):
+            filler = next((n for n in reversed(found) if (n.sent or 0) <= (notice.sent or inf)), found[0])
+            notice.key, notice.namespace = filler.key, filler.namespace
 
 
 def _aim_deletions(deletions: Sequence[Notice], by_key: dict[str, list[Notice]]) -> None:

@@ -19,6 +19,7 @@ from orpipe.feeds.slots import Hours, Span, without
 from orpipe.intake.cells import value_text
 from orpipe.intake.raw import RawTable
 from orpipe.parameters.calendars import calendars, past_midnight
+from orpipe.pipeline.raw_tables import stored_raws
 from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.tables.inputs import DAY_LIMITS, INPUT_TABLES
@@ -26,7 +27,6 @@ from orpipe.tables.schema import Row, Table
 from orpipe.validation.names import name_key
 from orpipe.validation.parsing import parse_table
 from orpipe.validation.typed import validate_quickly
-from orpipe.warehouse import inputs
 from orpipe.warehouse.connection import warehouse
 
 _TABLES = {"room_id": "rooms", "staff_id": "availability"}
@@ -38,10 +38,7 @@ def own_tables(site: Site, raws: Mapping[str, RawTable], names: Collection[str])
     own = {name: raws[name] for name in ("rooms", "staff") if name in raws}
     if (unread := {"rooms", "staff"} - set(names)) and site.warehouse.exists():
         with warehouse(site) as connection:
-            for name, stored in inputs.stored_tables(connection, "raw").items():
-                if name in unread:
-                    frame = inputs.load_table(connection, "raw", name)
-                    own[name] = RawTable.restore(name, frame, stored.details)
+            own |= stored_raws(connection, unread)
     return {
         name: replace(raw, frame=raw.frame.head(raw.frame.height - len(raw.fed_from)))
         for name, raw in own.items()

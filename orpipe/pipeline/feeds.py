@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from orpipe.errors import InputError
 from orpipe.feeds.store import TAKEN_OFF, open_store, store_path
+from orpipe.intake.locating import candidates
 from orpipe.intake.raw import RawTable
 from orpipe.intake.reading import inbox_signature, read_tables
 from orpipe.pipeline.server import SLOW, ask_server_urgently, edition, server_read_first
@@ -16,6 +17,7 @@ from orpipe.settings import Settings
 from orpipe.site import Site
 from orpipe.warehouse.connection import warehouse
 from orpipe.warehouse.fingerprints import fingerprint
+from orpipe.warehouse.inputs import stored_tables
 from orpipe.warehouse.locks import turn
 from orpipe.warehouse.versions import versioned_rows
 
@@ -27,6 +29,8 @@ if TYPE_CHECKING:
 
 # How long after a day a change of its bookings still counts as an event.
 _REPAIRABLE = dt.timedelta(days=7)
+# The tables by which the feeds' rooms and people are judged.
+_KNOWN = ("rooms", "staff")
 # The sensors ask every few seconds, from a process that stays.
 _last: dict[str, "Fed"] = {}
 
@@ -71,12 +75,9 @@ def read_inputs(
                 raise failure
     raws = read_tables(site.inbox, settings, names, ("proposals", "rooms"))
     raws = with_feeds(site, settings, raws, names)
-    # Neither a file nor a feed has the rooms, which the reader says best.
-    return (
-        raws | read_tables(site.inbox, settings, ["rooms"])
-        if "rooms" in names and "rooms" not in raws
-        else raws
-    )
+    if "rooms" in names and "rooms" not in raws:
+        return read_tables(site.inbox, settings, ["rooms"])  # It raises the fault of a missing table.
+    return raws
 
 
 def with_feeds(
@@ -103,7 +104,7 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
         return ""
     if settings.feeds.fhir.url_env:
         return None
-    known = inbox_signature(site.inbox, settings, ["rooms", "staff"]), settings.calendar
+    known = inbox_signature(site.inbox, settings, _KNOWN), _read_elsewhere(site, settings), settings.calendar
     return _signature(site, settings, _listing(site, settings).mark, _published_days(site, settings), known)
 
 
@@ -160,6 +161,16 @@ def _fed(site: Site, settings: Settings, directory: "Directory") -> "Fed":
             fed = gather(reading, store, settings, directory, days)
             _last[signature] = replace(fed, warnings=[*unmatched_patterns(files, settings), *fed.warnings])
         return _last[signature]
+
+
+def _read_elsewhere(site: Site, settings: Settings) -> list[str | None]:
+    """Marks of those of the known tables that came from no file, but from a query or another asset."""
+    names = [name for name in _KNOWN if not candidates(site.inbox, settings, name)]
+    if not names or not site.warehouse.exists():
+        return []
+    with warehouse(site) as connection:
+        stored = stored_tables(connection, "raw")
+    return [mark for name in names if name in stored and (mark := stored[name].details.get("digest"))]
 
 
 def _listing(site: Site, settings: Settings) -> _Listing:

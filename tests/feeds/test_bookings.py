@@ -117,3 +117,14 @@ def test_two_facilities_that_each_make_a_booking_have_their_own_numbers(read):
 
     assert read(siu(), from_the_day_unit()).cases == "C1 09:00; C1@DAY 11:00"
     assert read(siu(), from_the_day_unit(trigger="S13")).cases == "C1 11:00"
+
+
+def test_the_placers_number_and_the_fillers_are_one_booking(read):
+    asked = siu(case="", status="Waitlist", sch={"f1": "P7"})
+    booked = siu(case="F1", trigger="S14", status="Booked", sent="202612211000", sch={"f1": "P7"})
+    cancelled = siu(case="", trigger="S15", sent="202612221000", sch={"f1": "P7"})
+    assert [read(*messages).cases for messages in ((booked, asked), (booked,), (cancelled, booked))] == [
+        "P7 09:00",
+        "F1 09:00",
+        "",
+    ]

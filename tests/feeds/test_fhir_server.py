@@ -9,7 +9,7 @@ import pytest
 from orpipe.errors import InputError
 from orpipe.feeds.fhir.client import Response, retry_after
 from orpipe.pipeline import server
-from orpipe.pipeline.feeds import feeds_sighting
+from orpipe.pipeline.feeds import feeds_sighting, read_inputs
 from tests.feeds.messages import (
     Read,
     appointment,
@@ -21,6 +21,7 @@ from tests.feeds.messages import (
     request,
     resource,
     settings_of,
+    slot,
 )
 from tests.feeds.peers import http_server
 from tests.intake.inboxes import put
@@ -210,6 +211,25 @@ def test_an_operation_that_leaves_the_searches_is_not_done_again(reader, clock):
         for now in ("2027-01-05T12:00", "2027-09-01T12:00"):
             clock(now)
             assert Read(site).cases == ""
+
+
+def test_a_search_by_status_still_shows_a_repair_what_was_cancelled(reader):
+    held = [appointment("A", EARLY), appointment("B", EARLY, status="proposed")]
+    with http_server(searching(held)) as (url, _):
+        site, cases = reader(url, 'searches = { Appointment = "status=booked" }')
+        assert cases() == "A"
+        held[0] = appointment("A", LATE, status="cancelled")
+        assert server.ask_server_urgently(site, settings_of(site)) is None
+    assert read_inputs(site, settings_of(site), ["proposals"], asks_server=False)[
+        "proposals"
+    ].frame.is_empty()
+
+
+def test_the_slot_that_gives_a_booking_its_room_is_asked_for(reader):
+    booked = appointment(participant=[], slot=references("a", kind="Slot"))
+    schedule = resource("Schedule", "1", actor=references("OR2", kind="Location"))
+    with http_server(searching([booked, slot("a", "09:00", "10:00", "busy"), schedule])) as (url, _):
+        assert Read(reader(url)[0])("bookings", "room_id") == "OR2"
 
 
 def test_a_role_is_asked_for_whatever_the_searches_say(reader):

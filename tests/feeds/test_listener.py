@@ -108,6 +108,16 @@ def test_a_refused_message_holds_its_case_until_it_is_sent_again(tmp_path):
     assert Read(site).cases == "C1 11:00"
 
 
+def test_a_message_that_the_settings_now_explain_holds_nothing_once_it_is_sent_again(tmp_path):
+    update = siu(trigger="S14", sent="202612211000", status="Firm", TQ1=None)
+    for setting, said, cases in (
+        ("", "AA AE", "C1 held"),
+        ('values.status.Firm = "booked"', "AA AA", "C1 09:00"),
+    ):
+        with listening(site := feed_site(tmp_path, setting)) as (port, _):
+            assert (codes(port, siu(), update), Read(site).cases) == (said, cases)
+
+
 def test_each_mode_of_acknowledgement(tmp_path):
     def in_mode(mode):
         return (

@@ -169,6 +169,18 @@ def test_a_booking_that_we_confirm_stays_a_pin(tmp_path, publish):
     )
 
 
+def test_a_case_that_the_record_system_numbers_anew_is_still_one(tmp_path, publish):
+    site = feed_site(tmp_path, more=BOTH, proposals=[case("C1")])
+    publish(site, HIP)
+    assert Read(drop(site, siu(case="900", sch={"f1": "C1"}))).cases == "C1 waits"
+    moved = {"trigger": "S13", "sent": "202612211000", "TQ1": timing("1100", "1200")}
+    # Another's number may be like one of ours by chance.
+    assert (
+        Read(drop(site, siu(case="900", **moved), siu(case="901", sch={"f1": "C1"}, **moved))).cases
+        == "901 11:00; C1 11:00"
+    )
+
+
 def test_a_finished_case_is_not_booked_again(tmp_path, publish):
     site = feed_site(tmp_path, more=BOTH)
     publish(site, HIP, OTHER)

@@ -99,8 +99,12 @@ class Documents:
     """Reads those of one file, or of one server. A Bundle's links are never followed from here."""
 
     def __init__(self, origin: str, reader: ResourceReader, is_one_server: bool = False) -> None:
-        self._origin, self._reader, self._is_one_server = origin, reader, is_one_server
+        self.origin, self._reader, self._is_one_server = origin, reader, is_one_server
         self.reading = Reading()
+
+    def fresh(self) -> "Documents":
+        """Another like it, that has read nothing."""
+        return Documents(self.origin, self._reader, self._is_one_server)
 
     def read(self, document: Any, number: int | None = None) -> None:
         self._read(document, number, _name(document, {}), 0, {})
@@ -119,12 +123,12 @@ class Documents:
             elif is_read(document):
                 if key is None:
                     raise Unreadable("The resource has no id or identifier. Have the sender give one.", "id")
-                notice = Notice(checked(key, "id"), f"{self._origin}, {key}")
+                notice = Notice(checked(key, "id"), f"{self.origin}, {key}")
                 notice.namespace = checked(namespace, "id") if namespace and not self._is_one_server else None
                 self.reading.notices += self._reader.read(document, notice, bundle)
         except Unreadable as error:
             named = key and is_read(document) and key.isprintable() and len(key) < 100
-            self.reading.refuse(error, f"{self._origin}, {key}" if named else self._origin, number)
+            self.reading.refuse(error, f"{self.origin}, {key}" if named else self.origin, number)
 
     def _read_bundle(self, bundle: Json, depth: int) -> None:
         entries = [entry for entry in walk(("entry",), bundle) if isinstance(entry, dict)]
@@ -152,12 +156,12 @@ class Documents:
             sent = None
         try:
             key = reference if system is None else f"{kind}/{BY_IDENTIFIER}"
-            notice = removal(key, f"{self._origin}, {key}", sent)
+            notice = removal(key, f"{self.origin}, {key}", sent)
             notice.identifiers = () if system is None else [[checked(system, "url"), value_digest(name)]]
             notice.namespace = None if self._is_one_server else _server_of(entry)
             self.reading.notices.append(notice)
         except Unreadable as error:
-            self.reading.refuse(error, self._origin, number)
+            self.reading.refuse(error, self.origin, number)
 
 
 def _name(resource: Any, entry: Json) -> _Name:

@@ -16,9 +16,9 @@ from orpipe.feeds.hl7.acks import OUR_FAULT, acknowledgements
 from orpipe.feeds.hl7.batches import segments_of
 from orpipe.feeds.hl7.message import Header
 from orpipe.feeds.hl7.mllp import Channel, FrameTooLarge
-from orpipe.feeds.hl7.siu import SiuReader
+from orpipe.feeds.hl7.siu import SiuReader, message_digest
 from orpipe.feeds.limits import MOST_CONNECTIONS, MOST_MESSAGE_BYTES, too_large
-from orpipe.feeds.notices import Unreadable, digest_of
+from orpipe.feeds.notices import Unreadable
 from orpipe.feeds.store import Store
 from orpipe.settings import Settings
 
@@ -78,7 +78,7 @@ class Listener(socketserver.ThreadingTCPServer):
             except Unreadable as error:
                 problem = error
                 with self._writing:
-                    self._store.refuse(digest_of(b"\r".join(lines)), error, origin, now.timestamp())
+                    self._store.refuse(message_digest(lines), error, origin, now.timestamp())
         except sqlite3.Error as error:
             problem = Unreadable(f"It could not be stored: {error}. Send it again later.", code=OUR_FAULT)
         if problem:

@@ -4,16 +4,28 @@ import datetime as dt
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from orpipe.feeds.codes import Codes
 from orpipe.feeds.hl7 import meanings
 from orpipe.feeds.hl7.message import VERSION, Header, Message, Path, Segment, iso_date, read_time
+from orpipe.feeds.hl7.milestones import Milestones
+from orpipe.feeds.hl7.numbers import Numbers
 from orpipe.feeds.hl7.patients import read_patient
 from orpipe.feeds.hl7.resources import RESOURCES, action_of, status_of, take_out_dropped
 from orpipe.feeds.hl7.timing import Source, Timing
-from orpipe.feeds.notices import CLOSED, FALLEN, Instant, Notice, Unreadable, checked, digest_of, folded
+from orpipe.feeds.notices import (
+    CLOSED,
+    FALLEN,
+    REFUSED,
+    Instant,
+    Notice,
+    Unreadable,
+    checked,
+    digest_of,
+    folded,
+)
 from orpipe.settings import Settings
-from orpipe.settings.feeds import MILESTONES
 from orpipe.tables.inputs import PROPOSALS
 from orpipe.tables.schema import Kind
 
@@ -39,11 +51,8 @@ PATHS: dict[str, tuple[str, ...]] = {
     "patient_id": ("PID-3.1",),
 }
 _MESSAGE_TYPE = re.compile(r"[A-Z]{3}\^([A-Z]\d\d)?")
-_SENDER, _FACILITY, _SENT, _OCCURRENCE, _RESULT = map(Path.of, ("MSH-3", "MSH-4", "MSH-7", "SCH-3", "OBX-11"))
+_SENDER, _SENT = Path.of("MSH-3"), Path.of("MSH-7")
 _ORDER_NUMBERS, _PATTERNS = (Path.of("SCH-26"), Path.of("SCH-27")), (Path.of("TQ1-3"), Path.of("SCH-11.2"))
-# The components that give a number, and those beside them that give its namespace.
-_NUMBERS = {("SCH", field, 1) for field in (1, 2, 26, 27)}
-_NAMESPACE = (2, 3)
 _BUT_SERVICES = tuple(kind for kind in RESOURCES if kind != "AIS")
 
 
@@ -60,10 +69,7 @@ class SiuReader:
             Timing(self._paths["start"], joined["surgery_minutes"], own),
             joined["staff"],
         )
-        self._numbers = [
-            (path, [path._replace(component=n) for n in _NAMESPACE if path[1:4] in _NUMBERS])
-            for path in self._paths["case_id"]
-        ]
+        self._numbers = Numbers(self._paths["case_id"])
         named = [path for sources in joined.values() for one, _, other in sources for path in (one, other)]
         self._wanted = {b"MSH", b"SCH", b"RGS", *(path.segment.encode() for path in named if path)}
         self._naming = {b"MSH", b"SCH", *(path.segment.encode() for path in self._paths["case_id"])}
@@ -74,8 +80,9 @@ class SiuReader:
         ]
         self._dated = {column.name for column in PROPOSALS.columns if column.kind is Kind.DATE}
         self._statuses = folded(meanings.STATUSES, own.values.get("status", {}))
-        spellings = {name.replace("_", gap): name for name in MILESTONES for gap in "_ -"}
-        self._milestones = folded(spellings, own.values.get("milestone", {}))
+        self._milestones = Milestones(
+            self._paths["milestone"], self._paths["milestone_time"], own.values.get("milestone", {})
+        )
 
     def read(self, lines: Sequence[bytes], origin: str) -> Notice | None:
         """None for a message that we wrote ourselves. Raises Unreadable."""
@@ -95,11 +102,12 @@ class SiuReader:
                 message = Message(header, lines, self._naming, self._settings.encoding, header.code(18))
             except Unreadable:
                 message = Message(header, lines, self._naming, "latin-1", "")
-            for number, booking in enumerate(
-                message.segments.get("SCH", []) if self._is_theirs(message) else []
-            ):
+            bookings = message.segments.get("SCH", []) if self._is_theirs(message) else []
+            for number, booking in enumerate(bookings):
                 message.segments["SCH"] = [booking]
-                notice = self._named(message, digest_of(b"\r".join(lines) + b"%d" % number), origin)
+                notice = self._numbers.notice_for(
+                    message, message_digest(lines) + f"{REFUSED}{number}", origin
+                )
                 with suppress(Unreadable):
                     notice.sent = self._sent(message)[0]
                 with suppress(Unreadable):
@@ -134,14 +142,15 @@ class SiuReader:
             raise Unreadable(
                 "A message needs exactly one MSH and one SCH. Have the sender correct it.", code=100
             )
-        notice = self._named(message, digest_of(b"\r".join(lines)), origin)
+        notice = self._numbers.notice_for(message, message_digest(lines), origin)
         notice.sent, zone = self._sent(message)
         notice.status, notice.is_new = self._status(message, trigger), trigger == "S12"
         try:
             self._describe(notice, message, trigger, zone)
         except Unreadable as error:
             # Blocked time counts as far as it was read, and a cancellation whatever else is wrong with it.
-            error.notices = [notice] if notice.status == "blocked" else []
+            if notice.status == "blocked":
+                error.notices = [replace(notice, digest=notice.digest + REFUSED)]
             if notice.status not in FALLEN:
                 raise
         if notice.is_new:
@@ -150,22 +159,6 @@ class SiuReader:
                 reason = "A new booking gives no start. Send it as Pending, or set `paths.start`."
                 raise Unreadable(reason, "TQ1-7", code=101)
         return notice
-
-    def _named(self, message: Message, digest: str, origin: str) -> Notice:
-        for path, namespaces in self._numbers:
-            if number := message.value(path):
-                notice = Notice(f"SIU/{checked(number, path.name)}", origin, digest, case_id=number)
-                notice.namespace = next(filter(None, map(message.value, namespaces)), None)
-                notice.facility = message.value(_FACILITY)
-                checked(f"{notice.namespace}{notice.facility}", path.name)
-                if occurrence := message.value(_OCCURRENCE):
-                    if occurrence.isdecimal() and len(occurrence) < 10:
-                        notice.occurrence = str(max(1, int(occurrence)))
-                    else:
-                        notice.doubt = "SCH-3: This is no number. Check that the fields are in their places."
-                return notice
-        places = ", ".join(path.name for path in self._paths["case_id"])
-        raise Unreadable("No case id is given. Set `paths.case_id` under [feeds.hl7].", places, code=101)
 
     def _sent(self, message: Message) -> tuple[Instant, dt.tzinfo]:
         """MSH-7, and the zone of times that have no offset: the site's, unless the sender is in another."""
@@ -200,8 +193,7 @@ class SiuReader:
             notice.cells["surgery_minutes"] = minutes
         elif trigger == meanings.ADDING and (added := self._timing.added(message, zone)):
             notice.further, notice.end = [*notice.further, ["surgery_minutes", added[0]]], added[1]
-        if "OBX" in message.segments or "milestone" in self._settings.paths:
-            self._read_milestones(notice, message, zone)
+        self._milestones.read(notice, message, zone)
         if len(message.segments["SCH"][0]) > _ORDER_NUMBERS[0].field:
             numbers = (checked(text, p.name) for p in _ORDER_NUMBERS if (text := message.value(p)))
             notice.parents = [f"ServiceRequest?|{number}" for number in numbers]
@@ -248,31 +240,9 @@ class SiuReader:
                     words = [person, *filter(None, [message.value(part, own) for part in parts])]
                     notice.people.append([checked(word, path.name) for word in words])
 
-    def _read_milestones(self, notice: Notice, message: Message, zone: dt.tzinfo) -> None:
-        for path in self._paths["milestone"]:
-            for segment in message.segments.get(path.segment, ()):
-                if not (name := self._milestones.get((message.value(path, segment) or "").lower())):
-                    continue
-                result = message.value(_RESULT, segment) if segment[0] == "OBX" else None
-                if not (meaning := meanings.OBSERVATIONS.get((result or "").upper())):
-                    raise Unreadable("This status is not known. Send F for a final time.", "OBX-11", code=103)
-                moment = self._milestone_time(message, segment, zone)
-                if meaning == "retracted":
-                    notice.retracted = [*notice.retracted, (name, moment)]
-                elif meaning == "counts" and moment:
-                    notice.milestones[name] = moment
 
-    def _milestone_time(self, message: Message, segment: Segment, zone: dt.tzinfo) -> Instant | None:
-        """OBX-5 may hold a word, such as Y, where OBX-14 holds the time."""
-        for path in self._paths["milestone_time"]:
-            text = message.value(path, segment) or ""
-            if (
-                text[:8].isdigit()
-                and len(text) > 8
-                and isinstance(at := read_time(text, path, zone)[0], float)
-            ):
-                return at
-        return None
+def message_digest(lines: Sequence[bytes]) -> str:
+    return digest_of(b"\r".join(lines))
 
 
 def _processing_id() -> Unreadable:
