@@ -64,7 +64,8 @@ class CaseMaker:
             ]
         if not booking.theatre and (is_known or feed == "fhir"):
             return []
-        case = Case(case_id, "finished" if booking.status in OVER else "withdrawn", origin, feed)
+        # It may not have been the operation, so a case on the site's own list is listed with this reason.
+        case = Case(case_id, "withdrawn", origin, feed)
         case.cancelled_at = booking.status_at if booking.status == "withdrawn" else None
         return [case]
 

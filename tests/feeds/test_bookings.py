@@ -128,3 +128,9 @@ def test_the_placers_number_and_the_fillers_are_one_booking(read):
         "F1 09:00",
         "",
     ]
+
+
+@pytest.mark.parametrize(("setting", "cases"), [("", "C1 held"), ('other_rooms = "Clinic"', "C1 waits")])
+def test_a_visit_to_another_room_never_counts_as_a_listed_patients_operation(read, setting, cases):
+    own = [{"case_id": "C1", "specialty": "general", "surgery_minutes": 60}]
+    assert read(siu(status="Complete", AIL="AIL|1||^Clinic"), hl7=setting, proposals=own).cases == cases
