@@ -25,7 +25,7 @@ from orpipe.domain.schedules import LeftOut, Placement
 from orpipe.domain.stretches import Busy
 from orpipe.primitives.kinds import Eligibility
 from orpipe.primitives.scope import Schedule, Scope
-from orpipe.rules import beds, compile_rules, violations
+from orpipe.rules import after_case, beds, compile_rules, violations
 from orpipe.rules.blame import Blame
 from orpipe.stages.outcome import Outcome
 from orpipe.stages.sequence.day.staffing import DOCTORS
@@ -35,9 +35,6 @@ from orpipe.stages.sequence.problem import SequenceProblem
 from orpipe.tables.schema import Row
 
 LEFT_THE_LIST = "It is no longer among the valid proposals."
-_SHARED_WITH_OTHER_DAYS = frozenset(
-    ("ward_beds", "max_week_minutes", "min_rest", "resource", "after_case", "staff_overlap", "room_overlap")
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -197,8 +194,13 @@ class DailyChain:
         wards = Wards(
             replace(self.sequence_problem(), cases=judged.scope.cases, planned=tuple(judged.placements))
         )
-        found = (*violations(judged, but=[beds.RULE]), *wards.check(judged.placements))
-        return any(broken.rule in _SHARED_WITH_OTHER_DAYS for broken in found)
+        found = {*violations(judged, but=[beds.RULE]), *wards.check(judged.placements)}
+        if not found:
+            return False
+        # What it would break with no other period is for its own inputs to show.
+        alone = replace(known, standing=replace(known.standing, rooms=(), people=(), uses=()))
+        own = replace(judged, scope=replace(judged.scope, hospital=alone))
+        return bool(found.difference(violations(own, but=[beds.RULE, after_case.RULE])))
 
     def _judged(self, placements: Sequence[Placement], begun: Collection[str] = ()) -> Schedule:
         """Without nurses, whom the roster chooses. A surgeon who has left counts as none."""
