@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from orpipe.domain.clock import DAY, ONE_DAY, absolute, day_length, minute_at
 from orpipe.domain.entities import Session, Shift, Stock
@@ -43,7 +43,7 @@ def in_real_minutes(date: dt.date, hours: T) -> T:
     if (start, end) == _span(hours):
         return hours
     if isinstance(hours, Session):
-        return replace(hours, open=start, close=end, reserve_minutes=min(hours.reserve_minutes, end - start))
+        return cast(T, next(hours.cut([(start, end, hours.overtime)])))
     return replace(hours, start=start, end=end)
 
 

@@ -150,7 +150,7 @@ def _matters(since: dt.date, in_force: str, last_day: str = "t.date") -> str:
 
 def _dropped(connection: Connection, since: dt.date, in_force: str) -> set[CaseDay]:
     sql = f"""SELECT t.case_id, t.date FROM {versioned_rows("unscheduled")}
-        WHERE t.stage = 'sequence' AND {_matters(since, in_force)}"""
+        WHERE (t.stage = 'sequence' OR t.reason = 'breaks_rule') AND {_matters(since, in_force)}"""
     return set(connection.execute(sql).fetchall())
 
 

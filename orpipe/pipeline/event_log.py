@@ -8,6 +8,7 @@ import polars as pl
 
 from orpipe.errors import Fault
 from orpipe.site import Site
+from orpipe.tables.inputs import INPUT_TABLES
 from orpipe.tables.schema import SOURCE_ROW
 from orpipe.validation.events import IDENTITY, SUBJECT
 from orpipe.warehouse import inputs
@@ -48,9 +49,8 @@ def prune_events(connection: Connection, before: dt.date) -> int:
     if not {"events", "proposals"} <= stored.keys():
         return 0
     events, proposals = (inputs.load_table(connection, "validated", n) for n in ("events", "proposals"))
-    named = [
-        case for column in ("case_id", "after_case") for case in proposals.get_column(column, default=())
-    ]
+    columns = ("case_id", *INPUT_TABLES["proposals"].waits_for)
+    named = [case for column in columns for case in proposals.get_column(column, default=())]
     ends = pl.col("at") + pl.duration(minutes=pl.col("minutes").fill_null(0))
     is_needed = (pl.col("kind") == "finished") & pl.col("case_id").is_in(named)
     kept = events.filter(pl.col(SOURCE_ROW).is_not_null() | (ends.dt.date() >= before) | is_needed)

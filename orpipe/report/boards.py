@@ -75,7 +75,8 @@ def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
 def _mark(kind: Any, row: Record, start: str = "starts_at", end: str = "ends_at", **rest: Any) -> Mark:
     date = row["date"]
     # On the night that the clocks go back, a short case may end at an earlier time than it starts.
-    return Mark(kind, date, *sorted(clock_minute(date, row[at]) for at in (start, end)), **rest)
+    first, last = sorted(clock_minute(date, row[at]) for at in (start, end))
+    return Mark(kind, date, first, last, **rest)
 
 
 def _away_mark(row: Record, subject: str, state: str) -> Mark:

@@ -20,8 +20,8 @@ HOMES = {
     "after_case": ("after_case", "after_days"),
     "not_before": ("not_before",),
 }
-# Declarations and mappings, entities, reports and the demo.
-ANYWHERE = ("tables/", "feeds/fhir/paths.py", "validation/facts.py", "domain/entities.py", "report/", "demo/")
+# Declarations and mappings, validation, entities, reports and the demo.
+ANYWHERE = ("tables/", "feeds/fhir/paths.py", "validation/", "domain/entities.py", "report/", "demo/")
 
 
 @cache
