@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from orpipe.assets.records import Key
-from orpipe.settings import STAGES, Settings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.published import PUBLISHED_TABLES, SCOPE_OF_TABLE
+from orpipe.model.settings import STAGES, Settings
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.published import PUBLISHED_TABLES, SCOPE_OF_TABLE
 
 Scope = Literal["week", "day", "audit"]
 SUITE_CHECK, RULES_CHECK, GAPS_CHECK = "expectations", "hard_rules", "no_staffing_gaps"
@@ -76,14 +76,14 @@ SIDE_JOBS = (
     SideJob(
         "audit_day",
         "day",
-        "orpipe.pipeline.day_audit:audit_day",
+        "orpipe.runs.day_audit:audit_day",
         ("audited_roster", "roster_comparison"),
         "Judges the day's nurse roster in rostered.",
     ),
     SideJob(
         "forecast",
         "week",
-        "orpipe.pipeline.outlook:forecast",
+        "orpipe.runs.outlook:forecast",
         ("outlook", "waiting_forecast"),
         "Forecasts the waiting list.",
         ("weeks",),
@@ -91,7 +91,7 @@ SIDE_JOBS = (
     SideJob(
         "compare",
         "week",
-        "orpipe.pipeline.outlook:compare",
+        "orpipe.runs.outlook:compare",
         ("scenario_kpis",),
         "Plans the site as it is and as in its scenarios.",
         ("weeks", "scenarios"),

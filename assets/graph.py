@@ -20,10 +20,10 @@ from orpipe.assets.catalog import (
 )
 from orpipe.assets.layout import Event, Layout
 from orpipe.assets.records import Key
-from orpipe.settings import STAGES
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.published import PUBLISHED_TABLES
-from orpipe.tables.schema import Column
+from orpipe.model.settings import STAGES
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.published import PUBLISHED_TABLES
+from orpipe.model.tables.schema import Column
 
 
 def site_assets(layout: Layout) -> list[dg.AssetsDefinition]:

@@ -14,11 +14,11 @@ from pydantic import Field
 
 from orpipe.assets.catalog import Scope, Task
 from orpipe.assets.records import Checked, Failed, Key, Logged, Made, Record, RunId
-from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
+from orpipe.model.clock import monday_of
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
 
 Event = dg.MaterializeResult | dg.AssetCheckResult
 DEFAULT_PREFIX = "orpipe"
@@ -121,7 +121,7 @@ class Layout:
     def _work(self, context: dg.AssetExecutionContext, task: Task) -> Iterator[Record]:
         # Imported late: a process that only listens needs no pipeline.
         from orpipe.assets.work import Call, perform
-        from orpipe.pipeline.job import Job
+        from orpipe.runs.job import Job
 
         options: RunOptions = getattr(context.resources, self.options_key)
         job = Job(

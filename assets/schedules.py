@@ -8,8 +8,8 @@ import dagster as dg
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
 from orpipe.assets.watching import day_to_plan, week_to_plan
-from orpipe.tables.schema import WEEKDAYS
-from orpipe.warehouse.locks import impatiently
+from orpipe.model.tables.schema import WEEKDAYS
+from orpipe.store.locks import impatiently
 
 Answer = dg.RunRequest | dg.SkipReason
 

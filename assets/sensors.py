@@ -10,10 +10,10 @@ from orpipe.assets.freshness import delivery_keys
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
 from orpipe.assets.watching import delivery, events_seen, exports_seen
-from orpipe.pipeline.outbox import send_waiting
-from orpipe.pipeline.server import briefly
-from orpipe.settings.reading import read_settings
-from orpipe.warehouse.locks import BusyError, impatiently
+from orpipe.model.settings.reading import read_settings
+from orpipe.runs.inputs.server import briefly
+from orpipe.runs.outbox import send_waiting
+from orpipe.store.locks import BusyError, impatiently
 
 Answer = dg.RunRequest | dg.SkipReason | dg.SensorResult
 INTERVAL_SECONDS = 15

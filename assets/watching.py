@@ -6,22 +6,22 @@ from collections.abc import Collection
 import polars as pl
 
 from orpipe.assets.catalog import Scope
-from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.intake.reading import inbox_signature
-from orpipe.pipeline.calendar import coming_week, day_due, next_operating_day, week_due
-from orpipe.pipeline.feeds import feeds_sighting, read_inputs
-from orpipe.pipeline.outbox import refused_changes
-from orpipe.pipeline.server import ask_server_urgently
-from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
-from orpipe.tables.inputs import EVENTS, INPUT_TABLES
-from orpipe.validation.typed import typed_tables
-from orpipe.warehouse.connection import warehouse
-from orpipe.warehouse.fingerprints import content_fingerprint, fingerprint
-from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import published_periods
+from orpipe.inputs.files.reading import inbox_signature
+from orpipe.inputs.validation.typed import typed_tables
+from orpipe.model.clock import monday_of
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import EVENTS, INPUT_TABLES
+from orpipe.runs.calendar import coming_week, day_due, next_operating_day, week_due
+from orpipe.runs.inputs.feeds import feeds_sighting, read_inputs
+from orpipe.runs.inputs.server import ask_server_urgently
+from orpipe.runs.outbox import refused_changes
+from orpipe.store.connection import warehouse
+from orpipe.store.fingerprints import content_fingerprint, fingerprint
+from orpipe.store.results import Period
+from orpipe.store.versions import published_periods
 
 
 def week_to_plan(tick: dt.date, today: dt.date) -> dt.date:

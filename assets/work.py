@@ -12,21 +12,21 @@ import polars as pl
 
 from orpipe.assets.catalog import GAPS_CHECK, RULES_CHECK, SUITE_CHECK, Scope, SideJob, StepAsset, Task
 from orpipe.assets.records import Checked, Failed, Logged, Made, Record, RunId
-from orpipe.chain.frames import Frames, rows_of
 from orpipe.errors import BrokenRuleError, Fault, InputError
-from orpipe.intake.reading import read_frame
-from orpipe.pipeline.ingest import Verdict, ingest_files, ingest_table, validate_inputs
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.opening import Request, opened
-from orpipe.pipeline.prune import apply_retention
-from orpipe.pipeline.publish import publish, report_path, what_stands
-from orpipe.pipeline.run import PeriodRun
-from orpipe.settings import STAGES
-from orpipe.warehouse.connection import DISK_ERRORS, warehouse
-from orpipe.warehouse.inputs import Layer, stored_tables
-from orpipe.warehouse.results import Period
-from orpipe.warehouse.staging import held_files
-from orpipe.warehouse.versions import version_frames
+from orpipe.inputs.files.reading import read_frame
+from orpipe.model.settings import STAGES
+from orpipe.outputs.database.staging import held_files
+from orpipe.planning.chain.frames import Frames, rows_of
+from orpipe.runs.inputs.ingest import Verdict, ingest_files, ingest_table, validate_inputs
+from orpipe.runs.job import Job
+from orpipe.runs.opening import Request, opened
+from orpipe.runs.prune import apply_retention
+from orpipe.runs.publish import publish, report_path, what_stands
+from orpipe.runs.run import PeriodRun
+from orpipe.store.connection import DISK_ERRORS, warehouse
+from orpipe.store.inputs import Layer, stored_tables
+from orpipe.store.results import Period
+from orpipe.store.versions import version_frames
 
 # Dagster gets counts, and no rows: they are patient data, which `prune` cannot reach in a host's instance.
 ROW_COUNT = "dagster/row_count"

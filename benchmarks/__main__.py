@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.attempt import BASELINES, OURS, Attempt, Result, run, trials_of
 from benchmarks.trial import Trial
-from orpipe.settings import STAGES
+from orpipe.model.settings import STAGES
 
 LEAST_BASELINE_SECONDS = 2
 HEADINGS = ("trial", "solver", "result", "objective", "bound", "gap", "seconds", "peak MB", "target", "met")

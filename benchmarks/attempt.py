@@ -13,8 +13,8 @@ from typing import Any
 from benchmarks.loading import load_site
 from benchmarks.measure import measure
 from benchmarks.trial import Score, Trial
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.outcome import Kpi
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.outcome import Kpi
 
 OURS = "orpipe"
 BASELINES = ("greedy", "cpsat", "paper")
@@ -80,9 +80,9 @@ def _solve(attempt: Attempt) -> tuple[Score, float, bool]:
         baseline = importlib.import_module(f"benchmarks.{attempt.stage}.{attempt.solver}")
         start = time.monotonic()
         return baseline.solve(problem, attempt.time_limit), time.monotonic() - start, False
-    stage = importlib.import_module(f"orpipe.stages.{attempt.stage}.stage")
+    stage = importlib.import_module(f"orpipe.solvers.{attempt.stage}.stage")
     stage.warm_up()
-    importlib.import_module("orpipe.solving.mip")  # No solver's imports are timed.
+    importlib.import_module("orpipe.solvers.highs.mip")  # No solver's imports are timed.
     deadline = Deadline(problem.settings.time_limit or stage.default_time_limit(problem), print)
     outcome = stage.run(problem, deadline)
     seconds = deadline.elapsed

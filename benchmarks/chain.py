@@ -14,7 +14,7 @@ from tabulate import tabulate
 from benchmarks.commands import EVE, rows, settle
 from benchmarks.loading import SITES, load_site
 from benchmarks.trial import MONDAY
-from orpipe.domain.clock import days_from, minute_of
+from orpipe.model.clock import days_from, minute_of
 
 NURSING = "duty IN ('circulator', 'scrub')"
 MINUTES = "date_diff('minute', starts_at, ends_at)"

@@ -3,7 +3,7 @@
 import math
 from typing import Self
 
-from orpipe.solving.deadline import Deadline
+from orpipe.solvers.deadline import Deadline
 
 
 class WallClock(Deadline):

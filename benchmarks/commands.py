@@ -264,7 +264,7 @@ def readied(released: Path | None) -> list[Path]:
     for python, checkout in checkouts.items():
         # As installing a wheel does. Where Python may not write bytecode, it would compile at every start.
         measure([python, "-m", "compileall", "-q", "orpipe", "assets", "expectations"], cwd=checkout)
-        measure([python, "-P", "-m", "orpipe.chain.warming"])
+        measure([python, "-P", "-m", "orpipe.planning.chain.warming"])
     return list(checkouts)
 
 

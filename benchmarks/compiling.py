@@ -1,4 +1,4 @@
-"""What the private Numba options of `orpipe/search/compiling.py` save, on one stage's search.
+"""What the private Numba options of `orpipe/solvers/search/compiling.py` save, on one stage's search.
 
 python -m benchmarks.compiling
 """
@@ -11,7 +11,7 @@ import time
 
 from numba import njit
 
-from orpipe.search import compiling
+from orpipe.solvers.search import compiling
 
 STAGE, SITE = "nurses", "nurses-28"
 
@@ -23,8 +23,8 @@ def trial(is_plain: bool) -> None:
             setattr(compiling, name, njit(nogil=True))
     from benchmarks.loading import load_site
     from benchmarks.nurses.trials import TRIALS
-    from orpipe.chain.warming import stage_module
-    from orpipe.solving.deadline import Deadline
+    from orpipe.planning.chain.warming import stage_module
+    from orpipe.solvers.deadline import Deadline
 
     stage = stage_module(STAGE)
     problem = next(each for each in TRIALS if each.site == SITE).problem(*load_site(SITE))

@@ -9,14 +9,14 @@ from pathlib import Path
 import polars as pl
 from tabulate import tabulate
 
-from orpipe.durations.accuracy import errors_from
-from orpipe.durations.records import measured
 from orpipe.errors import InputError
-from orpipe.intake.reading import read_tables
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.validate import validate
+from orpipe.inputs.durations.accuracy import errors_from
+from orpipe.inputs.durations.records import measured
+from orpipe.inputs.files.reading import read_tables
+from orpipe.inputs.validation.validate import validate
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 
 def main() -> None:

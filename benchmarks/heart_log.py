@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from tabulate import tabulate
 
-from orpipe.durations.accuracy import errors_from
-from orpipe.durations.records import measured
-from orpipe.tables.inputs import HISTORY
+from orpipe.inputs.durations.accuracy import errors_from
+from orpipe.inputs.durations.records import measured
+from orpipe.model.tables.inputs import HISTORY
 
 PARTS, SURGEONS, TESTED = 45, 14, 4000
 CUT_OFF = dt.date(2026, 1, 1)

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from orpipe.domain.hospital import Hospital
-from orpipe.intake.reading import read_tables
-from orpipe.parameters.hospital import derive_hospital
-from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.typed import typed_tables
+from orpipe.inputs.files.reading import read_tables
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.inputs.validation.typed import typed_tables
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 SITES = Path(__file__).with_name("sites")
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from benchmarks.loading import load_site
 from benchmarks.trial import MONDAY
-from orpipe.chain.daily import DailyChain
-from orpipe.chain.frames import Frames
-from orpipe.chain.runner import Runner
-from orpipe.chain.warming import stage_module, warm_up
-from orpipe.chain.weekly import WeeklyChain
-from orpipe.periods.week import Week
-from orpipe.settings import STAGES, STAGES_OF
-from orpipe.stages.outcome import Outcome
+from orpipe.model.settings import STAGES, STAGES_OF
+from orpipe.planning.chain.daily import DailyChain
+from orpipe.planning.chain.frames import Frames
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.warming import stage_module, warm_up
+from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.week.week import Week
 
 TIMES = 10
 # Each stage's main objective first, and whether more is better.

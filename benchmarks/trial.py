@@ -9,9 +9,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from orpipe.domain.hospital import Hospital
-from orpipe.settings import Settings
-from orpipe.stages.outcome import Outcome
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.outcome import Outcome
 
 # The week, and the day, of every generated site.
 MONDAY = dt.date(2027, 1, 4)

@@ -7,12 +7,12 @@ from typing import Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from orpipe.cli.scaffold import sections, toml_value
-from orpipe.settings import Settings
-from orpipe.settings.calendar import UrgencyClass
-from orpipe.settings.sources import SourceSettings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.published import PUBLISHED_TABLES
-from orpipe.tables.schema import Column
+from orpipe.model.settings import Settings
+from orpipe.model.settings.calendar import UrgencyClass
+from orpipe.model.settings.sources import SourceSettings
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.published import PUBLISHED_TABLES
+from orpipe.model.tables.schema import Column
 
 NOTICE = "<!-- Written by `make docs` from the declarations. Edit those. -->"
 

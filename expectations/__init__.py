@@ -8,7 +8,7 @@ import json
 from importlib.resources import files
 
 from orpipe.expectations.declared import Expectation, declared
-from orpipe.tables.schema import Table
+from orpipe.model.tables.schema import Table
 
 
 def expectations_of(table: Table) -> list[Expectation]:

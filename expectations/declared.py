@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from orpipe.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, LENIENT_TABLES, LONGEST_NIGHT_MINUTES
-from orpipe.tables.schema import HOURS, Column, Kind, Table
+from orpipe.model.tables.inputs import DAY_MINUTES, FORGIVING_TABLES, LENIENT_TABLES, LONGEST_NIGHT_MINUTES
+from orpipe.model.tables.schema import HOURS, Column, Kind, Table
 
 Expectation = dict[str, Any]
 

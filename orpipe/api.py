@@ -6,20 +6,20 @@ from typing import Any
 
 import polars as pl
 
-from orpipe.chain.daily import DailyChain
-from orpipe.chain.frames import Frames, read_admissions, read_weekly_plan
-from orpipe.chain.parameters import derive_parameters
-from orpipe.chain.risk import week_of
-from orpipe.chain.runner import Runner
-from orpipe.chain.standing import around, held_by
-from orpipe.chain.weekly import WeeklyChain
-from orpipe.domain.clock import monday_of, time_zone
 from orpipe.errors import InputError
-from orpipe.intake.reading import read_frame
-from orpipe.settings import STAGES, STAGES_OF, Settings
-from orpipe.settings.reading import parse_settings
-from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
-from orpipe.validation.typed import typed_tables
+from orpipe.inputs.files.reading import read_frame
+from orpipe.inputs.validation.typed import typed_tables
+from orpipe.model.clock import monday_of, time_zone
+from orpipe.model.settings import STAGES, STAGES_OF, Settings
+from orpipe.model.settings.reading import parse_settings
+from orpipe.model.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
+from orpipe.planning.chain.daily import DailyChain
+from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.planning.chain.parameters import derive_parameters
+from orpipe.planning.chain.risk import week_of
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.standing import around, held_by
+from orpipe.planning.chain.weekly import WeeklyChain
 
 # The table that shows that a stage has run.
 _RESULT_OF = {"beds": "admissions", "plan": "weekly_plan", "sequence": "daily_schedule"}

@@ -18,10 +18,10 @@ from orpipe.assets.layout import DEFAULT_PREFIX, Layout, RunOptions
 from orpipe.assets.schedules import site_schedules
 from orpipe.assets.sensors import site_sensors
 from orpipe.errors import InputError
-from orpipe.settings import Settings
-from orpipe.settings.reading import parse_settings, read_settings
-from orpipe.site import Site
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import parse_settings, read_settings
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 SITE_VARIABLE = "ORPIPE_SITE"
 

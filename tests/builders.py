@@ -2,10 +2,10 @@
 
 import datetime as dt
 
-from orpipe.parameters.hospital import derive_hospital
-from orpipe.periods.week import Week
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.tables.schema import SOURCE_ROW, Kind
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.schema import SOURCE_ROW, Kind
+from orpipe.solvers.week.week import Week
 
 MONDAY = dt.date(2027, 1, 4)
 TUESDAY = dt.date(2027, 1, 5)

@@ -16,7 +16,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def _empty_databases_are_made_once(tmp_path_factory):
     """Making them is a third of a small site's first run."""
-    from orpipe.warehouse import connection, published, staging
+    from orpipe.outputs.database import published, staging
+    from orpipe.store import connection
 
     folder, create_warehouse = tmp_path_factory.mktemp("empty"), connection._create
 

@@ -10,15 +10,15 @@ import uuid
 
 import duckdb
 
-from orpipe.domain.clock import monday_of
 from orpipe.errors import InputError
-from orpipe.pipeline.ingest import ingest_files, validate_inputs
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.opening import Request, opened
-from orpipe.pipeline.publish import publish
-from orpipe.site import Site
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.warehouse.results import Period
+from orpipe.model.clock import monday_of
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.job import Job
+from orpipe.runs.opening import Request, opened
+from orpipe.runs.publish import publish
+from orpipe.store.results import Period
 from tests.builders import MONDAY, case, person, room, shift
 
 ORPIPE = (sys.executable, "-m", "orpipe")

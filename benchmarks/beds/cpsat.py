@@ -9,7 +9,7 @@ from benchmarks.beds.greedy import admitted
 from benchmarks.beds.instance import Instance, Key
 from benchmarks.clock import WallClock
 from benchmarks.trial import Score
-from orpipe.stages.beds.problem import BedsProblem
+from orpipe.solvers.beds.problem import BedsProblem
 
 SCALE = 10**6
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 
 from benchmarks.beds.instance import Instance, Key
 from benchmarks.trial import Score
-from orpipe.stages.beds.problem import BedsProblem
+from orpipe.solvers.beds.problem import BedsProblem
 
 
 def solve(problem: BedsProblem, seconds: float) -> Score:

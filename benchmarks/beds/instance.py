@@ -4,10 +4,10 @@ import datetime as dt
 from collections import defaultdict
 
 from benchmarks.trial import Score
-from orpipe.domain.clock import days_from
-from orpipe.rules.beds import ward_choices
-from orpipe.stages.beds.objective import case_score, level_cells
-from orpipe.stages.beds.problem import BedsProblem
+from orpipe.model.clock import days_from
+from orpipe.model.rules.beds import ward_choices
+from orpipe.solvers.beds.objective import case_score, level_cells
+from orpipe.solvers.beds.problem import BedsProblem
 
 Key = tuple[str, str, dt.date]  # case, room, day
 

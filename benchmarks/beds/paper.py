@@ -8,9 +8,9 @@ from pyomo import core as pyo
 from benchmarks.beds.instance import Instance
 from benchmarks.clock import WallClock
 from benchmarks.trial import Score
-from orpipe.domain.clock import days_from
-from orpipe.solving.mip import Goal, Mip, solve_in_order
-from orpipe.stages.beds.problem import BedsProblem
+from orpipe.model.clock import days_from
+from orpipe.solvers.beds.problem import BedsProblem
+from orpipe.solvers.highs.mip import Goal, Mip, solve_in_order
 
 
 def solve(problem: BedsProblem, seconds: float) -> Score:

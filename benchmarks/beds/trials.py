@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from benchmarks.beds.instance import summary
 from benchmarks.trial import MONDAY, Score, Trial
-from orpipe.domain.hospital import Hospital
-from orpipe.periods.week import Week
-from orpipe.settings import Settings
-from orpipe.stages.beds.problem import BedsProblem
-from orpipe.stages.outcome import Outcome
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.beds.problem import BedsProblem
+from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.week.week import Week
 
 MOST_GAP = 0.01
 

@@ -9,8 +9,8 @@ from benchmarks.clock import WallClock
 from benchmarks.nurses import greedy
 from benchmarks.nurses.periods import MISSED_BREAK_WEIGHT, UNCOVERED_WEIGHT, Key, Periods
 from benchmarks.trial import Score
-from orpipe.stages.nurses.objective import Deviations, excess_weights
-from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.solvers.nurses.objective import Deviations, excess_weights
+from orpipe.solvers.nurses.problem import NursesProblem
 
 
 class _Model:

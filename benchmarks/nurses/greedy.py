@@ -2,7 +2,7 @@
 
 from benchmarks.nurses.periods import Key, Periods
 from benchmarks.trial import Score
-from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.solvers.nurses.problem import NursesProblem
 
 
 def roster(periods: Periods) -> list[Key]:

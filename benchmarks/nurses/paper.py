@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from benchmarks.clock import WallClock
 from benchmarks.nurses.periods import UNCOVERED_WEIGHT, Periods
 from benchmarks.trial import Score
-from orpipe.solving.mip import Goal, Mip
-from orpipe.stages.nurses.objective import Deviations, excess_weights
-from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.solvers.highs.mip import Goal, Mip
+from orpipe.solvers.nurses.objective import Deviations, excess_weights
+from orpipe.solvers.nurses.problem import NursesProblem
 
 
 def build(periods: Periods) -> Any:

@@ -4,13 +4,13 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from benchmarks.trial import Score
-from orpipe.stages.nurses.exact.bounds import deviation_bounds, least_uncovered
-from orpipe.stages.nurses.objective import Deviations, rate, sum_of_excesses
-from orpipe.stages.nurses.problem import NursesProblem
-from orpipe.stages.nurses.roster.day import Day
-from orpipe.stages.nurses.roster.grid import Grid
-from orpipe.stages.nurses.roster.spans import within
-from orpipe.stages.nurses.search.sweep import sweep
+from orpipe.solvers.nurses.exact.bounds import deviation_bounds, least_uncovered
+from orpipe.solvers.nurses.objective import Deviations, rate, sum_of_excesses
+from orpipe.solvers.nurses.problem import NursesProblem
+from orpipe.solvers.nurses.roster.day import Day
+from orpipe.solvers.nurses.roster.grid import Grid
+from orpipe.solvers.nurses.roster.spans import within
+from orpipe.solvers.nurses.search.sweep import sweep
 
 Key = tuple[str, int, int]  # nurse, post, period
 # An uncovered period, then a missed break, outweighs any excess.

@@ -2,12 +2,12 @@
 
 from benchmarks.nurses.periods import summarise
 from benchmarks.trial import MONDAY, Score, Trial
-from orpipe.domain.bookings import booked_placements
-from orpipe.domain.hospital import Hospital
-from orpipe.settings import Settings
-from orpipe.stages.nurses.objective import MINIMA, Deviations, sum_of_excesses
-from orpipe.stages.nurses.problem import NursesProblem
-from orpipe.stages.outcome import Outcome
+from orpipe.model.bookings import booked_placements
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.nurses.objective import MINIMA, Deviations, sum_of_excesses
+from orpipe.solvers.nurses.problem import NursesProblem
+from orpipe.solvers.outcome import Outcome
 
 MINIMA_OF_NURSES_28 = Deviations(shortage=0, overtime=1, switches=2, rooms=1, cases=2, handovers=0)
 

@@ -8,10 +8,10 @@ from ortools.sat.python import cp_model
 from benchmarks.clock import WallClock
 from benchmarks.plan import greedy
 from benchmarks.trial import Score
-from orpipe.domain.clock import DAY, days_from
-from orpipe.domain.entities import Case
-from orpipe.domain.schedules import Placement
-from orpipe.stages.plan.problem import PlanProblem
+from orpipe.model.clock import DAY, days_from
+from orpipe.model.entities import Case
+from orpipe.model.schedules import Placement
+from orpipe.solvers.plan.problem import PlanProblem
 
 
 class _Model:

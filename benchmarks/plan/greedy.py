@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from benchmarks.trial import Score
-from orpipe.domain.clock import overlap
-from orpipe.domain.entities import CREW_DUTIES, Case
-from orpipe.domain.schedules import Member, Placement, place
-from orpipe.domain.violations import require_none
-from orpipe.stages.plan.figures import check, figures
-from orpipe.stages.plan.objective import Objective
-from orpipe.stages.plan.problem import PlanProblem
+from orpipe.model.clock import overlap
+from orpipe.model.entities import CREW_DUTIES, Case
+from orpipe.model.schedules import Member, Placement, place
+from orpipe.model.violations import require_none
+from orpipe.solvers.plan.figures import check, figures
+from orpipe.solvers.plan.objective import Objective
+from orpipe.solvers.plan.problem import PlanProblem
 
 
 def plan(problem: PlanProblem) -> list[Placement]:

@@ -12,9 +12,9 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, Var, quicksum, val
 
 from benchmarks.clock import WallClock
 from benchmarks.trial import Score
-from orpipe.domain.clock import overlap
-from orpipe.solving.mip import Goal, Mip, solve_in_order
-from orpipe.stages.plan.problem import PlanProblem
+from orpipe.model.clock import overlap
+from orpipe.solvers.highs.mip import Goal, Mip, solve_in_order
+from orpipe.solvers.plan.problem import PlanProblem
 
 
 class Paper:

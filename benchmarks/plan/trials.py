@@ -1,11 +1,11 @@
 """The plan stage's targets."""
 
 from benchmarks.trial import MONDAY, Score, Trial
-from orpipe.domain.hospital import Hospital
-from orpipe.periods.week import Week
-from orpipe.settings import Settings
-from orpipe.stages.outcome import Outcome
-from orpipe.stages.plan.problem import PlanProblem
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.week.week import Week
 
 # The blend of `--only plan-400 --time-limit 600`. The target is 97% of it.
 TEN_MINUTE_BLEND = 48_360

@@ -9,8 +9,8 @@ from ortools.sat.python import cp_model
 from benchmarks.sequence import greedy
 from benchmarks.sequence.plain import score, surgeries_of
 from benchmarks.trial import Score
-from orpipe.domain.entities import Session
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.entities import Session
+from orpipe.solvers.sequence.problem import SequenceProblem
 
 HORIZON = 2 * 24 * 60
 

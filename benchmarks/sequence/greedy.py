@@ -2,11 +2,11 @@
 
 from benchmarks.sequence.plain import score
 from benchmarks.trial import Score
-from orpipe.domain.schedules import Placement
-from orpipe.simulation.dispatch import RULES, by_rule, dispatch
-from orpipe.stages.sequence.day.making import day_of
-from orpipe.stages.sequence.objective import cost
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.schedules import Placement
+from orpipe.planning.simulation.dispatch import RULES, by_rule, dispatch
+from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.objective import cost
+from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 def schedule(problem: SequenceProblem) -> list[Placement]:

@@ -8,8 +8,8 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, 
 from benchmarks.clock import WallClock
 from benchmarks.sequence.plain import Surgery, score, surgeries_of
 from benchmarks.trial import Score
-from orpipe.solving.mip import Mip
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.solvers.highs.mip import Mip
+from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 class _Formulation:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from benchmarks.trial import Score
-from orpipe.domain.entities import Case, Session
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.entities import Case, Session
+from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 @dataclass(frozen=True, eq=False)

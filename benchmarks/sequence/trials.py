@@ -2,10 +2,10 @@
 
 from benchmarks.sequence.plain import score
 from benchmarks.trial import MONDAY, Score, Trial
-from orpipe.domain.hospital import Hospital
-from orpipe.settings import Settings
-from orpipe.stages.outcome import Outcome
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.sequence.problem import SequenceProblem
 
 TOLEDO_COSTS = (3400, 2100, 3258.33, 5100, 3925, 3855)
 

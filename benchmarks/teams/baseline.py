@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from benchmarks.clock import WallClock
 from benchmarks.trial import Score
-from orpipe.domain.clock import absolute
-from orpipe.domain.entities import NURSE_DUTIES, Duty
-from orpipe.domain.schedules import Placement
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.objective import NURSE_ROLES, shifts_of
-from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.model.clock import absolute
+from orpipe.model.entities import NURSE_DUTIES, Duty
+from orpipe.model.schedules import Placement
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams.objective import NURSE_ROLES, shifts_of
+from orpipe.solvers.teams.problem import TeamsProblem
 
 Pair = tuple[int, int]  # waiting, affinity
 ANY_WAITING = 10**6

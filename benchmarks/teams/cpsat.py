@@ -5,8 +5,8 @@ from ortools.sat.python import cp_model
 from benchmarks.teams import greedy
 from benchmarks.teams.baseline import Answer, Optimise, grouped, hard_rules, score, seats_of
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams.problem import TeamsProblem
 
 
 def solve(problem: TeamsProblem, seconds: float) -> Score:

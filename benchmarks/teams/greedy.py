@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from benchmarks.teams.baseline import Pair, Seat, front_score, grouped, seats_of, undominated
 from benchmarks.trial import Score
-from orpipe.domain.entities import Person
-from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.model.entities import Person
+from orpipe.solvers.teams.problem import TeamsProblem
 
 PRICES = (0, 0.003, 0.01, 0.02, 0.03, 0.05, 0.1, 0.3, 1, 10)
 # A try fails if it leaves a place empty, so later ones spare the nurses who have worked most. By minute.

@@ -4,9 +4,9 @@ from pyomo.core import Binary, ConcreteModel, ConstraintList, NonNegativeReals, 
 
 from benchmarks.teams.baseline import Answer, Optimise, grouped, hard_rules, score, seats_of
 from benchmarks.trial import Score
-from orpipe.solving.deadline import Deadline
-from orpipe.solving.mip import Goal, Mip
-from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.highs.mip import Goal, Mip
+from orpipe.solvers.teams.problem import TeamsProblem
 
 
 def solve(problem: TeamsProblem, seconds: float) -> Score:

@@ -2,12 +2,12 @@
 
 from benchmarks.teams.baseline import Pair, front_score
 from benchmarks.trial import MONDAY, Score, Trial
-from orpipe.domain.bookings import booked_placements
-from orpipe.domain.hospital import Hospital
-from orpipe.periods.week import Week
-from orpipe.settings import Settings
-from orpipe.stages.outcome import Outcome
-from orpipe.stages.teams.problem import TeamsProblem
+from orpipe.model.bookings import booked_placements
+from orpipe.model.hospital import Hospital
+from orpipe.model.settings import Settings
+from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.teams.problem import TeamsProblem
+from orpipe.solvers.week.week import Week
 
 WAITING_49 = (870, 885, 900, 915, 960, 975, 990, 1035, 1050, 1095, 1140, 1155, 1200)
 FRONT_49 = list(zip(WAITING_49, (662, *range(666, 678)), strict=True))

@@ -7,17 +7,17 @@ import click
 
 from orpipe.cli import summary
 from orpipe.cli.launching import launch
-from orpipe.domain.clock import monday_of
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.opening import has_nothing_to_do, lacks_its_week, week_of
-from orpipe.pipeline.prune import apply_retention
-from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
-from orpipe.solving.progress import say
-from orpipe.warehouse.connection import require_known_format
-from orpipe.warehouse.results import Period, Scope
-from orpipe.warehouse.staging import held_files
+from orpipe.model.clock import monday_of
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.outputs.database.staging import held_files
+from orpipe.progress import say
+from orpipe.runs.job import Job
+from orpipe.runs.opening import has_nothing_to_do, lacks_its_week, week_of
+from orpipe.runs.prune import apply_retention
+from orpipe.store.connection import require_known_format
+from orpipe.store.results import Period, Scope
 
 
 def open_site(site: Site) -> Settings:

@@ -12,8 +12,8 @@ import sqlalchemy
 from filelock import Timeout
 
 from orpipe.cli.dagster_shortcuts import kept_connections
-from orpipe.site import PRIVATE_FOLDER, Site
-from orpipe.warehouse.locks import lock_named, turn
+from orpipe.model.site import PRIVATE_FOLDER, Site
+from orpipe.store.locks import lock_named, turn
 
 # On each run: the lock that its process holds for as long as it lives.
 LOCK_TAG = "orpipe/lock"

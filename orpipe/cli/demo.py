@@ -7,12 +7,12 @@ import click
 
 from orpipe.cli import commands
 from orpipe.cli.query import print_query
-from orpipe.demo.site import first_full_week, write_demo_site
 from orpipe.errors import InputError
-from orpipe.pipeline.publish import report_path
-from orpipe.settings.schedule import ScheduleSettings
-from orpipe.site import Site
-from orpipe.warehouse.results import Period
+from orpipe.inputs.demo.site import first_full_week, write_demo_site
+from orpipe.model.settings.schedule import ScheduleSettings
+from orpipe.model.site import Site
+from orpipe.runs.publish import report_path
+from orpipe.store.results import Period
 
 _ROSTER = (
     "SELECT room_id, case_id, duty, staff_id, starts_at, ends_at "

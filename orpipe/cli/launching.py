@@ -16,21 +16,21 @@ import click
 from orpipe.assets.catalog import JobPlan, Task, job_plans
 from orpipe.assets.records import Failed, Logged, Record
 from orpipe.assets.work import Call, perform, refusal
-from orpipe.chain.warming import warm_up_meanwhile
 from orpipe.cli.recording import Send, recording
 from orpipe.errors import InputError
-from orpipe.pipeline.ingest import Verdict, validate_inputs
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.opening import Request, unbroken_turn
-from orpipe.pipeline.publish import prepare_to_publish, what_stands
-from orpipe.pipeline.raw_tables import with_cells
-from orpipe.pipeline.server import server_read_first
-from orpipe.settings import Settings
-from orpipe.site import Site
-from orpipe.solving.progress import say
-from orpipe.validation.asking import have_engine_ready, release_engine
-from orpipe.warehouse.connection import DISK_ERRORS
-from orpipe.warehouse.results import Period
+from orpipe.inputs.validation.asking import have_engine_ready, release_engine
+from orpipe.model.settings import Settings
+from orpipe.model.site import Site
+from orpipe.planning.chain.warming import warm_up_meanwhile
+from orpipe.progress import say
+from orpipe.runs.inputs.ingest import Verdict, validate_inputs
+from orpipe.runs.inputs.raw_tables import with_cells
+from orpipe.runs.inputs.server import server_read_first
+from orpipe.runs.job import Job
+from orpipe.runs.opening import Request, unbroken_turn
+from orpipe.runs.publish import prepare_to_publish, what_stands
+from orpipe.store.connection import DISK_ERRORS
+from orpipe.store.results import Period
 
 
 def launch(site: Site, settings: Settings, name: str, start: dt.date | None = None, **given: Any) -> str:

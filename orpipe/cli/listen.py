@@ -8,7 +8,7 @@ import click
 
 from orpipe.cli.options import site_argument
 from orpipe.errors import InputError
-from orpipe.site import Site
+from orpipe.model.site import Site
 
 
 @click.command()
@@ -19,9 +19,9 @@ from orpipe.site import Site
 )
 def listen(site: Site, host: str, port: int) -> None:
     """Receive HL7 messages over MLLP, until interrupted."""
-    from orpipe.feeds.hl7.listener import Listener
-    from orpipe.feeds.store import open_store
-    from orpipe.settings.reading import read_settings
+    from orpipe.inputs.feeds.hl7.listener import Listener
+    from orpipe.inputs.feeds.store import open_store
+    from orpipe.model.settings.reading import read_settings
 
     site.require()
     settings = read_settings(site.settings_file)
@@ -44,8 +44,8 @@ def listen(site: Site, host: str, port: int) -> None:
 )
 def send(site: Site, skip: str | None) -> None:
     """Send the messages that wait. The status is 1 if any still does, or was refused."""
-    from orpipe.pipeline.outbox import send_waiting
-    from orpipe.settings.reading import read_settings
+    from orpipe.model.settings.reading import read_settings
+    from orpipe.runs.outbox import send_waiting
 
     site.require()
     settings = read_settings(site.settings_file)

@@ -14,10 +14,10 @@ from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
 from orpipe.cli.recording import recording
 from orpipe.cli.setting_up import check, init
-from orpipe.domain.clock import time_zone
 from orpipe.errors import InputError
-from orpipe.site import Site
-from orpipe.solving.progress import bars_on_terminal, say
+from orpipe.model.clock import time_zone
+from orpipe.model.site import Site
+from orpipe.progress import bars_on_terminal, say
 
 BAD_INPUT, FAILED = 2, 1
 _FRONT_OF_FLAG = {"point": "teams", "bed_point": "beds", "plan_point": "plan"}
@@ -141,7 +141,7 @@ def audit(site: Site, week: dt.date | None, day: dt.date | None) -> None:
 def explain(site: Site, case_id: str, week: dt.date | None) -> None:
     """Say where a case went, or why it was left out and what would let it in."""
     from orpipe.cli.commands import open_site
-    from orpipe.pipeline.explain import explain_case
+    from orpipe.runs.explain import explain_case
 
     with time_zone(open_site(site).schedule.zone):
         click.echo("\n".join(explain_case(site, case_id, week)))
@@ -163,7 +163,7 @@ def sql(site: Site, query: str, form: str) -> None:
 @cli.command("compile")
 def compile_searches() -> None:
     """Compile the searches ahead, so that no run waits for that."""
-    from orpipe.chain.warming import compile_all
+    from orpipe.planning.chain.warming import compile_all
 
     compile_all(say)
 
@@ -194,7 +194,7 @@ def main() -> None:
     except InputError as error:
         _stop(error, BAD_INPUT)
     except Exception as error:
-        from orpipe.warehouse.connection import DISK_ERRORS
+        from orpipe.store.connection import DISK_ERRORS
 
         if not isinstance(error, DISK_ERRORS):
             raise

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from orpipe.site import Site
+from orpipe.model.site import Site
 
 
 class IsoMoment(click.ParamType):

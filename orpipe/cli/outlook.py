@@ -7,8 +7,8 @@ import click
 
 from orpipe.cli.options import DATE, site_argument, time_limit_option
 from orpipe.cli.recording import recording
-from orpipe.domain.clock import monday_of
-from orpipe.site import Site
+from orpipe.model.clock import monday_of
+from orpipe.model.site import Site
 
 _WEEK = click.option("--week", type=DATE, required=True, help="Any date of the first week.")
 _WEEKS = click.IntRange(1, 104)
@@ -38,7 +38,7 @@ def forecast(site: Site, week: dt.date, weeks: int) -> None:
 def compare(site: Site, names: tuple[str, ...], week: dt.date, weeks: int, time_limit: float | None) -> None:
     """Plan the site as it is and as in each SITE/scenarios/NAME, side by side. Changes no plan."""
     from orpipe.cli import commands
-    from orpipe.pipeline.outlook_scenarios import scenario_names
+    from orpipe.runs.outlook_scenarios import scenario_names
 
     monday = monday_of(week)
     commands.open_site(site)
@@ -51,10 +51,10 @@ def _print(site: Site, scope: Literal["forecast", "compare"], monday: dt.date) -
     import polars as pl
 
     from orpipe.cli.query import print_table
-    from orpipe.pipeline.publish import report_path
-    from orpipe.warehouse.connection import warehouse
-    from orpipe.warehouse.results import Period
-    from orpipe.warehouse.versions import latest_version, version_frames
+    from orpipe.runs.publish import report_path
+    from orpipe.store.connection import warehouse
+    from orpipe.store.results import Period
+    from orpipe.store.versions import latest_version, version_frames
 
     period = Period(scope, monday)
     with warehouse(site) as connection:

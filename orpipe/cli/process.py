@@ -6,7 +6,7 @@ import gc
 import os
 import sys
 
-from orpipe.solving.processes import LEAN_START
+from orpipe.processes import LEAN_START
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ from contextlib import suppress
 import click
 
 from orpipe.cli.options import DATE, site_argument
-from orpipe.site import Site
+from orpipe.model.site import Site
 
 
 @click.command()
@@ -17,9 +17,9 @@ from orpipe.site import Site
 def prune(site: Site, before: dt.date | None) -> None:
     """Remove all that is stored and published of older periods, for good."""
     from orpipe.cli.commands import open_site
-    from orpipe.pipeline import prune as pruning
-    from orpipe.pipeline.job import Job
-    from orpipe.solving.progress import say
+    from orpipe.progress import say
+    from orpipe.runs import prune as pruning
+    from orpipe.runs.job import Job
 
     open_site(site)
     job = Job(site, "", say)

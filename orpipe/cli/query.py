@@ -16,7 +16,7 @@ from typing import Any
 import duckdb
 
 from orpipe.errors import InputError
-from orpipe.site import Site
+from orpipe.model.site import Site
 
 # No file but the database, and no extension: a query cannot write or send anything.
 _SEALED: dict[str, Any] = {

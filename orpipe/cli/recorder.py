@@ -13,7 +13,7 @@ from typing import Any
 
 from orpipe.assets.records import Failed
 from orpipe.cli.recording import STORAGE_FAILED
-from orpipe.solving.deferring import defer, do_without
+from orpipe.deferring import defer, do_without
 
 
 def _next() -> Any:

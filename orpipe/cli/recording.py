@@ -10,7 +10,7 @@ from contextvars import ContextVar
 
 import click
 
-from orpipe.solving.processes import start_module
+from orpipe.processes import start_module
 
 # The recorder's exit status, when its last line says what is wrong with the disk.
 STORAGE_FAILED = 3

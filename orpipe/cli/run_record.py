@@ -17,10 +17,10 @@ from orpipe.assets.layout import DEFAULT_PREFIX, Layout, RunOptions
 from orpipe.assets.records import Record
 from orpipe.cli.dagster_home import LOCK_TAG, site_instance
 from orpipe.cli.dagster_shortcuts import start_run_log
-from orpipe.settings import Settings
-from orpipe.site import Site
-from orpipe.warehouse.locks import lock_named
-from orpipe.warehouse.run_history import tidy_runs
+from orpipe.model.settings import Settings
+from orpipe.model.site import Site
+from orpipe.store.locks import lock_named
+from orpipe.store.run_history import tidy_runs
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 

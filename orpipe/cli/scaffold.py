@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from orpipe.settings import Settings
-from orpipe.site import SHARED_FOLDER, Site
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.model.settings import Settings
+from orpipe.model.site import SHARED_FOLDER, Site
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 _SOURCES = """\
 # An export with its own names is mapped like this:

@@ -7,7 +7,7 @@ import click
 
 from orpipe.cli.options import DATE, site_argument
 from orpipe.cli.recording import recording
-from orpipe.site import Site
+from orpipe.model.site import Site
 
 
 @click.command()

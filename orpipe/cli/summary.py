@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterable, Iterator
 import click
 import polars as pl
 
-from orpipe.chain.frames import Frames, rows_of
 from orpipe.cli.query import print_table
-from orpipe.domain.clock import day_text
-from orpipe.insight.roster_text import comparison_lines
-from orpipe.pipeline.ingest import Verdict, last_verdict
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.publish import report_path
-from orpipe.pipeline.raw_tables import with_cells
-from orpipe.site import Site
-from orpipe.warehouse.connection import query, warehouse
-from orpipe.warehouse.results import Period
-from orpipe.warehouse.versions import current_frames, latest_version, version_frames
+from orpipe.model.clock import day_text
+from orpipe.model.site import Site
+from orpipe.planning.audit.roster_text import comparison_lines
+from orpipe.planning.chain.frames import Frames, rows_of
+from orpipe.runs.inputs.ingest import Verdict, last_verdict
+from orpipe.runs.inputs.raw_tables import with_cells
+from orpipe.runs.job import Job
+from orpipe.runs.publish import report_path
+from orpipe.store.connection import query, warehouse
+from orpipe.store.results import Period
+from orpipe.store.versions import current_frames, latest_version, version_frames
 
 MOST_LINES = 10
 

@@ -9,12 +9,12 @@ import click
 
 from orpipe.cli.scaffold import commented_settings, write_templates
 from orpipe.errors import Fault, InputError
-from orpipe.intake.guessing.mappings import Section
-from orpipe.intake.guessing.tables import guess_tables
-from orpipe.intake.locating import table_files
-from orpipe.settings.reading import FILE_NAME, read_settings
-from orpipe.site import SHARED_FILE, SHARED_FOLDER, Site
-from orpipe.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
+from orpipe.inputs.files.guessing.mappings import Section
+from orpipe.inputs.files.guessing.tables import guess_tables
+from orpipe.inputs.files.locating import table_files
+from orpipe.model.settings.reading import FILE_NAME, read_settings
+from orpipe.model.site import SHARED_FILE, SHARED_FOLDER, Site
+from orpipe.model.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
 
 
 def take_in_exports(site: Site, folder: Path) -> None:

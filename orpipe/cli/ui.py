@@ -12,16 +12,16 @@ from collections.abc import Iterator
 import click
 from filelock import Timeout
 
-from orpipe.chain.warming import compile_in_background
 from orpipe.cli.commands import open_site
 from orpipe.cli.dagster_home import UI_LOCK, site_instance
 from orpipe.definitions import SITE_VARIABLE
 from orpipe.errors import InputError
-from orpipe.site import Site
-from orpipe.solving.processes import start_module
-from orpipe.warehouse.locks import lock_named
-from orpipe.warehouse.run_history import tidy_runs
-from orpipe.warehouse.staging import held_files
+from orpipe.model.site import Site
+from orpipe.outputs.database.staging import held_files
+from orpipe.planning.chain.warming import compile_in_background
+from orpipe.processes import start_module
+from orpipe.store.locks import lock_named
+from orpipe.store.run_history import tidy_runs
 
 HOST = "127.0.0.1"
 _LOCATION = {"module_name": "orpipe.definitions", "attribute": "standalone", "location_name": "orpipe"}

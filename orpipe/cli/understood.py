@@ -8,16 +8,16 @@ import click
 import polars as pl
 
 from orpipe.cli.query import print_table
-from orpipe.domain.calendar import SiteCalendar
-from orpipe.domain.clock import DAY, clock_text, day_text, days_from, monday_of
-from orpipe.intake.raw import RawTable
-from orpipe.parameters.hospital import derive_hospital
-from orpipe.parameters.origins import Origins
-from orpipe.settings import Settings
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
-from orpipe.warehouse.connection import warehouse
-from orpipe.warehouse.inputs import load_table, stored_tables
+from orpipe.inputs.files.raw import RawTable
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.inputs.parameters.origins import Origins
+from orpipe.model.calendar import SiteCalendar
+from orpipe.model.clock import DAY, clock_text, day_text, days_from, monday_of
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.store.connection import warehouse
+from orpipe.store.inputs import load_table, stored_tables
 
 _FOR_HOURS = ("rooms", "availability", "absences", "staff", "proposals", "surgeon_times")
 

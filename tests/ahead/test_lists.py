@@ -6,13 +6,13 @@ import random
 import numpy as np
 import pytest
 
-from orpipe.domain.schedules import Admission, place
-from orpipe.risk.chances import Chances
-from orpipe.risk.lists import choose_lists
-from orpipe.risk.offers import Draft
-from orpipe.risk.spread import Spread
-from orpipe.settings.ahead import RiskSettings
-from orpipe.solving.deadline import Deadline
+from orpipe.model.schedules import Admission, place
+from orpipe.model.settings.ahead import RiskSettings
+from orpipe.planning.risk.chances import Chances
+from orpipe.planning.risk.lists import choose_lists
+from orpipe.planning.risk.offers import Draft
+from orpipe.planning.risk.spread import Spread
+from orpipe.solvers.deadline import Deadline
 from tests.builders import MONDAY, TUESDAY, case, room, week
 from tests.durations.logs import learnt, record
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.periods.ahead import LookAhead
+from orpipe.solvers.week.ahead import LookAhead
 from tests.builders import MONDAY, case, person, room, shift, week
 
 ROOM = [room(close="12:00")]

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.outlook.arrivals import Arrivals, Listing, learn_arrivals
-from orpipe.outlook.forecast import forecast as forecast_of
-from orpipe.pipeline.job import Job
-from orpipe.pipeline.outlook import compare, forecast
+from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
+from orpipe.planning.forecast.forecast import forecast as forecast_of
+from orpipe.runs.job import Job
+from orpipe.runs.outlook import compare, forecast
 from tests.builders import MONDAY, case, room, week
 from tests.durations.logs import learnt, record
 from tests.sites import column, rows, run, write_site

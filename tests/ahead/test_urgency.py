@@ -4,9 +4,9 @@ import datetime as dt
 
 import pytest
 
-from orpipe.domain.schedules import Admission, place
-from orpipe.stages.beds import optimising
-from orpipe.stages.plan import solve
+from orpipe.model.schedules import Admission, place
+from orpipe.solvers.beds import optimising
+from orpipe.solvers.plan import solve
 from tests.beds import helpers as beds
 from tests.builders import MONDAY, TUESDAY, case, hospital, room
 from tests.plan import weeks as plan

@@ -1,10 +1,10 @@
 from dataclasses import replace
 
-from orpipe.domain.schedules import Admission
-from orpipe.settings.beds import BedsSettings
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds import stage
-from orpipe.stages.beds.problem import BedsProblem
+from orpipe.model.schedules import Admission
+from orpipe.model.settings.beds import BedsSettings
+from orpipe.solvers.beds import stage
+from orpipe.solvers.beds.problem import BedsProblem
+from orpipe.solvers.deadline import Deadline
 from tests.builders import week
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")

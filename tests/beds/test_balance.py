@@ -5,12 +5,12 @@ import random
 
 import pytest
 
-from orpipe.domain.entities import Block
-from orpipe.domain.schedules import Admission
 from orpipe.errors import BrokenRuleError
-from orpipe.periods.week import Week
-from orpipe.solving import deadline
-from orpipe.stages.beds import optimising, stage
+from orpipe.model.entities import Block
+from orpipe.model.schedules import Admission
+from orpipe.solvers import deadline
+from orpipe.solvers.beds import optimising, stage
+from orpipe.solvers.week.week import Week
 from tests.beds.helpers import admissions, problem, reasons, run, solved, ward
 from tests.beds.test_random_weeks import plain_tables
 from tests.builders import MONDAY, TUESDAY, case, room

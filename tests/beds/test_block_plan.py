@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.entities import Block
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.beds import stage
-from orpipe.stages.beds.checks import check
-from orpipe.stages.beds.choices.limits import Limits
+from orpipe.model.entities import Block
+from orpipe.solvers.beds import stage
+from orpipe.solvers.beds.checks import check
+from orpipe.solvers.beds.choices.limits import Limits
+from orpipe.solvers.deadline import Deadline
 from tests.beds.helpers import admissions, problem, reasons, solved, ward
 from tests.builders import MONDAY, case, room
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from orpipe.chain import beds
-from orpipe.chain.runner import Runner
-from orpipe.chain.weekly import WeeklyChain
 from orpipe.errors import InputError
-from orpipe.settings import Settings
+from orpipe.model.settings import Settings
+from orpipe.planning.chain import beds
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.weekly import WeeklyChain
 from tests.beds.helpers import ward
 from tests.builders import MONDAY, case, room, week
 

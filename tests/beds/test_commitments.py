@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pytest
 
-from orpipe.domain.schedules import Admission
 from orpipe.errors import InputError
-from orpipe.stages.beds.optimising import Optimiser
+from orpipe.model.schedules import Admission
+from orpipe.solvers.beds.optimising import Optimiser
 from tests.beds.helpers import admissions, block, booking, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, room, shift
 

@@ -2,7 +2,7 @@ import datetime as dt
 
 import pytest
 
-from orpipe.domain.entities import Stay
+from orpipe.model.entities import Stay
 from tests.beds.helpers import admissions, block, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, room
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import pytest
 
-from orpipe.domain.standing import Standing
-from orpipe.domain.stretches import Busy
+from orpipe.model.standing import Standing
+from orpipe.model.stretches import Busy
 from tests.beds.helpers import admissions, block, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, person, room
 

@@ -7,16 +7,16 @@ from collections import Counter
 import pytest
 
 from benchmarks.beds import paper
-from orpipe.domain.clock import days_from
-from orpipe.domain.schedules import Admission, Member, place
 from orpipe.errors import InputError
-from orpipe.primitives.scope import Schedule
-from orpipe.rules import violations
-from orpipe.rules.beds import ward_choices
-from orpipe.stages.beds import optimising
-from orpipe.stages.beds.exact import pricing
-from orpipe.stages.beds.objective import figures_of
-from orpipe.stages.outcome import Outcome
+from orpipe.model.clock import days_from
+from orpipe.model.primitives.scope import Schedule
+from orpipe.model.rules import violations
+from orpipe.model.rules.beds import ward_choices
+from orpipe.model.schedules import Admission, Member, place
+from orpipe.solvers.beds import optimising
+from orpipe.solvers.beds.exact import pricing
+from orpipe.solvers.beds.objective import figures_of
+from orpipe.solvers.outcome import Outcome
 from tests.beds.helpers import DAYS, admissions, block, booking, problem, run, ward
 from tests.builders import MONDAY, case, person, room, shift
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import pytest
 
-from orpipe.domain.entities import Block
-from orpipe.domain.schedules import Admission
-from orpipe.stages.beds.checks import check
-from orpipe.stages.beds.choices.limits import Limits
+from orpipe.model.entities import Block
+from orpipe.model.schedules import Admission
+from orpipe.solvers.beds.checks import check
+from orpipe.solvers.beds.choices.limits import Limits
 from tests.beds.helpers import admissions, block, booking, problem, reasons, solved, ward
 from tests.builders import MONDAY, TUESDAY, case, person, room, shift
 
@@ -202,6 +202,6 @@ def test_a_night_shift_staffs_the_next_morning():
 
 @pytest.mark.parametrize(("due_by", "admitted"), [(None, 3), (MONDAY, 4)])
 def test_a_huge_week_leaves_its_surgeons_slack_but_not_at_a_due_cases_cost(monkeypatch, due_by, admitted):
-    monkeypatch.setattr("orpipe.stages.beds.choices.options.MOST_PAIRS", 0)
+    monkeypatch.setattr("orpipe.solvers.beds.choices.options.MOST_PAIRS", 0)
     proposals = [case(f"P{n}", 120, surgeon_id="S1", due_by=due_by) for n in range(4)]
     assert len(admissions(solved(proposals=proposals, rooms=[room()]))) == admitted

@@ -51,7 +51,7 @@ def command(monkeypatch, *words):
     """The exit status and all that was printed."""
     output = io.StringIO()
     monkeypatch.setattr(sys, "argv", ["orpipe", *map(str, words)])
-    # Dagster only records the run, which tests/commands covers.
+    # Dagster only records the run, which tests/cli covers.
     monkeypatch.setattr("orpipe.cli.recording.Recorder", lambda: Mock(finish=lambda: None))
     mask = os.umask(0o022)
     try:

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.cases.script import HERE, play, stories
-from tests.commands.quick import cut_corners
+from tests.cli.quick import cut_corners
 
 STORIES = [
     pytest.param(*story.values, id=f"{file.stem}:{story.id}")
@@ -17,7 +17,7 @@ def test_story(story, tmp_path, monkeypatch):
     cut_corners(monkeypatch)
     if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
         monkeypatch.setattr(
-            "orpipe.report.writing.write_reports",
+            "orpipe.outputs.reports.writing.write_reports",
             lambda _, scope, period, folder, zone: (folder / f"{scope}-{period}.html").touch(),
         )
     play(story, tmp_path, monkeypatch)

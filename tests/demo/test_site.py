@@ -3,14 +3,14 @@ import datetime as dt
 
 import pytest
 
-from orpipe.demo.site import write_demo_site
-from orpipe.domain.clock import days_from
-from orpipe.domain.entities import CREW_DUTIES
-from orpipe.intake.reading import read_tables
-from orpipe.settings.reading import read_settings
-from orpipe.site import Site
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.validate import validate
+from orpipe.inputs.demo.site import write_demo_site
+from orpipe.inputs.files.reading import read_tables
+from orpipe.inputs.validation.validate import validate
+from orpipe.model.clock import days_from
+from orpipe.model.entities import CREW_DUTIES
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import INPUT_TABLES
 from tests.builders import MONDAY, hospital
 
 

@@ -5,9 +5,9 @@ import datetime as dt
 import numpy as np
 import polars as pl
 
-from orpipe.durations import learn
-from orpipe.settings.risk import DurationsSettings
-from orpipe.tables.inputs import HISTORY
+from orpipe.inputs.durations import learn
+from orpipe.model.settings.risk import DurationsSettings
+from orpipe.model.tables.inputs import HISTORY
 from tests.builders import MONDAY, frame
 
 EARLIER = dt.date(2026, 12, 1)

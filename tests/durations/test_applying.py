@@ -1,6 +1,6 @@
 import pytest
 
-from orpipe.tables.inputs import PROPOSALS
+from orpipe.model.tables.inputs import PROPOSALS
 from tests.builders import case, frame
 from tests.durations.logs import learnt, record, timed
 

@@ -5,10 +5,10 @@ import polars as pl
 import pytest
 
 from benchmarks.heart_log import errors, heart_log
-from orpipe.durations import learn, records
-from orpipe.durations.accuracy import errors_from
-from orpipe.settings.risk import DurationsSettings
-from orpipe.tables.published import RESULT_TABLES
+from orpipe.inputs.durations import learn, records
+from orpipe.inputs.durations.accuracy import errors_from
+from orpipe.model.settings.risk import DurationsSettings
+from orpipe.model.tables.published import RESULT_TABLES
 from tests.builders import MONDAY, case, frame
 from tests.durations.logs import EARLIER, learnt, noisy_log, record, timed
 

@@ -4,10 +4,10 @@ import itertools
 import json
 import os
 
-from orpipe.pipeline.feeds import read_inputs
-from orpipe.settings.reading import read_settings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.typed import validate_quickly
+from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.runs.inputs.feeds import read_inputs
 from tests.sites import write_site
 
 # No file or log of ours may ever hold it.

@@ -125,7 +125,7 @@ def test_a_bad_line_of_ndjson_is_set_aside(read, pack):
 
 def test_limits(read, monkeypatch):
     deep = bundle(bundle(bundle(bundle(appointment("C4"), bundle(appointment("C5"))))))
-    monkeypatch.setattr("orpipe.feeds.fhir.documents.MOST_JSON_BYTES", 2**20)
+    monkeypatch.setattr("orpipe.inputs.feeds.fhir.documents.MOST_JSON_BYTES", 2**20)
     bomb, cut = gzip.compress(b" " * 2**22), gzip.compress(json.dumps(appointment()).encode())[:-9]
     half = json.dumps(bundle(appointment(), appointment("C2")), indent=1)[:-50]
     for content, words in (

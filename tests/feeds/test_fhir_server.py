@@ -7,9 +7,9 @@ from urllib.parse import parse_qsl
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.feeds.fhir.client import Response, retry_after
-from orpipe.pipeline import server
-from orpipe.pipeline.feeds import feeds_sighting, read_inputs
+from orpipe.inputs.feeds.fhir.client import Response, retry_after
+from orpipe.runs.inputs import server
+from orpipe.runs.inputs.feeds import feeds_sighting, read_inputs
 from tests.feeds.messages import (
     Read,
     appointment,
@@ -24,8 +24,8 @@ from tests.feeds.messages import (
     slot,
 )
 from tests.feeds.peers import http_server
-from tests.intake.inboxes import put
-from tests.intake.test_repairs import loaded, tables
+from tests.files.inboxes import put
+from tests.files.test_repairs import loaded, tables
 
 TOKEN = "t0ken-Qx9"
 EARLY, LATE = "2026-12-20T10:00:00Z", "2026-12-21T10:00:00Z"
@@ -345,7 +345,7 @@ def test_a_missing_or_broken_token_is_refused_unquoted(reader, monkeypatch):
             assert TOKEN not in str(raised.value)
         # A token goes unencrypted only to this machine.
         monkeypatch.setenv("FHIR_TOKEN", TOKEN)
-        monkeypatch.setattr("orpipe.feeds.fhir.addresses.is_loopback", lambda _: False)
+        monkeypatch.setattr("orpipe.inputs.feeds.fhir.addresses.is_loopback", lambda _: False)
         with pytest.raises(InputError, match="Use https"):
             cases()
     assert not seen

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.feeds.store import open_store, store_path
+from orpipe.inputs.feeds.store import open_store, store_path
 from tests.feeds.messages import (
     Read,
     actor,

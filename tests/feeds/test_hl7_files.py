@@ -7,13 +7,13 @@ import random
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.feeds.hl7.acks import acknowledgements, read_answer
-from orpipe.feeds.hl7.batches import segments_of
-from orpipe.feeds.hl7.message import STANDARD
-from orpipe.feeds.notices import Unreadable
-from orpipe.feeds.parsing import Parser
-from orpipe.pipeline.feeds import cases_taken_off, feeds_signature, read_inputs
-from orpipe.settings.reading import parse_settings
+from orpipe.inputs.feeds.hl7.acks import acknowledgements, read_answer
+from orpipe.inputs.feeds.hl7.batches import segments_of
+from orpipe.inputs.feeds.hl7.message import STANDARD
+from orpipe.inputs.feeds.notices import Unreadable
+from orpipe.inputs.feeds.parsing import Parser
+from orpipe.model.settings.reading import parse_settings
+from orpipe.runs.inputs.feeds import cases_taken_off, feeds_signature, read_inputs
 from tests.feeds.messages import (
     SECRET,
     Read,

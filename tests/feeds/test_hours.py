@@ -4,8 +4,8 @@ import datetime as dt
 
 import pytest
 
-from orpipe.domain.clock import clock_text
-from orpipe.parameters.hospital import derive_hospital
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.model.clock import clock_text
 from tests.builders import MONDAY
 from tests.feeds.messages import actor, appointment, bundle, references, resource, siu, slot, timing
 

@@ -11,12 +11,12 @@ from hl7.client import MLLPClient
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message, parse_segment
 
-from orpipe.feeds.hl7.acks import acknowledgements, read_answer
-from orpipe.feeds.hl7.listener import Listener
-from orpipe.feeds.hl7.mllp import Channel
-from orpipe.feeds.notices import Unreadable
-from orpipe.feeds.store import open_store
-from orpipe.pipeline.feeds import feeds_sighting, prune_feeds
+from orpipe.inputs.feeds.hl7.acks import acknowledgements, read_answer
+from orpipe.inputs.feeds.hl7.listener import Listener
+from orpipe.inputs.feeds.hl7.mllp import Channel
+from orpipe.inputs.feeds.notices import Unreadable
+from orpipe.inputs.feeds.store import open_store
+from orpipe.runs.inputs.feeds import feeds_sighting, prune_feeds
 from tests.cases.script import command
 from tests.feeds.messages import (
     SECRET,
@@ -160,7 +160,7 @@ def test_a_full_disk_is_no_acceptance(tmp_path):
 
 
 def test_large_frames_and_idle_connections_are_cut_off(tmp_path, monkeypatch):
-    monkeypatch.setattr("orpipe.feeds.hl7.mllp.MOST_MESSAGE_BYTES", 1000)
+    monkeypatch.setattr("orpipe.inputs.feeds.hl7.mllp.MOST_MESSAGE_BYTES", 1000)
     site = feed_site(tmp_path)
     with listening(site) as (port, _):
         [answer] = answers(port, b"\x0b" + siu("NTE|1||" + "x" * 1000).encode())

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import requests
 
-from orpipe.pipeline import outbox
+from orpipe.runs import outbox
 from tests.feeds.messages import Read, feed_site, request, settings_of
 from tests.feeds.test_out import BOTH, HIP
 

@@ -11,9 +11,9 @@ from fhir.resources.R4B.appointment import Appointment
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
 
-from orpipe.feeds.ledger import Entry
-from orpipe.pipeline import outbox
-from orpipe.pipeline.feeds import prune_feeds
+from orpipe.inputs.feeds.ledger import Entry
+from orpipe.runs import outbox
+from orpipe.runs.inputs.feeds import prune_feeds
 from tests.builders import case, room
 from tests.cases.script import command
 from tests.feeds.messages import (

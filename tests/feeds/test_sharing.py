@@ -8,11 +8,11 @@ from functools import partial
 
 import pytest
 
-from orpipe.feeds import files, parsing, sharing
-from orpipe.feeds.notices import Notice, Reading
-from orpipe.feeds.sharing import parsers
-from orpipe.settings import Settings
-from orpipe.solving import deadline
+from orpipe.inputs.feeds import files, parsing, sharing
+from orpipe.inputs.feeds.notices import Notice, Reading
+from orpipe.inputs.feeds.sharing import parsers
+from orpipe.model.settings import Settings
+from orpipe.solvers import deadline
 from tests.feeds.messages import Read, appointment, drop, feed_site, siu
 
 BATCH = "".join(siu(case=f"H{n}", sent="never" if n % 7 == 3 else "202612201000") for n in range(30))

@@ -9,8 +9,8 @@ from joserfc import jwt
 from joserfc.jwk import ECKey, RSAKey
 
 from orpipe.errors import InputError
-from orpipe.pipeline import outbox
-from orpipe.settings.reading import parse_settings
+from orpipe.model.settings.reading import parse_settings
+from orpipe.runs import outbox
 from tests.feeds.messages import Read, appointment, bundle, everything_kept, feed_site, settings_of
 from tests.feeds.peers import http_server
 from tests.feeds.test_out import BOTH, HIP
@@ -65,7 +65,7 @@ class Guarded:
 
 @pytest.fixture
 def access(monkeypatch):
-    monkeypatch.setattr("orpipe.feeds.fhir.tokens._granted", {})
+    monkeypatch.setattr("orpipe.inputs.feeds.fhir.tokens._granted", {})
 
     def access(url, secret, way='client_secret_env = "FHIR_SECRET"'):
         monkeypatch.setenv("FHIR_URL", url)
@@ -114,7 +114,7 @@ def test_a_wrong_secret_or_key_is_named_and_not_quoted(tmp_path, access, monkeyp
         with pytest.raises(InputError, match="FHIR_SECRET holds no private key"):
             Read(reading(tmp_path, access(url, "wrong", 'private_key_env = "FHIR_SECRET"\nkey_id = "k1"')))
         # A secret goes unencrypted only to this machine.
-        monkeypatch.setattr("orpipe.feeds.fhir.addresses.is_loopback", lambda _: False)
+        monkeypatch.setattr("orpipe.inputs.feeds.fhir.addresses.is_loopback", lambda _: False)
         with pytest.raises(InputError, match="Use https in `token_url`"):
             Read(reading(tmp_path, access(url, SECRET)))
     assert len(seen) == 1

@@ -4,15 +4,15 @@ import datetime as dt
 import random
 from dataclasses import replace
 
-from orpipe.domain.bookings import booked_placements
-from orpipe.domain.clock import clock_text, minute_of, moment
-from orpipe.domain.schedules import Member, Stint
-from orpipe.domain.standing import Standing
-from orpipe.domain.stretches import Busy
-from orpipe.settings.nurses import NursesSettings
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.nurses import stage
-from orpipe.stages.nurses.problem import NursesProblem
+from orpipe.model.bookings import booked_placements
+from orpipe.model.clock import clock_text, minute_of, moment
+from orpipe.model.schedules import Member, Stint
+from orpipe.model.settings.nurses import NursesSettings
+from orpipe.model.standing import Standing
+from orpipe.model.stretches import Busy
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.nurses import stage
+from orpipe.solvers.nurses.problem import NursesProblem
 from tests import builders
 from tests.builders import MONDAY, at
 

@@ -2,14 +2,14 @@
 
 import pytest
 
-from orpipe.chain.frames import outcome_rows, period_frames
-from orpipe.chain.nurses import with_option
 from orpipe.errors import InputError
-from orpipe.insight.roster import audit_roster
-from orpipe.pipeline.day_audit import audit_day
-from orpipe.pipeline.ingest import ingest_files, validate_inputs
-from orpipe.pipeline.job import Job
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.planning.audit.roster import audit_roster
+from orpipe.planning.chain.frames import outcome_rows, period_frames
+from orpipe.planning.chain.nurses import with_option
+from orpipe.runs.day_audit import audit_day
+from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.job import Job
 from tests import sites
 from tests.builders import MONDAY, TUESDAY, at
 from tests.nurses.days import case, nurse, problem, run, stint

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from tests.cases.script import command
-from tests.commands.test_docs import DOCS, blocks
+from tests.cli.test_docs import DOCS, blocks
 
 
 @pytest.mark.parametrize("page", ["teams.md", "nurses.md"])

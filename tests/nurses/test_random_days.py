@@ -8,14 +8,14 @@ import pytest
 
 from benchmarks.nurses import paper
 from benchmarks.nurses.periods import Periods
-from orpipe.domain.schedules import Absence
-from orpipe.solving import deadline
-from orpipe.solving.deadline import Deadline
-from orpipe.solving.mip import Goal, Mip
-from orpipe.stages.nurses.archive import Archive
-from orpipe.stages.nurses.exact.bounds import pieces_for
-from orpipe.stages.nurses.exact.prover import Prover
-from orpipe.stages.nurses.objective import (
+from orpipe.model.schedules import Absence
+from orpipe.solvers import deadline
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.highs.mip import Goal, Mip
+from orpipe.solvers.nurses.archive import Archive
+from orpipe.solvers.nurses.exact.bounds import pieces_for
+from orpipe.solvers.nurses.exact.prover import Prover
+from orpipe.solvers.nurses.objective import (
     MINIMA,
     SERVICE,
     Deviations,
@@ -24,12 +24,12 @@ from orpipe.stages.nurses.objective import (
     rate,
     sum_of_excesses,
 )
-from orpipe.stages.nurses.roster.day import Day
-from orpipe.stages.nurses.roster.grid import Grid
-from orpipe.stages.nurses.roster.rules import check
-from orpipe.stages.nurses.search.annealing import Annealer, Attempt
-from orpipe.stages.nurses.search.recipes import KEEP, SERVE
-from orpipe.stages.nurses.search.sweep import sweep
+from orpipe.solvers.nurses.roster.day import Day
+from orpipe.solvers.nurses.roster.grid import Grid
+from orpipe.solvers.nurses.roster.rules import check
+from orpipe.solvers.nurses.search.annealing import Annealer, Attempt
+from orpipe.solvers.nurses.search.recipes import KEEP, SERVE
+from orpipe.solvers.nurses.search.sweep import sweep
 from tests.nurses.days import messy, on_grid, roster, run, standing, values, with_circulators
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from orpipe.domain.schedules import Absence
+from orpipe.model.schedules import Absence
 from tests.builders import at
 from tests.nurses.days import case, gaps, nurse, problem, roster, run, stint, values
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.schedules import Absence
-from orpipe.stages.nurses.objective import mismatches
-from orpipe.stages.nurses.roster.day import Day
-from orpipe.stages.nurses.roster.pins import hold_pins
-from orpipe.stages.nurses.roster.rules import check
-from orpipe.stages.nurses.roster.spans import work_of
+from orpipe.model.schedules import Absence
+from orpipe.solvers.nurses.objective import mismatches
+from orpipe.solvers.nurses.roster.day import Day
+from orpipe.solvers.nurses.roster.pins import hold_pins
+from orpipe.solvers.nurses.roster.rules import check
+from orpipe.solvers.nurses.roster.spans import work_of
 from tests.builders import at
 from tests.nurses.days import case, nurse, problem, standing, stint
 

@@ -3,8 +3,8 @@
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.stages.nurses.objective import Deviations
-from orpipe.tables.published.nurses import TABLES
+from orpipe.model.tables.published.nurses import TABLES
+from orpipe.solvers.nurses.objective import Deviations
 from tests.builders import at
 from tests.nurses.days import (
     case,

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.entities import Demand
-from orpipe.domain.schedules import Member
 from orpipe.errors import InputError
-from orpipe.primitives.kinds import Eligibility, PersonBudget, Rule, Why
-from orpipe.rules import RULES
-from orpipe.rules.demand import demand_of
+from orpipe.model.entities import Demand
+from orpipe.model.primitives.kinds import Eligibility, PersonBudget, Rule, Why
+from orpipe.model.rules import RULES
+from orpipe.model.rules.demand import demand_of
+from orpipe.model.schedules import Member
 from tests import builders as b
 from tests.builders import at
 from tests.nurses.days import (
@@ -107,7 +107,7 @@ def test_booked_nurses_who_are_kept_apart_stop_the_run():
 def test_a_rule_that_the_stage_has_never_heard_of_holds(monkeypatch):
     why = Why("own", "own", "Not today.")
     found = [Eligibility(why, "A", barred_staff=frozenset("M")), PersonBudget(why, "N", "cases", None, 1)]
-    monkeypatch.setattr("orpipe.rules.RULES", [*RULES, Rule(lambda _: (), lambda _: found)])
+    monkeypatch.setattr("orpipe.model.rules.RULES", [*RULES, Rule(lambda _: (), lambda _: found)])
     day = with_circulators(problem([A, LATER], PAIR), A="M", B="N")
     assert names(run(day, QUICK)) == [("M", "B"), ("N", "A")]
 

@@ -1,6 +1,6 @@
 """The audit of bookings, against the rules that have primitives."""
 
-from orpipe.insight.audit import audit
+from orpipe.planning.audit.bookings import audit
 from tests.builders import MONDAY, case, room
 from tests.plan.weeks import problem, team
 

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import pytest
 
-from orpipe.domain.clock import moment
-from orpipe.domain.standing import Standing
 from orpipe.errors import InputError
+from orpipe.model.clock import moment
+from orpipe.model.standing import Standing
 from tests.builders import MONDAY, TUESDAY, at, case, room
 from tests.plan.weeks import placements, plan, problem, run, team
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from orpipe.chain import plan
-from orpipe.chain.runner import Runner
-from orpipe.chain.weekly import WeeklyChain
 from orpipe.errors import InputError
-from orpipe.settings import Settings
+from orpipe.model.settings import Settings
+from orpipe.planning.chain import plan
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.weekly import WeeklyChain
 from tests.builders import MONDAY, TUESDAY, case, room, week
 from tests.plan.weeks import team
 

@@ -3,7 +3,7 @@
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.stages.plan.grid import grid_minutes
+from orpipe.solvers.plan.grid import grid_minutes
 from tests.builders import MONDAY, case, room, shift
 from tests.plan.weeks import plan, problem, team
 

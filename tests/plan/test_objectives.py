@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.schedules import Admission
-from orpipe.stages.plan import stage
+from orpipe.model.schedules import Admission
+from orpipe.solvers.plan import stage
 from tests.builders import MONDAY, TUESDAY, at, case, room, shift
 from tests.plan.weeks import placements, plan, problem, run, team
 

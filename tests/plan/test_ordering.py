@@ -1,9 +1,9 @@
 """The order that the admitted lists start from."""
 
-from orpipe.domain.clock import absolute
-from orpipe.domain.schedules import Admission
-from orpipe.stages.plan.objective import Objective
-from orpipe.stages.plan.search.ordering import listed_starts
+from orpipe.model.clock import absolute
+from orpipe.model.schedules import Admission
+from orpipe.solvers.plan.objective import Objective
+from orpipe.solvers.plan.search.ordering import listed_starts
 from tests.builders import MONDAY, case, person, room, shift
 from tests.plan.weeks import plan, problem
 

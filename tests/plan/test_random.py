@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from benchmarks.plan import paper
-from orpipe.domain.entities import ALL_DUTIES
-from orpipe.domain.schedules import Admission, Member, place
-from orpipe.rules.beds import ward_choices
-from orpipe.search.effort import Effort
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.plan import solve
-from orpipe.stages.plan.exact.solve import optimise
-from orpipe.stages.plan.figures import check, figures
-from orpipe.stages.plan.objective import Objective
-from orpipe.stages.plan.search.encoding import Encoding
-from orpipe.stages.plan.search.layout import PROCEDURE_PAIRS, SURGEON_PAIRS
-from orpipe.stages.plan.search.pricing import Relaxation
+from orpipe.model.entities import ALL_DUTIES
+from orpipe.model.rules.beds import ward_choices
+from orpipe.model.schedules import Admission, Member, place
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.plan import solve
+from orpipe.solvers.plan.exact.solve import optimise
+from orpipe.solvers.plan.figures import check, figures
+from orpipe.solvers.plan.objective import Objective
+from orpipe.solvers.plan.search.encoding import Encoding
+from orpipe.solvers.plan.search.layout import PROCEDURE_PAIRS, SURGEON_PAIRS
+from orpipe.solvers.plan.search.pricing import Relaxation
+from orpipe.solvers.search.effort import Effort
 from tests.builders import MONDAY, TUESDAY, case, room
 from tests.plan.weeks import messy, placements, problem, ruled, run, team
 
@@ -175,7 +175,7 @@ def test_a_messy_week_is_valid_and_truly_scored(seed, search_alone):
 def test_the_plan_does_not_depend_on_the_cores(search_alone, monkeypatch):
     asked = replanned(2, 30, 6, SMALL_CREW)
     first = run(asked, 0.1).rows
-    monkeypatch.setattr("orpipe.solving.deadline.CORES", 1)
+    monkeypatch.setattr("orpipe.solvers.deadline.CORES", 1)
     assert run(asked, 0.1).rows == first
 
 

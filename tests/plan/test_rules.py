@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.schedules import Member, place
-from orpipe.domain.standing import Standing
-from orpipe.domain.stretches import Busy
-from orpipe.stages.plan.figures import check, figures
-from orpipe.stages.plan.objective import Objective
+from orpipe.model.schedules import Member, place
+from orpipe.model.standing import Standing
+from orpipe.model.stretches import Busy
+from orpipe.solvers.plan.figures import check, figures
+from orpipe.solvers.plan.objective import Objective
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
 from tests.plan.weeks import placements, problem, run, team
 

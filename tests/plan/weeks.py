@@ -3,15 +3,15 @@
 import random
 from dataclasses import replace
 
-from orpipe.domain.clock import minute_of, moment
-from orpipe.domain.schedules import Member, place
-from orpipe.domain.standing import Standing, Use
-from orpipe.domain.stretches import Busy
-from orpipe.periods.week import Week
-from orpipe.settings.plan import PlanSettings
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.plan import stage
-from orpipe.stages.plan.problem import PlanProblem
+from orpipe.model.clock import minute_of, moment
+from orpipe.model.schedules import Member, place
+from orpipe.model.settings.plan import PlanSettings
+from orpipe.model.standing import Standing, Use
+from orpipe.model.stretches import Busy
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.plan import stage
+from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.week.week import Week
 from tests.builders import MONDAY, TUESDAY, case, hospital, person, room, shift
 
 

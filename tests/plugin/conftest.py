@@ -1,7 +1,7 @@
 import pytest
 
-from orpipe.pipeline import ingest
-from orpipe.validation.typed import validate_quickly
+from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.runs.inputs import ingest
 
 
 @pytest.fixture(autouse=True)

@@ -2,7 +2,7 @@ import polars as pl
 import pytest
 
 import orpipe
-from orpipe.settings import STAGES
+from orpipe.model.settings import STAGES
 from tests.builders import MONDAY, TUESDAY, case, person, room, shift
 from tests.sites import small_hospital
 

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 import dagster as dg
 
-from orpipe.domain.clock import monday_of
-from orpipe.tables.schema import WEEKDAYS
+from orpipe.model.clock import monday_of
+from orpipe.model.tables.schema import WEEKDAYS
 from tests.builders import case, room
 from tests.sites import ORPIPE, column, orpipe, rows, run, write_site
 

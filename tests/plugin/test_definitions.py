@@ -11,7 +11,7 @@ from dagster._core.execution.api import create_execution_plan
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
-from orpipe.settings.schedule import ScheduleSettings
+from orpipe.model.settings.schedule import ScheduleSettings
 from tests.builders import MONDAY, case, room
 from tests.sites import column, run, write_site
 

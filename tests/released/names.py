@@ -10,9 +10,9 @@ import orpipe
 from orpipe.assets.layout import RunOptions
 from orpipe.cli.main import cli
 from orpipe.errors import Fault
-from orpipe.settings import Settings
-from orpipe.settings.sources import SourceSettings
-from orpipe.tables.inputs import INPUT_TABLES
+from orpipe.model.settings import Settings
+from orpipe.model.settings.sources import SourceSettings
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 
 def offered_names(site):

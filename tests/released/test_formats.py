@@ -12,7 +12,7 @@ from pathlib import Path
 import duckdb
 import pytest
 
-from orpipe.site import Site
+from orpipe.model.site import Site
 from tests.builders import MONDAY, TUESDAY
 from tests.released.names import offered_names
 from tests.sites import column, orpipe, rows, run

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.schedules import Member, place
-from orpipe.domain.standing import Standing, Use
-from orpipe.domain.stretches import Busy
-from orpipe.primitives.scope import Schedule
-from orpipe.rules import violations
-from orpipe.rules.beds import new_patients
+from orpipe.model.primitives.scope import Schedule
+from orpipe.model.rules import violations
+from orpipe.model.rules.beds import new_patients
+from orpipe.model.schedules import Member, place
+from orpipe.model.standing import Standing, Use
+from orpipe.model.stretches import Busy
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, week
 
 SUNDAY = MONDAY - dt.timedelta(days=1)

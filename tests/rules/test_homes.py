@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from orpipe import rules
+from orpipe.model import rules
 
 ROOT = Path(__file__).parents[2]
 HOMES = {
@@ -21,7 +21,14 @@ HOMES = {
     "not_before": ("not_before",),
 }
 # Declarations and mappings, validation, entities, reports and the demo.
-ANYWHERE = ("tables/", "feeds/fhir/paths.py", "validation/", "domain/entities.py", "report/", "demo/")
+ANYWHERE = (
+    "model/tables/",
+    "inputs/feeds/fhir/paths.py",
+    "inputs/validation/",
+    "model/entities.py",
+    "outputs/reports/",
+    "inputs/demo/",
+)
 
 
 @cache
@@ -39,7 +46,7 @@ def columns_named(path):
 def test_no_other_file_names_a_rules_column(rule, column):
     files = [path for path in (ROOT / "orpipe").rglob("*.py") if column in columns_named(path)]
     names = {path.relative_to(ROOT / "orpipe").as_posix() for path in files}
-    assert {name for name in names if not name.startswith(ANYWHERE)} == {f"rules/{rule}.py"}
+    assert {name for name in names if not name.startswith(ANYWHERE)} == {f"model/rules/{rule}.py"}
 
 
 def test_the_worked_example_holds_in_every_stage(monkeypatch):

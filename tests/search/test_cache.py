@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from orpipe.search import cache
+from orpipe.solvers.search import cache
 
 OUTER = """
-from orpipe.search.compiling import kernel
+from orpipe.solvers.search.compiling import kernel
 from trial_inner import helper
 
 @kernel
@@ -17,7 +17,7 @@ def entry(x):
     return helper(x)
 """
 INNER = """
-from orpipe.search.compiling import inline
+from orpipe.solvers.search.compiling import inline
 FACTOR = {factor}
 
 @inline

@@ -8,11 +8,11 @@ import numba
 import numpy as np
 import pytest
 
-from orpipe.search.compiling import kernel
+from orpipe.solvers.search.compiling import kernel
 
 READER = """
 import numpy as np
-from orpipe.search.compiling import kernel
+from orpipe.solvers.search.compiling import kernel
 
 @kernel
 def read(values, row, column):

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orpipe.domain.schedules import place
-from orpipe.primitives.arrays import timelines as compiled
-from orpipe.primitives.scope import Schedule
-from orpipe.rules import resources
-from orpipe.search import chance, timelines
-from orpipe.search.compiling import inner, kernel
-from orpipe.search.effort import Effort
-from orpipe.search.reference import by_reference
-from orpipe.solving.deadline import Deadline
+from orpipe.model.primitives.arrays import timelines as compiled
+from orpipe.model.primitives.scope import Schedule
+from orpipe.model.rules import resources
+from orpipe.model.schedules import place
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.search import chance, timelines
+from orpipe.solvers.search.compiling import inner, kernel
+from orpipe.solvers.search.effort import Effort
+from orpipe.solvers.search.reference import by_reference
 from tests.builders import MONDAY, case, room, week
 
 

@@ -3,15 +3,15 @@
 import random
 from dataclasses import replace
 
-from orpipe.domain.clock import minute_of
-from orpipe.domain.schedules import Member, Placement, place
-from orpipe.domain.standing import Standing
-from orpipe.domain.stretches import Busy
-from orpipe.settings.sequence import SequenceSettings
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence import stage
-from orpipe.stages.sequence.day.staffing import DOCTORS
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.clock import minute_of
+from orpipe.model.schedules import Member, Placement, place
+from orpipe.model.settings.sequence import SequenceSettings
+from orpipe.model.standing import Standing
+from orpipe.model.stretches import Busy
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.sequence import stage
+from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.problem import SequenceProblem
 from tests.builders import MONDAY, TUESDAY, at, case, hospital, person, room, shift
 
 TIMES = ("room_in", "incision", "closure", "room_out")

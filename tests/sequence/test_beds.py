@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.clock import moment
-from orpipe.domain.entities import Stay
-from orpipe.stages.sequence.check import check
+from orpipe.model.clock import moment
+from orpipe.model.entities import Stay
+from orpipe.solvers.sequence.check import check
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
 from tests.sequence.days import day, placements_of, put, reasons_of, solved, standing, with_plan
 

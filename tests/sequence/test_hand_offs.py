@@ -4,14 +4,14 @@ import random
 
 import pytest
 
-from orpipe.domain.clock import clock_text
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence.day.making import day_of
-from orpipe.stages.sequence.objective import cost
-from orpipe.stages.sequence.search.annealing import anneal
-from orpipe.stages.sequence.search.encoding import Encoding
-from orpipe.stages.sequence.search.lane import Lane
-from orpipe.stages.sequence.search.layout import NOBODY
+from orpipe.model.clock import clock_text
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.objective import cost
+from orpipe.solvers.sequence.search.annealing import anneal
+from orpipe.solvers.sequence.search.encoding import Encoding
+from orpipe.solvers.sequence.search.lane import Lane
+from orpipe.solvers.sequence.search.layout import NOBODY
 from tests.builders import at, case, room
 from tests.sequence.days import booking, day, put, team, with_plan
 from tests.sequence.test_optimum import assert_valid, searched

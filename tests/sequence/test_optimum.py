@@ -8,21 +8,21 @@ import pytest
 from benchmarks.loading import load_site
 from benchmarks.sequence import paper
 from benchmarks.sequence.trials import TOLEDO_COSTS
-from orpipe.domain.schedules import Member, place
-from orpipe.primitives.scope import Schedule
-from orpipe.rules import after_case, beds, violations
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence import stage
-from orpipe.stages.sequence.bound import least_cost
-from orpipe.stages.sequence.check import check
-from orpipe.stages.sequence.day.making import day_of
-from orpipe.stages.sequence.day.staffing import DOCTORS
-from orpipe.stages.sequence.exact.proof import prove
-from orpipe.stages.sequence.objective import Draft, cost
-from orpipe.stages.sequence.problem import SequenceProblem
-from orpipe.stages.sequence.reasons import Reasons
-from orpipe.stages.sequence.search.encoding import Encoding
-from orpipe.stages.sequence.search.lane import Lane
+from orpipe.model.primitives.scope import Schedule
+from orpipe.model.rules import after_case, beds, violations
+from orpipe.model.schedules import Member, place
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.sequence import stage
+from orpipe.solvers.sequence.bound import least_cost
+from orpipe.solvers.sequence.check import check
+from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.exact.proof import prove
+from orpipe.solvers.sequence.objective import Draft, cost
+from orpipe.solvers.sequence.problem import SequenceProblem
+from orpipe.solvers.sequence.reasons import Reasons
+from orpipe.solvers.sequence.search.encoding import Encoding
+from orpipe.solvers.sequence.search.lane import Lane
 from tests.builders import MONDAY, at, case, room
 from tests.sequence.days import day, messy_day, mixed_day, put, solved, teaching_day, with_plan
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.clock import moment
-from orpipe.domain.standing import Use
-from orpipe.stages.sequence.check import check
-from orpipe.stages.sequence.objective import cost
-from orpipe.stages.sequence.problem import Progress
+from orpipe.model.clock import moment
+from orpipe.model.standing import Use
+from orpipe.solvers.sequence.check import check
+from orpipe.solvers.sequence.objective import cost
+from orpipe.solvers.sequence.problem import Progress
 from tests.builders import MONDAY, TUESDAY, at, case, person, room, shift
 from tests.sequence.days import (
     booking,

@@ -2,11 +2,11 @@
 
 import pytest
 
-from orpipe.domain.clock import clock_text
 from orpipe.errors import InputError
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.sequence import stage
-from orpipe.stages.sequence.objective import cost
+from orpipe.model.clock import clock_text
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.sequence import stage
+from orpipe.solvers.sequence.objective import cost
 from tests.builders import at, case, person, room, shift
 from tests.sequence.days import (
     booking,

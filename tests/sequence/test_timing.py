@@ -2,11 +2,11 @@
 
 import pytest
 
-from orpipe.stages.sequence.day.making import day_of
-from orpipe.stages.sequence.objective import cost
-from orpipe.stages.sequence.search.annealing import anneal
-from orpipe.stages.sequence.search.encoding import Encoding
-from orpipe.stages.sequence.search.layout import NOBODY, copied
+from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.objective import cost
+from orpipe.solvers.sequence.search.annealing import anneal
+from orpipe.solvers.sequence.search.encoding import Encoding
+from orpipe.solvers.sequence.search.layout import NOBODY, copied
 from tests.sequence.days import messy_day, mixed_day, with_plan
 from tests.sequence.test_optimum import assert_valid, searched
 

@@ -2,13 +2,13 @@
 
 import random
 
-from orpipe.domain.schedules import Member, place
-from orpipe.settings.risk import SimulationSettings
-from orpipe.settings.sequence import SequenceSettings
-from orpipe.simulation.dispatch import at_random, dispatch
-from orpipe.simulation.simulate import simulate
-from orpipe.stages.sequence.day.making import day_of
-from orpipe.stages.sequence.problem import SequenceProblem
+from orpipe.model.schedules import Member, place
+from orpipe.model.settings.risk import SimulationSettings
+from orpipe.model.settings.sequence import SequenceSettings
+from orpipe.planning.simulation.dispatch import at_random, dispatch
+from orpipe.planning.simulation.simulate import simulate
+from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.problem import SequenceProblem
 from tests.builders import MONDAY, at, case, hospital, person, room, shift
 from tests.durations.logs import learnt
 

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.schedules import LeftOut
-from orpipe.simulation.dispatch import by_rule, dispatch
-from orpipe.stages.sequence.check import check
-from orpipe.stages.sequence.day.making import day_of
+from orpipe.model.schedules import LeftOut
+from orpipe.planning.simulation.dispatch import by_rule, dispatch
+from orpipe.solvers.sequence.check import check
+from orpipe.solvers.sequence.day.making import day_of
 from tests.builders import MONDAY, at, case, person, room, shift
 from tests.sequence.days import mixed_day
 from tests.simulation.days import messy_problem, problem_of, put, random_schedule, simulated

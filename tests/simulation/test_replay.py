@@ -6,16 +6,16 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 
-from orpipe.domain.clock import minute_of, moment
-from orpipe.domain.schedules import MOMENTS, Placement
-from orpipe.primitives.scope import Schedule
-from orpipe.rules import violations
-from orpipe.settings.risk import SimulationSettings
-from orpipe.simulation.draws import Draws
-from orpipe.simulation.replay import Theatre
-from orpipe.simulation.simulate import simulate
-from orpipe.stages.sequence.objective import cost
-from orpipe.tables.published import RESULT_TABLES
+from orpipe.model.clock import minute_of, moment
+from orpipe.model.primitives.scope import Schedule
+from orpipe.model.rules import violations
+from orpipe.model.schedules import MOMENTS, Placement
+from orpipe.model.settings.risk import SimulationSettings
+from orpipe.model.tables.published import RESULT_TABLES
+from orpipe.planning.simulation.draws import Draws
+from orpipe.planning.simulation.replay import Theatre
+from orpipe.planning.simulation.simulate import simulate
+from orpipe.solvers.sequence.objective import cost
 from tests.builders import MONDAY, at, case, person, room, shift
 from tests.durations.logs import learnt, record
 from tests.sequence.days import mixed_day, needing, standing, tomorrow

@@ -6,14 +6,14 @@ from collections import defaultdict
 from dataclasses import replace
 from itertools import combinations
 
-from orpipe.domain.bookings import booked_placements
-from orpipe.domain.schedules import Member
-from orpipe.settings.teams import TeamsSettings
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams import stage
-from orpipe.stages.teams.objective import NURSE_ROLES, figures
-from orpipe.stages.teams.problem import TeamsProblem
-from orpipe.stages.teams.roster.rules import check_teams
+from orpipe.model.bookings import booked_placements
+from orpipe.model.schedules import Member
+from orpipe.model.settings.teams import TeamsSettings
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams import stage
+from orpipe.solvers.teams.objective import NURSE_ROLES, figures
+from orpipe.solvers.teams.problem import TeamsProblem
+from orpipe.solvers.teams.roster.rules import check_teams
 from tests import builders as b
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri")

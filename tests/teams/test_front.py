@@ -7,15 +7,15 @@ import pytest
 
 from benchmarks.teams import paper
 from benchmarks.teams.baseline import trace_front
-from orpipe.solving import deadline
-from orpipe.solving.deadline import Deadline
-from orpipe.stages.teams import stage
-from orpipe.stages.teams.exact import ranking_kernels
-from orpipe.stages.teams.roster.front import Front
-from orpipe.stages.teams.roster.theatre import theatre_of
-from orpipe.stages.teams.search import auction_kernels
-from orpipe.stages.teams.search.swaps import improved
-from orpipe.stages.teams.search.sweep import Sweep
+from orpipe.solvers import deadline
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams import stage
+from orpipe.solvers.teams.exact import ranking_kernels
+from orpipe.solvers.teams.roster.front import Front
+from orpipe.solvers.teams.roster.theatre import theatre_of
+from orpipe.solvers.teams.search import auction_kernels
+from orpipe.solvers.teams.search.swaps import improved
+from orpipe.solvers.teams.search.sweep import Sweep
 from tests.teams.sites import (
     all_figures,
     booked,

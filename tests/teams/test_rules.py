@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.domain.clock import moment
-from orpipe.domain.schedules import Member
-from orpipe.domain.standing import Standing
-from orpipe.domain.stretches import Busy
 from orpipe.errors import BrokenRuleError
-from orpipe.primitives.kinds import Eligibility, PersonBudget, Rule, Why
-from orpipe.rules import RULES as ALL_RULES
-from orpipe.stages.teams.objective import figures
-from orpipe.stages.teams.roster.rules import check_teams
-from orpipe.stages.teams.roster.theatre import Theatre
+from orpipe.model.clock import moment
+from orpipe.model.primitives.kinds import Eligibility, PersonBudget, Rule, Why
+from orpipe.model.rules import RULES as ALL_RULES
+from orpipe.model.schedules import Member
+from orpipe.model.standing import Standing
+from orpipe.model.stretches import Busy
+from orpipe.solvers.teams.objective import figures
+from orpipe.solvers.teams.roster.rules import check_teams
+from orpipe.solvers.teams.roster.theatre import Theatre
 from tests import builders as b
 from tests.teams.sites import booked, nurse, pairings, pairs, problem, scores, solved, teams, with_nurses
 
@@ -146,6 +146,6 @@ def test_the_score_with_the_rest_of_the_crew_counts(role, duty, score, name, aff
 def test_a_rule_that_the_stage_has_never_heard_of_holds(found, monkeypatch):
     why = Why("own", "own", "Not this week.")
     primitive = Eligibility(why, "B", **found) if found else PersonBudget(why, "N1", "cases", None, 1)
-    monkeypatch.setattr("orpipe.rules.RULES", [*ALL_RULES, Rule(lambda _: (), lambda _: [primitive])])
+    monkeypatch.setattr("orpipe.model.rules.RULES", [*ALL_RULES, Rule(lambda _: (), lambda _: [primitive])])
     asked = problem([A, booked("B", "08:00", day=1)], [N1, N2], affinities=LIKED)
     assert teams(asked, solved(asked)) == {"A": "N1", "B": "N2"}

@@ -6,8 +6,8 @@ from itertools import combinations
 import pytest
 
 from orpipe.errors import InputError
-from orpipe.stages.teams import stage
-from orpipe.stages.teams.roster.rules import check_teams
+from orpipe.solvers.teams import stage
+from orpipe.solvers.teams.roster.rules import check_teams
 from tests import builders as b
 from tests.teams.sites import (
     booked,

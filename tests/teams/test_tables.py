@@ -1,11 +1,11 @@
 """The tables that the chain makes of the stage's outcome."""
 
-from orpipe.chain import teams
-from orpipe.chain.frames import period_frames
-from orpipe.chain.runner import Runner
-from orpipe.chain.weekly import WeeklyChain
-from orpipe.domain.schedules import placement_row
-from orpipe.settings import Settings
+from orpipe.model.schedules import placement_row
+from orpipe.model.settings import Settings
+from orpipe.planning.chain import teams
+from orpipe.planning.chain.frames import period_frames
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.weekly import WeeklyChain
 from tests import builders as b
 from tests.teams.sites import booked, nurse, problem, scores
 

@@ -1,10 +1,10 @@
 """Raw tables for tests, written as CSV text."""
 
-from orpipe.intake.delimited import read_delimited
-from orpipe.intake.mapping import raw_from_grid
-from orpipe.settings.reading import parse_settings
-from orpipe.settings.sources import SourceSettings
-from orpipe.validation.typed import validate_quickly
+from orpipe.inputs.files.delimited import read_delimited
+from orpipe.inputs.files.mapping import raw_from_grid
+from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.model.settings.reading import parse_settings
+from orpipe.model.settings.sources import SourceSettings
 
 
 def raws(**texts):

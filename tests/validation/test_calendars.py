@@ -5,11 +5,11 @@ import random
 
 import pytest
 
-from orpipe.domain.clock import DAY, absolute, days_from
 from orpipe.errors import InputError
-from orpipe.intake.values.days import Days, ordinals
-from orpipe.parameters.hospital import derive_hospital
-from orpipe.settings.reading import parse_settings
+from orpipe.inputs.files.values.days import Days, ordinals
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.model.clock import DAY, absolute, days_from
+from orpipe.model.settings.reading import parse_settings
 from tests import builders
 from tests.builders import MONDAY, TUESDAY
 from tests.validation.sites import judged, places

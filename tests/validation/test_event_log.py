@@ -2,10 +2,10 @@
 
 import datetime as dt
 
-from orpipe.pipeline.event_log import prune_events
-from orpipe.warehouse.connection import warehouse
+from orpipe.runs.inputs.event_log import prune_events
+from orpipe.store.connection import warehouse
 from tests.builders import case, room
-from tests.commands.quick import quickly
+from tests.cli.quick import quickly
 from tests.sites import write_site
 
 

@@ -2,7 +2,7 @@ from copy import deepcopy
 
 from pydantic.v1 import BaseModel, Field, validator
 
-from orpipe.validation.field_copies import copied_field, copied_value
+from orpipe.inputs.validation.field_copies import copied_field, copied_value
 
 
 class Model(BaseModel):

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from orpipe.settings import Settings
-from orpipe.validation.asking import start_engine
-from orpipe.validation.validate import validate
+from orpipe.inputs.validation.asking import start_engine
+from orpipe.inputs.validation.validate import validate
+from orpipe.model.settings import Settings
 from tests.validation.sites import FAULTY, judged, places, raws
 
 MANY_BAD_ROWS = "hip,-5,,,,\n" * 300
@@ -59,7 +59,7 @@ SUITES = {
 def one_engine():
     with closing(start_engine()) as engine, pytest.MonkeyPatch.context() as patch:
         kept = SimpleNamespace(ask=engine.ask, close=lambda: None)
-        patch.setattr("orpipe.validation.validate.take_engine", lambda: kept)
+        patch.setattr("orpipe.inputs.validation.validate.take_engine", lambda: kept)
         yield
 
 

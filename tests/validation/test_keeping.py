@@ -4,10 +4,10 @@ import datetime as dt
 
 import pytest
 
-from orpipe.settings.reading import parse_settings
-from orpipe.validation.earlier import Earlier
-from orpipe.validation.misspelling import nearly_matching
-from orpipe.validation.typed import validate_quickly
+from orpipe.inputs.validation.earlier import Earlier
+from orpipe.inputs.validation.misspelling import nearly_matching
+from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.model.settings.reading import parse_settings
 from tests.validation.sites import places, raws
 
 TODAY = dt.date(2027, 1, 4)

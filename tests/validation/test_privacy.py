@@ -6,10 +6,10 @@ import dagster as dg
 import duckdb
 
 from orpipe import build_definitions
-from orpipe.settings import Settings
-from orpipe.validation.withholding import Screen
+from orpipe.inputs.validation.withholding import Screen
+from orpipe.model.settings import Settings
 from tests.builders import MONDAY, case, person, room
-from tests.commands.quick import cut_corners
+from tests.cli.quick import cut_corners
 from tests.sites import orpipe, write_site
 from tests.validation.sites import raws
 

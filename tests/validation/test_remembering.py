@@ -1,7 +1,7 @@
 from types import SimpleNamespace
 from unittest.mock import Mock
 
-from orpipe.validation.remembering import last_remembered, remembered_by_content
+from orpipe.inputs.validation.remembering import last_remembered, remembered_by_content
 
 
 class Description:

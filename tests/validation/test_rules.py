@@ -7,11 +7,11 @@ import pytest
 from benchmarks.big_site import write_big_site
 from orpipe.errors import InputError
 from orpipe.expectations import expectations_of
-from orpipe.intake.reading import read_tables
-from orpipe.parameters.hospital import derive_hospital
-from orpipe.settings import Settings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.typed import typed_tables, validate_quickly
+from orpipe.inputs.files.reading import read_tables
+from orpipe.inputs.parameters.hospital import derive_hospital
+from orpipe.inputs.validation.typed import typed_tables, validate_quickly
+from orpipe.model.settings import Settings
+from orpipe.model.tables.inputs import INPUT_TABLES
 from tests.validation.sites import FAULTY, judged, places, raws
 
 CASES = "case_id,specialty,surgery_minutes\n"

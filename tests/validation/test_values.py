@@ -6,13 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from orpipe.domain.clock import utc_time
-from orpipe.intake.reading import read_frame
-from orpipe.settings import Settings
-from orpipe.settings.schedule import ScheduleSettings
-from orpipe.settings.sources import SourceSettings
-from orpipe.tables.inputs import INPUT_TABLES
-from orpipe.validation.parsing import parse_table
+from orpipe.inputs.files.reading import read_frame
+from orpipe.inputs.validation.parsing import parse_table
+from orpipe.model.clock import utc_time
+from orpipe.model.settings import Settings
+from orpipe.model.settings.schedule import ScheduleSettings
+from orpipe.model.settings.sources import SourceSettings
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 BAD = "refused"
 DAY = dt.date(2027, 1, 4)

@@ -4,9 +4,9 @@ import datetime as dt
 
 import duckdb
 
-from orpipe.tables.published import PUBLISHED_TABLES
-from orpipe.warehouse.connection import execute_with
-from orpipe.warehouse.published import create_tables, create_views
+from orpipe.model.tables.published import PUBLISHED_TABLES
+from orpipe.outputs.database.published import create_tables, create_views
+from orpipe.store.connection import execute_with
 
 MON, TUE = dt.date(2027, 1, 4), dt.date(2027, 1, 5)
 

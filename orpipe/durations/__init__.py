@@ -1,5 +1,0 @@
-"""Durations and stays, learnt from the case log."""
-
-from orpipe.durations.estimates import Estimates, learn
-
-__all__ = ["Estimates", "learn"]

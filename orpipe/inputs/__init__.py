@@ -1,0 +1,1 @@
+"""From files, queries and feeds to checked tables, and from those to a `Hospital`."""

@@ -1,0 +1,110 @@
+"""The demo hospital's waiting list and case log."""
+
+import datetime as dt
+import random
+from collections.abc import Iterator
+from typing import Any
+
+from orpipe.inputs.demo.catalogue import OPERATING_DAYS, Procedure, Surgeon, draw_procedure, surgeons_for
+from orpipe.inputs.demo.department import NURSES
+from orpipe.model.clock import moment
+from orpipe.model.tables.schema import Row
+
+WAITING, LOGGED = 200, 1500
+LOGGED_WEEKS = 26
+
+
+def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[Row]]:
+    """The proposals, and the bookings that pin three of them."""
+    proposals: list[Row] = []
+    bookings: list[Row] = []
+    for number in range(1, WAITING + 1):
+        procedure = draw_procedure(rng)
+        surgeon = rng.choice(surgeons_for(procedure))
+        proposal = _proposal(rng, f"C{number:03}", procedure, monday)
+        date = monday + dt.timedelta(OPERATING_DAYS.index(rng.choice(surgeon.days)))
+        if len(bookings) < 3 and all(date != booking["date"] for booking in bookings):
+            bookings.append(
+                {"case_id": proposal["case_id"], "date": date, "start": "08:00", "room_id": "OR2"}
+            )
+            proposal["surgeon_id"] = surgeon.staff_id
+        else:
+            proposal |= _wishes(rng, surgeon, date, monday) | _care(number, procedure)
+        proposals.append(proposal)
+    return proposals, bookings
+
+
+def _proposal(rng: random.Random, case_id: str, procedure: Procedure, monday: dt.date) -> dict[str, Any]:
+    priority = rng.choices((1, 2, 3, 4, 5), (5, 5, 4, 2, 1))[0]
+    return {
+        "case_id": case_id,
+        "specialty": procedure.specialty,
+        "procedure": procedure.name,
+        # A few are left for the case log to fill.
+        "surgery_minutes": None if rng.random() < 0.05 else procedure.booked_minutes(),
+        "prep_minutes": procedure.prep_minutes,
+        "cleanup_minutes": procedure.cleanup_minutes,
+        "complexity": procedure.complexity,
+        "priority": priority,
+        "listed_on": monday - dt.timedelta(rng.randint(7, 240 // priority)),
+        "stay_days": procedure.stay_days,
+        "margin": 10 * round(procedure.minutes * rng.uniform(1.2, 2.2)),
+    }
+
+
+def _wishes(rng: random.Random, surgeon: Surgeon, date: dt.date, monday: dt.date) -> dict[str, Any]:
+    """A named surgeon, and now and then a limit on the date or one of their requests."""
+    if rng.random() < 0.35:
+        return {}
+    wishes: dict[str, Any] = {"surgeon_id": surgeon.staff_id}
+    kind = rng.random()
+    if kind < 0.06:
+        wishes["due_by"] = monday + dt.timedelta(4)
+    elif kind < 0.16:
+        wishes["due_by"] = monday + dt.timedelta(rng.randint(14, 60))
+    elif kind < 0.2:
+        wishes["not_before"] = monday + dt.timedelta(rng.randint(2, 14))
+    elif kind < 0.32:
+        wishes |= {"requested_date": date, "requested_start": rng.choice((None, "08:00", "13:00"))}
+    elif kind < 0.42:
+        wishes["requested_staff"] = rng.choice(NURSES[3:7])
+    return wishes
+
+
+def _care(number: int, procedure: Procedure) -> dict[str, Any]:
+    """The biggest operations need more, and now and then a patient must go first, early or last."""
+    care: dict[str, Any] = {}
+    if procedure.minutes > 150:
+        care |= {"assistants": 1, "icu_days": 1, "pre_days": int(procedure.specialty == "general")}
+    by_remainder = {3: {"list_order": "first"}, 11: {"list_order": "last"}, 19: {"latest_start": "10:00"}}
+    return care | by_remainder.get(number % 25, {})
+
+
+def history(rng: random.Random, monday: dt.date) -> Iterator[Row]:
+    for number in range(LOGGED):
+        procedure = draw_procedure(rng)
+        surgeon = rng.choice(surgeons_for(procedure))
+        weeks_ago = LOGGED_WEEKS - number * LOGGED_WEEKS // LOGGED
+        date = monday + dt.timedelta(OPERATING_DAYS.index(rng.choice(surgeon.days)), weeks=-weeks_ago)
+        yield {
+            "procedure": procedure.name,
+            **_logged_times(rng, procedure, surgeon, date),
+            "specialty": procedure.specialty,
+            "surgeon_id": surgeon.staff_id,
+            "date": date,
+            "booked_minutes": procedure.booked_minutes(),
+            "stay_days": round(procedure.stay_days * rng.lognormvariate(0, 0.25)),
+        }
+
+
+def _logged_times(
+    rng: random.Random, procedure: Procedure, surgeon: Surgeon, date: dt.date
+) -> dict[str, str]:
+    room_in = rng.randint(8 * 60, 13 * 60)
+    incision = room_in + round(procedure.prep_minutes * rng.lognormvariate(0, 0.2))
+    mistyped_hours = 4 if rng.random() < 0.01 else 0
+    surgery = round(procedure.minutes * surgeon.pace * rng.lognormvariate(0, 0.2))
+    closure = incision + surgery + 60 * mistyped_hours
+    room_out = closure + round(procedure.cleanup_minutes * rng.lognormvariate(0, 0.2))
+    times = {"room_in": room_in, "incision": incision, "closure": closure, "room_out": room_out}
+    return {name: f"{moment(date, minute):%Y-%m-%d %H:%M}" for name, minute in times.items()}

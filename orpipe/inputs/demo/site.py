@@ -1,0 +1,93 @@
+"""Writes the demo site."""
+
+import csv
+import datetime as dt
+import io
+import random
+from collections.abc import Iterable
+from pathlib import Path
+
+from orpipe.inputs.demo import cases, department
+from orpipe.model.clock import days_from, monday_of
+from orpipe.model.site import SHARED_FILE, SHARED_FOLDER, Site
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.schema import Row
+
+SEED = 1
+HOLIDAYS = "GB-ENG"
+SETTINGS = f"""\
+# A generated hospital: none of its patients or staff are real.
+
+[calendar]
+holidays = "{HOLIDAYS}"
+
+[risk]
+overrun = 0.25
+
+[sequence]
+pause_minutes = 10
+"""
+
+
+def write_demo_site(path: Path, monday: dt.date) -> None:
+    """Writes settings and inputs for the week of `monday`, over any files of the same names."""
+    site = Site(path)
+    site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
+    site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
+    _write(site.settings_file, SETTINGS)
+    for name, rows in _tables(monday).items():
+        _write(site.inbox / f"{name}.csv", _as_csv(name, list(rows)))
+    saturday = site.root / "scenarios" / "saturday"
+    for folder in (saturday.parent, saturday):
+        folder.mkdir(SHARED_FOLDER, exist_ok=True)
+    for name, rows in {
+        "rooms": department.saturday_list(),
+        "availability": department.saturday_shifts(),
+    }.items():
+        _write(saturday / f"{name}.csv", _as_csv(name, list(rows)))
+
+
+def first_full_week(today: dt.date) -> dt.date:
+    """The Monday of the first week to come that has no public holiday."""
+    import holidays
+
+    country, region = HOLIDAYS.split("-")
+    closed, monday = holidays.country_holidays(country, region), monday_of(today) + dt.timedelta(weeks=1)
+    while any(date in closed for date in days_from(monday, 5)):
+        monday += dt.timedelta(weeks=1)
+    return monday
+
+
+def _tables(monday: dt.date) -> dict[str, Iterable[Row]]:
+    rng = random.Random(SEED)
+    proposals, bookings = cases.waiting_list(rng, monday)
+    return {
+        "proposals": proposals,
+        "bookings": bookings,
+        "rooms": department.rooms(),
+        "beds": department.beds(),
+        "staff": department.staff(),
+        "availability": department.availability(),
+        "skills": department.skills(),
+        "affinities": department.affinities(rng),
+        "surgeon_times": department.surgeon_times(),
+        "resources": department.resources(),
+        "needs": department.needs(),
+        "pairings": department.pairings(),
+        "case_demand": department.case_demand(),
+        "history": cases.history(rng, monday),
+    }
+
+
+def _as_csv(name: str, rows: list[Row]) -> str:
+    text = io.StringIO()
+    columns = [column for column in INPUT_TABLES[name].schema if any(column in row for row in rows)]
+    writer = csv.DictWriter(text, columns, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _write(file: Path, text: str) -> None:
+    file.touch(SHARED_FILE)
+    file.write_text(text, encoding="utf-8")

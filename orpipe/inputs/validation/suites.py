@@ -1,0 +1,73 @@
+"""The suites that apply to a table: ours, and the site's own."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from orpipe.errors import Fault
+from orpipe.expectations import Expectation, expectations_of
+from orpipe.inputs.files.raw import RawTable
+from orpipe.inputs.validation.known import Known
+from orpipe.model.tables.inputs import INPUT_TABLES
+
+
+@dataclass(frozen=True)
+class Suite:
+    table: str
+    expectations: list[Expectation]
+    # None for the built-in suite.
+    file: str | None = None
+
+
+def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
+    """With its parameters filled in, and without what concerns a column or table that the site lacks."""
+    table = INPUT_TABLES[raw.name]
+    absent = table.schema.keys() - raw.frame.columns
+    expectations = []
+    for expectation in expectations_of(table):
+        kwargs = expectation["kwargs"]
+        if kwargs["column"] not in frame.columns or kwargs["column"] in absent:
+            continue
+        if isinstance(kwargs.get("value_set"), dict):
+            names = known.parameter(kwargs["value_set"]["$PARAMETER"])
+            if names is None:
+                continue
+            # Great Expectations refuses an empty set, and no cell is ever empty text.
+            kwargs["value_set"] = ["", *sorted(set(names).intersection(frame[kwargs["column"]].unique()))]
+        expectations.append(expectation)
+    return Suite(raw.name, expectations)
+
+
+def site_suites(folder: Path) -> Iterator[Suite | Fault]:
+    """Each `<table>.json` or `<table>.<anything>.json` in the folder."""
+    for path in sorted(folder.iterdir()) if folder.is_dir() else ():
+        if path.suffix.lower() != ".json" or path.name.startswith((".", "~")):
+            continue
+        file = f"{folder.name}/{path.name}"
+        table = path.name.partition(".")[0].lower()
+        if table not in INPUT_TABLES:
+            message = "A suite's file name must start with its table. Rename it, as in proposals.local.json."
+            yield Fault(message, file, rule="suite")
+            continue
+        try:
+            yield Suite(table, _expectations(json.loads(path.read_bytes())), file)
+        except (OSError, ValueError) as error:
+            yield Fault(
+                f"This is not a Great Expectations suite in JSON: {error}. Mend it.", file, rule="suite"
+            )
+
+
+def _expectations(suite: object) -> list[Expectation]:
+    expectations = suite.get("expectations") if isinstance(suite, dict) else None
+    if not isinstance(expectations, list):
+        raise ValueError('it has no list of "expectations"')
+    for expectation in expectations:
+        match expectation:
+            case {"type": str(), "kwargs": dict()} if isinstance(expectation.get("meta") or {}, dict):
+                pass
+            case _:
+                raise ValueError('each expectation needs a "type" and "kwargs"')
+    return expectations

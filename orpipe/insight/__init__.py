@@ -1,1 +1,0 @@
-"""Questions about a week: what a hand-made schedule breaks, and what would let a case in."""

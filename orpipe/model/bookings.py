@@ -1,0 +1,31 @@
+"""The bookings as a schedule, for a stage whose predecessor is off and for the audit."""
+
+import datetime as dt
+from collections.abc import Collection
+
+from orpipe.model.entities import Pin
+from orpipe.model.hospital import Hospital
+from orpipe.model.schedules import LeftOut, Member, Placement, place
+
+
+def booked_placements(
+    hospital: Hospital, dates: Collection[dt.date]
+) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
+    """The bookings on these dates that give a start, and those that do not.
+
+    The crew holds the booked anaesthetists. Booked nurses stay in the pin, since their duty is open.
+    """
+    pins = [pin for pin in hospital.pins.values() if pin.date in dates and pin.case_id in hospital.cases]
+    detail = "Its booking gives no start, and the stage that would choose one is off."
+    return (
+        tuple(_placement(hospital, pin, pin.start) for pin in pins if pin.start is not None),
+        tuple(LeftOut(pin.case_id, "no_start", detail) for pin in pins if pin.start is None),
+    )
+
+
+def _placement(hospital: Hospital, pin: Pin, start: int) -> Placement:
+    case = hospital.cases[pin.case_id]
+    roles = {s: hospital.people[s].role for s in pin.staff if s in hospital.people}
+    surgeon_id = case.surgeon_id or next((s for s, role in roles.items() if role == "surgeon"), None)
+    crew = tuple(Member(s, "anaesthetist") for s, role in roles.items() if role == "anaesthetist")
+    return place(hospital, case, pin.date, pin.room_id, surgeon_id, start, crew=crew)

@@ -1,0 +1,203 @@
+"""The things that the input tables describe."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from orpipe.errors import Fault
+from orpipe.model.tables.schema import Row
+
+Role = Literal["surgeon", "anaesthetist", "nurse", "scrub_tech"]
+Duty = Literal["assistant", "anaesthetist", "circulator", "scrub"]
+NURSE_DUTIES: tuple[Duty, ...] = ("circulator", "scrub")
+CREW_DUTIES: tuple[Duty, ...] = ("anaesthetist", *NURSE_DUTIES)
+ALL_DUTIES: tuple[Duty, ...] = ("assistant", *CREW_DUTIES)
+DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
+    "surgeon": ("surgeon", "assistant"),
+    "anaesthetist": ("anaesthetist",),
+    "nurse": NURSE_DUTIES,
+    "scrub_tech": ("scrub",),
+}
+Per = Literal["at_once", "day", "week"]
+TOP_LEVEL = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Case:
+    case_id: str
+    specialty: str
+    surgery_minutes: int
+    procedure: str | None = None
+    surgeon_id: str | None = None
+    prep_minutes: int = 0
+    cleanup_minutes: int = 0
+    complexity: int = 1
+    priority: float = 1
+    listed_on: dt.date | None = None
+    not_before: dt.date | None = None
+    due_by: dt.date | None = None
+    stay_days: int = 0
+    margin: float = 0
+    requested_date: dt.date | None = None
+    requested_start: int | None = None
+    requested_staff: tuple[str, ...] = ()
+    anaesthetists: int = 1
+    circulators: int = 1
+    scrubs: int = 1
+    rooms: tuple[str, ...] = ()
+    ward: str | None = None
+    pre_days: int = 0
+    icu_days: int = 0
+    assistants: int = 0
+    list_order: Literal["first", "last"] | None = None
+    earliest_start: int | None = None
+    latest_start: int | None = None
+    after_case: str | None = None
+    after_days: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Person:
+    staff_id: str
+    role: Role
+    name: str | None = None
+    max_day_minutes: int | None = None
+    max_week_minutes: int | None = None
+    max_day_cases: int | None = None
+    min_rest_minutes: int = 0
+    # The level for each (specialty, duty). None means no skills row, so qualified for everything.
+    skills: Mapping[tuple[str, str], int] | None = field(default=None, hash=False)
+
+    def level(self, specialty: str, duty: str) -> int:
+        """0 if they may not do this duty in this specialty at all."""
+        if duty not in DUTIES_OF_ROLE[self.role]:
+            return 0
+        return TOP_LEVEL if self.skills is None else self.skills.get((specialty, duty), 0)
+
+    def is_qualified(self, case: Case, duty: str) -> bool:
+        return self.level(case.specialty, duty) >= case.complexity
+
+
+@dataclass(frozen=True, slots=True)
+class Session:
+    """One unbroken opening of a room. A room may have several on a day, and a case lies whole in one."""
+
+    room_id: str
+    open: int
+    close: int
+    overtime: int
+    specialties: frozenset[str]
+    reserve_minutes: int = 0
+
+    @classmethod
+    def of_row(cls, row: Row) -> "Session":
+        hours = row["open"], row["close"], row["overtime_minutes"]
+        return cls(row["room_id"], *hours, frozenset(row["specialties"]), row["reserve_minutes"])
+
+    def joins(self, later: "Session") -> bool:
+        return self.close >= later.open and self.specialties == later.specialties
+
+    def joined(self, later: "Session") -> "Session":
+        last = max(self, later, key=lambda session: session.close)
+        return replace(last, open=self.open, reserve_minutes=self.reserve_minutes + later.reserve_minutes)
+
+    def cut(self, parts: Sequence[tuple[int, int, int]]) -> Iterator["Session"]:
+        """Into parts of (start, end, overtime), from the last. The latest parts keep the reserve."""
+        reserve = self.reserve_minutes
+        for start, end, overtime in reversed(parts):
+            kept = min(reserve, end - start)
+            reserve -= kept
+            yield replace(self, open=start, close=end, overtime=overtime, reserve_minutes=kept)
+
+    def is_fitted_for(self, specialty: str) -> bool:
+        return not self.specialties or specialty in self.specialties
+
+    def takes(self, case: Case) -> bool:
+        return self.is_fitted_for(case.specialty) and (not case.rooms or self.room_id in case.rooms)
+
+
+@dataclass(frozen=True, slots=True)
+class Shift:
+    start: int
+    end: int
+    overtime: int = 0
+    break_minutes: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    date: dt.date
+    room_id: str
+    start: int
+    end: int
+    specialty: str
+
+
+@dataclass(frozen=True, slots=True)
+class WardDay:
+    """A ward on one date, before the week being planned adds anyone."""
+
+    beds: int | None  # None: no limit
+    occupied: int
+    is_census: bool = False  # Whether `occupied` is a count for this very date, of all who are in by now.
+
+    @property
+    def free(self) -> int | None:
+        return None if self.beds is None else max(0, self.beds - self.occupied)
+
+
+@dataclass(frozen=True, slots=True)
+class Stay:
+    """A patient's unbroken days in one ward."""
+
+    ward: str
+    date: dt.date
+    days: int
+    is_in_census: bool = True  # False for a patient who is still to come in
+    case_id: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Stock:
+    """Units of a resource, for part of a date."""
+
+    start: int
+    end: int
+    units: int
+
+
+@dataclass(frozen=True, slots=True)
+class Need:
+    resource: str
+    case_id: str | None
+    procedure: str | None
+    specialty: str | None
+    units: int
+    during: Literal["room", "surgery", "after"]
+    minutes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Demand:
+    """The nurses that a duty needs in part of a case, in minutes from its start."""
+
+    start: int
+    end: int
+    people: int
+
+
+@dataclass(frozen=True, slots=True)
+class Pin:
+    case_id: str
+    date: dt.date
+    start: int | None
+    room_id: str | None
+    staff: tuple[str, ...]
+    file: str
+    row: int | None
+
+    def fault(self, message: str) -> Fault:
+        """For the InputError that stops a run when pins contradict each other or a hard rule."""
+        remedy = "Change or remove this booking."
+        return Fault(f"{message} {remedy}", self.file, self.row, "case_id", self.case_id, "pin")

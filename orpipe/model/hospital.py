@@ -1,0 +1,281 @@
+"""All that the inputs say, with each omission given its meaning in one place."""
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, wraps
+from typing import Any, TypeVar, cast
+
+from orpipe.model.calendar import Calendar
+from orpipe.model.clock import DAY, ONE_DAY, day_length, days_from
+from orpipe.model.entities import (
+    Block,
+    Case,
+    Demand,
+    Duty,
+    Need,
+    Per,
+    Person,
+    Pin,
+    Session,
+    Shift,
+    Stay,
+    Stock,
+    WardDay,
+)
+from orpipe.model.hours import (
+    Absences,
+    blocks_with_nights,
+    cut_shift,
+    in_real_minutes,
+    left_by,
+    night_session,
+    night_shift,
+    real_span,
+    remains,
+    stock_through_midnight,
+    with_nights,
+)
+from orpipe.model.standing import Standing
+
+NEUTRAL_AFFINITY = 5
+ALWAYS = (Shift(0, 2 * DAY),)
+_Method = TypeVar("_Method", bound=Callable[..., Any])
+
+
+def _remembered(method: _Method) -> _Method:
+    """The searches ask again and again. A copy made by `replace` remembers nothing."""
+    name = f"_known_{method.__name__}"
+
+    @wraps(method)
+    def ask(self: "Hospital", *arguments: Any) -> Any:
+        try:
+            return self.__dict__[name][arguments]
+        except KeyError:
+            answer = self.__dict__.setdefault(name, {})[arguments] = method(self, *arguments)
+            return answer
+
+    return cast(_Method, ask)
+
+
+@dataclass(frozen=True, eq=False)
+class Hospital:
+    cases: Mapping[str, Case]
+    # Also holds each surgeon whom only a proposal or surgeon_times names.
+    people: Mapping[str, Person]
+    # The roles in the staff table. The others are not planned.
+    roles: frozenset[str]
+    pins: Mapping[str, Pin]
+    room_hours: Mapping[str, Calendar[tuple[Session, ...]]]
+    block_hours: Mapping[str, Calendar[tuple[tuple[int, int, str], ...]]]
+    working_hours: Mapping[str, Calendar[tuple[Shift, ...]]]
+    ward_beds: Mapping[str, Calendar[WardDay]]
+    ward_specialties: Mapping[str, frozenset[str]]
+    surgeon_times: Mapping[str, Mapping[str, int]]
+    affinities: Mapping[tuple[str, str], int]
+    # The patients whom the past and other published periods put in beds.
+    stays: tuple[Stay, ...] = ()
+    standing: Standing = field(default_factory=Standing)
+    icu_wards: frozenset[str] = frozenset()
+    resource_hours: Mapping[tuple[str, Per], Calendar[tuple[Stock, ...]]] = field(default_factory=dict)
+    resource_needs: tuple[Need, ...] = ()
+    # Both orders of each pair.
+    pairings: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    # By ("case_id" or "procedure", its value, duty).
+    case_demand: Mapping[tuple[str, str, str], tuple[Demand, ...]] = field(default_factory=dict)
+    # The proposals with no duration, which wait and are no cases.
+    untimed: frozenset[str] = frozenset()
+    # The cases whose row or message is in doubt, each with where. Those with no usable row are no cases.
+    on_hold: Mapping[str, str] = field(default_factory=dict)
+    # The day on which each case was reported finished.
+    finished: Mapping[str, dt.date] = field(default_factory=dict)
+    # By ("staff_id", "room_id" or "resource", its value).
+    absences: Mapping[tuple[str, str], Absences] = field(default_factory=dict)
+
+    @_remembered
+    def stock(self, resource: str, per: Per, date: dt.date, /) -> tuple[Stock, ...]:
+        """The units that start on this date. Where they overlap, they add up."""
+        hours, away = self.resource_hours[resource, per], self.absences.get(("resource", resource), ())
+        listed = stock_through_midnight(hours.on(date) or (), hours.on(date + ONE_DAY) or ())
+        if per != "at_once":
+            return listed if any(remains(away, date, *real_span(date, 0, DAY))) else ()
+        return tuple(
+            Stock(*part[:2], s.units)
+            for s in listed
+            for part in remains(away, date, *real_span(date, s.start, s.end))
+        )
+
+    @_remembered
+    def sessions(self, date: dt.date, /) -> tuple[Session, ...]:
+        return tuple(session for room_id in self.room_hours for session in self.sessions_of(room_id, date))
+
+    @_remembered
+    def sessions_of(self, room_id: str, date: dt.date, /) -> tuple[Session, ...]:
+        """The sessions that open on this date, in order."""
+        away = self.absences.get(("room_id", room_id), ())
+        return left_by(away, partial(self._whole_sessions, room_id), date, Session.cut)
+
+    def _whole_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
+        """Overtime ends when the room opens for the next date."""
+
+        def listed(day: dt.date) -> tuple[Session, ...]:
+            real = (in_real_minutes(day, session) for session in self._written_sessions(room_id, day))
+            return tuple(session for session in real if session.open < session.close)
+
+        sessions = listed(date)
+        if not sessions or sessions[-1].close + sessions[-1].overtime <= day_length(date):
+            return sessions
+        last, following = sessions[-1], listed(date + ONE_DAY)
+        room_left = max(0, day_length(date) + following[0].open - last.close) if following else last.overtime
+        return (*sessions[:-1], replace(last, overtime=min(last.overtime, room_left)))
+
+    def _written_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
+        """By the wall clock."""
+        hours = self.room_hours.get(room_id, Calendar())
+        return with_nights(lambda day: hours.on(day) or (), date, night_session)
+
+    @_remembered
+    def blocks(self, date: dt.date, /) -> tuple[Block, ...]:
+        """The given master schedule. `block_hours` is empty if there is none."""
+        return tuple(
+            Block(date, room_id, *real_span(date, start, end), specialty)
+            for room_id in self.block_hours
+            for start, end, specialty in self._blocks_of(room_id, date)
+        )
+
+    def _blocks_of(self, room_id: str, date: dt.date) -> list[tuple[int, int, str]]:
+        """The blocks of a night that is written as two rows go with its session."""
+        hours = self.block_hours[room_id]
+
+        def runs_on(day: dt.date) -> int:
+            """How far the room's last session was extended into the next date's rows."""
+            listed, whole = (
+                self.room_hours.get(room_id, Calendar()).on(day),
+                self._written_sessions(room_id, day),
+            )
+            return max(0, whole[-1].close - DAY) if listed and whole and listed[-1].close <= DAY else 0
+
+        return blocks_with_nights(
+            hours.on(date) or (), hours.on(date + ONE_DAY) or (), runs_on(date - ONE_DAY), runs_on(date)
+        )
+
+    @_remembered
+    def own_shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
+        """Those that start on this date, in order. For a surgeon with no hours, ALWAYS less any absence."""
+        hours, away = (
+            self.working_hours.get(staff_id, Calendar()),
+            self.absences.get(("staff_id", staff_id), ()),
+        )
+
+        def whole(day: dt.date) -> tuple[Shift, ...]:
+            written = with_nights(lambda each: hours.on(each) or (), day, night_shift)
+            return tuple(in_real_minutes(day, shift) for shift in written)
+
+        if not self.has_no_hours(staff_id):
+            return left_by(away, whole, date, cut_shift)
+        if hours.on(date) is not None:
+            return ()
+        free = tuple(Shift(start, end) for start, end, _ in remains(away, date, 0, 2 * DAY) if start < DAY)
+        return ALWAYS if free == ALWAYS else free
+
+    @_remembered
+    def has_no_hours(self, staff_id: str, /) -> bool:
+        """A surgeon whose only rows are days of leave is available on the other days."""
+        hours = self.working_hours.get(staff_id, Calendar())
+        return not hours.sets_hours() and self.people[staff_id].role == "surgeon"
+
+    @_remembered
+    def shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
+        """As `own_shifts`, after any night shift of the day before, whose start is negative."""
+        before = () if self.has_no_hours(staff_id) else self.own_shifts(staff_id, date - ONE_DAY)
+        gap = day_length(date - ONE_DAY)
+        nights = tuple(replace(s, start=s.start - gap, end=s.end - gap) for s in before if s.end > gap)
+        return nights + self.own_shifts(staff_id, date)
+
+    def is_on_shift(self, staff_id: str, date: dt.date, start: int, end: int, overtime: bool = False) -> bool:
+        return any(
+            shift.start <= start and end <= shift.end + (shift.overtime if overtime else 0)
+            for shift in self.shifts(staff_id, date)
+        )
+
+    def is_to_be_done(self, case_id: str) -> bool:
+        """Whether it is listed, or has left the list with its date still to come."""
+        known = (self.cases, self.untimed, self.on_hold, self.standing.given or ())
+        return any(case_id in cases for cases in known)
+
+    def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
+        """Who may operate. `(None,)` if the case goes with no surgeon; empty if nobody is qualified."""
+        pin = self.pins.get(case.case_id)
+        pinned = [s for s in pin.staff if s in self._surgeons] if pin else []
+        if case.surgeon_id is not None:
+            candidates = [case.surgeon_id]
+        elif case.procedure is not None and case.procedure in self.surgeon_times:
+            candidates = [s for s in self.surgeon_times[case.procedure] if not pinned or s in pinned]
+        elif pinned or "surgeon" in self.roles:
+            candidates = pinned or list(self._surgeons)
+        else:
+            return (None,)
+        return tuple(s for s in candidates if self.people[s].is_qualified(case, "surgeon"))
+
+    def surgery_minutes(self, case: Case, surgeon_id: str | None) -> int:
+        own_times = self.surgeon_times.get(case.procedure or "", {})
+        return own_times.get(surgeon_id or "", case.surgery_minutes)
+
+    def room_minutes(self, case: Case, surgeon_id: str | None) -> int:
+        return case.prep_minutes + self.surgery_minutes(case, surgeon_id) + case.cleanup_minutes
+
+    def needs(self, case: Case, duty: Duty) -> int:
+        """How many people the case needs in this duty: 0 if nobody has a role that does it."""
+        if duty == "assistant":
+            return case.assistants if self._surgeons else 0
+        if duty == "anaesthetist":
+            return case.anaesthetists if "anaesthetist" in self.roles else 0
+        if duty == "circulator":
+            return case.circulators if "nurse" in self.roles else 0
+        return case.scrubs if self.roles & {"nurse", "scrub_tech"} else 0
+
+    def with_role(self, *roles: str) -> tuple[Person, ...]:
+        return tuple(person for person in self.people.values() if person.role in roles)
+
+    def affinity(self, staff_id: str | None, other_id: str) -> int:
+        """Give the surgeon first, where one of the two is a surgeon."""
+        pair = (staff_id or "", other_id)
+        return self.pairings.get(pair, self.affinities.get(pair, NEUTRAL_AFFINITY))
+
+    @_remembered
+    def ward_day(self, ward: str, date: dt.date, /) -> WardDay:
+        """With the patients of published periods, but for those whom a census has counted."""
+        calendar = self.ward_beds[ward]
+        given = calendar.on(date) or WardDay(_last_beds(calendar, date), 0)
+        occupied = given.occupied + self._carried[ward, date, False]
+        if not given.is_census:
+            occupied += self._carried[ward, date, True]
+        return WardDay(given.beds, occupied)
+
+    @cached_property
+    def _surgeons(self) -> dict[str, Person]:
+        return {person.staff_id: person for person in self.with_role("surgeon")}
+
+    @cached_property
+    def _carried(self) -> Counter[tuple[str, dt.date, bool]]:
+        return Counter(
+            (stay.ward, date, stay.is_in_census)
+            for stay in self.stays
+            for date in days_from(stay.date, stay.days)
+        )
+
+
+def _last_beds(calendar: Calendar[WardDay], date: dt.date) -> int | None:
+    """By the latest row before this date or, with none, the first after it."""
+    limits = [when for rows in calendar.recurring.values() for when, _ in rows.rows]
+    edges = {date, *(day for when in limits for day in (when.valid_from, when.valid_to) if day)}
+    days = {*calendar.dates, *(day for edge in edges for day in _around(edge))}
+    in_turn = sorted(days, key=lambda day: (day > date, abs(day - date)))
+    return next((row.beds for day in in_turn if (row := calendar.on(day))), None)
+
+
+def _around(date: dt.date) -> list[dt.date]:
+    """Far enough for a row that recurs only monthly, or in one week of a long cycle."""
+    first, last = max(1, date.toordinal() - 100), min(dt.date.max.toordinal() - 7, date.toordinal() + 100)
+    return [dt.date.fromordinal(day) for day in range(first, last)]

@@ -1,0 +1,133 @@
+"""A scope's primitives, indexed by the questions that stages ask."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
+from typing import Literal, TypeVar
+
+from orpipe.model.entities import Case, Session
+from orpipe.model.primitives import kinds as k
+from orpipe.model.primitives.scope import Scope
+
+P = TypeVar("P")
+_FREE = (k.Mode(),)
+
+
+class Book:
+    def __init__(self, scope: Scope, primitives: Iterable[k.Primitive]) -> None:
+        self.scope, self.hospital = scope, scope.hospital
+        self._primitives: dict[type, list] = defaultdict(list)
+        for primitive in primitives:
+            self._primitives[type(primitive)].append(primitive)
+        self.timed = self.of_kind(k.Timed)
+        self.budgets = self.of_kind(k.Budget)
+        self.afters = self.of_kind(k.After)
+        self.ranks = {rank.case_id: rank for rank in self.of_kind(k.Rank)}
+        self.rests = {r.staff_id: r for r in sorted(self.of_kind(k.Rest), key=lambda r: r.minutes)}
+        self.pause = max(self.of_kind(k.Pause), key=lambda pause: pause.minutes, default=None)
+        self._eligibility: dict[str | None, list[k.Eligibility]] = defaultdict(list)
+        for eligibility in self.of_kind(k.Eligibility):
+            self._eligibility[eligibility.case_id].append(eligibility)
+        self._apart: dict[str, dict[str, k.Apart]] = defaultdict(dict)
+        for pair in self.of_kind(k.Apart):
+            self._apart[pair.one][pair.other] = self._apart[pair.other][pair.one] = pair
+        self._away: dict[tuple[str, str, dt.date], list[k.Away]] = defaultdict(list)
+        for away in sorted(self.of_kind(k.Away), key=lambda away: away.start):
+            self._away[away.kind, away.who, away.date].append(away)
+        # Of two budgets for one thing, the tighter comes last and stays.
+        self._people = {
+            (b.staff_id, b.unit, b.date): b
+            for b in sorted(self.of_kind(k.PersonBudget), key=lambda b: -b.left)
+        }
+        self._sessions = {
+            (b.date, b.session): b for b in sorted(self.of_kind(k.SessionBudget), key=lambda b: -b.left)
+        }
+        self._sessions_for: dict[tuple, tuple[Session, ...]] = {}
+        self._modes: dict[tuple[tuple[int, ...], dt.date], tuple[k.Mode, ...]] = {}
+
+    def of_kind(self, kind: type[P]) -> Sequence[P]:
+        return self._primitives.get(kind, ())
+
+    def eligibility(self, case: Case) -> Sequence[k.Eligibility]:
+        general = () if case.case_id in self.scope.begun else self._eligibility.get(None, ())
+        return [*self._eligibility.get(case.case_id, ()), *general]
+
+    def days_for(self, case: Case) -> tuple[dt.date, ...]:
+        """The operating days that it may have."""
+        limits = self.eligibility(case)
+        return tuple(date for date in self.scope.sessions if all(e.allows(date) for e in limits))
+
+    def starts(self, case: Case, date: dt.date) -> tuple[int, int]:
+        """Its earliest and latest room_in on that date."""
+        earliest, latest = k.EARLIEST, k.LATEST
+        for e in self.eligibility(case):
+            if e.on in (None, date):
+                earliest, latest = max(earliest, e.earliest), min(latest, e.latest)
+        return earliest, latest
+
+    def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
+        """Those that are fitted for it and allowed, whatever their hours."""
+        allowed = tuple(e.rooms for e in self.eligibility(case) if e.rooms is not None)
+        if (key := (case.specialty, case.rooms, allowed, date)) not in self._sessions_for:
+            self._sessions_for[key] = tuple(
+                session
+                for session in self.scope.sessions.get(date, ())
+                if session.takes(case) and all(session.room_id in rooms for rooms in allowed)
+            )
+        return self._sessions_for[key]
+
+    def barred_staff(self, case: Case) -> frozenset[str]:
+        """Those who may not be on it in any duty, though they may be qualified."""
+        return frozenset().union(*(e.barred_staff for e in self.eligibility(case)))
+
+    def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
+        barred = self.barred_staff(case)
+        return tuple(who for who in self.hospital.surgeons_for(case) if who not in barred)
+
+    def apart_from(self, staff_id: str | None) -> Mapping[str, k.Apart]:
+        return self._apart.get(staff_id or "", {})
+
+    def holds(self, case: Case) -> list[tuple[int, k.Hold]]:
+        """Each with its resource's place in `timed`."""
+        return [(n, hold) for n, timed in enumerate(self.timed) if (hold := timed.holds.get(case.case_id))]
+
+    def away(self, kind: Literal["room", "person"], who: str, date: dt.date) -> Sequence[k.Away]:
+        """In order of start. They may overlap, and may begin before the date's midnight."""
+        return self._away.get((kind, who, date), ())
+
+    @property
+    def pause_minutes(self) -> int:
+        return self.pause.minutes if self.pause else 0
+
+    def charge_kind(self, case: Case) -> tuple[int, ...]:
+        """Equal for cases that have the same modes on every date."""
+        return tuple(id(budget.modes.get(case.case_id)) for budget in self.budgets)
+
+    def modes(self, case: Case, date: dt.date) -> tuple[k.Mode, ...]:
+        """Its ways to meet all budgets at once. One with no charges if it needs none; none if it cannot."""
+        key = (self.charge_kind(case), date)
+        if key not in self._modes:
+            choices = [b.modes[case.case_id].get(date, ()) for b in self.budgets if case.case_id in b.modes]
+            self._modes[key] = tuple(map(_combined, product(*choices))) if choices else _FREE
+        return self._modes[key]
+
+    def person_budget(
+        self, staff_id: str, unit: Literal["minutes", "cases"], date: dt.date | None = None
+    ) -> k.PersonBudget | None:
+        """For that date or, with none, for the week. None if there is no limit."""
+        return self._people.get((staff_id, unit, date))
+
+    def session_budget(self, date: dt.date, session: Session) -> k.SessionBudget | None:
+        return self._sessions.get((date, session))
+
+    def rank(self, case: Case) -> int:
+        return self.ranks[case.case_id].rank if case.case_id in self.ranks else k.ANYWHERE
+
+
+def _combined(modes: Sequence[k.Mode]) -> k.Mode:
+    return k.Mode(
+        tuple(charge for mode in modes for charge in mode.charges),
+        next((mode.ward for mode in modes if mode.ward), None),
+        next((mode.icu for mode in modes if mode.icu), None),
+    )

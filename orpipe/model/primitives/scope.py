@@ -1,0 +1,90 @@
+"""What rules are compiled for, and what they are checked against."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from orpipe.model.clock import absolute
+from orpipe.model.entities import ALL_DUTIES, Case, Duty, Session
+from orpipe.model.hospital import Hospital
+from orpipe.model.schedules import Admission, Placement
+from orpipe.model.stretches import Busy
+
+
+@dataclass(frozen=True, eq=False)
+class Scope:
+    hospital: Hospital
+    # Consecutive, and of one week.
+    dates: tuple[dt.date, ...]
+    cases: tuple[Case, ...]
+    # A day may use overtime, and holds surgeons and assistants only for the surgery.
+    is_day: bool = False
+    pause_minutes: int = 0
+    # A repair may move a booked case.
+    keeps_pins: bool = True
+    emergencies: frozenset[str] = frozenset()
+    # The cases, among `cases`, that are under way or done. They bind nothing by their place on a list.
+    begun: frozenset[str] = frozenset()
+    # The names of the rules that `explain` has eased, whose violations are passed over.
+    waived: frozenset[str] = frozenset()
+
+    def minute(self, date: dt.date, minute: int) -> int:
+        """Counted from the midnight that starts the first date, as timelines are."""
+        return absolute(date, minute) - absolute(self.dates[0], 0)
+
+    @cached_property
+    def sessions(self) -> dict[dt.date, tuple[Session, ...]]:
+        """The operating days, and their sessions."""
+        return {date: sessions for date in self.dates if (sessions := self.hospital.sessions(date))}
+
+    def session_of(self, p: Placement) -> Session | None:
+        """The last session of its room to open by the case's start, or else the first."""
+        own = self.hospital.sessions_of(p.room_id or "", p.date)
+        return next((s for s in reversed(own) if s.open <= p.room_in), own[0] if own else None)
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Any answer to a scope. Rules of time pass over its admissions, which have none."""
+
+    scope: Scope
+    done: Sequence[Admission | Placement]
+    # The duties for which crews must be complete.
+    duties: tuple[Duty, ...] = ALL_DUTIES
+    # Who works when, where that does not follow from the crews: a roster with reliefs.
+    roster: Sequence[Busy] = ()
+
+    @property
+    def hospital(self) -> Hospital:
+        return self.scope.hospital
+
+    @cached_property
+    def placements(self) -> list[Placement]:
+        return [item for item in self.done if isinstance(item, Placement)]
+
+    @cached_property
+    def work(self) -> list[Busy]:
+        return [*work_of(self.placements, self.scope.is_day), *self.roster]
+
+    def case(self, item: Admission | Placement) -> Case:
+        return self.hospital.cases[item.case_id]
+
+
+def work_of(placements: Iterable[Placement], is_day: bool = False) -> list[Busy]:
+    """Everyone is held for the room time, but for the surgeons and assistants of a day's schedule."""
+    held = []
+    for p in placements:
+        operating = (p.surgeon_id, *p.staff("assistant")) if is_day else ()
+        room_time = (p.room_in, p.room_out)
+        held += [
+            Busy(who, p.case_id, p.date, p.incision, p.closure, room_time)
+            if who in operating
+            else Busy(who, p.case_id, p.date, *room_time)
+            for who in p.people
+        ]
+    return held
+
+
+def rooms_of(placements: Iterable[Placement]) -> list[Busy]:
+    return [Busy(p.room_id, p.case_id, p.date, p.room_in, p.room_out) for p in placements if p.room_id]

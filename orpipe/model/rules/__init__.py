@@ -1,0 +1,62 @@
+"""The hard rules, a file to each: what it reads, the primitives that it yields, and its own check."""
+
+from collections.abc import Collection
+
+from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.kinds import Rule
+from orpipe.model.primitives.scope import Schedule, Scope
+from orpipe.model.rules import (
+    after_case,
+    beds,
+    bookings,
+    crews,
+    limits,
+    list_order,
+    never_together,
+    not_before,
+    not_in_past,
+    on_hold,
+    pause,
+    reserve,
+    resources,
+    rest,
+    rooms,
+    same_day,
+    shifts,
+    time_window,
+    whole_case,
+)
+from orpipe.model.violations import Violation
+
+# Where two rules bar a case, the earlier is given as the reason.
+RULES: list[Rule] = [
+    whole_case.RULE,
+    bookings.RULE,
+    on_hold.RULE,
+    not_before.RULE,
+    after_case.RULE,
+    not_in_past.RULE,
+    same_day.RULE,
+    time_window.RULE,
+    rooms.RULE,
+    reserve.RULE,
+    list_order.RULE,
+    crews.RULE,
+    never_together.RULE,
+    shifts.RULE,
+    limits.RULE,
+    pause.RULE,
+    rest.RULE,
+    beds.RULE,
+    resources.RULE,
+]
+
+
+def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
+    return Book(scope, (found for rule in RULES if rule not in but for found in rule.primitives(scope)))
+
+
+def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:
+    """It reads the hospital and the schedule, and nothing that was compiled."""
+    found = (violation for rule in RULES if rule not in but for violation in rule.check(schedule))
+    return [violation for violation in found if violation.rule not in schedule.scope.waived]

@@ -1,0 +1,90 @@
+"""A case waits for another, and some days more. Validation holds a case whose other is unknown."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from orpipe.model.clock import (
+    absolute,
+    day_text,
+)
+from orpipe.model.entities import Case
+from orpipe.model.hospital import Hospital
+from orpipe.model.primitives.kinds import (
+    After,
+    Eligibility,
+    Rule,
+    Why,
+)
+from orpipe.model.primitives.scope import Schedule, Scope
+from orpipe.model.violations import Violation
+
+
+def primitives(scope: Scope) -> Iterator[After | Eligibility]:
+    hospital, dates = scope.hospital, _dates(scope.hospital)
+    here = {case.case_id for case in scope.cases}
+    for case in hospital.cases.values():
+        if not (before := case.after_case):
+            continue
+        gap = dt.timedelta(days=case.after_days)
+        why = Why("after_case", "after_case", f"It must go {_words(case)}.")
+        if case.case_id not in here:
+            if before in here and case.case_id in dates:
+                detail = f"{case.case_id}, on {day_text(dates[case.case_id])}, must go {_words(case)}."
+                last = dates[case.case_id] - gap
+                yield Eligibility(replace(why, detail=detail), before, last_day=last)
+        elif before in here:
+            yield After(why, case.case_id, before, case.after_days)
+        elif before in dates:
+            why = replace(why, detail=f"It must go {_words(case)}, which is on {day_text(dates[before])}.")
+            yield Eligibility(why, case.case_id, first_day=dates[before] + gap)
+            for busy in (busy for busy in hospital.standing.rooms if busy.case_id == before):
+                for date in scope.dates:
+                    out = absolute(busy.date, busy.end) - absolute(date, 0)
+                    yield Eligibility(why, case.case_id, earliest=out, on=date)
+        elif hospital.is_to_be_done(before):
+            why = replace(why, detail=f"It must go {_words(case)}, which has no date yet.")
+            yield Eligibility(why, case.case_id, first_day=dt.date.max)
+
+
+def check(schedule: Schedule) -> Iterator[Violation]:
+    hospital, own = schedule.hospital, {item.case_id: item.date for item in schedule.done}
+    dates = _dates(hospital) | own
+    times = {
+        busy.case_id: (absolute(busy.date, busy.start), absolute(busy.date, busy.end))
+        for busy in hospital.standing.rooms
+    } | {p.case_id: (absolute(p.date, p.room_in), absolute(p.date, p.room_out)) for p in schedule.placements}
+    for case_id, date in dates.items():
+        case = hospital.cases.get(case_id)
+        if not case or not (before := case.after_case) or not own.keys() & {case_id, before}:
+            continue
+        if before not in dates:
+            is_broken = hospital.is_to_be_done(before)
+        else:
+            overlaps = before in times and case_id in times and times[case_id][0] < times[before][1]
+            is_broken = (date - dates[before]).days < case.after_days or (overlaps and case_id in own)
+        if is_broken:
+            where = f"is on {day_text(dates[before])}" if before in dates else "has no date"
+            message = f"{case_id}, on {day_text(date)}, must go {_words(case)}, which {where}."
+            yield Violation("after_case", message, case_id, other_case_id=before)
+
+
+def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> dt.date:
+    """The first day that the case before it leaves, given these cases' dates besides the published ones."""
+    if not (before := case.after_case):
+        return dt.date.min
+    if date := dates.get(before) or hospital.finished.get(before) or hospital.standing.dates.get(before):
+        return date + dt.timedelta(days=case.after_days)
+    return dt.date.max if hospital.is_to_be_done(before) else dt.date.min
+
+
+def _dates(hospital: Hospital) -> dict[str, dt.date]:
+    return {**hospital.standing.dates, **hospital.finished}
+
+
+def _words(case: Case) -> str:
+    days = f"at least {case.after_days} day{'s' * (case.after_days != 1)} " if case.after_days else ""
+    return f"{days}after {case.after_case}"
+
+
+RULE = Rule(check, primitives)

@@ -1,0 +1,26 @@
+"""No case goes before its first day, unless it has become an emergency."""
+
+from collections.abc import Iterator
+
+from orpipe.model.clock import day_text
+from orpipe.model.primitives.kinds import Eligibility, Rule, Why
+from orpipe.model.primitives.scope import Schedule, Scope
+from orpipe.model.violations import Violation
+
+
+def primitives(scope: Scope) -> Iterator[Eligibility]:
+    for case in scope.cases:
+        if case.not_before and case.not_before > scope.dates[0] and case.case_id not in scope.emergencies:
+            why = Why("not_before", "not_before", f"It may not be done before {day_text(case.not_before)}.")
+            yield Eligibility(why, case.case_id, first_day=case.not_before)
+
+
+def check(schedule: Schedule) -> Iterator[Violation]:
+    for item in schedule.done:
+        first = schedule.case(item).not_before
+        if first and item.date < first and item.case_id not in schedule.scope.emergencies:
+            message = f"{item.case_id} may not go before {day_text(first)}."
+            yield Violation("not_before", message, item.case_id)
+
+
+RULE = Rule(check, primitives)

@@ -1,0 +1,25 @@
+from typing import Literal
+
+from pydantic import Field
+
+from orpipe.model.settings.base import StageSettings
+
+
+class BedsSettings(StageSettings):
+    objective: Literal["balanced", "beds_first", "priority_first"] = Field(
+        default="balanced",
+        description="The best level near the best score, or the level first, or the score first.",
+    )
+    tolerance: float = Field(
+        default=0.01, ge=0, le=1, description="The share of the best score that `balanced` may give up."
+    )
+    keep_blocks: bool = Field(
+        default=True, description="With no `blocks` table, room-days keep last week's specialty."
+    )
+    level: Literal["share", "beds"] = Field(
+        default="share", description="Whether occupancy is a share of the ward's beds, or a count of beds."
+    )
+    score: Literal["priority_times_wait", "priority_over_wait"] = Field(
+        default="priority_times_wait", description="How priority and days waited make a case's score."
+    )
+    front: bool = Field(default=True, description="Also find the best score at the other levels.")

@@ -1,0 +1,28 @@
+from typing import Literal
+
+from pydantic import Field
+
+from orpipe.model.settings.base import Section
+
+
+class DurationsSettings(Section):
+    replace_booked: bool = Field(
+        default=False, description="Let estimates replace booked times, not only fill gaps."
+    )
+    quantile: float = Field(
+        default=0.5, gt=0, lt=1, description="The quantile of the estimate that is planned with."
+    )
+    booked_covers: Literal["auto", "surgery", "room"] = Field(
+        default="auto", description="What surgery_minutes covers in a proposal with neither prep nor cleanup."
+    )
+
+
+class SimulationSettings(Section):
+    replays: int = Field(default=1000, ge=1, le=100_000, description="How often the day is replayed.")
+    seed: int = Field(default=0, ge=0, description="Seeds the drawn durations.")
+    default_spread: float = Field(
+        default=0.25,
+        ge=0,
+        le=2,
+        description="The standard deviation of a log duration that history does not know.",
+    )

@@ -1,0 +1,40 @@
+"""The kinds of column that several input tables have."""
+
+from orpipe.model.tables.schema import Column, Kind
+
+DAY_MINUTES = 24 * 60
+_NAMED_BY = {
+    "case": "case_id after_case",
+    "room": "room_id rooms",
+    "person": "staff_id surgeon_id nurse_id other_id staff requested_staff",
+    "specialty": "specialty specialties",
+    "procedure": "procedure",
+    "ward": "ward",
+    "resource": "resource",
+}
+_NAMES = {column: what for what, columns in _NAMED_BY.items() for column in columns.split()}
+
+
+def identifier(name: str, description: str, required: bool = True) -> Column:
+    return Column(name, Kind.TEXT, description, required, names=_NAMES.get(name))
+
+
+def names(name: str, description: str) -> Column:
+    return Column(name, Kind.LIST, description, names=_NAMES[name])
+
+
+def minutes(name: str, description: str, default: int | None = None, high: int = DAY_MINUTES) -> Column:
+    return Column(name, Kind.MINUTES, description, default=default, low=0, high=high)
+
+
+def count(name: str, description: str, default: int | None, low: int, high: int) -> Column:
+    return Column(name, Kind.INTEGER, description, default=default, low=low, high=high)
+
+
+DAY = Column("day", Kind.DAY, "Weekdays, which recur, or dates, which replace the weekday's rows.", True)
+LIMITS_OF_DAY = (
+    Column("valid_from", Kind.DATE, "The first date on which the row applies."),
+    Column("valid_to", Kind.DATE, "The last."),
+    Column("weeks", Kind.ORDINALS, "Only in these weeks of the `[calendar]` cycle."),
+    Column("nth", Kind.ORDINALS, "Only on these of the month's such weekdays: 1 to 5, or `last`."),
+)

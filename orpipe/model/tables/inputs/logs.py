@@ -1,0 +1,37 @@
+"""What has happened."""
+
+from orpipe.model.tables.inputs.columns import count, identifier, minutes
+from orpipe.model.tables.schema import Column, Kind, Table
+
+EVENT_KINDS = ("started", "finished", "delayed", "cancelled", "added", "absent", "room_closed")
+
+EVENTS = Table(
+    "events",
+    "What happened on the day, for rescheduling.",
+    (
+        Column("at", Kind.TIMESTAMP, "When it happened.", True),
+        Column("kind", Kind.TEXT, "What happened.", True, choices=EVENT_KINDS),
+        identifier("case_id", "The case concerned.", False),
+        identifier("staff_id", "The person concerned.", False),
+        identifier("room_id", "The room concerned.", False),
+        minutes("minutes", "How long a delay, absence or closure lasts."),
+    ),
+)
+
+HISTORY = Table(
+    "history",
+    "The case log, from which durations are learnt. Give surgery_minutes or the timestamps.",
+    (
+        identifier("procedure", "The procedure."),
+        minutes("surgery_minutes", "From incision to closure."),
+        Column("room_in", Kind.TIMESTAMP, "When the patient entered."),
+        Column("incision", Kind.TIMESTAMP, "When surgery began."),
+        Column("closure", Kind.TIMESTAMP, "When surgery ended."),
+        Column("room_out", Kind.TIMESTAMP, "When the patient left."),
+        identifier("specialty", "The specialty.", False),
+        identifier("surgeon_id", "The surgeon.", False),
+        Column("date", Kind.DATE, "The day of surgery."),
+        minutes("booked_minutes", "The time that was booked for it."),
+        count("stay_days", "Days in a bed, the day of surgery included.", None, 0, 365),
+    ),
+)

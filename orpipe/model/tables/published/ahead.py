@@ -1,0 +1,31 @@
+"""What is published of a week's risks."""
+
+from orpipe.model.tables.published import columns as c
+from orpipe.model.tables.schema import Table
+
+TABLES = (
+    Table(
+        "week_risk",
+        "How likely each of the week's lists is to overrun. Empty with no case log and no `[risk]` limit.",
+        (
+            c.WEEK,
+            c.DATE,
+            c.ROOM_ID,
+            c.number("overtime_probability", "The share of replays in which the list ends after closing."),
+            c.number("expected_overtime_minutes", "Its mean minutes past closing."),
+            c.number("expected_cancellations", "Its mean number of cases for which there is no time."),
+            c.moment("closes_at", "When the list's session closes."),
+        ),
+    ),
+    Table(
+        "ward_risk",
+        "How likely each ward is to have more patients than beds, as the week's stays vary.",
+        (
+            c.WEEK,
+            c.DATE,
+            c.text("ward", "The ward."),
+            c.number("full_probability", "The chance that its patients outnumber its beds."),
+            c.number("expected_occupied", "Its mean number of patients."),
+        ),
+    ),
+)

@@ -1,0 +1,1 @@
+"""What people and other systems get: the published database, reports, calendars and messages."""

@@ -1,0 +1,142 @@
+"""Brings a published database up to the warehouse. It adds only the versions that are missing."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from io import BytesIO
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES
+from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
+from orpipe.outputs.database.published import keep_time
+from orpipe.store.connection import Connection, connect, execute_with, query, sql_text
+from orpipe.store.results import column_list
+from orpipe.store.versions import versioned_rows
+
+# Bounds the memory of a rebuild from nothing.
+VERSIONS_AT_ONCE = 200
+_ALWAYS_CHANGED = (VERSIONS.name, CHANGES.name, REJECTED_ROWS.name, "resource_use")
+# In the weeks that have new versions, a published day's rows replace its week's.
+_USES_IN_FORCE = """
+CREATE TEMP TABLE weeks AS SELECT date_trunc('week', period)::DATE AS week FROM versions WHERE {added};
+DELETE FROM resource_use WHERE week IN (FROM weeks);
+INSERT INTO resource_use SELECT {columns} FROM history.resource_use
+WHERE superseded_at IS NULL AND week IN (FROM weeks)
+    AND (scope = 'day' OR date NOT IN (SELECT period FROM versions WHERE scope = 'day' AND is_current))
+ORDER BY date, resource, starts_at, case_id
+"""
+
+
+def can_catch_up(database: Path, source: Connection) -> bool:
+    """Not if it is missing or damaged, or has versions that a warehouse restored from backup lacks."""
+    sql = "SELECT version, scope, period, published_at, run_id FROM versions ORDER BY version"
+    try:
+        with connect(database, read_only=True) as target:
+            held = target.execute(sql).fetchall()
+    except duckdb.Error:
+        return False
+    return held == source.execute(sql).fetchall()[: len(held)]
+
+
+def catch_up(
+    source: Connection,
+    rejected: pl.DataFrame,
+    database: Path,
+    parquet: Path,
+    exported: int | None,
+    zone: dt.tzinfo,
+) -> None:
+    """If it fails, the database is left half filled.
+
+    It also writes a Parquet file of each current table, but for those that are still as they were when
+    `exported` was the newest version.
+    """
+    versions = query(source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version")
+    with connect(database) as target, ThreadPoolExecutor(1) as pool:
+        held = dict(target.execute("SELECT version, is_current FROM versions").fetchall())
+        added = [n for n in versions["version"] if n not in held]
+        ended = versions.filter(~pl.col("is_current"), pl.col("version").is_in([n for n in held if held[n]]))
+        superseded = dict(ended["version", "superseded_at"].rows())
+        target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows")
+        _insert(target, VERSIONS.name, versions.select(list(VERSIONS.schema)))
+        _insert(target, REJECTED_ROWS.name, rejected)
+        keep_time(target, zone)
+        # The pool writes the target, in order, while this thread reads the source.
+        work = [pool.submit(_supersede, target, name, superseded) for name in _tables_of(source, superseded)]
+        for first in range(0, len(added), VERSIONS_AT_ONCE):
+            if first:
+                _finish(work)
+                target.execute("COMMIT; CHECKPOINT; BEGIN")
+            new = _new_rows(source, added[first : first + VERSIONS_AT_ONCE])
+            work += [pool.submit(_insert, target, *rows) for rows in new]
+        _finish(work)
+        if added:
+            target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
+        changed = list(PUBLISHED_TABLES)
+        if held and max(held) == exported:
+            changed = list(dict.fromkeys([*_ALWAYS_CHANGED, *_tables_of(source, [*superseded, *added])]))
+        for name in changed:
+            work.append(
+                pool.submit(_write_parquet, query(target, f"FROM {name}"), parquet / f"{name}.parquet")
+            )
+        target.execute("COMMIT; CHECKPOINT")
+        _finish(work)
+
+
+def _finish(work: list[Future[None]]) -> None:
+    while work:
+        work.pop(0).result()
+
+
+def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
+    sql = f"SELECT DISTINCT table_name FROM version_results WHERE {_among(versions)} ORDER BY 1"
+    return [name for (name,) in source.execute(sql).fetchall()]
+
+
+def _supersede(target: Connection, name: str, ended: Mapping[int, dt.datetime]) -> None:
+    """A current row does not name its version. So its whole period goes, and what still stands returns."""
+    key = next(column for column in ("period", "week", "date") if column in RESULT_TABLES[name].schema)
+    sql = f"SELECT DISTINCT {key} FROM history.{name} WHERE {_among(ended)}"
+    if not (periods := [sql_text(period) for (period,) in target.execute(sql).fetchall()]):
+        return
+    is_concerned = f"{key} IN ({', '.join(periods)})"
+    moments = " ".join(f"WHEN {number} THEN TIMESTAMP '{moment}'" for number, moment in ended.items())
+    target.execute(
+        f"""UPDATE history.{name} SET superseded_at = CASE version {moments} END WHERE {_among(ended)};
+            DELETE FROM {name} WHERE {is_concerned};
+            INSERT INTO {name} SELECT {column_list(name)} FROM history.{name}
+            WHERE superseded_at IS NULL AND {is_concerned} ORDER BY rowid"""
+    )
+
+
+def _new_rows(source: Connection, versions: list[int]) -> Iterator[tuple[str, pl.DataFrame]]:
+    """What these versions add, by published table."""
+    changes = query(source, f"FROM changes WHERE {_among(versions)} ORDER BY version, rowid")
+    yield CHANGES.name, changes.select(list(CHANGES.schema))
+    for name in _tables_of(source, versions):
+        rows = query(
+            source,
+            f"""SELECT v.version, v.published_at, v.superseded_at, {column_list(name, "t.")}
+                FROM {versioned_rows(name)} WHERE {_among(versions, "v.")} ORDER BY v.version, t.rowid""",
+        )
+        yield f"history.{name}", rows
+        yield name, rows.filter(pl.col("superseded_at").is_null()).select(list(RESULT_TABLES[name].schema))
+
+
+def _among(versions: Collection[int], alias: str = "") -> str:
+    return f"{alias}version IN ({', '.join(map(str, versions))})" if versions else "false"
+
+
+def _insert(target: Connection, name: str, rows: pl.DataFrame) -> None:
+    if not rows.is_empty():
+        execute_with(target, f"INSERT INTO {name} FROM incoming", rows)
+
+
+def _write_parquet(rows: pl.DataFrame, path: Path) -> None:
+    """In memory first, so that a full disk raises a plain OSError."""
+    buffer = BytesIO()
+    rows.write_parquet(buffer)
+    path.write_bytes(buffer.getvalue())

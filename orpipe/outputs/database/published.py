@@ -1,0 +1,76 @@
+"""The published database's layout: its tables, views and comments."""
+
+import datetime as dt
+from pathlib import Path
+
+from orpipe.model.clock import ONE_MINUTE, SECOND_PASS, changes_of_clocks
+from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES
+from orpipe.model.tables.published.records import VERSIONS
+from orpipe.model.tables.schema import Column
+from orpipe.store.connection import Connection, new_database, sql_scripts, sql_text
+from orpipe.store.fingerprints import fingerprint
+
+# The newest format that DuckDB 1.1 clients open.
+STORAGE_VERSION = "v1.0.0"
+_HISTORY_COLUMNS = tuple(VERSIONS.column(name) for name in ("version", "published_at", "superseded_at"))
+
+
+def create_tables(connection: Connection) -> None:
+    """Every published table, empty: the current ones, and all versions' rows in the schema `history`."""
+    statements = ["CREATE SCHEMA history"]
+    for table in PUBLISHED_TABLES.values():
+        statements += _definition(table.name, table.description, table.columns)
+    for table in RESULT_TABLES.values():
+        description = f"Every version of {table.name}. {table.description}"
+        statements += _definition(f"history.{table.name}", description, (*_HISTORY_COLUMNS, *table.columns))
+    connection.execute(";".join(statements))
+
+
+def create_views(connection: Connection) -> None:
+    for script in sql_scripts("views"):
+        connection.execute(script)
+
+
+def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
+    """Tells `minutes_between` how the clocks change in the years that are published."""
+    sql = "SELECT year(min(period) - 7), year(max(period) + 14) FROM versions"
+    [(first, last)] = connection.execute(sql).fetchall()
+    terms = ["0"]
+    for year in range(first, last + 1) if first else ():
+        for to, jump in changes_of_clocks(zone, year):
+            has_changed = f"moment >= TIMESTAMP '{to}'"
+            if jump < 0:
+                is_second_pass = f"microsecond(moment) = {SECOND_PASS}"
+                repeated_until = to.replace(microsecond=0) - jump * ONE_MINUTE
+                has_changed += f" AND ({is_second_pass} OR moment >= TIMESTAMP '{repeated_until}')"
+            terms.append(f"CASE WHEN {has_changed} THEN {jump} ELSE 0 END")
+    connection.execute(
+        f"CREATE OR REPLACE MACRO clocks_ahead(moment) AS list_sum([{', '.join(terms)}])::BIGINT"
+    )
+
+
+def layout_fingerprint() -> str:
+    """Changes when a release would build the database differently."""
+    return fingerprint(list(PUBLISHED_TABLES.values()), sql_scripts("views"), sql_scripts("migrations"))
+
+
+def create_database(path: Path) -> None:
+    with new_database(path, f"STORAGE_VERSION '{STORAGE_VERSION}'") as connection:
+        connection.execute("SET threads = 1")  # Each of a thousand comments would wake the other threads.
+        connection.begin()
+        create_tables(connection)
+        create_views(connection)
+        connection.commit()
+        connection.execute("RESET threads")
+
+
+def _definition(name: str, description: str, columns: tuple[Column, ...]) -> list[str]:
+    typed = ", ".join(f'"{column.name}" {column.sql_type}' for column in columns)
+    return [
+        f"CREATE TABLE {name} ({typed})",
+        f"COMMENT ON TABLE {name} IS {sql_text(description)}",
+        *(
+            f'COMMENT ON COLUMN {name}."{column.name}" IS {sql_text(column.description)}'
+            for column in columns
+        ),
+    ]

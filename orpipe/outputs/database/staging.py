@@ -1,0 +1,152 @@
+"""Moves a finished publication into place, so that no reader sees it half written."""
+
+import datetime as dt
+import gzip
+import os
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+
+import polars as pl
+
+from orpipe.model.site import PRIVATE_FILE, SHARED_FILE, SHARED_FOLDER, Site
+from orpipe.model.tables.published import PUBLISHED_TABLES
+from orpipe.outputs.database.filling import can_catch_up, catch_up
+from orpipe.outputs.database.published import create_database, layout_fingerprint
+from orpipe.store.connection import Connection, connect
+from orpipe.store.locks import turn
+from orpipe.store.replacing import place_waiting, replace_file, waiting_name
+
+
+class Staging:
+    """A folder beside the publication, since a rename works only within one file system."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.folder = site.published / ".staging"
+        self._packed = site.state / f"published-{layout_fingerprint()}.duckdb.gz"
+
+    @property
+    def is_kept(self) -> bool:
+        return self._packed.exists()
+
+    @cached_property
+    def private_copy(self) -> Path:
+        """Of the last publication, unless that is lost. It is kept packed, and unpacked here.
+
+        An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
+        """
+        path = self._site.state / "published-draft.duckdb"
+        try:
+            path.touch(PRIVATE_FILE)
+            with gzip.open(self._packed) as packed, path.open("wb") as plain:
+                shutil.copyfileobj(packed, plain)
+        except (FileNotFoundError, gzip.BadGzipFile, EOFError, zlib.error):
+            path.unlink()
+        return path
+
+    def build(
+        self, source: Connection, rejected: pl.DataFrame, exported: int | None, zone: dt.tzinfo
+    ) -> None:
+        """`exported` is the newest version in the published Parquet files, if they are known to be whole."""
+        if not can_catch_up(self.private_copy, source):
+            self.private_copy.unlink(missing_ok=True)
+            create_database(self.private_copy)
+        self.private_copy.chmod(PRIVATE_FILE)
+        catch_up(source, rejected, self.private_copy, self.folder, exported, zone)
+        shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
+        for file in self._files():
+            file.chmod(SHARED_FILE)
+            with file.open("rb+") as stream:
+                os.fsync(stream.fileno())
+
+    def move_into_place(self) -> None:
+        """Call it once the warehouse has committed what was built."""
+        site = self._site
+        site.parquet.mkdir(SHARED_FOLDER, exist_ok=True)
+        # The log of someone who opened the old file for writing would be replayed onto the new one.
+        with suppress(PermissionError):  # Windows, where that client also keeps the old file in place.
+            _log_of(site).unlink(missing_ok=True)
+        replace_file(self.folder / site.database.name, site.database)
+        for file in self._files():
+            replace_file(file, site.parquet / file.name)
+
+    def clear(self) -> None:
+        """Also of what a killed run or an earlier release left."""
+        shutil.rmtree(self.folder, ignore_errors=True)
+        for path in self._site.state.glob("published-*.duckdb*"):
+            if path.is_file() and path != self._packed:
+                path.unlink()
+
+    def pack(self) -> None:
+        """Keeps the private copy for the next publication. Others may read it meanwhile."""
+        new = self._packed.with_suffix(".new")
+        new.touch(PRIVATE_FILE)
+        with self.private_copy.open("rb") as plain, gzip.open(new, "wb", compresslevel=1) as packed:
+            shutil.copyfileobj(plain, packed)
+        new.replace(self._packed)
+
+    def _files(self) -> list[Path]:
+        return [path for path in self.folder.iterdir() if path.is_file()]
+
+
+@contextmanager
+def staging(site: Site) -> Iterator[Staging]:
+    """The caller holds the site's `publication` lock."""
+    site.published.mkdir(SHARED_FOLDER, exist_ok=True)
+    with _cleared(Staging(site)) as area:
+        area.folder.mkdir(SHARED_FOLDER)
+        yield area
+
+
+@contextmanager
+def last_publication(site: Site) -> Iterator[Connection]:
+    """Our own copy, if there is one. The caller holds the site's `publication` lock."""
+    with _cleared(Staging(site)) as area:
+        path = area.private_copy if area.private_copy.exists() else site.database
+        with connect(path, read_only=True) as published:
+            yield published
+
+
+@contextmanager
+def _cleared(area: Staging) -> Iterator[Staging]:
+    area.clear()
+    try:
+        yield area
+    finally:
+        area.clear()
+
+
+def start_private_copy(site: Site) -> None:
+    """Makes the empty database that a site's first publication fills."""
+    with turn(site, "publication"):
+        area = Staging(site)
+        if not area.is_kept:
+            with _cleared(area):
+                create_database(area.private_copy)
+                area.pack()
+
+
+def held_files(site: Site) -> list[Path]:
+    """Puts in place the files whose older selves were held open. Returns those that still wait."""
+    with turn(site, "publication"):
+        if waiting_name(site.database).exists():
+            with suppress(PermissionError):
+                _log_of(site).unlink(missing_ok=True)
+        return place_waiting(site.published)
+
+
+def _log_of(site: Site) -> Path:
+    return site.database.with_name(f"{site.database.name}.wal")
+
+
+def files_signature(site: Site) -> list[int] | None:
+    """Changes when a published file is removed, replaced or written to."""
+    paths = [site.database, *(site.parquet / f"{name}.parquet" for name in PUBLISHED_TABLES)]
+    try:
+        return [number for stat in map(Path.stat, paths) for number in (stat.st_size, stat.st_mtime_ns)]
+    except FileNotFoundError:
+        return None

@@ -1,0 +1,1 @@
+"""Changes of the plan as HL7 and FHIR, and their delivery."""

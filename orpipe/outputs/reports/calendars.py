@@ -1,0 +1,194 @@
+"""One iCalendar file for each person, with the duties published for them from four weeks ago on."""
+
+import datetime as dt
+import hashlib
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from pathlib import Path
+
+from duckdb import DuckDBPyConnection
+
+from orpipe.model.clock import monday_of, utc_time
+from orpipe.model.settings import Settings
+from orpipe.outputs.reports.files import write_atomically
+from orpipe.outputs.reports.publication import Record, grouped, select
+from orpipe.outputs.reports.text import joined, words
+
+_SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
+_SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
+_ESCAPES = {"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"}
+_LINE_OCTETS = 75
+# Before the week of the latest publication. With no limit, each repair would rewrite years of duties.
+_KEPT = dt.timedelta(weeks=4)
+
+# An event is a person's nth stint on a case, or their nth break of a day, whatever its time and room.
+_EVENTS = """
+WITH placed AS (
+    SELECT version, date, case_id, surgeon_id, room_in, room_out, []::VARCHAR[] AS others
+    FROM history.weekly_plan
+    UNION ALL
+    SELECT version, date, case_id, surgeon_id, room_in, room_out,
+        list_concat(anaesthetist_ids, assistant_ids)
+    FROM history.daily_schedule
+),
+published AS (
+    SELECT version, date, case_id, unnest(list_append(others, surgeon_id)) AS staff_id,
+        room_in AS starts_at, room_out AS ends_at
+    FROM placed
+    UNION ALL
+    SELECT version, date, case_id, staff_id, room_in, room_out
+    FROM placed JOIN history.weekly_staff USING (version, case_id)
+    UNION ALL
+    SELECT version, date, case_id, staff_id, starts_at, ends_at FROM history.nurse_roster
+),
+weeks AS (
+    SELECT date_trunc('week', period) AS week, max(version) AS sequence, max(published_at) AS stamp
+    FROM versions WHERE scope IN ('week', 'day') GROUP BY ALL
+),
+numbered AS (
+    SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,
+        row_number() OVER (PARTITION BY version, staff_id, subject ORDER BY starts_at) AS nth
+    FROM published JOIN weeks ON weeks.week = date_trunc('week', date)
+    WHERE staff_id IS NOT NULL AND date >= '{since}'
+),
+ever AS (
+    SELECT staff_id, subject, nth, any_value(case_id) AS case_id, min(version) AS first_version,
+        max(sequence) AS sequence, max(stamp) AS stamp, bool_or({is_concerned}) AS is_concerned,
+        arg_max(starts_at, version) AS starts_at, arg_max(ends_at, version) AS ends_at
+    FROM numbered GROUP BY ALL
+),
+latest AS (
+    -- A case that was not done on its day, and is planned again, is one event that has moved.
+    SELECT * FROM person_week WHERE date >= '{since}'
+    QUALIFY case_id IS NULL OR date = max(date) OVER (PARTITION BY case_id)
+),
+standing AS (
+    SELECT *, coalesce('case ' || case_id, 'break ' || date) AS subject,
+        row_number() OVER (PARTITION BY staff_id, subject ORDER BY starts_at) AS nth
+    FROM latest
+)
+SELECT staff_id, subject, nth, ever.case_id, first_version, sequence, stamp, is_concerned,
+    name, duty, room_id, specialty, procedure, scope,
+    coalesce(standing.starts_at, ever.starts_at) AS starts_at,
+    coalesce(standing.ends_at, ever.ends_at) AS ends_at
+FROM ever LEFT JOIN standing USING (staff_id, subject, nth)
+ORDER BY starts_at, subject, nth
+"""
+
+
+def render_calendars(
+    connection: DuckDBPyConnection, period: dt.date, settings: Settings
+) -> Iterator[tuple[str, bytes]]:
+    """The file name and content for everyone whom a publication of this period may have touched."""
+    # A day can take a case from another day of its week, and with it that day's crew.
+    return _calendars(connection, f"week = '{monday_of(period)}'", settings)
+
+
+def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, settings: Settings) -> None:
+    """Everyone's. The file of someone who has no duty left is removed."""
+    written = {
+        write_atomically(folder / name, content) for name, content in _calendars(connection, "true", settings)
+    }
+    for path in set(folder.glob("*.ics")) - written:
+        path.unlink()
+
+
+def _calendars(
+    connection: DuckDBPyConnection, is_concerned: str, settings: Settings
+) -> Iterator[tuple[str, bytes]]:
+    # Two sites may use the same ids, and one person may subscribe to both.
+    (site,) = select(
+        connection,
+        "SELECT arg_min(run_id, version) AS first_run, arg_max(published_at, version) AS now FROM versions",
+    )
+    if site["now"] is None:
+        return
+    since = monday_of(site["now"].date()) - _KEPT
+    events = grouped(select(connection, _EVENTS.format(is_concerned=is_concerned, since=since)), "staff_id")
+    by_arrival = sorted(events, key=lambda who: (min(event["first_version"] for event in events[who]), who))
+    for who, name in file_names(by_arrival).items():
+        if any(event["is_concerned"] for event in events[who]):
+            yield name, _calendar(who, events[who], site["first_run"], settings)
+
+
+def file_names(staff_ids: list[str]) -> dict[str, str]:
+    """The id itself where any file system can take it and no earlier id is the same but for case."""
+    seen: Counter[str] = Counter()
+    names = {}
+    for who in staff_ids:
+        seen[who.lower()] += 1
+        if _SAFE_NAME.fullmatch(who) and seen[who.lower()] == 1:
+            names[who] = f"{who}.ics"
+        else:
+            readable = re.sub(r"[^A-Za-z0-9]+", "_", who).strip("_")[:40] or "person"
+            names[who] = f"{readable}+{_digest(who)[:10]}.ics"
+    return names
+
+
+def _calendar(who: str, events: list[Record], site: str, settings: Settings) -> bytes:
+    name = next((event["name"] for event in reversed(events) if event["name"]), who)
+    lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//orpipe//rosters//EN"]
+    lines.append(_text("X-WR-CALNAME", f"Theatre: {name}"))
+    for event in events:
+        lines += _event(event, site, settings)
+    return "\r\n".join([*lines, "END:VCALENDAR", ""]).encode()
+
+
+def _event(event: Record, site: str, settings: Settings) -> list[str]:
+    start, end, stamp = (
+        utc_time(event[at], settings.schedule.zone) for at in ("starts_at", "ends_at", "stamp")
+    )
+    return [
+        "BEGIN:VEVENT",
+        f"UID:{_digest(repr((site, event['staff_id'], event['subject'], event['nth'])))}@orpipe",
+        f"SEQUENCE:{event['sequence']}",
+        f"DTSTAMP:{_stamp(stamp)}",
+        f"DTSTART:{_stamp(start)}",
+        f"DTEND:{_stamp(end)}",
+        *(_standing(event, settings) if event["duty"] else _withdrawn(event)),
+        "END:VEVENT",
+    ]
+
+
+def _standing(event: Record, settings: Settings) -> list[str]:
+    source = "From the day's schedule." if event["scope"] == "day" else "From the week's plan."
+    # A calendar ends up on private phones, and a case's number may be the patient's own.
+    about = joined(event["specialty"], event["procedure"]) if settings.reports.calendar_procedures else ""
+    return [
+        "STATUS:CONFIRMED",
+        _text("SUMMARY", joined(words(event["duty"]), event["room_id"], event["case_id"])),
+        *([_text("LOCATION", event["room_id"])] if event["room_id"] else []),
+        _text("DESCRIPTION", f"{about}\n{source}".lstrip()),
+    ]
+
+
+def _withdrawn(event: Record) -> list[str]:
+    """Kept as cancelled, since importing a file never deletes what it no longer lists."""
+    return [
+        "STATUS:CANCELLED",
+        "TRANSP:TRANSPARENT",
+        _text("SUMMARY", f"Off your list: {event['case_id'] or 'break'}"),
+    ]
+
+
+# A crew shares its texts and times, and a year of them is written again at every repair.
+@lru_cache(maxsize=2**16)
+def _text(name: str, value: str) -> str:
+    """An escaped property, folded between characters at 75 octets (RFC 5545, 3.1 and 3.3.11)."""
+    rest = f"{name}:{_SPECIAL.sub(lambda match: _ESCAPES.get(match[0], ''), value)}"
+    lines = []
+    while len(octets := rest.encode()) > _LINE_OCTETS:
+        lines.append(octets[:_LINE_OCTETS].decode(errors="ignore"))
+        rest = " " + rest[len(lines[-1]) :]
+    return "\r\n".join([*lines, rest])
+
+
+@lru_cache(maxsize=2**16)
+def _stamp(utc: dt.datetime) -> str:
+    return f"{utc:%Y%m%dT%H%M%SZ}"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:32]

@@ -1,0 +1,21 @@
+"""Writing a file so that a reader sees the old one or the new one, and no stranger sees either."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from orpipe.store.replacing import replace_file
+
+
+def write_atomically(path: Path, content: bytes) -> Path:
+    path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")
+    draft = Path(name)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(content)
+        draft.chmod(0o640)
+        replace_file(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return path

@@ -1,0 +1,140 @@
+"""The data of the floor plan that plays a day: who is where, and what it costs, in each published replay."""
+
+import datetime as dt
+from collections.abc import Iterator
+from typing import Any
+
+from orpipe.model.clock import clock_minute
+from orpipe.outputs.reports.parts import FloorPlan
+from orpipe.outputs.reports.publication import Publication, Record, grouped
+from orpipe.outputs.reports.text import joined, natural, policy_text
+
+OURS = "optimised"
+_MOMENTS = ("room_in", "incision", "closure", "room_out")
+_MARGIN_MINUTES = 15
+_NURSE_DUTIES = ("circulator", "scrub", "learner")
+
+
+def floor_plan(publication: Publication) -> FloorPlan | None:
+    replays = publication.rows("day_replays")
+    if not any(row["room_in"] for row in replays):
+        return None
+    note = (
+        "The slider takes the arrow keys, and the space bar plays and pauses. In a replay, nurses stay "
+        "with the cases that the roster gives them."
+    )
+    return FloorPlan("The day on the floor", _Floor(publication, replays).data(), note)
+
+
+class _Floor:
+    def __init__(self, publication: Publication, replays: list[Record]) -> None:
+        self._publication, self._replays = publication, replays
+        hours = grouped(publication.rows("room_hours"), "room_id")
+        names = sorted({*hours, *(row["room_id"] for row in replays)} - {None}, key=natural)
+        self._rooms = {name: n for n, name in enumerate(names)}
+        self._room_hours = [[self._span(row) for row in hours[name]] for name in names]
+        planned = sorted(publication.operations, key=lambda row: row["room_in"])
+        ids = dict.fromkeys(row["case_id"] for row in (*planned, *replays))
+        self._patients = {case_id: n for n, case_id in enumerate(ids)}
+        self._people: dict[str, int] = {}
+        self._holds = [row for row in publication.rows("day_replay_holds") if row["is_after"]]
+        self._bays = {name: n for n, name in enumerate(sorted({row["resource"] for row in self._holds}))}
+        self._units = [
+            max(r["stock"] or 0 for r in self._holds if r["resource"] == name) for name in self._bays
+        ]
+
+    def data(self) -> dict[str, Any]:
+        keys = sorted(
+            {(row["policy"], row["draw"]) for row in self._replays}, key=lambda k: (k[0] != OURS, k)
+        )
+        staffed = {duty["staff_id"] for duty in self._publication.duties}
+        staffed |= {who for row in self._replays for who, *_ in self._doctors(row)}
+        roles = self._publication.roles
+        order = ("surgeon", "anaesthetist", "nurse", "scrub_tech")
+        people = sorted(staffed, key=lambda who: (order.index(roles.get(who, "surgeon")), natural(who)))
+        self._people = {who: n for n, who in enumerate(people)}
+        runs = [self._run(*key) for key in keys]
+        minutes = [m for run in runs for case in run["cases"] for m in case["times"] or ()]
+        minutes += [stay[3] for run in runs for case in run["cases"] for stay in case["recovery"]]
+        minutes += [m for hours in self._room_hours for span in hours for m in span]
+        day = [min(minutes) - _MARGIN_MINUTES, max(minutes) + _MARGIN_MINUTES]
+        shifts = grouped(self._publication.rows("shifts"), "staff_id")
+        return {
+            "hours": day,
+            "rooms": [{"name": name, "hours": self._room_hours[n]} for name, n in self._rooms.items()],
+            "bays": [{"name": name, "units": self._units[n]} for name, n in self._bays.items()],
+            "patients": list(self._patients),
+            "people": [
+                {
+                    "name": self._publication.name(who),
+                    "role": roles.get(who, "surgeon").replace("scrub_tech", "nurse"),
+                    "hours": [self._span(shift) for shift in shifts[who]] or [day],
+                }
+                for who in people
+            ],
+            "runs": runs,
+        }
+
+    def _run(self, policy: str, draw: str) -> dict[str, Any]:
+        def own(rows: list[Record]) -> list[Record]:
+            return [row for row in rows if (row["policy"], row["draw"]) == (policy, draw)]
+
+        rows, stays = own(self._replays), self._stays(own(self._holds))
+        costs = own(self._publication.rows("day_replay_costs"))
+        return {
+            "title": "orpipe's schedule" if policy == OURS else policy_text(policy),
+            "isOurs": policy == OURS,
+            "draw": draw,
+            "cases": [self._case(row, stays.get(row["case_id"], [])) for row in rows],
+            "duties": [duty for row in rows if row["room_in"] for duty in self._duties(row)],
+            "costs": [[row["kind"], *self._span(row), row["cost_per_hour"]] for row in costs],
+        }
+
+    def _case(self, row: Record, recovery: list[list[int]]) -> dict[str, Any]:
+        case_id = row["case_id"]
+        planned = self._publication.operation_of.get(case_id)
+        return {
+            "patient": self._patients[case_id],
+            "room": self._rooms.get(row["room_id"], 0),
+            "about": joined(case_id, self._publication.detail(case_id, "procedure")),
+            "times": row["room_in"] and [self._minute(row[name]) for name in _MOMENTS],
+            "planned": self._minute(planned["room_in"]) if planned else 0,
+            "recovery": recovery,
+        }
+
+    def _stays(self, holds: list[Record]) -> dict[str, list[list[int]]]:
+        """By case: the kind of bay, the first of them that is free, and the minutes."""
+        stays: dict[str, list[list[int]]] = {}
+        free_at: dict[int, list[int]] = {}
+        for row in sorted(holds, key=lambda row: row["starts_at"]):
+            kind, (start, end) = self._bays[row["resource"]], self._span(row)
+            bays = free_at.setdefault(kind, [])
+            bay = next((n for n, minute in enumerate(bays) if minute <= start), len(bays))
+            bays[bay : bay + 1] = [end]
+            self._units[kind] = max(self._units[kind], len(bays))
+            stays.setdefault(row["case_id"], []).append([kind, bay, start, end])
+        return stays
+
+    def _doctors(self, row: Record) -> Iterator[tuple[str, str, str]]:
+        operating = filter(None, [row["surgeon_id"], *(row["assistant_ids"] or ())])
+        yield from ((who, "incision", "closure") for who in operating)
+        yield from ((who, "room_in", "room_out") for who in row["anaesthetist_ids"] or ())
+
+    def _duties(self, row: Record) -> Iterator[list[int]]:
+        """A nurse has the same share of the case as in the roster."""
+        room = self._rooms[row["room_id"]]
+        for who, since, until in self._doctors(row):
+            yield [self._people[who], room, self._minute(row[since]), self._minute(row[until])]
+        if planned := self._publication.operation_of.get(row["case_id"]):
+            pace = (row["room_out"] - row["room_in"]) / (planned["room_out"] - planned["room_in"])
+            for duty in (d for d in self._publication.crews[row["case_id"]] if d["duty"] in _NURSE_DUTIES):
+                times = (
+                    row["room_in"] + (duty[at] - planned["room_in"]) * pace for at in ("starts_at", "ends_at")
+                )
+                yield [self._people[duty["staff_id"]], room, *map(self._minute, times)]
+
+    def _span(self, row: Record) -> list[int]:
+        return [self._minute(row["starts_at"]), self._minute(row["ends_at"])]
+
+    def _minute(self, when: dt.datetime) -> int:
+        return clock_minute(self._publication.period, when)

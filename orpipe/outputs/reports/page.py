@@ -1,0 +1,156 @@
+"""A report as one HTML file that needs nothing else."""
+
+import datetime as dt
+from collections.abc import Iterator
+from dataclasses import asdict
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+
+from orpipe.outputs.reports.listings import published_text
+from orpipe.outputs.reports.palette import UNKNOWN, Paint
+from orpipe.outputs.reports.parts import Board, Chart, FloorPlan, Line, Mark, Report
+from orpipe.outputs.reports.publication import Publication, Record, grouped
+from orpipe.outputs.reports.text import Cell, counted, joined, share, short_day, shown, span, words
+
+_STATIC = Path(__file__).parent / "static"
+_ROLE_GROUPS = {
+    "Surgeons": ("surgeon",),
+    "Anaesthetists": ("anaesthetist",),
+    "Nurses": ("nurse", "scrub_tech"),
+}
+_SCRIPTS = ("drawing", "boards", "charts", "floor", "page")
+_UNBROKEN = 24  # Shorter cells are kept on one line.
+_CREW_DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub", "learner")
+
+
+@cache
+def page_template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(_STATIC),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"shown": shown, "cells": _cells, "figure_data": _figure_data}
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    return environment.get_template("page.html")
+
+
+def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
+    has_floor = any(isinstance(part, FloorPlan) for section in report.sections for part in section.parts)
+    specialties = {case["specialty"] for case in publication.cases.values()}
+    return (
+        page_template()
+        .render(
+            report=report,
+            sections=[section for section in report.sections if section],
+            version=publication.version["version"],
+            published=published_text(publication.version),
+            warnings=list(dict.fromkeys(row["message"] for row in publication.rows("warnings"))),
+            specialties=sorted(specialties),
+            staff={
+                group: [(who, publication.name(who)) for who in publication.staff(*roles)]
+                for group, roles in _ROLE_GROUPS.items()
+            },
+            data={
+                "paints": [[specialty, asdict(paint)] for specialty, paint in paints.items()],
+                "unknownPaint": asdict(UNKNOWN),
+                "cases": _case_data(publication),
+            },
+            style=_static("page.css"),
+            scripts=[_static(f"{name}.js") for name in _SCRIPTS if name != "floor" or has_floor],
+        )
+        .encode()
+    )
+
+
+def _static(name: str) -> str:
+    return (_STATIC / name).read_text(encoding="utf-8")
+
+
+def _cells(line: Line, columns: dict[str, Cell]) -> Iterator[tuple[str, str]]:
+    """Each cell's text and CSS class."""
+    for heading, sample in columns.items():
+        text = shown(line.cells[heading])
+        yield text, "number" if isinstance(sample, int | float) else "long" if len(text) > _UNBROKEN else ""
+
+
+def _figure_data(part: Board | Chart | FloorPlan) -> dict[str, Any]:
+    if isinstance(part, Board):
+        return _board_data(part)
+    return part.data if isinstance(part, FloorPlan) else asdict(part)
+
+
+def _board_data(board: Board) -> dict[str, Any]:
+    dates = sorted({mark.date for mark in board.marks})
+    return {
+        "days": [short_day(date) for date in dates],
+        "hours": board.hours,
+        "flagMeans": board.flag_means,
+        "lanes": [
+            {
+                "label": lane.label,
+                "aside": lane.aside,
+                "person": lane.staff_id,
+                "marks": [_mark_data(mark, dates.index(mark.date)) for mark in lane.marks],
+            }
+            for lane in board.lanes
+        ],
+    }
+
+
+def _mark_data(mark: Mark, day: int) -> list[Any]:
+    """In the order that boards.js names them. A page has thousands, so they carry no keys."""
+    where = [mark.kind, day, mark.start, mark.end]
+    return [*where, mark.label, mark.hover, mark.case_id, mark.specialty, int(mark.is_flagged)]
+
+
+def _case_data(publication: Publication) -> list[tuple[str, dict[str, Any]]]:
+    """What the filters and the hovers know of each case."""
+    placed = {row["case_id"]: row for row in publication.placed}
+    risks = {row["case_id"]: row for row in publication.rows("case_risk")}
+    troubles = grouped(_troubles(publication), "case_id")
+    data = []
+    for case_id, case in publication.cases.items():
+        people = [placed.get(case_id, case)["surgeon_id"]]
+        people += [duty["staff_id"] for duty in publication.crews.get(case_id, ())]
+        about = {"specialty": case["specialty"], "people": list(dict.fromkeys(filter(None, people)))}
+        if case_id in publication.operation_of:
+            about["hover"] = _hover(publication, case, risks.get(case_id))
+            about["hover"] += [trouble["message"] for trouble in troubles[case_id]]
+        data.append((case_id, about))
+    return data
+
+
+def _troubles(publication: Publication) -> Iterator[Record]:
+    yield from publication.rows("violations")
+    for gap in publication.rows("staffing_gaps"):
+        when = span(gap["starts_at"], gap["ends_at"])
+        yield gap | {"message": f"Short of {counted(gap['missing'], gap['duty'])}, {when}"}
+
+
+def _hover(publication: Publication, case: Record, risk: Record | None) -> list[str]:
+    case_id = case["case_id"]
+    at = publication.operation_of[case_id]
+    asked: list[dt.date | dt.datetime | None] = [case["requested_date"], case["requested_start"]]
+    facts = {
+        "Surgery": span(at["incision"], at["closure"]) if at["incision"] and at["closure"] else None,
+        **{words(duty): publication.crew(case_id, duty) for duty in _CREW_DUTIES},
+        "Priority": shown(case["priority"]),
+        "Due": shown(case["due_by"]),
+        "Intensive care": at.get("icu"),
+        "Ward": at.get("ward"),
+        "Needs": ", ".join(use["resource"] for use in publication.uses[case_id]),
+        "Requested": joined(*map(shown, asked), *map(publication.name, case["requested_staff"] or ())),
+        "Likely start": risk and shown(risk["start_p50"]),
+        "Risk of cancellation": risk and shown(share(risk["cancellation_probability"])),
+    }
+    return [
+        joined(case_id, case["specialty"], case["procedure"]),
+        joined(at["room_id"], short_day(at["date"]), span(at["room_in"], at["room_out"])),
+        *(f"{name}: {value}" for name, value in facts.items() if value),
+    ]

@@ -1,0 +1,188 @@
+"""What a report is made of. The HTML page and the workbook each draw these in their own way."""
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal
+
+from orpipe.outputs.reports.text import Cell
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    value: Cell
+    note: str = ""
+    is_alert: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """One row of a listing, by heading. The filters judge it by its case, people and specialty."""
+
+    cells: Mapping[str, Cell]
+    case_id: str | None = None
+    people: Sequence[str] = ()
+    specialty: str | None = None
+    emphasis: Literal["", "alert", "chosen"] = ""
+    # Neighbouring lines of one group are ruled off together.
+    group: object = None
+    # A workbook starts a new printed page where this changes.
+    page: object = None
+
+
+@dataclass
+class Listing:
+    kind: ClassVar[str] = "listing"
+    title: str
+    lines: list[Line]
+    note: str = ""
+    is_folded: bool = False
+
+    def __bool__(self) -> bool:
+        return bool(self.lines)
+
+    @property
+    def columns(self) -> dict[str, Cell]:
+        """Each heading that has a value in some line, with the first such value."""
+        return {
+            heading: value
+            for heading in self.lines[0].cells
+            if (
+                value := next(
+                    (v for line in self.lines if (v := line.cells[heading]) not in (None, "")), None
+                )
+            )
+            is not None
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Mark:
+    """A stretch of time on a board, in minutes after its date's midnight."""
+
+    kind: Literal["open", "block", "away", "case", "learner", "break", "gap", "risk"]
+    date: dt.date
+    start: int
+    end: int
+    label: Sequence[str] = ()
+    hover: Sequence[str] = ()
+    case_id: str | None = None
+    specialty: str | None = None
+    is_flagged: bool = False
+
+
+@dataclass(frozen=True)
+class Lane:
+    label: str
+    marks: list[Mark]
+    aside: str = ""
+    staff_id: str | None = None
+
+
+@dataclass
+class Board:
+    kind: ClassVar[str] = "board"
+    title: str
+    lanes: list[Lane]
+    note: str = ""
+    flag_means: str = "added or moved"
+
+    def __bool__(self) -> bool:
+        return bool(self.lanes)
+
+    @property
+    def marks(self) -> list[Mark]:
+        return [mark for lane in self.lanes for mark in lane.marks]
+
+    @property
+    def hours(self) -> tuple[int, int]:
+        """The whole hours around every mark, in minutes. Absences and last night do not stretch it."""
+        marks = [mark for mark in self.marks if mark.kind != "away"] or self.marks
+        first = min(max(mark.start, 0) if mark.kind == "open" else mark.start for mark in marks)
+        return first // 60 * 60, max(first // 60 + 1, -(-max(mark.end for mark in marks) // 60)) * 60
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    x: float
+    y: float | None
+    hover: Sequence[str] = ()
+    colour: str | None = None
+    # The lower edge of a band.
+    low: float = 0
+    # Written beside it. A dot that has one is drawn larger.
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A line breaks at a point with no y. Bars are one unit of x wide."""
+
+    kind: Literal["bars", "line", "dots", "band"]
+    points: Sequence[Point]
+    colour: str
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str = ""
+    # A tick's text may have several lines. By default, round numbers.
+    ticks: Sequence[tuple[float, str]] = ()
+    is_share: bool = False
+    from_zero: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    kind: ClassVar[str] = "chart"
+    title: str
+    series: Sequence[Series]
+    x: Axis = Axis()
+    y: Axis = Axis(from_zero=True)
+    height: int = 150
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class FloorPlan:
+    """A day that can be played. See static/floor.js for the data."""
+
+    kind: ClassVar[str] = "floor"
+    title: str
+    data: dict[str, Any]
+    note: str = ""
+
+
+@dataclass
+class Grid:
+    """Parts side by side."""
+
+    kind: ClassVar[str] = "grid"
+    parts: Sequence[Chart | Listing]
+    is_small: bool = False
+
+    def __bool__(self) -> bool:
+        return any(self.parts)
+
+
+Part = Listing | Board | Chart | Grid | FloorPlan
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    parts: Sequence[Part | None]
+    note: str = ""
+
+    def __bool__(self) -> bool:
+        return any(self.parts)
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    tiles: Sequence[Tile | None]
+    sections: Sequence[Section]
+    # The workbook's sheets, by name.
+    sheets: dict[str, Listing | Board] = field(default_factory=dict)

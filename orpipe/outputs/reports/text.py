@@ -1,0 +1,82 @@
+"""How values read in a report."""
+
+import datetime as dt
+import re
+from functools import lru_cache
+
+from orpipe.model.clock import clock_text, minute_of
+
+
+class Share(float):
+    """A number that is shown as a percentage."""
+
+
+Cell = str | int | float | dt.date | dt.datetime | None
+
+
+def share(part: float | None, whole: float | None = 1) -> Share | None:
+    return Share(part / whole) if part is not None and whole else None
+
+
+def shown(value: Cell) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, dt.datetime):
+        return _clock(value)
+    if isinstance(value, dt.date):
+        return f"{value:%a} {value.day} {value:%b %Y}"
+    if isinstance(value, Share):
+        return f"{value:.1%}" if 0 < value < 0.01 or 0.99 < value < 1 else f"{value:.0%}"
+    if value == int(value) or abs(value) >= 1000:
+        return f"{value:,.0f}"
+    return f"{value:.3g}" if abs(value) < 1 else f"{round(value, 2):g}"
+
+
+def signed(value: float) -> str:
+    return ("−" if value < 0 else "+") + shown(type(value)(abs(value)))
+
+
+def short_day(date: dt.date) -> str:
+    return f"{date:%a} {date.day} {date:%b}"
+
+
+def long_day(date: dt.date) -> str:
+    return f"{date:%A} {date.day} {date:%B %Y}"
+
+
+def span(start: dt.datetime, end: dt.datetime) -> str:
+    return f"{_clock(start)}–{_clock(end)}"
+
+
+def _clock(moment: dt.datetime) -> str:
+    return clock_text(60 * moment.hour + moment.minute)
+
+
+def minutes_between(start: dt.datetime, end: dt.datetime) -> int:
+    return minute_of(start.date(), end) - minute_of(start.date(), start)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def joined(*parts: str | None) -> str:
+    return " · ".join(filter(None, parts))
+
+
+def words(code: str) -> str:
+    return code.replace("_", " ").capitalize()
+
+
+def policy_text(policy: str) -> str:
+    surgeon, _, surgery = policy.partition("_")
+    return f"{words(surgeon)} surgeon, {surgery} surgery first" if surgery else words(policy)
+
+
+@lru_cache(maxsize=4096)
+def natural(text: str | None) -> tuple[str | int, ...]:
+    """A sort key that puts OR2 before OR10."""
+    parts = re.split(r"([0-9]{1,18})", (text or "").casefold())
+    return tuple(int(part) if index % 2 else part for index, part in enumerate(parts))

@@ -1,0 +1,1 @@
+"""What a schedule or roster made by hand breaks."""

@@ -1,0 +1,1 @@
+"""What would let a case into a finished week."""

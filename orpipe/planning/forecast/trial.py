@@ -1,0 +1,170 @@
+"""Plans one scenario's weeks in memory, and replays them. Every scenario meets the same patients and luck."""
+
+import datetime as dt
+import zlib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from orpipe.inputs.durations import Estimates
+from orpipe.model.clock import ONE_WEEK, days_from
+from orpipe.model.entities import Case
+from orpipe.model.hospital import Hospital
+from orpipe.model.rules.beds import stays_of
+from orpipe.model.schedules import Placement, place
+from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.planning.chain.risk import week_of
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.standing import holding
+from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.planning.forecast.arrivals import Patient
+from orpipe.planning.risk.chances import drawn, lists_of, replay
+from orpipe.planning.risk.spread import Spread
+from orpipe.solvers.week.week import Week
+
+REPLAYS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    name: str
+    hospital: Hospital
+    waiting: tuple[Case, ...]
+    estimates: Estimates
+    runner: Runner
+
+
+class Trial:
+    def __init__(self, scenario: Scenario, monday: dt.date, newcomers: Sequence[Patient]) -> None:
+        self._scenario, self._monday, self._settings = scenario, monday, scenario.runner.settings
+        self._coming = [_as_case(number, patient) for number, patient in enumerate(newcomers)]
+        self._hospital, self._waiting = scenario.hospital, list(scenario.waiting)
+        self._done: list[Placement] = []
+        self._sums: Counter[str] = Counter()
+
+    def figures(self, weeks: int, on_week: Callable[[], None] = lambda: None) -> dict[str, float]:
+        last_week: Frames = {}
+        for monday in (self._monday + n * ONE_WEEK for n in range(weeks)):
+            self._admit_newcomers(monday - dt.timedelta(days=3))
+            week = week_of(self._hospital, monday, self._waiting, self._settings, self._scenario.estimates)
+            chain = WeeklyChain(
+                week, self._scenario.runner, last_week=last_week, estimates=self._scenario.estimates
+            )
+            frames: Frames = {}
+            for stage in ("beds", "plan"):
+                if stage in self._settings.stages:
+                    frames = {**frames, **getattr(chain, stage)(frames)}
+            placements = read_weekly_plan(frames) if "weekly_plan" in frames else _back_to_back(week, frames)
+            self._replay(week, placements)
+            self._carry_over(placements)
+            last_week = {name: frames[name] for name in frames.keys() & {"block_plan"}}
+            on_week()
+        end = self._monday + weeks * ONE_WEEK
+        self._admit_newcomers(end)
+        return self._of_patients(end) | self._of_rooms() | self._of_beds(days_from(self._monday, 7 * weeks))
+
+    def _admit_newcomers(self, before: dt.date) -> None:
+        joined = {case.case_id: case for case in self._coming if case.listed_on and case.listed_on < before}
+        self._coming = [case for case in self._coming if case.case_id not in joined]
+        self._waiting += joined.values()
+        self._hospital = replace(self._hospital, cases={**self._hospital.cases, **joined})
+
+    def _replay(self, week: Week, placements: Sequence[Placement]) -> None:
+        cases, simulation = week.hospital.cases, self._settings.simulation
+        spread = Spread(week.hospital, self._scenario.estimates, simulation.default_spread)
+        spread.learn((cases[p.case_id], p.surgeon_id) for p in placements)
+        self._sums["open"] += sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
+        for (_, session), own in lists_of(week, placements).items():
+            times = [spread.room_time(cases[p.case_id], p.surgeon_id) for p in own]
+            minutes = [
+                drawn(time, _luck(simulation.seed, p.case_id)) for time, p in zip(times, own, strict=True)
+            ]
+            course = replay(session, own, minutes, self._settings.plan.slot_minutes)
+            self._sums.update(
+                lists=1,
+                overruns=np.mean(course.overtime > 0),
+                overtime=course.overtime.mean(),
+                cancelled=np.mean(course.is_cancelled, axis=1).sum(),
+            )
+
+    def _carry_over(self, placements: Sequence[Placement]) -> None:
+        hospital = holding(self._hospital, placements)
+        done = {p.case_id for p in placements}
+        stays = [
+            replace(stay, is_in_census=False)
+            for p in placements
+            for stay in stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
+        ]
+        self._hospital = replace(hospital, stays=(*hospital.stays, *stays))
+        self._waiting = [case for case in self._waiting if case.case_id not in done]
+        self._done += placements
+
+    def _of_patients(self, end: dt.date) -> dict[str, float]:
+        cases = self._hospital.cases
+        dates = [(cases[p.case_id], p.date) for p in self._done] + [(case, end) for case in self._waiting]
+        late = [(date - case.due_by).days for case, date in dates if case.due_by and date > case.due_by]
+        return {
+            "cases": len(self._done),
+            "expected_cancellations": round(self._sums["cancelled"], 1),
+            "late_patients": len(late),
+            "days_late": sum(late),
+            "waiting_at_end": len(self._waiting),
+        }
+
+    def _of_rooms(self) -> dict[str, float]:
+        sums, minutes = self._sums, sum(p.minutes for p in self._done)
+        return {
+            "hours": round(minutes / 60, 1),
+            "room_utilisation": round(minutes / (sums["open"] or 1), 3),
+            "overtime_hours": round(sums["overtime"] / 60, 1),
+            "overrun_share": round(sums["overruns"] / (sums["lists"] or 1), 3),
+        }
+
+    def _of_beds(self, dates: Sequence[dt.date]) -> dict[str, float]:
+        hospital = self._hospital
+        days = [[hospital.ward_day(ward, date) for ward in hospital.ward_beds] for date in dates]
+        if not hospital.ward_beds:
+            return {}
+        return {
+            "bed_days": sum(ward.occupied for day in days for ward in day),
+            "peak_beds": max(sum(ward.occupied for ward in day) for day in days),
+            "full_ward_days": sum(bool(ward.beds) and ward.free == 0 for day in days for ward in day),
+        }
+
+
+def kpi_rows(name: str, figures: dict[str, float]) -> Iterator[Row]:
+    return ({"scenario": name, "name": figure, "value": float(value)} for figure, value in figures.items())
+
+
+def _as_case(number: int, patient: Patient) -> Case:
+    return replace(
+        patient.case,
+        case_id=f"new patient {number + 1}",
+        priority=patient.priority,
+        listed_on=patient.listed_on,
+        due_by=patient.due_by,
+        requested_date=None,
+        requested_start=None,
+    )
+
+
+def _luck(seed: int, case_id: str) -> Any:
+    return np.random.default_rng([seed, zlib.crc32(case_id.encode())]).standard_normal(REPLAYS)
+
+
+def _back_to_back(week: Week, frames: Frames) -> tuple[Placement, ...]:
+    """With the plan stage off, each room's admissions follow each other from its opening."""
+    ends: dict[tuple[dt.date, str], int] = {}
+    placements = []
+    for a in read_admissions(frames):
+        opening = min((s.open for s in week.hospital.sessions_of(a.room_id, a.date)), default=0)
+        start, case = ends.get((a.date, a.room_id), opening), week.hospital.cases[a.case_id]
+        placements.append(
+            place(week.hospital, case, a.date, a.room_id, a.surgeon_id, start, a.ward, icu=a.icu)
+        )
+        ends[a.date, a.room_id] = placements[-1].room_out
+    return tuple(placements)

@@ -1,0 +1,156 @@
+"""The risks of a week's plan, by replaying its lists and adding up its patients' chances of a bed."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from orpipe.model.clock import moment
+from orpipe.model.entities import Session
+from orpipe.model.schedules import Placement
+from orpipe.model.settings.ahead import RiskSettings
+from orpipe.model.tables.schema import Row
+from orpipe.planning.risk.spread import RoomTime, Spread
+from orpipe.solvers.week.week import Week
+
+REPLAYS = 4000
+Minutes = Any  # one value for each replay
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A list's course in each replay."""
+
+    overtime: Minutes
+    # By case, in the list's order.
+    is_cancelled: list[Any]
+
+    @property
+    def goes_wrong(self) -> Any:
+        return np.any([self.overtime > 0, *self.is_cancelled], axis=0)
+
+
+def drawn(time: RoomTime, luck: Any) -> Minutes:
+    return np.round(time.fixed + time.median * np.exp(time.sigma * luck))
+
+
+def replay(session: Session, cases: Sequence[Placement], minutes: Sequence[Minutes], slot: int) -> Replay:
+    """Each case follows the last at once, unless the plan leaves a gap before it: then it waits for its time.
+
+    One whose booked time would pass the session's overtime is cancelled.
+    """
+    clock = np.full(len(minutes[0]), float(cases[0].room_in))
+    planned_end, is_cancelled = cases[0].room_in, []
+    for p, taken in zip(cases, minutes, strict=True):
+        start = np.maximum(clock, p.room_in) if p.room_in - planned_end >= slot else clock
+        is_cancelled.append(start + p.minutes > max(p.room_out, session.close + session.overtime))
+        clock, planned_end = np.where(is_cancelled[-1], clock, start + taken), p.room_out
+    return Replay(np.maximum(0, clock - session.close), is_cancelled)
+
+
+def lists_of(week: Week, placements: Sequence[Placement]) -> dict[tuple[dt.date, Session], list[Placement]]:
+    lists = defaultdict(list)
+    for p in sorted(placements, key=lambda p: (p.date, p.room_id or "", p.room_in)):
+        if session := week.scope.session_of(p):
+            lists[p.date, session].append(p)
+    return lists
+
+
+class Chances:
+    def __init__(self, week: Week, spread: Spread, slot_minutes: int, seed: int = 0) -> None:
+        self._week, self._spread, self._slot = week, spread, slot_minutes
+        self._random = np.random.default_rng(seed)
+        self._luck: list[Any] = []
+
+    def of_list(self, session: Session, cases: Sequence[Placement]) -> Replay:
+        while len(self._luck) < len(cases):
+            self._luck.append(self._random.standard_normal(REPLAYS))
+        times = [self._spread.room_time(self._week.hospital.cases[p.case_id], p.surgeon_id) for p in cases]
+        return replay(session, cases, list(map(drawn, times, self._luck)), self._slot)
+
+    def in_wards(self, placements: Sequence[Placement]) -> dict[tuple[str, dt.date], dict[str, float]]:
+        """Each patient's chance of being in each ward that has a limit, on each day."""
+        hospital = self._week.hospital
+        present: dict[tuple[str, dt.date], dict[str, float]] = defaultdict(dict)
+        for p in placements:
+            case = hospital.cases[p.case_id]
+            for ward, date, chance in self._spread.in_bed(case, p.surgeon_id, p.date, p.ward, p.icu):
+                present[ward, date][p.case_id] = chance
+        return {day: present[day] for day in sorted(present) if hospital.ward_day(*day).free is not None}
+
+    def of_ward(self, ward: str, date: dt.date, chances: Sequence[float]) -> float:
+        """That more of these patients are there than it has free beds."""
+        counts = np.ones(1)
+        for chance in chances:
+            counts = np.convolve(counts, (1 - chance, chance))
+        return float(counts[(self._week.hospital.ward_day(ward, date).free or 0) + 1 :].sum())
+
+    def rows(self, placements: Sequence[Placement], settings: RiskSettings) -> dict[str, list[Row]]:
+        self._learn(placements)
+        lists: list[Row] = []
+        wards: list[Row] = []
+        warnings = []
+        for (date, session), cases in lists_of(self._week, placements).items():
+            course = self.of_list(session, cases)
+            lists.append(
+                {
+                    "date": date,
+                    "room_id": session.room_id,
+                    "overtime_probability": round(float(np.mean(course.overtime > 0)), 4),
+                    "expected_overtime_minutes": round(float(course.overtime.mean()), 1),
+                    "expected_cancellations": round(float(np.mean(course.is_cancelled, axis=1).sum()), 4),
+                    "closes_at": moment(date, session.close),
+                }
+            )
+            if (chance := course.goes_wrong.mean()) > (settings.overrun or 1):
+                warnings.append(f"{session.room_id} on {date} ({chance:.0%} against overrun)")
+        for (ward, date), present in self.in_wards(placements).items():
+            chance = self.of_ward(ward, date, list(present.values()))
+            expected = self._week.hospital.ward_day(ward, date).occupied + sum(present.values())
+            row = {"date": date, "ward": ward, "full_probability": round(chance, 4)}
+            wards.append(row | {"expected_occupied": round(expected, 1)})
+            if chance > (settings.full_ward or 1):
+                warnings.append(f"ward {ward} on {date} ({chance:.0%} against full_ward)")
+        message = f"Booked, promised or due cases take these past a [risk] limit: {', '.join(warnings)}."
+        return {"week_risk": lists, "ward_risk": wards, "warnings": [{"message": message}] * bool(warnings)}
+
+    def beyond_limits(
+        self,
+        placements: Sequence[Placement],
+        settings: RiskSettings,
+        worth: Callable[[str], Any],
+        kept: set[str],
+    ) -> Iterator[str]:
+        """The cases, least worthy first and none of `kept`, without which the limits hold."""
+        self._learn(placements)
+        staying = []
+        for (_, session), cases in lists_of(self._week, placements).items():
+            while (
+                settings.overrun
+                and cases
+                and self.of_list(session, cases).goes_wrong.mean() > settings.overrun
+            ):
+                # The others keep their starts, so it is the last case that frees time.
+                last = next((p for p in reversed(cases) if p.case_id not in kept), None)
+                if last is None:
+                    break
+                cases.remove(last)
+                yield last.case_id
+            staying += cases
+        gone: set[str] = set()
+        for day, present in self.in_wards(staying).items() if settings.full_ward else ():
+            while True:
+                there = {case_id: chance for case_id, chance in present.items() if case_id not in gone}
+                free = there.keys() - kept
+                if not free or self.of_ward(*day, list(there.values())) <= (settings.full_ward or 1):
+                    break
+                gone.add(
+                    least := min(free, key=lambda case_id: (there[case_id] < 0.1, worth(case_id), case_id))
+                )
+                yield least
+
+    def _learn(self, placements: Sequence[Placement]) -> None:
+        self._spread.learn((self._week.hospital.cases[p.case_id], p.surgeon_id) for p in placements)

@@ -1,0 +1,206 @@
+"""What the site's published weeks and days, and its events, mean for one week."""
+
+import datetime as dt
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from orpipe.model.clock import ONE_WEEK, days_from, monday_of
+from orpipe.model.hospital import Hospital
+from orpipe.model.rules.beds import STAY_COLUMNS, published_stays
+from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
+from orpipe.planning.chain.frames import Frames
+from orpipe.planning.chain.standing import TIMETABLE, Held
+from orpipe.runs import memory
+from orpipe.store.connection import Connection, query
+from orpipe.store.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
+
+# A patient who left the list and the wards this long before a week means nothing to it.
+_RECENT = dt.timedelta(days=31)
+CaseDay = tuple[str, dt.date]
+
+
+@dataclass(frozen=True)
+class Commitments:
+    monday: dt.date
+    # What other weeks hold, but for cases that are booked in this one: the booking wins.
+    earlier: tuple[Held, ...]
+    later: tuple[Held, ...]
+    within: tuple[Held, ...]
+    # The published tables of this week and those around it.
+    timetable: Frames
+    # Cases that a repair added to one of this week's days.
+    emergencies: tuple[Held, ...]
+    # The cases of this week and later ones that their day left out, or that are cancelled.
+    undone: frozenset[CaseDay]
+    # Bookings for a day that went by, or will, without the case.
+    lapsed: frozenset[str]
+    # The cases that are cancelled for this week, and the day on which that was recorded.
+    cancelled: Mapping[str, dt.date]
+    finished: Mapping[str, dt.date]
+    # This week's published days, and the moment of each one's last repair from events.
+    days: Mapping[dt.date, dt.datetime | None]
+
+    @property
+    def elsewhere(self) -> tuple[Held, ...]:
+        return (*self.earlier, *self.later)
+
+    @property
+    def given(self) -> dict[str, dt.date]:
+        """The date that each of this week's patients has been told."""
+        return {held.case_id: held.date for held in self.within}
+
+    def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
+        """With what has finished, and without the lapsed bookings but for those of one date."""
+        pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
+        return replace(hospital, pins=pins, finished=self.finished)
+
+
+def read_commitments(
+    connection: Connection,
+    monday: dt.date,
+    validated: Frames,
+    returning_by: dt.date | None = None,
+    weeks_on: int = 1,
+    with_rehearsals: bool = False,
+) -> Commitments:
+    """A listed case waits again if it was planned on or before `returning_by` and is not finished, or if
+    it has been listed anew since its day.
+    """
+    in_force = IN_FORCE if with_rehearsals else REAL
+    since, end = monday - _RECENT, monday + ONE_WEEK
+    booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
+    finished = memory.finished_cases(connection, validated)
+    cancelled = _cancelled(connection, validated)
+    days = _days(connection, monday)
+
+    planned, scheduled = (
+        _planned(connection, since, in_force),
+        _held(connection, "daily_schedule", since, in_force),
+    )
+    held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
+    held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
+    gone = _dropped(connection, since, in_force) | {
+        (c, date) for c, week in cancelled for date in days_from(week, 7)
+    }
+    gone -= {key for key in scheduled if key[0] in finished}
+
+    listed_on = memory.listing_dates(validated)
+
+    def has_returned(case_id: str, date: dt.date) -> bool:
+        was_not_done = returning_by is not None and date <= returning_by and case_id not in finished
+        return date < monday and (was_not_done or listed_on.get(case_id, date) > date)
+
+    listed = set(validated["proposals"]["case_id"])
+    returned = {key for key in (*held, *booked.items()) if key[0] in listed and has_returned(*key)}
+    kept = [held[key] for key in sorted(held.keys() - gone - returned)]
+    others = [item for item in kept if not monday <= booked.get(item.case_id, end) < end]
+    within = tuple(item for item in kept if monday <= item.date < end)
+    ever = _ever_planned(connection, monday) if any(days.values()) else set()
+    emergencies = tuple(item for item in within if days.get(item.date) and item.key not in ever)
+    cancelled_here = {case_id: day for (case_id, week), day in sorted(cancelled.items()) if week == monday}
+
+    def has_lapsed(case_id: str, date: dt.date) -> bool:
+        """Within the week, a day that merely could not fit a case goes on being asked for it."""
+        is_settled = date < monday or (date < end and (days.get(date) or case_id in cancelled_here))
+        return (case_id, date) in returned or bool((case_id, date) in gone and is_settled)
+
+    return Commitments(
+        monday,
+        earlier=tuple(item for item in others if item.date < monday),
+        later=tuple(item for item in others if item.date >= end),
+        within=within,
+        timetable=current_frames(
+            connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on, in_force
+        ),
+        emergencies=emergencies,
+        undone=frozenset(key for key in gone if monday <= key[1]),
+        # An emergency is done. A booking for the day that it was once meant for must not bring it back.
+        lapsed=frozenset({c for c in booked if has_lapsed(c, booked[c])} | {e.case_id for e in emergencies}),
+        cancelled=cancelled_here,
+        finished=finished,
+        days=days,
+    )
+
+
+def _days(connection: Connection, monday: dt.date) -> dict[dt.date, dt.datetime | None]:
+    """A day that is planned afresh is no longer repaired."""
+    sql = """SELECT period, CASE WHEN bool_or(cause = 'reschedule')
+            THEN any_value(repaired_at) FILTER (superseded_at IS NULL) END
+        FROM versions WHERE scope = 'day' AND period >= ? AND period < ?
+        GROUP BY period HAVING bool_or(superseded_at IS NULL) ORDER BY period"""
+    return dict(connection.execute(sql, [monday, monday + ONE_WEEK]).fetchall())
+
+
+def _ever_planned(connection: Connection, monday: dt.date) -> set[CaseDay]:
+    rows = [
+        f"SELECT t.case_id, t.date FROM {versioned_rows(table)} WHERE t.week = '{monday}' AND {condition}"
+        for table, condition in (("weekly_plan", "true"), ("admissions", HAS_NO_PLAN))
+    ]
+    return set(connection.execute(" UNION ".join(rows)).fetchall())
+
+
+def _matters(since: dt.date, in_force: str, last_day: str = "t.date") -> str:
+    """SQL for the rows that are recent, or of a case that the waiting list names."""
+    columns = ("case_id", *INPUT_TABLES["proposals"].waits_for)
+    # A list that an earlier release stored lacks the newer columns.
+    named = f"SELECT unnest(list_value(*COLUMNS('^({'|'.join(columns)})$'))) FROM validated.proposals"
+    return f"{in_force} AND ({last_day} >= '{since}' OR t.case_id IN ({named}))"
+
+
+def _dropped(connection: Connection, since: dt.date, in_force: str) -> set[CaseDay]:
+    sql = f"""SELECT t.case_id, t.date FROM {versioned_rows("unscheduled")}
+        WHERE (t.stage = 'sequence' OR t.reason = 'breaks_rule') AND {_matters(since, in_force)}"""
+    return set(connection.execute(sql).fetchall())
+
+
+def _planned(connection: Connection, since: dt.date, in_force: str) -> dict[CaseDay, Held]:
+    """By each week's plan or, where the plan stage was off, by its admissions too."""
+    admitted = _held(connection, "admissions", since, in_force, HAS_NO_PLAN)
+    return admitted | _held(connection, "weekly_plan", since, in_force)
+
+
+def _held(
+    connection: Connection, table: str, since: dt.date, in_force: str, condition: str = "true"
+) -> dict[CaseDay, Held]:
+    lengths = [f"coalesce(d.{name}, 0)" for name in STAY_COLUMNS]
+    last_day = f"t.date + CAST({' + '.join(lengths)} AS INTEGER)"
+    details = f"SELECT v.version, t.* FROM {versioned_rows('case_details')} WHERE {in_force}"
+    cases = query(
+        connection,
+        f"""SELECT t.case_id, t.date, t.ward, t.icu, {", ".join(f"d.{name}" for name in STAY_COLUMNS)}
+            FROM {versioned_rows(table)}
+            LEFT JOIN ({details}) d ON d.version = v.version AND d.case_id = t.case_id
+            WHERE {condition} AND {_matters(since, in_force, last_day)}""",
+    )
+    return {
+        (row["case_id"], row["date"]): Held(
+            row["date"], row["case_id"], tuple(published_stays(row, row["date"], row["ward"], row["icu"]))
+        )
+        for row in cases.iter_rows(named=True)
+    }
+
+
+def _cancelled(connection: Connection, validated: Frames) -> dict[CaseDay, dt.date]:
+    """The day of each cancellation, by the case and the week that it takes the case out of.
+
+    That is its own week, unless the case was by then planned only for a later one. Every version counts,
+    so that the event stays tied to that week when the case has been planned again.
+    """
+    events = (
+        validated["events"].filter(kind="cancelled").drop_nulls("case_id") if "events" in validated else None
+    )
+    if events is None or events.is_empty():
+        return {}
+    ever: dict[str, list[tuple[dt.date, dt.datetime]]] = defaultdict(list)
+    for table in ("admissions", "weekly_plan", "daily_schedule"):
+        sql = f"""SELECT t.case_id, t.date, min(v.published_at)
+            FROM {versioned_rows(table)} WHERE t.case_id IN ? GROUP BY ALL"""
+        for case_id, date, since in connection.execute(sql, [events["case_id"].to_list()]).fetchall():
+            ever[case_id].append((monday_of(date), since))
+    cancelled = {}
+    for case_id, at in events.select("case_id", "at").sort("at", descending=True).iter_rows():
+        own = monday_of(at.date())
+        weeks = [week for week, since in ever[case_id] if week == own or (week > own and since <= at)]
+        cancelled[case_id, min(weeks, default=own)] = at.date()
+    return cancelled

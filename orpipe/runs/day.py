@@ -1,0 +1,293 @@
+"""A run of the daily stages."""
+
+import datetime as dt
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.model.clock import day_text, minute_of, monday_of
+from orpipe.model.entities import Case, Pin
+from orpipe.model.hospital import Hospital
+from orpipe.model.primitives.scope import Scope
+from orpipe.model.schedules import LeftOut, Placement
+from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.daily import DailyChain
+from orpipe.planning.chain.frames import Frames, day_as_planned, placed_cases, read_daily_schedule
+from orpipe.planning.chain.parameters import context_rows
+from orpipe.planning.chain.resources import stock_rows
+from orpipe.planning.chain.standing import around, with_bookings
+from orpipe.planning.chain.warming import warm_up
+from orpipe.runs.departed import with_departed
+from orpipe.runs.job import Job
+from orpipe.runs.past import done_already, has_ended, missed, missed_bookings
+from orpipe.runs.run import PARAMETERS, SIMULATION, PeriodRun, Step, in_step_order
+from orpipe.store.connection import Connection
+from orpipe.store.results import Period
+from orpipe.store.versions import first_published, latest_version, listed_on_the_day, version_frames
+
+DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
+
+
+class DayRun(PeriodRun):
+    def __init__(self, job: Job, date: dt.date) -> None:
+        job.settings.require_stages("day")
+        self.date = date
+        super().__init__(job, Period("day", date))
+
+    def look(self, connection: Connection) -> None:
+        week = Period("week", monday_of(self.date))
+        planned = latest_version(connection, week) if self.settings.stages_of("week") else None
+        number = planned.number if planned else None
+        self.commitments = self.read_commitments(connection)
+        self.weekly = version_frames(connection, number, ("admissions", "weekly_plan", "weekly_staff"))
+        # The day as it stands: its own version or, until it has one, its part of the week.
+        self.own = version_frames(connection, self.current.number if self.current else number, DAY_TABLES)
+        if not self.current:
+            self.own |= day_as_planned(self.weekly, self.date)
+        self._week_is_rehearsal = bool(planned and planned.origin.is_rehearsal)
+        self._on_todays_lists = listed_on_the_day(connection, self.date)
+        firsts = (first_published(connection, period) for period in (self.period, week))
+        self.was_in_force = any(first and first.date() <= self.date for first in firsts)
+
+    @cached_property
+    def has_ended(self) -> bool:
+        return has_ended(self.date, self.now, lambda: self._of_inputs)
+
+    @cached_property
+    def _of_inputs(self) -> Hospital:
+        return self.commitments.applied_to(self.parameters.hospital(), but_on=self.date)
+
+    @property
+    def is_over(self) -> bool:
+        """A day that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        return self.has_ended and self.was_in_force and not self.job.fresh
+
+    @property
+    def is_rehearsal(self) -> bool:
+        return self.has_ended and not self.is_over
+
+    @property
+    def rests_on_a_rehearsal(self) -> bool:
+        return self._week_is_rehearsal or super().rests_on_a_rehearsal
+
+    @property
+    def clock(self) -> dt.datetime | None:
+        """Nothing new starts before it. None for a rehearsal."""
+        return None if self.is_rehearsal else self.now
+
+    @cached_property
+    def begun(self) -> tuple[Placement, ...]:
+        """By the clock alone."""
+        if not self.was_in_force or self.date > self.now.date():
+            return ()
+        return tuple(p for p in read_daily_schedule(self.own) if p.room_in < minute_of(p.date, self.now))
+
+    @property
+    def has_a_past_to_keep(self) -> bool:
+        """Whether what is to be done must be a repair, since a plain run would start the day anew."""
+        if (self.is_over and self.current) or (self.job.fresh and self.has_ended):
+            return False
+        if self.current and self.current.origin.repaired_at and not self.job.fresh:
+            return True
+        is_settled = self.current is not None and all(map(self.is_published, self.steps))
+        return "sequence" in self.settings.stages and bool(self.begun) and not is_settled
+
+    def stands(self, step: str) -> bool:
+        return self.is_over or super().stands(step)
+
+    def is_published(self, step: str) -> bool:
+        return super().is_published(step) and not self.is_overtaken
+
+    @cached_property
+    def is_overtaken(self) -> bool:
+        """Whether another period has since taken a bed, stock or someone's hours that this day counts on."""
+        if self.current is None or self.current.origin.repaired_at or self.begun or self.has_ended:
+            return False
+        return self.cause == "run" and "sequence" in self.settings.stages and self.chain.breaks_a_rule
+
+    @property
+    def promised(self) -> Collection[str]:
+        """Those that the week has not since moved."""
+        if self.current:
+            moved = {c for c, date in placed_cases(self.weekly).items() if date != self.date}
+            cases = set(self.own["daily_schedule"]["case_id"]) - moved
+        else:
+            cases = {held.case_id for held in self.commitments.within if held.date == self.date}
+        return cases - {p.case_id for p in self.begun} - self.ruled_out.keys()
+
+    @property
+    def context(self) -> object:
+        """The day's part of its week, and what else now claims or cancels one of its cases."""
+        plan = self.weekly["weekly_plan"].filter(date=self.date).sort("case_id")
+        staff = self.weekly["weekly_staff"].join(plan, on="case_id", how="semi").sort("case_id", "staff_id")
+        admitted = self.weekly["admissions"].filter(
+            pl.lit("plan" not in self.settings.stages), date=self.date
+        )
+        own = {
+            *plan["case_id"],
+            *admitted["case_id"],
+            *self._booked_here,
+            *self.own["daily_schedule"]["case_id"],
+        }
+        claimed = [self.ruled_out[c] for c in sorted(own & self.ruled_out.keys())]
+        return plan, staff, admitted, claimed
+
+    @property
+    def assumptions(self) -> object:
+        standing = self.hospital.standing
+        is_near = standing.now is not None and standing.now.date() >= self.date
+        return standing if is_near else replace(standing, now=None), self.hospital.stays
+
+    @cached_property
+    def _booked_here(self) -> set[str]:
+        return {case_id for case_id, date in self.booked.items() if date == self.date}
+
+    @property
+    def brought_in(self) -> Collection[str]:
+        """The cases that are the day's own, wherever else they are published."""
+        return ()
+
+    @cached_property
+    def ruled_out(self) -> dict[str, LeftOut]:
+        """A cancellation on the day itself is for a repair to apply."""
+        others = self.commitments
+        held = [held for held in others.elsewhere if held.case_id not in self._booked_here]
+        held += [held for held in others.emergencies if held.date != self.date]
+        return (
+            {
+                h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
+                for h in held
+                if h.case_id not in self.brought_in
+            }
+            | {
+                case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
+                for case_id, day in others.cancelled.items()
+                if day < self.date
+            }
+            | {
+                case_id: done_already(case_id, day)
+                for case_id, day in others.finished.items()
+                if day < self.date and not self.is_rehearsal
+            }
+            | {c: case for c, case in self.parameters.unusable.items() if case.reason == "on_hold"}
+        )
+
+    @cached_property
+    def _missed(self) -> list[Pin]:
+        """The bookings whose time went by with no schedule. With no sequence stage, they are facts."""
+        begun = {p.case_id for p in self.begun}
+        pins = missed_bookings(self._of_inputs, self.date, self.clock) if self.cause == "run" else []
+        is_sequenced = "sequence" in self.settings.stages
+        return [pin for pin in pins if is_sequenced and pin.date == self.date and pin.case_id not in begun]
+
+    @cached_property
+    def hospital(self) -> Hospital:
+        return with_departed(self.hospital_of_inputs(), self.begun, self.own)
+
+    def hospital_of_inputs(self) -> Hospital:
+        others = self.commitments
+        own = {
+            *self._booked_here,
+            *self.brought_in,
+            *(h.case_id for h in others.within if h.date == self.date),
+        }
+        held = [h for h in (*others.elsewhere, *others.within) if h.case_id not in own]
+        now = self.clock if self.cause == "run" else None
+        given = (
+            None
+            if self.is_rehearsal
+            else others.given | dict.fromkeys({*own, *self._on_todays_lists}, self.date)
+        )
+        hospital = around(
+            self._of_inputs, held, others.timetable, self.date, now, True, given, self.census_at
+        )
+        return with_bookings(hospital, self._missed)
+
+    @cached_property
+    def chain(self) -> DailyChain:
+        others = self.commitments
+        return DailyChain(
+            self.hospital,
+            self.date,
+            self.runner,
+            self.weekly,
+            {h.case_id for h in (*others.elsewhere, *others.within) if h.date != self.date},
+            self.ruled_out | {pin.case_id: missed(pin) for pin in self._missed},
+            # With no weekly stage, nothing else would list them.
+            self.parameters.left_out(self.date if self.settings.stages_of("week") else None),
+            self.own,
+        )
+
+    @cached_property
+    def scope(self) -> Scope | None:
+        begun, pause = {p.case_id for p in self.begun}, self.settings.week_pause
+        cases = tuple(case for case in self.cases if case.case_id not in begun)
+        keeps_pins = self.origin.repaired_at is None
+        return Scope(self.hospital, self.dates, cases, True, pause, keeps_pins, frozenset(self.brought_in))
+
+    @property
+    def cases(self) -> tuple[Case, ...]:
+        return self.chain.cases
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        if self.is_over and self.current:
+            return dict.fromkeys(in_step_order(self.current.results))
+        settings = self.settings
+        relief = settings.nurses.period_minutes, settings.nurses.break_window_minutes
+        steps: dict[str, Step | None] = {PARAMETERS: self.day_parameters()}
+        if "sequence" in settings.stages:
+            steps["sequence"] = Step(
+                lambda earlier: (self.inputs, settings.sequence, relief),
+                lambda earlier: self.chain.sequence(earlier),
+            )
+        if "nurses" in settings.stages:
+            steps["nurses"] = Step(
+                lambda earlier: (self.inputs, settings.nurses, earlier.get("daily_schedule")),
+                lambda earlier: self.chain.nurses(earlier),
+            )
+        return steps | ({SIMULATION: self.simulation_step()} if "sequence" in settings.stages else {})
+
+    def day_parameters(self) -> Step:
+        def rows() -> dict[str, list[Row]]:
+            begun = (self.hospital.cases.get(p.case_id) for p in self.begun)
+            cases = dict.fromkeys((*self.cases, *filter(None, begun)))
+            return context_rows(self.hospital, cases, self.dates) | stock_rows(self.hospital, self.dates)
+
+        return self.parameters_step(rows, self._warnings)
+
+    @cached_property
+    def inputs(self) -> object:
+        """Only the day's own cases, so that the day outlives changes to the rest of the list."""
+        cases = sorted(self.cases, key=lambda case: case.case_id)
+        pins = [self.hospital.pins.get(case.case_id) for case in cases]
+        booked = [pin and (pin.start, pin.room_id, pin.staff) for pin in pins]
+        tables = self.table_fingerprints("proposals", "bookings", "blocks")
+        return cases, booked, self.chain.left_out, self.context, tables
+
+    def simulation_step(self) -> Step:
+        def depends_on(earlier: Frames) -> object:
+            history = self.stored["history"].fingerprint if "history" in self.stored else None
+            settings = (self.settings.sequence, self.settings.durations, self.settings.simulation)
+            return earlier["daily_schedule"], self.inputs, history, settings
+
+        return Step(depends_on, self._simulate)
+
+    def _simulate(self, earlier: Frames) -> Frames:
+        from orpipe.planning.simulation.simulate import simulate
+
+        schedule = read_daily_schedule(earlier)
+        self.job.report(f"{SIMULATION}: replaying the day {self.settings.simulation.replays} times")
+        warm_up(SIMULATION, self.job.report)
+        hospital = with_departed(self.hospital, schedule, earlier)
+        cases = tuple(hospital.cases[p.case_id] for p in schedule)
+        problem = replace(self.chain.sequence_problem(), hospital=hospital, cases=cases)
+        at = self.origin.repaired_at
+        now = None if at is None else minute_of(self.date, at)
+        outcome = simulate(problem, schedule, self.parameters.estimates, self.settings.simulation, now=now)
+        return self.chain.frames(SIMULATION, outcome)
+
+    def _warnings(self) -> list[str]:
+        return [] if self.hospital.sessions(self.date) else ["No room is open on this day."]

@@ -1,0 +1,1 @@
+"""Loads a site's inputs into its warehouse, and has them judged."""

@@ -1,0 +1,102 @@
+"""Opens a run in its turn."""
+
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
+
+from orpipe.errors import InputError
+from orpipe.model.clock import monday_of, time_zone
+from orpipe.model.site import Site
+from orpipe.runs.inputs.event_log import note_refused_events
+from orpipe.runs.inputs.faults import located_faults
+from orpipe.runs.inputs.ingest import inputs_are_validated
+from orpipe.runs.job import Job
+from orpipe.runs.publish import files_are_current, publish
+from orpipe.runs.requests import Request, run_for
+from orpipe.runs.run import PeriodRun
+from orpipe.store.connection import warehouse
+from orpipe.store.locks import turn
+from orpipe.store.results import Period
+from orpipe.store.versions import latest_version
+
+__all__ = ["Request", "has_nothing_to_do", "lacks_its_week", "opened", "unbroken_turn", "week_of"]
+
+_kept_runs: ContextVar[dict[Request, PeriodRun]] = ContextVar("kept_runs")
+
+
+@contextmanager
+def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
+    if request.cause == "run" and lacks_its_week(job, request.period):
+        job.report("The week has no plan yet, so it is planned first")
+        with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
+            publish(week)
+    with (
+        _period_turn(job.site, request, job.report),
+        time_zone(job.settings.schedule.zone),
+        located_faults(job.site),
+    ):
+        kept = _kept_runs.get({})
+        if request not in kept:
+            kept[request] = run_for(job, request)
+        run = kept[request]
+        run.job = replace(run.job, report=job.report)
+        try:
+            yield run
+        except InputError as error:
+            note_refused_events(job.site, error.faults)
+            raise
+
+
+@contextmanager
+def unbroken_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
+    """For a run whose steps all go in this process. Nothing can come between them, so one look serves all."""
+    with _period_turn(site, request, report):
+        token = _kept_runs.set({})
+        try:
+            yield
+        finally:
+            _kept_runs.reset(token)
+
+
+@contextmanager
+def _period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
+    """Weeks are planned around each other, and so are days. A repair waits only for its own day."""
+    period = request.period
+    with ExitStack() as held:
+        held.enter_context(
+            turn(site, "weeks" if period.scope == "week" else f"{period.scope}-{period.start}", report)
+        )
+        if (period.scope, request.cause) == ("day", "run"):
+            held.enter_context(turn(site, "days", report))
+        yield
+
+
+def has_nothing_to_do(job: Job, period: Period) -> bool:
+    """Whether the run would find its period published from the inputs as they are. It stores nothing."""
+    if not job.site.database.exists():
+        return False
+    try:
+        with warehouse(job.site) as connection:
+            if not files_are_current(connection, job, period):
+                return False
+        if not inputs_are_validated(job) or lacks_its_week(job, period):
+            return False
+        with opened(job, Request(period)) as run:
+            published = run.current.results if run.current else {}
+            return published.keys() == run.steps.keys() and all(map(run.is_published, run.steps))
+    except InputError:
+        return False  # The run itself reports it, and so leaves a record in Dagster.
+
+
+def week_of(period: Period) -> Period:
+    return Period("week", monday_of(period.start))
+
+
+def lacks_its_week(job: Job, period: Period) -> bool:
+    """Whether this is a day that needs a weekly plan and has none."""
+    if period.scope != "day" or not job.settings.stages_of("week"):
+        return False
+    with warehouse(job.site) as connection:
+        week = latest_version(connection, week_of(period))
+    return week is None or not set(job.settings.stages_of("week")) <= week.results.keys()

@@ -1,0 +1,331 @@
+"""A period's steps, each computed only if no stored result of the same inputs can stand."""
+
+import datetime as dt
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.errors import InputError
+from orpipe.model.clock import days_from, monday_of
+from orpipe.model.primitives.scope import Scope
+from orpipe.model.settings import STAGES
+from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.frames import Frames, period_frames
+from orpipe.planning.chain.parameters import Parameters, derive_parameters
+from orpipe.planning.chain.runner import Runner
+from orpipe.runs import memory
+from orpipe.runs.commitments import Commitments, read_commitments
+from orpipe.runs.inputs.ingest import last_verdict
+from orpipe.runs.job import Job
+from orpipe.store import inputs, results, versions
+from orpipe.store.connection import Connection, warehouse
+from orpipe.store.fingerprints import content_fingerprint, fingerprint
+from orpipe.store.results import Period, Result
+from orpipe.store.versions import TOTALS, Origin, Pending, Version
+
+PARAMETERS, SIMULATION, AUDIT = "parameters", "simulation", "audit"
+
+
+def in_step_order(steps: Iterable[str]) -> list[str]:
+    return sorted(steps, key=(PARAMETERS, *STAGES, TOTALS, SIMULATION, AUDIT, "forecast", "compare").index)
+
+
+@dataclass(frozen=True)
+class Step:
+    """Both functions get the tables of the steps before this one."""
+
+    # All that the result depends on, as `fingerprint` takes it.
+    depends_on: Callable[[Frames], object]
+    compute: Callable[[Frames], Frames]
+
+
+_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports"}
+# Dagster runs the steps of a job one by one, and in one process they can share this.
+_last_parameters: dict[str, Parameters] = {}
+
+
+class PeriodRun(ABC):
+    """One look at a site. It is made, used and published while it is `opened`."""
+
+    cause = "run"
+    # Makes the same run anew, for when the site has changed under it.
+    again: Callable[[], "PeriodRun"] | None = None
+    commitments: Commitments
+
+    def __init__(self, job: Job, period: Period) -> None:
+        self.job, self.site, self.settings, self.period = job, job.site, job.settings, period
+        self.runner = Runner(job.settings, job.time_limit, job.run_id, lambda line: self.job.report(line))
+        self._results: dict[str, Result] = {}
+        self._frames: dict[str, Frames] = {}
+        self._fingerprints: dict[str, str] = {}
+        self._table_marks: dict[str, str] = {}
+        with warehouse(self.site) as connection:
+            verdict = last_verdict(connection)
+            if verdict is None:
+                raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
+            self.verdict = verdict
+            self.stored = inputs.stored_tables(connection, "validated")
+            self.validated = {name: inputs.load_table(connection, "validated", name) for name in self.stored}
+            self.now = memory.moment_of_run(connection, job.run_id, job.now())
+            self.newest_seen = versions.newest_version(connection)
+            self.current = versions.latest_version(connection, period)
+            self._drafts = results.drafts(connection, period)
+            with versions.supposing(connection, job.pending, self.now):
+                self.look(connection)
+
+    def look(self, connection: Connection) -> None:  # noqa: B027
+        """Reads what else it needs of the warehouse, in the same transaction."""
+
+    def read_commitments(self, connection: Connection, weeks_on: int = 1) -> Commitments:
+        monday = monday_of(self.period.start)
+        is_past = self.period.scope in ("week", "day") and self.dates[-1] < self.now.date()
+        may_rehearse = is_past and (self.job.fresh or not self.current or self.current.origin.is_rehearsal)
+        returning_by = self.returning_by(monday)
+        return read_commitments(connection, monday, self.validated, returning_by, weeks_on, may_rehearse)
+
+    def returning_by(self, date: dt.date) -> dt.date | None:
+        """The last planned day from which a listed case waits again, for the week of this date."""
+        days = self.settings.plan.return_after_days
+        # Only an export that came after the operation can show that it did not happen. A feed is always
+        # up to date, and a rehearsal looks back from its own week.
+        seen = min(
+            self.verdict.list_date or self.now.date(), self.now.date(), monday_of(date) + dt.timedelta(days=6)
+        )
+        return None if days is None else seen - dt.timedelta(days=max(days, 1))
+
+    @property
+    def dates(self) -> tuple[dt.date, ...]:
+        return days_from(self.period.start, 1 if self.period.scope.startswith("day") else 7)
+
+    @property
+    def census_at(self) -> dt.datetime | None:
+        """A census is of now. A rehearsal takes it to be of the start of its week."""
+        return None if self.is_rehearsal else self.now
+
+    @cached_property
+    def booked(self) -> dict[str, dt.date]:
+        bookings = self.validated.get("bookings")
+        return {} if bookings is None else dict(bookings.select("case_id", "date").iter_rows())
+
+    @property
+    def promised(self) -> Collection[str]:
+        """The published cases still to come that this run could lose."""
+        return ()
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """Whether it plans a period that has ended."""
+        return False
+
+    @property
+    def scope(self) -> Scope | None:
+        """The cases that it plans from the inputs, and their hospital. None if it plans none."""
+        return None
+
+    @property
+    @abstractmethod
+    def steps(self) -> Mapping[str, Step | None]:
+        """In order. None for a step whose published result always `stands`."""
+
+    @property
+    def context(self) -> object:
+        """What other periods contribute to the inputs. A change in it makes a new version."""
+        return None
+
+    @property
+    def assumptions(self) -> object:
+        """What else a draft rests on. A change in it leaves a published version standing."""
+        return None
+
+    @cached_property
+    def origin(self) -> Origin:
+        return self.origin_from_inputs()
+
+    def origin_from_inputs(self) -> Origin:
+        tables = {name: table.fingerprint for name, table in self.stored.items() if name not in self._unread}
+        settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_PLANNING, exclude_defaults=True)
+        marks = fingerprint(tables | self.hold_marks, self.context), fingerprint(settings)
+        return Origin(self.cause, self.job.run_id, *marks, is_rehearsal=self.rests_on_a_rehearsal)
+
+    @property
+    def hold_marks(self) -> dict[str, str]:
+        """To go with the tables' fingerprints."""
+        return {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
+
+    @property
+    def rests_on_a_rehearsal(self) -> bool:
+        return self.is_rehearsal or bool(self.current and self.current.origin.is_rehearsal)
+
+    @property
+    def _unread(self) -> set[str]:
+        return {"events"} if self.period.scope == "day_audit" else {"events", "rostered"}
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        key = fingerprint(
+            self.verdict.source_fingerprint,
+            self.verdict.holds,
+            self.period.start,
+            self.settings.model_dump(mode="json", exclude_defaults=True),
+            self.site.root,
+        )
+        found = _last_parameters.get(key)
+        if found is None:
+            found = derive_parameters(
+                self.validated, self.settings, self.period.start, self.file_of("bookings"), self.verdict.holds
+            )
+            _last_parameters.clear()
+            _last_parameters[key] = found
+        return found
+
+    def require_published(self) -> Version:
+        if self.current is None:
+            scope, start = self.period.scope, self.period.start
+            raise InputError(
+                f"The {scope} of {start} is not published. Run `orpipe run SITE --{scope} {start}` first."
+            )
+        return self.current
+
+    def file_of(self, table: str) -> str:
+        return str(self.stored[table].details["file"]) if table in self.stored else table
+
+    def table_fingerprints(self, *but: str) -> dict[str, str]:
+        """Of the tables as the stages get them, and of the calendar by which they are read."""
+        tables = self.parameters.tables
+        wanted = [name for name in tables.keys() - {*but, *self._unread} if len(tables[name])]
+        for name in set(wanted) - self._table_marks.keys():
+            self._table_marks[name] = content_fingerprint(tables[name])
+        return {name: self._table_marks[name] for name in wanted} | {
+            "[calendar]": fingerprint(self.settings.calendar)
+        }
+
+    @property
+    def risk_inputs(self) -> object:
+        """What the spread of durations, and the look ahead, rest on."""
+        settings, history = self.settings, self.stored.get("history")
+        simulation = settings.simulation.default_spread, settings.simulation.seed
+        return (
+            history and history.fingerprint,
+            settings.durations,
+            settings.risk,
+            settings.forecast,
+            simulation,
+        )
+
+    def parameters_step(
+        self, rows: Callable[[], Mapping[str, Iterable[Row]]], warnings: Callable[[], Iterable[str]] = tuple
+    ) -> Step:
+        def frames(_: Frames) -> Frames:
+            notes = [{"message": message} for message in (*self.verdict.warnings, *warnings())]
+            tables = {**rows(), **self.parameters.estimate_rows, "warnings": notes}
+            return period_frames(self.period.scope, self.period.start, PARAMETERS, tables)
+
+        return Step(frames, frames)
+
+    def result(self, step: str) -> Result:
+        """Also brings the steps before it up to date."""
+        if step not in self._results:
+            self._results[step] = (
+                self.require_published().results[step] if self.is_published(step) else self._draft(step)
+            )
+        return self._results[step]
+
+    @property
+    def pending(self) -> Pending:
+        """Brings every step up to date."""
+        return Pending(self.period, self.origin, tuple(map(self.result, self.steps)))
+
+    @property
+    def is_new(self) -> bool:
+        return set(self.pending.results) != set(self.current.results.values() if self.current else ())
+
+    def tables(self) -> Frames:
+        """As they will be published."""
+        return _merged(map(self.frames, self.steps))
+
+    def published_tables(self) -> Frames:
+        published = self.require_published().results
+        return _merged(self.load(published[step]) for step in in_step_order(published))
+
+    def amend(self, step: str, mark: str, frames: Frames) -> None:
+        """Makes these tables the step's result."""
+        self._frames[step] = frames
+        self._results[step] = self._save(step, (mark, self.cause), frames)
+
+    def stands(self, step: str) -> bool:
+        """Whether the published result plainly holds, with no need to work out what the step depends on."""
+        return self.has_same_inputs
+
+    @property
+    def has_same_inputs(self) -> bool:
+        if self.current is None:
+            return False
+        was, now = self.current.origin, self.origin
+        return (was.inputs_fingerprint, was.settings_fingerprint) == (
+            now.inputs_fingerprint,
+            now.settings_fingerprint,
+        )
+
+    def frames(self, step: str) -> Frames:
+        result = self.result(step)
+        if step not in self._frames:
+            self._frames[step] = self.load(result)
+        return self._frames[step]
+
+    def load(self, result: Result) -> Frames:
+        with warehouse(self.site) as connection:
+            return results.load_frames(connection, result)
+
+    def earlier(self, step: str) -> Frames:
+        merged: dict[str, pl.DataFrame] = {}
+        for name in list(self.steps)[: list(self.steps).index(step)]:
+            merged |= self.frames(name)
+        return merged
+
+    def is_published(self, step: str) -> bool:
+        """Whether the published result holds. Ask it of the steps in their order, and nothing is computed."""
+        published = None if self.current is None or self.job.fresh else self.current.results.get(step)
+        return published is not None and (
+            self.stands(step) or published.fingerprint == self.fingerprint_of(step)
+        )
+
+    def fingerprint_of(self, step: str) -> str:
+        if step not in self._fingerprints:
+            self._fingerprints[step] = fingerprint(self._recipe(step).depends_on(self.earlier(step)))
+        return self._fingerprints[step]
+
+    def _recipe(self, step: str) -> Step:
+        recipe = self.steps[step]
+        assert recipe is not None
+        return recipe
+
+    @cached_property
+    def _assumed(self) -> str:
+        return fingerprint(self.assumptions)
+
+    def _draft(self, step: str) -> Result:
+        mark = self.fingerprint_of(step)
+        builds_on = self.job.run_id if self.job.fresh else self.current and self.current.number
+        basis = fingerprint(builds_on, self._assumed, self.job.time_limit)
+        draft = self._drafts.get(step)
+        if draft and (draft.fingerprint, draft.basis) == (mark, basis):
+            return draft
+        frames = self._frames[step] = self._recipe(step).compute(self.earlier(step))
+        return self._save(step, (mark, basis), frames)
+
+    def _save(self, step: str, keys: tuple[str, str], frames: Frames) -> Result:
+        with warehouse(self.site) as connection:
+            memory.keep_moment_of_run(connection, self.job.run_id, self.now)
+            return results.save_draft(connection, self.period, step, keys, self.job.run_id, frames)
+
+
+def _merged(steps: Iterable[Frames]) -> Frames:
+    """Each step adds to `unscheduled`, and replaces any other table."""
+    merged: dict[str, pl.DataFrame] = {}
+    for frames in steps:
+        left_out = [tables["unscheduled"] for tables in (merged, frames) if "unscheduled" in tables]
+        merged |= {**frames, **({"unscheduled": pl.concat(left_out)} if left_out else {})}
+    return merged

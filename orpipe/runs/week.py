@@ -1,0 +1,350 @@
+"""A run of the weekly stages."""
+
+import datetime as dt
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import asdict, replace
+from functools import cached_property
+
+import polars as pl
+
+from orpipe.model.clock import ONE_DAY, ONE_WEEK, day_text, monday_of
+from orpipe.model.hospital import Hospital
+from orpipe.model.primitives.scope import Scope
+from orpipe.model.schedules import Admission, LeftOut, Placement
+from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.frames import (
+    Frames,
+    period_frames,
+    placed_cases,
+    read_admissions,
+    read_weekly_plan,
+)
+from orpipe.planning.chain.parameters import context_rows
+from orpipe.planning.chain.resources import stock_rows
+from orpipe.planning.chain.risk import week_of
+from orpipe.planning.chain.standing import around, with_bookings
+from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.runs.departed import with_departed, with_former_hours
+from orpipe.runs.job import Job
+from orpipe.runs.past import PLAN_TABLES, Past, done_already, has_ended, missed
+from orpipe.runs.run import PARAMETERS, TOTALS, PeriodRun, Step, in_step_order
+from orpipe.solvers.week.week import Week
+from orpipe.store.connection import Connection
+from orpipe.store.results import Period
+from orpipe.store.versions import first_published, last_frames, version_frames
+
+# How far the look-ahead books around what is published.
+_WEEKS_ON = 8
+
+
+class WeekRun(PeriodRun):
+    def __init__(self, job: Job, date: dt.date) -> None:
+        job.settings.require_stages("week")
+        super().__init__(job, Period("week", monday_of(date)))
+
+    def look(self, connection: Connection) -> None:
+        monday, number = self.period.start, self.current.number if self.current else None
+        self.commitments = self.read_commitments(connection, _WEEKS_ON)
+        self._published = version_frames(connection, number, (*PLAN_TABLES, "people", "room_hours", "shifts"))
+        self._last_week = {"block_plan": last_frames(connection, "block_plan", before=monday)}
+        first = first_published(connection, self.period)
+        self._was_in_force = first is not None and first.date() < monday + ONE_WEEK
+
+    @cached_property
+    def _has_ended(self) -> bool:
+        return has_ended(self.period.start + ONE_WEEK - ONE_DAY, self.now, lambda: self.hospital)
+
+    @property
+    def is_over(self) -> bool:
+        """A week that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        return self._has_ended and self._was_in_force and not self.job.fresh
+
+    @property
+    def is_rehearsal(self) -> bool:
+        return self._has_ended and not self.is_over
+
+    @cached_property
+    def hospital(self) -> Hospital:
+        return self.commitments.applied_to(self.parameters.hospital())
+
+    @cached_property
+    def past(self) -> Past:
+        return Past(
+            self.commitments,
+            {name: self._published[name] for name in PLAN_TABLES},
+            self.hospital,
+            None if self.is_rehearsal else self.now,
+            keeps_repairs=not (self._has_ended and self.job.fresh),
+        )
+
+    def stands(self, step: str) -> bool:
+        return self.is_over or super().stands(step)
+
+    @property
+    def context(self) -> object:
+        return self._context_of_stages, self._planned_earlier
+
+    @cached_property
+    def _context_of_stages(self) -> object:
+        """Publishing a later week, or repairing a day with the same cases, does not reopen this week."""
+        others = self.commitments
+        dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
+        cancelled, lapsed = sorted(others.cancelled), sorted(others.lapsed)
+        done = sorted(others.finished.keys() & self._listed - {held.case_id for held in others.within})
+        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        return set(self.validated["proposals"]["case_id"])
+
+    @property
+    def assumptions(self) -> object:
+        standing = self._rest.standing
+        is_near = standing.now is not None and standing.now.date() >= self.period.start
+        return standing if is_near else replace(standing, now=None), self.past.first_open_day
+
+    @property
+    def promised(self) -> Collection[str]:
+        return [held.case_id for held in self.commitments.within if not self.past.has_begun(held)]
+
+    @property
+    def scope(self) -> Scope | None:
+        return self.chain.week.scope
+
+    @cached_property
+    def _taken(self) -> set[str]:
+        others, this_week = self.commitments, monday_of(self.now.date())
+        # What a live period has let go of is for a live period to plan again.
+        live = {c for c, date in others.undone if self.is_rehearsal and date >= this_week}
+        held = {held.case_id for held in others.elsewhere} - self._may_come_forward
+        return held | self.past.cases | live
+
+    @cached_property
+    def _held_late(self) -> dict[str, dt.date]:
+        """The cases that a later week holds until after their due date."""
+        cases = self.hospital.cases
+        return {
+            held.case_id: held.date
+            for held in self.commitments.later
+            if held.case_id in cases and held.date > (cases[held.case_id].due_by or held.date)
+        }
+
+    @cached_property
+    def _may_come_forward(self) -> set[str]:
+        """They wait for this week too, and keep their later date unless it takes them."""
+        if self.is_rehearsal or not self.settings.plan.displace:
+            return set()
+        return self._held_late.keys() - self.hospital.pins.keys() - self.hospital.on_hold.keys()
+
+    def _with_later_dates(self, frames: Frames) -> Frames:
+        """One that could not come forward is not left out: it has its date."""
+        if "unscheduled" not in frames or not self._may_come_forward:
+            return frames
+        return {
+            **frames,
+            "unscheduled": frames["unscheduled"].filter(
+                ~pl.col("case_id").is_in(list(self._may_come_forward))
+            ),
+        }
+
+    @cached_property
+    def _rest(self) -> Hospital:
+        """As what is to come finds it."""
+        others, past = self.commitments, self.past
+        held = (*others.elsewhere, *past.held)
+        given = None if self.is_rehearsal else others.given
+        hospital = around(
+            self.hospital,
+            held,
+            others.timetable,
+            self.period.start,
+            past.now,
+            given=given,
+            census_at=self.census_at,
+        )
+        return past.rest_of(with_bookings(hospital, past.missed))
+
+    @cached_property
+    def chain(self) -> WeeklyChain:
+        hospital, estimates = self._rest, self.parameters.estimates
+        detail = "It was cancelled in this week, and waits for the next."
+        cancelled = [
+            LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in hospital.cases
+        ]
+        finished = {} if self.is_rehearsal else self.commitments.finished
+        done = [done_already(c, day) for c, day in finished.items() if c in hospital.cases]
+        ruled_out = (*self.parameters.left_out(), *map(missed, self.past.missed), *cancelled, *done)
+        left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
+        waiting = tuple(
+            case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
+        )
+        return WeeklyChain(
+            week_of(hospital, self.period.start, waiting, self.settings, estimates),
+            self.runner,
+            {} if self.job.fresh else self.past.without(self.past.published),
+            tuple(left_out.values()),
+            self._last_week,
+            estimates,
+        )
+
+    @cached_property
+    def steps(self) -> Mapping[str, Step | None]:
+        if self.is_over:
+            return dict.fromkeys(in_step_order(self.require_published().results))
+        settings = self.settings
+        stages = {
+            "beds": self._stage(self._beds_inputs, WeeklyChain.beds),
+            "plan": self._stage(
+                lambda before: (self._inputs, settings.plan, before.get("admissions")), WeeklyChain.plan
+            ),
+            "teams": self._stage(self._teams_inputs, WeeklyChain.teams),
+        }
+        steps = {PARAMETERS: self.parameters_step(self._context_rows, self._warnings)}
+        return steps | {name: stages[name] for name in settings.stages_of("week")} | {TOTALS: self.totals}
+
+    def _stage(
+        self, depends_on: Callable[[Frames], object], solve: Callable[[WeeklyChain, Frames], Frames]
+    ) -> Step:
+        def compute(earlier: Frames) -> Frames:
+            return self.past.added_to(self._with_later_dates(solve(self.chain, self.past.without(earlier))))
+
+        return Step(depends_on, compute)
+
+    def _context_rows(self) -> dict[str, list[Row]]:
+        """What is over keeps its details, hours and people as they were published."""
+        past, published = self.past, self._published
+        taken = self._taken - self._held_late.keys()
+        considered = [case for case_id, case in self.hospital.cases.items() if case_id not in taken]
+        rows = context_rows(self._as_it_was, considered, self.dates) | stock_rows(self.hospital, self.dates)
+        worked = {*past.frames["weekly_staff"]["staff_id"], *past.frames["weekly_plan"]["surgeon_id"]}
+        left = [row for row in published["people"].to_dicts() if row["staff_id"] not in self.hospital.people]
+        return rows | {
+            "case_details": [*past.frames["case_details"].to_dicts(), *rows["case_details"]],
+            "people": [*rows["people"], *(row for row in left if row["staff_id"] in worked)],
+            "shifts": [
+                *published["shifts"].filter(pl.col("date").is_in(self._days_gone)).to_dicts(),
+                *(row for row in rows["shifts"] if row["date"] not in self._days_gone),
+            ],
+        }
+
+    @cached_property
+    def _days_gone(self) -> list[dt.date]:
+        last = min(self.past.first_open_day, self.now.date())
+        return [date for date in self.dates if date < last and self.current and self.past.now]
+
+    @cached_property
+    def _as_it_was(self) -> Hospital:
+        return with_former_hours(self.hospital, self._days_gone, self._published)
+
+    @cached_property
+    def _inputs(self) -> object:
+        settings = self.settings
+        risk = self.risk_inputs, settings.week_pause
+        return (
+            self.table_fingerprints() | self.hold_marks,
+            self._context_of_stages,
+            settings.stages_of("week"),
+            risk,
+        )
+
+    def _beds_inputs(self, _: Frames) -> object:
+        plan = self.settings.plan
+        return self._inputs, self.settings.beds, plan.slot_minutes, plan.displace
+
+    def _teams_inputs(self, earlier: Frames) -> object:
+        """Only the cases in the plan, so that the front outlives changes to the rest of the list.
+
+        The begun cases count too, so that it outlives the passing of time.
+        """
+        placements, unbooked = self.chain.fixed_cases(earlier)
+        cases = [
+            (replace(p, crew=()), p.staff("assistant", "anaesthetist"), self.hospital.cases.get(p.case_id))
+            for p in sorted(placements, key=lambda p: p.case_id)
+        ]
+        tables = self.table_fingerprints("proposals", "beds", "blocks")
+        begun = None if "weekly_plan" in earlier else sorted(self.past.cases)
+        return cases, unbooked, begun, tables, self.settings.teams
+
+    @property
+    def totals(self) -> Step:
+        """What only the whole week shows: its figures with the final crews and the begun cases."""
+
+        def depends_on(earlier: Frames) -> object:
+            return [self.result(step).result_id for step in self._stages_run], self._planned_earlier
+
+        return Step(depends_on, self._totals)
+
+    @property
+    def _stages_run(self) -> list[str]:
+        return [step for step in self.steps if step not in (PARAMETERS, TOTALS)]
+
+    def _totals(self, earlier: Frames) -> Frames:
+        stages, monday = self._stages_run, self.period.start
+        kpis = pl.concat(self.frames(stage)["kpis"] for stage in stages)
+        tables = self.whole_week(earlier).restated({**earlier, "kpis": kpis})
+        listing = [stage for stage in stages if stage != "teams"] or stages
+        placed = placed_cases(earlier)
+        late = [
+            LeftOut(
+                case_id, "planned_elsewhere", f"It is published for {day_text(date)}, after its due date."
+            )
+            for case_id, date in self._held_late.items()
+            if case_id not in placed
+        ]
+        rows = [
+            {"stage": stage, **asdict(case)} for stage in listing for case in (*self._planned_earlier, *late)
+        ]
+        return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows})}
+
+    def whole_week(self, frames: Frames) -> WeeklyChain:
+        """The chain as if nothing had begun, in which to judge these tables."""
+        others = self.commitments
+        done: list[Admission | Placement] = [*read_admissions(frames), *read_weekly_plan(frames)]
+        own = {item.case_id for item in done}
+        is_to_come = not self.past.held and self.past.first_open_day == self.period.start
+        # A week that was just solved has worked out what is due. Any other is spared the look ahead.
+        if (
+            is_to_come
+            and self.result(self._stages_run[0]).run_id == self.job.run_id
+            and self.cause == "run"
+            and self.scope
+        ):
+            return self.chain
+        held = [h for h in (*others.elsewhere, *others.emergencies) if h.case_id not in own]
+        hospital = with_departed(self._as_it_was, done, frames)
+        hospital = around(
+            hospital,
+            held,
+            others.timetable,
+            self.period.start,
+            given=placed_cases(frames),
+            census_at=self.census_at,
+        )
+        waiting = own | {case.case_id for case in self.chain.week.waiting}
+        cases = tuple(case for case_id, case in hospital.cases.items() if case_id in waiting)
+        week = Week(hospital, self.period.start, cases, self.settings.week_pause)
+        return replace(self.chain, week=week, published={})
+
+    @cached_property
+    def _planned_earlier(self) -> list[LeftOut]:
+        """The cases that are still listed after their day. They may have been done."""
+        others, today = self.commitments, self.now.date()
+        to_come = {h.case_id for h in others.elsewhere if h.date >= today} | {
+            h.case_id for h in others.within
+        }
+        days = {h.case_id: h.date for h in others.earlier if h.case_id in self._listed}
+        remedy = "If it was not done, book it or cancel it, or it returns by [plan] return_after_days."
+        return [
+            LeftOut(
+                case_id,
+                "planned_earlier",
+                f"It was planned for {day_text(date)}, and is still on the list. "
+                + ("It is reported finished, so take it off." if case_id in others.finished else remedy),
+            )
+            for case_id, date in days.items()
+            if case_id not in to_come
+        ]
+
+    def _warnings(self) -> Iterator[str]:
+        if not self.chain.week.sessions:
+            yield "No room is open in this week, or in what is left of it."

@@ -1,0 +1,1 @@
+"""Pyomo models, solved on HiGHS in a process that can be stopped."""

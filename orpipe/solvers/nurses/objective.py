@@ -1,0 +1,184 @@
+"""Measures a roster, with no solver, and says in which order its figures rank it."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+from orpipe.model.clock import overlap
+from orpipe.model.schedules import Stint
+from orpipe.solvers.nurses.roster.day import Day, Post
+from orpipe.solvers.nurses.roster.spans import by_nurse, joined, length, spans_of, union, work_of
+
+# What a repair counts as change, beside each minute that a nurse works where they were not to be.
+NEW_POST_MINUTES = 60
+MOVED_BREAK_MINUTES = 30
+SERVICE = ("uncovered_minutes", "breaks_missed")
+
+
+class Deviations(NamedTuple):
+    shortage: int
+    overtime: int
+    switches: int
+    rooms: int
+    cases: int
+    handovers: int
+
+    def meets(self, caps: "Deviations") -> bool:
+        return all(value <= cap for value, cap in zip(self, caps, strict=True))
+
+
+MINIMA = tuple(f"{name}_minimum" for name in Deviations._fields)
+
+
+def leading(day: Day) -> tuple[str, ...]:
+    """The figures that rank before the deviations."""
+    if day.keeps_teams:
+        return *SERVICE, "overtime_minutes", "off_request_minutes", "off_team_minutes"
+    return (*SERVICE, "change_minutes") if day.is_repair else SERVICE
+
+
+def trailing(day: Day) -> tuple[str, ...]:
+    return ("total_minutes",) if day.is_repair or day.keeps_teams else ("total_minutes", "off_team_minutes")
+
+
+@dataclass(frozen=True, slots=True)
+class Gap:
+    post: Post
+    start: int
+    end: int
+    missing: int
+
+
+@dataclass(frozen=True, eq=False)
+class Rated:
+    """The circulating and scrubbing of a roster, with its figures."""
+
+    work: tuple[Stint, ...]
+    gaps: tuple[Gap, ...]
+    # For each deviation, every nurse's value; for shortage, every post's.
+    spread: tuple[Sequence[int], ...]
+    deviations: Deviations
+    figures: Mapping[str, int]
+    # The leading figures, and the trailing ones.
+    standard: tuple[int, ...]
+    finish: tuple[int, ...]
+
+    @property
+    def service(self) -> tuple[int, ...]:
+        return self.standard[: len(SERVICE)]
+
+
+def rate(day: Day, stints: Iterable[Stint]) -> Rated:
+    work = joined(work_of(stints))
+    days = by_nurse(work)
+    gaps = tuple(gap for gap in mismatches(day, work) if gap.missing > 0)
+    short: Counter[Post] = Counter()
+    for gap in gaps:
+        short[gap.post] += (gap.end - gap.start) * gap.missing
+    overtime = [day.hours[staff_id].overtime(own) for staff_id, own in days.items()]
+    counts = [_counts(day, own) for own in days.values()]
+    spread = (
+        *([-(-minutes // day.period) for minutes in times] for times in (short.values(), overtime)),
+        *([own[index] for own in counts] for index in range(4)),
+    )
+    figures = {
+        "nurses": len(days),
+        "uncovered_minutes": short.total(),
+        "breaks_missed": sum(due.start_among(days[due.staff_id]) is None for due in day.breaks),
+        "overtime_minutes": sum(overtime),
+        "total_minutes": sum(overtime) + day.period * sum(map(sum, counts)),
+        **_departures(day, work, days),
+    }
+    standard, finish = (tuple(figures[name] for name in names) for names in (leading(day), trailing(day)))
+    worst = Deviations(*(max(values, default=0) for values in spread))
+    return Rated(work, gaps, spread, worst, figures, standard, finish)
+
+
+def mismatches(day: Day, work: Iterable[Stint]) -> list[Gap]:
+    """Where a post has too few people or, with a negative number missing, too many."""
+    steps: list[Counter[int]] = [Counter() for _ in day.posts]
+    for stint in filter(day.has_place, work):
+        step = steps[day.post_index[stint.case_id, stint.duty]]
+        step[stint.start] -= 1
+        step[stint.end] += 1
+    found = []
+    for post, step in zip(day.posts, steps, strict=True):
+        for part in post.demand:
+            step[part.start] += part.people
+            step[part.end] -= part.people
+        missing = 0
+        for start, end in pairwise(sorted(time for time, change in step.items() if change)):
+            if missing := missing + step[start]:
+                found.append(Gap(post, start, end, missing))
+    return found
+
+
+def _counts(day: Day, own: Sequence[Stint]) -> tuple[int, int, int, int]:
+    """One nurse's switches, rooms, cases and handovers."""
+    cases = {stint.case_id for stint in own}
+    whole = {s.case_id for s in own if s.end - s.start == day.placements[s.case_id or ""].minutes}
+    return 2 * len(union(spans_of(own))), len({day.rooms[c] for c in cases}), len(cases), len(cases - whole)
+
+
+def _departures(day: Day, work: Sequence[Stint], days: Mapping[str, Sequence[Stint]]) -> dict[str, int]:
+    """How far the work lies from the week's teams, or from the roster being repaired."""
+    wished = work_of(day.wished)
+    lost = [wish.end - wish.start - _minutes_kept(wish, days[wish.staff_id]) for wish in wished]
+    if not day.is_repair:
+        requested = sum(minutes for wish, minutes in zip(wished, lost, strict=True) if day.is_requested(wish))
+        return {"off_request_minutes": requested, "off_team_minutes": sum(lost)}
+    held, planned = ({(s.staff_id, s.case_id, s.duty) for s in stints} for stints in (work, wished))
+    moved = sum(b.start_among(days[b.staff_id]) != b.best_start for b in day.breaks if b.is_promised)
+    elsewhere = length(spans_of(work)) - length(spans_of(wished)) + sum(lost)
+    return {
+        "change_minutes": elsewhere + NEW_POST_MINUTES * len(held - planned) + MOVED_BREAK_MINUTES * moved
+    }
+
+
+def _minutes_kept(wish: Stint, own: Iterable[Stint]) -> int:
+    same = (s for s in own if s.case_id == wish.case_id and s.duty == wish.duty)
+    return sum(overlap(s.start, s.end, wish.start, wish.end) for s in same)
+
+
+def objective_values(day: Day, roster: Rated, minima: Deviations) -> dict[str, float]:
+    """In their order. A repair leaves the worst cases to the totals."""
+    values: dict[str, float] = dict(zip(leading(day), roster.standard, strict=True))
+    if not day.is_repair:
+        total = weighted(roster.deviations, compromise_weights(day, minima))
+        values[compromise_name(day)] = round(total - compromise_base(day, minima), 6)
+    return values | dict(zip(trailing(day), roster.finish, strict=True))
+
+
+def compromise_name(day: Day) -> str:
+    return "sum_of_excesses" if day.problem.settings.method == "goal" else "weighted_index"
+
+
+def compromise_weights(day: Day, minima: Deviations) -> Sequence[float]:
+    if day.is_repair:
+        return [0.0] * len(minima)
+    return excess_weights(minima) if day.problem.settings.method == "goal" else index_weights(day)
+
+
+def compromise_base(day: Day, minima: Deviations) -> float:
+    """What the weighted deviations are measured from."""
+    return weighted(minima, excess_weights(minima)) if day.problem.settings.method == "goal" else 0.0
+
+
+def sum_of_excesses(deviations: Deviations, minima: Deviations) -> float:
+    weights = excess_weights(minima)
+    return round(weighted(deviations, weights) - weighted(minima, weights), 6)
+
+
+def excess_weights(minima: Deviations) -> list[float]:
+    """Each excess is relative to its minimum, or absolute where that is 0."""
+    return [1 / max(1, minimum) for minimum in minima]
+
+
+def index_weights(day: Day) -> list[float]:
+    return [getattr(day.problem.settings, f"{name}_weight") for name in Deviations._fields]
+
+
+def weighted(deviations: Sequence[int], weights: Sequence[float]) -> float:
+    return round(sum(value * weight for value, weight in zip(deviations, weights, strict=True)), 9)

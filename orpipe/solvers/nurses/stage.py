@@ -1,0 +1,90 @@
+"""The nurses stage, as the pipeline calls it."""
+
+from orpipe.model.tables.published.nurses import TABLES
+from orpipe.model.violations import require_none
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.nurses import reporting
+from orpipe.solvers.nurses.archive import Archive
+from orpipe.solvers.nurses.exact.bounds import leading_bounds, most_spare, pieces_for
+from orpipe.solvers.nurses.objective import MINIMA, objective_values, rate
+from orpipe.solvers.nurses.problem import NursesProblem
+from orpipe.solvers.nurses.roster.day import POST_DUTIES, Day
+from orpipe.solvers.nurses.roster.finishing import complete
+from orpipe.solvers.nurses.roster.grid import Grid
+from orpipe.solvers.nurses.roster.pins import hold_pins
+from orpipe.solvers.nurses.roster.rules import check
+from orpipe.solvers.nurses.roster.spans import joined
+from orpipe.solvers.nurses.search.annealing import compile_kernel
+from orpipe.solvers.nurses.search.campaigns import Search
+from orpipe.solvers.nurses.search.sweep import sweep
+from orpipe.solvers.outcome import Outcome
+
+# Of the effort. The annealing seldom needs all of its own on a day that is small enough to prove.
+PROOF_SHARE = 0.6
+# HiGHS is asked for a proof if the model is small for the effort, less that of loading Pyomo.
+LOADING_SECONDS, PIECES_PER_SECOND, MOST_PIECES = 1.5, 500, 1500
+
+
+def warm_up() -> None:
+    compile_kernel()
+
+
+def default_time_limit(problem: NursesProblem) -> float:
+    cases = len(problem.placements)
+    if problem.now is not None:
+        return min(1 + cases / 35, 5.0)
+    if problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements):
+        return max(1.5 + cases / 30, 3.0)  # The week's teams leave little to decide.
+    return min(3 + 0.43 * cases, 50.0)
+
+
+def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
+    day = Day(problem)
+    if not day.nurses:
+        warning = "The staff table has no nurse or scrub tech, so there is no nurse roster."
+        return Outcome({table.name: [] for table in TABLES}, is_optimal=True, warnings=[warning])
+    held = hold_pins(day)
+    grid = Grid(day, held.stints)
+    archive, spare = _solve(grid, deadline)
+    options = archive.options()
+    rosters = [complete(day, option.work) for option in options]
+    for option, roster in zip(options, rosters, strict=True):
+        require_none("nurses", check(day, held.stints, roster, option.gaps))
+    values = objective_values(day, options[0], archive.minima())
+    unproven = [name for name, value in values.items() if not archive.is_proven(name, value)]
+    return Outcome(
+        reporting.table_rows(archive, rosters, spare),
+        reporting.figures(archive, rosters[0], spare),
+        objective=unproven[0] if unproven else None,
+        is_optimal=not unproven,
+        warnings=[*held.lapsed, *reporting.warnings(day, options[0].work, options[0].gaps)],
+    )
+
+
+def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
+    """The best rosters, and the nurses whom the day could spare."""
+    day = grid.day
+    starts = [sweep(grid, only_wished) for only_wished in ((True, False) if grid.wished else (False,))]
+    archive = Archive(day, [rate(day, work) for work in starts])
+    archive.bounds.update(leading_bounds(grid))
+    search = Search(grid, archive, deadline)
+    if _has_choices(grid, archive):
+        search.improve()
+        most = min(MOST_PIECES, PIECES_PER_SECOND * (deadline.seconds - LOADING_SECONDS))
+        if (pieces := pieces_for(grid, archive.best(), most)) is not None and not deadline.expired:
+            from orpipe.solvers.nurses.exact.prover import Prover
+
+            Prover(grid, pieces, archive, deadline.part(PROOF_SHARE)).prove()
+    else:
+        archive.bounds.update(objective_values(day, archive.best(), archive.minima()))
+        archive.bounds.update(zip(MINIMA, archive.minima(), strict=True))
+    most = archive.bounds["spare_nurses"] = most_spare(grid, archive.best())
+    return archive, search.spare(most)
+
+
+def _has_choices(grid: Grid, archive: Archive) -> bool:
+    """Not if nobody can fill anything, nor if the week's teams are to be kept and leave nothing to mend."""
+    day = grid.day
+    if day.keeps_teams and not any(archive.standard) and archive.best().work == joined(day.wished):
+        return False
+    return bool(grid.may_fill[:, grid.post_end > grid.first_open].any())

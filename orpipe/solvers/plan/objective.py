@@ -1,0 +1,298 @@
+"""The aims in their strict order, and what one placed case adds to each, in whole numbers."""
+
+import datetime as dt
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+
+from orpipe.model.clock import absolute, overlap
+from orpipe.model.entities import Case, Session
+from orpipe.model.hospital import ALWAYS
+from orpipe.model.schedules import Admission, Placement, place
+from orpipe.solvers.plan.grid import grid_minutes
+from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.week.urgency import Tier
+
+# What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
+PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, OVERRUN, DELAY, BLEND, MEASURES = range(9)
+# For a promised case that must move, another room, ward or person is as bad as this many minutes.
+MINUTES_PER_DETAIL = 30
+# Priorities count to six decimals.
+PRECISION = 10**6
+
+
+@dataclass(frozen=True)
+class Aim:
+    """A placed case adds its worth times the measure. Its name is that of its figure."""
+
+    name: str
+    worth: Mapping[str, int]
+    measure: int = PLACED
+    # The first and last day on which a case counts, for an aim that minds.
+    days: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    # A case's worth on the other days, if it has any.
+    otherwise: Mapping[str, int] = field(default_factory=dict)
+    # What one whole number is worth in the figure.
+    unit: float = 1
+
+    def of(self, case: Case, date: dt.date) -> int:
+        first, last = self.days.get(case.case_id, (date, date))
+        return (self.worth if first <= date <= last else self.otherwise).get(case.case_id, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    problem: PlanProblem
+    cases: Sequence[Case]
+    # Whether due cases come before the promises of other cases.
+    displaces: bool = False
+
+    @cached_property
+    def aims(self) -> list[Aim]:
+        """Those that any case can add to."""
+        return [aim for aim in self.every_aim if any(aim.worth.values())]
+
+    @cached_property
+    def every_aim(self) -> list[Aim]:
+        return [*self._commitments(), *self._choices()]
+
+    def level(self, name: str) -> int:
+        """How many of `aims` come before this one, which need not be among them."""
+        earlier = self.every_aim[: [aim.name for aim in self.every_aim].index(name)]
+        return sum(any(aim.worth.values()) for aim in earlier)
+
+    @cached_property
+    def urgent_levels(self) -> int:
+        """How many of `aims` are of bookings, promises and due or pressing cases."""
+        return self.level(self.score_name if self.problem.admissions is None else "admitted_placed")
+
+    def _commitments(self) -> Iterator[Aim]:
+        week, promised = self.problem.week, self.promised
+        dates = {case_id: p.date for case_id, p in promised.items()}
+        on_time, done, pressing = (_aim_of(tier.only(self._ids)) for tier in week.urgent_tiers)
+        if week.hospital.pins:
+            yield Aim("pins_placed", _each(self.pinned))
+        if promised:
+            due_kept = _aim_of(week.urgency.due_promises(dates))
+            if self.displaces:
+                yield due_kept
+                yield from (_aim_of(tier.only(self._ids)) for tier in week.urgency.displacing(dates))
+            else:
+                yield replace(due_kept, measure=KEPT, days={})
+            yield Aim("promises_kept", _each(promised), KEPT)
+            yield Aim("promise_details", _each(promised), DETAILS)
+        if not (promised and self.displaces):
+            yield from (on_time, done)
+        if promised:
+            yield Aim("promised_placed", _each(promised))
+            priorities = {case_id: week.hospital.cases[case_id].priority for case_id in promised}
+            if len(set(priorities.values())) > 1:
+                yield _sum_of("promised_priority", priorities, PRECISION)
+            yield Aim("promise_closeness", _each(promised), CLOSENESS)
+        if week.pressing:
+            chosen = self.admitted if self.problem.keeps_lists else self._ids
+            yield replace(pressing, worth={c: worth for c, worth in pressing.worth.items() if c in chosen})
+
+    def _choices(self) -> Iterator[Aim]:
+        problem, admitted = self.problem, self.admitted
+        is_after_beds, keeps_days = problem.admissions is not None, problem.keeps_lists or problem.keeps_level
+        days = {case_id: (a.date, a.date) for case_id, a in admitted.items()}
+        on_day = Aim("admitted_on_day", _each(admitted), days=days)
+        if is_after_beds:
+            yield Aim("admitted_placed", _each(admitted))
+            yield from [on_day] * keeps_days
+        if problem.keeps_lists:
+            yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
+        yield _sum_of(self.score_name, self.scores, PRECISION)
+        yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, 10**4)
+        request_weight, block_weight, unit = self.blend_weights
+        if is_after_beds and request_weight >= max(1, block_weight):
+            days = {c.case_id: (c.requested_date,) * 2 for c in self.cases if c.requested_date}
+            yield Aim("requested_dates", _each(days), days=days)
+        yield from [on_day] * (is_after_beds and not keeps_days)
+        blends = bool(block_weight and self.blocks) or (request_weight and any(map(_requests, self.cases)))
+        yield Aim("blend", _each(self._ids if blends else ()), BLEND, unit=unit)
+        if problem.keeps_lists:
+            yield Aim("list_overrun", _each(self.listed), OVERRUN)
+            yield Aim("list_delay", _each(self.listed), DELAY)
+
+    def of(self, p: Placement) -> list[int]:
+        case, measures = self.problem.week.hospital.cases[p.case_id], [1] + [0] * (MEASURES - 1)
+        start = absolute(p.date, p.room_in)
+        if promise := self.promised.get(p.case_id):
+            moved = abs(start - absolute(promise.date, promise.room_in))
+            changed = len(details(promise) - details(p))
+            measures[CLOSENESS] = -moved - MINUTES_PER_DETAIL * changed
+            measures[KEPT], measures[DETAILS] = (0, 0) if moved else (1, -changed)
+        if admission := self.admitted.get(p.case_id):
+            measures[IN_ROOM] = int(admission.room_id == p.room_id)
+            listed_start, list_end = self.listed.get(p.case_id, (start, p.room_out))
+            measures[OVERRUN], measures[DELAY] = min(0, list_end - p.room_out), min(0, listed_start - start)
+        request_weight, block_weight, _ = self.blend_weights
+        measures[BLEND] = request_weight * request_minutes(case, p) + block_weight * self.in_block(p)
+        return [aim.of(case, p.date) * measures[aim.measure] for aim in self.aims]
+
+    def total(self, placements: Iterable[Placement]) -> list[int]:
+        return [sum(column) for column in zip([0] * len(self.aims), *map(self.of, placements), strict=True)]
+
+    def in_block(self, p: Placement) -> int:
+        blocks = self.blocks.get(
+            (p.date, p.room_id, self.problem.week.hospital.cases[p.case_id].specialty), ()
+        )
+        return sum(overlap(p.room_in, p.room_out, start, end) for start, end in blocks)
+
+    @cached_property
+    def grid(self) -> int:
+        return grid_minutes(self.problem, self.cases)
+
+    @cached_property
+    def _ids(self) -> dict[str, int]:
+        return _each(case.case_id for case in self.cases)
+
+    @cached_property
+    def promised(self) -> dict[str, Placement]:
+        return {p.case_id: p for p in self.problem.promised if p.case_id in self._ids}
+
+    @cached_property
+    def admitted(self) -> dict[str, Admission]:
+        return {a.case_id: a for a in self.problem.admissions or () if a.case_id in self._ids}
+
+    @cached_property
+    def pinned(self) -> list[str]:
+        """The cases booked in this week, but for those whose time has gone by."""
+        week, found = self.problem.week, []
+        for case in self.cases:
+            if (pin := week.hospital.pins.get(case.case_id)) and pin.date in week.days:
+                latest: float = pin.start or 0
+                if pin.start is None:
+                    closes = [s.close for s in week.sessions_for(case, pin.date)]
+                    latest = max(closes, default=math.inf) - week.hospital.room_minutes(case, case.surgeon_id)
+                for_all = (e for e in week.book.eligibility(case) if e.case_id is None)
+                if all(e.allows(pin.date) and (e.on != pin.date or e.earliest <= latest) for e in for_all):
+                    found.append(case.case_id)
+        return found
+
+    @cached_property
+    def scores(self) -> dict[str, float]:
+        """Waiting counts up to Monday, so that putting a case off earns nothing."""
+        monday, counts_wait = self.problem.week.monday, self.problem.settings.score == "priority_times_wait"
+        return {
+            c.case_id: c.priority
+            * (max(1, (monday - c.listed_on).days) if counts_wait and c.listed_on else 1)
+            for c in self.cases
+        }
+
+    @cached_property
+    def score_name(self) -> str:
+        return "priority" if all(self.scores[c.case_id] == c.priority for c in self.cases) else "score"
+
+    @cached_property
+    def blend_weights(self) -> tuple[int, int, float]:
+        """Of a request minute and a block minute, and their unit."""
+        settings = self.problem.settings
+        total = settings.request_weight + settings.block_weight
+        share = Fraction(settings.request_weight / (total or 1)).limit_denominator(10**6)
+        return share.numerator, share.denominator - share.numerator if total else 0, total / share.denominator
+
+    @cached_property
+    def blocks(self) -> Mapping[tuple[dt.date, str | None, str], list[tuple[int, int]]]:
+        """By date, room and specialty. Blocks that touch are merged, so that no minute counts twice."""
+        merged: dict[tuple[dt.date, str | None, str], list[tuple[int, int]]] = defaultdict(list)
+        for block in sorted(self.problem.blocks, key=lambda block: block.start):
+            spans = merged[block.date, block.room_id, block.specialty]
+            if spans and spans[-1][1] >= block.start:
+                spans[-1] = (spans[-1][0], max(spans[-1][1], block.end))
+            else:
+                spans.append((block.start, block.end))
+        return dict(merged)
+
+    @property
+    def lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
+        """The finished lists."""
+        return self.admitted_lists if self.problem.keeps_lists else {}
+
+    @cached_property
+    def admitted_lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
+        """Each back to back on the grid, and in the order of its admissions."""
+        hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
+        lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
+        booked: Counter[tuple[dt.date, str]] = Counter()
+        for a in self.admitted.values():
+            booked[a.date, a.room_id] += hospital.room_minutes(hospital.cases[a.case_id], a.surgeon_id)
+        for a in self.admitted.values():
+            case, sessions, ways = hospital.cases[a.case_id], hospital.sessions_of(a.room_id, a.date), []
+            fill = booked[a.date, a.room_id] / max(1, sum(s.close - s.open for s in sessions))
+            for s in sessions:
+                start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in lists[a.date, s])
+                p = place(hospital, case, a.date, a.room_id, a.surgeon_id, start)
+                if s.takes(case) and p.room_out <= s.close:
+                    # An admission names no session. Finished lists share their slack between the room's.
+                    is_full = start + p.minutes / 2 > s.open + fill * (s.close - s.open)
+                    ways.append((self._misfits(p, s), is_full and self.problem.keeps_lists, s, p))
+            if ways:
+                *_, s, p = min(ways, key=lambda way: way[:2])
+                lists[a.date, s].append(p)
+        return {key: own for key, own in lists.items() if own}
+
+    def _misfits(self, p: Placement, session: Session) -> int:
+        """How many of its block, its own hours and its surgeon's lie outside this session."""
+        week = self.problem.week
+        case = week.hospital.cases[p.case_id]
+        earliest, latest = week.book.starts(case, p.date)
+        shifts = week.hospital.shifts(p.surgeon_id, p.date) if p.surgeon_id else ALWAYS
+        blocks = self.blocks.get((p.date, p.room_id, case.specialty), ())
+        return sum(
+            all(overlap(session.open, session.close, *span) < p.minutes for span in spans)
+            for spans in (blocks, [(earliest, latest + p.minutes)], [(s.start, s.end) for s in shifts])
+        )
+
+    @cached_property
+    def listed(self) -> dict[str, tuple[int, int]]:
+        """For each of their cases that is not promised: its start, and when its list ends."""
+        found = ((p, own[-1].room_out) for own in self.lists.values() for p in own)
+        return {
+            p.case_id: (absolute(p.date, p.room_in), end)
+            for p, end in found
+            if p.case_id not in self.promised
+        }
+
+
+def request_minutes(case: Case, p: Placement) -> int:
+    minutes = p.minutes * len(set(p.people).intersection(case.requested_staff))
+    if case.requested_start is None:
+        return minutes + (p.minutes if case.requested_date == p.date else 0)
+    if case.requested_date in (None, p.date):
+        minutes += overlap(p.room_in, p.room_out, case.requested_start, case.requested_start + p.minutes)
+    return minutes
+
+
+def details(p: Placement) -> set[tuple[str, object]]:
+    """What a promise holds beside its time."""
+    wards = (p.ward, p.icu) if p.ward or p.icu else None
+    named = [("room", p.room_id), ("wards", wards), *(("person", who) for who in p.people)]
+    return {(kind, name) for kind, name in named if name is not None}
+
+
+def _requests(case: Case) -> bool:
+    return bool(case.requested_date or case.requested_start is not None or case.requested_staff)
+
+
+def _each(case_ids: Iterable[str]) -> dict[str, int]:
+    return dict.fromkeys(case_ids, 1)
+
+
+def _aim_of(tier: Tier) -> Aim:
+    floor = 1 / PRECISION
+    aim = _sum_of(tier.name, {c: worth and max(worth, floor) for c, worth in tier.worth.items()}, PRECISION)
+    otherwise = {case_id: round(worth / aim.unit) for case_id, worth in tier.otherwise.items()}
+    return replace(aim, days=tier.days, otherwise=otherwise)
+
+
+def _sum_of(name: str, values: Mapping[str, float], precision: int) -> Aim:
+    """In the largest step of which all are multiples, so that equal sums compare as equal."""
+    whole = {case_id: round(value * precision) for case_id, value in values.items()}
+    step = math.gcd(*set(whole.values())) or precision
+    return Aim(name, {case_id: value // step for case_id, value in whole.items()}, unit=step / precision)

@@ -1,0 +1,142 @@
+"""Makes a day's jobs from its cases and the primitives of the rules."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import get_args
+
+from orpipe.model.entities import Case
+from orpipe.model.primitives.arrays import timelines
+from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.kinds import FIRST, Account, Primitive
+from orpipe.model.rules import beds, compile_rules
+from orpipe.model.schedules import Placement
+from orpipe.solvers.sequence.day.capacity import NEVER, Room, Span, Worker, rooms_of, workers_of
+from orpipe.solvers.sequence.day.gaps import Gaps
+from orpipe.solvers.sequence.day.jobs import Day, Job, take_units
+from orpipe.solvers.sequence.day.staffing import Staff, break_windows
+from orpipe.solvers.sequence.day.wards import Wards
+from orpipe.solvers.sequence.objective import BOOKED_MOVE_FACTOR, prices_of, urgency_of
+from orpipe.solvers.sequence.problem import SequenceProblem
+
+
+def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
+    """`but` names kinds of primitive to disregard."""
+    scope, wards, prices = problem.scope, Wards(problem), prices_of(problem)
+    others, kinds = compile_rules(scope, but=[beds.RULE]), (k for k in get_args(Primitive) if k not in but)
+    book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *wards.primitives()])
+    cases = {case.case_id: case for case in problem.cases if case.case_id not in scope.begun}
+    anchors = [wards.with_bed(p) for p in problem.anchors.values() if p.case_id in cases]
+    rooms, workers = tuple(rooms_of(problem, book)), workers_of(problem, book)
+    maker = _JobMaker(
+        problem, book, rooms, workers, Staff(book, workers, prices), {p.case_id: p for p in anchors}
+    )
+    jobs = sorted(map(maker.job, cases.values()), key=lambda job: job.urgency, reverse=True)
+    free = timelines(book, ()).free
+    for p in problem.begun:
+        take_units(free, book.holds(scope.hospital.cases[p.case_id]), p)
+    day = Day(problem, book, wards, prices, rooms, workers, free, _left(problem, book, wards), tuple(jobs))
+    possible = _possible(day)
+    return replace(
+        day,
+        jobs=tuple(job for job in jobs if job.case_id in possible),
+        impossible=tuple(job for job in jobs if job.case_id not in possible),
+        breaks=tuple(break_windows(problem, workers, anchors)),
+    )
+
+
+def _left(problem: SequenceProblem, book: Book, wards: Wards) -> dict[Account, int]:
+    modes = {case.case_id: book.modes(case, problem.date) for case in problem.cases}
+    left = {a: a.left for own in modes.values() for m in own for a, _ in m.charges if a.left is not None}
+    spent = [
+        charge for p in problem.begun for mode in modes.get(p.case_id, ())[:1] for charge in mode.charges
+    ]
+    for account, amount in (*spent, *wards.set_aside()):
+        if account in left:
+            left[account] = max(0, left[account] - amount)
+    return left
+
+
+def _possible(day: Day) -> set[str]:
+    """Each fits the empty day, and waits only for others that do."""
+    gaps = Gaps(day)
+    alone = [job for job in day.jobs if gaps.fits(replace(job, afters=()), job.doctors)]
+    possible: set[str] = set()
+    while found := {
+        job.case_id
+        for job in alone
+        if job.case_id not in possible and all(not a.days and a.before_id in possible for a in job.afters)
+    }:
+        possible |= found
+    return possible
+
+
+@dataclass(frozen=True, eq=False)
+class _JobMaker:
+    problem: SequenceProblem
+    book: Book
+    rooms: tuple[Room, ...]
+    workers: Mapping[str, Worker]
+    staff: Staff
+    anchors: Mapping[str, Placement]
+
+    @cached_property
+    def exits(self) -> dict[str, int]:
+        return {p.case_id: p.room_out for p in self.problem.begun}
+
+    def job(self, case: Case) -> Job:
+        book, date, case_id = self.book, self.problem.date, case.case_id
+        pin, anchor = book.hospital.pins.get(case_id), self.anchors.get(case_id)
+        sessions = set(book.sessions_for(case, date)) if date in book.days_for(case) else set()
+        booked = pin.staff if pin else ()
+        surgeons = self._surgeons(case, anchor, booked)
+        is_emergency = case_id in book.scope.emergencies
+        return Job(
+            case,
+            urgency_of(self.problem, case),
+            tuple(room for room in self.rooms if room.session in sessions),
+            {s: book.hospital.surgery_minutes(case, s) for s in surgeons},
+            self._starts(case),
+            self.staff.posts(case, anchor, [s for s in booked if s not in surgeons]),
+            tuple(book.holds(case)),
+            book.modes(case, date),
+            tuple(
+                a for a in book.afters if a.case_id == case_id and (a.days or a.before_id not in self.exits)
+            ),
+            book.rank(case),
+            FIRST if is_emergency and case_id not in book.ranks else book.rank(case),
+            not is_emergency,
+            anchor,
+            self._move_factor(case),
+            _asked_starts(case, anchor) if anchor else None,
+        )
+
+    def _starts(self, case: Case) -> Span:
+        first, last = self.book.starts(case, self.problem.date)
+        ready = self.problem.progress.ready_at.get(case.case_id, 0) if self.problem.progress else 0
+        exits = [self.exits.get(a.before_id, 0) for a in self.book.afters if a.case_id == case.case_id]
+        return max(first, ready, *exits), min(last, NEVER)
+
+    def _surgeons(self, case: Case, anchor: Placement | None, booked: tuple[str, ...]) -> list[str | None]:
+        able = [
+            s
+            for s in self.book.surgeons_for(case)
+            if s is None or (self.workers[s].windows and self.workers[s].may_work(1))
+        ]
+        # The nurses stage refuses a booked nurse whom the surgeon must never meet.
+        able = [s for s in able if self.book.apart_from(s).keys().isdisjoint(booked)] or able
+        if any(s in booked for s in able):  # Of several who are booked, the others assist.
+            return [max(able, key=lambda s: anchor is not None and s == anchor.surgeon_id)]
+        return able
+
+    def _move_factor(self, case: Case) -> float:
+        pin = self.problem.hospital.pins.get(case.case_id) if self.problem.progress else None
+        return BOOKED_MOVE_FACTOR if pin and (pin.start is not None or pin.room_id or pin.staff) else 1
+
+
+def _asked_starts(case: Case, anchor: Placement) -> Span | None:
+    """A start is met in part if the case overlaps the time that was asked for."""
+    if case.requested_start is None or case.requested_date not in (None, anchor.date):
+        return None
+    off = abs(anchor.room_in - case.requested_start)
+    return (case.requested_start - off, case.requested_start + off) if off < anchor.minutes else None

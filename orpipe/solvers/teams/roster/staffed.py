@@ -1,0 +1,112 @@
+"""What the front is drawn over: the cases that can be staffed, with promised and requested nurses seated."""
+
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+
+from orpipe.model.clock import day_text, time_text
+from orpipe.model.entities import NURSE_DUTIES
+from orpipe.model.schedules import LeftOut, Placement
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams.problem import TeamsProblem
+from orpipe.solvers.teams.roster.choices import CASES, MINUTES, WEEK, Choices, Roster
+from orpipe.solvers.teams.roster.rules import without_nurses
+from orpipe.solvers.teams.roster.staffing import Aims, first_roster, with_requests
+from orpipe.solvers.teams.roster.theatre import Theatre
+
+REQUESTS_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Staffed:
+    theatre: Theatre
+    choices: Choices
+    roster: Roster
+    left_out: list[LeftOut]
+    promises_broken: int
+    is_proven: bool
+
+
+def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffed:
+    choices, seed, promises = theatre.choices, problem.settings.seed, _promises(problem, theatre)
+    promised = theatre.mask(p.staff(*NURSE_DUTIES) if p else () for p in promises)
+    given = theatre.mask(p.staff(*NURSE_DUTIES) for p in theatre.placements)
+    wishes = [promised & choices.allowed, given & choices.requested & choices.allowed]
+    obstacles = [_obstacle(theatre, case) for case in range(len(theatre.placements))]
+    is_possible = np.array([obstacle is None for obstacle in obstacles])
+    roster, is_proven = given * choices.is_valid(given) * is_possible, True
+    if is_possible.any():
+        # Cases with booked nurses, due cases, and then all. Each counts by its priority, which may be 0.
+        due = problem.week.urgency.priorities if not roster.any(axis=0).all() else {}
+        worths = [
+            (is_booked, due.get(case.case_id, 0), case.case_id in due, case.priority, 1)
+            for is_booked, case in zip(choices.required.sum(axis=0) > 0, theatre.cases, strict=True)
+        ]
+        distinct = dict.fromkeys(zip(*worths, strict=True))
+        aims = Aims(np.array(list(distinct), float), np.array(wishes)).of_cases(is_possible)
+        start = roster.compress(is_possible, axis=1)
+        roster[:, is_possible], is_proven = first_roster(
+            choices.of_cases(is_possible), aims, start, seed, deadline
+        )
+    is_staffed = np.asarray(roster.any(axis=0))
+    kept = choices.requiring((choices.required | wishes[0] | wishes[1]) & roster).of_cases(is_staffed)
+    best = roster.compress(is_staffed, axis=1)
+    if given.any():
+        best = with_requests(kept, best, seed, deadline.part(REQUESTS_SHARE))
+        kept = kept.requiring(kept.required | (best & kept.requested))
+    placements = (old or p for p, old in zip(theatre.placements, promises, strict=True))
+    return Staffed(
+        Theatre(problem.week, tuple(compress(placements, is_staffed))),
+        kept,
+        best,
+        [obstacles[case] or _shortage(theatre.placements[case]) for case in np.flatnonzero(~is_staffed)],
+        sum(len(p.staff(*NURSE_DUTIES)) for p in promises if p) - int((promised & roster).sum()),
+        is_proven,
+    )
+
+
+def _promises(problem: TeamsProblem, theatre: Theatre) -> list[Placement | None]:
+    """Each case with its published nurses, if it is still at that time with that surgeon."""
+    published = {(p.case_id, p.date, p.room_in, p.surgeon_id): p for p in problem.promised}
+    olds = ((p, published.get((p.case_id, p.date, p.room_in, p.surgeon_id))) for p in theatre.placements)
+    return [
+        old and replace(p, crew=(*without_nurses(p).crew, *(m for m in old.crew if m.duty in NURSE_DUTIES)))
+        for p, old in olds
+    ]
+
+
+def _obstacle(theatre: Theatre, case: int) -> LeftOut | None:
+    """Why the case could not be staffed even if it were the only one."""
+    choices, p = theatre.choices, theatre.placements[case]
+    for limit in theatre.week.book.eligibility(theatre.cases[case]):
+        # A case's own limits are for earlier stages. Those of all cases, such as the clock, hold here.
+        is_outside = limit.on in (None, p.date) and not limit.earliest <= p.room_in <= limit.latest
+        if limit.case_id is None and (is_outside or not limit.allows(p.date)):
+            return limit.why.left_out(p.case_id)
+    left = np.minimum(choices.limits[:, WEEK], choices.limits[:, choices.day[case]])
+    able = choices.allowed[:, case] & (p.minutes <= left[:, MINUTES]) & (left[:, CASES] > 0)
+    for reason, what, needed, count in (
+        ("no_circulator", "to circulate", choices.circulators[case], able & ~choices.only_scrubs[:, case]),
+        ("no_scrub", "to scrub", choices.scrubs[case], able & ~choices.only_circulates[:, case]),
+        ("too_few_nurses", "nurses", choices.circulators[case] + choices.scrubs[case], able),
+    ):
+        if count.sum() < needed:
+            detail = (
+                f"It needs {needed} {what} on {_when(p)}. Skills, shifts, rest, working limits and pairs who "
+                f"must never work together leave {count.sum()}."
+            )
+            return LeftOut(p.case_id, reason, detail)
+    return None
+
+
+def _shortage(p: Placement) -> LeftOut:
+    detail = (
+        f"Too few of the nurses who could take it on {_when(p)} are free and may work together: "
+        "other cases need them at that time, or use up their rest or working limits."
+    )
+    return LeftOut(p.case_id, "nurses_busy", detail)
+
+
+def _when(p: Placement) -> str:
+    return f"{day_text(p.date)} {time_text(p.date, p.room_in)}-{time_text(p.date, p.room_out)}"

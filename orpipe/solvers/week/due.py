@@ -1,0 +1,115 @@
+"""Which cases have their last chance in a week."""
+
+import datetime as dt
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+from orpipe.model.clock import days_from
+from orpipe.model.entities import Case
+from orpipe.model.hospital import Hospital
+from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.kinds import After
+from orpipe.model.primitives.scope import Scope
+from orpipe.model.rules import compile_rules
+from orpipe.solvers.week.hours import Hours, Window, common
+
+_WEEKS_AHEAD = 52
+_WEEK = dt.timedelta(days=7)
+
+
+def due_cases(hospital: Hospital, monday: dt.date, waiting: Iterable[Case]) -> frozenset[str]:
+    """Those that no later day could take in time, and those that they must follow."""
+    cases = {case.case_id: case for case in waiting}
+    if not any(case.due_by for case in cases.values()):
+        return frozenset()
+    week = _Chances(hospital, monday + _WEEK, cases.values())
+    afters = week.book.afters
+    last = last_days(cases.values(), afters)
+    linked = {after.before_id for after in afters}
+
+    def chances(first: dt.date, wanted: Sequence[str]) -> _Chances:
+        return _Chances(hospital, first, (cases[i] for i in sorted({*wanted, *linked})))
+
+    due: set[str] = set()
+    pending = list(last)
+    for ahead in range(1, _WEEKS_AHEAD + 1):
+        following = monday + (ahead + 1) * _WEEK
+        pending = [i for i in pending if not week.has_day(cases[i], last[i])]
+        due.update(i for i in pending if last[i] < following)
+        pending = [i for i in pending if i not in due]
+        if pending and ahead == 1:
+            # One that cannot go this week has no last chance in it, and is not worth a year's search.
+            present = chances(monday, pending)
+            pending = [i for i in pending if present.has_day(cases[i], dt.date.max)]
+        if not pending:
+            break
+        week = chances(following, pending)
+    due.update(pending)
+    while earlier := {after.before_id for after in afters if after.case_id in due} - due:
+        due |= earlier
+    return frozenset(due)
+
+
+def last_days(cases: Iterable[Case], afters: Sequence[After]) -> dict[str, dt.date]:
+    """A case's own date, or the earlier one that leaves time for those that follow it."""
+    last = {case.case_id: case.due_by for case in cases if case.due_by}
+    for _ in afters:
+        before = dict(last)
+        for after in afters:
+            if after.case_id in last:
+                needed = dt.date.fromordinal(max(1, last[after.case_id].toordinal() - after.days))
+                last[after.before_id] = min(needed, last.get(after.before_id, needed))
+        if last == before:
+            break
+    return last
+
+
+class _Chances:
+    """The days of one week on which a case could go, beside what is already published."""
+
+    def __init__(self, hospital: Hospital, monday: dt.date, cases: Iterable[Case]) -> None:
+        self._scope = Scope(hospital, days_from(monday, 7), tuple(cases), keeps_pins=False)
+        self._stretches: dict[object, set[tuple[Window, int]]] = {}
+
+    @cached_property
+    def book(self) -> Book:
+        return compile_rules(self._scope)
+
+    @cached_property
+    def _hours(self) -> Hours:
+        return Hours(self.book)
+
+    def has_day(self, case: Case, last: dt.date) -> bool:
+        if last < self._scope.dates[0] or not self._scope.sessions:
+            return False
+        return any(self._takes(case, date) for date in self.book.days_for(case) if date <= last)
+
+    def _takes(self, case: Case, date: dt.date) -> bool:
+        hours, modes = self._hours, self.book.modes(case, date)
+        if not any(all(a.left is None or a.left >= n for a, n in mode.charges) for mode in modes):
+            return False
+        for surgeon_id in self.book.surgeons_for(case):
+            if surgeon_id and not hours.shifts(surgeon_id, date):
+                continue
+            minutes = self._scope.hospital.room_minutes(case, surgeon_id)
+            budgets = hours.budgets(surgeon_id, date) if surgeon_id else ()
+            if all(b.left >= (minutes if b.unit == "minutes" else 1) for b in budgets) and any(
+                minutes <= most and hours.windows(case, surgeon_id, date, stretch)
+                for stretch, most in self._room_time(case, date)
+            ):
+                return True
+        return False
+
+    def _room_time(self, case: Case, date: dt.date) -> set[tuple[Window, int]]:
+        """Each free stretch of a room for it, within its blocks if any are given, and the most it may use."""
+        kind = (date, case.specialty, case.rooms, *(e.rooms for e in self.book.eligibility(case) if e.rooms))
+        if kind not in self._stretches:
+            found = self._stretches[kind] = set()
+            for session in self.book.sessions_for(case, date):
+                free, budget = self._hours.open(date, session), self.book.session_budget(date, session)
+                if self._scope.hospital.block_hours:
+                    free = common(
+                        free, (w for s, w in self._hours.blocked(date, session) if s == case.specialty)
+                    )
+                found.update((stretch, budget.left if budget else stretch[1]) for stretch in free)
+        return self._stretches[kind]

@@ -1,0 +1,135 @@
+"""What due, pressing and promised cases are worth, as aims that both weekly stages take in the same order."""
+
+import datetime as dt
+import math
+from bisect import bisect_right
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import pairwise
+
+from orpipe.model.entities import Case
+from orpipe.model.primitives.book import Book
+from orpipe.solvers.week.due import last_days
+
+# A case of priority 0 counts for this share of the least other priority.
+NO_PRIORITY = 0.01
+# Each class of priority is an aim of its own, so there are only so many.
+MOST_CLASSES = 8
+
+
+@dataclass(frozen=True)
+class Tier:
+    """A sum over the cases that are done. Its name is that of its figure."""
+
+    name: str
+    worth: Mapping[str, float]
+    # The first and last day on which a case has that worth, if it matters, and its worth on the others.
+    days: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    otherwise: Mapping[str, float] = field(default_factory=dict)
+
+    def of(self, case: Case, date: dt.date) -> float:
+        first, last = self.days.get(case.case_id, (date, date))
+        return (self.worth if first <= date <= last else self.otherwise).get(case.case_id, 0)
+
+    @cached_property
+    def least(self) -> float:
+        return min(filter(None, self.worth.values()), default=1)
+
+    def only(self, case_ids: Collection[str]) -> "Tier":
+        worth, days, otherwise = (
+            {c: value for c, value in own.items() if c in case_ids}
+            for own in (self.worth, self.days, self.otherwise)
+        )
+        return Tier(self.name, worth, days, otherwise)  # type: ignore[arg-type]
+
+
+class Urgency:
+    def __init__(self, book: Book, due: Collection[str]) -> None:
+        self._book, self._cases, self._due = book, book.hospital.cases, sorted(due)
+
+    @cached_property
+    def last_days(self) -> dict[str, dt.date]:
+        """Of each due case. One that another must follow has to leave time for that one."""
+        found = last_days(self._book.scope.cases, self._book.afters)
+        return {case_id: found.get(case_id, dt.date.max) for case_id in self._due}
+
+    @cached_property
+    def priorities(self) -> dict[str, float]:
+        """Of each due case. It is as urgent as any due case that must follow it."""
+        found = {case_id: self._cases[case_id].priority for case_id in self._due}
+        afters = [a for a in self._book.afters if a.before_id in found and self._is_hurried(a.case_id)]
+        for _ in afters:
+            before = dict(found)
+            for after in afters:
+                later = found.get(after.case_id, self._cases[after.case_id].priority)
+                found[after.before_id] = max(found[after.before_id], later)
+            if found == before:
+                break
+        return found
+
+    def _is_hurried(self, case_id: str) -> bool:
+        return case_id in self.last_days or self._cases[case_id].due_by is not None
+
+    @cached_property
+    def due(self) -> tuple[Tier, Tier]:
+        """On time, and then at all.
+
+        In the first, a late case still counts for what its priority exceeds the lowest by. So among equals
+        those on time go first, and no overdue cancer waits for a minor case that can still be on time.
+        """
+        weights = _weights(self.priorities)
+        lowest = min(weights.values(), default=0)
+        days = {case_id: (dt.date.min, last) for case_id, last in self.last_days.items()}
+        late = {case_id: weight - lowest for case_id, weight in weights.items()}
+        return Tier("due_priority", weights, days, late), Tier("due_priority_done", weights)
+
+    def pressing(self, case_ids: Collection[str]) -> Tier:
+        return Tier("pressing_priority", _weights({c: self._cases[c].priority for c in sorted(case_ids)}))
+
+    def is_late(self, case_id: str, date: dt.date) -> bool:
+        return date > self.last_days.get(case_id, date)
+
+    def days_gained(self, case: Case, date: dt.date) -> float:
+        """For a case that is overdue before the week begins: its priority times the days left after this."""
+        dates = self._book.scope.dates
+        return self.due[1].of(case, date) * (dates[-1] - date).days * self.is_late(case.case_id, dates[0])
+
+    def due_promises(self, promised: Mapping[str, dt.date]) -> Tier:
+        """Each keeps its day or, if that is late, may have an earlier one."""
+        own = {c: date for c, date in promised.items() if c in self.last_days}
+        return Tier(
+            "due_promises_kept",
+            {c: sum(tier.of(self._cases[c], date) for tier in self.due) for c, date in own.items()},
+            {c: (dt.date.min if self.is_late(c, date) else date, date) for c, date in own.items()},
+        )
+
+    def displacing(self, promised: Mapping[str, dt.date]) -> Iterator[Tier]:
+        """Due cases and the other promises, from the most urgent down.
+
+        A due case comes ahead of promises of its own priority or less. No number of promises outweighs one
+        of a higher class, and among equals the latest `due_by` gives way first.
+        """
+        routine = {c: self._cases[c] for c in promised if c not in self.last_days}
+        days = {c: (promised[c], promised[c]) for c in routine}
+        levels = sorted({case.priority for case in routine.values()})
+        # Each due case may displace this many of the levels.
+        reach = {c: bisect_right(levels, priority) for c, priority in self.priorities.items()}
+        wanting = {n for c, n in reach.items() if c not in promised or self.is_late(c, promised[c])}
+        step = math.ceil(len(levels) / MOST_CLASSES) or 1
+        cuts = sorted({0, *range(0, len(levels), step), *sorted(wanting)[-MOST_CLASSES:], len(levels)})
+        for low, high in reversed(list(pairwise([*cuts, len(levels) + 1]))):
+            places = {priority: n for n, priority in enumerate(levels[low:high], 1)}
+            if own := {c: places[case.priority] for c, case in routine.items() if case.priority in places}:
+                yield Tier(f"promised_from_priority_{levels[low]!r}", own, days).only(own)
+            if band := {c for c, n in reach.items() if low <= n < high}:
+                least = min(self.priorities[c] for c in band)
+                yield from (replace(t.only(band), name=f"{t.name}_from_{least!r}") for t in self.due)
+        dates = {c: case.due_by or dt.date.max for c, case in routine.items()}
+        ranks = {date: n for n, date in enumerate(sorted(set(dates.values()), reverse=True))}
+        yield Tier("promised_urgency", {c: ranks[date] for c, date in dates.items()}, days)
+
+
+def _weights(priorities: Mapping[str, float]) -> dict[str, float]:
+    least = min(filter(None, priorities.values()), default=1)
+    return {case_id: priority or NO_PRIORITY * least for case_id, priority in priorities.items()}

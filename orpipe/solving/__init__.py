@@ -1,1 +1,0 @@
-"""What every stage solves with: deadlines, the HiGHS driver, and objectives in order."""

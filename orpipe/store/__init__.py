@@ -1,0 +1,1 @@
+"""What a site keeps for itself: the DuckDB warehouse, its versions and its locks."""

@@ -1,0 +1,139 @@
+"""What goes on beside a run: Great Expectations, the compiler, and the progress bar."""
+
+import io
+import subprocess
+import sys
+import threading
+from contextlib import redirect_stderr
+
+import pytest
+
+from orpipe import progress
+from orpipe.errors import Fault
+from orpipe.inputs.validation import validate as validating
+from orpipe.inputs.validation.results import Result
+from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.model.settings import STAGES
+from orpipe.planning.chain import runner, warming
+from tests.builders import case, room
+from tests.cli.quick import quickly
+from tests.sites import write_site
+
+WEEK = ("--week", "2027-01-04")
+
+
+@pytest.fixture
+def site(tmp_path):
+    return write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
+
+
+@pytest.mark.parametrize(
+    ("module", "unwanted"),
+    [
+        ("orpipe.cli.main", "polars duckdb pydantic dagster"),
+        ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
+        ("orpipe.cli.run_record", "duckdb numba great_expectations orpipe.runs.run"),
+        *((f"orpipe.solvers.{stage}.exact.model", "scipy.stats pyomo.environ") for stage in STAGES),
+    ],
+)
+def test_each_process_imports_only_what_it_needs(module, unwanted):
+    script = f"import sys, {module}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert set(unwanted.split()) & set(loaded.split()) == set()
+
+
+def test_a_program_that_has_solved_a_model_still_gets_all_of_scipy():
+    script = (
+        "import orpipe.solvers.highs.mip, scipy.spatial as s; "
+        "print(s.__file__, s.distance.cityblock([0], [2]))"
+    )
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert said.endswith("__init__.py 2\n")
+
+
+@pytest.mark.parametrize(("part", "status"), [(None, 0), ("faults", 2), ("rejected", 2)])
+def test_great_expectations_judges_while_the_week_is_solved_and_has_the_last_word(
+    site, monkeypatch, part, status
+):
+    is_solved, solve = threading.Event(), runner.Runner.solve
+
+    def solving(*arguments, **options):
+        outcome = solve(*arguments, **options)
+        is_solved.set()
+        return outcome
+
+    def judge(raws, settings, _):
+        assert is_solved.wait(300)
+        found = validate_quickly(raws, settings)
+        if part:
+            getattr(found, part).append(Fault("Objection."))
+        return found
+
+    monkeypatch.setattr(runner.Runner, "solve", solving)
+    assert (quickly("run", site.root, *WEEK, judge=judge)[0], site.database.exists()) == (status, not status)
+
+
+def test_a_table_that_has_not_changed_is_not_judged_again(tmp_path):
+    import polars as pl
+
+    from orpipe.inputs.validation.suites import Suite
+
+    asked = []
+
+    def ask(request):
+        asked.append(request)
+        return [[Result(False, [2])]], {}
+
+    suites, first = [Suite("rooms", [{"type": "any"}])], validating._Judge(ask, {})
+    first(pl.DataFrame({"room_id": ["A"]}), suites)
+    second = validating._Judge(ask, first.answers)
+    assert (second(pl.DataFrame({"room_id": ["A"]}), suites), len(asked)) == ([[Result(False, [2])]], 1)
+    second(pl.DataFrame({"room_id": ["B"]}), suites)
+    second(pl.DataFrame({"room_id": ["A"]}), [Suite("rooms", [{"type": "other"}])])
+    assert len(asked) == 3
+
+
+def test_asking_whether_a_stage_is_compiled_compiles_nothing(tmp_path, monkeypatch):
+    from orpipe.solvers.search.compiling import kernel
+
+    class Stage:
+        @staticmethod
+        def warm_up():
+            Stage.double(1)
+
+    def installed():
+        Stage.double = kernel(lambda number: 2 * number)
+        monkeypatch.setattr(warming, "_ready", set())
+
+    monkeypatch.setenv("ORPIPE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr(warming, "stage_module", lambda _: Stage)
+    installed()
+    assert (warming.is_compiled("new"), Stage.double.signatures) == (False, [])
+    said = []
+    warming.warm_up("new", said.append)
+    installed()
+    assert warming.is_compiled("new") and "compiling" in said[0]
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_only_a_terminal_gets_a_bar_with_the_best_so_far(monkeypatch, is_terminal):
+    drawn = threading.Event()
+
+    class Screen(io.StringIO):
+        def isatty(self):
+            return is_terminal
+
+        def write(self, text):
+            if "best 7" in text:
+                drawn.set()
+            return super().write(text)
+
+    monkeypatch.setattr(progress, "_REDRAW_SECONDS", 0.001)
+    with (
+        redirect_stderr(Screen()) as screen,
+        progress.bars_on_terminal(),
+        progress.progress_bar("forecast", 4, "weeks") as bar,
+    ):
+        bar.done, bar.note = 1, "best 7"
+        drawn.wait(60 if is_terminal else 0.05)
+    assert ("1 of 4 weeks" in screen.getvalue()) == is_terminal

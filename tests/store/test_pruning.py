@@ -1,0 +1,90 @@
+"""`orpipe prune` and `[retention]`."""
+
+import shutil
+
+import pytest
+
+from orpipe.model.site import Site
+from orpipe.runs import prune
+from tests.builders import MONDAY, case, room
+from tests.cli.quick import quickly
+from tests.cli.test_commands import text_of
+from tests.sites import column, rows, run, write_site
+
+SETTINGS = 'stages = ["plan", "sequence"]\n'
+OLD, NEW = "Wrzesniewska", "Quillfeather"
+PERIODS = "SELECT DISTINCT scope, period::VARCHAR FROM versions ORDER BY 2, 1"
+KEPT = [("day", "2027-01-11"), ("week", "2027-01-11")]
+
+
+@pytest.fixture(scope="module")
+def two_weeks(tmp_path_factory):
+    """The older week has the newest version."""
+    site = write_site(tmp_path_factory.mktemp("two"), SETTINGS, proposals=[case(NEW)], rooms=[room()])
+    run(site, "day", MONDAY.replace(day=11))
+    run(write_site(site.root, proposals=[case(OLD), case(NEW)]), "day")
+    run(write_site(site.root, proposals=[case(OLD), case(NEW)]), "day", MONDAY.replace(day=11))
+    return site
+
+
+@pytest.fixture
+def site(two_weeks, tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-13T12:00")
+    site = write_site(shutil.copytree(two_weeks.root, tmp_path / "site"), proposals=[case(NEW)])
+    assert quickly("check", site.root)[0] == 0
+    return site
+
+
+def holders(site, text):
+    files = [file for file in site.root.rglob("*") if file.is_file()]
+    return [file.name for file in files if text in text_of(file) or text.encode() in file.read_bytes()]
+
+
+def test_a_pruned_patient_is_left_in_no_file_and_the_site_goes_on(site):
+    assert holders(site, OLD)
+    [newest] = column(site, "SELECT max(version) FROM versions")
+    status, said = quickly("prune", site.root, "--before", "2027-01-13")
+    assert (status, "1 week, 1 day, " in said) == (0, True), said
+    assert (rows(site, PERIODS), holders(site, OLD)) == (KEPT, [])
+    assert {"schedules.duckdb", "weekly_plan.parquet", "day-2027-01-11.html"} <= set(holders(site, NEW))
+    assert run(write_site(site.root, proposals=[case("P3")]), date=MONDAY.replace(day=18)).version > newest
+    assert column(site, "SELECT case_id FROM weekly_plan ORDER BY week") == [NEW, "P3"]
+
+
+def test_nothing_still_to_come_is_pruned_and_a_date_is_needed(site):
+    for flags, message in ((["--before", "2027-01-18"], "is after today"), ([], "[retention]")):
+        status, said = quickly("prune", site.root, *flags)
+        assert (status, message in said, len(rows(site, PERIODS))) == (2, True, 4)
+
+
+def test_a_pruned_case_that_is_still_listed_is_not_planned_again(two_weeks, tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-13T12:00")
+    site = Site(shutil.copytree(two_weeks.root, tmp_path / "site"))
+    assert quickly("prune", site.root, "--before", "2027-01-11")[0] == 0
+    run(site, date=MONDAY.replace(day=18))
+    assert column(site, "SELECT case_id FROM weekly_plan") == [NEW]
+
+
+@pytest.mark.parametrize(("days", "periods"), [(2, 3), (3, 5)])
+def test_a_run_applies_the_retention(site, days, periods):
+    site.settings_file.write_text(f"{SETTINGS}[retention]\ndays = {days}")
+    assert quickly("run", site.root, "--week", "2027-01-18")[0] == 0
+    assert len(rows(site, PERIODS)) == periods
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.mark.parametrize("step", ["delete_periods", "_delete", "republish"])
+def test_a_prune_that_is_cut_short_loses_nothing_else_and_the_next_run_finishes_it(site, monkeypatch, step):
+    def fatal(*arguments, real=getattr(prune, step)):  # noqa: B008
+        real(*arguments)
+        raise Killed
+
+    with monkeypatch.context() as patch, pytest.raises(Killed):
+        patch.setattr(prune, step, fatal)
+        quickly("prune", site.root, "--before", "2027-01-11")
+    assert rows(site, PERIODS)[-2:] == KEPT
+    assert quickly("run", site.root, "--week", "2027-01-11")[0] == 0
+    assert bool(holders(site, OLD)) == (step == "delete_periods"), "Until it commits, it has done nothing."
