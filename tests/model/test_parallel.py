@@ -4,13 +4,14 @@ from functools import partial
 
 import pytest
 
-from orpipe.solvers import deadline
-from orpipe.solvers.deadline import Deadline, in_parallel
+from orpipe import parallel
+from orpipe.parallel import in_parallel
+from orpipe.solvers.deadline import Deadline
 
 
 @pytest.fixture(autouse=True)
 def _two_cores(monkeypatch):
-    monkeypatch.setattr(deadline, "CORES", 2)
+    monkeypatch.setattr(parallel, "CORES", 2)
 
 
 def test_results_are_in_the_jobs_order_whichever_ends_first():

@@ -18,9 +18,9 @@ from filelock import FileLock, Timeout
 
 from orpipe.errors import InputError
 from orpipe.model.settings import STAGES
+from orpipe.parallel import CORES
 from orpipe.processes import start_module
 from orpipe.progress import progress_bar
-from orpipe.solvers.deadline import CORES
 
 # For the progress bar.
 _USUAL_COMPILE_SECONDS = 15

@@ -1,17 +1,13 @@
 """Kernels over `primitives.arrays.Ledger`."""
 
-import numpy as np
-from numpy.typing import NDArray
-
+from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.search.compiling import inline
 
-Numbers = NDArray[np.int64]
 ACCOUNT, AMOUNT = range(2)
-NONE = -1
 
 
 @inline
-def overdrawn(left: Numbers, first: Numbers, charges: Numbers, mode: int) -> int:
+def overdrawn(left: Ints, first: Ints, charges: Ints, mode: int) -> int:
     """The first account that cannot bear the mode, or NONE."""
     for row in range(first[mode], first[mode + 1]):
         if left[charges[row, ACCOUNT]] < charges[row, AMOUNT]:
@@ -20,7 +16,7 @@ def overdrawn(left: Numbers, first: Numbers, charges: Numbers, mode: int) -> int
 
 
 @inline
-def affordable(left: Numbers, first: Numbers, charges: Numbers, first_mode: int, end_mode: int) -> int:
+def affordable(left: Ints, first: Ints, charges: Ints, first_mode: int, end_mode: int) -> int:
     """The first of these modes that all accounts can bear, or NONE."""
     for mode in range(first_mode, end_mode):
         if overdrawn(left, first, charges, mode) == NONE:
@@ -29,7 +25,7 @@ def affordable(left: Numbers, first: Numbers, charges: Numbers, first_mode: int,
 
 
 @inline
-def spend(left: Numbers, first: Numbers, charges: Numbers, mode: int, sign: int) -> None:
+def spend(left: Ints, first: Ints, charges: Ints, mode: int, sign: int) -> None:
     """A sign of 1 charges the mode, and -1 refunds it."""
     for row in range(first[mode], first[mode + 1]):
         left[charges[row, ACCOUNT]] -= sign * charges[row, AMOUNT]

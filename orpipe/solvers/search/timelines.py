@@ -7,12 +7,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.search.compiling import inline, inner
 
 Free = NDArray[np.int32]
-Holds = NDArray[np.int64]
 RESOURCE, UNITS, SINCE, UNTIL, MINUTES = range(5)
-FITS = -1
+FITS = NONE
 
 
 @inline
@@ -21,7 +21,7 @@ def offset(moment: int, prep: int, surgery: int, cleanup: int) -> int:
 
 
 @inline
-def _wait(free: Free, holds: Holds, row: int, start: int, prep: int, surgery: int, cleanup: int) -> int:
+def _wait(free: Free, holds: Ints, row: int, start: int, prep: int, surgery: int, cleanup: int) -> int:
     """The least that the case must be put off for this hold: 0 if it fits."""
     first = start + offset(holds[row, SINCE], prep, surgery, cleanup)
     end = start + offset(holds[row, UNTIL], prep, surgery, cleanup) + holds[row, MINUTES]
@@ -35,7 +35,7 @@ def _wait(free: Free, holds: Holds, row: int, start: int, prep: int, surgery: in
 
 
 @inner
-def blocker(free: Free, holds: Holds, start: int, prep: int, surgery: int, cleanup: int) -> int:
+def blocker(free: Free, holds: Ints, start: int, prep: int, surgery: int, cleanup: int) -> int:
     """The first resource that is short, or FITS."""
     for row in range(len(holds)):
         if _wait(free, holds, row, start, prep, surgery, cleanup):
@@ -45,7 +45,7 @@ def blocker(free: Free, holds: Holds, start: int, prep: int, surgery: int, clean
 
 @inner
 def earliest_start(
-    free: Free, holds: Holds, start: int, latest: int, prep: int, surgery: int, cleanup: int
+    free: Free, holds: Ints, start: int, latest: int, prep: int, surgery: int, cleanup: int
 ) -> int:
     """The first start from `start` at which all its holds fit, or one past `latest` if there is none."""
     row = 0
@@ -57,7 +57,7 @@ def earliest_start(
 
 
 @inner
-def take(free: Free, holds: Holds, start: int, prep: int, surgery: int, cleanup: int, sign: int) -> None:
+def take(free: Free, holds: Ints, start: int, prep: int, surgery: int, cleanup: int, sign: int) -> None:
     """A sign of 1 takes the units, and -1 gives them back."""
     for row in range(len(holds)):
         first = start + offset(holds[row, SINCE], prep, surgery, cleanup)
