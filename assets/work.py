@@ -17,11 +17,12 @@ from orpipe.inputs.files.reading import read_frame
 from orpipe.model.settings import STAGES
 from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.frames import Frames, rows_of
+from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.ingest import Verdict, ingest_files, ingest_table, validate_inputs
 from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, opened
 from orpipe.runs.prune import apply_retention
-from orpipe.runs.publish import publish, report_path, what_stands
+from orpipe.runs.publish import report_path, what_stands
 from orpipe.runs.run import PeriodRun
 from orpipe.store.connection import DISK_ERRORS, warehouse
 from orpipe.store.inputs import Layer, stored_tables
@@ -163,7 +164,7 @@ def _about_step(run: PeriodRun, asset: StepAsset, frames: Frames) -> dict[str, A
 
 def publish_period(call: Call, task: Task) -> Iterator[Record]:
     with call.opened(task.subject) as run:
-        publication = publish(run)
+        publication = finish(run)
         with warehouse(run.site) as connection:
             frames = version_frames(connection, publication.version, [name for _, name in task.keys])
     if call.cause == "run":

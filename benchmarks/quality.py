@@ -11,6 +11,7 @@ from typing import Any
 from benchmarks.loading import load_site
 from benchmarks.trial import MONDAY
 from orpipe.model.settings import STAGES, STAGES_OF
+from orpipe.planning.chain import stages
 from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import Frames
 from orpipe.planning.chain.runner import Runner
@@ -39,7 +40,7 @@ class Patient(Runner):
 
 def solved(chain: WeeklyChain | DailyChain, stage: str, earlier: Frames) -> tuple[Frames, float]:
     start = time.monotonic()
-    return getattr(chain, stage)(earlier), time.monotonic() - start
+    return stages.solve(stage, chain, earlier), time.monotonic() - start
 
 
 def figure(frames: Frames, name: str) -> float:

@@ -18,6 +18,7 @@ from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_pl
 from orpipe.planning.chain.parameters import derive_parameters
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.standing import around, held_by
 from orpipe.planning.chain.weekly import WeeklyChain
 
@@ -79,7 +80,7 @@ def _solve(
         held = held_by(hospital, (item for item in week if item.date != day and item.case_id not in own))
         hospital = around(hospital, held, before, day, is_day=True)
         chain = DailyChain(hospital, day, runner, before, untimed=parameters.left_out(day))
-    return dict(getattr(chain, stage)(before))
+    return dict(solve(stage, chain, before))
 
 
 def _day(date: dt.date | str) -> dt.date:

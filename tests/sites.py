@@ -14,10 +14,10 @@ from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
 from orpipe.model.site import Site
 from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
 from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, opened
-from orpipe.runs.publish import publish
 from orpipe.store.results import Period
 from tests.builders import MONDAY, case, person, room, shift
 
@@ -76,7 +76,7 @@ def run(site, scope="week", date=MONDAY, cause="run", fresh=False, force=False, 
         raise InputError(faults)
     period = Period(scope, date if scope == "day" else monday_of(date))
     with opened(job, Request(period, cause, **request)) as period_run:
-        return publish(period_run)
+        return finish(period_run)
 
 
 def reschedule(site, at):

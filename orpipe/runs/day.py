@@ -17,6 +17,7 @@ from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import Frames, day_as_planned, placed_cases, read_daily_schedule
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.standing import around, with_bookings
 from orpipe.planning.chain.warming import warm_up
 from orpipe.runs.departed import with_departed
@@ -241,12 +242,12 @@ class DayRun(PeriodRun):
         if "sequence" in settings.stages:
             steps["sequence"] = Step(
                 lambda earlier: (self.inputs, settings.sequence, relief),
-                lambda earlier: self.chain.sequence(earlier),
+                lambda earlier: solve("sequence", self.chain, earlier),
             )
         if "nurses" in settings.stages:
             steps["nurses"] = Step(
                 lambda earlier: (self.inputs, settings.nurses, earlier.get("daily_schedule")),
-                lambda earlier: self.chain.nurses(earlier),
+                lambda earlier: solve("nurses", self.chain, earlier),
             )
         return steps | ({SIMULATION: self.simulation_step()} if "sequence" in settings.stages else {})
 

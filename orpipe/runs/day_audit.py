@@ -22,6 +22,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.standing import around
 from orpipe.runs.departed import with_departed
+from orpipe.runs.finishing import finish
 from orpipe.runs.job import Job
 from orpipe.runs.run import AUDIT, PARAMETERS, PeriodRun, Step
 from orpipe.solvers.nurses.problem import NursesProblem
@@ -34,10 +35,9 @@ _OURS = ("daily_schedule", "nurse_roster", "weekly_plan", "weekly_staff", "case_
 
 def audit_day(job: Job, date: dt.date) -> Frames:
     from orpipe.runs.opening import Request, opened
-    from orpipe.runs.publish import publish
 
     with opened(job, Request(Period("day_audit", date), "audit")) as run:
-        publish(run)
+        finish(run)
         return run.frames(AUDIT)
 
 

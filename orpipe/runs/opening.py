@@ -8,11 +8,12 @@ from dataclasses import replace
 from orpipe.errors import InputError
 from orpipe.model.clock import monday_of, time_zone
 from orpipe.model.site import Site
+from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.event_log import note_refused_events
 from orpipe.runs.inputs.faults import located_faults
 from orpipe.runs.inputs.ingest import inputs_are_validated
 from orpipe.runs.job import Job
-from orpipe.runs.publish import files_are_current, publish
+from orpipe.runs.publish import files_are_current
 from orpipe.runs.requests import Request, run_for
 from orpipe.runs.run import PeriodRun
 from orpipe.store.connection import warehouse
@@ -30,7 +31,7 @@ def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
     if request.cause == "run" and lacks_its_week(job, request.period):
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
-            publish(week)
+            finish(week)
     with (
         _period_turn(job.site, request, job.report),
         time_zone(job.settings.schedule.zone),

@@ -23,12 +23,12 @@ from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.standing import around
 from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.progress import Bar, progress_bar
+from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.faults import located_faults
 from orpipe.runs.inputs.ingest import earlier_of
 from orpipe.runs.inputs.raw_tables import screen_of, stored_raws
 from orpipe.runs.job import Job
 from orpipe.runs.outlook_scenarios import CURRENT, read_scenario, scenario_names
-from orpipe.runs.publish import publish
 from orpipe.runs.run import PARAMETERS, PeriodRun, Step
 from orpipe.store.connection import Connection
 from orpipe.store.locks import turn
@@ -56,7 +56,7 @@ def _published(job: Job, make: Callable[[], "_OutlookRun"]) -> Frames:
         located_faults(job.site),
     ):
         run = make()
-        publish(run)
+        finish(run)
         return run.frames(run.cause)
 
 

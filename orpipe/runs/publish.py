@@ -1,6 +1,7 @@
-"""Makes a run's results a version, and brings the published files up to date."""
+"""Makes versions of stored results, and brings the published files up to date. It never solves."""
 
 import datetime as dt
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,26 +16,44 @@ from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.model.tables.schema import Row
 from orpipe.outputs.database.staging import Staging, files_signature, staging, start_private_copy
-from orpipe.runs.changes import changes_of
-from orpipe.runs.following import followers
-from orpipe.runs.guard import refuse_lost_cases
 from orpipe.runs.inputs.ingest import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
 from orpipe.runs.outbox import tell_other_systems
-from orpipe.runs.run import PeriodRun
 from orpipe.store import inputs
 from orpipe.store.connection import DISK_ERRORS, Connection, connect, execute_with, warehouse
 from orpipe.store.fingerprints import fingerprint
 from orpipe.store.locks import turn
 from orpipe.store.results import Period, are_stored
-from orpipe.store.versions import add_version, newest_version
+from orpipe.store.versions import Pending, add_version, latest_version, newest_version
 
 _NOTE = "published"
 
 
 @dataclass(frozen=True)
+class NewVersion:
+    pending: Pending
+    # Its rows of `changes`.
+    changes: Sequence[Row]
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What a run would have published. Its results are in the warehouse already."""
+
+    period: Period
+    # That of `period`, and then those that follow it. None if what is published stands.
+    versions: tuple[NewVersion, ...]
+    # The site's newest version when the run looked. None if a newer one makes no difference to it.
+    rests_on: int | None
+    # The inputs that it was made from.
+    validated: Mapping[str, pl.DataFrame]
+
+
+@dataclass(frozen=True)
 class Publication:
+    """The version of the candidate's period that is now in force."""
+
     version: int
     is_new: bool
 
@@ -49,50 +68,37 @@ class _Built:
     has_stale_calendars: bool
 
 
-def publish(run: PeriodRun) -> Publication:
-    """Publishes the run, and in the same transaction every other period that must follow it."""
-    while not (publication := _publish(run)):
-        assert run.again, "Its drafts were replaced, though it has its period's turn."
-        run = run.again()
-    tell_other_systems(run.site, run.settings, run.job.report)
-    return publication
-
-
-def _publish(run: PeriodRun) -> Publication | None:
-    """None if another run has published meanwhile, so that this one must look again.
+def publish(job: Job, candidate: Candidate) -> Publication | None:
+    """Puts all of the candidate in force at once. None if another run has published since it was made.
 
     A version counts once its files are built. If they then miss their place, the next run sees to it.
     """
-    site, changed = run.site, []
-    if run.is_new:
-        refuse_lost_cases(run)
-        if run.is_rehearsal and run.cause == "run":
-            run.job.report(
-                f"This {run.period.scope} is over, so its plan is a rehearsal. It binds no real plan"
-            )
-        changed = [run, *followers(run)]
-    changes = [changes_of(each) for each in changed]
-    drafts = [result for each in changed for result in each.pending.results]
-    with turn(site, "publication", run.job.report), staging(site) as area:
+    site = job.site
+    with turn(site, "publication", job.report), staging(site) as area:
         with warehouse(site) as connection:
-            is_overtaken = run.again is not None and newest_version(connection) != run.newest_seen
-            if changed and (is_overtaken or not are_stored(connection, drafts)):
+            if _is_overtaken(connection, candidate):
                 return None
-            now = run.job.now()
-            numbers = [
-                _add_version(connection, each, rows, now) for each, rows in zip(changed, changes, strict=True)
-            ]
-            publication = Publication(
-                numbers[0] if changed else run.require_published().number, bool(changed)
-            )
-            remember_finished(connection, run.validated)
-            if files_are_current(connection, run.job, run.period):
-                return publication
-            run.job.report("Publishing")
-            Thread(target=_ready_reports).start()  # It needs only Python, and building only DuckDB.
-            built = _build(connection, site, run.settings, area)
-        _put_in_place(site, run.settings, area, built, publication.version)
-    return publication
+            now = job.now()
+            for version in candidate.versions:
+                _add_version(connection, version, now)
+            in_force = latest_version(connection, candidate.period)
+            assert in_force is not None
+            remember_finished(connection, candidate.validated)
+            built = None
+            if not files_are_current(connection, job, candidate.period):
+                job.report("Publishing")
+                Thread(target=_ready_reports).start()  # It needs only Python, and building only DuckDB.
+                built = _build(connection, site, job.settings, area)
+        if built:
+            _put_in_place(site, job.settings, area, built, in_force.number)
+    tell_other_systems(site, job.settings, job.report)
+    return Publication(in_force.number, is_new=bool(candidate.versions))
+
+
+def _is_overtaken(connection: Connection, candidate: Candidate) -> bool:
+    results = [result for version in candidate.versions for result in version.pending.results]
+    has_moved_on = candidate.rests_on not in (None, newest_version(connection))
+    return bool(candidate.versions) and (has_moved_on or not are_stored(connection, results))
 
 
 def republish(site: Site, settings: Settings) -> None:
@@ -185,10 +191,11 @@ def report_path(site: Site, period: Period) -> Path:
     return site.reports / f"{period.scope}-{period.start}.html"
 
 
-def _add_version(connection: Connection, run: PeriodRun, changes: list[Row], now: dt.datetime) -> int:
-    number = add_version(connection, run.period, run.origin, run.pending.results, now)
-    if changes:
-        period = {"version": number, "scope": run.period.scope, "period": run.period.start}
-        rows = CHANGES.frame({**row, **period} for row in changes)
+def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) -> None:
+    period, origin = version.pending.period, version.pending.origin
+    assert origin is not None
+    number = add_version(connection, period, origin, version.pending.results, now)
+    if version.changes:
+        whose = {"version": number, "scope": period.scope, "period": period.start}
+        rows = CHANGES.frame({**row, **whose} for row in version.changes)
         execute_with(connection, "INSERT INTO changes BY NAME FROM incoming", rows)
-    return number

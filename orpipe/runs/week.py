@@ -22,6 +22,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.risk import week_of
+from orpipe.planning.chain.stages import restated, solve
 from orpipe.planning.chain.standing import around, with_bookings
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.runs.departed import with_departed, with_former_hours
@@ -193,20 +194,20 @@ class WeekRun(PeriodRun):
             return dict.fromkeys(in_step_order(self.require_published().results))
         settings = self.settings
         stages = {
-            "beds": self._stage(self._beds_inputs, WeeklyChain.beds),
+            "beds": self._stage("beds", self._beds_inputs),
             "plan": self._stage(
-                lambda before: (self._inputs, settings.plan, before.get("admissions")), WeeklyChain.plan
+                "plan", lambda before: (self._inputs, settings.plan, before.get("admissions"))
             ),
-            "teams": self._stage(self._teams_inputs, WeeklyChain.teams),
+            "teams": self._stage("teams", self._teams_inputs),
         }
         steps = {PARAMETERS: self.parameters_step(self._context_rows, self._warnings)}
         return steps | {name: stages[name] for name in settings.stages_of("week")} | {TOTALS: self.totals}
 
-    def _stage(
-        self, depends_on: Callable[[Frames], object], solve: Callable[[WeeklyChain, Frames], Frames]
-    ) -> Step:
+    def _stage(self, stage: str, depends_on: Callable[[Frames], object]) -> Step:
         def compute(earlier: Frames) -> Frames:
-            return self.past.added_to(self._with_later_dates(solve(self.chain, self.past.without(earlier))))
+            return self.past.added_to(
+                self._with_later_dates(solve(stage, self.chain, self.past.without(earlier)))
+            )
 
         return Step(depends_on, compute)
 
@@ -281,7 +282,7 @@ class WeekRun(PeriodRun):
     def _totals(self, earlier: Frames) -> Frames:
         stages, monday = self._stages_run, self.period.start
         kpis = pl.concat(self.frames(stage)["kpis"] for stage in stages)
-        tables = self.whole_week(earlier).restated({**earlier, "kpis": kpis})
+        tables = restated(self.whole_week(earlier), {**earlier, "kpis": kpis})
         listing = [stage for stage in stages if stage != "teams"] or stages
         placed = placed_cases(earlier)
         late = [

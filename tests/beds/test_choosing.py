@@ -6,6 +6,7 @@ from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.planning.chain import beds
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from tests.beds.helpers import ward
 from tests.builders import MONDAY, case, room, week
@@ -27,7 +28,7 @@ def test_every_table_follows_the_point_and_the_first_can_be_chosen_again():
             (kpis["level"], kpis["score"]),
         )
 
-    first = chain.beds({})
+    first = solve("beds", chain, {})
     second = beds.with_point(chain, first, 2)
     assert in_force(first) == ([True, False], "day", "general", ("stay", "no_block"), 0, (0, 5))
     assert in_force(second) == ([False, True], "stay", "ent", ("day", "no_block"), 1, (0.25, 1))

@@ -10,6 +10,7 @@ import pytest
 from orpipe.model.settings import Settings
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.solvers import deadline
 from tests.ahead.test_lists import LOG
@@ -33,9 +34,11 @@ def tables(count):
     settings = Settings.model_validate({"stages": ["beds", "plan"]})
     week = week_of(site, MONDAY, tuple(site.cases.values()), settings, LOG)
     chain = WeeklyChain(week, Runner(settings, time_limit=0.3), estimates=LOG)
-    admitted = chain.beds({})
+    admitted = solve("beds", chain, {})
     return {
-        name: table.rows() for name, table in (admitted | chain.plan(admitted)).items() if name != "solves"
+        name: table.rows()
+        for name, table in (admitted | solve("plan", chain, admitted)).items()
+        if name != "solves"
     }
 
 

@@ -6,6 +6,7 @@ from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.planning.chain import plan
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from tests.builders import MONDAY, TUESDAY, case, room, week
 from tests.plan.weeks import team
@@ -21,7 +22,7 @@ def test_a_point_brings_its_plan_crews_beds_and_figures():
     )
     settings = Settings(stages=("plan",), plan={"front": True, "request_weight": 1})
     chain = WeeklyChain(planned, Runner(settings))
-    frames = chain.plan({})
+    frames = solve("plan", chain, {})
     assert frames["plan_front"].drop("week").rows() == [(1, 0, 60, False), (2, 60, 0, True)]
     other = plan.with_point(chain, frames, 1)
     assert other["plan_front"]["is_chosen"].to_list() == [True, False]

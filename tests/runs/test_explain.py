@@ -8,6 +8,7 @@ import pytest
 from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.explain.remedy import find_remedy
 from orpipe.runs.explain import explain_case
@@ -87,7 +88,7 @@ SHORTAGES = {
 def solved(stage, published=None, **tables):
     """The chain with the stage's result as its publication, and the cases done."""
     chain = WeeklyChain(week(**tables), Runner(Settings(stages=(stage,))), published or {})
-    frames = getattr(chain, stage)({})
+    frames = solve(stage, chain, {})
     done = frames["weekly_plan" if stage == "plan" else "admissions"]["case_id"]
     return replace(chain, published=frames), sorted(done)
 

@@ -6,9 +6,9 @@ import pytest
 
 from orpipe.errors import InputError
 from orpipe.runs import following, memory
+from orpipe.runs.finishing import finish
 from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, opened
-from orpipe.runs.publish import publish
 from orpipe.store.connection import warehouse
 from orpipe.store.results import Period
 from tests.builders import MONDAY, TUESDAY, case, person, room, shift
@@ -148,7 +148,7 @@ def test_a_day_that_was_solved_for_a_week_since_replaced_looks_again(site):
         day.frames("sequence")
         write_site(site.root, proposals=PROPOSALS[:2])
         run(site)
-        publish(day)
+        finish(day)
     all_tables_say(site, "A Mon 04 08:00", "B Mon 04 10:00")
 
 

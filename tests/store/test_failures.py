@@ -28,7 +28,7 @@ KILLER = """
 import importlib, os, signal, sys
 from unittest.mock import Mock
 from orpipe.cli import launching, main, recording
-from orpipe.runs import ingest
+from orpipe.runs.inputs import ingest
 ingest.validate = lambda raws, settings, *rest: ingest.validate_quickly(raws, settings, rest[-1])
 launching.have_engine_ready = lambda: None
 if sys.argv[1] != "orpipe.store.results:save_draft:1":  # One run in Dagster is enough.

@@ -5,6 +5,7 @@ from orpipe.model.settings import Settings
 from orpipe.planning.chain import teams
 from orpipe.planning.chain.frames import period_frames
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from tests import builders as b
 from tests.teams.sites import booked, nurse, problem, scores
@@ -21,7 +22,7 @@ def test_a_choice_keeps_the_rest_of_the_crew_and_restates_the_figures():
         "week", b.MONDAY, "plan", {"weekly_plan": map(placement_row, asked.placements), "weekly_staff": crew}
     )
     chain = WeeklyChain(asked.week, Runner(Settings()))
-    front = chain.teams(plan)
+    front = solve("teams", chain, plan)
     for point, name, waiting, affinity in ((2, "N2", 60, 9), (1, "N1", 0, 5)):
         front = teams.with_point(front, point)
         assert front["weekly_staff"].select("duty", "staff_id").rows() == [

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -10,21 +9,19 @@ from orpipe.errors import InputError
 from orpipe.planning.chain import risk
 from orpipe.planning.chain.frames import Frames, read_admissions, read_blocks
 from orpipe.planning.chain.warming import stage_module
+from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.solvers.beds.objective import published_figures
 from orpipe.solvers.beds.problem import BedsProblem
 
-if TYPE_CHECKING:
-    from orpipe.planning.chain.weekly import WeeklyChain
 
-
-def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
+def solve(chain: WeeklyChain, earlier: Frames) -> Frames:
     problem = problem_of(chain)
     refine = risk.refiner(chain, guests=problem.committed)
     outcome = chain.runner.solve("beds", problem, chain.left_out, refine=refine)
     return chain.frames("beds", outcome)
 
 
-def problem_of(chain: "WeeklyChain") -> BedsProblem:
+def problem_of(chain: WeeklyChain) -> BedsProblem:
     settings = chain.runner.settings
     plan_is_on = "plan" in settings.stages
     planned = read_admissions(chain.published, "weekly_plan") if plan_is_on else ()
@@ -39,7 +36,7 @@ def problem_of(chain: "WeeklyChain") -> BedsProblem:
     )
 
 
-def with_point(chain: "WeeklyChain", frames: Frames, point: int) -> Frames:
+def with_point(chain: WeeklyChain, frames: Frames, point: int) -> Frames:
     """The stage's tables, with another point of their front in force."""
     front = frames["bed_front"]
     if point not in front["point"]:
@@ -61,6 +58,6 @@ def with_point(chain: "WeeklyChain", frames: Frames, point: int) -> Frames:
     }
 
 
-def figures(chain: "WeeklyChain", frames: Frames) -> Mapping[str, float]:
+def figures(chain: WeeklyChain, frames: Frames) -> Mapping[str, float]:
     """The stage's figures for any `admissions` and `block_plan`."""
     return published_figures(problem_of(chain), read_admissions(frames), read_blocks(frames))

@@ -1,4 +1,4 @@
-"""The daily stages in their chain."""
+"""What the daily stages are given."""
 
 import datetime as dt
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -16,7 +16,6 @@ from orpipe.model.rules.blame import Blame
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.stretches import Busy
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain import nurses, sequence
 from orpipe.planning.chain.frames import (
     Frames,
     outcome_rows,
@@ -39,7 +38,7 @@ LEFT_THE_LIST = "It is no longer among the valid proposals."
 
 @dataclass(frozen=True, eq=False)
 class DailyChain:
-    """Each stage's method takes the tables of the stages before it, and returns its own."""
+    """One day: its cases, and those that it must leave out. `stages.solve` runs a stage on it."""
 
     hospital: Hospital
     date: dt.date
@@ -55,14 +54,12 @@ class DailyChain:
     # The day's `daily_schedule` and `nurse_roster` as published, or else as its week has them.
     published: Frames = field(default_factory=dict)
 
-    def sequence(self, earlier: Frames) -> Frames:
-        return sequence.solve(self, earlier)
-
-    def nurses(self, earlier: Frames) -> Frames:
-        return nurses.solve(self, earlier)
-
     def sequence_problem(self) -> SequenceProblem:
-        return sequence.problem_of(self)
+        settings = self.runner.settings
+        admitted = tuple(a for a in read_admissions(self.weekly) if a.date == self.date)
+        return SequenceProblem(
+            self.hospital, self.date, settings.sequence, self.cases, self.planned, settings.nurses, admitted
+        )
 
     def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
         frames = period_frames("day", self.date, step, outcome_rows(outcome) | more)

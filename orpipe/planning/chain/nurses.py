@@ -1,7 +1,6 @@
 """Gives the nurses stage its problem, and turns its outcome into tables."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -10,6 +9,7 @@ from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.schedules import Placement, placement_row
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import (
     Frames,
     read_daily_schedule,
@@ -18,11 +18,8 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.teams import restated
 from orpipe.solvers.nurses.problem import NursesProblem
 
-if TYPE_CHECKING:
-    from orpipe.planning.chain.daily import DailyChain
 
-
-def solve(chain: "DailyChain", earlier: Frames) -> Frames:
+def solve(chain: DailyChain, earlier: Frames) -> Frames:
     sequenced = "daily_schedule" in earlier
     timed, left_out = (read_daily_schedule(earlier), ()) if sequenced else chain.unsequenced()
     teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in chain.planned}

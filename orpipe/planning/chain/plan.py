@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -18,16 +17,14 @@ from orpipe.planning.chain.frames import (
     read_blocks,
     read_weekly_plan,
 )
+from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.solvers.plan.figures import figures as figures_of
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.week.week import Week
 
-if TYPE_CHECKING:
-    from orpipe.planning.chain.weekly import WeeklyChain
 
-
-def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
+def solve(chain: WeeklyChain, earlier: Frames) -> Frames:
     problem = problem_of(chain, earlier)
     refine = None if "admissions" in earlier else risk.refiner(chain, is_one_specialty=False)
     outcome = chain.runner.solve("plan", problem, chain.left_out, refine=refine, trim=risk.trimmer(chain))
@@ -35,14 +32,14 @@ def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
     return _with_risks(chain, chain.frames("plan", outcome, **blocks))
 
 
-def _with_risks(chain: "WeeklyChain", frames: Frames) -> Frames:
+def _with_risks(chain: WeeklyChain, frames: Frames) -> Frames:
     risks = period_frames("week", chain.week.monday, "plan", risk.rows(chain, read_weekly_plan(frames)))
     if "warnings" in risks:
         risks["warnings"] = pl.concat([frames["warnings"], risks["warnings"]]).unique(maintain_order=True)
     return {**frames, **risks}
 
 
-def problem_of(chain: "WeeklyChain", earlier: Frames) -> PlanProblem:
+def problem_of(chain: WeeklyChain, earlier: Frames) -> PlanProblem:
     given, is_after_beds = given_blocks(chain.week), "admissions" in earlier
     return PlanProblem(
         chain.week,
@@ -55,7 +52,7 @@ def problem_of(chain: "WeeklyChain", earlier: Frames) -> PlanProblem:
     )
 
 
-def with_point(chain: "WeeklyChain", frames: Frames, point: int) -> Frames:
+def with_point(chain: WeeklyChain, frames: Frames, point: int) -> Frames:
     """The stage's tables, with another point of their front in force."""
     front, week = frames.get("plan_front"), chain.week
     if front is None or front.is_empty():
@@ -75,7 +72,7 @@ def with_point(chain: "WeeklyChain", frames: Frames, point: int) -> Frames:
     return _with_risks(chain, {**frames, **chosen, **period_frames("week", week.monday, "plan", rows)})
 
 
-def figures(chain: "WeeklyChain", frames: Frames) -> Mapping[str, float]:
+def figures(chain: WeeklyChain, frames: Frames) -> Mapping[str, float]:
     """The stage's figures for any `weekly_plan` and `weekly_staff`, but for those of promises."""
     problem, cases = replace(problem_of(chain, frames), promised=()), chain.week.hospital.cases
     placements = [p for p in read_weekly_plan(frames) if p.case_id in cases]

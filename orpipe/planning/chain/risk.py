@@ -5,7 +5,6 @@ import math
 import statistics
 from collections.abc import Callable, Collection, Mapping, Sequence
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 from orpipe.inputs.durations import Estimates
 from orpipe.model.clock import days_from
@@ -16,6 +15,7 @@ from orpipe.model.settings import Settings
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import rows_of
 from orpipe.planning.chain.warming import warm_up
+from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.risk.chances import Chances
 from orpipe.planning.risk.offers import Draft
 from orpipe.planning.risk.spread import Spread
@@ -24,9 +24,6 @@ from orpipe.solvers.week.ahead import LookAhead
 from orpipe.solvers.week.diary import Booking
 from orpipe.solvers.week.lists import Lists, Refine
 from orpipe.solvers.week.week import Week
-
-if TYPE_CHECKING:
-    from orpipe.planning.chain.weekly import WeeklyChain
 
 # The cases from which the usual fill of a list is judged.
 SAMPLED_CASES = 500
@@ -55,13 +52,11 @@ def plans_with_spread(settings: Settings, estimates: Estimates | None) -> bool:
     return settings.risk.has_limit or (has_log and settings.risk.choose_lists and not is_papers)
 
 
-def is_on(chain: "WeeklyChain") -> bool:
+def is_on(chain: WeeklyChain) -> bool:
     return chain.estimates is not None and plans_with_spread(chain.runner.settings, chain.estimates)
 
 
-def refiner(
-    chain: "WeeklyChain", is_one_specialty: bool = True, guests: Collection[str] = ()
-) -> Refine | None:
+def refiner(chain: WeeklyChain, is_one_specialty: bool = True, guests: Collection[str] = ()) -> Refine | None:
     if not is_on(chain):
         return None
     settings = chain.runner.settings
@@ -79,7 +74,7 @@ def refiner(
     return refine
 
 
-def trimmer(chain: "WeeklyChain") -> Callable[[Sequence[Placement]], list[str]] | None:
+def trimmer(chain: WeeklyChain) -> Callable[[Sequence[Placement]], list[str]] | None:
     settings, week = chain.runner.settings.risk, chain.week
     if not settings.has_limit or not is_on(chain):
         return None
@@ -96,7 +91,7 @@ def trimmer(chain: "WeeklyChain") -> Callable[[Sequence[Placement]], list[str]] 
     return lambda placements: list(_chances(chain).beyond_limits(placements, settings, worth, kept))
 
 
-def rows(chain: "WeeklyChain", placements: Sequence[Placement]) -> dict[str, list[Row]]:
+def rows(chain: WeeklyChain, placements: Sequence[Placement]) -> dict[str, list[Row]]:
     """With no log and no limit, nothing is known of the spread, and no risk is stated."""
     settings = chain.runner.settings.risk
     if chain.estimates is None or not (settings.has_limit or chain.estimates.has_durations):
@@ -104,18 +99,18 @@ def rows(chain: "WeeklyChain", placements: Sequence[Placement]) -> dict[str, lis
     return _chances(chain).rows(placements, settings)
 
 
-def _promised(chain: "WeeklyChain") -> set[str]:
+def _promised(chain: WeeklyChain) -> set[str]:
     return {
         row["case_id"] for table in ("admissions", "weekly_plan") for row in rows_of(chain.published, table)
     }
 
 
-def _spread(chain: "WeeklyChain") -> Spread:
+def _spread(chain: WeeklyChain) -> Spread:
     assert chain.estimates is not None
     return Spread(chain.week.hospital, chain.estimates, chain.runner.settings.simulation.default_spread)
 
 
-def _chances(chain: "WeeklyChain") -> Chances:
+def _chances(chain: WeeklyChain) -> Chances:
     settings = chain.runner.settings
     return Chances(chain.week, _spread(chain), settings.plan.slot_minutes, settings.simulation.seed)
 

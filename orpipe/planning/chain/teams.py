@@ -1,7 +1,6 @@
 """Gives the teams stage its problem, and turns its outcome into tables."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -13,14 +12,12 @@ from orpipe.planning.chain.frames import (
     Frames,
     read_weekly_plan,
 )
+from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.solvers.teams import objective
 from orpipe.solvers.teams.problem import TeamsProblem
 
-if TYPE_CHECKING:
-    from orpipe.planning.chain.weekly import WeeklyChain
 
-
-def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
+def solve(chain: WeeklyChain, earlier: Frames) -> Frames:
     placements, unbooked = chain.fixed_cases(earlier)
     problem = TeamsProblem(
         chain.week, chain.runner.settings.teams, placements, read_weekly_plan(chain.published)
@@ -41,7 +38,7 @@ def solve(chain: "WeeklyChain", earlier: Frames) -> Frames:
     return with_point(frames, chosen.item()) if len(chosen) else frames
 
 
-def figures(chain: "WeeklyChain", frames: Frames) -> Mapping[str, float]:
+def figures(chain: WeeklyChain, frames: Frames) -> Mapping[str, float]:
     """Those of the stage's kpis that describe the teams in these tables."""
     staffed = [p for p in read_weekly_plan(frames) if p.staff(*NURSE_DUTIES)]
     return {"cases_staffed": len(staffed), **objective.figures(chain.week.hospital, staffed)._asdict()}

@@ -13,6 +13,7 @@ from orpipe.model.primitives.kinds import Primitive
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import Admission, Placement, place
 from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.explain.changes import Change
 from orpipe.planning.explain.openings import Opening, Openings
@@ -83,11 +84,11 @@ def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
 
 
 def _solve_plan(chain: WeeklyChain) -> Sequence[Placement]:
-    return read_weekly_plan(chain.plan({"block_plan": chain.published["block_plan"]}))
+    return read_weekly_plan(solve("plan", chain, {"block_plan": chain.published["block_plan"]}))
 
 
 def _solve_beds(chain: WeeklyChain) -> Sequence[Admission]:
-    return read_admissions(chain.beds({}))
+    return read_admissions(solve("beds", chain, {}))
 
 
 def _back_to_back(week: Week, published: Frames) -> list[Placement]:

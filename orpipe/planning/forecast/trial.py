@@ -19,6 +19,7 @@ from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.standing import holding
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.forecast.arrivals import Patient
@@ -57,7 +58,7 @@ class Trial:
             frames: Frames = {}
             for stage in ("beds", "plan"):
                 if stage in self._settings.stages:
-                    frames = {**frames, **getattr(chain, stage)(frames)}
+                    frames = {**frames, **solve(stage, chain, frames)}
             placements = read_weekly_plan(frames) if "weekly_plan" in frames else _back_to_back(week, frames)
             self._replay(week, placements)
             self._carry_over(placements)
