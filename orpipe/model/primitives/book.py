@@ -29,6 +29,9 @@ class Book:
         self._eligibility: dict[str | None, list[k.Eligibility]] = defaultdict(list)
         for eligibility in self.of_kind(k.Eligibility):
             self._eligibility[eligibility.case_id].append(eligibility)
+        self._preferences: dict[str, list[k.Preference]] = defaultdict(list)
+        for preference in self.of_kind(k.Preference):
+            self._preferences[preference.case_id].append(preference)
         self._apart: dict[str, dict[str, k.Apart]] = defaultdict(dict)
         for pair in self.of_kind(k.Apart):
             self._apart[pair.one][pair.other] = self._apart[pair.other][pair.one] = pair
@@ -123,6 +126,26 @@ class Book:
 
     def rank(self, case: Case) -> int:
         return self.ranks[case.case_id].rank if case.case_id in self.ranks else k.ANYWHERE
+
+    def preferences(self, case: Case) -> Sequence[k.Preference]:
+        """All that it would rather have. The methods below answer one question each."""
+        return self._preferences.get(case.case_id, ())
+
+    def prefers_day(self, case: Case, date: dt.date) -> bool:
+        """Whether one of its preferences names that date."""
+        return any(preference.date == date for preference in self.preferences(case))
+
+    def preferred_starts(self, case: Case, date: dt.date) -> tuple[int, int] | None:
+        """The first and last room_in that it would rather have on that date, if it minds."""
+        return next((p.starts for p in self.preferences(case) if p.starts and p.date in (None, date)), None)
+
+    def preferred_rooms(self, case: Case) -> frozenset[str]:
+        """The rooms of which it would rather have one. Empty if it does not mind."""
+        return frozenset().union(*(preference.rooms for preference in self.preferences(case)))
+
+    def preferred_staff(self, case: Case) -> frozenset[str]:
+        """The people whom it would rather have."""
+        return frozenset().union(*(preference.staff for preference in self.preferences(case)))
 
 
 def _combined(modes: Sequence[k.Mode]) -> k.Mode:

@@ -1,4 +1,8 @@
-"""The primitives: eligibility, timed resources, budgets and orders. Each says why it blocks."""
+"""The primitives that rules and preferences compile to.
+
+The hard ones are eligibility, timed resources, budgets and orders, and each says why it blocks. The soft one
+is `Preference`.
+"""
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Mapping
@@ -194,9 +198,27 @@ class Rest:
     minutes: int
 
 
-Primitive = (
+# Preferences
+
+
+@dataclass(frozen=True, slots=True)
+class Preference:
+    """What a case would rather have. Each stage weighs the parts that it decides, and may meet none."""
+
+    case_id: str
+    date: dt.date | None = None
+    # The first and last minute of room_in, on `date` or else on any day. A near miss counts in part.
+    starts: tuple[int, int] | None = None
+    # Any one of them will do.
+    rooms: frozenset[str] = frozenset()
+    # Each of them counts, in whatever duty.
+    staff: frozenset[str] = frozenset()
+
+
+Constraint = (
     Eligibility | Apart | Timed | Away | Pause | Budget | PersonBudget | SessionBudget | Rank | After | Rest
 )
+Primitive = Constraint | Preference
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,4 +227,4 @@ class Rule:
 
     check: Callable[[Schedule], Iterable[Violation]]
     # Rooms' hours and people's shifts and skills yield nothing: every search has a fast path for them.
-    primitives: Callable[[Scope], Iterable[Primitive]] = lambda scope: ()
+    primitives: Callable[[Scope], Iterable[Constraint]] = lambda scope: ()

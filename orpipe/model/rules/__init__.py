@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from orpipe.model.preferences import compile_preferences
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import Rule
 from orpipe.model.primitives.scope import Schedule, Scope
@@ -53,7 +54,9 @@ RULES: list[Rule] = [
 
 
 def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
-    return Book(scope, (found for rule in RULES if rule not in but for found in rule.primitives(scope)))
+    """The scope's primitives: those of every rule that is not in `but`, and its cases' preferences."""
+    constraints = [found for rule in RULES if rule not in but for found in rule.primitives(scope)]
+    return Book(scope, [*constraints, *compile_preferences(scope)])
 
 
 def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:

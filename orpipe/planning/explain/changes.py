@@ -30,7 +30,7 @@ class Change:
     size: int
     apply: Callable[[Hospital], Hospital] = lambda hospital: hospital
     # What a primitive becomes, or None if it goes, and the rule that it is of.
-    ease: Callable[[Any], k.Primitive | None] = lambda primitive: primitive
+    ease: Callable[[Any], k.Constraint | None] = lambda primitive: primitive
     rule: str | None = None
 
 
@@ -134,7 +134,7 @@ def other_day(limit: k.Eligibility, case: Case, date: dt.date) -> Change:
 def more_units(scope: Scope, timed: k.Timed, units: int, date: dt.date, start: int, end: int) -> Change:
     extra = (scope.minute(date, start), scope.minute(date, end), units)
 
-    def ease(other: Any) -> k.Primitive:
+    def ease(other: Any) -> k.Constraint:
         is_it = isinstance(other, k.Timed) and other.name == timed.name
         return replace(other, supply=(*other.supply, extra)) if is_it else other
 
@@ -154,7 +154,7 @@ def more_in_accounts(hospital: Hospital, lacking: Mapping[k.Account, int]) -> Ch
     def modes(own: Sequence[k.Mode]) -> tuple[k.Mode, ...]:
         return tuple(replace(m, charges=tuple((raised(a), amount) for a, amount in m.charges)) for m in own)
 
-    def ease(other: Any) -> k.Primitive:
+    def ease(other: Any) -> k.Constraint:
         if not isinstance(other, k.Budget):
             return other
         kinds = {id(days): days for days in other.modes.values()}
@@ -188,7 +188,7 @@ def higher_limit(person: Person, budget: k.PersonBudget, more: int) -> Change:
 
 
 def more_of_session(budget: k.SessionBudget, more: int) -> Change:
-    def ease(other: Any) -> k.Primitive:
+    def ease(other: Any) -> k.Constraint:
         is_it = isinstance(other, k.SessionBudget) and (other.why, other.date) == (budget.why, budget.date)
         return replace(other, left=other.left + more) if is_it else other
 

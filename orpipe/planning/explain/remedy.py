@@ -9,7 +9,7 @@ from orpipe.errors import InputError
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.book import Book
-from orpipe.model.primitives.kinds import Primitive
+from orpipe.model.primitives.kinds import Constraint, Preference
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import Admission, Placement, place
 from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
@@ -39,10 +39,10 @@ class _EasedWeek(Week):
 
     @cached_property
     def book(self) -> Book:
-        primitives = [found for kind in get_args(Primitive) for found in self._plain.book.of_kind(kind)]
+        primitives = [found for kind in get_args(Constraint) for found in self._plain.book.of_kind(kind)]
         for change in self.changes:
             primitives = list(filter(None, map(change.ease, primitives)))
-        return Book(self.scope, primitives)
+        return Book(self.scope, [*primitives, *self._plain.book.of_kind(Preference)])
 
     @cached_property
     def _plain(self) -> Week:
