@@ -76,7 +76,7 @@ SIDE_JOBS = (
     SideJob(
         "audit_day",
         "day",
-        "orpipe.runs.day_audit:audit_day",
+        "orpipe.runs.roster_audit:audit_day",
         ("audited_roster", "roster_comparison"),
         "Judges the day's nurse roster in rostered.",
     ),

@@ -22,7 +22,6 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.standing import around
 from orpipe.runs.departed import with_departed
-from orpipe.runs.finishing import finish
 from orpipe.runs.job import Job
 from orpipe.runs.run import AUDIT, PARAMETERS, PeriodRun, Step
 from orpipe.solvers.nurses.problem import NursesProblem
@@ -31,14 +30,6 @@ from orpipe.store.results import Period
 from orpipe.store.versions import latest_version, version_frames
 
 _OURS = ("daily_schedule", "nurse_roster", "weekly_plan", "weekly_staff", "case_details", "people")
-
-
-def audit_day(job: Job, date: dt.date) -> Frames:
-    from orpipe.runs.opening import Request, opened
-
-    with opened(job, Request(Period("day_audit", date), "audit")) as run:
-        finish(run)
-        return run.frames(AUDIT)
 
 
 class DayAuditRun(PeriodRun):
