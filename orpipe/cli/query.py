@@ -14,6 +14,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import duckdb
+from tabulate import tabulate
 
 from orpipe.errors import InputError
 from orpipe.model.site import Site
@@ -84,16 +85,9 @@ def print_table(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
         all(isinstance(row[index], int | float | decimal.Decimal | None) for row in rows)
         for index in range(len(names))
     ]
-    lines = [list(names), *([_cell(value) for value in row] for row in rows)]
-    widths = [max(len(line[index]) for line in lines) for index in range(len(names))]
-    lines.insert(1, ["-" * width for width in widths])
-    for line in lines:
-        cells = zip(line, widths, is_number, strict=True)
-        print(
-            "  ".join(
-                text.rjust(width) if right else text.ljust(width) for text, width, right in cells
-            ).rstrip()
-        )
+    cells = [[_cell(value) for value in row] for row in rows]
+    sides = ["right" if right else "left" for right in is_number] if rows else None
+    print(tabulate(cells, names, colalign=sides, disable_numparse=True))
 
 
 def _cell(value: Any) -> str:

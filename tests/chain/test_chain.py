@@ -40,9 +40,9 @@ def test_a_slow_machine_with_one_core_gives_the_same_tables(monkeypatch):
         return {name: table.rows() for name, table in day.items() if name != "solves"}
 
     site = random_site(112)
-    monkeypatch.setattr("orpipe.solvers.deadline.CORES", 2)
+    monkeypatch.setattr("orpipe.parallel.CORES", 2)
     usual, clock = tables(), time.monotonic
-    monkeypatch.setattr("orpipe.solvers.deadline.CORES", 1)
+    monkeypatch.setattr("orpipe.parallel.CORES", 1)
     monkeypatch.setattr("orpipe.solvers.deadline.time", SimpleNamespace(monotonic=lambda: 8 * clock()))
     assert tables() == usual
 

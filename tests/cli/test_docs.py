@@ -9,10 +9,15 @@ import pytest
 
 from orpipe.model.settings.reading import read_settings
 from tests.cli.quick import quickly
+from tests.views import published
 
 ROOT = Path(__file__).parents[2]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
+
+
+# A program that followed the released manual must keep working.
+RELEASED = ROOT / "tests/released/examples.md"
 
 
 def blocks(page):
@@ -21,8 +26,11 @@ def blocks(page):
 
 
 def examples(language):
-    found = [(page, text) for page in PAGES for kind, _, text in blocks(page) if kind == language]
-    return [pytest.param(text, id=page.name) for page, text in found]
+    found = [
+        (page, text) for page in (RELEASED, *PAGES) for kind, _, text in blocks(page) if kind == language
+    ]
+    pages = {text: page for page, text in found}  # Most released examples are still in the manual.
+    return [pytest.param(text, id=page.name) for text, page in pages.items()]
 
 
 def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
@@ -36,6 +44,24 @@ def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
             status, said = quickly(*shlex.split(command))
             assert (status, [line for line in shown if line not in said]) == (0, []), said
     assert (tmp_path / "theatres/published/reports/week-2027-01-04.html").exists()
+
+
+def test_the_released_commands_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    [tutorial] = re.findall(r"^## docs/getting-started.md(.*?)^## ", RELEASED.read_text(), re.M | re.S)
+    (tmp_path / "tutorial.md").write_text(tutorial)
+    for _, file, text in blocks(tmp_path / "tutorial.md"):
+        if file:
+            (tmp_path / file).write_text(text)
+        for command in re.findall(r"^\$ orpipe (.*)", text, re.M):
+            status, said = quickly(*shlex.split(command))
+            assert status == 0, said
+    assert (tmp_path / "theatres/published/reports/week-2027-01-04.html").exists()
+
+
+@pytest.mark.parametrize("query", examples("sql"))
+def test_a_query_is_valid(query):
+    assert published.repaired().connection.sql(query).columns
 
 
 # tests/rules runs the two halves of the architecture's example together.

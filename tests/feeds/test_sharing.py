@@ -8,11 +8,11 @@ from functools import partial
 
 import pytest
 
+from orpipe import parallel
 from orpipe.inputs.feeds import files, parsing, sharing
 from orpipe.inputs.feeds.notices import Notice, Reading
 from orpipe.inputs.feeds.sharing import parsers
 from orpipe.model.settings import Settings
-from orpipe.solvers import deadline
 from tests.feeds.messages import Read, appointment, drop, feed_site, siu
 
 BATCH = "".join(siu(case=f"H{n}", sent="never" if n % 7 == 3 else "202612201000") for n in range(30))
@@ -22,7 +22,7 @@ CONTENTS = (f"{BATCH}BTS|30\r", *(siu(case=f"S{n}") for n in range(12)), "no mes
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    for module in (files, deadline):
+    for module in (files, parallel):
         monkeypatch.setattr(module, "CORES", 2)
 
 

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from orpipe import parallel
 from orpipe.model.settings import Settings
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
@@ -44,9 +45,9 @@ def tables(count):
 
 @pytest.mark.parametrize("count", [22, 120], ids=["on HiGHS", "searched"])
 def test_one_core_and_a_clock_twenty_times_too_fast_give_the_same_tables(monkeypatch, count):
-    monkeypatch.setattr(deadline, "CORES", 2)
+    monkeypatch.setattr(parallel, "CORES", 2)
     usual = tables(count)
-    monkeypatch.setattr(deadline, "CORES", 1)
+    monkeypatch.setattr(parallel, "CORES", 1)
     monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=lambda: 20 * time.process_time()))
     assert tables(count) == usual
     assert usual["weekly_plan"] and not usual["warnings"]

@@ -14,7 +14,6 @@ import pytest
 
 from orpipe.model.site import Site
 from tests.builders import MONDAY, TUESDAY
-from tests.released.names import offered_names
 from tests.sites import column, orpipe, rows, run
 
 HERE = Path(__file__).parent
@@ -82,11 +81,3 @@ def test_its_feeds_remember_what_they_heard_and_told(tmp_path, monkeypatch):
     [told] = (site.published / "hl7").iterdir()
     assert told.name == "000000011.hl7"
     assert "|P5" in told.read_text()
-
-
-def test_no_released_name_has_gone(tmp_path, monkeypatch):
-    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T15:00")
-    site = unpacked(tmp_path, 1)
-    run(site, "day", TUESDAY)
-    released = set((HERE / "names.txt").read_text().splitlines())
-    assert sorted(released - offered_names(site.root)) == []

@@ -22,7 +22,7 @@ from orpipe.inputs.files.limits import MEGABYTE
 from orpipe.inputs.files.locating import UNFINISHED_SUFFIXES
 from orpipe.inputs.files.settling import settled_stamps
 from orpipe.model.settings import Settings
-from orpipe.solvers.deadline import CORES
+from orpipe.parallel import CORES
 
 # Only the newest files can still be open for writing.
 _RECENT_NANOSECONDS, _MOST_WATCHED = 300 * 10**9, 100

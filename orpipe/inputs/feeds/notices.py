@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
@@ -11,7 +12,6 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from orpipe.errors import Fault
-from orpipe.inputs.feeds import quick_json
 from orpipe.inputs.feeds.limits import MOST_REFUSALS_KEPT, MOST_VALUE_CHARACTERS
 
 # Seconds since 1970, so that order and length are right across a change of the clocks.
@@ -165,7 +165,7 @@ class Reading:
 
     def dumps(self) -> str:
         faults, incomplete = ([astuple(fault) for fault in some] for some in (self.faults, self.incomplete))
-        return quick_json.dumps([[n.plain() for n in self.notices], faults, self.refused, incomplete])
+        return json.dumps([[n.plain() for n in self.notices], faults, self.refused, incomplete])
 
     def __reduce__(self) -> tuple[object, tuple[str]]:
         """It goes between processes as this text, which is far quicker than object by object."""
@@ -173,7 +173,7 @@ class Reading:
 
     @classmethod
     def loads(cls, text: str) -> "Reading":
-        notices, faults, refused, incomplete = quick_json.loads(text)
+        notices, faults, refused, incomplete = json.loads(text)
         return cls(
             [Notice(**n) for n in notices],
             [Fault(*f) for f in faults],

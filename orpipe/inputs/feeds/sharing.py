@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from orpipe.asking import Answerer, Stopped, serve
 from orpipe.inputs.feeds.parsing import Parser
 from orpipe.model.settings import Settings
-from orpipe.solvers.deadline import in_parallel
+from orpipe.parallel import in_parallel
 
 T = TypeVar("T")
 R = TypeVar("R")

@@ -5,10 +5,10 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Iterator
-from functools import lru_cache
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
+from icalendar import Calendar, Event, vText
 
 from orpipe.model.clock import monday_of, utc_time
 from orpipe.model.settings import Settings
@@ -17,9 +17,8 @@ from orpipe.outputs.reports.publication import Record, grouped, select
 from orpipe.outputs.reports.text import joined, words
 
 _SAFE_NAME = re.compile(r"(?!(?i:con|prn|aux|nul|com\d|lpt\d)$)[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_SPECIAL = re.compile(r"[\\;,\x00-\x08\x0a-\x1f\x7f]")  # Escaped if there is a way, else dropped.
-_ESCAPES = {"\\": "\\\\", ";": "\\;", ",": "\\,", "\n": "\\n"}
-_LINE_OCTETS = 75
+# iCalendar has no way to write these.
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 # Before the week of the latest publication. With no limit, each repair would rewrite years of duties.
 _KEPT = dt.timedelta(weeks=4)
 
@@ -127,67 +126,47 @@ def file_names(staff_ids: list[str]) -> dict[str, str]:
     return names
 
 
-def _calendar(who: str, events: list[Record], site: str, settings: Settings) -> bytes:
-    name = next((event["name"] for event in reversed(events) if event["name"]), who)
-    lines = ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//orpipe//rosters//EN"]
-    lines.append(_text("X-WR-CALNAME", f"Theatre: {name}"))
-    for event in events:
-        lines += _event(event, site, settings)
-    return "\r\n".join([*lines, "END:VCALENDAR", ""]).encode()
+def _calendar(who: str, duties: list[Record], site: str, settings: Settings) -> bytes:
+    name = next((duty["name"] for duty in reversed(duties) if duty["name"]), who)
+    calendar = Calendar(version="2.0", prodid="-//orpipe//rosters//EN")
+    calendar.add("x-wr-calname", vText(_printable(f"Theatre: {name}")))
+    for duty in duties:
+        calendar.add_component(_event(duty, site, settings))
+    return bytes(calendar.to_ical())
 
 
-def _event(event: Record, site: str, settings: Settings) -> list[str]:
-    start, end, stamp = (
-        utc_time(event[at], settings.schedule.zone) for at in ("starts_at", "ends_at", "stamp")
-    )
-    return [
-        "BEGIN:VEVENT",
-        f"UID:{_digest(repr((site, event['staff_id'], event['subject'], event['nth'])))}@orpipe",
-        f"SEQUENCE:{event['sequence']}",
-        f"DTSTAMP:{_stamp(stamp)}",
-        f"DTSTART:{_stamp(start)}",
-        f"DTEND:{_stamp(end)}",
-        *(_standing(event, settings) if event["duty"] else _withdrawn(event)),
-        "END:VEVENT",
-    ]
+def _event(duty: Record, site: str, settings: Settings) -> Event:
+    event = Event()
+    event.add("uid", f"{_digest(repr((site, duty['staff_id'], duty['subject'], duty['nth'])))}@orpipe")
+    event.add("sequence", duty["sequence"])
+    for name, column in (("dtstamp", "stamp"), ("dtstart", "starts_at"), ("dtend", "ends_at")):
+        event.add(name, utc_time(duty[column], settings.schedule.zone))
+    for name, text in (_standing(duty, settings) if duty["duty"] else _withdrawn(duty)).items():
+        if text:
+            event.add(name, _printable(text))
+    return event
 
 
-def _standing(event: Record, settings: Settings) -> list[str]:
-    source = "From the day's schedule." if event["scope"] == "day" else "From the week's plan."
+def _standing(duty: Record, settings: Settings) -> dict[str, str | None]:
+    source = "From the day's schedule." if duty["scope"] == "day" else "From the week's plan."
     # A calendar ends up on private phones, and a case's number may be the patient's own.
-    about = joined(event["specialty"], event["procedure"]) if settings.reports.calendar_procedures else ""
-    return [
-        "STATUS:CONFIRMED",
-        _text("SUMMARY", joined(words(event["duty"]), event["room_id"], event["case_id"])),
-        *([_text("LOCATION", event["room_id"])] if event["room_id"] else []),
-        _text("DESCRIPTION", f"{about}\n{source}".lstrip()),
-    ]
+    about = joined(duty["specialty"], duty["procedure"]) if settings.reports.calendar_procedures else ""
+    return {
+        "status": "CONFIRMED",
+        "summary": joined(words(duty["duty"]), duty["room_id"], duty["case_id"]),
+        "location": duty["room_id"],
+        "description": f"{about}\n{source}".lstrip(),
+    }
 
 
-def _withdrawn(event: Record) -> list[str]:
+def _withdrawn(duty: Record) -> dict[str, str | None]:
     """Kept as cancelled, since importing a file never deletes what it no longer lists."""
-    return [
-        "STATUS:CANCELLED",
-        "TRANSP:TRANSPARENT",
-        _text("SUMMARY", f"Off your list: {event['case_id'] or 'break'}"),
-    ]
+    summary = f"Off your list: {duty['case_id'] or 'break'}"
+    return {"status": "CANCELLED", "transp": "TRANSPARENT", "summary": summary}
 
 
-# A crew shares its texts and times, and a year of them is written again at every repair.
-@lru_cache(maxsize=2**16)
-def _text(name: str, value: str) -> str:
-    """An escaped property, folded between characters at 75 octets (RFC 5545, 3.1 and 3.3.11)."""
-    rest = f"{name}:{_SPECIAL.sub(lambda match: _ESCAPES.get(match[0], ''), value)}"
-    lines = []
-    while len(octets := rest.encode()) > _LINE_OCTETS:
-        lines.append(octets[:_LINE_OCTETS].decode(errors="ignore"))
-        rest = " " + rest[len(lines[-1]) :]
-    return "\r\n".join([*lines, rest])
-
-
-@lru_cache(maxsize=2**16)
-def _stamp(utc: dt.datetime) -> str:
-    return f"{utc:%Y%m%dT%H%M%SZ}"
+def _printable(text: str) -> str:
+    return _CONTROL.sub("", text)
 
 
 def _digest(text: str) -> str:

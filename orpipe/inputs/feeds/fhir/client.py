@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urljoin
 
 import requests
+from tenacity import RetryCallState, RetryError, Retrying, retry_if_exception_type, retry_if_result
 
 from orpipe.inputs.feeds.fhir.addresses import (
     ServerError,
@@ -25,6 +26,7 @@ MEDIA_TYPE = "application/fhir+json"
 TRIES = 5
 LONGEST_WAIT_SECONDS = 120
 _PASSING = (429, 502, 503, 504)
+_UNREACHABLE = (requests.RequestException, ValueError)
 _SLOWEST_ANSWER = 10  # times the wait for its first byte
 
 
@@ -76,22 +78,26 @@ class Client:
         if not self.is_own(url) and (with_token or origin_of(url)[1] not in other_hosts):
             raise self.error("It gave a link to another host, which is not followed. Check its base address.")
         once = partial(self._once, method, url, {"Accept": MEDIA_TYPE, **headers}, body, most_bytes)
-        for attempt in range(1, self._tries + 1):
-            wait = 2**attempt / 4
-            try:
-                response = once(self._tokens.current() if with_token else None)
-                # A token may be withdrawn before its time.
-                if response.status == 401 and with_token and self._tokens.forget():
-                    response = once(self._tokens.current())
-            except (requests.RequestException, ValueError) as error:
-                problem = f"It could not be reached ({type(error).__name__})."
+
+        def with_fresh_token() -> Response:
+            response = once(self._tokens.current() if with_token else None)
+            # A token may be withdrawn before its time.
+            is_withdrawn = response.status == 401 and with_token and self._tokens.forget()
+            return once(self._tokens.current()) if is_withdrawn else response
+
+        retrying = Retrying(
+            retry=retry_if_exception_type(_UNREACHABLE) | retry_if_result(lambda r: r.status in _PASSING),
+            wait=_pause,
+            stop=lambda state: state.attempt_number >= self._tries or _pause(state) > self._longest_wait,
+        )
+        try:
+            return retrying(with_fresh_token)
+        except RetryError as spent:
+            last = spent.last_attempt
+            if last.failed:
+                problem = f"It could not be reached ({type(last.exception()).__name__})."
             else:
-                if response.status not in _PASSING:
-                    return response
-                problem, wait = f"It answered {response.status}.", retry_after(response, wait)
-            if attempt == self._tries or wait > self._longest_wait:
-                break
-            time.sleep(wait)
+                problem = f"It answered {last.result().status}."
         raise self.error(f"{problem} Try again later.")
 
     def close(self) -> None:
@@ -127,6 +133,12 @@ class Client:
                         "An answer is too large or too slow. Ask for smaller pages, with _count."
                     )
             return Response(answer.status_code, answer.headers, bytes(content))
+
+
+def _pause(state: RetryCallState) -> float:
+    """As long as the server asks, or else half a second, doubled at each try."""
+    backoff, last = 2**state.attempt_number / 4, state.outcome
+    return retry_after(last.result(), backoff) if last and not last.failed else backoff
 
 
 def retry_after(response: Response, otherwise: float) -> float:

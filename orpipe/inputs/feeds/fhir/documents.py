@@ -9,7 +9,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, BinaryIO
 
-from orpipe.inputs.feeds import quick_json
 from orpipe.inputs.feeds.fhir.paths import PATHS, Json, walk
 from orpipe.inputs.feeds.fhir.references import (
     BY_IDENTIFIER,
@@ -30,7 +29,7 @@ _SERVER = re.compile(r"https?://(?:[^/@]*@)?([!-~]{1,150}?)/[A-Z][A-Za-z]+/[^/]+
 
 def parse_json(data: bytes) -> Any:
     try:
-        return quick_json.loads(data)
+        return json.loads(data)
     except json.JSONDecodeError as error:
         raise Unreadable(f"This is not valid JSON, at line {error.lineno}. Export it again.") from None
     except ValueError:
