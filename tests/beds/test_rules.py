@@ -165,6 +165,19 @@ def test_someone_who_may_take_no_case_staffs_none():
     assert not admissions(outcome)
 
 
+@pytest.mark.parametrize(("is_planned", "admitted"), [(False, 40), (True, 37)])
+def test_many_crews_keep_some_time_for_the_plan_to_pass_them_between_rooms(is_planned, admitted):
+    crew = [f"A{n}" for n in range(5)]
+    outcome = solved(
+        proposals=[case(f"C{n}", 60) for n in range(42)],
+        rooms=[room(f"OR{n}") for n in range(6)],
+        staff=[person(who, "anaesthetist") for who in crew],
+        availability=[shift(who, start="08:00", end="16:00") for who in crew],
+        asked={"is_planned": is_planned},
+    )
+    assert len(admissions(outcome)) == admitted
+
+
 def test_three_nurses_run_one_room():
     outcome = solved(
         proposals=[case(f"P{n}", 60) for n in range(16)],

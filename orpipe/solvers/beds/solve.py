@@ -94,9 +94,10 @@ def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments)
     offers = [
         Offer(case, days(case)) for case in cases if case.case_id in movable or case.case_id not in dates
     ]
-    return Options(
-        limits, offers, open_room_days(problem, limits, seats, movable), fixed, level_cells(problem)
-    )
+    # On a grid, rounding up leaves crews and equipment their slack.
+    keeps_slack = problem.is_planned and problem.slot_minutes == 1
+    room_days = open_room_days(problem, limits, seats, movable)
+    return Options(limits, offers, room_days, fixed, level_cells(problem), keeps_slack=keeps_slack)
 
 
 def _open_space(

@@ -99,7 +99,7 @@ class Pins:
         may_search = self._until_spent(deadline.part(0.4))
         while self._lacking and may_search():
             self._search(self._pool, pins, 2000 * pins, deadline.part(0.4))
-        message = "Within the time limit, no plan was found that keeps this booking beside the others."
+        message = "No plan was found that keeps this booking beside the others."
         if stuck := self._stuck(self._pinned):
             raise InputError(
                 self._hospital.pins[case_id].fault(f"{message} {why}") for case_id, why in stuck.items()

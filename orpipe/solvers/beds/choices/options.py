@@ -28,7 +28,10 @@ from orpipe.solvers.week.hours import WHOLE_DAY, Window, common, within
 NONE = -1
 # Past this many pairs of a case and a surgeon, a case that names none is offered only a few.
 MOST_PAIRS, FEW_SURGEONS = 60_000, 6
+# How much longer a case is counted for such a surgeon.
 WITH_WAITING = 1.2
+# Likewise, by rule, for crews and equipment that have at least these minutes in a day.
+SHARED_WITH_WAITING, MANY_MINUTES = {"crew_time": 1.06, "resource": 1.02}, 1400
 
 
 class Offer(NamedTuple):
@@ -64,7 +67,9 @@ class Options:
         fixed: Sequence[Seat] = (),
         cells: Sequence[Cell] = (),
         is_pooled: bool = True,
+        keeps_slack: bool = False,
     ) -> None:
+        self._keeps_slack = keeps_slack
         self.week, self._limits, self.cells = limits.week, limits, cells
         self.cases = [offer.case for offer in offers]
         self._has_blocks = all(room_day.owner != ANYONE for room_day in room_days)
@@ -264,7 +269,11 @@ class Options:
         )
         loads = reduce(add, (self._matrix(*part, column) for part in parts))
         if not self.is_complete:
-            self._allow_for_waiting(loads)
+            self._allow_for_waiting(loads, [x.why.rule == SURGEON.rule for x in self.limits], WITH_WAITING)
+        for rule, factor in SHARED_WITH_WAITING.items() if self._keeps_slack else ():
+            self._allow_for_waiting(
+                loads, [x.why.rule == rule and x.capacity >= MANY_MINUTES for x in self.limits], factor
+            )
         # A case that fits a stretch to the minute may have it alone, even if the stretch ends off the grid.
         is_slots = self._is_slots[loads.indices]
         loads.data[is_slots] = np.minimum(loads.data[is_slots], self.capacity[loads.indices[is_slots]])
@@ -280,16 +289,15 @@ class Options:
         )
         self.cell_scale = np.array([cell.scale for cell in self.cells], np.int64)
 
-    def _allow_for_waiting(self, loads: csr_array) -> None:
-        """With so much choice the fastest surgeons get every minute filled, across many rooms.
+    def _allow_for_waiting(self, loads: csr_array, is_affected: Sequence[bool], factor: float) -> None:
+        """No timetable fills every minute of what passes between many rooms.
 
-        No timetable can do that, so a case that is not due takes more of its surgeon's time.
+        So a case that is not due takes more of these limits.
         """
-        is_surgeons = np.array([limit.why.rule == SURGEON.rule for limit in self.limits])
-        may_wait = np.array([case.case_id not in self.week.due for case in self.cases])[self.case]
-        entries = is_surgeons[loads.indices] & may_wait.repeat(np.diff(loads.indptr))
+        may_wait = np.array([case.case_id not in self.week.due for case in self.cases], bool)[self.case]
+        entries = np.array(is_affected, bool)[loads.indices] & may_wait.repeat(np.diff(loads.indptr))
         plain, most = loads.data[entries], self.capacity[loads.indices[entries]]
-        loads.data[entries] = np.maximum(plain, np.minimum(np.rint(plain * WITH_WAITING), most))
+        loads.data[entries] = np.maximum(plain, np.minimum(np.rint(plain * factor), most))
 
     def left_after(self, used: Mapping[int, int]) -> Integers:
         """By column, given what is used by the number of each shared limit."""
