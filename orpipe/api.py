@@ -8,7 +8,7 @@ import polars as pl
 
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import read_frame
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.clock import monday_of, time_zone
 from orpipe.model.settings import STAGES, STAGES_OF, Settings
 from orpipe.model.settings.reading import parse_settings

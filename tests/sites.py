@@ -69,10 +69,10 @@ def small_hospital():
 
 
 def run(site, scope="week", date=MONDAY, cause="run", fresh=False, force=False, **request):
-    """What a Dagster job would do, without Dagster's start-up time or that of Great Expectations."""
+    """What a Dagster job would do, without Dagster's start-up time."""
     job = Job(site, uuid.uuid4().hex, time_limit=20, fresh=fresh, force=force)
     ingest_files(job, INPUT_TABLES, cause)
-    if faults := validate_inputs(job, cause, quickly=True).faults:
+    if faults := validate_inputs(job, cause).faults:
         raise InputError(faults)
     period = Period(scope, date if scope == "day" else monday_of(date))
     with opened(job, Request(period, cause, **request)) as period_run:

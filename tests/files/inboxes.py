@@ -8,7 +8,7 @@ import pytest
 
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import read_tables
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.settings.reading import parse_settings
 from orpipe.model.tables.schema import SOURCE_ROW
 

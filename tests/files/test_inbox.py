@@ -13,7 +13,7 @@ from orpipe.errors import InputError
 from orpipe.inputs.files import settling
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.files.reading import inbox_signature, read_tables
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import parse_settings
 from orpipe.model.tables.inputs import INPUT_TABLES, PROPOSALS

@@ -28,7 +28,7 @@ query = "SELECT * FROM log"
 def loaded(site, cause):
     job = Job(site, "")
     ingest_files(job, INPUT_TABLES, cause)
-    verdict = validate_inputs(job, cause, quickly=True)
+    verdict = validate_inputs(job, cause)
     if verdict.faults:
         raise InputError(verdict.faults)
     return [warning.split()[0] for warning in verdict.warnings if "last good copy" in warning]

@@ -8,7 +8,7 @@ import pytest
 
 from orpipe.inputs.files.reading import read_tables
 from orpipe.inputs.files.values.times import spans
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from tests.files.inboxes import put, refusal, settings_for, typed, workbook
 
 CODES = {"E": "07:00-15:00", "N": "20:00-08:00", "S": "8-12, 13-17", "AL": ""}
@@ -93,7 +93,7 @@ def test_a_blank_line_is_a_surgeon_who_is_off_and_a_stranger_is_told_once(tmp_pa
     put(tmp_path, "availability.csv", f"Name,{DAYS}\nSurgeons\nS1,,,\nS9,E,E,E\n")
     put(tmp_path, "staff.csv", "staff_id,role\nS1,surgeon\n")
     settings = settings_for("availability", GRID)
-    found = validate_quickly(read_tables(tmp_path, settings, ["staff", "availability"]), settings)
+    found = validate_tables(read_tables(tmp_path, settings, ["staff", "availability"]), settings)
     assert [(f.row, f.column, f.rule) for f in found.faults] == [(4, "Name", "unknown_staff")]
     assert found.tables["availability"]["staff_id", "start"].rows() == [("S1", None)] * 3
 

@@ -10,7 +10,7 @@ from orpipe.cli.taking_in import take_in_exports
 from orpipe.cli.understood import print_understood
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import read_tables
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
@@ -126,7 +126,7 @@ def test_a_week_is_shown_with_the_rows_that_it_came_from(tmp_path, capsys):
         "[sources.proposals]\nwhere = \"specialty = 'ent'\"\n"
     )
     ingest_files(job := Job(site, ""), INPUT_TABLES)
-    assert not validate_inputs(job, quickly=True).faults
+    assert not validate_inputs(job).faults
     print_understood(site, dt.date(2026, 12, 30))
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
     assert [line for line in lines if re.match(r"[A-Z]\d|proposals", line)] == [
@@ -150,7 +150,7 @@ def test_a_holiday_changes_what_steps_rest_on_and_the_next_operating_day(tmp_pat
     put(site.inbox, "rooms.csv", "room_id,day,open,close\nT1,weekdays,8,16\n")
     put(site.inbox, "absences.csv", "room_id,from,to\nT1,2026-12-29,2026-12-29\n")
     ingest_files(job := Job(site, ""), INPUT_TABLES)
-    validate_inputs(job, quickly=True)
+    validate_inputs(job)
     assert next_operating_day(site, eve) == dt.date(2026, 12, 30)
     assert (
         derive_parameters({}, job.settings, eve).tables.keys()

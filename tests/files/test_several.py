@@ -11,7 +11,7 @@ from orpipe.errors import InputError
 from orpipe.inputs.files.dated_names import named_moment, newest
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.files.reading import inbox_signature, read_frame, read_tables
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from tests.files.inboxes import LONG_AGO, put, raw, refusal, settings_for, typed, workbook
 
 TODAY = dt.date(2027, 1, 8)
@@ -30,7 +30,7 @@ def judged(inbox, table, *sources):
     settings = settings_for(table, list(sources))
     read = read_tables(inbox, settings, [table])[table]
     restored = RawTable.restore(table, read.frame, json.loads(json.dumps(read.details())))
-    return validate_quickly({table: restored}, settings)
+    return validate_tables({table: restored}, settings)
 
 
 def places(faults):

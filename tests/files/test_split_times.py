@@ -6,7 +6,7 @@ import pytest
 
 from orpipe.cli.taking_in import take_in_exports
 from orpipe.inputs.files.reading import read_tables
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
 from tests.files.inboxes import put, refusal, typed, workbook
@@ -80,7 +80,7 @@ def test_init_finds_them(tmp_path, file, header, row, table, values):
     put(tmp_path / "exports", f"{file}.csv", f"{header}\n{row.format(DAY)}\n")
     take_in_exports(site := Site.at(tmp_path / "site"), tmp_path / "exports")
     settings = read_settings(site.settings_file)
-    found = validate_quickly(read_tables(site.inbox, settings, [table]), settings)
+    found = validate_tables(read_tables(site.inbox, settings, [table]), settings)
     assert found.tables[table].select(list(values)).to_dicts() == [values]
 
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 from orpipe.inputs.files.reading import read_frame, read_tables
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.settings import Settings
 from tests.files.inboxes import put, raw, refusal, typed, values, workbook
 

@@ -2,7 +2,7 @@
 
 from orpipe.inputs.files.delimited import read_delimited
 from orpipe.inputs.files.mapping import raw_from_grid
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.settings.reading import parse_settings
 from orpipe.model.settings.sources import SourceSettings
 
@@ -20,7 +20,7 @@ def raws(**texts):
 
 
 def judged(settings=None, **texts):
-    return validate_quickly(raws(**texts), parse_settings(settings or {}))
+    return validate_tables(raws(**texts), parse_settings(settings or {}))
 
 
 def places(faults):

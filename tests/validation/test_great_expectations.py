@@ -1,13 +1,11 @@
-"""One run of Great Expectations, since it is slow to load, and what it must show."""
+"""A site's own suites, the data docs, and what Great Expectations is asked."""
 
 import json
 import re
-from contextlib import closing
-from types import SimpleNamespace
 
 import pytest
 
-from orpipe.inputs.validation.asking import start_engine
+from orpipe.inputs.validation import engine, judge
 from orpipe.inputs.validation.validate import validate
 from orpipe.model.settings import Settings
 from tests.validation.sites import FAULTY, judged, places, raws
@@ -56,21 +54,13 @@ SUITES = {
 
 
 @pytest.fixture(scope="module")
-def one_engine():
-    with closing(start_engine()) as engine, pytest.MonkeyPatch.context() as patch:
-        kept = SimpleNamespace(ask=engine.ask, close=lambda: None)
-        patch.setattr("orpipe.inputs.validation.validate.take_engine", lambda: kept)
-        yield
-
-
-@pytest.fixture(scope="module")
-def built_in(tmp_path_factory, one_engine):
+def built_in(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     return validate(raws(**TABLES), Settings(), site / "expectations", site / "docs"), site / "docs"
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory, one_engine):
+def local(tmp_path_factory):
     site = tmp_path_factory.mktemp("site")
     (folder := site / "expectations").mkdir()
     for name, expectations in SUITES.items():
@@ -79,12 +69,49 @@ def local(tmp_path_factory, one_engine):
     return validate(raws(**LOCAL), Settings(), folder, site / "docs"), site / "docs"
 
 
-def test_great_expectations_and_polars_give_the_same_verdict(built_in):
-    (validation, _), quick = built_in, judged(**TABLES)
-    for part in ("faults", "rejected", "warnings", "counts", "checks"):
-        assert getattr(validation, part) == getattr(quick, part)
-    assert all(frame.equals(quick.tables[name]) for name, frame in validation.tables.items())
-    assert ("type: surgery_minutes", False, 300) in validation.checks["history"]
+def test_every_bad_row_is_found_and_not_only_a_sample(built_in):
+    assert ("type: surgery_minutes", False, 300) in built_in[0].checks["history"]
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The columns that Great Expectations is asked about, in a process that remembers nothing."""
+    columns, run = [], engine.run_expectations
+    monkeypatch.setattr(judge, "_remembered", {})
+    monkeypatch.setattr(engine, "run_expectations", lambda f, e: columns.extend(f.columns) or run(f, e))
+    return columns
+
+
+def test_a_later_process_asks_only_about_the_columns_that_changed(tmp_path, asked):
+    def faults(minutes):
+        asked.clear()
+        judge._remembered.clear()
+        times = f"procedure,surgeon_id,surgery_minutes\nhip,S1,60\nknee,S1,{minutes}"
+        tables = raws(surgeon_times=times, rooms=LOCAL["rooms"])
+        return places(validate(tables, Settings(), tmp_path / "suites", tmp_path / "docs").faults)
+
+    too_long = [("surgeon_times", 3, "surgery_minutes", "range")]
+    assert not faults(60) and "room_id" in asked
+    assert faults(9000) == too_long and asked == ["surgery_minutes"]
+    assert faults(9000) == too_long and not asked
+
+
+def test_a_remembered_answer_names_the_rows_where_they_now_are(asked):
+    assert places(judged(beds="ward,day,beds\nA,mon,-1").faults) == [("beds", 2, "beds", "range")]
+    asked.clear()
+    assert places(judged(beds="ward,day,beds\n\nA,mon,-1").faults) == [("beds", 3, "beds", "range")]
+    assert not asked
+
+
+def test_a_sites_suite_is_run_again_when_it_or_any_column_changes(tmp_path):
+    def passes(occupied, **kwargs):
+        pair = {"column_A": "beds", "column_B": "occupied"}
+        rule = _expect("column_pair_values_a_to_be_greater_than_b", **pair, **kwargs)
+        (tmp_path / "beds.json").write_text(json.dumps({"expectations": [rule]}))
+        tables = raws(beds=f"ward,day,beds,occupied\nA,mon,5,{occupied}")
+        return not validate(tables, Settings(), tmp_path, tmp_path / "state/docs").faults
+
+    assert [passes(4), passes(5), passes(5, or_equal=True)] == [True, False, True]
 
 
 def test_a_sites_suite_sets_rows_aside_or_warns(local):

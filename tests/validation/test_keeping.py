@@ -6,7 +6,7 @@ import pytest
 
 from orpipe.inputs.validation.earlier import Earlier
 from orpipe.inputs.validation.misspelling import nearly_matching
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.settings.reading import parse_settings
 from tests.validation.sites import places, raws
 
@@ -24,7 +24,7 @@ def after(*exports, settings=None, today=TODAY, **last):
     earlier, parsed = {}, parse_settings(settings or {})
     for tables in exports:
         given = Earlier(today, **earlier, **(last if tables is exports[-1] else {}))
-        found = validate_quickly(raws(**{"proposals": listing()} | tables), parsed, given)
+        found = validate_tables(raws(**{"proposals": listing()} | tables), parsed, given)
         if not found.faults:
             earlier = {"tables": found.tables, "carried": found.carried}
     return found

@@ -9,7 +9,7 @@ from orpipe.errors import InputError
 from orpipe.expectations import expectations_of
 from orpipe.inputs.files.reading import read_tables
 from orpipe.inputs.parameters.hospital import derive_hospital
-from orpipe.inputs.validation.typed import typed_tables, validate_quickly
+from orpipe.inputs.validation.validate import typed_tables, validate_tables
 from orpipe.model.settings import Settings
 from orpipe.model.tables.inputs import INPUT_TABLES
 from tests.validation.sites import FAULTY, judged, places, raws
@@ -239,6 +239,6 @@ def test_typed_tables_sets_nothing_aside():
 
 def test_the_generated_big_site_is_valid(tmp_path):
     write_big_site(tmp_path, 300, 5000)
-    validation = validate_quickly(read_tables(tmp_path / "inbox", Settings(), INPUT_TABLES), Settings())
+    validation = validate_tables(read_tables(tmp_path / "inbox", Settings(), INPUT_TABLES), Settings())
     assert not validation.faults
     assert (validation.counts["proposals"], validation.counts["history"][0]) == ((300, 0), 5000)

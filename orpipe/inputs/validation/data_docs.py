@@ -1,66 +1,80 @@
-"""Great Expectations' data docs, in a page of our own, since its pages load scripts from the network."""
+"""The data docs: a page for each suite that shows what Great Expectations found, and an index.
+
+They have templates of our own, because the pages of Great Expectations load scripts from the network.
+"""
 
 import re
-from html import escape
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
-import great_expectations as gx
-from great_expectations.render.renderer import ValidationResultsPageRenderer
-from great_expectations.render.view import DefaultJinjaPageView
-from jinja2 import ChoiceLoader, PackageLoader
+from jinja2 import Environment, PackageLoader
 
+from orpipe.expectations import Expectation
+from orpipe.inputs.validation.results import Result
+from orpipe.inputs.validation.suites import JudgedSuite, description, is_warning
 
-class DataDocs:
-    def __init__(self) -> None:
-        self._view = DefaultJinjaPageView()
-        ours = PackageLoader("orpipe.inputs.validation", "templates")
-        self._view.env.loader = ChoiceLoader([ours, self._view.env.loader])
-        self._pages: dict[str, str] = {}
-
-    def add(self, name: str, report: Any) -> None:
-        report.meta["run_id"] = gx.RunIdentifier(run_name="orpipe")
-        for outcome in report.results:
-            configuration = outcome.expectation_config
-            configuration.meta, configuration.description = {}, _escaped(configuration.description)
-            # Pages show a sample of the bad rows, and would be slow to build from all of them.
-            shown = {k: v for k, v in outcome.result.items() if not k.endswith("unexpected_index_list")}
-            outcome.result = _escaped(shown)
-        document = ValidationResultsPageRenderer().render(report)
-        html = self._view.render(document, template="results.html", suite=name)
-        html = re.sub(r"(?s)<script.*?</script>", "", html)  # charts, which would need the network
-        # The overview links to a page of the bare suite, which would only repeat this one.
-        self._pages[_page(name)] = re.sub(r'href="\.\./[^"]*"', 'href="index.html"', html)
-
-    def take_pages(self) -> dict[str, str]:
-        """Those added since the last call."""
-        pages, self._pages = self._pages, {}
-        return pages
-
-    def index(self, tallies: list[tuple[str, int, int]]) -> str:
-        """Each tally is a suite's name, its expectations, and how many of them were not met."""
-        suites = [
-            {
-                "name": name,
-                "page": _page(name),
-                "evaluated_expectations": count,
-                "unsuccessful_expectations": unmet,
-            }
-            for name, count, unmet in tallies
-        ]
-        return str(self._view.env.get_template("index.html").render(suites=suites))
+_MOST_SAMPLES = 20
 
 
-def _page(suite: str) -> str:
-    return re.sub(r"[^\w.-]", "_", suite.removesuffix(".json")) + ".html"
+@dataclass(frozen=True)
+class _Line:
+    description: str
+    is_warning: bool
+    result: Result
+    # Some of the values that failed.
+    samples: list[object]
 
 
-def _escaped(value: Any) -> Any:
-    """Great Expectations writes the cells of its tables as markup."""
-    match value:
-        case str():
-            return escape(value, quote=False)
-        case dict():
-            return {key: _escaped(item) for key, item in value.items()}
-        case list() | tuple():
-            return type(value)(map(_escaped, value))
-    return value
+@dataclass(frozen=True)
+class _Page:
+    name: str
+    file: str
+    rows: int
+    lines: list[_Line]
+
+    @property
+    def unmet(self) -> int:
+        return sum(not line.result.passed for line in self.lines)
+
+
+def write_data_docs(folder: Path, suites: Sequence[JudgedSuite]) -> None:
+    """Replaces the pages in the folder. They start at `index.html`."""
+    pages = sorted(map(_page, suites), key=lambda page: page.name)
+    folder.mkdir(parents=True, exist_ok=True)
+    for old in folder.glob("*.html"):
+        old.unlink(missing_ok=True)
+    for page in pages:
+        _write(folder / page.file, "results.html", page=page)
+    _write(folder / "index.html", "index.html", pages=pages)
+
+
+def _page(judged: JudgedSuite) -> _Page:
+    name = judged.suite.file or judged.suite.table
+    lines = [
+        _Line(
+            description(expectation), is_warning(expectation), result, _samples(judged, expectation, result)
+        )
+        for expectation, result in judged.outcomes()
+    ]
+    return _Page(
+        name, re.sub(r"[^\w.-]", "_", name.removesuffix(".json")) + ".html", len(judged.frame), lines
+    )
+
+
+def _samples(judged: JudgedSuite, expectation: Expectation, result: Result) -> list[object]:
+    column = expectation["kwargs"].get("column")
+    if not result.positions or column not in judged.frame.columns:
+        return []
+    cells = judged.frame[column].gather(result.positions)
+    return cells.drop_nulls().unique(maintain_order=True).head(_MOST_SAMPLES).to_list()
+
+
+def _write(file: Path, template: str, **values: object) -> None:
+    file.write_text(_templates().get_template(template).render(values), encoding="utf-8")
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(loader=PackageLoader("orpipe.inputs.validation"), autoescape=True)

@@ -11,7 +11,7 @@ from orpipe.expectations import Expectation
 from orpipe.inputs.files.limits import MOST_CELL_CHARACTERS
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.results import Check, Result
-from orpipe.inputs.validation.suites import Suite
+from orpipe.inputs.validation.suites import JudgedSuite, Suite, description, is_warning
 from orpipe.model.tables.schema import SOURCE_ROW
 
 _MOST_ROWS_LISTED = 8
@@ -29,9 +29,10 @@ class Findings:
     _bad_cells: dict[tuple[int | None, str | None], Fault] = field(default_factory=dict)
     _doubts: list[list[Fault]] = field(default_factory=list)
 
-    def add(self, suite: Suite, results: Sequence[Result]) -> None:
-        for expectation, result in zip(suite.expectations, results, strict=True):
-            self.checks.append(Check(_name(expectation, suite), result.passed, len(result.rows)))
+    def add(self, judged: JudgedSuite) -> None:
+        suite = judged.suite
+        for expectation, result in judged.outcomes():
+            self.checks.append(Check(_name(expectation, suite), result.passed, len(result.positions)))
             if result.error is not None:
                 message = f"{expectation['type']} cannot be run: {result.error.rstrip('.')}. Mend it."
                 self.general.append(Fault(message, suite.file, rule="suite"))
@@ -62,7 +63,7 @@ class Findings:
         return [summary(self.located(faults)) for faults in groups if faults]
 
     def _record(self, expectation: Expectation, faults: list[Fault]) -> None:
-        if str(expectation.get("severity")).lower() in ("warning", "info"):
+        if is_warning(expectation):
             self._doubts.append(faults)
         else:
             self.refuse(faults)
@@ -72,15 +73,14 @@ class Findings:
         column, rule = _blamed(expectation), str(meta.get("rule") or expectation["type"])
         header = raw.headers.get(column or "", column)
         message = str(meta.get("message") or _site_message(expectation, suite))
-        if not result.rows:
+        if not result.positions:
             yield Fault(message, raw.file, None, header, result.observed, rule)
             return
-        is_failing = self.frame[SOURCE_ROW].is_in(result.rows)
-        rows = self.frame[SOURCE_ROW].filter(is_failing)
+        rows = self.frame[SOURCE_ROW].gather(result.positions)
         nothing = [None] * len(rows)
         judged = expectation["kwargs"].get("column")
-        texts = raw.frame[column].filter(is_failing) if column in raw.frame.columns else nothing
-        found = self.frame[judged].filter(is_failing) if judged and "{found}" in message else nothing
+        texts = raw.frame[column].gather(result.positions) if column in raw.frame.columns else nothing
+        found = self.frame[judged].gather(result.positions) if judged and "{found}" in message else nothing
         for row, text, fact in zip(rows, texts, found, strict=True):
             fact = raw.row_name(fact) if fact and judged.endswith("_row") else fact
             worded = message if fact is None else message.replace("{found}", str(fact))
@@ -114,8 +114,5 @@ def _name(expectation: Expectation, suite: Suite) -> str:
 
 
 def _site_message(expectation: Expectation, suite: Suite) -> str:
-    terms = ", ".join(
-        f"{name} = {value}" for name, value in expectation["kwargs"].items() if name != "column"
-    )
-    rule = expectation.get("description") or f"{expectation['type']}({terms[:200]})"
-    return f"This breaks a rule in {suite.file}: {str(rule).rstrip('.')}. Correct the data or the rule."
+    rule = description(expectation).rstrip(".")
+    return f"This breaks a rule in {suite.file}: {rule}. Correct the data or the rule."

@@ -1,6 +1,6 @@
 """Parses the tables, has each judged in turn, and applies the policy for bad rows."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
@@ -15,12 +15,13 @@ from orpipe.inputs.validation.events import with_logged_events
 from orpipe.inputs.validation.facts import with_facts
 from orpipe.inputs.validation.findings import Findings
 from orpipe.inputs.validation.holding import hold_cases, with_trusted_ids
+from orpipe.inputs.validation.judge import Judge
 from orpipe.inputs.validation.known import Known
 from orpipe.inputs.validation.losses import last_days, losses
 from orpipe.inputs.validation.misspelling import nearly_matching
 from orpipe.inputs.validation.names import name_key
 from orpipe.inputs.validation.parsing import open_questions, parse_table
-from orpipe.inputs.validation.results import Carried, Result, Validation
+from orpipe.inputs.validation.results import Carried, Validation
 from orpipe.inputs.validation.spelling import places_naming, respell
 from orpipe.inputs.validation.suites import Suite, built_in_suite
 from orpipe.inputs.validation.urgency import with_urgency
@@ -28,9 +29,6 @@ from orpipe.model.calendar import SiteCalendar
 from orpipe.model.settings import Settings
 from orpipe.model.tables.inputs import INPUT_TABLES, LENIENT_TABLES
 from orpipe.model.tables.schema import SOURCE_ROW
-
-# Gives each suite's results on a frame, in the order of its expectations.
-Judge = Callable[[pl.DataFrame, Sequence[Suite]], list[list[Result]]]
 
 MOST_PROPOSALS_SET_ASIDE = 1 / 5
 # These rows are held for the sake of another case, and are no sign of a broken export.
@@ -58,8 +56,8 @@ def judge_tables(
         frame = with_facts(name, known.parsed[name], raws[name].misshapen_rows, known)
         suites = [built_in_suite(raws[name], frame, known), *(s for s in site_suites if s.table == name)]
         findings[name] = Findings(raws[name], frame)
-        for suite, results in zip(suites, judge(frame, suites), strict=True):
-            findings[name].add(suite, results)
+        for suite in suites:
+            findings[name].add(judge.run(suite, frame))
         bad = [fault.row for fault in findings[name].bad_rows()]
         known.accepted[name] = complete(name, frame.filter(~pl.col(SOURCE_ROW).is_in(bad)), known)
         if name == "proposals":

@@ -1,26 +1,27 @@
 """What judging returns."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+import polars as pl
 
 from orpipe.errors import Fault
-
-if TYPE_CHECKING:  # the Great Expectations process has no other need of Polars
-    import polars as pl
 
 
 class Result(NamedTuple):
     """One expectation's outcome."""
 
     passed: bool
-    # The source rows that failed. Empty for an expectation of a whole table or column.
-    rows: list[int]
+    # Where in the frame the rows that failed are. Empty for an expectation of a whole table or column.
+    positions: list[int]
     observed: str | None = None
     # Why it could not be evaluated.
     error: str | None = None
 
 
 class Check(NamedTuple):
+    """An expectation's outcome, as an asset check shows it."""
+
     name: str
     passed: bool
     unexpected_rows: int
@@ -41,8 +42,10 @@ class Carried:
 
 @dataclass
 class Validation:
+    """All that one validation found."""
+
     # The good rows of each table that was given: its full schema, and `source_row`.
-    tables: dict[str, "pl.DataFrame"] = field(default_factory=dict)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     rejected: list[Fault] = field(default_factory=list)
     # With any of these, the run must stop.
     faults: list[Fault] = field(default_factory=list)

@@ -11,15 +11,41 @@ from orpipe.errors import Fault
 from orpipe.expectations import Expectation, expectations_of
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.known import Known
+from orpipe.inputs.validation.results import Result
 from orpipe.model.tables.inputs import INPUT_TABLES
 
 
 @dataclass(frozen=True)
 class Suite:
+    """Expectations of one table, in the JSON form that Great Expectations reads."""
+
     table: str
     expectations: list[Expectation]
     # None for the built-in suite.
     file: str | None = None
+
+
+@dataclass(frozen=True)
+class JudgedSuite:
+    """A suite, the cells that it saw, and the result of each of its expectations."""
+
+    suite: Suite
+    frame: pl.DataFrame
+    results: list[Result]
+
+    def outcomes(self) -> Iterator[tuple[Expectation, Result]]:
+        return zip(self.suite.expectations, self.results, strict=True)
+
+
+def is_warning(expectation: Expectation) -> bool:
+    """Whether a row that fails it is still used."""
+    return str(expectation.get("severity")).lower() in ("warning", "info")
+
+
+def description(expectation: Expectation) -> str:
+    """Its own words, or else its type and arguments."""
+    terms = ", ".join(f"{name} = {value}" for name, value in expectation["kwargs"].items())
+    return str(expectation.get("description") or f"{expectation['type']}({terms[:200]})")
 
 
 def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
@@ -41,7 +67,7 @@ def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
     return Suite(raw.name, expectations)
 
 
-def site_suites(folder: Path) -> Iterator[Suite | Fault]:
+def read_site_suites(folder: Path) -> Iterator[Suite | Fault]:
     """Each `<table>.json` or `<table>.<anything>.json` in the folder."""
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.suffix.lower() != ".json" or path.name.startswith((".", "~")):

@@ -19,7 +19,7 @@ from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.parameters.calendars import calendars, past_midnight
 from orpipe.inputs.validation.names import name_key
 from orpipe.inputs.validation.parsing import parse_table
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.calendar import Calendar, SiteCalendar
 from orpipe.model.clock import DAY, ONE_MINUTE, clock_text
 from orpipe.model.settings import Settings
@@ -91,7 +91,7 @@ def _own_hours(
     """By the key of each name: the rows that give hours on a date, and all its rows."""
     if table.name not in raws:
         return {}
-    frame = validate_quickly({table.name: raws[table.name]}, settings).tables[table.name]
+    frame = validate_tables({table.name: raws[table.name]}, settings).tables[table.name]
     frame, owner, start = past_midnight(frame, *table.hours), table.key[0], table.hours[0]
     site = SiteCalendar(**dict(settings.calendar))
     site = site if table.name == "rooms" else replace(site, holidays=None, closed=())

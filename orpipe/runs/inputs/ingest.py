@@ -14,8 +14,7 @@ from orpipe.inputs.files.reading import inbox_signature
 from orpipe.inputs.validation.earlier import Earlier
 from orpipe.inputs.validation.results import Carried, Validation
 from orpipe.inputs.validation.standing_in import as_raw, judge_with_stand_ins, last_copy_warning
-from orpipe.inputs.validation.typed import validate_quickly
-from orpipe.inputs.validation.validate import validate
+from orpipe.inputs.validation.validate import validate, validate_tables
 from orpipe.inputs.validation.withholding import with_value_as_typed
 from orpipe.model.clock import ONE_WEEK, day_text, monday_of
 from orpipe.model.release import release
@@ -159,13 +158,12 @@ def ingest_table(job: Job, raw: RawTable) -> None:
 def validate_inputs(
     job: Job, cause: str = "run", quickly: bool = False, start: dt.date | None = None
 ) -> Verdict:
-    """A repair has no time to load Great Expectations, so Polars evaluates the same built-in suites for it.
+    """Validates the stored raw tables, unless the last verdict still stands.
 
-    A site's own suites always need Great Expectations, and so do the data docs that `check` promises.
     `start` is the first day of the run's period. Raises InputError if an export is too old for it.
     """
     site = job.site
-    is_quick = (quickly or cause == "reschedule") and not _own_suites(site)
+    is_quick = quickly and not _own_suites(site)
     with turn(site, "inputs", job.report):
         with warehouse(site) as connection:
             _require_fresh(job, connection, cause, start)
@@ -184,7 +182,7 @@ def validate_inputs(
         def judge(tables: Mapping[str, RawTable]) -> Validation:
             tables = screen.restored(tables)
             if is_quick:
-                return validate_quickly(tables, job.settings, earlier)
+                return validate_tables(tables, job.settings, earlier)
             return validate(tables, job.settings, site.suites, site.data_docs, earlier)
 
         if cause == "reschedule" and last:
