@@ -4,7 +4,7 @@ from pathlib import Path
 
 from orpipe.inputs.files.reading import read_tables
 from orpipe.inputs.parameters.hospital import derive_hospital
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.hospital import Hospital
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings

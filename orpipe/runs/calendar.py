@@ -8,7 +8,7 @@ import polars as pl
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import read_tables
 from orpipe.inputs.parameters.hospital import derive_hospital
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.calendar import SiteCalendar
 from orpipe.model.clock import days_from, monday_of
 from orpipe.model.settings import Settings
@@ -52,7 +52,7 @@ def _room_tables(site: Site, settings: Settings) -> dict[str, pl.DataFrame]:
     except BusyError:  # A schedule's tick cannot wait, for the lock or a query, and the inbox knows as much.
         files = [name for name in names if not any(source.query for source in settings.sources_of(name))]
         with suppress(InputError):
-            return validate_quickly(read_tables(site.inbox, settings, files), settings).tables
+            return validate_tables(read_tables(site.inbox, settings, files), settings).tables
         return {}
 
 

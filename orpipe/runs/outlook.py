@@ -10,7 +10,7 @@ import numpy as np
 from orpipe.errors import InputError
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.results import Validation
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.clock import ONE_WEEK, monday_of, time_zone
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
@@ -206,7 +206,7 @@ class ComparisonRun(_OutlookRun):
         self._earlier = replace(earlier_of(self.job, connection, self.cause), is_forced=True)
 
     def _judge(self, raws: Mapping[str, RawTable], settings: Settings) -> Validation:
-        return validate_quickly(
+        return validate_tables(
             replace(self._screen, settings=settings).restored(raws), settings, self._earlier
         )
 

@@ -4,7 +4,7 @@ import itertools
 import json
 import os
 
-from orpipe.inputs.validation.typed import validate_quickly
+from orpipe.inputs.validation.validate import validate_tables
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.inputs.feeds import read_inputs
@@ -182,7 +182,7 @@ class Read:
         return self("events", "at kind case_id minutes")
 
     def validated(self):
-        return validate_quickly(self.raws, self.settings)
+        return validate_tables(self.raws, self.settings)
 
 
 def everything_kept(site):

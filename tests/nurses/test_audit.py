@@ -91,7 +91,7 @@ def test_a_days_audit_uses_the_published_day_and_leaves_the_weeks_audit_alone(tm
     def audited(date):
         job = Job(site, "audit")
         ingest_files(job, INPUT_TABLES)
-        validate_inputs(job, "audit", quickly=True)
+        validate_inputs(job, "audit")
         return audit_day(job, date)
 
     sites.write_site(tmp_path, rostered=rostered)
