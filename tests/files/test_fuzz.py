@@ -41,16 +41,6 @@ def test_whatever_a_csv_writer_writes_is_read_back(rows, separator, line_end, qu
         assert frame[name].equals(tidy(pl.Series([row[index] for row in rows], dtype=pl.String)))
 
 
-@seeded(400)
-@given(st.lists(st.sampled_from(["a", ",", '"', '"a,"', '""', "\n", "\r\n", " ", "é"]), max_size=12))
-def test_the_fast_reader_agrees_with_the_general_one(pieces):
-    text = "x,y\n" + "".join(pieces)
-    if fast := delimited._plain_rows(text, ",", 1000, "f"):
-        cells, widths = delimited._any_rows(text, ",", 1000, "f")
-        assert fast[1].to_list() == widths.to_list()
-        assert [tidy(column).to_list() for column in fast[0]] == [tidy(column).to_list() for column in cells]
-
-
 _NOISE = st.sampled_from([b",", b";", b'"', b"\n", b"\r", b"\0", b"\xe9", b"1/2/27", b"Total", b"--"])
 
 

@@ -3,7 +3,9 @@ import unicodedata
 
 import pytest
 
+from orpipe.errors import InputError
 from orpipe.inputs.files import delimited, files
+from orpipe.inputs.files.decoding import decode
 from orpipe.inputs.files.reading import read_tables
 from orpipe.inputs.validation.code_pages import misread_names
 from orpipe.model.settings import Settings
@@ -74,6 +76,25 @@ def test_another_code_page_must_be_named(tmp_path, page, specialty):
     assert refusal(tmp_path).faults[0].rule == "encoding"
     table = raw(tmp_path, encoding=page)
     assert (table.frame["specialty"][0], table.warnings) == (specialty, [])
+
+
+@pytest.mark.parametrize("encoding", [None, "cp1250"])
+@pytest.mark.parametrize("form", ["utf-8-sig", "utf-16", "utf-32"])
+def test_a_byte_order_mark_overrules_the_setting_and_its_text_must_be_whole(form, encoding):
+    data = "Kučera č".encode(form)
+    assert decode(data, encoding, "f") == ("Kučera č", None)
+    with pytest.raises(InputError, match="not whole Unicode"):
+        decode(data[:-1], encoding, "f")
+
+
+def test_utf_8_is_read_as_such_however_odd_it_looks():
+    text = "\0a,b\nP0,Ñuñez,60\nP1,\0,60\n"
+    assert decode(text.encode(), None, "f") == (text, None)
+
+
+def test_another_code_page_does_no_harm_in_a_column_that_is_not_used(tmp_path):
+    put(tmp_path, "proposals.csv", f"{SHORT},patient\nP1,ent,60,Šťastný\n".encode("cp1250"))
+    assert typed(tmp_path)["case_id"].to_list() == ["P1"]
 
 
 def test_two_encodings_in_one_file_are_refused(tmp_path):

@@ -1,8 +1,11 @@
-"""Bytes to text."""
+"""Bytes to text: by the site's `encoding`, or else by a detector whose guess the used cells must bear out."""
 
 import codecs
+from contextlib import suppress
+from typing import Any
 
 import polars as pl
+from charset_normalizer import from_bytes
 
 from orpipe.errors import Fault, InputError
 from orpipe.model.settings.sources import SourceSettings
@@ -10,26 +13,33 @@ from orpipe.model.tables.schema import SOURCE_ROW
 
 # For text that is not Unicode, where the settings name no code page.
 DEFAULT_PAGE = "cp1252"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_UNICODE = ["utf_8", "utf_16", "utf_32"]
+# No detector can tell code pages apart by a few names, so any other must be named.
+_UNMARKED = ["utf_8", DEFAULT_PAGE, "latin_1"]
+# Tables of codes look like noise, so the detector is to go by what decodes, and not by how it looks.
+_BY_BYTES_ALONE: dict[str, Any] = {
+    "steps": 1,
+    "chunk_size": 1,
+    "threshold": 100,
+    "preemptive_behaviour": False,
+}
 # What another code page turns into: a run of accents, a symbol inside a word, or UTF-8's pairs.
-_GARBLED = r"[^\x00-\x7f]{4}|[ƒ†‡‰\u02c6\u02dc\ufffd]|\pL[¥¯³¹¼¾]|[£¥¯³¹¼¾¿]\p{Ll}|[ÃÄÅ][\xa1-\xbf]"
+_GARBLED = r"[^\x00-\x7f]{4}|[ƒ†‡‰\u02c6\u02dc\ufffd\x80-\x9f]|\pL[¥¯³¹¼¾]|[£¥¯³¹¼¾¿]\p{Ll}|[ÃÄÅ][\xa1-\xbf]"
 
 
 def decode(data: bytes, encoding: str | None, file: str) -> tuple[str, str | None]:
     """The text, and the code page if it had to be assumed. A byte-order mark overrules `encoding`."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
-    try:
-        return data.decode(encoding or "utf-8"), None
-    except UnicodeError:
-        if encoding is None:
-            return data.decode(DEFAULT_PAGE, "replace"), DEFAULT_PAGE
-    message = f"This is not whole {encoding} text. Save it again as UTF-8, or correct `encoding`."
+    is_marked = data.startswith(_MARKS)
+    if encoding and not is_marked:
+        with suppress(UnicodeError):
+            return data.decode(encoding), None
+    elif found := from_bytes(
+        data, cp_isolation=_UNICODE if is_marked else _UNMARKED, **_BY_BYTES_ALONE
+    ).best():
+        return str(found), None if found.encoding in _UNICODE else found.encoding
+    expected = "Unicode" if is_marked else encoding
+    message = f"This is not whole {expected} text. Save it again as UTF-8, or correct `encoding`."
     raise InputError(Fault(message, file, rule="encoding"))
 
 

@@ -1,6 +1,7 @@
-"""CSV and its kin."""
+"""CSV and its kin, parsed by the `csv` module, with a plain refusal for each way that an export breaks."""
 
 import csv
+import io
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -17,7 +18,6 @@ from orpipe.inputs.files.limits import MOST_LINES, require_shape, require_within
 
 _SEPARATORS = ",;\t|"
 _BATCH_ROWS = 2_000
-_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 
 
 def read_delimited(data: bytes, file: str, encoding: str | None, wanted: Collection[str], limit: int) -> Grid:
@@ -26,8 +26,9 @@ def read_delimited(data: bytes, file: str, encoding: str | None, wanted: Collect
     text = text.replace("\0", "").rstrip("\x1a")
     _require_table(text, file)
     require_within(max(text.count("\n"), text.count("\r")), MOST_LINES, "lines", file)
-    separator = _separator([line[0] for line in islice(_LINE.finditer(text), HEAD_ROWS)], wanted)
-    cells, widths = _plain_rows(text, separator, limit, file) or _any_rows(text, separator, limit, file)
+    lines = io.StringIO(text, newline="").readlines()
+    separator = _separator(lines[:HEAD_ROWS], wanted)
+    cells, widths = _cells(_records(lines, separator, file), limit, file)
     return Grid(
         file,
         cells,
@@ -38,26 +39,8 @@ def read_delimited(data: bytes, file: str, encoding: str | None, wanted: Collect
     )
 
 
-def _plain_rows(text: str, separator: str, limit: int, file: str) -> tuple[pl.DataFrame, pl.Series] | None:
-    """The cells and each row's width, read fast; None unless every line is one well-quoted row."""
-    if separator not in _SEPARATORS:
-        return None
-    lines = pl.Series([text]).str.strip_suffix("\n").str.split("\n").explode().str.strip_suffix("\r")
-    cell = rf'(?:"(?:[^"\r]|"")*"|[^"\r{separator}]*)'
-    if not lines.str.contains(rf"^{cell}(?:[{separator}]{cell})*$").all():
-        return None
-    bare = lines.str.replace_all('"[^"]*"', "") if '"' in text else lines
-    widths = bare.str.count_matches(separator, literal=True) + 1
-    width = widths.sort()[-1]
-    require_shape(len(widths), width, limit + HEAD_ROWS, file)
-    # A first line of full width tells the reader how many columns there are.
-    padded = (separator.join(map(str, range(width))) + "\n" + text).encode()
-    cells = pl.read_csv(padded, separator=separator, infer_schema=False)
-    return (cells, widths) if cells.height == len(widths) else None
-
-
-def _any_rows(text: str, separator: str, limit: int, file: str) -> tuple[pl.DataFrame, pl.Series]:
-    records = _records(text, separator, file)
+def _cells(records: Iterator[list[str]], limit: int, file: str) -> tuple[pl.DataFrame, pl.Series]:
+    """The cells, with short rows padded, and how many each row had."""
     batches, widths, width = [], [], 0
     while batch := list(islice(records, _BATCH_ROWS)):
         widths += list(map(len, batch))
@@ -82,6 +65,7 @@ def _require_table(text: str, file: str) -> None:
 
 
 def _separator(lines: Sequence[str], wanted: Collection[str]) -> str:
+    """The one that brings out most of our headers. `csv.Sniffer` fails on titles, totals and ragged rows."""
     if declared := re.fullmatch(r'"?sep=([^"\r\n ])"?\s*', lines[0], re.IGNORECASE):
         return declared[1]
 
@@ -97,9 +81,9 @@ def _separator(lines: Sequence[str], wanted: Collection[str]) -> str:
     return max(_SEPARATORS, key=merit)
 
 
-def _records(text: str, separator: str, file: str) -> Iterator[list[str]]:
+def _records(lines: Sequence[str], separator: str, file: str) -> Iterator[list[str]]:
     # The extra line makes a quote that is left open on the last line span two, like any other.
-    lines = [*_LINE.findall(text), "\n"]
+    lines = [*lines, "\n"]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     row = done = 0
     with suppress(csv.Error):
