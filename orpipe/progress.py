@@ -8,11 +8,20 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
+from tqdm import tqdm
+
 _REDRAW_SECONDS = 0.25
 _CLOCKED = "{desc} |{bar:20}| {n:.0f} of about {total:.0f} s{postfix}"
 _COUNTED = "{desc} |{bar:20}| {n} of {total} {unit}, {elapsed}{postfix}"
 
 _has_bars: ContextVar[bool] = ContextVar("has_bars", default=False)
+
+
+class _Tqdm(tqdm):
+    """It has a lock of its own. tqdm's is a named semaphore, which a killed run would leak."""
+
+
+_Tqdm.set_lock(threading.RLock())
 
 
 class Bar:
@@ -36,10 +45,8 @@ def bars_on_terminal() -> Iterator[None]:
 
 def say(line: str) -> None:
     """Prints a line above any bars."""
-    if "tqdm" in sys.modules:
-        sys.modules["tqdm"].tqdm.write(line, sys.stderr)
-    else:
-        print(line, file=sys.stderr, flush=True)
+    _Tqdm.write(line, sys.stderr)
+    sys.stderr.flush()
 
 
 @contextmanager
@@ -63,11 +70,8 @@ def _paint(bar: Bar, ended: threading.Event, title: str, total: float, unit: str
     began = time.monotonic()
     if ended.wait(_REDRAW_SECONDS):
         return
-    from tqdm import tqdm
-
-    tqdm.set_lock(threading.RLock())  # Its own lock is a named semaphore, which a killed run would leak.
     look: dict[str, Any] = {"unit": unit, "bar_format": _COUNTED} if unit else {"bar_format": _CLOCKED}
-    with tqdm(desc=title, total=max(total, 1), leave=False, dynamic_ncols=True, **look) as drawn:
+    with _Tqdm(desc=title, total=max(total, 1), leave=False, dynamic_ncols=True, **look) as drawn:
         while True:
             drawn.n = min(bar.done if unit else time.monotonic() - began, drawn.total)
             drawn.set_postfix_str(bar.note)

@@ -1,3 +1,5 @@
+import pickle
+import subprocess
 import sys
 
 import pyomo.environ as pyo
@@ -54,10 +56,36 @@ time.sleep(600)
 @pytest.mark.parametrize(
     "script", [STUCK, STUCK.replace("time.sleep(600)", "sys.exit(1)")], ids=["overruns", "dies"]
 )
-def test_a_solver_that_never_answers_leaves_its_best_solution(knapsack, monkeypatch, script):
+def test_a_solver_that_never_answers_leaves_its_best_solution(knapsack, monkeypatch, tmp_path, script):
+    (tmp_path / "stuck.py").write_text(script)
+    monkeypatch.syspath_prepend(tmp_path)
     pool.release_workers()
     with monkeypatch.context() as patch:
-        patch.setattr(pool, "WORKER_COMMAND", (sys.executable, "-c", script))
+        patch.setattr(pool, "WORKER_MODULE", "stuck")
         result = Mip(knapsack).solve(Deadline(2, cap=2))
     assert (result.objective, result.bound, result.is_optimal) == (104, 110, False)
     assert Mip(knapsack).solve(Deadline(60)).objective == 109
+
+
+BUSY = """
+import time
+from orpipe.asking import connect
+next_request, reply = connect()
+print("noise", flush=True)
+reply(next_request() + 1)
+time.sleep(600)
+"""
+
+
+def test_a_busy_worker_ends_once_its_asker_has_gone():
+    with subprocess.Popen(
+        [sys.executable, "-c", BUSY], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as worker:
+        try:
+            worker.stdin.write(pickle.dumps(1))
+            worker.stdin.flush()
+            assert pickle.load(worker.stdout) == 2
+            worker.stdin.close()
+            assert worker.wait(60) != 0
+        finally:
+            worker.kill()

@@ -1,27 +1,22 @@
-"""The one import of Pyomo. It would spend a second of a stage's limit loading parts of SciPy for nothing."""
+"""The names of Pyomo that the models use."""
 
-import scipy  # noqa: F401  Or Pyomo would load them whenever SciPy is.
-
-from orpipe.deferring import deferred_meanwhile
-
-with deferred_meanwhile("scipy.stats", "scipy.integrate", "scipy.spatial", "scipy.sparse"):
-    from pyomo.core import (
-        Any,
-        Binary,
-        ConcreteModel,
-        Constraint,
-        ConstraintList,
-        NonNegativeIntegers,
-        NonNegativeReals,
-        Objective,
-        Var,
-        VarList,
-        maximize,
-        quicksum,
-        value,
-    )
-    from pyomo.core.expr import LinearExpression
-    from pyomo.repn import generate_standard_repn
+from pyomo.core.expr import LinearExpression
+from pyomo.environ import (
+    Any,
+    Binary,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    NonNegativeIntegers,
+    NonNegativeReals,
+    Objective,
+    Var,
+    VarList,
+    maximize,
+    quicksum,
+    value,
+)
+from pyomo.repn import generate_standard_repn
 
 __all__ = [
     "Any",

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from pyomo.environ import Constraint, Objective, Var, maximize, value
+from pyomo.repn import generate_standard_repn
 
 from orpipe.solvers.deadline import Deadline
-from orpipe.solvers.highs.algebra import Constraint, Objective, Var, generate_standard_repn, maximize, value
 from orpipe.solvers.highs.pool import replies_to
 
 Values = NDArray[np.float64]

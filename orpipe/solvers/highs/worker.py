@@ -1,20 +1,12 @@
-"""The process in which HiGHS runs, so that a solve can be killed at any point.
+"""The process in which HiGHS runs, so that a solve can be killed at any point."""
 
-It reads pickled requests on standard input and writes pickled replies. It imports nothing of orpipe,
-to start quickly.
-"""
-
-import os
-import pickle
-import queue
-import signal
-import sys
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import highspy
 import numpy as np
+
+from orpipe.asking import connect
 
 Reply = Callable[[dict[str, Any]], None]
 
@@ -73,26 +65,10 @@ def _final_reply(highs: Any, is_mip: bool) -> dict[str, Any]:
 
 
 def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # Whatever HiGHS prints must not corrupt the replies.
-    requests: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
-
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(pickle.load(sys.stdin.buffer))
-        finally:
-            os._exit(0)  # The parent is gone, perhaps in mid-solve.
-
-    def reply(message: dict[str, Any]) -> None:
-        pickle.dump(message, replies, pickle.HIGHEST_PROTOCOL)
-        replies.flush()
-
-    threading.Thread(target=listen, daemon=True).start()
+    next_request, reply = connect()
     while True:
         try:
-            solve(requests.get(), reply)
+            solve(next_request(), reply)
         except ValueError as error:
             reply({"done": True, "error": str(error)})
 
