@@ -16,11 +16,11 @@ def test_a_request_is_a_preference():
     assert not book.preferences(b)
 
 
-def test_a_requested_start_comes_before_another_preference_on_its_own_day_only(monkeypatch):
+def test_a_requested_start_overrules_another_preferred_start(monkeypatch):
     early = Preference("A", starts=(0, at("08:30")), rooms=frozenset({"OR2"}))
     monkeypatch.setattr(preferences, "PREFERENCES", [*preferences.PREFERENCES, lambda scope: [early]])
     planned = week(proposals=[case("A", requested_date=MONDAY, requested_start="13:00")], rooms=[room()])
     book, (a,) = planned.book, planned.waiting
     assert book.preferred_starts(a, MONDAY) == (at("13:00"), at("13:00"))
-    assert book.preferred_starts(a, TUESDAY) == early.starts
+    assert book.preferred_starts(a, TUESDAY) is None
     assert book.preferred_rooms(a) == {"OR2"}

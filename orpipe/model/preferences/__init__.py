@@ -6,7 +6,7 @@ from orpipe.model.preferences import requests
 from orpipe.model.primitives.kinds import Preference
 from orpipe.model.primitives.scope import Scope
 
-# Where two prefer different starts for a case on one day, the earlier counts.
+# Where two prefer starts for one case, only the earlier counts, so that a request is never traded for them.
 PREFERENCES: list[Callable[[Scope], Iterable[Preference]]] = [
     requests.preferences,
 ]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import Literal, TypeVar
 
+from orpipe.model.clock import monday_of
 from orpipe.model.entities import Case, Session
 from orpipe.model.primitives import kinds as k
 from orpipe.model.primitives.scope import Scope
@@ -39,9 +40,13 @@ class Book:
         for away in sorted(self.of_kind(k.Away), key=lambda away: away.start):
             self._away[away.kind, away.who, away.date].append(away)
         # Of two budgets for one thing, the tighter comes last and stays.
-        self._people = {
-            (b.staff_id, b.unit, b.date): b
-            for b in sorted(self.of_kind(k.PersonBudget), key=lambda b: -b.left)
+        tightest_last = sorted(self.of_kind(k.PersonBudget), key=lambda b: -b.left)
+        self._daily = {(b.staff_id, b.unit, b.date): b for b in tightest_last if b.date}
+        self._weekly = {
+            (b.staff_id, b.unit, monday): b
+            for b in tightest_last
+            for monday in scope.mondays
+            if not b.date and b.monday in (None, monday)
         }
         self._sessions = {
             (b.date, b.session): b for b in sorted(self.of_kind(k.SessionBudget), key=lambda b: -b.left)
@@ -118,8 +123,16 @@ class Book:
     def person_budget(
         self, staff_id: str, unit: Literal["minutes", "cases"], date: dt.date | None = None
     ) -> k.PersonBudget | None:
-        """For that date or, with none, for the week. None if there is no limit."""
-        return self._people.get((staff_id, unit, date))
+        """For that date or, with none, for the scope's first week. None if there is no limit."""
+        if date is None:
+            return self.week_budget(staff_id, unit, self.scope.dates[0])
+        return self._daily.get((staff_id, unit, date))
+
+    def week_budget(
+        self, staff_id: str, unit: Literal["minutes", "cases"], date: dt.date
+    ) -> k.PersonBudget | None:
+        """For the week that holds this date. None if there is no limit."""
+        return self._weekly.get((staff_id, unit, monday_of(date)))
 
     def session_budget(self, date: dt.date, session: Session) -> k.SessionBudget | None:
         return self._sessions.get((date, session))
@@ -137,7 +150,8 @@ class Book:
 
     def preferred_starts(self, case: Case, date: dt.date) -> tuple[int, int] | None:
         """The first and last room_in that it would rather have on that date, if it minds."""
-        return next((p.starts for p in self.preferences(case) if p.starts and p.date in (None, date)), None)
+        first = next((preference for preference in self.preferences(case) if preference.starts), None)
+        return first.starts if first and first.date in (None, date) else None
 
     def preferred_rooms(self, case: Case) -> frozenset[str]:
         """The rooms of which it would rather have one. Empty if it does not mind."""

@@ -148,13 +148,15 @@ class Budget:
 
 @dataclass(frozen=True, slots=True)
 class PersonBudget:
-    """What a person has left in one day or, with no date, in the week."""
+    """What a person has left in one day or, with no date, in one week."""
 
     why: Why
     staff_id: str
     unit: Literal["minutes", "cases"]
     date: dt.date | None
     left: int
+    # The week of a budget that has no date. By default each week has one like it.
+    monday: dt.date | None = None
 
 
 @dataclass(frozen=True, slots=True)

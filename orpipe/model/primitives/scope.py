@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from orpipe.model.clock import absolute
+from orpipe.model.clock import absolute, monday_of
 from orpipe.model.entities import ALL_DUTIES, Case, Duty, Session
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Admission, Placement
@@ -15,7 +15,7 @@ from orpipe.model.stretches import Busy
 @dataclass(frozen=True, eq=False)
 class Scope:
     hospital: Hospital
-    # Consecutive, and of one week.
+    # Consecutive: a day, or whole weeks.
     dates: tuple[dt.date, ...]
     cases: tuple[Case, ...]
     # A day may use overtime, and holds surgeons and assistants only for the surgery.
@@ -32,6 +32,11 @@ class Scope:
     def minute(self, date: dt.date, minute: int) -> int:
         """Counted from the midnight that starts the first date, as timelines are."""
         return absolute(date, minute) - absolute(self.dates[0], 0)
+
+    @cached_property
+    def mondays(self) -> tuple[dt.date, ...]:
+        """The first day of each week that it touches."""
+        return tuple(dict.fromkeys(map(monday_of, self.dates)))
 
     @cached_property
     def sessions(self) -> dict[dt.date, tuple[Session, ...]]:

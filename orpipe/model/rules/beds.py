@@ -154,10 +154,12 @@ def new_patients(hospital: Hospital, done: Iterable[Admission | Placement]) -> C
     )
 
 
-def occupancy_rows(hospital: Hospital, monday: dt.date, done: Iterable[Admission | Placement]) -> list[Row]:
-    """`bed_occupancy`, for the week and any other days of these patients."""
+def occupancy_rows(
+    hospital: Hospital, monday: dt.date, done: Iterable[Admission | Placement], weeks: int = 1
+) -> list[Row]:
+    """`bed_occupancy`, for these weeks and any other days of these patients."""
     added = new_patients(hospital, done)
-    dates = [monday, monday + dt.timedelta(days=6), *(date for _, date in added)]
+    dates = [monday, monday + dt.timedelta(days=7 * weeks - 1), *(date for _, date in added)]
     rows: list[Row] = []
     for ward in hospital.ward_beds:
         for date in days_from(min(dates), (max(dates) - min(dates)).days + 1):

@@ -31,8 +31,9 @@ def primitives(scope: Scope) -> Iterator[PersonBudget]:
         reason = "surgeon_limit" if person.role == "surgeon" else "staff_limit"
         if (limit := person.max_week_minutes) is not None:
             why = Why("max_week_minutes", reason, f"It would take {who} over {limit} minutes in the week.")
-            left = limit - spent["max_week_minutes", who, monday_of(scope.dates[0])]
-            yield PersonBudget(why, who, "minutes", None, max(0, left))
+            for monday in scope.mondays:
+                left = limit - spent["max_week_minutes", who, monday]
+                yield PersonBudget(why, who, "minutes", None, max(0, left), monday)
         for rule, unit in (("max_day_minutes", "minutes"), ("max_day_cases", "cases")):
             if (limit := getattr(person, rule)) is not None:
                 why = Why(rule, reason, f"It would take {who} over {limit} {unit} in a day.")
