@@ -5,12 +5,12 @@ Dagster's own freshness policies look back at the last finished period; a plan i
 
 import dagster as dg
 
-from orpipe.assets.catalog import Scope, scopes_of
-from orpipe.assets.layout import Layout
+from orpipe.assets.layout import Layout, Scope
+from orpipe.assets.watching import delivery, freshness
 
 
 def freshness_keys(layout: Layout) -> dict[Scope, dg.AssetCheckKey]:
-    versions, scopes = layout.key("published", "versions"), scopes_of(layout.settings)
+    versions, scopes = layout.key("published", "versions"), layout.scopes
     return {scope: dg.AssetCheckKey(versions, f"{scope}_is_planned") for scope in scopes if scope != "audit"}
 
 
@@ -30,8 +30,6 @@ def _delivery_check(layout: Layout, key: dg.AssetCheckKey) -> dg.AssetChecksDefi
         asset=key.asset_key, name=key.name, description="Other systems have refused no change of the plan."
     )
     def are_taken() -> dg.AssetCheckResult:
-        from orpipe.assets.watching import delivery
-
         passed, description = delivery(layout.site)
         return dg.AssetCheckResult(passed=passed, description=description)
 
@@ -45,9 +43,6 @@ def _check(layout: Layout, scope: Scope, key: dg.AssetCheckKey) -> dg.AssetCheck
         description=f"The {scope} that the schedule last aimed at is published.",
     )
     def is_planned() -> dg.AssetCheckResult:
-        # Imported late: recording a command's run needs these checks' names, and no pipeline.
-        from orpipe.assets.watching import freshness
-
         passed, description, due = freshness(layout.site, scope)
         metadata = {"period": str(due)} if due else {}
         return dg.AssetCheckResult(passed=passed, description=description, metadata=metadata)

@@ -1,12 +1,16 @@
-"""The jobs: one for each command that changes a site."""
+"""The jobs: one for each command that changes a site, and one that checks that the plans are there."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
 
-from orpipe.assets.catalog import JobPlan, job_plans
 from orpipe.assets.freshness import delivery_keys, freshness_keys
-from orpipe.assets.layout import CAUSE_TAG, Layout
+from orpipe.assets.layout import Layout, Scope
+from orpipe.assets.published import STUDIES, tables_of
+from orpipe.assets.stages import steps_of
+from orpipe.assets.warehouse import CAUSE_TAG
+from orpipe.model.tables.inputs import INPUT_TABLES
 
 # Dagster does not export the type that define_asset_job returns.
 UnresolvedJob = Any
@@ -15,28 +19,61 @@ QUEUE_TAG = "orpipe/queue"
 # On every job but the repair, so that an instance can keep a slot free for it.
 ROUTINE_TAG = "orpipe/routine"
 _URGENT = {"dagster/priority": "10"}
+# Someone is waiting for a repair, and each asset's record costs time. A step does all its work whichever of
+# its assets are selected, so a repair selects only those that it is about.
+_REPAIR_READS = ("proposals", "rooms", "events")
+_REPAIR_WRITES = ("daily_schedule", "nurse_roster", "staffing_gaps", "changes")
 
 
 def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
     """By their names without the prefix."""
-    plans = job_plans(layout.settings, tuple(layout.host_inputs))
-    freshness = dg.define_asset_job(
-        layout.name("freshness"),
-        _freshness(layout),
-        description="Flags a missing plan, and a change that was refused.",
-        tags={ROUTINE_TAG: "true"},
-    )
-    return {name: planned_job(layout, name, plan) for name, plan in plans.items()} | {"freshness": freshness}
+    freshness = dg.AssetSelection.checks(*freshness_keys(layout).values(), *delivery_keys(layout))
+    about = "Flags a missing plan, and a change that was refused."
+    jobs = {
+        "freshness": dg.define_asset_job(
+            layout.name("freshness"), freshness, description=about, tags={ROUTINE_TAG: "true"}
+        )
+    }
 
+    def add(name: str, cause: str, description: str, keys: list[dg.AssetKey]) -> None:
+        tags = {CAUSE_TAG: cause} | (_URGENT if cause == "reschedule" else {ROUTINE_TAG: "true"})
+        if cause == "run":
+            tags[QUEUE_TAG] = layout.name(name)
+        selection = dg.AssetSelection.assets(*keys) - freshness
+        jobs[name] = dg.define_asset_job(layout.name(name), selection, description=description, tags=tags)
 
-def planned_job(layout: Layout, name: str, plan: JobPlan) -> UnresolvedJob:
-    keys = [layout.key(*key) for task in plan.tasks for key in task.keys]
-    tags = {CAUSE_TAG: plan.cause} | (_URGENT if plan.cause == "reschedule" else {ROUTINE_TAG: "true"})
-    if plan.cause == "run":
-        tags[QUEUE_TAG] = layout.name(name)
-    selection = dg.AssetSelection.assets(*keys) - _freshness(layout)
-    return dg.define_asset_job(layout.name(name), selection, description=plan.description, tags=tags)
+    def inputs(names: Iterable[str] = INPUT_TABLES) -> list[dg.AssetKey]:
+        return [layout.key(layer, name) for name in names for layer in ("raw", "validated")]
 
+    def steps(scope: Scope) -> list[dg.AssetKey]:
+        return [step.key(layout) for step in steps_of(layout, scope).values()]
 
-def _freshness(layout: Layout) -> dg.AssetSelection:
-    return dg.AssetSelection.checks(*freshness_keys(layout).values(), *delivery_keys(layout))
+    def published(names: Iterable[str]) -> list[dg.AssetKey]:
+        return [layout.key("published", name) for name in names]
+
+    def tables(scope: Scope) -> list[dg.AssetKey]:
+        return published([*tables_of(scope), *tables_of(None)])
+
+    def whole(scope: Scope) -> list[dg.AssetKey]:
+        return inputs() + steps(scope) + tables(scope)
+
+    add("check", "check", "Reads and validates the inputs.", inputs())
+    add("audit", "audit", "Judges the week's bookings.", whole("audit"))
+    if "week" in layout.scopes:
+        add("weekly", "run", "Plans a week and publishes it.", whole("week"))
+        add(
+            "choose_week",
+            "choose",
+            "Puts another point of one of the week's fronts in force.",
+            tables("week"),
+        )
+    if "day" in layout.scopes:
+        *planning, simulation = steps("day")
+        repair = inputs([*_REPAIR_READS, *layout.host_inputs]) + planning + published(_REPAIR_WRITES)
+        add("daily", "run", "Sequences and staffs a day, and publishes it.", whole("day"))
+        add("reschedule", "reschedule", "Repairs the rest of a day from its events.", repair)
+        add("simulate", "simulate", "Publishes a day's risk.", [*inputs(), simulation, *tables("day")])
+        add("choose_day", "choose", "Puts another nurse roster in force.", tables("day"))
+    for study in STUDIES:
+        add(study.name, study.name, study.description, inputs() + published(tables_of(study.scope)))
+    return jobs

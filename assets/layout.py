@@ -1,47 +1,26 @@
-"""One site's place in a Dagster deployment: its names, its partitions, and its run options."""
+"""One site's place in a Dagster deployment: its names and its partitions."""
 
-import datetime as dt
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import dagster as dg
-from pydantic import Field
 
-from orpipe.assets.catalog import Scope, Task
-from orpipe.assets.records import Checked, Failed, Key, Logged, Made, Record, RunId
 from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
+from orpipe.model.tables.schema import Column
 
-Event = dg.MaterializeResult | dg.AssetCheckResult
+# The kinds of period that have steps of their own. An audit is of a week.
+Scope = Literal["week", "day", "audit"]
 DEFAULT_PREFIX = "orpipe"
-CAUSE_TAG = "orpipe/cause"
-# Marks a failure that the user can mend.
-BAD_INPUT = "orpipe/bad_input"
-
-
-class RunOptions(dg.ConfigurableResource):
-    """What the command line's flags say."""
-
-    time_limit: float | None = Field(
-        None, gt=0, description="Each stage's effort, as seconds on an idle machine."
-    )
-    fresh: bool = Field(False, description="Disregard the plan already published.")
-    force: bool = Field(False, description="Go on although the inputs look cut short.")
-    at: str | None = Field(None, description="To reschedule: the moment, like 2027-01-05T10:40.")
-    choice: int | None = Field(None, description="To choose: the week's point, or the day's option.")
-    front: Literal["teams", "beds", "plan"] = Field(
-        "teams", description="To choose: the front that the week's point is of."
-    )
-    weeks: int | None = Field(None, ge=1, description="To forecast or compare: how many weeks to plan.")
-    scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
+# Dagster gets counts, and no rows: they are patient data, which `prune` cannot reach in a host's instance.
+ROW_COUNT = "dagster/row_count"
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +30,10 @@ class Layout:
     # As they were when the definitions loaded. Each run reads them again.
     settings: Settings
     host_inputs: Mapping[str, dg.AssetKey]
-    # Gives each task's records in turn, where another process does the work.
-    listen: Callable[[], Iterator[Record]] | None = None
     # orpipe.toml could not be read, so `settings` has only what could be saved of it.
     is_broken: bool = False
+    # Gets each line of progress, as Dagster's log does. A command prints it.
+    echo: Callable[[str], None] = lambda line: None
 
     @property
     def starts_on(self) -> bool:
@@ -81,6 +60,20 @@ class Layout:
     def options_key(self) -> str:
         return self.name("options")
 
+    @property
+    def warehouse_key(self) -> str:
+        return self.name("warehouse")
+
+    @property
+    def io_manager_key(self) -> str:
+        return self.name("published")
+
+    @property
+    def scopes(self) -> list[Scope]:
+        """Without a week or a day whose stages are all off."""
+        planned: tuple[Scope, ...] = ("week", "day")
+        return [*(scope for scope in planned if self.settings.stages_of(scope)), "audit"]
+
     def partitions(self, scope: Scope) -> dg.TimeWindowPartitionsDefinition:
         return self._days if scope == "day" else self._weeks
 
@@ -96,60 +89,8 @@ class Layout:
         zone = self.settings.schedule.zone.key
         return dg.DailyPartitionsDefinition(str(first), end_offset=7 * ahead + 1, timezone=zone)
 
-    def perform(self, context: dg.AssetExecutionContext, task: Task) -> Iterator[Event]:
-        """A task does all its tables' work, since they must agree. Those that were asked for are recorded."""
-        assets, checks = context.selected_asset_keys, context.selected_asset_check_keys
-        wanted = assets | {check.asset_key for check in checks}
-        keys = tuple(key for key in task.keys if self.key(*key) in wanted)
-        for record in self.listen() if self.listen else self._work(context, replace(task, keys=keys)):
-            match record:
-                case Logged(level, message):
-                    context.log.log(level, message)
-                case Failed(message, True):
-                    raise dg.Failure(message, {BAD_INPUT: True}, allow_retries=False)
-                case Failed(message):
-                    raise dg.Failure(message)
-                case Made(key, about, version) if self.key(*key) in assets:
-                    yield dg.MaterializeResult(
-                        asset_key=self.key(*key),
-                        metadata=_metadata(about),
-                        data_version=dg.DataVersion(version) if version else None,
-                    )
-                case Checked(key, name) if dg.AssetCheckKey(self.key(*key), name) in checks:
-                    yield self._check_result(key, record)
 
-    def _work(self, context: dg.AssetExecutionContext, task: Task) -> Iterator[Record]:
-        # Imported late: a process that only listens needs no pipeline.
-        from orpipe.assets.work import Call, perform
-        from orpipe.runs.job import Job
-
-        options: RunOptions = getattr(context.resources, self.options_key)
-        job = Job(
-            self.site, context.run.run_id, context.log.info, options.time_limit, options.fresh, options.force
-        )
-        start = dt.date.fromisoformat(context.partition_key) if context.has_partition_key else None
-        # Assets that are materialised by hand just run.
-        return perform(Call(job, context.run.tags.get(CAUSE_TAG, "run"), start, options.model_dump()), task)
-
-    def _check_result(self, key: Key, record: Checked) -> dg.AssetCheckResult:
-        return dg.AssetCheckResult(
-            passed=record.passed,
-            asset_key=self.key(*key),
-            check_name=record.name,
-            severity=dg.AssetCheckSeverity.WARN if record.is_warning else dg.AssetCheckSeverity.ERROR,
-            description=record.description,
-            metadata=_metadata(record.about),
-        )
-
-
-def _metadata(about: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _value(value) for name, value in about.items()}
-
-
-def _value(value: Any) -> Any:
-    match value:
-        case RunId():
-            return dg.MetadataValue.dagster_run(str(value))
-        case Path():
-            return dg.MetadataValue.path(value)
-    return value
+def column_schema(columns: Iterable[Column], as_text: bool = False) -> dict[str, dg.TableSchema]:
+    """The metadata from which the UI shows an asset's columns."""
+    described = [dg.TableColumn(c.name, "VARCHAR" if as_text else c.sql_type, c.description) for c in columns]
+    return {"dagster/column_schema": dg.TableSchema(described)}

@@ -1,11 +1,11 @@
-"""What the schedules, sensors and freshness checks decide, with no Dagster."""
+"""What the schedules, sensors and freshness checks decide."""
 
 import datetime as dt
 from collections.abc import Collection
 
 import polars as pl
 
-from orpipe.assets.catalog import Scope
+from orpipe.assets.layout import Scope
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import inbox_signature
 from orpipe.inputs.validation.typed import typed_tables

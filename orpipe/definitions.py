@@ -12,11 +12,15 @@ from pathlib import Path
 import dagster as dg
 
 from orpipe.assets.freshness import freshness_checks
-from orpipe.assets.graph import site_assets
+from orpipe.assets.inputs import input_assets
 from orpipe.assets.jobs import site_jobs
-from orpipe.assets.layout import DEFAULT_PREFIX, Layout, RunOptions
+from orpipe.assets.layout import DEFAULT_PREFIX, Layout
+from orpipe.assets.loading import PublishedTables
+from orpipe.assets.published import published_assets
 from orpipe.assets.schedules import site_schedules
 from orpipe.assets.sensors import site_sensors
+from orpipe.assets.stages import stage_assets
+from orpipe.assets.warehouse import RunOptions, warehouse_resource
 from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import parse_settings, read_settings
@@ -50,17 +54,23 @@ def build_definitions(
         logging.getLogger("orpipe").error("%s: %s", folder.root, error)
         settings, is_broken = _salvaged(folder), True
     keys = {name: _asset_key(key) for name, key in (inputs or {}).items()}
-    layout = Layout(
-        folder, tuple(map(_plain, _asset_key(key_prefix).path)), settings, keys, is_broken=is_broken
-    )
+    prefix = tuple(map(_plain, _asset_key(key_prefix).path))
+    return definitions_of(Layout(folder, prefix, settings, keys, is_broken))
+
+
+def definitions_of(layout: Layout) -> dg.Definitions:
     jobs = site_jobs(layout)
     return dg.Definitions(
-        assets=site_assets(layout),
+        assets=[*input_assets(layout), *stage_assets(layout), *published_assets(layout)],
         asset_checks=freshness_checks(layout),
         jobs=list(jobs.values()),
         schedules=site_schedules(layout, jobs),
         sensors=site_sensors(layout, jobs),
-        resources={layout.options_key: RunOptions.configure_at_launch()},
+        resources={
+            layout.options_key: RunOptions.configure_at_launch(),
+            layout.warehouse_key: warehouse_resource(layout),
+            layout.io_manager_key: PublishedTables(layout.site),
+        },
     )
 
 

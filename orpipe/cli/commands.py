@@ -6,12 +6,12 @@ from typing import Any
 import click
 
 from orpipe.cli import summary
-from orpipe.cli.launching import launch
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
 from orpipe.outputs.database.staging import held_files
+from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
 from orpipe.runs.job import Job
 from orpipe.runs.opening import has_nothing_to_do, lacks_its_week, week_of
@@ -33,8 +33,15 @@ def open_site(site: Site) -> Settings:
     return settings
 
 
+def _launch(site: Site, job: str, start: dt.date | None = None, **options: object) -> str:
+    # Imported late: a command that finds nothing to do need not load Dagster.
+    from orpipe.cli.launching import launch
+
+    return launch(site, open_site(site), job, start, options)
+
+
 def check(site: Site) -> None:
-    launch(site, open_site(site), "check")
+    _launch(site, "check")
     summary.print_check(site)
 
 
@@ -88,7 +95,7 @@ def audit_day(site: Site, date: dt.date) -> None:
 
 def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> str:
     """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
-    return launch(site, open_site(site), name, start, **options)
+    return _launch(site, name, start, **options)
 
 
 def _publish(site: Site, job: str, period: Period, fresh: bool = False, **options: object) -> None:
@@ -99,7 +106,9 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
     # A run that would change nothing need not wait for Dagster, nor fill its history.
     asked = Job(site, "", force=bool(options.get("force")))
     if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period):
-        run_id = launch(site, settings, job, period.start, fresh=fresh, **options)
+        if job in ("weekly", "daily", "reschedule"):
+            warm_up_meanwhile(settings.stages_of(period.scope), settings.stages)
+        run_id = _launch(site, job, period.start, fresh=fresh, **options)
     else:
         summary.print_list_age(site, settings.schedule.now().date())
         held_files(site)

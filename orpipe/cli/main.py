@@ -12,7 +12,6 @@ from orpipe.cli.listen import listen, send
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
-from orpipe.cli.recording import recording
 from orpipe.cli.setting_up import check, init
 from orpipe.errors import InputError
 from orpipe.model.clock import time_zone
@@ -32,7 +31,6 @@ def cli() -> None:
 
 @cli.command()
 @site_argument(default="demo-site")
-@recording()
 def demo(site: Site) -> None:
     """Make a generated site, and plan a week and a day of it."""
     from orpipe.cli.demo import run_demo
@@ -47,7 +45,6 @@ def demo(site: Site) -> None:
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
 @_force_option
-@recording()
 def run(
     site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool, force: bool
 ) -> None:
@@ -67,7 +64,6 @@ def run(
 @click.option("--at", type=MOMENT, help="The moment from which to repair. By default, now.")
 @time_limit_option
 @_force_option
-@recording()
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
     """Repair the rest of a day from its events."""
     from orpipe.cli import commands
@@ -78,7 +74,6 @@ def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, for
 @cli.command()
 @site_argument()
 @click.option("--day", type=DATE, required=True, help="A day that is published.")
-@recording()
 def simulate(site: Site, day: dt.date) -> None:
     """Publish the risk of a day's schedule."""
     from orpipe.cli import commands
@@ -95,7 +90,6 @@ def simulate(site: Site, day: dt.date) -> None:
 @click.option("--day", type=DATE, help="A day that is published.")
 @click.option("--option", type=int, help="One of its nurse_options.")
 @time_limit_option
-@recording()
 def choose(
     site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, **numbers: int | None
 ) -> None:
@@ -119,7 +113,6 @@ def choose(
 @site_argument()
 @click.option("--week", type=DATE, help="Judge the schedule in bookings, for the week that holds this date.")
 @click.option("--day", type=DATE, help="Judge the nurse roster in rostered, for this date.")
-@recording()
 def audit(site: Site, week: dt.date | None, day: dt.date | None) -> None:
     """Judge the hospital's own schedule or nurse roster, solving nothing."""
     if (week is None) == (day is None):

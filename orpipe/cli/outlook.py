@@ -6,7 +6,6 @@ from typing import Literal
 import click
 
 from orpipe.cli.options import DATE, site_argument, time_limit_option
-from orpipe.cli.recording import recording
 from orpipe.model.clock import monday_of
 from orpipe.model.site import Site
 
@@ -18,7 +17,6 @@ _WEEKS = click.IntRange(1, 104)
 @site_argument()
 @_WEEK
 @click.option("--weeks", type=_WEEKS, default=12, show_default=True, help="How many weeks to look at.")
-@recording()
 def forecast(site: Site, week: dt.date, weeks: int) -> None:
     """Say when each patient can expect surgery, and how each list will grow or shrink."""
     from orpipe.cli import commands
@@ -34,7 +32,6 @@ def forecast(site: Site, week: dt.date, weeks: int) -> None:
 @_WEEK
 @click.option("--weeks", type=_WEEKS, default=1, show_default=True, help="How many weeks to plan.")
 @time_limit_option
-@recording()
 def compare(site: Site, names: tuple[str, ...], week: dt.date, weeks: int, time_limit: float | None) -> None:
     """Plan the site as it is and as in each SITE/scenarios/NAME, side by side. Changes no plan."""
     from orpipe.cli import commands

@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from orpipe.cli.options import DATE, site_argument
-from orpipe.cli.recording import recording
 from orpipe.model.site import Site
 
 
@@ -37,7 +36,6 @@ def init(site: Site, folder: Path | None) -> None:
 @click.command()
 @site_argument()
 @click.option("--week", type=DATE, help="Show each room's and person's hours in that week, with their rows.")
-@recording()
 def check(site: Site, week: dt.date | None) -> None:
     """Read and validate the inputs, and plan nothing."""
     from orpipe.cli import commands

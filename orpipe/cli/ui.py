@@ -13,13 +13,13 @@ import click
 from filelock import Timeout
 
 from orpipe.cli.commands import open_site
-from orpipe.cli.dagster_home import UI_LOCK, site_instance
 from orpipe.definitions import SITE_VARIABLE
 from orpipe.errors import InputError
 from orpipe.model.site import Site
 from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.warming import compile_in_background
 from orpipe.processes import start_module
+from orpipe.store.dagster_home import UI_LOCK, fail_dead_runs, site_instance
 from orpipe.store.locks import lock_named
 from orpipe.store.run_history import tidy_runs
 
@@ -34,7 +34,8 @@ def serve(site: Site, port: int) -> None:
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
             raise InputError(f"Port {port} is in use. Give another with --port.")
-    with site_instance(site):
+    with site_instance(site) as instance:
+        fail_dead_runs(site, instance)
         workspace = site.dagster_home / "workspace.yaml"
         workspace.write_text(json.dumps({"load_from": [{"python_module": _LOCATION}]}))
     try:
@@ -59,7 +60,8 @@ def serve(site: Site, port: int) -> None:
                 if service.poll() is not None and not stop.is_set():
                     raise click.ClickException(f"{name} stopped with status {service.returncode}.")
             if time.monotonic() > tidy_at:
-                tidy_runs(site)
+                with contextlib.suppress(OSError), site_instance(site) as instance:
+                    tidy_runs(site, instance)
                 held_files(site)
                 tidy_at = time.monotonic() + _TIDY_SECONDS
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from dataclasses import replace
 
 from orpipe.errors import InputError
@@ -21,55 +20,50 @@ from orpipe.store.locks import turn
 from orpipe.store.results import Period
 from orpipe.store.versions import latest_version
 
-__all__ = ["Request", "has_nothing_to_do", "lacks_its_week", "opened", "unbroken_turn", "week_of"]
-
-_kept_runs: ContextVar[dict[Request, PeriodRun]] = ContextVar("kept_runs")
+__all__ = ["Request", "has_nothing_to_do", "held", "lacks_its_week", "opened", "planning", "week_of"]
 
 
 @contextmanager
 def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
+    """For work that is done in one piece."""
+    with held(job, request) as run, planning(job):
+        yield run
+
+
+@contextmanager
+def held(job: Job, request: Request) -> Iterator[PeriodRun]:
+    """Holds the period's lock, so that one snapshot serves every step. Use the run within `planning`."""
     if request.cause == "run" and lacks_its_week(job, request.period):
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
             finish(week)
-    with (
-        _period_turn(job.site, request, job.report),
-        time_zone(job.settings.schedule.zone),
-        located_faults(job.site),
-    ):
-        kept = _kept_runs.get({})
-        if request not in kept:
-            kept[request] = run_for(job, request)
-        run = kept[request]
-        run.job = replace(run.job, report=job.report)
+    with _period_turn(job.site, request, job.report):
+        with time_zone(job.settings.schedule.zone), located_faults(job.site):
+            run = run_for(job, request)
+        yield run
+
+
+@contextmanager
+def planning(job: Job) -> Iterator[None]:
+    """Within it, times are in the site's zone, and a fault names the file and row that the user knows."""
+    with time_zone(job.settings.schedule.zone), located_faults(job.site):
         try:
-            yield run
+            yield
         except InputError as error:
             note_refused_events(job.site, error.faults)
             raise
 
 
 @contextmanager
-def unbroken_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
-    """For a run whose steps all go in this process. Nothing can come between them, so one look serves all."""
-    with _period_turn(site, request, report):
-        token = _kept_runs.set({})
-        try:
-            yield
-        finally:
-            _kept_runs.reset(token)
-
-
-@contextmanager
 def _period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
     """Weeks are planned around each other, and so are days. A repair waits only for its own day."""
     period = request.period
-    with ExitStack() as held:
-        held.enter_context(
+    with ExitStack() as locks:
+        locks.enter_context(
             turn(site, "weeks" if period.scope == "week" else f"{period.scope}-{period.start}", report)
         )
         if (period.scope, request.cause) == ("day", "run"):
-            held.enter_context(turn(site, "days", report))
+            locks.enter_context(turn(site, "days", report))
         yield
 
 

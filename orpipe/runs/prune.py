@@ -24,7 +24,6 @@ from orpipe.store.connection import DISK_ERRORS, warehouse
 from orpipe.store.locks import BusyError, impatiently, turn
 from orpipe.store.pruning import compact, delete_periods, periods_before
 from orpipe.store.results import Period
-from orpipe.store.run_history import prune_runs
 from orpipe.store.versions import published_periods
 
 # The date of a prune that has deleted its rows and has yet to clear the files.
@@ -75,6 +74,9 @@ def apply_retention(job: Job, published: Period) -> Iterator[str]:
 
 
 def _prune(job: Job, before: dt.date) -> Pruned:
+    # Imported late: a command that finds nothing to do need not load Dagster.
+    from orpipe.store.run_history import prune_runs
+
     site, pruned = job.site, Pruned()
     with warehouse(site) as connection:
         periods = periods_before(connection, before)

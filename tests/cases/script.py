@@ -21,7 +21,6 @@ import sys
 import time
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
-from unittest.mock import Mock
 
 import duckdb
 import pytest
@@ -30,6 +29,15 @@ from orpipe.cli.main import main
 
 HERE = Path(__file__).parent
 _LINE = re.compile(r"(--|\$[\d?]?|!?[~<]|[@?=#])(?: (.*))?")
+_ONE_EACH = {
+    "proposals",
+    "weekly_plan",
+    "daily_schedule",
+    "violations",
+    "audited_roster",
+    "outlook",
+    "scenario_kpis",
+}
 
 
 def stories(file):
@@ -47,12 +55,24 @@ def _steps(text):
     return [(mark, words, "\n".join(lines).rstrip("\n")) for mark, words, lines in steps]
 
 
+def unrecorded(site, job, config, partition, run_id):
+    """Executes every step of the job, in memory and for one table each: Dagster's cost is per asset.
+
+    A step does all its work whichever of its assets are selected. tests/cli runs the whole job on disk.
+    """
+    keys = [
+        key
+        for key in job.asset_layer.selected_asset_keys
+        if key.path[1] in ("parameters", "stages") or key.path[2] in _ONE_EACH
+    ]
+    job.execute_in_process(config, partition_key=partition, run_id=run_id, asset_selection=keys)
+
+
 def command(monkeypatch, *words):
     """The exit status and all that was printed."""
     output = io.StringIO()
     monkeypatch.setattr(sys, "argv", ["orpipe", *map(str, words)])
-    # Dagster only records the run, which tests/cli covers.
-    monkeypatch.setattr("orpipe.cli.recording.Recorder", lambda: Mock(finish=lambda: None))
+    monkeypatch.setattr("orpipe.cli.launching.record", unrecorded)
     mask = os.umask(0o022)
     try:
         with redirect_stdout(output), redirect_stderr(output):

@@ -1,6 +1,4 @@
-"""The command line in this process, without the seconds that Dagster and Great Expectations take to load."""
-
-from unittest.mock import Mock
+"""The command line in this process, without the seconds that Great Expectations takes to load."""
 
 import pytest
 
@@ -9,8 +7,6 @@ from tests.cases.script import command
 
 
 def cut_corners(patch, judge=validate_quickly):
-    patch.setattr("orpipe.cli.recording.Recorder", lambda: Mock(finish=lambda: None))
-    patch.setattr("orpipe.cli.launching.have_engine_ready", lambda: None)
     patch.setattr(
         "orpipe.runs.inputs.ingest.validate", lambda raws, settings, *rest: judge(raws, settings, rest[-1])
     )

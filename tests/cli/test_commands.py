@@ -1,6 +1,5 @@
 """The commands as a user types them."""
 
-import datetime as dt
 import gzip
 import json
 import os
@@ -15,7 +14,6 @@ import duckdb
 import pytest
 
 from orpipe.model.site import Site
-from orpipe.store.run_history import prune_runs, tidy_runs
 from tests.builders import case, room
 from tests.cli.quick import quickly
 from tests.sites import ORPIPE, column, run, small_hospital, write_site
@@ -100,6 +98,7 @@ def test_an_unmapped_column_is_stored_nowhere_and_no_file_is_world_readable(plan
         if path.is_file():
             assert PATIENT not in text_of(path), path
     assert "P5" in text_of(site.warehouse)
+    assert not any('"P1"' in text_of(file) for file in site.dagster_home.rglob("*.db*")), "Dagster has a row."
 
 
 def text_of(path):
@@ -158,29 +157,6 @@ def test_sql_writes_nothing(planned, tmp_path):
     assert list(tmp_path.iterdir()) == []
 
 
-def test_older_runs_are_thinned_and_pruned_and_dagster_still_reads_them(planned, tmp_path):
-    site = Site(shutil.copytree(planned[0].root, tmp_path / "site"))
-    [run_id] = column(site, "SELECT run_id FROM solves WHERE stage = 'nurses'")
-
-    def stored():
-        return b"".join(file.read_bytes() for file in site.dagster_home.rglob("*.db*"))
-
-    tidy_runs(site)
-    whole = stored()
-    assert b'"P1"' not in whole, "No patient's row goes into Dagster's storage."
-    assert prune_runs(site, dt.date.min, lambda start: False) == 0
-    assert len(stored()) < len(whole) / 2
-    with dg.DagsterInstance.from_config(str(site.dagster_home)) as instance:
-        assert instance.get_materialized_partitions(dg.AssetKey(["orpipe", "published", "nurse_roster"])) == {
-            "2027-01-04"
-        }
-        assert {step.status.value for step in instance.get_run_step_stats(run_id)} == {"SUCCESS"}
-        assert any("nurses: solving" in event.user_message for event in instance.all_logs(run_id))
-        assert prune_runs(site, dt.date.min, lambda start: True) == 2
-        assert (instance.get_runs(), list(site.dagster_home.rglob(f"{run_id}*"))) == ([], [])
-        assert {record.asset_entry.last_materialization for record in instance.get_asset_records()} == {None}
-
-
 def test_each_later_command_publishes_its_own_version(planned, tmp_path):
     site = Site(shutil.copytree(planned[0].root, tmp_path / "site"))
     [point] = column(site, "SELECT min(point) FROM team_front WHERE NOT is_chosen")
@@ -194,11 +170,9 @@ def test_each_later_command_publishes_its_own_version(planned, tmp_path):
     for command, expected in commands.items():
         name, *flags = command.split()
         assert expected in quickly(name, site.root, *flags)[1]
-    assert column(site, "SELECT cause FROM versions ORDER BY version")[2:] == [
-        "reschedule",
-        "simulate",
-        "choose",
-    ]
+    # A choice for the week may bring its day into line, in the same run.
+    own = "SELECT arg_min(cause, version) FROM versions GROUP BY run_id ORDER BY min(version)"
+    assert column(site, own)[2:] == ["reschedule", "simulate", "choose"]
 
 
 def test_bad_input_is_named_with_status_2_and_the_publication_stays(tmp_path):

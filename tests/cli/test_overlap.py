@@ -9,22 +9,10 @@ from contextlib import redirect_stderr
 import pytest
 
 from orpipe import progress
-from orpipe.errors import Fault
 from orpipe.inputs.validation import validate as validating
 from orpipe.inputs.validation.results import Result
-from orpipe.inputs.validation.typed import validate_quickly
 from orpipe.model.settings import STAGES
-from orpipe.planning.chain import runner, warming
-from tests.builders import case, room
-from tests.cli.quick import quickly
-from tests.sites import write_site
-
-WEEK = ("--week", "2027-01-04")
-
-
-@pytest.fixture
-def site(tmp_path):
-    return write_site(tmp_path, 'stages = ["plan"]', proposals=[case("P1")], rooms=[room()])
+from orpipe.planning.chain import warming
 
 
 @pytest.mark.parametrize(
@@ -32,7 +20,7 @@ def site(tmp_path):
     [
         ("orpipe.cli.main", "polars duckdb pydantic dagster"),
         ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
-        ("orpipe.cli.run_record", "duckdb numba great_expectations orpipe.runs.run"),
+        ("orpipe.cli.launching", "great_expectations numba pyomo"),
         *((f"orpipe.solvers.{stage}.exact.model", "scipy.stats pyomo.environ") for stage in STAGES),
     ],
 )
@@ -49,28 +37,6 @@ def test_a_program_that_has_solved_a_model_still_gets_all_of_scipy():
     )
     said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert said.endswith("__init__.py 2\n")
-
-
-@pytest.mark.parametrize(("part", "status"), [(None, 0), ("faults", 2), ("rejected", 2)])
-def test_great_expectations_judges_while_the_week_is_solved_and_has_the_last_word(
-    site, monkeypatch, part, status
-):
-    is_solved, solve = threading.Event(), runner.Runner.solve
-
-    def solving(*arguments, **options):
-        outcome = solve(*arguments, **options)
-        is_solved.set()
-        return outcome
-
-    def judge(raws, settings, _):
-        assert is_solved.wait(300)
-        found = validate_quickly(raws, settings)
-        if part:
-            getattr(found, part).append(Fault("Objection."))
-        return found
-
-    monkeypatch.setattr(runner.Runner, "solve", solving)
-    assert (quickly("run", site.root, *WEEK, judge=judge)[0], site.database.exists()) == (status, not status)
 
 
 def test_a_table_that_has_not_changed_is_not_judged_again(tmp_path):

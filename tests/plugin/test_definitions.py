@@ -11,7 +11,10 @@ from dagster._core.execution.api import create_execution_plan
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
+from orpipe.errors import BrokenRuleError
 from orpipe.model.settings.schedule import ScheduleSettings
+from orpipe.planning.chain.runner import Runner
+from orpipe.store.locks import lock_named
 from tests.builders import MONDAY, case, room
 from tests.sites import column, run, write_site
 
@@ -27,9 +30,15 @@ def test_every_asset_is_described_and_the_graph_is_one_chain(tmp_path):
         assert spec.metadata["dagster/column_schema"].columns, name
     chain = "raw/proposals validated/proposals parameters/week stages/beds stages/plan stages/teams "
     chain += "published/weekly_plan parameters/day stages/sequence stages/nurses "
-    chain += "stages/simulation published/nurse_roster"
+    chain += "stages/simulation published/day_risk"
     for before, after in pairwise(chain.split()):
         assert f"orpipe/{before}" in {dep.asset_key.to_user_string() for dep in specs[f"orpipe/{after}"].deps}
+    for table, stage in {
+        "admissions": "beds",
+        "daily_schedule": "sequence",
+        "nurse_roster": "nurses",
+    }.items():
+        assert [dep.asset_key.path[-1] for dep in specs[f"orpipe/published/{table}"].deps] == [stage]
 
 
 def test_the_steps_of_each_job_can_run_in_one_order_only(tmp_path):
@@ -53,9 +62,10 @@ def test_a_host_feeds_a_table_and_builds_on_ours(tmp_path):
     def waiting_list():
         return pl.DataFrame({"Ref": ["007"], "specialty": ["ent"], "surgery_minutes": [60]})
 
-    @dg.asset(deps=[["orpipe", "published", "weekly_plan"]])
-    def letters():
-        seen.extend(column(site, "SELECT case_id FROM weekly_plan"))
+    @dg.asset(ins={"plan": dg.AssetIn(["orpipe", "published", "weekly_plan"])})
+    def letters(plan: pl.DataFrame):
+        assert not lock_named(site, "weeks").is_locked, "Other runs would wait for the host's step."
+        seen.extend(plan["case_id"])
 
     job = dg.define_asset_job("weekly", dg.AssetSelection.assets(letters).upstream())
     host = dg.Definitions(
@@ -67,6 +77,53 @@ def test_a_host_feeds_a_table_and_builds_on_ours(tmp_path):
     merged = dg.Definitions.merge(host, ours)
     assert merged.resolve_job_def("weekly").execute_in_process(partition_key=str(MONDAY)).success
     assert seen == ["007"]
+
+
+def test_a_host_gets_the_rows_of_its_own_partition_or_all(tmp_path):
+    site = write_site(tmp_path, PLAN_ONLY, proposals=[case("P1", 480), case("P2", 480)], rooms=[room()])
+    weeks = [dt.date(2019, 1, 7), MONDAY]  # The first is before every partition.
+    for week in weeks:
+        run(site, date=week)
+    ours, key, seen = orpipe.build_definitions(site.root), ["orpipe", "published", "weekly_plan"], {}
+    partitions = ours.resolve_assets_def(key).partitions_def
+
+    @dg.asset(ins={"plan": dg.AssetIn(key)}, partitions_def=partitions)
+    def one(plan: pl.DataFrame):
+        seen["one"] = plan["week"].to_list()
+
+    @dg.asset(ins={"plan": dg.AssetIn(key), "versions": dg.AssetIn(["orpipe", "published", "versions"])})
+    def every(plan: pl.DataFrame, versions: pl.DataFrame):
+        seen["every"] = sorted(plan["week"]), len(versions)
+
+    host = dg.Definitions(assets=[one, every], jobs=[dg.define_asset_job("own", [one, every])])
+    dg.Definitions.merge(host, ours).resolve_job_def("own").execute_in_process(partition_key=str(MONDAY))
+    assert seen == {"one": [MONDAY], "every": (weeks, 2)}
+
+
+def test_a_broken_rule_fails_a_blocking_check_and_nothing_is_published(tmp_path, monkeypatch):
+    def refused(*arguments, **options):
+        raise BrokenRuleError("Two cases share a room.")
+
+    site = write_site(tmp_path, PLAN_ONLY, proposals=[case("P1")], rooms=[room()])
+    monkeypatch.setattr(Runner, "solve", refused)
+    job = orpipe.build_definitions(site.root).resolve_job_def("orpipe_weekly")
+    result = job.execute_in_process(partition_key=str(MONDAY), raise_on_error=False)
+    failed = [(c.check_name, c.blocking) for c in result.get_asset_check_evaluations() if not c.passed]
+    assert (failed, result.success, site.database.exists()) == ([("hard_rules", True)], False, False)
+    assert not lock_named(site, "weeks").is_locked
+
+
+def test_a_stage_that_a_run_skips_has_no_verdict_and_blocks_nothing(tmp_path):
+    site = write_site(
+        tmp_path, PLAN_ONLY.replace('"]', '", "teams"]'), proposals=[case("P1")], rooms=[room()]
+    )
+    job = orpipe.build_definitions(site.root).resolve_job_def("orpipe_weekly")
+    site.settings_file.write_text(PLAN_ONLY)
+    result = job.execute_in_process(partition_key=str(MONDAY))
+    judged = [
+        c.asset_key.path[-1] for c in result.get_asset_check_evaluations() if c.check_name == "hard_rules"
+    ]
+    assert (judged, column(site, "SELECT case_id FROM weekly_plan")) == (["plan"], ["P1"])
 
 
 def test_one_sites_broken_settings_leave_the_other_alone(tmp_path):

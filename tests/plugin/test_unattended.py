@@ -12,10 +12,10 @@ from dagster._utils.tags import TagConcurrencyLimitsCounter
 
 import orpipe
 from orpipe.assets import sensors
-from orpipe.cli.dagster_home import site_instance
 from orpipe.model.settings.reading import read_settings
 from orpipe.runs.outbox import send_waiting
 from orpipe.store import locks
+from orpipe.store.dagster_home import site_instance
 from tests.builders import MONDAY, case, room
 from tests.feeds.peers import mllp_server
 from tests.sites import run, write_site

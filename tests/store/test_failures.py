@@ -12,12 +12,11 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from orpipe.cli.dagster_home import site_instance
 from orpipe.model.site import Site
 from orpipe.store import replacing
+from orpipe.store.dagster_home import fail_dead_runs, site_instance
 from tests.builders import case, room
 from tests.cli.quick import quickly
-from tests.plugin.test_daemon import wait_for
 from tests.sites import ORPIPE, column, orpipe, rows, run, write_site
 
 WEEK = ("--week", "2027-01-04")
@@ -26,13 +25,12 @@ CASES = "SELECT case_id FROM weekly_plan ORDER BY 1"
 # Runs the command, and kills it just after the nth call of one function.
 KILLER = """
 import importlib, os, signal, sys
-from unittest.mock import Mock
-from orpipe.cli import launching, main, recording
+from orpipe.cli import launching, main
+from tests.cases.script import unrecorded
 from orpipe.runs.inputs import ingest
 ingest.validate = lambda raws, settings, *rest: ingest.validate_quickly(raws, settings, rest[-1])
-launching.have_engine_ready = lambda: None
 if sys.argv[1] != "orpipe.store.results:save_draft:1":  # One run in Dagster is enough.
-    recording.Recorder = lambda: Mock(finish=lambda: None)
+    launching.record = unrecorded
 module, path, calls = sys.argv.pop(1).split(":")
 *owners, name = path.split(".")
 owner = importlib.import_module(module)
@@ -86,15 +84,14 @@ def test_a_run_killed_at_each_step_leaves_a_whole_publication(site, tmp_path):
         )
         assert killed.returncode == -signal.SIGKILL, (point, killed.stderr)
         assert_whole(site, cases)
-        # The recorder outlives the command, and may still be writing the failure into Dagster's folder.
-        settled = shutil.ignore_patterns("dagster*")
-        copy = Site(shutil.copytree(site.root, tmp_path / str(number), ignore=settled))
+        copy = Site(shutil.copytree(site.root, tmp_path / str(number)))
         run(copy)
         assert_recovered(copy)
     assert quickly("run", site.root, *WEEK)[0] == 0
     assert_recovered(site)
     with site_instance(site) as instance:
-        wait_for(lambda: [record.status.value for record in instance.get_runs()] == ["FAILURE"])
+        fail_dead_runs(site, instance)
+        assert [record.status.value for record in instance.get_runs()] == ["FAILURE"]
 
 
 def test_a_run_with_no_space_leaves_the_publication(site, monkeypatch):

@@ -1,0 +1,148 @@
+"""The input tables: `raw/TABLE` as it was read, and `validated/TABLE` once its suites have passed."""
+
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import dagster as dg
+import polars as pl
+
+from orpipe.assets.layout import ROW_COUNT, Layout, column_schema
+from orpipe.assets.warehouse import Events, Warehouse, with_warehouse
+from orpipe.errors import Fault, InputError
+from orpipe.inputs.files.reading import read_frame
+from orpipe.model.site import Site
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.runs.inputs.ingest import Verdict, ingest_files, ingest_table, validate_inputs
+from orpipe.store import connection
+from orpipe.store.inputs import Layer, stored_tables
+
+SUITE_CHECK = "expectations"
+
+
+def input_assets(layout: Layout) -> Iterator[dg.AssetsDefinition]:
+    if files := [name for name in INPUT_TABLES if name not in layout.host_inputs]:
+        yield _read_tables(layout, files)
+    for name, source in layout.host_inputs.items():
+        yield _hosted_table(layout, name, source)
+    yield _validated_tables(layout)
+
+
+def _read_tables(layout: Layout, names: list[str]) -> dg.AssetsDefinition:
+    # The feeds' rows depend on which rooms are theatres, and on who is a surgeon.
+    known = [layout.key("raw", name) for name in ("rooms", "staff") if name in layout.host_inputs]
+
+    @dg.multi_asset(
+        name=layout.name("ingest"),
+        specs=[_spec(layout, "raw", name, known if name == "proposals" else []) for name in names],
+        can_subset=True,
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def ingest(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        if notice := warehouse.job.settings.schedule.clock_notice:
+            context.log.warning(notice)
+        # The tables must agree, so all are read, whichever are selected.
+        ingest_files(warehouse.job, names, warehouse.cause)
+        yield from _stored(warehouse.site, "raw", context.selected_asset_keys)
+
+    return ingest
+
+
+def _hosted_table(layout: Layout, name: str, source: dg.AssetKey) -> dg.AssetsDefinition:
+    origin = f"asset {source.to_user_string()}"
+
+    @dg.multi_asset(
+        name=layout.name(f"ingest_{name}"),
+        specs=[_spec(layout, "raw", name, [source])],
+        ins={"rows": dg.AssetIn(source)},
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def ingest(context: dg.AssetExecutionContext, warehouse: Warehouse, rows: Any) -> Events:
+        ingest_table(warehouse.job, read_frame(name, _frame(rows, origin), warehouse.job.settings, origin))
+        yield from _stored(warehouse.site, "raw", context.selected_asset_keys)
+
+    return ingest
+
+
+def _frame(rows: Any, origin: str) -> pl.DataFrame:
+    try:
+        return (
+            rows.collect() if isinstance(rows, pl.LazyFrame) else pl.DataFrame(rows, infer_schema_length=None)
+        )
+    except (TypeError, ValueError) as error:
+        message = f"The {origin} is no table. Return a Polars, pandas or Arrow table, or a list of dicts."
+        raise InputError(Fault(message, value=str(error))) from None  # The error may quote a cell.
+
+
+def _validated_tables(layout: Layout) -> dg.AssetsDefinition:
+    specs = [_spec(layout, "validated", name, [layout.key("raw", name)]) for name in INPUT_TABLES]
+    about = "Its Great Expectations suites pass. Rows that are only set aside give a warning."
+
+    @dg.multi_asset(
+        name=layout.name("validate"),
+        specs=specs,
+        check_specs=[
+            dg.AssetCheckSpec(SUITE_CHECK, asset=s.key, description=about, blocking=True) for s in specs
+        ],
+        can_subset=True,
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def validate(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        job = warehouse.job
+        verdict = validate_inputs(job, warehouse.cause, start=warehouse.start)
+        if not verdict.faults:
+            yield from _stored(job.site, "validated", context.selected_asset_keys)
+        for check in context.selected_asset_check_keys:
+            yield _suite_result(job.site, verdict, check.asset_key)
+        if verdict.faults:
+            raise InputError(verdict.faults)
+        job.report(verdict.list_age(job.now().date()))
+        for warning in verdict.warnings:
+            context.log.warning(warning)
+
+    return validate
+
+
+def _suite_result(site: Site, verdict: Verdict, key: dg.AssetKey) -> dg.AssetCheckResult:
+    table = key.path[-1]
+    results = verdict.checks.get(table, [])
+    failed = {expectation: rows for expectation, passed, rows in results if not passed}
+    return dg.AssetCheckResult(
+        passed=not failed,
+        asset_key=key,
+        check_name=SUITE_CHECK,
+        severity=dg.AssetCheckSeverity.ERROR if verdict.faults else dg.AssetCheckSeverity.WARN,
+        metadata={
+            "expectations": len(results),
+            "unexpected_rows": failed,
+            "rows_set_aside": verdict.counts.get(table, (0, 0))[1],
+            "data_docs": dg.MetadataValue.path(site.data_docs / "index.html"),
+        },
+    )
+
+
+def _spec(layout: Layout, layer: Layer, name: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
+    table, is_raw = INPUT_TABLES[name], layer == "raw"
+    state = "As text, with only the columns that are used." if is_raw else "Typed and checked."
+    return dg.AssetSpec(
+        layout.key(layer, name),
+        deps=deps,
+        description=f"{table.description} {state}",
+        group_name=layout.name(layer),
+        kinds={"duckdb"} if is_raw else {"duckdb", "greatexpectations"},
+        metadata=column_schema(table.columns, as_text=is_raw),
+    )
+
+
+def _stored(site: Site, layer: Layer, keys: Collection[dg.AssetKey]) -> Events:
+    with connection.warehouse(site) as opened:
+        stored = stored_tables(opened, layer)
+    for key in sorted(keys):
+        table = stored.get(key.path[-1])
+        yield dg.MaterializeResult(
+            asset_key=key,
+            metadata={ROW_COUNT: table.rows, "source": table.details["file"]} if table else {ROW_COUNT: 0},
+            data_version=dg.DataVersion(table.fingerprint if table else "absent"),
+        )

@@ -1,0 +1,197 @@
+"""The published tables, `published/TABLE`. A period's are written by one step, since they are one version."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import dagster as dg
+import polars as pl
+
+from orpipe.assets.layout import ROW_COUNT, Layout, Scope, column_schema
+from orpipe.assets.stages import steps_of
+from orpipe.assets.warehouse import Events, Warehouse, with_warehouse
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.published import (
+    PUBLISHED_TABLES,
+    SCOPE_OF_TABLE,
+    beds,
+    nurses,
+    plan,
+    risk,
+    sequence,
+    teams,
+)
+from orpipe.outputs.database.staging import held_files
+from orpipe.planning.chain.frames import Frames
+from orpipe.runs.finishing import finish
+from orpipe.runs.outlook import compare, forecast
+from orpipe.runs.prune import apply_retention
+from orpipe.runs.publish import report_path
+from orpipe.runs.roster_audit import audit_day
+from orpipe.runs.run import PARAMETERS, SIMULATION
+from orpipe.store import connection
+from orpipe.store.versions import version_frames
+
+_FILLS = {
+    "beds": beds,
+    "plan": plan,
+    "teams": teams,
+    "sequence": sequence,
+    "nurses": nurses,
+    SIMULATION: risk,
+}
+# The step that fills each table. One that is not here, or whose stage is off, is of the period's final plan.
+_STEP_OF_TABLE = {
+    table.name: step
+    for step, module in _FILLS.items()
+    for table in module.TABLES
+    if table.name not in ("weekly_plan", "weekly_staff", "bed_occupancy")
+} | {"interruptions": PARAMETERS}
+# Each publication fills the shared tables too, so those come after these.
+_MAIN_TABLE = {"week": "weekly_plan", "day": "daily_schedule", "audit": "violations"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A job that plans nothing for the theatre: its one step answers a question and publishes that."""
+
+    name: str
+    # That of its tables, in SCOPE_OF_TABLE.
+    scope: str
+    partitions: Scope
+    description: str
+    answer: Callable[[Warehouse], Frames]
+
+
+STUDIES = (
+    Study(
+        "audit_day",
+        "day_audit",
+        "day",
+        "Judges the day's nurse roster in rostered.",
+        lambda w: audit_day(w.job, w.first_day),
+    ),
+    Study(
+        "forecast",
+        "forecast",
+        "week",
+        "Forecasts the waiting list.",
+        lambda w: forecast(w.job, w.first_day, w.options.weeks),
+    ),
+    Study(
+        "compare",
+        "compare",
+        "week",
+        "Plans the site as it is and as in its scenarios.",
+        lambda w: compare(w.job, w.first_day, w.options.weeks, w.options.scenarios),
+    ),
+)
+
+
+def tables_of(scope: str | None) -> list[str]:
+    """With no scope, the tables that all periods share."""
+    return [name for name in PUBLISHED_TABLES if SCOPE_OF_TABLE.get(name) == scope]
+
+
+def published_assets(layout: Layout) -> Iterator[dg.AssetsDefinition]:
+    yield from (_period_tables(layout, scope) for scope in layout.scopes)
+    yield _shared_tables(layout)
+    yield from (_study_tables(layout, study) for study in STUDIES)
+
+
+def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
+    steps = steps_of(layout, scope)
+    *_, final = (step for step in steps.values() if step.name != SIMULATION)
+    group = "audit" if scope == "audit" else f"published_{scope}"
+    specs = [
+        _spec(layout, name, group, [steps.get(_STEP_OF_TABLE.get(name, ""), final).key(layout)])
+        for name in tables_of(scope)
+    ]
+
+    @dg.multi_asset(
+        name=layout.name(f"publish_{scope}"),
+        specs=specs,
+        partitions_def=layout.partitions(scope),
+        can_subset=True,
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def publish(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        job, keys = warehouse.job, {key.path[-1]: key for key in sorted(context.selected_asset_keys)}
+        with warehouse.opened(scope) as run:
+            publication = finish(run)
+            with connection.warehouse(job.site) as opened:
+                frames = version_frames(opened, publication.version, keys)
+        warehouse.close()  # A repair must not wait for the steps that follow, which may be the host's.
+        for line in apply_retention(job, run.period) if warehouse.cause == "run" else ():
+            job.report(line)
+        for file in held_files(job.site):
+            job.report(f"Warning: a program holds the older file open, so until it lets go, see {file}")
+        about = {
+            "version": publication.version,
+            "is_new_version": publication.is_new,
+            "report": dg.MetadataValue.path(report_path(job.site, run.period)),
+        }
+        for name, key in keys.items():
+            yield dg.MaterializeResult(
+                asset_key=key,
+                metadata={ROW_COUNT: len(frames[name]), **about},
+                data_version=dg.DataVersion(str(publication.version)),
+            )
+
+    return publish
+
+
+def _shared_tables(layout: Layout) -> dg.AssetsDefinition:
+    """An asset has one kind of partition, so the tables that weeks and days share get their own step."""
+    published = [layout.key("published", _MAIN_TABLE[scope]) for scope in layout.scopes]
+
+    @dg.multi_asset(
+        name=layout.name("record_shared_tables"),
+        specs=[_spec(layout, name, "published_shared", published) for name in tables_of(None)],
+        can_subset=True,
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def record(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        for key in sorted(context.selected_asset_keys):
+            table = pl.scan_parquet(warehouse.site.parquet / f"{key.path[-1]}.parquet", glob=False)
+            yield dg.MaterializeResult(
+                asset_key=key, metadata={ROW_COUNT: table.select(pl.len()).collect().item()}
+            )
+
+    return record
+
+
+def _study_tables(layout: Layout, study: Study) -> dg.AssetsDefinition:
+    is_audit = study.scope == "day_audit"
+    reads = [layout.key("validated", name) for name in INPUT_TABLES if is_audit or name != "rostered"]
+
+    @dg.multi_asset(
+        name=layout.name(f"publish_{study.name}"),
+        specs=[
+            _spec(layout, name, "audit" if is_audit else "outlook", reads) for name in tables_of(study.scope)
+        ],
+        partitions_def=layout.partitions(study.partitions),
+        can_subset=True,
+        required_resource_keys={layout.warehouse_key},
+    )
+    @with_warehouse(layout)
+    def answer(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        warehouse.close()  # It takes a lock of its own, and must hold no other meanwhile.
+        frames = study.answer(warehouse)
+        for key in sorted(context.selected_asset_keys):
+            yield dg.MaterializeResult(asset_key=key, metadata={ROW_COUNT: len(frames[key.path[-1]])})
+
+    return answer
+
+
+def _spec(layout: Layout, name: str, group: str, deps: Iterable[dg.AssetKey]) -> dg.AssetSpec:
+    table = PUBLISHED_TABLES[name]
+    return dg.AssetSpec(
+        layout.key("published", name),
+        deps=deps,
+        description=table.description,
+        group_name=layout.name(group),
+        kinds={"duckdb", "parquet"},
+        metadata={**column_schema(table.columns), "dagster/table_name": name},
+    ).with_io_manager_key(layout.io_manager_key)

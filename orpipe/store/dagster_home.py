@@ -1,0 +1,109 @@
+"""The Dagster instance in a site's state folder, which the command line and the UI share."""
+
+import shutil
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import dagster as dg
+import sqlalchemy
+from filelock import Timeout
+
+from orpipe.model.site import PRIVATE_FOLDER, Site
+from orpipe.store.locks import lock_named, turn
+
+# On a command's run: its own id. A retry from the UI inherits the tag, and has another id.
+COMMAND_TAG = "orpipe/command"
+UI_LOCK = "ui"
+_OURS = "# orpipe rewrites this file. To keep changes of your own, delete this line.\n"
+_CONFIG = f"""{_OURS}\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+# What a run prints may quote a cell, so Dagster keeps none of it.
+compute_logs:
+  module: dagster.core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+retention:
+  schedule:
+    purge_after_days: 30
+  sensor:
+    purge_after_days: {{skipped: 1, failure: 30, success: 30}}
+concurrency:
+  runs:
+    max_concurrent_runs: 4
+    tag_concurrency_limits:
+      # Each week or day is planned around the others, so they are taken in turn.
+      - {{key: orpipe/queue, value: {{applyLimitPerUniqueValue: true}}, limit: 1}}
+      # These two leave a slot for a repair. A backfill from the asset graph has no job's tags.
+      - {{key: orpipe/routine, limit: 2}}
+      - {{key: dagster/backfill, limit: 1}}
+"""
+
+
+class StorageError(OSError):
+    """Dagster's storage failed."""
+
+
+@contextmanager
+def site_instance(site: Site) -> Iterator[dg.DagsterInstance]:
+    """Makes it if there is none. Raises StorageError if it fails, also while in use."""
+    home = site.dagster_home
+    try:
+        with turn(site, "dagster"):
+            if not home.exists():
+                _create(home)
+            _update_config(home / "dagster.yaml")
+            instance = dg.DagsterInstance.local_temp(str(home))
+        with instance:
+            yield instance
+    except (sqlalchemy.exc.DBAPIError, sqlite3.Error, OSError) as error:
+        raise StorageError(
+            f"Dagster's storage in {home} cannot be written ({getattr(error, 'orig', error)}). Check that "
+            "the disk has room and is writable. If that folder is damaged, delete it: it holds only the "
+            "history of runs."
+        ) from None
+
+
+def _update_config(file: Path) -> None:
+    text = file.read_text() if file.exists() else _OURS
+    if text != _CONFIG and text.startswith(_OURS):
+        new = file.with_suffix(".new")
+        new.write_text(_CONFIG)
+        new.replace(file)
+
+
+def _create(home: Path) -> None:
+    """Under another name first: Dagster cannot open storage whose making was cut short."""
+    new = home.with_name("dagster.new")
+    shutil.rmtree(new, ignore_errors=True)
+    new.mkdir(PRIVATE_FOLDER)
+    (new / "dagster.yaml").write_text(_CONFIG)
+    with dg.DagsterInstance.local_temp(str(new)) as instance:
+        instance.get_run_records(limit=1)  # Dagster makes its files at their first use.
+    new.replace(home)
+
+
+@contextmanager
+def sign_of_life(site: Site, run_id: str) -> Iterator[dict[str, str]]:
+    """A command holds a lock while its run lasts. Gives the run's tags, from which others find that lock."""
+    lock = lock_named(site, f"run-{run_id}")
+    try:
+        with lock:
+            yield {COMMAND_TAG: run_id}
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+
+
+def fail_dead_runs(site: Site, instance: dg.DagsterInstance) -> None:
+    """A killed run would show as running for ever, and hold up the UI's queue."""
+    active = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
+    for record in instance.get_run_records(dg.RunsFilter(statuses=active)):
+        run = record.dagster_run
+        # The UI's own runs live as long as the UI does.
+        name = f"run-{run.run_id}" if run.tags.get(COMMAND_TAG) == run.run_id else UI_LOCK
+        with suppress(Timeout), lock_named(site, name).acquire(blocking=False):
+            instance.report_run_failed(run, "Its process ended before it did.")
