@@ -8,7 +8,7 @@ import polars as pl
 from orpipe.assets.layout import Scope
 from orpipe.errors import InputError
 from orpipe.inputs.files.reading import inbox_signature
-from orpipe.inputs.validation.typed import typed_tables
+from orpipe.inputs.validation.validate import typed_tables
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings

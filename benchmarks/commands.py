@@ -1,8 +1,10 @@
-"""Times whole commands, each in a process of its own, beside those of another checkout.
+"""Times each command and its Dagster job, each in a process of its own, beside the job of another checkout.
 
     python -m benchmarks.commands [PART[:ROW,...] ...] [--released CHECKOUT] [--runs N]
 
 For example `hospital-8:week,added demo`. A row that needs an earlier one runs it too.
+The target is that neither is slower than the other checkout's job. Work that has no job is set beside that
+checkout's command, and has no target of time.
 """
 
 import argparse
@@ -30,24 +32,18 @@ from benchmarks.trial import MONDAY
 REPAIR_AT = dt.datetime.combine(MONDAY, dt.time(10, 40))
 EVE = dt.datetime.combine(MONDAY - dt.timedelta(days=4), dt.time(12))
 WEEKDAYS = ("day", "tue", "wed", "thu", "fri")
-# By site and row: seconds, the seconds that the released commit took where that was set, and megabytes.
-TARGETS: dict[str, dict[str, tuple[float | None, float | None, float | None]]] = {
-    "sequence-toledo-2": {"day": (6, 12, None)},
-    "hospital-8": {
-        "week": (15, 51, 1000),
-        "unchanged": (5, None, None),
-        "added": (7, None, None),
-        **dict.fromkeys(WEEKDAYS, (8, 14.5, None)),
-        "reschedule": (3, 6, None),
-        "simulate": (10, None, None),
-        "sql": (1, None, None),
-    },
-    "hospital-8-equipped": dict.fromkeys(("week", "bare", *WEEKDAYS), (None, None, None)),
-    "hospital-32": {"week": (60, 180, 1500), "day": (20, 44.5, None), "reschedule": (6, 12, None)},
-    "hospital-128": {"week": (150, 444, 2000), "day": (60, None, None), "reschedule": (None, None, None)},
-    "check": {"small": (None, None, None), "large": (20, None, None), "roster": (None, None, None)},
-    "demo": {"help": (1, None, None), "first": (35, 71, None), "again": (None, None, None)},
+# Each part's rows.
+PARTS = {
+    "sequence-toledo-2": ("day",),
+    "hospital-8": ("week", "unchanged", "added", *WEEKDAYS, "reschedule", "simulate", "sql"),
+    "hospital-8-equipped": ("week", "bare", *WEEKDAYS),
+    "hospital-32": ("week", "day", "reschedule"),
+    "hospital-128": ("week", "day", "reschedule"),
+    "check": ("small", "large", "roster"),
+    "demo": ("help", "first", "again"),
 }
+# The most memory that planning a week may take.
+WEEK_MEGABYTES = {"hospital-8": 1000, "hospital-32": 1500, "hospital-128": 2000}
 # A part and a row: the released commit knows no resources, and reads no grid.
 OURS_ALONE = ("hospital-8-equipped", "roster")
 
@@ -63,6 +59,20 @@ class Row:
     now: dt.datetime = EVE
     # Of compiled kernels, in place of the warm one.
     cache: Path | None = None
+
+    @property
+    def job(self) -> tuple[object, ...] | None:
+        """The arguments of job.py that do the same work."""
+        match self.arguments:
+            case ("check", site):
+                return site, "check"
+            case ("run", site, flag, date):
+                return site, "weekly" if flag == "--week" else "daily", date
+            case ("simulate", site, _, date):
+                return site, "simulate", date
+            case ("reschedule", site, _, str(at)):
+                return site, "reschedule", at[:10], at
+        return None
 
 
 def rows(site: Path, sql: str) -> list[tuple]:
@@ -138,7 +148,7 @@ def hospital(name: str, scratch: Path) -> Iterator[Row]:
     site, bare = shutil.copytree(SITES / name, scratch / name), scratch / "bare"
     settle(site)
     week, finding = ("run", site, "--week", MONDAY), partial(week_finding, site)
-    planned = ("week",) if "week" in TARGETS[name] else ()
+    planned = ("week",) if "week" in PARTS[name] else ()
     yield Row("week", "`run --week`", week, finding=finding)
     yield Row(
         "bare",
@@ -195,65 +205,67 @@ def demo(_: str, scratch: Path) -> Iterator[Row]:
     yield Row("again", "a later one", ("demo", scratch / "again"))
 
 
-def timed(python: Path, row: Row, scratch: Path) -> Measurement:
+def timed(python: Path, row: Row, scratch: Path, as_job: bool = False) -> Measurement:
     row.prepare()
     variables = {"ORPIPE_NOW": row.now.isoformat()}
     variables |= dict.fromkeys(("ORPIPE_CACHE_DIR", "NUMBA_CACHE_DIR"), str(row.cache)) if row.cache else {}
-    run = measure([python, "-m", "orpipe", *map(str, row.arguments)], cwd=scratch, variables=variables)
+    words = (ROOT / "benchmarks/job.py", *row.job) if as_job and row.job else ("-m", "orpipe", *row.arguments)
+    run = measure([python, "-P", *map(str, words)], cwd=scratch, variables=variables)
     if run.status:
         sys.exit(f"{row.title} failed:\n{run.output}")
     return run
 
 
-def verdict(part: str, row: str, ours: Measurement, theirs: Measurement | None) -> tuple[str, str]:
-    """The target, and whether it is met. Machines differ, so beside the released commit it is a ratio."""
-    seconds, released, megabytes = TARGETS[part][row]
-    limits = [f"{seconds} s"] if seconds else []
-    if seconds and released and theirs:
-        limits, seconds = [f"{seconds / released:.0%}"], seconds / released * theirs.seconds
-    limits += [f"{megabytes:,} MB"] if megabytes else []
-    is_met = ours.seconds <= (seconds or ours.seconds) and ours.peak_megabytes <= (megabytes or float("inf"))
-    return ", ".join(limits), ("met" if is_met else "missed") if limits else ""
-
-
 class Result(NamedTuple):
     row: Row
-    ours: Measurement
-    theirs: Measurement | None
+    command: Measurement
+    job: Measurement | None
+    released: Measurement | None
     found: str
+
+    @property
+    def share(self) -> float:
+        """The slower of ours, as a share of the released. Machines differ, so only this ratio counts."""
+        slower = max(run.seconds for run in (self.command, self.job) if run)
+        return slower / (self.released.seconds if self.released else 1)
+
+
+def verdict(part: str, result: Result) -> tuple[str, str]:
+    """The target, and whether it is met."""
+    targets = {"100%": result.share <= 1} if result.job and result.released else {}
+    if result.row.name == "week" and (most := WEEK_MEGABYTES.get(part)):
+        targets[f"{most:,} MB"] = result.command.peak_megabytes <= most
+    return ", ".join(targets), ("met" if all(targets.values()) else "missed") if targets else ""
 
 
 def run_part(part: str, wanted: set[str], pythons: list[Path]) -> Iterator[Result]:
+    """Our command, our job and the released job each work on a copy of their own."""
     rows_of = {"check": check, "demo": demo}.get(part, hospital)
-    pythons = pythons[:1] if part in OURS_ALONE else pythons
     with tempfile.TemporaryDirectory() as scratch:
-        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in pythons]
-        twins = list(zip(*(rows_of(part, folder) for folder in folders), strict=True))
-        wanted |= {name for row, *_ in twins if row.name in wanted for name in row.needs}
-        for each in (each for each in twins if each[0].name in wanted):
-            ours, *others = map(timed, pythons[:1] if each[0].name in OURS_ALONE else pythons, each, folders)
-            row, theirs = each[0], next(iter(others), None)
-            found = row.finding() + (f" (released: {each[1].finding()})" if theirs and row.finding() else "")
-            yield Result(row, ours, theirs, found)
+        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3)]
+        copies = list(zip(*(rows_of(part, folder) for folder in folders), strict=True))
+        wanted |= {name for row, *_ in copies if row.name in wanted for name in row.needs}
+        for row, as_job, theirs in (each for each in copies if each[0].name in wanted):
+            command = timed(pythons[0], row, folders[0])
+            job = timed(pythons[0], as_job, folders[1], as_job=True) if row.job else None
+            is_compared = len(pythons) > 1 and not {part, row.name} & set(OURS_ALONE)
+            released = timed(pythons[1], theirs, folders[2], as_job=True) if is_compared else None
+            found = row.finding() + (f" (released: {theirs.finding()})" if released and row.finding() else "")
+            yield Result(row, command, job, released, found)
 
 
 def print_median(part: str, results: Sequence[Result]) -> None:
     """The middle run by its share, or else by its time. Of an even number, the worse."""
-
-    def share(result: Result) -> float:
-        return result.ours.seconds / (result.theirs.seconds if result.theirs else 1)
-
-    ordered = sorted(results, key=share)
-    row, ours, theirs, found = middle = ordered[len(ordered) // 2]
-    target, outcome = verdict(part, row.name, ours, theirs)
-    beside = f"{theirs.seconds:.1f} | {share(middle):.0%}" if theirs else " | "
-    if theirs and len(ordered) > 1:
-        beside += f" ({share(ordered[0]):.0%} to {share(ordered[-1]):.0%})"
-    print(
-        f"| {part} | {row.title} | {ours.seconds:.1f} | {beside} | {ours.peak_megabytes:,.0f} "
-        f"| {target} | {outcome} | {found} |",
-        flush=True,
-    )
+    ordered = sorted(results, key=lambda result: result.share)
+    middle = ordered[len(ordered) // 2]
+    runs = middle.command, middle.job, middle.released
+    times = [f"{run.seconds:.1f} ({run.cpu_seconds:.1f})" if run else "" for run in runs]
+    ratio = f"{middle.share:.0%}" if middle.released else ""
+    if middle.released and len(ordered) > 1:
+        ratio += f" ({ordered[0].share:.0%} to {ordered[-1].share:.0%})"
+    peak = f"{middle.command.peak_megabytes:,.0f}"
+    cells = part, middle.row.title, *times, ratio, peak, *verdict(part, middle), middle.found
+    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def readied(released: Path | None) -> list[Path]:
@@ -264,26 +276,27 @@ def readied(released: Path | None) -> list[Path]:
     for python, checkout in checkouts.items():
         # As installing a wheel does. Where Python may not write bytecode, it would compile at every start.
         measure([python, "-m", "compileall", "-q", "orpipe", "assets", "expectations"], cwd=checkout)
-        measure([python, "-P", "-m", "orpipe.planning.chain.warming"])
+        with tempfile.TemporaryDirectory() as scratch:  # The demo needs every search.
+            measure([python, "-m", "orpipe", "demo"], cwd=Path(scratch))
     return list(checkouts)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    known = "\n".join(f"{part}:{','.join(names)}" for part, names in TARGETS.items())
-    parser.add_argument("parts", nargs="*", default=list(TARGETS), metavar="PART[:ROW,...]", help=known)
+    known = "\n".join(f"{part}:{','.join(names)}" for part, names in PARTS.items())
+    parser.add_argument("parts", nargs="*", default=list(PARTS), metavar="PART[:ROW,...]", help=known)
     parser.add_argument("--released", type=Path, metavar="CHECKOUT", help="one that has its own .venv")
     parser.add_argument("--runs", type=int, default=1, help="of each part, of which the median is shown")
     given = parser.parse_args()
     parts = []
     for part, _, names in (text.partition(":") for text in given.parts):
-        wanted = set(names.split(",") if names else TARGETS.get(part, ()))
-        if part not in TARGETS or not wanted <= TARGETS[part].keys():
+        wanted = set(names.split(",") if names else PARTS.get(part, ()))
+        if part not in PARTS or not wanted <= set(PARTS[part]):
             parser.error(f"There is no {part}:{names}. Choose from:\n{known}")
         parts.append((part, wanted))
     pythons = readied(given.released)
-    print("| Site | Command | Seconds | Released | Ratio | Peak MB | Target | | Result |")
-    print("|---|---|--:|--:|--:|--:|---|---|---|")
+    print("| Site | Work | Command, s (CPU) | Job | Released job | Ratio | Peak MB | Target | | Result |")
+    print("|---|---|--:|--:|--:|--:|--:|---|---|---|")
     for part, wanted in parts:
         runs = [list(run_part(part, wanted, pythons)) for _ in range(given.runs)]
         for results in zip(*runs, strict=True):

@@ -26,6 +26,7 @@ class Measurement:
     status: int
     output: str  # standard output and standard error
     killed_for: Literal["time", "memory"] | None
+    cpu_seconds: float  # of the process, and of the children that it waited for
 
 
 def measure(
@@ -36,7 +37,7 @@ def measure(
 ) -> Measurement:
     """Runs the command to its end, or kills its tree after `timeout` seconds."""
     with tempfile.TemporaryFile("w+", errors="replace") as output:
-        start = time.monotonic()
+        start, used = time.monotonic(), _children_seconds()
         process = subprocess.Popen(
             command,
             cwd=cwd,
@@ -61,7 +62,13 @@ def measure(
             tree.kill()
             waiter.join()
         output.seek(0)
-        return Measurement(seconds, tree.peak_bytes / 1e6, process.returncode, output.read(), killed_for)
+        megabytes, cpu_seconds = tree.peak_bytes / 1e6, _children_seconds() - used
+        return Measurement(seconds, megabytes, process.returncode, output.read(), killed_for, cpu_seconds)
+
+
+def _children_seconds() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 class _Tree:

@@ -3,7 +3,6 @@
 import pytest
 
 from tests.cases.script import HERE, play, stories
-from tests.cli.quick import cut_corners
 
 STORIES = [
     pytest.param(*story.values, id=f"{file.stem}:{story.id}")
@@ -14,7 +13,6 @@ STORIES = [
 
 @pytest.mark.parametrize("story", STORIES)
 def test_story(story, tmp_path, monkeypatch):
-    cut_corners(monkeypatch)
     if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
         monkeypatch.setattr(
             "orpipe.outputs.reports.writing.write_reports",

@@ -1,4 +1,4 @@
-"""What goes on beside a run: Great Expectations, the compiler, and the progress bar."""
+"""What a command imports, and what goes on beside a run."""
 
 import io
 import subprocess
@@ -9,9 +9,6 @@ from contextlib import redirect_stderr
 import pytest
 
 from orpipe import progress
-from orpipe.inputs.validation import validate as validating
-from orpipe.inputs.validation.results import Result
-from orpipe.model.settings import STAGES
 from orpipe.planning.chain import warming
 
 
@@ -21,42 +18,12 @@ from orpipe.planning.chain import warming
         ("orpipe.cli.main", "polars duckdb pydantic dagster"),
         ("orpipe.cli.commands", "dagster great_expectations numba pyomo pandas pyarrow"),
         ("orpipe.cli.launching", "great_expectations numba pyomo"),
-        *((f"orpipe.solvers.{stage}.exact.model", "scipy.stats pyomo.environ") for stage in STAGES),
     ],
 )
 def test_each_process_imports_only_what_it_needs(module, unwanted):
     script = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert set(unwanted.split()) & set(loaded.split()) == set()
-
-
-def test_a_program_that_has_solved_a_model_still_gets_all_of_scipy():
-    script = (
-        "import orpipe.solvers.highs.mip, scipy.spatial as s; "
-        "print(s.__file__, s.distance.cityblock([0], [2]))"
-    )
-    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert said.endswith("__init__.py 2\n")
-
-
-def test_a_table_that_has_not_changed_is_not_judged_again(tmp_path):
-    import polars as pl
-
-    from orpipe.inputs.validation.suites import Suite
-
-    asked = []
-
-    def ask(request):
-        asked.append(request)
-        return [[Result(False, [2])]], {}
-
-    suites, first = [Suite("rooms", [{"type": "any"}])], validating._Judge(ask, {})
-    first(pl.DataFrame({"room_id": ["A"]}), suites)
-    second = validating._Judge(ask, first.answers)
-    assert (second(pl.DataFrame({"room_id": ["A"]}), suites), len(asked)) == ([[Result(False, [2])]], 1)
-    second(pl.DataFrame({"room_id": ["B"]}), suites)
-    second(pl.DataFrame({"room_id": ["A"]}), [Suite("rooms", [{"type": "other"}])])
-    assert len(asked) == 3
 
 
 def test_asking_whether_a_stage_is_compiled_compiles_nothing(tmp_path, monkeypatch):

@@ -27,8 +27,6 @@ KILLER = """
 import importlib, os, signal, sys
 from orpipe.cli import launching, main
 from tests.cases.script import unrecorded
-from orpipe.runs.inputs import ingest
-ingest.validate = lambda raws, settings, *rest: ingest.validate_quickly(raws, settings, rest[-1])
 if sys.argv[1] != "orpipe.store.results:save_draft:1":  # One run in Dagster is enough.
     launching.record = unrecorded
 module, path, calls = sys.argv.pop(1).split(":")

@@ -9,7 +9,6 @@ from orpipe import build_definitions
 from orpipe.inputs.validation.withholding import Screen
 from orpipe.model.settings import Settings
 from tests.builders import MONDAY, case, person, room
-from tests.cli.quick import cut_corners
 from tests.sites import orpipe, write_site
 from tests.validation.sites import raws
 
@@ -60,8 +59,7 @@ def test_no_byte_of_the_site_or_of_dagsters_home_has_it(tmp_path):
     assert [file for file in files if any(b"uillfeather" in data for data in everything_in(file))] == []
 
 
-def test_a_job_that_fails_names_the_cell_and_not_its_text(tmp_path, monkeypatch, capfd):
-    cut_corners(monkeypatch)
+def test_a_job_that_fails_names_the_cell_and_not_its_text(tmp_path, capfd):
     site = write_site(tmp_path, proposals=[case("A")], rooms=[room(close=NAME)])
     with dg.DagsterInstance.ephemeral() as instance:
         job = build_definitions(site.root).resolve_job_def("orpipe_check")
