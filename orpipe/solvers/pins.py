@@ -68,7 +68,7 @@ def conflict(pins: Pins, case_ids: Sequence[str], why: str = "", is_proven: bool
     if is_proven:
         verdict = f"The bookings of {names} cannot all be kept."
     else:
-        verdict = f"No way was found within the time limit to keep all bookings, among them {names}."
+        verdict = f"No way was found to keep all bookings, among them {names}."
     return blame(pins, case_ids, f"{verdict} {why}".strip())
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from benchmarks.plan import paper
+from orpipe.model import preferences
 from orpipe.model.entities import ALL_DUTIES
+from orpipe.model.primitives.kinds import Preference
 from orpipe.model.rules.beds import ward_choices
 from orpipe.model.schedules import Admission, Member, place
 from orpipe.solvers.deadline import Deadline
@@ -17,9 +19,9 @@ from orpipe.solvers.plan.exact.solve import optimise
 from orpipe.solvers.plan.figures import check, figures
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.search.encoding import Encoding
+from orpipe.solvers.plan.search.lagrangian import Relaxation
 from orpipe.solvers.plan.search.layout import PROCEDURE_PAIRS, SURGEON_PAIRS
-from orpipe.solvers.plan.search.pricing import Relaxation
-from orpipe.solvers.search.effort import Effort
+from orpipe.solvers.search.driver import Rounds, Stop
 from tests.builders import MONDAY, TUESDAY, case, room
 from tests.plan.weeks import messy, placements, problem, ruled, run, team
 
@@ -29,6 +31,22 @@ SMALL_CREW = ["A1", "N1", "N2", "T1"]
 @pytest.fixture
 def search_alone(monkeypatch):
     monkeypatch.setattr(solve, "MOST_CELLS", -1)
+
+
+def other_preferences(scope):
+    """Of the kinds that no request gives: rooms, spans of starts, and several days."""
+    for one in scope.cases:
+        r = random.Random(f"{one.case_id} {one.surgery_minutes}")
+        first = r.choice([0, 500, 540, 1400])
+        yield Preference(one.case_id, rooms=frozenset(r.sample(["OR1", "OR2", "OR9"], r.randint(0, 2))))
+        yield Preference(one.case_id, r.choice([None, MONDAY]), (first, first + r.choice([25, 490])))
+        yield Preference(one.case_id, r.choice([None, MONDAY, TUESDAY]))
+
+
+@pytest.fixture
+def more_than_requests(seed, monkeypatch):
+    if seed % 3 == 1:
+        monkeypatch.setattr(preferences, "PREFERENCES", [*preferences.PREFERENCES, other_preferences])
 
 
 def objective_of(asked):
@@ -105,7 +123,7 @@ def replanned(seed, cases, hours, crew):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_the_search_alone_and_the_model_alone_equal_brute_force(seed, search_alone):
+def test_the_search_alone_and_the_model_alone_equal_brute_force(seed, search_alone, more_than_requests):
     asked = replanned(seed, 3, 2, SMALL_CREW)
     objective, best = objective_of(asked), brute_force(asked)
     searched = solve.Solver(objective).solve(Deadline(10, cap=600))
@@ -117,7 +135,7 @@ def test_the_search_alone_and_the_model_alone_equal_brute_force(seed, search_alo
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2, 4, 7, 9])
-def test_the_priced_bound_is_never_below_the_proven_blend(seed):
+def test_the_priced_bound_is_never_below_the_proven_blend(seed, more_than_requests):
     first = problem(**(ruled if seed % 2 else messy)(seed, 8, 3, SMALL_CREW))
     kept = placements(first, run(first, 0))
     cases = [replace(one, priority=1) for one in first.week.waiting if one.case_id in kept]
@@ -126,8 +144,8 @@ def test_the_priced_bound_is_never_below_the_proven_blend(seed):
     )
     level, encoding = objective.level("blend"), Encoding(objective)
     best, _ = optimise(objective, cases, list(kept.values()), level, Deadline(60))
-    bound = Relaxation(encoding.tables, encoding.ledger.left).bound(
-        np.arange(len(kept)), 0, Effort(Deadline(60), 200)
+    bound = Relaxation(encoding.data, encoding.ledger.left).bound(
+        np.arange(len(kept)), 0, Rounds(Stop(200), Deadline(60))
     )
     assert objective.total(best)[level] <= bound
 
@@ -160,7 +178,7 @@ def test_the_optimum_equals_the_papers(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
-def test_a_messy_week_is_valid_and_truly_scored(seed, search_alone):
+def test_a_messy_week_is_valid_and_truly_scored(seed, search_alone, more_than_requests):
     asked = replanned(seed, 30, 6, ["A1", "A2", "N1", "N2", "N3", "N4", "T1"])
     objective = objective_of(asked)
     found = solve.Solver(objective).solve(Deadline(0.1, cap=600))
@@ -175,7 +193,7 @@ def test_a_messy_week_is_valid_and_truly_scored(seed, search_alone):
 def test_the_plan_does_not_depend_on_the_cores(search_alone, monkeypatch):
     asked = replanned(2, 30, 6, SMALL_CREW)
     first = run(asked, 0.1).rows
-    monkeypatch.setattr("orpipe.solvers.deadline.CORES", 1)
+    monkeypatch.setattr("orpipe.parallel.CORES", 1)
     assert run(asked, 0.1).rows == first
 
 

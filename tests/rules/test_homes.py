@@ -51,7 +51,7 @@ def test_no_other_file_names_a_rules_column(rule, column):
 
 def test_the_worked_example_holds_in_every_stage(monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text()
-    rule, trial = re.findall(r"```python\n(.*?)```", page, re.S)
+    rule, trial = re.findall(r"```python\n(.*?)```", page, re.S)[:2]
     assert "stages" not in rule
     with pytest.raises(AssertionError):
         exec(trial, {})

@@ -1,9 +1,12 @@
 """Checks and measures any week's schedule, with no solver."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 from orpipe.model.clock import day_text, overlap, time_text
+from orpipe.model.preferences import compile_preferences
+from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
 from orpipe.model.schedules import Placement
@@ -38,9 +41,13 @@ def _check_own(problem: PlanProblem, placements: Sequence[Placement]) -> Iterato
 
 
 def figures(objective: Objective, placements: Sequence[Placement]) -> dict[str, float]:
+    """The aims and the other figures of `kpis`, for any placements."""
     problem, week = objective.problem, objective.problem.week
     cases = {p.case_id: week.hospital.cases[p.case_id] for p in placements}
-    requests = sum(request_minutes(cases[p.case_id], p) for p in placements)
+    # An audited schedule may hold cases that are not waiting, and so are not in the week's book.
+    scope = replace(week.scope, cases=tuple(({c.case_id: c for c in week.waiting} | cases).values()))
+    book = Book(scope, compile_preferences(scope))
+    requests = sum(request_minutes(book, p) for p in placements)
     blocks = sum(map(objective.in_block, placements))
     pairs = list(_back_to_back(placements, problem.settings.slot_minutes))
     values: dict[str, float] = {"cases": len(placements), "due_cases": len(week.due)}

@@ -16,8 +16,8 @@ Plan = Sequence[Placement]
 
 def minutes_of(objective: Objective, plan: Plan) -> tuple[int, int]:
     """Its request minutes and block minutes."""
-    cases = objective.problem.week.hospital.cases
-    return sum(request_minutes(cases[p.case_id], p) for p in plan), sum(map(objective.in_block, plan))
+    book = objective.problem.week.book
+    return sum(request_minutes(book, p) for p in plan), sum(map(objective.in_block, plan))
 
 
 def sweep(chosen: Solution, deadline: Deadline) -> list[Plan]:

@@ -27,7 +27,8 @@ def _times(problem: PlanProblem, cases: Sequence[Case]) -> Iterator[Sequence[int
     week, ids = problem.week, {case.case_id for case in cases}
     book, hospital = week.book, week.hospital
     for case in cases:
-        yield case.prep_minutes, case.cleanup_minutes, case.requested_start or 0
+        yield case.prep_minutes, case.cleanup_minutes
+        yield from (preference.starts for preference in book.preferences(case) if preference.starts)
         yield [hospital.surgery_minutes(case, who) for who in book.surgeons_for(case)]
         yield [hold.minutes for _, hold in book.holds(case)]
     for date, sessions in week.sessions.items():

@@ -3,25 +3,43 @@
 import datetime as dt
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple
 
 from orpipe.model.clock import absolute, overlap
 from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import ALWAYS
+from orpipe.model.primitives.book import Book
 from orpipe.model.schedules import Admission, Placement, place
 from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.week.urgency import Tier
 
 # What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
-PLACED, KEPT, DETAILS, CLOSENESS, IN_ROOM, OVERRUN, DELAY, BLEND, MEASURES = range(9)
+PLACED = 0  # always 1
+KEPT = 1  # 1 at its promised time
+DETAILS = 2  # at that time, minus the promised rooms, wards and people that it lacks
+CLOSENESS = 3  # minus the minutes from that time, and MINUTES_PER_DETAIL for each of those
+IN_ROOM = 4  # 1 in its admitted room
+OVERRUN = 5  # minus the minutes by which it ends after its finished list would
+DELAY = 6  # minus the minutes by which it starts later than on that list
+BLEND = 7  # its request minutes and block minutes, weighted
+MEASURES = 8
 # For a promised case that must move, another room, ward or person is as bad as this many minutes.
 MINUTES_PER_DETAIL = 30
-# Priorities count to six decimals.
-PRECISION = 10**6
+# Priorities count to six decimals, and margins to four.
+PRECISION, MARGIN_PRECISION = 10**6, 10**4
+
+
+class BlendWeights(NamedTuple):
+    """The settings' weights of a request minute and a block minute, as whole multiples of `unit`."""
+
+    request: int
+    block: int
+    unit: float
 
 
 @dataclass(frozen=True)
@@ -31,20 +49,23 @@ class Aim:
     name: str
     worth: Mapping[str, int]
     measure: int = PLACED
-    # The first and last day on which a case counts, for an aim that minds.
-    days: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    # The days on which a case has its worth, for an aim that minds.
+    days: Mapping[str, Collection[dt.date]] = field(default_factory=dict)
     # A case's worth on the other days, if it has any.
     otherwise: Mapping[str, int] = field(default_factory=dict)
     # What one whole number is worth in the figure.
     unit: float = 1
 
     def of(self, case: Case, date: dt.date) -> int:
-        first, last = self.days.get(case.case_id, (date, date))
-        return (self.worth if first <= date <= last else self.otherwise).get(case.case_id, 0)
+        """The case's worth on that date."""
+        is_counted = date in self.days.get(case.case_id, (date,))
+        return (self.worth if is_counted else self.otherwise).get(case.case_id, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Objective:
+    """The aims of a problem, over the cases that may be placed."""
+
     problem: PlanProblem
     cases: Sequence[Case]
     # Whether due cases come before the promises of other cases.
@@ -57,6 +78,7 @@ class Objective:
 
     @cached_property
     def every_aim(self) -> list[Aim]:
+        """In order, with those to which no case can add."""
         return [*self._commitments(), *self._choices()]
 
     def level(self, name: str) -> int:
@@ -69,17 +91,30 @@ class Objective:
         """How many of `aims` are of bookings, promises and due or pressing cases."""
         return self.level(self.score_name if self.problem.admissions is None else "admitted_placed")
 
+    @cached_property
+    def score_level(self) -> int:
+        """How many of `aims` come before the score, by which cases are chosen from the waiting list."""
+        return self.level(self.score_name)
+
+    def _aim_of(self, tier: Tier) -> Aim:
+        worths = {case_id: worth and max(worth, 1 / PRECISION) for case_id, worth in tier.worth.items()}
+        aim, week = _sum_of(tier.name, worths, PRECISION), self.problem.week.days
+        days = {c: [date for date in week if first <= date <= last] for c, (first, last) in tier.days.items()}
+        otherwise = {case_id: round(worth / aim.unit) for case_id, worth in tier.otherwise.items()}
+        return replace(aim, days=days, otherwise=otherwise)
+
     def _commitments(self) -> Iterator[Aim]:
+        """The aims of pins, promises, and due or pressing cases."""
         week, promised = self.problem.week, self.promised
         dates = {case_id: p.date for case_id, p in promised.items()}
-        on_time, done, pressing = (_aim_of(tier.only(self._ids)) for tier in week.urgent_tiers)
+        on_time, done, pressing = (self._aim_of(tier.only(self._ids)) for tier in week.urgent_tiers)
         if week.hospital.pins:
             yield Aim("pins_placed", _each(self.pinned))
         if promised:
-            due_kept = _aim_of(week.urgency.due_promises(dates))
+            due_kept = self._aim_of(week.urgency.due_promises(dates))
             if self.displaces:
                 yield due_kept
-                yield from (_aim_of(tier.only(self._ids)) for tier in week.urgency.displacing(dates))
+                yield from (self._aim_of(tier.only(self._ids)) for tier in week.urgency.displacing(dates))
             else:
                 yield replace(due_kept, measure=KEPT, days={})
             yield Aim("promises_kept", _each(promised), KEPT)
@@ -97,9 +132,10 @@ class Objective:
             yield replace(pressing, worth={c: worth for c, worth in pressing.worth.items() if c in chosen})
 
     def _choices(self) -> Iterator[Aim]:
+        """The aims that choose among the other cases, and then among their places."""
         problem, admitted = self.problem, self.admitted
         is_after_beds, keeps_days = problem.admissions is not None, problem.keeps_lists or problem.keeps_level
-        days = {case_id: (a.date, a.date) for case_id, a in admitted.items()}
+        days = {case_id: [a.date] for case_id, a in admitted.items()}
         on_day = Aim("admitted_on_day", _each(admitted), days=days)
         if is_after_beds:
             yield Aim("admitted_placed", _each(admitted))
@@ -107,19 +143,25 @@ class Objective:
         if problem.keeps_lists:
             yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
         yield _sum_of(self.score_name, self.scores, PRECISION)
-        yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, 10**4)
+        yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, MARGIN_PRECISION)
         request_weight, block_weight, unit = self.blend_weights
+        preferences = {case.case_id: problem.week.book.preferences(case) for case in self.cases}
         if is_after_beds and request_weight >= max(1, block_weight):
-            days = {c.case_id: (c.requested_date,) * 2 for c in self.cases if c.requested_date}
+            days = {
+                c: dates
+                for c, own in preferences.items()
+                if (dates := sorted({p.date for p in own if p.date}))
+            }
             yield Aim("requested_dates", _each(days), days=days)
         yield from [on_day] * (is_after_beds and not keeps_days)
-        blends = bool(block_weight and self.blocks) or (request_weight and any(map(_requests, self.cases)))
+        blends = bool(block_weight and self.blocks) or (request_weight and any(preferences.values()))
         yield Aim("blend", _each(self._ids if blends else ()), BLEND, unit=unit)
         if problem.keeps_lists:
             yield Aim("list_overrun", _each(self.listed), OVERRUN)
             yield Aim("list_delay", _each(self.listed), DELAY)
 
     def of(self, p: Placement) -> list[int]:
+        """What the placement adds to each of `aims`."""
         case, measures = self.problem.week.hospital.cases[p.case_id], [1] + [0] * (MEASURES - 1)
         start = absolute(p.date, p.room_in)
         if promise := self.promised.get(p.case_id):
@@ -131,21 +173,23 @@ class Objective:
             measures[IN_ROOM] = int(admission.room_id == p.room_id)
             listed_start, list_end = self.listed.get(p.case_id, (start, p.room_out))
             measures[OVERRUN], measures[DELAY] = min(0, list_end - p.room_out), min(0, listed_start - start)
-        request_weight, block_weight, _ = self.blend_weights
-        measures[BLEND] = request_weight * request_minutes(case, p) + block_weight * self.in_block(p)
+        weights, requests = self.blend_weights, request_minutes(self.problem.week.book, p)
+        measures[BLEND] = weights.request * requests + weights.block * self.in_block(p)
         return [aim.of(case, p.date) * measures[aim.measure] for aim in self.aims]
 
     def total(self, placements: Iterable[Placement]) -> list[int]:
+        """A plan's value in each of `aims`."""
         return [sum(column) for column in zip([0] * len(self.aims), *map(self.of, placements), strict=True)]
 
     def in_block(self, p: Placement) -> int:
-        blocks = self.blocks.get(
-            (p.date, p.room_id, self.problem.week.hospital.cases[p.case_id].specialty), ()
-        )
+        """Its block minutes: the overlap with the blocks of its specialty in its room."""
+        specialty = self.problem.week.hospital.cases[p.case_id].specialty
+        blocks = self.blocks.get((p.date, p.room_id, specialty), ())
         return sum(overlap(p.room_in, p.room_out, start, end) for start, end in blocks)
 
     @cached_property
     def grid(self) -> int:
+        """The minutes between the starts that are tried."""
         return grid_minutes(self.problem, self.cases)
 
     @cached_property
@@ -154,10 +198,12 @@ class Objective:
 
     @cached_property
     def promised(self) -> dict[str, Placement]:
+        """The published placements of its cases."""
         return {p.case_id: p for p in self.problem.promised if p.case_id in self._ids}
 
     @cached_property
     def admitted(self) -> dict[str, Admission]:
+        """The admissions of its cases."""
         return {a.case_id: a for a in self.problem.admissions or () if a.case_id in self._ids}
 
     @cached_property
@@ -177,7 +223,7 @@ class Objective:
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        """Waiting counts up to Monday, so that putting a case off earns nothing."""
+        """By case. Waiting counts up to Monday, so that putting a case off earns nothing."""
         monday, counts_wait = self.problem.week.monday, self.problem.settings.score == "priority_times_wait"
         return {
             c.case_id: c.priority
@@ -187,15 +233,17 @@ class Objective:
 
     @cached_property
     def score_name(self) -> str:
+        """The name of the scores' aim and figure."""
         return "priority" if all(self.scores[c.case_id] == c.priority for c in self.cases) else "score"
 
     @cached_property
-    def blend_weights(self) -> tuple[int, int, float]:
-        """Of a request minute and a block minute, and their unit."""
+    def blend_weights(self) -> BlendWeights:
+        """Whole numbers, so that equal blends compare as equal."""
         settings = self.problem.settings
         total = settings.request_weight + settings.block_weight
-        share = Fraction(settings.request_weight / (total or 1)).limit_denominator(10**6)
-        return share.numerator, share.denominator - share.numerator if total else 0, total / share.denominator
+        share = Fraction(settings.request_weight / (total or 1)).limit_denominator(PRECISION)
+        block = share.denominator - share.numerator if total else 0
+        return BlendWeights(share.numerator, block, total / share.denominator)
 
     @cached_property
     def blocks(self) -> Mapping[tuple[dt.date, str | None, str], list[tuple[int, int]]]:
@@ -216,7 +264,7 @@ class Objective:
 
     @cached_property
     def admitted_lists(self) -> Mapping[tuple[dt.date, Session], list[Placement]]:
-        """Each back to back on the grid, and in the order of its admissions."""
+        """The admissions by session, each list back to back on the grid and in their order."""
         hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
         lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
         booked: Counter[tuple[dt.date, str]] = Counter()
@@ -251,7 +299,7 @@ class Objective:
 
     @cached_property
     def listed(self) -> dict[str, tuple[int, int]]:
-        """For each of their cases that is not promised: its start, and when its list ends."""
+        """For each case of a finished list that is not promised: its start, and when its list ends."""
         found = ((p, own[-1].room_out) for own in self.lists.values() for p in own)
         return {
             p.case_id: (absolute(p.date, p.room_in), end)
@@ -260,13 +308,26 @@ class Objective:
         }
 
 
-def request_minutes(case: Case, p: Placement) -> int:
-    minutes = p.minutes * len(set(p.people).intersection(case.requested_staff))
-    if case.requested_start is None:
-        return minutes + (p.minutes if case.requested_date == p.date else 0)
-    if case.requested_date in (None, p.date):
-        minutes += overlap(p.room_in, p.room_out, case.requested_start, case.requested_start + p.minutes)
+def request_minutes(book: Book, p: Placement) -> int:
+    """How far the placement meets its case's preferences.
+
+    A preferred day, room or person earns the room time. So does a preferred start, less the minutes by which
+    it is missed.
+    """
+    case = book.hospital.cases[p.case_id]
+    if not book.preferences(case):
+        return 0
+    met = len(book.preferred_staff(case).intersection(p.people))
+    met += (p.room_id in book.preferred_rooms(case)) + prefers_whole_day(book, case, p.date)
+    minutes = p.minutes * met
+    if starts := book.preferred_starts(case, p.date):
+        minutes += max(0, p.minutes - max(0, starts[0] - p.room_in, p.room_in - starts[1]))
     return minutes
+
+
+def prefers_whole_day(book: Book, case: Case, date: dt.date) -> bool:
+    """Whether a preference names that date and no start, so that any hour of it will do."""
+    return any(preference.date == date and not preference.starts for preference in book.preferences(case))
 
 
 def details(p: Placement) -> set[tuple[str, object]]:
@@ -276,19 +337,8 @@ def details(p: Placement) -> set[tuple[str, object]]:
     return {(kind, name) for kind, name in named if name is not None}
 
 
-def _requests(case: Case) -> bool:
-    return bool(case.requested_date or case.requested_start is not None or case.requested_staff)
-
-
 def _each(case_ids: Iterable[str]) -> dict[str, int]:
     return dict.fromkeys(case_ids, 1)
-
-
-def _aim_of(tier: Tier) -> Aim:
-    floor = 1 / PRECISION
-    aim = _sum_of(tier.name, {c: worth and max(worth, floor) for c, worth in tier.worth.items()}, PRECISION)
-    otherwise = {case_id: round(worth / aim.unit) for case_id, worth in tier.otherwise.items()}
-    return replace(aim, days=tier.days, otherwise=otherwise)
 
 
 def _sum_of(name: str, values: Mapping[str, float], precision: int) -> Aim:

@@ -10,6 +10,8 @@ from orpipe.solvers.week.week import Week
 
 @dataclass(frozen=True, eq=False)
 class PlanProblem:
+    """A week, with what earlier stages and earlier runs have decided about it."""
+
     week: Week
     settings: PlanSettings
     # The given master schedule, or the one that the beds stage made.

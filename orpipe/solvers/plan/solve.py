@@ -7,37 +7,51 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from orpipe.model.schedules import LeftOut, Placement
+from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.exact.timings import CELLS_PER_SECOND, MOST_CELLS, is_small
 from orpipe.solvers.plan.pins import Pins
 from orpipe.solvers.plan.reasons import Reasons
-from orpipe.solvers.plan.search import layout as at
-from orpipe.solvers.plan.search.bounds import certain, plain_bound
+from orpipe.solvers.plan.search import columns as col
+from orpipe.solvers.plan.search.bounds import certain_cases, knapsack_bound
+from orpipe.solvers.plan.search.checks import FITS
 from orpipe.solvers.plan.search.encoding import Encoding
-from orpipe.solvers.plan.search.layout import FITS, Array
+from orpipe.solvers.plan.search.lagrangian import Relaxation
+from orpipe.solvers.plan.search.layout import EARLY_STARTS, SURGEON_PAIRS
+from orpipe.solvers.plan.search.local_search import LocalSearch
 from orpipe.solvers.plan.search.ordering import listed_starts
-from orpipe.solvers.plan.search.pricing import Relaxation
-from orpipe.solvers.plan.search.searcher import MOVES_PER_SECOND, Searcher
-from orpipe.solvers.search.effort import Effort
+from orpipe.solvers.plan.search.parameters import MOVES_PER_SECOND
+from orpipe.solvers.search.driver import Rounds, Stop
 
-# Of the blend's bound.
-PRICED_SPOTS_PER_SECOND = 300_000_000
-MOVES_PER_PAIR = 15
-# The share of a count's moves for each run on it.
-RUN_SHARES = (0.1, 0.3, 0.6)
-# A level that is given this much has all its runs, even after a barren one.
-MAIN_EFFORT = 10
+# The share of the effort for HiGHS, in a week that is small enough, and for the blend's bound.
+EXACT_SHARE, BOUND_SHARE = 0.5, 0.1
+# The pairs of a case and a start that the Lagrangian bound prices for each second of effort.
+PRICED_STARTS_PER_SECOND = 300_000_000
+# A level has at most this many moves, times its effort, for each pair of cases that no promise holds. Even
+# the smallest week counts as having EXTRA_CASES.
+MOVES_PER_PAIR, EXTRA_CASES = 15, 6
+# The share of a level's moves for each run on it. A sum that stays short is often out of reach, so it gets
+# the longer runs only while they gain, unless its effort is at least MAIN_EFFORT.
+RUN_SHARES, MAIN_EFFORT = (0.1, 0.3, 0.6), 10
+# A waiting list is long if it has more than twice the placed cases, and this many more.
+LONG_LIST_EXTRA = 10
 # A list is safe to add to while it keeps this many times the usual slack, and is at most this full.
 SAFE_SLACKS, FULLEST_SAFE = 2, 0.8
+# In a case's density, the best margin counts for this share of the best score.
+MARGIN_SHARE = 0.01
+# Densities are whole numbers up to this.
+MOST_DENSITY = 1e6
 
 
 @dataclass(frozen=True)
 class Solution:
+    """A valid plan, why each other case is not in it, and how far from the best it may be."""
+
     objective: o.Objective
     placements: tuple[Placement, ...]
     left_out: tuple[LeftOut, ...]
-    # By level, in the aims' whole numbers.
+    # By level, in the aims' whole numbers. A bound holds among the plans that are best in the earlier levels.
     score: list[int]
     bounds: dict[int, int]
 
@@ -48,30 +62,31 @@ class Solution:
 
 
 class Solver:
+    """Solves one objective's problem, and can then amend the solution."""
+
     def __init__(self, objective: o.Objective) -> None:
         self._objective, self._aims = objective, objective.aims
         self._encoding = Encoding(objective)
-        self._tables, self._searcher = self._encoding.tables, Searcher(self._encoding)
-        self._alone = self._searcher.survey(np.arange(len(objective.cases)))
-        self._viable = np.flatnonzero(self._is_viable())
+        self._data, self._search = self._encoding.data, LocalSearch(self._encoding)
+        # What blocks each case in an empty week.
+        self._alone = self._search.probe(np.arange(len(objective.cases)))
+        self._fits_alone = self._alone["check"] == FITS
+        self._viable = np.flatnonzero(self._prepare_cases())
         self._bounds: dict[int, int] = {}
-        self._moves = 0.0
+        self._moves_left = 0.0
 
     def solve(self, deadline: Deadline, start: Sequence[Placement] | None = None, first: int = 0) -> Solution:
         """From nothing, or from a plan whose levels before `first` are settled."""
-        searcher, viable = self._searcher, self._viable
+        search, objective = self._search, self._objective
         if start is None:
-            Pins(searcher).place(deadline)
+            Pins(search).place(deadline)
         else:
-            searcher.restore(self._encoding.spots_of(start))
-        cases = [self._objective.cases[n] for n in viable.tolist()]
-        is_exact = is_small(
-            self._objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds)
-        )
-        searching = deadline.part(0.5) if is_exact else deadline
-        self._moves = MOVES_PER_SECOND * searching.seconds
-        self._bounds = dict(enumerate(searcher.score[:first]))
-        objective = self._objective
+            search.restore(self._encoding.encode(start))
+        cases = [objective.cases[n] for n in self._viable.tolist()]
+        is_exact = is_small(objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds))
+        searching = deadline.part(1 - EXACT_SHARE) if is_exact else deadline
+        self._moves_left = MOVES_PER_SECOND * searching.seconds
+        self._bounds = dict(enumerate(search.score[:first]))
         if start is None and objective.admitted and not (objective.promised or objective.problem.keeps_lists):
             first = self._begin_with_lists(searching)
         for level in range(first, len(self._aims)):
@@ -79,232 +94,220 @@ class Solver:
         if is_exact and self._proven < len(self._aims) and not deadline.expired:
             from orpipe.solvers.plan.exact.solve import optimise
 
-            plan = self._encoding.placements_of(searcher.board.spots)
-            best, bounds = optimise(self._objective, cases, plan, self._proven, deadline.part(0.5))
-            searcher.restore(self._encoding.spots_of(best))
+            plan = self._encoding.decode(search.state.placements)
+            best, bounds = optimise(objective, cases, plan, self._proven, deadline.part(EXACT_SHARE))
+            search.restore(self._encoding.encode(best))
             self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
-        for level in (at.SURGEON_PAIRS, at.EARLY)[: 1 + self._objective.problem.keeps_lists]:
-            self._search(len(searcher.score) + level, self._rivals(viable), math.inf, deadline)
+        for level in (SURGEON_PAIRS, EARLY_STARTS) if objective.problem.keeps_lists else (SURGEON_PAIRS,):
+            self._anneal(len(search.score) + level, self._contenders(self._viable), math.inf, deadline)
         self._top_up()
         return self._solution()
 
     def without(self, solution: Solution, case_ids: Collection[str]) -> Solution:
         """The solution less these cases, with the reasons that hold once they are out."""
-        self._searcher.restore(
-            self._encoding.spots_of(p for p in solution.placements if p.case_id not in case_ids)
-        )
+        kept = (p for p in solution.placements if p.case_id not in case_ids)
+        self._search.restore(self._encoding.encode(kept))
         self._bounds = dict(solution.bounds)
         return self._solution()
 
     def brought_forward(self, solution: Solution) -> Solution:
         """Gives each late case, the most urgent first, the first day that has room as the plan stands."""
-        searcher, problem = self._searcher, self._objective.problem
-        urgency, before = problem.week.urgency, self._encoding.spots_of(solution.placements)
-        searcher.restore(before)
+        search, problem = self._search, self._objective.problem
+        urgency, before = problem.week.urgency, self._encoding.encode(solution.placements)
+        search.restore(before)
         late = [p.case_id for p in solution.placements if urgency.is_late(p.case_id, p.date)]
         for case_id in sorted(late, key=lambda case_id: -urgency.priorities[case_id]):
             if case_id in self._objective.promised or not problem.keeps_level:
-                searcher.bring_forward(self._encoding.numbers[case_id])
-        if np.array_equal(before[:, at.SESSION], searcher.board.spots[:, at.SESSION]):
+                search.bring_forward(self._encoding.numbers[case_id])
+        if np.array_equal(before[:, col.SESSION], search.state.placements[:, col.SESSION]):
             return solution
         self._bounds = dict(solution.bounds)
         self._top_up()
         self._keep_bounds_of(solution.score)
         return self._solution()
 
-    def _solution(self) -> Solution:
-        searcher = self._searcher
-        placements = self._encoding.placements_of(searcher.board.spots)
-        return Solution(self._objective, placements, self._left_out(), searcher.score, self._bounds)
-
-    def _top_up(self) -> None:
-        self._searcher.fill(self._viable, is_thorough=True)
-        if self._objective.problem.keeps_lists:
-            self._restore_lengths()
-
-    def _keep_bounds_of(self, score: Sequence[int]) -> None:
-        """After a change that no aim asked for, a bound holds only as far as the levels are as they were."""
-        now = self._searcher.score
-        self._bounds = {n: bound for n, bound in self._bounds.items() if now[: n + 1] == score[: n + 1]}
-
     def has_late(self, placements: Sequence[Placement]) -> bool:
         """Whether any due case would fare better in an otherwise empty week."""
-        urgency, numbers = self._objective.problem.week.urgency, self._encoding.numbers
-        dates, ideal = {p.case_id: p.date for p in placements}, self._tables.ideal
-        level, is_viable = self._objective.level("due_priority"), self._alone["test"] == FITS
-        return any(
-            is_viable[n]
-            if c not in dates
-            else dates[c] > last and ideal[n, level] > self._tables.otherwise[n, level]
-            for c, last in urgency.last_days.items()
-            for n in [numbers[c]]
+        dates, level = {p.case_id: p.date for p in placements}, self._objective.level("due_priority")
+        for case_id, last_day in self._objective.problem.week.urgency.last_days.items():
+            number = self._encoding.numbers[case_id]
+            if case_id not in dates and self._fits_alone[number]:
+                return True
+            is_late = dates.get(case_id, last_day) > last_day
+            if is_late and self._data.ideal[number, level] > self._data.otherwise[number, level]:
+                return True
+        return False
+
+    def _solution(self) -> Solution:
+        placements = self._encoding.decode(self._search.state.placements)
+        return Solution(self._objective, placements, self._left_out(), self._search.score, self._bounds)
+
+    @property
+    def _proven(self) -> int:
+        """How many levels, from the first, are at their bounds."""
+        score = self._search.score
+        return next((n for n in range(len(self._aims)) if self._bounds.get(n) != score[n]), len(self._aims))
+
+    def _prepare_cases(self) -> Mask:
+        """Sets each case's ideal, tier and density from what an empty week allows. Returns which may go."""
+        data, objective, tiers, links = (
+            self._data,
+            self._objective,
+            self._data.cases["tier"],
+            self._data.links,
         )
+        for level in (level for level, aim in enumerate(self._aims) if aim.days):
+            own = np.flatnonzero(data.ideal[:, level])
+            misses = own[self._search.probe(own, data.counted[own, level])["check"] != FITS]
+            data.ideal[misses, level] = data.otherwise[misses, level]
+        tiers[:] = np.argmax(np.column_stack([data.ideal > 0, np.ones(len(tiers))]), axis=1)
+        # Viability passes down each chain of links, and tiers pass up. No case of a cycle is ever reached.
+        is_viable, known = self._fits_alone.copy(), None
+        is_viable[links["follower"]] = False
+        while known != (known := (is_viable.sum(), tiers.sum())):
+            np.minimum.at(tiers, links["before"], tiers[links["follower"]])
+            waiting = links["follower"][~is_viable[links["before"]]]
+            is_viable[:] = self._fits_alone & ~np.isin(np.arange(len(tiers)), waiting)
+        scores = np.array(list(objective.scores.values()))
+        margins = np.array([case.margin for case in objective.cases])
+        value = scores / (scores.max(initial=0) or 1) + MARGIN_SHARE * margins.clip(0) / margins.max(
+            initial=1
+        )
+        density = value / np.ceil(data.cases["shortest"] / data.slot)
+        data.cases["density"] = 1 + MOST_DENSITY * density / (density.max(initial=0) or 1)
+        self._search.set_target(0)
+        if objective.problem.keeps_lists:
+            return is_viable & (tiers < objective.score_level)
+        return is_viable & ((tiers < objective.level("margin")) | (margins >= 0))
 
     def _begin_with_lists(self, deadline: Deadline) -> int:
         """Lays out the admitted lists whole, unless that costs an urgent case. Returns the next level."""
-        searcher, urgent = self._searcher, self._objective.urgent_levels
-        starts, pinned = listed_starts(self._objective), searcher.board.spots.copy()
-        searcher.lay_out(starts)
+        search, urgent = self._search, self._objective.urgent_levels
+        starts, pinned = listed_starts(self._objective), search.snapshot()
+        search.lay_out(starts)
         for level in range(urgent):
             self._raise(level, deadline)
         if self._proven < urgent:
-            listed, score, bounds = searcher.board.spots.copy(), searcher.score, dict(self._bounds)
-            searcher.restore(pinned)
+            listed, score, bounds = search.snapshot(), search.score, dict(self._bounds)
+            search.restore(pinned)
             for level in range(urgent):
                 self._raise(level, deadline)
-            if searcher.score[:urgent] > score[:urgent]:
-                searcher.lay_out(starts)
+            if search.score[:urgent] > score[:urgent]:
+                search.lay_out(starts)
             else:
-                searcher.restore(listed)
+                search.restore(listed)
                 self._bounds = bounds
         return urgent
+
+    def _raise(self, level: int, deadline: Deadline) -> None:
+        """Fills greedily for one level, bounds it, and anneals it if it is short of the bound."""
+        search, data, aim, viable = self._search, self._data, self._aims[level], self._viable
+        search.set_target(level)
+        pool = viable[(data.cases["tier"][viable] <= level) | search.is_placed[viable]]
+        if aim.measure in (o.PLACED, o.BLEND):
+            if level < self._objective.score_level:
+                search.fill(pool[data.cases["best_day"][pool] != NONE], on_best_day=True)
+            search.fill(pool)
+        if level >= self._objective.level("margin") and aim.name != "margin":
+            pool = self._contenders(pool)
+        is_certain = certain_cases(data.ideal[viable], search.score, min(self._proven, level))
+        if aim.measure == o.BLEND:
+            self._bound_blend(level, pool, is_certain, deadline.part(BOUND_SHARE))
+        else:
+            self._bounds[level] = knapsack_bound(data, viable, is_certain, level)
+        if search.score[level] < (goal := self._bounds.get(level, math.inf)):
+            self._anneal(level, pool, goal, deadline)
+            value = search.score[level] * aim.unit
+            deadline.report(f"{search.is_placed.sum()} cases placed; {aim.name} {value:,.10g}")
+
+    def _is_long(self, pool: Ints) -> bool:
+        return bool(len(pool) > 2 * self._search.is_placed[pool].sum() + LONG_LIST_EXTRA)
+
+    def _contenders(self, pool: Ints) -> Ints:
+        """Once the cases are chosen from a long list, only those worth as much as a placed one can get in."""
+        if not self._is_long(pool):
+            return pool
+        sums = [level for level, aim in enumerate(self._aims) if aim.measure == o.PLACED and not aim.days]
+        worths = np.unique(self._data.worth[pool][:, sums], axis=0, return_inverse=True)[1].ravel()
+        return pool[np.isin(worths, worths[self._search.is_placed[pool]])]
+
+    def _anneal(self, level: int, pool: Ints, goal: float, deadline: Deadline) -> None:
+        """The moves grow with the square of the cases that no promise holds, up to the level's share."""
+        search, cases, objective = self._search, self._data.cases, self._objective
+        efforts = [search.parameters_at(n).effort for n in range(level, max(level, len(self._aims)) + 1)]
+        is_held = (search.state.placements[:, col.START] == cases["anchor"]) & (cases["details"] > 0)
+        free = EXTRA_CASES + (search.is_placed & ~is_held).sum()
+        free += objective.displaces * math.sqrt(len(objective.promised))
+        moves = min(self._moves_left * (efforts[0] / sum(efforts)), efforts[0] * MOVES_PER_PAIR * free**2)
+        # The blend, the tie-breaks and the choice of cases from the whole list gain most from one long run.
+        is_choosing = objective.problem.admissions is None and level == objective.score_level
+        is_sum = level < len(self._aims) and self._aims[level].measure != o.BLEND and not is_choosing
+        for share in RUN_SHARES if is_sum else (1,):
+            before = search.score[level]
+            self._moves_left -= search.improve(level, pool, goal, moves * share, deadline)
+            if share != RUN_SHARES[0] and search.score[level] == before and efforts[0] < MAIN_EFFORT:
+                return
+
+    def _bound_blend(self, level: int, pool: Ints, is_certain: Mask, deadline: Deadline) -> None:
+        """Also sets each case's ideal blend. With a long list no bound would be of use, so it sets none."""
+        data, viable, search = self._data, self._viable, self._search
+        relaxation = Relaxation(data, self._encoding.ledger.left)
+        is_bounded = len(pool) == len(viable) <= 2 * search.is_placed.sum() + LONG_LIST_EXTRA
+        cases = viable if is_bounded else pool[search.is_placed[pool]]
+        data.ideal[cases, level] = relaxation.best_blends(cases)
+        if not is_bounded:
+            return
+        bound, known = knapsack_bound(data, viable, is_certain, level), search.score[level]
+        if is_certain.all() and known < bound:
+            rounds = int(PRICED_STARTS_PER_SECOND * deadline.seconds / (len(viable) * len(data.starts)))
+            bound = min(bound, int(relaxation.bound(viable, known, Rounds(Stop(rounds), deadline))))
+        self._bounds[level] = bound
+
+    def _top_up(self) -> None:
+        self._search.fill(self._viable, is_thorough=True)
+        if self._objective.problem.keeps_lists:
+            self._restore_lengths()
 
     def _restore_lengths(self) -> None:
         """A finished list takes no stray case into its slack, and is made up for any case that it lost.
 
         A session that is far emptier than the risk calls for is filled from the waiting list.
         """
-        searcher, cases, sessions = self._searcher, self._tables.cases, self._encoding.theatre.sessions
-        board, objective, before = searcher.board, self._objective, searcher.score
-        lists = (objective.lists.get((objective.problem.week.days[day], s), ()) for day, s in sessions)
-        lengths = np.array([sum(p.minutes for p in own) for own in lists], np.int64)
-        whole, usual = self._encoding.theatre.session_left(), objective.problem.week.ahead.booking.fill
-        safe = whole * min(1 - SAFE_SLACKS * (1 - usual), FULLEST_SAFE)
+        search, cases, objective, before = self._search, self._data.cases, self._objective, self._search.score
+        week, resources = objective.problem.week, self._encoding.resources
+        sessions = [(week.days[day], session) for day, session in resources.sessions]
+        lengths = np.array([sum(p.minutes for p in objective.lists.get(s, ())) for s in sessions], np.int64)
+        whole = resources.session_left()
+        safe = whole * min(1 - SAFE_SLACKS * (1 - week.ahead.booking.fill), FULLEST_SAFE)
         slack = (whole - np.maximum(lengths, safe.astype(np.int64))).clip(0)
-        homes = {p.case_id: key for key, own in objective.lists.items() for p in own}
-        spots, is_bound = board.spots.copy(), cases["tier"] < objective.urgent_levels
-        for n in np.flatnonzero(
-            searcher.is_placed & ~is_bound & (cases["first_link"] == cases["after_link"])
-        ).tolist():
-            day, session = sessions[spots[n, at.SESSION]]
-            if homes.get(objective.cases[n].case_id) not in (
-                None,
-                (objective.problem.week.days[day], session),
-            ):
-                spots[n, at.SESSION] = at.NONE
-        searcher.restore(spots)
-        board.session_left[:] -= slack
-        searcher.fill(self._viable, is_thorough=True)
-        searcher.fill(
-            np.flatnonzero((self._alone["test"] == FITS) & (cases["density"] > 1)), is_thorough=True
-        )
-        board.session_left[:] += slack
+        listed_in = {p.case_id: session for session, own in objective.lists.items() for p in own}
+        is_free = (cases["tier"] >= objective.urgent_levels) & (cases["first_link"] == cases["after_link"])
+        placements = search.snapshot()
+        for n in np.flatnonzero(search.is_placed & is_free).tolist():
+            if listed_in.get(objective.cases[n].case_id) not in (None, sessions[placements[n, col.SESSION]]):
+                placements[n, col.SESSION] = NONE
+        search.restore(placements)
+        search.state.session_left[:] -= slack
+        search.fill(self._viable, is_thorough=True)
+        search.fill(np.flatnonzero(self._fits_alone & (cases["density"] > 1)), is_thorough=True)
+        search.state.session_left[:] += slack
         self._keep_bounds_of(before)
 
-    @property
-    def _proven(self) -> int:
-        score = self._searcher.score
-        return next((n for n in range(len(self._aims)) if self._bounds.get(n) != score[n]), len(self._aims))
-
-    def _is_viable(self) -> Array:
-        """Also sets each case's ideal, tier and density, from what an empty week allows it."""
-        t, objective, is_viable = self._tables, self._objective, self._alone["test"] == FITS
-        for level in (level for level, aim in enumerate(self._aims) if aim.days):
-            own = np.flatnonzero(t.ideal[:, level])
-            misses = own[self._searcher.survey(own, t.counted[own, level])["test"] != FITS]
-            t.ideal[misses, level] = t.otherwise[misses, level]
-        t.cases["tier"] = np.argmax(np.column_stack([t.ideal > 0, np.ones(len(t.cases))]), axis=1)
-        is_fit, links = is_viable.copy(), t.links
-        is_viable[links["follower"]] = False
-        # Down each chain of cases that wait for another. No case of a cycle is ever reached.
-        tiers, known = t.cases["tier"], None
-        while known != (known := (is_viable.sum(), tiers.sum())):
-            np.minimum.at(tiers, links["before"], tiers[links["follower"]])
-            waiting = links["follower"][~is_viable[links["before"]]]
-            is_viable[:] = is_fit & ~np.isin(np.arange(len(is_fit)), waiting)
-        scores = np.array(list(objective.scores.values()))
-        margins = np.array([case.margin for case in objective.cases])
-        value = scores / (scores.max(initial=0) or 1) + 0.01 * margins.clip(0) / margins.max(initial=1)
-        density = value / np.ceil(t.cases["shortest"] / t.slot)
-        t.cases["density"] = 1 + 1e6 * density / (density.max(initial=0) or 1)
-        self._searcher.aim_at(0)
-        if objective.problem.keeps_lists:
-            return is_viable & (t.cases["tier"] < objective.level(objective.score_name))
-        return is_viable & ((t.cases["tier"] < objective.level("margin")) | (margins >= 0))
-
-    def _raise(self, level: int, deadline: Deadline) -> None:
-        searcher, t, aim, viable = self._searcher, self._tables, self._aims[level], self._viable
-        searcher.aim_at(level)
-        pool = viable[(t.cases["tier"][viable] <= level) | searcher.is_placed[viable]]
-        if aim.measure in (o.PLACED, o.BLEND):
-            if level < self._objective.level(self._objective.score_name):
-                searcher.fill(pool[t.cases["home"][pool] != at.NONE], is_at_home=True)
-            searcher.fill(pool)
-        if level >= self._objective.level("margin") and aim.name != "margin":
-            pool = self._rivals(pool)
-        is_certain = certain(t.ideal[viable], searcher.score, min(self._proven, level))
-        if aim.measure == o.BLEND:
-            self._bound_blend(level, pool, is_certain, deadline.part(0.1))
-        else:
-            self._bounds[level] = plain_bound(t, viable, is_certain, level)
-        if searcher.score[level] < (goal := self._bounds.get(level, math.inf)):
-            self._search(level, pool, goal, deadline)
-            value = searcher.score[level] * aim.unit
-            deadline.report(f"{searcher.is_placed.sum()} cases placed; {aim.name} {value:,.10g}")
-
-    def _rivals(self, pool: Array) -> Array:
-        """Once the cases are chosen, only their equals in a long list can still get in."""
-        is_placed = self._searcher.is_placed[pool]
-        if len(pool) <= 2 * is_placed.sum() + 10:
-            return pool
-        sums = [level for level, aim in enumerate(self._aims) if aim.measure == o.PLACED and not aim.days]
-        kinds = np.unique(self._tables.worth[pool][:, sums], axis=0, return_inverse=True)[1].ravel()
-        return pool[np.isin(kinds, kinds[is_placed])]
-
-    def _search(self, level: int, pool: Array, goal: float, deadline: Deadline) -> None:
-        """The moves grow with the square of the cases that no promise holds, up to the level's share."""
-        searcher, t = self._searcher, self._tables
-        efforts = [searcher.style(n).effort for n in range(level, max(level, len(self._aims)) + 1)]
-        is_kept = searcher.board.spots[:, at.START] == t.cases["anchor"]
-        free = 6 + (searcher.is_placed & ~(is_kept & (t.cases["details"] > 0))).sum()
-        free += self._objective.displaces * math.sqrt(len(self._objective.promised))
-        share = efforts[0] / sum(efforts)
-        moves = min(self._moves * share, efforts[0] * MOVES_PER_PAIR * free**2)
-        # A sum that stays short is often out of reach, so it gets longer runs only while they gain.
-        is_choosing = self._objective.problem.admissions is None and level == self._objective.level(
-            self._objective.score_name
-        )
-        is_sum = level < len(self._aims) and t.measures[level] != o.BLEND and not is_choosing
-        for part in RUN_SHARES if is_sum else (1,):
-            before = searcher.score[level]
-            self._moves -= searcher.improve(level, pool, goal, moves * part, deadline)
-            if part != RUN_SHARES[0] and searcher.score[level] == before and efforts[0] < MAIN_EFFORT:
-                return
-
-    def _bound_blend(self, level: int, pool: Array, is_certain: Array, deadline: Deadline) -> None:
-        """Also tells the search each case's best blend. With many cases waiting, no bound would be of use."""
-        t, viable = self._tables, self._viable
-        relaxation = Relaxation(t, self._encoding.ledger.left)
-        cases = (
-            viable
-            if len(pool) == len(viable) <= 2 * self._searcher.is_placed.sum() + 10
-            else pool[self._searcher.is_placed[pool]]
-        )
-        t.ideal[cases, level] = relaxation.best_blends(cases)
-        if cases is viable:
-            self._bounds[level], known = (
-                plain_bound(t, viable, is_certain, level),
-                self._searcher.score[level],
-            )
-            if is_certain.all() and known < self._bounds[level]:
-                rounds = int(PRICED_SPOTS_PER_SECOND * deadline.seconds / (len(viable) * len(t.starts)))
-                self._bounds[level] = min(
-                    self._bounds[level], int(relaxation.bound(viable, known, Effort(deadline, rounds)))
-                )
+    def _keep_bounds_of(self, score: Sequence[int]) -> None:
+        """After a change that no aim asked for, a bound holds only as far as the levels are as they were."""
+        now = self._search.score
+        self._bounds = {n: bound for n, bound in self._bounds.items() if now[: n + 1] == score[: n + 1]}
 
     def _left_out(self) -> tuple[LeftOut, ...]:
-        searcher, cases = self._searcher, self._objective.cases
-        waiting, reasons = np.flatnonzero(~searcher.is_placed), Reasons(searcher)
-        blockers = self._alone[waiting]
-        fits_alone = blockers["test"] == FITS
-        blockers[fits_alone] = searcher.survey(waiting[fits_alone])
-        of_shape: dict[int, LeftOut] = {}
+        waiting, reasons = np.flatnonzero(~self._search.is_placed), Reasons(self._search)
+        blockers, fits_alone = self._alone[waiting], self._fits_alone[waiting]
+        blockers[fits_alone] = self._search.probe(waiting[fits_alone])
+        kinds = self._data.cases["kind"][waiting].tolist()
+        of_kind: dict[int, LeftOut] = {}
         left_out = []
-        for place, (number, shape) in enumerate(
-            zip(waiting.tolist(), self._tables.cases["shape"][waiting].tolist(), strict=True)
-        ):
-            # The words of a limit can differ between cases of one shape.
-            if shape not in of_shape or not fits_alone[place]:
-                of_shape[shape] = reasons.of(number, blockers[place], not fits_alone[place])
-            left_out.append(replace(of_shape[shape], case_id=cases[number].case_id))
+        for position, (number, kind) in enumerate(zip(waiting.tolist(), kinds, strict=True)):
+            # Cases of one kind share a reason, but the words of a limit that bars them outright can differ.
+            if kind not in of_kind or not fits_alone[position]:
+                of_kind[kind] = reasons.of(number, blockers[position], not fits_alone[position])
+            left_out.append(replace(of_kind[kind], case_id=self._objective.cases[number].case_id))
         return tuple(left_out)

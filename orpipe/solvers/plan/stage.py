@@ -1,4 +1,4 @@
-"""Room, start and crew for the week."""
+"""Runs the stage: solves the week, checks the plan, and gives its rows, figures and warnings."""
 
 import datetime as dt
 from collections.abc import Callable, Iterator, Sequence
@@ -20,8 +20,8 @@ from orpipe.solvers.plan.figures import check, figures
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.plan.search.encoding import Encoding
-from orpipe.solvers.plan.search.pricing import Relaxation
-from orpipe.solvers.plan.search.searcher import Searcher
+from orpipe.solvers.plan.search.lagrangian import Relaxation
+from orpipe.solvers.plan.search.local_search import LocalSearch
 from orpipe.solvers.plan.solve import Solution, Solver
 from orpipe.solvers.week.lists import Refine
 from orpipe.solvers.week.week import Week
@@ -29,6 +29,13 @@ from orpipe.solvers.week.week import Week
 # The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
 SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 92}
 SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
+# With a front, the share of the effort for its sweep.
+FRONT_SHARE = 0.5
+# Where lists are chosen against drawn durations: the shares for a draft, for refining it, and for the plan.
+DRAFT_SHARE, REFINE_SHARE, FINAL_SHARE = 0.4, 0.4, 0.2
+# The further effort for a plan in which promises give way to due cases.
+DISPLACING_SHARE = 0.5
+# The cases that a warning lists.
 MOST_NAMED = 10
 
 # Names the cases to leave out of a plan.
@@ -36,14 +43,16 @@ Trim = Callable[[Sequence[Placement]], Sequence[str]]
 
 
 def warm_up() -> None:
+    """Compiles or loads the kernels."""
     nothing = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings.model_validate({}))
     encoding = Encoding(Objective(problem, ()))
-    Searcher(encoding).warm_up()
-    Relaxation(encoding.tables, encoding.ledger.left).best_blends(np.zeros(0, np.int64))
+    LocalSearch(encoding).warm_up()
+    Relaxation(encoding.data, encoding.ledger.left).best_blends(np.zeros(0, np.int64))
 
 
 def default_time_limit(problem: PlanProblem) -> float:
+    """In seconds, by the size of the week."""
     week, seconds = problem.week, SECONDS_ALONE if problem.admissions is None else SECONDS_AFTER_BEDS
     open_minutes = sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
     needed = sum(week.hospital.room_minutes(case, case.surgeon_id) for case in week.waiting)
@@ -56,20 +65,18 @@ def default_time_limit(problem: PlanProblem) -> float:
 def run(
     problem: PlanProblem, deadline: Deadline, refine: Refine | None = None, trim: Trim | None = None
 ) -> Outcome:
-    week, solving = problem.week, deadline.part(0.5) if problem.settings.front else deadline
+    """Plans the week. `refine` chooses the lists against drawn durations, and `trim` drops risky cases.
+
+    Raises InputError if the pins cannot all be kept.
+    """
+    week, solving = problem.week, deadline.part(1 - FRONT_SHARE) if problem.settings.front else deadline
     if refine:
-        _, draft = _solve(problem, solving.part(0.4))
+        _, draft = _solve(problem, solving.part(DRAFT_SHARE))
         scores = {c.case_id: draft.objective.scores[c.case_id] for c in week.waiting if not week.obstacle(c)}
-        lists = {
-            Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu): week.scope.session_of(
-                p
-            )
-            for p in draft.placements
-        }
-        problem = replace(
-            problem, admissions=tuple(refine(lists, scores, solving.part(0.4))), keeps_lists=True
-        )
-    solver, solution = _solve(problem, solving.part(0.2 if refine else 1))
+        lists = {_admission(p): week.scope.session_of(p) for p in draft.placements}
+        admissions = tuple(refine(lists, scores, solving.part(REFINE_SHARE)))
+        problem = replace(problem, admissions=admissions, keeps_lists=True)
+    solver, solution = _solve(problem, solving.part(FINAL_SHARE if refine else 1))
     if trim and (risky := set(trim(solution.placements))):
         solution = solver.without(solution, risky)
     placements = solution.placements
@@ -82,7 +89,7 @@ def run(
         "weekly_staff": _staff_rows(placements),
         "bed_occupancy": occupancy_rows(week.hospital, week.monday, placements),
     }
-    plans = front.sweep(solution, deadline.part(0.5)) if problem.settings.front else []
+    plans = front.sweep(solution, deadline.part(FRONT_SHARE)) if problem.settings.front else []
     rows |= _front_rows(solution, [plan for plan in plans if plan is placements or not (trim and trim(plan))])
     first_open = solution.first_open
     return Outcome(
@@ -108,10 +115,14 @@ def _solve(problem: PlanProblem, deadline: Deadline) -> tuple[Solver, Solution]:
 
     if objective.promised and solver.has_late(solution.placements):
         rival = Solver(replace(objective, displaces=True))
-        other = rival.solve(deadline.part(0.5), solution.placements)
+        other = rival.solve(deadline.part(DISPLACING_SHARE), solution.placements)
         if for_the_due(other) > for_the_due(solution):
             solver, solution = rival, other
     return solver, solver.brought_forward(solution)
+
+
+def _admission(p: Placement) -> Admission:
+    return Admission(p.case_id, p.date, p.room_id or "", p.ward, p.surgeon_id, p.icu)
 
 
 def _plan_rows(placements: Sequence[Placement]) -> list[Row]:

@@ -1,4 +1,13 @@
-"""The whole problem as a time-indexed Pyomo model, with every person named. A method to each primitive."""
+"""The whole problem as a time-indexed integer program in Pyomo, with every person named.
+
+A *timing* t is a case c with one surgeon and one start, and takes d(t) minutes. The binary x(t, s) puts it in
+session s, w(t, m) gives it mode m, such as a ward, and y(t, p, u) gives person p the duty u. X(t) is the sum
+of x(t, s) over the sessions. Each method of `PlanModel` that yields rows states them.
+
+Numbers in brackets are those of the constraints in da Silva's thesis, which docs/stages/plan.md cites. Hours,
+fitted rooms, shifts and skills (5, 7, 8, 14), eligibility and time away need no rows, since no variable
+exists that breaks them.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -8,12 +17,12 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from pyomo.environ import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 
 from orpipe.model.entities import ALL_DUTIES, DUTIES_OF_ROLE, Case, Duty, Session
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.kinds import LATEST, Mode, PersonBudget
 from orpipe.model.schedules import Member, Placement
-from orpipe.solvers.highs.algebra import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 from orpipe.solvers.plan.exact.timings import is_present, timings
 from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.objective import Objective
@@ -35,11 +44,12 @@ class Timing:
 
     @property
     def is_chosen(self) -> Any:
+        """X(t)."""
         return quicksum(self.sessions.values())
 
 
 class PlanModel:
-    """Eligibility, hours, time away and skills hold because no variable exists that breaks them."""
+    """The model for these cases. With fewer `duties` it leaves part of each crew out, and is a relaxation."""
 
     def __init__(
         self, objective: Objective, cases: Sequence[Case], duties: Sequence[Duty] = ALL_DUTIES
@@ -80,6 +90,10 @@ class PlanModel:
                     self.model.rules.add(self.model.choice.add() >= 2)
 
     def whole(self) -> Iterator[Any]:
+        """A case is done once at most (4, 6, 9, 10), with a mode and a full crew (15 to 20).
+
+        Σt X(t) ≤ 1; Σm w(t, m) = X(t); Σp y(t, p, u) = need(c, u) X(t).
+        """
         for own in self.of_case.values():
             yield quicksum(timing.is_chosen for timing in own) <= 1
         for timing in self.timings:
@@ -91,6 +105,7 @@ class PlanModel:
                     yield joined == needed * timing.is_chosen
 
     def pins(self) -> Iterator[Any]:
+        """A booked case is done, with the people given: Σt X(t) = 1; Σ y(t, p, u) = 1."""
         for case_id in filter(self.of_case.__contains__, self.objective.pinned):
             yield quicksum(timing.is_chosen for timing in self.of_case[case_id]) == 1
             for who in filter(self.hospital.people.__contains__, self.hospital.pins[case_id].staff):
@@ -98,6 +113,7 @@ class PlanModel:
                     yield quicksum(x for t, x in self.work[who] if t.case.case_id == case_id) == 1
 
     def overlap(self) -> Iterator[Any]:
+        """Of the timings of a room or a person that cover a start, one at most is taken (5, 11 to 13)."""
         rooms: dict[str, list[tuple[Timing, Any]]] = defaultdict(list)
         for (_, session), uses in self.lists.items():
             rooms[session.room_id] += uses
@@ -105,12 +121,14 @@ class PlanModel:
             yield from _one_at_a_time([(t.moments[0], t.moments[3], x) for t, x in uses])
 
     def apart(self) -> Iterator[Any]:
+        """Two people are kept apart: y(t, p, u) + y(t, q, v) ≤ 1."""
         for timing in self.timings:
             for (one, x), (other, y) in combinations(timing.members.items(), 2):
                 if other.staff_id in self.book.apart_from(one.staff_id):
                     yield x + y <= 1
 
     def timed(self) -> Iterator[Any]:
+        """A timed resource has its units at each start and each fall in stock: Σ units X(t) ≤ stock."""
         for timed in self.book.timed:
             free = free_units(self.book, timed)
             holds = [(t, hold) for t in self.timings if (hold := timed.holds.get(t.case.case_id))]
@@ -120,6 +138,7 @@ class PlanModel:
                 yield quicksum(taken) <= (int(free[minute]) if minute < len(free) else 0)
 
     def budgets(self) -> Iterator[Any]:
+        """Σ amount w(t, m) ≤ what an account has left (24), and likewise for people and sessions."""
         charges = defaultdict(list)
         for timing in self.timings:
             for mode, x in timing.modes.items():
@@ -136,6 +155,7 @@ class PlanModel:
                 yield quicksum(t.bare.minutes * x for t, x in uses) <= budget.left
 
     def gaps(self) -> Iterator[Any]:
+        """A surgeon pauses between surgeries, and a person's rest parts their cases of two dates."""
         for who, work in self.work.items():
             if (pause := self.book.pause_minutes) and self.hospital.people[who].role == "surgeon":
                 yield from _one_at_a_time([(t.moments[1], t.moments[2] + pause, x) for t, x in work])
@@ -144,6 +164,7 @@ class PlanModel:
                 yield from self._one_group_at_a_time(spans)
 
     def orders(self) -> Iterator[Any]:
+        """Ranks hold on each list. A follower has X(t) ≤ Σ X over the other's timings that end in time."""
         for uses in self.lists.values():
             # Those up to a rank hold the session until they start, and the others from their start.
             for rank in sorted({self.book.rank(t.case) for t, _ in uses})[:-1]:

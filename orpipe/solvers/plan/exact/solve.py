@@ -11,7 +11,10 @@ from orpipe.solvers.plan.exact.model import PlanModel
 from orpipe.solvers.plan.exact.timings import CELLS_PER_SECOND, MOST_CELLS, is_small
 from orpipe.solvers.plan.objective import Objective
 
+# The branch-and-bound nodes for each second of effort.
 NODES_PER_SECOND = 200
+# A model with no objective is far easier, so it may have this many cells.
+MOST_FEASIBILITY_CELLS = 10 * MOST_CELLS
 
 
 def optimise(
@@ -47,9 +50,8 @@ def place_all(
     """A plan with all the pinned among these cases, if one is found, and whether none can exist."""
     # Most contradictions show with part of the crew, or none, in a far smaller model.
     for duties in (ALL_DUTIES[:1], ALL_DUTIES[:2], ALL_DUTIES):
-        if not is_small(
-            objective.problem, cases, min(10 * MOST_CELLS, CELLS_PER_SECOND * deadline.seconds), duties
-        ):
+        most_cells = min(MOST_FEASIBILITY_CELLS, CELLS_PER_SECOND * deadline.seconds)
+        if not is_small(objective.problem, cases, most_cells, duties):
             return None, False
         model = PlanModel(objective, cases, duties)
         result = Mip(model.model).solve(deadline, seed=objective.problem.settings.seed)

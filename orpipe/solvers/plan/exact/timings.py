@@ -10,8 +10,10 @@ from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.week.week import Week
 
+# A model's size is in cells: each variable counts CELLS_PER_VARIABLE, and one for each slot that it covers.
 # Building takes a fraction of a second at this size, and HiGHS rarely finishes anything larger.
 MOST_CELLS = 150_000
+# The size that each second of effort allows.
 CELLS_PER_SECOND = 100_000
 CELLS_PER_VARIABLE = 10
 
@@ -37,6 +39,7 @@ def timings(problem: PlanProblem, case: Case, slot: int) -> Iterator[tuple[Place
 
 
 def is_present(week: Week, who: str, p: Placement) -> bool:
+    """Whether the person is on shift, and not away, for all the placement's room time."""
     return week.hospital.is_on_shift(who, p.date, p.room_in, p.room_out) and not any(
         overlap(p.room_in, p.room_out, away.start, away.end) for away in week.book.away("person", who, p.date)
     )

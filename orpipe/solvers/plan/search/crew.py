@@ -1,161 +1,187 @@
 """Names the assistants, anaesthetists and nurses for a case at a given time."""
 
-from orpipe.solvers.plan.search import layout as at
-from orpipe.solvers.plan.search.board import first_occupant, has_time, is_free, point_at, point_before
-from orpipe.solvers.plan.search.layout import FITS, NONE, Array, Board, Record, Tables
+from orpipe.solvers.arrays import NONE, Ints
+from orpipe.solvers.plan.search import checks, flags
+from orpipe.solvers.plan.search import columns as col
+from orpipe.solvers.plan.search.layout import UNLIMITED, CaseRow, ProblemData, State
+from orpipe.solvers.plan.search.parameters import STEPS_TO_CONSIDER_PERSON
+from orpipe.solvers.plan.search.state import first_occupant, has_time, is_free, point_at, point_before
 from orpipe.solvers.search.chance import below, uniform
 from orpipe.solvers.search.compiling import inline, inner
 
-# In a move, a group is searched only until it has enough free people, or this many to spare.
-CHOICE = 4
+# In a move, a role is searched until it has just enough free people or, as often, this many to spare.
+SPARE_CANDIDATES = 4
+# The terms of a person's merit, to which chance adds up to 1. Each of the first three outweighs all after it.
+PINNED_MERIT, PROMISED_MERIT, PREFERRED_MERIT = 4e6, 2e4, 1e2
+# For the least versatile, so that those who can do more stay free.
+SPECIALIST_MERIT = 2
+# For working on in one session, or else for having no other that day. Both leave the others' time whole.
+SAME_SESSION_MERIT, NO_SESSION_MERIT = 4, 2
+# For each case of theirs that this one touches, in its room or in another.
+ADJACENT_HERE_MERIT, ADJACENT_ELSEWHERE_MERIT = 2, 1
 
 
 @inner
-def gap_blocker(t: Tables, b: Board, index: int, spot: Array, person: int) -> int:
-    """Whether a free person's other cases leave them their pause and their rest."""
-    pause, rest = t.pause if person < t.groups[1] else 0, t.rests[person]
-    start, end, reach = spot[at.START], spot[at.START] + spot[at.MINUTES], max(pause, rest)
+def gap_blocker(data: ProblemData, state: State, index: int, placement: Ints, person: int) -> int:
+    """FITS if a free person's other cases leave them their pause and their rest, or else the failed check."""
+    pause, rest = data.pause if person < data.groups[1] else 0, data.rests[person]
+    start, end, reach = placement[col.START], placement[col.START] + placement[col.MINUTES], max(pause, rest)
     if not reach:
-        return FITS
-    after = point_at(t, end + reach)
-    other = first_occupant(t, b, person, max(0, point_at(t, start - reach) - 1), after)
+        return checks.FITS
+    after = point_at(data, end + reach)
+    other = first_occupant(data, state, person, max(0, point_at(data, start - reach) - 1), after)
     while other != NONE:
-        near = b.spots[other]
-        earlier, later = (other, index) if near[at.START] < start else (index, other)
-        gap = max(near[at.START] - end, start - near[at.START] - near[at.MINUTES])
-        if t.cases[earlier].cleanup + gap + t.cases[later].prep < pause:
-            return at.NO_PAUSE
-        if gap < rest and near[at.DATE] != spot[at.DATE]:
-            return at.NO_REST
-        other = first_occupant(t, b, person, near[at.AFTER], after)
-    return FITS
+        near = state.placements[other]
+        earlier, later = (other, index) if near[col.START] < start else (index, other)
+        gap = max(near[col.START] - end, start - near[col.START] - near[col.MINUTES])
+        if data.cases[earlier].cleanup + gap + data.cases[later].prep < pause:
+            return checks.NO_PAUSE
+        if gap < rest and near[col.DAY] != placement[col.DAY]:
+            return checks.NO_REST
+        other = first_occupant(data, state, person, near[col.AFTER], after)
+    return checks.FITS
 
 
 @inline
-def can_join(t: Tables, b: Board, index: int, spot: Array, person: int) -> bool:
+def can_join(data: ProblemData, state: State, index: int, placement: Ints, person: int) -> bool:
+    """Whether a qualified person may be in the case's crew, whoever else is."""
     return (
-        is_free(t, b, person, spot)
-        and has_time(b, person, spot[at.DATE], spot[at.MINUTES])
-        and not t.wishes[index, person] & at.IS_BARRED
-        and not (spot[at.SURGEON] != NONE and t.apart[spot[at.SURGEON], person])
-        and gap_blocker(t, b, index, spot, person) == FITS
+        is_free(data, state, person, placement)
+        and has_time(state, person, placement[col.DAY], placement[col.MINUTES])
+        and not data.relations[index, person] & flags.BARRED
+        and not (placement[col.SURGEON] != NONE and data.apart[placement[col.SURGEON], person])
+        and gap_blocker(data, state, index, placement, person) == checks.FITS
     )
 
 
 @inline
-def is_apart(t: Tables, spot: Array, columns: int, person: int) -> bool:
-    """From anyone in the crew's columns before this one."""
+def is_apart(data: ProblemData, placement: Ints, columns: int, person: int) -> bool:
+    """Whether the person must never work with someone in the crew's columns before this one."""
     found = False
-    for column in range(at.CREW, columns):
-        found |= spot[column] != NONE and t.apart[spot[column], person]
+    for column in range(col.CREW, columns):
+        found |= placement[column] != NONE and data.apart[placement[column], person]
     return found
 
 
 @inner
-def _consider(t: Tables, b: Board, index: int, spot: Array, person: int, count: int) -> int:
-    """Lists the person if they could join, and counts them by their duties in `seats`."""
-    if person == NONE or b.listed[person] == b.mood[0].listing:
+def _consider(data: ProblemData, state: State, index: int, placement: Ints, person: int, count: int) -> int:
+    """Adds the person to the `count` candidates if they could join. Returns the new count."""
+    insertion = state.insertion[0]
+    if person == NONE or state.considered[person] == insertion.crew_search:
         return count
-    b.listed[person] = b.mood[0].listing
-    b.mood[0].steps += at.STEPS_TO_CONSIDER
-    duties = t.duties[t.cases[index].skill, person]
-    if not duties or person == spot[at.SURGEON] or not can_join(t, b, index, spot, person):
+    state.considered[person] = insertion.crew_search
+    insertion.steps += STEPS_TO_CONSIDER_PERSON
+    duties = data.duties[data.cases[index].skill, person]
+    if not duties or person == placement[col.SURGEON] or not can_join(data, state, index, placement, person):
         return count
-    wish = t.wishes[index, person]
-    appeal = 1e6 * (wish & at.IS_PINNED) + 1e4 * (wish & at.IS_PROMISED) + 1e2 * (wish & at.IS_REQUESTED)
-    appeal += 2 * (1 - t.versatility[person]) + uniform(b.random)
-    # Working on without a gap, best in one room, leaves the others' time whole.
-    usual = b.usual[person, spot[at.DATE]]
-    appeal += 4 if usual == spot[at.SESSION] else 2 * (usual == NONE)
-    for point in (point_before(t, spot[at.FIRST]), spot[at.AFTER]):
-        neighbour = b.occupant[person, point]
+    relation = data.relations[index, person]
+    merit = (
+        PINNED_MERIT * (relation & flags.PINNED > 0)
+        + PROMISED_MERIT * (relation & flags.PROMISED > 0)
+        + PREFERRED_MERIT * (relation & flags.PREFERRED > 0)
+    )
+    merit += SPECIALIST_MERIT * (1 - data.versatility[person]) + uniform(state.random)
+    last = state.last_session[person, placement[col.DAY]]
+    merit += SAME_SESSION_MERIT if last == placement[col.SESSION] else NO_SESSION_MERIT * (last == NONE)
+    for point in (point_before(data, placement[col.FIRST]), placement[col.AFTER]):
+        neighbour = state.occupant[person, point]
         if neighbour != NONE:
-            appeal += 2 if neighbour == b.occupant[spot[at.ROOM], point] else 1
-    place = count
-    while place and b.appeals[place - 1] < appeal:
-        b.candidates[place], b.appeals[place] = b.candidates[place - 1], b.appeals[place - 1]
-        place -= 1
-    b.candidates[place], b.appeals[place] = person, appeal
-    b.seats[duties] += 1
+            is_here = neighbour == state.occupant[placement[col.ROOM], point]
+            merit += ADJACENT_HERE_MERIT if is_here else ADJACENT_ELSEWHERE_MERIT
+    candidates, merits, position = state.candidates, state.candidate_merit, count
+    while position and merits[position - 1] < merit:
+        candidates[position], merits[position] = candidates[position - 1], merits[position - 1]
+        position -= 1
+    candidates[position], merits[position] = person, merit
+    state.seats[duties] += 1
     return count + 1
 
 
 @inline
-def _surplus(case: Record, found: Array, group: int) -> int:
-    """Below 0 if those found cannot fill the group's seats."""
-    if group < 2:
-        return found[at.ANAESTHETISES] - case.anaesthetists if group else found[at.ASSISTS] - case.assistants
-    circulators, scrubs = found[at.CIRCULATES] - case.circulators, found[at.SCRUBS] - case.scrubs
-    spare = found[at.NURSES] + circulators + scrubs
-    return spare if found[at.NURSES] + min(circulators, scrubs) >= 0 else -1
+def _surplus(case: CaseRow, found: Ints, group: int) -> int:
+    """How many more candidates a group has than seats. Below 0 if they cannot fill the seats."""
+    if group == 0:
+        return found[flags.ASSISTS] - case.assistants
+    if group == 1:
+        return found[flags.ANAESTHETISES] - case.anaesthetists
+    circulators, scrubs = found[flags.CIRCULATES] - case.circulators, found[flags.SCRUBS] - case.scrubs
+    spare = found[flags.NURSES] + circulators + scrubs
+    return spare if found[flags.NURSES] + min(circulators, scrubs) >= 0 else -1
 
 
 @inner
-def _seat(t: Tables, b: Board, index: int, spot: Array, count: int) -> int:
-    """Takes the best who still fit.
+def _seat(data: ProblemData, state: State, index: int, placement: Ints, count: int) -> int:
+    """Fills the crew with the best candidates who still fit. Returns FITS or the failed check.
 
     People can share the duties unless too many can only circulate, or only scrub. Such sets form a matroid,
-    so it has to step back only for people who are kept apart.
+    so the greedy choice has to backtrack only for people who are kept apart.
     """
-    case, seats = t.cases[index], b.seats
-    seats[at.ASSISTS], seats[at.ANAESTHETISES] = case.assistants, case.anaesthetists
-    seats[at.CIRCULATES], seats[at.SCRUBS] = case.circulators, case.scrubs
-    seats[at.NURSES] = case.circulators + case.scrubs
-    column, place, full = at.CREW, 0, at.CREW + case.assistants + case.anaesthetists + seats[at.NURSES]
+    case, seats = data.cases[index], state.seats
+    seats[flags.ASSISTS], seats[flags.ANAESTHETISES] = case.assistants, case.anaesthetists
+    seats[flags.CIRCULATES], seats[flags.SCRUBS] = case.circulators, case.scrubs
+    seats[flags.NURSES] = case.circulators + case.scrubs
+    full = col.CREW + case.assistants + case.anaesthetists + seats[flags.NURSES]
+    column, position = col.CREW, 0
     while column < full:
-        step = 1 if place < count else -1
+        # A step of -1 unseats the last person, once the candidates have run out.
+        step = 1 if position < count else -1
         if step < 0:
-            if column == at.CREW:
-                return at.KEPT_APART
-            place = b.seated[column - 1]
-        person = b.candidates[place]
-        duties = t.duties[case.skill, person]
-        shared = at.NURSES if duties & at.NURSES else duties
-        if step < 0 or (seats[duties] and seats[shared] and not is_apart(t, spot, column, person)):
+            if column == col.CREW:
+                return checks.KEPT_APART
+            position = state.seated[column - 1]
+        person = state.candidates[position]
+        duties = data.duties[case.skill, person]
+        shared = flags.NURSES if duties & flags.NURSES else duties
+        if step < 0 or (seats[duties] and seats[shared] and not is_apart(data, placement, column, person)):
             if step > 0:
-                spot[column], b.seated[column] = person, place
+                placement[column], state.seated[column] = person, position
             seats[duties] -= step
             seats[shared] -= step * (shared != duties)
             column += step
-        place += 1
+        position += 1
     booked = 0
-    for column in range(at.SURGEON, len(spot)):
+    for column in range(col.SURGEON, len(placement)):
         if column >= full:
-            spot[column] = NONE
-        booked += spot[column] != NONE and t.wishes[index, spot[column]] & at.IS_PINNED > 0
-    return FITS if booked == case.booked else at.NO_BOOKED
+            placement[column] = NONE
+        booked += placement[column] != NONE and data.relations[index, placement[column]] & flags.PINNED > 0
+    return checks.FITS if booked == case.booked else checks.NO_BOOKED
 
 
 @inner
-def pick_crew(t: Tables, b: Board, index: int, spot: Array) -> int:
-    """Fills the spot's crew and returns FITS, or says who is lacking."""
-    case, result = t.cases[index], FITS
-    is_hasty = b.mood[0].move or b.mood[0].is_survey
-    for choice in (CHOICE * below(b.random, 2) if is_hasty else at.UNLIMITED, at.UNLIMITED):
-        b.mood[0].listing += 1
+def pick_crew(data: ProblemData, state: State, index: int, placement: Ints) -> int:
+    """Fills the placement's crew and returns FITS, or returns the check that says who is lacking.
+
+    It asks the case's named people, the session's last crew, the crews of the cases on either side, and then
+    each role from a random person on. If a short search gives no crew, it tries again with everyone.
+    """
+    case, insertion, result = data.cases[index], state.insertion[0], checks.FITS
+    is_short = insertion.move or insertion.is_probe
+    for spare in (SPARE_CANDIDATES * below(state.random, 2) if is_short else UNLIMITED, UNLIMITED):
+        insertion.crew_search += 1
         count = 0
-        for duties in range(len(b.seats)):
-            b.seats[duties] = 0
-        for place in range(case.first_named, case.after_named):
-            count = _consider(t, b, index, spot, t.named[place], count)
-        for column in range(at.CREW, len(spot)):
-            count = _consider(t, b, index, spot, b.regulars[spot[at.SESSION], column], count)
-        for point in (point_before(t, spot[at.FIRST]), spot[at.AFTER]):
-            neighbour = b.occupant[spot[at.ROOM], point]
-            for column in range(at.CREW, len(spot) if neighbour != NONE else 0):
-                count = _consider(t, b, index, spot, b.spots[neighbour, column], count)
+        for duties in range(len(state.seats)):
+            state.seats[duties] = 0
+        for position in range(case.first_named, case.after_named):
+            count = _consider(data, state, index, placement, data.named[position], count)
+        for column in range(col.CREW, len(placement)):
+            person = state.last_crew[placement[col.SESSION], column]
+            count = _consider(data, state, index, placement, person, count)
+        for point in (point_before(data, placement[col.FIRST]), placement[col.AFTER]):
+            neighbour = state.occupant[placement[col.ROOM], point]
+            for column in range(col.CREW, len(placement) if neighbour != NONE else 0):
+                count = _consider(data, state, index, placement, state.placements[neighbour, column], count)
         for group, needed in enumerate((case.assistants, case.anaesthetists, case.circulators + case.scrubs)):
-            first, after = t.groups[group], t.groups[group + 1]
-            person = first + below(b.random, after - first)
+            first, after = data.groups[group], data.groups[group + 1]
+            person = first + below(state.random, after - first)
             for _ in range(after - first if needed else 0):
-                if b.occupant[person, spot[at.FIRST]] == NONE:
-                    if _surplus(case, b.seats, group) >= choice:
+                if state.occupant[person, placement[col.FIRST]] == NONE:
+                    if _surplus(case, state.seats, group) >= spare:
                         break
-                    count = _consider(t, b, index, spot, person, count)
+                    count = _consider(data, state, index, placement, person, count)
                 person = person + 1 if person + 1 < after else first
-            if _surplus(case, b.seats, group) < 0:
-                return at.NO_ASSISTANT + group
-        result = _seat(t, b, index, spot, count)
-        if result == FITS:
+            if _surplus(case, state.seats, group) < 0:
+                return checks.NO_ASSISTANT + group
+        result = _seat(data, state, index, placement, count)
+        if result == checks.FITS:
             break
     return result

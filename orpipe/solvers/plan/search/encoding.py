@@ -1,4 +1,4 @@
-"""Turns a problem into the kernels' tables, and their spots into placements and back."""
+"""Turns a problem into the kernels' arrays, and rows of `State.placements` into placements and back."""
 
 import datetime as dt
 from collections import defaultdict
@@ -6,23 +6,43 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orpipe.model.clock import DAY, absolute
 from orpipe.model.entities import ALL_DUTIES, Case
 from orpipe.model.primitives import arrays
 from orpipe.model.schedules import Member, Placement, place
+from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
 from orpipe.solvers.plan import objective as o
-from orpipe.solvers.plan.search import layout as at
-from orpipe.solvers.plan.search.layout import DAYS, NONE, Array, Board, Tables
-from orpipe.solvers.plan.search.theatre import Theatre
+from orpipe.solvers.plan.search import columns as col
+from orpipe.solvers.plan.search import flags
+from orpipe.solvers.plan.search.layout import (
+    DAYS,
+    EVERY_DAY,
+    EXTRA_LEVELS,
+    UNLIMITED,
+    Blocker,
+    CaseKind,
+    CaseRow,
+    Insertion,
+    Link,
+    Option,
+    ProblemData,
+    State,
+    Window,
+    dtype_of,
+    table_of,
+)
+from orpipe.solvers.plan.search.parameters import START_SPACING_MINUTES
+from orpipe.solvers.plan.search.resources import Resources
 from orpipe.solvers.search.chance import stream
 
 # The starts that a gap may be offered beyond those of its grid.
 MOST_EDGES = 64
 
 
-class _Kinds(dict[Any, tuple[int, Case]]):
-    """Numbers what a table's rows depend on, and keeps a case that has each."""
+class _Rows(dict[Any, tuple[int, Case]]):
+    """Numbers the rows of a table that cases share, by what a row depends on, and keeps a case for each."""
 
     def number(self, key: Hashable, case: Case) -> int:
         return self.setdefault(key, (len(self), case))[0]
@@ -33,109 +53,122 @@ class _Kinds(dict[Any, tuple[int, Case]]):
 
 
 class Encoding:
+    """An objective's problem as `data`. Its cases are numbered in the order of `objective.cases`."""
+
     def __init__(self, objective: o.Objective) -> None:
         self.objective, self.cases, self.week = objective, objective.cases, objective.problem.week
         self.book, self.hospital = self.week.book, self.week.hospital
         self.numbers = {case.case_id: n for n, case in enumerate(self.cases)}
-        self._windows, self._fits, self._skills, self._specialties, self._procedures = (
-            _Kinds() for _ in range(5)
-        )
+        self.timelines = arrays.timelines(self.book, self.cases)
+        self.ledger = arrays.ledger(self.book, self.cases)
+        self._windows, self._fits, self._skills = _Rows(), _Rows(), _Rows()
+        self._specialties, self._procedures = _Rows(), _Rows()
+
+        # The windows come first, since each fixed start needs a point of its own.
         limits = [self._limits(case) for case in self.cases]
-        windows = np.array([self._window_row(case) for case in self._windows.cases], at.WINDOW).reshape(
-            -1, DAYS
-        )
+        windows = table_of(Window, [w for case in self._windows.cases for w in self._windows_of(case)])
         is_fixed = windows["earliest"] == windows["latest"]
-        self.theatre = theatre = Theatre(objective, windows["earliest"][is_fixed].tolist())
-        windows["entry"][is_fixed] = [theatre.fixed_entries[start] for start in windows["earliest"][is_fixed]]
-        self.timelines, self.ledger = (
-            arrays.timelines(self.book, self.cases),
-            arrays.ledger(self.book, self.cases),
-        )
+        fixed = windows["earliest"][is_fixed].tolist()
+        self.resources = Resources(objective, fixed)
+        windows["entry"][is_fixed] = [self.resources.fixed_entries[start] for start in fixed]
+
+        # Making the cases' rows fills these.
         self._wards: dict[tuple[str | None, str | None], int] = {(None, None): NONE}
-        self._wishes = np.zeros((len(self.cases), theatre.resources), np.int8)
-        self._shapes: dict[Hashable, tuple[int, ...]] = {}
-        self._options: list[tuple[int, int]] = []
+        self._relations = np.zeros((len(self.cases), self.resources.count), np.int8)
+        self._kinds: dict[Hashable, CaseKind] = {}
+        self._options: list[Option] = []
         self._named: list[int] = []
-        self._links: list[tuple[int, int, int]] = []
-        self._links_of = defaultdict(list)
+        self._links: list[Link] = []
+        self._links_of: dict[str, list[Link]] = defaultdict(list)
         for after in self.book.afters:
             if after.case_id in self.numbers and after.before_id in self.numbers:
-                link = self.numbers[after.before_id], self.numbers[after.case_id], after.days
+                link = Link(self.numbers[after.before_id], self.numbers[after.case_id], after.days)
                 self._links_of[after.case_id].append(link)
                 self._links_of[after.before_id].append(link)
-        rows = [
-            (*self._shape_row(case, *own), *self._case_row(case))
-            for case, own in zip(self.cases, limits, strict=True)
-        ]
-        self.tables = self._tables(np.array(rows, at.CASE), windows)
-        seats = sum(self.tables.cases[f"{duty}s"] for duty in ALL_DUTIES)
-        self._width = at.CREW + int(np.max(seats, initial=0))
+        rows = [self._row(case, self._kind(case, *own)) for case, own in zip(self.cases, limits, strict=True)]
 
-    def empty_board(self) -> Board:
-        theatre, cases, levels = self.theatre, len(self.cases), len(self.objective.aims) + at.TIE_BREAKS
-        points, resources = len(theatre.time), theatre.resources
+        self.data = self._data(table_of(CaseRow, rows), windows.reshape(-1, DAYS))
+        seats = sum(self.data.cases[f"{duty}s"] for duty in ALL_DUTIES)
+        self._width = col.CREW + int(np.max(seats, initial=0))
 
-        def whole(*shape: int) -> Array:
+    def empty_state(self) -> State:
+        """A state in which no case is placed."""
+        cases, levels = len(self.cases), len(self.objective.aims) + EXTRA_LEVELS
+        points, resources = len(self.resources.time), self.resources.count
+        sessions = len(self.resources.sessions)
+
+        def zeros(*shape: int) -> Ints:
             return np.zeros(shape, np.int64)
 
-        return Board(
-            spots=self.spots_of(()),
-            earned=whole(cases, levels),
-            score=whole(levels),
-            load=self.tables.cases["shortest"].copy(),
+        return State(
+            placements=self.encode(()),
+            earned=zeros(cases, levels),
+            score=zeros(levels),
+            packing_worth=self.data.cases["shortest"].copy(),
             occupant=np.full((resources, points), NONE, np.int32),
-            spare=theatre.spare.copy(),
-            session_left=theatre.session_left(),
-            free=self.timelines.free.copy(),
-            left=self.ledger.left.copy(),
+            time_left=self.resources.time_left.copy(),
+            session_left=self.resources.session_left(),
+            free_units=self.timelines.free.copy(),
+            account_left=self.ledger.left.copy(),
+            visits=np.zeros((sessions, resources), np.int16),
             random=stream(0),
-            mood=np.zeros(1, at.MOOD),
-            blocker=np.zeros(1, at.BLOCKER),
-            measured=whole(o.MEASURES),
-            trial=whole(self._width),
-            chosen=whole(self._width),
-            tried=whole(len(theatre.sessions)),
-            entries=whole(points + MOST_EDGES),
-            points=whole(points),
-            offers=np.full(points, -np.inf),
-            offered=whole(points),
-            opened=whole(len(theatre.sessions)),
-            regulars=whole(len(theatre.sessions), self._width) + NONE,
-            usual=whole(resources, DAYS) + NONE,
-            visits=np.zeros((len(theatre.sessions), resources), np.int16),
-            listed=whole(resources),
-            candidates=whole(resources),
-            appeals=np.zeros(resources),
-            seats=whole(at.NURSES + 1),
-            seated=whole(self._width),
+            insertion=np.zeros(1, dtype_of(Insertion)),
+            opened=zeros(sessions),
+            last_crew=zeros(sessions, self._width) + NONE,
+            last_session=zeros(resources, DAYS) + NONE,
+            blocker=np.zeros(1, dtype_of(Blocker)),
+            measured=zeros(o.MEASURES),
+            trial=zeros(self._width),
+            chosen=zeros(self._width),
+            tried=zeros(sessions),
+            entries=zeros(points + MOST_EDGES),
+            points=zeros(points),
+            point_merit=np.full(points, -np.inf),
+            point_session=zeros(points),
+            considered=zeros(resources),
+            candidates=zeros(resources),
+            candidate_merit=np.zeros(resources),
+            seats=zeros(flags.NURSES + 1),
+            seated=zeros(self._width),
         )
 
-    def placements_of(self, spots: Array) -> tuple[Placement, ...]:
-        placed = np.flatnonzero(spots[:, at.SESSION] != NONE).tolist()
-        found = (self._placement(self.cases[n], spots[n].tolist()) for n in placed)
-        return tuple(sorted(found, key=lambda p: (p.date, p.room_id, p.room_in)))
-
-    def spots_of(self, placements: Iterable[Placement]) -> Array:
-        """The placements must be valid."""
-        theatre, spots = self.theatre, np.full((len(self.cases), self._width), NONE, np.int64)
-        sessions = {session: n for n, session in enumerate(theatre.sessions)}
+    def encode(self, placements: Iterable[Placement]) -> Ints:
+        """A valid plan as `State.placements`."""
+        resources, rows = self.resources, np.full((len(self.cases), self._width), NONE, np.int64)
+        sessions = {session: n for n, session in enumerate(resources.sessions)}
         for p in placements:
             number, day = self.numbers[p.case_id], self.day(p.date)
-            start, modes = day * DAY + p.room_in, range(*self.ledger.mode_range[number, day])
-            row = [sessions[day, self.week.scope.session_of(p)], day, start, p.minutes]  # type: ignore[index]
-            row += [*np.searchsorted(theatre.time, [start, start + p.minutes])]
-            row += [next(n for n in modes if self.tables.mode_wards[n] == self._wards[p.ward, p.icu])]
-            row += [theatre.rooms[p.room_id or ""], theatre.staff.get(p.surgeon_id or "", NONE)]
-            row += [theatre.staff[member.staff_id] for member in p.crew]
-            spots[number, : len(row)] = row
-        return spots
+            row, start = rows[number], day * DAY + p.room_in
+            row[col.SESSION] = sessions[day, self.week.scope.session_of(p)]  # type: ignore[index]
+            row[col.DAY], row[col.START], row[col.MINUTES] = day, start, p.minutes
+            row[col.FIRST], row[col.AFTER] = np.searchsorted(resources.time, [start, start + p.minutes])
+            modes = range(*self.ledger.mode_range[number, day])
+            row[col.MODE] = next(n for n in modes if self.data.mode_wards[n] == self._wards[p.ward, p.icu])
+            row[col.ROOM] = resources.rooms[p.room_id or ""]
+            row[col.SURGEON] = resources.staff.get(p.surgeon_id or "", NONE)
+            row[col.CREW : col.CREW + len(p.crew)] = [resources.staff[member.staff_id] for member in p.crew]
+        return rows
 
-    def _placement(self, case: Case, spot: list[int]) -> Placement:
-        theatre, mode = self.theatre, self.ledger.modes[spot[at.MODE]]
-        day, session = theatre.sessions[spot[at.SESSION]]
-        people = [theatre.people[n] for n in spot[at.CREW :] if n != NONE]
+    def decode(self, rows: Ints) -> tuple[Placement, ...]:
+        """`State.placements` as a plan, by date, room and start."""
+        placed = np.flatnonzero(rows[:, col.SESSION] != NONE).tolist()
+        found = (self._placement(self.cases[n], rows[n].tolist()) for n in placed)
+        return tuple(sorted(found, key=lambda p: (p.date, p.room_id, p.room_in)))
+
+    def day(self, date: dt.date) -> int:
+        """Counted from the week's Monday."""
+        return (date - self.week.monday).days
+
+    def _day_set(self, dates: Iterable[dt.date]) -> int:
+        return sum(1 << self.day(date) for date in dates if date in self.week.days)
+
+    def _placement(self, case: Case, row: list[int]) -> Placement:
+        resources, mode = self.resources, self.ledger.modes[row[col.MODE]]
+        day, session = resources.sessions[row[col.SESSION]]
+        people = [resources.people[n] for n in row[col.CREW :] if n != NONE]
         promise = self.objective.promised.get(case.case_id)
         circulated, scrubbed = (promise.staff("circulator"), promise.staff("scrub")) if promise else ((), ())
+        # The search names a crew without its duties. In this order, each fits the next seat.
         people.sort(
             key=lambda person: (
                 person.role != "surgeon",
@@ -146,15 +179,10 @@ class Encoding:
             )
         )
         seats = [duty for duty in ALL_DUTIES for _ in range(self.hospital.needs(case, duty))]
-        crew = tuple(
-            sorted(Member(person.staff_id, duty) for person, duty in zip(people, seats, strict=True))
-        )
-        surgeon_id = None if spot[at.SURGEON] == NONE else theatre.people[spot[at.SURGEON]].staff_id
-        where = self.week.days[day], session.room_id, surgeon_id, spot[at.START] - day * DAY
-        return place(self.hospital, case, *where, mode.ward, crew, mode.icu)
-
-    def day(self, date: dt.date) -> int:
-        return (date - self.week.monday).days
+        crew = sorted(Member(person.staff_id, duty) for person, duty in zip(people, seats, strict=True))
+        surgeon_id = None if row[col.SURGEON] == NONE else resources.people[row[col.SURGEON]].staff_id
+        where = self.week.days[day], session.room_id, surgeon_id, row[col.START] - day * DAY
+        return place(self.hospital, case, *where, mode.ward, tuple(crew), mode.icu)
 
     def _limits(self, case: Case) -> tuple[int, int, frozenset[str]]:
         """Its window, its fit, and who is barred from it."""
@@ -163,138 +191,144 @@ class Encoding:
         rooms = (case.specialty, case.rooms, tuple(e.rooms for e in limits if e.rooms is not None))
         return self._windows.number(times, case), self._fits.number(rooms, case), self.book.barred_staff(case)
 
-    def _window_row(self, case: Case) -> list[tuple[int, int, int]]:
+    def _windows_of(self, case: Case) -> list[Window]:
+        """One for each day. That of a day which it may not have ends before it begins."""
         days = self.book.days_for(case)
         spans = [self.book.starts(case, date) if date in days else (1, 0) for date in self.week.days]
-        return [(day * DAY + first, day * DAY + last, NONE) for day, (first, last) in enumerate(spans)]
+        return [Window(day * DAY + first, day * DAY + last, NONE) for day, (first, last) in enumerate(spans)]
 
-    def _shape_row(self, case: Case, window: int, fit: int, barred: frozenset[str]) -> tuple[int, ...]:
-        book, staff, pin = self.book, self.theatre.staff, self.hospital.pins.get(case.case_id)
+    def _kind(self, case: Case, window: int, fit: int, barred: frozenset[str]) -> CaseKind:
+        book, staff, pin = self.book, self.resources.staff, self.hospital.pins.get(case.case_id)
         booked = frozenset(who for who in pin.staff if who in staff) if pin else frozenset()
+        self._relate(case, flags.BARRED, (), barred)
+        self._relate(case, flags.PINNED, (), booked)
         skill = self._skills.number((case.specialty, case.complexity), case)
-        times = case.prep_minutes, case.cleanup_minutes, book.rank(case)
-        needs = [self.hospital.needs(case, duty) for duty in ALL_DUTIES]
+        needs = {duty: self.hospital.needs(case, duty) for duty in ALL_DUTIES}
         key = (
-            (window, fit, barred, booked, skill, *times, *needs),
-            (
-                case.procedure,
-                case.surgeon_id,
-                case.surgery_minutes,
-                book.charge_kind(case),
-                *book.holds(case),
-            ),
+            (window, fit, barred, booked, skill, book.rank(case), *needs.values()),
+            (case.procedure, case.surgeon_id, case.prep_minutes, case.surgery_minutes, case.cleanup_minutes),
+            (book.charge_kind(case), *book.holds(case)),
             case.case_id if case.case_id in self._links_of else None,
         )
-        if key not in self._shapes:
+        if key not in self._kinds:
             options = [
-                (staff.get(s or "", NONE), self.hospital.room_minutes(case, s))
-                for s in book.surgeons_for(case)
+                Option(staff.get(who or "", NONE), self.hospital.room_minutes(case, who))
+                for who in book.surgeons_for(case)
             ]
             self._options += options
-            self._shapes[key] = (
-                *(len(self._shapes), 0, window, fit, skill, self._specialties.number(case.specialty, case)),
-                *(
-                    len(self._options) - len(options),
-                    len(self._options),
-                    min((m for _, m in options), default=1),
-                ),
-                *(*times, *needs, len(booked)),
+            self._kinds[key] = CaseKind(
+                kind=len(self._kinds),
+                window=window,
+                fit=fit,
+                skill=skill,
+                specialty=self._specialties.number(case.specialty, case),
+                first_option=len(self._options) - len(options),
+                after_option=len(self._options),
+                shortest=min((option.minutes for option in options), default=1),
+                prep=case.prep_minutes,
+                cleanup=case.cleanup_minutes,
+                rank=book.rank(case),
+                assistants=needs["assistant"],
+                anaesthetists=needs["anaesthetist"],
+                circulators=needs["circulator"],
+                scrubs=needs["scrub"],
+                booked=len(booked),
             )
-        self._wish(case, at.IS_BARRED, None, barred)
-        self._wish(case, at.IS_PINNED, None, booked)
-        return self._shapes[key]
+        return self._kinds[key]
 
-    def _wish(self, case: Case, bit: int, room_id: str | None, staff_ids: Iterable[str | None]) -> None:
-        for resource in (self.theatre.rooms.get(room_id or ""), *map(self.theatre.staff.get, staff_ids)):  # type: ignore[arg-type]
+    def _relate(
+        self, case: Case, flag: int, room_ids: Iterable[str | None], staff_ids: Iterable[str | None]
+    ) -> None:
+        """Sets the flag for those of these rooms and people that the week has."""
+        rooms, staff = self.resources.rooms, self.resources.staff
+        for resource in (*(rooms.get(r or "") for r in room_ids), *(staff.get(s or "") for s in staff_ids)):
             if resource is not None:
-                self._wishes[self.numbers[case.case_id], resource] |= bit
+                self._relations[self.numbers[case.case_id], resource] |= flag
 
-    def _case_row(self, case: Case) -> tuple[int, ...]:
-        objective, monday, pin = (
-            self.objective,
-            absolute(self.week.monday, 0),
-            self.hospital.pins.get(case.case_id),
-        )
+    def _row(self, case: Case, kind: CaseKind) -> CaseRow:
+        objective, book, staff, monday = self.objective, self.book, self.resources.staff, self.week.monday
         promise, admission = objective.promised.get(case.case_id), objective.admitted.get(case.case_id)
-        anchor, list_end = objective.listed.get(case.case_id, (monday + NONE, 0))
-        self._wish(case, at.IS_REQUESTED, None, case.requested_staff)
+        pin, preferred = self.hospital.pins.get(case.case_id), book.preferred_staff(case)
+        self._relate(case, flags.PREFERRED, book.preferred_rooms(case), preferred)
+        anchor, list_end = objective.listed.get(case.case_id, (None, 0))
         if admission:
-            self._wish(case, at.IS_SUGGESTED, admission.room_id, [admission.surgeon_id])
+            self._relate(case, flags.SUGGESTED, [admission.room_id], [admission.surgeon_id])
         if promise:
-            self._wish(case, at.IS_PROMISED, promise.room_id, promise.people)
+            self._relate(case, flags.PROMISED, [promise.room_id], promise.people)
             anchor = absolute(promise.date, promise.room_in)
-        wished = {*case.requested_staff, *(promise.people if promise else ()), *(pin.staff if pin else ())}
-        named = sorted(
-            self.theatre.staff[who] for who in wished if who in self.theatre.staff and who != case.surgeon_id
-        )
-        links, liked, asked = self._links_of.get(case.case_id, []), promise or admission, case.requested_date
+        people = {*preferred, *(promise.people if promise else ()), *(pin.staff if pin else ())}
+        named = sorted(staff[who] for who in people if who in staff and who != case.surgeon_id)
+        links, given = self._links_of.get(case.case_id, []), promise or admission
         self._named += named
         self._links += links
-        return (
-            self._procedures.number(case.procedure, case) if case.procedure else NONE,
-            NONE if asked is None else self.day(asked) if asked in self.week.days else DAYS,
-            NONE if case.requested_start is None else case.requested_start,
-            anchor - monday,
-            list_end,
-            len(o.details(promise)) if promise else 0,
-            self._wards.setdefault((liked.ward, liked.icu), len(self._wards)) if liked else NONE,
-            *(
-                len(self._named) - len(named),
-                len(self._named),
-                len(self._links) - len(links),
-                len(self._links),
-            ),
-            *(0, NONE, 0),
+        dates = self.week.days if book.preferences(case) else ()
+        starts = {date: span for date in dates if (span := book.preferred_starts(case, date))}
+        earliest, latest = next(iter(starts.values()), (NONE, NONE))
+        return CaseRow(
+            **vars(kind),
+            procedure=self._procedures.number(case.procedure, case) if case.procedure else NONE,
+            preferred_days=self._day_set(date for date in dates if o.prefers_whole_day(book, case, date)),
+            start_days=self._day_set(starts),
+            preferred_earliest=earliest,
+            preferred_latest=latest,
+            anchor=NONE if anchor is None else anchor - absolute(monday, 0),
+            list_end=list_end,
+            details=len(o.details(promise)) if promise else 0,
+            wards=self._wards.setdefault((given.ward, given.icu), len(self._wards)) if given else NONE,
+            first_named=len(self._named) - len(named),
+            after_named=len(self._named),
+            first_link=len(self._links) - len(links),
+            after_link=len(self._links),
         )
 
-    def _tables(self, cases: Array, windows: Array) -> Tables:
-        theatre, ledger, book, aims = self.theatre, self.ledger, self.book, self.objective.aims
-        sessions, takes, duties = theatre.session_records, self._takes(), self._duties()
+    def _data(self, cases: Records, windows: Records) -> ProblemData:
+        resources, ledger, book, aims = self.resources, self.ledger, self.book, self.objective.aims
+        sessions, takes, duties = resources.session_rows, self._takes(), self._duties()
         is_open = (windows["earliest"] <= windows["latest"])[cases["window"]]
-        cases["days"] = (is_open & (ledger.mode_range[..., 0] < ledger.mode_range[..., 1])) @ (
-            1 << np.arange(DAYS)
-        )
+        has_mode = ledger.mode_range[..., 0] < ledger.mode_range[..., 1]
+        cases["days"] = (is_open & has_mode) @ (1 << np.arange(DAYS))
         worth, otherwise, counted = np.zeros((3, len(cases), len(aims)), np.int64)
-        counted[:] = at.EVERY_DAY
+        counted[:] = EVERY_DAY
         for level, aim in enumerate(aims):
             for table, values in ((worth, aim.worth), (otherwise, aim.otherwise)):
                 table[[self.numbers[case_id] for case_id in values], level] = list(values.values())
-            for case_id, (first, last) in aim.days.items():
-                bits = (1 << day for day, date in enumerate(self.week.days) if first <= date <= last)
-                counted[self.numbers[case_id], level] = sum(bits)
-        # Prep and cleanup often make the pause by themselves.
-        between = cases["prep"].min(initial=at.UNLIMITED) + cases["cleanup"].min(initial=at.UNLIMITED)
-        slot, shortest = self.objective.grid, min((minutes for _, minutes in self._options), default=1)
-        return Tables(
-            slot,
-            max(1, at.SKIPPED_MINUTES // slot),
-            max(1, shortest // slot),
-            book.pause_minutes if book.pause_minutes > between else 0,
-            *self.objective.blend_weights[:2],
+            for case_id, dates in aim.days.items():
+                counted[self.numbers[case_id], level] = self._day_set(dates)
+        # Prep and cleanup often make the pause by themselves, and then it needs no check.
+        between = cases["prep"].min(initial=UNLIMITED) + cases["cleanup"].min(initial=UNLIMITED)
+        slot, shortest = self.objective.grid, min((option.minutes for option in self._options), default=1)
+        weights = self.objective.blend_weights
+        return ProblemData(
+            slot=slot,
+            skip=max(1, START_SPACING_MINUTES // slot),
+            stride=max(1, shortest // slot),
+            pause=book.pause_minutes if book.pause_minutes > between else 0,
+            request_weight=weights.request,
+            block_weight=weights.block,
             has_ranks=bool(cases["rank"].any()),
-            groups=theatre.groups,
+            groups=resources.groups,
             cases=cases,
             measures=np.array([aim.measure for aim in aims], np.int64),
             worth=worth,
             counted=counted,
             otherwise=otherwise,
             ideal=worth * np.array([aim.measure in (o.PLACED, o.KEPT, o.IN_ROOM) for aim in aims], np.int64),
-            day_appeal=np.zeros((len(cases), DAYS)),
-            options=np.array(self._options, at.OPTION),
+            day_merit=np.zeros((len(cases), DAYS)),
+            options=table_of(Option, self._options),
             named=np.array(self._named, np.int64),
-            links=np.array(self._links, at.LINK),
-            wishes=self._wishes,
+            links=table_of(Link, self._links),
+            relations=self._relations,
             sessions=sessions,
             first_session=np.searchsorted(sessions["day"], np.arange(DAYS + 1)),
-            starts=theatre.starts,
-            time=theatre.time,
+            starts=resources.starts,
+            time=resources.time,
             windows=windows,
             takes=takes,
-            blocks=theatre.blocks(list(self._specialties)),
-            hours=theatre.hours,
+            blocks=resources.blocks(list(self._specialties)),
+            hours=resources.hours,
             duties=duties,
-            apart=theatre.apart(),
-            rests=theatre.rests(),
+            apart=resources.apart(),
+            rests=resources.rests(),
             versatility=_versatility(duties, takes, sessions),
             first_hold=self.timelines.first,
             holds=self.timelines.holds,
@@ -306,26 +340,26 @@ class Encoding:
             ),
         )
 
-    def _takes(self) -> Array:
-        table = np.zeros((len(self._fits), len(self.theatre.sessions)), np.bool_)
+    def _takes(self) -> Mask:
+        table = np.zeros((len(self._fits), len(self.resources.sessions)), np.bool_)
         for row, case in enumerate(self._fits.cases):
             allowed = {s for date in self.week.sessions for s in self.book.sessions_for(case, date)}
-            table[row] = [s in allowed for _, s in self.theatre.sessions]
+            table[row] = [s in allowed for _, s in self.resources.sessions]
         return table
 
-    def _duties(self) -> Array:
-        table = np.zeros((len(self._skills), self.theatre.resources), np.int8)
+    def _duties(self) -> NDArray[np.int8]:
+        table = np.zeros((len(self._skills), self.resources.count), np.int8)
         for row, case in enumerate(self._skills.cases):
-            table[row, len(self.theatre.rooms) :] = [
+            table[row, len(self.resources.rooms) :] = [
                 sum(person.is_qualified(case, duty) << bit for bit, duty in enumerate(ALL_DUTIES))
-                for person in self.theatre.people.values()
+                for person in self.resources.people.values()
             ]
         return table
 
 
-def _versatility(duties: Array, takes: Array, sessions: Array) -> Array:
+def _versatility(duties: NDArray[np.int8], takes: Mask, sessions: Records) -> Floats:
     """For a person, by the duties they can do; for a room, by its rank in the kinds of case it takes."""
-    skills = sum(duties >> bit & 1 for bit in range(len(ALL_DUTIES))).sum(axis=0)  # type: ignore[union-attr]
+    skills = np.sum([duties >> bit & 1 for bit in range(len(ALL_DUTIES))], axis=(0, 1))
     versatility = skills / skills.max(initial=1)
     _, ranks = np.unique(takes.sum(axis=0), return_inverse=True)
     versatility[sessions["room"]] = ranks / ranks.max(initial=1)

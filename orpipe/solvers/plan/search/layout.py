@@ -1,183 +1,273 @@
-"""The arrays on which the kernels work.
+"""The arrays on which the kernels work: the problem's data, a plan's state, and an annealing lane.
 
-Minutes count from Monday 00:00. A *point* is a minute at which some case may start. Two cases overlap
-exactly when they cover a common point, so a calendar needs one cell for each point. A *resource* is a
-room or a person. A *level* is an aim's place in the order.
+Minutes count from Monday 00:00. A *point* is a minute at which some case may start. Two cases overlap exactly
+when they cover a common point, so a calendar needs one cell for each point. A *resource* is a room or a
+person. A *level* is an aim's place in the order. A set of days is an integer with a bit for each. Fields
+named `first_x` and `after_x` are the ends of a slice.
 """
 
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from orpipe.solvers.arrays import Floats, Ints, Mask, Records
+from orpipe.solvers.search.chance import Stream
 from orpipe.solvers.search.reference import by_reference
 
-Array = NDArray[Any]
-Record = Any  # an element of an array with named fields
-
-NONE = -1
 DAYS = 7
-WHOLE_WEEK = DAYS  # the column of `spare` after the days
 EVERY_DAY = 2**DAYS - 1
+# The column of `State.time_left` that comes after the days.
+WHOLE_WEEK = DAYS
 UNLIMITED = 10**9
 
-# The levels of a score after the aims, counted from its end: the tie-breaks, then a guide for packing.
-SURGEON_PAIRS, PROCEDURE_PAIRS, EARLY, STAYING, LOAD = range(-5, 0)
-TIE_BREAKS = 5
-# STAYING is minus the sessions in which each member of a crew works. Crews that roam leave each other's free
-# time in scraps, and tie the rooms' timings together on the day.
-# LOAD is the cases' least minutes, less what slower surgeons add. Free time counts too, by its square in each
-# session over this, since it is of more use in one piece.
-GATHERED_MINUTES = 400
-# So does each case that follows another with no gap, as this many minutes.
-BACK_TO_BACK_MINUTES = 10
-# Effort is counted in steps of about equal time: one for each start looked at, and these for dearer work.
-STEPS_TO_WEIGH, STEPS_TO_CONSIDER, STEPS_TO_LIST, STEPS_TO_BOOK, STEPS_TO_MOVE = 6, 10, 20, 40, 300
-# On a finer grid, a search tries starts this far apart, and those at which something begins or ends.
-SKIPPED_MINUTES = 15
-# The columns of a spot, which is where a case lies. From ROOM on, they hold resources or NONE.
-SESSION, DATE, START, MINUTES, FIRST, AFTER, MODE, ROOM, SURGEON, CREW = range(10)
-# Bits of `duties`, in the order of ALL_DUTIES.
-ASSISTS, ANAESTHETISES, CIRCULATES, SCRUBS = 1, 2, 4, 8
-NURSES = CIRCULATES | SCRUBS
-# Bits of `wishes`. SUGGESTED is the room or surgeon that the beds stage had in mind.
-IS_REQUESTED, IS_PROMISED, IS_PINNED, IS_SUGGESTED, IS_BARRED = 1, 2, 4, 8, 16
-# What keeps a case out of a spot, in the order of testing.
-(
-    NO_ROOM,
-    OUT_OF_HOURS,
-    OUT_OF_TURN,
-    OUT_OF_RANK,
-    SESSION_SPENT,
-    SURGEON_BUSY,
-    SURGEON_SPENT,
-    NO_PAUSE,
-    NO_REST,
-    ACCOUNT_SPENT,
-    NO_UNITS,
-    NO_ASSISTANT,
-    NO_ANAESTHETIST,
-    NO_NURSES,
-    NO_BOOKED,
-    KEPT_APART,
-    FITS,
-) = range(17)
+# A score has a level for each aim, and then these, counted from its end. The first four break ties.
+SURGEON_PAIRS = -5  # cases back to back in a room with one surgeon
+PROCEDURE_PAIRS = -4  # the same, with one procedure
+EARLY_STARTS = -3
+# Minus the sessions in which each member of a crew works. Crews that roam leave each other's free time in
+# scraps, and tie the rooms' timings together on the day.
+CREW_SESSIONS = -2
+# The packing guide, which only steers: minutes placed, and free time kept in long pieces.
+PACKING = -1
+EXTRA_LEVELS = 5
 
 
-def _record(whole: str, real: str = "") -> np.dtype[Any]:
-    fields = [(name, np.int64) for name in whole.split()] + [(name, np.float64) for name in real.split()]
-    return np.dtype(fields, align=True)
+def dtype_of(row: type) -> np.dtype[Any]:
+    """The dtype of a table whose rows have this dataclass's fields."""
+    return np.dtype([(f.name, {int: np.int64, float: np.float64}[f.type]) for f in fields(row)], align=True)  # type: ignore[index]
 
 
-# Cases of one `shape` fit in the same places, and share the fields up to `booked`. `days` has a bit for each
-# day allowed. `anchor` is the promised or listed start. `tier` is the first level to which the case, or one
-# that waits for it, can add. `home` is its best day, and `density` its worth for a slot, from 1 up.
-CASE = _record(
-    "shape days window fit skill specialty first_option after_option shortest prep cleanup rank "
-    "assistants anaesthetists circulators scrubs booked "
-    "procedure requested_day requested_start anchor list_end details wards first_named after_named "
-    "first_link after_link tier home density"
-)
-OPTION = _record("surgeon minutes")
-LINK = _record("before follower days")
-# `entry` is the place in `starts` of the only start allowed, or NONE.
-WINDOW = _record("earliest latest entry")
-SESSION_RECORD = _record("room day open close first_start after_start after_point")
-SPAN = _record("start end")
-SPARE = _record("minutes cases")
-# The test that stopped a case where it came closest to fitting, and what that test was of.
-BLOCKER = _record("test subject session start minutes surgeon")
-# How one insertion chooses among spots. A survey tries even those that are plainly barred, to say why.
-# It tries every `skip`-th start, shifted by `phase`.
-MOOD = _record("is_survey move listing steps skip phase", "blend snug hint noise tilt late early")
+def table_of(row: type, rows: list[Any]) -> Records:
+    """Instances of that dataclass as a table."""
+    return np.array([tuple(vars(each).values()) for each in rows], dtype_of(row))
+
+
+@dataclass
+class CaseKind:
+    """What cases have in common if they fit in exactly the same places."""
+
+    kind: int
+    window: int  # its row of `windows`
+    fit: int  # its row of `takes`
+    skill: int  # its row of `duties`
+    specialty: int
+    first_option: int
+    after_option: int
+    shortest: int  # the room time with its quickest surgeon
+    prep: int
+    cleanup: int
+    rank: int
+    assistants: int
+    anaesthetists: int
+    circulators: int
+    scrubs: int
+    booked: int  # how many people its pin names
+
+
+@dataclass
+class CaseRow(CaseKind):
+    """A case. A field that does not apply is NONE."""
+
+    procedure: int
+    preferred_days: int  # on which it meets a preference at any hour
+    start_days: int  # on which its preferred starts count
+    preferred_earliest: int  # the first and last of those, as minutes of the day
+    preferred_latest: int
+    anchor: int  # its promised start, or that on its finished list
+    list_end: int  # when that list ends, as a minute of the day
+    details: int  # how many rooms, wards and people it was promised; 0 if it has no promise
+    wards: int  # the promised or admitted pair, as in `mode_wards`
+    first_named: int
+    after_named: int
+    first_link: int
+    after_link: int
+    # These are set once all the rows exist.
+    days: int = 0  # those that it may have
+    tier: int = 0  # the first level to which it can add, or a case that waits for it can
+    best_day: int = -1
+    density: int = 0  # its worth for each slot that it takes, from 1 up
+
+
+@dataclass
+class Option:
+    """A surgeon who may take a case, or NONE, and the case's room time with them."""
+
+    surgeon: int
+    minutes: int
+
+
+@dataclass
+class Link:
+    """`follower` goes at least `days` after `before`."""
+
+    before: int
+    follower: int
+    days: int
+
+
+@dataclass
+class Window:
+    """The starts that a case may have on one day."""
+
+    earliest: int
+    latest: int
+    entry: int  # the position in `starts` of the only one, or NONE if there are several
+
+
+@dataclass
+class SessionRow:
+    """One opening of a room."""
+
+    room: int
+    day: int
+    open: int
+    close: int
+    first_start: int
+    after_start: int
+    after_point: int  # the first point that is not before its close
+
+
+@dataclass
+class Span:
+    """From one minute up to another."""
+
+    start: int
+    end: int
+
+
+@dataclass
+class TimeLeft:
+    """What a person may still work in a day or the week."""
+
+    minutes: int
+    cases: int
+
+
+@dataclass
+class Blocker:
+    """The check that stopped a case where it came closest to fitting, and where that was."""
+
+    check: int
+    subject: int  # the timed resource, for NO_UNITS
+    session: int
+    start: int
+    minutes: int
+    surgeon: int
+
+
+@dataclass
+class Insertion:
+    """How insertion chooses among placements at the moment, and its counters."""
+
+    is_probe: int = 0  # a probe places nothing, and tries even what is plainly barred, to say why
+    move: int = 0  # the number of the annealing move, or 0 outside one
+    crew_search: int = 0  # counts the searches for a crew, so that `considered` needs no clearing
+    steps: int = 0  # the work done
+    skip: int = 0  # it tries every `skip`-th start, shifted by `phase`
+    phase: int = 0
+    # The weights of the terms of merit.
+    blend: float = 0  # for a unit of the blend
+    contact: float = 0  # for an end of the case that touches another case or the session's edge
+    suggestion: float = 0  # for the room or surgeon that the beds stage had in mind
+    noise: float = 0  # the most that chance adds
+    start_slope: float = 0  # for a minute from the session's opening
+    lateness: float = 0  # against a minute after the case's start on its list
+    earliness: float = 0  # against a minute before it
 
 
 @by_reference
-class Tables(NamedTuple):
-    slot: int
-    skip: int  # the usual one of `mood`
-    stride: int  # every case covers this many points, so no more need be looked at to find one
+class ProblemData(NamedTuple):
+    """What no move changes."""
+
+    slot: int  # the minutes between starts on the grid
+    skip: int  # the usual `Insertion.skip`
+    stride: int  # every case covers this many points, so a scan of a calendar may step that far
     pause: int
     request_weight: int
     block_weight: int
     has_ranks: bool
-    groups: Array  # the first surgeon, anaesthetist and nurse, and the number of resources
-    cases: Array
-    measures: Array  # [level]
-    worth: Array  # [case, level]
-    counted: Array  # [case, level]: a bit for each day on which it has that worth
-    otherwise: Array  # [case, level]: its worth on the other days
-    ideal: Array  # [case, level]: the most that it can add
-    day_appeal: Array  # [case, day]
-    options: Array  # each shape's surgeons
-    named: Array  # each case's requested, promised or booked people
-    links: Array  # each case's Afters, of either direction
-    wishes: Array  # [case, resource]
-    sessions: Array  # in order of day
-    first_session: Array  # [day]
-    starts: Array  # each session's points on its grid, then the fixed ones
-    time: Array  # [point], and a last one that no case reaches
-    windows: Array  # [window, day]
-    takes: Array  # [fit, session]
-    blocks: Array  # [specialty, session, span]
-    hours: Array  # [resource, day, span]: shifts, less the time away
-    duties: Array  # [skill, resource]
-    apart: Array  # [resource, resource]
-    rests: Array  # [resource]
-    versatility: Array  # [resource], from 0 to 1
+    groups: Ints  # the first surgeon, anaesthetist and nurse, and the number of resources. Rooms come first.
+    cases: Records  # CaseRow
+    measures: Ints  # [level]
+    worth: Ints  # [case, level]
+    counted: Ints  # [case, level]: the days on which it has that worth
+    otherwise: Ints  # [case, level]: its worth on the other days
+    ideal: Ints  # [case, level]: the most that it can add
+    day_merit: Floats  # [case, day]
+    options: Records  # Option, by kind of case
+    named: Ints  # each case's preferred, promised or booked people
+    links: Records  # Link, by case, in either direction
+    relations: NDArray[np.int8]  # [case, resource]: flags
+    sessions: Records  # SessionRow, in order of day
+    first_session: Ints  # [day]
+    starts: Ints  # each session's points on its grid, then the fixed ones
+    time: Ints  # [point], and a last one that no case reaches
+    windows: Records  # [window, day]: Window
+    takes: Mask  # [fit, session]
+    blocks: Records  # [specialty, session, n]: Span
+    hours: Records  # [resource, day, n]: Span of a shift, less the time away
+    duties: NDArray[np.int8]  # [skill, resource]: flags
+    apart: Mask  # [resource, resource]
+    rests: Ints  # [resource]
+    versatility: Floats  # [resource]: from 0 to 1, by the kinds of case that it can take
     # As in `primitives.arrays`.
-    first_hold: Array
-    holds: Array
-    mode_range: Array
-    first_charge: Array
-    charges: Array
-    mode_wards: Array  # [mode]: the number of its pair of wards, or NONE
+    first_hold: Ints
+    holds: Ints
+    mode_range: Ints
+    first_charge: Ints
+    charges: Ints
+    mode_wards: Ints  # [mode]: the number of its pair of wards, or NONE
 
 
 @by_reference
-class Board(NamedTuple):
-    """A valid plan, and room to work on it."""
+class State(NamedTuple):
+    """A valid plan with its calendars and score, and scratch space, since kernels allocate nothing."""
 
-    spots: Array  # [case, column]
-    earned: Array  # [case, level]
-    score: Array  # [level]
-    load: Array  # [case]: what it adds to LOAD
-    occupant: Array  # [resource, point]
-    spare: Array  # [resource, day]
-    session_left: Array
-    free: Array  # of the timelines
-    left: Array  # of the ledger
-    random: Array
-    mood: Array  # one record
-    blocker: Array  # one record
-    measured: Array  # [measure], of the case last put
-    trial: Array  # a spot being tested
-    chosen: Array  # the best spot tested
-    tried: Array  # the sessions that an insertion looks at
-    entries: Array  # the starts that it tries in one gap
-    points: Array  # those that have an offer
-    offers: Array  # [point]: the appeal of the best room then
-    offered: Array  # [point]: its session
-    opened: Array  # [session]: the last move that took a case from it
-    regulars: Array  # [session, column]: its last crew
-    usual: Array  # [resource, day]: the session in which they last worked
-    visits: Array  # [session, resource]: their cases in it, as one of the crew
-    listed: Array  # [resource]: the last listing that looked at them
-    candidates: Array  # people who could join, the most appealing first
-    appeals: Array  # by place in `candidates`
-    seats: Array  # by duty bits
-    seated: Array  # [column]: the place in `candidates`
+    placements: Ints  # [case, column]
+    earned: Ints  # [case, level]
+    score: Ints  # [level]
+    packing_worth: Ints  # [case]: what it adds to PACKING
+    occupant: NDArray[np.int32]  # [resource, point]: a case, or NONE
+    time_left: Records  # [resource, day]: TimeLeft
+    session_left: Ints  # [session]: minutes
+    free_units: NDArray[np.int32]  # [timed resource, minute]
+    account_left: Ints  # [account]
+    visits: NDArray[np.int16]  # [session, resource]: their cases in it, as one of the crew
+    random: Stream
+    insertion: Records  # one Insertion
+    # Hints for later insertions.
+    opened: Ints  # [session]: the last move that removed a case from it
+    last_crew: Ints  # [session, column]
+    last_session: Ints  # [resource, day]: the one in which they were last placed
+    # Scratch space for an insertion.
+    blocker: Records  # one Blocker
+    measured: Ints  # [measure], of the case last placed
+    trial: Ints  # the placement being checked
+    chosen: Ints  # the best placement that passed
+    tried: Ints  # the sessions to look at
+    entries: Ints  # the positions in `starts` to try in one gap
+    points: Ints  # those at which some room is free
+    point_merit: Floats  # [point]: that of the best such room
+    point_session: Ints  # [point]: its session
+    # Scratch space for naming a crew.
+    considered: Ints  # [resource]: the last search for a crew that looked at them
+    candidates: Ints  # people who could join, by falling merit
+    candidate_merit: Floats
+    seats: Ints  # [duty flags]: the candidates found, and then the seats still open
+    seated: Ints  # [column]: the position in `candidates`
 
 
 @by_reference
-class Walk(NamedTuple):
-    """The state of an annealing run. A set has a row of members, one of places, and one for its size."""
+class Lane(NamedTuple):
+    """What an annealing run keeps beside its state. `sets.py` has the layout of a set."""
 
-    wanting: Array  # set: cases that could add more
-    touched: Array  # set: cases in this move
-    changed: Array  # set: cases that differ from the best plan
-    old_spots: Array  # by place in `touched`
-    old_score: Array
-    turn: Array  # by place in `touched`: the lowest goes in first
-    best_spots: Array
-    best_score: Array
+    unsatisfied: Ints  # set: cases that are out, or earn less than their ideal
+    removed: Ints  # set: the cases of this move, whether they were placed or waiting
+    changed: Ints  # set: cases that differ from the best plan
+    old_placements: Ints  # by position in `removed`
+    old_score: Ints
+    order: Floats  # by position in `removed`: the lowest is inserted first
+    best_placements: Ints
+    best_score: Ints

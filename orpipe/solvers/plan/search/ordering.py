@@ -18,6 +18,7 @@ from orpipe.solvers.week.hours import WHOLE_DAY
 
 # The work of ordering a list doubles with each case, so only so many neighbours are moved at once.
 MOST_MOVED = 7
+# The most passes over a day's lists.
 SWEEPS = 30
 # In minutes of clash. It lets a list out of an order that blocks another.
 NOISE = 10

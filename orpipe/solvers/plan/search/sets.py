@@ -1,44 +1,71 @@
-"""Sets of cases with constant-time change and random choice. `Walk` describes their layout."""
+"""Sets of cases, in which adding, discarding and drawing at random take constant time.
+
+A set is an array of three rows: its members, each case's position among them or NONE, and its size.
+"""
 
 import numpy as np
 
-from orpipe.solvers.plan.search.layout import NONE, Array
+from orpipe.solvers.arrays import NONE, Ints
+from orpipe.solvers.search.chance import Stream, below
 from orpipe.solvers.search.compiling import inline
 
-MEMBERS, PLACES, SIZE = range(3)
+_MEMBERS, _POSITIONS, _SIZE = range(3)
 
 
-def empty_set(cases: int) -> Array:
+def empty_set(cases: int) -> Ints:
+    """With room for this many cases."""
     members = np.full((3, max(1, cases)), NONE, np.int64)
-    members[SIZE, 0] = 0
+    members[_SIZE, 0] = 0
     return members
 
 
 @inline
-def size(members: Array) -> int:
-    return members[SIZE, 0]
+def size(members: Ints) -> int:
+    """How many cases it holds."""
+    return members[_SIZE, 0]
 
 
 @inline
-def add(members: Array, index: int) -> None:
-    if members[PLACES, index] == NONE:
-        members[PLACES, index] = size(members)
-        members[MEMBERS, size(members)] = index
-        members[SIZE, 0] += 1
+def member(members: Ints, position: int) -> int:
+    """The case at this position. Until one is discarded, they are in the order of adding."""
+    return members[_MEMBERS, position]
 
 
 @inline
-def discard(members: Array, index: int) -> None:
-    place = members[PLACES, index]
-    if place != NONE:
-        members[SIZE, 0] -= 1
-        last = members[MEMBERS, size(members)]
-        members[MEMBERS, place], members[PLACES, last] = last, place
-        members[PLACES, index] = NONE
+def draw(members: Ints, random: Stream) -> int:
+    """A random member of a set that is not empty."""
+    return members[_MEMBERS, below(random, size(members))]
 
 
 @inline
-def clear(members: Array) -> None:
-    for place in range(size(members)):
-        members[PLACES, members[MEMBERS, place]] = NONE
-    members[SIZE, 0] = 0
+def contains(members: Ints, index: int) -> bool:
+    """Whether the case is a member."""
+    return members[_POSITIONS, index] != NONE
+
+
+@inline
+def add(members: Ints, index: int) -> None:
+    """Adds the case, unless it is a member."""
+    if not contains(members, index):
+        members[_POSITIONS, index] = size(members)
+        members[_MEMBERS, size(members)] = index
+        members[_SIZE, 0] += 1
+
+
+@inline
+def discard(members: Ints, index: int) -> None:
+    """Takes the case out, if it is a member."""
+    position = members[_POSITIONS, index]
+    if position != NONE:
+        members[_SIZE, 0] -= 1
+        last = members[_MEMBERS, size(members)]
+        members[_MEMBERS, position], members[_POSITIONS, last] = last, position
+        members[_POSITIONS, index] = NONE
+
+
+@inline
+def clear(members: Ints) -> None:
+    """Empties the set."""
+    for position in range(size(members)):
+        members[_POSITIONS, members[_MEMBERS, position]] = NONE
+    members[_SIZE, 0] = 0

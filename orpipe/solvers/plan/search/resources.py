@@ -1,0 +1,138 @@
+"""Numbers the week's rooms, people and points, and tabulates when each room and person can work."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from orpipe.model.clock import DAY
+from orpipe.model.primitives.kinds import Apart, Away, PersonBudget
+from orpipe.solvers.arrays import Ints, Mask, Records
+from orpipe.solvers.plan.objective import Objective
+from orpipe.solvers.plan.search.layout import (
+    DAYS,
+    UNLIMITED,
+    WHOLE_WEEK,
+    SessionRow,
+    Span,
+    TimeLeft,
+    dtype_of,
+    table_of,
+)
+
+# A session may run past midnight, so a room is present for this long from its day's start.
+ROOM_DAY_MINUTES = 3 * DAY
+
+
+class Resources:
+    """`layout.ProblemData` describes the arrays. `fixed_starts` are the only starts that some cases have."""
+
+    def __init__(self, objective: Objective, fixed_starts: Iterable[int]) -> None:
+        self._objective, self._week = objective, objective.problem.week
+        self._book, week = self._week.book, self._week
+        self.sessions = [(day, s) for day, date in enumerate(week.days) for s in week.sessions.get(date, ())]
+        self.rooms = {room: n for n, room in enumerate(dict.fromkeys(s.room_id for _, s in self.sessions))}
+        roles = (["surgeon"], ["anaesthetist"], ["nurse", "scrub_tech"])
+        groups = [week.hospital.with_role(*each) for each in roles]
+        self.people = dict(enumerate(sum(groups, ()), len(self.rooms)))
+        self.staff = {person.staff_id: n for n, person in self.people.items()}
+        self.groups = np.cumsum([len(self.rooms), *map(len, groups)], dtype=np.int64)
+        self.count = int(self.groups[-1])
+
+        fixed = sorted(set(fixed_starts))
+        grids = [range(day * DAY + s.open, day * DAY + s.close, objective.grid) for day, s in self.sessions]
+        minutes = np.array([minute for grid in grids for minute in grid] + fixed, np.int64)
+        self.time = np.append(np.unique(minutes), UNLIMITED)
+        self.starts = np.searchsorted(self.time, minutes)
+        self.fixed_entries = {minute: n for n, minute in enumerate(fixed, len(minutes) - len(fixed))}
+        ends = np.cumsum([0, *map(len, grids)])
+        rows = [
+            SessionRow(
+                room=self.rooms[s.room_id],
+                day=day,
+                open=day * DAY + s.open,
+                close=day * DAY + s.close,
+                first_start=ends[n],
+                after_start=ends[n + 1],
+                after_point=int(np.searchsorted(self.time, day * DAY + s.close)),
+            )
+            for n, (day, s) in enumerate(self.sessions)
+        ]
+        self.session_rows = table_of(SessionRow, rows)
+
+    def blocks(self, specialties: Sequence[str]) -> Records:
+        """The blocks of each of these specialties in each session."""
+        found = {
+            (row, n): (day, self._objective.blocks.get((self._week.days[day], s.room_id, specialty), ()))
+            for row, specialty in enumerate(specialties)
+            for n, (day, s) in enumerate(self.sessions)
+        }
+        return _spans((len(specialties), len(self.sessions)), found)
+
+    @cached_property
+    def hours(self) -> Records:
+        """When each resource is present on each operating day."""
+        found, book = {}, self._book
+        for date in self._week.sessions:
+            day = self._week.days.index(date)
+            for room_id, number in self.rooms.items():
+                found[number, day] = day, _less([(0, ROOM_DAY_MINUTES)], book.away("room", room_id, date))
+            for who, number in self.staff.items():
+                shifts = [(shift.start, shift.end) for shift in book.hospital.shifts(who, date)]
+                found[number, day] = day, _less(shifts, book.away("person", who, date))
+        return _spans((self.count, DAYS), found)
+
+    @cached_property
+    def time_left(self) -> Records:
+        """Each person's budgets in an empty week. Their hours count as one too, since that check is quick."""
+        table, days = np.zeros((self.count, DAYS + 1), dtype_of(TimeLeft)), self._week.days
+        table["cases"] = table["minutes"][:, WHOLE_WEEK] = UNLIMITED
+        table["minutes"][:, :DAYS] = (self.hours["end"] - self.hours["start"]).sum(axis=2)
+        for budget in self._book.of_kind(PersonBudget):
+            if budget.staff_id in self.staff and budget.date in (None, *days):
+                cell = self.staff[budget.staff_id], days.index(budget.date) if budget.date else WHOLE_WEEK
+                table[budget.unit][cell] = min(table[budget.unit][cell], budget.left)
+        return table
+
+    def session_left(self) -> Ints:
+        """The room time that each session offers in an empty week."""
+        budgets = [(s, self._book.session_budget(self._week.days[day], s)) for day, s in self.sessions]
+        return np.array([budget.left if budget else s.close - s.open for s, budget in budgets], np.int64)
+
+    def apart(self) -> Mask:
+        """The pairs of people who must never work together."""
+        table = np.zeros((self.count, self.count), np.bool_)
+        for pair in self._book.of_kind(Apart):
+            if pair.one in self.staff and pair.other in self.staff:
+                one, other = self.staff[pair.one], self.staff[pair.other]
+                table[one, other] = table[other, one] = True
+        return table
+
+    def rests(self) -> Ints:
+        """Each person's least rest between two days."""
+        table = np.zeros(self.count, np.int64)
+        for who in self._book.rests.keys() & self.staff.keys():
+            table[self.staff[who]] = self._book.rests[who].minutes
+        return table
+
+
+def _less(spans: list[tuple[int, int]], aways: Iterable[Away]) -> list[tuple[int, int]]:
+    for away in aways:
+        parts = (
+            part
+            for start, end in spans
+            for part in ((start, min(end, away.start)), (max(start, away.end), end))
+        )
+        spans = [(start, end) for start, end in parts if start < end]
+    return spans
+
+
+def _spans(
+    shape: tuple[int, int], found: Mapping[tuple[int, int], tuple[int, Sequence[tuple[int, int]]]]
+) -> Records:
+    """A table padded with empty spans, from each cell's day and its spans on that day."""
+    table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), dtype_of(Span))
+    for cell, (day, spans) in found.items():
+        for n, (start, end) in enumerate(spans):
+            table[(*cell, n)] = day * DAY + start, day * DAY + end
+    return table
