@@ -22,6 +22,8 @@ UNLIMITED = 2**30
 
 @dataclass(frozen=True, eq=False)
 class Timelines:
+    """The free units of each timed resource, and what each case holds of them."""
+
     # free[resource, minute], in `Scope.minute`. A search works on its own copy.
     free: NDArray[np.int32]
     first: NDArray[np.int64]
@@ -31,6 +33,8 @@ class Timelines:
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
+    """What is left in each account, and each case's ways to draw on them."""
+
     accounts: tuple[Account, ...]
     modes: tuple[Mode, ...]
     # By account. A search works on its own copy.
@@ -52,6 +56,7 @@ def free_units(book: Book, timed: Timed) -> NDArray[np.int32]:
 
 
 def timelines(book: Book, cases: Sequence[Case]) -> Timelines:
+    """The book's timed resources, for these cases."""
     minutes = (len(book.scope.dates) + DAYS_BEYOND) * DAY
     free = np.array([free_units(book, timed) for timed in book.timed], np.int32).reshape(-1, minutes)
     held = [[(n, h.units, h.since, h.until, h.minutes) for n, h in book.holds(case)] for case in cases]
@@ -59,6 +64,7 @@ def timelines(book: Book, cases: Sequence[Case]) -> Timelines:
 
 
 def ledger(book: Book, cases: Sequence[Case]) -> Ledger:
+    """The book's budgets, for these cases."""
     modes: list[Mode] = []
     ranges: dict[tuple[int, ...], list[tuple[int, int]]] = {}
     kinds = [book.charge_kind(case) for case in cases]

@@ -16,6 +16,8 @@ _FREE = (k.Mode(),)
 
 
 class Book:
+    """All the primitives of one scope. Stages learn the rules and preferences only from here."""
+
     def __init__(self, scope: Scope, primitives: Iterable[k.Primitive]) -> None:
         self.scope, self.hospital = scope, scope.hospital
         self._primitives: dict[type, list] = defaultdict(list)
@@ -55,9 +57,11 @@ class Book:
         self._modes: dict[tuple[tuple[int, ...], dt.date], tuple[k.Mode, ...]] = {}
 
     def of_kind(self, kind: type[P]) -> Sequence[P]:
+        """Its primitives of one class, in the order of the rules."""
         return self._primitives.get(kind, ())
 
     def eligibility(self, case: Case) -> Sequence[k.Eligibility]:
+        """The limits on this case: its own, then those on every case."""
         general = () if case.case_id in self.scope.begun else self._eligibility.get(None, ())
         return [*self._eligibility.get(case.case_id, ()), *general]
 
@@ -90,10 +94,12 @@ class Book:
         return frozenset().union(*(e.barred_staff for e in self.eligibility(case)))
 
     def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
+        """Those who are qualified to lead it and not barred. None stands for a case with no surgeon."""
         barred = self.barred_staff(case)
         return tuple(who for who in self.hospital.surgeons_for(case) if who not in barred)
 
     def apart_from(self, staff_id: str | None) -> Mapping[str, k.Apart]:
+        """The people with whom this one must never work."""
         return self._apart.get(staff_id or "", {})
 
     def holds(self, case: Case) -> list[tuple[int, k.Hold]]:
@@ -106,6 +112,7 @@ class Book:
 
     @property
     def pause_minutes(self) -> int:
+        """The surgeons' pause, or 0."""
         return self.pause.minutes if self.pause else 0
 
     def charge_kind(self, case: Case) -> tuple[int, ...]:
@@ -135,9 +142,11 @@ class Book:
         return self._weekly.get((staff_id, unit, monday_of(date)))
 
     def session_budget(self, date: dt.date, session: Session) -> k.SessionBudget | None:
+        """None if its cases may fill it."""
         return self._sessions.get((date, session))
 
     def rank(self, case: Case) -> int:
+        """FIRST, ANYWHERE or LAST on its list."""
         return self.ranks[case.case_id].rank if case.case_id in self.ranks else k.ANYWHERE
 
     def preferences(self, case: Case) -> Sequence[k.Preference]:

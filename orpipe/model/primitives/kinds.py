@@ -29,6 +29,7 @@ class Why:
     detail: str
 
     def left_out(self, case_id: str) -> LeftOut:
+        """This case, left out for this reason."""
         return LeftOut(case_id, self.reason, self.detail)
 
 
@@ -52,6 +53,7 @@ class Eligibility:
     barred_staff: frozenset[str] = frozenset()
 
     def allows(self, date: dt.date) -> bool:
+        """Whether the date lies between its first and last day."""
         return self.first_day <= date <= self.last_day
 
 
@@ -77,6 +79,7 @@ class Hold:
     minutes: int
 
     def span(self, moments: tuple[int, int, int, int]) -> tuple[int, int]:
+        """Its start and end, for a case with these moments."""
         return moments[self.since], moments[self.until] + self.minutes
 
 

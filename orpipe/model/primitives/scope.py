@@ -14,6 +14,8 @@ from orpipe.model.stretches import Busy
 
 @dataclass(frozen=True, eq=False)
 class Scope:
+    """The cases and dates that a stage decides, in their hospital."""
+
     hospital: Hospital
     # Consecutive: a day, or whole weeks.
     dates: tuple[dt.date, ...]
@@ -66,10 +68,12 @@ class Schedule:
 
     @cached_property
     def placements(self) -> list[Placement]:
+        """The cases that have a time."""
         return [item for item in self.done if isinstance(item, Placement)]
 
     @cached_property
     def work(self) -> list[Busy]:
+        """When each person is held."""
         return [*work_of(self.placements, self.scope.is_day), *self.roster]
 
     def case(self, item: Admission | Placement) -> Case:
@@ -92,4 +96,5 @@ def work_of(placements: Iterable[Placement], is_day: bool = False) -> list[Busy]
 
 
 def rooms_of(placements: Iterable[Placement]) -> list[Busy]:
+    """When each placement holds its room."""
     return [Busy(p.room_id, p.case_id, p.date, p.room_in, p.room_out) for p in placements if p.room_id]

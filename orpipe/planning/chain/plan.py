@@ -25,6 +25,7 @@ from orpipe.solvers.week.week import Week
 
 
 def solve(chain: WeeklyChain, earlier: Frames) -> Frames:
+    """Plans the chain's week after the `earlier` stages, and returns the stage's tables."""
     problem = problem_of(chain, earlier)
     refine = None if "admissions" in earlier else risk.refiner(chain, is_one_specialty=False)
     outcome = chain.runner.solve("plan", problem, chain.left_out, refine=refine, trim=risk.trimmer(chain))
@@ -40,6 +41,7 @@ def _with_risks(chain: WeeklyChain, frames: Frames) -> Frames:
 
 
 def problem_of(chain: WeeklyChain, earlier: Frames) -> PlanProblem:
+    """The blocks are those of the master schedule if there is one, or else those that `beds` made."""
     given, is_after_beds = given_blocks(chain.week), "admissions" in earlier
     return PlanProblem(
         chain.week,
@@ -80,4 +82,5 @@ def figures(chain: WeeklyChain, frames: Frames) -> Mapping[str, float]:
 
 
 def given_blocks(week: Week) -> tuple[Block, ...]:
+    """The week's blocks in the master schedule."""
     return tuple(block for date in week.sessions for block in week.hospital.blocks(date))
