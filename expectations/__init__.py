@@ -12,5 +12,6 @@ from orpipe.model.tables.schema import Table
 
 
 def expectations_of(table: Table) -> list[Expectation]:
+    """The table's whole built-in suite. A `$PARAMETER` is still to be filled in."""
     suite = json.loads(files(__name__).joinpath(f"{table.name}.json").read_bytes())
     return [*declared(table), *suite["expectations"]]

@@ -33,6 +33,7 @@ _EXAMPLES = {
 
 
 def declared(table: Table) -> Iterator[Expectation]:
+    """Most judge a derived column, which `inputs/validation/facts.py` adds."""
     yield _expect(
         "be_null",
         "misshapen",

@@ -200,7 +200,6 @@ def test_a_file_whose_writer_has_paused_is_refused(tmp_path, monkeypatch):
 def test_importing_loads_no_heavy_library():
     code = (
         "import sys, orpipe.inputs.files.reading, orpipe.inputs.validation.validate,"
-        "orpipe.inputs.validation.typed;"
         "print(*{'pandas', 'great_expectations', 'sqlalchemy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

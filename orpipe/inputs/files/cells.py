@@ -69,6 +69,7 @@ def spelled(value: object) -> str | None:
 
 
 def value_text(value: object) -> str | None:
+    """A typed value as a file would spell it."""
     match value:
         case None:
             return None

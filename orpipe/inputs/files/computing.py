@@ -41,6 +41,8 @@ _OF_A_ROW = (duckdb.DataError, duckdb.InvalidInputException)
 
 
 class Computer:
+    """Runs the SQL of one source on its export."""
+
     def __init__(
         self, table: str, source: SourceSettings, file: str, header: Sequence[str], schedule: ScheduleSettings
     ) -> None:

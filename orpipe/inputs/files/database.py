@@ -2,9 +2,7 @@
 
 import os
 import re
-import threading
 import time
-from concurrent.futures import Future
 from typing import Any
 
 import polars as pl
@@ -17,8 +15,9 @@ from orpipe.inputs.files.cells import value_text
 from orpipe.inputs.files.grid import Grid
 from orpipe.inputs.files.limits import most_rows, require_shape
 from orpipe.inputs.files.read_only import cautious_address, restrain
+from orpipe.inputs.files.time_limit import within
 
-# The database is told the time limit too, and this is its time to act on it.
+# The database's time to act on the time limit.
 _GRACE_SECONDS = 1
 _BATCH_ROWS = 10_000
 # Drivers quote the host, user and database, so their words are only matched, never repeated.
@@ -35,20 +34,15 @@ _SQLITE_ON_TEXT = r"^(no such|near|ambiguous|incomplete|unrecognized|misuse|wron
 
 
 def query_grid(name: str, query: str, url_env: str, seconds: float) -> Grid:
+    """The query's rows as text. Any failure raises an InputError that quotes no address."""
     origin = f"the {name} query"
-    outcome: Future[Grid | str] = Future()
-
-    def ask() -> None:
-        try:
-            outcome.set_result(_attempt(query, url_env, origin, most_rows(name), seconds))
-        except Exception as error:
-            outcome.set_exception(error)
-
-    # Not every driver keeps a time limit, and one that hangs must not keep the process from ending.
-    asking = threading.Thread(target=ask, daemon=True)
-    asking.start()
-    asking.join(seconds + _GRACE_SECONDS)
-    result = outcome.result() if outcome.done() else _too_slow(seconds)
+    try:
+        # The database is told the limit too, but not every driver keeps it.
+        result = within(
+            seconds + _GRACE_SECONDS, lambda: _attempt(query, url_env, origin, most_rows(name), seconds)
+        )
+    except TimeoutError:
+        result = _too_slow(seconds)
     if isinstance(result, str):
         # Raised out here, so that no driver's exception is attached for a logger to find.
         raise InputError(Fault(result, origin, rule="database"))

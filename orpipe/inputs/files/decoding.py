@@ -44,6 +44,7 @@ def decode(data: bytes, encoding: str | None, file: str) -> tuple[str, str | Non
 
 
 def page_remedy(table: str, page: str = "cp1250") -> str:
+    """How to have a table read in this code page."""
     return f'Save it as UTF-8, or name its code page under [sources.{table}], such as encoding = "{page}".'
 
 

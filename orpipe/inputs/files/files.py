@@ -24,12 +24,15 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 
 
 class Inbox:
+    """The inbox's files for one reading. Making it waits for those still being written."""
+
     def __init__(self, folder: Path, settings: Settings, names: Collection[str]) -> None:
         self._folder, self._settings = folder, settings
         self._stamps = settled_stamps(watched_files(folder, settings, names))
         self._contents: dict[Path, bytes | Workbook] = {}
 
     def read(self, name: str, source: SourceSettings) -> RawTable | None:
+        """The table from this source's file or sheet, or None if the inbox has none."""
         paths = files_of(self._folder, self._settings, name, source)
         if source.file and len(paths) > 1:
             message = (
@@ -53,6 +56,7 @@ class Inbox:
         return filled[0] if filled else None
 
     def label(self, path: Path) -> str:
+        """The file's name in messages."""
         # A name that is not valid Unicode could not be stored or printed.
         return path.relative_to(self._folder).as_posix().encode(errors="replace").decode()
 
@@ -62,6 +66,7 @@ class Inbox:
         return content.sheets if isinstance(content, Workbook) else []
 
     def grid(self, path: Path, name: str, source: SourceSettings, sheet: str | None = None) -> Grid:
+        """The file's cells, whichever format it has."""
         content, file, limit = self._content(path), self.label(path), most_rows(name)
         if isinstance(content, Workbook):
             return content.grid(sheet or content.sheets[0], limit, unmerge=source.layout == "grid")

@@ -32,4 +32,5 @@ class Grid:
     inferred_encoding: str | None = None
 
     def head(self) -> list[list[str]]:
+        """The first rows, among which the header is sought."""
         return [[cell or "" for cell in row] for row in self.cells.head(HEAD_ROWS).iter_rows()]

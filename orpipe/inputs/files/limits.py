@@ -18,12 +18,14 @@ def most_rows(table: str) -> int:
 
 
 def require_within(amount: int, limit: int, unit: str, file: str) -> None:
+    """Raises InputError if the amount is above the limit."""
     if amount > limit:
         message = f"It has more than {limit:,} {unit}, which is the limit. Export only what is needed."
         raise InputError(Fault(message, file, rule="limit"))
 
 
 def require_shape(rows: int, columns: int, row_limit: int, file: str) -> None:
+    """Raises InputError for too many rows, columns or cells."""
     require_within(rows, row_limit, "rows", file)
     require_within(columns, MOST_COLUMNS, "columns", file)
     require_within(rows * columns, MOST_CELLS, "cells", file)

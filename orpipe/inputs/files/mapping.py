@@ -48,6 +48,7 @@ _UNIT = re.compile(r"[(\[]?(-|mins?|minutes|days|hh?:mm|date|time|[$€£]|[dmy/
 def raw_from_grid(
     name: str, grid: Grid, source: SourceSettings, settings: Settings | None = None
 ) -> RawTable:
+    """Raises InputError if the grid does not hold this table."""
     table, settings = INPUT_TABLES[name], settings or Settings()
     if source.layout == "grid":
         grid, source = as_rows(table, grid, source)

@@ -33,6 +33,7 @@ _TIME_LIMITS = {
 
 
 def cautious_address(url: URL) -> URL:
+    """With a time limit for connecting to PostgreSQL, and with SQLite opened read-only."""
     if url.get_driver_name().startswith("psycopg") and "connect_timeout" not in url.query:
         return url.update_query_dict({"connect_timeout": str(CONNECT_SECONDS)})
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
@@ -43,6 +44,7 @@ def cautious_address(url: URL) -> URL:
 
 
 def restrain(connection: Connection, seconds: float) -> None:
+    """Call it before the query runs."""
     kind, milliseconds = connection.dialect.name, math.ceil(1000 * seconds)
     driver: Any = connection.connection.driver_connection
     if kind in _READ_ONLY:

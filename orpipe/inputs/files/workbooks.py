@@ -75,7 +75,7 @@ class Workbook:
     def _readable(self) -> Iterator[None]:
         try:
             yield
-        except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        except InputError:
             raise
         except BaseException as error:
             damage = (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, OSError, EOFError)

@@ -13,8 +13,7 @@ _PAIR = ["surgeon_id", "nurse_id"]
 
 def with_doubtful_scores(findings: Findings, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     """A score that cannot be used is as it last was, or else 0. If its pair is unknown, the run stops."""
-    faults = [fault for fault in findings.bad_rows() if fault.rule != "repeat"]
-    bad = findings.frame.filter(pl.col(SOURCE_ROW).is_in([fault.row for fault in faults]))
+    faults, bad = findings.set_aside()
     doubtful = bad.filter(~pl.col("score").is_between(1, 9).fill_null(False))
     if doubtful.is_empty():
         return good

@@ -31,6 +31,7 @@ def each_day(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def limit_facts(frame: pl.DataFrame, site: SiteCalendar) -> dict[str, pl.Expr]:
+    """The facts about `valid_from`, `valid_to`, `weeks` and `nth`, for those that the table uses."""
     facts = {}
     if frame["valid_to"].count():
         facts["valid_days"] = (pl.col("valid_to") - pl.col("valid_from")).dt.total_days()

@@ -13,6 +13,8 @@ from orpipe.model.tables.schema import SOURCE_ROW
 
 @dataclass(frozen=True)
 class Earlier:
+    """A site with no past needs only `today`."""
+
     today: dt.date
     # The last validated tables.
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
@@ -32,4 +34,5 @@ class Earlier:
 
 
 def empty_rows(table: str) -> pl.DataFrame:
+    """A validated table with no rows."""
     return pl.DataFrame(schema={**INPUT_TABLES[table].schema, SOURCE_ROW: pl.Int64})

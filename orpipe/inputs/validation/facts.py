@@ -1,23 +1,26 @@
-"""The derived columns that the suites judge rows by."""
+"""Facts: the derived columns that the suites judge rows by.
 
-from collections.abc import Callable, Mapping
+An expectation reads one column. So whatever compares cells, rows or tables is first worked out as a fact,
+such as `overlaps_row`, and the suite then expects that to be empty or in range.
+"""
+
+from collections.abc import Callable
 
 import polars as pl
 
+from orpipe.inputs.validation.datetimes import HISTORY_STAMPS
 from orpipe.inputs.validation.days import (
     IS_UNLIMITED,
-    limit_facts,
     overlapped_rows,
-    overruled_rows,
-    same_keys,
 )
 from orpipe.inputs.validation.events import IS_FED
-from orpipe.inputs.validation.hours import hours_facts, length
+from orpipe.inputs.validation.hours import hours_facts, length, missing_times
+from orpipe.inputs.validation.keys import by_row, day_facts, key_facts
 from orpipe.inputs.validation.known import Known
-from orpipe.inputs.validation.losses import to_come
+from orpipe.inputs.validation.lost_rows import to_come
 from orpipe.inputs.validation.misspelling import misspelt
 from orpipe.inputs.validation.parsing import UNREAD
-from orpipe.inputs.validation.waiting import circles
+from orpipe.inputs.validation.precedence import circles
 from orpipe.model.tables.inputs import (
     ABSENT,
     DAY_MINUTES,
@@ -37,11 +40,11 @@ def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known:
     unread = [c for c in frame.columns if c.startswith(UNREAD) and name not in FORGIVING_TABLES]
     unread = [column for column in unread if column.removeprefix(UNREAD) not in PREFERENCES]
     is_read = pl.all_horizontal(True, *(pl.col(column).is_null() for column in unread))
-    frame = frame.with_columns(_key_facts(table, frame))
+    frame = frame.with_columns(key_facts(table, frame))
     facts = _declared_facts(table, frame, known) | (_FACTS[name](frame, known) if name in _FACTS else {})
     facts |= misspelt(name, known)
     if "day" in table.schema:
-        facts |= _day_facts(table, frame.filter(is_read), known)
+        facts |= day_facts(table, frame.filter(is_read), known)
         frame = frame.drop("row_key")
     return frame.with_columns(
         *(pl.when(is_read).then(fact).alias(column) for column, fact in facts.items()),
@@ -68,52 +71,6 @@ def _declared_facts(table: Table, frame: pl.DataFrame, known: Known) -> Facts:
     return facts
 
 
-def _day_facts(table: Table, frame: pl.DataFrame, known: Known) -> Facts:
-    """Such a table's key holds date by date."""
-    keyed = frame.drop_nulls("row_key").with_columns(
-        pl.col(name).fill_null(default) for name in table.key if (default := table.column(name).default)
-    )
-    clashes, repeats = same_keys(table, keyed, known.calendar)
-    facts = limit_facts(frame, known.calendar) | {"clashes_with_row": _by_row(clashes)}
-    if repeats:
-        facts["partly_repeats_row"] = _by_row(repeats)
-    if table.has_shifts:
-        facts["overruled_by_row"] = _by_row(overruled_rows(frame, table.key[0], *table.hours))
-    return facts
-
-
-def _key_facts(table: Table, frame: pl.DataFrame) -> list[pl.Expr]:
-    """`repeats_row` names an earlier row that says the same. `row_key` is what no other row may share."""
-    if not table.key:
-        return []
-    columns = [table.column(name) for name in table.key]
-    parts = (pl.col(c.name).cast(pl.String).fill_null(str(c.default or "")) for c in columns)
-    key = pl.concat_str(parts, separator=" | ")
-    is_keyed = pl.all_horizontal(
-        pl.col(c.name).is_not_null() if c.required and c.name not in table.hours else _was_read(c.name, frame)
-        for c in columns
-    )
-    if table.name == "affinities":
-        # Of two scores for a pair the lower stands, so that a "never together" is not lost.
-        is_keyed &= pl.col("score").is_between(0, 9)
-        ranked = frame.filter(is_keyed).sort("score", SOURCE_ROW)
-        firsts = ranked.select(SOURCE_ROW, first=pl.col(SOURCE_ROW).first().over(table.key))
-    else:
-        content = [c for c in frame.columns if c != SOURCE_ROW]
-        shared = frame.filter(is_keyed & key.is_duplicated())
-        firsts = shared.select(SOURCE_ROW, first=pl.col(SOURCE_ROW).first().over(content))
-    repeats = _by_row(dict(firsts.filter(pl.col("first") != pl.col(SOURCE_ROW)).iter_rows()))
-    return [repeats.alias("repeats_row"), pl.when(is_keyed & repeats.is_null()).then(key).alias("row_key")]
-
-
-def _was_read(column: str, frame: pl.DataFrame) -> pl.Expr:
-    return pl.col(UNREAD + column).is_null() if UNREAD + column in frame.columns else pl.lit(True)
-
-
-def _by_row(values: Mapping[int, int]) -> pl.Expr:
-    return pl.col(SOURCE_ROW).replace_strict(values, default=None, return_dtype=pl.Int64)
-
-
 def _unknown(column: str, names: list[str]) -> pl.Expr:
     """The items of a list that are not among the names, as text."""
     strangers = pl.col(column).list.eval(pl.element().filter(~pl.element().is_in(names)))
@@ -134,7 +91,7 @@ def _room_hours(frame: pl.DataFrame, known: Known, start: str, end: str) -> Fact
     # A row whose hours make no sense would otherwise also overlap its neighbours.
     is_sensible = facts["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
     sound = frame.filter(pl.col("repeats_row").is_null() & is_sensible)
-    return facts | {"overlaps_row": _by_row(overlapped_rows(sound, start, end, known.calendar))}
+    return facts | {"overlaps_row": by_row(overlapped_rows(sound, start, end, known.calendar))}
 
 
 def _availability(_: pl.DataFrame, __: Known) -> Facts:
@@ -179,12 +136,9 @@ def _is_live(known: Known) -> pl.Expr:
 
 
 def _resources(_: pl.DataFrame, __: Known) -> Facts:
-    has_start, has_end = pl.col("start").is_not_null(), pl.col("end").is_not_null()
-    return {
-        "missing_start": pl.when(has_end & ~has_start).then(True),
-        "missing_end": pl.when(has_start & ~has_end).then(True),
-        "hours_of_a_total": pl.when((has_start | has_end) & pl.col("per").is_in(["day", "week"])).then("per"),
-    }
+    has_hours = pl.coalesce("start", "end").is_not_null()
+    is_total = pl.col("per").is_in(["day", "week"])
+    return missing_times("start", "end") | {"hours_of_a_total": pl.when(has_hours & is_total).then("per")}
 
 
 def _absences(_: pl.DataFrame, __: Known) -> Facts:
@@ -225,7 +179,7 @@ def _case_demand(frame: pl.DataFrame, _: Known) -> Facts:
     return {
         "missing_subject": pl.when(pl.coalesce("case_id", "procedure").is_null()).then(True),
         HOURS: pl.col("to_minute") - pl.col("from_minute"),
-        "overlaps_row": _by_row(dict(overlaps.drop_nulls().iter_rows())),
+        "overlaps_row": by_row(dict(overlaps.drop_nulls().iter_rows())),
     }
 
 
@@ -234,7 +188,7 @@ def _rostered(_: pl.DataFrame, known: Known) -> Facts:
 
 
 def _history(_: pl.DataFrame, __: Known) -> Facts:
-    stamps = ("room_in", "incision", "closure", "room_out")
+    stamps = HISTORY_STAMPS
 
     def between(earlier: pl.Expr, later: pl.Expr) -> pl.Expr:
         return (later - earlier).dt.total_minutes()

@@ -30,6 +30,7 @@ class Findings:
     _doubts: list[list[Fault]] = field(default_factory=list)
 
     def add(self, judged: JudgedSuite) -> None:
+        """Turns a suite's results into checks, faults and warnings."""
         suite = judged.suite
         for expectation, result in judged.outcomes():
             self.checks.append(Check(_name(expectation, suite), result.passed, len(result.positions)))
@@ -40,6 +41,7 @@ class Findings:
                 self._record(expectation, list(self._faults(expectation, suite, result)))
 
     def refuse(self, faults: Iterable[Fault]) -> None:
+        """Marks their rows as bad. A cell keeps its first fault."""
         for fault in faults:
             if fault.row is None:
                 self.general.append(fault)
@@ -51,6 +53,11 @@ class Findings:
         blanked = set(self.raw.misshapen_rows)
         faults = [f for f in self._bad_cells.values() if f.row not in blanked or f.rule == "shape"]
         return sorted(faults, key=lambda fault: fault.row or 0)
+
+    def set_aside(self) -> tuple[list[Fault], pl.DataFrame]:
+        """The faults that lose a row, and those rows. A repeat loses nothing."""
+        faults = [fault for fault in self.bad_rows() if fault.rule != "repeat"]
+        return faults, self.frame.filter(pl.col(SOURCE_ROW).is_in([fault.row for fault in faults]))
 
     def located(self, faults: Iterable[Fault]) -> list[Fault]:
         """A name beside a grid is wrong once, not in each of its cells."""

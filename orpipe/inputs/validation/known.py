@@ -25,16 +25,20 @@ class Known:
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def rows(self, table: str) -> pl.DataFrame:
+        """All its parsed rows, good or bad. A table that the site lacks has none."""
         return self.parsed[table] if table in self.parsed else empty_rows(table)
 
     def names(self, table: str, column: str) -> list[str]:
+        """The distinct names in a column, of good and bad rows alike."""
         cells = self.rows(table)[column].drop_nulls()
         return (cells.explode() if cells.dtype.is_nested() else cells).drop_nulls().unique().to_list()
 
     def accepted_names(self, table: str, column: str) -> list[str]:
+        """The distinct names in a column's good rows, if its table has been judged."""
         return self.accepted[table][column].drop_nulls().unique().to_list() if table in self.accepted else []
 
     def staff(self, *roles: str) -> list[str]:
+        """The people who have one of these roles."""
         return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
 
     def spellings(self, what: str) -> set[str]:
@@ -64,6 +68,7 @@ class Known:
 
     @cached_property
     def people(self) -> list[str]:
+        """All of `staff` and, if that has no surgeon, the surgeons whom cases name."""
         people = self.names("staff", "staff_id")
         named = self.names("proposals", "surgeon_id") + self.names("surgeon_times", "surgeon_id")
         return sorted({*people, *([] if self.staff("surgeon") else named)})

@@ -7,7 +7,8 @@ from collections.abc import Collection, Iterator
 import polars as pl
 
 from orpipe.inputs.validation.known import Known
-from orpipe.inputs.validation.losses import to_come
+from orpipe.inputs.validation.lost_rows import to_come
+from orpipe.inputs.validation.names import LISTED_IN
 from orpipe.inputs.validation.spelling import places_naming
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import Column, Kind
@@ -18,7 +19,6 @@ _SHORTEST_WORD = 4
 _TITLES = {"dr", "mr", "mrs", "ms", "miss", "prof"}
 _LOOKALIKES = str.maketrans("oil", "011")
 _OPERATION = re.compile(r"(?i)(?:ec|os|o)tomy")
-_DEFINING = {"room": "rooms", "ward": "beds", "resource": "resources"}
 # A name in one of these is one that cases have, or had.
 _OF_CASES = ("proposals", "history")
 _MATCHED_BY_RULES = ("specialty", "procedure", "surgeon_id")
@@ -81,7 +81,7 @@ def _compared(table: str, column: Column, known: Known) -> tuple[set[str], set[s
         return own - {*listed, *known.earlier.dates}, listed
     if what in ("specialty", "procedure"):
         return own - names(*_OF_CASES), names("proposals")
-    if table != _DEFINING[what]:
+    if table != LISTED_IN[what][0]:
         return set(), set()  # its suite refuses any name that is not defined
     # A closure under a second spelling would close nothing, or open a room that does not exist.
     rows = known.rows(table).drop_nulls(column.name)

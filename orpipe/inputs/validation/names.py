@@ -5,12 +5,15 @@ import unicodedata
 from collections.abc import Collection, Mapping
 
 _Place = tuple[str, str]
-_DEFINED_IN = {
-    "case": [("proposals", "case_id")],
-    "room": [("rooms", "room_id")],
-    "person": [("staff", "staff_id")],
-    "ward": [("beds", "ward")],
-    "resource": [("resources", "resource")],
+# The table and column that list each kind of thing.
+LISTED_IN = {
+    "case": ("proposals", "case_id"),
+    "room": ("rooms", "room_id"),
+    "person": ("staff", "staff_id"),
+    "ward": ("beds", "ward"),
+    "resource": ("resources", "resource"),
+}
+_DEFINED_IN = {what: [place] for what, place in LISTED_IN.items()} | {
     "specialty": [("proposals", "specialty"), ("history", "specialty")],
     "procedure": [("proposals", "procedure"), ("history", "procedure")],
 }
@@ -21,6 +24,7 @@ _PERSONS_NAME = re.compile(r"\w[\w.,'\u2019 -]{0,40}")
 
 
 def name_key(name: str) -> str:
+    """Equal for spellings that differ only by case, spaces, Unicode form or a final full stop."""
     return "".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
 
 
@@ -68,4 +72,5 @@ def _seems_several(cell: str, what: str, known: Collection[str]) -> bool:
 
 
 def parts_of(cell: str) -> list[str]:
+    """The cell split at each mark or word that may join names, such as "/" or "and"."""
     return [part.strip() for part in _MARKS.split(cell) if part.strip()]

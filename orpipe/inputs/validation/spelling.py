@@ -65,6 +65,7 @@ def _counts(cells: pl.Series) -> Counter[str]:
 
 
 def items_of(cell: str, whole: Collection[str]) -> list[str]:
+    """The names in a list, or none for "all". `whole` has the keys of names not to be split."""
     names = list(_split(cell, "|;,", whole))
     return (
         [] if any(name_key(name) in _EVERYTHING and name_key(name) not in whole for name in names) else names

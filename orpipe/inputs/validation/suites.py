@@ -34,6 +34,7 @@ class JudgedSuite:
     results: list[Result]
 
     def outcomes(self) -> Iterator[tuple[Expectation, Result]]:
+        """Each expectation with its result."""
         return zip(self.suite.expectations, self.results, strict=True)
 
 

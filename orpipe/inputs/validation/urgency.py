@@ -11,6 +11,7 @@ from orpipe.model.settings.calendar import UrgencyClass
 
 
 def class_key(name: str) -> str:
+    """Equal for all spellings of one class."""
     return name_key(code_key(name))
 
 

@@ -10,8 +10,8 @@ from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.data_docs import write_data_docs
 from orpipe.inputs.validation.earlier import Earlier
 from orpipe.inputs.validation.judge import Judge
-from orpipe.inputs.validation.judging import judge_tables
 from orpipe.inputs.validation.results import Validation
+from orpipe.inputs.validation.steps import judge_tables
 from orpipe.inputs.validation.suites import Suite, read_site_suites
 from orpipe.model.settings import Settings
 

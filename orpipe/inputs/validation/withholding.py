@@ -12,9 +12,9 @@ import polars as pl
 from orpipe.errors import Fault
 from orpipe.inputs.files.limits import MOST_CELL_CHARACTERS
 from orpipe.inputs.files.raw import RawTable
-from orpipe.inputs.validation.holding import with_trusted_ids
+from orpipe.inputs.validation.held_cases import with_trusted_ids
 from orpipe.inputs.validation.misspelling import nearly_matching
-from orpipe.inputs.validation.names import name_key, parts_of
+from orpipe.inputs.validation.names import LISTED_IN, name_key, parts_of
 from orpipe.inputs.validation.parsing import UNREAD, parse_table
 from orpipe.inputs.validation.spelling import items_of
 from orpipe.inputs.validation.urgency import class_key
@@ -25,15 +25,8 @@ from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind
 TOKEN = re.compile(r"withheld_[0-9a-f]{10}")
 _WORDS = re.compile(r"[a-z]{3}|[^\W\d_]{2},? [^\W\d_]{2}")
 _SAMPLE = 100
-_DEFINED_BY = {
-    "case": ("proposals", "case_id"),
-    "room": ("rooms", "room_id"),
-    "person": ("staff", "staff_id"),
-    "ward": ("beds", "ward"),
-    "resource": ("resources", "resource"),
-}
 # The tables by which the names in others are known.
-DEFINING_TABLES = (*(table for table, _ in _DEFINED_BY.values()), "surgeon_times")
+DEFINING_TABLES = (*(table for table, _ in LISTED_IN.values()), "surgeon_times")
 # By what they name, and by key. A site with no table of them has no entry, and any name will do.
 _Names = dict[str, dict[str, str]]
 _texts: dict[str, str] = {}
@@ -45,16 +38,20 @@ def as_typed(text: str) -> str:
 
 
 def with_value_as_typed(fault: Fault) -> Fault:
+    """For the terminal: with the fault's cell, if this process withheld it."""
     return replace(fault, value=fault.value and TOKEN.sub(lambda t: _texts.get(t[0], t[0]), fault.value))
 
 
 def has_tokens(raw: RawTable) -> bool:
+    """Whether any of its text is withheld."""
     in_cells = any(cells.str.contains(TOKEN.pattern).any() for cells in raw.frame.select(pl.col(pl.String)))
     return in_cells or bool(TOKEN.search(str(raw.unread)))
 
 
 @dataclass(frozen=True)
 class Screen:
+    """Puts tokens in place of a site's doubtful cells, and names back once they are known."""
+
     # Without the site's secret, nobody can test a guess against a token.
     secret: str
     settings: Settings
@@ -139,7 +136,7 @@ class Screen:
             raw = with_trusted_ids(replace(raws[table], frame=raws[table].frame.select(column, SOURCE_ROW)))
             return parse_table(raw, self.settings.schedule)[column].drop_nulls().unique().to_list()
 
-        defined = {what: cells(*place) for what, place in _DEFINED_BY.items()}
+        defined = {what: cells(*place) for what, place in LISTED_IN.items()}
         if defined["person"] and "surgeon" not in cells("staff", "role"):
             defined["person"] += [*cells("proposals", "surgeon_id"), *cells("surgeon_times", "surgeon_id")]
         defined["case"] += self.published
@@ -162,6 +159,6 @@ def _referring(raw: RawTable) -> list[Column]:
         for column in INPUT_TABLES[raw.name].columns
         if column.name in raw.frame.columns
         and raw.name not in FORGIVING_TABLES
-        and _named(column) in (*_DEFINED_BY, "urgency")
-        and (raw.name, column.name) not in _DEFINED_BY.values()
+        and _named(column) in (*LISTED_IN, "urgency")
+        and (raw.name, column.name) not in LISTED_IN.values()
     ]

@@ -17,6 +17,7 @@ _MOST_REMEMBERED = 400
 
 
 def note_first_reading(connection: Connection, raws: Iterable[RawTable], today: dt.date) -> None:
+    """Dates each export whose content has not been seen before."""
     noted = inputs.load_note(connection, _FIRST_READ) or {}
     for raw in raws:
         days = noted.get(raw.name, {})

@@ -37,6 +37,7 @@ def has_logged_events(connection: Connection) -> bool:
 
 
 def without_refused_events(connection: Connection, events: pl.DataFrame) -> pl.DataFrame:
+    """Without those that `note_refused_events` has noted since the last repair."""
     return events.filter(~IDENTITY.is_in(_refused(connection)))
 
 

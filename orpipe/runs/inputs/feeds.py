@@ -54,6 +54,7 @@ def one_listing() -> Iterator[None]:
 
 
 def has_feeds(site: Site, settings: Settings) -> bool:
+    """Whether the settings name a feed, or the listener has ever run."""
     feeds = settings.feeds
     if feeds.model_fields_set & {"hl7", "fhir"}:
         return True

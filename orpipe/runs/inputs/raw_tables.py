@@ -20,14 +20,18 @@ from orpipe.store.connection import Connection, warehouse
 from orpipe.store.fingerprints import fingerprint
 from orpipe.store.inputs import StoredTable
 
+# Logs, which may be long. A repair keeps the durations that the day was planned with, and audits nothing.
+NOT_FOR_REPAIRS = ("history", "rostered")
 _SECRET, _WITH_TOKENS = "secret", "tables with withheld cells"
 
 
 def raw_fingerprint(raw: RawTable) -> str:
+    """Changes with the table's content, and with the release that read it."""
     return fingerprint(release(), raw.frame, raw.details())
 
 
 def is_queried(settings: Settings, name: str) -> bool:
+    """Whether any of the table's sources is a SQL query."""
     return any(source.query for source in settings.sources_of(name))
 
 
@@ -52,6 +56,7 @@ def store_raws(job: Job, names: Collection[str], raws: Mapping[str, RawTable]) -
 
 
 def stored_raws(connection: Connection, names: Collection[str] | None = None) -> dict[str, RawTable]:
+    """The stored raw tables, or those among `names`. Withheld cells are tokens."""
     return {
         name: RawTable.restore(name, inputs.load_table(connection, "raw", name), table.details)
         for name, table in inputs.stored_tables(connection, "raw").items()
@@ -60,6 +65,7 @@ def stored_raws(connection: Connection, names: Collection[str] | None = None) ->
 
 
 def screen_of(connection: Connection, settings: Settings) -> Screen:
+    """The site's own screen. Its secret is made on first use."""
     if not (secret := inputs.load_note(connection, _SECRET)):
         inputs.save_note(connection, _SECRET, secret := secrets.token_hex())
     return Screen(secret, settings)

@@ -1,9 +1,7 @@
 """When a FHIR server is read. A plan waits for it, but never while it holds what a repair needs."""
 
 import os
-import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
@@ -12,6 +10,7 @@ from filelock import Timeout
 
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.feeds.store import open_store
+from orpipe.inputs.files.time_limit import within
 from orpipe.model.release import release
 from orpipe.model.settings import Settings
 from orpipe.model.site import Site
@@ -71,17 +70,7 @@ def ask_server_urgently(site: Site, settings: Settings) -> Fault | None:
 
 def briefly(work: Callable[[], T]) -> T:
     """Raises TimeoutError if the work is slow, which then goes on for as long as this process does."""
-    outcome: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            outcome.set_result(work())
-        except Exception as error:
-            outcome.set_exception(error)
-
-    # An executor's thread would keep the process from ending.
-    threading.Thread(target=run, daemon=True).start()
-    return outcome.result(BRIEF_SECONDS)
+    return within(BRIEF_SECONDS, work)
 
 
 def _poll(site: Site, settings: Settings, is_urgent: bool) -> None:

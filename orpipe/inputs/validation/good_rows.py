@@ -12,6 +12,7 @@ from orpipe.model.tables.schema import SOURCE_ROW
 
 
 def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
+    """Drops repeats, facts and what names nobody, fills surgery times, and gives each day a row."""
     if "repeats_row" in good.columns:
         good = good.filter(pl.col("repeats_row").is_null())
     if name == "proposals":
@@ -34,6 +35,7 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
 
 
 def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+    """Warnings of what is not planned, for want of staff or open rooms."""
     present = set(tables["staff"]["role"]) if "staff" in tables else set()
     # Nurses scrub too, so a site needs no scrub technicians.
     absent = [role for role in ROLES if role not in present and role != "scrub_tech"]

@@ -9,12 +9,12 @@ import polars as pl
 
 from orpipe.errors import Fault
 from orpipe.inputs.files.raw import RawTable
-from orpipe.inputs.validation.completing import complete
 from orpipe.inputs.validation.findings import Findings
+from orpipe.inputs.validation.good_rows import complete
 from orpipe.inputs.validation.known import Known
 from orpipe.inputs.validation.names import name_key
+from orpipe.inputs.validation.precedence import stranded
 from orpipe.inputs.validation.spelling import SEVERAL
-from orpipe.inputs.validation.waiting import stranded
 from orpipe.model.tables.inputs import PREFERENCES, PROPOSALS
 from orpipe.model.tables.schema import SOURCE_ROW, Kind
 
@@ -23,6 +23,8 @@ _TELLING = ("specialty", "procedure", "listed_on")
 
 
 class Held(NamedTuple):
+    """The waiting list once its bad rows are dealt with. `details` says why each case is held."""
+
     # The good rows, and those of the held cases.
     proposals: pl.DataFrame
     details: dict[str, str]
@@ -34,8 +36,7 @@ class Held(NamedTuple):
 def hold_cases(findings: Findings, good: pl.DataFrame, known: Known) -> Held:
     """Also refuses the rows that wait for a case that is left with no row."""
     raw, earlier = findings.raw, known.earlier
-    faults = [fault for fault in findings.bad_rows() if fault.rule != "repeat"]
-    bad = findings.frame.filter(pl.col(SOURCE_ROW).is_in([fault.row for fault in faults]))
+    faults, bad = findings.set_aside()
     if SEVERAL + "case_id" in bad.columns:
         bad = bad.with_columns(case_id=pl.when(pl.col(SEVERAL + "case_id").is_null()).then("case_id"))
     details = {**_details(findings, faults, bad), **raw.holds}

@@ -6,7 +6,7 @@ import polars as pl
 
 from orpipe.errors import Fault
 from orpipe.inputs.files.raw import RawTable
-from orpipe.inputs.validation.losses import IS_OWN
+from orpipe.inputs.validation.lost_rows import IS_OWN
 from orpipe.inputs.validation.results import Validation
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import FIRST_FED_ROW, SOURCE_ROW, Column, Kind
@@ -15,6 +15,7 @@ _Raws = Mapping[str, RawTable]
 
 
 def last_copy_warning(name: str, fault: Fault) -> str:
+    """What a repair says of a table that it has replaced."""
     return f"{name} cannot be read, so this repair uses the last good copy of it. {fault}"
 
 
