@@ -15,7 +15,8 @@ from orpipe.model.clock import monday_of
 from orpipe.model.site import Site
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.finishing import finish
-from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.inputs.ingest import ingest_files
+from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, opened
 from orpipe.store.results import Period

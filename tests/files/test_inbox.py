@@ -199,7 +199,7 @@ def test_a_file_whose_writer_has_paused_is_refused(tmp_path, monkeypatch):
 
 def test_importing_loads_no_heavy_library():
     code = (
-        "import sys, orpipe.inputs.files.reading, orpipe.inputs.validation.validate,"
+        "import sys, orpipe.inputs.files.reading, orpipe.inputs.validation.validate;"
         "print(*{'pandas', 'great_expectations', 'sqlalchemy'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -8,7 +8,8 @@ import pytest
 from orpipe.errors import InputError
 from orpipe.model.site import Site
 from orpipe.model.tables.inputs import INPUT_TABLES
-from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.inputs.ingest import ingest_files
+from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.job import Job
 from orpipe.store.connection import warehouse
 from orpipe.store.inputs import load_table

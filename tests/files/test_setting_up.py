@@ -17,7 +17,8 @@ from orpipe.model.site import Site
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.planning.chain.parameters import derive_parameters
 from orpipe.runs.calendar import next_operating_day
-from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.inputs.ingest import ingest_files
+from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.job import Job
 from tests.files.inboxes import LONG_AGO, put, workbook
 

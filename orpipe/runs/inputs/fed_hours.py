@@ -47,6 +47,7 @@ def own_tables(site: Site, raws: Mapping[str, RawTable], names: Collection[str])
 
 def directory_of(own: Mapping[str, RawTable], settings: Settings) -> Directory:
     """The rooms, and each person's role, as these tables have them."""
+
     def rows(name: str, *columns: str) -> Iterator[tuple[str, ...]]:
         if name in own:
             yield from (

@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.last_good_copy import last_copy_warning
+from orpipe.inputs.validation.validate import validate
 from orpipe.runs.inputs.feeds import (
     one_listing,
     read_inputs,
@@ -18,12 +19,14 @@ from orpipe.runs.inputs.raw_tables import (
 )
 from orpipe.runs.inputs.server import ask_server_urgently, server_read_first
 from orpipe.runs.inputs.signatures import table_signatures
-from orpipe.runs.inputs.verdict import last_verdict
+from orpipe.runs.inputs.validating import earlier_of, inputs_are_validated, validate_inputs
+from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.locks import turn
 
+__all__ = ["Verdict", "earlier_of", "inputs_are_validated", "validate", "validate_inputs"]
 REPAIR_QUERY_SECONDS = 10
 
 
