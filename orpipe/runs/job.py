@@ -22,8 +22,6 @@ class Job:
     force: bool = False
     # The versions that are published together with this run's, and before it.
     pending: tuple[Pending, ...] = ()
-    # Called as soon as the inputs may have changed, for a caller that can prepare their validation meanwhile.
-    on_new_inputs: Callable[[], None] = lambda: None
 
     @cached_property
     def settings(self) -> Settings:

@@ -9,10 +9,7 @@ from collections.abc import Callable
 import polars as pl
 
 from orpipe.inputs.validation.datetimes import HISTORY_STAMPS
-from orpipe.inputs.validation.days import (
-    IS_UNLIMITED,
-    overlapped_rows,
-)
+from orpipe.inputs.validation.days import IS_UNLIMITED, overlapped_rows
 from orpipe.inputs.validation.events import IS_FED
 from orpipe.inputs.validation.hours import hours_facts, length, missing_times
 from orpipe.inputs.validation.keys import by_row, day_facts, key_facts

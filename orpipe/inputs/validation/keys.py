@@ -4,11 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from orpipe.inputs.validation.days import (
-    limit_facts,
-    overruled_rows,
-    same_keys,
-)
+from orpipe.inputs.validation.days import limit_facts, overruled_rows, same_keys
 from orpipe.inputs.validation.known import Known
 from orpipe.inputs.validation.parsing import UNREAD
 from orpipe.model.tables.schema import SOURCE_ROW, Table

@@ -6,17 +6,8 @@ from contextlib import nullcontext
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.last_good_copy import last_copy_warning
-from orpipe.inputs.validation.validate import validate
-from orpipe.runs.inputs.feeds import (
-    one_listing,
-    read_inputs,
-    with_feeds,
-)
-from orpipe.runs.inputs.raw_tables import (
-    NOT_FOR_REPAIRS,
-    is_queried,
-    store_raws,
-)
+from orpipe.runs.inputs.feeds import one_listing, read_inputs, with_feeds
+from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS, is_queried, store_raws
 from orpipe.runs.inputs.server import ask_server_urgently, server_read_first
 from orpipe.runs.inputs.signatures import table_signatures
 from orpipe.runs.inputs.validating import earlier_of, inputs_are_validated, validate_inputs
@@ -26,7 +17,7 @@ from orpipe.store import inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.locks import turn
 
-__all__ = ["Verdict", "earlier_of", "inputs_are_validated", "validate", "validate_inputs"]
+__all__ = ["Verdict", "earlier_of", "inputs_are_validated", "validate_inputs"]
 REPAIR_QUERY_SECONDS = 10
 
 

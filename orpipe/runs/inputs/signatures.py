@@ -4,9 +4,7 @@ from collections.abc import Collection
 
 from orpipe.inputs.files.reading import inbox_signature
 from orpipe.model.release import release
-from orpipe.runs.inputs.feeds import (
-    feeds_signature,
-)
+from orpipe.runs.inputs.feeds import feeds_signature
 from orpipe.runs.job import Job
 from orpipe.store.fingerprints import fingerprint
 

@@ -12,7 +12,7 @@ from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.earlier import Earlier
 from orpipe.inputs.validation.last_good_copy import as_raw, judge_with_stand_ins
 from orpipe.inputs.validation.results import Carried, Validation
-from orpipe.inputs.validation.validate import validate, validate_tables
+from orpipe.inputs.validation.validate import validate
 from orpipe.inputs.validation.withholding import with_value_as_typed
 from orpipe.model.clock import ONE_WEEK, monday_of
 from orpipe.model.release import release
@@ -21,10 +21,7 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import SOURCE_ROW
 from orpipe.runs.inputs.ages import export_date, stale_exports
 from orpipe.runs.inputs.event_log import has_logged_events, without_refused_events
-from orpipe.runs.inputs.feeds import (
-    cases_taken_off,
-    read_inputs,
-)
+from orpipe.runs.inputs.feeds import cases_taken_off, read_inputs
 from orpipe.runs.inputs.raw_tables import (
     NOT_FOR_REPAIRS,
     raw_fingerprint,
@@ -47,23 +44,19 @@ _NEED_FRESH_EXPORTS = ("run", "check", "forecast", "compare")
 _ADDED_TO = ("proposals", "affinities", "events")
 
 
-def validate_inputs(
-    job: Job, cause: str = "run", quickly: bool = False, start: dt.date | None = None
-) -> Verdict:
+def validate_inputs(job: Job, cause: str = "run", start: dt.date | None = None) -> Verdict:
     """Validates the stored raw tables, unless the last verdict still stands.
 
     `start` is the first day of the run's period. Raises InputError if an export is too old for it.
     """
     site = job.site
-    is_quick = quickly and not _own_suites(site)
     with turn(site, "inputs", job.report):
         with warehouse(site) as connection:
             _require_fresh(job, connection, cause, start)
-            stored = inputs.stored_tables(connection, "raw")
             unread = inputs.load_note(connection, "unread") or []
-            source = _source_fingerprint(job, {name: t.fingerprint for name, t in stored.items()}, unread)
+            source = _source_fingerprint(job, _stored_fingerprints(connection), unread)
             last = last_verdict(connection)
-            if last and _stands(job, connection, last, source) and (last.has_data_docs or is_quick):
+            if last and _stands(job, connection, last, source):
                 return last
             earlier, screen = earlier_of(job, connection, cause), screen_of(connection, job.settings)
             raws, list_date = stored_raws(connection), export_date(connection, "proposals")
@@ -72,10 +65,7 @@ def validate_inputs(
         job.report("Validating the input tables")
 
         def judge(tables: Mapping[str, RawTable]) -> Validation:
-            tables = screen.restored(tables)
-            if is_quick:
-                return validate_tables(tables, job.settings, earlier)
-            return validate(tables, job.settings, site.suites, site.data_docs, earlier)
+            return validate(screen.restored(tables), job.settings, site.suites, site.data_docs, earlier)
 
         if cause == "reschedule" and last:
             found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site, last))
@@ -87,17 +77,17 @@ def validate_inputs(
         else:
             found, used = judge(raws), raws
         verdict = Verdict(
-            fingerprint(source, found.holds, [found.tables.get(name) for name in _ADDED_TO]),
-            found.counts,
-            found.checks,
-            list(dict.fromkeys([*unread, *found.warnings])),
-            found.rejected,
-            found.faults,
-            not is_quick,
-            found.holds,
-            found.carried,
-            source,
-            list_date,
+            source_fingerprint=fingerprint(source, found.holds, [found.tables.get(n) for n in _ADDED_TO]),
+            counts=found.counts,
+            checks=found.checks,
+            warnings=list(dict.fromkeys([*unread, *found.warnings])),
+            rejected=found.rejected,
+            faults=found.faults,
+            has_data_docs=True,
+            holds=found.holds,
+            carried=found.carried,
+            inbox_fingerprint=source,
+            list_date=list_date,
         )
         _save_validated(job, found, {name: raw.file for name, raw in used.items()}, verdict)
     recall_cells(job, verdict.faults)
@@ -115,8 +105,10 @@ def _require_fresh(job: Job, connection: Connection, cause: str, start: dt.date 
 
 
 def _stands(job: Job, connection: Connection, verdict: Verdict, source: str) -> bool:
-    """Whether these inputs would be judged as they last were."""
-    if verdict.inbox_fingerprint != source or (job.force and has_logged_events(connection)):
+    """Whether these inputs would be judged as they last were, and the data docs still show it."""
+    if verdict.inbox_fingerprint != source or not verdict.has_data_docs:
+        return False
+    if job.force and has_logged_events(connection):
         return False
     awaited = {c for c, day in verdict.carried.predecessors.items() if day >= str(job.now().date())}
     return not awaited or awaited <= published_dates(connection).keys()
@@ -158,15 +150,19 @@ def inputs_are_validated(job: Job) -> bool:
     with warehouse(job.site) as connection:
         verdict = last_verdict(connection)
         is_read = all(signatures.values()) and inputs.load_note(connection, "read_at") == signatures
-        raws = {name: table.fingerprint for name, table in inputs.stored_tables(connection, "raw").items()}
+        raws = _stored_fingerprints(connection)
         is_stale = any(stale_exports(connection, job.now().date()))
-    if verdict is None or not verdict.has_data_docs or is_stale:
+    if verdict is None or is_stale:
         return False
     if not is_read:
         tables = read_inputs(job.site, job.settings, INPUT_TABLES)
         raws = {name: raw_fingerprint(raw) for name, raw in tables.items()}
     with warehouse(job.site) as connection:
         return _stands(job, connection, verdict, _source_fingerprint(job, raws))
+
+
+def _stored_fingerprints(connection: Connection) -> dict[str, str]:
+    return {name: table.fingerprint for name, table in inputs.stored_tables(connection, "raw").items()}
 
 
 def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str] = ()) -> str:
