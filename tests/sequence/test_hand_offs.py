@@ -6,12 +6,12 @@ import pytest
 
 from orpipe.model.clock import clock_text
 from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.objective import cost
-from orpipe.solvers.sequence.search.annealing import anneal
+from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
-from orpipe.solvers.sequence.search.lane import Lane
-from orpipe.solvers.sequence.search.layout import NOBODY
+from orpipe.solvers.sequence.search.kernel import anneal
 from tests.builders import at, case, room
 from tests.sequence.days import booking, day, put, team, with_plan
 from tests.sequence.test_optimum import assert_valid, searched
@@ -50,12 +50,12 @@ def test_a_case_that_is_put_off_pushes_the_one_that_takes_its_nurse(nurse, start
         put(problem, "B", "09:00", "OR1", circulator=nurse),
     ]
     encoding = Encoding(day_of(with_plan(problem, *plan)))
-    lane = Lane(encoding, 0)
-    lane.begin(plan, Deadline(1e6))
-    board, crews = lane._best
-    board.trial["release"] = at("08:30"), at("09:00")
-    anneal(board, crews, 1, 1e12, NOBODY, True)
-    placements = encoding.draft(board, crews).placements
+    annealer = Annealer(encoding, 0)
+    annealer.begin(plan, Deadline(1e6))
+    state, crews = annealer._best
+    state.trial["release"] = at("08:30"), at("09:00")
+    anneal(state, crews, 1, 1e12, NONE, True)
+    placements = encoding.solution(state, crews).placements
     assert {p.case_id: p.room_in for p in placements} == {"A": at("08:30"), "B": at(start)}
 
 
@@ -76,10 +76,10 @@ def chained_day(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_every_state_of_a_day_with_teams_is_valid_and_truly_priced(seed):
     problem, seen = chained_day(seed), set()
-    for encoding, board, crews in hot_walk(problem):
-        assert board.control["has_hand_offs"]
-        placements = encoding.draft(board, crews).placements
+    for encoding, state, crews in hot_walk(problem):
+        assert state.control["has_hand_offs"]
+        placements = encoding.solution(state, crews).placements
         assert_valid(problem, placements)
-        assert board.held["cost"].sum() == pytest.approx(cost(problem, placements).total)
+        assert state.current["cost"].sum() == pytest.approx(cost(problem, placements).total)
         seen.add(placements)
     assert len(seen) > STOPS / 2

@@ -18,23 +18,23 @@ from orpipe.solvers.sequence.check import check
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.day.staffing import DOCTORS
 from orpipe.solvers.sequence.exact.proof import prove
-from orpipe.solvers.sequence.objective import Draft, cost
+from orpipe.solvers.sequence.objective import Solution, cost
 from orpipe.solvers.sequence.problem import SequenceProblem
 from orpipe.solvers.sequence.reasons import Reasons
+from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
-from orpipe.solvers.sequence.search.lane import Lane
 from tests.builders import MONDAY, at, case, room
 from tests.sequence.days import day, messy_day, mixed_day, put, solved, teaching_day, with_plan
 
 
 def searched(problem, rounds, seed=0):
     """A fixed amount of search, however slow the machine."""
-    lane, endless = Lane(Encoding(day_of(problem)), seed), Deadline(1e6)
-    lane.begin(problem.planned, endless)
+    annealer, endless = Annealer(Encoding(day_of(problem)), seed), Deadline(1e6)
+    annealer.begin(problem.planned, endless)
     for _ in range(rounds):
-        lane.squeeze(endless)
-        lane.rework(2000, endless)
-    return lane.draft()
+        annealer.force_in(endless)
+        annealer.reheat(2000, endless)
+    return annealer.solution()
 
 
 def assert_valid(problem, placements):
@@ -42,7 +42,7 @@ def assert_valid(problem, placements):
 
 
 def model_alone(work):
-    return prove(work, Draft((), (len(work.jobs),) * len(work.tiers), 0.0), Deadline(60))
+    return prove(work, Solution((), (len(work.jobs),) * len(work.tiers), 0.0), Deadline(60))
 
 
 def brute_force(problem):
@@ -136,11 +136,11 @@ def test_optimum_with_a_plan_equals_brute_force(surgeons, move_cost):
 def test_model_alone_is_valid_and_no_search_beats_it(seed):
     problem = messy_day(seed, cases=4)
     work = day_of(problem)
-    proof, draft = model_alone(work), searched(problem, rounds=3)
+    proof, solution = model_alone(work), searched(problem, rounds=3)
     assert_valid(problem, proof.better)
     assert least_cost(work, [work.by_id[p.case_id] for p in proof.better]) <= proof.bound + 0.01
     assert cost(problem, proof.better).total == pytest.approx(proof.bound, abs=0.01)
-    assert (proof.left_out, proof.bound) <= (draft.left_out, draft.price + 0.01)
+    assert (proof.left_out, proof.bound) <= (solution.left_out, solution.price + 0.01)
 
 
 @pytest.mark.parametrize("seed", range(0, 25, 2))
@@ -148,9 +148,9 @@ def test_search_is_valid_and_knows_its_cost_on_messy_days(seed):
     problem = messy_day(seed, cases=4 + seed)
     stale = searched(messy_day(seed + 100, cases=4 + seed), rounds=0).placements
     for variant in (problem, with_plan(problem, *stale)):
-        draft = searched(variant, rounds=1)
-        assert_valid(variant, draft.placements)
-        assert draft.price == pytest.approx(cost(variant, draft.placements).total)
+        solution = searched(variant, rounds=1)
+        assert_valid(variant, solution.placements)
+        assert solution.price == pytest.approx(cost(variant, solution.placements).total)
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -167,7 +167,7 @@ def test_search_reaches_the_toledo_optima(number, least):
     hospital, settings = load_site(f"sequence-toledo-{number}")
     problem = SequenceProblem(hospital, MONDAY, settings.sequence, tuple(hospital.cases.values()))
     drafts = (searched(problem, rounds=15, seed=seed) for seed in range(20))
-    assert any(draft.is_whole and round(draft.price, 2) == least for draft in drafts)
+    assert any(solution.is_whole and round(solution.price, 2) == least for solution in drafts)
 
 
 def test_a_large_day_is_bounded_by_its_pauses_and_its_overtime():

@@ -16,7 +16,7 @@ from orpipe.model.rules import bookings, compile_rules, not_in_past
 from orpipe.model.schedules import Placement
 from orpipe.planning.simulation.draws import Minutes
 from orpipe.planning.simulation.playing import DONE_FIRST, EXIT, NOBODY, SURGERY_OVER, Script, play
-from orpipe.solvers.sequence.day.capacity import Span, rooms_of, workers_of
+from orpipe.solvers.sequence.day.capacity import Span, rooms_of, staff_time_of
 from orpipe.solvers.sequence.problem import SequenceProblem
 
 # No case goes in later than this after its time.
@@ -53,7 +53,7 @@ class Theatre:
         self.book: Book = compile_rules(problem.scope, but=[bookings.RULE, not_in_past.RULE])
         self._date, self._now = problem.date, -1 if now is None else now
         self._rooms = {room.session: room for room in rooms_of(problem, self.book)}
-        self._workers = workers_of(problem, self.book)
+        self._workers = staff_time_of(problem, self.book)
 
     def replay(self, schedule: Sequence[Placement], durations: Sequence[Sequence[Minutes]]) -> list[Played]:
         """Each case keeps its room, people and turn. `durations` are by case, part and replay."""

@@ -1,4 +1,9 @@
-"""A least cost for any schedule of some jobs. It needs no solver, so it serves a day of any size."""
+"""A least cost for any schedule of some jobs. It needs no solver, so it serves a day of any size.
+
+It adds the pause before each of a surgeon's cases but the first, or the turnover if they have only one room;
+the rest of each surgeon's gaps in the plan, at the lower of the prices of waiting and movement; and the
+overtime of the work that some sessions alone can take. It counts no vacant time.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,6 +13,7 @@ from orpipe.solvers.sequence.day.jobs import Day, Job
 
 
 def least_cost(day: Day, jobs: Sequence[Job]) -> float:
+    """No schedule that holds all these jobs costs less."""
     return _waiting_and_movement(day, jobs) + day.prices.overtime * _overtime_minutes(jobs)
 
 

@@ -16,6 +16,7 @@ from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 def check(
     problem: SequenceProblem, placements: Sequence[Placement], left_out: Iterable[LeftOut] = ()
 ) -> Iterator[Violation]:
+    """Yields each hard rule that the schedule breaks, and each case that it does not account for."""
     listed = [*(p.case_id for p in placements), *(item.case_id for item in left_out)]
     yield from check_accounted((case.case_id for case in problem.cases), listed)
     scope = problem.scope

@@ -29,6 +29,7 @@ class Urgency(NamedTuple):
 
 
 def urgency_of(problem: SequenceProblem, case: Case, is_of_later_day: bool = False) -> Urgency:
+    """How urgent the case is, by its booking, its due date and its priority."""
     pin, is_due = problem.hospital.pins.get(case.case_id), case.case_id in problem.due
     if problem.progress is None:
         is_timed = pin is not None and pin.start is not None and not is_of_later_day
@@ -40,6 +41,8 @@ def urgency_of(problem: SequenceProblem, case: Case, is_of_later_day: bool = Fal
 
 
 class Prices(NamedTuple):
+    """What the search pays. A repair's differ from those of the published `cost`."""
+
     # For a minute of each.
     vacant: float
     waiting: float
@@ -52,10 +55,12 @@ class Prices(NamedTuple):
 
     @property
     def scale(self) -> float:
+        """The mean price of a minute, in which temperatures and penalties are measured."""
         return (self.vacant + self.waiting + self.overtime + self.movement) / 4 or 1.0
 
 
 def prices_of(problem: SequenceProblem) -> Prices:
+    """The prices for planning the day, or for repairing it."""
     settings = problem.settings
     vacant, waiting = settings.vacant_cost_per_hour / 60, settings.waiting_cost_per_hour / 60
     overtime, movement = settings.overtime_cost_per_hour / 60, settings.move_cost_per_hour / 60
@@ -73,7 +78,7 @@ def prices_of(problem: SequenceProblem) -> Prices:
 
 
 @dataclass(frozen=True)
-class Draft:
+class Solution:
     """A valid schedule of a day's jobs. Its crews hold no nurses."""
 
     placements: tuple[Placement, ...]
@@ -90,11 +95,14 @@ class Draft:
 
     @property
     def is_whole(self) -> bool:
+        """Whether it has every case and every nurse."""
         return not any(self.left_out) and not self.shortage
 
 
 @dataclass(frozen=True, slots=True)
 class Cost:
+    """The four parts of the published cost, in minutes and in money."""
+
     vacant_minutes: int
     waiting_minutes: int
     overtime_minutes: int
@@ -137,6 +145,7 @@ def cost(problem: SequenceProblem, placements: Sequence[Placement]) -> Cost:
 
 
 def movement_minutes(before: Iterable[Placement], after: Iterable[Placement]) -> int:
+    """How far the cases have moved. A change of room or surgeon counts as CHANGE_MINUTES."""
     was = {p.case_id: p for p in before}
     return sum(
         abs(p.room_in - old.room_in)

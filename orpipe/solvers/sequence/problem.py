@@ -45,6 +45,8 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class SequenceProblem:
+    """One day's cases, with what was planned for them and what has happened so far."""
+
     hospital: Hospital
     date: dt.date
     settings: SequenceSettings
@@ -59,6 +61,7 @@ class SequenceProblem:
 
     @property
     def begun(self) -> tuple[Placement, ...]:
+        """The cases that have finished or begun."""
         return self.progress.begun if self.progress else ()
 
     @cached_property
@@ -77,6 +80,7 @@ class SequenceProblem:
 
     @property
     def scope(self) -> Scope:
+        """The day as the rules see it."""
         scope = Scope(self.hospital, (self.date,), self.cases, True, self.settings.pause_minutes)
         if self.progress is None:
             return scope
@@ -92,5 +96,6 @@ class SequenceProblem:
 
 
 def crewed_row(p: Placement) -> Row:
+    """The placement as a row, with its anaesthetists and assistants."""
     crew = {f"{duty}_ids": list(p.staff(duty)) for duty in ("anaesthetist", "assistant")}
     return {**placement_row(p), **crew}

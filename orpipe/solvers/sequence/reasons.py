@@ -148,10 +148,10 @@ class Reasons:
         surgeons = {
             s: self._book.hospital.surgery_minutes(job.case, s) for s in self._book.surgeons_for(job.case)
         }
-        workers = [(self._gaps.workers[s], minutes) for s, minutes in surgeons.items() if s]
-        if not workers or any(worker.may_work(minutes) for worker, minutes in workers):
+        staff_time = [(self._gaps.staff_time[s], minutes) for s, minutes in surgeons.items() if s]
+        if not staff_time or any(own_time.may_work(minutes) for own_time, minutes in staff_time):
             return None
-        who, unit = workers[0][0].person.staff_id, "minutes" if workers[0][0].cases > 0 else "cases"
+        who, unit = staff_time[0][0].person.staff_id, "minutes" if staff_time[0][0].cases > 0 else "cases"
         budgets = [b for b in self._book.of_kind(PersonBudget) if (b.staff_id, b.unit) == (who, unit)]
         return _words(min(budgets, key=lambda budget: budget.left).why)
 

@@ -13,124 +13,132 @@ from orpipe.solvers.sequence.bound import least_cost
 from orpipe.solvers.sequence.day.jobs import Day
 from orpipe.solvers.sequence.day.staffing import DOCTORS
 from orpipe.solvers.sequence.greedy import hold_emergencies, topped_up
-from orpipe.solvers.sequence.objective import Draft
+from orpipe.solvers.sequence.objective import Solution
 from orpipe.solvers.sequence.pins import fit_pins
+from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
-from orpipe.solvers.sequence.search.lane import Lane
-from orpipe.solvers.sequence.search.team import Team
+from orpipe.solvers.sequence.search.phases import Search
 
 # Beyond this many cases, HiGHS proves nothing in any time that a user would wait.
 MOST_CASES_PROVEN = 12
 # Up to here it nearly always does, and a search beside it would only slow it.
 MOST_CASES_PROVEN_QUICKLY = 6
-# A search stops once it is this close to its bound.
+# The search of a larger day stops once its cost is within this share of the bound.
 GAP = 0.002
 # The first schedule, and the verdict on bookings, get this much effort, however short the limit.
 FIRST_SECONDS, PINS_SECONDS = 0.7, 10
+# How the effort is divided on a day that HiGHS may prove.
+SEARCH_SHARE, PROOF_SHARE = 0.45, 0.55
 
 
 @dataclass(frozen=True)
-class Solution:
-    draft: Draft
+class Result:
+    """The best solution found."""
+
+    solution: Solution
     # HiGHS's, on the price of the schedules that leave out as little.
     bound: float | None = None
 
 
-def solve(day: Day, deadline: Deadline) -> Solution:
+def solve(day: Day, deadline: Deadline) -> Result:
+    """Schedules the day's jobs. Raises InputError if booked starts contradict each other."""
     if not day.jobs:
-        return Solution(Draft((), (), 0.0), 0.0)
+        return Result(Solution((), (), 0.0), 0.0)
     day, held = hold_emergencies(day)
     encoding, is_repair = Encoding(day), day.problem.progress is not None
-    lane = _first_schedule(encoding, held, deadline.lasting(max(FIRST_SECONDS, deadline.seconds)))
-    first = lane.draft()
+    annealer = _first_schedule(encoding, held, deadline.lasting(max(FIRST_SECONDS, deadline.seconds)))
+    first = annealer.solution()
     is_undisturbed = _is_undisturbed(day, first)
     if first.is_whole and is_undisturbed:
-        return Solution(first)
+        return Result(first)
     proves = len(day.jobs) <= MOST_CASES_PROVEN and not is_repair
     least = 0.0 if is_repair else least_cost(day, day.jobs)
     if proves:
         have_worker_ready()
-    team = Team(encoding, lane, enough=least * (1 if proves else 1 + GAP))
-    team.work(deadline.part(0.45) if proves else deadline)
-    draft = team.best.draft()
-    if any(draft.left_out):
-        draft = _better(encoding, draft, topped_up(day, draft.placements))
-    if is_undisturbed and draft.rank[:2] == first.rank[:2]:
-        return Solution(first)
-    if proves and not team.has_enough:
-        return _prove(encoding, team, draft, deadline.part(0.55))
-    return Solution(draft)
+    search = Search(encoding, annealer, target=least * (1 if proves else 1 + GAP))
+    search.run(deadline.part(SEARCH_SHARE) if proves else deadline)
+    solution = search.best.solution()
+    if any(solution.left_out):
+        solution = _better(encoding, solution, topped_up(day, solution.placements))
+    if is_undisturbed and solution.rank[:2] == first.rank[:2]:
+        return Result(first)
+    if proves and not search.has_met_target:
+        return _prove(encoding, search, solution, deadline.part(PROOF_SHARE))
+    return Result(solution)
 
 
-def _first_schedule(encoding: Encoding, held: Sequence[Placement], deadline: Deadline) -> Lane:
+def _first_schedule(encoding: Encoding, held: Sequence[Placement], deadline: Deadline) -> Annealer:
     day = encoding.day
     # Or an early case would take the bed of a more urgent one.
     hints = [*(job.anchor for job in day.jobs if job.anchor and job.case_id not in day.wards.unhoused), *held]
     if hints and not day.problem.progress:
         # A plan whose crews can all stay for their whole cases is kept that easy to staff.
-        lane = _begun(encoding, hints, deadline, most_pieces=1)
-        if lane.draft().is_whole:
-            return lane
-    lane = _begun(encoding, hints, deadline)
-    if not day.problem.progress and _lacks_a_pin(day, lane.draft()):
+        annealer = _annealer_from(encoding, hints, deadline, most_pieces=1)
+        if annealer.solution().is_whole:
+            return annealer
+    annealer = _annealer_from(encoding, hints, deadline)
+    if not day.problem.progress and _lacks_a_pin(day, annealer.solution()):
         pins = fit_pins(day, deadline.lasting(max(PINS_SECONDS, deadline.seconds)))
-        return _begun(encoding, [*hints, *pins], deadline)
-    return lane
+        return _annealer_from(encoding, [*hints, *pins], deadline)
+    return annealer
 
 
-def _begun(
+def _annealer_from(
     encoding: Encoding, hints: Sequence[Placement], deadline: Deadline, most_pieces: int | None = None
-) -> Lane:
-    lane = Lane(encoding, 0, most_pieces)
-    lane.begin(hints, deadline)
-    return lane
+) -> Annealer:
+    annealer = Annealer(encoding, 0, most_pieces)
+    annealer.begin(hints, deadline)
+    return annealer
 
 
-def _lacks_a_pin(day: Day, draft: Draft) -> bool:
-    placed = {p.case_id for p in draft.placements}
+def _lacks_a_pin(day: Day, solution: Solution) -> bool:
+    placed = {p.case_id for p in solution.placements}
     return any(job.urgency.is_imperative and job.case_id not in placed for job in day.jobs)
 
 
-def _is_undisturbed(day: Day, draft: Draft) -> bool:
+def _is_undisturbed(day: Day, solution: Solution) -> bool:
     """Whether a repair finds the published schedule still standing. Then no saving justifies a change."""
     progress = day.problem.progress
     if progress is None or progress.rebooked:
         return False
     now, published = (
         {(p.case_id, p.room_id, p.surgeon_id, p.room_in, p.room_out, *p.staff(*DOCTORS)) for p in placements}
-        for placements in ((*progress.begun, *draft.placements), progress.schedule)
+        for placements in ((*progress.begun, *solution.placements), progress.schedule)
     )
     return now == published
 
 
-def _prove(encoding: Encoding, team: Team, draft: Draft, deadline: Deadline) -> Solution:
+def _prove(encoding: Encoding, search: Search, solution: Solution, deadline: Deadline) -> Result:
     """The search goes on beside HiGHS, until that has shown that there is nothing more to find.
 
     What the search has found counts only if it ran to its end, so the result rests on no race.
     """
     from orpipe.solvers.sequence.exact.proof import Proof, prove
 
-    is_settled = Event()
+    is_proven = Event()
 
-    def run_highs() -> tuple[Proof, Draft]:
-        proof = prove(encoding.day, draft, deadline)
-        best = _better(encoding, draft, proof.better)
+    def run_highs() -> tuple[Proof, Solution]:
+        proof = prove(encoding.day, solution, deadline)
+        best = _better(encoding, solution, proof.better)
         if proof.bound is not None and best.rank <= (proof.left_out, 0, proof.bound + 1e-4):
-            is_settled.set()
+            is_proven.set()
         return proof, best
 
-    jobs: list[Callable[[], Any]] = [run_highs, partial(team.work_alone, deadline, is_settled)]
+    jobs: list[Callable[[], Any]] = [run_highs, partial(search.run_beside_proof, deadline, is_proven)]
     is_likely = len(encoding.day.jobs) <= MOST_CASES_PROVEN_QUICKLY
     proof, best = ([job() for job in jobs] if is_likely else in_parallel(jobs))[0]
-    if not is_settled.is_set():
-        best = min(best, team.best.draft(), key=lambda draft: draft.rank)
-    return Solution(best, proof.bound if proof.left_out == best.left_out else None)
+    if not is_proven.is_set():
+        best = min(best, search.best.solution(), key=lambda solution: solution.rank)
+    return Result(best, proof.bound if proof.left_out == best.left_out else None)
 
 
-def _better(encoding: Encoding, draft: Draft, rival: Sequence[Placement] | None) -> Draft:
+def _better(encoding: Encoding, solution: Solution, rival: Sequence[Placement] | None) -> Solution:
     """The rival, if it is still better once it has been given nurses."""
     if rival is None:
-        return draft
+        return solution
     # With no crews given, each post goes first to whoever had it.
-    lanes = [_begun(encoding, hints, Deadline(0)) for hints in (rival, [replace(p, crew=()) for p in rival])]
-    return min(draft, min(lanes, key=lambda lane: lane.rank).draft(), key=lambda d: d.rank)
+    annealers = [
+        _annealer_from(encoding, hints, Deadline(0))
+        for hints in (rival, [replace(p, crew=()) for p in rival])
+    ]
+    return min(solution, min(annealers, key=lambda annealer: annealer.rank).solution(), key=lambda d: d.rank)

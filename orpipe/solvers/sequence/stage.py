@@ -17,12 +17,16 @@ from orpipe.solvers.sequence.objective import cost
 from orpipe.solvers.sequence.pins import require_sound_pins
 from orpipe.solvers.sequence.problem import SequenceProblem, crewed_row
 from orpipe.solvers.sequence.reasons import Reasons
+from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
-from orpipe.solvers.sequence.search.lane import Lane
-from orpipe.solvers.sequence.solve import Solution, solve
+from orpipe.solvers.sequence.solve import Result, solve
 
 # The rest of the effort goes on reasons, checking and rows.
 SOLVING_SHARE = 0.95
+# The default effort lies between these. It grows with each case of a planned day, and faster without a plan,
+# though only from the few cases that the least effort is enough for.
+LEAST_SECONDS, MOST_SECONDS = 1.5, 36.0
+SECONDS_PER_PLANNED_CASE, SECONDS_PER_OPEN_CASE, FEW_CASES = 0.05, 0.2, 9
 _ROUNDING = 1e-4
 
 
@@ -31,38 +35,44 @@ class Sequenced:
     """A checked schedule, with any cases that have begun."""
 
     day: Day
-    solution: Solution
+    result: Result
     placements: list[Placement]
     left_out: list[LeftOut]
 
 
 def warm_up() -> None:
+    """Compiles the kernel or loads it, by running it on an empty day."""
     nowhere = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     day = day_of(SequenceProblem(nowhere, dt.date(2000, 1, 3), SequenceSettings(), ()))
-    Lane(Encoding(day), 0).cool(1, Deadline(1))
+    Annealer(Encoding(day), 0).cool(1, Deadline(1))
 
 
 def default_time_limit(problem: SequenceProblem) -> float:
+    """The effort in seconds, by the number of cases."""
     cases = len(problem.cases)
-    return min(max(1.5, 0.05 * cases if problem.planned else 1.5 + 0.2 * (cases - 9)), 36.0)
+    unplanned = LEAST_SECONDS + SECONDS_PER_OPEN_CASE * (cases - FEW_CASES)
+    seconds = SECONDS_PER_PLANNED_CASE * cases if problem.planned else unplanned
+    return min(max(LEAST_SECONDS, seconds), MOST_SECONDS)
 
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:
+    """Schedules the day, and returns its tables and figures."""
     return outcome_of(schedule(problem, deadline))
 
 
 def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
+    """Solves and checks the day. A repair calls this, since it needs the placements themselves."""
     day = day_of(problem)
     if problem.progress is None:
         require_sound_pins(day)
     else:
         begun = tuple(map(day.wards.with_bed, problem.begun))
         problem = replace(problem, progress=replace(problem.progress, begun=begun))
-    solution = solve(day, deadline.part(SOLVING_SHARE))
-    settled = replace(solution.draft, placements=day.wards.settled(solution.draft.placements))
-    solution = replace(solution, draft=settled)
-    placements = sorted([*problem.begun, *solution.draft.placements], key=lambda p: (p.room_id, p.room_in))
-    left_out = Reasons(day, solution.draft.placements).left_out()
+    result = solve(day, deadline.part(SOLVING_SHARE))
+    settled = replace(result.solution, placements=day.wards.settled(result.solution.placements))
+    result = replace(result, solution=settled)
+    placements = sorted([*problem.begun, *result.solution.placements], key=lambda p: (p.room_id, p.room_in))
+    left_out = Reasons(day, result.solution.placements).left_out()
     require_none("sequence", check(problem, placements, left_out))
     # An emergency that cannot go must not keep a bed from a case that can.
     stranded = [case for case in left_out if case.case_id in day.book.scope.emergencies]
@@ -72,11 +82,12 @@ def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
             replace(problem, cases=tuple(c for c in problem.cases if c.case_id not in gone)), deadline
         )
         return replace(rest, left_out=[*rest.left_out, *stranded])
-    return Sequenced(day, solution, placements, left_out)
+    return Sequenced(day, result, placements, left_out)
 
 
 def outcome_of(found: Sequenced) -> Outcome:
-    day, draft = found.day, found.solution.draft
+    """The tables, figures and warnings of a schedule."""
+    day, solution = found.day, found.result.solution
     costs = cost(day.problem, found.placements)
     bound, is_optimal = _bound(found, costs.total)
     kpis = [
@@ -84,10 +95,10 @@ def outcome_of(found: Sequenced) -> Outcome:
         Kpi("cost", round(costs.total, 2), None if bound is None else round(bound, 2)),
         *(Kpi(name, round(figure, 2)) for name, figure in asdict(costs).items()),
     ]
-    lost = list(Reasons(day, draft.placements).lost_requests())
+    lost = list(Reasons(day, solution.placements).lost_requests())
     warnings = [str(row["detail"]) for row in lost]
     warnings += day.wards.warnings(found.placements)
-    if draft.shortage and day.problem.progress is None:
+    if solution.shortage and day.problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
     schedule = [{**crewed_row(p), "ward": p.ward, "icu": p.icu} for p in found.placements]
     return Outcome(
@@ -102,13 +113,13 @@ def outcome_of(found: Sequenced) -> Outcome:
 
 def _bound(found: Sequenced, total: float) -> tuple[float | None, bool]:
     """On the cost of these cases with no more requests lost, and whether no schedule at all is better."""
-    day, draft, proven = found.day, found.solution.draft, found.solution.bound
+    day, solution, proven = found.day, found.result.solution, found.result.bound
     if day.problem.progress:  # It minimises its own measure of movement, and not this cost.
         return None, not day.jobs
-    bound = least_cost(day, [day.by_id[p.case_id] for p in draft.placements])
-    least_price = 0.0 if any(draft.left_out) else bound
+    bound = least_cost(day, [day.by_id[p.case_id] for p in solution.placements])
+    least_price = 0.0 if any(solution.left_out) else bound
     if proven is not None:
-        bound, least_price = max(bound, proven - (draft.price - total)), max(least_price, proven)
-    has_most_cases = proven is not None or not any(draft.left_out)
-    price = max(total, draft.price) + draft.team_price
-    return bound, has_most_cases and not draft.shortage and price <= least_price + _ROUNDING
+        bound, least_price = max(bound, proven - (solution.price - total)), max(least_price, proven)
+    has_most_cases = proven is not None or not any(solution.left_out)
+    price = max(total, solution.price) + solution.team_price
+    return bound, has_most_cases and not solution.shortage and price <= least_price + _ROUNDING

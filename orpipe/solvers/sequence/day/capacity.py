@@ -26,7 +26,9 @@ class Room:
 
 
 @dataclass(frozen=True, eq=False)
-class Worker:
+class StaffTime:
+    """The time that a person has left, and the minutes and cases that their limits leave."""
+
     person: Person
     windows: tuple[Span, ...]  # for the time that a case holds them
     clear: tuple[Span, ...]  # for the case's whole room time
@@ -35,7 +37,8 @@ class Worker:
     shift_end: int
     last_closure: int | None  # of a surgeon's cases that have begun
 
-    def after_work(self, start: int, end: int, pause: int) -> "Worker":
+    def after_work(self, start: int, end: int, pause: int) -> "StaffTime":
+        """What is left after one more case, with a pause on either side."""
         windows = without(self.windows, [(start - pause, end + pause)])
         return replace(self, windows=windows, minutes=self.minutes - (end - start), cases=self.cases - 1)
 
@@ -52,6 +55,7 @@ class Worker:
 
 
 def rooms_of(problem: SequenceProblem, book: Book) -> Iterator[Room]:
+    """The day's sessions, less the past, closures and the cases that have begun."""
     progress, scope, hospital = problem.progress or Progress(0), book.scope, book.hospital
     for session in scope.sessions.get(problem.date, ()):
         room_id = session.room_id
@@ -80,20 +84,21 @@ def rooms_of(problem: SequenceProblem, book: Book) -> Iterator[Room]:
         )
 
 
-def workers_of(problem: SequenceProblem, book: Book) -> dict[str, Worker]:
-    workers = {who: _worker(problem, book, person) for who, person in book.hospital.people.items()}
+def staff_time_of(problem: SequenceProblem, book: Book) -> dict[str, StaffTime]:
+    """Each person's time, less the past, absences and the cases that have begun."""
+    staff_time = {who: _staff_time(problem, book, person) for who, person in book.hospital.people.items()}
     for busy in work_of(problem.begun, is_day=True):
-        if worker := workers.get(busy.who):
-            workers[busy.who] = worker.after_work(
+        if own_time := staff_time.get(busy.who):
+            staff_time[busy.who] = own_time.after_work(
                 busy.start, busy.end, book.pause_minutes * bool(busy.room_time)
             )
     for p in sorted(problem.begun, key=lambda p: p.closure):
         if p.surgeon_id:
-            workers[p.surgeon_id] = replace(workers[p.surgeon_id], last_closure=p.closure)
-    return workers
+            staff_time[p.surgeon_id] = replace(staff_time[p.surgeon_id], last_closure=p.closure)
+    return staff_time
 
 
-def _worker(problem: SequenceProblem, book: Book, person: Person) -> Worker:
+def _staff_time(problem: SequenceProblem, book: Book, person: Person) -> StaffTime:
     progress, who, date = problem.progress or Progress(0), person.staff_id, problem.date
     shifts, aways = book.hospital.shifts(who, date), book.away("person", who, date)
     apart = [(a.start, a.end) for a in aways if a.is_of_room_time and person.role == "surgeon"]
@@ -103,7 +108,7 @@ def _worker(problem: SequenceProblem, book: Book, person: Person) -> Worker:
         min([NEVER, *(b.left for on in (date, None) if (b := book.person_budget(who, unit, on)))])
         for unit in ("minutes", "cases")
     )
-    return Worker(
+    return StaffTime(
         person,
         without(((shift.start, shift.end + shift.overtime) for shift in shifts), taken),
         without(ANY_TIME, apart) if apart else ANY_TIME,

@@ -13,10 +13,12 @@ from orpipe.solvers.sequence.day.staffing import DOCTORS, Post
 
 
 class Gaps:
+    """What is free of rooms, people, units and accounts."""
+
     def __init__(self, day: Day, placements: Iterable[Placement] = ()) -> None:
         self._day = day
         self.placed: dict[str, Placement] = {}
-        self.workers = dict(day.workers)
+        self.staff_time = dict(day.staff_time)
         self.windows = {room: room.windows for room in day.rooms}
         self._elective_minutes = {room: room.elective_minutes for room in day.rooms}
         self._ranked: dict[Room, list[tuple[Job, Placement]]] = {room: [] for room in day.rooms}
@@ -26,6 +28,7 @@ class Gaps:
             self.take(p)
 
     def take(self, p: Placement) -> None:
+        """Adds a placement."""
         job = self._day.by_id[p.case_id]
         self.placed[p.case_id] = p
         if room := room_of(self._day.rooms, p):
@@ -35,7 +38,7 @@ class Gaps:
                 self._ranked[room].append((job, p))
         for busy in work_of([p], is_day=True):
             pause = self._day.book.pause_minutes * bool(busy.room_time)
-            self.workers[busy.who] = self.workers[busy.who].after_work(busy.start, busy.end, pause)
+            self.staff_time[busy.who] = self.staff_time[busy.who].after_work(busy.start, busy.end, pause)
         take_units(self._free, job.holds, p)
         modes = [mode for mode in job.modes if (mode.ward, mode.icu) == (p.ward, p.icu)]
         for account, amount in (self._mode(modes) or Mode()).charges:
@@ -43,9 +46,11 @@ class Gaps:
                 self._left[account] -= amount
 
     def overdrawn(self, mode: Mode) -> Account | None:
+        """The first account that cannot bear the mode, if any."""
         return next((a for a, amount in mode.charges if self._left.get(a, amount) < amount), None)
 
     def fits(self, job: Job, posts: Sequence[Post] = ()) -> bool:
+        """Whether the job fits anywhere, with these posts filled."""
         return any(self._first_for_each_surgeon(job, posts, 0))
 
     def earliest(self, job: Job, posts: Sequence[Post], since: int = 0) -> Placement | None:
@@ -61,7 +66,7 @@ class Gaps:
         for after in job.afters:
             later = max(later, p.room_out if (p := self.placed.get(after.before_id)) else NEVER)
         if surgeon_id is not None:
-            later = self.workers[surgeon_id].not_before(later, job.case.prep_minutes, surgery, minutes)
+            later = self.staff_time[surgeon_id].not_before(later, job.case.prep_minutes, surgery, minutes)
         if later > job.starts[1] or not (mode := self._mode(job.modes)):
             return NEVER
         if later > start or (later := self._units_free(job, start, surgery)) > start:
@@ -124,7 +129,7 @@ class Gaps:
                 minutes = min(minutes, self._day.problem.nurses.period_minutes)
             free = []
             for who in (post.wished, *post.eligible) if post.wished else post.eligible:
-                if (at := self.workers[who].not_before(start, lead, minutes, room_minutes)) > start:
+                if (at := self.staff_time[who].not_before(start, lead, minutes, room_minutes)) > start:
                     later = min(later, at)
                 elif who != surgeon_id and who not in self._day.book.apart_from(surgeon_id):
                     free.append(who)

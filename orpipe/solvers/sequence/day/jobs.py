@@ -12,7 +12,7 @@ from orpipe.model.entities import Case
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import FIRST, LAST, Account, After, Hold, Mode
 from orpipe.model.schedules import Member, Placement, place
-from orpipe.solvers.sequence.day.capacity import Room, Span, Worker
+from orpipe.solvers.sequence.day.capacity import Room, Span, StaffTime
 from orpipe.solvers.sequence.day.staffing import DOCTORS, BreakWindow, Post
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.objective import Prices, Urgency
@@ -47,6 +47,7 @@ class Job:
 
     @cached_property
     def doctors(self) -> tuple[Post, ...]:
+        """The posts of its assistants and anaesthetists."""
         return tuple(post for post in self.posts if post.duty in DOCTORS)
 
     @property
@@ -55,17 +56,20 @@ class Job:
         return surgeon_id if surgeon_id in self.case.requested_staff else None
 
     def room_minutes(self, surgeon_id: str | None) -> int:
+        """Prep, surgery and cleanup with this surgeon."""
         return self.case.prep_minutes + self.surgeons[surgeon_id] + self.case.cleanup_minutes
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
+    """All that the search and the model know of the problem."""
+
     problem: SequenceProblem
     book: Book
     wards: Wards
     prices: Prices
     rooms: tuple[Room, ...]
-    workers: Mapping[str, Worker]
+    staff_time: Mapping[str, StaffTime]
     # What the cases that have begun leave: units by resource and minute, and each limited account.
     free: NDArray[np.int32]
     left: Mapping[Account, int]
@@ -97,6 +101,7 @@ class Day:
     def place(
         self, job: Job, room: Room, surgeon_id: str | None, start: int, mode: Mode, crew: Iterable[Member]
     ) -> Placement:
+        """The job as a placement on this day."""
         hospital, date, members = self.problem.hospital, self.problem.date, tuple(sorted(crew))
         return place(
             hospital, job.case, date, room.session.room_id, surgeon_id, start, mode.ward, members, mode.icu
@@ -110,6 +115,7 @@ def room_of(rooms: Iterable[Room], p: Placement) -> Room | None:
 
 
 def take_units(free: NDArray[np.int32], holds: Iterable[tuple[int, Hold]], p: Placement) -> None:
+    """Takes the units that the placement holds out of `free`."""
     for resource, hold in holds:
         start, end = hold.span(p.moments)
         free[resource, max(0, start) : max(0, end)] -= hold.units

@@ -11,7 +11,7 @@ from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import FIRST, Account, Primitive
 from orpipe.model.rules import beds, compile_rules
 from orpipe.model.schedules import Placement
-from orpipe.solvers.sequence.day.capacity import NEVER, Room, Span, Worker, rooms_of, workers_of
+from orpipe.solvers.sequence.day.capacity import NEVER, Room, Span, StaffTime, rooms_of, staff_time_of
 from orpipe.solvers.sequence.day.gaps import Gaps
 from orpipe.solvers.sequence.day.jobs import Day, Job, take_units
 from orpipe.solvers.sequence.day.staffing import Staff, break_windows
@@ -21,27 +21,27 @@ from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
-    """`but` names kinds of primitive to disregard."""
+    """The problem as jobs. `but` names kinds of primitive to disregard."""
     scope, wards, prices = problem.scope, Wards(problem), prices_of(problem)
     others, kinds = compile_rules(scope, but=[beds.RULE]), (k for k in get_args(Primitive) if k not in but)
     book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *wards.primitives()])
     cases = {case.case_id: case for case in problem.cases if case.case_id not in scope.begun}
     anchors = [wards.with_bed(p) for p in problem.anchors.values() if p.case_id in cases]
-    rooms, workers = tuple(rooms_of(problem, book)), workers_of(problem, book)
+    rooms, staff_time = tuple(rooms_of(problem, book)), staff_time_of(problem, book)
     maker = _JobMaker(
-        problem, book, rooms, workers, Staff(book, workers, prices), {p.case_id: p for p in anchors}
+        problem, book, rooms, staff_time, Staff(book, staff_time, prices), {p.case_id: p for p in anchors}
     )
     jobs = sorted(map(maker.job, cases.values()), key=lambda job: job.urgency, reverse=True)
     free = timelines(book, ()).free
     for p in problem.begun:
         take_units(free, book.holds(scope.hospital.cases[p.case_id]), p)
-    day = Day(problem, book, wards, prices, rooms, workers, free, _left(problem, book, wards), tuple(jobs))
+    day = Day(problem, book, wards, prices, rooms, staff_time, free, _left(problem, book, wards), tuple(jobs))
     possible = _possible(day)
     return replace(
         day,
         jobs=tuple(job for job in jobs if job.case_id in possible),
         impossible=tuple(job for job in jobs if job.case_id not in possible),
-        breaks=tuple(break_windows(problem, workers, anchors)),
+        breaks=tuple(break_windows(problem, staff_time, anchors)),
     )
 
 
@@ -76,7 +76,7 @@ class _JobMaker:
     problem: SequenceProblem
     book: Book
     rooms: tuple[Room, ...]
-    workers: Mapping[str, Worker]
+    staff_time: Mapping[str, StaffTime]
     staff: Staff
     anchors: Mapping[str, Placement]
 
@@ -121,7 +121,7 @@ class _JobMaker:
         able = [
             s
             for s in self.book.surgeons_for(case)
-            if s is None or (self.workers[s].windows and self.workers[s].may_work(1))
+            if s is None or (self.staff_time[s].windows and self.staff_time[s].may_work(1))
         ]
         # The nurses stage refuses a booked nurse whom the surgeon must never meet.
         able = [s for s in able if self.book.apart_from(s).keys().isdisjoint(booked)] or able

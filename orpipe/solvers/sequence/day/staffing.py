@@ -7,7 +7,7 @@ from orpipe.model.clock import overlap
 from orpipe.model.entities import ALL_DUTIES, NURSE_DUTIES, Case, Duty
 from orpipe.model.primitives.book import Book
 from orpipe.model.schedules import Placement
-from orpipe.solvers.sequence.day.capacity import Span, Worker
+from orpipe.solvers.sequence.day.capacity import Span, StaffTime
 from orpipe.solvers.sequence.objective import Prices
 from orpipe.solvers.sequence.problem import SequenceProblem
 
@@ -36,9 +36,11 @@ class BreakWindow:
 
 
 class Staff:
-    def __init__(self, book: Book, workers: Mapping[str, Worker], prices: Prices) -> None:
+    """Who is at work, and which posts they may fill."""
+
+    def __init__(self, book: Book, staff_time: Mapping[str, StaffTime], prices: Prices) -> None:
         self._book, self._hospital, self._prices = book, book.hospital, prices
-        self._at_work = [w.person for w in workers.values() if w.windows and w.may_work(1)]
+        self._at_work = [w.person for w in staff_time.values() if w.windows and w.may_work(1)]
         self._qualified: dict[tuple[str, int, str], tuple[str, ...]] = {}
 
     def posts(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> tuple[Post, ...]:
@@ -88,11 +90,11 @@ class Staff:
 
 
 def break_windows(
-    problem: SequenceProblem, workers: Mapping[str, Worker], anchors: Sequence[Placement]
+    problem: SequenceProblem, staff_time: Mapping[str, StaffTime], anchors: Sequence[Placement]
 ) -> Iterator[BreakWindow]:
     """Each window keeps its breaks' minutes free of cases, or as many as the anchors left free."""
     hospital, now = problem.hospital, problem.progress.now if problem.progress else 0
-    nurses = [workers[p.staff_id] for p in hospital.with_role("nurse", "scrub_tech")]
+    nurses = [staff_time[p.staff_id] for p in hospital.with_role("nurse", "scrub_tech")]
     breaks = [
         (_middle(shift.start, shift.end, problem.nurses.break_window_minutes, minutes), minutes)
         for nurse in nurses

@@ -45,12 +45,14 @@ class Wards:
         return [charge for c, mode in self._given.items() if c in self._unrefused for charge in mode.charges]
 
     def check(self, placements: Sequence[Placement]) -> Iterator[Violation]:
+        """Yields the lack of a bed for any patient who could have been refused."""
         scope = self._beside(p for p in placements if p.case_id in self._unrefused)
         yield from beds.RULE.check(
             Schedule(scope, [p for p in placements if p.case_id not in self._unrefused])
         )
 
     def with_bed(self, p: Placement) -> Placement:
+        """The placement with the wards that its case was given."""
         return _in_wards(p, self._given.get(p.case_id, Mode()))
 
     def settled(self, placements: Sequence[Placement]) -> tuple[Placement, ...]:
@@ -65,6 +67,7 @@ class Wards:
         return tuple(_in_wards(p, given.get(p.case_id, Mode())) for p in placements)
 
     def warnings(self, placements: Sequence[Placement]) -> Iterator[str]:
+        """Names the patients who go without a bed, today or on a later day."""
         for p in placements:
             if p.case_id in self._lacking & self._unrefused:
                 yield f"{p.case_id} needs a bed, and none is free for all of its stay. Find one."

@@ -27,6 +27,8 @@ Defined = Generator[Term, None, Term]
 
 
 class Decisions:
+    """Binaries for whether each job is done and for its room, surgeon, ward and doctors, and its start."""
+
     def __init__(self, day: Day, all_done: bool) -> None:
         self.day = day
         windows = [window for room in day.rooms for window in room.windows]
@@ -60,6 +62,7 @@ class Decisions:
         return chosen
 
     def amount(self, most: float | None = None) -> Term:
+        """A new variable that is not negative."""
         variable = self.model.amounts.add()
         variable.setub(most)
         return variable
@@ -77,6 +80,7 @@ class Decisions:
         return self.closure(job) + job.case.cleanup_minutes
 
     def moment(self, job: Job, number: int) -> Term:
+        """The job's entry, incision, closure or exit, from 0 to 3."""
         return (self.start, self.incision, self.closure, self.end)[number](job)
 
     def room_minutes_if(self, job: Job, chosen: Term) -> Defined:
@@ -96,6 +100,7 @@ class Decisions:
         return minutes * (len(conditions) - quicksum(conditions))
 
     def placements(self) -> list[Placement]:
+        """The schedule that the variables hold."""
         placements = []
         for job in self.day.jobs:
             if value(self.done[job]) > 0.5:

@@ -42,18 +42,21 @@ def _add(x: Decisions, name: str, rows: Rows) -> None:
 
 
 def start_allowed(x: Decisions) -> Rows:
+    """Each job starts between its first and last allowed minute."""
     for job in x.day.jobs:
         yield x.start(job) >= job.starts[0]
         yield x.start(job) <= job.starts[1]
 
 
 def room_open(x: Decisions) -> Rows:
+    """Each job lies in a window of its room."""
     for job in x.day.jobs:
         yield from _inside(x, job, x.start(job), x.end(job), [(r.windows, c) for r, c in x.room[job].items()])
 
 
 def on_shift(x: Decisions) -> Rows:
-    workers = x.day.workers
+    """Each doctor is held within a window of theirs, and keeps their rest."""
+    staff_time = x.day.staff_time
     for job in x.day.jobs:
         surgeons = {s: chosen for s, chosen in x.surgeon[job].items() if s}
         for duty, holders in (
@@ -62,10 +65,10 @@ def on_shift(x: Decisions) -> Rows:
         ):
             held = (x.start(job), x.end(job)) if duty == "anaesthetist" else (x.incision(job), x.closure(job))
             if holders:
-                yield from _inside(x, job, *held, [(workers[s].windows, c) for s, c in holders.items()])
-            if any(workers[s].clear is not ANY_TIME for s in holders):
+                yield from _inside(x, job, *held, [(staff_time[s].windows, c) for s, c in holders.items()])
+            if any(staff_time[s].clear is not ANY_TIME for s in holders):
                 clear = [
-                    ([(max(a, 0), min(b, x.ends)) for a, b in workers[s].clear], c)
+                    ([(max(a, 0), min(b, x.ends)) for a, b in staff_time[s].clear], c)
                     for s, c in holders.items()
                 ]
                 yield from _inside(x, job, x.start(job), x.end(job), clear)
@@ -114,6 +117,7 @@ def no_overlap(x: Decisions) -> Rows:
 
 
 def afters(x: Decisions) -> Rows:
+    """A job that waits for another is done only with it, and starts after it ends."""
     for job in x.day.jobs:
         for before in (x.day.by_id[after.before_id] for after in job.afters):
             if before in x.done:
@@ -169,21 +173,23 @@ def _any(x: Decisions, conditions: list[Term]) -> Defined:
 
 
 def within_limits(x: Decisions) -> Rows:
-    for who, worker in x.day.workers.items():
+    """Nobody has more cases or minutes than their limits leave."""
+    for who, own_time in x.day.staff_time.items():
         taken = {
             job: held[job][who] for held in (x.operating, x.crew) for job in x.day.jobs if who in held[job]
         }
-        if len(taken) > worker.cases:
-            yield quicksum(taken.values()) <= worker.cases
-        if taken and worker.minutes < x.ends - x.opens:
+        if len(taken) > own_time.cases:
+            yield quicksum(taken.values()) <= own_time.cases
+        if taken and own_time.minutes < x.ends - x.opens:
             minutes = []
             for job, chosen in taken.items():
                 turnover = (job.case.prep_minutes + job.case.cleanup_minutes) * (who in x.operating[job])
                 minutes.append((yield from x.room_minutes_if(job, chosen)) - turnover * chosen)
-            yield quicksum(minutes) <= worker.minutes
+            yield quicksum(minutes) <= own_time.minutes
 
 
 def budgets(x: Decisions) -> Rows:
+    """No account is overdrawn, and no session has too many elective minutes."""
     charged = defaultdict(list)
     for mode, chosen in (pair for modes in x.mode.values() for pair in modes.items()):
         for account, amount in mode.charges:

@@ -22,8 +22,9 @@ def room_cost(x: Decisions, terms: list[Term]) -> Rows:
 
 
 def waiting(x: Decisions, terms: list[Term]) -> Rows:
+    """Each surgeon's idle time from first incision to last closure."""
     pause = x.day.book.pause_minutes
-    for staff_id, surgeon in x.day.workers.items():
+    for staff_id, surgeon in x.day.staff_time.items():
         taken = {job: x.surgeon[job][staff_id] for job in x.day.jobs if staff_id in job.surgeons}
         if not taken:
             continue
@@ -39,6 +40,7 @@ def waiting(x: Decisions, terms: list[Term]) -> Rows:
 
 
 def movement(x: Decisions, terms: list[Term]) -> Rows:
+    """Each job's distance from its anchor."""
     for job in x.day.jobs:
         if (anchor := job.anchor) is None:
             continue

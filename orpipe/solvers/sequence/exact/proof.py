@@ -9,10 +9,13 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.highs.mip import Goal, Mip
 from orpipe.solvers.sequence.day.jobs import Day
 from orpipe.solvers.sequence.exact.model import build, urgency_placed
-from orpipe.solvers.sequence.objective import Draft
+from orpipe.solvers.sequence.objective import Solution
 
 # For a day of six cases. A larger one gets far fewer: each costs more, and a proof is unlikely.
 NODES_PER_SECOND = 6000
+SMALL_DAY_CASES, NODES_EXPONENT = 6, 6
+# Of the effort, for placing more cases where the search left some out.
+PLACING_SHARE = 0.6
 # The nodes should end a solve. HiGHS checks its limit of work several times in each.
 CHECKS_FACTOR = 4
 # On models this small, trial branches cost more time than they save.
@@ -21,22 +24,26 @@ NO_STRONG_BRANCHING = {"mip_pscost_minreliable": 0}
 
 @dataclass(frozen=True)
 class Proof:
-    # A schedule that beats the draft. Nurses were not considered.
+    """What HiGHS found out."""
+
+    # A schedule that beats the solution. Nurses were not considered.
     better: list[Placement] | None = None
     # No schedule leaves out less than these, and none that leaves out as little has a lower price.
     left_out: tuple[int, ...] | None = None
     bound: float | None = None
 
 
-def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
-    x = build(day, all_done=not any(draft.left_out))
+def prove(day: Day, solution: Solution, deadline: Deadline) -> Proof:
+    """Looks for a schedule with more cases, and then for a cheaper one, than the solution's."""
+    x = build(day, all_done=not any(solution.left_out))
     mip, seed = Mip(x.model), day.problem.settings.seed
-    better, left_out = None, draft.left_out
-    nodes = 1 + round(NODES_PER_SECOND * deadline.seconds * (6 / max(6, len(day.jobs))) ** 6)
+    better, left_out = None, solution.left_out
+    smallness = SMALL_DAY_CASES / max(SMALL_DAY_CASES, len(day.jobs))
+    nodes = 1 + round(NODES_PER_SECOND * deadline.seconds * smallness**NODES_EXPONENT)
     deadline = deadline.part(CHECKS_FACTOR)
     if any(left_out):
         goal = Goal("placed", urgency_placed(x), maximise=True)
-        most = mip.solve(deadline.part(0.6), goal, seed=seed, nodes=nodes)
+        most = mip.solve(deadline.part(PLACING_SHARE), goal, seed=seed, nodes=nodes)
         if most.objective is None:
             return Proof()
         if (fewer := day.count_left_out(x.placements())) < left_out:
@@ -45,7 +52,7 @@ def prove(day: Day, draft: Draft, deadline: Deadline) -> Proof:
             return Proof(better)
         deadline = deadline.lasting(deadline.seconds - most.seconds)
         mip.add_row(urgency_placed(x), low=most.objective - 0.5)
-    step, to_beat = _price_step(day), math.inf if better else draft.price
+    step, to_beat = _price_step(day), math.inf if better else solution.price
     if not better:
         mip.add_row(x.model.price.expr, high=to_beat - step / 2)
     result = mip.solve(deadline, seed=seed, nodes=nodes, options=NO_STRONG_BRANCHING)

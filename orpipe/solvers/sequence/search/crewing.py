@@ -1,50 +1,68 @@
-"""Compiled: finds assistants, anaesthetists and nurses for the cases that a move has changed."""
+"""Compiled: finds assistants, anaesthetists and nurses for the cases that a move has changed.
+
+The nurses form a trial roster that starts from the week's teams, so that the day is left staffable. A doctor
+stays for the whole post. A nurse may be relieved at a period's boundary or at the end of a shift.
+"""
 
 from orpipe.model.clock import overlap as _overlap
 from orpipe.solvers.search.chance import below
 from orpipe.solvers.search.compiling import inline, inner
+from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.capacity import NEVER
-from orpipe.solvers.sequence.search.layout import (
+from orpipe.solvers.sequence.search.lists import sort_by_key
+from orpipe.solvers.sequence.search.state import (
     ANAESTHETIST,
     MOST_PIECES,
-    NOBODY,
-    NONE,
+    NO_RESOURCE,
     RESTING,
     SURGEON,
-    Board,
+    BreakRecord,
+    CaseRecord,
     Crews,
-    Record,
+    Piece,
+    PostRecord,
+    Slot,
+    State,
 )
-from orpipe.solvers.sequence.search.lists import sort_by_key
 
 # A booked nurse's minute outweighs this many of anyone's.
 BOOKED_WEIGHT = 100
+# What filling a post costs, in cases timed.
+FILLING_WORK = 6
+# The passes over the posts, and the people who are asked before everyone eligible.
+VACATE, FILL_BOOKED, FILL_OTHERS, PASSES = range(4)
+WISHED_PERSON, LAST_HOLDER = -2, -1
 
 overlap = inline(_overlap)
 
 
 @inner
-def queue_changed(board: Board, crews: Crews) -> int:
+def queue_changed(state: State, crews: Crews) -> int:
+    """Queues the cases whose start or surgeon the move has changed, and returns how many."""
     count = 0
-    for position in range(board.control[0].count):
-        case = board.members[position]
-        old, new = board.held[case], board.trial[case]
-        if old.start != new.start or old.surgeon != new.surgeon or (old.room == NONE) != (new.room == NONE):
+    for position in range(state.control[0].count):
+        case = state.affected[position]
+        old, new = state.current[case], state.trial[case]
+        if (
+            old.start != new.start
+            or old.surgeon != new.surgeon
+            or (old.room == NO_RESOURCE) != (new.room == NO_RESOURCE)
+        ):
             crews.queue[count] = case
             count += 1
     return count
 
 
 @inner
-def queue_since(board: Board, crews: Crews, since: int) -> int:
+def queue_since(state: State, crews: Crews, since: int) -> int:
     """All the cases from this minute on. In order of start, people who are alike always suffice."""
-    control, queue, trial = board.control[0], crews.queue, board.trial
+    control, queue, trial = state.control[0], crews.queue, state.trial
     # It stays nearly sorted from one call to the next, and so spares the queue most of its sorting.
-    sort_by_key(board.order, control.placed, board.held)
+    sort_by_key(state.order, control.placed, state.current)
     count = 0
-    for place in range(control.placed + (control.entrant != NOBODY)):
-        case = board.order[place] if place < control.placed else control.entrant
-        if trial[case].room != NONE and trial[case].start >= since:
+    for place in range(control.placed + (control.inserted != NONE)):
+        case = state.order[place] if place < control.placed else control.inserted
+        if trial[case].room != NO_RESOURCE and trial[case].start >= since:
             position = count
             while position > 0 and trial[queue[position - 1]].start > trial[case].start:
                 queue[position] = queue[position - 1]
@@ -55,15 +73,16 @@ def queue_since(board: Board, crews: Crews, since: int) -> int:
 
 
 @inner
-def penalty_of(board: Board, crews: Crews, case: int) -> float:
+def penalty_of(state: State, crews: Crews, case: int) -> float:
+    """What the case's posts cost for minutes unfilled and for people changed."""
     penalty = 0.0
-    for post in range(board.cases[case].first_post, board.cases[case].end_post):
+    for post in range(state.cases[case].first_post, state.cases[case].end_post):
         penalty += crews.posts[post].penalty
     return penalty
 
 
 @inner
-def break_change(board: Board, crews: Crews, queued: int) -> float:
+def break_change(state: State, crews: Crews, queued: int) -> float:
     """The change in penalty for crowding out breaks."""
     minutes = 0
     for index in range(len(crews.breaks)):
@@ -71,51 +90,50 @@ def break_change(board: Board, crews: Crews, queued: int) -> float:
         window.trial_spare = window.spare
         for position in range(queued):
             case = crews.queue[position]
-            freed = _inside(board.held[case], window) - _inside(board.trial[case], window)
-            window.trial_spare += freed * board.cases[case].nurses
+            freed = _inside(state.current[case], window) - _inside(state.trial[case], window)
+            window.trial_spare += freed * state.cases[case].nurses
         minutes += min(0, window.spare) - min(0, window.trial_spare)
     return minutes * crews.control[0].shortage
 
 
 @inner
-def _inside(slot: Record, window: Record) -> int:
-    return 0 if slot.room == NONE else overlap(slot.start, slot.end, window.start, window.end)
+def _inside(slot: Slot, window: BreakRecord) -> int:
+    return 0 if slot.room == NO_RESOURCE else overlap(slot.start, slot.end, window.start, window.end)
 
 
 @inner
-def staff_queue(board: Board, crews: Crews, queued: int, nursing: bool, shuffle: bool) -> int:
+def staff_queue(state: State, crews: Crews, queued: int, nursing: bool, shuffle: bool) -> int:
     """Fills the queue's nurses' posts anew, or its doctors'. Returns a doctor's that is left empty."""
-    # All are vacated, then the booked ones filled, then the rest.
-    for turn in range(3):
+    for turn in range(PASSES):
         for position in range(queued):
-            case, slot = board.cases[crews.queue[position]], board.trial[crews.queue[position]]
+            case, slot = state.cases[crews.queue[position]], state.trial[crews.queue[position]]
             for index in range(case.first_post, case.end_post):
                 post = crews.posts[index]
                 if (post.duty > ANAESTHETIST) != nursing:
                     continue
-                if turn == 0:
+                if turn == VACATE:
                     _save(crews, index)
                     _vacate(crews, index)
-                elif slot.room != NONE and post.is_booked == (turn == 1):
+                elif slot.room != NO_RESOURCE and post.is_booked == (turn == FILL_BOOKED):
                     # Starting the search from the room's number tends to keep people in one room.
-                    offset = below(board.random, NEVER) if shuffle else slot.room
-                    _fill(board, crews, index, offset)
+                    offset = below(state.random, NEVER) if shuffle else slot.room
+                    _fill(state, crews, index, offset)
                     if post.shortage and not nursing:
                         return index
-    return NOBODY
+    return NONE
 
 
 @inner
-def _fill(board: Board, crews: Crews, index: int, offset: int) -> None:
+def _fill(state: State, crews: Crews, index: int, offset: int) -> None:
     """Covers the post from start to end. A nurse who cannot stay is relieved."""
     control, post = crews.control[0], crews.posts[index]
-    slot = board.trial[post.case]
-    if post.duty == SURGEON and slot.surgeon == NONE:
+    slot = state.trial[post.case]
+    if post.duty == SURGEON and slot.surgeon == NO_RESOURCE:
         return
     minute, end, pieces = slot.start + post.lead, slot.end - post.trail + post.pause, 0
-    post.shortage, is_as_wished = end - minute, post.wished == NOBODY
+    post.shortage, is_as_wished = end - minute, post.wished == NONE
     while minute < end and pieces < control.pieces:
-        person, until = _longest_free(board, crews, index, minute, end, offset)
+        person, until = _longest_free(state, crews, index, minute, end, offset)
         if until < end and post.duty <= ANAESTHETIST:
             break
         if until > minute:
@@ -130,31 +148,31 @@ def _fill(board: Board, crews: Crews, index: int, offset: int) -> None:
     post.penalty = control.shortage * post.shortage * (BOOKED_WEIGHT if post.is_booked else 1)
     post.penalty += 0.0 if is_as_wished else post.price
     control.change += post.penalty
-    control.work += 6
+    control.work += FILLING_WORK
 
 
 @inner
 def _longest_free(
-    board: Board, crews: Crews, index: int, minute: int, end: int, offset: int
+    state: State, crews: Crews, index: int, minute: int, end: int, offset: int
 ) -> tuple[int, int]:
     """Asks the hinted or wished person, then the last holder, then everyone eligible."""
     post, period = crews.posts[index], crews.control[0].period
-    surgeon = board.resources[board.trial[post.case].surgeon].name
+    surgeon = state.resources[state.trial[post.case].surgeon].name
     eligible = post.end_person - post.first_person
-    best, best_until = NOBODY, minute
-    for turn in range(-2, eligible):
+    best, best_until = NONE, minute
+    for turn in range(WISHED_PERSON, eligible):
         if post.duty == SURGEON:
             person = surgeon
         elif turn >= 0:
             person = crews.choices[post.first_person + (offset + turn) % eligible]
-        elif turn == -1:
+        elif turn == LAST_HOLDER:
             person = crews.saved[index, 0].person
         else:
-            person = post.wished if post.hint == NOBODY else post.hint
-        if person == NOBODY:
+            person = post.wished if post.hint == NONE else post.hint
+        if person == NONE:
             continue
         until = _free_until(crews, post, person, minute)
-        if until <= best_until or _is_shunned(crews, board.cases[post.case], surgeon, person):
+        if until <= best_until or _is_kept_apart(crews, state.cases[post.case], surgeon, person):
             continue
         if until >= end:
             return person, end
@@ -166,17 +184,17 @@ def _longest_free(
 
 
 @inline
-def _is_shunned(crews: Crews, case: Record, surgeon: int, person: int) -> bool:
-    is_shunned = surgeon != NOBODY and crews.apart[surgeon, person]
+def _is_kept_apart(crews: Crews, case: CaseRecord, surgeon: int, person: int) -> bool:
+    is_kept_apart = surgeon != NONE and crews.apart[surgeon, person]
     for index in range(case.first_post, case.end_post):
         for number in range(MOST_PIECES):
             other = crews.pieces[index, number].person
-            is_shunned |= other != NOBODY and crews.apart[other, person]
-    return is_shunned
+            is_kept_apart |= other != NONE and crews.apart[other, person]
+    return is_kept_apart
 
 
 @inner
-def _free_until(crews: Crews, post: Record, index: int, minute: int) -> int:
+def _free_until(crews: Crews, post: PostRecord, index: int, minute: int) -> int:
     person = crews.people[index]
     crews.control[0].work += 1
     until = minute + person.minutes + post.pause if person.cases > 0 else minute
@@ -187,8 +205,8 @@ def _free_until(crews: Crews, post: Record, index: int, minute: int) -> int:
                 until = min(until, hold.start - post.trail + post.pause)
         elif hold.end > minute:
             # No pause is needed before the end of a shift.
-            until = min(until, hold.start + post.pause * (hold.post == NOBODY))
-        elif hold.post != NOBODY:
+            until = min(until, hold.start + post.pause * (hold.post == NONE))
+        elif hold.post != NONE:
             other = crews.posts[hold.post]
             if other.case == post.case and other.duty != post.duty:
                 return minute
@@ -196,7 +214,7 @@ def _free_until(crews: Crews, post: Record, index: int, minute: int) -> int:
 
 
 @inner
-def next_free(crews: Crews, index: int, slot: Record, must_stay: bool) -> int:
+def next_free(crews: Crews, index: int, slot: Slot, must_stay: bool) -> int:
     """The first later start for the case at which someone for this post comes free."""
     post, first = crews.posts[index], NEVER
     minutes = slot.end - post.trail + post.pause - slot.start - post.lead if must_stay else 1
@@ -212,7 +230,7 @@ def next_free(crews: Crews, index: int, slot: Record, must_stay: bool) -> int:
 
 
 @inner
-def _hold(crews: Crews, post: int, piece: Record) -> None:
+def _hold(crews: Crews, post: int, piece: Piece) -> None:
     person = crews.people[piece.person]
     hold = crews.holds[piece.person, person.holds]
     hold.start, hold.end, hold.post = piece.start, piece.end, post
@@ -225,7 +243,7 @@ def _hold(crews: Crews, post: int, piece: Record) -> None:
 def _vacate(crews: Crews, index: int) -> None:
     for number in range(MOST_PIECES):
         piece = crews.pieces[index, number]
-        if piece.person != NOBODY:
+        if piece.person != NONE:
             person = crews.people[piece.person]
             place = 0
             while crews.holds[piece.person, place].post != index:
@@ -235,7 +253,7 @@ def _vacate(crews: Crews, index: int) -> None:
             person.cases += 1
             person.minutes += hold.end - hold.start - crews.posts[index].pause
             crews.holds[piece.person, place] = crews.holds[piece.person, person.holds]
-            piece.person = NOBODY
+            piece.person = NONE
     post = crews.posts[index]
     crews.control[0].change -= post.penalty
     post.penalty, post.shortage = 0.0, 0
@@ -254,6 +272,7 @@ def _save(crews: Crews, index: int) -> None:
 
 @inner
 def undo_crews(crews: Crews) -> None:
+    """Restores the posts that the move has changed."""
     control = crews.control[0]
     for position in range(control.touched):
         _vacate(crews, crews.touched[position])
@@ -263,13 +282,14 @@ def undo_crews(crews: Crews) -> None:
         post.is_saved, post.penalty, post.shortage = 0, post.saved_penalty, post.saved_shortage
         for number in range(MOST_PIECES):
             crews.pieces[index, number] = crews.saved[index, number]
-            if crews.saved[index, number].person != NOBODY:
+            if crews.saved[index, number].person != NONE:
                 _hold(crews, index, crews.saved[index, number])
     control.touched, control.change = 0, 0.0
 
 
 @inner
 def keep_crews(crews: Crews) -> None:
+    """Makes the move's crews the current ones."""
     control = crews.control[0]
     for position in range(control.touched):
         crews.posts[crews.touched[position]].is_saved = 0
