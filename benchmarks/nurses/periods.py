@@ -10,7 +10,7 @@ from orpipe.solvers.nurses.problem import NursesProblem
 from orpipe.solvers.nurses.roster.day import Day
 from orpipe.solvers.nurses.roster.grid import Grid
 from orpipe.solvers.nurses.roster.spans import within
-from orpipe.solvers.nurses.search.sweep import sweep
+from orpipe.solvers.nurses.search.greedy import greedy_roster
 
 Key = tuple[str, int, int]  # nurse, post, period
 # An uncovered period, then a missed break, outweighs any excess.
@@ -59,7 +59,9 @@ class Periods:
         """The stage's counting bounds, which stand in for the minima so that every solver has one scale."""
         grid = Grid(self.day, ())
         return deviation_bounds(
-            grid, least_uncovered(grid, grid.is_available), rate(self.day, sweep(grid, only_wished=False))
+            grid,
+            least_uncovered(grid, grid.is_available),
+            rate(self.day, greedy_roster(grid, only_wished=False)),
         )
 
     def score(self, chosen: Sequence[Key], floor: Deviations) -> Score:

@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks.nurses import paper
 from benchmarks.nurses.periods import Periods
+from orpipe import parallel
 from orpipe.model.schedules import Absence
-from orpipe.solvers import deadline
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.highs.mip import Goal, Mip
 from orpipe.solvers.nurses.archive import Archive
@@ -27,9 +27,9 @@ from orpipe.solvers.nurses.objective import (
 from orpipe.solvers.nurses.roster.day import Day
 from orpipe.solvers.nurses.roster.grid import Grid
 from orpipe.solvers.nurses.roster.rules import check
-from orpipe.solvers.nurses.search.annealing import Annealer, Attempt
-from orpipe.solvers.nurses.search.recipes import KEEP, SERVE
-from orpipe.solvers.nurses.search.sweep import sweep
+from orpipe.solvers.nurses.search.annealer import Annealer, Attempt
+from orpipe.solvers.nurses.search.greedy import greedy_roster
+from orpipe.solvers.nurses.search.parameters import FOR_SERVICE, FOR_TEAMS
 from tests.nurses.days import messy, on_grid, roster, run, standing, values, with_circulators
 
 
@@ -59,8 +59,8 @@ def test_the_optimum_is_that_of_brute_force(seed):
     if seed % 2:
         problem = standing(with_circulators(problem, C0="N1", C1="N0"), ("N1", -1, "23:00", "32:30"))
     everyone, day = every_roster(problem), Day(problem)
-    standard = min(r.standard for r in everyone)
-    rosters = [r for r in everyone if r.standard == standard]
+    standard = min(r.leading for r in everyone)
+    rosters = [r for r in everyone if r.leading == standard]
     minima = Deviations(*(min(r.deviations[index] for r in rosters) for index in range(6)))
     best = min((sum_of_excesses(r.deviations, minima), r.figures["total_minutes"]) for r in rosters)
     outcome = run(problem)
@@ -115,7 +115,7 @@ def test_the_model_alone_proves_what_the_whole_stage_does(seed):
         problem = disturbed(problem, roster(run(problem)), seed)
     day = Day(problem)
     grid = Grid(day, ())
-    archive = Archive(day, [rate(day, sweep(grid, only_wished=True))])
+    archive = Archive(day, [rate(day, greedy_roster(grid, only_wished=True))])
     Prover(grid, pieces_for(grid, archive.best(), 10**6), archive, Deadline(60)).prove()
     outcome = run(problem)
     names = list(objective_values(day, archive.rosters[0], archive.minima()))
@@ -127,12 +127,12 @@ def test_the_model_alone_proves_what_the_whole_stage_does(seed):
 def test_the_kernel_never_returns_worse_than_it_was_given(seed):
     day = Day(messy(seed, cases=12, nurses=14))
     grid = Grid(day, ())
-    rosters = [rate(day, sweep(grid, only_wished=False))]
-    recipe, enough = (KEEP if day.keeps_teams else SERVE)[0], dict.fromkeys(leading(day), 0)
+    rosters = [rate(day, greedy_roster(grid, only_wished=False))]
+    parameters, enough = (FOR_TEAMS if day.keeps_teams else FOR_SERVICE)[0], dict.fromkeys(leading(day), 0)
     for step in range(4):
-        attempt = Attempt(rosters[-1], recipe, 5000, enough | {"total_minutes": 0})
+        attempt = Attempt(rosters[-1], parameters, 5000, enough | {"total_minutes": 0})
         rosters.append(Annealer(grid).run(attempt, step, Deadline(60))[0])
-    ranks = [(r.standard, r.finish) for r in rosters]
+    ranks = [(r.leading, r.trailing) for r in rosters]
     assert ranks == sorted(ranks, reverse=True) and ranks[-1] < ranks[0]
 
 
@@ -152,5 +152,5 @@ def test_messy_days_and_their_repairs_pass_the_checker_and_keep_their_bounds(see
 def test_the_same_seed_gives_the_same_roster_on_any_number_of_cores(monkeypatch):
     problem = messy(4, cases=12, nurses=20)
     together = run(problem, seconds=0.1)
-    monkeypatch.setattr(deadline, "CORES", 1)
+    monkeypatch.setattr(parallel, "CORES", 1)
     assert run(problem, seconds=0.1).rows == together.rows

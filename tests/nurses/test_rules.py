@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from orpipe.model.schedules import Absence
-from orpipe.solvers.nurses.objective import mismatches
 from orpipe.solvers.nurses.roster.day import Day
+from orpipe.solvers.nurses.roster.gaps import mismatches
 from orpipe.solvers.nurses.roster.pins import hold_pins
 from orpipe.solvers.nurses.roster.rules import check
 from orpipe.solvers.nurses.roster.spans import work_of

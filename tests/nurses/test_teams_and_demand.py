@@ -82,8 +82,11 @@ def test_nothing_is_rostered_in_the_past():
 @pytest.mark.parametrize("seconds", [0, QUICK])
 def test_two_nurses_are_kept_apart(seconds):
     nurses = [nurse("T", role="scrub_tech"), nurse("U", role="scrub_tech"), nurse("N")]
-    for foe, friend in ("TU", "UT"):
-        assert names(run(problem([BOTH], nurses, apart=[("N", foe)]), seconds)) == [("N", "A"), (friend, "A")]
+    for avoided, friend in ("TU", "UT"):
+        assert names(run(problem([BOTH], nurses, apart=[("N", avoided)]), seconds)) == [
+            ("N", "A"),
+            (friend, "A"),
+        ]
 
 
 def test_two_who_are_kept_apart_may_relieve_each_other():
@@ -93,8 +96,8 @@ def test_two_who_are_kept_apart_may_relieve_each_other():
 
 @pytest.mark.parametrize(("role", "duty"), [("anaesthetist", "anaesthetist"), ("surgeon", "assistant")])
 def test_a_nurse_is_kept_from_the_rest_of_the_crew(role, duty):
-    for foe, friend in ("MN", "NM"):
-        day = problem([A], [*PAIR, nurse("X", role=role)], apart=[("X", foe)])
+    for avoided, friend in ("MN", "NM"):
+        day = problem([A], [*PAIR, nurse("X", role=role)], apart=[("X", avoided)])
         day = replace(day, placements=(replace(day.placements[0], crew=(Member("X", duty),)),))
         assert names(run(day, QUICK)) == [(friend, "A")]
 

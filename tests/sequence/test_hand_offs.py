@@ -5,8 +5,8 @@ import random
 import pytest
 
 from orpipe.model.clock import clock_text
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.deadline import Deadline
-from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.objective import cost
 from orpipe.solvers.sequence.search.annealer import Annealer

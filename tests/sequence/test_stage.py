@@ -3,7 +3,9 @@
 import pytest
 
 from orpipe.errors import InputError
+from orpipe.model import preferences
 from orpipe.model.clock import clock_text
+from orpipe.model.primitives.kinds import Preference
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.sequence import stage
 from orpipe.solvers.sequence.objective import cost
@@ -120,6 +122,26 @@ def test_a_request_that_the_week_met_outweighs_any_cost():
         (p,) = placements_of(outcome).values()
         assert (clock_text(p.room_in), p.surgeon_id, outcome.is_optimal) == (*expected, True)
         assert outcome.kpi("cost").bound == outcome.kpi("cost").value and not outcome.rows["lost_requests"]
+
+
+@pytest.mark.parametrize(
+    ("preferred", "first_closes", "expected", "is_lost"),
+    [
+        ((), "16:00", "OR2", False),
+        (("OR1",), "16:00", "OR1", False),
+        (("OR1", "OR2"), "16:00", "OR2", False),
+        (("OR1",), "08:30", "OR2", True),
+    ],
+)
+def test_a_preferred_room_that_the_week_gave_is_kept_if_it_can_be(
+    preferred, first_closes, expected, is_lost, monkeypatch
+):
+    """OR2 opens at the case's start, which would spare five vacant hours."""
+    monkeypatch.setattr(preferences, "PREFERENCES", [lambda _: [Preference("A", rooms=frozenset(preferred))]])
+    problem = day([case("A")], [room("OR1", close=first_closes), room("OR2", open="13:00")])
+    outcome = solved(with_plan(problem, put(problem, "A", "13:00", "OR1")))
+    assert placements_of(outcome)["A"].room_id == expected and outcome.is_optimal
+    assert ["A is not in OR1" in row["detail"] for row in outcome.rows["lost_requests"]] == [True] * is_lost
 
 
 def test_a_request_that_the_inputs_now_forbid_is_given_up_with_the_reason():

@@ -2,7 +2,7 @@
 
 import pytest
 
-from orpipe.solvers.search.records import NONE
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.objective import cost
 from orpipe.solvers.sequence.search.encoding import Encoding
@@ -41,5 +41,5 @@ def test_timing_the_whole_day_again_changes_nothing(seed):
     for _, state, crews in hot_walk(problem):
         again, its_crews = copied(state, crews)
         anneal(again, its_crews, 1, 1e12, NONE, True)
-        assert again.held["start"].tolist() == state.current["start"].tolist()
+        assert again.current["start"].tolist() == state.current["start"].tolist()
         assert again.control["count"] == state.control["placed"]

@@ -7,15 +7,15 @@ import pytest
 
 from benchmarks.teams import paper
 from benchmarks.teams.baseline import trace_front
-from orpipe.solvers import deadline
+from orpipe import parallel
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.teams import stage
 from orpipe.solvers.teams.exact import ranking_kernels
+from orpipe.solvers.teams.roster.encoding import encoding_of
 from orpipe.solvers.teams.roster.front import Front
-from orpipe.solvers.teams.roster.theatre import theatre_of
 from orpipe.solvers.teams.search import auction_kernels
 from orpipe.solvers.teams.search.swaps import improved
-from orpipe.solvers.teams.search.sweep import Sweep
+from orpipe.solvers.teams.search.weighted_sum import WeightedSum
 from tests.teams.sites import (
     all_figures,
     booked,
@@ -90,8 +90,8 @@ def test_requested_nurses_come_before_sharing_the_waiting():
 @pytest.mark.parametrize(("requested", "figures"), [("", (0, 60)), ("N2", (2, 120))])
 def test_swaps_break_ties_without_a_solver(requested, figures):
     asked = tied(requested)
-    theatre = theatre_of(asked.week, asked.placements)
-    front = Front(theatre.choices, theatre.mask([["N1"]] * 3))
+    encoding = encoding_of(asked.week, asked.placements)
+    front = Front(encoding.choices, encoding.mask([["N1"]] * 3))
     point = improved(front, front.points[0], Deadline(60))
     assert (point.waiting, point.affinity, point.requests, point.worst_waiting) == (180, 15, *figures)
 
@@ -99,7 +99,7 @@ def test_swaps_break_ties_without_a_solver(requested, figures):
 @pytest.mark.parametrize("has_ranking", [True, False], ids=["ranking", "highs"])
 @pytest.mark.parametrize("seed", range(10))
 def test_the_front_and_its_tie_breaks_equal_brute_force(seed, has_ranking, monkeypatch):
-    monkeypatch.setattr(Sweep, "run", lambda *_: None)
+    monkeypatch.setattr(WeightedSum, "run", lambda *_: None)
     if not has_ranking:
         monkeypatch.setattr(stage, "all_paths", lambda *_: None)
     asked = random_problem(seed, cases=5, is_mixed=True) if seed % 2 else random_problem(seed)
@@ -112,14 +112,14 @@ def test_the_front_and_its_tie_breaks_equal_brute_force(seed, has_ranking, monke
 def test_the_auctions_bounds_never_cut_off_a_roster(seed):
     asked = random_problem(seed, cases=5, is_mixed=True) if seed % 2 else random_problem(seed)
     week, staffed = asked.week, crewed(asked, solved(asked))
-    theatre = theatre_of(week, staffed)
-    roster = theatre.mask(p.staff("circulator", "scrub") for p in theatre.placements)
-    front = Front(theatre.choices, roster)
-    Sweep(front, seed, Deadline(60)).run()
+    encoding = encoding_of(week, staffed)
+    roster = encoding.mask(p.staff("circulator", "scrub") for p in encoding.placements)
+    front = Front(encoding.choices, roster)
+    WeightedSum(front, seed, Deadline(60)).run()
     truth = [figures[:2] for figures in true_front(week, staffed)]
-    assert all(front.ceiling(waiting) >= affinity for waiting, affinity in truth)
+    assert all(front.affinity_bound(waiting) >= affinity for waiting, affinity in truth)
     assert all((p.waiting, p.affinity) in truth for p in front.points if front.is_proven(p))
-    assert all(theatre.choices.is_valid(front.roster(point)) for point in front.points)
+    assert all(encoding.choices.is_valid(front.roster(point)) for point in front.points)
     assert seed % 2 or front.points[-1].affinity == truth[-1][1]
 
 
@@ -154,19 +154,19 @@ def test_with_no_time_the_plans_crew_stands_and_nothing_is_claimed():
 
 def test_a_proof_needs_a_bound_on_each_figure():
     asked = ladder()
-    theatre = theatre_of(asked.week, asked.placements)
-    front = Front(theatre.choices, theatre.mask([["N6"]]))
+    encoding = encoding_of(asked.week, asked.placements)
+    front = Front(encoding.choices, encoding.mask([["N6"]]))
     (point,) = front.points
-    front.cap(20, 6)
+    front.bound_affinity(20, 6)
     assert not front.is_proven(point)
-    front.cap_waiting(np.nextafter(20, 21), affinity=6)
+    front.bound_waiting(np.nextafter(20, 21), affinity=6)
     assert front.is_proven(point)
 
 
 def test_the_same_seed_gives_the_same_front_on_any_number_of_cores(monkeypatch):
     asked = random_problem(5, cases=12, nurses=6, days=3, front="sampled", points=4)
     together = solved(asked)
-    monkeypatch.setattr(deadline, "CORES", 1)
+    monkeypatch.setattr(parallel, "CORES", 1)
     assert solved(asked).rows == together.rows
 
 

@@ -12,8 +12,8 @@ from orpipe.model.schedules import Member
 from orpipe.model.standing import Standing
 from orpipe.model.stretches import Busy
 from orpipe.solvers.teams.objective import figures
+from orpipe.solvers.teams.roster.encoding import Encoding
 from orpipe.solvers.teams.roster.rules import check_teams
-from orpipe.solvers.teams.roster.theatre import Theatre
 from tests import builders as b
 from tests.teams.sites import booked, nurse, pairings, pairs, problem, scores, solved, teams, with_nurses
 
@@ -85,7 +85,7 @@ def test_waiting_runs_from_the_start_of_each_shift_to_its_last_case(shifts, seco
 
 def test_a_roster_that_breaks_a_rule_is_not_handed_over(monkeypatch):
     asked = problem([A, booked("B", "08:00")], [N1, N2])
-    monkeypatch.setattr(Theatre, "crewed", lambda *_: with_nurses(asked.placements, A="N1", B="N1"))
+    monkeypatch.setattr(Encoding, "crewed", lambda *_: with_nurses(asked.placements, A="N1", B="N1"))
     with pytest.raises(BrokenRuleError, match="staff_overlap"):
         solved(asked)
 

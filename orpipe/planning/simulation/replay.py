@@ -53,7 +53,7 @@ class Theatre:
         self.book: Book = compile_rules(problem.scope, but=[bookings.RULE, not_in_past.RULE])
         self._date, self._now = problem.date, -1 if now is None else now
         self._rooms = {room.session: room for room in rooms_of(problem, self.book)}
-        self._workers = staff_time_of(problem, self.book)
+        self._staff_time = staff_time_of(problem, self.book)
 
     def replay(self, schedule: Sequence[Placement], durations: Sequence[Sequence[Minutes]]) -> list[Played]:
         """Each case keeps its room, people and turn. `durations` are by case, part and replay."""
@@ -108,8 +108,8 @@ class Theatre:
         if room := self._rooms.get(self.book.scope.session_of(p)):  # type: ignore[arg-type]
             slacks.append(_left_after(room.windows, p.room_out))
         for busy in work_of([p], is_day=True):
-            if worker := self._workers.get(busy.who):
-                slacks += [_left_after(worker.windows, busy.end), _left_after(worker.clear, p.room_out)]
+            if own_time := self._staff_time.get(busy.who):
+                slacks += [_left_after(own_time.windows, busy.end), _left_after(own_time.clear, p.room_out)]
         return max(0, min(slacks))
 
 

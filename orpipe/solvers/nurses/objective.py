@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 from orpipe.model.clock import overlap
 from orpipe.model.schedules import Stint
 from orpipe.solvers.nurses.roster.day import Day, Post
+from orpipe.solvers.nurses.roster.gaps import Gap, mismatches
 from orpipe.solvers.nurses.roster.spans import by_nurse, joined, length, spans_of, union, work_of
 
 # What a repair counts as change, beside each minute that a nurse works where they were not to be.
@@ -18,6 +18,8 @@ SERVICE = ("uncovered_minutes", "breaks_missed")
 
 
 class Deviations(NamedTuple):
+    """The worst case of each, over all nurses or, for shortage, all posts. Times are in periods."""
+
     shortage: int
     overtime: int
     switches: int
@@ -26,6 +28,7 @@ class Deviations(NamedTuple):
     handovers: int
 
     def meets(self, caps: "Deviations") -> bool:
+        """Whether none exceeds its cap."""
         return all(value <= cap for value, cap in zip(self, caps, strict=True))
 
 
@@ -40,15 +43,8 @@ def leading(day: Day) -> tuple[str, ...]:
 
 
 def trailing(day: Day) -> tuple[str, ...]:
+    """The figures that rank after the deviations."""
     return ("total_minutes",) if day.is_repair or day.keeps_teams else ("total_minutes", "off_team_minutes")
-
-
-@dataclass(frozen=True, slots=True)
-class Gap:
-    post: Post
-    start: int
-    end: int
-    missing: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +57,18 @@ class Rated:
     spread: tuple[Sequence[int], ...]
     deviations: Deviations
     figures: Mapping[str, int]
-    # The leading figures, and the trailing ones.
-    standard: tuple[int, ...]
-    finish: tuple[int, ...]
+    # The figures that rank before the deviations, and after them.
+    leading: tuple[int, ...]
+    trailing: tuple[int, ...]
 
     @property
     def service(self) -> tuple[int, ...]:
-        return self.standard[: len(SERVICE)]
+        """Its uncovered minutes and missed breaks."""
+        return self.leading[: len(SERVICE)]
 
 
 def rate(day: Day, stints: Iterable[Stint]) -> Rated:
+    """Measures the circulating and scrubbing among these stints."""
     work = joined(work_of(stints))
     days = by_nurse(work)
     gaps = tuple(gap for gap in mismatches(day, work) if gap.missing > 0)
@@ -91,28 +89,9 @@ def rate(day: Day, stints: Iterable[Stint]) -> Rated:
         "total_minutes": sum(overtime) + day.period * sum(map(sum, counts)),
         **_departures(day, work, days),
     }
-    standard, finish = (tuple(figures[name] for name in names) for names in (leading(day), trailing(day)))
+    before, after = (tuple(figures[name] for name in names) for names in (leading(day), trailing(day)))
     worst = Deviations(*(max(values, default=0) for values in spread))
-    return Rated(work, gaps, spread, worst, figures, standard, finish)
-
-
-def mismatches(day: Day, work: Iterable[Stint]) -> list[Gap]:
-    """Where a post has too few people or, with a negative number missing, too many."""
-    steps: list[Counter[int]] = [Counter() for _ in day.posts]
-    for stint in filter(day.has_place, work):
-        step = steps[day.post_index[stint.case_id, stint.duty]]
-        step[stint.start] -= 1
-        step[stint.end] += 1
-    found = []
-    for post, step in zip(day.posts, steps, strict=True):
-        for part in post.demand:
-            step[part.start] += part.people
-            step[part.end] -= part.people
-        missing = 0
-        for start, end in pairwise(sorted(time for time, change in step.items() if change)):
-            if missing := missing + step[start]:
-                found.append(Gap(post, start, end, missing))
-    return found
+    return Rated(work, gaps, spread, worst, figures, before, after)
 
 
 def _counts(day: Day, own: Sequence[Stint]) -> tuple[int, int, int, int]:
@@ -144,18 +123,20 @@ def _minutes_kept(wish: Stint, own: Iterable[Stint]) -> int:
 
 def objective_values(day: Day, roster: Rated, minima: Deviations) -> dict[str, float]:
     """In their order. A repair leaves the worst cases to the totals."""
-    values: dict[str, float] = dict(zip(leading(day), roster.standard, strict=True))
+    values: dict[str, float] = dict(zip(leading(day), roster.leading, strict=True))
     if not day.is_repair:
         total = weighted(roster.deviations, compromise_weights(day, minima))
         values[compromise_name(day)] = round(total - compromise_base(day, minima), 6)
-    return values | dict(zip(trailing(day), roster.finish, strict=True))
+    return values | dict(zip(trailing(day), roster.trailing, strict=True))
 
 
 def compromise_name(day: Day) -> str:
+    """The figure that weighs the deviations against each other."""
     return "sum_of_excesses" if day.problem.settings.method == "goal" else "weighted_index"
 
 
 def compromise_weights(day: Day, minima: Deviations) -> Sequence[float]:
+    """Of the deviations, by the method in the settings. A repair weighs none."""
     if day.is_repair:
         return [0.0] * len(minima)
     return excess_weights(minima) if day.problem.settings.method == "goal" else index_weights(day)
@@ -167,6 +148,7 @@ def compromise_base(day: Day, minima: Deviations) -> float:
 
 
 def sum_of_excesses(deviations: Deviations, minima: Deviations) -> float:
+    """The goal method's figure: how far the deviations lie above their minima."""
     weights = excess_weights(minima)
     return round(weighted(deviations, weights) - weighted(minima, weights), 6)
 
@@ -177,8 +159,10 @@ def excess_weights(minima: Deviations) -> list[float]:
 
 
 def index_weights(day: Day) -> list[float]:
+    """The pool method's, from the settings."""
     return [getattr(day.problem.settings, f"{name}_weight") for name in Deviations._fields]
 
 
 def weighted(deviations: Sequence[int], weights: Sequence[float]) -> float:
+    """The weighted sum, rounded so that equal sums compare equal."""
     return round(sum(value * weight for value, weight in zip(deviations, weights, strict=True)), 9)

@@ -10,6 +10,8 @@ from orpipe.model.settings.nurses import NursesSettings
 
 @dataclass(frozen=True, eq=False)
 class NursesProblem:
+    """One day's cases at their times, and for a repair the roster in force."""
+
     hospital: Hospital
     date: dt.date
     settings: NursesSettings

@@ -9,7 +9,6 @@ from orpipe.solvers.nurses.archive import Archive
 from orpipe.solvers.nurses.objective import (
     MINIMA,
     Deviations,
-    Gap,
     Rated,
     index_weights,
     objective_values,
@@ -17,6 +16,7 @@ from orpipe.solvers.nurses.objective import (
     weighted,
 )
 from orpipe.solvers.nurses.roster.day import Day
+from orpipe.solvers.nurses.roster.gaps import Gap
 from orpipe.solvers.nurses.roster.spans import by_nurse, length, spans_of
 from orpipe.solvers.outcome import Kpi
 
@@ -26,6 +26,7 @@ _MINUTES = ("total_minutes", "overtime_minutes", "off_team_minutes", "off_reques
 def table_rows(
     archive: Archive, rosters: Sequence[Sequence[Stint]], spare: Sequence[str]
 ) -> dict[str, list[Row]]:
+    """The rows of each published table. `rosters` are the options with their breaks and learners."""
     day, minima, options = archive.day, archive.minima(), archive.options()
     stints = [[stint_row(day, stint) for stint in roster] for roster in rosters]
     gaps = [[_gap_row(day, gap) for gap in option.gaps] for option in options]
@@ -43,6 +44,7 @@ def table_rows(
 
 
 def figures(archive: Archive, roster: Sequence[Stint], spare: Sequence[str]) -> list[Kpi]:
+    """The chosen roster's figures, with their bounds."""
     day, best, bounds, minima = archive.day, archive.best(), dict(archive.bounds), archive.minima()
     given = sum(stint.duty == "break" for stint in roster)
     values = {**objective_values(day, best, minima), **_own_figures(day, best, roster, minima)}
@@ -68,6 +70,7 @@ def _own_figures(
 
 
 def warnings(day: Day, work: Sequence[Stint], gaps: Sequence[Gap]) -> Iterator[str]:
+    """One for the uncovered work, and one for each missed break."""
     days = by_nurse(work)
     if gaps:
         cases = len({gap.post.case_id for gap in gaps})
@@ -90,6 +93,7 @@ def _times(day: Day, start: int, end: int) -> Row:
 
 
 def stint_row(day: Day, s: Stint) -> Row:
+    """As in `nurse_roster`."""
     return {"staff_id": s.staff_id, "case_id": s.case_id, "duty": s.duty, **_times(day, s.start, s.end)}
 
 

@@ -1,5 +1,8 @@
 """The nurses stage, as the pipeline calls it."""
 
+import math
+from typing import NamedTuple
+
 from orpipe.model.tables.published.nurses import TABLES
 from orpipe.model.violations import require_none
 from orpipe.solvers.deadline import Deadline
@@ -14,9 +17,9 @@ from orpipe.solvers.nurses.roster.grid import Grid
 from orpipe.solvers.nurses.roster.pins import hold_pins
 from orpipe.solvers.nurses.roster.rules import check
 from orpipe.solvers.nurses.roster.spans import joined
-from orpipe.solvers.nurses.search.annealing import compile_kernel
-from orpipe.solvers.nurses.search.campaigns import Search
-from orpipe.solvers.nurses.search.sweep import sweep
+from orpipe.solvers.nurses.search.annealer import compile_kernel
+from orpipe.solvers.nurses.search.greedy import greedy_roster
+from orpipe.solvers.nurses.search.phases import Search
 from orpipe.solvers.outcome import Outcome
 
 # Of the effort. The annealing seldom needs all of its own on a day that is small enough to prove.
@@ -25,20 +28,34 @@ PROOF_SHARE = 0.6
 LOADING_SECONDS, PIECES_PER_SECOND, MOST_PIECES = 1.5, 500, 1500
 
 
+class _Effort(NamedTuple):
+    """The default time limit is `seconds`, plus `per_case` for each case, held between `least` and `most`."""
+
+    seconds: float
+    per_case: float
+    least: float = 0.0
+    most: float = math.inf
+
+
+REPAIR_EFFORT = _Effort(seconds=1, per_case=1 / 35, most=5.0)
+TEAMS_EFFORT = _Effort(seconds=1.5, per_case=1 / 30, least=3.0)  # The week's teams leave little to decide.
+OPEN_EFFORT = _Effort(seconds=3, per_case=0.43, most=50.0)
+
+
 def warm_up() -> None:
+    """Compiles the kernel, or loads it."""
     compile_kernel()
 
 
 def default_time_limit(problem: NursesProblem) -> float:
-    cases = len(problem.placements)
-    if problem.now is not None:
-        return min(1 + cases / 35, 5.0)
-    if problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements):
-        return max(1.5 + cases / 30, 3.0)  # The week's teams leave little to decide.
-    return min(3 + 0.43 * cases, 50.0)
+    """The effort in seconds, by the kind of day and its cases."""
+    has_teams = problem.settings.keep_teams and any(p.staff(*POST_DUTIES) for p in problem.placements)
+    effort = REPAIR_EFFORT if problem.now is not None else TEAMS_EFFORT if has_teams else OPEN_EFFORT
+    return min(max(effort.least, effort.seconds + effort.per_case * len(problem.placements)), effort.most)
 
 
 def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
+    """Rosters the day, checks every option, and returns the tables and figures."""
     day = Day(problem)
     if not day.nurses:
         warning = "The staff table has no nurse or scrub tech, so there is no nurse roster."
@@ -64,7 +81,9 @@ def run(problem: NursesProblem, deadline: Deadline) -> Outcome:
 def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
     """The best rosters, and the nurses whom the day could spare."""
     day = grid.day
-    starts = [sweep(grid, only_wished) for only_wished in ((True, False) if grid.wished else (False,))]
+    starts = [
+        greedy_roster(grid, only_wished) for only_wished in ((True, False) if grid.wished else (False,))
+    ]
     archive = Archive(day, [rate(day, work) for work in starts])
     archive.bounds.update(leading_bounds(grid))
     search = Search(grid, archive, deadline)
@@ -85,6 +104,6 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
 def _has_choices(grid: Grid, archive: Archive) -> bool:
     """Not if nobody can fill anything, nor if the week's teams are to be kept and leave nothing to mend."""
     day = grid.day
-    if day.keeps_teams and not any(archive.standard) and archive.best().work == joined(day.wished):
+    if day.keeps_teams and not any(archive.leading) and archive.best().work == joined(day.wished):
         return False
     return bool(grid.may_fill[:, grid.post_end > grid.first_open].any())

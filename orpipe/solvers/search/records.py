@@ -15,9 +15,6 @@ from numpy.typing import NDArray
 R = TypeVar("R")
 Integer = type[np.int32] | type[np.int64]
 
-# In place of the number of a case, a person or the like, where there is none.
-NONE = -1
-
 
 class Records(Protocol[R]):
     """To NumPy and Numba it is a structured array."""
@@ -50,4 +47,4 @@ def blank(kind: type[R], shape: int | tuple[int, int], integer: Integer = np.int
 @cache
 def _layout(kind: type, integer: Integer) -> np.dtype[np.void]:
     fields = [(name, np.float64 if hint is float else integer) for name, hint in get_type_hints(kind).items()]
-    return np.dtype(fields, align=True)
+    return np.dtype((np.record, np.dtype(fields, align=True)))

@@ -7,7 +7,8 @@ from threading import Event
 from typing import Any
 
 from orpipe.model.schedules import Placement
-from orpipe.solvers.deadline import Deadline, in_parallel
+from orpipe.parallel import in_parallel
+from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.highs.pool import have_worker_ready
 from orpipe.solvers.sequence.bound import least_cost
 from orpipe.solvers.sequence.day.jobs import Day

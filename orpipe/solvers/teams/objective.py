@@ -9,12 +9,17 @@ from typing import NamedTuple
 from orpipe.model.clock import absolute, days_from, monday_of
 from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.hospital import NEUTRAL_AFFINITY, Hospital
+from orpipe.model.preferences import compile_preferences
+from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import Placement
 
 NURSE_ROLES = ("nurse", "scrub_tech")
 
 
 class Figures(NamedTuple):
+    """Of one roster. The last two break ties, in this order."""
+
     waiting_minutes: int
     affinity: int
     requested_nurses: int  # how often a requested nurse is in the case
@@ -22,18 +27,29 @@ class Figures(NamedTuple):
 
 
 def figures(hospital: Hospital, placements: Sequence[Placement]) -> Figures:
+    """Measures the nurses in these crews."""
     cases_of: dict[str, list[Placement]] = defaultdict(list)
     for p in placements:
         for staff_id in p.staff(*NURSE_DUTIES):
             cases_of[staff_id].append(p)
     waiting = [_waiting(hospital, who, cases) for who, cases in cases_of.items() if who in hospital.people]
-    asked = [(hospital.cases.get(p.case_id), who) for who, cases in cases_of.items() for p in cases]
+    preferred = preferred_staff(hospital, placements)
     return Figures(
         sum(waiting),
         sum(_affinity(hospital, p) for p in placements),
-        sum(who in case.requested_staff for case, who in asked if case),
+        sum(who in preferred.get(p.case_id, ()) for who, cases in cases_of.items() for p in cases),
         max(waiting, default=0),
     )
+
+
+def preferred_staff(hospital: Hospital, placements: Sequence[Placement]) -> dict[str, frozenset[str]]:
+    """The people whom each of a week's cases would rather have. A case that is gone has no entry."""
+    cases = tuple(hospital.cases[p.case_id] for p in placements if p.case_id in hospital.cases)
+    if not cases:
+        return {}
+    scope = Scope(hospital, tuple(days_from(monday_of(placements[0].date), 7)), cases)
+    book = Book(scope, compile_preferences(scope))
+    return {case.case_id: book.preferred_staff(case) for case in cases}
 
 
 def _affinity(hospital: Hospital, p: Placement) -> int:
@@ -58,6 +74,8 @@ def _waiting(hospital: Hospital, staff_id: str, cases: Sequence[Placement]) -> i
 
 
 class DatedShift(NamedTuple):
+    """A shift, in minutes from the midnight that starts its date."""
+
     date: dt.date
     start: int
     end: int
@@ -65,6 +83,7 @@ class DatedShift(NamedTuple):
 
 
 def shifts_of(hospital: Hospital, staff_id: str, monday: dt.date) -> Iterator[DatedShift]:
+    """The nurse's shifts in this week, in order."""
     shifts = [(date, shift) for date in days_from(monday, 7) for shift in hospital.shifts(staff_id, date)]
     began = reach = 0
     for date, shift in sorted(shifts, key=lambda pair: absolute(pair[0], pair[1].start)):

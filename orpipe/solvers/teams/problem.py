@@ -9,6 +9,8 @@ from orpipe.solvers.week.week import Week
 
 @dataclass(frozen=True, eq=False)
 class TeamsProblem:
+    """A week's cases at their times, with the teams that were already promised."""
+
     week: Week
     settings: TeamsSettings
     # The week's fixed cases. From the plan stage they carry a valid crew; from bookings, no nurses.

@@ -4,12 +4,12 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
+from orpipe.solvers.arrays import Mask
 from orpipe.solvers.nurses.objective import Deviations, Rated, leading, trailing
 from orpipe.solvers.nurses.roster.grid import Grid
 from orpipe.solvers.nurses.roster.spans import by_nurse, work_of
-from orpipe.solvers.search.matching import linear_sum_assignment
 
 
 class Piece(NamedTuple):
@@ -30,7 +30,7 @@ def leading_bounds(grid: Grid) -> dict[str, int]:
     }
 
 
-def least_uncovered(grid: Grid, is_available: NDArray[np.bool_]) -> int:
+def least_uncovered(grid: Grid, is_available: Mask) -> int:
     """The uncovered minutes if each segment could be staffed with no regard to the others."""
     places = grid.unfilled(work_of(grid.day.past))
     missing = places.sum(axis=0)
@@ -69,7 +69,7 @@ def pieces_for(grid: Grid, roster: Rated, at_most: float) -> list[Piece] | None:
     first_pieces = grid.may_fill[:, posts] & grid.is_available[:, starts] & (grid.need[posts, starts] > 0)
     if first_pieces.sum() > at_most:
         return None
-    past = grid.board(work_of(grid.day.past))
+    past = grid.assignment(work_of(grid.day.past))
     # Only an empty place can be taken between reliefs.
     any_moment = any(gap.end > grid.day.opens for gap in roster.gaps)
     pieces: list[Piece] = []

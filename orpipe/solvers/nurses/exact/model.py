@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
 from orpipe.model.schedules import Stint
-from orpipe.solvers.highs import algebra as pyo
 from orpipe.solvers.highs.mip import Goal
 from orpipe.solvers.nurses.exact.bounds import Piece
 from orpipe.solvers.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES, Deviations, Rated
@@ -17,6 +17,8 @@ from orpipe.solvers.nurses.roster.spans import length, within, work_of
 
 
 class RosterModel:
+    """Each method that yields rows is one rule or one deviation."""
+
     def __init__(self, grid: Grid, pieces: list[Piece]) -> None:
         self.grid, self.day, self.pieces, self.nurses = grid, grid.day, pieces, range(len(grid.staff_ids))
         self.pyomo = m = pyo.ConcreteModel()
@@ -58,19 +60,23 @@ class RosterModel:
         self._count_wishes()
 
     def goal(self, name: str) -> Goal:
+        """Minimises the figure of this name."""
         return Goal(name, sum(self.terms[name]), maximise=False)
 
     def start_from(self, roster: Rated) -> None:
-        board = self.grid.board(roster.work)
+        """Gives the variables the values of this roster."""
+        assignment = self.grid.assignment(roster.work)
         for variable in self.pyomo.component_data_objects(pyo.Var):
             variable.set_value(None)
         for piece, variable in self.works.items():
-            variable.set_value(int(board[piece.nurse, piece.start] == piece.post))
+            variable.set_value(int(assignment[piece.nurse, piece.start] == piece.post))
 
     def work(self) -> list[Stint]:
+        """The roster that the variables hold."""
         return [self.grid.stint(*piece) for piece, v in self.works.items() if v.value > 0.5]
 
     def past_stands(self) -> Iterator[Any]:
+        """What has happened is fixed."""
         return (v == 1 for piece, v in self.works.items() if piece.start < self.grid.first_open)
 
     def cover(self) -> Iterator[Any]:
@@ -89,25 +95,29 @@ class RosterModel:
             yield self.day.period * self.pyomo.worst["shortage"] >= short
 
     def one_place(self) -> Iterator[Any]:
+        """A nurse is in one post at a time."""
         for (_, segment), rivals in self.in_segment.items():
             if len(rivals) > 1 and any(piece.start == segment for piece in rivals):
                 yield sum(self.works[piece] for piece in rivals) <= 1
 
     def apart(self) -> Iterator[Any]:
+        """Two who are kept apart are never on one case at one time."""
         case_of = self.grid.post_case
         for piece in (piece for piece in self.pieces if piece.start >= self.grid.first_open):
-            for foe in self.grid.foes[piece.nurse]:
+            for avoided in self.grid.kept_apart[piece.nurse]:
                 there = [
                     p
-                    for p in self.in_segment.get((foe, piece.start), ())
+                    for p in self.in_segment.get((avoided, piece.start), ())
                     if case_of[p.post] == case_of[piece.post]
                 ]
                 yield self.works[piece] + sum(self.works[p] for p in there) <= 1
 
     def attendance(self) -> Iterator[Any]:
+        """A nurse attends a post if they work any piece of it."""
         return (self.attends[piece.nurse, piece.post] >= v for piece, v in self.works.items())
 
     def one_duty(self) -> Iterator[Any]:
+        """A nurse attends at most one post of a case."""
         for duties in self._attendances(self.grid.post_case).values():
             if len(duties) > 1:
                 yield sum(duties) <= 1
@@ -121,12 +131,14 @@ class RosterModel:
                     yield self.works[piece] <= starting.get(piece.end, 0)
 
     def limits(self) -> Iterator[Any]:
+        """Nobody has more minutes or cases than their limits leave."""
         for nurse in self.nurses:
             limits = self.day.limits[self.grid.staff_ids[nurse]]
             yield self._minutes(self._own(nurse)) <= limits.minutes
             yield sum(v for (n, _), v in self.attends.items() if n == nurse) <= limits.cases
 
     def pins(self) -> Iterator[Any]:
+        """A booked nurse is on their case, in either duty."""
         case_of = self.grid.post_case
         for nurse, post, start, end in map(self.grid.locate, self.grid.held):
             for segment in range(start, end):
@@ -154,6 +166,7 @@ class RosterModel:
                 self.terms["change_minutes"].append(MOVED_BREAK_MINUTES * moved)
 
     def overtime(self) -> Iterator[Any]:
+        """Each nurse's minutes outside regular hours."""
         for nurse in self.nurses:
             minutes = self._minutes([p for p in self._own(nurse) if self.grid.is_overtime[nurse, p.start]])
             self.terms["total_minutes"].append(minutes)
@@ -161,6 +174,7 @@ class RosterModel:
             yield self.day.period * self.pyomo.worst["overtime"] >= minutes
 
     def switches(self) -> Iterator[Any]:
+        """Two for each unbroken stretch of work."""
         for nurse in self.nurses:
             begins = {start: self.pyomo.flags.add() for start in {p.start for p in self._own(nurse)}}
             yield from (v >= self._busy(nurse, s) - self._busy(nurse, s - 1) for s, v in begins.items())
@@ -168,6 +182,7 @@ class RosterModel:
             yield self._worst("switches", 2 * sum(begins.values()))
 
     def rooms(self) -> Iterator[Any]:
+        """The rooms of the posts that a nurse attends."""
         entered = defaultdict(list)
         for (nurse, _), attendances in self._attendances(self.grid.post_room).items():
             entered[nurse].append(enters := self.pyomo.flags.add())
@@ -175,10 +190,12 @@ class RosterModel:
         yield from (self._worst("rooms", sum(rooms)) for rooms in entered.values())
 
     def cases(self) -> Iterator[Any]:
+        """The posts that a nurse attends."""
         for attendances in self._attendances(np.zeros_like(self.grid.post_case)).values():
             yield self._worst("cases", sum(attendances))
 
     def handovers(self) -> Iterator[Any]:
+        """The posts that a nurse attends for only part of their time."""
         broken = defaultdict(list)
         for (nurse, index), pieces in self.in_post.items():
             post, attends = self.day.posts[index], self.attends[nurse, index]

@@ -18,9 +18,11 @@ from orpipe.solvers.nurses.objective import (
 )
 from orpipe.solvers.nurses.roster.grid import Grid
 
+# The nodes that a solve may take for each second of effort.
 NODES_PER_SECOND = 50
 # The root of a solve costs more than HiGHS's count of its work shows.
 ROOT_SECONDS_PER_PIECE = 4e-4
+# An objective that is proven is then held to its value, with this much room for rounding.
 SLACK = 1e-5
 
 
@@ -33,6 +35,7 @@ class Prover:
         self.mip = Mip(self.model.pyomo)
 
     def prove(self) -> None:
+        """Adds HiGHS's rosters and bounds to the archive."""
         for name in self._values():
             if name == compromise_name(self.day):
                 if not all(self._prove_minimum(index) for index in range(len(MINIMA))):

@@ -31,6 +31,7 @@ class Post:
 
     @property
     def spans(self) -> list[Span]:
+        """When it needs anyone."""
         return union((part.start, part.end) for part in self.demand)
 
     def stint(self, staff_id: str, start: int, end: int) -> Stint:
@@ -46,6 +47,8 @@ class Limits:
 
 
 class Day:
+    """What the solvers and the checker know of the problem, in minutes and names."""
+
     def __init__(self, problem: NursesProblem) -> None:
         self.problem, self.hospital = problem, (hospital := problem.hospital)
         self.period, self.is_repair = problem.settings.period_minutes, problem.now is not None
@@ -93,14 +96,17 @@ class Day:
                     self.fillers[post].discard(stint.staff_id)
 
     def posts_of(self, case_id: str | None) -> list[Post]:
+        """The case's posts: none, one or two."""
         places = (self.post_index.get((case_id, duty)) for duty in POST_DUTIES)
         return [self.posts[index] for index in places if index is not None]
 
     def has_place(self, stint: Stint) -> bool:
+        """False for a duty that the stint's case does not need."""
         return stint.duty not in POST_DUTIES or (stint.case_id, stint.duty) in self.post_index
 
     def is_requested(self, stint: Stint) -> bool:
-        return stint.staff_id in self.hospital.cases[stint.case_id or ""].requested_staff
+        """Whether the stint's case would rather have this nurse."""
+        return stint.staff_id in self.book.preferred_staff(self.hospital.cases[stint.case_id or ""])
 
     def _barred(self, p: Placement) -> frozenset[str]:
         """Those who may not be on the case, whichever other nurses are."""

@@ -20,20 +20,22 @@ from orpipe.solvers.nurses.roster.spans import (
 
 
 def complete(day: Day, work: Sequence[Stint]) -> tuple[Stint, ...]:
+    """The work with its breaks, and then with learners in the idle time that is left."""
     days = by_nurse(work)
     roster = [*work, *(stint for stint in day.past if stint.duty not in POST_DUTIES)]
     for due in day.breaks:
         if (start := due.start_among(days[due.staff_id])) is not None:
             roster.append(Stint(due.staff_id, None, "break", start, start + due.minutes))
-    classroom = _Classroom(day, roster)
-    return joined([*roster, *(classroom.keep() if day.is_repair else classroom.fill())])
+    learners = _Learners(day, roster)
+    return joined([*roster, *(learners.keep() if day.is_repair else learners.fill())])
 
 
 def level_in(nurse: Person, case: Case) -> int:
+    """The nurse's level in the case's specialty, in their better duty."""
     return max(nurse.level(case.specialty, duty) for duty in POST_DUTIES)
 
 
-class _Classroom:
+class _Learners:
     """Learning takes idle time in regular hours, and never takes anyone past a limit."""
 
     def __init__(self, day: Day, roster: Sequence[Stint]) -> None:
@@ -82,12 +84,12 @@ class _Classroom:
         in_cases = [
             s for s in self.days[staff_id] if s.case_id and (s.duty != "learner" or s.end > day.opens)
         ]
-        foes = (
+        avoided = (
             s for other in day.book.apart_from(staff_id) for s in self.days[other] if s.case_id == case_id
         )
         return (
             staff_id not in day.barred[case_id]
-            and not any(within(spans, s.start, s.end) for s in foes)
+            and not any(within(spans, s.start, s.end) for s in avoided)
             and length(spans_of(in_cases) + spans) <= self._most_minutes(staff_id)
             and len({case_id, *(s.case_id for s in in_cases)}) <= day.limits[staff_id].cases
         )

@@ -7,16 +7,16 @@ from collections.abc import Hashable, Iterable, Sequence
 from itertools import compress, pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orpipe.model.schedules import Stint
+from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.nurses.roster.day import Day
 from orpipe.solvers.nurses.roster.spans import Span, joined, work_of
 
-IDLE = -1
-
 
 class Grid:
+    """Numbers the nurses, posts and moments. `held` is the booked nurses' work."""
+
     def __init__(self, day: Day, held: Sequence[Stint]) -> None:
         self.day = day
         self.held = held
@@ -46,7 +46,7 @@ class Grid:
         self.is_available = self.inside([day.available[s] for s in self.staff_ids])
         self.is_overtime = ~self.inside([day.hours[s].regular for s in self.staff_ids])
         # By nurse, the nurses who may not be on a case with them.
-        self.foes = [
+        self.kept_apart = [
             [self.nurse_index[other] for other in day.book.apart_from(s) if other in self.nurse_index]
             for s in self.staff_ids
         ]
@@ -61,30 +61,33 @@ class Grid:
         return nurse, post, self.moment_index[stint.start], self.moment_index[stint.end]
 
     def stint(self, nurse: int, post: int, start: int, end: int) -> Stint:
+        """The reverse of `locate`."""
         return self.day.posts[post].stint(self.staff_ids[nurse], self.moments[start], self.moments[end])
 
-    def board(self, work: Iterable[Stint]) -> NDArray[np.int64]:
-        """The post of each nurse in each segment, or IDLE."""
-        board = np.full(self.is_available.shape, IDLE)
+    def assignment(self, work: Iterable[Stint]) -> Ints:
+        """The post of each nurse in each segment, or NONE."""
+        assignment = np.full(self.is_available.shape, NONE)
         for nurse, post, start, end in map(self.locate, work):
-            board[nurse, start:end] = post
-        return board
+            assignment[nurse, start:end] = post
+        return assignment
 
-    def work(self, board: NDArray[np.int64]) -> tuple[Stint, ...]:
+    def work(self, assignment: Ints) -> tuple[Stint, ...]:
+        """The reverse of `assignment`."""
         stints = []
-        for nurse, row in enumerate(board):
-            cuts = np.flatnonzero(np.diff(row, prepend=IDLE, append=IDLE)).tolist()
-            stints += [self.stint(nurse, row[a], a, b) for a, b in pairwise(cuts) if row[a] != IDLE]
+        for nurse, row in enumerate(assignment):
+            cuts = np.flatnonzero(np.diff(row, prepend=NONE, append=NONE)).tolist()
+            stints += [self.stint(nurse, row[a], a, b) for a, b in pairwise(cuts) if row[a] != NONE]
         return joined(stints)
 
-    def unfilled(self, work: Iterable[Stint]) -> NDArray[np.int64]:
+    def unfilled(self, work: Iterable[Stint]) -> Ints:
         """The places that this work leaves open, by post and segment."""
         places = self.need.copy()
         for _, post, start, end in map(self.locate, work):
             places[post, start:end] -= 1
         return np.maximum(places, 0)
 
-    def inside(self, rows: Sequence[Sequence[Span]]) -> NDArray[np.bool_]:
+    def inside(self, rows: Sequence[Sequence[Span]]) -> Mask:
+        """For each row of spans, the segments that lie in one of them."""
         inside = np.zeros((len(rows), len(self.minutes)), bool)
         for row, spans in zip(inside, rows, strict=True):
             for start, end in spans:
@@ -92,7 +95,7 @@ class Grid:
         return inside
 
 
-def _numbers(keys: Sequence[Hashable]) -> NDArray[np.int64]:
+def _numbers(keys: Sequence[Hashable]) -> Ints:
     """The same number for equal keys."""
     numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys], np.int64)

@@ -10,15 +10,21 @@ from orpipe.model.schedules import Stint
 from orpipe.solvers.nurses.problem import NursesProblem
 from orpipe.solvers.nurses.roster.spans import Span, by_nurse, length, spans_of, union, within, without
 
+# A break would best start at a multiple of these minutes.
+BREAK_GRID_MINUTES = 15
+
 
 @dataclass(frozen=True, slots=True)
 class Hours:
+    """One nurse's day."""
+
     shifts: tuple[Shift, ...]
     absent: list[Span]
     regular: list[Span]
     present: list[Span]  # the shifts with their allowed overtime, less absences
 
     def overtime(self, stints: Sequence[Stint]) -> int:
+        """The minutes of these stints that lie outside regular hours."""
         return sum(s.end - s.start - length(within(self.regular, s.start, s.end)) for s in stints)
 
 
@@ -41,6 +47,7 @@ class BreakDue:
 
 
 def hours_of(problem: NursesProblem, book: Book, staff_id: str) -> Hours:
+    """From their shifts, less absences and what other days' cases take."""
     shifts = problem.hospital.shifts(staff_id, problem.date)
     absent = [(away.start, away.end) for away in book.away("person", staff_id, problem.date)]
     absent = union([*absent, *((a.start, a.end) for a in problem.absences if a.staff_id == staff_id)])
@@ -73,7 +80,7 @@ def breaks_due(
             earliest = min(max(earliest, opens), latest)
             promised = [s.start for s in planned[staff_id] if earliest <= s.start <= latest - minutes]
             middle = (shift.start + shift.end - minutes) // 2
-            best_start = promised[0] if promised else middle - middle % 15
+            best_start = promised[0] if promised else middle - middle % BREAK_GRID_MINUTES
             yield BreakDue(staff_id, minutes, earliest, latest, best_start, bool(promised))
 
 

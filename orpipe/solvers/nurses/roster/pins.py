@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from orpipe.errors import Fault, InputError
+from orpipe.errors import Fault
 from orpipe.model.clock import overlap
 from orpipe.model.schedules import Placement, Stint
 from orpipe.solvers.nurses.roster.day import Day, Post
 from orpipe.solvers.nurses.roster.spans import Span, by_nurse, length, spans_of, union, within, work_of
+from orpipe.solvers.pins import blame, refuse
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,12 @@ def hold_pins(day: Day, may_lapse: bool = False) -> Held:
                 message = f"{who} is booked for {p.case_id}, but {obstacle.reason}."
                 lapsed.append(f"{message} The booking of {who} has lapsed.")
                 involved = dict.fromkeys([p.case_id, *obstacle.other_case_ids])
-                faults += [pins[c].fault(message) for c in involved if c is not None and c in pins]
+                faults += blame(pins, involved, message)
             else:
                 teams[p.case_id] = team
                 booked[who].append(p.case_id)
-    if faults and not (day.is_repair or may_lapse):
-        raise InputError(faults)
+    if not (day.is_repair or may_lapse):
+        refuse(faults)
     return Held(tuple(stint for team in teams.values() for stint in team), tuple(lapsed))
 
 

@@ -11,9 +11,9 @@ from orpipe.model.rules.crews import check_skill
 from orpipe.model.schedules import Stint
 from orpipe.model.stretches import Busy
 from orpipe.model.violations import Violation
-from orpipe.solvers.nurses.objective import Gap, mismatches
 from orpipe.solvers.nurses.roster.day import POST_DUTIES, Day
 from orpipe.solvers.nurses.roster.finishing import level_in
+from orpipe.solvers.nurses.roster.gaps import Gap, mismatches
 from orpipe.solvers.nurses.roster.spans import by_nurse, joined, spans_of, within, without, work_of
 
 

@@ -11,6 +11,7 @@ Span = tuple[int, int]
 
 
 def union(spans: Iterable[Span]) -> list[Span]:
+    """In order, with those that touch or overlap made one."""
     merged: list[Span] = []
     for start, end in sorted(spans):
         if merged and start <= merged[-1][1]:
@@ -21,10 +22,12 @@ def union(spans: Iterable[Span]) -> list[Span]:
 
 
 def within(spans: Iterable[Span], start: int, end: int) -> list[Span]:
+    """The parts that lie between start and end."""
     return [(max(a, start), min(b, end)) for a, b in spans if max(a, start) < min(b, end)]
 
 
 def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    """The parts that lie in no hole."""
     left = union(spans)
     for start, end in union(holes):
         left = [(a, b) for x, y in left for a, b in ((x, min(y, start)), (max(x, end), y)) if a < b]
@@ -66,6 +69,7 @@ def work_of(stints: Iterable[Stint]) -> list[Stint]:
 
 
 def by_nurse(stints: Iterable[Stint]) -> defaultdict[str, list[Stint]]:
+    """Anyone who has none gets an empty list."""
     grouped = defaultdict(list)
     for stint in stints:
         grouped[stint.staff_id].append(stint)

@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from orpipe.solvers.arrays import Floats, Ints
 from orpipe.solvers.nurses.objective import Deviations, Rated
 
+# The least by which each deviation can change.
 STEPS = Deviations(shortage=1, overtime=1, switches=2, rooms=1, cases=1, handovers=1)
-MOST_STEPS_DOWN = 4
-MOST_STEPS_UP = 3
+# How far a cap may lie below the best roster's deviation, and above it.
+MOST_STEPS_DOWN, MOST_STEPS_UP = 4, 3
 # Having been tried once counts against a set of caps as much as this many steps over them.
 STEPS_PER_TRY = 6
 
@@ -24,6 +25,7 @@ class CapChooser:
         self.starts = np.empty(len(self.caps), object)
 
     def learn(self, rosters: Sequence[Rated]) -> None:
+        """Notes, for each set of caps, the roster that comes nearest to meeting it."""
         for roster in rosters:
             steps = _steps_over(roster, self.caps)
             self.starts[steps <= self.steps] = roster
@@ -36,9 +38,7 @@ class CapChooser:
         return Deviations(*self.caps[index].tolist()), self.starts[index], int(self.tries[index]) - 1
 
 
-def _loosest_caps(
-    best: Deviations, weights: NDArray[np.float64], floor: Deviations, ceiling: Deviations
-) -> NDArray[np.int64]:
+def _loosest_caps(best: Deviations, weights: Floats, floor: Deviations, ceiling: Deviations) -> Ints:
     axes = [
         np.arange(max(low, value - MOST_STEPS_DOWN * step), min(high, value + MOST_STEPS_UP * step) + 1, step)
         if weight
@@ -52,7 +52,7 @@ def _loosest_caps(
     return caps[~can_loosen.any(axis=1)]
 
 
-def _steps_over(roster: Rated, caps: NDArray[np.int64]) -> NDArray[np.int64]:
+def _steps_over(roster: Rated, caps: Ints) -> Ints:
     total = np.zeros(len(caps), int)
     for values, worst, column, step in zip(roster.spread, roster.deviations, caps.T, STEPS, strict=True):
         by_cap = np.maximum(np.array(values, int) - np.arange(worst + 1)[:, None], 0).sum(axis=1)

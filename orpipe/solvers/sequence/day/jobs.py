@@ -38,8 +38,10 @@ class Job:
     is_elective: bool = False
     anchor: Placement | None = None  # what its movement is measured from
     move_factor: float = 1
-    # The starts that meet its request as well as the anchor does.
+    # By the preferences that its anchor meets: the starts that do as well, the surgeon, the rooms that fail.
     asked_starts: Span | None = None
+    asked_surgeon: str | None = None
+    unasked_rooms: tuple[Room, ...] = ()
 
     @property
     def case_id(self) -> str:
@@ -49,11 +51,6 @@ class Job:
     def doctors(self) -> tuple[Post, ...]:
         """The posts of its assistants and anaesthetists."""
         return tuple(post for post in self.posts if post.duty in DOCTORS)
-
-    @property
-    def asked_surgeon(self) -> str | None:
-        surgeon_id = self.anchor.surgeon_id if self.anchor else None
-        return surgeon_id if surgeon_id in self.case.requested_staff else None
 
     def room_minutes(self, surgeon_id: str | None) -> int:
         """Prep, surgery and cleanup with this surgeon."""

@@ -91,7 +91,7 @@ class _JobMaker:
         booked = pin.staff if pin else ()
         surgeons = self._surgeons(case, anchor, booked)
         is_emergency = case_id in book.scope.emergencies
-        return Job(
+        job = Job(
             case,
             urgency_of(self.problem, case),
             tuple(room for room in self.rooms if room.session in sessions),
@@ -108,8 +108,8 @@ class _JobMaker:
             not is_emergency,
             anchor,
             self._move_factor(case),
-            _asked_starts(case, anchor) if anchor else None,
         )
+        return _with_preferences(book, job, anchor) if anchor else job
 
     def _starts(self, case: Case) -> Span:
         first, last = self.book.starts(case, self.problem.date)
@@ -134,9 +134,16 @@ class _JobMaker:
         return BOOKED_MOVE_FACTOR if pin and (pin.start is not None or pin.room_id or pin.staff) else 1
 
 
-def _asked_starts(case: Case, anchor: Placement) -> Span | None:
-    """A start is met in part if the case overlaps the time that was asked for."""
-    if case.requested_start is None or case.requested_date not in (None, anchor.date):
-        return None
-    off = abs(anchor.room_in - case.requested_start)
-    return (case.requested_start - off, case.requested_start + off) if off < anchor.minutes else None
+def _with_preferences(book: Book, job: Job, anchor: Placement) -> Job:
+    """Only those that the anchor meets count. A start is met in part if it is off by less than its length."""
+    starts, rooms = book.preferred_starts(job.case, anchor.date), book.preferred_rooms(job.case)
+    if starts:
+        off = max(starts[0] - anchor.room_in, anchor.room_in - starts[1], 0)
+        starts = (starts[0] - off, starts[1] + off) if off < anchor.minutes else None
+    others = (room for room in job.rooms if room.session.room_id not in rooms)
+    return replace(
+        job,
+        asked_starts=starts,
+        asked_surgeon=anchor.surgeon_id if anchor.surgeon_id in book.preferred_staff(job.case) else None,
+        unasked_rooms=tuple(others) if anchor.room_id in rooms else (),
+    )

@@ -74,7 +74,7 @@ class Staff:
 
     def _price(self, case: Case, anchor: Placement, duty: Duty, staff_id: str) -> float:
         change = self._prices.swap if duty in DOCTORS else self._prices.team * anchor.minutes
-        return change + self._prices.request * (staff_id in case.requested_staff)
+        return change + self._prices.request * (staff_id in self._book.preferred_staff(case))
 
     def _booked_duties(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> dict[str, Duty]:
         """A duty for each booked person that the case has a place for, those with least choice first."""

@@ -4,9 +4,7 @@ import math
 from collections.abc import Collection, Generator, Iterator, Mapping
 from typing import Any, TypeVar
 
-from orpipe.model.entities import Duty
-from orpipe.model.schedules import Member, Placement
-from orpipe.solvers.highs.algebra import (
+from pyomo.environ import (
     Binary,
     ConcreteModel,
     ConstraintList,
@@ -16,6 +14,9 @@ from orpipe.solvers.highs.algebra import (
     quicksum,
     value,
 )
+
+from orpipe.model.entities import Duty
+from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.sequence.day.jobs import Day, Job
 
 T = TypeVar("T")

@@ -6,8 +6,8 @@ from itertools import combinations, pairwise, permutations
 from typing import Any
 
 import numpy as np
+from pyomo.environ import Constraint, Objective, quicksum
 
-from orpipe.solvers.highs.algebra import Constraint, Objective, quicksum
 from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span
 from orpipe.solvers.sequence.day.jobs import Day, Job
 from orpipe.solvers.sequence.exact import prices

@@ -1,6 +1,7 @@
 """The terms of the model's objective. Each function yields the rows that define those that it adds."""
 
-from orpipe.solvers.highs.algebra import quicksum
+from pyomo.environ import quicksum
+
 from orpipe.solvers.sequence.exact.decisions import Decisions, Rows, Term
 from orpipe.solvers.sequence.objective import CHANGE_MINUTES
 
@@ -54,7 +55,7 @@ def movement(x: Decisions, terms: list[Term]) -> Rows:
 
 
 def requests(x: Decisions, terms: list[Term]) -> Rows:
-    """And the doctors who are not the anchor's."""
+    """The preferences that are given up, and the doctors who are not the anchor's."""
     for job in x.day.jobs:
         if job.asked_starts:
             is_lost, (first, last) = x.model.choices.add(), job.asked_starts
@@ -64,4 +65,5 @@ def requests(x: Decisions, terms: list[Term]) -> Rows:
             terms.append(x.day.prices.request * is_lost)
         if job.asked_surgeon:
             terms.append(x.day.prices.request * (x.done[job] - x.surgeon[job].get(job.asked_surgeon, 0)))
+        terms += [x.day.prices.request * x.room[job][room] for room in job.unasked_rooms]
         terms += [p.price * (x.done[job] - holders[p.wished]) for p, holders in x.posts[job] if p.wished]

@@ -3,9 +3,9 @@
 Once people have been told a day, movement and the nurses' teams make nearly every move of `moves` too dear.
 """
 
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import below, chance
 from orpipe.solvers.search.compiling import inner
-from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.search.crewing import overlap
 from orpipe.solvers.sequence.search.hand_offs import perhaps_ignore

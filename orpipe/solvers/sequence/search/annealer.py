@@ -4,18 +4,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from orpipe.model.schedules import Placement
+from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.deadline import Deadline
-from orpipe.solvers.search.chance import cooled
-from orpipe.solvers.search.effort import Effort
-from orpipe.solvers.search.records import NONE
+from orpipe.solvers.search.driver import Cooling, cool
 from orpipe.solvers.sequence.objective import CHANGE_MINUTES, Solution
 from orpipe.solvers.sequence.search import parameters
 from orpipe.solvers.sequence.search.encoding import Encoding
 from orpipe.solvers.sequence.search.kernel import anneal
-from orpipe.solvers.sequence.search.state import NO_RESOURCE, Numbers, State, copied
+from orpipe.solvers.sequence.search.state import NO_RESOURCE, State, copied
 
 
 class Rank(NamedTuple):
@@ -32,10 +30,10 @@ class Annealer:
         """`number` picks its stream of random numbers. At most `most_pieces` people fill a post in turn."""
         self._encoding, self._day = encoding, encoding.day
         self._random = np.random.default_rng([self._day.problem.settings.seed, number])
-        self._cooling = parameters.cooling_for(self._day)
+        self._temperatures = parameters.temperatures_for(self._day)
         self._best = encoding.empty
         self._restore_best()
-        self._state.control["adjusting_percent"] = self._cooling.adjusting_percent
+        self._state.control["adjusting_percent"] = self._temperatures.adjusting_percent
         if most_pieces:
             self._crews.control["pieces"] = most_pieces
         self.work = 0
@@ -96,7 +94,7 @@ class Annealer:
     def cool(self, work: int, deadline: Deadline) -> None:
         """Anneals the whole day."""
         self._restore_best()
-        self._cool(parameters.WHOLE_DAY_HEAT * self._cooling.least, work, deadline, stops_at_best=False)
+        self._cool(parameters.WHOLE_DAY_HEAT * self._temperatures.least, work, deadline, stops_at_best=False)
 
     def cool_by_specialty(self, work: int, deadline: Deadline) -> None:
         """As `cool`, but it favours one specialty in a room, from which the reheats get further."""
@@ -115,7 +113,7 @@ class Annealer:
             return
         count = int(self._random.integers(parameters.LEAST_REHEATED, parameters.MOST_REHEATED))
         self._focus_on(focus := self._related(count, self._costly_case()))
-        heat = np.exp(self._random.uniform(*np.log([self._cooling.least, self._cooling.most])))
+        heat = np.exp(self._random.uniform(*np.log([self._temperatures.least, self._temperatures.most])))
         work = parameters.SLICE_WORK + work_per_pair * len(focus) ** 2
         self._cool(heat, work, deadline, stops_at_best=len(self._day.jobs) <= parameters.MOST_CASES_WATCHED)
 
@@ -174,7 +172,7 @@ class Annealer:
         self._apply_trial(temperature=np.inf)  # It prices every case anew, whatever that costs.
         self._keep_current()
 
-    def _focus_on(self, cases: Numbers) -> None:
+    def _focus_on(self, cases: Ints) -> None:
         self._state.focus[: len(cases)], self._state.control["focused"] = cases, len(cases)
 
     def _costly_case(self) -> int:
@@ -185,7 +183,7 @@ class Annealer:
         weights = (np.sqrt((costs + penalties).clip(min=0)) + 1e-6) * (state.current["room"] != NO_RESOURCE)
         return int(self._random.choice(len(weights), p=weights / weights.sum()))
 
-    def _related(self, count: int, drawn: int) -> Numbers:
+    def _related(self, count: int, drawn: int) -> Ints:
         """The cases that compete most with the one drawn."""
         state = self._state
         placed = state.order[: state.control["placed"][0]]
@@ -202,17 +200,23 @@ class Annealer:
         return placed[np.argsort(-closeness, kind="stable")[:count]]
 
     def _cool(self, heat: float, work: int, deadline: Deadline, stops_at_best: bool) -> None:
-        """With `stops_at_best` the kernel returns at each new best, which it might else leave again unseen."""
+        """With `stops_at_best` the kernel returns at each new best, or it might leave one unseen."""
         hot, above_best = heat * self._day.prices.scale, 0.0
         slices = min(max(parameters.LEAST_SLICES, work // parameters.SLICE_WORK), parameters.MOST_SLICES)
-        for progress in Effort(deadline, slices):
-            is_quenching = progress >= 1 - parameters.QUENCH_SHARE
-            temperature = 0.0 if is_quenching else cooled(hot, hot * self._cooling.factor, progress)
+
+        def run_slice(temperature: float) -> None:
+            nonlocal above_best
             end = self.work + work // slices + 1
             while self.work < end:
                 self._state.control["above_best"] = above_best if stops_at_best else np.inf
                 self._run_kernel(work=end - self.work, temperature=temperature)
                 above_best = self._keep_if_best().price - self.rank.price
+
+        cool(
+            run_slice,
+            Cooling(hot, hot * self._temperatures.factor, slices, parameters.QUENCH_SHARE),
+            deadline,
+        )
 
     def _insert(self, case: int) -> bool:
         return self._run_kernel(work=parameters.INSERTION_TRIES, inserted=case)
@@ -255,7 +259,7 @@ class Annealer:
         self._state.random[0], self._state.control["focused"] = self._random.integers(2**63), 0
 
 
-def _movement_costs(state: State) -> NDArray[np.float64]:
+def _movement_costs(state: State) -> Floats:
     """A case that was not in the schedule counts as one that has changed its room."""
     cases, current = state.cases, state.current
     is_changed = (current["surgeon"] != cases["anchor_surgeon"]) | (cases["is_anchored"] == 0)
@@ -264,5 +268,5 @@ def _movement_costs(state: State) -> NDArray[np.float64]:
     return cases["movement"] * minutes
 
 
-def _left_out(state: State) -> Numbers:
+def _left_out(state: State) -> Ints:
     return np.flatnonzero(state.current["room"] == NO_RESOURCE)

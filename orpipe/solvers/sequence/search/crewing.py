@@ -5,9 +5,9 @@ stays for the whole post. A nurse may be relieved at a period's boundary or at t
 """
 
 from orpipe.model.clock import overlap as _overlap
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import below
 from orpipe.solvers.search.compiling import inline, inner
-from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.search.lists import sort_by_key
 from orpipe.solvers.sequence.search.state import (

@@ -11,8 +11,9 @@ from orpipe.model.clock import DAY
 from orpipe.model.primitives.arrays import ledger, timelines
 from orpipe.model.primitives.kinds import Apart, SessionBudget
 from orpipe.model.schedules import Member, Placement
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import stream
-from orpipe.solvers.search.records import NONE, Records, blank, records
+from orpipe.solvers.search.records import Records, blank, records
 from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span, StaffTime
 from orpipe.solvers.sequence.day.jobs import Day, Job, room_of
 from orpipe.solvers.sequence.day.staffing import Post
@@ -88,9 +89,12 @@ class Encoding:
         resources, units = self._resources(windows), timelines(day.book, [job.case for job in day.jobs])
         cases = list(self._cases(choices, units.first.tolist()))
         minutes = np.zeros((len(cases), len(resources)), np.int16)
-        for row, job in zip(minutes, day.jobs, strict=True):
+        loses_request = np.zeros(minutes.shape, np.bool_)
+        for row, loses, job in zip(minutes, loses_request, day.jobs, strict=True):
             row[[self._rooms[room] for room in job.rooms]] = 1
             row[[self._surgeons[surgeon_id] for surgeon_id in job.surgeons]] = list(job.surgeons.values())
+            loses[[self._rooms[room] for room in job.unasked_rooms]] = True
+            loses[[self._surgeons[s] for s in job.surgeons if job.asked_surgeon not in (None, s)]] = True
         book, charges = day.book, self._ledger.charges
         side_rules = book.ranks, book.afters, book.of_kind(SessionBudget), units.holds, charges
         is_constrained = any(self._posts) or len(units.holds) or day.is_anchored
@@ -123,6 +127,7 @@ class Encoding:
             windows=records(Window, (Window(*span) for span in windows.items), np.int32),
             choices=np.array(choices.items, np.int64),
             minutes=minutes,
+            loses_request=loses_request,
             holds=units.holds,
             first_charge=self._ledger.first,
             charges=charges,
@@ -198,7 +203,6 @@ class Encoding:
             case.anchor_room = self._names.get(anchor.room_id or "", NONE)
             case.anchor_surgeon = self._surgeons.get(anchor.surgeon_id, NONE)
             case.asked_from, case.asked_until = job.asked_starts or ANY_TIME[0]
-            case.is_surgeon_asked = job.asked_surgeon is not None
             case.hint, case.hint_room, case.hint_surgeon = self._hint(job, anchor)
         return case
 

@@ -4,9 +4,9 @@ That is no rule, since another nurse will do at a price. But timing that ignored
 move refused for that price. So it holds wherever the current schedule keeps it, unless a move ignores it.
 """
 
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import chance
 from orpipe.solvers.search.compiling import inline, inner
-from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.search.state import (
     NO_RESOURCE,
     State,

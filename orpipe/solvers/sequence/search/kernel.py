@@ -2,9 +2,9 @@
 
 import math
 
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import allowed_loss, below, chance
 from orpipe.solvers.search.compiling import inner, kernel
-from orpipe.solvers.search.records import NONE
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.search import adjusting, crewing, hand_offs, lists, moves, timing
 from orpipe.solvers.sequence.search.state import (
@@ -184,7 +184,7 @@ def _urgent_left_out(state: State) -> int:
 
 @inner
 def _replace(state: State) -> bool:
-    """Lets the inserted case take the place of a case that is no more urgent. True if it is just as urgent."""
+    """Lets the inserted case take the place of one that is no more urgent. True if it is just as urgent."""
     control = state.control[0]
     if not control.placed:
         return False

@@ -3,11 +3,11 @@
 A move marks every list whose cases or order it changes. Timing then adds whichever other cases it reaches.
 """
 
+from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.search.compiling import inline, inner
-from orpipe.solvers.search.records import NONE, Records
+from orpipe.solvers.search.records import Records
 from orpipe.solvers.sequence.search.state import (
     NO_RESOURCE,
-    Numbers,
     Slot,
     State,
 )
@@ -58,14 +58,14 @@ def affect_in_order(state: State, case: int) -> bool:
 
 
 @inner
-def sort_by_key(cases: Numbers, count: int, slots: Records[Slot]) -> None:
+def sort_by_key(cases: Ints, count: int, slots: Records[Slot]) -> None:
     """Sorts the first `count` cases by insertion, which is quick since they are nearly in order."""
     for position in range(1, count):
         _sink(cases, position, slots)
 
 
 @inline
-def _sink(cases: Numbers, position: int, slots: Records[Slot]) -> None:
+def _sink(cases: Ints, position: int, slots: Records[Slot]) -> None:
     case = cases[position]
     while position > 0 and slots[cases[position - 1]].key > slots[case].key:
         cases[position] = cases[position - 1]

@@ -1,4 +1,4 @@
-"""Compiled: the moves that change the order of the cases. Each edits `trial`, and marks the lists it changed."""
+"""Compiled: the moves that reorder the cases. Each edits `trial`, and marks the lists it changed."""
 
 from orpipe.solvers.search.chance import below, chance
 from orpipe.solvers.search.compiling import inner

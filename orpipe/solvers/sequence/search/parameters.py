@@ -1,6 +1,7 @@
 """The numbers that tune the search.
 
-Effort is counted in work, of which timing one case is one unit. A temperature is in minutes at the mean price.
+Effort is counted in work, of which timing one case is one unit. A temperature is a number of minutes
+at the mean price.
 """
 
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ MOST_CASES_FOR_TWO = 100
 # On a day of more cases, stopping the kernel at each new best costs more than it saves.
 MOST_CASES_WATCHED = 100
 
-# The cooling of the whole day starts at this many times `Cooling.least`.
+# The cooling of the whole day starts at this many times `Temperatures.least`.
 WHOLE_DAY_HEAT = 2
 # In that cooling of a day with no plan, the minutes that a room's change of specialty counts as.
 MIXING_MINUTES = 90
@@ -54,7 +55,7 @@ LEAST_OPEN_WORK, OPEN_WORK_PER_CASE, MOST_OPEN_WORK = 3500, 70, 6650
 
 
 @dataclass(frozen=True)
-class Cooling:
+class Temperatures:
     """A reheat starts at a random temperature from `least` to `most`, and ends at `factor` times that.
 
     `adjusting_percent` of its moves are those of `adjusting`, which keep the order of the cases.
@@ -66,15 +67,15 @@ class Cooling:
     adjusting_percent: int = 0
 
 
-def cooling_for(day: Day) -> Cooling:
+def temperatures_for(day: Day) -> Temperatures:
     """The temperatures that suit a repair, a planned day, a small day or any other."""
     if day.problem.progress:  # Movement costs a repair several times the mean price.
-        return Cooling(least=10, most=40, factor=0.12, adjusting_percent=60)
+        return Temperatures(least=10, most=40, factor=0.12, adjusting_percent=60)
     if day.is_anchored:
-        return Cooling(least=3.5, most=10, factor=0.1, adjusting_percent=85)
+        return Temperatures(least=3.5, most=10, factor=0.1, adjusting_percent=85)
     if len(day.jobs) < LEAST_REHEATED:  # A few cases reach their optimum soonest if they are kept hot.
-        return Cooling(least=25, most=70, factor=0.55)
-    return Cooling(least=10, most=70, factor=0.12)
+        return Temperatures(least=25, most=70, factor=0.55)
+    return Temperatures(least=10, most=70, factor=0.12)
 
 
 @dataclass(frozen=True)

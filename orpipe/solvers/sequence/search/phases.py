@@ -1,14 +1,15 @@
 """The phases of the search, which several annealers go through side by side.
 
-First two of them cool the whole day, unless it is small or is being repaired. Then come rounds. In each, every
-annealer tries to insert the cases left out and reheats a few related cases, and their gains are merged.
+First two of them cool the whole day, unless it is small or is being repaired. Then come rounds. In each,
+every annealer tries to insert the cases left out and reheats a few related cases, and their gains are merged.
 """
 
 from functools import partial
 from threading import Event
 
-from orpipe.solvers.deadline import Deadline, in_parallel
-from orpipe.solvers.search.effort import Effort
+from orpipe.parallel import in_parallel
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.search.driver import Rounds, Stop, improve
 from orpipe.solvers.sequence.search import parameters
 from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
@@ -46,29 +47,32 @@ class Search:
             work -= 2 * each
         rounds = work // len(self._annealers) // self._round_work
         patience = max(budget.patience, rounds // parameters.ROUNDS_PER_PATIENCE * is_large)
-        effort = Effort(deadline, rounds, patience)
-        for _ in effort if work else ():
-            if self.has_met_target:
-                return
-            before, base = self.best.rank, self.best.best_state
-            in_parallel([partial(self._round, annealer, deadline) for annealer in self._annealers])
+        stop = Stop(rounds, patience, goal=lambda: self.has_met_target)
+        jobs = [partial(self._round, annealer, deadline) for annealer in self._annealers]
+        base, before = self.best.best_state, self.best.rank
+
+        def merge(_: object) -> bool:
+            nonlocal base, before
             for annealer in self._annealers[1:]:
                 self._annealers[0].merge(annealer, base)
             self._share_best()
             if self._is_repair:
-                effort.barren_rounds = self._repair_patience()
-            if self.best.rank < before:
-                effort.gained()
-                state = self.best.best_state
-                placed, cost = state.control["placed"][0], state.current["cost"].sum()
-                deadline.report(f"{placed} cases placed, cost {cost:,.0f}")
+                stop.patience = self._repair_patience()
+            has_gained, base, before = self.best.rank < before, self.best.best_state, self.best.rank
+            if has_gained:
+                deadline.report(
+                    f"{base.control['placed'][0]} cases placed, cost {base.current['cost'].sum():,.0f}"
+                )
+            return has_gained
+
+        if work:
+            improve(lambda _: jobs, merge, stop, deadline)
 
     def run_beside_proof(self, deadline: Deadline, is_proven: Event) -> None:
         """Goes on with one annealer, which leaves the other core to HiGHS."""
         rounds = int(deadline.seconds * parameters.WORK_PER_SECOND / 2 / self._round_work)
-        for _ in Effort(deadline, rounds, parameters.PATIENCE_BESIDE_PROOF * self._cases):
-            if is_proven.is_set() or not rounds:
-                return
+        stop = Stop(rounds, parameters.PATIENCE_BESIDE_PROOF * self._cases or None, goal=is_proven.is_set)
+        for _ in Rounds(stop, deadline) if rounds else ():
             self._round(self.best, deadline)
 
     def _repair_patience(self) -> int:

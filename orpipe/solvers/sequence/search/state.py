@@ -10,11 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.search.chance import Stream
-from orpipe.solvers.search.records import NONE, Records
+from orpipe.solvers.search.records import Records
 from orpipe.solvers.search.reference import by_reference
-
-Numbers = NDArray[np.int64]
 
 # A resource with no limits: the room of a case that is left out, and the surgeon of a case that needs none.
 NO_RESOURCE = 0
@@ -80,14 +79,13 @@ class CaseRecord:
     is_elective: bool
     nurses: int
     specialty: int
-    # The start, room and surgeon that people have been told, and those that keep its request.
+    # The start, room and surgeon that people have been told, and the starts that keep its preference.
     is_anchored: bool = False
     anchor: int = 0
     anchor_room: int = 0
     anchor_surgeon: int = 0
     asked_from: int = 0
     asked_until: int = 0
-    is_surgeon_asked: bool = False
     # The start, room and surgeon to try first.
     hint: int = 0
     hint_room: int = 0
@@ -116,7 +114,7 @@ class CaseRecord:
 
 @dataclass
 class Slot:
-    """A case's place in a schedule. A move chooses the fields up to `until`, and `timing` derives the rest."""
+    """A case's place in a schedule. A move chooses the fields up to `until`. `timing` derives the rest."""
 
     room: int
     surgeon: int
@@ -247,19 +245,20 @@ class State(NamedTuple):
     cases: Records[CaseRecord]
     current: Records[Slot]
     trial: Records[Slot]  # the same, with the move that is being tried
-    order: Numbers  # the `placed` cases, then those left out
-    stamps: Numbers  # by case: the last move that affected it
-    affected: Numbers  # the `count` cases that the move has to time again
-    focus: Numbers  # the `focused` cases that moves start from; all, if there are none
+    order: Ints  # the `placed` cases, then those left out
+    stamps: Ints  # by case: the last move that affected it
+    affected: Ints  # the `count` cases that the move has to time again
+    focus: Ints  # the `focused` cases that moves start from; all, if there are none
     resources: Records[Resource]
     free: NDArray[np.int32]  # as in Timelines, less what the timed slots of `trial` hold
-    left: Numbers  # as in Ledger, likewise
+    left: Ints  # as in Ledger, likewise
     windows: Records[Window]
-    choices: Numbers  # lists of resources, and of cases
+    choices: Ints  # lists of resources, and of cases
     minutes: NDArray[np.int16]  # by case and resource: 0 if not allowed, and for a surgeon their minutes
-    holds: Numbers
-    first_charge: Numbers
-    charges: Numbers
+    loses_request: Mask  # by case and resource: whether taking it gives up a preference that the anchor met
+    holds: Ints
+    first_charge: Ints
+    charges: Ints
 
 
 @by_reference
@@ -272,11 +271,11 @@ class Crews(NamedTuple):
     holds: Records[PersonHold]  # by person
     pieces: Records[Piece]  # by post
     saved: Records[Piece]  # by post, before the move
-    touched: Numbers  # the posts that the move has changed
-    queue: Numbers  # the cases that are being given crews
+    touched: Ints  # the posts that the move has changed
+    queue: Ints  # the cases that are being given crews
     breaks: Records[BreakRecord]
-    choices: Numbers  # lists of people
-    apart: NDArray[np.bool_]  # by person and person
+    choices: Ints  # lists of people
+    apart: Mask  # by person and person
 
 
 def copied(state: State, crews: Crews) -> tuple[State, Crews]:

@@ -1,13 +1,14 @@
 """Compiled: from the order, rooms and surgeons of the cases to their times and cost.
 
-Each pass begins with a move's affected cases, and goes on to a neighbour only where a case's times have changed.
+Each pass begins with a move's affected cases, and goes on to a neighbour only where times have changed.
 """
 
 import math
 
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search import budgets, timelines
 from orpipe.solvers.search.compiling import inline, inner
-from orpipe.solvers.search.records import NONE, Records
+from orpipe.solvers.search.records import Records
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.objective import CHANGE_MINUTES
 from orpipe.solvers.sequence.search import hand_offs, lists
@@ -307,9 +308,11 @@ def _cost(state: State, index: int) -> float:
     if slot.surgeon_after != NONE:
         cost += control.waiting * (state.trial[slot.surgeon_after].incision - slot.closure)
     if case.is_anchored:
-        has_other = slot.surgeon != case.anchor_surgeon
-        is_changed = has_other or room.name != case.anchor_room
+        is_changed = slot.surgeon != case.anchor_surgeon or room.name != case.anchor_room
         cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
-        is_off_time = not case.asked_from <= slot.start <= case.asked_until
-        cost += control.request * (is_off_time + case.is_surgeon_asked * has_other)
+        is_off_time, loses = (
+            int(not case.asked_from <= slot.start <= case.asked_until),
+            state.loses_request[index],
+        )
+        cost += control.request * (is_off_time + loses[slot.room] + loses[slot.surgeon])
     return cost

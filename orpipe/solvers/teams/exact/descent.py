@@ -8,13 +8,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from orpipe.solvers.teams.exact.allowance import Allowance
-from orpipe.solvers.teams.roster.choices import Floats
+from orpipe.solvers.arrays import Floats
+from orpipe.solvers.teams.exact.budget import Budget
 
-MEMORY = 12
+MEMORY = 12  # The past steps from which the curvature is estimated.
 MOST_STEPS = 200
 FLAT = 0.02  # The descent ends when no free coordinate is steeper.
-SMALLEST_STEP = 1e-6
+# A step that gains nothing is divided by this, down to the smallest.
+BACKTRACKING, SMALLEST_STEP = 4, 1e-6
 
 
 def descend(
@@ -22,14 +23,14 @@ def descend(
     at: Floats,
     low: Floats,
     high: float,
-    allowance: Allowance,
+    budget: Budget,
 ) -> Floats:
-    """`function` gives the value and the gradient, and charges the allowance."""
+    """`function` gives the value and the gradient, and charges the budget."""
     history: deque[tuple[Floats, Floats]] = deque(maxlen=MEMORY)
     value, gradient = function(at)
     for _ in range(MOST_STEPS):
         is_free = np.where(gradient > 0, at > low, at < high)
-        if np.abs(gradient * is_free).max() < FLAT or allowance.rest.expired:
+        if np.abs(gradient * is_free).max() < FLAT or budget.rest.expired:
             break
         direction = -_newton_step(gradient * is_free, [(s * is_free, y * is_free) for s, y in history])
         length = 1.0
@@ -38,7 +39,7 @@ def descend(
             new_value, new_gradient = function(moved)
             if new_value < value or length < SMALLEST_STEP:
                 break
-            length /= 4
+            length /= BACKTRACKING
         if new_value >= value:
             break
         history.append((moved - at, new_gradient - gradient))

@@ -6,8 +6,7 @@ from itertools import combinations, pairwise
 from typing import Any
 
 import numpy as np
-
-from orpipe.solvers.highs.algebra import (
+from pyomo.environ import (
     Binary,
     ConcreteModel,
     ConstraintList,
@@ -16,9 +15,11 @@ from orpipe.solvers.highs.algebra import (
     VarList,
     quicksum,
 )
+
+from orpipe.solvers.arrays import Floats, Ints, Mask
 from orpipe.solvers.highs.mip import Goal, Mip, MipResult, Values
-from orpipe.solvers.teams.exact.allowance import Allowance, root_seconds
-from orpipe.solvers.teams.roster.choices import APART, WEEK, Choices, Floats, Ints, Mask, Roster
+from orpipe.solvers.teams.exact.budget import Budget, root_seconds
+from orpipe.solvers.teams.roster.choices import APART, WEEK, Choices, Roster
 
 # This model takes so many times the work that HiGHS's count shows: at the root, and in the tree.
 ROOT_FACTOR, TREE_FACTOR = 20, 4
@@ -55,15 +56,15 @@ class TeamsModel:
         return quicksum(value * self.model.staffed[case] for case, value in enumerate(values.tolist()))
 
     def solve(
-        self, goal: Goal, start: Roster, allowance: Allowance, seed: int, **limits: int
+        self, goal: Goal, start: Roster, budget: Budget, seed: int, **limits: int
     ) -> tuple[MipResult, list[Roster]]:
         """The improving rosters. `limits` are `most_waiting`, `least_affinity` and `least_requests`."""
         values = np.full(len(self.mip.variables), np.nan)
         values[self._works] = start[self.choices.allowed]
         fix = [(getattr(self.model, name), limit) for name, limit in limits.items()]
-        deadline = allowance.rest.part(1 / TREE_FACTOR)
+        deadline = budget.rest.part(1 / TREE_FACTOR)
         result = self.mip.solve(deadline, goal, start=values, fix=fix, load=False, seed=seed)
-        allowance.spend(
+        budget.spend(
             min(ROOT_FACTOR * result.seconds, root_seconds(self.choices) + TREE_FACTOR * result.seconds)
         )
         return result, [self._roster(solution) for solution in result.solutions]
@@ -107,7 +108,7 @@ class TeamsModel:
                 self.model.rules.add(works[nurse, case] + works[nurse, other] <= 1)
 
     def _pairs(self) -> Any:
-        """Keeps foes apart, and returns the other pairs' affinity, or less."""
+        """Separates those who are kept apart, and returns the other pairs' affinity, or less."""
         choices, model, terms = self.choices, self.model, []
         model.both = VarList(bounds=(0, 1))
         for case in np.flatnonzero(choices.seats > 1).tolist():

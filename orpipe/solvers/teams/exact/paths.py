@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import coo_array, hstack
 
-from orpipe.solvers.teams.roster.choices import CASES, MINUTES, WEEK, Choices, Mask, seats_of
+from orpipe.solvers.arrays import Mask
+from orpipe.solvers.teams.roster.choices import CASES, MINUTES, WEEK, Choices, seats_of
 
 # A block's cases are the bits of one integer.
 MOST_BLOCK_CASES = 62
@@ -23,6 +24,8 @@ class Path(NamedTuple):
 
 
 class Paths:
+    """The paths as arrays, by nurse and then by block."""
+
     def __init__(self, choices: Choices, blocks: list[range], paths: list[Path]) -> None:
         self.choices, self.blocks = choices, blocks
         self.nurse = np.array([path.nurse for path in paths])
@@ -36,7 +39,7 @@ class Paths:
             np.bincount(rows, values, len(paths)).astype(np.int64)
             for values in (choices.minutes[seats[1]], choices.affinity[seats], choices.requested[seats])
         )
-        self.hoped = np.bincount(rows, choices.hoped[seats], len(paths))
+        self.optimistic_affinity = np.bincount(rows, choices.optimistic_affinity[seats], len(paths))
         # Where the paths of each nurse and block start.
         self.first = np.flatnonzero(np.diff(self.nurse * len(blocks) + self.block, prepend=-1))
         # The places in each case's team, then in each duty for those who have no other.

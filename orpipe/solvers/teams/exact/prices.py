@@ -9,28 +9,32 @@ from functools import partial
 
 import numpy as np
 
-from orpipe.solvers.teams.exact.allowance import Allowance
+from orpipe.solvers.arrays import Floats
+from orpipe.solvers.teams.exact.budget import Budget
 from orpipe.solvers.teams.exact.descent import descend
 from orpipe.solvers.teams.exact.paths import Paths
-from orpipe.solvers.teams.roster.choices import MINUTES, WEEK, Floats
+from orpipe.solvers.teams.roster.choices import MINUTES, WEEK
 
 SOFTNESSES = (3.0, 0.25)  # In units of affinity. The first only finds a start for the second.
 # Time is priced in units of this many minutes, so that all prices are alike in size.
 MINUTES_UNIT = 240
-DEAREST = 1000.0
+HIGHEST_PRICE = 1000.0  # It keeps the prices finite where no roster lies within ε.
+LEAST_EXPONENT = -50  # Smaller weights count for nothing, and are slow to compute with.
 # For one value of the dual.
 DUAL_SECONDS, DUAL_SECONDS_PER_PATH = 1.5e-4, 2e-8
 
 
 @dataclass(frozen=True)
 class Prices:
+    """The Lagrange multipliers, in units of affinity."""
+
     waiting: float  # affinity per minute
     week_minute: Floats  # by nurse
     seats: Floats  # by path: what the places that it takes are worth
     all_seats: Floats  # by case
 
 
-def prices_for(paths: Paths, epsilon: int, allowance: Allowance) -> Prices:
+def prices_for(paths: Paths, epsilon: int, budget: Budget) -> Prices:
     """For the most affinity within this waiting."""
     choices = paths.choices
     cases, places = len(choices.start), len(paths.places)
@@ -41,18 +45,18 @@ def prices_for(paths: Paths, epsilon: int, allowance: Allowance) -> Prices:
     sizes, by_use = np.diff(paths.first, append=len(paths.nurse)), paths.uses.T
 
     def dual(prices: Floats, softness: float) -> tuple[float, Floats]:
-        allowance.spend(DUAL_SECONDS + DUAL_SECONDS_PER_PATH * len(paths.nurse))
-        profit = paths.hoped - paths.uses @ (prices * unit)
+        budget.spend(DUAL_SECONDS + DUAL_SECONDS_PER_PATH * len(paths.nurse))
+        profit = paths.optimistic_affinity - paths.uses @ (prices * unit)
         best = np.maximum.reduceat(profit, paths.first)
-        weight = np.exp(np.maximum((profit - best.repeat(sizes)) / softness, -50))
+        weight = np.exp(np.maximum((profit - best.repeat(sizes)) / softness, LEAST_EXPONENT))
         total = np.add.reduceat(weight, paths.first)
         demand = by_use @ (weight / total.repeat(sizes)) * unit
         return (best + softness * np.log(total)).sum() + prices @ supply, supply - demand
 
     # Only the teams' sizes are equations.
-    prices, cheapest = np.zeros(len(supply)), np.where(np.arange(len(supply)) < cases, -DEAREST, 0)
+    prices, cheapest = np.zeros(len(supply)), np.where(np.arange(len(supply)) < cases, -HIGHEST_PRICE, 0)
     for softness in SOFTNESSES:
-        prices = descend(partial(dual, softness=softness), prices, cheapest, DEAREST, allowance)
+        prices = descend(partial(dual, softness=softness), prices, cheapest, HIGHEST_PRICE, budget)
     return Prices(
         waiting=float(prices[-1] / MINUTES_UNIT),
         week_minute=prices[places:-1] / MINUTES_UNIT,

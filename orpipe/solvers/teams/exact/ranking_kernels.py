@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from orpipe.solvers.arrays import Floats, Ints
 from orpipe.solvers.search.compiling import inner, kernel
 from orpipe.solvers.search.reference import by_reference
-from orpipe.solvers.teams.roster.choices import Floats, Ints
 
 TOO_MANY = -1
+# The steps that sifting one nurse's paths counts as, and the nurses whose minutes one step adds up.
+SIFTING_STEPS, NURSES_PER_STEP = 4, 4
 
 
 @by_reference
@@ -37,21 +39,26 @@ class Days(NamedTuple):
     nurse_waiting: Ints
 
 
-def list_covers(paths: DayPaths, seats: Ints, budget: float, steps_left: Ints, found: Ints) -> int:
-    """Writes each exact cover within the budget to `found`, as a path by nurse. Returns how many."""
+def list_covers(paths: DayPaths, seats: Ints, most_loss: float, steps_left: Ints, found: Ints) -> int:
+    """Writes each exact cover within `most_loss` to `found`, as a path by nurse. Returns how many."""
     nurses = found.shape[1]
     left, ends = np.empty((nurses + 2, len(paths.loss)), np.int64), np.empty((nurses + 2, nurses), np.int64)
     left[0], ends[0] = np.arange(len(paths.loss)), paths.first[1 : nurses + 1]
-    levels = (left, ends, *np.zeros((2, nurses + 1), np.int64), np.full(nurses + 1, budget))
+    levels = (left, ends, *np.zeros((2, nurses + 1), np.int64), np.full(nurses + 1, most_loss))
     return walk_covers(paths, levels, seats.copy(), np.full((2, nurses), -1, np.int64), steps_left, found)
 
 
 @kernel
 def walk_covers(
-    paths: DayPaths, levels: tuple, empty_seats: Ints, by_nurse: Ints, steps_left: Ints, found: Ints
+    paths: DayPaths,
+    levels: tuple[Ints, Ints, Ints, Ints, Floats],
+    empty_seats: Ints,
+    by_nurse: Ints,
+    steps_left: Ints,
+    found: Ints,
 ) -> int:
     """Each level settles the nurse with the fewest paths left, and sifts the others' paths for the next."""
-    left, ends, nurse_at, next_at, budget_at = levels
+    left, ends, nurse_at, next_at, most_loss_at = levels
     nurses, path_of, reach = found.shape[1], by_nurse[0], by_nurse[1]
     count, depth, steps = 0, 0, steps_left[0]
     while steps > 0 and count < len(found):
@@ -68,8 +75,8 @@ def walk_covers(
         path = path_of[nurse] = left[depth, next_at[depth]]
         next_at[depth] += 1
         full = _fill(empty_seats, paths.cases[path], 1)
-        spare = budget_at[depth] - paths.loss[path]
-        steps -= 4 * nurses
+        spare = most_loss_at[depth] - paths.loss[path]
+        steps -= SIFTING_STEPS * nurses
         if spare < 0 or not _sift(paths, left, ends, depth, path_of, full, spare, reach):
             continue
         if not _can_fill(empty_seats, reach):
@@ -86,7 +93,7 @@ def walk_covers(
             steps -= size
             if path_of[nurse] < 0 and size < fewest:
                 fewest, nurse_at[depth] = size, nurse
-        next_at[depth], budget_at[depth] = paths.first[nurse_at[depth]], spare
+        next_at[depth], most_loss_at[depth] = paths.first[nurse_at[depth]], spare
     steps_left[0] = steps
     return TOO_MANY
 
@@ -95,7 +102,7 @@ def walk_covers(
 def _sift(
     paths: DayPaths, left: Ints, ends: Ints, depth: int, path_of: Ints, full: int, spare: float, reach: Ints
 ) -> bool:
-    """Hands the next level the paths that avoid the full cases and fit the budget, if every nurse has one.
+    """Hands the next level the paths that avoid the full cases and lose at most `spare`, if every nurse has one.
 
     `reach` becomes the cases that each nurse could still take.
     """
@@ -150,7 +157,7 @@ def _fill(empty_seats: Ints, cases: int, change: int) -> int:
 
 
 def best_week(
-    days: Days, rest: Floats, limits: Ints, budget: float, target: int, steps_left: Ints, best: Ints
+    days: Days, rest: Floats, limits: Ints, most_loss: float, target: int, steps_left: Ints, best: Ints
 ) -> int:
     """Writes the best week with the target affinity to `best`, as a roster by block. Returns 1, or 0 if none.
 
@@ -160,20 +167,21 @@ def best_week(
     blocks, nurses = limits.shape
     taken, spent = np.zeros(blocks, np.int64), np.zeros(blocks)
     left, worked = np.full(blocks, rest.shape[1] - 1, np.int64), np.zeros((blocks + 1, nurses), np.int64)
-    return walk_weeks(days, (taken, spent, left, worked), rest, limits, budget, target, steps_left, best)
+    return walk_weeks(days, (taken, spent, left, worked), rest, limits, most_loss, target, steps_left, best)
 
 
 @kernel
 def walk_weeks(
     days: Days,
-    levels: tuple,
+    levels: tuple[Ints, Floats, Ints, Ints],
     rest: Floats,
     limits: Ints,
-    budget: float,
+    most_loss: float,
     target: int,
     steps_left: Ints,
     best: Ints,
 ) -> int:
+    """Takes one roster for each block, depth first, and prunes by the least loss of the blocks to come."""
     taken, spent, left, worked = levels
     blocks, nurses = limits.shape
     to_beat, found = (target - 1, rest.shape[1], 0, 0), 0
@@ -183,20 +191,20 @@ def walk_weeks(
         steps -= 1
         taken[block] += 1
         day = taken[block]
-        if day == days.first[block + 1] or spent[block] + days.loss[day] > budget:
+        if day == days.first[block + 1] or spent[block] + days.loss[day] > most_loss:
             if block == 0:
                 steps_left[0] = steps
                 return found
             block -= 1
             continue
         loss, still_left = spent[block] + days.loss[day], left[block] - days.waiting[day]
-        if still_left < 0 or loss + rest[block + 1, still_left] > budget:
+        if still_left < 0 or loss + rest[block + 1, still_left] > most_loss:
             continue
         is_over = False
         for nurse in range(nurses):
             worked[block + 1, nurse] = worked[block, nurse] + days.nurse_minutes[day, nurse]
             is_over |= worked[block + 1, nurse] > limits[block, nurse]
-        steps -= nurses // 4
+        steps -= nurses // NURSES_PER_STEP
         if is_over:
             continue
         if block + 1 < blocks:

@@ -1,1 +1,1 @@
-"""Rosters as arrays, the first valid one, the front that holds the best, and the checker."""
+"""Rosters as arrays, the front that holds the best, and the checker."""

@@ -4,11 +4,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
+from orpipe.solvers.arrays import Floats, Ints, Mask
+
 # Whether each nurse (row) works on each case (column). Duties are dealt out last: a team can fill them
 # exactly when no duty has more members who can do nothing else than it has places.
 Roster = Mask
@@ -22,6 +20,8 @@ APART = -(10**6)
 
 
 class Choices(NamedTuple):
+    """All that the solvers know of the week."""
+
     # By nurse: then by period and unit; the minutes of rest between dates; and with each other nurse.
     limits: Ints
     rest: Ints
@@ -43,10 +43,12 @@ class Choices(NamedTuple):
 
     @property
     def minutes(self) -> Ints:
+        """By case, its room time."""
         return self.end - self.start
 
     @property
     def seats(self) -> Ints:
+        """By case, the size of its team."""
         return self.circulators + self.scrubs
 
     @property
@@ -61,11 +63,12 @@ class Choices(NamedTuple):
         return int(np.gcd.reduce(np.concatenate([since_start, self.minutes])))
 
     @property
-    def hoped(self) -> Floats:
+    def optimistic_affinity(self) -> Floats:
         """A seat's affinity with its half of each pair at the best. No team's exceeds the sum of these."""
         return np.asarray(self.affinity + np.outer(self.pairs.max(axis=1), self.seats - 1) / 2)
 
     def of_cases(self, cases: Mask) -> "Choices":
+        """With only these cases."""
         by_case = self._fields[self._fields.index("start") :]
         return self._replace(**{name: getattr(self, name).compress(cases, axis=-1) for name in by_case})
 
@@ -112,16 +115,16 @@ class Choices(NamedTuple):
         return np.asarray(self.start[cases] - np.where(follows, np.roll(self.end[cases], 1), began))
 
     def affinities(self, nurses: Ints, cases: Ints) -> Ints:
-        """By case."""
+        """By case, the affinity of its team."""
         order = np.argsort(cases)
         nurses, cases = nurses[order], cases[order]
         scores = self.affinity[nurses, cases]
-        for apart in range(1, int(self.seats.max())):
-            scores[apart:] += self.pairs[nurses[apart:], nurses[:-apart]] * (cases[apart:] == cases[:-apart])
+        for gap in range(1, int(self.seats.max())):
+            scores[gap:] += self.pairs[nurses[gap:], nurses[:-gap]] * (cases[gap:] == cases[:-gap])
         return np.bincount(cases, scores, len(self.start)).astype(np.int64)
 
     def used(self, nurses: Ints, cases: Ints) -> Ints:
-        """Of the limits."""
+        """What these seats use of each limit."""
         used = np.zeros_like(self.limits)
         for unit, amount in ((MINUTES, self.end[cases] - self.start[cases]), (CASES, 1)):
             for period in (self.day[cases], WEEK):
@@ -144,6 +147,7 @@ class Choices(NamedTuple):
         return np.asarray(is_right & (self.affinities(*seats_of(roster)) > APART // 2))
 
     def is_valid(self, roster: Roster) -> bool:
+        """Whether it staffs every case and keeps every hard rule."""
         return self.can_work(*seats_of(roster)) and bool(self.is_crewed(roster).all())
 
 

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from orpipe.solvers.teams.roster.choices import APART, Choices, Ints, Roster, seats_of
+from orpipe.solvers.arrays import Ints
+from orpipe.solvers.teams.roster.choices import APART, Choices, Roster, seats_of
 
 ROUNDING = 1e-4  # Bounds are eased by this before they are rounded to whole numbers.
 
 
 @dataclass(frozen=True)
 class Point:
+    """A valid roster with its figures."""
+
     waiting: int
     affinity: int
     requests: int
@@ -22,30 +25,35 @@ class Point:
 
     @property
     def merit(self) -> tuple[int, int, int, int]:
+        """Of the points within some waiting, the one with the highest is best."""
         return self.affinity, -self.waiting, self.requests, -self.worst_waiting
 
 
 def point_of(choices: Choices, nurses: Ints, cases: Ints) -> Point:
+    """Measures these seats."""
     waiting = np.bincount(nurses, choices.waits(nurses, cases))
     affinity, requests = choices.affinities(nurses, cases).sum(), choices.requested[nurses, cases].sum()
     return Point(int(waiting.sum()), int(affinity), int(requests), int(waiting.max()), (nurses, cases))
 
 
 class Front:
+    """The points found, by rising waiting, with a bound on the affinity at each waiting."""
+
     def __init__(self, choices: Choices, roster: Roster) -> None:
         self.choices, self.step = choices, choices.step
         # None is dominated, so both figures rise.
         self.points: tuple[Point, ...] = (point_of(choices, *seats_of(roster)),)
         # The points, as (waiting, affinity), whose tie-breaks are proven.
-        self.settled: set[tuple[int, int]] = set()
+        self.ties_proven: set[tuple[int, int]] = set()
         self.most_waiting = sum(int(choices.start[cases[-1]]) - start for _, start, cases in choices.shifts())
         worst_pair = choices.pairs[choices.pairs > APART].min()
         self.least_affinity = int(choices.seats @ (choices.affinity.min(axis=0) + worst_pair * choices.seats))
         # The most affinity that a roster with so many steps of waiting, or fewer, can have. Below the least,
         # there is no such roster.
-        self._ceiling = np.full(self.most_waiting // self.step + 1, _most_affinity(choices))
+        self._affinity_bounds = np.full(self.most_waiting // self.step + 1, _most_affinity(choices))
 
     def roster(self, point: Point) -> Roster:
+        """The point's seats as a table of nurses and cases."""
         roster = np.zeros_like(self.choices.allowed)
         roster[point.seats] = True
         return roster
@@ -59,54 +67,63 @@ class Front:
             self.points = (*self.points[:first], new, *self.points[stop:])
 
     def copy(self) -> "Front":
+        """One that a thread can change by itself."""
         other = copy(self)
-        other.settled, other._ceiling = set(self.settled), self._ceiling.copy()
+        other.ties_proven, other._affinity_bounds = set(self.ties_proven), self._affinity_bounds.copy()
         return other
 
     def merge(self, other: "Front") -> None:
+        """Takes over the other's points and all that it has proven."""
         for point in other.points:
             self.add(point)
-        self.settled |= other.settled
-        np.minimum(self._ceiling, other._ceiling, out=self._ceiling)
+        self.ties_proven |= other.ties_proven
+        np.minimum(self._affinity_bounds, other._affinity_bounds, out=self._affinity_bounds)
 
     def best_within(self, waiting: int) -> Point | None:
+        """The known point with the most affinity and at most this waiting."""
         points = self.points
         count = bisect_right(points, waiting, key=lambda point: point.waiting)
         return points[count - 1] if count else None
 
-    def cap(self, waiting: int, affinity: int) -> None:
+    def bound_affinity(self, waiting: int, affinity: int) -> None:
         """Records that no roster within this waiting has more affinity."""
-        within = self._ceiling[: max(0, waiting // self.step + 1)]
+        within = self._affinity_bounds[: max(0, waiting // self.step + 1)]
         np.minimum(within, affinity, out=within)
 
-    def cap_waiting(self, bound: float, affinity: int | None = None) -> None:
+    def bound_waiting(self, bound: float, affinity: int | None = None) -> None:
         """Records that every roster with this affinity or more has at least this waiting."""
-        self.cap(math.ceil(bound - ROUNDING) - 1, (self.least_affinity if affinity is None else affinity) - 1)
+        self.bound_affinity(
+            math.ceil(bound - ROUNDING) - 1, (self.least_affinity if affinity is None else affinity) - 1
+        )
 
-    def cap_blend(self, waiting_price: float, bound: float) -> None:
+    def bound_weighted_sum(self, waiting_price: float, bound: float) -> None:
         """Records that no roster's affinity, less the price of its waiting, exceeds the bound."""
-        line = bound + ROUNDING + waiting_price * self.step * np.arange(len(self._ceiling))
-        self._ceiling = np.minimum(self._ceiling, np.floor(line)).astype(np.int64)
+        line = bound + ROUNDING + waiting_price * self.step * np.arange(len(self._affinity_bounds))
+        self._affinity_bounds = np.minimum(self._affinity_bounds, np.floor(line)).astype(np.int64)
 
-    def ceiling(self, waiting: int) -> int:
+    def affinity_bound(self, waiting: int) -> int:
+        """No roster within this waiting has more affinity."""
         if waiting < 0:
             return self.least_affinity - 1
-        return int(self._ceiling[min(waiting, self.most_waiting) // self.step])
+        return int(self._affinity_bounds[min(waiting, self.most_waiting) // self.step])
 
     @property
     def waiting_bound(self) -> int:
-        return int((self._ceiling < self.least_affinity).sum()) * self.step
+        """No roster has less waiting."""
+        return int((self._affinity_bounds < self.least_affinity).sum()) * self.step
 
     def is_closed(self, waiting: int) -> bool:
         """Whether the most affinity within this waiting is known."""
         best = self.best_within(waiting)
-        return self.ceiling(waiting) <= (best.affinity if best else self.least_affinity - 1)
+        return self.affinity_bound(waiting) <= (best.affinity if best else self.least_affinity - 1)
 
     def is_proven(self, point: Point) -> bool:
-        return self.ceiling(point.waiting - 1) < point.affinity == self.ceiling(point.waiting)
+        """Whether no roster is better on one figure and as good on the other."""
+        return self.affinity_bound(point.waiting - 1) < point.affinity == self.affinity_bound(point.waiting)
 
-    def is_settled(self, point: Point) -> bool:
-        return (point.waiting, point.affinity) in self.settled
+    def has_proven_ties(self, point: Point) -> bool:
+        """Whether no roster with the same two figures is better by the tie-breaks."""
+        return (point.waiting, point.affinity) in self.ties_proven
 
     def open_gaps(self) -> list[tuple[int, int]]:
         """The ranges of waiting, after a known point and before the next, that may hide a better roster."""
@@ -116,10 +133,11 @@ class Front:
 
     @property
     def has_both_ends(self) -> bool:
+        """Whether the least waiting and the most affinity are proven."""
         return self.is_closed(self.points[0].waiting - 1) and self.is_closed(self.most_waiting)
 
 
 def _most_affinity(choices: Choices) -> int:
     """As if each case could have its best nurses."""
-    best_first = np.sort(np.where(choices.allowed, choices.hoped, -np.inf), axis=0)[::-1]
+    best_first = np.sort(np.where(choices.allowed, choices.optimistic_affinity, -np.inf), axis=0)[::-1]
     return math.floor(best_first[np.arange(len(best_first))[:, None] < choices.seats].sum())

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
-from orpipe.solvers.search.matching import linear_sum_assignment
-from orpipe.solvers.teams.roster.choices import Floats
+from orpipe.solvers.arrays import Floats
 from orpipe.solvers.teams.roster.front import Front, Point
 
 # A proven point is taken instead of an unproven one if it lies within about this share of the spacing.

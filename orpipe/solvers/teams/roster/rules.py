@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from orpipe.errors import InputError
 from orpipe.model.clock import day_text
 from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.primitives.scope import Schedule
@@ -11,15 +10,18 @@ from orpipe.model.rules import violations
 from orpipe.model.schedules import Placement
 from orpipe.model.stretches import Busy
 from orpipe.model.violations import Violation
+from orpipe.solvers.pins import blame, refuse
 from orpipe.solvers.teams.objective import NURSE_ROLES
 from orpipe.solvers.week.week import Week
 
 
 def check_teams(week: Week, placements: Sequence[Placement]) -> list[Violation]:
+    """The hard rules that the nurses in these crews break."""
     return _of_nurses(Schedule(week.scope, placements, NURSE_DUTIES))
 
 
 def without_nurses(p: Placement) -> Placement:
+    """The placement with only the doctors of its crew."""
     return replace(p, crew=tuple(member for member in p.crew if member.duty not in NURSE_DUTIES))
 
 
@@ -32,6 +34,7 @@ def _of_nurses(schedule: Schedule) -> list[Violation]:
 
 
 def require_sound_pins(week: Week, placements: Sequence[Placement]) -> None:
+    """Raises InputError if booked nurses contradict each other or a hard rule."""
     pins, nurses = week.hospital.pins, {person.staff_id for person in week.hospital.with_role(*NURSE_ROLES)}
     booked = {
         p: [s for s in dict.fromkeys(pins[p.case_id].staff) if s in nurses]
@@ -39,13 +42,10 @@ def require_sound_pins(week: Week, placements: Sequence[Placement]) -> None:
         if p.case_id in pins
     }
     work = [Busy(name, p.case_id, p.date, p.room_in, p.room_out) for p in booked for name in booked[p]]
-    found = [(p.case_id, message) for p in booked for message in _team_faults(week, p, booked[p])]
+    faults = [pins[p.case_id].fault(message) for p in booked for message in _team_faults(week, p, booked[p])]
     for violation in _of_nurses(Schedule(week.scope, [without_nurses(p) for p in booked], (), work)):
-        found += [
-            (case_id, violation.message) for case_id in _involved(week, violation, work) if case_id in pins
-        ]
-    if found:
-        raise InputError(pins[case_id].fault(message) for case_id, message in found)
+        faults += blame(pins, _involved(week, violation, work), violation.message)
+    refuse(faults)
 
 
 def _team_faults(week: Week, p: Placement, names: list[str]) -> Iterator[str]:

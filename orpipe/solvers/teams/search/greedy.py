@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from orpipe.solvers.teams.roster.choices import APART, MINUTES, WEEK, Choices, Ints, Mask, Roster
+from orpipe.solvers.arrays import Ints, Mask
+from orpipe.solvers.teams.roster.choices import APART, MINUTES, WEEK, Choices, Roster
 
 
 def greedy_roster(choices: Choices, wishes: Sequence[Mask], order: Ints) -> Roster:

@@ -11,7 +11,7 @@ def root_seconds(choices: Choices) -> float:
     return ROOT_SECONDS_PER_SEAT * int(choices.allowed.sum())
 
 
-class Allowance:
+class Budget:
     """Work is charged at its usual seconds on one core, and never by the clock."""
 
     def __init__(self, deadline: Deadline) -> None:
@@ -19,6 +19,7 @@ class Allowance:
 
     @property
     def rest(self) -> Deadline:
+        """A deadline with the effort that is not yet spent."""
         return self._whole.lasting(self._whole.seconds - self.spent)
 
     def spend(self, seconds: float) -> None:

@@ -10,14 +10,17 @@ from orpipe.model.clock import DAY, absolute
 from orpipe.model.entities import NURSE_DUTIES, Case, Duty, Person
 from orpipe.model.hospital import NEUTRAL_AFFINITY
 from orpipe.model.schedules import Member, Placement
-from orpipe.solvers.teams.objective import NURSE_ROLES, shifts_of
-from orpipe.solvers.teams.roster.choices import APART, NO_LIMIT, Choices, Ints, Mask, Roster
+from orpipe.solvers.arrays import Ints, Mask
+from orpipe.solvers.teams.objective import NURSE_ROLES, preferred_staff, shifts_of
+from orpipe.solvers.teams.roster.choices import APART, NO_LIMIT, Choices, Roster
 from orpipe.solvers.teams.roster.rules import without_nurses
 from orpipe.solvers.week.week import Week
 
 
 @dataclass(frozen=True, eq=False)
-class Theatre:
+class Encoding:
+    """Numbers the week's nurses and these cases."""
+
     week: Week
     # In order of start. Where a nurse could do either duty, the one in the crew stands.
     placements: tuple[Placement, ...]
@@ -40,6 +43,7 @@ class Theatre:
 
     @cached_property
     def choices(self) -> Choices:
+        """The rules, the scores and the preferences, as arrays."""
         hospital, book, placements = self.week.hospital, self.week.book, self.placements
         names, periods = [nurse.staff_id for nurse in self.nurses], (*self.week.days, None)
         day = _ints(p.date.weekday() for p in placements)
@@ -80,7 +84,7 @@ class Theatre:
             ),
             only_circulates=circulates & ~scrubs,
             only_scrubs=scrubs & ~circulates,
-            requested=self.mask(case.requested_staff for case in self.cases),
+            requested=self.mask(preferred_staff(hospital, placements).values()),
             affinity=np.column_stack(
                 [
                     scores(p.surgeon_id) + sum(scores(who) - NEUTRAL_AFFINITY for who in crew)
@@ -134,12 +138,12 @@ class Theatre:
         return _ints(self.week.hospital.needs(case, duty) for case in self.cases)
 
 
-def theatre_of(week: Week, placements: Iterable[Placement]) -> Theatre:
+def encoding_of(week: Week, placements: Iterable[Placement]) -> Encoding:
     """Of the cases that need a nurse."""
     hospital = week.hospital
     needy = [p for p in placements if any(hospital.needs(hospital.cases[p.case_id], d) for d in NURSE_DUTIES)]
     needy.sort(key=lambda p: (absolute(p.date, p.room_in), p.minutes, p.case_id))
-    return Theatre(week, tuple(needy))
+    return Encoding(week, tuple(needy))
 
 
 def _ints(values: Iterable[int | list[int]]) -> Ints:

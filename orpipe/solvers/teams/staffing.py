@@ -9,18 +9,21 @@ from orpipe.model.clock import day_text, time_text
 from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams.first_roster import Aims, first_roster, with_requests
 from orpipe.solvers.teams.problem import TeamsProblem
 from orpipe.solvers.teams.roster.choices import CASES, MINUTES, WEEK, Choices, Roster
+from orpipe.solvers.teams.roster.encoding import Encoding
 from orpipe.solvers.teams.roster.rules import without_nurses
-from orpipe.solvers.teams.roster.staffing import Aims, first_roster, with_requests
-from orpipe.solvers.teams.roster.theatre import Theatre
 
+# Of the effort, for seating the preferred nurses whom the plan did not.
 REQUESTS_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class Staffed:
-    theatre: Theatre
+    """The staffed cases, with a valid roster. `is_proven` says that no better choice of cases exists."""
+
+    encoding: Encoding
     choices: Choices
     roster: Roster
     left_out: list[LeftOut]
@@ -28,12 +31,13 @@ class Staffed:
     is_proven: bool
 
 
-def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffed:
-    choices, seed, promises = theatre.choices, problem.settings.seed, _promises(problem, theatre)
-    promised = theatre.mask(p.staff(*NURSE_DUTIES) if p else () for p in promises)
-    given = theatre.mask(p.staff(*NURSE_DUTIES) for p in theatre.placements)
+def staff(problem: TeamsProblem, encoding: Encoding, deadline: Deadline) -> Staffed:
+    """Staffs cases with a booked nurse, then due ones, then all. Then it keeps promises and preferences."""
+    choices, seed, promises = encoding.choices, problem.settings.seed, _promises(problem, encoding)
+    promised = encoding.mask(p.staff(*NURSE_DUTIES) if p else () for p in promises)
+    given = encoding.mask(p.staff(*NURSE_DUTIES) for p in encoding.placements)
     wishes = [promised & choices.allowed, given & choices.requested & choices.allowed]
-    obstacles = [_obstacle(theatre, case) for case in range(len(theatre.placements))]
+    obstacles = [_obstacle(encoding, case) for case in range(len(encoding.placements))]
     is_possible = np.array([obstacle is None for obstacle in obstacles])
     roster, is_proven = given * choices.is_valid(given) * is_possible, True
     if is_possible.any():
@@ -41,7 +45,7 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
         due = problem.week.urgency.priorities if not roster.any(axis=0).all() else {}
         worths = [
             (is_booked, due.get(case.case_id, 0), case.case_id in due, case.priority, 1)
-            for is_booked, case in zip(choices.required.sum(axis=0) > 0, theatre.cases, strict=True)
+            for is_booked, case in zip(choices.required.sum(axis=0) > 0, encoding.cases, strict=True)
         ]
         distinct = dict.fromkeys(zip(*worths, strict=True))
         aims = Aims(np.array(list(distinct), float), np.array(wishes)).of_cases(is_possible)
@@ -55,31 +59,31 @@ def staff(problem: TeamsProblem, theatre: Theatre, deadline: Deadline) -> Staffe
     if given.any():
         best = with_requests(kept, best, seed, deadline.part(REQUESTS_SHARE))
         kept = kept.requiring(kept.required | (best & kept.requested))
-    placements = (old or p for p, old in zip(theatre.placements, promises, strict=True))
+    placements = (old or p for p, old in zip(encoding.placements, promises, strict=True))
     return Staffed(
-        Theatre(problem.week, tuple(compress(placements, is_staffed))),
+        Encoding(problem.week, tuple(compress(placements, is_staffed))),
         kept,
         best,
-        [obstacles[case] or _shortage(theatre.placements[case]) for case in np.flatnonzero(~is_staffed)],
+        [obstacles[case] or _shortage(encoding.placements[case]) for case in np.flatnonzero(~is_staffed)],
         sum(len(p.staff(*NURSE_DUTIES)) for p in promises if p) - int((promised & roster).sum()),
         is_proven,
     )
 
 
-def _promises(problem: TeamsProblem, theatre: Theatre) -> list[Placement | None]:
+def _promises(problem: TeamsProblem, encoding: Encoding) -> list[Placement | None]:
     """Each case with its published nurses, if it is still at that time with that surgeon."""
     published = {(p.case_id, p.date, p.room_in, p.surgeon_id): p for p in problem.promised}
-    olds = ((p, published.get((p.case_id, p.date, p.room_in, p.surgeon_id))) for p in theatre.placements)
+    olds = ((p, published.get((p.case_id, p.date, p.room_in, p.surgeon_id))) for p in encoding.placements)
     return [
         old and replace(p, crew=(*without_nurses(p).crew, *(m for m in old.crew if m.duty in NURSE_DUTIES)))
         for p, old in olds
     ]
 
 
-def _obstacle(theatre: Theatre, case: int) -> LeftOut | None:
+def _obstacle(encoding: Encoding, case: int) -> LeftOut | None:
     """Why the case could not be staffed even if it were the only one."""
-    choices, p = theatre.choices, theatre.placements[case]
-    for limit in theatre.week.book.eligibility(theatre.cases[case]):
+    choices, p = encoding.choices, encoding.placements[case]
+    for limit in encoding.week.book.eligibility(encoding.cases[case]):
         # A case's own limits are for earlier stages. Those of all cases, such as the clock, hold here.
         is_outside = limit.on in (None, p.date) and not limit.earliest <= p.room_in <= limit.latest
         if limit.case_id is None and (is_outside or not limit.allows(p.date)):

@@ -1,12 +1,12 @@
 """A first roster: from morning to night, match the free nurses to the open places."""
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from orpipe.model.schedules import Stint
-from orpipe.solvers.nurses.roster.grid import IDLE, Grid
+from orpipe.solvers.arrays import NONE, Ints, Mask
+from orpipe.solvers.nurses.roster.grid import Grid
 from orpipe.solvers.nurses.roster.spans import Span
-from orpipe.solvers.search.matching import linear_sum_assignment
 
 # What a match earns. Cover outweighs any sum of the others.
 COVER = 1e6
@@ -18,20 +18,21 @@ STAYS_TO_THE_END = 3
 SAME_ROOM = 2
 
 
-def sweep(grid: Grid, only_wished: bool) -> tuple[Stint, ...]:
-    state = _Sweep(grid, only_wished)
+def greedy_roster(grid: Grid, only_wished: bool) -> tuple[Stint, ...]:
+    """A valid roster. With `only_wished`, nurses take only the posts for which they are wished."""
+    state = _Greedy(grid, only_wished)
     for segment in range(grid.first_open, len(grid.minutes)):
         while state.fill(segment):
             pass
-    return grid.work(state.board)
+    return grid.work(state.assignment)
 
 
-class _Sweep:
+class _Greedy:
     def __init__(self, grid: Grid, only_wished: bool) -> None:
         self.grid = grid
         self.only_wished = only_wished
         self.open = grid.need.copy()
-        self.board = grid.board(())
+        self.assignment = grid.assignment(())
         self.is_free = grid.is_available.copy()
         self.may_fill = grid.may_fill.copy()
         self.has_post = np.zeros_like(grid.may_fill)
@@ -63,8 +64,8 @@ class _Sweep:
         wished = self._wished(segment)[:, posts]
         possible = self.may_fill[:, posts] & (free_until >= ends) & (worked <= self.most_minutes[:, None])
         possible &= self.has_post[:, posts] | (self.cases_left > 0)[:, None]
-        for nurse in (n for n, foes in enumerate(grid.foes) if foes and self.is_free[n, segment]):
-            possible[nurse] &= ~self._meets_foe(nurse, posts, segment, ends)
+        for nurse in (n for n, others in enumerate(grid.kept_apart) if others and self.is_free[n, segment]):
+            possible[nurse] &= ~self._meets_avoided(nurse, posts, segment, ends)
         if self.only_wished:
             possible &= wished
         gain = (
@@ -72,7 +73,7 @@ class _Sweep:
             + KEEPS_BREAK * ~self.is_resting[:, [segment]]
             + IN_REGULAR_HOURS * ~grid.is_overtime[:, [segment]]
             + WISHED * wished
-            + SAME_POST * (self.board[:, [max(0, segment - 1)]] == posts)
+            + SAME_POST * (self.assignment[:, [max(0, segment - 1)]] == posts)
             + STAYS_TO_THE_END * (free_until >= grid.post_end[posts])
             + SAME_ROOM * self.has_room[:, posts]
         )
@@ -84,22 +85,23 @@ class _Sweep:
         # Of two who must be apart, the one who is harder to replace stays.
         choice, is_undone = possible.sum(axis=0), False
         for nurse, place in sorted(matches, key=lambda pair: choice[pair[1]]):
-            if grid.foes[nurse] and self._meets_foe(nurse, posts[[place]], segment, ends[[place]]).any():
+            if (
+                grid.kept_apart[nurse]
+                and self._meets_avoided(nurse, posts[[place]], segment, ends[[place]]).any()
+            ):
                 is_undone = True
             else:
                 self._assign(nurse, posts[place], segment, ends[place])
         return is_undone
 
-    def _meets_foe(
-        self, nurse: int, posts: NDArray[np.int64], start: int, ends: NDArray[np.int64]
-    ) -> NDArray[np.bool_]:
+    def _meets_avoided(self, nurse: int, posts: Ints, start: int, ends: Ints) -> Mask:
         """For each post, whether someone from whom the nurse is kept apart is in its case before its end."""
-        theirs = self.board[self.grid.foes[nurse], start : ends.max()]
-        foes, segments = np.nonzero(theirs != IDLE)
-        is_there = self.grid.post_case[theirs[foes, segments], None] == self.grid.post_case[posts]
+        theirs = self.assignment[self.grid.kept_apart[nurse], start : ends.max()]
+        others, segments = np.nonzero(theirs != NONE)
+        is_there = self.grid.post_case[theirs[others, segments], None] == self.grid.post_case[posts]
         return np.asarray((is_there & (start + segments[:, None] < ends)).any(axis=0))
 
-    def _wished(self, segment: int) -> NDArray[np.bool_]:
+    def _wished(self, segment: int) -> Mask:
         nurses, posts, starts, ends = self.wishes.reshape(-1, 4).T
         running = (starts <= segment) & (segment < ends)
         wished = np.zeros_like(self.may_fill)
@@ -108,7 +110,7 @@ class _Sweep:
 
     def _assign(self, nurse: int, post: int, start: int, end: int) -> None:
         grid = self.grid
-        self.board[nurse, start:end] = post
+        self.assignment[nurse, start:end] = post
         self.is_free[nurse, start:end] = False
         self.open[post, start:end] -= 1
         self.worked[nurse] += grid.times[end] - grid.times[start]

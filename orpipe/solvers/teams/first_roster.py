@@ -5,19 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from orpipe.solvers.arrays import Floats, Mask
 from orpipe.solvers.deadline import Deadline
-from orpipe.solvers.teams.exact.allowance import Allowance
-from orpipe.solvers.teams.roster.choices import APART, Choices, Floats, Mask, Roster, seats_of
+from orpipe.solvers.teams.exact.budget import Budget
+from orpipe.solvers.teams.roster.choices import APART, Choices, Roster, seats_of
 from orpipe.solvers.teams.search.auction import STEPS_PER_SECOND, Auction, shortlisted
 from orpipe.solvers.teams.search.greedy import greedy_roster
 
-WISH_VALUE = 5.0
+WISH_VALUE = 5.0  # What a wished seat pays in an auction.
+# An auction's rounds, and those for which the steps must suffice once its shortlists are cut.
 AUCTION_ROUNDS, FEWEST_ROUNDS = 3000, 2000
 # Building a model cannot be interrupted, so it is only begun if it has no more seats than this allows.
 SEATS_PER_SECOND = 2500
 # An unstaffed case is worth more time than any proof of the front. Each later aim gets half as much.
 EFFORT_FACTOR = 4
-SLACK = 1e-6
+# Of the effort, for HiGHS on the single blocks and then on the week.
+BLOCKS_SHARE, WEEK_SHARE = 0.6, 0.4
+SLACK = 1e-6  # Against rounding.
 
 
 @dataclass(frozen=True)
@@ -30,10 +34,11 @@ class Aims:
     wishes: Mask
 
     def merit(self, roster: Roster) -> tuple[float, ...]:
+        """The roster's value by each aim. Higher is better."""
         return *(self.case_worths @ roster.any(axis=0)).round(6), *(roster & self.wishes).sum(axis=(1, 2))
 
     def unmet(self, roster: Roster) -> Mask:
-        """By case."""
+        """By case, whether it is unstaffed or lacks a wished nurse."""
         return np.asarray(~roster.any(axis=0) | (self.wishes & ~roster).any(axis=(0, 1)))
 
     def of_cases(self, cases: Mask) -> "Aims":
@@ -43,7 +48,11 @@ class Aims:
 def first_roster(
     choices: Choices, aims: Aims, given: Roster, seed: int, deadline: Deadline
 ) -> tuple[Roster, bool]:
-    """The roster, and whether it is proven best. `given` is valid, and may be empty."""
+    """Tries `given`, a greedy roster and an auction's. If aims are still unmet, HiGHS takes days and the
+    week.
+
+    Returns the roster, and whether it is proven best. `given` is valid, and may be empty.
+    """
     best = given
     if aims.unmet(best).any():
         for roster in _quick_rosters(choices, aims, given, seed, deadline):
@@ -52,10 +61,10 @@ def first_roster(
                 break
     if not aims.unmet(best).any():
         return best, True
-    best = _improve_blocks(choices, aims, best, seed, deadline.part(0.6))
+    best = _improve_blocks(choices, aims, best, seed, deadline.part(BLOCKS_SHARE))
     if not aims.unmet(best).any():
         return best, True
-    return _optimise(choices, aims, best, seed, deadline.part(0.4))
+    return _optimise(choices, aims, best, seed, deadline.part(WEEK_SHARE))
 
 
 def with_requests(choices: Choices, roster: Roster, seed: int, deadline: Deadline) -> Roster:
@@ -85,7 +94,7 @@ def _bids(choices: Choices, wished: Floats | Mask, roster: Roster, seed: int, de
     value, most = WISH_VALUE * wished.astype(float), STEPS_PER_SECOND * deadline.seconds / FEWEST_ROUNDS
     plain = choices._replace(pairs=choices.pairs * (choices.pairs == APART))
     auction = Auction(shortlisted(plain, value, roster, most, seed), value, deadline)
-    return auction.sell(0.0, AUCTION_ROUNDS, np.random.default_rng(seed)).roster
+    return auction.solve(0.0, AUCTION_ROUNDS, np.random.default_rng(seed)).roster
 
 
 def _improve_blocks(choices: Choices, aims: Aims, roster: Roster, seed: int, deadline: Deadline) -> Roster:
@@ -117,7 +126,7 @@ def _optimise(
     is_proven, share = True, deadline.part(EFFORT_FACTOR)
     for aim, (total, ideal) in enumerate(zip(totals, ideals, strict=True)):
         if aims.merit(roster)[aim] < ideal - SLACK:
-            result, found = model.solve(Goal("aim", total, maximise=True), roster, Allowance(share), seed)
+            result, found = model.solve(Goal("aim", total, maximise=True), roster, Budget(share), seed)
             share = share.part(0.5)
             roster = max([roster, *found], key=aims.merit)
             is_proven &= result.is_optimal

@@ -6,27 +6,34 @@ from itertools import product
 
 import numpy as np
 
-from orpipe.solvers.deadline import Deadline, in_parallel
-from orpipe.solvers.teams.roster.choices import Floats, Ints, Roster, seats_of
+from orpipe.parallel import in_parallel
+from orpipe.solvers.arrays import Floats, Ints
+from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.teams.roster.choices import Roster, seats_of
 from orpipe.solvers.teams.roster.front import Front, Point, point_of
 from orpipe.solvers.teams.roster.picking import even_waitings
 from orpipe.solvers.teams.search.auction import OPENING_ROUNDS, STEPS_PER_SECOND, Auction, shortlisted
 
 # Affinity per minute. The knee's likely price and the ends' come first, in case time is short.
 FIRST_PRICES = (0.03, 3.0, 0.0003, 0.1, 0.01, 0.4)
+# An auction's rounds double with each pass, between these.
 FIRST_ROUNDS, MOST_ROUNDS = 500, 16_000
+# The most rounds for the bound on each end of the front, and the most of the steps for both.
 BOUNDING_ROUNDS, BOUNDING_SHARE = 2000, 0.2
 # The shortlists are cut so that the steps suffice for this many rounds.
 FEWEST_ROUNDS = 7000
-AUCTIONS_PER_PASS = 12
+# A pass's prices are varied at random by about this share, so that it repeats no earlier one.
+AUCTIONS_PER_PASS, PRICE_NOISE = 12, 0.15
 MIXING_STEPS = 500_000  # Mixing an auction's roster takes about as long as these.
 REQUEST_BONUS = 0.1  # Enough to break a tie, too little to buy a point of affinity.
-NEIGHBOURS = 3
+NEIGHBOURS = 3  # A roster is mixed with this many known ones on each side of it.
 # The search has stalled when this many passes in a row each gain less than this share of the front's area.
 STALLED_PASSES, STALLED_GAIN = 2, 2e-4
 
 
-class Sweep:
+class WeightedSum:
+    """Adds points and bounds to the front."""
+
     def __init__(self, front: Front, seed: int, deadline: Deadline) -> None:
         self._front, self._deadline, self._rng = front, deadline, np.random.default_rng(seed)
         self._steps_left, choices = STEPS_PER_SECOND * deadline.seconds, front.choices
@@ -40,12 +47,13 @@ class Sweep:
         self._waiting_at: list[tuple[int, float]] = []  # what each price tried has led to
 
     def run(self) -> None:
+        """Makes passes of ever longer auctions, until the front stops growing or the steps are spent."""
         front, rounds, stalled = self._front, FIRST_ROUNDS, 0
         self._bound()
-        self._sell(np.array(FIRST_PRICES), rounds)
+        self._run_auctions(np.array(FIRST_PRICES), rounds)
         while stalled < STALLED_PASSES and self._steps_left > 0 and not self._deadline.expired:
             before, rounds = front.points, min(2 * rounds, MOST_ROUNDS)
-            self._sell(self._next_prices(), rounds)
+            self._run_auctions(self._next_prices(), rounds)
             stalled = 0 if _gain(before, front.points) > STALLED_GAIN else stalled + 1
 
     def _bound(self) -> None:
@@ -61,23 +69,23 @@ class Sweep:
             least, most = in_parallel(
                 [partial(for_waiting.bound, 1.0, rounds), partial(for_affinity.bound, 0.0, rounds)]
             )
-            front.cap_blend(0.0, most)
+            front.bound_weighted_sum(0.0, most)
             if np.isfinite(least):
-                front.cap_waiting(-least)
+                front.bound_waiting(-least)
 
-    def _sell(self, prices: Floats, rounds: int) -> None:
+    def _run_auctions(self, prices: Floats, rounds: int) -> None:
         """At as many of the prices, two by two, as the steps are likely to suffice for."""
         each = (OPENING_ROUNDS + rounds // 2) * self._auction.size + MIXING_STEPS
         wanted = prices[: 2 * max(1, round(self._steps_left / each / 2))].tolist()
         jobs = [
-            partial(self._auction.sell, p, rounds, own)
+            partial(self._auction.solve, p, rounds, own)
             for p, own in zip(wanted, self._rng.spawn(len(wanted)), strict=True)
         ]
-        for price, sale in zip(wanted, in_parallel(jobs), strict=True):
-            self._steps_left -= sale.steps + MIXING_STEPS
+        for price, result in zip(wanted, in_parallel(jobs), strict=True):
+            self._steps_left -= result.steps + MIXING_STEPS
             if self._is_whole:
-                self._front.cap_blend(price, sale.bound)
-            self._mix(sale.roster, price)
+                self._front.bound_weighted_sum(price, result.bound)
+            self._mix(result.roster, price)
         first, last = self._front.points[0], self._front.points[-1]
         self._deadline.report(f"waiting from {first.waiting} minutes, affinity up to {last.affinity}")
 
@@ -87,7 +95,7 @@ class Sweep:
         targets = even_waitings(self._front.points, AUCTIONS_PER_PASS)[1:-1]
         inner = np.exp(np.interp(targets, np.sort(waitings), np.sort(np.log(prices))[::-1]))
         wanted = np.concatenate([self._rng.permutation(inner), [max(FIRST_PRICES), min(FIRST_PRICES)]])
-        return wanted * self._rng.lognormal(0, 0.15, len(wanted))
+        return wanted * self._rng.lognormal(0, PRICE_NOISE, len(wanted))
 
     def _mix(self, roster: Roster, price: float) -> None:
         """Adds each good mix of its rightly staffed blocks with those of the nearest known rosters."""
