@@ -52,7 +52,7 @@ def test_a_case_that_is_put_off_pushes_the_one_that_takes_its_nurse(nurse, start
     encoding = Encoding(day_of(with_plan(problem, *plan)))
     annealer = Annealer(encoding, 0)
     annealer.begin(plan, Deadline(1e6))
-    state, crews = annealer._best
+    state, crews = annealer.best_arrays
     state.trial["release"] = at("08:30"), at("09:00")
     anneal(state, crews, 1, 1e12, NONE, True)
     placements = encoding.solution(state, crews).placements

@@ -13,24 +13,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 R = TypeVar("R")
-Integer = type[np.int32] | type[np.int64]
+Integer = type  # np.int32 or np.int64
 
 
 class Records(Protocol[R]):
     """To NumPy and Numba it is a structured array."""
 
-    @property
-    def shape(self) -> tuple[int, ...]: ...
     def __len__(self) -> int: ...
     def __iter__(self) -> Iterator[R]: ...
     @overload
-    def __getitem__(self, index: int | tuple[int, int]) -> R: ...
+    def __getitem__(self, index: int) -> R: ...
     @overload
-    def __getitem__(self, index: slice | tuple[int, slice]) -> "Records[R]": ...
+    def __getitem__(self, index: slice) -> "Records[R]": ...
     @overload
     def __getitem__(self, index: str | list[str]) -> NDArray[Any]: ...
     def __setitem__(self, index: Any, value: Any) -> None: ...
     def copy(self) -> "Records[R]": ...
+
+
+class RecordRows(Protocol[R]):
+    """The same in two dimensions, such as by nurse and then by stint."""
+
+    @property
+    def shape(self) -> tuple[int, int]: ...
+    @overload
+    def __getitem__(self, index: tuple[int, int]) -> R: ...
+    @overload
+    def __getitem__(self, index: int | tuple[int, slice]) -> Records[R]: ...
+    @overload
+    def __getitem__(self, index: str) -> NDArray[Any]: ...
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+    def copy(self) -> "RecordRows[R]": ...
 
 
 def records(kind: type[R], rows: Iterable[R], integer: Integer = np.int64) -> Records[R]:
@@ -39,9 +52,14 @@ def records(kind: type[R], rows: Iterable[R], integer: Integer = np.int64) -> Re
     return cast(Records[R], np.array(list(map(attrgetter(*layout.names or ()), rows)), layout))
 
 
-def blank(kind: type[R], shape: int | tuple[int, int], integer: Integer = np.int64) -> Records[R]:
+def blank(kind: type[R], count: int, integer: Integer = np.int64) -> Records[R]:
     """An array in which every field is 0."""
-    return cast(Records[R], np.zeros(shape, _layout(cast(type, kind), integer)))
+    return cast(Records[R], np.zeros(count, _layout(cast(type, kind), integer)))
+
+
+def blank_rows(kind: type[R], rows: int, count: int, integer: Integer = np.int64) -> RecordRows[R]:
+    """So many rows of `count` such records."""
+    return cast(RecordRows[R], np.zeros((rows, count), _layout(cast(type, kind), integer)))
 
 
 @cache

@@ -92,20 +92,21 @@ class Reasons:
         return Gaps(self._day, self._placements)
 
     @cached_property
-    def _with_nobody_away(self) -> "Reasons":
-        return Reasons(day_of(self._day.problem, but=(Away,)), self._placements)
+    def _with_nobody_away(self) -> tuple[Day, Gaps]:
+        day = day_of(self._day.problem, but=(Away,))
+        return day, Gaps(day, self._placements)
 
     def _away(self, job: Job) -> Why | None:
         if not (aways := self._book.of_kind(Away)):
             return None
-        eased = self._with_nobody_away
-        same = eased._day.by_id[job.case_id]
+        eased, its_gaps = self._with_nobody_away
+        same = eased.by_id[job.case_id]
         names = [*same.surgeons, *(room.session.room_id for room in job.rooms)]
         names += [who for post in same.doctors for who in post.eligible]
         hours = [window for room in same.rooms for window in room.windows]
         own = [a for a in aways if a.who in names and any(overlap(a.start, a.end, *span) for span in hours)]
         own.sort(key=lambda away: names.index(away.who))
-        is_the_cause = own and eased._gaps.fits(same, same.doctors) and not self._gaps.fits(job, job.doctors)
+        is_the_cause = own and its_gaps.fits(same, same.doctors) and not self._gaps.fits(job, job.doctors)
         return own[0].why if is_the_cause else None
 
     def _blocker(self, job: Job) -> Why | None:

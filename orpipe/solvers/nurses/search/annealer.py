@@ -30,7 +30,7 @@ from orpipe.solvers.nurses.search.state import (
 )
 from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.driver import Cooling, cool
-from orpipe.solvers.search.records import Records, blank, records
+from orpipe.solvers.search.records import RecordRows, blank, blank_rows, records
 
 R = TypeVar("R")
 
@@ -143,9 +143,9 @@ def compile_kernel() -> None:
         may_fill=flags[None],
         away_before=table,
         overtime_before=table,
-        breaks=blank(BreakRecord, (1, 1)),
+        breaks=blank_rows(BreakRecord, 1, 1),
         holds=rows.stints,
-        wishes=blank(Wish, (1, 1)),
+        wishes=blank_rows(Wish, 1, 1),
         kept_apart=table,
         first_open=0,
         period=1,
@@ -171,7 +171,7 @@ def compile_kernel() -> None:
 
 def _empty_rows(rows: int, stints: int) -> Rows:
     costs, total = np.zeros((rows, len(COSTS)), np.int64), np.zeros(len(COSTS), np.int64)
-    return Rows(blank(StintRecord, (rows, stints)), np.zeros(rows, np.int64), costs, total)
+    return Rows(blank_rows(StintRecord, rows, stints), np.zeros(rows, np.int64), costs, total)
 
 
 def _located(grid: Grid, stints: Iterable[Stint]) -> list[list[StintRecord]]:
@@ -181,8 +181,8 @@ def _located(grid: Grid, stints: Iterable[Stint]) -> list[list[StintRecord]]:
     return rows
 
 
-def _padded(kind: type[R], rows: Sequence[Sequence[R]], spare: int = 1) -> Records[R]:
-    table = blank(kind, (len(rows), max(map(len, rows), default=0) + spare))
+def _padded(kind: type[R], rows: Sequence[Sequence[R]], spare: int = 1) -> RecordRows[R]:
+    table = blank_rows(kind, len(rows), max(map(len, rows), default=0) + spare)
     for index, row in enumerate(rows):
         table[index, : len(row)] = records(kind, row)
     return table
@@ -204,7 +204,7 @@ def _tables_of(grid: Grid) -> Tables:
         is_wished[nurse, post] = True
     nurses, kept_apart = [], np.zeros((len(wishes), max(map(len, grid.kept_apart), default=0) + 1), np.int64)
     for nurse, (staff_id, others) in enumerate(zip(grid.staff_ids, grid.kept_apart, strict=True)):
-        counts = map(len, (due[staff_id], holds[nurse], wishes[nurse], others))
+        counts = len(due[staff_id]), len(holds[nurse]), len(wishes[nurse]), len(others)
         nurses.append(NurseRecord(day.limits[staff_id].minutes, day.limits[staff_id].cases, *counts))
         kept_apart[nurse, : len(others)] = others
     so_far = _minutes_before(grid, grid.is_available)

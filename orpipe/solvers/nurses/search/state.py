@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from orpipe.solvers.arrays import Floats, Ints, Mask
 from orpipe.solvers.search.chance import Stream
-from orpipe.solvers.search.records import Records
+from orpipe.solvers.search.records import RecordRows, Records
 from orpipe.solvers.search.reference import by_reference
 
 # What a row can cost. The first six and `total_minutes` are the figures of `objective`.
@@ -97,9 +97,9 @@ class Tables(NamedTuple):
     may_fill: Mask  # by nurse and post
     away_before: Ints  # by nurse and moment, the minutes so far in which they may not work
     overtime_before: Ints  # likewise, those outside their regular hours
-    breaks: Records[BreakRecord]  # by nurse, as are the next three
-    holds: Records[StintRecord]  # what they are booked for
-    wishes: Records[Wish]
+    breaks: RecordRows[BreakRecord]  # by nurse, as are the next three
+    holds: RecordRows[StintRecord]  # what they are booked for
+    wishes: RecordRows[Wish]
     kept_apart: Ints  # the nurses with whom they may not share a case
     first_open: int  # the first moment that is still to be decided
     period: int
@@ -110,7 +110,7 @@ class Tables(NamedTuple):
 class Rows(NamedTuple):
     """A solution. A row is one nurse's stints in order of time. Later rows hold the uncovered work."""
 
-    stints: Records[StintRecord]  # by row
+    stints: RecordRows[StintRecord]  # by row
     counts: Ints  # of each row's stints
     costs: Ints  # by row and cost
     total: Ints  # by cost

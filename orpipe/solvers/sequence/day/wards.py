@@ -156,13 +156,13 @@ class _Beds:
     """Patients by ward and date."""
 
     def __init__(self, modes: Iterable[Mode] = ()) -> None:
-        self._count: Counter[tuple[str, object]] = Counter()
+        self.count: Counter[tuple[str, object]] = Counter()
         for mode in modes:
             self.add(mode)
 
     def add(self, mode: Mode, sign: int = 1) -> None:
         for account, amount in mode.charges:
-            self._count[account.name, account.date] += sign * amount
+            self.count[account.name, account.date] += sign * amount
 
     def full(self, mode: Mode, *more: "_Beds") -> list[Account]:
         """The days of this stay on which its ward has no bed left."""
@@ -170,7 +170,7 @@ class _Beds:
             account
             for account, amount in mode.charges
             if account.left is not None
-            and amount + sum(each._count[account.name, account.date] for each in (self, *more)) > account.left
+            and amount + sum(each.count[account.name, account.date] for each in (self, *more)) > account.left
         ]
 
     def best_effort(self, modes: Sequence[Mode], promised: Mode | None) -> Mode:

@@ -26,12 +26,14 @@ class Rank(NamedTuple):
 class Annealer:
     """One worker of the search. It starts from an empty day, and keeps the best schedule that it meets."""
 
+    rank: Rank  # of the best schedule
+
     def __init__(self, encoding: Encoding, number: int, most_pieces: int | None = None) -> None:
         """`number` picks its stream of random numbers. At most `most_pieces` people fill a post in turn."""
         self._encoding, self._day = encoding, encoding.day
         self._random = np.random.default_rng([self._day.problem.settings.seed, number])
         self._temperatures = parameters.temperatures_for(self._day)
-        self._best = encoding.empty
+        self.best_arrays = encoding.empty
         self._restore_best()
         self._state.control["adjusting_percent"] = self._temperatures.adjusting_percent
         if most_pieces:
@@ -42,7 +44,7 @@ class Annealer:
     @property
     def best_state(self) -> State:
         """The arrays of the best schedule."""
-        return self._best[0]
+        return self.best_arrays[0]
 
     @property
     def moved(self) -> int:
@@ -52,16 +54,16 @@ class Annealer:
     @property
     def is_short(self) -> bool:
         """Whether the best schedule lacks nurses, for a case or for their breaks."""
-        crews = self._best[1]
+        crews = self.best_arrays[1]
         return bool(crews.posts["shortage"].any() or (crews.breaks["spare"] < 0).any())
 
     def solution(self) -> Solution:
         """The best schedule."""
-        return self._encoding.solution(*self._best)
+        return self._encoding.solution(*self.best_arrays)
 
     def adopt(self, other: "Annealer") -> None:
         """Takes the other's best schedule as its own."""
-        self._best, self.rank = other._best, other.rank
+        self.best_arrays, self.rank = other.best_arrays, other.rank
 
     def begin(self, hints: Iterable[Placement], deadline: Deadline) -> None:
         """Follows the hints as far as they are valid, and inserts the other cases by urgency."""
@@ -98,12 +100,12 @@ class Annealer:
 
     def cool_by_specialty(self, work: int, deadline: Deadline) -> None:
         """As `cool`, but it favours one specialty in a room, from which the reheats get further."""
-        best, rank = self._best, self.rank
+        best, rank = self.best_arrays, self.rank
         self._price_mixing(parameters.MIXING_MINUTES * self._day.prices.scale)
         self.cool(work, deadline)
         self._price_mixing(0)
         if rank < self.rank:
-            self._best, self.rank = best, rank
+            self.best_arrays, self.rank = best, rank
 
     def reheat(self, work_per_pair: int, deadline: Deadline) -> None:
         """Heats and cools a few related cases of the best schedule: all of them, on a small day."""
@@ -248,14 +250,14 @@ class Annealer:
     def _keep_if_best(self) -> Rank:
         """Returns the rank of the current schedule."""
         if (rank := self._current_rank()) < self.rank:
-            self._best, self.rank = copied(self._state, self._crews), rank
+            self.best_arrays, self.rank = copied(self._state, self._crews), rank
         return rank
 
     def _keep_current(self) -> None:
-        self._best, self.rank = copied(self._state, self._crews), self._current_rank()
+        self.best_arrays, self.rank = copied(self._state, self._crews), self._current_rank()
 
     def _restore_best(self) -> None:
-        self._state, self._crews = copied(*self._best)
+        self._state, self._crews = copied(*self.best_arrays)
         self._state.random[0], self._state.control["focused"] = self._random.integers(2**63), 0
 
 

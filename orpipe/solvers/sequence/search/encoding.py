@@ -13,7 +13,7 @@ from orpipe.model.primitives.kinds import Apart, SessionBudget
 from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import stream
-from orpipe.solvers.search.records import Records, blank, records
+from orpipe.solvers.search.records import RecordRows, Records, blank, blank_rows, records
 from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span, StaffTime
 from orpipe.solvers.sequence.day.jobs import Day, Job, room_of
 from orpipe.solvers.sequence.day.staffing import Post
@@ -235,7 +235,7 @@ class Encoding:
             self._post(i, post, pools[post.eligible]) for i, own in enumerate(self._posts) for post in own
         ]
         control = CrewControl(SHORTAGE_MINUTES * day.prices.scale, day.problem.nurses.period_minutes)
-        pieces = blank(Piece, (len(posts), MOST_PIECES), np.int32)
+        pieces = blank_rows(Piece, len(posts), MOST_PIECES, np.int32)
         pieces["person"] = NONE
         apart = np.zeros((len(self._people),) * 2, np.bool_)
         for pair in day.book.of_kind(Apart):
@@ -267,13 +267,16 @@ class Encoding:
             record.pause = self.day.book.pause_minutes
         return record
 
-    def _people_and_holds(self) -> tuple[Records[PersonRecord], Records[PersonHold]]:
+    def _people_and_holds(self) -> tuple[Records[PersonRecord], RecordRows[PersonHold]]:
         staff = [self.day.staff_time[staff_id] for staff_id in self._people]
         aways = [[*_holes(own.windows, NONE), *_holes(own.clear, RESTING)[1:-1]] for own in staff]
         # Nobody can have more cases than the shortest ones that fill two days.
         lengths = np.sort([min(job.surgeons.values()) for job in self.day.jobs])
         most = MOST_PIECES + int(np.searchsorted(np.cumsum(lengths), 2 * DAY, side="right"))
-        holds, people = blank(PersonHold, (len(staff), most + max(map(len, aways), default=0)), np.int32), []
+        holds, people = (
+            blank_rows(PersonHold, len(staff), most + max(map(len, aways), default=0), np.int32),
+            [],
+        )
         for index, (own, away) in enumerate(zip(staff, aways, strict=True)):
             holds[index, : len(away)] = away
             people.append(PersonRecord(len(away), own.minutes, min(most, own.cases), own.shift_end))

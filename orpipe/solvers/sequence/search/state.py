@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.search.chance import Stream
-from orpipe.solvers.search.records import Records
+from orpipe.solvers.search.records import RecordRows, Records
 from orpipe.solvers.search.reference import by_reference
 
 # A resource with no limits: the room of a case that is left out, and the surgeon of a case that needs none.
@@ -268,9 +268,9 @@ class Crews(NamedTuple):
     control: Records[CrewControl]  # one of them
     posts: Records[PostRecord]
     people: Records[PersonRecord]
-    holds: Records[PersonHold]  # by person
-    pieces: Records[Piece]  # by post
-    saved: Records[Piece]  # by post, before the move
+    holds: RecordRows[PersonHold]  # by person
+    pieces: RecordRows[Piece]  # by post
+    saved: RecordRows[Piece]  # by post, before the move
     touched: Ints  # the posts that the move has changed
     queue: Ints  # the cases that are being given crews
     breaks: Records[BreakRecord]

@@ -44,7 +44,8 @@ def list_covers(paths: DayPaths, seats: Ints, most_loss: float, steps_left: Ints
     nurses = found.shape[1]
     left, ends = np.empty((nurses + 2, len(paths.loss)), np.int64), np.empty((nurses + 2, nurses), np.int64)
     left[0], ends[0] = np.arange(len(paths.loss)), paths.first[1 : nurses + 1]
-    levels = (left, ends, *np.zeros((2, nurses + 1), np.int64), np.full(nurses + 1, most_loss))
+    nurse_at, next_at = np.zeros((2, nurses + 1), np.int64)
+    levels = (left, ends, nurse_at, next_at, np.full(nurses + 1, most_loss))
     return walk_covers(paths, levels, seats.copy(), np.full((2, nurses), -1, np.int64), steps_left, found)
 
 
@@ -102,7 +103,7 @@ def walk_covers(
 def _sift(
     paths: DayPaths, left: Ints, ends: Ints, depth: int, path_of: Ints, full: int, spare: float, reach: Ints
 ) -> bool:
-    """Hands the next level the paths that avoid the full cases and lose at most `spare`, if every nurse has one.
+    """Hands the next level the paths that avoid full cases and lose at most `spare`, if each nurse has one.
 
     `reach` becomes the cases that each nurse could still take.
     """

@@ -50,7 +50,7 @@ class Front:
         self.least_affinity = int(choices.seats @ (choices.affinity.min(axis=0) + worst_pair * choices.seats))
         # The most affinity that a roster with so many steps of waiting, or fewer, can have. Below the least,
         # there is no such roster.
-        self._affinity_bounds = np.full(self.most_waiting // self.step + 1, _most_affinity(choices))
+        self.affinity_bounds = np.full(self.most_waiting // self.step + 1, _most_affinity(choices))
 
     def roster(self, point: Point) -> Roster:
         """The point's seats as a table of nurses and cases."""
@@ -69,7 +69,7 @@ class Front:
     def copy(self) -> "Front":
         """One that a thread can change by itself."""
         other = copy(self)
-        other.ties_proven, other._affinity_bounds = set(self.ties_proven), self._affinity_bounds.copy()
+        other.ties_proven, other.affinity_bounds = set(self.ties_proven), self.affinity_bounds.copy()
         return other
 
     def merge(self, other: "Front") -> None:
@@ -77,7 +77,7 @@ class Front:
         for point in other.points:
             self.add(point)
         self.ties_proven |= other.ties_proven
-        np.minimum(self._affinity_bounds, other._affinity_bounds, out=self._affinity_bounds)
+        np.minimum(self.affinity_bounds, other.affinity_bounds, out=self.affinity_bounds)
 
     def best_within(self, waiting: int) -> Point | None:
         """The known point with the most affinity and at most this waiting."""
@@ -87,7 +87,7 @@ class Front:
 
     def bound_affinity(self, waiting: int, affinity: int) -> None:
         """Records that no roster within this waiting has more affinity."""
-        within = self._affinity_bounds[: max(0, waiting // self.step + 1)]
+        within = self.affinity_bounds[: max(0, waiting // self.step + 1)]
         np.minimum(within, affinity, out=within)
 
     def bound_waiting(self, bound: float, affinity: int | None = None) -> None:
@@ -98,19 +98,19 @@ class Front:
 
     def bound_weighted_sum(self, waiting_price: float, bound: float) -> None:
         """Records that no roster's affinity, less the price of its waiting, exceeds the bound."""
-        line = bound + ROUNDING + waiting_price * self.step * np.arange(len(self._affinity_bounds))
-        self._affinity_bounds = np.minimum(self._affinity_bounds, np.floor(line)).astype(np.int64)
+        line = bound + ROUNDING + waiting_price * self.step * np.arange(len(self.affinity_bounds))
+        self.affinity_bounds = np.minimum(self.affinity_bounds, np.floor(line)).astype(np.int64)
 
     def affinity_bound(self, waiting: int) -> int:
         """No roster within this waiting has more affinity."""
         if waiting < 0:
             return self.least_affinity - 1
-        return int(self._affinity_bounds[min(waiting, self.most_waiting) // self.step])
+        return int(self.affinity_bounds[min(waiting, self.most_waiting) // self.step])
 
     @property
     def waiting_bound(self) -> int:
         """No roster has less waiting."""
-        return int((self._affinity_bounds < self.least_affinity).sum()) * self.step
+        return int((self.affinity_bounds < self.least_affinity).sum()) * self.step
 
     def is_closed(self, waiting: int) -> bool:
         """Whether the most affinity within this waiting is known."""
