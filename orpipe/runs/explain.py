@@ -27,7 +27,7 @@ from orpipe.runs.job import Job
 from orpipe.runs.week import WeekRun
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
-from orpipe.store.versions import current_frames
+from orpipe.store.versions import IN_FORCE, REAL, current_frames
 
 _TABLES = (
     "admissions",
@@ -48,9 +48,12 @@ def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[
     if not site.warehouse.exists():
         raise InputError(f"{site.root} has published nothing yet. Run `orpipe run` first.")
     with warehouse(site) as connection:
-        frames = {
-            name: frame.filter(case_id=case_id) for name, frame in current_frames(connection, _TABLES).items()
-        }
+        # A rehearsal says nothing of a patient's fate, so it is told of only if it is asked for, or is all.
+        for in_force in (IN_FORCE,) if date else (REAL, IN_FORCE):
+            published = current_frames(connection, _TABLES, in_force=in_force)
+            frames = {name: frame.filter(case_id=case_id) for name, frame in published.items()}
+            if any(map(len, frames.values())):
+                break
     dates = [d for name in ("weekly_plan", "daily_schedule") for d in frames[name]["date"]]
     considered = [*map(monday_of, frames["case_details"]["period"]), *frames["unscheduled"]["week"]]
     if not considered:
