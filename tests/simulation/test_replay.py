@@ -13,7 +13,7 @@ from orpipe.model.schedules import MOMENTS, Placement
 from orpipe.model.settings.risk import SimulationSettings
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.planning.simulation.draws import Draws
-from orpipe.planning.simulation.replay import Theatre
+from orpipe.planning.simulation.replay import Simulator
 from orpipe.planning.simulation.simulate import simulate
 from orpipe.solvers.sequence.objective import cost
 from tests.builders import MONDAY, at, case, person, room, shift
@@ -55,7 +55,7 @@ def test_no_replay_holds_a_room_a_person_or_a_unit_twice_or_breaks_an_order(seed
     problem = messy_problem(seed) if seed < 2 else mixed_day(seed, 16, close="14:00", rooms=4)
     schedule, settings = random_schedule(problem, seed), SimulationSettings(default_spread=0.5, replays=15)
     draws = Draws(problem.hospital.cases, schedule, learnt([]), settings, None)
-    played = Theatre(problem).replay(schedule, [draws.durations(p, slice(None)) for p in schedule])
+    played = Simulator(problem).replay(schedule, [draws.durations(p, slice(None)) for p in schedule])
     for n in range(settings.replays):
         done = [
             replace(c.placement, **{m: int(getattr(c, m)[n]) for m in MOMENTS})
@@ -72,7 +72,7 @@ def with_a_running_for(minutes, problem, *schedule):
     parts[0][1] = minutes
     return {
         c.placement.case_id: (c.room_in[0], c.incision[0], c.room_out[0]) if c.is_done[0] else None
-        for c in Theatre(problem).replay(schedule, parts)
+        for c in Simulator(problem).replay(schedule, parts)
     }
 
 

@@ -6,7 +6,7 @@ import polars as pl
 
 from orpipe.model.clock import minute_of
 from orpipe.model.entities import NURSE_DUTIES
-from orpipe.model.schedules import Placement, placement_row
+from orpipe.model.schedules import Placement
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.daily import DailyChain
@@ -17,6 +17,7 @@ from orpipe.planning.chain.frames import (
 )
 from orpipe.planning.chain.teams import restated
 from orpipe.solvers.nurses.problem import NursesProblem
+from orpipe.solvers.sequence.problem import crewed_row
 
 
 def solve(chain: DailyChain, earlier: Frames) -> Frames:
@@ -39,8 +40,7 @@ def solve(chain: DailyChain, earlier: Frames) -> Frames:
 
 
 def _schedule_row(p: Placement) -> Row:
-    crew = {f"{duty}_ids": list(p.staff(duty)) for duty in ("anaesthetist", "assistant")}
-    return {**placement_row(p), **crew, "ward": p.ward, "icu": p.icu}
+    return {**crewed_row(p), "ward": p.ward, "icu": p.icu}
 
 
 def with_option(nurses: Frames, option: int) -> Frames:

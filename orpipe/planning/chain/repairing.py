@@ -14,6 +14,9 @@ from orpipe.solvers.sequence.problem import SequenceProblem
 if TYPE_CHECKING:
     from orpipe.planning.repair.repair import Repair
 
+# The default effort of each stage of a repair.
+LEAST_SECONDS, SECONDS_PER_CASE, MOST_SECONDS = 0.5, 0.025, 5.0
+
 
 @dataclass(frozen=True, eq=False)
 class RepairTask:
@@ -30,7 +33,7 @@ class RepairTask:
     @property
     def default_time_limit(self) -> float:
         """For each of the two stages."""
-        return min(0.5 + 0.025 * len(self.problem.cases), 5.0)
+        return min(LEAST_SECONDS + SECONDS_PER_CASE * len(self.problem.cases), MOST_SECONDS)
 
     def sequence(self, deadline: Deadline) -> Outcome:
         return self.repair.sequence(deadline)

@@ -28,6 +28,8 @@ _CANNOT_FOLLOW = {
 
 @dataclass(frozen=True, slots=True)
 class Event:
+    """One row of the events table."""
+
     minute: int
     time: str  # as the wall clock showed it
     kind: str
@@ -49,12 +51,16 @@ class Event:
 
 @dataclass
 class CaseLog:
+    """What was reported of one case."""
+
     # The first event of each kind but `delayed`.
     events: dict[str, Event] = field(default_factory=dict)
     delays: list[Event] = field(default_factory=list)
 
 
 class DayLog:
+    """Reads the events in order. One that cannot be true becomes a fault or, from a feed, a warning."""
+
     def __init__(
         self,
         problem: SequenceProblem,
@@ -82,6 +88,7 @@ class DayLog:
         return dict(sorted(found, key=lambda pair: pair[1].minute))
 
     def refuse(self, event: Event, column: str, message: str, clashes_with: Event | None = None) -> None:
+        """Notes that this column of the event is wrong. The message's last sentence is the remedy."""
         value = event.time if column == "at" else getattr(event, column)
         text = None if value is None else str(value)
         if event.is_fed:
@@ -96,9 +103,11 @@ class DayLog:
             self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
 
     def is_absent(self, staff_id: str | None, minute: int) -> bool:
+        """Whether they were reported absent at this minute."""
         return any(away.staff_id == staff_id and away.start <= minute < away.end for away in self.absences)
 
     def is_closed(self, room_id: str | None, minute: int) -> bool:
+        """Whether it was reported closed at this minute."""
         return any(shut.room_id == room_id and shut.start <= minute < shut.end for shut in self.closures)
 
     def _read(self, event: Event) -> None:

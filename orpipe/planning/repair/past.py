@@ -14,6 +14,8 @@ from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 class Past:
+    """`begun` holds the cases that have finished or begun by `now`, at their real times."""
+
     def __init__(
         self,
         problem: SequenceProblem,
@@ -46,6 +48,7 @@ class Past:
 
     @property
     def ready_at(self) -> Mapping[str, int]:
+        """For each delayed case that has not begun, the minute before which it cannot."""
         begun = {p.case_id for p in self.begun}
         return {
             c: self._ready(c, self._now)

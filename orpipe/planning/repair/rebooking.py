@@ -13,6 +13,7 @@ from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
 
 def unkept_bookings(problem: SequenceProblem, placements: Sequence[Placement]) -> Iterable[Violation]:
+    """What these placements break of the day's bookings."""
     scope = Scope(problem.hospital, (problem.date,), problem.cases, is_day=True)
     return bookings.RULE.check(Schedule(scope, placements, DOCTORS))
 

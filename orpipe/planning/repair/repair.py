@@ -58,6 +58,7 @@ class Repair:
         self._cancelled, self._warnings = _cancelled(log), [*log.warnings, *past.warnings]
 
     def sequence(self, deadline: Deadline) -> Outcome:
+        """The repaired schedule, with the cancellations and interruptions."""
         outcome = resequence(self._problem, self._progress, deadline)
         return replace(
             outcome,
@@ -84,9 +85,11 @@ class Repair:
 
     @property
     def begun(self) -> set[str]:
+        """The cases that have finished or begun."""
         return {p.case_id for p in self._progress.begun}
 
     def causes(self, repaired: Iterable[Placement]) -> dict[Subject, str]:
+        """For each case and person that an event has affected, a sentence that says how."""
         return event_causes(self._log, self._progress, self._roster, {p.case_id: p for p in repaired})
 
     def _interruptions(self) -> list[Row]:

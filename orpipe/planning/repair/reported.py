@@ -33,6 +33,7 @@ def reported_cases(
 
 
 def operating(p: Placement) -> set[str]:
+    """Its surgeon and assistants."""
     return {*filter(None, [p.surgeon_id]), *p.staff("assistant")}
 
 

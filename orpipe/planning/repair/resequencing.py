@@ -13,13 +13,17 @@ from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.objective import Urgency, movement_minutes, urgency_of
 from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
+# Of the effort, for the schedule that keeps the surgeons' pause and for the one that does not.
+WITH_PAUSE_SHARE, WITHOUT_PAUSE_SHARE = 0.6, 0.4
+
 
 def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
+    """The repaired schedule, with figures and warnings about what it has moved."""
     has_pause = problem.settings.pause_minutes > 0
-    found, warnings = stage.schedule(problem, deadline.part(0.6) if has_pause else deadline), []
+    found, warnings = stage.schedule(problem, deadline.part(WITH_PAUSE_SHARE) if has_pause else deadline), []
     if has_pause and any(harm := _harm(problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
-        rival = stage.schedule(hurried, deadline.part(0.4))
+        rival = stage.schedule(hurried, deadline.part(WITHOUT_PAUSE_SHARE))
         if _harm(problem, progress, rival.placements) < harm:
             found = rival
             warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")

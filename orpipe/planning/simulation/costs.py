@@ -38,12 +38,14 @@ def stretches(played: Sequence[Played]) -> Iterator[Stretch]:
 
 
 def rate(settings: SequenceSettings, kind: str) -> float:
+    """The price of an hour of this kind."""
     return getattr(settings, f"{kind}_cost_per_hour")
 
 
 def costs(
     settings: SequenceSettings, played: Sequence[Played], planned: Iterable[Placement], replays: int
 ) -> dict[str, Minutes]:
+    """Each part of the cost, with a value for each replay."""
     minutes = {kind: np.zeros(replays) for kind in KINDS}
     for stretch in stretches(played):
         minutes[stretch.kind] += stretch.end - stretch.start
@@ -62,6 +64,7 @@ def grouped(played: Iterable[Played], key: Callable[[Played], K | None]) -> dict
 
 
 def last_exit(cases: Sequence[Played], otherwise: int) -> Minutes:
+    """In each replay. A cancelled case counts as leaving at `otherwise`."""
     return np.max([np.where(case.is_done, case.room_out, otherwise) for case in cases], axis=0)
 
 

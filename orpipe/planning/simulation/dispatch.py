@@ -32,6 +32,7 @@ def by_rule(day: Day, rule: str) -> list[Choice]:
 
 
 def at_random(day: Day, rng: random.Random) -> list[Choice]:
+    """The jobs, and each one's surgeons, in a random order."""
     jobs = rng.sample(day.jobs, len(day.jobs))
     return [(job, rng.sample(list(job.surgeons), len(job.surgeons))) for job in jobs]
 

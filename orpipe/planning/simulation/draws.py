@@ -1,4 +1,4 @@
-"""Drawn durations. Every policy meets the same luck: a case that runs long does so in all of them."""
+"""Drawn durations. A case has the same normal deviates under every policy, so it runs long in all or none."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,20 +26,23 @@ class Part:
     median: float
     spread: float
 
-    def draw(self, luck: Minutes) -> Minutes:
-        return self.median * np.exp(self.spread * luck)
+    def draw(self, deviate: Minutes) -> Minutes:
+        """A duration for each standard normal deviate."""
+        return self.median * np.exp(self.spread * deviate)
 
-    def draw_beyond(self, elapsed: int, luck: Minutes) -> Minutes:
+    def draw_beyond(self, elapsed: int, deviate: Minutes) -> Minutes:
         """Given that it has lasted `elapsed` minutes already."""
         if elapsed > 0 and self.spread > 0 and self.median > 0:
             from scipy.special import ndtr, ndtri
 
             chance_to_last = ndtr(np.log(self.median / elapsed) / self.spread)
-            luck = -ndtri(np.maximum(chance_to_last * ndtr(-luck), _ALMOST_NEVER))
-        return np.maximum(self.draw(luck), elapsed)
+            deviate = -ndtri(np.maximum(chance_to_last * ndtr(-deviate), _ALMOST_NEVER))
+        return np.maximum(self.draw(deviate), elapsed)
 
 
 class Draws:
+    """The durations of these placements in every replay."""
+
     def __init__(
         self,
         cases: Mapping[str, Case],
@@ -57,23 +60,23 @@ class Draws:
             key: self._parts_of(distinct[key], row) for key, row in zip(distinct, learnt, strict=True)
         }
         case_ids = sorted({p.case_id for p in placements})
-        luck = np.random.default_rng(settings.seed).standard_normal(
+        deviate = np.random.default_rng(settings.seed).standard_normal(
             (len(case_ids), len(PARTS), settings.replays)
         )
-        self._luck = dict(zip(case_ids, luck, strict=True))
+        self._deviates = dict(zip(case_ids, deviate, strict=True))
 
     def durations(self, p: Placement, replays: slice) -> list[Minutes]:
         """Prep, surgery and cleanup. A part that is over took what the schedule says."""
         durations = []
         starts, ends = (p.room_in, p.incision, p.closure), (p.incision, p.closure, p.room_out)
-        lucks = self._luck[p.case_id][:, replays]
-        for part, luck, start, end in zip(self._parts[_key(p)], lucks, starts, ends, strict=True):
+        deviates = self._deviates[p.case_id][:, replays]
+        for part, deviate, start, end in zip(self._parts[_key(p)], deviates, starts, ends, strict=True):
             if self._now is None or self._now <= start:
-                durations.append(part.draw(luck))
+                durations.append(part.draw(deviate))
             elif self._now < end:
-                durations.append(part.draw_beyond(self._now - start, luck))
+                durations.append(part.draw_beyond(self._now - start, deviate))
             else:
-                durations.append(np.full_like(luck, end - start))
+                durations.append(np.full_like(deviate, end - start))
         return durations
 
     def _parts_of(self, p: Placement, learnt: Mapping[str, float]) -> tuple[Part, ...]:

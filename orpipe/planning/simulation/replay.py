@@ -15,8 +15,10 @@ from orpipe.model.primitives.scope import work_of
 from orpipe.model.rules import bookings, compile_rules, not_in_past
 from orpipe.model.schedules import Placement
 from orpipe.planning.simulation.draws import Minutes
-from orpipe.planning.simulation.playing import DONE_FIRST, EXIT, NOBODY, SURGERY_OVER, Script, play
-from orpipe.solvers.sequence.day.capacity import Span, rooms_of, staff_time_of
+from orpipe.planning.simulation.kernel import DONE_FIRST, EXIT, SURGERY_OVER, CaseRecord, State, Wait, play
+from orpipe.solvers.arrays import NONE, Ints, Mask
+from orpipe.solvers.search.records import records
+from orpipe.solvers.sequence.day.capacity import NEVER, Span, rooms_of, staff_time_of
 from orpipe.solvers.sequence.problem import SequenceProblem
 
 # No case goes in later than this after its time.
@@ -29,22 +31,24 @@ class Played:
 
     placement: Placement
     session: Session | None  # None in a room that has no hours that day
-    is_done: NDArray[np.bool_]
+    is_done: Mask
     room_in: Minutes
     incision: Minutes
     closure: Minutes
     room_out: Minutes
 
     def as_planned(self) -> "Played":
+        """As one replay in which the case keeps its scheduled times."""
         moments = np.array(self.placement.moments, float)[:, np.newaxis]
         return Played(self.placement, self.session, np.array([True]), *moments)
 
     def in_replay(self, number: int) -> "Played":
+        """With only this replay."""
         arrays = (self.is_done, self.room_in, self.incision, self.closure, self.room_out)
         return Played(self.placement, self.session, *(array[number : number + 1] for array in arrays))  # type: ignore[arg-type]
 
 
-class Theatre:
+class Simulator:
     """The day's rules, in which any of its schedules can be played."""
 
     def __init__(self, problem: SequenceProblem, now: int | None = None) -> None:
@@ -61,40 +65,49 @@ class Theatre:
             return []
         turns = sorted(range(len(schedule)), key=lambda i: (schedule[i].incision, schedule[i].room_in))
         schedule = [schedule[i] for i in turns]
-        minutes = np.rint([durations[i] for i in turns]).clip(0, 10 * DAY).astype(np.int32)
+        minutes = np.rint([durations[i] for i in turns]).clip(0, NEVER).astype(np.int32)
         minutes = np.ascontiguousarray(minutes.transpose(2, 0, 1))
-        moments = np.full((*minutes.shape[:2], 4), NOBODY, np.int32)
-        play(self._script(schedule), minutes, moments)
+        moments = np.full((*minutes.shape[:2], 4), NONE, np.int32)
+        play(self._state(schedule), minutes, moments)
         by_case = moments.transpose(1, 2, 0).astype(float, order="C")
         return [
-            Played(p, self.book.scope.session_of(p), own[-1] != NOBODY, *own)
+            Played(p, self.book.scope.session_of(p), own[-1] != NONE, *own)
             for p, own in zip(schedule, by_case, strict=True)
         ]
 
-    def _script(self, schedule: Sequence[Placement]) -> Script:
+    def _state(self, schedule: Sequence[Placement]) -> State:
         held = timelines(self.book, [self.book.hospital.cases[p.case_id] for p in schedule])
-        cases, waits = [], list[tuple[int, int, int]]()
+        cases, waits = [], list[Wait]()
         for index, (p, own) in enumerate(zip(schedule, self._waits(schedule), strict=True)):
-            past, slices = sum(at <= self._now for at in p.moments), (len(waits), len(waits) + len(own))
-            latest = min(p.room_in + self._slack(p), held.free.shape[1] - 1)
-            start = max(0, p.room_in)  # It indexes the day's minutes.
-            cases.append((start, latest, *np.diff(p.moments), past, *slices, *held.first[index : index + 2]))
+            case = CaseRecord(
+                start=max(0, p.room_in),  # It indexes the day's minutes.
+                latest=min(p.room_in + self._slack(p), held.free.shape[1] - 1),
+                prep=p.incision - p.room_in,
+                surgery=p.closure - p.incision,
+                cleanup=p.room_out - p.closure,
+                past=sum(at <= self._now for at in p.moments),
+                first_wait=len(waits),
+                end_wait=len(waits) + len(own),
+                first_hold=held.first[index],
+                end_hold=held.first[index + 1],
+            )
+            cases.append(case)
             waits += own
-        return _script(cases, waits, held.holds, held.free)
+        return _state(cases, waits, held.holds, held.free)
 
-    def _waits(self, schedule: Sequence[Placement]) -> Iterator[list[tuple[int, int, int]]]:
+    def _waits(self, schedule: Sequence[Placement]) -> Iterator[list[Wait]]:
         """For all the earlier cases of its room and people, since the last of them may be cancelled."""
         earlier: dict[tuple[str, str | None], list[int]] = defaultdict(list)
         numbers: dict[str, int] = {}
         for index, p in enumerate(schedule):
             afters = (a for a in self.book.afters if a.case_id == p.case_id and a.before_id in numbers)
-            waits = [(numbers[after.before_id], DONE_FIRST, 0) for after in afters]
+            waits = [Wait(numbers[after.before_id], DONE_FIRST) for after in afters]
             held = [(("person", busy.who), bool(busy.room_time)) for busy in work_of([p], is_day=True)]
             for key, is_operating in ((("room", p.room_id), False), *held):
                 for other in earlier[key]:
                     # A repair may have shortened the pause.
                     pause = min(self.book.pause_minutes, p.incision - schedule[other].closure)
-                    waits.append((other, SURGERY_OVER, pause) if is_operating else (other, EXIT, 0))
+                    waits.append(Wait(other, SURGERY_OVER, pause) if is_operating else Wait(other, EXIT))
                 earlier[key].append(index)
             numbers[p.case_id] = index
             yield list(dict.fromkeys(waits))
@@ -117,24 +130,25 @@ def _left_after(windows: Sequence[Span], minute: int) -> int:
     return max((end - minute for start, end in windows if start < minute), default=0)
 
 
-def _script(
-    cases: Sequence[Sequence[int]], waits: Sequence[Sequence[int]], holds: NDArray, stock: NDArray
-) -> Script:
+def _state(
+    cases: Sequence[CaseRecord], waits: Sequence[Wait], holds: Ints, stock: NDArray[np.int32]
+) -> State:
     resources, horizon = stock.shape
-    return Script(
-        np.array(cases, np.int64).reshape(-1, 10),
-        np.array(waits, np.int64).reshape(-1, 3),
-        holds,
-        stock,
-        np.zeros(resources, np.int64),
-        np.zeros((horizon, resources), np.int64),
-        np.zeros(len(cases), np.int64),
-        np.zeros(len(cases), np.int64),
-        np.full(horizon, NOBODY, np.int64),
-        np.zeros(len(cases), np.int64),
+    return State(
+        cases=records(CaseRecord, cases),
+        waits=records(Wait, waits),
+        holds=holds,
+        stock=stock,
+        used=np.zeros(resources, np.int64),
+        returned=np.zeros((horizon, resources), np.int64),
+        next_moment=np.zeros(len(cases), np.int64),
+        due=np.zeros(len(cases), np.int64),
+        queue=np.full(horizon, NONE, np.int64),
+        behind=np.zeros(len(cases), np.int64),
     )
 
 
 def warm_up() -> None:
-    nothing = _script([], [], np.zeros((0, 5), np.int64), np.zeros((0, 1), np.int32))
+    """Compiles the kernel or loads it, by playing an empty day."""
+    nothing = _state([], [], np.zeros((0, 5), np.int64), np.zeros((0, 1), np.int32))
     play(nothing, np.zeros((1, 0, 3), np.int32), np.zeros((1, 0, 4), np.int32))

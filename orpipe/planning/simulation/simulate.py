@@ -17,7 +17,7 @@ from orpipe.planning.simulation import showing
 from orpipe.planning.simulation.costs import costs, grouped, last_exit
 from orpipe.planning.simulation.dispatch import RULES, at_random, by_rule, dispatch
 from orpipe.planning.simulation.draws import Draws, Minutes
-from orpipe.planning.simulation.replay import Played, Theatre
+from orpipe.planning.simulation.replay import Played, Simulator
 from orpipe.solvers.outcome import Kpi, Outcome
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -54,13 +54,13 @@ def simulate(
     policies: dict[str, list[Schedule]] = {OURS: [schedule]}
     policies |= _dispatched(problem, schedule, settings) if now is None else {}
     placements = [p for schedules in policies.values() for each in schedules for p in each]
-    theatre, draws = (
-        Theatre(problem, now),
+    simulator, draws = (
+        Simulator(problem, now),
         Draws(problem.hospital.cases, placements, estimates, settings, now),
     )
     # A rule never had the weekly plan, so it cannot move from it.
     results = {
-        policy: _result(problem if policy == OURS else replace(problem, planned=()), theatre, own, draws)
+        policy: _result(problem if policy == OURS else replace(problem, planned=()), simulator, own, draws)
         for policy, own in policies.items()
     }
     ours = results[OURS]
@@ -76,7 +76,7 @@ def simulate(
     }
     for policy, draw, played in _shown(results):
         for table, row in showing.replay_rows(
-            theatre.book, problem.settings, played, (p.case_id for p in schedule)
+            simulator.book, problem.settings, played, (p.case_id for p in schedule)
         ):
             rows[table].append({"policy": policy, "draw": draw, **row})
     kpis = [Kpi(f"expected_{name}", ours.mean(name)) for name in ("cost", "cancellations")]
@@ -104,12 +104,12 @@ def _dispatched(
 
 
 def _result(
-    problem: SequenceProblem, theatre: Theatre, schedules: Sequence[Schedule], draws: Draws
+    problem: SequenceProblem, simulator: Simulator, schedules: Sequence[Schedule], draws: Draws
 ) -> _Result:
     cuts = [draws.replays * i // len(schedules) for i in range(len(schedules) + 1)]
     results = []
     for schedule, (first, last) in zip(schedules, pairwise(cuts), strict=True):
-        played = theatre.replay(schedule, [draws.durations(p, slice(first, last)) for p in schedule])
+        played = simulator.replay(schedule, [draws.durations(p, slice(first, last)) for p in schedule])
         parts = costs(problem.settings, played, problem.planned, last - first)
         cancelled = np.full(last - first, float(len(problem.cases))) - sum(case.is_done for case in played)
         results.append(
