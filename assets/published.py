@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import dagster as dg
 import polars as pl
@@ -101,7 +102,7 @@ def published_assets(layout: Layout) -> Iterator[dg.AssetsDefinition]:
 def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
     steps = steps_of(layout, scope)
     *_, final = (step for step in steps.values() if step.name != SIMULATION)
-    group = "audit" if scope == "audit" else f"published_{scope}"
+    group = "audit" if scope == "audit" else f"{scope}_tables"
     specs = [
         _spec(layout, name, group, [steps.get(_STEP_OF_TABLE.get(name, ""), final).key(layout)])
         for name in tables_of(scope)
@@ -126,7 +127,7 @@ def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
             job.report(line)
         for file in held_files(job.site):
             job.report(f"Warning: a program holds the older file open, so until it lets go, see {file}")
-        about = {
+        about: dict[str, Any] = {
             "version": publication.version,
             "is_new_version": publication.is_new,
             "report": dg.MetadataValue.path(report_path(job.site, run.period)),
@@ -147,7 +148,7 @@ def _shared_tables(layout: Layout) -> dg.AssetsDefinition:
 
     @dg.multi_asset(
         name=layout.name("record_shared_tables"),
-        specs=[_spec(layout, name, "published_shared", published) for name in tables_of(None)],
+        specs=[_spec(layout, name, "shared", published) for name in tables_of(None)],
         can_subset=True,
         required_resource_keys={layout.warehouse_key},
     )

@@ -106,4 +106,6 @@ def fail_dead_runs(site: Site, instance: dg.DagsterInstance) -> None:
         # The UI's own runs live as long as the UI does.
         name = f"run-{run.run_id}" if run.tags.get(COMMAND_TAG) == run.run_id else UI_LOCK
         with suppress(Timeout), lock_named(site, name).acquire(blocking=False):
-            instance.report_run_failed(run, "Its process ended before it did.")
+            # It may have ended well since it was listed.
+            if (latest := instance.get_run_by_id(run.run_id)) and not latest.is_finished:
+                instance.report_run_failed(latest, "Its process ended before it did.")
