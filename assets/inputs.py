@@ -12,7 +12,9 @@ from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.reading import read_frame
 from orpipe.model.site import Site
 from orpipe.model.tables.inputs import INPUT_TABLES
-from orpipe.runs.inputs.ingest import Verdict, ingest_files, ingest_table, validate_inputs
+from orpipe.runs.inputs.ingest import ingest_files, ingest_table
+from orpipe.runs.inputs.validating import validate_inputs
+from orpipe.runs.inputs.verdict import Verdict
 from orpipe.store import connection
 from orpipe.store.inputs import Layer, stored_tables
 

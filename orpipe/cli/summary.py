@@ -12,8 +12,8 @@ from orpipe.model.clock import day_text
 from orpipe.model.site import Site
 from orpipe.planning.audit.roster_text import comparison_lines
 from orpipe.planning.chain.frames import Frames, rows_of
-from orpipe.runs.inputs.ingest import Verdict, last_verdict
 from orpipe.runs.inputs.raw_tables import with_cells
+from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.publish import report_path
 from orpipe.store.connection import query, warehouse

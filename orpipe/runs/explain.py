@@ -22,7 +22,7 @@ from orpipe.planning.chain.frames import (
     rows_of,
 )
 from orpipe.planning.explain.changes import listed
-from orpipe.runs.inputs.ingest import last_verdict
+from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.week import WeekRun
 from orpipe.store import inputs

@@ -10,7 +10,7 @@ from orpipe.model.site import Site
 from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.event_log import note_refused_events
 from orpipe.runs.inputs.faults import located_faults
-from orpipe.runs.inputs.ingest import inputs_are_validated
+from orpipe.runs.inputs.validating import inputs_are_validated
 from orpipe.runs.job import Job
 from orpipe.runs.publish import files_are_current
 from orpipe.runs.requests import Request, run_for

@@ -25,8 +25,8 @@ from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.progress import Bar, progress_bar
 from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.faults import located_faults
-from orpipe.runs.inputs.ingest import earlier_of
 from orpipe.runs.inputs.raw_tables import screen_of, stored_raws
+from orpipe.runs.inputs.validating import earlier_of
 from orpipe.runs.job import Job
 from orpipe.runs.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.runs.run import PARAMETERS, PeriodRun, Step

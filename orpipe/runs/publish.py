@@ -16,7 +16,7 @@ from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.model.tables.schema import Row
 from orpipe.outputs.database.staging import Staging, files_signature, staging, start_private_copy
-from orpipe.runs.inputs.ingest import last_verdict
+from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
 from orpipe.runs.outbox import tell_other_systems

@@ -18,7 +18,7 @@ from orpipe.planning.chain.parameters import Parameters, derive_parameters
 from orpipe.planning.chain.runner import Runner
 from orpipe.runs import memory
 from orpipe.runs.commitments import Commitments, read_commitments
-from orpipe.runs.inputs.ingest import last_verdict
+from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs, results, versions
 from orpipe.store.connection import Connection, warehouse

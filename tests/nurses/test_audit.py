@@ -7,7 +7,8 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.planning.audit.roster import audit_roster
 from orpipe.planning.chain.frames import outcome_rows, period_frames
 from orpipe.planning.chain.nurses import with_option
-from orpipe.runs.inputs.ingest import ingest_files, validate_inputs
+from orpipe.runs.inputs.ingest import ingest_files
+from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.job import Job
 from orpipe.runs.roster_audit import audit_day
 from tests import sites

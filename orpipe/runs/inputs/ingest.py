@@ -10,14 +10,12 @@ from orpipe.runs.inputs.feeds import one_listing, read_inputs, with_feeds
 from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS, is_queried, store_raws
 from orpipe.runs.inputs.server import ask_server_urgently, server_read_first
 from orpipe.runs.inputs.signatures import table_signatures
-from orpipe.runs.inputs.validating import earlier_of, inputs_are_validated, validate_inputs
-from orpipe.runs.inputs.verdict import Verdict, last_verdict
+from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.locks import turn
 
-__all__ = ["Verdict", "earlier_of", "inputs_are_validated", "validate_inputs"]
 REPAIR_QUERY_SECONDS = 10
 
 
