@@ -124,6 +124,12 @@ class Shift:
     overtime: int = 0
     break_minutes: int = 0
 
+    def break_window(self, minutes: int) -> tuple[int, int]:
+        """When the break may be: this many minutes round the middle of the shift, and room for all of it."""
+        width = max(minutes, self.break_minutes)
+        first = (self.start + self.end - width) // 2
+        return max(self.start, first), min(self.end, first + width)
+
 
 @dataclass(frozen=True, slots=True)
 class Block:

@@ -15,7 +15,7 @@ from orpipe.model.settings import Settings
 from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.model.tables.schema import Row
-from orpipe.outputs.database.staging import Staging, files_signature, staging, start_private_copy
+from orpipe.outputs.database.staging import Staging, files_signature, staging
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
@@ -129,12 +129,6 @@ def _build(connection: Connection, site: Site, settings: Settings, area: Staging
     is_whole = is_same_release and written["files"] == files_signature(site)
     area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone)
     return _Built(content, newest, bool(written) and written.get("calendars") != content["calendars"])
-
-
-def prepare_to_publish(site: Site) -> None:
-    """What can be done before it is known that anything will be published."""
-    _ready_reports()
-    start_private_copy(site)
 
 
 def _ready_reports() -> None:

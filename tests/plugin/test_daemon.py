@@ -97,7 +97,8 @@ def test_the_daemon_runs_schedules_sensors_and_a_backfill_beside_the_command_lin
     )
     # Today's room opens late, so that its case is still to come.
     rooms = [room(day=day, open="18:00", close="20:00") for day in WEEKDAYS]
-    site = write_site(tmp_path, settings, proposals=[case(f"P{n}", 120) for n in range(40)], rooms=rooms)
+    proposals = [case("P0", 120, requested_date=today), *(case(f"P{n}", 120) for n in range(1, 40))]
+    site = write_site(tmp_path, settings, proposals=proposals, rooms=rooms)
     run(site, "day", today)
     [todays] = column(site, "SELECT case_id FROM daily_schedule")
     tick = now() + dt.timedelta(seconds=DAEMON_START_SECONDS + 59)

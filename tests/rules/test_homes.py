@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from orpipe.model import rules
+from orpipe.model import preferences, rules
 
 ROOT = Path(__file__).parents[2]
 HOMES = {
@@ -58,4 +58,16 @@ def test_the_worked_example_holds_in_every_stage(monkeypatch):
     module = {}
     exec(rule, module)
     monkeypatch.setattr(rules, "RULES", [*rules.RULES, module["RULE"]])
+    exec(trial, {})
+
+
+def test_the_worked_preference_is_met_by_the_week_and_kept_by_the_day(monkeypatch):
+    section = (ROOT / "docs/architecture.md").read_text().split("## Adding a preference")[1]
+    source, trial = re.findall(r"```python\n(.*?)```", section, re.S)[:2]
+    assert "solvers" not in source
+    with pytest.raises(AssertionError):
+        exec(trial, {})
+    module = {}
+    exec(source, module)
+    monkeypatch.setattr(preferences, "PREFERENCES", [*preferences.PREFERENCES, module["preferences"]])
     exec(trial, {})

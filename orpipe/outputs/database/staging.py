@@ -29,10 +29,6 @@ class Staging:
         self.folder = site.published / ".staging"
         self._packed = site.state / f"published-{layout_fingerprint()}.duckdb.gz"
 
-    @property
-    def is_kept(self) -> bool:
-        return self._packed.exists()
-
     @cached_property
     def private_copy(self) -> Path:
         """Of the last publication, unless that is lost. It is kept packed, and unpacked here.
@@ -118,16 +114,6 @@ def _cleared(area: Staging) -> Iterator[Staging]:
         yield area
     finally:
         area.clear()
-
-
-def start_private_copy(site: Site) -> None:
-    """Makes the empty database that a site's first publication fills."""
-    with turn(site, "publication"):
-        area = Staging(site)
-        if not area.is_kept:
-            with _cleared(area):
-                create_database(area.private_copy)
-                area.pack()
 
 
 def held_files(site: Site) -> list[Path]:

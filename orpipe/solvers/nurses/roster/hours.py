@@ -64,7 +64,7 @@ def breaks_due(
         # A first roster owes no break whose window has passed. A repair reports it.
         closed = [*own.absent, *([(-2 * DAY, opens)] if problem.now is None else [])]
         for shift in own.shifts:
-            window = _window(shift, problem.settings.break_window_minutes)
+            window = shift.break_window(problem.settings.break_window_minutes)
             earliest, latest = max(without([window], closed), key=lambda w: w[1] - w[0], default=(0, 0))
             minutes = shift.break_minutes
             if not 0 < minutes <= latest - earliest or within(
@@ -82,9 +82,3 @@ def breaks_due(
             middle = (shift.start + shift.end - minutes) // 2
             best_start = promised[0] if promised else middle - middle % BREAK_GRID_MINUTES
             yield BreakDue(staff_id, minutes, earliest, latest, best_start, bool(promised))
-
-
-def _window(shift: Shift, minutes: int) -> Span:
-    width = max(minutes, shift.break_minutes)
-    start = (shift.start + shift.end - width) // 2
-    return max(shift.start, start), min(shift.end, start + width)

@@ -7,7 +7,7 @@ from orpipe.model.clock import overlap
 from orpipe.model.entities import ALL_DUTIES, NURSE_DUTIES, Case, Duty
 from orpipe.model.primitives.book import Book
 from orpipe.model.schedules import Placement
-from orpipe.solvers.sequence.day.capacity import Span, StaffTime
+from orpipe.solvers.sequence.day.capacity import StaffTime
 from orpipe.solvers.sequence.objective import Prices
 from orpipe.solvers.sequence.problem import SequenceProblem
 
@@ -96,7 +96,7 @@ def break_windows(
     hospital, now = problem.hospital, problem.progress.now if problem.progress else 0
     nurses = [staff_time[p.staff_id] for p in hospital.with_role("nurse", "scrub_tech")]
     breaks = [
-        (_middle(shift.start, shift.end, problem.nurses.break_window_minutes, minutes), minutes)
+        (shift.break_window(problem.nurses.break_window_minutes), minutes)
         for nurse in nurses
         for shift in hospital.shifts(nurse.person.staff_id, problem.date)
         if nurse.windows and (minutes := shift.break_minutes)
@@ -110,8 +110,3 @@ def break_windows(
             for duty in NURSE_DUTIES
         )
         yield BreakWindow(start, end, max(0, present - due, anchored))
-
-
-def _middle(start: int, end: int, *widths: int) -> Span:
-    first = (start + end - max(widths)) // 2
-    return max(start, first), min(end, first + max(widths))
