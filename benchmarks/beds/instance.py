@@ -6,7 +6,7 @@ from collections import defaultdict
 from benchmarks.trial import Score
 from orpipe.model.clock import days_from
 from orpipe.model.rules.beds import ward_choices
-from orpipe.solvers.beds.objective import case_score, level_cells
+from orpipe.solvers.beds.objective import case_score, levelled_ward_days
 from orpipe.solvers.beds.problem import BedsProblem
 
 Key = tuple[str, str, dt.date]  # case, room, day
@@ -18,7 +18,7 @@ def summary(level: float, is_level_proven: bool, score: float) -> str:
 
 class Instance:
     def __init__(self, problem: BedsProblem) -> None:
-        week, hospital = problem.week, problem.week.hospital
+        week, hospital = problem.span, problem.span.hospital
         self.is_level_first = problem.settings.objective == "beds_first"
         self.cases = {case.case_id: case for case in week.waiting}
         self.days = list(week.sessions)
@@ -31,7 +31,7 @@ class Instance:
             for day in week.days_for(case)
             for s in week.sessions_for(case, day)
         }
-        self.cells = level_cells(problem)
+        self.cells = levelled_ward_days(problem)
         # The admissions that fill a bed of each ward on each date.
         self.staying: dict[tuple[str, dt.date], list[Key]] = defaultdict(list)
         for key in self.scores:

@@ -10,7 +10,7 @@ from orpipe.model.schedules import Admission, place
 from orpipe.model.settings.ahead import RiskSettings
 from orpipe.planning.risk.chances import Chances
 from orpipe.planning.risk.lists import choose_lists
-from orpipe.planning.risk.offers import Draft
+from orpipe.planning.risk.options import InitialLists
 from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.deadline import Deadline
 from tests.builders import MONDAY, TUESDAY, case, room, week
@@ -30,8 +30,8 @@ LOG = learnt(
 def chosen(made, admitted, scores=None, promised=(), **settings):
     admissions = [Admission(c, MONDAY, "OR1", "W" if made.hospital.ward_beds else None) for c in admitted]
     scores = dict.fromkeys(made.hospital.cases, 1) | (scores or {})
-    draft = Draft(made, admissions, scores, promised=promised)
-    return choose_lists(draft, Spread(made.hospital, LOG, 0.25), RiskSettings(**settings), Deadline(0.05))
+    initial = InitialLists(made, admissions, scores, promised=promised)
+    return choose_lists(initial, Spread(made.hospital, LOG, 0.25), RiskSettings(**settings), Deadline(0.05))
 
 
 def ids(admissions):
@@ -69,8 +69,8 @@ def test_an_unsure_case_is_paired_with_a_sure_one():
         proposals=[of("unsure", "U1"), of("unsure", "U2"), of("sure", "S1"), of("sure", "S2")],
     )
     admissions = [Admission(c, MONDAY if c[0] == "U" else TUESDAY, "OR1") for c in made.hospital.cases]
-    draft = Draft(made, admissions, dict.fromkeys(made.hospital.cases, 1))
-    lists = choose_lists(draft, Spread(made.hospital, LOG, 0.25), RiskSettings(), Deadline(0.05))
+    initial = InitialLists(made, admissions, dict.fromkeys(made.hospital.cases, 1))
+    lists = choose_lists(initial, Spread(made.hospital, LOG, 0.25), RiskSettings(), Deadline(0.05))
     assert [(a.date, a.case_id[0]) for a in lists] == list(itertools.product((MONDAY, TUESDAY), "SU"))
 
 

@@ -5,17 +5,18 @@ from orpipe.model.settings.beds import BedsSettings
 from orpipe.solvers.beds import stage
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.week.span import Span
 from tests.builders import week
 
 DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
-def problem(settings=None, slot=1, promised=(), asked=None, of_week=None, standing=None, **tables):
-    """`asked` and `of_week` replace fields of the problem and of its week."""
+def problem(settings=None, slot=1, promised=(), asked=None, of_week=None, standing=None, weeks=1, **tables):
+    """`asked` and `of_week` replace fields of the problem and of its span."""
     plain = week(**tables)
     hospital = replace(plain.hospital, standing=standing) if standing else plain.hospital
-    whole = replace(plain, hospital=hospital, **of_week or {})
-    return BedsProblem(whole, BedsSettings(**settings or {}), slot, tuple(promised), **asked or {})
+    span = Span(hospital, plain.monday, plain.waiting, weeks=weeks, **of_week or {})
+    return BedsProblem(span, BedsSettings(**settings or {}), slot, tuple(promised), **asked or {})
 
 
 def run(asked, seconds=60):

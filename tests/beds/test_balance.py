@@ -10,7 +10,7 @@ from orpipe.model.entities import Block
 from orpipe.model.schedules import Admission
 from orpipe.solvers import deadline
 from orpipe.solvers.beds import optimising, stage
-from orpipe.solvers.week.week import Week
+from orpipe.solvers.week.span import Span
 from tests.beds.helpers import admissions, problem, reasons, run, solved, ward
 from tests.beds.test_random_weeks import plain_tables
 from tests.builders import MONDAY, TUESDAY, case, room
@@ -90,7 +90,7 @@ def test_margin_breaks_a_tie_and_buys_no_score(few, monkeypatch):
 
 
 def test_pressing_cases_go_after_the_due_and_before_the_score(monkeypatch):
-    monkeypatch.setattr(Week, "pressing", frozenset({"P", "Q"}))
+    monkeypatch.setattr(Span, "pressing", frozenset({"P", "Q"}))
     cases = [
         case("D", 240, due_by=MONDAY),
         case("P", 240, priority=2),
@@ -128,7 +128,7 @@ def test_a_searched_week_keeps_its_due_cases_and_blocks_and_is_the_same_on_any_c
     ]
     outcomes = []
     for cores in (1, 4):
-        monkeypatch.setattr(deadline, "CORES", cores)
+        monkeypatch.setattr("orpipe.parallel.CORES", cores)
         asked = problem({"tolerance": 0.1}, asked={"last_blocks": tuple(before)}, **tables)
         outcomes.append(run(asked, 0.4))
     assert outcomes[0].rows == outcomes[1].rows

@@ -63,5 +63,5 @@ def test_a_case_that_would_fit_a_lists_slack_is_not_told_that_the_blocks_are_ful
 @pytest.mark.parametrize(("specialty", "rules"), [("urology", set()), ("gynaecology", {"block_fitted"})])
 def test_the_checker_refuses_a_block_in_a_session_that_is_not_fitted_for_it(specialty, rules):
     asked = problem(proposals=[case("U", 60, "urology")], rooms=HALVES)
-    found = check(asked, Limits(asked.week, 1), [], [Block(MONDAY, "OR1", 480, 720, specialty)])
+    found = check(asked, Limits(asked.span, 1), [], [Block(MONDAY, "OR1", 480, 720, specialty)])
     assert {violation.rule for violation in found} == rules

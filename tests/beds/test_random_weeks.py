@@ -57,7 +57,7 @@ def plain_tables(rng, count, days):
 
 def all_figures(asked):
     """Of every set of admissions that keeps the rules, where there are no staff."""
-    week, hospital = asked.week, asked.week.hospital
+    week, hospital = asked.span, asked.span.hospital
     choices = [
         [None]
         + [
@@ -171,7 +171,7 @@ def test_the_totals_allow_every_timetable_and_seldom_more():
     for seed in range(12):
         rng = random.Random(seed)
         asked = problem(slot=30, of_week={"pause_minutes": rng.choice([0, 60])}, **timed_tables(rng))
-        excess.append(run(asked).kpi("score").value - best_timetable(asked.week))
+        excess.append(run(asked).kpi("score").value - best_timetable(asked.span))
     assert min(excess) == 0
     assert excess.count(0) >= 9
 
@@ -312,7 +312,7 @@ def test_a_messy_week_passes_the_checker_and_keeps_its_promises(seed):
     for point in first.rows["bed_front"]:
         rows = [row for row in first.rows["bed_front_admissions"] if row["point"] == point["point"]]
         own = list(admissions(Outcome({"admissions": rows})).values())
-        assert not violations(Schedule(asked.week.scope, own))
+        assert not violations(Schedule(asked.span.scope, own))
         assert figures_of(asked, own)["level"] == point["level"]
     promised = admissions(first).values()
     again = run(problem(promised=promised, **arguments, **tables), 0)

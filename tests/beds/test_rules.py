@@ -100,10 +100,10 @@ EXAMPLES = [
 
 def broken(asked, admitted, blocks=None):
     if blocks is None:
-        blocks = asked.week.hospital.blocks(MONDAY) or [
-            Block(MONDAY, s.room_id, s.open, s.close, "general") for s in asked.week.sessions[MONDAY]
+        blocks = asked.span.hospital.blocks(MONDAY) or [
+            Block(MONDAY, s.room_id, s.open, s.close, "general") for s in asked.span.sessions[MONDAY]
         ]
-    return {v.rule for v in check(asked, Limits(asked.week, asked.slot_minutes), admitted, blocks)}
+    return {v.rule for v in check(asked, Limits(asked.span, asked.slot_minutes), admitted, blocks)}
 
 
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda example: example.rule)
@@ -215,6 +215,6 @@ def test_a_night_shift_staffs_the_next_morning():
 
 @pytest.mark.parametrize(("due_by", "admitted"), [(None, 3), (MONDAY, 4)])
 def test_a_huge_week_leaves_its_surgeons_slack_but_not_at_a_due_cases_cost(monkeypatch, due_by, admitted):
-    monkeypatch.setattr("orpipe.solvers.beds.choices.options.MOST_PAIRS", 0)
+    monkeypatch.setattr("orpipe.solvers.beds.choices.listing.MOST_PAIRS", 0)
     proposals = [case(f"P{n}", 120, surgeon_id="S1", due_by=due_by) for n in range(4)]
     assert len(admissions(solved(proposals=proposals, rooms=[room()]))) == admitted

@@ -15,13 +15,15 @@ from orpipe.solvers.beds.problem import BedsProblem
 
 
 def solve(chain: WeeklyChain, earlier: Frames) -> Frames:
+    """Runs the stage. It is the first, so it reads nothing of `earlier`."""
     problem = problem_of(chain)
-    refine = risk.refiner(chain, guests=problem.committed)
+    refine = risk.refiner(chain, in_any_list=problem.committed)
     outcome = chain.runner.solve("beds", problem, chain.left_out, refine=refine)
     return chain.frames("beds", outcome)
 
 
 def problem_of(chain: WeeklyChain) -> BedsProblem:
+    """The chain's week as a span. Its promises are the published plan, or else the published admissions."""
     settings = chain.runner.settings
     plan_is_on = "plan" in settings.stages
     planned = read_admissions(chain.published, "weekly_plan") if plan_is_on else ()

@@ -17,46 +17,58 @@ from orpipe.planning.chain.frames import rows_of
 from orpipe.planning.chain.warming import warm_up
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.risk.chances import Chances
-from orpipe.planning.risk.offers import Draft
+from orpipe.planning.risk.options import InitialLists
 from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.week.ahead import LookAhead
-from orpipe.solvers.week.diary import Booking
+from orpipe.solvers.week.diary import Packing
 from orpipe.solvers.week.lists import Lists, Refine
 from orpipe.solvers.week.week import Week
 
 # The cases from which the usual fill of a list is judged.
 SAMPLED_CASES = 500
+# The days whose sessions give the usual length of a list.
+SAMPLED_DAYS = 14
+# The usual fill aims for a chance of an overrun of 1 / overtime_price, but no more than this.
+MOST_OVERRUN = 1 / 3
+# The least share of a session that is taken to be filled.
+LEAST_FILL = 0.2
+# Where cases may be cancelled on the day, each is aimed this long before its due date, to leave a second try.
 SECOND_TRY_DAYS = 7
 
 
 def week_of(
     hospital: Hospital, monday: dt.date, waiting: Sequence[Case], settings: Settings, estimates: Estimates
 ) -> Week:
+    """The week, with a look-ahead that fills later weeks as this site's stages will."""
     spread = Spread(hospital, estimates, settings.simulation.default_spread)
     is_varied = plans_with_spread(settings, estimates)
-    booking = Booking(
+    packing = Packing(
         settings.plan.slot_minutes if "plan" in settings.stages else 1,
         _usual_fill(hospital, monday, waiting, spread, settings) if is_varied else 1.0,
         "beds" in settings.stages,
     )
     forecast = settings.forecast
-    ahead = LookAhead(forecast.look_ahead_weeks, booking, forecast.arrivals, SECOND_TRY_DAYS * is_varied)
+    ahead = LookAhead(forecast.look_ahead_weeks, packing, forecast.arrivals, SECOND_TRY_DAYS * is_varied)
     return Week(hospital, monday, tuple(waiting), settings.week_pause, ahead)
 
 
 def plans_with_spread(settings: Settings, estimates: Estimates | None) -> bool:
-    """The papers' own objectives are kept from it, unless a limit is set."""
+    """Whether lists are chosen for their risk. With a paper's objective, only a limit turns that on."""
     is_papers = "beds" in settings.stages and settings.beds.objective in ("beds_first", "priority_first")
     has_log = estimates is not None and estimates.has_durations
     return settings.risk.has_limit or (has_log and settings.risk.choose_lists and not is_papers)
 
 
 def is_on(chain: WeeklyChain) -> bool:
+    """Whether this chain's lists are chosen for their risk."""
     return chain.estimates is not None and plans_with_spread(chain.runner.settings, chain.estimates)
 
 
-def refiner(chain: WeeklyChain, is_one_specialty: bool = True, guests: Collection[str] = ()) -> Refine | None:
+def refiner(
+    chain: WeeklyChain, is_one_specialty: bool = True, in_any_list: Collection[str] = ()
+) -> Refine | None:
+    """What a stage calls to have its lists chosen for their risk, or None if that is off."""
     if not is_on(chain):
         return None
     settings = chain.runner.settings
@@ -65,16 +77,17 @@ def refiner(chain: WeeklyChain, is_one_specialty: bool = True, guests: Collectio
     def refine(lists: Lists, scores: Mapping[str, float], deadline: Deadline) -> Lists:
         from orpipe.planning.risk.lists import choose_lists
 
-        slot = chain.week.ahead.booking.slot_minutes
-        draft = Draft(
-            chain.week, list(lists), scores, slot, _promised(chain), is_one_specialty, lists, guests
+        slot = chain.week.ahead.packing.slot_minutes
+        initial = InitialLists(
+            chain.week, list(lists), scores, slot, _promised(chain), is_one_specialty, lists, in_any_list
         )
-        return choose_lists(draft, _spread(chain), settings.risk, deadline, settings.beds.seed)
+        return choose_lists(initial, _spread(chain), settings.risk, deadline, settings.beds.seed)
 
     return refine
 
 
 def trimmer(chain: WeeklyChain) -> Callable[[Sequence[Placement]], list[str]] | None:
+    """What names the cases to take out of a timed plan for the [risk] limits, or None if none is set."""
     settings, week = chain.runner.settings.risk, chain.week
     if not settings.has_limit or not is_on(chain):
         return None
@@ -92,7 +105,7 @@ def trimmer(chain: WeeklyChain) -> Callable[[Sequence[Placement]], list[str]] | 
 
 
 def rows(chain: WeeklyChain, placements: Sequence[Placement]) -> dict[str, list[Row]]:
-    """With no log and no limit, nothing is known of the spread, and no risk is stated."""
+    """The tables of a plan's risks. With no log and no limit nothing is known, and there are none."""
     settings = chain.runner.settings.risk
     if chain.estimates is None or not (settings.has_limit or chain.estimates.has_durations):
         return {}
@@ -119,7 +132,7 @@ def _usual_fill(
     hospital: Hospital, monday: dt.date, waiting: Sequence[Case], spread: Spread, settings: Settings
 ) -> float:
     """The share of a session that its booked times fill, at the chance of an overrun that is aimed for."""
-    lengths = [s.close - s.open for date in days_from(monday, 14) for s in hospital.sessions(date)]
+    lengths = [s.close - s.open for date in days_from(monday, SAMPLED_DAYS) for s in hospital.sessions(date)]
     cases = waiting[:: len(waiting) // SAMPLED_CASES + 1]
     if not lengths or not cases:
         return 1.0
@@ -127,6 +140,6 @@ def _usual_fill(
     times = [spread.room_time(case, case.surgeon_id) for case in cases]
     expected, length = sum(time.mean for time in times), statistics.median(lengths)
     deviation = math.sqrt(length * sum(time.variance for time in times) / expected)
-    chance = min(settings.risk.overrun or 1, 1 / max(3, settings.risk.overtime_price))
-    share = max(0.2, 1 - NormalDist().inv_cdf(1 - chance) * deviation / length)
+    chance = min(settings.risk.overrun or 1, MOST_OVERRUN, 1 / max(1, settings.risk.overtime_price))
+    share = max(LEAST_FILL, 1 - NormalDist().inv_cdf(1 - chance) * deviation / length)
     return min(1.0, share * sum(hospital.room_minutes(case, case.surgeon_id) for case in cases) / expected)

@@ -1,137 +1,195 @@
-"""Searches for the mix and order of lists, pricing each against the same drawn durations.
+"""The compiled loop that anneals the mix and order of lists, pricing each against the same drawn durations.
 
-An option is one case in one list, with a surgeon and its beds. Prices are in minutes of surgery.
+A move picks a list. Up to two cases enter it, from the waiting list or from one other list, and up to two
+leave it, for that other list or the waiting list. A case that enters its own list changes its place there,
+or its surgeon or ward. `lists.py` has the objective. Prices are in minutes of surgery.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
 from orpipe.solvers.search import budgets
+from orpipe.solvers.search.budgets import ACCOUNT
 from orpipe.solvers.search.chance import Stream, allowed_loss, below, chance
 from orpipe.solvers.search.compiling import inline, inner, kernel
 from orpipe.solvers.search.reference import by_reference
 
-Array = Any
-NONE = -1
+# The scenarios in which a list is replayed, and the places in a list that have draws of their own.
 DRAWS, POSITIONS = 256, 16
-# Drawn factors, and times while a list is replayed, are whole numbers of this fraction.
+# Replays count in 32-bit integers, for speed. Factors and times are in units of 1 / SCALE.
 SCALE = 256
-# What passing a limit costs: more than any case is worth that is not due.
+# Medians are in quarters of a minute, so a product with one is shifted right by this many bits.
+MEDIAN_BITS = 2
+# What passing a [risk] limit costs: more than any case is worth that is not due.
 LIMIT_PRICE = 3000.0
-OPTION = np.dtype(
-    [
-        *(
-            (name, "i4")
-            for name in ["case", "list", "booked", "fixed", "median", "bucket", "rank", "is_excused"]
-        ),
-        *((name, "f8") for name in ["worth", "stake", "doubt"]),
-    ],
+# A list pays that for each case that could leave it, and for each so much by which its chance is too high.
+EXCESS_PER_LIMIT_PRICE = 5
+# A ward with this many standard deviations of beds to spare costs nothing.
+SAFE_DEVIATIONS = 4
+
+# The chances that shape a move, in percent. That its entering cases come from a list, not the waiting list:
+FROM_LIST_PERCENT = 50
+# That none enters, that none leaves, and that a second follows the first:
+NONE_ENTERS_PERCENT, NONE_LEAVES_PERCENT, SECOND_CASE_PERCENT = 4, 15, 30
+# That a leaving case goes to the other list, if there is one:
+EXCHANGE_PERCENT = 85
+# That an entering case takes a random place, and not its place in order of variance:
+RANDOM_PLACE_PERCENT = 35
+# The random options that are tried, to find one that comes from where the move wants.
+SAMPLES = 4
+MOST_CHANGES = 4
+
+# The columns of `ListState.changes`, and of `ListState.wards`.
+CASE, OLD, NEW = range(3)
+FREE_BEDS, MEAN, VARIANCE = range(3)
+
+
+class OptionRecord(NamedTuple):
+    """An option as the kernel reads it. Its room time is `fixed` plus a lognormal part."""
+
+    case: int
+    list: int
+    # Its room time as booked, in minutes.
+    booked: int
+    # In units of 1 / SCALE minutes.
+    fixed: int
+    # The lognormal part's median, in quarters of a minute, and the row of `factors` for its sigma.
+    median: int
+    sigma_row: int
+    # No case may come after one of a higher rank.
+    rank: int
+    # 1 for a due or locked case, which stays in a list that is past its limit.
+    must_stay: int
+    # What doing it earns, and what cancelling it on the day then loses.
+    value: float
+    cancellation_cost: float
+    variance: float
+
+
+OPTION_DTYPE = np.dtype(
+    [(name, np.int32 if kind is int else np.float64) for name, kind in OptionRecord.__annotations__.items()],
     align=True,
 )
-PRICES = np.dtype([(name, "f8") for name in ["overtime", "no_bed", "overrun", "ward_z"]], align=True)
 
 
 @by_reference
-class Board(NamedTuple):
-    options: Array
-    prices: Array
-    # factors[bucket of sigma, position in the list, draw]
-    factors: Array
+class ListState(NamedTuple):
+    """The options and prices, and the lists that the kernel changes in place."""
+
+    # Rows of OptionRecord.
+    options: Records
+    # For each expected minute of overtime, and each patient who is expected to find no bed.
+    overtime_price: float
+    no_bed_price: float
+    # The [risk] limits: a list's chance of an overrun, and the standard deviations that a ward must spare.
+    most_overrun: float
+    least_ward_z: float
+    # factors[sigma_row, position in the list, draw] is a drawn multiple of the median.
+    factors: NDArray[np.int32]
     # By list: its minutes until closing, and until the end of its overtime.
-    close: Array
-    end: Array
-    is_locked: Array
+    close: Ints
+    end: Ints
+    # By case: whether it may not move.
+    is_locked: Mask
     # A case's options are consecutive. `by_list` has each list's options.
-    first_of_case: Array
-    first_of_list: Array
-    by_list: Array
+    first_of_case: Ints
+    first_of_list: Ints
+    by_list: Ints
     # The options' charges, as `search.budgets` takes them.
-    left: Array
-    first_charge: Array
-    charges: Array
-    # The options' chances of a bed: the ward-day, and the chance. `wards` has free beds, mean and variance.
-    first_night: Array
-    night_ward: Array
-    night_chance: Array
-    wards: Array
-    # The state: each case's option, each list's options in order, and what each list is worth.
-    chosen: Array
-    members: Array
-    counts: Array
-    values: Array
-    # Scratch.
-    trial: Array
-    moved: Array
-    clock: Array
-    lost: Array
+    left: Ints
+    first_charge: Ints
+    charges: Ints
+    # Each option's nights are consecutive: the ward-day, and the chance that the patient is there.
+    first_night: Ints
+    night_ward: Ints
+    night_chance: Floats
+    # By ward-day: its free beds, and the mean and variance of its new patients.
+    wards: Floats
+    # The solution: each case's option or NONE, and each list's options in order, their count and its value.
+    chosen: Ints
+    members: Ints
+    counts: Ints
+    values: Floats
+    # Scratch: the move's two lists and its changes; and by draw, the time and whether a case was cancelled.
+    trial: Ints
+    changes: Ints
+    clock: NDArray[np.int32]
+    has_cancelled: NDArray[np.int32]
 
 
 @inner
-def _list_value(b: Any, number: int, row: Array, count: int) -> float:
-    """The list runs back to back. A case is cancelled if its booked time would pass the overtime."""
-    clock, lost, prices = b.clock, b.lost, b.prices[0]
+def _list_value(state: ListState, number: int, row: Ints, count: int) -> float:
+    """Replays these options back to back. A case is cancelled if its booked time would pass the overtime.
+
+    The loops over draws have no branches and stay in 32 bits, so that they are vectorised.
+    """
+    clock, has_cancelled = state.clock, state.has_cancelled
     for draw in range(DRAWS):
         clock[draw] = 0
-        lost[draw] = 0
-    value, unexcused = 0.0, 0
+        has_cancelled[draw] = 0
+    value, could_leave = 0.0, 0
     for position in range(count):
-        option = b.options[row[position]]
-        if position and option.rank < b.options[row[position - 1]].rank:
+        option = state.options[row[position]]
+        if position and option.rank < state.options[row[position - 1]].rank:
             return -np.inf
-        factors = b.factors[option.bucket, position % POSITIONS]
+        factors = state.factors[option.sigma_row, position % POSITIONS]
         fixed, median = np.int32(option.fixed), np.int32(option.median)
-        latest = np.int32((b.end[number] - option.booked) * SCALE)
+        latest = np.int32((state.end[number] - option.booked) * SCALE)
         cancelled = np.int32(0)
         for draw in range(DRAWS):
-            is_lost = np.int32(clock[draw] > latest)
-            minutes = np.int32(fixed + (np.int32(median * factors[draw]) >> np.int32(2)))
-            clock[draw] = np.int32(clock[draw] + (minutes & np.int32(is_lost - np.int32(1))))
-            lost[draw] |= is_lost
-            cancelled = np.int32(cancelled + is_lost)
-        value += option.worth - option.stake * cancelled / DRAWS
-        unexcused += 1 - option.is_excused
-    close, overtime, overruns = np.int32(b.close[number] * SCALE), np.int32(0), np.int32(0)
+            is_cancelled = np.int32(clock[draw] > latest)
+            minutes = np.int32(fixed + (np.int32(median * factors[draw]) >> np.int32(MEDIAN_BITS)))
+            clock[draw] = np.int32(clock[draw] + (minutes & np.int32(is_cancelled - np.int32(1))))
+            has_cancelled[draw] |= is_cancelled
+            cancelled = np.int32(cancelled + is_cancelled)
+        value += option.value - option.cancellation_cost * cancelled / DRAWS
+        could_leave += 1 - option.must_stay
+    close, overtime, overruns = np.int32(state.close[number] * SCALE), np.int32(0), np.int32(0)
     for draw in range(DRAWS):
         over = max(np.int32(0), np.int32(clock[draw] - close))
         overtime = np.int32(overtime + over)
-        overruns = np.int32(overruns + (np.int32(over > 0) | lost[draw]))
-    excess = overruns / DRAWS - prices.overrun
+        overruns = np.int32(overruns + (np.int32(over > 0) | has_cancelled[draw]))
+    excess = overruns / DRAWS - state.most_overrun
     if excess > 0:
-        value -= LIMIT_PRICE * (unexcused + excess / 5)
-    return value - prices.overtime * overtime / (SCALE * DRAWS)
+        value -= LIMIT_PRICE * (could_leave + excess / EXCESS_PER_LIMIT_PRICE)
+    return value - state.overtime_price * overtime / (SCALE * DRAWS)
 
 
 @inner
-def _ward_cost(b: Any, ward: int) -> float:
-    """By the normal approximation: the patients beyond the beds, and the limit."""
-    spare, deviation = b.wards[ward, 0] + 0.5 - b.wards[ward, 1], math.sqrt(max(1e-6, b.wards[ward, 2]))
-    z, prices = spare / deviation, b.prices[0]
-    if z > 4:
+def _ward_cost(state: ListState, ward: int) -> float:
+    """The price of the patients beyond the beds and of passing the limit, by the normal approximation."""
+    spare = state.wards[ward, FREE_BEDS] + 0.5 - state.wards[ward, MEAN]  # with a continuity correction
+    deviation = math.sqrt(max(1e-6, state.wards[ward, VARIANCE]))
+    z = spare / deviation
+    if z > SAFE_DEVIATIONS:
         return 0.0
     beyond = (
         deviation * math.exp(-z * z / 2) / math.sqrt(2 * math.pi) - spare * math.erfc(z / math.sqrt(2)) / 2
     )
-    over = prices.ward_z * deviation - spare
-    return prices.no_bed * beyond + (LIMIT_PRICE * (1 + over) if over > 0 else 0.0)
+    over = state.least_ward_z * deviation - spare
+    return state.no_bed_price * beyond + (LIMIT_PRICE * (1 + over) if over > 0 else 0.0)
 
 
 @inner
-def _occupy(b: Any, option: int, sign: int) -> float:
-    """Returns the change in the wards' cost."""
+def _occupy(state: ListState, option: int, sign: int) -> float:
+    """Adds the option's nights to the wards, or with -1 takes them off. Returns the change in their cost."""
     change = 0.0
-    for night in range(b.first_night[option], b.first_night[option + 1]):
-        ward, likely = b.night_ward[night], b.night_chance[night]
-        change -= _ward_cost(b, ward)
-        b.wards[ward, 1] += sign * likely
-        b.wards[ward, 2] += sign * likely * (1 - likely)
-        change += _ward_cost(b, ward)
+    for night in range(state.first_night[option], state.first_night[option + 1]):
+        ward, likely = state.night_ward[night], state.night_chance[night]
+        change -= _ward_cost(state, ward)
+        state.wards[ward, MEAN] += sign * likely
+        state.wards[ward, VARIANCE] += sign * likely * (1 - likely)
+        change += _ward_cost(state, ward)
     return change
 
 
 @inline
-def _remove(row: Array, count: int, option: int) -> int:
+def _remove(row: Ints, count: int, option: int) -> int:
+    """Takes the option out of the row, if it is there. Returns the new count."""
     kept = 0
     for position in range(count):
         if row[position] != option:
@@ -141,15 +199,15 @@ def _remove(row: Array, count: int, option: int) -> int:
 
 
 @inner
-def _insert(b: Any, random: Stream, row: Array, count: int, option: int) -> int:
-    """Mostly after the surer cases, which is where a case delays fewest others."""
-    new, is_anywhere = b.options[option], chance(random, 35)
+def _insert(state: ListState, random: Stream, row: Ints, count: int, option: int) -> int:
+    """Mostly after the cases of lower variance, where it delays fewest others. Returns the new count."""
+    new, is_anywhere = state.options[option], chance(random, RANDOM_PLACE_PERCENT)
     place = below(random, count + 1) if is_anywhere else count
     for position in range(count, place, -1):
         row[position] = row[position - 1]
     while not is_anywhere and place:
-        old = b.options[row[place - 1]]
-        if old.rank < new.rank or (old.rank == new.rank and old.doubt <= new.doubt):
+        old = state.options[row[place - 1]]
+        if old.rank < new.rank or (old.rank == new.rank and old.variance <= new.variance):
             break
         row[place] = row[place - 1]
         place -= 1
@@ -158,126 +216,138 @@ def _insert(b: Any, random: Stream, row: Array, count: int, option: int) -> int:
 
 
 @inner
-def _option_in(b: Any, random: Stream, case: int, number: int) -> int:
-    first, count = b.first_of_case[case], b.first_of_case[case + 1] - b.first_of_case[case]
+def _option_in(state: ListState, random: Stream, case: int, number: int) -> int:
+    """A random option of the case in this list, or NONE."""
+    first, count = state.first_of_case[case], state.first_of_case[case + 1] - state.first_of_case[case]
     start = below(random, count)
     for step in range(count):
         option = first + (start + step) % count
-        if b.options[option].list == number:
+        if state.options[option].list == number:
             return option
     return NONE
 
 
 @inline
-def _note(b: Any, moves: int, case: int, option: int) -> int:
-    for move in range(moves):
-        if b.moved[move, 0] == case:
-            return moves
-    b.moved[moves, 0], b.moved[moves, 1], b.moved[moves, 2] = case, b.chosen[case], option
-    return moves + 1
+def _add_change(state: ListState, changes: int, case: int, option: int) -> int:
+    """Notes the case's new option, unless the move has changed that case already. Returns the new count."""
+    for change in range(changes):
+        if state.changes[change, CASE] == case:
+            return changes
+    state.changes[changes, CASE] = case
+    state.changes[changes, OLD] = state.chosen[case]
+    state.changes[changes, NEW] = option
+    return changes + 1
 
 
 @inner
-def _propose(b: Any, random: Stream, own: int) -> tuple[int, int]:
-    """Up to two cases enter a list and up to two leave it, for the list that those came from, or for none."""
-    moves, other = 0, NONE
-    first, offered = b.first_of_list[own], b.first_of_list[own + 1] - b.first_of_list[own]
-    wants_placed = chance(random, 50)
-    for _ in range(0 if not offered or chance(random, 4) else 1 + chance(random, 30)):
+def _propose(state: ListState, random: Stream, own: int) -> tuple[int, int]:
+    """Draws a move for this list. Returns the count of its changes, and its other list or NONE."""
+    changes, other = 0, NONE
+    first, offered = state.first_of_list[own], state.first_of_list[own + 1] - state.first_of_list[own]
+    wants_listed = chance(random, FROM_LIST_PERCENT)
+    none_enters = not offered or chance(random, NONE_ENTERS_PERCENT)
+    for _ in range(0 if none_enters else 1 + chance(random, SECOND_CASE_PERCENT)):
         option = source = NONE
-        for _attempt in range(4):
-            option = b.by_list[first + below(random, offered)]
-            held = b.chosen[b.options[option].case]
-            source = NONE if held == NONE else b.options[held].list
-            if (source != NONE) == wants_placed and (other == NONE or source in (NONE, other)):
+        for _attempt in range(SAMPLES):
+            option = state.by_list[first + below(random, offered)]
+            present = state.chosen[state.options[option].case]
+            source = NONE if present == NONE else state.options[present].list
+            if (source != NONE) == wants_listed and (other == NONE or source in (NONE, other)):
                 break
-        case = b.options[option].case
-        if not b.is_locked[case] and (source in (NONE, own, other) or other == NONE):
+        case = state.options[option].case
+        if not state.is_locked[case] and (source in (NONE, own, other) or other == NONE):
             other = source if source not in (NONE, own) else other
-            moves = _note(b, moves, case, option)
-    for _ in range(0 if not b.counts[own] or chance(random, 15) else 1 + chance(random, 30)):
-        case = b.options[b.members[own, below(random, b.counts[own])]].case
-        if not b.is_locked[case]:
-            goes_there = other != NONE and chance(random, 85)
-            moves = _note(b, moves, case, _option_in(b, random, case, other) if goes_there else NONE)
-    return moves, other
+            changes = _add_change(state, changes, case, option)
+    none_leaves = not state.counts[own] or chance(random, NONE_LEAVES_PERCENT)
+    for _ in range(0 if none_leaves else 1 + chance(random, SECOND_CASE_PERCENT)):
+        case = state.options[state.members[own, below(random, state.counts[own])]].case
+        if not state.is_locked[case]:
+            is_exchanged = other != NONE and chance(random, EXCHANGE_PERCENT)
+            option = _option_in(state, random, case, other) if is_exchanged else NONE
+            changes = _add_change(state, changes, case, option)
+    return changes, other
 
 
 @inner
-def _charge(b: Any, moves: int, sign: int) -> bool:
-    """Returns whether no account that the new options draw on is overdrawn."""
-    for move in range(moves):
-        for side, direction in ((1, -sign), (2, sign)):
-            if b.moved[move, side] != NONE:
-                budgets.spend(b.left, b.first_charge, b.charges, b.moved[move, side], direction)
-    for move in range(moves):
-        option = b.moved[move, 2]
+def _charge(state: ListState, changes: int, sign: int) -> bool:
+    """Charges the move, or with -1 refunds it. Returns whether the new options' accounts can bear it."""
+    for change in range(changes):
+        for side, direction in ((OLD, -sign), (NEW, sign)):
+            if state.changes[change, side] != NONE:
+                budgets.spend(
+                    state.left, state.first_charge, state.charges, state.changes[change, side], direction
+                )
+    for change in range(changes):
+        option = state.changes[change, NEW]
         if option != NONE:
-            for row in range(b.first_charge[option], b.first_charge[option + 1]):
-                if b.left[b.charges[row, 0]] < 0:
+            for row in range(state.first_charge[option], state.first_charge[option + 1]):
+                if state.left[state.charges[row, ACCOUNT]] < 0:
                     return False
     return True
 
 
 @inner
-def _move_beds(b: Any, moves: int, sign: int) -> float:
-    change = 0.0
-    for move in range(moves):
-        for side, direction in ((1, -sign), (2, sign)):
-            if b.moved[move, side] != NONE:
-                change += _occupy(b, b.moved[move, side], direction)
-    return change
+def _move_beds(state: ListState, changes: int, sign: int) -> float:
+    """Makes the move in the wards, or with -1 undoes it. Returns the change in their cost."""
+    cost = 0.0
+    for change in range(changes):
+        for side, direction in ((OLD, -sign), (NEW, sign)):
+            if state.changes[change, side] != NONE:
+                cost += _occupy(state, state.changes[change, side], direction)
+    return cost
 
 
 @inner
-def _rewrite(b: Any, random: Stream, number: int, row: Array, moves: int) -> int:
-    count = b.counts[number]
+def _write_trial(state: ListState, random: Stream, number: int, row: Ints, changes: int) -> int:
+    """Fills the row with this list as the move would leave it. Returns its count."""
+    count = state.counts[number]
     for position in range(count):
-        row[position] = b.members[number, position]
-    for move in range(moves):
-        count = _remove(row, count, b.moved[move, 1])
-    for move in range(moves):
-        option = b.moved[move, 2]
-        if option != NONE and b.options[option].list == number:
-            count = _insert(b, random, row, count, option)
+        row[position] = state.members[number, position]
+    for change in range(changes):
+        count = _remove(row, count, state.changes[change, OLD])
+    for change in range(changes):
+        option = state.changes[change, NEW]
+        if option != NONE and state.options[option].list == number:
+            count = _insert(state, random, row, count, option)
     return count
 
 
 @inline
-def _keep(b: Any, number: int, row: Array, count: int, value: float) -> None:
+def _keep_trial(state: ListState, number: int, row: Ints, count: int, value: float) -> None:
     for position in range(count):
-        b.members[number, position] = row[position]
-    b.counts[number], b.values[number] = count, value
+        state.members[number, position] = row[position]
+    state.counts[number], state.values[number] = count, value
 
 
 @inner
-def _step(b: Any, random: Stream, temperature: float) -> None:
-    own = below(random, len(b.counts))
-    moves, other = _propose(b, random, own)
-    if not moves:
+def _try_move(state: ListState, random: Stream, temperature: float) -> None:
+    own = below(random, len(state.counts))
+    changes, other = _propose(state, random, own)
+    if not changes:
         return
-    if _charge(b, moves, 1):
-        count = _rewrite(b, random, own, b.trial[0], moves)
-        value = _list_value(b, own, b.trial[0], count)
-        loss, other_count, other_value = b.values[own] - value, 0, 0.0
+    if _charge(state, changes, 1):
+        count = _write_trial(state, random, own, state.trial[0], changes)
+        value = _list_value(state, own, state.trial[0], count)
+        loss, other_count, other_value = state.values[own] - value, 0, 0.0
         if other != NONE:
-            other_count = _rewrite(b, random, other, b.trial[1], moves)
-            other_value = _list_value(b, other, b.trial[1], other_count)
-            loss += b.values[other] - other_value
-        if loss + _move_beds(b, moves, 1) < allowed_loss(random, temperature):
-            _keep(b, own, b.trial[0], count, value)
+            other_count = _write_trial(state, random, other, state.trial[1], changes)
+            other_value = _list_value(state, other, state.trial[1], other_count)
+            loss += state.values[other] - other_value
+        if loss + _move_beds(state, changes, 1) < allowed_loss(random, temperature):
+            _keep_trial(state, own, state.trial[0], count, value)
             if other != NONE:
-                _keep(b, other, b.trial[1], other_count, other_value)
-            for move in range(moves):
-                b.chosen[b.moved[move, 0]] = b.moved[move, 2]
+                _keep_trial(state, other, state.trial[1], other_count, other_value)
+            for change in range(changes):
+                state.chosen[state.changes[change, CASE]] = state.changes[change, NEW]
             return
-        _move_beds(b, moves, -1)
-    _charge(b, moves, -1)
+        _move_beds(state, changes, -1)
+    _charge(state, changes, -1)
 
 
 @kernel
-def anneal(b: Board, random: Stream, steps: int, temperature: float) -> None:
-    for number in range(len(b.counts)):
-        b.values[number] = _list_value(b, number, b.members[number], b.counts[number])
-    for _ in range(steps):
-        _step(b, random, temperature)
+def anneal(state: ListState, random: Stream, moves: int, temperature: float) -> None:
+    """Tries this many moves at one temperature."""
+    for number in range(len(state.counts)):
+        state.values[number] = _list_value(state, number, state.members[number], state.counts[number])
+    for _ in range(moves):
+        _try_move(state, random, temperature)

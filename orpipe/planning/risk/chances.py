@@ -4,7 +4,6 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -14,30 +13,35 @@ from orpipe.model.schedules import Placement
 from orpipe.model.settings.ahead import RiskSettings
 from orpipe.model.tables.schema import Row
 from orpipe.planning.risk.spread import RoomTime, Spread
+from orpipe.solvers.arrays import Floats, Mask
 from orpipe.solvers.week.week import Week
 
+# The draws in which a list is replayed. A stated chance then has a standard error below 0.008.
 REPLAYS = 4000
-Minutes = Any  # one value for each replay
+# To relieve a ward-day, a patient who is less likely than this to be there is taken out last.
+LIKELY_THERE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
-    """A list's course in each replay."""
+    """What becomes of a list. Each array has a value for each draw."""
 
-    overtime: Minutes
+    overtime: Floats
     # By case, in the list's order.
-    is_cancelled: list[Any]
+    is_cancelled: list[Mask]
 
     @property
-    def goes_wrong(self) -> Any:
+    def overruns(self) -> Mask:
+        """Whether it runs past closing, or has a case cancelled."""
         return np.any([self.overtime > 0, *self.is_cancelled], axis=0)
 
 
-def drawn(time: RoomTime, luck: Any) -> Minutes:
-    return np.round(time.fixed + time.median * np.exp(time.sigma * luck))
+def drawn(time: RoomTime, normals: Floats) -> Floats:
+    """Room times in whole minutes, from draws of the standard normal."""
+    return np.round(time.fixed + time.median * np.exp(time.sigma * normals))
 
 
-def replay(session: Session, cases: Sequence[Placement], minutes: Sequence[Minutes], slot: int) -> Replay:
+def replay(session: Session, cases: Sequence[Placement], minutes: Sequence[Floats], slot: int) -> Replay:
     """Each case follows the last at once, unless the plan leaves a gap before it: then it waits for its time.
 
     One whose booked time would pass the session's overtime is cancelled.
@@ -52,6 +56,7 @@ def replay(session: Session, cases: Sequence[Placement], minutes: Sequence[Minut
 
 
 def lists_of(week: Week, placements: Sequence[Placement]) -> dict[tuple[dt.date, Session], list[Placement]]:
+    """By date and session, its cases in order."""
     lists = defaultdict(list)
     for p in sorted(placements, key=lambda p: (p.date, p.room_id or "", p.room_in)):
         if session := week.scope.session_of(p):
@@ -60,16 +65,19 @@ def lists_of(week: Week, placements: Sequence[Placement]) -> dict[tuple[dt.date,
 
 
 class Chances:
+    """States a timed plan's risks. All lists are replayed on the same draws, so a seed fixes every figure."""
+
     def __init__(self, week: Week, spread: Spread, slot_minutes: int, seed: int = 0) -> None:
         self._week, self._spread, self._slot = week, spread, slot_minutes
         self._random = np.random.default_rng(seed)
-        self._luck: list[Any] = []
+        self._normals: list[Floats] = []
 
     def of_list(self, session: Session, cases: Sequence[Placement]) -> Replay:
-        while len(self._luck) < len(cases):
-            self._luck.append(self._random.standard_normal(REPLAYS))
+        """Replays these cases in this session."""
+        while len(self._normals) < len(cases):
+            self._normals.append(self._random.standard_normal(REPLAYS))
         times = [self._spread.room_time(self._week.hospital.cases[p.case_id], p.surgeon_id) for p in cases]
-        return replay(session, cases, list(map(drawn, times, self._luck)), self._slot)
+        return replay(session, cases, list(map(drawn, times, self._normals)), self._slot)
 
     def in_wards(self, placements: Sequence[Placement]) -> dict[tuple[str, dt.date], dict[str, float]]:
         """Each patient's chance of being in each ward that has a limit, on each day."""
@@ -82,30 +90,31 @@ class Chances:
         return {day: present[day] for day in sorted(present) if hospital.ward_day(*day).free is not None}
 
     def of_ward(self, ward: str, date: dt.date, chances: Sequence[float]) -> float:
-        """That more of these patients are there than it has free beds."""
+        """The exact chance that more of these patients are there than it has free beds."""
         counts = np.ones(1)
         for chance in chances:
             counts = np.convolve(counts, (1 - chance, chance))
         return float(counts[(self._week.hospital.ward_day(ward, date).free or 0) + 1 :].sum())
 
     def rows(self, placements: Sequence[Placement], settings: RiskSettings) -> dict[str, list[Row]]:
+        """`week_risk` and `ward_risk`, and a warning if a [risk] limit is passed."""
         self._learn(placements)
         lists: list[Row] = []
         wards: list[Row] = []
         warnings = []
         for (date, session), cases in lists_of(self._week, placements).items():
-            course = self.of_list(session, cases)
+            replayed = self.of_list(session, cases)
             lists.append(
                 {
                     "date": date,
                     "room_id": session.room_id,
-                    "overtime_probability": round(float(np.mean(course.overtime > 0)), 4),
-                    "expected_overtime_minutes": round(float(course.overtime.mean()), 1),
-                    "expected_cancellations": round(float(np.mean(course.is_cancelled, axis=1).sum()), 4),
+                    "overtime_probability": round(float(np.mean(replayed.overtime > 0)), 4),
+                    "expected_overtime_minutes": round(float(replayed.overtime.mean()), 1),
+                    "expected_cancellations": round(float(np.mean(replayed.is_cancelled, axis=1).sum()), 4),
                     "closes_at": moment(date, session.close),
                 }
             )
-            if (chance := course.goes_wrong.mean()) > (settings.overrun or 1):
+            if (chance := replayed.overruns.mean()) > (settings.overrun or 1):
                 warnings.append(f"{session.room_id} on {date} ({chance:.0%} against overrun)")
         for (ward, date), present in self.in_wards(placements).items():
             chance = self.of_ward(ward, date, list(present.values()))
@@ -121,17 +130,18 @@ class Chances:
         self,
         placements: Sequence[Placement],
         settings: RiskSettings,
-        worth: Callable[[str], Any],
+        worth: Callable[[str], tuple[float, ...]],
         kept: set[str],
     ) -> Iterator[str]:
-        """The cases, least worthy first and none of `kept`, without which the limits hold."""
+        """The cases to take out so that the [risk] limits hold. None of them is in `kept`.
+
+        A list loses its last cases, and a ward those of least `worth`.
+        """
         self._learn(placements)
         staying = []
         for (_, session), cases in lists_of(self._week, placements).items():
             while (
-                settings.overrun
-                and cases
-                and self.of_list(session, cases).goes_wrong.mean() > settings.overrun
+                settings.overrun and cases and self.of_list(session, cases).overruns.mean() > settings.overrun
             ):
                 # The others keep their starts, so it is the last case that frees time.
                 last = next((p for p in reversed(cases) if p.case_id not in kept), None)
@@ -147,9 +157,8 @@ class Chances:
                 free = there.keys() - kept
                 if not free or self.of_ward(*day, list(there.values())) <= (settings.full_ward or 1):
                     break
-                gone.add(
-                    least := min(free, key=lambda case_id: (there[case_id] < 0.1, worth(case_id), case_id))
-                )
+                least = min(free, key=lambda c: (there[c] < LIKELY_THERE, worth(c), c))
+                gone.add(least)
                 yield least
 
     def _learn(self, placements: Sequence[Placement]) -> None:

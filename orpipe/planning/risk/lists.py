@@ -1,13 +1,25 @@
-"""Chooses each list's mix and order by its expected overtime and cancellations."""
+"""Chooses each list's mix and order by its expected overtime, cancellations and full wards.
+
+It starts from a stage's lists, which fit by their booked times. Each case takes at most one of its options
+(`options.py`): a list, a surgeon and wards. In minutes of surgery, simulated annealing maximises
+
+    the cases' values  -  expected cancellations  -  expected overtime  -  patients expected to find no bed
+
+each at its price, less a penalty for each list and ward that is past a [risk] limit. A case's value is its
+mean room time, plus the amounts below. Booked times must still fit each list, and each day's totals of people
+and equipment. Every list is replayed on the same drawn durations, so two lists differ by no sampling noise.
+`annealing.py` has the move.
+"""
 
 import datetime as dt
 import math
-from collections.abc import Hashable, Iterable
-from functools import cache
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cache, partial
 from statistics import NormalDist
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orpipe.inputs.durations import learn
 from orpipe.model.calendar import Calendar
@@ -18,212 +30,254 @@ from orpipe.model.settings.ahead import RiskSettings
 from orpipe.model.settings.risk import DurationsSettings
 from orpipe.model.tables.inputs import HISTORY
 from orpipe.planning.risk import annealing
-from orpipe.planning.risk.annealing import DRAWS, NONE, POSITIONS, SCALE, Board
-from orpipe.planning.risk.offers import Draft, Offer, Offers
+from orpipe.planning.risk.annealing import DRAWS, MEDIAN_BITS, POSITIONS, SCALE, ListState, OptionRecord
+from orpipe.planning.risk.options import InitialLists, ListOption, ListOptions
 from orpipe.planning.risk.spread import Spread
+from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.deadline import Deadline
-from orpipe.solvers.search.chance import cooled, stream
-from orpipe.solvers.search.effort import Effort
+from orpipe.solvers.search.chance import stream
+from orpipe.solvers.search.driver import Cooling, cool
 from orpipe.solvers.week.lists import Lists
 from orpipe.solvers.week.week import Week
 
-# What a case is worth beyond its own minutes, in minutes of surgery. The first three are for the lowest
-# priority, and grow in step with it.
-ON_TIME, DUE, PRESSING, MOST_FOR_SCORE, REQUESTED_DATE, OVERDUE_DAY = 4e5, 1e5, 1200.0, 1000.0, 40.0, 40.0
-# No pressing case outweighs a due one, or a limit.
-MOST_FOR_PRESSING = 8 * PRESSING
-# A case at the margin gets this much for its score. Beyond twice that score, each multiple gets SCORE_BEYOND.
-SCORE_AT_MARGIN, SCORE_BEYOND = 2.0, 120.0
-# Cancelling a due case makes it late.
+# A due case's value for being on time, and for being done at all, and a pressing case's. Each is for the
+# lowest priority, and grows in step with it.
+ON_TIME_VALUE, DUE_VALUE, PRESSING_VALUE = 4e5, 1e5, 1200.0
+# No pressing case outweighs a due one.
+MOST_PRESSING_VALUE = 8 * PRESSING_VALUE
+# For a day that the case prefers, and for each day sooner that an overdue case goes.
+PREFERRED_DAY_VALUE, OVERDUE_DAY_VALUE = 40.0, 40.0
+# A score counts in multiples of that of the cases which only just go. Each multiple earns SCORE_VALUE, and
+# each beyond HIGH_SCORE earns HIGH_SCORE_VALUE more. The sum levels off towards MOST_SCORE_VALUE.
+SCORE_VALUE, HIGH_SCORE, HIGH_SCORE_VALUE, MOST_SCORE_VALUE = 2.0, 2, 120.0, 1000.0
+# Cancelling a due case costs this many times the usual price, since it makes the case late.
 DUE_CANCELLATION_FACTOR = 6
-# A ward is fuller than it looks, since those already in it may stay on too.
+# A missing bed costs this many cancellations: a ward is fuller than it looks, as those in it may stay on too.
 BED_PRICE_FACTOR = 2
+# The draws are few, so the search stays inside the limit on overruns: by this chance, or by that part of it.
+LIMIT_MARGIN, LIMIT_MARGIN_PARTS = 0.01, 5
+# In place of a limit on full wards, a z that none falls below.
+NO_WARD_LIMIT = -1e3
+
+# Durations are drawn for each multiple of SIGMA_STEP up to MOST_SIGMA.
 SIGMA_STEP, MOST_SIGMA = 0.02, 1.0
-HOT, COLD = 10.0, 0.3
-ROUNDS, STEPS_PER_LIST, STEPS_PER_SECOND = 40, 100_000, 700_000
-# The draws are few, so the search keeps this far inside a limit.
-LIMIT_MARGIN = 0.01
+# The passes that take the correlation out of the draws.
+DECORRELATIONS = 10
+# Temperatures are in minutes of surgery.
+COOLING = Cooling(hot=10.0, cold=0.3, rounds=40)
+# The moves in all: so many for each second of effort, but no more than so many for each list, nor too few.
+MOVES_PER_SECOND, MOVES_PER_LIST, LEAST_MOVES = 700_000, 100_000, 20_000
+# A last descent, at a temperature that accepts no loss.
+DESCENT_MOVES_PER_LIST, DESCENT_TEMPERATURE = 500, 1e-9
 
 
 def choose_lists(
-    draft: Draft, spread: Spread, settings: RiskSettings, deadline: Deadline, seed: int = 0
+    initial: InitialLists, spread: Spread, settings: RiskSettings, deadline: Deadline, seed: int = 0
 ) -> Lists:
-    offers = Offers(draft)
-    options = [offer for own in offers.of_case.values() for offer in own]
+    """The admissions of the improved lists, in each list's order."""
+    choices = ListOptions(initial)
+    options = [option for own in choices.of_case.values() for option in own]
     if not options:
-        return {a: draft.sessions.get(a) for a in draft.admissions}
-    spread.learn((offer.case, offer.surgeon_id) for offer in options)
-    board, random = _board(offers, options, spread, settings), stream(seed)
-    steps = min(STEPS_PER_LIST * len(offers.lists), int(STEPS_PER_SECOND * deadline.seconds))
-    for progress in Effort(deadline, ROUNDS):
-        annealing.anneal(board, random, max(steps, 20_000) // ROUNDS, cooled(HOT, COLD, progress))
-    annealing.anneal(board, random, 500 * len(offers.lists), 1e-9)
-    chosen = [options[n] for row, count in zip(board.members, board.counts, strict=True) for n in row[:count]]
-    apart = {a: draft.sessions.get(a) for a in offers.apart}
-    return apart | {offers.admission(offer): offers.lists[offer.list].session for offer in chosen}
+        return {a: initial.sessions.get(a) for a in initial.admissions}
+    spread.learn((option.case, option.surgeon_id) for option in options)
+    state, lists = _state(choices, options, spread, settings), choices.lists
+    anneal = partial(annealing.anneal, state, stream(seed))
+    moves = max(LEAST_MOVES, min(MOVES_PER_LIST * len(lists), int(MOVES_PER_SECOND * deadline.seconds)))
+    cool(partial(anneal, moves // COOLING.rounds), COOLING, deadline)
+    anneal(DESCENT_MOVES_PER_LIST * len(lists), DESCENT_TEMPERATURE)
+    chosen = [options[n] for row, count in zip(state.members, state.counts, strict=True) for n in row[:count]]
+    outside = {a: initial.sessions.get(a) for a in choices.outside}
+    return outside | {choices.admission(option): lists[option.list].session for option in chosen}
 
 
 def warm_up() -> None:
+    """Compiles or loads the kernel, by choosing the list of a hospital with one case."""
     day = dt.date(2001, 1, 1)
     sessions: tuple[Session, ...] = (Session("room", 0, 60, 0, frozenset()),)
     hours = {"room": Calendar({0: sessions})}
     hospital = Hospital({"case": Case("case", "any", 30)}, {}, frozenset(), {}, hours, {}, {}, {}, {}, {}, {})
-    draft = Draft(
-        Week(hospital, day, tuple(hospital.cases.values())), [Admission("case", day, "room")], {"case": 1}
-    )
+    week = Week(hospital, day, tuple(hospital.cases.values()))
+    initial = InitialLists(week, [Admission("case", day, "room")], {"case": 1})
     spread = Spread(hospital, learn(HISTORY.frame(), day, DurationsSettings()), 0.1)
-    choose_lists(draft, spread, RiskSettings(), Deadline(0.01))
+    choose_lists(initial, spread, RiskSettings(), Deadline(0.01))
 
 
-def _board(offers: Offers, options: list[Offer], spread: Spread, settings: RiskSettings) -> Board:
-    number_of = {case_id: n for n, case_id in enumerate(offers.of_case)}
-    first_of_case = np.cumsum([0, *map(len, offers.of_case.values())])
-    marginal = offers.marginal_score()
-    table = np.array(
-        [_option(offers, o, number_of[o.case.case_id], spread, settings, marginal) for o in options],
-        annealing.OPTION,
-    )
-    # A held case's own option is its first.
-    chosen = np.array(
-        [first_of_case[n] if c in offers.held else NONE for c, n in number_of.items()], np.int64
-    )
-    held = sorted(chosen[chosen != NONE], key=lambda n: (table["rank"][n], table["doubt"][n]))
-    lists = offers.lists
-    longest = max(s.minutes for s in lists) // int(table["booked"].min()) + 2
-    widest = max(longest, np.bincount(table["list"][held], minlength=1).max()) + 2
-    members, counts = np.zeros((len(lists), widest), np.int64), np.zeros(len(lists), np.int64)
-    for option in held:
-        own = table["list"][option]
+def _state(
+    choices: ListOptions, options: list[ListOption], spread: Spread, settings: RiskSettings
+) -> ListState:
+    """The initial lists, each in order of rank and then of variance."""
+    lists, number_of = choices.lists, {case_id: n for n, case_id in enumerate(choices.of_case)}
+    marginal = choices.marginal_score()
+    records = [_record(choices, o, number_of[o.case.case_id], spread, settings, marginal) for o in options]
+    first_of_case = _firsts(choices.of_case.values())
+    # An admitted case's present option is its first.
+    chosen = np.where([case_id in choices.admitted for case_id in number_of], first_of_case[:-1], NONE)
+    admitted = sorted(chosen[chosen != NONE].tolist(), key=lambda n: (records[n].rank, records[n].variance))
+    list_of, booked = np.array([r.list for r in records]), np.array([r.booked for r in records])
+    # A row has room for the most cases that a list can hold, with those of a move that is being tried.
+    most_cases = max(own.minutes for own in lists) // int(booked.min()) + 2
+    width = max(most_cases, np.bincount(list_of[admitted], minlength=1).max()) + 2
+    members, counts = np.zeros((len(lists), width), np.int64), np.zeros(len(lists), np.int64)
+    for option in admitted:
+        own = list_of[option]
         members[own, counts[own]] = option
         counts[own] += 1
-    by_list = np.argsort(table["list"], kind="stable")
-    limit = 1.0 if settings.overrun is None else settings.overrun - min(LIMIT_MARGIN, settings.overrun / 5)
-    ward_z = -1e3 if settings.full_ward is None else NormalDist().inv_cdf(1 - settings.full_ward)
-    # A patient who finds no bed is cancelled, and their room time is lost too.
-    no_bed = BED_PRICE_FACTOR * (settings.cancellation_price + float(table["booked"].mean()))
-    return Board(
-        table,
-        np.array([(settings.overtime_price, no_bed, limit, ward_z)], annealing.PRICES),
-        _factors(),
-        np.array([s.minutes + s.session.close - s.end for s in lists], np.int64),
-        np.array([s.minutes + s.session.close - s.end + s.session.overtime for s in lists], np.int64),
-        np.array([case_id in offers.locked for case_id in number_of]),
-        first_of_case,
-        np.searchsorted(table["list"][by_list], np.arange(len(lists) + 1)),
-        by_list,
-        *_charges(offers, options, held),
-        *_nights(offers, options, held, spread),
-        chosen,
-        members,
-        counts,
-        np.zeros(len(lists)),
-        np.zeros((2, widest), np.int64),
-        np.zeros((4, 3), np.int64),
-        np.zeros(DRAWS, np.int32),
-        np.zeros(DRAWS, np.int32),
+    by_list = np.argsort(list_of, kind="stable")
+    close = np.array([own.minutes + own.session.close - own.end for own in lists], np.int64)
+    overrun, full_ward = settings.overrun, settings.full_ward
+    return ListState(
+        options=np.array(records, annealing.OPTION_DTYPE),
+        overtime_price=float(settings.overtime_price),
+        # A patient who finds no bed is cancelled, and their room time is lost too.
+        no_bed_price=BED_PRICE_FACTOR * (settings.cancellation_price + float(booked.mean())),
+        most_overrun=1.0 if overrun is None else overrun - min(LIMIT_MARGIN, overrun / LIMIT_MARGIN_PARTS),
+        least_ward_z=NO_WARD_LIMIT if full_ward is None else NormalDist().inv_cdf(1 - full_ward),
+        factors=_factors(),
+        close=close,
+        end=close + np.array([own.session.overtime for own in lists], np.int64),
+        is_locked=np.array([case_id in choices.locked for case_id in number_of]),
+        first_of_case=first_of_case,
+        first_of_list=np.searchsorted(list_of[by_list], np.arange(len(lists) + 1)),
+        by_list=by_list,
+        **_charges(choices, options, admitted)._asdict(),
+        **_nights(choices, options, admitted, spread)._asdict(),
+        chosen=chosen,
+        members=members,
+        counts=counts,
+        values=np.zeros(len(lists)),
+        trial=np.zeros((2, width), np.int64),
+        changes=np.zeros((annealing.MOST_CHANGES, 3), np.int64),
+        clock=np.zeros(DRAWS, np.int32),
+        has_cancelled=np.zeros(DRAWS, np.int32),
     )
 
 
-def _option(
-    offers: Offers, offer: Offer, number: int, spread: Spread, settings: RiskSettings, marginal: float
-) -> tuple:
-    week, case = offers.draft.week, offer.case
-    date, time = offers.lists[offer.list].date, spread.room_time(case, offer.surgeon_id)
-    times_marginal = max(0.0, offers.draft.scores.get(case.case_id, 0)) / marginal
-    for_score = SCORE_AT_MARGIN * times_marginal + SCORE_BEYOND * max(0, times_marginal - 2)
-    is_due = case.case_id in week.due
-    on_time, done, pressing = (tier.of(case, date) / tier.least for tier in week.urgent_tiers)
-    worth = (
+def _record(
+    choices: ListOptions,
+    option: ListOption,
+    number: int,
+    spread: Spread,
+    settings: RiskSettings,
+    marginal: float,
+) -> OptionRecord:
+    """`number` is that of its case, and `marginal` the score of the cases that only just go."""
+    span, case = choices.initial.span, option.case
+    date, time = choices.lists[option.list].date, spread.room_time(case, option.surgeon_id)
+    multiple = max(0.0, choices.initial.scores.get(case.case_id, 0)) / marginal
+    for_score = SCORE_VALUE * multiple + HIGH_SCORE_VALUE * max(0, multiple - HIGH_SCORE)
+    is_due = case.case_id in span.due
+    on_time, done, pressing = (tier.of(case, date) / tier.least for tier in span.urgent_tiers)
+    value = (
         time.mean
-        + MOST_FOR_SCORE * for_score / (MOST_FOR_SCORE + for_score)
-        + REQUESTED_DATE * (case.requested_date == date)
-        + min(PRESSING * pressing, MOST_FOR_PRESSING)
-        + ON_TIME * on_time
-        + DUE * done
-        + OVERDUE_DAY * (week.days[-1] - date).days * week.urgency.is_late(case.case_id, week.monday)
+        + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
+        + PREFERRED_DAY_VALUE * span.book.prefers_day(case, date)
+        + min(PRESSING_VALUE * pressing, MOST_PRESSING_VALUE)
+        + ON_TIME_VALUE * on_time
+        + DUE_VALUE * done
+        + OVERDUE_DAY_VALUE * span.urgency.days_sooner(case.case_id, date)
     )
-    bucket = round(min(time.sigma, MOST_SIGMA) / SIGMA_STEP)
-    median = (time.mean - time.fixed) * math.exp(-((bucket * SIGMA_STEP) ** 2) / 2)
-    return (
-        number,
-        offer.list,
-        week.hospital.room_minutes(case, offer.surgeon_id),
-        round(time.fixed * SCALE),
-        round(4 * median),
-        bucket,
-        week.book.rank(case),
-        is_due or case.case_id in offers.locked,
-        worth,
-        time.mean + settings.cancellation_price * (DUE_CANCELLATION_FACTOR if is_due else 1),
-        time.variance,
+    # The median is the one that keeps the mean once sigma is rounded.
+    sigma_row = round(min(time.sigma, MOST_SIGMA) / SIGMA_STEP)
+    median = (time.mean - time.fixed) * math.exp(-((sigma_row * SIGMA_STEP) ** 2) / 2)
+    return OptionRecord(
+        case=number,
+        list=option.list,
+        booked=span.hospital.room_minutes(case, option.surgeon_id),
+        fixed=round(time.fixed * SCALE),
+        median=round(2**MEDIAN_BITS * median),
+        sigma_row=sigma_row,
+        rank=span.book.rank(case),
+        must_stay=is_due or case.case_id in choices.locked,
+        value=value,
+        cancellation_cost=time.mean
+        + settings.cancellation_price * (DUE_CANCELLATION_FACTOR if is_due else 1),
+        variance=time.variance,
     )
 
 
 @cache
-def _factors() -> Any:
+def _factors() -> NDArray[np.int32]:
     """Lognormal factors from a Latin hypercube whose columns are made nearly uncorrelated."""
     random = np.random.default_rng(0)
     quantiles = np.array([NormalDist().inv_cdf((draw + 0.5) / DRAWS) for draw in range(DRAWS)])
-    luck = np.array([random.permutation(quantiles) for _ in range(POSITIONS)])
-    for _ in range(10):
-        whitened = np.linalg.solve(np.linalg.cholesky(np.corrcoef(luck)), luck)
-        luck = quantiles[whitened.argsort(axis=1).argsort(axis=1)]
+    normals = np.array([random.permutation(quantiles) for _ in range(POSITIONS)])
+    for _ in range(DECORRELATIONS):
+        whitened = np.linalg.solve(np.linalg.cholesky(np.corrcoef(normals)), normals)
+        normals = quantiles[whitened.argsort(axis=1).argsort(axis=1)]
     sigmas = np.arange(round(MOST_SIGMA / SIGMA_STEP) + 1) * SIGMA_STEP
-    return np.round(SCALE * np.exp(sigmas[:, None, None] * luck)).astype(np.int32)
+    return np.round(SCALE * np.exp(sigmas[:, None, None] * normals)).astype(np.int32)
 
 
-def _charges(offers: Offers, options: list[Offer], held: Iterable[int]) -> tuple[Any, Any, Any]:
-    totals, slot = offers.totals, offers.draft.slot_minutes
+class _Charges(NamedTuple):
+    left: Ints
+    first_charge: Ints
+    charges: Ints
+
+
+def _charges(choices: ListOptions, options: list[ListOption], admitted: Iterable[int]) -> _Charges:
+    """What each option takes of its list's time and of the totals, and what the admitted cases leave."""
+    totals, slot = choices.totals, choices.initial.slot_minutes
     limits: dict[Hashable, int] = {}
     numbers: dict[Hashable, int] = {}
 
     def numbered(charges: Iterable[tuple[Hashable, int]]) -> list[tuple[int, int]]:
         return [(numbers.setdefault(key, len(numbers)), amount) for key, amount in charges]
 
-    groups = []
+    by_option = []
     for o in options:
-        sitting = offers.lists[o.list]
-        limits[o.list] = sitting.minutes // slot * slot
-        own = [(o.list, totals.minutes(o.case, o.surgeon_id)), *totals.mode_charges(o.mode)]
-        groups.append(numbered([*own, *totals.charges(o.case, sitting.date, o.surgeon_id)]))
-    apart = []
-    for a in offers.apart:
+        date = choices.lists[o.list].date
+        limits[o.list] = choices.lists[o.list].minutes // slot * slot
+        own = [(o.list, totals.minutes(o.case, o.surgeon_id)), *totals.mode_charges(o.mode, date)]
+        by_option.append(numbered([*own, *totals.charges(o.case, date, o.surgeon_id)]))
+    outside = []
+    for a in choices.outside:
         case = totals.book.hospital.cases[a.case_id]
         modes = [m for m in totals.book.modes(case, a.date) if (m.ward, m.icu) == (a.ward, a.icu)]
-        apart += numbered(
-            [*totals.charges(case, a.date, a.surgeon_id), *(c for m in modes for c in totals.mode_charges(m))]
-        )
+        outside += numbered(totals.charges(case, a.date, a.surgeon_id))
+        outside += numbered(charge for mode in modes for charge in totals.mode_charges(mode, a.date))
     limits |= totals.limits
     left = np.array([limits[key] for key in numbers], np.int64)
-    for account, amount in (*apart, *(charge for option in held for charge in groups[option])):
+    for account, amount in (*outside, *(charge for option in admitted for charge in by_option[option])):
         left[account] -= amount
-    charges = np.array([charge for group in groups for charge in group], np.int64)
-    return left, np.cumsum([0, *map(len, groups)]), charges
+    return _Charges(left, _firsts(by_option), np.array([c for own in by_option for c in own], np.int64))
+
+
+class _Nights(NamedTuple):
+    first_night: Ints
+    night_ward: Ints
+    night_chance: Floats
+    wards: Floats
 
 
 def _nights(
-    offers: Offers, options: list[Offer], held: Iterable[int], spread: Spread
-) -> tuple[Any, Any, Any, Any]:
-    hospital = offers.draft.week.hospital
+    choices: ListOptions, options: list[ListOption], admitted: Iterable[int], spread: Spread
+) -> _Nights:
+    """Each option's chances of a bed in the wards that have a limit, and the admitted cases' sums."""
+    hospital = choices.initial.span.hospital
     numbers: dict[tuple[str, dt.date], int] = {}
     free = cache(lambda ward, date: hospital.ward_day(ward, date).free)
-    groups = [
+    by_option = [
         [
             (numbers.setdefault((ward, date), len(numbers)), chance)
             for ward, date, chance in spread.in_bed(
-                o.case, o.surgeon_id, offers.lists[o.list].date, o.mode.ward, o.mode.icu
+                o.case, o.surgeon_id, choices.lists[o.list].date, o.mode.ward, o.mode.icu
             )
             if free(ward, date) is not None
         ]
         for o in options
     ]
     wards = np.array([(free(*day), 0, 0) for day in numbers], float).reshape(-1, 3)
-    for ward, chance in (night for option in held for night in groups[option]):
+    for ward, chance in (night for option in admitted for night in by_option[option]):
         wards[ward] += (0, chance, chance * (1 - chance))
-    nights = [night for group in groups for night in group]
-    return (
-        np.cumsum([0, *map(len, groups)]),
+    nights = [night for own in by_option for night in own]
+    return _Nights(
+        _firsts(by_option),
         np.array([ward for ward, _ in nights], np.int64),
         np.array([chance for _, chance in nights], float),
         wards,
     )
+
+
+def _firsts(groups: Iterable[Sequence[object]]) -> Ints:
+    """Where each group begins once they are laid end to end, and where the last ends."""
+    return np.cumsum([0, *map(len, groups)])

@@ -13,7 +13,7 @@ from orpipe.model.stretches import Busy, clashes
 from orpipe.model.violations import Violation
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.problem import BedsProblem
-from orpipe.solvers.week.week import Week
+from orpipe.solvers.week.span import Span
 
 
 def check(
@@ -23,13 +23,13 @@ def check(
     blocks: Sequence[Block],
     overbooked: Collection[dt.date] = (),
 ) -> Iterator[Violation]:
-    """The time of `overbooked` days is left for the plan stage to judge."""
-    week, timed = problem.week, [a for a in admissions if a.date not in overbooked]
-    yield from violations(Schedule(week.scope, admissions))
+    """Every breach of a hard rule. The time of `overbooked` days is left for the plan stage to judge."""
+    span, timed = problem.span, [a for a in admissions if a.date not in overbooked]
+    yield from violations(Schedule(span.scope, admissions))
     for case_id in problem.pins.keys() - {a.case_id for a in admissions}:
         yield Violation("pin_kept", f"{case_id} is booked, and not admitted.", case_id)
-    yield from _check_block_plan(week, blocks)
-    yield from _check_rooms(week, timed)
+    yield from _check_block_plan(span, blocks)
+    yield from _check_rooms(span, timed)
     yield from _check_blocks(problem, timed, blocks)
     yield from _check_totals(limits, timed)
 
@@ -37,25 +37,25 @@ def check(
 def check_lists(
     problem: BedsProblem, admissions: Sequence[Admission], blocks: Sequence[Block]
 ) -> Iterator[Violation]:
-    """For lists that were chosen with totals of their own, so that their time is not judged here."""
-    yield from violations(Schedule(problem.week.scope, admissions))
-    yield from _check_block_plan(problem.week, blocks)
+    """As `check`, for lists that were chosen for their risk. They kept totals of time of their own."""
+    yield from violations(Schedule(problem.span.scope, admissions))
+    yield from _check_block_plan(problem.span, blocks)
     yield from (found for found in _check_blocks(problem, admissions, blocks) if found.rule == "own_block")
 
 
-def minutes_of(week: Week, admission: Admission) -> int:
-    return week.hospital.room_minutes(week.hospital.cases[admission.case_id], admission.surgeon_id)
+def _minutes_of(span: Span, admission: Admission) -> int:
+    return span.hospital.room_minutes(span.hospital.cases[admission.case_id], admission.surgeon_id)
 
 
-def _check_block_plan(week: Week, blocks: Sequence[Block]) -> Iterator[Violation]:
-    if week.hospital.block_hours:
-        if set(blocks) != {block for date in week.sessions for block in week.hospital.blocks(date)}:
+def _check_block_plan(span: Span, blocks: Sequence[Block]) -> Iterator[Violation]:
+    if span.hospital.block_hours:
+        if set(blocks) != {block for date in span.sessions for block in span.hospital.blocks(date)}:
             yield Violation("blocks_kept", "The block plan is not the given one.")
         return
     for b in blocks:
         sessions = [
             s
-            for s in week.hospital.sessions_of(b.room_id, b.date)
+            for s in span.hospital.sessions_of(b.room_id, b.date)
             if overlap(s.open, s.close, b.start, b.end)
         ]
         if not sessions or not all(s.is_fitted_for(b.specialty) for s in sessions):
@@ -68,17 +68,17 @@ def _check_block_plan(week: Week, blocks: Sequence[Block]) -> Iterator[Violation
             )
 
 
-def _check_rooms(week: Week, admissions: Sequence[Admission]) -> Iterator[Violation]:
+def _check_rooms(span: Span, admissions: Sequence[Admission]) -> Iterator[Violation]:
     used: Counter[tuple[dt.date, str]] = Counter()
     for a in admissions:
-        used[a.date, a.room_id] += minutes_of(week, a)
-        case = week.hospital.cases[a.case_id]
-        if not any(s.takes(case) for s in week.hospital.sessions_of(a.room_id, a.date)):
+        used[a.date, a.room_id] += _minutes_of(span, a)
+        case = span.hospital.cases[a.case_id]
+        if not any(s.takes(case) for s in span.hospital.sessions_of(a.room_id, a.date)):
             message = f"{a.room_id} is not open, fitted and allowed for {a.case_id} on {day_text(a.date)}."
             yield Violation("room_fitted", message, a.case_id, room_id=a.room_id)
     for (date, room_id), minutes in used.items():
-        sessions = week.hospital.sessions_of(room_id, date)
-        budgets = (week.book.session_budget(date, s) for s in sessions)
+        sessions = span.hospital.sessions_of(room_id, date)
+        budgets = (span.book.session_budget(date, s) for s in sessions)
         offered = (b.left if b else s.close - s.open for s, b in zip(sessions, budgets, strict=True))
         if (excess := minutes - sum(offered)) > 0:
             message = f"{room_id} has {excess} minutes too many on {day_text(date)}."
@@ -88,17 +88,17 @@ def _check_rooms(week: Week, admissions: Sequence[Admission]) -> Iterator[Violat
 def _check_blocks(
     problem: BedsProblem, admissions: Sequence[Admission], blocks: Sequence[Block]
 ) -> Iterator[Violation]:
-    """Committed cases may sit in any block."""
-    week = problem.week
+    """Committed cases may be in any block."""
+    span = problem.span
     offered: Counter[tuple[dt.date, str, str]] = Counter()
     for block in blocks:
-        sessions = (s for s in week.sessions.get(block.date, ()) if s.room_id == block.room_id)
+        sessions = (s for s in span.sessions.get(block.date, ()) if s.room_id == block.room_id)
         minutes = sum(overlap(s.open, s.close, block.start, block.end) for s in sessions)
         offered[block.date, block.room_id, block.specialty] += minutes
     used: Counter[tuple[dt.date, str, str]] = Counter()
     for a in admissions:
         if a.case_id not in problem.committed:
-            used[a.date, a.room_id, week.hospital.cases[a.case_id].specialty] += minutes_of(week, a)
+            used[a.date, a.room_id, span.hospital.cases[a.case_id].specialty] += _minutes_of(span, a)
     for (date, room_id, specialty), minutes in used.items():
         if minutes > (has := offered[date, room_id, specialty]):
             message = f"{specialty} uses {minutes} minutes of {room_id} on {day_text(date)}, and has {has}."
@@ -108,14 +108,14 @@ def _check_blocks(
 
 
 def _check_totals(limits: Limits, admissions: Sequence[Admission]) -> Iterator[Violation]:
-    week, seats = limits.week, []
+    span, placed = limits.span, []
     for a in admissions:
-        if a.surgeon_id not in week.book.surgeons_for(week.hospital.cases[a.case_id]):
+        if a.surgeon_id not in span.book.surgeons_for(span.hospital.cases[a.case_id]):
             yield Violation("surgeon_qualified", f"{a.case_id} has no surgeon who may take it.", a.case_id)
         elif window := limits.window(a):
-            seats.append((a, window))
+            placed.append((a, window))
         else:
             yield Violation("team_on_shift", f"{a.case_id} has no time with all that it needs.", a.case_id)
-    for number, amount in limits.used_by(seats).items():
+    for number, amount in limits.used_by(placed).items():
         if amount > limits[number].capacity:
             yield Violation(limits[number].why.rule, f"More is asked of {limits[number]} than can be done.")

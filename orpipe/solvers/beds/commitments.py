@@ -1,4 +1,9 @@
-"""Seats the pinned and promised cases, in any block, before anyone new is admitted."""
+"""Places the pinned and promised cases, in any block, before anyone new is admitted.
+
+It is the stage's own problem for these cases alone, with no blocks. The pins come first, then the promises
+and due cases by urgency, and last the promises that keep their room, surgeon and wards. At first no promised
+case may change its place. If a case is then left out or late, those of the days that it could have may move.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Sequence
@@ -6,237 +11,252 @@ from typing import NamedTuple
 
 import numpy as np
 
-from orpipe.errors import Fault, InputError
-from orpipe.model.clock import day_text
+from orpipe.errors import Fault
 from orpipe.model.entities import Case
+from orpipe.solvers.arrays import Floats
 from orpipe.solvers.beds.choices.limits import Limits
-from orpipe.solvers.beds.choices.options import Offer, Options
-from orpipe.solvers.beds.choices.room_days import Seat, whole_room_days
-from orpipe.solvers.beds.objective import SOONER, Worth
-from orpipe.solvers.beds.optimising import ALL, Ladder, Optimiser, is_reached
+from orpipe.solvers.beds.choices.listing import Candidate
+from orpipe.solvers.beds.choices.options import OptionTable
+from orpipe.solvers.beds.choices.room_days import Assignment, whole_room_days
+from orpipe.solvers.beds.goals import NO_CAP, REQUIRED, SOONER, UNMOVED, Hierarchy
+from orpipe.solvers.beds.objective import Worth
+from orpipe.solvers.beds.optimising import Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
-from orpipe.solvers.beds.search.aims import REQUIRED, UNMOVED
-from orpipe.solvers.beds.search.space import Selection, Space
+from orpipe.solvers.beds.search.instance import Instance, Selection
 from orpipe.solvers.deadline import Deadline
+from orpipe.solvers.pins import conflict, impossible, refuse
 
-# Up to here HiGHS settles what the search leaves open.
+# Up to this many options, HiGHS settles what the search leaves open.
 MOST_EXACT_OPTIONS = 3000
-# However short the stage's limit: giving up would cancel a patient.
+# The least effort, however short the stage's limit: giving up would cancel a patient.
 LEAST_SECONDS = 3.0
-MOST_STRETCHES = 4
-CONFLICTS = {
+# The pins may have all of that effort, and each later goal this share.
+LATER_GOAL_SHARE = 0.25
+# How many times the limits of an overbooked day are raised by one case.
+MOST_RELAXATIONS = 4
+# The limits that only estimate what a timetable can do, and so may be raised.
+TIME_RULES = ("room_time", "room_overlap", "staff_overlap", "surgeon_time", "crew_time")
+# How a fault words the limits that pins compete for, and how many it names.
+CAUSES = {
     "room_time": "{limit} has too little time",
     "room_overlap": "{limit.who} would hold two cases at once",
     "staff_overlap": "{limit.who} would be in two cases at once",
     "ward_beds": "ward {limit} has too few free beds",
     "resource": "there is too little {limit}",
 }
-# The totals that only estimate what a timetable can do.
-TIME_RULES = ("room_time", "room_overlap", "staff_overlap", "surgeon_time", "crew_time")
+MOST_CAUSES = 3
 
 
 class Commitments(NamedTuple):
-    seats: Sequence[Seat] = ()
+    """Where the committed cases were placed."""
+
+    assignments: Sequence[Assignment] = ()
     # Cases that the search may still give another room, surgeon or ward.
     movable: frozenset[str] = frozenset()
-    # Cases whose seat is one of several, chosen with no regard to the objectives.
+    # Cases whose place is one of several, chosen with no regard to the score and level.
     arbitrary: frozenset[str] = frozenset()
     # Days whose bookings found no way to fit, though none was proven impossible. The plan stage judges them.
     overbooked: frozenset[dt.date] = frozenset()
 
 
-def settle(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Commitments:
+def place_commitments(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Commitments:
+    """Raises InputError if the pins cannot be kept."""
     if not problem.committed:
         return Commitments()
     deadline = deadline.lasting(max(deadline.seconds, LEAST_SECONDS))
-    settlement = _Settlement(problem, limits, loose=())
-    if problem.promises and (days := settlement.contested_days):
-        settlement = _Settlement(problem, limits, days, settlement.seats(settlement.best))
-    return settlement.run(deadline)
+    cases = _CommittedCases(problem, limits, loose_days=())
+    if problem.promises and (days := cases.contested_days()):
+        cases = _CommittedCases(problem, limits, days, cases.assignments())
+    return cases.solve(deadline)
 
 
-class _Settlement:
-    """A promised case may change its room, surgeon and ward only on the `loose` days."""
+class _CommittedCases:
+    """A promised case may change its room, surgeon and ward only on the `loose_days`."""
 
     def __init__(
-        self, problem: BedsProblem, limits: Limits, loose: Collection[dt.date], start: Sequence[Seat] = ()
+        self,
+        problem: BedsProblem,
+        limits: Limits,
+        loose_days: Collection[dt.date],
+        start: Sequence[Assignment] = (),
     ) -> None:
-        self._problem, week = problem, problem.week
-        self._offers = [
-            self._offer(case, loose) for case in week.waiting if case.case_id in problem.committed
+        self._problem, self._span = problem, problem.span
+        self._candidates = [
+            self._candidate(case, loose_days)
+            for case in self._span.waiting
+            if case.case_id in problem.committed
         ]
         room_days = whole_room_days(problem, limits)
-        self._options = o = Options(limits, self._offers, room_days, is_pooled=not problem.promises)
-        self._every = [o.seat(option, o.first_unit[group]) for option, group in enumerate(o.group.tolist())]
-        tiers = {name: o.worth(worth) for name, worth in self._tiers().items()}
-        is_unmoved = np.array([problem.promises.get(a.case_id) == a for a, *_ in self._every], float)
-        self._space = space = Space(o, tiers | {UNMOVED: is_unmoved}, list(tiers))
-        self._optimiser = Optimiser(
-            space, self._greedy(start, is_unmoved), problem.settings.seed, MOST_EXACT_OPTIONS
-        )
-        self._ladder: Ladder = [(name, ALL) for name in (*space.urgent, UNMOVED)]
+        self._table = table = OptionTable(limits, self._candidates, room_days, is_pooled=not problem.promises)
+        # Each option in the first room-day of its group.
+        self._by_option = [
+            table.assignment(option, table.first_room_day[group])
+            for option, group in enumerate(table.group.tolist())
+        ]
+        values = {name: table.values(worth) for name, worth in self._worths().items()}
+        is_unmoved = np.array([problem.promises.get(a.case_id) == a for a, *_ in self._by_option], float)
+        self._instance = Instance(table, values | {UNMOVED: is_unmoved}, list(values))
+        greedy = self._greedy(start, is_unmoved)
+        self._optimiser = Optimiser(self._instance, greedy, problem.settings.seed, MOST_EXACT_OPTIONS)
+        self._hierarchy: Hierarchy = [(name, NO_CAP) for name in (*self._instance.urgent, UNMOVED)]
 
-    def _offer(self, case: Case, loose: Collection[dt.date]) -> Offer:
-        problem, dates = self._problem, self._problem.week.days_for(case)
+    def _candidate(self, case: Case, loose_days: Collection[dt.date]) -> Candidate:
+        problem, span, dates = self._problem, self._span, self._span.days_for(case)
         before = problem.promises.get(case.case_id)
-        if before is None or (case.case_id in problem.pins and before.date not in dates):
-            return Offer(
-                case,
-                dates,
-                keeps_to_blocks=case.case_id in problem.week.due and case.case_id not in problem.pins,
-            )
-        may_move = before.date in loose or problem.week.urgency.is_late(case.case_id, before.date)
-        if problem.may_displace and case.case_id in problem.week.due and may_move:
-            return Offer(case, dates)
+        is_pinned, is_due = case.case_id in problem.pins, case.case_id in span.due
+        if before is None or (is_pinned and before.date not in dates):
+            return Candidate(case, dates, keeps_to_blocks=is_due and not is_pinned)
+        may_move = before.date in loose_days or span.urgency.is_late(case.case_id, before.date)
+        if problem.may_displace and is_due and may_move:
+            return Candidate(case, dates)
         dates = tuple(date for date in dates if date == before.date)
-        return Offer(case, dates, None if before.date in loose else before)
+        return Candidate(case, dates, None if before.date in loose_days else before)
 
-    def _tiers(self) -> dict[str, Worth]:
-        problem, urgency = self._problem, self._problem.week.urgency
+    def _worths(self) -> dict[str, Worth]:
+        """The goals that say who keeps a place if not all can, in their order."""
+        problem, urgency = self._problem, self._span.urgency
         dates = {case_id: a.date for case_id, a in problem.promises.items()}
-        tiers: dict[str, Worth] = {REQUIRED: lambda case, _: case.case_id in problem.pins}
-        if problem.may_displace and dates and problem.week.due:
-            ranked = (urgency.due_promises(dates), *urgency.displacing(dates))
-            return tiers | {tier.name: tier.of for tier in ranked} | {SOONER: self._days_sooner}
-        return tiers | {
+        worths: dict[str, Worth] = {REQUIRED: lambda case, _: case.case_id in problem.pins}
+        if problem.may_displace and dates and self._span.due:
+            tiers = (urgency.due_promises(dates), *urgency.displacing(dates))
+            return worths | {tier.name: tier.of for tier in tiers} | {SOONER: self._days_sooner}
+        return worths | {
             "kept_due": urgency.due_promises(dates).of,
             "kept": lambda case, _: case.case_id in dates,
             "kept_priority": lambda case, _: (case.case_id in dates) * case.priority,
         }
 
     def _days_sooner(self, case: Case, date: dt.date) -> float:
-        """A due case earns for each day before the week's last, and nothing more once it is on time."""
-        week = self._problem.week
-        last = week.urgency.last_days.get(case.case_id, week.days[-1])
-        return week.urgency.due[1].of(case, date) * max(0, (week.days[-1] - max(date, last)).days)
+        """A due case earns for each day before the span's last, and nothing more once it is on time."""
+        urgency, end = self._span.urgency, self._span.days[-1]
+        last = urgency.last_days.get(case.case_id, end)
+        return urgency.due[1].of(case, date) * max(0, (end - max(date, last)).days)
 
-    def _greedy(self, start: Sequence[Seat], is_unmoved: np.ndarray) -> Selection:
+    def _greedy(self, start: Sequence[Assignment], is_unmoved: Floats) -> Selection:
         """Those with least choice first, and each in its own specialty's block where there is one."""
-        o, hospital, held = self._options, self._problem.week.hospital, set(start)
-        blocks = {(b.date, b.room_id, b.specialty) for date in o.week.sessions for b in hospital.blocks(date)}
+        table, span, known = self._table, self._span, set(start)
+        blocks = {
+            (b.date, b.room_id, b.specialty) for date in span.sessions for b in span.hospital.blocks(date)
+        }
 
-        def rank(option: int) -> tuple:
-            seat, case = self._every[option], o.cases[o.case[option]]
-            a, (first, end), minutes = seat
-            is_guest = (a.date, a.room_id, case.specialty) not in blocks
-            when = first if end - first == minutes else np.inf
-            is_new = seat not in held and not is_unmoved[option]
+        def rank(option: int) -> tuple[float, ...]:
+            x, case = self._by_option[option], table.cases[table.case[option]]
             is_pinned = case.case_id in self._problem.pins
-            has_choice = o.choices[o.case[option]] > 1
-            return not is_pinned, is_new, has_choice, when, -o.least_minutes[option], minutes, is_guest
+            is_new = x not in known and not is_unmoved[option]
+            has_choice = table.choices[table.case[option]] > 1
+            when = x.window[0] if x.has_fixed_start else np.inf
+            in_other_block = (x.admission.date, x.admission.room_id, case.specialty) not in blocks
+            return (
+                not is_pinned,
+                is_new,
+                has_choice,
+                when,
+                -table.least_minutes[option],
+                x.minutes,
+                in_other_block,
+            )
 
-        return self._space.filled(
-            self._space.empty(), np.array(sorted(o.viable.tolist(), key=rank), np.int64)
-        )
+        order = np.array(sorted(table.viable.tolist(), key=rank), np.int64)
+        return self._instance.filled(self._instance.empty(), order)
 
-    @property
-    def best(self) -> Selection:
-        return self._optimiser.best(self._ladder).selection
+    def _best(self) -> Selection:
+        return self._optimiser.best(self._hierarchy).selection
 
-    @property
-    def unseated(self) -> list[Offer]:
-        seated = set(self._options.case[self.best.options].tolist())
-        return [offer for number, offer in enumerate(self._offers) if number not in seated]
+    def _left_out(self) -> list[Case]:
+        placed = set(self._table.case[self._best().options].tolist())
+        return [case for number, case in enumerate(self._table.cases) if number not in placed]
 
-    @property
+    def _pins_left_out(self) -> list[Case]:
+        return [case for case in self._left_out() if case.case_id in self._problem.pins]
+
+    def assignments(self) -> list[Assignment]:
+        """The best found so far."""
+        return self._instance.assignments(self._best())
+
     def contested_days(self) -> set[dt.date]:
-        """Those on which a case that has no seat, or only a late one, could have a better."""
-        problem, urgency = self._problem, self._problem.week.urgency
-        dates = {seat.admission.case_id: seat.admission.date for seat in self.seats(self.best)}
+        """Those on which a case that has no place, or only a late one, could have a better."""
+        problem, urgency = self._problem, self._span.urgency
+        dates = {x.admission.case_id: x.admission.date for x in self.assignments()}
         days: set[dt.date] = set()
-        for (case, offered, *_), choices in zip(self._offers, self._options.choices, strict=True):
+        for (case, allowed, *_), choices in zip(self._candidates, self._table.choices, strict=True):
             date = dates.get(case.case_id)
             if date is None and (choices or case.case_id in problem.promises or case.case_id in problem.pins):
-                days.update(offered)
+                days.update(allowed)
             elif date and urgency.is_late(case.case_id, date):
-                days.update(day for day in offered if not urgency.is_late(case.case_id, day))
+                days.update(day for day in allowed if not urgency.is_late(case.case_id, day))
         return days
 
-    def seats(self, selection: Selection) -> list[Seat]:
-        return self._space.seats(selection)
-
-    def run(self, deadline: Deadline) -> Commitments:
-        problem, o, optimiser = self._problem, self._options, self._optimiser
+    def solve(self, deadline: Deadline) -> Commitments:
+        """Improves on the greedy start, unless that has placed everyone and nothing was promised."""
+        problem, table = self._problem, self._table
         self._refuse_impossible_pins()
-        above: Ladder = []
-        for goal, _ in self._ladder if self.unseated or problem.promises else ():
-            above = optimiser.maximise(above, goal, deadline.part(1 if goal == REQUIRED else 0.25))
-        overbooked = self._overbook(deadline.lasting(LEAST_SECONDS)) if self._lost_pins else frozenset()
-        seats = self.seats(self.best)
-        moved = {a.case_id for a, *_ in seats if problem.promises.get(a.case_id) != a}
-        arbitrary = moved & {
-            case.case_id for case, count in zip(o.cases, o.choices, strict=True) if count > 1
+        above: Hierarchy = []
+        for goal, _ in self._hierarchy if self._left_out() or problem.promises else ():
+            effort = deadline if goal == REQUIRED else deadline.part(LATER_GOAL_SHARE)
+            above = self._optimiser.maximise(above, goal, effort)
+        overbooked = self._overbook(deadline.lasting(LEAST_SECONDS)) if self._pins_left_out() else frozenset()
+        assignments = self.assignments()
+        moved = {a.case_id for a, *_ in assignments if problem.promises.get(a.case_id) != a}
+        has_choice = {
+            case.case_id for case, count in zip(table.cases, table.choices, strict=True) if count > 1
         }
         movable = {
-            a.case_id
-            for a, (start, end), minutes in seats
-            if a.case_id in moved and end - start > minutes and a.date not in overbooked
-            if a.case_id in problem.pins or a.case_id not in problem.promises
+            x.admission.case_id
+            for x in assignments
+            if x.admission.case_id in moved and not x.has_fixed_start and x.admission.date not in overbooked
+            if x.admission.case_id in problem.pins or x.admission.case_id not in problem.promises
         }
-        return Commitments(seats, frozenset(movable), frozenset(arbitrary), overbooked)
+        return Commitments(assignments, frozenset(movable), frozenset(moved & has_choice), overbooked)
 
     def _refuse_impossible_pins(self) -> None:
-        problem, possible, faults = self._problem, set(self._options.case.tolist()), []
-        for number, (case, *_) in enumerate(self._offers):
-            if (pin := problem.pins.get(case.case_id)) and number not in possible:
-                obstacle = problem.week.obstacle(case)
-                why = "No open room has its surgeon, a full crew and its equipment for all of it, as booked."
-                where = f"{case.case_id} cannot be done on {day_text(pin.date)}."
-                faults.append(pin.fault(f"{where} {obstacle.detail if obstacle else why}"))
-        if faults:
-            raise InputError(faults)
-
-    @property
-    def _lost_pins(self) -> list[Case]:
-        return [offer.case for offer in self.unseated if offer.case.case_id in self._problem.pins]
+        possible, faults = set(self._table.case.tolist()), []
+        for number, case in enumerate(self._table.cases):
+            if (pin := self._problem.pins.get(case.case_id)) and number not in possible:
+                obstacle = self._span.obstacle(case)
+                why = "No open room has its surgeon, a full crew and its equipment for all of it."
+                faults.append(impossible(pin, obstacle.detail if obstacle else why))
+        refuse(faults)
 
     def _overbook(self, deadline: Deadline) -> frozenset[dt.date]:
-        """Stretches the time of the days that have pins left over, a case at a time, or else refuses them."""
-        problem, o, days = self._problem, self._options, set[dt.date]()
+        """Raises the time limits of the days that have pins left out, and returns those days.
+
+        It refuses the pins instead if they are proven not to fit, if no plan stage follows to judge them, or
+        if they still do not fit.
+        """
+        problem, table, days = self._problem, self._table, set[dt.date]()
         is_proven = not is_reached(self._optimiser.bound(REQUIRED, {}), len(problem.pins))
-        for _ in range(MOST_STRETCHES if problem.is_planned and not is_proven else 0):
-            if lost := self._lost_pins:
+        for _ in range(MOST_RELAXATIONS if problem.is_planned and not is_proven else 0):
+            if lost := self._pins_left_out():
                 days.update(problem.pins[case.case_id].date for case in lost)
-                self._space.stretch([x.why.rule in TIME_RULES and x.date in days for x in o.limits])
-                self._optimiser = Optimiser(self._space, self.best, problem.settings.seed)
+                self._instance.relax([x.why.rule in TIME_RULES and x.date in days for x in table.limits])
+                self._optimiser = Optimiser(self._instance, self._best(), problem.settings.seed)
                 self._optimiser.maximise([], REQUIRED, deadline)
-        left, faults = self._space.board(self.best).left, dict[str, Fault]()
-        for case in self._lost_pins:
-            own = np.flatnonzero(o.case == o.cases.index(case)).tolist()
-            ways = (self._loads(x, unit).items() for x in own for unit in o.units(o.group[x]))
-            overs = ([limit for limit, amount in way if amount > left[limit]] for way in ways)
-            faults |= self._contradiction(case, [max(over) for over in overs if over], is_proven)
-        if faults:
-            raise InputError(faults.values())
+        # A booking that is in several conflicts gets one fault.
+        faults = {f.value: f for case in self._pins_left_out() for f in self._conflict(case, is_proven)}
+        refuse(faults.values())
         return frozenset(days)
 
-    def _loads(self, option: int, unit: int) -> dict[int, int]:
-        o, entries = self._options, slice(*self._options.loads.indptr[option : option + 2])
-        limits = o.loads.indices[entries]
-        return dict(
-            zip(
-                (limits + o.shift[unit] * (limits >= o.shared)).tolist(),
-                o.loads.data[entries].tolist(),
-                strict=True,
-            )
-        )
-
-    def _contradiction(self, case: Case, full: Sequence[int], is_proven: bool) -> dict[str, Fault]:
-        o, pins, best = self._options, self._problem.pins, self.best
-        seated = zip(best.options.tolist(), best.units.tolist(), strict=True)
-        rivals = {o.cases[o.case[x]].case_id for x, unit in seated if self._loads(x, unit).keys() & set(full)}
-        afters = [a for a in o.week.book.afters if case.case_id in (a.case_id, a.before_id) and not full]
+    def _conflict(self, case: Case, is_proven: bool) -> list[Fault]:
+        """Names the pins that use the limits which keep this one out, or else those that it is linked to."""
+        table, pins, best = self._table, self._problem.pins, self._best()
+        left, full = self._instance.state(best).left, []
+        for option in np.flatnonzero(table.case == table.cases.index(case)).tolist():
+            for room_day in table.in_group(table.group[option]):
+                if broken := [
+                    n for n, amount in table.loads_of(option, room_day).items() if amount > left[n]
+                ]:
+                    full.append(max(broken))
+        rivals = {
+            table.cases[table.case[option]].case_id
+            for option, room_day in zip(best.options.tolist(), best.room_days.tolist(), strict=True)
+            if table.loads_of(option, room_day).keys() & set(full)
+        }
+        afters = [a for a in self._span.book.afters if case.case_id in (a.case_id, a.before_id) and not full]
         rivals.update(who for after in afters for who in (after.case_id, after.before_id))
-        involved = sorted({case.case_id, *rivals} & pins.keys())
         causes = [
-            CONFLICTS.get(x.why.rule, "{limit} would exceed {limit.why.rule}").format(limit=x)
-            for x in (o.limits[n] for n in full)
+            CAUSES.get(limit.why.rule, "{limit} would exceed {limit.why.rule}").format(limit=limit)
+            for limit in (table.limits[n] for n in full)
         ]
         causes += [f"{after.case_id} cannot follow {after.before_id} in time" for after in afters]
-        lead = (
-            "These bookings cannot all be kept"
-            if is_proven
-            else "No way was found to fit all of these bookings"
-        )
-        message = f"{lead}: {', '.join(involved)}. The cause: {'; '.join(list(dict.fromkeys(causes))[:3])}."
-        return {case_id: pins[case_id].fault(message) for case_id in involved}
+        why = f"The cause: {'; '.join(list(dict.fromkeys(causes))[:MOST_CAUSES])}."
+        return conflict(pins, sorted({case.case_id, *rivals} & pins.keys()), why, is_proven)

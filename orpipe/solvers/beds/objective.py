@@ -1,4 +1,4 @@
-"""What admissions are worth."""
+"""What admissions are worth, worked out from the admissions alone."""
 
 import datetime as dt
 from collections.abc import Callable, Sequence
@@ -7,15 +7,14 @@ from typing import NamedTuple
 from orpipe.model.entities import Block, Case
 from orpipe.model.rules.beds import new_patients
 from orpipe.model.schedules import Admission
+from orpipe.solvers.beds.goals import PREFERRED_DAYS, SOONER
 from orpipe.solvers.beds.problem import BedsProblem
 
+# What a case adds to a goal if it goes on a date.
 Worth = Callable[[Case, dt.date], float]
-# In strict order, before anything else.
-URGENT = ("due_priority", "due_priority_done", "pressing_priority")
-SOONER = "overdue_days_gained"
 
 
-class Cell(NamedTuple):
+class LevelledWardDay(NamedTuple):
     """A ward on an operating day, as the level counts it."""
 
     ward: str
@@ -25,43 +24,45 @@ class Cell(NamedTuple):
 
 
 def case_score(problem: BedsProblem, case: Case, date: dt.date) -> float:
+    """Priority times the days waited by the span's start, or priority over the days waited by `date`."""
     is_product = problem.settings.score == "priority_times_wait"
-    until = problem.week.monday if is_product else date
+    until = problem.span.monday if is_product else date
     waited = max(1, (until - case.listed_on).days) if case.listed_on else 1
     return case.priority * waited if is_product else case.priority / waited
 
 
 def worths(problem: BedsProblem) -> dict[str, Worth]:
-    """The objectives that are sums over the admitted cases."""
-    week = problem.week
+    """The goals that are sums over the admitted cases."""
+    span = problem.span
     return {
-        **{tier.name: tier.of for tier in week.urgent_tiers},
-        SOONER: week.urgency.days_gained,
+        **{tier.name: tier.of for tier in span.urgent_tiers},
+        SOONER: span.urgency.days_gained,
         "score": lambda case, date: case_score(problem, case, date),
         "margin": lambda case, _: case.margin,
-        "requested_dates_met": lambda case, date: case.requested_date == date,
+        PREFERRED_DAYS: span.book.prefers_day,
     }
 
 
-def level_cells(problem: BedsProblem) -> list[Cell]:
+def levelled_ward_days(problem: BedsProblem) -> list[LevelledWardDay]:
     """Leaves out intensive care, wards that nobody waits for, closed days, and shares of no bed count."""
-    week = problem.week
-    kinds = {id(modes): modes for budget in week.book.budgets for modes in budget.modes.values()}
+    span = problem.span
+    kinds = {id(modes): modes for budget in span.book.budgets for modes in budget.modes.values()}
     modes = (mode for by_date in kinds.values() for own in by_date.values() for mode in own)
-    cells = []
-    for ward in sorted({mode.ward for mode in modes if mode.ward} - week.hospital.icu_wards):
-        for date in week.sessions:
-            day = week.hospital.ward_day(ward, date)
+    ward_days = []
+    for ward in sorted({mode.ward for mode in modes if mode.ward} - span.hospital.icu_wards):
+        for date in span.sessions:
+            day = span.hospital.ward_day(ward, date)
             scale = day.beds if problem.settings.level == "share" else 1
             if scale and day.beds != 0:
-                cells.append(Cell(ward, date, day.occupied, scale))
-    return cells
+                ward_days.append(LevelledWardDay(ward, date, day.occupied, scale))
+    return ward_days
 
 
 def figures_of(problem: BedsProblem, admissions: Sequence[Admission]) -> dict[str, float]:
-    hospital = problem.week.hospital
+    """The admissions' level, and their value for each goal that is a sum."""
+    hospital = problem.span.hospital
     added = new_patients(hospital, admissions)
-    levels = ((cell.occupied + added[cell.ward, cell.date]) / cell.scale for cell in level_cells(problem))
+    levels = ((day.occupied + added[day.ward, day.date]) / day.scale for day in levelled_ward_days(problem))
     return {
         name: float(sum(worth(hospital.cases[a.case_id], a.date) for a in admissions))
         for name, worth in worths(problem).items()
@@ -71,19 +72,19 @@ def figures_of(problem: BedsProblem, admissions: Sequence[Admission]) -> dict[st
 def published_figures(
     problem: BedsProblem, admissions: Sequence[Admission], blocks: Sequence[Block]
 ) -> dict[str, float]:
-    """The objectives in their order, and then the rest."""
-    week, figures = problem.week, figures_of(problem, admissions)
-    last = ("level", "score") if problem.settings.objective == "beds_first" else ("score", "level")
-    names = (*last, "requested_dates_met")
-    offered = sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
-    used = sum(week.hospital.room_minutes(week.hospital.cases[a.case_id], a.surgeon_id) for a in admissions)
+    """The rows of `kpis`: the goals in their order, and then the rest."""
+    span, figures = problem.span, figures_of(problem, admissions)
+    names = ("level", "score") if problem.settings.objective == "beds_first" else ("score", "level")
+    offered = sum(s.close - s.open for sessions in span.sessions.values() for s in sessions)
+    used = sum(span.hospital.room_minutes(span.hospital.cases[a.case_id], a.surgeon_id) for a in admissions)
     before = [(problem.last_specialty(b.date, b.room_id, b.start, b.end), b.specialty) for b in blocks]
-    kept = [was == now for was, now in before if was and not week.hospital.block_hours]
+    kept = [was == now for was, now in before if was and not span.hospital.block_hours]
     return {
-        **week.urgent_figures(admissions),
+        **span.urgent_figures(admissions),
         **{name: figures[name] for name in names},
-        "cases_waiting": len(week.waiting),
-        "cases_due": len(week.due),
+        "requested_dates_met": figures[PREFERRED_DAYS],
+        "cases_waiting": len(span.waiting),
+        "cases_due": len(span.due),
         "cases_admitted": len(admissions),
         "room_use_share": used / offered if offered else 0.0,
         **({"blocks_kept_share": sum(kept) / len(kept)} if kept else {}),

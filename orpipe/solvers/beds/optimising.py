@@ -1,4 +1,15 @@
-"""Raises one goal while those above it hold: HiGHS proves or plans blocks, and annealing fills them."""
+"""Raises one goal while those above it hold: HiGHS proves or plans blocks, and annealing fills them.
+
+1. With few options, HiGHS solves the model. If that optimum cannot be packed into rooms, it solves once more
+   with each room named.
+2. Otherwise the linear relaxation gives a bound. On a long list it starts from a shortlist and prices in the
+   rest, so that the bound holds for all options. HiGHS then makes the blocks whole, by branching or by diving
+   as the effort allows. With many room-days they are simply rounded.
+3. Local search fills that block plan.
+
+The level is raised by setting a target, searching for a selection that reaches it, and bisecting. A goal ends
+when it meets its bound, stops gaining, or has had its moves and nodes.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,314 +17,383 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from orpipe.solvers.beds.search import aims
-from orpipe.solvers.beds.search.annealing import Integers
-from orpipe.solvers.beds.search.improving import Improver
-from orpipe.solvers.beds.search.mending import mended
+from orpipe.solvers.arrays import Ints
+from orpipe.solvers.beds.goals import (
+    BLOCKS_KEPT,
+    EVENNESS,
+    LEVEL,
+    NO_CAP,
+    PREFERRED_DAYS,
+    REQUIRED,
+    UNMOVED,
+    Figures,
+    Goal,
+    Hierarchy,
+)
+from orpipe.solvers.beds.search.annealing import EARLIER
+from orpipe.solvers.beds.search.instance import Instance, Selection
+from orpipe.solvers.beds.search.local_search import LocalSearch
+from orpipe.solvers.beds.search.reinsertion import with_urgent_cases
 from orpipe.solvers.beds.search.shortlist import shortlist
-from orpipe.solvers.beds.search.space import KEPT, LEVEL, REQUESTS, Aim, Figures, Goal, Selection, Space
+from orpipe.solvers.beds.search.weights import Weights, for_packing, for_score, for_tie_break
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.highs.pool import have_worker_ready
 
+# Pyomo is slow to import, and many small weeks meet their bounds without it.
 if TYPE_CHECKING:
     from orpipe.solvers.beds.exact.model import Form
 
-# Goals in strict order. One that has reached its value counts as met, and more of it earns nothing.
-Ladder = list[tuple[Goal, float]]
-ALL = math.inf
-FEW_OPTIONS = 150  # up to here the integer model is solved at once
-# The options that each model can bear for each second of its goal's share.
+# Up to this many options, the integer model is solved before any search.
+FEW_OPTIONS = 150
+# The options that each method can bear for each second of its effort: the integer model, the one with whole
+# blocks and split cases, diving, and the linear relaxation.
 INTEGER_OPTIONS, WHOLE_BLOCK_OPTIONS, DIVING_OPTIONS, LINEAR_OPTIONS = 200, 700, 1200, 7000
-DIVING_OPTIONS_PER_ROOM_DAY = 25
+# A dive gets this many options for each room-day, and up to URGENT_DIVING_FACTOR times as many urgent ones.
+DIVING_OPTIONS_PER_ROOM_DAY, URGENT_DIVING_FACTOR = 25, 2
 # Beyond this the simplex is slow, and so many room-days lose little by plain rounding.
 MOST_DIVING_OPTIONS = 3000
-NODES_PER_SECOND, BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 1500, 50, 0.002
+# A proof's nodes for each second. Past FEW_OPTIONS they fall with this power of the model's size.
+NODES_PER_SECOND, NODE_COST_POWER = 1500, 3
+# Branching for whole blocks ends at this many nodes, or at this relative gap.
+BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 50, 0.002
+# The size of a search's shortlist: at least, and for each room-day.
 ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
-LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS, CAUTIOUS_PARTS = 5, 30, 7
+# The targets that are tried for the level, in a large problem and in a small one.
+LEVEL_ATTEMPTS, SMALL_LEVEL_ATTEMPTS = 5, 30
+# While the score is held and no target has failed, the next is one part in this many of the way to the bound.
+CAUTIOUS_PARTS = 7
 # What packing a block plan loses against the linear model, as a share of the tolerance.
 PACKING_LOSS = 0.25
 
+# Shares of one goal's effort. Most goals skip several steps, so they need not add up to 1.
+URGENT_SEARCH_SHARE = 0.4  # the search that an urgent goal gets before any model
+BLOCK_PLAN_SHARE = 0.5
+SEARCH_SHARE = 0.7
+SECOND_SEARCH_SHARE = 0.4  # from the best selection, if the search of a new block plan lost a higher goal
+LEVEL_SEARCH_SHARE = 0.6
+LATE_PROOF_SHARE = 0.3
+PACKING_SHARE = 0.05  # of a proof's effort, to pack the pooled model's cases into rooms
 
-class Entry(NamedTuple):
+
+class Evaluated(NamedTuple):
+    """A selection, with its value for every goal."""
+
     figures: Figures
     selection: Selection
 
 
 class Bound(NamedTuple):
+    """No selection that reaches `minimums` has more than `value` of the goal."""
+
     goal: Goal
     value: float
-    holds: Figures
+    minimums: Figures
+
+
+def is_close(value: float, bound: float) -> bool:
+    """Whether they are equal but for the rounding of sums and HiGHS's tolerances."""
+    return math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
 
 
 def is_reached(value: float, bound: float) -> bool:
-    return value >= bound or math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
+    """Whether a value has met its upper bound."""
+    return value >= bound or is_close(value, bound)
 
 
-def meets(figures: Mapping[Goal, float], holds: Figures) -> bool:
-    return all(figures.get(goal, -math.inf) >= least for goal, least in holds.items())
+def _meets(figures: Mapping[Goal, float], minimums: Figures) -> bool:
+    return all(figures.get(goal, -math.inf) >= least for goal, least in minimums.items())
 
 
 class Optimiser:
-    """Keeps every selection that it is offered, and judges them exactly."""
+    """Keeps every selection that it finds, and ranks them exactly by any hierarchy of goals."""
 
     def __init__(
-        self, space: Space, start: Selection, seed: int, few: int | None = None, request_share: float = 0.0
+        self, instance: Instance, start: Selection, seed: int, few: int | None = None, preference: float = 0.0
     ) -> None:
-        self.space, self._seed, self._request_share = space, seed, request_share
+        """`few` replaces FEW_OPTIONS. `preference` is a preferred day's weight, as `for_score` takes it."""
+        self.instance, self._table, self._seed, self._preference = instance, instance.table, seed, preference
         self._few = few or FEW_OPTIONS
-        self.is_small = len(space.options.viable) <= self._few
-        self.entries: list[Entry] = []
+        self.is_small = len(self._table.viable) <= self._few
+        self._found: list[Evaluated] = []
         self._bounds: list[Bound] = []
-        self._merit = space.scaled("score") / np.maximum(space.options.minutes, 1)
-        self._promising = self._shortlist(space.options.viable)
+        # By option: its score for each minute, and once the relaxation is solved its reduced cost.
+        self._merit = instance.scaled("score") / np.maximum(self._table.minutes, 1)
+        self._promising = self._shortlist(self._table.viable)
         self._relaxed_score: float | None = None
-        self.offer(start)
+        self._keep(start)
 
-    def offer(self, selection: Selection) -> None:
-        for keeps_blocks in (False, True)[: 1 + self.space.last_counts.any()]:
-            full = self.space.topped_up(selection, keeps_blocks)
-            self.entries.append(Entry(self.space.figures(full), full))
+    def best(self, hierarchy: Hierarchy) -> Evaluated:
+        """The best selection so far. The usual tie-breaks follow the hierarchy."""
+        ties = ["score", "margin", PREFERRED_DAYS, BLOCKS_KEPT, *range(len(self._table.ward_days))]
+        order = [*hierarchy, *((goal, NO_CAP) for goal in ties)]
+        return max(self._found, key=lambda found: [min(found.figures.get(g, 0), cap) for g, cap in order])
 
-    def best(self, ladder: Ladder) -> Entry:
-        ties = ["score", "margin", REQUESTS, KEPT, *range(len(self.space.options.cells))]
-        ladder = [*ladder, *((goal, ALL) for goal in ties)]
-        return max(self.entries, key=lambda entry: [min(entry.figures.get(g, 0), most) for g, most in ladder])
-
-    def bound(self, goal: Goal, holds: Mapping[Goal, float]) -> float:
-        """For all selections that keep these."""
-        o = self.space.options
+    def bound(self, goal: Goal, minimums: Mapping[Goal, float]) -> float:
+        """The tightest known upper bound on the goal, for all selections that reach these minimums."""
+        table = self._table
         if goal == LEVEL:
-            plain = min((float(levels[-1]) for levels in self.space.cell_levels), default=0.0)
+            trivial = min((float(levels[-1]) for levels in self.instance.levels_by_ward_day), default=0.0)
         else:
-            most = np.zeros(len(o.cases))
-            if goal != KEPT:
-                np.maximum.at(most, o.case[o.viable], self.space.values[str(goal)][o.viable])
-            plain = math.fsum(most)
-        return min([plain, *(b.value for b in self._bounds if b.goal == goal and meets(holds, b.holds))])
+            most = np.zeros(len(table.cases))
+            if goal != BLOCKS_KEPT:
+                np.maximum.at(most, table.case[table.viable], self.instance.values[str(goal)][table.viable])
+            trivial = math.fsum(most)
+        proven = (b.value for b in self._bounds if b.goal == goal and _meets(minimums, b.minimums))
+        return min([trivial, *proven])
 
-    def maximise(self, above: Ladder, goal: Goal, deadline: Deadline, in_turn: bool = False) -> Ladder:
-        """Returns the ladder with this goal. With `in_turn`, the level goes on past cells that stay low."""
-        task = _Task(self, above, goal)
-        size = len(task.options)
-        is_urgent = goal in self.space.urgent
+    def maximise(self, above: Hierarchy, goal: Goal, deadline: Deadline, in_turn: bool = False) -> Hierarchy:
+        """Raises the goal, and returns the hierarchy with it added.
+
+        With `in_turn`, ward-days that cannot be raised are set aside, and the level of the rest is raised.
+        """
+        task = _Subproblem(self, above, goal)
+        size, is_urgent = len(task.options), goal in self.instance.urgent
         if is_urgent and not task.is_over(deadline):
-            self._search(task, task.best, deadline.part(0.4), until_met=True)
-        is_proven = size <= self._few and self._prove(task, deadline.part(1))
+            self._search(task, task.best, deadline.part(URGENT_SEARCH_SHARE), until_met=True)
+        is_proven = size <= self._few and self._prove(task, deadline)
         if goal == LEVEL:
-            if not is_proven and not task.is_tie:
-                self._plan_blocks(task, deadline.part(0.5))
-            return self._climb(task, deadline.part(0.6), in_turn)
-        if not is_proven and not task.is_over(deadline) and not (goal == KEPT and task.is_tie):
-            planned = [] if task.is_tie else self._plan_blocks(task, deadline.part(0.5))
-            start = planned[-1] if planned and not is_urgent else task.best
-            found = self._search(
-                task, start, deadline.part(0.7), is_urgent, task.floor if is_urgent else None
-            )
-            if planned and not meets(self.space.figures(found), task.holds) and goal != KEPT:
-                self._search(task, task.best, deadline.part(0.4), is_urgent)
-            if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
-                self._prove(task, deadline.part(0.3))
-        return task.ladder
+            if not is_proven and not task.is_tie_break:
+                self._plan_blocks(task, deadline.part(BLOCK_PLAN_SHARE))
+            return self._raise_level(task, deadline.part(LEVEL_SEARCH_SHARE), in_turn)
+        if is_proven or task.is_over(deadline) or (goal == BLOCKS_KEPT and task.is_tie_break):
+            return task.hierarchy
+        planned = [] if task.is_tie_break else self._plan_blocks(task, deadline.part(BLOCK_PLAN_SHARE))
+        start = planned[-1] if planned and not is_urgent else task.best
+        floor = task.floor if is_urgent else None
+        found = self._search(task, start, deadline.part(SEARCH_SHARE), until_met=is_urgent, floor=floor)
+        if planned and not _meets(self.instance.figures(found), task.minimums) and goal != BLOCKS_KEPT:
+            self._search(task, task.best, deadline.part(SECOND_SEARCH_SHARE), until_met=is_urgent)
+        if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
+            self._prove(task, deadline.part(LATE_PROOF_SHARE))
+        return task.hierarchy
 
-    def even_out(self, ladder: Ladder, deadline: Deadline) -> None:
-        """The last tie-break: all the cells in turn, at no cost to anything else."""
-        if len(self.space.options.cells) > 1 and self.space.is_inpatient.any() and not deadline.expired:
-            task = _Task(self, ladder, aims.EVENNESS)
+    def even_out(self, hierarchy: Hierarchy, deadline: Deadline) -> None:
+        """The last tie-break: raises all the ward-days, lowest first, at no cost to anything else."""
+        if len(self._table.ward_days) > 1 and self.instance.is_inpatient.any() and not deadline.expired:
+            task = _Subproblem(self, hierarchy, EVENNESS)
             self._search(task, task.best, deadline)
 
-    def _shortlist(self, options: Integers, count: int | None = None) -> Integers:
-        usual = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self.space.options.room_days))
-        return shortlist(self.space, options, self._merit, usual if count is None else count)
+    def _keep(self, selection: Selection) -> None:
+        """Tops it up and stores it. If last week had blocks, a second copy keeps them in its unused rooms."""
+        for keeps_blocks in (False, True) if self.instance.last_counts.any() else (False,):
+            full = self.instance.topped_up(selection, keeps_blocks)
+            self._found.append(Evaluated(self.instance.figures(full), full))
 
-    def _aim(self, task: "_Task", floor: Integers) -> Aim:
-        space, holds = self.space, task.holds
-        if task.is_tie:
-            return aims.tie_breaking(space, task.best, task.goal, floor, holds)
-        if task.goal != "score" and "score" not in holds:
-            return aims.sparing(space, task.goal, task.options, floor)
-        options = np.union1d(self._promising, task.options[space.urgency[task.options] > 0])
-        aim = aims.scoring(space, task.best, options, floor, holds, self._request_share)
-        if task.goal != KEPT:
-            return aim
-        spare = self.best(task.ladder[: len(space.urgent)]).figures["score"] - holds["score"]
-        return aim._replace(enough=holds["score"], price=spare / len(space.options.room_days))
+    def _shortlist(self, options: Ints, count: int | None = None) -> Ints:
+        usual = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self._table.room_days))
+        return shortlist(self._table, options, self._merit, usual if count is None else count)
+
+    def _spare_score(self, task: "_Subproblem") -> float:
+        """How far the best score lies above the least that is allowed."""
+        return (
+            self.best(task.hierarchy[: len(self.instance.urgent)]).figures["score"] - task.minimums["score"]
+        )
+
+    def _weights(self, task: "_Subproblem", floor: Ints) -> Weights:
+        instance = self.instance
+        if task.is_tie_break:
+            return for_tie_break(instance, task.best, task.goal, floor, task.minimums)
+        if task.is_above_score:
+            return for_packing(instance, task.goal, task.options, floor)
+        options = np.union1d(self._promising, task.options[instance.urgency[task.options] > 0])
+        weights = for_score(instance, task.best, options, floor, task.minimums, self._preference)
+        if task.goal != BLOCKS_KEPT:
+            return weights
+        price = self._spare_score(task) / len(self._table.room_days)
+        return weights._replace(enough_score=task.minimums["score"], block_price=price)
 
     def _search(
         self,
-        task: "_Task",
+        task: "_Subproblem",
         start: Selection,
         deadline: Deadline,
         until_met: bool = False,
-        floor: Integers | None = None,
+        floor: Ints | None = None,
     ) -> Selection:
-        aim = self._aim(task, task.floor if floor is None else floor)
+        """Runs one local search. Given a `floor`, it may start from a block plan in place of `start`."""
+        weights = self._weights(task, task.floor if floor is None else floor)
         self._seed = (self._seed + 1) % 2**31
-        is_sparing = task.goal != "score" and "score" not in task.holds
         starts = [start, *(task.planned if floor is not None else ())]
-        if is_sparing:
-            starts = [selection.only(np.isin(selection.options, aim.options)) for selection in starts]
+        if task.is_above_score:
+            starts = [selection.only(np.isin(selection.options, weights.options)) for selection in starts]
         else:
-            aim = aim._replace(options=np.union1d(aim.options, np.concatenate([s.options for s in starts])))
-        improver = Improver(
-            self.space, aim, self._seed, floor is not None and not (is_sparing or task.is_tie)
-        )
-        start = max(starts, key=improver.standing)
-        found = improver.run(start, deadline, until_met)
-        self.offer(found)
-        if "score" in self.space.values:
-            figures = self.best(task.ladder).figures
+            in_use = np.concatenate([selection.options for selection in starts])
+            weights = weights._replace(options=np.union1d(weights.options, in_use))
+        is_polishing = floor is not None and not (task.is_above_score or task.is_tie_break)
+        search = LocalSearch(self.instance, weights, self._seed, is_polishing)
+        found = search.run(max(starts, key=search.fitness), deadline, until_met)
+        self._keep(found)
+        if "score" in self.instance.values:
+            figures = self.best(task.hierarchy).figures
             deadline.report(f"Level {figures[LEVEL]:.3g}; score {figures['score']:,.6g} from the open cases")
         return found
 
-    def _climb(self, task: "_Task", deadline: Deadline, in_turn: bool) -> Ladder:
-        """Tries the next level, and then halves the range. Cells that no search can fill are set aside."""
-        space, ladder = self.space, task.ladder
-        attempts = SMALL_LEVEL_ATTEMPTS if self.is_small else LEVEL_ATTEMPTS
-        aside = np.full(len(space.options.cells), math.nan)  # the level at which each was
+    def _raise_level(self, task: "_Subproblem", deadline: Deadline, in_turn: bool) -> Hierarchy:
+        """Tries the next level up, and then bisects the levels that are still in reach."""
+        instance, hierarchy = self.instance, task.hierarchy
+        # For each ward-day that is set aside, the level at which it was.
+        aside = np.full(len(self._table.ward_days), math.nan)
         most, is_first = task.bound, True
-        for _ in range(attempts):
-            rank, is_open = ladder[-1][0], np.isnan(aside)
-            figures, best = self.best(ladder)
-            higher = space.levels[space.levels > figures[rank]]
-            hopeful = higher[higher <= most]
-            if deadline.expired or not len(higher if in_turn and space.is_inpatient.any() else hopeful):
+        for _ in range(SMALL_LEVEL_ATTEMPTS if self.is_small else LEVEL_ATTEMPTS):
+            rank, is_open = hierarchy[-1][0], np.isnan(aside)
+            figures, best = self.best(hierarchy)
+            higher = instance.levels[instance.levels > figures[rank]]
+            in_reach = higher[higher <= most]
+            if deadline.expired or not len(higher if in_turn and instance.is_inpatient.any() else in_reach):
                 break
-            # The bound is far above what the score can afford.
-            parts = CAUTIOUS_PARTS if "score" in task.holds and most >= task.bound else 2
-            target = higher[0] if is_first or not len(hopeful) else hopeful[len(hopeful) // parts]
-            floor = space.floor(np.where(is_open, target, aside))
-            found = self._search(
-                task, best, deadline.part(1 / LEVEL_ATTEMPTS), "score" not in task.holds, floor
-            )
+            # The bound is far above what a held score can afford.
+            parts = CAUTIOUS_PARTS if "score" in task.minimums and most >= task.bound else 2
+            target = higher[0] if is_first or not len(in_reach) else in_reach[len(in_reach) // parts]
+            floor = instance.floor(np.where(is_open, target, aside))
+            effort = deadline.part(1 / LEVEL_ATTEMPTS)
+            found = self._search(task, best, effort, until_met=task.is_above_score, floor=floor)
             task.planned.append(found)
             is_first = False
-            if self.best(ladder).figures[rank] >= target:
+            if self.best(hierarchy).figures[rank] >= target:
                 continue
-            most, is_short = target - 1e-9, is_open & (space.occupancy(found) < target)
+            most, is_short = target - 1e-9, is_open & (instance.occupancy(found) < target)
             if target == higher[0]:
                 if not in_turn or not is_short.any() or is_short.sum() == is_open.sum():
                     break
-                aside[is_short], most, is_first = figures[rank], ALL, True
-                ladder = [*task.above, *((rank, ALL) for rank in range(np.isfinite(aside).sum() + 1))]
+                aside[is_short], most, is_first = figures[rank], math.inf, True
+                hierarchy = [*task.above, *((rank, NO_CAP) for rank in range(np.isfinite(aside).sum() + 1))]
         if not self.is_small and len(task.options) <= INTEGER_OPTIONS * deadline.seconds:
-            self._prove(task, deadline.part(0.3))
-        return ladder
+            self._prove(task, deadline.part(LATE_PROOF_SHARE))
+        return hierarchy
 
-    def _tighten(self, task: "_Task", bound: float | None) -> None:
+    def _add_bound(self, task: "_Subproblem", bound: float | None) -> None:
+        """Rounds it down to a value that the goal can take, beyond HiGHS's tolerances."""
         if bound is None:
             return
         if task.goal == LEVEL:
-            bound = float(self.space.levels[self.space.levels <= bound + 1e-6].max(initial=0))
-        elif task.goal == KEPT or not (self.space.values[str(task.goal)] % 1).any():
+            bound = float(self.instance.levels[self.instance.levels <= bound + 1e-6].max(initial=0))
+        elif task.goal == BLOCKS_KEPT or not (self.instance.values[str(task.goal)] % 1).any():
             bound = math.floor(bound + 1e-4 + 1e-9 * abs(bound))
         self._bounds.append(Bound(task.goal, bound, task.modelled))
 
-    def _plan_blocks(self, task: "_Task", deadline: Deadline) -> list[Selection]:
+    def _plan_blocks(self, task: "_Subproblem", deadline: Deadline) -> list[Selection]:
         """Block plans with their cases: from the linear model, then with whole blocks if there is time."""
-        is_main = task.goal in ("score", KEPT) and LEVEL not in task.holds
+        is_main = task.goal in ("score", BLOCKS_KEPT) and LEVEL not in task.minimums
         if task.is_over(deadline) or not (is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds):
             return []
         have_worker_ready()
         from orpipe.solvers.beds.exact.pricing import dive, price
 
-        space, holds = self.space, task.modelled
-        if task.goal == KEPT and self._relaxed_score:
+        instance, minimums = self.instance, task.modelled
+        if task.goal == BLOCKS_KEPT and self._relaxed_score:
             # Packed cases score less than split ones, so the model is held near its own best.
-            spare = self.best(task.ladder[: len(space.urgent)]).figures["score"] - holds["score"]
-            holds = holds | {"score": self._relaxed_score - (1 - PACKING_LOSS) * spare}
-        held = np.intersect1d(task.best.options, task.options)
-        if not (priced := price(space, task.options, self._merit, held, task.goal, holds, deadline)):
+            minimums = minimums | {
+                "score": self._relaxed_score - (1 - PACKING_LOSS) * self._spare_score(task)
+            }
+        taken = np.intersect1d(task.best.options, task.options)
+        if not (priced := price(instance, task.options, self._merit, taken, task.goal, minimums, deadline)):
             return []
-        if holds == task.modelled:
-            self._tighten(task, priced.bound)
+        if minimums == task.modelled:
+            self._add_bound(task, priced.bound)
         if task.goal == "score":
             self._merit, self._relaxed_score = priced.merit, priced.result.objective
             self._promising = self._shortlist(task.options)
         model, values = priced.model, priced.result.solutions[-1]
-        is_whole = len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds
-        count = DIVING_OPTIONS_PER_ROOM_DAY * len(space.options.room_days)
-        if not is_whole and count <= min(MOST_DIVING_OPTIONS, DIVING_OPTIONS * deadline.seconds):
-            urgent = self._shortlist(task.options[space.urgency[task.options] > 0], 2 * count)
+        can_branch = len(task.options) <= WHOLE_BLOCK_OPTIONS * deadline.seconds
+        count = DIVING_OPTIONS_PER_ROOM_DAY * len(self._table.room_days)
+        if not can_branch and count <= min(MOST_DIVING_OPTIONS, DIVING_OPTIONS * deadline.seconds):
+            is_urgent = instance.urgency > 0
+            urgent = self._shortlist(task.options[is_urgent[task.options]], URGENT_DIVING_FACTOR * count)
             likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")[:count]]
             columns = np.unique(
-                np.concatenate([likely, urgent, held[space.urgency[held] > 0], model.read(values)[1]])
+                np.concatenate([likely, urgent, taken[is_urgent[taken]], model.read(values)[1]])
             )
-            model, values = dive(space, columns, task.goal, holds, deadline) or (model, values)
-        self._adopt(task, space.filled(*model.read(values)))
-        if is_whole:
-            self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, holds)
+            model, values = dive(instance, columns, task.goal, minimums, deadline) or (model, values)
+        self._add_block_plan(task, instance.filled(*model.read(values)))
+        if can_branch:
+            self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, minimums)
         return task.planned
 
-    def _prove(self, task: "_Task", deadline: Deadline) -> bool:
-        """The pooled model's optimum is the true one if its cases can be packed. If not, name the rooms."""
-        ease = min(1, FEW_OPTIONS / max(1, len(task.options))) ** 3
+    def _prove(self, task: "_Subproblem", deadline: Deadline) -> bool:
+        """The pooled model's optimum is the true one if its cases can be packed. If not, rooms are named."""
+        ease = min(1, FEW_OPTIONS / max(1, len(task.options))) ** NODE_COST_POWER
         nodes = math.ceil(NODES_PER_SECOND * max(1, deadline.seconds) * ease)
         return all(self._solve(task, form, deadline, nodes) or task.is_met for form in ("pooled", "exact"))
 
     def _solve(
         self,
-        task: "_Task",
+        task: "_Subproblem",
         form: "Form",
         deadline: Deadline,
         nodes: int,
-        holds: Figures | None = None,
+        minimums: Figures | None = None,
     ) -> bool:
+        """Gives HiGHS one form of the model, keeps its bound and solution, and says if it finished."""
         if task.is_over(deadline):
             return False
         from orpipe.solvers.beds.exact.model import Model
 
-        space, holds = self.space, holds or task.modelled
-        model = Model(space, task.options, task.goal, holds, form)
+        instance, minimums = self.instance, minimums or task.modelled
+        model = Model(instance, task.options, task.goal, minimums, form)
         start, gap = (False, BLOCK_PLAN_GAP) if form == "whole_blocks" else (model.start_from(task.best), 0.0)
         result = model.mip.solve(deadline, start=start, load=False, seed=self._seed, nodes=nodes, gap=gap)
-        if holds == task.modelled:
-            self._tighten(task, result.bound)
+        if minimums == task.modelled:
+            self._add_bound(task, result.bound)
         if result.found and not task.is_met:
             planned, taken = model.read(result.solutions[-1])
-            packed = space.filled(planned, taken)
+            packed = instance.filled(planned, taken)
             if form == "pooled" and len(packed.options) < len(taken):
-                aim = aims.sparing(space, aims.REQUIRED, np.sort(taken), space.floor(0))
-                aim = aim._replace(value=aim.value + 1)
-                packed = Improver(space, aim, self._seed).run(packed, deadline.part(0.05))
-            self.offer(packed)
-            self._adopt(task, packed)
+                weights = for_packing(instance, REQUIRED, np.sort(taken), instance.floor(0))
+                # Each of the model's cases is wanted, whatever its time costs.
+                weights = weights._replace(value=weights.value + 1)
+                packed = LocalSearch(instance, weights, self._seed).run(packed, deadline.part(PACKING_SHARE))
+            self._keep(packed)
+            self._add_block_plan(task, packed)
         return result.is_optimal
 
-    def _adopt(self, task: "_Task", planned: Selection) -> None:
-        task.planned.append(mended(self.space, planned, task.best, self._seed))
+    def _add_block_plan(self, task: "_Subproblem", planned: Selection) -> None:
+        task.planned.append(with_urgent_cases(self.instance, planned, task.best, self._seed))
 
 
-class _Task:
-    """One goal, under the values that the best selection has for those above it."""
+class _Subproblem:
+    """One goal, under the values that the best selection has for those above it.
 
-    def __init__(self, optimiser: Optimiser, above: Ladder, goal: Goal) -> None:
-        self._optimiser, self.above, self.goal, space = optimiser, above, goal, optimiser.space
-        self.ladder = [*above, (goal, ALL)]
+    Attributes:
+        minimums: Those values.
+        modelled: Those of them that the model can hold: of the ward-days, it knows only the lowest.
+        is_above_score: Whether the score plays no part yet.
+        is_tie_break: Whether the score is held at its best, so that none may be given up.
+        floor: By ward-day, the new patients that keep the levels which are held.
+        options: Those that matter.
+        planned: The selections of the block plans found for it, as starts for a search.
+    """
+
+    def __init__(self, optimiser: Optimiser, above: Hierarchy, goal: Goal) -> None:
+        self._optimiser, self.above, self.goal = optimiser, above, goal
+        instance, table = optimiser.instance, optimiser.instance.table
+        self.hierarchy = [*above, (goal, NO_CAP)]
         figures, best = optimiser.best(above)
-        self.holds = {held: min(figures[held], most) for held, most in above}
-        # The model knows the lowest cell only.
-        self.modelled = {g: least for g, least in self.holds.items() if g == LEVEL or isinstance(g, str)}
-        self.is_tie = goal != "score" and (dict(above).get("score") == ALL or goal == aims.UNMOVED)
-        levels = [self.holds[rank] for rank in range(len(space.options.cells)) if rank in self.holds] or [0.0]
-        ranks = np.argsort(np.argsort(space.occupancy(best)))
-        self.floor = space.floor(np.array(levels)[np.minimum(ranks, len(levels) - 1)])
-        # Leaving a case out breaks no limit, so only those that add to a goal in play matter.
-        o, in_play = space.options, {goal, *self.holds}
-        matters = (space.urgency > 0) | (space.is_inpatient & (LEVEL in in_play)) | ("score" in in_play)
-        self.options = o.viable[(matters | np.isin(o.case, o.links[:, 1]))[o.viable]]
+        self.minimums = {higher: min(figures[higher], cap) for higher, cap in above}
+        self.modelled = {g: least for g, least in self.minimums.items() if g == LEVEL or isinstance(g, str)}
+        self.is_above_score = goal != "score" and "score" not in self.minimums
+        self.is_tie_break = goal != "score" and (dict(above).get("score") == NO_CAP or goal == UNMOVED)
+        levels = [self.minimums[rank] for rank in range(len(table.ward_days)) if rank in self.minimums] or [
+            0.0
+        ]
+        ranks = np.argsort(np.argsort(instance.occupancy(best)))
+        self.floor = instance.floor(np.array(levels)[np.minimum(ranks, len(levels) - 1)])
+        # Leaving a case out breaks no limit, so only those matter that add to a goal or are followed.
+        in_play = {goal, *self.minimums}
+        adds = (instance.urgency > 0) | (instance.is_inpatient & (LEVEL in in_play)) | ("score" in in_play)
+        self.options = table.viable[(adds | np.isin(table.case, table.links[:, EARLIER]))[table.viable]]
         self.planned: list[Selection] = []
 
     @property
     def best(self) -> Selection:
-        return self._optimiser.best(self.ladder).selection
+        return self._optimiser.best(self.hierarchy).selection
 
     @property
     def bound(self) -> float:
-        return self._optimiser.bound(self.goal, self.holds)
+        return self._optimiser.bound(self.goal, self.minimums)
 
     @property
     def is_met(self) -> bool:
-        return is_reached(self._optimiser.best(self.ladder).figures[self.goal], self.bound)
+        return is_reached(self._optimiser.best(self.hierarchy).figures[self.goal], self.bound)
 
     def is_over(self, deadline: Deadline) -> bool:
         return deadline.expired or self.is_met

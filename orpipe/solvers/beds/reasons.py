@@ -9,134 +9,145 @@ import numpy as np
 from orpipe.model.entities import Block, Case
 from orpipe.model.primitives.kinds import Why
 from orpipe.model.schedules import LeftOut
+from orpipe.solvers.arrays import NONE, Ints, Mask
+from orpipe.solvers.beds.choices.limit_table import BEDS, CREW, SURGEON
 from orpipe.solvers.beds.choices.limits import Limits
-from orpipe.solvers.beds.choices.options import Options
-from orpipe.solvers.beds.choices.room_days import Seat
-from orpipe.solvers.beds.choices.totals import BEDS, CREW, SURGEON
+from orpipe.solvers.beds.choices.options import OptionTable
+from orpipe.solvers.beds.choices.room_days import Assignment
+from orpipe.solvers.reasons import because, unmet_afters
 from orpipe.solvers.week.hours import Grid, common
 from orpipe.solvers.week.lists import RISK
 
+# What the block plan offers an option, from worst to best.
 NO_BLOCK, NO_TIME, HAS_TIME = range(3)
 
 
 def reasons(
     limits: Limits,
-    options: Options,
-    seats: Sequence[Seat],
+    table: OptionTable,
+    assignments: Sequence[Assignment],
     blocks: Sequence[Block],
     too_risky: Collection[str] | None,
 ) -> Iterator[LeftOut]:
-    """`too_risky` are those that were taken out for their risk, or None if risk played no part."""
-    o, week = options, limits.week
-    dates = {seat.admission.case_id: seat.admission.date for seat in seats}
-    room = _room_time(o, seats, blocks, limits.slot)
-    best_room = np.full(len(o.cases), -1)
-    np.maximum.at(best_room, o.case, room)
-    left = o.left_after(limits.used_by(seat[:2] for seat in seats))
-    is_over = (o.loads.indices < o.shared) & (o.loads.data > left[o.loads.indices])
-    always, with_time = _shortages(o, is_over, room == HAS_TIME)
-    fitting = set(o.case[np.setdiff1d(np.flatnonzero(room == HAS_TIME), o.entry_option[is_over])].tolist())
-    waits = {
-        after.case_id: after.why
-        for after in week.book.afters
-        if after.before_id not in dates or (max(week.sessions) - dates[after.before_id]).days < after.days
-    }
-    for number, case in enumerate(o.cases):
+    """One for each of the table's cases that is not admitted, judged against these assignments.
+
+    `too_risky` are those that were taken out for their risk, or None if risk played no part.
+    """
+    span = limits.span
+    dates = {x.admission.case_id: x.admission.date for x in assignments}
+    room = _room_time(table, assignments, blocks, limits.slot)
+    best_room = np.full(len(table.cases), NONE)
+    np.maximum.at(best_room, table.case, room)
+    left = table.left_after(limits.used_by((x.admission, x.window) for x in assignments))
+    is_over = (table.loads.indices < table.shared) & (table.loads.data > left[table.loads.indices])
+    always, with_time = _shortages(table, is_over, room == HAS_TIME)
+    fitting = set(
+        table.case[np.setdiff1d(np.flatnonzero(room == HAS_TIME), table.entry_option[is_over])].tolist()
+    )
+    waits = unmet_afters(span.book, dates)
+    for number, case in enumerate(table.cases):
         if case.case_id in dates:
             continue
         if case.case_id in (too_risky or ()):
             yield RISK.left_out(case.case_id)
-        elif best_room[number] < 0 and (obstacle := week.obstacle(case)):
+        elif best_room[number] == NONE and (obstacle := span.obstacle(case)):
             yield obstacle
         elif case.case_id in waits:
             yield waits[case.case_id].left_out(case.case_id)
-        elif best_room[number] < 0:
-            yield LeftOut(case.case_id, *_no_option(limits, case))
+        elif best_room[number] == NONE:
+            yield _no_option(limits, case).left_out(case.case_id)
         elif too_risky is not None and number in fitting:
             yield RISK.left_out(case.case_id)
         else:
-            yield LeftOut(
-                case.case_id, *_shortage(case, best_room[number], always[number], with_time[number])
-            )
+            yield _shortage(case, best_room[number], always[number], with_time[number]).left_out(case.case_id)
 
 
-def _room_time(o: Options, seats: Sequence[Seat], blocks: Sequence[Block], slot: int) -> np.ndarray:
-    """For each option, the most that a room-day of its group offers its specialty."""
-    open_ids, held = {case.case_id for case in o.cases}, defaultdict(list)
-    for seat in seats:
-        held[seat.admission.date, seat.admission.room_id].append(seat)
+def _room_time(
+    table: OptionTable, assignments: Sequence[Assignment], blocks: Sequence[Block], slot: int
+) -> Ints:
+    """By option, the best that a room-day of its group offers it: NO_BLOCK, NO_TIME or HAS_TIME."""
+    open_ids, in_room = {case.case_id for case in table.cases}, defaultdict(list)
+    for x in assignments:
+        in_room[x.admission.date, x.admission.room_id].append(x)
     owners = {(b.date, b.room_id, b.start): b.specialty for b in blocks}
-    free = np.full((len(o.first_unit) - 1, len(o.specialties)), -1)
-    for group, r in zip(o.unit_group.tolist(), o.room_days, strict=True):
+    free = np.full((table.group_count, len(table.specialties)), NONE)
+    for group, r in zip(table.group_of_room_day.tolist(), table.room_days, strict=True):
         where = (r.date, r.session.room_id)
-        inside = [[x for x in held[where] if s.start <= x.window[0] < s.end] for s in r.stretches]
+        inside = [[x for x in in_room[where] if s.start <= x.window[0] < s.end] for s in r.stretches]
         owner = r.owner or (owners.get((*where, r.session.open)) if any(inside) else None)
         minutes = [
-            min(s.free, s.free if s.budget is None else s.budget)
-            - sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
+            s.usable - sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
             for s, own in zip(r.stretches, inside, strict=True)
         ]
-        for number, specialty in enumerate(o.specialties):
+        for number, specialty in enumerate(table.specialties):
             if owner in (None, specialty):
                 free[group, number] = max(free[group, number], *minutes, 0)
-    own = free[o.group, o.specialty]
-    return np.where(own < 0, NO_BLOCK, np.where(own < o.minutes, NO_TIME, HAS_TIME))
+    own = free[table.group, table.specialty]
+    return np.where(own == NONE, NO_BLOCK, np.where(own < table.minutes, NO_TIME, HAS_TIME))
 
 
 def _shortages(
-    o: Options, is_over: np.ndarray, has_time: np.ndarray
+    table: OptionTable, is_over: Mask, has_time: Mask
 ) -> tuple[dict[int, list[Why]], dict[int, list[Why]]]:
     """By case, what blocks all of its options, and what blocks any for which a room has time."""
-    limits = o.loads.indices
-    kinds: dict[tuple[str, str], list[int]] = {(why.reason, why.detail): [] for why in (BEDS,)}
+    limits = table.loads.indices
+    kinds: dict[tuple[str, str], list[int]] = {(BEDS.reason, BEDS.detail): []}
     for number in np.unique(limits[is_over]).tolist():
-        kinds.setdefault((o.limits[number].why.reason, o.limits[number].why.detail), []).append(number)
-    counts = np.bincount(o.case, minlength=len(o.cases))
+        kinds.setdefault((table.limits[number].why.reason, table.limits[number].why.detail), []).append(
+            number
+        )
+    counts = np.bincount(table.case, minlength=len(table.cases))
     always, with_time = defaultdict(list), defaultdict(list)
+    # Beds and equipment are named first, then surgeons, then crews.
     people = [SURGEON.reason, CREW.reason]
     for kind in sorted(kinds, key=lambda kind: people.index(kind[0]) if kind[0] in people else -1):
-        blocked, why = np.unique(o.entry_option[is_over & np.isin(limits, kinds[kind])]), Why("", *kind)
-        if why.reason == SURGEON.reason and not o.is_complete:
+        blocked, why = np.unique(table.entry_option[is_over & np.isin(limits, kinds[kind])]), because(*kind)
+        if why.reason == SURGEON.reason and not table.is_complete:
             why = replace(why, detail="the surgeons who were tried for it have no time to spare")
-        for case in np.flatnonzero(np.bincount(o.case[blocked], minlength=len(o.cases)) == counts).tolist():
+        for case in np.flatnonzero(
+            np.bincount(table.case[blocked], minlength=len(table.cases)) == counts
+        ).tolist():
             always[case].append(why)
-        for case in np.unique(o.case[blocked[has_time[blocked]]]).tolist():
+        for case in np.unique(table.case[blocked[has_time[blocked]]]).tolist():
             with_time[case].append(why)
     return always, with_time
 
 
-def _shortage(case: Case, room: int, always: Sequence[Why], with_time: Sequence[Why]) -> tuple[str, str]:
+def _shortage(case: Case, room: int, always: Sequence[Why], with_time: Sequence[Why]) -> Why:
     if always:
-        return always[0].reason, f"On each day that it could go, {always[0].detail}."
+        return because(always[0].reason, f"On each day that it could go, {always[0].detail}.")
     if room == NO_BLOCK:
-        return (
+        return because(
             "no_block",
             f"Other specialties have every room, on every day, in which this {case.specialty} case could go.",
         )
     if with_time:
         short = ", or ".join(why.detail for why in with_time)
-        return with_time[0].reason, f"Where a {case.specialty} block has time for it, {short}."
-    return "blocks_full", f"The {case.specialty} blocks that it could go in have too little time left."
+        return because(with_time[0].reason, f"Where a {case.specialty} block has time for it, {short}.")
+    return because(
+        "blocks_full", f"The {case.specialty} blocks that it could go in have too little time left."
+    )
 
 
-def _no_option(limits: Limits, case: Case) -> tuple[str, str]:
-    week, hours = limits.week, limits.hours
+def _no_option(limits: Limits, case: Case) -> Why:
+    """For a case that has no option, though nothing plain stands in its way."""
+    span, hours = limits.span, limits.hours
     sessions = {
-        (date, s.open, s.close) for date in week.days_for(case) for s in week.sessions_for(case, date)
+        (date, s.open, s.close) for date in span.days_for(case) for s in span.sessions_for(case, date)
     }
-    ways = ((who, *session) for session in sorted(sessions) for who in week.book.surgeons_for(case))
+    ways = ((who, *session) for session in sorted(sessions) for who in span.book.surgeons_for(case))
     if any(hours.windows(case, who, date, (a, b), Grid(a, limits.slot)) for who, date, a, b in ways):
-        return (
+        return because(
             "no_block",
             f"No {case.specialty} block has enough free time in a room and at an hour that suit it.",
         )
     for date, *opening in sorted(sessions):
-        for who in week.book.surgeons_for(case):
+        for who in span.book.surgeons_for(case):
             together = common(hours.team(hours.needs(case), who, date), [(opening[0], opening[1])])
-            if any(end - start >= week.hospital.room_minutes(case, who) for start, end in together):
+            if any(end - start >= span.hospital.room_minutes(case, who) for start, end in together):
                 for number, _ in hours.confining(case, date):
-                    return week.book.timed[number].why.reason, week.book.timed[number].why.detail
-    return (
+                    return span.book.timed[number].why
+    return because(
         "no_team",
         "From no start that it may have are a room, a surgeon and a full crew all there for long enough.",
     )

@@ -1,4 +1,8 @@
-"""Commitments first, then the objectives in order, then the front of level against score."""
+"""Commitments first, then the goals in their order, then the front of level against score.
+
+The front is the set of selections met on the way that no other beats on both level and score. Its top and
+one level below get a search of their own. In a small problem every level does, and the front is exact.
+"""
 
 import datetime as dt
 from collections.abc import Collection, Mapping, Sequence
@@ -8,77 +12,110 @@ import numpy as np
 
 from orpipe.model.entities import Case
 from orpipe.solvers.beds.choices.limits import Limits
-from orpipe.solvers.beds.choices.options import Offer, Options
-from orpipe.solvers.beds.choices.room_days import Seat, open_room_days
-from orpipe.solvers.beds.commitments import Commitments, settle
-from orpipe.solvers.beds.objective import SOONER, URGENT, figures_of, level_cells, worths
-from orpipe.solvers.beds.optimising import ALL, Entry, Ladder, Optimiser, is_reached
+from orpipe.solvers.beds.choices.listing import Candidate
+from orpipe.solvers.beds.choices.options import OptionTable
+from orpipe.solvers.beds.choices.room_days import Assignment, open_room_days
+from orpipe.solvers.beds.commitments import Commitments, place_commitments
+from orpipe.solvers.beds.goals import (
+    BLOCKS_KEPT,
+    LEVEL,
+    NO_CAP,
+    PREFERRED_DAYS,
+    REQUIRED,
+    SOONER,
+    URGENT,
+    Goal,
+    Hierarchy,
+)
+from orpipe.solvers.beds.objective import figures_of, levelled_ward_days, worths
+from orpipe.solvers.beds.optimising import Evaluated, Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
-from orpipe.solvers.beds.search.aims import REQUIRED
-from orpipe.solvers.beds.search.space import KEPT, LEVEL, REQUESTS, Goal, Selection, Space
+from orpipe.solvers.beds.search.instance import Instance, Selection
 from orpipe.solvers.deadline import Deadline
 
-# Shares of the stage's effort.
-COMMITMENT_SHARE, URGENT_SHARE, TIE_SHARE, FRONT_SHARE = 0.5, 0.15, 0.015, 0.15
-# How many levels of the front get a search of their own, and how many points are published.
-FRONT_SEARCHES, SMALL_FRONT_SEARCHES, MOST_POINTS = 2, 40, 10
-# In `balanced`, the search leans to a requested date by this share of an ordinary case's score.
-REQUEST_LEAN = 0.02
-SEATING_ATTEMPTS = 2
+# Shares of the stage's effort. Commitments and each urgent goal mostly end long before theirs is spent.
+COMMITMENT_SHARE, URGENT_SHARE, FRONT_SHARE = 0.5, 0.15, 0.15
+# Shares of what the front leaves: for the two main goals in their order, and for each tie-break.
+BEDS_FIRST_SHARES: dict[Goal, float] = {LEVEL: 0.4, "score": 0.55}
+PRIORITY_FIRST_SHARES: dict[Goal, float] = {"score": 0.85, LEVEL: 0.1}
+TIE_SHARE = 0.015
+# Likewise in `balanced`, without and with last week's blocks to keep.
+BALANCED_SHARES: dict[Goal, float] = {"score": 0.7, LEVEL: 0.22}
+BALANCED_SHARES_WITH_BLOCKS: dict[Goal, float] = {"score": 0.45, BLOCKS_KEPT: 0.35, LEVEL: 0.12}
+# In a small problem, for the best score again once another goal has spent some of it.
+RESCORING_SHARE = 0.1
+# Shares of the front's effort: to find its top level, and for the score at each level that is searched.
+FRONT_TOP_SHARE, FRONT_POINT_SHARE = 0.4, 0.3
+# How many levels of the front get a search of their own, in a large problem and in a small one.
+FRONT_SEARCHES, SMALL_FRONT_SEARCHES = 2, 40
+# The points of a large problem's front that are published.
+MOST_POINTS = 10
+# In `balanced`, a search values a preferred day at this share of a typical case's score.
+PREFERRED_DAY_WEIGHT = 0.02
+# The tries to give committed cases blocks of their own specialty, before all are fixed where they are.
+OWN_BLOCK_ATTEMPTS = 2
+
+_TIE_BREAKS = (SOONER, "margin", PREFERRED_DAYS)
 
 
 class Solution(NamedTuple):
-    options: Options
-    chosen: Sequence[Seat]
-    front: Sequence[Sequence[Seat]]
+    """The stage's choice, and the other points of its front. Each includes the fixed cases."""
+
+    table: OptionTable
+    chosen: Sequence[Assignment]
+    front: Sequence[Sequence[Assignment]]
     bounds: Mapping[str, float]
     is_best_score_proven: bool
+    # As in `Commitments`.
     overbooked: Collection[dt.date]
 
 
 def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
-    settings = problem.settings
-    commitments = settle(problem, limits, deadline.part(COMMITMENT_SHARE))
-    space, start, fixed = _open_space(problem, limits, commitments)
-    optimiser = Optimiser(
-        space, start, settings.seed, request_share=REQUEST_LEAN * (settings.objective == "balanced")
-    )
-    urgent: Ladder = []
-    for goal in space.urgent:
+    """Raises InputError if the pins cannot be kept."""
+    settings, is_balanced = problem.settings, problem.settings.objective == "balanced"
+    commitments = place_commitments(problem, limits, deadline.part(COMMITMENT_SHARE))
+    instance, start, fixed = _open_instance(problem, limits, commitments)
+    optimiser = Optimiser(instance, start, settings.seed, preference=PREFERRED_DAY_WEIGHT * is_balanced)
+    urgent: Hierarchy = []
+    for goal in instance.urgent:
         urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE))
-    held = figures_of(problem, [seat.admission for seat in fixed])
-    has_front = settings.front and len(space.levels) > 1
-    search = deadline.part(1 - FRONT_SHARE * has_front)
-    if settings.objective == "balanced":
-        ladder = _balance(optimiser, urgent, settings.tolerance, held["score"], search)
+    of_fixed = figures_of(problem, [x.admission for x in fixed])
+    has_front = settings.front and len(instance.levels) > 1
+    effort = deadline.part(1 - FRONT_SHARE * has_front)
+    if is_balanced:
+        hierarchy = _balance(optimiser, urgent, settings.tolerance, of_fixed["score"], effort)
     else:
-        ladder = _in_strict_order(optimiser, urgent, settings.objective == "beds_first", search)
+        shares = BEDS_FIRST_SHARES if settings.objective == "beds_first" else PRIORITY_FIRST_SHARES
+        hierarchy = _in_strict_order(optimiser, urgent, shares, effort)
     if has_front:
         _trace_front(optimiser, urgent, deadline.part(FRONT_SHARE))
-    if settings.objective == "balanced":  # The front may have found a better score to be near.
-        ladder[len(urgent)] = ("score", _near_best(optimiser, urgent, settings.tolerance, held["score"]))
+    if is_balanced:  # The front may have found a better score to be near.
+        hierarchy[len(urgent)] = (
+            "score",
+            _least_score(optimiser, urgent, settings.tolerance, of_fixed["score"]),
+        )
     top = optimiser.best(urgent).figures
     # A room-day that is kept for last week's specialty must not stand empty while another's patients wait.
-    selection = space.topped_up(optimiser.best(ladder).selection)
-    chosen = Entry(space.figures(selection), selection)
-    is_exact = commitments.arbitrary.isdisjoint(seat.admission.case_id for seat in fixed)
+    chosen = instance.topped_up(optimiser.best(hierarchy).selection)
+    front = _front(optimiser, urgent) if has_front else []
+    is_exact = commitments.arbitrary.isdisjoint(x.admission.case_id for x in fixed)
     return Solution(
-        space.options,
-        [*fixed, *space.seats(chosen.selection)],
-        [[*fixed, *space.seats(entry.selection)] for entry in _front(optimiser, urgent)] if has_front else [],
-        _bounds(optimiser, chosen, held) if is_exact else {},
+        instance.table,
+        [*fixed, *instance.assignments(chosen)],
+        [[*fixed, *instance.assignments(point.selection)] for point in front],
+        _bounds(optimiser, chosen, of_fixed) if is_exact else {},
         is_reached(top["score"], optimiser.bound("score", {goal: top[goal] for goal, _ in urgent})),
         commitments.overbooked,
     )
 
 
-def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments) -> Options:
-    """For the cases that are not yet fixed."""
-    week, seats, movable = problem.week, commitments.seats, commitments.movable
-    fixed = [seat for seat in seats if seat.admission.case_id not in movable]
-    dates = {seat.admission.case_id: seat.admission.date for seat in seats}
+def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments) -> OptionTable:
+    """The options of the cases that are not fixed, in the time and beds that the fixed ones leave."""
+    span, assignments, movable = problem.span, commitments.assignments, commitments.movable
+    fixed = [x for x in assignments if x.admission.case_id not in movable]
+    dates = {x.admission.case_id: x.admission.date for x in assignments}
     first: dict[str, dt.date] = {}
-    for after in week.book.afters:
+    for after in span.book.afters:
         if after.before_id in dates:
             day = dates[after.before_id] + dt.timedelta(days=after.days)
             first[after.case_id] = max(day, first.get(after.case_id, day))
@@ -86,130 +123,131 @@ def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments)
     def days(case: Case) -> tuple[dt.date, ...]:
         if case.case_id in dates:
             return (dates[case.case_id],)
-        allowed = (date for date in week.days_for(case) if date >= first.get(case.case_id, date))
+        allowed = (date for date in span.days_for(case) if date >= first.get(case.case_id, date))
         return tuple(date for date in allowed if date not in commitments.overbooked)
 
     # A search works on a specialty at a time, and is quicker if their options lie together.
-    cases = sorted(week.waiting, key=lambda case: case.specialty)
-    offers = [
-        Offer(case, days(case)) for case in cases if case.case_id in movable or case.case_id not in dates
-    ]
+    cases = sorted(span.waiting, key=lambda case: case.specialty)
+    candidates = [Candidate(c, days(c)) for c in cases if c.case_id in movable or c.case_id not in dates]
     # On a grid, rounding up leaves crews and equipment their slack.
     keeps_slack = problem.is_planned and problem.slot_minutes == 1
-    room_days = open_room_days(problem, limits, seats, movable)
-    return Options(limits, offers, room_days, fixed, level_cells(problem), keeps_slack=keeps_slack)
+    room_days = open_room_days(problem, limits, assignments, movable)
+    return OptionTable(
+        limits, candidates, room_days, fixed, levelled_ward_days(problem), keeps_slack=keeps_slack
+    )
 
 
-def _open_space(
+def _open_instance(
     problem: BedsProblem, limits: Limits, commitments: Commitments
-) -> tuple[Space, Selection, list[Seat]]:
-    """What is left to decide, a start that seats the movable cases, and the fixed ones.
+) -> tuple[Instance, Selection, list[Assignment]]:
+    """What is left to decide, a start that admits the movable cases, and the fixed ones.
 
-    A movable case that finds no block of its own specialty is fixed where it was first seated.
+    A movable case that finds no block of its own specialty is fixed where it was first placed.
     """
-    for attempt in range(SEATING_ATTEMPTS + 1):
+    for attempt in range(1, OWN_BLOCK_ATTEMPTS + 2):
         movable = commitments.movable
-        o = open_options(problem, limits, commitments)
-        values = {name: o.worth(worth) for name, worth in worths(problem).items()}
-        values[REQUIRED] = np.array([case.case_id in movable for case in o.cases], float)[o.case]
-        space = Space(o, values, (REQUIRED, *URGENT))
-        required = o.viable[space.values[REQUIRED][o.viable] > 0]
-        keys = (o.minutes, -o.least_minutes, o.choices[o.case])
-        start = space.filled(space.empty(), required[np.lexsort([key[required] for key in keys])])
-        seated = frozenset(o.cases[number].case_id for number in o.case[start.options].tolist())
-        if seated == movable:
+        table = open_options(problem, limits, commitments)
+        values = {name: table.values(worth) for name, worth in worths(problem).items()}
+        values[REQUIRED] = np.array([case.case_id in movable for case in table.cases], float)[table.case]
+        instance = Instance(table, values, (REQUIRED, *URGENT))
+        required = table.viable[values[REQUIRED][table.viable] > 0]
+        # The cases with least choice first, then the longest, each with its fastest surgeon.
+        keys = (table.minutes, -table.least_minutes, table.choices[table.case])
+        start = instance.filled(instance.empty(), required[np.lexsort([key[required] for key in keys])])
+        placed = frozenset(table.cases[number].case_id for number in table.case[start.options].tolist())
+        if placed == movable:
             break
-        commitments = commitments._replace(movable=seated if attempt + 1 < SEATING_ATTEMPTS else frozenset())
-    return space, start, [seat for seat in commitments.seats if seat.admission.case_id not in movable]
+        commitments = commitments._replace(movable=placed if attempt < OWN_BLOCK_ATTEMPTS else frozenset())
+    return instance, start, [x for x in commitments.assignments if x.admission.case_id not in movable]
 
 
 def _in_strict_order(
-    optimiser: Optimiser, ladder: Ladder, is_level_first: bool, deadline: Deadline
-) -> Ladder:
-    shares: dict[Goal, float] = {LEVEL: 0.4, "score": 0.55} if is_level_first else {"score": 0.85, LEVEL: 0.1}
+    optimiser: Optimiser, hierarchy: Hierarchy, shares: Mapping[Goal, float], deadline: Deadline
+) -> Hierarchy:
     for goal, share in shares.items():
-        ladder = optimiser.maximise(ladder, goal, deadline.part(share))
-    ladder = _break_ties(optimiser, ladder, (SOONER, "margin", REQUESTS, KEPT), deadline)
-    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
-    return ladder
+        hierarchy = optimiser.maximise(hierarchy, goal, deadline.part(share))
+    return _break_ties(optimiser, hierarchy, (*_TIE_BREAKS, BLOCKS_KEPT), deadline)
 
 
 def _balance(
-    optimiser: Optimiser, urgent: Ladder, tolerance: float, held: float, deadline: Deadline
-) -> Ladder:
-    """The tolerance goes first to last week's blocks. The level gets the rest, and takes no met request."""
-    has_blocks = optimiser.space.last_counts.any()
-    ladder = optimiser.maximise(urgent, "score", deadline.part(0.45 if has_blocks else 0.7))
-    near: Ladder = [*urgent, ("score", _near_best(optimiser, urgent, tolerance, held))]
+    optimiser: Optimiser, urgent: Hierarchy, tolerance: float, fixed_score: float, deadline: Deadline
+) -> Hierarchy:
+    """Finds the best score, and spends the tolerance first on last week's blocks and then on the level.
+
+    The preferred days that cost no score are met in between, so that the level takes none of them away.
+    """
+    has_blocks = optimiser.instance.last_counts.any()
+    shares = BALANCED_SHARES_WITH_BLOCKS if has_blocks else BALANCED_SHARES
+    hierarchy = optimiser.maximise(urgent, "score", deadline.part(shares["score"]))
+    near_best: Hierarchy = [*urgent, ("score", _least_score(optimiser, urgent, tolerance, fixed_score))]
     if has_blocks:
-        near = optimiser.maximise(near, KEPT, deadline.part(0.35))
-        ladder = _rescored(optimiser, near, deadline)
-    ladder = _break_ties(optimiser, ladder, (SOONER, "margin", REQUESTS), deadline)
-    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
-    near.append((REQUESTS, optimiser.best(ladder).figures[REQUESTS]))
-    ladder = optimiser.maximise(near, LEVEL, deadline.part(0.12 if has_blocks else 0.22), in_turn=True)
-    ladder = _break_ties(
-        optimiser, _rescored(optimiser, ladder, deadline), (SOONER, "margin", REQUESTS), deadline
-    )
-    optimiser.even_out(ladder, deadline.part(TIE_SHARE))
-    return ladder
+        near_best = optimiser.maximise(near_best, BLOCKS_KEPT, deadline.part(shares[BLOCKS_KEPT]))
+        hierarchy = _rescored(optimiser, near_best, deadline)
+    hierarchy = _break_ties(optimiser, hierarchy, _TIE_BREAKS, deadline)
+    near_best.append((PREFERRED_DAYS, optimiser.best(hierarchy).figures[PREFERRED_DAYS]))
+    hierarchy = optimiser.maximise(near_best, LEVEL, deadline.part(shares[LEVEL]), in_turn=True)
+    return _break_ties(optimiser, _rescored(optimiser, hierarchy, deadline), _TIE_BREAKS, deadline)
 
 
-def _near_best(optimiser: Optimiser, urgent: Ladder, tolerance: float, held: float) -> float:
-    """The least that the open cases must score, beside what the fixed ones hold.
+def _least_score(optimiser: Optimiser, urgent: Hierarchy, tolerance: float, fixed_score: float) -> float:
+    """The least that the open cases must score, to be within the tolerance together with the fixed ones.
 
     While a better score may exist, up to half of the tolerance is kept back for it.
     """
     figures = optimiser.best(urgent).figures
-    best, spare = figures["score"], tolerance * abs(figures["score"] + held)
+    best, spare = figures["score"], tolerance * abs(figures["score"] + fixed_score)
     gap = optimiser.bound("score", {goal: figures[goal] for goal, _ in urgent}) - best
     return min(best, float(f"{best - spare + min(gap, spare / 2):.12g}"))
 
 
-def _rescored(optimiser: Optimiser, ladder: Ladder, deadline: Deadline) -> Ladder:
-    """In a large week, the search for the goal above has already sought the best score with it."""
+def _rescored(optimiser: Optimiser, hierarchy: Hierarchy, deadline: Deadline) -> Hierarchy:
+    """Adds the score. In a large problem, the search for the goal above has already sought the best."""
     if optimiser.is_small:
-        return optimiser.maximise(ladder, "score", deadline.part(0.1))
-    return [*ladder, ("score", ALL)]
+        return optimiser.maximise(hierarchy, "score", deadline.part(RESCORING_SHARE))
+    return [*hierarchy, ("score", NO_CAP)]
 
 
-def _break_ties(optimiser: Optimiser, ladder: Ladder, goals: Sequence[Goal], deadline: Deadline) -> Ladder:
+def _break_ties(
+    optimiser: Optimiser, hierarchy: Hierarchy, goals: Sequence[Goal], deadline: Deadline
+) -> Hierarchy:
+    """Raises these goals in turn, and then evens out the wards."""
     for goal in goals:
-        ladder = optimiser.maximise(ladder, goal, deadline.part(TIE_SHARE))
-    return ladder
+        hierarchy = optimiser.maximise(hierarchy, goal, deadline.part(TIE_SHARE))
+    optimiser.even_out(hierarchy, deadline.part(TIE_SHARE))
+    return hierarchy
 
 
-def _trace_front(optimiser: Optimiser, urgent: Ladder, deadline: Deadline) -> None:
+def _trace_front(optimiser: Optimiser, urgent: Hierarchy, deadline: Deadline) -> None:
     """Finds the top level, and the best score there and then amid the levels not yet searched."""
-    levels = optimiser.space.levels
-    top = optimiser.best(optimiser.maximise(urgent, LEVEL, deadline.part(0.4))).figures[LEVEL]
+    levels = optimiser.instance.levels
+    top = optimiser.best(optimiser.maximise(urgent, LEVEL, deadline.part(FRONT_TOP_SHARE))).figures[LEVEL]
     levels, level = levels[levels <= top], top
     for _ in range(SMALL_FRONT_SEARCHES if optimiser.is_small else FRONT_SEARCHES):
-        ladder = optimiser.maximise([*urgent, (LEVEL, level)], "score", deadline.part(0.3))
-        levels = levels[(levels < level) | (levels > optimiser.best(ladder).figures[LEVEL])]
-        if not optimiser.is_small:
-            levels = levels[levels > optimiser.best(urgent).figures[LEVEL]] if len(levels) > 1 else levels
+        hierarchy = optimiser.maximise([*urgent, (LEVEL, level)], "score", deadline.part(FRONT_POINT_SHARE))
+        levels = levels[(levels < level) | (levels > optimiser.best(hierarchy).figures[LEVEL])]
+        if not optimiser.is_small and len(levels) > 1:
+            levels = levels[levels > optimiser.best(urgent).figures[LEVEL]]
         if deadline.expired or not len(levels):
             return
         level = float(levels[len(levels) // 2])
 
 
-def _front(optimiser: Optimiser, urgent: Ladder) -> list[Entry]:
+def _front(optimiser: Optimiser, urgent: Hierarchy) -> list[Evaluated]:
     """Of the selections that do best by the urgent cases, the best score at each level."""
-    front: list[Entry] = []
-    top = optimiser.best([*urgent, (LEVEL, ALL)]).figures[LEVEL]
+    front: list[Evaluated] = []
+    top = optimiser.best([*urgent, (LEVEL, NO_CAP)]).figures[LEVEL]
     while not front or front[-1].figures[LEVEL] < top:
-        least = np.nextafter(front[-1].figures[LEVEL], ALL) if front else -ALL
-        front.append(optimiser.best([*urgent, (LEVEL, least), ("score", ALL), (LEVEL, ALL)]))
+        least = np.nextafter(front[-1].figures[LEVEL], np.inf) if front else -np.inf
+        front.append(optimiser.best([*urgent, (LEVEL, least), ("score", NO_CAP), (LEVEL, NO_CAP)]))
     if optimiser.is_small or len(front) <= MOST_POINTS:
         return front
     return [front[round(place)] for place in np.linspace(0, len(front) - 1, MOST_POINTS)]
 
 
-def _bounds(optimiser: Optimiser, chosen: Entry, held: Mapping[str, float]) -> dict[str, float]:
+def _bounds(optimiser: Optimiser, chosen: Selection, of_fixed: Mapping[str, float]) -> dict[str, float]:
     """With the fixed cases added. Each holds for all plans as good as this on the goals above it."""
-    figures = dict(chosen.figures)
-    bounds = {name: optimiser.bound(name, figures) + held[name] for name in (*URGENT, "score")}
+    figures = optimiser.instance.figures(chosen)
+    bounds = {name: optimiser.bound(name, figures) + of_fixed[name] for name in (*URGENT, "score")}
     bounds["level"] = optimiser.bound(LEVEL, figures)
-    is_complete = optimiser.space.options.is_complete  # Due cases always have all their options.
+    is_complete = optimiser.instance.table.is_complete  # Due cases always have all their options.
     return {name: bound for name, bound in bounds.items() if is_complete or name.startswith("due")}

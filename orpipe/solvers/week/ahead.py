@@ -1,60 +1,75 @@
-"""Which cases must go this week, though they are not due, because later weeks cannot do all in time."""
+"""Which cases are *pressing*: not due, but needed now because later weeks cannot do all in time."""
 
 import datetime as dt
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from orpipe.model.clock import ONE_WEEK, monday_of
+from orpipe.model.clock import ONE_DAY, ONE_WEEK, monday_of
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
-from orpipe.solvers.week.diary import Booking, Diary
+from orpipe.solvers.week.diary import Diary, Packing
 
-# The least evidence of a steady stream of new patients.
+# The least evidence of a steady stream of new patients: so many cases, listed on so many different days.
 LEAST_ARRIVALS, LEAST_ARRIVAL_DAYS = 20, 5
+# The lengths of the period in which that is looked for, shortest first.
+ARRIVAL_WEEKS = (1, 2, 4, 8)
 
 
 @dataclass(frozen=True)
 class LookAhead:
+    """How many later weeks are looked at, and what is assumed of them."""
+
     weeks: int = 0
-    booking: Booking = field(default_factory=Booking)
+    packing: Packing = field(default_factory=Packing)
+    # Whether new patients are expected to be listed as they lately were.
     expects_arrivals: bool = True
     # Where cases are cancelled on the day, each is aimed this far before its due date, for a second try.
     margin_days: int = 0
 
+    @property
+    def booking(self) -> Packing:
+        """The same as `packing`."""
+        return self.packing
+
 
 def pressing_cases(
-    hospital: Hospital, monday: dt.date, waiting: Sequence[Case], free: Collection[str], ahead: LookAhead
+    hospital: Hospital,
+    days: Sequence[dt.date],
+    waiting: Sequence[Case],
+    free: Collection[str],
+    ahead: LookAhead,
 ) -> frozenset[str]:
-    """Books each case as late as it may go, latest first. Those that find no day are pressing.
+    """Books the weeks after `days` backwards, each case as late as it may go. Those left are pressing.
 
-    `free` names the cases that could go this week, and are not due.
+    `free` names the cases that could go on one of `days`, and are not due.
     """
-    end = monday + (ahead.weeks + 1) * ONE_WEEK
+    monday, later = days[0], days[-1] + ONE_DAY
+    end = later + ahead.weeks * ONE_WEEK
     margin = dt.timedelta(days=ahead.margin_days)
     dated = [case for case in waiting if case.due_by and case.due_by - margin < end]
     if not ahead.weeks or not any(case.case_id in free for case in dated):
         return frozenset()
     coming = list(_arrivals(hospital, monday, end + margin)) if ahead.expects_arrivals else []
     cases = {case.case_id: case for case in (*dated, *(case for case, *_ in coming))}
-    diary = Diary(hospital, monday + ONE_WEEK, ahead.weeks, list(cases.values()), ahead.booking)
+    diary = Diary(hospital, later, ahead.weeks, list(cases.values()), ahead.packing)
 
-    def book(case: Case, first: dt.date, due_by: dt.date) -> bool:
+    def place(case: Case, first: dt.date, due_by: dt.date) -> bool:
         return bool(diary.book(case, (d for d in reversed(diary.dates) if first <= d <= due_by - margin)))
 
     # Those that cannot be brought forward take their days first.
     for case, listed_on, due_by in sorted(coming, key=lambda arrival: arrival[2], reverse=True):
-        book(case, listed_on, due_by)
+        place(case, listed_on, due_by)
     dated.sort(key=lambda c: (c.case_id not in free, c.due_by, -c.priority, c.case_id), reverse=True)
-    left = [c for c in dated if not book(c, monday, c.due_by or end) and c.case_id in free]
+    left = [c for c in dated if not place(c, monday, c.due_by or end) and c.case_id in free]
     left.sort(key=lambda c: (monday_of(c.due_by or end), -c.priority, c.due_by, c.case_id))
-    return frozenset(_as_many_as_fit(hospital, monday, left))
+    return frozenset(_as_many_as_fit(hospital, days, left))
 
 
 def recent_arrivals(hospital: Hospital, before: dt.date) -> tuple[list[Case], dt.timedelta]:
-    """The cases of the last whole weeks of listing, and that span. Earlier ones are mostly done and gone."""
+    """The cases of the last whole weeks of listing, and that period. Earlier ones are mostly gone."""
     listed = [(c.listed_on, c) for c in hospital.cases.values() if c.listed_on and c.listed_on <= before]
     latest = max((date for date, _ in listed), default=before)
-    for weeks in (1, 2, 4, 8):
+    for weeks in ARRIVAL_WEEKS:
         recent = [(date, case) for date, case in listed if date > latest - weeks * ONE_WEEK]
         if len(recent) >= LEAST_ARRIVALS and len({date for date, _ in recent}) >= LEAST_ARRIVAL_DAYS:
             return [case for _, case in recent], weeks * ONE_WEEK
@@ -63,19 +78,20 @@ def recent_arrivals(hospital: Hospital, before: dt.date) -> tuple[list[Case], dt
 
 def _arrivals(hospital: Hospital, monday: dt.date, end: dt.date) -> Iterator[tuple[Case, dt.date, dt.date]]:
     """The recent cases over again, with the dates on which they would be listed and due."""
-    recent, span = recent_arrivals(hospital, monday)
+    recent, period = recent_arrivals(hospital, monday)
     for case in recent:
         if case.listed_on and case.due_by and case.due_by < end and case.case_id not in hospital.pins:
-            listed_on, due_by = case.listed_on + span, case.due_by + span
+            listed_on, due_by = case.listed_on + period, case.due_by + period
             while due_by < end:
                 if listed_on > monday - ONE_WEEK:
                     yield case, listed_on, due_by
-                listed_on, due_by = listed_on + span, due_by + span
+                listed_on, due_by = listed_on + period, due_by + period
 
 
-def _as_many_as_fit(hospital: Hospital, monday: dt.date, earliest_first: Sequence[Case]) -> Iterator[str]:
-    """If more press than a week can hold, a stage would pick the shortest, and not the nearest to due."""
-    days = (monday + dt.timedelta(days=n) for n in range(7))
+def _as_many_as_fit(
+    hospital: Hospital, days: Sequence[dt.date], earliest_first: Sequence[Case]
+) -> Iterator[str]:
+    """If more press than these days can hold, a stage would pick the shortest, not the nearest to due."""
     minutes = sum(session.close - session.open for date in days for session in hospital.sessions(date))
     for case in earliest_first:
         if minutes <= 0:

@@ -1,10 +1,10 @@
-"""Which cases have their last chance in a week."""
+"""Which cases have their last chance in a week, or in a span of weeks."""
 
 import datetime as dt
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 
-from orpipe.model.clock import days_from
+from orpipe.model.clock import ONE_WEEK, days_from
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.book import Book
@@ -13,37 +13,40 @@ from orpipe.model.primitives.scope import Scope
 from orpipe.model.rules import compile_rules
 from orpipe.solvers.week.hours import Hours, Window, common
 
+# A case that finds no day in this many later weeks is due.
 _WEEKS_AHEAD = 52
-_WEEK = dt.timedelta(days=7)
 
 
-def due_cases(hospital: Hospital, monday: dt.date, waiting: Iterable[Case]) -> frozenset[str]:
-    """Those that no later day could take in time, and those that they must follow."""
+def due_cases(hospital: Hospital, monday: dt.date, waiting: Iterable[Case], weeks: int = 1) -> frozenset[str]:
+    """Those that no day after these weeks could take in time, and those that they must follow.
+
+    It looks through the later weeks one at a time, until each case has found a day or passed its date.
+    """
     cases = {case.case_id: case for case in waiting}
     if not any(case.due_by for case in cases.values()):
         return frozenset()
-    week = _Chances(hospital, monday + _WEEK, cases.values())
+    week = _FreeDays(hospital, monday + weeks * ONE_WEEK, cases.values())
     afters = week.book.afters
     last = last_days(cases.values(), afters)
     linked = {after.before_id for after in afters}
 
-    def chances(first: dt.date, wanted: Sequence[str]) -> _Chances:
-        return _Chances(hospital, first, (cases[i] for i in sorted({*wanted, *linked})))
+    def free_days(first: dt.date, wanted: Sequence[str], length: int = 1) -> _FreeDays:
+        return _FreeDays(hospital, first, (cases[i] for i in sorted({*wanted, *linked})), length)
 
     due: set[str] = set()
     pending = list(last)
     for ahead in range(1, _WEEKS_AHEAD + 1):
-        following = monday + (ahead + 1) * _WEEK
+        following = monday + (weeks + ahead) * ONE_WEEK
         pending = [i for i in pending if not week.has_day(cases[i], last[i])]
         due.update(i for i in pending if last[i] < following)
         pending = [i for i in pending if i not in due]
         if pending and ahead == 1:
-            # One that cannot go this week has no last chance in it, and is not worth a year's search.
-            present = chances(monday, pending)
+            # One that cannot go in these weeks has no last chance in them, and is not worth a year's search.
+            present = free_days(monday, pending, weeks)
             pending = [i for i in pending if present.has_day(cases[i], dt.date.max)]
         if not pending:
             break
-        week = chances(following, pending)
+        week = free_days(following, pending)
     due.update(pending)
     while earlier := {after.before_id for after in afters if after.case_id in due} - due:
         due |= earlier
@@ -64,12 +67,14 @@ def last_days(cases: Iterable[Case], afters: Sequence[After]) -> dict[str, dt.da
     return last
 
 
-class _Chances:
-    """The days of one week on which a case could go, beside what is already published."""
+class _FreeDays:
+    """The days of whole weeks on which a case could go, beside what is already published."""
 
-    def __init__(self, hospital: Hospital, monday: dt.date, cases: Iterable[Case]) -> None:
-        self._scope = Scope(hospital, days_from(monday, 7), tuple(cases), keeps_pins=False)
-        self._stretches: dict[object, set[tuple[Window, int]]] = {}
+    def __init__(self, hospital: Hospital, monday: dt.date, cases: Iterable[Case], weeks: int = 1) -> None:
+        self._scope = Scope(
+            hospital, days_from(monday, weeks * ONE_WEEK.days), tuple(cases), keeps_pins=False
+        )
+        self._stretches: dict[Hashable, set[tuple[Window, int]]] = {}
 
     @cached_property
     def book(self) -> Book:
@@ -80,6 +85,7 @@ class _Chances:
         return Hours(self.book)
 
     def has_day(self, case: Case, last: dt.date) -> bool:
+        """Whether one of them, up to `last`, has a room, a surgeon, a crew, a bed and equipment for it."""
         if last < self._scope.dates[0] or not self._scope.sessions:
             return False
         return any(self._takes(case, date) for date in self.book.days_for(case) if date <= last)

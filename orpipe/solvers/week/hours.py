@@ -14,9 +14,13 @@ from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import Eligibility, Hold, PersonBudget
 
+# A start and an end, in minutes from a date's midnight.
 Window = tuple[int, int]
 People = frozenset[str]
+# A list may run through the night,
 WHOLE_DAY = (0, 2 * DAY)
+# and hold a resource into the day after that.
+_HOLD_REACH = 3 * DAY
 
 
 class Needs(NamedTuple):
@@ -35,9 +39,11 @@ class Grid(NamedTuple):
     step: int
 
     def first(self, minute: int) -> int:
+        """The first start at or after this minute."""
         return minute + (self.origin - minute) % self.step
 
     def starts(self, window: Window) -> range:
+        """Those that lie in the window."""
         return range(self.first(window[0]), window[1], self.step)
 
 
@@ -45,6 +51,7 @@ ANY_MINUTE = Grid(0, 1)
 
 
 def within(outer: Window, inner: Window) -> bool:
+    """Whether `inner` lies wholly in `outer`."""
     return outer[0] <= inner[0] and inner[1] <= outer[1]
 
 
@@ -55,6 +62,7 @@ def common(windows: Iterable[Window], others: Iterable[Window]) -> list[Window]:
 
 
 def without(windows: Iterable[Window], cuts: Iterable[Window]) -> list[Window]:
+    """What is left of the windows once the cuts are taken out."""
     left = list(windows)
     for start, end in cuts:
         left = common(left, [(WHOLE_DAY[0], start), (end, WHOLE_DAY[1])])
@@ -62,6 +70,11 @@ def without(windows: Iterable[Window], cuts: Iterable[Window]) -> list[Window]:
 
 
 class Hours:
+    """The free hours of a book's rooms, people and resources.
+
+    `crew`, `shifts`, `team`, `open` and `blocked` are the private methods of those names, cached.
+    """
+
     def __init__(self, book: Book) -> None:
         self.book, self._hospital = book, book.hospital
         self.free = [free_units(book, timed) for timed in book.timed]
@@ -72,6 +85,7 @@ class Hours:
         self._for_all = [e for e in book.of_kind(Eligibility) if e.case_id is None]
 
     def needs(self, case: Case) -> Needs:
+        """Equal for cases that the same crews can do."""
         counts = tuple(self._hospital.needs(case, duty) for duty in ALL_DUTIES)
         return Needs(case.specialty, case.complexity, counts, self.book.barred_staff(case))
 
@@ -100,12 +114,13 @@ class Hours:
             (number, hold)
             for number, hold in self.book.holds(case)
             if (hold.since != hold.until or hold.minutes)
-            and self._stocked(number, hold.units, date) != [(0, 3 * DAY)]
+            and self._stocked(number, hold.units, date) != [(0, _HOLD_REACH)]
         ]
 
     def _find_stocked(self, number: int, units: int, date: dt.date) -> list[Window]:
+        """When the resource has this many units free."""
         midnight = self.book.scope.minute(date, 0)
-        enough = self.free[number][midnight : midnight + 3 * DAY] >= units
+        enough = self.free[number][midnight : midnight + _HOLD_REACH] >= units
         edges = np.flatnonzero(np.diff(enough, prepend=False, append=False)).tolist()
         return list(zip(edges[::2], edges[1::2], strict=True))
 
@@ -134,16 +149,18 @@ class Hours:
         return [*parts, (None, (reached, session.close))]
 
     def _shifts(self, staff_id: str, date: dt.date) -> list[Window]:
+        """The person's shifts, less the time that other periods hold."""
         hours = common(((s.start, s.end) for s in self._hospital.shifts(staff_id, date)), [WHOLE_DAY])
         return without(hours, ((away.start, away.end) for away in self.book.away("person", staff_id, date)))
 
     def budgets(self, staff_id: str, date: dt.date) -> list[PersonBudget]:
-        asked = self.book.person_budget
-        found = (asked(staff_id, "minutes", date), asked(staff_id, "cases", date))
-        return [b for b in (*found, asked(staff_id, "minutes"), asked(staff_id, "cases")) if b]
+        """The person's budgets for that date, and for its week."""
+        daily, weekly = self.book.person_budget, self.book.week_budget
+        found = (daily(staff_id, "minutes", date), daily(staff_id, "cases", date))
+        return [b for b in (*found, weekly(staff_id, "minutes", date), weekly(staff_id, "cases", date)) if b]
 
     def crew_shifts(self, staff_id: str, date: dt.date) -> list[Window]:
-        """None for someone who may take no case."""
+        """The person's shifts, or none if a budget of theirs is used up."""
         return self.shifts(staff_id, date) if all(b.left for b in self.budgets(staff_id, date)) else []
 
     def _find_qualified(self, specialty: str, complexity: int, duty: Duty) -> People:
@@ -159,6 +176,7 @@ class Hours:
         }
 
     def _find_rota(self, needs: Needs, date: dt.date) -> list[tuple[int, People, Counter[Window]]]:
+        """For each duty, and for the nurses together: how many it takes, who can, and their shifts."""
         crew = self.crew(needs)
         nurses = [crew[duty] for duty in NURSE_DUTIES if duty in crew]
         either = (sum(count for count, _ in nurses), frozenset().union(*(people for _, people in nurses)))

@@ -13,21 +13,25 @@ from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import SessionBudget, Why
 from orpipe.model.schedules import LeftOut
+from orpipe.solvers.reasons import because
 
 Opening = tuple[dt.date, Session]
 
 
 class Obstacles:
+    """Tries the days, rooms, wards, surgeons, hours, crews and equipment, in that order."""
+
     def __init__(self, book: Book) -> None:
         self._book, self._hospital, self._scope = book, book.hospital, book.scope
-        self._found: dict[Hashable, tuple[str, str] | None] = {}
+        self._found: dict[Hashable, Why | None] = {}
         self._qualified_counts: dict[tuple[str, int, str], int] = {}
 
     def of(self, case: Case) -> LeftOut | None:
+        """The first obstacle that the case meets, or None."""
         if (kind := self._kind(case)) not in self._found:
             self._found[kind] = self._obstacle(case)
         found = self._found[kind]
-        return LeftOut(case.case_id, *found) if found else None
+        return found.left_out(case.case_id) if found else None
 
     def _kind(self, case: Case) -> Hashable:
         """Equal for cases that meet the same obstacles. A long list has few kinds."""
@@ -42,27 +46,29 @@ class Obstacles:
             (tuple(book.eligibility(case)), book.charge_kind(case), tuple(book.holds(case))),
         )
 
-    def _obstacle(self, case: Case) -> tuple[str, str] | None:
+    def _obstacle(self, case: Case) -> Why | None:
         book, hospital = self._book, self._hospital
         dates = list(self._scope.sessions or self._scope.dates)
         for limit in book.eligibility(case):
             if not any(map(limit.allows, self._scope.dates)):
-                return _words(limit.why)
+                return limit.why
             was_open, dates = dates, [date for date in dates if limit.allows(date)]
             if was_open and not dates and limit.first_day != limit.last_day:
-                return _words(limit.why)
+                return limit.why
         openings = [(date, s) for date in dates for s in self._unlike(book.sessions_for(case, date))]
         if not openings:
-            return "no_room", f"No allowed room fitted for {case.specialty} is open on a day it could go."
+            return because(
+                "no_room", f"No allowed room fitted for {case.specialty} is open on a day it could go."
+            )
         for budget in book.budgets:
             if (modes := budget.modes.get(case.case_id)) is not None:
                 openings = [(date, s) for date, s in openings if modes.get(date)]
                 if not openings:
-                    return _words(budget.why)
+                    return budget.why
         minutes = {s: hospital.room_minutes(case, s) for s in book.surgeons_for(case)}
         if not minutes:
             who = f"{case.surgeon_id} is not" if case.surgeon_id else "No surgeon who may take it is"
-            return "no_surgeon", f"{who} qualified for {_skill(case)}."
+            return because("no_surgeon", f"{who} qualified for {_skill(case)}.")
         return (
             self._no_time(case, openings, min(minutes.values()))
             or self._no_people(case, openings, minutes)
@@ -75,10 +81,10 @@ class Obstacles:
             return sessions
         return {(s.open, s.close, s.overtime): s for s in sessions}.values()
 
-    def _no_time(self, case: Case, openings: list[Opening], minutes: int) -> tuple[str, str] | None:
+    def _no_time(self, case: Case, openings: list[Opening], minutes: int) -> Why | None:
         longest = max(self._close(s) - s.open for _, s in openings)
         if minutes > longest:
-            return "too_long", f"It needs {minutes} minutes; its longest session has {longest}."
+            return because("too_long", f"It needs {minutes} minutes; its longest session has {longest}.")
         starts = [
             (d, s, s.open, self._close(s) - minutes)
             for d, s in openings
@@ -93,16 +99,14 @@ class Obstacles:
             ]
             # A booked start that suits no session is for the stage to refuse, with the booking's row.
             if limit.why.rule != "pin_kept" and all(first > last for *_, first, last in starts):
-                return None if case.case_id in self._hospital.pins else _words(limit.why)
+                return None if case.case_id in self._hospital.pins else limit.why
         budgets = [self._book.session_budget(d, s) for d, s, first, last in starts if first <= last]
         is_elective = case.case_id not in self._scope.emergencies
         if is_elective and budgets and budgets[0] and all(b and b.left < minutes for b in budgets):
-            return _words(budgets[0].why)
+            return budgets[0].why
         return None
 
-    def _no_people(
-        self, case: Case, openings: list[Opening], minutes: dict[str | None, int]
-    ) -> tuple[str, str] | None:
+    def _no_people(self, case: Case, openings: list[Opening], minutes: dict[str | None, int]) -> Why | None:
         hospital = self._hospital
         if not self._scope.is_day and not any(
             overlap(s.open, s.close, shift.start, shift.end) >= needed
@@ -111,22 +115,25 @@ class Obstacles:
             for shift in (hospital.shifts(surgeon_id, date) if surgeon_id else ALWAYS)
         ):
             who = f"{case.surgeon_id} is not" if case.surgeon_id else "No qualified surgeon is"
-            return "surgeon_unavailable", f"{who} available for long enough while a room for it is open."
+            return because(
+                "surgeon_unavailable", f"{who} available for long enough while a room for it is open."
+            )
         for duty in ALL_DUTIES:
             if needed := hospital.needs(case, duty):
                 found = self._qualified(case, duty) - (duty == "assistant" and None not in minutes)
                 if found < needed:
-                    when = "that day" if self._scope.is_day else "this week"
-                    return (
+                    weeks = "this week" if len(self._scope.mondays) == 1 else "in these weeks"
+                    when = "that day" if self._scope.is_day else weeks
+                    return because(
                         f"no_{duty}",
                         f"It needs {needed} {duty} for {_skill(case)}, and {found} work {when}.",
                     )
         return None
 
-    def _no_units(self, case: Case) -> tuple[str, str] | None:
+    def _no_units(self, case: Case) -> Why | None:
         for number, hold in self._book.holds(case):
             if hold.units > self._most_units[number] and (hold.since != hold.until or hold.minutes):
-                return _words(self._book.timed[number].why)
+                return self._book.timed[number].why
         return None
 
     @cached_property
@@ -137,6 +144,7 @@ class Obstacles:
         return session.close + session.overtime * self._scope.is_day
 
     def _qualified(self, case: Case, duty: str) -> int:
+        """How many people who work in this period can do that duty for it."""
         key = (case.specialty, case.complexity, duty)
         if key not in self._qualified_counts:
             self._qualified_counts[key] = sum(
@@ -145,10 +153,6 @@ class Obstacles:
                 for person in self._hospital.people.values()
             )
         return self._qualified_counts[key]
-
-
-def _words(why: Why) -> tuple[str, str]:
-    return why.reason, why.detail
 
 
 def _skill(case: Case) -> str:

@@ -1,4 +1,4 @@
-"""What due, pressing and promised cases are worth, as aims that both weekly stages take in the same order."""
+"""What due, pressing and promised cases are worth, as goals that `beds` and `plan` take in the same order."""
 
 import datetime as dt
 import math
@@ -14,13 +14,13 @@ from orpipe.solvers.week.due import last_days
 
 # A case of priority 0 counts for this share of the least other priority.
 NO_PRIORITY = 0.01
-# Each class of priority is an aim of its own, so there are only so many.
+# Promises are ranked in at most this many classes of priority, since each is a goal of its own.
 MOST_CLASSES = 8
 
 
 @dataclass(frozen=True)
 class Tier:
-    """A sum over the cases that are done. Its name is that of its figure."""
+    """A goal that is a sum over the cases that are done. Its name is that of its figure."""
 
     name: str
     worth: Mapping[str, float]
@@ -29,22 +29,28 @@ class Tier:
     otherwise: Mapping[str, float] = field(default_factory=dict)
 
     def of(self, case: Case, date: dt.date) -> float:
+        """What the case adds if it goes on that date."""
         first, last = self.days.get(case.case_id, (date, date))
         return (self.worth if first <= date <= last else self.otherwise).get(case.case_id, 0)
 
     @cached_property
     def least(self) -> float:
+        """The least worth of any case that has one."""
         return min(filter(None, self.worth.values()), default=1)
 
     def only(self, case_ids: Collection[str]) -> "Tier":
-        worth, days, otherwise = (
-            {c: value for c, value in own.items() if c in case_ids}
-            for own in (self.worth, self.days, self.otherwise)
+        """The same goal, for these cases alone."""
+        return Tier(
+            self.name,
+            {c: worth for c, worth in self.worth.items() if c in case_ids},
+            {c: days for c, days in self.days.items() if c in case_ids},
+            {c: worth for c, worth in self.otherwise.items() if c in case_ids},
         )
-        return Tier(self.name, worth, days, otherwise)  # type: ignore[arg-type]
 
 
 class Urgency:
+    """The due cases' dates and priorities, and the tiers that follow from them."""
+
     def __init__(self, book: Book, due: Collection[str]) -> None:
         self._book, self._cases, self._due = book, book.hospital.cases, sorted(due)
 
@@ -69,6 +75,7 @@ class Urgency:
         return found
 
     def _is_hurried(self, case_id: str) -> bool:
+        """Whether it is due now, or has a date by which it will be."""
         return case_id in self.last_days or self._cases[case_id].due_by is not None
 
     @cached_property
@@ -85,15 +92,23 @@ class Urgency:
         return Tier("due_priority", weights, days, late), Tier("due_priority_done", weights)
 
     def pressing(self, case_ids: Collection[str]) -> Tier:
+        """The priorities of these pressing cases."""
         return Tier("pressing_priority", _weights({c: self._cases[c].priority for c in sorted(case_ids)}))
 
     def is_late(self, case_id: str, date: dt.date) -> bool:
+        """Whether it is a due case, and that date is past its last day."""
         return date > self.last_days.get(case_id, date)
 
+    def days_sooner(self, case_id: str, date: dt.date) -> int:
+        """For a case that is overdue by the span's last week: the days late that this date spares it."""
+        scope = self._book.scope
+        if not self.is_late(case_id, scope.mondays[-1]):
+            return 0
+        return (scope.dates[-1] - max(date, self.last_days[case_id])).days
+
     def days_gained(self, case: Case, date: dt.date) -> float:
-        """For a case that is overdue before the week begins: its priority times the days left after this."""
-        dates = self._book.scope.dates
-        return self.due[1].of(case, date) * (dates[-1] - date).days * self.is_late(case.case_id, dates[0])
+        """`days_sooner`, times the case's priority."""
+        return self.due[1].of(case, date) * self.days_sooner(case.case_id, date)
 
     def due_promises(self, promised: Mapping[str, dt.date]) -> Tier:
         """Each keeps its day or, if that is late, may have an earlier one."""

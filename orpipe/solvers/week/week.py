@@ -1,96 +1,12 @@
-"""One week's waiting list: which cases are due, and which cannot be done whatever else is."""
+"""A span of exactly one week, for the stages that give times and crews."""
 
-import datetime as dt
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 
-from orpipe.model.clock import days_from
-from orpipe.model.entities import Case, Session
-from orpipe.model.hospital import Hospital
-from orpipe.model.primitives.book import Book
-from orpipe.model.primitives.scope import Scope
-from orpipe.model.rules import compile_rules
-from orpipe.model.schedules import Admission, LeftOut, Placement
-from orpipe.solvers.week.ahead import LookAhead, pressing_cases
-from orpipe.solvers.week.due import due_cases
-from orpipe.solvers.week.obstacles import Obstacles
-from orpipe.solvers.week.urgency import Tier, Urgency
+from orpipe.solvers.week.span import Span
 
 
 @dataclass(frozen=True, eq=False)
-class Week:
-    hospital: Hospital
-    monday: dt.date
-    # The proposals that no other published week holds.
-    waiting: tuple[Case, ...]
-    # The surgeons' pause that its days will keep.
-    pause_minutes: int = 0
-    ahead: LookAhead = field(default_factory=LookAhead)
+class Week(Span):
+    """One week's waiting list. `beds` takes any span, and `plan` and `teams` only this."""
 
-    @cached_property
-    def days(self) -> tuple[dt.date, ...]:
-        return days_from(self.monday, 7)
-
-    @cached_property
-    def scope(self) -> Scope:
-        return Scope(self.hospital, self.days, self.waiting, pause_minutes=self.pause_minutes)
-
-    @cached_property
-    def book(self) -> Book:
-        return compile_rules(self.scope)
-
-    @property
-    def sessions(self) -> dict[dt.date, tuple[Session, ...]]:
-        """The operating days, and their sessions."""
-        return self.scope.sessions
-
-    @cached_property
-    def due(self) -> frozenset[str]:
-        """The cases for which this week is the last chance."""
-        return due_cases(self.hospital, self.monday, self.waiting)
-
-    @cached_property
-    def pressing(self) -> frozenset[str]:
-        """The cases that are not due, and must go now if later weeks are to be on time."""
-        if not self.ahead.weeks:
-            return frozenset()
-        end = self.days[-1] + dt.timedelta(days=7 * self.ahead.weeks + self.ahead.margin_days)
-        dated = [c for c in self.waiting if c.due_by and c.due_by <= end and c.case_id not in self.due]
-        free = {case.case_id for case in dated if not self.obstacle(case)}
-        return pressing_cases(self.hospital, self.monday, dated, free, self.ahead)
-
-    @cached_property
-    def urgency(self) -> Urgency:
-        return Urgency(self.book, self.due)
-
-    @cached_property
-    def urgent_tiers(self) -> tuple[Tier, Tier, Tier]:
-        """The aims that come before all others, in their order."""
-        return (*self.urgency.due, self.urgency.pressing(self.pressing))
-
-    def urgent_figures(self, done: Iterable[Admission | Placement]) -> dict[str, float]:
-        """Those aims, and how many patients they stand for."""
-        own = [(self.hospital.cases[item.case_id], item.date) for item in done]
-        due = [(case, date) for case, date in own if case.case_id in self.due]
-        figures = {t.name: round(math.fsum(t.of(*each) for each in own), 9) for t in self.urgent_tiers} | {
-            "due_on_time": sum(case.due_by is not None and date <= case.due_by for case, date in due),
-            "due_done": len(due),
-            "pressing_done": sum(case.case_id in self.pressing for case, _ in own),
-        }
-        return {name: value for name, value in figures.items() if self.pressing or "pressing" not in name}
-
-    def days_for(self, case: Case) -> tuple[dt.date, ...]:
-        return self.book.days_for(case)
-
-    def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
-        return self.book.sessions_for(case, date)
-
-    def obstacle(self, case: Case) -> LeftOut | None:
-        """Why the case could not be done even in an otherwise empty week, if that is plain."""
-        return self._obstacles.of(case)
-
-    @cached_property
-    def _obstacles(self) -> Obstacles:
-        return Obstacles(self.book)
+    weeks: int = field(default=1, init=False)

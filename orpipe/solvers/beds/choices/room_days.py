@@ -7,22 +7,27 @@ from typing import NamedTuple
 
 from orpipe.model.entities import Block, Session
 from orpipe.model.schedules import Admission
+from orpipe.solvers.beds.choices.limit_table import ROOM, Limit
 from orpipe.solvers.beds.choices.limits import Limits
-from orpipe.solvers.beds.choices.totals import ROOM, Limit
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.week.hours import Grid, Window, common, without
-from orpipe.solvers.week.week import Week
+from orpipe.solvers.week.span import Span
 
 # The owner of room time that any case may have.
 ANYONE = ""
 
 
-class Seat(NamedTuple):
+class Assignment(NamedTuple):
     """An admission, and when its room time could lie."""
 
     admission: Admission
     window: Window
     minutes: int
+
+    @property
+    def has_fixed_start(self) -> bool:
+        """Whether it fills its window."""
+        return self.window[1] - self.window[0] <= self.minutes
 
 
 class Stretch(NamedTuple):
@@ -31,47 +36,64 @@ class Stretch(NamedTuple):
     start: int
     end: int
     grid: Grid
-    taken: int = 0  # by fixed cases that have no start
+    taken: int = 0  # the minutes of fixed cases that have no start
     budget: int | None = None  # its session's minutes left
     shared_budget: int | None = None  # the limit for those, if the session has other stretches
 
     @property
     def free(self) -> int:
+        """Its minutes that no fixed case takes."""
         return self.end - self.start - self.taken
+
+    @property
+    def usable(self) -> int:
+        """The free minutes that its session's budget allows."""
+        return self.free if self.budget is None else min(self.free, self.budget)
+
+    @property
+    def window(self) -> Window:
+        """Its start and end."""
+        return self.start, self.end
 
 
 class RoomDay(NamedTuple):
     """What one specialty gets: a room's equally fitted sessions on a day, or its given blocks in them."""
 
     date: dt.date
-    session: Session  # the first
+    session: Session  # the first of them
     stretches: tuple[Stretch, ...]
     owner: str | None  # None: still to be decided
-    last_owner: str | None = None
+    last_owner: str | None = None  # last week's specialty, where the owner is still to be decided
 
 
 def whole_room_days(problem: BedsProblem, limits: Limits) -> list[RoomDay]:
-    """For the committed cases, which no block binds."""
+    """All of the room time, open to any specialty: for the committed cases, which no block binds."""
     room_days = []
     for date, sessions in _alike_sessions(problem):
         parts = {
             s: [(ANYONE, Stretch(*w, Grid(s.open, limits.slot))) for w in limits.hours.open(date, s)]
             for s in sessions
         }
-        stretches = (x for s in sessions for _, x in _budgeted(limits, date, s, parts[s], 0))
+        stretches = (x for s in sessions for _, x in _with_budget(limits, date, s, parts[s], 0))
         room_days.append(RoomDay(date, sessions[0], tuple(stretches), ANYONE))
     return room_days
 
 
 def open_room_days(
-    problem: BedsProblem, limits: Limits, seats: Sequence[Seat], movable: Collection[str]
+    problem: BedsProblem, limits: Limits, assignments: Sequence[Assignment], movable: Collection[str]
 ) -> list[RoomDay]:
-    """A room-day that holds a fixed case belongs to the specialty with most committed minutes in it."""
-    hospital, held, room_days = problem.week.hospital, _by_session(problem, seats), []
+    """The room time that the fixed cases leave.
+
+    With no given blocks, a room-day that holds a fixed case goes to the specialty that has most of its
+    committed minutes.
+    """
+    hospital, in_session, room_days = problem.span.hospital, _by_session(problem, assignments), []
     for date, sessions in _alike_sessions(problem):
-        fixed = {s: [x for x in held[date, s] if x.admission.case_id not in movable] for s in sessions}
+        fixed = {s: [x for x in in_session[date, s] if x.admission.case_id not in movable] for s in sessions}
         owner = (
-            _main_user(problem, [x for s in sessions for x in held[date, s]]) if any(fixed.values()) else None
+            _main_user(problem, [x for s in sessions for x in in_session[date, s]])
+            if any(fixed.values())
+            else None
         )
         stretches: dict[str | None, list[Stretch]] = defaultdict(list)
         for s in sessions:
@@ -80,7 +102,7 @@ def open_room_days(
                 problem, blocks, limits.hours.open(date, s), fixed[s], Grid(s.open, limits.slot)
             )
             parts = [(who, stretch) for who, stretch in parts if who or not hospital.block_hours]
-            for specialty, stretch in _budgeted(limits, date, s, parts, sum(x.minutes for x in fixed[s])):
+            for specialty, stretch in _with_budget(limits, date, s, parts, sum(x.minutes for x in fixed[s])):
                 stretches[specialty].append(stretch)
         last = _last_owner(problem, date, sessions)
         room_days += [
@@ -90,16 +112,19 @@ def open_room_days(
     return room_days
 
 
-def block_plan(problem: BedsProblem, seats: Sequence[Seat]) -> list[Block]:
-    """The given blocks, or the users'. An unused room-day stays as it was, or goes to the longest list."""
-    week = problem.week
-    if week.hospital.block_hours:
-        return [block for date in week.sessions for block in week.hospital.blocks(date)]
-    longest = [specialty for specialty, _ in Counter(c.specialty for c in week.waiting).most_common()]
-    held, blocks = _by_session(problem, seats), []
+def block_plan(problem: BedsProblem, assignments: Sequence[Assignment]) -> list[Block]:
+    """The given blocks, or each room-day's main specialty.
+
+    An unused room-day stays as it was last week, or goes to the longest waiting list that it is fitted for.
+    """
+    span = problem.span
+    if span.hospital.block_hours:
+        return [block for date in span.sessions for block in span.hospital.blocks(date)]
+    longest = [specialty for specialty, _ in Counter(c.specialty for c in span.waiting).most_common()]
+    in_session, blocks = _by_session(problem, assignments), []
     for date, sessions in _alike_sessions(problem):
-        own = [seat for session in sessions for seat in held[date, session]]
-        own = [seat for seat in own if seat.admission.case_id not in problem.committed] or own
+        own = [x for session in sessions for x in in_session[date, session]]
+        own = [x for x in own if x.admission.case_id not in problem.committed] or own
         specialty = _main_user(problem, own) if own else _last_owner(problem, date, sessions)
         if specialty := specialty or next(filter(sessions[0].is_fitted_for, longest), None):
             blocks += [Block(date, s.room_id, s.open, s.close, specialty) for s in sessions]
@@ -107,7 +132,8 @@ def block_plan(problem: BedsProblem, seats: Sequence[Seat]) -> list[Block]:
 
 
 def _alike_sessions(problem: BedsProblem) -> Iterator[tuple[dt.date, list[Session]]]:
-    for date, sessions in problem.week.sessions.items():
+    """Each room-day's date and sessions."""
+    for date, sessions in problem.span.sessions.items():
         alike: dict[tuple[str, frozenset[str]], list[Session]] = defaultdict(list)
         for session in sessions:
             alike[session.room_id, session.specialties].append(session)
@@ -119,29 +145,33 @@ def _last_owner(problem: BedsProblem, date: dt.date, sessions: Sequence[Session]
     return last if last and sessions[0].is_fitted_for(last) else None
 
 
-def session_of(week: Week, seat: Seat) -> Session:
-    sessions = week.hospital.sessions_of(seat.admission.room_id, seat.admission.date)
-    return next(s for s in reversed(sessions) if s.open <= seat.window[0])
+def session_of(span: Span, assignment: Assignment) -> Session:
+    """The session in which its window begins."""
+    sessions = span.hospital.sessions_of(assignment.admission.room_id, assignment.admission.date)
+    return next(s for s in reversed(sessions) if s.open <= assignment.window[0])
 
 
-def _by_session(problem: BedsProblem, seats: Sequence[Seat]) -> dict[tuple[dt.date, Session], list[Seat]]:
-    held = defaultdict(list)
-    for seat in seats:
-        held[seat.admission.date, session_of(problem.week, seat)].append(seat)
-    return held
+def _by_session(
+    problem: BedsProblem, assignments: Sequence[Assignment]
+) -> dict[tuple[dt.date, Session], list[Assignment]]:
+    in_session = defaultdict(list)
+    for x in assignments:
+        in_session[x.admission.date, session_of(problem.span, x)].append(x)
+    return in_session
 
 
-def _main_user(problem: BedsProblem, seats: Sequence[Seat]) -> str:
+def _main_user(problem: BedsProblem, assignments: Sequence[Assignment]) -> str:
     minutes: Counter[str] = Counter()
-    for seat in seats:
-        minutes[problem.week.hospital.cases[seat.admission.case_id].specialty] += seat.minutes
+    for x in assignments:
+        minutes[problem.span.hospital.cases[x.admission.case_id].specialty] += x.minutes
     return max(sorted(minutes), key=minutes.__getitem__)
 
 
-def _budgeted(
+def _with_budget(
     limits: Limits, date: dt.date, session: Session, parts: Sequence[tuple[str | None, Stretch]], spent: int
 ) -> list[tuple[str | None, Stretch]]:
-    if not (budget := limits.week.book.session_budget(date, session)):
+    """These stretches of one session, with what is left of its budget once `spent` is taken."""
+    if not (budget := limits.span.book.session_budget(date, session)):
         return list(parts)
     left, shared = max(0, budget.left - spent), None
     if len(parts) > 1:
@@ -153,18 +183,19 @@ def _left_over(
     problem: BedsProblem,
     blocks: Sequence[tuple[str | None, Window]],
     hours: Sequence[Window],
-    fixed: Sequence[Seat],
+    fixed: Sequence[Assignment],
     grid: Grid,
 ) -> list[tuple[str | None, Stretch]]:
-    timed = [seat for seat in fixed if seat.window[1] - seat.window[0] == seat.minutes]
-    gaps = without(hours, (seat.window for seat in timed))
+    """A session's free stretches, each with its block's specialty, once the fixed cases are in."""
+    timed = [x for x in fixed if x.has_fixed_start]
+    gaps = without(hours, (x.window for x in timed))
     free = [(who, Stretch(grid.first(a), b, grid)) for who, block in blocks for a, b in common([block], gaps)]
-    for seat in sorted((seat for seat in fixed if seat not in timed), key=lambda seat: -seat.minutes):
-        needed = -(-seat.minutes // grid.step) * grid.step
-        own = problem.week.hospital.cases[seat.admission.case_id].specialty
+    for x in sorted((x for x in fixed if x not in timed), key=lambda x: -x.minutes):
+        needed = -(-x.minutes // grid.step) * grid.step
+        own = problem.span.hospital.cases[x.admission.case_id].specialty
         # Within its hours; its own block first, then nobody's time; and whole in one stretch if it can be.
         ranks = [
-            (not common([s[:2]], [seat.window]), who != own, who is not None, s.free < needed, s.free)
+            (not common([s.window], [x.window]), who != own, who is not None, s.free < needed, s.free)
             for who, s in free
         ]
         for index in sorted(range(len(free)), key=ranks.__getitem__):

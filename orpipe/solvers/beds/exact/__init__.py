@@ -1,1 +1,1 @@
-"""The Pyomo model, which proves small weeks, and bounds and plans the blocks of large ones."""
+"""The Pyomo model, which proves small problems, and bounds and plans the blocks of large ones."""

@@ -1,4 +1,4 @@
-"""A capacity that admitted cases use up, in the one form that the model, search and checker share."""
+"""The capacities that admitted cases use up, in the one form that the model, search and checker share."""
 
 import datetime as dt
 import math
@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from orpipe.model.clock import day_text
 from orpipe.model.primitives.kinds import Why
+from orpipe.solvers.arrays import Ints
 from orpipe.solvers.week.hours import WHOLE_DAY, Grid, Hours, Window, common
-from orpipe.solvers.week.week import Week
+from orpipe.solvers.week.span import Span
 
-Integers = NDArray[np.int64]
 # Minutes alone would let two people share three long cases. So cases are also counted whole, in halves,
 # thirds and quarters of a shift.
 SHIFT_PARTS = (2, 3, 4)
@@ -26,65 +26,72 @@ ROOM = Why("room_time", "blocks_full", "its blocks have too little time left")
 
 
 class Limit(NamedTuple):
+    """What a ward, room, person, crew or resource can take in a day or a week."""
+
     why: Why  # its `detail` is a clause
     who: str
-    date: dt.date | None  # None: the whole week
+    date: dt.date | None  # None: one whole week
     capacity: int
 
     def __str__(self) -> str:
-        return f"{self.who} {f'on {day_text(self.date)}' if self.date else 'this week'}"
+        return f"{self.who} {f'on {day_text(self.date)}' if self.date else 'in the week'}"
 
 
-class Draw(NamedTuple):
-    """What a case takes of a limit, as a function of its room minutes."""
+class Usage(NamedTuple):
+    """What a case takes of a limit: `times * ((slope * minutes + offset) // step)` for its room minutes."""
 
     limit: int
-    count: int = 1  # type: ignore[assignment]
+    times: int = 1
     slope: int = 0
     offset: int = 1
     step: int = 1
 
     def amount(self, minutes: int) -> int:
-        return self.count * ((self.slope * minutes + self.offset) // self.step)
+        """For a case of this length."""
+        return self.times * ((self.slope * minutes + self.offset) // self.step)
 
 
-class Total(NamedTuple):
-    """A limit for the cases that lie wholly in a window. They count for their length in whole steps."""
+class WindowLimit(NamedTuple):
+    """A limit that counts only the cases which must lie wholly in a window of the day."""
 
     limit: int
     window: Window = WHOLE_DAY
-    step: int = 0  # 0: each counts once
-    is_rounded: bool = False  # up to the grid
+    # The minutes that count as 1. With 0, each case counts as 1.
+    step: int = 0
+    # Whether a case's length is rounded up to the grid, and whether its surgeon's pause is added.
+    is_rounded: bool = False
     has_pause: bool = False
 
 
-class Totals(list[Limit]):
+class LimitTable(list[Limit]):
     """Limits go by their place in this list, which grows as they are first asked for."""
 
-    def __init__(self, week: Week, slot: int) -> None:
-        self.week, self.slot, self.hours = week, slot, Hours(week.book)
+    def __init__(self, span: Span, slot: int) -> None:
+        self.span, self.slot, self.hours = span, slot, Hours(span.book)
         self._numbers: dict[Hashable, int] = {}
         self.periods = cache(self._find_periods)
         # By date: a grid that holds every session's starts, and the rooms that are open in each minute.
         self.grids, self.rooms = {}, {}
-        for date, sessions in week.sessions.items():
+        for date, sessions in span.sessions.items():
             origin = sessions[0].open
             self.grids[date] = Grid(origin, math.gcd(slot, *(s.open - origin for s in sessions)))
             self.rooms[date] = headcount(w for s in sessions for w in self.hours.open(date, s))
 
     def number(self, key: Hashable, limit: Limit) -> int:
+        """The number of the limit with this key. `limit` is added if the key is new."""
         if key not in self._numbers:
             self._numbers[key] = len(self)
             self.append(limit)
         return self._numbers[key]
 
     def new(self, why: Why, who: str, date: dt.date | None, capacity: int) -> int:
+        """Adds a limit that nothing will ask for again, and returns its number."""
         return self.number(len(self), Limit(why, who, date, int(capacity)))
 
     def _find_periods(self, date: dt.date) -> list[Window]:
         """The whole day, and each part of it to which a session, a block or a surgeon confines cases."""
-        hospital = self.week.hospital
-        rooms = {(s.open, s.close) for s in self.week.sessions[date]}
+        hospital = self.span.hospital
+        rooms = {(s.open, s.close) for s in self.span.sessions[date]}
         rooms.update(common(rooms, {(b.start, b.end) for b in hospital.blocks(date)}))
         surgeons = (person.staff_id for person in hospital.with_role("surgeon"))
         shifts = {(s.start, s.end) for who in surgeons for s in hospital.shifts(who, date)}
@@ -96,7 +103,8 @@ class Totals(list[Limit]):
         return int(count[self.grids[date].first(period[0]) : period[1] : self.grids[date].step].sum())
 
 
-def headcount(windows: Iterable[Window]) -> Integers:
+def headcount(windows: Iterable[Window]) -> Ints:
+    """By minute of the day, how many of these windows cover it."""
     count = np.zeros(WHOLE_DAY[1], np.int64)
     for (start, end), times in Counter(windows).items():
         count[start:end] += times

@@ -1,0 +1,209 @@
+"""The lists as first planned, and what else each of them could take."""
+
+import datetime as dt
+import statistics
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from orpipe.model.entities import Case
+from orpipe.model.primitives.kinds import Mode
+from orpipe.model.schedules import Admission
+from orpipe.solvers.week.lists import Lists
+from orpipe.solvers.week.span import Span
+from orpipe.solvers.week.totals import DayTotals, TheatreList
+
+# Cases move only within a group of this many lists, which keeps the work in step with the hospital's size.
+LISTS_IN_A_GROUP = 7
+# The waiting cases that a group is offered for each case that it has, counting at least LEAST_ADMITTED.
+OFFERED_PER_ADMITTED, LEAST_ADMITTED = 3, 4
+# The surgeons, and the choices of wards, that a case is offered in each list.
+MOST_SURGEONS = MOST_MODES = 2
+# The lowest-scoring one in this many of the admitted cases, and as many that wait, are taken as marginal.
+MARGINAL_PARTS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class InitialLists:
+    """A stage's first choice of patients, made on the booked times."""
+
+    span: Span
+    admissions: Sequence[Admission]
+    # What doing each waiting case is worth, by the stage that made the lists.
+    scores: Mapping[str, float]
+    slot_minutes: int = 1
+    # The cases that stay where they are.
+    promised: Collection[str] = ()
+    # Whether a list takes only the specialty that it has.
+    is_one_specialty: bool = True
+    # Each admission's session, where the stage knows it.
+    sessions: Lists = field(default_factory=dict)
+    # The cases that may be in a list of another specialty.
+    in_any_list: Collection[str] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class ListOption:
+    """A case in one list, with a surgeon and its wards."""
+
+    case: Case
+    # Its number in `ListOptions.lists`.
+    list: int
+    surgeon_id: str | None
+    mode: Mode
+
+
+class ListOptions:
+    """The options of the admitted cases, and of the waiting ones that are most worth a place.
+
+    Attributes:
+        lists: Every list of the span.
+        admitted: By case, the option that it has now.
+        locked: The cases that may not move: promised, booked, or linked to another by `after_case`.
+        of_case: By case, all of its options. The one that it has now is first.
+    """
+
+    def __init__(self, initial: InitialLists) -> None:
+        self.initial, self._span = initial, initial.span
+        self.totals = DayTotals(initial.span.book, initial.slot_minutes)
+        self.lists = [theatre_list for lists in self.totals.lists.values() for theatre_list in lists]
+        self._in_room: dict[tuple[dt.date, str], list[int]] = defaultdict(list)
+        for number, theatre_list in enumerate(self.lists):
+            self._in_room[theatre_list.date, theatre_list.session.room_id].append(number)
+        self._booked = [0] * len(self.lists)
+        # Admissions outside every list, such as a booking in another specialty's block.
+        self.outside: list[Admission] = []
+        self.admitted = {option.case.case_id: option for option in self._admitted()}
+        linked = {c for after in self._span.book.afters for c in (after.case_id, after.before_id)}
+        self.locked = {*initial.promised, *self._span.hospital.pins, *linked}
+        self.of_case = self._options()
+
+    def admission(self, option: ListOption) -> Admission:
+        """The option in the hospital's terms."""
+        theatre_list, mode = self.lists[option.list], option.mode
+        room_id = theatre_list.session.room_id
+        return Admission(
+            option.case.case_id, theatre_list.date, room_id, mode.ward, option.surgeon_id, mode.icu
+        )
+
+    def marginal_score(self) -> float:
+        """The median score of the lowest cases that go and the highest that wait."""
+        scores = self.initial.scores
+        count = max(1, len(self.admitted) // MARGINAL_PARTS)
+        waiting = sorted((scores[c] for c in self.of_case if c not in self.admitted), reverse=True)[:count]
+        near = [score for score in (*sorted(scores[c] for c in self.admitted)[:count], *waiting) if score > 0]
+        return statistics.median_low(near) if near else 1.0
+
+    def _admitted(self) -> Iterator[ListOption]:
+        """Puts each admission in the list of its room that suits it and has most time left."""
+        hospital, book = self._span.hospital, self._span.book
+        for a in self.initial.admissions:
+            case = hospital.cases[a.case_id]
+            session, lists = self.initial.sessions.get(a), self.lists
+            there = [n for n in self._in_room[a.date, a.room_id] if session in (None, lists[n].session)]
+            numbers = [n for n in there if self._takes(lists[n], case)] or (there if session else [])
+            modes = [mode for mode in book.modes(case, a.date) if (mode.ward, mode.icu) == (a.ward, a.icu)]
+            if not numbers:
+                self.outside.append(a)
+                continue
+            number = max(
+                numbers,
+                key=lambda n: (
+                    self.totals.suits(case, a.surgeon_id, self.lists[n]),
+                    self.lists[n].minutes - self._booked[n],
+                ),
+            )
+            self._booked[number] += self.totals.minutes(case, a.surgeon_id)
+            yield ListOption(case, number, a.surgeon_id, modes[0] if modes else Mode((), a.ward, a.icu))
+
+    def _options(self) -> dict[str, list[ListOption]]:
+        """Splits each specialty's lists into groups, and offers each case the lists of one group."""
+        options = {case_id: [option] for case_id, option in self.admitted.items()}
+        in_list: dict[int, list[Case]] = defaultdict(list)
+        for option in self.admitted.values():
+            in_list[option.list].append(option.case)
+        lists_of = self._lists_by_specialty(in_list)
+        waiting = self._waiting()
+        for specialty, numbers in lists_of.items():
+            groups = -(-len(numbers) // LISTS_IN_A_GROUP)
+            for first in range(groups):
+                group = sorted(numbers)[first::groups]
+                cases = [case for number in group for case in in_list[number]]
+                cases += waiting[specialty][first::groups][
+                    : OFFERED_PER_ADMITTED * max(LEAST_ADMITTED, len(cases))
+                ]
+                own_cases = (case for case in cases if specialty in (None, case.specialty))
+                for case in (case for case in own_cases if case.case_id not in self.locked):
+                    own = options.get(case.case_id, [])
+                    if found := [
+                        *own,
+                        *(option for option in self._in_group(case, group) if option not in own),
+                    ]:
+                        options[case.case_id] = found
+        return options
+
+    def _lists_by_specialty(self, in_list: Mapping[int, list[Case]]) -> dict[str | None, list[int]]:
+        """An empty room-day goes to the specialty whose lists are fullest, of those that it can take."""
+        room_days: dict[Hashable, list[int]] = defaultdict(list)
+        for number, s in enumerate(self.lists):
+            room_days[s.date, s.session.room_id, s.session.specialties, s.specialty].append(number)
+        lists_of: dict[str | None, list[int]] = defaultdict(list)
+        empty = []
+        for numbers in room_days.values():
+            if cases := [case for number in numbers for case in in_list.get(number, ())]:
+                main = min(cases, key=lambda case: case.case_id in self.initial.in_any_list)
+                specialty = self.lists[numbers[0]].specialty or main.specialty
+                lists_of[specialty if self.initial.is_one_specialty else None] += numbers
+            else:
+                empty.append(numbers)
+        for numbers in empty:
+            fits = [
+                specialty
+                for specialty, own in lists_of.items()
+                if any(
+                    specialty in (None, case.specialty) and self._takes(self.lists[numbers[0]], case)
+                    for n in own
+                    for case in in_list.get(n, ())
+                )
+            ]
+            if fits:
+                lists_of[max(fits, key=lambda s: statistics.fmean(self._booked[n] for n in lists_of[s]))] += (
+                    numbers
+                )
+        return lists_of
+
+    def _waiting(self) -> dict[str | None, list[Case]]:
+        """By specialty, the most urgent first and then the highest scores."""
+        span, scores = self._span, self.initial.scores
+        taken = {*self.admitted, *(a.case_id for a in self.outside)}
+        waiting: dict[str | None, list[Case]] = defaultdict(list)
+        for case in sorted(
+            (case for case in span.waiting if case.case_id not in taken and case.case_id in scores),
+            key=lambda c: (
+                *(-tier.worth.get(c.case_id, 0) for tier in span.urgent_tiers),
+                -scores[c.case_id],
+                c.case_id,
+            ),
+        ):
+            waiting[case.specialty if self.initial.is_one_specialty else None].append(case)
+        return waiting
+
+    def _in_group(self, case: Case, group: Sequence[int]) -> Iterator[ListOption]:
+        book = self._span.book
+        days, surgeons = book.days_for(case), book.surgeons_for(case)
+        for number in group:
+            theatre_list = self.lists[number]
+            if theatre_list.date in days and self._takes(theatre_list, case):
+                suited = [who for who in surgeons if self.totals.suits(case, who, theatre_list)]
+                for surgeon_id in suited[:MOST_SURGEONS]:
+                    for mode in book.modes(case, theatre_list.date)[:MOST_MODES]:
+                        yield ListOption(case, number, surgeon_id, mode)
+
+    def _takes(self, theatre_list: TheatreList, case: Case) -> bool:
+        rooms = (limit.rooms for limit in self._span.book.eligibility(case) if limit.rooms is not None)
+        is_allowed = all(theatre_list.session.room_id in allowed for allowed in rooms)
+        return (
+            is_allowed
+            and theatre_list.session.takes(case)
+            and theatre_list.specialty in (None, case.specialty)
+        )
