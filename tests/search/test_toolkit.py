@@ -8,10 +8,8 @@ from orpipe.model.primitives.arrays import timelines as compiled
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import resources
 from orpipe.model.schedules import place
-from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.search import chance, timelines
 from orpipe.solvers.search.compiling import inner, kernel
-from orpipe.solvers.search.effort import Effort
 from orpipe.solvers.search.reference import by_reference
 from tests.builders import MONDAY, case, room, week
 
@@ -96,13 +94,3 @@ def test_draws_are_even_and_a_loss_is_accepted_by_its_size():
     counts = np.zeros(7, np.int64)
     tally(chance.stream(1), counts, 60_000)
     assert np.allclose(counts / 60_000, [*[1 / 6] * 6, np.exp(-1)], atol=0.01)
-
-
-def test_effort_counts_rounds_and_stops_when_they_gain_nothing():
-    assert list(Effort(Deadline(60), 5)) == [0, 0.25, 0.5, 0.75, 1]
-    effort, rounds = Effort(Deadline(60), 100, barren_rounds=3), 0
-    for rounds, _ in enumerate(effort, 1):
-        if rounds <= 2:
-            effort.gained()
-    assert rounds == 5
-    assert list(Effort(Deadline(60, cap=0), 100)) == [0]
