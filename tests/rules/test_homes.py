@@ -49,6 +49,14 @@ def test_no_other_file_names_a_rules_column(rule, column):
     assert {name for name in names if not name.startswith(ANYWHERE)} == {f"model/rules/{rule}.py"}
 
 
+@pytest.mark.parametrize("column", ["requested_date", "requested_start", "requested_staff"])
+def test_solvers_know_requests_only_as_preferences(column):
+    folders = ("model/preferences", "solvers", "planning/risk", "planning/repair", "planning/simulation")
+    files = [path for folder in folders for path in (ROOT / "orpipe" / folder).rglob("*.py")]
+    naming = [path for path in files if column in columns_named(path)]
+    assert naming == [ROOT / "orpipe/model/preferences/requests.py"]
+
+
 def test_the_worked_example_holds_in_every_stage(monkeypatch):
     page = (ROOT / "docs/architecture.md").read_text()
     rule, trial = re.findall(r"```python\n(.*?)```", page, re.S)[:2]

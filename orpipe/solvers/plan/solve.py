@@ -278,7 +278,7 @@ class Solver:
         sessions = [(week.days[day], session) for day, session in resources.sessions]
         lengths = np.array([sum(p.minutes for p in objective.lists.get(s, ())) for s in sessions], np.int64)
         whole = resources.session_left()
-        safe = whole * min(1 - SAFE_SLACKS * (1 - week.ahead.booking.fill), FULLEST_SAFE)
+        safe = whole * min(1 - SAFE_SLACKS * (1 - week.ahead.packing.fill), FULLEST_SAFE)
         slack = (whole - np.maximum(lengths, safe.astype(np.int64))).clip(0)
         listed_in = {p.case_id: session for session, own in objective.lists.items() for p in own}
         is_free = (cases["tier"] >= objective.urgent_levels) & (cases["first_link"] == cases["after_link"])
