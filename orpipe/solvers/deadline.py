@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Self
 
-from orpipe.parallel import CORES, in_parallel, is_abandoned  # noqa: F401
+from orpipe.parallel import is_abandoned
 
 # The safety stop lies this many times a stage's effort away, and these seconds more.
 SAFETY_FACTOR, SAFETY_SECONDS = 20, 600

@@ -47,8 +47,3 @@ def allowed_loss(random: Stream, temperature: float) -> float:
 @inline
 def accepts(random: Stream, loss: float, temperature: float) -> bool:
     return loss <= 0 or loss < allowed_loss(random, temperature)
-
-
-def cooled(hot: float, cold: float, progress: float) -> float:
-    """Geometric cooling, as `progress` goes from 0 to 1."""
-    return hot * (cold / hot) ** progress
