@@ -69,9 +69,9 @@ def small_hospital():
     }
 
 
-def run(site, scope="week", date=MONDAY, cause="run", fresh=False, force=False, **request):
+def run(site, scope="week", date=MONDAY, cause="run", fresh=False, force=False, time_limit=20, **request):
     """What a Dagster job would do, without Dagster's start-up time."""
-    job = Job(site, uuid.uuid4().hex, time_limit=20, fresh=fresh, force=force)
+    job = Job(site, uuid.uuid4().hex, time_limit=time_limit, fresh=fresh, force=force)
     ingest_files(job, INPUT_TABLES, cause)
     if faults := validate_inputs(job, cause).faults:
         raise InputError(faults)

@@ -184,11 +184,11 @@ class Life:
         )
         before = self.schedule()
         try:
-            run(self.site, scope, date, *cause, **options)
+            run(self.site, scope, date, *cause, time_limit=1, **options)
         except InputError as error:
             assert "--force" in str(error)
             assert self.schedule() == before
-            run(self.site, scope, date, *cause, force=True, **options)
+            run(self.site, scope, date, *cause, force=True, time_limit=1, **options)
         self.check(before)
 
     def check(self, before):
