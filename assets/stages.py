@@ -95,7 +95,8 @@ def _asset(layout: Layout, step: StepAsset) -> dg.AssetsDefinition:
     )
 
     @dg.multi_asset(
-        name=layout.name(f"{step.scope}_{step.name}"),
+        # Dask cannot carry a run whose last step by name has partitions, so these sort before `validate`.
+        name=layout.name("_".join(key.path[-2:])),
         specs=[spec],
         can_subset=True,  # So a stage that the run skips may give its checks no result.
         partitions_def=layout.partitions(step.scope),
