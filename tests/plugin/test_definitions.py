@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 import dagster as dg
 import polars as pl
 import pytest
-from dagster._core.execution.api import create_execution_plan
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
@@ -45,10 +44,10 @@ def test_the_steps_of_each_job_can_run_in_one_order_only(tmp_path):
     """A job that leaves an asset out must not set the steps after it loose."""
     definitions = orpipe.build_definitions(write_site(tmp_path).root)
     for name in ("weekly", "daily", "reschedule", "simulate", "audit", "choose_week", "choose_day"):
-        levels = create_execution_plan(
-            definitions.resolve_job_def(f"orpipe_{name}")
-        ).get_steps_to_execute_by_level()
-        assert [len(level) for level in levels] == [1] * len(levels), name
+        job = definitions.resolve_job_def(f"orpipe_{name}")
+        for before, after in pairwise(job.nodes_in_topological_order):
+            inputs = job.dependency_structure.all_upstream_outputs_from_node(after.name)
+            assert before.name in {output.node_name for output in inputs}, name
 
 
 def test_a_host_feeds_a_table_and_builds_on_ours(tmp_path):
