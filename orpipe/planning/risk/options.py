@@ -59,7 +59,7 @@ class ListOptions:
     Attributes:
         lists: Every list of the span.
         admitted: By case, the option that it has now.
-        locked: The cases that may not move: promised, booked, or in a pair of which one must follow the other.
+        locked: The cases that may not move: promised, booked, or one of two that must go in order.
         of_case: By case, all of its options. The one that it has now is first.
     """
 

@@ -1,1 +1,1 @@
-"""Every way to admit every case, and the limits that each draws on."""
+"""Every way to admit every case, and the limits that each uses."""
