@@ -2,8 +2,8 @@
 
 import re
 
-from orpipe.inputs.feeds.fhir.references import parts_of
 from orpipe.inputs.feeds.fhir.resources import OUR_ID, THEIR_ID
+from orpipe.inputs.feeds.links import parts_of
 from orpipe.inputs.feeds.store import Store
 from orpipe.inputs.feeds.threads import Thread
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
 from orpipe.inputs.feeds.codes import Codes
-from orpipe.inputs.feeds.fhir.references import parts_of
+from orpipe.inputs.feeds.links import parts_of
 from orpipe.inputs.feeds.notices import Notice
 from orpipe.inputs.feeds.threads import Index, Thread
 

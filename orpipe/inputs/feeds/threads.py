@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from orpipe.inputs.feeds.fhir.references import BY_IDENTIFIER, parts_of, value_digest
+from orpipe.inputs.feeds.links import BY_IDENTIFIER, parts_of, value_digest
 from orpipe.inputs.feeds.notices import FALLEN, Instant, Notice
 
 # These tell of visits. No reference that we follow leads to one.

@@ -9,7 +9,6 @@ from itertools import pairwise
 from typing import Any
 
 from xlsxwriter import Workbook
-from xlsxwriter.utility import xl_rowcol_to_cell_fast
 from xlsxwriter.worksheet import Worksheet
 
 from orpipe.model.clock import clock_text
@@ -49,7 +48,7 @@ def render_workbook(report: Report, publication: Publication, paints: dict[str, 
         styles = _Styles(workbook)
         sheets = {name: part for name, part in report.sheets.items() if part}
         for name, part in (sheets or {"Cases": Listing("Nothing is scheduled", [])}).items():
-            sheet = _Sheet(workbook.add_worksheet(name, _QuickWorksheet), styles, stamp)
+            sheet = _Sheet(workbook.add_worksheet(name), styles, stamp)
             sheet.write(0, 0, part.title, bold=True, font_size=15)
             key = _key(part) if isinstance(part, Board) else None
             sheet.write(1, 0, joined(report.title, part.note, key), font_color="#555555")
@@ -80,18 +79,6 @@ class _Styles:
     def _look(self, properties: tuple[tuple[str, Any], ...]) -> _Look:
         own = {"font_name": "Arial", "font_size": 10, **dict(properties)}
         return cache(lambda pattern: self._workbook.add_format(own | {"num_format": pattern or "General"}))
-
-
-class _QuickWorksheet(Worksheet):
-    """A board is tens of thousands of plain cells, which XlsxWriter would each search for text to escape."""
-
-    def _write_cell(self, row: int, col: int, cell: Any) -> None:
-        kind = type(cell).__name__
-        if kind not in ("Blank", "String") or not cell.format:
-            super()._write_cell(row, col, cell)
-            return
-        content = "/>" if kind == "Blank" else f' t="s"><v>{cell.string}</v></c>'  # Its number in a table.
-        self.fh.write(f'<c r="{xl_rowcol_to_cell_fast(row, col)}" s="{cell.format._get_xf_index()}"{content}')
 
 
 class _Sheet:

@@ -46,13 +46,13 @@ def forecast(
     listed = [*week.waiting, *(hospital.cases[case_id] for case_id in dated)]
     patients = [Patient(case, case.priority, case.listed_on, case.due_by) for case in listed]
     cases = {case.case_id: case for case in (*week.waiting, *(case for case, *_ in arrivals.pool))}
-    diary = Diary(hospital, week.monday, weeks, list(cases.values()), week.ahead.booking)
+    diary = Diary(hospital, week.monday, weeks, list(cases.values()), week.ahead.packing)
     is_varied = bool(week.ahead.margin_days)
     days, counts = [], []
     for run in range(run_count(week, weeks)):
         random = np.random.default_rng([seed, run])
         everyone = [*patients, *arrivals.drawn(random, end)]
-        fill = week.ahead.booking.fill + (random.normal(PACKING_GAIN, FILL_SPREAD) if is_varied else 0)
+        fill = week.ahead.packing.fill + (random.normal(PACKING_GAIN, FILL_SPREAD) if is_varied else 0)
         diary.clear(min(1.0, fill))
         dates = _Run(week, diary, everyone, dated, random).play(weeks, published)
         days.append([(date or dt.date.max).toordinal() for date in dates[: len(patients)]])

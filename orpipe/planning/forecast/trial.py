@@ -2,7 +2,7 @@
 
 import datetime as dt
 import zlib
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -45,7 +45,7 @@ class Trial:
         self._coming = [_as_case(number, patient) for number, patient in enumerate(newcomers)]
         self._hospital, self._waiting = scenario.hospital, list(scenario.waiting)
         self._done: list[Placement] = []
-        self._sums: Counter[str] = Counter()
+        self._sums: defaultdict[str, float] = defaultdict(float)
 
     def figures(self, weeks: int, on_week: Callable[[], None] = lambda: None) -> dict[str, float]:
         last_week: Frames = {}
@@ -85,12 +85,10 @@ class Trial:
                 drawn(time, _luck(simulation.seed, p.case_id)) for time, p in zip(times, own, strict=True)
             ]
             course = replay(session, own, minutes, self._settings.plan.slot_minutes)
-            self._sums.update(
-                lists=1,
-                overruns=np.mean(course.overtime > 0),
-                overtime=course.overtime.mean(),
-                cancelled=np.mean(course.is_cancelled, axis=1).sum(),
-            )
+            self._sums["lists"] += 1
+            self._sums["overruns"] += float(np.mean(course.overtime > 0))
+            self._sums["overtime"] += float(course.overtime.mean())
+            self._sums["cancelled"] += float(np.mean(course.is_cancelled, axis=1).sum())
 
     def _carry_over(self, placements: Sequence[Placement]) -> None:
         hospital = holding(self._hospital, placements)

@@ -26,11 +26,6 @@ class LookAhead:
     # Where cases are cancelled on the day, each is aimed this far before its due date, for a second try.
     margin_days: int = 0
 
-    @property
-    def booking(self) -> Packing:
-        """The same as `packing`."""
-        return self.packing
-
 
 def pressing_cases(
     hospital: Hospital,

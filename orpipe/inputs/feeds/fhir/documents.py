@@ -11,15 +11,13 @@ from typing import Any, BinaryIO
 
 from orpipe.inputs.feeds.fhir.paths import PATHS, Json, walk
 from orpipe.inputs.feeds.fhir.references import (
-    BY_IDENTIFIER,
     identifiers_of,
-    parts_of,
     reference_in,
-    value_digest,
 )
 from orpipe.inputs.feeds.fhir.resources import ResourceReader, is_read, removal
 from orpipe.inputs.feeds.fhir.times import read_instant
 from orpipe.inputs.feeds.limits import MOST_BUNDLE_DEPTH, MOST_FILE_BYTES, MOST_JSON_BYTES, too_large
+from orpipe.inputs.feeds.links import BY_IDENTIFIER, parts_of, value_digest
 from orpipe.inputs.feeds.notices import Incomplete, Notice, Piece, Reading, Unreadable, checked, digest_of
 
 # A resource's key, and the server or the system of identifiers in which its id is unique.

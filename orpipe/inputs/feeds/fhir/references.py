@@ -7,13 +7,11 @@ from typing import Any
 from urllib.parse import unquote
 
 from orpipe.inputs.feeds.fhir.paths import Json, walk
-from orpipe.inputs.feeds.notices import checked, digest_of
+from orpipe.inputs.feeds.links import parts_of
+from orpipe.inputs.feeds.notices import checked
 
-# The id of a deletion that names its resource by an identifier.
-BY_IDENTIFIER = "?"
 _LITERAL = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)/([^/?]+)(?:/_history/[^/]+)?$")
 _CONDITIONAL = re.compile(r"(?:^|/)([A-Z][A-Za-z]+)\?(?:.*&)?(identifier|_id)=([^&]+)")
-_PARTS = re.compile(r"(\w*)(?:/|\?([^|]*)\|)(.*)", re.DOTALL)
 _SYSTEM_AND_VALUE = re.compile(r"(?:((?:[^\\|]|\\.)*)\|)?(.*)", re.DOTALL)
 _LONGEST = 2000
 
@@ -35,17 +33,6 @@ def reference_in(address: str) -> str | None:
 
 
 @lru_cache(4096)
-def parts_of(reference: str) -> tuple[str, str | None, str]:
-    """Its type, its system if it is an identifier, and its id or value."""
-    found = _PARTS.fullmatch(reference)
-    return (found[1], found[2], found[3]) if found else ("", None, reference)
-
-
-def value_digest(value: str) -> str:
-    """An identifier's value may be anyone's record number, so only this is kept of it."""
-    return digest_of(value.encode(errors="replace"))[:16]
-
-
 def identifiers_of(resource: Json) -> list[tuple[str, str]]:
     """Each one's system, which may be empty, and its value."""
     items = (item for item in walk(("identifier",), resource) if isinstance(item, dict))

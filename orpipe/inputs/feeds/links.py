@@ -1,0 +1,20 @@
+"""How one notice names another: as Type/id, or as Type?system|value for an identifier."""
+
+import re
+
+from orpipe.inputs.feeds.notices import digest_of
+
+# The id of a deletion that names its resource by an identifier.
+BY_IDENTIFIER = "?"
+_PARTS = re.compile(r"(\w*)(?:/|\?([^|]*)\|)(.*)", re.DOTALL)
+
+
+def parts_of(reference: str) -> tuple[str, str | None, str]:
+    """Its type, its system if it is an identifier, and its id or value."""
+    found = _PARTS.fullmatch(reference)
+    return (found[1], found[2], found[3]) if found else ("", None, reference)
+
+
+def value_digest(value: str) -> str:
+    """An identifier's value may be anyone's record number, so only this is kept of it."""
+    return digest_of(value.encode(errors="replace"))[:16]
