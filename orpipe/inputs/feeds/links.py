@@ -1,6 +1,7 @@
 """How one notice names another: as Type/id, or as Type?system|value for an identifier."""
 
 import re
+from functools import lru_cache
 
 from orpipe.inputs.feeds.notices import digest_of
 
@@ -9,6 +10,7 @@ BY_IDENTIFIER = "?"
 _PARTS = re.compile(r"(\w*)(?:/|\?([^|]*)\|)(.*)", re.DOTALL)
 
 
+@lru_cache(4096)
 def parts_of(reference: str) -> tuple[str, str | None, str]:
     """Its type, its system if it is an identifier, and its id or value."""
     found = _PARTS.fullmatch(reference)

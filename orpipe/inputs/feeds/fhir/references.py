@@ -32,7 +32,6 @@ def reference_in(address: str) -> str | None:
     return f"{found[1]}/{found[2]}" if found else None
 
 
-@lru_cache(4096)
 def identifiers_of(resource: Json) -> list[tuple[str, str]]:
     """Each one's system, which may be empty, and its value."""
     items = (item for item in walk(("identifier",), resource) if isinstance(item, dict))

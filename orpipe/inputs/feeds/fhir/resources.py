@@ -8,8 +8,9 @@ from typing import Any
 from orpipe.inputs.feeds.codes import Codes
 from orpipe.inputs.feeds.fhir import meanings
 from orpipe.inputs.feeds.fhir.paths import PATHS, Finder, Json, compiled, finders, walk
-from orpipe.inputs.feeds.fhir.references import contained, identifiers_of, parts_of, target, value_digest
+from orpipe.inputs.feeds.fhir.references import contained, identifiers_of, target
 from orpipe.inputs.feeds.fhir.times import read_date, read_instant, read_time, visits_of
+from orpipe.inputs.feeds.links import parts_of, value_digest
 from orpipe.inputs.feeds.notices import (
     CLOSED,
     FALLEN,
