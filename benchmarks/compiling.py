@@ -1,51 +1,49 @@
-"""What the private Numba options of `orpipe/solvers/search/compiling.py` save, on one stage's search.
+"""Seconds of CPU to compile a stage and to search, with its tuples passed by reference and by value.
 
-python -m benchmarks.compiling
+python -m benchmarks.compiling [STAGE SITE]
+
+By value, the larger stages take many minutes to compile.
 """
 
+import hashlib
 import os
 import subprocess
 import sys
 import tempfile
 import time
 
-from numba import njit
-
-from orpipe.solvers.search import compiling
-
-STAGE, SITE = "nurses", "nurses-28"
+from orpipe.solvers.search import reference
 
 
-def trial(is_plain: bool) -> None:
+def trial(name: str, site: str, passing: str) -> None:
     """In a process that has imported no kernel."""
-    if is_plain:
-        for name in ("kernel", "inner", "inline"):
-            setattr(compiling, name, njit(nogil=True))
+    if passing == "value":
+        reference.by_reference = lambda named_tuple: named_tuple
+    from benchmarks.attempt import trials_of
     from benchmarks.loading import load_site
-    from benchmarks.nurses.trials import TRIALS
     from orpipe.planning.chain.warming import stage_module
     from orpipe.solvers.deadline import Deadline
 
-    stage = stage_module(STAGE)
-    problem = next(each for each in TRIALS if each.site == SITE).problem(*load_site(SITE))
+    stage = stage_module(name)
+    problem = next(each for each in trials_of(name).values() if each.site == site).problem(*load_site(site))
     start = time.process_time()
     stage.warm_up()
     compiled = time.process_time()
-    stage.run(problem, Deadline(stage.default_time_limit(problem), cap=1000))  # The same steps in both.
-    title = "Plain" if is_plain else "With them"
-    print(f"| {title} | {compiled - start:.1f} | {time.process_time() - compiled:.1f} |")
+    outcome = stage.run(problem, Deadline(stage.default_time_limit(problem)))
+    result = hashlib.sha256(repr(outcome.rows).encode()).hexdigest()[:8]
+    print(f"| {passing} | {compiled - start:.1f} | {time.process_time() - compiled:.1f} | {result} |")
 
 
-def main() -> None:
-    if sys.argv[1:]:
-        trial(is_plain=sys.argv[1] == "plain")
+def main(stage: str = "nurses", site: str = "nurses-28", passing: str | None = None) -> None:
+    if passing:
+        trial(stage, site, passing)
         return
-    print("| | Compiling | Searching |\n|---|--:|--:|", flush=True)
-    for kind in ("ours", "plain"):
+    print("| Passed by | Compiling | Searching | Result's hash |\n|---|--:|--:|---|", flush=True)
+    for passing in ("reference", "value"):
         with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-m", "benchmarks.compiling", kind]
+            command = [sys.executable, "-m", "benchmarks.compiling", stage, site, passing]
             subprocess.run(command, env=os.environ | {"ORPIPE_CACHE_DIR": cache}, check=True)
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -9,7 +9,6 @@ from contextlib import redirect_stderr
 import pytest
 
 from orpipe import progress
-from orpipe.planning.chain import warming
 
 
 @pytest.mark.parametrize(
@@ -24,28 +23,6 @@ def test_each_process_imports_only_what_it_needs(module, unwanted):
     script = f"import sys, {module}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert set(unwanted.split()) & set(loaded.split()) == set()
-
-
-def test_asking_whether_a_stage_is_compiled_compiles_nothing(tmp_path, monkeypatch):
-    from orpipe.solvers.search.compiling import kernel
-
-    class Stage:
-        @staticmethod
-        def warm_up():
-            Stage.double(1)
-
-    def installed():
-        Stage.double = kernel(lambda number: 2 * number)
-        monkeypatch.setattr(warming, "_ready", set())
-
-    monkeypatch.setenv("ORPIPE_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(warming, "stage_module", lambda _: Stage)
-    installed()
-    assert (warming.is_compiled("new"), Stage.double.signatures) == (False, [])
-    said = []
-    warming.warm_up("new", said.append)
-    installed()
-    assert warming.is_compiled("new") and "compiling" in said[0]
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

@@ -1,5 +1,6 @@
+import gc
 import random
-import weakref
+import sys
 from typing import NamedTuple
 
 import numpy as np
@@ -53,12 +54,27 @@ def test_a_kernel_sees_the_fields_of_the_tuple_that_each_call_gives_by_reference
     assert (first.tolist(), second.tolist()) == ([[0, 1.5]], [[4], [4]])
 
 
-def test_a_kernel_keeps_no_hold_on_the_arrays_of_a_tuple():
-    purse = Purse(True, 1.5, np.zeros((1, 2)))
-    spent = weakref.ref(purse.spent)
-    pay_all(purse)
-    del purse
-    assert spent() is None
+@by_reference
+class Bag(NamedTuple):
+    purse: Purse
+    coins: np.ndarray
+
+
+@kernel
+def pay_from(bag):
+    for row in bag.coins:
+        _pay(bag.purse, row)
+
+
+def test_a_kernel_neither_keeps_nor_frees_the_arrays_of_nested_tuples():
+    spent, coins = np.zeros((1, 2)), np.zeros(3, np.int64)
+    bag = Bag(Purse(True, 1.5, spent), coins)
+    pay_from(bag)
+    gc.collect()  # Compiling leaves garbage that holds the arguments.
+    before = sys.getrefcount(spent), sys.getrefcount(coins)
+    pay_from(bag)
+    after = sys.getrefcount(spent), sys.getrefcount(coins)
+    assert (after, spent.tolist()) == (before, [[0, 9]])
 
 
 def test_the_earliest_start_on_a_timeline_is_the_first_that_the_rule_allows():

@@ -1,37 +1,33 @@
-"""Lets kernels take a named tuple of arrays as one pointer.
+"""Lets kernels take a named tuple of arrays as one pointer, through Numba's extension API.
 
-Numba passes such a tuple word by word, which doubles the time to compile and slows every call.
+Numba passes such a tuple word by word, which slows every call and the compiling. docs/benchmarks.md has the
+figures. This is the only code that knows how Numba lays values out, and the reason for its upper bound.
 """
 
 from typing import Any, TypeVar
 
-from numba import types
-from numba.core import cgutils
-from numba.core.typing.templates import AttributeTemplate
-from numba.core.typing.typeof import typeof_impl
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba import typeof, types
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
 
 T = TypeVar("T", bound=type)
 
 
-class Reference(types.Type):
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        super().__init__(f"Reference({target})")
+class Reference(types.NamedTuple):
+    """Numba's type for a pointer to a named tuple. Its fields are typed as the tuple's are."""
 
-    @property
-    def key(self) -> Any:
-        return self.target
-
-    @property
-    def mangling_args(self) -> tuple[str, tuple[()]]:
-        return f"Reference{self.target.instance_class.__name__}", ()
+    def __init__(self, fields: list[Any], named_tuple: type) -> None:
+        super().__init__(fields, named_tuple)
+        self.target = types.NamedTuple(fields, named_tuple)
+        self.name = f"Reference({self.target})"
 
 
 def by_reference(named_tuple: T) -> T:
-    """Kernels can then read its fields by name, but cannot make, unpack or return one."""
-    as_tuple = typeof_impl.dispatch(tuple)
-    typeof_impl.register(named_tuple, lambda value, context: Reference(as_tuple(value, context)))
+    """Compiled code can then read its fields by name, but cannot make, unpack or return one."""
+
+    @typeof_impl.register(named_tuple)
+    def _type_of(value: tuple[Any, ...], context: Any) -> Reference:
+        return Reference([typeof(field) for field in value], named_tuple)
+
     return named_tuple
 
 
@@ -45,22 +41,26 @@ class _Model(models.PrimitiveModel):
 def _unbox(reference: Reference, given: Any, call: Any) -> Any:
     """The tuple lies on the stack of the kernel's wrapper, and nothing changes it while the kernel runs."""
     fields = call.unbox(reference.target, given)
-    return NativeValue(cgutils.alloca_once_value(call.builder, fields.value), fields.is_error, fields.cleanup)
+    with call.builder.goto_entry_block():
+        pointer = call.builder.alloca(fields.value.type)
+    call.builder.store(fields.value, pointer)
 
+    def release() -> None:
+        """Numba does not look behind a pointer for the arrays that it holds."""
+        call.context.nrt.decref(call.builder, reference.target, call.builder.load(pointer))
+        if fields.cleanup:
+            fields.cleanup()
 
-@infer_getattr
-class _Fields(AttributeTemplate):
-    key = Reference
-
-    def generic_resolve(self, reference: Reference, name: str) -> Any:
-        return dict(zip(reference.target.fields, reference.target.types, strict=True)).get(name)
+    return NativeValue(pointer, fields.is_error, release)
 
 
 @lower_getattr_generic(Reference)
 def _load_field(context: Any, builder: Any, reference: Reference, pointer: Any, name: str) -> Any:
-    index = reference.target.fields.index(name)
-    field = builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
-    field.set_metadata("invariant.load", builder.module.add_metadata([]))
-    if context.enable_nrt:  # Only under plain `njit`, which releases what it is given.
-        context.nrt.incref(builder, reference.target.types[index], field)
+    index = reference.fields.index(name)
+    path = [context.get_constant(types.int32, step) for step in (0, index)]
+    field = builder.load(builder.gep(pointer, path, inbounds=True))
+    field.set_metadata(
+        "invariant.load", builder.module.add_metadata([])
+    )  # So LLVM may keep it in a register.
+    context.nrt.incref(builder, reference.types[index], field)  # The caller releases what it is given.
     return field
