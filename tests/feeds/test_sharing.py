@@ -63,7 +63,7 @@ def meet(folder, parser, item):
 def end_a_helper(folder, ours, parser, item):
     met = meet(folder, parser, item)
     if os.getpid() != ours:
-        os._exit(1)
+        os._exit(1)  # noqa: TID251  It plays a crash.
     return met
 
 
