@@ -11,7 +11,7 @@ bytecode = $(BIN)/python -m compileall -q orpipe assets expectations
 demo: .venv/installed
 	$(BIN)/orpipe demo
 
-# An index out of range, or below 0, is then an error in a kernel too.
+# An index out of range is then an error in a kernel too.
 test: export NUMBA_BOUNDSCHECK = 1
 test: .venv/installed-dev
 	$(BIN)/orpipe compile
