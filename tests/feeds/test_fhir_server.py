@@ -173,7 +173,8 @@ def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):
         assert Read(site).cases == "A 09:00; C 09:00; B held"
         assert seen[-1].target == "Appointment?_lastUpdated=ge2026-12-20T09%3A55%3A00%2B00%3A00"
         clock("2026-12-31T12:15")
-        assert (cases(), seen[-2].target, seen[-1].target) == ("C", "Appointment", "Appointment?_id=A")
+        assert cases() == "C"
+        assert [asked.target for asked in seen[-3:]] == ["Appointment", "Appointment?_id=A", "Appointment/A"]
         assert Read(site).refused == [(None, "start")]
         held[:] = [appointment("B", LATE, status="cancelled")]
         assert (cases(), Read(site).refused) == ("C", [])
@@ -182,10 +183,10 @@ def test_polling_asks_for_changes_and_now_and_then_for_all(reader, clock):
 
 def test_a_server_that_cannot_search_by_time_is_read_whole(reader):
     held = [appointment("A", EARLY)]
-    with http_server(lambda asked: (400, "", {}) if "?" in asked.target else page(held.pop())) as (url, _):
+    with http_server(lambda asked: (400, "", {}) if "?" in asked.target else page(*held)) as (url, _):
         _, cases = reader(url)
         assert cases() == "A"
-        held.append(appointment("B", LATE))
+        held[:] = [appointment("B", LATE)]
         assert cases() == "B"
 
 
@@ -198,6 +199,27 @@ def test_a_search_that_is_cut_off_with_no_sign_deletes_nothing(reader, clock):
         clock("2026-12-31T13:00")
         found = Read(site)
     assert (found("proposals", "case_id"), "left out resources" in found.warnings) == ("B; C; D", True)
+
+
+@pytest.mark.parametrize("takes_ids", [True, False])
+def test_a_search_by_id_may_be_cut_off_or_refused_too(reader, clock, takes_ids):
+    held, most = {name: appointment(name) for name in "ABCD"}, [9]
+
+    def answer(asked):
+        path, _, query = asked.target.partition("?")
+        if "/" in path:
+            return (404, "", {}) if takes_ids else held.get(path[-1], (410, "", {}))
+        ids = dict(parse_qsl(query)).get("_id")
+        found = [each for name, each in held.items() if not ids or name in ids]
+        return (400, "", {}) if ids and not takes_ids else page(*found[: most[0]])
+
+    with http_server(answer) as (url, _):
+        _, cases = reader(url)
+        assert cases() == "A; B; C; D"
+        del held["D"]
+        most[0] = 1
+        clock("2026-12-31T13:00")
+        assert cases() == "A; B; C"
 
 
 def test_an_operation_that_leaves_the_searches_is_not_done_again(reader, clock):

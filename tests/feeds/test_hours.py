@@ -4,6 +4,7 @@ import datetime as dt
 
 import pytest
 
+from orpipe.errors import InputError
 from orpipe.inputs.parameters.hospital import derive_hospital
 from orpipe.model.clock import clock_text
 from tests.builders import MONDAY
@@ -111,3 +112,10 @@ def test_messages_block_time_and_open_it_again(read, messages, expected):
 
 def test_a_slot_with_no_schedule_is_reported(read):
     assert "Schedule is missing" in read(slot("a", "09:00", "10:00")).warnings
+
+
+def test_time_that_is_taken_from_nobody_stops_a_plan(read):
+    booked = slot("a", "09:00", "10:00", "busy"), appointment(slot=references("a", kind="Slot"))
+    assert read(bundle(*booked, slot("b", "09:00", "10:00", "busy", "2026-01-05"))).cases == "C1 09:00"
+    with pytest.raises(InputError, match="no Schedule"):
+        read(slot("a", "09:00", "10:00", "busy-unavailable"))

@@ -2,6 +2,7 @@
 
 import pytest
 
+from orpipe.runs.inputs.feeds import read_inputs
 from tests.feeds.messages import (
     Read,
     actor,
@@ -16,12 +17,17 @@ from tests.feeds.messages import (
     request,
     resource,
     siu,
+    slot,
+    timing,
 )
 
 EARLY, LATE, AFTER = "2026-12-20T10:00:00Z", "2026-12-21T10:00:00Z", "2027-01-05T10:00:00Z"
 R1 = based_on("R1")
 CLINIC = {"participant": [actor("Location/Clinic")]}
 ROOMLESS = {"participant": [actor("Patient/1")]}
+ASSESSMENT = ROOMLESS | {"serviceType": [{"coding": [{"code": "77", "display": "Pre-op assessment"}]}]}
+FOLLOW_UP = ROOMLESS | {"appointmentType": concept("FOLLOWUP")}
+ECG = {"code": concept("ECG"), "location": {"reference": "Location/Clinic"}}
 MODIFIED = {"modifierExtension": [{"url": "urn:x", "valueBoolean": True}]}
 THURSDAY = {"start": "2027-01-07T11:00:00Z", "end": "2027-01-07T12:00:00Z"}
 STAFF = [
@@ -41,6 +47,48 @@ def numbered(value, system="urn:orders"):
 
 SITUATIONS = {
     "a clinic visit to come": ([request(), appointment(**R1, **CLINIC)], "R1 waits"),
+    "a clinic visit in no room": ([request(), appointment(**R1, **ASSESSMENT)], "R1 waits"),
+    "a clinic visit in no room, with no order": ([appointment(**ASSESSMENT)], ""),
+    "a follow-up for another service": ([request(), appointment(**R1, **FOLLOW_UP)], "R1 waits"),
+    "a follow-up operation": ([request(code=concept("HIP")), appointment(**R1, **FOLLOW_UP)], "R1 09:00"),
+    "a follow-up with no order": ([appointment(**FOLLOW_UP)], "C1 09:00"),
+    "an operation before another": (
+        [appointment(serviceType=[{"text": "Pre-operative embolisation"}], **ROOMLESS)],
+        "C1 09:00",
+    ),
+    "an unreadable clinic visit": (
+        [request(), appointment("A", start=None, **R1, **CLINIC), appointment(**R1)],
+        "R1 09:00",
+    ),
+    "a test before the booked day": (
+        [request(), procedure(**ECG), appointment(**R1, **THURSDAY)],
+        "R1 11:00",
+    ),
+    "another procedure elsewhere": ([request(), procedure(**ECG)], "R1 held"),
+    "another code on the booked day": ([request(), procedure(**ECG), appointment(**R1)], ""),
+    "an assessment is done": ([request(), procedure(code={"text": "Preoperative evaluation"})], "R1 waits"),
+    "a hospital, and a theatre's slot": (
+        [
+            resource("Schedule", "1", actor=references("OR2", kind="Location")),
+            slot("a", "09:00", "10:00", "busy"),
+            appointment(slot=references("a", kind="Slot"), participant=[actor("Location/Main")]),
+        ],
+        "C1 09:00",
+    ),
+    "an unknown priority": (
+        [request(priority="now"), request("R2", priority="emergent")],
+        "R2 waits; R1 held",
+    ),
+    "an unknown priority, but a date": ([request(priority="now"), appointment(**R1)], "R1 09:00"),
+    "an unknown priority, called off": ([appointment(priority="now", status="cancelled")], ""),
+    "one role is missing": (
+        [
+            resource("PractitionerRole", "a", practitioner={"reference": "Practitioner/S1"}),
+            *(request(name, performer=references(name, kind="PractitionerRole")) for name in "ab"),
+        ],
+        "a waits; b held",
+    ),
+    "no role is ever sent": ([request(performer=references("a", kind="PractitionerRole"))], "R1 waits"),
     "a ward and a theatre": (
         [request(), appointment(**R1, participant=[actor("Location/Ward"), actor("Location/or 2")])],
         "R1 09:00",
@@ -299,3 +347,36 @@ def test_a_message_books_and_cancels_a_date_of_a_requests(read):
     # The same visit, of which one feed has heard the end sooner.
     twice = appointment("A", EARLY, **R1), siu(**message, trigger="S15", sent="202612211000")
     assert read(wanted, *twice).cases == "R1 waits"
+
+
+@pytest.mark.parametrize(
+    ("messages", "cases"),
+    [
+        ([{"sch": {"f26": "5~6"}}], "R1 09:00"),
+        ([{"AIL": None, "AIS": "AIS|1||77^Surgical consultation"}], "R1 waits; R2 waits"),
+        ([{"TQ1": timing("9am")}], "R2 waits; R1 held"),
+    ],
+)
+def test_a_message_for_requests(read, messages, cases):
+    wanted = bundle(request(identifier=[numbered("5")]), request("R2", identifier=[numbered("6")]))
+    assert read(wanted, *(siu(**{"sch": {"f26": "5"}} | parts) for parts in messages)).cases == cases
+
+
+def test_a_move_that_only_one_feed_has_heard_of_is_no_second_visit(read):
+    moved = siu(trigger="S13", sent="202612221000", TQ1=timing("1100", "1200", "20270107"))
+    both = request(identifier=[numbered("5")]), appointment("A", EARLY, **R1), siu(sch={"f26": "5"})
+    assert read(*both, moved).cases == "R1 11:00"
+
+
+def test_the_sites_own_list_may_go_by_order_numbers(tmp_path):
+    own = [{"case_id": name, "specialty": "eyes", "surgery_minutes": 45} for name in ("5", "6", "901")]
+    site = drop(feed_site(tmp_path, proposals=own), siu(case="900", sch={"f27": "5^PAS"}))
+    assert Read(drop(site, siu(case="901", sch={"f26": "6"}))).cases == "5 09:00; 6 waits; 901 09:00"
+    found = Read(drop(site, siu(case="900", trigger="S15", sent="202612211000")))
+    assert found.cases == "5 waits; 6 waits; 901 09:00"
+    assert list(read_inputs(site, found.settings, ["events"])["events"].frame["case_id"]) == ["5"]
+
+
+def test_a_sites_own_priority_may_stand_for_one_of_our_words(read):
+    found = read(request(priority="now", authoredOn="2026-12-30"), fhir='values.priority = { NOW = "asap" }')
+    assert found("proposals", "priority due_by") == "6 2027-01-02"

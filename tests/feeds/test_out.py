@@ -20,9 +20,11 @@ from tests.feeds.messages import (
     SECRET,
     Read,
     appointment,
+    based_on,
     drop,
     everything_kept,
     feed_site,
+    procedure,
     request,
     settings_of,
     siu,
@@ -153,6 +155,13 @@ def test_an_echo_is_no_pin_but_an_edit_is(tmp_path, publish, form):
     edit = echo(site, form)
     edit = edit.replace("TH1", "OR2") if form == "hl7" else json.loads(json.dumps(edit).replace("TH1", "OR2"))
     assert pins(edit) == "11:00 OR2"
+
+
+def test_the_echo_of_a_second_visit_is_no_pin(tmp_path, publish):
+    first = procedure(performedPeriod={"start": "2026-12-15T09:00:00Z", "end": "2026-12-15T10:00:00Z"})
+    site = drop(feed_site(tmp_path, more=BOTH), request(quantityQuantity={"value": 2}), first)
+    publish(site, replace(HIP, case_id="R1#2"))
+    assert Read(drop(site, echo(site, "fhir") | based_on("R1"))).cases == "R1#2 waits"
 
 
 def test_a_booking_that_we_confirm_stays_a_pin(tmp_path, publish):

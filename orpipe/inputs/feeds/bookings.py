@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
+from orpipe.inputs.feeds.clinics import CLINIC
 from orpipe.inputs.feeds.fhir.resources import OUR_ID
 from orpipe.inputs.feeds.notices import CLOSED, FALLEN, OVER, Instant, Notice, date_of, minutes_between
 from orpipe.inputs.feeds.orders import Order
@@ -14,6 +15,7 @@ from orpipe.inputs.feeds.threads import Thread
 NO_PATIENT = ("blocked", "opened")
 # Longer or shorter than these is no operation's length, and most likely in another unit.
 _MINUTES = range(5, 24 * 60)
+_NO_SERVICE = "It takes away the booking's last service. Add one, or cancel it."
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +38,8 @@ class Booking:
     # The last theatre among its rooms, and whether it now has only rooms that are none.
     theatre: str | None = None
     is_elsewhere: bool = False
+    # Of one that has named no room, which is elsewhere too if this is a clinic's.
+    purpose: str | None = None
     # Each with their role.
     people: dict[str, str] = field(default_factory=dict)
     milestones: dict[str, Instant] = field(default_factory=dict)
@@ -83,6 +87,9 @@ class Booking:
         is_over = self.kind == "Appointment" and self.status == "finished"
         return is_over and not (self.theatre or self.rooms or self.number)
 
+    def was_ever_at(self, start: Instant | str | None) -> bool:
+        return bool(start) and any(notice.start == start for notice in self.thread.notices)
+
     @property
     def when(self) -> Instant | str | None:
         return self.started or self.start
@@ -107,6 +114,9 @@ def booking_of(thread: Thread, echoes: Collection[str], directory: Directory, zo
             booking.is_listed = thread.kind != "Procedure"
             if notice.lists_everyone or thread.kind == "SIU":
                 _take_details(booking, notice, at, zone)
+            elif not booking.last.lists_everyone:
+                # A visit to a clinic that cannot be read casts no doubt on the operation.
+                booking.rooms = notice.values("room_id")
             status = _status_after(booking, notice)
         if thread.kind == "SIU":
             status = _by_milestones(booking, notice, status, at)
@@ -133,7 +143,8 @@ def _status_after(booking: Booking, notice: Notice) -> str | None:
     if status in FALLEN and booking.status in NO_PATIENT:
         return "opened"
     # A change to its people or rooms revives nothing, though it repeats the time.
-    if status is None and notice.start and not notice.adds and booking.status in ("waiting", *FALLEN):
+    is_whole = not (notice.adds or notice.is_partial)
+    if status is None and notice.start and is_whole and booking.status in ("waiting", *FALLEN):
         return "booked"
     return status
 
@@ -145,7 +156,9 @@ def _doubt(booking: Booking, notice: Notice) -> None:
     elif booking.kind != "SIU" or notice.start is not None or notice.status in ("waiting", *CLOSED):
         booking.doubt = None
     if notice.dropped and not booking.procedures and any(name == "procedure" for name, _ in notice.dropped):
-        booking.doubt = f"{notice.origin}: It takes away the booking's last service. Add one, or cancel it."
+        booking.doubt = booking.doubt or f"{notice.origin}: {_NO_SERVICE}"
+    elif booking.doubt and booking.procedures and booking.doubt.endswith(_NO_SERVICE):
+        booking.doubt = None
 
 
 def _by_milestones(booking: Booking, notice: Notice, status: str | None, at: Instant | None) -> str | None:
@@ -183,6 +196,8 @@ def _take_details(booking: Booking, notice: Notice, at: Instant | None, zone: Zo
         cells["surgery_minutes"] = str(before)
     if is_resource:
         booking.cells, booking.milestones, booking.rooms, booking.procedures = {}, {}, (), ()
+    if is_resource or ("procedure" in cells and not notice.adds) or not booking.procedures:
+        booking.purpose = notice.purpose or (None if is_resource or "procedure" in cells else booking.purpose)
     for name, text in notice.dropped:
         if booking.cells.get(name) == text:
             del booking.cells[name]
@@ -226,7 +241,10 @@ def _take_people(booking: Booking, notice: Notice) -> None:
 def _place(booking: Booking, directory: Directory) -> None:
     """A patient who has begun in a theatre, and is then reported in another room, was still operated on."""
     room = next((room for room in booking.rooms if room and directory.is_theatre(room)), None)
-    booking.is_elsewhere = room is None and bool(booking.rooms) and all(booking.rooms)
+    if booking.rooms or booking.theatre:
+        booking.purpose = None
+    is_in_clinic = booking.purpose == CLINIC
+    booking.is_elsewhere = is_in_clinic or (room is None and bool(booking.rooms) and all(booking.rooms))
     if booking.is_elsewhere and booking.theatre and booking.has_begun:
         room, booking.is_elsewhere = booking.theatre, False
     if room:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 from orpipe.inputs.feeds.bookings import Booking
+from orpipe.inputs.feeds.codes import DUE_DAYS, UNKNOWN
 from orpipe.inputs.feeds.details import Case, describe
 from orpipe.inputs.feeds.grouping import Group
 from orpipe.inputs.feeds.naming import Names, visit_id
@@ -16,6 +17,7 @@ from orpipe.model.settings.feeds import FeedsSettings
 
 # The statuses of an order that no booking outlasts.
 _ENDED = ("held", "draft", *FALLEN)
+_UNRANKED = "Its priority is not known, and may be urgent. Add the word to `values.priority`."
 
 
 class CaseMaker:
@@ -31,7 +33,7 @@ class CaseMaker:
             if len(bookings) == 1 and bookings[0].stands:
                 return [self._of_visit(group.case_id, bookings[0], group)]
             return self._of_visits(replace(group, bookings=inside))
-        cases = self._of_visits(_doubting_the_unplaced(group, order))
+        cases = self._of_visits(self._doubting_the_unplaced(group, order))
         if all(case.case_id != group.case_id for case in cases) and (order.status or group.shared):
             status = "draft" if order.status == "suggested" and not group.shared else "joined"
             cases.append(Case(group.case_id, status, order.origin, "fhir"))
@@ -40,6 +42,33 @@ class CaseMaker:
     def is_known_elsewhere(self, booking: Booking) -> bool:
         patterns = self._settings.of(booking.last.feed).other_rooms
         return all(is_among(room, patterns) for room in booking.rooms)
+
+    def _doubting_the_unplaced(self, group: Group, order: Order) -> Group:
+        """What is over, and was in no known theatre, may have been the operation or only led up to it."""
+        aside = [booking for booking in group.bookings if self._is_aside(booking, group, order)]
+        rest = [booking for booking in group.bookings if booking not in aside]
+        unplaced = [booking for booking in rest if booking.is_unplaced]
+        is_done = any(booking.kind == "Procedure" and booking.has_begun for booking in rest)
+        if order.status != "waiting" or order.visits > 1 or is_done:
+            return replace(group, bookings=rest) if aside else group
+        rest = [booking for booking in rest if not booking.is_unplaced]
+        unplaced += [booking for booking in aside if not self.is_known_elsewhere(booking)]
+        if unplaced and not any(booking.stands for booking in rest):
+            reason = (
+                "It is over and names no theatre, and its order is active. Give one, or complete the order."
+            )
+            order = replace(order, doubt=order.doubt or f"{unplaced[-1].origin}: {reason}")
+        return replace(group, order=order, bookings=rest)
+
+    def _is_aside(self, booking: Booking, group: Group, order: Order) -> bool:
+        """Whether it is another procedure than was ordered, such as a test, outside theatre and its days."""
+        if booking.kind != "Procedure" or not booking.is_elsewhere:
+            return False
+        code = booking.cells.get("procedure")
+        if not booking.purpose and (not code or order.cells.get("procedure", code) == code):
+            return False
+        days = {date_of(b.when, self._zone) for b in group.bookings if b.when and b.kind != "Procedure"}
+        return bool(booking.purpose) or not (booking.when and date_of(booking.when, self._zone) in days)
 
     def _of_visits(self, group: Group) -> list[Case]:
         order, case_id = group.order, group.case_id
@@ -115,6 +144,8 @@ class CaseMaker:
             case.hold = case.hold or f"{held.origin}: {reason}"
         elif is_called_off:
             case.status = fallen[-1].status
+        elif case.cells.get(DUE_DAYS) == UNKNOWN and not case.cells.keys() & {"priority", "due_by"}:
+            case.hold = case.hold or f"{case.origin}: {_UNRANKED}"
         return case
 
     def _lost_date(self, fallen: Sequence[Booking], still_waits: bool) -> Instant | None:
@@ -126,22 +157,6 @@ class CaseMaker:
                 if is_ahead or not still_waits or (booking.kind == "Procedure" and not booking.start):
                     times.append(at)
         return max(times, default=None)
-
-
-def _doubting_the_unplaced(group: Group, order: Order) -> Group:
-    """An appointment that is over and names no room may have been the operation, or a visit to a clinic."""
-    unplaced = [booking for booking in group.bookings if booking.is_unplaced]
-    rest = [booking for booking in group.bookings if not booking.is_unplaced]
-    if not unplaced or order.status != "waiting" or order.visits > 1:
-        return group
-    if any(booking.kind == "Procedure" and booking.has_begun for booking in rest):
-        return group
-    if not any(booking.stands for booking in rest):
-        reason = (
-            "It is over and names no room, and its order is active. Give the room, or complete the order."
-        )
-        order = replace(order, doubt=order.doubt or f"{unplaced[-1].origin}: {reason}")
-    return replace(group, order=order, bookings=rest)
 
 
 def _has_a_case_with_no_visit(group: Group, own: Sequence[Booking]) -> bool:

@@ -11,7 +11,7 @@ from orpipe.model.tables.schema import NUMERIC, Kind
 
 # A cell of ours, beside those of proposals: within how many days the priority makes a case due.
 DUE_DAYS = "due_days"
-# What is stored in place of a priority that no table has.
+# What is stored in place of a priority that no table has, and of its days.
 UNKNOWN = "?"
 
 _SURGEONS = {"surgeon", "surg", "primary surgeon", "lead surgeon", "pprf", "304292004"}
@@ -23,10 +23,10 @@ _NOT_IN_THE_ROOM = {
     "referring provider",
 }
 _URGENCIES = {
-    **dict.fromkeys(("routine", "r", "c", "elective", "prn"), "routine"),
-    **dict.fromkeys(("urgent", "p", "t"), "urgent"),
+    **dict.fromkeys(("routine", "r", "c", "elective", "el", "normal", "planned", "prn"), "routine"),
+    **dict.fromkeys(("urgent", "ur", "expedited", "p", "t"), "urgent"),
     **dict.fromkeys(("asap", "a"), "asap"),
-    **dict.fromkeys(("stat", "s", "emergency"), "stat"),
+    **dict.fromkeys(("stat", "s", "emergency", "emergent", "em", "immediate"), "stat"),
 }
 _PRIORITIES = {"routine": "1", "urgent": "3", "asap": "6", "stat": "9"}
 # An Appointment's numbers run the other way, and its 0 is unknown.
@@ -46,9 +46,16 @@ class Codes:
         self._tables["surgeon_id"] = self._tables.setdefault("staff", {})
         ours = {word: _PRIORITIES[urgency] for word, urgency in _URGENCIES.items()}
         numbers = _APPOINTMENTS if feed == "fhir" else {}
-        self._tables["priority"] = folded(ours, numbers, given.get("priority", {})) | {UNKNOWN: ""}
+        # The site's table may give a number, or one of our words with its days.
+        own = {theirs: word.lower() for theirs, word in folded(given.get("priority", {})).items()}
+        ranks = {theirs: ours.get(word, word) for theirs, word in own.items()}
+        self._tables["priority"] = ours | numbers | ranks | {UNKNOWN: ""}
+        urgencies = _URGENCIES | {
+            theirs: _URGENCIES[word] for theirs, word in own.items() if word in _URGENCIES
+        }
         due = settings.due_days
-        self._due_days = {word: str(due[urgency]) for word, urgency in _URGENCIES.items() if urgency in due}
+        self._due_days = {word: str(due[urgency]) for word, urgency in urgencies.items() if urgency in due}
+        self._due_days[UNKNOWN] = UNKNOWN
 
     def readable(self, name: str, text: str, place: str) -> str:
         """Text where a number or a date belongs may be anything, a name too, so it is not kept."""
@@ -95,7 +102,7 @@ class Codes:
                 notice.cells["specialty"] = specialty
         if "priority" in cells:
             notice.cells[DUE_DAYS] = self._due_days.get(cells["priority"].lower(), "")
-            # An unknown word for the priority must not cost a patient their place on the list.
+            # An unknown word for the priority must not cost a patient the date that they have.
             if not notice.cells["priority"].replace(".", "", 1).isdecimal():
                 notice.cells["priority"] = ""
 

@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from zoneinfo import ZoneInfo
 
+from orpipe.errors import Fault
 from orpipe.inputs.feeds.bookings import NO_PATIENT, booking_of
 from orpipe.inputs.feeds.cases import CaseMaker
 from orpipe.inputs.feeds.codes import UNKNOWN, Codes
@@ -17,9 +18,16 @@ from orpipe.inputs.feeds.orders import Orders
 from orpipe.inputs.feeds.people import Directory, Resolver
 from orpipe.inputs.feeds.rows import Fed, Rows
 from orpipe.inputs.feeds.slots import hours_of
-from orpipe.inputs.feeds.store import HELD, NEEDED, PATIENTS, TAKEN_OFF, Store
+from orpipe.inputs.feeds.store import HELD, LISTED_ORDERS, NEEDED, PATIENTS, TAKEN_OFF, Store
 from orpipe.inputs.feeds.threads import BOOKING_KINDS, Index, Thread, threads_of
+from orpipe.model.clock import utc_time
 from orpipe.model.settings import Settings
+
+_NO_ROLE = "Its surgeon is a PractitionerRole that the feed lacks, and so may be anyone. Send that role too."
+_NO_SCHEDULES = (
+    "This Slot takes time away, but the feed has no Schedule to say whose. Send the Schedules too, or leave "
+    "the Slots out with `where` under [feeds.fhir]."
+)
 
 
 def gather(
@@ -36,9 +44,11 @@ def gather(
     unranked = [notice.origin for notice in reading.notices if notice.cells.get("priority") == UNKNOWN]
     threads, reading.notices = threads_of(reading.notices), []
     index = Index(threads)
-    unknown_roles = _translate(threads, index, directory, settings)
+    resolver, kinds = _translate(threads, index, directory, settings), {thread.kind for thread in threads}
+    # A feed that sends no roles at all may know its people by them.
+    strangers = resolver.missing_roles if "PractitionerRole" in kinds else ()
     names = Names(store, feeds.fhir.identifier_system)
-    orders = Orders(threads, index, names, zone)
+    orders = Orders(threads, index, names, frozenset(store.note(LISTED_ORDERS) or ()), zone)
     groups, maker = Groups(orders, names), CaseMaker(names, directory, feeds, zone)
     told_of = [thread for thread in threads if thread.kind in BOOKING_KINDS]
     for thread, case_id in answers(store, told_of if feeds.out.formats else ()):
@@ -53,17 +63,34 @@ def gather(
     rows, hours = Rows(settings, days), hours_of(threads, bookings, index, directory, zone)
     for group in groups.all():
         for case in maker.cases_of(group):
+            if case.surgeon in strangers and case.status == "waiting":
+                case.hold = case.hold or f"{case.origin}: {_NO_ROLE}"
             rows.add_case(case)
     rows.add_absences(hours)
+    if hours.lost_blocks and "Schedule" not in kinds:
+        now = utc_time(settings.schedule.now(), zone).timestamp()
+        ahead = [origin for origin, end in hours.lost_blocks if end > now]
+        reading.incomplete += [Fault(_NO_SCHEDULES, origin, rule="message") for origin in ahead[:1]]
     names.save()
     aliases = {alias: order.case_id for order in orders.all() for alias in order.aliases}
     _save_notes(store, rows, aliases, groups, settings)
     elsewhere = [
         b.origin for b in groups.elsewhere if b.status == "booked" and not maker.is_known_elsewhere(b)
     ]
-    warnings = list(_warnings(unranked, unknown_roles, elsewhere, hours.orphans))
+    clinics = [b.origin for b in bookings if b.status == "booked" and b.purpose and b.is_elsewhere]
+    warnings = list(_warnings(unranked, resolver.unknown_roles, elsewhere, clinics, hours.orphans))
     mark = _mark(threads, rows.eventful, zone)
-    return Fed(rows.frames(), rows.taken_off, rows.holds, aliases, hours, reading, warnings, mark)
+    return Fed(
+        rows.frames(),
+        rows.taken_off,
+        rows.holds,
+        aliases,
+        orders.loose_numbers,
+        hours,
+        reading,
+        warnings,
+        mark,
+    )
 
 
 def _save_notes(store: Store, rows: Rows, aliases: Iterable[str], groups: Groups, settings: Settings) -> None:
@@ -77,10 +104,8 @@ def _save_notes(store: Store, rows: Rows, aliases: Iterable[str], groups: Groups
     store.save_note(NEEDED, sorted(needed))
 
 
-def _translate(
-    threads: Sequence[Thread], index: Index, directory: Directory, settings: Settings
-) -> list[str]:
-    """Gives every notice our ids and codes. Returns where a role is named whose practitioner is not known."""
+def _translate(threads: Sequence[Thread], index: Index, directory: Directory, settings: Settings) -> Resolver:
+    """Gives every notice our ids and codes."""
     codes = {feed: Codes(feed, settings.feeds.of(feed)) for feed in ("hl7", "fhir")}
     resolver = Resolver(index, directory, codes["fhir"])
     for thread in threads:
@@ -89,15 +114,17 @@ def _translate(
     # A message about a whole series is in the thread of each visit.
     for notice in {id(notice): notice for thread in threads for notice in thread.notices}.values():
         codes[notice.feed].translate(notice)
-    return resolver.unknown_roles
+    return resolver
 
 
 def _warnings(*origins: Sequence[str]) -> Iterator[str]:
     texts = (
-        "Its priority is not known, so it has the default. Add the word to `values.priority`.",
+        "Its priority is not known. Add the word to `values.priority`.",
         "It names a PractitionerRole that the feed lacks, which counts as a person. Send that role too.",
         "Its room is not in rooms, so it is no operation and its order still waits. If it is a theatre, map "
         "its code. If not, name it in `other_rooms`.",
+        "It names no room and its service or type is a clinic's, so it is no operation. If it is one, give "
+        "its room.",
         "Its Schedule is missing, so it changes nobody's hours. Send that too.",
     )
     for found, text in zip(origins, texts, strict=True):

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from orpipe.inputs.feeds.bookings import Booking
+from orpipe.inputs.feeds.clinics import CLINIC
 from orpipe.inputs.feeds.naming import Names, split_visit_id
 from orpipe.inputs.feeds.notices import FALLEN, OVER
 from orpipe.inputs.feeds.orders import SILENT, Order, Orders
@@ -28,8 +29,8 @@ class Groups:
 
     def id_of(self, thread: Thread) -> str:
         """The case that a booking is about, to tell whether it repeats what we sent of that."""
-        orders = self._orders.of(thread)
-        return orders[0].case_id if orders else self._names.of(thread, is_kept=False)
+        orders, name = self._orders.of(thread), self._names.of(thread, is_kept=False)
+        return orders[0].case_id if orders and split_visit_id(name)[0] != orders[0].case_id else name
 
     def all(self) -> Iterable[Group]:
         return self._groups.values()
@@ -44,6 +45,8 @@ class Groups:
                 self._group(name, None).bookings.append(booking)
                 return
             orders, booking.number = [order], number
+        if booking.purpose:
+            booking.is_elsewhere = _only_leads_up(booking, orders)
         # An Appointment is based on the request that it assesses, so it may be a visit to a clinic.
         if booking.is_elsewhere and booking.kind != "Procedure":
             self.elsewhere.append(booking)
@@ -73,6 +76,14 @@ class Groups:
         group = self._groups[case_id]
         group.order = group.order or order
         return group
+
+
+def _only_leads_up(booking: Booking, orders: Sequence[Order]) -> bool:
+    """Of one whose service or type suggests a clinic. The very service that was ordered is the operation."""
+    code, ordered = booking.cells.get("procedure"), {order.cells.get("procedure") for order in orders}
+    if code and code in ordered:
+        return False
+    return booking.purpose == CLINIC or not (booking.number or (code and None in ordered))
 
 
 def _is_another_service(booking: Booking, orders: Sequence[Order]) -> bool:

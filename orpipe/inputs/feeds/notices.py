@@ -86,6 +86,10 @@ class Notice:
     # Whether it makes a booking, and whether its people, rooms and procedures join those that are there.
     is_new: bool = False
     adds: bool = False
+    # Whether it is only about the resources that it lists.
+    is_partial: bool = False
+    # Where it names no room: whether its service or type is that of a clinic, or of a follow-up.
+    purpose: str | None = None
     # The four of the case log, and `started` and `finished`.
     milestones: dict[str, Instant] = field(default_factory=dict)
     # The milestones that are taken back, each with its time if that is given.

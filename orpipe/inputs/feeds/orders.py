@@ -1,11 +1,12 @@
 """An order is one wish for surgery. Requests that are based on, or replace, one another make one."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo
 
 from orpipe.inputs.feeds.codes import DUE_DAYS
+from orpipe.inputs.feeds.links import parts_of
 from orpipe.inputs.feeds.naming import Names
 from orpipe.inputs.feeds.notices import FALLEN, OVER, Instant, date_of
 from orpipe.inputs.feeds.threads import Index, Thread
@@ -47,8 +48,13 @@ class _Request:
 
 
 class Orders:
-    def __init__(self, threads: Sequence[Thread], index: Index, names: Names, zone: ZoneInfo) -> None:
-        self._index, self._names, self._zone = index, names, zone
+    def __init__(
+        self, threads: Sequence[Thread], index: Index, names: Names, listed: Collection[str], zone: ZoneInfo
+    ) -> None:
+        """`listed` are the order numbers that are cases of the site's own list."""
+        self._index, self._names, self._listed, self._zone = index, names, listed, zone
+        # The order numbers that lead nowhere, each with the case of a booking that gives it.
+        self.loose_numbers: dict[str, str] = {}
         own = [thread for thread in threads if thread.kind == "ServiceRequest"]
         self._by_thread = {thread: _Request(_order_of(thread, names)) for thread in own}
         self._by_name: dict[str, _Request] = {}
@@ -70,12 +76,15 @@ class Orders:
         return self._orders[request] if request else None
 
     def of(self, booking: Thread) -> list[Order]:
-        """Those that it is based on. A message's order number counts only if the feeds have that order."""
+        """Those that it is based on. A message's order number counts only if we have that order."""
         orders = []
         for reference in booking.parents:
-            if booking.kind != "SIU" or self._index.find(reference):
+            number = parts_of(reference)[2]
+            if booking.kind != "SIU" or number in self._listed or self._index.find(reference):
                 request = self._request(reference, booking)
                 orders.append(self._orders.setdefault(request, request.own))
+            else:
+                self.loose_numbers[number] = self._names.of(booking, is_kept=False)
         return list(dict.fromkeys(orders))
 
     def _request(self, reference: str, referring: Thread) -> _Request:

@@ -70,6 +70,8 @@ class Resolver:
         self._index, self._directory, self._codes = index, directory, codes
         # Where a role is named whose practitioner is not known.
         self.unknown_roles: list[str] = []
+        # Those of them that the feed lacks, as the people for whom they are taken.
+        self.missing_roles: set[str] = set()
 
     def resolve(self, notice: Notice, thread: Thread) -> None:
         for person in notice.people:
@@ -87,8 +89,10 @@ class Resolver:
                 self._take_actors(notice, schedule.whole)
 
     def _take_actors(self, notice: Notice, schedule: Notice) -> None:
-        if "room_id" not in notice.cells:
-            rooms = [self._room(room, schedule) for room in schedule.values("room_id")]
+        own = notice.values("room_id")
+        # What it names itself may be only the hospital.
+        if not any(self._directory.is_theatre(self._codes.ours("room_id", room)) for room in own):
+            rooms = own + [self._room(room, schedule) for room in schedule.values("room_id")]
             rooms = [room for room in rooms if ["room_id", room] not in notice.dropped]
             notice.cells |= {"room_id": rooms[0]} if rooms else {}
             notice.further = [["room_id", room] for room in rooms[1:]]
@@ -113,6 +117,7 @@ class Resolver:
         )
         if not (person := next(known, found)) and kind == "PractitionerRole":
             self.unknown_roles.append(notice.origin)
+            self.missing_roles |= set() if thread else {code}
         return person or code
 
     def _room(self, reference: str, notice: Notice) -> str:

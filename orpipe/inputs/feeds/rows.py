@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from orpipe.inputs.feeds.bookings import Booking
-from orpipe.inputs.feeds.codes import DUE_DAYS
+from orpipe.inputs.feeds.codes import DUE_DAYS, UNKNOWN
 from orpipe.inputs.feeds.details import Case
 from orpipe.inputs.feeds.events import PublishedDay, events_of
 from orpipe.inputs.feeds.fhir.paths import FIRST_DAY
@@ -35,6 +35,8 @@ class Fed:
     holds: Mapping[str, str]
     # The ids of requests that are part of another case, each with that case.
     aliases: Mapping[str, str]
+    # The order numbers in messages that lead to no order, each with the case that gives it.
+    loose_numbers: Mapping[str, str]
     hours: Hours
     # Its faults.
     reading: Reading
@@ -112,7 +114,7 @@ class Rows:
             else:
                 staff = "|".join(person for person in visit.people if person != case.surgeon)
                 row |= {"requested_date": date, "requested_start": start, "requested_staff": staff}
-        if due_days and not (row.get("urgency") or "urgency" in own.constants):
+        if due_days and due_days != UNKNOWN and not (row.get("urgency") or "urgency" in own.constants):
             row[STAND_IN + "due_by"] = _due(row.get("listed_on") or since, int(due_days), row.get(FIRST_DAY))
         self._add("proposals", case.origin, row)
 

@@ -23,6 +23,8 @@ class Hours:
     origins: dict[Actor, str] = field(default_factory=dict)
     # Where a slot has no schedule, so that nobody's hours can follow it.
     orphans: list[str] = field(default_factory=list)
+    # Of those, the ones that take time away and stand for no booking, each with its end.
+    lost_blocks: list[tuple[str, Instant]] = field(default_factory=list)
 
 
 def hours_of(
@@ -32,6 +34,7 @@ def hours_of(
     hours, slots = Hours(), [thread for thread in threads if thread.kind == "Slot"]
     busy: dict[Actor, list[Span]] = defaultdict(list)
     taken, booked = _taken(bookings, index, directory) if slots else (set(), {})
+    named = {index.find(name, b.thread.namespace) for b in bookings for name in b.last.slots}
     for slot in slots:
         last = slot.notices[-1]
         notice = last if last.end else slot.whole
@@ -41,6 +44,8 @@ def hours_of(
             continue
         if not (schedule := schedule_of(slot, index)):
             hours.orphans.append(notice.origin)
+            if status != "open" and slot not in named:
+                hours.lost_blocks.append((notice.origin, notice.end))
         elif schedule.notices[-1].status not in ("removed", "ignored"):
             is_free = status == "open" or (slot in taken and not last.doubt)
             spans = hours.opened if is_free else busy if status == "busy" else hours.closed

@@ -22,6 +22,8 @@ _BUSY_SECONDS = 30
 # Notes of the last reading: the cases that are off the list, those that are held, the patient of each case,
 # and the keys of the visits that are over while their order is still open.
 TAKEN_OFF, HELD, PATIENTS, NEEDED = "taken_off", "held", "patients", "needed"
+# The order numbers in messages that the site's own list has, or once had, as its cases' ids.
+LISTED_ORDERS = "listed_orders"
 
 
 def store_path(site: Site) -> Path:
@@ -103,10 +105,10 @@ class Store:
         return bool(self.sql.execute("SELECT 1 FROM served WHERE key GLOB ?", [pattern]).fetchone())
 
     def revision(self) -> list[object]:
-        """Changes when what the listener or the server gave does."""
+        """Changes when what the listener or the server gave does, or the listed orders do."""
         tables = ("received", "refused", "served")
         counts = [self.sql.execute(f"SELECT count(*), max(seq) FROM {t}").fetchone() for t in tables]
-        return [*counts, self.note("server_faults")]
+        return [*counts, self.note("server_faults"), self.note(LISTED_ORDERS)]
 
     def forget_closed_cases(self, before: Instant) -> int:
         """The listener's messages of cases that left the list before then, and how many those were."""

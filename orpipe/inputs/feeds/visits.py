@@ -64,7 +64,7 @@ class Visits:
         ):
             return False
         if fallen.kind != "Procedure":
-            return fallen.start == booking.start
+            return fallen.start == booking.start or fallen.was_ever_at(booking.start)
         if fallen.start:
             return fallen.status == "withdrawn" and self._day(fallen) == self._day(booking)
         return fallen.status == "withdrawn" and all(other.kind == "Procedure" for other in all_fallen)
@@ -79,9 +79,7 @@ class Visits:
         for parts in visits:
             for other in parts:
                 is_loose = booking.kind == "Procedure" or other.number is not None
-                if (booking.start and booking.start == other.start) or (
-                    is_loose and day and day == self._day(other)
-                ):
+                if _are_one(booking, other) or (is_loose and day and day == self._day(other)):
                     return parts
         if booking.kind != "Procedure" or not visits:
             return None
@@ -121,6 +119,14 @@ class Visits:
 
     def _key(self, number: int) -> str:
         return f"visit/{visit_id(self._case_id, number)}"
+
+
+def _are_one(one: Booking, other: Booking) -> bool:
+    """They have one start, or one feed has heard of a move that the other has not."""
+    if one.start and one.start == other.start:
+        return True
+    is_in_both = {one.kind, other.kind} == {"SIU", "Appointment"}
+    return is_in_both and (one.was_ever_at(other.start) or other.was_ever_at(one.start))
 
 
 def _merged(parts: _Parts) -> Booking:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from orpipe.errors import InputError
-from orpipe.inputs.feeds.store import TAKEN_OFF, open_store, store_path
+from orpipe.inputs.feeds.store import LISTED_ORDERS, TAKEN_OFF, open_store, store_path
 from orpipe.inputs.files.locating import candidates
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.files.reading import inbox_signature, read_tables
@@ -93,6 +93,8 @@ def with_feeds(
     own = own_tables(site, raws, names)
     directory = directory_of(own, settings)
     fed = _fed(site, settings, directory)
+    if fed.loose_numbers and "proposals" in raws and _note_listed_orders(site, fed, raws["proposals"]):
+        fed = _fed(site, settings, directory)
     if fed.reading.incomplete and "proposals" in names:
         raise InputError(fed.reading.incomplete)
     frames = {**fed.frames, **opened_hours(fed.hours, raws, names, directory, settings)}
@@ -105,7 +107,8 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
         return ""
     if settings.feeds.fhir.url_env:
         return None
-    known = inbox_signature(site.inbox, settings, _KNOWN), _read_elsewhere(site, settings), settings.calendar
+    files = inbox_signature(site.inbox, settings, (*_KNOWN, "proposals"))
+    known = files, _read_elsewhere(site, settings), settings.calendar
     return _signature(site, settings, _listing(site, settings).mark, _published_days(site, settings), known)
 
 
@@ -162,6 +165,17 @@ def _fed(site: Site, settings: Settings, directory: "Directory") -> "Fed":
             fed = gather(reading, store, settings, directory, days)
             _last[signature] = replace(fed, warnings=[*unmatched_patterns(files, settings), *fed.warnings])
         return _last[signature]
+
+
+def _note_listed_orders(site: Site, fed: "Fed", own: RawTable) -> bool:
+    """Whether the site's own list has more of the messages' order numbers. They are noted, so that a table
+    which is read without the list has the same ids."""
+    ids = set(own.frame["case_id"]) if "case_id" in own.frame.columns else set()
+    found = {number for number, case_id in fed.loose_numbers.items() if number in ids and case_id not in ids}
+    if found:
+        with turn(site, "feeds"), open_store(site) as store:
+            store.save_note(LISTED_ORDERS, sorted({*found, *(store.note(LISTED_ORDERS) or ())}))
+    return bool(found)
 
 
 def _read_elsewhere(site: Site, settings: Settings) -> list[str | None]:

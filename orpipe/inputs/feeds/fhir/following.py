@@ -9,7 +9,7 @@ from orpipe.errors import Fault
 from orpipe.inputs.feeds.fhir.client import Client
 from orpipe.inputs.feeds.fhir.documents import Documents
 from orpipe.inputs.feeds.fhir.paths import Json, walk
-from orpipe.inputs.feeds.fhir.searching import Refused, search, search_by_id
+from orpipe.inputs.feeds.fhir.searching import Refused, read_by_id, search, search_by_id
 from orpipe.inputs.feeds.notices import CLOSED, Instant, Notice
 from orpipe.inputs.feeds.store import Store
 
@@ -63,6 +63,10 @@ class FollowUp:
         for kind, ids in wanted.items():
             parameters = self._searches[kind]
             still = list(search_by_id(self._client, kind, parameters, ids)) if may_be_cut_off else []
+            if may_be_cut_off and not parameters and kind != "Slot":
+                # A server may refuse or ignore `_id`.
+                live = {name for name in ids if missing[f"{kind}/{name}"].status in _LIVE}
+                still += read_by_id(self._client, kind, sorted(live - {resource["id"] for resource in still}))
             for resource in still:
                 self._documents.read(resource)
             if still:

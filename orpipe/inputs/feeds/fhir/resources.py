@@ -5,6 +5,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
+from orpipe.inputs.feeds.clinics import purpose_of
 from orpipe.inputs.feeds.codes import Codes
 from orpipe.inputs.feeds.fhir import meanings
 from orpipe.inputs.feeds.fhir.paths import PATHS, Finder, Json, compiled, finders, walk
@@ -32,6 +33,8 @@ from orpipe.model.tables.schema import Kind
 OUR_ID, THEIR_ID = "ours", "identifier"
 _PRIMITIVES = (str, int, float, Decimal)
 _PEOPLE = ("Practitioner", "PractitionerRole")
+_PURPOSES = {"Appointment": ("serviceType", "serviceCategory", "appointmentType"), "Procedure": ("code",)}
+_CONCEPT = (("coding", "code"), ("coding", "display"), ("text",))
 _DATED = {column.name for column in PROPOSALS.columns if column.kind is Kind.DATE}
 _CELLS = [name for name in PROPOSALS.schema if name != "case_id"]
 
@@ -72,19 +75,26 @@ class ResourceReader:
             notice.cells, notice.people, notice.further, notice.lists_everyone = {}, [], (), False
             # A cancellation counts whatever else is wrong with it.
             if notice.status not in FALLEN or error.place == "meta.lastUpdated":
-                error.notices = [*inner, self._doubted(notice, resource, error)]
+                error.notices = [*inner, self._doubted(notice, resource, bundle, error)]
                 raise
         notice.digest = resource_digest(notice)
         return [*inner, notice]
 
-    def _doubted(self, notice: Notice, resource: Json, error: Unreadable) -> Notice:
-        """What can still be said: which it is, when it changed, whether it has ended, and a slot's time."""
+    def _doubted(
+        self, notice: Notice, resource: Json, bundle: Mapping[str, str], error: Unreadable
+    ) -> Notice:
+        """What can still be said: which it is, when it changed, whether it has ended, a slot's time, and an
+        appointment's rooms."""
         notice = replace(notice, doubt=error.doubt, status=notice.status if notice.status in CLOSED else None)
         try:
             updated = next(iter(walk(("meta", "lastUpdated"), resource)), None)
             notice.sent = read_instant(updated, "meta.lastUpdated", self.zone)
             if notice.kind == "Slot":
                 self._read_times(notice, resource)
+            elif notice.kind == "Appointment":
+                placed = Notice(notice.key)
+                self._read_participants(placed, resource, bundle)
+                notice.cells, notice.further = placed.cells, placed.further
         except Unreadable:
             pass
         notice.digest = resource_digest(notice)
@@ -178,6 +188,9 @@ class ResourceReader:
                 text = read_date(text, name, self.zone, name == "due_by") if is_date else text
                 notice.cells[name] = self._codes.readable(name, text, name)
         self._read_participants(notice, resource, bundle)
+        if "room_id" not in notice.cells:
+            paths = ((name, *part) for name in _PURPOSES.get(notice.kind, ()) for part in _CONCEPT)
+            notice.purpose = purpose_of(word for path in paths for word in walk(path, resource))
         if notice.kind == "ServiceRequest" and (
             "occurrenceTiming" in resource or "quantityQuantity" in resource
         ):

@@ -58,15 +58,31 @@ def search(client: Client, kind: str, parameters: str, more: Mapping[str, str] =
 
 
 def search_by_id(client: Client, kind: str, parameters: str, ids: Sequence[str]) -> Iterator[Json]:
-    """Those of these resources that match. None, if the server takes no such search."""
+    """Those of these resources that match. None, if the server takes no such search. This search may be cut
+    off too, so the rest are asked for until it gives no more."""
     for first in range(0, len(ids), _IDS_AT_ONCE):
         some = ids[first : first + _IDS_AT_ONCE]
-        try:
-            pages = list(search(client, kind, parameters, {"_id": ",".join(some)}))
-        except Refused:
-            return
-        for resource in walk(("entry", "resource"), pages):
-            if walk(("resourceType",), resource) == [kind] and resource.get("id") in some:
+        while some:
+            try:
+                pages = list(search(client, kind, parameters, {"_id": ",".join(some)}))
+            except Refused:
+                return
+            found = {
+                resource["id"]: resource
+                for resource in walk(("entry", "resource"), pages)
+                if walk(("resourceType",), resource) == [kind] and resource.get("id") in some
+            }
+            yield from found.values()
+            some = [name for name in some if name not in found] if found else []
+
+
+def read_by_id(client: Client, kind: str, ids: Sequence[str]) -> Iterator[Json]:
+    """Those that are still there, one by one, as every server can give them."""
+    for name in ids:
+        response = client.request("GET", f"{kind}/{quote(name, safe='')}")
+        if response.status == 200:
+            resource = json_of(client, response)
+            if resource.get("resourceType") == kind and resource.get("id") == name:
                 yield resource
 
 

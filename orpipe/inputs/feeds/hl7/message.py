@@ -139,6 +139,12 @@ class Message:
             text = marks.unescaped(text, self._encodings)
         return text.strip() or None
 
+    def values(self, path: Path) -> list[str]:
+        """Of each repetition of the field, in the first segment of its name."""
+        segment = next(iter(self.segments.get(path.segment, ())), [])
+        texts = segment[path.field].split(self.delimiters.repetition) if path.field < len(segment) else ()
+        return [value for text in texts if (value := self.value(path, [*segment[: path.field], text]))]
+
 
 def _decoded(data: bytes, encodings: Sequence[str]) -> str:
     for encoding in encodings:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+from orpipe.inputs.feeds.clinics import purpose_of
 from orpipe.inputs.feeds.codes import Codes
 from orpipe.inputs.feeds.hl7 import meanings
 from orpipe.inputs.feeds.hl7.message import VERSION, Header, Message, Path, Segment, iso_date, read_time
@@ -53,6 +54,9 @@ PATHS: dict[str, tuple[str, ...]] = {
 _MESSAGE_TYPE = re.compile(r"[A-Z]{3}\^([A-Z]\d\d)?")
 _SENDER, _SENT = Path.of("MSH-3"), Path.of("MSH-7")
 _ORDER_NUMBERS, _PATTERNS = (Path.of("SCH-26"), Path.of("SCH-27")), (Path.of("TQ1-3"), Path.of("SCH-11.2"))
+_PURPOSES = [Path.of(f"{field}.{part}") for field in ("AIS-3", "SCH-8") for part in (1, 2)] + [
+    Path.of("SCH-7")
+]
 _BUT_SERVICES = tuple(kind for kind in RESOURCES if kind != "AIS")
 
 
@@ -113,6 +117,7 @@ class SiuReader:
                 with suppress(Unreadable):
                     status = self._status(message, header.code(9, 2))
                     notice.status = status if status in (*CLOSED, "blocked", "opened") else None
+                    notice.parents = _orders(message)
                 notice.doubt = error.doubt
                 error.notices.append(notice)
         return error
@@ -186,7 +191,7 @@ class SiuReader:
         self._read_people(notice, message, dropped)
         of_one: Sequence[str] = ()
         if trigger in meanings.OF_RESOURCES:
-            notice.lists_everyone, notice.adds = False, trigger != meanings.MODIFYING
+            notice.lists_everyone, notice.is_partial, notice.adds = False, True, trigger != meanings.MODIFYING
             of_one = tuple(RESOURCES) if notice.adds else _BUT_SERVICES
         notice.start = self._timing.start(message, zone, of_one)
         if (minutes := self._timing.minutes(message, zone, of_one)) is not None:
@@ -194,9 +199,10 @@ class SiuReader:
         elif trigger == meanings.ADDING and (added := self._timing.added(message, zone)):
             notice.further, notice.end = [*notice.further, ["surgery_minutes", added[0]]], added[1]
         self._milestones.read(notice, message, zone)
-        if len(message.segments["SCH"][0]) > _ORDER_NUMBERS[0].field:
-            numbers = (checked(text, p.name) for p in _ORDER_NUMBERS if (text := message.value(p)))
-            notice.parents = [f"ServiceRequest?|{number}" for number in numbers]
+        notice.parents = _orders(message)
+        # Among several services, one may well be a consultation.
+        if "room_id" not in notice.cells and len(message.segments.get("AIS", ())) < 2:
+            notice.purpose = purpose_of(map(message.value, _PURPOSES))
         for path in _PATTERNS if notice.occurrence is None and notice.status not in CLOSED else ():
             if (pattern := message.value(path)) and meanings.REPEATING.fullmatch(pattern):
                 notice.doubt = f"{path.name}: It repeats. Send each visit, with its number in SCH-3."
@@ -243,6 +249,14 @@ class SiuReader:
 
 def message_digest(lines: Sequence[bytes]) -> str:
     return digest_of(b"\r".join(lines))
+
+
+def _orders(message: Message) -> Sequence[str]:
+    if len(message.segments["SCH"][0]) <= _ORDER_NUMBERS[0].field:
+        return ()
+    return [
+        f"ServiceRequest?|{checked(n, path.name)}" for path in _ORDER_NUMBERS for n in message.values(path)
+    ]
 
 
 def _processing_id() -> Unreadable:
