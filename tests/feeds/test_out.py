@@ -190,6 +190,12 @@ def test_a_case_that_the_record_system_numbers_anew_is_still_one(tmp_path, publi
     )
 
 
+def test_an_echo_may_name_a_listed_case_as_its_order(tmp_path, publish):
+    site = feed_site(tmp_path, more=BOTH, proposals=[case("C1")])
+    publish(site, HIP)
+    assert Read(drop(site, siu(case="900", sch={"f26": "C1"}))).cases == "C1 waits"
+
+
 def test_a_finished_case_is_not_booked_again(tmp_path, publish):
     site = feed_site(tmp_path, more=BOTH)
     publish(site, HIP, OTHER)

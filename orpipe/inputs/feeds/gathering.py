@@ -54,7 +54,7 @@ def gather(
     for thread, case_id in answers(store, told_of if feeds.out.formats else ()):
         names.take_as_ours(thread, case_id)
     echoed = echoes(
-        store, [(thread.notices, groups.id_of(thread)) for thread in told_of if feeds.out.formats]
+        store, [(thread.notices, groups.ids_of(thread)) for thread in told_of if feeds.out.formats]
     )
     bookings = [booking_of(thread, echoed, directory, zone) for thread in told_of]
     for booking in bookings:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from orpipe.inputs.feeds.bookings import Booking
 from orpipe.inputs.feeds.clinics import CLINIC
+from orpipe.inputs.feeds.links import parts_of
 from orpipe.inputs.feeds.naming import Names, split_visit_id
 from orpipe.inputs.feeds.notices import FALLEN, OVER
 from orpipe.inputs.feeds.orders import SILENT, Order, Orders
@@ -27,10 +28,13 @@ class Groups:
         # The bookings of an order that are in a room which is no theatre.
         self.elsewhere: list[Booking] = []
 
-    def id_of(self, thread: Thread) -> str:
-        """The case that a booking is about, to tell whether it repeats what we sent of that."""
+    def ids_of(self, thread: Thread) -> list[str]:
+        """The cases that a booking may be about, to tell whether it repeats what we sent of one. An order
+        number may yet prove to be on the site's own list."""
         orders, name = self._orders.of(thread), self._names.of(thread, is_kept=False)
-        return orders[0].case_id if orders and split_visit_id(name)[0] != orders[0].case_id else name
+        if not orders:
+            return [name, *(parts_of(reference)[2] for reference in thread.parents)]
+        return [name if split_visit_id(name)[0] == orders[0].case_id else orders[0].case_id]
 
     def all(self) -> Iterable[Group]:
         return self._groups.values()

@@ -106,18 +106,19 @@ def give_up_first(store: Store, form: str) -> str | None:
     return str(found[1])
 
 
-def echoes(store: Store, threads: Sequence[tuple[Sequence[Notice], str]]) -> set[str]:
-    """The digests of the notices that repeat what we sent. Each thread comes with its case.
+def echoes(store: Store, threads: Sequence[tuple[Sequence[Notice], Sequence[str]]]) -> set[str]:
+    """The digests of the notices that repeat what we sent. Each thread comes with its possible cases.
 
     Each is judged once, when it is first seen. So a booking that we later confirm stays the hospital's own,
     and an echo stays one after our plan has moved on.
     """
     with store.transaction():
         verdicts = dict(store.sql.execute("SELECT digest, is_echo FROM verdicts"))
-        new = [(n, case_id) for notices, case_id in threads for n in notices if n.digest not in verdicts]
-        told = _told(store, {case_id for _, case_id in new}) if new else {}
-        for notice, case_id in new:
-            echoed = next((t for form in told.get(case_id, {}).values() for t in _echoed(notice, form)), None)
+        new = [(n, cases) for notices, cases in threads for n in notices if n.digest not in verdicts]
+        told = _told(store, {case_id for _, cases in new for case_id in cases}) if new else {}
+        for notice, cases in new:
+            histories = (history for case_id in cases for history in told.get(case_id, {}).values())
+            echoed = next((each for history in histories for each in _echoed(notice, history)), None)
             verdicts[notice.digest] = echoed is not None
             if echoed:
                 store.sql.execute("UPDATE told SET is_echoed = 1 WHERE seq = ?", [echoed.seq])
