@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 
 import polars as pl
@@ -11,6 +11,7 @@ from orpipe.errors import InputError
 from orpipe.model.clock import day_text, minute_of
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
+from orpipe.model.schedules import LeftOut
 from orpipe.planning.chain import beds, plan, risk, teams
 from orpipe.planning.chain.frames import Frames, period_frames, placed_cases, read_roster, read_weekly_plan
 from orpipe.planning.chain.nurses import with_option
@@ -125,17 +126,25 @@ class WeekChoice(WeekRun):
 
 
 class WeekLosingCases(WeekRun):
-    """Takes out the cases that another period now has. The time that they leave is filled by the next run."""
+    """Takes out the cases that another period now has, or has stranded. The next run fills their time."""
 
-    def __init__(self, job: Job, monday: dt.date, moved: Mapping[str, dt.date], cause: str) -> None:
+    def __init__(
+        self,
+        job: Job,
+        monday: dt.date,
+        moved: Mapping[str, dt.date],
+        stranded: Mapping[str, LeftOut],
+        cause: str,
+    ) -> None:
         super().__init__(job, monday)
         self._before, self.cause = self.require_published(), cause
         begun = {held.key for held in self.commitments.within if self.past.has_begun(held)}
-        returning_by = self.returning_by(max(moved.values()))
+        returning_by = self.returning_by(max(moved.values(), default=monday))
         self._lost = {
-            case_id: moved[case_id]
+            case_id: stranded.get(case_id)
+            or LeftOut(case_id, "planned_elsewhere", f"It has moved to {day_text(moved[case_id])}.")
             for case_id, date in placed_cases(self.past.published).items()
-            if moved.get(case_id, date) != date and (case_id, date) not in begun
+            if (case_id in stranded or moved.get(case_id, date) != date) and (case_id, date) not in begun
             if (case_id, date) in self.commitments.undone or not (returning_by and date <= returning_by)
         }
         for step in self._before.results.keys() - {PARAMETERS, TOTALS} if self._lost else ():
@@ -146,15 +155,7 @@ class WeekLosingCases(WeekRun):
     def _without_lost(self, step: str, frames: Frames) -> Frames:
         is_lost = pl.col("case_id").is_in(list(self._lost))
         kept = {name: f.filter(~is_lost) if "case_id" in f.columns else f for name, f in frames.items()}
-        rows = [
-            {
-                "case_id": case_id,
-                "reason": "planned_elsewhere",
-                "detail": f"It has moved to {day_text(date)}.",
-            }
-            for case_id, date in self._lost.items()
-            if step != "teams" or "weekly_plan" in frames
-        ]
+        rows = [asdict(case) for case in self._lost.values() if step != "teams" or "weekly_plan" in frames]
         more = period_frames("week", self.period.start, step, {"unscheduled": rows})["unscheduled"]
         if len(kept.get("week_risk", ())) and "weekly_plan" in kept:
             waiting = {case.case_id for case in self.chain.week.waiting}

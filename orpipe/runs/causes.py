@@ -103,6 +103,10 @@ class Causes:
             or self._drawn(case_id, self._explained)
         )
 
+    def of_crowding_out(self, case_id: str) -> str | None:
+        """For a case that is dropped for lack of time: a newcomer has its place."""
+        return self._pushed(case_id, self._new.cases.keys() - self._old.cases.keys())
+
     def of_leaving(self, case_id: str, staff_id: str) -> str | None:
         if found := self.own(case_id, staff_id):
             return found

@@ -63,6 +63,14 @@ class _Why:
     def own(self, case_id: str, staff_id: str | None = None) -> str | None:
         return self.causes.own(case_id, staff_id) if self.causes else None
 
+    def dropped(self, case_id: str, reason: str) -> str | None:
+        own = self.own(case_id)
+        return (
+            self.causes.of_crowding_out(case_id)
+            if self.causes and not own and reason.endswith("_full")
+            else own
+        )
+
     def moved(self, case_id: str) -> str:
         return (self.causes.of_move(case_id) if self.causes else None) or self.otherwise
 
@@ -155,12 +163,12 @@ def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames, 
     gone, left_out = [case_id for case_id in old if case_id not in new], after.get("unscheduled")
     left = () if left_out is None else left_out.filter(left_out["case_id"].is_in(gone)).to_dicts()
     reasons = {row["case_id"]: row["detail"] for row in left}
-    cancelled = {row["case_id"] for row in left if row["reason"] == "cancelled"}
+    codes = {row["case_id"]: row["reason"] for row in left}
     rows: list[Row] = []
     for case_id in gone:
         entry, why = old[case_id], reasons.get(case_id, "It is no longer waiting for this period.")
         # The reason says why it has no other place, and this why it lost its own.
-        if case_id in reasons.keys() - cancelled and (own := causes.own(case_id)):
+        if codes.get(case_id) not in (None, "cancelled") and (own := causes.dropped(case_id, codes[case_id])):
             why = why if own.removeprefix(AS_IT_WAS) in why else own if why in own else f"{own} {why}"
         rows += _tell(
             case_id, "dropped", entry, entry.where, None, f"{case_id} is dropped from {entry.where}. {why}"

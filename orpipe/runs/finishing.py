@@ -2,7 +2,7 @@
 
 from orpipe.runs.changes import changes_of
 from orpipe.runs.following import followers
-from orpipe.runs.guard import refuse_lost_cases
+from orpipe.runs.guard import refuse_cut_list, refuse_lost_cases
 from orpipe.runs.publish import Candidate, NewVersion, Publication, publish
 from orpipe.runs.run import PeriodRun
 
@@ -20,6 +20,7 @@ def candidate_of(run: PeriodRun) -> Candidate:
     changed = []
     if run.is_new:
         refuse_lost_cases(run)
+        refuse_cut_list(run)
         if run.is_rehearsal and run.cause == "run":
             run.job.report(
                 f"This {run.period.scope} is over, so its plan is a rehearsal. It binds no real plan"

@@ -8,12 +8,14 @@ import polars as pl
 
 from orpipe.errors import Fault, InputError
 from orpipe.model.clock import day_text, monday_of
+from orpipe.model.schedules import LeftOut
 from orpipe.planning.chain.frames import placed_cases
 from orpipe.runs.amendments import WeekLosingCases
 from orpipe.runs.day import DayRun
 from orpipe.runs.guard import refuse_lost_cases
 from orpipe.runs.requests import Request, run_for
 from orpipe.runs.run import PeriodRun
+from orpipe.runs.stranded import stranded_cases
 from orpipe.store.connection import warehouse
 from orpipe.store.results import Period
 from orpipe.store.versions import Pending, periods_holding
@@ -23,9 +25,10 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
     """The runs that must be published with this one. Each is made as if those before it were published."""
     if run.period.scope not in ("week", "day") or run.cause == "simulate":
         return []
-    placed = placed_cases(run.tables())
+    placed, stranded = placed_cases(run.tables()), stranded_cases(run)
+    dates = placed | dict.fromkeys(stranded, dt.date.max)
     with warehouse(run.site) as connection:
-        periods = periods_holding(connection, placed, run.origin.is_rehearsal) - {run.period}
+        periods = periods_holding(connection, dates, run.origin.is_rehearsal) - {run.period}
     if run.period.scope == "week":
         periods |= {Period("day", date) for date in run.commitments.days}
     # A day's emergency or overrun may take a bed, or someone's hours, from a later day.
@@ -39,7 +42,7 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
         try:
             if period in later and not DayRun(replace(run.job, pending=pending), period.start).is_overtaken:
                 continue
-            follower = _follower(run, period, placed, pending)
+            follower = _follower(run, period, placed, stranded, pending)
             if follower.is_new:
                 if not (run.scope and period.start in run.dates):  # Else it has judged these cases itself.
                     refuse_lost_cases(follower, is_asked_for=False)
@@ -54,11 +57,15 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
 
 
 def _follower(
-    run: PeriodRun, period: Period, placed: Mapping[str, dt.date], pending: tuple[Pending, ...]
+    run: PeriodRun,
+    period: Period,
+    placed: Mapping[str, dt.date],
+    stranded: Mapping[str, LeftOut],
+    pending: tuple[Pending, ...],
 ) -> PeriodRun:
     job = replace(run.job, fresh=False, pending=pending)
     if period.scope == "week":
-        return WeekLosingCases(job, period.start, placed, run.cause)
+        return WeekLosingCases(job, period.start, placed, stranded, run.cause)
     if not job.settings.stages_of("day"):
         message = "It is published, and the daily stages are off. Switch them on again in `stages`."
         raise InputError(Fault(message, "orpipe.toml", rule="setting"))

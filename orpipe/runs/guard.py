@@ -1,5 +1,6 @@
 """Stops a publication that would lose patients to an export that was cut short."""
 
+import datetime as dt
 from collections.abc import Collection
 
 import polars as pl
@@ -31,10 +32,7 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
     unasked = (lost & listed) - set(frames["unscheduled"]["case_id"] if "unscheduled" in frames else ())
     if is_asked_for and not {"beds", "plan"} & set(run.settings.stages) and _is_many(unasked, run.promised):
         _stop(run, "bookings", f"The rows of {len(unasked)} published cases have vanished", unasked)
-    others = run.commitments
-    to_come = {h.case_id for h in (*others.elsewhere, *others.within) if h.date > run.now.date()}
-    planned = others.timetable["weekly_plan"].filter(pl.col("date").is_in(run.dates))["case_id"]
-    own = {*run.promised, *(others.cancelled.keys() & set(planned))}
+    own, to_come = _own(run), set(_to_come(run))
     # Where an export breaks off, its last row is spoilt. So spoilt rows count, once any has vanished.
     whole = listed - run.verdict.holds.keys()
     for cases in (own | to_come, own if is_asked_for else set()):
@@ -44,6 +42,39 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
                 f"The rows of {len(vanished)} of {len(cases)} published cases have vanished or are set aside"
             )
             _stop(run, "proposals", why, lost - listed)
+
+
+def refuse_cut_list(run: PeriodRun) -> None:
+    """A week that loses nobody would still give its time to the few whom such a list has left."""
+    if run.job.force or run.period.scope != "week" or not run.scope or run.is_rehearsal:
+        return
+    dates = _to_come(run)
+    cases = {*dates, *_own(run)}
+    vanished = dates.keys() - set(run.validated["proposals"]["case_id"]) - _excused(run)
+    if _is_many(vanished, cases):
+        message = (
+            f"The rows of {len(vanished)} of {len(cases)} published cases have vanished with no cancelled "
+            f"event ({_some(vanished)}). Nothing was changed. Export proposals again or, if it is right, "
+            f"run the week of {min(dates[c] for c in vanished)} with --force (`force` in a job's config)."
+        )
+        raise InputError(Fault(message, run.file_of("proposals"), rule="cut_short"))
+
+
+def _own(run: PeriodRun) -> set[str]:
+    """The period's cases that are still to come, and those that were until they were cancelled."""
+    others = run.commitments
+    planned = others.timetable["weekly_plan"].filter(pl.col("date").is_in(run.dates))["case_id"]
+    return {*run.promised, *(others.cancelled.keys() & set(planned))}
+
+
+def _to_come(run: PeriodRun) -> dict[str, dt.date]:
+    """The cases that any period holds for a later day than today."""
+    others = run.commitments
+    return {h.case_id: h.date for h in (*others.elsewhere, *others.within) if h.date > run.now.date()}
+
+
+def _some(cases: Collection[str]) -> str:
+    return ", ".join(sorted(cases)[:_NAMED_CASES]) + (", ..." if len(cases) > _NAMED_CASES else "")
 
 
 def _excused(run: PeriodRun) -> set[str]:
@@ -56,7 +87,7 @@ def _is_many(vanished: Collection[str], cases: Collection[str]) -> bool:
 
 
 def _stop(run: PeriodRun, table: str, why: str, lost: Collection[str]) -> None:
-    names = ", ".join(sorted(lost)[:_NAMED_CASES]) + (", ..." if len(lost) > _NAMED_CASES else "")
+    names = _some(lost)
     count = f"{len(lost)} published case{'s' * (len(lost) != 1)}"
     message = (
         f"{why}, so {count} still to come would be lost with no cancelled event ({names}). Nothing was "

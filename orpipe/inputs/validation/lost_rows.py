@@ -24,6 +24,11 @@ def to_come(table: str, today: dt.date) -> pl.Expr:
     return (_last_day(table) >= str(today)) & IS_OWN
 
 
+def in_force(table: str, known: Known) -> pl.Expr:
+    """Whether a row is `to_come`, and not about a case that has gone."""
+    return to_come(table, known.earlier.today) & _is_still_wanted(table, known)
+
+
 def last_days(raws: Mapping[str, RawTable], known: Known) -> dict[str, list[str]]:
     """As `Carried` has them. A last good copy stands for the exports that it was made from."""
     found = dict(known.earlier.carried.last_days) if known.earlier.is_repair else {}
@@ -38,8 +43,8 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
     """Each such table, and its fault."""
     earlier, days = known.earlier, last_days(raws, known)
     for name in (name for name in RULE_TABLES if name in earlier.tables):
-        in_force = to_come(name, earlier.today) & _is_still_wanted(name, known)
-        before = _unexplained(name, earlier.rows(name).filter(in_force), known)
+        applies = in_force(name, known)
+        before = _unexplained(name, earlier.rows(name).filter(applies), known)
         if before.is_empty():
             continue
         file = raws[name].file if name in raws else name
@@ -50,7 +55,7 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
         had = "It had rows" + " for days to come" * (name != "history")
         if name not in raws:
             what = f"{had}, and is no longer in the inbox"
-        elif emptied or known.rows(name).filter(in_force).is_empty():
+        elif emptied or known.rows(name).filter(applies).is_empty():
             file = raws[name].parts[emptied[0]].file if emptied else file
             what = f"{had}, and now has none"
         elif lifted := _lifted(name, before, known):

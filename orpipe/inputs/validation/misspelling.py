@@ -18,7 +18,10 @@ MISSPELT = "misspelt_"
 _SHORTEST_WORD = 4
 _TITLES = {"dr", "mr", "mrs", "ms", "miss", "prof"}
 _LOOKALIKES = str.maketrans("oil", "011")
-_OPERATION = re.compile(r"(?i)(?:ec|os|o)tomy")
+# Parts of medical words that are one slip apart, and mean different things.
+_DISTINCT = tuple(
+    map(re.compile, ("(?:ec|os|o)tomy", "ureter|urethr", "abduct|adduct", "perine|perone", "micro|macro"))
+)
 # A name in one of these is one that cases have, or had.
 _OF_CASES = ("proposals", "history")
 _MATCHED_BY_RULES = ("specialty", "procedure", "surgeon_id")
@@ -47,10 +50,15 @@ def nearly_matching(names: Collection[str], real: Collection[str], what: str) ->
     found = {}
     for name in names:
         for like in sorted({index[key] for key in _keys(name, what, is_real=False) if key in index} - {name}):
-            endings = [_OPERATION.findall(text.lower()) for text in (name, like)]
-            if not all(endings) or endings[0] == endings[1]:  # a colostomy is no misspelt colotomy
+            if not _are_distinct(name, like):
                 found[name] = like
     return found
+
+
+def _are_distinct(one: str, other: str) -> bool:
+    """A colostomy is no misspelt colotomy, nor a ureteroscopy a misspelt urethroscopy."""
+    parts = ((pattern.findall(one.lower()), pattern.findall(other.lower())) for pattern in _DISTINCT)
+    return any(ours and theirs and ours != theirs for ours, theirs in parts)
 
 
 def _compared(table: str, column: Column, known: Known) -> tuple[set[str], set[str]]:

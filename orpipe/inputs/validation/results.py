@@ -38,6 +38,8 @@ class Carried:
     predecessors: dict[str, str] = field(default_factory=dict)
     # For each table that several exports fill, the last ISO date on which each of them has a row.
     last_days: dict[str, list[str]] = field(default_factory=dict)
+    # For each table, the columns that each of its exports had.
+    columns: dict[str, list[list[str]]] = field(default_factory=dict)
 
 
 @dataclass

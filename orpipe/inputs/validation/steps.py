@@ -18,6 +18,7 @@ from orpipe.inputs.validation.headings import without_headings
 from orpipe.inputs.validation.held_cases import hold_cases, with_trusted_ids
 from orpipe.inputs.validation.judge import Judge
 from orpipe.inputs.validation.known import Known
+from orpipe.inputs.validation.lost_columns import given_columns, lost_columns
 from orpipe.inputs.validation.lost_rows import last_days, losses
 from orpipe.inputs.validation.parsing import parse_table
 from orpipe.inputs.validation.results import Carried, Validation
@@ -58,7 +59,12 @@ def judge_tables(
         events = known.accepted.get("events", empty_rows("events"))
         validation.tables["events"] = with_logged_events(events, known)
     dates = {case_id: str(day) for case_id, day in known.predecessors.items()}
-    validation.carried = replace(validation.carried, predecessors=dates, last_days=last_days(raws, known))
+    validation.carried = replace(
+        validation.carried,
+        predecessors=dates,
+        last_days=last_days(raws, known),
+        columns=given_columns(raws, known),
+    )
     validation.warnings += omissions(validation.tables)
     return validation
 
@@ -85,7 +91,7 @@ def _accept_rows(findings: Findings, known: Known, validation: Validation) -> pl
 def _report_faults(
     raws: Mapping[str, RawTable], findings: Mapping[str, Findings], known: Known, validation: Validation
 ) -> None:
-    """In the order in which the tables are declared, and then the tables that have lost their rows."""
+    """In the order in which the tables are declared, and then the tables that have lost rows or columns."""
     misread = list(misread_names(raws))
     for name in (name for name in INPUT_TABLES if name in raws):
         files, before = {export.file for export in raws[name].parts or [raws[name]]}, len(validation.faults)
@@ -93,7 +99,7 @@ def _report_faults(
         report_table(findings[name], validation)
         if len(validation.faults) > before:
             validation.first_faults[name] = validation.faults[before]
-    for name, fault in () if known.earlier.is_forced else losses(raws, known):
+    for name, fault in () if known.earlier.is_forced else (*losses(raws, known), *lost_columns(raws, known)):
         if name not in validation.first_faults:  # Rows that are only bad are not lost.
             validation.first_faults[name] = fault
             validation.faults.append(fault)

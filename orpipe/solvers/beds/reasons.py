@@ -114,7 +114,8 @@ def _shortages(
 
 
 def _shortage(case: Case, room: int, always: Sequence[Why], with_time: Sequence[Why]) -> Why:
-    if always:
+    # A surgeon's time is counted within the rooms' hours, so full blocks use it up as well.
+    if always and not (room == NO_TIME and always[0].reason == SURGEON.reason):
         return because(always[0].reason, f"On each day that it could go, {always[0].detail}.")
     if room == NO_BLOCK:
         return because(

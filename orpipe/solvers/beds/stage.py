@@ -196,7 +196,8 @@ def _front_rows(
 def _broken_warning(case_ids: Sequence[str], may_displace: bool) -> str:
     names = ", ".join(case_ids[:_MOST_NAMED]) + (", ..." if len(case_ids) > _MOST_NAMED else "")
     cause = "The inputs, or cases that are due," if may_displace else "The inputs"
-    return f"{cause} no longer allow the published day of {len(case_ids)} cases: {names}."
+    count = f"{len(case_ids)} case{'s' * (len(case_ids) != 1)}"
+    return f"{cause} no longer allow the published day of {count}: {names}."
 
 
 def _overbooked_warning(date: dt.date) -> str:
