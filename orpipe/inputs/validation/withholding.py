@@ -25,6 +25,8 @@ from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind
 TOKEN = re.compile(r"withheld_[0-9a-f]{10}")
 _WORDS = re.compile(r"[a-z]{3}|[^\W\d_]{2},? [^\W\d_]{2}")
 _SAMPLE = 100
+# The columns that have a set of known names to themselves.
+_OWN_NAMES = ("urgency", "requested_staff")
 # The tables by which the names in others are known.
 DEFINING_TABLES = (*(table for table, _ in LISTED_IN.values()), "surgeon_times")
 # By what they name, and by key. A site with no table of them has no entry, and any name will do.
@@ -137,11 +139,17 @@ class Screen:
             return parse_table(raw, self.settings.schedule)[column].drop_nulls().unique().to_list()
 
         defined = {what: cells(*place) for what, place in LISTED_IN.items()}
-        if defined["person"] and "surgeon" not in cells("staff", "role"):
-            defined["person"] += [*cells("proposals", "surgeon_id"), *cells("surgeon_times", "surgeon_id")]
+        has_staff, people = bool(defined["person"]), defined["person"]
+        if "surgeon" not in cells("staff", "role"):
+            people = [*people, *cells("proposals", "surgeon_id"), *cells("surgeon_times", "surgeon_id")]
+        defined["person"] = people if has_staff else []
         defined["case"] += self.published
         names = {what: {name_key(name): name for name in found} for what, found in defined.items() if found}
-        return names | {"urgency": {class_key(name): name for name in self.settings.urgency}}
+        return names | {
+            "urgency": {class_key(name): name for name in self.settings.urgency},
+            # A request for anyone else is ignored, so it need not be kept, even on a site with no staff.
+            "requested_staff": {name_key(name): name for name in people},
+        }
 
 
 def _are_words(ids: Collection[str]) -> bool:
@@ -149,7 +157,7 @@ def _are_words(ids: Collection[str]) -> bool:
 
 
 def _named(column: Column) -> str:
-    return column.names or column.name
+    return column.name if column.name in _OWN_NAMES else column.names or column.name
 
 
 def _referring(raw: RawTable) -> list[Column]:
@@ -159,6 +167,6 @@ def _referring(raw: RawTable) -> list[Column]:
         for column in INPUT_TABLES[raw.name].columns
         if column.name in raw.frame.columns
         and raw.name not in FORGIVING_TABLES
-        and _named(column) in (*LISTED_IN, "urgency")
+        and _named(column) in (*LISTED_IN, *_OWN_NAMES)
         and (raw.name, column.name) not in LISTED_IN.values()
     ]

@@ -1,8 +1,10 @@
 """A case waits for another, and some days more. Validation holds a case whose other is unknown."""
 
 import datetime as dt
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
+
+import polars as pl
 
 from orpipe.model.clock import (
     absolute,
@@ -17,6 +19,8 @@ from orpipe.model.primitives.kinds import (
     Why,
 )
 from orpipe.model.primitives.scope import Schedule, Scope
+from orpipe.model.schedules import LeftOut
+from orpipe.model.tables.inputs import PROPOSALS
 from orpipe.model.violations import Violation
 
 
@@ -76,6 +80,26 @@ def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> d
     if date := dates.get(before) or hospital.finished.get(before) or hospital.standing.dates.get(before):
         return date + dt.timedelta(days=case.after_days)
     return dt.date.max if hospital.is_to_be_done(before) else dt.date.min
+
+
+def stranded(
+    proposals: pl.DataFrame,
+    held: Mapping[str, dt.date],
+    dates: Mapping[str, dt.date],
+    changed: Collection[str],
+) -> dict[str, LeftOut]:
+    """The `held` cases that cannot keep their day, now that the `changed` ones have these `dates`."""
+    waiting = PROPOSALS.with_defaults(proposals).drop_nulls("after_case")
+    links = waiting.select("case_id", "after_case", "after_days").rows()
+    found: dict[str, LeftOut] = {}
+    while more := {
+        case_id: LeftOut(case_id, "after_case", f"It must go after {before}, which has lost its date.")
+        for case_id, before, days in links
+        if case_id in held and case_id not in found and (before in changed or before in found)
+        if before in found or (held[case_id] - dates.get(before, dt.date.max)).days < days
+    }:
+        found |= more
+    return found
 
 
 def _dates(hospital: Hospital) -> dict[str, dt.date]:
