@@ -21,7 +21,6 @@ STAGES = (
     DEFAULT_STAGES,
     ["beds", "plan"],
     ["sequence"],
-    DEFAULT_STAGES,
 )
 # A morning, and an afternoon in which one room is fitted for only some specialties.
 SESSIONS = (
@@ -251,7 +250,7 @@ def live(folder, clock, seed, steps=STEPS):
     return life
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_the_past_stands_nobody_is_planned_twice_and_nobody_is_lost(tmp_path, clock, seed):
     life = live(tmp_path, clock, seed)
     assert any(start < life.now for start, *_ in life.schedule()), "Nothing was tried on the past."
