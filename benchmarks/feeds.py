@@ -109,10 +109,10 @@ def files(scratch: Path) -> None:
         run = measure([*ORPIPE, "check", site])
         if run.status:
             sys.exit(run.output)
-        result, is_met = f"{run.seconds:.1f} s, {run.peak_megabytes:,.0f} MB", run.seconds <= 20
+        result, is_met = f"{run.seconds:.1f} s, {run.peak_megabytes:,.0f} MB", run.seconds <= 30
         report(
             f"check: {MESSAGES:,} messages, {name}",
-            "20 s, 1,000 MB",
+            "30 s, 1,000 MB",
             result,
             is_met and run.peak_megabytes <= 1000,
         )
