@@ -13,6 +13,8 @@ import duckdb
 import pytest
 
 from orpipe.model.site import Site
+from orpipe.store.connection import warehouse
+from orpipe.store.inputs import load_note
 from tests.builders import MONDAY, TUESDAY
 from tests.sites import column, orpipe, rows, run
 
@@ -81,3 +83,16 @@ def test_its_feeds_remember_what_they_heard_and_told(tmp_path, monkeypatch):
     [told] = (site.published / "hl7").iterdir()
     assert told.name == "000000011.hl7"
     assert "|P5" in told.read_text()
+
+
+def test_its_rehearsals_and_finished_cases_are_known(tmp_path):
+    site = unpacked(tmp_path, 2)
+    with duckdb.connect(site.warehouse) as stored:
+        stored.execute(
+            """INSERT INTO versions SELECT * REPLACE (9 AS version, DATE '2026-11-02' AS period)
+                   FROM versions WHERE version = 1;
+               UPDATE notes SET note = '["P1"]' WHERE name = 'finished cases'"""
+        )
+    with warehouse(site) as connection:
+        assert connection.execute("SELECT version FROM versions WHERE is_rehearsal").fetchall() == [(9,)]
+        assert load_note(connection, "finished cases") == {"P1": "2027-01-04"}

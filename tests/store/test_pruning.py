@@ -1,11 +1,13 @@
 """`orpipe prune` and `[retention]`."""
 
+import re
 import shutil
+from types import SimpleNamespace
 
 import pytest
 
 from orpipe.model.site import Site
-from orpipe.runs import prune
+from orpipe.runs import prune, publish
 from tests.builders import MONDAY, case, room
 from tests.cli.quick import quickly
 from tests.cli.test_commands import text_of
@@ -88,3 +90,24 @@ def test_a_prune_that_is_cut_short_loses_nothing_else_and_the_next_run_finishes_
     assert rows(site, PERIODS)[-2:] == KEPT
     assert quickly("run", site.root, "--week", "2027-01-11")[0] == 0
     assert bool(holders(site, OLD)) == (step == "delete_periods"), "Until it commits, it has done nothing."
+
+
+def test_on_a_nearly_full_disk_it_says_how_much_room_it_needs(site, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=100_000))
+    status, said = quickly("prune", site.root, "--before", "2027-01-13")
+    assert (status, len(rows(site, PERIODS))) == (1, 4)
+    assert re.search(r"needs \d+ MB free. The disk has 0.1 MB", said)
+
+
+def test_a_failure_says_whether_its_version_was_made(site, monkeypatch):
+    def fill_the_disk(*arguments):
+        raise OSError("No space left on device")
+
+    for step, told in (
+        ("add_version", "What was published stays"),
+        ("_put_in_place", "was made before that"),
+    ):
+        with monkeypatch.context() as patch:
+            patch.setattr(publish, step, fill_the_disk)
+            status, said = quickly("run", site.root, "--week", "2027-01-18")
+        assert (status, told in said) == (1, True), said
