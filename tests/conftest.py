@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -6,6 +7,8 @@ import pytest
 # No test depends on the real date. A test of time passing sets its own.
 os.environ["ORPIPE_NOW"] = "2026-12-31T12:00"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# A test process holds every library and every test, and Python would keep searching all of that for garbage.
+gc.set_threshold(200_000)  # noqa: TID251
 
 
 def pytest_collection_modifyitems(items):
