@@ -74,10 +74,8 @@ def read_commitments(
     cancelled = _cancelled(connection, validated)
     days = _days(connection, monday)
 
-    planned, scheduled = (
-        _planned(connection, since, in_force),
-        _held(connection, "daily_schedule", since, in_force),
-    )
+    planned = _planned(connection, since, in_force)
+    scheduled = _held(connection, "daily_schedule", since, in_force)
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
     gone = _dropped(connection, since, in_force) | {

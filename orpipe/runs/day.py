@@ -156,24 +156,23 @@ class DayRun(PeriodRun):
         others = self.commitments
         held = [held for held in others.elsewhere if held.case_id not in self._booked_here]
         held += [held for held in others.emergencies if held.date != self.date]
-        return (
-            {
-                h.case_id: LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
-                for h in held
-                if h.case_id not in self.brought_in
-            }
-            | {
-                case_id: LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
-                for case_id, day in others.cancelled.items()
-                if day < self.date
-            }
-            | {
-                case_id: done_already(case_id, day)
-                for case_id, day in others.finished.items()
-                if day < self.date and not self.is_rehearsal
-            }
-            | {c: case for c, case in self.parameters.unusable.items() if case.reason == "on_hold"}
-        )
+        elsewhere = [
+            LeftOut(h.case_id, "planned_elsewhere", f"It is published for {day_text(h.date)}.")
+            for h in held
+            if h.case_id not in self.brought_in
+        ]
+        cancelled = [
+            LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
+            for case_id, day in others.cancelled.items()
+            if day < self.date
+        ]
+        done = [
+            done_already(case_id, day)
+            for case_id, day in others.finished.items()
+            if day < self.date and not self.is_rehearsal
+        ]
+        on_hold = [case for case in self.parameters.left_out() if case.reason == "on_hold"]
+        return {case.case_id: case for case in (*elsewhere, *cancelled, *done, *on_hold)}
 
     @cached_property
     def _missed(self) -> list[Pin]:
@@ -196,13 +195,16 @@ class DayRun(PeriodRun):
         }
         held = [h for h in (*others.elsewhere, *others.within) if h.case_id not in own]
         now = self.clock if self.cause == "run" else None
-        given = (
-            None
-            if self.is_rehearsal
-            else others.given | dict.fromkeys({*own, *self._on_todays_lists}, self.date)
-        )
+        given = others.given | dict.fromkeys({*own, *self._on_todays_lists}, self.date)
         hospital = around(
-            self._of_inputs, held, others.timetable, self.date, now, True, given, self.census_at
+            self._of_inputs,
+            held,
+            others.timetable,
+            self.date,
+            now,
+            is_day=True,
+            given=None if self.is_rehearsal else given,
+            census_at=self.census_at,
         )
         return with_bookings(hospital, self._missed)
 

@@ -111,7 +111,9 @@ class _OutlookRun(PeriodRun):
         held = [item for item in held if keeps_plans or item.date < first]
         given = {item.case_id: item.date for item in (*others.within, *others.later)}
         census_at = None if self._is_over else self.now
-        hospital = around(hospital, held, others.timetable, monday, self._now, False, given, census_at)
+        hospital = around(
+            hospital, held, others.timetable, monday, self._now, given=given, census_at=census_at
+        )
         taken = {item.case_id for item in held} | {c for c, day in others.finished.items() if day <= first}
         return hospital, tuple(case for case_id, case in hospital.cases.items() if case_id not in taken)
 

@@ -91,9 +91,8 @@ class PeriodRun(ABC):
         days = self.settings.plan.return_after_days
         # Only an export that came after the operation can show that it did not happen. A feed is always
         # up to date, and a rehearsal looks back from its own week.
-        seen = min(
-            self.verdict.list_date or self.now.date(), self.now.date(), monday_of(date) + dt.timedelta(days=6)
-        )
+        today = self.now.date()
+        seen = min(self.verdict.list_date or today, today, monday_of(date) + dt.timedelta(days=6))
         return None if days is None else seen - dt.timedelta(days=max(days, 1))
 
     @property

@@ -45,6 +45,11 @@ class Scope:
         """The operating days, and their sessions."""
         return {date: sessions for date in self.dates if (sessions := self.hospital.sessions(date))}
 
+    @cached_property
+    def present(self) -> frozenset[str]:
+        """The cases whose patients are here already, and so need no date or notice."""
+        return self.emergencies | self.begun
+
     def session_of(self, p: Placement) -> Session | None:
         """The last session of its room to open by the case's start, or else the first."""
         own = self.hospital.sessions_of(p.room_id or "", p.date)

@@ -25,7 +25,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def _is_held(scope: Scope, case_id: str) -> bool:
-    return case_id in scope.hospital.on_hold and case_id not in scope.emergencies | scope.begun
+    return case_id in scope.hospital.on_hold and case_id not in scope.present
 
 
 def _date_of(scope: Scope, case_id: str) -> dt.date | None:

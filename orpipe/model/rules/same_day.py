@@ -50,7 +50,7 @@ def _now(scope: Scope) -> dt.datetime | None:
 
 def _is_expected(scope: Scope, case: Case, date: dt.date) -> bool:
     """On this date, or on an earlier one whose list may run on through the night."""
-    if case.case_id in scope.emergencies | scope.begun or date in (case.requested_date, case.due_by):
+    if case.case_id in scope.present or date in (case.requested_date, case.due_by):
         return True
     pin, given = scope.hospital.pins.get(case.case_id), scope.hospital.standing.given or {}
     return given.get(case.case_id, dt.date.max) <= date or (pin is not None and pin.date <= date)
