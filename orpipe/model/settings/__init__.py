@@ -8,6 +8,7 @@ from orpipe.errors import Fault, InputError
 from orpipe.model.settings.ahead import ForecastSettings, RiskSettings
 from orpipe.model.settings.base import Section
 from orpipe.model.settings.beds import BedsSettings
+from orpipe.model.settings.booking import BookingSettings
 from orpipe.model.settings.calendar import CalendarSettings, UrgencyClass
 from orpipe.model.settings.feeds import FeedsSettings
 from orpipe.model.settings.nurses import NursesSettings
@@ -27,6 +28,7 @@ STAGES_OF = {"week": STAGES[:3], "day": STAGES[3:]}
 
 class Settings(Section):
     stages: tuple[StageName, ...] = Field(default=STAGES, min_length=1, description="The stages that run.")
+    booking: BookingSettings = BookingSettings()
     beds: BedsSettings = BedsSettings()
     plan: PlanSettings = PlanSettings()
     teams: TeamsSettings = TeamsSettings()
