@@ -148,8 +148,9 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
     with connect(area.private_copy, read_only=True) as published, ThreadPoolExecutor(1) as pool:
         packing = pool.submit(area.pack)
         sql = "SELECT scope, period FROM versions WHERE is_current AND (version > ? OR version = ?)"
-        for scope, start in published.execute(sql, [written, version]).fetchall():
-            write_reports(published, scope, start, site.reports, settings)
+        write_reports(
+            published, published.execute(sql, [written, version]).fetchall(), site.reports, settings
+        )
         if version is None or built.has_stale_calendars:
             rewrite_calendars(published, site.reports / "calendars", settings)
         packing.result()

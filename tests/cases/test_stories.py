@@ -16,6 +16,6 @@ def test_story(story, tmp_path, monkeypatch):
     if "published/" not in story:  # Reports are a third of a small run, and few stories read them.
         monkeypatch.setattr(
             "orpipe.outputs.reports.writing.write_reports",
-            lambda _, scope, period, folder, zone: (folder / f"{scope}-{period}.html").touch(),
+            lambda _, periods, folder, settings: [(folder / f"{s}-{day}.html").touch() for s, day in periods],
         )
     play(story, tmp_path, monkeypatch)

@@ -12,7 +12,7 @@ from tests.views.published import MON, TUE, Database
 
 
 def test_the_page_comes_first_and_no_file_is_world_readable(tmp_path):
-    paths = write_reports(published.planned().connection, "week", MON, tmp_path, SETTINGS)
+    paths = write_reports(published.planned().connection, [("week", MON)], tmp_path, SETTINGS)
     assert [path.name for path in paths[:2]] == ["week-2027-01-04.html", "week-2027-01-04.xlsx"]
     assert {path for path in tmp_path.rglob("*") if path.is_file()} == set(paths)
     assert {stat.S_IMODE(path.stat().st_mode) for path in paths} == {0o640}
@@ -27,19 +27,21 @@ def test_a_failed_write_leaves_the_old_report_and_no_litter(tmp_path, monkeypatc
 
     monkeypatch.setattr(Path, "replace", fail)
     with pytest.raises(OSError, match="No space"):
-        write_reports(published.planned().connection, "week", MON, tmp_path, SETTINGS)
-    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(old, "old")]
+        write_reports(published.planned().connection, [("week", MON)], tmp_path, SETTINGS)
+    assert [(path, path.read_text()) for path in tmp_path.rglob("*") if path.is_file()] == [(old, "old")]
 
 
 @pytest.mark.parametrize("scope", ["week", "day", "audit"])
 def test_a_publication_with_nothing_in_it_still_has_its_page(tmp_path, scope):
-    page, *_ = write_reports(Database().publish(scope, MON, {}).connection, scope, MON, tmp_path, SETTINGS)
+    page, *_ = write_reports(
+        Database().publish(scope, MON, {}).connection, [(scope, MON)], tmp_path, SETTINGS
+    )
     assert "Monday 4 January 2027</h1>" in page.read_text()
 
 
 def test_a_period_that_is_not_published_is_refused(tmp_path):
     with pytest.raises(LookupError, match="No day of 2027-01-05"):
-        write_reports(published.planned().connection, "day", TUE, tmp_path, SETTINGS)
+        write_reports(published.planned().connection, [("day", TUE)], tmp_path, SETTINGS)
 
 
 def test_reporting_imports_no_heavy_library():

@@ -21,8 +21,6 @@ AWKWARD = {
 
 
 def write_all(database, folder, settings=SETTINGS):
-    for scope, period in database.rows(
-        "SELECT scope, period FROM versions WHERE is_current ORDER BY version"
-    ):
-        write_reports(database.connection, scope, period, folder, settings)
+    periods = database.rows("SELECT scope, period FROM versions WHERE is_current ORDER BY version")
+    write_reports(database.connection, periods, folder, settings)
     return folder

@@ -9,8 +9,9 @@ from orpipe.model.site import Site
 def _no_reports():
     """They take a third of a small publication's time, and tests/reports has them."""
 
-    def touch(connection, scope, period, folder, zone):
-        (folder / f"{scope}-{period}.html").touch()
+    def touch(connection, periods, folder, settings):
+        for scope, period in periods:
+            (folder / f"{scope}-{period}.html").touch()
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("orpipe.outputs.reports.writing.write_reports", touch)

@@ -31,8 +31,8 @@ class BookingSettings(Section):
         default=28,
         ge=0,
         le=3650,
-        description="A patient whom the hospital cancels or displaces is due within this many days of the lost "
-        "date.",
+        description="A patient whom the hospital cancels or displaces is due within this many days of the "
+        "lost date.",
     )
     arrive_minutes: int = Field(
         default=60, ge=0, le=1440, description="How long before their time in the room a patient must arrive."

@@ -4,7 +4,7 @@ import datetime as dt
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from duckdb import DuckDBPyConnection
@@ -78,11 +78,12 @@ ORDER BY starts_at, subject, nth
 
 
 def render_calendars(
-    connection: DuckDBPyConnection, period: dt.date, settings: Settings
+    connection: DuckDBPyConnection, periods: Sequence[dt.date], settings: Settings
 ) -> Iterator[tuple[str, bytes]]:
-    """The file name and content for everyone whom a publication of this period may have touched."""
+    """The file name and content for everyone whom a publication of these periods may have touched."""
     # A day can take a case from another day of its week, and with it that day's crew.
-    return _calendars(connection, f"week = '{monday_of(period)}'", settings)
+    if weeks := ", ".join(f"'{monday_of(period)}'" for period in periods):
+        yield from _calendars(connection, f"week IN ({weeks})", settings)
 
 
 def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, settings: Settings) -> None:

@@ -1,6 +1,7 @@
 """Writes every file that one publication calls for."""
 
 import datetime as dt
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from orpipe.outputs.reports.publication import Publication
 from orpipe.outputs.reports.week import week_report
 from orpipe.outputs.reports.workbook import render_workbook
 
+_PLANS = ("week", "day")
 _REPORTS = {
     "week": week_report,
     "day": day_report,
@@ -29,25 +31,27 @@ _REPORTS = {
 
 
 def write_reports(
-    connection: DuckDBPyConnection, scope: str, period: dt.date, folder: Path, settings: Settings
+    connection: DuckDBPyConnection, periods: Sequence[tuple[str, dt.date]], folder: Path, settings: Settings
 ) -> list[Path]:
-    """The paths written: the HTML page and then, for a week or a day, the workbook and the calendars."""
-    publication = Publication(connection, scope, period)
+    """The paths written. `periods` holds the scope and first day of each period that has a new version."""
+    publications = [Publication(connection, scope, period) for scope, period in periods]
+    planned = [period for scope, period in periods if scope in _PLANS]
     # The calendars are made and written beside the rest, since their query and their files need no Python.
     with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
-        is_plan = scope in ("week", "day")
-        calendars = pool.submit(lambda: list(render_calendars(twin, period, settings)) if is_plan else [])
-        report, paints = _REPORTS[scope](publication), palette(publication)
-        page = render_page(report, publication, paints)
-        paths = [write_atomically(folder / f"{scope}-{period}.html", page)]
-        written = pool.submit(lambda: _write_calendars(calendars.result(), folder))
-        if is_plan:
-            workbook = render_workbook(report, publication, paints)
-            paths.append(write_atomically(folder / f"{scope}-{period}.xlsx", workbook))
-        return [*paths, *written.result()]
+        calendars = pool.submit(lambda: _write_calendars(render_calendars(twin, planned, settings), folder))
+        paths = [path for publication in publications for path in _write_period(publication, folder)]
+        return [*paths, *calendars.result()]
 
 
-def _write_calendars(calendars: list[tuple[str, bytes]], folder: Path) -> list[Path]:
+def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
+    name = f"{publication.scope}-{publication.period}"
+    report, paints = _REPORTS[publication.scope](publication), palette(publication)
+    yield write_atomically(folder / f"{name}.html", render_page(report, publication, paints))
+    if publication.scope in _PLANS:
+        yield write_atomically(folder / f"{name}.xlsx", render_workbook(report, publication, paints))
+
+
+def _write_calendars(calendars: Iterable[tuple[str, bytes]], folder: Path) -> list[Path]:
     return [write_atomically(folder / "calendars" / name, content) for name, content in calendars]
 
 
