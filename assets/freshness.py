@@ -3,10 +3,13 @@
 Dagster's own freshness policies look back at the last finished period; a plan is needed ahead of its own.
 """
 
+from collections.abc import Callable
+
 import dagster as dg
 
 from orpipe.assets.layout import Layout, Scope
-from orpipe.assets.watching import delivery, freshness
+from orpipe.assets.watching import copying, delivery, freshness
+from orpipe.model.site import Site
 
 
 def freshness_keys(layout: Layout) -> dict[Scope, dg.AssetCheckKey]:
@@ -20,20 +23,32 @@ def delivery_keys(layout: Layout) -> list[dg.AssetCheckKey]:
     return [key] if layout.settings.feeds.out.is_sent else []
 
 
+def copy_keys(layout: Layout) -> list[dg.AssetCheckKey]:
+    """None without [publish.sql]."""
+    key = dg.AssetCheckKey(layout.key("published", "versions"), "database_is_current")
+    return [key] if layout.settings.publish.sql.url_env else []
+
+
 def freshness_checks(layout: Layout) -> list[dg.AssetChecksDefinition]:
     planned = [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
-    return planned + [_delivery_check(layout, key) for key in delivery_keys(layout)]
+    taken = "Other systems have refused no change of the plan."
+    copied = "The hospital's own database has the last publication."
+    return [
+        *planned,
+        *(_site_check(layout, key, taken, delivery) for key in delivery_keys(layout)),
+        *(_site_check(layout, key, copied, copying) for key in copy_keys(layout)),
+    ]
 
 
-def _delivery_check(layout: Layout, key: dg.AssetCheckKey) -> dg.AssetChecksDefinition:
-    @dg.asset_check(
-        asset=key.asset_key, name=key.name, description="Other systems have refused no change of the plan."
-    )
-    def are_taken() -> dg.AssetCheckResult:
-        passed, description = delivery(layout.site)
+def _site_check(
+    layout: Layout, key: dg.AssetCheckKey, about: str, judge: Callable[[Site], tuple[bool, str]]
+) -> dg.AssetChecksDefinition:
+    @dg.asset_check(asset=key.asset_key, name=key.name, description=about)
+    def check() -> dg.AssetCheckResult:
+        passed, description = judge(layout.site)
         return dg.AssetCheckResult(passed=passed, description=description)
 
-    return are_taken
+    return check
 
 
 def _check(layout: Layout, scope: Scope, key: dg.AssetCheckKey) -> dg.AssetChecksDefinition:

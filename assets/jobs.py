@@ -5,8 +5,8 @@ from typing import Any
 
 import dagster as dg
 
-from orpipe.assets.freshness import delivery_keys, freshness_keys
-from orpipe.assets.layout import Layout, Scope
+from orpipe.assets.freshness import copy_keys, delivery_keys, freshness_keys
+from orpipe.assets.layout import SITE_TAG, Layout, Scope
 from orpipe.assets.published import STUDIES, tables_of
 from orpipe.assets.stages import steps_of
 from orpipe.assets.warehouse import CAUSE_TAG
@@ -29,14 +29,15 @@ def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
     """By their names without the prefix."""
     freshness = dg.AssetSelection.checks(*freshness_keys(layout).values(), *delivery_keys(layout))
     about = "Flags a missing plan, and a change that was refused."
+    site, checks = {SITE_TAG: layout.name("")}, freshness | dg.AssetSelection.checks(*copy_keys(layout))
     jobs = {
         "freshness": dg.define_asset_job(
-            layout.name("freshness"), freshness, description=about, tags={ROUTINE_TAG: "true"}
+            layout.name("freshness"), checks, description=about, tags=site | {ROUTINE_TAG: "true"}
         )
     }
 
     def add(name: str, cause: str, description: str, keys: list[dg.AssetKey]) -> None:
-        tags = {CAUSE_TAG: cause} | (_URGENT if cause == "reschedule" else {ROUTINE_TAG: "true"})
+        tags = site | {CAUSE_TAG: cause} | (_URGENT if cause == "reschedule" else {ROUTINE_TAG: "true"})
         if cause == "run":
             tags[QUEUE_TAG] = layout.name(name)
         selection = dg.AssetSelection.assets(*keys) - freshness

@@ -19,6 +19,8 @@ from orpipe.model.tables.schema import Column
 # The kinds of period that have steps of their own. An audit is of a week.
 Scope = Literal["week", "day", "audit"]
 DEFAULT_PREFIX = "orpipe"
+# On each job: whose it is, where several sites share an instance.
+SITE_TAG = "orpipe/site"
 # Dagster gets counts, and no rows: they are patient data, which `prune` cannot reach in a host's instance.
 ROW_COUNT = "dagster/row_count"
 

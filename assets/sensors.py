@@ -1,24 +1,25 @@
-"""The sensors: new exports are validated, and new events repair their day."""
+"""The sensors: new exports are validated, new events repair their day, and what is owed is sent."""
 
 import json
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import dagster as dg
 
-from orpipe.assets.freshness import delivery_keys
+from orpipe.assets.alerts import send_alerts
+from orpipe.assets.freshness import copy_keys, delivery_keys
 from orpipe.assets.jobs import UnresolvedJob
 from orpipe.assets.layout import Layout
-from orpipe.assets.watching import delivery, events_seen, exports_seen
+from orpipe.assets.watching import EVENTS_TAG, copying, delivery, events_seen, exports_seen
 from orpipe.model.settings.reading import read_settings
+from orpipe.runs.hospital_database import catch_up, lag
 from orpipe.runs.inputs.server import briefly
 from orpipe.runs.outbox import send_waiting
 from orpipe.store.locks import BusyError, impatiently
 
 Answer = dg.RunRequest | dg.SkipReason | dg.SensorResult
 INTERVAL_SECONDS = 15
-# On a repair: the mark of the events that it was asked for.
-EVENTS_TAG = "orpipe/events"
 # The pause before each further try of a failed repair. The last is repeated.
 RETRY_SECONDS = (0, 30, 60, 120, 300, 900)
 # A request that has become no run by then is lost.
@@ -28,7 +29,11 @@ _NOTHING_NEW = "Nothing new."
 
 def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.SensorDefinition]:
     def sensor(
-        name: str, job: str | None, about: str, look: Callable[[Layout, dg.SensorEvaluationContext], Answer]
+        name: str,
+        job: str | None,
+        about: str,
+        look: Callable[[Layout, dg.SensorEvaluationContext], Answer],
+        starts_on: bool = False,
     ) -> dg.SensorDefinition:
         @dg.sensor(
             name=layout.name(name),
@@ -36,13 +41,13 @@ def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.S
             description=about,
             minimum_interval_seconds=INTERVAL_SECONDS,
             default_status=dg.DefaultSensorStatus.RUNNING
-            if layout.starts_on
+            if starts_on or layout.starts_on
             else dg.DefaultSensorStatus.STOPPED,
         )
         def watch(context: dg.SensorEvaluationContext) -> Answer:
             try:
                 with impatiently():
-                    return layout.stand_down() or look(layout, context)
+                    return (None if starts_on else layout.stand_down()) or look(layout, context)
             except BusyError:
                 return dg.SkipReason("The warehouse is busy. The next tick looks again.")
 
@@ -55,25 +60,52 @@ def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.S
         )
     if layout.settings.feeds.out.is_sent:
         sensors.append(sensor("outbox_sensor", None, "Sends the messages that are still waiting.", _outbox))
+    # A site that sets these up wants them, whether or not it plans on a schedule.
+    if layout.settings.publish.sql.url_env:
+        sensors.append(
+            sensor("database_sensor", None, "Catches the hospital's database up.", _database, True)
+        )
+    if layout.settings.alerts.is_on:
+        sensors.append(
+            sensor("alerts_sensor", None, "Tells someone of each trouble, once.", send_alerts, True)
+        )
     return sensors
 
 
 def _outbox(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
-    """It reports the check whenever that changes, which the hourly job would do only later."""
     settings = read_settings(layout.site.settings_file)
     try:
         lines = briefly(lambda: send_waiting(layout.site, settings)).lines
     except TimeoutError:
         lines = ["The receiver is slow. The sending goes on."]
-    passed, description = delivery(layout.site)
+    return _checked(
+        context, delivery_keys(layout), *delivery(layout.site), " ".join(lines) or "Nothing to send."
+    )
+
+
+def _database(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
+    settings = read_settings(layout.site.settings_file)
+    if lag(layout.site, settings):
+        with suppress(TimeoutError):
+            briefly(lambda: catch_up(layout.site, settings))
+    passed, description = copying(layout.site)
+    return _checked(context, copy_keys(layout), passed, description, description)
+
+
+def _checked(
+    context: dg.SensorEvaluationContext,
+    keys: list[dg.AssetCheckKey],
+    passed: bool,
+    description: str,
+    said: str,
+) -> Answer:
+    """Reports a check whenever it changes, which the hourly job would do only later."""
     checks = [
         dg.AssetCheckEvaluation(key.asset_key, key.name, passed, description=description)
-        for key in delivery_keys(layout)
+        for key in keys
         if description != context.cursor
     ]
-    return dg.SensorResult(
-        skip_reason=" ".join(lines) or "Nothing to send.", cursor=description, asset_events=checks
-    )
+    return dg.SensorResult(skip_reason=said, cursor=description, asset_events=checks)
 
 
 def _exports(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:

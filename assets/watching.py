@@ -15,6 +15,7 @@ from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
 from orpipe.model.tables.inputs import EVENTS, INPUT_TABLES
 from orpipe.runs.calendar import coming_week, day_due, next_operating_day, week_due
+from orpipe.runs.hospital_database import lag
 from orpipe.runs.inputs.feeds import feeds_sighting, read_inputs
 from orpipe.runs.inputs.server import ask_server_urgently
 from orpipe.runs.outbox import refused_changes
@@ -22,6 +23,9 @@ from orpipe.store.connection import warehouse
 from orpipe.store.fingerprints import content_fingerprint, fingerprint
 from orpipe.store.results import Period
 from orpipe.store.versions import published_periods
+
+# On a repair: the mark of the events that it was asked for.
+EVENTS_TAG = "orpipe/events"
 
 
 def week_to_plan(tick: dt.date, today: dt.date) -> dt.date:
@@ -54,6 +58,15 @@ def delivery(site: Site) -> tuple[bool, str]:
     except (InputError, OSError) as error:
         return False, f"Nothing can be sent until this is mended: {error}"
     return not refused, " ".join(refused) or "No change was refused."
+
+
+def copying(site: Site) -> tuple[bool, str]:
+    """Whether the hospital's database has all that is published, and that in words."""
+    try:
+        problem = lag(site, read_settings(site.settings_file))
+    except (InputError, OSError) as error:
+        return False, f"Nothing can be written until this is mended: {error}"
+    return not problem, problem or "It has the last publication."
 
 
 def exports_seen(site: Site, hosted: Collection[str]) -> str:

@@ -81,7 +81,7 @@ def _keys(section: type[BaseModel]) -> str:
         default = field.get_default(call_default_factory=True)
         rows.append(
             (
-                f"`{name}`",
+                f"`{field.alias or name}`",
                 "" if default in (None, {}, (), []) else f"`{toml_value(default)}`",
                 field.description + choices,
             )

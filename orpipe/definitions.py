@@ -79,7 +79,7 @@ def _salvaged(site: Site) -> Settings:
     kept: dict[str, object] = {}
     with suppress(OSError, ValueError, RecursionError):
         given = tomllib.loads(site.settings_file.read_text("utf-8-sig"))
-        for name in given.keys() & {"stages", "schedule"}:
+        for name in given.keys() & {"stages", "schedule", "alerts"}:
             with suppress(InputError):
                 parse_settings({name: given[name]})
                 kept[name] = given[name]

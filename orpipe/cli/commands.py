@@ -13,6 +13,7 @@ from orpipe.model.site import Site
 from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
+from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.job import Job
 from orpipe.runs.opening import has_nothing_to_do, lacks_its_week, week_of
 from orpipe.runs.prune import apply_retention
@@ -112,6 +113,7 @@ def _publish(site: Site, job: str, period: Period, fresh: bool = False, **option
     else:
         summary.print_list_age(site, settings.schedule.now().date())
         held_files(site)
+        copy_publication(site, settings, say)
         for line in apply_retention(Job(site, "", say), period):
             say(line)
     summary.print_period(site, period, run_id)

@@ -43,19 +43,26 @@ def listen(site: Site, host: str, port: int) -> None:
     "--skip", type=click.Choice(["hl7", "fhir"]), help="Give up that format's first refused message."
 )
 def send(site: Site, skip: str | None) -> None:
-    """Send the messages that wait. The status is 1 if any still does, or was refused."""
+    """Send waiting messages, and catch the hospital's database up. The status is 1 if anything is left."""
     from orpipe.model.settings.reading import read_settings
+    from orpipe.runs.hospital_database import catch_up, lag
     from orpipe.runs.outbox import send_waiting
 
     site.require()
     settings = read_settings(site.settings_file)
-    if not settings.feeds.out.is_sent:
+    if not settings.feeds.out.is_sent and not settings.publish.sql.url_env:
         raise InputError(
-            "This site sends nothing. Set mllp_host or url_env under [feeds.out] in orpipe.toml."
+            "This site sends nothing. Set mllp_host or url_env under [feeds.out], or url_env under "
+            "[publish.sql], in orpipe.toml."
         )
-    sending = send_waiting(site, settings, math.inf, skip)
-    click.echo("\n".join(sending.lines) or "Nothing waits to be sent.")
-    if not sending.is_settled:
+    lines, is_settled = send_waiting(site, settings, math.inf, skip)
+    if settings.publish.sql.url_env:
+        catch_up(site, settings)
+        problem = lag(site, settings)
+        lines.append(f"The hospital's database is {f'behind. {problem}' if problem else 'up to date.'}")
+        is_settled &= not problem
+    click.echo("\n".join(lines) or "Nothing waits to be sent.")
+    if not is_settled:
         sys.exit(1)
 
 

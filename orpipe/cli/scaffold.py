@@ -65,7 +65,7 @@ def _keys(section: type[BaseModel]) -> list[str]:
                 if field.examples
                 else toml_value(field.default)
             )
-            lines += [f"# {name} = {shown}", ""]
+            lines += [f"# {field.alias or name} = {shown}", ""]
     return lines
 
 

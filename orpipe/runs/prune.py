@@ -14,6 +14,7 @@ from orpipe.errors import InputError
 from orpipe.inputs.validation.validate import answers_file
 from orpipe.model.clock import monday_of
 from orpipe.model.site import Site
+from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.inputs.event_log import prune_events
 from orpipe.runs.inputs.feeds import prune_feeds
 from orpipe.runs.job import Job
@@ -92,6 +93,7 @@ def _prune(job: Job, before: dt.date) -> Pruned:
                 republish(site, job.settings)
             kept = _kept(site)
             pruned.count(_delete_reports(site, before, kept), "report file")
+    copy_publication(site, job.settings, job.report)
     pruned.went += prune_feeds(site, before)
     starts = {period.start for period in kept}
     pruned.count(

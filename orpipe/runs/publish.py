@@ -16,6 +16,7 @@ from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS
 from orpipe.model.tables.schema import Row
 from orpipe.outputs.database.staging import Staging, files_signature, staging
+from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
@@ -92,6 +93,7 @@ def publish(job: Job, candidate: Candidate) -> Publication | None:
         if built:
             _put_in_place(site, job.settings, area, built, in_force.number)
     tell_other_systems(site, job.settings, job.report)
+    copy_publication(site, job.settings, job.report)
     return Publication(in_force.number, is_new=bool(candidate.versions))
 
 

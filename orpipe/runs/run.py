@@ -42,7 +42,7 @@ class Step:
     compute: Callable[[Frames], Frames]
 
 
-_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports"}
+_NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports", "publish", "alerts"}
 # Dagster runs the steps of a job one by one, and in one process they can share this.
 _last_parameters: dict[str, Parameters] = {}
 

@@ -1,17 +1,16 @@
-"""A SQL query as a source. The database's address never leaves this module, not even in an error."""
+"""A SQL query as a source. No error quotes the database's address."""
 
-import os
 import re
 import time
 from typing import Any
 
 import polars as pl
-import sqlalchemy
 from sqlalchemy import exc
 from sqlalchemy.engine import URL, Connection
 
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.cells import value_text
+from orpipe.inputs.files.connecting import connect_to
 from orpipe.inputs.files.grid import Grid
 from orpipe.inputs.files.limits import most_rows, require_shape
 from orpipe.inputs.files.read_only import cautious_address, restrain
@@ -20,15 +19,6 @@ from orpipe.inputs.files.time_limit import within
 # The database's time to act on the time limit.
 _GRACE_SECONDS = 1
 _BATCH_ROWS = 10_000
-# Drivers quote the host, user and database, so their words are only matched, never repeated.
-_CAUSES = (
-    (r"password|authenticat|login|access denied|role .* does not exist", "it refused the user or password"),
-    (r"database .* does not exist|unknown database|unable to open", "there is no such database"),
-    (r"time(d )?out", "it did not answer in time"),
-    (r"resolve|translate host|name or service", "its host name is not known"),
-    (r"refused", "nothing listens at that address"),
-    (r"ssl|certificate", "the secure connection failed"),
-)
 # SQLite has one class for all its errors, and some of the others quote a cell.
 _SQLITE_ON_TEXT = r"^(no such|near|ambiguous|incomplete|unrecognized|misuse|wrong number|database|file is)"
 
@@ -57,27 +47,9 @@ def _too_slow(seconds: float) -> str:
 
 def _attempt(query: str, url_env: str, origin: str, limit: int, seconds: float) -> Grid | str:
     """The rows, or what went wrong."""
-    if not re.fullmatch(r"[A-Za-z_]\w*", url_env):
-        return "url_env must be the name of an environment variable. Put the address in that variable."
-    if not (address := os.environ.get(url_env, "").strip()):
-        return f"The environment variable {url_env} is not set. Set it to the database's address."
-    try:
-        url = sqlalchemy.make_url(re.sub(r"^postgres(ql)?://", "postgresql+psycopg://", address))
-        engine = sqlalchemy.create_engine(cautious_address(url), poolclass=sqlalchemy.NullPool)
-    except ImportError as error:
-        return (
-            f"The database driver {error.name} is missing. Install it; for PostgreSQL it is psycopg[binary]."
-        )
-    except (exc.SQLAlchemyError, ValueError, TypeError):
-        return f"{url_env} does not hold an address. Write it like postgresql://user:password@host/database."
-    try:
-        connection = engine.connect()
-    except Exception as error:  # drivers raise more than the classes that SQLAlchemy wraps
-        cause = next((cause for words, cause in _CAUSES if re.search(words, str(error), re.I)), None)
-        return (
-            f"The database in {url_env} cannot be reached{f': {cause}' if cause else ''}. "
-            "Check the address, and that the server is running."
-        )
+    connection = connect_to(url_env, cautious_address)
+    if isinstance(connection, str):
+        return connection
     started = time.monotonic()
     try:
         with connection:
@@ -86,7 +58,8 @@ def _attempt(query: str, url_env: str, origin: str, limit: int, seconds: float) 
     except exc.SQLAlchemyError as error:
         if time.monotonic() - started >= seconds:
             return _too_slow(seconds)
-        return f"The database could not run it: {_reason(error, url)}. Correct `query` in orpipe.toml."
+        reason = _reason(error, connection.engine.url)
+        return f"The database could not run it: {reason}. Correct `query` in orpipe.toml."
 
 
 def _fetch(connection: Connection, query: str, origin: str, limit: int) -> Grid:

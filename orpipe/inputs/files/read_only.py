@@ -10,6 +10,8 @@ from urllib.parse import quote
 from sqlalchemy import exc
 from sqlalchemy.engine import URL, Connection
 
+from orpipe.inputs.files.connecting import with_connect_limit
+
 CONNECT_SECONDS = 10
 _SQLITE_READS = (
     sqlite3.SQLITE_SELECT,
@@ -34,13 +36,11 @@ _TIME_LIMITS = {
 
 def cautious_address(url: URL) -> URL:
     """With a time limit for connecting to PostgreSQL, and with SQLite opened read-only."""
-    if url.get_driver_name().startswith("psycopg") and "connect_timeout" not in url.query:
-        return url.update_query_dict({"connect_timeout": str(CONNECT_SECONDS)})
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         # Opened for writing, a mistyped path would become a new database.
         path = url.database if "uri" in url.query else f"file:{quote(url.database or '')}"
         return url.set(database=path).update_query_dict({"mode": "ro", "uri": "true"})
-    return url
+    return with_connect_limit(url, CONNECT_SECONDS)
 
 
 def restrain(connection: Connection, seconds: float) -> None:

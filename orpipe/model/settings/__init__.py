@@ -12,6 +12,7 @@ from orpipe.model.settings.booking import BookingSettings
 from orpipe.model.settings.calendar import CalendarSettings, UrgencyClass
 from orpipe.model.settings.feeds import FeedsSettings
 from orpipe.model.settings.nurses import NursesSettings
+from orpipe.model.settings.outside import AlertsSettings, PublishSettings
 from orpipe.model.settings.plan import PlanSettings
 from orpipe.model.settings.reports import ReportsSettings
 from orpipe.model.settings.retention import RetentionSettings
@@ -42,6 +43,8 @@ class Settings(Section):
     calendar: CalendarSettings = CalendarSettings()
     retention: RetentionSettings = RetentionSettings()
     reports: ReportsSettings = ReportsSettings()
+    publish: PublishSettings = PublishSettings()
+    alerts: AlertsSettings = AlertsSettings()
     feeds: FeedsSettings = FeedsSettings()
     urgency: dict[str, UrgencyClass] = Field(default_factory=dict)
     sources: dict[str, TableSources] = Field(default_factory=dict)

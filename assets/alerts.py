@@ -1,0 +1,105 @@
+"""Tells someone when a run fails or a check would, once for each trouble.
+
+Dagster's own failure sensor moves on whether or not its message got through, and sees no run that a command
+started. So this one reads the instance's runs, and keeps in its cursor what each channel has taken.
+An alert is made of fixed words, names of jobs, dates and run ids. An error may name a case, and stays out.
+"""
+
+import datetime as dt
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, field
+
+import dagster as dg
+
+from orpipe.assets.layout import SITE_TAG, Layout
+from orpipe.assets.watching import EVENTS_TAG, freshness
+from orpipe.errors import InputError
+from orpipe.model.settings import Settings
+from orpipe.model.settings.reading import read_settings
+from orpipe.outputs.messages.alerts import channels
+from orpipe.runs.hospital_database import lag
+from orpipe.runs.outbox import has_unsent_messages
+
+# Failed runs are remembered for this long, so that a repair which fails again and again is one trouble.
+REMEMBERED = dt.timedelta(days=1)
+# What is retried by itself is a trouble only once it has lasted this long.
+PATIENCE = dt.timedelta(minutes=5)
+
+
+@dataclass(frozen=True)
+class Trouble:
+    # The same for as long as it is the same trouble.
+    key: str
+    subject: str
+    remedy: str
+    patience: dt.timedelta = dt.timedelta(0)
+
+
+@dataclass
+class Memory:
+    """The sensor's cursor. Times are seconds since 1970."""
+
+    # Every run that failed before this has been reported.
+    since: float
+    first_seen: dict[str, float] = field(default_factory=dict)
+    # The troubles that each channel has taken.
+    told: dict[str, list[str]] = field(default_factory=dict)
+
+
+def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipReason:
+    now = dt.datetime.now(dt.UTC)
+    window = (now - REMEMBERED).timestamp()
+    memory = Memory(**json.loads(context.cursor)) if context.cursor else Memory(window)
+    try:
+        settings = read_settings(layout.site.settings_file)
+        standing = list(_standing_troubles(layout, settings))
+    except (InputError, OSError):
+        settings = layout.settings
+        standing = [Trouble("settings", "Nothing can be planned", "Run `orpipe check` to see why.")]
+    troubles = {t.key: t for t in (*standing, *_failed_runs(layout, context.instance, memory.since))}
+    memory.first_seen = {key: memory.first_seen.get(key, now.timestamp()) for key in troubles}
+    due = [t for key, t in troubles.items() if now.timestamp() - memory.first_seen[key] >= t.patience.seconds]
+    sent, problems = 0, []
+    for name, send in channels(settings.alerts).items():
+        told = memory.told[name] = [key for key in memory.told.get(name, ()) if key in troubles]
+        for trouble in (trouble for trouble in due if trouble.key not in told):
+            if problem := send(f"orpipe, {layout.site.root.name}: {trouble.subject}", trouble.remedy):
+                context.log.error(problem)
+                problems.append(problem)
+                break
+            told.append(trouble.key)
+            sent += 1
+    if not problems:
+        memory.since = max(memory.since, window)
+    context.update_cursor(json.dumps(asdict(memory)))
+    return dg.SkipReason(" ".join([f"Alerts sent: {sent}.", *problems]))
+
+
+def _standing_troubles(layout: Layout, settings: Settings) -> Iterator[Trouble]:
+    for scope in (scope for scope in layout.scopes if scope != "audit"):
+        passed, _, due = freshness(layout.site, scope)
+        if not passed:
+            remedy = f"Its schedule should have published it by now. Run `orpipe run SITE --{scope} {due}`."
+            yield Trouble(f"{scope} {due}", f"The {scope} of {due} has no plan", remedy)
+    if has_unsent_messages(layout.site, settings):
+        remedy = "Another system has not taken a change of the plan. Run `orpipe send` to see why."
+        yield Trouble("message", "A message cannot be sent", remedy)
+    if lag(layout.site, settings):
+        remedy = "It lacks the last publication. Run `orpipe send` to see why."
+        yield Trouble("database", "The hospital's database is behind", remedy, PATIENCE)
+
+
+def _failed_runs(layout: Layout, instance: dg.DagsterInstance, since: float) -> Iterator[Trouble]:
+    failed = dg.RunsFilter(
+        statuses=[dg.DagsterRunStatus.FAILURE], updated_after=dt.datetime.fromtimestamp(since, dt.UTC)
+    )
+    for run in reversed(instance.get_runs(failed)):
+        # Its assets tell a run of ours, also one from the asset graph or in a job of the host's.
+        keys = [*(run.asset_selection or ()), *(check.asset_key for check in run.asset_check_selection or ())]
+        is_ours = run.tags.get(SITE_TAG) == layout.name("") or any(k.has_prefix(layout.prefix) for k in keys)
+        if is_ours and run.tags.get("dagster/will_retry") != "true":
+            period = run.tags.get("dagster/partition")
+            subject = f"{run.job_name} failed" + (f" for {period}" if period else "")
+            key = run.tags.get(EVENTS_TAG, "").rpartition("-")[0] or run.run_id
+            yield Trouble(key, subject, f"Open the run {run.run_id} in Dagster to see why.")
