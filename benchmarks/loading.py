@@ -16,4 +16,4 @@ SITES = Path(__file__).with_name("sites")
 def load_site(name: str) -> tuple[Hospital, Settings]:
     settings = read_settings(SITES / name / "orpipe.toml")
     raws = read_tables(SITES / name / "inbox", settings, INPUT_TABLES)
-    return derive_hospital(typed_tables(raws, settings), calendar=settings.calendar), settings
+    return derive_hospital(typed_tables(raws, settings), settings=settings), settings

@@ -47,7 +47,7 @@ def _week(
     settings: Settings,
     dates: tuple[dt.date, ...],
 ) -> dict[str, list[tuple[str, ...]]]:
-    hospital = derive_hospital(tables, calendar=settings.calendar)
+    hospital = derive_hospital(tables, settings=settings)
     site = SiteCalendar(**dict(settings.calendar))
     of_rooms = Origins("rooms", tables, site, dates)
     of_people = Origins("availability", tables, replace(site, holidays=None, closed=()), dates)

@@ -8,8 +8,9 @@ from typing import Literal
 from orpipe.errors import Fault
 from orpipe.model.tables.schema import Row
 
-Role = Literal["surgeon", "anaesthetist", "nurse", "scrub_tech"]
-Duty = Literal["assistant", "anaesthetist", "circulator", "scrub"]
+# One of those below, or of the hospital's own. A role of its own has one duty, of the same name.
+Role = str
+Duty = str
 NURSE_DUTIES: tuple[Duty, ...] = ("circulator", "scrub")
 CREW_DUTIES: tuple[Duty, ...] = ("anaesthetist", *NURSE_DUTIES)
 ALL_DUTIES: tuple[Duty, ...] = ("assistant", *CREW_DUTIES)
@@ -21,6 +22,10 @@ DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
 }
 Per = Literal["at_once", "day", "week"]
 TOP_LEVEL = 3
+
+
+def duties_of(role: Role) -> tuple[Duty, ...]:
+    return DUTIES_OF_ROLE.get(role, (role,))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +60,8 @@ class Case:
     latest_start: int | None = None
     after_case: str | None = None
     after_days: int = 0
+    not_after: dt.date | None = None
+    notice_days: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +78,7 @@ class Person:
 
     def level(self, specialty: str, duty: str) -> int:
         """0 if they may not do this duty in this specialty at all."""
-        if duty not in DUTIES_OF_ROLE[self.role]:
+        if duty not in duties_of(self.role):
             return 0
         return TOP_LEVEL if self.skills is None else self.skills.get((specialty, duty), 0)
 
@@ -138,6 +145,9 @@ class Block:
     start: int
     end: int
     specialty: str
+    # Who has the list: its owner, or the surgeon to whom it was handed over.
+    surgeon_id: str | None = None
+    staff: tuple[str, ...] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,9 @@ from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
 
 from orpipe.model.calendar import Calendar
-from orpipe.model.clock import DAY, ONE_DAY, day_length, days_from
+from orpipe.model.clock import DAY, ONE_DAY, day_length, days_from, overlap
 from orpipe.model.entities import (
+    ALL_DUTIES,
     Block,
     Case,
     Demand,
@@ -26,6 +27,7 @@ from orpipe.model.entities import (
 )
 from orpipe.model.hours import (
     Absences,
+    BlockHours,
     blocks_with_nights,
     cut_shift,
     in_real_minutes,
@@ -68,7 +70,7 @@ class Hospital:
     roles: frozenset[str]
     pins: Mapping[str, Pin]
     room_hours: Mapping[str, Calendar[tuple[Session, ...]]]
-    block_hours: Mapping[str, Calendar[tuple[tuple[int, int, str], ...]]]
+    block_hours: Mapping[str, Calendar[tuple[BlockHours, ...]]]
     working_hours: Mapping[str, Calendar[tuple[Shift, ...]]]
     ward_beds: Mapping[str, Calendar[WardDay]]
     ward_specialties: Mapping[str, frozenset[str]]
@@ -90,8 +92,14 @@ class Hospital:
     on_hold: Mapping[str, str] = field(default_factory=dict)
     # The day on which each case was reported finished.
     finished: Mapping[str, dt.date] = field(default_factory=dict)
-    # By ("staff_id", "room_id" or "resource", its value).
+    # By ("staff_id", "room_id", "resource" or "case_id", its value).
     absences: Mapping[tuple[str, str], Absences] = field(default_factory=dict)
+    # How many people a case needs of each of the hospital's own roles.
+    own_roles: Mapping[str, int] = field(default_factory=dict)
+    # This close to its day, an owner's list is open to other surgeons.
+    release_days: int | None = None
+    # The lists that have gone to another surgeon, each in place of the block of its date, room and start.
+    handed_over: tuple[Block, ...] = ()
 
     @_remembered
     def stock(self, resource: str, per: Per, date: dt.date, /) -> tuple[Stock, ...]:
@@ -137,14 +145,31 @@ class Hospital:
 
     @_remembered
     def blocks(self, date: dt.date, /) -> tuple[Block, ...]:
-        """The given master schedule. `block_hours` is empty if there is none."""
+        """The given master schedule, with who has each list now. `block_hours` is empty if there is none."""
+        handed = {(b.room_id, b.start): b for b in self.handed_over if b.date == date}
         return tuple(
-            Block(date, room_id, *real_span(date, start, end), specialty)
-            for room_id in self.block_hours
-            for start, end, specialty in self._blocks_of(room_id, date)
+            replace(own, specialty=to.specialty, surgeon_id=to.surgeon_id)
+            if (to := handed.get((own.room_id, own.start)))
+            else own
+            for own in self.own_blocks(date)
         )
 
-    def _blocks_of(self, room_id: str, date: dt.date) -> list[tuple[int, int, str]]:
+    @_remembered
+    def own_blocks(self, date: dt.date, /) -> tuple[Block, ...]:
+        """As the inputs give them, before any is handed over."""
+        return tuple(
+            Block(date, room_id, *real_span(date, start, end), *whose)
+            for room_id in self.block_hours
+            for start, end, whose in self._blocks_of(room_id, date)
+        )
+
+    def is_vacant(self, block: Block) -> bool:
+        """Whether the surgeon who has it is away throughout."""
+        return block.surgeon_id is not None and not any(
+            overlap(block.start, block.end, s.start, s.end) for s in self.shifts(block.surgeon_id, block.date)
+        )
+
+    def _blocks_of(self, room_id: str, date: dt.date) -> list[BlockHours]:
         """The blocks of a night that is written as two rows go with its session."""
         hours = self.block_hours[room_id]
 
@@ -225,6 +250,16 @@ class Hospital:
     def room_minutes(self, case: Case, surgeon_id: str | None) -> int:
         return case.prep_minutes + self.surgery_minutes(case, surgeon_id) + case.cleanup_minutes
 
+    @cached_property
+    def own_duties(self) -> tuple[Duty, ...]:
+        """The hospital's own roles that are planned: cases need them, and somebody has them."""
+        return tuple(role for role, count in self.own_roles.items() if count and role in self.roles)
+
+    @cached_property
+    def duties(self) -> tuple[Duty, ...]:
+        """Every duty in a crew: ours, and then the hospital's own."""
+        return (*ALL_DUTIES, *self.own_duties)
+
     def needs(self, case: Case, duty: Duty) -> int:
         """How many people the case needs in this duty: 0 if nobody has a role that does it."""
         if duty == "assistant":
@@ -233,7 +268,9 @@ class Hospital:
             return case.anaesthetists if "anaesthetist" in self.roles else 0
         if duty == "circulator":
             return case.circulators if "nurse" in self.roles else 0
-        return case.scrubs if self.roles & {"nurse", "scrub_tech"} else 0
+        if duty == "scrub":
+            return case.scrubs if self.roles & {"nurse", "scrub_tech"} else 0
+        return self.own_roles[duty] if duty in self.roles else 0
 
     def with_role(self, *roles: str) -> tuple[Person, ...]:
         return tuple(person for person in self.people.values() if person.role in roles)

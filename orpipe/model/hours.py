@@ -10,7 +10,8 @@ from orpipe.model.entities import Session, Shift, Stock
 
 # From and until, as `clock.absolute` gives them.
 Absences = Sequence[tuple[int, int]]
-_Block = tuple[int, int, str]
+# A block's start and end, and whose it is: its specialty, owner and people.
+BlockHours = tuple[int, int, tuple[str, str | None, tuple[str, ...]]]
 T = TypeVar("T", bound=Session | Shift)
 # Systems that cannot write 24:00 end a day at 23:59.
 _MIDNIGHT = (DAY - 1, DAY)
@@ -64,8 +65,8 @@ def night_session(evening: Session, morning: Session) -> Session | None:
 
 
 def blocks_with_nights(
-    today: Sequence[_Block], tomorrow: Sequence[_Block], given_up: int, taken_over: int
-) -> list[_Block]:
+    today: Sequence[BlockHours], tomorrow: Sequence[BlockHours], given_up: int, taken_over: int
+) -> list[BlockHours]:
     """Today's first `given_up` minutes belong to yesterday, and tomorrow's first `taken_over` to today."""
     blocks = [(max(start, given_up), end, whose) for start, end, whose in today if end > given_up]
     for start, end, whose in (block for block in tomorrow if block[0] < taken_over):

@@ -70,7 +70,7 @@ def placement_row(p: Placement) -> Row:
 
 def block_rows(blocks: Iterable[Block]) -> list[Row]:
     return [
-        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty}
+        {"date": b.date, "room_id": b.room_id, "specialty": b.specialty, "surgeon_id": b.surgeon_id}
         | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
         for b in blocks
     ]

@@ -38,7 +38,7 @@ def next_operating_day(site: Site, today: dt.date) -> dt.date | None:
         return next(
             (d for d in days if d.weekday() < 5 and not SiteCalendar(**dict(calendar)).closure(d)), None
         )
-    return next(filter(derive_hospital(tables, calendar=calendar).sessions, days), None)
+    return next(filter(derive_hospital(tables, settings=settings).sessions, days), None)
 
 
 def _room_tables(site: Site, settings: Settings) -> dict[str, pl.DataFrame]:

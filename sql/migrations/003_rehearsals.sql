@@ -17,3 +17,6 @@ UPDATE notes SET note = (
     FROM unnest(notes.note::JSON::VARCHAR[]) AS finished (case_id)
 ) WHERE name = 'finished cases';
 DELETE FROM notes WHERE name = 'tables with rows';
+
+ALTER TABLE result.block_plan ADD COLUMN "surgeon_id" VARCHAR;
+ALTER TABLE result.bed_front_blocks ADD COLUMN "surgeon_id" VARCHAR;

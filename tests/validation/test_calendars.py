@@ -22,7 +22,7 @@ def hospital(calendar=None, **texts):
     settings = {"calendar": calendar or {}}
     found = judged(settings, **texts)
     assert not found.faults
-    return derive_hospital(found.tables, calendar=parse_settings(settings).calendar)
+    return derive_hospital(found.tables, settings=parse_settings(settings))
 
 
 def open_days(site, first=dt.date(2027, 1, 1), count=31):

@@ -12,9 +12,10 @@ from orpipe.inputs.parameters.calendars import absences, calendars, past_midnigh
 from orpipe.inputs.parameters.resources import needs, resource_hours
 from orpipe.model.calendar import Calendar, SiteCalendar
 from orpipe.model.clock import minute_at
-from orpipe.model.entities import DUTIES_OF_ROLE, Case, Demand, Person, Pin, Session, Shift, Stay, WardDay
+from orpipe.model.entities import Case, Demand, Person, Pin, Session, Shift, Stay, WardDay, duties_of
 from orpipe.model.hospital import Hospital
-from orpipe.model.settings.calendar import CalendarSettings
+from orpipe.model.hours import BlockHours
+from orpipe.model.settings import Settings
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import SOURCE_ROW, WEEKDAYS, Row
 
@@ -23,10 +24,11 @@ def derive_hospital(
     tables: Mapping[str, pl.DataFrame],
     stays: Iterable[Stay] = (),
     bookings_file: str = "bookings",
-    calendar: CalendarSettings | None = None,
+    settings: Settings | None = None,
     on_hold: Mapping[str, str] | None = None,
 ) -> Hospital:
     """An absent table counts as empty. A proposal with no surgery time is no case."""
+    settings = settings or Settings()
     frames = {
         name: table.with_defaults(tables.get(name, table.frame()))
         for name, table in INPUT_TABLES.items()
@@ -36,11 +38,11 @@ def derive_hospital(
     for row in frames["surgeon_times"].iter_rows(named=True):
         times[row["procedure"]][row["surgeon_id"]] = row["surgery_minutes"]
     affinities = frames["affinities"].select("surgeon_id", "nurse_id", "score")
-    site = SiteCalendar(**dict(calendar or {}))
+    site = SiteCalendar(**dict(settings.calendar))
     # Holidays close the rooms. Whatever else recurs is there if a dated row opens one.
     cycle = replace(site, holidays=None, closed=())
     return Hospital(
-        cases=_cases(frames["proposals"]),
+        cases=_cases(frames["proposals"], settings.booking.notice_days),
         people=_people(frames),
         roles=frozenset(frames["staff"]["role"]),
         pins=_pins(frames["bookings"], bookings_file),
@@ -65,12 +67,14 @@ def derive_hospital(
         },
         case_demand=_demand(frames["case_demand"]),
         on_hold=on_hold or {},
+        own_roles=settings.roles,
+        release_days=settings.booking.release_days,
         untimed=frozenset(frames["proposals"].filter(pl.col("surgery_minutes").is_null())["case_id"]),
     )
 
 
-def _cases(proposals: pl.DataFrame) -> dict[str, Case]:
-    timed = proposals.drop_nulls("surgery_minutes")
+def _cases(proposals: pl.DataFrame, notice_days: int) -> dict[str, Case]:
+    timed = proposals.drop_nulls("surgery_minutes").with_columns(pl.col("notice_days").fill_null(notice_days))
     columns = (timed[field.name] for field in fields(Case))
     cells = (map(tuple, c.to_list()) if c.dtype.is_nested() else c.to_list() for c in columns)
     return {case.case_id: _with_real_request(case) for case in map(Case, *cells)}
@@ -85,13 +89,13 @@ def _with_real_request(case: Case) -> Case:
 def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:
     staff = frames["staff"].select(list(INPUT_TABLES["staff"].schema))
     people = {row["staff_id"]: Person(**row) for row in staff.iter_rows(named=True)}
-    named = pl.concat([frames[name]["surgeon_id"] for name in ("proposals", "surgeon_times")])
+    named = pl.concat([frames[name]["surgeon_id"] for name in ("proposals", "surgeon_times", "blocks")])
     for surgeon_id in named.drop_nulls().unique(maintain_order=True):
         people.setdefault(surgeon_id, Person(surgeon_id, "surgeon"))
     skills: dict[str, dict[tuple[str, str], int]] = defaultdict(dict)
     for row in frames["skills"].filter(pl.col("staff_id").is_in(list(people))).iter_rows(named=True):
         levels, role = skills[row["staff_id"]], people[row["staff_id"]].role
-        for duty in (row["duty"],) if row["duty"] else DUTIES_OF_ROLE[role]:
+        for duty in (row["duty"],) if row["duty"] else duties_of(role):
             levels[row["specialty"], duty] = max(row["level"], levels.get((row["specialty"], duty), 0))
     return {staff_id: replace(person, skills=skills.get(staff_id)) for staff_id, person in people.items()}
 
@@ -182,5 +186,8 @@ def _until_the_next(stretches: list[Any], start: str, end: str) -> tuple[Any, ..
     return (*capped, *stretches[-1:])
 
 
-def _blocks(rows: list[Row]) -> tuple[tuple[int, int, str], ...]:
-    return tuple((row["start"], row["end"], row["specialty"]) for row in _with_hours(rows, "start"))
+def _blocks(rows: list[Row]) -> tuple[BlockHours, ...]:
+    return tuple(
+        (row["start"], row["end"], (row["specialty"], row["surgeon_id"], tuple(row["staff"])))
+        for row in _with_hours(rows, "start")
+    )

@@ -1,6 +1,6 @@
 """Turns a table's good rows into what the stages take, and says what the site's omissions mean."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import polars as pl
 
@@ -20,7 +20,9 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     if name == "bookings":
         listed = known.parameter("listed_case_ids")
         good = good if listed is None else good.filter(pl.col("case_id").is_in(listed))
-        named = [s for t in ("proposals", "surgeon_times") for s in known.accepted_names(t, "surgeon_id")]
+        named = [
+            s for t in ("proposals", "surgeon_times", "blocks") for s in known.accepted_names(t, "surgeon_id")
+        ]
         good = good.with_columns(_among("staff", [*known.names("staff", "staff_id"), *named]))
     if name == "pairings":
         people = (pl.col(column).is_in(known.people) for column in ("staff_id", "other_id"))
@@ -34,11 +36,11 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     return each_day(good) if "day" in good.columns else good
 
 
-def omissions(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
+def omissions(tables: Mapping[str, pl.DataFrame], own_roles: Iterable[str]) -> Iterator[str]:
     """Warnings of what is not planned, for want of staff or open rooms."""
     present = set(tables["staff"]["role"]) if "staff" in tables else set()
     # Nurses scrub too, so a site needs no scrub technicians.
-    absent = [role for role in ROLES if role not in present and role != "scrub_tech"]
+    absent = [role for role in (*ROLES, *own_roles) if role not in present and role != "scrub_tech"]
     if absent:
         but = " Surgeons whom cases name are still never double-booked." if "surgeon" in absent else ""
         yield f"Roles that nobody in staff has are not planned: {', '.join(absent)}.{but}"

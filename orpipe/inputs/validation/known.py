@@ -11,7 +11,7 @@ from orpipe.inputs.validation.earlier import Earlier, empty_rows
 from orpipe.inputs.validation.names import name_key
 from orpipe.inputs.validation.spelling import places_naming
 from orpipe.model.calendar import SiteCalendar
-from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.inputs import ROLES
 
 
 @dataclass
@@ -21,6 +21,7 @@ class Known:
     parsed: Mapping[str, pl.DataFrame]
     calendar: SiteCalendar
     earlier: Earlier
+    own_roles: tuple[str, ...] = ()
     # The good rows of the tables judged so far.
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 
@@ -68,17 +69,15 @@ class Known:
 
     @cached_property
     def people(self) -> list[str]:
-        """All of `staff` and, if that has no surgeon, the surgeons whom cases name."""
+        """All of `staff` and, if that has no surgeon, the surgeons whom cases and lists name."""
         people = self.names("staff", "staff_id")
-        named = self.names("proposals", "surgeon_id") + self.names("surgeon_times", "surgeon_id")
+        named = [s for t in ("proposals", "surgeon_times", "blocks") for s in self.names(t, "surgeon_id")]
         return sorted({*people, *([] if self.staff("surgeon") else named)})
 
     def parameter(self, name: str) -> list[str] | None:
         """A suite's `$PARAMETER`. None means that its expectation does not apply to this site."""
         has_staff = bool(self.names("staff", "staff_id"))
-        unclear = self.rows("staff").filter(
-            ~pl.col("role").is_in(INPUT_TABLES["staff"].column("role").choices).fill_null(False)
-        )
+        unclear = self.rows("staff").filter(~pl.col("role").is_in([*ROLES, *self.own_roles]).fill_null(False))
         match name:
             case "room_ids":
                 return self.names("rooms", "room_id") if "rooms" in self.parsed else None

@@ -1,6 +1,6 @@
 """A raw table's text as typed columns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import polars as pl
 
@@ -10,8 +10,8 @@ from orpipe.inputs.files.values import days, numbers, times, words
 from orpipe.inputs.validation.cell_reading import read_cells
 from orpipe.inputs.validation.datetimes import parse_days, parse_times
 from orpipe.model.settings.schedule import ScheduleSettings
-from orpipe.model.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
-from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind
+from orpipe.model.tables.inputs import FORGIVING_TABLES, input_table
+from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind, Table
 
 UNREAD = "unread_"
 # Where a value that is still to come only leaves the choice to the plan. Elsewhere empty would lift a rule.
@@ -22,7 +22,7 @@ _MAY_BE_UNDECIDED = {
     ),
     "staff": ("name",),
     "bookings": ("start", "room_id"),
-    "events": ("minutes",),
+    "events": ("minutes", "cancelled_by", "reason"),
 }
 _NO_HOURS = rf"(?i)^({times.NO_HOURS})$"
 # A spreadsheet's error, or a long identifier that it rounded to 1.23457E+11.
@@ -35,20 +35,20 @@ NUMBER_READERS: dict[Kind, Callable[[str, str], float]] = {
 }
 
 
-def parse_table(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
+def parse_table(raw: RawTable, schedule: ScheduleSettings, own_roles: Iterable[str] = ()) -> pl.DataFrame:
     """Every column of the table, and `unread_<column>` with the text of each cell that could not be read.
 
     Lists are still text, since splitting them needs the names in other tables.
     """
+    table = input_table(raw.name, own_roles)
     if not raw.parts:
-        return _parse_export(raw, schedule)
+        return _parse_export(raw, table, schedule)
     # Each export has its own order of dates, decimal mark and language.
-    parsed = pl.concat((_parse_export(export, schedule) for export in raw.exports()), how="diagonal")
+    parsed = pl.concat((_parse_export(export, table, schedule) for export in raw.exports()), how="diagonal")
     return parsed[raw.part_numbers().arg_sort().arg_sort()]
 
 
-def _parse_export(raw: RawTable, schedule: ScheduleSettings) -> pl.DataFrame:
-    table = INPUT_TABLES[raw.name]
+def _parse_export(raw: RawTable, table: Table, schedule: ScheduleSettings) -> pl.DataFrame:
     columns: dict[str, pl.Series] = {SOURCE_ROW: raw.frame[SOURCE_ROW]}
     # NA may be someone's initials, unless the file also writes it for a missing number or date.
     typed = [c.name for c in table.columns if c.kind not in _NAMING and c.name in raw.frame.columns]

@@ -45,10 +45,15 @@ def judge_tables(
     """Bad input is reported in the result, not raised."""
     earlier = earlier or Earlier(settings.schedule.now().date())
     raws = {name: with_trusted_ids(without_headings(raw, raws)) for name, raw in raws.items()}
-    parsed = respell({name: parse_table(raw, settings.schedule) for name, raw in raws.items()})
+    parsed = respell(
+        {name: parse_table(raw, settings.schedule, settings.roles) for name, raw in raws.items()}
+    )
     if "proposals" in parsed:
         parsed["proposals"] = with_urgency(parsed["proposals"], settings.urgency, earlier)
-    known, validation = Known(parsed, SiteCalendar(**dict(settings.calendar)), earlier), Validation()
+    known, validation = (
+        Known(parsed, SiteCalendar(**dict(settings.calendar)), earlier, tuple(settings.roles)),
+        Validation(),
+    )
     findings = {}
     for name in (name for name in _ORDER if name in raws):
         findings[name] = _judge_table(raws[name], known, judge, site_suites)
@@ -65,7 +70,7 @@ def judge_tables(
         last_days=last_days(raws, known),
         columns=given_columns(raws, known),
     )
-    validation.warnings += omissions(validation.tables)
+    validation.warnings += omissions(validation.tables, settings.roles)
     return validation
 
 

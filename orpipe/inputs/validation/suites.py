@@ -12,7 +12,7 @@ from orpipe.expectations import Expectation, expectations_of
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.known import Known
 from orpipe.inputs.validation.results import Result
-from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.tables.inputs import INPUT_TABLES, input_table
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def description(expectation: Expectation) -> str:
 
 def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
     """With its parameters filled in, and without what concerns a column or table that the site lacks."""
-    table = INPUT_TABLES[raw.name]
+    table = input_table(raw.name, known.own_roles)
     absent = table.schema.keys() - raw.frame.columns
     expectations = []
     for expectation in expectations_of(table):

@@ -1,4 +1,4 @@
-"""Urgency classes, which stand for a due date and a priority."""
+"""Urgency classes, which stand for a due date, a priority and a notice."""
 
 from collections.abc import Mapping
 
@@ -31,6 +31,7 @@ def with_urgency(
     known = pl.col("urgency").replace_strict(cells, default=None, return_dtype=pl.String)
     days = known.replace_strict({n: c.days for n, c in classes.items()}, default=None, return_dtype=pl.Int64)
     weights = {name: found.priority for name, found in classes.items()}
+    notices = {name: found.notice_days for name, found in classes.items()}
     due = pl.coalesce("due_by", pl.col("listed_on") + pl.duration(days=days))
     # With no day to count from, a class counts from when the case was first read with it.
     entry = pl.concat_str("case_id", known, separator="|")
@@ -43,6 +44,9 @@ def with_urgency(
         ),
         priority=pl.coalesce(
             "priority", known.replace_strict(weights, default=None, return_dtype=pl.Float64)
+        ),
+        notice_days=pl.coalesce(
+            "notice_days", known.replace_strict(notices, default=None, return_dtype=pl.Int64)
         ),
         unknown_urgency=pl.when(pl.col("urgency").is_not_null() & known.is_null()).then(
             pl.lit(", ".join(classes))

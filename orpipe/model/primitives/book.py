@@ -41,6 +41,9 @@ class Book:
         self._away: dict[tuple[str, str, dt.date], list[k.Away]] = defaultdict(list)
         for away in sorted(self.of_kind(k.Away), key=lambda away: away.start):
             self._away[away.kind, away.who, away.date].append(away)
+        self._lists: dict[tuple[dt.date, str], list[k.OwnedList]] = defaultdict(list)
+        for owned in sorted(self.of_kind(k.OwnedList), key=lambda owned: owned.start):
+            self._lists[owned.date, owned.room_id].append(owned)
         # Of two budgets for one thing, the tighter comes last and stays.
         tightest_last = sorted(self.of_kind(k.PersonBudget), key=lambda b: -b.left)
         self._daily = {(b.staff_id, b.unit, b.date): b for b in tightest_last if b.date}
@@ -97,6 +100,27 @@ class Book:
         """Those who are qualified to lead it and not barred. None stands for a case with no surgeon."""
         barred = self.barred_staff(case)
         return tuple(who for who in self.hospital.surgeons_for(case) if who not in barred)
+
+    def owned_lists(self, date: dt.date, room_id: str) -> Sequence[k.OwnedList]:
+        """In order of start. They do not overlap."""
+        return self._lists.get((date, room_id), ())
+
+    def list_at(self, date: dt.date, room_id: str, minute: int) -> k.OwnedList | None:
+        """None where the room's time has no surgeon or people of its own."""
+        return next((own for own in self.owned_lists(date, room_id) if own.start <= minute < own.end), None)
+
+    def closed_to(
+        self, case: Case, surgeon_id: str | None, date: dt.date, room_id: str
+    ) -> list[tuple[int, int]]:
+        """The start and end of other surgeons' lists, which the case's room time must not overlap."""
+        lists = self.owned_lists(date, room_id)
+        return [(own.start, own.end) for own in lists if not own.takes(case.case_id, surgeon_id)]
+
+    def may_operate(
+        self, case: Case, surgeon_id: str | None, date: dt.date, room_id: str, start: int, end: int
+    ) -> bool:
+        """Whether these minutes of the room are clear of other surgeons' lists."""
+        return not any(a < end and start < b for a, b in self.closed_to(case, surgeon_id, date, room_id))
 
     def apart_from(self, staff_id: str | None) -> Mapping[str, k.Apart]:
         """The people with whom this one must never work."""

@@ -51,10 +51,34 @@ class Eligibility:
     on: dt.date | None = None
     rooms: frozenset[str] | None = None
     barred_staff: frozenset[str] = frozenset()
+    barred_days: frozenset[dt.date] = frozenset()
 
     def allows(self, date: dt.date) -> bool:
-        """Whether the date lies between its first and last day."""
-        return self.first_day <= date <= self.last_day
+        """Whether the date lies between its first and last day, and is not barred."""
+        return self.first_day <= date <= self.last_day and date not in self.barred_days
+
+
+@dataclass(frozen=True, slots=True)
+class OwnedList:
+    """Minutes of a room that have a surgeon, or people, of their own."""
+
+    why: Why
+    date: dt.date
+    room_id: str
+    start: int
+    end: int
+    # Who operates in every case that overlaps it. None if any surgeon may.
+    surgeon_id: str | None
+    # Whether others may have the time that this surgeon's patients leave.
+    is_released: bool = False
+    # The cases that may be on it whoever operates.
+    guests: frozenset[str] = frozenset()
+    # They have its cases whenever they can, and others stand in when they cannot.
+    staff: frozenset[str] = frozenset()
+
+    def takes(self, case_id: str, surgeon_id: str | None) -> bool:
+        """Whether this surgeon may do that case on it."""
+        return self.is_released or self.surgeon_id in (None, surgeon_id) or case_id in self.guests
 
 
 @dataclass(frozen=True, slots=True)
@@ -221,7 +245,18 @@ class Preference:
 
 
 Constraint = (
-    Eligibility | Apart | Timed | Away | Pause | Budget | PersonBudget | SessionBudget | Rank | After | Rest
+    Eligibility
+    | OwnedList
+    | Apart
+    | Timed
+    | Away
+    | Pause
+    | Budget
+    | PersonBudget
+    | SessionBudget
+    | Rank
+    | After
+    | Rest
 )
 Primitive = Constraint | Preference
 

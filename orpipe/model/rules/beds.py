@@ -124,6 +124,11 @@ def ward_choices(hospital: Hospital, case: Case) -> list[tuple[str | None, str |
     return list(product(wards if in_ward else [None], units if case.icu_days else [None]))
 
 
+def nights_of(case: Case) -> tuple[int, int]:
+    """Those in a bed before the day of surgery, and after it."""
+    return case.pre_days, max(0, case.stay_days - 1)
+
+
 def stays_of(case: Case, date: dt.date, ward: str | None, icu: str | None) -> list[Stay]:
     return _stays(date, ward, icu, case.pre_days, case.icu_days, case.stay_days)
 

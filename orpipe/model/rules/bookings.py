@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from orpipe.model.clock import day_text
-from orpipe.model.entities import DUTIES_OF_ROLE
+from orpipe.model.entities import duties_of
 from orpipe.model.primitives.kinds import Eligibility, Rule, Why
 from orpipe.model.primitives.scope import Schedule, Scope
 from orpipe.model.schedules import Placement
@@ -31,7 +31,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("pin_kept", f"{item.case_id} is not at its booked time and place.", item.case_id)
         for who in pin.staff if isinstance(item, Placement) else ():
             person = hospital.people.get(who)
-            if person and decided & set(DUTIES_OF_ROLE[person.role]) and who not in item.people:  # type: ignore[union-attr]
+            if person and decided & set(duties_of(person.role)) and who not in item.people:  # type: ignore[union-attr]
                 yield Violation("pin_kept", f"{item.case_id} lacks {who}, who is booked.", item.case_id, who)
 
 

@@ -17,6 +17,7 @@ from orpipe.model.settings.plan import PlanSettings
 from orpipe.model.settings.reports import ReportsSettings
 from orpipe.model.settings.retention import RetentionSettings
 from orpipe.model.settings.risk import DurationsSettings, SimulationSettings
+from orpipe.model.settings.roles import OwnRoles
 from orpipe.model.settings.schedule import ScheduleSettings
 from orpipe.model.settings.sequence import SequenceSettings
 from orpipe.model.settings.sources import SourceSettings, TableSources
@@ -46,6 +47,7 @@ class Settings(Section):
     publish: PublishSettings = PublishSettings()
     alerts: AlertsSettings = AlertsSettings()
     feeds: FeedsSettings = FeedsSettings()
+    roles: OwnRoles = Field(default_factory=dict)
     urgency: dict[str, UrgencyClass] = Field(default_factory=dict)
     sources: dict[str, TableSources] = Field(default_factory=dict)
 

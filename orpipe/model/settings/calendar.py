@@ -88,3 +88,4 @@ class UrgencyClass(Section):
         default=None, ge=0, le=3650, description="Fills an empty `due_by`: so many days after `listed_on`."
     )
     priority: float | None = Field(default=None, ge=0, le=1_000_000, description="Fills an empty `priority`.")
+    notice_days: int | None = Field(default=None, ge=0, le=365, description="Fills an empty `notice_days`.")

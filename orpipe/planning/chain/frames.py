@@ -67,7 +67,12 @@ def read_admissions(frames: Frames, table: str = "admissions") -> tuple[Admissio
 def read_blocks(frames: Frames) -> tuple[Block, ...]:
     return tuple(
         Block(
-            row["date"], row["room_id"], _minute(row, "starts_at"), _minute(row, "ends_at"), row["specialty"]
+            row["date"],
+            row["room_id"],
+            _minute(row, "starts_at"),
+            _minute(row, "ends_at"),
+            row["specialty"],
+            row.get("surgeon_id"),
         )
         for row in rows_of(frames, "block_plan")
     )

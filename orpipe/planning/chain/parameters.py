@@ -1,6 +1,7 @@
 """A period's parameters: the input tables with learnt durations, and the part of them that is published."""
 
 import datetime as dt
+import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -15,7 +16,6 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.rules.beds import STAY_COLUMNS
 from orpipe.model.schedules import LeftOut
 from orpipe.model.settings import Settings
-from orpipe.model.settings.calendar import CalendarSettings
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames
@@ -27,7 +27,7 @@ class Parameters:
     tables: Frames
     estimates: Estimates
     bookings_file: str
-    calendar: CalendarSettings | None = None
+    settings: Settings
     holds: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
@@ -35,7 +35,7 @@ class Parameters:
         return self.estimates.rows()
 
     def hospital(self, stays: Iterable[Stay] = ()) -> Hospital:
-        return derive_hospital(self.tables, stays, self.bookings_file, self.calendar, self.holds)
+        return derive_hospital(self.tables, stays, self.bookings_file, self.settings, self.holds)
 
     @cached_property
     def unusable(self) -> dict[str, LeftOut]:
@@ -75,7 +75,10 @@ def derive_parameters(
     if calendar := settings.calendar.model_dump_json(exclude_defaults=True).strip("{}"):
         # A step is solved again when one of these tables changes, and a holiday changes what they mean.
         tables["calendar"] = pl.DataFrame({"settings": [calendar]})
-    return Parameters(tables, estimates, bookings_file, settings.calendar, holds or {})
+    booking = settings.booking.model_dump(include={"notice_days", "release_days"}, exclude_defaults=True)
+    if booking or settings.roles:
+        tables["rules"] = pl.DataFrame({"settings": [json.dumps([booking, settings.roles])]})
+    return Parameters(tables, estimates, bookings_file, settings, holds or {})
 
 
 def context_rows(

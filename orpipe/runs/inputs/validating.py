@@ -175,6 +175,7 @@ def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str]
         settings.schedule.timezone,
         settings.calendar,
         settings.urgency,
+        settings.roles,
         _own_suites(job.site),
     )
 

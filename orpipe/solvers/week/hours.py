@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.model.clock import DAY
-from orpipe.model.entities import ALL_DUTIES, NURSE_DUTIES, Case, Duty, Session
+from orpipe.model.entities import NURSE_DUTIES, Case, Duty, Session
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import Eligibility, Hold, PersonBudget
@@ -28,7 +28,7 @@ class Needs(NamedTuple):
 
     specialty: str
     complexity: int
-    counts: tuple[int, ...]  # in the order of ALL_DUTIES
+    counts: tuple[int, ...]  # in the order of `Hospital.duties`
     barred: People
 
 
@@ -86,7 +86,7 @@ class Hours:
 
     def needs(self, case: Case) -> Needs:
         """Equal for cases that the same crews can do."""
-        counts = tuple(self._hospital.needs(case, duty) for duty in ALL_DUTIES)
+        counts = tuple(self._hospital.needs(case, duty) for duty in self._hospital.duties)
         return Needs(case.specialty, case.complexity, counts, self.book.barred_staff(case))
 
     def windows(
@@ -135,17 +135,17 @@ class Hours:
     def _blocked(self, date: dt.date, session: Session) -> list[tuple[str | None, Window]]:
         """The session cut into the given blocks, with no specialty for the time between them."""
         parts: list[tuple[str | None, Window]] = []
-        reached = session.open
+        reached, last = session.open, None
         for block in self._blocks(date):
             start, end = max(block.start, reached), min(block.end, session.close)
             if block.room_id != session.room_id or start >= end:
                 continue
             if start > reached:
                 parts.append((None, (reached, start)))
-            elif parts and parts[-1][0] == block.specialty:
+            elif last == (block.specialty, block.surgeon_id):
                 start = parts.pop()[1][0]
             parts.append((block.specialty, (start, end)))
-            reached = end
+            reached, last = end, (block.specialty, block.surgeon_id)
         return [*parts, (None, (reached, session.close))]
 
     def _shifts(self, staff_id: str, date: dt.date) -> list[Window]:
@@ -171,7 +171,7 @@ class Hours:
         """How many each duty takes, and who could do it."""
         return {
             duty: (count, self._qualified(needs.specialty, needs.complexity, duty) - needs.barred)
-            for duty, count in zip(ALL_DUTIES, needs.counts, strict=True)
+            for duty, count in zip(self._hospital.duties, needs.counts, strict=True)
             if count
         }
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from orpipe.model.clock import overlap
-from orpipe.model.entities import ALL_DUTIES, Case, Session
+from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import ALWAYS
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
@@ -42,7 +42,7 @@ class Obstacles:
         return (
             (case.specialty, case.rooms, case.complexity, case.surgeon_id, surgeons),
             tuple(self._hospital.room_minutes(case, who) for who in surgeons),
-            tuple(self._hospital.needs(case, duty) for duty in ALL_DUTIES),
+            tuple(self._hospital.needs(case, duty) for duty in self._hospital.duties),
             (tuple(book.eligibility(case)), book.charge_kind(case), tuple(book.holds(case))),
         )
 
@@ -118,7 +118,7 @@ class Obstacles:
             return because(
                 "surgeon_unavailable", f"{who} available for long enough while a room for it is open."
             )
-        for duty in ALL_DUTIES:
+        for duty in hospital.duties:
             if needed := hospital.needs(case, duty):
                 found = self._qualified(case, duty) - (duty == "assistant" and None not in minutes)
                 if found < needed:

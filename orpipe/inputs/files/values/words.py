@@ -32,6 +32,8 @@ _SYNONYMS = {
     "added": "add, add-on, emergency",
     "absent": "absence, sick",
     "room_closed": "closed, room closure",
+    "hospital": "provider, trust, surgeon, clinician, theatre",
+    "patient": "pt, DNA, did not attend, no show",
     "first": "1st, first on list, first case",
     "last": "last on list, last case",
     "ward": "general, general ward, normal, inpatient",
@@ -54,6 +56,9 @@ def choice(text: str, choices: Sequence[str]) -> str | None:
     key = header_key(text)
     if "circulator" in choices and key in _EITHER_DUTY:
         return None
+    # A site's own role may be one of our synonyms, such as technician.
+    if exact := next((word for word in choices if header_key(word) == key), None):
+        return exact
     for word in choices:
         spellings = {header_key(spelling) for spelling in (word, *_SYNONYMS.get(word, word).split(","))}
         if key in spellings or key.removesuffix("s") in spellings:

@@ -1,5 +1,8 @@
 """The tables that a hospital supplies."""
 
+from collections.abc import Iterable
+from dataclasses import replace
+
 from orpipe.model.tables.inputs.capacity import ABSENCES, BEDS, BLOCKS, RESOURCES, ROOMS
 from orpipe.model.tables.inputs.capacity import ABSENT as ABSENT
 from orpipe.model.tables.inputs.cases import BOOKINGS, CASE_DEMAND, NEEDS, PROPOSALS, SURGEON_TIMES
@@ -49,3 +52,11 @@ PREFERENCES = (
 )
 # No rule rests on these, so a bad optional cell costs only itself.
 FORGIVING_TABLES = ("history",)
+
+
+def input_table(name: str, own_roles: Iterable[str]) -> Table:
+    """As a site has it, whose staff may have roles of its own."""
+    table, roles = INPUT_TABLES[name], (*ROLES, *own_roles)
+    return replace(
+        table, columns=tuple(replace(c, choices=roles) if c.choices == ROLES else c for c in table.columns)
+    )

@@ -33,6 +33,8 @@ BLOCKS = Table(
         Column("start", Kind.TIME, "When the block starts.", True),
         Column("end", Kind.TIME, "When it ends.", True, closes="start"),
         identifier("specialty", "Whose block it is."),
+        identifier("surgeon_id", "The list's owner, who does all its cases.", False),
+        names("staff", "The people who belong to this list, and have it whenever they can."),
         *LIMITS_OF_DAY,
     ),
     key=("room_id", "day", "start"),
@@ -77,14 +79,15 @@ RESOURCES = Table(
     key=("resource", "per", "day", "start", "end"),
 )
 
-ABSENT = ("staff_id", "room_id", "resource")
+ABSENT = ("staff_id", "room_id", "resource", "case_id")
 ABSENCES = Table(
     "absences",
-    "Leave, repairs and loans. Each removes its time from whatever hours it overlaps.",
+    "Leave, repairs, loans and patients' absences. Each removes its time from whatever hours it overlaps.",
     (
-        identifier("staff_id", "The person. Give one of this, room_id and resource.", False),
+        identifier("staff_id", "The person. Give one of this, room_id, resource and case_id.", False),
         identifier("room_id", "The room.", False),
         identifier("resource", "The resource, with all its units.", False),
+        identifier("case_id", "The case whose patient cannot come.", False),
         Column("from", Kind.SINCE, "When it starts.", True),
         Column("to", Kind.UNTIL, "When it ends. A bare date is absent in whole.", True),
     ),

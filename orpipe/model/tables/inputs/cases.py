@@ -50,6 +50,15 @@ PROPOSALS = Table(
         identifier("after_case", "The case that must be done first.", False),
         count("after_days", "The least days from that case to this one.", 0, 0, 3650),
         identifier("urgency", "A class of `[urgency]`, which fills an empty due_by and priority.", False),
+        Column("not_after", Kind.DATE, "The last day allowed, as when an assessment runs out."),
+        count(
+            "notice_days",
+            "The least days from now to a date that is new to the patient. Empty means that of their "
+            "`[urgency]` class, or else `[booking] notice_days`.",
+            None,
+            0,
+            365,
+        ),
     ),
     key=("case_id",),
 )

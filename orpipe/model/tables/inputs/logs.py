@@ -1,6 +1,6 @@
 """What has happened."""
 
-from orpipe.model.tables.inputs.columns import count, identifier, minutes
+from orpipe.model.tables.inputs.columns import DAY_MINUTES, count, identifier, minutes
 from orpipe.model.tables.schema import Column, Kind, Table
 
 EVENT_KINDS = ("started", "finished", "delayed", "cancelled", "added", "absent", "room_closed")
@@ -14,7 +14,15 @@ EVENTS = Table(
         identifier("case_id", "The case concerned.", False),
         identifier("staff_id", "The person concerned.", False),
         identifier("room_id", "The room concerned.", False),
-        minutes("minutes", "How long a delay, absence or closure lasts."),
+        minutes(
+            "minutes",
+            "How long a delay, absence or closure lasts, or how soon an added case must start.",
+            high=7 * DAY_MINUTES,
+        ),
+        Column(
+            "cancelled_by", Kind.TEXT, "Who cancelled. Empty means hospital.", choices=("hospital", "patient")
+        ),
+        identifier("reason", "Why a case was cancelled or late. It is published, so give a code.", False),
     ),
 )
 
@@ -33,5 +41,7 @@ HISTORY = Table(
         Column("date", Kind.DATE, "The day of surgery."),
         minutes("booked_minutes", "The time that was booked for it."),
         count("stay_days", "Days in a bed, the day of surgery included.", None, 0, 365),
+        identifier("case_id", "The case.", False),
+        identifier("room_id", "The room.", False),
     ),
 )

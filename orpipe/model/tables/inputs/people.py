@@ -10,7 +10,7 @@ STAFF = Table(
     "The people. A role that nobody has is not planned.",
     (
         identifier("staff_id", "The person."),
-        Column("role", Kind.TEXT, "What they do.", True, choices=ROLES),
+        Column("role", Kind.TEXT, "What they do: one of these, or a role of `[roles]`.", True, choices=ROLES),
         identifier("name", "The name shown in reports.", False),
         minutes("max_day_minutes", "Most minutes in cases on one day."),
         minutes("max_week_minutes", "Most minutes in cases in one week.", high=7 * DAY_MINUTES),

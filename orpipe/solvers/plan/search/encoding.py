@@ -187,7 +187,7 @@ class Encoding:
     def _limits(self, case: Case) -> tuple[int, int, frozenset[str]]:
         """Its window, its fit, and who is barred from it."""
         limits = self.book.eligibility(case)
-        times = tuple((e.first_day, e.last_day, e.earliest, e.latest, e.on) for e in limits)
+        times = tuple((e.first_day, e.last_day, e.barred_days, e.earliest, e.latest, e.on) for e in limits)
         rooms = (case.specialty, case.rooms, tuple(e.rooms for e in limits if e.rooms is not None))
         return self._windows.number(times, case), self._fits.number(rooms, case), self.book.barred_staff(case)
 
