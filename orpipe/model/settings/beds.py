@@ -6,9 +6,22 @@ from orpipe.model.settings.base import StageSettings
 
 
 class BedsSettings(StageSettings):
-    objective: Literal["balanced", "beds_first", "priority_first"] = Field(
+    objective: Literal["balanced", "beds_first", "priority_first", "cost"] = Field(
         default="balanced",
-        description="The best level near the best score, or the level first, or the score first.",
+        description="The best level near the best score, or the level first, or the score first, "
+        "or the least cost at the three prices.",
+    )
+    waiting_price: float = Field(
+        default=1000, ge=0, le=1e9, description="For `cost`: the price of a case that is left out."
+    )
+    delay_price: float = Field(
+        default=1,
+        ge=0,
+        le=1e9,
+        description="For `cost`: the price of each day from a case's first possible day.",
+    )
+    list_price: float = Field(
+        default=10, ge=0, le=1e9, description="For `cost`: the price of each room-day that is opened."
     )
     tolerance: float = Field(
         default=0.01, ge=0, le=1, description="The share of the best score that `balanced` may give up."

@@ -88,7 +88,7 @@ def _check_rooms(span: Span, admissions: Sequence[Admission]) -> Iterator[Violat
 def _check_blocks(
     problem: BedsProblem, admissions: Sequence[Admission], blocks: Sequence[Block]
 ) -> Iterator[Violation]:
-    """Committed cases may be in any block."""
+    """Committed cases may be in any block, and so may any case where specialties may mix."""
     span = problem.span
     offered: Counter[tuple[dt.date, str, str]] = Counter()
     for block in blocks:
@@ -97,7 +97,8 @@ def _check_blocks(
         offered[block.date, block.room_id, block.specialty] += minutes
     used: Counter[tuple[dt.date, str, str]] = Counter()
     for a in admissions:
-        if a.case_id not in problem.committed:
+        is_mixed = any(map(problem.may_mix, span.hospital.sessions_of(a.room_id, a.date)))
+        if a.case_id not in problem.committed and not is_mixed:
             used[a.date, a.room_id, span.hospital.cases[a.case_id].specialty] += _minutes_of(span, a)
     for (date, room_id, specialty), minutes in used.items():
         if minutes > (has := offered[date, room_id, specialty]):

@@ -87,7 +87,9 @@ class _CommittedCases:
             if case.case_id in problem.committed
         ]
         room_days = whole_room_days(problem, limits)
-        self._table = table = OptionTable(limits, self._candidates, room_days, is_pooled=not problem.promises)
+        self._table = table = OptionTable(
+            limits, self._candidates, room_days, is_pooled=not problem.promises, is_committed=True
+        )
         # Each option in the first room-day of its group.
         self._by_option = [
             table.assignment(option, table.first_room_day[group])

@@ -14,6 +14,8 @@ NO_CAP = math.inf
 REQUIRED = "required"
 # The due and pressing cases' priorities. They come next, in this order.
 URGENT = ("due_priority", "due_priority_done", "pressing_priority")
+# The priorities of the promised cases that have lost their day, and get another. It precedes the pressing.
+REBOOKED = "rebooked"
 # The promised cases that keep their room, surgeon and wards.
 UNMOVED = "unmoved"
 # The lowest occupancy of any ward-day.
@@ -24,5 +26,7 @@ BLOCKS_KEPT = "blocks_kept"
 SOONER = "overdue_days_gained"
 # The cases that go on a day that they prefer.
 PREFERRED_DAYS = "preferred_days"
-# The occupancy of all ward-days, lowest first. It only steers a search, and has no figure.
-EVENNESS = "evenness"
+# The weeks, and the days, by which each case goes before the span's end, times the weight of its priority.
+EARLY_WEEKS, EARLY_DAYS = "early_weeks", "early_days"
+# Minus the room-days that are opened.
+FEW_LISTS = "few_lists"

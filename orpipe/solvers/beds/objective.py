@@ -2,16 +2,24 @@
 
 import datetime as dt
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
 
 from orpipe.model.entities import Block, Case
 from orpipe.model.rules.beds import new_patients
 from orpipe.model.schedules import Admission
+from orpipe.solvers.arrays import Floats
 from orpipe.solvers.beds.goals import PREFERRED_DAYS, SOONER
 from orpipe.solvers.beds.problem import BedsProblem
 
 # What a case adds to a goal if it goes on a date.
 Worth = Callable[[Case, dt.date], float]
+# A day sooner is worth this many times more for each higher priority, as far as the widest ratio allows.
+PRIORITY_FACTOR, WIDEST_RATIO = 10, 1e5
+# Within a priority, the longest wait earns this share of the step to the next.
+WAIT_STEP = 0.3
 
 
 class LevelledWardDay(NamedTuple):
@@ -41,6 +49,44 @@ def worths(problem: BedsProblem) -> dict[str, Worth]:
         "margin": lambda case, _: case.margin,
         PREFERRED_DAYS: span.book.prefers_day,
     }
+
+
+def delay_weights(problem: BedsProblem, cases: Sequence[Case]) -> Floats:
+    """What it is worth to each case to go sooner, from 1 up.
+
+    Priority decides. Then comes a patient who has lost a promised day, and then the longest wait.
+    """
+    rank = np.unique([case.priority for case in cases], return_inverse=True)[1]
+    listed = [(case.listed_on or problem.span.monday).toordinal() for case in cases]
+    wait = np.unique(-np.array(listed), return_inverse=True)[1]
+    is_promised = np.array([case.case_id in problem.promises for case in cases], bool)
+    share = np.where(is_promised, 2, wait / max(1, wait.max(initial=0)))
+    factor = min(PRIORITY_FACTOR, WIDEST_RATIO ** (1 / max(1, rank.max(initial=0))))
+    return np.asarray(factor ** (rank + WAIT_STEP * share), float)
+
+
+def saving(problem: BedsProblem) -> Worth:
+    """What a case saves by going on a date, against being left out. Its list's price is not counted."""
+    span, settings = problem.span, problem.settings
+
+    @cache
+    def first_day(case_id: str) -> dt.date:
+        limits = span.book.eligibility(span.hospital.cases[case_id])
+        return next((day for day in span.days if all(e.allows(day) for e in limits)), span.monday)
+
+    return lambda case, date: (
+        settings.waiting_price - settings.delay_price * (date - first_day(case.case_id)).days
+    )
+
+
+def cost_of(problem: BedsProblem, admissions: Sequence[Admission]) -> float:
+    """The price of the cases left out, the days of delay and the room-days opened."""
+    span, settings, saved = problem.span, problem.settings, saving(problem)
+    return float(
+        settings.waiting_price * len(span.waiting)
+        - sum(saved(span.hospital.cases[a.case_id], a.date) for a in admissions)
+        + settings.list_price * len({(a.date, a.room_id) for a in admissions})
+    )
 
 
 def levelled_ward_days(problem: BedsProblem) -> list[LevelledWardDay]:
@@ -81,6 +127,7 @@ def published_figures(
     kept = [was == now for was, now in before if was and not span.hospital.block_hours]
     return {
         **span.urgent_figures(admissions),
+        **({"cost": cost_of(problem, admissions)} if problem.is_priced else {}),
         **{name: figures[name] for name in names},
         "requested_dates_met": figures[PREFERRED_DAYS],
         "cases_waiting": len(span.waiting),

@@ -20,7 +20,6 @@ import numpy as np
 from orpipe.solvers.arrays import Ints
 from orpipe.solvers.beds.goals import (
     BLOCKS_KEPT,
-    EVENNESS,
     LEVEL,
     NO_CAP,
     PREFERRED_DAYS,
@@ -120,7 +119,7 @@ class Optimiser:
         self._merit = instance.scaled("score") / np.maximum(self._table.minutes, 1)
         self._promising = self._shortlist(self._table.viable)
         self._relaxed_score: float | None = None
-        self._keep(start)
+        self.keep(start)
 
     def best(self, hierarchy: Hierarchy) -> Evaluated:
         """The best selection so far. The usual tie-breaks follow the hierarchy."""
@@ -167,14 +166,17 @@ class Optimiser:
             self._prove(task, deadline.part(LATE_PROOF_SHARE))
         return task.hierarchy
 
-    def even_out(self, hierarchy: Hierarchy, deadline: Deadline) -> None:
-        """The last tie-break: raises all the ward-days, lowest first, at no cost to anything else."""
-        if len(self._table.ward_days) > 1 and self.instance.is_inpatient.any() and not deadline.expired:
-            task = _Subproblem(self, hierarchy, EVENNESS)
-            self._search(task, task.best, deadline)
+    def next_seed(self) -> int:
+        """Another for each search."""
+        self._seed = (self._seed + 1) % 2**31
+        return self._seed
 
-    def _keep(self, selection: Selection) -> None:
+    def keep(self, selection: Selection) -> None:
         """Tops it up and stores it. If last week had blocks, a second copy keeps them in its unused rooms."""
+        if self.instance.is_priced:
+            selection = self.instance.worthwhile(selection)
+            self._found.append(Evaluated(self.instance.figures(selection), selection))
+            return
         for keeps_blocks in (False, True) if self.instance.last_counts.any() else (False,):
             full = self.instance.topped_up(selection, keeps_blocks)
             self._found.append(Evaluated(self.instance.figures(full), full))
@@ -212,7 +214,6 @@ class Optimiser:
     ) -> Selection:
         """Runs one local search. Given a `floor`, it may start from a block plan in place of `start`."""
         weights = self._weights(task, task.floor if floor is None else floor)
-        self._seed = (self._seed + 1) % 2**31
         starts = [start, *(task.planned if floor is not None else ())]
         if task.is_above_score:
             starts = [selection.only(np.isin(selection.options, weights.options)) for selection in starts]
@@ -220,9 +221,9 @@ class Optimiser:
             in_use = np.concatenate([selection.options for selection in starts])
             weights = weights._replace(options=np.union1d(weights.options, in_use))
         is_polishing = floor is not None and not (task.is_above_score or task.is_tie_break)
-        search = LocalSearch(self.instance, weights, self._seed, is_polishing)
+        search = LocalSearch(self.instance, weights, self.next_seed(), is_polishing)
         found = search.run(max(starts, key=search.fitness), deadline, until_met)
-        self._keep(found)
+        self.keep(found)
         if "score" in self.instance.values:
             figures = self.best(task.hierarchy).figures
             deadline.report(f"Level {figures[LEVEL]:.3g}; score {figures['score']:,.6g} from the open cases")
@@ -267,7 +268,10 @@ class Optimiser:
             return
         if task.goal == LEVEL:
             bound = float(self.instance.levels[self.instance.levels <= bound + 1e-6].max(initial=0))
-        elif task.goal == BLOCKS_KEPT or not (self.instance.values[str(task.goal)] % 1).any():
+        elif (
+            task.goal == BLOCKS_KEPT
+            or not (np.append(self.instance.values[str(task.goal)], self.instance.list_price) % 1).any()
+        ):
             bound = math.floor(bound + 1e-4 + 1e-9 * abs(bound))
         self._bounds.append(Bound(task.goal, bound, task.modelled))
 
@@ -342,7 +346,7 @@ class Optimiser:
                 # Each of the model's cases is wanted, whatever its time costs.
                 weights = weights._replace(value=weights.value + 1)
                 packed = LocalSearch(instance, weights, self._seed).run(packed, deadline.part(PACKING_SHARE))
-            self._keep(packed)
+            self.keep(packed)
             self._add_block_plan(task, packed)
         return result.is_optimal
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
-from orpipe.model.entities import Block, Pin
+from orpipe.model.entities import Block, Pin, Session
 from orpipe.model.schedules import Admission
 from orpipe.model.settings.beds import BedsSettings
 from orpipe.solvers.week.span import Span
@@ -51,6 +51,15 @@ class BedsProblem:
             found |= earlier
         return frozenset(found)
 
+    @property
+    def is_priced(self) -> bool:
+        """Whether the objective is the least cost."""
+        return self.settings.objective == "cost"
+
+    def may_mix(self, session: Session) -> bool:
+        """Whether cases of several specialties may share it."""
+        return self.is_priced and not session.specialties and not self.span.hospital.block_hours
+
     def last_specialty(self, date: dt.date, room_id: str, start: int, end: int) -> str | None:
         """The specialty that had most of these hours on that weekday, in the earlier block plan."""
         blocks = self._last_blocks.get((date.weekday(), room_id), ())
@@ -60,6 +69,6 @@ class BedsProblem:
     @cached_property
     def _last_blocks(self) -> dict[tuple[int, str], list[Block]]:
         found: dict[tuple[int, str], list[Block]] = {}
-        for block in self.last_blocks if self.settings.keep_blocks else ():
+        for block in self.last_blocks if self.settings.keep_blocks and not self.is_priced else ():
             found.setdefault((block.date.weekday(), block.room_id), []).append(block)
         return found

@@ -14,15 +14,20 @@ from orpipe.solvers.beds.choices.limit_table import BEDS, CREW, SURGEON
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.options import OptionTable
 from orpipe.solvers.beds.choices.room_days import Assignment
+from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.reasons import because, unmet_afters
 from orpipe.solvers.week.hours import Grid, common
 from orpipe.solvers.week.lists import RISK
 
 # What the block plan offers an option, from worst to best.
 NO_BLOCK, NO_TIME, HAS_TIME = range(3)
+COST = because(
+    "cost", "Its days of delay, with the list that it would open, cost no less than leaving it out."
+)
 
 
 def reasons(
+    problem: BedsProblem,
     limits: Limits,
     table: OptionTable,
     assignments: Sequence[Assignment],
@@ -58,6 +63,8 @@ def reasons(
             yield _no_option(limits, case).left_out(case.case_id)
         elif too_risky is not None and number in fitting:
             yield RISK.left_out(case.case_id)
+        elif problem.is_priced and number in fitting:
+            yield COST.left_out(case.case_id)
         else:
             yield _shortage(case, best_room[number], always[number], with_time[number]).left_out(case.case_id)
 
@@ -74,7 +81,7 @@ def _room_time(
     for group, r in zip(table.group_of_room_day.tolist(), table.room_days, strict=True):
         where = (r.date, r.session.room_id)
         inside = [[x for x in in_room[where] if s.start <= x.window[0] < s.end] for s in r.stretches]
-        owner = r.owner or (owners.get((*where, r.session.open)) if any(inside) else None)
+        owner = owners.get((*where, r.session.open)) if r.owner is None and any(inside) else r.owner
         minutes = [
             s.usable - sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
             for s, own in zip(r.stretches, inside, strict=True)

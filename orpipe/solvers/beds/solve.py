@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.model.entities import Case
+from orpipe.solvers.beds.arranging import earlier, even_wards, fewer_lists
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.listing import Candidate
 from orpipe.solvers.beds.choices.options import OptionTable
@@ -18,16 +19,26 @@ from orpipe.solvers.beds.choices.room_days import Assignment, open_room_days
 from orpipe.solvers.beds.commitments import Commitments, place_commitments
 from orpipe.solvers.beds.goals import (
     BLOCKS_KEPT,
+    EARLY_DAYS,
+    EARLY_WEEKS,
     LEVEL,
     NO_CAP,
     PREFERRED_DAYS,
+    REBOOKED,
     REQUIRED,
     SOONER,
     URGENT,
     Goal,
     Hierarchy,
 )
-from orpipe.solvers.beds.objective import figures_of, levelled_ward_days, worths
+from orpipe.solvers.beds.objective import (
+    cost_of,
+    delay_weights,
+    figures_of,
+    levelled_ward_days,
+    saving,
+    worths,
+)
 from orpipe.solvers.beds.optimising import Evaluated, Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.beds.search.instance import Instance, Selection
@@ -42,6 +53,10 @@ TIE_SHARE = 0.015
 # Likewise in `balanced`, without and with last week's blocks to keep.
 BALANCED_SHARES: dict[Goal, float] = {"score": 0.7, LEVEL: 0.22}
 BALANCED_SHARES_WITH_BLOCKS: dict[Goal, float] = {"score": 0.45, BLOCKS_KEPT: 0.35, LEVEL: 0.12}
+# Over several weeks the level is only a tie-break, and these are the shares of the goals before it.
+SPAN_SHARES: dict[Goal, float] = {"score": 0.4, BLOCKS_KEPT: 0.2, EARLY_WEEKS: 0.15}
+# For each of the last tie-breaks: even wards, earlier days and fewer lists.
+ARRANGING_SHARE = 0.03
 # In a small problem, for the best score again once another goal has spent some of it.
 RESCORING_SHARE = 0.1
 # Shares of the front's effort: to find its top level, and for the score at each level that is searched.
@@ -80,30 +95,39 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     for goal in instance.urgent:
         urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE))
     of_fixed = figures_of(problem, [x.admission for x in fixed])
-    has_front = settings.front and len(instance.levels) > 1
+    is_span = problem.span.weeks > 1
+    trades_level = not problem.is_priced and not (is_balanced and is_span)
+    has_front = settings.front and trades_level and len(instance.levels) > 1
     effort = deadline.part(1 - FRONT_SHARE * has_front)
-    if is_balanced:
+    if problem.is_priced:
+        hierarchy = optimiser.maximise(urgent, "score", effort)
+    elif is_balanced and is_span:
+        hierarchy = _week_by_priority(optimiser, urgent, settings.tolerance, of_fixed["score"], effort)
+    elif is_balanced:
         hierarchy = _balance(optimiser, urgent, settings.tolerance, of_fixed["score"], effort)
     else:
         shares = BEDS_FIRST_SHARES if settings.objective == "beds_first" else PRIORITY_FIRST_SHARES
         hierarchy = _in_strict_order(optimiser, urgent, shares, effort)
     if has_front:
         _trace_front(optimiser, urgent, deadline.part(FRONT_SHARE))
-    if is_balanced:  # The front may have found a better score to be near.
+    if is_balanced and has_front:  # The front may have found a better score to be near.
         hierarchy[len(urgent)] = (
             "score",
             _least_score(optimiser, urgent, settings.tolerance, of_fixed["score"]),
         )
-    top = optimiser.best(urgent).figures
-    # A room-day that is kept for last week's specialty must not stand empty while another's patients wait.
-    chosen = instance.topped_up(optimiser.best(hierarchy).selection)
+    if is_balanced or problem.is_priced or is_span:
+        hierarchy = _arranged(optimiser, hierarchy, deadline.part(ARRANGING_SHARE))
+    top, chosen = optimiser.best(urgent).figures, optimiser.best(hierarchy).selection
+    if not problem.is_priced:
+        # A room-day that is kept for last week's specialty must not stand empty while other patients wait.
+        chosen = instance.topped_up(chosen)
     front = _front(optimiser, urgent) if has_front else []
     is_exact = commitments.arbitrary.isdisjoint(x.admission.case_id for x in fixed)
     return Solution(
         instance.table,
         [*fixed, *instance.assignments(chosen)],
         [[*fixed, *instance.assignments(point.selection)] for point in front],
-        _bounds(optimiser, chosen, of_fixed) if is_exact else {},
+        _bounds(problem, optimiser, chosen, fixed) if is_exact else {},
         is_reached(top["score"], optimiser.bound("score", {goal: top[goal] for goal, _ in urgent})),
         commitments.overbooked,
     )
@@ -147,10 +171,8 @@ def _open_instance(
     for attempt in range(1, OWN_BLOCK_ATTEMPTS + 2):
         movable = commitments.movable
         table = open_options(problem, limits, commitments)
-        values = {name: table.values(worth) for name, worth in worths(problem).items()}
-        values[REQUIRED] = np.array([case.case_id in movable for case in table.cases], float)[table.case]
-        instance = Instance(table, values, (REQUIRED, *URGENT))
-        required = table.viable[values[REQUIRED][table.viable] > 0]
+        instance = _instance(problem, table, movable)
+        required = table.viable[instance.values[REQUIRED][table.viable] > 0]
         # The cases with least choice first, then the longest, each with its fastest surgeon.
         keys = (table.minutes, -table.least_minutes, table.choices[table.case])
         start = instance.filled(instance.empty(), required[np.lexsort([key[required] for key in keys])])
@@ -159,6 +181,41 @@ def _open_instance(
             break
         commitments = commitments._replace(movable=placed if attempt < OWN_BLOCK_ATTEMPTS else frozenset())
     return instance, start, [x for x in commitments.assignments if x.admission.case_id not in movable]
+
+
+def _instance(problem: BedsProblem, table: OptionTable, movable: Collection[str]) -> Instance:
+    """The table, with what each option adds to each goal."""
+    goals = worths(problem) | ({"score": saving(problem)} if problem.is_priced else {})
+    values = {name: table.values(worth) for name, worth in goals.items()}
+    values[REQUIRED] = np.array([case.case_id in movable for case in table.cases], float)[table.case]
+    weights, days = delay_weights(problem, table.cases), len(problem.span.days) - table.day
+    is_promised = np.array([case.case_id in problem.promises for case in table.cases], bool)
+    values[REBOOKED] = (weights * is_promised)[table.case]
+    values[EARLY_WEEKS], values[EARLY_DAYS] = (weights[table.case] * n for n in (-(-days // 7), days))
+    *due, pressing = URGENT
+    list_price = problem.settings.list_price if problem.is_priced else None
+    return Instance(table, values, (REQUIRED, *due, REBOOKED, pressing), list_price)
+
+
+def _week_by_priority(
+    optimiser: Optimiser, urgent: Hierarchy, tolerance: float, fixed_score: float, deadline: Deadline
+) -> Hierarchy:
+    """`balanced` over several weeks. Nobody waits a week longer for the sake of the level."""
+    hierarchy = optimiser.maximise(urgent, "score", deadline.part(SPAN_SHARES["score"]))
+    if optimiser.instance.last_counts.any():
+        near_best: Hierarchy = [*urgent, ("score", _least_score(optimiser, urgent, tolerance, fixed_score))]
+        near_best = optimiser.maximise(near_best, BLOCKS_KEPT, deadline.part(SPAN_SHARES[BLOCKS_KEPT]))
+        hierarchy = _rescored(optimiser, near_best, deadline)
+    for goal in _TIE_BREAKS:
+        hierarchy = optimiser.maximise(hierarchy, goal, deadline.part(TIE_SHARE))
+    return earlier(optimiser, hierarchy, EARLY_WEEKS, deadline.part(SPAN_SHARES[EARLY_WEEKS]))
+
+
+def _arranged(optimiser: Optimiser, hierarchy: Hierarchy, deadline: Deadline) -> Hierarchy:
+    """Adds the last tie-breaks, each with all of this effort. Prices leave no place for even wards."""
+    if not optimiser.instance.is_priced:
+        hierarchy = even_wards(optimiser, hierarchy, deadline)
+    return fewer_lists(optimiser, earlier(optimiser, hierarchy, EARLY_DAYS, deadline), deadline)
 
 
 def _in_strict_order(
@@ -213,7 +270,7 @@ def _break_ties(
     """Raises these goals in turn, and then evens out the wards."""
     for goal in goals:
         hierarchy = optimiser.maximise(hierarchy, goal, deadline.part(TIE_SHARE))
-    optimiser.even_out(hierarchy, deadline.part(TIE_SHARE))
+    even_wards(optimiser, hierarchy, deadline.part(TIE_SHARE))
     return hierarchy
 
 
@@ -244,10 +301,17 @@ def _front(optimiser: Optimiser, urgent: Hierarchy) -> list[Evaluated]:
     return [front[round(place)] for place in np.linspace(0, len(front) - 1, MOST_POINTS)]
 
 
-def _bounds(optimiser: Optimiser, chosen: Selection, of_fixed: Mapping[str, float]) -> dict[str, float]:
+def _bounds(
+    problem: BedsProblem, optimiser: Optimiser, chosen: Selection, fixed: Sequence[Assignment]
+) -> dict[str, float]:
     """With the fixed cases added. Each holds for all plans as good as this on the goals above it."""
-    figures = optimiser.instance.figures(chosen)
-    bounds = {name: optimiser.bound(name, figures) + of_fixed[name] for name in (*URGENT, "score")}
-    bounds["level"] = optimiser.bound(LEVEL, figures)
+    admitted = [x.admission for x in fixed]
+    figures, of_fixed = optimiser.instance.figures(chosen), figures_of(problem, admitted)
+    bounds = {name: optimiser.bound(name, figures) + of_fixed[name] for name in URGENT}
+    if problem.is_priced:
+        bounds["cost"] = cost_of(problem, admitted) - optimiser.bound("score", figures)
+    else:
+        bounds["score"] = optimiser.bound("score", figures) + of_fixed["score"]
+        bounds["level"] = optimiser.bound(LEVEL, figures)
     is_complete = optimiser.instance.table.is_complete  # Due cases always have all their options.
     return {name: bound for name, bound in bounds.items() if is_complete or name.startswith("due")}

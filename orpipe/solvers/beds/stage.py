@@ -104,14 +104,15 @@ def _outcome(
 ) -> Outcome:
     """`too_risky` is None unless the lists were chosen for their risk."""
     span, admissions, blocks = problem.span, _admissions(assignments), block_plan(problem, assignments)
-    left_out = list(reasons(limits, table, assignments, blocks, too_risky))
+    left_out = list(reasons(problem, limits, table, assignments, blocks, too_risky))
     listed = [a.case_id for a in admissions] + [left.case_id for left in left_out]
     require_none("beds", check_accounted((case.case_id for case in span.waiting), listed))
     kpis = [
         _kpi(name, value, bounds.get(name))
         for name, value in published_figures(problem, admissions, blocks).items()
     ]
-    objectives = [kpi for kpi in kpis if kpi.name in (*URGENT, "level", "score")]
+    main = ("cost",) if problem.is_priced else ("level", "score")
+    objectives = [kpi for kpi in kpis if kpi.name in (*URGENT, *main)]
     unproven = next((kpi.name for kpi in objectives if kpi.bound != kpi.value), None)
     dates = {a.case_id: a.date for a in admissions}
     broken = sorted(case_id for case_id, a in problem.promises.items() if dates.get(case_id) != a.date)
@@ -122,7 +123,7 @@ def _outcome(
             "bed_occupancy": occupancy_rows(span.hospital, span.monday, admissions, span.weeks),
         },
         [*kpis, Kpi("promises_broken", len(broken))],
-        unproven or "score",
+        unproven or main[-1],
         unproven is None,
         left_out,
         [_broken_warning(broken, problem.may_displace)] if broken else [],

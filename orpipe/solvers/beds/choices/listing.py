@@ -70,11 +70,13 @@ def room_sets(book: Book, case: Case) -> tuple[frozenset[str], ...]:
     return (*sets, frozenset(case.rooms)) if case.rooms else tuple(sets)
 
 
-def list_options(limits: Limits, candidates: Sequence[Candidate], groups: Sequence[RoomDay]) -> Listing:
-    """`groups` has one room-day of each group."""
+def list_options(
+    limits: Limits, candidates: Sequence[Candidate], groups: Sequence[RoomDay], is_committed: bool
+) -> Listing:
+    """`groups` has one room-day of each group. Committed cases always get all their surgeons."""
     span = limits.span
     pairs = sum(len(span.book.surgeons_for(candidate.case)) for candidate in candidates)
-    is_complete = pairs <= MOST_PAIRS or any(room_day.owner == ANYONE for room_day in groups)
+    is_complete = pairs <= MOST_PAIRS or is_committed
     found = list(_places(limits, candidates, groups, is_complete))
     places = [place for place, _ in found]
     case, minutes = np.concatenate([np.zeros((0, 2), np.int64), *(members for _, members in found)]).T

@@ -11,7 +11,6 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from orpipe.model.entities import Case
 from orpipe.model.schedules import Admission
 from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.beds.choices.limit_table import ROOM, SURGEON, Limit, Usage
@@ -51,6 +50,8 @@ class OptionTable:
         shared: How many limits all rooms share.
         room_days: In order of group. `first_room_day` has where each group begins.
         given_owner, last_owner: By room-day, the specialty that it must have, and last week's. Or NONE.
+        list_of: By room-day, the number of its room and date, which several given blocks may share.
+        is_opened: By that number, whether a fixed case is there.
         occupied, scale: By ward-day, its patients with the fixed cases', and those that make a level of 1.
         links: Rows of a case, the case that it must follow, and the days between.
         is_complete: Whether no option was left off, so that a bound holds for the whole problem.
@@ -65,13 +66,19 @@ class OptionTable:
         ward_days: Sequence[LevelledWardDay] = (),
         is_pooled: bool = True,
         keeps_slack: bool = False,
+        is_committed: bool = False,
     ) -> None:
-        """Without `is_pooled`, rooms are never grouped together. `keeps_slack` applies SHARED_SLACK."""
+        """Without `is_pooled`, rooms are never grouped together. `keeps_slack` applies SHARED_SLACK.
+
+        Cases that are `is_committed` must not be lost to an estimate: they get all surgeons and every minute.
+        """
         self.span, self._limits, self.ward_days = limits.span, limits, ward_days
         self.cases = [candidate.case for candidate in candidates]
-        self._has_blocks = all(room_day.owner != ANYONE for room_day in room_days)
+        self._is_committed = is_committed
+        self._opened = {(x.admission.date, x.admission.room_id) for x in fixed}
+        has_blocks = any(room_day.owner != ANYONE for room_day in room_days)
         self.specialties = sorted(
-            {self._specialty(case) for case in self.cases}
+            {case.specialty if has_blocks else ANYONE for case in self.cases}
             | {who for r in room_days for who in (r.owner, r.last_owner) if who is not None}
         )
         numbers: dict[str | None, int] = {name: number for number, name in enumerate(self.specialties)}
@@ -84,12 +91,18 @@ class OptionTable:
         self.group_of_room_day = np.repeat(np.arange(len(groups)), np.diff(self.first_room_day))
         self.given_owner = np.array([numbers.get(r.owner, NONE) for r in self.room_days], np.int64)
         self.last_owner = np.array([numbers.get(r.last_owner, NONE) for r in self.room_days], np.int64)
+        lists: dict[tuple[dt.date, str], int] = {}
+        places = ((r.date, r.session.room_id) for r in self.room_days)
+        self.list_of = np.array([lists.setdefault(place, len(lists)) for place in places], np.int64)
+        self.is_opened = np.array([place in self._opened for place in lists], bool)
 
-        self._listing = listing = list_options(limits, candidates, self._firsts)
+        self._listing = listing = list_options(limits, candidates, self._firsts, is_committed)
         self.is_complete = listing.is_complete
         self.case, self.minutes, self.day = listing.case, listing.minutes, listing.day
         self.group = np.array([place.group for place in listing.places], np.int64)[listing.place]
-        self.specialty = np.array([numbers[self._specialty(c)] for c in self.cases], np.int64)[self.case]
+        own = np.array([numbers.get(case.specialty, NONE) for case in self.cases], np.int64)[self.case]
+        given = self.given_owner[self.first_room_day[self.group]]
+        self.specialty = np.where(given == NONE, own, given)
         surgeons = np.array([place.surgeon_id or "" for place in listing.places], str)
         self.surgeon = np.unique(surgeons, return_inverse=True)[1][listing.place]
 
@@ -149,9 +162,6 @@ class OptionTable:
         left[: self.shared] -= np.array([used.get(number, 0) for number in self._shared_numbers], np.int64)
         return np.maximum(left, 0)
 
-    def _specialty(self, case: Case) -> str:
-        return case.specialty if self._has_blocks else ANYONE
-
     def _groups(self, room_days: Sequence[RoomDay], is_pooled: bool) -> list[list[RoomDay]]:
         """Room-days are interchangeable if no hour, fitting, block or case's rooms tell them apart."""
         named = list({rooms for case in self.cases for rooms in room_sets(self.span.book, case)})
@@ -159,7 +169,8 @@ class OptionTable:
         for r in room_days:
             room_id = r.session.room_id
             alike = tuple(room_id in rooms for rooms in named) if is_pooled else room_id
-            groups[r.date, r.stretches, r.owner, r.session.specialties, r.last_owner is None, alike].append(r)
+            state = (r.last_owner is None, (r.date, room_id) in self._opened)
+            groups[r.date, r.stretches, r.owner, r.session.specialties, state, alike].append(r)
         return list(groups.values())
 
     def _add_loads(self, fixed: Sequence[Assignment], keeps_slack: bool) -> None:
@@ -263,9 +274,11 @@ class OptionTable:
         slot, is_on_grid = stretch.grid.step, stretch.grid.first(place.window[0]) == place.window[0]
         slots = Usage(NONE, slope=1, offset=(slot - 1) * is_on_grid, step=slot)
         # A committed case may end off the grid. Others are counted in whole slots, so that any order fits.
-        whole = max(1, stretch.free // slot) if self._has_blocks else len(stretch.grid.starts(stretch.window))
+        whole = (
+            len(stretch.grid.starts(stretch.window)) if self._is_committed else max(1, stretch.free // slot)
+        )
         yield _RoomLimit("slots", whole, place.stretch), slots
-        if stretch.usable < whole * slot or not is_on_grid or (not self._has_blocks and slot > 1):
+        if stretch.usable < whole * slot or not is_on_grid or (self._is_committed and slot > 1):
             yield _RoomLimit("minutes", stretch.usable, place.stretch), Usage(NONE, slope=1, offset=0)
         for index, window in windows:
             count = len(stretch.grid.starts(window))

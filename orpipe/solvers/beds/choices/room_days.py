@@ -90,11 +90,9 @@ def open_room_days(
     hospital, in_session, room_days = problem.span.hospital, _by_session(problem, assignments), []
     for date, sessions in _alike_sessions(problem):
         fixed = {s: [x for x in in_session[date, s] if x.admission.case_id not in movable] for s in sessions}
-        owner = (
-            _main_user(problem, [x for s in sessions for x in in_session[date, s]])
-            if any(fixed.values())
-            else None
-        )
+        owner = ANYONE if problem.may_mix(sessions[0]) else None
+        if owner is None and any(fixed.values()):
+            owner = _main_user(problem, [x for s in sessions for x in in_session[date, s]])
         stretches: dict[str | None, list[Stretch]] = defaultdict(list)
         for s in sessions:
             blocks = limits.hours.blocked(date, s) if hospital.block_hours else [(owner, (s.open, s.close))]

@@ -78,7 +78,16 @@ class Model:
             return self._level() if name == LEVEL else self._blocks_kept()
         values = self._instance.values[str(name)][self._option]
         columns = np.flatnonzero(values)
-        return self._sum(columns.tolist(), values[columns].tolist())
+        total = self._sum(columns.tolist(), values[columns].tolist())
+        return total - self._list_prices() if name == "score" and self._instance.list_price else total
+
+    def _list_prices(self) -> Expression:
+        """Blocks that share a list share its price, so the model never charges more than is true."""
+        table = self._table
+        prices = (self._instance.list_price * ~table.is_opened / np.bincount(table.list_of))[table.list_of]
+        return pyo.quicksum(
+            float(prices[self._pools[pool]].min()) * count for (pool, _), count in self.pyomo.blocks.items()
+        )
 
     def _case_once(self) -> None:
         self._columns: dict[int, list[int]] = defaultdict(list)

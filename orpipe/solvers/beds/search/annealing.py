@@ -63,6 +63,8 @@ class AdmissionState(NamedTuple):
     first_room_day: Ints
     # By room-day: from the limits of its group's first room-day to its own.
     shift: Ints
+    # By room-day: the list that it is, or is a part of.
+    list_of: Ints
     # By case, the rows of `links` that have it at either end.
     first_link: Ints
     links: Ints
@@ -80,6 +82,8 @@ class AdmissionState(NamedTuple):
     room_left: Ints
     members: Ints
     size: Ints
+    # By list: its cases, and one more if it has fixed ones.
+    listed: Ints
 
 
 @by_reference
@@ -106,6 +110,8 @@ class Neighbourhood(NamedTuple):
     # One number: how many more preferred days must be met. Each of those is worth `penalty`.
     shortfall: Ints
     penalty: float
+    # What a list costs once it has a case.
+    list_price: float
     # Scratch: the steps of the present move, and for each shared limit a count and then its listed users.
     log: Ints
     users: Ints
@@ -142,12 +148,14 @@ def _assign(state: AdmissionState, case: int, option: int, room_day: int) -> Non
         while state.members[old, position] != case:
             position += 1
         state.size[old] -= 1
+        state.listed[state.list_of[old]] -= 1
         state.members[old, position] = state.members[old, state.size[old]]
     state.option[case], state.room_day[case] = option, room_day
     if option != NONE:
         _charge(state, option, room_day, 1)
         state.members[room_day, state.size[room_day]] = case
         state.size[room_day] += 1
+        state.listed[state.list_of[room_day]] += 1
 
 
 @inline
@@ -219,12 +227,13 @@ def _step(
     near.log[row, OLD_ROOM_DAY] = state.room_day[case]
     gain = 0.0
     if option != NONE:
-        gain = _gain(state, near, option)
+        gain = _gain(state, near, option) - near.list_price * (state.listed[state.list_of[room_day]] == 0)
         near.shortfall[0] -= near.is_preferred[option]
     _assign(state, case, option, room_day)
     if before != NONE:
         near.shortfall[0] += near.is_preferred[before]
-        gain = -_gain(state, near, before)
+        is_closed = state.listed[state.list_of[near.log[row, OLD_ROOM_DAY]]] == 0
+        gain = near.list_price * is_closed - _gain(state, near, before)
     return gain
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from orpipe.solvers.arrays import NONE, Floats, Ints, Mask
 from orpipe.solvers.beds.choices.options import OptionTable
 from orpipe.solvers.beds.choices.room_days import Assignment
-from orpipe.solvers.beds.goals import BLOCKS_KEPT, PREFERRED_DAYS, Figures
+from orpipe.solvers.beds.goals import BLOCKS_KEPT, FEW_LISTS, PREFERRED_DAYS, Figures
 from orpipe.solvers.beds.search import annealing
 from orpipe.solvers.beds.search.annealing import EARLIER, LATER, AdmissionState
 
@@ -42,13 +42,22 @@ class Instance:
         values: For each goal that is a sum over the cases, what each option adds.
         urgent: The goals that come before all others, in order, without those to which nothing adds.
         urgency: By option, those goals as one weight. It steers searches, and never judges their results.
+        list_price: What the score loses for each list that is opened.
         key: By option, the number of its pair of a group and a specialty.
         room_load: By option, the sum of its loads on a room-day's own limits.
         by_merit: The options that fit alone: the most urgent first, then by score for each minute.
     """
 
-    def __init__(self, table: OptionTable, values: Mapping[str, Floats], urgent: Sequence[str]) -> None:
+    def __init__(
+        self,
+        table: OptionTable,
+        values: Mapping[str, Floats],
+        urgent: Sequence[str],
+        list_price: float | None = None,
+    ) -> None:
+        """With a `list_price` the score is a saving, and a case that saves nothing is better left out."""
         self.table, self.values = table, values
+        self.is_priced, self.list_price = list_price is not None, list_price or 0.0
         self.urgent = [name for name in urgent if values[name].any()]
         self.urgency = _urgency([values[name] for name in self.urgent], len(table.case))
         self.key = table.group * len(table.specialties) + table.specialty
@@ -85,6 +94,7 @@ class Instance:
             shared=table.shared,
             first_room_day=table.first_room_day,
             shift=table.shift,
+            list_of=table.list_of,
             first_link=np.searchsorted(ends[order], np.arange(len(table.cases) + 1)),
             links=np.concatenate([table.links, table.links])[order],
             room_load=self.room_load,
@@ -105,8 +115,11 @@ class Instance:
 
     def scaled(self, name: str) -> Floats:
         """A goal's values as shares of the largest. All 0 for a goal that this instance lacks."""
-        values = self.values.get(name, np.zeros(len(self.table.case)))
-        return values / (np.abs(values).max(initial=0) or 1)
+        return self.values.get(name, np.zeros(len(self.table.case))) / self.largest(name)
+
+    def largest(self, name: str) -> float:
+        """The most that an option adds to a goal or takes from it, or 1 if none does."""
+        return float(np.abs(self.values.get(name, np.zeros(0))).max(initial=0) or 1)
 
     def empty(self) -> Selection:
         """Nobody admitted, and only the given blocks."""
@@ -128,8 +141,14 @@ class Instance:
             for name, values in self.values.items()
         }
         figures.update(enumerate(sorted(self.occupancy(selection).tolist()) or [0.0]))
-        figures[BLOCKS_KEPT] = self.blocks_kept(selection)
+        figures[BLOCKS_KEPT], figures[FEW_LISTS] = self.blocks_kept(selection), -self.lists(selection)
+        if self.list_price:
+            figures["score"] += self.list_price * figures[FEW_LISTS]
         return figures
+
+    def lists(self, selection: Selection) -> int:
+        """How many it opens, beside those of the fixed cases."""
+        return int((~self.table.is_opened[np.unique(self.table.list_of[selection.room_days])]).sum())
 
     def blocks_kept(self, selection: Selection) -> int:
         """Minus the room-days that must change specialty, whichever rooms a group's lists get."""
@@ -192,6 +211,21 @@ class Instance:
             selection._replace(owner=np.where(is_used, selection.owner, unused)), self.by_merit
         )
 
+    def worthwhile(self, selection: Selection) -> Selection:
+        """Topped up, and then without the cases and lists that cost more than they save.
+
+        An urgent case stays at any price, and so does one that another must follow.
+        """
+        table, saving = self.table, self.values["score"]
+        is_needed = (self.urgency > 0) | np.isin(table.case, table.links[:, EARLIER])
+        is_worthwhile = (self.urgency > 0) | (saving > 0)
+        selection = selection.only((is_needed | is_worthwhile)[selection.options])
+        full = self.filled(selection, self.by_merit[is_worthwhile[self.by_merit]])
+        lists = table.list_of[full.room_days]
+        worth = np.where(is_needed[full.options], np.inf, saving[full.options])
+        is_paid = table.is_opened | (np.bincount(lists, worth, len(table.is_opened)) >= self.list_price)
+        return full.only(is_paid[lists])
+
     def in_last_weeks_rooms(self, selection: Selection) -> Selection:
         """Moves whole lists between the rooms of a group, to those that their specialty had."""
         table, moved = self.table, np.arange(len(selection.owner))
@@ -223,6 +257,7 @@ class Instance:
             room_left=self._room_capacity.copy(),
             members=np.empty((room_days, self._most_members), np.int64),
             size=np.zeros(room_days, np.int64),
+            listed=self.table.is_opened.astype(np.int64),
         )
         _fill(state, selection.options, selection.room_days)
         return state

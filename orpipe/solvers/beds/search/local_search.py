@@ -140,6 +140,8 @@ class LocalSearch:
         instance, weights, chosen = self._instance, self._weights, selection.options
         short = max(0, weights.preferred_days - instance.is_preferred[chosen].sum())
         value = (weights.value[chosen] - instance.urgency[chosen]).sum()
+        if weights.list_price:
+            value -= weights.list_price * instance.lists(selection)
         if len(self._bed_totals):
             patients = instance.patients(selection)
             short += np.maximum(weights.floor - patients, 0).sum()
@@ -307,6 +309,7 @@ def _neighbourhood(instance: Instance, weights: Weights) -> Neighbourhood:
         is_preferred=instance.is_preferred,
         shortfall=np.array([weights.preferred_days], np.int64),
         penalty=float(weights.penalty),
+        list_price=float(weights.list_price),
         log=np.zeros((annealing.LOG_ROWS, 3), np.int64),
         users=np.zeros((table.shared, 1 + annealing.LISTED_USERS), np.int64),
         random=stream(0),

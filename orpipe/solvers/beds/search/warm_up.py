@@ -22,6 +22,7 @@ def compile_kernels() -> None:
         shared=0,
         first_room_day=_ints(0, 1),
         shift=_ints(0),
+        list_of=_ints(0),
         first_link=_ints(0, 0),
         links=np.zeros((0, 3), np.int64),
         room_load=_ints(1),
@@ -33,6 +34,7 @@ def compile_kernels() -> None:
         room_left=_ints(1),
         members=np.zeros((1, 1), np.int64),
         size=_ints(0),
+        listed=_ints(0),
     )
     neighbourhood = Neighbourhood(
         by_case=_ints(0),
@@ -48,6 +50,7 @@ def compile_kernels() -> None:
         is_preferred=_ints(0),
         shortfall=_ints(0),
         penalty=1.0,
+        list_price=0.0,
         log=np.zeros((annealing.LOG_ROWS, 3), np.int64),
         users=np.zeros((0, 1 + annealing.LISTED_USERS), np.int64),
         random=stream(0),

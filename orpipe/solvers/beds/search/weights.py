@@ -11,7 +11,6 @@ import numpy as np
 from orpipe.solvers.arrays import Floats, Ints
 from orpipe.solvers.beds.goals import (
     BLOCKS_KEPT,
-    EVENNESS,
     PREFERRED_DAYS,
     REQUIRED,
     SOONER,
@@ -31,8 +30,8 @@ LEAST_TYPICAL_COST = 0.01
 SHORTFALL_PENALTY = 2.0
 # The weights of tie-breaks: overdue days, the next one, and one that comes after the margin.
 SOONER_TIE, TIE, SECOND_TIE = 1e-3, 1e-5, 1e-8
-# A tie-break's scale of temperature, in times its weight. Evenness changes in smaller steps.
-TIE_HEAT, EVENNESS_HEAT = 2, 0.25
+# A tie-break's scale of temperature, in times its weight.
+TIE_HEAT = 2
 
 
 class Weights(NamedTuple):
@@ -49,6 +48,7 @@ class Weights(NamedTuple):
         blocks_kept: The least value of that goal.
         enough_score: If given, keeping a room-day's specialty goes before all score above this.
         block_price: The score that keeping a room-day is worth while the score is below `enough_score`.
+        list_price: What each list that is opened costs.
     """
 
     options: Ints
@@ -61,6 +61,7 @@ class Weights(NamedTuple):
     blocks_kept: float = -math.inf
     enough_score: float | None = None
     block_price: float = 0.0
+    list_price: float = 0.0
 
 
 def for_packing(instance: Instance, goal: Goal, options: Ints, floor: Ints) -> Weights:
@@ -83,7 +84,8 @@ def for_score(
     admitted = score[best.options][score[best.options] > 0]
     typical = float(np.median(admitted)) if len(admitted) else 1.0
     value = instance.urgency + score + preference * typical * instance.is_preferred
-    return _keeping(Weights(options, value, typical, floor, SHORTFALL_PENALTY), minimums)
+    price = instance.list_price / instance.largest("score")
+    return _keeping(Weights(options, value, typical, floor, SHORTFALL_PENALTY, list_price=price), minimums)
 
 
 def for_tie_break(instance: Instance, best: Selection, goal: Goal, floor: Ints, minimums: Figures) -> Weights:
@@ -95,8 +97,6 @@ def for_tie_break(instance: Instance, best: Selection, goal: Goal, floor: Ints, 
     value = instance.urgency + score + SOONER_TIE * instance.scaled(SOONER) + TIE * margin
     if isinstance(goal, int):
         weights = Weights(options, value, weight, floor, penalty=weight)
-    elif goal == EVENNESS:
-        weights = Weights(options, value, EVENNESS_HEAT * weight, floor, SHORTFALL_PENALTY, evenness=weight)
     else:
         weight = weight if score.any() else 1.0
         value = value + weight * instance.scaled(goal)
