@@ -33,15 +33,19 @@ def listed(page, title):
     )
 
 
+def printed_pages(page):
+    return len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True)))
+
+
 def test_the_week_draws_hovers_and_filters(show, reports):
     page = show(reports / "week-2027-01-04.html")
     overview = figure(page, "The week at a glance")
     assert lanes(overview) == ["OR1", "OR2"]
-    assert page.locator(".chart .callout").all_text_contents() == ["Chosen: point 2"] * 2
+    assert page.locator(".chart .callout").all_text_contents() == ["Chosen: option 2"] * 2
     assert figure(page, "East").locator(".bars .point").count() == 2
-    details = hover(page, overview, "C3")
-    assert details[:2] == ["C3 · ent · septoplasty", "OR1 · Tue 5 Jan · 12:00–14:00"]
-    assert "Circulator: Nurse One" in details
+    details = hover(page, overview, "C2")
+    assert details[:2] == ["C2 · general · colectomy", "OR1 · Tue 5 Jan · 08:30–11:30"]
+    assert "Circulator: Nurse One, N003" in details
 
     choose(page, "Specialty", "general")
     assert (lanes(overview), listed(page, "Cases by room")) == (["OR1"], ["C1", "C2"])
@@ -52,6 +56,40 @@ def test_the_week_draws_hovers_and_filters(show, reports):
     page.get_by_label("Case", exact=True).fill("c5")
     page.wait_for_selector("body[aria-busy=false]")
     assert (lanes(overview), listed(page, "Every case left out")) == ([], ["C5"])
+
+
+def test_a_phone_keeps_row_names_and_headings_in_sight_and_a_reload_keeps_the_filter(show, reports):
+    page = show(reports / "week-2027-01-04.html")
+    page.set_viewport_size({"width": 390, "height": 700})
+    choose(page, "Room", "OR2")
+    page.locator("nav").get_by_role("link", name="Day by day").click()
+    menu = page.locator("nav").bounding_box()
+    assert page.get_by_role("heading", name="Day by day").bounding_box()["y"] >= menu["y"] + menu["height"]
+
+    page.reload()
+    page.wait_for_selector("body[aria-busy=false]")
+    overview = figure(page, "The week at a glance")
+    assert (lanes(overview), listed(page, "Cases by room")) == (["OR2"], ["C4"])
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    table = page.locator(".listing", has_text="Cases by room")
+    for part, name in ((overview, ".lane"), (table, "tr:not([hidden]) td.name")):
+        part.scroll_into_view_if_needed()
+        part.locator(".scroll").evaluate(
+            "box => new Promise((done) => { box.onscroll = done; box.scrollLeft = 9999; })"
+        )
+        assert 0 <= part.locator(name).bounding_box()["x"] < 60
+
+
+def test_a_room_and_a_person_each_print_on_one_page(show, tmp_path):
+    times = [f"{8 + n // 4:02}:{n % 4 * 15:02}" for n in range(41)]
+    cases = [operation(f"K{n}", TUE, "OR1", "S1", *times[n : n + 2]) for n in range(40)]
+    cases.append(operation("C4", TUE, "OR2", "S2", "09:00", "11:00"))
+    tables = published.context(TUE) | {"daily_schedule": cases}
+    write_all(Database().publish("day", TUE, tables), tmp_path)
+    page = show(tmp_path / "lists-2027-01-05.html")
+    assert printed_pages(page) == 2
+    choose(page, "Person", "S1")
+    assert (page.locator(".own tbody tr:not([hidden])").count(), printed_pages(page)) == (40, 1)
 
 
 def test_the_day_filters_by_person(show, reports):
@@ -101,7 +139,7 @@ def test_a_long_board_splits_into_panels_that_each_fit_a_printed_page(show, tmp_
     page = show(write_all(database, tmp_path) / "day-2027-01-05.html")
     board = figure(page, "By room")
     assert (lanes(board), board.locator(".panel").count()) == (rooms, 2)
-    assert 2 <= len(re.findall(rb"/Type /Page\b", page.pdf(prefer_css_page_size=True))) <= 3
+    assert 2 <= printed_pages(page) <= 3
 
     # The printable part of an A4 sheet on its side, in CSS pixels.
     page.emulate_media(media="print")

@@ -2,6 +2,7 @@ import pytest
 
 from orpipe.outputs.reports.audit import audit_report
 from orpipe.outputs.reports.day import day_report
+from orpipe.outputs.reports.lists import lists_report
 from orpipe.outputs.reports.parts import Grid
 from orpipe.outputs.reports.publication import Publication
 from orpipe.outputs.reports.text import Share, natural, shown
@@ -28,6 +29,10 @@ def rows(report, title, index=0):
     return [[shown(cell) for cell in line.cells.values()] for line in parts(report, title)[index].lines]
 
 
+def notices(report):
+    return [notice.text for notice in report.notices]
+
+
 def tiles(report):
     return {tile.label: (shown(tile.value), tile.note, tile.is_alert) for tile in report.tiles if tile}
 
@@ -44,12 +49,11 @@ def day():
 
 def test_the_weeks_key_figures(week):
     assert tiles(week) == {
-        "Cases planned": ("4", "of 5 considered", False),
+        "Cases planned": ("4", "1 left without a date", False),
         "Rooms used": ("28%", "9 of 32 open hours", False),
-        "Due cases on time": ("0 of 2", "1 late, 1 left out", True),
+        "Due cases on time": ("0 of 2", "1 late, 1 with no date", True),
         "Beds occupied": ("88%", "1 ward-day at capacity", False),
         "Requests met": ("60%", "3 of 5 on planned cases", False),
-        "Left out": ("1", "still on the waiting list", False),
     }
 
 
@@ -59,18 +63,82 @@ def test_a_case_is_left_out_once_with_the_last_reason_and_not_at_all_if_the_plan
     ]
 
 
-def test_each_step_of_a_front_has_its_price(week):
-    assert rows(week, "What each step costs", 0)[1] == [
-        "2",
-        "75%",
-        "80",
-        "+25 points of level, −10 score",
-        "chosen",
+def test_the_week_leads_with_who_is_late(week):
+    assert notices(week) == [
+        "No date for 1 patient due by Sun 10 Jan: C5.",
+        "1 patient will be late: C2 by 1 day.",
+        "East is full on Tue 5 Jan.",
     ]
-    assert [row[3:] for row in rows(week, "What each step costs", 1)] == [
-        ["", "proven"],
-        ["+4 affinity for +30 min (7.5 min a point)", "chosen, proven"],
-        ["+1 affinity for +90 min (90 min a point)", ""],
+    assert [(row[0], *row[-3:]) for row in rows(week, "Patients who miss their due date")] == [
+        ("C5", "none", "", "East is full on Tuesday."),
+        ("C2", "Tue 5 Jan 2027", "1", ""),
+    ]
+
+
+def test_the_week_shows_a_changed_day_as_it_now_stands_and_says_so():
+    report = week_of(published.repaired())
+    assert notices(report)[2] == (
+        "Tuesday 5 January 2027 has changed since the week was planned (version 3): C3 off; "
+        "C2 and C4 at another time or place. It is shown as it now stands."
+    )
+    assert [line.case_id for line in parts(report, "Cases by room")[0].lines] == ["C1", "C2", "C4"]
+    assert [row[0] for row in rows(report, "Every case left out")] == ["C5", "C3"]
+
+
+def test_the_day_leads_with_what_is_missing():
+    assert notices(day_of(published.repaired())) == [
+        "Staff are still needed: 1 scrub for C4 at 16:00–16:30.",
+        "1 case will not go ahead today: C3.",
+        "N003 is absent from 16:00 to 23:00.",
+        "No break could be found for N002.",
+        "The last change took off C3. Their teams must be told.",
+        "1 list will probably overrun: OR2 (80%).",
+    ]
+
+
+def test_options_are_in_plain_units_and_a_lone_one_is_not_shown(week):
+    assert rows(week, "The options", 0) == [
+        ["1", "50%", "100", "−25% and +11.1"],
+        ["2", "75%", "88.9", "chosen"],
+    ]
+    assert rows(week, "The options", 1)[2] == ["3", "3.7", "100", "+1.5 and +2.2"]
+    lone = {name: published.week()[name][1:2] for name in ("bed_front", "team_front")}
+    assert parts(week_of(Database().publish("week", MON, published.week() | lone)), "The options") == []
+
+
+def test_a_sentence_names_people_and_spares_what_only_looks_like_an_id():
+    people = table("staff_id role name", ("N1", "nurse", "Ann"), ("C1", "nurse", "Bo"), ("30", "nurse", "Cy"))
+    database = Database().publish("week", MON, published.week() | {"people": people})
+    with_names = Publication(database.connection, "week", MON).with_names
+    assert (
+        with_names("N1 and N10 wait 30 minutes for C1 and N1.")
+        == "Ann and N10 wait 30 minutes for C1 and Ann."
+    )
+    assert with_names("30 is off at 08:30.", ["30"]) == "Cy is off at 08:30."
+
+
+def test_a_list_names_its_team_once_and_whoever_changes_by_the_case():
+    report = lists_report(Publication(published.sequenced().connection, "day", TUE))
+    _, first, second = report.sections
+    (listing,) = first.parts
+    assert (first.title, second.title, listing.title) == ("OR1", "OR2", "Anaesthetist: A1 · Scrub: N002")
+    assert [[shown(line.cells[name]) for name in listing.columns] for line in listing.lines] == [
+        ["1", "C2", "08:30–11:30", "colectomy", "Surgeon One", "Nurse One, N003"],
+        ["2", "C3", "12:00–14:00", "septoplasty", "S2", "N003"],
+    ]
+
+
+def test_the_rules_are_set_beside_the_schedule_in_minutes():
+    tables = {
+        "dispatch_comparison": table(
+            "policy cost vacant_cost cancellations", ("random", 300, 300, 0), ("optimised", 450, 450, 0)
+        ),
+        "day_replay_costs": [{"kind": "vacant", "cost_per_hour": 900}],
+    }
+    report = day_of(Database().publish("day", TUE, tables))
+    assert rows(report, "This schedule beside simple rules") == [
+        ["This schedule", "30", "0"],
+        ["Random", "20", "0"],
     ]
 
 
@@ -100,7 +168,7 @@ def test_the_days_key_figures(day):
     assert tiles(day) == {
         "Cases": ("3", "none left out", False),
         "Rooms used": ("41%", "last case out at 16:30", False),
-        "Room overtime": ("30 min", "in 1 room", False),
+        "Room overtime": ("30 min", "planned, in OR2", False),
         "Staffing gaps": ("1", "30 min uncovered", True),
         "Breaks given": ("1 of 2", "2 reliefs in mid-case", True),
         "Likely to overrun": ("1 of 1", "rooms, in simulation", False),
@@ -157,17 +225,23 @@ def test_only_the_bars_that_changed_are_outlined():
 def test_a_monday_does_not_show_its_weeks_figures():
     monday = {"kpis": table("stage name value", ("sequence", "cost", 1200.0))}
     report = day_of(published.planned().publish("day", MON, monday), MON)
-    assert rows(report, "Each stage's figures") == [["sequence", "Cost", "1,200", ""]]
+    assert [line.cells["Value"] for line in report.sheets["Figures"].lines] == [1200]
 
 
 def test_the_audit_stands_beside_our_plan_where_there_is_one():
+    def figures(stage, cases, used):
+        values = {"cases": cases, "room_utilisation": used, "blend": 2615}
+        return {"kpis": [{"stage": stage, "name": name, "value": value} for name, value in values.items()]}
+
     def audited(database):
-        database.publish("audit", MON, published.audit())
+        database.publish("audit", MON, published.audit() | figures("audit", 3, 0.2))
         return audit_report(Publication(database.connection, "audit", MON))
 
-    assert rows(audited(published.planned()), "Beside orpipe's own plan") == [
-        ["Cases placed", "3", "4", "+1"],
-        ["Room share", "20%", "28%", "+8%"],
+    assert rows(
+        audited(Database().publish("week", MON, figures("plan", 4, 0.28))), "Beside orpipe's own plan"
+    ) == [
+        ["Cases", "3", "4", "+1"],
+        ["Rooms used", "20%", "28%", "+8%"],
     ]
     (alone,) = parts(audited(Database()), "The booked schedule")
     assert list(alone.columns) == ["Figure", "As booked"]

@@ -18,9 +18,8 @@ def test_the_week_has_a_board_for_each_day_and_prints_a_page_wide(reports):
     assert workbook.sheetnames[:4] == ["Mon 4 Jan", "Tue 5 Jan", "Cases", "People"]
     assert values(workbook["Tue 5 Jan"])[1] == [
         "OR1",
-        "08:00–11:00\nC2\nSurgeon One\ncolectomy",
-        "12:00–14:00\nC3\nS2\nseptoplasty",
-        "62% · general",
+        "08:30–11:30\nC2\nSurgeon One\ncolectomy",
+        "38% · general",
     ]
     assert [page.id for page in workbook["Cases"].row_breaks.brk] == [4]
     for sheet in workbook:

@@ -18,6 +18,11 @@ def test_the_page_comes_first_and_no_file_is_world_readable(tmp_path):
     assert {stat.S_IMODE(path.stat().st_mode) for path in paths} == {0o640}
 
 
+def test_a_day_writes_its_lists_and_its_week_again(tmp_path):
+    paths = write_reports(published.repaired().connection, [("day", TUE)], tmp_path, SETTINGS)
+    assert {"lists-2027-01-05.html", "week-2027-01-04.html"} < {path.name for path in paths}
+
+
 def test_a_failed_write_leaves_the_old_report_and_no_litter(tmp_path, monkeypatch):
     old = tmp_path / "week-2027-01-04.html"
     old.write_text("old")

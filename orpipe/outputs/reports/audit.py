@@ -4,9 +4,31 @@ from dataclasses import replace
 
 from orpipe.outputs.reports.boards import person_board, room_board
 from orpipe.outputs.reports.listings import FOLD_ABOVE, figure_value
-from orpipe.outputs.reports.parts import Line, Listing, Report, Section, Tile
-from orpipe.outputs.reports.publication import Publication, grouped
-from orpipe.outputs.reports.text import counted, long_day, signed, words
+from orpipe.outputs.reports.nursing import DEVIATIONS
+from orpipe.outputs.reports.parts import Line, Listing, Notice, Report, Section, Tile
+from orpipe.outputs.reports.publication import NURSES, Publication, grouped
+from orpipe.outputs.reports.text import counted, long_day, named, signed, words
+
+# The figures that a manager can read. The table kpis has the solvers' own too.
+_WEEK_FIGURES = {
+    "cases": "Cases",
+    "due_done": "Due cases done",
+    "due_on_time": "Due cases on time",
+    "room_utilisation": "Rooms used",
+    "requested_dates": "Cases on their requested day",
+    "request_minutes": "Room time as requested (min)",
+    "block_minutes": "Room time in the specialty's own blocks (min)",
+    "same_surgeon_pairs": "Cases that follow one by the same surgeon",
+    "same_procedure_pairs": "Cases that follow the same procedure",
+}
+_ROSTER_FIGURES = {
+    "violations": "Rules broken",
+    "uncovered_minutes": "Time short of staff (min)",
+    "breaks_missed": "Breaks missed",
+    "overtime_minutes": "Overtime (min)",
+    "nurses": "Nurses used",
+    **DEVIATIONS,
+}
 
 
 def audit_report(publication: Publication) -> Report:
@@ -30,21 +52,27 @@ def audit_report(publication: Publication) -> Report:
             Section("Figures", [_comparison(publication)]),
             Section("As booked", boards),
         ],
+        notices=_notices(publication),
     )
 
 
 def roster_audit_report(publication: Publication) -> Report:
     violations, rules = publication.rows("violations"), _rules(publication)
     flagged = {(row["case_id"], row["staff_id"]) for row in violations}
-    board = person_board(publication, "By nurse", ["nurse", "scrub_tech"], flagged, "C circulates, S scrubs.")
+    board = person_board(publication, "By nurse", NURSES, flagged, "C circulates, S scrubs.")
     note = f"of {counted(len(rules.lines), 'rule')}" if violations else "no hard rule is broken"
     figures = [
         Line(
-            {"Figure": words(row["figure"]), "As rostered": row["rostered"], "orpipe's roster": row["orpipe"]}
+            {
+                "Figure": _ROSTER_FIGURES[row["figure"]],
+                "As rostered": row["rostered"],
+                "orpipe's roster": row["orpipe"],
+            }
         )
         for row in publication.rows("roster_comparison")
+        if row["figure"] in _ROSTER_FIGURES
     ]
-    method = "The six deviations are each the worst for any nurse or case. Lower is better."
+    method = "Less is better. The longest and the most are the worst for any one nurse or case."
     return Report(
         f"Audit of the nurse roster of {long_day(publication.period)}",
         [
@@ -56,7 +84,19 @@ def roster_audit_report(publication: Publication) -> Report:
             Section("Figures", [Listing("Beside orpipe's own roster", figures, method)]),
             Section("As rostered", [replace(board, flag_means="breaks a rule")]),
         ],
+        notices=_notices(publication),
     )
+
+
+def _notices(publication: Publication) -> list[Notice]:
+    """An example of each of the rules that are most often broken."""
+    rules = sorted(grouped(publication.rows("violations"), "rule").values(), key=lambda rows: -len(rows))
+    notices = []
+    for first, *others in rules[:5]:
+        cases = sorted({row["case_id"] for row in others} - {None, first["case_id"]})
+        likewise = f" The same rule is broken for {named(cases)}." if cases else ""
+        notices.append(Notice(publication.with_names(first["message"]) + likewise, "Violations"))
+    return notices or [Notice("No hard rule is broken.", is_alert=False)]
 
 
 def _rules(publication: Publication) -> Listing:
@@ -83,11 +123,12 @@ def _violations(publication: Publication) -> Listing:
                 "Person": publication.name(row["staff_id"]),
                 "Room": row["room_id"],
                 "Minutes": row["minutes"],
-                "What is wrong": row["message"],
+                "What is wrong": publication.with_names(row["message"]),
             },
             row["case_id"],
             [row["staff_id"]] if row["staff_id"] else [],
             group=row["rule"],
+            room_id=row["room_id"],
         )
         for row in sorted(publication.rows("violations"), key=lambda row: row["rule"])
     ]
@@ -104,12 +145,13 @@ def _untimed(publication: Publication) -> Listing:
 def _comparison(publication: Publication) -> Listing:
     rows = publication.select(f"FROM kpis WHERE stage = 'plan' AND period = '{publication.period}'")
     planned = {row["name"]: row["value"] for row in rows}
+    audited = {row["name"]: row["value"] for row in publication.rows("kpis")}
     lines = []
-    for kpi in publication.rows("kpis"):
-        name, booked, ours = kpi["name"], kpi["value"], planned.get(kpi["name"])
+    for name in filter(audited.__contains__, _WEEK_FIGURES):
+        booked, ours = audited[name], planned.get(name)
         difference = None if ours is None else figure_value(name, round(ours - booked, 6))
         cells = {
-            "Figure": words(name),
+            "Figure": _WEEK_FIGURES[name],
             "As booked": figure_value(name, booked),
             "orpipe's plan": figure_value(name, ours),
             "Difference": signed(difference) if isinstance(difference, float) and difference else None,

@@ -7,7 +7,7 @@ from typing import Any
 
 from orpipe.model.clock import clock_minute, overlap
 from orpipe.outputs.reports.parts import Board, Lane, Mark
-from orpipe.outputs.reports.publication import Publication, Record, grouped
+from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved
 from orpipe.outputs.reports.text import counted, joined, minutes_between, natural, share, shown, span, words
 
 NO_ROOM = "No room"
@@ -26,7 +26,9 @@ def room_board(
         if mark.date in dates:
             marks.setdefault(room_id, []).append(mark)
     lanes = [
-        Lane(room_id or NO_ROOM, marks[room_id], _room_aside(marks[room_id], len(dates) == 1))
+        Lane(
+            room_id or NO_ROOM, marks[room_id], _room_aside(marks[room_id], len(dates) == 1), room_id=room_id
+        )
         for room_id in sorted(marks, key=natural)
     ]
     return Board(title, _unstacked(lanes), note)
@@ -60,7 +62,7 @@ def person_board(
 
 
 def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
-    """One room's minutes in cases while it is open, and its minutes open."""
+    """One room's minutes in cases while it is open, and its minutes open. A reserved session has neither."""
     marks = list(marks)
     sessions = [mark for mark in marks if mark.kind == "open"]
     used = sum(
@@ -70,6 +72,12 @@ def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
         if case.kind == "case" and case.date == session.date
     )
     return used, sum(session.end - session.start for session in sessions)
+
+
+def rooms_used(board: Board) -> tuple[int, int]:
+    """The same, for all of a board's rooms."""
+    rooms = [room_minutes(lane.marks) for lane in board.lanes]
+    return sum(used for used, _ in rooms), sum(open_minutes for _, open_minutes in rooms)
 
 
 def _mark(kind: Any, row: Record, start: str = "starts_at", end: str = "ends_at", **rest: Any) -> Mark:
@@ -90,10 +98,13 @@ def _away_mark(row: Record, subject: str, state: str) -> Mark:
 
 
 def _room_marks(publication: Publication, flagged: Collection[str]) -> Iterable[tuple[str | None, Mark]]:
-    for session in publication.rows("room_hours"):
-        yield session["room_id"], _mark("open", session)
+    for session in publication.standing("room_hours"):
+        if is_reserved(session):
+            yield session["room_id"], _mark("reserved", session, hover=["Kept for emergencies"])
+        else:
+            yield session["room_id"], _mark("open", session)
     yield from _block_marks(publication)
-    for row in publication.rows("interruptions"):
+    for row in publication.standing("interruptions"):
         if row["room_id"]:
             yield row["room_id"], _away_mark(row, row["room_id"], "closed")
     for case in publication.operations:
@@ -106,7 +117,7 @@ def _room_marks(publication: Publication, flagged: Collection[str]) -> Iterable[
         about = {"case_id": case_id, "specialty": publication.detail(case_id, "specialty")}
         mark = _mark("case", case, "room_in", "room_out", label=label, is_flagged=case_id in flagged, **about)
         yield case["room_id"], mark
-    for gap in publication.rows("staffing_gaps"):
+    for gap in publication.standing("staffing_gaps"):
         if short := publication.operation_of.get(gap["case_id"]):
             yield short["room_id"], _mark("gap", gap, case_id=gap["case_id"])
     for risk in publication.rows("day_risk"):
@@ -124,7 +135,7 @@ def _block_marks(publication: Publication) -> Iterable[tuple[str, Mark]]:
         blocks = publication.select(f"FROM block_plan WHERE date = '{publication.period}'")
     else:
         blocks = publication.rows("block_plan")
-    untimed = grouped([] if publication.operations else publication.placed, "room_id")
+    untimed = grouped((row for row in publication.placed if "room_in" not in row), "room_id")
     for block in blocks:
         specialty = block["specialty"]
         admitted = [
@@ -133,15 +144,15 @@ def _block_marks(publication: Publication) -> Iterable[tuple[str, Mark]]:
             if row["date"] == block["date"] and publication.detail(row["case_id"], "specialty") == specialty
         ]
         label = [f"{specialty}: {counted(len(admitted), 'case')}"] if admitted else []
-        yield (
-            block["room_id"],
-            _mark("block", block, label=label, hover=label + admitted, specialty=specialty),
-        )
+        hover = [joined(specialty, publication.name(block.get("surgeon_id"))), *admitted]
+        yield block["room_id"], _mark("block", block, label=label, hover=hover, specialty=specialty)
 
 
 def _room_aside(marks: list[Mark], names_blocks: bool) -> str:
     owners = dict.fromkeys(mark.specialty or "" for mark in marks if mark.kind == "block")
     used, open_minutes = room_minutes(marks)
+    if not open_minutes and any(mark.kind == "reserved" for mark in marks):
+        return "emergencies"
     return joined(shown(share(used or None, open_minutes)), ", ".join(owners) if names_blocks else None)
 
 

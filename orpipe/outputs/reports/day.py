@@ -1,25 +1,30 @@
 """The daily report."""
 
-from orpipe.outputs.reports import listings, nursing, resources
-from orpipe.outputs.reports.boards import person_board, room_board
-from orpipe.outputs.reports.floor import floor_plan
-from orpipe.outputs.reports.parts import Grid, Line, Listing, Report, Section, Tile
-from orpipe.outputs.reports.publication import Publication, grouped
+from orpipe.outputs.reports import attention, listings, nursing, resources
+from orpipe.outputs.reports.boards import person_board, room_board, rooms_used
+from orpipe.outputs.reports.floor import RULES_NOTE, floor_plan
+from orpipe.outputs.reports.parts import Board, Grid, Line, Listing, Report, Section, Tile
+from orpipe.outputs.reports.publication import NURSES, Publication, grouped, is_reserved
 from orpipe.outputs.reports.text import (
+    OURS,
     counted,
     long_day,
     minutes_between,
+    named,
     natural,
     policy_text,
     share,
     shown,
-    words,
 )
 
 # Below these, a case's risk is noise rather than news.
 _NOTABLE_CANCELLATION = 0.05
 _NOTABLE_DELAY_MINUTES = 60
-_LIKELY = 0.5
+_LOST_TIME = {
+    "vacant": "Rooms empty (min)",
+    "waiting": "Surgeons waiting (min)",
+    "overtime": "Overtime (min)",
+}
 
 
 def day_report(publication: Publication) -> Report:
@@ -27,19 +32,24 @@ def day_report(publication: Publication) -> Report:
     flagged = listings.reassigned(publication)
     surgeons = person_board(publication, "By surgeon", ["surgeon"], flagged, "From incision to closure.")
     anaesthetists = person_board(publication, "By anaesthetist", ["anaesthetist"], flagged)
-    nurses = person_board(
-        publication, "By nurse", ["nurse", "scrub_tech"], flagged, "C circulates, S scrubs, L learns."
-    )
-    cases = listings.case_list(publication)
+    nurses = person_board(publication, "By nurse", NURSES, flagged, "C circulates, S scrubs, L learns.")
+    others = person_board(publication, "By other staff", publication.own_roles, flagged)
+    cases, duties = listings.case_list(publication), listings.duty_list(publication)
     changes, staff_changes = listings.change_lists(publication)
     left_out = listings.left_out_list(publication, publication.period)
     gaps = nursing.gap_list(publication)
     reliefs, breaks = nursing.relief_list(publication), nursing.break_list(publication)
     room_risk, stock = _room_risk(publication), resources.resource_list(publication)
+    notices = [
+        *attention.troubles_of_a_day(publication, breaks),
+        *attention.changed_cases(publication),
+        *attention.risky_lists(publication),
+    ]
     return Report(
         long_day(publication.period),
-        _tiles(publication, breaks, reliefs),
+        _tiles(publication, rooms, breaks, reliefs),
         [
+            listings.own_sheet(duties),
             Section("Staffing gaps", [gaps]),
             Section("Rooms", [rooms]),
             Section("Changes", [changes, staff_changes]),
@@ -55,6 +65,7 @@ def day_report(publication: Publication) -> Report:
                     nursing.option_list(publication),
                 ],
             ),
+            Section("Other staff", [others]),
             Section("Resources", [resources.resource_charts(publication), stock], resources.NOTE),
             Section("Floor plan", [floor_plan(publication)]),
             Section("Risk", [Grid([room_risk, _case_risk(publication)]), _dispatch_rules(publication)]),
@@ -69,23 +80,32 @@ def day_report(publication: Publication) -> Report:
             "Surgeons": surgeons,
             "Anaesthetists": anaesthetists,
             "Nurses": nurses,
+            "Other staff": others,
             "Reliefs": reliefs,
             "Breaks": breaks,
-            "People": listings.duty_list(publication),
+            "People": duties,
             "Resources": stock,
             "Risk": room_risk,
             "Left out": left_out,
             "Figures": listings.figure_list(publication),
         },
+        attention.or_all_is_well(notices, "Every case has its place, and nothing is missing."),
+        {"Lists to print": f"lists-{publication.period}.html"},
     )
 
 
-def _tiles(publication: Publication, breaks: Listing, reliefs: Listing) -> list[Tile | None]:
+def _tiles(publication: Publication, board: Board, breaks: Listing, reliefs: Listing) -> list[Tile | None]:
     cases, left_out = publication.operations, len(publication.left_out)
-    rooms = publication.select(f"FROM room_utilisation WHERE date = '{publication.period}'")
-    used, open_minutes, overtime = (
-        sum(room[f"{name}_minutes"] for room in rooms) for name in ("used", "open", "overtime")
-    )
+    used, open_minutes = rooms_used(board)
+    sessions = grouped(publication.rows("room_hours"), "room_id")
+    over = {
+        room["room_id"]: room["overtime_minutes"]
+        for room in publication.select(
+            f"FROM room_utilisation WHERE date = '{publication.period}' ORDER BY room_id"
+        )
+        if room["overtime_minutes"]
+        and not (sessions[room["room_id"]] and all(map(is_reserved, sessions[room["room_id"]])))
+    }
     last = f"last case out at {shown(max(case['room_out'] for case in cases))}" if cases else ""
     missed = sum(bool(line.emphasis) for line in breaks.lines)
     given = f"{len(breaks.lines) - missed} of {len(breaks.lines)}"
@@ -94,8 +114,8 @@ def _tiles(publication: Publication, breaks: Listing, reliefs: Listing) -> list[
         Tile("Rooms used", share(used, open_minutes), last) if used else None,
         Tile(
             "Room overtime",
-            f"{overtime:,} min",
-            f"in {counted(sum(r['overtime_minutes'] > 0 for r in rooms), 'room')}",
+            f"{sum(over.values()):,} min",
+            f"planned, in {named(over)}" if over else "none is planned",
         )
         if used
         else None,
@@ -122,7 +142,7 @@ def _gaps_tile(publication: Publication) -> Tile | None:
 
 def _risk_tile(publication: Publication) -> Tile | None:
     rooms = publication.rows("day_risk")
-    likely = sum(room["overtime_probability"] >= _LIKELY for room in rooms)
+    likely = sum(room["overtime_probability"] >= attention.LIKELY for room in rooms)
     return Tile("Likely to overrun", f"{likely} of {len(rooms)}", "rooms, in simulation") if rooms else None
 
 
@@ -141,7 +161,8 @@ def _room_risk(publication: Publication) -> Listing:
                 "Likely end": row["end_p50"],
                 "9 in 10 by": row["end_p90"],
                 "Chance of overtime": share(row["overtime_probability"]),
-            }
+            },
+            room_id=row["room_id"],
         )
         for row in rows
     ]
@@ -171,16 +192,25 @@ def _case_risk(publication: Publication) -> Listing:
 
 
 def _dispatch_rules(publication: Publication) -> Listing:
-    parts = ("cost", "vacant_cost", "waiting_cost", "overtime_cost", "movement_cost")
+    """In minutes, since the prices that weigh them are in no currency."""
+    prices = {row["kind"]: row["cost_per_hour"] for row in publication.rows("day_replay_costs")}
+    rows = sorted(
+        publication.rows("dispatch_comparison"), key=lambda row: (row["policy"] != OURS, row["cost"])
+    )
     lines = [
         Line(
             {
                 "Order of cases": policy_text(row["policy"]),
-                **{words(part): round(row[part]) for part in parts},
+                **{
+                    heading: round(60 * row[f"{kind}_cost"] / prices[kind])
+                    for kind, heading in _LOST_TIME.items()
+                    if prices.get(kind)
+                },
                 "Cancellations": round(row["cancellations"], 2),
             },
-            emphasis="chosen" if row["policy"] == "optimised" else "",
+            emphasis="chosen" if row["policy"] == OURS else "",
         )
-        for row in sorted(publication.rows("dispatch_comparison"), key=lambda row: row["cost"])
+        for row in rows
     ]
-    return Listing("This schedule beside simple rules", lines, "Means over the same replays.")
+    note = f"Means over the same replays. {RULES_NOTE}"
+    return Listing("This schedule beside simple rules", lines if len(lines) > 1 else [], note, is_folded=True)

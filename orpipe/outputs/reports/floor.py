@@ -1,28 +1,37 @@
-"""The data of the floor plan that plays a day: who is where, and what it costs, in each published replay."""
+"""The data of the floor plan that plays a day: who is where, as planned and in each published replay."""
 
 import datetime as dt
 from collections.abc import Iterator
 from typing import Any
 
 from orpipe.model.clock import clock_minute
+from orpipe.outputs.reports.floor_staff import Stint, as_rostered, restaffed
 from orpipe.outputs.reports.parts import FloorPlan
-from orpipe.outputs.reports.publication import Publication, Record, grouped
-from orpipe.outputs.reports.text import joined, natural, policy_text
+from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
+from orpipe.outputs.reports.text import OURS, joined, natural, policy_text, words
 
-OURS = "optimised"
+RULES_NOTE = (
+    "A simple rule keeps fewer constraints, so it may lose less time. It ignores the week's plan, the times "
+    "that patients were told and surgeons' requests, and it sends surgeons and teams from room to room."
+)
+_AS_PLANNED = {"policy": OURS, "draw": "planned"}
 _MOMENTS = ("room_in", "incision", "closure", "room_out")
 _MARGIN_MINUTES = 15
-_NURSE_DUTIES = ("circulator", "scrub", "learner")
+_TOKENS = {"surgeon": "surgeon", "anaesthetist": "anaesthetist", **dict.fromkeys(NURSES, "nurse")}
 
 
 def floor_plan(publication: Publication) -> FloorPlan | None:
-    replays = publication.rows("day_replays")
-    if not any(row["room_in"] for row in replays):
+    # A repaired day has no replays until it is simulated again, and plays its schedule alone.
+    replays = publication.rows("day_replays") or [
+        case | _AS_PLANNED for case in publication.operations if case["room_id"]
+    ]
+    if not any(row["room_in"] and row["room_id"] for row in replays):
         return None
-    note = (
-        "The slider takes the arrow keys, and the space bar plays and pauses. In a replay, nurses stay "
-        "with the cases that the roster gives them."
-    )
+    note = "The slider takes the arrow keys, and the space bar plays and pauses."
+    if publication.rows("day_replays"):
+        note += (
+            " In a replay, a case whose own nurse is busy takes one who is free, and breaks are not shown."
+        )
     return FloorPlan("The day on the floor", _Floor(publication, replays).data(), note)
 
 
@@ -38,6 +47,8 @@ class _Floor:
         self._patients = {case_id: n for n, case_id in enumerate(ids)}
         self._people: dict[str, int] = {}
         self._holds = [row for row in publication.rows("day_replay_holds") if row["is_after"]]
+        if not publication.rows("day_replays"):
+            self._holds = list(_planned_stays(publication))
         self._bays = {name: n for n, name in enumerate(sorted({row["resource"] for row in self._holds}))}
         self._units = [
             max(r["stock"] or 0 for r in self._holds if r["resource"] == name) for name in self._bays
@@ -50,7 +61,12 @@ class _Floor:
         staffed = {duty["staff_id"] for duty in self._publication.duties}
         staffed |= {who for row in self._replays for who, *_ in self._doctors(row)}
         roles = self._publication.roles
-        order = ("surgeon", "anaesthetist", "nurse", "scrub_tech")
+        staffed |= {
+            shift["staff_id"]
+            for shift in self._publication.rows("shifts")
+            if roles.get(shift["staff_id"]) != "surgeon"
+        }
+        order = (*_TOKENS, *self._publication.own_roles)
         people = sorted(staffed, key=lambda who: (order.index(roles.get(who, "surgeon")), natural(who)))
         self._people = {who: n for n, who in enumerate(people)}
         runs = [self._run(*key) for key in keys]
@@ -59,15 +75,24 @@ class _Floor:
         minutes += [m for hours in self._room_hours for span in hours for m in span]
         day = [min(minutes) - _MARGIN_MINUTES, max(minutes) + _MARGIN_MINUTES]
         shifts = grouped(self._publication.rows("shifts"), "staff_id")
+        closures, absences = (
+            grouped(self._publication.rows("interruptions"), c) for c in ("room_id", "staff_id")
+        )
         return {
             "hours": day,
-            "rooms": [{"name": name, "hours": self._room_hours[n]} for name, n in self._rooms.items()],
+            "rulesNote": RULES_NOTE,
+            "rooms": [
+                {"name": name, "hours": self._room_hours[n], "closed": list(map(self._span, closures[name]))}
+                for name, n in self._rooms.items()
+            ],
             "bays": [{"name": name, "units": self._units[n]} for name, n in self._bays.items()],
             "patients": list(self._patients),
             "people": [
                 {
                     "name": self._publication.name(who),
-                    "role": roles.get(who, "surgeon").replace("scrub_tech", "nurse"),
+                    "role": _TOKENS.get(roles.get(who, "surgeon"), "other"),
+                    "title": words(roles.get(who, "surgeon")),
+                    "absent": list(map(self._span, absences[who])),
                     "hours": [self._span(shift) for shift in shifts[who]] or [day],
                 }
                 for who in people
@@ -81,13 +106,21 @@ class _Floor:
 
         rows, stays = own(self._replays), self._stays(own(self._holds))
         costs = own(self._publication.rows("day_replay_costs"))
+        done = [row for row in rows if row["room_in"] and row["room_id"]]
+        is_plan = {"policy": policy, "draw": draw} == _AS_PLANNED
+        stints = [
+            *(Stint(who, row["room_id"], row[a], row[b]) for row in done for who, a, b in self._doctors(row)),
+            *(as_rostered(self._publication) if is_plan else restaffed(self._publication, done)),
+        ]
         return {
-            "title": "orpipe's schedule" if policy == OURS else policy_text(policy),
+            "title": policy_text(policy),
             "isOurs": policy == OURS,
             "draw": draw,
             "cases": [self._case(row, stays.get(row["case_id"], [])) for row in rows],
-            "duties": [duty for row in rows if row["room_in"] for duty in self._duties(row)],
-            "costs": [[row["kind"], *self._span(row), row["cost_per_hour"]] for row in costs],
+            "duties": [self._duty(stint) for stint in stints if stint.room_id],
+            "lost": [[row["kind"], *self._span(row)] for row in costs]
+            if self._publication.rows("day_replays")
+            else None,
         }
 
     def _case(self, row: Record, recovery: list[list[int]]) -> dict[str, Any]:
@@ -120,21 +153,22 @@ class _Floor:
         yield from ((who, "incision", "closure") for who in operating)
         yield from ((who, "room_in", "room_out") for who in row["anaesthetist_ids"] or ())
 
-    def _duties(self, row: Record) -> Iterator[list[int]]:
-        """A nurse has the same share of the case as in the roster."""
-        room = self._rooms[row["room_id"]]
-        for who, since, until in self._doctors(row):
-            yield [self._people[who], room, self._minute(row[since]), self._minute(row[until])]
-        if planned := self._publication.operation_of.get(row["case_id"]):
-            pace = (row["room_out"] - row["room_in"]) / (planned["room_out"] - planned["room_in"])
-            for duty in (d for d in self._publication.crews[row["case_id"]] if d["duty"] in _NURSE_DUTIES):
-                times = (
-                    row["room_in"] + (duty[at] - planned["room_in"]) * pace for at in ("starts_at", "ends_at")
-                )
-                yield [self._people[duty["staff_id"]], room, *map(self._minute, times)]
+    def _duty(self, stint: Stint) -> list[int | None]:
+        who = self._people[stint.staff_id] if stint.staff_id else None
+        return [who, self._rooms[stint.room_id], self._minute(stint.start), self._minute(stint.end)]
 
     def _span(self, row: Record) -> list[int]:
         return [self._minute(row["starts_at"]), self._minute(row["ends_at"])]
 
     def _minute(self, when: dt.datetime) -> int:
         return clock_minute(self._publication.period, when)
+
+
+def _planned_stays(publication: Publication) -> Iterator[Record]:
+    """What the cases hold once they have left the room, as a replay would give it."""
+    stocks = grouped(publication.rows("resource_stock"), "resource")
+    for case in publication.operations:
+        for use in publication.uses[case["case_id"]]:
+            if use["starts_at"] == case["room_out"]:
+                units = (row["units"] for row in stocks[use["resource"]] if row["per"] == "at_once")
+                yield use | _AS_PLANNED | {"stock": max(units, default=0)}

@@ -2,21 +2,29 @@
 
 import datetime as dt
 from collections import defaultdict
+from dataclasses import replace
 
 from orpipe.outputs.reports.parts import Line, Listing, Section
-from orpipe.outputs.reports.publication import Publication, Record, grouped
+from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
 from orpipe.outputs.reports.text import Cell, natural, share, shown, words
 
-_CREW = {
-    "Assistant": "assistant",
-    "Anaesthetist": "anaesthetist",
-    "Circulator": "circulator",
-    "Scrub": "scrub",
-    "Learner": "learner",
+_CREW = ("assistant", "anaesthetist", "circulator", "scrub", "learner")
+_STEPS = {
+    "beds": "Choosing the patients and their days",
+    "plan": "Giving each a room, a time and a team",
+    "teams": "Matching nurses with surgeons",
+    "sequence": "Ordering the day",
+    "nurses": "Rostering the nurses and their breaks",
 }
+_CAUSES = {"reschedule": ", after events on the day", "choose": ", when another option was chosen"}
 _STAFF_CHANGES = ("staff", "break")
 # Longer tables start folded, so that they neither bury the page nor empty the printer.
 FOLD_ABOVE = 40
+
+
+def crew_duties(publication: Publication) -> list[str]:
+    """Every duty on a case but the surgeon's."""
+    return [*_CREW, *publication.own_roles]
 
 
 def case_list(publication: Publication) -> Listing:
@@ -33,10 +41,9 @@ def case_list(publication: Publication) -> Listing:
             "Specialty": publication.detail(case_id, "specialty"),
             "Procedure": publication.detail(case_id, "procedure"),
             "Surgeon": publication.name(case["surgeon_id"]),
-            **{heading: publication.crew(case_id, duty) for heading, duty in _CREW.items()},
-            "Intensive care": case.get("icu"),
-            "Ward": case.get("ward"),
         }
+        cells |= {words(duty): publication.crew(case_id, duty) for duty in crew_duties(publication)}
+        cells |= {"Intensive care": case.get("icu"), "Ward": case.get("ward")}
         lines.append(Line(cells, case_id, group=(case["date"], case["room_id"]), page=case["date"]))
     return Listing("Cases by room", lines, is_folded=len(lines) > FOLD_ABOVE)
 
@@ -55,13 +62,21 @@ def duty_list(publication: Publication) -> Listing:
                 "Case": duty["case_id"],
                 "Procedure": publication.detail(duty["case_id"], "procedure"),
             },
-            group=who,
+            duty["case_id"],
+            [who],
+            group=(who, duty["date"]),
         )
-        for roles in (("surgeon",), ("anaesthetist",), ("nurse", "scrub_tech"))
+        for roles in (("surgeon",), ("anaesthetist",), NURSES, publication.own_roles)
         for who in publication.staff(*roles)
         for duty in duties[who]
     ]
     return Listing("Duties by person", lines)
+
+
+def own_sheet(duties: Listing) -> Section:
+    """The page keeps the chosen person's lines, and names them in the title."""
+    lines = [replace(line, cells={**line.cells, "Person": None}) for line in duties.lines]
+    return Section("Own sheet", [Listing("Duties and breaks", lines)], layout="own")
 
 
 def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
@@ -83,7 +98,7 @@ def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
             "Priority": case.get("priority"),
             "Listed": case.get("listed_on"),
             "Due": case.get("due_by"),
-            "Why": row["detail"] or words(row["reason"]),
+            "Why": publication.with_names(row["detail"]) or words(row["reason"]),
         }
         lines.append(Line(cells, case_id, emphasis="" if urgency(row)[0] else "alert"))
     return Listing("Every case left out", lines, "Most pressing first.", len(lines) > FOLD_ABOVE)
@@ -101,7 +116,7 @@ def change_lists(publication: Publication) -> tuple[Listing, Listing]:
         cells = {
             "Case": case_id,
             "Change": kind,
-            "What": message,
+            "What": publication.with_names(message, people if kind in _STAFF_CHANGES else ()),
             "Tell": ", ".join(map(publication.name, people)),
         }
         line = Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else "")
@@ -127,7 +142,7 @@ def moved_cases(publication: Publication) -> set[str]:
 def published_text(version: Record) -> str:
     when = version["published_at"]
     moment = f"{shown(when.date())} at {shown(when)}"
-    return f"Version {version['version']}, published {moment} by orpipe {version['cause']}."
+    return f"Version {version['version']}, published {moment}{_CAUSES.get(version['cause'], '')}."
 
 
 def figure_value(name: str, value: float | None) -> Cell:
@@ -147,20 +162,18 @@ def figure_list(publication: Publication) -> Listing:
         )
         for kpi in publication.rows("kpis")
     ]
-    return Listing("Each stage's figures", lines, is_folded=True)
+    return Listing("Each stage's figures", lines)
 
 
 def method_section(publication: Publication) -> Section:
     solves = [
         Line(
             {
-                "Stage": solve["stage"],
-                "Result": "proven best" if solve["status"] == "optimal" else "valid, not proven best",
-                "Gap to the proven limit": share(solve["gap"]),
-                "Of the figure": words(solve["objective"] or ""),
-                "Seconds": round(solve["seconds"], 1),
+                "Step": _STEPS.get(solve["stage"], solve["stage"]),
+                "Result": "proven best" if solve["status"] == "optimal" else "the best that was found",
             }
         )
         for solve in publication.rows("solves")
     ]
-    return Section("Solver", [Listing("How each stage ended", solves), figure_list(publication)])
+    note = "The solvers' own figures are in the workbook, and in the table kpis."
+    return Section("Method", [Listing("How it was planned", solves, note, is_folded=True)])

@@ -5,10 +5,18 @@ from collections.abc import Iterator
 
 from orpipe.outputs.reports.listings import FOLD_ABOVE
 from orpipe.outputs.reports.parts import Line, Listing
-from orpipe.outputs.reports.publication import Publication, Record, grouped
-from orpipe.outputs.reports.text import minutes_between, natural, span, words
+from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
+from orpipe.outputs.reports.text import minutes_between, natural, span
 
-_DEVIATIONS = ("shortage", "overtime", "switches", "rooms", "cases", "handovers")
+# Each is the worst for any nurse or case.
+DEVIATIONS = {
+    "shortage": "Longest shortage (periods)",
+    "overtime": "Most overtime (periods)",
+    "switches": "Most stops and starts",
+    "rooms": "Most rooms",
+    "cases": "Most cases",
+    "handovers": "Most handovers",
+}
 
 
 def gap_list(publication: Publication) -> Listing:
@@ -80,7 +88,7 @@ def break_list(publication: Publication) -> Listing:
     shifts = grouped(publication.rows("shifts"), "staff_id")
     relievers = {(old["staff_id"], old["ends_at"]): new["staff_id"] for old, new in _reliefs(publication)}
     lines = []
-    for who in publication.staff("nurse", "scrub_tech"):
+    for who in publication.staff(*NURSES):
         for shift in shifts[who]:
             start, end = shift["starts_at"], shift["ends_at"]
             taken = next((row for row in breaks[who] if start <= row["starts_at"] < end), None)
@@ -122,15 +130,15 @@ def option_list(publication: Publication) -> Listing:
         Line(
             {
                 "Option": option["option"],
-                **{words(name): option[name] for name in _DEVIATIONS},
-                "Weighted index": option["weighted_index"],
+                **{heading: option[name] for name, heading in DEVIATIONS.items()},
                 "Status": "chosen" if option["is_chosen"] else None,
             },
             emphasis="chosen" if option["is_chosen"] else "",
         )
         for option in sorted(publication.rows("nurse_options"), key=lambda option: option["option"])
     ]
-    note = "Each figure is the worst for any nurse or case; shortage and overtime count periods."
-    if len(lines) > 1:
-        note += f" To take another: orpipe choose SITE --day {publication.period} --option N"
-    return Listing("Roster options", lines, note, is_folded=True)
+    note = (
+        "Each figure is the worst for any nurse or case, so less is better. A period is one step of the "
+        f"roster's clock. To take another: orpipe choose SITE --day {publication.period} --option N"
+    )
+    return Listing("Other rosters", lines if len(lines) > 1 else [], note, is_folded=True)

@@ -4,26 +4,26 @@ import datetime as dt
 from collections.abc import Iterator
 from dataclasses import asdict
 from functools import cache
+from html import escape
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from orpipe.outputs.reports.listings import published_text
+from orpipe.outputs.reports.listings import crew_duties, published_text
 from orpipe.outputs.reports.palette import UNKNOWN, Paint
-from orpipe.outputs.reports.parts import Board, Chart, FloorPlan, Line, Mark, Report
-from orpipe.outputs.reports.publication import Publication, Record, grouped
-from orpipe.outputs.reports.text import Cell, counted, joined, share, short_day, shown, span, words
+from orpipe.outputs.reports.parts import Board, Chart, FloorPlan, Line, Listing, Mark, Report
+from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
+from orpipe.outputs.reports.text import counted, joined, natural, share, short_day, shown, span, words
 
 _STATIC = Path(__file__).parent / "static"
 _ROLE_GROUPS = {
     "Surgeons": ("surgeon",),
     "Anaesthetists": ("anaesthetist",),
-    "Nurses": ("nurse", "scrub_tech"),
+    "Nurses": NURSES,
 }
 _SCRIPTS = ("drawing", "boards", "charts", "floor", "page")
 _UNBROKEN = 24  # Shorter cells are kept on one line.
-_CREW_DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub", "learner")
 
 
 @cache
@@ -35,34 +35,39 @@ def page_template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "cells": _cells, "figure_data": _figure_data}
+    environment.filters |= {"shown": shown, "rows": _rows, "figure_data": _figure_data}
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("page.html")
 
 
 def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
-    has_floor = any(isinstance(part, FloorPlan) for section in report.sections for part in section.parts)
+    sections = [section for section in report.sections if section]
+    kinds = {part.kind for section in sections for part in section.parts if part}
+    rooms = {row["room_id"] for row in (*publication.rows("room_hours"), *publication.placed)} - {None}
+    groups = _ROLE_GROUPS | {words(role): (role,) for role in publication.own_roles}
     specialties = {case["specialty"] for case in publication.cases.values()}
     return (
         page_template()
         .render(
             report=report,
-            sections=[section for section in report.sections if section],
+            sections=sections,
+            anchors={section.title: f"section-{number}" for number, section in enumerate(sections, 1)},
+            rooms=sorted(rooms, key=natural),
             version=publication.version["version"],
             published=published_text(publication.version),
             warnings=list(dict.fromkeys(row["message"] for row in publication.rows("warnings"))),
             specialties=sorted(specialties),
             staff={
                 group: [(who, publication.name(who)) for who in publication.staff(*roles)]
-                for group, roles in _ROLE_GROUPS.items()
+                for group, roles in groups.items()
             },
             data={
                 "paints": [[specialty, asdict(paint)] for specialty, paint in paints.items()],
                 "unknownPaint": asdict(UNKNOWN),
-                "cases": _case_data(publication),
+                "cases": _case_data(publication, "board" in kinds),
             },
             style=_static("page.css"),
-            scripts=[_static(f"{name}.js") for name in _SCRIPTS if name != "floor" or has_floor],
+            scripts=[_static(f"{name}.js") for name in _SCRIPTS if name != "floor" or name in kinds],
         )
         .encode()
     )
@@ -72,11 +77,23 @@ def _static(name: str) -> str:
     return (_STATIC / name).read_text(encoding="utf-8")
 
 
-def _cells(line: Line, columns: dict[str, Cell]) -> Iterator[tuple[str, str]]:
-    """Each cell's text and CSS class."""
-    for heading, sample in columns.items():
-        text = shown(line.cells[heading])
-        yield text, "number" if isinstance(sample, int | float) else "long" if len(text) > _UNBROKEN else ""
+def _rows(listing: Listing) -> Iterator[tuple[Line, str]]:
+    """Each line with its cells as HTML. A page has thousands, and the template is slower."""
+    row_name = listing.row_name
+    columns = [
+        (heading, "name " * (heading == row_name) + "number" * isinstance(sample, int | float))
+        for heading, sample in listing.columns.items()
+    ]
+    for line in listing.lines:
+        texts = ((shown(line.cells[heading]), classes) for heading, classes in columns)
+        yield (
+            line,
+            "".join(_cell(text, classes + " long" * (len(text) > _UNBROKEN)) for text, classes in texts),
+        )
+
+
+def _cell(text: str, classes: str) -> str:
+    return f'<td class="{classes.strip()}">{escape(text)}</td>' if classes else f"<td>{escape(text)}</td>"
 
 
 def _figure_data(part: Board | Chart | FloorPlan) -> dict[str, Any]:
@@ -96,6 +113,7 @@ def _board_data(board: Board) -> dict[str, Any]:
                 "label": lane.label,
                 "aside": lane.aside,
                 "person": lane.staff_id,
+                "room": lane.room_id,
                 "marks": [_mark_data(mark, dates.index(mark.date)) for mark in lane.marks],
             }
             for lane in board.lanes
@@ -109,19 +127,20 @@ def _mark_data(mark: Mark, day: int) -> list[Any]:
     return [*where, mark.label, mark.hover, mark.case_id, mark.specialty, int(mark.is_flagged)]
 
 
-def _case_data(publication: Publication) -> list[tuple[str, dict[str, Any]]]:
+def _case_data(publication: Publication, has_hovers: bool) -> list[tuple[str, dict[str, Any]]]:
     """What the filters and the hovers know of each case."""
-    placed = {row["case_id"]: row for row in publication.placed}
     risks = {row["case_id"]: row for row in publication.rows("case_risk")}
     troubles = grouped(_troubles(publication), "case_id")
     data = []
     for case_id, case in publication.cases.items():
-        people = [placed.get(case_id, case)["surgeon_id"]]
+        people = [publication.surgeon_of(case_id)]
         people += [duty["staff_id"] for duty in publication.crews.get(case_id, ())]
         about = {"specialty": case["specialty"], "people": list(dict.fromkeys(filter(None, people)))}
-        if case_id in publication.operation_of:
+        if case_id in publication.place_of:
+            about["room"] = publication.place_of[case_id]["room_id"]
+        if has_hovers and case_id in publication.operation_of:
             about["hover"] = _hover(publication, case, risks.get(case_id))
-            about["hover"] += [trouble["message"] for trouble in troubles[case_id]]
+            about["hover"] += [publication.with_names(trouble["message"]) for trouble in troubles[case_id]]
         data.append((case_id, about))
     return data
 
@@ -139,7 +158,7 @@ def _hover(publication: Publication, case: Record, risk: Record | None) -> list[
     asked: list[dt.date | dt.datetime | None] = [case["requested_date"], case["requested_start"]]
     facts = {
         "Surgery": span(at["incision"], at["closure"]) if at["incision"] and at["closure"] else None,
-        **{words(duty): publication.crew(case_id, duty) for duty in _CREW_DUTIES},
+        **{words(duty): publication.crew(case_id, duty) for duty in ("surgeon", *crew_duties(publication))},
         "Priority": shown(case["priority"]),
         "Due": shown(case["due_by"]),
         "Intensive care": at.get("icu"),

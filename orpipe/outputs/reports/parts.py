@@ -16,9 +16,19 @@ class Tile:
     is_alert: bool = False
 
 
+@dataclass(frozen=True)
+class Notice:
+    """A sentence at the top of a page: what needs someone's attention or, if it is no alert, what is well."""
+
+    text: str
+    # The title of the section that has the details.
+    section: str = ""
+    is_alert: bool = True
+
+
 @dataclass(frozen=True, slots=True)
 class Line:
-    """One row of a listing, by heading. The filters judge it by its case, people and specialty."""
+    """One row of a listing, by heading. The filters judge it by its case, people, specialty and room."""
 
     cells: Mapping[str, Cell]
     case_id: str | None = None
@@ -29,6 +39,8 @@ class Line:
     group: object = None
     # A workbook starts a new printed page where this changes.
     page: object = None
+    # By default, its case's.
+    room_id: str | None = None
 
 
 @dataclass
@@ -41,6 +53,11 @@ class Listing:
 
     def __bool__(self) -> bool:
         return bool(self.lines)
+
+    @property
+    def row_name(self) -> str:
+        """The heading of the column that stays in sight when the table scrolls sideways."""
+        return "Case" if "Case" in self.columns else next(iter(self.columns))
 
     @property
     def columns(self) -> dict[str, Cell]:
@@ -61,7 +78,7 @@ class Listing:
 class Mark:
     """A stretch of time on a board, in minutes after its date's midnight."""
 
-    kind: Literal["open", "block", "away", "case", "learner", "break", "gap", "risk"]
+    kind: Literal["open", "reserved", "block", "away", "case", "learner", "break", "gap", "risk"]
     date: dt.date
     start: int
     end: int
@@ -78,6 +95,7 @@ class Lane:
     marks: list[Mark]
     aside: str = ""
     staff_id: str | None = None
+    room_id: str | None = None
 
 
 @dataclass
@@ -99,7 +117,7 @@ class Board:
     def hours(self) -> tuple[int, int]:
         """The whole hours around every mark, in minutes. Absences and last night do not stretch it."""
         marks = [mark for mark in self.marks if mark.kind != "away"] or self.marks
-        first = min(max(mark.start, 0) if mark.kind == "open" else mark.start for mark in marks)
+        first = min(max(mark.start, 0) if mark.kind in ("open", "reserved") else mark.start for mark in marks)
         return first // 60 * 60, max(first // 60 + 1, -(-max(mark.end for mark in marks) // 60)) * 60
 
 
@@ -174,6 +192,9 @@ class Section:
     title: str
     parts: Sequence[Part | None]
     note: str = ""
+    # A `sheet` is printed on a page of its own. The `own` sheet shows once a person is chosen, and then
+    # nothing else is printed.
+    layout: Literal["", "sheet", "own"] = ""
 
     def __bool__(self) -> bool:
         return any(self.parts)
@@ -186,3 +207,6 @@ class Report:
     sections: Sequence[Section]
     # The workbook's sheets, by name.
     sheets: dict[str, Listing | Board] = field(default_factory=dict)
+    notices: Sequence[Notice] = ()
+    # The file names of other pages in the same folder, by title.
+    links: Mapping[str, str] = field(default_factory=dict)

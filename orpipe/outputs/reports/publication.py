@@ -1,6 +1,7 @@
-"""The current version of one week, day or audit, as the published database holds it."""
+"""The current version of one period, as the published database holds it."""
 
 import datetime as dt
+import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -8,10 +9,19 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from orpipe.model.tables.published import PUBLISHED_TABLES
 from orpipe.outputs.reports.text import natural
 
 Record = dict[str, Any]
-_SCHEDULES = {"week": "weekly_plan", "day": "daily_schedule"}
+NURSES = ("nurse", "scrub_tech")
+# Any other duty is a hospital's own, and is the name of its role.
+ROLE_OF_DUTY = {
+    **dict.fromkeys(("surgeon", "assistant"), "surgeon"),
+    "anaesthetist": "anaesthetist",
+    **dict.fromkeys(("circulator", "scrub", "learner", "break"), "nurse"),
+}
+_GONE = ("booked_elsewhere", "planned_elsewhere", "finished", "left_list")
+_WORD = re.compile(r"\w+(?:[-./:]\w+)*")
 
 
 def select(connection: DuckDBPyConnection, sql: str) -> list[Record]:
@@ -29,35 +39,58 @@ def grouped(records: Iterable[Record], column: str) -> dict[Any, list[Record]]:
 
 
 class Publication:
-    def __init__(self, connection: DuckDBPyConnection, scope: str, period: dt.date) -> None:
+    """A week is read as it now stands: each of its days that is published overrides the week's plan."""
+
+    def __init__(self, connection: DuckDBPyConnection, scope: str, period: dt.date, weeks: int = 1) -> None:
         self.connection = connection
         self.scope = scope
         self.period = period
-        self.versions = [
-            version
-            for version in self.select(f"FROM versions WHERE period = '{period}' ORDER BY version")
-            if version["scope"] == scope
-        ]
+        self.last_day = period + dt.timedelta(days=7 * weeks - 1 if scope == "week" else 0)
+        # For SQL, after the name of a column of dates.
+        self.within = f"BETWEEN '{period}' AND '{self.last_day}'"
+        versions = self.select(f"FROM versions WHERE period {self.within} ORDER BY version")
+        self.versions = [version for version in versions if version["scope"] == scope]
         if not self.versions:
             raise LookupError(f"No {scope} of {period} is published.")
         self.version = self.versions[-1]
+        # The current version of each of a week's published days.
+        self.days = {v["period"]: v for v in versions if (scope, v["scope"]) == ("week", "day")}
         self._rows: dict[str, list[Record]] = {}
 
     def select(self, sql: str) -> list[Record]:
         return select(self.connection, sql)
 
     def rows(self, table: str) -> list[Record]:
-        """This version's rows. Its number, unlike its period, tells a week from that week's Monday."""
+        """Those of the period's own version."""
         if table not in self._rows:
-            self._rows[table] = self.select(
-                f"""SELECT * EXCLUDE (version, published_at, superseded_at)
-                    FROM history.{table} WHERE version = {self.version["version"]}"""
-            )
+            current = {version["period"]: version for version in self.versions}
+            self._rows[table] = self._read(table, list(current.values()))
         return self._rows[table]
+
+    def day_rows(self, table: str) -> list[Record]:
+        """Those of a week's published days."""
+        return self._read(table, list(self.days.values())) if self.days else []
+
+    def standing(self, table: str) -> list[Record]:
+        """Of a table with a row's date: a published day's rows in place of its week's."""
+        return [row for row in self.rows(table) if row["date"] not in self.days] + self.day_rows(table)
+
+    def _read(self, table: str, versions: list[Record]) -> list[Record]:
+        """The number tells a week from its Monday, and the period from the weeks published with it."""
+        key = next((name for name in ("period", "week") if name in PUBLISHED_TABLES[table].schema), None)
+        tests = (
+            f"version = {v['version']}"
+            + (f" AND {key} = '{v['period']}'" if key and v["scope"] == "week" else "")
+            for v in versions
+        )
+        return self.select(
+            f"""SELECT * EXCLUDE (version, published_at, superseded_at)
+                FROM history.{table} WHERE {" OR ".join(tests)}"""
+        )
 
     @cached_property
     def cases(self) -> dict[str, Record]:
-        return {case["case_id"]: case for case in self.rows("case_details")}
+        return {case["case_id"]: case for case in self.rows("case_details") + self.day_rows("case_details")}
 
     def detail(self, case_id: str | None, column: str) -> Any:
         """None for a case that has left the waiting list."""
@@ -66,45 +99,73 @@ class Publication:
     @cached_property
     def operations(self) -> list[Record]:
         """The cases that have a time, by day, room and start."""
-        rows = self.rows(_SCHEDULES.get(self.scope, "audited_schedule"))
-        return sorted(rows, key=lambda row: (row["date"], natural(row["room_id"]), row["room_in"]))
+        if self.scope == "week":
+            rows = self._under_days(self.rows("weekly_plan"))
+        else:
+            rows = self.rows("daily_schedule" if self.scope == "day" else "audited_schedule")
+        return sorted(rows, key=_in_order)
+
+    def _under_days(self, planned: list[Record]) -> list[Record]:
+        scheduled = self.day_rows("daily_schedule")
+        taken = {row["case_id"] for row in scheduled}
+        return scheduled + [r for r in planned if r["date"] not in self.days and r["case_id"] not in taken]
 
     @cached_property
     def operation_of(self) -> dict[str, Record]:
         return {operation["case_id"]: operation for operation in self.operations}
 
     @cached_property
+    def planned(self) -> list[Record]:
+        """A week's own plan, or its admissions if only the beds stage ran."""
+        is_timed = any(solve["stage"] in ("plan", "teams") for solve in self.rows("solves"))
+        return self.rows("weekly_plan" if is_timed or self.rows("weekly_plan") else "admissions")
+
+    @cached_property
     def placed(self) -> list[Record]:
-        """The operations, or the admissions of a week in which only the beds stage ran."""
-        if any(solve["stage"] in ("plan", "teams") for solve in self.rows("solves")) or self.operations:
-            return self.operations
-        return sorted(self.rows("admissions"), key=lambda row: (row["date"], natural(row["room_id"])))
+        """The operations, and any cases that have only a day."""
+        return (
+            sorted(self._under_days(self.planned), key=_in_order) if self.scope == "week" else self.operations
+        )
+
+    @cached_property
+    def place_of(self) -> dict[str, Record]:
+        return {row["case_id"]: row for row in self.placed}
+
+    def surgeon_of(self, case_id: str) -> str | None:
+        """The one who is planned, or else the one whom the waiting list names."""
+        return self.place_of.get(case_id, {}).get("surgeon_id") or self.detail(case_id, "surgeon_id")
+
+    @cached_property
+    def later_dates(self) -> dict[str, dt.date]:
+        """The dates that later weeks give."""
+        rows = self.select(
+            f"""SELECT case_id, date FROM current_schedule WHERE date > '{self.last_day}'
+                UNION ALL SELECT case_id, date FROM admissions
+                WHERE date > '{self.last_day}' AND date NOT IN (SELECT date FROM scheduled_days)"""
+        )
+        return {row["case_id"]: row["date"] for row in rows}
 
     @cached_property
     def dates(self) -> list[dt.date]:
         """The days on which a room is open or a case is placed."""
-        return sorted({row["date"] for row in (*self.rows("room_hours"), *self.placed)})
+        return sorted({row["date"] for row in (*self.standing("room_hours"), *self.placed)})
 
     @cached_property
     def duties(self) -> list[Record]:
         """What each person does, by start, with the columns of the view person_week."""
+        if self.scope in ("week", "day"):
+            return self.select(f"FROM person_week WHERE date {self.within} ORDER BY starts_at, staff_id")
         if self.scope == "day_audit":
             rostered = (row for row in self.rows("audited_roster") if row["source"] == "rostered")
             rooms = {case["case_id"]: case["room_id"] for case in self.operations}
             duties = [row | {"room_id": rooms.get(row["case_id"])} for row in rostered]
-            return sorted(duties, key=lambda duty: (duty["starts_at"], duty["staff_id"]))
-        if self.scope == "day":
-            return self.select(f"FROM person_week WHERE date = '{self.period}' ORDER BY starts_at, staff_id")
-        surgeons = [
-            {"case_id": case["case_id"], "staff_id": case["surgeon_id"], "duty": "surgeon"}
-            for case in self.operations
-            if case["surgeon_id"]
-        ]
-        duties = [
-            case | member | {"starts_at": case["room_in"], "ends_at": case["room_out"]}
-            for member in surgeons + self.rows("weekly_staff")
-            if (case := self.operation_of.get(member["case_id"]))
-        ]
+        else:
+            surgeons = (
+                case | {"staff_id": case["surgeon_id"], "duty": "surgeon"} for case in self.operations
+            )
+            duties = [
+                s | {"starts_at": s["room_in"], "ends_at": s["room_out"]} for s in surgeons if s["staff_id"]
+            ]
         return sorted(duties, key=lambda duty: (duty["starts_at"], duty["staff_id"]))
 
     @cached_property
@@ -112,28 +173,55 @@ class Publication:
         return grouped(self.duties, "case_id")
 
     @cached_property
+    def resource_use(self) -> list[Record]:
+        if self.days:
+            return self.select(f"FROM resource_use WHERE date {self.within}")
+        return self.rows("resource_use")
+
+    @cached_property
     def uses(self) -> dict[str, list[Record]]:
         """Each case's resources."""
-        return grouped(self.rows("resource_use"), "case_id")
+        return grouped(self.resource_use, "case_id")
+
+    @cached_property
+    def _people(self) -> dict[str, Record]:
+        return {person["staff_id"]: person for person in self.rows("people") + self.day_rows("people")}
 
     @cached_property
     def roles(self) -> dict[str, str]:
         """Everyone's role. A surgeon need not be in the staff table."""
         named = (row["surgeon_id"] for row in (*self.cases.values(), *self.placed))
-        roles = {duty["staff_id"]: duty["duty"] for duty in self.duties}
-        doctors = {"surgeon": "surgeon", "assistant": "surgeon", "anaesthetist": "anaesthetist"}
-        roles = {who: doctors.get(duty, "nurse") for who, duty in roles.items()}
+        roles = {duty["staff_id"]: ROLE_OF_DUTY.get(duty["duty"], duty["duty"]) for duty in self.duties}
         roles |= dict.fromkeys(filter(None, named), "surgeon")
-        return roles | {person["staff_id"]: person["role"] for person in self.rows("people")}
+        return roles | {who: person["role"] for who, person in self._people.items()}
+
+    @cached_property
+    def own_roles(self) -> list[str]:
+        """Those that the hospital names itself."""
+        return sorted(set(self.roles.values()) - {*ROLE_OF_DUTY.values(), *NURSES})
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        names = {person["staff_id"]: person["name"] for person in self.rows("people") if person["name"]}
+        names = {who: person["name"] for who, person in self._people.items() if person["name"]}
         bearers = Counter(names.values())
         return {who: name if bearers[name] == 1 else f"{name} ({who})" for who, name in names.items()}
 
     def name(self, staff_id: str | None) -> str:
         return self._names.get(staff_id, staff_id) if staff_id else ""
+
+    def with_names(self, text: str | None, subjects: Iterable[str | None] = ()) -> str:
+        """A stored sentence, with names for staff ids. `subjects` are those whom it is known to name."""
+        known = set(subjects)
+        return _WORD.sub(
+            lambda word: self.name(word[0]) if word[0] in self._plain_ids or word[0] in known else word[0],
+            text or "",
+        )
+
+    @cached_property
+    def _plain_ids(self) -> set[str]:
+        """The staff ids that cannot be taken for a number, a word, a case or a room."""
+        others = {*self.cases, *(row["room_id"] for row in self.rows("room_hours"))}
+        return {who for who in self._names if re.search(r"\d", who) and re.search(r"[^\W\d]", who)} - others
 
     def crew(self, case_id: str, duty: str) -> str:
         """Who has this duty on the case, in the order in which they come."""
@@ -148,15 +236,30 @@ class Publication:
     def changes(self) -> list[Record]:
         """Those of the last version that changed anything: a simulation must not hide a repair."""
         numbers = ", ".join(str(version["version"]) for version in self.versions)
-        return self.select(
-            f"FROM changes WHERE version = (SELECT max(version) FROM changes WHERE version IN ({numbers}))"
-        )
+        own = f"FROM changes WHERE version IN ({numbers}) AND period {self.within}"
+        return self.select(f"{own} AND version = (SELECT max(version) {own})")
 
     @cached_property
     def left_out(self) -> list[Record]:
         """One row a case, with the last stage's reason. The plan may take a case that beds left."""
-        rows = sorted(self.rows("unscheduled"), key=lambda row: row["stage"] != "beds")
-        last = {row["case_id"]: row for row in rows}
-        return [
-            row for row in last.values() if row["stage"] != "beds" or row["case_id"] not in self.operation_of
-        ]
+        rows = sorted(self.rows("unscheduled"), key=lambda row: (row["week"], row["stage"] != "beds"))
+        last = {row["case_id"]: row for row in rows + self.day_rows("unscheduled")}
+        if self.scope != "week":
+            return list(last.values())
+        return [row for c, row in last.items() if c not in self.place_of and c not in self.later_dates]
+
+    @cached_property
+    def waiting(self) -> list[Record]:
+        """Those of `left_out` who still need a date."""
+        return [row for row in self.left_out if row["reason"] not in _GONE]
+
+
+def _in_order(row: Record) -> tuple[object, ...]:
+    return row["date"], natural(row["room_id"]), row.get("room_in") or dt.datetime.min
+
+
+def is_reserved(session: Record) -> bool:
+    """Whether all of it is kept for emergencies."""
+    return (
+        dt.timedelta(minutes=session.get("reserve_minutes") or 0) >= session["ends_at"] - session["starts_at"]
+    )

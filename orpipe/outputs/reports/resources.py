@@ -51,7 +51,7 @@ def resource_list(publication: Publication) -> Listing:
 
 
 def _resources(publication: Publication) -> Iterator[tuple[str, str, list[Record], list[Record]]]:
-    uses = grouped(publication.rows("resource_use"), "resource")
+    uses = grouped(publication.resource_use, "resource")
     stocks = grouped(publication.rows("resource_stock"), "resource")
     for name in sorted(stocks, key=natural):
         for per, stock in grouped(stocks[name], "per").items():

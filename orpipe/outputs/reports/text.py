@@ -2,9 +2,13 @@
 
 import datetime as dt
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 
 from orpipe.model.clock import clock_text, minute_of
+
+# The published schedule, among the policies that a simulation replays.
+OURS = "optimised"
 
 
 class Share(float):
@@ -62,6 +66,18 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def named(names: Iterable[str], most: int = 6) -> str:
+    """Such as "A, B and C", or "A, B and 9 more"."""
+    *first, last = every = list(names)
+    if len(every) > most:
+        first, last = every[: most - 1], f"{len(every) - most + 1:,} more"
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def hours_text(minutes: float) -> str:
+    return f"{shown(round(minutes / 60, 1))} h"
+
+
 def joined(*parts: str | None) -> str:
     return " · ".join(filter(None, parts))
 
@@ -71,6 +87,8 @@ def words(code: str) -> str:
 
 
 def policy_text(policy: str) -> str:
+    if policy == OURS:
+        return "This schedule"
     surgeon, _, surgery = policy.partition("_")
     return f"{words(surgeon)} surgeon, {surgery} surgery first" if surgery else words(policy)
 

@@ -1,51 +1,59 @@
 """The weekly report."""
 
-import datetime as dt
-
-from orpipe.outputs.reports import charts, listings, resources
-from orpipe.outputs.reports.boards import room_board, room_minutes
+from orpipe.outputs.reports import attention, charts, lateness, listings, resources
+from orpipe.outputs.reports.boards import room_board, rooms_used
+from orpipe.outputs.reports.fronts import options_section
 from orpipe.outputs.reports.parts import Board, Line, Listing, Report, Section, Tile
 from orpipe.outputs.reports.publication import Publication, grouped
-from orpipe.outputs.reports.text import counted, long_day, natural, share, short_day, shown, words
+from orpipe.outputs.reports.text import counted, hours_text, long_day, natural, share, short_day, shown, words
 
 
 def week_report(publication: Publication) -> Report:
-    sunday = publication.period + dt.timedelta(days=6)
     dates = publication.dates
     flagged = listings.moved_cases(publication)
     rooms_note = "Share of opening hours used, at right." if publication.operations else ""
     overview = room_board(publication, "The week at a glance", dates, flagged, rooms_note)
     days = {date: room_board(publication, long_day(date), [date], flagged) for date in dates}
-    cases = listings.case_list(publication)
+    cases, duties = listings.case_list(publication), listings.duty_list(publication)
     changes, staff_changes = listings.change_lists(publication)
-    left_out = listings.left_out_list(publication, sunday)
-    late = Listing("Left out although due by Sunday", [line for line in left_out.lines if line.emphasis])
-    late.is_folded = len(late.lines) > listings.FOLD_ABOVE
+    left_out = listings.left_out_list(publication, publication.last_day)
+    due = lateness.due_cases(publication)
+    late = lateness.late_list(publication, due)
     specialties, releasable = _specialties(publication), _releasable(publication)
     stock, risk = resources.resource_list(publication), _list_risk(publication)
-    fronts = (charts.bed_front, charts.plan_front, charts.team_front)
     beds_note = (
-        "Patients in each ward. The line is its beds; orange days are full; pale days are of other weeks."
+        "Patients in each ward, as the week was planned. The line is its beds; orange days are full; "
+        "pale days are of other weeks."
     )
+    notices = [
+        *lateness.late_notices(publication, due),
+        *attention.changed_days(publication),
+        *attention.changed_cases(publication),
+        *attention.risky_lists(publication),
+        *attention.full_wards(publication),
+    ]
     return Report(
         f"Week of {long_day(publication.period)}",
-        _tiles(publication, overview, len(late.lines), sunday),
+        _tiles(publication, overview, due),
         [
+            listings.own_sheet(duties),
             Section("Rooms", [overview]),
+            Section(lateness.SECTION, [late]),
             Section("Changes", [changes, staff_changes]),
+            Section("Day by day", [*days.values(), cases]),
             Section("Beds", [charts.bed_charts(publication)], beds_note),
             Section("Resources", [resources.resource_charts(publication), stock], resources.NOTE),
             Section("Risk", [risk]),
-            Section("Trade-offs", [front(publication) for front in fronts]),
-            Section("Left out", [_reasons(publication), late, left_out]),
+            Section("Left out", [_reasons(publication), left_out]),
             Section("Specialties", [specialties, releasable, _requests(publication)]),
-            Section("Day by day", [*days.values(), cases]),
+            options_section(publication),
             listings.method_section(publication),
         ],
         {
             **{short_day(date): board for date, board in days.items()},
             "Cases": cases,
-            "People": listings.duty_list(publication),
+            "People": duties,
+            "Late": late,
             "Changes": changes,
             "Staff changes": staff_changes,
             "Beds": charts.bed_list(publication),
@@ -56,34 +64,24 @@ def week_report(publication: Publication) -> Report:
             "Left out": left_out,
             "Figures": listings.figure_list(publication),
         },
+        attention.or_all_is_well(notices, "Nobody who is due this week is late, and no ward is full."),
+        {short_day(date): f"day-{date}.html" for date in sorted(publication.days)},
     )
 
 
-def _tiles(publication: Publication, overview: Board, late: int, sunday: dt.date) -> list[Tile | None]:
-    placed, left_out = publication.placed, len(publication.left_out)
-    due = [
-        (row["date"], by)
-        for row in placed
-        if (by := publication.detail(row["case_id"], "due_by")) and by <= sunday
-    ]
-    on_time, all_due = sum(date <= by for date, by in due), len(due) + late
-    due_note = f"{len(due) - on_time:,} late, {late:,} left out"
+def _tiles(publication: Publication, overview: Board, due: list[lateness.Due]) -> list[Tile | None]:
     return [
-        Tile("Cases planned", len(placed), f"of {len(placed) + left_out:,} considered"),
+        Tile("Cases planned", len(publication.placed), f"{len(publication.waiting):,} left without a date"),
         _rooms_tile(overview) if publication.operations else None,
-        Tile("Due cases on time", f"{on_time:,} of {all_due:,}", due_note, on_time < all_due)
-        if all_due
-        else None,
+        lateness.due_tile(due),
         _beds_tile(publication),
         _requests_tile(publication),
         _risk_tile(publication),
-        Tile("Left out", left_out, "still on the waiting list"),
     ]
 
 
 def _rooms_tile(overview: Board) -> Tile | None:
-    rooms = [room_minutes(lane.marks) for lane in overview.lanes]
-    used, open_minutes = sum(room[0] for room in rooms), sum(room[1] for room in rooms)
+    used, open_minutes = rooms_used(overview)
     note = f"{used / 60:,.0f} of {open_minutes / 60:,.0f} open hours"
     return Tile("Rooms used", share(used, open_minutes), note) if open_minutes else None
 
@@ -113,7 +111,7 @@ def _risk_tile(publication: Publication) -> Tile | None:
     overruns, minutes = (
         sum(row[name] for row in lists) for name in ("overtime_probability", "expected_overtime_minutes")
     )
-    note = f"expected, with {shown(round(minutes / 60, 1))} h of overtime"
+    note = f"expected, with {hours_text(minutes)} of overtime"
     return Tile("Lists that overrun", f"{overruns:.0f} of {len(lists):,}", note) if lists else None
 
 
@@ -127,11 +125,12 @@ def _list_risk(publication: Publication) -> Listing:
                 "Chance of overtime": share(row["overtime_probability"]),
                 "Expected overtime (min)": round(row["expected_overtime_minutes"]),
                 "Expected cancellations": round(row["expected_cancellations"], 2),
-            }
+            },
+            room_id=row["room_id"],
         )
         for row in sorted(publication.rows("week_risk"), key=lambda row: -row["overtime_probability"])
     ]
-    note = "From replaying each list with varying durations, riskiest first."
+    note = "From replaying each list, as the week was planned, with varying durations. The riskiest is first."
     return Listing("Each list's risk", lines, note, is_folded=len(lines) > 10)
 
 
@@ -142,7 +141,7 @@ def _reasons(publication: Publication) -> Listing:
             {
                 "Reason": words(reason),
                 "Cases": len(rows),
-                "For example": f"{rows[0]['case_id']}: {rows[0]['detail']}",
+                "For example": f"{rows[0]['case_id']}: {publication.with_names(rows[0]['detail'])}",
             }
         )
         for reason, rows in reasons
@@ -176,7 +175,7 @@ def _specialties(publication: Publication) -> Listing:
         )
         for row in rows
     ]
-    return Listing("Blocks and waiting", lines, "Days that are already published count as they now stand.")
+    return Listing("Blocks and waiting", lines)
 
 
 def _releasable(publication: Publication) -> Listing:
@@ -187,6 +186,7 @@ def _releasable(publication: Publication) -> Listing:
         Line(
             {k: row[name] for k, name in columns.items()} | {"Minutes": row["free_minutes"]},
             specialty=row["specialty"],
+            room_id=row["room_id"],
         )
         for row in rows
     ]

@@ -34,7 +34,7 @@ _TALLEST_LANE = 115
 _ROOMY_LANES = 12  # So few fit one page with larger type and a fourth line of text.
 _THICK = 5
 _HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F2D3D", "valign": "vcenter"}
-_BACKDROPS = {"open": "#E4E8EE", "away": "#8A94A0"}
+_BACKDROPS = {"open": "#E4E8EE", "reserved": "#FDE9DC", "away": "#8A94A0"}
 _LEFT = {"align": "left", "indent": 1}
 _RIGHT = {"align": "right", "indent": 2}  # Clear of the filter button.
 _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}, "chosen": {"bold": True}}
@@ -64,6 +64,7 @@ def _key(board: Board) -> str:
     return joined(
         f"Thick outline: {board.flag_means}" if any(mark.is_flagged for mark in marks) else None,
         "▲: short of staff for a time, see Gaps" if any(mark.kind == "gap" for mark in marks) else None,
+        "Pale orange: kept for emergencies" if any(mark.kind == "reserved" for mark in marks) else None,
         "Dark grey: absent or closed" if any(mark.kind == "away" for mark in marks) else None,
     )
 

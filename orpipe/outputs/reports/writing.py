@@ -7,11 +7,13 @@ from pathlib import Path
 
 from duckdb import DuckDBPyConnection
 
+from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.outputs.reports.audit import audit_report, roster_audit_report
 from orpipe.outputs.reports.calendars import render_calendars
 from orpipe.outputs.reports.day import day_report
 from orpipe.outputs.reports.files import write_atomically
+from orpipe.outputs.reports.lists import lists_report
 from orpipe.outputs.reports.outlook import comparison_report, forecast_report
 from orpipe.outputs.reports.page import render_page
 from orpipe.outputs.reports.palette import palette
@@ -34,8 +36,13 @@ def write_reports(
     connection: DuckDBPyConnection, periods: Sequence[tuple[str, dt.date]], folder: Path, settings: Settings
 ) -> list[Path]:
     """The paths written. `periods` holds the scope and first day of each period that has a new version."""
-    publications = [Publication(connection, scope, period) for scope, period in periods]
     planned = [period for scope, period in periods if scope in _PLANS]
+    # A week's page shows its days as they now stand, so it is written again with each of them.
+    weeks = connection.execute(
+        "SELECT scope, period FROM versions WHERE scope = 'week' AND is_current"
+    ).fetchall()
+    touched = [week for week in weeks if week[1] in map(monday_of, planned)]
+    publications = [Publication(connection, *period) for period in dict.fromkeys([*periods, *touched])]
     # The calendars are made and written beside the rest, since their query and their files need no Python.
     with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
         calendars = pool.submit(lambda: _write_calendars(render_calendars(twin, planned, settings), folder))
@@ -49,6 +56,9 @@ def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
     yield write_atomically(folder / f"{name}.html", render_page(report, publication, paints))
     if publication.scope in _PLANS:
         yield write_atomically(folder / f"{name}.xlsx", render_workbook(report, publication, paints))
+    if publication.scope == "day":
+        page = render_page(lists_report(publication), publication, paints)
+        yield write_atomically(folder / f"lists-{publication.period}.html", page)
 
 
 def _write_calendars(calendars: Iterable[tuple[str, bytes]], folder: Path) -> list[Path]:

@@ -2,8 +2,10 @@
 // Draws a board (see parts.py) under the current filter.
 
 const LANES_PER_PANEL = 32; // As many as fit a printed page.
+const LEAST_WIDTH = 860; // A narrower board scrolls sideways.
 const DAY_GAP_MINUTES = 30;
 const KIND_NAMES = {
+  reserved: "kept for emergencies",
   block: "pale: the block plan",
   away: "absent or closed",
   learner: "learner",
@@ -12,7 +14,7 @@ const KIND_NAMES = {
   risk: "simulated end, from likely to 9 times in 10",
 };
 
-const DRAWING_ORDER = ["open", "block", "away", "case", "learner", "break", "gap", "risk"];
+const DRAWING_ORDER = ["open", "reserved", "block", "away", "case", "learner", "break", "gap", "risk"];
 
 // A shortened id could be mistaken for another, so the first line is shown whole or not at all.
 function barLabel([first = "", second = "", third = ""], room, { isTall, isWeek, labelPixels }) {
@@ -28,7 +30,7 @@ const details = (mark) => [...mark.hover, ...(cases.get(mark.caseId)?.hover ?? [
 function markMatches(mark, lane, filter) {
   const about = cases.get(mark.caseId);
   const people = [lane.person, ...(about?.people ?? [])];
-  return filter.matches({ caseId: mark.caseId, people, specialty: mark.specialty ?? about?.specialty });
+  return filter.matches({ caseId: mark.caseId, people, specialty: mark.specialty ?? about?.specialty, room: lane.room ?? about?.room });
 }
 
 function visibleLanes(board, filter) {
@@ -42,6 +44,7 @@ function markStyle(mark, isDimmed) {
   const base = { fill: paint.colour, ink: paint.ink, pattern: paint.pattern, edge: "#fff", edgeWidth: 1, opacity: 1 };
   const byKind = {
     open: { fill: "#1f2d3d12", pattern: "", edgeWidth: 0 },
+    reserved: { fill: "#fdeee3", ink: "#e0a884", pattern: "/", edgeWidth: 0 },
     block: { fill: `${paint.colour}38`, ink: "#111", pattern: "", edgeWidth: 0 },
     away: { fill: "#566373", ink: "#fff", pattern: "", edgeWidth: 0 },
     learner: { fill: "#fff", ink: "#111", pattern: "", edge: paint.colour, edgeWidth: 2 },
@@ -60,7 +63,7 @@ function drawMark(group, mark, style, { x, y, width }, scale) {
     shape(group, "rect", { x, y: y - 5, width, height: 10, opacity: 0 }, details(mark));
     return;
   }
-  const height = scale.lanePixels * ({ open: 0.92, block: 0.92, away: 0.5, gap: 0.24 }[mark.kind] ?? 0.74);
+  const height = scale.lanePixels * ({ open: 0.92, reserved: 0.92, block: 0.92, away: 0.5, gap: 0.24 }[mark.kind] ?? 0.74);
   const middle = y + (mark.kind === "gap" ? 0.36 * scale.lanePixels : 0);
   const look = { fill: hatched(style.fill, style.ink, style.pattern), opacity: style.opacity, stroke: style.edge };
   const box = { class: mark.kind, x, y: middle - height / 2, width, height, "stroke-width": style.edgeWidth * (scale.isWeek ? 0.7 : 1) };
@@ -103,11 +106,11 @@ function drawPanel(parent, board, lanes, scale, filter, width) {
   const { margin, lanePixels } = scale;
   const height = lanes.length * lanePixels + margin.t + margin.b;
   const xOf = (day, minute) => margin.l + (day * scale.stride + minute - scale.first) * scale.pixelsPerMinute;
-  const svg = picture(parent, width, height);
+  const scroller = parent.appendChild(element("div", "scroll"));
+  const svg = picture(scroller, width, height);
   drawTimeAxis(svg, board, scale, xOf, height);
   lanes.forEach((lane, row) => {
     const y = margin.t + (row + 0.5) * lanePixels;
-    label(svg, margin.l - 6, y, shortened(lane.label, 11, 170), { anchor: "end", class: "lane" });
     label(svg, width - margin.r + 6, y, shortened(lane.aside, 11, 170), { anchor: "start", fill: SOFT });
     for (const mark of DRAWING_ORDER.flatMap((kind) => lane.marks.filter((own) => own.kind === kind))) {
       const start = Math.max(mark.start, scale.first);
@@ -116,6 +119,13 @@ function drawPanel(parent, board, lanes, scale, filter, width) {
       drawMark(svg, mark, style, { x: xOf(mark.day, start), y, width: minutes * scale.pixelsPerMinute }, scale);
     }
   });
+  // The rows' names lie on top, and follow the scrolling so that they stay in sight.
+  const names = shape(svg, "g");
+  shape(names, "rect", { x: -1, y: margin.t, width: margin.l - 1, height: height - margin.t, fill: "#fff" });
+  lanes.forEach((lane, row) => {
+    label(names, margin.l - 6, margin.t + (row + 0.5) * lanePixels, shortened(lane.label, 11, 170), { anchor: "end", class: "lane" });
+  });
+  scroller.addEventListener("scroll", () => names.setAttribute("transform", `translate(${scroller.scrollLeft})`));
 }
 
 function legend(board, lanes) {
@@ -138,10 +148,11 @@ function legend(board, lanes) {
   return list;
 }
 
-// Even panels of at most a page, each with its own time axis and legend.
 const named = ([kind, day, start, end, label, hover, caseId, specialty, flagged]) => ({ kind, day, start, end, label, hover, caseId, specialty, flagged });
 
-function drawBoard(parent, board, title, filter, width) {
+// Even panels of at most a page, each with its own time axis and legend.
+function drawBoard(parent, board, title, filter, room) {
+  const width = Math.max(room, LEAST_WIDTH);
   for (const lane of board.lanes) lane.marks = lane.marks.map(named);
   const lanes = visibleLanes(board, filter);
   const scale = boardScale(board, lanes.length, width);

@@ -16,10 +16,12 @@ const ROLES = {
   surgeon: ["Surgeon", "#332288", "#fff"],
   anaesthetist: ["Anaesthetist", "#882255", "#fff"],
   nurse: ["Nurse", "#EE7733", "#111"],
+  other: ["Other staff", "#999933", "#111"],
 };
 const DRAW_NAMES = { planned: "As planned", typical: "A typical day", bad: "A bad day" };
 const SPEEDS = [5, 15, 30, 60, 120];
 const within = (minute, start, end) => start <= minute && minute < end;
+const during = (minute, spans) => spans.some(([start, end]) => within(minute, start, end));
 
 // Rooms in rows, and below them the places where people wait. Each place hands out its spots by number.
 function floorLayout(day, columns) {
@@ -41,18 +43,19 @@ function floorLayout(day, columns) {
   const bays = day.bays.map(({ name, units }) => area(name, units));
   const waiting = area("Patients waiting", day.patients.length);
   const lounge = day.people.length ? area("Staff between cases", day.people.length) : null;
-  return { width, height: top, rooms, bays, waiting, lounge };
+  const absent = day.people.some((person) => person.absent.length) ? area("Absent", day.people.length) : null;
+  return { width, height: top, rooms, bays, waiting, lounge, absent };
 }
 
 function roomState(room, operation, minute) {
   if (operation) return minute < operation.times[1] ? "prep" : minute < operation.times[2] ? "surgery" : "cleanup";
-  return room.hours.some(([open, close]) => within(minute, open, close)) ? "empty" : "closed";
+  return during(minute, room.hours) && !during(minute, room.closed) ? "empty" : "closed";
 }
 
 function floorStage(parent, day, run, columns) {
   const stage = parent.appendChild(element("div", "stage"));
   stage.append(element("h4", "", run.title));
-  const costLine = stage.appendChild(element("p", "costs"));
+  const lostLine = stage.appendChild(element("p", "lost"));
   const layout = floorLayout(day, columns);
   const svg = picture(stage, layout.width, layout.height);
   svg.style.maxWidth = `${layout.width * 1.15}px`;
@@ -71,7 +74,7 @@ function floorStage(parent, day, run, columns) {
     return made;
   });
   const waiting = box(layout.waiting, "#f1f4f8");
-  if (layout.lounge) box(layout.lounge, "#f1f4f8");
+  for (const area of [layout.lounge, layout.absent]) if (area) box(area, "#f1f4f8");
   const token = (role, hover) => {
     const group = shape(svg, "g", { class: `token ${role}` });
     shape(group, "circle", { r: 7, fill: ROLES[role][1], stroke: "#111" }, hover);
@@ -79,7 +82,7 @@ function floorStage(parent, day, run, columns) {
     return group;
   };
   const patients = day.patients.map((id) => token("patient", [`Patient ${id}`]));
-  const people = day.people.map(({ name, role }) => token(role, [name, ROLES[role][0]]));
+  const people = day.people.map(({ name, role, title }) => token(role, [name, title]));
   const move = (group, [x, y], place) => {
     group.style.transform = `translate(${x}px, ${y}px)`;
     group.style.opacity = place ? 1 : 0;
@@ -91,14 +94,15 @@ function floorStage(parent, day, run, columns) {
     day.rooms.forEach((room, index) => {
       const operation = run.cases.find((own) => own.room === index && own.times && within(minute, own.times[0], own.times[3]));
       const state = roomState(room, operation, minute);
-      const isLate = operation && !room.hours.some(([open, close]) => within(minute, open, close));
+      const isLate = operation && !during(minute, room.hours);
+      const isShort = operation && run.duties.some(([person, at, start, end]) => person === null && at === index && within(minute, start, end));
       const { rect, status, about } = rooms[index];
       rect.setAttribute("fill", STATES[state][1]);
       rect.setAttribute("stroke", isLate ? "#b84a0e" : SOFT);
       rect.setAttribute("stroke-width", isLate ? 3 : 1);
       rect.dataset.state = state;
       status.textContent = `${isLate ? "▲ " : ""}${STATES[state][0]}`;
-      about.textContent = operation ? shortened(operation.about, 11, ROOM.width - 14) : "";
+      about.textContent = isShort ? "▲ Short of staff" : operation ? shortened(operation.about, 11, ROOM.width - 14) : "";
     });
   }
 
@@ -123,30 +127,29 @@ function floorStage(parent, day, run, columns) {
   function showPeople(minute) {
     const inRoom = day.rooms.map(() => 0);
     const where = new Map(run.duties.filter(([, , start, end]) => within(minute, start, end)).map(([person, room]) => [person, room]));
-    day.people.forEach(({ hours }, person) => {
+    day.people.forEach(({ hours, absent }, person) => {
       const room = where.get(person);
-      if (room === undefined) {
-        const isHere = hours.some(([start, end]) => within(minute, start, end));
-        move(people[person], layout.lounge.spot(person), isHere ? "lounge" : "");
-      } else move(people[person], layout.rooms[room].spot(9 + inRoom[room]++), day.rooms[room].name);
+      if (room !== undefined) move(people[person], layout.rooms[room].spot(8 + inRoom[room]++), day.rooms[room].name);
+      else if (during(minute, absent)) move(people[person], layout.absent.spot(person), "absent");
+      else move(people[person], layout.lounge.spot(person), during(minute, hours) ? "lounge" : "");
     });
   }
 
-  function showCosts(minute) {
+  function showLostTime(minute) {
+    if (!run.lost) return;
     const sums = { vacant: 0, waiting: 0, overtime: 0 };
-    for (const [kind, start, end, perHour] of run.costs) sums[kind] += (Math.max(0, Math.min(minute, end) - start) * perHour) / 60;
-    const shown = (value) => Math.round(value).toLocaleString("en");
-    const parts = `empty rooms ${shown(sums.vacant)}, waiting surgeons ${shown(sums.waiting)}, overtime ${shown(sums.overtime)}`;
-    costLine.textContent = `Cost so far ${shown(sums.vacant + sums.waiting + sums.overtime)}: ${parts}`;
+    for (const [kind, start, end] of run.lost) sums[kind] += Math.max(0, Math.min(minute, end) - start);
+    lostLine.textContent = `So far: rooms empty ${sums.vacant} min, surgeons waiting ${sums.waiting} min, overtime ${sums.overtime} min`;
   }
 
-  return (minute) => [showRooms, showPatients, showPeople, showCosts].forEach((show) => show(minute));
+  return (minute) => [showRooms, showPatients, showPeople, showLostTime].forEach((show) => show(minute));
 }
 
-function floorLegend() {
+function floorLegend(day) {
   const list = element("ul", "legend");
   for (const [entries, className] of [[STATES, "break"], [ROLES, "round"]]) {
-    for (const [name, colour] of Object.values(entries)) {
+    for (const [key, [name, colour]] of Object.entries(entries)) {
+      if (key === "other" && !day.people.some(({ role }) => role === key)) continue;
       const swatch = element("i", className);
       swatch.style.background = colour;
       list.appendChild(element("li", "")).append(swatch, name);
@@ -170,7 +173,8 @@ function playFloor(parent, day) {
   if (day.runs.some((run) => !run.isOurs)) controls.appendChild(element("label", "")).append(beside, "Beside a simple rule");
   const slider = control("input", "Time of day", { type: "range", min: day.hours[0], max: day.hours[1], step: 1 });
   const time = control("output", null, { ariaLive: "off" });
-  parent.append(floorLegend());
+  parent.append(floorLegend(day));
+  const rulesNote = parent.appendChild(element("p", "banner", day.rulesNote));
   const stages = parent.appendChild(element("div", "stages"));
   let [minute, shows, timer] = [day.hours[0], [], null];
 
@@ -183,7 +187,9 @@ function playFloor(parent, day) {
   function build() {
     const runs = day.runs.filter((run) => run.draw === draw.value && (run.isOurs || beside.checked));
     const most = runs.length > 1 ? (day.rooms.length > 16 ? 6 : 4) : 8;
-    const columns = Math.max(3, Math.ceil(day.rooms.length / Math.ceil(day.rooms.length / most)));
+    const even = Math.max(3, Math.ceil(day.rooms.length / Math.ceil(day.rooms.length / most)));
+    const columns = Math.min(even, Math.max(2, Math.floor(parent.clientWidth / ROOM.width)));
+    rulesNote.hidden = runs.length < 2;
     stages.replaceChildren();
     shows = runs.map((run) => floorStage(stages, day, run, columns));
     show();

@@ -5,19 +5,21 @@ const form = document.getElementById("filters");
 const tooltip = document.getElementById("tooltip");
 const all = (selector) => [...document.querySelectorAll(selector)];
 const specOf = (figure) => JSON.parse(figure.querySelector("script").textContent);
+const FIELDS = ["person", "specialty", "room", "search"];
 
 function currentFilter() {
-  const [person, specialty] = [form.person.value, form.specialty.value];
+  const [person, specialty, room] = [form.person.value, form.specialty.value, form.room.value];
   const search = form.search.value.trim().toLowerCase();
   return {
     person,
-    isSet: Boolean(person || specialty || search),
-    description: [person && form.person.selectedOptions[0].text, specialty, search && `cases matching “${search}”`]
+    isSet: Boolean(person || specialty || room || search),
+    description: [person && form.person.selectedOptions[0].text, specialty, room, search && `cases matching “${search}”`]
       .filter(Boolean)
       .join(", "),
     matches: (item) =>
       (!person || item.people.includes(person)) &&
       (!specialty || item.specialty === specialty) &&
+      (!room || item.room === room) &&
       (!search || (item.caseId ?? "").toLowerCase().includes(search)),
   };
 }
@@ -35,12 +37,12 @@ function showDetails({ target, clientX, clientY }) {
 document.addEventListener("pointermove", showDetails);
 document.addEventListener("click", showDetails); // A touch screen has no hover.
 
-// A row that names no case, person or specialty is a total, and stays.
+// A row that names no case, person, specialty or room is a total, and stays.
 function rowMatches({ dataset }, filter) {
   if (!Object.keys(dataset).length) return true;
   const about = cases.get(dataset.case);
   const people = dataset.people ? JSON.parse(dataset.people) : about?.people ?? [];
-  return filter.matches({ caseId: dataset.case, people, specialty: dataset.specialty ?? about?.specialty });
+  return filter.matches({ caseId: dataset.case, people, specialty: dataset.specialty ?? about?.specialty, room: dataset.room ?? about?.room });
 }
 
 function filterListing(listing, filter) {
@@ -50,6 +52,7 @@ function filterListing(listing, filter) {
   const total = `${rows.length.toLocaleString("en")} row${rows.length === 1 ? "" : "s"}`;
   listing.querySelector(".count").textContent = count < rows.length ? `${count.toLocaleString("en")} of ${total}` : total;
   listing.querySelector("table").hidden = count === 0;
+  listing.style.setProperty("--rows", count);
   // A folded table opens while the filter makes it short.
   if (listing.classList.contains("folded")) listing.open = count < rows.length && count <= 40;
 }
@@ -60,6 +63,21 @@ function filterTables() {
   banner.hidden = !filter.isSet;
   banner.textContent = `Showing only ${filter.description}. Key figures and totals are for everything.`;
   for (const listing of all(".listing")) filterListing(listing, filter);
+  for (const sheet of all(".sheet")) sheet.hidden = !sheet.querySelector("tbody tr:not([hidden])");
+  for (const own of all(".own")) {
+    own.hidden = !filter.person;
+    own.querySelector("h2").textContent = form.person.selectedOptions[0].text;
+  }
+}
+
+// In the tab's history, which a reload keeps. In the address, a case's id would reach a server's log.
+const keepFilter = () => history.replaceState(Object.fromEntries(FIELDS.map((name) => [name, form[name].value])), "");
+
+function restoreFilter() {
+  for (const name of FIELDS) {
+    form[name].value = history.state?.[name] ?? "";
+    if (form[name].selectedIndex < 0) form[name].value = ""; // The new version no longer has it.
+  }
 }
 
 // All widths are read before anything is drawn, so that a long page is laid out only twice.
@@ -86,6 +104,7 @@ function debounced(action) {
 }
 
 const applyFilter = debounced(() => {
+  keepFilter();
   filterTables();
   draw(".board");
 });
@@ -101,6 +120,13 @@ window.addEventListener("resize", () => {
   redraw();
 });
 
+window.addEventListener("hashchange", keepFilter);
+
+// A link lands below the menu, however many lines it takes.
+const menu = document.querySelector("nav");
+new ResizeObserver(() => document.documentElement.style.setProperty("--menu", `${menu.offsetHeight}px`)).observe(menu);
+
+restoreFilter();
 filterTables();
 for (const figure of all(".floor")) playFloor(figure.querySelector(".plots"), specOf(figure));
 draw(".board, .chart");

@@ -1,0 +1,89 @@
+"""The day's operating lists, to be printed: a page to a room, and a page to a person."""
+
+from dataclasses import replace
+
+from orpipe.outputs.reports.listings import crew_duties, duty_list, own_sheet, published_text
+from orpipe.outputs.reports.parts import Line, Listing, Notice, Report, Section
+from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved
+from orpipe.outputs.reports.text import Cell, counted, joined, long_day, shown, span, words
+
+
+def lists_report(publication: Publication) -> Report:
+    about = _about_cases(publication)
+    duties = duty_list(publication)
+    blank: dict[str, Cell] = dict.fromkeys(next(iter(about.values()), ()))
+    duties.lines = [
+        replace(line, cells={**line.cells, **about.get(line.case_id or "", blank)}) for line in duties.lines
+    ]
+    rooms = [
+        _room_sheet(publication, room_id, cases, about)
+        for room_id, cases in grouped(publication.operations, "room_id").items()
+    ]
+    hint = "Each room prints on a page of its own. Choose a person to print their own sheet."
+    return Report(
+        f"Operating lists for {long_day(publication.period)}",
+        [],
+        [own_sheet(duties), *rooms],
+        notices=[Notice(hint if rooms else "No case is scheduled.", is_alert=False)],
+        links={"The day": f"day-{publication.period}.html"},
+    )
+
+
+def _about_cases(publication: Publication) -> dict[str, dict[str, Cell]]:
+    """Each case's procedure, and then the columns that the site chose from its export."""
+    return {
+        case_id: {"Procedure": publication.detail(case_id, "procedure")}
+        for case_id in publication.operation_of
+    }
+
+
+def _room_sheet(
+    publication: Publication, room_id: str | None, cases: list[Record], about: dict[str, dict[str, Cell]]
+) -> Section:
+    """Whoever is with every case is named once, above the table. The others have a column."""
+    crews = {
+        words(duty): [publication.crew(case["case_id"], duty) for case in cases]
+        for duty in ("surgeon", *crew_duties(publication))
+    }
+    team = {duty: names[0] for duty, names in crews.items() if len(set(names)) == 1}
+    gaps = grouped(publication.rows("staffing_gaps"), "case_id")
+    arrivals: dict[str, Cell] = {}
+    lines = []
+    for number, case in enumerate(cases):
+        case_id = case["case_id"]
+        cells: dict[str, Cell] = {
+            "No.": str(number + 1),
+            "Case": case_id,
+            "Arrive": arrivals.get(case_id),
+            "In room": span(case["room_in"], case["room_out"]),
+            **about[case_id],
+            **{duty: names[number] for duty, names in crews.items() if duty not in team},
+            "Needs": ", ".join(use["resource"] for use in publication.uses[case_id]),
+            "Afterwards": ", then ".join(filter(None, (case["icu"], case["ward"]))),
+            "Short of": ", ".join(f"{g['duty']} {span(g['starts_at'], g['ends_at'])}" for g in gaps[case_id]),
+        }
+        lines.append(Line(cells, case_id, emphasis="alert" if gaps[case_id] else ""))
+    people = joined(*(f"{duty}: {names}" for duty, names in team.items() if names))
+    listing = Listing(people or counted(len(cases), "case"), lines, _closures(publication, room_id))
+    return Section(room_id or "No room", [listing], _heading(publication, room_id, cases), "sheet")
+
+
+def _heading(publication: Publication, room_id: str | None, cases: list[Record]) -> str:
+    """A sheet on a wall must say by itself which day and version it is."""
+    sessions = [
+        span(row["starts_at"], row["ends_at"]) + " for emergencies" * is_reserved(row)
+        for row in publication.rows("room_hours")
+        if row["room_id"] == room_id
+    ]
+    specialties = dict.fromkeys(filter(None, (publication.detail(c["case_id"], "specialty") for c in cases)))
+    return joined(
+        long_day(publication.period),
+        ", ".join(sessions),
+        ", ".join(specialties),
+        published_text(publication.version),
+    )
+
+
+def _closures(publication: Publication, room_id: str | None) -> str:
+    rows = (row for row in publication.rows("interruptions") if room_id and row["room_id"] == room_id)
+    return " ".join(f"Closed from {shown(row['starts_at'])} to {shown(row['ends_at'])}." for row in rows)
