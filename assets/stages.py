@@ -108,14 +108,15 @@ def _asset(layout: Layout, step: StepAsset) -> dg.AssetsDefinition:
         selected = {check.name for check in context.selected_asset_check_keys}
         try:
             with warehouse.opened(step.scope) as run:
-                frames = run.frames(step.name) if step.name in run.steps else {}
+                periods = [each.frames(step.name) for each in run.together if step.name in each.steps]
+                frames = periods[0] if periods else {}
                 about = _figures(run, step, frames) if frames else {"status": "not part of this run"}
         except BrokenRuleError:
             if RULES_CHECK in selected:
                 yield dg.AssetCheckResult(passed=False, check_name=RULES_CHECK)
             raise
         if key in context.selected_asset_keys:
-            rows = len(frames.get(step.table, ()))
+            rows = sum(len(own.get(step.table, ())) for own in periods)
             yield dg.MaterializeResult(asset_key=key, metadata={ROW_COUNT: rows, **about})
         if frames and RULES_CHECK in selected:
             yield dg.AssetCheckResult(passed=True, check_name=RULES_CHECK)

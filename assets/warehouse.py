@@ -34,7 +34,9 @@ class RunOptions(dg.ConfigurableResource):
     front: Literal["teams", "beds", "plan"] = Field(
         "teams", description="To choose: the front that the week's point is of."
     )
-    weeks: int | None = Field(None, ge=1, description="To forecast or compare: how many weeks to plan.")
+    weeks: int | None = Field(
+        None, ge=1, description="To plan a week, forecast or compare: how many weeks to plan."
+    )
     scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
 
 
@@ -66,7 +68,14 @@ class Warehouse:
         period = Period(scope, self.first_day)
         if self._run is None or self._run.period != period:
             self.close()
-            request = Request(period, self.cause, self._moment(), self.options.choice, self.options.front)
+            request = Request(
+                period,
+                self.cause,
+                self._moment(),
+                self.options.choice,
+                self.options.front,
+                self.options.weeks,
+            )
             self._run = self._lock.enter_context(held(self.job, request))
         with planning(self.job):
             yield self._run

@@ -14,13 +14,14 @@ from orpipe.model.settings import STAGES, STAGES_OF, Settings
 from orpipe.model.settings.reading import parse_settings
 from orpipe.model.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
 from orpipe.planning.chain.daily import DailyChain
-from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.planning.chain.frames import Frames, joined, read_admissions, read_weekly_plan
 from orpipe.planning.chain.parameters import derive_parameters
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
-from orpipe.planning.chain.stages import solve
+from orpipe.planning.chain.stages import restated, solve
 from orpipe.planning.chain.standing import around, held_by
 from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.planning.chain.weeks import WeeksChain, span_of
 
 # The table that shows that a stage has run.
 _RESULT_OF = {"beds": "admissions", "plan": "weekly_plan", "sequence": "daily_schedule"}
@@ -34,6 +35,7 @@ def solve_stage(
     settings: Mapping[str, Any] | None = None,
     earlier: Mapping[str, pl.DataFrame] | None = None,
     time_limit: float | None = None,
+    weeks: int | None = None,
 ) -> dict[str, pl.DataFrame]:
     """Solves one stage and returns the tables that it would publish, by name.
 
@@ -45,6 +47,7 @@ def solve_stage(
         earlier: What the stages before this one returned. Without it, the stage takes its cases from
             `proposals` and `bookings`.
         time_limit: The effort, as seconds on an idle machine. By default it grows with the problem.
+        weeks: For a weekly stage, how many weeks to plan together. By default, `[booking] weeks`.
 
     Raises:
         InputError: A table or setting is wrong, or pins contradict each other. No row is set aside.
@@ -53,7 +56,10 @@ def solve_stage(
         raise InputError(f"There is no stage {stage!r}. Use one of: {', '.join(STAGES)}.")
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit is {time_limit}. Give a number of seconds above 0.")
-    day, parsed = _day(date), parse_settings(settings or {})
+    given = dict(settings or {})
+    if weeks is not None:
+        given["booking"] = {**given.get("booking", {}), "weeks": weeks}
+    day, parsed = _day(date), parse_settings(given)
     before = {name: frame for name, frame in (earlier or {}).items() if name != _RESULT_OF.get(stage)}
     with time_zone(parsed.schedule.zone):
         return _solve(stage, tables, day, parsed, before, time_limit)
@@ -73,6 +79,11 @@ def _solve(
     if stage in STAGES_OF["week"]:
         estimates = parameters.estimates
         whole = week_of(hospital, start, tuple(hospital.cases.values()), given, estimates)
+        if given.booking.weeks > 1:
+            span = span_of(whole, given.booking.weeks)
+            return _over_weeks(
+                stage, WeeksChain(span, runner, estimates, left_out=parameters.left_out()), before
+            )
         chain = WeeklyChain(whole, runner, left_out=parameters.left_out(), estimates=estimates)
     else:
         week = read_weekly_plan(before) or read_admissions(before)
@@ -81,6 +92,15 @@ def _solve(
         hospital = around(hospital, held, before, day, is_day=True)
         chain = DailyChain(hospital, day, runner, before, untimed=parameters.left_out(day))
     return dict(solve(stage, chain, before))
+
+
+def _over_weeks(stage: str, chain: WeeksChain, before: Frames) -> dict[str, pl.DataFrame]:
+    weekly = {name: frame for name, frame in before.items() if "week" in frame.columns}
+    earlier = {m: {name: frame.filter(week=m) for name, frame in weekly.items()} for m in chain.mondays}
+    solved = chain.solve(stage, earlier)
+    if stage == "beds":
+        solved = {m: {**own, **restated(chain.of_week(m, solved), own)} for m, own in solved.items()}
+    return joined(solved.values())
 
 
 def _day(date: dt.date | str) -> dt.date:

@@ -47,9 +47,15 @@ def check(site: Site) -> None:
 
 
 def run_week(
-    site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False, force: bool = False
+    site: Site,
+    date: dt.date,
+    time_limit: float | None = None,
+    fresh: bool = False,
+    force: bool = False,
+    weeks: int | None = None,
 ) -> None:
-    _publish(site, "weekly", Period("week", monday_of(date)), time_limit=time_limit, fresh=fresh, force=force)
+    period = Period("week", monday_of(date))
+    _publish(site, "weekly", period, fresh, weeks, time_limit=time_limit, force=force)
 
 
 def run_day(
@@ -59,7 +65,7 @@ def run_day(
     open_site(site).require_stages("day")
     if lacks_its_week(Job(site, ""), period):
         click.echo("The week has no plan yet, so it is planned first", err=True)
-        run_week(site, week_of(period).start, time_limit, force=force)
+        run_week(site, week_of(period).start, time_limit, force=force, weeks=1)
     _publish(site, "daily", period, time_limit=time_limit, fresh=fresh, force=force)
 
 
@@ -99,17 +105,19 @@ def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> st
     return _launch(site, name, start, **options)
 
 
-def _publish(site: Site, job: str, period: Period, fresh: bool = False, **options: object) -> None:
+def _publish(
+    site: Site, job: str, period: Period, fresh: bool = False, weeks: int | None = None, **options: object
+) -> None:
     settings = open_site(site)
     if period.scope != "audit":
         settings.require_stages(period.scope)
     run_id = None
     # A run that would change nothing need not wait for Dagster, nor fill its history.
     asked = Job(site, "", force=bool(options.get("force")))
-    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period):
+    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period, weeks):
         if job in ("weekly", "daily", "reschedule"):
             warm_up_meanwhile(settings.stages_of(period.scope), settings.stages)
-        run_id = _launch(site, job, period.start, fresh=fresh, **options)
+        run_id = _launch(site, job, period.start, fresh=fresh, weeks=weeks, **options)
     else:
         summary.print_list_age(site, settings.schedule.now().date())
         held_files(site)

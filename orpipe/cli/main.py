@@ -41,20 +41,34 @@ def demo(site: Site) -> None:
 @cli.command()
 @site_argument()
 @click.option("--week", type=DATE, help="Run the weekly stages for the week that holds this date.")
+@click.option(
+    "--weeks",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Plan this many weeks together, from that one. By default, [booking] weeks.",
+)
 @click.option("--day", type=DATE, help="Run the daily stages for this date.")
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
 @_force_option
 def run(
-    site: Site, week: dt.date | None, day: dt.date | None, time_limit: float | None, fresh: bool, force: bool
+    site: Site,
+    week: dt.date | None,
+    weeks: int | None,
+    day: dt.date | None,
+    time_limit: float | None,
+    fresh: bool,
+    force: bool,
 ) -> None:
     """Plan a week or a day, and publish it."""
     if (week is None) == (day is None):
         raise click.UsageError("Give either --week DATE or --day DATE.")
+    if weeks and not week:
+        raise click.UsageError("--weeks goes with --week DATE.")
     from orpipe.cli import commands
 
     if week:
-        commands.run_week(site, week, time_limit, fresh, force)
+        commands.run_week(site, week, time_limit, fresh, force, weeks)
     elif day:
         commands.run_day(site, day, time_limit, fresh, force)
 

@@ -11,12 +11,12 @@ from orpipe.cli.query import print_table
 from orpipe.model.clock import day_text
 from orpipe.model.site import Site
 from orpipe.planning.audit.roster_text import comparison_lines
-from orpipe.planning.chain.frames import Frames, rows_of
+from orpipe.planning.chain.frames import Frames, placed_cases, rows_of
 from orpipe.runs.inputs.raw_tables import with_cells
 from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.publish import report_path
-from orpipe.store.connection import query, warehouse
+from orpipe.store.connection import Connection, query, warehouse
 from orpipe.store.results import Period
 from orpipe.store.versions import current_frames, latest_version, version_frames
 
@@ -45,7 +45,10 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
     with warehouse(site) as connection:
         version, verdict = latest_version(connection, period), last_verdict(connection)
         assert version is not None and verdict is not None
-        frames = version_frames(connection, version.number, (*names.split(), "solves", "warnings"))
+        frames = version_frames(
+            connection, version.number, (*names.split(), "solves", "warnings"), period.start
+        )
+        later = _later_weeks(connection, period, version.number)
         changes = query(connection, "FROM changes WHERE version = ?", version.number)
         followers = connection.execute(
             "SELECT scope, period, version FROM versions WHERE run_id = ? AND version <> ? ORDER BY version",
@@ -63,7 +66,11 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
         else f"nothing changed, version {version.number} stands"
     )
     lines = [*describe(frames), *_solves(frames)]
-    warnings = frames["warnings"]["message"].to_list()
+    lines += [
+        f"Week of {day_text(monday)}: {_count(len(placed_cases(own)), 'case')}."
+        for monday, own in later.items()
+    ]
+    warnings = list(dict.fromkeys(m for own in (frames, *later.values()) for m in own["warnings"]["message"]))
     if is_new and len(changes):
         people = changes["staff_id"].drop_nulls().n_unique()
         cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
@@ -73,6 +80,14 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
     click.echo(f"{title} {day_text(period.start)}: {state}.")
     for line in (*lines, f"Report: {report_path(site, period)}"):
         click.echo(f"  {line}")
+
+
+def _later_weeks(connection: Connection, period: Period, number: int) -> dict[dt.date, Frames]:
+    """Those that were published with this one, and still stand."""
+    sql = "SELECT period FROM versions WHERE version = ? AND period > ? AND superseded_at IS NULL ORDER BY 1"
+    mondays = connection.execute(sql, [number, period.start]).fetchall()
+    names = ("admissions", "weekly_plan", "warnings")
+    return {monday: version_frames(connection, number, names, monday) for (monday,) in mondays}
 
 
 def print_risk(site: Site, date: dt.date) -> None:

@@ -31,7 +31,7 @@ class Standing:
     rooms: tuple[Busy, ...] = ()
     people: tuple[Busy, ...] = ()
     uses: tuple[Use, ...] = ()
-    # The date that each case being planned has been told. None where nobody is told anything.
+    # The date that each patient has been told, in any period. None where nobody is told anything.
     given: Mapping[str, dt.date] | None = None
 
     @cached_property

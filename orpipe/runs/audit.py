@@ -34,7 +34,7 @@ class AuditRun(PeriodRun):
         self.commitments = self.read_commitments(connection)
         ours = latest_version(connection, Period("week", monday))
         self._ours = ours.number if ours else None
-        self._our_blocks = read_blocks(version_frames(connection, self._ours, ["block_plan"]))
+        self._our_blocks = read_blocks(version_frames(connection, self._ours, ["block_plan"], monday))
 
     @property
     def context(self) -> object:

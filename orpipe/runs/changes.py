@@ -86,7 +86,7 @@ def changes_of(run: PeriodRun) -> list[Row]:
             return []
         return losses_of_day(run.own, after, _causes(run, run.own, after))
     with warehouse(run.site) as connection:
-        before = version_frames(connection, run.current.number, COMPARED_TABLES)
+        before = version_frames(connection, run.current.number, COMPARED_TABLES, run.period.start)
     return changes_between(before, after, _causes(run, before, after)) if "case_details" in after else []
 
 

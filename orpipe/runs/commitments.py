@@ -47,8 +47,8 @@ class Commitments:
 
     @property
     def given(self) -> dict[str, dt.date]:
-        """The date that each of this week's patients has been told."""
-        return {held.case_id: held.date for held in self.within}
+        """The date that each patient has been told. This week's own comes first."""
+        return {held.case_id: held.date for held in (*self.elsewhere, *self.within)}
 
     def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
         """With what has finished, and without the lapsed bookings but for those of one date."""
@@ -168,7 +168,7 @@ def _held(
         connection,
         f"""SELECT t.case_id, t.date, t.ward, t.icu, {", ".join(f"d.{name}" for name in STAY_COLUMNS)}
             FROM {versioned_rows(table)}
-            LEFT JOIN ({details}) d ON d.version = v.version AND d.case_id = t.case_id
+            LEFT JOIN ({details}) d ON d.version = v.version AND d.period = v.period AND d.case_id = t.case_id
             WHERE {condition} AND {_matters(since, in_force, last_day)}""",
     )
     return {

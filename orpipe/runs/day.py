@@ -42,9 +42,12 @@ class DayRun(PeriodRun):
         planned = latest_version(connection, week) if self.settings.stages_of("week") else None
         number = planned.number if planned else None
         self.commitments = self.read_commitments(connection)
-        self.weekly = version_frames(connection, number, ("admissions", "weekly_plan", "weekly_staff"))
+        self.weekly = version_frames(
+            connection, number, ("admissions", "weekly_plan", "weekly_staff"), week.start
+        )
         # The day as it stands: its own version or, until it has one, its part of the week.
-        self.own = version_frames(connection, self.current.number if self.current else number, DAY_TABLES)
+        own, start = (self.current.number, None) if self.current else (number, week.start)
+        self.own = version_frames(connection, own, DAY_TABLES, start)
         if not self.current:
             self.own |= day_as_planned(self.weekly, self.date)
         self._week_is_rehearsal = bool(planned and planned.origin.is_rehearsal)

@@ -18,14 +18,15 @@ def finish(run: PeriodRun) -> Publication:
 def candidate_of(run: PeriodRun) -> Candidate:
     """With every other period that must follow the run. All solving is over once this returns."""
     changed = []
-    if run.is_new:
-        refuse_lost_cases(run)
+    if any(each.is_new for each in run.together):
+        for each in run.together:
+            refuse_lost_cases(each, is_asked_for=each is run)
         refuse_cut_list(run)
         if run.is_rehearsal and run.cause == "run":
             run.job.report(
                 f"This {run.period.scope} is over, so its plan is a rehearsal. It binds no real plan"
             )
-        changed = [run, *followers(run)]
+        changed = [*run.together, *followers(run)]
     return Candidate(
         run.period,
         tuple(NewVersion(each.pending, changes_of(each)) for each in changed),

@@ -7,9 +7,8 @@ from dataclasses import replace
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.model.clock import day_text, monday_of
+from orpipe.model.clock import day_text
 from orpipe.model.schedules import LeftOut
-from orpipe.planning.chain.frames import placed_cases
 from orpipe.runs.amendments import WeekLosingCases
 from orpipe.runs.day import DayRun
 from orpipe.runs.guard import refuse_lost_cases
@@ -25,16 +24,18 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
     """The runs that must be published with this one. Each is made as if those before it were published."""
     if run.period.scope not in ("week", "day") or run.cause == "simulate":
         return []
-    placed, stranded = placed_cases(run.tables()), stranded_cases(run)
+    placed, stranded = run.placed, stranded_cases(run)
     dates = placed | dict.fromkeys(stranded, dt.date.max)
     with warehouse(run.site) as connection:
-        periods = periods_holding(connection, dates, run.origin.is_rehearsal) - {run.period}
+        periods = periods_holding(connection, dates, run.origin.is_rehearsal) - {
+            each.period for each in run.together
+        }
     if run.period.scope == "week":
-        periods |= {Period("day", date) for date in run.commitments.days}
+        periods |= {Period("day", date) for each in run.together for date in each.commitments.days}
     # A day's emergency or overrun may take a bed, or someone's hours, from a later day.
     scheduled = run.commitments.timetable["daily_schedule"]["date"] if run.period.scope == "day" else ()
     later = {Period("day", date) for date in scheduled if date > run.period.start} - periods
-    changed = [run]
+    changed = list(run.together)
     waiting = sorted(periods | later, key=lambda period: (period.scope == "day", period.start))
     while waiting:
         period = waiting.pop(0)
@@ -44,7 +45,9 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
                 continue
             follower = _follower(run, period, placed, stranded, pending)
             if follower.is_new:
-                if not (run.scope and period.start in run.dates):  # Else it has judged these cases itself.
+                if not (
+                    run.scope and any(period.start in each.dates for each in run.together)
+                ):  # Else it has judged these cases itself.
                     refuse_lost_cases(follower, is_asked_for=False)
                 changed.append(follower)
         except InputError as error:
@@ -53,7 +56,7 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
                 raise InputError([Fault(said), *error.faults]) from None
             # A repair is urgent, and goes out all the same.
             run.job.report(f"Warning: {said} Mend this and run it again: {error}")
-    return changed[1:]
+    return changed[len(run.together) :]
 
 
 def _follower(
@@ -76,9 +79,10 @@ def _follower(
 def _outdated(run: PeriodRun, placed: Mapping[str, dt.date], waiting: Sequence[Period]) -> Iterator[Pending]:
     """The week's days that are yet to follow it, and whose old cases must not hinder the others."""
     schedules = run.commitments.timetable["daily_schedule"]
+    days = {date: repaired_at for each in run.together for date, repaired_at in each.commitments.days.items()}
     for period in waiting if run.period.scope == "week" else ():
         date = period.start
-        if monday_of(date) == run.period.start and date > run.now.date() and not run.commitments.days[date]:
+        if period.scope == "day" and date in days and date > run.now.date() and not days[date]:
             scheduled = set(schedules.filter(pl.col("date") == date)["case_id"])
             if any(placed.get(case_id) != date for case_id in scheduled):
                 yield Pending(period)

@@ -69,8 +69,7 @@ def _own(run: PeriodRun) -> set[str]:
 
 def _to_come(run: PeriodRun) -> dict[str, dt.date]:
     """The cases that any period holds for a later day than today."""
-    others = run.commitments
-    return {h.case_id: h.date for h in (*others.elsewhere, *others.within) if h.date > run.now.date()}
+    return {h.case_id: h.date for h in run.held if h.date > run.now.date()}
 
 
 def _some(cases: Collection[str]) -> str:
@@ -79,7 +78,8 @@ def _some(cases: Collection[str]) -> str:
 
 def _excused(run: PeriodRun) -> set[str]:
     """The cases whose going something else accounts for."""
-    return {*run.commitments.cancelled, *run.commitments.finished, *cases_taken_off(run.site)}
+    cancelled = (case_id for each in run.together for case_id in each.commitments.cancelled)
+    return {*cancelled, *run.commitments.finished, *cases_taken_off(run.site)}
 
 
 def _is_many(vanished: Collection[str], cases: Collection[str]) -> bool:

@@ -35,7 +35,7 @@ def held(job: Job, request: Request) -> Iterator[PeriodRun]:
     """Holds the period's lock, so that one snapshot serves every step. Use the run within `planning`."""
     if request.cause == "run" and lacks_its_week(job, request.period):
         job.report("The week has no plan yet, so it is planned first")
-        with opened(replace(job, fresh=False), Request(week_of(request.period))) as week:
+        with opened(replace(job, fresh=False), Request(week_of(request.period), weeks=1)) as week:
             finish(week)
     with _period_turn(job.site, request, job.report):
         with time_zone(job.settings.schedule.zone), located_faults(job.site):
@@ -67,7 +67,7 @@ def _period_turn(site: Site, request: Request, report: Callable[[str], None]) ->
         yield
 
 
-def has_nothing_to_do(job: Job, period: Period) -> bool:
+def has_nothing_to_do(job: Job, period: Period, weeks: int | None = None) -> bool:
     """Whether the run would find its period published from the inputs as they are. It stores nothing."""
     if not job.site.database.exists():
         return False
@@ -77,11 +77,15 @@ def has_nothing_to_do(job: Job, period: Period) -> bool:
                 return False
         if not inputs_are_validated(job) or lacks_its_week(job, period):
             return False
-        with opened(job, Request(period)) as run:
-            published = run.current.results if run.current else {}
-            return published.keys() == run.steps.keys() and all(map(run.is_published, run.steps))
+        with opened(job, Request(period, weeks=weeks)) as run:
+            return all(map(_is_published, run.together))
     except InputError:
         return False  # The run itself reports it, and so leaves a record in Dagster.
+
+
+def _is_published(run: PeriodRun) -> bool:
+    published = run.current.results if run.current else {}
+    return published.keys() == run.steps.keys() and all(map(run.is_published, run.steps))
 
 
 def week_of(period: Period) -> Period:

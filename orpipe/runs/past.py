@@ -112,6 +112,10 @@ class Past:
 
         return tuple(h for h in self.commitments.within if h in self.commitments.emergencies or is_kept(h))
 
+    @property
+    def is_empty(self) -> bool:
+        return not self.held and self.first_open_day == self.commitments.monday
+
     @cached_property
     def cases(self) -> frozenset[str]:
         return frozenset(held.case_id for held in self.held)

@@ -191,7 +191,7 @@ def report_path(site: Site, period: Period) -> Path:
 def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) -> None:
     period, origin = version.pending.period, version.pending.origin
     assert origin is not None
-    number = add_version(connection, period, origin, version.pending.results, now)
+    number = add_version(connection, period, origin, version.pending.results, now, version.pending.joins)
     if version.changes:
         whose = {"version": number, "scope": period.scope, "period": period.start}
         rows = CHANGES.frame({**row, **whose} for row in version.changes)

@@ -11,7 +11,7 @@ from orpipe.runs.day_audit import DayAuditRun
 from orpipe.runs.job import Job
 from orpipe.runs.repair import DayRepair, DayUnderWay
 from orpipe.runs.run import PeriodRun
-from orpipe.runs.week import WeekRun
+from orpipe.runs.weeks import weeks_run
 from orpipe.store.results import Period
 
 
@@ -23,6 +23,8 @@ class Request:
     choice: int | None = None
     # Which of the week's fronts `choice` is a point of: teams, beds or plan.
     front: str = "teams"
+    # How many weeks a weekly run plans. By default, as many as the settings say.
+    weeks: int | None = None
 
 
 def run_for(job: Job, request: Request) -> PeriodRun:
@@ -40,7 +42,7 @@ def _run(job: Job, request: Request) -> PeriodRun:
             return WeekChoice(job, date, request.front, request.choice)
         return DayChoice(job, date, request.choice)
     if scope == "week":
-        return WeekRun(job, date)
+        return weeks_run(job, date, request.weeks or job.settings.booking.weeks)
     if scope == "audit":
         return AuditRun(job, date)
     if scope == "day_audit":

@@ -2,9 +2,10 @@
 
 import datetime as dt
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import polars as pl
 
@@ -13,12 +14,13 @@ from orpipe.model.clock import days_from, monday_of
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.settings import STAGES
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.frames import Frames, period_frames
+from orpipe.planning.chain.frames import Frames, joined, period_frames, placed_cases
 from orpipe.planning.chain.parameters import Parameters, derive_parameters
 from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.standing import Held
 from orpipe.runs import memory
 from orpipe.runs.commitments import Commitments, read_commitments
-from orpipe.runs.inputs.verdict import last_verdict
+from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs, results, versions
 from orpipe.store.connection import Connection, warehouse
@@ -47,6 +49,24 @@ _NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports", "pu
 _last_parameters: dict[str, Parameters] = {}
 
 
+class _Snapshot(NamedTuple):
+    verdict: Verdict
+    stored: Mapping[str, inputs.StoredTable]
+    validated: Frames
+    now: dt.datetime
+    newest_version: int
+
+    @classmethod
+    def of(cls, connection: Connection, job: Job) -> "_Snapshot":
+        verdict = last_verdict(connection)
+        if verdict is None:
+            raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
+        stored = inputs.stored_tables(connection, "validated")
+        validated = {name: inputs.load_table(connection, "validated", name) for name in stored}
+        now = memory.moment_of_run(connection, job.run_id, job.now())
+        return cls(verdict, stored, validated, now, versions.newest_version(connection))
+
+
 class PeriodRun(ABC):
     """One look at a site. It is made, used and published while it is `opened`."""
 
@@ -55,22 +75,17 @@ class PeriodRun(ABC):
     again: Callable[[], "PeriodRun"] | None = None
     commitments: Commitments
 
-    def __init__(self, job: Job, period: Period) -> None:
+    def __init__(self, job: Job, period: Period, beside: "PeriodRun | None" = None) -> None:
+        """It takes the inputs and the time as the run `beside` it found them."""
         self.job, self.site, self.settings, self.period = job, job.site, job.settings, period
         self.runner = Runner(job.settings, job.time_limit, job.run_id, lambda line: self.job.report(line))
         self._results: dict[str, Result] = {}
         self._frames: dict[str, Frames] = {}
         self._fingerprints: dict[str, str] = {}
-        self._table_marks: dict[str, str] = {}
+        self.table_marks: dict[str, str] = beside.table_marks if beside else {}
         with warehouse(self.site) as connection:
-            verdict = last_verdict(connection)
-            if verdict is None:
-                raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
-            self.verdict = verdict
-            self.stored = inputs.stored_tables(connection, "validated")
-            self.validated = {name: inputs.load_table(connection, "validated", name) for name in self.stored}
-            self.now = memory.moment_of_run(connection, job.run_id, job.now())
-            self.newest_seen = versions.newest_version(connection)
+            self.seen: _Snapshot = beside.seen if beside else _Snapshot.of(connection, job)
+            self.verdict, self.stored, self.validated, self.now, self.newest_seen = self.seen
             self.current = versions.latest_version(connection, period)
             self._drafts = results.drafts(connection, period)
             with versions.supposing(connection, job.pending, self.now):
@@ -96,8 +111,24 @@ class PeriodRun(ABC):
         return None if days is None else seen - dt.timedelta(days=max(days, 1))
 
     @property
+    def together(self) -> Sequence["PeriodRun"]:
+        """The periods that are published as one version, in order, with this one among them."""
+        return (self,)
+
+    @property
     def dates(self) -> tuple[dt.date, ...]:
         return days_from(self.period.start, 1 if self.period.scope.startswith("day") else 7)
+
+    @property
+    def held(self) -> list[Held]:
+        """Every case that is published, in any period."""
+        within = (held for each in self.together for held in each.commitments.within)
+        return [*self.commitments.elsewhere, *within]
+
+    @property
+    def placed(self) -> dict[str, dt.date]:
+        """The date of each case of the new version, in all its periods."""
+        return placed_cases(joined(each.tables() for each in self.together))
 
     @property
     def census_at(self) -> dt.datetime | None:
@@ -195,9 +226,9 @@ class PeriodRun(ABC):
         """Of the tables as the stages get them, and of the calendar by which they are read."""
         tables = self.parameters.tables
         wanted = [name for name in tables.keys() - {*but, *self._unread} if len(tables[name])]
-        for name in set(wanted) - self._table_marks.keys():
-            self._table_marks[name] = content_fingerprint(tables[name])
-        return {name: self._table_marks[name] for name in wanted} | {
+        for name in set(wanted) - self.table_marks.keys():
+            self.table_marks[name] = content_fingerprint(tables[name])
+        return {name: self.table_marks[name] for name in wanted} | {
             "[calendar]": fingerprint(self.settings.calendar)
         }
 
@@ -235,7 +266,9 @@ class PeriodRun(ABC):
     @property
     def pending(self) -> Pending:
         """Brings every step up to date."""
-        return Pending(self.period, self.origin, tuple(map(self.result, self.steps)))
+        return Pending(
+            self.period, self.origin, tuple(map(self.result, self.steps)), self is not self.together[0]
+        )
 
     @property
     def is_new(self) -> bool:
@@ -305,15 +338,20 @@ class PeriodRun(ABC):
     def _assumed(self) -> str:
         return fingerprint(self.assumptions)
 
-    def _draft(self, step: str) -> Result:
-        mark = self.fingerprint_of(step)
+    def _keys(self, step: str) -> tuple[str, str]:
         builds_on = self.job.run_id if self.job.fresh else self.current and self.current.number
-        basis = fingerprint(builds_on, self._assumed, self.job.time_limit)
+        return self.fingerprint_of(step), fingerprint(builds_on, self._assumed, self.job.time_limit)
+
+    def stored_draft(self, step: str) -> Result | None:
+        """One that an earlier step or run left, if it holds."""
         draft = self._drafts.get(step)
-        if draft and (draft.fingerprint, draft.basis) == (mark, basis):
+        return draft if draft and (draft.fingerprint, draft.basis) == self._keys(step) else None
+
+    def _draft(self, step: str) -> Result:
+        if draft := self.stored_draft(step):
             return draft
         frames = self._frames[step] = self._recipe(step).compute(self.earlier(step))
-        return self._save(step, (mark, basis), frames)
+        return self._save(step, self._keys(step), frames)
 
     def _save(self, step: str, keys: tuple[str, str], frames: Frames) -> Result:
         with warehouse(self.site) as connection:

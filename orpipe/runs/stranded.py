@@ -2,7 +2,6 @@
 
 from orpipe.model.rules.after_case import stranded
 from orpipe.model.schedules import LeftOut
-from orpipe.planning.chain.frames import placed_cases
 from orpipe.runs.run import PeriodRun
 
 
@@ -10,11 +9,12 @@ def stranded_cases(run: PeriodRun) -> dict[str, LeftOut]:
     """They must give up their dates. A booked one keeps its date, which is the hospital's to change."""
     if run.origin.is_rehearsal:
         return {}
-    others, placed = run.commitments, placed_cases(run.tables())
-    changed = {*placed, *(held.case_id for held in others.within if held.date in run.dates)}
-    changed |= {case_id for case_id, date in others.undone if date in run.dates}
-    held = {h.case_id: h.date for h in (*others.elsewhere, *others.within) if h.date not in run.dates}
-    booked = {c: date for c, date in run.booked.items() if date > run.dates[-1]}
+    others, placed = run.commitments, run.placed
+    own = {date for each in run.together for date in each.dates}
+    changed = {*placed, *(held.case_id for held in run.held if held.date in own)}
+    changed |= {case_id for case_id, date in others.undone if date in own}
+    held = {h.case_id: h.date for h in run.held if h.date not in own}
+    booked = {c: date for c, date in run.booked.items() if date > max(own)}
     dates = {**held, **booked, **placed, **others.finished}
     movable = {
         c: date

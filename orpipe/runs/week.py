@@ -1,7 +1,7 @@
 """A run of the weekly stages."""
 
 import datetime as dt
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import cached_property
 
@@ -18,13 +18,14 @@ from orpipe.planning.chain.frames import (
     placed_cases,
     read_admissions,
     read_weekly_plan,
+    without_cases,
 )
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.stages import restated, solve
 from orpipe.planning.chain.standing import around, with_bookings
-from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.planning.chain.weekly import WeeklyChain, cancelled_in_week
 from orpipe.runs.departed import with_departed, with_former_hours
 from orpipe.runs.job import Job
 from orpipe.runs.past import PLAN_TABLES, Past, done_already, has_ended, missed
@@ -34,35 +35,39 @@ from orpipe.store.connection import Connection
 from orpipe.store.results import Period
 from orpipe.store.versions import first_published, last_frames, version_frames
 
-# How far the look-ahead books around what is published.
-_WEEKS_ON = 8
-
 
 class WeekRun(PeriodRun):
-    def __init__(self, job: Job, date: dt.date) -> None:
+    def __init__(self, job: Job, date: dt.date, beside: PeriodRun | None = None) -> None:
         job.settings.require_stages("week")
-        super().__init__(job, Period("week", monday_of(date)))
+        super().__init__(job, Period("week", monday_of(date)), beside)
+
+    @property
+    def weeks_on(self) -> int:
+        """How far the look-ahead books around what is published."""
+        return 8
 
     def look(self, connection: Connection) -> None:
         monday, number = self.period.start, self.current.number if self.current else None
-        self.commitments = self.read_commitments(connection, _WEEKS_ON)
-        self._published = version_frames(connection, number, (*PLAN_TABLES, "people", "room_hours", "shifts"))
-        self._last_week = {"block_plan": last_frames(connection, "block_plan", before=monday)}
+        self.commitments = self.read_commitments(connection, self.weeks_on)
+        self._published = version_frames(
+            connection, number, (*PLAN_TABLES, "people", "room_hours", "shifts"), monday
+        )
+        self.last_week = {"block_plan": last_frames(connection, "block_plan", before=monday)}
         first = first_published(connection, self.period)
         self._was_in_force = first is not None and first.date() < monday + ONE_WEEK
 
     @cached_property
-    def _has_ended(self) -> bool:
+    def has_ended(self) -> bool:
         return has_ended(self.period.start + ONE_WEEK - ONE_DAY, self.now, lambda: self.hospital)
 
     @property
     def is_over(self) -> bool:
         """A week that went by under a plan is a record. Any other that has ended is a rehearsal."""
-        return self._has_ended and self._was_in_force and not self.job.fresh
+        return self.has_ended and self._was_in_force and not self.job.fresh
 
     @property
     def is_rehearsal(self) -> bool:
-        return self._has_ended and not self.is_over
+        return self.has_ended and not self.is_over
 
     @cached_property
     def hospital(self) -> Hospital:
@@ -75,7 +80,7 @@ class WeekRun(PeriodRun):
             {name: self._published[name] for name in PLAN_TABLES},
             self.hospital,
             None if self.is_rehearsal else self.now,
-            keeps_repairs=not (self._has_ended and self.job.fresh),
+            keeps_repairs=not (self.has_ended and self.job.fresh),
         )
 
     def stands(self, step: str) -> bool:
@@ -83,10 +88,14 @@ class WeekRun(PeriodRun):
 
     @property
     def context(self) -> object:
-        return self._context_of_stages, self._planned_earlier
+        return self.context_of_stages, self._planned_earlier
 
     @cached_property
-    def _context_of_stages(self) -> object:
+    def context_of_stages(self) -> object:
+        return self.own_context
+
+    @property
+    def own_context(self) -> object:
         """Publishing a later week, or repairing a day with the same cases, does not reopen this week."""
         others = self.commitments
         dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
@@ -100,7 +109,7 @@ class WeekRun(PeriodRun):
 
     @property
     def assumptions(self) -> object:
-        standing = self._rest.standing
+        standing = self.rest.standing
         is_near = standing.now is not None and standing.now.date() >= self.period.start
         return standing if is_near else replace(standing, now=None), self.past.first_open_day
 
@@ -113,7 +122,7 @@ class WeekRun(PeriodRun):
         return self.chain.week.scope
 
     @cached_property
-    def _taken(self) -> set[str]:
+    def taken(self) -> set[str]:
         others, this_week = self.commitments, monday_of(self.now.date())
         # What a live period has let go of is for a live period to plan again.
         live = {c for c, date in others.undone if self.is_rehearsal and date >= this_week}
@@ -149,43 +158,33 @@ class WeekRun(PeriodRun):
         }
 
     @cached_property
-    def _rest(self) -> Hospital:
+    def rest(self) -> Hospital:
         """As what is to come finds it."""
-        others, past = self.commitments, self.past
-        held = (*others.elsewhere, *past.held)
-        given = None if self.is_rehearsal else others.given
-        hospital = around(
-            self.hospital,
-            held,
-            others.timetable,
-            self.period.start,
-            past.now,
-            given=given,
-            census_at=self.census_at,
-        )
-        return past.rest_of(with_bookings(hospital, past.missed))
+        given = None if self.is_rehearsal else self.commitments.given
+        return hospital_to_come([self.past], given, self.census_at)
+
+    @cached_property
+    def ruled_out(self) -> dict[str, LeftOut]:
+        """The listed cases that no week could take."""
+        finished = {} if self.is_rehearsal else self.commitments.finished
+        done = [done_already(c, day) for c, day in finished.items() if c in self.hospital.cases]
+        cases = (*self.parameters.left_out(), *map(missed, self.past.missed), *done)
+        return {case.case_id: case for case in cases if case.case_id not in self.taken}
+
+    @property
+    def promises(self) -> Frames:
+        """What is published and still to come."""
+        return {} if self.job.fresh else self.past.without(self.past.published)
 
     @cached_property
     def chain(self) -> WeeklyChain:
-        hospital, estimates = self._rest, self.parameters.estimates
-        detail = "It was cancelled in this week, and waits for the next."
-        cancelled = [
-            LeftOut(c, "cancelled", detail) for c in self.commitments.cancelled if c in hospital.cases
-        ]
-        finished = {} if self.is_rehearsal else self.commitments.finished
-        done = [done_already(c, day) for c, day in finished.items() if c in hospital.cases]
-        ruled_out = (*self.parameters.left_out(), *map(missed, self.past.missed), *cancelled, *done)
-        left_out = {case.case_id: case for case in ruled_out if case.case_id not in self._taken}
-        waiting = tuple(
-            case for c, case in hospital.cases.items() if c not in self._taken and c not in left_out
-        )
+        hospital, estimates = self.rest, self.parameters.estimates
+        cancelled = (c for c in self.commitments.cancelled if c in hospital.cases and c not in self.taken)
+        left_out = {c: cancelled_in_week(c) for c in cancelled} | self.ruled_out
+        waiting = [case for c, case in hospital.cases.items() if c not in self.taken and c not in left_out]
+        week = week_of(hospital, self.period.start, waiting, self.settings, estimates)
         return WeeklyChain(
-            week_of(hospital, self.period.start, waiting, self.settings, estimates),
-            self.runner,
-            {} if self.job.fresh else self.past.without(self.past.published),
-            tuple(left_out.values()),
-            self._last_week,
-            estimates,
+            week, self.runner, self.promises, tuple(left_out.values()), self.last_week, estimates
         )
 
     @cached_property
@@ -195,9 +194,7 @@ class WeekRun(PeriodRun):
         settings = self.settings
         stages = {
             "beds": self._stage("beds", self._beds_inputs),
-            "plan": self._stage(
-                "plan", lambda before: (self._inputs, settings.plan, before.get("admissions"))
-            ),
+            "plan": self._stage("plan", self.plan_inputs),
             "teams": self._stage("teams", self._teams_inputs),
         }
         steps = {PARAMETERS: self.parameters_step(self._context_rows, self._warnings)}
@@ -205,16 +202,17 @@ class WeekRun(PeriodRun):
 
     def _stage(self, stage: str, depends_on: Callable[[Frames], object]) -> Step:
         def compute(earlier: Frames) -> Frames:
-            return self.past.added_to(
-                self._with_later_dates(solve(stage, self.chain, self.past.without(earlier)))
-            )
+            return self.past.added_to(self._with_later_dates(self.solved(stage, earlier)))
 
         return Step(depends_on, compute)
+
+    def solved(self, stage: str, earlier: Frames) -> Frames:
+        return solve(stage, self.chain, self.past.without(earlier))
 
     def _context_rows(self) -> dict[str, list[Row]]:
         """What is over keeps its details, hours and people as they were published."""
         past, published = self.past, self._published
-        taken = self._taken - self._held_late.keys()
+        taken = self.taken - self._held_late.keys()
         considered = [case for case_id, case in self.hospital.cases.items() if case_id not in taken]
         rows = context_rows(self._as_it_was, considered, self.dates) | stock_rows(self.hospital, self.dates)
         worked = {*past.frames["weekly_staff"]["staff_id"], *past.frames["weekly_plan"]["surgeon_id"]}
@@ -243,14 +241,20 @@ class WeekRun(PeriodRun):
         risk = self.risk_inputs, settings.week_pause
         return (
             self.table_fingerprints() | self.hold_marks,
-            self._context_of_stages,
+            self.context_of_stages,
             settings.stages_of("week"),
             risk,
+            settings.booking.model_dump(
+                exclude={"weeks", "arrive_minutes", "approval"}, exclude_defaults=True
+            ),
         )
 
     def _beds_inputs(self, _: Frames) -> object:
         plan = self.settings.plan
         return self._inputs, self.settings.beds, plan.slot_minutes, plan.displace
+
+    def plan_inputs(self, earlier: Frames) -> object:
+        return self._inputs, self.settings.plan, earlier.get("admissions")
 
     def _teams_inputs(self, earlier: Frames) -> object:
         """Only the cases in the plan, so that the front outlives changes to the rest of the list.
@@ -285,32 +289,46 @@ class WeekRun(PeriodRun):
         tables = restated(self.whole_week(earlier), {**earlier, "kpis": kpis})
         listing = [stage for stage in stages if stage != "teams"] or stages
         placed = placed_cases(earlier)
+        beside, cases = self.dated_beside, self.hospital.cases
+        held_late = self._held_late | {
+            c: date for c, date in beside.items() if (cases[c].due_by or date) <= self.dates[-1] < date
+        }
         late = [
             LeftOut(
                 case_id, "planned_elsewhere", f"It is published for {day_text(date)}, after its due date."
             )
-            for case_id, date in self._held_late.items()
-            if case_id not in placed
+            for case_id, date in held_late.items()
+            if case_id not in placed and beside.get(case_id, date) == date
         ]
+        if beside:
+            gone = (
+                beside.keys()
+                - {case.case_id for case in late}
+                - set(earlier.get("admissions", {"case_id": ()})["case_id"])
+            )
+            tables = {**tables, **without_cases({"case_details": earlier["case_details"]}, gone)}
         rows = [
             {"stage": stage, **asdict(case)} for stage in listing for case in (*self._planned_earlier, *late)
         ]
         return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows})}
 
+    @property
+    def dated_beside(self) -> Mapping[str, dt.date]:
+        """The cases that it considered, and that another week of the same run has."""
+        return {}
+
     def whole_week(self, frames: Frames) -> WeeklyChain:
         """The chain as if nothing had begun, in which to judge these tables."""
+        # A week that was just solved has worked out what is due. Any other is spared the look ahead.
+        is_just_solved = self.result(self._stages_run[0]).run_id == self.job.run_id and self.cause == "run"
+        return (
+            self.chain if self.past.is_empty and is_just_solved and self.scope else self.as_if_to_come(frames)
+        )
+
+    def as_if_to_come(self, frames: Frames) -> WeeklyChain:
         others = self.commitments
         done: list[Admission | Placement] = [*read_admissions(frames), *read_weekly_plan(frames)]
         own = {item.case_id for item in done}
-        is_to_come = not self.past.held and self.past.first_open_day == self.period.start
-        # A week that was just solved has worked out what is due. Any other is spared the look ahead.
-        if (
-            is_to_come
-            and self.result(self._stages_run[0]).run_id == self.job.run_id
-            and self.cause == "run"
-            and self.scope
-        ):
-            return self.chain
         held = [h for h in (*others.elsewhere, *others.emergencies) if h.case_id not in own]
         hospital = with_departed(self._as_it_was, done, frames)
         hospital = around(
@@ -347,5 +365,19 @@ class WeekRun(PeriodRun):
         ]
 
     def _warnings(self) -> Iterator[str]:
-        if not self.chain.week.sessions:
+        if not any(map(self.rest.sessions, self.dates)):
             yield "No room is open in this week, or in what is left of it."
+
+
+def hospital_to_come(
+    pasts: Sequence[Past], given: Mapping[str, dt.date] | None, census_at: dt.datetime | None
+) -> Hospital:
+    """As the rest of these weeks finds it: around their past, and what is published outside them."""
+    first, others = pasts[0], pasts[0].commitments
+    held = (*others.elsewhere, *(held for past in pasts for held in past.held))
+    hospital = around(
+        first.hospital, held, others.timetable, others.monday, first.now, given=given, census_at=census_at
+    )
+    for past in pasts:
+        hospital = past.rest_of(with_bookings(hospital, past.missed))
+    return hospital

@@ -28,7 +28,7 @@ def periods_before(connection: Connection, before: dt.date) -> list[Period]:
 def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
     """Returns how many versions went."""
     [(newest, held)] = connection.execute(
-        "SELECT coalesce(max(version), 0), count(*) FROM versions"
+        "SELECT coalesce(max(version), 0), count(DISTINCT version) FROM versions"
     ).fetchall()
     inputs.save_note(
         connection, "last_version", max(newest, inputs.load_note(connection, "last_version") or 0)
@@ -39,7 +39,8 @@ def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
     connection.execute(
         f"""DELETE FROM versions WHERE {is_gone};
             DELETE FROM changes WHERE {is_gone};
-            DELETE FROM version_results WHERE version NOT IN (SELECT version FROM versions);
+            DELETE FROM version_results
+            WHERE (version, period) NOT IN (SELECT (version, period) FROM versions);
             DELETE FROM results
             WHERE {is_gone} AND result_id NOT IN (SELECT result_id FROM version_results)"""
     )
@@ -48,7 +49,7 @@ def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
         connection.execute(
             f"DELETE FROM result.{name} WHERE result_id NOT IN (SELECT result_id FROM results)"
         )
-    return int(held - connection.execute("SELECT count(*) FROM versions").fetchall()[0][0])
+    return int(held - connection.execute("SELECT count(DISTINCT version) FROM versions").fetchall()[0][0])
 
 
 def compact(site: Site) -> None:

@@ -18,8 +18,9 @@ SHARED_TABLES = frozenset(table.name for table in records.TABLES)
 # Conditions on the versions `v` of `versioned_rows`.
 IN_FORCE = "v.superseded_at IS NULL AND v.scope IN ('week', 'day')"
 # What binds a real plan: no rehearsal, but the real version that one has replaced.
-REAL = """v.scope IN ('week', 'day') AND NOT v.is_rehearsal AND (v.superseded_at IS NULL OR v.version IN (
-    SELECT max(version) FILTER (NOT is_rehearsal) FROM versions
+REAL = """v.scope IN ('week', 'day') AND NOT v.is_rehearsal AND (
+    v.superseded_at IS NULL OR (v.version, v.period) IN (
+    SELECT (max(version) FILTER (NOT is_rehearsal), period) FROM versions
     GROUP BY scope, period HAVING arg_max(is_rehearsal, version)))"""
 HAS_NO_PLAN = """v.version NOT IN
     (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
@@ -55,6 +56,8 @@ class Pending:
     period: Period
     origin: Origin | None = None
     results: tuple[Result, ...] = ()
+    # It is a further week of the version before it, and takes that one's number.
+    joins: bool = False
 
 
 @contextmanager
@@ -62,7 +65,7 @@ def supposing(connection: Connection, pending: Sequence[Pending], now: dt.dateti
     """Shows the warehouse as it will be. With any pending version, the transaction is then undone."""
     for version in pending:
         if version.origin:
-            add_version(connection, version.period, version.origin, version.results, now)
+            add_version(connection, version.period, version.origin, version.results, now, version.joins)
         else:
             _supersede(connection, version.period, now)
     yield
@@ -92,7 +95,8 @@ def latest_version(connection: Connection, period: Period, unrepaired: bool = Fa
     if not found:
         return None
     number, *origin = found[0]
-    taken = f"result_id IN (SELECT result_id FROM version_results WHERE version = {number})"
+    is_own = f"version = {number} AND period = '{period.start}'"
+    taken = f"result_id IN (SELECT result_id FROM version_results WHERE {is_own})"
     return Version(number, Origin(*origin), select_results(connection, taken))
 
 
@@ -102,11 +106,16 @@ def first_published(connection: Connection, period: Period) -> dt.datetime | Non
 
 
 def add_version(
-    connection: Connection, period: Period, origin: Origin, results: Sequence[Result], now: dt.datetime
+    connection: Connection,
+    period: Period,
+    origin: Origin,
+    results: Sequence[Result],
+    now: dt.datetime,
+    joins: bool = False,
 ) -> int:
     """`results` are in the order of their steps."""
     # The newest may have been pruned, and its number is never used again.
-    number = max(newest_version(connection), load_note(connection, "last_version") or 0) + 1
+    number = max(newest_version(connection), load_note(connection, "last_version") or 0) + (not joins)
     _supersede(connection, period, now)
     row = {"version": number, "scope": period.scope, "period": period.start, "published_at": now}
     row |= vars(origin)
@@ -116,7 +125,7 @@ def add_version(
     last = {name: result for result in results for name in result.tables}
     shared = SHARED_TABLES - {"kpis"} if any(r.step == TOTALS for r in results) else SHARED_TABLES
     taken = [
-        (number, result.result_id, name, name in shared or last[name] is result)
+        (number, result.result_id, name, name in shared or last[name] is result, period.start)
         for result in results
         for name in result.tables
     ]
@@ -126,18 +135,19 @@ def add_version(
 
 def versioned_rows(name: str) -> str:
     """SQL for a FROM clause: the table's rows as `t`, once for each version `v` that published them."""
-    return f"""result.{name} t
-        JOIN version_results r ON r.result_id = t.result_id AND r.table_name = '{name}' AND r.is_published
-        JOIN versions v USING (version)"""
+    return f"""versions v JOIN version_results r USING (version, period)
+        JOIN result.{name} t ON r.result_id = t.result_id AND r.table_name = '{name}' AND r.is_published"""
 
 
 def version_frames(
-    connection: Connection, number: int | None, names: Iterable[str]
+    connection: Connection, number: int | None, names: Iterable[str], start: dt.date | None = None
 ) -> dict[str, pl.DataFrame]:
-    """These tables as that version published them; empty with no version."""
+    """These tables as that version published them, for all its weeks or one; empty with no version."""
     if number is None:
         return {name: RESULT_TABLES[name].frame() for name in names}
-    return _frames(connection, names, f"v.version = {number}")
+    return _frames(
+        connection, names, f"v.version = {number}" + (f" AND v.period = '{start}'" if start else "")
+    )
 
 
 def current_frames(
@@ -187,7 +197,7 @@ def published_periods(connection: Connection) -> dict[Period, dt.datetime | None
 def _frames(connection: Connection, names: Iterable[str], condition: str) -> dict[str, pl.DataFrame]:
     """Of the versions `v` that meet the condition, at most one for each period."""
     sql = f"""SELECT table_name, string_agg(result_id, ', ')
-        FROM version_results JOIN versions v USING (version)
+        FROM version_results JOIN versions v USING (version, period)
         WHERE is_published AND {condition} GROUP BY table_name"""
     ids = dict(connection.execute(sql).fetchall())
 

@@ -20,3 +20,6 @@ DELETE FROM notes WHERE name = 'tables with rows';
 
 ALTER TABLE result.block_plan ADD COLUMN "surgeon_id" VARCHAR;
 ALTER TABLE result.bed_front_blocks ADD COLUMN "surgeon_id" VARCHAR;
+-- The weeks that are planned together share a version's number, so a result is of a version and a period.
+ALTER TABLE version_results ADD COLUMN period DATE;
+UPDATE version_results r SET period = v.period FROM versions v WHERE v.version = r.version;

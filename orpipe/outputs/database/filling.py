@@ -9,6 +9,7 @@ from pathlib import Path
 import duckdb
 import polars as pl
 
+from orpipe.model.clock import monday_of
 from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
 from orpipe.outputs.database.published import keep_time
@@ -32,7 +33,7 @@ ORDER BY date, resource, starts_at, case_id
 
 def can_catch_up(database: Path, source: Connection) -> bool:
     """Not if it is missing or damaged, or has versions that a warehouse restored from backup lacks."""
-    sql = "SELECT version, scope, period, published_at, run_id FROM versions ORDER BY version"
+    sql = "SELECT version, scope, period, published_at, run_id FROM versions ORDER BY version, period"
     try:
         with connect(database, read_only=True) as target:
             held = target.execute(sql).fetchall()
@@ -54,18 +55,23 @@ def catch_up(
     It also writes a Parquet file of each current table, but for those that are still as they were when
     `exported` was the newest version.
     """
-    versions = query(source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version")
+    versions = query(
+        source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version, period"
+    )
     with connect(database) as target, ThreadPoolExecutor(1) as pool:
-        held = dict(target.execute("SELECT version, is_current FROM versions").fetchall())
-        added = [n for n in versions["version"] if n not in held]
-        ended = versions.filter(~pl.col("is_current"), pl.col("version").is_in([n for n in held if held[n]]))
-        superseded = dict(ended["version", "superseded_at"].rows())
+        known = target.execute("SELECT version, period, is_current FROM versions").fetchall()
+        held, current = {n for n, _, _ in known}, {(n, start) for n, start, is_current in known if is_current}
+        added = sorted(set(versions["version"]) - held)
+        # Each week of a version is superseded by itself.
+        ended = versions.filter(~pl.col("is_current"))["version", "period", "superseded_at"].rows()
+        moments = {(n, start): at for n, start, at in ended if (n, start) in current}
+        superseded = {n for n, _ in moments}
         target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows")
         _insert(target, VERSIONS.name, versions.select(list(VERSIONS.schema)))
         _insert(target, REJECTED_ROWS.name, rejected)
         keep_time(target, zone)
         # The pool writes the target, in order, while this thread reads the source.
-        work = [pool.submit(_supersede, target, name, superseded) for name in _tables_of(source, superseded)]
+        work = [pool.submit(_supersede, target, name, moments) for name in _tables_of(source, superseded)]
         for first in range(0, len(added), VERSIONS_AT_ONCE):
             if first:
                 _finish(work)
@@ -96,16 +102,21 @@ def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
     return [name for (name,) in source.execute(sql).fetchall()]
 
 
-def _supersede(target: Connection, name: str, ended: Mapping[int, dt.datetime]) -> None:
+def _supersede(target: Connection, name: str, ended: Mapping[tuple[int, dt.date], dt.datetime]) -> None:
     """A current row does not name its version. So its whole period goes, and what still stands returns."""
     key = next(column for column in ("period", "week", "date") if column in RESULT_TABLES[name].schema)
-    sql = f"SELECT DISTINCT {key} FROM history.{name} WHERE {_among(ended)}"
+    whose = {
+        f"version = {n} AND date_trunc('week', {key}) = '{monday_of(start)}'": at
+        for (n, start), at in ended.items()
+    }
+    is_ended = " OR ".join(whose)
+    sql = f"SELECT DISTINCT {key} FROM history.{name} WHERE {is_ended}"
     if not (periods := [sql_text(period) for (period,) in target.execute(sql).fetchall()]):
         return
     is_concerned = f"{key} IN ({', '.join(periods)})"
-    moments = " ".join(f"WHEN {number} THEN TIMESTAMP '{moment}'" for number, moment in ended.items())
+    moments = " ".join(f"WHEN {condition} THEN TIMESTAMP '{moment}'" for condition, moment in whose.items())
     target.execute(
-        f"""UPDATE history.{name} SET superseded_at = CASE version {moments} END WHERE {_among(ended)};
+        f"""UPDATE history.{name} SET superseded_at = CASE {moments} END WHERE {is_ended};
             DELETE FROM {name} WHERE {is_concerned};
             INSERT INTO {name} SELECT {column_list(name)} FROM history.{name}
             WHERE superseded_at IS NULL AND {is_concerned} ORDER BY rowid"""

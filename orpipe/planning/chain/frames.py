@@ -2,13 +2,13 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import polars as pl
 
 from orpipe.model.clock import minute_of, moment, monday_of
 from orpipe.model.entities import Block, Duty
-from orpipe.model.schedules import MOMENTS, Admission, Member, Placement, Stint, placement_row
+from orpipe.model.schedules import MOMENTS, Admission, LeftOut, Member, Placement, Stint, placement_row
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.model.tables.schema import Row
 from orpipe.solvers.outcome import Outcome
@@ -39,10 +39,38 @@ def outcome_rows(outcome: Outcome) -> dict[str, Iterable[Row]]:
     return {
         **outcome.rows,
         "kpis": [{"name": k.name, "value": k.value, "bound": k.bound} for k in outcome.kpis],
-        "unscheduled": [
-            {"case_id": c.case_id, "reason": c.reason, "detail": c.detail} for c in outcome.left_out
-        ],
+        "unscheduled": left_out_rows(outcome.left_out),
         "warnings": [{"message": message} for message in outcome.warnings],
+    }
+
+
+def left_out_rows(cases: Iterable[LeftOut]) -> list[Row]:
+    return [{"case_id": c.case_id, "reason": c.reason, "detail": c.detail} for c in cases]
+
+
+def joined(periods: Iterable[Frames]) -> dict[str, pl.DataFrame]:
+    """Each table with the rows of all these periods."""
+    parts = defaultdict(list)
+    for frames in periods:
+        for name, frame in frames.items():
+            parts[name].append(frame)
+    return {name: pl.concat(frames) for name, frames in parts.items()}
+
+
+def of_week(frames: Frames, monday: dt.date) -> dict[str, pl.DataFrame]:
+    """The same rows, as this week's."""
+    return {
+        name: frame.with_columns(pl.lit(monday).alias(c) for c in ("week", "period") if c in frame.columns)
+        for name, frame in frames.items()
+    }
+
+
+def without_cases(frames: Frames, case_ids: Collection[str], names: Collection[str] | None = None) -> Frames:
+    """Without these cases' rows, in the named tables or in all."""
+    is_kept = ~pl.col("case_id").is_in(list(case_ids)).fill_null(False)
+    return {
+        name: frame.filter(is_kept) if "case_id" in frame.columns and name in (names or frames) else frame
+        for name, frame in frames.items()
     }
 
 

@@ -28,17 +28,24 @@ class Runner:
     time_limit: float | None = None
     run_id: str | None = None
     report: Report = lambda message: None
+    # The share of its default effort that a stage gets.
+    effort: float = 1
+    # A limit that was given is shared by this many solves.
+    parts: int = 1
 
     def solve(self, stage: str, problem: Any, left_out: Iterable[LeftOut] = (), **options: Any) -> Outcome:
         """`options` go to the stage's `run`."""
         module = stage_module(stage)
-        seconds = getattr(self.settings, stage).time_limit or module.default_time_limit(problem)
+        given = getattr(self.settings, stage).time_limit
+        seconds = given / self.parts if given else self.effort * module.default_time_limit(problem)
         return self.timed(stage, seconds, partial(module.run, problem, **options), left_out)
 
     def timed(self, stage: str, seconds: float, run: Solve, left_out: Iterable[LeftOut] = ()) -> Outcome:
         """The outcome, with its row of `solves` and with the cases that never reached the stage."""
         warm_up(stage, self.report)
-        outcome, elapsed = self._watched(stage, self.time_limit or seconds, run)
+        outcome, elapsed = self._watched(
+            stage, self.time_limit / self.parts if self.time_limit else seconds, run
+        )
         record = {
             "status": "optimal" if outcome.is_optimal else "feasible",
             "seconds": round(elapsed, 3),

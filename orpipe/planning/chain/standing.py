@@ -113,6 +113,21 @@ def holding(hospital: Hospital, placements: Sequence[Placement]) -> Hospital:
     return replace(hospital, standing=standing)
 
 
+def with_cases(hospital: Hospital, done: Sequence[Admission | Placement], monday: dt.date) -> Hospital:
+    """With all that these cases to come hold, beds included, for the weeks from that Monday."""
+    near = [item for item in done if item.date >= monday - _REACH]
+    was = holding(hospital, [item for item in near if isinstance(item, Placement)]).standing
+    uses = uses_of(hospital, [item for item in near if isinstance(item, Admission)])
+    dates = {**was.dates, **{item.case_id: item.date for item in done}}
+    stays = (
+        replace(stay, is_in_census=False, case_id=held.case_id)
+        for held in held_by(hospital, done)
+        for stay in held.stays
+    )
+    standing = replace(was, dates=dates, uses=(*was.uses, *uses))
+    return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
+
+
 def held_by(hospital: Hospital, done: Iterable[Admission | Placement]) -> list[Held]:
     """With the stays that the inputs give, for tables that were never published."""
     return [

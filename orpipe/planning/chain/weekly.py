@@ -49,3 +49,7 @@ class WeeklyChain:
 
     def frames(self, stage: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
         return period_frames("week", self.week.monday, stage, outcome_rows(outcome) | more)
+
+
+def cancelled_in_week(case_id: str) -> LeftOut:
+    return LeftOut(case_id, "cancelled", "It was cancelled in this week, and waits for the next.")

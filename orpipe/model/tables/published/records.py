@@ -51,7 +51,8 @@ TABLES = (
 
 VERSIONS = Table(
     "versions",
-    "Each publication of a period. Those that one run made together share run_id and published_at.",
+    "Each publication of a period. Weeks that were planned together share a version, with a row for each. "
+    "All that one run published shares run_id and published_at.",
     (
         _VERSION,
         c.SCOPE,
