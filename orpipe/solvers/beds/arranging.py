@@ -24,7 +24,7 @@ from orpipe.solvers.deadline import Deadline
 # To lose a case, or a patient from a ward-day that is held, costs this many times the most that one can gain.
 HOLD = 4
 # While the wards are evened out, the earliest day is worth this share of a patient in the emptiest.
-EARLY_BESIDE_EVENNESS = 1e-4
+EARLY_BESIDE_EVENNESS = 1e-3
 # The scales of temperature, as shares of a patient in the emptiest ward-day, and of a list.
 EVENNESS_HEAT, LIST_HEAT = 0.25, 2.0
 
@@ -38,7 +38,11 @@ def earlier(optimiser: Optimiser, above: Hierarchy, goal: str, deadline: Deadlin
         return hierarchy
     greedy = _earliest_first(instance, best, weights.options, goal)
     optimiser.keep(greedy)
-    _search(optimiser, weights, greedy, deadline.part(0.5))
+    loose = weights
+    if (weights.floor > 0).any():  # Other days may leave the wards as even as they are now.
+        loose = _holding(optimiser, above, best, value, 1.0, evenness=value.max() / EARLY_BESIDE_EVENNESS)
+        loose = loose._replace(floor=instance.floor(0))
+    _search(optimiser, loose, greedy, deadline.part(0.5))
     _search(optimiser, weights, optimiser.best(hierarchy).selection, deadline.part(0.5))
     return hierarchy
 
@@ -84,14 +88,14 @@ def _holding(
     options = table.viable[chosen[table.case[table.viable]] != NONE]
     for values in (own for name, own in instance.values.items() if name in goals):
         options = options[values[options] >= values[chosen[table.case[options]]]]
-    hold = HOLD * (value.max(initial=0) + evenness * len(table.ward_days) + list_price)
+    hold = HOLD * (value.max(initial=0) + evenness * instance.longest_stay + list_price)
     occupancy, held = instance.occupancy(best), [rank for rank in goals if isinstance(rank, int)]
     floor = instance.floor(
         np.minimum(occupancy, np.sort(occupancy)[max(held)]) if held and len(occupancy) else 0
     )
     return Weights(
         options,
-        instance.urgency + hold * (1 + len(occupancy) * bool(held)) + value,
+        instance.urgency + hold * (1 + instance.longest_stay * bool(held)) + value,
         typical,
         floor,
         hold,

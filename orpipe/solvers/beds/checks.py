@@ -13,6 +13,7 @@ from orpipe.model.stretches import Busy, clashes
 from orpipe.model.violations import Violation
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.problem import BedsProblem
+from orpipe.solvers.week.hours import Window, without
 from orpipe.solvers.week.span import Span
 
 
@@ -31,6 +32,7 @@ def check(
     yield from _check_block_plan(span, blocks)
     yield from _check_rooms(span, timed)
     yield from _check_blocks(problem, timed, blocks)
+    yield from _check_owners(span, timed)
     yield from _check_totals(limits, timed)
 
 
@@ -98,7 +100,8 @@ def _check_blocks(
     used: Counter[tuple[dt.date, str, str]] = Counter()
     for a in admissions:
         is_mixed = any(map(problem.may_mix, span.hospital.sessions_of(a.room_id, a.date)))
-        if a.case_id not in problem.committed and not is_mixed:
+        is_released = any(own.is_released for own in span.book.owned_lists(a.date, a.room_id))
+        if a.case_id not in problem.committed and not is_mixed and not is_released:
             used[a.date, a.room_id, span.hospital.cases[a.case_id].specialty] += _minutes_of(span, a)
     for (date, room_id, specialty), minutes in used.items():
         if minutes > (has := offered[date, room_id, specialty]):
@@ -106,6 +109,19 @@ def _check_blocks(
             yield Violation(
                 "block_time" if has else "own_block", message, room_id=room_id, minutes=minutes - has
             )
+
+
+def _check_owners(span: Span, admissions: Sequence[Admission]) -> Iterator[Violation]:
+    """Cases that are kept out of the same lists of a room must fit in the rest of its day."""
+    used: Counter[tuple[dt.date, str, tuple[Window, ...]]] = Counter()
+    for a in admissions:
+        if closed := span.book.closed_to(span.hospital.cases[a.case_id], a.surgeon_id, a.date, a.room_id):
+            used[a.date, a.room_id, tuple(closed)] += _minutes_of(span, a)
+    for (date, room_id, others), minutes in used.items():
+        hours = without(((s.open, s.close) for s in span.hospital.sessions_of(room_id, date)), others)
+        if (excess := minutes - sum(end - start for start, end in hours)) > 0:
+            message = f"{excess} minutes in {room_id} on {day_text(date)} fit only on another surgeon's list."
+            yield Violation("list_owner", message, room_id=room_id, minutes=excess)
 
 
 def _check_totals(limits: Limits, admissions: Sequence[Admission]) -> Iterator[Violation]:

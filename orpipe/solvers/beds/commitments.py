@@ -18,7 +18,7 @@ from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.listing import Candidate
 from orpipe.solvers.beds.choices.options import OptionTable
 from orpipe.solvers.beds.choices.room_days import Assignment, whole_room_days
-from orpipe.solvers.beds.goals import NO_CAP, REQUIRED, SOONER, UNMOVED, Hierarchy
+from orpipe.solvers.beds.goals import NO_CAP, REBOOKED, REQUIRED, SOONER, UNMOVED, Hierarchy
 from orpipe.solvers.beds.objective import Worth
 from orpipe.solvers.beds.optimising import Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
@@ -108,7 +108,8 @@ class _CommittedCases:
         is_pinned, is_due = case.case_id in problem.pins, case.case_id in span.due
         if before is None or (is_pinned and before.date not in dates):
             return Candidate(case, dates, keeps_to_blocks=is_due and not is_pinned)
-        may_move = before.date in loose_days or span.urgency.is_late(case.case_id, before.date)
+        is_lost = before.date not in dates
+        may_move = is_lost or before.date in loose_days or span.urgency.is_late(case.case_id, before.date)
         if problem.may_displace and is_due and may_move:
             return Candidate(case, dates)
         dates = tuple(date for date in dates if date == before.date)
@@ -121,7 +122,11 @@ class _CommittedCases:
         worths: dict[str, Worth] = {REQUIRED: lambda case, _: case.case_id in problem.pins}
         if problem.may_displace and dates and self._span.due:
             tiers = (urgency.due_promises(dates), *urgency.displacing(dates))
-            return worths | {tier.name: tier.of for tier in tiers} | {SOONER: self._days_sooner}
+            ties: dict[str, Worth] = {
+                REBOOKED: lambda case, _: case.case_id in dates,
+                SOONER: self._days_sooner,
+            }
+            return worths | {tier.name: tier.of for tier in tiers} | ties
         return worths | {
             "kept_due": urgency.due_promises(dates).of,
             "kept": lambda case, _: case.case_id in dates,
@@ -153,6 +158,7 @@ class _CommittedCases:
                 is_new,
                 has_choice,
                 when,
+                span.urgency.last_days.get(case.case_id, dt.date.max).toordinal() * is_new * (not is_pinned),
                 -table.least_minutes[option],
                 x.minutes,
                 in_other_block,

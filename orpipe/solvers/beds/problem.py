@@ -57,7 +57,7 @@ class BedsProblem:
         return self.settings.objective == "cost"
 
     def may_mix(self, session: Session) -> bool:
-        """Whether cases of several specialties may share it."""
+        """Whether prices let cases of several specialties share it."""
         return self.is_priced and not session.specialties and not self.span.hospital.block_hours
 
     def last_specialty(self, date: dt.date, room_id: str, start: int, end: int) -> str | None:

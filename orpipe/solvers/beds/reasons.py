@@ -1,5 +1,6 @@
 """Why each case that was not admitted is still waiting."""
 
+import datetime as dt
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
@@ -18,9 +19,12 @@ from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.reasons import because, unmet_afters
 from orpipe.solvers.week.hours import Grid, common
 from orpipe.solvers.week.lists import RISK
+from orpipe.solvers.week.span import Span
 
 # What the block plan offers an option, from worst to best.
-NO_BLOCK, NO_TIME, HAS_TIME = range(3)
+NO_BLOCK, NO_TIME, HELD, HAS_TIME = range(4)
+# The reason of a budget that keeps time for patients still to come.
+HELD_REASON = "time_held"
 COST = because(
     "cost", "Its days of delay, with the list that it would open, cost no less than leaving it out."
 )
@@ -49,6 +53,8 @@ def reasons(
     fitting = set(
         table.case[np.setdiff1d(np.flatnonzero(room == HAS_TIME), table.entry_option[is_over])].tolist()
     )
+    holds = (_held(span, r.date, r.session.room_id) for r in table.room_days)
+    held = next(filter(None, holds), None)
     waits = unmet_afters(span.book, dates)
     for number, case in enumerate(table.cases):
         if case.case_id in dates:
@@ -65,6 +71,8 @@ def reasons(
             yield RISK.left_out(case.case_id)
         elif problem.is_priced and number in fitting:
             yield COST.left_out(case.case_id)
+        elif held and best_room[number] == HELD and not always[number]:
+            yield held.left_out(case.case_id)
         else:
             yield _shortage(case, best_room[number], always[number], with_time[number]).left_out(case.case_id)
 
@@ -72,25 +80,38 @@ def reasons(
 def _room_time(
     table: OptionTable, assignments: Sequence[Assignment], blocks: Sequence[Block], slot: int
 ) -> Ints:
-    """By option, the best that a room-day of its group offers it: NO_BLOCK, NO_TIME or HAS_TIME."""
+    """By option, the best that a room-day of its group offers it: from NO_BLOCK to HAS_TIME."""
     open_ids, in_room = {case.case_id for case in table.cases}, defaultdict(list)
     for x in assignments:
         in_room[x.admission.date, x.admission.room_id].append(x)
     owners = {(b.date, b.room_id, b.start): b.specialty for b in blocks}
-    free = np.full((table.group_count, len(table.specialties)), NONE)
+    # The most minutes that are left, and that would be left if none were held.
+    free, unheld = np.full((2, table.group_count, len(table.specialties)), NONE)
     for group, r in zip(table.group_of_room_day.tolist(), table.room_days, strict=True):
         where = (r.date, r.session.room_id)
         inside = [[x for x in in_room[where] if s.start <= x.window[0] < s.end] for s in r.stretches]
         owner = owners.get((*where, r.session.open)) if r.owner is None and any(inside) else r.owner
-        minutes = [
-            s.usable - sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
-            for s, own in zip(r.stretches, inside, strict=True)
+        used = [
+            sum(-(-x.minutes // slot) * slot for x in own if x.admission.case_id in open_ids)
+            for own in inside
         ]
+        minutes = max(0, *(s.usable - taken for s, taken in zip(r.stretches, used, strict=True)))
+        whole = max(0, *(s.free - taken for s, taken in zip(r.stretches, used, strict=True)))
+        is_held = _held(table.span, r.date, r.session.room_id) is not None
         for number, specialty in enumerate(table.specialties):
             if owner in (None, specialty):
-                free[group, number] = max(free[group, number], *minutes, 0)
-    own = free[table.group, table.specialty]
-    return np.where(own == NONE, NO_BLOCK, np.where(own < table.minutes, NO_TIME, HAS_TIME))
+                free[group, number] = max(free[group, number], minutes)
+                unheld[group, number] = max(unheld[group, number], whole if is_held else minutes)
+    own, most = free[table.group, table.specialty], unheld[table.group, table.specialty]
+    return np.select(
+        [own == NONE, own >= table.minutes, most >= table.minutes], [NO_BLOCK, HAS_TIME, HELD], NO_TIME
+    )
+
+
+def _held(span: Span, date: dt.date, room_id: str) -> Why | None:
+    """Why some of a room's day is held, if it is."""
+    budgets = (span.book.session_budget(date, s) for s in span.hospital.sessions_of(room_id, date))
+    return next((budget.why for budget in budgets if budget and budget.why.reason == HELD_REASON), None)
 
 
 def _shortages(
@@ -139,6 +160,19 @@ def _shortage(case: Case, room: int, always: Sequence[Why], with_time: Sequence[
 
 def _no_option(limits: Limits, case: Case) -> Why:
     """For a case that has no option, though nothing plain stands in its way."""
+    span = limits.span
+    surgeons, owned = span.book.surgeons_for(case), None
+    for date in span.days_for(case):
+        for block in (b for b in span.hospital.blocks(date) if b.specialty == case.specialty):
+            own = span.book.list_at(date, block.room_id, block.start)
+            if not own or any(own.takes(case.case_id, who) for who in surgeons):
+                return _no_place(limits, case)
+            owned = own.why
+    return owned or _no_place(limits, case)
+
+
+def _no_place(limits: Limits, case: Case) -> Why:
+    """For such a case, where other surgeons' lists are not the cause."""
     span, hours = limits.span, limits.hours
     sessions = {
         (date, s.open, s.close) for date in span.days_for(case) for s in span.sessions_for(case, date)

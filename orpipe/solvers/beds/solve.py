@@ -90,6 +90,8 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     settings, is_balanced = problem.settings, problem.settings.objective == "balanced"
     commitments = place_commitments(problem, limits, deadline.part(COMMITMENT_SHARE))
     instance, start, fixed = _open_instance(problem, limits, commitments)
+    whole = instance.table.capacity.copy()
+    start = instance.keep_owners_time(start)
     optimiser = Optimiser(instance, start, settings.seed, preference=PREFERRED_DAY_WEIGHT * is_balanced)
     urgent: Hierarchy = []
     for goal in instance.urgent:
@@ -118,11 +120,12 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     if is_balanced or problem.is_priced or is_span:
         hierarchy = _arranged(optimiser, hierarchy, deadline.part(ARRANGING_SHARE))
     top, chosen = optimiser.best(urgent).figures, optimiser.best(hierarchy).selection
-    if not problem.is_priced:
-        # A room-day that is kept for last week's specialty must not stand empty while other patients wait.
-        chosen = instance.topped_up(chosen)
+    # Time that was kept for an owner, or for last week's specialty, must not stand empty while others wait.
+    is_unreserved = np.array_equal(instance.table.capacity, whole)
+    instance.table.capacity[:] = whole
+    chosen = instance.worthwhile(chosen) if problem.is_priced else instance.topped_up(chosen)
     front = _front(optimiser, urgent) if has_front else []
-    is_exact = commitments.arbitrary.isdisjoint(x.admission.case_id for x in fixed)
+    is_exact = is_unreserved and commitments.arbitrary.isdisjoint(x.admission.case_id for x in fixed)
     return Solution(
         instance.table,
         [*fixed, *instance.assignments(chosen)],
@@ -144,9 +147,16 @@ def open_options(problem: BedsProblem, limits: Limits, commitments: Commitments)
             day = dates[after.before_id] + dt.timedelta(days=after.days)
             first[after.case_id] = max(day, first.get(after.case_id, day))
 
+    linked = {who for after in span.book.afters for who in (after.case_id, after.before_id)}
+
     def days(case: Case) -> tuple[dt.date, ...]:
-        if case.case_id in dates:
-            return (dates[case.case_id],)
+        if (given := dates.get(case.case_id)) and case.case_id in linked:
+            return (given,)
+        if given:  # Any day will do that is no more overdue.
+            last = max(given, span.urgency.last_days.get(case.case_id, given))
+            return tuple(
+                date for date in span.days_for(case) if date <= last and date not in commitments.overbooked
+            )
         allowed = (date for date in span.days_for(case) if date >= first.get(case.case_id, date))
         return tuple(date for date in allowed if date not in commitments.overbooked)
 
@@ -313,5 +323,9 @@ def _bounds(
     else:
         bounds["score"] = optimiser.bound("score", figures) + of_fixed["score"]
         bounds["level"] = optimiser.bound(LEVEL, figures)
-    is_complete = optimiser.instance.table.is_complete  # Due cases always have all their options.
-    return {name: bound for name, bound in bounds.items() if is_complete or name.startswith("due")}
+    if optimiser.instance.table.is_complete:
+        return bounds
+    # In one week, due cases always have all their options.
+    return {
+        name: bound for name, bound in bounds.items() if name.startswith("due") and problem.span.weeks == 1
+    }

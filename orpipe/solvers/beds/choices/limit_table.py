@@ -23,6 +23,7 @@ BEDS = Why("ward_beds", "no_bed", "no ward for it has a bed free throughout its 
 SURGEON = Why("surgeon_time", "surgeon_full", "no surgeon who may take it has time left")
 CREW = Why("crew_time", "staff_full", "the assistants, anaesthetists or nurses for it are fully used")
 ROOM = Why("room_time", "blocks_full", "its blocks have too little time left")
+RELEASED = Why("list_owner", "no_list", "the surgeon whose list it is needs the time")
 
 
 class Limit(NamedTuple):

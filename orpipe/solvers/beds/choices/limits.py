@@ -30,7 +30,7 @@ from orpipe.solvers.beds.choices.limit_table import (
     WindowLimit,
     headcount,
 )
-from orpipe.solvers.week.hours import WHOLE_DAY, Grid, Window, common, within
+from orpipe.solvers.week.hours import WHOLE_DAY, Grid, Window, common, within, without
 from orpipe.solvers.week.span import Span
 
 
@@ -122,11 +122,12 @@ class Limits(LimitTable):
     def window(self, a: Admission, only: Session | None = None) -> Window | None:
         """When its room time could lie, in this session or any of the room's that takes it. None if never."""
         case = self.span.hospital.cases[a.case_id]
+        closed = self._book.closed_to(case, a.surgeon_id, a.date, a.room_id)
         found = [
             window
             for session in self.span.hospital.sessions_of(a.room_id, a.date)
             if session.takes(case) and only in (None, session)
-            for hours in self.hours.open(a.date, session)
+            for hours in without(self.hours.open(a.date, session), closed)
             for window in self.hours.windows(case, a.surgeon_id, a.date, hours, Grid(session.open, self.slot))
         ]
         return (min(start for start, _ in found), max(end for _, end in found)) if found else None

@@ -8,6 +8,7 @@ once. That keeps a list of tens of thousands quick.
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,15 +16,17 @@ import numpy as np
 from orpipe.model.entities import Case
 from orpipe.model.primitives.arrays import ledger
 from orpipe.model.primitives.book import Book
-from orpipe.model.primitives.kinds import Mode
+from orpipe.model.primitives.kinds import Mode, OwnedList
 from orpipe.model.schedules import Admission
 from orpipe.solvers.arrays import Ints
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.room_days import ANYONE, RoomDay, Stretch
-from orpipe.solvers.week.hours import WHOLE_DAY, Window, common
+from orpipe.solvers.week.hours import WHOLE_DAY, Window, common, without
 
 # Past MOST_PAIRS of a case and a surgeon, a case that is not due gets FEW_SURGEONS from the faster half.
 MOST_PAIRS, FEW_SURGEONS = 60_000, 6
+# Over several weeks it gets fewer, but at least this many, and so it does past this many pairs for all weeks.
+LEAST_SURGEONS, MOST_PAIRS_IN_SPAN = 2, 150_000
 
 
 class Candidate(NamedTuple):
@@ -70,13 +73,18 @@ def room_sets(book: Book, case: Case) -> tuple[frozenset[str], ...]:
     return (*sets, frozenset(case.rooms)) if case.rooms else tuple(sets)
 
 
+def has_owners(book: Book) -> bool:
+    """Whether any list belongs to a surgeon."""
+    return any(own.surgeon_id for own in book.of_kind(OwnedList))
+
+
 def list_options(
     limits: Limits, candidates: Sequence[Candidate], groups: Sequence[RoomDay], is_committed: bool
 ) -> Listing:
     """`groups` has one room-day of each group. Committed cases always get all their surgeons."""
     span = limits.span
     pairs = sum(len(span.book.surgeons_for(candidate.case)) for candidate in candidates)
-    is_complete = pairs <= MOST_PAIRS or is_committed
+    is_complete = pairs <= min(MOST_PAIRS, MOST_PAIRS_IN_SPAN / span.weeks) or is_committed
     found = list(_places(limits, candidates, groups, is_complete))
     places = [place for place, _ in found]
     case, minutes = np.concatenate([np.zeros((0, 2), np.int64), *(members for _, members in found)]).T
@@ -107,28 +115,36 @@ def _places(
     """Each place, with a row of a candidate's number and room minutes for each case that fits in it."""
     span, hours = limits.span, limits.hours
     may_go = {date: np.array([date in c.dates for c in candidates], bool) for date in span.sessions}
-    by_date = defaultdict(list)
-    for group, room_day in enumerate(groups):
-        by_date[room_day.date].append((group, room_day))
+
+    @cache
+    def suitable(specialty: str, rooms: tuple[frozenset[str], ...]) -> dict[dt.date, list[int]]:
+        by_date = defaultdict(list)
+        for group, r in enumerate(groups):
+            is_own = r.owner in (None, ANYONE, specialty) and r.session.is_fitted_for(specialty)
+            if is_own and all(r.session.room_id in allowed for allowed in rooms):
+                by_date[r.date].append(group)
+        return by_date
+
     for surgeon_id, family in _families(limits, candidates, is_complete):
         members = np.array(family, np.int64)
         case, _, before, keeps_to_blocks = candidates[min(family, key=lambda member: member[1])[0]]
-        rooms = (*room_sets(span.book, case), *([{before.room_id}] if before else []))
-        for date, own in by_date.items():
+        rooms = (*room_sets(span.book, case), *([frozenset({before.room_id})] if before else []))
+        for date, own in suitable(case.specialty, rooms).items():
             able = members[may_go[date][members[:, 0]]]
             if not len(able) or (surgeon_id and not hours.shifts(surgeon_id, date)):
                 continue
             # Most rooms share their hours, so each kind of stretch is worked out once.
             fitting: dict[tuple[Stretch, tuple[Window, ...]], tuple[Window, Ints]] = {}
-            for group, room_day in own:
-                if (
-                    room_day.owner not in (None, ANYONE, case.specialty)
-                    or not room_day.session.is_fitted_for(case.specialty)
-                    or not all(room_day.session.room_id in allowed for allowed in rooms)
-                ):
-                    continue
+            for group in own:
+                room_day = groups[group]
                 blocks = _own_blocks(limits, case, room_day) if keeps_to_blocks else (WHOLE_DAY,)
-                for index, stretch in enumerate(room_day.stretches):
+                if closed := span.book.closed_to(case, surgeon_id, date, room_day.session.room_id):
+                    blocks = tuple(without(blocks, closed))
+                for index, stretch in enumerate(room_day.stretches if blocks else ()):
+                    if stretch.released is not None and _is_owners(
+                        limits, case, surgeon_id, stretch.released
+                    ):
+                        continue
                     if (stretch, blocks) not in fitting:
                         windows = [
                             window
@@ -143,21 +159,33 @@ def _places(
                         yield Place(case, surgeon_id, group, index, window), fit
 
 
+def _is_owners(limits: Limits, case: Case, surgeon_id: str | None, released: int) -> bool:
+    """Whether a released list's own surgeon would do the case there, in place of this one."""
+    _, owner, date, _ = limits[released]
+    is_in = date is not None and bool(limits.hours.shifts(owner, date))
+    return owner != surgeon_id and is_in and owner in limits.span.book.surgeons_for(case)
+
+
 def _families(
     limits: Limits, candidates: Sequence[Candidate], is_complete: bool
 ) -> list[tuple[str | None, list[tuple[int, int]]]]:
     """Each family's surgeon, and its members' numbers and room minutes."""
     span, families = limits.span, defaultdict(list)
+    few = max(LEAST_SURGEONS, FEW_SURGEONS // span.weeks)
+    owners = {own.surgeon_id for own in span.book.of_kind(OwnedList)} - {None}
+    guests = frozenset().union(*{own.guests for own in span.book.of_kind(OwnedList)})
     for number, candidate in enumerate(candidates):
         case, surgeons = candidate.case, span.book.surgeons_for(candidate.case)
         if candidate.as_before:
             surgeons = tuple(who for who in surgeons if who == candidate.as_before.surgeon_id)
         timed = [(who, span.hospital.room_minutes(case, who)) for who in surgeons]
-        if not is_complete and len(surgeons) > 2 * FEW_SURGEONS and case.case_id not in span.due:
-            # Each case starts at another offset, so that all of the faster half get work.
-            stride = len(surgeons) // (2 * FEW_SURGEONS)
-            timed = sorted(timed, key=lambda pair: pair[1])[number % stride :: stride][:FEW_SURGEONS]
-        kind = _kind(limits, candidate)
+        count = FEW_SURGEONS if case.case_id in span.due else few
+        if not is_complete and len(surgeons) > 2 * count and (span.weeks > 1 or case.case_id not in span.due):
+            # Each case starts at another offset, so that all of the faster half get work, or all the owners.
+            own = [pair for pair in timed if pair[0] in owners]
+            stride = max(1, len(own) // count) if own else len(surgeons) // (2 * count)
+            timed = sorted(own or timed, key=lambda pair: pair[1])[number % stride :: stride][:count]
+        kind = _kind(limits, candidate), case.case_id in guests, bool(owners) and surgeons
         length_matters = limits.has_latest_start(case) or any(
             limits.hours.confining(case, d) for d in candidate.dates
         )
@@ -187,4 +215,6 @@ def _own_blocks(limits: Limits, case: Case, room_day: RoomDay) -> tuple[Window, 
         return (WHOLE_DAY,)
     sessions = hospital.sessions_of(room_day.session.room_id, date)
     parts = (part for session in sessions for part in limits.hours.blocked(date, session))
-    return tuple(window for specialty, window in parts if specialty == case.specialty)
+    lists = limits.span.book.owned_lists(date, room_day.session.room_id)
+    released = [(own.start, own.end) for own in lists if own.is_released and own.surgeon_id]
+    return (*released, *without((window for who, window in parts if who == case.specialty), released))

@@ -15,7 +15,14 @@ from orpipe.model.schedules import Admission
 from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.beds.choices.limit_table import ROOM, SURGEON, Limit, Usage
 from orpipe.solvers.beds.choices.limits import Limits
-from orpipe.solvers.beds.choices.listing import Candidate, Place, expand_ranges, list_options, room_sets
+from orpipe.solvers.beds.choices.listing import (
+    Candidate,
+    Place,
+    expand_ranges,
+    has_owners,
+    list_options,
+    room_sets,
+)
 from orpipe.solvers.beds.choices.room_days import ANYONE, Assignment, RoomDay
 from orpipe.solvers.beds.objective import LevelledWardDay, Worth
 from orpipe.solvers.week.hours import Window, within
@@ -44,6 +51,7 @@ class OptionTable:
 
     Attributes:
         case, specialty, surgeon, group, day, minutes: By option. Days count from the span's first.
+        owners_list: By option, if it is on its own surgeon's released list: the limit on the others. Or NONE.
         viable: The options that would fit if no other were taken.
         loads: A row for each option and a column for each limit. `entry_option` has each entry's row.
         capacity: By limit, what the fixed cases leave.
@@ -169,7 +177,9 @@ class OptionTable:
         for r in room_days:
             room_id = r.session.room_id
             alike = tuple(room_id in rooms for rooms in named) if is_pooled else room_id
-            state = (r.last_owner is None, (r.date, room_id) in self._opened)
+            lists = self.span.book.owned_lists(r.date, room_id)
+            owners = tuple((own.start, own.end, own.surgeon_id) for own in lists if own.surgeon_id)
+            state = (r.last_owner is None, (r.date, room_id) in self._opened, owners)
             groups[r.date, r.stretches, r.owner, r.session.specialties, state, alike].append(r)
         return list(groups.values())
 
@@ -197,7 +207,10 @@ class OptionTable:
             + self._matrix(charges, listing.mode, column)
             + self._matrix(room_usages, listing.place, column)
         )
-        if not self.is_complete:
+        released = np.array([self._released(place, is_owners=True) for place in listing.places], np.int64)
+        self.owners_list = np.append(column, NONE)[released][listing.place]
+        # An owner's cases follow each other on one list, and need no slack.
+        if not self.is_complete and not has_owners(self.span.book):
             self._add_slack([x.why.rule == SURGEON.rule for x in self.limits], SURGEON_SLACK)
         for rule, factor in SHARED_SLACK.items() if keeps_slack else ():
             self._add_slack([x.why.rule == rule and x.capacity >= MANY_MINUTES for x in self.limits], factor)
@@ -207,19 +220,26 @@ class OptionTable:
         loads.eliminate_zeros()
         loads.sort_indices()
 
+    def _released(self, place: Place, is_owners: bool) -> int:
+        """The limit on a released list, if the place is on one and is, or is not, its surgeon's. Or NONE."""
+        limit = self._firsts[place.group].stretches[place.stretch].released
+        is_found = limit is not None and (self._limits[limit].who == place.surgeon_id) == is_owners
+        return limit if limit is not None and is_found else NONE
+
     def _shared_usages(self) -> tuple[list[list[Usage]], Ints]:
         """The distinct usages of people, equipment and sessions' budgets, and which each place has."""
-        rows: dict[tuple[str, str | None, dt.date, Window, int | None], int] = {}
+        rows: dict[tuple[str, str | None, dt.date, Window, tuple[int, ...]], int] = {}
         usages: list[list[Usage]] = []
         row_of_place = []
         for place in self._listing.places:
             room_day = self._firsts[place.group]
-            budget = room_day.stretches[place.stretch].shared_budget
-            key = (place.case.case_id, place.surgeon_id, room_day.date, place.window, budget)
+            found = (room_day.stretches[place.stretch].shared_budget, self._released(place, is_owners=False))
+            budgets = tuple(limit for limit in found if limit is not None and limit != NONE)
+            key = (place.case.case_id, place.surgeon_id, room_day.date, place.window, budgets)
             if key not in rows:
                 rows[key] = len(usages)
                 usages.append(self._limits.usages(place.case, place.surgeon_id, room_day.date, place.window))
-                usages[-1] += [] if budget is None else [Usage(budget, slope=1, offset=0)]
+                usages[-1] += [Usage(budget, slope=1, offset=0) for budget in budgets]
             row_of_place.append(rows[key])
         return usages, np.array(row_of_place, np.int64)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from orpipe.model.entities import Block, Session
 from orpipe.model.schedules import Admission
-from orpipe.solvers.beds.choices.limit_table import ROOM, Limit
+from orpipe.solvers.beds.choices.limit_table import RELEASED, ROOM, Limit
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.week.hours import Grid, Window, common, without
@@ -39,6 +39,7 @@ class Stretch(NamedTuple):
     taken: int = 0  # the minutes of fixed cases that have no start
     budget: int | None = None  # its session's minutes left
     shared_budget: int | None = None  # the limit for those, if the session has other stretches
+    released: int | None = None  # on a released list, the limit on the minutes of all but its surgeon
 
     @property
     def free(self) -> int:
@@ -85,7 +86,7 @@ def open_room_days(
     """The room time that the fixed cases leave.
 
     With no given blocks, a room-day that holds a fixed case goes to the specialty that has most of its
-    committed minutes.
+    committed minutes. A released list is open to every specialty.
     """
     hospital, in_session, room_days = problem.span.hospital, _by_session(problem, assignments), []
     for date, sessions in _alike_sessions(problem):
@@ -101,7 +102,12 @@ def open_room_days(
             )
             parts = [(who, stretch) for who, stretch in parts if who or not hospital.block_hours]
             for specialty, stretch in _with_budget(limits, date, s, parts, sum(x.minutes for x in fixed[s])):
-                stretches[specialty].append(stretch)
+                owned = problem.span.book.list_at(date, s.room_id, stretch.start)
+                if owned and owned.is_released and owned.surgeon_id:
+                    limit = limits.new(RELEASED, owned.surgeon_id, date, stretch.free)
+                    stretches[ANYONE].append(stretch._replace(released=limit))
+                else:
+                    stretches[specialty].append(stretch)
         last = _last_owner(problem, date, sessions)
         room_days += [
             RoomDay(date, sessions[0], tuple(own), who, None if who else last)

@@ -10,7 +10,7 @@ import numpy as np
 from orpipe.solvers.arrays import NONE, Floats, Ints, Mask
 from orpipe.solvers.beds.choices.options import OptionTable
 from orpipe.solvers.beds.choices.room_days import Assignment
-from orpipe.solvers.beds.goals import BLOCKS_KEPT, FEW_LISTS, PREFERRED_DAYS, Figures
+from orpipe.solvers.beds.goals import BLOCKS_KEPT, EARLY_DAYS, FEW_LISTS, PREFERRED_DAYS, Figures
 from orpipe.solvers.beds.search import annealing
 from orpipe.solvers.beds.search.annealing import EARLIER, LATER, AdmissionState
 
@@ -43,6 +43,7 @@ class Instance:
         urgent: The goals that come before all others, in order, without those to which nothing adds.
         urgency: By option, those goals as one weight. It steers searches, and never judges their results.
         list_price: What the score loses for each list that is opened.
+        longest_stay: The most ward-days that an option takes.
         key: By option, the number of its pair of a group and a specialty.
         room_load: By option, the sum of its loads on a room-day's own limits.
         by_merit: The options that fit alone: the most urgent first, then by score for each minute.
@@ -64,7 +65,8 @@ class Instance:
         self.key_count = table.group_count * len(table.specialties)
         self.is_preferred = values.get(PREFERRED_DAYS, np.zeros(len(table.case))).astype(np.int64)
         self._bed_loads = table.loads[:, : len(table.ward_days)]
-        self.is_inpatient = np.diff(self._bed_loads.indptr) > 0
+        stays = np.diff(self._bed_loads.indptr)
+        self.is_inpatient, self.longest_stay = stays > 0, int(stays.max(initial=0))
         density = self.scaled("score")[table.viable] / np.maximum(table.minutes[table.viable], 1)
         self.by_merit = table.viable[np.lexsort((-density, -self.urgency[table.viable]))]
         self.room_load = table.loads @ (np.arange(len(table.limits)) >= table.shared).astype(np.int64)
@@ -107,6 +109,16 @@ class Instance:
         np.maximum.at(largest, table.loads.indices, table.loads.data)
         table.capacity += largest[table.column_of_limit] * is_relaxed
         self._most_members, self._room_capacity = len(table.cases), self._summed_room_limits()
+
+    def keep_owners_time(self, start: Selection) -> Selection:
+        """Adds the owners' patients to their released lists, and leaves others only the time that remains."""
+        table = self.table
+        own = table.viable[table.owners_list[table.viable] != NONE]
+        order = np.lexsort((table.case[own], -self.values[EARLY_DAYS][own], -self.urgency[own]))
+        found = self.filled(start, own[order])
+        added = found.options[table.owners_list[found.options] != NONE]
+        np.subtract.at(table.capacity, table.owners_list[added], table.minutes[added])
+        return found
 
     def _summed_room_limits(self) -> Ints:
         table = self.table
