@@ -12,6 +12,11 @@ from orpipe.model.settings import Settings
 from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.inputs import INPUT_TABLES
 
+BOOKING_OFFER = (
+    "To book five weeks ahead with three weeks' notice, set weeks = 5 and notice_days = 21 under [booking]. "
+    "A list has an owner where blocks names its surgeon_id."
+)
+_ROLES = "A role of your own goes under [roles], with how many a case needs, as in practitioner = 1."
 _SOURCES = """\
 # An export with its own names is mapped like this:
 # [sources.proposals]
@@ -41,8 +46,9 @@ def commented_settings(sources: str = "") -> str:
     lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
     for name, section in sections(Settings):
         if not name.startswith("feeds"):  # even an empty section switches a feed on
-            lines += [f"[{name}]", *_keys(section)]
-    return "\n".join([*lines, sources or _SOURCES])
+            offer = [*_comment(BOOKING_OFFER), ""] if name == "booking" else []
+            lines += [f"[{name}]", *offer, *_keys(section)]
+    return "\n".join([*lines, *_comment(_ROLES), "", sources or _SOURCES])
 
 
 def sections(parent: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
@@ -55,11 +61,15 @@ def sections(parent: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
             yield from ((f"{name}.{inner_name}", inner) for inner_name, inner in sections(section))
 
 
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(text, 100, initial_indent="# ", subsequent_indent="# ")
+
+
 def _keys(section: type[BaseModel]) -> list[str]:
     lines = []
     for name, field in section.model_fields.items():
         if field.description:
-            lines += textwrap.wrap(field.description, 100, initial_indent="# ", subsequent_indent="# ")
+            lines += _comment(field.description)
             shown = (
                 f"{toml_value(field.examples[0])}  # an example"
                 if field.examples

@@ -25,12 +25,13 @@ def init(site: Site, folder: Path | None) -> None:
 
         take_in_exports(site, folder)
         return
-    from orpipe.cli.scaffold import write_templates
+    from orpipe.cli.scaffold import BOOKING_OFFER, write_templates
 
     written = write_templates(site)
     click.echo(
         f"Wrote {len(written)} files in {site.root}. Put your exports in its inbox, then run `orpipe check`."
     )
+    click.echo(BOOKING_OFFER)
 
 
 @click.command()

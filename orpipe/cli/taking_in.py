@@ -7,9 +7,10 @@ from pathlib import Path
 
 import click
 
-from orpipe.cli.scaffold import commented_settings, write_templates
+from orpipe.cli.scaffold import BOOKING_OFFER, commented_settings, write_templates
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.guessing.mappings import Section
+from orpipe.inputs.files.guessing.second_tables import second_tables
 from orpipe.inputs.files.guessing.tables import guess_tables
 from orpipe.inputs.files.locating import table_files
 from orpipe.model.settings.reading import FILE_NAME, read_settings
@@ -29,6 +30,8 @@ def take_in_exports(site: Site, folder: Path) -> None:
     site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
     copies = {path.name: _copy(path, site.inbox / path.name) for path in exports}
     guesses, unplaced = guess_tables({name: site.inbox / name for name, is_in in copies.items() if is_in})
+    for second in list(second_tables(guesses)):
+        guesses.setdefault(second.fit.table.name, []).append(second)
     unplaced += [
         f"{name}: the inbox has another file of this name." for name, is_in in copies.items() if not is_in
     ]
@@ -42,7 +45,10 @@ def take_in_exports(site: Site, folder: Path) -> None:
     write_templates(site, absent)
     lines = [f"Copied {sum(copies.values())} of {len(copies)} files to {site.inbox}."]
     for guess, section in sections:
-        unused = ", ".join(map(repr, section.unused()))
+        # An export that fills two tables is listed with what neither uses.
+        alike = [set(other.unused()) for each, other in sections if each.fit.export is guess.fit.export]
+        left = [] if guess.why else [header for header in section.unused() if all(header in s for s in alike)]
+        unused = ", ".join(map(repr, left))
         lines.append(
             f"  {guess.fit.table.name}: {guess.fit.export.label}" + f", without {unused}" * bool(unused)
         )
@@ -52,6 +58,7 @@ def take_in_exports(site: Site, folder: Path) -> None:
     ]
     for title, items in (("Not placed:", unplaced), ("To settle:", questions)):
         lines += [title, *(f"  {item}" for item in items)] if items else []
+    lines.append(BOOKING_OFFER)
     lines.append(f"Read the guesses in {site.settings_file}, then run `orpipe check`.")
     for line in lines:
         click.echo("".join(letter if letter.isprintable() else "?" for letter in line))

@@ -19,7 +19,7 @@ from orpipe.model.site import Site
 from orpipe.store.connection import warehouse
 from orpipe.store.inputs import load_table, stored_tables
 
-_FOR_HOURS = ("rooms", "availability", "absences", "staff", "proposals", "surgeon_times")
+_FOR_HOURS = ("rooms", "availability", "absences", "staff", "proposals", "surgeon_times", "blocks")
 
 
 def print_understood(site: Site, week: dt.date | None) -> None:

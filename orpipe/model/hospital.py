@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial, wraps
 from typing import Any, TypeVar, cast
@@ -98,6 +98,10 @@ class Hospital:
     own_roles: Mapping[str, int] = field(default_factory=dict)
     # This close to its day, an owner's list is open to other surgeons.
     release_days: int | None = None
+    # By specialty, the owners of its blocks. None stands for those that have no owner.
+    list_owners: Mapping[str, Sequence[str | None]] = field(default_factory=dict)
+    # By case, the export's own cells that the site chose for its lists, as a JSON object by heading.
+    shown: Mapping[str, str] = field(default_factory=dict)
     # The lists that have gone to another surgeon, each in place of the block of its date, room and start.
     handed_over: tuple[Block, ...] = ()
 
@@ -237,11 +241,26 @@ class Hospital:
             candidates = [case.surgeon_id]
         elif case.procedure is not None and case.procedure in self.surgeon_times:
             candidates = [s for s in self.surgeon_times[case.procedure] if not pinned or s in pinned]
-        elif pinned or "surgeon" in self.roles:
-            candidates = pinned or list(self._surgeons)
+        elif pinned:
+            candidates = pinned
         else:
-            return (None,)
+            return self._pooled_surgeons(case.specialty, case.complexity)
         return tuple(s for s in candidates if self.people[s].is_qualified(case, "surgeon"))
+
+    @_remembered
+    def _pooled_surgeons(self, specialty: str, complexity: int, /) -> tuple[str | None, ...]:
+        """For a case that names none. The lists that a surgeon has say what they do, if no skills do."""
+        owners = self.list_owners.get(specialty, ())
+        holders = [*owners, *(b.surgeon_id for b in self.handed_over if b.specialty == specialty)]
+        if "surgeon" not in self.roles:
+            found = dict.fromkeys(holders if owners else [*holders, None])
+            return tuple(
+                s for s in found if not s or self.people[s].level(specialty, "surgeon") >= complexity
+            )
+        qualified = [p for p in self._surgeons.values() if p.level(specialty, "surgeon") >= complexity]
+        elsewhere = {who for others in self.list_owners.values() for who in others} - set(holders)
+        likely = [p for p in qualified if p.skills is not None or p.staff_id not in elsewhere]
+        return tuple(person.staff_id for person in likely or qualified)
 
     def surgery_minutes(self, case: Case, surgeon_id: str | None) -> int:
         own_times = self.surgeon_times.get(case.procedure or "", {})

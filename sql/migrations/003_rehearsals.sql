@@ -23,3 +23,9 @@ ALTER TABLE result.bed_front_blocks ADD COLUMN "surgeon_id" VARCHAR;
 -- The weeks that are planned together share a version's number, so a result is of a version and a period.
 ALTER TABLE version_results ADD COLUMN period DATE;
 UPDATE version_results r SET period = v.period FROM versions v WHERE v.version = r.version;
+
+ALTER TABLE result.room_hours ADD COLUMN "reserve_minutes" BIGINT;
+CREATE TABLE result.case_columns (
+    result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "case_id" VARCHAR, "position" BIGINT,
+    "heading" VARCHAR, "value" VARCHAR
+);

@@ -142,6 +142,9 @@ def test_every_rule_of_reference_or_sense_is_broken_by_some_row_here(faulty):
         declared |= {"end_before_start", "too_long", "overruled", "several", "too_much", "circle", "misspelt"}
         declared |= {"unset_urgency"}  # see test_keeping.py
         declared |= {"unknown_case"} if table.waits_for else set()
+        if name == "blocks":  # see test_booking_columns.py
+            declared |= {"unknown_surgeon", "unknown_staff", "unplanned_staff"}
+        declared |= {"unknown_case"} if name == "absences" else set()
         assert {e["meta"]["rule"] for e in expectations_of(table)} - declared <= broken
 
 

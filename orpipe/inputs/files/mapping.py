@@ -28,6 +28,7 @@ from orpipe.inputs.files.recoding import (
 )
 from orpipe.inputs.files.roster_grid import as_rows
 from orpipe.inputs.files.shift_codes import with_hours, with_shift_column
+from orpipe.inputs.files.shown import TO_SHOW, shown_positions, with_shown_packed
 from orpipe.inputs.files.split_times import with_time_columns, with_times_joined
 from orpipe.model.settings import Settings
 from orpipe.model.settings.sources import SHIFT, DateOrder, SourceSettings, time_columns
@@ -56,8 +57,9 @@ def raw_from_grid(
     table, source = with_time_columns(
         with_shift_column(table, source, header), source, header, grid.cells.slice(above)
     )
-    read = _columns_read(table, source, grid, above, header)
-    if not settings.urgency and list(read.values()).count(read.get("urgency", -1)) > 1:
+    read = _columns_read(table, source, grid, above, header, settings)
+    ours = [index for column, index in read.items() if not column.startswith(TO_SHOW)]
+    if not settings.urgency and ours.count(read.get("urgency", -1)) > 1:
         del read["urgency"]  # the header is another column's, as in priority = "Urgency"
     headers = {column: header[index].strip() for column, index in read.items()}
     frame = _rows(name, grid, above, header, read, source)
@@ -76,7 +78,7 @@ def raw_from_grid(
     if grid.counts_from_1904:
         frame = frame.with_columns(map(serials_from_1900, _of_kinds(table, frame, _DATED)))
     frame = with_our_values(table, frame, source)
-    headers = {c: text for c, text in headers.items() if not c.startswith(READ_BY_SQL)}
+    headers = {c: text for c, text in headers.items() if not c.startswith((READ_BY_SQL, TO_SHOW))}
     headers |= {c: f"{c} (computed)" for c in source.expressions}
     dated = _of_kinds(table, frame, _DATED)
     frame = frame.with_columns(pl.lit(spelled(v), pl.String).alias(c) for c, v in source.constants.items())
@@ -95,7 +97,7 @@ def raw_from_grid(
     return RawTable(
         name,
         grid.file,
-        frame.drop(MISSHAPEN),
+        with_shown_packed(frame.drop(MISSHAPEN)),
         headers,
         source.date_order or _date_order(dated, grid.cells.slice(above)),
         decimal_mark,
@@ -116,7 +118,7 @@ def sought_headers(table: Table, source: SourceSettings) -> list[str]:
     """Those that show where the header is, and what separates its cells."""
     shift = [source.columns.get(SHIFT, SHIFT)] * table.has_shifts
     times = [source.columns.get(time, time) for time in time_columns(table).values()]
-    return [*wanted_headers(table, source).values(), *shift, *times, *sql_words(source)]
+    return [*wanted_headers(table, source).values(), *shift, *times, *sql_words(source), *source.show]
 
 
 def find_header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, list[str]]:
@@ -129,7 +131,7 @@ def find_header(table: Table, grid: Grid, source: SourceSettings) -> tuple[int, 
 
 
 def _columns_read(
-    table: Table, source: SourceSettings, grid: Grid, above: int, header: Sequence[str]
+    table: Table, source: SourceSettings, grid: Grid, above: int, header: Sequence[str], settings: Settings
 ) -> dict[str, int]:
     """The position of each of our columns, and of each that the source's SQL names."""
     row = above or None
@@ -137,8 +139,9 @@ def _columns_read(
     if not positions and not source.expressions:
         raise InputError(Fault("No column of it is used. Map at least one in `columns`.", grid.file))
     read = positions | read_by_sql(source, header, grid.file, row)
+    read |= shown_positions(source, header, grid.file, row)
     if slips := list(
-        misspelt_headers(table, source, header, grid.cells.slice(above), positions, read.values())
+        misspelt_headers(table, source, header, grid.cells.slice(above), positions, read.values(), settings)
     ):
         raise InputError(replace(fault, file=grid.file, row=row) for fault in slips)
     return read

@@ -11,13 +11,17 @@ from orpipe.inputs.files.cells import column_text, tidy
 from orpipe.inputs.files.headers import header_key, header_words, mapping_remedy, wanted_headers
 from orpipe.inputs.files.values.kinds import count_fitting
 from orpipe.inputs.files.values.words import choice, is_undecided
+from orpipe.model.settings import Settings
 from orpipe.model.settings.sources import SourceSettings
+from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.inputs.synonyms import OTHER_MEANINGS
 from orpipe.model.tables.schema import Column, Table
 
 _SAMPLE_VALUES = 200
 # A name of this many letters is still itself with two of them wrong.
 _LONG_NAME = 9
+# No plan rests on these, so a header that is like one must not stop a run.
+_ONLY_FOR_REVIEW = (("history", "case_id"), ("history", "room_id"), ("events", "reason"))
 
 
 def misspelt_headers(
@@ -27,10 +31,12 @@ def misspelt_headers(
     body: pl.DataFrame,
     found: Collection[str],
     used: Collection[int],
+    settings: Settings,
 ) -> Iterator[Fault]:
     """`found` are our columns that have a header, and `used` the positions that are read."""
-    ignored = {*map(header_key, source.ignore), *OTHER_MEANINGS}
+    ignored = {*map(header_key, source.ignore), *OTHER_MEANINGS, *_read_elsewhere(table, source, settings)}
     absent = [table.column(name) for name in wanted_headers(table, source) if name not in found]
+    absent = [column for column in absent if (table.name, column.name) not in _ONLY_FOR_REVIEW]
     for index, (text, cells) in enumerate(zip(header, body, strict=False)):
         if index in used or header_key(text) in ignored:
             continue
@@ -42,6 +48,15 @@ def misspelt_headers(
                 )
                 yield Fault(message, value=text.strip(), rule="header")
                 break
+
+
+def _read_elsewhere(table: Table, source: SourceSettings, settings: Settings) -> Iterator[str]:
+    """The keys of the headers that other tables take from the same export. Those have a meaning already."""
+    for name in settings.sources.keys() - {table.name} if source.file else ():
+        for other in settings.sources_of(name):
+            if (other.file, other.sheet) == (source.file, source.sheet):
+                ours = wanted_headers(INPUT_TABLES[name], other)
+                yield from map(header_key, ours.values())
 
 
 def _is_slip(header: str, name: str) -> bool:

@@ -86,7 +86,7 @@ def inbox_signature(inbox: Path, settings: Settings, names: Collection[str]) -> 
 
 
 def _read(name: str, source: SourceSettings, settings: Settings, files: Inbox) -> RawTable | None:
-    if problems := list(_contradictions(source)):
+    if problems := list(_contradictions(name, source)):
         raise InputError(Fault(f"[sources.{name}] {p}", FILE_NAME, rule="setting") for p in problems)
     if source.query is None or source.url_env is None:
         return files.read(name, source)
@@ -98,7 +98,9 @@ def _read(name: str, source: SourceSettings, settings: Settings, files: Inbox) -
     return raw_from_grid(name, grid, source, settings)
 
 
-def _contradictions(source: SourceSettings) -> Iterator[str]:
+def _contradictions(name: str, source: SourceSettings) -> Iterator[str]:
+    if source.show and name != "proposals":
+        yield "has `show`, which is only for proposals. Remove it."
     if (source.query is None) != (source.url_env is None):
         yield "needs both `query` and `url_env`, or neither."
     if source.query is not None and (source.file or source.sheet):

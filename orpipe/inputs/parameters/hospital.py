@@ -16,8 +16,8 @@ from orpipe.model.entities import Case, Demand, Person, Pin, Session, Shift, Sta
 from orpipe.model.hospital import Hospital
 from orpipe.model.hours import BlockHours
 from orpipe.model.settings import Settings
-from orpipe.model.tables.inputs import INPUT_TABLES
-from orpipe.model.tables.schema import SOURCE_ROW, WEEKDAYS, Row
+from orpipe.model.tables.inputs import INPUT_TABLES, NAMING_SURGEONS
+from orpipe.model.tables.schema import SHOWN, SOURCE_ROW, WEEKDAYS, Row
 
 
 def derive_hospital(
@@ -67,6 +67,8 @@ def derive_hospital(
         },
         case_demand=_demand(frames["case_demand"]),
         on_hold=on_hold or {},
+        list_owners=_list_owners(frames["blocks"]),
+        shown=_shown(frames["proposals"]),
         own_roles=settings.roles,
         release_days=settings.booking.release_days,
         untimed=frozenset(frames["proposals"].filter(pl.col("surgery_minutes").is_null())["case_id"]),
@@ -89,7 +91,7 @@ def _with_real_request(case: Case) -> Case:
 def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:
     staff = frames["staff"].select(list(INPUT_TABLES["staff"].schema))
     people = {row["staff_id"]: Person(**row) for row in staff.iter_rows(named=True)}
-    named = pl.concat([frames[name]["surgeon_id"] for name in ("proposals", "surgeon_times", "blocks")])
+    named = pl.concat([frames[name]["surgeon_id"] for name in NAMING_SURGEONS])
     for surgeon_id in named.drop_nulls().unique(maintain_order=True):
         people.setdefault(surgeon_id, Person(surgeon_id, "surgeon"))
     skills: dict[str, dict[tuple[str, str], int]] = defaultdict(dict)
@@ -98,6 +100,15 @@ def _people(frames: Mapping[str, pl.DataFrame]) -> dict[str, Person]:
         for duty in (row["duty"],) if row["duty"] else duties_of(role):
             levels[row["specialty"], duty] = max(row["level"], levels.get((row["specialty"], duty), 0))
     return {staff_id: replace(person, skills=skills.get(staff_id)) for staff_id, person in people.items()}
+
+
+def _list_owners(blocks: pl.DataFrame) -> dict[str, list[str | None]]:
+    owners = pl.col("surgeon_id").unique().sort(nulls_last=True)
+    return dict(blocks.drop_nulls("start").group_by("specialty").agg(owners).iter_rows())
+
+
+def _shown(proposals: pl.DataFrame) -> dict[str, str]:
+    return dict(proposals["case_id", SHOWN].drop_nulls().iter_rows()) if SHOWN in proposals.columns else {}
 
 
 def _pins(bookings: pl.DataFrame, file: str) -> dict[str, Pin]:

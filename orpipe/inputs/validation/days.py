@@ -82,16 +82,19 @@ def overruled_rows(frame: pl.DataFrame, owner: str, start: str, end: str) -> dic
     return dict(found.group_by(SOURCE_ROW).agg(pl.col("off_row").min()).iter_rows())
 
 
-def overlapped_rows(frame: pl.DataFrame, start: str, end: str, site: SiteCalendar) -> dict[int, int]:
-    """For each row that starts before another of its room has ended, that other row."""
+def overlapped_rows(
+    frame: pl.DataFrame, start: str, end: str, site: SiteCalendar, by: str = "room_id"
+) -> dict[int, int]:
+    """For each row that starts before another of its room, or of its surgeon, has ended, that other row."""
     rooms: dict[str, dict[str, list[_Stretch]]] = defaultdict(lambda: defaultdict(list))
-    rows = each_day(frame.drop_nulls(["room_id", "day"])).with_columns(minutes=length(start, end))
-    for row in rows.select("room_id", "day", start, "minutes", SOURCE_ROW, *DAY_LIMITS).iter_rows(named=True):
-        stretches = rooms[row["room_id"]][row["day"]]
+    rows = each_day(frame.drop_nulls([by, "day"])).with_columns(minutes=length(start, end))
+    for row in rows.select(by, "day", start, "minutes", SOURCE_ROW, *DAY_LIMITS).iter_rows(named=True):
+        stretches = rooms[row[by]][row["day"]]
         if row["minutes"] is not None:
             stretches.append(
                 _Stretch(row[start], row[start] + row["minutes"], row[SOURCE_ROW], When.of_row(row))
             )
+    room_of = dict(frame.select(SOURCE_ROW, "room_id").iter_rows())
     overlaps: dict[int, int] = {}
     for days in rooms.values():
         nights = {
@@ -103,8 +106,10 @@ def overlapped_rows(frame: pl.DataFrame, start: str, end: str, site: SiteCalenda
             for this in sorted(stretches, key=lambda s: s[:3]):
                 running = [(other_day, other) for other_day, other in running if other.end > this.start]
                 for other_day, other in running:
-                    # Rows with the same start already break the table's key.
-                    if other.start != this.start and _meet(day, this.when, other_day, other.when, site):
+                    # A room's rows with the same start already break the table's key.
+                    is_apart = room_of[other.row] != room_of[this.row]
+                    counts = other.start != this.start if by == "room_id" else is_apart
+                    if counts and _meet(day, this.when, other_day, other.when, site):
                         overlaps[this.row] = other.row
                         break
                 running.append((day, this))

@@ -80,15 +80,28 @@ def _rooms(frame: pl.DataFrame, known: Known) -> Facts:
 
 def _blocks(frame: pl.DataFrame, known: Known) -> Facts:
     is_unowned = pl.col("start").is_not_null() & pl.col("specialty").is_null()
-    return _room_hours(frame, known, "start", "end") | {"missing_specialty": pl.when(is_unowned).then(True)}
+    has_staff, strangers = bool(known.names("staff", "staff_id")), _unknown("staff", known.people)
+    # Who owned a list that has gone by may have left since.
+    is_to_come = to_come("blocks", known.earlier.today)
+    owned = _sound(frame, "start", "end").filter(is_to_come)
+    return _room_hours(frame, known, "start", "end") | {
+        "missing_specialty": pl.when(is_unowned).then(True),
+        "owner": pl.when(is_to_come).then("surgeon_id"),
+        "owner_busy_in_row": by_row(overlapped_rows(owned, "start", "end", known.calendar, "surgeon_id")),
+        "unknown_staff": pl.when(is_to_come & has_staff).then(strangers),
+        "unplanned_staff": pl.when(is_to_come & (not has_staff)).then(strangers),
+    }
 
 
 def _room_hours(frame: pl.DataFrame, known: Known, start: str, end: str) -> Facts:
-    facts = hours_facts(start, end)
-    # A row whose hours make no sense would otherwise also overlap its neighbours.
-    is_sensible = facts["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
-    sound = frame.filter(pl.col("repeats_row").is_null() & is_sensible)
-    return facts | {"overlaps_row": by_row(overlapped_rows(sound, start, end, known.calendar))}
+    overlaps = overlapped_rows(_sound(frame, start, end), start, end, known.calendar)
+    return hours_facts(start, end) | {"overlaps_row": by_row(overlaps)}
+
+
+def _sound(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
+    """A row whose hours make no sense would otherwise also overlap its neighbours."""
+    is_sensible = hours_facts(start, end)["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
+    return frame.filter(pl.col("repeats_row").is_null() & is_sensible)
 
 
 def _availability(_: pl.DataFrame, __: Known) -> Facts:
@@ -110,7 +123,7 @@ def _staff(_: pl.DataFrame, known: Known) -> Facts:
 def _skills(_: pl.DataFrame, known: Known) -> Facts:
     is_beyond_role = (pl.col("duty") == "circulator") & pl.col("staff_id").is_in(known.staff("scrub_tech"))
     is_no_nurse = pl.col("duty").is_not_null() & pl.col("staff_id").is_in(
-        known.staff("surgeon", "anaesthetist")
+        known.staff("surgeon", "anaesthetist", *known.own_roles)
     )
     return {"duty_beyond_role": pl.when(is_beyond_role | is_no_nurse).then("duty")}
 
@@ -138,8 +151,11 @@ def _resources(_: pl.DataFrame, __: Known) -> Facts:
     return missing_times("start", "end") | {"hours_of_a_total": pl.when(has_hours & is_total).then("per")}
 
 
-def _absences(_: pl.DataFrame, __: Known) -> Facts:
+def _absences(_: pl.DataFrame, known: Known) -> Facts:
+    listed = [*known.names("proposals", "case_id"), *known.earlier.dates]
+    is_unlisted = ~pl.col("case_id").is_in(listed) & to_come("absences", known.earlier.today)
     return {
+        "unlisted_case": pl.when(is_unlisted & ("proposals" in known.parsed)).then(True),
         "subjects": pl.sum_horizontal(pl.col(*ABSENT).is_not_null()).cast(pl.Int64),
         HOURS: (pl.col("to") - pl.col("from")).dt.total_minutes(),
     }
@@ -215,6 +231,7 @@ def _proposals(_: pl.DataFrame, known: Known) -> Facts:
         "missing_minutes": pl.when(~is_timed).then(True),
         "spare_room_minutes": pl.lit(longest.item() or None, pl.Int64) - room_minutes,
         "days_allowed": (pl.col("due_by") - pl.col("not_before")).dt.total_days(),
+        "days_open": (pl.col("not_after") - pl.col("not_before")).dt.total_days(),
         "only_unknown_rooms": pl.when(~has_room & bool(room_ids)).then(_unknown("rooms", room_ids)),
         "unknown_rooms": pl.when(has_room).then(_unknown("rooms", room_ids)),
         "unknown_staff": _unknown("requested_staff", known.people),
@@ -247,6 +264,7 @@ def _events(_: pl.DataFrame, __: Known) -> Facts:
 
     return {
         "missing_case": lacking("case_id", "started", "finished", "delayed", "cancelled", "added"),
+        "lasting_minutes": pl.when(pl.col("kind") != "added").then("minutes"),
         "missing_staff": lacking("staff_id", "absent"),
         "missing_room": lacking("room_id", "room_closed"),
         # A feed takes a case off the list as soon as it is cancelled or finished.

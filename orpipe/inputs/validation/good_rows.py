@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import polars as pl
 
+from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.days import each_day
 from orpipe.inputs.validation.known import Known
 from orpipe.inputs.validation.spelling import SEVERAL
-from orpipe.model.tables.inputs import INPUT_TABLES, ROLES
-from orpipe.model.tables.schema import SOURCE_ROW
+from orpipe.model.tables.inputs import INPUT_TABLES, NAMING_SURGEONS, ROLES
+from orpipe.model.tables.schema import SHOWN, SOURCE_ROW
 
 
 def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
@@ -20,10 +21,10 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
     if name == "bookings":
         listed = known.parameter("listed_case_ids")
         good = good if listed is None else good.filter(pl.col("case_id").is_in(listed))
-        named = [
-            s for t in ("proposals", "surgeon_times", "blocks") for s in known.accepted_names(t, "surgeon_id")
-        ]
+        named = [s for t in NAMING_SURGEONS for s in known.accepted_names(t, "surgeon_id")]
         good = good.with_columns(_among("staff", [*known.names("staff", "staff_id"), *named]))
+    if name == "blocks":
+        good = good.with_columns(_among("staff", known.people))
     if name == "pairings":
         people = (pl.col(column).is_in(known.people) for column in ("staff_id", "other_id"))
         good = good.filter(pl.col("paired_with_self").is_null(), *people)
@@ -34,6 +35,15 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
         good = good.with_columns(pl.when(pl.col(column).is_null()).then(cells).alias(cells))
     good = good.select(*INPUT_TABLES[name].schema, SOURCE_ROW)
     return each_day(good) if "day" in good.columns else good
+
+
+def with_shown(proposals: pl.DataFrame, raw: RawTable) -> pl.DataFrame:
+    """With the cells that the site chose to print, which no rule judges."""
+    if SHOWN not in raw.frame.columns:
+        return proposals
+    return proposals.join(
+        raw.frame.select(SOURCE_ROW, SHOWN), on=SOURCE_ROW, how="left", maintain_order="left"
+    )
 
 
 def omissions(tables: Mapping[str, pl.DataFrame], own_roles: Iterable[str]) -> Iterator[str]:

@@ -118,10 +118,15 @@ def _last_good_rows(
         rows = rows.filter(pl.col("surgeon_id").is_in(surgeons).fill_null(True))
     gone = {*before["case_id"], *known.earlier.carried.predecessors} - {*listed, *cases, *known.predecessors}
     rows = rows.filter(~pl.col("after_case").is_in(list(gone)).fill_null(False))
-    # A patient who has since been put off stays put off.
-    present = bad.group_by("case_id").agg(pl.col(SOURCE_ROW).min(), later=pl.col("not_before").max())
+    # A patient who has since been put off stays put off, and a last day that has come nearer stays so.
+    present = bad.group_by("case_id").agg(
+        pl.col(SOURCE_ROW).min(), later=pl.col("not_before").max(), sooner=pl.col("not_after").min()
+    )
     rows = rows.join(present, on="case_id", how="left", maintain_order="left")
-    return rows.with_columns(not_before=pl.max_horizontal("not_before", "later")).drop("later")
+    return rows.with_columns(
+        not_before=pl.max_horizontal("not_before", "later"),
+        not_after=pl.min_horizontal("not_after", "sooner"),
+    ).drop("later", "sooner")
 
 
 def _usable_rows(

@@ -11,7 +11,7 @@ from orpipe.inputs.validation.earlier import Earlier, empty_rows
 from orpipe.inputs.validation.names import name_key
 from orpipe.inputs.validation.spelling import places_naming
 from orpipe.model.calendar import SiteCalendar
-from orpipe.model.tables.inputs import ROLES
+from orpipe.model.tables.inputs import NAMING_SURGEONS, ROLES
 
 
 @dataclass
@@ -71,7 +71,7 @@ class Known:
     def people(self) -> list[str]:
         """All of `staff` and, if that has no surgeon, the surgeons whom cases and lists name."""
         people = self.names("staff", "staff_id")
-        named = [s for t in ("proposals", "surgeon_times", "blocks") for s in self.names(t, "surgeon_id")]
+        named = [s for t in NAMING_SURGEONS for s in self.names(t, "surgeon_id")]
         return sorted({*people, *([] if self.staff("surgeon") else named)})
 
     def parameter(self, name: str) -> list[str] | None:

@@ -9,7 +9,7 @@ from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.lost_rows import IS_OWN
 from orpipe.inputs.validation.results import Validation
 from orpipe.model.tables.inputs import INPUT_TABLES
-from orpipe.model.tables.schema import FIRST_FED_ROW, SOURCE_ROW, Column, Kind
+from orpipe.model.tables.schema import FIRST_FED_ROW, SHOWN, SOURCE_ROW, Column, Kind
 
 _Raws = Mapping[str, RawTable]
 
@@ -45,7 +45,7 @@ def judge_with_stand_ins(
 def as_raw(name: str, validated: pl.DataFrame, file: str, holds: Mapping[str, str]) -> RawTable:
     """A validated table as text again, so that other tables can be judged beside it."""
     columns = [c for c in INPUT_TABLES[name].columns if c.name in validated.columns]
-    frame = validated.select(*map(_text, columns), SOURCE_ROW)
+    frame = validated.select(*map(_text, columns), *{SHOWN} & set(validated.columns), SOURCE_ROW)
     # A row for several days has become several, and a row that was kept from an earlier export has no number.
     if frame[SOURCE_ROW].has_nulls() or not frame[SOURCE_ROW].is_unique().all():
         first = pl.when(IS_OWN).then(1).otherwise(FIRST_FED_ROW)

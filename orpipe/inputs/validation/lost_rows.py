@@ -52,6 +52,8 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
         emptied = [
             n for n in range(len(now)) if len(was) == len(now) and was[n] >= str(earlier.today) > now[n]
         ]
+        if name == "absences" and before["case_id"].is_null().all():
+            emptied = [n for n in emptied if "case_id" not in raws[name].parts[n].headers]  # They have left.
         had = "It had rows" + " for days to come" * (name != "history")
         if name not in raws:
             what = f"{had}, and is no longer in the inbox"
@@ -81,7 +83,7 @@ def _last_day(table: str) -> pl.Expr:
 
 def _is_still_wanted(name: str, known: Known) -> pl.Expr:
     """A row about a case ends with that case."""
-    if "case_id" not in INPUT_TABLES[name].names:
+    if "case_id" not in INPUT_TABLES[name].names or name == "history":
         return pl.lit(True)
     waiting = set(known.names("proposals", "case_id")) - {
         *known.reported("finished"),
@@ -102,11 +104,17 @@ def _lifted(name: str, before: pl.DataFrame, known: Known) -> str | None:
     if name == "skills":
         column, subjects, result = "staff_id", set(known.people), "who would be qualified for any case"
     elif name == "availability":
-        surgeons = set(known.people) - set(known.staff("anaesthetist", "nurse", "scrub_tech"))
+        surgeons = set(known.people) - set(
+            known.staff("anaesthetist", "nurse", "scrub_tech", *known.own_roles)
+        )
         column, subjects, result = "staff_id", surgeons, "who would always be available"
         before = before.drop_nulls("start")
     elif name == "staff":
-        column, subjects, result = "role", {"anaesthetist", "nurse"}, "so cases would go without one"
+        column, subjects, result = (
+            "role",
+            {"anaesthetist", "nurse", *known.own_roles},
+            "so cases would go without one",
+        )
     elif name == "needs":
         column, subjects, result = (
             "resource",

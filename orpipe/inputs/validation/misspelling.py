@@ -82,6 +82,8 @@ def _compared(table: str, column: Column, known: Known) -> tuple[set[str], set[s
             several = set(cells.filter(cells.is_duplicated()))
             return doubtful - several, real & several
         return doubtful, real
+    if (table, column.name) == ("blocks", "surgeon_id") and not known.staff("surgeon"):
+        return own - names(*others), names("proposals") - own
     if what == "person":
         return own - {*known.people, *names("history")}, set(known.people)
     if what == "case":

@@ -13,7 +13,7 @@ from orpipe.inputs.validation.earlier import Earlier, empty_rows
 from orpipe.inputs.validation.events import with_logged_events
 from orpipe.inputs.validation.facts import with_facts
 from orpipe.inputs.validation.findings import Findings
-from orpipe.inputs.validation.good_rows import complete, omissions
+from orpipe.inputs.validation.good_rows import complete, omissions, with_shown
 from orpipe.inputs.validation.headings import without_headings
 from orpipe.inputs.validation.held_cases import hold_cases, with_trusted_ids
 from orpipe.inputs.validation.judge import Judge
@@ -59,6 +59,8 @@ def judge_tables(
         findings[name] = _judge_table(raws[name], known, judge, site_suites)
         known.accepted[name] = _accept_rows(findings[name], known, validation)
     validation.tables = {name: known.accepted[name] for name in INPUT_TABLES if name in raws}
+    if "proposals" in raws:
+        validation.tables["proposals"] = with_shown(known.accepted["proposals"], raws["proposals"])
     _report_faults(raws, findings, known, validation)
     if "events" in raws or "events" in earlier.tables:
         events = known.accepted.get("events", empty_rows("events"))

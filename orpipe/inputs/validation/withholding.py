@@ -19,7 +19,7 @@ from orpipe.inputs.validation.parsing import UNREAD, parse_table
 from orpipe.inputs.validation.spelling import items_of
 from orpipe.inputs.validation.urgency import class_key
 from orpipe.model.settings import Settings
-from orpipe.model.tables.inputs import FORGIVING_TABLES, INPUT_TABLES
+from orpipe.model.tables.inputs import FORGIVING_TABLES, INPUT_TABLES, NAMING_SURGEONS, input_table
 from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind
 
 TOKEN = re.compile(r"withheld_[0-9a-f]{10}")
@@ -28,7 +28,7 @@ _SAMPLE = 100
 # The columns that have a set of known names to themselves.
 _OWN_NAMES = ("urgency", "requested_staff")
 # The tables by which the names in others are known.
-DEFINING_TABLES = (*(table for table, _ in LISTED_IN.values()), "surgeon_times")
+DEFINING_TABLES = (*(table for table, _ in LISTED_IN.values()), "surgeon_times", "blocks")
 # By what they name, and by key. A site with no table of them has no entry, and any name will do.
 _Names = dict[str, dict[str, str]]
 _texts: dict[str, str] = {}
@@ -91,8 +91,10 @@ class Screen:
         return token + "." * MOST_CELL_CHARACTERS * (len(text) > MOST_CELL_CHARACTERS)
 
     def _withheld(self, raw: RawTable, names: _Names) -> RawTable:
-        parsed, frame = parse_table(raw, self.settings.schedule), raw.frame
-        for column in (c for c in INPUT_TABLES[raw.name].columns if c.name in frame.columns):
+        parsed, frame = parse_table(raw, self.settings.schedule, self.settings.roles), raw.frame
+        for column in (
+            c for c in input_table(raw.name, self.settings.roles).columns if c.name in frame.columns
+        ):
             cells, unread = raw.frame[column.name], parsed[UNREAD + column.name].is_not_null()
             if column.choices:
                 unread |= ~parsed[column.name].is_in(column.choices).fill_null(True)
@@ -141,7 +143,7 @@ class Screen:
         defined = {what: cells(*place) for what, place in LISTED_IN.items()}
         has_staff, people = bool(defined["person"]), defined["person"]
         if "surgeon" not in cells("staff", "role"):
-            people = [*people, *cells("proposals", "surgeon_id"), *cells("surgeon_times", "surgeon_id")]
+            people = [*people, *(who for table in NAMING_SURGEONS for who in cells(table, "surgeon_id"))]
         defined["person"] = people if has_staff else []
         defined["case"] += self.published
         names = {what: {name_key(name): name for name in found} for what, found in defined.items() if found}

@@ -44,6 +44,11 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("reserve", message, room_id=s.room_id, minutes=over)
 
 
+def reserved(session: Session) -> dict[str, int]:
+    """Its reserve, as a cell of `room_hours`."""
+    return {"reserve_minutes": session.reserve_minutes}
+
+
 def _standing(scope: Scope, date: dt.date, session: Session) -> int:
     return sum(
         overlap(busy.start, busy.end, session.open, session.close)

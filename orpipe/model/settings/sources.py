@@ -47,6 +47,9 @@ class SourceSettings(Section):
     ignore: list[str] = Field(
         default=[], description="Headers that are not ours, however like ours they look."
     )
+    show: list[str] = Field(
+        default=[], description="For `proposals`: the export's own headers to store and print on the lists."
+    )
     layout: Literal["rows", "grid"] = Field(
         default="rows", description="A grid has people or rooms down the side, and days along the top."
     )
@@ -82,7 +85,7 @@ class SourceSettings(Section):
             raise ValueError("name a file inside the inbox, or put a link to it there")
         return file
 
-    @field_validator("empty", "ignore", mode="before")
+    @field_validator("empty", "ignore", "show", mode="before")
     @classmethod
     def _as_words(cls, words: object) -> object:
         listed = words if isinstance(words, list) else [words]

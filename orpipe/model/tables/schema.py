@@ -14,6 +14,8 @@ Row = Mapping[str, Any]
 
 # Input frames carry the row number that the user sees in their file.
 SOURCE_ROW = "source_row"
+# Proposals carry the cells of `[sources.proposals] show` in this, as a JSON object by heading.
+SHOWN = "shown"
 # Rows that a feed adds to a table count from here, beyond the end of any file.
 FIRST_FED_ROW = 10_000_001
 # The length of a row's hours, where a column is compared with it.

@@ -14,6 +14,7 @@ from orpipe.model.clock import moment
 from orpipe.model.entities import Case, Stay
 from orpipe.model.hospital import Hospital
 from orpipe.model.rules.beds import STAY_COLUMNS
+from orpipe.model.rules.reserve import reserved
 from orpipe.model.schedules import LeftOut
 from orpipe.model.settings import Settings
 from orpipe.model.tables.inputs import INPUT_TABLES
@@ -87,11 +88,17 @@ def context_rows(
     """What reports and views need of the inputs."""
     return {
         "case_details": [_case_row(hospital, case) for case in cases],
+        "case_columns": [
+            {"case_id": case.case_id, "position": position, "heading": heading, "value": value}
+            for case in cases
+            if case.case_id in hospital.shown
+            for position, (heading, value) in enumerate(json.loads(hospital.shown[case.case_id]).items(), 1)
+        ],
         "people": [
             {"staff_id": p.staff_id, "role": p.role, "name": p.name} for p in hospital.people.values()
         ],
         "room_hours": [
-            _hours_row(date, s.open, s.close, s.overtime) | {"room_id": s.room_id}
+            _hours_row(date, s.open, s.close, s.overtime) | {"room_id": s.room_id} | reserved(s)
             for date in dates
             for s in hospital.sessions(date)
         ],

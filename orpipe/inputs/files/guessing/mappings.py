@@ -12,11 +12,16 @@ from orpipe.inputs.files.headers import header_key
 from orpipe.inputs.files.mapping import raw_from_grid
 from orpipe.inputs.files.roster_grid import as_rows
 from orpipe.inputs.files.values.times import spans
+from orpipe.inputs.files.values.words import choice
 from orpipe.model.settings.sources import SHIFT, SourceSettings
+from orpipe.model.tables.inputs import ROLES
 from orpipe.model.tables.schema import DATED
 
 _MOST_CODES = 40
-_NOT_WAITING = re.compile(r"suspend|cancel|remov|hold|defer|complet|inactive", re.IGNORECASE)
+_YES = re.compile(r"y|yes|true|1|ja|x", re.IGNORECASE)
+_NOT_WAITING = re.compile(
+    r"suspend|cancel|remov|hold|defer|complet|inactive|unfit|not (fit|ready)", re.IGNORECASE
+)
 
 
 class Section:
@@ -30,7 +35,7 @@ class Section:
         export, name = self._fit.export, self._name
         yield f"[[sources.{name}]]" if self._is_one_of_several else f"[sources.{name}]"
         why = "days along the top" if self._guess.is_grid else f"the headers of {name}"
-        yield f"file = {_quoted(self._guess.file)}  # guessed: it has {why}"
+        yield f"file = {_quoted(self._guess.file)}  # guessed: {self._guess.why or f'it has {why}'}"
         if export.sheet:
             yield f"sheet = {_quoted(export.sheet)}"
         if self._guess.is_grid:
@@ -43,6 +48,8 @@ class Section:
             )
         yield from self._filter()
         yield from self._constants()
+        yield from self._short_notice()
+        yield from self._roles()
         yield from self._columns()
         yield from self._shifts()
         if (header := self._fit.columns.get("urgency")) and len(
@@ -59,13 +66,35 @@ class Section:
         yield from (f"# {line}" for line in (f"To settle: {question}", *answers))
 
     def _filter(self) -> Iterator[str]:
+        if headers := self._guess.only_with:
+            cells = ", ".join(f"{_sql_name(header)}::TEXT" for header in headers)
+            yield f"where = {_quoted(f'coalesce({cells}) IS NOT NULL')}"
         for header, values in self._fit.export.samples.items() if self._name == "proposals" else ():
             if "status" in header.lower() and (gone := [v for v in values if _NOT_WAITING.search(v)][:5]):
-                listed = ", ".join("'" + value.replace("'", "''") + "'" for value in gone)
-                where = '"' + header.replace('"', '""') + f'" NOT IN ({listed})'
+                where = f"{_sql_name(header)} NOT IN ({_sql_list(gone)})"
                 yield from self._ask(
                     f"By {_quoted(header)}, some rows may not be waiting.", f"where = {_quoted(where)}"
                 )
+
+    def _short_notice(self) -> Iterator[str]:
+        for header, values in self._fit.export.samples.items() if self._name == "proposals" else ():
+            if "shortnotice" in header_key(header) and (yes := [v for v in values if _YES.fullmatch(v)]):
+                days = f"CASE WHEN {_sql_name(header)}::TEXT IN ({_sql_list(yes)}) THEN 2 END"
+                yield from self._ask(
+                    f"By {_quoted(header)}, some patients can come at short notice. Say in how many days.",
+                    f"expressions.notice_days = {_quoted(days)}",
+                )
+
+    def _roles(self) -> Iterator[str]:
+        header = self._fit.columns.get("role", "\0")
+        found = self._fit.export.samples.get(header, [])
+        if others := [role for role in found if choice(role, ROLES) not in ROLES][:_MOST_CODES]:
+            yield from self._ask(
+                f"These roles are not ours: {', '.join(map(_quoted, others))}. Give each one of ours, add it "
+                "under [roles] if cases need it, or leave its rows out.",
+                *(f'values.role.{_quoted(role)} = "?"' for role in others),
+                f"where = {_quoted(f'{_sql_name(header)} NOT IN ({_sql_list(others)})')}",
+            )
 
     def _constants(self) -> Iterator[str]:
         fit = self._fit
@@ -127,6 +156,14 @@ def _are_hours(cell: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _sql_name(header: str) -> str:
+    return '"' + header.replace('"', '""') + '"'
+
+
+def _sql_list(values: list[str]) -> str:
+    return ", ".join("'" + value.replace("'", "''") + "'" for value in values)
 
 
 def _quoted(text: str) -> str:

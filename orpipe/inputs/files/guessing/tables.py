@@ -37,6 +37,9 @@ class Guess:
     file: str
     is_grid: bool = False
     codes: list[str] = field(default_factory=list)
+    # For a table within another's export: why, and the headers of which its rows fill one.
+    why: str | None = None
+    only_with: tuple[str, ...] = ()
 
 
 def guess_tables(files: Mapping[str, Path]) -> tuple[dict[str, list[Guess]], list[str]]:

@@ -57,7 +57,7 @@ def choice(text: str, choices: Sequence[str]) -> str | None:
     if "circulator" in choices and key in _EITHER_DUTY:
         return None
     # A site's own role may be one of our synonyms, such as technician.
-    if exact := next((word for word in choices if header_key(word) == key), None):
+    if exact := next((word for word in choices if header_key(word) in (key, key.removesuffix("s"))), None):
         return exact
     for word in choices:
         spellings = {header_key(spelling) for spelling in (word, *_SYNONYMS.get(word, word).split(","))}

@@ -50,6 +50,8 @@ PREFERENCES = (
     *("priority", "urgency", "listed_on", "due_by", "margin"),
     *("requested_date", "requested_start", "requested_staff"),
 )
+# A surgeon whom one of these names need not be in staff, if that has no surgeons.
+NAMING_SURGEONS = ("proposals", "surgeon_times", "blocks")
 # No rule rests on these, so a bad optional cell costs only itself.
 FORGIVING_TABLES = ("history",)
 

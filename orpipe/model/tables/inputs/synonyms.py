@@ -1,5 +1,7 @@
 """What exports call our tables and columns. A word before a semicolon is surer than one after it."""
 
+from itertools import product
+
 FILE_WORDS = {
     "proposals": "proposal waiting waitlist wl ptl cases request warteliste",
     "rooms": "room session theatre theater opening saal",
@@ -25,23 +27,46 @@ _START, _END = (
     "start, start time, from, begin, starts, beginn, von",
     "end, end time, to, finish, until, ende, bis",
 )
+
+
+def _every(firsts: str, *others: str) -> str:
+    """Each phrase of one word from each group. A group that ends in a bar may be left out."""
+    return ", ".join(map(" ".join, product(*(group.split("|") for group in (firsts, *others)))))
+
+
+_CASE = "case, case id, encounter, encounter id, request id, waiting list id, wl id, fall"
+_OPERATION = "op|operation|operating|operative|surgery|surgical|procedure|proc"
+_LENGTH = "time|duration|minutes|mins|length"
+_AWAY = "unavailable|unavailability|not available|patient unavailable|away|patient away"
 COLUMN_WORDS = {
-    "case_id": "case, case id, encounter, encounter id, request id, waiting list id, wl id, fall; ref, id, "
-    "referral id, pathway id",
+    "history.case_id": f"{_CASE}, {_every(_OPERATION + '|log', 'id')}",
+    # Not columns of proposals: a waiting list's headers for the patient's absence.
+    "proposals.away_from": _every(_AWAY, "from|start|begins", "date|"),
+    "proposals.away_to": _every(_AWAY, "to|until|end|ends", "date|"),
+    "not_after": "latest date, "
+    + _every("poa|preop|pre op assessment|assessment", "expiry|expires|valid until", "date|"),
+    "notice_days": "notice, notice period, days notice, min notice, minimum notice",
+    "blocks.surgeon_id": f"{_SURGEON}, owner, list owner, session owner, block owner; surgeon name, "
+    "consultant name",
+    "cancelled_by": "canceled by, cancellation source, initiated by",
+    "events.reason": _every("cancellation|cancel|delay", "reason", "code|"),
+    "case_id": f"{_CASE}; ref, id, referral id, pathway id",
     "specialty": _SPECIALTY,
     "specialties": _SPECIALTY,
     "proposals.surgery_minutes": "duration, est duration, estimated duration, expected duration, planned "
     "duration, est time, estimated time, est minutes, estimated minutes, booked time, booked minutes, "
     "minutes, mins, operating time, surgery time, procedure time, surgery duration, "
-    "procedure duration, dauer",
+    f"procedure duration, dauer, {_every('est|estimated|expected|planned|booked|', _OPERATION, _LENGTH)}",
     "surgery_minutes": "actual duration, actual minutes, surgery duration, operating time; duration, minutes",
-    "procedure": "procedure id, cpt, cpt id, opcs, opcs id, ops id; operation, procedure name, planned "
-    "procedure, procedure description, eingriff",
+    "procedure": "procedure id, cpt, cpt id, opcs, opcs id, ops id; operation, procedure name, procedure "
+    "description, eingriff, "
+    + _every("planned|intended|proposed|primary|main|listed", "procedure|operation"),
     "surgeon_id": f"{_SURGEON}; surgeon name, consultant name, doctor, physician",
-    "prep_minutes": "prep, prep time, setup, setup time",
-    "cleanup_minutes": "cleanup, cleanup time, turnover, turnover time",
+    "prep_minutes": "prep, prep time, setup, setup time; "
+    + _every("anaes|anes|anaesthetic|anaesthesia|induction", _LENGTH),
+    "cleanup_minutes": _every("cleanup|turnover|turnaround|changeover", "time|"),
     "listed_on": "date added, added, added on, date listed, listed, date on list, listing date, "
-    "decision to admit, dta, dta date",
+    f"{_every('decision to admit|dta|decision to treat|dtt', 'date|')}, date of decision to admit",
     "due_by": "due, due date, target date, target deadline, deadline, breach date, treat by",
     "not_before": "earliest date, available from, ready date, ready from",
     "stay_days": "los, length of stay, expected los, expected stay, stay, verweildauer",
@@ -60,7 +85,8 @@ COLUMN_WORDS = {
     "valid_to": "effective to, valid until",
     "staff_id": f"{_STAFF}; name, staff name, employee name, nurse, {_SURGEON}",
     "staff.staff_id": f"{_STAFF}, id; name, staff name, employee name",
-    "role": "job, job title, position, profession, staff group",
+    "role": "job, job title, job role, staff role, position, position title, occupation, "
+    "profession, staff group",
     "staff.name": "full name, staff name, employee name",
     "from": "start, start date, from date, date from, first day, leave start, absence start, von",
     "to": "end, end date, to date, date to, last day, leave end, absence end, until, bis",
@@ -79,6 +105,7 @@ COLUMN_WORDS = {
     "room_in": "wheels in, in room, patient in, into theatre",
     "room_out": "wheels out, out of room, patient out, out of theatre",
     "incision": "incision time, knife to skin, surgery start, procedure start, schnitt; start time",
-    "closure": "closure time, surgery end, procedure end, naht; end time",
+    "closure": "closure time, skin closure, wound closure, skin closed, surgery end, "
+    "procedure end, naht; end time",
     "booked_minutes": "booked time, scheduled duration, planned duration, estimated duration",
 }

@@ -35,6 +35,18 @@ TABLES = (
         ),
     ),
     Table(
+        "case_columns",
+        "The cells of the waiting list's own columns that `[sources.proposals] show` names.",
+        (
+            c.SCOPE,
+            c.PERIOD,
+            c.CASE_ID,
+            c.integer("position", "The column's place in `show`, from 1."),
+            c.text("heading", "Its header."),
+            c.text("value", "The case's cell."),
+        ),
+    ),
+    Table(
         "room_hours",
         "When each room was open in a publication's period.",
         (
@@ -45,6 +57,7 @@ TABLES = (
             c.STARTS_AT,
             c.ENDS_AT,
             c.integer("overtime_minutes", "Overtime allowed after closing."),
+            c.integer("reserve_minutes", "The minutes that only an emergency may use."),
         ),
     ),
     Table(
@@ -54,7 +67,7 @@ TABLES = (
             c.SCOPE,
             c.PERIOD,
             c.STAFF_ID,
-            c.text("role", "surgeon, anaesthetist, nurse or scrub_tech."),
+            c.text("role", "surgeon, anaesthetist, nurse, scrub_tech or a role of `[roles]`."),
             c.text("name", "The person's name, if given."),
         ),
     ),
