@@ -18,13 +18,11 @@ from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.outputs.messages.alerts import channels
-from orpipe.runs.hospital_database import lag
-from orpipe.runs.outbox import has_unsent_messages
+from orpipe.runs.hospital_database import NOT_YET, lag
+from orpipe.runs.outbox import refused_changes
 
 # Failed runs are remembered for this long, so that a repair which fails again and again is one trouble.
 REMEMBERED = dt.timedelta(days=1)
-# What is retried by itself is a trouble only once it has lasted this long.
-PATIENCE = dt.timedelta(minutes=5)
 
 
 @dataclass(frozen=True)
@@ -33,23 +31,20 @@ class Trouble:
     key: str
     subject: str
     remedy: str
-    patience: dt.timedelta = dt.timedelta(0)
 
 
 @dataclass
 class Memory:
-    """The sensor's cursor. Times are seconds since 1970."""
+    """The sensor's cursor."""
 
-    # Every run that failed before this has been reported.
+    # Every run that failed before this, in seconds since 1970, has been reported.
     since: float
-    first_seen: dict[str, float] = field(default_factory=dict)
     # The troubles that each channel has taken.
     told: dict[str, list[str]] = field(default_factory=dict)
 
 
 def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipReason:
-    now = dt.datetime.now(dt.UTC)
-    window = (now - REMEMBERED).timestamp()
+    window = (dt.datetime.now(dt.UTC) - REMEMBERED).timestamp()
     memory = Memory(**json.loads(context.cursor)) if context.cursor else Memory(window)
     try:
         settings = read_settings(layout.site.settings_file)
@@ -58,12 +53,10 @@ def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipR
         settings = layout.settings
         standing = [Trouble("settings", "Nothing can be planned", "Run `orpipe check` to see why.")]
     troubles = {t.key: t for t in (*standing, *_failed_runs(layout, context.instance, memory.since))}
-    memory.first_seen = {key: memory.first_seen.get(key, now.timestamp()) for key in troubles}
-    due = [t for key, t in troubles.items() if now.timestamp() - memory.first_seen[key] >= t.patience.seconds]
     sent, problems = 0, []
     for name, send in channels(settings.alerts).items():
         told = memory.told[name] = [key for key in memory.told.get(name, ()) if key in troubles]
-        for trouble in (trouble for trouble in due if trouble.key not in told):
+        for trouble in (trouble for trouble in troubles.values() if trouble.key not in told):
             if problem := send(f"orpipe, {layout.site.root.name}: {trouble.subject}", trouble.remedy):
                 context.log.error(problem)
                 problems.append(problem)
@@ -82,12 +75,12 @@ def _standing_troubles(layout: Layout, settings: Settings) -> Iterator[Trouble]:
         if not passed:
             remedy = f"Its schedule should have published it by now. Run `orpipe run SITE --{scope} {due}`."
             yield Trouble(f"{scope} {due}", f"The {scope} of {due} has no plan", remedy)
-    if has_unsent_messages(layout.site, settings):
+    if refused_changes(layout.site, settings):
         remedy = "Another system has not taken a change of the plan. Run `orpipe send` to see why."
         yield Trouble("message", "A message cannot be sent", remedy)
-    if lag(layout.site, settings):
+    if lag(layout.site, settings) not in (None, NOT_YET):
         remedy = "It lacks the last publication. Run `orpipe send` to see why."
-        yield Trouble("database", "The hospital's database is behind", remedy, PATIENCE)
+        yield Trouble("database", "The hospital's database is behind", remedy)
 
 
 def _failed_runs(layout: Layout, instance: dg.DagsterInstance, since: float) -> Iterator[Trouble]:

@@ -100,7 +100,8 @@ def _validated_tables(layout: Layout) -> dg.AssetsDefinition:
             yield _suite_result(job.site, verdict, check.asset_key)
         if verdict.faults:
             raise InputError(verdict.faults)
-        job.report(verdict.list_age(job.now().date()))
+        if warehouse.cause != "review":
+            job.report(verdict.list_age(job.now().date()))
         for warning in verdict.warnings:
             context.log.warning(warning)
 

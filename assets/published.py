@@ -27,6 +27,7 @@ from orpipe.runs.finishing import finish
 from orpipe.runs.outlook import compare, forecast
 from orpipe.runs.prune import apply_retention
 from orpipe.runs.publish import report_path
+from orpipe.runs.review import review
 from orpipe.runs.roster_audit import audit_day
 from orpipe.runs.run import PARAMETERS, SIMULATION
 from orpipe.store import connection
@@ -58,7 +59,7 @@ class Study:
     name: str
     # That of its tables, in SCOPE_OF_TABLE.
     scope: str
-    partitions: Scope
+    partitions: Scope | None
     description: str
     answer: Callable[[Warehouse], Frames]
 
@@ -84,6 +85,13 @@ STUDIES = (
         "week",
         "Plans the site as it is and as in its scenarios.",
         lambda w: compare(w.job, w.first_day, w.options.weeks, w.options.scenarios),
+    ),
+    Study(
+        "review",
+        "review",
+        None,
+        "Sets what happened beside what was planned.",
+        lambda w: review(w.job, w.day_option("first_day"), w.day_option("last_day")),
     ),
 )
 
@@ -165,14 +173,13 @@ def _shared_tables(layout: Layout) -> dg.AssetsDefinition:
 
 def _study_tables(layout: Layout, study: Study) -> dg.AssetsDefinition:
     is_audit = study.scope == "day_audit"
+    group = {"day_audit": "audit", "review": "review"}.get(study.scope, "outlook")
     reads = [layout.key("validated", name) for name in INPUT_TABLES if is_audit or name != "rostered"]
 
     @dg.multi_asset(
         name=layout.name(f"publish_{study.name}"),
-        specs=[
-            _spec(layout, name, "audit" if is_audit else "outlook", reads) for name in tables_of(study.scope)
-        ],
-        partitions_def=layout.partitions(study.partitions),
+        specs=[_spec(layout, name, group, reads) for name in tables_of(study.scope)],
+        partitions_def=layout.partitions(study.partitions) if study.partitions else None,
         can_subset=True,
         required_resource_keys={layout.warehouse_key},
     )

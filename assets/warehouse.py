@@ -37,6 +37,10 @@ class RunOptions(dg.ConfigurableResource):
     weeks: int | None = Field(
         None, ge=1, description="To plan a week, forecast or compare: how many weeks to plan."
     )
+    first_day: str | None = Field(
+        None, description="To review: the first day. By default, that of last week."
+    )
+    last_day: str | None = Field(None, description="To review: the last day. By default, six days later.")
     scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
 
 
@@ -87,6 +91,13 @@ class Warehouse:
     def _report(self, line: str) -> None:
         self._echo(line)
         self.log(line)
+
+    def day_option(self, name: str) -> dt.date | None:
+        text = getattr(self.options, name)
+        try:
+            return dt.date.fromisoformat(text) if text else None
+        except ValueError:
+            raise InputError(f"{name} = {text!r} is no date. Write it like 2027-01-05.") from None
 
     def _moment(self) -> dt.datetime | None:
         if not (text := self.options.at):

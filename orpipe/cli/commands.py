@@ -14,6 +14,7 @@ from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
 from orpipe.runs.hospital_database import copy_publication
+from orpipe.runs.inputs.ingest import ready_validation
 from orpipe.runs.job import Job
 from orpipe.runs.opening import has_nothing_to_do, lacks_its_week, week_of
 from orpipe.runs.prune import apply_retention
@@ -35,10 +36,12 @@ def open_site(site: Site) -> Settings:
 
 
 def _launch(site: Site, job: str, start: dt.date | None = None, **options: object) -> str:
+    settings = open_site(site)
+    ready_validation(Job(site, ""))
     # Imported late: a command that finds nothing to do need not load Dagster.
     from orpipe.cli.launching import launch
 
-    return launch(site, open_site(site), job, start, options)
+    return launch(site, settings, job, start, options)
 
 
 def check(site: Site) -> None:
@@ -100,7 +103,7 @@ def audit_day(site: Site, date: dt.date) -> None:
     summary.print_period(site, Period("day_audit", date), run_side_job(site, "audit_day", date))
 
 
-def run_side_job(site: Site, name: str, start: dt.date, **options: object) -> str:
+def run_side_job(site: Site, name: str, start: dt.date | None, **options: object) -> str:
     """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
     return _launch(site, name, start, **options)
 

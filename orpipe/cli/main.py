@@ -12,6 +12,7 @@ from orpipe.cli.listen import listen, send
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
+from orpipe.cli.review import review
 from orpipe.cli.setting_up import check, init
 from orpipe.errors import InputError
 from orpipe.model.clock import time_zone
@@ -185,7 +186,7 @@ def ui(site: Site, port: int) -> None:
     serve(site, port)
 
 
-for command in (check, compare, forecast, init, listen, prune, send):
+for command in (check, compare, forecast, init, listen, prune, review, send):
     cli.add_command(command)
 
 

@@ -19,7 +19,7 @@ from orpipe.store.locks import BusyError, lock_named, turn
 # A run waits no longer than this for the database to answer, and for the whole copy.
 CONNECT_SECONDS, RUN_SECONDS = 2, 20
 _NOTE, _SITE_NOTE = "copied", "site id"
-_NOT_YET = "The last publication is not written yet."
+NOT_YET = "The last publication is not written yet."
 
 
 def copy_publication(site: Site, settings: Settings, report: Callable[[str], None]) -> None:
@@ -52,7 +52,7 @@ def lag(site: Site, settings: Settings) -> str | None:
     with warehouse(site) as connection:
         note = inputs.load_note(connection, _NOTE) or {}
     return note.get("problem") or (
-        None if note.get("edition") == _edition(site, settings.publish.sql) else _NOT_YET
+        None if note.get("edition") == _edition(site, settings.publish.sql) else NOT_YET
     )
 
 
@@ -80,7 +80,7 @@ def _copy(site: Site, sql: SqlCopySettings) -> str | None:
             f"{error} Give this site a `schema` of its own under [publish.sql], or empty {sql.schema_name}."
         )
     except BusyError:
-        return _NOT_YET
+        return NOT_YET
     except Exception as error:  # Drivers raise more than the classes that SQLAlchemy wraps.
         kind = type(getattr(error, "orig", error)).__name__
         return (

@@ -25,7 +25,6 @@ from orpipe.outputs.database.staging import last_publication
 from orpipe.outputs.reports.files import write_atomically
 from orpipe.store.locks import lock_named, turn
 
-_LONG_WAIT = dt.timedelta(minutes=5)
 _SUFFIXES = {"hl7": "hl7", "fhir": "json"}
 _NAMES = {"hl7": "HL7 messages", "fhir": "FHIR Appointments"}
 
@@ -85,18 +84,6 @@ def refused_changes(site: Site, settings: Settings) -> list[str]:
             for form in filter(out.sends, dict.fromkeys(out.formats))
             for refusal in refusals(store, form)
         ]
-
-
-def has_unsent_messages(site: Site, settings: Settings) -> bool:
-    """Whether a change was refused, or has long been waiting for its receiver."""
-    out = settings.feeds.out
-    if not out.is_sent or not store_path(site).exists():
-        return False
-    written_by = utc_time(settings.schedule.now(), settings.schedule.zone) - _LONG_WAIT
-    with open_store(site) as store:
-        sql = "SELECT DISTINCT format FROM told WHERE delivery = 'waiting' AND at <= ?"
-        waiting = [form for (form,) in store.sql.execute(sql, [written_by.timestamp()])]
-    return any(map(out.sends, waiting)) or bool(refused_changes(site, settings))
 
 
 def prune_outbox(site: Site, store: Store, before: Instant) -> int:

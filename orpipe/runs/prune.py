@@ -30,7 +30,7 @@ from orpipe.store.versions import published_periods
 # The date of a prune that has deleted its rows and has yet to clear the files.
 _OWED = "pruning"
 _REPORT = re.compile(r"([a-z_]+)-(\d{4}-\d\d-\d\d)\b.*")
-_NOUNS = {"week": "week", "day": "day", "forecast": "forecast", "compare": "comparison"}
+_NOUNS = {"week": "week", "day": "day", "forecast": "forecast", "compare": "comparison", "review": "review"}
 
 
 @dataclass

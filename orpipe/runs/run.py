@@ -32,7 +32,9 @@ PARAMETERS, SIMULATION, AUDIT = "parameters", "simulation", "audit"
 
 
 def in_step_order(steps: Iterable[str]) -> list[str]:
-    return sorted(steps, key=(PARAMETERS, *STAGES, TOTALS, SIMULATION, AUDIT, "forecast", "compare").index)
+    return sorted(
+        steps, key=(PARAMETERS, *STAGES, TOTALS, SIMULATION, AUDIT, "forecast", "compare", "review").index
+    )
 
 
 @dataclass(frozen=True)

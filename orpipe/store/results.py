@@ -11,7 +11,7 @@ import polars as pl
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.store.connection import Connection, execute_with, query
 
-Scope = Literal["week", "day", "audit", "day_audit", "forecast", "compare"]
+Scope = Literal["week", "day", "audit", "day_audit", "forecast", "compare", "review"]
 
 
 @dataclass(frozen=True)

@@ -28,4 +28,21 @@ ALTER TABLE result.room_hours ADD COLUMN "reserve_minutes" BIGINT;
 CREATE TABLE result.case_columns (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "case_id" VARCHAR, "position" BIGINT,
     "heading" VARCHAR, "value" VARCHAR
+CREATE TABLE result.reviews (
+    result_id BIGINT NOT NULL, "period" DATE, "last_day" DATE
+);
+
+CREATE TABLE result.case_outcomes (
+    result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "outcome" VARCHAR, "cancelled_by" VARCHAR,
+    "reason" VARCHAR, "planned_room_in" TIMESTAMP, "planned_room_out" TIMESTAMP, "room_id" VARCHAR,
+    "room_in" TIMESTAMP, "room_out" TIMESTAMP, "planned_room_id" VARCHAR, "specialty" VARCHAR,
+    "surgeon_id" VARCHAR, "days_waited" BIGINT, "days_late" BIGINT, "period" DATE
+);
+
+CREATE TABLE result.list_performance (
+    result_id BIGINT NOT NULL, "date" DATE, "room_id" VARCHAR, "starts_at" TIMESTAMP, "specialty" VARCHAR,
+    "surgeon_id" VARCHAR, "cases" BIGINT, "late_start_minutes" BIGINT, "between_minutes" BIGINT,
+    "early_finish_minutes" BIGINT, "overrun_minutes" BIGINT, "utilisation" DOUBLE, "ends_at" TIMESTAMP,
+    "session_minutes" BIGINT, "overtime_probability" DOUBLE,
+    "period" DATE
 );

@@ -30,6 +30,7 @@ from orpipe.cli.main import main
 HERE = Path(__file__).parent
 _LINE = re.compile(r"(--|\$[\d?]?|!?[~<]|[@?=#])(?: (.*))?")
 _ONE_EACH = {
+    "case_outcomes",
     "proposals",
     "weekly_plan",
     "daily_schedule",

@@ -96,9 +96,6 @@ def test_a_message_that_stays_unsent_is_told_and_so_are_broken_settings(tmp_path
     site, _, sensor = watched(tmp_path, SETTINGS + out, rooms=[room(day="tue")])
     run(site)
     sensor.tick()
-    assert hook.got == []
-    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T06:10")
-    sensor.tick()
     site.settings_file.write_text(SETTINGS + "[plan]\nseeed = 1")
     sensor.tick()
     sensor.tick()

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from orpipe.inputs.validation import engine, judge
+from orpipe.inputs.validation import judge, worker
 from orpipe.inputs.validation.validate import validate
 from orpipe.model.settings import Settings
 from tests.validation.sites import FAULTY, judged, places, raws
@@ -76,9 +76,9 @@ def test_every_bad_row_is_found_and_not_only_a_sample(built_in):
 @pytest.fixture
 def asked(monkeypatch):
     """The columns that Great Expectations is asked about, in a process that remembers nothing."""
-    columns, run = [], engine.run_expectations
+    columns, run = [], worker.ask
     monkeypatch.setattr(judge, "_remembered", {})
-    monkeypatch.setattr(engine, "run_expectations", lambda f, e: columns.extend(f.columns) or run(f, e))
+    monkeypatch.setattr(worker, "ask", lambda f, e: columns.extend(f.columns) or run(f, e))
     return columns
 
 

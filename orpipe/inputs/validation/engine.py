@@ -1,4 +1,4 @@
-"""Runs expectations in Great Expectations. It takes seconds to import, so import this only to use it."""
+"""Runs expectations in Great Expectations. Only the process of `worker.py` imports this."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -14,6 +14,7 @@ from typing import Any
 
 import polars as pl
 
+from orpipe.inputs.validation import worker
 from orpipe.inputs.validation.results import Result
 from orpipe.inputs.validation.suites import JudgedSuite, Suite
 from orpipe.model.release import release
@@ -22,7 +23,7 @@ from orpipe.store.fingerprints import fingerprint
 
 _MOST_REMEMBERED = 50_000
 _remembered: dict[str, Result] = {}
-# Great Expectations has global state, and Dagster runs sensors in threads.
+# Dagster runs sensors in threads.
 _one_at_a_time = Lock()
 
 
@@ -41,10 +42,8 @@ class Judge:
         with _one_at_a_time:
             new = {q: e for q, e in zip(questions, suite.expectations, strict=True) if not self._recall(q)}
             if new:
-                from orpipe.inputs.validation.engine import run_expectations
-
                 read = cells if suite.file else cells.select(*{e["kwargs"]["column"] for e in new.values()})
-                self._remember(dict(zip(new, run_expectations(read, list(new.values())), strict=True)))
+                self._remember(dict(zip(new, worker.ask(read, list(new.values())), strict=True)))
         self.judged.append(JudgedSuite(suite, cells, [self._answers[question] for question in questions]))
         return self.judged[-1]
 

@@ -10,7 +10,7 @@ import duckdb
 import polars as pl
 
 from orpipe.model.clock import monday_of
-from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES
+from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES, review
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
 from orpipe.outputs.database.published import keep_time
 from orpipe.store.connection import Connection, connect, execute_with, query, sql_text
@@ -28,6 +28,14 @@ INSERT INTO resource_use SELECT {columns} FROM history.resource_use
 WHERE superseded_at IS NULL AND week IN (FROM weeks)
     AND (scope = 'day' OR date NOT IN (SELECT period FROM versions WHERE scope = 'day' AND is_current))
 ORDER BY date, resource, starts_at, case_id
+"""
+# A day has the rows of the latest review that covered it.
+_LATEST_REVIEWS = """
+DELETE FROM {name};
+INSERT INTO {name} SELECT {columns} FROM history.{name} SEMI JOIN (
+    SELECT day::DATE AS date, max(version) AS version
+    FROM history.reviews, generate_series(period, last_day, INTERVAL 1 DAY) AS days (day) GROUP BY ALL
+) USING (date, version) ORDER BY date, rowid
 """
 
 
@@ -81,6 +89,8 @@ def catch_up(
         _finish(work)
         if added:
             target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
+        for table in review.BY_DATE if review.REVIEWS.name in _tables_of(source, added) else ():
+            target.execute(_LATEST_REVIEWS.format(name=table.name, columns=column_list(table.name)))
         changed = list(PUBLISHED_TABLES)
         if held and max(held) == exported:
             changed = list(dict.fromkeys([*_ALWAYS_CHANGED, *_tables_of(source, [*superseded, *added])]))

@@ -18,6 +18,7 @@ from orpipe.outputs.reports.outlook import comparison_report, forecast_report
 from orpipe.outputs.reports.page import render_page
 from orpipe.outputs.reports.palette import palette
 from orpipe.outputs.reports.publication import Publication
+from orpipe.outputs.reports.review import review_report
 from orpipe.outputs.reports.week import week_report
 from orpipe.outputs.reports.workbook import render_workbook
 
@@ -29,6 +30,7 @@ _REPORTS = {
     "day_audit": roster_audit_report,
     "forecast": forecast_report,
     "compare": comparison_report,
+    "review": review_report,
 }
 
 

@@ -65,11 +65,15 @@ def has_feeds(site: Site, settings: Settings) -> bool:
 
 
 def read_inputs(
-    site: Site, settings: Settings, names: Collection[str], asks_server: bool = True
+    site: Site,
+    settings: Settings,
+    names: Collection[str],
+    asks_server: bool = True,
+    optional: Collection[str] = (),
 ) -> dict[str, RawTable]:
     """As `read_tables`. Raises InputError if a FHIR server that it asks fails."""
     if not has_feeds(site, settings):
-        return read_tables(site.inbox, settings, names)
+        return read_tables(site.inbox, settings, names, optional)
     if asks_server:
         with server_read_first(site, settings) as failure:
             if failure:

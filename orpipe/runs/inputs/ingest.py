@@ -1,11 +1,13 @@
 """From the inbox, queries and feeds to the stored raw tables. Only those that may have changed are read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import nullcontext
 
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.last_good_copy import last_copy_warning
+from orpipe.inputs.validation.worker import have_worker_ready
+from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.inputs.feeds import one_listing, read_inputs, with_feeds
 from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS, is_queried, store_raws
 from orpipe.runs.inputs.server import ask_server_urgently, server_read_first
@@ -29,9 +31,10 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             is_repair = cause == "reschedule" and last_verdict(connection) is not None
             held = {name for name, table in inputs.stored_tables(connection, "raw").items() if table.rows}
             unread = inputs.load_note(connection, "unread")
-        changed = [name for name, mark in signatures.items() if not mark or mark != read_at.get(name)]
+        changed = _changed(signatures, read_at)
         if not changed and not unread:
             return
+        have_worker_ready()
         job.report("Reading the input tables")
         failed: dict[str, Fault] = {}
         if is_repair:
@@ -40,11 +43,28 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             raws, failed = _read_urgently(job, names, held)
             names = [name for name in names if name not in failed]
         else:
-            raws = read_inputs(job.site, job.settings, names)
+            # A hospital may review its case log before it has exported any waiting list.
+            optional = ["proposals"] if cause == "review" and "proposals" not in held else []
+            raws = read_inputs(job.site, job.settings, names, optional=optional)
+            signatures |= {name: "" for name in optional if name not in raws}
         store_raws(job, names, raws)
         with warehouse(job.site) as connection:
             inputs.save_note(connection, "read_at", read_at | {name: signatures[name] for name in names})
             inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
+
+
+def ready_validation(job: Job) -> None:
+    """Starts what validation needs, if any input may have changed."""
+    read_at = {}
+    if job.site.warehouse.exists():
+        with warehouse(job.site) as connection:
+            read_at = inputs.load_note(connection, "read_at") or {}
+    if not read_at or _changed(table_signatures(job, INPUT_TABLES), read_at):
+        have_worker_ready()
+
+
+def _changed(signatures: Mapping[str, str | None], read_at: Mapping[str, str | None]) -> list[str]:
+    return [name for name, mark in signatures.items() if not mark or mark != read_at.get(name)]
 
 
 def _read_urgently(

@@ -9,6 +9,7 @@ from orpipe.model.tables.published import (
     outlook,
     plan,
     records,
+    review,
     risk,
     sequence,
     teams,
@@ -18,7 +19,7 @@ from orpipe.model.tables.schema import Table
 # Tables whose rows belong to one step's result for one period, and so have versions.
 RESULT_TABLES: dict[str, Table] = {
     table.name: table
-    for module in (beds, plan, teams, ahead, sequence, nurses, risk, audit, outlook, records, context)
+    for module in (beds, plan, teams, ahead, sequence, nurses, risk, audit, outlook, review, records, context)
     for table in module.TABLES
 }
 PUBLISHED_TABLES: dict[str, Table] = RESULT_TABLES | {
@@ -35,6 +36,7 @@ SCOPE_OF_TABLE: dict[str, str] = {
         "day_audit": audit.DAY_TABLES,
         "forecast": outlook.FORECAST,
         "compare": outlook.COMPARISON,
+        "review": review.TABLES,
     }.items()
     for table in tables
     if "scope" not in table.names

@@ -1,0 +1,1 @@
+"""Sets what happened beside what was planned."""
