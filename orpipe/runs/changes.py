@@ -2,8 +2,8 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from orpipe.model.clock import day_text, moment, time_text
@@ -13,6 +13,7 @@ from orpipe.model.schedules import Admission, Placement
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import (
     Frames,
+    joined,
     read_admissions,
     read_daily_schedule,
     read_roster,
@@ -23,13 +24,7 @@ from orpipe.runs.causes import AS_IT_WAS, Causes, Events
 from orpipe.runs.day import DayRun
 from orpipe.runs.repair import DayRepair
 from orpipe.runs.run import PeriodRun
-from orpipe.store.connection import warehouse
-from orpipe.store.versions import version_frames
 
-COMPARED_TABLES = (
-    *("admissions", "weekly_plan", "weekly_staff", "daily_schedule", "nurse_roster"),
-    *("unscheduled", "case_details"),
-)
 _AMENDABLE = (
     "specialty",
     "procedure",
@@ -59,6 +54,17 @@ class _Why:
     # For a change whose own cause is not known. It must be true of any.
     otherwise: str
     causes: Causes | None = None
+    # The new version's dates, in all its periods, and the cases that are on the waiting list.
+    dates: Mapping[str, dt.date] = field(default_factory=dict)
+    listed: Collection[str] | None = None
+
+    def gone(self, case_id: str) -> str:
+        """For a case that the period has neither placed nor left out."""
+        if case_id in self.dates:
+            return f"{self.moved(case_id)} It has moved to {day_text(self.dates[case_id])}."
+        if self.listed is not None and case_id not in self.listed:
+            return "It has left the waiting list."
+        return "It is no longer waiting for this period."
 
     def own(self, case_id: str, staff_id: str | None = None) -> str | None:
         return self.causes.own(case_id, staff_id) if self.causes else None
@@ -85,9 +91,18 @@ def changes_of(run: PeriodRun) -> list[Row]:
         if not isinstance(run, DayRun) or run.own["daily_schedule"].is_empty():
             return []
         return losses_of_day(run.own, after, _causes(run, run.own, after))
-    with warehouse(run.site) as connection:
-        before = version_frames(connection, run.current.number, COMPARED_TABLES, run.period.start)
-    return changes_between(before, after, _causes(run, before, after)) if "case_details" in after else []
+    if "case_details" not in after:
+        return []
+    # A cause may lie in another of the weeks that are planned together.
+    was, now = joined(each.before for each in run.together), joined(each.tables() for each in run.together)
+    why = replace(_causes(run, was, now), dates=run.placed, listed=set(run.validated["proposals"]["case_id"]))
+    return changes_between(run.before, after, why)
+
+
+def cause_of(row: Row) -> str | None:
+    """What a row's message says after the case's move or loss itself. None for any other kind of row."""
+    place = {"dropped": row["before"], "moved": row["after"]}.get(row["change"])
+    return row["message"].partition(f"{place}. ")[2] if place else None
 
 
 def _causes(run: PeriodRun, before: Frames, after: Frames) -> _Why:
@@ -166,7 +181,7 @@ def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames, 
     codes = {row["case_id"]: row["reason"] for row in left}
     rows: list[Row] = []
     for case_id in gone:
-        entry, why = old[case_id], reasons.get(case_id, "It is no longer waiting for this period.")
+        entry, why = old[case_id], reasons.get(case_id) or causes.gone(case_id)
         # The reason says why it has no other place, and this why it lost its own.
         if codes.get(case_id) not in (None, "cancelled") and (own := causes.dropped(case_id, codes[case_id])):
             why = why if own.removeprefix(AS_IT_WAS) in why else own if why in own else f"{own} {why}"

@@ -1,7 +1,6 @@
 """What the site's published weeks and days, and its events, mean for one week."""
 
 import datetime as dt
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
@@ -10,8 +9,9 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.rules.beds import STAY_COLUMNS, published_stays
 from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.planning.chain.frames import Frames
-from orpipe.planning.chain.standing import TIMETABLE, Held
+from orpipe.planning.chain.standing import TIMETABLE, Held, owing
 from orpipe.runs import memory
+from orpipe.runs.owed import cancellations, lost_dates
 from orpipe.store.connection import Connection, query
 from orpipe.store.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
 
@@ -40,6 +40,9 @@ class Commitments:
     finished: Mapping[str, dt.date]
     # This week's published days, and the moment of each one's last repair from events.
     days: Mapping[dt.date, dt.datetime | None]
+    # The date that the hospital took from each patient who is still owed one.
+    lost: Mapping[str, dt.date]
+    rebook_days: int
 
     @property
     def elsewhere(self) -> tuple[Held, ...]:
@@ -51,15 +54,16 @@ class Commitments:
         return {held.case_id: held.date for held in (*self.elsewhere, *self.within)}
 
     def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
-        """With what has finished, and without the lapsed bookings but for those of one date."""
+        """With what has finished or is owed, and without the lapsed bookings but for those of one date."""
         pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
-        return replace(hospital, pins=pins, finished=self.finished)
+        return replace(owing(hospital, self.lost, self.rebook_days), pins=pins, finished=self.finished)
 
 
 def read_commitments(
     connection: Connection,
     monday: dt.date,
     validated: Frames,
+    rebook_days: int,
     returning_by: dt.date | None = None,
     weeks_on: int = 1,
     with_rehearsals: bool = False,
@@ -71,7 +75,8 @@ def read_commitments(
     since, end = monday - _RECENT, monday + ONE_WEEK
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
-    cancelled = _cancelled(connection, validated)
+    events = list(cancellations(connection, validated))
+    cancelled = {(each.case_id, monday_of(each.lost)): each.recorded_on for each in events}
     days = _days(connection, monday)
 
     planned = _planned(connection, since, in_force)
@@ -118,6 +123,8 @@ def read_commitments(
         cancelled=cancelled_here,
         finished=finished,
         days=days,
+        lost=lost_dates(connection, validated, events, finished),
+        rebook_days=rebook_days,
     )
 
 
@@ -177,28 +184,3 @@ def _held(
         )
         for row in cases.iter_rows(named=True)
     }
-
-
-def _cancelled(connection: Connection, validated: Frames) -> dict[CaseDay, dt.date]:
-    """The day of each cancellation, by the case and the week that it takes the case out of.
-
-    That is its own week, unless the case was by then planned only for a later one. Every version counts,
-    so that the event stays tied to that week when the case has been planned again.
-    """
-    events = (
-        validated["events"].filter(kind="cancelled").drop_nulls("case_id") if "events" in validated else None
-    )
-    if events is None or events.is_empty():
-        return {}
-    ever: dict[str, list[tuple[dt.date, dt.datetime]]] = defaultdict(list)
-    for table in ("admissions", "weekly_plan", "daily_schedule"):
-        sql = f"""SELECT t.case_id, t.date, min(v.published_at)
-            FROM {versioned_rows(table)} WHERE t.case_id IN ? GROUP BY ALL"""
-        for case_id, date, since in connection.execute(sql, [events["case_id"].to_list()]).fetchall():
-            ever[case_id].append((monday_of(date), since))
-    cancelled = {}
-    for case_id, at in events.select("case_id", "at").sort("at", descending=True).iter_rows():
-        own = monday_of(at.date())
-        weeks = [week for week, since in ever[case_id] if week == own or (week > own and since <= at)]
-        cancelled[case_id, min(weeks, default=own)] = at.date()
-    return cancelled

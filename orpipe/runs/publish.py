@@ -21,6 +21,7 @@ from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
 from orpipe.runs.outbox import tell_other_systems
+from orpipe.runs.patients import patient_changes, save_patient_changes, save_patient_dates, told_dates
 from orpipe.store import inputs
 from orpipe.store.connection import DISK_ERRORS, Connection, connect, execute_with, warehouse
 from orpipe.store.fingerprints import fingerprint
@@ -79,9 +80,7 @@ def publish(job: Job, candidate: Candidate) -> Publication | None:
         with warehouse(site) as connection:
             if _is_overtaken(connection, candidate):
                 return None
-            now = job.now()
-            for version in candidate.versions:
-                _add_version(connection, version, now)
+            _add_versions(connection, candidate, job.now())
             in_force = latest_version(connection, candidate.period)
             assert in_force is not None
             remember_finished(connection, candidate.validated)
@@ -129,6 +128,7 @@ def _build(connection: Connection, site: Site, settings: Settings, area: Staging
     newest = written.get("newest") or 0
     is_same_release = written.get("release") == content["release"]
     is_whole = is_same_release and written["files"] == files_signature(site)
+    save_patient_dates(connection, settings.schedule.now().date(), settings.booking.arrive_minutes)
     area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone)
     return _Built(content, newest, bool(written) and written.get("calendars") != content["calendars"])
 
@@ -172,6 +172,7 @@ def _content(connection: Connection, settings: Settings) -> dict[str, object]:
         "newest": newest,
         "rejected": fingerprint(_rejected(connection)),
         "release": release(),
+        "arrive_minutes": settings.booking.arrive_minutes,
         "calendars": fingerprint(settings.reports, settings.schedule.zone.key),
     }
 
@@ -188,7 +189,17 @@ def report_path(site: Site, period: Period) -> Path:
     return site.reports / f"{period.scope}-{period.start}.html"
 
 
-def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) -> None:
+def _add_versions(connection: Connection, candidate: Candidate, now: dt.datetime) -> None:
+    """Patients are told of all that it changes under its first version's number."""
+    periods = [version.pending.period for version in candidate.versions]
+    before = told_dates(connection, periods)
+    if numbers := [_add_version(connection, version, now) for version in candidate.versions]:
+        changes = (row for version in candidate.versions for row in version.changes)
+        rows = patient_changes(before, told_dates(connection, periods), changes, now.date())
+        save_patient_changes(connection, numbers[0], rows, candidate.validated)
+
+
+def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) -> int:
     period, origin = version.pending.period, version.pending.origin
     assert origin is not None
     number = add_version(connection, period, origin, version.pending.results, now, version.pending.joins)
@@ -196,3 +207,4 @@ def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) 
         whose = {"version": number, "scope": period.scope, "period": period.start}
         rows = CHANGES.frame({**row, **whose} for row in version.changes)
         execute_with(connection, "INSERT INTO changes BY NAME FROM incoming", rows)
+    return number

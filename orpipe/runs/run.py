@@ -29,6 +29,10 @@ from orpipe.store.results import Period, Result
 from orpipe.store.versions import TOTALS, Origin, Pending, Version
 
 PARAMETERS, SIMULATION, AUDIT = "parameters", "simulation", "audit"
+COMPARED_TABLES = (
+    *("admissions", "weekly_plan", "weekly_staff", "daily_schedule", "nurse_roster"),
+    *("unscheduled", "case_details"),
+)
 
 
 def in_step_order(steps: Iterable[str]) -> list[str]:
@@ -101,7 +105,15 @@ class PeriodRun(ABC):
         is_past = self.period.scope in ("week", "day") and self.dates[-1] < self.now.date()
         may_rehearse = is_past and (self.job.fresh or not self.current or self.current.origin.is_rehearsal)
         returning_by = self.returning_by(monday)
-        return read_commitments(connection, monday, self.validated, returning_by, weeks_on, may_rehearse)
+        return read_commitments(
+            connection,
+            monday,
+            self.validated,
+            self.settings.booking.rebook_days,
+            returning_by,
+            weeks_on,
+            may_rehearse,
+        )
 
     def returning_by(self, date: dt.date) -> dt.date | None:
         """The last planned day from which a listed case waits again, for the week of this date."""
@@ -279,6 +291,13 @@ class PeriodRun(ABC):
     def tables(self) -> Frames:
         """As they will be published."""
         return _merged(map(self.frames, self.steps))
+
+    @cached_property
+    def before(self) -> Frames:
+        """The tables of the version in force that say what was promised. They are empty if it has none."""
+        with warehouse(self.site) as connection:
+            number = self.current.number if self.current else None
+            return versions.version_frames(connection, number, COMPARED_TABLES, self.period.start)
 
     def published_tables(self) -> Frames:
         published = self.require_published().results

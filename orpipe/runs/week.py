@@ -101,7 +101,9 @@ class WeekRun(PeriodRun):
         dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
         cancelled, lapsed = sorted(others.cancelled), sorted(others.lapsed)
         done = sorted(others.finished.keys() & self._listed - {held.case_id for held in others.within})
-        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done
+        days = self.settings.booking.release_days
+        released = [date for date in self.dates if days is not None and (date - self.now.date()).days <= days]
+        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done, *released
 
     @cached_property
     def _listed(self) -> set[str]:
@@ -111,7 +113,8 @@ class WeekRun(PeriodRun):
     def assumptions(self) -> object:
         standing = self.rest.standing
         is_near = standing.now is not None and standing.now.date() >= self.period.start
-        return standing if is_near else replace(standing, now=None), self.past.first_open_day
+        # Notice counts from today.
+        return standing if is_near else replace(standing, now=None), self.past.first_open_day, self.now.date()
 
     @property
     def promised(self) -> Collection[str]:

@@ -39,6 +39,10 @@ def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
     connection.execute(
         f"""DELETE FROM versions WHERE {is_gone};
             DELETE FROM changes WHERE {is_gone};
+            DELETE FROM patient_dates;
+            DELETE FROM patient_changes WHERE version NOT IN (SELECT version FROM versions)
+                OR date_trunc('week', greatest(old_date, new_date)) IN (
+                    SELECT start FROM gone WHERE scope = 'week');
             DELETE FROM version_results
             WHERE (version, period) NOT IN (SELECT (version, period) FROM versions);
             DELETE FROM results

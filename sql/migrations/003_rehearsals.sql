@@ -46,3 +46,10 @@ CREATE TABLE result.list_performance (
     "session_minutes" BIGINT, "overtime_probability" DOUBLE,
     "period" DATE
 );
+-- `is_patients_doing` is not published. The hospital owes another date for any other date that is lost.
+CREATE TABLE patient_changes (
+    "version" BIGINT, "case_id" VARCHAR, "kind" VARCHAR, "old_date" DATE, "new_date" DATE, "reason" VARCHAR,
+    "is_patients_doing" BOOLEAN
+);
+-- Each publication fills it anew.
+CREATE TABLE patient_dates ("case_id" VARCHAR, "date" DATE, "given_at" TIMESTAMP, "arrive_at" TIMESTAMP);

@@ -11,7 +11,13 @@ import polars as pl
 
 from orpipe.model.clock import monday_of
 from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES, review
-from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS, VERSIONS
+from orpipe.model.tables.published.records import (
+    CHANGES,
+    PATIENT_CHANGES,
+    PATIENT_DATES,
+    REJECTED_ROWS,
+    VERSIONS,
+)
 from orpipe.outputs.database.published import keep_time
 from orpipe.store.connection import Connection, connect, execute_with, query, sql_text
 from orpipe.store.results import column_list
@@ -19,7 +25,14 @@ from orpipe.store.versions import versioned_rows
 
 # Bounds the memory of a rebuild from nothing.
 VERSIONS_AT_ONCE = 200
-_ALWAYS_CHANGED = (VERSIONS.name, CHANGES.name, REJECTED_ROWS.name, "resource_use")
+_ALWAYS_CHANGED = (
+    VERSIONS.name,
+    CHANGES.name,
+    PATIENT_CHANGES.name,
+    PATIENT_DATES.name,
+    REJECTED_ROWS.name,
+    "resource_use",
+)
 # In the weeks that have new versions, a published day's rows replace its week's.
 _USES_IN_FORCE = """
 CREATE TEMP TABLE weeks AS SELECT date_trunc('week', period)::DATE AS week FROM versions WHERE {added};
@@ -74,9 +87,10 @@ def catch_up(
         ended = versions.filter(~pl.col("is_current"))["version", "period", "superseded_at"].rows()
         moments = {(n, start): at for n, start, at in ended if (n, start) in current}
         superseded = {n for n, _ in moments}
-        target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows")
+        target.execute("BEGIN; DELETE FROM versions; DELETE FROM rejected_rows; DELETE FROM patient_dates")
         _insert(target, VERSIONS.name, versions.select(list(VERSIONS.schema)))
         _insert(target, REJECTED_ROWS.name, rejected)
+        _insert(target, PATIENT_DATES.name, query(source, "FROM patient_dates ORDER BY date, case_id"))
         keep_time(target, zone)
         # The pool writes the target, in order, while this thread reads the source.
         work = [pool.submit(_supersede, target, name, moments) for name in _tables_of(source, superseded)]
@@ -135,8 +149,9 @@ def _supersede(target: Connection, name: str, ended: Mapping[tuple[int, dt.date]
 
 def _new_rows(source: Connection, versions: list[int]) -> Iterator[tuple[str, pl.DataFrame]]:
     """What these versions add, by published table."""
-    changes = query(source, f"FROM changes WHERE {_among(versions)} ORDER BY version, rowid")
-    yield CHANGES.name, changes.select(list(CHANGES.schema))
+    for table in (CHANGES, PATIENT_CHANGES):
+        changes = query(source, f"FROM {table.name} WHERE {_among(versions)} ORDER BY version, rowid")
+        yield table.name, changes.select(list(table.schema))
     for name in _tables_of(source, versions):
         rows = query(
             source,

@@ -128,6 +128,16 @@ def with_cases(hospital: Hospital, done: Sequence[Admission | Placement], monday
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
 
 
+def owing(hospital: Hospital, lost: Mapping[str, dt.date], days: int) -> Hospital:
+    """With each of these patients due within so many days of the date that they lost."""
+    sooner = {
+        case_id: replace(case, due_by=min(case.due_by or dt.date.max, date + dt.timedelta(days=days)))
+        for case_id, date in lost.items()
+        if (case := hospital.cases.get(case_id))
+    }
+    return replace(hospital, cases={**hospital.cases, **sooner}) if sooner else hospital
+
+
 def held_by(hospital: Hospital, done: Iterable[Admission | Placement]) -> list[Held]:
     """With the stays that the inputs give, for tables that were never published."""
     return [

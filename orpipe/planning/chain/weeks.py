@@ -24,6 +24,7 @@ from orpipe.planning.chain.frames import (
     left_out_rows,
     of_week,
     period_frames,
+    placed_cases,
     read_admissions,
     read_weekly_plan,
     without_cases,
@@ -31,7 +32,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import with_cases
+from orpipe.planning.chain.standing import owing, with_cases
 from orpipe.planning.chain.weekly import WeeklyChain, cancelled_in_week
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.week import Week
@@ -71,20 +72,46 @@ class WeeksChain:
 
     def solve(self, stage: str, earlier: ByWeek) -> ByWeek:
         """The stage's own tables."""
+        solved = self._solved(stage, earlier)
+        is_choosing = stage == ("beds" if "beds" in self.runner.settings.stages else "plan")
+        if (
+            is_choosing
+            and self.span.weeks > 1
+            and (again := self._making_up(placed_cases(joined(solved.values()))))
+        ):
+            return again._solved(stage, earlier)  # noqa: SLF001
+        return solved
+
+    def _solved(self, stage: str, earlier: ByWeek) -> ByWeek:
         if stage == "beds":
             return self._admitted()
         solved = self._in_turn(stage, earlier)
-        dated = {case_id for frames in solved.values() for case_id in _cases(frames, "weekly_plan")}
-        # With no `beds`, a promise is found broken only in its own week, when the earlier ones have gone by.
-        lost = {
-            c for c, p in self._promises.items() if c not in dated and p.date >= self.mondays[0] + ONE_WEEK
-        }
-        if stage == "plan" and lost and "beds" not in self.runner.settings.stages:
-            kept = {monday: without_cases(frames, lost) for monday, frames in self.published.items()}
-            return replace(self, published=kept).solve(stage, earlier)
-        if stage != "plan":
-            return solved
+        dated = {p.case_id for frames in solved.values() for p in read_weekly_plan(frames) if stage == "plan"}
         return {monday: without_cases(frames, dated, ["unscheduled"]) for monday, frames in solved.items()}
+
+    def _making_up(self, dates: Mapping[str, dt.date]) -> "WeeksChain | None":
+        """For a second try, if these dates keep a patient whom the hospital has displaced waiting too long.
+
+        Those patients are then due, and may have any of the weeks.
+        """
+        days, hospital = self.runner.settings.booking.rebook_days, self.span.hospital
+        lost = {
+            case_id: p.date
+            for case_id, p in self._promises.items()
+            if (dates.get(case_id, dt.date.max) - p.date).days > days and case_id not in hospital.pins
+            if all(rule.allows(p.date) for rule in self.whole.book.eligibility(hospital.cases[case_id]))
+        }
+        is_due = any((self.span.days[-1] - date).days >= days for date in lost.values())
+        # With no `beds`, a promise is found broken only in its own week, when the earlier ones have gone by.
+        has_missed_weeks = "beds" not in self.runner.settings.stages and any(
+            monday_of(p.date) > self.span.monday for c, p in self._promises.items() if c not in dates
+        )
+        if not is_due and not has_missed_weeks:
+            return None
+        hospital, broken = owing(hospital, lost, days), lost.keys() | (self._promises.keys() - dates.keys())
+        waiting = tuple(hospital.cases[case.case_id] for case in self.span.waiting)
+        kept = {monday: without_cases(frames, broken) for monday, frames in self.published.items()}
+        return replace(self, span=replace(self.span, hospital=hospital, waiting=waiting), published=kept)
 
     def solve_week(self, stage: str, monday: dt.date, tables: ByWeek) -> Frames:
         """`plan` or `teams` in one week, around the others as these tables have them."""
@@ -227,10 +254,6 @@ class WeeksChain:
 def span_of(week: Week, weeks: int) -> Span:
     """The span that starts with this week, and looks ahead from its own end."""
     return Span(**{name: getattr(week, name) for name in Span.__dataclass_fields__} | {"weeks": weeks})
-
-
-def _cases(frames: Frames, table: str) -> list[str]:
-    return frames[table]["case_id"].to_list() if table in frames else []
 
 
 def _away(hospital: Hospital, weeks: Mapping[dt.date, Collection[str]]) -> Hospital:

@@ -23,7 +23,14 @@ RESULT_TABLES: dict[str, Table] = {
     for table in module.TABLES
 }
 PUBLISHED_TABLES: dict[str, Table] = RESULT_TABLES | {
-    table.name: table for table in (records.VERSIONS, records.CHANGES, records.REJECTED_ROWS)
+    table.name: table
+    for table in (
+        records.VERSIONS,
+        records.CHANGES,
+        records.PATIENT_DATES,
+        records.PATIENT_CHANGES,
+        records.REJECTED_ROWS,
+    )
 }
 
 # The tables that only one kind of period fills. The rest are shared.

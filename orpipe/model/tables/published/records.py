@@ -85,6 +85,30 @@ CHANGES = Table(
     ),
 )
 
+PATIENT_DATES = Table(
+    "patient_dates",
+    "Each patient's date to come, as of the latest publication.",
+    (
+        c.CASE_ID,
+        c.DATE,
+        c.moment("given_at", "When this date was published."),
+        c.moment("arrive_at", "When the patient must arrive; NULL where the case has no time."),
+    ),
+)
+
+PATIENT_CHANGES = Table(
+    "patient_changes",
+    "Which patients must be told: one row for each date that a publication gave, moved or took away.",
+    (
+        _VERSION,
+        c.CASE_ID,
+        c.text("kind", "dated, moved or cancelled."),
+        c.day("old_date", "The date that the patient had; NULL for dated."),
+        c.day("new_date", "The date that they have now; NULL for cancelled."),
+        c.text("reason", "Why, as a sentence."),
+    ),
+)
+
 REJECTED_ROWS = Table(
     "rejected_rows",
     "The input rows that the latest publication set aside.",
