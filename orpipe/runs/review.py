@@ -86,7 +86,8 @@ class ReviewRun(PeriodRun):
             ),
         )
         is_in_force = f"{is_within} AND v.superseded_at IS NULL"
-        self._hours = rows("room_hours", "v.scope, t.date, t.room_id, t.starts_at, t.ends_at", is_in_force)
+        hours = "v.scope, t.date, t.room_id, t.starts_at, t.ends_at, t.reserve_minutes"
+        self._hours = rows("room_hours", hours, is_in_force)
         as_day_began = f"{is_within} AND v.repaired_at IS NULL AND coalesce(v.superseded_at >= t.date, true)"
         stated = "t.date, t.room_id, t.overtime_probability"
         self._week_risks = rows("week_risk", f"{stated}, t.closes_at AS ends_at", as_day_began)
@@ -129,31 +130,24 @@ class ReviewRun(PeriodRun):
         """As they were published, since today's template may differ. A reserved room has none."""
         tables = {name: self.validated[name] for name in ("rooms", "absences") if name in self.validated}
         hospital = derive_hospital(tables, settings=self.settings)
-        schema = self._hours.drop("scope").schema | {"is_reserved": pl.Boolean}
         template = pl.DataFrame(
             [
-                (
-                    date,
-                    s.room_id,
-                    moment(date, s.open),
-                    moment(date, s.close),
-                    s.reserve_minutes >= s.close - s.open,
-                )
+                (date, s.room_id, moment(date, s.open), moment(date, s.close), s.reserve_minutes)
                 for date in days_from(self.period.start, (self.last - self.period.start).days + 1)
                 for s in hospital.sessions(date)
             ],
-            schema,
+            self._hours.drop("scope").schema,
             orient="row",
         )
         published = self._hours.filter(pl.col("scope") == pl.col("scope").min().over("date")).drop("scope")
-        sessions = pl.concat([published, template.join(published, on="date", how="anti").drop("is_reserved")])
-        reserved = template.filter("is_reserved")
+        sessions = pl.concat([published, template.join(published, on="date", how="anti")])
+        length = (pl.col("ends_at") - pl.col("starts_at")).dt.total_minutes()
         room_day = ["date", "room_id"]
         of_week = self._week_risks.unique([*room_day, "ends_at"], keep="first")
         # A day states one chance for each room, which is that of its last session.
         is_last = pl.col("ends_at") == pl.col("ends_at").max().over(room_day)
         return (
-            sessions.join(reserved, on=[*room_day, "starts_at"], how="anti")
+            sessions.filter(pl.col("reserve_minutes").fill_null(0) < length)
             .join(of_week, on=[*room_day, "ends_at"], how="left")
             .join(self._day_risks.unique(room_day, keep="first"), on=room_day, how="left", suffix="_of_day")
             .with_columns(

@@ -28,6 +28,8 @@ ALTER TABLE result.room_hours ADD COLUMN "reserve_minutes" BIGINT;
 CREATE TABLE result.case_columns (
     result_id BIGINT NOT NULL, "scope" VARCHAR, "period" DATE, "case_id" VARCHAR, "position" BIGINT,
     "heading" VARCHAR, "value" VARCHAR
+);
+
 CREATE TABLE result.reviews (
     result_id BIGINT NOT NULL, "period" DATE, "last_day" DATE
 );

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
-from orpipe.outputs.reports.palette import BLACK, BLUE, ORANGE
+from orpipe.outputs.reports.palette import BLUE, ORANGE
 from orpipe.outputs.reports.parts import (
     Axis,
     Chart,
@@ -51,7 +51,7 @@ def review_report(publication: Publication) -> Report:
         [
             Section(
                 _TIME,
-                [_places(lists), Grid([*_loss_chart(lists), *_weekly_charts(lists)])],
+                [_places(lists), Grid([*_loss_chart(lists), *_weekly_charts(lists), *_room_chart(lists)])],
                 "Only reported times count. A session's use is its time with a patient in the room.",
             ),
             *(
@@ -180,10 +180,20 @@ def _weekly_charts(lists: pl.DataFrame) -> Iterator[Chart]:
         if points:
             yield Chart(
                 f"{title}, by {kind}",
-                [Series("bars", points, BLUE if is_share else BLACK)],
+                [Series("bars", points, BLUE if is_share else ORANGE)],
                 Axis(ticks=ticks),
                 axis,
             )
+
+
+def _room_chart(lists: pl.DataFrame) -> Iterator[Chart]:
+    used = lists.group_by("room").agg(used=_USED.fill_nan(None)).drop_nulls().rows()
+    rooms = list(enumerate(sorted(used, key=lambda row: natural(row[0]))))
+    points = [Point(x, use, [room, shown(share(use))]) for x, (room, use) in rooms]
+    ticks = [(x, room) for x, (room, _) in rooms][:: len(rooms) // 13 + 1]
+    if len(rooms) > 1:
+        axes = Axis(ticks=ticks), Axis(is_share=True, from_zero=True)
+        yield Chart("Sessions used, by room", [Series("bars", points, BLUE)], *axes)
 
 
 def _breakdown(
@@ -214,7 +224,7 @@ def _breakdown(
         )
         for row in sorted(rows, key=lambda row: natural(str(row[column])))
     ]
-    return Listing("", lines, "Times are mean minutes for one session.")
+    return Listing("Cases, and the mean minutes of a session", lines)
 
 
 def _reasons(cases: pl.DataFrame) -> Listing:
