@@ -63,7 +63,7 @@ def test_a_phone_keeps_row_names_and_headings_in_sight_and_a_reload_keeps_the_fi
     page.set_viewport_size({"width": 390, "height": 700})
     choose(page, "Room", "OR2")
     page.locator("nav").get_by_role("link", name="Day by day").click()
-    menu = page.locator("nav").bounding_box()
+    menu = page.locator(".links").bounding_box()
     assert page.get_by_role("heading", name="Day by day").bounding_box()["y"] >= menu["y"] + menu["height"]
 
     page.reload()

@@ -11,8 +11,8 @@ from tests.views import published
 from tests.views.published import MON, TUE, Database, at, operation, table
 
 
-def week_of(database):
-    return week_report(Publication(database.connection, "week", MON))
+def week_of(database, monday=MON):
+    return week_report(Publication(database.connection, "week", monday))
 
 
 def day_of(database, date=TUE):
@@ -78,7 +78,7 @@ def test_the_week_leads_with_who_is_late(week):
 def test_the_week_shows_a_changed_day_as_it_now_stands_and_says_so():
     report = week_of(published.repaired())
     assert notices(report)[2] == (
-        "Tuesday 5 January 2027 has changed since the week was planned (version 3): C3 off; "
+        "Tuesday 5 January 2027 has changed since the week was planned: C3 off; "
         "C2 and C4 at another time or place. It is shown as it now stands."
     )
     assert [line.case_id for line in parts(report, "Cases by room")[0].lines] == ["C1", "C2", "C4"]

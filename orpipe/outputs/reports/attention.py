@@ -1,5 +1,6 @@
 """The sentences that lead a week's page and a day's."""
 
+import datetime as dt
 from collections.abc import Iterable, Iterator
 
 from orpipe.outputs.reports.charts import is_full
@@ -20,14 +21,14 @@ def or_all_is_well(notices: Iterable[Notice], text: str) -> list[Notice]:
 def changed_days(publication: Publication) -> Iterator[Notice]:
     """How each of a week's published days differs from the week's plan."""
     planned, placed = grouped(publication.planned, "date"), grouped(publication.placed, "date")
-    for date, version in sorted(publication.days.items()):
+    for date in sorted(publication.days):
         was, now = ({row["case_id"]: row for row in rows[date]} for rows in (planned, placed))
         lost, gained = sorted(was.keys() - now), sorted(now.keys() - was)
         moved = [c for c in now if c in was and _is_moved(was[c], now[c])]
         kinds = {"off": lost, "added": gained, "at another time or place": moved}
         what = "; ".join(f"{named(cases)} {kind}" for kind, cases in kinds.items() if cases)
         if what:
-            text = f"{long_day(date)} has changed since the week was planned (version {version['version']})"
+            text = f"{long_day(date)} has changed since the week was planned"
             yield Notice(f"{text}: {what}. It is shown as it now stands.", "Day by day", bool(lost or gained))
 
 
@@ -47,8 +48,12 @@ def changed_cases(publication: Publication) -> Iterator[Notice]:
         yield Notice(f"The last change {'; '.join(done)}. Their teams must be told.", "Changes")
 
 
-def risky_lists(publication: Publication, section: str = "Risk") -> Iterator[Notice]:
-    rows = publication.standing("week_risk") + publication.standing("day_risk")
+def risky_lists(
+    publication: Publication, section: str = "Risk", since: dt.date = dt.date.min
+) -> Iterator[Notice]:
+    rows = [
+        r for table in ("week_risk", "day_risk") for r in publication.standing(table) if r["date"] >= since
+    ]
     rows = sorted(
         (r for r in rows if r["overtime_probability"] >= LIKELY), key=lambda r: -r["overtime_probability"]
     )

@@ -144,7 +144,7 @@ def _block_marks(publication: Publication) -> Iterable[tuple[str, Mark]]:
             if row["date"] == block["date"] and publication.detail(row["case_id"], "specialty") == specialty
         ]
         label = [f"{specialty}: {counted(len(admitted), 'case')}"] if admitted else []
-        hover = [joined(specialty, publication.name(block.get("surgeon_id"))), *admitted]
+        hover = [joined(specialty, publication.name(block["surgeon_id"])), *admitted]
         yield block["room_id"], _mark("block", block, label=label, hover=hover, specialty=specialty)
 
 

@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from orpipe.outputs.reports.parts import Line, Listing, Section
-from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
-from orpipe.outputs.reports.text import Cell, natural, share, shown, words
+from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped, published_text
+from orpipe.outputs.reports.text import Cell, natural, share, words
 
 _CREW = ("assistant", "anaesthetist", "circulator", "scrub", "learner")
 _STEPS = {
@@ -16,7 +16,6 @@ _STEPS = {
     "sequence": "Ordering the day",
     "nurses": "Rostering the nurses and their breaks",
 }
-_CAUSES = {"reschedule": ", after events on the day", "choose": ", when another option was chosen"}
 _STAFF_CHANGES = ("staff", "break")
 # Longer tables start folded, so that they neither bury the page nor empty the printer.
 FOLD_ABOVE = 40
@@ -122,7 +121,7 @@ def change_lists(publication: Publication) -> tuple[Listing, Listing]:
         line = Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else "")
         (of_staff if kind in _STAFF_CHANGES else of_cases).append(line)
     numbers = {change["version"] for change in publication.changes}
-    note = "".join(published_text(v) for v in publication.versions if v["version"] in numbers)
+    note = "".join(published_text(v) for v in publication.versions if v["version"] in numbers - {None})
     return (
         Listing("Cases that changed", of_cases, note, len(of_cases) > FOLD_ABOVE),
         Listing("Duties and breaks that changed", of_staff, note, len(of_staff) > FOLD_ABOVE),
@@ -137,12 +136,6 @@ def reassigned(publication: Publication) -> set[tuple[str | None, str]]:
 
 def moved_cases(publication: Publication) -> set[str]:
     return {change["case_id"] for change in publication.changes if change["change"] in ("added", "moved")}
-
-
-def published_text(version: Record) -> str:
-    when = version["published_at"]
-    moment = f"{shown(when.date())} at {shown(when)}"
-    return f"Version {version['version']}, published {moment}{_CAUSES.get(version['cause'], '')}."
 
 
 def figure_value(name: str, value: float | None) -> Cell:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from orpipe.outputs.reports.listings import crew_duties, duty_list, own_sheet, published_text
+from orpipe.outputs.reports.listings import crew_duties, duty_list, own_sheet
 from orpipe.outputs.reports.parts import Line, Listing, Notice, Report, Section
 from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved
 from orpipe.outputs.reports.text import Cell, counted, joined, long_day, shown, span, words
@@ -15,8 +15,10 @@ def lists_report(publication: Publication) -> Report:
     duties.lines = [
         replace(line, cells={**line.cells, **about.get(line.case_id or "", blank)}) for line in duties.lines
     ]
+    told = publication.select(f"FROM patient_dates WHERE date = '{publication.period}'")
+    arrivals = {row["case_id"]: row["arrive_at"] for row in told}
     rooms = [
-        _room_sheet(publication, room_id, cases, about)
+        _room_sheet(publication, room_id, cases, about, arrivals)
         for room_id, cases in grouped(publication.operations, "room_id").items()
     ]
     hint = "Each room prints on a page of its own. Choose a person to print their own sheet."
@@ -31,14 +33,23 @@ def lists_report(publication: Publication) -> Report:
 
 def _about_cases(publication: Publication) -> dict[str, dict[str, Cell]]:
     """Each case's procedure, and then the columns that the site chose from its export."""
+    rows = sorted(publication.rows("case_columns"), key=lambda row: row["position"])
+    values = {(row["case_id"], row["heading"]): row["value"] for row in rows}
+    headings = dict.fromkeys(row["heading"] for row in rows)
+    # The space keeps one of the site's headings from replacing one of ours, and does not show.
     return {
         case_id: {"Procedure": publication.detail(case_id, "procedure")}
+        | {f"{heading} ": values.get((case_id, heading)) for heading in headings}
         for case_id in publication.operation_of
     }
 
 
 def _room_sheet(
-    publication: Publication, room_id: str | None, cases: list[Record], about: dict[str, dict[str, Cell]]
+    publication: Publication,
+    room_id: str | None,
+    cases: list[Record],
+    about: dict[str, dict[str, Cell]],
+    arrivals: dict[str, Cell],
 ) -> Section:
     """Whoever is with every case is named once, above the table. The others have a column."""
     crews = {
@@ -47,7 +58,6 @@ def _room_sheet(
     }
     team = {duty: names[0] for duty, names in crews.items() if len(set(names)) == 1}
     gaps = grouped(publication.rows("staffing_gaps"), "case_id")
-    arrivals: dict[str, Cell] = {}
     lines = []
     for number, case in enumerate(cases):
         case_id = case["case_id"]
@@ -58,7 +68,9 @@ def _room_sheet(
             "In room": span(case["room_in"], case["room_out"]),
             **about[case_id],
             **{duty: names[number] for duty, names in crews.items() if duty not in team},
-            "Needs": ", ".join(use["resource"] for use in publication.uses[case_id]),
+            "Needs": ", ".join(
+                use["resource"] for use in publication.uses[case_id] if use["starts_at"] != case["room_out"]
+            ),
             "Afterwards": ", then ".join(filter(None, (case["icu"], case["ward"]))),
             "Short of": ", ".join(f"{g['duty']} {span(g['starts_at'], g['ends_at'])}" for g in gaps[case_id]),
         }
@@ -80,7 +92,7 @@ def _heading(publication: Publication, room_id: str | None, cases: list[Record])
         long_day(publication.period),
         ", ".join(sessions),
         ", ".join(specialties),
-        published_text(publication.version),
+        publication.stamp,
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 
-from orpipe.outputs.reports.listings import crew_duties, published_text
+from orpipe.outputs.reports.listings import crew_duties
 from orpipe.outputs.reports.palette import UNKNOWN, Paint
 from orpipe.outputs.reports.parts import Board, Chart, FloorPlan, Line, Listing, Mark, Report
 from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
@@ -23,7 +23,8 @@ _ROLE_GROUPS = {
     "Nurses": NURSES,
 }
 _SCRIPTS = ("drawing", "boards", "charts", "floor", "page")
-_UNBROKEN = 24  # Shorter cells are kept on one line.
+# Shorter cells are kept on one line.
+_UNBROKEN, _UNBROKEN_ON_PAPER = 24, 14
 
 
 @cache
@@ -35,7 +36,12 @@ def page_template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"shown": shown, "rows": _rows, "figure_data": _figure_data}
+    environment.filters |= {
+        "shown": shown,
+        "short_day": short_day,
+        "rows": _rows,
+        "figure_data": _figure_data,
+    }
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.get_template("page.html")
 
@@ -54,7 +60,9 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
             anchors={section.title: f"section-{number}" for number, section in enumerate(sections, 1)},
             rooms=sorted(rooms, key=natural),
             version=publication.version["version"],
-            published=published_text(publication.version),
+            paints=paints,
+            unknown_paint=UNKNOWN,
+            published=publication.stamp,
             warnings=list(dict.fromkeys(row["message"] for row in publication.rows("warnings"))),
             specialties=sorted(specialties),
             staff={
@@ -88,11 +96,12 @@ def _rows(listing: Listing) -> Iterator[tuple[Line, str]]:
         texts = ((shown(line.cells[heading]), classes) for heading, classes in columns)
         yield (
             line,
-            "".join(_cell(text, classes + " long" * (len(text) > _UNBROKEN)) for text, classes in texts),
+            "".join(_cell(text, classes) for text, classes in texts),
         )
 
 
 def _cell(text: str, classes: str) -> str:
+    classes += " long" if len(text) > _UNBROKEN else " wide" if len(text) > _UNBROKEN_ON_PAPER else ""
     return f'<td class="{classes.strip()}">{escape(text)}</td>' if classes else f"<td>{escape(text)}</td>"
 
 

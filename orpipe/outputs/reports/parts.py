@@ -172,19 +172,55 @@ class FloorPlan:
     note: str = ""
 
 
+@dataclass(frozen=True, slots=True)
+class Card:
+    """One list on a timetable."""
+
+    date: dt.date
+    room_id: str
+    owner: str
+    specialty: str | None
+    # Its length, and how much of that is booked and held for urgent patients.
+    minutes: int
+    booked: int
+    held: int
+    caption: str
+    hover: Sequence[str] = ()
+    people: Sequence[str] = ()
+    case_ids: Sequence[str] = ()
+    is_flagged: bool = False
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """A week's lists, with a row to a room and a column to a day."""
+
+    kind: ClassVar[str] = "timetable"
+    title: str
+    dates: Sequence[dt.date]
+    # By room, and then by date.
+    cards: Mapping[str, Mapping[dt.date, Sequence[Card]]]
+    note: str = ""
+    # The file name of the week's own page.
+    link: str = ""
+
+    def __bool__(self) -> bool:
+        return bool(self.cards)
+
+
 @dataclass
 class Grid:
     """Parts side by side."""
 
     kind: ClassVar[str] = "grid"
-    parts: Sequence[Chart | Listing]
+    parts: Sequence[Chart | Listing | Timetable]
     is_small: bool = False
 
     def __bool__(self) -> bool:
         return any(self.parts)
 
 
-Part = Listing | Board | Chart | Grid | FloorPlan
+Part = Listing | Board | Chart | Grid | FloorPlan | Timetable
 
 
 @dataclass(frozen=True)
@@ -210,3 +246,5 @@ class Report:
     notices: Sequence[Notice] = ()
     # The file names of other pages in the same folder, by title.
     links: Mapping[str, str] = field(default_factory=dict)
+    # Marks the page as a draft, on screen and on every printed page, and says what to do about it.
+    draft_note: str = ""

@@ -10,7 +10,7 @@ from typing import Any
 from duckdb import DuckDBPyConnection
 
 from orpipe.model.tables.published import PUBLISHED_TABLES
-from orpipe.outputs.reports.text import natural
+from orpipe.outputs.reports.text import moment_text, natural
 
 Record = dict[str, Any]
 NURSES = ("nurse", "scrub_tech")
@@ -20,7 +20,8 @@ ROLE_OF_DUTY = {
     "anaesthetist": "anaesthetist",
     **dict.fromkeys(("circulator", "scrub", "learner", "break"), "nurse"),
 }
-_GONE = ("booked_elsewhere", "planned_elsewhere", "finished", "left_list")
+GONE = ("booked_elsewhere", "planned_elsewhere", "finished", "left_list")
+_CAUSES = {"reschedule": ", after events on the day", "choose": ", when another option was chosen"}
 _WORD = re.compile(r"\w+(?:[-./:]\w+)*")
 
 
@@ -36,6 +37,12 @@ def grouped(records: Iterable[Record], column: str) -> dict[Any, list[Record]]:
     for record in records:
         groups[record[column]].append(record)
     return groups
+
+
+def published_text(version: Record) -> str:
+    text = f"Version {version['version']}, published {moment_text(version['published_at'])}"
+    approval = f", as approved by {version['approved_by']}" if version.get("approved_by") else ""
+    return f"{text}{approval or _CAUSES.get(version['cause'], '')}."
 
 
 class Publication:
@@ -56,6 +63,14 @@ class Publication:
         # The current version of each of a week's published days.
         self.days = {v["period"]: v for v in versions if (scope, v["scope"]) == ("week", "day")}
         self._rows: dict[str, list[Record]] = {}
+
+    @property
+    def stamp(self) -> str:
+        """Which version this is, for the head of a page and the foot of a sheet."""
+        later = [day for day in self.days.values() if day["version"] > self.version["version"]]
+        newest = max(later, key=lambda day: day["version"], default=None)
+        days = f" Its days as of {moment_text(newest['published_at'])}." if newest else ""
+        return published_text(self.version) + days
 
     def select(self, sql: str) -> list[Record]:
         return select(self.connection, sql)
@@ -251,7 +266,7 @@ class Publication:
     @cached_property
     def waiting(self) -> list[Record]:
         """Those of `left_out` who still need a date."""
-        return [row for row in self.left_out if row["reason"] not in _GONE]
+        return [row for row in self.left_out if row["reason"] not in GONE]
 
 
 def _in_order(row: Record) -> tuple[object, ...]:
@@ -260,6 +275,4 @@ def _in_order(row: Record) -> tuple[object, ...]:
 
 def is_reserved(session: Record) -> bool:
     """Whether all of it is kept for emergencies."""
-    return (
-        dt.timedelta(minutes=session.get("reserve_minutes") or 0) >= session["ends_at"] - session["starts_at"]
-    )
+    return dt.timedelta(minutes=session["reserve_minutes"] or 0) >= session["ends_at"] - session["starts_at"]

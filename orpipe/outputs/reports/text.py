@@ -50,6 +50,10 @@ def long_day(date: dt.date) -> str:
     return f"{date:%A} {date.day} {date:%B %Y}"
 
 
+def moment_text(when: dt.datetime) -> str:
+    return f"{shown(when.date())} at {_clock(when)}"
+
+
 def span(start: dt.datetime, end: dt.datetime) -> str:
     return f"{_clock(start)}–{_clock(end)}"
 

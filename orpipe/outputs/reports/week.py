@@ -65,7 +65,8 @@ def week_report(publication: Publication) -> Report:
             "Figures": listings.figure_list(publication),
         },
         attention.or_all_is_well(notices, "Nobody who is due this week is late, and no ward is full."),
-        {short_day(date): f"day-{date}.html" for date in sorted(publication.days)},
+        {"The weeks ahead": "ahead.html"}
+        | {short_day(date): f"day-{date}.html" for date in sorted(publication.days)},
     )
 
 

@@ -12,7 +12,6 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from orpipe.model.clock import clock_text
-from orpipe.outputs.reports.listings import published_text
 from orpipe.outputs.reports.palette import UNKNOWN, Paint
 from orpipe.outputs.reports.parts import Board, Lane, Listing, Mark, Report
 from orpipe.outputs.reports.publication import Publication
@@ -42,7 +41,7 @@ _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}
 
 def render_workbook(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
     buffer = BytesIO()
-    stamp = published_text(publication.version)
+    stamp = publication.stamp
     # In memory, so that no patient data goes through the system's temporary folder.
     with Workbook(buffer, {"in_memory": True}) as workbook:
         styles = _Styles(workbook)
@@ -90,7 +89,7 @@ class _Sheet:
         worksheet.set_paper(_A4)
         worksheet.fit_to_pages(1, 0)
         worksheet.set_margins(0.4, 0.4, 0.4, 0.6)
-        worksheet.set_footer(f"&L&8{stamp}&R&8Page &P of &N")
+        worksheet.set_footer(f"&L&8{stamp.replace('&', '&&')[:200]}&R&8Page &P of &N")
         worksheet.repeat_rows(0, _HEADER_ROW)
         worksheet.freeze_panes(_HEADER_ROW + 1, 1)
         worksheet.hide_gridlines(2)

@@ -9,6 +9,7 @@ from duckdb import DuckDBPyConnection
 
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
+from orpipe.outputs.reports.ahead import ahead_report, weeks_ahead
 from orpipe.outputs.reports.audit import audit_report, roster_audit_report
 from orpipe.outputs.reports.calendars import render_calendars
 from orpipe.outputs.reports.day import day_report
@@ -49,7 +50,7 @@ def write_reports(
     with _twin_of(connection) as twin, ThreadPoolExecutor(1) as pool:
         calendars = pool.submit(lambda: _write_calendars(render_calendars(twin, planned, settings), folder))
         paths = [path for publication in publications for path in _write_period(publication, folder)]
-        return [*paths, *calendars.result()]
+        return [*paths, *_write_ahead(connection, folder), *calendars.result()]
 
 
 def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
@@ -63,11 +64,23 @@ def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
         yield write_atomically(folder / f"lists-{publication.period}.html", page)
 
 
+def _write_ahead(connection: DuckDBPyConnection, folder: Path) -> Iterator[Path]:
+    """It has no date in its name, so it is written or removed each time, and never outlives a prune."""
+    path = folder / "ahead.html"
+    if weeks := weeks_ahead(connection):
+        publication = Publication(connection, "week", *weeks)
+        yield write_atomically(
+            path, render_page(ahead_report(publication), publication, palette(publication))
+        )
+    else:
+        path.unlink(missing_ok=True)
+
+
 def _write_calendars(calendars: Iterable[tuple[str, bytes]], folder: Path) -> list[Path]:
     return [write_atomically(folder / "calendars" / name, content) for name, content in calendars]
 
 
-def _twin_of(connection: DuckDBPyConnection) -> DuckDBPyConnection:
-    """For another thread."""
+def _twin_of(connection: DuckDBPyConnection, schema: str = "main") -> DuckDBPyConnection:
+    """For another thread, or another schema."""
     [(name,)] = connection.execute("SELECT current_database()").fetchall()
-    return connection.cursor().execute(f'USE "{name}"')
+    return connection.cursor().execute(f'USE "{name}".{schema}')

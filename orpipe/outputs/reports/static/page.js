@@ -25,7 +25,7 @@ function currentFilter() {
 }
 
 function showDetails({ target, clientX, clientY }) {
-  const lines = hovers.get(target);
+  const lines = hovers.get(target.closest?.(".card") ?? target);
   tooltip.hidden = !lines;
   if (!lines) return;
   tooltip.replaceChildren(...lines.map((line) => element("div", "", line)));
@@ -45,6 +45,12 @@ function rowMatches({ dataset }, filter) {
   return filter.matches({ caseId: dataset.case, people, specialty: dataset.specialty ?? about?.specialty, room: dataset.room ?? about?.room });
 }
 
+function cardMatches({ dataset }, filter) {
+  const { caseIds, people, specialty, room } = JSON.parse(dataset.about);
+  const ofCases = caseIds.map((caseId) => ({ people: [], ...cases.get(caseId), caseId, room }));
+  return [{ people, specialty, room }, ...ofCases].some(filter.matches);
+}
+
 function filterListing(listing, filter) {
   const rows = [...listing.querySelector("tbody").rows];
   for (const row of rows) row.hidden = !rowMatches(row, filter);
@@ -52,7 +58,6 @@ function filterListing(listing, filter) {
   const total = `${rows.length.toLocaleString("en")} row${rows.length === 1 ? "" : "s"}`;
   listing.querySelector(".count").textContent = count < rows.length ? `${count.toLocaleString("en")} of ${total}` : total;
   listing.querySelector("table").hidden = count === 0;
-  listing.style.setProperty("--rows", count);
   // A folded table opens while the filter makes it short.
   if (listing.classList.contains("folded")) listing.open = count < rows.length && count <= 40;
 }
@@ -63,6 +68,7 @@ function filterTables() {
   banner.hidden = !filter.isSet;
   banner.textContent = `Showing only ${filter.description}. Key figures and totals are for everything.`;
   for (const listing of all(".listing")) filterListing(listing, filter);
+  for (const card of all(".card")) card.classList.toggle("faded", !cardMatches(card, filter));
   for (const sheet of all(".sheet")) sheet.hidden = !sheet.querySelector("tbody tr:not([hidden])");
   for (const own of all(".own")) {
     own.hidden = !filter.person;
@@ -120,12 +126,32 @@ window.addEventListener("resize", () => {
   redraw();
 });
 
+// A sheet takes the largest type at which it fits its page.
+const SHEET_PIXELS = 600;
+window.addEventListener("beforeprint", () => {
+  for (const sheet of all(".sheet, .own")) {
+    sheet.classList.add("on-paper");
+    const box = sheet.querySelector(".scroll");
+    for (let size = 16; size >= 6; size--) {
+      sheet.style.setProperty("--type", `${size}px`);
+      if (sheet.offsetHeight <= SHEET_PIXELS && box.scrollWidth <= box.clientWidth) break;
+    }
+  }
+});
+window.addEventListener("afterprint", () => {
+  for (const sheet of all(".on-paper")) {
+    sheet.classList.remove("on-paper");
+    sheet.style.removeProperty("--type");
+  }
+});
+
 window.addEventListener("hashchange", keepFilter);
 
 // A link lands below the menu, however many lines it takes.
 const menu = document.querySelector("nav");
 new ResizeObserver(() => document.documentElement.style.setProperty("--menu", `${menu.offsetHeight}px`)).observe(menu);
 
+for (const card of all(".card")) hovers.set(card, JSON.parse(card.dataset.about).hover);
 restoreFilter();
 filterTables();
 for (const figure of all(".floor")) playFloor(figure.querySelector(".plots"), specOf(figure));
