@@ -13,7 +13,6 @@ A reason is a `Why`. A stage gives the first of these that holds:
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
 
 from orpipe.model.entities import Case
 from orpipe.model.primitives.book import Book
@@ -45,7 +44,7 @@ def surgeon_shortage(book: Book, case: Case, is_alone: bool) -> Why:
     return because("surgeon_busy", f"Whenever a room has time for it, {who} is operating or away.")
 
 
-def crew_shortage(role: Literal["assistant", "anaesthetist", "nurse"], is_alone: bool) -> Why:
+def crew_shortage(role: str, is_alone: bool) -> Why:
     """A room and a surgeon have time for the case, but never while enough people of this role have."""
     if is_alone:
         reason, lack = "no_nurses" if role == "nurse" else f"no_{role}", "can stay throughout"

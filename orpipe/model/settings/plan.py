@@ -13,6 +13,12 @@ class PlanSettings(StageSettings):
         default=0.5, ge=0, description="The weight of request minutes in the blend."
     )
     block_weight: float = Field(default=0.5, ge=0, description="The weight of block minutes in the blend.")
+    whole_lists: bool | None = Field(
+        default=None,
+        examples=[False],
+        description="Whether lists that start on time and run unbroken come before requests and blocks. By "
+        "default they do, unless `plan` is the only stage.",
+    )
     front: bool = Field(default=False, description="Also publish the trade-off between requests and blocks.")
     score: Literal["priority_times_wait", "priority"] = Field(
         default="priority_times_wait",

@@ -43,14 +43,18 @@ def _with_risks(chain: WeeklyChain, frames: Frames) -> Frames:
 def problem_of(chain: WeeklyChain, earlier: Frames) -> PlanProblem:
     """The blocks are those of the master schedule if there is one, or else those that `beds` made."""
     given, is_after_beds = given_blocks(chain.week), "admissions" in earlier
+    settings = chain.runner.settings
+    whole_lists = settings.plan.whole_lists
     return PlanProblem(
         chain.week,
-        chain.runner.settings.plan,
+        settings.plan,
         given if chain.week.hospital.block_hours else read_blocks(earlier),
         read_admissions(earlier) if is_after_beds else None,
         read_weekly_plan(chain.published),
         keeps_lists=is_after_beds and risk.is_on(chain),
-        keeps_level=chain.runner.settings.beds.objective == "beds_first",
+        keeps_level=settings.beds.objective == "beds_first",
+        whole_lists=settings.stages != ("plan",) if whole_lists is None else whole_lists,
+        break_window_minutes=settings.nurses.break_window_minutes,
     )
 
 

@@ -11,13 +11,14 @@ from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
 from orpipe.model.schedules import Placement
 from orpipe.model.violations import Violation
-from orpipe.solvers.plan.objective import Objective, request_minutes
+from orpipe.solvers.plan.objective import ON_OWN_LIST, Objective, request_minutes
 from orpipe.solvers.plan.problem import PlanProblem
 
 
 def check(problem: PlanProblem, placements: Sequence[Placement]) -> list[Violation]:
     """The hospital's rules, and the few that only a weekly plan has."""
-    return [*violations(Schedule(problem.week.scope, placements)), *_check_own(problem, placements)]
+    schedule = Schedule(problem.week.scope, placements, problem.week.hospital.duties)
+    return [*violations(schedule), *_check_own(problem, placements)]
 
 
 def _check_own(problem: PlanProblem, placements: Sequence[Placement]) -> Iterator[Violation]:
@@ -51,7 +52,7 @@ def figures(objective: Objective, placements: Sequence[Placement]) -> dict[str, 
     blocks = sum(map(objective.in_block, placements))
     pairs = list(_back_to_back(placements, problem.settings.slot_minutes))
     values: dict[str, float] = {"cases": len(placements), "due_cases": len(week.due)}
-    values |= {aim.name: 0 for aim in objective.every_aim}
+    values |= {aim.name: 0 for aim in objective.every_aim if aim.measure != ON_OWN_LIST}
     totals = zip(objective.aims, objective.total(placements), strict=True)
     values |= {aim.name: round(total * aim.unit, 6) for aim, total in totals}
     values |= week.urgent_figures(placements) | {
@@ -83,10 +84,10 @@ def _back_to_back(placements: Sequence[Placement], slot: int) -> Iterator[tuple[
 
 def _room_utilisation(problem: PlanProblem, placements: Sequence[Placement]) -> float:
     week = problem.week
-    available = sum(s.close - s.open for day in week.sessions.values() for s in day)
+    available = sum(s.close - s.open - s.reserve_minutes for day in week.sessions.values() for s in day)
     used = sum(
         overlap(p.room_in, p.room_out, s.open, s.close)
         for p in placements
         for s in week.hospital.sessions_of(p.room_id or "", p.date)
     )
-    return used / available if available else 0.0
+    return used / available if available > 0 else 0.0

@@ -27,7 +27,9 @@ def sweep(chosen: Solution, deadline: Deadline) -> list[Plan]:
     found = {minutes_of(chosen.objective, chosen.placements): chosen.placements}
     for weight in REQUEST_WEIGHTS:
         settings = problem.settings.model_copy(update={"request_weight": weight, "block_weight": 1 - weight})
-        objective = replace(chosen.objective, problem=replace(problem, settings=settings), cases=cases)
+        objective = replace(
+            chosen.objective, problem=replace(problem, settings=settings, whole_lists=False), cases=cases
+        )
         start = found[max(found, key=lambda pair: weight * pair[0] + (1 - weight) * pair[1])]
         part = deadline.part(1 / len(REQUEST_WEIGHTS))
         plan = Solver(objective).solve(part, start, objective.level("margin")).placements

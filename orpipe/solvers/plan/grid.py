@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from orpipe.model.clock import DAY
 from orpipe.model.entities import Case
-from orpipe.model.primitives.kinds import EARLIEST, LATEST, Away, Eligibility
+from orpipe.model.primitives.kinds import EARLIEST, LATEST, Away, Eligibility, OwnedList
 from orpipe.solvers.plan.problem import PlanProblem
 
 
@@ -39,6 +39,9 @@ def _times(problem: PlanProblem, cases: Sequence[Case]) -> Iterator[Sequence[int
             yield [minute for minute in (limit.earliest, limit.latest) if EARLIEST < minute < LATEST]
     yield from ((away.start, away.end) for away in book.of_kind(Away))
     yield from ((start, end) for timed in book.timed for start, end, _ in timed.supply)
+    yield from ((own.start, own.end) for own in book.of_kind(OwnedList))
+    yield from ((part.start, part.end) for parts in hospital.case_demand.values() for part in parts)
+    yield from ((*window, minutes) for _, _, window, minutes in problem.breaks)
     yield from ((block.start, block.end) for block in problem.blocks)
     yield [book.pause_minutes, *(rest.minutes for rest in book.rests.values())]
     yield [p.room_in for p in problem.promised if p.case_id in ids]

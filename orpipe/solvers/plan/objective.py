@@ -13,6 +13,7 @@ from orpipe.model.clock import absolute, overlap
 from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import ALWAYS
 from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.kinds import OwnedList
 from orpipe.model.schedules import Admission, Placement, place
 from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.problem import PlanProblem
@@ -27,7 +28,10 @@ IN_ROOM = 4  # 1 in its admitted room
 OVERRUN = 5  # minus the minutes by which it ends after its finished list would
 DELAY = 6  # minus the minutes by which it starts later than on that list
 BLEND = 7  # its request minutes and block minutes, weighted
-MEASURES = 8
+ON_OWN_LIST = 8  # 1 on a list that its surgeon has
+MEASURES = 9
+# Those that are at most 1.
+YES_OR_NO = (PLACED, KEPT, IN_ROOM, ON_OWN_LIST)
 # For a promised case that must move, another room, ward or person is as bad as this many minutes.
 MINUTES_PER_DETAIL = 30
 # Priorities count to six decimals, and margins to four.
@@ -89,7 +93,7 @@ class Objective:
     @cached_property
     def urgent_levels(self) -> int:
         """How many of `aims` are of bookings, promises and due or pressing cases."""
-        return self.level(self.score_name if self.problem.admissions is None else "admitted_placed")
+        return self.level("owners_score" if self.problem.admissions is None else "admitted_placed")
 
     @cached_property
     def score_level(self) -> int:
@@ -111,12 +115,10 @@ class Objective:
         if week.hospital.pins:
             yield Aim("pins_placed", _each(self.pinned))
         if promised:
-            due_kept = self._aim_of(week.urgency.due_promises(dates))
+            yield self._aim_of(week.urgency.due_promises(dates))
             if self.displaces:
-                yield due_kept
                 yield from (self._aim_of(tier.only(self._ids)) for tier in week.urgency.displacing(dates))
-            else:
-                yield replace(due_kept, measure=KEPT, days={})
+            yield Aim("promised_days", _each(promised), days={c: [date] for c, date in dates.items()})
             yield Aim("promises_kept", _each(promised), KEPT)
             yield Aim("promise_details", _each(promised), DETAILS)
         if not (promised and self.displaces):
@@ -140,6 +142,8 @@ class Objective:
         if is_after_beds:
             yield Aim("admitted_placed", _each(admitted))
             yield from [on_day] * keeps_days
+        else:
+            yield replace(_sum_of("owners_score", self._owners_scores(), PRECISION), measure=ON_OWN_LIST)
         if problem.keeps_lists:
             yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
         yield _sum_of(self.score_name, self.scores, PRECISION)
@@ -160,6 +164,12 @@ class Objective:
             yield Aim("list_overrun", _each(self.listed), OVERRUN)
             yield Aim("list_delay", _each(self.listed), DELAY)
 
+    def _owners_scores(self) -> dict[str, float]:
+        """Of the patients whose surgeon has a released list, on which they come before others."""
+        lists = self.problem.week.book.of_kind(OwnedList)
+        owners = {own.surgeon_id for own in lists if own.is_released and own.surgeon_id}
+        return {case.case_id: self.scores[case.case_id] for case in self.cases if case.surgeon_id in owners}
+
     def of(self, p: Placement) -> list[int]:
         """What the placement adds to each of `aims`."""
         case, measures = self.problem.week.hospital.cases[p.case_id], [1] + [0] * (MEASURES - 1)
@@ -173,6 +183,8 @@ class Objective:
             measures[IN_ROOM] = int(admission.room_id == p.room_id)
             listed_start, list_end = self.listed.get(p.case_id, (start, p.room_out))
             measures[OVERRUN], measures[DELAY] = min(0, list_end - p.room_out), min(0, listed_start - start)
+        if own := self.problem.week.book.list_at(p.date, p.room_id or "", p.room_in):
+            measures[ON_OWN_LIST] = int(p.surgeon_id is not None and own.surgeon_id == p.surgeon_id)
         weights, requests = self.blend_weights, request_minutes(self.problem.week.book, p)
         measures[BLEND] = weights.request * requests + weights.block * self.in_block(p)
         return [aim.of(case, p.date) * measures[aim.measure] for aim in self.aims]
@@ -267,6 +279,7 @@ class Objective:
         """The admissions by session, each list back to back on the grid and in their order."""
         hospital, slot = self.problem.week.hospital, self.problem.settings.slot_minutes
         lists: dict[tuple[dt.date, Session], list[Placement]] = defaultdict(list)
+        book = self.problem.week.book
         booked: Counter[tuple[dt.date, str]] = Counter()
         for a in self.admitted.values():
             booked[a.date, a.room_id] += hospital.room_minutes(hospital.cases[a.case_id], a.surgeon_id)
@@ -276,7 +289,9 @@ class Objective:
             for s in sessions:
                 start = s.open + sum(slot * math.ceil(p.minutes / slot) for p in lists[a.date, s])
                 p = place(hospital, case, a.date, a.room_id, a.surgeon_id, start)
-                if s.takes(case) and p.room_out <= s.close:
+                closed = book.closed_to(case, a.surgeon_id, a.date, a.room_id)
+                hours = s.close - s.open - sum(overlap(s.open, s.close, *span) for span in closed)
+                if s.takes(case) and p.room_out <= s.close and p.minutes <= hours:
                     # An admission names no session. Finished lists share their slack between the room's.
                     is_full = start + p.minutes / 2 > s.open + fill * (s.close - s.open)
                     ways.append((self._misfits(p, s), is_full and self.problem.keeps_lists, s, p))

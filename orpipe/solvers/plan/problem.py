@@ -1,11 +1,24 @@
 """What the plan stage is asked."""
 
+import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 from orpipe.model.entities import Block
 from orpipe.model.schedules import Admission, Placement
+from orpipe.model.settings.nurses import NursesSettings
 from orpipe.model.settings.plan import PlanSettings
 from orpipe.solvers.week.week import Week
+
+
+class Break(NamedTuple):
+    """A nurse's break, in the minutes of the date on which their shift starts."""
+
+    staff_id: str
+    date: dt.date
+    window: tuple[int, int]
+    minutes: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,3 +37,19 @@ class PlanProblem:
     keeps_lists: bool = False
     # The level of the beds was put first, so no admitted case changes its day for a later aim.
     keeps_level: bool = False
+    # Whole lists may cost requests and, in a large week, a few admitted cases. Else they only break ties.
+    whole_lists: bool = False
+    # A nurse's break lies within this many minutes, centred on the middle of the shift.
+    break_window_minutes: int = NursesSettings.model_fields["break_window_minutes"].default
+
+    @cached_property
+    def breaks(self) -> list[Break]:
+        """Those that are due in the week."""
+        hospital = self.week.hospital
+        return [
+            Break(nurse.staff_id, date, shift.break_window(self.break_window_minutes), shift.break_minutes)
+            for nurse in hospital.with_role("nurse", "scrub_tech")
+            for date in self.week.days
+            for shift in hospital.own_shifts(nurse.staff_id, date)
+            if shift.break_minutes
+        ]

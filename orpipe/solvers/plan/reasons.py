@@ -106,6 +106,16 @@ class Reasons:
                 return crew_shortage("anaesthetist", is_alone)
             case checks.NO_NURSES:
                 return crew_shortage("nurse", is_alone)
+            case _ if checks.NO_OWN_ROLE <= check < checks.NO_BOOKED:
+                return crew_shortage(self._book.hospital.own_duties[check - checks.NO_OWN_ROLE], is_alone)
+            case checks.NO_EXTRA_NURSE:
+                detail = (
+                    "Whenever it has a room and a crew, too few nurses are free for a part that needs more."
+                )
+                return because("no_nurses" if is_alone else "nurses_busy", detail)
+            case checks.NO_BREAK:
+                detail = "It would leave a nurse without a break, and nobody is free to relieve them."
+                return because("nurses_break", detail)
             case checks.NO_BOOKED if is_alone:
                 lack = "off shift, not qualified, kept apart, or more than it needs"
                 return because("booked_staff", f"Those booked for it are {lack}.")

@@ -18,10 +18,10 @@ from orpipe.solvers.plan.search.bounds import certain_cases, knapsack_bound
 from orpipe.solvers.plan.search.checks import FITS
 from orpipe.solvers.plan.search.encoding import Encoding
 from orpipe.solvers.plan.search.lagrangian import Relaxation
-from orpipe.solvers.plan.search.layout import EARLY_STARTS, SURGEON_PAIRS
 from orpipe.solvers.plan.search.local_search import LocalSearch
 from orpipe.solvers.plan.search.ordering import listed_starts
 from orpipe.solvers.plan.search.parameters import MOVES_PER_SECOND
+from orpipe.solvers.plan.search.tidying import TIE_EFFORT, Tidying
 from orpipe.solvers.search.driver import Rounds, Stop
 
 # The share of the effort for HiGHS, in a week that is small enough, and for the blend's bound.
@@ -31,6 +31,8 @@ PRICED_STARTS_PER_SECOND = 300_000_000
 # A level has at most this many moves, times its effort, for each pair of cases that no promise holds. Even
 # the smallest week counts as having EXTRA_CASES.
 MOVES_PER_PAIR, EXTRA_CASES = 15, 6
+# The same for tidying the lists, and its moves for each case when it only closes gaps.
+TIDYING_MOVES_PER_PAIR, CLOSING_MOVES = 12, 20
 # The share of a level's moves for each run on it. A sum that stays short is often out of reach, so it gets
 # the longer runs only while they gain, unless its effort is at least MAIN_EFFORT.
 RUN_SHARES, MAIN_EFFORT = (0.1, 0.3, 0.6), 10
@@ -74,6 +76,7 @@ class Solver:
         self._viable = np.flatnonzero(self._prepare_cases())
         self._bounds: dict[int, int] = {}
         self._moves_left = 0.0
+        self._tidying = Tidying(self._search)
 
     def solve(self, deadline: Deadline, start: Sequence[Placement] | None = None, first: int = 0) -> Solution:
         """From nothing, or from a plan whose levels before `first` are settled."""
@@ -83,7 +86,14 @@ class Solver:
         else:
             search.restore(self._encoding.encode(start))
         cases = [objective.cases[n] for n in self._viable.tolist()]
-        is_exact = is_small(objective.problem, cases, min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds))
+        most_cells, duties = (
+            min(MOST_CELLS, CELLS_PER_SECOND * deadline.seconds),
+            self._encoding.hospital.duties,
+        )
+        # The integer program knows nothing of breaks and extra nurses.
+        is_exact = not self._encoding.pools.can_bind and is_small(
+            objective.problem, cases, most_cells, duties
+        )
         searching = deadline.part(1 - EXACT_SHARE) if is_exact else deadline
         self._moves_left = MOVES_PER_SECOND * searching.seconds
         self._bounds = dict(enumerate(search.score[:first]))
@@ -98,9 +108,10 @@ class Solver:
             best, bounds = optimise(objective, cases, plan, self._proven, deadline.part(EXACT_SHARE))
             search.restore(self._encoding.encode(best))
             self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
-        for level in (SURGEON_PAIRS, EARLY_STARTS) if objective.problem.keeps_lists else (SURGEON_PAIRS,):
-            self._anneal(len(search.score) + level, self._contenders(self._viable), math.inf, deadline)
-        self._top_up()
+        pool = self._viable if self._tidying.may_drop else self._contenders(self._viable)
+        moves = min(self._moves_left, TIDYING_MOVES_PER_PAIR * self._free_cases() ** 2)
+        self._tidying.run(pool, moves, deadline)
+        self._top_up(deadline)
         return self._solution()
 
     def without(self, solution: Solution, case_ids: Collection[str]) -> Solution:
@@ -110,7 +121,7 @@ class Solver:
         self._bounds = dict(solution.bounds)
         return self._solution()
 
-    def brought_forward(self, solution: Solution) -> Solution:
+    def brought_forward(self, solution: Solution, deadline: Deadline) -> Solution:
         """Gives each late case, the most urgent first, the first day that has room as the plan stands."""
         search, problem = self._search, self._objective.problem
         urgency, before = problem.week.urgency, self._encoding.encode(solution.placements)
@@ -122,7 +133,8 @@ class Solver:
         if np.array_equal(before[:, col.SESSION], search.state.placements[:, col.SESSION]):
             return solution
         self._bounds = dict(solution.bounds)
-        self._top_up()
+        self._close_gaps(deadline)
+        self._top_up(deadline)
         self._keep_bounds_of(solution.score)
         return self._solution()
 
@@ -204,7 +216,7 @@ class Solver:
         search, data, aim, viable = self._search, self._data, self._aims[level], self._viable
         search.set_target(level)
         pool = viable[(data.cases["tier"][viable] <= level) | search.is_placed[viable]]
-        if aim.measure in (o.PLACED, o.BLEND):
+        if aim.measure in (o.PLACED, o.ON_OWN_LIST, o.BLEND):
             if level < self._objective.score_level:
                 search.fill(pool[data.cases["best_day"][pool] != NONE], on_best_day=True)
             search.fill(pool)
@@ -231,17 +243,23 @@ class Solver:
         worths = np.unique(self._data.worth[pool][:, sums], axis=0, return_inverse=True)[1].ravel()
         return pool[np.isin(worths, worths[self._search.is_placed[pool]])]
 
+    def _free_cases(self) -> float:
+        """The size of the search: the placed cases that no promise holds, and a few more."""
+        search, cases, objective = self._search, self._data.cases, self._objective
+        is_held = (search.state.placements[:, col.START] == cases["anchor"]) & (cases["details"] > 0)
+        displaced = objective.displaces * math.sqrt(len(objective.promised))
+        return float(EXTRA_CASES + (search.is_placed & ~is_held).sum() + displaced)
+
     def _anneal(self, level: int, pool: Ints, goal: float, deadline: Deadline) -> None:
         """The moves grow with the square of the cases that no promise holds, up to the level's share."""
-        search, cases, objective = self._search, self._data.cases, self._objective
-        efforts = [search.parameters_at(n).effort for n in range(level, max(level, len(self._aims)) + 1)]
-        is_held = (search.state.placements[:, col.START] == cases["anchor"]) & (cases["details"] > 0)
-        free = EXTRA_CASES + (search.is_placed & ~is_held).sum()
-        free += objective.displaces * math.sqrt(len(objective.promised))
+        search, objective, free = self._search, self._objective, self._free_cases()
+        efforts = [search.parameters_at(n).effort for n in range(level, len(self._aims))]
+        # Tidying takes nothing from the aims that place the urgent and the admitted cases.
+        efforts.append(self._tidying.effort if level >= objective.score_level else TIE_EFFORT)
         moves = min(self._moves_left * (efforts[0] / sum(efforts)), efforts[0] * MOVES_PER_PAIR * free**2)
-        # The blend, the tie-breaks and the choice of cases from the whole list gain most from one long run.
+        # The blend and the choice of cases from the whole list gain most from one long run.
         is_choosing = objective.problem.admissions is None and level == objective.score_level
-        is_sum = level < len(self._aims) and self._aims[level].measure != o.BLEND and not is_choosing
+        is_sum = self._aims[level].measure != o.BLEND and not is_choosing
         for share in RUN_SHARES if is_sum else (1,):
             before = search.score[level]
             self._moves_left -= search.improve(level, pool, goal, moves * share, deadline)
@@ -263,10 +281,21 @@ class Solver:
             bound = min(bound, int(relaxation.bound(viable, known, Rounds(Stop(rounds), deadline))))
         self._bounds[level] = bound
 
-    def _top_up(self) -> None:
-        self._search.fill(self._viable, is_thorough=True)
-        if self._objective.problem.keeps_lists:
-            self._restore_lengths()
+    def _close_gaps(self, deadline: Deadline) -> None:
+        self._tidying.close_gaps(CLOSING_MOVES * self._free_cases(), deadline)
+
+    def _top_up(self, deadline: Deadline) -> None:
+        """Adds whatever still fits, and works it into its list. That may make room for more."""
+        for is_last in (False, True):
+            before = self._search.snapshot()
+            self._search.fill(self._viable, is_thorough=True)
+            if self._objective.problem.keeps_lists:
+                self._restore_lengths()
+            if is_last or np.array_equal(
+                before[:, col.SESSION], self._search.state.placements[:, col.SESSION]
+            ):
+                return
+            self._close_gaps(deadline)
 
     def _restore_lengths(self) -> None:
         """A finished list takes no stray case into its slack, and is made up for any case that it lost.

@@ -22,12 +22,13 @@ from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.plan.search.encoding import Encoding
 from orpipe.solvers.plan.search.lagrangian import Relaxation
 from orpipe.solvers.plan.search.local_search import LocalSearch
+from orpipe.solvers.plan.search.tidying import Tidying
 from orpipe.solvers.plan.solve import Solution, Solver
 from orpipe.solvers.week.lists import Refine
 from orpipe.solvers.week.week import Week
 
 # The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
-SECONDS_AFTER_BEDS = {200: 4, 800: 18, 3200: 92}
+SECONDS_AFTER_BEDS = {200: 6, 800: 24, 3200: 100}
 SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
 # With a front, the share of the effort for its sweep.
 FRONT_SHARE = 0.5
@@ -47,7 +48,9 @@ def warm_up() -> None:
     nothing = Hospital({}, {}, frozenset(), {}, {}, {}, {}, {}, {}, {}, {})
     problem = PlanProblem(Week(nothing, dt.date(2001, 1, 1), ()), PlanSettings.model_validate({}))
     encoding = Encoding(Objective(problem, ()))
-    LocalSearch(encoding).warm_up()
+    search = LocalSearch(encoding)
+    search.warm_up()
+    Tidying(search).warm_up()
     Relaxation(encoding.data, encoding.ledger.left).best_blends(np.zeros(0, np.int64))
 
 
@@ -118,7 +121,7 @@ def _solve(problem: PlanProblem, deadline: Deadline) -> tuple[Solver, Solution]:
         other = rival.solve(deadline.part(DISPLACING_SHARE), solution.placements)
         if for_the_due(other) > for_the_due(solution):
             solver, solution = rival, other
-    return solver, solver.brought_forward(solution)
+    return solver, solver.brought_forward(solution, deadline)
 
 
 def _admission(p: Placement) -> Admission:

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 from pyomo.environ import Binary, ConcreteModel, ConstraintList, VarList, quicksum
 
-from orpipe.model.entities import ALL_DUTIES, DUTIES_OF_ROLE, Case, Duty, Session
+from orpipe.model.entities import Case, Duty, Session, duties_of
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.kinds import LATEST, Mode, PersonBudget
 from orpipe.model.schedules import Member, Placement
@@ -51,9 +51,7 @@ class Timing:
 class PlanModel:
     """The model for these cases. With fewer `duties` it leaves part of each crew out, and is a relaxation."""
 
-    def __init__(
-        self, objective: Objective, cases: Sequence[Case], duties: Sequence[Duty] = ALL_DUTIES
-    ) -> None:
+    def __init__(self, objective: Objective, cases: Sequence[Case], duties: Sequence[Duty]) -> None:
         self.objective, self.duties, self.week = objective, duties, objective.problem.week
         self.book, self.hospital = self.week.book, self.week.hospital
         self.model = ConcreteModel()
@@ -109,7 +107,7 @@ class PlanModel:
         for case_id in filter(self.of_case.__contains__, self.objective.pinned):
             yield quicksum(timing.is_chosen for timing in self.of_case[case_id]) == 1
             for who in filter(self.hospital.people.__contains__, self.hospital.pins[case_id].staff):
-                if set(DUTIES_OF_ROLE[self.hospital.people[who].role]) <= {"surgeon", *self.duties}:
+                if set(duties_of(self.hospital.people[who].role)) <= {"surgeon", *self.duties}:
                     yield quicksum(x for t, x in self.work[who] if t.case.case_id == case_id) == 1
 
     def overlap(self) -> Iterator[Any]:

@@ -25,7 +25,7 @@ def optimise(
     deadline: Deadline,
 ) -> tuple[Sequence[Placement], dict[int, int]]:
     """Improves `start`, whose levels before `first_open` are proven, and bounds the rest."""
-    model, known = PlanModel(objective, cases), objective.total(start)
+    model, known = PlanModel(objective, cases, objective.problem.week.hospital.duties), objective.total(start)
     mip, sums = Mip(model.model), model.objectives()
     for level in range(first_open):
         mip.add_row(sums[level], known[level] - 0.5)
@@ -49,7 +49,7 @@ def place_all(
 ) -> tuple[list[Placement] | None, bool]:
     """A plan with all the pinned among these cases, if one is found, and whether none can exist."""
     # Most contradictions show with part of the crew, or none, in a far smaller model.
-    for duties in (ALL_DUTIES[:1], ALL_DUTIES[:2], ALL_DUTIES):
+    for duties in (ALL_DUTIES[:1], ALL_DUTIES[:2], objective.problem.week.hospital.duties):
         most_cells = min(MOST_FEASIBILITY_CELLS, CELLS_PER_SECOND * deadline.seconds)
         if not is_small(objective.problem, cases, most_cells, duties):
             return None, False

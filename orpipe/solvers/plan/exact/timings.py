@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from orpipe.model.clock import overlap
-from orpipe.model.entities import ALL_DUTIES, Case, Duty, Session
+from orpipe.model.entities import Case, Duty, Session
 from orpipe.model.schedules import Placement, place
 from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.problem import PlanProblem
@@ -30,6 +30,9 @@ def timings(problem: PlanProblem, case: Case, slot: int) -> Iterator[tuple[Place
                 aways = week.book.away("room", s.room_id, date)
                 for start in [earliest] if earliest == latest else range(s.open, s.close, slot):
                     is_away = any(overlap(start, start + minutes, a.start, a.end) for a in aways)
+                    is_away |= not week.book.may_operate(
+                        case, surgeon_id, date, s.room_id, start, start + minutes
+                    )
                     if max(s.open, earliest) <= start <= min(s.close - minutes, latest) and not is_away:
                         sessions[start].append(s)
             for start, own in sessions.items():
@@ -45,9 +48,7 @@ def is_present(week: Week, who: str, p: Placement) -> bool:
     )
 
 
-def is_small(
-    problem: PlanProblem, cases: Sequence[Case], most_cells: float, duties: Sequence[Duty] = ALL_DUTIES
-) -> bool:
+def is_small(problem: PlanProblem, cases: Sequence[Case], most_cells: float, duties: Sequence[Duty]) -> bool:
     """Whether the model's variables, each weighed by the slots it covers, stay within this size."""
     hospital, slot, cells = problem.week.hospital, grid_minutes(problem, cases), 0
     for case in cases:

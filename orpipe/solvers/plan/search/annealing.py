@@ -50,7 +50,7 @@ def _compare(score: Ints, other: Ints, levels: int) -> int:
 
 
 @inner
-def _update_unsatisfied(data: ProblemData, state: State, lane: Lane, index: int, target: int) -> None:
+def update_unsatisfied(data: ProblemData, state: State, lane: Lane, index: int, target: int) -> None:
     levels = min(target + 1, len(data.measures))
     if not is_placed(state, index) or _compare(state.earned[index], data.ideal[index], levels) < 0:
         sets.add(lane.unsatisfied, index)
@@ -59,7 +59,7 @@ def _update_unsatisfied(data: ProblemData, state: State, lane: Lane, index: int,
 
 
 @inline
-def _draw_insertion(data: ProblemData, state: State, target: int) -> None:
+def draw_insertion(data: ProblemData, state: State, target: int) -> None:
     """Draws the weights with which this move inserts its cases."""
     insertion, random, is_packing = state.insertion[0], state.random, target < len(data.measures)
     for level in range(min(target + 1, len(data.measures))):
@@ -76,7 +76,7 @@ def _draw_insertion(data: ProblemData, state: State, target: int) -> None:
 
 
 @inner
-def _remove_followers(data: ProblemData, state: State, lane: Lane) -> bool:
+def remove_followers(data: ProblemData, state: State, lane: Lane) -> bool:
     """Removes the cases whose predecessor this move left out. False if there are too many for one move."""
     position = 0
     while position < sets.size(lane.removed):
@@ -138,7 +138,7 @@ def _recreate(data: ProblemData, state: State, lane: Lane, target: int, ejector_
             is_needed = case.tier < settled and data.ideal[index, case.tier] > 0
             if is_needed and not insert(data, state, index, EVERY_DAY & ~allowed):
                 return False
-    return _remove_followers(data, state, lane)
+    return remove_followers(data, state, lane)
 
 
 @inline
@@ -158,13 +158,13 @@ def _draw_case(data: ProblemData, state: State, lane: Lane, tournament: int) -> 
 
 
 @inner
-def _move(data: ProblemData, state: State, lane: Lane, target: int, tournament: int) -> bool:
+def move(data: ProblemData, state: State, lane: Lane, target: int, tournament: int) -> bool:
     """Makes one random move. False if it must be undone whatever its score."""
     tenth = below(state.random, 10)
     index = _draw_case(data, state, lane, tournament)
     if index == NONE:
         return False
-    _draw_insertion(data, state, target)
+    draw_insertion(data, state, target)
     ejector_days = days = 0
     if not is_placed(state, index) or tenth < EJECT_TENTHS:
         ejector_days = eject(data, state, lane, index)
@@ -179,7 +179,7 @@ def _move(data: ProblemData, state: State, lane: Lane, target: int, tournament: 
         elif sixth < THEN_REMOVE_SIXTHS + THEN_EJECT_SIXTHS and sets.size(lane.removed) > 1:
             days = eject(data, state, lane, sets.member(lane.removed, 1))
     elif tenth < EJECT_TENTHS + SWAP_TENTHS:
-        return swap(data, state, lane, index)
+        return swap(data, state, lane, index, 0, 0)
     if index != NONE:
         remove_related(data, state, lane, index)
     return _recreate(data, state, lane, target, ejector_days, days)
@@ -199,7 +199,7 @@ def _commit(data: ProblemData, state: State, lane: Lane, target: int) -> None:
     """Lets the move stand, and records the plan if it is the best yet. That ignores the packing guide."""
     for position in range(sets.size(lane.removed)):
         sets.add(lane.changed, sets.member(lane.removed, position))
-        _update_unsatisfied(data, state, lane, sets.member(lane.removed, position), target)
+        update_unsatisfied(data, state, lane, sets.member(lane.removed, position), target)
     if _compare(state.score, lane.best_score, len(state.score) - 1) > 0:
         copy(state.score, lane.best_score)
         for position in range(sets.size(lane.changed)):
@@ -209,7 +209,7 @@ def _commit(data: ProblemData, state: State, lane: Lane, target: int) -> None:
 
 
 @inner
-def _undo(data: ProblemData, state: State, lane: Lane) -> None:
+def undo(data: ProblemData, state: State, lane: Lane) -> None:
     for position in range(sets.size(lane.removed)):
         unplace_case(data, state, sets.member(lane.removed, position))
     for position in range(sets.size(lane.removed)):
@@ -235,15 +235,15 @@ def anneal(
     `pool` has the cases that may be placed, and `weights` the worth of a unit of each level.
     """
     for index in pool:
-        _update_unsatisfied(data, state, lane, index, target)
+        update_unsatisfied(data, state, lane, index, target)
     insertion = state.insertion[0]
     insertion.steps = 0
     while insertion.steps < steps and lane.best_score[target] < goal:
         insertion.steps += STEPS_TO_DRAW_MOVE
         copy(state.score, lane.old_score)
-        is_valid = _move(data, state, lane, target, tournament)
+        is_valid = move(data, state, lane, target, tournament)
         if is_valid and _is_accepted(state, lane, target, weights, temperature):
             _commit(data, state, lane, target)
         else:
-            _undo(data, state, lane)
+            undo(data, state, lane)
         sets.clear(lane.removed)

@@ -11,10 +11,13 @@ NO_PAUSE = 7
 NO_REST = 8
 ACCOUNT_SPENT = 9  # beds, or another budget
 NO_UNITS = 10  # a timed resource
-# These three are in the order of `ProblemData.groups`.
+# These are in the order of `ProblemData.groups`. Each of the hospital's own roles has a number.
 NO_ASSISTANT = 11
 NO_ANAESTHETIST = 12
 NO_NURSES = 13
-NO_BOOKED = 14  # someone whom its pin names cannot join
-KEPT_APART = 15
-FITS = 16
+NO_OWN_ROLE = 14
+NO_BOOKED = 1000  # someone whom its pin names cannot join
+KEPT_APART = 1001
+NO_EXTRA_NURSE = 1002  # for a part of the case that needs more than its crew
+NO_BREAK = 1003  # it would leave the nurses too little time for their breaks
+FITS = 1004

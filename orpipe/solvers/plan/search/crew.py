@@ -1,22 +1,29 @@
-"""Names the assistants, anaesthetists and nurses for a case at a given time."""
+"""Names the assistants, anaesthetists, nurses and people of own roles for a case at a given time."""
 
 from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.plan.search import checks, flags
 from orpipe.solvers.plan.search import columns as col
-from orpipe.solvers.plan.search.layout import UNLIMITED, CaseRow, ProblemData, State
+from orpipe.solvers.plan.search.layout import NURSE_GROUP, UNLIMITED, CaseRow, ProblemData, State
 from orpipe.solvers.plan.search.parameters import STEPS_TO_CONSIDER_PERSON
-from orpipe.solvers.plan.search.state import first_occupant, has_time, is_free, point_at, point_before
+from orpipe.solvers.plan.search.state import (
+    belonging,
+    first_occupant,
+    has_time,
+    is_free,
+    point_at,
+    point_before,
+)
 from orpipe.solvers.search.chance import below, uniform
 from orpipe.solvers.search.compiling import inline, inner
 
 # In a move, a role is searched until it has just enough free people or, as often, this many to spare.
 SPARE_CANDIDATES = 4
-# The terms of a person's merit, to which chance adds up to 1. Each of the first three outweighs all after it.
-PINNED_MERIT, PROMISED_MERIT, PREFERRED_MERIT = 4e6, 2e4, 1e2
+# The terms of a person's merit, to which chance adds up to 1. Each of the first four outweighs all after it.
+PINNED_MERIT, PROMISED_MERIT, OWN_LIST_MERIT, PREFERRED_MERIT = 4e6, 2e4, 1e3, 1e2
 # For the least versatile, so that those who can do more stay free.
 SPECIALIST_MERIT = 2
-# For working on in one session, or else for having no other that day. Both leave the others' time whole.
-SAME_SESSION_MERIT, NO_SESSION_MERIT = 4, 2
+# For working on in one room, or else for having no other that day. Both leave the others' time whole.
+SAME_ROOM_MERIT, NO_ROOM_MERIT = 4, 2
 # For each case of theirs that this one touches, in its room or in another.
 ADJACENT_HERE_MERIT, ADJACENT_ELSEWHERE_MERIT = 2, 1
 
@@ -78,11 +85,15 @@ def _consider(data: ProblemData, state: State, index: int, placement: Ints, pers
     merit = (
         PINNED_MERIT * (relation & flags.PINNED > 0)
         + PROMISED_MERIT * (relation & flags.PROMISED > 0)
+        + OWN_LIST_MERIT * belonging(data, person, placement)
         + PREFERRED_MERIT * (relation & flags.PREFERRED > 0)
     )
     merit += SPECIALIST_MERIT * (1 - data.versatility[person]) + uniform(state.random)
-    last = state.last_session[person, placement[col.DAY]]
-    merit += SAME_SESSION_MERIT if last == placement[col.SESSION] else NO_SESSION_MERIT * (last == NONE)
+    last, here = (
+        state.last_room_day[person, placement[col.DAY]],
+        data.sessions[placement[col.SESSION]].room_day,
+    )
+    merit += SAME_ROOM_MERIT if last == here else NO_ROOM_MERIT * (last == NONE)
     for point in (point_before(data, placement[col.FIRST]), placement[col.AFTER]):
         neighbour = state.occupant[person, point]
         if neighbour != NONE:
@@ -98,12 +109,26 @@ def _consider(data: ProblemData, state: State, index: int, placement: Ints, pers
 
 
 @inline
-def _surplus(case: CaseRow, found: Ints, group: int) -> int:
+def _needed(data: ProblemData, case: CaseRow, group: int) -> int:
+    """The seats that a group has in the case's crew."""
+    if group > NURSE_GROUP:
+        return data.own_needs[group - NURSE_GROUP - 1]
+    return (case.assistants, case.anaesthetists, case.circulators + case.scrubs)[group]
+
+
+@inline
+def _flag(group: int) -> int:
+    """The duties that a group's people can have."""
+    if group > NURSE_GROUP:
+        return flags.OWN_ROLE * (group - NURSE_GROUP)
+    return (flags.ASSISTS, flags.ANAESTHETISES, flags.NURSES)[group]
+
+
+@inline
+def _surplus(data: ProblemData, case: CaseRow, found: Ints, group: int) -> int:
     """How many more candidates a group has than seats. Below 0 if they cannot fill the seats."""
-    if group == 0:
-        return found[flags.ASSISTS] - case.assistants
-    if group == 1:
-        return found[flags.ANAESTHETISES] - case.anaesthetists
+    if group != NURSE_GROUP:
+        return found[_flag(group)] - _needed(data, case, group)
     circulators, scrubs = found[flags.CIRCULATES] - case.circulators, found[flags.SCRUBS] - case.scrubs
     spare = found[flags.NURSES] + circulators + scrubs
     return spare if found[flags.NURSES] + min(circulators, scrubs) >= 0 else -1
@@ -117,10 +142,11 @@ def _seat(data: ProblemData, state: State, index: int, placement: Ints, count: i
     so the greedy choice has to backtrack only for people who are kept apart.
     """
     case, seats = data.cases[index], state.seats
-    seats[flags.ASSISTS], seats[flags.ANAESTHETISES] = case.assistants, case.anaesthetists
     seats[flags.CIRCULATES], seats[flags.SCRUBS] = case.circulators, case.scrubs
-    seats[flags.NURSES] = case.circulators + case.scrubs
-    full = col.CREW + case.assistants + case.anaesthetists + seats[flags.NURSES]
+    full = col.CREW
+    for group in range(len(data.groups) - 1):
+        seats[_flag(group)] = _needed(data, case, group)
+        full += seats[_flag(group)]
     column, position = col.CREW, 0
     while column < full:
         # A step of -1 unseats the last person, once the candidates have run out.
@@ -151,11 +177,12 @@ def _seat(data: ProblemData, state: State, index: int, placement: Ints, count: i
 def pick_crew(data: ProblemData, state: State, index: int, placement: Ints) -> int:
     """Fills the placement's crew and returns FITS, or returns the check that says who is lacking.
 
-    It asks the case's named people, the session's last crew, the crews of the cases on either side, and then
+    It asks the case's named people, the room's last crew, the crews of the cases on either side, and then
     each role from a random person on. If a short search gives no crew, it tries again with everyone.
     """
     case, insertion, result = data.cases[index], state.insertion[0], checks.FITS
-    is_short = insertion.move or insertion.is_probe
+    # A short search could miss a list's own people.
+    is_short = (insertion.move > 0 and data.posts.shape[2] == 0) or insertion.is_probe > 0
     for spare in (SPARE_CANDIDATES * below(state.random, 2) if is_short else UNLIMITED, UNLIMITED):
         insertion.crew_search += 1
         count = 0
@@ -164,22 +191,22 @@ def pick_crew(data: ProblemData, state: State, index: int, placement: Ints) -> i
         for position in range(case.first_named, case.after_named):
             count = _consider(data, state, index, placement, data.named[position], count)
         for column in range(col.CREW, len(placement)):
-            person = state.last_crew[placement[col.SESSION], column]
+            person = state.last_crew[data.sessions[placement[col.SESSION]].room_day, column]
             count = _consider(data, state, index, placement, person, count)
         for point in (point_before(data, placement[col.FIRST]), placement[col.AFTER]):
             neighbour = state.occupant[placement[col.ROOM], point]
             for column in range(col.CREW, len(placement) if neighbour != NONE else 0):
                 count = _consider(data, state, index, placement, state.placements[neighbour, column], count)
-        for group, needed in enumerate((case.assistants, case.anaesthetists, case.circulators + case.scrubs)):
+        for group in range(len(data.groups) - 1):
             first, after = data.groups[group], data.groups[group + 1]
             person = first + below(state.random, after - first)
-            for _ in range(after - first if needed else 0):
+            for _ in range(after - first if _needed(data, case, group) else 0):
                 if state.occupant[person, placement[col.FIRST]] == NONE:
-                    if _surplus(case, state.seats, group) >= spare:
+                    if _surplus(data, case, state.seats, group) >= spare:
                         break
                     count = _consider(data, state, index, placement, person, count)
                 person = person + 1 if person + 1 < after else first
-            if _surplus(case, state.seats, group) < 0:
+            if _surplus(data, case, state.seats, group) < 0:
                 return checks.NO_ASSISTANT + group
         result = _seat(data, state, index, placement, count)
         if result == checks.FITS:

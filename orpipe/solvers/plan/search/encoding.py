@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from orpipe.model.clock import DAY, absolute
-from orpipe.model.entities import ALL_DUTIES, Case
+from orpipe.model.clock import DAY, absolute, overlap
+from orpipe.model.entities import ALL_DUTIES, Case, Session, duties_of
 from orpipe.model.primitives import arrays
+from orpipe.model.primitives.kinds import OwnedList
 from orpipe.model.schedules import Member, Placement, place
 from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import columns as col
-from orpipe.solvers.plan.search import flags
+from orpipe.solvers.plan.search import cover, flags
 from orpipe.solvers.plan.search.layout import (
     DAYS,
     EVERY_DAY,
@@ -26,6 +27,7 @@ from orpipe.solvers.plan.search.layout import (
     CaseRow,
     Insertion,
     Link,
+    NurseDemand,
     Option,
     ProblemData,
     State,
@@ -34,6 +36,7 @@ from orpipe.solvers.plan.search.layout import (
     table_of,
 )
 from orpipe.solvers.plan.search.parameters import START_SPACING_MINUTES
+from orpipe.solvers.plan.search.pools import Pools, demands_of
 from orpipe.solvers.plan.search.resources import Resources
 from orpipe.solvers.search.chance import stream
 
@@ -63,6 +66,8 @@ class Encoding:
         self.ledger = arrays.ledger(self.book, self.cases)
         self._windows, self._fits, self._skills = _Rows(), _Rows(), _Rows()
         self._specialties, self._procedures = _Rows(), _Rows()
+        self._owned = [own for own in self.book.of_kind(OwnedList) if own.surgeon_id and not own.is_released]
+        self._pinned = set(objective.pinned)
 
         # The windows come first, since each fixed start needs a point of its own.
         limits = [self._limits(case) for case in self.cases]
@@ -77,6 +82,7 @@ class Encoding:
         self._relations = np.zeros((len(self.cases), self.resources.count), np.int8)
         self._kinds: dict[Hashable, CaseKind] = {}
         self._options: list[Option] = []
+        self._demands: list[NurseDemand] = []
         self._named: list[int] = []
         self._links: list[Link] = []
         self._links_of: dict[str, list[Link]] = defaultdict(list)
@@ -87,15 +93,19 @@ class Encoding:
                 self._links_of[after.before_id].append(link)
         rows = [self._row(case, self._kind(case, *own)) for case, own in zip(self.cases, limits, strict=True)]
 
-        self.data = self._data(table_of(CaseRow, rows), windows.reshape(-1, DAYS))
+        cases, duties = table_of(CaseRow, rows), self._duties()
+        self.pools = Pools(
+            self.resources, objective.problem, cases, duties, table_of(NurseDemand, self._demands)
+        )
+        self.data = self._data(cases, duties, windows.reshape(-1, DAYS))
         seats = sum(self.data.cases[f"{duty}s"] for duty in ALL_DUTIES)
-        self._width = col.CREW + int(np.max(seats, initial=0))
+        self._width = col.CREW + int(np.max(seats, initial=0) + self.data.own_needs.sum())
 
     def empty_state(self) -> State:
         """A state in which no case is placed."""
         cases, levels = len(self.cases), len(self.objective.aims) + EXTRA_LEVELS
         points, resources = len(self.resources.time), self.resources.count
-        sessions = len(self.resources.sessions)
+        sessions, room_days = len(self.resources.sessions), len(self.resources.room_days) - 1
 
         def zeros(*shape: int) -> Ints:
             return np.zeros(shape, np.int64)
@@ -110,12 +120,16 @@ class Encoding:
             session_left=self.resources.session_left(),
             free_units=self.timelines.free.copy(),
             account_left=self.ledger.left.copy(),
-            visits=np.zeros((sessions, resources), np.int16),
+            visits=np.zeros((room_days, resources), np.int16),
+            operations=zeros(resources, DAYS),
+            worked=zeros(resources),
+            cover=cover.empty_cover(self.pools.spare),
+            shortfalls=zeros(cover.SHORTFALLS),
             random=stream(0),
             insertion=np.zeros(1, dtype_of(Insertion)),
             opened=zeros(sessions),
-            last_crew=zeros(sessions, self._width) + NONE,
-            last_session=zeros(resources, DAYS) + NONE,
+            last_crew=zeros(room_days, self._width) + NONE,
+            last_room_day=zeros(resources, DAYS) + NONE,
             blocker=np.zeros(1, dtype_of(Blocker)),
             measured=zeros(o.MEASURES),
             trial=zeros(self._width),
@@ -128,7 +142,7 @@ class Encoding:
             considered=zeros(resources),
             candidates=zeros(resources),
             candidate_merit=np.zeros(resources),
-            seats=zeros(flags.NURSES + 1),
+            seats=zeros(max(flags.NURSES, flags.OWN_ROLE * len(self.data.own_needs)) + 1),
             seated=zeros(self._width),
         )
 
@@ -168,17 +182,19 @@ class Encoding:
         people = [resources.people[n] for n in row[col.CREW :] if n != NONE]
         promise = self.objective.promised.get(case.case_id)
         circulated, scrubbed = (promise.staff("circulator"), promise.staff("scrub")) if promise else ((), ())
+        own_duties = self.hospital.own_duties
         # The search names a crew without its duties. In this order, each fits the next seat.
         people.sort(
             key=lambda person: (
                 person.role != "surgeon",
                 person.role != "anaesthetist",
+                own_duties.index(person.role) if person.role in own_duties else NONE,
                 person.is_qualified(case, "scrub") - person.is_qualified(case, "circulator"),
                 (person.staff_id in scrubbed) - (person.staff_id in circulated),
                 person.staff_id,
             )
         )
-        seats = [duty for duty in ALL_DUTIES for _ in range(self.hospital.needs(case, duty))]
+        seats = [duty for duty in self.hospital.duties for _ in range(self.hospital.needs(case, duty))]
         crew = sorted(Member(person.staff_id, duty) for person, duty in zip(people, seats, strict=True))
         surgeon_id = None if row[col.SURGEON] == NONE else resources.people[row[col.SURGEON]].staff_id
         where = self.week.days[day], session.room_id, surgeon_id, row[col.START] - day * DAY
@@ -189,7 +205,18 @@ class Encoding:
         limits = self.book.eligibility(case)
         times = tuple((e.first_day, e.last_day, e.barred_days, e.earliest, e.latest, e.on) for e in limits)
         rooms = (case.specialty, case.rooms, tuple(e.rooms for e in limits if e.rooms is not None))
-        return self._windows.number(times, case), self._fits.number(rooms, case), self.book.barred_staff(case)
+        lists = (self.book.surgeons_for(case), self._is_guest(case)) if self._owned else None
+        fit = self._fits.number((rooms, lists), case)
+        return self._windows.number(times, case), fit, self.book.barred_staff(case)
+
+    def _is_guest(self, case: Case) -> bool:
+        return bool(self._owned) and case.case_id in self._owned[0].guests
+
+    def _firmness(self, case: Case) -> int:
+        """A booking stands whatever cover it lacks. No patient who is told or due gives way to a break."""
+        if case.case_id in self._pinned:
+            return cover.BREAKS | cover.HEAD_COUNT
+        return cover.BREAKS * (case.case_id in self.objective.promised or case.case_id in self.week.due)
 
     def _windows_of(self, case: Case) -> list[Window]:
         """One for each day. That of a day which it may not have ends before it begins."""
@@ -204,8 +231,9 @@ class Encoding:
         self._relate(case, flags.PINNED, (), booked)
         skill = self._skills.number((case.specialty, case.complexity), case)
         needs = {duty: self.hospital.needs(case, duty) for duty in ALL_DUTIES}
+        demands, firmness = demands_of(self.hospital, case), self._firmness(case)
         key = (
-            (window, fit, barred, booked, skill, book.rank(case), *needs.values()),
+            (window, fit, barred, booked, skill, book.rank(case), *needs.values(), demands, firmness),
             (case.procedure, case.surgeon_id, case.prep_minutes, case.surgery_minutes, case.cleanup_minutes),
             (book.charge_kind(case), *book.holds(case)),
             case.case_id if case.case_id in self._links_of else None,
@@ -216,6 +244,7 @@ class Encoding:
                 for who in book.surgeons_for(case)
             ]
             self._options += options
+            self._demands += [NurseDemand(*demand) for demand in demands]
             self._kinds[key] = CaseKind(
                 kind=len(self._kinds),
                 window=window,
@@ -233,6 +262,10 @@ class Encoding:
                 circulators=needs["circulator"],
                 scrubs=needs["scrub"],
                 booked=len(booked),
+                is_guest=self._is_guest(case),
+                first_demand=len(self._demands) - len(demands),
+                after_demand=len(self._demands),
+                firmness=firmness,
             )
         return self._kinds[key]
 
@@ -281,9 +314,9 @@ class Encoding:
             after_link=len(self._links),
         )
 
-    def _data(self, cases: Records, windows: Records) -> ProblemData:
+    def _data(self, cases: Records, duties: NDArray[np.int16], windows: Records) -> ProblemData:
         resources, ledger, book, aims = self.resources, self.ledger, self.book, self.objective.aims
-        sessions, takes, duties = resources.session_rows, self._takes(), self._duties()
+        sessions, takes, hospital = resources.session_rows, self._takes(), self.hospital
         is_open = (windows["earliest"] <= windows["latest"])[cases["window"]]
         has_mode = ledger.mode_range[..., 0] < ledger.mode_range[..., 1]
         cases["days"] = (is_open & has_mode) @ (1 << np.arange(DAYS))
@@ -307,12 +340,13 @@ class Encoding:
             block_weight=weights.block,
             has_ranks=bool(cases["rank"].any()),
             groups=resources.groups,
+            own_needs=np.array([hospital.own_roles[duty] for duty in hospital.own_duties], np.int64),
             cases=cases,
             measures=np.array([aim.measure for aim in aims], np.int64),
             worth=worth,
             counted=counted,
             otherwise=otherwise,
-            ideal=worth * np.array([aim.measure in (o.PLACED, o.KEPT, o.IN_ROOM) for aim in aims], np.int64),
+            ideal=worth * np.array([aim.measure in o.YES_OR_NO for aim in aims], np.int64),
             day_merit=np.zeros((len(cases), DAYS)),
             options=table_of(Option, self._options),
             named=np.array(self._named, np.int64),
@@ -320,6 +354,9 @@ class Encoding:
             relations=self._relations,
             sessions=sessions,
             first_session=np.searchsorted(sessions["day"], np.arange(DAYS + 1)),
+            room_days=resources.room_days,
+            owned=resources.owned(),
+            posts=resources.posts(),
             starts=resources.starts,
             time=resources.time,
             windows=windows,
@@ -329,7 +366,13 @@ class Encoding:
             duties=duties,
             apart=resources.apart(),
             rests=resources.rests(),
+            rostered=resources.rostered(),
             versatility=_versatility(duties, takes, sessions),
+            demands=self.pools.demands,
+            in_pool=self.pools.in_pool,
+            breaks=self.pools.breaks,
+            day_breaks=self.pools.day_breaks,
+            short_pools=self.pools.short,
             first_hold=self.timelines.first,
             holds=self.timelines.holds,
             mode_range=ledger.mode_range,
@@ -344,20 +387,36 @@ class Encoding:
         table = np.zeros((len(self._fits), len(self.resources.sessions)), np.bool_)
         for row, case in enumerate(self._fits.cases):
             allowed = {s for date in self.week.sessions for s in self.book.sessions_for(case, date)}
-            table[row] = [s in allowed for _, s in self.resources.sessions]
+            table[row] = [s in allowed and self._has_list(case, day, s) for day, s in self.resources.sessions]
         return table
 
-    def _duties(self) -> NDArray[np.int8]:
-        table = np.zeros((len(self._skills), self.resources.count), np.int8)
+    def _has_list(self, case: Case, day: int, s: Session) -> bool:
+        """Whether any of the session is outside other surgeons' lists."""
+        closed = (
+            self.book.closed_to(case, who, self.week.days[day], s.room_id)
+            for who in self.book.surgeons_for(case)
+        )
+        return not self._owned or any(
+            sum(overlap(s.open, s.close, *span) for span in spans) < s.close - s.open for spans in closed
+        )
+
+    def _duties(self) -> NDArray[np.int16]:
+        table = np.zeros((len(self._skills), self.resources.count), np.int16)
+        values = {duty: 1 << bit for bit, duty in enumerate(ALL_DUTIES)}
+        values |= {duty: flags.OWN_ROLE * n for n, duty in enumerate(self.hospital.own_duties, 1)}
         for row, case in enumerate(self._skills.cases):
             table[row, len(self.resources.rooms) :] = [
-                sum(person.is_qualified(case, duty) << bit for bit, duty in enumerate(ALL_DUTIES))
+                sum(
+                    values[duty]
+                    for duty in duties_of(person.role)
+                    if duty in values and person.is_qualified(case, duty)
+                )
                 for person in self.resources.people.values()
             ]
         return table
 
 
-def _versatility(duties: NDArray[np.int8], takes: Mask, sessions: Records) -> Floats:
+def _versatility(duties: NDArray[np.int16], takes: Mask, sessions: Records) -> Floats:
     """For a person, by the duties they can do; for a room, by its rank in the kinds of case it takes."""
     skills = np.sum([duties >> bit & 1 for bit in range(len(ALL_DUTIES))], axis=(0, 1))
     versatility = skills / skills.max(initial=1)

@@ -10,6 +10,7 @@ from orpipe.solvers.arrays import NONE, Ints, Records
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import checks, flags
 from orpipe.solvers.plan.search import columns as col
+from orpipe.solvers.plan.search.cover import cover_blocker
 from orpipe.solvers.plan.search.crew import gap_blocker, pick_crew
 from orpipe.solvers.plan.search.layout import DAYS, EVERY_DAY, UNLIMITED, ProblemData, State
 from orpipe.solvers.plan.search.parameters import STEPS_TO_SCORE_START
@@ -20,8 +21,10 @@ from orpipe.solvers.plan.search.state import (
     first_occupant,
     has_time,
     is_free,
+    is_on_own_list,
     is_placed,
     is_present,
+    may_operate,
     place_case,
     point_after,
     point_before,
@@ -40,6 +43,7 @@ DAY_MERIT = 1e4  # for a day that a later aim counts, once its turn has come
 # These are multiples of `Insertion.contact`.
 VERSATILE_ROOM_CONTACTS = 3  # against a fixed start in the room that most other cases could use
 SAME_PROCEDURE_CONTACTS = 0.1  # for following a case of the same procedure
+OWN_LIST_CONTACTS = 5  # for the surgeon's own list
 SURGEON_CONTACTS = 0.4  # for each end that touches another of the surgeon's cases
 SLOWER_MINUTE_CONTACTS = 0.3  # against each minute that a slower surgeon adds
 # For each minute from the opening: it draws a list's first cases early, and its last ones late.
@@ -71,7 +75,7 @@ def rank_range(data: ProblemData, state: State, index: int, number: int) -> tupl
 
 
 @inline
-def _link_range(data: ProblemData, state: State, index: int, day: int, minutes: int) -> tuple[int, int]:
+def link_range(data: ProblemData, state: State, index: int, day: int, minutes: int) -> tuple[int, int]:
     """The earliest and latest start that the placed cases which it must follow or precede leave."""
     earliest, latest = -UNLIMITED, UNLIMITED
     for position in range(data.cases[index].first_link, data.cases[index].after_link):
@@ -153,9 +157,9 @@ def _list_sessions(data: ProblemData, state: State, index: int, day: int) -> int
 def _scan_rooms(data: ProblemData, state: State, index: int, sessions: int) -> int:
     """Notes the best room for each start on the trial's day. Returns how many `points` have one."""
     case, insertion = data.cases[index], state.insertion[0]
-    day, minutes = state.trial[col.DAY], state.trial[col.MINUTES]
+    day, minutes, surgeon = state.trial[col.DAY], state.trial[col.MINUTES], state.trial[col.SURGEON]
     window = data.windows[case.window, day]
-    first_linked, last_linked = _link_range(data, state, index, day, minutes)
+    first_linked, last_linked = link_range(data, state, index, day, minutes)
     per_block_minute = insertion.blend * data.block_weight + insertion.contact / minutes
     if_preferred = insertion.blend * data.request_weight * minutes
     slope, count = insertion.start_slope + RANK_SLOPE * case.rank, 0
@@ -190,7 +194,10 @@ def _scan_rooms(data: ProblemData, state: State, index: int, sessions: int) -> i
                 point = data.starts[state.entries[listed]]
                 start = data.time[point]
                 end = start + minutes
-                if not is_present(data, room, day, start, end):
+                if not (
+                    is_present(data, room, day, start, end)
+                    and may_operate(data, case, surgeon, number, start, end)
+                ):
                     continue
                 if not window.earliest <= start <= window.latest:
                     _note_blocker(state, checks.OUT_OF_HOURS, NONE, number, start)
@@ -202,6 +209,7 @@ def _scan_rooms(data: ProblemData, state: State, index: int, sessions: int) -> i
                     _note_blocker(state, checks.SESSION_SPENT, NONE, number, start)
                 else:
                     contacts = 1.0 * (start == session.open) + 1.0 * (gap_end - end < data.slot)
+                    contacts += OWN_LIST_CONTACTS * is_on_own_list(data, surgeon, number, start)
                     previous = state.occupant[room, point_before(data, point)]
                     if previous != NONE:
                         is_same = data.cases[previous].procedure == case.procedure
@@ -253,7 +261,7 @@ def _time_merit(data: ProblemData, state: State, index: int) -> float:
 
 
 @inner
-def _passes(data: ProblemData, state: State, index: int) -> bool:
+def passes(data: ProblemData, state: State, index: int) -> bool:
     """Makes the dearer checks of a trial whose room and surgeon are free, and gives it its crew."""
     case, trial, check, subject = data.cases[index], state.trial, checks.FITS, NONE
     if trial[col.SURGEON] != NONE:
@@ -272,6 +280,8 @@ def _passes(data: ProblemData, state: State, index: int) -> bool:
         check = checks.FITS if subject == timelines.FITS else checks.NO_UNITS
     if check == checks.FITS:
         check = pick_crew(data, state, index, trial)
+    if check == checks.FITS:
+        check = cover_blocker(data, state, index, trial)
     _note_blocker(state, check, subject, trial[col.SESSION], trial[col.START])
     return check == checks.FITS
 
@@ -312,7 +322,7 @@ def _choose_start(
             break
         _start_trial_at(data, state, point)
         trial[col.ROOM] = data.sessions[trial[col.SESSION]].room
-        if _passes(data, state, index):
+        if passes(data, state, index):
             best = merits[point]
             copy(trial, state.chosen)
             break

@@ -197,7 +197,7 @@ class Relaxation:
         for hours in self._data.hours.reshape(groups[-1], -1).T[..., None]:
             present |= (hours["start"] <= time) & (time < hours["end"])
         supply[ALL_ANAESTHETISTS] = present[groups[1] : groups[2]].sum(axis=0)
-        supply[ALL_NURSES] = present[groups[2] :].sum(axis=0)
+        supply[ALL_NURSES] = present[groups[2] : groups[3]].sum(axis=0)
         return np.concatenate([supply.ravel(), self._account_left])
 
     def _profits_and_demand(self, cases: Ints, flat: Floats) -> tuple[Floats, Floats]:

@@ -2,8 +2,8 @@
 
 Minutes count from Monday 00:00. A *point* is a minute at which some case may start. Two cases overlap exactly
 when they cover a common point, so a calendar needs one cell for each point. A *resource* is a room or a
-person. A *level* is an aim's place in the order. A set of days is an integer with a bit for each. Fields
-named `first_x` and `after_x` are the ends of a slice.
+person. A *level* is an aim's place in the order. A *room-day* is all of a room's sessions on one day. A set
+of days is an integer with a bit for each. Fields named `first_x` and `after_x` are the ends of a slice.
 """
 
 from dataclasses import dataclass, fields
@@ -21,17 +21,22 @@ EVERY_DAY = 2**DAYS - 1
 # The column of `State.time_left` that comes after the days.
 WHOLE_WEEK = DAYS
 UNLIMITED = 10**9
+# The nurses' place in `ProblemData.groups`.
+NURSE_GROUP = 2
 
-# A score has a level for each aim, and then these, counted from its end. The first four break ties.
-SURGEON_PAIRS = -5  # cases back to back in a room with one surgeon
-PROCEDURE_PAIRS = -4  # the same, with one procedure
-EARLY_STARTS = -3
-# Minus the sessions in which each member of a crew works. Crews that roam leave each other's free time in
+# A score has a level for each aim, and then these, counted from its end. `tidying.py` prices them.
+SURGEON_PAIRS = -7  # cases back to back in a room with one surgeon
+PROCEDURE_PAIRS = -6  # the same, with one procedure
+EARLY_STARTS = -5
+# Minus the room-days in which each member of a crew works. Crews that roam leave each other's free time in
 # scraps, and tie the rooms' timings together on the day.
-CREW_SESSIONS = -2
+CREW_ROOMS = -4
+# Minus the sum over the crews' members of their minutes worked, squared, over their minutes on the roster.
+EVEN_WORK = -3
+SURGEON_DAYS = -2  # the days on which each surgeon operates
 # The packing guide, which only steers: minutes placed, and free time kept in long pieces.
 PACKING = -1
-EXTRA_LEVELS = 5
+EXTRA_LEVELS = 7
 
 
 def dtype_of(row: type) -> np.dtype[Any]:
@@ -64,6 +69,10 @@ class CaseKind:
     circulators: int
     scrubs: int
     booked: int  # how many people its pin names
+    is_guest: int  # it may be on any surgeon's list
+    first_demand: int
+    after_demand: int
+    firmness: int  # the kinds of cover, as flags of `cover.py`, that it may overdraw
 
 
 @dataclass
@@ -122,6 +131,7 @@ class SessionRow:
 
     room: int
     day: int
+    room_day: int
     open: int
     close: int
     first_start: int
@@ -135,6 +145,36 @@ class Span:
 
     start: int
     end: int
+
+
+@dataclass
+class Owned(Span):
+    """A surgeon's list in a session."""
+
+    surgeon: int
+    is_released: int
+
+
+@dataclass
+class Post(Span):
+    """When a person belongs to a room's list."""
+
+    room: int
+
+
+@dataclass
+class NurseDemand(Span):
+    """The nurses that a duty needs in a part of a case, in minutes from its start."""
+
+    duty: int  # its place in NURSE_DUTIES
+    people: int
+
+
+@dataclass
+class BreakWindow(Span):
+    """When some of a pool's nurses take their breaks."""
+
+    pool: int
 
 
 @dataclass
@@ -188,7 +228,9 @@ class ProblemData(NamedTuple):
     request_weight: int
     block_weight: int
     has_ranks: bool
-    groups: Ints  # the first surgeon, anaesthetist and nurse, and the number of resources. Rooms come first.
+    # The first surgeon, anaesthetist, nurse and person of each own role, and then the number of resources.
+    groups: Ints
+    own_needs: Ints  # [own role]: the people that a case needs
     cases: Records  # CaseRow
     measures: Ints  # [level]
     worth: Ints  # [case, level]
@@ -202,16 +244,26 @@ class ProblemData(NamedTuple):
     relations: NDArray[np.int8]  # [case, resource]: flags
     sessions: Records  # SessionRow, in order of day
     first_session: Ints  # [day]
+    room_days: Ints  # [room-day]: its first session, and at the end their number
+    owned: Records  # [session, n]: Owned
+    posts: Records  # [resource, day, n]: Post
     starts: Ints  # each session's points on its grid, then the fixed ones
     time: Ints  # [point], and a last one that no case reaches
     windows: Records  # [window, day]: Window
     takes: Mask  # [fit, session]
     blocks: Records  # [specialty, session, n]: Span
     hours: Records  # [resource, day, n]: Span of a shift, less the time away
-    duties: NDArray[np.int8]  # [skill, resource]: flags
+    duties: NDArray[np.int16]  # [skill, resource]: flags
     apart: Mask  # [resource, resource]
     rests: Ints  # [resource]
+    rostered: Ints  # [resource]: the minutes that they can work in the week, and at least 1
     versatility: Floats  # [resource]: from 0 to 1, by the kinds of case that it can take
+    # As in `cover.py`.
+    demands: Records  # NurseDemand, by kind of case
+    in_pool: Mask  # [skill, nurse duty, pool]: whether all who can do it are in the pool
+    breaks: Records  # BreakWindow, in order of start
+    day_breaks: Ints  # [day]: the first window that its cases can reach, and one past the last
+    short_pools: Ints  # those whose head count may fall short of `case_demand`
     # As in `primitives.arrays`.
     first_hold: Ints
     holds: Ints
@@ -234,13 +286,17 @@ class State(NamedTuple):
     session_left: Ints  # [session]: minutes
     free_units: NDArray[np.int32]  # [timed resource, minute]
     account_left: Ints  # [account]
-    visits: NDArray[np.int16]  # [session, resource]: their cases in it, as one of the crew
+    visits: NDArray[np.int16]  # [room-day, resource]: their cases in it, as one of the crew
+    operations: Ints  # [resource, day]: their cases as the surgeon
+    worked: Ints  # [resource]: their minutes as one of the crew
+    cover: NDArray[np.int32]  # [cell, column], as in `cover.py`
+    shortfalls: Ints  # likewise
     random: Stream
     insertion: Records  # one Insertion
     # Hints for later insertions.
     opened: Ints  # [session]: the last move that removed a case from it
-    last_crew: Ints  # [session, column]
-    last_session: Ints  # [resource, day]: the one in which they were last placed
+    last_crew: Ints  # [room-day, column]
+    last_room_day: Ints  # [resource, day]: the one in which they were last placed
     # Scratch space for an insertion.
     blocker: Records  # one Blocker
     measured: Ints  # [measure], of the case last placed

@@ -24,7 +24,6 @@ from orpipe.solvers.plan.search.insertion import (
     fill,
 )
 from orpipe.solvers.plan.search.layout import DAYS, EVERY_DAY, UNLIMITED, Blocker, Insertion, Lane, State
-from orpipe.solvers.plan.search.moves import MOST_REMOVED
 from orpipe.solvers.plan.search.sets import empty_set
 from orpipe.solvers.plan.search.state import restore
 from orpipe.solvers.search.chance import stream
@@ -80,15 +79,14 @@ class LocalSearch:
 
     def parameters_at(self, level: int) -> parameters.LevelParameters:
         """How this level is annealed."""
-        aims = self.objective.aims
-        return parameters.parameters_of(aims[level].name) if level < len(aims) else parameters.TIE_BREAK
+        return parameters.parameters_of(self.objective.aims[level].name)
 
     def warm_up(self) -> None:
         """Compiles or loads each kernel, by running it on no cases."""
         none = np.zeros(0, np.int64)
         self.restore(self.snapshot())
         self.probe(none)
-        anneal(self.data, self.state, _new_lane(self.state), none, 0, 0.0, np.zeros(0), 0, 1.0, 0)
+        anneal(self.data, self.state, new_lane(self.state), none, 0, 0.0, np.zeros(0), 0, 1.0, 0)
 
     def snapshot(self) -> Ints:
         """A copy of the plan, for `restore`."""
@@ -170,25 +168,30 @@ class LocalSearch:
         self._fill(queue, 1 << cases["anchor"][queue] // DAY, ANYTHING)
         cases["anchor"][queue] = NONE
 
+    def copies(self) -> list[State]:
+        """A state for each lane of a new run, with its own random numbers."""
+        self._runs += 1
+        states = [State(*(array.copy() for array in self.state)) for _ in range(parameters.LANES)]  # type: ignore[arg-type]
+        for number, state in enumerate(states):
+            state.random[:] = stream(self.objective.problem.settings.seed, self._runs, number)
+            state.insertion["suggestion"], state.insertion["is_probe"] = self._list_merit, False
+        return states
+
     def improve(self, target: int, pool: Ints, goal: float, moves: float, deadline: Deadline) -> int:
         """Anneals a level with the pool's cases, up to `goal`. Returns the moves that a lane made."""
         if not len(pool) or self.score[target] >= goal or moves < 1:
             return 0
-        self._runs += 1
         level = self.parameters_at(target)
         rounds = min(parameters.MOST_ROUNDS, EXTRA_ROUNDS + int(moves) // parameters.MOVES_PER_ROUND)
         moves_each = math.ceil(moves / rounds)
         steps = moves_each * parameters.STEPS_PER_MOVE
 
-        def start(number: int) -> tuple[State, Lane, Floats]:
-            state = State(*(array.copy() for array in self.state))  # type: ignore[arg-type]
-            state.random[:] = stream(self.objective.problem.settings.seed, self._runs, number)
-            state.insertion["suggestion"], state.insertion["is_probe"] = self._list_merit, False
-            return state, _new_lane(state), self._weights(target, pool)
+        def start(state: State) -> tuple[State, Lane, Floats]:
+            return state, new_lane(state), self._weights(target, pool)
 
         def run_round(run: tuple[State, Lane, Floats], temperature: float) -> bool:
             state, lane, weights = run
-            weights[layout.CREW_SESSIONS] = parameters.CREW_SESSION_TEMPERATURES * temperature
+            weights[layout.CREW_ROOMS] = parameters.CREW_ROOM_TEMPERATURES * temperature
             anneal(
                 self.data,
                 state,
@@ -205,7 +208,7 @@ class LocalSearch:
                 state.packing_worth[pool[state.placements[pool, col.SESSION] == NONE]] += level.pressure
             return bool(lane.best_score[target] >= goal)
 
-        runs = [start(number) for number in range(parameters.LANES)]
+        runs = [start(state) for state in self.copies()]
         winners, rounds_run = race(runs, run_round, Cooling(level.hot, level.cold, rounds), deadline)
         best = max((lane for _, lane, _ in winners), key=lambda lane: lane.best_score.tolist())
         self.restore(best.best_placements)
@@ -270,19 +273,21 @@ class LocalSearch:
                 weights[level] = max(weights[level], own.order_weight)
         pairs = layout.SURGEON_PAIRS
         weights[pairs] = max(weights[pairs], own.order_weight / SURGEON_PAIR_DIVISOR)
+        weights[layout.EVEN_WORK] = weights[layout.SURGEON_DAYS] = 0
         weights[layout.PACKING] = own.packing_weight
         return weights / sizes
 
 
-def _new_lane(state: State) -> Lane:
+def new_lane(state: State, most_removed: int = parameters.MOST_REMOVED) -> Lane:
+    """For a run that starts from this state."""
     cases, width = state.placements.shape
     return Lane(
         unsatisfied=empty_set(cases),
         removed=empty_set(cases),
         changed=empty_set(cases),
-        old_placements=np.zeros((MOST_REMOVED, width), np.int64),
+        old_placements=np.zeros((most_removed, width), np.int64),
         old_score=state.score.copy(),
-        order=np.zeros(MOST_REMOVED),
+        order=np.zeros(most_removed),
         best_placements=state.placements.copy(),
         best_score=state.score.copy(),
     )

@@ -11,12 +11,14 @@ from orpipe.solvers.plan.search.insertion import lacks_predecessor, pick_mode, r
 from orpipe.solvers.plan.search.layout import DAYS, Lane, ProblemData, State
 from orpipe.solvers.plan.search.starts import start_range
 from orpipe.solvers.plan.search.state import (
+    belonging,
     block_minutes,
     copy,
     first_occupant,
     has_time,
     is_placed,
     is_present,
+    may_operate,
     place_case,
     point_at,
     unplace_case,
@@ -25,8 +27,6 @@ from orpipe.solvers.search import budgets, timelines
 from orpipe.solvers.search.chance import below, chance, uniform
 from orpipe.solvers.search.compiling import inline, inner
 
-# The most cases in one move.
-MOST_REMOVED = 40
 # How many random draws seek a placed case, a session, a qualified person, and the holders of an account or of
 # a timed resource, before the move goes on without.
 CASE_DRAWS, SESSION_DRAWS, PERSON_DRAWS, ACCOUNT_DRAWS, UNIT_DRAWS = 40, 60, 30, 12, 20
@@ -67,7 +67,7 @@ SWAP_PEOPLE_PERCENT, SWAP_NAMED_PERCENT = 66, 75
 def remove(data: ProblemData, state: State, lane: Lane, index: int) -> None:
     """Adds the case to the move, and takes it out of the plan. Does nothing for NONE, or in a full move."""
     position = sets.size(lane.removed)
-    if index != NONE and position < MOST_REMOVED and not sets.contains(lane.removed, index):
+    if index != NONE and position < len(lane.order) and not sets.contains(lane.removed, index):
         sets.add(lane.removed, index)
         copy(state.placements[index], lane.old_placements[position])
         if is_placed(state, index):
@@ -161,9 +161,9 @@ def _draw_session(data: ProblemData, state: State, index: int) -> int:
 @inline
 def _any_qualified(data: ProblemData, state: State, skill: int, day: int, start: int, end: int) -> int:
     for _ in range(PERSON_DRAWS):
-        person = data.groups[0] + below(state.random, data.groups[3] - data.groups[0])
+        person = data.groups[0] + below(state.random, len(data.rests) - data.groups[0])
         if (
-            person < data.groups[3]
+            person < len(data.rests)
             and data.duties[skill, person]
             and is_present(data, person, day, start, end)
         ):
@@ -314,6 +314,7 @@ def _hand_over(data: ProblemData, state: State, index: int, placement: Ints, col
             earliest, latest = rank_range(data, state, index, number)
             return (
                 data.takes[case.fit, number]
+                and may_operate(data, case, placement[col.SURGEON], number, start, end)
                 and (is_fixed or (start - session.open) % data.slot == 0)
                 and earliest <= start <= latest
                 and state.session_left[number] >= placement[col.MINUTES]
@@ -323,34 +324,47 @@ def _hand_over(data: ProblemData, state: State, index: int, placement: Ints, col
 
 
 @inline
+def _group(data: ProblemData, resource: int) -> int:
+    """Equal for people of one role."""
+    count = 0
+    for first in data.groups:
+        count += first <= resource
+    return count
+
+
+@inline
 def _draw_pair(data: ProblemData, state: State, index: int) -> tuple[int, int]:
-    """The placed case's room and another, or one of its anaesthetists or nurses and another of that role."""
+    """The placed case's room and another, or one of its crew, assistants aside, and another of that role."""
     case, placement, random, groups = data.cases[index], state.placements[index], state.random, data.groups
     one, other = placement[col.ROOM], below(random, groups[0])
     crew = case.assistants + case.anaesthetists + case.circulators + case.scrubs
+    for needed in data.own_needs:
+        crew += needed
     if crew > case.assistants and chance(random, SWAP_PEOPLE_PERCENT):
-        other = groups[1] + below(random, groups[3] - groups[1])
+        other = groups[1] + below(random, len(data.rests) - groups[1])
         if case.after_named > case.first_named and chance(random, SWAP_NAMED_PERCENT):
             other = data.named[case.first_named + below(random, case.after_named - case.first_named)]
         one, first = other, below(random, crew)
         for step in range(crew):
             person = placement[col.CREW + (first + step) % crew]
-            if person >= groups[1] and (person < groups[2]) == (other < groups[2]):
+            if _group(data, person) == _group(data, other):
                 one = person
     return one, other
 
 
 @inner
-def swap(data: ProblemData, state: State, lane: Lane, index: int) -> bool:
+def swap(data: ProblemData, state: State, lane: Lane, index: int, before: int, beyond: int) -> bool:
     """Lets two rooms, or two people, exchange their cases over a stretch at whose ends both are free.
 
-    The stretch grows from this placed case. False if the swap breaks a rule, and must be undone.
+    The stretch grows from this placed case, with so many points before and beyond it. False if the swap
+    breaks a rule or takes people from their own lists, and must be undone.
     """
     one, other = _draw_pair(data, state, index)
     is_surgeon = data.groups[0] <= other < data.groups[1]
     if one == other or is_surgeon:
         return False
-    first, after, removed = state.placements[index, col.FIRST], state.placements[index, col.AFTER], 0
+    first, after = state.placements[index, col.FIRST] - before, state.placements[index, col.AFTER] + beyond
+    removed = 0
     remove(data, state, lane, index)
     while removed < sets.size(lane.removed):
         removed = sets.size(lane.removed)
@@ -360,9 +374,9 @@ def swap(data: ProblemData, state: State, lane: Lane, index: int) -> bool:
                 near = state.placements[holder]
                 first, after = min(first, near[col.FIRST]), max(after, near[col.AFTER])
                 remove(data, state, lane, holder)
-    if removed == MOST_REMOVED:
+    if removed == len(lane.order):
         return False
-    trial = state.trial
+    trial, belonged = state.trial, 0
     for position in range(removed):
         moved, found, column = sets.member(lane.removed, position), 0, 0
         copy(lane.old_placements[position], trial)
@@ -374,5 +388,9 @@ def swap(data: ProblemData, state: State, lane: Lane, index: int) -> bool:
         # Crews stay with their rooms.
         if column == col.ROOM and pick_crew(data, state, moved, trial) != checks.FITS:
             return False
+        if column != col.ROOM:
+            belonged += belonging(data, trial[column], trial) - belonging(
+                data, one + other - trial[column], trial
+            )
         place_case(data, state, moved, trial)
-    return True
+    return belonged >= 0

@@ -29,7 +29,7 @@ class _Item(NamedTuple):
 
     placement: Placement | None
     length: int  # to the next start on the grid
-    barred: int = 0  # the minutes outside its surgeon's shifts and its own hours
+    barred: int = 0  # the minutes outside its own hours, and its surgeon's shifts and lists
 
 
 def listed_starts(objective: Objective) -> dict[str, int]:
@@ -54,10 +54,13 @@ def _span(start: int, end: int) -> int:
 
 def _barred(objective: Objective, p: Placement) -> int:
     week = objective.problem.week
-    earliest, latest = week.book.starts(week.hospital.cases[p.case_id], p.date)
+    case = week.hospital.cases[p.case_id]
+    earliest, latest = week.book.starts(case, p.date)
     shifts = 0 if p.surgeon_id else -1
     for shift in week.hospital.shifts(p.surgeon_id, p.date) if p.surgeon_id else ():
         shifts |= _span(shift.start, shift.end)
+    for start, end in week.book.closed_to(case, p.surgeon_id, p.date, p.room_id or ""):
+        shifts &= ~_span(start, end)
     return ~(shifts & _span(earliest, min(latest, WHOLE_DAY[1]) + p.minutes))
 
 

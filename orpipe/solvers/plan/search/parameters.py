@@ -9,19 +9,23 @@ MOVES_PER_SECOND = 22_000
 # The moves at one temperature, and the most temperatures in a run.
 MOVES_PER_ROUND, MOST_ROUNDS = 300, 200
 
+# The most cases in one move.
+MOST_REMOVED = 40
+
 # The kernels count their work in steps of about equal time. A move, as a unit of effort, is this many.
 STEPS_PER_MOVE = 4000
 # Looking at one start is one step. These are the steps of dearer work.
 STEPS_TO_SCORE_START = 6
 STEPS_TO_CONSIDER_PERSON = 10
 STEPS_TO_LIST_STARTS = 20
+STEPS_TO_PRICE_CASE = 5
 STEPS_TO_BOOK_CASE = 40
 STEPS_TO_DRAW_MOVE = 300
 
 # On a finer grid, insertion tries starts this far apart, and those at which something begins or ends.
 START_SPACING_MINUTES = 15
-# One more session for a member of a crew weighs this many times the temperature.
-CREW_SESSION_TEMPERATURES = 3.2
+# One more room-day for a member of a crew weighs this many times the temperature.
+CREW_ROOM_TEMPERATURES = 3.2
 
 
 @dataclass(frozen=True)
@@ -64,13 +68,13 @@ _BY_AIM = {
     ),
     "admitted_on_day": LevelParameters(effort=2, hot=0.08, cold=0.015, fading=0.3, order_weight=0.3),
     "admitted_in_room": _COUNT,
+    "owners_score": _SCORE,
     "priority": _SCORE,
     "score": _SCORE,
     "margin": LevelParameters(hot=0.03, cold=0.005, fading=0.05, order_weight=0.03),
     "requested_dates": LevelParameters(effort=2, hot=0.08, cold=0.015, fading=0.2, order_weight=0.2),
     "blend": LevelParameters(effort=6, hot=0.08, cold=0.01, fading=0.03),
 }
-TIE_BREAK = LevelParameters(effort=0.4)
 
 
 def parameters_of(aim: str) -> LevelParameters:

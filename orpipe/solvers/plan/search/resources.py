@@ -1,18 +1,22 @@
 """Numbers the week's rooms, people and points, and tabulates when each room and person can work."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from orpipe.model.clock import DAY
-from orpipe.model.primitives.kinds import Apart, Away, PersonBudget
+from orpipe.model.primitives.kinds import Apart, Away, OwnedList, PersonBudget
 from orpipe.solvers.arrays import Ints, Mask, Records
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.search.layout import (
     DAYS,
     UNLIMITED,
     WHOLE_WEEK,
+    Owned,
+    Post,
     SessionRow,
     Span,
     TimeLeft,
@@ -32,7 +36,12 @@ class Resources:
         self._book, week = self._week.book, self._week
         self.sessions = [(day, s) for day, date in enumerate(week.days) for s in week.sessions.get(date, ())]
         self.rooms = {room: n for n, room in enumerate(dict.fromkeys(s.room_id for _, s in self.sessions))}
-        roles = (["surgeon"], ["anaesthetist"], ["nurse", "scrub_tech"])
+        roles = (
+            ["surgeon"],
+            ["anaesthetist"],
+            ["nurse", "scrub_tech"],
+            *([own] for own in week.hospital.own_duties),
+        )
         groups = [week.hospital.with_role(*each) for each in roles]
         self.people = dict(enumerate(sum(groups, ()), len(self.rooms)))
         self.staff = {person.staff_id: n for n, person in self.people.items()}
@@ -46,10 +55,14 @@ class Resources:
         self.starts = np.searchsorted(self.time, minutes)
         self.fixed_entries = {minute: n for n, minute in enumerate(fixed, len(minutes) - len(fixed))}
         ends = np.cumsum([0, *map(len, grids)])
+        room_days = {
+            key: n for n, key in enumerate(dict.fromkeys((day, s.room_id) for day, s in self.sessions))
+        }
         rows = [
             SessionRow(
                 room=self.rooms[s.room_id],
                 day=day,
+                room_day=room_days[day, s.room_id],
                 open=day * DAY + s.open,
                 close=day * DAY + s.close,
                 first_start=ends[n],
@@ -59,6 +72,7 @@ class Resources:
             for n, (day, s) in enumerate(self.sessions)
         ]
         self.session_rows = table_of(SessionRow, rows)
+        self.room_days = np.searchsorted(self.session_rows["room_day"], np.arange(len(room_days) + 1))
 
     def blocks(self, specialties: Sequence[str]) -> Records:
         """The blocks of each of these specialties in each session."""
@@ -68,6 +82,33 @@ class Resources:
             for n, (day, s) in enumerate(self.sessions)
         }
         return _spans((len(specialties), len(self.sessions)), found)
+
+    def owned(self) -> Records:
+        """The surgeons' lists in each session."""
+        found = {}
+        for n, (day, s) in enumerate(self.sessions):
+            lists = self._book.owned_lists(self._week.days[day], s.room_id)
+            own = [
+                (o.start, o.end, self.staff[o.surgeon_id], o.is_released)
+                for o in lists
+                if o.surgeon_id and o.start < s.close and s.open < o.end
+            ]
+            found[n,] = day, own
+        return _spans((len(self.sessions),), found, Owned)
+
+    def posts(self) -> Records:
+        """The lists to which each person belongs on each day."""
+        posts = defaultdict(list)
+        for own in self._book.of_kind(OwnedList):
+            for who in own.staff & self.staff.keys() if own.room_id in self.rooms else ():
+                cell = self.staff[who], self._week.days.index(own.date)
+                posts[cell].append((own.start, own.end, self.rooms[own.room_id]))
+        return _spans((self.count, DAYS), {cell: (cell[1], spans) for cell, spans in posts.items()}, Post)
+
+    def rostered(self) -> Ints:
+        """The minutes that each person can work in the week, and at least 1."""
+        minutes = self.time_left["minutes"]
+        return np.asarray(np.minimum(minutes[:, :DAYS].sum(axis=1), minutes[:, WHOLE_WEEK]).clip(1))
 
     @cached_property
     def hours(self) -> Records:
@@ -128,11 +169,11 @@ def _less(spans: list[tuple[int, int]], aways: Iterable[Away]) -> list[tuple[int
 
 
 def _spans(
-    shape: tuple[int, int], found: Mapping[tuple[int, int], tuple[int, Sequence[tuple[int, int]]]]
+    shape: tuple[int, ...], found: Mapping[Any, tuple[int, Sequence[tuple[int, ...]]]], row: type = Span
 ) -> Records:
     """A table padded with empty spans, from each cell's day and its spans on that day."""
-    table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), dtype_of(Span))
+    table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), dtype_of(row))
     for cell, (day, spans) in found.items():
-        for n, (start, end) in enumerate(spans):
-            table[(*cell, n)] = day * DAY + start, day * DAY + end
+        for n, (start, end, *more) in enumerate(spans):
+            table[(*cell, n)] = day * DAY + start, day * DAY + end, *more
     return table

@@ -64,7 +64,7 @@ def list_starts(data: ProblemData, state: State, index: int, session: int, first
     """Fills `entries` with starts for the trial in a session, from `first` to `last`. Returns how many.
 
     Besides every `skip`-th start, it takes those at which something begins or ends: the gap, the case's own
-    hours, and the free time of its surgeon, its equipment and one random room or person.
+    hours, the surgeons' lists, and the free time of its surgeon, its equipment and one random room or person.
     """
     case, insertion, day = data.cases[index], state.insertion[0], state.trial[col.DAY]
     if insertion.skip == 1 or last - first < 2:
@@ -81,9 +81,12 @@ def list_starts(data: ProblemData, state: State, index: int, session: int, first
         count = _add_start(data, state, count, minute)
     if case.preferred_latest != case.preferred_earliest:
         count = _add_start(data, state, count, day * DAY + case.preferred_latest)
-    for resource in (state.trial[col.SURGEON], below(state.random, data.groups[3])):
+    for resource in (state.trial[col.SURGEON], below(state.random, len(data.rests))):
         if resource != NONE:
             count = _add_edges(data, state, index, count, resource)
+    for position in range(data.owned.shape[1]):
+        count = _add_start(data, state, count, data.owned[session, position].start)
+        count = _add_start(data, state, count, data.owned[session, position].end)
     holds = data.holds[data.first_hold[index] : data.first_hold[index + 1]]
     if len(holds):
         surgery = state.trial[col.MINUTES] - case.prep - case.cleanup

@@ -7,11 +7,14 @@ from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import flags
+from orpipe.solvers.plan.search.cover import draw_cover
 from orpipe.solvers.plan.search.layout import (
-    CREW_SESSIONS,
+    CREW_ROOMS,
     EARLY_STARTS,
+    EVEN_WORK,
     PACKING,
     PROCEDURE_PAIRS,
+    SURGEON_DAYS,
     SURGEON_PAIRS,
     WHOLE_WEEK,
     CaseRow,
@@ -120,6 +123,38 @@ def block_minutes(data: ProblemData, specialty: int, session: int, start: int, e
 
 
 @inline
+def may_operate(data: ProblemData, case: CaseRow, surgeon: int, session: int, start: int, end: int) -> bool:
+    """Whether these minutes of the session are clear of other surgeons' lists."""
+    for index in range(data.owned.shape[1]):
+        own = data.owned[session, index]
+        is_closed = own.surgeon != surgeon and not (own.is_released or case.is_guest)
+        if is_closed and own.start < end and start < own.end:
+            return False
+    return True
+
+
+@inline
+def is_on_own_list(data: ProblemData, surgeon: int, session: int, start: int) -> bool:
+    """Whether the surgeon has the list that holds this start."""
+    found = False
+    for index in range(data.owned.shape[1]):
+        own = data.owned[session, index]
+        found |= own.start <= start < own.end and own.surgeon == surgeon
+    return found
+
+
+@inline
+def belonging(data: ProblemData, person: int, placement: Ints) -> int:
+    """1 if the placement is on a list of the person's own, -1 if they belong in another room then, or 0."""
+    start, found = placement[col.START], 0
+    for index in range(data.posts.shape[2]):
+        post = data.posts[person, placement[col.DAY], index]
+        if post.start < start + placement[col.MINUTES] and start < post.end and found <= 0:
+            found = 1 if post.room == placement[col.ROOM] else -1
+    return found
+
+
+@inline
 def timely_minutes(case: CaseRow, day: int, start: int, minutes: int) -> int:
     """The request minutes that the case earns by its day and its start."""
     earned = minutes * (case.preferred_days >> day & 1)
@@ -145,6 +180,7 @@ def _earn(data: ProblemData, state: State, index: int) -> None:
     measured[o.DETAILS] = -changed * measured[o.KEPT]
     measured[o.CLOSENESS] = -abs(start - case.anchor) - o.MINUTES_PER_DETAIL * changed
     measured[o.IN_ROOM] = data.relations[index, placement[col.ROOM]] & flags.SUGGESTED > 0
+    measured[o.ON_OWN_LIST] = is_on_own_list(data, placement[col.SURGEON], placement[col.SESSION], start)
     measured[o.OVERRUN] = min(0, day * DAY + case.list_end - start - minutes)
     measured[o.DELAY] = min(0, case.anchor - start)
     measured[o.BLEND] = data.request_weight * preferred + data.block_weight * in_block
@@ -172,6 +208,17 @@ def _count_pair(data: ProblemData, state: State, earlier: int, later: int, sign:
         state.score[levels + PROCEDURE_PAIRS] += sign * is_same
 
 
+@inline
+def _count_work(data: ProblemData, state: State, person: int, room_day: int, sign: int, minutes: int) -> None:
+    """Adds a case to the work of a member of its crew, or takes it off."""
+    levels, before = len(state.score), state.worked[person]
+    state.visits[room_day, person] += sign
+    state.score[levels + CREW_ROOMS] -= sign * (state.visits[room_day, person] == (sign > 0))
+    state.worked[person] = after = before + sign * minutes
+    scale = 1 / data.rostered[person]
+    state.score[levels + EVEN_WORK] += int(before * before * scale) - int(after * after * scale)
+
+
 @inner
 def _book(data: ProblemData, state: State, index: int, occupant: int) -> None:
     """Gives all that the case's placement holds to `occupant`: the case itself, or NONE to free it."""
@@ -189,9 +236,11 @@ def _book(data: ProblemData, state: State, index: int, occupant: int) -> None:
             state.time_left[resource, day].cases -= sign
             state.time_left[resource, WHOLE_WEEK].minutes -= sign * minutes
             if column >= col.CREW:
-                state.visits[session, resource] += sign
-                is_only_visit = state.visits[session, resource] == (sign > 0)
-                state.score[levels + CREW_SESSIONS] -= sign * is_only_visit
+                _count_work(data, state, resource, data.sessions[session].room_day, sign, minutes)
+            elif column == col.SURGEON:
+                state.operations[resource, day] += sign
+                state.score[levels + SURGEON_DAYS] += sign * (state.operations[resource, day] == (sign > 0))
+    draw_cover(data, state, index, placement, sign)
     state.score[levels + PACKING] -= state.session_left[session] ** 2 // FREE_TIME_SCALE
     state.session_left[session] -= sign * minutes
     state.score[levels + PACKING] += state.session_left[session] ** 2 // FREE_TIME_SCALE
@@ -221,10 +270,11 @@ def place_case(data: ProblemData, state: State, index: int, placement: Ints) -> 
     copy(placement, state.placements[index])
     _earn(data, state, index)
     _book(data, state, index, index)
+    room_day = data.sessions[placement[col.SESSION]].room_day
     for column in range(col.CREW, len(placement)):
         if placement[column] != NONE:
-            state.last_crew[placement[col.SESSION], column] = placement[column]
-            state.last_session[placement[column], placement[col.DAY]] = placement[col.SESSION]
+            state.last_crew[room_day, column] = placement[column]
+            state.last_room_day[placement[column], placement[col.DAY]] = room_day
 
 
 @inner
