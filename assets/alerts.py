@@ -12,6 +12,7 @@ from dataclasses import asdict, dataclass, field
 
 import dagster as dg
 
+from orpipe.assets.drafts import draft_wait
 from orpipe.assets.layout import SITE_TAG, Layout
 from orpipe.assets.watching import EVENTS_TAG, freshness
 from orpipe.errors import InputError
@@ -75,6 +76,10 @@ def _standing_troubles(layout: Layout, settings: Settings) -> Iterator[Trouble]:
         if not passed:
             remedy = f"Its schedule should have published it by now. Run `orpipe run SITE --{scope} {due}`."
             yield Trouble(f"{scope} {due}", f"The {scope} of {due} has no plan", remedy)
+    is_in_time, since = draft_wait(layout.site)
+    if not is_in_time:
+        remedy = f"{since} Read published/reports/draft.html, and run `orpipe approve` or `orpipe discard`."
+        yield Trouble(f"draft {since}", "A draft waits for approval", remedy)
     if refused_changes(layout.site, settings):
         remedy = "Another system has not taken a change of the plan. Run `orpipe send` to see why."
         yield Trouble("message", "A message cannot be sent", remedy)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import dagster as dg
 
+from orpipe.assets.drafts import draft_key, draft_wait
 from orpipe.assets.layout import Layout, Scope
 from orpipe.assets.watching import copying, delivery, freshness
 from orpipe.model.site import Site
@@ -29,12 +30,22 @@ def copy_keys(layout: Layout) -> list[dg.AssetCheckKey]:
     return [key] if layout.settings.publish.sql.url_env else []
 
 
+def draft_keys(layout: Layout) -> list[dg.AssetCheckKey]:
+    """None without `approval`."""
+    key = dg.AssetCheckKey(draft_key(layout), "draft_is_not_overdue")
+    return [key] if layout.settings.booking.approval and "week" in layout.scopes else []
+
+
 def freshness_checks(layout: Layout) -> list[dg.AssetChecksDefinition]:
     planned = [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
     taken = "Other systems have refused no change of the plan."
     copied = "The hospital's own database has the last publication."
     return [
         *planned,
+        *(
+            _site_check(layout, key, "No draft has waited too long.", draft_wait)
+            for key in draft_keys(layout)
+        ),
         *(_site_check(layout, key, taken, delivery) for key in delivery_keys(layout)),
         *(_site_check(layout, key, copied, copying) for key in copy_keys(layout)),
     ]

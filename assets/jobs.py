@@ -5,7 +5,8 @@ from typing import Any
 
 import dagster as dg
 
-from orpipe.assets.freshness import copy_keys, delivery_keys, freshness_keys
+from orpipe.assets import drafts
+from orpipe.assets.freshness import copy_keys, delivery_keys, draft_keys, freshness_keys
 from orpipe.assets.layout import SITE_TAG, Layout, Scope
 from orpipe.assets.published import STUDIES, tables_of
 from orpipe.assets.stages import steps_of
@@ -27,7 +28,9 @@ _REPAIR_WRITES = ("daily_schedule", "nurse_roster", "staffing_gaps", "changes")
 
 def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
     """By their names without the prefix."""
-    freshness = dg.AssetSelection.checks(*freshness_keys(layout).values(), *delivery_keys(layout))
+    freshness = dg.AssetSelection.checks(
+        *freshness_keys(layout).values(), *delivery_keys(layout), *draft_keys(layout)
+    )
     about = "Flags a missing plan, and a change that was refused."
     site, checks = {SITE_TAG: layout.name("")}, freshness | dg.AssetSelection.checks(*copy_keys(layout))
     jobs = {
@@ -68,6 +71,9 @@ def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
             "Puts another point of one of the week's fronts in force.",
             tables("week"),
         )
+        for name, description in drafts.JOBS.items():
+            read = [] if name == "discard" else inputs([*_REPAIR_READS, *layout.host_inputs])
+            add(name, name, description, [*read, drafts.draft_key(layout)])
     if "day" in layout.scopes:
         *planning, simulation = steps("day")
         repair = inputs([*_REPAIR_READS, *layout.host_inputs]) + planning + published(_REPAIR_WRITES)

@@ -7,6 +7,7 @@ from typing import Any
 import dagster as dg
 import polars as pl
 
+from orpipe.assets.drafts import draft_key, draft_metadata
 from orpipe.assets.layout import ROW_COUNT, Layout, Scope, column_schema
 from orpipe.assets.stages import steps_of
 from orpipe.assets.warehouse import Events, Warehouse, with_warehouse
@@ -23,6 +24,8 @@ from orpipe.model.tables.published import (
 )
 from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.frames import Frames
+from orpipe.runs.drafts.approving import keep_up
+from orpipe.runs.drafts.running import finish_as_draft
 from orpipe.runs.finishing import finish
 from orpipe.runs.outlook import compare, forecast
 from orpipe.runs.prune import apply_retention
@@ -127,10 +130,20 @@ def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
     def publish(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
         job, keys = warehouse.job, {key.path[-1]: key for key in sorted(context.selected_asset_keys)}
         with warehouse.opened(scope) as run:
+            if job.drafts(scope):
+                # Nothing is published, so no table is materialised and nothing downstream runs.
+                finish_as_draft(run)
+                warehouse.close()
+                context.log_event(
+                    dg.AssetMaterialization(draft_key(layout), metadata=draft_metadata(job.site))
+                )
+                return
             publication = finish(run)
             with connection.warehouse(job.site) as opened:
                 frames = version_frames(opened, publication.version, keys)
         warehouse.close()  # A repair must not wait for the steps that follow, which may be the host's.
+        if publication.is_new and scope != "audit":
+            keep_up(job)
         for line in apply_retention(job, run.period) if warehouse.cause == "run" else ():
             job.report(line)
         for file in held_files(job.site):

@@ -42,6 +42,15 @@ class RunOptions(dg.ConfigurableResource):
     )
     last_day: str | None = Field(None, description="To review: the last day. By default, six days later.")
     scenarios: list[str] = Field([], description="To compare: the scenarios' names. By default, all.")
+    draft: bool = Field(False, description="To plan a week: make a draft, and tell nobody.")
+    case_id: str | None = Field(None, description="To move: the case.")
+    to: str | None = Field(None, description="To move: its day, like 2027-01-05.")
+    room: str | None = Field(None, description="To move: its room.")
+    start: str | None = Field(None, description="To move: its start, like 08:30.")
+    off: bool = Field(False, description="To move: take the case off its week.")
+    version: int | None = Field(None, description="To restore: the version.")
+    draft_number: int | None = Field(None, description="To approve or discard: the draft that was read.")
+    by: str | None = Field(None, description="To move, restore or approve: who does it.")
 
 
 class Warehouse:
@@ -53,7 +62,16 @@ class Warehouse:
 
     def __init__(self, layout: Layout, run_id: str, cause: str, options: RunOptions) -> None:
         self.site, self.cause, self.options = layout.site, cause, options
-        self.job = Job(self.site, run_id, self._report, options.time_limit, options.fresh, options.force)
+        self.job = Job(
+            self.site,
+            run_id,
+            self._report,
+            options.time_limit,
+            options.fresh,
+            options.force,
+            draft=options.draft,
+            by=options.by,
+        )
         # The log of the step that is under way, and the first day of its partition.
         self.log: Callable[[str], None] = lambda line: None
         self.start: dt.date | None = None

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import dagster as dg
 
+from orpipe.assets.drafts import draft_assets
 from orpipe.assets.freshness import freshness_checks
 from orpipe.assets.inputs import input_assets
 from orpipe.assets.jobs import site_jobs
@@ -61,7 +62,12 @@ def build_definitions(
 def definitions_of(layout: Layout) -> dg.Definitions:
     jobs = site_jobs(layout)
     return dg.Definitions(
-        assets=[*input_assets(layout), *stage_assets(layout), *published_assets(layout)],
+        assets=[
+            *input_assets(layout),
+            *stage_assets(layout),
+            *published_assets(layout),
+            *draft_assets(layout),
+        ],
         asset_checks=freshness_checks(layout),
         jobs=list(jobs.values()),
         schedules=site_schedules(layout, jobs),

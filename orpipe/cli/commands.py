@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from orpipe.cli import summary
+from orpipe.cli.draft_summary import print_draft
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
@@ -13,6 +14,7 @@ from orpipe.model.site import Site
 from orpipe.outputs.database.staging import held_files
 from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
+from orpipe.runs.drafts.drafting import waiting_draft
 from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.inputs.ingest import ready_validation
 from orpipe.runs.job import Job
@@ -35,7 +37,7 @@ def open_site(site: Site) -> Settings:
     return settings
 
 
-def _launch(site: Site, job: str, start: dt.date | None = None, **options: object) -> str:
+def _launch(site: Site, job: str, start: dt.date | None = None, /, **options: object) -> str:
     settings = open_site(site)
     ready_validation(Job(site, ""))
     # Imported late: a command that finds nothing to do need not load Dagster.
@@ -56,9 +58,10 @@ def run_week(
     fresh: bool = False,
     force: bool = False,
     weeks: int | None = None,
+    draft: bool = False,
 ) -> None:
     period = Period("week", monday_of(date))
-    _publish(site, "weekly", period, fresh, weeks, time_limit=time_limit, force=force)
+    _publish(site, "weekly", period, fresh, weeks, time_limit=time_limit, force=force, draft=draft)
 
 
 def run_day(
@@ -103,7 +106,7 @@ def audit_day(site: Site, date: dt.date) -> None:
     summary.print_period(site, Period("day_audit", date), run_side_job(site, "audit_day", date))
 
 
-def run_side_job(site: Site, name: str, start: dt.date | None, **options: object) -> str:
+def run_side_job(site: Site, name: str, start: dt.date | None, /, **options: object) -> str:
     """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
     return _launch(site, name, start, **options)
 
@@ -116,8 +119,10 @@ def _publish(
         settings.require_stages(period.scope)
     run_id = None
     # A run that would change nothing need not wait for Dagster, nor fill its history.
-    asked = Job(site, "", force=bool(options.get("force")))
-    if fresh or job not in ("weekly", "daily", "audit") or not has_nothing_to_do(asked, period, weeks):
+    asked = Job(site, "", force=bool(options.get("force")), draft=bool(options.get("draft")))
+    is_drafted = asked.drafts(period.scope)
+    is_needed = fresh or job not in ("weekly", "daily", "audit") or (is_drafted and waiting_draft(site))
+    if is_needed or not has_nothing_to_do(asked, period, weeks):
         if job in ("weekly", "daily", "reschedule"):
             warm_up_meanwhile(settings.stages_of(period.scope), settings.stages)
         run_id = _launch(site, job, period.start, fresh=fresh, weeks=weeks, **options)
@@ -127,4 +132,7 @@ def _publish(
         copy_publication(site, settings, say)
         for line in apply_retention(Job(site, "", say), period):
             say(line)
-    summary.print_period(site, period, run_id)
+    if is_drafted and run_id:
+        print_draft(site, run_id)
+    else:
+        summary.print_period(site, period, run_id)

@@ -8,6 +8,7 @@ from typing import NoReturn
 
 import click
 
+from orpipe.cli.drafts import approve, discard, move, restore
 from orpipe.cli.listen import listen, send
 from orpipe.cli.options import DATE, MOMENT, site_argument, time_limit_option
 from orpipe.cli.outlook import compare, forecast
@@ -51,6 +52,9 @@ def demo(site: Site) -> None:
 @click.option("--day", type=DATE, help="Run the daily stages for this date.")
 @time_limit_option
 @click.option("--fresh", is_flag=True, help="Disregard the plan already published.")
+@click.option(
+    "--draft", is_flag=True, help="Tell nobody: make a draft of the weeks, for `approve` to publish."
+)
 @_force_option
 def run(
     site: Site,
@@ -59,17 +63,18 @@ def run(
     day: dt.date | None,
     time_limit: float | None,
     fresh: bool,
+    draft: bool,
     force: bool,
 ) -> None:
     """Plan a week or a day, and publish it."""
     if (week is None) == (day is None):
         raise click.UsageError("Give either --week DATE or --day DATE.")
-    if weeks and not week:
-        raise click.UsageError("--weeks goes with --week DATE.")
+    if (weeks or draft) and not week:
+        raise click.UsageError(f"--{'weeks' if weeks else 'draft'} goes with --week DATE.")
     from orpipe.cli import commands
 
     if week:
-        commands.run_week(site, week, time_limit, fresh, force, weeks)
+        commands.run_week(site, week, time_limit, fresh, force, weeks, draft)
     elif day:
         commands.run_day(site, day, time_limit, fresh, force)
 
@@ -186,7 +191,7 @@ def ui(site: Site, port: int) -> None:
     serve(site, port)
 
 
-for command in (check, compare, forecast, init, listen, prune, review, send):
+for command in (approve, discard, move, restore, check, compare, forecast, init, listen, prune, review, send):
     cli.add_command(command)
 
 

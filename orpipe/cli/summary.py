@@ -27,7 +27,7 @@ def print_check(site: Site) -> None:
     with warehouse(site) as connection:
         verdict = last_verdict(connection)
     assert verdict is not None
-    _warn(site, verdict, verdict.warnings)
+    warn(site, verdict, verdict.warnings)
     print_table(
         ("table", "rows read", "set aside"), [(name, *counts) for name, counts in verdict.counts.items()]
     )
@@ -76,7 +76,7 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
         cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
         lines.append(f"{cases} changed, and {people} of the staff must be told (see changes).")
     lines += [f"Brought into line: {scope} {day_text(start)} (version {n})." for scope, start, n in followers]
-    _warn(site, verdict, warnings)
+    warn(site, verdict, warnings)
     click.echo(f"{title} {day_text(period.start)}: {state}.")
     for line in (*lines, f"Report: {report_path(site, period)}"):
         click.echo(f"  {line}")
@@ -105,14 +105,14 @@ def print_risk(site: Site, date: dt.date) -> None:
     print_table(("room", "chance of overtime", "likely end", "end in 9 of 10"), rows)
 
 
-def _warn(site: Site, verdict: Verdict, warnings: Iterable[str]) -> None:
+def warn(site: Site, verdict: Verdict, warnings: Iterable[str]) -> None:
     set_aside = [f"Set aside: {fault}" for fault in verdict.rejected]
-    lines = (*_capped(set_aside, "rejected_rows"), *_capped(list(warnings), "warnings", 2 * MOST_LINES))
+    lines = (*capped(set_aside, "rejected_rows"), *capped(list(warnings), "warnings", 2 * MOST_LINES))
     for line in with_cells(Job(site, ""), lines):
         click.echo(f"Warning: {line}", err=True)
 
 
-def _capped(lines: list[str], table: str, most: int = MOST_LINES) -> list[str]:
+def capped(lines: list[str], table: str, most: int = MOST_LINES) -> list[str]:
     return (
         lines if len(lines) <= most else [*lines[:most], f"... and {len(lines) - most} more (see {table})."]
     )
@@ -179,13 +179,13 @@ def _day(frames: Frames) -> Iterator[str]:
         f"{gap['starts_at']:%H:%M}-{gap['ends_at']:%H:%M}"
         for gap in gaps.to_dicts()
     ]
-    yield from _capped(needs, "staffing_gaps")
+    yield from capped(needs, "staffing_gaps")
 
 
 def _audit(frames: Frames) -> Iterator[str]:
     violations = frames["violations"]["message"].to_list()
     yield f"{_count(len(frames['case_details']), 'booked case')}, {_count(len(violations), 'violation')}."
-    yield from _capped([f"  {message}" for message in violations], "violations")
+    yield from capped([f"  {message}" for message in violations], "violations")
     ours, theirs = _figures(frames, "plan"), _figures(frames, "audit")
     if ours:
         yield f"{'figure':<24}{'bookings':>14}{'our plan':>14}"

@@ -22,6 +22,9 @@ DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
 }
 Per = Literal["at_once", "day", "week"]
 TOP_LEVEL = 3
+# In place of the file of a pin that a person's move made.
+MOVED = "orpipe move"
+MOVE_REMEDY = "Give this case another day with `orpipe move`, or take it off."
 
 
 def duties_of(role: Role) -> tuple[Duty, ...]:
@@ -215,5 +218,5 @@ class Pin:
 
     def fault(self, message: str) -> Fault:
         """For the InputError that stops a run when pins contradict each other or a hard rule."""
-        remedy = "Change or remove this booking."
+        remedy = MOVE_REMEDY if self.file == MOVED else "Change or remove this booking."
         return Fault(f"{message} {remedy}", self.file, self.row, "case_id", self.case_id, "pin")

@@ -57,6 +57,8 @@ class _Why:
     # The new version's dates, in all its periods, and the cases that are on the waiting list.
     dates: Mapping[str, dt.date] = field(default_factory=dict)
     listed: Collection[str] | None = None
+    # The cases that a person has moved.
+    by_hand: Collection[str] = ()
 
     def gone(self, case_id: str) -> str:
         """For a case that the period has neither placed nor left out."""
@@ -70,6 +72,8 @@ class _Why:
         return self.causes.own(case_id, staff_id) if self.causes else None
 
     def dropped(self, case_id: str, reason: str) -> str | None:
+        if case_id in self.by_hand:
+            return None
         own = self.own(case_id)
         return (
             self.causes.of_crowding_out(case_id)
@@ -78,6 +82,8 @@ class _Why:
         )
 
     def moved(self, case_id: str) -> str:
+        if case_id in self.by_hand:
+            return "It was moved by hand."
         return (self.causes.of_move(case_id) if self.causes else None) or self.otherwise
 
     def left(self, case_id: str, staff_id: str) -> str:
@@ -96,7 +102,9 @@ def changes_of(run: PeriodRun) -> list[Row]:
     # A cause may lie in another of the weeks that are planned together.
     was, now = joined(each.before for each in run.together), joined(each.tables() for each in run.together)
     why = replace(_causes(run, was, now), dates=run.placed, listed=set(run.validated["proposals"]["case_id"]))
-    return changes_between(run.before, after, why)
+    return changes_between(
+        run.before, after, replace(why, by_hand=[c for c, m in run.job.moves.items() if m])
+    )
 
 
 def cause_of(row: Row) -> str | None:
@@ -108,8 +116,12 @@ def cause_of(row: Row) -> str | None:
 def _causes(run: PeriodRun, before: Frames, after: Frames) -> _Why:
     if run.cause == "choose":
         return _Why("Another choice was put in force.")
+    if run.cause == "restore":
+        return _Why("An earlier version was restored.")
     if at := run.origin.repaired_at:
         otherwise = f"The day was repaired at {at:%H:%M}."
+    elif run.cause == "move":
+        otherwise = "It follows a move by hand."
     elif run.job.fresh:
         otherwise = f"The {run.period.scope} was planned afresh."
     elif run.current is None:

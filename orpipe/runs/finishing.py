@@ -3,8 +3,9 @@
 from orpipe.runs.changes import changes_of
 from orpipe.runs.following import followers
 from orpipe.runs.guard import refuse_cut_list, refuse_lost_cases
-from orpipe.runs.publish import Candidate, NewVersion, Publication, publish
+from orpipe.runs.publish import Candidate, Publication, publish
 from orpipe.runs.run import PeriodRun
+from orpipe.store.versions import NewVersion
 
 
 def finish(run: PeriodRun) -> Publication:

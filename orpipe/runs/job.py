@@ -1,13 +1,15 @@
 """What one run of a site is given."""
 
 import datetime as dt
+import getpass
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
+from orpipe.store.moves import Moves
 from orpipe.store.versions import Pending
 
 
@@ -22,6 +24,23 @@ class Job:
     force: bool = False
     # The versions that are published together with this run's, and before it.
     pending: tuple[Pending, ...] = ()
+    # A weekly run ends in a draft, whatever the settings say.
+    draft: bool = False
+    # The draft's moves, which count beside the approved ones.
+    moves: Moves = field(default_factory=dict)
+    # Who changes or approves the draft.
+    by: str | None = None
+
+    @property
+    def user(self) -> str:
+        try:
+            return self.by or getpass.getuser()
+        except (KeyError, OSError):  # A container's account may have no name.
+            return "unknown"
+
+    def drafts(self, scope: str) -> bool:
+        """Whether its plan for this kind of period must wait for approval."""
+        return scope == "week" and (self.draft or self.settings.booking.approval)
 
     @cached_property
     def settings(self) -> Settings:

@@ -93,9 +93,17 @@ def week_of(period: Period) -> Period:
 
 
 def lacks_its_week(job: Job, period: Period) -> bool:
-    """Whether this is a day that needs a weekly plan and has none."""
+    """Whether this is a day that needs a weekly plan and has none. With `approval`, that stops it."""
     if period.scope != "day" or not job.settings.stages_of("week"):
         return False
     with warehouse(job.site) as connection:
         week = latest_version(connection, week_of(period))
+    if job.settings.booking.approval:
+        if week is None:
+            monday = week_of(period).start
+            raise InputError(
+                f"The week of {monday} has no approved plan. Publish its draft with `orpipe approve SITE`. "
+                f"If none waits, `orpipe run SITE --week {monday}` makes one."
+            )
+        return False
     return week is None or not set(job.settings.stages_of("week")) <= week.results.keys()

@@ -23,7 +23,7 @@ from orpipe.runs.publish import republish
 from orpipe.store import inputs
 from orpipe.store.connection import DISK_ERRORS, warehouse
 from orpipe.store.locks import BusyError, impatiently, turn
-from orpipe.store.pruning import compact, delete_periods, periods_before
+from orpipe.store.pruning import compact, delete_draft, delete_moves, delete_periods, periods_before
 from orpipe.store.results import Period
 from orpipe.store.versions import published_periods
 
@@ -125,6 +125,8 @@ def _delete(site: Site, periods: Sequence[Period], before: dt.date, pruned: Prun
     """Returns the date up to which files must be cleared, which a killed prune may have set."""
     with warehouse(site) as connection:
         remember_before_pruning(connection, before)
+        pruned.count(delete_draft(connection, periods), "draft")
+        pruned.count(delete_moves(connection, before), "move")
         versions = delete_periods(connection, periods)
         pruned.count(prune_events(connection, before), "event")
         before = max(before, dt.date.fromisoformat(inputs.load_note(connection, _OWED) or str(before)))

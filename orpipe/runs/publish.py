@@ -1,9 +1,9 @@
 """Makes versions of stored results, and brings the published files up to date. It never solves."""
 
 import datetime as dt
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from threading import Thread
 
@@ -14,29 +14,30 @@ from orpipe.model.release import release
 from orpipe.model.settings import Settings
 from orpipe.model.site import SHARED_FOLDER, Site
 from orpipe.model.tables.published.records import CHANGES, REJECTED_ROWS
-from orpipe.model.tables.schema import Row
 from orpipe.outputs.database.staging import Staging, files_signature, staging
 from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_finished
+from orpipe.runs.moves import forget_ended_moves
 from orpipe.runs.outbox import tell_other_systems
 from orpipe.runs.patients import patient_changes, save_patient_changes, save_patient_dates, told_dates
 from orpipe.store import inputs
 from orpipe.store.connection import DISK_ERRORS, Connection, connect, execute_with, warehouse
+from orpipe.store.drafts import load_draft, save_draft
 from orpipe.store.fingerprints import fingerprint
 from orpipe.store.locks import turn
+from orpipe.store.moves import Moves, save_moves
 from orpipe.store.results import Period, are_stored
-from orpipe.store.versions import Pending, add_version, latest_version, newest_version
+from orpipe.store.versions import NewVersion, add_version, latest_version, newest_version
 
-_NOTE = "published"
+_NOTE, _FIGURES = "published", "figures of the draft"
 
 
 @dataclass(frozen=True)
-class NewVersion:
-    pending: Pending
-    # Its rows of `changes`.
-    changes: Sequence[Row]
+class Approval:
+    by: str
+    moves: Moves
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ class Candidate:
     rests_on: int | None
     # The inputs that it was made from.
     validated: Mapping[str, pl.DataFrame]
+    # If it is the site's draft, which then ends.
+    approval: Approval | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,9 @@ def publish(job: Job, candidate: Candidate) -> Publication | None:
             _add_versions(connection, candidate, job.now())
             in_force = latest_version(connection, candidate.period)
             assert in_force is not None
+            if candidate.approval:
+                _record_approval(connection, candidate.approval, in_force.number)
+            forget_ended_moves(connection)
             remember_finished(connection, candidate.validated)
             built = None
             if not files_are_current(connection, job, candidate.period):
@@ -94,6 +100,12 @@ def publish(job: Job, candidate: Candidate) -> Publication | None:
     tell_other_systems(site, job.settings, job.report)
     copy_publication(site, job.settings, job.report)
     return Publication(in_force.number, is_new=bool(candidate.versions))
+
+
+def _record_approval(connection: Connection, approval: Approval, first: int) -> None:
+    connection.execute("UPDATE versions SET approved_by = ? WHERE version >= ?", [approval.by, first])
+    save_moves(connection, {c: move and replace(move, version=first) for c, move in approval.moves.items()})
+    save_draft(connection, None)
 
 
 def _is_overtaken(connection: Connection, candidate: Candidate) -> bool:
@@ -108,6 +120,32 @@ def republish(site: Site, settings: Settings) -> None:
         with warehouse(site) as connection:
             built = _build(connection, site, settings, area)
         _put_in_place(site, settings, area, built, None)
+
+
+def bring_files_up_to_date(job: Job) -> None:
+    """After a change to the draft, or a run that was killed. It makes no version."""
+    site = job.site
+    with turn(site, "publication", job.report), staging(site) as area:
+        with warehouse(site) as connection:
+            built = None
+            if not files_are_current(connection, job):
+                Thread(target=_ready_reports).start()
+                built = _build(connection, site, job.settings, area)
+        if built:
+            _put_in_place(site, job.settings, area, built, 0)
+
+
+def draft_is_shown(site: Site) -> bool:
+    """Not if the command that last changed it was killed before it had written the files."""
+    with warehouse(site) as connection:
+        draft, shown = load_draft(connection), (inputs.load_note(connection, _NOTE) or {}).get("draft")
+    return bool(draft and shown and shown[0] == draft.number)
+
+
+def draft_figures(site: Site) -> dict[str, list[float | None]]:
+    """Those that lead the draft's page: each as it is in force, and in the draft."""
+    with warehouse(site) as connection:
+        return dict(inputs.load_note(connection, _FIGURES) or {})
 
 
 def what_stands(job: Job) -> str:
@@ -144,6 +182,7 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
     from orpipe.outputs.reports.calendars import rewrite_calendars
     from orpipe.outputs.reports.writing import write_reports
 
+    _with_draft(site, settings, area)
     area.move_into_place()
     files, written = files_signature(site), built.reported if site.reports.exists() else 0
     site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
@@ -160,16 +199,33 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
         inputs.save_note(connection, _NOTE, built.content | {"files": files})
 
 
-def files_are_current(connection: Connection, job: Job, period: Period) -> bool:
+def _with_draft(site: Site, settings: Settings, area: Staging) -> Path | None:
+    """Fills the schema `draft`, by publishing the draft in a transaction that is then undone."""
+    with warehouse(site) as connection:
+        if (draft := load_draft(connection)) is None:
+            return None
+        now = settings.schedule.now()
+        _add_versions(connection, Candidate(draft.periods[0], draft.versions, None, {}), draft.drafted_at)
+        save_patient_dates(connection, now.date(), settings.booking.arrive_minutes)
+        drafted = area.add_draft(connection, draft, now, settings.schedule.zone)
+        connection.rollback()
+        connection.begin()
+    return drafted
+
+
+def files_are_current(connection: Connection, job: Job, period: Period | None = None) -> bool:
     expected = _content(connection, job.settings) | {"files": files_signature(job.site)}
-    return inputs.load_note(connection, _NOTE) == expected and report_path(job.site, period).exists()
+    has_report = period is None or report_path(job.site, period).exists()
+    return inputs.load_note(connection, _NOTE) == expected and has_report
 
 
 def _content(connection: Connection, settings: Settings) -> dict[str, object]:
     """All that decides what the published files hold."""
     [(newest,)] = connection.execute("SELECT max(version) FROM versions").fetchall()
+    draft = load_draft(connection)
     return {
         "newest": newest,
+        "draft": draft and [draft.number, draft.rests_on],
         "rejected": fingerprint(_rejected(connection)),
         "release": release(),
         "arrive_minutes": settings.booking.arrive_minutes,

@@ -22,6 +22,7 @@ from orpipe.runs import memory
 from orpipe.runs.commitments import Commitments, read_commitments
 from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
+from orpipe.runs.moves import moves_in_force, with_moves
 from orpipe.store import inputs, results, versions
 from orpipe.store.connection import Connection, warehouse
 from orpipe.store.fingerprints import content_fingerprint, fingerprint
@@ -61,6 +62,8 @@ class _Snapshot(NamedTuple):
     validated: Frames
     now: dt.datetime
     newest_version: int
+    # Of the moves that `validated` has taken in.
+    move_marks: dict[str, str]
 
     @classmethod
     def of(cls, connection: Connection, job: Job) -> "_Snapshot":
@@ -70,7 +73,12 @@ class _Snapshot(NamedTuple):
         stored = inputs.stored_tables(connection, "validated")
         validated = {name: inputs.load_table(connection, "validated", name) for name in stored}
         now = memory.moment_of_run(connection, job.run_id, job.now())
-        return cls(verdict, stored, validated, now, versions.newest_version(connection))
+        moves = moves_in_force(connection, job.moves)
+        asked = [(case_id, move.to, move.not_before) for case_id, move in moves.items()]
+        marks = {"[moves]": fingerprint(asked)} if moves else {}
+        return cls(
+            verdict, stored, with_moves(validated, moves), now, versions.newest_version(connection), marks
+        )
 
 
 class PeriodRun(ABC):
@@ -91,7 +99,7 @@ class PeriodRun(ABC):
         self.table_marks: dict[str, str] = beside.table_marks if beside else {}
         with warehouse(self.site) as connection:
             self.seen: _Snapshot = beside.seen if beside else _Snapshot.of(connection, job)
-            self.verdict, self.stored, self.validated, self.now, self.newest_seen = self.seen
+            self.verdict, self.stored, self.validated, self.now, self.newest_seen, _ = self.seen
             self.current = versions.latest_version(connection, period)
             self._drafts = results.drafts(connection, period)
             with versions.supposing(connection, job.pending, self.now):
@@ -197,7 +205,8 @@ class PeriodRun(ABC):
     @property
     def hold_marks(self) -> dict[str, str]:
         """To go with the tables' fingerprints."""
-        return {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
+        holds = {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
+        return holds | self.seen.move_marks
 
     @property
     def rests_on_a_rehearsal(self) -> bool:
@@ -211,7 +220,7 @@ class PeriodRun(ABC):
     def parameters(self) -> Parameters:
         key = fingerprint(
             self.verdict.source_fingerprint,
-            self.verdict.holds,
+            self.hold_marks,
             self.period.start,
             self.settings.model_dump(mode="json", exclude_defaults=True),
             self.site.root,

@@ -248,7 +248,7 @@ class WeekRun(PeriodRun):
             settings.stages_of("week"),
             risk,
             settings.booking.model_dump(
-                exclude={"weeks", "arrive_minutes", "approval"}, exclude_defaults=True
+                exclude={"weeks", "arrive_minutes", "approval", "approve_hours"}, exclude_defaults=True
             ),
         )
 

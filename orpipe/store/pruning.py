@@ -9,7 +9,9 @@ from orpipe.model.clock import monday_of
 from orpipe.model.site import PRIVATE_FILE, Site
 from orpipe.store import inputs
 from orpipe.store.connection import Connection, execute_with, new_database, sql_text
+from orpipe.store.drafts import HELD, load_draft, save_draft
 from orpipe.store.locks import turn
+from orpipe.store.moves import approved_moves, save_moves
 from orpipe.store.results import Period
 
 DAILY_SCOPES = ("day", "day_audit")
@@ -23,6 +25,21 @@ def periods_before(connection: Connection, before: dt.date) -> list[Period]:
     return [
         period for period in periods if period.start < (day_limit if period.scope in DAILY_SCOPES else monday)
     ]
+
+
+def delete_draft(connection: Connection, periods: Collection[Period]) -> int:
+    """It goes whole if any of its periods does, since a part of it is not what anyone has read."""
+    draft = load_draft(connection)
+    if draft is None or set(draft.periods).isdisjoint(periods):
+        return 0
+    save_draft(connection, None)
+    return 1
+
+
+def delete_moves(connection: Connection, before: dt.date) -> int:
+    old = [case_id for case_id, move in approved_moves(connection).items() if move.last_day < before]
+    save_moves(connection, dict.fromkeys(old))
+    return len(old)
 
 
 def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
@@ -44,7 +61,7 @@ def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
                 OR date_trunc('week', greatest(old_date, new_date)) IN (
                     SELECT start FROM gone WHERE scope = 'week');
             DELETE FROM version_results
-            WHERE (version, period) NOT IN (SELECT (version, period) FROM versions);
+            WHERE version <> {HELD} AND (version, period) NOT IN (SELECT (version, period) FROM versions);
             DELETE FROM results
             WHERE {is_gone} AND result_id NOT IN (SELECT result_id FROM version_results)"""
     )

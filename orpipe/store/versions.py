@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from orpipe.model.tables.published import RESULT_TABLES, records
+from orpipe.model.tables.schema import Row
 from orpipe.store.connection import Connection, execute_with, query
 from orpipe.store.inputs import load_note
 from orpipe.store.results import Period, Result, column_list, select_results
@@ -60,6 +61,13 @@ class Pending:
     joins: bool = False
 
 
+@dataclass(frozen=True)
+class NewVersion:
+    pending: Pending
+    # Its rows of `changes`.
+    changes: Sequence[Row]
+
+
 @contextmanager
 def supposing(connection: Connection, pending: Sequence[Pending], now: dt.datetime) -> Iterator[None]:
     """Shows the warehouse as it will be. With any pending version, the transaction is then undone."""
@@ -85,12 +93,15 @@ def _supersede(connection: Connection, period: Period, now: dt.datetime) -> None
     )
 
 
-def latest_version(connection: Connection, period: Period, unrepaired: bool = False) -> Version | None:
+def latest_version(
+    connection: Connection, period: Period, unrepaired: bool = False, until: int | None = None
+) -> Version | None:
+    """With `until`, the one that was in force once that version was published."""
     found = connection.execute(
         f"""SELECT version, cause, run_id, inputs_fingerprint, settings_fingerprint, repaired_at, is_rehearsal
             FROM versions WHERE scope = ? AND period = ? {"AND repaired_at IS NULL" if unrepaired else ""}
-            ORDER BY version DESC LIMIT 1""",
-        [period.scope, period.start],
+            AND version <= coalesce(?, version) ORDER BY version DESC LIMIT 1""",
+        [period.scope, period.start, until],
     ).fetchall()
     if not found:
         return None

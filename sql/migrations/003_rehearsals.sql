@@ -55,3 +55,4 @@ CREATE TABLE patient_changes (
 );
 -- Each publication fills it anew.
 CREATE TABLE patient_dates ("case_id" VARCHAR, "date" DATE, "given_at" TIMESTAMP, "arrive_at" TIMESTAMP);
+ALTER TABLE versions ADD COLUMN approved_by VARCHAR;

@@ -64,7 +64,7 @@ def unrecorded(site, job, config, partition, run_id):
     keys = [
         key
         for key in job.asset_layer.selected_asset_keys
-        if key.path[1] in ("parameters", "stages") or key.path[2] in _ONE_EACH
+        if key.path[1] in ("parameters", "stages", "draft") or key.path[2] in _ONE_EACH
     ]
     job.execute_in_process(config, partition_key=partition, run_id=run_id, asset_selection=keys)
 

@@ -119,7 +119,7 @@ def _pins(bookings: pl.DataFrame, file: str) -> dict[str, Pin]:
             None if row["start"] is None else minute_at(row["date"], row["start"]),
             row["room_id"],
             tuple(row["staff"]),
-            file,
+            row.get("file") or file,
             row.get(SOURCE_ROW),
         )
         for row in bookings.iter_rows(named=True)

@@ -40,3 +40,6 @@ class BookingSettings(Section):
     approval: bool = Field(
         default=False, description="Every weekly run and choice makes a draft, which a person must approve."
     )
+    approve_hours: int = Field(
+        default=24, ge=1, le=8760, description="A check fails once a draft has waited this long for approval."
+    )

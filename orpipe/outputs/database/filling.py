@@ -67,14 +67,14 @@ def catch_up(
     source: Connection,
     rejected: pl.DataFrame,
     database: Path,
-    parquet: Path,
+    parquet: Path | None,
     exported: int | None,
     zone: dt.tzinfo,
 ) -> None:
     """If it fails, the database is left half filled.
 
-    It also writes a Parquet file of each current table, but for those that are still as they were when
-    `exported` was the newest version.
+    With a folder, it also writes a Parquet file of each current table, but for those that are still as they
+    were when `exported` was the newest version.
     """
     versions = query(
         source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version, period"
@@ -108,7 +108,8 @@ def catch_up(
         changed = list(PUBLISHED_TABLES)
         if held and max(held) == exported:
             changed = list(dict.fromkeys([*_ALWAYS_CHANGED, *_tables_of(source, [*superseded, *added])]))
-        for name in changed:
+        for name in changed if parquet else ():
+            assert parquet is not None
             work.append(
                 pool.submit(_write_parquet, query(target, f"FROM {name}"), parquet / f"{name}.parquet")
             )

@@ -1,11 +1,13 @@
 """The published database's layout: its tables, views and comments."""
 
 import datetime as dt
+import re
 from pathlib import Path
 
 from orpipe.model.clock import ONE_MINUTE, SECOND_PASS, changes_of_clocks
-from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES
-from orpipe.model.tables.published.records import VERSIONS
+from orpipe.model.tables.published import PUBLISHED_TABLES, RESULT_TABLES, SCOPE_OF_TABLE
+from orpipe.model.tables.published.draft import ABOUT, MOVES
+from orpipe.model.tables.published.records import REJECTED_ROWS, VERSIONS
 from orpipe.model.tables.schema import Column
 from orpipe.store.connection import Connection, new_database, sql_scripts, sql_text
 from orpipe.store.fingerprints import fingerprint
@@ -13,6 +15,12 @@ from orpipe.store.fingerprints import fingerprint
 # The newest format that DuckDB 1.1 clients open.
 STORAGE_VERSION = "v1.0.0"
 _HISTORY_COLUMNS = tuple(VERSIONS.column(name) for name in ("version", "published_at", "superseded_at"))
+_VIEW = re.compile(r"CREATE VIEW (\w+) AS(.*\S)", re.DOTALL)
+DRAFT_TABLES = {
+    name: table
+    for name, table in PUBLISHED_TABLES.items()
+    if SCOPE_OF_TABLE.get(name) in ("week", "day", None) and table is not REJECTED_ROWS
+}
 
 
 def create_tables(connection: Connection) -> None:
@@ -29,6 +37,24 @@ def create_tables(connection: Connection) -> None:
 def create_views(connection: Connection) -> None:
     for script in sql_scripts("views"):
         connection.execute(script)
+
+
+def _create_draft(connection: Connection) -> None:
+    """The schema `draft`, empty."""
+    statements = ["CREATE SCHEMA draft", "USE draft"]
+    for table in (*DRAFT_TABLES.values(), ABOUT, MOVES):
+        statements += _definition(table.name, table.description, table.columns)
+    names = list(DRAFT_TABLES)
+    for statement in connection.extract_statements(";".join(sql_scripts("views"))):
+        if view := _VIEW.search(statement.query):
+            # DuckDB 1.1 would look for an unqualified name in `main`, and show the plan in force.
+            name, body = view.groups()
+            read = [f"{own} AS (FROM draft.{own})" for own in names if re.search(rf"\b{own}\b", body)]
+            statements.append(f"CREATE VIEW {name} AS WITH {', '.join(read)} FROM ({body.rstrip(';')})")
+            names.append(name)
+        elif re.search("COMMENT ON (VIEW|COLUMN)", statement.query):
+            statements.append(statement.query)
+    connection.execute(";".join([*statements, "USE main"]))
 
 
 def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
@@ -51,7 +77,9 @@ def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
 
 def layout_fingerprint() -> str:
     """Changes when a release would build the database differently."""
-    return fingerprint(list(PUBLISHED_TABLES.values()), sql_scripts("views"), sql_scripts("migrations"))
+    return fingerprint(
+        [*PUBLISHED_TABLES.values(), ABOUT, MOVES], sql_scripts("views"), sql_scripts("migrations")
+    )
 
 
 def create_database(path: Path) -> None:
@@ -60,6 +88,7 @@ def create_database(path: Path) -> None:
         connection.begin()
         create_tables(connection)
         create_views(connection)
+        _create_draft(connection)
         connection.commit()
         connection.execute("RESET threads")
 

@@ -12,11 +12,15 @@ from pathlib import Path
 
 import polars as pl
 
+from orpipe.model.clock import monday_of
 from orpipe.model.site import PRIVATE_FILE, SHARED_FILE, SHARED_FOLDER, Site
 from orpipe.model.tables.published import PUBLISHED_TABLES
+from orpipe.model.tables.published.records import REJECTED_ROWS
+from orpipe.outputs.database.draft import fill_draft
 from orpipe.outputs.database.filling import can_catch_up, catch_up
 from orpipe.outputs.database.published import create_database, layout_fingerprint
 from orpipe.store.connection import Connection, connect
+from orpipe.store.drafts import Draft
 from orpipe.store.locks import turn
 from orpipe.store.replacing import place_waiting, replace_file, waiting_name
 
@@ -35,7 +39,7 @@ class Staging:
 
         An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
         """
-        path = self._site.state / "published-draft.duckdb"
+        path = self._site.state / "published-copy.duckdb"
         try:
             path.touch(PRIVATE_FILE)
             with gzip.open(self._packed) as packed, path.open("wb") as plain:
@@ -53,7 +57,23 @@ class Staging:
             create_database(self.private_copy)
         self.private_copy.chmod(PRIVATE_FILE)
         catch_up(source, rejected, self.private_copy, self.folder, exported, zone)
-        shutil.copyfile(self.private_copy, self.folder / self._site.database.name)
+        self._stage(self.private_copy)
+
+    def add_draft(self, source: Connection, draft: Draft, now: dt.datetime, zone: dt.tzinfo) -> Path:
+        """After `build`, with the draft's versions added to `source`. Returns a copy for its pages to read.
+
+        The private copy never holds a draft, so one that is dropped leaves no trace.
+        """
+        approved, drafted = (self._site.state / f"published-{name}.duckdb" for name in ("approved", "draft"))
+        for path in (approved, drafted):
+            shutil.copy(self.private_copy, path)
+        catch_up(source, REJECTED_ROWS.frame(), approved, None, None, zone)
+        fill_draft(drafted, approved, draft, monday_of(now.date()))
+        self._stage(drafted)
+        return drafted
+
+    def _stage(self, database: Path) -> None:
+        shutil.copyfile(database, self.folder / self._site.database.name)
         for file in self._files():
             file.chmod(SHARED_FILE)
             with file.open("rb+") as stream:

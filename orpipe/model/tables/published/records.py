@@ -60,11 +60,12 @@ VERSIONS = Table(
         c.moment("published_at", "When it was published, in the site's local time."),
         c.moment("superseded_at", "When the next version of its period replaced it; NULL if current."),
         c.flag("is_current", "Whether it is the version in force."),
-        c.text("cause", "run, reschedule, choose, simulate, audit, forecast or compare."),
+        c.text("cause", "run, reschedule, choose, move, restore, simulate, audit, forecast or compare."),
         c.RUN_ID,
         c.text("inputs_fingerprint", "A hash of the validated inputs that it rests on."),
         c.text("settings_fingerprint", "A hash of the settings that it rests on."),
         c.flag("is_rehearsal", "Whether it plans a period that had ended, so that it binds no real plan."),
+        c.text("approved_by", "Who approved it, at published_at; NULL if it was never a draft."),
     ),
 )
 

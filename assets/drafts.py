@@ -1,0 +1,141 @@
+"""The draft's asset. The jobs that move, restore, approve and discard each materialise it."""
+
+import datetime as dt
+from collections.abc import Callable
+from typing import Any
+
+import dagster as dg
+
+from orpipe.assets.layout import Layout, column_schema
+from orpipe.assets.warehouse import Events, RunOptions, Warehouse, with_warehouse
+from orpipe.errors import InputError
+from orpipe.model.settings.reading import read_settings
+from orpipe.model.site import Site
+from orpipe.model.tables.published.draft import ABOUT
+from orpipe.runs.drafts.approving import approve
+from orpipe.runs.drafts.drafting import discard, draft_page, waiting_draft
+from orpipe.runs.drafts.moving import move
+from orpipe.runs.drafts.restoring import restore
+from orpipe.runs.publish import draft_figures
+from orpipe.store.moves import Booking
+
+JOBS = {
+    "move": "Gives a case another day, or takes it off, in the draft.",
+    "approve": "Publishes the draft exactly as it is.",
+    "discard": "Drops the draft.",
+    "restore": "Makes a draft of an earlier version.",
+}
+# Each record costs time, so an approval records only the main tables of what it publishes.
+_APPROVED_TABLES = {
+    "week": ("admissions", "block_plan", "weekly_plan", "weekly_staff"),
+    "day": ("daily_schedule", "nurse_roster"),
+}
+
+
+def draft_key(layout: Layout) -> dg.AssetKey:
+    return layout.key("draft", "plan")
+
+
+def draft_assets(layout: Layout) -> list[dg.AssetsDefinition]:
+    spec = dg.AssetSpec(
+        draft_key(layout),
+        deps=[layout.key("validated", name) for name in ("proposals", "rooms", "events")],
+        description="The plan that waits for approval, and how it differs from the one in force.",
+        group_name=layout.name("draft"),
+        kinds={"duckdb"},
+        metadata=column_schema(ABOUT.columns),
+    )
+
+    @dg.multi_asset(name=layout.name("draft"), specs=[spec], required_resource_keys={layout.warehouse_key})
+    @with_warehouse(layout)
+    def draft(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
+        warehouse.close()  # It takes a lock of its own, and must hold no other meanwhile.
+        job, options, about = warehouse.job, warehouse.options, {}
+        match warehouse.cause:
+            case "move":
+                move(job, *_asked_move(options))
+            case "restore":
+                if options.version is None:
+                    raise InputError("Give the version to restore, as `version` in the run's config.")
+                restore(job, options.version)
+            case "discard":
+                about = {"discarded": discard(job, _seen(context, warehouse)).number}
+            case "approve":
+                for version in approve(job, _seen(context, warehouse)).versions:
+                    period = version.pending.period
+                    for name in _APPROVED_TABLES[period.scope]:
+                        key = layout.key("published", name)
+                        context.log_event(dg.AssetMaterialization(key, partition=str(period.start)))
+                about = {"approved_by": job.user}
+        yield dg.MaterializeResult(asset_key=spec.key, metadata=draft_metadata(job.site) | about)
+
+    return [draft] if "week" in layout.scopes else []
+
+
+def draft_metadata(site: Site) -> dict[str, Any]:
+    """Figures only: a patient's row is for the page."""
+    if (draft := waiting_draft(site)) is None:
+        return {"status": "no draft"}
+    figures = {
+        f"{name}{suffix}": value
+        for name, values in draft_figures(site).items()
+        for suffix, value in zip(("_in_force", ""), values, strict=True)
+        if value is not None
+    }
+    return figures | {
+        "status": "waits for approval",
+        "draft_number": draft.number,
+        "weeks": ", ".join(map(str, draft.of_scope("week"))),
+        "moves": sum(map(bool, draft.moves.values())),
+        "report": dg.MetadataValue.path(draft_page(site)),
+    }
+
+
+def draft_wait(site: Site) -> tuple[bool, str]:
+    """Whether no draft has waited too long, and that in words."""
+    try:
+        settings = read_settings(site.settings_file)
+    except (InputError, OSError) as error:
+        return False, f"Nothing can be approved until this is mended: {error}"
+    if (draft := waiting_draft(site)) is None:
+        return True, "No draft waits."
+    is_in_time = settings.schedule.now() - draft.waiting_since <= dt.timedelta(
+        hours=settings.booking.approve_hours
+    )
+    return is_in_time, f"A draft has waited for approval since {draft.waiting_since:%a %Y-%m-%d %H:%M}."
+
+
+def _seen(context: dg.AssetExecutionContext, warehouse: Warehouse) -> int | None:
+    """A run may queue. With no number, it means the draft that was there when it was launched."""
+    if warehouse.options.draft_number is not None or (draft := waiting_draft(warehouse.site)) is None:
+        return warehouse.options.draft_number
+    record = context.instance.get_run_record_by_id(context.run.run_id)
+    # Some of Dagster's stores keep only whole seconds.
+    is_newer = record is not None and draft.stored_at > record.create_timestamp.timestamp() + 1
+    return draft.number - is_newer
+
+
+def _asked_move(options: RunOptions) -> tuple[str, Booking | None]:
+    if (
+        not options.case_id
+        or options.off == bool(options.to)
+        or (options.off and (options.room or options.start))
+    ):
+        raise InputError("Give `case_id`, and either `to` or `off`. `room` and `start` go with `to`.")
+    if not options.to:
+        return options.case_id, None
+    date = _parsed(dt.date.fromisoformat, "to", options.to, "2027-01-05")
+    start = _parsed(_clock_minutes, "start", options.start, "08:30") if options.start else None
+    return options.case_id, Booking(date, start, options.room)
+
+
+def _clock_minutes(text: str) -> int:
+    time = dt.datetime.strptime(text, "%H:%M")
+    return time.hour * 60 + time.minute
+
+
+def _parsed(parse: Callable[[str], Any], name: str, text: str, example: str) -> Any:
+    try:
+        return parse(text)
+    except ValueError:
+        raise InputError(f"{name} is {text!r}. Write it like {example}.") from None

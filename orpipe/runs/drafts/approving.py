@@ -1,0 +1,204 @@
+"""`approve`: publishes the draft as it is, if it still fits the inputs, the clock and the days."""
+
+import datetime as dt
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from orpipe.errors import Fault, InputError
+from orpipe.model.clock import day_text, minute_of, monday_of
+from orpipe.model.schedules import Placement
+from orpipe.planning.chain.frames import Frames, read_daily_schedule
+from orpipe.runs.day import DayRun
+from orpipe.runs.drafts.drafting import Drafting, draft_page, draft_turn, replanned_weeks, require_draft
+from orpipe.runs.drafts.news import where
+from orpipe.runs.drafts.week import DraftWeek
+from orpipe.runs.job import Job
+from orpipe.runs.publish import Approval, Candidate, bring_files_up_to_date, draft_is_shown, publish
+from orpipe.store import drafts
+from orpipe.store.connection import warehouse
+from orpipe.store.drafts import Draft
+from orpipe.store.fingerprints import fingerprint
+from orpipe.store.locks import BusyError, impatiently
+from orpipe.store.results import Period, are_stored
+from orpipe.store.versions import NewVersion, Pending
+
+_REMEDY = (
+    "Nothing was published. Mend it with `orpipe move`, plan it again with `orpipe run --week DATE --draft`, "
+    "which keeps its moves, or drop it with `orpipe discard`."
+)
+
+
+def approve(job: Job, seen: int | None = None) -> Candidate:
+    """`seen` is the number of the draft that the person has looked at."""
+    with draft_turn(job) as waiting:
+        draft = require_draft(job, waiting, seen)
+        if not draft_is_shown(job.site):
+            bring_files_up_to_date(job)
+            raise InputError(
+                f"Draft {draft.number} had not been shown yet. Look at {draft_page(job.site)} first."
+            )
+        while not publish(job, candidate := _candidate(job, draft)):
+            pass  # A day or a repair was published meanwhile.
+    return candidate
+
+
+def _candidate(job: Job, draft: Draft) -> Candidate:
+    if replanned := replanned_weeks(job.site, draft):
+        _refuse(
+            draft,
+            [
+                f"The week of {day_text(m)} has been published since, and it would undo that."
+                for m in replanned
+            ],
+        )
+    fit = _Fit(job, draft)
+    if reasons := list(fit.objections()):
+        _refuse(draft, reasons)
+    days, behind = fit.days()
+    if behind:
+        _follow_again(job, draft)
+        raise InputError(
+            f"The draft changes {day_text(behind[0])}, which has moved on since. Nothing was published. That "
+            f"day is now drafted anew: look at {draft_page(job.site)}, and approve again."
+        )
+    kept = [v for v in draft.versions if v.pending.period.scope == "week" or v.pending in days]
+    first = fit.weeks[0]
+    return Candidate(
+        first.period,
+        tuple(replace(v, pending=_by_run(v.pending, job.run_id)) for v in kept),
+        first.newest_seen,
+        first.validated,
+        Approval(job.user, draft.moves),
+    )
+
+
+def _by_run(pending: Pending, run_id: str) -> Pending:
+    assert pending.origin is not None
+    return replace(pending, origin=replace(pending.origin, run_id=run_id))
+
+
+def _refuse(draft: Draft, reasons: Sequence[str]) -> None:
+    lines = [f"Draft {draft.number} no longer holds.", *dict.fromkeys(reasons), _REMEDY]
+    raise InputError(map(Fault, lines))
+
+
+def objections(job: Job, draft: Draft) -> list[str]:
+    return list(dict.fromkeys(_Fit(job, draft).objections()))
+
+
+def keep_up(job: Job) -> None:
+    """After a publication beside a draft, whose days then follow it again. It waits for nobody."""
+    try:
+        with impatiently(), draft_turn(job) as draft:
+            if draft and replanned_weeks(job.site, draft):
+                job.report(
+                    f"Warning: draft {draft.number} would undo this, so it can no longer be approved. "
+                    "`orpipe run --week DATE --draft` makes it again, with its moves"
+                )
+            elif draft and (fit := _Fit(job, draft)).days()[1] and not any(fit.objections()):
+                job.report("Bringing the draft's days into line")
+                _follow_again(job, draft)
+    except (BusyError, InputError):
+        return  # `approve` finds the same, and says so.
+
+
+def _follow_again(job: Job, draft: Draft) -> None:
+    """Its weeks stay as they were seen. It keeps its number, unless a day now drops a case."""
+    drafting = Drafting.of(replace(job, fresh=False), "run", draft)
+    versions, rests_on = drafting.followed()
+
+    def dropped(versions: Sequence[NewVersion]) -> set[str]:
+        return {row["case_id"] for v in versions for row in v.changes if row["change"] == "dropped"}
+
+    with warehouse(job.site) as connection:
+        frames = [version.pending for version in versions]
+        if not are_stored(connection, (result for pending in frames for result in pending.results)):
+            return
+        if not dropped(versions) <= dropped(draft.versions):
+            draft = replace(draft, number=drafts.next_number(connection), stored_at=time.time())
+        drafts.save_draft(connection, replace(draft, versions=versions, rests_on=rests_on))
+    bring_files_up_to_date(job)
+
+
+class _Fit:
+    """The draft, against the site as it now is. It solves nothing."""
+
+    def __init__(self, job: Job, draft: Draft) -> None:
+        self._job, self._draft, self._days = replace(job, moves=draft.moves), draft, draft.of_scope("day")
+        with warehouse(job.site) as connection:
+            sql = "SELECT period FROM versions WHERE scope = 'day' AND version > ?"
+            self._moved_on = {date for (date,) in connection.execute(sql, [draft.rests_on]).fetchall()}
+        self._drafting = Drafting.of(job, "approve", draft)
+
+    @cached_property
+    def weeks(self) -> list[DraftWeek]:
+        today = self._job.now().date()
+        # A day that has yet to follow the draft must not hold a case against it.
+        behind = [Pending(Period("day", date)) for date in self._moved_on if date > today]
+        days = [day for date, day in self._days.items() if date not in self._moved_on]
+        behind = [day for day in behind if monday_of(day.period.start) in self._drafting.weeks]
+        return self._drafting.all_weeks([*days, *behind])
+
+    def objections(self) -> Iterator[str]:
+        for week in self.weeks:
+            yield from _against_the_past(week)
+            elsewhere = {h.case_id: h.date for h in week.commitments.elsewhere}
+            for case_id, item in week.to_come.items():
+                # One that has left the list or is cancelled, and that the draft does not touch, is no worse.
+                why = week.obstacle(case_id)
+                if case_id in elsewhere:
+                    yield f"{case_id} has {day_text(elsewhere[case_id])}, as well as {where(item)}."
+                elif why and item.date != getattr(week.in_force.get(case_id), "date", None):
+                    yield f"{case_id} is drafted for {where(item)}. {why.detail}"
+            done = [item for case_id, item in week.to_come.items() if case_id in week.waiting]
+            yield from (violation.message for violation in week.broken(done))
+
+    def days(self) -> tuple[list[Pending], list[dt.date]]:
+        """The drafted days that are to be published, and the dates that must first follow the draft again."""
+        kept, behind = [], []
+        for week in self.weeks if self._days or self._moved_on else ():
+            differing = set(week.drafted.values()) ^ set(week.in_force.values())
+            changed = {item.date for item in differing}
+            for date in (date for date in week.commitments.days if date >= week.past.first_open_day):
+                day = self._days.get(date)
+                if day and date not in self._moved_on and self._still_fits(day, kept):
+                    kept.append(day)
+                elif date in changed and (day or date in self._moved_on):
+                    behind.append(date)
+        return kept, behind
+
+    def _still_fits(self, day: Pending, before: Sequence[Pending]) -> bool:
+        """Whether the day's own inputs are as they were, and so is what has begun of it."""
+        weeks = (week.pending for week in self.weeks)
+        run = DayRun(replace(self._job, pending=(*weeks, *before)), day.period.start)
+        tables = {name: frame for result in day.results for name, frame in run.load(result).items()}
+
+        def begun(frames: Frames) -> set[Placement]:
+            return {p for p in read_daily_schedule(frames) if p.room_in < minute_of(p.date, run.now)}
+
+        if begun(tables) != begun(run.own) and not run.is_rehearsal:
+            return False
+        first = next(result for result in day.results if result.step in self._job.settings.stages)
+        step = run.steps.get(first.step)
+        if day.origin and day.origin.repaired_at:
+            return True
+        return step is not None and fingerprint(step.depends_on({})) == first.fingerprint
+
+
+def _against_the_past(week: DraftWeek) -> Iterator[str]:
+    """What has begun must be as it is in force. A day's own schedule has the last word on times."""
+    own_days = {date for date in week.commitments.days if date < week.past.first_open_day}
+    if week.is_rehearsal != week.origin.is_rehearsal and week.has_ended and week.current is None:
+        yield f"The week of {day_text(week.period.start)} is over."
+        return
+    for case_id in {**week.in_force, **week.drafted}:
+        old, new = week.in_force.get(case_id), week.drafted.get(case_id)
+        if old == new or (old and new and old.date == new.date and old.date in own_days):
+            continue
+        if case_id in week.past.cases:
+            date = next(held.date for held in week.past.held if held.case_id == case_id)
+            yield f"It changes {case_id}, and {day_text(date)} has gone ahead with that case."
+        elif new and not week.is_open(new):
+            yield f"{case_id} is drafted for {where(new)}, and that has gone by or its day is under way."

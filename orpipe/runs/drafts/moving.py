@@ -1,0 +1,246 @@
+"""`move`: gives one case another day, or takes it off, in the draft."""
+
+import datetime as dt
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from orpipe.errors import Fault, InputError
+from orpipe.model.clock import ONE_WEEK, day_text, monday_of
+from orpipe.model.entities import MOVE_REMEDY, MOVED
+from orpipe.model.schedules import LeftOut
+from orpipe.planning.chain.frames import placed_cases
+from orpipe.planning.chain.moving import Dated, rearranged
+from orpipe.runs.drafts.drafting import Drafting, draft_turn, replanned_weeks
+from orpipe.runs.drafts.news import differences, where
+from orpipe.runs.drafts.week import DraftWeek
+from orpipe.runs.job import Job
+from orpipe.runs.memory import published_dates
+from orpipe.runs.moves import own_bookings
+from orpipe.store import inputs
+from orpipe.store.connection import warehouse
+from orpipe.store.drafts import Draft
+from orpipe.store.moves import Booking, Move
+from orpipe.store.versions import current_frames, published_periods, supposing
+
+
+def move(job: Job, case_id: str, to: Booking | None) -> Draft:
+    """With no `to`, the case is taken off its week."""
+    if not {"beds", "plan"} & set(job.settings.stages):
+        raise InputError("No stage chooses days on this site. Change the case's row in bookings instead.")
+    with draft_turn(job) as draft:
+        drafting = Drafting(job, "move")
+        if draft and replanned_weeks(job.site, draft):
+            note = (
+                f"A week was published after draft {draft.number}, so this one starts from the plan in force."
+            )
+            drafting = with_moves_of(drafting.saying(note), draft, but=case_id)
+        elif draft:
+            drafting = Drafting.of(job, "move", draft)
+        try:
+            return _moved(drafting, case_id, Move(job.user, to)).save()
+        except _BreaksRule as error:
+            assert to is not None
+            raise InputError([*error.faults, Fault(_nearest_days(drafting, case_id, to.date))]) from None
+
+
+def with_moves_of(drafting: Drafting, old: Draft, but: str | None = None) -> Drafting:
+    """Makes the moves of a draft that is being replaced again, and says which could not be."""
+    for case_id, asked in old.moves.items():
+        if asked and case_id != but:
+            try:
+                again = replace(_moved(drafting, case_id, asked), news=drafting.news)
+                drafting = again.saying(f"The move of {case_id} by {asked.by} is kept.")
+            except InputError as error:
+                drafting = drafting.saying(f"The move of {case_id} by {asked.by} is dropped. {error}")
+    return drafting
+
+
+class _BreaksRule(InputError):
+    """The case could have another day."""
+
+
+def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
+    asked, source = _checked(drafting, case_id, asked)
+    change = _Change(replace(drafting, moves={**drafting.moves, case_id: asked}), case_id, asked)
+    target = monday_of(asked.to.date) if asked.to else None
+    if target:
+        change.put_in(target)
+    with warehouse(drafting.job.site) as connection:
+        published = {period.start for period in published_periods(connection) if period.scope == "week"}
+    planned, this_week = published | drafting.weeks.keys(), monday_of(drafting.job.now().date())
+    # The week that it leaves has room for whoever it pushed out. After that, earlier is better.
+    for monday in sorted(planned - {target}, key=lambda monday: (monday != source, monday)):
+        if monday == source or (monday >= this_week and (change.pushed or change.has_followers)):
+            change.mend(monday)
+    return change.drafting.saying(*change.news())
+
+
+def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.date | None]:
+    """The move as it is to be stored, and the Monday of the week that has the case."""
+    job, today = drafting.job, drafting.job.now().date()
+    with warehouse(job.site) as connection:
+        listed = inputs.load_table(connection, "validated", "proposals")["case_id"].to_list()
+        booking = own_bookings(connection).get(case_id)
+        pending = [replace(week, joins=False) for week in drafting.weeks.values()]
+        with supposing(connection, pending, job.now()):
+            weeks = current_frames(connection, ["admissions", "weekly_plan"], monday_of(today))
+            last = published_dates(connection).get(case_id)
+    date = placed_cases(weeks).get(case_id, last)
+    if case_id not in listed and (asked.to or not date):
+        hint = "".join(f" Did you mean {name}?" for name in difflib.get_close_matches(case_id, listed, n=1))
+        raise InputError(Fault(f"No such case is among the valid proposals.{hint}", value=case_id))
+    if asked.to and asked.to.date < today:
+        raise InputError(f"{day_text(asked.to.date)} has gone by. Give {today} or later.")
+    if asked.version is None and asked.overrules and booking not in (None, asked.overrules):
+        raise InputError(f"{case_id} has been booked since.")
+    if last and last <= today:
+        week = drafting.week(monday_of(today))
+        if case_id in week.past.cases or any(h.case_id == case_id for h in week.commitments.earlier):
+            raise InputError(
+                f"{case_id} is planned for {day_text(last)}, which is over or under way. If it is not done "
+                "then, report it as cancelled in `events`, and reschedule."
+            )
+    source = monday_of(date) if date and date >= monday_of(today) else None
+    if asked.to is None and not (source or asked.not_before):
+        raise InputError(f"{case_id} has no date to be taken off.")
+    not_before = None if asked.to else asked.not_before or (source and source + ONE_WEEK)
+    if not_before and source and source >= not_before:
+        source = None  # It has since been given a later week, as was meant.
+    return replace(asked, not_before=not_before, overrules=booking), source
+
+
+class _Change:
+    """One move, as it goes from week to week."""
+
+    def __init__(self, drafting: Drafting, case_id: str, asked: Move) -> None:
+        self.drafting, self._case_id, self._asked = drafting, case_id, asked
+        self._before: dict[str, Dated] = {}
+        self._after: dict[str, Dated] = {}
+        self._causes: dict[str, str] = {}
+        self._first: DraftWeek | None = None
+        # The cases that have lost their date, and wait for another week to take them.
+        self.pushed: dict[str, LeftOut] = {}
+
+    @property
+    def has_followers(self) -> bool:
+        """Whether any case must come after one that has moved. Published weeks follow by themselves."""
+        if self._first is None or len(self.drafting.weeks) < 2:
+            return False
+        moved = {c for c, item in self._before.items() if item != self._after.get(c)}
+        return not moved.isdisjoint(self._first.validated["proposals"]["after_case"])
+
+    def _week(self, monday: dt.date) -> DraftWeek:
+        week = self.drafting.week(monday, beside=self._first)
+        self._first = self._first or week
+        return week
+
+    def put_in(self, monday: dt.date) -> None:
+        week, case_id, to = self._week(monday), self._case_id, self._asked.to
+        assert to is not None
+        refusal = f"{case_id} cannot move to {day_text(to.date)}."
+        if to.room_id and to.room_id not in week.hospital.room_hours:
+            rooms = ", ".join(sorted(week.hospital.room_hours))
+            raise InputError(Fault(f"No such room is in rooms. Give one of {rooms}.", value=to.room_id))
+        if case_id not in week.chain.week.hospital.pins or week.obstacle(case_id):
+            why = week.obstacle(case_id) if to.date >= week.past.first_open_day else None
+            is_gone = why is None or why.reason == "booked_elsewhere"
+            raise _BreaksRule(
+                f"{refusal} {'That time has gone by, or its day is under way.' if is_gone else why.detail}"
+            )
+        own = self._own(week)
+        try:
+            done, left_out = rearranged(week.chain_for(self._with_pins(week, own)))
+        except InputError as error:
+            if not (faults := [f for f in error.faults if (f.file, f.value) == (MOVED, case_id)]):
+                raise
+            raise _BreaksRule(Fault(f.message.removesuffix(MOVE_REMEDY).strip()) for f in faults) from None
+        self._edit(week, own, done, left_out)
+
+    def mend(self, monday: dt.date) -> None:
+        """Takes the moved case out, and lets in any that were pushed out of another week."""
+        week = self._week(monday)
+        own = self._own(week)
+        guests = [c for c in self.pushed if c in week.waiting and _has_room(week, own, c)]
+        done, left_out = own, {}
+        if guests or any(v.rule == "after_case" for v in week.broken(own.values())):
+            done, left_out = rearranged(week.chain_for(self._with_pins(week, [*own, *guests])))
+        if self._case_id in week.drafted or done.keys() != own.keys():
+            self._edit(week, own, done, left_out)
+
+    def _own(self, week: DraftWeek) -> dict[str, Dated]:
+        return {c: item for c, item in week.to_come.items() if c in week.waiting and c != self._case_id}
+
+    @staticmethod
+    def _with_pins(week: DraftWeek, case_ids: Iterable[str]) -> list[str]:
+        pins = week.chain.week.hospital.pins
+        booked = (c for c, pin in pins.items() if pin.date in week.dates and c in week.waiting)
+        return list(dict.fromkeys([*case_ids, *booked]))
+
+    def _edit(
+        self,
+        week: DraftWeek,
+        own: Mapping[str, Dated],
+        done: Mapping[str, Dated],
+        left: Mapping[str, LeftOut],
+    ) -> None:
+        case_id, to = self._case_id, self._asked.to
+        pushed = {c: left[c] for c in own.keys() - done.keys()}
+        lost = {c: why for c in week.to_come if c not in done and (why := week.obstacle(c))}
+        self._causes |= {v.case_id: f"As it was: {v.message}" for v in week.broken(own.values()) if v.case_id}
+        self._causes |= {c: why.detail for c, why in lost.items()}
+        for c, why in pushed.items():
+            cause = self._causes.get(c, f"It makes way for {case_id}.")
+            lost[c] = replace(why, detail=f"{cause} {why.detail}")
+        if case_id in week.drafted and case_id not in done:
+            lost[case_id] = (
+                LeftOut(case_id, "planned_elsewhere", f"It was moved by hand, to {day_text(to.date)}.")
+                if to
+                else LeftOut(case_id, "taken_off", "It was taken off by hand, and waits for a later week.")
+            )
+        self._before |= week.to_come
+        self._after |= done
+        self.pushed = {c: why for c, why in (self.pushed | pushed).items() if c not in done}
+        week.edit(list(done.values()), list(lost.values()))
+        self.drafting = self.drafting.with_weeks(week.pending)
+
+    def news(self) -> Iterator[str]:
+        case_id = self._case_id
+        own, others = (
+            [
+                {c: item for c, item in cases.items() if (c == case_id) is is_own}
+                for cases in (self._before, self._after)
+            ]
+            for is_own in (True, False)
+        )
+        yield next(differences(*own, lambda _: ""), None) or (
+            f"{case_id} stays on {where(self._after[case_id])}."
+            if case_id in self._after
+            else f"{case_id} is off."
+        )
+
+        def why(other: str) -> str:
+            cause = self._causes.get(
+                other, f"It makes way for {case_id}." if other in self._before else "It is booked."
+            )
+            return f"{cause} No planned week has room for it." if other in self.pushed else cause
+
+        yield from list(differences(*others, why)) or ["Nobody else is affected."]
+
+
+def _has_room(week: DraftWeek, own: Mapping[str, Dated], case_id: str) -> bool:
+    """Whether a room-day that is open to the case has the minutes left. A full week needs no search."""
+    plain, hospital, case = week.chain_for([case_id]).week, week.hospital, week.waiting[case_id]
+    left: Counter[tuple[dt.date, str | None]] = Counter()
+    for date in plain.days_for(case):
+        for session in plain.sessions_for(case, date):
+            left[date, session.room_id] += session.close - session.open
+    for c, item in own.items():
+        left[item.date, item.room_id] -= hospital.room_minutes(hospital.cases[c], item.surgeon_id)
+    least = min(hospital.room_minutes(case, who) for who in hospital.surgeons_for(case) or [None])
+    return max(left.values(), default=0) >= least
+
+
+def _nearest_days(drafting: Drafting, case_id: str, date: dt.date) -> str:
+    return ""

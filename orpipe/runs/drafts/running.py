@@ -1,0 +1,46 @@
+"""A weekly run or choice that ends in a draft."""
+
+from orpipe.model.clock import day_text
+from orpipe.runs.drafts.drafting import Drafting, replanned_weeks, save, waiting_draft
+from orpipe.runs.drafts.moving import with_moves_of
+from orpipe.runs.finishing import candidate_of
+from orpipe.runs.publish import bring_files_up_to_date
+from orpipe.runs.run import PeriodRun
+from orpipe.store.connection import warehouse
+from orpipe.store.drafts import Draft, save_draft
+
+
+def finish_as_draft(run: PeriodRun) -> Draft | None:
+    """It replaces the draft that waits, and keeps its moves. None if what is published stands."""
+    job, old = run.job, waiting_draft(run.site)
+    while True:
+        versions = candidate_of(run).versions
+        weeks = [version.pending for version in versions if version.pending.period.scope == "week"]
+        drafting = Drafting(job, "move", known=versions)
+        if old:
+            others = old.of_scope("week").keys() - {each.period.start for each in run.together}
+            if not versions and others and not replanned_weeks(run.site, old):
+                bring_files_up_to_date(job)
+                return old
+            drafting = drafting.saying(
+                f"It replaces draft {old.number}.",
+                *(
+                    f"That draft's week of {day_text(monday)} is no longer drafted."
+                    for monday in sorted(others)
+                ),
+            )
+            if any(old.moves.values()):
+                drafting = with_moves_of(drafting.with_weeks(*weeks), old)
+        if drafting.moves and drafting.weeks:
+            return drafting.save()
+        if not versions:
+            with warehouse(run.site) as connection:
+                save_draft(connection, None)
+            if old:
+                job.report(f"Draft {old.number} is dropped, since what is published stands")
+            bring_files_up_to_date(job)
+            return None
+        if draft := save(job, versions, run.newest_seen, {}, drafting.news):
+            return draft
+        assert run.again, "Its results were replaced, though it has its period's turn."
+        run = run.again()

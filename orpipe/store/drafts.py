@@ -1,0 +1,80 @@
+"""The site's one draft: versions that are solved and stored, and that a person has yet to approve."""
+
+import datetime as dt
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from orpipe.store.connection import Connection
+from orpipe.store.inputs import load_note, save_note
+from orpipe.store.moves import Moves
+from orpipe.store.results import Period
+from orpipe.store.versions import NewVersion, Pending
+
+_NOTE, _LAST_NUMBER = "draft", "last_draft"
+# In `version_results`, this number holds the draft's results, so that no run replaces them.
+HELD = 0
+
+
+@dataclass(frozen=True)
+class Draft:
+    # Each change to the draft takes the next number, so that an approval can name what was seen.
+    number: int
+    # Its weeks, and then the periods that follow them.
+    versions: tuple[NewVersion, ...]
+    # The site's newest version when it was made.
+    rests_on: int
+    run_id: str
+    drafted_by: str
+    drafted_at: dt.datetime
+    # When the first of the drafts that it has replaced was made.
+    waiting_since: dt.datetime
+    # By the machine's own clock, as Dagster's runs are timed.
+    stored_at: float
+    moves: Moves = field(default_factory=dict)
+    # What its last change did, for the person who made it. It names patients.
+    news: tuple[str, ...] = ()
+
+    def of_scope(self, scope: str) -> dict[dt.date, Pending]:
+        return {v.pending.period.start: v.pending for v in self.versions if v.pending.period.scope == scope}
+
+    @property
+    def periods(self) -> list[Period]:
+        return [version.pending.period for version in self.versions]
+
+
+_STORED: TypeAdapter[Draft | None] = TypeAdapter(Draft | None)
+
+
+def load_draft(connection: Connection) -> Draft | None:
+    return _STORED.validate_python(load_note(connection, _NOTE))
+
+
+def next_number(connection: Connection) -> int:
+    return int(load_note(connection, _LAST_NUMBER) or 0) + 1
+
+
+def save_draft(connection: Connection, draft: Draft | None) -> None:
+    """Replaces the draft, or drops it. The results that only the old one had are deleted."""
+    sql = f"DELETE FROM version_results WHERE version = {HELD} RETURNING result_id, table_name"
+    released = connection.execute(sql).fetchall()
+    save_note(connection, _NOTE, _STORED.dump_python(draft, mode="json"))
+    if draft:
+        save_note(connection, _LAST_NUMBER, draft.number)
+        hold(connection, (version.pending for version in draft.versions))
+    kept = {number for (number,) in connection.execute("SELECT result_id FROM version_results").fetchall()}
+    if gone := [(number, name) for number, name in released if number not in kept]:
+        ids = ", ".join({str(number) for number, _ in gone})
+        for table in (*{f"result.{name}" for _, name in gone}, "results"):
+            connection.execute(f"DELETE FROM {table} WHERE result_id IN ({ids})")
+
+
+def hold(connection: Connection, versions: Iterable[Pending]) -> None:
+    """Keeps their results until the draft is next saved."""
+    if ids := ", ".join(str(result.result_id) for version in versions for result in version.results):
+        connection.execute(
+            f"""INSERT INTO version_results
+                SELECT {HELD}, result_id, unnest(tables::JSON::VARCHAR[]), false, period
+                FROM results WHERE result_id IN ({ids})"""
+        )
