@@ -51,6 +51,7 @@ class DayRun(PeriodRun):
         if not self.current:
             self.own |= day_as_planned(self.weekly, self.date)
         self._week_is_rehearsal = bool(planned and planned.origin.is_rehearsal)
+        self._follows_its_week = bool(self.current and self.current.number > (number or 0))
         self._on_todays_lists = listed_on_the_day(connection, self.date)
         firsts = (first_published(connection, period) for period in (self.period, week))
         self.was_in_force = any(first and first.date() <= self.date for first in firsts)
@@ -224,7 +225,14 @@ class DayRun(PeriodRun):
             # With no weekly stage, nothing else would list them.
             self.parameters.left_out(self.date if self.settings.stages_of("week") else None),
             self.own,
+            self.told,
         )
+
+    @property
+    def told(self) -> tuple[Placement, ...]:
+        """The day as patients were told it, unless its week has since been planned again."""
+        is_in_force = self._follows_its_week and not self.job.fresh and not self.is_rehearsal
+        return read_daily_schedule(self.own) if is_in_force else ()
 
     @cached_property
     def scope(self) -> Scope | None:
@@ -271,7 +279,9 @@ class DayRun(PeriodRun):
         pins = [self.hospital.pins.get(case.case_id) for case in cases]
         booked = [pin and (pin.start, pin.room_id, pin.staff) for pin in pins]
         tables = self.table_fingerprints("proposals", "bookings", "blocks")
-        return cases, booked, self.chain.left_out, self.context, tables
+        lists = [(b, b.staff) for b in self.hospital.blocks(self.date) if b.surgeon_id or b.staff]
+        way = self.settings.keeps_lists, self.settings.booking.arrive_minutes, self.hospital.own_roles
+        return cases, booked, self.chain.left_out, self.context, tables, lists, way
 
     def simulation_step(self) -> Step:
         def depends_on(earlier: Frames) -> object:
@@ -292,7 +302,8 @@ class DayRun(PeriodRun):
         problem = replace(self.chain.sequence_problem(), hospital=hospital, cases=cases)
         at = self.origin.repaired_at
         now = None if at is None else minute_of(self.date, at)
-        outcome = simulate(problem, schedule, self.parameters.estimates, self.settings.simulation, now=now)
+        estimates, lead = self.parameters.estimates, self.settings.booking.arrive_minutes
+        outcome = simulate(problem, schedule, estimates, self.settings.simulation, now, lead)
         return self.chain.frames(SIMULATION, outcome)
 
     def _warnings(self) -> list[str]:

@@ -80,6 +80,11 @@ class DayRepair(DayRun):
         return set(reported["case_id"].drop_nulls())
 
     @property
+    def told(self) -> tuple[Placement, ...]:
+        """A repair tells nobody a new time of arrival."""
+        return read_daily_schedule(self._first)
+
+    @property
     def promised(self) -> Collection[str]:
         return set(super().promised) - self._begun
 

@@ -56,3 +56,7 @@ CREATE TABLE patient_changes (
 -- Each publication fills it anew.
 CREATE TABLE patient_dates ("case_id" VARCHAR, "date" DATE, "given_at" TIMESTAMP, "arrive_at" TIMESTAMP);
 ALTER TABLE versions ADD COLUMN approved_by VARCHAR;
+
+-- A day's case has people in the hospital's own roles.
+ALTER TABLE result.daily_schedule ADD COLUMN "role_staff_ids" VARCHAR[];
+ALTER TABLE result.daily_schedule ADD COLUMN "role_duties" VARCHAR[];

@@ -18,6 +18,9 @@ duties AS (
     SELECT date, unnest(assistant_ids), case_id, 'assistant', incision, closure
     FROM daily_schedule
     UNION ALL
+    SELECT date, unnest(role_staff_ids), case_id, unnest(role_duties), room_in, room_out
+    FROM daily_schedule
+    UNION ALL
     SELECT date, staff_id, case_id, duty, starts_at, ends_at
     FROM nurse_roster
     UNION ALL
@@ -43,7 +46,7 @@ COMMENT ON COLUMN person_week.name IS 'The person''s name, if given.';
 COMMENT ON COLUMN person_week.date IS 'The operating day.';
 COMMENT ON COLUMN person_week.starts_at IS 'When the duty starts.';
 COMMENT ON COLUMN person_week.ends_at IS 'When it ends.';
-COMMENT ON COLUMN person_week.duty IS 'surgeon, assistant, anaesthetist, circulator, scrub, learner or break.';
+COMMENT ON COLUMN person_week.duty IS 'surgeon, assistant, anaesthetist, circulator, scrub, learner, break, or a role of the hospital''s own.';
 COMMENT ON COLUMN person_week.case_id IS 'The case; NULL for a break.';
 COMMENT ON COLUMN person_week.room_id IS 'The operating room.';
 COMMENT ON COLUMN person_week.specialty IS 'The surgical specialty.';

@@ -3,18 +3,15 @@
 import random
 from dataclasses import replace
 
-from orpipe.model.clock import minute_of
-from orpipe.model.schedules import Member, Placement, place
+from orpipe.model.schedules import Member, place
 from orpipe.model.settings.sequence import SequenceSettings
 from orpipe.model.standing import Standing
 from orpipe.model.stretches import Busy
+from orpipe.planning.chain.frames import period_frames, read_daily_schedule
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.sequence import stage
-from orpipe.solvers.sequence.day.staffing import DOCTORS
 from orpipe.solvers.sequence.problem import SequenceProblem
 from tests.builders import MONDAY, TUESDAY, at, case, hospital, person, room, shift
-
-TIMES = ("room_in", "incision", "closure", "room_out")
 
 
 def day(proposals, rooms=None, settings=None, **tables):
@@ -65,19 +62,8 @@ def solved(problem, seconds=1):
 
 
 def placements_of(outcome):
-    return {
-        row["case_id"]: Placement(
-            row["case_id"],
-            MONDAY,
-            row["room_id"],
-            row["surgeon_id"],
-            *(minute_of(MONDAY, row[name]) for name in TIMES),
-            row["ward"],
-            tuple(sorted(Member(s, duty) for duty in DOCTORS for s in row[f"{duty}_ids"])),
-            row["icu"],
-        )
-        for row in outcome.rows["daily_schedule"]
-    }
+    frames = period_frames("day", MONDAY, "sequence", {"daily_schedule": outcome.rows["daily_schedule"]})
+    return {p.case_id: p for p in read_daily_schedule(frames)}
 
 
 def reasons_of(outcome):

@@ -16,7 +16,7 @@ from orpipe.solvers.sequence import stage
 from orpipe.solvers.sequence.bound import least_cost
 from orpipe.solvers.sequence.check import check
 from orpipe.solvers.sequence.day.making import day_of
-from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.exact.proof import prove
 from orpipe.solvers.sequence.objective import Solution, cost
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -50,7 +50,7 @@ def brute_force(problem):
     site, scope = problem.hospital, problem.scope
 
     def holds(placements, *but):
-        return not violations(Schedule(scope, placements, DOCTORS), but)
+        return not violations(Schedule(scope, placements, sequenced_duties(scope.hospital)), but)
 
     def ways(c):
         pools = {"assistant": "RST", "anaesthetist": "XY"}

@@ -61,6 +61,12 @@ class Settings(Section):
         """The surgeons' pause that a week must leave time for."""
         return self.sequence.pause_minutes if "sequence" in self.stages else 0
 
+    @property
+    def keeps_lists(self) -> bool:
+        """Whether the list is the unit of a day's work."""
+        swings = self.sequence.swing_rooms
+        return bool({"beds", "plan"} & set(self.stages)) if swings is None else not swings
+
     def stages_of(self, scope: str) -> tuple[StageName, ...]:
         """The stages that are on and plan a week, or a day, in their order."""
         return tuple(stage for stage in STAGES_OF[scope] if stage in self.stages)

@@ -4,6 +4,12 @@ from orpipe.model.settings.base import StageSettings
 
 
 class SequenceSettings(StageSettings):
+    swing_rooms: bool | None = Field(
+        default=None,
+        examples=[True],
+        description="Whether a surgeon may go to and fro between rooms, as in the paper. If not, each list "
+        "runs as one, with its own people. By default it is true only when no weekly stage is on.",
+    )
     pause_minutes: int = Field(
         default=0, ge=0, le=240, description="The least pause between a surgeon's cases."
     )

@@ -29,7 +29,7 @@ WITH placed AS (
     FROM history.weekly_plan
     UNION ALL
     SELECT version, date, case_id, surgeon_id, room_in, room_out,
-        list_concat(anaesthetist_ids, assistant_ids)
+        list_concat(anaesthetist_ids, assistant_ids, role_staff_ids)
     FROM history.daily_schedule
 ),
 published AS (

@@ -28,7 +28,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.resources import use_rows
 from orpipe.planning.chain.runner import Runner
 from orpipe.solvers.outcome import Outcome
-from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.objective import urgency_of
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -53,12 +53,23 @@ class DailyChain:
     untimed: tuple[LeftOut, ...] = ()
     # The day's `daily_schedule` and `nurse_roster` as published, or else as its week has them.
     published: Frames = field(default_factory=dict)
+    # Schedules of the day, beside its week's, from which patients have been told their times.
+    told: Sequence[Placement] = ()
 
     def sequence_problem(self) -> SequenceProblem:
         settings = self.runner.settings
         admitted = tuple(a for a in read_admissions(self.weekly) if a.date == self.date)
+        latest_last = sorted((*self.planned, *self.told), key=lambda p: p.room_in)
         return SequenceProblem(
-            self.hospital, self.date, settings.sequence, self.cases, self.planned, settings.nurses, admitted
+            self.hospital,
+            self.date,
+            settings.sequence,
+            self.cases,
+            self.planned,
+            settings.nurses,
+            admitted,
+            keeps_lists=settings.keeps_lists,
+            arrivals={p.case_id: p.room_in - settings.booking.arrive_minutes for p in latest_last},
         )
 
     def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
@@ -201,15 +212,15 @@ class DailyChain:
 
     def _judged(self, placements: Sequence[Placement], begun: Collection[str] = ()) -> Schedule:
         """Without nurses, whom the roster chooses. A surgeon who has left counts as none."""
-        people = self.hospital.people
+        people, duties = self.hospital.people, sequenced_duties(self.hospital)
         done = [
             replace(
                 p,
                 surgeon_id=p.surgeon_id if p.surgeon_id in people else None,
-                crew=tuple(m for m in p.crew if m.duty in DOCTORS and m.staff_id in people),
+                crew=tuple(m for m in p.crew if m.duty in duties and m.staff_id in people),
             )
             for p in placements
         ]
         hospital = beds.without_own_patients(self.hospital, done, begun)
         cases = tuple(hospital.cases[p.case_id] for p in done)
-        return Schedule(Scope(hospital, (self.date,), cases, True, begun=frozenset(begun)), done, DOCTORS)
+        return Schedule(Scope(hospital, (self.date,), cases, True, begun=frozenset(begun)), done, duties)

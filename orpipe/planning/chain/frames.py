@@ -7,11 +7,12 @@ from collections.abc import Collection, Iterable, Mapping
 import polars as pl
 
 from orpipe.model.clock import minute_of, moment, monday_of
-from orpipe.model.entities import Block, Duty
-from orpipe.model.schedules import MOMENTS, Admission, LeftOut, Member, Placement, Stint, placement_row
+from orpipe.model.entities import NURSE_DUTIES, Block, Duty
+from orpipe.model.schedules import MOMENTS, Admission, LeftOut, Member, Placement, Stint
 from orpipe.model.tables.published import RESULT_TABLES
 from orpipe.model.tables.schema import Row
 from orpipe.solvers.outcome import Outcome
+from orpipe.solvers.sequence.problem import schedule_row
 
 Frames = Mapping[str, pl.DataFrame]
 _SEQUENCED_DUTIES: tuple[Duty, ...] = ("assistant", "anaesthetist")
@@ -115,12 +116,11 @@ def read_weekly_plan(frames: Frames) -> tuple[Placement, ...]:
 
 
 def read_daily_schedule(frames: Frames) -> tuple[Placement, ...]:
-    return tuple(
-        _placement(
-            row, [Member(who, duty) for duty in _SEQUENCED_DUTIES for who in row.get(f"{duty}_ids") or ()]
-        )
-        for row in rows_of(frames, "daily_schedule")
-    )
+    def crew(row: Row) -> list[Member]:
+        doctors = [Member(who, duty) for duty in _SEQUENCED_DUTIES for who in row.get(f"{duty}_ids") or ()]
+        return [*doctors, *map(Member, row.get("role_staff_ids") or (), row.get("role_duties") or ())]
+
+    return tuple(_placement(row, crew(row)) for row in rows_of(frames, "daily_schedule"))
 
 
 def read_roster(frames: Frames) -> tuple[Stint, ...]:
@@ -135,17 +135,13 @@ def read_roster(frames: Frames) -> tuple[Stint, ...]:
 def day_as_planned(weekly: Frames, date: dt.date) -> dict[str, pl.DataFrame]:
     """The week's plan for this date, in the day's tables."""
     planned = [p for p in read_weekly_plan(weekly) if p.date == date]
-    schedule = [
-        {**placement_row(p), "ward": p.ward, "icu": p.icu}
-        | {f"{duty}_ids": list(p.staff(duty)) for duty in _SEQUENCED_DUTIES}
-        for p in planned
-    ]
+    schedule = [schedule_row(p) for p in planned]
     roster = [
         {"staff_id": m.staff_id, "case_id": p.case_id, "duty": m.duty}
         | {"starts_at": moment(date, p.room_in), "ends_at": moment(date, p.room_out)}
         for p in planned
         for m in p.crew
-        if m.duty not in _SEQUENCED_DUTIES
+        if m.duty in NURSE_DUTIES
     ]
     return period_frames(
         "day", date, "", {"daily_schedule": schedule, "nurse_roster": roster, "unscheduled": []}

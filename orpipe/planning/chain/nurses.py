@@ -6,9 +6,7 @@ import polars as pl
 
 from orpipe.model.clock import minute_of
 from orpipe.model.entities import NURSE_DUTIES
-from orpipe.model.schedules import Placement
 from orpipe.model.tables.published import RESULT_TABLES
-from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import (
     Frames,
@@ -17,7 +15,7 @@ from orpipe.planning.chain.frames import (
 )
 from orpipe.planning.chain.teams import restated
 from orpipe.solvers.nurses.problem import NursesProblem
-from orpipe.solvers.sequence.problem import crewed_row
+from orpipe.solvers.sequence.problem import schedule_row
 
 
 def solve(chain: DailyChain, earlier: Frames) -> Frames:
@@ -25,7 +23,10 @@ def solve(chain: DailyChain, earlier: Frames) -> Frames:
     timed, left_out = (read_daily_schedule(earlier), ()) if sequenced else chain.unsequenced()
     teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in chain.planned}
     placements = tuple(replace(p, crew=tuple(sorted({*p.crew, *teams.get(p.case_id, ())}))) for p in timed)
-    problem = NursesProblem(chain.hospital, chain.date, chain.runner.settings.nurses, placements)
+    settings = chain.runner.settings
+    problem = NursesProblem(
+        chain.hospital, chain.date, settings.nurses, placements, keeps_lists=settings.keeps_lists
+    )
     now, roster = chain.hospital.standing.now, read_roster(chain.published)
     if now and any(stint.start < minute_of(chain.date, now) for stint in roster):
         # The day is under way, so its roster is repaired.
@@ -36,11 +37,7 @@ def solve(chain: DailyChain, earlier: Frames) -> Frames:
     outcome = chain.runner.solve("nurses", problem, left_out)
     if sequenced:
         return chain.frames("nurses", outcome)
-    return chain.frames("nurses", outcome, daily_schedule=map(_schedule_row, timed))
-
-
-def _schedule_row(p: Placement) -> Row:
-    return {**crewed_row(p), "ward": p.ward, "icu": p.icu}
+    return chain.frames("nurses", outcome, daily_schedule=map(schedule_row, timed))
 
 
 def with_option(nurses: Frames, option: int) -> Frames:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from orpipe.model.clock import overlap, time_text
+from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.primitives.scope import work_of
 from orpipe.model.schedules import Absence, Placement, Stint
 from orpipe.planning.repair.log import DayLog
 from orpipe.solvers.sequence.day.capacity import NEVER
-from orpipe.solvers.sequence.day.staffing import DOCTORS
 from orpipe.solvers.sequence.problem import Closure, Progress
 
 # A case and nobody, for its time and room. A case and a person, for that person's part in it.
@@ -60,7 +60,7 @@ def _hindrances(log: DayLog, progress: Progress, old: Placement, new: Placement)
     for shut in log.closures:
         if shut.room_id == old.room_id and overlap(old.room_in, old.room_out, shut.start, shut.end):
             yield f"{shut.room_id} is closed {_hours(old, shut)}."
-    doctors = {old.surgeon_id, *old.staff(*DOCTORS)}
+    doctors = set(old.people).difference(old.staff(*NURSE_DUTIES))
     for busy in (busy for busy in work_of([old], is_day=True) if busy.who in doctors):
         for away in log.absences:
             if away.staff_id == busy.who and overlap(busy.start, busy.end, away.start, away.end):

@@ -25,6 +25,7 @@ class Past:
         first: Sequence[Placement],
     ) -> None:
         self._problem, self._log, self._now = problem, log, now
+        self._duties = ("anaesthetist", *problem.hospital.own_duties)  # They are held for the room time.
         self._first = {p.case_id: p for p in first}
         self._scheduled, self._book = {p.case_id: p for p in schedule}, compile_rules(problem.scope)
         self.warnings: list[str] = []
@@ -117,40 +118,39 @@ class Past:
         return ending_at(on_time, on_time.room_out + late)
 
     def _add(self, p: Placement, later: Sequence[Placement], is_fact: bool) -> None:
-        """Someone must have stood in for an anaesthetist who was elsewhere."""
+        """Someone must have stood in for an anaesthetist, or one of an own role, who was elsewhere."""
         hospital, case = self._problem.hospital, self._problem.hospital.cases[p.case_id]
-        named = p.staff("anaesthetist")
-        kept = [staff_id for staff_id in named if self._was_free(staff_id, p, self.begun)]
-        missing = (len(named) or hospital.needs(case, "anaesthetist")) - len(kept)
-        stand_ins = [
-            person.staff_id
-            for person in hospital.with_role("anaesthetist")
-            if missing
-            and person.staff_id not in named
-            and person.is_qualified(case, "anaesthetist")
-            and hospital.is_on_shift(person.staff_id, p.date, p.room_in, p.room_out, overtime=True)
-            and self._was_free(person.staff_id, p, [*self.begun, *later])
-        ][:missing]
-        if len(stand_ins) < missing and not is_fact:
-            self._note_not_begun(p, "lacked an anaesthetist")
-            return
-        if len(stand_ins) < missing:
-            self.warnings.append(
-                f"{p.case_id} has begun with no anaesthetist known to be free. Check who has it."
-            )
-        elif stand_ins:
-            self.warnings.append(
-                f"{p.case_id} is taken to have begun with {' and '.join(stand_ins)}, who was free."
-            )
-            crew = [m for m in p.crew if m.duty != "anaesthetist"] + [
-                Member(s, "anaesthetist") for s in kept + stand_ins
-            ]
-            p = replace(p, crew=tuple(sorted(crew)))
+        warnings = []
+        for duty in self._duties:
+            named = p.staff(duty)
+            kept = [staff_id for staff_id in named if self._was_free(staff_id, p, self.begun)]
+            missing = (len(named) or hospital.needs(case, duty)) - len(kept)
+            stand_ins = [
+                person.staff_id
+                for person in hospital.with_role(duty)
+                if missing
+                and person.staff_id not in named
+                and person.is_qualified(case, duty)
+                and hospital.is_on_shift(person.staff_id, p.date, p.room_in, p.room_out, overtime=True)
+                and self._was_free(person.staff_id, p, [*self.begun, *later])
+            ][:missing]
+            if len(stand_ins) < missing and not is_fact:
+                self._note_not_begun(p, f"lacked {'an' if duty[0] in 'aeiou' else 'a'} {duty}")
+                return
+            if len(stand_ins) < missing:
+                warnings.append(f"{p.case_id} has begun with no {duty} known to be free. Check who has it.")
+            elif stand_ins:
+                warnings.append(
+                    f"{p.case_id} is taken to have begun with {' and '.join(stand_ins)}, who was free."
+                )
+                crew = [m for m in p.crew if m.duty != duty] + [Member(s, duty) for s in kept + stand_ins]
+                p = replace(p, crew=tuple(sorted(crew)))
+        self.warnings += warnings
         self.begun.append(p)
 
     def _was_free(self, staff_id: str, p: Placement, others: Sequence[Placement]) -> bool:
         return not self._log.is_absent(staff_id, p.room_in) and not any(
-            overlap(p.room_in, p.room_out, q.room_in, q.room_out) and staff_id in q.staff("anaesthetist")
+            overlap(p.room_in, p.room_out, q.room_in, q.room_out) and staff_id in q.staff(*self._duties)
             for q in others
         )
 
@@ -161,7 +161,7 @@ class Past:
     def _interruptions(self) -> Iterator[str]:
         for p in self.begun:
             needed_until = dict.fromkeys(operating(p), p.closure) | dict.fromkeys(
-                p.staff("anaesthetist"), p.room_out
+                p.staff(*self._duties), p.room_out
             )
             for away in self._log.absences:
                 if overlap(self._now, needed_until.get(away.staff_id, 0), away.start, away.end):

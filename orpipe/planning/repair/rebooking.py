@@ -8,14 +8,14 @@ from orpipe.model.primitives.scope import Schedule, Scope
 from orpipe.model.rules import bookings
 from orpipe.model.schedules import Placement, place
 from orpipe.model.violations import Violation
-from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
 
 def unkept_bookings(problem: SequenceProblem, placements: Sequence[Placement]) -> Iterable[Violation]:
     """What these placements break of the day's bookings."""
     scope = Scope(problem.hospital, (problem.date,), problem.cases, is_day=True)
-    return bookings.RULE.check(Schedule(scope, placements, DOCTORS))
+    return bookings.RULE.check(Schedule(scope, placements, sequenced_duties(problem.hospital)))
 
 
 def rebooked(problem: SequenceProblem, progress: Progress, first: Sequence[Placement]) -> Iterator[Placement]:

@@ -51,9 +51,14 @@ class Repair:
             tuple(log.of_kind("added")),
             (*log.absences, *_still_engaged(roster, past.begun, now)),
             tuple(log.closures),
+            start_by={c: e.minute + e.minutes for c, e in log.of_kind("added").items() if e.minutes},
+            rested=frozenset(s.staff_id for s in roster if s.duty == "break" and s.start < now),
         )
         self._progress = replace(progress, rebooked=tuple(rebooked(problem, progress, first)))
-        self._problem, self._roster = replace(problem, progress=self._progress), roster
+        # A patient is there by their published start, whatever they were told before.
+        starts = {p.case_id: p.room_in for p in schedule}
+        arrivals = {c: min(minute, starts.get(c, minute)) for c, minute in problem.arrivals.items()}
+        self._problem, self._roster = replace(problem, progress=self._progress, arrivals=arrivals), roster
         self._log, self._absences = log, tuple(log.absences)
         self._cancelled, self._warnings = _cancelled(log), [*log.warnings, *past.warnings]
 
@@ -68,7 +73,7 @@ class Repair:
         )
 
     def nurses(self, placements: Iterable[Placement], deadline: Deadline) -> Outcome:
-        """The roster for the repaired schedule, whose crews are its assistants and anaesthetists."""
+        """The roster for the repaired schedule, whose crews hold no nurses."""
         problem, progress = self._problem, self._progress
         teams = {p.case_id: [m for m in p.crew if m.duty in NURSE_DUTIES] for p in problem.planned}
         nursing = NursesProblem(
@@ -76,6 +81,7 @@ class Repair:
             problem.date,
             problem.nurses,
             tuple(replace(p, crew=(*p.crew, *teams.get(p.case_id, ()))) for p in placements),
+            keeps_lists=problem.keeps_lists,
             now=progress.now,
             previous=self._roster,
             previous_placements=progress.schedule,
@@ -141,7 +147,11 @@ def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
 def _with_former_staff(problem: SequenceProblem, published: Sequence[Placement]) -> SequenceProblem:
     """Whoever has left the inputs keeps the cases that they began, and takes no other."""
     named = [
-        Person(who, "anaesthetist" if who in p.staff("anaesthetist") else "surgeon", skills={})
+        Person(
+            who,
+            next((m.duty for m in p.crew if m.staff_id == who and m.duty != "assistant"), "surgeon"),
+            skills={},
+        )
         for p in published
         for who in p.people
     ]

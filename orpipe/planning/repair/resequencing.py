@@ -36,14 +36,14 @@ def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline)
 def _harm(
     problem: SequenceProblem, progress: Progress, placements: Sequence[Placement]
 ) -> tuple[list[int], list[Urgency]]:
-    """When each emergency still to come starts, and how urgent the dropped cases are. Less is better."""
+    """How late each emergency to come starts, and how urgent the dropped cases are. Less is better."""
     starts, begun = {p.case_id: p.room_in for p in placements}, {p.case_id for p in progress.begun}
     urgencies = {
         case.case_id: urgency_of(problem, case) for case in problem.cases if case.case_id not in begun
     }
     ranked = sorted(urgencies, key=urgencies.__getitem__, reverse=True)
     return (
-        [starts.get(case_id, NEVER) for case_id in ranked if case_id in progress.emergencies],
+        [max(starts.get(c, NEVER), progress.start_by.get(c, 0)) for c in ranked if c in progress.emergencies],
         [
             urgencies[case_id]
             for case_id in ranked
@@ -63,6 +63,10 @@ def _figures(progress: Progress, to_come: Sequence[Placement]) -> list[Kpi]:
 def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
     for broken in unkept_bookings(problem, to_come):
         yield f"{broken.message} The booking could not be kept."
+    for p in to_come:
+        if p.room_in > (latest := progress.start_by.get(p.case_id, NEVER)):
+            due, start = (time_text(p.date, minute) for minute in (latest, p.room_in))
+            yield f"The emergency {p.case_id} had to start by {due}, and cannot before {start}."
     placed = {p.case_id for p in (*progress.begun, *to_come)}
     for case in problem.cases:
         if case.case_id in progress.emergencies and case.case_id not in placed:

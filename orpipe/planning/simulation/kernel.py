@@ -27,7 +27,7 @@ MOST_WAIT = 600
 class CaseRecord:
     """A case as it is scheduled."""
 
-    start: int
+    start: int  # it is not sent for before this minute
     latest: int  # it is cancelled if it cannot start by this minute
     prep: int
     surgery: int

@@ -51,7 +51,9 @@ class Played:
 class Simulator:
     """The day's rules, in which any of its schedules can be played."""
 
-    def __init__(self, problem: SequenceProblem, now: int | None = None) -> None:
+    def __init__(self, problem: SequenceProblem, now: int | None = None, most_early: int = 0) -> None:
+        """A case that directly follows another in its room may start up to `most_early` minutes early."""
+        self._most_early = most_early
         problem = replace(problem, progress=None)
         # A booked case that is late still goes ahead.
         self.book: Book = compile_rules(problem.scope, but=[bookings.RULE, not_in_past.RULE])
@@ -78,9 +80,11 @@ class Simulator:
     def _state(self, schedule: Sequence[Placement]) -> State:
         held = timelines(self.book, [self.book.hospital.cases[p.case_id] for p in schedule])
         cases, waits = [], list[Wait]()
+        exits = {(self.book.scope.session_of(p), p.room_out) for p in schedule}
         for index, (p, own) in enumerate(zip(schedule, self._waits(schedule), strict=True)):
+            follows = (self.book.scope.session_of(p), p.room_in) in exits
             case = CaseRecord(
-                start=max(0, p.room_in),  # It indexes the day's minutes.
+                start=max(0, p.room_in - follows * self._lead(p)),  # It indexes the day's minutes.
                 latest=min(p.room_in + self._slack(p), held.free.shape[1] - 1),
                 prep=p.incision - p.room_in,
                 surgery=p.closure - p.incision,
@@ -111,6 +115,17 @@ class Simulator:
                 earlier[key].append(index)
             numbers[p.case_id] = index
             yield list(dict.fromkeys(waits))
+
+    def _lead(self, p: Placement) -> int:
+        """How early the case can start. A booked start is kept, and nobody comes before their shift."""
+        pin, case = self.book.hospital.pins.get(p.case_id), self.book.hospital.cases[p.case_id]
+        if not self._most_early or (pin and pin.start is not None):
+            return 0
+        leads = [self._most_early, p.room_in - max(self._now, self.book.starts(case, self._date)[0])]
+        for busy in work_of([p], is_day=True):
+            if own_time := self._staff_time.get(busy.who):
+                leads += [busy.start - start for start, end in own_time.windows if start <= busy.start < end]
+        return max(0, min(leads))
 
     def _slack(self, p: Placement) -> int:
         """How late the case can start and, at its planned length, keep to everyone's hours and its own."""

@@ -48,14 +48,18 @@ def simulate(
     estimates: Estimates,
     settings: SimulationSettings,
     now: int | None = None,
+    arrive_minutes: int = 0,
 ) -> Outcome:
-    """With `now`, what the schedule puts before that minute has happened, and no rule is compared."""
+    """With `now`, what the schedule puts before that minute has happened, and no rule is compared.
+
+    On a list, a patient can be sent for up to `arrive_minutes` early.
+    """
     problem = replace(problem, cases=tuple(problem.hospital.cases[p.case_id] for p in schedule))
     policies: dict[str, list[Schedule]] = {OURS: [schedule]}
     policies |= _dispatched(problem, schedule, settings) if now is None else {}
     placements = [p for schedules in policies.values() for each in schedules for p in each]
     simulator, draws = (
-        Simulator(problem, now),
+        Simulator(problem, now, arrive_minutes * problem.keeps_lists),
         Draws(problem.hospital.cases, placements, estimates, settings, now),
     )
     # A rule never had the weekly plan, so it cannot move from it.
@@ -92,7 +96,7 @@ def _dispatched(
         now = min(standing.now, moment(problem.date, min(p.room_in for p in schedule)))
         hospital = replace(hospital, standing=replace(standing, now=now))
     admitted = tuple(Admission(p.case_id, p.date, p.room_id or "", p.ward, icu=p.icu) for p in schedule)
-    day = day_of(replace(problem, hospital=hospital, planned=(), admitted=admitted))
+    day = day_of(replace(problem, hospital=hospital, planned=(), admitted=admitted, arrivals={}))
     kept = {c for c, job in day.by_id.items() if job.urgency.is_imperative}
     while before := {after.before_id for c in kept for after in day.by_id[c].afters} - kept:
         kept |= before

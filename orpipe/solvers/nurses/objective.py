@@ -3,18 +3,25 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from orpipe.model.clock import overlap
 from orpipe.model.schedules import Stint
-from orpipe.solvers.nurses.roster.day import Day, Post
+from orpipe.solvers.nurses.roster.day import MOST_ROOMS, Day, Post
 from orpipe.solvers.nurses.roster.gaps import Gap, mismatches
+from orpipe.solvers.nurses.roster.reliefs import reliefs_of, unsafe_minutes
 from orpipe.solvers.nurses.roster.spans import by_nurse, joined, length, spans_of, union, work_of
 
 # What a repair counts as change, beside each minute that a nurse works where they were not to be.
 NEW_POST_MINUTES = 60
 MOVED_BREAK_MINUTES = 30
+NEW_ROOM_MINUTES = 60  # only on a day of lists
 SERVICE = ("uncovered_minutes", "breaks_missed")
+# What `off_list_minutes` counts for each room, each room beyond the most, each walk to another, each relief.
+ROOM_MINUTES, FURTHER_ROOM_MINUTES, WALK_MINUTES, RELIEF_MINUTES = 45, 300, 30, 60
+# It also counts what a day's work falls short of these minutes, and the square of its minutes over that.
+SHORT_DAY_MINUTES, FAIRNESS_DIVISOR = 120, 2000
 
 
 class Deviations(NamedTuple):
@@ -37,14 +44,28 @@ MINIMA = tuple(f"{name}_minimum" for name in Deviations._fields)
 
 def leading(day: Day) -> tuple[str, ...]:
     """The figures that rank before the deviations."""
-    if day.keeps_teams:
-        return *SERVICE, "overtime_minutes", "off_request_minutes", "off_team_minutes"
-    return (*SERVICE, "change_minutes") if day.is_repair else SERVICE
+    if day.ranks_by_lists or day.keeps_teams:
+        teams = "off_list_minutes" if day.ranks_by_lists else "off_team_minutes"
+        return *essential(day), "overtime_minutes", "off_request_minutes", teams
+    return (*essential(day), "change_minutes") if day.is_repair else essential(day)
+
+
+def essential(day: Day) -> tuple[str, ...]:
+    """The first of the leading figures, which are about patients and breaks."""
+    return (*SERVICE, "unsafe_relief_minutes") if day.keeps_lists else SERVICE
+
+
+def off_list_minutes(minutes: int, rooms: int, walks: int, reliefs: int, off_team: int) -> int:
+    """How far one nurse's day is from a fair share of one list. The kernel compiles this too."""
+    places = ROOM_MINUTES * rooms + FURTHER_ROOM_MINUTES * max(0, rooms - MOST_ROOMS) + WALK_MINUTES * walks
+    share = minutes * minutes // FAIRNESS_DIVISOR + (max(0, SHORT_DAY_MINUTES - minutes) if minutes else 0)
+    return places + RELIEF_MINUTES * reliefs + share + off_team // 2
 
 
 def trailing(day: Day) -> tuple[str, ...]:
     """The figures that rank after the deviations."""
-    return ("total_minutes",) if day.is_repair or day.keeps_teams else ("total_minutes", "off_team_minutes")
+    has_teams = day.is_repair or day.keeps_teams or day.ranks_by_lists
+    return ("total_minutes",) if has_teams else ("total_minutes", "off_team_minutes")
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +110,8 @@ def rate(day: Day, stints: Iterable[Stint]) -> Rated:
         "total_minutes": sum(overtime) + day.period * sum(map(sum, counts)),
         **_departures(day, work, days),
     }
+    if day.keeps_lists:
+        figures |= _list_figures(day, days)
     before, after = (tuple(figures[name] for name in names) for names in (leading(day), trailing(day)))
     worst = Deviations(*(max(values, default=0) for values in spread))
     return Rated(work, gaps, spread, worst, figures, before, after)
@@ -101,6 +124,20 @@ def _counts(day: Day, own: Sequence[Stint]) -> tuple[int, int, int, int]:
     return 2 * len(union(spans_of(own))), len({day.rooms[c] for c in cases}), len(cases), len(cases - whole)
 
 
+def _list_figures(day: Day, days: Mapping[str, Sequence[Stint]]) -> dict[str, int]:
+    wishes, off_list = by_nurse(work_of(day.wished)), 0
+    reliefs = {staff_id: list(reliefs_of(day, own)) for staff_id, own in days.items()}
+    for staff_id, own in days.items():
+        rooms = [day.rooms[stint.case_id] for stint in own]
+        walks = sum(one != other for one, other in pairwise(rooms))
+        lost = sum(wish.end - wish.start - _minutes_kept(wish, own) for wish in wishes[staff_id])
+        off_list += off_list_minutes(
+            length(spans_of(own)), len(set(rooms)), walks, len(reliefs[staff_id]), lost
+        )
+    unsafe = unsafe_minutes(day, (relief for own in reliefs.values() for relief in own))
+    return {"unsafe_relief_minutes": unsafe, "off_list_minutes": off_list}
+
+
 def _departures(day: Day, work: Sequence[Stint], days: Mapping[str, Sequence[Stint]]) -> dict[str, int]:
     """How far the work lies from the week's teams, or from the roster being repaired."""
     wished = work_of(day.wished)
@@ -111,9 +148,9 @@ def _departures(day: Day, work: Sequence[Stint], days: Mapping[str, Sequence[Sti
     held, planned = ({(s.staff_id, s.case_id, s.duty) for s in stints} for stints in (work, wished))
     moved = sum(b.start_among(days[b.staff_id]) != b.best_start for b in day.breaks if b.is_promised)
     elsewhere = length(spans_of(work)) - length(spans_of(wished)) + sum(lost)
-    return {
-        "change_minutes": elsewhere + NEW_POST_MINUTES * len(held - planned) + MOVED_BREAK_MINUTES * moved
-    }
+    entered, known = ({(who, day.rooms[case_id]) for who, case_id, _ in posts} for posts in (held, planned))
+    new = NEW_POST_MINUTES * len(held - planned) + NEW_ROOM_MINUTES * len(entered - known) * day.keeps_lists
+    return {"change_minutes": elsewhere + new + MOVED_BREAK_MINUTES * moved}
 
 
 def _minutes_kept(wish: Stint, own: Iterable[Stint]) -> int:

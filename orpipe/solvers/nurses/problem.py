@@ -18,6 +18,8 @@ class NursesProblem:
     # The day's cases at their times. The nurses in a crew are the week's chosen team: a wish, not a rule.
     placements: tuple[Placement, ...]
     _: KW_ONLY
+    # Whether the list is the unit of work. If not, the objectives are the paper's.
+    keeps_lists: bool = False
     # A repair: what `previous` holds before `now` stands, and the rest changes as little as it can.
     now: int | None = None
     previous: tuple[Stint, ...] = ()

@@ -90,7 +90,9 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
     if _has_choices(grid, archive):
         search.improve()
         most = min(MOST_PIECES, PIECES_PER_SECOND * (deadline.seconds - LOADING_SECONDS))
-        if (pieces := pieces_for(grid, archive.best(), most)) is not None and not deadline.expired:
+        # The model knows only the paper's objectives.
+        pieces = None if day.keeps_lists else pieces_for(grid, archive.best(), most)
+        if pieces is not None and not deadline.expired:
             from orpipe.solvers.nurses.exact.prover import Prover
 
             Prover(grid, pieces, archive, deadline.part(PROOF_SHARE)).prove()
@@ -103,7 +105,8 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
 
 def _has_choices(grid: Grid, archive: Archive) -> bool:
     """Not if nobody can fill anything, nor if the week's teams are to be kept and leave nothing to mend."""
-    day = grid.day
-    if day.keeps_teams and not any(archive.leading) and archive.best().work == joined(day.wished):
+    day, best = grid.day, archive.best()
+    faults = (*best.leading[:-1], best.deviations.rooms > 1) if day.ranks_by_lists else best.leading
+    if day.keeps_teams and not any(faults) and best.work == joined(day.wished):
         return False
     return bool(grid.may_fill[:, grid.post_end > grid.first_open].any())

@@ -8,7 +8,8 @@ from orpipe.model.rules import beds, violations
 from orpipe.model.rules.blame import subject_of
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.violations import Violation, check_accounted
-from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.day import arrivals
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
@@ -19,13 +20,14 @@ def check(
     """Yields each hard rule that the schedule breaks, and each case that it does not account for."""
     listed = [*(p.case_id for p in placements), *(item.case_id for item in left_out)]
     yield from check_accounted((case.case_id for case in problem.cases), listed)
-    scope = problem.scope
+    scope, duties = problem.scope, sequenced_duties(problem.hospital)
     # What has happened is a fact, even where it broke a rule.
-    past = {subject_of(v) for v in violations(Schedule(scope, problem.begun, DOCTORS), but=[beds.RULE])}
-    for violation in violations(Schedule(scope, placements, DOCTORS), but=[beds.RULE]):
+    past = {subject_of(v) for v in violations(Schedule(scope, problem.begun, duties), but=[beds.RULE])}
+    for violation in violations(Schedule(scope, placements, duties), but=[beds.RULE]):
         if subject_of(violation) not in past:
             yield violation
     yield from Wards(problem).check(placements)
+    yield from arrivals.check(problem, placements)
     if problem.progress:
         yield from _check_progress(problem.progress, placements)
 

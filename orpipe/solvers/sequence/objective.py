@@ -17,6 +17,13 @@ REQUEST_MINUTES, SHORTAGE_MINUTES = 10_000, 100_000
 SWAP_MINUTES, REPAIR_REQUEST_MINUTES = 10, 60
 # In a repair, a booked case moves only where that spares the others this many times the movement.
 BOOKED_MOVE_FACTOR = 100
+# Where the list is the unit, in minutes at the mean price: a break in a surgeon's run, a new surgeon in a
+# session, a case that leaves its planned list, and a doctor who does.
+SPLIT_MINUTES, NEW_SURGEON_MINUTES, LEAVING_MINUTES, LIST_SWAP_MINUTES = 240, 15, 90, 30
+# There, starting early costs this share of movement, so a list closes up. Nurses' teams weigh less too.
+EARLY_SHARE, LIST_TEAM_SHARE = 0.01, 0.25
+# Of the mean price, for each minute that an emergency waits within its time.
+HASTE_SHARE = 0.1
 
 
 class Urgency(NamedTuple):
@@ -52,6 +59,12 @@ class Prices(NamedTuple):
     # For each one.
     swap: float
     request: float
+    early: float = 1  # the share of `movement` for a start before the anchor's
+    # Only where the list is the unit: more for a vacant minute before a first case, and as `SPLIT_MINUTES`.
+    late_start: float = 0
+    split: float = 0
+    new_surgeon: float = 0
+    leaving: float = 0
 
     @property
     def scale(self) -> float:
@@ -61,6 +74,25 @@ class Prices(NamedTuple):
 
 def prices_of(problem: SequenceProblem) -> Prices:
     """The prices for planning the day, or for repairing it."""
+    prices = paper_prices(problem)
+    if not problem.keeps_lists:
+        return prices
+    scale, vacant = prices.scale, max(prices.vacant, prices.scale)
+    return prices._replace(
+        vacant=vacant,
+        waiting=0,  # On a list a surgeon waits only for the turnover, which is no reason to reorder it.
+        team=prices.team * LIST_TEAM_SHARE,
+        swap=max(prices.swap, scale * LIST_SWAP_MINUTES),
+        early=EARLY_SHARE,
+        late_start=vacant,
+        split=scale * SPLIT_MINUTES,
+        new_surgeon=scale * NEW_SURGEON_MINUTES,
+        leaving=0 if problem.progress else scale * LEAVING_MINUTES,
+    )
+
+
+def paper_prices(problem: SequenceProblem) -> Prices:
+    """The prices where surgeons may swing between rooms."""
     settings = problem.settings
     vacant, waiting = settings.vacant_cost_per_hour / 60, settings.waiting_cost_per_hour / 60
     overtime, movement = settings.overtime_cost_per_hour / 60, settings.move_cost_per_hour / 60

@@ -89,7 +89,7 @@ def _staff_faults(day: Day, job: Job, pin: Pin) -> Iterator[Fault]:
     roles = {
         s: hospital.people[s].role for s in (job.case.surgeon_id or "", *pin.staff) if s in hospital.people
     }
-    doctors = [s for s, role in roles.items() if role in ("surgeon", "anaesthetist")]
+    doctors = [s for s, role in roles.items() if role not in ("nurse", "scrub_tech")]
     for one, other in combinations(doctors, 2):
         if apart := day.book.apart_from(one).get(other):
             yield impossible(pin, apart.why.detail)
@@ -113,7 +113,7 @@ def _certain_stretches(day: Day, jobs: Sequence[Job]) -> tuple[list[Busy], list[
         incision, end = start + job.case.prep_minutes, start + min(map(job.room_minutes, job.surgeons))
         if len(room_ids := {room.session.room_id for room in job.rooms}) == 1:
             rooms.append(Busy(room_ids.pop(), job.case_id, date, start, end))
-        booked = [post.eligible[0] for post in job.doctors if post.is_booked and post.duty == "anaesthetist"]
+        booked = [post.eligible[0] for post in job.doctors if post.is_booked and post.duty != "assistant"]
         crews += [Busy(staff_id, job.case_id, date, start, end) for staff_id in booked]
         if len(job.surgeons) == 1 and (surgeon_id := next(iter(job.surgeons))):
             surgeons.append(Busy(surgeon_id, job.case_id, date, incision, incision + surgery))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from orpipe.model.clock import moment, monday_of
-from orpipe.model.entities import Case
+from orpipe.model.entities import ALL_DUTIES, Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import Absence, Admission, Placement, placement_row
@@ -41,6 +41,10 @@ class Progress:
     closures: tuple[Closure, ...] = ()
     # The cases to come whose bookings are new or have changed, as they are now booked.
     rebooked: tuple[Placement, ...] = ()
+    # The minute by which an emergency must start. One that has none starts at once.
+    start_by: Mapping[str, int] = field(default_factory=dict)
+    # The nurses whose break has begun.
+    rested: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +62,10 @@ class SequenceProblem:
     # The day's admissions, whose beds stand where there is no weekly plan.
     admitted: tuple[Admission, ...] = ()
     progress: Progress | None = None
+    # Whether the list is the unit of work. If not, the cost is the paper's.
+    keeps_lists: bool = False
+    # The minute at which each patient was told to arrive.
+    arrivals: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def begun(self) -> tuple[Placement, ...]:
@@ -99,3 +107,10 @@ def crewed_row(p: Placement) -> Row:
     """The placement as a row, with its anaesthetists and assistants."""
     crew = {f"{duty}_ids": list(p.staff(duty)) for duty in ("anaesthetist", "assistant")}
     return {**placement_row(p), **crew}
+
+
+def schedule_row(p: Placement) -> Row:
+    """The placement as a row of `daily_schedule`."""
+    own = [member for member in p.crew if member.duty not in ALL_DUTIES]
+    roles = {"role_staff_ids": [m.staff_id for m in own], "role_duties": [m.duty for m in own]}
+    return {**crewed_row(p), **roles, "ward": p.ward, "icu": p.icu}

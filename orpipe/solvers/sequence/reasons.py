@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from orpipe.model.clock import overlap, time_text
-from orpipe.model.primitives.kinds import Away, PersonBudget, Why
+from orpipe.model.primitives.kinds import Away, OwnedList, PersonBudget, Why
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.tables.schema import Row
 from orpipe.solvers.reasons import because, crew_shortage, surgeon_shortage
@@ -13,6 +13,7 @@ from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.day.gaps import Gaps
 from orpipe.solvers.sequence.day.jobs import Day, Job
 from orpipe.solvers.sequence.day.making import day_of
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.week.obstacles import Obstacles
 
 _OUT_OF_TIME = because(
@@ -41,7 +42,7 @@ class Reasons:
         plain = self._obstacles.of(job.case)
         if plain and plain.reason not in _NEVER_A_REASON:
             return because(plain.reason, plain.detail)
-        return self._away(job) or self._blocker(job) or _OUT_OF_TIME
+        return self._away(job) or self._owned(job) or self._blocker(job) or _OUT_OF_TIME
 
     def lost_requests(self) -> Iterator[Row]:
         """The preferences that the week met and the day does not. Nurses are for the roster to keep."""
@@ -68,7 +69,7 @@ class Reasons:
                 )
                 detail = f"{p.case_id} is not in {' or '.join(sorted(rooms))}, as was requested. {why}"
                 yield {"case_id": p.case_id, "detail": detail}
-            for who in (was.surgeon_id, *was.staff("assistant", "anaesthetist")):
+            for who in (was.surgeon_id, *was.staff(*sequenced_duties(self._book.hospital))):
                 if who and who in self._book.preferred_staff(job.case) and who not in p.people:
                     why = self._why_not_with(job, who, was)
                     detail = f"{p.case_id} does not have {who}, who was requested. {why}"
@@ -109,6 +110,24 @@ class Reasons:
         is_the_cause = own and its_gaps.fits(same, same.doctors) and not self._gaps.fits(job, job.doctors)
         return own[0].why if is_the_cause else None
 
+    @cached_property
+    def _with_no_owners(self) -> tuple[Day, Gaps]:
+        day = day_of(self._day.problem, but=(OwnedList,))
+        return day, Gaps(day, self._placements)
+
+    def _owned(self, job: Job) -> Why | None:
+        """If it has no list of its own, and would fit on another surgeon's."""
+        lists = self._book.of_kind(OwnedList)
+        if not lists or any(own.surgeon_id in job.surgeons for own in lists):
+            return None
+        eased, its_gaps = self._with_no_owners
+        same = eased.by_id[job.case_id]
+        return (
+            lists[0].why
+            if its_gaps.fits(same, same.doctors) and not self._gaps.fits(job, job.doctors)
+            else None
+        )
+
     def _blocker(self, job: Job) -> Why | None:
         """Gives the case back its needs one by one, until it no longer fits."""
         for needier, reason in self._needs(job):
@@ -138,7 +157,7 @@ class Reasons:
             surgeon_shortage(book, job.case, is_alone=not self._placements),
         )
         yield (step := replace(step, starts=job.starts)), self._outside_starts(job)
-        for duty in ("assistant", "anaesthetist"):
+        for duty in sequenced_duties(book.hospital):
             step = replace(step, posts=(*step.posts, *(post for post in job.doctors if post.duty == duty)))
             yield step, crew_shortage(duty, is_alone=False)
         for budget in filter(None, (book.session_budget(date, room.session) for room in job.rooms)):

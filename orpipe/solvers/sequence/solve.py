@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import groupby
 from threading import Event
 from typing import Any
 
@@ -11,8 +12,9 @@ from orpipe.parallel import in_parallel
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.highs.pool import have_worker_ready
 from orpipe.solvers.sequence.bound import least_cost
-from orpipe.solvers.sequence.day.jobs import Day
-from orpipe.solvers.sequence.day.staffing import DOCTORS
+from orpipe.solvers.sequence.continuity import kept_with_lists
+from orpipe.solvers.sequence.day.jobs import Day, room_of
+from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.greedy import hold_emergencies, topped_up
 from orpipe.solvers.sequence.objective import Solution
 from orpipe.solvers.sequence.pins import fit_pins
@@ -43,6 +45,12 @@ class Result:
 
 def solve(day: Day, deadline: Deadline) -> Result:
     """Schedules the day's jobs. Raises InputError if booked starts contradict each other."""
+    result = _timed(day, deadline)
+    placements = day.wards.settled(kept_with_lists(day, result.solution.placements))
+    return replace(result, solution=replace(result.solution, placements=placements))
+
+
+def _timed(day: Day, deadline: Deadline) -> Result:
     if not day.jobs:
         return Result(Solution((), (), 0.0), 0.0)
     day, held = hold_emergencies(day)
@@ -52,8 +60,14 @@ def solve(day: Day, deadline: Deadline) -> Result:
     is_undisturbed = _is_undisturbed(day, first)
     if first.is_whole and is_undisturbed:
         return Result(first)
-    proves = len(day.jobs) <= MOST_CASES_PROVEN and not is_repair
-    least = 0.0 if is_repair else least_cost(day, day.jobs)
+    if day.problem.keeps_lists:
+        annealer.close_up()
+        if not is_repair and _has_good_lists(day, closed := annealer.solution()):
+            return Result(closed)
+    # The model and the bound know only the paper's cost.
+    is_papers = not is_repair and not day.problem.keeps_lists
+    proves = is_papers and len(day.jobs) <= MOST_CASES_PROVEN
+    least = least_cost(day, day.jobs) if is_papers else 0.0
     if proves:
         have_worker_ready()
     search = Search(encoding, annealer, target=least * (1 if proves else 1 + GAP))
@@ -102,11 +116,27 @@ def _is_undisturbed(day: Day, solution: Solution) -> bool:
     progress = day.problem.progress
     if progress is None or progress.rebooked:
         return False
+    duties = sequenced_duties(day.problem.hospital)
     now, published = (
-        {(p.case_id, p.room_id, p.surgeon_id, p.room_in, p.room_out, *p.staff(*DOCTORS)) for p in placements}
+        {(p.case_id, p.room_id, p.surgeon_id, p.room_in, p.room_out, *p.staff(*duties)) for p in placements}
         for placements in ((*progress.begun, *solution.placements), progress.schedule)
     )
     return now == published
+
+
+def _has_good_lists(day: Day, solution: Solution) -> bool:
+    """Whether every case is on its planned list and no later, with no gap and no break in a surgeon's run."""
+    ordered = sorted(solution.placements, key=lambda p: (p.room_id, p.room_in))
+    runs = [who for (_, who), _ in groupby(ordered, key=lambda p: (p.room_id, p.surgeon_id)) if who]
+    free_from = {room: room.vacant_from for room in day.rooms}
+    for p in ordered:
+        job, room = day.by_id[p.case_id], room_of(day.rooms, p)
+        if not room or not (was := job.anchor) or (was.room_id, was.surgeon_id) != (p.room_id, p.surgeon_id):
+            return False
+        if p.room_in > min(was.room_in, free_from[room]) or p.room_out > room.session.close:
+            return False
+        free_from[room] = p.room_out
+    return solution.is_whole and len(runs) == len(set(runs))
 
 
 def _prove(encoding: Encoding, search: Search, solution: Solution, deadline: Deadline) -> Result:

@@ -3,6 +3,7 @@
 import datetime as dt
 from dataclasses import asdict, dataclass, replace
 
+from orpipe.model.clock import time_text
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.settings.sequence import SequenceSettings
@@ -11,11 +12,12 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.outcome import Kpi, Outcome
 from orpipe.solvers.sequence.bound import least_cost
 from orpipe.solvers.sequence.check import check
+from orpipe.solvers.sequence.day.arrivals import can_be_called
 from orpipe.solvers.sequence.day.jobs import Day
 from orpipe.solvers.sequence.day.making import day_of
-from orpipe.solvers.sequence.objective import cost
+from orpipe.solvers.sequence.objective import cost, paper_prices
 from orpipe.solvers.sequence.pins import require_sound_pins
-from orpipe.solvers.sequence.problem import SequenceProblem, crewed_row
+from orpipe.solvers.sequence.problem import SequenceProblem, schedule_row
 from orpipe.solvers.sequence.reasons import Reasons
 from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
@@ -57,7 +59,21 @@ def default_time_limit(problem: SequenceProblem) -> float:
 
 def run(problem: SequenceProblem, deadline: Deadline) -> Outcome:
     """Schedules the day, and returns its tables and figures."""
-    return outcome_of(schedule(problem, deadline))
+    found = schedule(problem, deadline)
+    lost = {case.case_id for case in found.left_out if case.reason == "not_arrived"}
+    if not lost or not can_be_called(problem):
+        return outcome_of(found)
+    # A call the day before is better than a cancellation.
+    told = problem.arrivals
+    found = schedule(replace(problem, arrivals={c: told[c] for c in told if c not in lost}), deadline)
+    calls = [
+        f"{p.case_id} can be done only by starting at {time_text(p.date, p.room_in)}, and the patient was "
+        f"told to arrive at {time_text(p.date, told[p.case_id])}. Call them."
+        for p in found.placements
+        if p.room_in < told.get(p.case_id, 0) and p.case_id in lost
+    ]
+    outcome = outcome_of(found)
+    return replace(outcome, warnings=[*calls, *outcome.warnings])
 
 
 def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
@@ -69,8 +85,6 @@ def schedule(problem: SequenceProblem, deadline: Deadline) -> Sequenced:
         begun = tuple(map(day.wards.with_bed, problem.begun))
         problem = replace(problem, progress=replace(problem.progress, begun=begun))
     result = solve(day, deadline.part(SOLVING_SHARE))
-    settled = replace(result.solution, placements=day.wards.settled(result.solution.placements))
-    result = replace(result, solution=settled)
     placements = sorted([*problem.begun, *result.solution.placements], key=lambda p: (p.room_id, p.room_in))
     left_out = Reasons(day, result.solution.placements).left_out()
     require_none("sequence", check(problem, placements, left_out))
@@ -100,7 +114,7 @@ def outcome_of(found: Sequenced) -> Outcome:
     warnings += day.wards.warnings(found.placements)
     if solution.shortage and day.problem.progress is None:
         warnings.append("No order was found that leaves enough nurses for every case and every break.")
-    schedule = [{**crewed_row(p), "ward": p.ward, "icu": p.icu} for p in found.placements]
+    schedule = [schedule_row(p) for p in found.placements]
     return Outcome(
         {"daily_schedule": schedule, "lost_requests": lost},
         kpis,
@@ -116,10 +130,12 @@ def _bound(found: Sequenced, total: float) -> tuple[float | None, bool]:
     day, solution, proven = found.day, found.result.solution, found.result.bound
     if day.problem.progress:  # It minimises its own measure of movement, and not this cost.
         return None, not day.jobs
-    bound = least_cost(day, [day.by_id[p.case_id] for p in solution.placements])
+    bound = least_cost(
+        replace(day, prices=paper_prices(day.problem)), [day.by_id[p.case_id] for p in solution.placements]
+    )
     least_price = 0.0 if any(solution.left_out) else bound
     if proven is not None:
         bound, least_price = max(bound, proven - (solution.price - total)), max(least_price, proven)
     has_most_cases = proven is not None or not any(solution.left_out)
-    price = max(total, solution.price) + solution.team_price
+    price = total if day.problem.keeps_lists else max(total, solution.price) + solution.team_price
     return bound, has_most_cases and not solution.shortage and price <= least_price + _ROUNDING

@@ -20,6 +20,8 @@ TABLES = (
             Column("assistant_ids", Kind.LIST, "The surgeons who assist."),
             c.WARD,
             c.ICU,
+            Column("role_staff_ids", Kind.LIST, "The case's people in the hospital's own roles."),
+            Column("role_duties", Kind.LIST, "The role of each of those, in the same order."),
         ),
     ),
     Table(

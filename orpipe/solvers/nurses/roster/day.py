@@ -12,11 +12,24 @@ from orpipe.model.schedules import Placement, Stint
 from orpipe.solvers.nurses.problem import NursesProblem
 from orpipe.solvers.nurses.roster.carrying import carry_over, settle_past
 from orpipe.solvers.nurses.roster.hours import breaks_due, hours_of
-from orpipe.solvers.nurses.roster.spans import Span, by_nurse, length, spans_of, union, without, work_of
+from orpipe.solvers.nurses.roster.spans import (
+    Span,
+    by_nurse,
+    length,
+    spans_of,
+    union,
+    within,
+    without,
+    work_of,
+)
 
 PostDuty = Literal["circulator", "scrub"]
 POST_DUTIES: tuple[PostDuty, ...] = ("circulator", "scrub")
 NO_LIMIT = 10**6
+# On a list, the scrub is not relieved in a case that is shorter than this.
+SHORT_CASE_MINUTES = 180
+# On a day of lists, a nurse should work in no more rooms than this.
+MOST_ROOMS = 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,9 +43,26 @@ class Post:
     end: int
 
     @property
+    def people(self) -> int:
+        """The most that it needs at once."""
+        return max(part.people for part in self.demand)
+
+    @property
     def spans(self) -> list[Span]:
         """When it needs anyone."""
         return union((part.start, part.end) for part in self.demand)
+
+    @property
+    def is_unbroken(self) -> bool:
+        """Whether, on a list, it should never change hands."""
+        return self.duty == "scrub" and self.end - self.start < SHORT_CASE_MINUTES
+
+    def needs_relief(self, minute: int) -> bool:
+        """Whether someone who leaves at this minute must be replaced."""
+        before, after = (
+            sum(d.people for d in self.demand if d.start <= at < d.end) for at in (minute - 1, minute)
+        )
+        return 0 < before <= after
 
     def stint(self, staff_id: str, start: int, end: int) -> Stint:
         return Stint(staff_id, self.case_id, self.duty, start, end)
@@ -81,6 +111,10 @@ class Day:
             if stint.staff_id in self.nurses and self.has_place(stint)
         ]
         self.keeps_teams = problem.settings.keep_teams and bool(self.wished) and not self.is_repair
+        self.keeps_lists = problem.keeps_lists
+        # Whether staying with a list takes the place of the paper's deviations.
+        asks_for_paper = problem.settings.method == "pool" or not problem.settings.keep_teams
+        self.ranks_by_lists = self.keeps_lists and not asks_for_paper and not self.is_repair
         settled = settle_past(problem, self.opens, self.wished, self.hours) if self.is_repair else ()
         self.past = tuple(filter(self.has_place, settled))
         taken = by_nurse(stint for stint in self.past if stint.duty == "break")
@@ -105,8 +139,15 @@ class Day:
         return stint.duty not in POST_DUTIES or (stint.case_id, stint.duty) in self.post_index
 
     def is_requested(self, stint: Stint) -> bool:
-        """Whether the stint's case would rather have this nurse."""
-        return stint.staff_id in self.book.preferred_staff(self.hospital.cases[stint.case_id or ""])
+        """Whether the stint's case would rather have this nurse, or is on the nurse's own list."""
+        p = self.placements[stint.case_id or ""]
+        return stint.staff_id in self.book.preferred_staff(self.hospital.cases[p.case_id]) | self._list_staff(
+            p
+        )
+
+    def _list_staff(self, p: Placement) -> frozenset[str]:
+        owned = self.book.list_at(p.date, p.room_id or "", p.room_in)
+        return owned.staff if owned else frozenset()
 
     def _barred(self, p: Placement) -> frozenset[str]:
         """Those who may not be on the case, whichever other nurses are."""
@@ -123,12 +164,30 @@ class Day:
         return self._qualified[kind] - self.barred[post.case_id]
 
     def _teams(self) -> list[Stint]:
-        return [
-            post.stint(staff_id, *span)
-            for post in self.posts
-            for staff_id in self.placements[post.case_id].staff(post.duty)
-            for span in post.spans
-        ]
+        """A list's own nurses, and the week's for the places that they leave."""
+        own = {post: team for p in self.placements.values() for post, team in self._own_team(p).items()}
+        wished = [post.stint(who, *span) for post, team in own.items() for who in team for span in post.spans]
+        taken = by_nurse(wished)
+        for post in self.posts:
+            planned = self.placements[post.case_id].staff(post.duty)
+            free = [who for who in planned if not within(spans_of(taken[who]), post.start, post.end)]
+            if post in own:
+                free = free[: post.people - len(own[post])]
+            wished += [post.stint(who, *span) for who in free for span in post.spans]
+        return wished
+
+    def _own_team(self, p: Placement) -> dict[Post, list[str]]:
+        """A post for each of the list's nurses who is in: least choice first, and as the week had it."""
+        choices = {
+            who: [post for post in self.posts_of(p.case_id) if who in self._fillers(post)]
+            for who in sorted(self._list_staff(p) & self.nurses.keys())
+            if within(self.hours[who].regular, p.room_in, p.room_out)
+        }
+        team: dict[Post, list[str]] = {}
+        for who in sorted(choices, key=lambda who: (len(choices[who]), who not in p.people)):
+            if posts := [post for post in choices[who] if len(team.get(post, ())) < post.people]:
+                team.setdefault(max(posts, key=lambda post: who in p.staff(post.duty)), []).append(who)
+        return team
 
     def _limits(self, staff_id: str, past: list[Stint]) -> Limits:
         """A day that has already gone beyond a limit may go no further."""

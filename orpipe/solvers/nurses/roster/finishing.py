@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from orpipe.model.clock import DAY, days_from
 from orpipe.model.entities import Case, Person
 from orpipe.model.schedules import Stint
-from orpipe.solvers.nurses.roster.day import POST_DUTIES, Day
+from orpipe.solvers.nurses.roster.day import MOST_ROOMS, POST_DUTIES, Day
 from orpipe.solvers.nurses.roster.spans import (
     Span,
     by_nurse,
@@ -87,8 +87,10 @@ class _Learners:
         avoided = (
             s for other in day.book.apart_from(staff_id) for s in self.days[other] if s.case_id == case_id
         )
+        rooms = {day.rooms[s.case_id] for s in self.days[staff_id] if s.case_id}
         return (
             staff_id not in day.barred[case_id]
+            and (not day.keeps_lists or day.rooms[case_id] in rooms or len(rooms) < MOST_ROOMS)
             and not any(within(spans, s.start, s.end) for s in avoided)
             and length(spans_of(in_cases) + spans) <= self._most_minutes(staff_id)
             and len({case_id, *(s.case_id for s in in_cases)}) <= day.limits[staff_id].cases

@@ -107,13 +107,13 @@ def _share_duties(day: Day, p: Placement, names: list[str]) -> list[Stint]:
 
 def _place_for(day: Day, who: str, post: Post, team: list[Stint]) -> list[Span]:
     """Nothing if others fill it in some of the time at which it needs the most people."""
-    taken, peak = spans_of(s for s in team if s.duty == post.duty), max(part.people for part in post.demand)
+    taken = spans_of(s for s in team if s.duty == post.duty)
     spans = []
     for part in post.demand:
         for start, end in within(day.available[who], max(part.start, day.opens), part.end):
             times = [start, *(a for a, _ in within(taken, start, end))]
             if all(sum(a <= time < b for a, b in taken) < part.people for time in times):
                 spans.append((start, end))
-            elif part.people == peak:
+            elif part.people == post.people:
                 return []
     return union(spans)

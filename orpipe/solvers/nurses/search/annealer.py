@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from orpipe.model.schedules import Stint
-from orpipe.solvers.arrays import Ints, Mask
+from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.nurses.objective import Deviations, Rated, rate, trailing
 from orpipe.solvers.nurses.roster.day import NO_LIMIT
@@ -88,16 +88,18 @@ class Annealer:
         current.counts[:] = [len(row) for row in rows]
         prices = [given.get(name, 0) / (day.period if name in _PRICED_BY_PERIOD else 1) for name in COSTS]
         order = [COSTS.index(name) for name in dict.fromkeys([*attempt.enough, *trailing(day)])]
+        longest = max((post.end - post.start for post in day.posts), default=0)
         return State(
             current=current,
             best=_empty_rows(*stints.shape),
             trial=_empty_rows(MOST_ROWS, 2 * stints.shape[1] + 1),
             chosen=np.zeros(MOST_ROWS, np.int64),
             uncovered=np.zeros(len(day.posts), np.int64),
+            relieved=np.zeros((len(day.posts), longest * day.keeps_lists), np.int8),
             caps=np.array(attempt.caps, np.int64),
             prices=np.array(prices, float),
             order=np.array(order, np.int64),
-            faults=len(attempt.enough.keys() - {"total_minutes", "nurses"}),
+            faults=len(attempt.enough.keys() - {"total_minutes", "nurses", "off_list_minutes"}),
             enough=np.array([attempt.enough.get(name, 0) for name in COSTS], np.int64),
             is_changed=np.ones(len(rows), bool),
             random=stream(seed),
@@ -150,6 +152,8 @@ def compile_kernel() -> None:
         first_open=0,
         period=1,
         is_repair=False,
+        keeps_lists=False,
+        needs_relief=flags[None],
     )
     state = State(
         current=rows,
@@ -157,6 +161,7 @@ def compile_kernel() -> None:
         trial=rows,
         chosen=ints,
         uncovered=ints,
+        relieved=np.zeros((1, 1), np.int8),
         caps=ints,
         prices=np.zeros(1),
         order=ints,
@@ -210,7 +215,13 @@ def _tables_of(grid: Grid) -> Tables:
     so_far = _minutes_before(grid, grid.is_available)
     is_able = grid.may_fill & (so_far[:, grid.post_end] > so_far[:, grid.post_start])
     able, wishers = is_able.sum(axis=0), (is_able & is_wished).sum(axis=0)
-    posts = map(PostRecord, grid.post_case, grid.post_room, grid.post_start, grid.post_end, able, wishers)
+    partners = [
+        next((day.post_index[p.case_id, p.duty] for p in day.posts_of(post.case_id) if p is not post), NONE)
+        for post in day.posts
+    ]
+    places = grid.post_case, grid.post_room, grid.post_start, grid.post_end
+    posts = map(PostRecord, *places, able, wishers, partners, (post.is_unbroken for post in day.posts))
+    before, after = (np.pad(grid.need, ((0, 0), edge)) for edge in ((1, 0), (0, 1)))
     return Tables(
         times=grid.times,
         may_leave=grid.may_leave,
@@ -227,4 +238,6 @@ def _tables_of(grid: Grid) -> Tables:
         first_open=grid.first_open,
         period=day.period,
         is_repair=day.is_repair,
+        keeps_lists=day.keeps_lists,
+        needs_relief=(before > 0) & (before <= after) & (grid.times >= day.opens),
     )

@@ -1,13 +1,14 @@
 """Compiled: the inner loop of the annealing."""
 
 from orpipe.solvers.nurses.search.moves import propose
-from orpipe.solvers.nurses.search.pricing import count_uncovered, price
+from orpipe.solvers.nurses.search.pricing import count_reliefs, count_uncovered, price
 from orpipe.solvers.nurses.search.state import (
     COST_COUNT,
     FIRST_MOMENT,
     MINUS,
     OVER_CAPS,
     PLUS,
+    UNSAFE,
     Rows,
     State,
     Tables,
@@ -27,12 +28,16 @@ def anneal(tables: Tables, state: State, temperature: float, moves: int, is_firs
                 current.total[cost] += current.costs[row, cost]
             if row >= len(tables.nurses):
                 current.total[OVER_CAPS] += count_uncovered(tables, state, current, row, PLUS)
+            elif tables.keeps_lists:
+                current.total[UNSAFE] += count_reliefs(tables, state, current, row, PLUS)
         _keep_best(state)
     for _ in range(moves):
         size, start, end = propose(tables, state)
         if size == 0 or not _try(tables, state, size, start, end):
             continue
         change[OVER_CAPS] += _shift_uncovered(tables, state, size, PLUS)
+        if tables.keeps_lists:
+            change[UNSAFE] += _shift_reliefs(tables, state, size, PLUS)
         rise = 0.0
         for cost in range(COST_COUNT):
             over = current.total[cost] - state.enough[cost]
@@ -43,6 +48,8 @@ def anneal(tables: Tables, state: State, temperature: float, moves: int, is_firs
             _accept(state, size)
         else:
             _shift_uncovered(tables, state, size, MINUS)
+            if tables.keeps_lists:
+                _shift_reliefs(tables, state, size, MINUS)
 
 
 @inline
@@ -129,6 +136,17 @@ def _shift_uncovered(tables: Tables, state: State, size: int, sign: int) -> int:
         if state.chosen[index] >= len(tables.nurses):
             change += count_uncovered(tables, state, state.current, state.chosen[index], -sign)
             change += count_uncovered(tables, state, state.trial, index, sign)
+    return change
+
+
+@inner
+def _shift_reliefs(tables: Tables, state: State, size: int, sign: int) -> int:
+    """Applies the trial to the posts' reliefs, or with MINUS undoes it."""
+    change = 0
+    for index in range(size):
+        if state.chosen[index] < len(tables.nurses):
+            change += count_reliefs(tables, state, state.current, state.chosen[index], -sign)
+            change += count_reliefs(tables, state, state.trial, index, sign)
     return change
 
 

@@ -40,6 +40,8 @@ LEADING_PATIENCE = 2
 COMPROMISE_PATIENCE, AT_MINIMUM_PATIENCE = 5, 1
 # A repair's local runs are this long, or longer by its changes. They end on sparing less than this share.
 LOCAL_MOVES, MOVES_PER_CHANGED_MINUTE, LEAST_LOCAL_GAIN = 80_000, 25, 0.005
+# A missed break is priced as this many minutes of unsafe relief.
+UNSAFE_MINUTES_PER_BREAK = 40
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,11 @@ class Parameters:
 
 
 def _run(*, hot: float, cold: float, uncovered_minutes: float = 1e5, **prices: float) -> Parameters:
-    """By default no cover is ever given up."""
-    return Parameters(hot, cold, {"uncovered_minutes": uncovered_minutes, **prices})
+    """By default no cover is ever given up, and an unsafe relief costs a little less than a missed break."""
+    unsafe = prices["breaks_missed"] / UNSAFE_MINUTES_PER_BREAK
+    return Parameters(
+        hot, cold, {"uncovered_minutes": uncovered_minutes, "unsafe_relief_minutes": unsafe, **prices}
+    )
 
 
 _TEAMS = {
@@ -74,16 +79,21 @@ _TEAMS = {
     "off_team_minutes": 1 / 30,
     "total_minutes": 0.01,
 }
+_LISTS = {"off_request_minutes": 0.2, "off_list_minutes": 1 / 30}
 _CHANGES = {"change_minutes": 1 / 30, "total_minutes": 0.03}
 
 # Gives up cover for a while, to get past a roster from which no one move gains any.
 SOFT_COVER = _run(hot=3, cold=0.1, uncovered_minutes=1, breaks_missed=2, total_minutes=0.05)
-# A pair has the parameters of each worker. These three are for the leading figures: cover and breaks alone,
-# with the week's teams, and with a repair's changes.
+# A pair has the parameters of each worker. These four are for the leading figures: cover and breaks alone,
+# with the week's teams, with lists, and with a repair's changes.
 FOR_SERVICE = (_run(hot=1, cold=0.2, breaks_missed=20, total_minutes=1, off_team_minutes=0.002), SOFT_COVER)
 FOR_TEAMS = (
     _run(hot=0.7, cold=0.05, breaks_missed=100, **_TEAMS),
     _run(hot=1.2, cold=0.05, uncovered_minutes=2, breaks_missed=30, **_TEAMS),
+)
+FOR_LISTS = (
+    _run(hot=1.2, cold=0.15, breaks_missed=150, overtime_minutes=1, **_LISTS),
+    _run(hot=2, cold=0.15, uncovered_minutes=2, breaks_missed=25, overtime_minutes=0.4, **_LISTS),
 )
 FOR_REPAIR = (_run(hot=1, cold=0.2, breaks_missed=10, **_CHANGES), SOFT_COVER)
 # Around what a repair has changed.
@@ -105,6 +115,7 @@ FOR_RETURN = _run(hot=0.6, cold=0.1, breaks_missed=1e3, over_caps=1e3, total_min
 # They replace the prices of a run with caps, where the week's teams rank before the deviations.
 TEAM_PRICES = {
     "breaks_missed": 1e4,
+    "unsafe_relief_minutes": 250,
     "overtime_minutes": 100,
     "off_request_minutes": 20,
     "off_team_minutes": 5,

@@ -20,6 +20,7 @@ from orpipe.solvers.nurses.objective import (
     Deviations,
     Rated,
     compromise_name,
+    essential,
     index_weights,
     leading,
     weighted,
@@ -54,6 +55,9 @@ class Search:
             self._repair()
             return
         reserve = self._left_after(1 - parameters.SPARE_SHARE)
+        if day.ranks_by_lists:
+            self._lower_leading(leading(day), reserve)
+            return
         share = parameters.TEAMS_SHARE if day.keeps_teams else parameters.SERVICE_SHARE
         self._lower_leading(leading(day), self._left_after(share, reserve))
         floor = deviation_bounds(self._grid, int(archive.bounds["uncovered_minutes"]), archive.best())
@@ -67,7 +71,7 @@ class Search:
     def spare(self, most: int) -> list[str]:
         """Nurses without whom the day does as well on service and overtime. A repair looks for no more."""
         on_duty, best = self._grid.on_duty, self._archive.best()
-        found, aims = [best], (*SERVICE, "overtime_minutes")
+        found, aims = [best], (*essential(self._day), "overtime_minutes")
         enough = {name: best.figures[name] for name in aims} | {"nurses": len(on_duty) - most}
         if (
             not self._day.is_repair
@@ -83,8 +87,9 @@ class Search:
 
     def _repair(self) -> None:
         self._repair_locally(self._left_after(parameters.LOCAL_SHARE))
-        if self._archive.leading[: len(SERVICE)] > tuple(self._archive.bounds[name] for name in SERVICE):
-            self._lower_leading(SERVICE, self._left_after(parameters.REPAIR_SERVICE_SHARE))
+        names = essential(self._day)
+        if self._archive.leading[: len(names)] > tuple(self._archive.bounds[name] for name in names):
+            self._lower_leading(names, self._left_after(parameters.REPAIR_SERVICE_SHARE))
             self._repair_locally(reserve=0)
 
     def _repair_locally(self, reserve: int) -> None:
@@ -105,6 +110,7 @@ class Search:
         """Ever longer runs, until these first of the leading figures are at their bounds."""
         day, archive, least = self._day, self._archive, self._leading_bounds()
         pair = parameters.FOR_TEAMS if day.keeps_teams else parameters.FOR_SERVICE
+        pair = parameters.FOR_LISTS if day.ranks_by_lists else pair
         pair = parameters.FOR_REPAIR if day.is_repair else pair
         moves, failures = self._full_run // parameters.LEADING_DIVISOR, 0
         goal, best_service = (tuple(least[name] for name in each) for each in (names, SERVICE))

@@ -2,20 +2,27 @@
 
 import math
 
-from orpipe.solvers.arrays import Ints
-from orpipe.solvers.nurses.objective import MOVED_BREAK_MINUTES, NEW_POST_MINUTES
+from orpipe.solvers.arrays import NONE, Ints
+from orpipe.solvers.nurses.objective import (
+    MOVED_BREAK_MINUTES,
+    NEW_POST_MINUTES,
+    NEW_ROOM_MINUTES,
+    off_list_minutes,
+)
 from orpipe.solvers.nurses.search.state import (
     ALL_OVERTIME,
     AT_WORK,
     BREAKS_MISSED,
     CHANGE,
     COST_COUNT,
+    OFF_LIST,
     OFF_REQUEST,
     OFF_TEAM,
     OVER_CAPS,
     ROOT_MINUTES,
     TOTALS,
     UNCOVERED,
+    UNSAFE,
     Rows,
     State,
     StintRecord,
@@ -28,6 +35,8 @@ from orpipe.solvers.search.records import Records
 SHORTAGE, OVERTIME, SWITCHES, ROOMS, CASES, HANDOVERS = range(6)
 # Costs are whole numbers, so a root is counted in tenths.
 ROOT_SCALE = 10
+
+_off_list_minutes = inline(off_list_minutes)
 
 
 @inner
@@ -46,6 +55,8 @@ def price(tables: Tables, caps: Ints, nurse: int, rows: Rows, row: int) -> bool:
     is_legal = _price_deviations(tables, caps, nurse, stints, count, costs)
     _price_breaks(tables, nurse, stints, count, costs)
     _price_wishes(tables, nurse, stints, count, costs)
+    if tables.keeps_lists:
+        _price_list(tables, nurse, stints, count, costs, minutes)
     return is_legal and minutes <= tables.nurses[nurse].minutes and _keeps_holds(tables, nurse, stints, count)
 
 
@@ -125,6 +136,28 @@ def _price_wishes(tables: Tables, nurse: int, stints: Records[StintRecord], coun
         costs[CHANGE] += tables.times[stint.end] - tables.times[stint.start] + NEW_POST_MINUTES * is_new
 
 
+@inner
+def _price_list(
+    tables: Tables, nurse: int, stints: Records[StintRecord], count: int, costs: Ints, minutes: int
+) -> None:
+    rooms = walks = reliefs = 0
+    for index in range(count):
+        post = tables.posts[stints[index].post]
+        is_new = True
+        for before in range(index):
+            is_new &= tables.posts[stints[before].post].room != post.room
+        rooms += is_new
+        walks += index > 0 and tables.posts[stints[max(0, index - 1)].post].room != post.room
+        if tables.needs_relief[stints[index].post, stints[index].end]:
+            reliefs += 1
+            costs[UNSAFE] += tables.period * post.is_unbroken
+        if tables.is_repair:
+            for number in range(tables.nurses[nurse].wishes):
+                is_new &= tables.posts[tables.wishes[nurse, number].post].room != post.room
+            costs[CHANGE] += NEW_ROOM_MINUTES * is_new
+    costs[OFF_LIST] = _off_list_minutes(minutes, rooms, walks, reliefs, costs[OFF_TEAM])
+
+
 @inline
 def _keeps_holds(tables: Tables, nurse: int, stints: Records[StintRecord], count: int) -> bool:
     for number in range(tables.nurses[nurse].holds):
@@ -148,4 +181,23 @@ def count_uncovered(tables: Tables, state: State, rows: Rows, row: int, sign: in
         change -= _time_over(tables, state.uncovered[stint.post], state.caps[SHORTAGE])
         state.uncovered[stint.post] += sign * (tables.times[stint.end] - tables.times[stint.start])
         change += _time_over(tables, state.uncovered[stint.post], state.caps[SHORTAGE])
+    return change
+
+
+@inner
+def count_reliefs(tables: Tables, state: State, rows: Rows, row: int, sign: int) -> int:
+    """Adds or removes a nurse's reliefs, and returns the change in the minutes of both duties' at once."""
+    stints, count, change = rows.stints[row], rows.counts[row], 0
+    for index in range(count):
+        stint = stints[index]
+        post = tables.posts[stint.post]
+        if post.partner != NONE and tables.needs_relief[stint.post, stint.end]:
+            start, opens = tables.times[stint.end], tables.times[post.start]
+            end = min(start + tables.period, tables.times[post.end])
+            for later in range(count - 1, index, -1):
+                if stints[later].post == stint.post:
+                    end = tables.times[stints[later].start]
+            for minute in range(start - opens, end - opens):
+                state.relieved[stint.post, minute] += sign
+                change += sign * state.relieved[post.partner, minute]
     return change

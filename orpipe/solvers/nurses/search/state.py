@@ -3,27 +3,32 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from orpipe.solvers.arrays import Floats, Ints, Mask
 from orpipe.solvers.search.chance import Stream
 from orpipe.solvers.search.records import RecordRows, Records
 from orpipe.solvers.search.reference import by_reference
 
-# What a row can cost. The first six and `total_minutes` are the figures of `objective`.
+# What a row can cost. The first eight and `total_minutes` are the figures of `objective`.
 COSTS = (
     "uncovered_minutes",
     "breaks_missed",
+    "unsafe_relief_minutes",
     "change_minutes",
     "overtime_minutes",
     "off_request_minutes",
     "off_team_minutes",
+    "off_list_minutes",
     "over_caps",  # how far its deviations exceed their caps, with a period for each step
     "total_minutes",
     "nurses",  # 1 if it has any work
     "root_minutes",  # the root of its minutes, whose sum falls as work gathers on fewer people
 )
 COST_COUNT = len(COSTS)
-UNCOVERED, BREAKS_MISSED, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM = range(6)
-OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(6, COST_COUNT)
+UNCOVERED, BREAKS_MISSED, UNSAFE, CHANGE, ALL_OVERTIME, OFF_REQUEST, OFF_TEAM, OFF_LIST = range(8)
+OVER_CAPS, TOTALS, AT_WORK, ROOT_MINUTES = range(8, COST_COUNT)
 FIRST_MOMENT = 0
 # A direction in time, or whether something is added or taken away.
 PLUS, MINUS = 1, -1
@@ -60,6 +65,8 @@ class PostRecord:
     end: int
     candidates: int
     wishers: int
+    partner: int  # the other post of its case, or NONE
+    is_unbroken: bool
 
 
 @dataclass
@@ -104,6 +111,8 @@ class Tables(NamedTuple):
     first_open: int  # the first moment that is still to be decided
     period: int
     is_repair: bool
+    keeps_lists: bool
+    needs_relief: Mask  # by post and moment, whether someone who leaves then must be replaced
 
 
 @by_reference
@@ -125,6 +134,7 @@ class State(NamedTuple):
     trial: Rows  # what the move would make of its rows, and the change in the total
     chosen: Ints  # the move's rows. Each passes its work to the next.
     uncovered: Ints  # minutes, by post
+    relieved: NDArray[np.int8]  # by post and minute of its case, how many of its nurses are being relieved
     caps: Ints  # by deviation
     prices: Floats  # by cost
     order: Ints  # the costs that rank a roster, of which the first `faults` draw the moves to a row

@@ -21,7 +21,7 @@ class Room:
 
     session: Session
     windows: tuple[Span, ...]  # a case lies whole in one of them
-    vacant_from: int  # its opening, or the exit of the last case begun
+    vacant_from: int  # when its vacant time begins to count
     elective_minutes: int
 
 
@@ -76,10 +76,12 @@ def rooms_of(problem: SequenceProblem, book: Book) -> Iterator[Room]:
             for p in own
             if p.case_id not in scope.emergencies
         )
+        # The time for which a room has stood empty is no reason to leave it so.
+        since = progress.now if problem.keeps_lists or session.reserve_minutes else 0
         yield Room(
             session,
             without([(session.open, session.close + session.overtime)], taken),
-            max([session.open, *(p.room_out for p in own)]),
+            max([session.open, since, *(p.room_out for p in own)]),
             max(0, budget.left - spent) if budget else NEVER,
         )
 

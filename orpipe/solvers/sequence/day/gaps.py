@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from orpipe.model.primitives.kinds import Account, Mode
+from orpipe.model.primitives.kinds import Account, Mode, OwnedList
 from orpipe.model.primitives.scope import work_of
 from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.sequence.day.capacity import NEVER, Room, first_fit, without
 from orpipe.solvers.sequence.day.jobs import Day, Job, room_of, take_units
-from orpipe.solvers.sequence.day.staffing import DOCTORS, Post
+from orpipe.solvers.sequence.day.staffing import Post
 
 
 class Gaps:
@@ -22,7 +22,7 @@ class Gaps:
         self.windows = {room: room.windows for room in day.rooms}
         self._elective_minutes = {room: room.elective_minutes for room in day.rooms}
         self._ranked: dict[Room, list[tuple[Job, Placement]]] = {room: [] for room in day.rooms}
-        self._ranks_differ = bool(day.book.ranks)
+        self._ranks_differ, self._has_owners = bool(day.book.ranks), bool(day.book.of_kind(OwnedList))
         self._free, self._left = day.free.copy(), dict(day.left)
         for p in placements:
             self.take(p)
@@ -71,7 +71,7 @@ class Gaps:
             return NEVER
         if later > start or (later := self._units_free(job, start, surgery)) > start:
             return later
-        room = self._room(job, start, minutes)
+        room = self._room(job, surgeon_id, start)
         if isinstance(room, int):
             return room
         crew = self._crew(job, surgeon_id, posts, start)
@@ -99,8 +99,8 @@ class Gaps:
                 return start + int(short[-1]) + 1
         return start
 
-    def _room(self, job: Job, start: int, minutes: int) -> Room | int:
-        later = NEVER
+    def _room(self, job: Job, surgeon_id: str | None, start: int) -> Room | int:
+        later, minutes = NEVER, job.room_minutes(surgeon_id)
         anchored = (
             [room for room in job.rooms if room.session.room_id == job.anchor.room_id] if job.anchor else ()
         )
@@ -109,7 +109,10 @@ class Gaps:
             for other, p in self._ranked[room]:
                 first = max(first, p.room_out) if other.rank < job.bar else first
                 last = min(last, p.room_in) if job.rank < other.bar else last
-            first = first_fit(self.windows[room], first, minutes)
+            closed = self._day.closed_to(job, surgeon_id, room) if self._has_owners else ()
+            first = first_fit(
+                without(self.windows[room], closed) if closed else self.windows[room], first, minutes
+            )
             if first < last and minutes * job.is_elective <= self._elective_minutes[room]:
                 if first == start:
                     return room
@@ -121,11 +124,11 @@ class Gaps:
     ) -> list[Member] | int:
         """A free person for each post, or the next time at which one more is free."""
         later, choices, room_minutes = NEVER, [], job.room_minutes(surgeon_id)
-        for post in posts:
+        for post in (post for post in posts if not post.lead):
             lead, minutes = 0, room_minutes
             if post.duty == "assistant":
                 lead, minutes = job.case.prep_minutes, job.surgeons[surgeon_id]
-            elif post.duty not in DOCTORS:  # A nurse need only stay until they can be relieved.
+            elif post.is_nursing:  # A nurse need only stay until they can be relieved.
                 minutes = min(minutes, self._day.problem.nurses.period_minutes)
             free = []
             for who in (post.wished, *post.eligible) if post.wished else post.eligible:

@@ -12,8 +12,9 @@ from orpipe.model.entities import Case
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import FIRST, LAST, Account, After, Hold, Mode
 from orpipe.model.schedules import Member, Placement, place
+from orpipe.solvers.sequence.day.breaks import BreakWindow
 from orpipe.solvers.sequence.day.capacity import Room, Span, StaffTime
-from orpipe.solvers.sequence.day.staffing import DOCTORS, BreakWindow, Post
+from orpipe.solvers.sequence.day.staffing import Post
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.objective import Prices, Urgency
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -49,8 +50,8 @@ class Job:
 
     @cached_property
     def doctors(self) -> tuple[Post, ...]:
-        """The posts of its assistants and anaesthetists."""
-        return tuple(post for post in self.posts if post.duty in DOCTORS)
+        """The posts of its assistants and anaesthetists, and of the hospital's own roles."""
+        return tuple(post for post in self.posts if not post.is_nursing)
 
     def room_minutes(self, surgeon_id: str | None) -> int:
         """Prep, surgery and cleanup with this surgeon."""
@@ -88,6 +89,10 @@ class Day:
     @cached_property
     def by_id(self) -> dict[str, Job]:
         return {job.case_id: job for job in (*self.jobs, *self.impossible)}
+
+    def closed_to(self, job: Job, surgeon_id: str | None, room: Room) -> list[Span]:
+        """Other surgeons' lists in the room, which the job must keep clear of."""
+        return self.book.closed_to(job.case, surgeon_id, self.problem.date, room.session.room_id)
 
     def count_left_out(self, placements: Iterable[Placement]) -> tuple[int, ...]:
         """How many jobs of each urgency, most urgent first."""

@@ -11,10 +11,12 @@ from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import FIRST, Account, Primitive
 from orpipe.model.rules import beds, compile_rules
 from orpipe.model.schedules import Placement
+from orpipe.solvers.sequence.day import arrivals
+from orpipe.solvers.sequence.day.breaks import break_windows
 from orpipe.solvers.sequence.day.capacity import NEVER, Room, Span, StaffTime, rooms_of, staff_time_of
 from orpipe.solvers.sequence.day.gaps import Gaps
 from orpipe.solvers.sequence.day.jobs import Day, Job, take_units
-from orpipe.solvers.sequence.day.staffing import Staff, break_windows
+from orpipe.solvers.sequence.day.staffing import Staff
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.objective import BOOKED_MOVE_FACTOR, prices_of, urgency_of
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -24,7 +26,8 @@ def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
     """The problem as jobs. `but` names kinds of primitive to disregard."""
     scope, wards, prices = problem.scope, Wards(problem), prices_of(problem)
     others, kinds = compile_rules(scope, but=[beds.RULE]), (k for k in get_args(Primitive) if k not in but)
-    book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *wards.primitives()])
+    own = (*wards.primitives(), *arrivals.primitives(problem))
+    book = Book(scope, [*(found for kind in kinds for found in others.of_kind(kind)), *own])
     cases = {case.case_id: case for case in problem.cases if case.case_id not in scope.begun}
     anchors = [wards.with_bed(p) for p in problem.anchors.values() if p.case_id in cases]
     rooms, staff_time = tuple(rooms_of(problem, book)), staff_time_of(problem, book)
@@ -37,11 +40,15 @@ def day_of(problem: SequenceProblem, but: tuple[type, ...] = ()) -> Day:
         take_units(free, book.holds(scope.hospital.cases[p.case_id]), p)
     day = Day(problem, book, wards, prices, rooms, staff_time, free, _left(problem, book, wards), tuple(jobs))
     possible = _possible(day)
+    pools = {
+        job.case_id: [frozenset(p.eligible) for p in job.posts if p.is_nursing and not p.lead + p.trail]
+        for job in jobs
+    }
     return replace(
         day,
         jobs=tuple(job for job in jobs if job.case_id in possible),
         impossible=tuple(job for job in jobs if job.case_id not in possible),
-        breaks=tuple(break_windows(problem, staff_time, anchors)),
+        breaks=tuple(break_windows(problem, staff_time, pools)),
     )
 
 
@@ -90,6 +97,7 @@ class _JobMaker:
         sessions = set(book.sessions_for(case, date)) if date in book.days_for(case) else set()
         booked = pin.staff if pin else ()
         surgeons = self._surgeons(case, anchor, booked)
+        minutes = min((book.hospital.room_minutes(case, s) for s in surgeons), default=0)
         is_emergency = case_id in book.scope.emergencies
         job = Job(
             case,
@@ -97,7 +105,7 @@ class _JobMaker:
             tuple(room for room in self.rooms if room.session in sessions),
             {s: book.hospital.surgery_minutes(case, s) for s in surgeons},
             self._starts(case),
-            self.staff.posts(case, anchor, [s for s in booked if s not in surgeons]),
+            self.staff.posts(case, anchor, [s for s in booked if s not in surgeons], minutes),
             tuple(book.holds(case)),
             book.modes(case, date),
             tuple(

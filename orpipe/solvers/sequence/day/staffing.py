@@ -1,18 +1,20 @@
-"""The posts that a case needs filled, and the room that nurses' breaks need."""
+"""The posts that a case needs filled."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from orpipe.model.clock import overlap
-from orpipe.model.entities import ALL_DUTIES, NURSE_DUTIES, Case, Duty
+from orpipe.model.entities import NURSE_DUTIES, Case, Duty
+from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.book import Book
+from orpipe.model.rules.demand import demand_of
 from orpipe.model.schedules import Placement
-from orpipe.solvers.sequence.day.capacity import StaffTime
+from orpipe.solvers.sequence.day.capacity import StaffTime, without
 from orpipe.solvers.sequence.objective import Prices
-from orpipe.solvers.sequence.problem import SequenceProblem
 
-# The duties that this stage fills. No case goes without them, where one can go without its nurses.
-DOCTORS: tuple[Duty, ...] = ("assistant", "anaesthetist")
+
+def sequenced_duties(hospital: Hospital) -> tuple[Duty, ...]:
+    """The duties that this stage fills. No case goes without them, where one can go without its nurses."""
+    return tuple(duty for duty in hospital.duties if duty not in NURSE_DUTIES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,15 +26,13 @@ class Post:
     wished: str | None = None
     price: float = 0.0  # of giving it to another
     is_booked: bool = False
+    # The minutes at the start of the room time, and at its end, in which a nurse's place is not needed.
+    lead: int = 0
+    trail: int = 0
 
-
-@dataclass(frozen=True, slots=True)
-class BreakWindow:
-    """A stretch of the day in which the cases to come may take only so many minutes of nursing."""
-
-    start: int
-    end: int
-    minutes: int
+    @property
+    def is_nursing(self) -> bool:
+        return self.duty in NURSE_DUTIES
 
 
 class Staff:
@@ -43,14 +43,18 @@ class Staff:
         self._at_work = [w.person for w in staff_time.values() if w.windows and w.may_work(1)]
         self._qualified: dict[tuple[str, int, str], tuple[str, ...]] = {}
 
-    def posts(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> tuple[Post, ...]:
-        """`booked` is without the case's surgeon."""
+    def posts(
+        self, case: Case, anchor: Placement | None, booked: Sequence[str], minutes: int
+    ) -> tuple[Post, ...]:
+        """`booked` is without the case's surgeon, and `minutes` is its least room time."""
         duty_of = self._booked_duties(case, anchor, booked)
         barred = self._book.barred_staff(case).union(*map(self._book.apart_from, duty_of))
         posts = []
-        for duty in (duty for duty in ALL_DUTIES if self._hospital.needs(case, duty)):
+        for duty in self._hospital.duties:
+            if not (places := self._places(case, duty, minutes)):
+                continue
             held = [staff_id for staff_id in duty_of if duty_of[staff_id] == duty]
-            posts += [Post(duty, (staff_id,), staff_id, is_booked=True) for staff_id in held]
+            named = [Post(duty, (staff_id,), staff_id, is_booked=True) for staff_id in held]
             eligible = self._pool(case, duty)
             eligible = tuple(s for s in eligible if s not in barred) if barred else eligible
             wishes = (
@@ -62,9 +66,21 @@ class Staff:
                 if anchor
                 else []
             )
-            open_posts = self._hospital.needs(case, duty) - len(held)
-            posts += [*wishes, *[Post(duty, eligible)] * open_posts][:open_posts]
+            in_turn = [*named, *wishes, *[Post(duty, eligible)] * len(places)]
+            for post, margins in zip(in_turn, places, strict=False):
+                posts += [replace(post, lead=lead, trail=trail) for lead, trail in margins]
         return tuple(posts)
+
+    def _places(self, case: Case, duty: Duty, minutes: int) -> list[list[tuple[int, int]]]:
+        """For the first person, the second and so on: the lead and trail of each stretch that needs them."""
+        if duty not in NURSE_DUTIES or not self._hospital.case_demand:
+            return [[(0, 0)]] * self._hospital.needs(case, duty)
+        parts = demand_of(self._hospital, case, duty, 0, minutes)
+        return [
+            [(start, minutes - end) for start, end in without([(0, minutes)], unneeded)]
+            for count in range(max((part.people for part in parts), default=0))
+            for unneeded in [without([(0, minutes)], ((p.start, p.end) for p in parts if p.people > count))]
+        ]
 
     def _pool(self, case: Case, duty: Duty) -> tuple[str, ...]:
         key = (case.specialty, case.complexity, duty)
@@ -73,13 +89,13 @@ class Staff:
         return self._qualified[key]
 
     def _price(self, case: Case, anchor: Placement, duty: Duty, staff_id: str) -> float:
-        change = self._prices.swap if duty in DOCTORS else self._prices.team * anchor.minutes
+        change = self._prices.team * anchor.minutes if duty in NURSE_DUTIES else self._prices.swap
         return change + self._prices.request * (staff_id in self._book.preferred_staff(case))
 
     def _booked_duties(self, case: Case, anchor: Placement | None, booked: Sequence[str]) -> dict[str, Duty]:
         """A duty for each booked person that the case has a place for, those with least choice first."""
         allowed = [s for s in booked if s not in self._book.barred_staff(case)]
-        duties = {s: [duty for duty in ALL_DUTIES if s in self._pool(case, duty)] for s in allowed}
+        duties = {s: [duty for duty in self._hospital.duties if s in self._pool(case, duty)] for s in allowed}
         chosen: dict[str, Duty] = {}
         for staff_id in sorted(duties, key=lambda s: len(duties[s])):
             taken = list(chosen.values())
@@ -87,26 +103,3 @@ class Staff:
             if free:
                 chosen[staff_id] = next((d for d in free if anchor and staff_id in anchor.staff(d)), free[0])
         return chosen
-
-
-def break_windows(
-    problem: SequenceProblem, staff_time: Mapping[str, StaffTime], anchors: Sequence[Placement]
-) -> Iterator[BreakWindow]:
-    """Each window keeps its breaks' minutes free of cases, or as many as the anchors left free."""
-    hospital, now = problem.hospital, problem.progress.now if problem.progress else 0
-    nurses = [staff_time[p.staff_id] for p in hospital.with_role("nurse", "scrub_tech")]
-    breaks = [
-        (shift.break_window(problem.nurses.break_window_minutes), minutes)
-        for nurse in nurses
-        for shift in hospital.shifts(nurse.person.staff_id, problem.date)
-        if nurse.windows and (minutes := shift.break_minutes)
-    ]
-    for start, end in sorted({window for window, _ in breaks if window[0] >= now}):
-        present = sum(overlap(start, end, *window) for nurse in nurses for window in nurse.windows)
-        due = sum(minutes for (first, last), minutes in breaks if start <= first and last <= end)
-        anchored = sum(
-            overlap(start, end, p.room_in, p.room_out) * hospital.needs(hospital.cases[p.case_id], duty)
-            for p in anchors
-            for duty in NURSE_DUTIES
-        )
-        yield BreakWindow(start, end, max(0, present - due, anchored))

@@ -15,7 +15,6 @@ from pyomo.environ import (
     value,
 )
 
-from orpipe.model.entities import Duty
 from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.sequence.day.jobs import Day, Job
 
@@ -47,11 +46,12 @@ class Decisions:
             for job in day.jobs
         }
         # Who is held for each job's room time, and who for its surgery.
-        self.crew = {job: self._holders(job, "anaesthetist") for job in day.jobs}
-        self.operating = {job: self._holders(job, "assistant", self.surgeon[job]) for job in day.jobs}
+        self.crew = {job: self._holders(job, operating=False) for job in day.jobs}
+        self.operating = {job: self._holders(job, operating=True) for job in day.jobs}
 
-    def _holders(self, job: Job, duty: Duty, *more: Mapping[Any, Term]) -> dict[str, Term]:
-        posts = [*more, *(holders for post, holders in self.posts[job] if post.duty == duty)]
+    def _holders(self, job: Job, operating: bool) -> dict[str, Term]:
+        posts: list[Mapping[Any, Term]] = [self.surgeon[job]] if operating else []
+        posts += [holders for post, holders in self.posts[job] if (post.duty == "assistant") == operating]
         return {s: quicksum(post.get(s, 0) for post in posts) for holders in posts for s in holders if s}
 
     def choose(self, options: Collection[T], count: Term) -> dict[T, Term]:

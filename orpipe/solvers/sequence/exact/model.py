@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import combinations, pairwise, permutations
+from itertools import combinations, pairwise, permutations, product
 from typing import Any
 
 import numpy as np
 from pyomo.environ import Constraint, Objective, quicksum
 
+from orpipe.model.primitives.kinds import OwnedList
 from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span
 from orpipe.solvers.sequence.day.jobs import Day, Job
 from orpipe.solvers.sequence.exact import prices
@@ -18,7 +19,7 @@ def build(day: Day, *, all_done: bool) -> Decisions:
     """It has no nurses: too few are no ground for leaving a case out, so they bound nothing."""
     x, terms = Decisions(day, all_done), list[Term]()
     rules = (start_allowed, room_open, on_shift, crews, no_overlap, afters, units, within_limits, budgets)
-    for rule in (*rules, rooms_in_turn):
+    for rule in (*rules, owners, rooms_in_turn):
         _add(x, rule.__name__, rule(x))
     for price in (prices.room_cost, prices.waiting, prices.movement, prices.requests):
         _add(x, price.__name__, price(x, terms))
@@ -54,6 +55,16 @@ def room_open(x: Decisions) -> Rows:
         yield from _inside(x, job, x.start(job), x.end(job), [(r.windows, c) for r, c in x.room[job].items()])
 
 
+def owners(x: Decisions) -> Rows:
+    """Each job lies before or after every other surgeon's list in its room."""
+    for job in x.day.jobs:
+        for (room, in_room), (who, operates) in product(x.room[job].items(), x.surgeon[job].items()):
+            for start, end in x.day.closed_to(job, who, room):
+                is_before = x.model.choices.add()
+                yield x.end(job) <= max(start, x.opens) + x.unless(in_room, operates, is_before)
+                yield x.start(job) >= min(end, x.ends) - x.unless(in_room, operates, 1 - is_before)
+
+
 def on_shift(x: Decisions) -> Rows:
     """Each doctor is held within a window of theirs, and keeps their rest."""
     staff_time = x.day.staff_time
@@ -63,7 +74,8 @@ def on_shift(x: Decisions) -> Rows:
             ("surgeon", surgeons),
             *((post.duty, holders) for post, holders in x.posts[job]),
         ):
-            held = (x.start(job), x.end(job)) if duty == "anaesthetist" else (x.incision(job), x.closure(job))
+            is_operating = duty in ("surgeon", "assistant")
+            held = (x.incision(job), x.closure(job)) if is_operating else (x.start(job), x.end(job))
             if holders:
                 yield from _inside(x, job, *held, [(staff_time[s].windows, c) for s, c in holders.items()])
             if any(staff_time[s].clear is not ANY_TIME for s in holders):
@@ -204,7 +216,7 @@ def budgets(x: Decisions) -> Rows:
 
 def rooms_in_turn(x: Decisions) -> Rows:
     """Of rooms that are alike, a case takes a later one only if an earlier case took the one before."""
-    if any(job.anchor for job in x.day.jobs):
+    if x.day.is_anchored or x.day.book.of_kind(OwnedList):
         return
     alike: dict[object, list[Room]] = {}
     for room in x.day.rooms:

@@ -81,6 +81,14 @@ class Annealer:
         self._keep_if_best()
         self._insert_all(_left_out(self._state), deadline)
 
+    def close_up(self) -> None:
+        """Lets each session's cases start as early as they can, where that is no worse."""
+        self._restore_best()
+        for room in range(1, len(self._day.rooms) + 1):
+            self._state.trial["release"][self._state.current["room"] == room] = 0
+            self._apply_trial(temperature=0)
+        self._keep_if_best()
+
     def reinsert(self, deadline: Deadline) -> None:
         """Tries again to insert the cases that are left out."""
         self._restore_best()

@@ -91,7 +91,7 @@ def break_change(state: State, crews: Crews, queued: int) -> float:
         for position in range(queued):
             case = crews.queue[position]
             freed = _inside(state.current[case], window) - _inside(state.trial[case], window)
-            window.trial_spare += freed * state.cases[case].nurses
+            window.trial_spare += freed * crews.nurses[index, case]
         minutes += min(0, window.spare) - min(0, window.trial_spare)
     return minutes * crews.control[0].shortage
 
@@ -116,7 +116,7 @@ def staff_queue(state: State, crews: Crews, queued: int, nursing: bool, shuffle:
                     _vacate(crews, index)
                 elif slot.room != NO_RESOURCE and post.is_booked == (turn == FILL_BOOKED):
                     # Starting the search from the room's number tends to keep people in one room.
-                    offset = below(state.random, NEVER) if shuffle else slot.room
+                    offset = below(state.random, NEVER) if shuffle else state.resources[slot.room].name
                     _fill(state, crews, index, offset)
                     if post.shortage and not nursing:
                         return index

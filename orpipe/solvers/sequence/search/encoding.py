@@ -2,22 +2,23 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Generic, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from orpipe.model.clock import DAY
 from orpipe.model.primitives.arrays import ledger, timelines
-from orpipe.model.primitives.kinds import Apart, SessionBudget
+from orpipe.model.primitives.kinds import Apart, OwnedList, SessionBudget
 from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.arrays import NONE
 from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.records import RecordRows, Records, blank, blank_rows, records
-from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span, StaffTime
+from orpipe.solvers.sequence.day.capacity import ANY_TIME, NEVER, Room, Span, StaffTime, without
 from orpipe.solvers.sequence.day.jobs import Day, Job, room_of
 from orpipe.solvers.sequence.day.staffing import Post
-from orpipe.solvers.sequence.objective import SHORTAGE_MINUTES, Solution
+from orpipe.solvers.sequence.objective import HASTE_SHARE, SHORTAGE_MINUTES, Solution
 from orpipe.solvers.sequence.search.parameters import CONSTRAINED_TIMING_PERCENT, FREE_TIMING_PERCENT
 from orpipe.solvers.sequence.search.state import (
     ANAESTHETIST,
@@ -25,7 +26,6 @@ from orpipe.solvers.sequence.search.state import (
     MOST_PIECES,
     NO_RESOURCE,
     RESTING,
-    SURGEON,
     BreakRecord,
     CaseRecord,
     Control,
@@ -89,6 +89,7 @@ class Encoding:
         resources, units = self._resources(windows), timelines(day.book, [job.case for job in day.jobs])
         cases = list(self._cases(choices, units.first.tolist()))
         minutes = np.zeros((len(cases), len(resources)), np.int16)
+        open_to = self._open_to(resources, windows)
         loses_request = np.zeros(minutes.shape, np.bool_)
         for row, loses, job in zip(minutes, loses_request, day.jobs, strict=True):
             row[[self._rooms[room] for room in job.rooms]] = 1
@@ -107,6 +108,11 @@ class Encoding:
             timing_percent=CONSTRAINED_TIMING_PERCENT if is_constrained else FREE_TIMING_PERCENT,
             has_side_rules=any(map(len, side_rules)) or any(each.clear != NO_RESOURCE for each in resources),
             has_hand_offs=any(case.first_giver < case.end_giver for case in cases),
+            keeps_lists=day.problem.keeps_lists,
+            late_start=day.prices.late_start,
+            split=day.prices.split,
+            new_surgeon=day.prices.new_surgeon,
+            leaving=day.prices.leaving,
         )
         slots = blank(Slot, len(cases), np.int32)
         slots["mode"] = [case.first_mode for case in cases]
@@ -128,6 +134,7 @@ class Encoding:
             choices=np.array(choices.items, np.int64),
             minutes=minutes,
             loses_request=loses_request,
+            open_to=open_to,
             holds=units.holds,
             first_charge=self._ledger.first,
             charges=charges,
@@ -146,6 +153,23 @@ class Encoding:
             *(Resource(*windows.add(surgeon.clear)) for surgeon in resting),
         ]
 
+    def _open_to(self, resources: list[Resource], windows: _Lists[Span]) -> NDArray[np.int32]:
+        """Adds a resource for each set of windows that owners leave of a session."""
+        open_to = np.tile(np.arange(1 + len(self._rooms), dtype=np.int32)[:, None], len(resources))
+        job, added = next((job for job in self.day.jobs if not self._is_guest(job)), None), dict[Span, int]()
+        for (room, row), (who, column) in product(self._rooms.items(), self._surgeons.items()) if job else ():
+            if job and (closed := self.day.closed_to(job, who, room)):
+                left = windows.add(without(room.windows, closed))
+                if left not in added:
+                    added[left] = len(resources)
+                    resources.append(Resource(*left))
+                open_to[row, column] = added[left]
+        return open_to
+
+    def _is_guest(self, job: Job) -> bool:
+        lists = self.day.book.of_kind(OwnedList)
+        return not lists or job.case_id in lists[0].guests
+
     def _room(self, room: Room, windows: Span) -> Resource:
         return Resource(
             *windows,
@@ -156,11 +180,14 @@ class Encoding:
         )
 
     def _surgeon(self, surgeon: StaffTime, windows: Span, clear: int) -> Resource:
+        begun = [p for p in self.day.problem.begun if p.surgeon_id == surgeon.person.staff_id]
+        last_room = max(begun, key=lambda p: p.closure).room_id if begun else None
         return Resource(
             *windows,
             name=self._people[surgeon.person.staff_id],
             clear=clear,
             idle_from=NEVER if surgeon.last_closure is None else surgeon.last_closure,
+            last_room=self._names.get(last_room or "", NONE),
             most_cases=surgeon.cases,
             most_minutes=surgeon.minutes,
         )
@@ -185,8 +212,11 @@ class Encoding:
             yield case
 
     def _case(self, job: Job) -> CaseRecord:
+        prices = self.day.prices
         case = CaseRecord(
-            movement=self.day.prices.movement * job.move_factor,
+            movement=prices.movement * job.move_factor,
+            early=prices.movement * (job.move_factor if job.move_factor > 1 else prices.early),
+            haste=0 if job.is_elective else HASTE_SHARE * prices.scale,
             prep=job.case.prep_minutes,
             cleanup=job.case.cleanup_minutes,
             earliest=job.starts[0],
@@ -195,7 +225,7 @@ class Encoding:
             rank=job.rank,
             bar=job.bar,
             is_elective=job.is_elective,
-            nurses=len(job.posts) - len(job.doctors),
+            is_guest=self._is_guest(job),
             specialty=self._specialties[job.case.specialty],
         )
         if anchor := job.anchor:
@@ -242,6 +272,7 @@ class Encoding:
             if pair.one in self._people and pair.other in self._people:
                 apart[self._people[pair.one], self._people[pair.other]] = True
         people, holds = self._people_and_holds()
+        nurses = [[window.nurses[job.case_id] for job in day.jobs] for window in day.breaks]
         return Crews(
             control=records(CrewControl, [control]),
             posts=records(PostRecord, posts, np.int32),
@@ -256,12 +287,18 @@ class Encoding:
             ),
             choices=np.array(choices.items, np.int64),
             apart=apart | apart.T,
+            nurses=np.array(nurses, np.int64).reshape(len(day.breaks), len(day.jobs)),
         )
 
     def _post(self, index: int, post: Post, pool: Span) -> PostRecord:
-        case, duty = self.day.jobs[index].case, DUTIES.index(post.duty)
+        case, duty = (
+            self.day.jobs[index].case,
+            DUTIES.index(post.duty) if post.duty in DUTIES else ANAESTHETIST,
+        )
         wished = self._people.get(post.wished or "", NONE)
-        record = PostRecord(post.price or TIE_BREAK, index, duty, post.is_booked, wished, *pool)
+        record = PostRecord(
+            post.price or TIE_BREAK, index, duty, post.is_booked, wished, *pool, post.lead, post.trail
+        )
         if duty < ANAESTHETIST:  # Surgeons and assistants are held for the surgery alone.
             record.lead, record.trail = case.prep_minutes, case.cleanup_minutes
             record.pause = self.day.book.pause_minutes
@@ -273,6 +310,7 @@ class Encoding:
         # Nobody can have more cases than the shortest ones that fill two days.
         lengths = np.sort([min(job.surgeons.values()) for job in self.day.jobs])
         most = MOST_PIECES + int(np.searchsorted(np.cumsum(lengths), 2 * DAY, side="right"))
+        most += sum(bool(post.lead + post.trail) for posts in self._posts for post in posts)
         holds, people = (
             blank_rows(PersonHold, len(staff), most + max(map(len, aways), default=0), np.int32),
             [],
@@ -285,10 +323,10 @@ class Encoding:
     def solution(self, state: State, crews: Crews) -> Solution:
         """Reads the current schedule back, with its doctors."""
         posts, staff_ids, crew = crews.posts, list(self._people), defaultdict(list)
-        holders = zip(posts[["case", "duty"]].tolist(), crews.pieces["person"][:, 0].tolist(), strict=True)
-        for (case, duty), person in holders:
-            if SURGEON < duty <= ANAESTHETIST and person != NONE:
-                crew[case].append(Member(staff_ids[person], DUTIES[duty]))  # type: ignore[arg-type]
+        given = ((case, post) for case, own in enumerate(self._posts) for post in own)
+        for (case, post), person in zip(given, crews.pieces["person"][:, 0].tolist(), strict=True):
+            if post.duty != "surgeon" and not post.is_nursing and person != NONE:
+                crew[case].append(Member(staff_ids[person], post.duty))
         day, surgeon_ids = self.day, {number: surgeon_id for surgeon_id, number in self._surgeons.items()}
         placements = tuple(
             day.place(
@@ -321,7 +359,7 @@ def _hand_offs(day: Day) -> tuple[list[list[int]], list[list[int]]]:
     rounds = defaultdict(list)
     for index, job in enumerate(() if day.problem.progress else day.jobs):
         for post in job.posts:
-            if job.anchor and post.wished and post.price and post not in job.doctors:
+            if job.anchor and post.wished and post.price and post.is_nursing and not post.lead + post.trail:
                 rounds[post.wished].append((job.anchor.room_in, index))
     givers, takers = ([list[int]() for _ in day.jobs] for _ in range(2))
     for giver, taker in sorted(
@@ -334,7 +372,7 @@ def _hand_offs(day: Day) -> tuple[list[list[int]], list[list[int]]]:
 
 def _surgeons_post(job: Job) -> list[Post]:
     """It keeps the surgeon from assisting elsewhere meanwhile."""
-    return [Post("surgeon", tuple(filter(None, job.surgeons)), is_booked=True)]  # type: ignore[arg-type]
+    return [Post("surgeon", tuple(filter(None, job.surgeons)), is_booked=True)]
 
 
 def _holes(windows: Sequence[Span], post: int) -> list[tuple[int, int, int]]:

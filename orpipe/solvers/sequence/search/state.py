@@ -21,7 +21,8 @@ NO_RESOURCE = 0
 RESTING = -2
 # How many people may fill one post in turn.
 MOST_PIECES = 3
-# The duties of posts. Surgeons have posts only on a day when some of them assist.
+# The duties of posts. Surgeons have posts only on a day when some of them assist. A hospital's own roles are
+# held as anaesthetists are, and have that number.
 DUTIES = ("surgeon", "assistant", "anaesthetist", "circulator", "scrub")
 SURGEON, ASSISTANT, ANAESTHETIST = range(3)
 
@@ -47,6 +48,12 @@ class Control:
     timing_percent: int  # of the moves in `moves`, those that only retime
     has_side_rules: bool  # whether more than the hours and limits of rooms and surgeons bears on the timing
     has_hand_offs: bool
+    # Whether the list is the unit of work, and its prices, as in `Prices`.
+    keeps_lists: bool
+    late_start: float
+    split: float
+    new_surgeon: float
+    leaving: float
     adjusting_percent: int = 0  # of the moves, those in `adjusting`
     # While a case is forced in: the minutes by which a list may pass its last window, and the price of each.
     allowed_overrun: int = 0
@@ -68,7 +75,10 @@ class Control:
 class CaseRecord:
     """What is given for a case."""
 
-    movement: float  # the price of a minute
+    # The prices of a minute after its anchor, before it, and after its earliest start.
+    movement: float
+    early: float
+    haste: float
     prep: int
     cleanup: int
     earliest: int
@@ -77,7 +87,7 @@ class CaseRecord:
     rank: int  # it may follow another in a session only if its `rank` is at least the other's `bar`
     bar: int
     is_elective: bool
-    nurses: int
+    is_guest: bool  # whether it may be on any surgeon's list
     specialty: int
     # The start, room and surgeon that people have been told, and the starts that keep its preference.
     is_anchored: bool = False
@@ -155,6 +165,7 @@ class Resource:
     clear: int = NO_RESOURCE  # for a surgeon, the resource whose windows must hold a case's whole room time
     idle_from: int = 0  # when vacant or waiting time begins to count
     close: int = 0
+    last_room: int = NONE  # for a surgeon, the number of the room of their last case that has begun
     most_cases: int = 0
     most_minutes: int = 0
     first_case: int = NONE
@@ -256,6 +267,7 @@ class State(NamedTuple):
     choices: Ints  # lists of resources, and of cases
     minutes: NDArray[np.int16]  # by case and resource: 0 if not allowed, and for a surgeon their minutes
     loses_request: Mask  # by case and resource: whether taking it gives up a preference that the anchor met
+    open_to: NDArray[np.int32]  # by session and surgeon: the resource with the windows that owners leave them
     holds: Ints
     first_charge: Ints
     charges: Ints
@@ -276,6 +288,7 @@ class Crews(NamedTuple):
     breaks: Records[BreakRecord]
     choices: Ints  # lists of people
     apart: Mask  # by person and person
+    nurses: Ints  # by window of breaks and case, how many of that window's nurses it takes
 
 
 def copied(state: State, crews: Crews) -> tuple[State, Crews]:

@@ -50,7 +50,8 @@ def start_early(state: State) -> int:
 @inline
 def _start(state: State, index: int) -> bool:
     control, windows, case, slot = state.control[0], state.windows, state.cases[index], state.trial[index]
-    room, surgeon, prep = state.resources[slot.room], state.resources[slot.surgeon], case.prep
+    room = state.resources[slot.room if case.is_guest else state.open_to[slot.room, slot.surgeon]]
+    surgeon, prep = state.resources[slot.surgeon], case.prep
     surgery = state.minutes[index, slot.surgeon]
     length, start = prep + surgery + case.cleanup, max(min(slot.release, case.latest), case.earliest, 0)
     slot.surgeon_cases, slot.surgeon_minutes = 1, surgery
@@ -228,7 +229,11 @@ def finish_late(state: State) -> float:
                 return math.inf
             slot.overrun = max(0, slot.start - slot.limit)
             slot.cost = _cost(state, index)
-            if slot.start != old.start or old.room == NO_RESOURCE:
+            if (
+                slot.start != old.start
+                or old.room == NO_RESOURCE
+                or (control.keeps_lists and slot.room != old.room)
+            ):
                 count = control.count
                 lists.affect_in_order(state, slot.room_before)
                 lists.affect_in_order(state, slot.surgeon_before)
@@ -250,7 +255,7 @@ def finish_late(state: State) -> float:
 def _free_delay(state: State, index: int) -> int:
     """How far the case can be put off from its earliest start at no cost."""
     case, slot, trial = state.cases[index], state.trial[index], state.trial
-    if slot.room_after == NONE:
+    if slot.room_after == NONE or state.control[0].keeps_lists:
         return 0
     delay = min(slot.limit, slot.until) - (slot.early_end - slot.end + slot.start)
     delay = min(delay, trial[slot.room_after].start - slot.early_end)
@@ -295,9 +300,11 @@ def _cost(state: State, index: int) -> float:
     """A case bears the idle time after it, and the first of a list that before it too."""
     control, case, slot = state.control[0], state.cases[index], state.trial[index]
     room, surgeon = state.resources[slot.room], state.resources[slot.surgeon]
-    cost = control.overrun * slot.overrun
+    cost = control.overrun * slot.overrun + case.haste * (slot.start - case.earliest)
+    if control.keeps_lists and slot.surgeon != NO_RESOURCE:
+        cost += _run_cost(state, slot)
     if slot.room_before == NONE:
-        cost += control.vacant * (slot.start - room.idle_from)
+        cost += (control.vacant + control.late_start) * (slot.start - room.idle_from)
     if slot.room_after == NONE:
         cost += control.overtime * max(0, slot.end - room.close)
     else:
@@ -309,10 +316,29 @@ def _cost(state: State, index: int) -> float:
         cost += control.waiting * (state.trial[slot.surgeon_after].incision - slot.closure)
     if case.is_anchored:
         is_changed = slot.surgeon != case.anchor_surgeon or room.name != case.anchor_room
-        cost += case.movement * (abs(slot.start - case.anchor) + CHANGE_MINUTES * is_changed)
+        cost += case.movement * max(0, slot.start - case.anchor) + case.early * max(
+            0, case.anchor - slot.start
+        )
+        cost += (case.movement * CHANGE_MINUTES + control.leaving) * is_changed
         is_off_time, loses = (
             int(not case.asked_from <= slot.start <= case.asked_until),
             state.loses_request[index],
         )
         cost += control.request * (is_off_time + loses[slot.room] + loses[slot.surgeon])
     return cost
+
+
+@inner
+def _run_cost(state: State, slot: Slot) -> float:
+    """For the breaks in its surgeon's run. Another's case in between costs half on either side."""
+    control, resources = state.control[0], state.resources
+    room, last_room = resources[slot.room].name, resources[slot.surgeon].last_room
+    other_follows = slot.room_after != NONE and slot.room_after != slot.surgeon_after
+    splits = 0.0
+    if slot.surgeon_after != NONE:
+        splits += 0.5 * other_follows + (resources[state.trial[slot.surgeon_after].room].name != room)
+    if slot.surgeon_before != NONE:
+        splits += 0.5 * (slot.room_before != NONE and slot.room_before != slot.surgeon_before)
+    elif last_room != NONE:
+        splits += last_room != room or slot.room_before != NONE
+    return control.split * splits + control.new_surgeon * other_follows
