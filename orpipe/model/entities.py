@@ -151,6 +151,8 @@ class Block:
     # Who has the list: its owner, or the surgeon to whom it was handed over.
     surgeon_id: str | None = None
     staff: tuple[str, ...] = field(default=(), compare=False)
+    # The owner, if it was handed over.
+    covers: str | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -25,6 +25,7 @@ from orpipe.model.entities import (
     Stock,
     WardDay,
 )
+from orpipe.model.held import HeldTime
 from orpipe.model.hours import (
     Absences,
     BlockHours,
@@ -104,6 +105,7 @@ class Hospital:
     shown: Mapping[str, str] = field(default_factory=dict)
     # The lists that have gone to another surgeon, each in place of the block of its date, room and start.
     handed_over: tuple[Block, ...] = ()
+    held_time: HeldTime = field(default_factory=HeldTime)
 
     @_remembered
     def stock(self, resource: str, per: Per, date: dt.date, /) -> tuple[Stock, ...]:
@@ -152,7 +154,7 @@ class Hospital:
         """The given master schedule, with who has each list now. `block_hours` is empty if there is none."""
         handed = {(b.room_id, b.start): b for b in self.handed_over if b.date == date}
         return tuple(
-            replace(own, specialty=to.specialty, surgeon_id=to.surgeon_id)
+            replace(own, specialty=to.specialty, surgeon_id=to.surgeon_id, covers=to.covers)
             if (to := handed.get((own.room_id, own.start)))
             else own
             for own in self.own_blocks(date)

@@ -71,7 +71,7 @@ def placement_row(p: Placement) -> Row:
 def block_rows(blocks: Iterable[Block]) -> list[Row]:
     return [
         {"date": b.date, "room_id": b.room_id, "specialty": b.specialty, "surgeon_id": b.surgeon_id}
-        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end)}
+        | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end), "covers": b.covers}
         for b in blocks
     ]
 

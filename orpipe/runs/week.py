@@ -12,6 +12,7 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import Admission, LeftOut, Placement
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.frames import (
     Frames,
     period_frames,
@@ -382,5 +383,5 @@ def hospital_to_come(
         first.hospital, held, others.timetable, others.monday, first.now, given=given, census_at=census_at
     )
     for past in pasts:
-        hospital = past.rest_of(with_bookings(hospital, past.missed))
+        hospital = with_booking(past.rest_of(with_bookings(hospital, past.missed)), past.published)
     return hospital

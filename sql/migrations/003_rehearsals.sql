@@ -60,3 +60,9 @@ ALTER TABLE versions ADD COLUMN approved_by VARCHAR;
 -- A day's case has people in the hospital's own roles.
 ALTER TABLE result.daily_schedule ADD COLUMN "role_staff_ids" VARCHAR[];
 ALTER TABLE result.daily_schedule ADD COLUMN "role_duties" VARCHAR[];
+ALTER TABLE result.block_plan ADD COLUMN "covers" VARCHAR;
+ALTER TABLE result.bed_front_blocks ADD COLUMN "covers" VARCHAR;
+CREATE TABLE result.held_time (
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "starts_at" TIMESTAMP,
+    "specialty" VARCHAR, "surgeon_id" VARCHAR, "minutes" BIGINT
+);

@@ -11,6 +11,7 @@ from orpipe.model.rules import (
     beds,
     bookings,
     crews,
+    held_time,
     limits,
     list_order,
     never_together,
@@ -62,9 +63,9 @@ RULES: list[Rule] = [
 
 
 def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
-    """The scope's primitives: those of every rule that is not in `but`, and its cases' preferences."""
+    """The scope's primitives: those of every rule not in `but`, its held time and its preferences."""
     constraints = [found for rule in RULES if rule not in but for found in rule.primitives(scope)]
-    return Book(scope, [*constraints, *compile_preferences(scope)])
+    return Book(scope, [*constraints, *held_time.primitives(scope), *compile_preferences(scope)])
 
 
 def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:

@@ -60,7 +60,11 @@ def charges_of(hospital: Hospital, stays: Iterable[Stay]) -> Mode:
 
 def _account(hospital: Hospital, ward: str, date: dt.date) -> Account:
     why = Why("ward_beds", "beds_full", f"Ward {ward} has no free bed on {day_text(date)}.")
-    return Account(why, ward, date, hospital.ward_day(ward, date).free, is_ward=True)
+    free = hospital.ward_day(ward, date).free
+    if free and (held := hospital.held_time.beds.get((ward, date))):
+        detail = f"Ward {ward} has no bed on {day_text(date)} but those that are held for urgent patients."
+        why, free = Why("ward_beds", "time_held", detail), max(0, free - held)
+    return Account(why, ward, date, free, is_ward=True)
 
 
 def _days_to_come(hospital: Hospital, stays: Iterable[Stay]) -> list[tuple[str, dt.date]]:

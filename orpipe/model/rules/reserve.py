@@ -23,8 +23,14 @@ def primitives(scope: Scope) -> Iterator[SessionBudget]:
         for s in sessions:
             if s.reserve_minutes:
                 detail = f"The time left in {s.room_id} is its {s.reserve_minutes} minutes for emergencies."
-                left = s.close - s.open - s.reserve_minutes - _standing(scope, date, s)
-                yield SessionBudget(Why("reserve", "time_reserved", detail), date, s, max(0, left))
+                yield SessionBudget(
+                    Why("reserve", "time_reserved", detail), date, s, minutes_left(scope, date, s)
+                )
+
+
+def minutes_left(scope: Scope, date: dt.date, session: Session) -> int:
+    """The room time that the session's planned cases may have."""
+    return max(0, session.close - session.open - session.reserve_minutes - _standing(scope, date, session))
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:

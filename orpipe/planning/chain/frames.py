@@ -102,6 +102,7 @@ def read_blocks(frames: Frames) -> tuple[Block, ...]:
             _minute(row, "ends_at"),
             row["specialty"],
             row.get("surgeon_id"),
+            covers=row.get("covers"),
         )
         for row in rows_of(frames, "block_plan")
     )

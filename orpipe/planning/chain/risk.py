@@ -13,7 +13,7 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Placement
 from orpipe.model.settings import Settings
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.frames import rows_of
+from orpipe.planning.chain.frames import read_weekly_plan, rows_of
 from orpipe.planning.chain.warming import warm_up
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.risk.chances import Chances
@@ -54,10 +54,10 @@ def week_of(
 
 
 def plans_with_spread(settings: Settings, estimates: Estimates | None) -> bool:
-    """Whether lists are chosen for their risk. With a paper's objective, only a limit turns that on."""
-    is_papers = "beds" in settings.stages and settings.beds.objective in ("beds_first", "priority_first")
+    """Whether lists are chosen for their risk. With another objective, only a limit turns that on."""
+    is_set = "beds" in settings.stages and settings.beds.objective != "balanced"
     has_log = estimates is not None and estimates.has_durations
-    return settings.risk.has_limit or (has_log and settings.risk.choose_lists and not is_papers)
+    return settings.risk.has_limit or (has_log and settings.risk.choose_lists and not is_set)
 
 
 def is_on(chain: WeeklyChain) -> bool:
@@ -79,7 +79,15 @@ def refiner(
 
         slot = chain.week.ahead.packing.slot_minutes
         initial = InitialLists(
-            chain.week, list(lists), scores, slot, _promised(chain), is_one_specialty, lists, in_any_list
+            chain.week,
+            list(lists),
+            scores,
+            slot,
+            _promised(chain),
+            is_one_specialty,
+            lists,
+            in_any_list,
+            _starts(chain),
         )
         return choose_lists(initial, _spread(chain), settings.risk, deadline, settings.beds.seed)
 
@@ -116,6 +124,10 @@ def _promised(chain: WeeklyChain) -> set[str]:
     return {
         row["case_id"] for table in ("admissions", "weekly_plan") for row in rows_of(chain.published, table)
     }
+
+
+def _starts(chain: WeeklyChain) -> dict[str, int]:
+    return {p.case_id: p.room_in for p in read_weekly_plan(chain.published)}
 
 
 def _spread(chain: WeeklyChain) -> Spread:

@@ -4,7 +4,7 @@ import math
 
 from orpipe.model.rules.beds import occupancy_rows
 from orpipe.model.tables.published import RESULT_TABLES
-from orpipe.planning.chain import beds, nurses, plan, sequence, teams
+from orpipe.planning.chain import beds, booking, nurses, plan, sequence, teams
 from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import Frames, period_frames, read_admissions
 from orpipe.planning.chain.weekly import WeeklyChain
@@ -15,13 +15,19 @@ _DAILY = {"sequence": sequence, "nurses": nurses}
 
 def solve(stage: str, chain: WeeklyChain | DailyChain, earlier: Frames) -> Frames:
     """The stage's published tables, by name."""
-    if isinstance(chain, WeeklyChain):
-        return chain.with_uses(_WEEKLY[stage].solve(chain, earlier))
-    return _DAILY[stage].solve(chain, earlier)
+    if not isinstance(chain, WeeklyChain):
+        return _DAILY[stage].solve(chain, earlier)
+    if stage == "teams" or (stage == "plan" and "admissions" in earlier):
+        chain, held = booking.as_settled(chain, earlier), {}
+    else:
+        chain = booking.settled(chain)
+        held = booking.held_frames(chain)
+    return chain.with_uses({**_WEEKLY[stage].solve(chain, earlier), **held})
 
 
 def restated(chain: WeeklyChain, frames: Frames) -> Frames:
     """`kpis` and `bed_occupancy`, as the week's final tables give them."""
+    chain = booking.as_settled(chain, {name: frames[name] for name in frames.keys() & {"block_plan"}})
     rows, week = frames["kpis"].to_dicts(), chain.week
     for stage, module in _WEEKLY.items():
         own = [row for row in rows if row["stage"] == stage]

@@ -23,6 +23,7 @@ from numpy.typing import NDArray
 
 from orpipe.inputs.durations import learn
 from orpipe.model.calendar import Calendar
+from orpipe.model.clock import DAY
 from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Admission
@@ -37,7 +38,9 @@ from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.driver import Cooling, cool
+from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.lists import Lists
+from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.week import Week
 
 # A due case's value for being on time, and for being done at all, and a pressing case's. Each is for the
@@ -50,7 +53,18 @@ PREFERRED_DAY_VALUE, OVERDUE_DAY_VALUE = 40.0, 40.0
 # A score counts in multiples of that of the cases which only just go. Each multiple earns SCORE_VALUE, and
 # each beyond HIGH_SCORE earns HIGH_SCORE_VALUE more. The sum levels off towards MOST_SCORE_VALUE.
 SCORE_VALUE, HIGH_SCORE, HIGH_SCORE_VALUE, MOST_SCORE_VALUE = 2.0, 2, 120.0, 1000.0
-# Cancelling a due case costs this many times the usual price, since it makes the case late.
+# Over several weeks, a case that is passed over waits long for another chance. So it earns this share of its
+# minutes more if its due date is at the span's end, and less by a factor of e for each so many days beyond.
+HASTE, HASTE_FADES_DAYS = 0.5, 28
+# Time in a later week can still be filled by a later run, so it earns this share less for each week.
+LATER_WEEK_SHARE = 0.03
+# For a due case whose day leaves time for a second try.
+SECOND_TRY_VALUE = 300.0
+# Among lists that are as good, the earlier day wins.
+LATER_DAY_COST = 0.2
+# On a released list, the share of their value that other surgeons' patients earn.
+GUEST_SHARE = 0.5
+# Cancelling a due case with no second try makes it late, and costs this many times the usual price.
 DUE_CANCELLATION_FACTOR = 6
 # A missing bed costs this many cancellations: a ward is fuller than it looks, as those in it may stay on too.
 BED_PRICE_FACTOR = 2
@@ -58,6 +72,9 @@ BED_PRICE_FACTOR = 2
 LIMIT_MARGIN, LIMIT_MARGIN_PARTS = 0.01, 5
 # In place of a limit on full wards, a z that none falls below.
 NO_WARD_LIMIT = -1e3
+
+# In a list's order, the start that a case counts as having if it has been given none.
+_AFTER_ALL_STARTS = 2 * DAY
 
 # Durations are drawn for each multiple of SIGMA_STEP up to MOST_SIGMA.
 SIGMA_STEP, MOST_SIGMA = 0.02, 1.0
@@ -123,7 +140,7 @@ def _state(
         members[own, counts[own]] = option
         counts[own] += 1
     by_list = np.argsort(list_of, kind="stable")
-    close = np.array([own.minutes + own.session.close - own.end for own in lists], np.int64)
+    close = np.array([own.minutes + own.held + own.session.close - own.end for own in lists], np.int64)
     overrun, full_ward = settings.overrun, settings.full_ward
     return ListState(
         options=np.array(records, annealing.OPTION_DTYPE),
@@ -162,17 +179,24 @@ def _record(
 ) -> OptionRecord:
     """`number` is that of its case, and `marginal` the score of the cases that only just go."""
     span, case = choices.initial.span, option.case
-    date, time = choices.lists[option.list].date, spread.room_time(case, option.surgeon_id)
+    own = choices.lists[option.list]
+    date, time = own.date, spread.room_time(case, option.surgeon_id)
     multiple = max(0.0, choices.initial.scores.get(case.case_id, 0)) / marginal
     for_score = SCORE_VALUE * multiple + HIGH_SCORE_VALUE * max(0, multiple - HIGH_SCORE)
     is_due = case.case_id in span.due
+    last = span.urgency.last_days.get(case.case_id, date)
+    has_second_try = span.weeks > 1 and (last - date).days >= max(1, span.ahead.margin_days)
+    week, day = divmod((date - span.monday).days, 7)
     on_time, done, pressing = (tier.of(case, date) / tier.least for tier in span.urgent_tiers)
     value = (
-        time.mean
+        time.mean * (1 + _haste(span, case)) * (1 - LATER_WEEK_SHARE) ** week
+        - LATER_DAY_COST * day
         + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
         + PREFERRED_DAY_VALUE * span.book.prefers_day(case, date)
         + min(PRESSING_VALUE * pressing, MOST_PRESSING_VALUE)
-        + ON_TIME_VALUE * on_time
+    ) * (1 if own.surgeon_id in (None, option.surgeon_id) else GUEST_SHARE) + (
+        ON_TIME_VALUE * on_time
+        + SECOND_TRY_VALUE * has_second_try
         + DUE_VALUE * done
         + OVERDUE_DAY_VALUE * span.urgency.days_sooner(case.case_id, date)
     )
@@ -186,13 +210,21 @@ def _record(
         fixed=round(time.fixed * SCALE),
         median=round(2**MEDIAN_BITS * median),
         sigma_row=sigma_row,
-        rank=span.book.rank(case),
+        rank=span.book.rank(case) * _AFTER_ALL_STARTS * 2
+        + choices.initial.starts.get(case.case_id, _AFTER_ALL_STARTS),
         must_stay=is_due or case.case_id in choices.locked,
         value=value,
         cancellation_cost=time.mean
-        + settings.cancellation_price * (DUE_CANCELLATION_FACTOR if is_due else 1),
+        + settings.cancellation_price * (DUE_CANCELLATION_FACTOR if is_due and not has_second_try else 1),
         variance=time.variance,
     )
+
+
+def _haste(span: Span, case: Case) -> float:
+    last = deadline(case)
+    if span.weeks == 1 or last is None:
+        return 0
+    return HASTE * math.exp(-max(0, (last - span.days[-1]).days) / HASTE_FADES_DAYS)
 
 
 @cache

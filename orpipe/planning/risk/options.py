@@ -5,6 +5,8 @@ import statistics
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
+from itertools import islice
 
 from orpipe.model.entities import Case
 from orpipe.model.primitives.kinds import Mode
@@ -13,10 +15,12 @@ from orpipe.solvers.week.lists import Lists
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.totals import DayTotals, TheatreList
 
-# Cases move only within a group of this many lists, which keeps the work in step with the hospital's size.
+# Cases move only within a group of this many lists a week, which keeps the work in step with the size.
 LISTS_IN_A_GROUP = 7
 # The waiting cases that a group is offered for each case that it has, counting at least LEAST_ADMITTED.
 OFFERED_PER_ADMITTED, LEAST_ADMITTED = 3, 4
+# Each list is offered this many as well, where notice or its owner may keep the first in line from it.
+OFFERED_PER_LIST = 12
 # The surgeons, and the choices of wards, that a case is offered in each list.
 MOST_SURGEONS = MOST_MODES = 2
 # The lowest-scoring one in this many of the admitted cases, and as many that wait, are taken as marginal.
@@ -40,6 +44,8 @@ class InitialLists:
     sessions: Lists = field(default_factory=dict)
     # The cases that may be in a list of another specialty.
     in_any_list: Collection[str] = ()
+    # The starts that promised cases have been given. They keep that order, and new cases follow them.
+    starts: Mapping[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,12 +76,17 @@ class ListOptions:
         self._in_room: dict[tuple[dt.date, str], list[int]] = defaultdict(list)
         for number, theatre_list in enumerate(self.lists):
             self._in_room[theatre_list.date, theatre_list.session.room_id].append(number)
+        self._allowed = cache(self._days_and_surgeons)
         self._booked = [0] * len(self.lists)
         # Admissions outside every list, such as a booking in another specialty's block.
         self.outside: list[Admission] = []
         self.admitted = {option.case.case_id: option for option in self._admitted()}
         linked = {c for after in self._span.book.afters for c in (after.case_id, after.before_id)}
         self.locked = {*initial.promised, *self._span.hospital.pins, *linked}
+        # The minutes of each list that its locked cases leave.
+        self._unlocked = [theatre_list.minutes for theatre_list in self.lists]
+        for option in (self.admitted[case_id] for case_id in self.locked & self.admitted.keys()):
+            self._unlocked[option.list] -= self.totals.minutes(option.case, option.surgeon_id)
         self.of_case = self._options()
 
     def admission(self, option: ListOption) -> Admission:
@@ -125,13 +136,10 @@ class ListOptions:
         lists_of = self._lists_by_specialty(in_list)
         waiting = self._waiting()
         for specialty, numbers in lists_of.items():
-            groups = -(-len(numbers) // LISTS_IN_A_GROUP)
-            for first in range(groups):
-                group = sorted(numbers)[first::groups]
-                cases = [case for number in group for case in in_list[number]]
-                cases += waiting[specialty][first::groups][
-                    : OFFERED_PER_ADMITTED * max(LEAST_ADMITTED, len(cases))
-                ]
+            groups = self._groups(numbers)
+            for group, queue in zip(groups, self._dealt(waiting[specialty], groups), strict=True):
+                cases = [c for number in group for c in in_list[number] if c.case_id not in self.locked]
+                cases += self._offered(queue, group, len(cases))
                 own_cases = (case for case in cases if specialty in (None, case.specialty))
                 for case in (case for case in own_cases if case.case_id not in self.locked):
                     own = options.get(case.case_id, [])
@@ -141,6 +149,34 @@ class ListOptions:
                     ]:
                         options[case.case_id] = found
         return options
+
+    def _groups(self, numbers: Sequence[int]) -> list[list[int]]:
+        """A surgeon's own lists stay together."""
+        units: dict[Hashable, list[int]] = defaultdict(list)
+        for number in sorted(numbers):
+            units[self.lists[number].surgeon_id or number].append(number)
+        count = min(len(units), -(-len(numbers) // (LISTS_IN_A_GROUP * self._span.weeks)))
+        return [
+            sorted(n for unit in list(units.values())[first::count] for n in unit) for first in range(count)
+        ]
+
+    def _dealt(self, waiting: Sequence[Case], groups: Sequence[Sequence[int]]) -> list[list[Case]]:
+        """Each group's queue. They take turns, but a case goes to the group that has its surgeon's lists."""
+        of_surgeon = {self.lists[n].surgeon_id: place for place, group in enumerate(groups) for n in group}
+        queues: list[list[Case]] = [[] for _ in groups]
+        for turn, case in enumerate(waiting):
+            is_owned = case.surgeon_id and case.surgeon_id in of_surgeon
+            queues[of_surgeon[case.surgeon_id] if is_owned else turn % len(groups)].append(case)
+        return queues
+
+    def _offered(self, queue: Sequence[Case], group: Sequence[int], admitted: int) -> list[Case]:
+        """The head of the queue, and the first who could have each list."""
+        offered = dict.fromkeys(queue[: OFFERED_PER_ADMITTED * max(LEAST_ADMITTED, admitted)])
+        if self._span.weeks > 1 or any(self.lists[number].surgeon_id for number in group):
+            for number in (number for number in group if self._unlocked[number] > 0):
+                fitting = (case for case in queue if any(self._in_group(case, [number])))
+                offered |= dict.fromkeys(islice(fitting, OFFERED_PER_LIST))
+        return list(offered)
 
     def _lists_by_specialty(self, in_list: Mapping[int, list[Case]]) -> dict[str | None, list[int]]:
         """An empty room-day goes to the specialty whose lists are fullest, of those that it can take."""
@@ -154,6 +190,8 @@ class ListOptions:
                 main = min(cases, key=lambda case: case.case_id in self.initial.in_any_list)
                 specialty = self.lists[numbers[0]].specialty or main.specialty
                 lists_of[specialty if self.initial.is_one_specialty else None] += numbers
+            elif (specialty := self.lists[numbers[0]].specialty) and self.initial.is_one_specialty:
+                lists_of[specialty] += numbers
             else:
                 empty.append(numbers)
         for numbers in empty:
@@ -190,20 +228,25 @@ class ListOptions:
 
     def _in_group(self, case: Case, group: Sequence[int]) -> Iterator[ListOption]:
         book = self._span.book
-        days, surgeons = book.days_for(case), book.surgeons_for(case)
+        days, surgeons = self._allowed(case.case_id)
         for number in group:
             theatre_list = self.lists[number]
             if theatre_list.date in days and self._takes(theatre_list, case):
-                suited = [who for who in surgeons if self.totals.suits(case, who, theatre_list)]
+                suited = [
+                    who
+                    for who in sorted(surgeons, key=lambda who: who != theatre_list.surgeon_id)
+                    if self.totals.minutes(case, who) <= self._unlocked[number]
+                    if self.totals.suits(case, who, theatre_list)
+                ]
                 for surgeon_id in suited[:MOST_SURGEONS]:
                     for mode in book.modes(case, theatre_list.date)[:MOST_MODES]:
                         yield ListOption(case, number, surgeon_id, mode)
 
+    def _days_and_surgeons(self, case_id: str) -> tuple[Collection[dt.date], Sequence[str | None]]:
+        book, case = self._span.book, self._span.hospital.cases[case_id]
+        return set(book.days_for(case)), book.surgeons_for(case)
+
     def _takes(self, theatre_list: TheatreList, case: Case) -> bool:
         rooms = (limit.rooms for limit in self._span.book.eligibility(case) if limit.rooms is not None)
         is_allowed = all(theatre_list.session.room_id in allowed for allowed in rooms)
-        return (
-            is_allowed
-            and theatre_list.session.takes(case)
-            and theatre_list.specialty in (None, case.specialty)
-        )
+        return is_allowed and theatre_list.takes(case)

@@ -8,6 +8,7 @@ from orpipe.model.clock import ONE_DAY, ONE_WEEK, monday_of
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.solvers.week.diary import Diary, Packing
+from orpipe.solvers.week.due import deadline, first_day
 
 # The least evidence of a steady stream of new patients: so many cases, listed on so many different days.
 LEAST_ARRIVALS, LEAST_ARRIVAL_DAYS = 20, 5
@@ -33,15 +34,16 @@ def pressing_cases(
     waiting: Sequence[Case],
     free: Collection[str],
     ahead: LookAhead,
+    told: Collection[str] = (),
 ) -> frozenset[str]:
     """Books the weeks after `days` backwards, each case as late as it may go. Those left are pressing.
 
-    `free` names the cases that could go on one of `days`, and are not due.
+    `free` names the cases that could go on one of `days`, and are not due. The `told` have one already.
     """
     monday, later = days[0], days[-1] + ONE_DAY
     end = later + ahead.weeks * ONE_WEEK
     margin = dt.timedelta(days=ahead.margin_days)
-    dated = [case for case in waiting if case.due_by and case.due_by - margin < end]
+    dated = [case for case in waiting if (deadline(case) or dt.date.max) < end + margin]
     if not ahead.weeks or not any(case.case_id in free for case in dated):
         return frozenset()
     coming = list(_arrivals(hospital, monday, end + margin)) if ahead.expects_arrivals else []
@@ -49,22 +51,27 @@ def pressing_cases(
     diary = Diary(hospital, later, ahead.weeks, list(cases.values()), ahead.packing)
 
     def place(case: Case, first: dt.date, due_by: dt.date) -> bool:
-        return bool(diary.book(case, (d for d in reversed(diary.dates) if first <= d <= due_by - margin)))
+        dates = (d for d in reversed(diary.dates) if first <= d <= due_by - margin)
+        return bool(
+            diary.book(case, (d for d in dates if d >= first_day(hospital, case, (d - later).days // 7 + 1)))
+        )
 
     # Those that cannot be brought forward take their days first.
     for case, listed_on, due_by in sorted(coming, key=lambda arrival: arrival[2], reverse=True):
-        place(case, listed_on, due_by)
-    dated.sort(key=lambda c: (c.case_id not in free, c.due_by, -c.priority, c.case_id), reverse=True)
-    left = [c for c in dated if not place(c, monday, c.due_by or end) and c.case_id in free]
-    left.sort(key=lambda c: (monday_of(c.due_by or end), -c.priority, c.due_by, c.case_id))
-    return frozenset(_as_many_as_fit(hospital, days, left))
+        place(case, listed_on + dt.timedelta(days=case.notice_days), due_by)
+    dated.sort(key=lambda c: (c.case_id not in free, deadline(c), -c.priority, c.case_id), reverse=True)
+    left = [c for c in dated if not place(c, monday, deadline(c) or end) and c.case_id in free]
+    left.sort(key=lambda c: (monday_of(deadline(c) or end), -c.priority, deadline(c), c.case_id))
+    return frozenset(_as_many_as_fit(hospital, days, left, told))
 
 
-def recent_arrivals(hospital: Hospital, before: dt.date) -> tuple[list[Case], dt.timedelta]:
+def recent_arrivals(
+    hospital: Hospital, before: dt.date, least_weeks: int = 1
+) -> tuple[list[Case], dt.timedelta]:
     """The cases of the last whole weeks of listing, and that period. Earlier ones are mostly gone."""
     listed = [(c.listed_on, c) for c in hospital.cases.values() if c.listed_on and c.listed_on <= before]
     latest = max((date for date, _ in listed), default=before)
-    for weeks in ARRIVAL_WEEKS:
+    for weeks in (weeks for weeks in ARRIVAL_WEEKS if weeks >= least_weeks):
         recent = [(date, case) for date, case in listed if date > latest - weeks * ONE_WEEK]
         if len(recent) >= LEAST_ARRIVALS and len({date for date, _ in recent}) >= LEAST_ARRIVAL_DAYS:
             return [case for _, case in recent], weeks * ONE_WEEK
@@ -84,10 +91,13 @@ def _arrivals(hospital: Hospital, monday: dt.date, end: dt.date) -> Iterator[tup
 
 
 def _as_many_as_fit(
-    hospital: Hospital, days: Sequence[dt.date], earliest_first: Sequence[Case]
+    hospital: Hospital, days: Sequence[dt.date], earliest_first: Sequence[Case], told: Collection[str]
 ) -> Iterator[str]:
     """If more press than these days can hold, a stage would pick the shortest, not the nearest to due."""
     minutes = sum(session.close - session.open for date in days for session in hospital.sessions(date))
+    minutes -= sum(
+        hospital.room_minutes(case, case.surgeon_id) for case in map(hospital.cases.__getitem__, told)
+    )
     for case in earliest_first:
         if minutes <= 0:
             return

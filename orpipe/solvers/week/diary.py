@@ -6,7 +6,7 @@ A case takes the first date that has what it needs, and there the list that it f
 import datetime as dt
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -15,6 +15,7 @@ from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.rules import after_case, compile_rules
+from orpipe.model.schedules import Admission
 from orpipe.solvers.week.totals import Charge, DayTotals, TheatreList
 
 
@@ -52,7 +53,7 @@ class Diary:
         self.dates = [date for date in days_from(monday, weeks * ONE_WEEK.days) if hospital.sessions(date)]
         self._weeks: dict[dt.date, DayTotals] = {}
         self._options: dict[tuple[str, dt.date], tuple[list[_Option], Iterator[_Option]]] = {}
-        self._hours: dict[Hashable, dict[tuple[int, int], TheatreList]] = {}
+        self._hours: dict[Hashable, dict[Hashable, TheatreList]] = {}
         self._rooms: dict[Hashable, tuple[int, ...]] = {}
         self._supply: dict[Hashable, list[float]] = {}
         self.clear()
@@ -66,19 +67,54 @@ class Diary:
         # The shortest case of each kind that a date's rooms have refused.
         self._refused: dict[Hashable, int] = {}
 
-    def book(self, case: Case, dates: Iterable[dt.date]) -> dt.date | None:
-        """On the first of these dates that has what it needs. A case may be booked more than once."""
-        for date in dates:
-            kind = (date, case.specialty, case.rooms)
-            if (
-                self._refused.get(kind, math.inf)
-                <= case.prep_minutes + case.surgery_minutes + case.cleanup_minutes
-            ):
+    def book(
+        self, case: Case, dates: Iterable[dt.date], spare: Mapping[TheatreList, float] | None = None
+    ) -> dt.date | None:
+        """On the first of these dates that has what it needs. A case may be booked more than once.
+
+        `spare` has the minutes that it must leave free on a list.
+        """
+        own_times = self._hospital.surgeon_times.get(case.procedure or "", {}).values()
+        least = case.prep_minutes + min([case.surgery_minutes, *own_times]) + case.cleanup_minutes
+        for date in filter(self._hospital.sessions, dates):
+            if self._refused.get(kind := _kind(case, date), math.inf) <= least:
+                continue
+            if next(self._fitting(case, date, self._rooms_for(case, date), least), None) is None:
+                self._refused[kind] = least
                 continue
             for option in self._options_of(case, date):
-                if self._take(case, date, option, kind):
+                if self._take(case, date, option, spare):
                     return date
         return None
+
+    def seat(self, admission: Admission) -> bool:
+        """Books a patient who has a day and a room. Returns whether a list there still takes them."""
+        case, date = self._hospital.cases[admission.case_id], admission.date
+        if date not in self.dates:
+            return False
+        totals, free, surgeon_id = self._totals(date), self._free_on(date), admission.surgeon_id
+        book, minutes = totals.book, totals.minutes(case, surgeon_id)
+        there = [
+            n
+            for n, own in enumerate(totals.lists[date])
+            if own.session.room_id == admission.room_id and totals.suits(case, surgeon_id, own)
+            if minutes <= free[n] + (1 - self._fill) * own.minutes + self._packing.slot_minutes - 1
+        ]
+        if not there or not all(limit.allows(date) for limit in book.eligibility(case)):
+            return False
+        modes = (m for m in book.modes(case, date) if (m.ward, m.icu) == (admission.ward, admission.icu))
+        charges = [charge for mode in modes for charge in totals.mode_charges(mode, date)]
+        number = max(there, key=lambda n: (totals.lists[date][n].takes(case), free[n]))
+        self._enter(case, date, number, minutes, [*charges, *totals.charges(case, date, surgeon_id)])
+        return True
+
+    def free(self, date: dt.date) -> dict[TheatreList, float]:
+        """The date's lists, and the minutes that each has left."""
+        return dict(zip(self._totals(date).lists[date], self._free_on(date), strict=True))
+
+    def beds_taken(self, ward: str, date: dt.date) -> int:
+        """By the cases that are booked so far."""
+        return self._spent[True, ward, date]
 
     def minutes_by(self, first: dt.date, days: int, specialty: str | None = None) -> list[float]:
         """The minutes that can be booked from `first` up to each day, in all or in a specialty's blocks."""
@@ -92,34 +128,59 @@ class Diary:
             self._supply[key] = list(accumulate(self._packing.fill * minutes for minutes in open_minutes))
         return self._supply[key]
 
-    def _take(self, case: Case, date: dt.date, option: _Option, kind: Hashable) -> bool:
+    def _take(
+        self, case: Case, date: dt.date, option: _Option, spare: Mapping[TheatreList, float] | None
+    ) -> bool:
         """Books the case by this option if it fits, and returns whether it did."""
         totals = self._totals(date)
-        lists = totals.lists[date]
-        if date not in self._free:
-            self._free[date] = [self._fill * theatre_list.minutes for theatre_list in lists]
-            self._owners[date] = [None] * len(lists)
-        free, owners = self._free[date], self._owners[date]
+        lists, free = totals.lists[date], self._free_on(date)
         mode = next((mode for mode in option.modes if self._has_left(totals, mode)), None)
         if mode is None or not self._has_left(totals, option.charges):
             return False
-        # An empty list takes one case that is longer than its usual fill.
         fitting = [
             n
-            for n in option.lists
-            if option.minutes <= (free[n] if owners[n] else lists[n].minutes + self._packing.slot_minutes - 1)
-            and not (self._packing.is_one_specialty and owners[n] not in (None, case.specialty))
+            for n in self._fitting(case, date, option.lists, option.minutes)
+            if not spare or option.minutes <= free[n] - spare[lists[n]]
         ]
         if not fitting:
-            if option.lists == self._rooms.get(kind):
-                self._refused[kind] = min(option.minutes, self._refused.get(kind, option.minutes))
             return False
         tightest = min(fitting, key=lambda n: free[n])
-        free[tightest] -= option.minutes
-        owners[tightest] = case.specialty
-        for key, amount in (*mode, *option.charges):
-            self._spent[key] += amount
+        self._enter(case, date, tightest, option.minutes, [*mode, *option.charges])
         return True
+
+    def _fitting(self, case: Case, date: dt.date, numbers: Iterable[int], minutes: int) -> Iterator[int]:
+        """Those of these lists that have the time. An empty one takes a case longer than its usual fill."""
+        lists, free, owners = self._totals(date).lists[date], self._free_on(date), self._owners[date]
+        for n in numbers:
+            if minutes <= (free[n] if owners[n] else lists[n].minutes + self._packing.slot_minutes - 1) and (
+                not self._packing.is_one_specialty
+                or lists[n].specialty
+                or owners[n] in (None, case.specialty)
+            ):
+                yield n
+
+    def _rooms_for(self, case: Case, date: dt.date) -> tuple[int, ...]:
+        """The numbers of the date's lists that are of its specialty and surgeon."""
+        if (kind := _kind(case, date)) not in self._rooms:
+            self._rooms[kind] = tuple(
+                n
+                for n, own in enumerate(self._totals(date).lists[date])
+                if own.takes(case) and (case.surgeon_id is None or own.is_open_to(case.surgeon_id))
+            )
+        return self._rooms[kind]
+
+    def _enter(self, case: Case, date: dt.date, number: int, minutes: int, charges: list[Charge]) -> None:
+        self._free[date][number] -= minutes
+        self._owners[date][number] = case.specialty
+        for key, amount in charges:
+            self._spent[key] += amount
+
+    def _free_on(self, date: dt.date) -> list[float]:
+        if date not in self._free:
+            lists = self._totals(date).lists[date]
+            self._free[date] = [self._fill * theatre_list.minutes for theatre_list in lists]
+            self._owners[date] = [None] * len(lists)
+        return self._free[date]
 
     def _has_left(self, totals: DayTotals, charges: list[Charge]) -> bool:
         return all(self._spent[key] + amount <= totals.limits[key] for key, amount in charges)
@@ -150,18 +211,12 @@ class Diary:
         limits = book.eligibility(case)
         if not all(limit.allows(date) for limit in limits):
             return
-        if (kind := (date, case.specialty, case.rooms)) not in self._rooms:
-            self._rooms[kind] = tuple(
-                n
-                for n, s in enumerate(lists)
-                if s.session.takes(case) and s.specialty in (None, case.specialty)
-            )
-        rooms = self._rooms[kind]
+        rooms = self._rooms_for(case, date)
         for allowed in (limit.rooms for limit in limits if limit.rooms is not None):
             rooms = tuple(n for n in rooms if lists[n].session.room_id in allowed)
         # Most rooms share their hours, so each kind of hours is asked once.
         if (date, rooms) not in self._hours:
-            self._hours[date, rooms] = {(lists[n].start, lists[n].end): lists[n] for n in rooms}
+            self._hours[date, rooms] = {_hours(lists[n]): lists[n] for n in rooms}
         by_hours, modes = self._hours[date, rooms], None
         for surgeon_id in book.surgeons_for(case):
             hours = {
@@ -172,8 +227,18 @@ class Diary:
             if hours:
                 suited = rooms
                 if len(hours) < len(by_hours):
-                    suited = tuple(n for n in rooms if (lists[n].start, lists[n].end) in hours)
+                    suited = tuple(n for n in rooms if _hours(lists[n]) in hours)
                 modes = modes or [totals.mode_charges(mode, date) for mode in book.modes(case, date)]
                 yield _Option(
                     totals.minutes(case, surgeon_id), suited, totals.charges(case, date, surgeon_id), modes
                 )
+
+
+def _kind(case: Case, date: dt.date) -> Hashable:
+    """Equal for cases that the same lists would take."""
+    return date, case.specialty, case.rooms, case.surgeon_id
+
+
+def _hours(theatre_list: TheatreList) -> Hashable:
+    """Equal for lists that suit the same surgeons."""
+    return theatre_list.start, theatre_list.end, theatre_list.surgeon_id

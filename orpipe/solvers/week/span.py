@@ -14,7 +14,7 @@ from orpipe.model.primitives.scope import Scope
 from orpipe.model.rules import compile_rules
 from orpipe.model.schedules import Admission, LeftOut, Placement
 from orpipe.solvers.week.ahead import LookAhead, pressing_cases
-from orpipe.solvers.week.due import due_cases
+from orpipe.solvers.week.due import deadline, due_cases
 from orpipe.solvers.week.obstacles import Obstacles
 from orpipe.solvers.week.urgency import Tier, Urgency
 
@@ -67,9 +67,22 @@ class Span:
         if not self.ahead.weeks:
             return frozenset()
         end = self.days[-1] + self.ahead.weeks * ONE_WEEK + dt.timedelta(days=self.ahead.margin_days)
-        dated = [c for c in self.waiting if c.due_by and c.due_by <= end and c.case_id not in self.due]
+        dated = [
+            c
+            for c in self.waiting
+            if (deadline(c) or dt.date.max) <= end and c.case_id not in self.due
+            if c.case_id not in self._told
+        ]
         free = {case.case_id for case in dated if not self.obstacle(case)}
-        return pressing_cases(self.hospital, self.days, dated, free, self.ahead)
+        return pressing_cases(self.hospital, self.days, dated, free, self.ahead, self._told)
+
+    @cached_property
+    def _told(self) -> frozenset[str]:
+        """The waiting cases that have been given one of its days, and may still have it."""
+        given = self.hospital.standing.given or {}
+        return frozenset(
+            c.case_id for c in self.waiting if c.case_id in given and given[c.case_id] in self.days_for(c)
+        )
 
     @cached_property
     def urgency(self) -> Urgency:
@@ -86,7 +99,7 @@ class Span:
         own = [(self.hospital.cases[item.case_id], item.date) for item in done]
         due = [(case, date) for case, date in own if case.case_id in self.due]
         figures = {t.name: round(math.fsum(t.of(*each) for each in own), 9) for t in self.urgent_tiers} | {
-            "due_on_time": sum(case.due_by is not None and date <= case.due_by for case, date in due),
+            "due_on_time": sum(date <= (deadline(case) or dt.date.min) for case, date in due),
             "due_done": len(due),
             "pressing_done": sum(case.case_id in self.pressing for case, _ in own),
         }

@@ -31,6 +31,19 @@ class TheatreList:
     specialty: str | None
     # The minutes that can be booked.
     minutes: int
+    # Who has it, and whether others may have the time that is left.
+    surgeon_id: str | None = None
+    is_released: bool = False
+    # The minutes that are held for urgent patients, and are not among those that can be booked.
+    held: int = 0
+
+    def takes(self, case: Case) -> bool:
+        """Whether its room and specialty suit the case."""
+        return self.session.takes(case) and (self.is_released or self.specialty in (None, case.specialty))
+
+    def is_open_to(self, surgeon_id: str | None) -> bool:
+        """Whether this surgeon may operate on it."""
+        return self.is_released or self.surgeon_id in (None, surgeon_id)
 
 
 class DayTotals:
@@ -38,6 +51,7 @@ class DayTotals:
 
     def __init__(self, book: Book, slot_minutes: int = 1) -> None:
         self.book, self._hospital, self._slot = book, book.hospital, slot_minutes
+        self._pools = _POOLS | {(duty,): (duty,) for duty in book.hospital.own_duties}
         self.limits: dict[Hashable, int] = {}
         self.lists = {date: list(self._lists(date)) for date in book.scope.sessions}
         self._hours: dict[dt.date, tuple[int, int]] = {}
@@ -49,6 +63,8 @@ class DayTotals:
 
     def suits(self, case: Case, surgeon_id: str | None, theatre_list: TheatreList) -> bool:
         """Whether it could go there if nothing else did. The room and the date must be allowed already."""
+        if not theatre_list.is_open_to(surgeon_id) and not self._is_guest(case, theatre_list):
+            return False
         earliest, latest = self.book.starts(case, theatre_list.date)
         first, minutes = max(earliest, theatre_list.start), self._hospital.room_minutes(case, surgeon_id)
         last = min(latest, theatre_list.end - minutes)
@@ -75,7 +91,7 @@ class DayTotals:
                 if budget:
                     key = (budget.unit, surgeon_id, budget.date or _week_key(date))
                     charges.append(self._charge(key, budget.left, exact if budget.unit == "minutes" else 1))
-        for duties, roles in _POOLS.items():
+        for duties, roles in self._pools.items():
             if people := sum(self._hospital.needs(case, duty) for duty in duties):
                 if (key := (roles, date)) not in self.limits:
                     pool = self._hospital.with_role(*roles)
@@ -98,6 +114,10 @@ class DayTotals:
             for a, amount in mode.charges
         ]
 
+    def _is_guest(self, case: Case, theatre_list: TheatreList) -> bool:
+        owned = self.book.list_at(theatre_list.date, theatre_list.session.room_id, theatre_list.start)
+        return owned is not None and case.case_id in owned.guests
+
     def _charge(self, key: Hashable, limit: int, amount: int) -> Charge:
         self.limits.setdefault(key, limit)
         return key, amount
@@ -116,7 +136,9 @@ class DayTotals:
     def _list(
         self, date: dt.date, session: Session, start: int, end: int, specialty: str | None
     ) -> TheatreList:
-        now = self._hospital.standing.now
+        now, held_time = self._hospital.standing.now, self._hospital.held_time
+        owned = self.book.list_at(date, session.room_id, start)
+        held = held_time.within(date, session.room_id, start, end)
         if now and now.date() == date:
             start = max(start, min(end, now.hour * 60 + now.minute))
         taken = sum(
@@ -124,8 +146,13 @@ class DayTotals:
         )
         minutes = max(0, end - start - taken)
         if budget := self.book.session_budget(date, session):
-            minutes = min(minutes, budget.left * (end - start) // (session.close - session.open))
-        return TheatreList(date, session, start, end, specialty, minutes)
+            whole = budget.left + held_time.within(date, session.room_id, session.open, session.close)
+            minutes = min(minutes, whole * (end - start) // (session.close - session.open))
+        surgeon_id, is_released = (owned.surgeon_id, owned.is_released) if owned else (None, False)
+        is_released &= surgeon_id is not None
+        return TheatreList(
+            date, session, start, end, specialty, max(0, minutes - held), surgeon_id, is_released, held
+        )
 
     def _open_hours(self, date: dt.date) -> tuple[int, int]:
         if date not in self._hours:

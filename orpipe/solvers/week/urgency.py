@@ -10,7 +10,7 @@ from itertools import pairwise
 
 from orpipe.model.entities import Case
 from orpipe.model.primitives.book import Book
-from orpipe.solvers.week.due import last_days
+from orpipe.solvers.week.due import deadline, last_days
 
 # A case of priority 0 counts for this share of the least other priority.
 NO_PRIORITY = 0.01
@@ -76,7 +76,7 @@ class Urgency:
 
     def _is_hurried(self, case_id: str) -> bool:
         """Whether it is due now, or has a date by which it will be."""
-        return case_id in self.last_days or self._cases[case_id].due_by is not None
+        return case_id in self.last_days or deadline(self._cases[case_id]) is not None
 
     @cached_property
     def due(self) -> tuple[Tier, Tier]:
@@ -140,7 +140,7 @@ class Urgency:
             if band := {c for c, n in reach.items() if low <= n < high}:
                 least = min(self.priorities[c] for c in band)
                 yield from (replace(t.only(band), name=f"{t.name}_from_{least!r}") for t in self.due)
-        dates = {c: case.due_by or dt.date.max for c, case in routine.items()}
+        dates = {c: deadline(case) or dt.date.max for c, case in routine.items()}
         ranks = {date: n for n, date in enumerate(sorted(set(dates.values()), reverse=True))}
         yield Tier("promised_urgency", {c: ranks[date] for c, date in dates.items()}, days)
 

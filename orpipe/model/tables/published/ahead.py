@@ -1,4 +1,4 @@
-"""What is published of a week's risks."""
+"""What is published of a week's risks, and of the time that it holds."""
 
 from orpipe.model.tables.published import columns as c
 from orpipe.model.tables.schema import Table
@@ -26,6 +26,19 @@ TABLES = (
             c.text("ward", "The ward."),
             c.number("full_probability", "The chance that its patients outnumber its beds."),
             c.number("expected_occupied", "Its mean number of patients."),
+        ),
+    ),
+    Table(
+        "held_time",
+        "The time on each list that is held for urgent patients who have not been listed yet.",
+        (
+            c.WEEK,
+            c.DATE,
+            c.ROOM_ID,
+            c.moment("starts_at", "When the list starts."),
+            c.text("specialty", "The list's specialty in the master schedule, if it has one."),
+            c.text("surgeon_id", "Who has the list, if anyone does."),
+            c.integer("minutes", "The room time that is held."),
         ),
     ),
 )

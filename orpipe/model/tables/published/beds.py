@@ -6,7 +6,8 @@ from orpipe.model.tables.schema import Table
 _SCORE = c.number("score", "What the case adds to the week's score.")
 _ADMISSION = (c.CASE_ID, c.DATE, c.ROOM_ID, _SCORE, c.WARD, c.SURGEON_ID, c.ICU)
 _HOLDER = c.text("surgeon_id", "Who has the list: its owner, or the surgeon who has it while they are away.")
-_BLOCK = (c.DATE, c.ROOM_ID, c.SPECIALTY, c.STARTS_AT, c.ENDS_AT, _HOLDER)
+_COVERS = c.text("covers", "The list's owner, if another surgeon has it.")
+_BLOCK = (c.DATE, c.ROOM_ID, c.SPECIALTY, c.STARTS_AT, c.ENDS_AT, _HOLDER, _COVERS)
 
 TABLES = (
     Table(

@@ -1,0 +1,161 @@
+"""Time is held for urgent patients by the evidence of the list, and lists are released by need."""
+
+import datetime as dt
+from dataclasses import replace
+
+import pytest
+
+from orpipe.model.schedules import Admission
+from orpipe.model.standing import Standing
+from orpipe.solvers.week.ahead import LookAhead
+from orpipe.solvers.week.holding import with_time_held
+from orpipe.solvers.week.release import with_lists_handed_over
+from orpipe.solvers.week.span import Span
+from tests.builders import MONDAY, case, hospital, person, room
+
+FRIDAY = dt.datetime(2027, 1, 1, 18)
+OWNERS = {"mon": "S1", "tue": "S2", "wed": "S1", "thu": "S2"}
+
+
+def day(number):
+    return MONDAY + dt.timedelta(number)
+
+
+def span_of(cases, weeks=5, given=None, owners=OWNERS, specialties=None, **tables):
+    blocks = [
+        {"room_id": "OR1", "day": name, "start": "08:00", "end": "16:00", "surgeon_id": who}
+        | {"specialty": (specialties or {}).get(who, "general")}
+        for name, who in owners.items()
+    ]
+    tables = {"rooms": [room(day=name) for name in owners]} | tables
+    staff = [person(who, "surgeon") for who in sorted(set(owners.values()))]
+    site = hospital(proposals=cases, blocks=blocks, staff=staff, **tables)
+    site = replace(site, standing=Standing(FRIDAY, given=given or {}))
+    return Span(site, MONDAY, tuple(site.cases.values()), ahead=LookAhead(4), weeks=weeks)
+
+
+def listed(name, count, allowed, notice, **more):
+    """Cases of an hour, listed on the last fourteen days in turn."""
+    dates = [day(-4 - number % 14) for number in range(count)]
+    return [
+        case(f"{name}{n}", listed_on=date, due_by=date + dt.timedelta(allowed), notice_days=notice, **more)
+        for n, date in enumerate(dates)
+    ]
+
+
+def stream(**more):
+    """Four of S1's patients a week are urgent, and need a week's notice."""
+    return listed("U", 8, 28, 7, surgeon_id="S1", **more) + listed("R", 200, 126, 21, surgeon_id="S2")
+
+
+def held(span, told=()):
+    minutes = with_time_held(span, told).hospital.held_time.minutes
+    return {(date - MONDAY).days: n for (date, *_), n in minutes.items()}
+
+
+def test_a_weeks_urgent_minutes_are_held_on_their_surgeons_lists_until_their_notice_runs_out():
+    found = held(span_of(stream()))
+    by_week = [sum(n for number, n in found.items() if number // 7 == week) for week in range(5)]
+    assert by_week == pytest.approx([0, 0, 240, 240, 240], abs=2)
+    assert {number % 7 for number in found} <= {0, 2}
+
+
+def test_held_time_is_put_together_for_a_long_case():
+    cases = [*stream(), *listed("LONG", 1, 28, 7, surgeon_id="S1", surgery_minutes=300)]
+    assert [n for number, n in held(span_of(cases)).items() if number >= 28] == pytest.approx([390], abs=3)
+
+
+@pytest.mark.parametrize(
+    "cases",
+    [listed("R", 40, 126, 21), listed("U", 8, 28, 7), [own | {"listed_on": None} for own in stream()]],
+    ids=["nobody is urgent", "too few", "no dates"],
+)
+def test_nothing_is_held_with_no_evidence(cases):
+    assert not held(span_of(cases))
+
+
+def test_held_time_leaves_room_for_told_patients_and_for_one_who_is_due():
+    told = [Admission(f"T{n}", day(number), "OR1", surgeon_id="S1") for n, number in enumerate((28, 30))]
+    cases = [
+        *stream(),
+        case("T0", 480, surgeon_id="S1"),
+        case("T1", 100, surgeon_id="S1"),
+        case("DUE", 300, surgeon_id="S1", not_before=day(28), due_by=day(30)),
+    ]
+    assert {number: n for number, n in held(span_of(cases), told).items() if number >= 28} == {30: 80}
+
+
+def test_patients_who_are_overdue_anyway_do_not_take_the_urgent_patients_time():
+    overdue = [case(f"O{n}", 240, surgeon_id="S1", due_by=day(-30)) for n in range(30)]
+    assert sum(n for number, n in held(span_of([*stream(), *overdue])).items() if number >= 28) > 200
+
+
+def test_a_case_that_needs_a_whole_list_is_not_kept_out_for_ever():
+    cases = [*stream(), case("WHOLE", 470, surgeon_id="S1", listed_on=day(-300), notice_days=21)]
+    span = with_time_held(span_of(cases), ())
+    assert span.obstacle(span.hospital.cases["WHOLE"]) is None
+
+
+def test_a_patient_who_can_come_at_short_notice_is_kept_for_the_nearest_weeks():
+    span = with_time_held(span_of([*stream(), *listed("READY", 1, 126, 2)]), ())
+    assert max(span.days_for(span.hospital.cases["READY0"])) == day(10)
+    assert max(span.days_for(span.hospital.cases["R0"])) == day(31)
+
+
+def test_beds_are_held_for_urgent_patients_who_stay():
+    ward = [{"ward": "W", "day": "mon", "beds": 20}]
+    beds = with_time_held(span_of(stream(stay_days=7), beds=ward), ()).hospital.held_time.beds
+    assert (beds.get(("W", day(3))), beds["W", day(30)]) == (None, 4)
+
+
+THREE = {"mon": "S1", "tue": "S2", "wed": "S3"}
+AWAY = [{"staff_id": "S3", "from": "2027-01-06", "to": "2027-01-07"}]
+
+
+def queue(surgeon_id, count, **more):
+    return [case(f"{surgeon_id}-{n}", 480, surgeon_id=surgeon_id, **more) for n in range(count)]
+
+
+def takers(span, published=(), told=()):
+    return with_lists_handed_over(span, published, told).hospital.handed_over
+
+
+def test_a_released_list_goes_to_patients_who_would_be_late_before_a_longer_queue():
+    cases = [*queue("S1", 9), *queue("S2", 2, specialty="urology", due_by=day(4))]
+    tables = {"owners": THREE, "specialties": {"S2": "urology"}, "absences": AWAY}
+    (block,) = takers(span_of(cases, 1, **tables))
+    assert (block.date, block.surgeon_id, block.specialty, block.covers) == (day(2), "S2", "urology", "S3")
+    rooms = [room(day="mon"), room(day="tue"), room(day="wed", specialties="general")]
+    assert takers(span_of(cases, 1, rooms=rooms, **tables))[0].surgeon_id == "S1"
+
+
+@pytest.mark.parametrize("absence", [{"staff_id": "S2"}, {"case_id": "S2-1"}])
+def test_a_released_list_goes_to_a_surgeon_and_patients_who_can_come(absence):
+    away = [*AWAY, {"from": "2027-01-06", "to": "2027-01-07"} | absence]
+    cases = [*queue("S1", 9), *queue("S2", 2, due_by=day(4))]
+    assert takers(span_of(cases, 1, owners=THREE, absences=away))[0].surgeon_id == "S1"
+
+
+def test_a_released_list_stays_with_its_taker_once_a_patient_is_told():
+    published = takers(span_of(queue("S1", 2), 1, owners=THREE, absences=AWAY))
+    told = [Admission("S1-1", day(2), "OR1", surgeon_id="S1")]
+    cases = [*queue("S1", 2), *queue("S2", 2, due_by=day(4))]
+    away, back = span_of(cases, 1, owners=THREE, absences=AWAY), span_of(cases, 1, owners=THREE)
+    assert takers(away, published, told) == takers(back, published, told) == published
+    assert takers(away, published)[0].surgeon_id == "S2"
+    assert not takers(back, published)
+
+
+@pytest.mark.parametrize(
+    ("more", "is_due"),
+    [
+        ({"due_by": day(21)}, False),
+        ({"due_by": day(21), "notice_days": 18}, True),
+        ({"due_by": day(21), "surgeon_id": "S2"}, True),
+        ({"not_after": day(20)}, True),
+        ({"not_after": day(-1), "due_by": day(-5)}, False),
+    ],
+)
+def test_a_patient_is_due_if_no_later_run_could_give_them_a_day(more, is_due):
+    """The next run is on day 4, and the first list after three weeks is S1's, on day 21."""
+    assert bool(span_of([case("A", **more)], 3).due) == is_due
