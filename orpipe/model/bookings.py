@@ -13,7 +13,8 @@ def booked_placements(
 ) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
     """The bookings on these dates that give a start, and those that do not.
 
-    The crew holds the booked anaesthetists. Booked nurses stay in the pin, since their duty is open.
+    The crew holds the booked anaesthetists and the hospital's own roles.
+    Booked nurses stay in the pin, since their duty is open.
     """
     pins = [pin for pin in hospital.pins.values() if pin.date in dates and pin.case_id in hospital.cases]
     detail = "Its booking gives no start, and the stage that would choose one is off."
@@ -27,5 +28,7 @@ def _placement(hospital: Hospital, pin: Pin, start: int) -> Placement:
     case = hospital.cases[pin.case_id]
     roles = {s: hospital.people[s].role for s in pin.staff if s in hospital.people}
     surgeon_id = case.surgeon_id or next((s for s, role in roles.items() if role == "surgeon"), None)
-    crew = tuple(Member(s, "anaesthetist") for s, role in roles.items() if role == "anaesthetist")
+    crew = tuple(
+        Member(s, role) for s, role in roles.items() if role in ("anaesthetist", *hospital.own_duties)
+    )
     return place(hospital, case, pin.date, pin.room_id, surgeon_id, start, crew=crew)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 from orpipe.errors import InputError
@@ -11,7 +12,7 @@ from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames, outcome_rows, period_frames, read_blocks
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.plan import given_blocks
-from orpipe.planning.chain.standing import around
+from orpipe.planning.chain.standing import around, with_holders
 from orpipe.runs.job import Job
 from orpipe.runs.run import AUDIT, PARAMETERS, PeriodRun, Step
 from orpipe.solvers.plan.problem import PlanProblem
@@ -39,7 +40,14 @@ class AuditRun(PeriodRun):
     @property
     def context(self) -> object:
         """The report sets our own plan beside the audit, so a new plan makes a new audit."""
-        return self.commitments.earlier, self._ours
+        return self.commitments.earlier, self._ours, self._days_released
+
+    @property
+    def _days_released(self) -> int | None:
+        """An audit has no clock, so they are counted from its Monday. Only those of the week matter."""
+        if (days := self.settings.booking.release_days) is None:
+            return None
+        return max(-1, min(len(self.dates), days + (self.now.date() - self.period.start).days))
 
     @cached_property
     def steps(self) -> Mapping[str, Step]:
@@ -52,6 +60,7 @@ class AuditRun(PeriodRun):
     def _week(self) -> Week:
         others, monday = self.commitments, self.period.start
         hospital = around(self.parameters.hospital(), others.elsewhere, others.timetable, monday)
+        hospital = replace(with_holders(hospital, others.timetable), release_days=self._days_released)
         waiting = tuple(case for c, case in hospital.cases.items() if c not in hospital.standing.dates)
         return Week(hospital, monday, waiting, self.settings.week_pause)
 

@@ -40,7 +40,15 @@ _TABLES = (
 )
 _SECONDS_FOR_A_CHECK = 10
 # No change to rooms, beds or staff would let such a case in.
-_BEYOND_REMEDY = ("booked_elsewhere", "cancelled", "finished", "on_hold", "planned_earlier", "too_soon")
+_BEYOND_REMEDY = (
+    "booked_elsewhere",
+    "cancelled",
+    "finished",
+    "on_hold",
+    "patient_away",
+    "planned_earlier",
+    "too_soon",
+)
 
 
 def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[str]:

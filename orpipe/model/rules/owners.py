@@ -7,6 +7,7 @@ its room, since a person has decided that.
 
 import datetime as dt
 from collections.abc import Iterator
+from dataclasses import replace
 
 from orpipe.model.clock import day_text, overlap
 from orpipe.model.entities import Block
@@ -32,21 +33,40 @@ def check(schedule: Schedule) -> Iterator[Violation]:
     scope, guests = schedule.scope, _guests(schedule.scope)
     for item in schedule.done if scope.hospital.block_hours else ():
         if item.case_id not in guests and not _is_released(scope, item.date):
-            yield from trespasses(scope, item)
+            yield from _trespasses(scope, item)
 
 
-def trespasses(scope: Scope, item: Admission | Placement) -> Iterator[Violation]:
-    """One, if the case is on another surgeon's list, whatever may excuse that."""
+def audit(schedule: Schedule) -> Iterator[Violation]:
+    """As `check`, where a booking excuses nothing. A vacant list is that of the first who operates on it."""
+    scope = schedule.scope
+    stand_ins: dict[Block, Block] = {}
+    for item in schedule.done:
+        for b in _others_lists(scope, item):
+            if scope.hospital.is_vacant(b) and item.surgeon_id:
+                stand_ins.setdefault(b, replace(b, surgeon_id=item.surgeon_id))
+    handed_over = (*scope.hospital.handed_over, *stand_ins.values())
+    scope = replace(scope, hospital=replace(scope.hospital, handed_over=handed_over))
+    for item in schedule.done:
+        if not _is_released(scope, item.date):
+            yield from _trespasses(scope, item)
+
+
+def _others_lists(scope: Scope, item: Admission | Placement) -> list[Block]:
+    """The other surgeons' lists that the case is on."""
     blocks = [b for b in scope.hospital.blocks(item.date) if b.room_id == item.room_id]
     others = [b for b in blocks if b.surgeon_id not in (None, item.surgeon_id)]
     if isinstance(item, Placement):
-        others = [b for b in others if overlap(item.room_in, item.room_out, b.start, _end(scope, b))]
-    elif any(
+        return [b for b in others if overlap(item.room_in, item.room_out, b.start, _end(scope, b))]
+    if any(
         sum(overlap(s.open, s.close, b.start, b.end) for b in others) < s.close - s.open
         for s in scope.hospital.sessions_of(item.room_id, item.date)
     ):
-        return  # It has no time yet, and part of the room's day is nobody else's.
-    for b in others[:1]:
+        return []  # It has no time yet, and part of the room's day is nobody else's.
+    return others
+
+
+def _trespasses(scope: Scope, item: Admission | Placement) -> Iterator[Violation]:
+    for b in _others_lists(scope, item)[:1]:
         message = (
             f"{item.case_id} is with {item.surgeon_id or 'no surgeon'}, on the list that "
             f"{b.surgeon_id} has in {b.room_id} on {day_text(b.date)}."

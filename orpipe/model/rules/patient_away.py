@@ -15,7 +15,9 @@ from orpipe.model.rules.beds import nights_of
 from orpipe.model.schedules import Placement
 from orpipe.model.violations import Violation
 
-_WHY = Why("patient_away", "patient_away", "The patient is away whenever it could go, or during the stay.")
+PATIENT_AWAY = Why(
+    "patient_away", "patient_away", "The patient is away whenever it could go, or during the stay."
+)
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
@@ -23,10 +25,10 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
         if away := _absences(scope, case):
             starts = {date: _starts(scope, case, away, date) for date in scope.dates}
             if barred := frozenset(date for date, found in starts.items() if found is None):
-                yield Eligibility(_WHY, case.case_id, barred_days=barred)
+                yield Eligibility(PATIENT_AWAY, case.case_id, barred_days=barred)
             for date, found in starts.items():
                 if found and found != (EARLIEST, LATEST):
-                    yield Eligibility(_WHY, case.case_id, earliest=found[0], latest=found[1], on=date)
+                    yield Eligibility(PATIENT_AWAY, case.case_id, earliest=found[0], latest=found[1], on=date)
 
 
 def _starts(scope: Scope, case: Case, away: Absences, date: dt.date) -> tuple[int, int] | None:

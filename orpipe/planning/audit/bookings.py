@@ -8,7 +8,7 @@ from dataclasses import replace
 from orpipe.model.bookings import booked_placements
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Schedule
-from orpipe.model.rules import violations
+from orpipe.model.rules import owners, violations
 from orpipe.model.rules.beds import new_patients, ward_choices
 from orpipe.model.schedules import Admission, LeftOut, Member, Placement, placement_row
 from orpipe.model.violations import Violation
@@ -29,7 +29,8 @@ def audit(problem: PlanProblem) -> Outcome:
         for p in timed
     ]
     schedule = Schedule(week.scope, [*placements, *(admitted[case.case_id] for case in untimed)])
-    broken = [violation for violation in violations(schedule) if not _is_left_open(violation)]
+    found = [*violations(schedule, but=[owners.RULE]), *owners.audit(schedule)]
+    broken = [violation for violation in found if not _is_left_open(violation)]
     values = figures(Objective(problem, week.waiting), placements) | {"violations": len(broken)}
     detail = "Its booking gives no start, so only the rules that need none were judged."
     return Outcome(
@@ -43,9 +44,8 @@ def audit(problem: PlanProblem) -> Outcome:
 
 
 def _is_left_open(violation: Violation) -> bool:
-    return violation.rule == "crew_complete" or (violation.rule, violation.staff_id) == (
-        "surgeon_qualified",
-        None,
+    return violation.rule == "crew_complete" or (
+        violation.rule in ("surgeon_qualified", "list_owner") and violation.staff_id is None
     )
 
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from orpipe.model.calendar import Calendar
 from orpipe.model.clock import day_text, time_text
-from orpipe.model.entities import Case, Duty, Person, Role, Session, Shift
+from orpipe.model.entities import NURSE_DUTIES, Case, Duty, Person, Role, Session, Shift
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives import kinds as k
 from orpipe.model.primitives.scope import Scope
@@ -20,6 +20,7 @@ T = TypeVar("T")
 
 # Sizes are in minutes of somebody's or some room's time. These stand for changes that have none.
 ONE_MORE = 60
+LIST_OPENED = 240
 RULE_WAIVED = 600
 NEW_PERSON = 480
 
@@ -106,7 +107,7 @@ def qualifying(person: Person, case: Case) -> Change:
 
 
 def extra_person(case: Case, duty: Duty, date: dt.date, start: int, end: int) -> Change:
-    role: Role = "surgeon" if duty == "assistant" else "anaesthetist" if duty == "anaesthetist" else "nurse"
+    role: Role = "surgeon" if duty == "assistant" else "nurse" if duty in NURSE_DUTIES else duty
 
     def apply(hospital: Hospital) -> Hospital:
         person = Person(
@@ -125,10 +126,20 @@ def waiver(why: k.Why) -> Change:
 
 
 def other_day(limit: k.Eligibility, case: Case, date: dt.date) -> Change:
-    if getattr(case, limit.why.rule, None) != limit.first_day:
+    own = getattr(case, limit.why.rule, None)
+    if own is None or own not in (limit.first_day, limit.last_day):
         return waiver(limit.why)
-    text = f"its {limit.why.rule} brought forward to {day_text(date)}"
-    return replace(waiver(limit.why), text=text, size=RULE_WAIVED + (limit.first_day - date).days)
+    text = f"its {limit.why.rule} {'brought forward' if date < own else 'extended'} to {day_text(date)}"
+    return replace(waiver(limit.why), text=text, size=RULE_WAIVED + abs((own - date).days))
+
+
+def opened_list(own: k.OwnedList, surgeon_id: str | None) -> Change:
+    return Change(
+        f"the list of {own.surgeon_id} in {own.room_id} on {day_text(own.date)} opened to {surgeon_id}",
+        LIST_OPENED,
+        ease=lambda other: replace(other, is_released=True) if other == own else other,
+        rule=own.why.rule,
+    )
 
 
 def more_units(scope: Scope, timed: k.Timed, units: int, date: dt.date, start: int, end: int) -> Change:

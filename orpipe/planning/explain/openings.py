@@ -2,18 +2,21 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cache
 
 from orpipe.model.clock import DAY, absolute, overlap
-from orpipe.model.entities import ALL_DUTIES, Case, Person, Session
+from orpipe.model.entities import Case, Duty, Person, Session
 from orpipe.model.primitives.arrays import free_units
-from orpipe.model.primitives.kinds import Account, Mode
+from orpipe.model.primitives.book import Book
+from orpipe.model.primitives.kinds import LATEST, Account, Mode
 from orpipe.model.rules.beds import ward_choices
-from orpipe.model.schedules import Placement, place
+from orpipe.model.rules.patient_away import PATIENT_AWAY
+from orpipe.model.schedules import Admission, Member, Placement, place
 from orpipe.planning.explain import changes
 from orpipe.planning.explain.changes import Change
-from orpipe.solvers.week.week import Week
 
 # A surgeon may be busy when the room comes free, so starts somewhat past closing are tried too.
 _LATEST_START_PAST_CLOSING = 120
@@ -38,41 +41,124 @@ def _gap(one: Placement, other: Placement, end: int = 3, start: int = 0) -> int:
     )
 
 
+def back_to_back(book: Book, admissions: Iterable[Admission]) -> list[Placement]:
+    """Admissions have no times. These show how full each list is."""
+    hospital, plan = book.hospital, []
+    free: dict[tuple[dt.date, str, int], int] = {}
+    for a in admissions:
+        if a.case_id in hospital.cases and (sessions := hospital.sessions_of(a.room_id, a.date)):
+            lists = (
+                own.start for own in book.owned_lists(a.date, a.room_id) if own.surgeon_id == a.surgeon_id
+            )
+            opens = max(sessions[0].open, next(lists, 0))
+            start = free.get(key := (a.date, a.room_id, opens), opens)
+            where = a.date, a.room_id, a.surgeon_id, start
+            plan.append(place(hospital, hospital.cases[a.case_id], *where, a.ward, icu=a.icu))
+            free[key] = plan[-1].room_out
+    return plan
+
+
 class Openings:
-    def __init__(self, week: Week, plan: Sequence[Placement], case: Case, slot_minutes: int) -> None:
-        self._week, self._book, self._hospital = week, week.book, week.hospital
-        self._plan, self._case, self._slot = {p.case_id: p for p in plan}, case, slot_minutes
-        self._free = [free_units(self._book, timed) for timed in self._book.timed]
+    """`book` is of one week, and has the plan's cases and those that are asked about."""
+
+    def __init__(self, book: Book, plan: Iterable[Placement]) -> None:
+        self._book, self._hospital, self._scope = book, book.hospital, book.scope
+        self._plan: dict[str, Placement] = {}
+        self._free = [free_units(book, timed) for timed in book.timed]
         self._spent: Counter[Account] = Counter()
         self._work: dict[str, list[Placement]] = defaultdict(list)
+        self._rooms: dict[str | None, list[Placement]] = defaultdict(list)
+        self._able = cache(self._find_able)
         for p in plan:
-            other, midnight = self._hospital.cases[p.case_id], week.scope.minute(p.date, 0)
-            for who in p.people:
-                self._work[who].append(p)
-            for number, hold in self._book.holds(other):
-                start, end = hold.span(p.moments)
-                self._free[number][midnight + start : midnight + end] -= hold.units
-            own = (
-                mode for mode in self._book.modes(other, p.date) if (mode.ward, mode.icu) == (p.ward, p.icu)
-            )
-            self._spent.update(dict(next(own, Mode()).charges))
+            self.add(p)
 
-    def smallest_first(self) -> list[Opening]:
+    def add(self, p: Placement) -> None:
+        self._plan[p.case_id] = p
+        for own in self._lists_of(p):
+            own.append(p)
+        self._charge(p, 1)
+
+    def _remove(self, p: Placement) -> None:
+        del self._plan[p.case_id]
+        for own in self._lists_of(p):
+            own.remove(p)
+        self._charge(p, -1)
+
+    def _lists_of(self, p: Placement) -> list[list[Placement]]:
+        return [self._rooms[p.room_id], *(self._work[who] for who in p.people)]
+
+    def _charge(self, p: Placement, sign: int) -> None:
+        case, midnight = self._hospital.cases[p.case_id], self._scope.minute(p.date, 0)
+        for number, hold in self._book.holds(case):
+            start, end = hold.span(p.moments)
+            self._free[number][midnight + start : midnight + end] -= sign * hold.units
+        own = (mode for mode in self._book.modes(case, p.date) if (mode.ward, mode.icu) == (p.ward, p.icu))
+        for account, amount in next(own, Mode()).charges:
+            self._spent[account] += sign * amount
+
+    @contextmanager
+    def supposing(self, gone: Sequence[Placement], added: Sequence[Placement]) -> Iterator[None]:
+        """Within it, the plan lacks the one and has the other."""
+        self._swap(gone, added)
+        yield
+        self._swap(added, gone)
+
+    def _swap(self, gone: Sequence[Placement], added: Sequence[Placement]) -> None:
+        for p in gone:
+            self._remove(p)
+        for p in added:
+            self.add(p)
+
+    def in_room(self, date: dt.date, room_id: str) -> list[Placement]:
+        return [p for p in self._rooms[room_id] if p.date == date]
+
+    def ends(self, date: dt.date) -> set[int]:
+        """When the plan's cases of that date leave their rooms."""
+        return {p.room_out for p in self._plan.values() if p.date == date}
+
+    def free_mode(self, case: Case, date: dt.date) -> Mode | None:
+        """A way to have its beds and stock that the plan leaves free."""
+        return next((mode for mode in self._book.modes(case, date) if not self._lacking(mode)), None)
+
+    def as_it_is(
+        self,
+        case: Case,
+        date: dt.date,
+        session: Session,
+        surgeon_id: str | None,
+        start: int,
+        likely: Sequence[str] = (),
+    ) -> Placement | None:
+        """The case there, with a crew, if that takes no change. Its day and room must be allowed already.
+
+        The `likely` people are asked first.
+        """
+        if (mode := self.free_mode(case, date)) is None:
+            return None
+        p = place(self._hospital, case, date, session.room_id, surgeon_id, start, mode.ward, icu=mode.icu)
+        if p.room_out > session.close or self._place_changes(p, session) != []:
+            return None
+        crew, needed = self._crew(p, likely)
+        return None if needed else replace(p, crew=crew)
+
+    def smallest_first(self, case: Case, slot_minutes: int) -> list[Opening]:
         """The smallest for each session that has one."""
         found = [
             Opening(date, session, (*for_day, *min(for_session, key=_size)))
-            for date, sessions in self._week.sessions.items()
-            if (for_day := self._day_changes(date)) is not None
+            for date, sessions in self._scope.sessions.items()
+            if (for_day := self._day_changes(case, date)) is not None
             for session in sessions
-            if (for_session := list(self._session_changes(date, session)))
+            if (for_session := list(self._session_changes(case, date, session, slot_minutes)))
         ]
         return sorted(found, key=lambda opening: (_size(opening.changes), len(opening.changes)))
 
-    def _day_changes(self, date: dt.date) -> list[Change] | None:
-        """None if the day has gone by, or the case is booked for another."""
-        case, hospital, book = self._case, self._hospital, self._book
+    def _day_changes(self, case: Case, date: dt.date) -> list[Change] | None:
+        """None if the day has gone by, the patient is away, or the case is booked for another."""
+        hospital, book = self._hospital, self._book
         limits = [limit for limit in book.eligibility(case) if not limit.allows(date)]
         if any(limit.case_id is None or case.case_id in hospital.pins for limit in limits):
+            return None
+        if any(limit.why == PATIENT_AWAY for limit in limits):
             return None
         needed = [changes.other_day(limit, case, date) for limit in limits]
         if modes := book.modes(case, date):
@@ -88,14 +174,20 @@ class Openings:
         ]
 
     def _mode_changes(self, mode: Mode) -> list[Change]:
+        return [changes.more_in_accounts(self._hospital, own) for own in self._lacking(mode)]
+
+    def _lacking(self, mode: Mode) -> list[dict[Account, int]]:
+        """By ward or resource."""
         lacking: dict[tuple[str, bool], dict[Account, int]] = defaultdict(dict)
         for account, amount in mode.charges:
             if account.left is not None and (short := self._spent[account] + amount - account.left) > 0:
                 lacking[account.name, account.date is None][account] = short
-        return [changes.more_in_accounts(self._hospital, own) for own in lacking.values()]
+        return list(lacking.values())
 
-    def _session_changes(self, date: dt.date, session: Session) -> Iterator[list[Change]]:
-        case, hospital, room_id = self._case, self._hospital, session.room_id
+    def _session_changes(
+        self, case: Case, date: dt.date, session: Session, slot: int
+    ) -> Iterator[list[Change]]:
+        hospital, room_id = self._hospital, session.room_id
         if any(
             room_id not in rooms
             for rooms in (case.rooms, *(e.rooms for e in self._book.eligibility(case)))
@@ -105,27 +197,30 @@ class Openings:
         unfit = (
             [] if session.is_fitted_for(case.specialty) else [changes.fitting(date, session, case.specialty)]
         )
-        in_room = [p for p in self._plan.values() if p.room_id == room_id]
-        on_list = [p for p in in_room if p.date == date and self._week.scope.session_of(p) == session]
         later = [s.open for s in hospital.sessions_of(room_id, date) if s.open > session.open]
         limit, best = min(later, default=max(DAY, session.close)), float("inf")
-        for surgeon_id, unqualified in self._surgeons():
-            for start in range(session.open, session.close + _LATEST_START_PAST_CLOSING, self._slot):
+        for surgeon_id, unqualified in self._surgeons(case):
+            for start in range(session.open, session.close + _LATEST_START_PAST_CLOSING, slot):
                 p = place(hospital, case, date, room_id, surgeon_id, start)
                 if p.room_out > limit or p.room_out - session.close >= best:
                     break
-                if any(_gap(p, other) < 0 for other in in_room) or self._is_away("room", room_id, p):
-                    continue
-                surgeon = self._person_changes(hospital.people[surgeon_id], p) if surgeon_id else []
-                if surgeon is not None and (timing := self._time_changes(p)) is not None:
-                    needed = [*unqualified, *self._list_changes(p, session, on_list), *timing, *surgeon]
-                    if _size(needed) < best:
-                        needed += self._crew_changes(p)
-                        best = min(best, _size(needed))
-                        yield [*unfit, *needed]
+                needed = self._place_changes(p, session)
+                if needed is not None and _size([*unqualified, *needed]) < best:
+                    needed = [*unqualified, *needed, *self._crew(p)[1]]
+                    best = min(best, _size(needed))
+                    yield [*unfit, *needed]
 
-    def _surgeons(self) -> list[tuple[str | None, list[Change]]]:
-        case, people = self._case, self._hospital.people
+    def _place_changes(self, p: Placement, session: Session) -> list[Change] | None:
+        """For its room, its time and its surgeon. None if the room or the surgeon is taken."""
+        if any(_gap(p, q) < 0 for q in self._rooms[p.room_id]) or self._is_away("room", session.room_id, p):
+            return None
+        surgeon = self._person_changes(self._hospital.people[p.surgeon_id], p) if p.surgeon_id else []
+        if surgeon is None or (timing := self._time_changes(p)) is None:
+            return None
+        return [*self._list_changes(p, session), *timing, *surgeon]
+
+    def _surgeons(self, case: Case) -> list[tuple[str | None, list[Change]]]:
+        people = self._hospital.people
         if qualified := self._book.surgeons_for(case):
             return [(surgeon_id, []) for surgeon_id in qualified]
         others = [people[case.surgeon_id]] if case.surgeon_id else self._hospital.with_role("surgeon")
@@ -137,8 +232,15 @@ class Openings:
         spans += [(away.start, away.end) for away in self._book.away(kind, who, p.date)]  # type: ignore[arg-type]
         return any(overlap(p.room_in, p.room_out, *span) for span in spans)
 
-    def _list_changes(self, p: Placement, session: Session, on_list: Sequence[Placement]) -> Iterator[Change]:
+    def _list_changes(self, p: Placement, session: Session) -> Iterator[Change]:
         book, longer = self._book, max(0, p.room_out - session.close)
+        on_list = [q for q in self.in_room(p.date, session.room_id) if self._scope.session_of(q) == session]
+        for own in book.owned_lists(p.date, session.room_id):
+            end = (
+                LATEST if own.end >= session.close > own.start else own.end
+            )  # A later closing is theirs too.
+            if overlap(p.room_in, p.room_out, own.start, end) and not own.takes(p.case_id, p.surgeon_id):
+                yield changes.opened_list(own, p.surgeon_id)
         if longer:
             yield changes.later_closing(p.date, session, p.room_out)
         budget = book.session_budget(p.date, session)
@@ -153,10 +255,11 @@ class Openings:
                 return
 
     def _time_changes(self, p: Placement) -> list[Change] | None:
-        book, scope, needed = self._book, self._week.scope, []
-        for limit in book.eligibility(self._case):
+        book, scope, needed = self._book, self._scope, []
+        case = self._hospital.cases[p.case_id]
+        for limit in book.eligibility(case):
             if limit.on in (None, p.date) and not limit.earliest <= p.room_in <= limit.latest:
-                if limit.case_id is None or p.case_id in self._hospital.pins:
+                if limit.case_id is None or p.case_id in self._hospital.pins or limit.why == PATIENT_AWAY:
                     return None
                 needed.append(changes.waiver(limit.why))
         for after in (after for after in book.afters if after.case_id == p.case_id):
@@ -167,7 +270,7 @@ class Openings:
                 or absolute(p.date, p.room_in) < absolute(before.date, before.room_out)
             ):
                 needed.append(changes.waiver(after.why))
-        for number, hold in book.holds(self._case):
+        for number, hold in book.holds(case):
             start, end = hold.span(p.moments)
             free = self._free[number][scope.minute(p.date, start) : scope.minute(p.date, end)]
             if len(short := (free < hold.units).nonzero()[0]):
@@ -215,20 +318,31 @@ class Openings:
             needed.append(changes.waiver(rest.why))
         return needed
 
-    def _crew_changes(self, p: Placement) -> list[Change]:
-        case, book, needed = self._case, self._book, []
+    def _crew(self, p: Placement, likely: Sequence[str] = ()) -> tuple[tuple[Member, ...], list[Change]]:
+        """The crew that takes the smallest changes, and those."""
+        case, book, crew, needed = self._hospital.cases[p.case_id], self._book, [], []
         shut_out = {p.surgeon_id, *book.apart_from(p.surgeon_id), *book.barred_staff(case)}
-        for duty in ALL_DUTIES:
+        for duty in self._hospital.duties:
             for _ in range(self._hospital.needs(case, duty)):
-                # Of equals, those who can do the fewest duties go first.
-                offers = [
-                    (_size(takes), sum(person.is_qualified(case, d) for d in ALL_DUTIES), who, takes)
-                    for who, person in self._hospital.people.items()
-                    if who not in shut_out and person.is_qualified(case, duty)
-                    if (takes := self._person_changes(person, p)) is not None
-                ]
+                able = self._able(case.specialty, case.complexity, duty)
                 extra = changes.extra_person(case, duty, p.date, p.room_in, p.room_out)
-                _, _, who, takes = min([*offers, (extra.size, 0, "", [extra])], key=lambda offer: offer[:3])
+                who, takes = "", [extra]
+                for other in (*sorted(filter(able.__contains__, likely), key=able.__getitem__), *able):
+                    own = None if other in shut_out else self._person_changes(self._hospital.people[other], p)
+                    if own is not None and _size(own) < _size(takes):
+                        who, takes = other, own
+                    if not takes:
+                        break
+                crew.append(Member(who, duty))
                 needed += takes
                 shut_out |= {who, *book.apart_from(who)}
-        return needed
+        return tuple(crew), needed
+
+    def _find_able(self, specialty: str, complexity: int, duty: Duty) -> dict[str, int]:
+        """Those who can do it, each with how many duties they can do. Those with the fewest go first."""
+        counts = {
+            who: sum(person.level(specialty, each) >= complexity for each in self._hospital.duties)
+            for who, person in self._hospital.people.items()
+            if person.level(specialty, duty) >= complexity
+        }
+        return dict(sorted(counts.items(), key=lambda pair: pair[::-1]))

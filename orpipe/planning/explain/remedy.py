@@ -11,12 +11,12 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import Constraint, Preference
 from orpipe.model.primitives.scope import Scope
-from orpipe.model.schedules import Admission, Placement, place
-from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
+from orpipe.model.schedules import Admission, Placement
+from orpipe.planning.chain.frames import read_admissions, read_weekly_plan
 from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.explain.changes import Change
-from orpipe.planning.explain.openings import Opening, Openings
+from orpipe.planning.explain.openings import Opening, Openings, back_to_back
 from orpipe.solvers.week.week import Week
 
 _MOST_TRIED = 6
@@ -56,13 +56,15 @@ def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
     solve: Callable[[WeeklyChain], Sequence[Admission | Placement]]
     if "plan" in settings.stages:
         plan = [p for p in read_weekly_plan(chain.published) if p.case_id in waiting]
-        openings = Openings(chain.week, plan, case, settings.plan.slot_minutes).smallest_first()
+        openings = Openings(chain.week.book, plan).smallest_first(case, settings.plan.slot_minutes)
         solve = _solve_plan
     else:
-        plan = [p for p in _back_to_back(chain.week, chain.published) if p.case_id in waiting]
+        plan = [
+            p for p in back_to_back(chain.week.book, read_admissions(chain.published)) if p.case_id in waiting
+        ]
         openings = [
             o
-            for o in Openings(chain.week, plan, case, 1).smallest_first()
+            for o in Openings(chain.week.book, plan).smallest_first(case, 1)
             if _is_own(hospital, plan, case, o)
         ]
         solve = _solve_beds
@@ -89,18 +91,6 @@ def _solve_plan(chain: WeeklyChain) -> Sequence[Placement]:
 
 def _solve_beds(chain: WeeklyChain) -> Sequence[Admission]:
     return read_admissions(solve("beds", chain, {}))
-
-
-def _back_to_back(week: Week, published: Frames) -> list[Placement]:
-    """Admissions have no times. These show how full each room is."""
-    hospital, plan = week.hospital, []
-    free = {(date, s.room_id): s.open for date, sessions in week.sessions.items() for s in reversed(sessions)}
-    for a in read_admissions(published):
-        if a.case_id in hospital.cases and (a.date, a.room_id) in free:
-            where = a.date, a.room_id, a.surgeon_id, free[a.date, a.room_id]
-            plan.append(place(hospital, hospital.cases[a.case_id], *where, a.ward, icu=a.icu))
-            free[a.date, a.room_id] = plan[-1].room_out
-    return plan
 
 
 def _is_own(hospital: Hospital, plan: Sequence[Placement], case: Case, opening: Opening) -> bool:

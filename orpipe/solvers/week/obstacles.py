@@ -11,7 +11,7 @@ from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import ALWAYS
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
-from orpipe.model.primitives.kinds import SessionBudget, Why
+from orpipe.model.primitives.kinds import OwnedList, SessionBudget, Why
 from orpipe.model.schedules import LeftOut
 from orpipe.solvers.reasons import because
 
@@ -19,7 +19,7 @@ Opening = tuple[dt.date, Session]
 
 
 class Obstacles:
-    """Tries the days, rooms, wards, surgeons, hours, crews and equipment, in that order."""
+    """Tries the days, rooms, wards, surgeons, lists, hours, crews and equipment, in that order."""
 
     def __init__(self, book: Book) -> None:
         self._book, self._hospital, self._scope = book, book.hospital, book.scope
@@ -69,15 +69,30 @@ class Obstacles:
         if not minutes:
             who = f"{case.surgeon_id} is not" if case.surgeon_id else "No surgeon who may take it is"
             return because("no_surgeon", f"{who} qualified for {_skill(case)}.")
+        if book.of_kind(OwnedList):
+            theirs = [
+                (date, s) for date, s in openings if any(self._is_open(case, w, date, s) for w in minutes)
+            ]
+            if not theirs:
+                return book.of_kind(OwnedList)[0].why
+            openings = theirs
         return (
             self._no_time(case, openings, min(minutes.values()))
             or self._no_people(case, openings, minutes)
             or self._no_units(case)
         )
 
+    def _is_open(self, case: Case, surgeon_id: str | None, date: dt.date, session: Session) -> bool:
+        """Whether other surgeons' lists leave any of the session."""
+        closed = self._book.closed_to(case, surgeon_id, date, session.room_id)
+        return (
+            sum(overlap(session.open, session.close, *hours) for hours in closed)
+            < session.close - session.open
+        )
+
     def _unlike(self, sessions: tuple[Session, ...]) -> Iterable[Session]:
-        """One for each kind of hours, unless sessions have budgets of their own."""
-        if self._book.of_kind(SessionBudget):
+        """One for each kind of hours, unless sessions have budgets or owners of their own."""
+        if self._book.of_kind(SessionBudget) or self._book.of_kind(OwnedList):
             return sessions
         return {(s.open, s.close, s.overtime): s for s in sessions}.values()
 
