@@ -15,6 +15,7 @@ from orpipe.cli.outlook import compare, forecast
 from orpipe.cli.prune import prune
 from orpipe.cli.review import review
 from orpipe.cli.setting_up import check, init
+from orpipe.cli.suggest import suggest
 from orpipe.errors import InputError
 from orpipe.model.clock import time_zone
 from orpipe.model.site import Site
@@ -191,7 +192,21 @@ def ui(site: Site, port: int) -> None:
     serve(site, port)
 
 
-for command in (approve, discard, move, restore, check, compare, forecast, init, listen, prune, review, send):
+for command in (
+    approve,
+    discard,
+    move,
+    restore,
+    check,
+    compare,
+    forecast,
+    init,
+    listen,
+    prune,
+    review,
+    send,
+    suggest,
+):
     cli.add_command(command)
 
 

@@ -50,6 +50,10 @@ def print_query(site: Site, sql: str, form: str = "table") -> None:
             names, rows = [column[0] for column in cursor.description], cursor.fetchall()
         except duckdb.Error as error:
             raise InputError(str(error)) from None
+    print_rows(names, rows, form)
+
+
+def print_rows(names: Sequence[str], rows: Sequence[Sequence[Any]], form: str) -> None:
     {"table": print_table, "csv": _print_csv, "json": _print_json}[form](names, rows)
 
 

@@ -18,7 +18,7 @@ from orpipe.planning.chain.frames import Frames, day_as_planned, placed_cases, r
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import around, with_bookings
+from orpipe.planning.chain.standing import around, with_bookings, with_holders
 from orpipe.planning.chain.warming import warm_up
 from orpipe.runs.departed import with_departed
 from orpipe.runs.job import Job
@@ -62,7 +62,8 @@ class DayRun(PeriodRun):
 
     @cached_property
     def _of_inputs(self) -> Hospital:
-        return self.commitments.applied_to(self.parameters.hospital(), but_on=self.date)
+        hospital = with_holders(self.parameters.hospital(), self.commitments.timetable)
+        return self.commitments.applied_to(hospital, but_on=self.date)
 
     @property
     def is_over(self) -> bool:

@@ -27,6 +27,7 @@ from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.stages import restated, solve
 from orpipe.planning.chain.standing import around, with_bookings
 from orpipe.planning.chain.weekly import WeeklyChain, cancelled_in_week
+from orpipe.planning.offers.standby import standby_of
 from orpipe.runs.departed import with_departed, with_former_hours
 from orpipe.runs.job import Job
 from orpipe.runs.past import PLAN_TABLES, Past, done_already, has_ended, missed
@@ -290,7 +291,8 @@ class WeekRun(PeriodRun):
     def _totals(self, earlier: Frames) -> Frames:
         stages, monday = self._stages_run, self.period.start
         kpis = pl.concat(self.frames(stage)["kpis"] for stage in stages)
-        tables = restated(self.whole_week(earlier), {**earlier, "kpis": kpis})
+        whole = self.whole_week(earlier)
+        tables = restated(whole, {**earlier, "kpis": kpis})
         listing = [stage for stage in stages if stage != "teams"] or stages
         placed = placed_cases(earlier)
         beside, cases = self.dated_beside, self.hospital.cases
@@ -314,7 +316,8 @@ class WeekRun(PeriodRun):
         rows = [
             {"stage": stage, **asdict(case)} for stage in listing for case in (*self._planned_earlier, *late)
         ]
-        return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows})}
+        standby = standby_of(whole.week, earlier, self.rest.standing, {*beside, *held_late})
+        return {**tables, **period_frames("week", monday, TOTALS, {"unscheduled": rows, "standby": standby})}
 
     @property
     def dated_beside(self) -> Mapping[str, dt.date]:

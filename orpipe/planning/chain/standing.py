@@ -17,6 +17,7 @@ from orpipe.model.stretches import Busy
 from orpipe.planning.chain.frames import (
     Frames,
     read_admissions,
+    read_blocks,
     read_daily_schedule,
     read_roster,
     read_weekly_plan,
@@ -24,7 +25,15 @@ from orpipe.planning.chain.frames import (
 )
 
 # The tables that say who and what is held when.
-TIMETABLE = ("admissions", "weekly_plan", "weekly_staff", "daily_schedule", "nurse_roster", "resource_use")
+TIMETABLE = (
+    "admissions",
+    "weekly_plan",
+    "weekly_staff",
+    "daily_schedule",
+    "nurse_roster",
+    "resource_use",
+    "block_plan",
+)
 # A case earlier than this before a week holds no room, person or resource in it, rest included.
 _REACH = dt.timedelta(days=4)
 
@@ -92,6 +101,12 @@ def around(
         for stay in item.stays
     )
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
+
+
+def with_holders(hospital: Hospital, published: Frames) -> Hospital:
+    """With each list in the hands that the published `block_plan` has it in."""
+    held = (b for b in read_blocks(published) if b.surgeon_id in hospital.people)
+    return replace(hospital, handed_over=tuple(b for b in held if b not in hospital.own_blocks(b.date)))
 
 
 def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:

@@ -1,4 +1,4 @@
-"""What is published of a week's risks, and of the time that it holds."""
+"""What is published of a week's risks, the time that it holds, and who could fill its gaps."""
 
 from orpipe.model.tables.published import columns as c
 from orpipe.model.tables.schema import Table
@@ -39,6 +39,17 @@ TABLES = (
             c.text("specialty", "The list's specialty in the master schedule, if it has one."),
             c.text("surgeon_id", "Who has the list, if anyone does."),
             c.integer("minutes", "The room time that is held."),
+        ),
+    ),
+    Table(
+        "standby",
+        "Waiting patients who have the notice, and could take a place on a list if one case dropped out.",
+        (
+            c.WEEK,
+            c.DATE,
+            c.ROOM_ID,
+            c.integer("rank", "The order in which to ask them, from 1 to at most 10."),
+            c.CASE_ID,
         ),
     ),
 )
