@@ -12,7 +12,7 @@ from tests.reports.test_browser import choose
 from tests.reports.test_content import day_of, notices, parts, rows, tiles, week_of
 from tests.reports.writing import AWKWARD, write_all
 from tests.views import published
-from tests.views.published import MON, TUE, Database, hours, operation, table
+from tests.views.published import MON, TUE, Database, at, hours, operation, table
 
 NEXT = MON + dt.timedelta(days=7)
 
@@ -30,6 +30,7 @@ def second_week():
             {"room_id": "OR2", "reserve_minutes": 480, **hours(NEXT, "08:00", "16:00")},
         ],
         "block_plan": [morning],
+        "held_time": [{"date": NEXT, "room_id": "OR1", "starts_at": at(NEXT, "08:00"), "minutes": 90}],
         "weekly_plan": [operation("C5", NEXT, "OR1", "S2", "08:00", "10:00")],
         "unscheduled": table(
             "stage case_id reason", ("plan", "C6", "time_held"), ("plan", "C7", "time_held")
@@ -73,8 +74,8 @@ def test_each_list_has_its_owner_fill_and_held_time(ahead):
     (week,) = parts(ahead, "Week of Mon 11 Jan")
     assert list(week.cards) == ["OR1"]
     cards = [(card.owner, card.caption) for card in week.cards["OR1"][NEXT]]
-    assert cards == [("S2", "50%"), ("Open to all", "empty")]
-    assert week.note == "25% booked · 6 h free"
+    assert cards == [("S2", "50% · 1.5 h held"), ("Open to all", "empty")]
+    assert week.note == "25% booked · 1.5 h held · 4.5 h free"
 
 
 def test_the_page_filters_its_lists_keeps_text_as_text_and_goes_once_no_week_is_ahead(show, tmp_path):

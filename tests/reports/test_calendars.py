@@ -57,6 +57,13 @@ def test_someone_who_loses_their_only_case_is_told_and_may_get_it_back_next_week
     ]
 
 
+def test_someone_in_a_hospitals_own_role_has_a_calendar(tmp_path):
+    case = operation("C1", TUE, "OR1", "S1", "08:00", "09:00")
+    case |= {"role_staff_ids": ["P1"], "role_duties": ["perfusionist"]}
+    found = events(Database().publish("day", TUE, {"daily_schedule": [case]}), tmp_path, "P1")
+    assert agenda(found) == [("Tue 08:00", "Perfusionist · OR1 · C1", "CONFIRMED")]
+
+
 def test_times_are_right_across_a_change_of_the_clocks(tmp_path):
     sunday = dt.date(2027, 3, 28)
     spans = {"C1": ("01:00", "02:00"), "C2": ("01:30", "03:15"), "C3": ("08:00", "09:00")}

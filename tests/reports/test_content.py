@@ -128,6 +128,24 @@ def test_a_list_names_its_team_once_and_whoever_changes_by_the_case():
     ]
 
 
+def test_a_hospitals_own_role_is_on_the_boards_tables_and_lists():
+    case = published.tuesday()["daily_schedule"][0] | {
+        "role_staff_ids": ["P1"],
+        "role_duties": ["perfusionist"],
+    }
+    database = Database().publish("day", TUE, published.context(TUE) | {"daily_schedule": [case]})
+    report = day_of(database)
+    assert [lane.label for lane in report.sheets["Other staff"].lanes] == ["P1"]
+    assert report.sheets["Cases"].columns["Perfusionist"] == "P1"
+    assert report.sheets["People"].lines[-1].cells["Duty"] == "perfusionist"
+    assert (
+        lists_report(Publication(database.connection, "day", TUE))
+        .sections[1]
+        .parts[0]
+        .title.endswith("Perfusionist: P1")
+    )
+
+
 def test_the_rules_are_set_beside_the_schedule_in_minutes():
     tables = {
         "dispatch_comparison": table(

@@ -9,6 +9,7 @@ from typing import Any
 
 from duckdb import DuckDBPyConnection
 
+from orpipe.model.clock import monday_of
 from orpipe.model.tables.published import PUBLISHED_TABLES
 from orpipe.outputs.reports.text import moment_text, natural
 
@@ -41,7 +42,7 @@ def grouped(records: Iterable[Record], column: str) -> dict[Any, list[Record]]:
 
 def published_text(version: Record) -> str:
     text = f"Version {version['version']}, published {moment_text(version['published_at'])}"
-    approval = f", as approved by {version['approved_by']}" if version.get("approved_by") else ""
+    approval = f", as approved by {version['approved_by']}" if version["approved_by"] else ""
     return f"{text}{approval or _CAUSES.get(version['cause'], '')}."
 
 
@@ -257,7 +258,10 @@ class Publication:
     @cached_property
     def left_out(self) -> list[Record]:
         """One row a case, with the last stage's reason. The plan may take a case that beds left."""
-        rows = sorted(self.rows("unscheduled"), key=lambda row: (row["week"], row["stage"] != "beds"))
+        # A week that an earlier run planned may name patients who have since left the list.
+        fresh = {monday_of(v["period"]) for v in self.versions if v["run_id"] == self.version["run_id"]}
+        rows = [row for row in self.rows("unscheduled") if row["week"] in fresh]
+        rows.sort(key=lambda row: (row["week"], row["stage"] != "beds"))
         last = {row["case_id"]: row for row in rows + self.day_rows("unscheduled")}
         if self.scope != "week":
             return list(last.values())

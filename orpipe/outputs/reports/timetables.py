@@ -26,8 +26,9 @@ _LEAST_MINUTES = 60
 
 def list_cards(publication: Publication, since: dt.date, changed: Collection[Place] = ()) -> list[Card]:
     """The elective lists, by day, room and time."""
-    blocks, cases = _by_place(publication.rows("block_plan")), _by_place(publication.placed)
-    held = _by_place([])
+    blocks, held, cases = map(
+        _by_place, (*map(publication.rows, ("block_plan", "held_time")), publication.placed)
+    )
     cards = []
     for place, sessions in _by_place(publication.standing("room_hours")).items():
         lists = [
@@ -84,7 +85,7 @@ def _by_place(rows: list[Record]) -> dict[Place, list[Record]]:
 
 def _lists(session: Record, blocks: list[Record]) -> Iterator[Record]:
     """A session's blocks, and the stretches between them, which are nobody's."""
-    nobodys, at = session | {"specialty": None, "surgeon_id": None}, session["starts_at"]
+    nobodys, at = session | {"specialty": None, "surgeon_id": None, "covers": None}, session["starts_at"]
     for block in blocks:
         start, end = max(at, block["starts_at"]), min(session["ends_at"], block["ends_at"])
         if start < end:
@@ -111,13 +112,16 @@ def _card(publication: Publication, row: Record, cases: list[Record], held: int,
     held = min(held, max(0, minutes - booked))
     people = list(filter(None, [row["surgeon_id"]] if row["surgeon_id"] else grouped(cases, "surgeon_id")))
     names = named(map(publication.name, people)) if people else None
+    cover = f"for {publication.name(row['covers'])}" if row["covers"] else None
     case_ids = [case["case_id"] for case in cases]
     caption = joined(
-        shown(share(booked, minutes)) if cases else "empty", f"{hours_text(held)} held" if held else None
+        shown(share(booked, minutes)) if cases else "empty",
+        f"{hours_text(held)} held" if held else None,
+        cover,
     )
     hover = [
         joined(row["room_id"], short_day(row["date"]), span(row["starts_at"], row["ends_at"])),
-        joined(row["specialty"], f"{names}'s list" if row["surgeon_id"] else names),
+        joined(row["specialty"], f"{names}'s list" if row["surgeon_id"] else names, cover),
         f"{hours_text(booked)} booked, {hours_text(held)} held",
         f"{hours_text(max(0, minutes - booked - held))} free",
         ", ".join(case_ids),

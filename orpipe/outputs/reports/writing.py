@@ -13,6 +13,7 @@ from orpipe.outputs.reports.ahead import ahead_report, weeks_ahead
 from orpipe.outputs.reports.audit import audit_report, roster_audit_report
 from orpipe.outputs.reports.calendars import render_calendars
 from orpipe.outputs.reports.day import day_report
+from orpipe.outputs.reports.draft import draft_reports
 from orpipe.outputs.reports.files import write_atomically
 from orpipe.outputs.reports.lists import lists_report
 from orpipe.outputs.reports.outlook import comparison_report, forecast_report
@@ -51,6 +52,18 @@ def write_reports(
         calendars = pool.submit(lambda: _write_calendars(render_calendars(twin, planned, settings), folder))
         paths = [path for publication in publications for path in _write_period(publication, folder)]
         return [*paths, *_write_ahead(connection, folder), *calendars.result()]
+
+
+def write_draft_reports(connection: DuckDBPyConnection, folder: Path) -> list[Path]:
+    """The paths written. The pages of an earlier draft are removed."""
+    with _twin_of(connection, "draft") as draft:
+        paths = [
+            write_atomically(folder / name, render_page(report, publication, palette(publication)))
+            for name, report, publication in draft_reports(draft)
+        ]
+    for path in set(folder.glob("draft*.html")) - set(paths):
+        path.unlink()
+    return paths
 
 
 def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
