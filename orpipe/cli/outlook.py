@@ -56,16 +56,20 @@ def _print(site: Site, scope: Literal["forecast", "compare"], monday: dt.date) -
     period = Period(scope, monday)
     with warehouse(site) as connection:
         version = latest_version(connection, period)
-        names = ("outlook", "waiting_forecast", "scenario_kpis", "warnings")
+        names = ("outlook", "waiting_forecast", "scenario_kpis", "scenario_changes", "warnings")
         frames = version_frames(connection, version.number if version else None, names)
     for message in frames["warnings"]["message"].unique(maintain_order=True):
         click.echo(f"Warning: {message}", err=True)
     if scope == "compare":
-        table = (
-            frames["scenario_kpis"]
-            .rename({"name": "figure "})
-            .pivot("scenario", index="figure ", values="value")
-        )
+        for scenario, change in frames["scenario_changes"].select("scenario", "change").rows():
+            click.echo(f"{scenario}: {change}")
+        low, high = pl.col("change_low"), pl.col("change_high")
+        is_noise = (low <= 0) & (high >= 0) & (low < high)
+        value = pl.col("value").cast(pl.String).str.strip_suffix(".0") + pl.when(is_noise).then(
+            pl.lit(" ~")
+        ).otherwise(pl.lit(""))
+        figures = frames["scenario_kpis"].select("scenario", pl.col("name").alias("figure "), value)
+        table = figures.pivot("scenario", index="figure ", values="value")
     else:
         cases = frames["outlook"]
         click.echo(
@@ -75,4 +79,6 @@ def _print(site: Site, scope: Literal["forecast", "compare"], monday: dt.date) -
         last = frames["waiting_forecast"].filter(pl.col("future_week") == pl.col("future_week").max())
         table = last.drop("week", "future_week")
     print_table([name.strip() for name in table.columns], table.rows())
+    if scope == "compare":
+        click.echo("~ marks a difference from current that may be noise.")
     click.echo(f"Report: {report_path(site, period)}")

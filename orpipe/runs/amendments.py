@@ -20,8 +20,10 @@ from orpipe.runs.day import DayRun
 from orpipe.runs.job import Job
 from orpipe.runs.run import PARAMETERS, SIMULATION, TOTALS, PeriodRun, Step, in_step_order
 from orpipe.runs.week import WeekRun
+from orpipe.runs.weeks import weeks_run
+from orpipe.store.connection import warehouse
 from orpipe.store.fingerprints import fingerprint
-from orpipe.store.versions import Origin
+from orpipe.store.versions import Origin, weeks_of_result
 
 _FRONTS = {"beds": "bed_front", "plan": "plan_front", "teams": "team_front"}
 _CASES_OF_POINT = {
@@ -37,6 +39,8 @@ def _candidates(run: PeriodRun, step: str, table: str, column: str, number: int)
     numbers = frames[table][column].to_list() if table in frames else []
     if number not in numbers:
         offer = f"Choose from {min(numbers)} to {max(numbers)}." if numbers else f"{table} is empty."
+        if table == "bed_front" and not numbers:
+            offer += " Weeks that are planned together have none: plan this one with --weeks 1."
         period = f"{run.period.scope} of {day_text(run.period.start)}"
         raise InputError(f"The {period} has no {column} {number}. {offer}")
     return None if number in frames[table].filter("is_chosen")[column] else frames
@@ -82,7 +86,14 @@ class WeekChoice(WeekRun):
 
     def _require_same_inputs(self) -> None:
         result = self._before.results[self._front]
-        if result.fingerprint != self.fingerprint_of(self._front):
+        with warehouse(self.site) as connection:
+            mondays = weeks_of_result(connection, result)
+        if len(mondays) > 1:
+            span = weeks_run(self.job, mondays[0], len(mondays)).together
+            is_same = all(span[0].is_published(step) for step in ("beds", "plan") if step in span[0].steps)
+        else:
+            is_same = result.fingerprint == self.fingerprint_of(self._front)
+        if not is_same:
             raise InputError(
                 f"The inputs have changed since {_FRONTS[self._front]} was made. "
                 f"Run `orpipe run SITE --week {self.period.start}`, and choose from its new front."
@@ -92,6 +103,14 @@ class WeekChoice(WeekRun):
         stage, table, cases = _CASES_OF_POINT[self._front]
         if cases in frames and self.past.touches({table: frames[cases].filter(point=point)}):
             raise InputError(f"Point {point} has cases that have begun, or whose time has gone. {self._anew}")
+        week = self.chain.week
+        for case_id, date in (
+            frames[cases].filter(point=point)["case_id", "date"].rows() if cases in frames else ()
+        ):
+            if (case := week.hospital.cases.get(case_id)) and date not in week.days_for(case):
+                raise InputError(
+                    f"Point {point} has {case_id} on {day_text(date)}, too soon by now. {self._anew}"
+                )
         chosen = stage.with_point(self.chain, self.past.without(frames), point)
         return self.past.added_to(self.chain.with_uses(chosen))
 

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 
-import numpy as np
-
 from orpipe.errors import InputError
 from orpipe.inputs.files.raw import RawTable
 from orpipe.inputs.validation.results import Validation
@@ -22,6 +20,7 @@ from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.standing import around
 from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
+from orpipe.planning.forecast.differences import setting_changes, table_changes
 from orpipe.progress import Bar, progress_bar
 from orpipe.runs.finishing import finish
 from orpipe.runs.inputs.faults import located_faults
@@ -100,19 +99,18 @@ class _OutlookRun(PeriodRun):
 
     @cached_property
     def _now(self) -> dt.datetime | None:
-        return None if self._is_over or self.now.date() < self.period.start else self.now
+        return None if self._is_over else self.now
 
     def _situation(self, parameters: Parameters, keeps_plans: bool) -> tuple[Hospital, tuple[Case, ...]]:
         """The hospital with what is past or, if it `keeps_plans`, published; and the cases that are left."""
         others, monday = self._commitments, self.period.start
         hospital = others.applied_to(parameters.hospital())
-        first = self._now.date() if self._now else monday
+        first = max(self._now.date(), monday) if self._now else monday
         held = [*others.elsewhere, *others.within]
         held = [item for item in held if keeps_plans or item.date < first]
-        given = {item.case_id: item.date for item in (*others.within, *others.later)}
         census_at = None if self._is_over else self.now
         hospital = around(
-            hospital, held, others.timetable, monday, self._now, given=given, census_at=census_at
+            hospital, held, others.timetable, monday, self._now, given=others.given, census_at=census_at
         )
         taken = {item.case_id for item in held} | {c for c, day in others.finished.items() if day <= first}
         return hospital, tuple(case for case_id, case in hospital.cases.items() if case_id not in taken)
@@ -221,37 +219,35 @@ class ComparisonRun(_OutlookRun):
         return self._steps(self._rows, dict)
 
     def _rows(self) -> dict[str, list[Row]]:
-        from orpipe.planning.forecast.trial import Scenario, Trial, kpi_rows
+        from orpipe.planning.forecast.comparison import TRIALS, compare
+        from orpipe.planning.forecast.trial import Scenario
 
-        monday = self.period.start
-        rows: list[Row] = []
+        monday, job = self.period.start, self.job
         sites: dict[str, tuple[Settings, Parameters]] = {CURRENT: (self.settings, self.parameters)}
         sites |= {
             n: (s, derive_parameters(tables, s, monday, holds=holds))
             for n, (s, tables, holds) in self._scenarios.items()
         }
-        arrivals = self._arrivals(self.parameters.hospital())
-        random = np.random.default_rng(self.settings.simulation.seed)
-        newcomers = arrivals.drawn(random, monday + self.weeks * ONE_WEEK, is_doubted=False)
-        total = len(sites) * self.weeks
+        scenarios = [
+            Scenario(
+                name,
+                *self._situation(own, False),
+                own.estimates,
+                Runner(settings, job.time_limit, job.run_id),
+            )
+            for name, (settings, own) in sites.items()
+        ]
+        arrivals, total = self._arrivals(self.parameters.hospital()), len(sites) * self.weeks * TRIALS
         with progress_bar("compare", total, "weeks") as bar:
-            for name, (settings, parameters) in sites.items():
+
+            def advance(name: str) -> None:
                 bar.note = name
-                runner = Runner(_without_fronts(settings), self.job.time_limit, self.job.run_id)
-                scenario = Scenario(name, *self._situation(parameters, False), parameters.estimates, runner)
-                trial = Trial(scenario, monday, newcomers if settings.forecast.arrivals else ())
-                try:
-                    rows += kpi_rows(
-                        name, trial.figures(self.weeks, partial(self._advance, bar, total, "weeks"))
-                    )
-                except InputError as error:
-                    raise InputError(
-                        replace(f, message=f"In {name}: {f.message}") for f in error.faults
-                    ) from None
-        return {"scenario_kpis": rows} | self._figures(arrivals)
+                self._advance(bar, total, "weeks")
 
-
-def _without_fronts(settings: Settings) -> Settings:
-    """Nobody chooses from them here."""
-    stages = {name: getattr(settings, name).model_copy(update={"front": False}) for name in ("beds", "plan")}
-    return settings.model_copy(update=stages)
+            rows = compare(scenarios, monday, self.weeks, arrivals, advance)
+        changes: list[Row] = [
+            {"scenario": name, "change": change}
+            for name, (settings, tables, _) in self._scenarios.items()
+            for change in (*table_changes(self.validated, tables), *setting_changes(self.settings, settings))
+        ]
+        return {"scenario_kpis": rows, "scenario_changes": changes} | self._figures(arrivals)

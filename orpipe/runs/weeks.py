@@ -20,6 +20,7 @@ from orpipe.planning.chain.weeks import ByWeek, WeeksChain, span_of
 from orpipe.runs.job import Job
 from orpipe.runs.run import TOTALS, Step
 from orpipe.runs.week import WeekRun, hospital_to_come
+from orpipe.solvers.week.ahead import recent_arrivals
 from orpipe.store.results import Result
 
 # A week's part in these depends on the other weeks', so all are reused or none is.
@@ -142,7 +143,9 @@ class _WeekOfSpan(WeekRun):
 
     @cached_property
     def context_of_stages(self) -> object:
-        return [(week.period.start, week.own_context) for week in self.together]
+        """Where urgent patients are expected, the time that is held for them is let go day by day."""
+        may_hold = bool(recent_arrivals(self.hospital, self.period.start)[0]) and not self.is_rehearsal
+        return [(week.period.start, week.own_context) for week in self.together], may_hold and self.now.date()
 
     @cached_property
     def has_same_inputs(self) -> bool:

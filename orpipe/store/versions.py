@@ -111,6 +111,12 @@ def latest_version(
     return Version(number, Origin(*origin), select_results(connection, taken))
 
 
+def weeks_of_result(connection: Connection, result: Result) -> list[dt.date]:
+    """The weeks that were solved with it. Their results share its fingerprint."""
+    sql = "SELECT DISTINCT period FROM results WHERE step = ? AND fingerprint = ? ORDER BY period"
+    return [monday for (monday,) in connection.execute(sql, [result.step, result.fingerprint]).fetchall()]
+
+
 def first_published(connection: Connection, period: Period) -> dt.datetime | None:
     sql = "SELECT min(published_at) FROM versions WHERE scope = ? AND period = ?"
     return connection.execute(sql, [period.scope, period.start]).fetchall()[0][0]

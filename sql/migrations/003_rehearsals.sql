@@ -70,3 +70,8 @@ CREATE TABLE result.held_time (
 CREATE TABLE result.standby (
     result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "rank" BIGINT, "case_id" VARCHAR
 );
+ALTER TABLE result.outlook ADD COLUMN "is_given" BOOLEAN;
+ALTER TABLE result.outlook ADD COLUMN "surgeon_id" VARCHAR;
+ALTER TABLE result.scenario_kpis ADD COLUMN "change_low" DOUBLE;
+ALTER TABLE result.scenario_kpis ADD COLUMN "change_high" DOUBLE;
+CREATE TABLE result.scenario_changes (result_id BIGINT NOT NULL, "week" DATE, "scenario" VARCHAR, "change" VARCHAR);

@@ -7,6 +7,7 @@ import pytest
 
 from orpipe.errors import InputError
 from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
+from orpipe.planning.forecast.comparison import kpi_rows
 from orpipe.planning.forecast.forecast import forecast as forecast_of
 from orpipe.runs.job import Job
 from orpipe.runs.outlook import compare, forecast
@@ -131,3 +132,34 @@ def test_a_bad_scenario_is_refused_and_nothing_is_published(site, name, file, te
     with pytest.raises(InputError, match=words):
         compare(Job(site, "compare"), MONDAY, 1, [name])
     assert column(site, "SELECT scope FROM versions") == ["week"]
+
+
+def test_a_comparison_keeps_notice_and_says_what_a_scenario_changes_and_costs(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2026-12-31T12:00")
+    proposals = [
+        case("A", 120, notice_days=10),
+        case("B", 120, notice_days=10),
+        case("LATE", 120, notice_days=30),
+    ]
+    site = write_site(tmp_path, 'stages = ["plan"]', proposals=proposals, rooms=[room(close="10:00")])
+    scenario(site, "more", "rooms.csv", "room_id,day,open,close\nOR1,mon,08:00,10:00\nOR1,fri,08:00,12:00\n")
+    scenario(site, "more", "orpipe.toml", "[booking]\nrebook_days = 7\n")
+    run(site)
+    compare(Job(site, "compare"), MONDAY, 2)
+    sql = "SELECT value, change_low, change_high FROM scenario_kpis WHERE name = '{}' ORDER BY scenario"
+    assert rows(site, sql.format("cases")) == [(1, None, None), (2, 1, 1)]
+    assert rows(site, sql.format("open_hours")) == [(4, None, None), (12, 8, 8)]
+    assert column(site, "SELECT change FROM scenario_changes") == [
+        "rooms: adds room_id OR1, day fri, open 08:00, close 12:00",
+        "[booking] rebook_days is 7, was 28",
+    ]
+
+
+def test_a_range_holds_nought_only_where_the_trials_disagree():
+    current = [{"steady": n, "lucky": n} for n in (100, 200, 300)]
+    other = [
+        {"steady": n + 10 + n // 100, "lucky": n + luck} for n, luck in ((100, 30), (200, -9), (300, 15))
+    ]
+    *_, steady, lucky = kpi_rows({"current": current, "other": other})
+    assert (steady["change_low"], steady["change_high"]) == (10.314, 13.686)
+    assert lucky["change_low"] < 0 < lucky["change_high"] and lucky["value"] == steady["value"]

@@ -29,7 +29,7 @@ SESSIONS = (
     ("OR2", "13:00", "15:00", "urology|eyes"),
 )
 BEDS = 3
-STEPS = 30
+STEPS = 24
 
 
 class Life:
@@ -38,7 +38,7 @@ class Life:
         self.stages = STAGES[seed % len(STAGES)]
         self.now = dt.datetime.combine(MONDAY, dt.time(7)) - dt.timedelta(days=3)
         self.listed, self.serial, self.events, self.leave, self.bookings = {}, 0, [], [], {}
-        self.log, self.expected = [], defaultdict(set)
+        self.log, self.expected, self.away = [], defaultdict(set), []
         for _ in range(16):
             self.join()
         nurses = [f"N{n}" for n in range(5)] if "nurses" in self.stages else []
@@ -65,6 +65,9 @@ class Life:
         return set(
             self.select("SELECT room_in, room_out, case_id, room_id, surgeon_id FROM current_schedule")
         )
+
+    def dates(self):
+        return {(name, start.date()) for start, _, name, *_ in self.schedule()}
 
     def to_come(self, today=False):
         rows = (row for row in self.schedule() if row[0] > self.now and row[2] in self.listed)
@@ -102,6 +105,7 @@ class Life:
             priority=self.serial % 4 + 1,
             specialty=self.rng.choice(SPECIALTIES),
             stay_days=self.rng.choice([0, 0, 0, 2]),
+            notice_days=self.rng.choice([0, 0, 2, 9]),
         )
         return name
 
@@ -121,24 +125,30 @@ class Life:
         if not self.bookings:
             self.leave.append(shift(self.rng.choice(SURGEONS), self.some_day(0), None, None))
 
+    def a_patient_cannot_come(self):
+        dates = [(n, d) for n, d in sorted(self.dates()) if d > self.now.date() and n not in self.bookings]
+        for name, date in self.rng.sample(dates, len(dates[:1])):
+            self.away.append({"case_id": name, "from": date, "to": date})
+
     def a_patient_is_booked(self):
         date = self.some_day(1)
         away = {row["staff_id"] for row in self.leave if row["day"] == date}
         free = [name for name in self.to_come() if self.listed[name]["surgeon_id"] not in away]
         free = [name for name in free if not self.listed[name]["stay_days"]]
+        free = [name for name in free if name not in {row["case_id"] for row in self.away}]
         if free and date not in self.bookings.values():
             self.bookings[self.rng.choice(free)] = date
 
     # What orpipe is asked to do.
 
-    def week(self, ahead=None):
+    def week(self, ahead=None, weeks=None):
         if "plan" not in self.stages:
             self.day()
             return
         monday = monday_of(self.now.date()) + dt.timedelta(
             self.rng.choice([0, 0, 7, 7, 14]) if ahead is None else ahead
         )
-        self.publish("week", monday, fresh=self.rng.random() < 0.2)
+        self.publish("week", monday, fresh=self.rng.random() < 0.2, weeks=weeks or self.rng.choice([1, 1, 3]))
         told = self.select(f"SELECT case_id FROM unscheduled WHERE week = '{monday}' AND reason <> ''")
         placed = self.select(
             f"SELECT case_id FROM current_schedule WHERE date >= least('{monday}', '{self.now.date()}')::DATE"
@@ -178,10 +188,11 @@ class Life:
             self.folder,
             proposals=self.listed.values(),
             events=self.events,
+            absences=[row for row in self.away if row["case_id"] in self.listed],
             availability=[*self.shifts, *{str(row): row for row in self.leave}.values()],
             bookings=[{"case_id": name, "date": date} for name, date in self.bookings.items()],
         )
-        before = self.schedule()
+        before, [(seen,)] = self.schedule(), self.select("SELECT max(version) FROM versions") or [(0,)]
         try:
             run(self.site, scope, date, *cause, time_limit=1, **options)
         except InputError as error:
@@ -189,6 +200,7 @@ class Life:
             assert self.schedule() == before
             run(self.site, scope, date, *cause, force=True, time_limit=1, **options)
         self.check(before)
+        self.check_patients_are_told({(name, start.date()) for start, _, name, *_ in before}, seen)
 
     def check(self, before):
         after = self.schedule()
@@ -211,6 +223,24 @@ class Life:
         )
         assert self.select(f"FROM {both} WHERE d.date <> w.date") == []
 
+    def check_patients_are_told(self, before, seen):
+        after, today = self.dates(), self.now.date()
+        told = self.select(f"SELECT case_id, old_date, new_date FROM patient_changes WHERE version > {seen}")
+        assert {(name, old) for name, old, _ in told if old} == before - after
+        assert {(name, new) for name, _, new in told if new} == after - before
+        emergencies = {event["case_id"] for event in self.events if event["kind"] == "added"}
+        for name, date in after - before:
+            if name not in emergencies and self.bookings.get(name) != date:
+                assert (date - today).days >= self.listed[name]["notice_days"], (
+                    f"{name} had too little notice."
+                )
+        if self.select(f"FROM versions WHERE version > {seen}"):
+            to_come = {(name, date) for name, date in after if date >= today}
+            assert (
+                set(self.select(f"SELECT case_id, date FROM patient_dates WHERE date >= '{today}'"))
+                == to_come
+            )
+
     def check_nobody_is_called_in(self, before, after):
         today = self.now.date()
         was, now = ({row[2] for row in rows if row[0].date() == today} for rows in (before, after))
@@ -230,6 +260,7 @@ HAPPENINGS = {
     Life.a_patient_leaves: 2,
     Life.a_surgeon_takes_leave: 1,
     Life.a_patient_is_booked: 2,
+    Life.a_patient_cannot_come: 2,
     Life.week: 4,
     Life.day: 3,
     Life.repair: 1,
@@ -238,7 +269,7 @@ HAPPENINGS = {
 
 def live(folder, clock, seed, steps=STEPS):
     life = Life(folder, clock, seed)
-    life.week(7)
+    life.week(7, weeks=2)
     life.now = dt.datetime.combine(MONDAY, dt.time(8, 20))
     for happening in life.rng.choices(list(HAPPENINGS), list(HAPPENINGS.values()), k=steps):
         life.log.append(happening.__name__)

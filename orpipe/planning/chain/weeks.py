@@ -121,7 +121,18 @@ class WeeksChain:
 
     def of_week(self, monday: dt.date, tables: ByWeek) -> WeeklyChain:
         """One week, around the others as these tables have them."""
-        settings, elsewhere = self.runner.settings, self.elsewhere(monday, tables)
+        elsewhere = self.elsewhere(monday, tables)
+        if monday not in self._chains or self._chains[monday][0] != elsewhere:
+            self._chains[monday] = elsewhere, self._around(monday, elsewhere)
+        return self._chains[monday][1]
+
+    @cached_property
+    def _chains(self) -> dict[dt.date, tuple[dict[str, Dated], WeeklyChain]]:
+        """A week remembers its rules and what is due, which are slow to work out."""
+        return {}
+
+    def _around(self, monday: dt.date, elsewhere: Mapping[str, Dated]) -> WeeklyChain:
+        settings = self.runner.settings
         cancelled = set(self.cancelled.get(monday, ())) - elsewhere.keys()
         waiting = [c for c in self.span.waiting if c.case_id not in elsewhere and c.case_id not in cancelled]
         hospital = with_cases(self.whole.hospital, list(elsewhere.values()), monday)
@@ -131,7 +142,7 @@ class WeeksChain:
         left_out = (cancelled_in_week(c.case_id) for c in self.span.waiting if c.case_id in cancelled)
         return WeeklyChain(
             week,
-            replace(self._runner, parts=self.span.weeks),
+            replace(self._runner, parts=self.runner.parts * self.span.weeks),
             self._kept.get(monday, {}),
             (*self.left_out, *left_out),
             self.last_week,

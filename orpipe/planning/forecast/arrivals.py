@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,6 +13,8 @@ from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.solvers.week.ahead import recent_arrivals
 
+# A week's last run is this long before its Monday. Whoever is listed later waits for another week.
+LAST_RUN_BEFORE = dt.timedelta(days=3)
 MOST_WEEKS_WATCHED = 12
 LOGGED_WEEKS, LEAST_LOGGED = 26, 20
 
@@ -149,4 +151,10 @@ class _Likes:
         if not by_minutes:
             return None
         nearest = by_minutes[min(by_minutes, key=lambda own: abs(own - minutes))]
-        return nearest[turn % len(nearest)]
+        return _without_dates(nearest[turn % len(nearest)])
+
+
+def _without_dates(case: Case) -> Case:
+    """Under another name, so that the listed patient's own absences and holds do not pass to a newcomer."""
+    dates = dict.fromkeys(("not_before", "not_after", "after_case", "requested_date", "requested_start"))
+    return replace(case, case_id=f"like {case.case_id}", **dates)  # type: ignore[arg-type]

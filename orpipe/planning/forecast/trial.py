@@ -1,9 +1,9 @@
-"""Plans one scenario's weeks in memory, and replays them. Every scenario meets the same patients and luck."""
+"""Plans one scenario's weeks in turn, by the planner of a real run, and replays them."""
 
 import datetime as dt
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,16 +13,13 @@ from orpipe.inputs.durations import Estimates
 from orpipe.model.clock import ONE_WEEK, days_from
 from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
-from orpipe.model.rules.beds import stays_of
 from orpipe.model.schedules import Placement, place
-from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames, read_admissions, read_weekly_plan
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
-from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import holding
-from orpipe.planning.chain.weekly import WeeklyChain
-from orpipe.planning.forecast.arrivals import Patient
+from orpipe.planning.chain.standing import with_cases
+from orpipe.planning.chain.weeks import WeeksChain
+from orpipe.planning.forecast.arrivals import LAST_RUN_BEFORE, Patient
 from orpipe.planning.risk.chances import drawn, lists_of, replay
 from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.week.week import Week
@@ -47,26 +44,39 @@ class Trial:
         self._done: list[Placement] = []
         self._sums: defaultdict[str, float] = defaultdict(float)
 
-    def figures(self, weeks: int, on_week: Callable[[], None] = lambda: None) -> dict[str, float]:
+    def figures(self, weeks: int, on_week: Callable[[str], None] = lambda name: None) -> dict[str, float]:
+        scenario = self._scenario
         last_week: Frames = {}
+        stages = [stage for stage in ("beds", "plan") if stage in self._settings.stages]
         for monday in (self._monday + n * ONE_WEEK for n in range(weeks)):
-            self._admit_newcomers(monday - dt.timedelta(days=3))
-            week = week_of(self._hospital, monday, self._waiting, self._settings, self._scenario.estimates)
-            chain = WeeklyChain(
-                week, self._scenario.runner, last_week=last_week, estimates=self._scenario.estimates
-            )
-            frames: Frames = {}
-            for stage in ("beds", "plan"):
-                if stage in self._settings.stages:
-                    frames = {**frames, **solve(stage, chain, frames)}
+            self._admit_newcomers(monday - LAST_RUN_BEFORE)
+            hospital = self._as_of(monday - LAST_RUN_BEFORE)
+            waiting = [hospital.cases[case.case_id] for case in self._waiting]
+            week = week_of(hospital, monday, waiting, self._settings, scenario.estimates)
+            chain = WeeksChain(week, scenario.runner, scenario.estimates, last_week=last_week)
+            frames = chain.planned(stages)[monday]
             placements = read_weekly_plan(frames) if "weekly_plan" in frames else _back_to_back(week, frames)
             self._replay(week, placements)
-            self._carry_over(placements)
+            self._carry_over(placements, monday)
             last_week = {name: frames[name] for name in frames.keys() & {"block_plan"}}
-            on_week()
-        end = self._monday + weeks * ONE_WEEK
+            on_week(scenario.name)
+        end, dates = self._monday + weeks * ONE_WEEK, days_from(self._monday, 7 * weeks)
         self._admit_newcomers(end)
-        return self._of_patients(end) | self._of_rooms() | self._of_beds(days_from(self._monday, 7 * weeks))
+        return self._of_patients(end) | self._of_rooms() | self._of_beds(dates) | self._of_costs(dates)
+
+    def _as_of(self, date: dt.date) -> Hospital:
+        """At a week's last run. Earlier runs could have told each patient since they were listed."""
+        hospital, now = self._hospital, self._hospital.standing.now
+        start = now.date() if now else self._monday - LAST_RUN_BEFORE
+        if date <= start:
+            return hospital
+
+        def notice_left(case: Case) -> int:
+            return max(0, case.notice_days - (date - max(start, case.listed_on or start)).days)
+
+        told = {c.case_id: replace(c, notice_days=notice_left(c)) for c in self._waiting if c.notice_days}
+        standing = replace(hospital.standing, now=dt.datetime.combine(date, dt.time(12)))
+        return replace(hospital, cases={**hospital.cases, **told}, standing=standing)
 
     def _admit_newcomers(self, before: dt.date) -> None:
         joined = {case.case_id: case for case in self._coming if case.listed_on and case.listed_on < before}
@@ -90,15 +100,8 @@ class Trial:
             self._sums["overtime"] += float(course.overtime.mean())
             self._sums["cancelled"] += float(np.mean(course.is_cancelled, axis=1).sum())
 
-    def _carry_over(self, placements: Sequence[Placement]) -> None:
-        hospital = holding(self._hospital, placements)
-        done = {p.case_id for p in placements}
-        stays = [
-            replace(stay, is_in_census=False)
-            for p in placements
-            for stay in stays_of(hospital.cases[p.case_id], p.date, p.ward, p.icu)
-        ]
-        self._hospital = replace(hospital, stays=(*hospital.stays, *stays))
+    def _carry_over(self, placements: Sequence[Placement], monday: dt.date) -> None:
+        self._hospital, done = with_cases(self._hospital, placements, monday), {p.case_id for p in placements}
         self._waiting = [case for case in self._waiting if case.case_id not in done]
         self._done += placements
 
@@ -134,9 +137,22 @@ class Trial:
             "full_ward_days": sum(bool(ward.beds) and ward.free == 0 for day in days for ward in day),
         }
 
-
-def kpi_rows(name: str, figures: dict[str, float]) -> Iterator[Row]:
-    return ({"scenario": name, "name": figure, "value": float(value)} for figure, value in figures.items())
+    def _of_costs(self, dates: Sequence[dt.date]) -> dict[str, float]:
+        """What the hospital pays for, and what its cases earn."""
+        hospital = self._hospital
+        rostered = [who for who in hospital.people if not hospital.has_no_hours(who)]
+        shifts = (
+            s.end - s.start for who in rostered for date in dates for s in hospital.own_shifts(who, date)
+        )
+        beds = (hospital.ward_day(ward, date).beds or 0 for ward in hospital.ward_beds for date in dates)
+        figures = {"open_hours": round(self._sums["open"] / 60, 1)}
+        if rostered:
+            figures["staff_hours"] = round(sum(shifts) / 60, 1)
+        if hospital.ward_beds:
+            figures["bed_days_offered"] = sum(beds)
+        if any(case.margin for case in self._scenario.hospital.cases.values()):
+            figures["margin"] = sum(hospital.cases[p.case_id].margin for p in self._done)
+        return figures
 
 
 def _as_case(number: int, patient: Patient) -> Case:
@@ -146,8 +162,6 @@ def _as_case(number: int, patient: Patient) -> Case:
         priority=patient.priority,
         listed_on=patient.listed_on,
         due_by=patient.due_by,
-        requested_date=None,
-        requested_start=None,
     )
 
 

@@ -14,6 +14,8 @@ FORECAST = (
             c.number("late_probability", "The share of runs in which it is past due_by within the horizon."),
             c.day("date_p10", "One run in ten has it by this date; NULL beyond the horizon."),
             c.day("date_p90", "Nine runs in ten have it by this date; NULL beyond the horizon."),
+            c.flag("is_given", "Whether the date is published or booked. Any other is an estimate."),
+            c.text("surgeon_id", "The surgeon who has the case, or has it in most runs; else the one named."),
         ),
     ),
     Table(
@@ -38,8 +40,15 @@ COMPARISON = (
             c.WEEK,
             c.text("scenario", "The scenario's folder; current for the site as it is."),
             c.text("name", "The figure."),
-            c.number("value", "Its value."),
+            c.number("value", "Its mean over the trials."),
+            c.number("change_low", "With change_high, a 90% range for its difference from current's."),
+            c.number("change_high", "A range that holds 0 may be noise. Both are NULL for current."),
         ),
+    ),
+    Table(
+        "scenario_changes",
+        "How each scenario's tables and settings differ from the site's.",
+        (c.WEEK, c.text("scenario", "The scenario's folder."), c.text("change", "One difference, in words.")),
     ),
 )
 TABLES = (*FORECAST, *COMPARISON)
