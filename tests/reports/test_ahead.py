@@ -31,6 +31,7 @@ def second_week():
         ],
         "block_plan": [morning],
         "held_time": [{"date": NEXT, "room_id": "OR1", "starts_at": at(NEXT, "08:00"), "minutes": 90}],
+        "standby": [{"date": NEXT, "room_id": "OR1", "rank": 1, "case_id": "C6"}],
         "weekly_plan": [operation("C5", NEXT, "OR1", "S2", "08:00", "10:00")],
         "unscheduled": table(
             "stage case_id reason", ("plan", "C6", "time_held"), ("plan", "C7", "time_held")
@@ -67,6 +68,7 @@ def test_it_leads_with_who_must_be_told_and_who_is_late_or_at_risk(ahead):
         ["C5", "first date", "", "Mon 11 Jan 2027", "07:00"],
     )
     assert [row[0] for row in rows(ahead, "Earlier in the last 7 days")] == ["C1"]
+    assert rows(ahead, "If a case drops out")[0][:4] == ["Mon 11 Jan 2027", "OR1", "1", "C6"]
     assert tiles(ahead)["Without a date"][:2] == ("2", "1 at risk")
 
 

@@ -9,9 +9,9 @@ from duckdb import DuckDBPyConnection
 from orpipe.model.clock import monday_of
 from orpipe.outputs.reports import attention, lateness, telling
 from orpipe.outputs.reports.listings import FOLD_ABOVE, left_out_list
-from orpipe.outputs.reports.parts import Grid, Listing, Notice, Report, Section, Tile
+from orpipe.outputs.reports.parts import Grid, Line, Listing, Notice, Report, Section, Tile
 from orpipe.outputs.reports.publication import Publication, select
-from orpipe.outputs.reports.text import counted, hours_text, long_day, named, share, short_day
+from orpipe.outputs.reports.text import counted, hours_text, long_day, named, natural, share, short_day
 from orpipe.outputs.reports.timetables import Place, list_cards, timetables, totals
 
 TO_TELL = "To tell"
@@ -62,6 +62,7 @@ def ahead_report(publication: Publication) -> Report:
             lists_section,
             Section(TO_TELL, lists),
             *others,
+            Section("Standby", [_standby(publication)]),
         ],
         notices=sorted([*notices, *report.notices], key=lambda notice: not notice.is_alert),
     )
@@ -125,3 +126,26 @@ def _waiting(publication: Publication) -> tuple[Listing, Listing]:
         Listing("Everyone without a date", lines, "Most pressing first.", is_folded=True),
         Listing("Next to fall due", soon, note, is_folded=len(soon) > FOLD_ABOVE),
     )
+
+
+def _standby(publication: Publication) -> Listing:
+    rows = publication.select(f"FROM standby WHERE date >= '{_today(publication.connection)}'")
+    lines = [
+        Line(
+            {
+                "Day": row["date"],
+                "Room": row["room_id"],
+                "Ask": row["rank"],
+                "Case": row["case_id"],
+                "Procedure": publication.detail(row["case_id"], "procedure"),
+                "Minutes": publication.detail(row["case_id"], "room_minutes"),
+                "Due": publication.detail(row["case_id"], "due_by"),
+            },
+            row["case_id"],
+            group=(row["date"], row["room_id"]),
+            room_id=row["room_id"],
+        )
+        for row in sorted(rows, key=lambda row: (row["date"], natural(row["room_id"]), row["rank"]))
+    ]
+    note = "They have the notice, and could take a place on that list. Ask them in this order."
+    return Listing("If a case drops out", lines, note, is_folded=len(lines) > FOLD_ABOVE)

@@ -36,9 +36,9 @@ def restaffed(publication: Publication, cases: list[Record]) -> Iterator[Stint]:
 
     def free_from(who: str, case: Record) -> dt.datetime:
         """The case's end, for someone who cannot come."""
-        at = max(case["room_in"], busy_until.get(who, case["room_in"]))
+        at: dt.datetime = max(case["room_in"], busy_until.get(who, dt.datetime.min))
         starts = [max(at, shift["starts_at"]) for shift in shifts[who] if at < shift["ends_at"]]
-        at = min(starts, default=case["room_out"]) if shifts[who] else at
+        at = min([*starts, case["room_out"]]) if shifts[who] else at
         is_absent = any(row["starts_at"] <= at < row["ends_at"] for row in absences[who])
         return case["room_out"] if is_absent else min(at, case["room_out"])
 

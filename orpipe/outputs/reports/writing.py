@@ -12,11 +12,12 @@ from orpipe.model.settings import Settings
 from orpipe.outputs.reports.ahead import ahead_report, weeks_ahead
 from orpipe.outputs.reports.audit import audit_report, roster_audit_report
 from orpipe.outputs.reports.calendars import render_calendars
+from orpipe.outputs.reports.comparison import comparison_report
 from orpipe.outputs.reports.day import day_report
 from orpipe.outputs.reports.draft import draft_reports
 from orpipe.outputs.reports.files import write_atomically
+from orpipe.outputs.reports.forecast import forecast_report
 from orpipe.outputs.reports.lists import lists_report
-from orpipe.outputs.reports.outlook import comparison_report, forecast_report
 from orpipe.outputs.reports.page import render_page
 from orpipe.outputs.reports.palette import palette
 from orpipe.outputs.reports.publication import Publication

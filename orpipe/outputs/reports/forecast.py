@@ -1,8 +1,10 @@
-"""The reports of a forecast and of a comparison of scenarios."""
+"""The report of a forecast."""
 
 import datetime as dt
+from collections.abc import Iterator
 
-from orpipe.outputs.reports.listings import FOLD_ABOVE, figure_value
+from orpipe.outputs.reports.attention import LIKELY, or_all_is_well
+from orpipe.outputs.reports.listings import FOLD_ABOVE
 from orpipe.outputs.reports.palette import BLUE, ORANGE, PALE_BLUE
 from orpipe.outputs.reports.parts import (
     Axis,
@@ -10,6 +12,7 @@ from orpipe.outputs.reports.parts import (
     Grid,
     Line,
     Listing,
+    Notice,
     Point,
     Report,
     Section,
@@ -17,35 +20,27 @@ from orpipe.outputs.reports.parts import (
     Tile,
 )
 from orpipe.outputs.reports.publication import Publication, Record, grouped
-from orpipe.outputs.reports.text import Cell, counted, long_day, share, short_day, shown, signed, words
+from orpipe.outputs.reports.text import Cell, counted, long_day, named, share, short_day, signed
 
-_LIKELY = 0.5
 _MOST_TICKS = 6
-_CHARTED = {
-    "cases": "Patients done",
-    "late_patients": "Late patients",
-    "overtime_hours": "Overtime, in hours",
-    "peak_beds": "Most beds in use",
-}
 
 
 def forecast_report(publication: Publication) -> Report:
     figures = {row["name"]: row["value"] for row in publication.rows("kpis")}
     cases = publication.rows("outlook")
-    late = [row for row in cases if (row["late_probability"] or 0) > _LIKELY]
+    late = [row for row in cases if (row["late_probability"] or 0) > LIKELY]
     weeks = grouped(publication.rows("waiting_forecast"), "future_week")
     at_end = sum(row["waiting"] for row in weeks[max(weeks, default=None)])
     specialties = grouped(publication.rows("waiting_forecast"), "specialty")
+    given = sum(bool(row["is_given"]) for row in cases)
+    dated = sum(bool(row["is_given"] or row["expected_date"]) for row in cases)
     note = "At the end of each week. The band holds eight runs in ten. The orange line is those overdue."
     return Report(
         f"Forecast of {counted(int(figures.get('weeks', 0)), 'week')} from {long_day(publication.period)}",
         [
             Tile("On the list", len(cases)),
-            Tile(
-                "Can expect surgery",
-                sum(row["expected_date"] is not None for row in cases),
-                "within these weeks",
-            ),
+            Tile("Have a date", given, "given to the patient"),
+            Tile("Can expect one", dated - given, "in these weeks, by our estimate"),
             Tile("Likely to be late", len(late), "of those on the list", bool(late)),
             Tile("Joining each week", figures.get("arrivals_per_week"), "new patients expected"),
             Tile(
@@ -59,7 +54,20 @@ def forecast_report(publication: Publication) -> Report:
             Section("Late", [_patients(publication, "Patients who are likely to be late", late)]),
             Section("Patients", [_patients(publication, "When each can expect surgery", cases)]),
         ],
+        notices=or_all_is_well(_notices(late, specialties), "Nobody on the list is likely to be late."),
     )
+
+
+def _notices(late: list[Record], specialties: dict[str, list[Record]]) -> Iterator[Notice]:
+    if late:
+        who = named(row["case_id"] for row in sorted(late, key=lambda row: -row["late_probability"]))
+        yield Notice(f"{counted(len(late), 'patient')} will probably be late: {who}.", "Late")
+    for specialty, weeks in sorted(specialties.items()):
+        first, last = (pick(weeks, key=lambda row: row["future_week"]) for pick in (min, max))
+        # Even the luckier runs end with a longer list.
+        if last["waiting_p10"] > first["waiting"]:
+            text = f"The {specialty} list grows from about {first['waiting']:,.0f} to {last['waiting']:,.0f}."
+            yield Notice(text, "Waiting lists")
 
 
 def _list_chart(specialty: str, weeks: list[Record]) -> Chart:
@@ -88,66 +96,26 @@ def _patients(publication: Publication, title: str, rows: list[Record]) -> Listi
     for row in sorted(rows, key=lambda row: (row["expected_date"] or dt.date.max, row["case_id"])):
         case = publication.cases.get(row["case_id"], {})
         first, last = (short_day(row[at]) if row[at] else "later" for at in ("date_p10", "date_p90"))
+        surgeon_id = row["surgeon_id"] or case.get("surgeon_id")
         cells: dict[str, Cell] = {
             "Case": row["case_id"],
             "Specialty": case.get("specialty"),
             "Procedure": case.get("procedure"),
+            "Surgeon": publication.name(surgeon_id),
             "Listed": case.get("listed_on"),
             "Due": case.get("due_by"),
-            "Expected": row["expected_date"] or "later",
-            "8 runs in 10": first if first == last else f"{first} to {last}",
+            "Date": row["expected_date"] or "later",
+            "Given or estimated": "given" if row["is_given"] else "estimated",
+            "Likely range": None if row["is_given"] or first == last else f"{first} to {last}",
             "Chance of being late": share(row["late_probability"]) if case.get("due_by") else None,
         }
         lines.append(
-            Line(cells, row["case_id"], emphasis="alert" if (row["late_probability"] or 0) > _LIKELY else "")
+            Line(
+                cells,
+                row["case_id"],
+                [surgeon_id or ""],
+                emphasis="alert" if (row["late_probability"] or 0) > LIKELY else "",
+            )
         )
-    return Listing(title, lines, is_folded=len(lines) > FOLD_ABOVE)
-
-
-def comparison_report(publication: Publication) -> Report:
-    rows = publication.rows("scenario_kpis")
-    names = list(dict.fromkeys(row["scenario"] for row in rows))
-    figures = {name: {r["scenario"]: r["value"] for r in own} for name, own in grouped(rows, "name").items()}
-    weeks = next((row["value"] for row in publication.rows("kpis") if row["name"] == "weeks"), 0)
-    charts = [
-        _figure_chart(title, names, figures[name]) for name, title in _CHARTED.items() if name in figures
-    ]
-    note = "Each is planned afresh, and meets the same new patients and the same drawn durations."
-    return Report(
-        f"Scenarios for {counted(int(weeks), 'week')} from {long_day(publication.period)}",
-        [],
-        [Section("Side by side", [Grid(charts, len(names) < 5), _figure_list(names, figures)], note)],
-    )
-
-
-def _figure_chart(title: str, names: list[str], values: dict[str, float]) -> Chart:
-    bars = [
-        Point(
-            x,
-            values[name],
-            [name, f"{title}: {shown(values[name])}"],
-            BLUE if x else PALE_BLUE,
-            label=shown(values[name]),
-        )
-        for x, name in enumerate(names)
-        if name in values
-    ]
-    return Chart(title, [Series("bars", bars, BLUE)], Axis(ticks=list(enumerate(names))), height=200)
-
-
-def _figure_list(names: list[str], figures: dict[str, dict[str, float]]) -> Listing:
-    lines = []
-    for figure, values in figures.items():
-        cells: dict[str, Cell] = {" Figure": words(figure)}
-        for name in names:
-            value, current = values.get(name), values.get(names[0])
-            cells[name] = figure_value(figure, value)
-            if name != names[0]:
-                change = (
-                    None
-                    if value is None or current is None
-                    else figure_value(figure, round(value - current, 3))
-                )
-                cells[f"{name}: change"] = signed(change) if isinstance(change, float) and change else None
-        lines.append(Line(cells))
-    return Listing("Every figure", lines)
+    note = "Tell a patient only a given date. The range holds eight runs in ten."
+    return Listing(title, lines, note, is_folded=len(lines) > FOLD_ABOVE)
