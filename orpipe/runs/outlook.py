@@ -14,11 +14,18 @@ from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.settings import Settings
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.frames import Frames, period_frames
+from orpipe.planning.chain.frames import (
+    Frames,
+    period_frames,
+    read_admissions,
+    read_daily_schedule,
+    read_weekly_plan,
+)
 from orpipe.planning.chain.parameters import Parameters, context_rows, derive_parameters
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
-from orpipe.planning.chain.standing import around
+from orpipe.planning.chain.standing import around, with_holders
+from orpipe.planning.chain.weeks import span_of
 from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.planning.forecast.differences import setting_changes, table_changes
 from orpipe.progress import Bar, progress_bar
@@ -29,10 +36,12 @@ from orpipe.runs.inputs.validating import earlier_of
 from orpipe.runs.job import Job
 from orpipe.runs.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.runs.run import PARAMETERS, PeriodRun, Step
+from orpipe.solvers.week.release import with_lists_handed_over
+from orpipe.solvers.week.week import Week
 from orpipe.store.connection import Connection
 from orpipe.store.locks import turn
 from orpipe.store.results import Period, Scope
-from orpipe.store.versions import published_periods, versioned_rows
+from orpipe.store.versions import versioned_rows
 
 FORECAST_WEEKS, MOST_WEEKS = 12, 104
 
@@ -77,8 +86,14 @@ class _OutlookRun(PeriodRun):
         self._remembered = [Listing(*row) for row in rows]
         sql = "SELECT min(published_at)::DATE FROM versions WHERE scope = 'week'"
         [(self._watched_since,)] = connection.execute(sql).fetchall()
-        weeks = (period.start for period in published_periods(connection) if period.scope == "week")
-        self._published_weeks = sorted(start for start in weeks if start >= monday and not self._is_over)
+        sql = """SELECT period, period > min(period) OVER (PARTITION BY version) AS is_later, superseded_at
+            FROM versions WHERE scope = 'week'
+            QUALIFY superseded_at IS NULL AND period >= ? ORDER BY period"""
+        weeks = [] if self._is_over else connection.execute(sql, [monday]).fetchall()
+        self._published_weeks = [start for start, _, _ in weeks]
+        # A site that plans several weeks together tops up those that are further off.
+        soon = self.now.date() + ONE_WEEK
+        self._closed_weeks = [start for start, is_later, _ in weeks if not is_later or start <= soon]
 
     @property
     def context(self) -> object:
@@ -166,19 +181,42 @@ class ForecastRun(_OutlookRun):
         cases = [case for case_id, case in hospital.cases.items() if dates.get(case_id, monday) >= monday]
         return context_rows(hospital, cases, [])
 
+    def _with_leave_covered(self, hospital: Hospital, waiting: Sequence[Case]) -> Week:
+        """After the published weeks, a list whose owner is away goes to another surgeon, as in a run."""
+        monday, estimates = self.period.start, self.parameters.estimates
+        week = week_of(hospital, monday, waiting, self.settings, estimates)
+        first = max(self._published_weeks, default=monday - ONE_WEEK) + ONE_WEEK
+        if (weeks := self.weeks - (first - monday) // ONE_WEEK) <= 0:
+            return week
+        rest = with_lists_handed_over(span_of(replace(week, monday=first), weeks), (), ())
+        return replace(week, hospital=rest.hospital)
+
     def _rows(self) -> dict[str, list[Row]]:
         from orpipe.planning.forecast.forecast import forecast, run_count
 
         hospital, waiting = self._as_published
-        week = week_of(hospital, self.period.start, waiting, self.settings, self.parameters.estimates)
+        published = self._commitments.timetable
+        week = self._with_leave_covered(with_holders(hospital, published), waiting)
+        surgeons = {
+            item.case_id: item.surgeon_id
+            for read in (read_admissions, read_weekly_plan, read_daily_schedule)
+            for item in read(published)
+            if hospital.standing.dates.get(item.case_id) == item.date
+        }
         arrivals, runs = self._arrivals(hospital), run_count(week, self.weeks)
         with progress_bar("forecast", runs, "runs") as bar:
             advance = partial(self._advance, bar, runs, "runs")
             rows = forecast(
-                week, self.weeks, arrivals, self.settings.simulation.seed, advance, self._published_weeks
+                week,
+                self.weeks,
+                arrivals,
+                self.settings.simulation.seed,
+                advance,
+                self._closed_weeks,
+                surgeons,
             )
         undated = [case_id for case_id in self.parameters.unusable if case_id not in hospital.standing.dates]
-        rows["outlook"] += [{"case_id": case_id} for case_id in undated]
+        rows["outlook"] += [{"case_id": case_id, "is_given": False} for case_id in undated]
         figures = self._figures(arrivals)
         if undated:
             message = f"{len(undated)} proposals have no duration or are on hold, and so no expected date."

@@ -1,7 +1,7 @@
 """A run of several weeks. They are planned together, and each is stored as a week of one version."""
 
 import datetime as dt
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import takewhile
@@ -19,7 +19,8 @@ from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.chain.weeks import ByWeek, WeeksChain, span_of
 from orpipe.runs.job import Job
 from orpipe.runs.run import TOTALS, Step
-from orpipe.runs.week import WeekRun, hospital_to_come
+from orpipe.runs.week import WeekRun
+from orpipe.runs.week_situation import hospital_to_come
 from orpipe.solvers.week.ahead import recent_arrivals
 from orpipe.store.results import Result
 
@@ -178,8 +179,8 @@ class _WeekOfSpan(WeekRun):
     @property
     def totals(self) -> Step:
         """They name the cases that the other weeks have."""
-        own: Callable[[Frames], object] = super().totals.depends_on
-        return Step(lambda earlier: (own(earlier), self.dated_beside), super().totals.compute)
+        own = super().totals
+        return Step(lambda earlier: (own.depends_on(earlier), self.dated_beside), own.compute)
 
     @cached_property
     def dated_beside(self) -> Mapping[str, dt.date]:

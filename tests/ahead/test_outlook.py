@@ -11,7 +11,7 @@ from orpipe.planning.forecast.comparison import kpi_rows
 from orpipe.planning.forecast.forecast import forecast as forecast_of
 from orpipe.runs.job import Job
 from orpipe.runs.outlook import compare, forecast
-from tests.builders import MONDAY, case, room, week
+from tests.builders import MONDAY, case, person, room, week
 from tests.durations.logs import learnt, record
 from tests.sites import column, rows, run, write_site
 
@@ -163,3 +163,33 @@ def test_a_range_holds_nought_only_where_the_trials_disagree():
     *_, steady, lucky = kpi_rows({"current": current, "other": other})
     assert (steady["change_low"], steady["change_high"]) == (10.314, 13.686)
     assert lucky["change_low"] < 0 < lucky["change_high"] and lucky["value"] == steady["value"]
+
+
+def test_a_forecast_keeps_notice_absences_and_owners_and_marks_the_given_dates(tmp_path, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2026-12-31T12:00")
+    hours = {"room_id": "OR1", "start": "08:00", "end": "10:00", "specialty": "general"}
+    proposals = [
+        case("TOLD", 120, due_by="2027-01-04"),
+        case("SLOW", 120, surgeon_id="S1", notice_days=14),
+        case("AWAY", 120, surgeon_id="S2", not_before="2027-01-11"),
+        case("POOLED", 120, not_before="2027-01-25"),
+        case("LAPSED", 120, surgeon_id="S2", not_after="2027-01-04"),
+    ]
+    site = write_site(
+        tmp_path,
+        'stages = ["plan"]',
+        proposals=proposals,
+        rooms=[room(day="mon-tue", close="10:00")],
+        staff=[person("S1", "surgeon"), person("S2", "surgeon")],
+        blocks=[{**hours, "day": "mon", "surgeon_id": "S1"}, {**hours, "day": "tue", "surgeon_id": "S2"}],
+        absences=[{"case_id": "AWAY", "from": "2027-01-12", "to": "2027-01-12"}],
+    )
+    run(site)
+    forecast(Job(site, "forecast"), MONDAY, 4)
+    assert rows(site, "SELECT case_id, day(expected_date), is_given, surgeon_id FROM outlook ORDER BY 1") == [
+        ("AWAY", 19, False, "S2"),
+        ("LAPSED", None, False, "S2"),
+        ("POOLED", 25, False, "S1"),
+        ("SLOW", 18, False, "S1"),
+        ("TOLD", 4, True, "S1"),
+    ]

@@ -2,16 +2,19 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from orpipe.model.clock import ONE_WEEK
+from orpipe.model.entities import Case
 from orpipe.model.rules.after_case import first_day
 from orpipe.model.tables.schema import Row
-from orpipe.planning.forecast.arrivals import Arrivals, Patient
+from orpipe.planning.forecast.arrivals import LAST_RUN_BEFORE, Arrivals, Patient
 from orpipe.solvers.week.diary import Diary
+from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.week import Week
 
 MOST_RUNS, LEAST_RUNS, PATIENT_WEEKS = 60, 12, 1_000_000
@@ -33,11 +36,13 @@ def forecast(
     arrivals: Arrivals,
     seed: int = 0,
     on_run: Callable[[], None] = lambda: None,
-    published: Collection[dt.date] = (),
+    closed: Collection[dt.date] = (),
+    surgeons: Mapping[str, str | None] | None = None,
 ) -> dict[str, list[Row]]:
     """`week.waiting` have no date yet. Listed cases that are published for these weeks keep theirs.
 
-    The weeks that start on the `published` Mondays take nobody else, but for those who are booked in them.
+    The weeks that start on the `closed` Mondays take nobody else, but for those who are booked in them.
+    `surgeons` are those of the published cases.
     """
     hospital, end = week.hospital, week.monday + weeks * ONE_WEEK
     dated = {
@@ -46,20 +51,33 @@ def forecast(
     listed = [*week.waiting, *(hospital.cases[case_id] for case_id in dated)]
     patients = [Patient(case, case.priority, case.listed_on, case.due_by) for case in listed]
     cases = {case.case_id: case for case in (*week.waiting, *(case for case, *_ in arrivals.pool))}
+    hospital = replace(hospital, cases={**hospital.cases, **cases})
     diary = Diary(hospital, week.monday, weeks, list(cases.values()), week.ahead.packing)
     is_varied = bool(week.ahead.margin_days)
     days, counts = [], []
+    chosen = [Counter[str | None]() for _ in patients]
     for run in range(run_count(week, weeks)):
         random = np.random.default_rng([seed, run])
         everyone = [*patients, *arrivals.drawn(random, end)]
         fill = week.ahead.packing.fill + (random.normal(PACKING_GAIN, FILL_SPREAD) if is_varied else 0)
         diary.clear(min(1.0, fill))
-        dates = _Run(week, diary, everyone, dated, random).play(weeks, published)
+        played = _Run(week, diary, everyone, dated, random)
+        dates = played.play(weeks, closed)
+        for number, surgeon_id in played.surgeons.items():
+            chosen[number][surgeon_id] += 1
         days.append([(date or dt.date.max).toordinal() for date in dates[: len(patients)]])
         counts.append(_counts(week.monday, weeks, everyone, dates))
         on_run()
+
+    def with_source(row: Row, case: Case, runs: Counter[str | None]) -> Row:
+        pin = hospital.pins.get(case.case_id)
+        is_given = case.case_id in dated or (pin is not None and pin.date == row["expected_date"])
+        likely = (surgeons or {}).get(case.case_id) or next((who for who, _ in runs.most_common(1)), None)
+        return {**row, "is_given": is_given, "surgeon_id": likely or case.surgeon_id}
+
+    outlook = _outlook(patients, np.array(days).reshape(len(days), -1), end)
     return {
-        "outlook": list(_outlook(patients, np.array(days).reshape(len(days), -1), end)),
+        "outlook": list(map(with_source, outlook, listed, chosen)),
         "waiting_forecast": list(_waiting(counts)),
     }
 
@@ -70,6 +88,9 @@ class _Run:
     ) -> None:
         self._week, self._diary, self._everyone = week, diary, everyone
         self._dated = dict(dated)
+        # Who operates on each listed patient, by their number.
+        self.surgeons: dict[int, str | None] = {}
+        self._due = [p.due_by if p.is_new else deadline(p.case) for p in everyone]
         self._dates = [None if p.is_new else dated.get(p.case.case_id) for p in everyone]
         self._minutes = [week.hospital.room_minutes(p.case, p.case.surgeon_id) for p in everyone]
         # Where all goes by the book, the same list gives the same plan.
@@ -77,16 +98,16 @@ class _Run:
         whims = random.standard_normal((2, len(everyone))) * (not is_certain)
         self._whim = np.exp(WORTH_SPREAD * whims[0])
         self._aims = [
-            p.due_by and p.due_by + dt.timedelta(days=round(DUE_SPREAD_DAYS * whim))
-            for p, whim in zip(everyone, whims[1], strict=True)
+            due and due + dt.timedelta(days=round(DUE_SPREAD_DAYS * whim))
+            for due, whim in zip(self._due, whims[1], strict=True)
         ]
         self._first_days = random.integers(7, size=len(everyone)) * (not is_certain)
 
-    def play(self, weeks: int, published: Collection[dt.date]) -> list[dt.date | None]:
+    def play(self, weeks: int, closed: Collection[dt.date]) -> list[dt.date | None]:
         for monday in (self._week.monday + n * ONE_WEEK for n in range(weeks)):
             days = [date for date in self._diary.dates if monday <= date < monday + ONE_WEEK]
             for number in self._in_order(monday):
-                if monday not in published or self._is_booked(number):
+                if monday not in closed or self._is_booked(number):
                     self._book(number, days)
         return self._dates
 
@@ -95,20 +116,23 @@ class _Run:
         return not p.is_new and p.case.case_id in self._week.hospital.pins
 
     def _book(self, number: int, days: list[dt.date]) -> None:
-        p = self._everyone[number]
-        first = dt.date.min if p.is_new else first_day(self._week.hospital, p.case, self._dated)
+        p, due = self._everyone[number], self._due[number]
+        if p.is_new and p.listed_on:
+            first = p.listed_on + dt.timedelta(days=p.case.notice_days)
+        else:
+            first = first_day(self._week.hospital, p.case, self._dated)
         # A case that is in no hurry may get any day of its week.
-        turn = 0 if not days or (p.due_by and p.due_by < days[-1]) else self._first_days[number] % len(days)
+        turn = 0 if not days or (due and due < days[-1]) else self._first_days[number] % len(days)
         days = days[turn:] + days[:turn]
         date = self._dates[number] = self._diary.book(p.case, (day for day in days if day >= first))
         if date and not p.is_new:
-            self._dated[p.case.case_id] = date
+            self._dated[p.case.case_id], self.surgeons[number] = date, self._diary.last_surgeon
 
     def _in_order(self, monday: dt.date) -> list[int]:
         """Booked cases, then the due and the pressing by date, then by score for each minute."""
         everyone = self._everyone
         undone = [n for n, date in enumerate(self._dates) if date is None]
-        cut_off = monday - dt.timedelta(days=3)
+        cut_off = monday - LAST_RUN_BEFORE
         present = {n for n in undone if not everyone[n].is_new or (everyone[n].listed_on or monday) < cut_off}
         urgent = set(self._urgent(monday, undone, present))
 
@@ -116,8 +140,8 @@ class _Run:
             p = everyone[n]
             waited = max(1, (monday - (p.listed_on or monday)).days)
             worth = p.priority * waited * self._whim[n] / self._minutes[n]
-            is_due = p.due_by is not None and p.due_by < monday + ONE_WEEK
-            aim = p.due_by if is_due else self._aims[n] if n in urgent else None
+            is_due = (self._due[n] or dt.date.max) < monday + ONE_WEEK
+            aim = self._due[n] if is_due else self._aims[n] if n in urgent else None
             return not self._is_booked(n), not is_due, max(aim or dt.date.max, monday), -worth
 
         return sorted(present, key=order)

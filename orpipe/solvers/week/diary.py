@@ -35,6 +35,7 @@ class Packing:
 class _Option:
     """A case on one date with one surgeon."""
 
+    surgeon_id: str | None
     minutes: int
     # The numbers, among that date's lists, of those that suit it.
     lists: tuple[int, ...]
@@ -56,6 +57,8 @@ class Diary:
         self._hours: dict[Hashable, dict[Hashable, TheatreList]] = {}
         self._rooms: dict[Hashable, tuple[int, ...]] = {}
         self._supply: dict[Hashable, list[float]] = {}
+        # Who operates in the case that was booked last.
+        self.last_surgeon: str | None = None
         self.clear()
 
     def clear(self, fill: float | None = None) -> None:
@@ -84,6 +87,7 @@ class Diary:
                 continue
             for option in self._options_of(case, date):
                 if self._take(case, date, option, spare):
+                    self.last_surgeon = option.surgeon_id
                     return date
         return None
 
@@ -230,7 +234,11 @@ class Diary:
                     suited = tuple(n for n in rooms if _hours(lists[n]) in hours)
                 modes = modes or [totals.mode_charges(mode, date) for mode in book.modes(case, date)]
                 yield _Option(
-                    totals.minutes(case, surgeon_id), suited, totals.charges(case, date, surgeon_id), modes
+                    surgeon_id,
+                    totals.minutes(case, surgeon_id),
+                    suited,
+                    totals.charges(case, date, surgeon_id),
+                    modes,
                 )
 
 
