@@ -46,6 +46,29 @@ def _log(cases: pl.DataFrame, random: np.random.Generator) -> pl.DataFrame:
     )
 
 
+def write_review_site(path: Path, cases: int) -> None:
+    """A case log of lists that run through the day, in as many rooms as six years of it need."""
+    random, weekdays, daily = np.random.default_rng(0), _LOGGED_DAYS * 5 // 7, 4
+    rooms = -(-cases // (weekdays * daily))
+    day, room = np.divmod(np.arange(rooms * weekdays), rooms)
+    gaps, lengths = (random.integers(*span, (len(day), daily)) for span in ((5, 40), (40, 140)))
+    ends = ((day // 5 * 7 + day % 5) * 24 * 60 + 8 * 60)[:, None] + (gaps + lengths).cumsum(axis=1)
+    number = pl.Series(room.repeat(daily))
+    log = pl.select(
+        case_id=pl.format("P{}", pl.int_range(ends.size)),
+        room_id=pl.format("OR{}", number),
+        specialty=pl.format("specialty {}", number % 12),
+        surgeon_id=pl.format("S{}", number * 5 + pl.Series(day.repeat(daily) % 5)),
+        procedure=pl.format("procedure {}", pl.Series(lengths.ravel() // 5)),
+        room_in=_FIRST_DAY + pl.duration(minutes=pl.Series((ends - lengths).ravel())),
+        room_out=_FIRST_DAY + pl.duration(minutes=pl.Series(ends.ravel())),
+    )
+    (inbox := path / "inbox").mkdir(parents=True)
+    log.head(cases).write_csv(inbox / "history.csv", datetime_format="%d/%m/%Y %H:%M")
+    hours = "".join(f"OR{n},mon-fri,08:00,16:00\n" for n in range(rooms))
+    (inbox / "rooms.csv").write_text(f"room_id,day,open,close\n{hours}")
+
+
 def write_roster_site(path: Path, people: int = 1000, days: int = 365) -> None:
     """A site of one case, whose nurses' roster is a grid of shift codes."""
     random = np.random.default_rng(0)

@@ -1,10 +1,8 @@
-"""Times each command and its Dagster job, each in a process of its own, beside the job of another checkout.
+"""Times each command and its Dagster job, each in a process of its own, beside those of another checkout.
 
     python -m benchmarks.commands [PART[:ROW,...] ...] [--released CHECKOUT] [--runs N]
 
 For example `hospital-8:week,added demo`. A row that needs an earlier one runs it too.
-The target is that neither is slower than the other checkout's job. Work that has no job is set beside that
-checkout's command, and has no target of time.
 """
 
 import argparse
@@ -23,8 +21,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
+import polars as pl
 
-from benchmarks.big_site import write_big_site, write_roster_site
+from benchmarks.big_site import write_big_site, write_review_site, write_roster_site
 from benchmarks.loading import SITES
 from benchmarks.measure import ROOT, Measurement, measure
 from benchmarks.trial import MONDAY
@@ -32,20 +31,29 @@ from benchmarks.trial import MONDAY
 REPAIR_AT = dt.datetime.combine(MONDAY, dt.time(10, 40))
 EVE = dt.datetime.combine(MONDAY - dt.timedelta(days=4), dt.time(12))
 WEEKDAYS = ("day", "tue", "wed", "thu", "fri")
+BOOKING = ("five", "top-up", "suggest", "move", "approve")
 # Each part's rows.
 PARTS = {
     "sequence-toledo-2": ("day",),
-    "hospital-8": ("week", "unchanged", "added", *WEEKDAYS, "reschedule", "simulate", "sql"),
+    "hospital-8": (
+        "week",
+        "unchanged",
+        "added",
+        *WEEKDAYS,
+        "reschedule",
+        "simulate",
+        "sql",
+        *BOOKING,
+        "compare",
+    ),
     "hospital-8-equipped": ("week", "bare", *WEEKDAYS),
     "hospital-32": ("week", "day", "reschedule"),
-    "hospital-128": ("week", "day", "reschedule"),
-    "check": ("small", "large", "roster"),
+    "hospital-128": ("week", "day", "reschedule", "five"),
+    "check": ("small", "large", "roster", "review"),
     "demo": ("help", "first", "again"),
 }
-# The most memory that planning a week may take.
-WEEK_MEGABYTES = {"hospital-8": 1000, "hospital-32": 1500, "hospital-128": 2000}
-# A part and a row: the released commit knows no resources, and reads no grid.
-OURS_ALONE = ("hospital-8-equipped", "roster")
+# Parts and rows whose work the released commit cannot do.
+OURS_ALONE = ("hospital-8-equipped", "roster", "review", "compare", *BOOKING)
 
 
 @dataclass(frozen=True)
@@ -54,7 +62,8 @@ class Row:
     title: str
     arguments: tuple[object, ...]
     needs: tuple[str, ...] = ()
-    prepare: Callable[[], object] = lambda: None
+    # It may return further arguments.
+    prepare: Callable[[], tuple[object, ...] | None] = lambda: None
     finding: Callable[[], str] = str
     now: dt.datetime = EVE
     # Of compiled kernels, in place of the warm one.
@@ -140,6 +149,53 @@ def write_events(site: Path, now: dt.datetime, pick: Callable[[list[tuple]], tup
     settle(site)
 
 
+def copy_inputs(site: Path, copy: Path) -> None:
+    shutil.copytree(site, copy, ignore=shutil.ignore_patterns("state", "published"))
+
+
+def a_week_later(site: Path) -> None:
+    """The first week's patients have left the list, and as many have joined it."""
+    done = [case_id for (case_id,) in rows(site, f"SELECT case_id FROM weekly_plan WHERE week = '{MONDAY}'")]
+    file, case_id = site / "inbox" / "proposals.csv", pl.col("case_id")
+    renewed = pl.when(case_id.is_in(done)).then(case_id + "-new").otherwise(case_id)
+    pl.read_csv(file, infer_schema=False).with_columns(renewed).write_csv(file)
+    settle(site)
+
+
+def a_move(site: Path) -> tuple[object, ...]:
+    """A case, and a later day on which its surgeon operates."""
+    sql = """SELECT a.case_id, '--to', b.date FROM weekly_plan a JOIN weekly_plan b USING (surgeon_id, week)
+        WHERE a.date < b.date AND week > ? ORDER BY week, 1, 3 LIMIT 1"""
+    return rows(site, sql.replace("?", f"'{MONDAY}'"))[0]
+
+
+def longer_days(site: Path) -> None:
+    (scenario := site / "scenarios" / "longer").mkdir(parents=True)
+    (scenario / "rooms.csv").write_text((site / "inbox" / "rooms.csv").read_text().replace("16:00", "17:00"))
+
+
+def booking(site: Path, ahead: Path) -> Iterator[Row]:
+    def found() -> str:
+        return f"{rows(ahead, 'SELECT count(*) FROM patient_dates')[0][0]:,} patients have a date"
+
+    five, week = ("run", ahead, "--weeks", 5, "--week"), dt.timedelta(days=7)
+    yield Row("five", "`run --week --weeks 5`", (*five, MONDAY), (), partial(copy_inputs, site, ahead), found)
+    later = partial(Row, needs=("five", "top-up"), now=EVE + week)
+    yield later(
+        "top-up",
+        "the same, a week later",
+        (*five, MONDAY + week),
+        prepare=partial(a_week_later, ahead),
+        finding=found,
+    )
+    newest = "SELECT max(case_id) FROM case_details WHERE case_id LIKE '%-new'"
+    yield later("suggest", "`suggest`", ("suggest", ahead), prepare=lambda: rows(ahead, newest)[0])
+    yield later("move", "`move`", ("move", ahead), prepare=partial(a_move, ahead))
+    yield later("approve", "`approve`", ("approve", ahead), needs=("five", "top-up", "move"))
+    compare = ("compare", site, "--week", MONDAY, "--weeks", 10)
+    yield Row("compare", "`compare`, 10 weeks, one scenario", compare, (), partial(longer_days, site))
+
+
 def without_resources(site: Path, bare: Path) -> None:
     shutil.copytree(site, bare, ignore=shutil.ignore_patterns("state", "published", "resources.*", "needs.*"))
 
@@ -149,6 +205,7 @@ def hospital(name: str, scratch: Path) -> Iterator[Row]:
     settle(site)
     week, finding = ("run", site, "--week", MONDAY), partial(week_finding, site)
     planned = ("week",) if "week" in PARTS[name] else ()
+    yield from booking(site, scratch / "ahead")
     yield Row("week", "`run --week`", week, finding=finding)
     yield Row(
         "bare",
@@ -193,6 +250,9 @@ def check(_: str, scratch: Path) -> Iterator[Row]:
             (),
             partial(write_big_site, scratch / name, proposals, history),
         )
+    log = scratch / "log"
+    review = ("review", log, "--from", "2021-01-04", "--to", "2026-12-31")
+    yield Row("review", "`review` of 500,000 cases", review, (), partial(write_review_site, log, 500_000))
     roster = scratch / "roster"
     yield Row(
         "roster", "a year's grid for 1,000 people", ("check", roster), (), partial(write_roster_site, roster)
@@ -206,10 +266,10 @@ def demo(_: str, scratch: Path) -> Iterator[Row]:
 
 
 def timed(python: Path, row: Row, scratch: Path, as_job: bool = False) -> Measurement:
-    row.prepare()
+    arguments = (*row.arguments, *(row.prepare() or ()))
     variables = {"ORPIPE_NOW": row.now.isoformat()}
     variables |= dict.fromkeys(("ORPIPE_CACHE_DIR", "NUMBA_CACHE_DIR"), str(row.cache)) if row.cache else {}
-    words = (ROOT / "benchmarks/job.py", *row.job) if as_job and row.job else ("-m", "orpipe", *row.arguments)
+    words = (ROOT / "benchmarks/job.py", *row.job) if as_job and row.job else ("-m", "orpipe", *arguments)
     run = measure([python, "-P", *map(str, words)], cwd=scratch, variables=variables)
     if run.status:
         sys.exit(f"{row.title} failed:\n{run.output}")
@@ -218,54 +278,42 @@ def timed(python: Path, row: Row, scratch: Path, as_job: bool = False) -> Measur
 
 class Result(NamedTuple):
     row: Row
-    command: Measurement
-    job: Measurement | None
-    released: Measurement | None
+    # Our command and job, and then the released command and job.
+    runs: tuple[Measurement | None, ...]
     found: str
 
     @property
-    def share(self) -> float:
-        """The slower of ours, as a share of the released. Machines differ, so only this ratio counts."""
-        slower = max(run.seconds for run in (self.command, self.job) if run)
-        return slower / (self.released.seconds if self.released else 1)
-
-
-def verdict(part: str, result: Result) -> tuple[str, str]:
-    """The target, and whether it is met."""
-    targets = {"100%": result.share <= 1} if result.job and result.released else {}
-    if result.row.name == "week" and (most := WEEK_MEGABYTES.get(part)):
-        targets[f"{most:,} MB"] = result.command.peak_megabytes <= most
-    return ", ".join(targets), ("met" if all(targets.values()) else "missed") if targets else ""
+    def seconds(self) -> float:
+        """The slower of ours."""
+        return max(run.seconds for run in self.runs[:2] if run)
 
 
 def run_part(part: str, wanted: set[str], pythons: list[Path]) -> Iterator[Result]:
-    """Our command, our job and the released job each work on a copy of their own."""
+    """Each checkout's command and job work on a copy of their own."""
     rows_of = {"check": check, "demo": demo}.get(part, hospital)
     with tempfile.TemporaryDirectory() as scratch:
-        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(3)]
+        folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in range(4)]
         copies = list(zip(*(rows_of(part, folder) for folder in folders), strict=True))
         wanted |= {name for row, *_ in copies if row.name in wanted for name in row.needs}
-        for row, as_job, theirs in (each for each in copies if each[0].name in wanted):
-            command = timed(pythons[0], row, folders[0])
-            job = timed(pythons[0], as_job, folders[1], as_job=True) if row.job else None
-            is_compared = len(pythons) > 1 and not {part, row.name} & set(OURS_ALONE)
-            released = timed(pythons[1], theirs, folders[2], as_job=True) if is_compared else None
-            found = row.finding() + (f" (released: {theirs.finding()})" if released and row.finding() else "")
-            yield Result(row, command, job, released, found)
+        for alike in (each for each in copies if each[0].name in wanted):
+            row = alike[0]
+            checkouts = 1 if {part, row.name} & set(OURS_ALONE) else len(pythons)
+            runs = tuple(
+                timed(pythons[n // 2], alike[n], folders[n], as_job=bool(n % 2))
+                if n // 2 < checkouts and (row.job or n % 2 == 0)
+                else None
+                for n in range(4)
+            )
+            theirs = alike[2].finding() if runs[2] else ""
+            yield Result(row, runs, row.finding() + (f" (released: {theirs})" if theirs else ""))
 
 
 def print_median(part: str, results: Sequence[Result]) -> None:
-    """The middle run by its share, or else by its time. Of an even number, the worse."""
-    ordered = sorted(results, key=lambda result: result.share)
-    middle = ordered[len(ordered) // 2]
-    runs = middle.command, middle.job, middle.released
-    times = [f"{run.seconds:.1f} ({run.cpu_seconds:.1f})" if run else "" for run in runs]
-    ratio = f"{middle.share:.0%}" if middle.released else ""
-    if middle.released and len(ordered) > 1:
-        ratio += f" ({ordered[0].share:.0%} to {ordered[-1].share:.0%})"
-    peak = f"{middle.command.peak_megabytes:,.0f}"
-    cells = part, middle.row.title, *times, ratio, peak, *verdict(part, middle), middle.found
-    print(f"| {' | '.join(cells)} |", flush=True)
+    """Of an even number of runs, the slower."""
+    middle = sorted(results, key=lambda result: result.seconds)[len(results) // 2]
+    times = [f"{run.seconds:.1f} ({run.cpu_seconds:.1f})" if run else "" for run in middle.runs]
+    peak = max(run.peak_megabytes for run in middle.runs[:2] if run)
+    print(f"| {' | '.join([part, middle.row.title, *times, f'{peak:,.0f}', middle.found])} |", flush=True)
 
 
 def readied(released: Path | None) -> list[Path]:
@@ -295,8 +343,8 @@ def main() -> None:
             parser.error(f"There is no {part}:{names}. Choose from:\n{known}")
         parts.append((part, wanted))
     pythons = readied(given.released)
-    print("| Site | Work | Command, s (CPU) | Job | Released job | Ratio | Peak MB | Target | | Result |")
-    print("|---|---|--:|--:|--:|--:|--:|---|---|---|")
+    print("| Site | Work | Command, s (CPU) | Job | Released command | Its job | Peak MB | Result |")
+    print("|---|---|--:|--:|--:|--:|--:|---|")
     for part, wanted in parts:
         runs = [list(run_part(part, wanted, pythons)) for _ in range(given.runs)]
         for results in zip(*runs, strict=True):
