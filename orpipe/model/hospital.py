@@ -152,7 +152,7 @@ class Hospital:
     @_remembered
     def blocks(self, date: dt.date, /) -> tuple[Block, ...]:
         """The given master schedule, with who has each list now. `block_hours` is empty if there is none."""
-        handed = {(b.room_id, b.start): b for b in self.handed_over if b.date == date}
+        handed = {(b.room_id, b.start): b for b in self._handed_over if b.date == date}
         return tuple(
             replace(own, specialty=to.specialty, surgeon_id=to.surgeon_id, covers=to.covers)
             if (to := handed.get((own.room_id, own.start)))
@@ -253,7 +253,7 @@ class Hospital:
     def _pooled_surgeons(self, specialty: str, complexity: int, /) -> tuple[str | None, ...]:
         """For a case that names none. The lists that a surgeon has say what they do, if no skills do."""
         owners = self.list_owners.get(specialty, ())
-        holders = [*owners, *(b.surgeon_id for b in self.handed_over if b.specialty == specialty)]
+        holders = [*owners, *(b.surgeon_id for b in self._handed_over if b.specialty == specialty)]
         if "surgeon" not in self.roles:
             found = dict.fromkeys(holders if owners else [*holders, None])
             return tuple(
@@ -310,6 +310,11 @@ class Hospital:
         if not given.is_census:
             occupied += self._carried[ward, date, True]
         return WardDay(given.beds, occupied)
+
+    @cached_property
+    def _handed_over(self) -> list[Block]:
+        """But for the lists of a surgeon who has since left."""
+        return [block for block in self.handed_over if block.surgeon_id in self.people]
 
     @cached_property
     def _surgeons(self) -> dict[str, Person]:

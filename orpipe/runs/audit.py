@@ -9,10 +9,11 @@ from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
 from orpipe.model.tables.inputs import BOOKINGS
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.frames import Frames, outcome_rows, period_frames, read_blocks
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.plan import given_blocks
-from orpipe.planning.chain.standing import around, with_holders
+from orpipe.planning.chain.standing import around
 from orpipe.runs.job import Job
 from orpipe.runs.run import AUDIT, PARAMETERS, PeriodRun, Step
 from orpipe.solvers.plan.problem import PlanProblem
@@ -60,7 +61,7 @@ class AuditRun(PeriodRun):
     def _week(self) -> Week:
         others, monday = self.commitments, self.period.start
         hospital = around(self.parameters.hospital(), others.elsewhere, others.timetable, monday)
-        hospital = replace(with_holders(hospital, others.timetable), release_days=self._days_released)
+        hospital = replace(with_booking(hospital, others.timetable), release_days=self._days_released)
         waiting = tuple(case for c, case in hospital.cases.items() if c not in hospital.standing.dates)
         return Week(hospital, monday, waiting, self.settings.week_pause)
 

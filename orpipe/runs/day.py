@@ -13,12 +13,13 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.daily import DailyChain
 from orpipe.planning.chain.frames import Frames, day_as_planned, placed_cases, read_daily_schedule
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import around, with_bookings, with_holders
+from orpipe.planning.chain.standing import around, with_bookings
 from orpipe.planning.chain.warming import warm_up
 from orpipe.runs.departed import with_departed
 from orpipe.runs.job import Job
@@ -62,7 +63,7 @@ class DayRun(PeriodRun):
 
     @cached_property
     def _of_inputs(self) -> Hospital:
-        hospital = with_holders(self.parameters.hospital(), self.commitments.timetable)
+        hospital = with_booking(self.parameters.hospital(), self.commitments.timetable)
         return self.commitments.applied_to(hospital, but_on=self.date)
 
     @property

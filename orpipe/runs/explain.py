@@ -13,6 +13,7 @@ from orpipe.model.entities import NURSE_DUTIES
 from orpipe.model.schedules import Admission, Placement
 from orpipe.model.site import Site
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import as_settled
 from orpipe.planning.chain.frames import (
     Frames,
     read_admissions,
@@ -117,6 +118,8 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
         yield f"Left out of the week of {monday} ({row['reason']}): {row['detail']}"
         if row["reason"] == "risk":
             yield "A booking secures it, and so may a higher limit or a lower price in `[risk]`."
+        elif row["reason"] == "time_held":
+            yield "A later run may give it that time. A booking secures it now."
         elif row["reason"] not in _BEYOND_REMEDY:
             yield from _remedy(site, case_id, monday)
 
@@ -170,7 +173,11 @@ def _remedy(site: Site, case_id: str, monday: dt.date) -> Iterator[str]:
             "plan": run.settings.plan.model_copy(update={"front": False, "displace": False}),
         }
     )
-    remedy = find_remedy(replace(run.chain, runner=replace(run.runner, settings=quiet)), case)
+    with warehouse(site) as connection:
+        held = current_frames(connection, ["held_time"], monday, monday)
+    remedy = find_remedy(
+        replace(as_settled(run.chain, held), runner=replace(run.runner, settings=quiet)), case
+    )
     if remedy is None:
         yield "No small change to rooms, beds or staff was found that lets it in while the rest stays."
         return

@@ -11,9 +11,10 @@ from orpipe.model.clock import ONE_WEEK, day_text, monday_of
 from orpipe.model.entities import Case, Pin
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Placement
-from orpipe.planning.chain.frames import read_admissions
+from orpipe.planning.chain.booking import with_booking
+from orpipe.planning.chain.frames import Frames, read_admissions, rows_of
 from orpipe.planning.chain.parameters import derive_parameters
-from orpipe.planning.chain.standing import around, with_holders
+from orpipe.planning.chain.standing import around
 from orpipe.planning.offers.days import WEEKS_SOUGHT, FreeDays, without_notice
 from orpipe.runs.commitments import Commitments, read_commitments
 from orpipe.runs.inputs.glance import glance
@@ -21,8 +22,9 @@ from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.runs.moves import moves_in_force, with_moves
 from orpipe.runs.past import done_already
+from orpipe.solvers.week.due import deadline
 from orpipe.store.connection import warehouse
-from orpipe.store.versions import supposing
+from orpipe.store.versions import current_frames, supposing
 
 OFFERED = 3
 
@@ -45,9 +47,11 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
     """
     now, found = job.now(), glance(job)
     monday, others, tables = monday_of(now.date()), None, found.tables
+    held: Frames = {}
     if job.site.warehouse.exists():
         with warehouse(job.site) as connection, supposing(connection, job.pending, now):
             if last_verdict(connection):
+                held = current_frames(connection, ["held_time"], monday)
                 tables = with_moves(tables, moves_in_force(connection, job.moves))
                 others = read_commitments(
                     connection, monday, tables, job.settings.booking.rebook_days, weeks_on=WEEKS_SOUGHT
@@ -62,17 +66,27 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
     pin = hospital.pins.get(case_id)
     has = pin.date if pin else others.given.get(case_id) if others else None
     hospital = _around_the_others(hospital, case, others, now)
-    untimed = [hospital.cases[c] for c in hospital.pins]
-    days = FreeDays(hospital, case, untimed, job.settings.week_pause)
     # A case that was cancelled in this week waits for the next.
     first = monday + ONE_WEEK if others and case_id in others.cancelled else monday
-    places = _best((p for p in days.since(first) if p.date != has), near or case.requested_date, bool(near))
+
+    def free_days(around_it: Hospital) -> FreeDays:
+        return FreeDays(around_it, case, [hospital.cases[c] for c in hospital.pins], job.settings.week_pause)
+
+    def best(days: FreeDays) -> list[Placement]:
+        return _best((p for p in days.since(first) if p.date != has), near or case.requested_date, bool(near))
+
+    days, last = free_days(hospital), deadline(case) or dt.date.max
+    # Held time is for a patient who would otherwise be late, or whom a person is moving.
+    is_held = bool(rows_of(held, "held_time")) and not near
+    places = best(free_days(with_booking(hospital, held)) if is_held else days)
+    if is_held and (len(places) < OFFERED or places[-1].date > last):
+        places = min(places, best(days), key=lambda found: -sum(p.date <= last for p in found))
     shortfall = None
     if len(places) < OFFERED:
         obstacle = None if places else days.obstacle(now.date())
-        last = f"up to {day_text(case.not_after)}, its last" if case.not_after else "in the next year"
+        within = f"up to {day_text(case.not_after)}, its last" if case.not_after else "in the next year"
         shortfall = (
-            obstacle.detail if obstacle else f"No {'other ' * bool(places)}day {last} has a place for it."
+            obstacle.detail if obstacle else f"No {'other ' * bool(places)}day {within} has a place for it."
         )
     return Suggestions(case, places, has if has and has >= now.date() else None, shortfall)
 
@@ -114,7 +128,7 @@ def _around_the_others(
         for a in read_admissions(others.timetable)
         if (a.case_id, a.date) in untimed and a.case_id not in pins
     }
-    hospital = with_holders(replace(hospital, pins=pins), others.timetable)
+    hospital = with_booking(replace(hospital, pins=pins), others.timetable)
     held = [h for h in held if h.case_id not in pins]
     return around(hospital, held, others.timetable, today, now, given={}, census_at=now)
 

@@ -17,7 +17,6 @@ from orpipe.model.stretches import Busy
 from orpipe.planning.chain.frames import (
     Frames,
     read_admissions,
-    read_blocks,
     read_daily_schedule,
     read_roster,
     read_weekly_plan,
@@ -101,12 +100,6 @@ def around(
         for stay in item.stays
     )
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
-
-
-def with_holders(hospital: Hospital, published: Frames) -> Hospital:
-    """With each list in the hands that the published `block_plan` has it in."""
-    held = (b for b in read_blocks(published) if b.surgeon_id in hospital.people)
-    return replace(hospital, handed_over=tuple(b for b in held if b not in hospital.own_blocks(b.date)))
 
 
 def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:

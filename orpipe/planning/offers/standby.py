@@ -8,13 +8,16 @@ from functools import cache
 from itertools import islice
 
 from orpipe.model.entities import Case
+from orpipe.model.held import HeldTime
 from orpipe.model.primitives.book import Book
 from orpipe.model.rules import compile_rules
 from orpipe.model.schedules import MOMENTS, Placement
 from orpipe.model.standing import Standing
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.frames import Frames, placed_cases, read_admissions, read_weekly_plan
 from orpipe.planning.explain.openings import Openings, back_to_back
+from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.week import Week
 
 # More than a clerk would ring for one gap.
@@ -25,7 +28,9 @@ _MOST_TRIED = 40
 
 def standby_of(week: Week, planned: Frames, live: Standing, dated: Collection[str]) -> list[Row]:
     """`live` has the clock by which notice counts, and `dated` are the cases that other weeks have."""
-    hospital = week.hospital
+    # A gap is anyone's to fill, so no time is held.
+    lists = {name: planned[name] for name in planned.keys() & {"block_plan"}}
+    hospital = replace(with_booking(week.hospital, lists), held_time=HeldTime())
     taken = {*dated, *placed_cases(planned), *hospital.pins}
     waiting = [case for case in week.waiting if case.case_id not in taken]
     if not waiting or not ("weekly_plan" in planned or "admissions" in planned):
@@ -66,7 +71,7 @@ class _Standby:
 
     def _find_ready(self, date: dt.date, specialties: frozenset[str]) -> list[Case]:
         def turn(case: Case) -> tuple[object, ...]:
-            last = min(filter(None, (case.due_by, case.not_after)), default=dt.date.max)
+            last = deadline(case) or dt.date.max
             return (last - date).days >= 7, -case.priority, last, case.listed_on or date, case.case_id
 
         cases = (case for specialty in specialties for case in self._by_specialty[specialty])
