@@ -13,10 +13,10 @@ from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
 from orpipe.model.tables.published.draft import ABOUT
 from orpipe.runs.drafts.approving import approve
-from orpipe.runs.drafts.drafting import discard, draft_page, waiting_draft
+from orpipe.runs.drafts.drafting import discard, waiting_draft
 from orpipe.runs.drafts.moving import move
 from orpipe.runs.drafts.restoring import restore
-from orpipe.runs.publish import draft_figures
+from orpipe.runs.publish import figures_of_draft
 from orpipe.store.moves import Booking
 
 JOBS = {
@@ -76,18 +76,17 @@ def draft_metadata(site: Site) -> dict[str, Any]:
     """Figures only: a patient's row is for the page."""
     if (draft := waiting_draft(site)) is None:
         return {"status": "no draft"}
-    figures = {
-        f"{name}{suffix}": value
-        for name, values in draft_figures(site).items()
-        for suffix, value in zip(("_in_force", ""), values, strict=True)
-        if value is not None
-    }
+    figures: dict[str, Any] = {}
+    for figure in figures_of_draft(site):
+        figures[figure.name] = figure.drafted
+        if figure.in_force is not None:
+            figures[f"{figure.name}, in force"] = figure.in_force
     return figures | {
         "status": "waits for approval",
         "draft_number": draft.number,
         "weeks": ", ".join(map(str, draft.of_scope("week"))),
         "moves": sum(map(bool, draft.moves.values())),
-        "report": dg.MetadataValue.path(draft_page(site)),
+        "report": dg.MetadataValue.path(site.draft_page),
     }
 
 

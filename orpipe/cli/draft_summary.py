@@ -7,9 +7,9 @@ import click
 from orpipe.cli.summary import MOST_LINES, capped, warn
 from orpipe.model.clock import day_text
 from orpipe.model.site import Site
-from orpipe.runs.drafts.drafting import draft_page, waiting_draft
+from orpipe.runs.drafts.drafting import waiting_draft
 from orpipe.runs.inputs.verdict import last_verdict
-from orpipe.runs.publish import draft_figures, report_path
+from orpipe.runs.publish import figures_of_draft, report_path
 from orpipe.store.connection import warehouse
 from orpipe.store.results import Period, load_frames
 
@@ -20,7 +20,9 @@ def print_draft(site: Site, run_id: str) -> None:
         return
     with warehouse(site) as connection:
         verdict = last_verdict(connection)
-        own = (r for version in draft.versions for r in version.pending.results if r.run_id == run_id)
+        # What a move leaves of the warnings was said when the week was planned.
+        planned = (v.pending for v in draft.versions if v.pending.origin and v.pending.origin.cause != "move")
+        own = (result for pending in planned for result in pending.results if result.run_id == run_id)
         tables = [frame for result in own for frame in load_frames(connection, result, ["warnings"]).values()]
     assert verdict is not None
     warn(site, verdict, dict.fromkeys(message for frame in tables for message in frame["message"]))
@@ -32,16 +34,11 @@ def print_draft(site: Site, run_id: str) -> None:
         if draft.run_id == run_id
         else [f"Its last change is by {draft.drafted_by}, and not by this command."]
     )
-    figures = [
-        f"{name.replace('_', ' ').capitalize()}: {now:,.10g}"
-        + ("" if was is None else f" (in force: {was:,.10g})")
-        for name, (was, now) in draft_figures(site).items()
-        if now is not None and (was or now)
-    ]
+    figures = [f"{figure.name}: {figure.text}" for figure in figures_of_draft(site)]
     for line in (
         *capped(list(news), "the report", 3 * MOST_LINES),
         *figures,
-        f"Report: {draft_page(site)}",
+        f"Report: {site.draft_page}",
         f"To publish it: orpipe approve {shlex.quote(str(site.root))} --draft {draft.number}",
     ):
         click.echo(f"  {line}")

@@ -35,7 +35,7 @@ def cli() -> None:
 @cli.command()
 @site_argument(default="demo-site")
 def demo(site: Site) -> None:
-    """Make a generated site, and plan a week and a day of it."""
+    """Make a generated site, book five weeks through a draft, and plan a day."""
     from orpipe.cli.demo import run_demo
 
     run_demo(site)

@@ -46,6 +46,10 @@ class Site:
         return self.published / "reports"
 
     @property
+    def draft_page(self) -> Path:
+        return self.reports / "draft.html"
+
+    @property
     def state(self) -> Path:
         return self.root / "state"
 

@@ -11,6 +11,7 @@ from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.planning.chain.frames import Frames
 from orpipe.planning.chain.standing import TIMETABLE, Held, owing
 from orpipe.runs import memory
+from orpipe.runs.moves import without_overruled_cancellations
 from orpipe.runs.owed import cancellations, lost_dates
 from orpipe.store.connection import Connection, query
 from orpipe.store.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
@@ -75,7 +76,7 @@ def read_commitments(
     since, end = monday - _RECENT, monday + ONE_WEEK
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
-    events = list(cancellations(connection, validated))
+    events = list(cancellations(connection, without_overruled_cancellations(validated)))
     cancelled = {(each.case_id, monday_of(each.lost)): each.recorded_on for each in events}
     days = _days(connection, monday)
 

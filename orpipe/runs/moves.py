@@ -1,30 +1,35 @@
 """Lays people's moves over the inputs. To every stage, a moved case is then a booked one."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import polars as pl
 
 from orpipe.model.entities import MOVED
-from orpipe.model.tables.inputs import BOOKINGS
+from orpipe.model.tables.inputs import BOOKINGS, EVENTS
+from orpipe.model.tables.schema import Table
 from orpipe.planning.chain.frames import Frames
 from orpipe.store import inputs
 from orpipe.store.connection import Connection
 from orpipe.store.moves import Booking, Move, Moves, approved_moves, save_moves
 
 
-def own_bookings(connection: Connection) -> dict[str, Booking]:
-    """The hospital's, as last validated."""
-    if "bookings" not in inputs.stored_tables(connection, "validated"):
-        return {}
-    rows = inputs.load_table(connection, "validated", "bookings")["case_id", "date", "start", "room_id"]
-    return {case_id: Booking(*place) for case_id, *place in rows.iter_rows()}
+def as_of_now(connection: Connection, case_id: str, move: Move) -> Move:
+    """With the booking and the cancellation that it overrules."""
+    events = _stored(connection, EVENTS).filter(kind="cancelled", case_id=case_id)
+    booking = _places(_stored(connection, BOOKINGS)).get(case_id)
+    return replace(move, overrules=booking, cancelled_at=max(events["at"], default=None))
 
 
 def moves_in_force(connection: Connection, drafted: Moves) -> dict[str, Move]:
-    """Those that are approved or drafted, and that no later booking has ended."""
+    """Those that are approved or drafted, and that no later booking for another day has ended."""
     moves = {case_id: move for case_id, move in {**approved_moves(connection), **drafted}.items() if move}
-    booked = own_bookings(connection) if moves else {}
-    return {c: move for c, move in sorted(moves.items()) if booked.get(c) in (None, move.overrules)}
+    later = _later_bookings(_stored(connection, BOOKINGS), moves) if moves else {}
+    return {
+        case_id: move
+        for case_id, move in sorted(moves.items())
+        if case_id not in later or (move.to and move.to.date == later[case_id].date)
+    }
 
 
 def forget_ended_moves(connection: Connection) -> None:
@@ -34,10 +39,12 @@ def forget_ended_moves(connection: Connection) -> None:
 
 
 def with_moves(validated: Frames, moves: Mapping[str, Move]) -> Frames:
+    """`bookings` gains two columns: the `file` of a move's pin, and the case's `cancelled_at`."""
     if not moves:
         return validated
     proposals, bookings = validated["proposals"], validated.get("bookings", BOOKINGS.frame())
-    listed, is_moved = set(proposals["case_id"]), pl.col("case_id").is_in(list(moves))
+    ruling = moves.keys() - _later_bookings(bookings, moves).keys()
+    listed, is_moved = set(proposals["case_id"]), pl.col("case_id").is_in(list(ruling))
     surgeons = set(validated["staff"].filter(role="surgeon")["staff_id"]) if "staff" in validated else set()
     # A booked surgeon is the patient's own, and goes with them. The rest of the crew belongs to the old list.
     staff = {
@@ -47,14 +54,40 @@ def with_moves(validated: Frames, moves: Mapping[str, Move]) -> Frames:
     pins = BOOKINGS.frame(
         {"case_id": case_id, **vars(move.to), "staff": staff.get(case_id)}
         for case_id, move in moves.items()
-        if move.to and case_id in listed
-    )
-    first_days = {case_id: move.not_before for case_id, move in moves.items()}
-    first_day = pl.col("case_id").replace_strict(first_days, default=None, return_dtype=pl.Date)
+        if move.to and case_id in listed and case_id in ruling
+    ).with_columns(file=pl.lit(MOVED))
+
+    def of_move(name: str, dtype: pl.DataType) -> pl.Expr:
+        values = {case_id: getattr(move, name) for case_id, move in moves.items()}
+        return pl.col("case_id").replace_strict(values, default=None, return_dtype=dtype)
+
+    first_day = pl.max_horizontal("not_before", of_move("not_before", pl.Date()))
+    bookings = pl.concat([bookings.filter(~is_moved), pins], how="diagonal_relaxed")
     return {
         **validated,
-        "proposals": proposals.with_columns(not_before=pl.max_horizontal("not_before", first_day)),
-        "bookings": pl.concat(
-            [bookings.filter(~is_moved), pins.with_columns(file=pl.lit(MOVED))], how="diagonal_relaxed"
-        ),
+        "proposals": proposals.with_columns(not_before=first_day),
+        "bookings": bookings.with_columns(cancelled_at=of_move("cancelled_at", pl.Datetime("us"))),
     }
+
+
+def without_overruled_cancellations(validated: Frames) -> Frames:
+    """A cancellation keeps a case out of its week, unless a person has since given it another day."""
+    if "events" not in validated or "cancelled_at" not in validated.get("bookings", BOOKINGS.frame()).columns:
+        return validated
+    moved = validated["bookings"]["case_id", "cancelled_at"]
+    events = validated["events"].join(moved, on="case_id", how="left", maintain_order="left")
+    is_overruled = (pl.col("kind") == "cancelled") & (pl.col("at") <= pl.col("cancelled_at"))
+    return {**validated, "events": events.filter(~is_overruled.fill_null(False)).drop("cancelled_at")}
+
+
+def _later_bookings(bookings: pl.DataFrame, moves: Mapping[str, Move]) -> dict[str, Booking]:
+    return {c: place for c, place in _places(bookings).items() if c in moves and place != moves[c].overrules}
+
+
+def _places(bookings: pl.DataFrame) -> dict[str, Booking]:
+    return {c: Booking(*place) for c, *place in bookings["case_id", "date", "start", "room_id"].iter_rows()}
+
+
+def _stored(connection: Connection, table: Table) -> pl.DataFrame:
+    is_stored = table.name in inputs.stored_tables(connection, "validated")
+    return inputs.load_table(connection, "validated", table.name) if is_stored else table.frame()

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from threading import Thread
+from typing import NamedTuple
 
 import polars as pl
 
@@ -63,6 +64,13 @@ class Publication:
     is_new: bool
 
 
+class Figure(NamedTuple):
+    name: str
+    drafted: float
+    in_force: float | None
+    text: str
+
+
 @dataclass(frozen=True)
 class _Built:
     # What the new files hold.
@@ -71,6 +79,8 @@ class _Built:
     reported: int
     # The calendars were written with other settings, and may say what they no longer should.
     has_stale_calendars: bool
+    # The draft's pages are of this draft. A repair need not wait for them to be drawn again.
+    has_draft_pages: bool
 
 
 def publish(job: Job, candidate: Candidate) -> Publication | None:
@@ -142,10 +152,10 @@ def draft_is_shown(site: Site) -> bool:
     return bool(draft and shown and shown[0] == draft.number)
 
 
-def draft_figures(site: Site) -> dict[str, list[float | None]]:
-    """Those that lead the draft's page: each as it is in force, and in the draft."""
+def figures_of_draft(site: Site) -> list[Figure]:
+    """Those that lead its page."""
     with warehouse(site) as connection:
-        return dict(inputs.load_note(connection, _FIGURES) or {})
+        return [Figure(*figure) for figure in inputs.load_note(connection, _FIGURES) or ()]
 
 
 def what_stands(job: Job) -> str:
@@ -168,7 +178,11 @@ def _build(connection: Connection, site: Site, settings: Settings, area: Staging
     is_whole = is_same_release and written["files"] == files_signature(site)
     save_patient_dates(connection, settings.schedule.now().date(), settings.booking.arrive_minutes)
     area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone)
-    return _Built(content, newest, bool(written) and written.get("calendars") != content["calendars"])
+    has_stale_calendars = bool(written) and written.get("calendars") != content["calendars"]
+    has_draft_pages = written.get("draft") == content["draft"] and site.draft_page.exists() == bool(
+        content["draft"]
+    )
+    return _Built(content, newest, has_stale_calendars, has_draft_pages)
 
 
 def _ready_reports() -> None:
@@ -180,9 +194,9 @@ def _ready_reports() -> None:
 def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, version: int | None) -> None:
     """Writes that version's reports and any that are owed. With no version, it writes every calendar."""
     from orpipe.outputs.reports.calendars import rewrite_calendars
-    from orpipe.outputs.reports.writing import write_reports
+    from orpipe.outputs.reports.writing import write_draft_reports, write_reports
 
-    _with_draft(site, settings, area)
+    drafted = _with_draft(site, settings, area)
     area.move_into_place()
     files, written = files_signature(site), built.reported if site.reports.exists() else 0
     site.reports.mkdir(SHARED_FOLDER, exist_ok=True)
@@ -195,8 +209,29 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
         if version is None or built.has_stale_calendars:
             rewrite_calendars(published, site.reports / "calendars", settings)
         packing.result()
+    figures = None
+    if version is None or not built.has_draft_pages:
+        with connect(drafted or area.private_copy, read_only=True) as published:
+            write_draft_reports(published, site.reports)
+            figures = _figures(published) if drafted else []
     with warehouse(site) as connection:
+        if figures is not None:
+            inputs.save_note(connection, _FIGURES, figures)
         inputs.save_note(connection, _NOTE, built.content | {"files": files})
+
+
+def _figures(published: Connection) -> list[Figure]:
+    from orpipe.outputs.reports.draft_figures import draft_figures
+    from orpipe.outputs.reports.text import shown
+
+    sql = "SELECT kind, count(*) FROM draft.patient_changes GROUP BY kind"
+    told = dict(published.execute(sql).fetchall())
+    kinds = {"dated": "gain", "moved": "change", "cancelled": "lose"}
+    counts = {f"Patients who {verb} a date": told.get(kind, 0) for kind, verb in kinds.items()}
+    return [Figure(name, count, None, f"{count:,}") for name, count in counts.items()] + [
+        Figure(name, float(now), float(was), f"{shown(now)} (in force: {shown(was)})")
+        for name, (was, now) in draft_figures(published).items()
+    ]
 
 
 def _with_draft(site: Site, settings: Settings, area: Staging) -> Path | None:

@@ -26,6 +26,7 @@ from orpipe.runs.moves import moves_in_force, with_moves
 from orpipe.store import inputs, results, versions
 from orpipe.store.connection import Connection, warehouse
 from orpipe.store.fingerprints import content_fingerprint, fingerprint
+from orpipe.store.moves import Booking
 from orpipe.store.results import Period, Result
 from orpipe.store.versions import TOTALS, Origin, Pending, Version
 
@@ -62,8 +63,8 @@ class _Snapshot(NamedTuple):
     validated: Frames
     now: dt.datetime
     newest_version: int
-    # Of the moves that `validated` has taken in.
-    move_marks: dict[str, str]
+    # What people's moves ask for, which `validated` has taken in.
+    moves: Sequence[tuple[str, Booking | None, dt.date | None]]
 
     @classmethod
     def of(cls, connection: Connection, job: Job) -> "_Snapshot":
@@ -75,9 +76,8 @@ class _Snapshot(NamedTuple):
         now = memory.moment_of_run(connection, job.run_id, job.now())
         moves = moves_in_force(connection, job.moves)
         asked = [(case_id, move.to, move.not_before) for case_id, move in moves.items()]
-        marks = {"[moves]": fingerprint(asked)} if moves else {}
         return cls(
-            verdict, stored, with_moves(validated, moves), now, versions.newest_version(connection), marks
+            verdict, stored, with_moves(validated, moves), now, versions.newest_version(connection), asked
         )
 
 
@@ -206,7 +206,10 @@ class PeriodRun(ABC):
     def hold_marks(self) -> dict[str, str]:
         """To go with the tables' fingerprints."""
         holds = {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
-        return holds | self.seen.move_marks
+        # A day hears of the other moves through its week.
+        is_day = self.period.scope == "day"
+        moves = [move for move in self.seen.moves if not is_day or (move[1] and move[1].date in self.dates)]
+        return holds | ({"[moves]": fingerprint(moves)} if moves else {})
 
     @property
     def rests_on_a_rehearsal(self) -> bool:
@@ -220,7 +223,8 @@ class PeriodRun(ABC):
     def parameters(self) -> Parameters:
         key = fingerprint(
             self.verdict.source_fingerprint,
-            self.hold_marks,
+            self.verdict.holds,
+            self.seen.moves,
             self.period.start,
             self.settings.model_dump(mode="json", exclude_defaults=True),
             self.site.root,

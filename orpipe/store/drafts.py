@@ -1,7 +1,7 @@
 """The site's one draft: versions that are solved and stored, and that a person has yet to approve."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from pydantic import TypeAdapter
@@ -33,6 +33,8 @@ class Draft:
     # By the machine's own clock, as Dagster's runs are timed.
     stored_at: float
     moves: Moves = field(default_factory=dict)
+    # Its weeks before each move, in the order of the moves, so that one can be taken back.
+    before_moves: Mapping[str, tuple[Pending, ...]] = field(default_factory=dict)
     # What its last change did, for the person who made it. It names patients.
     news: tuple[str, ...] = ()
 
@@ -62,7 +64,8 @@ def save_draft(connection: Connection, draft: Draft | None) -> None:
     save_note(connection, _NOTE, _STORED.dump_python(draft, mode="json"))
     if draft:
         save_note(connection, _LAST_NUMBER, draft.number)
-        hold(connection, (version.pending for version in draft.versions))
+        earlier = (week for weeks in draft.before_moves.values() for week in weeks)
+        hold(connection, {*(version.pending for version in draft.versions), *earlier})
     kept = {number for (number,) in connection.execute("SELECT result_id FROM version_results").fetchall()}
     if gone := [(number, name) for number, name in released if number not in kept]:
         ids = ", ".join({str(number) for number, _ in gone})

@@ -29,6 +29,8 @@ class Move:
     not_before: dt.date | None = None
     # The hospital's own booking of the case when it was moved. Any other is later, and wins.
     overrules: Booking | None = None
+    # Its last cancellation when it was moved. Only a later one takes it out of its week again.
+    cancelled_at: dt.datetime | None = None
     # The version that approved it.
     version: int | None = None
 

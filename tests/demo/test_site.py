@@ -34,7 +34,7 @@ def test_it_passes_validation_with_no_warning(site, tmp_path):
         read_tables(site.inbox, settings, INPUT_TABLES), settings, site.suites, tmp_path / "docs"
     )
     assert (found.faults, found.rejected, found.warnings) == ([], [], [])
-    assert found.counts["proposals"] == (200, 0)
+    assert found.counts["proposals"] == (240, 0)
 
 
 def test_it_is_seeded_and_private(site, tmp_path):

@@ -2,16 +2,19 @@
 
 import datetime as dt
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import count, product
 from typing import Any
 
-from orpipe.inputs.demo.catalogue import OPERATING_DAYS, Procedure, Surgeon, draw_procedure, surgeons_for
+from orpipe.inputs.demo.catalogue import LISTS, Procedure, Surgeon, draw_procedure, surgeons_for
 from orpipe.inputs.demo.department import NURSES
-from orpipe.model.clock import moment
+from orpipe.model.clock import ONE_WEEK, moment
 from orpipe.model.tables.schema import Row
 
-WAITING, LOGGED = 200, 1500
+WAITING = 240
+OPENS, CLOSES = 8 * 60, 16 * 60
 LOGGED_WEEKS = 26
+SHORT_NOTICE_SHARE = 0.35
 
 
 def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[Row]]:
@@ -20,16 +23,22 @@ def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[R
     bookings: list[Row] = []
     for number in range(1, WAITING + 1):
         procedure = draw_procedure(rng)
-        surgeon = rng.choice(surgeons_for(procedure))
+        own = rng.choice([own for own in LISTS if own.owner in surgeons_for(procedure)])
+        surgeon, date = own.owner, monday + dt.timedelta(own.weekday)
         proposal = _proposal(rng, f"C{number:03}", procedure, monday)
-        date = monday + dt.timedelta(OPERATING_DAYS.index(rng.choice(surgeon.days)))
         if len(bookings) < 3 and all(date != booking["date"] for booking in bookings):
             bookings.append(
-                {"case_id": proposal["case_id"], "date": date, "start": "08:00", "room_id": "OR2"}
+                {"case_id": proposal["case_id"], "date": date, "start": "08:00", "room_id": own.room_id}
             )
             proposal["surgeon_id"] = surgeon.staff_id
         else:
             proposal |= _wishes(rng, surgeon, date, monday) | _care(number, procedure)
+        # The rest need the site's usual notice.
+        is_wanted_soon = (
+            "requested_date" in proposal or proposal.get("due_by", dt.date.max) < monday + ONE_WEEK
+        )
+        if is_wanted_soon or rng.random() < SHORT_NOTICE_SHARE:
+            proposal["notice_days"] = 0
         proposals.append(proposal)
     return proposals, bookings
 
@@ -67,7 +76,7 @@ def _wishes(rng: random.Random, surgeon: Surgeon, date: dt.date, monday: dt.date
     elif kind < 0.32:
         wishes |= {"requested_date": date, "requested_start": rng.choice((None, "08:00", "13:00"))}
     elif kind < 0.42:
-        wishes["requested_staff"] = rng.choice(NURSES[3:7])
+        wishes["requested_staff"] = rng.choice(NURSES[3:5])
     return wishes
 
 
@@ -80,31 +89,33 @@ def _care(number: int, procedure: Procedure) -> dict[str, Any]:
     return care | by_remainder.get(number % 25, {})
 
 
-def history(rng: random.Random, monday: dt.date) -> Iterator[Row]:
-    for number in range(LOGGED):
-        procedure = draw_procedure(rng)
-        surgeon = rng.choice(surgeons_for(procedure))
-        weeks_ago = LOGGED_WEEKS - number * LOGGED_WEEKS // LOGGED
-        date = monday + dt.timedelta(OPERATING_DAYS.index(rng.choice(surgeon.days)), weeks=-weeks_ago)
-        yield {
-            "procedure": procedure.name,
-            **_logged_times(rng, procedure, surgeon, date),
-            "specialty": procedure.specialty,
-            "surgeon_id": surgeon.staff_id,
-            "date": date,
-            "booked_minutes": procedure.booked_minutes(),
-            "stay_days": round(procedure.stay_days * rng.lognormvariate(0, 0.25)),
-        }
+def history(rng: random.Random, monday: dt.date, was_open: Callable[[dt.date], bool]) -> Iterator[Row]:
+    """Each list as it was worked: a late start, and then one case after another while the next would fit."""
+    numbers = count(1)
+    for weeks_ago, own in product(range(LOGGED_WEEKS, 0, -1), LISTS):
+        date = monday + dt.timedelta(own.weekday, weeks=-weeks_ago)
+        free = OPENS + round(rng.expovariate(1 / 12))
+        while was_open(date) and free + (procedure := draw_procedure(rng, own.owner)).minutes + 30 < CLOSES:
+            times = _logged_times(rng, procedure, own.owner, free)
+            free = times["room_out"] + rng.randint(3, 15)
+            if rng.random() < 0.01:  # A mistyped hour.
+                times["closure"] += 240
+                times["room_out"] += 240
+            yield {
+                "case_id": f"H{next(numbers):04}",
+                "room_id": own.room_id,
+                "procedure": procedure.name,
+                **{name: f"{moment(date, minute):%Y-%m-%d %H:%M}" for name, minute in times.items()},
+                "specialty": procedure.specialty,
+                "surgeon_id": own.owner.staff_id,
+                "date": date,
+                "booked_minutes": procedure.booked_minutes(),
+                "stay_days": round(procedure.stay_days * rng.lognormvariate(0, 0.25)),
+            }
 
 
-def _logged_times(
-    rng: random.Random, procedure: Procedure, surgeon: Surgeon, date: dt.date
-) -> dict[str, str]:
-    room_in = rng.randint(8 * 60, 13 * 60)
+def _logged_times(rng: random.Random, procedure: Procedure, surgeon: Surgeon, room_in: int) -> dict[str, int]:
     incision = room_in + round(procedure.prep_minutes * rng.lognormvariate(0, 0.2))
-    mistyped_hours = 4 if rng.random() < 0.01 else 0
-    surgery = round(procedure.minutes * surgeon.pace * rng.lognormvariate(0, 0.2))
-    closure = incision + surgery + 60 * mistyped_hours
+    closure = incision + round(procedure.minutes * surgeon.pace * rng.lognormvariate(0, 0.2))
     room_out = closure + round(procedure.cleanup_minutes * rng.lognormvariate(0, 0.2))
-    times = {"room_in": room_in, "incision": incision, "closure": closure, "room_out": room_out}
-    return {name: f"{moment(date, minute):%Y-%m-%d %H:%M}" for name, minute in times.items()}
+    return {"room_in": room_in, "incision": incision, "closure": closure, "room_out": room_out}

@@ -34,6 +34,13 @@ class Surgeon:
     days: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class OperatingList:
+    room_id: str
+    weekday: int  # from 0, for Monday
+    owner: Surgeon
+
+
 PROCEDURES = (
     Procedure("Inguinal hernia repair", "general", 55, 1, 0, 6),
     Procedure("Umbilical hernia repair", "general", 40, 1, 0, 3),
@@ -67,10 +74,19 @@ SURGEONS = tuple(
     for index, specialty in enumerate(SPECIALTIES)
     for number, member in enumerate(_TEAM, 1)
 )
+# The owners of each room's lists, from Monday to Friday.
+_OWNERS = {"OR1": (4, 5, 6, 4, 5), "OR2": (1, 3, 2, 1, 12), "OR3": (7, 10, 8, 9, 11)}
+LISTS = tuple(
+    OperatingList(room_id, weekday, SURGEONS[number - 1])
+    for room_id, owners in _OWNERS.items()
+    for weekday, number in enumerate(owners)
+)
 
 
-def draw_procedure(rng: random.Random) -> Procedure:
-    return rng.choices(PROCEDURES, [procedure.frequency for procedure in PROCEDURES])[0]
+def draw_procedure(rng: random.Random, surgeon: Surgeon | None = None) -> Procedure:
+    """Of all, or of those that this surgeon does."""
+    own = [procedure for procedure in PROCEDURES if surgeon is None or surgeon in surgeons_for(procedure)]
+    return rng.choices(own, [procedure.frequency for procedure in own])[0]
 
 
 def surgeons_for(procedure: Procedure) -> list[Surgeon]:

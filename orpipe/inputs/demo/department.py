@@ -3,19 +3,26 @@
 import random
 from collections.abc import Iterator
 
-from orpipe.inputs.demo.catalogue import OPERATING_DAYS, PROCEDURES, SPECIALTIES, SURGEONS, surgeons_for
+from orpipe.inputs.demo.catalogue import (
+    LISTS,
+    OPERATING_DAYS,
+    PROCEDURES,
+    SPECIALTIES,
+    SURGEONS,
+    surgeons_for,
+)
 from orpipe.model.tables.schema import WEEKDAYS, Row
 
 SOFT_TISSUE = "general|urology|gynaecology"
-ROOMS = {"OR1": "orthopaedics|general", "OR2": "", "OR3": SOFT_TISSUE, "OR4": SOFT_TISSUE}
-EMERGENCY_ROOM = "OR4"
+ROOMS = {"OR1": "orthopaedics|general", "OR2": "", "OR3": SOFT_TISSUE}
+EMERGENCY_ROOM = "OR3"
 # Each ward's specialties, its beds, and those that earlier patients hold from Monday to Sunday.
 WARDS = {
     "Orthopaedic ward": ("orthopaedics", 12, (4, 3, 2, 1, 1, 0, 0)),
     "Surgical ward": (SOFT_TISSUE, 24, (8, 6, 4, 3, 2, 2, 2)),
 }
-ANAESTHETISTS = tuple(f"A{number:02}" for number in range(1, 6))
-NURSES = tuple(f"N{number:02}" for number in range(1, 11))
+ANAESTHETISTS = tuple(f"A{number:02}" for number in range(1, 5))
+NURSES = tuple(f"N{number:02}" for number in range(1, 9))
 SCRUB_TECHS = ("T01", "T02")
 LATE_NURSES = NURSES[-2:]  # They relieve the others for their breaks.
 JUNIOR_NURSE = NURSES[-3]
@@ -27,6 +34,18 @@ def rooms() -> Iterator[Row]:
             hours = {"open": "08:00", "close": "16:00", "overtime_minutes": 60}
             kept = {"reserve_minutes": 60} if room_id == EMERGENCY_ROOM else {}
             yield {"room_id": room_id, "day": day, **hours, "specialties": specialties, **kept}
+
+
+def blocks() -> Iterator[Row]:
+    for own in LISTS:
+        yield {
+            "room_id": own.room_id,
+            "day": OPERATING_DAYS[own.weekday],
+            "start": "08:00",
+            "end": "16:00",
+            "specialty": own.owner.specialty,
+            "surgeon_id": own.owner.staff_id,
+        }
 
 
 def beds() -> Iterator[Row]:
@@ -66,6 +85,12 @@ def saturday_list() -> Iterator[Row]:
     """The rooms of a scenario."""
     yield from rooms()
     yield {"room_id": "OR2", "day": "sat", "open": "08:00", "close": "14:00"}
+
+
+def saturday_blocks() -> Iterator[Row]:
+    yield from blocks()
+    owner = {"specialty": SURGEONS[0].specialty, "surgeon_id": SURGEONS[0].staff_id}
+    yield {"room_id": "OR2", "day": "sat", "start": "08:00", "end": "14:00", **owner}
 
 
 def saturday_shifts() -> Iterator[Row]:

@@ -4,7 +4,7 @@ import csv
 import datetime as dt
 import io
 import random
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from pathlib import Path
 
 from orpipe.inputs.demo import cases, department
@@ -21,6 +21,11 @@ SETTINGS = f"""\
 [calendar]
 holidays = "{HOLIDAYS}"
 
+[booking]
+weeks = 5
+notice_days = 14
+release_days = 7
+
 [risk]
 overrun = 0.25
 
@@ -29,19 +34,20 @@ pause_minutes = 10
 """
 
 
-def write_demo_site(path: Path, monday: dt.date) -> None:
-    """Writes settings and inputs for the week of `monday`, over any files of the same names."""
+def write_demo_site(path: Path, monday: dt.date, today: dt.date | None = None) -> None:
+    """Writes settings and inputs for the weeks from `monday`, over any files of the same names."""
     site = Site(path)
     site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
     site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
     _write(site.settings_file, SETTINGS)
-    for name, rows in _tables(monday).items():
+    for name, rows in _tables(monday, today or monday).items():
         _write(site.inbox / f"{name}.csv", _as_csv(name, list(rows)))
     saturday = site.root / "scenarios" / "saturday"
     for folder in (saturday.parent, saturday):
         folder.mkdir(SHARED_FOLDER, exist_ok=True)
     for name, rows in {
         "rooms": department.saturday_list(),
+        "blocks": department.saturday_blocks(),
         "availability": department.saturday_shifts(),
     }.items():
         _write(saturday / f"{name}.csv", _as_csv(name, list(rows)))
@@ -49,22 +55,26 @@ def write_demo_site(path: Path, monday: dt.date) -> None:
 
 def first_full_week(today: dt.date) -> dt.date:
     """The Monday of the first week to come that has no public holiday."""
-    import holidays
-
-    country, region = HOLIDAYS.split("-")
-    closed, monday = holidays.country_holidays(country, region), monday_of(today) + dt.timedelta(weeks=1)
+    closed, monday = _holidays(), monday_of(today) + dt.timedelta(weeks=1)
     while any(date in closed for date in days_from(monday, 5)):
         monday += dt.timedelta(weeks=1)
     return monday
 
 
-def _tables(monday: dt.date) -> dict[str, Iterable[Row]]:
-    rng = random.Random(SEED)
+def _holidays() -> Container[dt.date]:
+    import holidays
+
+    return holidays.country_holidays(*HOLIDAYS.split("-"))
+
+
+def _tables(monday: dt.date, today: dt.date) -> dict[str, Iterable[Row]]:
+    rng, closed = random.Random(SEED), _holidays()
     proposals, bookings = cases.waiting_list(rng, monday)
     return {
         "proposals": proposals,
         "bookings": bookings,
         "rooms": department.rooms(),
+        "blocks": department.blocks(),
         "beds": department.beds(),
         "staff": department.staff(),
         "availability": department.availability(),
@@ -75,7 +85,7 @@ def _tables(monday: dt.date) -> dict[str, Iterable[Row]]:
         "needs": department.needs(),
         "pairings": department.pairings(),
         "case_demand": department.case_demand(),
-        "history": cases.history(rng, monday),
+        "history": cases.history(rng, monday, lambda date: date < today and date not in closed),
     }
 
 

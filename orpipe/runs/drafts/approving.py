@@ -11,7 +11,7 @@ from orpipe.model.clock import day_text, minute_of, monday_of
 from orpipe.model.schedules import Placement
 from orpipe.planning.chain.frames import Frames, read_daily_schedule
 from orpipe.runs.day import DayRun
-from orpipe.runs.drafts.drafting import Drafting, draft_page, draft_turn, replanned_weeks, require_draft
+from orpipe.runs.drafts.drafting import Drafting, draft_turn, replanned_weeks, require_draft
 from orpipe.runs.drafts.news import where
 from orpipe.runs.drafts.week import DraftWeek
 from orpipe.runs.job import Job
@@ -37,7 +37,7 @@ def approve(job: Job, seen: int | None = None) -> Candidate:
         if not draft_is_shown(job.site):
             bring_files_up_to_date(job)
             raise InputError(
-                f"Draft {draft.number} had not been shown yet. Look at {draft_page(job.site)} first."
+                f"Draft {draft.number} had not been shown yet. Look at {job.site.draft_page} first."
             )
         while not publish(job, candidate := _candidate(job, draft)):
             pass  # A day or a repair was published meanwhile.
@@ -61,7 +61,7 @@ def _candidate(job: Job, draft: Draft) -> Candidate:
         _follow_again(job, draft)
         raise InputError(
             f"The draft changes {day_text(behind[0])}, which has moved on since. Nothing was published. That "
-            f"day is now drafted anew: look at {draft_page(job.site)}, and approve again."
+            f"day is now drafted anew: look at {job.site.draft_page}, and approve again."
         )
     kept = [v for v in draft.versions if v.pending.period.scope == "week" or v.pending in days]
     first = fit.weeks[0]

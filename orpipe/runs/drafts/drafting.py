@@ -5,7 +5,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
@@ -59,13 +58,14 @@ class Drafting:
     cause: str
     weeks: Mapping[dt.date, Pending] = field(default_factory=dict)
     moves: Moves = field(default_factory=dict)
+    before_moves: Mapping[str, tuple[Pending, ...]] = field(default_factory=dict)
     news: tuple[str, ...] = ()
     # Versions whose `changes` are known already.
     known: Sequence[NewVersion] = ()
 
     @classmethod
     def of(cls, job: Job, cause: str, draft: Draft) -> "Drafting":
-        return cls(job, cause, draft.of_scope("week"), draft.moves, known=draft.versions)
+        return cls(job, cause, draft.of_scope("week"), draft.moves, draft.before_moves, known=draft.versions)
 
     def week(
         self, monday: dt.date, days: Sequence[Pending] | None = None, beside: DraftWeek | None = None
@@ -113,27 +113,33 @@ class Drafting:
         return (*weeks, *following), runs[0].newest_seen
 
     def save(self) -> Draft:
-        while not (draft := save(self.job, *self.followed(), self.moves, self.news)):
+        while not (draft := self.save_as(*self.followed())):
             pass  # A run of one of its days has replaced that day's results.
         return draft
 
-
-def save(
-    job: Job, versions: tuple[NewVersion, ...], rests_on: int, moves: Moves, news: Sequence[str]
-) -> Draft | None:
-    """Makes these the site's draft, and shows it. None if their results are no longer stored."""
-    now = job.now().replace(microsecond=0)
-    with warehouse(job.site) as connection:
-        if not are_stored(connection, (result for v in versions for result in v.pending.results)):
-            return None
-        old, number = drafts.load_draft(connection), drafts.next_number(connection)
-        since = old.waiting_since if old else now
-        draft = Draft(
-            number, versions, rests_on, job.run_id, job.user, now, since, time.time(), moves, tuple(news)
-        )
-        drafts.save_draft(connection, draft)
-    bring_files_up_to_date(job)
-    return draft
+    def save_as(self, versions: tuple[NewVersion, ...], rests_on: int) -> Draft | None:
+        """Makes these the site's draft, and shows it. None if their results are no longer stored."""
+        job, now = self.job, self.job.now().replace(microsecond=0)
+        with warehouse(job.site) as connection:
+            if not are_stored(connection, (result for v in versions for result in v.pending.results)):
+                return None
+            old = drafts.load_draft(connection)
+            draft = Draft(
+                drafts.next_number(connection),
+                versions,
+                rests_on,
+                job.run_id,
+                job.user,
+                drafted_at=now,
+                waiting_since=old.waiting_since if old else now,
+                stored_at=time.time(),
+                moves=self.moves,
+                before_moves=self.before_moves,
+                news=self.news,
+            )
+            drafts.save_draft(connection, draft)
+        bring_files_up_to_date(job)
+        return draft
 
 
 def require_draft(job: Job, draft: Draft | None, seen: int | None) -> Draft:
@@ -161,7 +167,3 @@ def discard(job: Job, seen: int | None = None) -> Draft:
             drafts.save_draft(connection, None)
         bring_files_up_to_date(job)
     return draft
-
-
-def draft_page(site: Site) -> Path:
-    return site.reports / "draft.html"

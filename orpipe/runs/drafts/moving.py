@@ -17,11 +17,12 @@ from orpipe.runs.drafts.news import differences, where
 from orpipe.runs.drafts.week import DraftWeek
 from orpipe.runs.job import Job
 from orpipe.runs.memory import published_dates
-from orpipe.runs.moves import own_bookings
+from orpipe.runs.moves import as_of_now, moves_in_force
+from orpipe.runs.suggest import suggestions
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.drafts import Draft
-from orpipe.store.moves import Booking, Move
+from orpipe.store.moves import Booking, Move, Moves
 from orpipe.store.versions import current_frames, published_periods, supposing
 
 
@@ -35,20 +36,22 @@ def move(job: Job, case_id: str, to: Booking | None) -> Draft:
             note = (
                 f"A week was published after draft {draft.number}, so this one starts from the plan in force."
             )
-            drafting = with_moves_of(drafting.saying(note), draft, but=case_id)
+            drafting = with_moves_of(drafting.saying(note), {**draft.moves, case_id: None})
         elif draft:
-            drafting = Drafting.of(job, "move", draft)
+            drafting = _without_move(Drafting.of(job, "move", draft), case_id)
+        with warehouse(job.site) as connection:
+            asked = as_of_now(connection, case_id, Move(job.user, to))
         try:
-            return _moved(drafting, case_id, Move(job.user, to)).save()
+            return _moved(drafting, case_id, asked).save()
         except _BreaksRule as error:
             assert to is not None
             raise InputError([*error.faults, Fault(_nearest_days(drafting, case_id, to.date))]) from None
 
 
-def with_moves_of(drafting: Drafting, old: Draft, but: str | None = None) -> Drafting:
+def with_moves_of(drafting: Drafting, moves: Moves) -> Drafting:
     """Makes the moves of a draft that is being replaced again, and says which could not be."""
-    for case_id, asked in old.moves.items():
-        if asked and case_id != but:
+    for case_id, asked in moves.items():
+        if asked:
             try:
                 again = replace(_moved(drafting, case_id, asked), news=drafting.news)
                 drafting = again.saying(f"The move of {case_id} by {asked.by} is kept.")
@@ -57,13 +60,31 @@ def with_moves_of(drafting: Drafting, old: Draft, but: str | None = None) -> Dra
     return drafting
 
 
+def _without_move(drafting: Drafting, case_id: str) -> Drafting:
+    """As if the case had not been moved in this draft, so that whoever it pushed has their place back."""
+    if case_id not in drafting.before_moves:
+        return drafting
+    order = list(drafting.before_moves)
+    since = order[order.index(case_id) :]
+    earlier = replace(
+        drafting,
+        weeks={week.period.start: week for week in drafting.before_moves[case_id]},
+        moves={c: asked for c, asked in drafting.moves.items() if c not in since},
+        before_moves={c: weeks for c, weeks in drafting.before_moves.items() if c not in since},
+    )
+    earlier = earlier.saying(f"The earlier move of {case_id} in this draft is taken back.")
+    return with_moves_of(earlier, {c: drafting.moves[c] for c in since[1:]})
+
+
 class _BreaksRule(InputError):
     """The case could have another day."""
 
 
 def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
     asked, source = _checked(drafting, case_id, asked)
-    change = _Change(replace(drafting, moves={**drafting.moves, case_id: asked}), case_id, asked)
+    moves = {**drafting.moves, case_id: asked}
+    before_moves = {**drafting.before_moves, case_id: tuple(drafting.weeks.values())}
+    change = _Change(replace(drafting, moves=moves, before_moves=before_moves), case_id, asked)
     target = monday_of(asked.to.date) if asked.to else None
     if target:
         change.put_in(target)
@@ -82,7 +103,7 @@ def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.da
     job, today = drafting.job, drafting.job.now().date()
     with warehouse(job.site) as connection:
         listed = inputs.load_table(connection, "validated", "proposals")["case_id"].to_list()
-        booking = own_bookings(connection).get(case_id)
+        is_booked_since = case_id not in moves_in_force(connection, {case_id: asked})
         pending = [replace(week, joins=False) for week in drafting.weeks.values()]
         with supposing(connection, pending, job.now()):
             weeks = current_frames(connection, ["admissions", "weekly_plan"], monday_of(today))
@@ -93,7 +114,7 @@ def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.da
         raise InputError(Fault(f"No such case is among the valid proposals.{hint}", value=case_id))
     if asked.to and asked.to.date < today:
         raise InputError(f"{day_text(asked.to.date)} has gone by. Give {today} or later.")
-    if asked.version is None and asked.overrules and booking not in (None, asked.overrules):
+    if is_booked_since:
         raise InputError(f"{case_id} has been booked since.")
     if last and last <= today:
         week = drafting.week(monday_of(today))
@@ -108,7 +129,7 @@ def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.da
     not_before = None if asked.to else asked.not_before or (source and source + ONE_WEEK)
     if not_before and source and source >= not_before:
         source = None  # It has since been given a later week, as was meant.
-    return replace(asked, not_before=not_before, overrules=booking), source
+    return replace(asked, not_before=not_before), source
 
 
 class _Change:
@@ -243,4 +264,11 @@ def _has_room(week: DraftWeek, own: Mapping[str, Dated], case_id: str) -> bool:
 
 
 def _nearest_days(drafting: Drafting, case_id: str, date: dt.date) -> str:
-    return ""
+    weeks = tuple(replace(week, joins=False) for week in drafting.weeks.values())
+    try:
+        found = suggestions(replace(drafting.job, pending=weeks, moves=drafting.moves), case_id, near=date)
+    except InputError:
+        return "No other day would do either."  # The refusal has said why.
+    days = ", ".join(f"{day_text(p.date)} in {p.room_id}" for p in found.places)
+    nearest = f"The nearest days that would do, with nobody else moved: {days}." if days else ""
+    return " ".join(filter(None, ["Nothing was changed.", nearest, found.shortfall]))

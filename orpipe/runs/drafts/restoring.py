@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
-from orpipe.model.schedules import LeftOut
+from orpipe.model.schedules import Admission, LeftOut
 from orpipe.planning.chain.moving import Dated
 from orpipe.runs.drafts.approving import objections
 from orpipe.runs.drafts.drafting import Drafting, draft_turn
@@ -48,6 +48,8 @@ def restore(job: Job, number: int) -> Draft:
                 for c, item in week.in_force.items()
                 if c not in week.past.cases and week.is_open(item)
             }
+            later = (h for h in week.commitments.elsewhere if h.case_id in done and h.case_id not in before)
+            before |= {h.case_id: Admission(h.case_id, h.date, "") for h in later}
             after |= done
             causes |= {case.case_id: case.detail for case in lost if case.reason != "restored"}
         news = [

@@ -1,7 +1,7 @@
 """A weekly run or choice that ends in a draft."""
 
 from orpipe.model.clock import day_text
-from orpipe.runs.drafts.drafting import Drafting, replanned_weeks, save, waiting_draft
+from orpipe.runs.drafts.drafting import Drafting, replanned_weeks, waiting_draft
 from orpipe.runs.drafts.moving import with_moves_of
 from orpipe.runs.finishing import candidate_of
 from orpipe.runs.publish import bring_files_up_to_date
@@ -30,7 +30,7 @@ def finish_as_draft(run: PeriodRun) -> Draft | None:
                 ),
             )
             if any(old.moves.values()):
-                drafting = with_moves_of(drafting.with_weeks(*weeks), old)
+                drafting = with_moves_of(drafting.with_weeks(*weeks), old.moves)
         if drafting.moves and drafting.weeks:
             return drafting.save()
         if not versions:
@@ -40,7 +40,7 @@ def finish_as_draft(run: PeriodRun) -> Draft | None:
                 job.report(f"Draft {old.number} is dropped, since what is published stands")
             bring_files_up_to_date(job)
             return None
-        if draft := save(job, versions, run.newest_seen, {}, drafting.news):
+        if draft := drafting.save_as(versions, run.newest_seen):
             return draft
         assert run.again, "Its results were replaced, though it has its period's turn."
         run = run.again()
