@@ -109,19 +109,23 @@ def test_options_are_in_plain_units_and_a_lone_one_is_not_shown(week):
 def test_a_sentence_names_people_and_spares_what_only_looks_like_an_id():
     people = table("staff_id role name", ("N1", "nurse", "Ann"), ("C1", "nurse", "Bo"), ("30", "nurse", "Cy"))
     database = Database().publish("week", MON, published.week() | {"people": people})
-    with_names = Publication(database.connection, "week", MON).with_names
+    readable = Publication(database.connection, "week", MON).readable
     assert (
-        with_names("N1 and N10 wait 30 minutes for C1 and N1.")
-        == "Ann and N10 wait 30 minutes for C1 and Ann."
+        readable("N1 and N10 wait 30 minutes for C1 and N1.") == "Ann and N10 wait 30 minutes for C1 and Ann."
     )
-    assert with_names("30 is off at 08:30.", ["30"]) == "Cy is off at 08:30."
+    assert readable("Not before Sat 2027-01-16.") == "Not before Sat 16 Jan 2027."
+    assert readable("30 is off at 08:30.", ["30"]) == "Cy is off at 08:30."
 
 
 def test_a_list_names_its_team_once_and_whoever_changes_by_the_case():
     report = lists_report(Publication(published.sequenced().connection, "day", TUE))
     _, first, second = report.sections
     (listing,) = first.parts
-    assert (first.title, second.title, listing.title) == ("OR1", "OR2", "Anaesthetist: A1 · Scrub: N002")
+    assert (first.title, second.title, listing.title) == (
+        "OR1",
+        "OR2",
+        "08:00–16:00 · Anaesthetist: A1 · Scrub: N002",
+    )
     assert [[shown(line.cells[name]) for name in listing.columns] for line in listing.lines] == [
         ["1", "C2", "08:30–11:30", "colectomy", "Surgeon One", "Nurse One, N003"],
         ["2", "C3", "12:00–14:00", "septoplasty", "S2", "N003"],

@@ -48,9 +48,9 @@ def test_the_figures_set_the_draft_beside_the_plan_in_force(connection):
         "Late patients": (2, 1),
         "Days late": (6, 5),
         "Rooms used": (9 / 32, 7 / 32),
-        "Lists likely to overrun": (0.1, 0.4),
-        "Likely overtime (h)": (0.1, 0.4),
-        "Likely cancellations": (0, 0),
+        "Overruns expected": (0.1, 0.4),
+        "Overtime expected (h)": (0.1, 0.4),
+        "Cancellations expected": (0, 0),
     }
 
 
@@ -60,7 +60,8 @@ def test_each_page_leads_with_what_differs(connection):
         "Date lost for 1 patient: C1 (Mon 4 Jan).",
         "Date changed for 1 patient: C2 from Tue 5 Jan to Mon 4 Jan.",
     ]
-    assert notices(week)[:2] == notices(whole)[:2]
+    assert notices(week)[:3] == notices(whole)[:3]
+    assert "late patients 2 → 1; days late 6 → 5; rooms used 28% → 22%" in notices(week)[2]
     assert tiles(whole)["Late patients"] == ("1", "−1, from 2 in force", False)
     assert [line.case_id for line in parts(week, "Cases by room")[0].lines] == ["C2", "C3", "C4"]
     cards = parts(whole, "Week of Mon 4 Jan")[0].cards

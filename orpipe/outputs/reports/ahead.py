@@ -1,7 +1,7 @@
 """The weeks ahead, for whoever books patients."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 
 from duckdb import DuckDBPyConnection
@@ -10,9 +10,9 @@ from orpipe.model.clock import monday_of
 from orpipe.outputs.reports import attention, lateness, telling
 from orpipe.outputs.reports.listings import FOLD_ABOVE, left_out_list
 from orpipe.outputs.reports.parts import Grid, Line, Listing, Notice, Report, Section, Tile
-from orpipe.outputs.reports.publication import Publication, select
+from orpipe.outputs.reports.publication import Publication, Record, select
 from orpipe.outputs.reports.text import counted, hours_text, long_day, named, natural, share, short_day
-from orpipe.outputs.reports.timetables import Place, list_cards, timetables, totals
+from orpipe.outputs.reports.timetables import list_cards, timetables, totals
 
 TO_TELL = "To tell"
 # A patient who falls due this soon after the last planned week has few lists left to go on.
@@ -68,7 +68,7 @@ def ahead_report(publication: Publication) -> Report:
     )
 
 
-def weeks_report(publication: Publication, changed: Collection[Place] = ()) -> Report:
+def weeks_report(publication: Publication, changed: Sequence[Record] = ()) -> Report:
     """What a draft's page and the page in force have in common."""
     today = _today(publication.connection)
     since = max(today, publication.period) if today <= publication.last_day else publication.period

@@ -95,7 +95,7 @@ def _notices(publication: Publication) -> list[Notice]:
     for first, *others in rules[:5]:
         cases = sorted({row["case_id"] for row in others} - {None, first["case_id"]})
         likewise = f" The same rule is broken for {named(cases)}." if cases else ""
-        notices.append(Notice(publication.with_names(first["message"]) + likewise, "Violations"))
+        notices.append(Notice(publication.readable(first["message"]) + likewise, "Violations"))
     return notices or [Notice("No hard rule is broken.", is_alert=False)]
 
 
@@ -123,7 +123,7 @@ def _violations(publication: Publication) -> Listing:
                 "Person": publication.name(row["staff_id"]),
                 "Room": row["room_id"],
                 "Minutes": row["minutes"],
-                "What is wrong": publication.with_names(row["message"]),
+                "What is wrong": publication.readable(row["message"]),
             },
             row["case_id"],
             [row["staff_id"]] if row["staff_id"] else [],

@@ -10,7 +10,7 @@ from orpipe.model.tables.published import PUBLISHED_TABLES
 from orpipe.outputs.reports import telling
 from orpipe.outputs.reports.ahead import weeks_report
 from orpipe.outputs.reports.day import day_report
-from orpipe.outputs.reports.draft_figures import MORE_IS_BETTER, draft_figures
+from orpipe.outputs.reports.draft_figures import MORE_IS_BETTER, Figures, draft_figures
 from orpipe.outputs.reports.listings import change_lists
 from orpipe.outputs.reports.parts import Line, Listing, Notice, Report, Section, Tile
 from orpipe.outputs.reports.publication import Publication, Record, select
@@ -59,7 +59,8 @@ def draft_reports(connection: DuckDBPyConnection) -> Iterator[tuple[str, Report,
         return
     changes = select(connection, "FROM patient_changes")
     whole = Drafted(connection, "week", weeks[0], (weeks[-1] - weeks[0]).days // 7 + 1)
-    yield "draft.html", _overview(whole, changes), whole
+    figures = draft_figures(connection)
+    yield "draft.html", _overview(whole, changes, figures), whole
     for version in own:
         period = Drafted(connection, version["scope"], version["period"])
         report = week_report(period) if period.scope == "week" else day_report(period)
@@ -71,11 +72,13 @@ def draft_reports(connection: DuckDBPyConnection) -> Iterator[tuple[str, Report,
                 for date in (row["old_date"], row["new_date"])
             )
         ]
-        report = replace(_marked(report, period, here, whole), links={"The whole draft": "draft.html"})
+        report = replace(
+            _marked(report, period, here, whole, figures), links={"The whole draft": "draft.html"}
+        )
         yield f"draft-{period.scope}-{period.period}.html", report, period
 
 
-def _overview(whole: Drafted, changes: list[Record]) -> Report:
+def _overview(whole: Drafted, changes: list[Record], figures: Figures) -> Report:
     places = (
         "SELECT case_id, date, room_id, surgeon_id, room_in FROM {}.current_schedule WHERE date "
         + whole.within
@@ -86,10 +89,10 @@ def _overview(whole: Drafted, changes: list[Record]) -> Report:
         f"""FROM (({drafted} EXCEPT {in_force}) UNION ({in_force} EXCEPT {drafted}))
             WHERE date IN (SELECT date FROM main.scheduled_days)"""
     )
-    report = weeks_report(whole, {(row["date"], row["room_id"]) for row in changed})
-    tiles = [_tile(name, *values) for name, values in draft_figures(whole.connection).items()]
+    report = weeks_report(whole, changed)
+    tiles = [_tile(name, *values) for name, values in figures.items()]
     return replace(
-        _marked(report, whole, changes, whole),
+        _marked(report, whole, changes, whole, figures),
         tiles=tiles,
         links={"The plan in force": "ahead.html"} if _has_plan(whole) else {},
     )
@@ -109,7 +112,9 @@ def _tile(name: str, in_force: float, drafted: float) -> Tile:
     )
 
 
-def _marked(report: Report, period: Drafted, changes: list[Record], whole: Drafted) -> Report:
+def _marked(
+    report: Report, period: Drafted, changes: list[Record], whole: Drafted, figures: Figures
+) -> Report:
     (about,) = period.select("FROM about")
     notices = [Notice(text, _SECTION, is_bad) for text, is_bad in telling.news(changes)]
     of_cases, of_staff = change_lists(period)
@@ -121,6 +126,7 @@ def _marked(report: Report, period: Drafted, changes: list[Record], whole: Draft
     if retimed := sorted(filter(None, kept)):
         text = f"Same day, another time or room, for {counted(len(retimed), 'patient')}: {named(retimed)}."
         notices.append(Notice(text, _SECTION, False))
+    notices.append(Notice(_effect(figures), is_alert=False))
     differences = [
         _moves(whole) if period is whole else None,
         telling.change_list(whole, "Patients who gain, lose or change a date", changes),
@@ -138,6 +144,12 @@ def _marked(report: Report, period: Drafted, changes: list[Record], whole: Draft
         ],
         draft_note=f"Nobody has been told. To publish it: orpipe approve SITE --draft {number}",
     )
+
+
+def _effect(figures: Figures) -> str:
+    texts = {name: (shown(in_force), shown(drafted)) for name, (in_force, drafted) in figures.items()}
+    steps = [f"{name.lower()} {was} → {now}" for name, (was, now) in texts.items() if was != now]
+    return f"Over all the weeks: {'; '.join(steps) or 'lateness, use and risk stay as they are'}."
 
 
 def _moves(whole: Drafted) -> Listing:

@@ -51,15 +51,16 @@ SELECT
     (SELECT count(*) FROM late) AS "Late patients",
     (SELECT sum(days) FROM late) AS "Days late",
     (SELECT sum(minutes) FROM used) / (SELECT sum(minutes) FROM elective) AS "Rooms used",
-    (SELECT round(sum(overtime_probability), 1) FROM risk) AS "Lists likely to overrun",
-    (SELECT round(sum(expected_overtime_minutes) / 60, 1) FROM risk) AS "Likely overtime (h)",
-    (SELECT round(sum(expected_cancellations), 1) FROM risk) AS "Likely cancellations"
+    (SELECT round(sum(overtime_probability), 1) FROM risk) AS "Overruns expected",
+    (SELECT round(sum(expected_overtime_minutes) / 60, 1) FROM risk) AS "Overtime expected (h)",
+    (SELECT round(sum(expected_cancellations), 1) FROM risk) AS "Cancellations expected"
 """
+Figures = dict[str, tuple[float, float]]
 MORE_IS_BETTER = ("Patients with a date", "Rooms used")
 _ALWAYS = ("Patients with a date", "Late patients", "Days late")
 
 
-def draft_figures(connection: DuckDBPyConnection) -> dict[str, tuple[float, float]]:
+def draft_figures(connection: DuckDBPyConnection) -> Figures:
     """By name: the figure in force, and the draft's. One that neither side has is left out.
 
     A due patient with no date is late, until the day after the draft's last.
@@ -69,7 +70,7 @@ def draft_figures(connection: DuckDBPyConnection) -> dict[str, tuple[float, floa
         select(connection, _FIGURES.format(side=f'"{database}".{schema}', gone=GONE))[0]
         for schema in ("main", "draft")
     )
-    figures: dict[str, tuple[float, float]] = {}
+    figures: Figures = {}
     for name in drafted:
         if name in _ALWAYS or (in_force[name], drafted[name]) != (None, None):
             kind = Share if name == "Rooms used" else float

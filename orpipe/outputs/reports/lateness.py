@@ -55,7 +55,7 @@ def late_list(publication: Publication, due: list[Due]) -> Listing:
                 "Due": case.due_by,
                 "Date": case.date or "none",
                 "Days late": case.date and (case.date - case.due_by).days,
-                "Why it has no date": publication.with_names(case.reason),
+                "Why it has no date": publication.readable(case.reason),
             },
             case.case_id,
             emphasis="" if case.date else "alert",

@@ -97,7 +97,7 @@ def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
             "Priority": case.get("priority"),
             "Listed": case.get("listed_on"),
             "Due": case.get("due_by"),
-            "Why": publication.with_names(row["detail"]) or words(row["reason"]),
+            "Why": publication.readable(row["detail"]) or words(row["reason"]),
         }
         lines.append(Line(cells, case_id, emphasis="" if urgency(row)[0] else "alert"))
     return Listing("Every case left out", lines, "Most pressing first.", len(lines) > FOLD_ABOVE)
@@ -115,7 +115,7 @@ def change_lists(publication: Publication) -> tuple[Listing, Listing]:
         cells = {
             "Case": case_id,
             "Change": kind,
-            "What": publication.with_names(message, people if kind in _STAFF_CHANGES else ()),
+            "What": publication.readable(message, people if kind in _STAFF_CHANGES else ()),
             "Tell": ", ".join(map(publication.name, people)),
         }
         line = Line(cells, case_id, people, emphasis="alert" if kind == "dropped" else "")

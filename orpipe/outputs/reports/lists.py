@@ -1,11 +1,12 @@
 """The day's operating lists, to be printed: a page to a room, and a page to a person."""
 
 from dataclasses import replace
+from itertools import groupby
 
 from orpipe.outputs.reports.listings import crew_duties, duty_list, own_sheet
 from orpipe.outputs.reports.parts import Line, Listing, Notice, Report, Section
-from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved
-from orpipe.outputs.reports.text import Cell, counted, joined, long_day, shown, span, words
+from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved, stretch_of
+from orpipe.outputs.reports.text import Cell, counted, joined, long_day, span, words
 
 
 def lists_report(publication: Publication) -> Report:
@@ -51,6 +52,26 @@ def _room_sheet(
     about: dict[str, dict[str, Cell]],
     arrivals: dict[str, Cell],
 ) -> Section:
+    """A table to each session, since the morning and the afternoon often have different teams."""
+    sessions = [row for row in publication.rows("room_hours") if row["room_id"] == room_id]
+    sessions.sort(key=lambda row: row["starts_at"])
+    listings = []
+    for number, own in groupby(cases, key=lambda case: stretch_of(case, sessions)):
+        session = sessions[number] if sessions else None
+        hours = session and span(session["starts_at"], session["ends_at"]) + " for emergencies" * is_reserved(
+            session
+        )
+        listings.append(_list(publication, hours, list(own), about, arrivals))
+    return Section(room_id or "No room", listings, _heading(publication, room_id, cases), "sheet")
+
+
+def _list(
+    publication: Publication,
+    hours: str | None,
+    cases: list[Record],
+    about: dict[str, dict[str, Cell]],
+    arrivals: dict[str, Cell],
+) -> Listing:
     """Whoever is with every case is named once, above the table. The others have a column."""
     crews = {
         words(duty): [publication.crew(case["case_id"], duty) for case in cases]
@@ -61,6 +82,7 @@ def _room_sheet(
     lines = []
     for number, case in enumerate(cases):
         case_id = case["case_id"]
+        uses = (use for use in publication.uses[case_id] if use["starts_at"] != case["room_out"])
         cells: dict[str, Cell] = {
             "No.": str(number + 1),
             "Case": case_id,
@@ -68,34 +90,21 @@ def _room_sheet(
             "In room": span(case["room_in"], case["room_out"]),
             **about[case_id],
             **{duty: names[number] for duty, names in crews.items() if duty not in team},
-            "Needs": ", ".join(
-                use["resource"] for use in publication.uses[case_id] if use["starts_at"] != case["room_out"]
-            ),
+            "Needs": ", ".join(use["resource"] for use in uses),
             "Afterwards": ", then ".join(filter(None, (case["icu"], case["ward"]))),
             "Short of": ", ".join(f"{g['duty']} {span(g['starts_at'], g['ends_at'])}" for g in gaps[case_id]),
         }
         lines.append(Line(cells, case_id, emphasis="alert" if gaps[case_id] else ""))
-    people = joined(*(f"{duty}: {names}" for duty, names in team.items() if names))
-    listing = Listing(people or counted(len(cases), "case"), lines, _closures(publication, room_id))
-    return Section(room_id or "No room", [listing], _heading(publication, room_id, cases), "sheet")
+    people = (f"{duty}: {names}" for duty, names in team.items() if names)
+    return Listing(joined(hours, *people) or counted(len(cases), "case"), lines)
 
 
 def _heading(publication: Publication, room_id: str | None, cases: list[Record]) -> str:
     """A sheet on a wall must say by itself which day and version it is."""
-    sessions = [
-        span(row["starts_at"], row["ends_at"]) + " for emergencies" * is_reserved(row)
-        for row in publication.rows("room_hours")
-        if row["room_id"] == room_id
-    ]
     specialties = dict.fromkeys(filter(None, (publication.detail(c["case_id"], "specialty") for c in cases)))
-    return joined(
-        long_day(publication.period),
-        ", ".join(sessions),
-        ", ".join(specialties),
-        publication.stamp,
+    closures = (
+        f"Closed {span(row['starts_at'], row['ends_at'])}"
+        for row in publication.rows("interruptions")
+        if room_id and row["room_id"] == room_id
     )
-
-
-def _closures(publication: Publication, room_id: str | None) -> str:
-    rows = (row for row in publication.rows("interruptions") if room_id and row["room_id"] == room_id)
-    return " ".join(f"Closed from {shown(row['starts_at'])} to {shown(row['ends_at'])}." for row in rows)
+    return joined(long_day(publication.period), ", ".join(specialties), *closures, publication.stamp)

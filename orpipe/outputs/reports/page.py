@@ -149,7 +149,7 @@ def _case_data(publication: Publication, has_hovers: bool) -> list[tuple[str, di
             about["room"] = publication.place_of[case_id]["room_id"]
         if has_hovers and case_id in publication.operation_of:
             about["hover"] = _hover(publication, case, risks.get(case_id))
-            about["hover"] += [publication.with_names(trouble["message"]) for trouble in troubles[case_id]]
+            about["hover"] += [publication.readable(trouble["message"]) for trouble in troubles[case_id]]
         data.append((case_id, about))
     return data
 

@@ -178,6 +178,7 @@ class Card:
 
     date: dt.date
     room_id: str
+    starts_at: dt.datetime
     owner: str
     specialty: str | None
     # Its length, and how much of that is booked and held for urgent patients.
@@ -189,6 +190,8 @@ class Card:
     people: Sequence[str] = ()
     case_ids: Sequence[str] = ()
     is_flagged: bool = False
+    # It will probably overrun.
+    is_alert: bool = False
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from calendar import month_abbr
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from functools import cached_property
@@ -23,6 +24,7 @@ ROLE_OF_DUTY = {
 }
 GONE = ("booked_elsewhere", "planned_elsewhere", "finished", "left_list")
 _CAUSES = {"reschedule": ", after events on the day", "choose": ", when another option was chosen"}
+_DAY = re.compile(r"\b(Mon|Tue|Wed|Thu|Fri|Sat|Sun) (\d{4})-(0[1-9]|1[0-2])-(\d\d)\b")
 _WORD = re.compile(r"\w+(?:[-./:]\w+)*")
 
 
@@ -225,12 +227,12 @@ class Publication:
     def name(self, staff_id: str | None) -> str:
         return self._names.get(staff_id, staff_id) if staff_id else ""
 
-    def with_names(self, text: str | None, subjects: Iterable[str | None] = ()) -> str:
-        """A stored sentence, with names for staff ids. `subjects` are those whom it is known to name."""
+    def readable(self, text: str | None, subjects: Iterable[str | None] = ()) -> str:
+        """A stored sentence, with names for ids and our own dates. It is known to name `subjects`."""
         known = set(subjects)
         return _WORD.sub(
             lambda word: self.name(word[0]) if word[0] in self._plain_ids or word[0] in known else word[0],
-            text or "",
+            _DAY.sub(lambda day: f"{day[1]} {int(day[4])} {month_abbr[int(day[3])]} {day[2]}", text or ""),
         )
 
     @cached_property
@@ -280,3 +282,8 @@ def _in_order(row: Record) -> tuple[object, ...]:
 def is_reserved(session: Record) -> bool:
     """Whether all of it is kept for emergencies."""
     return dt.timedelta(minutes=session["reserve_minutes"] or 0) >= session["ends_at"] - session["starts_at"]
+
+
+def stretch_of(case: Record, stretches: list[Record]) -> int:
+    """Of a room's sessions or lists in order, the last that begins by the case's start, or else the first."""
+    return max(0, sum(row["starts_at"] <= case["room_in"] for row in stretches) - 1)

@@ -28,7 +28,7 @@ def change_list(publication: Publication, title: str, changes: list[Record], not
                 "Specialty": publication.detail(row["case_id"], "specialty"),
                 "Surgeon": publication.name(publication.surgeon_of(row["case_id"])),
                 "Changed": row["published_at"].date() if "published_at" in row else None,
-                "Why": publication.with_names(row["reason"]) if row["kind"] != "dated" else None,
+                "Why": publication.readable(row["reason"]) if row["kind"] != "dated" else None,
             },
             row["case_id"],
             emphasis="" if row["kind"] == "dated" else "alert",

@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 from orpipe.model.clock import monday_of
+from orpipe.outputs.reports.attention import LIKELY
 from orpipe.outputs.reports.parts import Card, Timetable
-from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved
+from orpipe.outputs.reports.publication import Publication, Record, grouped, is_reserved, stretch_of
 from orpipe.outputs.reports.text import (
     hours_text,
     joined,
@@ -24,12 +25,14 @@ Place = tuple[dt.date, str]
 _LEAST_MINUTES = 60
 
 
-def list_cards(publication: Publication, since: dt.date, changed: Collection[Place] = ()) -> list[Card]:
-    """The elective lists, by day, room and time."""
+def list_cards(publication: Publication, since: dt.date, changed: Sequence[Record] = ()) -> list[Card]:
+    """The elective lists, by day, room and time. Those that have or had a `changed` case are flagged."""
     blocks, held, cases = map(
         _by_place, (*map(publication.rows, ("block_plan", "held_time")), publication.placed)
     )
-    cards = []
+    risks = publication.standing("week_risk")
+    chances = {(row["date"], row["room_id"], row["closes_at"]): row["overtime_probability"] for row in risks}
+    cards, changes = [], _by_place(list(changed))
     for place, sessions in _by_place(publication.standing("room_hours")).items():
         lists = [
             row
@@ -40,11 +43,19 @@ def list_cards(publication: Publication, since: dt.date, changed: Collection[Pla
         own = defaultdict(list)
         for case in cases[place] if lists else ():
             own[_list_of(publication, case, lists)].append(case)
+        flagged = {stretch_of(case, lists) for case in changes[place]}
         for number, row in enumerate(lists):
             # A published day has let go of what its week held.
             kept = [] if place[0] in publication.days else held[place]
             minutes = sum(h["minutes"] for h in kept if row["starts_at"] <= h["starts_at"] < row["ends_at"])
-            card = _card(publication, row, own[number], minutes, place in changed)
+            card = _card(
+                publication,
+                row,
+                own[number],
+                minutes,
+                chances.get((*place, row["ends_at"]), 0),
+                number in flagged,
+            )
             cards += [card] * bool(card.specialty or card.case_ids or card.minutes >= _LEAST_MINUTES)
     return sorted(cards, key=lambda card: (card.date, natural(card.room_id)))
 
@@ -100,19 +111,28 @@ def _lists(session: Record, blocks: list[Record]) -> Iterator[Record]:
 def _list_of(publication: Publication, case: Record, lists: list[Record]) -> int:
     """The one in which it starts or, if it has no time, the one of its specialty and surgeon."""
     if "room_in" in case:
-        return max(0, sum(row["starts_at"] <= case["room_in"] for row in lists) - 1)
+        return stretch_of(case, lists)
     specialty = publication.detail(case["case_id"], "specialty")
     fits = [(row["specialty"] == specialty, row["surgeon_id"] == case["surgeon_id"]) for row in lists]
     return fits.index(max(fits))
 
 
-def _card(publication: Publication, row: Record, cases: list[Record], held: int, is_flagged: bool) -> Card:
+def _card(
+    publication: Publication, row: Record, cases: list[Record], held: int, chance: float, is_flagged: bool
+) -> Card:
     minutes = minutes_between(row["starts_at"], row["ends_at"])
     booked = sum(_room_minutes(publication, case) for case in cases)
     held = min(held, max(0, minutes - booked))
-    people = list(filter(None, [row["surgeon_id"]] if row["surgeon_id"] else grouped(cases, "surgeon_id")))
+    holder, covered, surgeons = (
+        row["surgeon_id"],
+        row["covers"],
+        list(filter(None, grouped(cases, "surgeon_id"))),
+    )
+    if holder and surgeons and holder not in surgeons:  # The list was released, or a repair moved it.
+        holder, covered = surgeons[0], covered or holder
+    people = list(dict.fromkeys(filter(None, [holder, *surgeons])))
     names = named(map(publication.name, people)) if people else None
-    cover = f"for {publication.name(row['covers'])}" if row["covers"] else None
+    cover = f"for {publication.name(covered)}" if covered else None
     case_ids = [case["case_id"] for case in cases]
     caption = joined(
         shown(share(booked, minutes)) if cases else "empty",
@@ -121,16 +141,18 @@ def _card(publication: Publication, row: Record, cases: list[Record], held: int,
     )
     hover = [
         joined(row["room_id"], short_day(row["date"]), span(row["starts_at"], row["ends_at"])),
-        joined(row["specialty"], f"{names}'s list" if row["surgeon_id"] else names, cover),
+        joined(row["specialty"], names, cover),
         f"{hours_text(booked)} booked, {hours_text(held)} held",
         f"{hours_text(max(0, minutes - booked - held))} free",
+        f"Chance of overtime {shown(share(chance))}" if chance else None,
         ", ".join(case_ids),
     ]
     # With no owner, a list is its specialty's, whoever operates.
-    owner = publication.name(row["surgeon_id"]) or row["specialty"] or names or "Open to all"
+    owner = publication.name(holder) or row["specialty"] or names or "Open to all"
     return Card(
         row["date"],
         row["room_id"],
+        row["starts_at"],
         owner,
         row["specialty"],
         minutes,
@@ -141,6 +163,7 @@ def _card(publication: Publication, row: Record, cases: list[Record], held: int,
         people,
         case_ids,
         is_flagged,
+        chance >= LIKELY,
     )
 
 

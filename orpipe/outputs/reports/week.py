@@ -142,7 +142,7 @@ def _reasons(publication: Publication) -> Listing:
             {
                 "Reason": words(reason),
                 "Cases": len(rows),
-                "For example": f"{rows[0]['case_id']}: {publication.with_names(rows[0]['detail'])}",
+                "For example": f"{rows[0]['case_id']}: {publication.readable(rows[0]['detail'])}",
             }
         )
         for reason, rows in reasons

@@ -16,12 +16,13 @@ const KIND_NAMES = {
 
 const DRAWING_ORDER = ["open", "reserved", "block", "away", "case", "learner", "break", "gap", "risk"];
 
-// A shortened id could be mistaken for another, so the first line is shown whole or not at all.
-function barLabel([first = "", second = "", third = ""], room, { isTall, isWeek, labelPixels }) {
+// A shortened id could be mistaken for another, so it is shown whole or not at all.
+function barLabel({ label: [first = "", second = "", third = ""], caseId }, room, { isTall, isWeek, labelPixels }) {
   const fits = (text) => textWidth(text, labelPixels) <= room;
   const withIfItFits = (extra) => (extra && fits(`${first} · ${extra}`) ? `${first} · ${extra}` : first);
   if (!labelPixels || !fits(first)) return [];
-  const lines = isTall ? [withIfItFits(third), shortened(second, labelPixels, room)] : [withIfItFits(!isWeek && second)];
+  const below = second === caseId && !fits(second) ? "" : shortened(second, labelPixels, room);
+  const lines = isTall ? [withIfItFits(third), below] : [withIfItFits(!isWeek && second)];
   return lines.filter(Boolean);
 }
 
@@ -69,7 +70,7 @@ function drawMark(group, mark, style, { x, y, width }, scale) {
   const box = { class: mark.kind, x, y: middle - height / 2, width, height, "stroke-width": style.edgeWidth * (scale.isWeek ? 0.7 : 1) };
   const bar = shape(group, "rect", { ...box, ...look }, details(mark));
   if (mark.caseId) bar.dataset.case = mark.caseId;
-  const lines = barLabel(mark.label, width - 3, scale);
+  const lines = barLabel(mark, width - 3, scale);
   lines.forEach((line, index) => {
     const at = middle + (index - (lines.length - 1) / 2) * (scale.labelPixels + 2);
     label(group, x + width / 2, at, line, { size: scale.labelPixels, fill: style.ink, class: "on-bar" });

@@ -131,10 +131,10 @@ const SHEET_PIXELS = 600;
 window.addEventListener("beforeprint", () => {
   for (const sheet of all(".sheet, .own")) {
     sheet.classList.add("on-paper");
-    const box = sheet.querySelector(".scroll");
+    const boxes = [...sheet.querySelectorAll(".scroll")];
     for (let size = 16; size >= 6; size--) {
       sheet.style.setProperty("--type", `${size}px`);
-      if (sheet.offsetHeight <= SHEET_PIXELS && box.scrollWidth <= box.clientWidth) break;
+      if (sheet.offsetHeight <= SHEET_PIXELS && boxes.every((box) => box.scrollWidth <= box.clientWidth)) break;
     }
   }
 });
