@@ -164,9 +164,9 @@ class Hospital:
     def own_blocks(self, date: dt.date, /) -> tuple[Block, ...]:
         """As the inputs give them, before any is handed over."""
         return tuple(
-            Block(date, room_id, *real_span(date, start, end), *whose)
+            Block(date, room_id, *real_span(date, start, end), specialty, owner, staff)
             for room_id in self.block_hours
-            for start, end, whose in self._blocks_of(room_id, date)
+            for start, end, (specialty, owner, staff) in self._blocks_of(room_id, date)
         )
 
     def is_vacant(self, block: Block) -> bool:

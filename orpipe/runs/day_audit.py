@@ -52,6 +52,7 @@ class DayAuditRun(PeriodRun):
     def look(self, connection: Connection) -> None:
         self.commitments = self.read_commitments(connection)
         periods = (Period("day", self.date), Period("week", monday_of(self.date)))
+        self._version: int | None
         found = ((v.number, p.start) for p in periods if (v := latest_version(connection, p)))
         self._version, start = next(found, (None, None))
         self._ours = version_frames(connection, self._version, _OURS, start)

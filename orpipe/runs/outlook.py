@@ -14,6 +14,7 @@ from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.settings import Settings
 from orpipe.model.tables.schema import Row
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.frames import (
     Frames,
     period_frames,
@@ -24,7 +25,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.parameters import Parameters, context_rows, derive_parameters
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
-from orpipe.planning.chain.standing import around, with_holders
+from orpipe.planning.chain.standing import around
 from orpipe.planning.chain.weeks import span_of
 from orpipe.planning.forecast.arrivals import Arrivals, Listing, learn_arrivals
 from orpipe.planning.forecast.differences import setting_changes, table_changes
@@ -196,7 +197,9 @@ class ForecastRun(_OutlookRun):
 
         hospital, waiting = self._as_published
         published = self._commitments.timetable
-        week = self._with_leave_covered(with_holders(hospital, published), waiting)
+        week = self._with_leave_covered(
+            with_booking(hospital, {"block_plan": published["block_plan"]}), waiting
+        )
         surgeons = {
             item.case_id: item.surgeon_id
             for read in (read_admissions, read_weekly_plan, read_daily_schedule)

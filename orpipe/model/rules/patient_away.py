@@ -46,10 +46,10 @@ def _starts(scope: Scope, case: Case, away: Absences, date: dt.date) -> tuple[in
     ]
     if free == [(since, until)]:
         return EARLIEST, LATEST
-    best = max(free, key=lambda part: overlap(*part, opens, closes), default=None)
-    if best is None or overlap(*best, opens, closes) < minutes:
-        return None
-    return best[0], best[1] - minutes
+    usable = {(start, end - minutes): overlap(start, end, opens, closes) for start, end in free}
+    return max(
+        (starts for starts in usable if usable[starts] >= minutes), key=usable.__getitem__, default=None
+    )
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:

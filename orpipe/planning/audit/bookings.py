@@ -28,7 +28,9 @@ def audit(problem: PlanProblem) -> Outcome:
         replace(p, ward=admitted[p.case_id].ward, icu=admitted[p.case_id].icu, crew=_crew(hospital, p))
         for p in timed
     ]
-    schedule = Schedule(week.scope, [*placements, *(admitted[case.case_id] for case in untimed)])
+    schedule = Schedule(
+        week.scope, [*placements, *(admitted[case.case_id] for case in untimed)], hospital.duties
+    )
     found = [*violations(schedule, but=[owners.RULE]), *owners.audit(schedule)]
     broken = [violation for violation in found if not _is_left_open(violation)]
     values = figures(Objective(problem, week.waiting), placements) | {"violations": len(broken)}

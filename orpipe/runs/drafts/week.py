@@ -129,7 +129,7 @@ class DraftWeek(WeekRun):
         if left:
             return left
         scope = replace(self.chain.week.scope, cases=tuple(hospital.cases[item.case_id] for item in done))
-        found = violations(Schedule(scope, list(done)))
+        found = violations(Schedule(scope, list(done), hospital.duties))
         if not {"beds", "plan"} & set(self.settings.stages):
             # The bookings are then the hospital's own schedule, and only the nurses are ours.
             nurses = {who for p in done if isinstance(p, Placement) for who in p.staff(*NURSE_DUTIES)}

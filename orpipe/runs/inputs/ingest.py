@@ -55,7 +55,7 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
 
 def ready_validation(job: Job) -> None:
     """Starts what validation needs, if any input may have changed."""
-    read_at = {}
+    read_at: dict[str, str | None] = {}
     if job.site.warehouse.exists():
         with warehouse(job.site) as connection:
             read_at = inputs.load_note(connection, "read_at") or {}

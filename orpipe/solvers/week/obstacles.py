@@ -92,7 +92,7 @@ class Obstacles:
 
     def _unlike(self, sessions: tuple[Session, ...]) -> Iterable[Session]:
         """One for each kind of hours, unless sessions have budgets or owners of their own."""
-        if self._book.of_kind(SessionBudget) or self._book.of_kind(OwnedList):
+        if len(self._book.of_kind(SessionBudget)) + len(self._book.of_kind(OwnedList)):
             return sessions
         return {(s.open, s.close, s.overtime): s for s in sessions}.values()
 
