@@ -9,6 +9,10 @@ WITH shares AS (
     JOIN scheduled_days AS days ON days.date = b.date
     LEFT JOIN current_schedule AS s
         ON s.date = b.date AND s.room_id = b.room_id AND s.room_in < b.ends_at AND s.room_out > b.starts_at
+    ANTI JOIN room_hours AS hours
+        ON hours.scope = days.scope AND hours.period = days.period AND hours.date = b.date AND hours.room_id = b.room_id
+        AND hours.starts_at <= b.starts_at AND b.ends_at <= hours.ends_at
+        AND hours.reserve_minutes >= minutes_between(hours.starts_at, hours.ends_at)
 )
 SELECT week, date, room_id, specialty, starts_at, ends_at,
     count(case_id) AS cases,
@@ -20,7 +24,7 @@ FROM shares
 GROUP BY week, date, room_id, specialty, starts_at, ends_at;
 
 COMMENT ON VIEW block_utilisation IS
-    'How each block is used, on each day with a timed schedule.';
+    'How each block is used, on each day with a timed schedule. A wholly reserved session is nobody''s block.';
 COMMENT ON COLUMN block_utilisation.week IS 'The Monday of the week.';
 COMMENT ON COLUMN block_utilisation.date IS 'The operating day.';
 COMMENT ON COLUMN block_utilisation.room_id IS 'The operating room.';

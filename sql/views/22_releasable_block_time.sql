@@ -1,12 +1,13 @@
 CREATE VIEW releasable_block_time AS
 WITH open_blocks AS (
     SELECT b.week, b.date, b.room_id, b.specialty,
-        greatest(b.starts_at, hours.starts_at) AS opens, least(b.ends_at, hours.ends_at) AS closes
+        greatest(b.starts_at, hours.starts_at) AS opens,
+        least(b.ends_at, hours.ends_at - to_minutes(coalesce(hours.reserve_minutes, 0))) AS closes
     FROM block_plan AS b
     JOIN scheduled_days AS days ON days.date = b.date
     JOIN room_hours AS hours
         ON hours.scope = days.scope AND hours.period = days.period AND hours.date = b.date AND hours.room_id = b.room_id
-    WHERE hours.starts_at < b.ends_at AND hours.ends_at > b.starts_at
+    WHERE opens < closes
 ),
 taken AS (
     SELECT b.*, s.room_in, s.room_out
@@ -35,7 +36,7 @@ FROM stretches
 WHERE minutes_between(starts_at, ends_at) >= 30;
 
 COMMENT ON VIEW releasable_block_time IS
-    'Unbroken stretches of 30 minutes or more in which a block''s room is open and has no case.';
+    'Unbroken stretches of 30 minutes or more in which a block''s room is open and has no case. A session''s reserve is taken off its end.';
 COMMENT ON COLUMN releasable_block_time.week IS 'The Monday of the week.';
 COMMENT ON COLUMN releasable_block_time.date IS 'The operating day.';
 COMMENT ON COLUMN releasable_block_time.room_id IS 'The operating room.';

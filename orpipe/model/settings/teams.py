@@ -9,6 +9,12 @@ class TeamsSettings(StageSettings):
     front: Literal["sampled", "complete"] = Field(
         default="sampled", description="Whether to find a spread of the front's points, or all of them."
     )
+    whole_lists: bool | None = Field(
+        default=None,
+        examples=[False],
+        description="Whether nurses stay with the lists that `plan` made. By default they do, unless the "
+        "front is complete.",
+    )
     points: int = Field(
         default=12, ge=2, le=1000, description="Points of a sampled front, both ends included."
     )

@@ -1,12 +1,13 @@
 """Gives the plan stage its problem, and turns its outcome into tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import starmap
 
 import polars as pl
 
 from orpipe.errors import InputError
-from orpipe.model.entities import Block
+from orpipe.model.entities import Block, Case
 from orpipe.model.rules.beds import occupancy_rows
 from orpipe.model.schedules import block_rows
 from orpipe.planning.chain import risk
@@ -18,9 +19,10 @@ from orpipe.planning.chain.frames import (
     read_weekly_plan,
 )
 from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.plan.figures import figures as figures_of
 from orpipe.solvers.plan.objective import Objective
-from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.plan.problem import PlanProblem, RoomTimes
 from orpipe.solvers.week.week import Week
 
 
@@ -52,10 +54,25 @@ def problem_of(chain: WeeklyChain, earlier: Frames) -> PlanProblem:
         read_admissions(earlier) if is_after_beds else None,
         read_weekly_plan(chain.published),
         keeps_lists=is_after_beds and risk.is_on(chain),
+        room_times=_room_times(chain),
+        overrun_limit=settings.risk.overrun or 1,
         keeps_level=settings.beds.objective == "beds_first",
+        is_priced=is_after_beds and settings.beds.objective == "cost",
         whole_lists=settings.stages != ("plan",) if whole_lists is None else whole_lists,
         break_window_minutes=settings.nurses.break_window_minutes,
     )
+
+
+def _room_times(chain: WeeklyChain) -> RoomTimes | None:
+    if chain.estimates is None or not risk.is_on(chain):
+        return None
+    spread = Spread(chain.week.hospital, chain.estimates, chain.runner.settings.simulation.default_spread)
+
+    def room_times(ways: Sequence[tuple[Case, str | None]]) -> list[tuple[float, float]]:
+        spread.learn(ways)
+        return [(time.mean, time.variance) for time in starmap(spread.room_time, ways)]
+
+    return room_times
 
 
 def with_point(chain: WeeklyChain, frames: Frames, point: int) -> Frames:

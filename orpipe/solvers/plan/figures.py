@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from orpipe.model.clock import day_text, overlap, time_text
+from orpipe.model.entities import Session
 from orpipe.model.preferences import compile_preferences
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.scope import Schedule
@@ -83,11 +84,16 @@ def _back_to_back(placements: Sequence[Placement], slot: int) -> Iterator[tuple[
 
 
 def _room_utilisation(problem: PlanProblem, placements: Sequence[Placement]) -> float:
+    """A session that is wholly reserved counts for nothing."""
     week = problem.week
-    available = sum(s.close - s.open - s.reserve_minutes for day in week.sessions.values() for s in day)
+    available = sum(s.close - s.open for day in week.sessions.values() for s in day if _is_elective(s))
     used = sum(
         overlap(p.room_in, p.room_out, s.open, s.close)
         for p in placements
-        for s in week.hospital.sessions_of(p.room_id or "", p.date)
+        for s in filter(_is_elective, week.hospital.sessions_of(p.room_id or "", p.date))
     )
-    return used / available if available > 0 else 0.0
+    return used / available if available else 0.0
+
+
+def _is_elective(session: Session) -> bool:
+    return session.reserve_minutes < session.close - session.open

@@ -130,13 +130,13 @@ class Objective:
                 yield _sum_of("promised_priority", priorities, PRECISION)
             yield Aim("promise_closeness", _each(promised), CLOSENESS)
         if week.pressing:
-            chosen = self.admitted if self.problem.keeps_lists else self._ids
+            chosen = self.admitted if self.problem.keeps_rooms else self._ids
             yield replace(pressing, worth={c: worth for c, worth in pressing.worth.items() if c in chosen})
 
     def _choices(self) -> Iterator[Aim]:
         """The aims that choose among the other cases, and then among their places."""
         problem, admitted = self.problem, self.admitted
-        is_after_beds, keeps_days = problem.admissions is not None, problem.keeps_lists or problem.keeps_level
+        is_after_beds, keeps_days = problem.admissions is not None, problem.keeps_rooms or problem.keeps_level
         days = {case_id: [a.date] for case_id, a in admitted.items()}
         on_day = Aim("admitted_on_day", _each(admitted), days=days)
         if is_after_beds:
@@ -144,7 +144,7 @@ class Objective:
             yield from [on_day] * keeps_days
         else:
             yield replace(_sum_of("owners_score", self._owners_scores(), PRECISION), measure=ON_OWN_LIST)
-        if problem.keeps_lists:
+        if problem.keeps_rooms:
             yield Aim("admitted_in_room", _each(admitted), IN_ROOM)
         yield _sum_of(self.score_name, self.scores, PRECISION)
         yield _sum_of("margin", {case.case_id: case.margin for case in self.cases}, MARGIN_PRECISION)

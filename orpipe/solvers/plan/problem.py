@@ -1,15 +1,19 @@
 """What the plan stage is asked."""
 
 import datetime as dt
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from orpipe.model.entities import Block
+from orpipe.model.entities import Block, Case
 from orpipe.model.schedules import Admission, Placement
 from orpipe.model.settings.nurses import NursesSettings
 from orpipe.model.settings.plan import PlanSettings
 from orpipe.solvers.week.week import Week
+
+# The mean and the variance of each of these cases' room times, with that surgeon.
+RoomTimes = Callable[[Sequence[tuple[Case, str | None]]], Sequence[tuple[float, float]]]
 
 
 class Break(NamedTuple):
@@ -35,12 +39,22 @@ class PlanProblem:
     promised: tuple[Placement, ...] = ()
     # The admissions are finished lists: their rooms and their order are kept, and their slack is not filled.
     keeps_lists: bool = False
+    # With these, finished lists may exchange cases within a day, for about the same chance of an overrun.
+    room_times: RoomTimes | None = None
+    overrun_limit: float = 1
     # The level of the beds was put first, so no admitted case changes its day for a later aim.
     keeps_level: bool = False
+    # The admissions were priced, so they keep their days and rooms, and no waiting case joins them.
+    is_priced: bool = False
     # Whole lists may cost requests and, in a large week, a few admitted cases. Else they only break ties.
     whole_lists: bool = False
     # A nurse's break lies within this many minutes, centred on the middle of the shift.
     break_window_minutes: int = NursesSettings.model_fields["break_window_minutes"].default
+
+    @property
+    def keeps_rooms(self) -> bool:
+        """Whether the admissions are final: they keep their days and rooms, and the free time stays free."""
+        return self.keeps_lists or self.is_priced
 
     @cached_property
     def breaks(self) -> list[Break]:

@@ -8,7 +8,7 @@ from orpipe.model.clock import DAY, overlap
 from orpipe.model.entities import Case
 from orpipe.model.primitives.kinds import Why
 from orpipe.model.schedules import LeftOut
-from orpipe.solvers.arrays import NONE, Record
+from orpipe.solvers.arrays import Record
 from orpipe.solvers.plan.search import checks
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search.layout import DAYS, WHOLE_WEEK
@@ -66,7 +66,7 @@ class Reasons:
             return None
         day, session = resources.sessions[blocker["session"]]
         date, start, minutes = self._week.days[day], blocker["start"] - day * DAY, blocker["minutes"]
-        who = "" if blocker["surgeon"] == NONE else resources.people[blocker["surgeon"]].staff_id
+        who = self._encoding.surgeon_id(blocker["surgeon"]) or ""
         found: list = []
         if check == checks.OUT_OF_HOURS:
             # Where the only free time has gone by, it says more that the rest is taken.
@@ -126,6 +126,8 @@ class Reasons:
                 return because("never_together", detail)
             case checks.FITS if self._encoding.objective.problem.keeps_lists:
                 return RISK
+            case checks.FITS if self._encoding.objective.problem.is_priced:
+                return because("cost", "It would fit, but at the site's prices it costs less to let it wait.")
             case checks.FITS:
                 return because("loses_money", "It would fit, but it has priority 0 and a negative margin.")
         minutes = self._search.data.cases[number]["shortest"]

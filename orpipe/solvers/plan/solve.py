@@ -1,16 +1,19 @@
 """Raises each aim in turn by search, and lets HiGHS finish a small problem."""
 
+import datetime as dt
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from orpipe.model.entities import Session
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.solvers.arrays import NONE, Ints, Mask
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.exact.timings import CELLS_PER_SECOND, MOST_CELLS, is_small
+from orpipe.solvers.plan.limits import Limits, Trim
 from orpipe.solvers.plan.pins import Pins
 from orpipe.solvers.plan.reasons import Reasons
 from orpipe.solvers.plan.search import columns as col
@@ -31,8 +34,8 @@ PRICED_STARTS_PER_SECOND = 300_000_000
 # A level has at most this many moves, times its effort, for each pair of cases that no promise holds. Even
 # the smallest week counts as having EXTRA_CASES.
 MOVES_PER_PAIR, EXTRA_CASES = 15, 6
-# The same for tidying the lists, and its moves for each case when it only closes gaps.
-TIDYING_MOVES_PER_PAIR, CLOSING_MOVES = 12, 20
+# The same for tidying the lists.
+TIDYING_MOVES_PER_PAIR = 12
 # The share of a level's moves for each run on it. A sum that stays short is often out of reach, so it gets
 # the longer runs only while they gain, unless its effort is at least MAIN_EFFORT.
 RUN_SHARES, MAIN_EFFORT = (0.1, 0.3, 0.6), 10
@@ -108,16 +111,22 @@ class Solver:
             best, bounds = optimise(objective, cases, plan, self._proven, deadline.part(EXACT_SHARE))
             search.restore(self._encoding.encode(best))
             self._bounds |= {level: min(b, self._bounds.get(level, b)) for level, b in bounds.items()}
-        pool = self._viable if self._tidying.may_drop else self._contenders(self._viable)
-        moves = min(self._moves_left, TIDYING_MOVES_PER_PAIR * self._free_cases() ** 2)
-        self._tidying.run(pool, moves, deadline)
-        self._top_up(deadline)
+        self._finish(deadline)
         return self._solution()
 
-    def without(self, solution: Solution, case_ids: Collection[str]) -> Solution:
-        """The solution less these cases, with the reasons that hold once they are out."""
-        kept = (p for p in solution.placements if p.case_id not in case_ids)
-        self._search.restore(self._encoding.encode(kept))
+    def within_limits(self, solution: Solution, trim: Trim, deadline: Deadline) -> Solution:
+        """The solution less the cases that `trim` names, and with what it allows in their place."""
+        search, limits = self._search, Limits(self._search, trim)
+        search.restore(self._encoding.encode(solution.placements))
+        if not (lost := limits.risky()).any():
+            return solution
+        before, left = search.snapshot(), search.state.session_left.copy()
+        limits.take_out(lost)
+        limits.refill(lost, self._is_wanted & ~lost, search.state.session_left - left)
+        filled = search.snapshot()
+        self._tidying.close_gaps(before, deadline)
+        if limits.risky().any():
+            search.restore(filled)
         self._bounds = dict(solution.bounds)
         return self._solution()
 
@@ -126,14 +135,17 @@ class Solver:
         search, problem = self._search, self._objective.problem
         urgency, before = problem.week.urgency, self._encoding.encode(solution.placements)
         search.restore(before)
+        left = search.state.session_left.copy()
         late = [p.case_id for p in solution.placements if urgency.is_late(p.case_id, p.date)]
         for case_id in sorted(late, key=lambda case_id: -urgency.priorities[case_id]):
-            if case_id in self._objective.promised or not problem.keeps_level:
+            if case_id in self._objective.promised or not (problem.keeps_level or problem.is_priced):
                 search.bring_forward(self._encoding.numbers[case_id])
         if np.array_equal(before[:, col.SESSION], search.state.placements[:, col.SESSION]):
             return solution
         self._bounds = dict(solution.bounds)
-        self._close_gaps(deadline)
+        if problem.keeps_lists:
+            search.fill_leaving(np.flatnonzero(self._is_wanted), left)
+        self._tidying.close_gaps(before, deadline)
         self._top_up(deadline)
         self._keep_bounds_of(solution.score)
         return self._solution()
@@ -159,6 +171,11 @@ class Solver:
         """How many levels, from the first, are at their bounds."""
         score = self._search.score
         return next((n for n in range(len(self._aims)) if self._bounds.get(n) != score[n]), len(self._aims))
+
+    @property
+    def _is_wanted(self) -> Mask:
+        """By case, whether it could go and is worth its time."""
+        return np.asarray(self._fits_alone & (self._data.cases["density"] > 1))
 
     def _prepare_cases(self) -> Mask:
         """Sets each case's ideal, tier and density from what an empty week allows. Returns which may go."""
@@ -188,7 +205,7 @@ class Solver:
         density = value / np.ceil(data.cases["shortest"] / data.slot)
         data.cases["density"] = 1 + MOST_DENSITY * density / (density.max(initial=0) or 1)
         self._search.set_target(0)
-        if objective.problem.keeps_lists:
+        if objective.problem.keeps_rooms:
             return is_viable & (tiers < objective.score_level)
         return is_viable & ((tiers < objective.level("margin")) | (margins >= 0))
 
@@ -281,34 +298,55 @@ class Solver:
             bound = min(bound, int(relaxation.bound(viable, known, Rounds(Stop(rounds), deadline))))
         self._bounds[level] = bound
 
-    def _close_gaps(self, deadline: Deadline) -> None:
-        self._tidying.close_gaps(CLOSING_MOVES * self._free_cases(), deadline)
+    def _finish(self, deadline: Deadline) -> None:
+        """Tidies the lists. Finished lists first get their lengths, since tidying may mix them."""
+        pool = self._viable if self._tidying.may_drop else self._contenders(self._viable)
+        if self._objective.problem.keeps_lists:
+            self._search.fill(self._viable, is_thorough=True)
+            self._restore_lengths()
+            pool = pool[:0]
+        self._tidying.run(
+            pool, min(self._moves_left, TIDYING_MOVES_PER_PAIR * self._free_cases() ** 2), deadline
+        )
+        self._top_up(deadline)
 
     def _top_up(self, deadline: Deadline) -> None:
-        """Adds whatever still fits, and works it into its list. That may make room for more."""
-        for is_last in (False, True):
-            before = self._search.snapshot()
-            self._search.fill(self._viable, is_thorough=True)
-            if self._objective.problem.keeps_lists:
-                self._restore_lengths()
-            if is_last or np.array_equal(
-                before[:, col.SESSION], self._search.state.placements[:, col.SESSION]
-            ):
-                return
-            self._close_gaps(deadline)
+        """Adds whatever still fits, and closes up its list. A finished list takes only urgent cases."""
+        search, objective, cases = self._search, self._objective, self._viable
+        if objective.problem.keeps_lists:
+            cases = cases[self._data.cases["tier"][cases] < objective.urgent_levels]
+        before = search.snapshot()
+        search.fill(cases, is_thorough=True)
+        if not np.array_equal(before, search.state.placements):
+            self._tidying.close_gaps(before, deadline)
+            search.fill(cases, is_thorough=True)
 
     def _restore_lengths(self) -> None:
-        """A finished list takes no stray case into its slack, and is made up for any case that it lost.
+        """A finished list is made up for any case that is no longer in the plan.
 
         A session that is far emptier than the risk calls for is filled from the waiting list.
         """
-        search, cases, objective, before = self._search, self._data.cases, self._objective, self._search.score
+        search, objective, before = self._search, self._objective, self._search.score
         week, resources = objective.problem.week, self._encoding.resources
         sessions = [(week.days[day], session) for day, session in resources.sessions]
-        lengths = np.array([sum(p.minutes for p in objective.lists.get(s, ())) for s in sessions], np.int64)
+        if not self._tidying.exchanges_by_risk:
+            self._remove_strays(sessions)
+        placed = {objective.cases[n].case_id for n in np.flatnonzero(search.is_placed).tolist()}
+        lost = [
+            sum(p.minutes for p in objective.lists.get(s, ()) if p.case_id not in placed) for s in sessions
+        ]
+        listed = [sum(p.minutes for p in objective.lists.get(s, ())) for s in sessions]
         whole = resources.session_left()
         safe = whole * min(1 - SAFE_SLACKS * (1 - week.ahead.packing.fill), FULLEST_SAFE)
+        lengths = np.minimum(listed, whole - search.state.session_left + lost).astype(np.int64)
         slack = (whole - np.maximum(lengths, safe.astype(np.int64))).clip(0)
+        search.fill_leaving(self._viable, slack)
+        search.fill_leaving(np.flatnonzero(self._is_wanted), slack)
+        self._keep_bounds_of(before)
+
+    def _remove_strays(self, sessions: Sequence[tuple[dt.date, Session]]) -> None:
+        """Where no risk is known, a case that has left its finished list may not use another's slack."""
+        search, cases, objective = self._search, self._data.cases, self._objective
         listed_in = {p.case_id: session for session, own in objective.lists.items() for p in own}
         is_free = (cases["tier"] >= objective.urgent_levels) & (cases["first_link"] == cases["after_link"])
         placements = search.snapshot()
@@ -316,11 +354,6 @@ class Solver:
             if listed_in.get(objective.cases[n].case_id) not in (None, sessions[placements[n, col.SESSION]]):
                 placements[n, col.SESSION] = NONE
         search.restore(placements)
-        search.state.session_left[:] -= slack
-        search.fill(self._viable, is_thorough=True)
-        search.fill(np.flatnonzero(self._fits_alone & (cases["density"] > 1)), is_thorough=True)
-        search.state.session_left[:] += slack
-        self._keep_bounds_of(before)
 
     def _keep_bounds_of(self, score: Sequence[int]) -> None:
         """After a change that no aim asked for, a bound holds only as far as the levels are as they were."""

@@ -1,7 +1,7 @@
 """Runs the stage: solves the week, checks the plan, and gives its rows, figures and warnings."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +17,7 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.outcome import Kpi, Outcome
 from orpipe.solvers.plan import front
 from orpipe.solvers.plan.figures import check, figures
+from orpipe.solvers.plan.limits import Trim
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.plan.search.encoding import Encoding
@@ -38,9 +39,6 @@ DRAFT_SHARE, REFINE_SHARE, FINAL_SHARE = 0.4, 0.4, 0.2
 DISPLACING_SHARE = 0.5
 # The cases that a warning lists.
 MOST_NAMED = 10
-
-# Names the cases to leave out of a plan.
-Trim = Callable[[Sequence[Placement]], Sequence[str]]
 
 
 def warm_up() -> None:
@@ -80,8 +78,8 @@ def run(
         admissions = tuple(refine(lists, scores, solving.part(REFINE_SHARE)))
         problem = replace(problem, admissions=admissions, keeps_lists=True)
     solver, solution = _solve(problem, solving.part(FINAL_SHARE if refine else 1))
-    if trim and (risky := set(trim(solution.placements))):
-        solution = solver.without(solution, risky)
+    if trim:
+        solution = solver.within_limits(solution, trim, solving)
     placements = solution.placements
     listed = [item.case_id for item in placements] + [item.case_id for item in solution.left_out]
     require_none(

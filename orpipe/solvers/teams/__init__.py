@@ -15,5 +15,7 @@ Method (`stage`, which holds the parameters that divide the effort).
 3. `exact` proves the points of a small week by the ε-constraint method, and finds those between them.
 4. `search.swaps` improves the tie-breaks of the points that are not proven.
 
+After a plan of whole lists, `search.tours` takes the place of steps 2 to 4.
+
 `roster` holds the arrays, the front and the checker. `objective` measures a roster with no solver.
 """

@@ -54,7 +54,7 @@ def preferred_staff(hospital: Hospital, placements: Sequence[Placement]) -> dict
 
 def _affinity(hospital: Hospital, p: Placement) -> int:
     """A pair without the case's surgeon counts from neutral, so that one with no score adds nothing."""
-    nurses, others = p.staff(*NURSE_DUTIES), p.staff("assistant", "anaesthetist")
+    nurses, others = p.staff(*NURSE_DUTIES), [m.staff_id for m in p.crew if m.duty not in NURSE_DUTIES]
     pairs = [*combinations(nurses, 2), *((other, who) for other in others for who in nurses)]
     with_surgeon = sum(hospital.affinity(p.surgeon_id, who) for who in nurses)
     return with_surgeon + sum(hospital.affinity(*pair) - NEUTRAL_AFFINITY for pair in pairs)

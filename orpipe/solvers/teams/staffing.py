@@ -14,6 +14,7 @@ from orpipe.solvers.teams.problem import TeamsProblem
 from orpipe.solvers.teams.roster.choices import CASES, MINUTES, WEEK, Choices, Roster
 from orpipe.solvers.teams.roster.encoding import Encoding
 from orpipe.solvers.teams.roster.rules import without_nurses
+from orpipe.solvers.teams.search.tours import has_lists
 
 # Of the effort, for seating the preferred nurses whom the plan did not.
 REQUESTS_SHARE = 0.2
@@ -36,7 +37,11 @@ def staff(problem: TeamsProblem, encoding: Encoding, deadline: Deadline) -> Staf
     choices, seed, promises = encoding.choices, problem.settings.seed, _promises(problem, encoding)
     promised = encoding.mask(p.staff(*NURSE_DUTIES) if p else () for p in promises)
     given = encoding.mask(p.staff(*NURSE_DUTIES) for p in encoding.placements)
-    wishes = [promised & choices.allowed, given & choices.requested & choices.allowed]
+    # After a plan, a list's own people already have all of it that they can.
+    own = encoding.mask(_own_people(problem, p) for p in encoding.placements) & (
+        given | (not problem.is_planned)
+    )
+    wishes = [promised & choices.allowed, (given & choices.requested | own) & choices.allowed]
     obstacles = [_obstacle(encoding, case) for case in range(len(encoding.placements))]
     is_possible = np.array([obstacle is None for obstacle in obstacles])
     roster, is_proven = given * choices.is_valid(given) * is_possible, True
@@ -56,10 +61,10 @@ def staff(problem: TeamsProblem, encoding: Encoding, deadline: Deadline) -> Staf
     is_staffed = np.asarray(roster.any(axis=0))
     kept = choices.requiring((choices.required | wishes[0] | wishes[1]) & roster).of_cases(is_staffed)
     best = roster.compress(is_staffed, axis=1)
-    if given.any():
+    if given.any() and not (problem.whole_lists and has_lists(kept, best)):
         best = with_requests(kept, best, seed, deadline.part(REQUESTS_SHARE))
         kept = kept.requiring(kept.required | (best & kept.requested))
-    placements = (old or p for p, old in zip(encoding.placements, promises, strict=True))
+    placements = (old or without_nurses(p) for p, old in zip(encoding.placements, promises, strict=True))
     return Staffed(
         Encoding(problem.week, tuple(compress(placements, is_staffed))),
         kept,
@@ -68,6 +73,11 @@ def staff(problem: TeamsProblem, encoding: Encoding, deadline: Deadline) -> Staf
         sum(len(p.staff(*NURSE_DUTIES)) for p in promises if p) - int((promised & roster).sum()),
         is_proven,
     )
+
+
+def _own_people(problem: TeamsProblem, p: Placement) -> frozenset[str]:
+    own = problem.week.book.list_at(p.date, p.room_id or "", p.room_in)
+    return own.staff if own else frozenset()
 
 
 def _promises(problem: TeamsProblem, encoding: Encoding) -> list[Placement | None]:

@@ -20,6 +20,7 @@ from orpipe.solvers.teams.roster.picking import knee, spread
 from orpipe.solvers.teams.roster.rules import check_teams, require_sound_pins
 from orpipe.solvers.teams.search.auction import Auction
 from orpipe.solvers.teams.search.swaps import improved
+from orpipe.solvers.teams.search.tours import Tours, has_lists
 from orpipe.solvers.teams.search.weighted_sum import WeightedSum
 from orpipe.solvers.teams.staffing import Staffed, staff
 
@@ -71,9 +72,9 @@ def default_time_limit(problem: TeamsProblem) -> float:
     """The effort in seconds, by the cases and the points that are wanted."""
     cases, settings = len(problem.placements), problem.settings
     # With no plan before it, the front is the whole result, and the stage must find out what can be staffed.
-    is_alone = not any(p.staff(*NURSE_DUTIES) for p in problem.placements)
     planned = min(PLANNED_SECONDS + PLANNED_SECONDS_PER_CASE * cases, MOST_PLANNED_SECONDS)
-    seconds = ALONE_SECONDS + ALONE_SECONDS_PER_CASE * cases if is_alone else planned
+    alone = ALONE_SECONDS + ALONE_SECONDS_PER_CASE * cases
+    seconds = planned if problem.is_planned else alone
     factor = COMPLETE_FACTOR if settings.front == "complete" else max(1, settings.points / USUAL_POINTS)
     return min(MOST_SECONDS, seconds * factor)
 
@@ -96,15 +97,15 @@ def run(problem: TeamsProblem, deadline: Deadline) -> Outcome:
         return Outcome(NO_ROWS, [cases], cases.name, staffed.is_proven, staffed.left_out)
     deadline.report(f"{count} of {len(encoding.placements)} cases staffed")
     wanted = problem.settings.points if problem.settings.front == "sampled" else None
-    front = _front(staffed, wanted, problem.settings.seed, deadline)
+    front = _front(problem, staffed, wanted, deadline)
     affordable = max(
         ALWAYS_PUBLISHED, int(SEATS_PUBLISHED_PER_SECOND * deadline.seconds / staffed.roster.sum())
     )
     return _outcome(staffed, front, spread(front, min(affordable, wanted or affordable)), wanted, cases)
 
 
-def _front(staffed: Staffed, wanted: int | None, seed: int, deadline: Deadline) -> Front:
-    choices, seconds = staffed.choices, deadline.seconds
+def _front(problem: TeamsProblem, staffed: Staffed, wanted: int | None, deadline: Deadline) -> Front:
+    choices, seconds, seed = staffed.choices, deadline.seconds, problem.settings.seed
     front, seats = Front(choices, staffed.roster), int(choices.allowed.sum())
     if seats == staffed.roster.sum():  # There is nothing to decide.
         [point] = front.points
@@ -114,6 +115,12 @@ def _front(staffed: Staffed, wanted: int | None, seed: int, deadline: Deadline) 
         return front
     if not seconds:
         return front
+    if problem.whole_lists and has_lists(choices, staffed.roster):
+        encoding = staffed.encoding
+        scrubs = encoding.mask(p.staff("scrub") for p in encoding.crewed(choices, staffed.roster))
+        return Tours(choices, staffed.roster, scrubs, encoding.rostered).front(
+            problem.settings.points, deadline
+        )
     paths = all_paths(choices, min(MOST_PATHS, int(PATHS_PER_SECOND * seconds)))
     is_provable = paths or seats <= min(MOST_PROVABLE_SEATS, PROVABLE_SEATS_PER_SECOND * seconds)
     share = (

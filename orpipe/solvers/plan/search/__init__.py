@@ -21,6 +21,8 @@ The other files:
     local_search   the Python side: fills, probes and anneals
     encoding       the problem as arrays, with `resources`; named in `layout`, `columns`, `flags`, `checks`
     state          places and removes a case, and keeps the calendars and the score
+    cover, pools   count the nurses for breaks, and for the parts of cases that need more
+    tidying        the last phase, which makes whole lists, with `list_costs` and the move in `redrafting`
     starts         the starts to try on a fine grid
     ordering       a first order for the lists that `beds` admitted
     bounds         a knapsack bound on each level; `lagrangian` has a closer one on the blend

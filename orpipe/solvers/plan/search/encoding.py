@@ -173,6 +173,10 @@ class Encoding:
         """Counted from the week's Monday."""
         return (date - self.week.monday).days
 
+    def surgeon_id(self, resource: int) -> str | None:
+        """None for NONE."""
+        return None if resource == NONE else self.resources.people[resource].staff_id
+
     def _day_set(self, dates: Iterable[dt.date]) -> int:
         return sum(1 << self.day(date) for date in dates if date in self.week.days)
 
@@ -196,8 +200,12 @@ class Encoding:
         )
         seats = [duty for duty in self.hospital.duties for _ in range(self.hospital.needs(case, duty))]
         crew = sorted(Member(person.staff_id, duty) for person, duty in zip(people, seats, strict=True))
-        surgeon_id = None if row[col.SURGEON] == NONE else resources.people[row[col.SURGEON]].staff_id
-        where = self.week.days[day], session.room_id, surgeon_id, row[col.START] - day * DAY
+        where = (
+            self.week.days[day],
+            session.room_id,
+            self.surgeon_id(row[col.SURGEON]),
+            row[col.START] - day * DAY,
+        )
         return place(self.hospital, case, *where, mode.ward, tuple(crew), mode.icu)
 
     def _limits(self, case: Case) -> tuple[int, int, frozenset[str]]:

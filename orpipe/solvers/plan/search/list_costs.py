@@ -1,20 +1,21 @@
 """What is untidy about a room's day, and the annealing that lowers it. `tidying.py` sets the prices."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from orpipe.model.clock import DAY
-from orpipe.solvers.arrays import NONE, Floats, Ints, Record, Records
+from orpipe.solvers.arrays import NONE, Floats, Ints, Records
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import cover, sets
 from orpipe.solvers.plan.search.annealing import draw_insertion, move, undo
 from orpipe.solvers.plan.search.layout import Lane, ProblemData, State
-from orpipe.solvers.plan.search.moves import any_placed, swap
+from orpipe.solvers.plan.search.moves import any_placed, group_of, swap
 from orpipe.solvers.plan.search.parameters import STEPS_TO_DRAW_MOVE, STEPS_TO_PRICE_CASE
 from orpipe.solvers.plan.search.redrafting import redraft
-from orpipe.solvers.plan.search.state import copy, first_occupant, is_placed, point_at
+from orpipe.solvers.plan.search.state import belonging, copy, first_occupant, is_placed, is_present, point_at
 from orpipe.solvers.search.chance import accepts, below, chance
 from orpipe.solvers.search.compiling import inline, inner, kernel
 from orpipe.solvers.search.reference import by_reference
@@ -39,6 +40,10 @@ class Prices:
     opening: float  # that it has any case
     day: float  # for each case and each day after Monday
     seat: float  # paid back for each member of its largest crew, whose first room CREW_ROOMS has counted
+    stand_in: float  # for each case that one of the list's own people could have, and another has
+    overrun: float  # for a session's chance of running past its close
+    excess: float  # for that chance again, as far as it is above the limit
+    limit: float
     overdraft: float  # for a minute that breaks or extra nurses lack, anywhere in the week
 
 
@@ -49,6 +54,9 @@ class Bench(NamedTuple):
     prices: Records  # one Prices
     weights: Floats  # [level]
     floors: Ints  # [level]: no plan may have less
+    room_times: Floats  # [option]: mean and variance. Empty unless the lists were chosen for their risk.
+    own_people: Ints  # [room-day, n]: those who belong to its lists, padded with NONE
+    focus: Ints  # the cases with which a move may begin. If it is empty, any may.
     is_local: bool  # every case stays in its session
     costs: Floats  # [room-day]
     new_costs: Floats  # the same after a move, for those that it touched
@@ -71,11 +79,38 @@ def _may_wait(data: ProblemData, state: State, index: int, is_first: bool) -> bo
 
 
 @inner
-def _cost(data: ProblemData, state: State, prices: Record, room_day: int) -> float:
+def _has_stand_in(data: ProblemData, state: State, index: int, person: int) -> bool:
+    """Whether someone from outside the list has a seat in the case that this person of it could have."""
+    placement, duties, found = state.placements[index], data.duties[data.cases[index].skill], False
+    for column in range(col.SURGEON, len(placement)):
+        other = placement[column]
+        if other == person:
+            return False
+        if column >= col.CREW and other != NONE and group_of(data, other) == group_of(data, person):
+            found |= duties[other] & duties[person] > 0 and belonging(data, other, placement) <= 0
+    start, end = placement[col.START], placement[col.START] + placement[col.MINUTES]
+    return (
+        found
+        and belonging(data, person, placement) > 0
+        and is_present(data, person, placement[col.DAY], start, end)
+    )
+
+
+@inline
+def _option(data: ProblemData, index: int, surgeon: int) -> int:
+    option = data.cases[index].first_option
+    while data.options[option].surgeon != surgeon:
+        option += 1
+    return option
+
+
+@inner
+def _cost(data: ProblemData, state: State, bench: Bench, room_day: int) -> float:
+    prices = bench.prices[0]
     cost, surgeon, most_seats, cases = 0.0, NONE, 0, 0
     for number in range(data.room_days[room_day], data.room_days[room_day + 1]):
         session = data.sessions[number]
-        end, after = session.open, session.after_point
+        end, after, longer, variance = session.open, session.after_point, 0.0, 0.0
         index = first_occupant(data, state, session.room, data.starts[session.first_start], after)
         while index != NONE:
             placement = state.placements[index]
@@ -89,7 +124,17 @@ def _cost(data: ProblemData, state: State, prices: Record, room_day: int) -> flo
                 surgeon, end = placement[col.SURGEON], placement[col.START] + placement[col.MINUTES]
                 most_seats, cases = max(most_seats, seats), cases + 1
                 cost += prices.day * session.day
+                for person in bench.own_people[room_day]:
+                    cost += prices.stand_in * (person != NONE and _has_stand_in(data, state, index, person))
+                if len(bench.room_times):
+                    option = _option(data, index, surgeon)
+                    longer += bench.room_times[option, 0] - placement[col.MINUTES]
+                    variance += bench.room_times[option, 1]
             index = first_occupant(data, state, session.room, placement[col.AFTER], after)
+        if variance:
+            # The list's length is taken to be normal.
+            overrun = math.erfc((session.close - end - longer) / math.sqrt(2 * variance)) / 2
+            cost += prices.overrun * overrun + prices.excess * max(0.0, overrun - prices.limit)
     state.insertion[0].steps += STEPS_TO_PRICE_CASE * cases
     return cost + prices.opening * (cases > 0) - prices.seat * most_seats
 
@@ -118,7 +163,9 @@ def _move(data: ProblemData, state: State, lane: Lane, bench: Bench) -> bool:
     percent, levels = below(state.random, 100), len(data.measures)
     if percent < SEARCH_PERCENT and not bench.is_local:
         return move(data, state, lane, levels, 1)
-    index = _draw_case(data, state)
+    index = (
+        bench.focus[below(state.random, len(bench.focus))] if len(bench.focus) else _draw_case(data, state)
+    )
     if index == NONE:
         return False
     draw_insertion(data, state, levels)
@@ -150,7 +197,7 @@ def _loss(data: ProblemData, state: State, lane: Lane, bench: Bench) -> float:
             room_day = NONE if number == NONE else data.sessions[number].room_day
             if room_day != NONE and not sets.contains(bench.touched, room_day):
                 sets.add(bench.touched, room_day)
-                bench.new_costs[room_day] = _cost(data, state, bench.prices[0], room_day)
+                bench.new_costs[room_day] = _cost(data, state, bench, room_day)
                 loss += bench.new_costs[room_day] - bench.costs[room_day]
     return loss
 
@@ -175,7 +222,7 @@ def tidy(
     """Makes moves at one temperature for so many steps, with the pool's cases. Returns the plan's cost."""
     insertion, prices = state.insertion[0], bench.prices[0]
     for room_day in range(len(bench.costs)):
-        bench.costs[room_day] = _cost(data, state, prices, room_day)
+        bench.costs[room_day] = _cost(data, state, bench, room_day)
     for index in pool:
         if not is_placed(state, index):
             sets.add(lane.unsatisfied, index)

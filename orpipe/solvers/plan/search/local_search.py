@@ -142,6 +142,12 @@ class LocalSearch:
             if not len(self.data.links):
                 break
 
+    def fill_leaving(self, cases: Ints, slack: Ints) -> None:
+        """A thorough fill that leaves so many minutes of each session free."""
+        self.state.session_left[:] -= slack
+        self.fill(cases, is_thorough=True)
+        self.state.session_left[:] += slack
+
     def bring_forward(self, number: int) -> None:
         """Moves a placed case to the first earlier day on which it fits beside all the others."""
         data, placements = self.data, self.snapshot()

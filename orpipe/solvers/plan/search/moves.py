@@ -324,7 +324,7 @@ def _hand_over(data: ProblemData, state: State, index: int, placement: Ints, col
 
 
 @inline
-def _group(data: ProblemData, resource: int) -> int:
+def group_of(data: ProblemData, resource: int) -> int:
     """Equal for people of one role."""
     count = 0
     for first in data.groups:
@@ -347,7 +347,7 @@ def _draw_pair(data: ProblemData, state: State, index: int) -> tuple[int, int]:
         one, first = other, below(random, crew)
         for step in range(crew):
             person = placement[col.CREW + (first + step) % crew]
-            if _group(data, person) == _group(data, other):
+            if group_of(data, person) == group_of(data, other):
                 one = person
     return one, other
 

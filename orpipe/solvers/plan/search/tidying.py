@@ -3,17 +3,20 @@
 The aims are raised in strict order, and know nothing of lists. This last phase anneals one weighted sum of
 what is untidy (`list_costs.py`) and of the aims, each of which has a *floor*. Most floors are the values that
 the aims have reached, so lists only break their ties. With `whole_lists` the blend has no floor, and a week
-that is large enough may also give up a few admitted cases and days.
+that is large enough may also give up a few admitted cases and days. Lists that were chosen for their risk
+keep their day's cases, and pay for their chance of an overrun.
 """
 
 import math
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from orpipe.solvers.arrays import Floats, Ints
+from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.plan import objective as o
+from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import layout, parameters
 from orpipe.solvers.plan.search.layout import Lane, State, dtype_of, table_of
 from orpipe.solvers.plan.search.list_costs import Bench, Prices, tidy
@@ -23,7 +26,19 @@ from orpipe.solvers.plan.search.sets import empty_set
 from orpipe.solvers.search.driver import Cooling, race
 
 # The unit of every price is one more run in a surgeon's day.
-PRICES = Prices(run=1, gap=1, idle_minute=0.002, opening=0.1, day=0.15, seat=0.15, overdraft=0.1)
+PRICES = Prices(
+    run=1,
+    gap=1,
+    idle_minute=0.002,
+    opening=0.1,
+    day=0.15,
+    seat=0.15,
+    stand_in=2,
+    overrun=3,
+    excess=40,
+    limit=1,
+    overdraft=0.1,
+)
 EXTRA_PRICES = {
     layout.SURGEON_DAYS: PRICES.run,
     layout.CREW_ROOMS: PRICES.seat,
@@ -40,20 +55,25 @@ CASE_PRICES = {
     "margin": 0.02,
     "requested_dates": 0.5,
     "admitted_on_day": 0.1,
+    "admitted_in_room": 0.05,
     "blend": 1,
 }
 # Of a minute in this aim, which keeps a finished list's order where nothing else decides it.
 DELAY_PRICE = 5e-5
-# The shares of the admitted cases that whole lists may cost, and that may leave their admitted day for them.
+# The shares of the newly admitted cases that whole lists may cost, and that may change their day for them.
 MOST_DROPPED, MOST_MOVED = 0.015, 0.1
 
-# Its effort, as in `LevelParameters`, and its first temperature: with `whole_lists`, and without.
-WHOLE_EFFORT, TIE_EFFORT = 40, 0.4
+# Its effort, as in `LevelParameters`: for whole lists after `beds`, for those with no `beds`, and for ties.
+ADMITTED_EFFORT, CHOOSING_EFFORT, TIE_EFFORT = 40, 6, 0.4
+# The first temperature, with `whole_lists` and without.
 WHOLE_HOT, TIE_HOT = 0.15, 0.05
 COLD, QUENCH, LEAST_ROUNDS = 0.02, 0.15, 10
 # The most cases in one move, which holds two whole sessions.
 MOST_REMOVED = 128
+# The moves for each case of the lists whose gaps are closed.
+CLOSING_MOVES = 40
 NO_FLOOR = np.iinfo(np.int64).min
+_NO_CASES = np.zeros(0, np.int64)
 
 
 class Tidying:
@@ -61,40 +81,53 @@ class Tidying:
 
     def __init__(self, search: LocalSearch) -> None:
         self._search, self._data, self._objective = search, search.data, search.objective
-        problem, admitted = self._objective.problem, len(self._objective.admitted)
-        is_loose = problem.whole_lists and not problem.keeps_lists
+        problem = self._objective.problem
+        admitted = len(self._objective.admitted.keys() - self._objective.promised.keys())
+        is_loose = problem.whole_lists and not problem.keeps_rooms
         self._most_dropped = int(MOST_DROPPED * admitted) * is_loose
         self._most_moved = int(MOST_MOVED * admitted) * (is_loose and not problem.keeps_level)
-        self.effort = WHOLE_EFFORT if problem.whole_lists and problem.admissions is not None else TIE_EFFORT
+        whole_effort = CHOOSING_EFFORT if problem.admissions is None else ADMITTED_EFFORT
+        self.effort = whole_effort if problem.whole_lists else TIE_EFFORT
 
     @property
     def may_drop(self) -> bool:
         """Whether it may change which cases are done."""
         return self._most_dropped > 0
 
+    @property
+    def exchanges_by_risk(self) -> bool:
+        """Whether finished lists are held by their chance of an overrun, not by their rooms and lengths."""
+        problem = self._objective.problem
+        return problem.keeps_lists and problem.whole_lists and problem.room_times is not None
+
     def warm_up(self) -> None:
         """Compiles or loads the kernel, by running it for no steps."""
         state = self._search.state
-        tidy(self._data, state, new_lane(state), self._bench(True), np.zeros(0, np.int64), 0.0, 0)
+        tidy(self._data, state, new_lane(state), self._bench(True), _NO_CASES, 0.0, 0)
 
     def run(self, pool: Ints, moves: float, deadline: Deadline) -> None:
-        """Anneals the lists, with the pool's cases. Finished lists keep theirs."""
+        """Anneals the lists, to which the pool's waiting cases may be added."""
         problem = self._objective.problem
+        is_local = problem.keeps_lists and not self.exchanges_by_risk
         self._anneal(
-            pool, moves, WHOLE_HOT if problem.whole_lists else TIE_HOT, problem.keeps_lists, deadline
+            self._bench(is_local), pool, moves, WHOLE_HOT if problem.whole_lists else TIE_HOT, deadline
         )
 
-    def close_gaps(self, moves: float, deadline: Deadline) -> None:
-        """After a change to the plan: lays its lists out again, each with the cases that it has."""
-        self._anneal(np.zeros(0, np.int64), moves, COLD, True, deadline)
+    def close_gaps(self, before: Ints, deadline: Deadline) -> None:
+        """Lays out again each session that has gained or lost a case since this snapshot, with its cases."""
+        old, new = before[:, col.SESSION], self._search.state.placements[:, col.SESSION]
+        changed = np.union1d(old[old != new], new[old != new])
+        focus = np.flatnonzero(self._search.is_placed & np.isin(new, changed))
+        bench = self._bench(is_local=True)._replace(focus=focus)
+        self._anneal(bench, _NO_CASES, CLOSING_MOVES * len(focus), COLD, deadline)
 
-    def _anneal(self, pool: Ints, moves: float, hot: float, is_local: bool, deadline: Deadline) -> None:
+    def _anneal(self, bench: Bench, pool: Ints, moves: float, hot: float, deadline: Deadline) -> None:
         search, data = self._search, self._data
         if moves < 1 or not search.is_placed.any():
             return
         rounds = int(np.clip(moves // parameters.MOVES_PER_ROUND, LEAST_ROUNDS, parameters.MOST_ROUNDS))
         steps = math.ceil(moves / rounds) * parameters.STEPS_PER_MOVE
-        runs = [(state, new_lane(state, MOST_REMOVED), self._bench(is_local)) for state in search.copies()]
+        runs = [(state, new_lane(state, MOST_REMOVED), deepcopy(bench)) for state in search.copies()]
 
         def cost(run: tuple[State, Lane, Bench]) -> float:
             return tidy(data, *run, pool, 0.0, 0)
@@ -109,13 +142,17 @@ class Tidying:
             search.restore(best[0].placements)
 
     def _bench(self, is_local: bool) -> Bench:
+        problem = self._objective.problem
         # After `beds`, the days are chosen already.
-        prices = PRICES if self._objective.problem.admissions is None else replace(PRICES, day=0)
+        prices = replace(PRICES, day=PRICES.day * (problem.admissions is None), limit=problem.overrun_limit)
         room_days = len(self._data.room_days) - 1
         return Bench(
             prices=table_of(Prices, [prices]),
             weights=self._weights(),
             floors=self._floors(is_local),
+            room_times=self._room_times(),
+            own_people=self._own_people(),
+            focus=_NO_CASES,
             is_local=is_local,
             costs=np.zeros(room_days),
             new_costs=np.zeros(room_days),
@@ -123,12 +160,39 @@ class Tidying:
             draft=np.zeros(MOST_REMOVED // 2, dtype_of(DraftRow)),
         )
 
+    def _own_people(self) -> Ints:
+        posts, firsts = self._data.posts, self._data.sessions[self._data.room_days[:-1]]
+        is_post = posts["start"] < posts["end"]
+        people = [
+            np.flatnonzero((is_post[:, day] & (posts["room"][:, day] == room)).any(axis=1))
+            for day, room in firsts[["day", "room"]].tolist()
+        ]
+        table = np.full((len(people), max(map(len, people), default=0)), NONE, np.int64)
+        for row, own in zip(table, people, strict=True):
+            row[: len(own)] = own
+        return table
+
+    def _room_times(self) -> Floats:
+        """Those of the placed cases. No other joins a finished list here."""
+        problem, encoding, options = self._objective.problem, self._search.encoding, self._data.options
+        if not problem.keeps_lists or problem.room_times is None:
+            return np.zeros((0, 2))
+        ways = {
+            option: (encoding.cases[number], encoding.surgeon_id(options["surgeon"][option]))
+            for number in np.flatnonzero(self._search.is_placed).tolist()
+            for option in range(*self._data.cases[["first_option", "after_option"]][number].tolist())
+        }
+        table = np.zeros((len(options), 2))
+        table[list(ways)] = problem.room_times(list(ways.values()))
+        return table
+
     def _floors(self, is_local: bool) -> Ints:
         floors, objective = self._search.state.score.copy(), self._objective
         floors[len(objective.aims) :] = NO_FLOOR
         admitted, may_drop = len(objective.admitted), self.may_drop and not is_local
         for level, aim in enumerate(objective.aims):
-            if aim.measure in (o.BLEND, o.DELAY) and objective.problem.whole_lists:
+            is_free = aim.measure in (o.BLEND, o.DELAY) and objective.problem.whole_lists
+            if is_free or (aim.measure in (o.IN_ROOM, o.OVERRUN) and self.exchanges_by_risk):
                 floors[level] = NO_FLOOR
             elif aim.name == "admitted_placed" and may_drop:
                 floors[level] = min(floors[level], admitted - self._most_dropped)

@@ -12,7 +12,7 @@ from orpipe.model.hospital import NEUTRAL_AFFINITY
 from orpipe.model.schedules import Member, Placement
 from orpipe.solvers.arrays import Ints, Mask
 from orpipe.solvers.teams.objective import NURSE_ROLES, preferred_staff, shifts_of
-from orpipe.solvers.teams.roster.choices import APART, NO_LIMIT, Choices, Roster
+from orpipe.solvers.teams.roster.choices import APART, NO_LIMIT, WEEK, Choices, Roster
 from orpipe.solvers.teams.roster.rules import without_nurses
 from orpipe.solvers.week.week import Week
 
@@ -57,7 +57,7 @@ class Encoding:
             for u in ("minutes", "cases")
         ]
         scores = cache(lambda other: _ints(hospital.affinity(other, who) for who in names))
-        others = [p.staff("assistant", "anaesthetist") for p in placements]
+        others = [[member.staff_id for member in without_nurses(p).crew] for p in placements]
         barred = [
             book.barred_staff(case).union(*map(book.apart_from, (p.surgeon_id, *crew)))
             for p, case, crew in zip(placements, self.cases, others, strict=True)
@@ -94,6 +94,12 @@ class Encoding:
             shift_start=shift_start,
         )
 
+    @cached_property
+    def rostered(self) -> Ints:
+        """By nurse, the minutes of their shifts."""
+        shifts = (shifts_of(self.week.hospital, nurse.staff_id, self.week.monday) for nurse in self.nurses)
+        return _ints(sum(shift.end - max(0, shift.start) for shift in own) for own in shifts)
+
     def _presence(self, day: Ints, start: Ints, end: Ints) -> tuple[Mask, Ints]:
         """Who is on shift and not away for all of each case, and when that shift began."""
         week, is_there = self.week, self.mask(())
@@ -114,25 +120,23 @@ class Encoding:
         return np.asarray(qualified & (self._needs(duty) > 0))
 
     def crewed(self, choices: Choices, roster: Roster) -> list[Placement]:
-        """The cases, each with these nurses in its crew."""
-        return [
-            replace(
-                p, crew=without_nurses(p).crew + self._deal_duties(choices, case, team.nonzero()[0].tolist())
+        """The cases, each with these nurses in its crew. As far as can be, a nurse has one duty all day."""
+        must = 1 * choices.only_scrubs - choices.only_circulates
+        had = 1 * self.mask(p.staff("scrub") for p in self.placements)
+        had -= self.mask(p.staff("circulator") for p in self.placements)
+        all_day = ((must + had) * roster) @ (choices.day[:, None] == np.arange(WEEK))
+        placements = []
+        for case, p in enumerate(self.placements):
+            team = np.flatnonzero(roster[:, case])
+            scrubs_last = team[
+                np.lexsort((all_day[team, choices.day[case]], had[team, case], must[team, case]))
+            ]
+            nurses = (
+                Member(self.nurses[nurse].staff_id, NURSE_DUTIES[seat >= int(choices.circulators[case])])
+                for seat, nurse in enumerate(scrubs_last)
             )
-            for case, (p, team) in enumerate(zip(self.placements, roster.T, strict=True))
-        ]
-
-    def _deal_duties(self, choices: Choices, case: int, team: list[int]) -> tuple[Member, ...]:
-        had = {member.staff_id: member.duty for member in self.placements[case].crew}
-
-        def lean_to_scrub(nurse: int) -> tuple[int, int]:
-            must = int(choices.only_scrubs[nurse, case]) - int(choices.only_circulates[nurse, case])
-            return must, {"circulator": -1, "scrub": 1}.get(had.get(self.nurses[nurse].staff_id, ""), 0)
-
-        return tuple(
-            Member(self.nurses[nurse].staff_id, NURSE_DUTIES[seat >= int(choices.circulators[case])])
-            for seat, nurse in enumerate(sorted(team, key=lean_to_scrub))
-        )
+            placements.append(replace(p, crew=(*without_nurses(p).crew, *nurses)))
+        return placements
 
     def _needs(self, duty: Duty) -> Ints:
         return _ints(self.week.hospital.needs(case, duty) for case in self.cases)

@@ -21,7 +21,7 @@ def check_teams(week: Week, placements: Sequence[Placement]) -> list[Violation]:
 
 
 def without_nurses(p: Placement) -> Placement:
-    """The placement with only the doctors of its crew."""
+    """The placement with the rest of its crew."""
     return replace(p, crew=tuple(member for member in p.crew if member.duty not in NURSE_DUTIES))
 
 
