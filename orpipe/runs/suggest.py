@@ -73,7 +73,9 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
         return FreeDays(around_it, case, [hospital.cases[c] for c in hospital.pins], job.settings.week_pause)
 
     def best(days: FreeDays) -> list[Placement]:
-        return _best((p for p in days.since(first) if p.date != has), near or case.requested_date, bool(near))
+        return best_of(
+            (p for p in days.since(first) if p.date != has), near or case.requested_date, bool(near)
+        )
 
     days, last = free_days(hospital), deadline(case) or dt.date.max
     # Held time is for a patient who would otherwise be late, or whom a person is moving.
@@ -133,7 +135,7 @@ def _around_the_others(
     return around(hospital, held, others.timetable, today, now, given={}, census_at=now)
 
 
-def _best(places: Iterator[Placement], wanted: dt.date | None, is_nearest: bool) -> list[Placement]:
+def best_of(places: Iterator[Placement], wanted: dt.date | None, is_nearest: bool) -> list[Placement]:
     if wanted is None:
         return list(islice(places, OFFERED))
     seen: list[Placement] = []

@@ -10,13 +10,14 @@ from orpipe.inputs.validation.quick_judge import QuickJudge
 from orpipe.inputs.validation.steps import judge_tables
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import owners
-from orpipe.model.schedules import Member, place
+from orpipe.model.schedules import Admission, Member, place
 from orpipe.model.settings import Settings
 from orpipe.model.standing import Standing
 from orpipe.planning.chain.standing import with_cases
 from orpipe.planning.explain.openings import Openings
 from orpipe.planning.offers.days import FreeDays
 from orpipe.planning.offers.standby import standby_rows
+from orpipe.runs.suggest import best_of
 from tests.builders import MONDAY, TUESDAY, at, case, hospital, person, room, shift, week
 from tests.rules.test_booking_rules import THURSDAY_BEFORE, block
 from tests.validation.sites import FAULTY, judged, raws
@@ -120,3 +121,12 @@ def test_the_quick_judge_agrees_with_great_expectations():
     quick, full = judge_tables(raws(**FAULTY), Settings(), QuickJudge()), judged(**FAULTY)
     assert (quick.faults, quick.rejected, quick.warnings) == (full.faults, full.rejected, full.warnings)
     assert quick.checks == full.checks
+
+
+@pytest.mark.parametrize(
+    ("wanted", "is_nearest", "days"),
+    [(None, False, [4, 6, 11]), (18, False, [18, 4, 6]), (19, False, [4, 6, 11]), (17, True, [18, 20, 13])],
+)
+def test_the_best_days_are_the_requested_and_earliest_or_else_the_nearest(wanted, is_nearest, days):
+    free = (Admission("A", dt.date(2027, 1, day), "OR1") for day in (4, 6, 11, 13, 18, 20, 25, 27))
+    assert [p.date.day for p in best_of(free, wanted and dt.date(2027, 1, wanted), is_nearest)] == days
