@@ -202,3 +202,12 @@ def test_the_rows_fit_their_tables(is_empty):
         "day_replay_holds": 0,
         "day_replay_costs": len(outcome.rows["day_replay_costs"]),
     }
+
+
+@pytest.mark.parametrize(("keeps_lists", "start"), [(True, "09:45"), (False, "10:00")])
+def test_on_a_list_a_case_follows_one_that_ends_early(keeps_lists, start):
+    problem = replace(problem_of(proposals=[case("A", 120), case("B")]), keeps_lists=keeps_lists)
+    schedule = [put(problem, "A", "08:00"), put(problem, "B", "10:00")]
+    short = [[np.array([minutes]) for minutes in (0, 60, 0)]] * 2
+    _, second = Simulator(problem, arrive_minutes=15).replay(schedule, short)
+    assert second.room_in.tolist() == [at(start)]

@@ -51,9 +51,9 @@ class Played:
 class Simulator:
     """The day's rules, in which any of its schedules can be played."""
 
-    def __init__(self, problem: SequenceProblem, now: int | None = None, most_early: int = 0) -> None:
-        """A case that directly follows another in its room may start up to `most_early` minutes early."""
-        self._most_early = most_early
+    def __init__(self, problem: SequenceProblem, now: int | None = None, arrive_minutes: int = 0) -> None:
+        """On a list, a case that directly follows another may start up to `arrive_minutes` early."""
+        self._most_early = arrive_minutes * problem.keeps_lists
         problem = replace(problem, progress=None)
         # A booked case that is late still goes ahead.
         self.book: Book = compile_rules(problem.scope, but=[bookings.RULE, not_in_past.RULE])

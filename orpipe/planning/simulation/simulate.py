@@ -59,7 +59,7 @@ def simulate(
     policies |= _dispatched(problem, schedule, settings) if now is None else {}
     placements = [p for schedules in policies.values() for each in schedules for p in each]
     simulator, draws = (
-        Simulator(problem, now, arrive_minutes * problem.keeps_lists),
+        Simulator(problem, now, arrive_minutes),
         Draws(problem.hospital.cases, placements, estimates, settings, now),
     )
     # A rule never had the weekly plan, so it cannot move from it.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from orpipe.model.clock import overlap
 from orpipe.model.schedules import Stint
-from orpipe.solvers.nurses.roster.day import MOST_ROOMS, Day, Post
+from orpipe.solvers.nurses.roster.day import Day, Post
 from orpipe.solvers.nurses.roster.gaps import Gap, mismatches
 from orpipe.solvers.nurses.roster.reliefs import reliefs_of, unsafe_minutes
 from orpipe.solvers.nurses.roster.spans import by_nurse, joined, length, spans_of, union, work_of
@@ -18,6 +18,8 @@ NEW_POST_MINUTES = 60
 MOVED_BREAK_MINUTES = 30
 NEW_ROOM_MINUTES = 60  # only on a day of lists
 SERVICE = ("uncovered_minutes", "breaks_missed")
+# On a day of lists, a nurse should work in no more rooms than this.
+MOST_ROOMS = 2
 # What `off_list_minutes` counts for each room, each room beyond the most, each walk to another, each relief.
 ROOM_MINUTES, FURTHER_ROOM_MINUTES, WALK_MINUTES, RELIEF_MINUTES = 45, 300, 30, 60
 # It also counts what a day's work falls short of these minutes, and the square of its minutes over that.

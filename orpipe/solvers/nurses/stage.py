@@ -9,7 +9,7 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.nurses import reporting
 from orpipe.solvers.nurses.archive import Archive
 from orpipe.solvers.nurses.exact.bounds import leading_bounds, most_spare, pieces_for
-from orpipe.solvers.nurses.objective import MINIMA, objective_values, rate
+from orpipe.solvers.nurses.objective import MINIMA, SERVICE, objective_values, rate
 from orpipe.solvers.nurses.problem import NursesProblem
 from orpipe.solvers.nurses.roster.day import POST_DUTIES, Day
 from orpipe.solvers.nurses.roster.finishing import complete
@@ -90,12 +90,15 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
     if _has_choices(grid, archive):
         search.improve()
         most = min(MOST_PIECES, PIECES_PER_SECOND * (deadline.seconds - LOADING_SECONDS))
-        # The model knows only the paper's objectives.
-        pieces = None if day.keeps_lists else pieces_for(grid, archive.best(), most)
+        service = archive.best().service
+        is_settled = day.keeps_lists and all(map(archive.is_proven, SERVICE, service))
+        pieces = None if is_settled else pieces_for(grid, archive.best(), most)
         if pieces is not None and not deadline.expired:
             from orpipe.solvers.nurses.exact.prover import Prover
 
             Prover(grid, pieces, archive, deadline.part(PROOF_SHARE)).prove()
+            if day.keeps_lists and archive.best().service < service:
+                Search(grid, archive, deadline.part(1 - PROOF_SHARE)).improve()
     else:
         archive.bounds.update(objective_values(day, archive.best(), archive.minima()))
         archive.bounds.update(zip(MINIMA, archive.minima(), strict=True))

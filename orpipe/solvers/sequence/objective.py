@@ -18,10 +18,12 @@ SWAP_MINUTES, REPAIR_REQUEST_MINUTES = 10, 60
 # In a repair, a booked case moves only where that spares the others this many times the movement.
 BOOKED_MOVE_FACTOR = 100
 # Where the list is the unit, in minutes at the mean price: a break in a surgeon's run, a new surgeon in a
-# session, a case that leaves its planned list, and a doctor who does.
+# session, a case that leaves its planned surgeon, and a doctor who leaves their planned case.
 SPLIT_MINUTES, NEW_SURGEON_MINUTES, LEAVING_MINUTES, LIST_SWAP_MINUTES = 240, 15, 90, 30
 # There, starting early costs this share of movement, so a list closes up. Nurses' teams weigh less too.
 EARLY_SHARE, LIST_TEAM_SHARE = 0.01, 0.25
+# A planned list is not tidied at the cost of a late finish, so there overtime weighs this many times more.
+PLANNED_OVERTIME_FACTOR = 4
 # Of the mean price, for each minute that an emergency waits within its time.
 HASTE_SHARE = 0.1
 
@@ -78,8 +80,10 @@ def prices_of(problem: SequenceProblem) -> Prices:
     if not problem.keeps_lists:
         return prices
     scale, vacant = prices.scale, max(prices.vacant, prices.scale)
+    is_planned = bool(problem.planned) and not problem.progress
     return prices._replace(
         vacant=vacant,
+        overtime=prices.overtime * (PLANNED_OVERTIME_FACTOR if is_planned else 1),
         waiting=0,  # On a list a surgeon waits only for the turnover, which is no reason to reorder it.
         team=prices.team * LIST_TEAM_SHARE,
         swap=max(prices.swap, scale * LIST_SWAP_MINUTES),
@@ -87,7 +91,7 @@ def prices_of(problem: SequenceProblem) -> Prices:
         late_start=vacant,
         split=scale * SPLIT_MINUTES,
         new_surgeon=scale * NEW_SURGEON_MINUTES,
-        leaving=0 if problem.progress else scale * LEAVING_MINUTES,
+        leaving=scale * LEAVING_MINUTES,
     )
 
 

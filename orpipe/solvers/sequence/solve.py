@@ -79,7 +79,20 @@ def _timed(day: Day, deadline: Deadline) -> Result:
         return Result(first)
     if proves and not search.has_met_target:
         return _prove(encoding, search, solution, deadline.part(PROOF_SHARE))
+    if not is_repair and not is_papers and any(solution.left_out) and len(day.jobs) <= MOST_CASES_PROVEN:
+        return Result(_with_most_cases(encoding, solution, deadline.part(PROOF_SHARE)))
     return Result(solution)
+
+
+def _with_most_cases(encoding: Encoding, solution: Solution, deadline: Deadline) -> Solution:
+    """If HiGHS places more cases, the search makes lists of them."""
+    from orpipe.solvers.sequence.exact.proof import prove
+
+    if (more := prove(encoding.day, solution, deadline).better) is None:
+        return solution
+    search = Search(encoding, _annealer_from(encoding, more, deadline), target=0)
+    search.run(deadline)
+    return min(solution, search.best.solution(), key=lambda found: found.rank)
 
 
 def _first_schedule(encoding: Encoding, held: Sequence[Placement], deadline: Deadline) -> Annealer:

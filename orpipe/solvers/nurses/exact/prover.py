@@ -9,6 +9,7 @@ from orpipe.solvers.nurses.exact.bounds import Piece
 from orpipe.solvers.nurses.exact.model import RosterModel
 from orpipe.solvers.nurses.objective import (
     MINIMA,
+    SERVICE,
     Deviations,
     Rated,
     compromise_base,
@@ -35,8 +36,8 @@ class Prover:
         self.mip = Mip(self.model.pyomo)
 
     def prove(self) -> None:
-        """Adds HiGHS's rosters and bounds to the archive."""
-        for name in self._values():
+        """Adds HiGHS's rosters and bounds to the archive. Of lists, the model knows only the service."""
+        for name in SERVICE if self.day.keeps_lists else self._values():
             if name == compromise_name(self.day):
                 if not all(self._prove_minimum(index) for index in range(len(MINIMA))):
                     return

@@ -28,8 +28,6 @@ POST_DUTIES: tuple[PostDuty, ...] = ("circulator", "scrub")
 NO_LIMIT = 10**6
 # On a list, the scrub is not relieved in a case that is shorter than this.
 SHORT_CASE_MINUTES = 180
-# On a day of lists, a nurse should work in no more rooms than this.
-MOST_ROOMS = 2
 
 
 @dataclass(frozen=True, slots=True, eq=False)

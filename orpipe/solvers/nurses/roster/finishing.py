@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from orpipe.model.clock import DAY, days_from
 from orpipe.model.entities import Case, Person
 from orpipe.model.schedules import Stint
-from orpipe.solvers.nurses.roster.day import MOST_ROOMS, POST_DUTIES, Day
+from orpipe.solvers.nurses.roster.day import POST_DUTIES, Day
 from orpipe.solvers.nurses.roster.spans import (
     Span,
     by_nurse,
@@ -36,7 +36,7 @@ def level_in(nurse: Person, case: Case) -> int:
 
 
 class _Learners:
-    """Learning takes idle time in regular hours, and never takes anyone past a limit."""
+    """Learning takes idle time in regular hours, and never takes anyone past a limit, or away from a list."""
 
     def __init__(self, day: Day, roster: Sequence[Stint]) -> None:
         self.day, self.days = day, by_nurse(roster)
@@ -90,7 +90,7 @@ class _Learners:
         rooms = {day.rooms[s.case_id] for s in self.days[staff_id] if s.case_id}
         return (
             staff_id not in day.barred[case_id]
-            and (not day.keeps_lists or day.rooms[case_id] in rooms or len(rooms) < MOST_ROOMS)
+            and (not day.keeps_lists or not rooms or day.rooms[case_id] in rooms)
             and not any(within(spans, s.start, s.end) for s in avoided)
             and length(spans_of(in_cases) + spans) <= self._most_minutes(staff_id)
             and len({case_id, *(s.case_id for s in in_cases)}) <= day.limits[staff_id].cases

@@ -52,6 +52,8 @@ class Attempt:
     caps: Deviations = NO_CAPS
     # It stops once all those costs are enough, or down to these.
     content_with: Mapping[str, int] = field(default_factory=dict)
+    # Those who take no work. They have none in `start`.
+    released: frozenset[str] = frozenset()
 
 
 class Annealer:
@@ -71,9 +73,11 @@ class Annealer:
         rounds = max(FEWEST_ROUNDS, attempt.moves // MOST_MOVES_PER_ROUND)
         moves = max(0, attempt.moves) // rounds + 1
 
+        tables = _tables_of(self._grid, attempt.released) if attempt.released else self._tables
+
         def run_round(temperature: float) -> bool:
             nonlocal done
-            anneal(self._tables, state, temperature, moves, is_first=not done)
+            anneal(tables, state, temperature, moves, is_first=not done)
             done += moves
             return bool((state.best.total[state.order[: len(goal)]] <= goal).all())
 
@@ -197,7 +201,7 @@ def _minutes_before(grid: Grid, counted: Mask) -> Ints:
     return np.ascontiguousarray(np.pad(np.cumsum(counted * grid.minutes, axis=1), ((0, 0), (1, 0))), np.int64)
 
 
-def _tables_of(grid: Grid) -> Tables:
+def _tables_of(grid: Grid, released: frozenset[str] = frozenset()) -> Tables:
     day, holds = grid.day, _located(grid, grid.held)
     due = defaultdict(list)
     for b in day.breaks:
@@ -213,7 +217,8 @@ def _tables_of(grid: Grid) -> Tables:
         nurses.append(NurseRecord(day.limits[staff_id].minutes, day.limits[staff_id].cases, *counts))
         kept_apart[nurse, : len(others)] = others
     so_far = _minutes_before(grid, grid.is_available)
-    is_able = grid.may_fill & (so_far[:, grid.post_end] > so_far[:, grid.post_start])
+    may_fill = grid.may_fill & np.array([s not in released for s in grid.staff_ids], bool)[:, None]
+    is_able = may_fill & (so_far[:, grid.post_end] > so_far[:, grid.post_start])
     able, wishers = is_able.sum(axis=0), (is_able & is_wished).sum(axis=0)
     partners = [
         next((day.post_index[p.case_id, p.duty] for p in day.posts_of(post.case_id) if p is not post), NONE)
@@ -228,7 +233,7 @@ def _tables_of(grid: Grid) -> Tables:
         posts=records(PostRecord, posts),
         candidates=np.ascontiguousarray(np.argsort(-(is_able * (1 + is_wished)).T, kind="stable"), np.int64),
         nurses=records(NurseRecord, nurses),
-        may_fill=grid.may_fill,
+        may_fill=may_fill,
         away_before=_minutes_before(grid, ~grid.is_available),
         overtime_before=_minutes_before(grid, grid.is_overtime),
         breaks=_padded(BreakRecord, [due[staff_id] for staff_id in grid.staff_ids]),

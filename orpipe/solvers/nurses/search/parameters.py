@@ -19,6 +19,11 @@ FEWEST_ROUNDS, MOST_MOVES_PER_ROUND = 20, 25_000
 # Each share is of the moves that are left when its phase begins.
 # Kept back for finding the spare nurses.
 SPARE_SHARE = 0.08
+# Of those, for gathering the work on few nurses. The rest go on releasing more, in runs of at first so many
+# moves, until so many pairs of runs in a row have failed.
+GATHERING_SHARE, RELEASE_MOVES, RELEASE_PATIENCE = 0.25, 200_000, 5
+# Each time that nurses are released, the search is granted this share of all moves on top.
+RELEASE_BONUS_SHARE = 0.08
 # For the leading figures: where they include the week's teams, and where they do not.
 TEAMS_SHARE, SERVICE_SHARE = 0.75, 0.4
 # For the minima of the deviations, and then for the best compromise, by the goal method and by the pool's.
@@ -34,8 +39,8 @@ LOCAL_SHARE, REPAIR_SERVICE_SHARE = 0.3, 0.7
 LEADING_DIVISOR, CAPS_DIVISOR = 8, 12
 # The options share this many full runs for their totals. A return to the teams is this many times shorter.
 TOTALS_RUNS, RETURN_DIVISOR = 2, 3
-# The pairs of runs in a row that may fail to lower the leading figures.
-LEADING_PATIENCE = 2
+# The pairs of runs in a row that may fail to lower the leading figures, and on lists the essential ones.
+LEADING_PATIENCE, ESSENTIAL_PATIENCE = 2, 12
 # The full runs' worth of moves that may fail to beat the best compromise, and the best at a minimum.
 COMPROMISE_PATIENCE, AT_MINIMUM_PATIENCE = 5, 1
 # A repair's local runs are this long, or longer by its changes. They end on sparing less than this share.
@@ -125,3 +130,6 @@ FOR_SPARE = (
     _run(hot=1, cold=0.1, breaks_missed=30, overtime_minutes=2, nurses=5, root_minutes=0.05),
     _run(hot=0.5, cold=0.05, breaks_missed=30, overtime_minutes=2, nurses=5, root_minutes=0.05),
 )
+# To cover the work of nurses who are released.
+_RELEASE = {"uncovered_minutes": 1, "breaks_missed": 100, "overtime_minutes": 2, "total_minutes": 0.05}
+FOR_RELEASE = (_run(hot=25, cold=3, **_RELEASE), _run(hot=12, cold=1, **_RELEASE))

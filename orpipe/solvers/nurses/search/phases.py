@@ -23,9 +23,11 @@ from orpipe.solvers.nurses.objective import (
     essential,
     index_weights,
     leading,
+    rate,
     weighted,
 )
 from orpipe.solvers.nurses.roster.grid import Grid
+from orpipe.solvers.nurses.roster.spans import by_nurse, length, spans_of
 from orpipe.solvers.nurses.search import parameters
 from orpipe.solvers.nurses.search.annealer import NO_CAPS, Annealer, Attempt
 from orpipe.solvers.nurses.search.caps import STEPS, CapChooser
@@ -57,6 +59,8 @@ class Search:
         reserve = self._left_after(1 - parameters.SPARE_SHARE)
         if day.ranks_by_lists:
             self._lower_leading(leading(day), reserve)
+            # No phase follows that might yet find a missing break, so this one tries for longer.
+            self._lower_leading(essential(day), reserve, parameters.ESSENTIAL_PATIENCE)
             return
         share = parameters.TEAMS_SHARE if day.keeps_teams else parameters.SERVICE_SHARE
         self._lower_leading(leading(day), self._left_after(share, reserve))
@@ -70,20 +74,42 @@ class Search:
 
     def spare(self, most: int) -> list[str]:
         """Nurses without whom the day does as well on service and overtime. A repair looks for no more."""
-        on_duty, best = self._grid.on_duty, self._archive.best()
-        found, aims = [best], (*essential(self._day), "overtime_minutes")
-        enough = {name: best.figures[name] for name in aims} | {"nurses": len(on_duty) - most}
-        if (
-            not self._day.is_repair
-            and best.figures["nurses"] > enough["nurses"]
-            and self._has_moves(reserve=0)
-        ):
-            moves = min(self._full_run, int(parameters.SPARE_SHARE * self._all_moves))
-            found += self._run([Attempt(best, own, moves, enough) for own in parameters.FOR_SPARE], reserve=0)
-        as_good = [r for r in found if all(r.figures[name] <= enough[name] for name in aims)]
-        fewest = min(as_good, key=lambda r: r.figures["nurses"])
+        on_duty, fewest = self._grid.on_duty, self._archive.best()
+        aims = {name: fewest.figures[name] for name in (*essential(self._day), "overtime_minutes")}
+        least, moves = len(on_duty) - most, int(parameters.SPARE_SHARE * self._all_moves)
+        if not self._day.is_repair and fewest.figures["nurses"] > least and self._has_moves(reserve=0):
+            reserve = max(0, self._moves_left - moves)
+            gathering = min(self._full_run, int(parameters.GATHERING_SHARE * moves))
+            attempts = [
+                Attempt(fewest, own, gathering, aims | {"nurses": least}) for own in parameters.FOR_SPARE
+            ]
+            fewest = _fewest_nurses([fewest, *self._run(attempts, reserve)], aims)
+            fewest = self._release(fewest, aims, least, reserve)
         needed = {stint.staff_id for stint in fewest.work if stint.end > self._day.opens}
         return [staff_id for staff_id in on_duty if staff_id not in needed]
+
+    def _release(self, roster: Rated, aims: dict[str, int], least: int, reserve: int) -> Rated:
+        """Takes their work from those who have least, and covers it with the rest."""
+        booked, failures = {stint.staff_id for stint in self._grid.fixed}, 0
+        while roster.figures["nurses"] > least and self._has_moves(reserve):
+            days = by_nurse(roster.work)
+            in_turn = sorted(sorted(days.keys() - booked), key=lambda who: length(spans_of(days[who])))
+            count = max(1, (len(days) - least) // 2 >> failures)
+            moves = min(self._full_run, parameters.RELEASE_MOVES << failures)
+            attempts = []
+            for skipped, own in enumerate(parameters.FOR_RELEASE, WORKERS * failures):
+                staying = days.keys() - in_turn[skipped : skipped + count]
+                start = rate(self._day, (stint for stint in roster.work if stint.staff_id in staying))
+                attempts.append(
+                    Attempt(start, own, moves, aims, released=frozenset(self._day.nurses.keys() - staying))
+                )
+            fewer = _fewest_nurses([roster, *self._run(attempts, reserve)], aims)
+            if fewer is not roster:
+                self._moves_left += int(parameters.RELEASE_BONUS_SHARE * self._all_moves)
+            roster, failures = fewer, failures + 1 if fewer is roster else 0
+            if failures == parameters.RELEASE_PATIENCE:
+                break
+        return roster
 
     def _repair(self) -> None:
         self._repair_locally(self._left_after(parameters.LOCAL_SHARE))
@@ -106,7 +132,9 @@ class Search:
             if archive.leading >= (*service, change * (1 - parameters.LEAST_LOCAL_GAIN)):
                 return
 
-    def _lower_leading(self, names: Sequence[str], reserve: int) -> None:
+    def _lower_leading(
+        self, names: Sequence[str], reserve: int, patience: int = parameters.LEADING_PATIENCE
+    ) -> None:
         """Ever longer runs, until these first of the leading figures are at their bounds."""
         day, archive, least = self._day, self._archive, self._leading_bounds()
         pair = parameters.FOR_TEAMS if day.keeps_teams else parameters.FOR_SERVICE
@@ -114,11 +142,7 @@ class Search:
         pair = parameters.FOR_REPAIR if day.is_repair else pair
         moves, failures = self._full_run // parameters.LEADING_DIVISOR, 0
         goal, best_service = (tuple(least[name] for name in each) for each in (names, SERVICE))
-        while (
-            archive.leading[: len(goal)] > goal
-            and failures < parameters.LEADING_PATIENCE
-            and self._has_moves(reserve)
-        ):
+        while archive.leading[: len(goal)] > goal and failures < patience and self._has_moves(reserve):
             before, start = archive.leading, min(archive.rosters, key=lambda r: r.trailing)
             chosen = pair if start.service <= best_service else (pair[0], parameters.SOFT_COVER)
             self._run_and_keep([Attempt(start, own, moves, least) for own in chosen], reserve)
@@ -256,3 +280,9 @@ class Search:
         )
         self._moves_left -= self._setup_moves + max(moves for _, moves in results)
         return [roster for roster, _ in results]
+
+
+def _fewest_nurses(rosters: Sequence[Rated], aims: dict[str, int]) -> Rated:
+    """The first with the fewest, of those that meet the aims."""
+    as_good = (r for r in rosters if all(r.figures[name] <= most for name, most in aims.items()))
+    return min(as_good, key=lambda r: r.figures["nurses"])

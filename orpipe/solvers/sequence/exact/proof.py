@@ -34,7 +34,7 @@ class Proof:
 
 
 def prove(day: Day, solution: Solution, deadline: Deadline) -> Proof:
-    """Looks for a schedule with more cases, and then for a cheaper one, than the solution's."""
+    """Looks for a schedule with more cases, and then, by the paper's cost, for a cheaper one."""
     x = build(day, all_done=not any(solution.left_out))
     mip, seed = Mip(x.model), day.problem.settings.seed
     better, left_out = None, solution.left_out
@@ -48,7 +48,7 @@ def prove(day: Day, solution: Solution, deadline: Deadline) -> Proof:
             return Proof()
         if (fewer := day.count_left_out(x.placements())) < left_out:
             better, left_out = x.placements(), fewer
-        if not most.is_optimal:
+        if not most.is_optimal or day.problem.keeps_lists:
             return Proof(better)
         deadline = deadline.lasting(deadline.seconds - most.seconds)
         mip.add_row(urgency_placed(x), low=most.objective - 0.5)

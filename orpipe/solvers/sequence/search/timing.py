@@ -319,7 +319,9 @@ def _cost(state: State, index: int) -> float:
         cost += case.movement * max(0, slot.start - case.anchor) + case.early * max(
             0, case.anchor - slot.start
         )
-        cost += (case.movement * CHANGE_MINUTES + control.leaving) * is_changed
+        cost += case.movement * CHANGE_MINUTES * is_changed + control.leaving * (
+            slot.surgeon != case.anchor_surgeon
+        )
         is_off_time, loses = (
             int(not case.asked_from <= slot.start <= case.asked_until),
             state.loses_request[index],
