@@ -87,7 +87,7 @@ class WeekChoice(WeekRun):
     def _require_same_inputs(self) -> None:
         result = self._before.results[self._front]
         with warehouse(self.site) as connection:
-            mondays = weeks_of_result(connection, result)
+            mondays = weeks_of_result(connection, self.period.start, result)
         if len(mondays) > 1:
             span = weeks_run(self.job, mondays[0], len(mondays)).together
             is_same = all(span[0].is_published(step) for step in ("beds", "plan") if step in span[0].steps)

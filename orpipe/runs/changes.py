@@ -57,13 +57,15 @@ class _Why:
     # The new version's dates, in all its periods, and the cases that are on the waiting list.
     dates: Mapping[str, dt.date] = field(default_factory=dict)
     listed: Collection[str] | None = None
+    cancelled: Collection[str] = ()
     # The cases that a person has moved.
     by_hand: Collection[str] = ()
 
     def gone(self, case_id: str) -> str:
         """For a case that the period has neither placed nor left out."""
         if case_id in self.dates:
-            return f"{self.moved(case_id)} It has moved to {day_text(self.dates[case_id])}."
+            why = "It was cancelled." if case_id in self.cancelled else self.moved(case_id)
+            return f"{why} It has moved to {day_text(self.dates[case_id])}."
         if self.listed is not None and case_id not in self.listed:
             return "It has left the waiting list."
         return "It is no longer waiting for this period."
@@ -101,16 +103,20 @@ def changes_of(run: PeriodRun) -> list[Row]:
         return []
     # A cause may lie in another of the weeks that are planned together.
     was, now = joined(each.before for each in run.together), joined(each.tables() for each in run.together)
-    why = replace(_causes(run, was, now), dates=run.placed, listed=set(run.validated["proposals"]["case_id"]))
-    return changes_between(
-        run.before, after, replace(why, by_hand=[c for c, m in run.job.moves.items() if m])
+    why = replace(
+        _causes(run, was, now),
+        dates=run.placed,
+        listed=set(run.validated["proposals"]["case_id"]),
+        cancelled=run.commitments.cancelled if run.period.scope == "week" else (),
+        by_hand=[c for c, m in run.job.moves.items() if m],
     )
+    return changes_between(run.before, after, why)
 
 
 def cause_of(row: Row) -> str | None:
     """What a row's message says after the case's move or loss itself. None for any other kind of row."""
     place = {"dropped": row["before"], "moved": row["after"]}.get(row["change"])
-    return row["message"].partition(f"{place}. ")[2] if place else None
+    return row["message"].partition(f"{place}. ")[2].removeprefix(AS_IT_WAS) if place else None
 
 
 def _causes(run: PeriodRun, before: Frames, after: Frames) -> _Why:

@@ -111,10 +111,14 @@ def latest_version(
     return Version(number, Origin(*origin), select_results(connection, taken))
 
 
-def weeks_of_result(connection: Connection, result: Result) -> list[dt.date]:
-    """The weeks that were solved with it. Their results share its fingerprint."""
-    sql = "SELECT DISTINCT period FROM results WHERE step = ? AND fingerprint = ? ORDER BY period"
-    return [monday for (monday,) in connection.execute(sql, [result.step, result.fingerprint]).fetchall()]
+def weeks_of_result(connection: Connection, monday: dt.date, result: Result) -> list[dt.date]:
+    """The weeks that were solved together with this one. A choice since then has kept the fingerprint."""
+    sql = """SELECT period FROM versions WHERE version = (
+        SELECT min(version) FROM version_results JOIN results USING (result_id, period)
+        WHERE period = ? AND step = ? AND fingerprint = ?) ORDER BY period"""
+    return [
+        start for (start,) in connection.execute(sql, [monday, result.step, result.fingerprint]).fetchall()
+    ]
 
 
 def first_published(connection: Connection, period: Period) -> dt.datetime | None:

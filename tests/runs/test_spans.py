@@ -6,6 +6,8 @@ import polars as pl
 import pytest
 
 import orpipe
+from orpipe.runs.job import Job
+from orpipe.runs.prune import prune
 from tests.builders import MONDAY, case, room
 from tests.sites import column, rows, run, small_hospital, write_site
 
@@ -75,3 +77,59 @@ def test_the_api_plans_several_weeks():
     planned = orpipe.solve_stage("plan", tables, MONDAY, weeks=2, earlier=admitted)
     assert planned["weekly_plan"]["case_id", "week"].rows() == [("B", MONDAY), ("A", MONDAY + WEEK)]
     assert admitted["kpis"].filter(name="cases_admitted")["value"].to_list() == [1, 1]
+
+
+def test_a_patient_who_is_cancelled_for_one_week_moves_to_another_and_is_not_lost(tmp_path, clock):
+    clock("2026-12-30T12:00")
+    settings = 'stages = ["beds", "plan"]\n[booking]\nweeks = 3\n[feeds.out]\nformats = ["hl7"]'
+    cases = [case("A", 120, due_by=MONDAY), case("B", 120)]
+    site = write_site(tmp_path, settings, rooms=ONE_PLACE, proposals=cases)
+    run(site)
+    clock("2026-12-31T12:00")
+    write_site(tmp_path, events=[{"at": "2026-12-31 09:00", "kind": "cancelled", "case_id": "B"}])
+    run(site)
+    assert days(site) == {"A": 4, "B": 18}
+    sent = [file.read_text().split("SIU^")[1][:3] for file in sorted((site.published / "hl7").iterdir())]
+    assert sent == ["S12", "S12", "S13"]
+    [reason] = column(site, "SELECT reason FROM patient_changes WHERE kind = 'moved'")
+    assert "cancelled" in reason
+
+    # Pruning the first week leaves the rest of its version.
+    clock("2027-01-12T12:00")
+    write_site(tmp_path, proposals=cases[1:])
+    prune(Job(site, "prune"), MONDAY + WEEK)
+    assert rows(site, IN_FORCE) == [(2, 11), (2, 18)]
+    assert column(site, "SELECT DISTINCT case_id FROM patient_changes") == ["B"]
+    assert rows(site, "SELECT case_id, day(given_at) FROM patient_dates") == [("B", 31)]
+
+
+def test_making_up_to_one_patient_moves_no_other_in_the_same_run(tmp_path, clock):
+    clock("2026-12-30T12:00")
+    cases = [case("A", 120), case("B", 120, not_before=MONDAY + WEEK)]
+    site = write_site(
+        tmp_path, 'stages = ["beds"]\n[booking]\nrebook_days = 7', rooms=ONE_PLACE, proposals=cases
+    )
+    run(site, weeks=2)
+    write_site(tmp_path, proposals=[*cases, case("DUE", 120, priority=9, due_by=MONDAY)])
+    run(site, weeks=2)
+    assert days(site, "admissions") == {"DUE": 4, "B": 11}
+
+
+def test_a_week_that_has_ended_gives_nobody_a_date(tmp_path, clock):
+    clock("2027-01-19T12:00")
+    site = write_site(
+        tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=[case(name, 120) for name in "ABCD"]
+    )
+    run(site, weeks=4)
+    assert rows(site, "SELECT day(period), is_rehearsal FROM versions ORDER BY 1") == [(4, True), (11, True)]
+    assert rows(site, "FROM patient_changes") == rows(site, "FROM patient_dates") == []
+
+
+def test_a_case_that_plan_cannot_time_is_tried_in_the_later_weeks():
+    cases = pl.from_dicts([case("A", 120, priority=2), case("B", 120), case("LONG", 180)])
+    tables = {"rooms": pl.DataFrame(ONE_PLACE), "proposals": cases}
+    admitted = orpipe.solve_stage("beds", tables, MONDAY, weeks=2)
+    admitted["admissions"] = admitted["admissions"].with_columns(week=MONDAY, date=MONDAY)
+    planned = orpipe.solve_stage("plan", tables, MONDAY, weeks=2, earlier=admitted)
+    assert planned["weekly_plan"]["case_id", "date"].rows() == [("A", MONDAY), ("B", MONDAY + WEEK)]
+    assert planned["unscheduled"]["case_id", "week"].rows() == [("LONG", MONDAY), ("LONG", MONDAY + WEEK)]

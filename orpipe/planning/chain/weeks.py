@@ -72,22 +72,25 @@ class WeeksChain:
 
     def solve(self, stage: str, earlier: ByWeek) -> ByWeek:
         """The stage's own tables."""
-        solved = self._solved(stage, earlier)
+        solved = self.first_try(stage, earlier)
         is_choosing = stage == ("beds" if "beds" in self.runner.settings.stages else "plan")
-        if (
-            is_choosing
-            and self.span.weeks > 1
-            and (again := self._making_up(placed_cases(joined(solved.values()))))
-        ):
-            return again._solved(stage, earlier)  # noqa: SLF001
-        return solved
+        if not is_choosing or self.span.weeks == 1 or not (again := self._making_up(_dates(solved))):
+            return solved
+        second = again.first_try(stage, earlier)
+        # Making up to one patient is no reason to move another.
+        return second if self._keeping(second) == self._keeping(solved) else solved
 
-    def _solved(self, stage: str, earlier: ByWeek) -> ByWeek:
+    def first_try(self, stage: str, earlier: ByWeek) -> ByWeek:
+        """As `solve`, with no regard to what a patient who loses their date is then owed."""
         if stage == "beds":
             return self._admitted()
         solved = self._in_turn(stage, earlier)
-        dated = {p.case_id for frames in solved.values() for p in read_weekly_plan(frames) if stage == "plan"}
+        dated = _dates(solved) if stage == "plan" else ()
         return {monday: without_cases(frames, dated, ["unscheduled"]) for monday, frames in solved.items()}
+
+    def _keeping(self, tables: ByWeek) -> set[str]:
+        dates = _dates(tables)
+        return {case_id for case_id, p in self._promises.items() if dates.get(case_id) == p.date}
 
     def _making_up(self, dates: Mapping[str, dt.date]) -> "WeeksChain | None":
         """For a second try, if these dates keep a patient whom the hospital has displaced waiting too long.
@@ -221,6 +224,7 @@ class WeeksChain:
     def _admitted(self) -> ByWeek:
         if self.span.weeks == 1:
             return {self.span.monday: solve("beds", self.of_week(self.span.monday, {}), {})}
+        # `beds` takes a span wherever it takes a week.
         span, published = cast(Week, self.whole), joined(self._kept.values())
         chain = WeeklyChain(span, self._runner, published, self.left_out, self.last_week, self.estimates)
         frames = solve("beds", chain, {})
@@ -265,6 +269,10 @@ class WeeksChain:
 def span_of(week: Week, weeks: int) -> Span:
     """The span that starts with this week, and looks ahead from its own end."""
     return Span(**{name: getattr(week, name) for name in Span.__dataclass_fields__} | {"weeks": weeks})
+
+
+def _dates(tables: ByWeek) -> dict[str, dt.date]:
+    return placed_cases(joined(tables.values()))
 
 
 def _away(hospital: Hospital, weeks: Mapping[dt.date, Collection[str]]) -> Hospital:
