@@ -5,7 +5,6 @@ from dataclasses import replace
 from itertools import pairwise
 
 from orpipe.model.clock import day_text, overlap, time_text
-from orpipe.model.entities import Session
 from orpipe.model.preferences import compile_preferences
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.scope import Schedule
@@ -13,7 +12,7 @@ from orpipe.model.rules import violations
 from orpipe.model.schedules import Placement
 from orpipe.model.violations import Violation
 from orpipe.solvers.plan.objective import ON_OWN_LIST, Objective, request_minutes
-from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.plan.problem import PlanProblem, is_elective
 
 
 def check(problem: PlanProblem, placements: Sequence[Placement]) -> list[Violation]:
@@ -86,14 +85,10 @@ def _back_to_back(placements: Sequence[Placement], slot: int) -> Iterator[tuple[
 def _room_utilisation(problem: PlanProblem, placements: Sequence[Placement]) -> float:
     """A session that is wholly reserved counts for nothing."""
     week = problem.week
-    available = sum(s.close - s.open for day in week.sessions.values() for s in day if _is_elective(s))
+    available = sum(s.close - s.open for day in week.sessions.values() for s in day if is_elective(s))
     used = sum(
         overlap(p.room_in, p.room_out, s.open, s.close)
         for p in placements
-        for s in filter(_is_elective, week.hospital.sessions_of(p.room_id or "", p.date))
+        for s in filter(is_elective, week.hospital.sessions_of(p.room_id or "", p.date))
     )
     return used / available if available else 0.0
-
-
-def _is_elective(session: Session) -> bool:
-    return session.reserve_minutes < session.close - session.open

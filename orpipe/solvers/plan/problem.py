@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from orpipe.model.entities import Block, Case
+from orpipe.model.entities import Block, Case, Session
 from orpipe.model.schedules import Admission, Placement
 from orpipe.model.settings.nurses import NursesSettings
 from orpipe.model.settings.plan import PlanSettings
@@ -14,6 +14,11 @@ from orpipe.solvers.week.week import Week
 
 # The mean and the variance of each of these cases' room times, with that surgeon.
 RoomTimes = Callable[[Sequence[tuple[Case, str | None]]], Sequence[tuple[float, float]]]
+
+
+def is_elective(session: Session) -> bool:
+    """Whether any of it is for planned cases."""
+    return session.reserve_minutes < session.close - session.open
 
 
 class Break(NamedTuple):

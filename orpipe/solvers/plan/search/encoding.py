@@ -15,6 +15,7 @@ from orpipe.model.primitives.kinds import OwnedList
 from orpipe.model.schedules import Member, Placement, place
 from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
 from orpipe.solvers.plan import objective as o
+from orpipe.solvers.plan.problem import is_elective
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import cover, flags
 from orpipe.solvers.plan.search.layout import (
@@ -396,7 +397,9 @@ class Encoding:
         for row, case in enumerate(self._fits.cases):
             allowed = {s for date in self.week.sessions for s in self.book.sessions_for(case, date)}
             table[row] = [s in allowed and self._has_list(case, day, s) for day, s in self.resources.sessions]
-        return table
+        # A room that is kept for emergencies is the reason only for a case that has no other.
+        elective = table & np.array([is_elective(s) for _, s in self.resources.sessions], np.bool_)
+        return np.where(elective.any(axis=1, keepdims=True), elective, table)
 
     def _has_list(self, case: Case, day: int, s: Session) -> bool:
         """Whether any of the session is outside other surgeons' lists."""
