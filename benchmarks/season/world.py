@@ -19,7 +19,7 @@ CLASSES = ((28, 0.2), (84, 0.35), (126, 0.45))  # days allowed, share of the pat
 SIZES = ((30, 0.2, 0), (45, 0.2, 0), (75, 0.25, 1), (105, 0.17, 2), (150, 0.12, 4), (255, 0.06, 7))
 
 
-@dataclass
+@dataclass(eq=False)
 class Patient:
     case_id: str
     specialty: str

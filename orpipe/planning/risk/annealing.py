@@ -1,8 +1,9 @@
 """The compiled loop that anneals the mix and order of lists, pricing each against the same drawn durations.
 
 A move picks a list. Up to two cases enter it, from the waiting list or from one other list, and up to two
-leave it, for that other list or the waiting list. A case that enters its own list changes its place there,
-or its surgeon or ward. `lists.py` has the objective. Prices are in minutes of surgery.
+leave it, or as many as make room, for that other list or the waiting list. A case that enters its own list
+changes its place there, or its surgeon or ward. `lists.py` has the objective.
+Prices are in minutes of surgery.
 """
 
 import math
@@ -41,7 +42,9 @@ EXCHANGE_PERCENT = 85
 RANDOM_PLACE_PERCENT = 35
 # The random options that are tried, to find one that comes from where the move wants.
 SAMPLES = 4
-MOST_CHANGES = 4
+# The chance that more cases leave until those that enter fit, which is how a long one gets in.
+MAKE_ROOM_PERCENT = 50
+MOST_CHANGES = 8
 
 # The columns of `ListState.changes`, and of `ListState.wards`.
 CASE, OLD, NEW = range(3)
@@ -90,7 +93,8 @@ class ListState(NamedTuple):
     least_ward_z: float
     # factors[sigma_row, position in the list, draw] is a drawn multiple of the median.
     factors: NDArray[np.int32]
-    # By list: its minutes until closing, and until the end of its overtime.
+    # By list: the minutes that can be booked, those until closing, and until the end of its overtime.
+    minutes: Ints
     close: Ints
     end: Ints
     # By case: whether it may not move.
@@ -240,6 +244,20 @@ def _add_change(state: ListState, changes: int, case: int, option: int) -> int:
 
 
 @inner
+def _excess(state: ListState, number: int, changes: int) -> int:
+    """The booked minutes by which the move so far would overfill the list."""
+    excess = -state.minutes[number]
+    for position in range(state.counts[number]):
+        excess += state.options[state.members[number, position]].booked
+    for change in range(changes):
+        for side, sign in ((OLD, -1), (NEW, 1)):
+            option = state.changes[change, side]
+            if option != NONE and state.options[option].list == number:
+                excess += sign * state.options[option].booked
+    return excess
+
+
+@inner
 def _propose(state: ListState, random: Stream, own: int) -> tuple[int, int]:
     """Draws a move for this list. Returns the count of its changes, and its other list or NONE."""
     changes, other = 0, NONE
@@ -259,7 +277,13 @@ def _propose(state: ListState, random: Stream, own: int) -> tuple[int, int]:
             other = source if source not in (NONE, own) else other
             changes = _add_change(state, changes, case, option)
     none_leaves = not state.counts[own] or chance(random, NONE_LEAVES_PERCENT)
-    for _ in range(0 if none_leaves else 1 + chance(random, SECOND_CASE_PERCENT)):
+    leaving = 0 if none_leaves else 1 + chance(random, SECOND_CASE_PERCENT)
+    makes_room = leaving > 0 and chance(random, MAKE_ROOM_PERCENT)
+    for turn in range(2 * MOST_CHANGES):
+        if turn >= leaving and not (
+            makes_room and changes < MOST_CHANGES and _excess(state, own, changes) > 0
+        ):
+            break
         case = state.options[state.members[own, below(random, state.counts[own])]].case
         if not state.is_locked[case]:
             is_exchanged = other != NONE and chance(random, EXCHANGE_PERCENT)

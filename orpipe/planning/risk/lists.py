@@ -55,7 +55,11 @@ PREFERRED_DAY_VALUE, OVERDUE_DAY_VALUE = 40.0, 40.0
 SCORE_VALUE, HIGH_SCORE, HIGH_SCORE_VALUE, MOST_SCORE_VALUE = 2.0, 2, 120.0, 1000.0
 # Over several weeks, a case that is passed over waits long for another chance. So it earns this share of its
 # minutes more if its due date is at the span's end, and less by a factor of e for each so many days beyond.
-HASTE, HASTE_FADES_DAYS = 0.5, 28
+HASTE, HASTE_FADES_DAYS = 1.0, 28
+# Its minutes count this many standard deviations longer there: to put it off only puts its risk off.
+HASTE_DEVIATIONS = 1.0
+# There a pressing case earns this for each of its minutes, or the long ones would wait until they were due.
+PRESSING_MINUTE_VALUE = 2.0
 # Time in a later week can still be filled by a later run, so it earns this share less for each week.
 LATER_WEEK_SHARE = 0.03
 # For a due case whose day leaves time for a second try.
@@ -150,6 +154,7 @@ def _state(
         most_overrun=1.0 if overrun is None else overrun - min(LIMIT_MARGIN, overrun / LIMIT_MARGIN_PARTS),
         least_ward_z=NO_WARD_LIMIT if full_ward is None else NormalDist().inv_cdf(1 - full_ward),
         factors=_factors(),
+        minutes=np.array([own.minutes for own in lists], np.int64),
         close=close,
         end=close + np.array([own.session.overtime for own in lists], np.int64),
         is_locked=np.array([case_id in choices.locked for case_id in number_of]),
@@ -186,14 +191,16 @@ def _record(
     is_due = case.case_id in span.due
     last = span.urgency.last_days.get(case.case_id, date)
     has_second_try = span.weeks > 1 and (last - date).days >= max(1, span.ahead.margin_days)
+    for_pressing = PRESSING_VALUE if span.weeks == 1 else PRESSING_MINUTE_VALUE * time.mean
     week, day = divmod((date - span.monday).days, 7)
     on_time, done, pressing = (tier.of(case, date) / tier.least for tier in span.urgent_tiers)
     value = (
-        time.mean * (1 + _haste(span, case)) * (1 - LATER_WEEK_SHARE) ** week
+        (time.mean + _haste(span, case) * (time.mean + HASTE_DEVIATIONS * math.sqrt(time.variance)))
+        * (1 - LATER_WEEK_SHARE) ** week
         - LATER_DAY_COST * day
         + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
         + PREFERRED_DAY_VALUE * span.book.prefers_day(case, date)
-        + min(PRESSING_VALUE * pressing, MOST_PRESSING_VALUE)
+        + min(for_pressing * pressing, MOST_PRESSING_VALUE)
     ) * (1 if own.surgeon_id in (None, option.surgeon_id) else GUEST_SHARE) + (
         ON_TIME_VALUE * on_time
         + SECOND_TRY_VALUE * has_second_try

@@ -56,12 +56,12 @@ def reasons(
     holds = (_held(span, r.date, r.session.room_id) for r in table.room_days)
     held = next(filter(None, holds), None)
     waits = unmet_afters(span.book, dates)
+    # A due case that was placed with the promises is not in the table.
+    yield from map(RISK.left_out, sorted(too_risky or ()))
     for number, case in enumerate(table.cases):
-        if case.case_id in dates:
+        if case.case_id in dates or case.case_id in (too_risky or ()):
             continue
-        if case.case_id in (too_risky or ()):
-            yield RISK.left_out(case.case_id)
-        elif best_room[number] == NONE and (obstacle := span.obstacle(case)):
+        if best_room[number] == NONE and (obstacle := span.obstacle(case)):
             yield obstacle
         elif case.case_id in waits:
             yield waits[case.case_id].left_out(case.case_id)

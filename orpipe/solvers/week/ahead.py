@@ -1,6 +1,7 @@
 """Which cases are *pressing*: not due, but needed now because later weeks cannot do all in time."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -94,12 +95,17 @@ def _as_many_as_fit(
     hospital: Hospital, days: Sequence[dt.date], earliest_first: Sequence[Case], told: Collection[str]
 ) -> Iterator[str]:
     """If more press than these days can hold, a stage would pick the shortest, not the nearest to due."""
-    minutes = sum(session.close - session.open for date in days for session in hospital.sessions(date))
-    minutes -= sum(
-        hospital.room_minutes(case, case.surgeon_id) for case in map(hospital.cases.__getitem__, told)
-    )
-    for case in earliest_first:
-        if minutes <= 0:
-            return
-        minutes -= hospital.room_minutes(case, case.surgeon_id)
-        yield case.case_id
+
+    def queue(specialty: str | None) -> str | None:
+        return specialty if hospital.block_hours else None
+
+    minutes: Counter[str | None] = Counter()
+    for date in filter(hospital.sessions, days):
+        lists = [(b.specialty, b.room_id, b.start, b.end) for b in hospital.blocks(date)]
+        rooms = [(None, s.room_id, s.open, s.close) for s in hospital.sessions(date)]
+        for specialty, room_id, start, end in lists if hospital.block_hours else rooms:
+            minutes[specialty] += end - start - hospital.held_time.within(date, room_id, start, end)
+    for case in (*map(hospital.cases.__getitem__, told), *earliest_first):
+        if minutes[queue(case.specialty)] > 0 and case.case_id not in told:
+            yield case.case_id
+        minutes[queue(case.specialty)] -= hospital.room_minutes(case, case.surgeon_id)

@@ -22,6 +22,9 @@ LEAST_URGENT, LEAST_WEEKS = 3, 2
 SHORTER_NOTICE_DAYS = 7
 # They get no date this long beyond their notice, which leaves a second run to refill a date that they refuse.
 STANDBY_REACH_DAYS = 14
+# While the next run could still give a day to anyone, too much held costs nothing. So it holds for a busy
+# week, of this many times the usual patients.
+BUSY_WEEK = 1.5
 # A rehearsal is taken to be planned this long before it starts.
 _USUAL_LEAD = dt.timedelta(days=3)
 
@@ -37,7 +40,7 @@ class Expected:
         self._today = now.date() if now else span.monday - _USUAL_LEAD
         self._reach = (span.days[-1] - self._today).days + URGENT_BEYOND_DAYS
         notices = [case.notice_days for case in self._hospital.cases.values() if not self.is_urgent(case)]
-        self._short_notice = statistics.median_high(notices or [0]) - SHORTER_NOTICE_DAYS
+        self._usual_notice = statistics.median_high(notices or [0])
         recent, period = recent_arrivals(self._hospital, self._today, LEAST_WEEKS)
         latest = max((case.listed_on for case in recent if case.listed_on), default=self._today)
         # How many patients a week each stands for. One who was allowed only days has soon left the list.
@@ -56,7 +59,7 @@ class Expected:
 
     def is_standby(self, case: Case) -> bool:
         """Whether it is not urgent, and needs much less notice than most."""
-        return case.notice_days <= self._short_notice and not self.is_urgent(case)
+        return case.notice_days <= self._usual_notice - SHORTER_NOTICE_DAYS and not self.is_urgent(case)
 
     def is_left_for_later(self, case: Case, date: dt.date) -> bool:
         """Whether a later run is the one to give this day to an urgent or standby patient."""
@@ -66,7 +69,9 @@ class Expected:
 
     def to_come(self, date: dt.date) -> dict[Case, float]:
         """Patients like those who are still to be given this day, and how many of each come in a week."""
-        return {case: n for case, n in self._weekly.items() if self.is_left_for_later(case, date)}
+        is_far = (date - self._today - ONE_WEEK).days >= max(self._usual_notice, ONE_WEEK.days)
+        factor = BUSY_WEEK if is_far else 1
+        return {case: factor * n for case, n in self._weekly.items() if self.is_left_for_later(case, date)}
 
     def mix(self) -> dict[Case, float]:
         """A case of each kind, and that kind's share of the patients to come.

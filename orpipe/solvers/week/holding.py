@@ -19,7 +19,7 @@ from orpipe.model.rules.beds import stays_of, ward_choices
 from orpipe.model.schedules import Admission
 from orpipe.solvers.week.diary import Diary
 from orpipe.solvers.week.due import deadline
-from orpipe.solvers.week.expected import Expected
+from orpipe.solvers.week.expected import URGENT_BEYOND_DAYS, Expected
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.totals import TheatreList
 
@@ -65,6 +65,7 @@ class _Holder:
             case.case_id: frozenset(day for day in span.days if expected.is_left_for_later(case, day))
             for case in span.waiting
             if expected.is_standby(case) and case.case_id not in exempt and not case.requested_date
+            if ((deadline(case) or dt.date.max) - span.days[-1]).days > URGENT_BEYOND_DAYS
         }
         by_list = {(own.date, own.session.room_id, own.start): n for own, n in minutes.items()}
         return HeldTime(by_list, self._beds(), kept)
@@ -119,7 +120,10 @@ class _Holder:
         return held
 
     def _first_served(self) -> Iterator[Case]:
-        """Who may use held time: the booked, told, urgent and long, and the due who can be on time."""
+        """Who may use held time: the booked, told, urgent and long, and the due.
+
+        Not those who are late whatever is done, unless they are on standby: a backlog would take it all.
+        """
         span, pins = self._span, self._hospital.pins
         waiting = [c for c in span.waiting if c.case_id not in self._seated and span.days_for(c)]
         waiting.sort(
@@ -135,7 +139,9 @@ class _Holder:
         long = self._too_long(waiting)
         for case in waiting:
             case_id = case.case_id
-            is_due = case_id in span.due and self._could_be_on_time(case_id)
+            is_due = case_id in span.due and (
+                self._could_be_on_time(case_id) or self._expected.is_standby(case)
+            )
             if (
                 is_due
                 or self._expected.is_urgent(case)
@@ -190,7 +196,10 @@ class _Holder:
             # Where it takes the place of others, as few as possible should lose theirs.
             self._needed.add(max(lists, key=lambda own: diary.free(own.date)[own]))
         if told not in days:
-            any(diary.book(case, days, spare) for spare in (outside, slack, {}))
+            is_held_for = self._expected.is_urgent(case) or self._expected.is_standby(case)
+            for spare in (slack, {}) if is_held_for else (outside, slack, {}):
+                if diary.book(case, days, spare):
+                    return
 
     def _beds(self) -> dict[tuple[str, dt.date], int]:
         """The expected patients' usual beds, of those that the diary has left."""

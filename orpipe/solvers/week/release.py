@@ -8,7 +8,7 @@ the most need, and those patients count for no later list.
 import datetime as dt
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from orpipe.model.clock import ONE_WEEK, overlap
@@ -78,16 +78,32 @@ class _Takers:
     def of(self, vacant: Iterable[Block]) -> list[Block]:
         """Those of these lists that find a surgeon with a patient for them, as they then are."""
         handed: list[Block] = []
+        lists: dict[Hashable, list[Block]] = defaultdict(list)
         for block in vacant:
-            busy = self._busy(block, handed)
-            offers = {own: self._offer(block, *own) for own in sorted(self._patients) if own[0] not in busy}
-            # Among equals, the list stays in its specialty.
-            best = max(offers, key=lambda own: (offers[own][0], own[1] == block.specialty), default=None)
-            if best and offers[best][1]:
-                handed.append(replace(block, surgeon_id=best[0], specialty=best[1], covers=block.surgeon_id))
-                for case_id in offers[best][1]:
-                    del self._dates[case_id]
+            lists[block.date, block.room_id, block.surgeon_id].append(block)
+        # An owner's day in a room is one list. Only what its taker cannot work is offered in parts.
+        for parts in lists.values():
+            whole = replace(parts[0], start=min(b.start for b in parts), end=max(b.end for b in parts))
+            taker = self._taker(whole, handed)
+            for part in parts:
+                own = taker
+                if len(parts) > 1 and (not own or self._hospital.is_vacant(replace(part, surgeon_id=own[0]))):
+                    own = self._taker(part, handed)
+                if own:
+                    handed.append(replace(part, surgeon_id=own[0], specialty=own[1], covers=part.surgeon_id))
         return handed
+
+    def _taker(self, block: Block, handed: Collection[Block]) -> tuple[str, str] | None:
+        """A surgeon and a specialty. The patients with whom they would fill it are taken off the queue."""
+        busy = self._busy(block, handed)
+        offers = {own: self._offer(block, *own) for own in sorted(self._patients) if own[0] not in busy}
+        # Among equals, the list stays in its specialty.
+        best = max(offers, key=lambda own: (offers[own][0], own[1] == block.specialty), default=None)
+        if best is None or not offers[best][1]:
+            return None
+        for case_id in offers[best][1]:
+            del self._dates[case_id]
+        return best
 
     def _busy(self, block: Block, handed: Collection[Block]) -> set[str | None]:
         """The surgeons who have another list in these hours, or patients that day outside their lists."""
