@@ -200,6 +200,8 @@ def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames, 
     rows: list[Row] = []
     for case_id in gone:
         entry, why = old[case_id], reasons.get(case_id) or causes.gone(case_id)
+        if codes.get(case_id) == "planned_elsewhere" and case_id in causes.cancelled:
+            why = f"It was cancelled. {why}"
         # The reason says why it has no other place, and this why it lost its own.
         if codes.get(case_id) not in (None, "cancelled") and (own := causes.dropped(case_id, codes[case_id])):
             why = why if own.removeprefix(AS_IT_WAS) in why else own if why in own else f"{own} {why}"

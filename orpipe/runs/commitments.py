@@ -64,6 +64,7 @@ def read_commitments(
     connection: Connection,
     monday: dt.date,
     validated: Frames,
+    now: dt.datetime,
     rebook_days: int,
     returning_by: dt.date | None = None,
     weeks_on: int = 1,
@@ -76,7 +77,7 @@ def read_commitments(
     since, end = monday - _RECENT, monday + ONE_WEEK
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
-    events = list(cancellations(connection, without_overruled_cancellations(validated)))
+    events = list(cancellations(connection, without_overruled_cancellations(validated), now))
     cancelled = {(each.case_id, monday_of(each.lost)): each.recorded_on for each in events}
     days = _days(connection, monday)
 

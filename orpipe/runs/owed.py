@@ -24,8 +24,8 @@ class Cancellation:
     is_by_patient: bool
 
 
-def cancellations(connection: Connection, validated: Frames) -> Iterator[Cancellation]:
-    """The latest first. Each is of its own week, unless the case was by then planned only for a later one.
+def cancellations(connection: Connection, validated: Frames, now: dt.datetime) -> Iterator[Cancellation]:
+    """The latest first. Each is of the date that the case had at the time, or else of its first from then on.
 
     Every version counts, so that the event stays tied to that week when the case has been planned again.
     """
@@ -45,10 +45,10 @@ def cancellations(connection: Connection, validated: Frames) -> Iterator[Cancell
             for date, since, version in ever[case_id]
             if monday_of(date) == own or (date > own and since <= at)
         ]
-        # A date that had been moved by then is not the one that was cancelled.
-        known = max((version for _, since, version in ever[case_id] if since <= at), default=0)
-        in_force = [date for version, date in dates if version == known]
-        lost = in_force[-1] if in_force else min((date for _, date in dates), default=at.date())
+        # An event that is dated ahead may have been acted on by a version that seems to come before it.
+        known = max((version for _, since, version in ever[case_id] if since < at <= now), default=0)
+        had = [date for _, date in dates if date == at.date()] or [date for n, date in dates if n == known]
+        lost = had[-1] if had else min((date for _, date in dates), default=at.date())
         yield Cancellation(case_id, at.date(), lost, by == "patient")
 
 

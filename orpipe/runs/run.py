@@ -117,6 +117,7 @@ class PeriodRun(ABC):
             connection,
             monday,
             self.validated,
+            self.now,
             self.settings.booking.rebook_days,
             returning_by,
             weeks_on,

@@ -54,7 +54,7 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
                 held = current_frames(connection, ["held_time"], monday)
                 tables = with_moves(tables, moves_in_force(connection, job.moves))
                 others = read_commitments(
-                    connection, monday, tables, job.settings.booking.rebook_days, weeks_on=WEEKS_SOUGHT
+                    connection, monday, tables, now, job.settings.booking.rebook_days, weeks_on=WEEKS_SOUGHT
                 )
     parameters = derive_parameters(tables, job.settings, monday, holds=found.holds)
     hospital = parameters.hospital()

@@ -87,3 +87,17 @@ def test_a_displaced_patient_is_made_up_to_in_the_run_that_displaces_them(tmp_pa
     )
     assert (kind, day) == ("moved", 11) and "Mon 2027-01-11" in reason
     assert "S1" in reason or stage == "beds"
+
+
+def test_a_cancellation_is_of_the_date_that_the_patient_had_at_the_time(tmp_path, clock):
+    clock("2026-12-29T12:00")
+    settings = 'stages = ["plan"]\n[booking]\nweeks = 3'
+    site = write_site(tmp_path, settings, rooms=ONE_PLACE, proposals=[case("A", 120)])
+    run(site)
+    write_site(tmp_path, absences=[{"case_id": "A", "from": "2027-01-04", "to": "2027-01-04"}])
+    run(site)
+    clock("2026-12-30T12:00")
+    write_site(tmp_path, events=[{"at": "2026-12-30 12:00", "kind": "cancelled", "case_id": "A"}])
+    run(site)
+    assert not run(site).is_new
+    assert [change[3:] for change in rows(site, CHANGES)] == [(None, 4), (4, 11), (11, 18)]

@@ -268,7 +268,7 @@ class WeeksChain:
 
 def span_of(week: Week, weeks: int) -> Span:
     """The span that starts with this week, and looks ahead from its own end."""
-    return Span(**{name: getattr(week, name) for name in Span.__dataclass_fields__} | {"weeks": weeks})
+    return Span(week.hospital, week.monday, week.waiting, week.pause_minutes, week.ahead, weeks)
 
 
 def _dates(tables: ByWeek) -> dict[str, dt.date]:

@@ -60,7 +60,7 @@ def _cell(column: Column, value: Any) -> str:
 
 
 def _flat(settings: Mapping[str, Any], within: tuple[str, ...] = ()) -> dict[tuple[str, ...], Any]:
-    found = {}
+    found: dict[tuple[str, ...], Any] = {}
     for key, value in settings.items():
         found |= _flat(value, (*within, key)) if isinstance(value, dict) else {(*within, key): value}
     return found
