@@ -6,6 +6,7 @@ import random
 import pytest
 
 from orpipe.model.schedules import Admission
+from orpipe.solvers.beds import optimising
 from tests.beds.helpers import admissions, reasons, solved, ward
 from tests.builders import MONDAY, case, room
 
@@ -107,3 +108,15 @@ def test_the_least_cost_equals_brute_force(seed):
     cases = [case(f"P{n}", minutes[n], not_before=f"2027-01-0{4 + first[n]}") for n in range(6)]
     outcome = priced(40, 15, 45, proposals=cases, rooms=[room(day=day) for day in WEEKDAYS[:3]])
     assert outcome.kpi("cost").value == min(map(cost, itertools.product([None, 0, 1, 2], repeat=6)))
+
+
+def test_the_search_alone_finds_a_tight_plan(monkeypatch):
+    """Each day takes 300 + 180 or 240 + 240 minutes of one specialty, so all twelve fit on six lists."""
+    monkeypatch.setattr(optimising, "FEW_OPTIONS", 0)
+    monkeypatch.setattr(optimising.Optimiser, "polish", lambda *_: None)
+    lengths = [180, 180, 240, 240, 300, 300]
+    cases = [case(f"{name}{n}", m, name) for name in ("general", "ent") for n, m in enumerate(lengths)]
+    cases[5] |= {"after_case": "general4", "after_days": 2}
+    rooms = [row | {"specialties": "general|ent"} for row in TWO_ROOMS]
+    outcome = priced(100, 1, 10, proposals=cases, rooms=rooms)
+    assert outcome.kpi("cost").value == 6 * 10 + 4 * (0 + 1 + 2)

@@ -17,12 +17,15 @@ Formulation
 Goals
     They are raised in strict order, each with those above it held (`goals.py`): the due and pressing cases,
     then the score and the level of the wards, then tie-breaks. `solve.py` has the order for each setting.
+    The last are even wards, earlier days and fewer lists (`arranging.py`). With prices, the score is what the
+    admitted cases save against waiting, less the price of their lists.
 
 Method
     `commitments.py` first places the pinned and promised cases, with no blocks. Then for each goal
     (`optimising.py`), HiGHS solves a small problem outright. For a larger one the linear relaxation gives a
     bound and a block plan (`exact/`), which simulated annealing fills (`search/`). Its move is an ejection
-    chain, and between runs specialties trade room-days. `checks.py` judges the result with no solver.
+    chain, and between runs specialties trade room-days. The least cost has a search of its own
+    (`search/least_cost.py`), whose result HiGHS polishes. `checks.py` judges the result with no solver.
 
 Parameters
     Each is named and explained at the top of the module that uses it: the shares of effort in `solve.py`,

@@ -25,6 +25,8 @@ from orpipe.solvers.deadline import Deadline
 HOLD = 4
 # While the wards are evened out, the earliest day is worth this share of a patient in the emptiest.
 EARLY_BESIDE_EVENNESS = 1e-3
+# A greedy start is too far behind to mend if it loses more than this share of the cases, and this many more.
+MOST_LOST, MOST_LOST_BESIDES = 0.005, 5
 # The scales of temperature, as shares of a patient in the emptiest ward-day, and of a list.
 EVENNESS_HEAT, LIST_HEAT = 0.25, 2.0
 
@@ -38,6 +40,9 @@ def earlier(optimiser: Optimiser, above: Hierarchy, goal: str, deadline: Deadlin
         return hierarchy
     greedy = _earliest_first(instance, best, weights.options, goal)
     optimiser.keep(greedy)
+    if len(greedy.options) < (1 - MOST_LOST) * len(best.options) - MOST_LOST_BESIDES:
+        _search(optimiser, weights, best, deadline)
+        return hierarchy
     loose = weights
     if (weights.floor > 0).any():  # Other days may leave the wards as even as they are now.
         loose = _holding(optimiser, above, best, value, 1.0, evenness=value.max() / EARLY_BESIDE_EVENNESS)
@@ -63,11 +68,12 @@ def fewer_lists(optimiser: Optimiser, above: Hierarchy, deadline: Deadline) -> H
     """Packs the cases into fewer room-days."""
     instance, hierarchy = optimiser.instance, [*above, (FEW_LISTS, NO_CAP)]
     table, best = instance.table, optimiser.best(hierarchy).selection
+    if not _could_close(instance, best):
+        return hierarchy
     weights = _holding(optimiser, above, best, np.zeros(len(table.case)), LIST_HEAT, list_price=1.0)
     longest_first = weights.options[np.argsort(-table.least_minutes[weights.options], kind="stable")]
     optimiser.keep(instance.filled(_emptied(instance, best), longest_first))
-    figures, best = optimiser.best(hierarchy)
-    if -figures[FEW_LISTS] > len(np.unique(table.day[best.options])) or table.is_opened.any():
+    if _could_close(instance, best := optimiser.best(hierarchy).selection):
         _search(optimiser, weights, best, deadline)
     return hierarchy
 
@@ -110,6 +116,17 @@ def _could_gain(instance: Instance, best: Selection, options: Ints, value: Float
     most = np.zeros(len(instance.table.cases))
     np.maximum.at(most, instance.table.case[options], value[options])
     return bool((value[best.options] < most[instance.table.case[best.options]]).any())
+
+
+def _could_close(instance: Instance, best: Selection) -> bool:
+    """Whether on some day the other open lists have as many minutes to spare as one list takes."""
+    table, count = instance.table, len(instance.table.is_opened)
+    used = np.bincount(table.list_of[best.room_days], table.minutes[best.options], count)
+    offered = np.bincount(table.list_of, [sum(s.usable for s in r.stretches) for r in table.room_days], count)
+    day = np.zeros(count, np.int64)
+    day[table.list_of] = [(r.date - table.span.monday).days for r in table.room_days]
+    spare = np.bincount(day, (offered - used) * ((used > 0) | table.is_opened))
+    return bool(((used > 0) & ~table.is_opened & (offered <= spare[day])).any())
 
 
 def _earliest_first(instance: Instance, best: Selection, options: Ints, goal: str) -> Selection:

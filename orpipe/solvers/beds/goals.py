@@ -16,6 +16,8 @@ REQUIRED = "required"
 URGENT = ("due_priority", "due_priority_done", "pressing_priority")
 # The priorities of the promised cases that have lost their day, and get another. It precedes the pressing.
 REBOOKED = "rebooked"
+# Where priorities are strict ranks, it begins the name of each one's score. They follow the pressing cases.
+RANK = "rank"
 # The promised cases that keep their room, surgeon and wards.
 UNMOVED = "unmoved"
 # The lowest occupancy of any ward-day.

@@ -13,6 +13,7 @@ from orpipe.model.schedules import Admission
 from orpipe.solvers.arrays import Floats
 from orpipe.solvers.beds.goals import PREFERRED_DAYS, SOONER
 from orpipe.solvers.beds.problem import BedsProblem
+from orpipe.solvers.week.ranks import rank_floors
 
 # What a case adds to a goal if it goes on a date.
 Worth = Callable[[Case, dt.date], float]
@@ -63,6 +64,12 @@ def delay_weights(problem: BedsProblem, cases: Sequence[Case]) -> Floats:
     share = np.where(is_promised, 2, wait / max(1, wait.max(initial=0)))
     factor = min(PRIORITY_FACTOR, WIDEST_RATIO ** (1 / max(1, rank.max(initial=0))))
     return np.asarray(factor ** (rank + WAIT_STEP * share), float)
+
+
+def ranks_of(problem: BedsProblem) -> list[float]:
+    """The lowest priority of each strict rank but the last. The papers' objectives know no ranks."""
+    span, is_balanced = problem.span, problem.settings.objective == "balanced"
+    return rank_floors(span.waiting, lambda c: case_score(problem, c, span.monday)) if is_balanced else []
 
 
 def saving(problem: BedsProblem) -> Worth:

@@ -55,6 +55,8 @@ MOST_DIVING_OPTIONS = 3000
 NODES_PER_SECOND, NODE_COST_POWER = 1500, 3
 # Branching for whole blocks ends at this many nodes, or at this relative gap.
 BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 50, 0.002
+# To polish a selection, HiGHS gets this many options and nodes at most.
+POLISHED_OPTIONS, POLISHING_NODES = 3500, 200
 # The size of a search's shortlist: at least, and for each room-day.
 ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
 # The targets that are tried for the level, in a large problem and in a small one.
@@ -166,6 +168,27 @@ class Optimiser:
             self._prove(task, deadline.part(LATE_PROOF_SHARE))
         return task.hierarchy
 
+    def polish(self, above: Hierarchy, goal: Goal, deadline: Deadline) -> None:
+        """Has HiGHS bound a goal that was raised elsewhere, and improve on the best selection.
+
+        It finds exchanges of several cases at once, which a search misses. Of many options it gets those in
+        use, and those that the linear model finds the most promising.
+        """
+        task = _Subproblem(self, above, goal)
+        if task.is_over(deadline) or len(task.options) > LINEAR_OPTIONS * deadline.seconds:
+            return
+        if len(task.options) > POLISHED_OPTIONS:
+            from orpipe.solvers.beds.exact.pricing import price
+
+            taken = task.best.options
+            priced = price(self.instance, task.options, self._merit, taken, goal, task.modelled, deadline)
+            self._add_bound(task, priced.bound if priced else None)
+            if not priced or len(taken) > POLISHED_OPTIONS // 2:
+                return
+            likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")]
+            task.options, task.is_whole = np.union1d(taken, likely[: POLISHED_OPTIONS - len(taken)]), False
+        self._solve(task, "pooled", deadline, POLISHING_NODES)
+
     def next_seed(self) -> int:
         """Another for each search."""
         self._seed = (self._seed + 1) % 2**31
@@ -197,7 +220,9 @@ class Optimiser:
             return for_tie_break(instance, task.best, task.goal, floor, task.minimums)
         if task.is_above_score:
             return for_packing(instance, task.goal, task.options, floor)
-        options = np.union1d(self._promising, task.options[instance.urgency[task.options] > 0])
+        # Among the many days of several weeks, a shortlist would miss the preferred one.
+        is_wanted = (instance.urgency > 0) | ((instance.is_preferred > 0) & (self._table.span.weeks > 1))
+        options = np.union1d(self._promising, task.options[is_wanted[task.options]])
         weights = for_score(instance, task.best, options, floor, task.minimums, self._preference)
         if task.goal != BLOCKS_KEPT:
             return weights
@@ -336,7 +361,7 @@ class Optimiser:
         model = Model(instance, task.options, task.goal, minimums, form)
         start, gap = (False, BLOCK_PLAN_GAP) if form == "whole_blocks" else (model.start_from(task.best), 0.0)
         result = model.mip.solve(deadline, start=start, load=False, seed=self._seed, nodes=nodes, gap=gap)
-        if minimums == task.modelled:
+        if minimums == task.modelled and task.is_whole:
             self._add_bound(task, result.bound)
         if result.found and not task.is_met:
             planned, taken = model.read(result.solutions[-1])
@@ -364,6 +389,7 @@ class _Subproblem:
         is_tie_break: Whether the score is held at its best, so that none may be given up.
         floor: By ward-day, the new patients that keep the levels which are held.
         options: Those that matter.
+        is_whole: Whether none of those has been left off, so that a model of them gives a bound.
         planned: The selections of the block plans found for it, as starts for a search.
     """
 
@@ -385,6 +411,7 @@ class _Subproblem:
         in_play = {goal, *self.minimums}
         adds = (instance.urgency > 0) | (instance.is_inpatient & (LEVEL in in_play)) | ("score" in in_play)
         self.options = table.viable[(adds | np.isin(table.case, table.links[:, EARLIER]))[table.viable]]
+        self.is_whole = True
         self.planned: list[Selection] = []
 
     @property

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.model.entities import Case
+from orpipe.model.settings.beds import BedsSettings
 from orpipe.solvers.beds.arranging import earlier, even_wards, fewer_lists
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.listing import Candidate
@@ -24,6 +25,7 @@ from orpipe.solvers.beds.goals import (
     LEVEL,
     NO_CAP,
     PREFERRED_DAYS,
+    RANK,
     REBOOKED,
     REQUIRED,
     SOONER,
@@ -36,12 +38,14 @@ from orpipe.solvers.beds.objective import (
     delay_weights,
     figures_of,
     levelled_ward_days,
+    ranks_of,
     saving,
     worths,
 )
 from orpipe.solvers.beds.optimising import Evaluated, Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.beds.search.instance import Instance, Selection
+from orpipe.solvers.beds.search.least_cost import least_cost
 from orpipe.solvers.deadline import Deadline
 
 # Shares of the stage's effort. Commitments and each urgent goal mostly end long before theirs is spent.
@@ -55,6 +59,8 @@ BALANCED_SHARES: dict[Goal, float] = {"score": 0.7, LEVEL: 0.22}
 BALANCED_SHARES_WITH_BLOCKS: dict[Goal, float] = {"score": 0.45, BLOCKS_KEPT: 0.35, LEVEL: 0.12}
 # Over several weeks the level is only a tie-break, and these are the shares of the goals before it.
 SPAN_SHARES: dict[Goal, float] = {"score": 0.4, BLOCKS_KEPT: 0.2, EARLY_WEEKS: 0.15}
+# In `cost`, for the search and then for HiGHS.
+COST_SHARE, POLISHING_SHARE = 0.6, 0.35
 # For each of the last tie-breaks: even wards, earlier days and fewer lists.
 ARRANGING_SHARE = 0.03
 # In a small problem, for the best score again once another goal has spent some of it.
@@ -96,13 +102,15 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     urgent: Hierarchy = []
     for goal in instance.urgent:
         urgent = optimiser.maximise(urgent, goal, deadline.part(URGENT_SHARE))
-    of_fixed = figures_of(problem, [x.admission for x in fixed])
+    # The tolerance is a share of the last rank's score.
+    cases, top_priority = problem.span.hospital.cases, min(ranks_of(problem), default=np.inf)
+    of_fixed = figures_of(problem, [a for a, *_ in fixed if cases[a.case_id].priority < top_priority])
     is_span = problem.span.weeks > 1
     trades_level = not problem.is_priced and not (is_balanced and is_span)
     has_front = settings.front and trades_level and len(instance.levels) > 1
     effort = deadline.part(1 - FRONT_SHARE * has_front)
     if problem.is_priced:
-        hierarchy = optimiser.maximise(urgent, "score", effort)
+        hierarchy = _least_cost(optimiser, urgent, settings, effort)
     elif is_balanced and is_span:
         hierarchy = _week_by_priority(optimiser, urgent, settings.tolerance, of_fixed["score"], effort)
     elif is_balanced:
@@ -204,7 +212,31 @@ def _instance(problem: BedsProblem, table: OptionTable, movable: Collection[str]
     values[EARLY_WEEKS], values[EARLY_DAYS] = (weights[table.case] * n for n in (-(-days // 7), days))
     *due, pressing = URGENT
     list_price = problem.settings.list_price if problem.is_priced else None
-    return Instance(table, values, (REQUIRED, *due, REBOOKED, pressing), list_price)
+    ranks, priority = [], np.array([case.priority for case in table.cases])[table.case]
+    for floor in ranks_of(problem):
+        ranks.append(f"{RANK} {floor}")
+        values[ranks[-1]], values["score"] = (
+            values["score"] * own for own in (priority >= floor, priority < floor)
+        )
+    return Instance(table, values, (REQUIRED, *due, REBOOKED, pressing, *ranks), list_price)
+
+
+def _least_cost(
+    optimiser: Optimiser, urgent: Hierarchy, settings: BedsSettings, deadline: Deadline
+) -> Hierarchy:
+    """The score is then what the admitted cases save, less the price of their lists."""
+    hierarchy: Hierarchy = [*urgent, ("score", NO_CAP)]
+    if optimiser.is_small:
+        optimiser.maximise(urgent, "score", deadline)
+    figures, best = optimiser.best(hierarchy)
+    if not is_reached(figures["score"], optimiser.bound("score", figures)):
+        step = min(filter(None, (settings.delay_price, settings.list_price)), default=0.0)
+        for found in least_cost(
+            optimiser.instance, best, step, optimiser.next_seed(), deadline.part(COST_SHARE)
+        ):
+            optimiser.keep(found)
+        optimiser.polish(urgent, "score", deadline.part(POLISHING_SHARE))
+    return hierarchy
 
 
 def _week_by_priority(
@@ -321,7 +353,9 @@ def _bounds(
     if problem.is_priced:
         bounds["cost"] = cost_of(problem, admitted) - optimiser.bound("score", figures)
     else:
-        bounds["score"] = optimiser.bound("score", figures) + of_fixed["score"]
+        # With ranks, it holds for the plans that do as well by each rank above.
+        parts = [name for name in optimiser.instance.values if name == "score" or name.startswith(RANK)]
+        bounds["score"] = sum(optimiser.bound(name, figures) for name in parts) + of_fixed["score"]
         bounds["level"] = optimiser.bound(LEVEL, figures)
     if optimiser.instance.table.is_complete:
         return bounds

@@ -17,6 +17,7 @@ from orpipe.model.primitives.kinds import OwnedList
 from orpipe.model.schedules import Admission, Placement, place
 from orpipe.solvers.plan.grid import grid_minutes
 from orpipe.solvers.plan.problem import PlanProblem
+from orpipe.solvers.week.ranks import rank_floors
 from orpipe.solvers.week.urgency import Tier
 
 # What an aim measures of a placement. All are maximised, so those that count harm are never above 0.
@@ -140,6 +141,7 @@ class Objective:
         days = {case_id: [a.date] for case_id, a in admitted.items()}
         on_day = Aim("admitted_on_day", _each(admitted), days=days)
         if is_after_beds:
+            yield from () if keeps_days else self._ranks()
             yield Aim("admitted_placed", _each(admitted))
             yield from [on_day] * keeps_days
         else:
@@ -163,6 +165,12 @@ class Objective:
         if problem.keeps_lists:
             yield Aim("list_overrun", _each(self.listed), OVERRUN)
             yield Aim("list_delay", _each(self.listed), DELAY)
+
+    def _ranks(self) -> Iterator[Aim]:
+        """Where priorities are strict ranks, no admitted case keeps out one of a higher rank."""
+        for floor in rank_floors(self.cases, lambda case: self.scores[case.case_id]):
+            own = {case.case_id: self.scores[case.case_id] for case in self.cases if case.priority >= floor}
+            yield _sum_of(f"score_from_priority_{floor!r}", own, PRECISION)
 
     def _owners_scores(self) -> dict[str, float]:
         """Of the patients whose surgeon has a released list, on which they come before others."""

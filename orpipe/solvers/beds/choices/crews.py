@@ -36,7 +36,7 @@ class Crews:
 
     def __init__(self, table: LimitTable) -> None:
         self._table, self._hours, self._book = table, table.hours, table.span.book
-        self.needed_for = cache(self._find_crew)
+        self.needed_for, self._shifts = cache(self._find_crew), cache(self._hours.crew_shifts)
         self._surgeons: dict[Needs, set[str | None]] = defaultdict(set)
         for case in table.span.waiting:
             self._surgeons[self._hours.needs(case)].update(self._book.surgeons_for(case))
@@ -97,7 +97,7 @@ class Crews:
         self, people: People, name: str, team: int, date: dt.date, wanted: Ints
     ) -> Iterator[WindowLimit]:
         """Limits on its time in each period of the day, and on the long cases that fit in its shifts."""
-        shifts = [shift for who in people for shift in self._hours.crew_shifts(who, date)]
+        shifts = [shift for who in people for shift in self._shifts(who, date)]
         teams, grid = np.minimum(headcount(shifts) // team, wanted), self._table.grids[date]
         for period in self._table.periods(date):
             capacity = self._table.starts(teams, date, period)
@@ -132,7 +132,7 @@ class Crews:
         why, weekly = replace(CREW, rule="crew_limits"), Counter[str]()
         for date, teams in wanted.items():
             busy = np.cumsum([0, *(teams > 0)]).tolist()
-            working = {who: shifts for who in people if (shifts := self._hours.crew_shifts(who, date))}
+            working = {who: shifts for who in people if (shifts := self._shifts(who, date))}
             free = {who: sum(busy[b] - busy[a] for a, b in shifts) for who, shifts in working.items()}
             allowed = {who: min(minutes, left(who, "minutes", date)) for who, minutes in free.items()}
             weekly.update(allowed)

@@ -27,6 +27,8 @@ MOST_EJECTIONS = 3
 SAMPLES = 6
 # The room-days with time to spare in which an ejected case is tried.
 REINSERTION_TRIES = 12
+# In a run over more than MANY_ROOM_DAYS, it looks at only FEW_ROOM_DAYS.
+MANY_ROOM_DAYS, FEW_ROOM_DAYS = 128, 16
 # A move that loses more than this many times the temperature is refused without drawing a number.
 HOPELESS_LOSS = 20
 # The cases that are listed as users of each shared limit, to pick ejections from.
@@ -140,7 +142,7 @@ def _charge(state: AdmissionState, option: int, room_day: int, sign: int) -> Non
 
 
 @inner
-def _assign(state: AdmissionState, case: int, option: int, room_day: int) -> None:
+def assign(state: AdmissionState, case: int, option: int, room_day: int) -> None:
     """Moves a case to an option and room-day, or with NONE back to the waiting list."""
     if state.option[case] != NONE:
         old, position = state.room_day[case], 0
@@ -159,7 +161,7 @@ def _assign(state: AdmissionState, case: int, option: int, room_day: int) -> Non
 
 
 @inline
-def _is_in_order(state: AdmissionState, case: int) -> bool:
+def is_in_order(state: AdmissionState, case: int) -> bool:
     """Whether the case keeps its distance from those that it must follow, and those that must follow it."""
     for link in range(state.first_link[case], state.first_link[case + 1]):
         later, earlier = state.option[state.links[link, LATER]], state.option[state.links[link, EARLIER]]
@@ -193,11 +195,11 @@ def fill(state: AdmissionState, options: Ints, room_days: Ints) -> None:
                 if limit < state.shared and (is_own or limit != NONE):
                     break
         state.option[case] = option
-        is_in_order = _is_in_order(state, case)
+        is_allowed = is_in_order(state, case)
         state.option[case] = NONE
-        if found != NONE and is_in_order:
+        if found != NONE and is_allowed:
             state.owner[found] = specialty
-            _assign(state, case, option, found)
+            assign(state, case, option, found)
 
 
 @inline
@@ -229,7 +231,7 @@ def _step(
     if option != NONE:
         gain = _gain(state, near, option) - near.list_price * (state.listed[state.list_of[room_day]] == 0)
         near.shortfall[0] -= near.is_preferred[option]
-    _assign(state, case, option, room_day)
+    assign(state, case, option, room_day)
     if before != NONE:
         near.shortfall[0] += near.is_preferred[before]
         is_closed = state.listed[state.list_of[near.log[row, OLD_ROOM_DAY]]] == 0
@@ -238,14 +240,14 @@ def _step(
 
 
 @inline
-def _list_users(state: AdmissionState, near: Neighbourhood) -> None:
+def list_users(state: AdmissionState, users: Ints, room_days: Ints, random: Stream) -> None:
     """Lists some users of each shared limit. Letting the lists go stale costs less than updating them."""
-    users, count = near.users, len(near.room_days)
+    count = len(room_days)
     for limit in range(state.shared):
         users[limit, 0] = 0
-    offset = below(near.random, count)
+    offset = below(random, count)
     for position in range(count):
-        room_day = near.room_days[(offset + position) % count]
+        room_day = room_days[(offset + position) % count]
         for place in range(state.size[room_day]):
             case = state.members[room_day, place]
             option = state.option[case]
@@ -257,17 +259,17 @@ def _list_users(state: AdmissionState, near: Neighbourhood) -> None:
 
 
 @inline
-def _case_to_eject(state: AdmissionState, near: Neighbourhood, limit: int, room_day: int) -> int:
+def case_to_eject(state: AdmissionState, users: Ints, limit: int, room_day: int, random: Stream) -> int:
     """A random case that uses the limit, or NONE: from this room-day or, if the limit is shared, from any."""
     is_shared = limit < state.shared
     column = limit if is_shared else limit - state.shift[room_day]
     for attempt in range(SAMPLES):
         case = NONE
-        if is_shared and (attempt > 0 or below(near.random, 2) == 0):
-            if near.users[limit, 0]:
-                case = near.users[limit, 1 + below(near.random, near.users[limit, 0])]
+        if is_shared and (attempt > 0 or below(random, 2) == 0):
+            if users[limit, 0]:
+                case = users[limit, 1 + below(random, users[limit, 0])]
         elif state.size[room_day]:
-            case = state.members[room_day, below(near.random, state.size[room_day])]
+            case = state.members[room_day, below(random, state.size[room_day])]
         if case != NONE and state.option[case] != NONE:
             option = state.option[case]
             for entry in range(state.first_entry[option + 1] - 1, state.first_entry[option] - 1, -1):
@@ -277,19 +279,25 @@ def _case_to_eject(state: AdmissionState, near: Neighbourhood, limit: int, room_
 
 
 @inline
-def _reinsertion(state: AdmissionState, near: Neighbourhood, case: int) -> tuple[int, int]:
-    """A random option of this case and a room-day in which it fits, or NONE twice."""
+def _reinsertion(
+    state: AdmissionState, near: Neighbourhood, case: int, vacated: int, key: int
+) -> tuple[int, int]:
+    """A random option of this case and a room-day in which it fits, or NONE twice.
+
+    Among very many room-days it tries only a few, and first the one that was vacated, which has this key.
+    """
     first, count = near.first_by_case[case], near.first_by_case[case + 1] - near.first_by_case[case]
     room_days, least, tries = len(near.room_days), state.least_room_load[case], 0
     start, offset = below(near.random, room_days), below(near.random, count)
-    for step in range(room_days):
+    is_many = room_days > MANY_ROOM_DAYS
+    for step in range(-1 if is_many and vacated != NONE else 0, FEW_ROOM_DAYS if is_many else room_days):
         position = start + step - room_days * (start + step >= room_days)
-        room_day = near.room_days[position]
+        room_day, own_key = (vacated, key) if step < 0 else (near.room_days[position], near.keys[position])
         if state.room_left[room_day] < least:
             continue
         for index in range(count):
             option = near.by_case[first + offset + index - count * (offset + index >= count)]
-            is_of_block = state.key[option] == near.keys[position]
+            is_of_block = state.key[option] == own_key
             may_fit = is_of_block & (state.room_load[option] <= state.room_left[room_day])
             if may_fit and _broken_limit(state, option, room_day) == NONE:
                 return option, room_day
@@ -333,7 +341,7 @@ def _ejection_chain(
         gain += _step(state, near, steps, ejected, NONE, NONE)
         steps += 1
         limit = _broken_limit(state, option, room_day)
-        ejected = NONE if limit == NONE else _case_to_eject(state, near, limit, room_day)
+        ejected = NONE if limit == NONE else case_to_eject(state, near.users, limit, room_day, near.random)
         if ejected == NONE:
             break
     if limit != NONE:
@@ -342,7 +350,8 @@ def _ejection_chain(
     ejections, where = steps, room_day
     for index in range(ejections + 2):
         if 0 < index < ejections:
-            option, where = _reinsertion(state, near, near.log[index, CASE])
+            its_key = NONE if before == NONE else state.key[before]
+            option, where = _reinsertion(state, near, near.log[index, CASE], vacated, its_key)
         elif index > ejections and vacated == NONE:
             break
         elif index >= ejections:
@@ -352,7 +361,7 @@ def _ejection_chain(
             gain += _step(state, near, steps, state.case[option], option, where)
             steps += 1
     for row in range(steps if len(state.links) else 0):
-        if not _is_in_order(state, near.log[row, CASE]):
+        if not is_in_order(state, near.log[row, CASE]):
             return steps, -math.inf
     return steps, gain
 
@@ -364,7 +373,7 @@ def anneal(state: AdmissionState, near: Neighbourhood, moves: int, hot: float, c
     next_listing = 0
     for move in range(moves):
         if move == next_listing:
-            _list_users(state, near)
+            list_users(state, near.users, near.room_days, near.random)
             next_listing += MOVES_PER_LISTING * len(near.room_days) + state.shared // LIMITS_PER_MOVE
         temperature *= cooling
         position = below(near.random, len(near.room_days))
@@ -380,4 +389,4 @@ def anneal(state: AdmissionState, near: Neighbourhood, moves: int, hot: float, c
         if gain < -HOPELESS_LOSS * temperature or not accepts(near.random, -gain, temperature):
             near.shortfall[0] = shortfall
             for row in range(steps - 1, -1, -1):
-                _assign(state, near.log[row, CASE], near.log[row, OLD_OPTION], near.log[row, OLD_ROOM_DAY])
+                assign(state, near.log[row, CASE], near.log[row, OLD_OPTION], near.log[row, OLD_ROOM_DAY])

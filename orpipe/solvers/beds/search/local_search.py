@@ -26,7 +26,7 @@ from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.driver import Stop, improve
 
 # The moves in a second of effort, for each of CORES_ASSUMED. That is about two thirds of what a core can do.
-MOVES_PER_SECOND = ((40, 160, 640), (700_000, 600_000, 400_000))
+MOVES_PER_SECOND = ((40, 160, 640, 3200), (700_000, 600_000, 400_000, 200_000))
 CORES_ASSUMED = 2
 # A small problem gains nothing beyond this many moves, and this many more for each pair of options.
 BASE_MOVES, MOVES_PER_PAIR_OF_OPTIONS = 30_000, 60

@@ -5,6 +5,7 @@ import numpy as np
 from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.beds.search import annealing
 from orpipe.solvers.beds.search.annealing import AdmissionState, Neighbourhood
+from orpipe.solvers.beds.search.overbooking import Prices, overbook
 from orpipe.solvers.search.chance import stream
 
 
@@ -57,6 +58,19 @@ def compile_kernels() -> None:
     )
     annealing.fill(state, _ints(0), _ints(0))
     annealing.anneal(state, neighbourhood, 1, 1.0, 1.0)
+    prices = Prices(
+        options=_ints(0),
+        groups=_ints(0),
+        first_by_case=_ints(0, 1),
+        may_wait=_ints(1),
+        saving=np.ones(1),
+        list_price=0.0,
+        penalty=np.ones(1),
+        room_days=_ints(0),
+        users=neighbourhood.users,
+        random=stream(0),
+    )
+    overbook(state, prices, 1, 1.0)
 
 
 def _ints(*values: int) -> Ints:
