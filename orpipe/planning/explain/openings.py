@@ -20,6 +20,8 @@ from orpipe.planning.explain.changes import Change
 
 # A surgeon may be busy when the room comes free, so starts somewhat past closing are tried too.
 _LATEST_START_PAST_CLOSING = 120
+# When the clocks go forward.
+_SHORTEST_DAY = DAY - 60
 
 
 @dataclass(frozen=True)
@@ -35,9 +37,18 @@ def _size(needed: Sequence[Change]) -> int:
 
 def _gap(one: Placement, other: Placement, end: int = 3, start: int = 0) -> int:
     """The minutes from one moment of the earlier to one of the later. Below 0 if these overlap."""
-    shift = absolute(other.date, 0) - absolute(one.date, 0)
+    shift = 0 if one.date == other.date else absolute(other.date, 0) - absolute(one.date, 0)
     return max(
         other.moments[start] + shift - one.moments[end], one.moments[start] - shift - other.moments[end]
+    )
+
+
+def _meets(p: Placement, others: Iterable[Placement]) -> bool:
+    """Whether it overlaps one of them. Cases of two dates can only if one runs past midnight."""
+    return any(
+        p.room_in < q.room_out and q.room_in < p.room_out if q.date == p.date else _gap(p, q) < 0
+        for q in others
+        if q.date == p.date or max(p.room_out, q.room_out) > _SHORTEST_DAY
     )
 
 
@@ -66,8 +77,8 @@ class Openings:
         self._plan: dict[str, Placement] = {}
         self._free = [free_units(book, timed) for timed in book.timed]
         self._spent: Counter[Account] = Counter()
-        self._work: dict[str, list[Placement]] = defaultdict(list)
-        self._rooms: dict[str | None, list[Placement]] = defaultdict(list)
+        self._work: dict[str, dict[str, Placement]] = defaultdict(dict)
+        self._rooms: dict[str | None, dict[str, Placement]] = defaultdict(dict)
         self._able = cache(self._find_able)
         for p in plan:
             self.add(p)
@@ -75,17 +86,17 @@ class Openings:
     def add(self, p: Placement) -> None:
         self._plan[p.case_id] = p
         for own in self._lists_of(p):
-            own.append(p)
+            own[p.case_id] = p
         self._charge(p, 1)
 
     def _remove(self, p: Placement) -> None:
         del self._plan[p.case_id]
         for own in self._lists_of(p):
-            own.remove(p)
+            del own[p.case_id]
         self._charge(p, -1)
 
-    def _lists_of(self, p: Placement) -> list[list[Placement]]:
-        return [self._rooms[p.room_id], *(self._work[who] for who in p.people)]
+    def _lists_of(self, p: Placement) -> list[dict[str, Placement]]:
+        return [self._rooms[p.room_id], *(self._work[who] for who in set(p.people))]
 
     def _charge(self, p: Placement, sign: int) -> None:
         case, midnight = self._hospital.cases[p.case_id], self._scope.minute(p.date, 0)
@@ -110,11 +121,18 @@ class Openings:
             self.add(p)
 
     def in_room(self, date: dt.date, room_id: str) -> list[Placement]:
-        return [p for p in self._rooms[room_id] if p.date == date]
+        return [p for p in self._rooms[room_id].values() if p.date == date]
 
     def ends(self, date: dt.date) -> set[int]:
         """When the plan's cases of that date leave their rooms."""
         return {p.room_out for p in self._plan.values() if p.date == date}
+
+    def is_busy(self, who: str | None, date: dt.date, start: int, end: int, but_in: str | None) -> bool:
+        """Whether the plan has them in another room in any of these minutes."""
+        work = self._work[who].values() if who else ()
+        return any(
+            q.date == date and q.room_id != but_in and q.room_in < end and start < q.room_out for q in work
+        )
 
     def free_mode(self, case: Case, date: dt.date) -> Mode | None:
         """A way to have its beds and stock that the plan leaves free."""
@@ -212,7 +230,7 @@ class Openings:
 
     def _place_changes(self, p: Placement, session: Session) -> list[Change] | None:
         """For its room, its time and its surgeon. None if the room or the surgeon is taken."""
-        if any(_gap(p, q) < 0 for q in self._rooms[p.room_id]) or self._is_away("room", session.room_id, p):
+        if _meets(p, self._rooms[p.room_id].values()) or self._is_away("room", session.room_id, p):
             return None
         surgeon = self._person_changes(self._hospital.people[p.surgeon_id], p) if p.surgeon_id else []
         if surgeon is None or (timing := self._time_changes(p)) is None:
@@ -282,8 +300,8 @@ class Openings:
 
     def _person_changes(self, person: Person, p: Placement) -> list[Change] | None:
         """None if they are busy or away."""
-        book, who, work = self._book, person.staff_id, self._work[person.staff_id]
-        if any(_gap(p, other) < 0 for other in work) or self._is_away("person", who, p):
+        book, who, work = self._book, person.staff_id, self._work[person.staff_id].values()
+        if _meets(p, work) or self._is_away("person", who, p):
             return None
         needed = []
         if not self._hospital.is_on_shift(who, p.date, p.room_in, p.room_out):

@@ -110,15 +110,26 @@ class _Standby:
         own = book.list_at(date, session.room_id, dropped.room_in)
         until = min(own.end, session.close) if own else session.close
         later = [p for p in openings.in_room(date, session.room_id) if dropped.room_in < p.room_in < until]
-        closed_up = [replace(p, **{at: getattr(p, at) - dropped.minutes for at in MOMENTS}) for p in later]
-        layouts: list[tuple[list[Placement], list[Placement], int]] = [([dropped], [], dropped.room_in)]
+        next_in = min((p.room_in for p in later), default=until)
+        # Where it would start, by when it must end, and the cases that would start earlier.
+        ways: list[tuple[int, int, list[Placement]]] = [(dropped.room_in, next_in, [])]
         if later:
-            layouts.insert(0, ([dropped, *later], closed_up, max(p.room_out for p in closed_up)))
+            ways.append((max(p.room_out for p in later) - dropped.minutes, until, later))
         surgeons = sorted(book.surgeons_for(case), key=lambda who: who != dropped.surgeon_id)
-        for gone, moved, start in layouts:
-            with openings.supposing(gone, moved):
-                if any(
-                    openings.as_it_is(case, date, session, who, start, dropped.people) for who in surgeons
-                ):
-                    return True
+        for start, latest_end, moving in ways:
+            free = [
+                who
+                for who in surgeons
+                if (end := start + self._hospital.room_minutes(case, who)) <= latest_end
+                and not openings.is_busy(who, date, start, end, session.room_id)
+            ]
+            if free:
+                moved = [
+                    replace(p, **{at: getattr(p, at) - dropped.minutes for at in MOMENTS}) for p in moving
+                ]
+                with openings.supposing([dropped, *moving], moved):
+                    if any(
+                        openings.as_it_is(case, date, session, who, start, dropped.people) for who in free
+                    ):
+                        return True
         return False
