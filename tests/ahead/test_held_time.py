@@ -56,13 +56,15 @@ def held(span, told=()):
 def test_a_weeks_urgent_minutes_are_held_on_their_surgeons_lists_until_their_notice_runs_out():
     found = held(span_of(stream()))
     by_week = [sum(n for number, n in found.items() if number // 7 == week) for week in range(5)]
-    assert by_week == pytest.approx([0, 0, 240, 240, 240], abs=2)
+    assert by_week == pytest.approx([0, 0, 240, 240, 1.5 * 240], abs=3)
     assert {number % 7 for number in found} <= {0, 2}
 
 
 def test_held_time_is_put_together_for_a_long_case():
     cases = [*stream(), *listed("LONG", 1, 28, 7, surgeon_id="S1", surgery_minutes=300)]
-    assert [n for number, n in held(span_of(cases)).items() if number >= 28] == pytest.approx([390], abs=3)
+    assert [n for number, n in held(span_of(cases)).items() if 21 <= number < 28] == pytest.approx(
+        [390], abs=3
+    )
 
 
 @pytest.mark.parametrize(
@@ -105,7 +107,7 @@ def test_a_patient_who_can_come_at_short_notice_is_kept_for_the_nearest_weeks():
 def test_beds_are_held_for_urgent_patients_who_stay():
     ward = [{"ward": "W", "day": "mon", "beds": 20}]
     beds = with_time_held(span_of(stream(stay_days=7), beds=ward), ()).hospital.held_time.beds
-    assert (beds.get(("W", day(3))), beds["W", day(30)]) == (None, 4)
+    assert (beds.get(("W", day(3))), beds["W", day(23)]) == (None, 4)
 
 
 THREE = {"mon": "S1", "tue": "S2", "wed": "S3"}
@@ -159,3 +161,26 @@ def test_a_released_list_stays_with_its_taker_once_a_patient_is_told():
 def test_a_patient_is_due_if_no_later_run_could_give_them_a_day(more, is_due):
     """The next run is on day 4, and the first list after three weeks is S1's, on day 21."""
     assert bool(span_of([case("A", **more)], 3).due) == is_due
+
+
+@pytest.mark.parametrize(
+    ("told", "is_displaced"),
+    [
+        ([{}], True),
+        ([{"due_by": day(200)}], True),
+        ([{"due_by": day(200), "priority": 3}], False),
+        ([{"due_by": day(200)}] * 3, False),
+        ([{"due_by": day(45), "notice_days": 21}], False),
+    ],
+    ids=["no due date", "far from due", "as urgent", "too many", "near their own date"],
+)
+def test_told_patients_are_moved_only_for_one_who_outweighs_them(told, is_displaced):
+    cases = [case(f"T{n}", **more) for n, more in enumerate(told)]
+    span = span_of([*cases, case("DUE", priority=3, due_by=day(0))], 2)
+    tiers = list(span.urgency.displacing({own["case_id"]: day(0) for own in cases}))
+    *others, due = span.waiting
+
+    def worth(going):
+        return [sum(tier.of(own, day(0)) for own in going) for tier in tiers]
+
+    assert (worth([due]) > worth(others)) == is_displaced

@@ -22,6 +22,7 @@ from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.expected import URGENT_BEYOND_DAYS, Expected
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.totals import TheatreList
+from orpipe.solvers.week.urgency import is_near_due
 
 # A burst of listings, as when a backlog is typed in, holds no more than this share of time or beds.
 MOST_HELD = 0.5
@@ -44,6 +45,11 @@ class _Holder:
         self._diary = Diary(span.hospital, span.monday, span.weeks, span.waiting, packing)
         self._told = {a.case_id: a.date for a in told}
         self._seated = {a.case_id for a in told if not self._is_late(a) and self._diary.seat(a)}
+        # By day and room, the minutes of the told patients whom a due one might displace.
+        self._can_wait: Counter[tuple[dt.date, str]] = Counter()
+        for a in told:
+            if not is_near_due(case := self._hospital.cases[a.case_id], a.date):
+                self._can_wait[a.date, a.room_id] += self._hospital.room_minutes(case, a.surgeon_id)
         self._lists = [own for date in self._diary.dates for own in self._diary.free(date)]
         self._shares = self._wanted_shares()
         # The lists that may hold nothing, since a stage will need them for a patient whom the diary left out.
@@ -122,7 +128,7 @@ class _Holder:
     def _first_served(self) -> Iterator[Case]:
         """Who may use held time: the booked, told, urgent and long, and the due.
 
-        Not those who are late whatever is done, unless they are on standby: a backlog would take it all.
+        Not those who are late whatever is done: a backlog would take it all.
         """
         span, pins = self._span, self._hospital.pins
         waiting = [c for c in span.waiting if c.case_id not in self._seated and span.days_for(c)]
@@ -139,9 +145,7 @@ class _Holder:
         long = self._too_long(waiting)
         for case in waiting:
             case_id = case.case_id
-            is_due = case_id in span.due and (
-                self._could_be_on_time(case_id) or self._expected.is_standby(case)
-            )
+            is_due = case_id in span.due and self._could_be_on_time(case_id)
             if (
                 is_due
                 or self._expected.is_urgent(case)
@@ -192,14 +196,18 @@ class _Holder:
         lists = [own for day in on_time for own in diary.free(day) if self._is_for(own, case)]
         if case.case_id in self._hospital.pins or told:
             self._needed.update(own for own in lists if not told or own.date == told)
-        elif lists and case.case_id in span.due:
+        elif lists := [own for own in lists if self._could_make_room(own, case)]:
             # Where it takes the place of others, as few as possible should lose theirs.
             self._needed.add(max(lists, key=lambda own: diary.free(own.date)[own]))
         if told not in days:
-            is_held_for = self._expected.is_urgent(case) or self._expected.is_standby(case)
-            for spare in (slack, {}) if is_held_for else (outside, slack, {}):
+            for spare in (slack, {}) if self._expected.is_urgent(case) else (outside, slack, {}):
                 if diary.book(case, days, spare):
                     return
+
+    def _could_make_room(self, own: TheatreList, case: Case) -> bool:
+        """Whether the case would fit without the told patients who can best wait."""
+        room = self._diary.free(own.date)[own] + self._can_wait[own.date, own.session.room_id]
+        return case.case_id in self._span.due and self._hospital.room_minutes(case, case.surgeon_id) <= room
 
     def _beds(self) -> dict[tuple[str, dt.date], int]:
         """The expected patients' usual beds, of those that the diary has left."""

@@ -3,11 +3,12 @@
 import datetime as dt
 import math
 from bisect import bisect_right
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
+from orpipe.model.clock import monday_of
 from orpipe.model.entities import Case
 from orpipe.model.primitives.book import Book
 from orpipe.solvers.week.due import deadline, last_days
@@ -16,6 +17,11 @@ from orpipe.solvers.week.due import deadline, last_days
 NO_PRIORITY = 0.01
 # Promises are ranked in at most this many classes of priority, since each is a goal of its own.
 MOST_CLASSES = 8
+# Where patients are booked ahead, one who has been told counts for their priority: a little more if they have
+# a due date, so that no equal moves them, and else a little less.
+DATED_FACTOR, UNDATED_FACTOR = 1.01, 0.99
+# They count many times if their due date is within their notice and so many days of the day they would lose.
+NEAR_DUE_FACTOR, NEAR_DUE_DAYS = 10, 28
 
 
 @dataclass(frozen=True)
@@ -123,10 +129,13 @@ class Urgency:
         """Due cases and the other promises, from the most urgent down.
 
         A due case comes ahead of promises of its own priority or less. No number of promises outweighs one
-        of a higher class, and among equals the latest `due_by` gives way first.
+        of a higher class, and among equals the latest `due_by` gives way first. Where patients are booked
+        ahead and have due dates of their own, the harm to them is weighed before all that.
         """
         routine = {c: self._cases[c] for c in promised if c not in self.last_days}
         days = {c: (promised[c], promised[c]) for c in routine}
+        if any(map(deadline, routine.values())) and self._is_booked_ahead(routine.values()):
+            yield self._least_harm(days)
         levels = sorted({case.priority for case in routine.values()})
         # Each due case may displace this many of the levels.
         reach = {c: bisect_right(levels, priority) for c, priority in self.priorities.items()}
@@ -143,6 +152,27 @@ class Urgency:
         dates = {c: deadline(case) or dt.date.max for c, case in routine.items()}
         ranks = {date: n for n, date in enumerate(sorted(set(dates.values()), reverse=True))}
         yield Tier("promised_urgency", {c: ranks[date] for c, date in dates.items()}, days)
+
+    def _is_booked_ahead(self, told: Iterable[Case]) -> bool:
+        """Whether patients need notice, or have been given days in more than one week."""
+        scope, standing = self._book.scope, self._book.hospital.standing
+        today = standing.now.date() if standing.now else dt.date.max
+        weeks = {monday_of(date) for date in (standing.given or {}).values() if monday_of(date) > today}
+        return len(scope.mondays) > 1 or len(weeks) > 1 or any(case.notice_days for case in told)
+
+    def _least_harm(self, days: Mapping[str, tuple[dt.date, dt.date]]) -> Tier:
+        """Told patients are moved only to put a due one on time who outweighs them all."""
+        weights = _weights(self.priorities | {c: self._cases[c].priority for c in days})
+        for case_id, (date, _) in days.items():
+            case = self._cases[case_id]
+            factor = DATED_FACTOR if deadline(case) else UNDATED_FACTOR
+            weights[case_id] *= NEAR_DUE_FACTOR if is_near_due(case, date) else factor
+        return Tier("promised_or_on_time_priority", weights, {**self.due[0].days, **days})
+
+
+def is_near_due(case: Case, date: dt.date) -> bool:
+    """Whether a patient who lost this day might not get another in time."""
+    return ((deadline(case) or dt.date.max) - date).days <= case.notice_days + NEAR_DUE_DAYS
 
 
 def _weights(priorities: Mapping[str, float]) -> dict[str, float]:
