@@ -28,7 +28,17 @@ ANYWHERE = (
     "model/entities.py",
     "outputs/reports/",
     "inputs/demo/",
+    "cli/demo.py",
 )
+# These enforce no rule. They read, clear or set the cell in rows that no `Book` has.
+ALSO = {
+    "runs/review.py": ("reserve_minutes",),
+    "runs/owed.py": ("pre_days", "stay_days", "not_before"),
+    "planning/forecast/arrivals.py": ("not_before", "after_case"),
+    "runs/drafts/moving.py": ("not_before", "after_case"),
+    # A move has a first day of its own.
+    **dict.fromkeys(("store/moves.py", "runs/moves.py", "runs/run.py"), ("not_before",)),
+}
 
 
 @cache
@@ -46,6 +56,7 @@ def columns_named(path):
 def test_no_other_file_names_a_rules_column(rule, column):
     files = [path for path in (ROOT / "orpipe").rglob("*.py") if column in columns_named(path)]
     names = {path.relative_to(ROOT / "orpipe").as_posix() for path in files}
+    names -= {name for name, columns in ALSO.items() if column in columns}
     assert {name for name in names if not name.startswith(ANYWHERE)} == {f"model/rules/{rule}.py"}
 
 

@@ -50,6 +50,16 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("reserve", message, room_id=s.room_id, minutes=over)
 
 
+def has_reserve(session: Session) -> bool:
+    """Whether any of it is kept for emergencies."""
+    return session.reserve_minutes > 0
+
+
+def is_reserved_whole(session: Session) -> bool:
+    """Whether none of it is for planned cases."""
+    return session.reserve_minutes >= session.close - session.open
+
+
 def reserved(session: Session) -> dict[str, int]:
     """Its reserve, as a cell of `room_hours`."""
     return {"reserve_minutes": session.reserve_minutes}

@@ -31,6 +31,11 @@ def check(schedule: Schedule) -> Iterator[Violation]:
                 yield Violation("time_window", message, p.case_id, room_id=p.room_id, minutes=off)
 
 
+def last_start(case: Case, date: dt.date) -> int:
+    """Its latest room_in on that date, which is days away if it has no limit."""
+    return _window(case, date)[1]
+
+
 def _has_window(case: Case) -> bool:
     return case.earliest_start is not None or case.latest_start is not None
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from orpipe.model.entities import Block, Case, Session
+from orpipe.model.rules.reserve import is_reserved_whole
 from orpipe.model.schedules import Admission, Placement
 from orpipe.model.settings.nurses import NursesSettings
 from orpipe.model.settings.plan import PlanSettings
@@ -18,7 +19,7 @@ RoomTimes = Callable[[Sequence[tuple[Case, str | None]]], Sequence[tuple[float, 
 
 def is_elective(session: Session) -> bool:
     """Whether any of it is for planned cases."""
-    return session.reserve_minutes < session.close - session.open
+    return not is_reserved_whole(session)
 
 
 class Break(NamedTuple):

@@ -70,7 +70,8 @@ class _Holder:
         kept = {
             case.case_id: frozenset(day for day in span.days if expected.is_left_for_later(case, day))
             for case in span.waiting
-            if expected.is_standby(case) and case.case_id not in exempt and not case.requested_date
+            if expected.is_standby(case) and case.case_id not in exempt
+            if not any(preference.date for preference in span.book.preferences(case))
             if ((deadline(case) or dt.date.max) - span.days[-1]).days > URGENT_BEYOND_DAYS
         }
         by_list = {(own.date, own.session.room_id, own.start): n for own, n in minutes.items()}

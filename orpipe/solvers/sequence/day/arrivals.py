@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from orpipe.model.clock import minute_of, time_text
 from orpipe.model.primitives.kinds import Eligibility, Why
+from orpipe.model.rules.time_window import last_start
 from orpipe.model.schedules import Placement
 from orpipe.model.violations import Violation
 from orpipe.solvers.sequence.problem import SequenceProblem
@@ -33,11 +34,15 @@ def can_be_called(problem: SequenceProblem) -> bool:
 
 
 def _arrivals(problem: SequenceProblem) -> dict[str, int]:
-    """Whoever asks for an earlier start, by a booking or by `latest_start`, tells the patient."""
+    """Whoever asks for an earlier start, by a booking or by the case's own hours, tells the patient."""
     present, arrivals = problem.scope.present, {}
     for case in problem.cases:
         if case.case_id in problem.arrivals and case.case_id not in present:
             pin = problem.hospital.pins.get(case.case_id)
-            asked = (minute for minute in (pin and pin.start, case.latest_start) if minute is not None)
+            asked = (
+                minute
+                for minute in (pin.start if pin else None, last_start(case, problem.date))
+                if minute is not None
+            )
             arrivals[case.case_id] = min([problem.arrivals[case.case_id], *asked])
     return arrivals

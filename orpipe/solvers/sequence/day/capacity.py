@@ -7,6 +7,7 @@ from orpipe.model.clock import DAY
 from orpipe.model.entities import Person, Session
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.scope import work_of
+from orpipe.model.rules.reserve import has_reserve
 from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
 Span = tuple[int, int]
@@ -77,7 +78,7 @@ def rooms_of(problem: SequenceProblem, book: Book) -> Iterator[Room]:
             if p.case_id not in scope.emergencies
         )
         # The time for which a room has stood empty is no reason to leave it so.
-        since = progress.now if problem.keeps_lists or session.reserve_minutes else 0
+        since = progress.now if problem.keeps_lists or has_reserve(session) else 0
         yield Room(
             session,
             without([(session.open, session.close + session.overtime)], taken),
