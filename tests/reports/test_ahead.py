@@ -26,7 +26,7 @@ def second_week():
     return published.context(NEXT) | {
         "case_details": published.CASES[4:] + waiting,
         "room_hours": [
-            {"room_id": "OR1", **hours(NEXT, "08:00", "16:00")},
+            {"room_id": "OR1", "reserve_minutes": 60, **hours(NEXT, "08:00", "16:00")},
             {"room_id": "OR2", "reserve_minutes": 480, **hours(NEXT, "08:00", "16:00")},
         ],
         "block_plan": [morning],
@@ -76,8 +76,8 @@ def test_each_list_has_its_owner_fill_and_held_time(ahead):
     (week,) = parts(ahead, "Week of Mon 11 Jan")
     assert list(week.cards) == ["OR1"]
     cards = [(card.owner, card.caption) for card in week.cards["OR1"][NEXT]]
-    assert cards == [("S2", "50% · 1.5 h held"), ("Open to all", "empty")]
-    assert week.note == "25% booked · 1.5 h held · 4.5 h free"
+    assert cards == [("S2", "50% · 1.5 h held"), ("Open to all", "empty · 1 h held")]
+    assert week.note == "25% booked · 2.5 h held · 3.5 h free"
 
 
 def test_the_page_filters_its_lists_keeps_text_as_text_and_goes_once_no_week_is_ahead(show, tmp_path):

@@ -114,7 +114,7 @@ def test_it_plays_and_pauses_from_the_keyboard_with_32_rooms(show, tmp_path):
     assert page.locator(".floor .room").count() == 32
     slider, clock = page.get_by_label("Time of day"), page.locator(".floor output")
     slider.press("ArrowRight")
-    assert clock.inner_text() == "07:46"
+    assert clock.inner_text() == "08:01"
     page.get_by_label("Speed").select_option("120")
     slider.press("Space")
     page.locator(".floor .room[data-state=surgery]").wait_for()

@@ -19,7 +19,7 @@ def test_a_forecast_tells_given_dates_from_estimates_and_knows_the_chosen_surgeo
     cases = [published.CASES[0], {"case_id": "C6", "specialty": "ent"}]
     database = Database().publish("forecast", MON, {"outlook": outlook, "case_details": cases})
     report = forecast_report(Publication(database.connection, "forecast", MON))
-    lines = parts(report, "When each can expect surgery")[0].lines
+    lines = [line for title in ("With a date", "No date yet") for line in parts(report, title)[0].lines]
     assert [(line.cells["Given or estimated"], line.people) for line in lines] == [
         ("given", ["S1"]),
         ("estimated", ["S2"]),
@@ -34,6 +34,7 @@ def comparison():
         *(("current", "cases", 80, None, None), ("current", "open_hours", 160, None, None)),
         *(("saturday", "cases", 84, 3, 5), ("saturday", "open_hours", 170, 10, 10)),
         *(("evening", "cases", 82, -1, 5), ("evening", "open_hours", 170, 10, 10)),
+        *(("late", "cases", 86, 5, 7), ("late", "open_hours", 170, 10, 10)),
         *(("pooled", "cases", 83, 1, 5), ("pooled", "open_hours", 160, 0, 0)),
     )
     changes = [{"scenario": "saturday", "change": "rooms: adds OR1"}]
@@ -42,7 +43,9 @@ def comparison():
 
 
 def test_a_comparison_leads_with_what_each_scenario_is_worth(comparison):
-    assert notices(comparison) == [
+    saturday, evening, late, pooled = notices(comparison)
+    assert late.startswith("“late” is worth it, if today's hours are.")
+    assert [saturday, evening, pooled] == [
         "“saturday” has a price. Better: patients done +4 (+3 to +5). It costs: hours of open rooms +10. "
         "Each extra patient takes 2.5 h of open room, against 2 h today, so the added time is used less well "
         "than the rest.",
@@ -58,8 +61,8 @@ def test_a_scenario_shows_its_changes_and_each_figures_range(comparison):
     assert rows(comparison, "What it gains and costs", 1)[0] == [
         "Patients done",
         "may be chance",
-        "80",
-        "82",
         "+2",
         "−1 to +5",
+        "80",
+        "82",
     ]

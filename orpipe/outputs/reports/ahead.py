@@ -93,7 +93,7 @@ def weeks_report(publication: Publication, changed: Sequence[Record] = ()) -> Re
             ),
             lateness.due_tile(due),
             Tile("Lists booked", share(booked, minutes), f"{hours_text(free)} free") if minutes else None,
-            Tile("Held for urgent patients", hours_text(held), "let go as each day nears") if held else None,
+            Tile("Held for urgent patients", hours_text(held), "emergencies included") if held else None,
         ],
         [
             Section(

@@ -30,7 +30,7 @@ _FIGURES: dict[str, tuple[str, Literal["more", "less", "cost", ""]]] = {
     "open_hours": ("Hours of open rooms", "cost"),
     "staff_hours": ("Hours of staff on shift", "cost"),
     "bed_days_offered": ("Bed-days provided", "cost"),
-    "margin": ("Margin, in the waiting list's currency", "more"),
+    "margin": ("Margin earned", "more"),
     "waiting_at_end": ("Waiting at the end", ""),
     "hours": ("Hours of surgery", ""),
     "room_utilisation": ("Rooms used", ""),
@@ -100,7 +100,7 @@ def comparison_report(publication: Publication) -> Report:
         [],
         [
             *(
-                Section(name, [_change_list(changes[name]), _effect_list(own)])
+                Section(name, [_change_list(publication, changes[name]), _effect_list(own)])
                 for name, own in effects.items()
             ),
             Section("Side by side", [Grid(charts, len(rows) < 4)], note),
@@ -125,8 +125,14 @@ def _judgement(scenario: str, effects: dict[str, _Effect]) -> Notice:
         [effect for effect in effects.values() if effect.verdict == verdict]
         for verdict in ("better", "worse", "costs more", "saves")
     )
+    cases, hours = effects.get("cases"), effects.get("open_hours")
+    rates = None
+    if cases and hours and cases in gains and hours in costs and cases.current:
+        rates = round(hours.change / cases.change, 1), round(hours.current / cases.current, 1)
     if not gains and not savings:
         worth = "is not worth it on this evidence" if costs or losses else "makes no clear difference"
+    elif rates and rates[0] <= rates[1] and not losses:
+        worth = "is worth it, if today's hours are"
     elif costs or losses:
         worth = "has a price"
     else:
@@ -137,9 +143,8 @@ def _judgement(scenario: str, effects: dict[str, _Effect]) -> Notice:
         *([] if gains else ["No gain can be told from chance."]),
         *(f"{title}: {named(map(str, own))}." for title, own in lists.items() if own),
     ]
-    cases, hours = effects.get("cases"), effects.get("open_hours")
-    if cases and hours and cases in gains and hours in costs and cases.current:
-        extra, usual = round(hours.change / cases.change, 1), round(hours.current / cases.current, 1)
+    if rates:
+        extra, usual = rates
         sentences.append(
             f"Each extra patient takes {shown(extra)} h of open room, against {shown(usual)} h today, so the "
             f"added time is used {'less well than' if extra > usual else 'as well as'} the rest."
@@ -147,8 +152,10 @@ def _judgement(scenario: str, effects: dict[str, _Effect]) -> Notice:
     return Notice(" ".join(sentences), scenario, is_alert=bool(losses or (costs and not gains)))
 
 
-def _change_list(changes: list[Record]) -> Listing:
-    return Listing("What it changes", [Line({"Change": row["change"]}) for row in changes])
+def _change_list(publication: Publication, changes: list[Record]) -> Listing:
+    return Listing(
+        "What it changes", [Line({"Change": publication.readable(row["change"])}) for row in changes]
+    )
 
 
 def _effect_list(effects: dict[str, _Effect]) -> Listing:
@@ -157,16 +164,18 @@ def _effect_list(effects: dict[str, _Effect]) -> Listing:
             {
                 "Figure": _FIGURES[name][0],
                 "Verdict": effect.verdict,
-                "As it is": effect.number(effect.current),
-                "With the change": effect.number(effect.value),
                 "Difference": signed(effect.number(effect.change)) if effect.change else None,
                 "Likely range": effect.range_text,
+                "As it is": effect.number(effect.current),
+                "With the change": effect.number(effect.value),
             },
             emphasis="alert" if effect.verdict == "worse" else "chosen" if effect.verdict == "better" else "",
         )
         for name, effect in effects.items()
     ]
     note = "The true difference lies in the range nine times in ten. If the range holds 0, it may be chance."
+    if "margin" in effects:
+        note += " The margin is in the waiting list's own currency."
     return Listing("What it gains and costs", lines, note)
 
 

@@ -80,6 +80,7 @@ class _Floor:
         )
         return {
             "hours": day,
+            "opensAt": min(minutes),
             "rulesNote": RULES_NOTE,
             "rooms": [
                 {"name": name, "hours": self._room_hours[n], "closed": list(map(self._span, closures[name]))}

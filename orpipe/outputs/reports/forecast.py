@@ -32,15 +32,17 @@ def forecast_report(publication: Publication) -> Report:
     weeks = grouped(publication.rows("waiting_forecast"), "future_week")
     at_end = sum(row["waiting"] for row in weeks[max(weeks, default=None)])
     specialties = grouped(publication.rows("waiting_forecast"), "specialty")
-    given = sum(bool(row["is_given"]) for row in cases)
-    dated = sum(bool(row["is_given"] or row["expected_date"]) for row in cases)
+    given, others = (
+        [row for row in cases if bool(row["is_given"]) is has_date] for has_date in (True, False)
+    )
+    expected = sum(row["expected_date"] is not None for row in others)
     note = "At the end of each week. The band holds eight runs in ten. The orange line is those overdue."
     return Report(
         f"Forecast of {counted(int(figures.get('weeks', 0)), 'week')} from {long_day(publication.period)}",
         [
             Tile("On the list", len(cases)),
-            Tile("Have a date", given, "given to the patient"),
-            Tile("Can expect one", dated - given, "in these weeks, by our estimate"),
+            Tile("Have a date", len(given), "given to the patient"),
+            Tile("Can expect one", expected, "in these weeks, by our estimate"),
             Tile("Likely to be late", len(late), "of those on the list", bool(late)),
             Tile("Joining each week", figures.get("arrivals_per_week"), "new patients expected"),
             Tile(
@@ -52,7 +54,10 @@ def forecast_report(publication: Publication) -> Report:
                 "Waiting lists", [Grid([_list_chart(*item) for item in specialties.items()], True)], note
             ),
             Section("Late", [_patients(publication, "Patients who are likely to be late", late)]),
-            Section("Patients", [_patients(publication, "When each can expect surgery", cases)]),
+            Section(
+                "Patients",
+                [_patients(publication, "No date yet", others), _patients(publication, "With a date", given)],
+            ),
         ],
         notices=or_all_is_well(_notices(late, specialties), "Nobody on the list is likely to be late."),
     )

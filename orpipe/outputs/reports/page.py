@@ -50,6 +50,8 @@ def render_page(report: Report, publication: Publication, paints: dict[str, Pain
     sections = [section for section in report.sections if section]
     kinds = {part.kind for section in sections for part in section.parts if part}
     rooms = {row["room_id"] for row in (*publication.rows("room_hours"), *publication.placed)} - {None}
+    listings = [part for section in sections for part in section.parts if isinstance(part, Listing)]
+    rooms |= {line.room_id for listing in listings for line in listing.lines if line.room_id}
     groups = _ROLE_GROUPS | {words(role): (role,) for role in publication.own_roles}
     specialties = {case["specialty"] for case in publication.cases.values()}
     return (

@@ -44,10 +44,13 @@ def list_cards(publication: Publication, since: dt.date, changed: Sequence[Recor
         for case in cases[place] if lists else ():
             own[_list_of(publication, case, lists)].append(case)
         flagged = {stretch_of(case, lists) for case in changes[place]}
+        # What a session keeps for emergencies is shown on its last list.
+        reserves = {session["ends_at"]: session["reserve_minutes"] for session in sessions}
         for number, row in enumerate(lists):
             # A published day has let go of what its week held.
             kept = [] if place[0] in publication.days else held[place]
             minutes = sum(h["minutes"] for h in kept if row["starts_at"] <= h["starts_at"] < row["ends_at"])
+            minutes += reserves.get(row["ends_at"]) or 0
             card = _card(
                 publication,
                 row,
@@ -132,7 +135,7 @@ def _card(
         holder, covered = surgeons[0], covered or holder
     people = list(dict.fromkeys(filter(None, [holder, *surgeons])))
     names = named(map(publication.name, people)) if people else None
-    cover = f"for {publication.name(covered)}" if covered else None
+    cover = f"for {publication.name(covered)}".replace(" ", "\N{NO-BREAK SPACE}") if covered else None
     case_ids = [case["case_id"] for case in cases]
     caption = joined(
         shown(share(booked, minutes)) if cases else "empty",

@@ -4,8 +4,10 @@ from orpipe.outputs.reports import attention, charts, lateness, listings, resour
 from orpipe.outputs.reports.boards import room_board, rooms_used
 from orpipe.outputs.reports.fronts import options_section
 from orpipe.outputs.reports.parts import Board, Line, Listing, Report, Section, Tile
-from orpipe.outputs.reports.publication import Publication, grouped
+from orpipe.outputs.reports.publication import Publication, Record, grouped
 from orpipe.outputs.reports.text import counted, hours_text, long_day, natural, share, short_day, shown, words
+
+_REQUESTS = {"Days": "dates", "Starts": "starts", "People": "staff"}
 
 
 def week_report(publication: Publication) -> Report:
@@ -21,6 +23,9 @@ def week_report(publication: Publication) -> Report:
     late = lateness.late_list(publication, due)
     specialties, releasable = _specialties(publication), _releasable(publication)
     stock, risk = resources.resource_list(publication), _list_risk(publication)
+    requests = publication.select(
+        f"FROM requests_met WHERE week {publication.within} AND share_met IS NOT NULL"
+    )
     beds_note = (
         "Patients in each ward, as the week was planned. The line is its beds; orange days are full; "
         "pale days are of other weeks."
@@ -34,7 +39,7 @@ def week_report(publication: Publication) -> Report:
     ]
     return Report(
         f"Week of {long_day(publication.period)}",
-        _tiles(publication, overview, due),
+        _tiles(publication, overview, due, requests),
         [
             listings.own_sheet(duties),
             Section("Rooms", [overview]),
@@ -45,7 +50,7 @@ def week_report(publication: Publication) -> Report:
             Section("Resources", [resources.resource_charts(publication), stock], resources.NOTE),
             Section("Risk", [risk]),
             Section("Left out", [_reasons(publication), left_out]),
-            Section("Specialties", [specialties, releasable, _requests(publication)]),
+            Section("Specialties", [specialties, releasable, _requests(publication, requests)]),
             options_section(publication),
             listings.method_section(publication),
         ],
@@ -70,13 +75,15 @@ def week_report(publication: Publication) -> Report:
     )
 
 
-def _tiles(publication: Publication, overview: Board, due: list[lateness.Due]) -> list[Tile | None]:
+def _tiles(
+    publication: Publication, overview: Board, due: list[lateness.Due], requests: list[Record]
+) -> list[Tile | None]:
     return [
         Tile("Cases planned", len(publication.placed), f"{len(publication.waiting):,} left without a date"),
         _rooms_tile(overview) if publication.operations else None,
         lateness.due_tile(due),
         _beds_tile(publication),
-        _requests_tile(publication),
+        _requests_tile(requests),
         _risk_tile(publication),
     ]
 
@@ -97,13 +104,11 @@ def _beds_tile(publication: Publication) -> Tile | None:
     return Tile("Beds occupied", occupancy, note) if days else None
 
 
-def _requests_tile(publication: Publication) -> Tile | None:
-    (totals,) = publication.select(
-        f"""SELECT sum(dates_met + starts_met + staff_met) AS met,
-                sum(dates_requested + starts_requested + staff_requested) AS made
-            FROM requests_met WHERE week = '{publication.period}'"""
+def _requests_tile(requests: list[Record]) -> Tile | None:
+    met, made = (
+        sum(row[f"{kind}_{count}"] for row in requests for kind in _REQUESTS.values())
+        for count in ("met", "requested")
     )
-    met, made = totals["met"], totals["made"]
     return Tile("Requests met", share(met, made), f"{met:,} of {made:,} on planned cases") if made else None
 
 
@@ -196,10 +201,7 @@ def _releasable(publication: Publication) -> Listing:
     return Listing("Block time that could be released", lines, note, is_folded=True)
 
 
-def _requests(publication: Publication) -> Listing:
-    rows = publication.select(
-        f"FROM requests_met WHERE week = '{publication.period}' AND share_met IS NOT NULL"
-    )
+def _requests(publication: Publication, rows: list[Record]) -> Listing:
     lines = [
         Line(
             {
@@ -209,7 +211,7 @@ def _requests(publication: Publication) -> Listing:
                     heading: f"{row[f'{kind}_met']} of {asked}"
                     if (asked := row[f"{kind}_requested"])
                     else None
-                    for heading, kind in {"Days": "dates", "Starts": "starts", "People": "staff"}.items()
+                    for heading, kind in _REQUESTS.items()
                 },
                 "Met": share(row["share_met"]),
             },

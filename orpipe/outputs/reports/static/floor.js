@@ -176,7 +176,7 @@ function playFloor(parent, day) {
   parent.append(floorLegend(day));
   const rulesNote = parent.appendChild(element("p", "banner", day.rulesNote));
   const stages = parent.appendChild(element("div", "stages"));
-  let [minute, shows, timer] = [day.hours[0], [], null];
+  let [minute, shows, timer] = [day.opensAt, [], null];
 
   function show() {
     slider.value = Math.floor(minute);
