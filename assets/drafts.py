@@ -50,7 +50,8 @@ def draft_assets(layout: Layout) -> list[dg.AssetsDefinition]:
     @with_warehouse(layout)
     def draft(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
         warehouse.close()  # It takes a lock of its own, and must hold no other meanwhile.
-        job, options, about = warehouse.job, warehouse.options, {}
+        job, options = warehouse.job, warehouse.options
+        about: dict[str, Any] = {}
         match warehouse.cause:
             case "move":
                 move(job, *_asked_move(options))

@@ -67,14 +67,15 @@ class _Snapshot(NamedTuple):
     moves: Sequence[tuple[str, Booking | None, dt.date | None]]
 
     @classmethod
-    def of(cls, connection: Connection, job: Job) -> "_Snapshot":
+    def of(cls, connection: Connection, job: Job, period: Period) -> "_Snapshot":
         verdict = last_verdict(connection)
         if verdict is None:
             raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
         stored = inputs.stored_tables(connection, "validated")
         validated = {name: inputs.load_table(connection, "validated", name) for name in stored}
         now = memory.moment_of_run(connection, job.run_id, job.now())
-        moves = moves_in_force(connection, job.moves)
+        # An audit judges the hospital's own bookings.
+        moves = {} if period.scope in ("audit", "day_audit") else moves_in_force(connection, job.moves)
         asked = [(case_id, move.to, move.not_before) for case_id, move in moves.items()]
         return cls(
             verdict, stored, with_moves(validated, moves), now, versions.newest_version(connection), asked
@@ -98,7 +99,7 @@ class PeriodRun(ABC):
         self._fingerprints: dict[str, str] = {}
         self.table_marks: dict[str, str] = beside.table_marks if beside else {}
         with warehouse(self.site) as connection:
-            self.seen: _Snapshot = beside.seen if beside else _Snapshot.of(connection, job)
+            self.seen: _Snapshot = beside.seen if beside else _Snapshot.of(connection, job, period)
             self.verdict, self.stored, self.validated, self.now, self.newest_seen, _ = self.seen
             self.current = versions.latest_version(connection, period)
             self._drafts = results.drafts(connection, period)

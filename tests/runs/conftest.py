@@ -15,6 +15,7 @@ def _no_reports():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("orpipe.outputs.reports.writing.write_reports", touch)
+        patch.setattr("orpipe.outputs.reports.writing.write_draft_reports", lambda connection, folder: [])
         yield
 
 

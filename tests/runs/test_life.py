@@ -10,6 +10,7 @@ import pytest
 from orpipe.errors import InputError
 from orpipe.model.clock import monday_of
 from tests.builders import MONDAY, case, person, room, shift
+from tests.runs.drafts_in_life import Drafts
 from tests.sites import run, write_site
 
 DAYS = ("mon", "tue", "fri")
@@ -32,13 +33,14 @@ BEDS = 3
 STEPS = 24
 
 
-class Life:
+class Life(Drafts):
     def __init__(self, folder, clock, seed):
         self.rng, self.clock, self.folder = random.Random(seed), clock, folder
         self.stages = STAGES[seed % len(STAGES)]
         self.now = dt.datetime.combine(MONDAY, dt.time(7)) - dt.timedelta(days=3)
         self.listed, self.serial, self.events, self.leave, self.bookings = {}, 0, [], [], {}
         self.log, self.expected, self.away = [], defaultdict(set), []
+        self.moved, self.approvals = set(), 0
         for _ in range(16):
             self.join()
         nurses = [f"N{n}" for n in range(5)] if "nurses" in self.stages else []
@@ -122,11 +124,12 @@ class Life:
         self.join()
 
     def a_surgeon_takes_leave(self):
-        if not self.bookings:
+        if not self.bookings and not self.moved:
             self.leave.append(shift(self.rng.choice(SURGEONS), self.some_day(0), None, None))
 
     def a_patient_cannot_come(self):
         dates = [(n, d) for n, d in sorted(self.dates()) if d > self.now.date() and n not in self.bookings]
+        dates = [(name, date) for name, date in dates if name not in dict(self.moved)]
         for name, date in self.rng.sample(dates, len(dates[:1])):
             self.away.append({"case_id": name, "from": date, "to": date})
 
@@ -136,7 +139,7 @@ class Life:
         free = [name for name in self.to_come() if self.listed[name]["surgeon_id"] not in away]
         free = [name for name in free if not self.listed[name]["stay_days"]]
         free = [name for name in free if name not in {row["case_id"] for row in self.away}]
-        if free and date not in self.bookings.values():
+        if free and date not in (*self.bookings.values(), *(day for _, day in self.moved)):
             self.bookings[self.rng.choice(free)] = date
 
     # What orpipe is asked to do.
@@ -172,14 +175,8 @@ class Life:
         self.events.append(event)
         self.publish("day", self.now.date(), "reschedule", at=self.now)
 
-    def publish(self, scope, date, *cause, **options):
-        has_plan = self.select(
-            f"FROM versions WHERE period IN ('{date}', '{monday_of(date)}')"
-            + " AND scope = 'week'" * ("plan" in self.stages)
-        )
-        if scope == "day" and date < self.now.date() and not (has_plan and "plan" in self.stages):
-            return  # It would be a rehearsal.
-        self.log.append((str(self.now), scope, str(date), cause, options))
+    def export(self, *purpose):
+        self.log.append((str(self.now), *map(str, purpose)))
         self.clock(self.now)
         for start, _, name, *_ in self.schedule():
             if start < self.now and self.bookings.get(name, start.date()) != start.date():
@@ -192,6 +189,15 @@ class Life:
             availability=[*self.shifts, *{str(row): row for row in self.leave}.values()],
             bookings=[{"case_id": name, "date": date} for name, date in self.bookings.items()],
         )
+
+    def publish(self, scope, date, *cause, **options):
+        has_plan = self.select(
+            f"FROM versions WHERE period IN ('{date}', '{monday_of(date)}')"
+            + " AND scope = 'week'" * ("plan" in self.stages)
+        )
+        if scope == "day" and date < self.now.date() and not (has_plan and "plan" in self.stages):
+            return  # It would be a rehearsal.
+        self.export(scope, date, cause, options)
         before, [(seen,)] = self.schedule(), self.select("SELECT max(version) FROM versions") or [(0,)]
         try:
             run(self.site, scope, date, *cause, time_limit=1, **options)
@@ -230,7 +236,7 @@ class Life:
         assert {(name, new) for name, _, new in told if new} == after - before
         emergencies = {event["case_id"] for event in self.events if event["kind"] == "added"}
         for name, date in after - before:
-            if name not in emergencies and self.bookings.get(name) != date:
+            if name not in emergencies and self.bookings.get(name) != date and (name, date) not in self.moved:
                 assert (date - today).days >= self.listed[name]["notice_days"], (
                     f"{name} had too little notice."
                 )
@@ -261,9 +267,13 @@ HAPPENINGS = {
     Life.a_surgeon_takes_leave: 1,
     Life.a_patient_is_booked: 2,
     Life.a_patient_cannot_come: 2,
-    Life.week: 4,
+    Life.week: 3,
     Life.day: 3,
     Life.repair: 1,
+    Life.a_week_is_drafted: 1,
+    Life.a_patient_is_moved: 3,
+    Life.a_version_is_restored: 1,
+    Life.the_draft_is_approved: 2,
 }
 
 

@@ -14,7 +14,7 @@ from orpipe.model.tables.schema import Row
 WAITING = 240
 OPENS, CLOSES = 8 * 60, 16 * 60
 LOGGED_WEEKS = 26
-SHORT_NOTICE_SHARE = 0.35
+SHORT_NOTICE_SHARE, URGENT_EVERY = 0.35, 10
 
 
 def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[Row]]:
@@ -39,6 +39,11 @@ def waiting_list(rng: random.Random, monday: dt.date) -> tuple[list[Row], list[R
         )
         if is_wanted_soon or rng.random() < SHORT_NOTICE_SHARE:
             proposal["notice_days"] = 0
+        elif number % URGENT_EVERY == 0:
+            # From these, orpipe learns how much time to hold for those who are still to be listed.
+            listed_on = monday - dt.timedelta(rng.randint(7, 14))
+            urgent = {"listed_on": listed_on, "due_by": listed_on + 3 * ONE_WEEK, "not_before": None}
+            proposal |= urgent | {"priority": 5, "notice_days": 2}
         proposals.append(proposal)
     return proposals, bookings
 
@@ -84,7 +89,9 @@ def _care(number: int, procedure: Procedure) -> dict[str, Any]:
     """The biggest operations need more, and now and then a patient must go first, early or last."""
     care: dict[str, Any] = {}
     if procedure.minutes > 150:
-        care |= {"assistants": 1, "icu_days": 1, "pre_days": int(procedure.specialty == "general")}
+        care |= {"icu_days": 1} | ({"pre_days": 1} if procedure.specialty == "general" else {})
+    if procedure.name == "Thyroidectomy":  # The resident can assist in it.
+        care["assistants"] = 1
     by_remainder = {3: {"list_order": "first"}, 11: {"list_order": "last"}, 19: {"latest_start": "10:00"}}
     return care | by_remainder.get(number % 25, {})
 

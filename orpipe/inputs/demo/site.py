@@ -64,7 +64,8 @@ def first_full_week(today: dt.date) -> dt.date:
 def _holidays() -> Container[dt.date]:
     import holidays
 
-    return holidays.country_holidays(*HOLIDAYS.split("-"))
+    country, region = HOLIDAYS.split("-")
+    return holidays.country_holidays(country, region)
 
 
 def _tables(monday: dt.date, today: dt.date) -> dict[str, Iterable[Row]]:

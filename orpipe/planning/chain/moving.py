@@ -8,7 +8,7 @@ import polars as pl
 from orpipe.model.entities import Case
 from orpipe.model.schedules import Admission, LeftOut, Placement, placement_row
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain import risk
+from orpipe.planning.chain import beds, plan, risk
 from orpipe.planning.chain.frames import (
     Frames,
     left_out_rows,
@@ -18,7 +18,6 @@ from orpipe.planning.chain.frames import (
     rows_of,
 )
 from orpipe.planning.chain.resources import use_rows
-from orpipe.planning.chain.stages import solve
 from orpipe.planning.chain.weekly import WeeklyChain
 
 Dated = Admission | Placement
@@ -51,10 +50,10 @@ def among(chain: WeeklyChain, cases: Collection[Case]) -> WeeklyChain:
 
 def rearranged(chain: WeeklyChain) -> tuple[dict[str, Dated], dict[str, LeftOut]]:
     """Keeps every pin, and then as much of `chain.published` as it can. Raises InputError for a pin."""
-    stage = "plan" if "plan" in chain.runner.settings.stages else "beds"
+    stage = plan if "plan" in chain.runner.settings.stages else beds
     blocks = {name: frame for name, frame in chain.published.items() if name == "block_plan"}
-    # With no estimates, no list is chosen anew for its risk.
-    frames = solve(stage, replace(chain, estimates=None), blocks)
+    # The lists stay with whoever has them. With no estimates, none is chosen anew for its risk.
+    frames = stage.solve(replace(chain, estimates=None), blocks)
     rows = rows_of(frames, "unscheduled")
     return dated_cases(frames), {r["case_id"]: LeftOut(r["case_id"], r["reason"], r["detail"]) for r in rows}
 

@@ -113,8 +113,7 @@ def _follow_again(job: Job, draft: Draft) -> None:
         return {row["case_id"] for v in versions for row in v.changes if row["change"] == "dropped"}
 
     with warehouse(job.site) as connection:
-        frames = [version.pending for version in versions]
-        if not are_stored(connection, (result for pending in frames for result in pending.results)):
+        if not are_stored(connection, (result for v in versions for result in v.pending.results)):
             return
         if not dropped(versions) <= dropped(draft.versions):
             draft = replace(draft, number=drafts.next_number(connection), stored_at=time.time())
@@ -157,7 +156,8 @@ class _Fit:
 
     def days(self) -> tuple[list[Pending], list[dt.date]]:
         """The drafted days that are to be published, and the dates that must first follow the draft again."""
-        kept, behind = [], []
+        kept: list[Pending] = []
+        behind = []
         for week in self.weeks if self._days or self._moved_on else ():
             differing = set(week.drafted.values()) ^ set(week.in_force.values())
             changed = {item.date for item in differing}

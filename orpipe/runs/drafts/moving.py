@@ -164,12 +164,11 @@ class _Change:
         if to.room_id and to.room_id not in week.hospital.room_hours:
             rooms = ", ".join(sorted(week.hospital.room_hours))
             raise InputError(Fault(f"No such room is in rooms. Give one of {rooms}.", value=to.room_id))
-        if case_id not in week.chain.week.hospital.pins or week.obstacle(case_id):
-            why = week.obstacle(case_id) if to.date >= week.past.first_open_day else None
-            is_gone = why is None or why.reason == "booked_elsewhere"
-            raise _BreaksRule(
-                f"{refusal} {'That time has gone by, or its day is under way.' if is_gone else why.detail}"
-            )
+        why, is_missed = week.obstacle(case_id), any(pin.case_id == case_id for pin in week.past.missed)
+        if is_missed or to.date < week.past.first_open_day:
+            raise _BreaksRule(f"{refusal} That time has gone by, or its day is under way.")
+        if why or case_id not in week.chain.week.hospital.pins:
+            raise _BreaksRule(f"{refusal} {why.detail if why else 'That day has left it out.'}")
         own = self._own(week)
         try:
             done, left_out = rearranged(week.chain_for(self._with_pins(week, own)))
@@ -184,7 +183,8 @@ class _Change:
         week = self._week(monday)
         own = self._own(week)
         guests = [c for c in self.pushed if c in week.waiting and _has_room(week, own, c)]
-        done, left_out = own, {}
+        done = own
+        left_out: dict[str, LeftOut] = {}
         if guests or any(v.rule == "after_case" for v in week.broken(own.values())):
             done, left_out = rearranged(week.chain_for(self._with_pins(week, [*own, *guests])))
         if self._case_id in week.drafted or done.keys() != own.keys():
@@ -227,27 +227,17 @@ class _Change:
         self.drafting = self.drafting.with_weeks(week.pending)
 
     def news(self) -> Iterator[str]:
-        case_id = self._case_id
-        own, others = (
-            [
-                {c: item for c, item in cases.items() if (c == case_id) is is_own}
-                for cases in (self._before, self._after)
-            ]
-            for is_own in (True, False)
-        )
-        yield next(differences(*own, lambda _: ""), None) or (
-            f"{case_id} stays on {where(self._after[case_id])}."
-            if case_id in self._after
-            else f"{case_id} is off."
-        )
+        """The moved case first."""
+        case_id, lines = self._case_id, dict(differences(self._before, self._after, self._why))
+        stays = f"stays on {where(self._after[case_id])}" if case_id in self._after else "is off"
+        yield lines.pop(case_id, f"{case_id} {stays}.")
+        yield from lines.values() or ["Nobody else is affected."]
 
-        def why(other: str) -> str:
-            cause = self._causes.get(
-                other, f"It makes way for {case_id}." if other in self._before else "It is booked."
-            )
-            return f"{cause} No planned week has room for it." if other in self.pushed else cause
-
-        yield from list(differences(*others, why)) or ["Nobody else is affected."]
+    def _why(self, other: str) -> str:
+        if other == self._case_id:
+            return ""
+        usual = f"It makes way for {self._case_id}." if other in self._before else "It is booked."
+        return self._causes.get(other, usual) + " No planned week has room for it." * (other in self.pushed)
 
 
 def _has_room(week: DraftWeek, own: Mapping[str, Dated], case_id: str) -> bool:

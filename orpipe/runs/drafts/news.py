@@ -14,15 +14,18 @@ def where(item: Dated) -> str:
 
 def differences(
     before: Mapping[str, Dated], after: Mapping[str, Dated], why: Callable[[str], str]
-) -> Iterator[str]:
+) -> Iterator[tuple[str, str]]:
+    """Each case that differs, with its sentence."""
     for case_id in {**before, **after}:
         if change := _change(before.get(case_id), after.get(case_id)):
-            yield f"{case_id} {change}. {why(case_id)}".strip()
+            yield case_id, f"{case_id} {change}. {why(case_id)}".strip()
 
 
 def _change(old: Dated | None, new: Dated | None) -> str | None:
-    if old is None or new is None:
-        return f"gets {where(new)}" if new else old and f"loses its date, {where(old)}"
+    if old is None:
+        return f"gets {where(new)}" if new else None
+    if new is None:
+        return f"loses its date, {where(old)}"
     if where(old) != where(new):
         return f"moves from {where(old)} to {where(new)}"
     was, now = (

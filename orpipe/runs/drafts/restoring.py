@@ -53,7 +53,7 @@ def restore(job: Job, number: int) -> Draft:
             after |= done
             causes |= {case.case_id: case.detail for case in lost if case.reason != "restored"}
         news = [
-            *differences(before, after, lambda case_id: causes.get(case_id, "")),
+            *(line for _, line in differences(before, after, lambda case_id: causes.get(case_id, ""))),
             *(f"{c} does not return. {why}" for c, why in causes.items() if c not in before),
         ]
         if old:

@@ -7,10 +7,13 @@ from functools import cached_property
 
 from orpipe.model.clock import day_text, minute_of
 from orpipe.model.entities import NURSE_DUTIES, Case
+from orpipe.model.held import HeldTime
+from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.violations import Violation
+from orpipe.planning.chain.booking import with_booking
 from orpipe.planning.chain.daily import LEFT_THE_LIST
 from orpipe.planning.chain.frames import Frames
 from orpipe.planning.chain.moving import Dated, amended, among, dated_cases
@@ -39,7 +42,7 @@ class DraftWeek(WeekRun):
         self.others: Sequence[DraftWeek] = (self,)
         in_force = self.current.results.values() if self.current else ()
         self._results = {result.step: result for result in (drafted.results if drafted else in_force)}
-        self._origin = drafted.origin if drafted else self.current and self.current.origin
+        self._origin = drafted.origin if drafted else self.current.origin if self.current else None
         self._first_steps = in_step_order(self._results)
 
     @cached_property
@@ -51,7 +54,7 @@ class DraftWeek(WeekRun):
         return self.others
 
     @property
-    def steps(self) -> Mapping[str, Step | None]:  # type: ignore[override]
+    def steps(self) -> Mapping[str, Step | None]:
         kept: dict[str, Step | None] = dict.fromkeys(self._first_steps)
         if not self._is_edited:
             return kept
@@ -62,7 +65,7 @@ class DraftWeek(WeekRun):
         return False
 
     @property
-    def origin(self) -> Origin:  # type: ignore[override]
+    def origin(self) -> Origin:
         if self._is_edited or self._origin is None:
             # No run has planned it from these inputs, so the next one tops it up.
             return replace(self.origin_from_inputs(), inputs_fingerprint=fingerprint(self.job.run_id))
@@ -72,6 +75,11 @@ class DraftWeek(WeekRun):
     def start(self) -> Frames:
         """Its tables before any edit."""
         return {name: frame for step in self._first_steps for name, frame in self.frames(step).items()}
+
+    @cached_property
+    def rest(self) -> Hospital:
+        """With the lists as the draft has handed them over. Held time is no rule, and gives way to a move."""
+        return replace(with_booking(super().rest, self.start), held_time=HeldTime())
 
     @cached_property
     def drafted(self) -> dict[str, Dated]:
