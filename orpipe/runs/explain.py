@@ -174,7 +174,7 @@ def _remedy(site: Site, case_id: str, monday: dt.date) -> Iterator[str]:
         }
     )
     with warehouse(site) as connection:
-        held = current_frames(connection, ["held_time"], monday, monday)
+        held = current_frames(connection, ["held_time", "held_beds"], monday, monday)
     remedy = find_remedy(
         replace(as_settled(run.chain, held), runner=replace(run.runner, settings=quiet)), case
     )

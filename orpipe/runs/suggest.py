@@ -51,7 +51,7 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
     if job.site.warehouse.exists():
         with warehouse(job.site) as connection, supposing(connection, job.pending, now):
             if last_verdict(connection):
-                held = current_frames(connection, ["held_time"], monday)
+                held = current_frames(connection, ["held_time", "held_beds"], monday)
                 tables = with_moves(tables, moves_in_force(connection, job.moves))
                 others = read_commitments(
                     connection, monday, tables, now, job.settings.booking.rebook_days, weeks_on=WEEKS_SOUGHT

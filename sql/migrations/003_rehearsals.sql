@@ -66,6 +66,9 @@ CREATE TABLE result.held_time (
     result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "starts_at" TIMESTAMP,
     "specialty" VARCHAR, "surgeon_id" VARCHAR, "minutes" BIGINT
 );
+CREATE TABLE result.held_beds (
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "ward" VARCHAR, "beds" BIGINT
+);
 
 CREATE TABLE result.standby (
     result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "rank" BIGINT, "case_id" VARCHAR

@@ -6,7 +6,11 @@ from dataclasses import replace
 import pytest
 
 from orpipe.model.schedules import Admission
+from orpipe.model.settings import Settings
 from orpipe.model.standing import Standing
+from orpipe.planning.chain.booking import held_frames, settled, with_booking
+from orpipe.planning.chain.runner import Runner
+from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.solvers.week.ahead import LookAhead
 from orpipe.solvers.week.holding import with_time_held
 from orpipe.solvers.week.release import with_lists_handed_over
@@ -108,6 +112,19 @@ def test_beds_are_held_for_urgent_patients_who_stay():
     ward = [{"ward": "W", "day": "mon", "beds": 20}]
     beds = with_time_held(span_of(stream(stay_days=7), beds=ward), ()).hospital.held_time.beds
     assert (beds.get(("W", day(3))), beds["W", day(23)]) == (None, 4)
+
+
+def test_a_later_stage_finds_what_the_first_one_held():
+    span = span_of(stream(stay_days=7), beds=[{"ward": "W", "day": "mon", "beds": 20}])
+    chain = settled(WeeklyChain(span, Runner(Settings())))
+    first, later = chain.week.hospital.held_time, with_booking(span.hospital, held_frames(chain)).held_time
+    assert first.minutes and first.beds and (later.minutes, later.beds) == (first.minutes, first.beds)
+
+
+def test_one_week_with_no_notice_holds_nothing_however_far_off():
+    span = replace(span_of([own | {"notice_days": 0} for own in stream()], 1), monday=day(21))
+    assert held(span)
+    assert not settled(WeeklyChain(span, Runner(Settings()))).week.hospital.held_time.minutes
 
 
 THREE = {"mon": "S1", "tue": "S2", "wed": "S3"}

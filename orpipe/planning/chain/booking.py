@@ -47,13 +47,14 @@ def with_booking(hospital: Hospital, frames: Frames) -> Hospital:
         (row["date"], row["room_id"], minute_of(row["date"], row["starts_at"])): row["minutes"]
         for row in rows_of(frames, "held_time")
     }
-    if not minutes and set(handed) == set(hospital.handed_over):
+    beds = {(row["ward"], row["date"]): row["beds"] for row in rows_of(frames, "held_beds")}
+    if not minutes and not beds and set(handed) == set(hospital.handed_over):
         return hospital
-    return replace(hospital, handed_over=handed, held_time=HeldTime(minutes))
+    return replace(hospital, handed_over=handed, held_time=HeldTime(minutes, beds))
 
 
 def held_frames(chain: WeeklyChain) -> dict[str, pl.DataFrame]:
-    """`held_time`."""
+    """`held_time` and `held_beds`."""
     span, held = chain.week, chain.week.hospital.held_time.minutes
     lists = DayTotals(span.book).lists.values() if held else ()
     rows: list[Row] = [
@@ -63,4 +64,7 @@ def held_frames(chain: WeeklyChain) -> dict[str, pl.DataFrame]:
         for own in of_day
         if (minutes := held.get((own.date, own.session.room_id, own.start)))
     ]
-    return period_frames("week", span.monday, "", {"held_time": rows})
+    beds = [
+        {"date": date, "ward": ward, "beds": n} for (ward, date), n in span.hospital.held_time.beds.items()
+    ]
+    return period_frames("week", span.monday, "", {"held_time": rows, "held_beds": beds})

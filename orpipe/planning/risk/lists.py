@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from orpipe.inputs.durations import learn
 from orpipe.model.calendar import Calendar
-from orpipe.model.clock import DAY
+from orpipe.model.clock import DAY, monday_of
 from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Admission
@@ -64,8 +64,9 @@ PRESSING_MINUTE_VALUE = 2.0
 LATER_WEEK_SHARE = 0.03
 # For a due case whose day leaves time for a second try.
 SECOND_TRY_VALUE = 300.0
-# Among lists that are as good, the earlier day wins.
-LATER_DAY_COST = 0.2
+# The stage gave the early weeks by priority, and opened few lists. So a case pays for a later week than it
+# was given, and among lists that are as good the earlier day wins, and then its own list.
+PUT_OFF_COST, LATER_DAY_COST, OWN_LIST_VALUE = 15.0, 0.2, 0.1
 # On a released list, the share of their value that other surgeons' patients earn.
 GUEST_SHARE = 0.5
 # Cancelling a due case with no second try makes it late, and costs this many times the usual price.
@@ -184,7 +185,7 @@ def _record(
 ) -> OptionRecord:
     """`number` is that of its case, and `marginal` the score of the cases that only just go."""
     span, case = choices.initial.span, option.case
-    own = choices.lists[option.list]
+    own, first = choices.lists[option.list], choices.admitted.get(case.case_id)
     date, time = own.date, spread.room_time(case, option.surgeon_id)
     multiple = max(0.0, choices.initial.scores.get(case.case_id, 0)) / marginal
     for_score = SCORE_VALUE * multiple + HIGH_SCORE_VALUE * max(0, multiple - HIGH_SCORE)
@@ -198,6 +199,8 @@ def _record(
         (time.mean + _haste(span, case) * (time.mean + HASTE_DEVIATIONS * math.sqrt(time.variance)))
         * (1 - LATER_WEEK_SHARE) ** week
         - LATER_DAY_COST * day
+        - PUT_OFF_COST * (first is not None and monday_of(date) > choices.lists[first.list].date)
+        + OWN_LIST_VALUE * (option == first)
         + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
         + PREFERRED_DAY_VALUE * span.book.prefers_day(case, date)
         + min(for_pressing * pressing, MOST_PRESSING_VALUE)

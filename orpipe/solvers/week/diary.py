@@ -18,6 +18,9 @@ from orpipe.model.rules import after_case, compile_rules
 from orpipe.model.schedules import Admission
 from orpipe.solvers.week.totals import Charge, DayTotals, TheatreList
 
+# The minutes to leave free on each list.
+Spare = Mapping[TheatreList, float]
+
 
 @dataclass(frozen=True)
 class Packing:
@@ -70,9 +73,7 @@ class Diary:
         # The shortest case of each kind that a date's rooms have refused.
         self._refused: dict[Hashable, int] = {}
 
-    def book(
-        self, case: Case, dates: Iterable[dt.date], spare: Mapping[TheatreList, float] | None = None
-    ) -> dt.date | None:
+    def book(self, case: Case, dates: Iterable[dt.date], spare: Spare | None = None) -> dt.date | None:
         """On the first of these dates that has what it needs. A case may be booked more than once.
 
         `spare` has the minutes that it must leave free on a list.
@@ -84,6 +85,8 @@ class Diary:
                 continue
             if next(self._fitting(case, date, self._rooms_for(case, date), least), None) is None:
                 self._refused[kind] = least
+                continue
+            if spare and not self._sparing(case, date, self._rooms_for(case, date), least, spare):
                 continue
             for option in self._options_of(case, date):
                 if self._take(case, date, option, spare):
@@ -132,21 +135,14 @@ class Diary:
             self._supply[key] = list(accumulate(self._packing.fill * minutes for minutes in open_minutes))
         return self._supply[key]
 
-    def _take(
-        self, case: Case, date: dt.date, option: _Option, spare: Mapping[TheatreList, float] | None
-    ) -> bool:
+    def _take(self, case: Case, date: dt.date, option: _Option, spare: Spare | None) -> bool:
         """Books the case by this option if it fits, and returns whether it did."""
         totals = self._totals(date)
-        lists, free = totals.lists[date], self._free_on(date)
+        free = self._free_on(date)
         mode = next((mode for mode in option.modes if self._has_left(totals, mode)), None)
         if mode is None or not self._has_left(totals, option.charges):
             return False
-        fitting = [
-            n
-            for n in self._fitting(case, date, option.lists, option.minutes)
-            if not spare or option.minutes <= free[n] - spare[lists[n]]
-        ]
-        if not fitting:
+        if not (fitting := self._sparing(case, date, option.lists, option.minutes, spare)):
             return False
         tightest = min(fitting, key=lambda n: free[n])
         self._enter(case, date, tightest, option.minutes, [*mode, *option.charges])
@@ -162,6 +158,14 @@ class Diary:
                 or owners[n] in (None, case.specialty)
             ):
                 yield n
+
+    def _sparing(
+        self, case: Case, date: dt.date, numbers: Iterable[int], minutes: int, spare: Spare | None
+    ) -> list[int]:
+        """Those that would still have their `spare` minutes."""
+        lists, free = self._totals(date).lists[date], self._free_on(date)
+        fitting = self._fitting(case, date, numbers, minutes)
+        return [n for n in fitting if not spare or minutes <= free[n] - spare[lists[n]]]
 
     def _rooms_for(self, case: Case, date: dt.date) -> tuple[int, ...]:
         """The numbers of the date's lists that are of its specialty and surgeon."""

@@ -9,7 +9,7 @@
 
 import datetime as dt
 from collections import Counter, defaultdict
-from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 
 from orpipe.model.clock import ONE_DAY, monday_of
@@ -17,7 +17,7 @@ from orpipe.model.entities import Case
 from orpipe.model.held import HeldTime
 from orpipe.model.rules.beds import stays_of, ward_choices
 from orpipe.model.schedules import Admission
-from orpipe.solvers.week.diary import Diary
+from orpipe.solvers.week.diary import Diary, Spare
 from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.expected import URGENT_BEYOND_DAYS, Expected
 from orpipe.solvers.week.span import Span
@@ -179,9 +179,7 @@ class _Holder:
                     found.add(case.case_id)
         return found
 
-    def _book(
-        self, case: Case, outside: Mapping[TheatreList, float], slack: Mapping[TheatreList, float]
-    ) -> None:
+    def _book(self, case: Case, outside: Spare, slack: Spare) -> None:
         """`outside` keeps a list's held time free, and `slack` only the time that its risk asks for."""
         span, diary, days = self._span, self._diary, self._span.days_for(case)
         last = span.urgency.last_days.get(case.case_id, dt.date.max)

@@ -42,6 +42,11 @@ TABLES = (
         ),
     ),
     Table(
+        "held_beds",
+        "The beds that are held for those patients.",
+        (c.WEEK, c.DATE, c.text("ward", "The ward."), c.integer("beds", "The beds that are held.")),
+    ),
+    Table(
         "standby",
         "Waiting patients who have the notice, and could take a place on a list if one case dropped out.",
         (

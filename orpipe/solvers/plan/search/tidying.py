@@ -183,7 +183,7 @@ class Tidying:
             for option in range(*self._data.cases[["first_option", "after_option"]][number].tolist())
         }
         table = np.zeros((len(options), 2))
-        table[list(ways)] = problem.room_times(list(ways.values()))
+        table[list(ways)] = np.reshape(problem.room_times(list(ways.values())), (-1, 2))
         return table
 
     def _floors(self, is_local: bool) -> Ints:
