@@ -90,6 +90,8 @@ def test_a_room_and_a_person_each_print_on_one_page(show, tmp_path):
     assert printed_pages(page) == 2
     choose(page, "Person", "S1")
     assert (page.locator(".own tbody tr:not([hidden])").count(), printed_pages(page)) == (40, 1)
+    page.emulate_media(media="print")
+    assert page.get_by_role("status").is_visible(), "A list that is printed in part must say so."
 
 
 def test_the_day_filters_by_person(show, reports):

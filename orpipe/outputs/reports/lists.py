@@ -57,12 +57,13 @@ def _room_sheet(
     sessions.sort(key=lambda row: row["starts_at"])
     listings = []
     for number, own in groupby(cases, key=lambda case: stretch_of(case, sessions)):
-        session = sessions[number] if sessions else None
-        hours = session and span(session["starts_at"], session["ends_at"]) + " for emergencies" * is_reserved(
-            session
-        )
+        hours = _hours(sessions[number]) if sessions else None
         listings.append(_list(publication, hours, list(own), about, arrivals))
     return Section(room_id or "No room", listings, _heading(publication, room_id, cases), "sheet")
+
+
+def _hours(session: Record) -> str:
+    return span(session["starts_at"], session["ends_at"]) + " for emergencies" * is_reserved(session)
 
 
 def _list(

@@ -178,7 +178,7 @@ class Publication:
             rooms = {case["case_id"]: case["room_id"] for case in self.operations}
             duties = [row | {"room_id": rooms.get(row["case_id"])} for row in rostered]
         else:
-            surgeons = (
+            surgeons: Iterable[Record] = (
                 case | {"staff_id": case["surgeon_id"], "duty": "surgeon"} for case in self.operations
             )
             duties = [
@@ -209,7 +209,9 @@ class Publication:
     def roles(self) -> dict[str, str]:
         """Everyone's role. A surgeon need not be in the staff table."""
         named = (row["surgeon_id"] for row in (*self.cases.values(), *self.placed))
-        roles = {duty["staff_id"]: ROLE_OF_DUTY.get(duty["duty"], duty["duty"]) for duty in self.duties}
+        roles = {
+            duty["staff_id"]: ROLE_OF_DUTY.get(duty["duty"]) or str(duty["duty"]) for duty in self.duties
+        }
         roles |= dict.fromkeys(filter(None, named), "surgeon")
         return roles | {who: person["role"] for who, person in self._people.items()}
 
