@@ -93,8 +93,10 @@ function boardScale(board, laneCount, width) {
 
 function drawTimeAxis(svg, board, scale, xOf, height) {
   const step = [60, 120, 180, 240, 360, 720].find((minutes) => minutes * scale.pixelsPerMinute > 40) ?? 1440;
+  // A day's last time keeps clear of the next day's first.
+  const last = scale.isWeek ? scale.last + DAY_GAP_MINUTES - 36 / scale.pixelsPerMinute : scale.last;
   board.days.forEach((title, day) => {
-    for (let minute = scale.first; minute <= scale.last - (scale.isWeek ? 60 : 0); minute += step) {
+    for (let minute = scale.first; minute <= Math.min(last, scale.last); minute += step) {
       const x = xOf(day, minute);
       shape(svg, "line", { x1: x, x2: x, y1: scale.margin.t, y2: height, stroke: RULE });
       label(svg, x, scale.margin.t - 9, clock(minute), { size: 10 });
