@@ -7,6 +7,7 @@ import click
 
 from orpipe.cli import summary
 from orpipe.cli.draft_summary import print_draft
+from orpipe.inputs.validation.worker import have_worker_ready
 from orpipe.model.clock import monday_of
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
@@ -16,7 +17,7 @@ from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
 from orpipe.runs.drafts.drafting import waiting_draft
 from orpipe.runs.hospital_database import copy_publication
-from orpipe.runs.inputs.ingest import ready_validation
+from orpipe.runs.inputs.ingest import have_changed
 from orpipe.runs.job import Job
 from orpipe.runs.opening import has_nothing_to_do, lacks_its_week, week_of
 from orpipe.runs.prune import apply_retention
@@ -39,7 +40,8 @@ def open_site(site: Site) -> Settings:
 
 def _launch(site: Site, job: str, start: dt.date | None = None, /, **options: object) -> str:
     settings = open_site(site)
-    ready_validation(Job(site, ""))
+    if have_changed(Job(site, "")):
+        have_worker_ready()
     # Imported late: a command that finds nothing to do need not load Dagster.
     from orpipe.cli.launching import launch
 

@@ -6,12 +6,9 @@ from itertools import islice
 
 import pytest
 
-from orpipe.inputs.validation.quick_judge import QuickJudge
-from orpipe.inputs.validation.steps import judge_tables
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import owners
 from orpipe.model.schedules import Admission, Member, place
-from orpipe.model.settings import Settings
 from orpipe.model.standing import Standing
 from orpipe.planning.chain.standing import with_cases
 from orpipe.planning.explain.openings import Openings
@@ -20,7 +17,6 @@ from orpipe.planning.offers.standby import standby_rows
 from orpipe.runs.suggest import best_of
 from tests.builders import MONDAY, TUESDAY, at, case, hospital, person, room, shift, week
 from tests.rules.test_booking_rules import THURSDAY_BEFORE, block
-from tests.validation.sites import FAULTY, judged, raws
 
 ROOMS = [room("OR1", day, "08:00", "12:00") for day in ("mon", "tue")]
 LISTS = [block("mon", "08:00", "12:00", "S1"), block("tue", "08:00", "12:00", "S2")]
@@ -115,12 +111,6 @@ def test_an_audit_lets_one_other_surgeon_have_a_vacant_list(is_on_leave, blamed)
         for n, c in enumerate(made.waiting)
     ]
     assert [violation.case_id for violation in owners.audit(Schedule(made.scope, done))] == blamed
-
-
-def test_the_quick_judge_agrees_with_great_expectations():
-    quick, full = judge_tables(raws(**FAULTY), Settings(), QuickJudge()), judged(**FAULTY)
-    assert (quick.faults, quick.rejected, quick.warnings) == (full.faults, full.rejected, full.warnings)
-    assert quick.checks == full.checks
 
 
 @pytest.mark.parametrize(

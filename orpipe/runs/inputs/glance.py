@@ -7,13 +7,18 @@ import polars as pl
 
 from orpipe.errors import InputError
 from orpipe.inputs.validation.earlier import Earlier
+from orpipe.inputs.validation.judge import Judge
 from orpipe.inputs.validation.last_good_copy import as_raw
-from orpipe.inputs.validation.quick_judge import QuickJudge
 from orpipe.inputs.validation.steps import judge_tables
+from orpipe.inputs.validation.suites import Suite, read_site_suites
+from orpipe.inputs.validation.validate import answers_file
+from orpipe.inputs.validation.worker import have_worker_ready
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.inputs.feeds import read_inputs
+from orpipe.runs.inputs.ingest import have_changed
 from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS
-from orpipe.runs.inputs.validating import earlier_of
+from orpipe.runs.inputs.validating import earlier_of, inputs_are_validated
+from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
@@ -26,6 +31,17 @@ class Glance(NamedTuple):
 
 
 def glance(job: Job) -> Glance:
+    """As they were last validated or, if one has changed since, judged anew."""
+    if have_changed(job) or not inputs_are_validated(job):
+        have_worker_ready()
+        return _judged(job)
+    with warehouse(job.site) as connection:
+        verdict, names = last_verdict(connection), inputs.stored_tables(connection, "validated")
+        tables = {name: inputs.load_table(connection, "validated", name) for name in names}
+    return Glance(tables, verdict.holds if verdict else {})
+
+
+def _judged(job: Job) -> Glance:
     """The logs may be long, so they are taken as the last run stored them."""
     earlier, logs = Earlier(job.now().date()), {}
     if job.site.warehouse.exists():
@@ -37,7 +53,8 @@ def glance(job: Job) -> Glance:
     if "history" in logs:  # Other tables are judged only by the names in it.
         names = logs["history"].unique(["procedure", "specialty", "surgeon_id"], maintain_order=True)
         raws["history"] = as_raw("history", names, "history", {})
-    found = judge_tables(raws, job.settings, QuickJudge(), earlier)
+    suites = [s for s in read_site_suites(job.site.suites) if isinstance(s, Suite) and s.table not in logs]
+    found = judge_tables(raws, job.settings, Judge(answers_file(job.site.data_docs)), earlier, suites)
     if faults := [fault for fault in found.faults if fault.file not in logs]:
         raise InputError(faults)
     return Glance({**found.tables, **logs}, found.holds)

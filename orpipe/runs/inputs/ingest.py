@@ -53,14 +53,13 @@ def ingest_files(job: Job, names: Collection[str], cause: str = "run") -> None:
             inputs.save_note(connection, "unread", [last_copy_warning(*pair) for pair in failed.items()])
 
 
-def ready_validation(job: Job) -> None:
-    """Starts what validation needs, if any input may have changed."""
+def have_changed(job: Job) -> bool:
+    """Whether any input may differ from what was last read."""
     read_at: dict[str, str | None] = {}
     if job.site.warehouse.exists():
         with warehouse(job.site) as connection:
             read_at = inputs.load_note(connection, "read_at") or {}
-    if not read_at or _changed(table_signatures(job, INPUT_TABLES), read_at):
-        have_worker_ready()
+    return not read_at or bool(_changed(table_signatures(job, INPUT_TABLES), read_at))
 
 
 def _changed(signatures: Mapping[str, str | None], read_at: Mapping[str, str | None]) -> list[str]:
