@@ -68,3 +68,12 @@ def test_one_person_stands_in_for_the_rest_of_a_list(role):
     after = before.after("08:30", event("08:30", "absent", staff_id="P"))
     assert [p.staff(role) for p in after.schedule] == [("P",), ("R",), ("R",), ("R",)]
     assert "P is absent while A is under way. Arrange relief." in after.outcome.warnings
+
+
+@pytest.mark.parametrize(("minutes", "is_said"), [(1440, True), (1400, False)])
+def test_a_repair_says_when_an_emergency_could_wait_for_another_day(minutes, is_said):
+    before = full_list(room(close="12:00"), room(day="tue"))
+    after = before.after("08:30", event("08:30", "added", "X", minutes=minutes), seconds=0.05)
+    assert (
+        any("X could wait until Tue 2027-01-05" in warning for warning in after.outcome.warnings) == is_said
+    )

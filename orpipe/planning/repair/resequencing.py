@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from orpipe.model.clock import time_text
+from orpipe.model.clock import DAY, ONE_DAY, day_text, days_from, minute_of, moment, time_text
 from orpipe.model.schedules import Placement
 from orpipe.planning.repair.rebooking import unkept_bookings
 from orpipe.solvers.deadline import Deadline
@@ -68,7 +68,26 @@ def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Pl
             due, start = (time_text(p.date, minute) for minute in (latest, p.room_in))
             yield f"The emergency {p.case_id} had to start by {due}, and cannot before {start}."
     placed = {p.case_id for p in (*progress.begun, *to_come)}
+    if any(c.case_id in problem.anchors and c.case_id not in placed for c in problem.cases):
+        yield from _could_wait(problem, progress, to_come)
     for case in problem.cases:
         if case.case_id in progress.emergencies and case.case_id not in placed:
             since = time_text(problem.date, progress.now)
             yield f"The emergency {case.case_id} fits nowhere within the hours and limits left at {since}."
+
+
+def _could_wait(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
+    """Only a person can judge that an emergency is safe overnight, and give it that day's time."""
+    for p in to_come:
+        latest, case = progress.start_by.get(p.case_id, 0), problem.hospital.cases[p.case_id]
+        later = (
+            date
+            for date in days_from(problem.date + ONE_DAY, latest // DAY)
+            for session in problem.hospital.sessions(date)
+            if session.takes(case) and minute_of(problem.date, moment(date, session.open)) <= latest
+        )
+        if date := next(later, None):
+            yield (
+                f"The day has lost a case, and the emergency {p.case_id} could wait until {day_text(date)}. "
+                "To put it off, report it cancelled, and report it added on that day."
+            )

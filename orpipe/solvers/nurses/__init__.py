@@ -7,6 +7,9 @@ keeps every hard rule. The aims, in strict order, are:
 2. a compromise between six deviations, each the worst over all nurses or posts;
 3. the trailing figures: the totals of those deviations.
 
+On a day of lists, unsafe reliefs (`roster.reliefs`) follow the missed breaks, and the last leading figure is
+`objective.off_list_minutes`, which leaves nothing for the deviations to decide.
+
 Method (`stage`).
 
 1. A matching for each segment of time gives a valid roster at once (`search.greedy`). The largest matching of

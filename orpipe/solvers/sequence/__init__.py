@@ -6,13 +6,18 @@ the surgery alone. Every hard rule holds. The aims, in strict order, are the mos
 minutes without a nurse, the preferences that the week met, and the least cost: the minutes of vacant rooms,
 waiting surgeons, overtime and movement from the plan, each at its price.
 
+Where the list is the unit of work, other prices replace the cost (`objective.prices_of`). A break in a
+surgeon's run and a late start are dear, an earlier start is nearly free, and waiting is not counted.
+
 Method (`solve`).
 
-1. A first schedule follows the plan as far as it is valid, and inserts the other cases by urgency.
+1. A first schedule follows the plan as far as it is valid, and inserts the other cases by urgency. Lists
+   are then closed up, and if that leaves them without a fault there is no search.
 2. Simulated annealing improves it. `search` describes the moves, and `search.parameters` the tuning. It stops
    when it no longer gains, or comes near the least cost that `bound` finds.
 3. On a small day, HiGHS solves the model in `exact` for a better schedule or the proof. The same model
    decides whether the booked starts can all be kept, and which of them conflict (`pins`).
+4. `continuity` gives each room's cases to as few doctors as it can, and a list to its own people.
 
 `day` turns the rules' primitives into the jobs that both work on. `check` judges the result, and `reasons`
 says why a case was left out.
