@@ -38,7 +38,6 @@ class Prices:
     gap: float  # a late start, or idle time between two cases
     idle_minute: float
     opening: float  # that it has any case
-    day: float  # for each case and each day after Monday
     seat: float  # paid back for each member of its largest crew, whose first room CREW_ROOMS has counted
     stand_in: float  # for each case that one of the list's own people could have, and another has
     overrun: float  # for a session's chance of running past its close
@@ -53,6 +52,7 @@ class Bench(NamedTuple):
 
     prices: Records  # one Prices
     weights: Floats  # [level]
+    day_costs: Floats  # [case, day]
     floors: Ints  # [level]: no plan may have less
     room_times: Floats  # [option]: mean and variance. Empty unless the lists were chosen for their risk.
     own_people: Ints  # [room-day, n]: those who belong to its lists, padded with NONE
@@ -123,7 +123,7 @@ def _cost(data: ProblemData, state: State, bench: Bench, room_day: int) -> float
                     seats += placement[column] != NONE
                 surgeon, end = placement[col.SURGEON], placement[col.START] + placement[col.MINUTES]
                 most_seats, cases = max(most_seats, seats), cases + 1
-                cost += prices.day * session.day
+                cost += bench.day_costs[index, session.day]
                 for person in bench.own_people[room_day]:
                     cost += prices.stand_in * (person != NONE and _has_stand_in(data, state, index, person))
                 if len(bench.room_times):

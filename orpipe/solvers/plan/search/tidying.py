@@ -31,7 +31,6 @@ PRICES = Prices(
     gap=1,
     idle_minute=0.002,
     opening=0.1,
-    day=0.15,
     seat=0.15,
     stand_in=2,
     overrun=3,
@@ -39,6 +38,8 @@ PRICES = Prices(
     limit=1,
     overdraft=0.1,
 )
+# For each day after Monday, up to a tenth more by priority, and for each day that a due case is late.
+DAY_PRICE, PRIORITY_SHARE, LATE_DAY_PRICE = 0.15, 0.1, 5
 EXTRA_PRICES = {
     layout.SURGEON_DAYS: PRICES.run,
     layout.CREW_ROOMS: PRICES.seat,
@@ -143,12 +144,12 @@ class Tidying:
 
     def _bench(self, is_local: bool) -> Bench:
         problem = self._objective.problem
-        # After `beds`, the days are chosen already.
-        prices = replace(PRICES, day=PRICES.day * (problem.admissions is None), limit=problem.overrun_limit)
+        prices = replace(PRICES, limit=problem.overrun_limit)
         room_days = len(self._data.room_days) - 1
         return Bench(
             prices=table_of(Prices, [prices]),
             weights=self._weights(),
+            day_costs=self._day_costs(),
             floors=self._floors(is_local),
             room_times=self._room_times(),
             own_people=self._own_people(),
@@ -159,6 +160,17 @@ class Tidying:
             touched=empty_set(room_days),
             draft=np.zeros(MOST_REMOVED // 2, dtype_of(DraftRow)),
         )
+
+    def _day_costs(self) -> Floats:
+        problem, encoding, days = self._objective.problem, self._search.encoding, np.arange(layout.DAYS)
+        priorities = np.array([case.priority for case in encoding.cases], float)
+        prices = DAY_PRICE * (1 + PRIORITY_SHARE * priorities / (priorities.max(initial=0) or 1))
+        # After `beds`, the days are chosen already.
+        costs = np.outer(prices, days) * (problem.admissions is None)
+        for case_id, last_day in problem.week.urgency.last_days.items():
+            if case_id in encoding.numbers:
+                costs[encoding.numbers[case_id]] += LATE_DAY_PRICE * (days - encoding.day(last_day)).clip(0)
+        return costs
 
     def _own_people(self) -> Ints:
         posts, firsts = self._data.posts, self._data.sessions[self._data.room_days[:-1]]
