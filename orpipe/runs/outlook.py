@@ -35,6 +35,7 @@ from orpipe.runs.inputs.faults import located_faults
 from orpipe.runs.inputs.raw_tables import screen_of, stored_raws
 from orpipe.runs.inputs.validating import earlier_of
 from orpipe.runs.job import Job
+from orpipe.runs.moves import moves_in_force, with_moves
 from orpipe.runs.outlook_scenarios import CURRENT, read_scenario, scenario_names
 from orpipe.runs.run import PARAMETERS, PeriodRun, Step
 from orpipe.solvers.week.release import with_lists_handed_over
@@ -230,9 +231,10 @@ class ForecastRun(_OutlookRun):
 class ComparisonRun(_OutlookRun):
     def __init__(self, job: Job, date: dt.date, weeks: int, names: Sequence[str]) -> None:
         super().__init__(job, "compare", date, weeks)
-        self._scenarios = {
-            name: read_scenario(self.site, name, self.settings, self._raws, self._judge) for name in names
-        }
+        self._scenarios: dict[str, tuple[Settings, Frames, Mapping[str, str]]] = {}
+        for name in names:
+            settings, tables, holds = read_scenario(self.site, name, self.settings, self._raws, self._judge)
+            self._scenarios[name] = settings, with_moves(tables, self._moves), holds
         for name, settings in {
             CURRENT: self.settings,
             **{n: s for n, (s, _, _) in self._scenarios.items()},
@@ -243,6 +245,7 @@ class ComparisonRun(_OutlookRun):
     def look(self, connection: Connection) -> None:
         super().look(connection)
         self._raws, self._screen = stored_raws(connection), screen_of(connection, self.settings)
+        self._moves = moves_in_force(connection, self.job.moves)
         # A scenario may empty a table on purpose.
         self._earlier = replace(earlier_of(self.job, connection, self.cause), is_forced=True)
 

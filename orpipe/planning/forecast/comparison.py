@@ -20,7 +20,7 @@ from orpipe.planning.forecast.trial import Scenario, Trial
 
 # The number of trials, and the t that holds nine true means in ten with so many.
 TRIALS, T_VALUE = 3, 2.92
-# Each trial's share of a real run's effort, for one week. It shrinks with the root of the weeks.
+# Each trial's share of a real run's effort, for one week. Several weeks share it.
 EFFORT = 1 / TRIALS
 # Figures are published to this many decimals.
 DECIMALS = 3
@@ -77,6 +77,4 @@ def _for_trial(runner: Runner, number: int, weeks: int) -> Runner:
         for name, is_stage in (("beds", True), ("plan", True), ("simulation", False))
         for own in [getattr(settings, name)]
     }
-    return replace(
-        runner, settings=settings.model_copy(update=sections), effort=EFFORT / weeks**0.5, parts=TRIALS
-    )
+    return replace(runner, settings=settings.model_copy(update=sections), effort=EFFORT / weeks, parts=TRIALS)

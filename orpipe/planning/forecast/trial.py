@@ -25,6 +25,8 @@ from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.week.week import Week
 
 REPLAYS = 1000
+# A longer trial only chooses the days and rooms, since `plan` keeps nearly all that `beds` admits.
+MOST_TIMED_WEEKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,7 @@ class Trial:
         scenario = self._scenario
         last_week: Frames = {}
         stages = [stage for stage in ("beds", "plan") if stage in self._settings.stages]
+        stages = stages if weeks <= MOST_TIMED_WEEKS else stages[:1]
         for monday in (self._monday + n * ONE_WEEK for n in range(weeks)):
             self._admit_newcomers(monday - LAST_RUN_BEFORE)
             hospital = self._as_of(monday - LAST_RUN_BEFORE)
@@ -170,7 +173,7 @@ def _luck(seed: int, case_id: str) -> Any:
 
 
 def _back_to_back(week: Week, frames: Frames) -> tuple[Placement, ...]:
-    """With the plan stage off, each room's admissions follow each other from its opening."""
+    """With no times, each room's admissions follow each other from its opening."""
     ends: dict[tuple[dt.date, str], int] = {}
     placements = []
     for a in read_admissions(frames):
