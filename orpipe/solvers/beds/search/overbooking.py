@@ -102,7 +102,7 @@ def _rival(state: AdmissionState, prices: Prices, option: int, room_day: int) ->
             price = prices.penalty[limit] * min(state.amount[entry], state.amount[entry] - state.left[limit])
             total += price
             if uniform(prices.random) * total < price:
-                found = limit  # type: ignore[assignment]
+                found = limit
     other = NONE if found == NONE else case_to_eject(state, prices.users, found, room_day, prices.random)
     return NONE if other == state.case[option] else other
 
