@@ -13,6 +13,7 @@ from orpipe.inputs.parameters.hospital import derive_hospital
 from orpipe.model.clock import ONE_DAY, ONE_WEEK, days_from, moment, monday_of, time_zone
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.published.review import CASE_OUTCOMES, LIST_PERFORMANCE
+from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames, period_frames
 from orpipe.planning.review.lists import list_performance
 from orpipe.planning.review.outcomes import Evidence, case_outcomes
@@ -52,7 +53,7 @@ class ReviewRun(PeriodRun):
     def __init__(self, job: Job, first: dt.date, last: dt.date) -> None:
         self.last = last
         super().__init__(job, Period("review", first))
-        self.validated.setdefault("proposals", self._input("proposals"))  # There may be none yet.
+        self.validated = {"proposals": self._input("proposals"), **self.validated}  # There may be none yet.
 
     def look(self, connection: Connection) -> None:
         def rows(table: str, columns: str, condition: str) -> pl.DataFrame:
@@ -117,7 +118,7 @@ class ReviewRun(PeriodRun):
                 lists.is_empty() and not done.is_empty()
             ),
         }
-        rows = {
+        rows: dict[str, list[Row]] = {
             "reviews": [{"last_day": self.last}],
             "people": self._input("staff").select("staff_id", "role", "name").unique("staff_id").to_dicts(),
             "duration_errors": errors_from(records, first) if len(earlier(records, first)) else [],

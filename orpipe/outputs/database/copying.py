@@ -123,11 +123,9 @@ class Copy:
         for column in (column for column in table.columns if column.name not in there):
             operations.add_column(table.name, sa.Column(column.name, column.type), schema=self._schema)
         if self._target.dialect.supports_comments and not self._target.dialect.inline_comments:
-            for comment in (
-                sa.schema.SetTableComment(table),
-                *map(sa.schema.SetColumnComment, table.columns),
-            ):
-                self._target.execute(comment)
+            self._target.execute(sa.schema.SetTableComment(table))
+            for column in table.columns:
+                self._target.execute(sa.schema.SetColumnComment(column))
 
 
 def _tables(published: Connection, metadata: sa.MetaData) -> Iterator[sa.Table]:

@@ -17,17 +17,19 @@ from orpipe.model.settings.outside import AlertsSettings
 WAIT_SECONDS = 10
 # Takes a subject and a text, and returns what went wrong.
 Channel = Callable[[str, str], str | None]
+# Takes an address before those.
+_Way = Callable[[str, str, str], None]
 
 
 def channels(settings: AlertsSettings) -> dict[str, Channel]:
-    ways = {
+    ways: dict[str, tuple[str | None, _Way]] = {
         "webhook": (settings.webhook_env, _post),
         "mail": (settings.smtp_url_env, partial(_mail, settings)),
     }
     return {name: partial(_send, variable, way) for name, (variable, way) in ways.items() if variable}
 
 
-def _send(variable: str, way: Callable[[str, str, str], None], subject: str, text: str) -> str | None:
+def _send(variable: str, way: _Way, subject: str, text: str) -> str | None:
     if not (address := os.environ.get(variable, "").strip()):
         return f"The environment variable {variable} is not set. Set it where Dagster runs."
     try:

@@ -1,6 +1,6 @@
 """The report on what happened: where time was lost, who was cancelled, and whether the plans came true."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
@@ -106,9 +106,15 @@ def _tiles(cases: pl.DataFrame, lists: pl.DataFrame) -> Iterator[Tile]:
         ("Lists that overran", "overrun_minutes"),
     ):
         if len(known := lists[column].drop_nulls()):
-            yield Tile(label, share((known > 0).sum(), len(known)), f"{shown(_hours(known.sum()))} h in all")
+            yield Tile(
+                label,
+                share(len(known.filter(known > 0)), len(known)),
+                f"{shown(_hours(sum(known)))} h in all",
+            )
     if len(late := done["days_late"].drop_nulls()):
-        yield Tile("Done in time", share((late == 0).sum(), len(late)), f"of {len(late):,} with a target")
+        yield Tile(
+            "Done in time", share(len(late.filter(late == 0)), len(late)), f"of {len(late):,} with a target"
+        )
 
 
 def _by_place(lists: pl.DataFrame) -> pl.DataFrame:
@@ -151,7 +157,7 @@ def _heading(column: str) -> str:
 def _loss_chart(lists: pl.DataFrame) -> Iterator[Chart]:
     if not lists["lost"].sum():
         return
-    hours = {name: _hours(lists[name].sum()) for name in (*_LOSSES, "overrun_minutes")}
+    hours = {name: _hours(float(lists[name].sum())) for name in (*_LOSSES, "overrun_minutes")}
     points = [
         Point(x, value, [_heading(name), f"{shown(value)} h"], None if name in _LOSSES else ORANGE)
         for x, (name, value) in enumerate(hours.items())
@@ -207,7 +213,8 @@ def _breakdown(
         pl.mean(*means).round(), sessions=pl.len(), used=_USED.fill_nan(None)
     )
     rows = of_cases.join(of_lists, on=column, how="full", coalesce=True).drop_nulls(column).to_dicts()
-    name = {"week": short_day, "surgeon_id": publication.name}.get(column, str)
+    names: dict[str, Callable[..., str]] = {"week": short_day, "surgeon_id": publication.name}
+    name = names.get(column, str)
     lines = [
         Line(
             {
