@@ -139,11 +139,9 @@ def _week(frames: Frames) -> Iterator[str]:
     last = "plan" if "plan" in stages else "teams" if "teams" in stages else "beds"
     yield from _left_out(frames, last)
     yield from _overdue(frames, last)
-    for point in frames["team_front"].filter("is_chosen").to_dicts():
-        yield (
-            f"Nurse teams: point {point['point']} of {len(frames['team_front'])}, with "
-            f"{point['waiting_minutes']:,} minutes of waiting and affinity {point['affinity']:,}."
-        )
+    if len(front := frames["team_front"]) > 1:
+        for point in front.filter("is_chosen")["point"]:
+            yield f"Nurse teams: point {point} of {len(front)}. `orpipe choose` puts another in force."
 
 
 def _overdue(frames: Frames, stage: str) -> Iterator[str]:
@@ -165,11 +163,6 @@ def _day(frames: Frames) -> Iterator[str]:
     yield f"{_count(len(schedule), 'case')} in {rooms}{ending}."
     stages = set(frames["solves"]["stage"])
     yield from _left_out(frames, "sequence" if "sequence" in stages else "nurses")
-    if "cost" in (figures := _figures(frames, "sequence")):
-        parts = (
-            f"{part} {figures[f'{part}_cost']:,.0f}" for part in ("vacant", "waiting", "overtime", "movement")
-        )
-        yield f"Cost {figures['cost']:,.0f}: {', '.join(parts)}."
     if len(roster) or len(gaps):
         breaks = _count(len(roster.filter(duty="break")), "break")
         cover = f"{_count(len(gaps), 'staffing gap')}:" if len(gaps) else "no staffing gap."
@@ -212,7 +205,7 @@ def _solves(frames: Frames) -> Iterator[str]:
 # By scope: the title, the lines, and the tables that they are made from.
 _SUMMARIES: dict[str, tuple[str, Callable[[Frames], Iterator[str]], str]] = {
     "week": ("Week of", _week, "kpis block_plan admissions weekly_plan unscheduled case_details team_front"),
-    "day": ("Day", _day, "kpis daily_schedule nurse_roster staffing_gaps unscheduled"),
+    "day": ("Day", _day, "daily_schedule nurse_roster staffing_gaps unscheduled"),
     "audit": ("Audit of the week of", _audit, "kpis violations case_details"),
     "day_audit": ("Audit of the roster of", comparison_lines, "roster_comparison violations"),
 }

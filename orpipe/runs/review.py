@@ -1,7 +1,7 @@
 """The run that sets what happened beside what was planned. It needs no plan, and changes none."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import polars as pl
@@ -118,7 +118,7 @@ class ReviewRun(PeriodRun):
                 lists.is_empty() and not done.is_empty()
             ),
         }
-        rows: dict[str, list[Row]] = {
+        rows: dict[str, Sequence[Row]] = {
             "reviews": [{"last_day": self.last}],
             "people": self._input("staff").select("staff_id", "role", "name").unique("staff_id").to_dicts(),
             "duration_errors": errors_from(records, first) if len(earlier(records, first)) else [],
