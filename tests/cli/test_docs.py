@@ -35,7 +35,7 @@ def examples(language):
 
 def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for language, file, text in blocks(DOCS / "getting-started.md"):
+    for language, file, text in blocks(DOCS / "guides/data-engineer.md"):
         if file:
             (tmp_path / file).write_text(text)
         for command, *shown in map(
