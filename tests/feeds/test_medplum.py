@@ -1,4 +1,8 @@
-"""Against another's FHIR server. ORPIPE_TEST_MEDPLUM names its node_modules: see docs/feeds.md."""
+"""Against another's FHIR server. ORPIPE_TEST_MEDPLUM names its node_modules:
+
+npm install --prefix DIR @medplum/fhir-router@5 @medplum/core@5 @medplum/definitions@5
+ORPIPE_TEST_MEDPLUM=DIR/node_modules pytest tests/feeds/test_medplum.py
+"""
 
 import os
 import subprocess
