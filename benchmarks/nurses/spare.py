@@ -46,7 +46,7 @@ def instance(seed: int, qualified: float, longest: int, period: int) -> NursesPr
         )
         for n in numbers
     }
-    hours = dict.fromkeys(people, Calendar(dates={MONDAY: (Shift(0, DAY),)}))
+    hours = dict.fromkeys(people, Calendar[tuple[Shift, ...]](dates={MONDAY: (Shift(0, DAY),)}))
     cases = {case.case_id: case for case, _, _ in tasks}
     hospital = Hospital(cases, people, frozenset({"nurse"}), {}, {}, {}, hours, {}, {}, {}, {})
     placements = tuple(place(hospital, case, MONDAY, None, None, start) for case, start, _ in tasks)
