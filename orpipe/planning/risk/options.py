@@ -190,8 +190,8 @@ class ListOptions:
                 main = min(cases, key=lambda case: case.case_id in self.initial.in_any_list)
                 specialty = self.lists[numbers[0]].specialty or main.specialty
                 lists_of[specialty if self.initial.is_one_specialty else None] += numbers
-            elif (specialty := self.lists[numbers[0]].specialty) and self.initial.is_one_specialty:
-                lists_of[specialty] += numbers
+            elif (block := self.lists[numbers[0]].specialty) and self.initial.is_one_specialty:
+                lists_of[block] += numbers
             else:
                 empty.append(numbers)
         for numbers in empty:
