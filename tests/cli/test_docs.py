@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -33,17 +34,37 @@ def examples(language):
     return [pytest.param(text, id=page.name) for text, page in pages.items()]
 
 
-def test_getting_started_prints_what_it_shows(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for language, file, text in blocks(DOCS / "guides/data-engineer.md"):
+def follow(guide, monkeypatch):
+    """Writes a guide's files and runs its commands. Each must print the lines that are shown below it."""
+    for language, file, text in blocks(DOCS / "guides" / guide):
         if file:
-            (tmp_path / file).write_text(text)
-        for command, *shown in map(
-            str.splitlines, text.split("$ orpipe ")[1:] if language == "console" else ()
-        ):
-            status, said = quickly(*shlex.split(command))
-            assert (status, [line for line in shown if line not in said]) == (0, []), said
+            Path(file).write_text(text)
+        steps = re.split(r"^\$ ", text, flags=re.M)[1:] if language == "console" else ()
+        for command, *shown in map(str.splitlines, steps):
+            match shlex.split(command):
+                case ["cp", "-r", folder, copy]:
+                    shutil.copytree(ROOT / folder, copy)
+                case ["export", variable]:
+                    monkeypatch.setenv(*variable.split("="))
+                case program, *words:
+                    status, said = quickly(*words)
+                    missing = [line for line in shown if line not in said]
+                    assert (program, status, missing) == ("orpipe", 0, []), said
+
+
+def test_the_data_engineers_guide_prints_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow("data-engineer.md", monkeypatch)
     assert (tmp_path / "theatres/published/reports/week-2027-01-04.html").exists()
+
+
+def test_the_other_guides_print_what_they_show_and_leave_the_pages_that_they_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for guide in ("booking-coordinator.md", "theatre-manager.md", "charge-nurse.md", "analyst.md"):
+        follow(guide, monkeypatch)
+        named = set(re.findall(r"[\w-]+\.html", (DOCS / "guides" / guide).read_text()))
+        written = {page.name for page in (tmp_path / "example/published/reports").iterdir()}
+        assert named - written <= {"draft.html"}  # It goes on approval.
 
 
 def test_the_released_commands_run(tmp_path, monkeypatch):
@@ -88,3 +109,16 @@ def test_every_link_leads_somewhere():
     ]
     assert [(page.name, target) for page, target in links if not (page.parent / target).exists()] == []
     assert set(PAGES[1:]) <= {(page.parent / t).resolve() for page, t in links if page == PAGES[0]}
+
+
+def test_every_link_to_a_heading_finds_it():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+        return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+    assert [
+        (page.name, target, anchor)
+        for page in PAGES
+        for target, anchor in re.findall(r"\]\(([^)#:]*)#([^)]+)\)", page.read_text())
+        if anchor not in anchors(page.parent / target if target else page)
+    ] == []

@@ -4,7 +4,7 @@ A *timing* t is a case c with one surgeon and one start, and takes d(t) minutes.
 session s, w(t, m) gives it mode m, such as a ward, and y(t, p, u) gives person p the duty u. X(t) is the sum
 of x(t, s) over the sessions. Each method of `PlanModel` that yields rows states them.
 
-Numbers in brackets are those of the constraints in da Silva's thesis, which docs/stages/plan.md cites. Hours,
+Numbers in brackets are those of the constraints in da Silva's thesis, which docs/stages.md cites. Hours,
 fitted rooms, shifts and skills (5, 7, 8, 14), eligibility and time away need no rows, since no variable
 exists that breaks them.
 """
