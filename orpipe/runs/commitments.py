@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from orpipe.model.clock import ONE_WEEK, days_from, monday_of
+from orpipe.model.clock import ONE_WEEK, monday_of
 from orpipe.model.hospital import Hospital
 from orpipe.model.rules.beds import STAY_COLUMNS, published_stays
 from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
@@ -78,16 +78,15 @@ def read_commitments(
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
     events = list(cancellations(connection, without_overruled_cancellations(validated), now))
-    cancelled = {(each.case_id, monday_of(each.lost)): each.recorded_on for each in events}
+    barred = {each: each.days_barred(booked.get(each.case_id)) for each in events}
+    cancelled = {(e.case_id, monday_of(e.lost)): e.recorded_on for e in events if len(barred[e]) > 1}
     days = _days(connection, monday)
 
     planned = _planned(connection, since, in_force)
     scheduled = _held(connection, "daily_schedule", since, in_force)
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
-    gone = _dropped(connection, since, in_force) | {
-        (c, date) for c, week in cancelled for date in days_from(week, 7)
-    }
+    gone = _dropped(connection, since, in_force) | {(e.case_id, day) for e in events for day in barred[e]}
     gone -= {key for key in scheduled if key[0] in finished}
 
     listed_on = memory.listing_dates(validated)

@@ -33,4 +33,5 @@ def candidate_of(run: PeriodRun) -> Candidate:
         tuple(NewVersion(each.pending, changes_of(each)) for each in changed),
         run.newest_seen if run.again else None,
         run.validated,
+        hospital=run.as_listed,
     )

@@ -5,10 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
-import polars as pl
-
-from orpipe.model.clock import monday_of
-from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.model.clock import days_from, monday_of
+from orpipe.model.tables.inputs import EVENTS
 from orpipe.planning.chain.frames import Frames
 from orpipe.runs.memory import listing_dates
 from orpipe.store.connection import Connection
@@ -22,6 +20,14 @@ class Cancellation:
     # The case is out of this date's week. If it had no date, this is the event's own.
     lost: dt.date
     is_by_patient: bool
+    # The date that the case is known to have had when it was cancelled.
+    had: dt.date | None
+
+    def days_barred(self, booked: dt.date | None) -> tuple[dt.date, ...]:
+        """The whole week, unless the case has since been booked for another of its days."""
+        week = days_from(monday_of(self.lost), 7)
+        is_rebooked = self.had == self.lost and booked in week and booked != self.lost
+        return (self.lost,) if is_rebooked else week
 
 
 def cancellations(connection: Connection, validated: Frames, now: dt.datetime) -> Iterator[Cancellation]:
@@ -29,7 +35,8 @@ def cancellations(connection: Connection, validated: Frames, now: dt.datetime) -
 
     Every version counts, so that the event stays tied to that week when the case has been planned again.
     """
-    events = _table(validated, "events").filter(kind="cancelled").drop_nulls("case_id")
+    events = EVENTS.with_defaults(validated.get("events", EVENTS.frame()))
+    events = events.filter(kind="cancelled").drop_nulls("case_id")
     ever: dict[str, list[tuple[dt.date, dt.datetime, int]]] = defaultdict(list)
     for table in ("admissions", "weekly_plan", "daily_schedule") if len(events) else ():
         sql = f"""SELECT t.case_id, t.date, v.published_at, v.version
@@ -47,9 +54,10 @@ def cancellations(connection: Connection, validated: Frames, now: dt.datetime) -
         ]
         # An event that is dated ahead may have been acted on by a version that seems to come before it.
         known = max((version for _, since, version in ever[case_id] if since < at <= now), default=0)
-        had = [date for _, date in dates if date == at.date()] or [date for n, date in dates if n == known]
-        lost = had[-1] if had else min((date for _, date in dates), default=at.date())
-        yield Cancellation(case_id, at.date(), lost, by == "patient")
+        had = next((date for n, date in reversed(dates) if n == known), None)
+        days = [date for _, date in dates]
+        lost = at.date() if at.date() in days else had or min(days, default=at.date())
+        yield Cancellation(case_id, at.date(), lost, by == "patient", had)
 
 
 def lost_dates(
@@ -77,36 +85,3 @@ def lost_dates(
         if case_id not in finished and listed_on.get(case_id, date) <= date
         if all(day < date for day in settled[case_id])
     }
-
-
-def is_patients_doing(changes: pl.DataFrame, validated: Frames) -> pl.Series:
-    """For each row of `patient_changes`: whether the patient's own rows rule out the old date."""
-    cases = {
-        row["case_id"]: row
-        for row in _table(validated, "proposals")
-        .join(changes.drop_nulls("old_date"), "case_id", how="semi")
-        .to_dicts()
-    }
-    booked = dict(_table(validated, "bookings").select("case_id", "date").rows())
-    absences = _table(validated, "absences").select("case_id", "from", "to").drop_nulls()
-    away = absences.rows_by_key("case_id")
-
-    def rules_out(case_id: str, date: dt.date | None) -> bool:
-        if not (case := cases.get(case_id)) or date is None:
-            return True
-        start = dt.datetime.combine(date - dt.timedelta(days=case["pre_days"] or 0), dt.time())
-        end = dt.datetime.combine(date + dt.timedelta(days=max(1, case["stay_days"] or 0)), dt.time())
-        return (
-            not (case["not_before"] or date) <= date <= (case["not_after"] or date)
-            or booked.get(case_id, date) != date
-            or any(since < end and start < until for since, until in away.get(case_id, ()))
-        )
-
-    return pl.Series(
-        [rules_out(*row) for row in changes.select("case_id", "old_date").rows()], dtype=pl.Boolean
-    )
-
-
-def _table(validated: Frames, name: str) -> pl.DataFrame:
-    table = INPUT_TABLES[name]
-    return table.with_defaults(validated.get(name, table.frame()))

@@ -5,16 +5,16 @@ Both come from the versions in force, so they are right whatever made a version.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 import polars as pl
 
 from orpipe.model.clock import ONE_WEEK, minute_of, moment, monday_of
+from orpipe.model.hospital import Hospital
+from orpipe.model.rules.own_terms import why_not
 from orpipe.model.tables.published.records import PATIENT_CHANGES, PATIENT_DATES
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.frames import Frames
 from orpipe.runs.changes import cause_of
-from orpipe.runs.owed import is_patients_doing
 from orpipe.store.connection import Connection, execute_with
 from orpipe.store.results import Period
 from orpipe.store.versions import HAS_NO_PLAN, REAL, versioned_rows
@@ -50,11 +50,16 @@ def patient_changes(
 
 
 def save_patient_changes(
-    connection: Connection, version: int, rows: Iterable[Row], validated: Frames
+    connection: Connection, version: int, rows: Iterable[Row], hospital: Callable[[], Hospital] | None
 ) -> None:
+    """It notes which dates the patients' own rows ruled out, since the hospital makes up for the others."""
     frame = PATIENT_CHANGES.frame({**row, "version": version} for row in rows)
     if len(frame):
-        frame = frame.with_columns(is_patients_doing=is_patients_doing(frame, validated))
+        known = hospital() if hospital and frame["old_date"].count() else None
+        own = [
+            bool(known and old and why_not(known, c, old)) for c, old in frame["case_id", "old_date"].rows()
+        ]
+        frame = frame.with_columns(is_patients_doing=pl.Series(own))
         execute_with(connection, "INSERT INTO patient_changes BY NAME FROM incoming", frame)
 
 

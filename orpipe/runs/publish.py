@@ -1,7 +1,7 @@
 """Makes versions of stored results, and brings the published files up to date. It never solves."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import polars as pl
 
 from orpipe.inputs.validation.withholding import TOKEN
+from orpipe.model.hospital import Hospital
 from orpipe.model.release import release
 from orpipe.model.settings import Settings
 from orpipe.model.site import SHARED_FOLDER, Site
@@ -54,6 +55,8 @@ class Candidate:
     validated: Mapping[str, pl.DataFrame]
     # If it is the site's draft, which then ends.
     approval: Approval | None = None
+    # Shows whose doing a lost date is.
+    hospital: Callable[[], Hospital] | None = None
 
 
 @dataclass(frozen=True)
@@ -176,8 +179,9 @@ def _build(connection: Connection, site: Site, settings: Settings, area: Staging
     newest = written.get("newest") or 0
     is_same_release = written.get("release") == content["release"]
     is_whole = is_same_release and written["files"] == files_signature(site)
-    save_patient_dates(connection, settings.schedule.now().date(), settings.booking.arrive_minutes)
-    area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone)
+    today = settings.schedule.now().date()
+    save_patient_dates(connection, today, settings.booking.arrive_minutes)
+    area.build(connection, _rejected(connection), newest if is_whole else None, settings.schedule.zone, today)
     has_stale_calendars = bool(written) and written.get("calendars") != content["calendars"]
     has_draft_pages = written.get("draft") == content["draft"] and site.draft_page.exists() == bool(
         content["draft"]
@@ -263,6 +267,8 @@ def _content(connection: Connection, settings: Settings) -> dict[str, object]:
         "draft": draft and [draft.number, draft.rests_on],
         "rejected": fingerprint(_rejected(connection)),
         "release": release(),
+        # Dates go by, and so does the notice of those on standby.
+        "today": str(settings.schedule.now().date()),
         "arrive_minutes": settings.booking.arrive_minutes,
         "calendars": fingerprint(settings.reports, settings.schedule.zone.key),
     }
@@ -287,7 +293,7 @@ def _add_versions(connection: Connection, candidate: Candidate, now: dt.datetime
     if numbers := [_add_version(connection, version, now) for version in candidate.versions]:
         changes = (row for version in candidate.versions for row in version.changes)
         rows = patient_changes(before, told_dates(connection, periods), changes, now.date())
-        save_patient_changes(connection, numbers[0], rows, candidate.validated)
+        save_patient_changes(connection, numbers[0], rows, candidate.hospital)
 
 
 def _add_version(connection: Connection, version: NewVersion, now: dt.datetime) -> int:

@@ -11,6 +11,7 @@ import polars as pl
 
 from orpipe.errors import InputError
 from orpipe.model.clock import days_from, monday_of
+from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.settings import STAGES
 from orpipe.model.tables.schema import Row
@@ -239,6 +240,10 @@ class PeriodRun(ABC):
             _last_parameters.clear()
             _last_parameters[key] = found
         return found
+
+    def as_listed(self) -> Hospital:
+        """By the inputs, with what has finished, lapsed or is owed, and nothing that other periods hold."""
+        return self.commitments.applied_to(self.parameters.hospital())
 
     def require_published(self) -> Version:
         if self.current is None:

@@ -1,5 +1,6 @@
 """The cases of other periods that wait for one which a new version drops, or puts too late for them."""
 
+from orpipe.model.clock import day_text
 from orpipe.model.rules.after_case import stranded
 from orpipe.model.schedules import LeftOut
 from orpipe.runs.run import PeriodRun
@@ -21,4 +22,9 @@ def stranded_cases(run: PeriodRun) -> dict[str, LeftOut]:
         for c, date in held.items()
         if date >= run.now.date() and c not in run.booked and c not in placed
     }
+    for case in stranded(run.validated["proposals"], booked, dates, changed).values():
+        run.job.report(
+            f"Warning: {case.case_id} is booked for {day_text(booked[case.case_id])}. {case.detail} "
+            "Change the booking."
+        )
     return stranded(run.validated["proposals"], movable, dates, changed)

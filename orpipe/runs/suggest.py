@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from orpipe.errors import InputError
-from orpipe.model.clock import ONE_WEEK, day_text, monday_of
+from orpipe.model.clock import day_text, days_from, monday_of
 from orpipe.model.entities import Case, Pin
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Placement
@@ -66,15 +66,14 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
     pin = hospital.pins.get(case_id)
     has = pin.date if pin else others.given.get(case_id) if others else None
     hospital = _around_the_others(hospital, case, others, now)
-    # A case that was cancelled in this week waits for the next.
-    first = monday + ONE_WEEK if others and case_id in others.cancelled else monday
+    barred = {has, *(_closed_days(others, case_id) if others else ())}
 
     def free_days(around_it: Hospital) -> FreeDays:
         return FreeDays(around_it, case, [hospital.cases[c] for c in hospital.pins], job.settings.week_pause)
 
     def best(days: FreeDays) -> list[Placement]:
         return best_of(
-            (p for p in days.since(first) if p.date != has), near or case.requested_date, bool(near)
+            (p for p in days.since(monday) if p.date not in barred), near or case.requested_date, bool(near)
         )
 
     days, last = free_days(hospital), deadline(case) or dt.date.max
@@ -91,6 +90,13 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
             obstacle.detail if obstacle else f"No {'other ' * bool(places)}day {within} has a place for it."
         )
     return Suggestions(case, places, has if has and has >= now.date() else None, shortfall)
+
+
+def _closed_days(others: Commitments, case_id: str) -> set[dt.date]:
+    """A run would pass over a booking for a week that the case is cancelled in, or for a repaired day."""
+    repaired = [(date - others.monday).days + 1 for date, at in others.days.items() if at]
+    lost = (date for each, date in others.undone if each == case_id)
+    return {*lost, *days_from(others.monday, max(repaired, default=0))}
 
 
 def _case(hospital: Hospital, case_id: str) -> Case:

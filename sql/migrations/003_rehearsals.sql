@@ -71,7 +71,8 @@ CREATE TABLE result.held_beds (
 );
 
 CREATE TABLE result.standby (
-    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "rank" BIGINT, "case_id" VARCHAR
+    result_id BIGINT NOT NULL, "week" DATE, "date" DATE, "room_id" VARCHAR, "rank" BIGINT, "case_id" VARCHAR,
+    "ask_by" DATE
 );
 ALTER TABLE result.outlook ADD COLUMN "is_given" BOOLEAN;
 ALTER TABLE result.outlook ADD COLUMN "surgeon_id" VARCHAR;

@@ -33,7 +33,6 @@ ANYWHERE = (
 # These enforce no rule. They read, clear or set the cell in rows that no `Book` has.
 ALSO = {
     "runs/review.py": ("reserve_minutes",),
-    "runs/owed.py": ("pre_days", "stay_days", "not_before"),
     "planning/forecast/arrivals.py": ("not_before", "after_case"),
     "runs/drafts/moving.py": ("not_before", "after_case"),
     # A move has a first day of its own.

@@ -93,7 +93,8 @@ def test_after_teams_a_choice_a_repair_a_day_gone_by_and_a_move(tmp_path, clock)
     proposals = [p | {"margin": 10 * n} for n, p in enumerate(tables["proposals"], 1)]
     proposals[0] |= {"requested_staff": "N1", "due_by": MONDAY}
     proposals[1] |= {"requested_date": TUESDAY}
-    site = write_site(tmp_path, "[simulation]\nreplays = 10", **tables | {"proposals": proposals})
+    settings = "[simulation]\nreplays = 10\n[teams]\nwhole_lists = false"
+    site = write_site(tmp_path, settings, **tables | {"proposals": proposals})
     run(site, "day")
     figures_hold(site)
 

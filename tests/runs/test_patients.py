@@ -2,10 +2,20 @@
 
 import datetime as dt
 
+import polars as pl
 import pytest
 
+from orpipe.inputs.files.reading import read_frame
+from orpipe.model.tables.inputs import INPUT_TABLES
+from orpipe.runs.inputs.ingest import ingest_files, ingest_table
+from orpipe.runs.inputs.validating import validate_inputs
+from orpipe.runs.job import Job
+from orpipe.runs.opening import Request, opened
+from orpipe.runs.stranded import stranded_cases
+from orpipe.runs.suggest import suggestions
+from orpipe.store.results import Period
 from tests.builders import MONDAY, case, room
-from tests.sites import reschedule, rows, run, write_site
+from tests.sites import column, reschedule, rows, run, write_site
 
 WEEK = dt.timedelta(days=7)
 ONE_PLACE = [room(day="mon", close="10:00")]
@@ -101,3 +111,93 @@ def test_a_cancellation_is_of_the_date_that_the_patient_had_at_the_time(tmp_path
     run(site)
     assert not run(site).is_new
     assert [change[3:] for change in rows(site, CHANGES)] == [(None, 4), (4, 11), (11, 18)]
+
+
+def test_a_booking_that_has_lapsed_excuses_no_later_loss(tmp_path, clock):
+    """A called off a booking, whose row stays. The hospital then takes the next date, and owes for that."""
+    clock("2027-01-07T12:00")
+    site = write_site(
+        tmp_path,
+        'stages = ["plan"]\n[booking]\nrebook_days = 7',
+        rooms=ONE_PLACE,
+        proposals=[case("A", 120, surgeon_id="S1")],
+        bookings=[{"case_id": "A", "date": MONDAY}],
+        events=[{"at": "2027-01-04 07:00", "kind": "cancelled", "case_id": "A", "cancelled_by": "patient"}],
+    )
+    run(site, date=MONDAY + WEEK)
+    write_site(tmp_path, absences=[{"staff_id": "S1", "from": "2027-01-11", "to": "2027-01-11"}])
+    run(site, date=MONDAY + WEEK)
+    run(site, date=MONDAY + 2 * WEEK)
+    assert rows(site, "SELECT day(due_by) FROM case_details WHERE period = '2027-01-18'") == [(18,)]
+
+
+def test_a_cancelled_patient_is_offered_other_weeks_and_may_be_booked_for_another_day(tmp_path, clock):
+    clock("2026-12-30T12:00")
+    rooms, told = [*ONE_PLACE, room(day="tue", close="10:00")], case("A", 120, not_before=MONDAY + WEEK)
+    site = write_site(tmp_path, 'stages = ["plan"]', rooms=rooms, proposals=[told])
+    run(site, date=MONDAY + WEEK)
+    clock("2026-12-31T12:00")
+    write_site(tmp_path, events=[{"at": "2026-12-31 09:00", "kind": "cancelled", "case_id": "A"}])
+    assert [p.date.day for p in suggestions(Job(site, "suggest"), "A").places] == [18, 19, 25]
+
+    write_site(tmp_path, bookings=[{"case_id": "A", "date": "2027-01-12"}])
+    run(site, date=MONDAY + WEEK)
+    clock("2027-01-01T12:00")
+    write_site(tmp_path, events=[{"at": "2027-01-01 09:00", "kind": "cancelled", "case_id": "A"}])
+    run(site, date=MONDAY + WEEK)
+    assert [change[3:] for change in rows(site, CHANGES)] == [(None, 11), (11, 12), (12, None)]
+
+
+def test_who_is_waiting_is_true_after_time_passes_and_one_week_is_run(tmp_path, clock):
+    clock("2026-12-31T12:00")
+    cases = [case(name, 120, priority=9 - n) for n, name in enumerate("ABC")]
+    cases.append(case("SLOW", 120, notice_days=10))
+    site = write_site(tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=cases)
+    standby = "SELECT rank, case_id FROM standby WHERE date = '2027-01-11' ORDER BY 1"
+    left_out = "SELECT case_id FROM unscheduled WHERE week = '2027-01-11' ORDER BY 1"
+    run(site, weeks=2)
+    assert rows(site, standby) == [(1, "C"), (2, "SLOW")]
+
+    away = [{"case_id": c, "from": day, "to": day} for c, day in (("A", MONDAY), ("B", MONDAY + WEEK))]
+    write_site(tmp_path, absences=away)
+    run(site)
+    assert rows(site, standby) == [(1, "SLOW")] and rows(site, left_out) == [("SLOW",)]
+    assert any("B cannot keep Mon 2027-01-11" in m for m in column(site, "SELECT message FROM warnings"))
+
+    write_site(tmp_path, absences=[*away, away[0] | {"case_id": "C"}])
+    clock("2027-01-02T12:00")
+    run(site)
+    assert rows(site, standby) == [(1, "C")] and rows(site, left_out) == [("C",), ("SLOW",)]
+
+
+def test_a_run_that_changes_nothing_drops_the_dates_that_have_passed(tmp_path, clock):
+    clock("2026-12-31T12:00")
+    site = write_site(tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=[case("A", 120)])
+    run(site)
+    clock("2027-01-05T12:00")
+    assert not run(site).is_new
+    assert rows(site, "FROM patient_dates") == []
+
+
+def test_suggest_sees_a_table_that_a_host_gave(tmp_path, clock):
+    clock("2026-12-31T12:00")
+    site = write_site(tmp_path, "", rooms=ONE_PLACE, proposals=[case("A", 120)])
+    job, away = Job(site, "hosted"), pl.DataFrame({"case_id": "A", "from": MONDAY, "to": MONDAY})
+    ingest_files(job, INPUT_TABLES.keys() - {"absences"})
+    ingest_table(job, read_frame("absences", away, job.settings, "asset away"))
+    assert [p.date.day for p in suggestions(job, "A").places] == [11, 18, 25]
+
+
+def test_a_booked_second_stage_is_named_when_its_first_loses_its_date(tmp_path, clock):
+    clock("2026-12-31T12:00")
+    cases = [case("A", 120), case("B", 120, after_case="A")]
+    booked = [{"case_id": "B", "date": MONDAY + WEEK}]
+    site = write_site(tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=cases, bookings=booked)
+    run(site)
+    write_site(tmp_path, absences=[{"case_id": "A", "from": MONDAY, "to": MONDAY}])
+    ingest_files(Job(site, "read"), INPUT_TABLES)
+    validate_inputs(Job(site, "read"))
+    said = []
+    with opened(Job(site, "again", said.append), Request(Period("week", MONDAY))) as week:
+        assert stranded_cases(week) == {}
+    assert any("B is booked for Mon 2027-01-11. It must go after A" in line for line in said)

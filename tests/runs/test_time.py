@@ -135,7 +135,9 @@ def test_days_follow_their_week_in_one_publication_and_changes_says_why(site, mo
 
 
 def test_a_days_first_version_says_what_it_could_not_keep_of_the_week(site):
-    write_site(site.root, availability=[shift("S1", start="10:00"), shift("S1", "tue")])
+    # B is here early enough to change places with A.
+    settings = f"{SETTINGS}[booking]\narrive_minutes = 120"
+    write_site(site.root, settings, availability=[shift("S1", start="10:00"), shift("S1", "tue")])
     run(site, "day")
     told = column(
         site, "SELECT message FROM changes WHERE scope = 'day' AND case_id = 'A' AND change = 'moved'"

@@ -115,7 +115,9 @@ def test_sql_can_tell_what_was_published_as_of_a_moment(site, clock):
     assert column(site, "SELECT count(DISTINCT inputs_fingerprint) FROM versions") == [2]
 
 
-def test_a_chosen_point_is_in_force_and_outlives_a_run(site):
+def test_a_chosen_point_is_in_force_and_outlives_a_run(tmp_path):
+    site = write_site(tmp_path, "[teams]\nwhole_lists = false", **small_hospital())
+    run(site)
     front = rows(site, "SELECT point, affinity FROM team_front WHERE NOT is_chosen")
     point, affinity = front[0]
     run(site, cause="choose", choice=point)

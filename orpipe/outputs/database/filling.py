@@ -32,6 +32,8 @@ _ALWAYS_CHANGED = (
     PATIENT_DATES.name,
     REJECTED_ROWS.name,
     "resource_use",
+    "standby",
+    "unscheduled",
 )
 # In the weeks that have new versions, a published day's rows replace its week's.
 _USES_IN_FORCE = """
@@ -41,6 +43,25 @@ INSERT INTO resource_use SELECT {columns} FROM history.resource_use
 WHERE superseded_at IS NULL AND week IN (FROM weeks)
     AND (scope = 'day' OR date NOT IN (SELECT period FROM versions WHERE scope = 'day' AND is_current))
 ORDER BY date, resource, starts_at, case_id
+"""
+# A week's lists of who is waiting are overtaken when another period gives a date, or the notice runs out.
+_STILL_WAITING = """
+CREATE TEMP TABLE told AS
+SELECT case_id, arg_max_null(new_date, version) AS told_date FROM patient_changes GROUP BY ALL;
+DELETE FROM standby;
+INSERT INTO standby BY NAME
+SELECT week, date, room_id, row_number() OVER (PARTITION BY date, room_id ORDER BY s.rank) AS rank,
+    case_id, ask_by
+FROM history.standby s ANTI JOIN (FROM told WHERE told_date >= '{today}') USING (case_id)
+WHERE superseded_at IS NULL AND ask_by >= '{today}' ORDER BY date, room_id, rank;
+CREATE TEMP TABLE lost AS SELECT case_id FROM patient_changes WHERE old_date IS NOT NULL AND {added};
+DELETE FROM unscheduled WHERE case_id IN (FROM lost);
+INSERT INTO unscheduled SELECT {columns} FROM history.unscheduled
+WHERE superseded_at IS NULL AND case_id IN (FROM lost) ORDER BY rowid;
+DELETE FROM unscheduled u USING told WHERE u.case_id = told.case_id AND told_date < week AND date IS NULL
+    AND told_date >= (
+        SELECT max(published_at)::DATE FROM versions v WHERE v.scope = 'week' AND v.period = u.week
+    ) AND reason NOT IN ('planned_elsewhere', 'booked_elsewhere')
 """
 # A day has the rows of the latest review that covered it.
 _LATEST_REVIEWS = """
@@ -70,6 +91,7 @@ def catch_up(
     parquet: Path | None,
     exported: int | None,
     zone: dt.tzinfo,
+    today: dt.date,
 ) -> None:
     """If it fails, the database is left half filled.
 
@@ -103,6 +125,9 @@ def catch_up(
         _finish(work)
         if added:
             target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
+        target.execute(
+            _STILL_WAITING.format(today=today, columns=column_list("unscheduled"), added=_among(added))
+        )
         for table in review.BY_DATE if review.REVIEWS.name in _tables_of(source, added) else ():
             target.execute(_LATEST_REVIEWS.format(name=table.name, columns=column_list(table.name)))
         changed = list(PUBLISHED_TABLES)

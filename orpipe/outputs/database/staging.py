@@ -49,14 +49,19 @@ class Staging:
         return path
 
     def build(
-        self, source: Connection, rejected: pl.DataFrame, exported: int | None, zone: dt.tzinfo
+        self,
+        source: Connection,
+        rejected: pl.DataFrame,
+        exported: int | None,
+        zone: dt.tzinfo,
+        today: dt.date,
     ) -> None:
         """`exported` is the newest version in the published Parquet files, if they are known to be whole."""
         if not can_catch_up(self.private_copy, source):
             self.private_copy.unlink(missing_ok=True)
             create_database(self.private_copy)
         self.private_copy.chmod(PRIVATE_FILE)
-        catch_up(source, rejected, self.private_copy, self.folder, exported, zone)
+        catch_up(source, rejected, self.private_copy, self.folder, exported, zone, today)
         self._stage(self.private_copy)
 
     def add_draft(self, source: Connection, draft: Draft, now: dt.datetime, zone: dt.tzinfo) -> Path:
@@ -67,7 +72,7 @@ class Staging:
         approved, drafted = (self._site.state / f"published-{name}.duckdb" for name in ("approved", "draft"))
         for path in (approved, drafted):
             shutil.copy(self.private_copy, path)
-        catch_up(source, REJECTED_ROWS.frame(), approved, None, None, zone)
+        catch_up(source, REJECTED_ROWS.frame(), approved, None, None, zone, now.date())
         fill_draft(drafted, approved, draft, monday_of(now.date()))
         self._stage(drafted)
         return drafted

@@ -51,7 +51,8 @@ def standby_rows(book: Book, plan: Sequence[Placement], waiting: Collection[Case
     standby = _Standby(book, plan, waiting)
     for date, room_id in sorted({(p.date, p.room_id) for p in plan if p.room_id}):
         for rank, case in enumerate(standby.of(date, room_id), 1):
-            yield {"date": date, "room_id": room_id, "rank": rank, "case_id": case.case_id}
+            ask_by = date - dt.timedelta(days=case.notice_days)
+            yield {"date": date, "room_id": room_id, "rank": rank, "case_id": case.case_id, "ask_by": ask_by}
 
 
 class _Standby:

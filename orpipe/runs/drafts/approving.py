@@ -71,6 +71,7 @@ def _candidate(job: Job, draft: Draft) -> Candidate:
         first.newest_seen,
         first.validated,
         Approval(job.user, draft.moves),
+        first.as_listed,
     )
 
 

@@ -15,8 +15,8 @@ from orpipe.inputs.validation.validate import answers_file
 from orpipe.inputs.validation.worker import have_worker_ready
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.inputs.feeds import read_inputs
-from orpipe.runs.inputs.ingest import have_changed
-from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS
+from orpipe.runs.inputs.ingest import have_changed, hosted_tables
+from orpipe.runs.inputs.raw_tables import NOT_FOR_REPAIRS, screen_of, stored_raws
 from orpipe.runs.inputs.validating import earlier_of, inputs_are_validated
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
@@ -42,17 +42,23 @@ def glance(job: Job) -> Glance:
 
 
 def _judged(job: Job) -> Glance:
-    """The logs may be long, so they are taken as the last run stored them."""
-    earlier, logs = Earlier(job.now().date()), {}
+    """The logs may be long, and only a job can load a host's asset, so those are as last stored."""
+    earlier, logs, hosted = Earlier(job.now().date()), {}, {}
+    screen = None
     if job.site.warehouse.exists():
         with warehouse(job.site) as connection:
             earlier = earlier_of(job, connection, "suggest")
             stored = [name for name in NOT_FOR_REPAIRS if name in earlier.tables]
             logs = {name: inputs.load_table(connection, "validated", name) for name in stored}
-    raws = read_inputs(job.site, job.settings, [n for n in INPUT_TABLES if n not in logs], asks_server=False)
+            hosted = stored_raws(connection, hosted_tables(connection) - logs.keys())
+            screen = screen_of(connection, job.settings) if hosted else None
+    names = [name for name in INPUT_TABLES if name not in logs and name not in hosted]
+    raws = read_inputs(job.site, job.settings, names, asks_server=False)
+    if screen:
+        raws = screen.restored(raws | hosted)
     if "history" in logs:  # Other tables are judged only by the names in it.
-        names = logs["history"].unique(["procedure", "specialty", "surgeon_id"], maintain_order=True)
-        raws["history"] = as_raw("history", names, "history", {})
+        named = logs["history"].unique(["procedure", "specialty", "surgeon_id"], maintain_order=True)
+        raws["history"] = as_raw("history", named, "history", {})
     suites = [s for s in read_site_suites(job.site.suites) if isinstance(s, Suite) and s.table not in logs]
     found = judge_tables(raws, job.settings, Judge(answers_file(job.site.data_docs)), earlier, suites)
     if faults := [fault for fault in found.faults if fault.file not in logs]:

@@ -15,7 +15,7 @@ from orpipe.runs.inputs.signatures import table_signatures
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
 from orpipe.store import inputs
-from orpipe.store.connection import warehouse
+from orpipe.store.connection import Connection, warehouse
 from orpipe.store.locks import turn
 
 REPAIR_QUERY_SECONDS = 10
@@ -105,3 +105,13 @@ def ingest_table(job: Job, raw: RawTable) -> None:
     raws = with_feeds(job.site, job.settings, {raw.name: raw}, [raw.name])
     with turn(job.site, "inputs", job.report):
         store_raws(job, [raw.name], raws)
+        with warehouse(job.site) as connection:
+            read_at = inputs.load_note(connection, "read_at") or {}
+            if raw.name in read_at:
+                del read_at[raw.name]
+                inputs.save_note(connection, "read_at", read_at)
+
+
+def hosted_tables(connection: Connection) -> set[str]:
+    """Those that last came through `ingest_table`."""
+    return inputs.stored_tables(connection, "raw").keys() - set(inputs.load_note(connection, "read_at") or ())

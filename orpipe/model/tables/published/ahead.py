@@ -55,6 +55,7 @@ TABLES = (
             c.ROOM_ID,
             c.integer("rank", "The order in which to ask them, from 1 to at most 10."),
             c.CASE_ID,
+            c.day("ask_by", "The last day on which they would have their notice. The row then goes."),
         ),
     ),
 )

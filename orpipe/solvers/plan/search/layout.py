@@ -133,6 +133,7 @@ class SessionRow:
     day: int
     room_day: int
     open: int
+    first_free: int  # later than `open` if its first minutes have gone or are taken
     close: int
     first_start: int
     after_start: int

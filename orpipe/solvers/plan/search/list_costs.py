@@ -110,7 +110,7 @@ def _cost(data: ProblemData, state: State, bench: Bench, room_day: int) -> float
     cost, surgeon, most_seats, cases = 0.0, NONE, 0, 0
     for number in range(data.room_days[room_day], data.room_days[room_day + 1]):
         session = data.sessions[number]
-        end, after, longer, variance = session.open, session.after_point, 0.0, 0.0
+        end, after, longer, variance = session.first_free, session.after_point, 0.0, 0.0
         index = first_occupant(data, state, session.room, data.starts[session.first_start], after)
         while index != NONE:
             placement = state.placements[index]

@@ -23,6 +23,7 @@ from orpipe.solvers.plan.search.layout import (
     dtype_of,
     table_of,
 )
+from orpipe.solvers.week.hours import Hours
 
 # A session may run past midnight, so a room is present for this long from its day's start.
 ROOM_DAY_MINUTES = 3 * DAY
@@ -54,7 +55,7 @@ class Resources:
         self.time = np.append(np.unique(minutes), UNLIMITED)
         self.starts = np.searchsorted(self.time, minutes)
         self.fixed_entries = {minute: n for n, minute in enumerate(fixed, len(minutes) - len(fixed))}
-        ends = np.cumsum([0, *map(len, grids)])
+        ends, hours = np.cumsum([0, *map(len, grids)]), Hours(self._book)
         room_days = {
             key: n for n, key in enumerate(dict.fromkeys((day, s.room_id) for day, s in self.sessions))
         }
@@ -64,6 +65,7 @@ class Resources:
                 day=day,
                 room_day=room_days[day, s.room_id],
                 open=day * DAY + s.open,
+                first_free=day * DAY + min(hours.open(week.days[day], s), default=(s.open, s.close))[0],
                 close=day * DAY + s.close,
                 first_start=ends[n],
                 after_start=ends[n + 1],
