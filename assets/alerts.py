@@ -12,13 +12,14 @@ from dataclasses import asdict, dataclass, field
 
 import dagster as dg
 
-from orpipe.assets.drafts import draft_wait
+from orpipe.assets.drafts import JOBS, draft_wait
 from orpipe.assets.layout import SITE_TAG, Layout
 from orpipe.assets.watching import EVENTS_TAG, freshness
 from orpipe.errors import InputError
 from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.outputs.messages.alerts import channels
+from orpipe.runs.drafts.drafting import waiting_draft
 from orpipe.runs.hospital_database import NOT_YET, lag
 from orpipe.runs.outbox import refused_changes
 
@@ -49,14 +50,16 @@ def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipR
     memory = Memory(**json.loads(context.cursor)) if context.cursor else Memory(window)
     try:
         settings = read_settings(layout.site.settings_file)
-        standing = list(_standing_troubles(layout, settings))
+        standing, is_known = list(_standing_troubles(layout, settings)), True
     except (InputError, OSError):
-        settings = layout.settings
+        # The other troubles cannot be judged meanwhile, and are not new once they can.
+        settings, is_known = layout.settings, False
         standing = [Trouble("settings", "Nothing can be planned", "Run `orpipe check` to see why.")]
     troubles = {t.key: t for t in (*standing, *_failed_runs(layout, context.instance, memory.since))}
     sent, problems = 0, []
     for name, send in channels(settings.alerts).items():
-        told = memory.told[name] = [key for key in memory.told.get(name, ()) if key in troubles]
+        told = [key for key in memory.told.get(name, ()) if key in troubles or not is_known]
+        memory.told[name] = told
         for trouble in (trouble for trouble in troubles.values() if trouble.key not in told):
             if problem := send(f"orpipe, {layout.site.root.name}: {trouble.subject}", trouble.remedy):
                 context.log.error(problem)
@@ -71,15 +74,17 @@ def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipR
 
 
 def _standing_troubles(layout: Layout, settings: Settings) -> Iterator[Trouble]:
+    draft = waiting_draft(layout.site)
     for scope in (scope for scope in layout.scopes if scope != "audit"):
         passed, _, due = freshness(layout.site, scope)
-        if not passed:
+        # A schedule that has made its draft has done its part, and that draft has an alert of its own.
+        if not passed and not (scope == "week" and draft and due in draft.of_scope("week")):
             remedy = f"Its schedule should have published it by now. Run `orpipe run SITE --{scope} {due}`."
             yield Trouble(f"{scope} {due}", f"The {scope} of {due} has no plan", remedy)
     is_in_time, since = draft_wait(layout.site)
-    if not is_in_time:
+    if draft and not is_in_time:
         remedy = f"{since} Read published/reports/draft.html, and run `orpipe approve` or `orpipe discard`."
-        yield Trouble(f"draft {since}", "A draft waits for approval", remedy)
+        yield Trouble("draft", "A draft waits for approval", remedy)
     if refused_changes(layout.site, settings):
         remedy = "Another system has not taken a change of the plan. Run `orpipe send` to see why."
         yield Trouble("message", "A message cannot be sent", remedy)
@@ -96,7 +101,12 @@ def _failed_runs(layout: Layout, instance: dg.DagsterInstance, since: float) -> 
         # Its assets tell a run of ours, also one from the asset graph or in a job of the host's.
         keys = [*(run.asset_selection or ()), *(check.asset_key for check in run.asset_check_selection or ())]
         is_ours = run.tags.get(SITE_TAG) == layout.name("") or any(k.has_prefix(layout.prefix) for k in keys)
-        if is_ours and run.tags.get("dagster/will_retry") != "true":
+        # A move or an approval that is refused has answered the person who asked.
+        if (
+            is_ours
+            and run.job_name not in map(layout.name, JOBS)
+            and run.tags.get("dagster/will_retry") != "true"
+        ):
             period = run.tags.get("dagster/partition")
             subject = f"{run.job_name} failed" + (f" for {period}" if period else "")
             key = run.tags.get(EVENTS_TAG, "").rpartition("-")[0] or run.run_id

@@ -22,7 +22,7 @@ from orpipe.runs.outbox import refused_changes
 from orpipe.store.connection import warehouse
 from orpipe.store.fingerprints import content_fingerprint, fingerprint
 from orpipe.store.results import Period
-from orpipe.store.versions import published_periods
+from orpipe.store.versions import is_planned
 
 # On a repair: the mark of the events that it was asked for.
 EVENTS_TAG = "orpipe/events"
@@ -101,4 +101,4 @@ def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
 
 def _is_published(site: Site, period: Period) -> bool:
     with warehouse(site) as connection:
-        return period in published_periods(connection)
+        return is_planned(connection, period)

@@ -8,7 +8,7 @@ from functools import cached_property
 import polars as pl
 
 from orpipe.errors import InputError
-from orpipe.model.clock import day_text, minute_of
+from orpipe.model.clock import day_text, minute_of, monday_of
 from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
 from orpipe.model.schedules import LeftOut
@@ -22,8 +22,9 @@ from orpipe.runs.run import PARAMETERS, SIMULATION, TOTALS, PeriodRun, Step, in_
 from orpipe.runs.week import WeekRun
 from orpipe.runs.weeks import weeks_run
 from orpipe.store.connection import warehouse
+from orpipe.store.drafts import HELD, load_draft
 from orpipe.store.fingerprints import fingerprint
-from orpipe.store.versions import Origin, weeks_of_result
+from orpipe.store.versions import Origin, Version, weeks_of_result
 
 _FRONTS = {"beds": "bed_front", "plan": "plan_front", "teams": "team_front"}
 _CASES_OF_POINT = {
@@ -47,11 +48,26 @@ def _candidates(run: PeriodRun, step: str, table: str, column: str, number: int)
 
 
 class WeekChoice(WeekRun):
-    """Puts another point of one of the week's fronts in force, and plans the later stages from it."""
+    """Puts another point of one of the week's fronts in force, and plans the later stages from it.
+
+    With `approval`, a week that is drafted has the draft's fronts, since those are what a person has read.
+    """
 
     cause = "choose"
 
     def __init__(self, job: Job, date: dt.date, front: str, point: int) -> None:
+        with warehouse(job.site) as connection:
+            draft = load_draft(connection) if job.drafts("week") else None
+        weeks = draft.of_scope("week") if draft else {}
+        self._drafted = weeks.pop(monday_of(date), None)
+        if draft and self._drafted:
+            if weeks and front != "teams":
+                raise InputError(
+                    f"The draft has several weeks. Approve it, and then choose from {_FRONTS[front]}."
+                )
+            job = replace(
+                job, moves=draft.moves, pending=tuple(replace(w, joins=False) for w in weeks.values())
+            )
         super().__init__(replace(job, fresh=False), date)
         self._before, self._front = self.require_published(), front
         frames = _candidates(self, front, _FRONTS[front], "point", point)
@@ -67,6 +83,17 @@ class WeekChoice(WeekRun):
             chosen = self._with_cases(frames, point)
         # The same fingerprint, so that the choice stands for as long as the inputs do.
         self.amend(front, self._before.results[front].fingerprint, chosen)
+
+    def require_published(self) -> Version:
+        if self._drafted and self._drafted.origin:
+            return Version(
+                HELD, self._drafted.origin, {result.step: result for result in self._drafted.results}
+            )
+        return super().require_published()
+
+    def is_published(self, step: str) -> bool:
+        result = self._before.results.get(step)
+        return result is not None and (self.stands(step) or result.fingerprint == self.fingerprint_of(step))
 
     def _with_teams(self, frames: Frames, point: int) -> Frames:
         """The cases that have begun keep their nurses."""
@@ -88,7 +115,7 @@ class WeekChoice(WeekRun):
         result = self._before.results[self._front]
         with warehouse(self.site) as connection:
             mondays = weeks_of_result(connection, self.period.start, result)
-        if len(mondays) > 1:
+        if len(mondays) > 1 and not self._drafted:
             span = weeks_run(self.job, mondays[0], len(mondays)).together
             is_same = all(span[0].is_published(step) for step in ("beds", "plan") if step in span[0].steps)
         else:

@@ -11,7 +11,7 @@ from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.planning.chain.frames import Frames
 from orpipe.planning.chain.standing import TIMETABLE, Held, owing
 from orpipe.runs import memory
-from orpipe.runs.moves import without_overruled_cancellations
+from orpipe.runs.moves import split_cancellations
 from orpipe.runs.owed import cancellations, lost_dates
 from orpipe.store.connection import Connection, query
 from orpipe.store.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
@@ -77,7 +77,8 @@ def read_commitments(
     since, end = monday - _RECENT, monday + ONE_WEEK
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
-    events = list(cancellations(connection, without_overruled_cancellations(validated), now))
+    standing, overruled = split_cancellations(validated)
+    events = list(cancellations(connection, standing, now))
     barred = {each: each.days_barred(booked.get(each.case_id)) for each in events}
     cancelled = {(e.case_id, monday_of(e.lost)): e.recorded_on for e in events if len(barred[e]) > 1}
     days = _days(connection, monday)
@@ -87,6 +88,8 @@ def read_commitments(
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
     gone = _dropped(connection, since, in_force) | {(e.case_id, day) for e in events for day in barred[e]}
+    # Once a person has moved a cancelled case, only the day itself is lost.
+    gone |= {(e.case_id, e.lost) for e in cancellations(connection, overruled, now)} - booked.items()
     gone -= {key for key in scheduled if key[0] in finished}
 
     listed_on = memory.listing_dates(validated)

@@ -10,7 +10,7 @@ from orpipe.inputs.files.time_limit import within
 from orpipe.model.settings import Settings
 from orpipe.model.settings.outside import SqlCopySettings
 from orpipe.model.site import Site
-from orpipe.outputs.database.staging import files_signature, last_publication
+from orpipe.outputs.database.staging import last_publication, tables_signature
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.fingerprints import fingerprint
@@ -57,7 +57,7 @@ def lag(site: Site, settings: Settings) -> str | None:
 
 
 def _edition(site: Site, sql: SqlCopySettings) -> str:
-    return fingerprint(files_signature(site), sql)
+    return fingerprint(tables_signature(site), sql)
 
 
 def _copy(site: Site, sql: SqlCopySettings) -> str | None:

@@ -1,11 +1,14 @@
 """Lays people's moves over the inputs. To every stage, a moved case is then a booked one."""
 
-from collections.abc import Mapping
+import datetime as dt
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import polars as pl
 
+from orpipe.model.clock import day_text
 from orpipe.model.entities import MOVED
+from orpipe.model.schedules import LeftOut
 from orpipe.model.tables.inputs import BOOKINGS, EVENTS
 from orpipe.model.tables.schema import Table
 from orpipe.planning.chain.frames import Frames
@@ -70,14 +73,36 @@ def with_moves(validated: Frames, moves: Mapping[str, Move]) -> Frames:
     }
 
 
-def without_overruled_cancellations(validated: Frames) -> Frames:
-    """A cancellation keeps a case out of its week, unless a person has since given it another day."""
+def taken_off(case_id: str, not_before: dt.date) -> LeftOut:
+    return LeftOut(case_id, "taken_off", f"It was taken off by hand, and waits from {day_text(not_before)}.")
+
+
+def with_taken_off(
+    frames: Frames, monday: dt.date, moves: Iterable[tuple[str, Booking | None, dt.date | None]]
+) -> Frames:
+    """To a stage, a case that was taken off only has a later `not_before`, which its row does not show."""
+    if "unscheduled" not in frames:
+        return frames
+    left = frames["unscheduled"]
+    first_days = {case_id: first_day for case_id, _, first_day in moves if first_day and first_day > monday}
+    for why in (taken_off(case_id, first_day) for case_id, first_day in first_days.items()):
+        is_held = (pl.col("case_id") == why.case_id) & (pl.col("reason") == "not_before")
+        left = left.with_columns(
+            pl.when(is_held).then(pl.lit(text)).otherwise(name).alias(name)
+            for name, text in (("reason", why.reason), ("detail", why.detail))
+        )
+    return {**frames, "unscheduled": left}
+
+
+def split_cancellations(validated: Frames) -> tuple[Frames, Frames]:
+    """The inputs with the events that stand, and the cancellations of cases that were moved since."""
     if "events" not in validated or "cancelled_at" not in validated.get("bookings", BOOKINGS.frame()).columns:
-        return validated
+        return validated, {}
     moved = validated["bookings"]["case_id", "cancelled_at"]
     events = validated["events"].join(moved, on="case_id", how="left", maintain_order="left")
     is_overruled = (pl.col("kind") == "cancelled") & (pl.col("at") <= pl.col("cancelled_at"))
-    return {**validated, "events": events.filter(~is_overruled.fill_null(False)).drop("cancelled_at")}
+    standing, overruled = events.filter(~is_overruled.fill_null(False)), events.filter(is_overruled)
+    return {**validated, "events": standing.drop("cancelled_at")}, {"events": overruled.drop("cancelled_at")}
 
 
 def _later_bookings(bookings: pl.DataFrame, moves: Mapping[str, Move]) -> dict[str, Booking]:

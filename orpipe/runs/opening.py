@@ -18,7 +18,7 @@ from orpipe.runs.run import PeriodRun
 from orpipe.store.connection import warehouse
 from orpipe.store.locks import turn
 from orpipe.store.results import Period
-from orpipe.store.versions import latest_version
+from orpipe.store.versions import ONLY_MOVES, latest_version
 
 __all__ = ["Request", "has_nothing_to_do", "held", "lacks_its_week", "opened", "planning", "week_of"]
 
@@ -106,4 +106,6 @@ def lacks_its_week(job: Job, period: Period) -> bool:
                 f"If none waits, `orpipe run SITE --week {monday}` makes one."
             )
         return False
-    return week is None or not set(job.settings.stages_of("week")) <= week.results.keys()
+    if week is None or week.origin.settings_fingerprint == ONLY_MOVES:
+        return True
+    return not set(job.settings.stages_of("week")) <= week.results.keys()

@@ -29,7 +29,7 @@ from orpipe.store.connection import DISK_ERRORS, Connection, connect, execute_wi
 from orpipe.store.drafts import load_draft, save_draft
 from orpipe.store.fingerprints import fingerprint
 from orpipe.store.locks import turn
-from orpipe.store.moves import Moves, save_moves
+from orpipe.store.moves import Moves, approved_moves, save_moves
 from orpipe.store.results import Period, are_stored
 from orpipe.store.versions import NewVersion, add_version, latest_version, newest_version
 
@@ -117,7 +117,11 @@ def publish(job: Job, candidate: Candidate) -> Publication | None:
 
 def _record_approval(connection: Connection, approval: Approval, first: int) -> None:
     connection.execute("UPDATE versions SET approved_by = ? WHERE version >= ?", [approval.by, first])
-    save_moves(connection, {c: move and replace(move, version=first) for c, move in approval.moves.items()})
+    old = approved_moves(connection)
+    moves = {
+        c: move and replace(move, version=first, replaces=old.get(c)) for c, move in approval.moves.items()
+    }
+    save_moves(connection, moves)
     save_draft(connection, None)
 
 
@@ -140,12 +144,25 @@ def bring_files_up_to_date(job: Job) -> None:
     site = job.site
     with turn(site, "publication", job.report), staging(site) as area:
         with warehouse(site) as connection:
+            if files_are_current(connection, job):
+                return
+            Thread(target=_ready_reports).start()
             built = None
-            if not files_are_current(connection, job):
-                Thread(target=_ready_reports).start()
+            written, content = inputs.load_note(connection, _NOTE) or {}, _content(connection, job.settings)
+            is_draft_only = written == content | {
+                "draft": written.get("draft"),
+                "files": files_signature(site),
+            }
+            if not (is_draft_only and site.reports.exists() and area.reuse(connection)):
                 built = _build(connection, site, job.settings, area)
         if built:
             _put_in_place(site, job.settings, area, built, 0)
+        else:
+            drafted = _with_draft(site, job.settings, area)
+            area.move_into_place()
+            files = files_signature(site)
+            _show_draft(site, area, drafted)
+            _note_written(site, content, files)
 
 
 def draft_is_shown(site: Site) -> bool:
@@ -198,7 +215,7 @@ def _ready_reports() -> None:
 def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, version: int | None) -> None:
     """Writes that version's reports and any that are owed. With no version, it writes every calendar."""
     from orpipe.outputs.reports.calendars import rewrite_calendars
-    from orpipe.outputs.reports.writing import write_draft_reports, write_reports
+    from orpipe.outputs.reports.writing import write_reports
 
     drafted = _with_draft(site, settings, area)
     area.move_into_place()
@@ -213,15 +230,25 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
         if version is None or built.has_stale_calendars:
             rewrite_calendars(published, site.reports / "calendars", settings)
         packing.result()
-    figures = None
     if version is None or not built.has_draft_pages:
-        with connect(drafted or area.private_copy, read_only=True) as published:
-            write_draft_reports(published, site.reports)
-            figures = _figures(published) if drafted else []
+        _show_draft(site, area, drafted)
+    _note_written(site, built.content, files)
+
+
+def _show_draft(site: Site, area: Staging, drafted: Path | None) -> None:
+    """Writes its pages or, with no draft, removes them."""
+    from orpipe.outputs.reports.writing import write_draft_reports
+
+    with connect(drafted or area.private_copy, read_only=True) as published:
+        write_draft_reports(published, site.reports)
+        figures = _figures(published) if drafted else []
     with warehouse(site) as connection:
-        if figures is not None:
-            inputs.save_note(connection, _FIGURES, figures)
-        inputs.save_note(connection, _NOTE, built.content | {"files": files})
+        inputs.save_note(connection, _FIGURES, figures)
+
+
+def _note_written(site: Site, content: Mapping[str, object], files: list[int] | None) -> None:
+    with warehouse(site) as connection:
+        inputs.save_note(connection, _NOTE, {**content, "files": files})
 
 
 def _figures(published: Connection) -> list[Figure]:

@@ -109,7 +109,7 @@ class ReviewRun(PeriodRun):
     def _tables(self) -> Frames:
         first = self.period.start
         outcomes = case_outcomes(self._evidence, first, self.last)
-        lists = list_performance(outcomes, self._sessions(), first, self.settings.schedule.zone.key)
+        lists = list_performance(outcomes, self._sessions(), first, self.settings.schedule.zone.key, self.now)
         records = earlier(measured(self._evidence.history), self.last + ONE_DAY)
         done = outcomes.filter(outcome="done")
         notes = {
@@ -125,7 +125,10 @@ class ReviewRun(PeriodRun):
             "warnings": [{"message": message} for message, holds in notes.items() if holds],
         }
         frames = period_frames(REVIEW, first, REVIEW, rows)
-        return frames | {CASE_OUTCOMES.name: outcomes.drop("is_logged"), LIST_PERFORMANCE.name: lists}
+        return frames | {
+            CASE_OUTCOMES.name: outcomes.select(CASE_OUTCOMES.names),
+            LIST_PERFORMANCE.name: lists,
+        }
 
     def _sessions(self) -> pl.DataFrame:
         """As they were published, since today's template may differ. A reserved room has none."""

@@ -19,6 +19,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.stages import restated, solve
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.offers.standby import standby_of
+from orpipe.runs.moves import with_taken_off
 from orpipe.runs.run import PARAMETERS, TOTALS, Step, in_step_order
 from orpipe.runs.week_situation import WeekSituation
 
@@ -79,7 +80,8 @@ class WeekRun(WeekSituation):
 
     def _stage(self, stage: str, depends_on: Callable[[Frames], object]) -> Step:
         def compute(earlier: Frames) -> Frames:
-            return self.past.added_to(self._with_later_dates(self.solved(stage, earlier)))
+            frames = with_taken_off(self.solved(stage, earlier), self.period.start, self.seen.moves)
+            return self.past.added_to(self._with_later_dates(frames))
 
         return Step(depends_on, compute)
 

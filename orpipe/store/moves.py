@@ -33,6 +33,14 @@ class Move:
     cancelled_at: dt.datetime | None = None
     # The version that approved it.
     version: int | None = None
+    # The approved move whose place it took, which `restore` may bring back.
+    replaces: "Move | None" = None
+
+    def as_of(self, version: int) -> "Move | None":
+        """The case's move that was in force once that version was published."""
+        if (self.version or 0) <= version:
+            return self
+        return self.replaces.as_of(version) if self.replaces else None
 
     @property
     def last_day(self) -> dt.date:

@@ -27,6 +27,8 @@ HAS_NO_PLAN = """v.version NOT IN
     (SELECT version FROM version_results JOIN results USING (result_id) WHERE step = 'plan')"""
 # The step that comes after a week's stages, and restates their figures.
 TOTALS = "totals"
+# The `settings_fingerprint` of a week that has only the cases that were moved into it by hand.
+ONLY_MOVES = "only moves"
 
 
 @dataclass(frozen=True)
@@ -213,6 +215,12 @@ def published_periods(connection: Connection) -> dict[Period, dt.datetime | None
         "SELECT scope, period, repaired_at FROM versions WHERE superseded_at IS NULL"
     )
     return {Period(scope, start): repaired_at for scope, start, repaired_at in current.fetchall()}
+
+
+def is_planned(connection: Connection, period: Period) -> bool:
+    """Whether it is published, and by more than a move."""
+    version = latest_version(connection, period)
+    return version is not None and version.origin.settings_fingerprint != ONLY_MOVES
 
 
 def _frames(connection: Connection, names: Iterable[str], condition: str) -> dict[str, pl.DataFrame]:

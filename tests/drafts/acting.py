@@ -1,5 +1,6 @@
 """What each job of the draft does, without Dagster's start-up time."""
 
+import datetime as dt
 import uuid
 
 from orpipe.errors import InputError
@@ -13,6 +14,10 @@ from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, opened
 from orpipe.store.moves import Booking
 from orpipe.store.results import Period
+
+
+def jan(day):
+    return dt.date(2027, 1, day)
 
 
 def job(site, **options):

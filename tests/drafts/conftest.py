@@ -5,10 +5,11 @@ from tests.runs.conftest import _no_reports, clock, site  # noqa: F401
 from tests.sites import run, write_site
 
 SETTINGS = 'stages = ["plan", "sequence"]\n[simulation]\nreplays = 10\n'
-# Each fills a day's one list, and asks for its own day: the 4th, 5th, 6th and 11th.
+PUBLISHED = {"A": 4, "B": 5, "C": 6, "D": 11}
+# Each fills a day's one list, and asks for its own day.
 CASES = [
     case(name, 120, surgeon_id=f"S{name}", requested_date=f"2027-01-{day:02}", priority=20 - day)
-    for name, day in {"A": 4, "B": 5, "C": 6, "D": 11}.items()
+    for name, day in PUBLISHED.items()
 ]
 
 

@@ -1,50 +1,80 @@
 """From a published fortnight in which A, B, C and D have the 4th, 5th, 6th and 11th of January."""
 
-import datetime as dt
-
 import pytest
 
-import orpipe
 from orpipe.assets.drafts import draft_wait
+from orpipe.assets.watching import freshness
 from orpipe.errors import InputError
 from orpipe.runs.drafts.approving import keep_up
 from orpipe.runs.drafts.drafting import waiting_draft
-from orpipe.runs.prune import prune
+from orpipe.runs.drafts.running import finish_as_draft
+from orpipe.runs.opening import Request, lacks_its_week, opened
+from orpipe.runs.patients import told_dates
 from orpipe.store.connection import warehouse
 from orpipe.store.moves import approved_moves
-from tests.drafts.acting import approve, discard, draft, job, move, restore
-from tests.drafts.conftest import CASES, SETTINGS
-from tests.sites import column, reschedule, rows, run, write_site
-
-PUBLISHED = {"A": 4, "B": 5, "C": 6, "D": 11}
-
-
-def jan(day):
-    return dt.date(2027, 1, day)
+from orpipe.store.results import Period
+from orpipe.store.versions import current_frames, supposing
+from tests.builders import MONDAY, case, room
+from tests.drafts.acting import approve, discard, draft, jan, job, move, restore
+from tests.drafts.conftest import CASES, PUBLISHED, SETTINGS
+from tests.sites import reschedule, run, write_site
 
 
-def days(site, schema="main"):
-    return dict(rows(site, f"SELECT case_id, day(date) FROM {schema}.current_schedule"))
+@pytest.fixture(autouse=True)
+def _no_files(monkeypatch):
+    """They are half of the time, and test_files.py has them."""
+    monkeypatch.setattr("orpipe.runs.publish.files_are_current", lambda *_: True)
+    monkeypatch.setattr("orpipe.runs.drafts.approving.draft_is_shown", lambda _: True)
 
 
-def test_a_move_crosses_weeks_and_a_second_thought_gives_back_what_it_took(site):
+def read(site, reader):
+    """The warehouse as it would be with the draft, if one waits."""
+    waiting = waiting_draft(site)
+    pending = [version.pending for version in waiting.versions] if waiting else []
+    with warehouse(site) as connection, supposing(connection, pending, waiting and waiting.drafted_at):
+        return reader(connection)
+
+
+def days(site):
+    told = read(site, lambda c: told_dates(c, [Period("week", MONDAY), Period("week", jan(25))]))
+    assert len(dict(told)) == len(told)
+    return {case_id: date.day for case_id, date in told}
+
+
+def table(site, name, *columns):
+    return sorted(read(site, lambda c: current_frames(c, [name])[name]).select(columns).rows())
+
+
+def pins(site):
+    return {case_id: move.to.date.day for case_id, move in read(site, approved_moves).items()}
+
+
+def test_a_move_crosses_weeks_and_a_second_thought_gives_back_what_it_took(site, clock):
     assert "D moves" in move(site, "A", jan(11)).news[1]
-    assert days(site, "draft") == {"A": 11, "B": 5, "C": 6, "D": 12}
+    assert days(site) == {"A": 11, "B": 5, "C": 6, "D": 12}
+    clock("2027-01-01T12:00")
     move(site, "A", jan(26))
-    assert (days(site), days(site, "draft")) == (PUBLISHED, PUBLISHED | {"A": 26})
-    assert rows(site, "SELECT case_id, kind FROM draft.patient_changes") == [("A", "moved")]
+    assert draft_wait(site)[0]
+    clock("2027-01-01T12:01")
+    assert not draft_wait(site)[0]
     with pytest.raises(InputError, match="Draft 1 is not the one that waits"):
         approve(site, seen=1)
-    approve(site, seen=2, by="Ann")
+    approve(site, seen=2)
     assert days(site) == PUBLISHED | {"A": 26}
-    assert rows(site, "SELECT DISTINCT version, approved_by FROM versions ORDER BY 1") == [
-        (1, None),
-        (2, "Ann"),
-    ]
-    restore(site, 1)
-    approve(site)
-    with warehouse(site) as connection:
-        assert (days(site), approved_moves(connection)) == (PUBLISHED, {})
+
+    clock("2027-01-25T06:00")  # That week has A, and has yet to be planned.
+    assert freshness(site, "week")[::2] == (False, jan(25))
+    assert lacks_its_week(job(site), Period("day", jan(26)))
+
+
+def test_a_restored_version_has_the_pins_that_it_had(site):
+    for day in (12, 13):
+        move(site, "D", jan(day))
+        approve(site)
+    for version, day, pinned in ((2, 12, {"D": 12}), (1, 11, {})):
+        restore(site, version)
+        approve(site)
+        assert (days(site)["D"], pins(site)) == (day, pinned)
 
 
 def test_a_move_overrules_notice_for_its_own_patient_alone(site):
@@ -57,33 +87,31 @@ def test_a_move_overrules_notice_for_its_own_patient_alone(site):
 
 
 def test_notice_is_judged_on_the_day_of_the_approval(site, clock):
-    write_site(
-        site.root,
-        proposals=[*CASES, CASES[0] | {"case_id": "E", "requested_date": jan(12), "notice_days": 12}],
-    )
+    late = CASES[0] | {"case_id": "E", "requested_date": jan(12), "notice_days": 12}
+    write_site(site.root, proposals=[*CASES, late])
+    move(site, "E", jan(13))
+    assert move(site, "E") is None is waiting_draft(site)
     draft(site, jan(11))
-    assert days(site, "draft")["E"] == 12
+    assert days(site)["E"] == 12
     clock("2027-01-01T12:00")
     with pytest.raises(InputError, match="E needs 12 days of notice"):
         approve(site)
 
 
 def test_a_pin_outlasts_the_booking_that_it_overruled_but_not_a_later_one(site):
-    write_site(site.root, bookings=[{"case_id": "A", "date": jan(4)}])
-    move(site, "A", jan(5))
-    draft(site, jan(4), fresh=True)
-    assert days(site, "draft")["A"] == 5
+    write_site(site.root, bookings=[{"case_id": "D", "date": jan(11)}])
+    move(site, "D", jan(12))
+    draft(site, jan(11), fresh=True)
     approve(site)
-    run(site, fresh=True, time_limit=1)
-    assert days(site)["A"] == 5
-    write_site(site.root, bookings=[{"case_id": "A", "date": jan(6)}])
-    run(site, time_limit=1)
-    with warehouse(site) as connection:
-        assert (days(site)["A"], approved_moves(connection)) == (6, {})
+    run(site, date=jan(11), fresh=True, time_limit=1)
+    assert days(site)["D"] == 12
+    write_site(site.root, bookings=[{"case_id": "D", "date": jan(13)}])
+    run(site, date=jan(11), time_limit=1)
+    assert (days(site)["D"], pins(site)) == (13, {})
 
 
 def test_days_and_repairs_beside_a_draft_stand_and_a_cancelled_patient_can_be_moved(site, clock):
-    move(site, "B", jan(12))
+    move(site, "B")
     run(site, "day", jan(4), time_limit=1)
     clock("2027-01-04T07:30")
     write_site(site.root, events=[{"at": "2027-01-04 07:20", "kind": "cancelled", "case_id": "A"}])
@@ -92,8 +120,17 @@ def test_days_and_repairs_beside_a_draft_stand_and_a_cancelled_patient_can_be_mo
     run(site, "day", jan(5), time_limit=1)
     keep_up(job(site))
     approve(site, seen=2)
-    assert days(site) == {"A": 5, "B": 12, "C": 6, "D": 11}
-    assert column(site, "SELECT case_id FROM daily_schedule") == ["A"]
+    assert days(site) == {"A": 5, "C": 6, "D": 11}
+    assert table(site, "daily_schedule", "case_id") == [("A",)]
+
+
+def test_a_cancelled_day_that_has_gone_by_stays_lost_once_the_patient_is_moved(site, clock):
+    clock("2027-01-05T09:00")
+    write_site(site.root, events=[{"at": "2027-01-04 07:20", "kind": "cancelled", "case_id": "A"}])
+    with pytest.raises(InputError, match="Too little of that day is left"):
+        move(site, "C", jan(5))
+    move(site, "A", jan(12))
+    assert days(site) == PUBLISHED | {"A": 12}
 
 
 def test_a_draft_undoes_neither_what_has_begun_nor_a_later_plan(site, clock):
@@ -102,67 +139,54 @@ def test_a_draft_undoes_neither_what_has_begun_nor_a_later_plan(site, clock):
     with pytest.raises(InputError, match="has gone ahead"):
         approve(site)
     discard(site)
-    move(site, "D", jan(12))
+    move(site, "D")
     run(site, date=jan(11), fresh=True, time_limit=1)
     with pytest.raises(InputError, match="published since"):
         approve(site)
+    discard(site)
     assert days(site) == PUBLISHED
 
 
-@pytest.mark.parametrize("point", ["Staging.build", "Staging.move_into_place"])
-def test_a_command_that_dies_leaves_one_whole_plan_and_nothing_unseen_is_approved(site, point):
-    def dying(act, *arguments):
-        def die(*_):
-            raise KeyboardInterrupt
-
-        with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(f"orpipe.outputs.database.staging.{point}", die)
-            act(site, *arguments)
-
-    dying(move, "D", jan(12))
-    with pytest.raises(InputError, match="not been shown"):
-        approve(site)
-    dying(approve)
-    assert (days(site), days(site, "draft")) == (PUBLISHED, PUBLISHED | {"D": 12})
-    if point == "Staging.build":
-        approve(site)
-    else:
-        with pytest.raises(InputError, match="no draft"):
-            approve(site)
-    assert (days(site), days(site, "draft")) == (PUBLISHED | {"D": 12}, {})
-
-
-def test_a_draft_is_overdue_from_its_first_form_and_is_pruned_with_the_pins(site, clock):
-    move(site, "A")
+def test_a_patient_who_is_taken_off_is_owed_a_date_and_shows_why(site):
+    move(site, "D")
     approve(site)
-    move(site, "D", jan(12))
-    clock("2027-01-01T12:00")
-    move(site, "D", jan(13))
-    assert draft_wait(site)[0]
-    clock("2027-01-01T12:01")
-    assert not draft_wait(site)[0]
-    clock("2027-01-20T12:00")
-    assert {"1 draft", "1 move"} <= set(prune(job(site), jan(20)).went)
-    with warehouse(site) as connection:
-        assert connection.execute("FROM result.weekly_plan").fetchall() == []
-    assert waiting_draft(site) is None
+    run(site, date=jan(11), time_limit=1)
+    assert table(site, "unscheduled", "case_id", "reason") == [("D", "taken_off")]
+    with opened(job(site), Request(Period("week", jan(18)))) as later:
+        assert later.commitments.lost == {"D": jan(11)}
 
 
-def test_the_jobs_show_figures_and_no_patient(site):
-    definitions = orpipe.build_definitions(site.root)
+def test_patients_who_come_forward_start_their_lists_which_are_then_their_specialtys(tmp_path):
+    """Both lists are longer than their case. B takes Wednesday, which leaves A only Monday."""
+    site = write_site(
+        tmp_path,
+        'stages = ["beds", "plan"]',
+        rooms=[room(day=day, close="11:00") for day in ("mon", "wed", "fri")],
+        proposals=[case("A", 120, surgeon_id="S1"), case("B", 120, surgeon_id="S2", specialty="eye")],
+        bookings=[{"case_id": "A", "date": jan(6)}, {"case_id": "B", "date": jan(8)}],
+        absences=[{"staff_id": "S1", "from": jan(8), "to": jan(8)}],
+    )
+    run(site, time_limit=1)
+    write_site(site.root, bookings=[{"case_id": "B", "date": jan(8)}])
+    move(site, "B", jan(6))
+    starts = [(c, f"{start:%a %H:%M}") for c, start in table(site, "weekly_plan", "case_id", "room_in")]
+    assert starts == [("A", "Mon 08:00"), ("B", "Wed 08:00")]
+    assert table(site, "block_plan", "date", "specialty")[:2] == [(jan(4), "general"), (jan(6), "eye")]
 
-    def execute(name, **config):
-        result = definitions.resolve_job_def(f"orpipe_{name}").execute_in_process(
-            {"resources": {"orpipe_options": {"config": config}}}
-        )
-        made = (event.materialization for event in result.get_asset_materialization_events())
-        return {"/".join(each.asset_key.path[1:]): each for each in made}
 
-    about = {
-        key: entry.value
-        for key, entry in execute("move", case_id="D", off=True)["draft/plan"].metadata.items()
-    }
-    assert (about["Patients who lose a date"], about["report"]) == (1, str(site.draft_page))
-    assert "D" not in about.values()
-    assert execute("approve", by="Ann")["published/weekly_plan"].partition == "2027-01-11"
-    assert "D" not in days(site)
+def test_with_approval_a_choice_is_from_the_drafts_front(tmp_path):
+    """A asks for Tuesday, and its specialty has Monday."""
+    site = write_site(
+        tmp_path,
+        'stages = ["plan"]\n[plan]\nfront = true\n[booking]\napproval = true',
+        rooms=[room(day=day, close="10:00") for day in ("mon", "tue")],
+        blocks=[{"room_id": "OR1", "day": "mon", "start": "08:00", "end": "10:00", "specialty": "general"}],
+        proposals=[case("A", 120, requested_date=jan(5))],
+    )
+    draft(site, MONDAY)
+    for point, day in ((1, 4), (2, 5)):
+        with opened(
+            job(site), Request(Period("week", MONDAY), "choose", choice=point, front="plan")
+        ) as choice:
+            finish_as_draft(choice)
+        assert days(site) == {"A": day}

@@ -10,9 +10,11 @@ import dagster as dg
 import pytest
 
 import orpipe
+from orpipe.assets.layout import SITE_TAG
 from orpipe.errors import InputError
 from orpipe.model.settings.reading import parse_settings
 from tests.builders import MONDAY, case, room
+from tests.drafts.acting import draft
 from tests.plugin.test_unattended import Sensor
 from tests.sites import run, write_site
 
@@ -99,10 +101,27 @@ def test_a_message_that_stays_unsent_is_told_and_so_are_broken_settings(tmp_path
     site.settings_file.write_text(SETTINGS + "[plan]\nseeed = 1")
     sensor.tick()
     sensor.tick()
+    site.settings_file.write_text(SETTINGS + out)
+    sensor.tick()
     assert [text.splitlines()[0].partition(": ")[2] for text in hook.got] == [
         "A message cannot be sent",
         "Nothing can be planned",
     ]
+
+
+def test_a_draft_is_told_once_it_is_overdue_and_a_refused_move_never(tmp_path, receivers, monkeypatch):
+    hook, _ = receivers
+    site, _, sensor = watched(tmp_path, rooms=[room(day="tue")])
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T06:00")
+    draft(site, MONDAY)
+    refused = dg.DagsterRun("orpipe_move", status=dg.DagsterRunStatus.FAILURE, tags={SITE_TAG: "orpipe_"})
+    sensor.instance.add_run(refused)
+    sensor.tick()
+    assert hook.got == []
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-05T06:01")
+    sensor.tick()
+    sensor.tick()
+    assert ["A draft waits" in text for text in hook.got] == [True]
 
 
 def test_mail_needs_a_server_and_someone_to_get_it():

@@ -53,7 +53,7 @@ def outcomes(history=(), events=(), plans=(), dropped=(), listings=(), day=MONDA
     return case_outcomes(evidence, day, day + dt.timedelta(6))
 
 
-def lists(cases, hours=(("08:00", "12:00"),), day=MONDAY):
+def lists(cases, hours=(("08:00", "12:00"),), day=MONDAY, figures=FIGURES, now=dt.datetime.max):
     sessions = pl.DataFrame(
         {
             "date": day,
@@ -64,7 +64,7 @@ def lists(cases, hours=(("08:00", "12:00"),), day=MONDAY):
         }
         for start, end in hours
     )
-    return list_performance(cases, sessions, day, "Europe/London").select(FIGURES).rows()
+    return list_performance(cases, sessions, day, "Europe/London", now).select(figures).rows()
 
 
 @pytest.mark.parametrize(
@@ -86,6 +86,29 @@ def test_a_sessions_figures(times, figures):
 def test_a_case_is_on_the_session_that_it_mostly_lies_in():
     cases = outcomes([logged("A", "08:00", "12:20"), logged("B", "12:50", "16:00")])
     assert lists(cases, [("08:00", "12:00"), ("13:00", "17:00")]) == [(1, 0, 0, 0, 20), (1, 0, 0, 60, 0)]
+
+
+BOTH = [("08:00", "12:00"), ("13:00", "17:00")]
+
+
+def test_a_case_that_runs_into_the_next_session_uses_it():
+    cases = outcomes([logged("A", "08:00", "16:00")])
+    assert lists(cases, BOTH, figures=["cases", "utilisation"]) == [(1, 1), (0, 0.75)]
+
+
+def test_a_session_that_is_not_over_has_not_finished_early():
+    cases, figures = outcomes([logged("A", "08:10", "09:00")]), [*FIGURES, "utilisation"]
+    assert lists(cases, BOTH, figures=figures, now=at("10:00")) == [(1, 10, 0, None, 0, None)]
+
+
+def test_a_case_counts_in_the_room_to_which_a_repair_sent_it():
+    plans = [
+        planned("A", "08:00", "09:00", room_id="OR2"),
+        planned("A", "08:00", "09:00", version=2, scope="day", repaired_at=at("07:30")),
+    ]
+    cases = outcomes(events=[event("started", "A", "08:10"), event("finished", "A", "09:00")], plans=plans)
+    assert cases.select("planned_room_id", "room_id").rows() == [("OR2", None)]
+    assert lists(cases) == [(1, 10, 0, 180, 0)]
 
 
 def test_a_night_on_which_the_clocks_change_has_its_real_minutes():

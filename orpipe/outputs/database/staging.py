@@ -64,6 +64,12 @@ class Staging:
         catch_up(source, rejected, self.private_copy, self.folder, exported, zone, today)
         self._stage(self.private_copy)
 
+    def reuse(self, source: Connection) -> bool:
+        """In place of `build`, where only the draft has changed. False if the private copy is lost."""
+        if is_kept := can_catch_up(self.private_copy, source):
+            self._stage(self.private_copy)
+        return is_kept
+
     def add_draft(self, source: Connection, draft: Draft, now: dt.datetime, zone: dt.tzinfo) -> Path:
         """After `build`, with the draft's versions added to `source`. Returns a copy for its pages to read.
 
@@ -156,7 +162,19 @@ def _log_of(site: Site) -> Path:
 
 def files_signature(site: Site) -> list[int] | None:
     """Changes when a published file is removed, replaced or written to."""
-    paths = [site.database, *(site.parquet / f"{name}.parquet" for name in PUBLISHED_TABLES)]
+    return _signature([site.database, *_parquet_files(site)])
+
+
+def tables_signature(site: Site) -> list[int] | None:
+    """Changes with the tables in force, and not with the draft."""
+    return _signature(_parquet_files(site))
+
+
+def _parquet_files(site: Site) -> list[Path]:
+    return [site.parquet / f"{name}.parquet" for name in PUBLISHED_TABLES]
+
+
+def _signature(paths: list[Path]) -> list[int] | None:
     try:
         return [number for stat in map(Path.stat, paths) for number in (stat.st_size, stat.st_mtime_ns)]
     except FileNotFoundError:

@@ -29,7 +29,7 @@ class Evidence:
 
 
 def case_outcomes(evidence: Evidence, first: dt.date, last: dt.date) -> pl.DataFrame:
-    """The rows of `case_outcomes`, each with whether it `is_logged`."""
+    """The rows of `case_outcomes`, each with whether it `is_logged`, and its `last_room_id` in a plan."""
     planned = _planned(evidence.placements)
     parts = [planned, _from_events(evidence.events, planned), _cancelled(evidence), _delayed(evidence.events)]
     cases = _logged(evidence.history).filter(_DATE.is_between(first, last))
@@ -65,7 +65,7 @@ def case_outcomes(evidence: Evidence, first: dt.date, last: dt.date) -> pl.DataF
             days_waited=pl.when(is_wait).then((_DATE - pl.col("listed_on")).dt.total_days()),
             days_late=pl.when(is_wait).then((_DATE - pl.col("due_by")).dt.total_days().clip(0)),
         )
-        .select(*CASE_OUTCOMES.names, "is_logged")
+        .select(*CASE_OUTCOMES.names, "is_logged", "last_room_id")
         .cast(pl.Schema(CASE_OUTCOMES.schema))
         .sort("date", pl.coalesce("room_in", "planned_room_in"), "case_id", "room_id", nulls_last=True)
     )
@@ -87,10 +87,14 @@ def _planned(placements: pl.DataFrame) -> pl.DataFrame:
     is_plan = pl.col("repaired_at").is_null()
     return (
         placements.filter(was_in_force)
+        .with_columns(
+            last_room_id=pl.col("room_id").sort_by(pl.col("scope") == "day", "version").last().over(_KEY)
+        )
         .sort(~is_plan, "scope", "version")
         .unique(_KEY, keep="first")
         .select(
             *_KEY,
+            "last_room_id",
             planned_room_id="room_id",
             planned_surgeon="surgeon_id",
             planned_room_in=pl.when(is_plan).then("room_in"),

@@ -16,7 +16,7 @@ from orpipe.runs.drafts.news import where
 from orpipe.runs.drafts.week import DraftWeek
 from orpipe.runs.job import Job
 from orpipe.runs.publish import Approval, Candidate, bring_files_up_to_date, draft_is_shown, publish
-from orpipe.store import drafts
+from orpipe.store import drafts, inputs
 from orpipe.store.connection import warehouse
 from orpipe.store.drafts import Draft
 from orpipe.store.fingerprints import fingerprint
@@ -65,11 +65,14 @@ def _candidate(job: Job, draft: Draft) -> Candidate:
         )
     kept = [v for v in draft.versions if v.pending.period.scope == "week" or v.pending in days]
     first = fit.weeks[0]
+    with warehouse(job.site) as connection:
+        # Without the wait that `--off` has set: the hospital took that date, and owes the patient another.
+        listed = inputs.load_table(connection, "validated", "proposals")
     return Candidate(
-        first.period,
+        draft.periods[0],
         tuple(replace(v, pending=_by_run(v.pending, job.run_id)) for v in kept),
         first.newest_seen,
-        first.validated,
+        {**first.validated, "proposals": listed},
         Approval(job.user, draft.moves),
         first.as_listed,
     )

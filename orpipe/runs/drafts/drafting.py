@@ -163,7 +163,11 @@ def require_draft(job: Job, draft: Draft | None, seen: int | None) -> Draft:
 def discard(job: Job, seen: int | None = None) -> Draft:
     with draft_turn(job) as waiting:
         draft = require_draft(job, waiting, seen)
-        with warehouse(job.site) as connection:
-            drafts.save_draft(connection, None)
-        bring_files_up_to_date(job)
+        drop_draft(job)
     return draft
+
+
+def drop_draft(job: Job) -> None:
+    with warehouse(job.site) as connection:
+        drafts.save_draft(connection, None)
+    bring_files_up_to_date(job)

@@ -12,12 +12,12 @@ from orpipe.model.entities import MOVE_REMEDY, MOVED
 from orpipe.model.schedules import LeftOut
 from orpipe.planning.chain.frames import placed_cases
 from orpipe.planning.chain.moving import Dated, rearranged
-from orpipe.runs.drafts.drafting import Drafting, draft_turn, replanned_weeks
+from orpipe.runs.drafts.drafting import Drafting, draft_turn, drop_draft, replanned_weeks
 from orpipe.runs.drafts.news import differences, where
 from orpipe.runs.drafts.week import DraftWeek
 from orpipe.runs.job import Job
 from orpipe.runs.memory import published_dates
-from orpipe.runs.moves import as_of_now, moves_in_force
+from orpipe.runs.moves import as_of_now, moves_in_force, taken_off
 from orpipe.runs.suggest import suggestions
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
@@ -26,8 +26,8 @@ from orpipe.store.moves import Booking, Move, Moves
 from orpipe.store.versions import current_frames, published_periods, supposing
 
 
-def move(job: Job, case_id: str, to: Booking | None) -> Draft:
-    """With no `to`, the case is taken off its week."""
+def move(job: Job, case_id: str, to: Booking | None) -> Draft | None:
+    """With no `to`, the case is taken off its week. None if that takes back all that the draft had."""
     if not {"beds", "plan"} & set(job.settings.stages):
         raise InputError("No stage chooses days on this site. Change the case's row in bookings instead.")
     with draft_turn(job) as draft:
@@ -43,6 +43,14 @@ def move(job: Job, case_id: str, to: Booking | None) -> Draft:
             asked = as_of_now(connection, case_id, Move(job.user, to))
         try:
             return _moved(drafting, case_id, asked).save()
+        except _HasNoDate:
+            if not (draft and (earlier := draft.moves.get(case_id)) and earlier.to):
+                raise
+            # Only this draft had given it a date.
+            if drafting.weeks:
+                return drafting.save()
+            drop_draft(job)
+            return None
         except _BreaksRule as error:
             assert to is not None
             raise InputError([*error.faults, Fault(_nearest_days(drafting, case_id, to.date))]) from None
@@ -78,6 +86,10 @@ def _without_move(drafting: Drafting, case_id: str) -> Drafting:
 
 class _BreaksRule(InputError):
     """The case could have another day."""
+
+
+class _HasNoDate(InputError):
+    """There is nothing to take the case off."""
 
 
 def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
@@ -125,7 +137,7 @@ def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.da
             )
     source = monday_of(date) if date and date >= monday_of(today) else None
     if asked.to is None and not (source or asked.not_before):
-        raise InputError(f"{case_id} has no date to be taken off.")
+        raise _HasNoDate(f"{case_id} has no date to be taken off.")
     not_before = None if asked.to else asked.not_before or (source and source + ONE_WEEK)
     if not_before and source and source >= not_before:
         source = None  # It has since been given a later week, as was meant.
@@ -176,6 +188,8 @@ class _Change:
             if not (faults := [f for f in error.faults if (f.file, f.value) == (MOVED, case_id)]):
                 raise
             raise _BreaksRule(Fault(f.message.removesuffix(MOVE_REMEDY).strip()) for f in faults) from None
+        if case_id not in done:  # A booking whose time has gone by is left out, and not refused.
+            raise _BreaksRule(f"{refusal} Too little of that day is left for it.")
         self._edit(week, own, done, left_out)
 
     def mend(self, monday: dt.date) -> None:
@@ -208,9 +222,12 @@ class _Change:
     ) -> None:
         case_id, to = self._case_id, self._asked.to
         pushed = {c: left[c] for c in own.keys() - done.keys()}
-        lost = {c: why for c in week.to_come if c not in done and (why := week.obstacle(c))}
+        gone = [c for c in week.drafted if c not in done and c not in own and c not in week.past.cases]
+        lost = {
+            c: week.obstacle(c) or LeftOut(c, "in_the_past", "Its drafted time has gone by.") for c in gone
+        }
         self._causes |= {v.case_id: f"As it was: {v.message}" for v in week.broken(own.values()) if v.case_id}
-        self._causes |= {c: why.detail for c, why in lost.items()}
+        self._causes |= {c: why.detail for c, why in lost.items() if c != case_id}
         for c, why in pushed.items():
             cause = self._causes.get(c, f"It makes way for {case_id}.")
             lost[c] = replace(why, detail=f"{cause} {why.detail}")
@@ -218,7 +235,7 @@ class _Change:
             lost[case_id] = (
                 LeftOut(case_id, "planned_elsewhere", f"It was moved by hand, to {day_text(to.date)}.")
                 if to
-                else LeftOut(case_id, "taken_off", "It was taken off by hand, and waits for a later week.")
+                else taken_off(case_id, self._asked.not_before or week.period.start + ONE_WEEK)
             )
         self._before |= week.to_come
         self._after |= done

@@ -24,16 +24,15 @@ def restore(job: Job, number: int) -> Draft:
     with draft_turn(job) as old:
         with warehouse(job.site) as connection:
             weeks = _weeks_at(connection, job, number)
-            later_moves = [
-                c for c, move in approved_moves(connection).items() if (move.version or 0) > number
-            ]
+            moves = approved_moves(connection)
+        later_moves = {c: then for c, move in moves.items() if (then := move.as_of(number)) != move}
         drafting = Drafting(job, "restore", weeks)
         concerned = (
             {c for week in drafting.all_weeks() for c in (*week.drafted, *week.in_force)}
             if later_moves
             else ()
         )
-        drafting = replace(drafting, moves=dict.fromkeys(c for c in later_moves if c in concerned))
+        drafting = replace(drafting, moves={c: then for c, then in later_moves.items() if c in concerned})
         before: dict[str, Dated] = {}
         after: dict[str, Dated] = {}
         causes: dict[str, str] = {}
@@ -57,8 +56,10 @@ def restore(job: Job, number: int) -> Draft:
             *(f"{c} does not return. {why}" for c, why in causes.items() if c not in before),
         ]
         if old:
-            moves = "".join(f", and the move of {c} by {move.by}" for c, move in old.moves.items() if move)
-            news.append(f"It replaces draft {old.number}{moves}.")
+            lost_moves = "".join(
+                f", and the move of {c} by {move.by}" for c, move in old.moves.items() if move
+            )
+            news.append(f"It replaces draft {old.number}{lost_moves}.")
         draft = drafting.saying(*news).save()
         for why in objections(job, draft):
             job.report(f"Warning: it cannot be approved as it is. {why}")

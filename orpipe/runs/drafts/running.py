@@ -1,18 +1,23 @@
 """A weekly run or choice that ends in a draft."""
 
+from dataclasses import replace
+
 from orpipe.model.clock import day_text
-from orpipe.runs.drafts.drafting import Drafting, replanned_weeks, waiting_draft
+from orpipe.runs.drafts.drafting import Drafting, drop_draft, replanned_weeks, waiting_draft
 from orpipe.runs.drafts.moving import with_moves_of
 from orpipe.runs.finishing import candidate_of
 from orpipe.runs.publish import bring_files_up_to_date
 from orpipe.runs.run import PeriodRun
-from orpipe.store.connection import warehouse
-from orpipe.store.drafts import Draft, save_draft
+from orpipe.store.drafts import Draft
 
 
 def finish_as_draft(run: PeriodRun) -> Draft | None:
     """It replaces the draft that waits, and keeps its moves. None if what is published stands."""
     job, old = run.job, waiting_draft(run.site)
+    if old and run.cause == "choose" and run.period in old.periods and not replanned_weeks(run.site, old):
+        # A move that was taken back to before the choice would undo it.
+        chosen = replace(Drafting.of(job, "choose", old), before_moves={}).with_weeks(run.pending)
+        return chosen.saying(f"It is draft {old.number}, with the choice.").save()
     while True:
         versions = candidate_of(run).versions
         weeks = [version.pending for version in versions if version.pending.period.scope == "week"]
@@ -34,11 +39,9 @@ def finish_as_draft(run: PeriodRun) -> Draft | None:
         if drafting.moves and drafting.weeks:
             return drafting.save()
         if not versions:
-            with warehouse(run.site) as connection:
-                save_draft(connection, None)
+            drop_draft(job)
             if old:
                 job.report(f"Draft {old.number} is dropped, since what is published stands")
-            bring_files_up_to_date(job)
             return None
         if draft := drafting.save_as(versions, run.newest_seen):
             return draft

@@ -24,7 +24,7 @@ from orpipe.runs.job import Job
 from orpipe.runs.run import PARAMETERS, TOTALS, PeriodRun, Step, in_step_order
 from orpipe.runs.week import WeekRun
 from orpipe.store.fingerprints import fingerprint
-from orpipe.store.versions import Origin, Pending
+from orpipe.store.versions import ONLY_MOVES, Origin, Pending
 
 # The share by which a learnt duration may have drifted since the draft was made.
 ESTIMATE_DRIFT = 0.1
@@ -66,10 +66,12 @@ class DraftWeek(WeekRun):
 
     @property
     def origin(self) -> Origin:
-        if self._is_edited or self._origin is None:
-            # No run has planned it from these inputs, so the next one tops it up.
-            return replace(self.origin_from_inputs(), inputs_fingerprint=fingerprint(self.job.run_id))
-        return self._origin
+        if self._origin and not self._is_edited:
+            return self._origin
+        # No run has planned it from these inputs, so the next one tops it up.
+        origin = replace(self.origin_from_inputs(), inputs_fingerprint=fingerprint(self.job.run_id))
+        is_planned = self._origin and self._origin.settings_fingerprint != ONLY_MOVES
+        return origin if is_planned else replace(origin, settings_fingerprint=ONLY_MOVES)
 
     @cached_property
     def start(self) -> Frames:
