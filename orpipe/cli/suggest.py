@@ -34,7 +34,7 @@ def suggest(site: Site, case_id: str, form: str) -> None:
         job.settings.schedule.clock_notice,
         found.has and f"{case_id} has {day_text(found.has)} now.",
         found.shortfall,
-        rows and "None of these is held. To keep one, add it to bookings.",
+        rows and "None of these is held. To keep one, use `orpipe move` or add a booking.",
     )
     for note in filter(None, notes):
         click.echo(note, err=True)

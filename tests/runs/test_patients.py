@@ -96,7 +96,7 @@ def test_a_displaced_patient_is_made_up_to_in_the_run_that_displaces_them(tmp_pa
         site, "SELECT kind, day(new_date), reason FROM patient_changes WHERE case_id = 'A' AND version = 2"
     )
     assert (kind, day) == ("moved", 11) and "Mon 2027-01-11" in reason
-    assert "S1" in reason or stage == "beds"
+    assert "S1 is away for A" in reason or stage == "beds"
 
 
 def test_a_cancellation_is_of_the_date_that_the_patient_had_at_the_time(tmp_path, clock):
@@ -201,3 +201,14 @@ def test_a_booked_second_stage_is_named_when_its_first_loses_its_date(tmp_path, 
     with opened(Job(site, "again", said.append), Request(Period("week", MONDAY))) as week:
         assert stranded_cases(week) == {}
     assert any("B is booked for Mon 2027-01-11. It must go after A" in line for line in said)
+
+
+@pytest.mark.parametrize(("due_by", "days"), [("", [11, 18, 25]), (MONDAY, [4, 11, 18])])
+def test_held_time_is_offered_only_to_a_patient_who_would_be_late(tmp_path, clock, monkeypatch, due_by, days):
+    clock("2026-12-31T12:00")
+    job = Job(write_site(tmp_path, "", rooms=ONE_PLACE, proposals=[case("A", 120, due_by=due_by)]), "ask")
+    ingest_files(job, INPUT_TABLES)
+    validate_inputs(job)
+    held = {"date": MONDAY, "room_id": "OR1", "starts_at": dt.datetime(2027, 1, 4, 8), "minutes": 60}
+    monkeypatch.setattr("orpipe.runs.suggest.current_frames", lambda *_: {"held_time": pl.DataFrame(held)})
+    assert [p.date.day for p in suggestions(job, "A").places] == days

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from orpipe.model.clock import overlap
+from orpipe.model.clock import absolute, overlap
 from orpipe.model.primitives.kinds import Away, Rule, Why
 from orpipe.model.primitives.scope import Schedule, Scope
 from orpipe.model.rules.around import away_on_each_date, new_clashes, reaching
@@ -22,7 +22,11 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             for shift in schedule.hospital.shifts(busy.who, busy.date)
         ]
         if outside := busy.end - busy.start - max(inside, default=0):
-            message = f"{busy.who} is off shift for {outside} minutes of {busy}."
+            since, until = absolute(busy.date, busy.start), absolute(busy.date, busy.end)
+            leave = schedule.hospital.absences.get(("staff_id", busy.who), ())
+            state = "away" if any(overlap(since, until, *span) for span in leave) else "off shift"
+            part = f"{outside} minutes of " if outside < busy.end - busy.start or state != "away" else ""
+            message = f"{busy.who} is {state} for {part}{busy}."
             yield Violation("on_shift", message, busy.case_id, busy.who, minutes=outside)
     for first, second, minutes in new_clashes(schedule.work, schedule.hospital.standing.people):
         message = f"{first.who} is in both {first} and {second} for {minutes} minutes."

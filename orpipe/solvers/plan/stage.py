@@ -175,7 +175,7 @@ def _warnings(solution: Solution) -> Iterator[str]:
         yield f"Due, and not in the plan: {_some(missed)}.{remedy * is_held}"
     if dropped := [case_id for case_id in objective.promised if case_id not in placed]:
         cause = " Due cases went first." * objective.displaces
-        yield f"Promised, and no longer in the plan: {_some(dropped)}.{cause}"
+        yield f"Promised, and no longer in this week: {_some(dropped)}.{cause} See patient_changes."
 
 
 def _some(names: list[str]) -> str:
