@@ -28,7 +28,10 @@ def print_draft(site: Site, run_id: str) -> None:
     warn(site, verdict, dict.fromkeys(message for frame in tables for message in frame["message"]))
     first, *later = sorted(draft.of_scope("week"))
     weeks = f"{1 + len(later)} weeks from" if later else "the week of"
-    click.echo(f"Draft {draft.number}, of {weeks} {day_text(first)}. Nobody has been told.")
+    span = f"{weeks} {day_text(first)}"
+    if later and (later[-1] - first).days > 7 * len(later):
+        span = f"the weeks of {' and '.join(map(day_text, (first, *later)))}"
+    click.echo(f"Draft {draft.number}, of {span}. Nobody has been told.")
     news = (
         draft.news
         if draft.run_id == run_id

@@ -174,6 +174,15 @@ def test_patients_who_come_forward_start_their_lists_which_are_then_their_specia
     assert table(site, "block_plan", "date", "specialty")[:2] == [(jan(4), "general"), (jan(6), "eye")]
 
 
+def test_a_list_of_which_nobody_was_told_closes_up(tmp_path):
+    site = write_site(tmp_path, 'stages = ["plan"]', rooms=[room()], proposals=[case("A", 90), case("B", 60)])
+    draft(site, MONDAY)
+    (_, first), (_, second) = table(site, "weekly_plan", "room_in", "case_id")
+    move(site, first)
+    [(start, case_id)] = table(site, "weekly_plan", "room_in", "case_id")
+    assert (f"{start:%H:%M}", case_id) == ("08:00", second)
+
+
 def test_with_approval_a_choice_is_from_the_drafts_front(tmp_path):
     """A asks for Tuesday, and its specialty has Monday."""
     site = write_site(

@@ -94,13 +94,15 @@ def _hours(minutes: float | None) -> float | None:
 def _tiles(cases: pl.DataFrame, lists: pl.DataFrame) -> Iterator[Tile]:
     done, cancelled = cases.filter(_IS_DONE), cases.filter(_IS_CANCELLED)
     unknown = len(cases) - len(done) - len(cancelled)
-    yield Tile("Cases done", len(done), f"{unknown:,} more were planned, with no report" if unknown else "")
+    yield Tile("Cases done", len(done), f"and {unknown:,} planned, with no report" if unknown else "")
     if ours := len(cancelled.filter(cancelled_by="hospital")):
         yield Tile("Cancelled", len(cancelled), f"{ours:,} by the hospital", is_alert=True)
     elif len(cancelled):
         yield Tile("Cancelled", len(cancelled), "all by patients")
     if lists["utilisation"].count():
-        yield Tile("Sessions used", share(lists.select(_USED).item()), f"of {counted(len(lists), 'session')}")
+        yield Tile(
+            "Session time used", share(lists.select(_USED).item()), f"in {counted(len(lists), 'session')}"
+        )
     for label, column in (
         ("Lists that started late", "late_start_minutes"),
         ("Lists that overran", "overrun_minutes"),

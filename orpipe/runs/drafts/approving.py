@@ -6,8 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+import polars as pl
+
 from orpipe.errors import Fault, InputError
 from orpipe.model.clock import day_text, minute_of, monday_of
+from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Placement
 from orpipe.planning.chain.frames import Frames, read_daily_schedule
 from orpipe.runs.day import DayRun
@@ -66,15 +69,22 @@ def _candidate(job: Job, draft: Draft) -> Candidate:
     kept = [v for v in draft.versions if v.pending.period.scope == "week" or v.pending in days]
     first = fit.weeks[0]
     with warehouse(job.site) as connection:
-        # Without the wait that `--off` has set: the hospital took that date, and owes the patient another.
         listed = inputs.load_table(connection, "validated", "proposals")
     return Candidate(
         draft.periods[0],
         tuple(replace(v, pending=_by_run(v.pending, job.run_id)) for v in kept),
         first.newest_seen,
-        {**first.validated, "proposals": listed},
+        first.validated,
         Approval(job.user, draft.moves),
-        first.as_listed,
+        lambda: _with_own_first_days(first.as_listed(), listed),
+    )
+
+
+def _with_own_first_days(hospital: Hospital, proposals: pl.DataFrame) -> Hospital:
+    """Without the wait that `--off` has set: the hospital took that date, and owes the patient another."""
+    own = dict(proposals["case_id", "not_before"].rows())
+    return replace(
+        hospital, cases={c: replace(case, not_before=own.get(c)) for c, case in hospital.cases.items()}
     )
 
 

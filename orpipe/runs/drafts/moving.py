@@ -9,7 +9,7 @@ from dataclasses import replace
 from orpipe.errors import Fault, InputError
 from orpipe.model.clock import ONE_WEEK, day_text, monday_of
 from orpipe.model.entities import MOVE_REMEDY, MOVED
-from orpipe.model.schedules import LeftOut
+from orpipe.model.schedules import LeftOut, Placement
 from orpipe.planning.chain.frames import placed_cases
 from orpipe.planning.chain.moving import Dated, rearranged
 from orpipe.runs.drafts.drafting import Drafting, draft_turn, drop_draft, replanned_weeks
@@ -237,6 +237,9 @@ class _Change:
                 if to
                 else taken_off(case_id, self._asked.not_before or week.period.start + ONE_WEEK)
             )
+        closer = _closing_up(week, week.to_come.get(case_id), done)
+        self._causes |= dict.fromkeys(closer, "It closes the gap, since it has not been told a time.")
+        done = {**done, **closer}
         self._before |= week.to_come
         self._after |= done
         self.pushed = {c: why for c, why in (self.pushed | pushed).items() if c not in done}
@@ -255,6 +258,26 @@ class _Change:
             return ""
         usual = f"It makes way for {self._case_id}." if other in self._before else "It is booked."
         return self._causes.get(other, usual) + " No planned week has room for it." * (other in self.pushed)
+
+
+def _closing_up(week: DraftWeek, gone: Dated | None, done: Mapping[str, Dated]) -> dict[str, Dated]:
+    """The cases straight after one that has gone, at their earlier times. Nobody who was told moves."""
+    if not isinstance(gone, Placement):
+        return {}
+    starts = {
+        p.room_in: p
+        for c, p in done.items()
+        if isinstance(p, Placement) and (p.date, p.room_id) == (gone.date, gone.room_id)
+        if c not in week.in_force and c != gone.case_id
+    }
+    closer: dict[str, Dated] = {}
+    end, gap = gone.room_out, gone.minutes
+    while p := starts.pop(end, None):
+        end = p.room_out
+        closer[p.case_id] = replace(
+            p, room_in=p.room_in - gap, incision=p.incision - gap, closure=p.closure - gap, room_out=end - gap
+        )
+    return closer if closer and not week.broken({**done, **closer}.values()) else {}
 
 
 def _has_room(week: DraftWeek, own: Mapping[str, Dated], case_id: str) -> bool:
