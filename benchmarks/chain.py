@@ -29,7 +29,10 @@ def site_copy(folder: Path, settings: str = "") -> Path:
 
 def run(site: Path, scope: str, date: dt.date) -> None:
     command = [sys.executable, "-m", "orpipe", "run", str(site), f"--{scope}", str(date)]
-    subprocess.run(command, check=True, capture_output=True, env=os.environ | {"ORPIPE_NOW": EVE.isoformat()})
+    environment = os.environ | {"ORPIPE_NOW": EVE.isoformat()}
+    done = subprocess.run(command, check=False, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        sys.exit(f"run --{scope} {date} exited with status {done.returncode}:\n{done.stdout}{done.stderr}")
 
 
 def share(found: list[bool]) -> str:

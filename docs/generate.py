@@ -27,7 +27,7 @@ READERS = {
     "For the theatre manager": """block_plan weekly_staff bed_occupancy week_risk ward_risk list_performance
         case_outcomes waiting_forecast scenario_kpis scenario_changes violations""",
     "For the charge nurse": """daily_schedule nurse_roster staffing_gaps changes spare_nurses lost_requests
-        day_risk case_risk interruptions roster_comparison""",
+        role_breaks waiting_emergencies day_risk list_risk case_risk interruptions roster_comparison""",
     "For the analyst": """versions kpis case_details case_columns people shifts
         room_hours resource_stock resource_use duration_estimates duration_errors rejected_rows warnings
         solves reviews""",

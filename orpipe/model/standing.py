@@ -33,6 +33,8 @@ class Standing:
     uses: tuple[Use, ...] = ()
     # The date that each patient has been told, in any period. None where nobody is told anything.
     given: Mapping[str, dt.date] | None = None
+    # Those of its cases that use the time kept for emergencies.
+    emergencies: frozenset[str] = frozenset()
 
     @cached_property
     def days_worked(self) -> Mapping[tuple[str, dt.date], Worked]:

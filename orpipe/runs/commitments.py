@@ -8,6 +8,7 @@ from orpipe.model.clock import ONE_WEEK, monday_of
 from orpipe.model.hospital import Hospital
 from orpipe.model.rules.beds import STAY_COLUMNS, published_stays
 from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
+from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames
 from orpipe.planning.chain.standing import TIMETABLE, Held, owing
 from orpipe.runs import memory
@@ -44,6 +45,8 @@ class Commitments:
     # The date that the hospital took from each patient who is still owed one.
     lost: Mapping[str, dt.date]
     rebook_days: int
+    # The rows of `waiting_emergencies` whose cases are still to be done, or were done on their new date.
+    waiting: tuple[Row, ...] = ()
 
     @property
     def elsewhere(self) -> tuple[Held, ...]:
@@ -78,7 +81,21 @@ def read_commitments(
     booked = dict(validated.get("bookings", BOOKINGS.frame()).select("case_id", "date").iter_rows())
     finished = memory.finished_cases(connection, validated)
     standing, overruled = split_cancellations(validated)
-    events = list(cancellations(connection, standing, now))
+    put_off = current_frames(connection, ["waiting_emergencies"], since, in_force=in_force)
+    rows = put_off["waiting_emergencies"].to_dicts()
+    # Whoever a repair has put off was added since any cancellation before it.
+    added_on = {row["case_id"]: row["date"] for row in rows}
+    events = [
+        e
+        for e in cancellations(connection, standing, now)
+        if e.recorded_on > added_on.get(e.case_id, dt.date.min)
+    ]
+    waiting = {
+        (row["case_id"], row["new_date"]): row
+        for row in rows
+        if finished.get(row["case_id"], dt.date.max) >= row["new_date"]
+        and not any(e.case_id == row["case_id"] and e.recorded_on < row["new_date"] for e in events)
+    }
     barred = {each: each.days_barred(booked.get(each.case_id)) for each in events}
     cancelled = {(e.case_id, monday_of(e.lost)): e.recorded_on for e in events if len(barred[e]) > 1}
     days = _days(connection, monday)
@@ -87,6 +104,7 @@ def read_commitments(
     scheduled = _held(connection, "daily_schedule", since, in_force)
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
+    held |= {key: replace(held.get(key, Held(key[1], key[0])), is_put_off=True) for key in waiting}
     gone = _dropped(connection, since, in_force) | {(e.case_id, day) for e in events for day in barred[e]}
     # Once a person has moved a cancelled case, only the day itself is lost.
     gone |= {(e.case_id, e.lost) for e in cancellations(connection, overruled, now)} - booked.items()
@@ -104,7 +122,9 @@ def read_commitments(
     others = [item for item in kept if not monday <= booked.get(item.case_id, end) < end]
     within = tuple(item for item in kept if monday <= item.date < end)
     ever = _ever_planned(connection, monday) if any(days.values()) else set()
-    emergencies = tuple(item for item in within if days.get(item.date) and item.key not in ever)
+    emergencies = tuple(
+        item for item in within if item.is_put_off or (days.get(item.date) and item.key not in ever)
+    )
     cancelled_here = {case_id: day for (case_id, week), day in sorted(cancelled.items()) if week == monday}
 
     def has_lapsed(case_id: str, date: dt.date) -> bool:
@@ -129,6 +149,7 @@ def read_commitments(
         days=days,
         lost=lost_dates(connection, validated, events, finished),
         rebook_days=rebook_days,
+        waiting=tuple(waiting.values()),
     )
 
 

@@ -29,7 +29,7 @@ from orpipe.store.connection import Connection
 from orpipe.store.results import Period
 from orpipe.store.versions import first_published, latest_version, listed_on_the_day, version_frames
 
-DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people")
+DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "people", "role_breaks")
 
 
 class DayRun(PeriodRun):
@@ -64,6 +64,16 @@ class DayRun(PeriodRun):
     @cached_property
     def _of_inputs(self) -> Hospital:
         hospital = with_booking(self.parameters.hospital(), self.commitments.timetable)
+        insisted = {
+            case_id: replace(
+                case,
+                surgeon_id=row["surgeon_id"] or case.surgeon_id,
+                rooms=(row["room_id"],) if row["room_id"] else case.rooms,
+            )
+            for case_id, row in self._waiting.items()
+            if (case := hospital.cases.get(case_id))
+        }
+        hospital = replace(hospital, cases={**hospital.cases, **insisted}) if insisted else hospital
         return self.commitments.applied_to(hospital, but_on=self.date)
 
     @property
@@ -112,7 +122,19 @@ class DayRun(PeriodRun):
         """Whether another period has since taken a bed, stock or someone's hours that this day counts on."""
         if self.current is None or self.current.origin.repaired_at or self.begun or self.has_ended:
             return False
-        return self.cause == "run" and "sequence" in self.settings.stages and self.chain.breaks_a_rule
+        is_sequenced = self.cause == "run" and "sequence" in self.settings.stages
+        return is_sequenced and (self._lacks_an_emergency or self.chain.breaks_a_rule)
+
+    @cached_property
+    def _waiting(self) -> dict[str, Row]:
+        """The emergencies that an earlier day put off to this one."""
+        return {row["case_id"]: row for row in self.commitments.waiting if row["new_date"] == self.date}
+
+    @property
+    def _lacks_an_emergency(self) -> bool:
+        """Whether one has been put off to this day since it was published."""
+        listed = {*self.own["daily_schedule"]["case_id"], *self.own["unscheduled"]["case_id"]}
+        return not listed.issuperset(self._waiting)
 
     @property
     def promised(self) -> Collection[str]:
@@ -139,7 +161,7 @@ class DayRun(PeriodRun):
             *self.own["daily_schedule"]["case_id"],
         }
         claimed = [self.ruled_out[c] for c in sorted(own & self.ruled_out.keys())]
-        return plan, staff, admitted, claimed
+        return plan, staff, admitted, claimed, *(tuple(row.values()) for row in self._waiting.values())
 
     @property
     def assumptions(self) -> object:
@@ -154,7 +176,7 @@ class DayRun(PeriodRun):
     @property
     def brought_in(self) -> Collection[str]:
         """The cases that are the day's own, wherever else they are published."""
-        return ()
+        return self._waiting.keys()
 
     @cached_property
     def ruled_out(self) -> dict[str, LeftOut]:
@@ -228,6 +250,7 @@ class DayRun(PeriodRun):
             self.parameters.left_out(self.date if self.settings.stages_of("week") else None),
             self.own,
             self.told,
+            {case_id: minute_of(self.date, row["start_by"]) for case_id, row in self._waiting.items()},
         )
 
     @property

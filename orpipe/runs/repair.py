@@ -77,7 +77,7 @@ class DayRepair(DayRun):
     @property
     def brought_in(self) -> Collection[str]:
         reported = self._applied.filter(pl.col("kind").is_in(["added", "started", "finished"]))
-        return set(reported["case_id"].drop_nulls())
+        return {*super().brought_in, *reported["case_id"].drop_nulls()}
 
     @property
     def told(self) -> tuple[Placement, ...]:

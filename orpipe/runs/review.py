@@ -92,7 +92,7 @@ class ReviewRun(PeriodRun):
         as_day_began = f"{is_within} AND v.repaired_at IS NULL AND coalesce(v.superseded_at >= t.date, true)"
         stated = "t.date, t.room_id, t.overtime_probability"
         self._week_risks = rows("week_risk", f"{stated}, t.closes_at AS ends_at", as_day_began)
-        self._day_risks = rows("day_risk", stated, as_day_began)
+        self._day_risks = rows("list_risk", f"{stated}, t.closes_at AS ends_at", as_day_began)
 
     def _input(self, name: str) -> pl.DataFrame:
         table = INPUT_TABLES[name]
@@ -146,17 +146,6 @@ class ReviewRun(PeriodRun):
         published = self._hours.filter(pl.col("scope") == pl.col("scope").min().over("date")).drop("scope")
         sessions = pl.concat([published, template.join(published, on="date", how="anti")])
         length = (pl.col("ends_at") - pl.col("starts_at")).dt.total_minutes()
-        room_day = ["date", "room_id"]
-        of_week = self._week_risks.unique([*room_day, "ends_at"], keep="first")
-        # A day states one chance for each room, which is that of its last session.
-        is_last = pl.col("ends_at") == pl.col("ends_at").max().over(room_day)
-        return (
-            sessions.filter(pl.col("reserve_minutes").fill_null(0) < length)
-            .join(of_week, on=[*room_day, "ends_at"], how="left")
-            .join(self._day_risks.unique(room_day, keep="first"), on=room_day, how="left", suffix="_of_day")
-            .with_columns(
-                overtime_probability=pl.coalesce(
-                    pl.when(is_last).then("overtime_probability_of_day"), "overtime_probability"
-                )
-            )
-        )
+        key = ["date", "room_id", "ends_at"]
+        risks = pl.concat([self._day_risks, self._week_risks]).unique(key, keep="first")
+        return sessions.filter(pl.col("reserve_minutes").fill_null(0) < length).join(risks, key, how="left")

@@ -79,3 +79,16 @@ ALTER TABLE result.outlook ADD COLUMN "surgeon_id" VARCHAR;
 ALTER TABLE result.scenario_kpis ADD COLUMN "change_low" DOUBLE;
 ALTER TABLE result.scenario_kpis ADD COLUMN "change_high" DOUBLE;
 CREATE TABLE result.scenario_changes (result_id BIGINT NOT NULL, "week" DATE, "scenario" VARCHAR, "change" VARCHAR);
+
+CREATE TABLE result.list_risk (
+    result_id BIGINT NOT NULL, "date" DATE, "room_id" VARCHAR, "closes_at" TIMESTAMP,
+    "overtime_probability" DOUBLE, "end_p50" TIMESTAMP, "end_p90" TIMESTAMP
+);
+CREATE TABLE result.role_breaks (
+    result_id BIGINT NOT NULL, "date" DATE, "staff_id" VARCHAR, "starts_at" TIMESTAMP, "ends_at" TIMESTAMP,
+    "case_id" VARCHAR, "relieved_by" VARCHAR
+);
+CREATE TABLE result.waiting_emergencies (
+    result_id BIGINT NOT NULL, "date" DATE, "case_id" VARCHAR, "new_date" DATE, "start_by" TIMESTAMP,
+    "surgeon_id" VARCHAR, "room_id" VARCHAR
+);

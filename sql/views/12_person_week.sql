@@ -4,6 +4,14 @@ WITH rostered_days AS (
     UNION
     SELECT period FROM solves WHERE stage = 'nurses'
 ),
+role_duties AS (
+    SELECT seats.*, pause.starts_at, pause.ends_at, pause.relieved_by
+    FROM (
+        SELECT date, unnest(role_staff_ids) AS staff_id, case_id, unnest(role_duties) AS duty, room_in, room_out
+        FROM daily_schedule
+    ) AS seats
+    LEFT JOIN role_breaks AS pause USING (date, staff_id, case_id)
+),
 duties AS (
     -- A day's sequence holds surgeons for the surgery only; the week's plan, for the whole room time.
     SELECT date, surgeon_id AS staff_id, case_id, 'surgeon' AS duty,
@@ -18,8 +26,16 @@ duties AS (
     SELECT date, unnest(assistant_ids), case_id, 'assistant', incision, closure
     FROM daily_schedule
     UNION ALL
-    SELECT date, unnest(role_staff_ids), case_id, unnest(role_duties), room_in, room_out
-    FROM daily_schedule
+    -- A break in mid-case parts the duty in three: before it, the relief, and after it.
+    SELECT date, staff_id, case_id, duty, room_in, coalesce(starts_at, room_out)
+    FROM role_duties
+    WHERE starts_at IS NULL OR starts_at > room_in
+    UNION ALL
+    SELECT date, relieved_by, case_id, duty, starts_at, ends_at FROM role_duties WHERE relieved_by IS NOT NULL
+    UNION ALL
+    SELECT date, staff_id, case_id, duty, ends_at, room_out FROM role_duties WHERE ends_at < room_out
+    UNION ALL
+    SELECT date, staff_id, NULL, 'break', starts_at, ends_at FROM role_breaks
     UNION ALL
     SELECT date, staff_id, case_id, duty, starts_at, ends_at
     FROM nurse_roster

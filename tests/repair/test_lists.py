@@ -70,10 +70,29 @@ def test_one_person_stands_in_for_the_rest_of_a_list(role):
     assert "P is absent while A is under way. Arrange relief." in after.outcome.warnings
 
 
-@pytest.mark.parametrize(("minutes", "is_said"), [(1440, True), (1400, False)])
-def test_a_repair_says_when_an_emergency_could_wait_for_another_day(minutes, is_said):
-    before = full_list(room(close="12:00"), room(day="tue"))
+@pytest.mark.parametrize(
+    ("minutes", "close", "surgeons_days", "left_out"),
+    [
+        (1440, "12:00", "mon tue", "can_wait"),
+        (1400, "12:00", "mon tue", "elective"),  # Tuesday opens ten minutes too late.
+        (1440, "12:00", "mon", "elective"),
+        (1440, "13:00", "mon tue", None),
+    ],
+)
+def test_an_emergency_waits_a_day_only_to_save_a_case(minutes, close, surgeons_days, left_out):
+    hours = [shift("S"), *(shift("T", day=name) for name in surgeons_days.split())]
+    before = full_list(room(close=close), room(day="tue"), availability=hours)
     after = before.after("08:30", event("08:30", "added", "X", minutes=minutes), seconds=0.05)
-    assert (
-        any("X could wait until Tue 2027-01-05" in warning for warning in after.outcome.warnings) == is_said
+    assert [why if c == "X" else "elective" for c, why in after.reasons.items()] == [left_out] * bool(
+        left_out
     )
+    assert len(after.outcome.rows["waiting_emergencies"]) == (left_out == "can_wait")
+
+
+def test_an_emergency_is_not_put_off_to_a_day_that_is_booked():
+    booked = [{"case_id": "D", "date": "2027-01-05", "start": "08:00", "room_id": "OR1"}]
+    cases = [case("A", 120), case("B", 120), case("D", 480), case("X")]
+    problem = day(cases, [room(close="12:00"), room(day="tue")], bookings=booked)
+    before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "10:00"))
+    after = before.after("08:30", event("08:30", "added", "X", minutes=1800), seconds=0.05)
+    assert list(after.reasons) == ["B"]

@@ -193,7 +193,7 @@ def test_the_days_key_figures(day):
         "Room overtime": ("30 min", "planned, in OR2", False),
         "Staffing gaps": ("1", "30 min uncovered", True),
         "Breaks given": ("1 of 2", "2 reliefs in mid-case", True),
-        "Likely to overrun": ("1 of 1", "rooms, in simulation", False),
+        "Likely to overrun": ("1 of 1", "lists, in simulation", False),
     }
 
 
@@ -219,7 +219,7 @@ def test_an_absent_nurse_is_shown_so_and_is_owed_no_break():
 
 def test_gaps_and_risk(day):
     assert rows(day, "Who is still needed") == [["16:00", "16:30", "OR2", "C4", "ent", "scrub", "1"]]
-    assert rows(day, "When rooms will end") == [["OR2", "16:00", "16:30", "16:35", "17:20", "80%"]]
+    assert rows(day, "When lists will end") == [["OR2", "16:00", "16:30", "16:35", "17:20", "80%"]]
     assert rows(day, "Cases at risk") == [["C4", "OR2", "14:30", "14:35", "15:10", "12%"]]
 
 

@@ -1,5 +1,7 @@
 """The floor plan, and the pictures of resources."""
 
+import pytest
+
 from orpipe.outputs.reports.floor import floor_plan
 from orpipe.outputs.reports.publication import Publication
 from tests.reports.test_browser import figure, hover
@@ -90,7 +92,14 @@ def test_a_repaired_day_still_plays_with_its_closure_and_absence(show, tmp_path)
     assert at_time(page, "13:00")[0] == ["empty", "empty"]
 
 
-def test_a_replay_finds_a_free_nurse_or_says_that_there_is_none():
+@pytest.mark.parametrize(
+    ("off_duty", "later"),
+    [
+        (None, [("N003", 1, 540, 630), (None, 2, 600, 630), ("N003", 2, 630, 720)]),
+        ("N003", [(None, 1, 540, 630), (None, 2, 600, 660), ("Nurse One", 2, 660, 720)]),
+    ],
+)
+def test_a_replay_finds_a_free_nurse_or_says_that_there_is_none(off_duty, later):
     """N001 has three cases in turn, and on a bad day they overlap. N003 is the only other nurse."""
     times = {"C2": ("08:00", "09:00"), "C3": ("09:00", "10:00"), "C4": ("10:00", "11:00")}
     bad = {"C2": ("OR1", "08:00", "11:00"), "C3": ("OR2", "09:00", "10:30"), "C4": ("OR3", "10:00", "12:00")}
@@ -99,13 +108,12 @@ def test_a_replay_finds_a_free_nurse_or_says_that_there_is_none():
         "nurse_roster": [published.stint("N001", c, "circulator", *times[c]) for c in times],
         "day_replays": [replay("optimised", "bad", c, *bad[c]) for c in bad],
     }
+    tables["shifts"] = [shift for shift in tables["shifts"] if shift["staff_id"] != off_duty]
     data = floor_plan(Publication(Database().publish("day", TUE, tables).connection, "day", TUE)).data
     names = {None: None} | {n: p["name"] for n, p in enumerate(data["people"]) if p["role"] == "nurse"}
     assert [(names[who], *rest) for who, *rest in data["runs"][0]["duties"] if who in names] == [
         ("Nurse One", 0, 480, 660),
-        ("N003", 1, 540, 630),
-        (None, 2, 600, 630),
-        ("N003", 2, 630, 720),
+        *later,
     ]
 
 

@@ -159,3 +159,25 @@ def test_lists_lose_no_case_that_swinging_keeps(seed):
         return sorted(problem.hospital.cases[case_id].priority for case_id in found)
 
     assert priorities(placed(replace(problem, keeps_lists=True))) == priorities(placed(problem))
+
+
+@pytest.mark.parametrize(
+    ("porters", "close", "breaks"),
+    [
+        ("PQ", "16:00", [("P", "11:45", "Q"), ("Q", "11:15", None)]),
+        ("P", "16:30", [("P", "12:00", None)]),
+        ("P", "16:00", []),
+    ],
+)
+def test_a_break_in_an_own_role_falls_between_cases_or_is_relieved(porters, close, breaks):
+    problem = day(
+        [case("A", 240 + 60 * (porters == "PQ")), case("B", 240 - 60 * (porters == "PQ"))],
+        [room(close=close)],
+        staff=[person(who, "porter") for who in porters],
+        availability=[shift(who, end=close, break_minutes=30) for who in porters],
+    )
+    problem = replace(problem, hospital=replace(problem.hospital, own_roles={"porter": 1}), keeps_lists=True)
+    outcome = solved(problem, 0.1)
+    rows = outcome.rows["role_breaks"]
+    assert [(b["staff_id"], f"{b['starts_at']:%H:%M}", b["relieved_by"]) for b in rows] == breaks
+    assert any("P has no time for a break" in warning for warning in outcome.warnings) == (not breaks)

@@ -196,6 +196,7 @@ def test_the_rows_fit_their_tables(is_empty):
     outcome = simulate(problem, schedule, learnt([record("hip", 60)]), SimulationSettings(replays=7))
     assert {name: RESULT_TABLES[name].frame(rows).height for name, rows in outcome.rows.items()} == {
         "day_risk": len({p.room_id for p in schedule}),
+        "list_risk": len({problem.scope.session_of(p) for p in schedule}),
         "case_risk": len(schedule),
         "dispatch_comparison": 6,
         "day_replays": 6 * len(schedule),

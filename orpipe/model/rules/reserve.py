@@ -66,10 +66,11 @@ def reserved(session: Session) -> dict[str, int]:
 
 
 def _standing(scope: Scope, date: dt.date, session: Session) -> int:
+    standing = scope.hospital.standing
     return sum(
         overlap(busy.start, busy.end, session.open, session.close)
-        for busy in scope.hospital.standing.rooms
-        if (busy.who, busy.date) == (session.room_id, date)
+        for busy in standing.rooms
+        if (busy.who, busy.date) == (session.room_id, date) and busy.case_id not in standing.emergencies
     )
 
 

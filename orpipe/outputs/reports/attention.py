@@ -1,6 +1,7 @@
 """The sentences that lead a week's page and a day's."""
 
 import datetime as dt
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from orpipe.outputs.reports.charts import is_full
@@ -51,16 +52,16 @@ def changed_cases(publication: Publication) -> Iterator[Notice]:
 def risky_lists(
     publication: Publication, section: str = "Risk", since: dt.date = dt.date.min
 ) -> Iterator[Notice]:
-    rows = [
-        r for table in ("week_risk", "day_risk") for r in publication.standing(table) if r["date"] >= since
-    ]
+    rows = [r for r in publication.list_risks if r["date"] >= since]
     rows = sorted(
         (r for r in rows if r["overtime_probability"] >= LIKELY), key=lambda r: -r["overtime_probability"]
     )
     if rows:
+        lists = Counter((r["date"], r["room_id"]) for r in publication.list_risks)
         each = (
             f"{row['room_id']}{'' if publication.scope == 'day' else ' on ' + short_day(row['date'])} "
-            f"({shown(share(row['overtime_probability']))})"
+            + f"to {shown(row['closes_at'])} " * (lists[row["date"], row["room_id"]] > 1)
+            + f"({shown(share(row['overtime_probability']))})"
             for row in rows
         )
         yield Notice(f"{counted(len(rows), 'list')} will probably overrun: {named(each)}.", section)
@@ -94,7 +95,7 @@ def troubles_of_a_day(publication: Publication, breaks: Listing) -> Iterator[Not
         )
         until = f" to {shown(row['ends_at'])}" if row["ends_at"].date() == row["date"] else ""
         yield Notice(f"{what} from {shown(row['starts_at'])}{until}.", "Rooms" if row["room_id"] else "")
-    if missed := [shown(line.cells["Nurse"]) for line in breaks.lines if line.emphasis]:
+    if missed := [shown(line.cells["Person"]) for line in breaks.lines if line.emphasis]:
         yield Notice(f"No break could be found for {named(missed)}.", "Nurses")
     chances = {row["case_id"]: row["cancellation_probability"] for row in publication.rows("case_risk")}
     if shaky := sorted((c for c in chances if chances[c] >= _LIKELY_CANCELLED), key=lambda c: -chances[c]):

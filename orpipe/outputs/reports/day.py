@@ -4,7 +4,7 @@ from orpipe.outputs.reports import attention, listings, nursing, resources
 from orpipe.outputs.reports.boards import person_board, room_board, rooms_used
 from orpipe.outputs.reports.floor import RULES_NOTE, floor_plan
 from orpipe.outputs.reports.parts import Board, Grid, Line, Listing, Report, Section, Tile
-from orpipe.outputs.reports.publication import NURSES, Publication, grouped, is_reserved
+from orpipe.outputs.reports.publication import NURSES, Publication, grouped, is_reserved, stretch_of
 from orpipe.outputs.reports.text import (
     OURS,
     counted,
@@ -141,32 +141,35 @@ def _gaps_tile(publication: Publication) -> Tile | None:
 
 
 def _risk_tile(publication: Publication) -> Tile | None:
-    rooms = publication.rows("day_risk")
-    likely = sum(room["overtime_probability"] >= attention.LIKELY for room in rooms)
-    return Tile("Likely to overrun", f"{likely} of {len(rooms)}", "rooms, in simulation") if rooms else None
+    lists = publication.list_risks
+    likely = sum(row["overtime_probability"] >= attention.LIKELY for row in lists)
+    return Tile("Likely to overrun", f"{likely} of {len(lists)}", "lists, in simulation") if lists else None
 
 
 def _room_risk(publication: Publication) -> Listing:
     cases = grouped(publication.operations, "room_id")
     hours = grouped(publication.rows("room_hours"), "room_id")
-    rows = sorted(
-        publication.rows("day_risk"), key=lambda r: (-r["overtime_probability"], natural(r["room_id"]))
-    )
-    lines = [
-        Line(
-            {
-                "Room": row["room_id"],
-                "Closes": max((session["ends_at"] for session in hours[row["room_id"]]), default=None),
-                "Planned end": max((case["room_out"] for case in cases[row["room_id"]]), default=None),
-                "Likely end": row["end_p50"],
-                "9 in 10 by": row["end_p90"],
-                "Chance of overtime": share(row["overtime_probability"]),
-            },
-            room_id=row["room_id"],
-        )
-        for row in rows
-    ]
-    return Listing("When rooms will end", lines, "From replaying the day with varying durations.")
+    lines = []
+    for row in sorted(
+        publication.list_risks, key=lambda r: (-r["overtime_probability"], natural(r["room_id"]))
+    ):
+        sessions = sorted(hours[row["room_id"]], key=lambda session: session["starts_at"])
+        closes = row["closes_at"] or max((session["ends_at"] for session in sessions), default=None)
+        own = [
+            case
+            for case in cases[row["room_id"]]
+            if not sessions or sessions[stretch_of(case, sessions)]["ends_at"] == closes
+        ]
+        cells = {
+            "Room": row["room_id"],
+            "Closes": closes,
+            "Planned end": max((case["room_out"] for case in own), default=None),
+            "Likely end": row["end_p50"],
+            "9 in 10 by": row["end_p90"],
+            "Chance of overtime": share(row["overtime_probability"]),
+        }
+        lines.append(Line(cells, room_id=row["room_id"]))
+    return Listing("When lists will end", lines, "From replaying the day with varying durations.")
 
 
 def _case_risk(publication: Publication) -> Listing:

@@ -32,6 +32,8 @@ def as_rostered(publication: Publication) -> Iterator[Stint]:
 def restaffed(publication: Publication, cases: list[Record]) -> Iterator[Stint]:
     """Each case takes its rostered people if they are free, and otherwise whoever is free first."""
     shifts, absences = (grouped(publication.rows(table), "staff_id") for table in ("shifts", "interruptions"))
+    working = {row["staff_id"] for row in (*publication.rows("shifts"), *publication.duties)}
+    roles = {who: role for who, role in publication.roles.items() if who in working}
     busy_until: dict[str, dt.datetime] = {}
 
     def free_from(who: str, case: Record) -> dt.datetime:
@@ -44,7 +46,7 @@ def restaffed(publication: Publication, cases: list[Record]) -> Iterator[Stint]:
 
     for case in sorted(cases, key=lambda case: case["room_in"]):
         for duty, own in _seats(publication, case["case_id"]):
-            others = (who for who, role in publication.roles.items() if role in _ROLES.get(duty, (duty,)))
+            others = (who for who, role in roles.items() if role in _ROLES.get(duty, (duty,)))
             who = min([own, *others], key=lambda who: free_from(who, case))
             start = free_from(who, case)
             if start > case["room_in"]:

@@ -70,7 +70,9 @@ def _is_absent(publication: Publication, staff_id: str, when: dt.datetime) -> bo
 
 def _reliefs(publication: Publication) -> Iterator[tuple[Record, Record]]:
     for stints in grouped(publication.duties, "case_id").values():
-        waiting = [stint for stint in stints if stint["duty"] in ("circulator", "scrub")]
+        waiting = [
+            stint for stint in stints if stint["duty"] in ("circulator", "scrub", *publication.own_roles)
+        ]
         for leaves in list(waiting):
             for comes in waiting:
                 is_next = (comes["duty"], comes["starts_at"]) == (leaves["duty"], leaves["ends_at"])
@@ -82,13 +84,12 @@ def _reliefs(publication: Publication) -> Iterator[tuple[Record, Record]]:
 
 def break_list(publication: Publication) -> Listing:
     """One line for each break that is due, those not given first."""
-    if not publication.rows("nurse_roster"):
-        return Listing("Breaks", [])
+    roles = [*(NURSES if publication.rows("nurse_roster") else ()), *publication.own_roles]
     breaks = grouped((duty for duty in publication.duties if duty["duty"] == "break"), "staff_id")
     shifts = grouped(publication.rows("shifts"), "staff_id")
     relievers = {(old["staff_id"], old["ends_at"]): new["staff_id"] for old, new in _reliefs(publication)}
     lines = []
-    for who in publication.staff(*NURSES):
+    for who in publication.staff(*roles) if roles else ():
         for shift in shifts[who]:
             start, end = shift["starts_at"], shift["ends_at"]
             taken = next((row for row in breaks[who] if start <= row["starts_at"] < end), None)
@@ -97,7 +98,7 @@ def break_list(publication: Publication) -> Listing:
                 continue
             reliever = relievers.get((who, taken["starts_at"])) if taken else None
             cells = {
-                "Nurse": publication.name(who),
+                "Person": publication.name(who),
                 "Shift": span(start, end),
                 "Break": span(taken["starts_at"], taken["ends_at"]) if taken else "Not given",
                 "Minutes": minutes_between(taken["starts_at"], taken["ends_at"]) if taken else None,

@@ -93,6 +93,14 @@ class Publication:
         """Of a table with a row's date: a published day's rows in place of its week's."""
         return [row for row in self.rows(table) if row["date"] not in self.days] + self.day_rows(table)
 
+    @cached_property
+    def list_risks(self) -> list[Record]:
+        """Each list's chance of an overrun. A day that was stored with none has its rooms' instead."""
+        lists = self.standing("list_risk")
+        dates = {row["date"] for row in lists}
+        rooms = [row | {"closes_at": None} for row in self.standing("day_risk") if row["date"] not in dates]
+        return [*self.standing("week_risk"), *lists, *rooms]
+
     def _read(self, table: str, versions: list[Record]) -> list[Record]:
         """The number tells a week from its Monday, and the period from the weeks published with it."""
         key = next((name for name in ("period", "week") if name in PUBLISHED_TABLES[table].schema), None)

@@ -30,7 +30,7 @@ def list_cards(publication: Publication, since: dt.date, changed: Sequence[Recor
     blocks, held, cases = map(
         _by_place, (*map(publication.rows, ("block_plan", "held_time")), publication.placed)
     )
-    risks = publication.standing("week_risk")
+    risks = publication.list_risks
     chances = {(row["date"], row["room_id"], row["closes_at"]): row["overtime_probability"] for row in risks}
     cards, changes = [], _by_place(list(changed))
     for place, sessions in _by_place(publication.standing("room_hours")).items():

@@ -24,6 +24,7 @@ from orpipe.planning.chain.frames import (
     read_daily_schedule,
     read_roster,
     read_weekly_plan,
+    rows_of,
 )
 from orpipe.planning.chain.resources import use_rows
 from orpipe.planning.chain.runner import Runner
@@ -31,7 +32,7 @@ from orpipe.solvers.outcome import Outcome
 from orpipe.solvers.sequence.day.staffing import sequenced_duties
 from orpipe.solvers.sequence.day.wards import Wards
 from orpipe.solvers.sequence.objective import urgency_of
-from orpipe.solvers.sequence.problem import SequenceProblem
+from orpipe.solvers.sequence.problem import RoleBreak, SequenceProblem
 
 LEFT_THE_LIST = "It is no longer among the valid proposals."
 
@@ -55,6 +56,8 @@ class DailyChain:
     published: Frames = field(default_factory=dict)
     # Schedules of the day, beside its week's, from which patients have been told their times.
     told: Sequence[Placement] = ()
+    # The emergencies that an earlier day put off to this one, and the minute by which each must start.
+    waiting: Mapping[str, int] = field(default_factory=dict)
 
     def sequence_problem(self) -> SequenceProblem:
         settings = self.runner.settings
@@ -70,7 +73,13 @@ class DailyChain:
             admitted,
             keeps_lists=settings.keeps_lists,
             arrivals={p.case_id: p.room_in - settings.booking.arrive_minutes for p in latest_last},
+            role_breaks=tuple(map(self._role_break, rows_of(self.published, "role_breaks"))),
+            waiting=self.waiting,
         )
+
+    def _role_break(self, row: Row) -> RoleBreak:
+        start, end = (minute_of(self.date, row[name]) for name in ("starts_at", "ends_at"))
+        return RoleBreak(row["staff_id"], start, end, row["case_id"], row["relieved_by"])
 
     def frames(self, step: str, outcome: Outcome, **more: Iterable[Row]) -> Frames:
         frames = period_frames("day", self.date, step, outcome_rows(outcome) | more)
@@ -107,7 +116,7 @@ class DailyChain:
         else:
             chosen = [case.case_id for case in self.hospital.cases.values() if self._is_offered(case)]
         known = [case_id for case_id in booked if case_id in self.hospital.cases]
-        return list(dict.fromkeys([*chosen, *known, *(case.case_id for case in self.untimed)]))
+        return list(dict.fromkeys([*chosen, *known, *self.waiting, *(case.case_id for case in self.untimed)]))
 
     def _is_offered(self, case: Case) -> bool:
         """With no weekly stage: a case asked for this day or, where nothing is booked, for no other."""
@@ -134,7 +143,8 @@ class DailyChain:
 
     def _barred(self, cases: Sequence[Case]) -> dict[str, LeftOut]:
         """Those that a rule of their own keeps from this date."""
-        book = compile_rules(Scope(self.hospital, (self.date,), tuple(cases), is_day=True))
+        scope = Scope(self.hospital, (self.date,), tuple(cases), True, emergencies=frozenset(self.waiting))
+        book = compile_rules(scope)
         return {
             limit.case_id: LeftOut(limit.case_id, limit.why.reason, limit.why.detail)
             for limit in reversed(book.of_kind(Eligibility))
@@ -223,4 +233,5 @@ class DailyChain:
         ]
         hospital = beds.without_own_patients(self.hospital, done, begun)
         cases = tuple(hospital.cases[p.case_id] for p in done)
-        return Schedule(Scope(hospital, (self.date,), cases, True, begun=frozenset(begun)), done, duties)
+        scope = Scope(hospital, (self.date,), cases, True, emergencies=frozenset(self.waiting))
+        return Schedule(replace(scope, begun=frozenset(begun)), done, duties)

@@ -44,6 +44,8 @@ class Held:
     date: dt.date
     case_id: str
     stays: tuple[Stay, ...] = ()
+    # An emergency that an earlier day put off to this date.
+    is_put_off: bool = False
 
     @property
     def key(self) -> tuple[str, dt.date]:
@@ -86,6 +88,7 @@ def around(
         tuple(people),
         tuple(_uses(hospital, (admitted | timed).values(), published)),
         given,
+        frozenset(item.case_id for item in held if item.is_put_off),
     )
     census_at = census_at or moment(monday, 0)
 

@@ -39,19 +39,22 @@ class Repair:
         first: tuple[Placement, ...],
     ) -> None:
         log = DayLog(problem, day_events(events, problem.date, now), events_file, schedule, first)
+        self._pins = tuple(problem.hospital.pins.values())
         problem = _with_former_staff(_with_days_cases(problem, log), (*first, *schedule))
         past = Past(problem, log, now, schedule, first)
         if log.faults:
             raise InputError(sorted(log.faults, key=lambda fault: fault.row or 0))
+        added = log.of_kind("added")
+        start_by = {**problem.waiting, **{c: e.minutes and e.minute + e.minutes for c, e in added.items()}}
         progress = Progress(
             now,
             _with_nurses(schedule, roster, now),
             _with_nurses(past.begun, roster, now),
             past.ready_at,
-            tuple(log.of_kind("added")),
+            tuple(start_by),
             (*log.absences, *_still_engaged(roster, past.begun, now)),
             tuple(log.closures),
-            start_by={c: e.minute + e.minutes for c, e in log.of_kind("added").items() if e.minutes},
+            start_by={case_id: minute for case_id, minute in start_by.items() if minute},
             rested=frozenset(s.staff_id for s in roster if s.duty == "break" and s.start < now),
         )
         self._progress = replace(progress, rebooked=tuple(rebooked(problem, progress, first)))
@@ -64,7 +67,7 @@ class Repair:
 
     def sequence(self, deadline: Deadline) -> Outcome:
         """The repaired schedule, with the cancellations and interruptions."""
-        outcome = resequence(self._problem, self._progress, deadline)
+        outcome = resequence(self._problem, self._progress, self._pins, deadline)
         return replace(
             outcome,
             rows={**outcome.rows, "interruptions": self._interruptions()},

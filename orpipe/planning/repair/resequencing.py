@@ -1,10 +1,15 @@
-"""Solves the rest of the day, giving up the surgeons' pause only to save a case or hasten an emergency."""
+"""Solves the rest of the day.
 
-from collections.abc import Iterator, Sequence
+The surgeons' pause is given up only to save a case or hasten an emergency. An emergency that can wait is put
+off to a later day only if that saves a case, or if it fits nowhere today.
+"""
+
+from collections.abc import Sequence
 from dataclasses import replace
 
-from orpipe.model.clock import DAY, ONE_DAY, day_text, days_from, minute_of, moment, time_text
+from orpipe.model.entities import Pin
 from orpipe.model.schedules import Placement
+from orpipe.planning.repair.putting_off import as_left_out, later_place, waiting_row
 from orpipe.planning.repair.rebooking import unkept_bookings
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.outcome import Kpi, Outcome
@@ -17,20 +22,53 @@ from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 WITH_PAUSE_SHARE, WITHOUT_PAUSE_SHARE = 0.6, 0.4
 
 
-def resequence(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> Outcome:
-    """The repaired schedule, with figures and warnings about what it has moved."""
+def resequence(
+    problem: SequenceProblem, progress: Progress, pins: Sequence[Pin], deadline: Deadline
+) -> Outcome:
+    """The repaired schedule, with figures and warnings about what it has moved. `pins` are of every day."""
+    found, begun = _best(problem, progress, deadline), {p.case_id for p in progress.begun}
+    rest, put_off = problem, list[Placement]()
+    waiting = [c for c in problem.cases if c.case_id in progress.start_by and c.case_id not in begun]
+    for case in sorted(waiting, key=lambda case: (-progress.start_by[case.case_id], case.priority)):
+        lost = _lost(rest, found.placements)
+        if lost and (place := later_place(problem, progress, case, put_off, pins)):
+            without = replace(rest, cases=tuple(c for c in rest.cases if c is not case))
+            rival = _best(without, progress, deadline)
+            if _lost(without, rival.placements) < lost:
+                found, rest, put_off = rival, without, [*put_off, place]
+    outcome, to_come = stage.outcome_of(found), [p for p in found.placements if p.case_id not in begun]
+    left_out = [as_left_out(problem, p) for p in put_off]
+    warnings = [case.detail for case in left_out]
+    if found.day.problem.settings.pause_minutes < problem.settings.pause_minutes:
+        warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
+    warnings += [
+        f"{broken.message} The booking could not be kept." for broken in unkept_bookings(rest, to_come)
+    ]
+    return replace(
+        outcome,
+        rows={**outcome.rows, "waiting_emergencies": [waiting_row(problem, p) for p in put_off]},
+        kpis=[*outcome.kpis, *_figures(progress, to_come)],
+        left_out=[*outcome.left_out, *left_out],
+        warnings=[*warnings, *outcome.warnings],
+    )
+
+
+def _best(problem: SequenceProblem, progress: Progress, deadline: Deadline) -> stage.Sequenced:
     has_pause = problem.settings.pause_minutes > 0
-    found, warnings = stage.schedule(problem, deadline.part(WITH_PAUSE_SHARE) if has_pause else deadline), []
+    found = stage.schedule(problem, deadline.part(WITH_PAUSE_SHARE) if has_pause else deadline)
     if has_pause and any(harm := _harm(problem, progress, found.placements)):
         hurried = replace(problem, settings=problem.settings.model_copy(update={"pause_minutes": 0}))
         rival = stage.schedule(hurried, deadline.part(WITHOUT_PAUSE_SHARE))
         if _harm(problem, progress, rival.placements) < harm:
-            found = rival
-            warnings.append("Surgeons' pauses are shortened, to keep a case or to start an emergency sooner.")
-    outcome, begun = stage.outcome_of(found), {p.case_id for p in progress.begun}
-    to_come = [p for p in found.placements if p.case_id not in begun]
-    warnings += [*_warnings(problem, progress, to_come), *outcome.warnings]
-    return replace(outcome, kpis=[*outcome.kpis, *_figures(progress, to_come)], warnings=warnings)
+            return rival
+    return found
+
+
+def _lost(problem: SequenceProblem, placements: Sequence[Placement]) -> list[Urgency]:
+    """How urgent the promised cases are that have no place, the most urgent first. Less is better."""
+    placed = {p.case_id for p in placements}
+    urgencies = (urgency_of(problem, case) for case in problem.cases if case.case_id not in placed)
+    return sorted((urgency for urgency in urgencies if urgency.is_promised), reverse=True)
 
 
 def _harm(
@@ -44,11 +82,7 @@ def _harm(
     ranked = sorted(urgencies, key=urgencies.__getitem__, reverse=True)
     return (
         [max(starts.get(c, NEVER), progress.start_by.get(c, 0)) for c in ranked if c in progress.emergencies],
-        [
-            urgencies[case_id]
-            for case_id in ranked
-            if urgencies[case_id].is_promised and case_id not in starts
-        ],
+        _lost(problem, placements),
     )
 
 
@@ -58,36 +92,3 @@ def _figures(progress: Progress, to_come: Sequence[Placement]) -> list[Kpi]:
         minutes for p in to_come if p.case_id in was and (minutes := movement_minutes([was[p.case_id]], [p]))
     ]
     return [Kpi("moved_cases", len(moves)), Kpi("repair_movement_minutes", sum(moves))]
-
-
-def _warnings(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
-    for broken in unkept_bookings(problem, to_come):
-        yield f"{broken.message} The booking could not be kept."
-    for p in to_come:
-        if p.room_in > (latest := progress.start_by.get(p.case_id, NEVER)):
-            due, start = (time_text(p.date, minute) for minute in (latest, p.room_in))
-            yield f"The emergency {p.case_id} had to start by {due}, and cannot before {start}."
-    placed = {p.case_id for p in (*progress.begun, *to_come)}
-    if any(c.case_id in problem.anchors and c.case_id not in placed for c in problem.cases):
-        yield from _could_wait(problem, progress, to_come)
-    for case in problem.cases:
-        if case.case_id in progress.emergencies and case.case_id not in placed:
-            since = time_text(problem.date, progress.now)
-            yield f"The emergency {case.case_id} fits nowhere within the hours and limits left at {since}."
-
-
-def _could_wait(problem: SequenceProblem, progress: Progress, to_come: Sequence[Placement]) -> Iterator[str]:
-    """Only a person can judge that an emergency is safe overnight, and give it that day's time."""
-    for p in to_come:
-        latest, case = progress.start_by.get(p.case_id, 0), problem.hospital.cases[p.case_id]
-        later = (
-            date
-            for date in days_from(problem.date + ONE_DAY, latest // DAY)
-            for session in problem.hospital.sessions(date)
-            if session.takes(case) and minute_of(problem.date, moment(date, session.open)) <= latest
-        )
-        if date := next(later, None):
-            yield (
-                f"The day has lost a case, and the emergency {p.case_id} could wait until {day_text(date)}. "
-                "To put it off, report it cancelled, and report it added on that day."
-            )

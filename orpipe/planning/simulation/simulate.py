@@ -71,6 +71,10 @@ def simulate(
     rooms = grouped(ours.played, lambda case: case.placement.room_id)
     rows: dict[str, list[Row]] = {
         "day_risk": [_room_row(problem.date, room_id, rooms[room_id]) for room_id in sorted(rooms)],
+        "list_risk": [
+            _room_row(problem.date, session.room_id, own) | {"closes_at": moment(problem.date, session.close)}
+            for session, own in grouped(ours.played, lambda case: case.session).items()
+        ],
         "case_risk": [_case_row(problem.date, case) for case in ours.played],
         "dispatch_comparison": [
             {"policy": policy, **{name: result.mean(name) for name in result.figures}}

@@ -23,7 +23,7 @@ def is_elective(session: Session) -> bool:
 
 
 class Break(NamedTuple):
-    """A nurse's break, in the minutes of the date on which their shift starts."""
+    """A person's break, in the minutes of the date on which their shift starts."""
 
     staff_id: str
     date: dt.date
@@ -67,9 +67,9 @@ class PlanProblem:
         """Those that are due in the week."""
         hospital = self.week.hospital
         return [
-            Break(nurse.staff_id, date, shift.break_window(self.break_window_minutes), shift.break_minutes)
-            for nurse in hospital.with_role("nurse", "scrub_tech")
+            Break(person.staff_id, date, shift.break_window(self.break_window_minutes), shift.break_minutes)
+            for person in hospital.with_role("nurse", "scrub_tech", *hospital.own_duties)
             for date in self.week.days
-            for shift in hospital.own_shifts(nurse.staff_id, date)
+            for shift in hospital.own_shifts(person.staff_id, date)
             if shift.break_minutes
         ]

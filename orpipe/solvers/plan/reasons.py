@@ -114,7 +114,7 @@ class Reasons:
                 )
                 return because("no_nurses" if is_alone else "nurses_busy", detail)
             case checks.NO_BREAK:
-                detail = "It would leave a nurse without a break, and nobody is free to relieve them."
+                detail = "It would leave someone without a break, and nobody is free to relieve them."
                 return because("nurses_break", detail)
             case checks.NO_BOOKED if is_alone:
                 lack = "off shift, not qualified, kept apart, or more than it needs"

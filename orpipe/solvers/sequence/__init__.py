@@ -18,6 +18,7 @@ Method (`solve`).
 3. On a small day, HiGHS solves the model in `exact` for a better schedule or the proof. The same model
    decides whether the booked starts can all be kept, and which of them conflict (`pins`).
 4. `continuity` gives each room's cases to as few doctors as it can, and a list to its own people.
+5. `role_breaks` places the breaks of people in the hospital's own roles.
 
 `day` turns the rules' primitives into the jobs that both work on. `check` judges the result, and `reasons`
 says why a case was left out.

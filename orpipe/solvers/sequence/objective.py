@@ -1,5 +1,6 @@
 """What makes one schedule better than another: urgent cases, nurses' cover, requests, then teams and cost."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -40,6 +41,9 @@ class Urgency(NamedTuple):
 def urgency_of(problem: SequenceProblem, case: Case, is_of_later_day: bool = False) -> Urgency:
     """How urgent the case is, by its booking, its due date and its priority."""
     pin, is_due = problem.hospital.pins.get(case.case_id), case.case_id in problem.due
+    if problem.progress is None and case.case_id in problem.waiting:
+        # Not imperative: a day that cannot fit it is still published, with a warning.
+        return Urgency(False, True, True, math.inf)
     if problem.progress is None:
         is_timed = pin is not None and pin.start is not None and not is_of_later_day
         return Urgency(is_timed, pin is not None, is_due, case.priority)

@@ -25,6 +25,18 @@ class Closure:
     end: int
 
 
+@dataclass(frozen=True, slots=True)
+class RoleBreak:
+    """The break of someone in one of the hospital's own roles."""
+
+    staff_id: str
+    start: int
+    end: int
+    # For a break in mid-case.
+    case_id: str | None = None
+    relieved_by: str | None = None
+
+
 @dataclass(frozen=True)
 class Progress:
     """A day that is under way, and so is repaired rather than planned."""
@@ -66,6 +78,20 @@ class SequenceProblem:
     keeps_lists: bool = False
     # The minute at which each patient was told to arrive.
     arrivals: Mapping[str, int] = field(default_factory=dict)
+    # Those that are published.
+    role_breaks: tuple[RoleBreak, ...] = ()
+    # The emergencies that an earlier day put off to this one, and the minute by which each must start.
+    waiting: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def emergencies(self) -> dict[str, int]:
+        """Each with the minute by which it must start, which is 0 for at once."""
+        progress = self.progress or Progress(0)
+        return {**self.waiting, **{c: progress.start_by.get(c, 0) for c in progress.emergencies}}
+
+    @property
+    def breaks_begun(self) -> list[RoleBreak]:
+        return [b for b in self.role_breaks if self.progress and b.start < self.progress.now]
 
     @property
     def begun(self) -> tuple[Placement, ...]:
@@ -90,6 +116,7 @@ class SequenceProblem:
     def scope(self) -> Scope:
         """The day as the rules see it."""
         scope = Scope(self.hospital, (self.date,), self.cases, True, self.settings.pause_minutes)
+        scope = replace(scope, emergencies=frozenset(self.emergencies))
         if self.progress is None:
             return scope
         # A booking cannot stop a repair.
@@ -98,7 +125,6 @@ class SequenceProblem:
             scope,
             hospital=replace(self.hospital, pins={}, standing=standing),
             keeps_pins=False,
-            emergencies=frozenset(self.progress.emergencies),
             begun=frozenset(p.case_id for p in self.begun),
         )
 

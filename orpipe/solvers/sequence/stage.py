@@ -1,6 +1,7 @@
 """The sequence stage, as the pipeline calls it."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
 
 from orpipe.model.clock import time_text
@@ -19,6 +20,7 @@ from orpipe.solvers.sequence.objective import cost, paper_prices
 from orpipe.solvers.sequence.pins import require_sound_pins
 from orpipe.solvers.sequence.problem import SequenceProblem, schedule_row
 from orpipe.solvers.sequence.reasons import Reasons
+from orpipe.solvers.sequence.role_breaks import RoleBreaks
 from orpipe.solvers.sequence.search.annealer import Annealer
 from orpipe.solvers.sequence.search.encoding import Encoding
 from orpipe.solvers.sequence.solve import Result, solve
@@ -112,17 +114,35 @@ def outcome_of(found: Sequenced) -> Outcome:
     lost = list(Reasons(day, solution.placements).lost_requests())
     warnings = [str(row["detail"]) for row in lost]
     warnings += day.wards.warnings(found.placements)
+    warnings += _late_emergencies(found)
+    rows = {"daily_schedule": [schedule_row(p) for p in found.placements], "lost_requests": lost}
+    if day.problem.hospital.own_duties:
+        breaks = RoleBreaks(day, solution.placements)
+        rows["role_breaks"] = breaks.rows()
+        warnings += [f"{who} has no time for a break, and nobody to relieve them." for who in breaks.missed]
     if solution.shortage and day.problem.progress is None:
-        warnings.append("No order was found that leaves enough nurses for every case and every break.")
-    schedule = [schedule_row(p) for p in found.placements]
+        warnings.append("No order was found that leaves enough staff for every case and every break.")
     return Outcome(
-        {"daily_schedule": schedule, "lost_requests": lost},
+        rows,
         kpis,
         "cost",
         is_optimal,
         found.left_out,
         warnings,
     )
+
+
+def _late_emergencies(found: Sequenced) -> Iterator[str]:
+    problem = found.day.problem
+    starts = {p.case_id: p.room_in for p in found.result.solution.placements}
+    since = f" left at {time_text(problem.date, problem.progress.now)}" if problem.progress else ""
+    lost = {case.case_id for case in found.left_out}
+    for case_id, latest in problem.emergencies.items():
+        if case_id in lost:
+            yield f"The emergency {case_id} fits nowhere within the hours and limits{since}."
+        elif 0 < latest < starts.get(case_id, 0):
+            due, start = (time_text(problem.date, minute) for minute in (latest, starts[case_id]))
+            yield f"The emergency {case_id} had to start by {due}, and cannot before {start}."
 
 
 def _bound(found: Sequenced, total: float) -> tuple[float | None, bool]:

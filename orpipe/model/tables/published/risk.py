@@ -46,7 +46,19 @@ TABLES = (
         (
             c.DATE,
             c.ROOM_ID,
-            c.number("overtime_probability", "The share of replays in which the room ends after closing."),
+            c.number("overtime_probability", "The share of replays in which any of its lists ends late."),
+            c.moment("end_p50", "The median end."),
+            c.moment("end_p90", "The end that nine replays in ten keep."),
+        ),
+    ),
+    Table(
+        "list_risk",
+        "How late each of the day's lists is likely to end. A room has a list for each session in use.",
+        (
+            c.DATE,
+            c.ROOM_ID,
+            c.moment("closes_at", "When the list's session closes, as in `week_risk`."),
+            c.number("overtime_probability", "The share of replays in which the list ends after closing."),
             c.moment("end_p50", "The median end."),
             c.moment("end_p90", "The end that nine replays in ten keep."),
         ),

@@ -25,6 +25,30 @@ TABLES = (
         ),
     ),
     Table(
+        "role_breaks",
+        "The breaks of people in the hospital's own roles.",
+        (
+            c.DATE,
+            c.STAFF_ID,
+            c.STARTS_AT,
+            c.ENDS_AT,
+            c.text("case_id", "The case that they leave for it; NULL for a break between cases."),
+            c.text("relieved_by", "Who takes their place in that case."),
+        ),
+    ),
+    Table(
+        "waiting_emergencies",
+        "The emergencies that a repair put off to a later day, which has free time for them.",
+        (
+            c.DATE,
+            c.CASE_ID,
+            c.day("new_date", "The day that is to do it."),
+            c.moment("start_by", "When it must start at the latest."),
+            c.text("surgeon_id", "The surgeon that it must have; NULL for any."),
+            c.text("room_id", "The room that it must have; NULL for any."),
+        ),
+    ),
+    Table(
         "lost_requests",
         "The requests that the weekly plan met and the day's schedule does not.",
         (

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from orpipe.model.entities import Block, Session
+from orpipe.model.rules.reserve import is_reserved_whole
 from orpipe.model.schedules import Admission
 from orpipe.solvers.beds.choices.limit_table import RELEASED, ROOM, Limit
 from orpipe.solvers.beds.choices.limits import Limits
@@ -120,6 +121,7 @@ def block_plan(problem: BedsProblem, assignments: Sequence[Assignment]) -> list[
     """The given blocks, or each room-day's main specialty.
 
     An unused room-day stays as it was last week, or goes to the longest waiting list that it is fitted for.
+    A session that is kept for emergencies is nobody's.
     """
     span = problem.span
     if span.hospital.block_hours:
@@ -127,11 +129,12 @@ def block_plan(problem: BedsProblem, assignments: Sequence[Assignment]) -> list[
     longest = [specialty for specialty, _ in Counter(c.specialty for c in span.waiting).most_common()]
     in_session, blocks = _by_session(problem, assignments), []
     for date, sessions in _alike_sessions(problem):
-        own = [x for session in sessions for x in in_session[date, session]]
+        elective = [s for s in sessions if not is_reserved_whole(s)]
+        own = [x for session in elective for x in in_session[date, session]]
         own = [x for x in own if x.admission.case_id not in problem.committed] or own
         specialty = _main_user(problem, own) if own else _last_owner(problem, date, sessions)
         if specialty := specialty or next(filter(sessions[0].is_fitted_for, longest), None):
-            blocks += [Block(date, s.room_id, s.open, s.close, specialty) for s in sessions]
+            blocks += [Block(date, s.room_id, s.open, s.close, specialty) for s in elective]
     return sorted(blocks, key=lambda block: (block.date, block.room_id, block.start))
 
 

@@ -1,6 +1,7 @@
 """Sets up the cells of `cover.py`.
 
 A *pool* is a set of nurses: those who can do one duty in one kind of case, those who can do either, or all.
+The people in each of the hospital's own roles are a pool too, and its duty is numbered after the nurses'.
 Work that only a pool's nurses can do must fit in their time. Cells that no plan could overdraw are left out,
 so a hospital with nurses to spare pays nothing for them.
 """
@@ -26,11 +27,13 @@ HORIZON = (DAYS - 1) * DAY + ROOM_DAY_MINUTES
 
 def demands_of(hospital: Hospital, case: Case) -> tuple[tuple[int, int, int, int], ...]:
     """The fields of its `NurseDemand` rows. They reach past its end, which depends on its surgeon."""
-    return tuple(
+    nursing = (
         (part.start, part.end, number, part.people)
         for number, duty in enumerate(NURSE_DUTIES)
         for part in demand_of(hospital, case, duty, 0, ROOM_DAY_MINUTES)
     )
+    roles = enumerate(hospital.own_duties, len(NURSE_DUTIES))
+    return *nursing, *((0, ROOM_DAY_MINUTES, number, hospital.needs(case, duty)) for number, duty in roles)
 
 
 class Pools:
@@ -45,11 +48,18 @@ class Pools:
         demands: Records,
     ) -> None:
         self._resources, self._problem, self.demands = resources, problem, demands
-        self._nurses = range(*resources.groups[NURSE_GROUP : NURSE_GROUP + 2])
-        own = duties[:, self._nurses]
-        able = np.stack([own & flags.CIRCULATES > 0, own & flags.SCRUBS > 0], axis=1)
-        sets = np.vstack([*able, own > 0, np.ones((1, len(self._nurses)), bool)])
-        self._members = np.unique(sets, axis=0) if len(self._nurses) else sets[:0]
+        nurses, roles = (
+            range(*resources.groups[NURSE_GROUP : NURSE_GROUP + 2]),
+            problem.week.hospital.own_duties,
+        )
+        self._people = [*nurses, *(n for n, person in resources.people.items() if person.role in roles)]
+        is_nurse = np.arange(len(self._people)) < len(nurses)
+        own = duties[:, self._people] * is_nurse
+        in_role = [np.array([resources.people[n].role == role for n in self._people], bool) for role in roles]
+        by_duty = [own & flags.CIRCULATES > 0, own & flags.SCRUBS > 0, *in_role]
+        able = np.stack(np.broadcast_arrays(*by_duty), axis=1)
+        sets = np.vstack([*able, own > 0, is_nurse])
+        self._members = np.unique(sets, axis=0) if self._people else sets[:0]
         self.in_pool: Mask = np.ascontiguousarray((able[:, :, None] <= self._members).all(axis=-1))
 
         most, has_extra = self._most_needed(cases)
@@ -73,9 +83,10 @@ class Pools:
             cases[["skill", "first_demand", "after_demand", "circulators", "scrubs"]].tolist()
         ):
             peaks = [
-                max((n for _, _, own, n in parts[first:after] if own == duty), default=0) for duty in (0, 1)
+                max((n for _, _, own, n in parts[first:after] if own == duty), default=0)
+                for duty in range(self.in_pool.shape[1])
             ]
-            needs.add((skill, tuple(peaks), tuple(crew)))
+            needs.add((skill, tuple(peaks), (*crew, *peaks[len(crew) :])))
         for skill, peak, usual in needs:
             most = np.maximum(most, peak @ self.in_pool[skill].astype(np.int64))
             has_extra |= np.greater(peak, usual) @ self.in_pool[skill]
@@ -84,7 +95,7 @@ class Pools:
     def _present(self) -> Ints:
         """By pool and minute, its nurses who are on shift."""
         changes = np.zeros((len(self._members), HORIZON + 1), np.int64)
-        for column, nurse in enumerate(self._nurses):
+        for column, nurse in enumerate(self._people):
             reach = 0  # A night shift is in the hours of both its days.
             for start, end in sorted(self._resources.hours[nurse].ravel().tolist()):
                 if (start := max(start, reach)) < (end := min(end, HORIZON)):
@@ -103,9 +114,10 @@ class Pools:
     def _break_windows(self, present: Ints, busiest: Ints) -> list[tuple[BreakWindow, int]]:
         """Each with the minutes that its pool has for cases, once the breaks within it are taken."""
         breaks: dict[tuple[int, int], Ints] = defaultdict(lambda: np.zeros(len(self._members), np.int64))
+        columns = {number: column for column, number in enumerate(self._people)}
         for who, date, (start, end), minutes in self._problem.breaks:
             midnight = self._problem.week.days.index(date) * DAY
-            column = self._resources.staff[who] - self._nurses.start
+            column = columns[self._resources.staff[who]]
             breaks[midnight + start, midnight + end] += minutes * self._members[:, column]
         found = []
         for start, end in sorted(breaks):

@@ -1,4 +1,4 @@
-"""The room that the nurses' breaks need, by head count."""
+"""The room that people's breaks need, by head count."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -31,6 +31,10 @@ def break_windows(
     """Lists leave time for every break, in each skill. A day of the paper's leaves what its anchors did."""
     everyone = frozenset(p.staff_id for p in problem.hospital.with_role("nurse", "scrub_tech"))
     windows = list(_windows(problem, staff_time, everyone, pools))
+    for role in problem.hospital.own_duties:
+        people = frozenset(p.staff_id for p in problem.hospital.with_role(role))
+        seats = dict.fromkeys(pools, [people] * problem.hospital.own_roles[role])
+        windows += _windows(problem, staff_time, people, seats)
     if not problem.keeps_lists:
         return [replace(w, minutes=max(w.minutes, _anchored_minutes(problem, w))) for w in windows]
     skills = dict.fromkeys(pool for own in pools.values() for pool in own if pool != everyone)
@@ -43,7 +47,7 @@ def _windows(
     problem: SequenceProblem, staff_time: Mapping[str, StaffTime], nurses: frozenset[str], pools: Pools
 ) -> Iterator[BreakWindow]:
     """For the posts that only these nurses may fill."""
-    breaks = [due for who in nurses if staff_time[who].windows for due in _breaks_due(problem, who)]
+    breaks = [due for who in nurses if staff_time[who].windows for due in breaks_due(problem, who)]
     taken = {case_id: sum(pool <= nurses for pool in own) for case_id, own in pools.items()}
     for start, end in sorted({window for window, _ in breaks}):
         present = sum(overlap(start, end, *window) for who in nurses for window in staff_time[who].windows)
@@ -51,9 +55,11 @@ def _windows(
         yield BreakWindow(start, end, max(0, present - due), taken)
 
 
-def _breaks_due(problem: SequenceProblem, who: str) -> Iterator[tuple[Span, int]]:
+def breaks_due(problem: SequenceProblem, who: str) -> Iterator[tuple[Span, int]]:
     """What is left of each window, with its break's minutes."""
     progress = problem.progress or Progress(0)
+    if any(b.staff_id == who for b in problem.breaks_begun):
+        return
     may_be_waiting = problem.keeps_lists and who not in progress.rested
     for shift in problem.hospital.shifts(who, problem.date):
         start, end = shift.break_window(problem.nurses.break_window_minutes)

@@ -107,6 +107,7 @@ def _staff_time(problem: SequenceProblem, book: Book, person: Person) -> StaffTi
     apart = [(a.start, a.end) for a in aways if a.is_of_room_time and person.role == "surgeon"]
     taken = [(-NEVER, progress.now), *((a.start, a.end) for a in progress.absences if a.staff_id == who)]
     taken += [(away.start, away.end) for away in aways]
+    taken += [(b.start, b.end) for b in problem.breaks_begun if who in (b.staff_id, b.relieved_by)]
     minutes, cases = (
         min([NEVER, *(b.left for on in (date, None) if (b := book.person_budget(who, unit, on)))])
         for unit in ("minutes", "cases")
