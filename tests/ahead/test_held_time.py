@@ -201,3 +201,23 @@ def test_told_patients_are_moved_only_for_one_who_outweighs_them(told, is_displa
         return [sum(tier.of(own, day(0)) for own in going) for tier in tiers]
 
     assert (worth([due]) > worth(others)) == is_displaced
+
+
+@pytest.mark.parametrize(
+    ("more", "given", "is_put_off"),
+    [
+        ({}, {}, True),
+        ({}, {"A": day(2)}, False),
+        ({"due_by": day(9)}, {}, False),
+        ({"notice_days": 8}, {}, False),
+    ],
+    ids=["could be in time", "was told a day", "too late for the next run", "needs long notice"],
+)
+def test_a_late_day_is_held_and_not_given_while_the_next_run_could_find_one_in_time(more, given, is_put_off):
+    """A fits only on an empty list, and the first of those is on day 28."""
+    told = [Admission(f"T{n}", day(n), "OR1", surgeon_id="S1") for n in (0, 2, 7, 9, 14, 16, 21, 23)]
+    own = case("A", 450, surgeon_id="S1", listed_on=day(-20), due_by=day(20), notice_days=7) | more
+    cases = [*stream(), own, *(case(a.case_id, surgeon_id="S1", due_by=a.date) for a in told)]
+    span = with_time_held(span_of(cases, given=given), told)
+    assert (day(28) not in span.days_for(span.hospital.cases["A"])) == is_put_off
+    assert (max(span.hospital.held_time.minutes.values()) >= 450) == is_put_off

@@ -87,7 +87,7 @@ def refiner(
             is_one_specialty,
             lists,
             in_any_list,
-            _starts(chain),
+            _timed(chain),
         )
         return choose_lists(initial, _spread(chain), settings.risk, deadline, settings.beds.seed)
 
@@ -126,8 +126,8 @@ def _promised(chain: WeeklyChain) -> set[str]:
     }
 
 
-def _starts(chain: WeeklyChain) -> dict[str, int]:
-    return {p.case_id: p.room_in for p in read_weekly_plan(chain.published)}
+def _timed(chain: WeeklyChain) -> dict[str, Placement]:
+    return {p.case_id: p for p in read_weekly_plan(chain.published)}
 
 
 def _spread(chain: WeeklyChain) -> Spread:

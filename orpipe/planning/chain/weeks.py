@@ -9,6 +9,7 @@ import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import cast
 
 import polars as pl
@@ -32,7 +33,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.risk import week_of
 from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import owing, with_cases
+from orpipe.planning.chain.standing import held_by, owing, with_cases
 from orpipe.planning.chain.weekly import WeeklyChain, cancelled_in_week
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.week import Week
@@ -58,6 +59,8 @@ class WeeksChain:
     last_week: Frames = field(default_factory=dict)
     # The cases that each week may not have, though the others may.
     cancelled: Mapping[dt.date, Collection[str]] = field(default_factory=dict)
+    # The promised cases that are offered no earlier week.
+    staying: Collection[str] = ()
 
     @cached_property
     def mondays(self) -> list[dt.date]:
@@ -85,8 +88,39 @@ class WeeksChain:
         if stage == "beds":
             return self._admitted()
         solved = self._in_turn(stage, earlier)
-        dated = _dates(solved) if stage == "plan" else ()
+        if stage != "plan":
+            return solved
+        dated = _dates(solved)
+        if stranded := self._stranded(_dates(earlier), dated):
+            again = replace(self, staying={*self.staying, *stranded})
+            return again.first_try(stage, self._making_way(stranded, earlier))
         return {monday: without_cases(frames, dated, ["unscheduled"]) for monday, frames in solved.items()}
+
+    def _stranded(self, admitted: Mapping[str, dt.date], dated: Mapping[str, dt.date]) -> set[str]:
+        """The late promises that were offered an earlier day, and then had neither it nor their own."""
+        return {
+            case_id
+            for case_id, p in self._promises.items()
+            if dated.get(case_id, dt.date.max) > p.date and admitted.get(case_id, dt.date.min) < p.date
+            if case_id not in self.staying and self._is_allowed(p) and self._is_late(p)
+        }
+
+    def _making_way(self, stranded: Collection[str], earlier: ByWeek) -> ByWeek:
+        """Without the admissions of these cases, and of later weeks' new patients who have their beds."""
+        hospital = self.span.hospital
+        own = held_by(hospital, [self._promises[case_id] for case_id in stranded])
+        admitted = held_by(hospital, read_admissions(joined(earlier.values())))
+        rivals = {
+            new.case_id
+            for new, held in product(admitted, own)
+            if new.case_id not in self._promises and monday_of(new.date) > held.date
+            if any(
+                a.ward == b.ward and (a.date - b.date).days < b.days
+                for a, b in product(new.stays, held.stays)
+            )
+        }
+        gone = {*stranded, *rivals}
+        return {monday: without_cases(frames, gone, ["admissions"]) for monday, frames in earlier.items()}
 
     def _keeping(self, tables: ByWeek) -> set[str]:
         dates = _dates(tables)
@@ -177,9 +211,15 @@ class WeeksChain:
                 yield case_id, promise
 
     def _may_stand(self, promise: Dated) -> bool:
-        case = self.span.hospital.cases[promise.case_id]
-        is_late = promise.date > (case.due_by or promise.date) and self.runner.settings.plan.displace
-        return promise.date in self.whole.days_for(case) and not is_late
+        return self._is_allowed(promise) and (promise.case_id in self.staying or not self._is_late(promise))
+
+    def _is_allowed(self, promise: Dated) -> bool:
+        return promise.date in self.whole.days_for(self.span.hospital.cases[promise.case_id])
+
+    def _is_late(self, promise: Dated) -> bool:
+        """Whether it may be brought forward."""
+        due_by = self.span.hospital.cases[promise.case_id].due_by
+        return promise.date > (due_by or promise.date) and self.runner.settings.plan.displace
 
     @cached_property
     def whole(self) -> Span:

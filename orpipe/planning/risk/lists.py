@@ -6,9 +6,9 @@ It starts from a stage's lists, which fit by their booked times. Each case takes
     the cases' values  -  expected cancellations  -  expected overtime  -  patients expected to find no bed
 
 each at its price, less a penalty for each list and ward that is past a [risk] limit. A case's value is its
-mean room time, plus the amounts below. Booked times must still fit each list, and each day's totals of people
-and equipment. Every list is replayed on the same drawn durations, so two lists differ by no sampling noise.
-`annealing.py` has the move.
+mean room time, plus the amounts below. Booked times must still fit each list and gap, and each day's totals
+of people and equipment. Every list is replayed on the same drawn durations, so two lists differ by no
+sampling noise. `annealing.py` has the move.
 """
 
 import datetime as dt
@@ -67,6 +67,8 @@ SECOND_TRY_VALUE = 300.0
 # The stage gave the early weeks by priority, and opened few lists. So a case pays for a later week than it
 # was given, and among lists that are as good the earlier day wins, and then its own list.
 PUT_OFF_COST, LATER_DAY_COST, OWN_LIST_VALUE = 15.0, 0.2, 0.1
+# Where time is held, later patients will follow a case and bear its overrun. It pays this for its variance.
+FOLLOWED_VARIANCE_COST = 0.01
 # On a released list, the share of their value that other surgeons' patients earn.
 GUEST_SHARE = 0.5
 # Cancelling a due case with no second try makes it late, and costs this many times the usual price.
@@ -199,6 +201,7 @@ def _record(
         (time.mean + _haste(span, case) * (time.mean + HASTE_DEVIATIONS * math.sqrt(time.variance)))
         * (1 - LATER_WEEK_SHARE) ** week
         - LATER_DAY_COST * day
+        - FOLLOWED_VARIANCE_COST * time.variance * (own.held > 0)
         - PUT_OFF_COST * (first is not None and monday_of(date) > choices.lists[first.list].date)
         + OWN_LIST_VALUE * (option == first)
         + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
@@ -221,7 +224,7 @@ def _record(
         median=round(2**MEDIAN_BITS * median),
         sigma_row=sigma_row,
         rank=span.book.rank(case) * _AFTER_ALL_STARTS * 2
-        + choices.initial.starts.get(case.case_id, _AFTER_ALL_STARTS),
+        + choices.starts.get(case.case_id, option.gap[0] if option.gap else _AFTER_ALL_STARTS),
         must_stay=is_due or case.case_id in choices.locked,
         value=value,
         cancellation_cost=time.mean
@@ -269,7 +272,11 @@ def _charges(choices: ListOptions, options: list[ListOption], admitted: Iterable
     for o in options:
         date = choices.lists[o.list].date
         limits[o.list] = choices.lists[o.list].minutes // slot * slot
-        own = [(o.list, totals.minutes(o.case, o.surgeon_id)), *totals.mode_charges(o.mode, date)]
+        minutes = totals.minutes(o.case, o.surgeon_id)
+        own = [(o.list, minutes), *totals.mode_charges(o.mode, date)]
+        if o.gap:
+            limits[o.list, o.gap] = o.gap[1] - o.gap[0]
+            own.append(((o.list, o.gap), minutes))
         by_option.append(numbered([*own, *totals.charges(o.case, date, o.surgeon_id)]))
     outside = []
     for a in choices.outside:

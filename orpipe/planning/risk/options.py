@@ -4,13 +4,14 @@ import datetime as dt
 import statistics
 from collections import defaultdict
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 
 from orpipe.model.entities import Case
 from orpipe.model.primitives.kinds import Mode
-from orpipe.model.schedules import Admission
+from orpipe.model.schedules import Admission, Placement
+from orpipe.solvers.week.hours import Window, without
 from orpipe.solvers.week.lists import Lists
 from orpipe.solvers.week.span import Span
 from orpipe.solvers.week.totals import DayTotals, TheatreList
@@ -44,8 +45,8 @@ class InitialLists:
     sessions: Lists = field(default_factory=dict)
     # The cases that may be in a list of another specialty.
     in_any_list: Collection[str] = ()
-    # The starts that promised cases have been given. They keep that order, and new cases follow them.
-    starts: Mapping[str, int] = field(default_factory=dict)
+    # The times that promised cases have been given. New cases go in the gaps between them, or after them.
+    timed: Mapping[str, Placement] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +58,8 @@ class ListOption:
     list: int
     surgeon_id: str | None
     mode: Mode
+    # The gap that it goes in, on a list whose free time is not all at the end.
+    gap: Window | None = None
 
 
 class ListOptions:
@@ -66,6 +69,7 @@ class ListOptions:
         lists: Every list of the span.
         admitted: By case, the option that it has now.
         locked: The cases that may not move: promised, booked, or one of two that must go in order.
+        starts: By case, the start that a promised one keeps.
         of_case: By case, all of its options. The one that it has now is first.
     """
 
@@ -83,6 +87,15 @@ class ListOptions:
         self.admitted = {option.case.case_id: option for option in self._admitted()}
         linked = {c for after in self._span.book.afters for c in (after.case_id, after.before_id)}
         self.locked = {*initial.promised, *self._span.hospital.pins, *linked}
+        timed = [
+            (option.list, p)
+            for case_id, option in self.admitted.items()
+            if (p := initial.timed.get(case_id))
+            if (p.date, p.room_id) == (self.lists[option.list].date, self.lists[option.list].session.room_id)
+        ]
+        self.starts = {p.case_id: p.room_in for _, p in timed}
+        self._gaps = self._gaps_between(timed)
+        self._put_in_gaps()
         # The minutes of each list that its locked cases leave.
         self._unlocked = [theatre_list.minutes for theatre_list in self.lists]
         for option in (self.admitted[case_id] for case_id in self.locked & self.admitted.keys()):
@@ -126,6 +139,36 @@ class ListOptions:
             )
             self._booked[number] += self.totals.minutes(case, a.surgeon_id)
             yield ListOption(case, number, a.surgeon_id, modes[0] if modes else Mode((), a.ward, a.icu))
+
+    def _gaps_between(self, timed: Sequence[tuple[int, Placement]]) -> dict[int, list[Window]]:
+        """The free stretches of each list that has one before a promised case."""
+        taken: dict[int, list[Window]] = defaultdict(list)
+        for number, p in timed:
+            taken[number].append((p.room_in, p.room_out))
+        gaps = {}
+        for number, busy in taken.items():
+            own = self.lists[number]
+            free = list(without([(own.start, own.end)], sorted(busy)))
+            if any(end < own.end and end - start >= self.initial.slot_minutes for start, end in free):
+                gaps[number] = free
+        return gaps
+
+    def _put_in_gaps(self) -> None:
+        """Gives each new admission the tightest gap that takes it.
+
+        One that none takes waits, since promised cases change their times only for a due or locked one.
+        """
+        left = {(n, gap): gap[1] - gap[0] for n, gaps in self._gaps.items() for gap in gaps}
+        must_go = self.locked | self._span.due
+        new = [o for c, o in self.admitted.items() if o.list in self._gaps and c not in self.starts]
+        for o in sorted(new, key=lambda o: (o.case.case_id not in must_go, -o.case.surgery_minutes)):
+            minutes = self.totals.minutes(o.case, o.surgeon_id)
+            if fits := [gap for gap in self._gaps[o.list] if minutes <= left[o.list, gap]]:
+                gap = min(fits, key=lambda gap: left[o.list, gap])
+                left[o.list, gap] -= minutes
+                self.admitted[o.case.case_id] = replace(o, gap=gap)
+            elif o.case.case_id not in must_go:
+                del self.admitted[o.case.case_id]
 
     def _options(self) -> dict[str, list[ListOption]]:
         """Splits each specialty's lists into groups, and offers each case the lists of one group."""
@@ -240,7 +283,9 @@ class ListOptions:
                 ]
                 for surgeon_id in suited[:MOST_SURGEONS]:
                     for mode in book.modes(case, theatre_list.date)[:MOST_MODES]:
-                        yield ListOption(case, number, surgeon_id, mode)
+                        for gap in self._gaps.get(number, [None]):
+                            if not gap or self.totals.minutes(case, surgeon_id) <= gap[1] - gap[0]:
+                                yield ListOption(case, number, surgeon_id, mode, gap)
 
     def _days_and_surgeons(self, case_id: str) -> tuple[Collection[dt.date], Sequence[str | None]]:
         book, case = self._span.book, self._span.hospital.cases[case_id]

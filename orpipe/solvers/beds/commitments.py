@@ -136,7 +136,9 @@ class _CommittedCases:
     def _days_sooner(self, case: Case, date: dt.date) -> float:
         """A due case earns for each day before the span's last, and nothing more once it is on time."""
         urgency, end = self._span.urgency, self._span.days[-1]
-        last = urgency.last_days.get(case.case_id, end)
+        last, told = urgency.last_days.get(case.case_id, end), self._problem.promises.get(case.case_id)
+        if told and urgency.is_small_gain(case.case_id, told.date, date):
+            date = told.date
         return urgency.due[1].of(case, date) * max(0, (end - max(date, last)).days)
 
     def _greedy(self, start: Sequence[Assignment], is_unmoved: Floats) -> Selection:

@@ -138,8 +138,13 @@ class Solver:
         left = search.state.session_left.copy()
         late = [p.case_id for p in solution.placements if urgency.is_late(p.case_id, p.date)]
         for case_id in sorted(late, key=lambda case_id: -urgency.priorities[case_id]):
-            if case_id in self._objective.promised or not (problem.keeps_level or problem.is_priced):
-                search.bring_forward(self._encoding.numbers[case_id])
+            number, promise = self._encoding.numbers[case_id], self._objective.promised.get(case_id)
+            if promise or not (problem.keeps_level or problem.is_priced):
+                was = search.snapshot()
+                search.bring_forward(number)
+                old, new = (problem.week.days[rows[number, col.DAY]] for rows in (was, search.snapshot()))
+                if promise and promise.date == old and urgency.is_small_gain(case_id, old, new):
+                    search.restore(was)
         if np.array_equal(before[:, col.SESSION], search.state.placements[:, col.SESSION]):
             return solution
         self._bounds = dict(solution.bounds)

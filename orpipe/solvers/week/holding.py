@@ -16,6 +16,7 @@ from orpipe.model.clock import ONE_DAY, monday_of
 from orpipe.model.entities import Case
 from orpipe.model.held import HeldTime
 from orpipe.model.rules.beds import stays_of, ward_choices
+from orpipe.model.rules.held_time import may_wait_for_a_day_in_time
 from orpipe.model.schedules import Admission
 from orpipe.solvers.week.diary import Diary, Spare
 from orpipe.solvers.week.due import deadline
@@ -54,6 +55,8 @@ class _Holder:
         self._shares = self._wanted_shares()
         # The lists that may hold nothing, since a stage will need them for a patient whom the diary left out.
         self._needed: set[TheatreList] = set()
+        # The minutes of the late days that patients are not given yet.
+        self._put_by: Counter[TheatreList] = Counter()
 
     def held(self) -> HeldTime:
         """What is left to hold once the patients who cannot wait have their days."""
@@ -64,7 +67,7 @@ class _Holder:
         outside = {own: max(slack[own], minutes.get(own, 0)) for own in self._lists}
         for case in first:
             self._book(case, outside, slack)
-        minutes = self._spread()
+        minutes = Counter(self._spread()) + self._put_by
         exempt = {*self._told, *span.due, *(case.case_id for case in first)}
         exempt |= {case_id for after in span.book.afters for case_id in (after.case_id, after.before_id)}
         kept = {
@@ -199,9 +202,16 @@ class _Holder:
             # Where it takes the place of others, as few as possible should lose theirs.
             self._needed.add(max(lists, key=lambda own: diary.free(own.date)[own]))
         if told not in days:
-            for spare in (slack, {}) if self._expected.is_urgent(case) else (outside, slack, {}):
-                if diary.book(case, days, spare):
-                    return
+            spares = (slack, {}) if self._expected.is_urgent(case) else (outside, slack, {})
+            self._book_late(case, spares)
+
+    def _book_late(self, case: Case, spares: Sequence[Spare]) -> None:
+        """If the patient is not to be given that day yet, their time on it is held."""
+        diary, days = self._diary, self._span.days_for(case)
+        before = {day: diary.free(day) for day in days}
+        day = next(filter(None, (diary.book(case, days, spare) for spare in spares)), None)
+        if day and may_wait_for_a_day_in_time(self._hospital, case) and day > (case.due_by or day):
+            self._put_by += Counter({own: round(n - diary.free(day)[own]) for own, n in before[day].items()})
 
     def _could_make_room(self, own: TheatreList, case: Case) -> bool:
         """Whether the case would fit without the told patients who can best wait."""

@@ -22,6 +22,8 @@ MOST_CLASSES = 8
 DATED_FACTOR, UNDATED_FACTOR = 1.01, 0.99
 # They count many times if their due date is within their notice and so many days of the day they would lose.
 NEAR_DUE_FACTOR, NEAR_DUE_DAYS = 10, 28
+# A patient who needs notice, and is late either way, is not given a new day to gain fewer days than this.
+LEAST_DAYS_GAINED = 3
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,11 @@ class Urgency:
     def is_late(self, case_id: str, date: dt.date) -> bool:
         """Whether it is a due case, and that date is past its last day."""
         return date > self.last_days.get(case_id, date)
+
+    def is_small_gain(self, case_id: str, told: dt.date, date: dt.date) -> bool:
+        """Whether this date is earlier than the one that the patient was told, by too little to move them."""
+        is_near = 0 < (told - date).days < LEAST_DAYS_GAINED
+        return is_near and self._cases[case_id].notice_days > 0 and self.is_late(case_id, date)
 
     def days_sooner(self, case_id: str, date: dt.date) -> int:
         """For a case that is overdue by the span's last week: the days late that this date spares it."""
