@@ -30,7 +30,8 @@ def planned(tmp_path_factory):
     tables["proposals"] = [
         {"patient": PATIENT, **proposal} for proposal in [*tables["proposals"], case("bad", "x")]
     ]
-    site, trace = write_site(folder / "site", **tables), folder / "trace"
+    with_a_front = "[teams]\nwhole_lists = false"
+    site, trace = write_site(folder / "site", with_a_front, **tables), folder / "trace"
     tracer = [
         "strace",
         "-f",
