@@ -19,8 +19,9 @@ from orpipe.planning.chain.frames import Frames, day_as_planned, placed_cases, r
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.stages import solve
-from orpipe.planning.chain.standing import around, with_bookings
+from orpipe.planning.chain.standing import around
 from orpipe.planning.chain.warming import warm_up
+from orpipe.planning.occupied import with_bookings
 from orpipe.runs.departed import with_departed
 from orpipe.runs.job import Job
 from orpipe.runs.past import done_already, has_ended, missed, missed_bookings

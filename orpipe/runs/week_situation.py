@@ -23,8 +23,9 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.chain.parameters import context_rows
 from orpipe.planning.chain.resources import stock_rows
 from orpipe.planning.chain.risk import week_of
-from orpipe.planning.chain.standing import around, with_bookings
+from orpipe.planning.chain.standing import around
 from orpipe.planning.chain.weekly import WeeklyChain, cancelled_in_week
+from orpipe.planning.occupied import with_bookings
 from orpipe.runs.departed import with_departed, with_former_hours
 from orpipe.runs.job import Job
 from orpipe.runs.past import PLAN_TABLES, Past, done_already, has_ended, missed

@@ -1,6 +1,7 @@
 """What sequence and nurses promise after a weekly plan. Each check yields (rule, what breaks it)."""
 
 from collections import Counter
+from itertools import pairwise
 from math import ceil
 
 from tests.chain import shared_rules as shared
@@ -45,7 +46,7 @@ def sequence(facts, tables, date):
         yield "cost_true", (cost, told)
     yield from (("plan_kept", row.case_id) for row in left_out)
     yield from (("request_kept", row.case_id) for row in published(tables, "lost_requests"))
-    if cost > (before := _cost(facts, planned, planned)) + 1e-6:
+    if cost > (before := _cost(facts, planned, planned)) + 1e-6 and not _has_better_lists(cases, planned):
         yield "dearer_than_plan", (cost, before)
     yield from shared.honest(tables, "sequence", date, minimised=["cost"])
 
@@ -56,6 +57,17 @@ def _other_days(tables, date):
     people = [(s.staff_id, s.case_id) for s in published(tables, "weekly_staff") if s.case_id in cases]
     people += [(c.surgeon_id, c.case_id) for c in cases.values() if c.surgeon_id]
     return [Stint(who, c, None, cases[c].date, cases[c].room_in, cases[c].room_out) for who, c in people]
+
+
+def _has_better_lists(cases, planned):
+    """A day of lists pays more than its plan for fewer breaks in surgeons' runs, or for earlier starts."""
+
+    def runs(own):
+        ordered = sorted(own, key=lambda c: (c.room_id, c.room_in))
+        return sum((a.room_id, a.surgeon_id) != (b.room_id, b.surgeon_id) for a, b in pairwise(ordered))
+
+    starts = {c.case_id: c.room_in for c in planned}
+    return runs(cases) < runs(planned) or any(c.room_in < starts.get(c.case_id, c.room_in) for c in cases)
 
 
 def _cost(facts, cases, planned):

@@ -4,9 +4,8 @@ import datetime as dt
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from orpipe.model.bookings import booked_placements
 from orpipe.model.clock import minute_of, moment, monday_of
-from orpipe.model.entities import NURSE_DUTIES, Pin, Stay
+from orpipe.model.entities import NURSE_DUTIES, Stay
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import rooms_of, work_of
 from orpipe.model.rules.beds import stays_of
@@ -22,6 +21,7 @@ from orpipe.planning.chain.frames import (
     read_weekly_plan,
     rows_of,
 )
+from orpipe.planning.occupied import holding
 
 # The tables that say who and what is held when.
 TIMETABLE = (
@@ -103,25 +103,6 @@ def around(
         for stay in item.stays
     )
     return replace(hospital, standing=standing, stays=(*hospital.stays, *stays))
-
-
-def with_bookings(hospital: Hospital, pins: Collection[Pin]) -> Hospital:
-    """With the rooms and people that these bookings hold, though no plan has them."""
-    booked, _ = booked_placements(
-        replace(hospital, pins={p.case_id: p for p in pins}), {p.date for p in pins}
-    )
-    return holding(hospital, booked) if booked else hospital
-
-
-def holding(hospital: Hospital, placements: Sequence[Placement]) -> Hospital:
-    """With the rooms, people and resources of these cases too, but not their beds."""
-    was = hospital.standing
-    rooms, people, uses = rooms_of(placements), work_of(placements), uses_of(hospital, placements)
-    dates = {**was.dates, **{p.case_id: p.date for p in placements}}
-    standing = replace(
-        was, dates=dates, rooms=(*was.rooms, *rooms), people=(*was.people, *people), uses=(*was.uses, *uses)
-    )
-    return replace(hospital, standing=standing)
 
 
 def with_cases(hospital: Hospital, done: Sequence[Admission | Placement], monday: dt.date) -> Hospital:

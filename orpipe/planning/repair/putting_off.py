@@ -8,7 +8,7 @@ from orpipe.model.clock import DAY, ONE_DAY, day_text, days_from, minute_of, mom
 from orpipe.model.entities import Case, Pin
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.standing import holding, with_bookings
+from orpipe.planning.occupied import holding, with_bookings
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.day.gaps import Gaps
 from orpipe.solvers.sequence.day.making import day_of

@@ -72,7 +72,10 @@ def simulate(
     rows: dict[str, list[Row]] = {
         "day_risk": [_room_row(problem.date, room_id, rooms[room_id]) for room_id in sorted(rooms)],
         "list_risk": [
-            _room_row(problem.date, session.room_id, own) | {"closes_at": moment(problem.date, session.close)}
+            {
+                **_room_row(problem.date, session.room_id, own),
+                "closes_at": moment(problem.date, session.close),
+            }
             for session, own in grouped(ours.played, lambda case: case.session).items()
         ],
         "case_risk": [_case_row(problem.date, case) for case in ours.played],
