@@ -6,7 +6,9 @@ import pytest
 
 # No test depends on the real date. A test of time passing sets its own.
 os.environ["ORPIPE_NOW"] = "2026-12-31T12:00"
+# The test processes fill the cores already.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("POLARS_MAX_THREADS", "1")
 # A test process holds every library and every test, and Python would keep searching all of that for garbage.
 gc.set_threshold(200_000)  # noqa: TID251
 
@@ -39,4 +41,5 @@ def _empty_databases_are_made_once(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(staging, "create_database", database)
         patch.setattr(connection, "_create", warehouse)
+        patch.setitem(connection._CONFIG, "threads", 1)
         yield

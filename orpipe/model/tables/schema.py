@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
-from functools import cache
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 # The process that records a run in Dagster reads the declarations, and has no frames.
@@ -133,10 +133,19 @@ class Table:
         import polars as pl
 
         rows, schema = list(rows), self.schema
+        if not rows:
+            return self._empty.clone()
         unknown = {name for row in rows for name in row} - schema.keys()
         if unknown:
             raise KeyError(f"{self.name} has no column {sorted(unknown)}")
         return pl.DataFrame({name: [row.get(name) for row in rows] for name in schema}, schema)
+
+    @cached_property
+    def _empty(self) -> "pl.DataFrame":
+        """Most tables of most results are empty, and a frame is slow to make."""
+        import polars as pl
+
+        return pl.DataFrame(schema=self.schema)
 
     def with_defaults(self, frame: "pl.DataFrame") -> "pl.DataFrame":
         """Validated frames keep their nulls, so that learnt durations can fill them first."""
