@@ -298,7 +298,8 @@ class Solver:
         if not is_bounded:
             return
         bound, known = knapsack_bound(data, viable, is_certain, level), search.score[level]
-        if is_certain.all() and known < bound:
+        # The relaxation ignores promises, so with any it would prove nothing.
+        if is_certain.all() and known < bound and not self._objective.promised:
             rounds = int(PRICED_STARTS_PER_SECOND * deadline.seconds / (len(viable) * len(data.starts)))
             bound = min(bound, int(relaxation.bound(viable, known, Rounds(Stop(rounds), deadline))))
         self._bounds[level] = bound
