@@ -29,6 +29,8 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.quality hospital-8 hospital-32 hospital-128
 	$(BIN)/python -m benchmarks.compiling
 	$(BIN)/python -m benchmarks.chain
+	$(BIN)/python -m benchmarks.lists
+	$(BIN)/python -m benchmarks.office
 	$(BIN)/python -m benchmarks.season
 	$(BIN)/python -m benchmarks.heart_log
 	$(BIN)/python -m benchmarks.feeds

@@ -73,6 +73,10 @@ def check(schedule: Schedule) -> Iterator[Violation]:
             yield Violation("after_case", message, case_id, other_case_id=before)
 
 
+def follows_another(case: Case) -> bool:
+    return case.after_case is not None
+
+
 def first_day(hospital: Hospital, case: Case, dates: Mapping[str, dt.date]) -> dt.date:
     """The first day that the case before it leaves, given these cases' dates besides the published ones."""
     if not (before := case.after_case):

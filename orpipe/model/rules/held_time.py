@@ -9,6 +9,7 @@ from orpipe.model.hospital import Hospital
 from orpipe.model.hours import remains
 from orpipe.model.primitives.kinds import Eligibility, SessionBudget, Why
 from orpipe.model.primitives.scope import Scope
+from orpipe.model.rules.after_case import follows_another
 from orpipe.model.rules.reserve import minutes_left
 
 TIME_HELD = Why(
@@ -51,7 +52,7 @@ def may_wait_for_a_day_in_time(hospital: Hospital, case: Case) -> bool:
     now, given = hospital.standing.now, hospital.standing.given
     if not now or given is None or not case.due_by or case.notice_days > ONE_WEEK.days:
         return False
-    if case.case_id in hospital.pins or case.after_case or case.not_after:
+    if case.case_id in hospital.pins or follows_another(case) or case.not_after:
         return False
     if (told := given.get(case.case_id)) and told >= now.date():
         away = hospital.absences.get(("case_id", case.case_id), ())

@@ -1,11 +1,17 @@
 """No case goes before its first day, unless it has become an emergency."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from orpipe.model.clock import day_text
+from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.kinds import Eligibility, Rule, Why
 from orpipe.model.primitives.scope import Schedule, Scope
 from orpipe.model.violations import Violation
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
@@ -21,6 +27,14 @@ def check(schedule: Schedule) -> Iterator[Violation]:
         if first and item.date < first and item.case_id not in schedule.scope.emergencies:
             message = f"{item.case_id} may not go before {day_text(first)}."
             yield Violation("not_before", message, item.case_id)
+
+
+def with_first_days(hospital: Hospital, proposals: "pl.DataFrame") -> Hospital:
+    """With each case's first day as these rows give it."""
+    own = dict(proposals["case_id", "not_before"].rows())
+    return replace(
+        hospital, cases={c: replace(case, not_before=own.get(c)) for c, case in hospital.cases.items()}
+    )
 
 
 RULE = Rule(check, primitives)

@@ -6,11 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
-import polars as pl
-
 from orpipe.errors import Fault, InputError
 from orpipe.model.clock import day_text, minute_of, monday_of
-from orpipe.model.hospital import Hospital
+from orpipe.model.rules.not_before import with_first_days
 from orpipe.model.schedules import Placement
 from orpipe.planning.chain.frames import Frames, read_daily_schedule
 from orpipe.runs.day import DayRun
@@ -76,15 +74,8 @@ def _candidate(job: Job, draft: Draft) -> Candidate:
         first.newest_seen,
         first.validated,
         Approval(job.user, draft.moves),
-        lambda: _with_own_first_days(first.as_listed(), listed),
-    )
-
-
-def _with_own_first_days(hospital: Hospital, proposals: pl.DataFrame) -> Hospital:
-    """Without the wait that `--off` has set: the hospital took that date, and owes the patient another."""
-    own = dict(proposals["case_id", "not_before"].rows())
-    return replace(
-        hospital, cases={c: replace(case, not_before=own.get(c)) for c, case in hospital.cases.items()}
+        # Without the wait that `--off` has set: the hospital took that date, and owes the patient another.
+        lambda: with_first_days(first.as_listed(), listed),
     )
 
 
