@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import polars as pl
 
@@ -21,13 +20,11 @@ from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.standing import Held
 from orpipe.runs import memory
 from orpipe.runs.commitments import Commitments, read_commitments
-from orpipe.runs.inputs.verdict import Verdict, last_verdict
 from orpipe.runs.job import Job
-from orpipe.runs.moves import moves_in_force, with_moves
-from orpipe.store import inputs, results, versions
+from orpipe.runs.snapshot import Snapshot
+from orpipe.store import results, versions
 from orpipe.store.connection import Connection, warehouse
 from orpipe.store.fingerprints import content_fingerprint, fingerprint
-from orpipe.store.moves import Booking
 from orpipe.store.results import Period, Result
 from orpipe.store.versions import TOTALS, Origin, Pending, Version
 
@@ -58,31 +55,6 @@ _NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports", "pu
 _last_parameters: dict[str, Parameters] = {}
 
 
-class _Snapshot(NamedTuple):
-    verdict: Verdict
-    stored: Mapping[str, inputs.StoredTable]
-    validated: Frames
-    now: dt.datetime
-    newest_version: int
-    # What people's moves ask for, which `validated` has taken in.
-    moves: Sequence[tuple[str, Booking | None, dt.date | None]]
-
-    @classmethod
-    def of(cls, connection: Connection, job: Job, period: Period) -> "_Snapshot":
-        verdict = last_verdict(connection)
-        if verdict is None:
-            raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
-        stored = inputs.stored_tables(connection, "validated")
-        validated = {name: inputs.load_table(connection, "validated", name) for name in stored}
-        now = memory.moment_of_run(connection, job.run_id, job.now())
-        # An audit judges the hospital's own bookings.
-        moves = {} if period.scope in ("audit", "day_audit") else moves_in_force(connection, job.moves)
-        asked = [(case_id, move.to, move.not_before) for case_id, move in moves.items()]
-        return cls(
-            verdict, stored, with_moves(validated, moves), now, versions.newest_version(connection), asked
-        )
-
-
 class PeriodRun(ABC):
     """One look at a site. It is made, used and published while it is `opened`."""
 
@@ -100,7 +72,7 @@ class PeriodRun(ABC):
         self._fingerprints: dict[str, str] = {}
         self.table_marks: dict[str, str] = beside.table_marks if beside else {}
         with warehouse(self.site) as connection:
-            self.seen: _Snapshot = beside.seen if beside else _Snapshot.of(connection, job, period)
+            self.seen: Snapshot = beside.seen if beside else Snapshot.of(connection, job, period)
             self.verdict, self.stored, self.validated, self.now, self.newest_seen, _ = self.seen
             self.current = versions.latest_version(connection, period)
             self._drafts = results.drafts(connection, period)

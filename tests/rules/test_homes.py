@@ -36,7 +36,7 @@ ALSO = {
     "planning/forecast/arrivals.py": ("not_before", "after_case"),
     "runs/drafts/moving.py": ("not_before", "after_case"),
     # A move has a first day of its own.
-    **dict.fromkeys(("store/moves.py", "runs/moves.py", "runs/run.py"), ("not_before",)),
+    **dict.fromkeys(("store/moves.py", "runs/moves.py", "runs/snapshot.py"), ("not_before",)),
 }
 
 

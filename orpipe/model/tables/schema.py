@@ -1,6 +1,6 @@
 """What a table declaration is, and the frame schema and SQL types that follow from it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, cached_property
@@ -65,6 +65,11 @@ def _dtypes() -> dict[str, "pl.DataType"]:
         "DATE": pl.Date(),
         "BOOLEAN": pl.Boolean(),
     }
+
+
+def period_column(names: Container[str]) -> str | None:
+    """Of a published table's columns, the one that says which period a row is of."""
+    return next((name for name in ("period", "week", "date") if name in names), None)
 
 
 @dataclass(frozen=True)

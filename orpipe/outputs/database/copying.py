@@ -14,6 +14,7 @@ import sqlalchemy as sa
 from alembic.migration import MigrationContext
 from alembic.operations import Operations
 
+from orpipe.model.tables.schema import period_column
 from orpipe.store.connection import Connection, query, sql_text
 from orpipe.store.fingerprints import fingerprint
 
@@ -123,9 +124,9 @@ class Copy:
         for column in (column for column in table.columns if column.name not in there):
             operations.add_column(table.name, sa.Column(column.name, column.type), schema=self._schema)
         if self._target.dialect.supports_comments and not self._target.dialect.inline_comments:
-            self._target.execute(sa.schema.SetTableComment(table))
+            operations.create_table_comment(table.name, table.comment, schema=self._schema)
             for column in table.columns:
-                self._target.execute(sa.schema.SetColumnComment(column))
+                operations.alter_column(table.name, column.name, comment=column.comment, schema=self._schema)
 
 
 def _tables(published: Connection, metadata: sa.MetaData) -> Iterator[sa.Table]:
@@ -146,7 +147,8 @@ def _tables(published: Connection, metadata: sa.MetaData) -> Iterator[sa.Table]:
 
 
 def _period_column(table: sa.Table) -> sa.Column | None:
-    return next((table.c[name] for name in ("period", "week", "date") if name in table.c), None)
+    name = period_column(table.c.keys())
+    return table.c[name] if name else None
 
 
 def _part_sql(table: sa.Table) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from orpipe.model.clock import minute_at, moment
 from orpipe.model.tables.published.draft import ABOUT, MOVES
-from orpipe.model.tables.schema import Row
+from orpipe.model.tables.schema import Row, period_column
 from orpipe.outputs.database.published import DRAFT_TABLES
 from orpipe.store.connection import connect, execute_with, sql_text
 from orpipe.store.drafts import Draft
@@ -19,7 +19,7 @@ def fill_draft(database: Path, approved: Path, draft: Draft, monday: dt.date) ->
         [(newest,)] = target.execute("SELECT coalesce(max(version), 0) FROM versions").fetchall()
         target.execute(f"ATTACH {sql_text(approved)} AS approved (READ_ONLY); BEGIN")
         for name, table in DRAFT_TABLES.items():
-            key = next((column for column in ("period", "week", "date") if column in table.names), None)
+            key = period_column(table.names)
             columns, wanted = "*", f"{key} >= '{first}'" if key else "true"
             if name == "versions":
                 wanted += " AND is_current AND scope IN ('week', 'day')"

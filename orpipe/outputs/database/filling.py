@@ -18,6 +18,7 @@ from orpipe.model.tables.published.records import (
     REJECTED_ROWS,
     VERSIONS,
 )
+from orpipe.model.tables.schema import period_column
 from orpipe.outputs.database.published import keep_time
 from orpipe.store.connection import Connection, connect, execute_with, query, sql_text
 from orpipe.store.results import column_list
@@ -154,7 +155,7 @@ def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
 
 def _supersede(target: Connection, name: str, ended: Mapping[tuple[int, dt.date], dt.datetime]) -> None:
     """A current row does not name its version. So its whole period goes, and what still stands returns."""
-    key = next(column for column in ("period", "week", "date") if column in RESULT_TABLES[name].schema)
+    key = period_column(RESULT_TABLES[name].names)
     whose = {
         f"version = {n} AND date_trunc('week', {key}) = '{monday_of(start)}'": at
         for (n, start), at in ended.items()

@@ -19,7 +19,7 @@ from orpipe.outputs.reports.parts import (
     Tile,
 )
 from orpipe.outputs.reports.publication import Publication
-from orpipe.outputs.reports.text import counted, long_day, natural, share, short_day, shown, words
+from orpipe.outputs.reports.text import counted, hours_text, long_day, natural, share, short_day, shown, words
 from orpipe.store.connection import query
 
 WORST_PLACES = 3
@@ -111,7 +111,7 @@ def _tiles(cases: pl.DataFrame, lists: pl.DataFrame) -> Iterator[Tile]:
             yield Tile(
                 label,
                 share(len(known.filter(known > 0)), len(known)),
-                f"{shown(_hours(sum(known)))} h in all",
+                f"{hours_text(sum(known))} in all",
             )
     if len(late := done["days_late"].drop_nulls()):
         yield Tile(
@@ -133,9 +133,9 @@ def _worst_places(lists: pl.DataFrame) -> Iterator[str]:
     for place in _by_place(lists).head(WORST_PLACES).iter_rows(named=True):
         worst = max(_LOSSES, key=lambda name: place[name])
         yield (
-            f"Room {place['room_id']} on {place['slot']} lost {shown(_hours(place['lost']))} h in "
+            f"Room {place['room_id']} on {place['slot']} lost {hours_text(place['lost'])} in "
             f"{counted(place['sessions'], 'session')}, "
-            f"{shown(_hours(place[worst]))} h of it {_LOSSES[worst]}."
+            f"{hours_text(place[worst])} of it {_LOSSES[worst]}."
         )
 
 
