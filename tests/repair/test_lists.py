@@ -1,9 +1,11 @@
 """Repairs of lists, and emergencies that can wait."""
 
+import datetime as dt
 from dataclasses import replace
 
 import pytest
 
+from orpipe.model.standing import Standing
 from tests.builders import case, person, room, shift
 from tests.repair.repairs import event, published
 from tests.sequence.days import day, put
@@ -96,3 +98,19 @@ def test_an_emergency_is_not_put_off_to_a_day_that_is_booked():
     before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "10:00"))
     after = before.after("08:30", event("08:30", "added", "X", minutes=1800), seconds=0.05)
     assert list(after.reasons) == ["B"]
+
+
+@pytest.mark.parametrize("how", ["admitted", "booked"])
+@pytest.mark.parametrize(("minutes", "left_out"), [(420, "X"), (421, "B")])
+def test_an_emergency_is_not_put_off_into_the_time_of_a_case_that_has_only_its_day(how, minutes, left_out):
+    tuesday = dt.date(2027, 1, 5)
+    cases = [case("A", 120), case("B", 120), case("D", minutes), case("X")]
+    booked = [{"case_id": "D", "date": tuesday}] * (how == "booked")
+    problem = day(cases, [room(close="12:00"), room(day="tue")], bookings=booked)
+    if how == "admitted":
+        problem = replace(
+            problem, hospital=replace(problem.hospital, standing=Standing(dates={"D": tuesday}))
+        )
+    before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "10:00"))
+    after = before.after("08:30", event("08:30", "added", "X", minutes=1800), seconds=0.05)
+    assert list(after.reasons) == [left_out]

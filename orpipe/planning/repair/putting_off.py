@@ -1,16 +1,18 @@
 """Finds a later day for an emergency that can wait, in time that no other case has."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from orpipe.model.clock import DAY, ONE_DAY, day_text, days_from, minute_of, moment
 from orpipe.model.entities import Case, Pin
+from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import LeftOut, Placement
 from orpipe.model.tables.schema import Row
 from orpipe.planning.occupied import holding, with_bookings
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.day.gaps import Gaps
+from orpipe.solvers.sequence.day.jobs import Day
 from orpipe.solvers.sequence.day.making import day_of
 from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
@@ -25,30 +27,71 @@ def later_place(
 
     `taken` are put off already, and `pins` are the bookings of other days.
     """
-    latest, was = progress.start_by.get(case.case_id, 0), problem.hospital.standing
+    latest = progress.start_by.get(case.case_id, 0)
     # An earlier repair may have given it a place there.
-    standing = replace(
-        was,
-        rooms=tuple(busy for busy in was.rooms if busy.case_id != case.case_id),
-        people=tuple(busy for busy in was.people if busy.case_id != case.case_id),
-    )
-    hospital = holding(replace(problem.hospital, standing=standing), taken)
+    hospital = holding(_without(problem.hospital, {case.case_id}), taken)
     for date in days_from(problem.date + ONE_DAY, min(MOST_DAYS, latest // DAY + 1)):
         booked = with_bookings(hospital, [p for p in pins if p.date == date and p.case_id != case.case_id])
-        then = _seen_from(date, problem.date, progress, case)
-        day = day_of(SequenceProblem(booked, date, problem.settings, (case,), (), problem.nurses, (), then))
-        p = Gaps(day).earliest(day.jobs[0], day.jobs[0].posts) if day.jobs else None
+        untimed = [other for other in _untimed(booked, date, pins) if other.case_id != case.case_id]
+        cases = {each.case_id: each for each in (*untimed, case)}
+        emergencies = (*(c for c in cases if c in booked.standing.emergencies), case.case_id)
+        then = replace(_seen_from(date, problem.date, progress), emergencies=emergencies)
+        rest = _without(booked, cases)
+        day = day_of(
+            SequenceProblem(rest, date, problem.settings, (*cases.values(),), (), problem.nurses, (), then)
+        )
+        p = _beside_the_others(day, case.case_id)
         if p and minute_of(problem.date, moment(date, p.room_in)) <= latest:
             return p
     return None
 
 
-def _seen_from(date: dt.date, today: dt.date, progress: Progress, case: Case) -> Progress:
+def _untimed(hospital: Hospital, date: dt.date, pins: Sequence[Pin]) -> list[Case]:
+    """The cases that are admitted, booked or put off for that date, and hold no time in it yet."""
+    dates = {**hospital.standing.dates, **{pin.case_id: pin.date for pin in pins}}
+    timed = {busy.case_id for busy in hospital.standing.rooms if busy.date == date}
+    return [case for c, case in hospital.cases.items() if dates.get(c) == date and c not in timed]
+
+
+def _without(hospital: Hospital, case_ids: Collection[str]) -> Hospital:
+    """With nothing held for these cases, which would otherwise block themselves."""
+    was = hospital.standing
+    standing = replace(
+        was,
+        rooms=tuple(busy for busy in was.rooms if busy.case_id not in case_ids),
+        people=tuple(busy for busy in was.people if busy.case_id not in case_ids),
+        uses=tuple(use for use in was.uses if use.case_id not in case_ids),
+    )
+    stays = tuple(stay for stay in hospital.stays if stay.case_id not in case_ids)
+    return replace(hospital, standing=standing, stays=stays)
+
+
+def _beside_the_others(day: Day, case_id: str) -> Placement | None:
+    """Its first place that leaves one for each other job: ahead of the planned cases, or else after them.
+
+    Those go in longest first. That may miss a tight fit, and the emergency then stays on its own day.
+    """
+    others = sorted(
+        (job for job in day.jobs if job.case_id != case_id),
+        key=lambda job: (job.is_elective, -min(map(job.room_minutes, job.surgeons))),
+    )
+    own = [job for job in day.jobs if job.case_id == case_id]
+    for position in sorted({sum(not job.is_elective for job in others), len(others)}):
+        gaps = Gaps(day)
+        for job in (*others[:position], *own, *others[position:]):
+            if not (p := gaps.earliest(job, job.doctors if job.is_elective else job.posts)):
+                break
+            gaps.take(p)
+        else:
+            return gaps.placed.get(case_id)
+    return None
+
+
+def _seen_from(date: dt.date, today: dt.date, progress: Progress) -> Progress:
     """The absences and closures that reach that date. One of unknown length ends with its own day."""
     midnight = minute_of(today, moment(date, 0))
     return Progress(
         max(0, progress.now - midnight),
-        emergencies=(case.case_id,),
         absences=tuple(
             replace(away, start=0, end=away.end - midnight) for away in progress.absences if away.end != NEVER
         ),
