@@ -46,7 +46,7 @@ def table(site, name, *columns):
 
 
 def pins(site):
-    return {case_id: move.to.date.day for case_id, move in read(site, approved_moves).items()}
+    return {case_id: move.to and move.to.date.day for case_id, move in read(site, approved_moves).items()}
 
 
 def test_a_move_crosses_weeks_and_a_second_thought_gives_back_what_it_took(site, clock):
@@ -199,3 +199,14 @@ def test_with_approval_a_choice_is_from_the_drafts_front(tmp_path):
         ) as choice:
             finish_as_draft(choice)
         assert days(site) == {"A": day}
+
+
+@pytest.mark.parametrize(("to", "booked"), [(4, False), (None, False), (4, True)])
+def test_a_move_that_can_no_longer_be_kept_blocks_no_other(site, to, booked):
+    write_site(site.root, bookings=[{"case_id": "B", "date": jan(5)}] * booked)
+    move(site, "B", jan(6))
+    approve(site)
+    write_site(site.root, absences=[{"case_id": "B", "from": jan(4), "to": jan(6)}])
+    assert "The move of B" in move(site, "C", to and jan(to)).news[0]
+    approve(site)
+    assert (days(site)["B"], days(site).get("C"), pins(site).get("B")) == (12, to, None)

@@ -93,6 +93,24 @@ class _HasNoDate(InputError):
 
 
 def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
+    """Another case's move that can no longer be kept does not stand in the way. The draft lifts it."""
+    try:
+        return _moved_among_pins(drafting, case_id, asked)
+    except InputError as error:
+        fault = next((f for f in error.faults if f.file == MOVED and f.value != case_id), None)
+        if not (fault and fault.value):
+            raise
+    other, why = fault.value, fault.message.removesuffix(MOVE_REMEDY).strip()
+    with warehouse(drafting.job.site) as connection:
+        old = moves_in_force(connection, drafting.moves)[other]
+    assert old.to is not None
+    # With no move at all, it would go back to the booking that it was moved from. So that one is taken off.
+    off = replace(old, by=asked.by, to=None, not_before=monday_of(old.to.date) + ONE_WEEK)
+    lifted = replace(drafting, moves={**drafting.moves, other: off if old.overrules else None})
+    return _moved(lifted.saying(f"The move of {other} by {old.by} is lifted. {why}"), case_id, asked)
+
+
+def _moved_among_pins(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
     asked, source = _checked(drafting, case_id, asked)
     moves = {**drafting.moves, case_id: asked}
     before_moves = {**drafting.before_moves, case_id: tuple(drafting.weeks.values())}
@@ -199,9 +217,13 @@ class _Change:
         guests = [c for c in self.pushed if c in week.waiting and _has_room(week, own, c)]
         done = own
         left_out: dict[str, LeftOut] = {}
-        if guests or any(v.rule == "after_case" for v in week.broken(own.values())):
+        is_left, broken = self._case_id in week.drafted, week.broken(own.values())
+        # A drafted week must keep every rule to be approved. Only a person may mend the hospital's booking.
+        booked = {c for c, pin in week.hospital.pins.items() if pin.file != MOVED}
+        is_to_mend = is_left and broken and booked.isdisjoint(v.case_id for v in broken)
+        if guests or is_to_mend or any(v.rule == "after_case" for v in broken):
             done, left_out = rearranged(week.chain_for(self._with_pins(week, [*own, *guests])))
-        if self._case_id in week.drafted or done.keys() != own.keys():
+        if is_left or done.keys() != own.keys():
             self._edit(week, own, done, left_out)
 
     def _own(self, week: DraftWeek) -> dict[str, Dated]:
