@@ -1,5 +1,6 @@
 """Keeps the hospital's own database in step with what is published. No fault of it ever stops a run."""
 
+import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
@@ -18,8 +19,13 @@ from orpipe.store.locks import BusyError, lock_named, turn
 
 # A run waits no longer than this for the database to answer, and for the whole copy.
 CONNECT_SECONDS, RUN_SECONDS = 2, 20
+# A copy that has not got through after this long is a fault, though nothing has raised an error.
+PATIENCE_SECONDS = 300
 _NOTE, _SITE_NOTE = "copied", "site id"
 NOT_YET = "The last publication is not written yet."
+NO_ANSWER = (
+    "The last publication has been waiting for minutes. Check that the database answers, and its locks."
+)
 
 
 def copy_publication(site: Site, settings: Settings, report: Callable[[str], None]) -> None:
@@ -38,9 +44,14 @@ def catch_up(site: Site, settings: Settings) -> None:
     with suppress(Timeout), lock_named(site, "copying").acquire(timeout=CONNECT_SECONDS):
         while site.database.exists():
             edition = _edition(site, sql)
-            problem = _copy(site, sql)
+            # Noted first, since a database that hangs never lets this go on.
             with warehouse(site) as connection:
-                inputs.save_note(connection, _NOTE, {"edition": edition, "problem": problem})
+                note = {"since": time.time(), **(inputs.load_note(connection, _NOTE) or {})}
+                inputs.save_note(connection, _NOTE, note)
+            problem = _copy(site, sql)
+            outcome = {"edition": edition, "problem": problem}
+            with warehouse(site) as connection:
+                inputs.save_note(connection, _NOTE, note | outcome if problem else outcome)
             if problem or edition == _edition(site, sql):
                 return
 
@@ -51,9 +62,10 @@ def lag(site: Site, settings: Settings) -> str | None:
         return None
     with warehouse(site) as connection:
         note = inputs.load_note(connection, _NOTE) or {}
-    return note.get("problem") or (
-        None if note.get("edition") == _edition(site, settings.publish.sql) else NOT_YET
-    )
+    is_current = note.get("edition") == _edition(site, settings.publish.sql)
+    problem: str | None = note.get("problem") or (None if is_current else NOT_YET)
+    is_overdue = "since" in note and time.time() - note["since"] >= PATIENCE_SECONDS
+    return NO_ANSWER if problem == NOT_YET and is_overdue else problem
 
 
 def _edition(site: Site, sql: SqlCopySettings) -> str:

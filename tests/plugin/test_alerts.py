@@ -12,7 +12,8 @@ import pytest
 import orpipe
 from orpipe.assets.layout import SITE_TAG
 from orpipe.errors import InputError
-from orpipe.model.settings.reading import parse_settings
+from orpipe.model.settings.reading import parse_settings, read_settings
+from orpipe.runs.hospital_database import lag
 from tests.builders import MONDAY, case, room
 from tests.drafts.acting import draft
 from tests.plugin.test_unattended import Sensor
@@ -127,3 +128,22 @@ def test_a_draft_is_told_once_it_is_overdue_and_a_refused_move_never(tmp_path, r
 def test_mail_needs_a_server_and_someone_to_get_it():
     with pytest.raises(InputError, match="need each other"):
         parse_settings({"alerts": {"email_to": ["theatres@example.org"]}})
+
+
+def test_a_database_that_hangs_is_told_once_it_has_had_its_time(tmp_path, receivers, monkeypatch):
+    def hang(site, sql):
+        raise TimeoutError  # As for a run that stops waiting: the copy never reports back.
+
+    hook, _ = receivers
+    site, _, sensor = watched(tmp_path, SETTINGS + '[publish.sql]\nurl_env = "HOSPITAL"')
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-04T06:00")
+    monkeypatch.setattr("orpipe.runs.hospital_database._copy", hang)
+    run(site)
+    sensor.tick()
+    assert hook.got == []
+    monkeypatch.setattr("orpipe.runs.hospital_database.PATIENCE_SECONDS", 0)
+    sensor.tick()
+    assert ["database is behind" in text for text in hook.got] == [True]
+    monkeypatch.setattr("orpipe.runs.hospital_database._copy", lambda site, sql: None)
+    run(site)
+    assert lag(site, read_settings(site.settings_file)) is None
