@@ -10,7 +10,9 @@ from orpipe.errors import InputError
 from orpipe.inputs.durations.accuracy import errors_from
 from orpipe.inputs.durations.records import earlier, measured
 from orpipe.inputs.parameters.hospital import derive_hospital
-from orpipe.model.clock import ONE_DAY, ONE_WEEK, days_from, moment, monday_of, time_zone
+from orpipe.model.clock import ONE_DAY, ONE_WEEK, days_from, minute_of, moment, monday_of, time_zone
+from orpipe.model.entities import Session
+from orpipe.model.rules.reserve import is_reserved_whole
 from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.published.review import CASE_OUTCOMES, LIST_PERFORMANCE
 from orpipe.model.tables.schema import Row
@@ -145,7 +147,15 @@ class ReviewRun(PeriodRun):
         )
         published = self._hours.filter(pl.col("scope") == pl.col("scope").min().over("date")).drop("scope")
         sessions = pl.concat([published, template.join(published, on="date", how="anti")])
-        length = (pl.col("ends_at") - pl.col("starts_at")).dt.total_minutes()
+        is_for_planned = pl.Series(
+            [
+                not is_reserved_whole(
+                    Session(room_id, minute_of(date, start), minute_of(date, end), 0, frozenset(), kept or 0)
+                )
+                for date, room_id, start, end, kept in sessions.iter_rows()
+            ],
+            dtype=pl.Boolean,
+        )
         key = ["date", "room_id", "ends_at"]
         risks = pl.concat([self._day_risks, self._week_risks]).unique(key, keep="first")
-        return sessions.filter(pl.col("reserve_minutes").fill_null(0) < length).join(risks, key, how="left")
+        return sessions.filter(is_for_planned).join(risks, key, how="left")
