@@ -25,6 +25,7 @@ from orpipe.planning.chain.frames import (
 from orpipe.planning.explain.changes import listed
 from orpipe.runs.inputs.verdict import last_verdict
 from orpipe.runs.job import Job
+from orpipe.runs.moves import taken_off
 from orpipe.runs.week import WeekRun
 from orpipe.store import inputs
 from orpipe.store.connection import warehouse
@@ -49,6 +50,9 @@ _BEYOND_REMEDY = (
     "patient_away",
     "planned_earlier",
     "too_soon",
+)
+_AFTER_TAKING_OFF = (
+    "A run of a later week may give it a date. `orpipe move --to` gives it one now, in any week."
 )
 
 
@@ -120,6 +124,8 @@ def _story(site: Site, case_id: str, monday: dt.date, frames: Frames) -> Iterato
             yield "A booking secures it, and so may a higher limit or a lower price in `[risk]`."
         elif row["reason"] == "time_held":
             yield "A later run may give it that time. A booking secures it now."
+        elif row["reason"] == "taken_off":
+            yield _AFTER_TAKING_OFF
         elif row["reason"] not in _BEYOND_REMEDY:
             yield from _remedy(site, case_id, monday)
 
@@ -167,6 +173,14 @@ def _remedy(site: Site, case_id: str, monday: dt.date) -> Iterator[str]:
     if case is None or run.is_over:
         yield "It is no longer waiting for this week."
         return
+    # A move changes the case as the stages see it, and no change to the inputs would undo that.
+    for moved, to, first_day in run.seen.moves:
+        if moved == case_id and to:
+            yield f"It was moved by hand to {day_text(to.date)}. `orpipe move` gives it another day."
+            return
+        if moved == case_id and first_day and first_day > monday:
+            yield f"{taken_off(case_id, first_day).detail} {_AFTER_TAKING_OFF}"
+            return
     quiet = run.settings.model_copy(
         update={
             "beds": run.settings.beds.model_copy(update={"front": False}),
