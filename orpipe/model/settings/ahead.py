@@ -19,17 +19,20 @@ class RiskSettings(Section):
         description="The highest chance allowed that a ward has more patients than beds on a day.",
     )
     overtime_price: float = Field(
-        default=2.2, ge=0, le=100, description="The minutes of surgery that a minute of overtime outweighs."
+        default=2.2,
+        ge=0,
+        le=100,
+        description="The minutes of surgery to give up to save a minute of overtime.",
     )
     cancellation_price: float = Field(
         default=225,
         ge=0,
         le=1000,
-        description="The minutes of surgery that a cancellation outweighs, besides the case's own.",
+        description="The minutes of surgery to give up to save a cancellation, besides the case's own.",
     )
     choose_lists: bool = Field(
         default=True,
-        description="With a case log, choose each list's mix and order by these prices, even with no limit.",
+        description="With a case log, choose each list's cases and order by these prices.",
     )
 
     @property
@@ -39,6 +42,9 @@ class RiskSettings(Section):
 
 class ForecastSettings(Section):
     look_ahead_weeks: int = Field(
-        default=8, ge=0, le=52, description="The later weeks that a week's plan keeps on time. 0 for none."
+        default=8,
+        ge=0,
+        le=52,
+        description="How many later weeks to look at, for patients who must go early to be on time.",
     )
-    arrivals: bool = Field(default=True, description="New patients keep joining the list, as they have.")
+    arrivals: bool = Field(default=True, description="Expect new patients like the recent ones.")

@@ -12,6 +12,7 @@ class StageSettings(Section):
         default=None,
         gt=0,
         examples=[30],
-        description="Its effort, as seconds on an idle machine. By default it grows with the problem.",
+        description="The stage's effort, as seconds on an idle machine. By default it grows with the "
+        "problem.",
     )
     seed: int = Field(default=0, ge=0, lt=2**31, description="Seeds the stage's random choices.")

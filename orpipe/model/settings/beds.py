@@ -8,8 +8,8 @@ from orpipe.model.settings.base import StageSettings
 class BedsSettings(StageSettings):
     objective: Literal["balanced", "beds_first", "priority_first", "cost"] = Field(
         default="balanced",
-        description="The best level near the best score, or the level first, or the score first, "
-        "or the least cost at the three prices.",
+        description="What to seek after the due patients: even wards (`beds_first`), the score "
+        "(`priority_first`), both (`balanced`) or the least `cost`.",
     )
     waiting_price: float = Field(
         default=1000, ge=0, le=1e9, description="For `cost`: the price of a case that is left out."
@@ -30,9 +30,12 @@ class BedsSettings(StageSettings):
         default=True, description="With no `blocks` table, room-days keep last week's specialty."
     )
     level: Literal["share", "beds"] = Field(
-        default="share", description="Whether occupancy is a share of the ward's beds, or a count of beds."
+        default="share",
+        description="Whether wards are evened out by the `share` of their beds in use, or the number of "
+        "`beds`.",
     )
     score: Literal["priority_times_wait", "priority_over_wait"] = Field(
-        default="priority_times_wait", description="How priority and days waited make a case's score."
+        default="priority_times_wait",
+        description="A case's score: `priority_times_wait` or `priority_over_wait`.",
     )
-    front: bool = Field(default=True, description="Also find the best score at the other levels.")
+    front: bool = Field(default=True, description="Also publish the trade-off between even wards and score.")

@@ -16,8 +16,8 @@ class BookingSettings(Section):
         default=0,
         ge=0,
         le=365,
-        description="The least days from now to a date that is new to the patient, unless their row or their "
-        "urgency class gives another number.",
+        description="The days of notice that a patient gets, unless their row or urgency class says "
+        "otherwise.",
     )
     release_days: int | None = Field(
         default=None,

@@ -57,14 +57,14 @@ class ServerSettings(Section):
         default=None, description="The environment variable with the base address of a FHIR server."
     )
     token_env: str | None = Field(
-        default=None, description="The environment variable with a bearer token that does not run out."
+        default=None, description="The environment variable with a fixed bearer token."
     )
     token_url: str | None = Field(
-        default=None, description="The OAuth token endpoint, from which tokens are got and renewed."
+        default=None, description="The OAuth token endpoint. It needs `client_id`, and a secret or a key."
     )
-    client_id: str | None = Field(default=None, description="Our id there.")
+    client_id: str | None = Field(default=None, description="orpipe's id at that endpoint.")
     scope: str | None = Field(
-        default=None, description="What to ask for. By default, to read or write just the types that we do."
+        default=None, description="The OAuth scope. By default, just what orpipe needs."
     )
     client_secret_env: str | None = Field(
         default=None, description="The environment variable with the client's secret."
@@ -74,7 +74,7 @@ class ServerSettings(Section):
         description="For SMART Backend Services: the environment variable with our private key, as PEM.",
     )
     key_id: str | None = Field(default=None, description="The `kid` under which that key is registered.")
-    key_algorithm: Literal["RS384", "ES384"] = Field(default="RS384", description="How it signs.")
+    key_algorithm: Literal["RS384", "ES384"] = Field(default="RS384", description="That key's algorithm.")
 
     @model_validator(mode="after")
     def _one_way_in(self) -> Self:
@@ -93,25 +93,21 @@ class ServerSettings(Section):
 
 
 class IncomingSettings(Section):
-    files: Patterns = Field(
-        default=(), description="A pattern in the inbox, or several. Every match is read."
-    )
+    files: Patterns = Field(default=(), description="One or more patterns in the inbox.")
     constants: dict[str, Text] = Field(
-        default={}, description="A column of `proposals` = its value wherever a message gives none."
+        default={}, description="Values for the columns of `proposals` that a message leaves empty."
     )
     values: dict[str, dict[str, Text]] = Field(
-        default={}, description="Value tables, each `{ theirs = ours }`. See [feeds](feeds.md#value-tables)."
+        default={}, description="[Value tables](feeds.md#value-tables), which translate codes."
     )
     booked_as: Literal["pins", "requests"] = Field(
-        default="pins", description="Whether a booked time is a row of `bookings`, or only what is asked for."
+        default="pins", description="Whether booked times are fixed (`pins`) or may be moved (`requests`)."
     )
 
-    other_rooms: Texts = Field(
-        default=(), description="Rooms that are known to be no theatres. `*` stands for any characters."
-    )
+    other_rooms: Texts = Field(default=(), description="Rooms that are not theatres, such as `Clinic*`.")
     due_days: dict[Urgency, Annotated[int, Field(ge=0, le=3650)]] = Field(
         default={"stat": 0, "asap": 3, "urgent": 14},
-        description="A case with this priority and no due date is due so many days after it was listed.",
+        description="By priority, the days allowed to a case with no due date.",
     )
 
     @field_validator("constants")
@@ -130,9 +126,7 @@ class IncomingSettings(Section):
 
 
 class Hl7Settings(IncomingSettings):
-    paths: dict[str, Texts] = Field(
-        default={}, description="Replaces where a value is read. See [feeds](feeds.md#paths)."
-    )
+    paths: dict[str, Texts] = Field(default={}, description="[Where each value is read](feeds.md#paths).")
     duration_unit: Literal["s", "min", "h"] = Field(
         default="s", description="The unit of a duration that names none."
     )
@@ -172,10 +166,10 @@ class Hl7Settings(IncomingSettings):
 
 class FhirSettings(ServerSettings, IncomingSettings):
     paths: dict[ResourceType, dict[str, Texts]] = Field(
-        default={}, description="For each type, FHIRPath that replaces where a value is read."
+        default={}, description="For each resource type, the FHIRPath at which each value is read."
     )
     where: dict[ResourceType, str] = Field(
-        default={}, description="For each type, FHIRPath that must be true of a resource for it to be read."
+        default={}, description="For each resource type, a condition on which resources are read."
     )
     identifier_system: str | None = Field(
         default=None, description="The system of the identifier that is the case id. By default, `id`."
@@ -188,7 +182,9 @@ class FhirSettings(ServerSettings, IncomingSettings):
     )
     searches: dict[ResourceType, str] = Field(
         default={},
-        description="The types to ask for, each = its search parameters. By default, all of the first five.",
+        description="Each resource type to ask for, with its search parameters. By default "
+        "`ServiceRequest`, `Appointment`, `Procedure`, `Schedule` and `Slot`, and not "
+        "`PractitionerRole`.",
     )
     bulk: bool = Field(default=False, description="Read the server by `$export`, and not by searches.")
     bulk_hosts: tuple[str, ...] = Field(
@@ -240,7 +236,7 @@ class OutSettings(ServerSettings):
         default=False, description="Keep the patient id of incoming messages, and write it in outgoing ones."
     )
     patient_systems: dict[str, str] = Field(
-        default={}, description='An assigning authority of PID-3, or `""` for none, = its FHIR system.'
+        default={}, description='The FHIR system for each assigning authority of PID-3. `""` stands for none.'
     )
 
     @model_validator(mode="after")

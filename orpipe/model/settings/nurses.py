@@ -7,28 +7,34 @@ from orpipe.model.settings.base import StageSettings
 
 class NursesSettings(StageSettings):
     period_minutes: int = Field(
-        default=30, ge=5, le=240, description="The grid on which nurses are relieved."
+        default=30, ge=5, le=240, description="Nurses may be relieved at this interval."
     )
     method: Literal["goal", "pool"] = Field(
-        default="goal", description="One roster by goal programming, or a ranked pool of them."
+        default="goal", description="Publish one compromise (`goal`), or a ranked `pool` of rosters."
     )
     keep_teams: bool = Field(
         default=True,
-        description="Whether the day leaves the week's teams only for cover, a break or overtime.",
+        description="Keep the week's teams, except to give cover or a break, or to save overtime.",
     )
     break_window_minutes: int = Field(
         default=180, ge=0, le=1440, description="A break lies within this many minutes, centred on mid-shift."
     )
-    pool_size: int = Field(
-        default=8, ge=1, le=50, description="The most rosters that the pool method publishes."
-    )
+    pool_size: int = Field(default=8, ge=1, le=50, description="The most rosters in a pool.")
     shortage_weight: float = Field(
-        default=1, ge=0, description="The weighted index's price of a period short."
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
     )
     overtime_weight: float = Field(
-        default=1, ge=0, description="The weighted index's price of a period of overtime."
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
     )
-    switches_weight: float = Field(default=1, ge=0, description="The weighted index's price of a switch.")
-    rooms_weight: float = Field(default=1, ge=0, description="The weighted index's price of a room.")
-    cases_weight: float = Field(default=1, ge=0, description="The weighted index's price of a case.")
-    handovers_weight: float = Field(default=1, ge=0, description="The weighted index's price of a handover.")
+    switches_weight: float = Field(
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
+    )
+    rooms_weight: float = Field(
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
+    )
+    cases_weight: float = Field(
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
+    )
+    handovers_weight: float = Field(
+        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
+    )

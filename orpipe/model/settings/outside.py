@@ -13,8 +13,7 @@ class SqlCopySettings(Section):
     url_env: str | None = Field(
         default=None,
         examples=["HOSPITAL_DB_URL"],
-        description="The environment variable with the address of a database, to which each publication is "
-        "also written.",
+        description="The environment variable with your database's address.",
     )
     schema_name: str = Field(
         default="orpipe", alias="schema", min_length=1, description="The schema that takes the tables."
@@ -38,7 +37,7 @@ class AlertsSettings(Section):
     email_from: _Address | None = Field(
         default=None,
         examples=["orpipe@example.org"],
-        description="Its sender. By default, the first of those.",
+        description="The sender. By default, the first recipient.",
     )
     smtp_url_env: str | None = Field(
         default=None,

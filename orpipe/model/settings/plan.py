@@ -9,10 +9,10 @@ class PlanSettings(StageSettings):
     slot_minutes: int = Field(
         default=1, ge=1, le=240, description="The grid on which cases start. With 1 they run back to back."
     )
-    request_weight: float = Field(
-        default=0.5, ge=0, description="The weight of request minutes in the blend."
+    request_weight: float = Field(default=0.5, ge=0, description="How much a minute as requested counts.")
+    block_weight: float = Field(
+        default=0.5, ge=0, description="How much a minute in the specialty's own block counts."
     )
-    block_weight: float = Field(default=0.5, ge=0, description="The weight of block minutes in the blend.")
     whole_lists: bool | None = Field(
         default=None,
         examples=[False],
@@ -22,16 +22,16 @@ class PlanSettings(StageSettings):
     front: bool = Field(default=False, description="Also publish the trade-off between requests and blocks.")
     score: Literal["priority_times_wait", "priority"] = Field(
         default="priority_times_wait",
-        description="What a case is worth: its priority times the days it has waited, or its priority alone.",
+        description="A case's score: `priority_times_wait`, or `priority` alone.",
     )
     return_after_days: int | None = Field(
         default=14,
         ge=0,
-        description="A case waits again if an export that arrived this long after its day still lists it, "
-        "and it has no `finished` event.",
+        description="A case that is still exported this long after its day, with no `finished` event, "
+        "waits again.",
     )
     displace: bool = Field(
         default=True,
-        description="A due case that would be late takes the place of promised cases that are not due and no "
-        "more urgent. A promised case that would be late is brought forward.",
+        description="A patient who would be late is brought forward, and may take the date of one who is "
+        "no more urgent.",
     )

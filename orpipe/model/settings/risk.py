@@ -10,10 +10,12 @@ class DurationsSettings(Section):
         default=False, description="Let estimates replace booked times, not only fill gaps."
     )
     quantile: float = Field(
-        default=0.5, gt=0, lt=1, description="The quantile of the estimate that is planned with."
+        default=0.5, gt=0, lt=1, description="The share of cases that should take no longer than planned."
     )
     booked_covers: Literal["auto", "surgery", "room"] = Field(
-        default="auto", description="What surgery_minutes covers in a proposal with neither prep nor cleanup."
+        default="auto",
+        description="Whether a time with neither prep nor cleanup is for the `surgery` or the `room`. "
+        "`auto` asks the case log.",
     )
 
 
@@ -24,5 +26,6 @@ class SimulationSettings(Section):
         default=0.25,
         ge=0,
         le=2,
-        description="The standard deviation of a log duration that history does not know.",
+        description="How much durations vary with no case log, as the standard deviation of their "
+        "logarithm. At 0.25, eight cases in ten take 73% to 138% of their planned time.",
     )

@@ -23,11 +23,9 @@ class ScheduleSettings(Section):
         description="The site's IANA time zone. By default, the machine's.",
     )
     weekly_day: Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"] = Field(
-        default="thu", description="The day on which the coming week is planned."
+        default="thu", description="The day on which the weeks are planned."
     )
-    weekly_time: dt.time = Field(
-        default=dt.time(12), description="The time at which the coming week is planned."
-    )
+    weekly_time: dt.time = Field(default=dt.time(12), description="The time of that run.")
     daily_time: dt.time = Field(default=dt.time(15), description="When the next operating day is planned.")
     first_date: dt.date = Field(
         default=dt.date(2020, 1, 1), description="The first day that the Dagster UI offers."

@@ -7,8 +7,8 @@ class SequenceSettings(StageSettings):
     swing_rooms: bool | None = Field(
         default=None,
         examples=[True],
-        description="Whether a surgeon may go to and fro between rooms, as in the paper. If not, each list "
-        "runs as one, with its own people. By default it is true only when no weekly stage is on.",
+        description="Whether a surgeon may go to and fro between rooms. By default, only when no weekly "
+        "stage is on.",
     )
     pause_minutes: int = Field(
         default=0, ge=0, le=240, description="The least pause between a surgeon's cases."

@@ -24,7 +24,7 @@ def time_columns(table: Table) -> dict[str, str]:
 class SourceSettings(Section):
     file: str | None = Field(
         default=None,
-        description="A file in the inbox. A pattern takes the match with the latest date in its name.",
+        description="A file in the inbox, or a pattern.",
     )
     sheet: str | None = Field(default=None, description="The sheet of a workbook.")
     max_age_days: int | None = Field(
@@ -40,30 +40,34 @@ class SourceSettings(Section):
         default=None, description="Needed only where the file leaves open what 1.250 means."
     )
     encoding: str | None = Field(
-        default=None, description="The code page of a text file that is neither Unicode nor cp1252."
+        default=None,
+        description="The code page, such as `cp1250`, of a text file that is neither Unicode nor cp1252.",
     )
-    columns: dict[str, str] = Field(default={}, description="Our column's name = the export's header.")
-    constants: dict[str, Value] = Field(default={}, description="Our column's name = a value for every row.")
+    columns: dict[str, str] = Field(
+        default={},
+        description="The export's header for each of our columns. Any other is found by its own name.",
+    )
+    constants: dict[str, Value] = Field(default={}, description="Columns that have one value in every row.")
     ignore: list[str] = Field(
-        default=[], description="Headers that are not ours, however like ours they look."
+        default=[],
+        description="Headers to pass over. Otherwise one that nearly matches ours, such as `not_befor`, "
+        "stops the run.",
     )
     show: list[str] = Field(
         default=[], description="For `proposals`: the export's own headers to store and print on the lists."
     )
     layout: Literal["rows", "grid"] = Field(
-        default="rows", description="A grid has people or rooms down the side, and days along the top."
+        default="rows", description="`rows`, or a `grid` with names down the side and days along the top."
     )
-    shifts: dict[str, str] = Field(default={}, description='A shift code = its hours, or "" for a day off.')
+    shifts: dict[str, str] = Field(
+        default={}, description='The hours of each shift code, or `""` for a day off.'
+    )
     values: dict[str, dict[str, Value]] = Field(
-        default={}, description="Our column's name = { the export's value = ours }."
+        default={}, description='Translates a column\'s codes. The key `""` fills empty cells.'
     )
     empty: list[str] = Field(default=[], description="The export's own words for an empty cell.")
-    where: str | None = Field(
-        default=None, description="Which rows are read, in DuckDB's SQL over the export's columns."
-    )
-    expressions: dict[str, str] = Field(
-        default={}, description="Our column's name = SQL that computes it from the export's columns."
-    )
+    where: str | None = Field(default=None, description="SQL that chooses the rows.")
+    expressions: dict[str, str] = Field(default={}, description="SQL that computes our columns.")
     query: str | None = Field(default=None, description="A SQL query to read in place of a file.")
     url_env: str | None = Field(
         default=None, description="The environment variable with the database's address."

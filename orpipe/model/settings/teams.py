@@ -7,7 +7,7 @@ from orpipe.model.settings.base import StageSettings
 
 class TeamsSettings(StageSettings):
     front: Literal["sampled", "complete"] = Field(
-        default="sampled", description="Whether to find a spread of the front's points, or all of them."
+        default="sampled", description="Find some of the trade-offs (`sampled`), or all (`complete`)."
     )
     whole_lists: bool | None = Field(
         default=None,
@@ -15,6 +15,4 @@ class TeamsSettings(StageSettings):
         description="Whether nurses stay with the lists that `plan` made. By default they do, unless the "
         "front is complete.",
     )
-    points: int = Field(
-        default=12, ge=2, le=1000, description="Points of a sampled front, both ends included."
-    )
+    points: int = Field(default=12, ge=2, le=1000, description="How many trade-offs are sampled.")

@@ -34,7 +34,7 @@ BLOCKS = Table(
         Column("end", Kind.TIME, "When it ends.", True, closes="start"),
         identifier("specialty", "Whose block it is."),
         identifier("surgeon_id", "The list's owner, who does all its cases.", False),
-        names("staff", "The people who belong to this list, and have it whenever they can."),
+        names("staff", "The people who work this list whenever they can."),
         *LIMITS_OF_DAY,
     ),
     key=("room_id", "day", "start"),
@@ -50,7 +50,7 @@ BEDS = Table(
         Column("beds", Kind.INTEGER, "Its beds that day. 0 closes it.", True, low=0, high=100_000),
         count(
             "occupied",
-            "Beds taken. On a dated row, a census: those in by now who will still be in.",
+            "Beds that other patients take. On a dated row, a census.",
             None,
             0,
             100_000,
@@ -63,10 +63,9 @@ BEDS = Table(
 
 RESOURCES = Table(
     "resources",
-    "Equipment, stock, bays, and people who are counted and not named. One with `day` rows has no units at "
-    "other times.",
+    "Equipment, stock, bays and unnamed people. One with `day` rows has no units at other times.",
     (
-        identifier("resource", "What it is."),
+        identifier("resource", "The resource."),
         Column("units", Kind.INTEGER, "How many. Rows whose hours overlap add up.", True, low=0, high=10_000),
         Column("day", Kind.DAY, "Weekdays or dates. Empty means every day that has no row of its own."),
         Column("start", Kind.TIME, "From when. With no start and end, all day."),
@@ -82,9 +81,9 @@ RESOURCES = Table(
 ABSENT = ("staff_id", "room_id", "resource", "case_id")
 ABSENCES = Table(
     "absences",
-    "Leave, repairs, loans and patients' absences. Each removes its time from whatever hours it overlaps.",
+    "When a person, room, resource or patient is away. Each row names one.",
     (
-        identifier("staff_id", "The person. Give one of this, room_id, resource and case_id.", False),
+        identifier("staff_id", "The person.", False),
         identifier("room_id", "The room.", False),
         identifier("resource", "The resource, with all its units.", False),
         identifier("case_id", "The case whose patient cannot come.", False),

@@ -19,7 +19,7 @@ PROPOSALS = Table(
             low=1,
             high=DAY_MINUTES,
         ),
-        identifier("procedure", "The procedure's name or code.", False),
+        identifier("procedure", "The procedure.", False),
         identifier("surgeon_id", "The surgeon. Empty means any qualified surgeon.", False),
         minutes("prep_minutes", "Room time before the incision.", 0),
         minutes("cleanup_minutes", "Room time after the closure.", 0),
@@ -49,12 +49,11 @@ PROPOSALS = Table(
         Column("latest_start", Kind.TIME, "The patient enters the room no later.", closes="earliest_start"),
         identifier("after_case", "The case that must be done first.", False),
         count("after_days", "The least days from that case to this one.", 0, 0, 3650),
-        identifier("urgency", "A class of `[urgency]`, which fills an empty due_by and priority.", False),
+        identifier("urgency", "A class of `[urgency]`.", False),
         Column("not_after", Kind.DATE, "The last day allowed, as when an assessment runs out."),
         count(
             "notice_days",
-            "The least days from now to a date that is new to the patient. Empty means that of their "
-            "`[urgency]` class, or else `[booking] notice_days`.",
+            "The days of notice that this patient needs.",
             None,
             0,
             365,
@@ -65,7 +64,7 @@ PROPOSALS = Table(
 
 SURGEON_TIMES = Table(
     "surgeon_times",
-    "Each surgeon's own time. Only these surgeons take a listed procedure that names none.",
+    "Each surgeon's own time for a procedure. If such a case names no surgeon, only these may take it.",
     (
         identifier("procedure", "The procedure."),
         identifier("surgeon_id", "The surgeon."),
@@ -76,18 +75,18 @@ SURGEON_TIMES = Table(
 
 NEEDS = Table(
     "needs",
-    "What cases need of `resources`. All that a row gives must match, and the most specific row wins: "
-    "case, then procedure, then specialty.",
+    "Which cases use `resources`. The most specific row that matches wins: case, then "
+    "procedure, then specialty.",
     (
         identifier("resource", "The resource."),
-        identifier("case_id", "Only this case.", False),
-        identifier("procedure", "Only this procedure.", False),
-        identifier("specialty", "Only this specialty.", False),
+        identifier("case_id", "The case.", False),
+        identifier("procedure", "The procedure.", False),
+        identifier("specialty", "The specialty.", False),
         count("units", "How many. 0 exempts these cases from a wider row.", 1, 0, 10_000),
         Column(
             "during",
             Kind.TEXT,
-            "When it is held. after starts when the patient leaves the room.",
+            "When it is held. `after` starts when the patient leaves the room.",
             default="room",
             choices=("room", "surgery", "after"),
         ),
@@ -112,7 +111,7 @@ CASE_DEMAND = Table(
 
 BOOKINGS = Table(
     "bookings",
-    "Pins. What a row gives is fixed, and the rest is decided.",
+    "Dates that the hospital has fixed. orpipe decides whatever a row leaves empty.",
     (
         identifier("case_id", "The case."),
         Column("date", Kind.DATE, "Its day.", True),

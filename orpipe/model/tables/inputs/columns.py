@@ -34,7 +34,9 @@ def count(name: str, description: str, default: int | None, low: int, high: int)
 DAY = Column("day", Kind.DAY, "Weekdays, which recur, or dates, which replace the weekday's rows.", True)
 LIMITS_OF_DAY = (
     Column("valid_from", Kind.DATE, "The first date on which the row applies."),
-    Column("valid_to", Kind.DATE, "The last."),
-    Column("weeks", Kind.ORDINALS, "Only in these weeks of the `[calendar]` cycle."),
-    Column("nth", Kind.ORDINALS, "Only on these of the month's such weekdays: 1 to 5, or `last`."),
+    Column("valid_to", Kind.DATE, "The last such date."),
+    Column(
+        "weeks", Kind.ORDINALS, "Only in these weeks of the `[calendar]` cycle: `1|3`, `1-3`, or `A` for 1."
+    ),
+    Column("nth", Kind.ORDINALS, "Only on these weekdays of the month: `2`, `1st & 3rd`, `last`."),
 )

@@ -11,9 +11,9 @@ EVENTS = Table(
     (
         Column("at", Kind.TIMESTAMP, "When it happened.", True),
         Column("kind", Kind.TEXT, "What happened.", True, choices=EVENT_KINDS),
-        identifier("case_id", "The case concerned.", False),
-        identifier("staff_id", "The person concerned.", False),
-        identifier("room_id", "The room concerned.", False),
+        identifier("case_id", "The case.", False),
+        identifier("staff_id", "The person.", False),
+        identifier("room_id", "The room.", False),
         minutes(
             "minutes",
             "How long a delay, absence or closure lasts, or how soon an added case must start.",

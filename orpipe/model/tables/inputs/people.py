@@ -24,12 +24,12 @@ STAFF = Table(
 
 AVAILABILITY = Table(
     "availability",
-    "Shifts. A dated row with no hours is an absence. A surgeon with no row is always available.",
+    "Shifts. A surgeon with no row is always available, and anyone else never.",
     (
         identifier("staff_id", "The person."),
         DAY,
         Column("start", Kind.TIME, "When the shift starts.", True),
-        Column("end", Kind.TIME, "When it ends. A night shift ends on the next day.", True, closes="start"),
+        Column("end", Kind.TIME, "When it ends.", True, closes="start"),
         minutes("overtime_minutes", "Overtime allowed after the end.", 0),
         minutes("break_minutes", "The break, taken in one piece.", 0),
         *LIMITS_OF_DAY,

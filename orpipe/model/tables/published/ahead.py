@@ -30,7 +30,7 @@ TABLES = (
     ),
     Table(
         "held_time",
-        "The time on each list that is held for urgent patients who have not been listed yet.",
+        "The time on each list that is held for urgent patients.",
         (
             c.WEEK,
             c.DATE,
@@ -43,7 +43,7 @@ TABLES = (
     ),
     Table(
         "held_beds",
-        "The beds that are held for those patients.",
+        "The beds that are held for urgent patients.",
         (c.WEEK, c.DATE, c.text("ward", "The ward."), c.integer("beds", "The beds that are held.")),
     ),
     Table(

@@ -20,7 +20,7 @@ SHARED_TABLES = (
     ),
     Table(
         "audited_schedule",
-        "The cases that were judged, with the times that follow from their cases' durations.",
+        "The bookings that an audit judged, with their times.",
         (c.WEEK, c.CASE_ID, c.DATE, c.ROOM_ID, c.SURGEON_ID, c.ROOM_IN, c.INCISION, c.CLOSURE, c.ROOM_OUT),
     ),
 )
@@ -44,7 +44,7 @@ DAY_TABLES = (
         "The figures of the hospital's own nurse roster beside ours. Lower is better.",
         (
             c.DATE,
-            c.text("figure", "One of the six deviations, or another figure of the nurses stage."),
+            c.text("figure", "A figure of the nurses stage."),
             c.number("rostered", "Its value for the hospital's roster."),
             c.number("orpipe", "Its value for ours."),
         ),

@@ -17,7 +17,7 @@ TABLES = (
     ),
     Table(
         "block_plan",
-        "Which specialty has each room on each day.",
+        "Which specialty and surgeon has each room on each day.",
         (c.WEEK, *_BLOCK),
     ),
     Table(
@@ -33,7 +33,7 @@ TABLES = (
     ),
     Table(
         "bed_front",
-        "The best score found at each level of bed occupancy.",
+        "The trade-off between score and level, the lowest occupancy of any ward.",
         (
             c.WEEK,
             c.POINT,

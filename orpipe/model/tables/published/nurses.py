@@ -23,7 +23,8 @@ TABLES = (
     Table("nurse_roster", "Where each nurse is through the day.", (c.DATE, *_STINT)),
     Table(
         "nurse_options",
-        "The day's candidate rosters, with each deviation at its worst over all nurses or cases.",
+        "The day's candidate rosters. The six figures from shortage to handovers are each the "
+        "worst over all nurses or cases.",
         (
             c.DATE,
             _OPTION,
@@ -33,9 +34,9 @@ TABLES = (
             c.integer("rooms", "Rooms that a nurse works in."),
             c.integer("cases", "Cases that a nurse works on."),
             c.integer("handovers", "Cases that a nurse does not attend from start to end."),
-            c.number("weighted_index", "The weighted sum of the six deviations."),
+            c.number("weighted_index", "The weighted sum of the six figures."),
             c.IS_CHOSEN,
-            c.number("sum_of_excesses", "The deviations' excesses over their minima; NULL for a repair."),
+            c.number("sum_of_excesses", "How far the six lie above their best values; NULL for a repair."),
             c.integer(
                 "total_minutes", "All overtime, and a period for each switch, room, case and handover."
             ),

@@ -35,14 +35,14 @@ FORECAST = (
 COMPARISON = (
     Table(
         "scenario_kpis",
-        "The figures of the site as it is and of each scenario, over the same weeks, patients and draws.",
+        "The figures of each scenario, and of the site as it is, which is called current.",
         (
             c.WEEK,
             c.text("scenario", "The scenario's folder; current for the site as it is."),
             c.text("name", "The figure."),
             c.number("value", "Its mean over the trials."),
             c.number("change_low", "With change_high, a 90% range for its difference from current's."),
-            c.number("change_high", "A range that holds 0 may be noise. Both are NULL for current."),
+            c.number("change_high", "If the range includes 0, the difference may be chance."),
         ),
     ),
     Table(

@@ -20,7 +20,7 @@ TABLES = (
     ),
     Table(
         "kpis",
-        "Each stage's figures, computed from its result with no solver.",
+        "Each stage's key figures.",
         (
             c.STAGE,
             c.PERIOD,
@@ -51,8 +51,8 @@ TABLES = (
 
 VERSIONS = Table(
     "versions",
-    "Each publication of a period. Weeks that were planned together share a version, with a row for each. "
-    "All that one run published shares run_id and published_at.",
+    "Each publication of a period. Weeks that were planned together share a version, with "
+    "a row for each. All that one run published shares run_id and published_at.",
     (
         _VERSION,
         c.SCOPE,
@@ -60,7 +60,7 @@ VERSIONS = Table(
         c.moment("published_at", "When it was published, in the site's local time."),
         c.moment("superseded_at", "When the next version of its period replaced it; NULL if current."),
         c.flag("is_current", "Whether it is the version in force."),
-        c.text("cause", "run, reschedule, choose, move, restore, simulate, audit, forecast or compare."),
+        c.text("cause", "The command that made it, such as run, reschedule or move."),
         c.RUN_ID,
         c.text("inputs_fingerprint", "A hash of the validated inputs that it rests on."),
         c.text("settings_fingerprint", "A hash of the settings that it rests on."),
@@ -71,8 +71,8 @@ VERSIONS = Table(
 
 CHANGES = Table(
     "changes",
-    "What each version changed from the one before it: one row for each case, change and person to tell. "
-    "A day's first version lists what it could not keep of its week.",
+    "What each version changed: one row for each case, change and person to tell. A day's "
+    "first version is compared with its week.",
     (
         _VERSION,
         c.SCOPE,

@@ -29,7 +29,7 @@ TABLES = (
     ),
     Table(
         "duration_errors",
-        "How well the earlier records predict the latest fifth, beside the booked times.",
+        "The mean absolute error in predicting the log's latest fifth, beside that of the bookings.",
         (
             c.SCOPE,
             c.PERIOD,
@@ -53,7 +53,7 @@ TABLES = (
     ),
     Table(
         "list_risk",
-        "How late each of the day's lists is likely to end. A room has a list for each session in use.",
+        "How late each of the day's lists is likely to end.",
         (
             c.DATE,
             c.ROOM_ID,
@@ -107,7 +107,7 @@ TABLES = (
     ),
     Table(
         "day_replay_holds",
-        "The equipment and recovery bays that cases hold in those replays.",
+        "The equipment and bays that cases hold in day_replays.",
         (
             *_REPLAY,
             c.text("resource", "The resource."),
@@ -121,7 +121,7 @@ TABLES = (
     ),
     Table(
         "day_replay_costs",
-        "The stretches of time in which those replays run up costs.",
+        "When day_replays run up costs.",
         (
             *_REPLAY,
             c.text("kind", "vacant, waiting or overtime."),
