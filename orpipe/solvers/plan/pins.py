@@ -160,9 +160,7 @@ class Pins:
         reasons, left = Reasons(self._search), pinned[~self._search.is_placed[pinned]]
         found = zip(left, self._search.probe(left), strict=True)
         left_out = (
-            reasons.of(n, blocker, is_alone)
-            for n, blocker in found
-            if not is_alone or blocker["check"] != FITS
+            reasons.of(n, blocker, is_alone) for n, blocker in found if not is_alone or blocker.check != FITS
         )
         return {item.case_id: item.detail for item in left_out}
 

@@ -8,10 +8,9 @@ from orpipe.model.clock import DAY, overlap
 from orpipe.model.entities import Case
 from orpipe.model.primitives.kinds import Why
 from orpipe.model.schedules import LeftOut
-from orpipe.solvers.arrays import Record
 from orpipe.solvers.plan.search import checks
 from orpipe.solvers.plan.search import columns as col
-from orpipe.solvers.plan.search.layout import DAYS, WHOLE_WEEK
+from orpipe.solvers.plan.search.layout import DAYS, WHOLE_WEEK, Blocker
 from orpipe.solvers.plan.search.local_search import LocalSearch
 from orpipe.solvers.reasons import because, crew_shortage, surgeon_shortage, unmet_afters
 from orpipe.solvers.week.lists import RISK
@@ -29,7 +28,7 @@ class Reasons:
         }
         self._unmet_afters = unmet_afters(self._book, dates)
 
-    def of(self, number: int, blocker: Record, is_alone: bool) -> LeftOut:
+    def of(self, number: int, blocker: Blocker, is_alone: bool) -> LeftOut:
         """From the case's `Blocker`. `is_alone` if that is of an empty week, and so holds in any plan."""
         case = self._encoding.cases[number]
         if is_alone and (obstacle := self._week.obstacle(case)):
@@ -38,17 +37,17 @@ class Reasons:
             (None if is_alone else self._unmet_afters.get(case.case_id))
             or self._spent_account(number, blocker, is_alone)
             or self._primitive(case, blocker, is_alone)
-            or self._shortage(number, blocker["check"], is_alone)
+            or self._shortage(number, blocker.check, is_alone)
         )
         return why.left_out(case.case_id)
 
-    def _spent_account(self, number: int, blocker: Record, is_alone: bool) -> Why | None:
+    def _spent_account(self, number: int, blocker: Blocker, is_alone: bool) -> Why | None:
         """If an account is its blocker, or bars every day that it could have."""
         data, ledger = self._search.data, self._encoding.ledger
         left = ledger.left if is_alone else self._search.state.account_left
-        days = [day for day in range(DAYS) if data.cases[number]["days"] >> day & 1]
-        if blocker["check"] == checks.ACCOUNT_SPENT:
-            days = [data.sessions[blocker["session"]]["day"]]
+        days = [day for day in range(DAYS) if data.cases[number].days >> day & 1]
+        if blocker.check == checks.ACCOUNT_SPENT:
+            days = [data.sessions[blocker.session].day]
         spent = []
         for mode in (mode for day in days for mode in range(*ledger.mode_range[number, day])):
             charges = ledger.charges[ledger.first[mode] : ledger.first[mode + 1]].tolist()
@@ -59,14 +58,14 @@ class Reasons:
             return replace(spent[0].why, reason="no_bed")
         return spent[0].why if spent else None
 
-    def _primitive(self, case: Case, blocker: Record, is_alone: bool) -> Why | None:
+    def _primitive(self, case: Case, blocker: Blocker, is_alone: bool) -> Why | None:
         """That of the primitive behind the failed check, if there is one."""
-        book, resources, check = self._book, self._encoding.resources, blocker["check"]
+        book, resources, check = self._book, self._encoding.resources, blocker.check
         if check in (checks.NO_ROOM, checks.FITS):
             return None
-        day, session = resources.sessions[blocker["session"]]
-        date, start, minutes = self._week.days[day], blocker["start"] - day * DAY, blocker["minutes"]
-        who = self._encoding.surgeon_id(blocker["surgeon"]) or ""
+        day, session = resources.sessions[blocker.session]
+        date, start, minutes = self._week.days[day], blocker.start - day * DAY, blocker.minutes
+        who = self._encoding.surgeon_id(blocker.surgeon) or ""
         found: list = []
         if check == checks.OUT_OF_HOURS:
             # Where the only free time has gone by, it says more that the rest is taken.
@@ -83,16 +82,16 @@ class Reasons:
             found = [away for away in aways if overlap(start, start + minutes, away.start, away.end)]
         elif check == checks.SURGEON_SPENT:
             left = resources.time_left if is_alone else self._search.state.time_left
-            today, in_week = left[blocker["surgeon"], [day, WHOLE_WEEK]]
+            today, in_week = left[blocker.surgeon, day], left[blocker.surgeon, WHOLE_WEEK]
             found = [
-                book.person_budget(who, "minutes", date) if today["minutes"] < minutes else None,
-                book.person_budget(who, "cases", date) if today["cases"] < 1 else None,
-                book.person_budget(who, "minutes") if in_week["minutes"] < minutes else None,
+                book.person_budget(who, "minutes", date) if today.minutes < minutes else None,
+                book.person_budget(who, "cases", date) if today.cases < 1 else None,
+                book.person_budget(who, "minutes") if in_week.minutes < minutes else None,
             ]
         elif check in (checks.NO_PAUSE, checks.NO_REST):
             found = [book.pause if check == checks.NO_PAUSE else book.rests[who]]
         elif check == checks.NO_UNITS:
-            found = [book.timed[blocker["subject"]]]
+            found = [book.timed[blocker.subject]]
         return next((primitive.why for primitive in found if primitive), None)
 
     def _shortage(self, number: int, check: int, is_alone: bool) -> Why:
@@ -130,7 +129,7 @@ class Reasons:
                 return because("cost", "It would fit, but at the site's prices it costs less to let it wait.")
             case checks.FITS:
                 return because("loses_money", "It would fit, but it has priority 0 and a negative margin.")
-        minutes = self._search.data.cases[number]["shortest"]
+        minutes = self._search.data.cases[number].shortest
         if is_alone:
             detail = f"No room for it is open for all its {minutes} minutes at a time it could start."
             return because("no_room", detail)

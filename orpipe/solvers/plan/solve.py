@@ -284,6 +284,8 @@ class Solver:
         is_sum = self._aims[level].measure != o.BLEND and not is_choosing
         for share in RUN_SHARES if is_sum else (1,):
             before = search.score[level]
+            if share == RUN_SHARES[-1] and self._aims[level].name == "admitted_placed":
+                goal = min(goal, self._tidying.least_admitted)  # Tidying would give up any more.
             self._moves_left -= search.improve(level, pool, goal, moves * share, deadline)
             if share != RUN_SHARES[0] and search.score[level] == before and efforts[0] < MAIN_EFFORT:
                 return

@@ -29,7 +29,7 @@ from orpipe.solvers.week.lists import Refine
 from orpipe.solvers.week.week import Week
 
 # The default time limit, by the number of cases that the week can hold. Choosing the cases too takes longer.
-SECONDS_AFTER_BEDS = {200: 6, 800: 24, 3200: 100}
+SECONDS_AFTER_BEDS = {200: 6, 800: 20, 3200: 100}
 SECONDS_ALONE = {50: 4, 120: 11, 400: 30, 800: 45, 3200: 110}
 # With a front, the share of the effort for its sweep.
 FRONT_SHARE = 0.5

@@ -13,7 +13,7 @@ from orpipe.model.entities import ALL_DUTIES, Case, Session, duties_of
 from orpipe.model.primitives import arrays
 from orpipe.model.primitives.kinds import OwnedList
 from orpipe.model.schedules import Member, Placement, place
-from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
+from orpipe.solvers.arrays import NONE, Floats, Ints, Mask
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.problem import is_elective
 from orpipe.solvers.plan.search import columns as col
@@ -21,28 +21,25 @@ from orpipe.solvers.plan.search import cover, flags
 from orpipe.solvers.plan.search.layout import (
     DAYS,
     EVERY_DAY,
-    EXTRA_LEVELS,
     UNLIMITED,
-    Blocker,
     CaseKind,
     CaseRow,
-    Insertion,
     Link,
     NurseDemand,
     Option,
     ProblemData,
-    State,
+    SessionRow,
     Window,
-    dtype_of,
-    table_of,
 )
 from orpipe.solvers.plan.search.parameters import START_SPACING_MINUTES
 from orpipe.solvers.plan.search.pools import Pools, demands_of
 from orpipe.solvers.plan.search.resources import Resources
-from orpipe.solvers.search.chance import stream
-
-# The starts that a gap may be offered beyond those of its grid.
-MOST_EDGES = 64
+from orpipe.solvers.search.records import (
+    RecordRows,
+    Records,
+    blank_rows,
+    records,
+)
 
 
 class _Rows(dict[Any, tuple[int, Case]]):
@@ -72,7 +69,9 @@ class Encoding:
 
         # The windows come first, since each fixed start needs a point of its own.
         limits = [self._limits(case) for case in self.cases]
-        windows = table_of(Window, [w for case in self._windows.cases for w in self._windows_of(case)])
+        windows = blank_rows(Window, len(self._windows), DAYS)
+        for number, case in enumerate(self._windows.cases):
+            windows[number] = records(Window, self._windows_of(case))
         is_fixed = windows["earliest"] == windows["latest"]
         fixed = windows["earliest"][is_fixed].tolist()
         self.resources = Resources(objective, fixed)
@@ -94,62 +93,18 @@ class Encoding:
                 self._links_of[after.before_id].append(link)
         rows = [self._row(case, self._kind(case, *own)) for case, own in zip(self.cases, limits, strict=True)]
 
-        cases, duties = table_of(CaseRow, rows), self._duties()
+        cases, duties = records(CaseRow, rows), self._duties()
         self.pools = Pools(
-            self.resources, objective.problem, cases, duties, table_of(NurseDemand, self._demands)
+            self.resources, objective.problem, cases, duties, records(NurseDemand, self._demands)
         )
-        self.data = self._data(cases, duties, windows.reshape(-1, DAYS))
+        self.data = self._data(cases, duties, windows)
         seats = sum(self.data.cases[f"{duty}s"] for duty in ALL_DUTIES)
-        self._width = col.CREW + int(np.max(seats, initial=0) + self.data.own_needs.sum())
-
-    def empty_state(self) -> State:
-        """A state in which no case is placed."""
-        cases, levels = len(self.cases), len(self.objective.aims) + EXTRA_LEVELS
-        points, resources = len(self.resources.time), self.resources.count
-        sessions, room_days = len(self.resources.sessions), len(self.resources.room_days) - 1
-
-        def zeros(*shape: int) -> Ints:
-            return np.zeros(shape, np.int64)
-
-        return State(
-            placements=self.encode(()),
-            earned=zeros(cases, levels),
-            score=zeros(levels),
-            packing_worth=self.data.cases["shortest"].copy(),
-            occupant=np.full((resources, points), NONE, np.int32),
-            time_left=self.resources.time_left.copy(),
-            session_left=self.resources.session_left(),
-            free_units=self.timelines.free.copy(),
-            account_left=self.ledger.left.copy(),
-            visits=np.zeros((room_days, resources), np.int16),
-            operations=zeros(resources, DAYS),
-            worked=zeros(resources),
-            cover=cover.empty_cover(self.pools.spare),
-            shortfalls=zeros(cover.SHORTFALLS),
-            random=stream(0),
-            insertion=np.zeros(1, dtype_of(Insertion)),
-            opened=zeros(sessions),
-            last_crew=zeros(room_days, self._width) + NONE,
-            last_room_day=zeros(resources, DAYS) + NONE,
-            blocker=np.zeros(1, dtype_of(Blocker)),
-            measured=zeros(o.MEASURES),
-            trial=zeros(self._width),
-            chosen=zeros(self._width),
-            tried=zeros(sessions),
-            entries=zeros(points + MOST_EDGES),
-            points=zeros(points),
-            point_merit=np.full(points, -np.inf),
-            point_session=zeros(points),
-            considered=zeros(resources),
-            candidates=zeros(resources),
-            candidate_merit=np.zeros(resources),
-            seats=zeros(max(flags.NURSES, flags.OWN_ROLE * len(self.data.own_needs)) + 1),
-            seated=zeros(self._width),
-        )
+        # The columns of `State.placements`.
+        self.width = col.CREW + int(np.max(seats, initial=0) + self.data.own_needs.sum())
 
     def encode(self, placements: Iterable[Placement]) -> Ints:
         """A valid plan as `State.placements`."""
-        resources, rows = self.resources, np.full((len(self.cases), self._width), NONE, np.int64)
+        resources, rows = self.resources, np.full((len(self.cases), self.width), NONE, np.int64)
         sessions = {session: n for n, session in enumerate(resources.sessions)}
         for p in placements:
             number, day = self.numbers[p.case_id], self.day(p.date)
@@ -323,7 +278,9 @@ class Encoding:
             after_link=len(self._links),
         )
 
-    def _data(self, cases: Records, duties: NDArray[np.int16], windows: Records) -> ProblemData:
+    def _data(
+        self, cases: Records[CaseRow], duties: NDArray[np.int16], windows: RecordRows[Window]
+    ) -> ProblemData:
         resources, ledger, book, aims = self.resources, self.ledger, self.book, self.objective.aims
         sessions, takes, hospital = resources.session_rows, self._takes(), self.hospital
         is_open = (windows["earliest"] <= windows["latest"])[cases["window"]]
@@ -357,9 +314,9 @@ class Encoding:
             otherwise=otherwise,
             ideal=worth * np.array([aim.measure in o.YES_OR_NO for aim in aims], np.int64),
             day_merit=np.zeros((len(cases), DAYS)),
-            options=table_of(Option, self._options),
+            options=records(Option, self._options),
             named=np.array(self._named, np.int64),
-            links=table_of(Link, self._links),
+            links=records(Link, self._links),
             relations=self._relations,
             sessions=sessions,
             first_session=np.searchsorted(sessions["day"], np.arange(DAYS + 1)),
@@ -427,7 +384,7 @@ class Encoding:
         return table
 
 
-def _versatility(duties: NDArray[np.int16], takes: Mask, sessions: Records) -> Floats:
+def _versatility(duties: NDArray[np.int16], takes: Mask, sessions: Records[SessionRow]) -> Floats:
     """For a person, by the duties they can do; for a room, by its rank in the kinds of case it takes."""
     skills = np.sum([duties >> bit & 1 for bit in range(len(ALL_DUTIES))], axis=(0, 1))
     versatility = skills / skills.max(initial=1)

@@ -6,13 +6,13 @@ checked in order of merit, and the first that passes gets its crew.
 
 import numpy as np
 
-from orpipe.solvers.arrays import NONE, Ints, Records
+from orpipe.solvers.arrays import NONE, Ints
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import checks, flags
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search.cover import cover_blocker
 from orpipe.solvers.plan.search.crew import gap_blocker, pick_crew
-from orpipe.solvers.plan.search.layout import DAYS, EVERY_DAY, UNLIMITED, ProblemData, State
+from orpipe.solvers.plan.search.layout import DAYS, EVERY_DAY, UNLIMITED, Blocker, ProblemData, State
 from orpipe.solvers.plan.search.parameters import STEPS_TO_SCORE_START
 from orpipe.solvers.plan.search.starts import entries_until, list_starts, start_range
 from orpipe.solvers.plan.search.state import (
@@ -34,6 +34,9 @@ from orpipe.solvers.plan.search.state import (
 from orpipe.solvers.search import budgets, timelines
 from orpipe.solvers.search.chance import below, uniform
 from orpipe.solvers.search.compiling import inline, inner, kernel
+from orpipe.solvers.search.records import (
+    Records,
+)
 
 # Merit is in minutes of blend. These put the earlier aims first, and each outweighs all below it.
 KEPT_MERIT = 1e12  # for the promised start
@@ -362,7 +365,9 @@ def insert(data: ProblemData, state: State, index: int, days: int) -> bool:
 
 
 @kernel
-def fill(data: ProblemData, state: State, queue: Ints, days: Ints, keep: int, blockers: Records) -> None:
+def fill(
+    data: ProblemData, state: State, queue: Ints, days: Ints, keep: int, blockers: Records[Blocker]
+) -> None:
     """Inserts the waiting cases of the queue in turn, each on its `days`, and notes what blocks them.
 
     A probe has a blocker for each position in the queue. Otherwise there is one for each kind of case, and a

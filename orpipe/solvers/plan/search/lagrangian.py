@@ -194,7 +194,7 @@ class Relaxation:
     def _supply(self) -> Floats:
         groups, time = self._data.groups, self._data.time[:-1]
         present, supply = np.zeros((groups[-1], len(time)), bool), np.ones(self._shape)
-        for hours in self._data.hours.reshape(groups[-1], -1).T[..., None]:
+        for hours in self._data.hours[["start", "end"]].reshape(groups[-1], -1).T[..., None]:
             present |= (hours["start"] <= time) & (time < hours["end"])
         supply[ALL_ANAESTHETISTS] = present[groups[1] : groups[2]].sum(axis=0)
         supply[ALL_NURSES] = present[groups[2] : groups[3]].sum(axis=0)

@@ -6,14 +6,19 @@ person. A *level* is an aim's place in the order. A *room-day* is all of a room'
 of days is an integer with a bit for each. Fields named `first_x` and `after_x` are the ends of a slice.
 """
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from orpipe.solvers.arrays import Floats, Ints, Mask, Records
+from orpipe.solvers.arrays import Floats, Ints, Mask
 from orpipe.solvers.search.chance import Stream
+from orpipe.solvers.search.records import (
+    RecordGrid,
+    RecordRows,
+    Records,
+)
 from orpipe.solvers.search.reference import by_reference
 
 DAYS = 7
@@ -37,16 +42,6 @@ SURGEON_DAYS = -2  # the days on which each surgeon operates
 # The packing guide, which only steers: minutes placed, and free time kept in long pieces.
 PACKING = -1
 EXTRA_LEVELS = 7
-
-
-def dtype_of(row: type) -> np.dtype[Any]:
-    """The dtype of a table whose rows have this dataclass's fields."""
-    return np.dtype([(f.name, {int: np.int64, float: np.float64}[f.type]) for f in fields(row)], align=True)  # type: ignore[index]
-
-
-def table_of(row: type, rows: list[Any]) -> Records:
-    """Instances of that dataclass as a table."""
-    return np.array([tuple(vars(each).values()) for each in rows], dtype_of(row))
 
 
 @dataclass
@@ -232,37 +227,37 @@ class ProblemData(NamedTuple):
     # The first surgeon, anaesthetist, nurse and person of each own role, and then the number of resources.
     groups: Ints
     own_needs: Ints  # [own role]: the people that a case needs
-    cases: Records  # CaseRow
+    cases: Records[CaseRow]
     measures: Ints  # [level]
     worth: Ints  # [case, level]
     counted: Ints  # [case, level]: the days on which it has that worth
     otherwise: Ints  # [case, level]: its worth on the other days
     ideal: Ints  # [case, level]: the most that it can add
     day_merit: Floats  # [case, day]
-    options: Records  # Option, by kind of case
+    options: Records[Option]  # by kind of case
     named: Ints  # each case's preferred, promised or booked people
-    links: Records  # Link, by case, in either direction
+    links: Records[Link]  # by case, in either direction
     relations: NDArray[np.int8]  # [case, resource]: flags
-    sessions: Records  # SessionRow, in order of day
+    sessions: Records[SessionRow]  # in order of day
     first_session: Ints  # [day]
     room_days: Ints  # [room-day]: its first session, and at the end their number
-    owned: Records  # [session, n]: Owned
-    posts: Records  # [resource, day, n]: Post
+    owned: RecordRows[Owned]  # [session, n]
+    posts: RecordGrid[Post]  # [resource, day, n]
     starts: Ints  # each session's points on its grid, then the fixed ones
     time: Ints  # [point], and a last one that no case reaches
-    windows: Records  # [window, day]: Window
+    windows: RecordRows[Window]  # [window, day]
     takes: Mask  # [fit, session]
-    blocks: Records  # [specialty, session, n]: Span
-    hours: Records  # [resource, day, n]: Span of a shift, less the time away
+    blocks: RecordGrid[Span]  # [specialty, session, n]
+    hours: RecordGrid[Span]  # [resource, day, n]: a shift, less the time away
     duties: NDArray[np.int16]  # [skill, resource]: flags
     apart: Mask  # [resource, resource]
     rests: Ints  # [resource]
     rostered: Ints  # [resource]: the minutes that they can work in the week, and at least 1
     versatility: Floats  # [resource]: from 0 to 1, by the kinds of case that it can take
     # As in `cover.py`.
-    demands: Records  # NurseDemand, by kind of case
+    demands: Records[NurseDemand]  # by kind of case
     in_pool: Mask  # [skill, nurse duty, pool]: whether all who can do it are in the pool
-    breaks: Records  # BreakWindow, in order of start
+    breaks: Records[BreakWindow]  # in order of start
     day_breaks: Ints  # [day]: the first window that its cases can reach, and one past the last
     short_pools: Ints  # those whose head count may fall short of `case_demand`
     # As in `primitives.arrays`.
@@ -283,7 +278,7 @@ class State(NamedTuple):
     score: Ints  # [level]
     packing_worth: Ints  # [case]: what it adds to PACKING
     occupant: NDArray[np.int32]  # [resource, point]: a case, or NONE
-    time_left: Records  # [resource, day]: TimeLeft
+    time_left: RecordRows[TimeLeft]  # [resource, day]
     session_left: Ints  # [session]: minutes
     free_units: NDArray[np.int32]  # [timed resource, minute]
     account_left: Ints  # [account]
@@ -293,13 +288,13 @@ class State(NamedTuple):
     cover: NDArray[np.int32]  # [cell, column], as in `cover.py`
     shortfalls: Ints  # likewise
     random: Stream
-    insertion: Records  # one Insertion
+    insertion: Records[Insertion]  # only one
     # Hints for later insertions.
     opened: Ints  # [session]: the last move that removed a case from it
     last_crew: Ints  # [room-day, column]
     last_room_day: Ints  # [resource, day]: the one in which they were last placed
     # Scratch space for an insertion.
-    blocker: Records  # one Blocker
+    blocker: Records[Blocker]  # only one
     measured: Ints  # [measure], of the case last placed
     trial: Ints  # the placement being checked
     chosen: Ints  # the best placement that passed

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.model.clock import DAY
-from orpipe.solvers.arrays import NONE, Floats, Ints, Records
+from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import cover, sets
 from orpipe.solvers.plan.search.annealing import draw_insertion, move, undo
 from orpipe.solvers.plan.search.layout import Lane, ProblemData, State
 from orpipe.solvers.plan.search.moves import any_placed, group_of, swap
 from orpipe.solvers.plan.search.parameters import STEPS_TO_DRAW_MOVE, STEPS_TO_PRICE_CASE
-from orpipe.solvers.plan.search.redrafting import redraft
+from orpipe.solvers.plan.search.redrafting import DraftRow, redraft
 from orpipe.solvers.plan.search.state import belonging, copy, first_occupant, is_placed, is_present, point_at
 from orpipe.solvers.search.chance import accepts, below, chance
 from orpipe.solvers.search.compiling import inline, inner, kernel
+from orpipe.solvers.search.records import (
+    Records,
+)
 from orpipe.solvers.search.reference import by_reference
 
 # Of the moves, the percent that are those of the aims' search, and that swap two people or rooms.
@@ -50,7 +53,7 @@ class Prices:
 class Bench(NamedTuple):
     """What a run of `tidy` is asked, and its scratch space."""
 
-    prices: Records  # one Prices
+    prices: Records[Prices]  # only one
     weights: Floats  # [level]
     day_costs: Floats  # [case, day]
     floors: Ints  # [level]: no plan may have less
@@ -61,7 +64,7 @@ class Bench(NamedTuple):
     costs: Floats  # [room-day]
     new_costs: Floats  # the same after a move, for those that it touched
     touched: Ints  # set of room-days
-    draft: Records  # DraftRow
+    draft: Records[DraftRow]
 
 
 @inline

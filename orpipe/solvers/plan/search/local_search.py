@@ -7,12 +7,13 @@ from itertools import product
 import numpy as np
 
 from orpipe.model.clock import DAY, absolute
-from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
+from orpipe.solvers.arrays import NONE, Floats, Ints, Mask
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import checks, layout, parameters
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search.annealing import PACKING_BLEND, PACKING_CONTACT, anneal
+from orpipe.solvers.plan.search.empty_state import empty_state
 from orpipe.solvers.plan.search.encoding import Encoding
 from orpipe.solvers.plan.search.insertion import (
     ANYTHING,
@@ -28,6 +29,11 @@ from orpipe.solvers.plan.search.sets import empty_set
 from orpipe.solvers.plan.search.state import restore
 from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.driver import Cooling, race
+from orpipe.solvers.search.records import (
+    Records,
+    blank,
+    records,
+)
 
 # The merit of a day that one of these aims counts, before that aim's turn has come.
 EARLY_DAY_MERITS = {"admitted_on_day": 60, "requested_dates": 20}
@@ -56,7 +62,7 @@ class LocalSearch:
 
     def __init__(self, encoding: Encoding) -> None:
         self.encoding, self.data, self.objective = encoding, encoding.data, encoding.objective
-        self.state, self._runs = encoding.empty_state(), 0
+        self.state, self._runs = empty_state(encoding), 0
         self.state.random[:] = stream(self.objective.problem.settings.seed)
         self._list_merit = FINISHED_LIST_MERIT * self.objective.problem.keeps_lists
         self._preferred_days = np.zeros((len(encoding.cases), DAYS), bool)
@@ -116,7 +122,7 @@ class LocalSearch:
             promise = self.objective.promised[self.encoding.cases[number].case_id]
             cases["best_day"][number] = self.encoding.day(promise.date) % DAYS
 
-    def probe(self, cases: Ints, days: Ints | int = EVERY_DAY) -> Records:
+    def probe(self, cases: Ints, days: Ints | int = EVERY_DAY) -> Records[Blocker]:
         """What keeps each of these waiting cases out of the plan as it stands, as a `Blocker`."""
         keys = self.data.cases["kind"][cases] << DAYS | days
         unique, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
@@ -151,8 +157,8 @@ class LocalSearch:
     def bring_forward(self, number: int) -> None:
         """Moves a placed case to the first earlier day on which it fits beside all the others."""
         data, placements = self.data, self.snapshot()
-        case, before = data.cases[number], data.cases[number].copy()
-        has_minutes = data.takes[case["fit"]] & (self.state.session_left >= case["shortest"])
+        case = data.cases[number]
+        has_minutes = data.takes[case.fit] & (self.state.session_left >= case.shortest)
         is_earlier = data.sessions["day"] < placements[number, col.DAY]
         days = np.unique(data.sessions["day"][has_minutes & is_earlier])
         if not len(days):
@@ -160,10 +166,11 @@ class LocalSearch:
         without, queue = placements.copy(), np.array([number])
         without[number, col.SESSION] = NONE
         self.restore(without)
-        case["anchor"], case["details"] = NONE, 0  # Its old time is no guide on another day.
+        promise = case.anchor, case.details
+        case.anchor, case.details = NONE, 0  # Its old time is no guide on another day.
         for day, is_thorough in product(days, (False, True)):
             self._fill(queue, np.array([1 << day]), ANYTHING, is_thorough)
-        data.cases[number] = before
+        case.anchor, case.details = promise
         self.restore(self.snapshot() if self.is_placed[number] else placements)
 
     def lay_out(self, starts: Mapping[str, int]) -> None:
@@ -220,11 +227,11 @@ class LocalSearch:
         self.restore(best.best_placements)
         return moves_each * rounds_run
 
-    def _fill(self, queue: Ints, days: Ints, keep: int, is_thorough: bool = False) -> Records:
+    def _fill(self, queue: Ints, days: Ints, keep: int, is_thorough: bool = False) -> Records[Blocker]:
         data, state = self.data, self.state
         greedy = Insertion(
             is_probe=keep == PROBE,
-            crew_search=state.insertion[0]["crew_search"],
+            crew_search=state.insertion[0].crew_search,
             skip=1 if is_thorough else data.skip,
             blend=PACKING_BLEND / max(1, data.request_weight + data.block_weight),
             contact=PACKING_CONTACT,
@@ -234,8 +241,8 @@ class LocalSearch:
             lateness=GREEDY_LATENESS,
             earliness=GREEDY_LATENESS,
         )
-        state.insertion[:] = layout.table_of(Insertion, [greedy])
-        blockers = np.zeros(len(queue if keep == PROBE else data.cases), layout.dtype_of(Blocker))
+        state.insertion[:] = records(Insertion, [greedy])
+        blockers = blank(Blocker, len(queue if keep == PROBE else data.cases))
         blockers["check"] = checks.FITS
         fill(data, state, queue, days.astype(np.int64), keep, blockers)
         return blockers
@@ -246,7 +253,7 @@ class LocalSearch:
         if keep == INTACT:
             priority = [self.encoding.cases[n].priority for n in cases]
             return cases[np.lexsort((-own["density"], np.negative(priority), own["tier"]))]
-        windows = data.windows[own["window"]]
+        windows = data.windows[["entry", "earliest"]][own["window"]]
         start = np.where(windows["entry"] != NONE, windows["earliest"], UNLIMITED).min(axis=1)
         is_anchored = (own["anchor"] != NONE) & ((own["details"] == 0) | (keep == SAME_TIME))
         start[is_anchored] = own["anchor"][is_anchored]

@@ -102,9 +102,9 @@ def any_placed(data: ProblemData, state: State, day: int, specialty: int) -> int
         session = data.sessions[_any_session(data, state, day)]
         entry = session.first_start + below(state.random, session.after_start - session.first_start)
         # Widened, or the functions that take it would be compiled for both widths.
-        index = np.int64(state.occupant[session.room, data.starts[entry]])
+        index: int = np.int64(state.occupant[session.room, data.starts[entry]])  # type: ignore[assignment]
         if index != NONE and specialty in (NONE, data.cases[index].specialty):
-            return index  # type: ignore[return-value]
+            return index
     return NONE
 
 

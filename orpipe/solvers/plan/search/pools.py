@@ -15,11 +15,15 @@ from orpipe.model.clock import DAY
 from orpipe.model.entities import NURSE_DUTIES, Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.rules.demand import demand_of
-from orpipe.solvers.arrays import Ints, Mask, Records
+from orpipe.solvers.arrays import Ints, Mask
 from orpipe.solvers.plan.problem import PlanProblem
 from orpipe.solvers.plan.search import flags
-from orpipe.solvers.plan.search.layout import DAYS, NURSE_GROUP, BreakWindow, table_of
+from orpipe.solvers.plan.search.layout import DAYS, NURSE_GROUP, BreakWindow, CaseRow, NurseDemand
 from orpipe.solvers.plan.search.resources import ROOM_DAY_MINUTES, Resources
+from orpipe.solvers.search.records import (
+    Records,
+    records,
+)
 
 # No case of the week runs past this minute.
 HORIZON = (DAYS - 1) * DAY + ROOM_DAY_MINUTES
@@ -43,9 +47,9 @@ class Pools:
         self,
         resources: Resources,
         problem: PlanProblem,
-        cases: Records,
+        cases: Records[CaseRow],
         duties: NDArray[np.int16],
-        demands: Records,
+        demands: Records[NurseDemand],
     ) -> None:
         self._resources, self._problem, self.demands = resources, problem, demands
         nurses, roles = (
@@ -66,7 +70,7 @@ class Pools:
         present, busiest = self._present(), np.outer(most, self._open_rooms())
         self.short = np.flatnonzero(has_extra & (busiest > present).any(axis=1))
         windows = self._break_windows(present, busiest)
-        self.breaks = table_of(BreakWindow, [window for window, _ in windows])
+        self.breaks = records(BreakWindow, [window for window, _ in windows])
         self.day_breaks = np.array([self._reached(day) for day in range(DAYS)], np.int64)
         self.spare: Ints = np.append([spare for _, spare in windows], present[self.short]).astype(np.int64)
 
@@ -75,15 +79,15 @@ class Pools:
         """Whether breaks or extra nurses could keep a case out."""
         return len(self.spare) > 0
 
-    def _most_needed(self, cases: Records) -> tuple[Ints, Mask]:
+    def _most_needed(self, cases: Records[CaseRow]) -> tuple[Ints, Mask]:
         """By pool: the most nurses that one case takes from it, and whether any takes more than its crew."""
         most, has_extra = np.zeros(len(self._members), np.int64), np.zeros(len(self._members), bool)
-        parts, needs = self.demands.tolist(), set()
+        parts, needs = self.demands[["duty", "people"]].tolist(), set()
         for skill, first, after, *crew in set(
             cases[["skill", "first_demand", "after_demand", "circulators", "scrubs"]].tolist()
         ):
             peaks = [
-                max((n for _, _, own, n in parts[first:after] if own == duty), default=0)
+                max((n for own, n in parts[first:after] if own == duty), default=0)
                 for duty in range(self.in_pool.shape[1])
             ]
             needs.add((skill, tuple(peaks), (*crew, *peaks[len(crew) :])))
@@ -97,7 +101,7 @@ class Pools:
         changes = np.zeros((len(self._members), HORIZON + 1), np.int64)
         for column, nurse in enumerate(self._people):
             reach = 0  # A night shift is in the hours of both its days.
-            for start, end in sorted(self._resources.hours[nurse].ravel().tolist()):
+            for start, end in sorted(self._resources.hours[["start", "end"]][nurse].ravel().tolist()):
                 if (start := max(start, reach)) < (end := min(end, HORIZON)):
                     changes[:, start] += self._members[:, column]
                     changes[:, end] -= self._members[:, column]

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from orpipe.model.clock import DAY
-from orpipe.solvers.arrays import NONE, Records
+from orpipe.solvers.arrays import NONE
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import sets
 from orpipe.solvers.plan.search.annealing import remove_followers
@@ -29,6 +29,9 @@ from orpipe.solvers.plan.search.state import (
 )
 from orpipe.solvers.search.chance import below, chance, uniform
 from orpipe.solvers.search.compiling import inner
+from orpipe.solvers.search.records import (
+    Records,
+)
 
 # The second session, by a draw of tenths. Below the first number there is none. Below the second it has the
 # case's surgeon that day, below the third its specialty that day, and below the fourth on any day.
@@ -62,7 +65,7 @@ class DraftRow:
 
 
 @inner
-def _read(data: ProblemData, state: State, draft: Records, count: int, number: int) -> int:
+def _read(data: ProblemData, state: State, draft: Records[DraftRow], count: int, number: int) -> int:
     """Adds the session's cases to the draft, but for those held to a start. Returns the new count."""
     session = data.sessions[number]
     index = first_occupant(data, state, session.room, data.starts[session.first_start], session.after_point)
@@ -105,7 +108,7 @@ def _other_session(data: ProblemData, state: State, index: int) -> int:
 
 
 @inner
-def _any_row(state: State, draft: Records, count: int, session: int) -> int:
+def _any_row(state: State, draft: Records[DraftRow], count: int, session: int) -> int:
     """A random row that was in the session and still is, or NONE."""
     found, seen = NONE, 0
     for position in range(count):
@@ -116,7 +119,7 @@ def _any_row(state: State, draft: Records, count: int, session: int) -> int:
 
 
 @inner
-def _host(data: ProblemData, state: State, draft: Records, count: int, session: int) -> int:
+def _host(data: ProblemData, state: State, draft: Records[DraftRow], count: int, session: int) -> int:
     """A surgeon who has the session, or cases in it, or NONE."""
     if data.owned.shape[1]:
         own = data.owned[session, below(state.random, data.owned.shape[1])]
@@ -127,7 +130,7 @@ def _host(data: ProblemData, state: State, draft: Records, count: int, session: 
 
 
 @inner
-def _give(data: ProblemData, draft: Records, position: int, surgeon: int) -> bool:
+def _give(data: ProblemData, draft: Records[DraftRow], position: int, surgeon: int) -> bool:
     """Gives the row's case to this surgeon, if they may take it."""
     row = draft[position]
     for number in range(data.cases[row.case].first_option, data.cases[row.case].after_option):
@@ -138,7 +141,7 @@ def _give(data: ProblemData, draft: Records, position: int, surgeon: int) -> boo
 
 
 @inner
-def _send(state: State, draft: Records, count: int, first: int, target: int) -> None:
+def _send(state: State, draft: Records[DraftRow], count: int, first: int, target: int) -> None:
     """Moves this row to the target session, with some others of its own."""
     source, surgeon, eighth = draft[first].session, draft[first].surgeon, below(state.random, 8)
     second = _any_row(state, draft, count, source) if WITH_ALL <= eighth < WITH_ANOTHER else NONE
@@ -151,7 +154,9 @@ def _send(state: State, draft: Records, count: int, first: int, target: int) -> 
 
 
 @inner
-def _exchange(data: ProblemData, state: State, draft: Records, count: int, first: int, other: int) -> bool:
+def _exchange(
+    data: ProblemData, state: State, draft: Records[DraftRow], count: int, first: int, other: int
+) -> bool:
     """Passes cases between the first row's session and the other. False if one cannot go there."""
     one, back = draft[first].session, _any_row(state, draft, count, other)
     _send(state, draft, count, first, other)
@@ -172,7 +177,9 @@ def _exchange(data: ProblemData, state: State, draft: Records, count: int, first
 
 
 @inner
-def _change_surgeon(data: ProblemData, state: State, draft: Records, count: int, first: int) -> None:
+def _change_surgeon(
+    data: ProblemData, state: State, draft: Records[DraftRow], count: int, first: int
+) -> None:
     """For the first row's case and, half the time, for that surgeon's others in the session."""
     random, case, session = state.random, data.cases[draft[first].case], draft[first].session
     old, new, is_run = draft[first].surgeon, _host(data, state, draft, count, session), below(random, 2)
@@ -186,7 +193,7 @@ def _change_surgeon(data: ProblemData, state: State, draft: Records, count: int,
 
 
 @inner
-def _free_minutes(state: State, draft: Records, count: int, session: int) -> int:
+def _free_minutes(state: State, draft: Records[DraftRow], count: int, session: int) -> int:
     """What the draft leaves of the session."""
     free = state.session_left[session]
     for position in range(count):
@@ -198,7 +205,7 @@ def _free_minutes(state: State, draft: Records, count: int, session: int) -> int
 
 @inner
 def _add_waiting(
-    data: ProblemData, state: State, lane: Lane, draft: Records, count: int, session: int
+    data: ProblemData, state: State, lane: Lane, draft: Records[DraftRow], count: int, session: int
 ) -> int:
     """Adds the most wanted of some waiting cases that fit the list and a surgeon. Returns the count."""
     free, day = _free_minutes(state, draft, count, session), data.sessions[session].day
@@ -225,7 +232,9 @@ def _add_waiting(
 
 
 @inner
-def _set_order(data: ProblemData, state: State, lane: Lane, draft: Records, count: int, first: int) -> None:
+def _set_order(
+    data: ProblemData, state: State, lane: Lane, draft: Records[DraftRow], count: int, first: int
+) -> None:
     """Fills `lane.order`. A surgeon's cases go with the first row, or else with their own first."""
     if chance(state.random, NEW_TURN_PERCENT):
         draft[first].turn = uniform(state.random)
@@ -241,7 +250,9 @@ def _set_order(data: ProblemData, state: State, lane: Lane, draft: Records, coun
 
 
 @inner
-def _place_from(data: ProblemData, state: State, draft: Records, position: int, earliest: int) -> bool:
+def _place_from(
+    data: ProblemData, state: State, draft: Records[DraftRow], position: int, earliest: int
+) -> bool:
     """Places the row's case at its room's first free start from this minute on, if that breaks no rule."""
     row, trial = draft[position], state.trial
     case, session = data.cases[row.case], data.sessions[row.session]
@@ -276,7 +287,9 @@ def _place_from(data: ProblemData, state: State, draft: Records, position: int, 
 
 
 @inner
-def _lay_out(data: ProblemData, state: State, lane: Lane, draft: Records, count: int, number: int) -> bool:
+def _lay_out(
+    data: ProblemData, state: State, lane: Lane, draft: Records[DraftRow], count: int, number: int
+) -> bool:
     """Places the session's rows in their order. False if one does not fit."""
     end, midnight, waits = 0, data.sessions[number].day * DAY, chance(state.random, WAIT_PERCENT)
     while True:
@@ -298,7 +311,9 @@ def _lay_out(data: ProblemData, state: State, lane: Lane, draft: Records, count:
 
 
 @inner
-def redraft(data: ProblemData, state: State, lane: Lane, draft: Records, index: int, is_local: bool) -> bool:
+def redraft(
+    data: ProblemData, state: State, lane: Lane, draft: Records[DraftRow], index: int, is_local: bool
+) -> bool:
     """Redrafts the placed case's session. False if the move must be undone.
 
     A local move keeps the session's cases, and changes only their order and surgeons.

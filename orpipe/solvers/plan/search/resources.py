@@ -3,13 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from orpipe.model.clock import DAY
 from orpipe.model.primitives.kinds import Apart, Away, OwnedList, PersonBudget
-from orpipe.solvers.arrays import Ints, Mask, Records
+from orpipe.solvers.arrays import Ints, Mask
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.search.layout import (
     DAYS,
@@ -20,13 +20,21 @@ from orpipe.solvers.plan.search.layout import (
     SessionRow,
     Span,
     TimeLeft,
-    dtype_of,
-    table_of,
+)
+from orpipe.solvers.search.records import (
+    RecordGrid,
+    RecordRows,
+    blank_grid,
+    blank_rows,
+    records,
 )
 from orpipe.solvers.week.hours import Hours
 
 # A session may run past midnight, so a room is present for this long from its day's start.
 ROOM_DAY_MINUTES = 3 * DAY
+# By cell of a table: its day, and its spans in minutes of that day.
+_Spans = Mapping[Any, tuple[int, Sequence[tuple[int, ...]]]]
+_Table = TypeVar("_Table", bound=RecordRows[Any] | RecordGrid[Any])
 
 
 class Resources:
@@ -73,19 +81,19 @@ class Resources:
             )
             for n, (day, s) in enumerate(self.sessions)
         ]
-        self.session_rows = table_of(SessionRow, rows)
+        self.session_rows = records(SessionRow, rows)
         self.room_days = np.searchsorted(self.session_rows["room_day"], np.arange(len(room_days) + 1))
 
-    def blocks(self, specialties: Sequence[str]) -> Records:
+    def blocks(self, specialties: Sequence[str]) -> RecordGrid[Span]:
         """The blocks of each of these specialties in each session."""
         found = {
             (row, n): (day, self._objective.blocks.get((self._week.days[day], s.room_id, specialty), ()))
             for row, specialty in enumerate(specialties)
             for n, (day, s) in enumerate(self.sessions)
         }
-        return _spans((len(specialties), len(self.sessions)), found)
+        return _filled(blank_grid(Span, (len(specialties), len(self.sessions), _most(found))), found)
 
-    def owned(self) -> Records:
+    def owned(self) -> RecordRows[Owned]:
         """The surgeons' lists in each session."""
         found = {}
         for n, (day, s) in enumerate(self.sessions):
@@ -96,16 +104,17 @@ class Resources:
                 if o.surgeon_id and o.start < s.close and s.open < o.end
             ]
             found[n,] = day, own
-        return _spans((len(self.sessions),), found, Owned)
+        return _filled(blank_rows(Owned, len(self.sessions), _most(found)), found)
 
-    def posts(self) -> Records:
+    def posts(self) -> RecordGrid[Post]:
         """The lists to which each person belongs on each day."""
         posts = defaultdict(list)
         for own in self._book.of_kind(OwnedList):
             for who in own.staff & self.staff.keys() if own.room_id in self.rooms else ():
                 cell = self.staff[who], self._week.days.index(own.date)
                 posts[cell].append((own.start, own.end, self.rooms[own.room_id]))
-        return _spans((self.count, DAYS), {cell: (cell[1], spans) for cell, spans in posts.items()}, Post)
+        found = {cell: (cell[1], spans) for cell, spans in posts.items()}
+        return _filled(blank_grid(Post, (self.count, DAYS, _most(found))), found)
 
     def rostered(self) -> Ints:
         """The minutes that each person can work in the week, and at least 1."""
@@ -113,7 +122,7 @@ class Resources:
         return np.asarray(np.minimum(minutes[:, :DAYS].sum(axis=1), minutes[:, WHOLE_WEEK]).clip(1))
 
     @cached_property
-    def hours(self) -> Records:
+    def hours(self) -> RecordGrid[Span]:
         """When each resource is present on each operating day."""
         found, book = {}, self._book
         for date in self._week.sessions:
@@ -123,12 +132,12 @@ class Resources:
             for who, number in self.staff.items():
                 shifts = [(shift.start, shift.end) for shift in book.hospital.shifts(who, date)]
                 found[number, day] = day, _less(shifts, book.away("person", who, date))
-        return _spans((self.count, DAYS), found)
+        return _filled(blank_grid(Span, (self.count, DAYS, _most(found))), found)
 
     @cached_property
-    def time_left(self) -> Records:
+    def time_left(self) -> RecordRows[TimeLeft]:
         """Each person's budgets in an empty week. Their hours count as one too, since that check is quick."""
-        table, days = np.zeros((self.count, DAYS + 1), dtype_of(TimeLeft)), self._week.days
+        table, days = blank_rows(TimeLeft, self.count, DAYS + 1), self._week.days
         table["cases"] = table["minutes"][:, WHOLE_WEEK] = UNLIMITED
         table["minutes"][:, :DAYS] = (self.hours["end"] - self.hours["start"]).sum(axis=2)
         for budget in self._book.of_kind(PersonBudget):
@@ -170,11 +179,12 @@ def _less(spans: list[tuple[int, int]], aways: Iterable[Away]) -> list[tuple[int
     return spans
 
 
-def _spans(
-    shape: tuple[int, ...], found: Mapping[Any, tuple[int, Sequence[tuple[int, ...]]]], row: type = Span
-) -> Records:
-    """A table padded with empty spans, from each cell's day and its spans on that day."""
-    table = np.zeros((*shape, max((len(spans) for _, spans in found.values()), default=0)), dtype_of(row))
+def _most(found: _Spans) -> int:
+    return max((len(spans) for _, spans in found.values()), default=0)
+
+
+def _filled(table: _Table, found: _Spans) -> _Table:
+    """The spans that are left over in a cell stay empty."""
     for cell, (day, spans) in found.items():
         for n, (start, end, *more) in enumerate(spans):
             table[(*cell, n)] = day * DAY + start, day * DAY + end, *more

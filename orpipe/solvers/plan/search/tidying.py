@@ -18,12 +18,16 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.plan import objective as o
 from orpipe.solvers.plan.search import columns as col
 from orpipe.solvers.plan.search import layout, parameters
-from orpipe.solvers.plan.search.layout import Lane, State, dtype_of, table_of
+from orpipe.solvers.plan.search.layout import Lane, State
 from orpipe.solvers.plan.search.list_costs import Bench, Prices, tidy
 from orpipe.solvers.plan.search.local_search import LocalSearch, new_lane
 from orpipe.solvers.plan.search.redrafting import DraftRow
 from orpipe.solvers.plan.search.sets import empty_set
 from orpipe.solvers.search.driver import Cooling, race
+from orpipe.solvers.search.records import (
+    blank,
+    records,
+)
 
 # The unit of every price is one more run in a surgeon's day.
 PRICES = Prices(
@@ -96,6 +100,15 @@ class Tidying:
         return self._most_dropped > 0
 
     @property
+    def least_admitted(self) -> int:
+        """How many of the admitted cases it keeps, if so many are placed."""
+        return len(self._objective.admitted) - self._most_dropped * (not self._is_local)
+
+    @property
+    def _is_local(self) -> bool:
+        return self._objective.problem.keeps_lists and not self.exchanges_by_risk
+
+    @property
     def exchanges_by_risk(self) -> bool:
         """Whether finished lists are held by their chance of an overrun, not by their rooms and lengths."""
         problem = self._objective.problem
@@ -108,11 +121,8 @@ class Tidying:
 
     def run(self, pool: Ints, moves: float, deadline: Deadline) -> None:
         """Anneals the lists, to which the pool's waiting cases may be added."""
-        problem = self._objective.problem
-        is_local = problem.keeps_lists and not self.exchanges_by_risk
-        self._anneal(
-            self._bench(is_local), pool, moves, WHOLE_HOT if problem.whole_lists else TIE_HOT, deadline
-        )
+        hot = WHOLE_HOT if self._objective.problem.whole_lists else TIE_HOT
+        self._anneal(self._bench(self._is_local), pool, moves, hot, deadline)
 
     def close_gaps(self, before: Ints, deadline: Deadline) -> None:
         """Lays out again each session that has gained or lost a case since this snapshot, with its cases."""
@@ -147,7 +157,7 @@ class Tidying:
         prices = replace(PRICES, limit=problem.overrun_limit)
         room_days = len(self._data.room_days) - 1
         return Bench(
-            prices=table_of(Prices, [prices]),
+            prices=records(Prices, [prices]),
             weights=self._weights(),
             day_costs=self._day_costs(),
             floors=self._floors(is_local),
@@ -158,7 +168,7 @@ class Tidying:
             costs=np.zeros(room_days),
             new_costs=np.zeros(room_days),
             touched=empty_set(room_days),
-            draft=np.zeros(MOST_REMOVED // 2, dtype_of(DraftRow)),
+            draft=blank(DraftRow, MOST_REMOVED // 2),
         )
 
     def _day_costs(self) -> Floats:
@@ -201,13 +211,13 @@ class Tidying:
     def _floors(self, is_local: bool) -> Ints:
         floors, objective = self._search.state.score.copy(), self._objective
         floors[len(objective.aims) :] = NO_FLOOR
-        admitted, may_drop = len(objective.admitted), self.may_drop and not is_local
+        may_drop = self.may_drop and not is_local
         for level, aim in enumerate(objective.aims):
             is_free = aim.measure in (o.BLEND, o.DELAY) and objective.problem.whole_lists
             if is_free or (aim.measure in (o.IN_ROOM, o.OVERRUN) and self.exchanges_by_risk):
                 floors[level] = NO_FLOOR
             elif aim.name == "admitted_placed" and may_drop:
-                floors[level] = min(floors[level], admitted - self._most_dropped)
+                floors[level] = min(floors[level], self.least_admitted)
             elif aim.name == "admitted_on_day":
                 floors[level] -= self._most_moved + self._most_dropped * may_drop
             elif aim.name in (objective.score_name, "margin") and may_drop:
