@@ -7,10 +7,12 @@ from typing import Any
 import dagster as dg
 
 from orpipe.assets.layout import Layout, column_schema
+from orpipe.assets.recording import ACTED_ON
 from orpipe.assets.warehouse import Events, RunOptions, Warehouse, with_warehouse
 from orpipe.errors import InputError
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
+from orpipe.model.tables.published import SCOPE_OF_TABLE
 from orpipe.model.tables.published.draft import ABOUT
 from orpipe.runs.drafts.approving import approve
 from orpipe.runs.drafts.drafting import discard, waiting_draft
@@ -18,17 +20,13 @@ from orpipe.runs.drafts.moving import move
 from orpipe.runs.drafts.restoring import restore
 from orpipe.runs.publish import figures_of_draft
 from orpipe.store.moves import Booking
+from orpipe.store.results import Period
 
 JOBS = {
     "move": "Gives a case another day, or takes it off, in the draft.",
     "approve": "Publishes the draft exactly as it is.",
     "discard": "Drops the draft.",
     "restore": "Makes a draft of an earlier version.",
-}
-# Each record costs time, so an approval records only the main tables of what it publishes.
-_APPROVED_TABLES = {
-    "week": ("admissions", "block_plan", "weekly_plan", "weekly_staff"),
-    "day": ("daily_schedule", "nurse_roster"),
 }
 
 
@@ -62,15 +60,20 @@ def draft_assets(layout: Layout) -> list[dg.AssetsDefinition]:
             case "discard":
                 about = {"discarded": discard(job, _seen(context, warehouse)).number}
             case "approve":
-                for version in approve(job, _seen(context, warehouse)).versions:
-                    period = version.pending.period
-                    for name in _APPROVED_TABLES[period.scope]:
-                        key = layout.key("published", name)
-                        context.log_event(dg.AssetMaterialization(key, partition=str(period.start)))
+                versions = approve(job, _seen(context, warehouse)).versions
+                yield from _published(layout, [version.pending.period for version in versions])
                 about = {"approved_by": job.user}
         yield dg.MaterializeResult(asset_key=spec.key, metadata=draft_metadata(job.site) | about)
 
     return [draft] if "week" in layout.scopes else []
+
+
+def _published(layout: Layout, periods: list[Period]) -> Events:
+    for name in ACTED_ON:
+        scope = SCOPE_OF_TABLE.get(name)
+        partitions = [str(period.start) for period in periods if period.scope == scope] if scope else [None]
+        for partition in partitions:
+            yield dg.AssetMaterialization(layout.key("published", name), partition=partition)
 
 
 def draft_metadata(site: Site) -> dict[str, Any]:

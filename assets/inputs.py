@@ -7,7 +7,8 @@ import dagster as dg
 import polars as pl
 
 from orpipe.assets.layout import ROW_COUNT, Layout, column_schema
-from orpipe.assets.warehouse import Events, Warehouse, with_warehouse
+from orpipe.assets.recording import checked, materialised
+from orpipe.assets.warehouse import PLANS_TAG, Event, Events, Warehouse, with_warehouse
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.reading import read_frame
 from orpipe.model.site import Site
@@ -16,7 +17,7 @@ from orpipe.runs.inputs.ingest import ingest_files, ingest_table
 from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.inputs.verdict import Verdict
 from orpipe.store import connection
-from orpipe.store.inputs import Layer, stored_tables
+from orpipe.store.inputs import Layer, StoredTable, stored_tables
 
 SUITE_CHECK = "expectations"
 
@@ -44,8 +45,11 @@ def _read_tables(layout: Layout, names: list[str]) -> dg.AssetsDefinition:
         if notice := warehouse.job.settings.schedule.clock_notice:
             context.log.warning(notice)
         # The tables must agree, so all are read, whichever are selected.
+        had = _stored(warehouse.site, "raw")
         ingest_files(warehouse.job, names, warehouse.cause)
-        yield from _stored(warehouse.site, "raw", context.selected_asset_keys)
+        has = _stored(warehouse.site, "raw")
+        for name in _recorded(context, warehouse, (had.keys() | has.keys()) & set(names)):
+            yield _written(context, layout.key("raw", name), has.get(name))
 
     return ingest
 
@@ -62,7 +66,7 @@ def _hosted_table(layout: Layout, name: str, source: dg.AssetKey) -> dg.AssetsDe
     @with_warehouse(layout)
     def ingest(context: dg.AssetExecutionContext, warehouse: Warehouse, rows: Any) -> Events:
         ingest_table(warehouse.job, read_frame(name, _frame(rows, origin), warehouse.job.settings, origin))
-        yield from _stored(warehouse.site, "raw", context.selected_asset_keys)
+        yield _written(context, layout.key("raw", name), _stored(warehouse.site, "raw").get(name))
 
     return ingest
 
@@ -92,12 +96,17 @@ def _validated_tables(layout: Layout) -> dg.AssetsDefinition:
     )
     @with_warehouse(layout)
     def validate(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
-        job = warehouse.job
+        job, had = warehouse.job, _stored(warehouse.site, "validated")
+        warehouse.load_searches_meanwhile(context.run.tags.get(PLANS_TAG))
         verdict = validate_inputs(job, warehouse.cause, start=warehouse.start)
-        if not verdict.faults:
-            yield from _stored(job.site, "validated", context.selected_asset_keys)
-        for check in context.selected_asset_check_keys:
-            yield _suite_result(job.site, verdict, check.asset_key)
+        has = _stored(job.site, "validated")
+        written = _recorded(context, warehouse, had.keys() | has.keys())
+        for name in () if verdict.faults else written:
+            yield _written(context, layout.key("validated", name), has.get(name))
+        asked = {check.asset_key.path[-1] for check in context.selected_asset_check_keys}
+        failed = {name for name in INPUT_TABLES if _failed(verdict, name)}
+        for name in sorted({*written, *asked, *failed}):
+            yield _suite_result(context, job.site, verdict, layout.key("validated", name))
         if verdict.faults:
             raise InputError(verdict.faults)
         if warehouse.cause != "review":
@@ -108,22 +117,22 @@ def _validated_tables(layout: Layout) -> dg.AssetsDefinition:
     return validate
 
 
-def _suite_result(site: Site, verdict: Verdict, key: dg.AssetKey) -> dg.AssetCheckResult:
+def _failed(verdict: Verdict, table: str) -> dict[str, int]:
+    """The number of unexpected rows, by expectation."""
+    return {expectation: rows for expectation, passed, rows in verdict.checks.get(table, []) if not passed}
+
+
+def _suite_result(context: dg.AssetExecutionContext, site: Site, verdict: Verdict, key: dg.AssetKey) -> Event:
     table = key.path[-1]
-    results = verdict.checks.get(table, [])
-    failed = {expectation: rows for expectation, passed, rows in results if not passed}
-    return dg.AssetCheckResult(
-        passed=not failed,
-        asset_key=key,
-        check_name=SUITE_CHECK,
-        severity=dg.AssetCheckSeverity.ERROR if verdict.faults else dg.AssetCheckSeverity.WARN,
-        metadata={
-            "expectations": len(results),
-            "unexpected_rows": failed,
-            "rows_set_aside": verdict.counts.get(table, (0, 0))[1],
-            "data_docs": dg.MetadataValue.path(site.data_docs / "index.html"),
-        },
-    )
+    failed = _failed(verdict, table)
+    severity = dg.AssetCheckSeverity.ERROR if verdict.faults else dg.AssetCheckSeverity.WARN
+    metadata = {
+        "expectations": len(verdict.checks.get(table, [])),
+        "unexpected_rows": failed,
+        "rows_set_aside": verdict.counts.get(table, (0, 0))[1],
+        "data_docs": dg.MetadataValue.path(site.data_docs / "index.html"),
+    }
+    return checked(context, dg.AssetCheckKey(key, SUITE_CHECK), not failed, severity, metadata)
 
 
 def _spec(layout: Layout, layer: Layer, name: str, deps: list[dg.AssetKey]) -> dg.AssetSpec:
@@ -139,13 +148,19 @@ def _spec(layout: Layout, layer: Layer, name: str, deps: list[dg.AssetKey]) -> d
     )
 
 
-def _stored(site: Site, layer: Layer, keys: Collection[dg.AssetKey]) -> Events:
+def _stored(site: Site, layer: Layer) -> dict[str, StoredTable]:
     with connection.warehouse(site) as opened:
-        stored = stored_tables(opened, layer)
-    for key in sorted(keys):
-        table = stored.get(key.path[-1])
-        yield dg.MaterializeResult(
-            asset_key=key,
-            metadata={ROW_COUNT: table.rows, "source": table.details["file"]} if table else {ROW_COUNT: 0},
-            data_version=dg.DataVersion(table.fingerprint if table else "absent"),
-        )
+        return stored_tables(opened, layer)
+
+
+def _recorded(context: dg.AssetExecutionContext, warehouse: Warehouse, used: Collection[str]) -> list[str]:
+    """The tables that are selected, and those that the site uses or has just stopped using."""
+    selected = {key.path[-1] for key in context.selected_asset_keys}
+    return sorted({*selected, *(() if warehouse.is_awaited else used)})
+
+
+def _written(context: dg.AssetExecutionContext, key: dg.AssetKey, table: StoredTable | None) -> Event:
+    if table is None:
+        return materialised(context, key, {ROW_COUNT: 0}, "absent")
+    metadata = {ROW_COUNT: table.rows, "source": table.details["file"]}
+    return materialised(context, key, metadata, table.fingerprint)

@@ -1,6 +1,5 @@
 """The jobs: one for each command that changes a site, and one that checks that the plans are there."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import dagster as dg
@@ -8,9 +7,9 @@ import dagster as dg
 from orpipe.assets import drafts
 from orpipe.assets.freshness import copy_keys, delivery_keys, draft_keys, freshness_keys
 from orpipe.assets.layout import SITE_TAG, Layout, Scope
-from orpipe.assets.published import STUDIES, tables_of
+from orpipe.assets.published import MAIN_TABLE, STUDIES, tables_of
 from orpipe.assets.stages import steps_of
-from orpipe.assets.warehouse import CAUSE_TAG
+from orpipe.assets.warehouse import CAUSE_TAG, PLANS_TAG
 from orpipe.model.tables.inputs import INPUT_TABLES
 
 # Dagster does not export the type that define_asset_job returns.
@@ -20,14 +19,11 @@ QUEUE_TAG = "orpipe/queue"
 # On every job but the repair, so that an instance can keep a slot free for it.
 ROUTINE_TAG = "orpipe/routine"
 _URGENT = {"dagster/priority": "10"}
-# Someone is waiting for a repair, and each asset's record costs time. A step does all its work whichever of
-# its assets are selected, so a repair selects only those that it is about.
-_REPAIR_READS = ("proposals", "rooms", "events")
-_REPAIR_WRITES = ("daily_schedule", "nurse_roster", "staffing_gaps", "changes")
+_PLANS = {"weekly": "week", "daily": "day", "reschedule": "day"}
 
 
 def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
-    """By their names without the prefix."""
+    """By their names without the prefix. Each selects few tables: see recording.py."""
     freshness = dg.AssetSelection.checks(
         *freshness_keys(layout).values(), *delivery_keys(layout), *draft_keys(layout)
     )
@@ -43,28 +39,28 @@ def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
         tags = site | {CAUSE_TAG: cause} | (_URGENT if cause == "reschedule" else {ROUTINE_TAG: "true"})
         if cause == "run":
             tags[QUEUE_TAG] = layout.name(name)
+        if name in _PLANS:
+            tags[PLANS_TAG] = _PLANS[name]
         selection = dg.AssetSelection.assets(*keys) - freshness
         jobs[name] = dg.define_asset_job(layout.name(name), selection, description=description, tags=tags)
-
-    def inputs(names: Iterable[str] = INPUT_TABLES) -> list[dg.AssetKey]:
-        return [layout.key(layer, name) for name in names for layer in ("raw", "validated")]
 
     def steps(scope: Scope) -> list[dg.AssetKey]:
         return [step.key(layout) for step in steps_of(layout, scope).values()]
 
-    def published(names: Iterable[str]) -> list[dg.AssetKey]:
+    def published(*names: str) -> list[dg.AssetKey]:
         return [layout.key("published", name) for name in names]
 
     def tables(scope: Scope) -> list[dg.AssetKey]:
-        return published([*tables_of(scope), *tables_of(None)])
+        return published(MAIN_TABLE[scope], "versions")
 
-    def whole(scope: Scope) -> list[dg.AssetKey]:
-        return inputs() + steps(scope) + tables(scope)
-
-    add("check", "check", "Reads and validates the inputs.", inputs())
-    add("audit", "audit", "Judges the week's bookings.", whole("audit"))
+    # One step reads every file, and each table that a host's asset gives has a step of its own.
+    read = [*layout.host_inputs, *[name for name in INPUT_TABLES if name not in layout.host_inputs][:1]]
+    inputs = [layout.key(layer, name) for name in read for layer in ("raw", "validated")]
+    history = layout.key("validated", "history")
+    add("check", "check", "Reads and validates the inputs.", inputs)
+    add("audit", "audit", "Judges the week's bookings.", inputs + steps("audit") + tables("audit"))
     if "week" in layout.scopes:
-        add("weekly", "run", "Plans a week and publishes it.", whole("week"))
+        add("weekly", "run", "Plans a week and publishes it.", inputs + steps("week") + tables("week"))
         add(
             "choose_week",
             "choose",
@@ -72,15 +68,20 @@ def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
             tables("week"),
         )
         for name, description in drafts.JOBS.items():
-            read = [] if name == "discard" else inputs([*_REPAIR_READS, *layout.host_inputs])
-            add(name, name, description, [*read, drafts.draft_key(layout)])
+            add(name, name, description, [*(() if name == "discard" else inputs), drafts.draft_key(layout)])
     if "day" in layout.scopes:
         *planning, simulation = steps("day")
-        repair = inputs([*_REPAIR_READS, *layout.host_inputs]) + planning + published(_REPAIR_WRITES)
-        add("daily", "run", "Sequences and staffs a day, and publishes it.", whole("day"))
-        add("reschedule", "reschedule", "Repairs the rest of a day from its events.", repair)
-        add("simulate", "simulate", "Publishes a day's risk.", [*inputs(), simulation, *tables("day")])
+        simulated = [simulation, *published("day_risk"), *tables("day")]
+        repaired = [*published("nurse_roster"), *tables("day")]
+        add("daily", "run", "Sequences and staffs a day, and publishes it.", inputs + planning + simulated)
+        add(
+            "reschedule",
+            "reschedule",
+            "Repairs the rest of a day from its events.",
+            inputs + planning + repaired,
+        )
+        add("simulate", "simulate", "Publishes a day's risk.", [*inputs, history, *simulated])
         add("choose_day", "choose", "Puts another nurse roster in force.", tables("day"))
     for study in STUDIES:
-        add(study.name, study.name, study.description, inputs() + published(tables_of(study.scope)))
+        add(study.name, study.name, study.description, inputs + published(tables_of(study.scope)[0]))
     return jobs

@@ -9,6 +9,7 @@ import polars as pl
 
 from orpipe.assets.drafts import draft_key, draft_metadata
 from orpipe.assets.layout import ROW_COUNT, Layout, Scope, column_schema
+from orpipe.assets.recording import ACTED_ON, materialised
 from orpipe.assets.stages import steps_of
 from orpipe.assets.warehouse import Events, Warehouse, with_warehouse
 from orpipe.model.tables.inputs import INPUT_TABLES
@@ -52,7 +53,7 @@ _STEP_OF_TABLE = {
     if table.name not in ("weekly_plan", "weekly_staff", "bed_occupancy")
 } | {"interruptions": PARAMETERS}
 # Each publication fills the shared tables too, so those come after these.
-_MAIN_TABLE = {"week": "weekly_plan", "day": "daily_schedule", "audit": "violations"}
+MAIN_TABLE = {"week": "weekly_plan", "day": "daily_schedule", "audit": "violations"}
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
     )
     @with_warehouse(layout)
     def publish(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
-        job, keys = warehouse.job, {key.path[-1]: key for key in sorted(context.selected_asset_keys)}
+        job, keys = warehouse.job, _recorded(context, warehouse, layout, scope)
         with warehouse.opened(scope) as run:
             if job.drafts(scope):
                 # Nothing is published, so no table is materialised and nothing downstream runs.
@@ -154,10 +155,8 @@ def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
             "report": dg.MetadataValue.path(report_path(job.site, run.period)),
         }
         for name, key in keys.items():
-            yield dg.MaterializeResult(
-                asset_key=key,
-                metadata={ROW_COUNT: len(frames[name]), **about},
-                data_version=dg.DataVersion(str(publication.version)),
+            yield materialised(
+                context, key, {ROW_COUNT: len(frames[name]), **about}, str(publication.version)
             )
 
     return publish
@@ -165,7 +164,7 @@ def _period_tables(layout: Layout, scope: Scope) -> dg.AssetsDefinition:
 
 def _shared_tables(layout: Layout) -> dg.AssetsDefinition:
     """An asset has one kind of partition, so the tables that weeks and days share get their own step."""
-    published = [layout.key("published", _MAIN_TABLE[scope]) for scope in layout.scopes]
+    published = [layout.key("published", MAIN_TABLE[scope]) for scope in layout.scopes]
 
     @dg.multi_asset(
         name=layout.name("record_shared_tables"),
@@ -175,11 +174,9 @@ def _shared_tables(layout: Layout) -> dg.AssetsDefinition:
     )
     @with_warehouse(layout)
     def record(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
-        for key in sorted(context.selected_asset_keys):
-            table = pl.scan_parquet(warehouse.site.parquet / f"{key.path[-1]}.parquet", glob=False)
-            yield dg.MaterializeResult(
-                asset_key=key, metadata={ROW_COUNT: table.select(pl.len()).collect().item()}
-            )
+        for name, key in _recorded(context, warehouse, layout, None).items():
+            table = pl.scan_parquet(warehouse.site.parquet / f"{name}.parquet", glob=False)
+            yield materialised(context, key, {ROW_COUNT: table.select(pl.len()).collect().item()})
 
     return record
 
@@ -200,10 +197,20 @@ def _study_tables(layout: Layout, study: Study) -> dg.AssetsDefinition:
     def answer(context: dg.AssetExecutionContext, warehouse: Warehouse) -> Events:
         warehouse.close()  # It takes a lock of its own, and must hold no other meanwhile.
         frames = study.answer(warehouse)
-        for key in sorted(context.selected_asset_keys):
-            yield dg.MaterializeResult(asset_key=key, metadata={ROW_COUNT: len(frames[key.path[-1]])})
+        for name, key in _recorded(context, warehouse, layout, study.scope).items():
+            yield materialised(context, key, {ROW_COUNT: len(frames[name])})
 
     return answer
+
+
+def _recorded(
+    context: dg.AssetExecutionContext, warehouse: Warehouse, layout: Layout, scope: str | None
+) -> dict[str, dg.AssetKey]:
+    """By name: the scope's tables that Dagster is told of."""
+    keys = {name: layout.key("published", name) for name in tables_of(scope)}
+    if not warehouse.is_awaited:
+        return keys
+    return {name: key for name, key in keys.items() if key in context.selected_asset_keys or name in ACTED_ON}
 
 
 def _spec(layout: Layout, name: str, group: str, deps: Iterable[dg.AssetKey]) -> dg.AssetSpec:

@@ -1,4 +1,4 @@
-"""The steps that plan a period: `parameters/PERIOD` and `stages/STAGE`. Each stores a draft."""
+"""The steps that plan a period: `parameters/PERIOD` and `stages/STAGE`. Each stores its result."""
 
 from dataclasses import dataclass
 from typing import Any

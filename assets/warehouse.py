@@ -11,14 +11,18 @@ from pydantic import Field
 from orpipe.assets.failures import failure_of
 from orpipe.assets.layout import Layout, Scope
 from orpipe.errors import InputError
+from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.runs.job import Job
 from orpipe.runs.opening import Request, held, planning
 from orpipe.runs.run import PeriodRun
 from orpipe.store.results import Period
 
-Events = Iterator[dg.MaterializeResult | dg.AssetCheckResult]
+Event = dg.MaterializeResult | dg.AssetCheckResult | dg.AssetMaterialization | dg.AssetCheckEvaluation
+Events = Iterator[Event]
 # On each job: why it runs. It becomes `cause` in `versions`.
 CAUSE_TAG = "orpipe/cause"
+# On a job that runs searches: whether it plans a `week` or a `day`.
+PLANS_TAG = "orpipe/plans"
 
 
 class RunOptions(dg.ConfigurableResource):
@@ -57,7 +61,7 @@ class Warehouse:
     """A site, as one run works on it.
 
     Steps that share a process share this, and with it the period's lock and one snapshot of the site.
-    A step in a process of its own takes the lock again, and finds the earlier steps' drafts.
+    A step in a process of its own takes the lock again, and finds the earlier steps' results.
     """
 
     def __init__(self, layout: Layout, run_id: str, cause: str, options: RunOptions) -> None:
@@ -75,6 +79,7 @@ class Warehouse:
         # The log of the step that is under way, and the first day of its partition.
         self.log: Callable[[str], None] = lambda line: None
         self.start: dt.date | None = None
+        self.steps_begun = 0
         self._echo = layout.echo
         self._lock = ExitStack()
         self._run: PeriodRun | None = None
@@ -83,6 +88,16 @@ class Warehouse:
     def first_day(self) -> dt.date:
         assert self.start is not None, "The step has no partition."
         return self.start
+
+    @property
+    def is_awaited(self) -> bool:
+        """Someone is waiting for it, so it records only the assets that its job selects."""
+        return self.cause in ("reschedule", "move", "approve")
+
+    def load_searches_meanwhile(self, scope: str | None) -> None:
+        """While Great Expectations loads. It is no use to a step that has a process of its own."""
+        if scope and self.steps_begun > 1:
+            warm_up_meanwhile(self.job.settings.stages_of(scope), self.job.settings.stages)
 
     @contextmanager
     def opened(self, scope: Scope) -> Iterator[PeriodRun]:
@@ -147,6 +162,7 @@ def with_warehouse(layout: Layout) -> Callable[[Callable[..., Events]], Callable
         def step(context: dg.AssetExecutionContext, **inputs: Any) -> Events:
             warehouse: Warehouse = getattr(context.resources, layout.warehouse_key)
             warehouse.log = context.log.info
+            warehouse.steps_begun += 1
             if context.has_partition_key:
                 warehouse.start = dt.date.fromisoformat(context.partition_key)
             try:

@@ -1,6 +1,7 @@
 """The commands that run a Dagster job: each launches it, then says what came of it."""
 
 import datetime as dt
+from collections.abc import Mapping
 from typing import Any
 
 import click
@@ -13,7 +14,6 @@ from orpipe.model.settings import Settings
 from orpipe.model.settings.reading import read_settings
 from orpipe.model.site import Site
 from orpipe.outputs.database.staging import held_files
-from orpipe.planning.chain.warming import warm_up_meanwhile
 from orpipe.progress import say
 from orpipe.runs.drafts.drafting import waiting_draft
 from orpipe.runs.hospital_database import copy_publication
@@ -38,7 +38,8 @@ def open_site(site: Site) -> Settings:
     return settings
 
 
-def _launch(site: Site, job: str, start: dt.date | None = None, /, **options: object) -> str:
+def launch_job(site: Site, job: str, start: dt.date | None = None, /, **options: object) -> str:
+    """Runs it for the week or day that starts then, and returns the run's id."""
     settings = open_site(site)
     if have_changed(Job(site, "")):
         have_worker_ready()
@@ -49,7 +50,7 @@ def _launch(site: Site, job: str, start: dt.date | None = None, /, **options: ob
 
 
 def check(site: Site) -> None:
-    _launch(site, "check")
+    launch_job(site, "check")
     summary.print_check(site)
 
 
@@ -63,7 +64,9 @@ def run_week(
     draft: bool = False,
 ) -> None:
     period = Period("week", monday_of(date))
-    _publish(site, "weekly", period, fresh, weeks, time_limit=time_limit, force=force, draft=draft)
+    _publish_unless_current(
+        site, "weekly", period, time_limit=time_limit, fresh=fresh, force=force, weeks=weeks, draft=draft
+    )
 
 
 def run_day(
@@ -74,7 +77,7 @@ def run_day(
     if lacks_its_week(Job(site, ""), period):
         click.echo("The week has no plan yet, so it is planned first", err=True)
         run_week(site, week_of(period).start, time_limit, force=force, weeks=1)
-    _publish(site, "daily", period, time_limit=time_limit, fresh=fresh, force=force)
+    _publish_unless_current(site, "daily", period, time_limit=time_limit, fresh=fresh, force=force)
 
 
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
@@ -101,40 +104,43 @@ def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: Any)
 
 
 def audit(site: Site, date: dt.date) -> None:
-    _publish(site, "audit", Period("audit", monday_of(date)))
+    _publish_unless_current(site, "audit", Period("audit", monday_of(date)))
 
 
 def audit_day(site: Site, date: dt.date) -> None:
-    summary.print_period(site, Period("day_audit", date), run_side_job(site, "audit_day", date))
+    summary.print_period(site, Period("day_audit", date), launch_job(site, "audit_day", date))
 
 
-def run_side_job(site: Site, name: str, start: dt.date | None, /, **options: object) -> str:
-    """Runs one of SIDE_JOBS for the week or day that starts then, and returns the run's id."""
-    return _launch(site, name, start, **options)
+def _publish_unless_current(site: Site, job: str, period: Period, **options: Any) -> None:
+    """A run that would change nothing need not wait for Dagster, nor fill its history."""
+    settings, asked = _opened_for(site, period), _job_of(site, options)
+    is_needed = options.get("fresh") or (asked.drafts(period.scope) and waiting_draft(site))
+    if is_needed or not has_nothing_to_do(asked, period, options.get("weeks")):
+        _publish(site, job, period, **options)
+        return
+    summary.print_list_age(site, settings.schedule.now().date())
+    held_files(site)
+    copy_publication(site, settings, say)
+    for line in apply_retention(Job(site, "", say), period):
+        say(line)
+    summary.print_period(site, period, None)
 
 
-def _publish(
-    site: Site, job: str, period: Period, fresh: bool = False, weeks: int | None = None, **options: object
-) -> None:
-    settings = open_site(site)
-    if period.scope != "audit":
-        settings.require_stages(period.scope)
-    run_id = None
-    # A run that would change nothing need not wait for Dagster, nor fill its history.
-    asked = Job(site, "", force=bool(options.get("force")), draft=bool(options.get("draft")))
-    is_drafted = asked.drafts(period.scope)
-    is_needed = fresh or job not in ("weekly", "daily", "audit") or (is_drafted and waiting_draft(site))
-    if is_needed or not has_nothing_to_do(asked, period, weeks):
-        if job in ("weekly", "daily", "reschedule"):
-            warm_up_meanwhile(settings.stages_of(period.scope), settings.stages)
-        run_id = _launch(site, job, period.start, fresh=fresh, weeks=weeks, **options)
-    else:
-        summary.print_list_age(site, settings.schedule.now().date())
-        held_files(site)
-        copy_publication(site, settings, say)
-        for line in apply_retention(Job(site, "", say), period):
-            say(line)
-    if is_drafted and run_id:
+def _publish(site: Site, job: str, period: Period, **options: object) -> None:
+    _opened_for(site, period)
+    run_id = launch_job(site, job, period.start, **options)
+    if _job_of(site, options).drafts(period.scope):
         print_draft(site, run_id)
     else:
         summary.print_period(site, period, run_id)
+
+
+def _opened_for(site: Site, period: Period) -> Settings:
+    settings = open_site(site)
+    if period.scope != "audit":
+        settings.require_stages(period.scope)
+    return settings
+
+
+def _job_of(site: Site, options: Mapping[str, object]) -> Job:
+    return Job(site, "", force=bool(options.get("force")), draft=bool(options.get("draft")))

@@ -2,7 +2,7 @@
 
 import click
 
-from orpipe.cli.commands import open_site, run_side_job
+from orpipe.cli.commands import launch_job, open_site
 from orpipe.cli.draft_summary import print_approval, print_draft
 from orpipe.model.site import Site
 from orpipe.planning.chain.warming import warm_up_meanwhile
@@ -16,16 +16,16 @@ def change(site: Site, job: str, **options: object) -> None:
     settings.require_stages("week")
     if options.get("to"):
         warm_up_meanwhile(["plan" if "plan" in settings.stages else settings.stages[0]], ())
-    print_draft(site, run_side_job(site, job, None, **options))
+    print_draft(site, launch_job(site, job, None, **options))
 
 
 def approve(site: Site, number: int | None, by: str | None) -> None:
-    print_approval(site, run_side_job(site, "approve", None, draft_number=_meant(site, number), by=by))
+    print_approval(site, launch_job(site, "approve", None, draft_number=_meant(site, number), by=by))
 
 
 def discard(site: Site, number: int | None) -> None:
     number = _meant(site, number)
-    run_side_job(site, "discard", None, draft_number=number)
+    launch_job(site, "discard", None, draft_number=number)
     click.echo(f"Draft {number} is discarded. What was published stays.")
 
 

@@ -22,7 +22,7 @@ def forecast(site: Site, week: dt.date, weeks: int) -> None:
     from orpipe.cli import commands
 
     monday = monday_of(week)
-    commands.run_side_job(site, "forecast", monday, weeks=weeks)
+    commands.launch_job(site, "forecast", monday, weeks=weeks)
     _print(site, "forecast", monday)
 
 
@@ -40,7 +40,7 @@ def compare(site: Site, names: tuple[str, ...], week: dt.date, weeks: int, time_
     monday = monday_of(week)
     commands.open_site(site)
     scenarios = scenario_names(site, names)
-    commands.run_side_job(site, "compare", monday, weeks=weeks, scenarios=scenarios, time_limit=time_limit)
+    commands.launch_job(site, "compare", monday, weeks=weeks, scenarios=scenarios, time_limit=time_limit)
     _print(site, "compare", monday)
 
 

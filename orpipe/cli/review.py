@@ -21,7 +21,7 @@ def review(site: Site, first: dt.date, last: dt.date) -> None:
     from orpipe.store.results import Period
     from orpipe.store.versions import latest_version, version_frames
 
-    commands.run_side_job(site, "review", None, first_day=str(first), last_day=str(last))
+    commands.launch_job(site, "review", None, first_day=str(first), last_day=str(last))
     period = Period("review", first)
     with warehouse(site) as connection:
         version = latest_version(connection, period)

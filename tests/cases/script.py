@@ -29,16 +29,6 @@ from orpipe.cli.main import main
 
 HERE = Path(__file__).parent
 _LINE = re.compile(r"(--|\$[\d?]?|!?[~<]|[@?=#])(?: (.*))?")
-_ONE_EACH = {
-    "case_outcomes",
-    "proposals",
-    "weekly_plan",
-    "daily_schedule",
-    "violations",
-    "audited_roster",
-    "outlook",
-    "scenario_kpis",
-}
 
 
 def stories(file):
@@ -57,16 +47,8 @@ def _steps(text):
 
 
 def unrecorded(site, job, config, partition, run_id):
-    """Executes every step of the job, in memory and for one table each: Dagster's cost is per asset.
-
-    A step does all its work whichever of its assets are selected. tests/cli runs the whole job on disk.
-    """
-    keys = [
-        key
-        for key in job.asset_layer.selected_asset_keys
-        if key.path[1] in ("parameters", "stages", "draft") or key.path[2] in _ONE_EACH
-    ]
-    job.execute_in_process(config, partition_key=partition, run_id=run_id, asset_selection=keys)
+    """Keeps Dagster's record in memory. tests/cli has it on disk."""
+    job.execute_in_process(config, partition_key=partition, run_id=run_id)
 
 
 def command(monkeypatch, *words):

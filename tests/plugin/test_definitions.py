@@ -10,11 +10,12 @@ import pytest
 from dagster.components.testing import create_defs_folder_sandbox
 
 import orpipe
+from orpipe.assets.published import tables_of
 from orpipe.errors import BrokenRuleError
 from orpipe.model.settings.schedule import ScheduleSettings
 from orpipe.planning.chain.runner import Runner
 from orpipe.store.locks import lock_named
-from tests.builders import MONDAY, case, room
+from tests.builders import MONDAY, case, person, room
 from tests.sites import column, run, write_site
 
 PLAN_ONLY = 'stages = ["plan"]\n[schedule]\nweeks_ahead = 520'
@@ -43,8 +44,8 @@ def test_every_asset_is_described_and_the_graph_is_one_chain(tmp_path):
 def test_the_steps_of_each_job_can_run_in_one_order_only(tmp_path):
     """A job that leaves an asset out must not set the steps after it loose."""
     definitions = orpipe.build_definitions(write_site(tmp_path).root)
-    for name in ("weekly", "daily", "reschedule", "simulate", "audit", "choose_week", "choose_day"):
-        job = definitions.resolve_job_def(f"orpipe_{name}")
+    for name in (job.name for job in definitions.jobs if job.name != "orpipe_freshness"):
+        job = definitions.resolve_job_def(name)
         for before, after in pairwise(job.nodes_in_topological_order):
             inputs = job.dependency_structure.all_upstream_outputs_from_node(after.name)
             assert before.name in {output.node_name for output in inputs}, name
@@ -97,6 +98,29 @@ def test_a_host_gets_the_rows_of_its_own_partition_or_all(tmp_path):
     host = dg.Definitions(assets=[one, every], jobs=[dg.define_asset_job("own", [one, every])])
     dg.Definitions.merge(host, ours).resolve_job_def("own").execute_in_process(partition_key=str(MONDAY))
     assert seen == {"one": [MONDAY], "every": (weeks, 2)}
+
+
+def test_a_run_records_each_table_that_it_wrote_and_no_input_that_the_site_lacks(tmp_path):
+    site = write_site(
+        tmp_path, PLAN_ONLY, proposals=[case("P1")], rooms=[room()], staff=[person("S1", "surgeon")]
+    )
+    job = orpipe.build_definitions(site.root).resolve_job_def("orpipe_weekly")
+
+    def recorded(instance):
+        result = job.execute_in_process(instance=instance, partition_key=str(MONDAY), raise_on_error=False)
+        events = [event.materialization for event in result.get_asset_materialization_events()]
+        checks = {c.asset_key.path[-1]: c.passed for c in result.get_asset_check_evaluations()}
+        return {tuple(e.asset_key.path[1:]): e.partition for e in events}, checks
+
+    with dg.instance_for_test({"telemetry": {"enabled": False}}) as instance:
+        assets, checks = recorded(instance)
+        published = {name: partition for (layer, name), partition in assets.items() if layer == "published"}
+        assert published == dict.fromkeys(tables_of("week"), str(MONDAY)) | dict.fromkeys(tables_of(None))
+        assert {name for layer, name in assets if layer == "validated"} == {"proposals", "rooms", "staff"}
+        assert checks == {"proposals": True, "rooms": True, "staff": True, "plan": True}
+        write_site(tmp_path, rooms=[room(close="noonish")])
+        assets, checks = recorded(instance)
+        assert ({layer for layer, _ in assets}, checks["rooms"], checks["staff"]) == ({"raw"}, False, True)
 
 
 def test_a_broken_rule_fails_a_blocking_check_and_nothing_is_published(tmp_path, monkeypatch):
