@@ -75,7 +75,7 @@ class PeriodRun(ABC):
             self.seen: Snapshot = beside.seen if beside else Snapshot.of(connection, job, period)
             self.verdict, self.stored, self.validated, self.now, self.newest_seen, _ = self.seen
             self.current = versions.latest_version(connection, period)
-            self._drafts = results.drafts(connection, period)
+            self._unpublished = results.unpublished(connection, period)
             with versions.supposing(connection, job.pending, self.now):
                 self.look(connection)
 
@@ -164,7 +164,7 @@ class PeriodRun(ABC):
 
     @property
     def assumptions(self) -> object:
-        """What else a draft rests on. A change in it leaves a published version standing."""
+        """What else an unpublished result rests on. A change in it leaves a published version standing."""
         return None
 
     @cached_property
@@ -265,7 +265,7 @@ class PeriodRun(ABC):
         """Also brings the steps before it up to date."""
         if step not in self._results:
             self._results[step] = (
-                self.require_published().results[step] if self.is_published(step) else self._draft(step)
+                self.require_published().results[step] if self.is_published(step) else self._new_result(step)
             )
         return self._results[step]
 
@@ -355,21 +355,21 @@ class PeriodRun(ABC):
         builds_on = self.job.run_id if self.job.fresh else self.current and self.current.number
         return self.fingerprint_of(step), fingerprint(builds_on, self._assumed, self.job.time_limit)
 
-    def stored_draft(self, step: str) -> Result | None:
-        """One that an earlier step or run left, if it holds."""
-        draft = self._drafts.get(step)
-        return draft if draft and (draft.fingerprint, draft.basis) == self._keys(step) else None
+    def unpublished(self, step: str) -> Result | None:
+        """A result that an earlier step or run left, if it holds."""
+        left = self._unpublished.get(step)
+        return left if left and (left.fingerprint, left.basis) == self._keys(step) else None
 
-    def _draft(self, step: str) -> Result:
-        if draft := self.stored_draft(step):
-            return draft
+    def _new_result(self, step: str) -> Result:
+        if left := self.unpublished(step):
+            return left
         frames = self._frames[step] = self._recipe(step).compute(self.earlier(step))
         return self._save(step, self._keys(step), frames)
 
     def _save(self, step: str, keys: tuple[str, str], frames: Frames) -> Result:
         with warehouse(self.site) as connection:
             memory.keep_moment_of_run(connection, self.job.run_id, self.now)
-            return results.save_draft(connection, self.period, step, keys, self.job.run_id, frames)
+            return results.save_result(connection, self.period, step, keys, self.job.run_id, frames)
 
 
 def _merged(steps: Iterable[Frames]) -> Frames:

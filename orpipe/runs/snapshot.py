@@ -31,7 +31,7 @@ class Snapshot(NamedTuple):
         if verdict is None:
             raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")
         stored = inputs.stored_tables(connection, "validated")
-        validated = {name: inputs.load_table(connection, "validated", name) for name in stored}
+        validated = inputs.load_tables(connection, "validated")
         now = memory.moment_of_run(connection, job.run_id, job.now())
         # An audit judges the hospital's own bookings.
         moves = {} if period.scope in ("audit", "day_audit") else moves_in_force(connection, job.moves)

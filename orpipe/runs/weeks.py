@@ -156,12 +156,12 @@ class _WeekOfSpan(WeekRun):
         weeks = self.together if step in _JOINT_STAGES else (self,)
         return all(super(_WeekOfSpan, week).is_published(step) for week in weeks)
 
-    def stored_draft(self, step: str) -> Result | None:
+    def unpublished(self, step: str) -> Result | None:
         if step in _JOINT_STAGES:
-            drafts = [super(_WeekOfSpan, week).stored_draft(step) for week in self.together]
-            if not all(drafts) or len({draft.run_id for draft in drafts if draft}) > 1:
+            left = [super(_WeekOfSpan, week).unpublished(step) for week in self.together]
+            if not all(left) or len({result.run_id for result in left if result}) > 1:
                 return None
-        return super().stored_draft(step)
+        return super().unpublished(step)
 
     def solved(self, stage: str, earlier: Frames) -> Frames:
         span, monday = self._span, self.period.start

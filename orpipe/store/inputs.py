@@ -48,6 +48,10 @@ def load_table(connection: Connection, layer: Layer, name: str, most_rows: int |
     return query(connection, f"FROM {layer}.{name}" + ("" if most_rows is None else f" LIMIT {most_rows}"))
 
 
+def load_tables(connection: Connection, layer: Layer) -> dict[str, pl.DataFrame]:
+    return {name: load_table(connection, layer, name) for name in stored_tables(connection, layer)}
+
+
 def save_note(connection: Connection, name: str, note: object) -> None:
     connection.execute("DELETE FROM notes WHERE name = ?", [name])
     connection.execute("INSERT INTO notes VALUES (?, ?)", [name, json.dumps(note)])

@@ -1,4 +1,4 @@
-"""Each step's result for a period. It is a draft until a version takes it in, and never changes."""
+"""Each step's result for a period. It never changes, and is unpublished until a version takes it in."""
 
 import datetime as dt
 import json
@@ -26,7 +26,7 @@ class Result:
     step: str
     # What it was computed from. A published result stands while this stays the same.
     fingerprint: str
-    # What else it took for granted, such as the version it builds on. A draft needs this unchanged too.
+    # What else it took for granted, such as the version it builds on. An unpublished one needs this too.
     basis: str
     run_id: str
     tables: tuple[str, ...]
@@ -46,14 +46,14 @@ def select_results(connection: Connection, condition: str, *parameters: object) 
     }
 
 
-_DRAFT = "scope = ? AND period = ? AND result_id NOT IN (SELECT result_id FROM version_results)"
+_UNPUBLISHED = "scope = ? AND period = ? AND result_id NOT IN (SELECT result_id FROM version_results)"
 
 
-def drafts(connection: Connection, period: Period) -> dict[str, Result]:
-    return select_results(connection, _DRAFT, period.scope, period.start)
+def unpublished(connection: Connection, period: Period) -> dict[str, Result]:
+    return select_results(connection, _UNPUBLISHED, period.scope, period.start)
 
 
-def save_draft(
+def save_result(
     connection: Connection,
     period: Period,
     step: str,
@@ -61,8 +61,8 @@ def save_draft(
     run_id: str,
     frames: Mapping[str, pl.DataFrame],
 ) -> Result:
-    """Replaces the step's earlier draft. `keys` are the fingerprint and the basis."""
-    if earlier := drafts(connection, period).get(step):
+    """Replaces the step's unpublished result. `keys` are the fingerprint and the basis."""
+    if earlier := unpublished(connection, period).get(step):
         for table in (*(f"result.{name}" for name in earlier.tables), "results"):
             connection.execute(f"DELETE FROM {table} WHERE result_id = {earlier.result_id}")
     [(result_id,)] = connection.execute(
@@ -94,7 +94,7 @@ def column_list(name: str, alias: str = "") -> str:
 
 
 def are_stored(connection: Connection, results: Iterable[Result]) -> bool:
-    """Not if another run has replaced one of these drafts."""
+    """Not if another run has replaced one of them."""
     ids = {result.result_id for result in results}
     sql = f"SELECT count(*) FROM results WHERE result_id IN ({', '.join(map(str, ids))})"
     return bool(connection.execute(sql).fetchall()[0][0] == len(ids))

@@ -36,8 +36,7 @@ def glance(job: Job) -> Glance:
         have_worker_ready()
         return _judged(job)
     with warehouse(job.site) as connection:
-        verdict, names = last_verdict(connection), inputs.stored_tables(connection, "validated")
-        tables = {name: inputs.load_table(connection, "validated", name) for name in names}
+        verdict, tables = last_verdict(connection), inputs.load_tables(connection, "validated")
     return Glance(tables, verdict.holds if verdict else {})
 
 
