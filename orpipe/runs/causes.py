@@ -89,7 +89,8 @@ class Causes:
         people = [staff_id] if staff_id else [who for who in self._people(case_id) if not self._is_nurse(who)]
         if gone := next(filter(self._has_left, people), None):
             return f"{gone} has left the staff."
-        for broken in self._broken(case_id):
+        # A list changes hands because its owner is away, and that is the cause to give.
+        for broken in sorted(self._broken(case_id), key=lambda broken: broken.rule == "list_owner"):
             if broken.staff_id == staff_id or (staff_id is None and not self._is_nurse(broken.staff_id)):
                 return AS_IT_WAS + broken.message
         return self._lost_requests.get((case_id, staff_id))
@@ -157,6 +158,15 @@ class Causes:
     def _judged(self, version: _Version) -> Schedule:
         scope, people = self._scope, self._scope.hospital.people
         cases = {case.case_id for case in scope.cases} - set(self._events.begun)
+        # A week of a draft does not plan the cases that have gone from it to another, but it had them.
+        gone = [
+            case
+            for c, item in version.cases.items()
+            if not scope.is_day and item.date in scope.dates and c not in cases
+            if scope.hospital.standing.dates.get(c, item.date) not in scope.dates
+            if (case := scope.hospital.cases.get(c))
+        ]
+        scope, cases = replace(scope, cases=(*scope.cases, *gone)), cases | {case.case_id for case in gone}
         done = [
             item
             if isinstance(item, Admission)

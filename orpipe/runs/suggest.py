@@ -2,6 +2,7 @@
 
 import datetime as dt
 import difflib
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -81,15 +82,22 @@ def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggesti
     is_held = bool(rows_of(held, "held_time")) and not near
     places = best(free_days(with_booking(hospital, held)) if is_held else days)
     if is_held and (len(places) < OFFERED or places[-1].date > last):
-        places = min(places, best(days), key=lambda found: -sum(p.date <= last for p in found))
+        places = min(places, best(days), key=lambda found: _lateness(found, last))
     shortfall = None
     if len(places) < OFFERED:
         obstacle = None if places else days.obstacle(now.date())
         within = f"up to {day_text(case.not_after)}, its last" if case.not_after else "in the next year"
-        shortfall = (
-            obstacle.detail if obstacle else f"No {'other ' * bool(places)}day {within} has a place for it."
-        )
+        shortfall = f"No {'other ' * bool(places)}day {within} has a place for it."
+        if obstacle:  # With a last day, the obstacle may bar only the days up to it.
+            is_whole_cause = not case.not_after or obstacle.reason == "not_after"
+            shortfall = obstacle.detail if is_whole_cause else f"{shortfall} {obstacle.detail}"
     return Suggestions(case, places, has if has and has >= now.date() else None, shortfall)
+
+
+def _lateness(places: list[Placement], last: dt.date) -> list[float]:
+    """The days by which each offer is late, least first. One that is missing is the worst."""
+    days = sorted(max(0, (p.date - last).days) for p in places)
+    return [*days, *[math.inf] * (OFFERED - len(days))]
 
 
 def _closed_days(others: Commitments, case_id: str) -> set[dt.date]:
