@@ -171,8 +171,14 @@ class WeekChoice(WeekRun):
         return None
 
 
+def _gone_to(case_id: str, date: dt.date, why: LeftOut | None) -> LeftOut:
+    # `changes` names a cancellation by itself.
+    cause = f"{why.detail} " if why and why.reason != "cancelled" else ""
+    return LeftOut(case_id, "planned_elsewhere", f"{cause}It has moved to {day_text(date)}.")
+
+
 class WeekLosingCases(WeekRun):
-    """Takes out the cases that another period now has, or has stranded. The next run fills their time."""
+    """Takes out the cases that another period has, or that are stranded. The next run fills their time."""
 
     def __init__(
         self,
@@ -187,8 +193,9 @@ class WeekLosingCases(WeekRun):
         begun = {held.key for held in self.commitments.within if self.past.has_begun(held)}
         returning_by = self.returning_by(max(moved.values(), default=monday))
         self._lost = {
-            case_id: stranded.get(case_id)
-            or LeftOut(case_id, "planned_elsewhere", f"It has moved to {day_text(moved[case_id])}.")
+            case_id: _gone_to(case_id, moved[case_id], stranded.get(case_id))
+            if case_id in moved
+            else stranded[case_id]
             for case_id, date in placed_cases(self.past.published).items()
             if (case_id in stranded or moved.get(case_id, date) != date) and (case_id, date) not in begun
             if (case_id, date) in self.commitments.undone or not (returning_by and date <= returning_by)

@@ -60,6 +60,8 @@ class _Why:
     cancelled: Collection[str] = ()
     # The cases that a person has moved.
     by_hand: Collection[str] = ()
+    # Why a patient will not keep a date that is published.
+    unkept: Mapping[str, str] = field(default_factory=dict)
 
     def gone(self, case_id: str) -> str:
         """For a case that the period has neither placed nor left out."""
@@ -68,7 +70,7 @@ class _Why:
             return f"{why} It has moved to {day_text(self.dates[case_id])}."
         if self.listed is not None and case_id not in self.listed:
             return "It has left the waiting list."
-        return "It is no longer waiting for this period."
+        return self.unkept.get(case_id, "It is no longer waiting for this period.")
 
     def own(self, case_id: str, staff_id: str | None = None) -> str | None:
         return self.causes.own(case_id, staff_id) if self.causes else None
@@ -109,6 +111,7 @@ def changes_of(run: PeriodRun) -> list[Row]:
         listed=set(run.validated["proposals"]["case_id"]),
         cancelled=run.commitments.cancelled if run.period.scope == "week" else (),
         by_hand=[c for c, m in run.job.moves.items() if m],
+        unkept={c: why.detail for (c, date), why in run.commitments.unkept.items() if date in run.dates},
     )
     return changes_between(run.before, after, why)
 

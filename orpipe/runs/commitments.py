@@ -4,9 +4,12 @@ import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from orpipe.model.clock import ONE_WEEK, monday_of
+from orpipe.model.clock import ONE_WEEK, day_text, monday_of
 from orpipe.model.hospital import Hospital
+from orpipe.model.rules.after_case import without_stranded_bookings
 from orpipe.model.rules.beds import STAY_COLUMNS, published_stays
+from orpipe.model.rules.own_terms import why_not
+from orpipe.model.schedules import LeftOut
 from orpipe.model.tables.inputs import BOOKINGS, INPUT_TABLES
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.frames import Frames
@@ -46,21 +49,48 @@ class Commitments:
     lost: Mapping[str, dt.date]
     rebook_days: int
     # The rows of `waiting_emergencies` whose cases are still to be done, or were done on their new date.
-    waiting: tuple[Row, ...] = ()
+    waiting: tuple[Row, ...]
+    today: dt.date
+    # The date that each patient has been told. This week's own comes first.
+    given: dict[str, dt.date]
+    # The dates to come that are still published, though their patients will not keep them.
+    unkept: Mapping[CaseDay, LeftOut]
+    # The cases that wait for another, and that a stage has at some time planned for their booked day.
+    second_stages: frozenset[str]
 
     @property
     def elsewhere(self) -> tuple[Held, ...]:
         return (*self.earlier, *self.later)
 
-    @property
-    def given(self) -> dict[str, dt.date]:
-        """The date that each patient has been told. This week's own comes first."""
-        return {held.case_id: held.date for held in (*self.elsewhere, *self.within)}
-
     def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
         """With what has finished or is owed, and without the lapsed bookings but for those of one date."""
         pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
-        return replace(owing(hospital, self.lost, self.rebook_days), pins=pins, finished=self.finished)
+        hospital = replace(owing(hospital, self.lost, self.rebook_days), pins=pins, finished=self.finished)
+        if not self.second_stages:
+            return hospital
+        kept = {c: date for c, date in self.given.items() if not self._why_not(hospital, c, date)}
+        return without_stranded_bookings(hospital, self.second_stages, self.given, kept)
+
+    def freeing(self, hospital: Hospital) -> "Commitments":
+        """Without the other weeks' patients who can no longer come. They wait again, or have left.
+
+        An earlier week's patient who has left the list may have been admitted, and so keeps date and bed.
+        """
+        held = (*(h for h in self.earlier if h.case_id in hospital.cases), *self.later)
+        unkept = {h.key: why for h in held if (why := self._why_not(hospital, *h.key))}
+        earlier, later = (tuple(h for h in hs if h.key not in unkept) for hs in (self.earlier, self.later))
+        return replace(self, earlier=earlier, later=later, unkept={**self.unkept, **unkept})
+
+    def _why_not(self, hospital: Hospital, case_id: str, date: dt.date) -> LeftOut | None:
+        """Today's patients, and emergencies, are left to their day."""
+        if date <= self.today or any(
+            (row["case_id"], row["new_date"]) == (case_id, date) for row in self.waiting
+        ):
+            return None
+        if (done := self.finished.get(case_id, date)) < date:
+            return LeftOut(case_id, "finished", f"It was finished already, on {day_text(done)}.")
+        why = why_not(hospital, case_id, date)
+        return why.left_out(case_id) if why else None
 
 
 def read_commitments(
@@ -105,7 +135,9 @@ def read_commitments(
     held = {key: Held(key[1], key[0]) for key in memory.pruned_cases(connection)} | planned
     held |= {key: item for key, item in scheduled.items() if item.stays or key not in planned}
     held |= {key: replace(held.get(key, Held(key[1], key[0])), is_put_off=True) for key in waiting}
-    gone = _dropped(connection, since, in_force) | {(e.case_id, day) for e in events for day in barred[e]}
+    dropped = _dropped(connection, since, in_force)
+    called_off = {(e.case_id, day): e.recorded_on for e in events for day in barred[e]}
+    gone = dropped | called_off.keys()
     # Once a person has moved a cancelled case, only the day itself is lost.
     gone |= {(e.case_id, e.lost) for e in cancellations(connection, overruled, now)} - booked.items()
     gone -= {key for key in scheduled if key[0] in finished}
@@ -132,10 +164,19 @@ def read_commitments(
         is_settled = date < monday or (date < end and (days.get(date) or case_id in cancelled_here))
         return (case_id, date) in returned or bool((case_id, date) in gone and is_settled)
 
+    earlier, later = (tuple(h for h in others if h.date < monday), tuple(h for h in others if h.date >= end))
+    today = now.date()
+    # Today's schedule is left to its repair.
+    unkept = {
+        (case_id, date): LeftOut(case_id, "cancelled", f"It was cancelled on {day_text(day)}.")
+        for (case_id, date), day in called_off.items()
+        if (case_id, date) in held and (case_id, date) not in dropped
+        if date > today or (date == today and (case_id, date) not in scheduled)
+    }
     return Commitments(
         monday,
-        earlier=tuple(item for item in others if item.date < monday),
-        later=tuple(item for item in others if item.date >= end),
+        earlier=earlier,
+        later=later,
         within=within,
         timetable=current_frames(
             connection, TIMETABLE, monday - ONE_WEEK, end + ONE_WEEK * weeks_on, in_force
@@ -150,6 +191,10 @@ def read_commitments(
         lost=lost_dates(connection, validated, events, finished),
         rebook_days=rebook_days,
         waiting=tuple(waiting.values()),
+        today=today,
+        given={item.case_id: item.date for item in (*earlier, *later, *within)},
+        unkept=unkept,
+        second_stages=_second_stages(connection, validated, booked),
     )
 
 
@@ -168,6 +213,22 @@ def _ever_planned(connection: Connection, monday: dt.date) -> set[CaseDay]:
         for table, condition in (("weekly_plan", "true"), ("admissions", HAS_NO_PLAN))
     ]
     return set(connection.execute(" UNION ".join(rows)).fetchall())
+
+
+def _second_stages(
+    connection: Connection, validated: Frames, booked: Mapping[str, dt.date]
+) -> frozenset[str]:
+    table = INPUT_TABLES["proposals"]
+    waiting = (
+        table.with_defaults(validated["proposals"]).drop_nulls(table.waits_for)["case_id"] if booked else ()
+    )
+    if not (case_ids := [c for c in waiting if c in booked]):
+        return frozenset()
+    sql = " UNION ".join(
+        f"SELECT t.case_id, t.date FROM {versioned_rows(name)} WHERE t.case_id IN $1 AND {condition}"
+        for name, condition in (("weekly_plan", f"NOT {HAS_NO_PLAN}"), ("admissions", "true"))
+    )
+    return frozenset(c for c, date in connection.execute(sql, [case_ids]).fetchall() if booked[c] == date)
 
 
 def _matters(since: dt.date, in_force: str, last_day: str = "t.date") -> str:

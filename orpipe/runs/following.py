@@ -25,7 +25,7 @@ def followers(run: PeriodRun) -> list[PeriodRun]:
     if run.period.scope not in ("week", "day") or run.cause == "simulate":
         return []
     placed, stranded = run.placed, stranded_cases(run)
-    dates = placed | dict.fromkeys(stranded, dt.date.max)
+    dates = dict.fromkeys(stranded, dt.date.max) | placed
     with warehouse(run.site) as connection:
         periods = periods_holding(connection, dates, run.origin.is_rehearsal) - {
             each.period for each in run.together
@@ -72,7 +72,8 @@ def _follower(
     if not job.settings.stages_of("day"):
         message = "It is published, and the daily stages are off. Switch them on again in `stages`."
         raise InputError(Fault(message, "orpipe.toml", rule="setting"))
-    job.report(f"Bringing {day_text(period.start)} into line")
+    if period.start >= run.now.date() or run.origin.is_rehearsal:  # A day that is over stays as it is.
+        job.report(f"Bringing {day_text(period.start)} into line")
     return run_for(job, Request(period))
 
 

@@ -69,7 +69,8 @@ def _own(run: PeriodRun) -> set[str]:
 
 def _to_come(run: PeriodRun) -> dict[str, dt.date]:
     """The cases that any period holds for a later day than today."""
-    return {h.case_id: h.date for h in run.held if h.date > run.now.date()}
+    left = (key for key, why in run.commitments.unkept.items() if why.reason == "left_list")
+    return {c: date for c, date in (*(h.key for h in run.held), *left) if date > run.now.date()}
 
 
 def _some(cases: Collection[str]) -> str:

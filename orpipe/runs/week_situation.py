@@ -10,7 +10,6 @@ import polars as pl
 from orpipe.model.clock import ONE_DAY, ONE_WEEK, day_text, monday_of
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
-from orpipe.model.rules.own_terms import why_not
 from orpipe.model.schedules import Admission, LeftOut, Placement
 from orpipe.model.tables.schema import Row
 from orpipe.planning.chain.booking import with_booking
@@ -218,16 +217,17 @@ class WeekSituation(PeriodRun):
     def _warnings(self) -> Iterator[str]:
         if not any(map(self.rest.sessions, self.dates)):
             yield "No room is open in this week, or in what is left of it."
-        if self is self.together[0] and not self.is_rehearsal:
-            yield from self._broken_elsewhere()
-
-    def _broken_elsewhere(self) -> Iterator[str]:
-        """A run leaves other weeks as they are, so it says which of their patients are waiting to be told."""
-        for held in self.commitments.later:
-            if held.date > self.now.date() and (why := why_not(self.hospital, held.case_id, held.date)):
+        for held in self.commitments.earlier if self is self.together[0] and not self.is_rehearsal else ():
+            if held.date > self.now.date() and held.case_id not in self._listed:
                 yield (
-                    f"{held.case_id} cannot keep {day_text(held.date)}. {why.detail} "
-                    f"Run the week of {monday_of(held.date)} too."
+                    f"{held.case_id} has left the waiting list, and still has {day_text(held.date)}. "
+                    f"Unless the patient has been admitted, run the week of {monday_of(held.date)} too."
+                )
+        for case_id in sorted(self.commitments.second_stages - self.commitments.lapsed):
+            if case_id not in self.hospital.pins and (date := self.booked[case_id]) in self.dates:
+                yield (
+                    f"The booking of {case_id} for {day_text(date)} does not count, since the case that it "
+                    "follows has no date in time for it. Change the booking."
                 )
 
 

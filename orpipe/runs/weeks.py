@@ -41,7 +41,11 @@ def weeks_run(job: Job, date: dt.date, weeks: int) -> WeekRun:
                 f"The week of {day_text(mondays[0])} has ended, so the weeks after that of "
                 f"{day_text(mondays[-1])} are left as they are. Start from a later week to plan them"
             )
-    return _Span(job, mondays).weeks[0] if len(mondays) > 1 else WeekRun(job, date)
+    run = _Span(job, mondays).weeks[0] if len(mondays) > 1 else WeekRun(job, date)
+    if not run.has_ended and any(held.date > run.now.date() for held in run.commitments.elsewhere):
+        for week in run.together:
+            week.commitments = week.commitments.freeing(run.hospital)
+    return run
 
 
 class _Span:
@@ -52,7 +56,6 @@ class _Span:
         self.weeks = (first, *(_WeekOfSpan(job, monday, self, first) for monday in mondays[1:]))
         self._solved: dict[str, ByWeek] = {}
         own = [week.commitments for week in self.weeks]
-        self.given = own[0].given
         # A booking in any of the weeks wins over a date outside them.
         booked = {
             case_id for week in self.weeks for case_id, day in first.booked.items() if day in week.dates
@@ -74,7 +77,9 @@ class _Span:
     def rest(self) -> Hospital:
         first = self.weeks[0]
         pasts = [week.past for week in self.weeks]
-        return hospital_to_come(pasts, None if first.is_rehearsal else self.given, first.census_at)
+        return hospital_to_come(
+            pasts, None if first.is_rehearsal else first.commitments.given, first.census_at
+        )
 
     @cached_property
     def chain(self) -> WeeksChain:

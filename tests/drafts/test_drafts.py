@@ -210,3 +210,24 @@ def test_a_move_that_can_no_longer_be_kept_blocks_no_other(site, to, booked):
     assert "The move of B" in move(site, "C", to and jan(to)).news[0]
     approve(site)
     assert (days(site)["B"], days(site).get("C"), pins(site).get("B")) == (12, to, None)
+
+
+def test_a_cancellation_of_a_later_day_leaves_the_draft_too(site, clock):
+    run(site, "day", jan(4), time_limit=1)
+    move(site, "D", jan(12))
+    move(site, "B", jan(11))
+    clock("2027-01-04T07:30")
+    write_site(site.root, events=[{"at": "2027-01-04 07:20", "kind": "cancelled", "case_id": "C"}])
+    reschedule(site, "2027-01-04T07:30")
+    keep_up(job(site))
+    approve(site, seen=2)
+    assert days(site) == {"A": 4, "B": 11, "D": 12}
+
+
+def test_a_move_leaves_the_drafts_other_causes_as_they_were(site):
+    write_site(site.root, absences=[{"staff_id": "SB", "from": jan(4), "to": jan(6)}])
+    draft(site, jan(4), weeks=2)
+    move(site, "A", jan(5))
+    approve(site)
+    sql = "SELECT reason FROM patient_changes WHERE case_id = 'B' AND kind = 'moved'"
+    assert "SB is away" in read(site, lambda connection: connection.execute(sql).fetchall())[0][0]

@@ -10,10 +10,7 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.runs.inputs.ingest import ingest_files, ingest_table
 from orpipe.runs.inputs.validating import validate_inputs
 from orpipe.runs.job import Job
-from orpipe.runs.opening import Request, opened
-from orpipe.runs.stranded import stranded_cases
 from orpipe.runs.suggest import suggestions
-from orpipe.store.results import Period
 from tests.builders import MONDAY, case, room
 from tests.sites import column, reschedule, rows, run, write_site
 
@@ -158,11 +155,10 @@ def test_who_is_waiting_is_true_after_time_passes_and_one_week_is_run(tmp_path, 
     run(site, weeks=2)
     assert rows(site, standby) == [(1, "C"), (2, "SLOW")]
 
-    away = [{"case_id": c, "from": day, "to": day} for c, day in (("A", MONDAY), ("B", MONDAY + WEEK))]
+    away = [{"case_id": "A", "from": MONDAY, "to": MONDAY}]
     write_site(tmp_path, absences=away)
     run(site)
     assert rows(site, standby) == [(1, "SLOW")] and rows(site, left_out) == [("SLOW",)]
-    assert any("B cannot keep Mon 2027-01-11" in m for m in column(site, "SELECT message FROM warnings"))
 
     write_site(tmp_path, absences=[*away, away[0] | {"case_id": "C"}])
     clock("2027-01-02T12:00")
@@ -188,22 +184,77 @@ def test_suggest_sees_a_table_that_a_host_gave(tmp_path, clock):
     assert [p.date.day for p in suggestions(job, "A").places] == [11, 18, 25]
 
 
-def test_a_booked_second_stage_is_named_when_its_first_loses_its_date(tmp_path, clock):
+@pytest.mark.parametrize("weeks", [1, 2])
+def test_a_booked_second_stage_loses_its_date_with_its_first(tmp_path, clock, weeks):
     clock("2026-12-31T12:00")
-    cases = [case("A", 120), case("B", 120, after_case="A")]
+    cases = [case("A", 120), case("B", 120, after_case="A", after_days=1)]
     booked = [{"case_id": "B", "date": MONDAY + WEEK}]
     site = write_site(tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=cases, bookings=booked)
+    run(site, weeks=2)
+    write_site(tmp_path, absences=[{"case_id": "A", "from": MONDAY, "to": MONDAY + WEEK}])
+    run(site, weeks=weeks)
+    assert rows(site, CHANGES)[2:] == [(2, "A", "cancelled", 4, None), (2, "B", "cancelled", 11, None)]
+    assert "after A" in rows(site, "SELECT reason FROM patient_changes ORDER BY version, case_id")[-1][0]
+    run(site, date=MONDAY + WEEK, weeks=3)
+    assert rows(site, "SELECT case_id, day(date) FROM patient_dates ORDER BY 1") == [("A", 18), ("B", 25)]
+    assert any("The booking of B" in m for m in column(site, "SELECT message FROM warnings"))
+
+
+FIRST = case("A", 120, priority=2)
+LOSSES = {
+    "cancelled": {"events": [{"at": "2027-01-01 09:00", "kind": "cancelled", "case_id": "B"}]},
+    "finished": {"events": [{"at": "2027-01-01 09:00", "kind": "finished", "case_id": "B"}]},
+    "away": {"absences": [{"case_id": "B", "from": MONDAY + WEEK, "to": MONDAY + 2 * WEEK}]},
+    "may not be done after": {"proposals": [FIRST, case("B", 120, not_after=MONDAY)]},
+    "left the waiting list": {"proposals": [FIRST]},
+}
+
+
+@pytest.fixture(scope="module")
+def first_site(tmp_path_factory, _no_reports):
+    """A has the one place of the 4th, and B that of the 11th."""
+    cases = [FIRST, case("B", 120)]
+    settings = 'stages = ["plan", "sequence"]\n[simulation]\nreplays = 10'
+    site = write_site(tmp_path_factory.mktemp("first"), settings, rooms=ONE_PLACE, proposals=cases)
+    run(site, weeks=2)
+    return site
+
+
+@pytest.mark.parametrize(
+    ("why", "scope", "date"),
+    [
+        *((why, "week", MONDAY) for why in LOSSES if why != "cancelled"),
+        ("away", "week", MONDAY + 2 * WEEK),
+        ("cancelled", "day", MONDAY),
+    ],
+)
+def test_a_date_that_cannot_be_kept_goes_though_its_week_is_not_run(site, clock, why, scope, date):
+    clock("2027-01-01T12:00")
+    write_site(site.root, **LOSSES[why])
+    run(site, scope, date)
+    assert column(site, "SELECT case_id FROM patient_dates") == column(
+        site, "SELECT case_id FROM weekly_plan"
+    )
+    [(case_id, old, reason)] = rows(
+        site, "SELECT case_id, old_date, reason FROM patient_changes WHERE version > 1"
+    )
+    assert (case_id, old, column(site, "SELECT case_id FROM patient_dates")) == ("B", MONDAY + WEEK, ["A"])
+    assert why in reason and not run(site, scope, date).is_new
+
+
+def test_a_patient_who_cannot_keep_a_later_week_may_have_this_one(site):
+    run(site, "day", MONDAY + WEEK)
+    write_site(site.root, rooms=[room(day="mon", close="12:00")], **LOSSES["may not be done after"])
     run(site)
-    write_site(tmp_path, absences=[{"case_id": "A", "from": MONDAY, "to": MONDAY}])
-    ingest_files(Job(site, "read"), INPUT_TABLES)
-    validate_inputs(Job(site, "read"))
-    said = []
-    with opened(Job(site, "again", said.append), Request(Period("week", MONDAY))) as week:
-        assert stranded_cases(week) == {}
-    assert any("B is booked for Mon 2027-01-11. It must go after A" in line for line in said)
+    [(kind, day, reason)] = rows(
+        site, "SELECT kind, day(new_date), reason FROM patient_changes WHERE version > 1"
+    )
+    assert (kind, day) == ("moved", 4) and "may not be done after" in reason
 
 
-@pytest.mark.parametrize(("due_by", "days"), [("", [11, 18, 25]), (MONDAY, [4, 11, 18])])
+@pytest.mark.parametrize(
+    ("due_by", "days"), [("", [11, 18, 25]), (MONDAY, [4, 11, 18]), ("2027-01-01", [4, 11, 18])]
+)
 def test_held_time_is_offered_only_to_a_patient_who_would_be_late(tmp_path, clock, monkeypatch, due_by, days):
     clock("2026-12-31T12:00")
     job = Job(write_site(tmp_path, "", rooms=ONE_PLACE, proposals=[case("A", 120, due_by=due_by)]), "ask")

@@ -106,6 +106,31 @@ def stranded(
     return found
 
 
+def without_stranded_bookings(
+    hospital: Hospital, case_ids: Collection[str], given: Collection[str], kept: Mapping[str, dt.date]
+) -> Hospital:
+    """Without these cases' bookings, where the case that one follows no longer has a date in time for it.
+
+    `given` are the cases that have a date, and `kept` the dates that stand. Two bookings at odds both stay,
+    for a stage to refuse.
+    """
+    pins, dates = dict(hospital.pins), {**kept, **hospital.finished}
+
+    def is_stranded(case: Case) -> bool:
+        if not (before := case.after_case) or before in pins:
+            return False
+        if before not in dates:
+            return before in given or hospital.is_to_be_done(before)
+        return (pins[case.case_id].date - dates[before]).days < case.after_days
+
+    cases = [hospital.cases[c] for c in case_ids if c in hospital.cases]
+    while found := [case.case_id for case in cases if case.case_id in pins and is_stranded(case)]:
+        for case_id in found:
+            if dates.get(case_id) == pins.pop(case_id).date:
+                del dates[case_id]
+    return replace(hospital, pins=pins)
+
+
 def _dates(hospital: Hospital) -> dict[str, dt.date]:
     return {**hospital.standing.dates, **hospital.finished}
 

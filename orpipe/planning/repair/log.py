@@ -161,7 +161,8 @@ class DayLog:
             self._days_cases.add(case_id)
         elif case_id not in self._days_cases:
             if event.kind == "cancelled":
-                self.warnings.append(f"{case_id} is reported {event}, but is no case of {day}.")
+                said = f"{case_id} is reported {event}, but is no case of {day}."
+                self.warnings.append(f"{said} It loses any later date that it had.")
             else:
                 self.refuse(
                     event, "case_id", f"It is no case of {day}. Correct it, or report it as added first."

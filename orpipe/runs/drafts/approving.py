@@ -102,16 +102,19 @@ def keep_up(job: Job) -> None:
                     f"Warning: draft {draft.number} would undo this, so it can no longer be approved. "
                     "`orpipe run --week DATE --draft` makes it again, with its moves"
                 )
-            elif draft and (fit := _Fit(job, draft)).days()[1] and not any(fit.objections()):
+            elif draft and (weeks := list((fit := _Fit(job, draft)).without_cancelled())):
+                job.report("Taking the cancelled cases out of the draft")
+                _follow_again(job, draft, weeks)
+            elif draft and fit.days()[1] and not any(fit.objections()):
                 job.report("Bringing the draft's days into line")
                 _follow_again(job, draft)
     except (BusyError, InputError):
         return  # `approve` finds the same, and says so.
 
 
-def _follow_again(job: Job, draft: Draft) -> None:
-    """Its weeks stay as they were seen. It keeps its number, unless a day now drops a case."""
-    drafting = Drafting.of(replace(job, fresh=False), "run", draft)
+def _follow_again(job: Job, draft: Draft, weeks: Sequence[Pending] = ()) -> None:
+    """Its other weeks stay as they were seen. It keeps its number, unless it now drops a case."""
+    drafting = Drafting.of(replace(job, fresh=False), "run", draft).with_weeks(*weeks)
     versions, rests_on = drafting.followed()
 
     def dropped(versions: Sequence[NewVersion]) -> set[str]:
@@ -158,6 +161,15 @@ class _Fit:
                     yield f"{case_id} is drafted for {where(item)}. {why.detail}"
             done = [item for case_id, item in week.to_come.items() if case_id in week.waiting]
             yield from (violation.message for violation in week.broken(done))
+
+    def without_cancelled(self) -> Iterator[Pending]:
+        """The weeks that still had a cancelled case which the plan in force has lost, now without it."""
+        for week in self.weeks:
+            lost = {c: why for c in week.to_come if (why := week.obstacle(c))}
+            if any(why.reason == "cancelled" and c not in week.in_force for c, why in lost.items()):
+                week.cause = week.origin.cause
+                week.edit([item for c, item in week.to_come.items() if c not in lost], list(lost.values()))
+                yield week.pending
 
     def days(self) -> tuple[list[Pending], list[dt.date]]:
         """The drafted days that are to be published, and the dates that must first follow the draft again."""

@@ -197,8 +197,12 @@ class _Change:
         why, is_missed = week.obstacle(case_id), any(pin.case_id == case_id for pin in week.past.missed)
         if is_missed or to.date < week.past.first_open_day:
             raise _BreaksRule(f"{refusal} That time has gone by, or its day is under way.")
-        if why or case_id not in week.chain.week.hospital.pins:
-            raise _BreaksRule(f"{refusal} {why.detail if why else 'That day has left it out.'}")
+        if why:
+            raise _BreaksRule(f"{refusal} {why.detail}")
+        if case_id not in week.chain.week.hospital.pins:
+            if case_id in week.commitments.lapsed:
+                raise _BreaksRule(f"{refusal} That day has left it out.")
+            raise _BreaksRule(f"{refusal} The case that it follows has no date in time for that.")
         own = self._own(week)
         try:
             done, left_out = rearranged(week.chain_for(self._with_pins(week, own)))
