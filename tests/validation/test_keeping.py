@@ -254,3 +254,10 @@ def test_like_names_pass_if_both_are_known_or_the_row_is_past():
         {"absences": leave + "8", "proposals": NAMED + "\nP2,eye,60,,Okafur"},
     ):
         assert not after({"proposals": NAMED} | tables).faults
+
+
+@pytest.mark.parametrize(("days_ago", "dates", "warned"), [(1, {}, 1), (1, {"GONE": TODAY}, 0), (8, {}, 0)])
+def test_an_event_of_an_unlisted_case_is_warned_of_only_if_it_may_be_mistyped(days_ago, dates, warned):
+    events = f"at,kind,case_id,minutes\n{TODAY - dt.timedelta(days_ago)} 09:00,delayed,GONE,20"
+    found = after({"events": events}, dates=dates)
+    assert sum("check the id" in str(warning) for warning in found.warnings) == warned

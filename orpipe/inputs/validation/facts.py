@@ -14,7 +14,7 @@ from orpipe.inputs.validation.events import IS_FED
 from orpipe.inputs.validation.hours import hours_facts, length, missing_times
 from orpipe.inputs.validation.keys import by_row, day_facts, key_facts
 from orpipe.inputs.validation.known import Known
-from orpipe.inputs.validation.lost_rows import to_come
+from orpipe.inputs.validation.lost_rows import RECENT, to_come
 from orpipe.inputs.validation.misspelling import misspelt
 from orpipe.inputs.validation.parsing import UNREAD
 from orpipe.inputs.validation.precedence import circles
@@ -258,17 +258,20 @@ def _bookings(_: pl.DataFrame, known: Known) -> Facts:
     }
 
 
-def _events(_: pl.DataFrame, __: Known) -> Facts:
+def _events(_: pl.DataFrame, known: Known) -> Facts:
     def lacking(column: str, *kinds: str) -> pl.Expr:
         return pl.when(pl.col("kind").is_in(kinds) & pl.col(column).is_null()).then("kind")
 
+    # Cases leave the list once they are done or cancelled, and their events stay in the export.
+    is_old = pl.col("at").dt.date() < known.earlier.today - RECENT
+    may_have_left = is_old | pl.col("case_id").is_in(list(known.earlier.dates))
     return {
         "missing_case": lacking("case_id", "started", "finished", "delayed", "cancelled", "added"),
         "lasting_minutes": pl.when(pl.col("kind") != "added").then("minutes"),
         "missing_staff": lacking("staff_id", "absent"),
         "missing_room": lacking("room_id", "room_closed"),
         # A feed takes a case off the list as soon as it is cancelled or finished.
-        "typed_case": pl.when(~IS_FED).then("case_id"),
+        "typed_case": pl.when(~IS_FED & ~may_have_left).then("case_id"),
     }
 
 

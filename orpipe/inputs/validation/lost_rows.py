@@ -16,7 +16,7 @@ _NO_END = "never"
 # A grid's cells are numbered far past the feeds' rows.
 IS_OWN = ~pl.col(SOURCE_ROW).is_between(FIRST_FED_ROW, FIRST_FED_ROW + SPREAD // 2).fill_null(False)
 # An event is seldom reported later than this.
-_RECENT = dt.timedelta(days=7)
+RECENT = dt.timedelta(days=7)
 
 
 def to_come(table: str, today: dt.date) -> pl.Expr:
@@ -76,7 +76,7 @@ def _last_day(table: str) -> pl.Expr:
     date = {
         "absences": (pl.col("to") - pl.duration(minutes=1)).dt.date(),
         "bookings": pl.col("date"),
-        "events": pl.col("at").dt.date() + _RECENT,
+        "events": pl.col("at").dt.date() + RECENT,
     }.get(table, pl.lit(None))
     return date.cast(pl.String).fill_null(_NO_END)
 
