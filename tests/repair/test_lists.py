@@ -114,3 +114,20 @@ def test_an_emergency_is_not_put_off_into_the_time_of_a_case_that_has_only_its_d
     before = published(problem, put(problem, "A", "08:00"), put(problem, "B", "10:00"))
     after = before.after("08:30", event("08:30", "added", "X", minutes=1800), seconds=0.05)
     assert list(after.reasons) == [left_out]
+
+
+@pytest.mark.parametrize("reserve", [0, 540])
+def test_a_surgeon_takes_an_emergency_to_the_empty_room_between_lists(reserve):
+    """X fits in neither of OR1's sessions. The lists stay as they are, though OR3 would be idle till noon."""
+    cases = [*(case(c, 100, surgeon_id="S") for c in "ABC"), case("X", 90, surgeon_id="S")]
+    rooms = [
+        room(close="12:00"),
+        room(open="13:30", close="17:00"),
+        room("OR2", close="17:00"),
+        room("OR3", close="17:00", reserve_minutes=reserve),
+    ]
+    problem = day(cases, rooms)
+    schedule = put(problem, "A", "08:00"), put(problem, "B", "09:40"), put(problem, "C", "13:30")
+    before = published(replace(problem, keeps_lists=True), *schedule)
+    after = before.after("08:30", event("08:30", "added", "X", minutes=240))
+    assert {c: where[4:] for c, where in after.changes_since(before).items()} == {"X": "11:20-12:50"}

@@ -180,7 +180,8 @@ class Encoding:
         )
 
     def _surgeon(self, surgeon: StaffTime, windows: Span, clear: int) -> Resource:
-        begun = [p for p in self.day.problem.begun if p.surgeon_id == surgeon.person.staff_id]
+        own = (p for p in self.day.problem.begun if p.surgeon_id == surgeon.person.staff_id)
+        begun = [p for p in own if p.case_id not in self.day.book.scope.emergencies]
         last_room = max(begun, key=lambda p: p.closure).room_id if begun else None
         return Resource(
             *windows,

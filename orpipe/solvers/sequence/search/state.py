@@ -165,7 +165,7 @@ class Resource:
     clear: int = NO_RESOURCE  # for a surgeon, the resource whose windows must hold a case's whole room time
     idle_from: int = 0  # when vacant or waiting time begins to count
     close: int = 0
-    last_room: int = NONE  # for a surgeon, the number of the room of their last case that has begun
+    last_room: int = NONE  # for a surgeon, the number of the room of their last planned case that has begun
     most_cases: int = 0
     most_minutes: int = 0
     first_case: int = NONE

@@ -302,13 +302,16 @@ def _cost(state: State, index: int) -> float:
     room, surgeon = state.resources[slot.room], state.resources[slot.surgeon]
     cost = control.overrun * slot.overrun + case.haste * (slot.start - case.earliest)
     if control.keeps_lists and slot.surgeon != NO_RESOURCE:
-        cost += _run_cost(state, slot)
+        cost += _run_cost(state, slot, case.is_elective)
+    # A room that only emergencies use has no list to keep busy, so waiting for them there is free.
+    is_alone = slot.room_before == NONE and slot.room_after == NONE
+    has_list = not control.keeps_lists or case.is_elective or (room.most_minutes > 0 and not is_alone)
     if slot.room_before == NONE:
-        cost += (control.vacant + control.late_start) * (slot.start - room.idle_from)
+        cost += has_list * (control.vacant + control.late_start) * (slot.start - room.idle_from)
     if slot.room_after == NONE:
         cost += control.overtime * max(0, slot.end - room.close)
     else:
-        cost += control.vacant * (state.trial[slot.room_after].start - slot.end)
+        cost += has_list * control.vacant * (state.trial[slot.room_after].start - slot.end)
         cost += control.mixing * (state.cases[slot.room_after].specialty != case.specialty)
     if slot.surgeon != NO_RESOURCE and slot.surgeon_before == NONE:
         cost += control.waiting * max(0, slot.incision - surgeon.idle_from)
@@ -331,16 +334,21 @@ def _cost(state: State, index: int) -> float:
 
 
 @inner
-def _run_cost(state: State, slot: Slot) -> float:
-    """For the breaks in its surgeon's run. Another's case in between costs half on either side."""
+def _run_cost(state: State, slot: Slot, is_elective: bool) -> float:
+    """For the breaks in its surgeon's run. Another's case in between costs half on either side.
+
+    Going to an emergency in another room, and coming back, is no break: a list would move to avoid it.
+    """
     control, resources = state.control[0], state.resources
     room, last_room = resources[slot.room].name, resources[slot.surgeon].last_room
     other_follows = slot.room_after != NONE and slot.room_after != slot.surgeon_after
     splits = 0.0
     if slot.surgeon_after != NONE:
-        splits += 0.5 * other_follows + (resources[state.trial[slot.surgeon_after].room].name != room)
+        changes_room = resources[state.trial[slot.surgeon_after].room].name != room
+        are_planned = is_elective and state.cases[slot.surgeon_after].is_elective
+        splits += 0.5 * other_follows + (changes_room and are_planned)
     if slot.surgeon_before != NONE:
         splits += 0.5 * (slot.room_before != NONE and slot.room_before != slot.surgeon_before)
     elif last_room != NONE:
-        splits += last_room != room or slot.room_before != NONE
+        splits += (is_elective and last_room != room) or slot.room_before != NONE
     return control.split * splits + control.new_surgeon * other_follows
