@@ -68,7 +68,7 @@ class Commitments:
         hospital = replace(owing(hospital, self.lost, self.rebook_days), pins=pins, finished=self.finished)
         if not self.second_stages:
             return hospital
-        kept = {c: date for c, date in self.given.items() if not self._why_not(hospital, c, date)}
+        kept = {c: date for c, date in self.given.items() if self._stands(hospital, c, date)}
         return without_stranded_bookings(hospital, self.second_stages, self.given, kept)
 
     def freeing(self, hospital: Hospital) -> "Commitments":
@@ -80,6 +80,15 @@ class Commitments:
         unkept = {h.key: why for h in held if (why := self._why_not(hospital, *h.key))}
         earlier, later = (tuple(h for h in hs if h.key not in unkept) for hs in (self.earlier, self.later))
         return replace(self, earlier=earlier, later=later, unkept={**self.unkept, **unkept})
+
+    def _stands(self, hospital: Hospital, case_id: str, date: dt.date) -> bool:
+        """As far as is plain with no solving: the patient can come, a room is open and the surgeon is in."""
+        if self._why_not(hospital, case_id, date):
+            return False
+        if date <= self.today or not (case := hospital.cases.get(case_id)):
+            return True
+        is_in = (who is None or hospital.shifts(who, date) for who in hospital.surgeons_for(case))
+        return bool(hospital.sessions(date)) and any(is_in)
 
     def _why_not(self, hospital: Hospital, case_id: str, date: dt.date) -> LeftOut | None:
         """Today's patients, and emergencies, are left to their day."""

@@ -184,14 +184,16 @@ def test_suggest_sees_a_table_that_a_host_gave(tmp_path, clock):
     assert [p.date.day for p in suggestions(job, "A").places] == [11, 18, 25]
 
 
-@pytest.mark.parametrize("weeks", [1, 2])
-def test_a_booked_second_stage_loses_its_date_with_its_first(tmp_path, clock, weeks):
+@pytest.mark.parametrize(
+    ("weeks", "who"), [(1, {"case_id": "A"}), (2, {"case_id": "A"}), (2, {"staff_id": "S1"})]
+)
+def test_a_booked_second_stage_loses_its_date_with_its_first(tmp_path, clock, weeks, who):
     clock("2026-12-31T12:00")
-    cases = [case("A", 120), case("B", 120, after_case="A", after_days=1)]
+    cases = [case("A", 120, surgeon_id="S1"), case("B", 120, surgeon_id="S2", after_case="A", after_days=1)]
     booked = [{"case_id": "B", "date": MONDAY + WEEK}]
     site = write_site(tmp_path, 'stages = ["plan"]', rooms=ONE_PLACE, proposals=cases, bookings=booked)
     run(site, weeks=2)
-    write_site(tmp_path, absences=[{"case_id": "A", "from": MONDAY, "to": MONDAY + WEEK}])
+    write_site(tmp_path, absences=[{**who, "from": MONDAY, "to": MONDAY + WEEK}])
     run(site, weeks=weeks)
     assert rows(site, CHANGES)[2:] == [(2, "A", "cancelled", 4, None), (2, "B", "cancelled", 11, None)]
     assert "after A" in rows(site, "SELECT reason FROM patient_changes ORDER BY version, case_id")[-1][0]
