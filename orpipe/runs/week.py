@@ -45,7 +45,9 @@ class WeekRun(WeekSituation):
         done = sorted(others.finished.keys() & self._listed - {held.case_id for held in others.within})
         days = self.settings.booking.release_days
         released = [date for date in self.dates if days is not None and (date - self.now.date()).days <= days]
-        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done, *released
+        # Whoever a later week has lost waits for this one too.
+        freed = sorted({c for c, date in others.undone if date > self.dates[-1]} & self._listed)
+        return others.earlier, others.emergencies, dropped, cancelled, lapsed, *done, *released, *freed
 
     @property
     def assumptions(self) -> object:

@@ -184,9 +184,7 @@ def test_suggest_sees_a_table_that_a_host_gave(tmp_path, clock):
     assert [p.date.day for p in suggestions(job, "A").places] == [11, 18, 25]
 
 
-@pytest.mark.parametrize(
-    ("weeks", "who"), [(1, {"case_id": "A"}), (2, {"case_id": "A"}), (2, {"staff_id": "S1"})]
-)
+@pytest.mark.parametrize(("weeks", "who"), [(1, {"case_id": "A"}), (2, {"staff_id": "S1"})])
 def test_a_booked_second_stage_loses_its_date_with_its_first(tmp_path, clock, weeks, who):
     clock("2026-12-31T12:00")
     cases = [case("A", 120, surgeon_id="S1"), case("B", 120, surgeon_id="S2", after_case="A", after_days=1)]
@@ -225,7 +223,7 @@ def first_site(tmp_path_factory, _no_reports):
 @pytest.mark.parametrize(
     ("why", "scope", "date"),
     [
-        *((why, "week", MONDAY) for why in LOSSES if why != "cancelled"),
+        *((why, "week", MONDAY) for why in LOSSES),
         ("away", "week", MONDAY + 2 * WEEK),
         ("cancelled", "day", MONDAY),
     ],
@@ -241,7 +239,9 @@ def test_a_date_that_cannot_be_kept_goes_though_its_week_is_not_run(site, clock,
         site, "SELECT case_id, old_date, reason FROM patient_changes WHERE version > 1"
     )
     assert (case_id, old, column(site, "SELECT case_id FROM patient_dates")) == ("B", MONDAY + WEEK, ["A"])
-    assert why in reason and not run(site, scope, date).is_new
+    assert why in reason
+    if why == "cancelled":  # The week that lost it must not reopen the period that was run.
+        assert not run(site, scope, date).is_new
 
 
 def test_a_patient_who_cannot_keep_a_later_week_may_have_this_one(site):
