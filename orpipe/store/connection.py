@@ -1,7 +1,8 @@
 """Opens the warehouse: one process at a time, in one transaction, at the present format."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,8 @@ def sql_text(value: object) -> str:
     return "'" + str(value).replace("'", "''") + "'"
 
 
-def sql_scripts(folder: str) -> list[str]:
+@cache
+def sql_scripts(folder: str) -> Sequence[str]:
     """The scripts in a folder of `sql/`, in name order."""
     scripts = sorted(files("orpipe.sql").joinpath(folder).iterdir(), key=lambda script: script.name)
     return [script.read_text("utf-8") for script in scripts if script.name.endswith(".sql")]

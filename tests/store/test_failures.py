@@ -27,7 +27,7 @@ KILLER = """
 import importlib, os, signal, sys
 from orpipe.cli import launching, main
 from tests.cases.script import unrecorded
-if sys.argv[1] != "orpipe.store.results:save_draft:1":  # One run in Dagster is enough.
+if sys.argv[1] != "orpipe.store.results:save_result:1":  # One run in Dagster is enough.
     launching.record = unrecorded
 module, path, calls = sys.argv.pop(1).split(":")
 *owners, name = path.split(".")
@@ -46,7 +46,7 @@ main.main()
 KILL_POINTS = {
     "orpipe.store.inputs:replace_tables:1": ["P1"],
     "orpipe.store.inputs:replace_tables:2": ["P1"],
-    "orpipe.store.results:save_draft:1": ["P1"],
+    "orpipe.store.results:save_result:1": ["P1"],
     "orpipe.solvers.plan.stage:run:1": ["P1"],
     "orpipe.outputs.database.filling:execute_with:2": ["P1"],
     "orpipe.outputs.database.staging:Staging.build:1": ["P1"],

@@ -35,4 +35,4 @@ class Earlier:
 
 def empty_rows(table: str) -> pl.DataFrame:
     """A validated table with no rows."""
-    return pl.DataFrame(schema={**INPUT_TABLES[table].schema, SOURCE_ROW: pl.Int64})
+    return INPUT_TABLES[table].frame().hstack([pl.Series(SOURCE_ROW, dtype=pl.Int64)])

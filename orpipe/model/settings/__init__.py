@@ -27,6 +27,8 @@ StageName = Literal["beds", "plan", "teams", "sequence", "nurses"]
 STAGES: tuple[StageName, ...] = get_args(StageName)
 STAGES_OF = {"week": STAGES[:3], "day": STAGES[3:]}
 
+_BY_NAME = SourceSettings()
+
 
 class Settings(Section):
     stages: tuple[StageName, ...] = Field(default=STAGES, min_length=1, description="The stages that run.")
@@ -53,7 +55,7 @@ class Settings(Section):
 
     def sources_of(self, table: str) -> tuple[SourceSettings, ...]:
         """One for each export that fills the table. With no section, the one that finds it by its name."""
-        given = self.sources.get(table, SourceSettings())
+        given = self.sources.get(table, _BY_NAME)
         return given if isinstance(given, tuple) else (given,)
 
     @property

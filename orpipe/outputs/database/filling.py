@@ -116,24 +116,27 @@ def catch_up(
         _insert(target, PATIENT_DATES.name, query(source, "FROM patient_dates ORDER BY date, case_id"))
         keep_time(target, zone)
         # The pool writes the target, in order, while this thread reads the source.
-        work = [pool.submit(_supersede, target, name, moments) for name in _tables_of(source, superseded)]
+        shrunk, grown = _tables_of(source, superseded), set[str]()
+        work = [pool.submit(_supersede, target, name, moments) for name in shrunk]
         for first in range(0, len(added), VERSIONS_AT_ONCE):
             if first:
                 _finish(work)
                 target.execute("COMMIT; CHECKPOINT; BEGIN")
-            new = _new_rows(source, added[first : first + VERSIONS_AT_ONCE])
-            work += [pool.submit(_insert, target, *rows) for rows in new]
+            for name, rows in _new_rows(source, added[first : first + VERSIONS_AT_ONCE]):
+                grown.add(name)
+                work.append(pool.submit(_insert, target, name, rows))
         _finish(work)
         if added:
             target.execute(_USES_IN_FORCE.format(columns=column_list("resource_use"), added=_among(added)))
         target.execute(
             _STILL_WAITING.format(today=today, columns=column_list("unscheduled"), added=_among(added))
         )
-        for table in review.BY_DATE if review.REVIEWS.name in _tables_of(source, added) else ():
+        for table in review.BY_DATE if review.REVIEWS.name in grown else ():
+            grown.add(table.name)  # A later review takes away a day's rows, even if it has none itself.
             target.execute(_LATEST_REVIEWS.format(name=table.name, columns=column_list(table.name)))
         changed = list(PUBLISHED_TABLES)
         if held and max(held) == exported:
-            changed = list(dict.fromkeys([*_ALWAYS_CHANGED, *_tables_of(source, [*superseded, *added])]))
+            changed = [name for name in changed if name in {*_ALWAYS_CHANGED, *shrunk, *grown}]
         for name in changed if parquet else ():
             assert parquet is not None
             work.append(
@@ -149,8 +152,14 @@ def _finish(work: list[Future[None]]) -> None:
 
 
 def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
-    sql = f"SELECT DISTINCT table_name FROM version_results WHERE {_among(versions)} ORDER BY 1"
-    return [name for (name,) in source.execute(sql).fetchall()]
+    """Those in which these versions have rows. Most of a version's tables are empty."""
+    sql = f"""SELECT table_name, string_agg(result_id, ', ') FROM version_results
+        WHERE {_among(versions)} GROUP BY 1"""
+    return [
+        name
+        for name, ids in sorted(source.execute(sql).fetchall())
+        if source.execute(f"SELECT 1 FROM result.{name} WHERE result_id IN ({ids}) LIMIT 1").fetchall()
+    ]
 
 
 def _supersede(target: Connection, name: str, ended: Mapping[tuple[int, dt.date], dt.datetime]) -> None:

@@ -27,12 +27,9 @@ def period_frames(
         known["date"] = start
     frames = {}
     for name, table_rows in rows.items():
-        table = RESULT_TABLES[name]
-        frames[name] = table.frame(table_rows).with_columns(
-            pl.col(column).fill_null(pl.lit(value))
-            for column, value in known.items()
-            if column in table.schema
-        )
+        frame = RESULT_TABLES[name].frame(table_rows)
+        filled = (pl.col(c).fill_null(pl.lit(value)) for c, value in known.items() if c in frame.columns)
+        frames[name] = frame if frame.is_empty() else frame.with_columns(filled)
     return frames
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +14,7 @@ from orpipe.model.clock import moment
 from orpipe.model.schedules import Admission, Placement
 from orpipe.model.settings.risk import SimulationSettings
 from orpipe.model.tables.schema import Row
+from orpipe.parallel import in_parallel
 from orpipe.planning.simulation import showing
 from orpipe.planning.simulation.costs import costs, grouped, last_exit
 from orpipe.planning.simulation.dispatch import RULES, at_random, by_rule, dispatch
@@ -63,10 +65,11 @@ def simulate(
         Draws(problem.hospital.cases, placements, estimates, settings, now),
     )
     # A rule never had the weekly plan, so it cannot move from it.
-    results = {
-        policy: _result(problem if policy == OURS else replace(problem, planned=()), simulator, own, draws)
+    jobs = [
+        partial(_result, problem if policy == OURS else replace(problem, planned=()), simulator, own, draws)
         for policy, own in policies.items()
-    }
+    ]
+    results = dict(zip(policies, in_parallel(jobs), strict=True))
     ours = results[OURS]
     rooms = grouped(ours.played, lambda case: case.placement.room_id)
     rows: dict[str, list[Row]] = {
