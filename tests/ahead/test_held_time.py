@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from orpipe.model.schedules import Admission
+from orpipe.model.schedules import Admission, place
 from orpipe.model.settings import Settings
 from orpipe.model.standing import Standing
 from orpipe.planning.chain.booking import held_frames, settled, with_booking
@@ -25,9 +25,9 @@ def day(number):
     return MONDAY + dt.timedelta(number)
 
 
-def span_of(cases, weeks=5, given=None, owners=OWNERS, specialties=None, **tables):
+def span_of(cases, weeks=5, given=None, owners=OWNERS, specialties=None, end="16:00", **tables):
     blocks = [
-        {"room_id": "OR1", "day": name, "start": "08:00", "end": "16:00", "surgeon_id": who}
+        {"room_id": "OR1", "day": name, "start": "08:00", "end": end, "surgeon_id": who}
         | {"specialty": (specialties or {}).get(who, "general")}
         for name, who in owners.items()
     ]
@@ -73,11 +73,31 @@ def test_held_time_is_put_together_for_a_long_case():
 
 @pytest.mark.parametrize(
     "cases",
-    [listed("R", 40, 126, 21), listed("U", 8, 28, 7), [own | {"listed_on": None} for own in stream()]],
+    [listed("R", 40, 126, 21), listed("U", 4, 28, 7), [own | {"listed_on": None} for own in stream()]],
     ids=["nobody is urgent", "too few", "no dates"],
 )
 def test_nothing_is_held_with_no_evidence(cases):
     assert not held(span_of(cases))
+
+
+def test_a_small_hospital_holds_time_for_its_few_urgent_patients():
+    """Eight who are allowed four weeks are two a week."""
+    found = held(span_of(listed("U", 8, 28, 7, surgeon_id="S1") + listed("R", 5, 126, 21)))
+    assert sum(n for number, n in found.items() if number // 7 == 3) == pytest.approx(120, rel=0.1)
+
+
+def test_time_is_not_held_in_the_session_that_a_patient_was_told():
+    """The morning has 20 minutes left, and the afternoon 45."""
+    rooms = [room(day="mon", close="12:00"), room(day="mon", open="13:00", close="17:00")]
+    times = {"T0": (480, 70), "T1": (550, 150), "T2": (780, 45), "T3": (825, 150)}
+    cases = [case(c, minutes, surgeon_id="S1") for c, (_, minutes) in times.items()]
+    span = span_of(
+        [*listed("U", 8, 28, 7, surgeon_id="S1"), *cases], owners={"mon": "S1"}, rooms=rooms, end="17:00"
+    )
+    site = span.hospital
+    told = [place(site, site.cases[c], day(28), "OR1", "S1", start) for c, (start, _) in times.items()]
+    minutes = with_time_held(span, told).hospital.held_time.minutes
+    assert {start: n for (date, _, start), n in minutes.items() if date == day(28)} == {480: 20, 780: 45}
 
 
 def test_held_time_leaves_room_for_told_patients_and_for_one_who_is_due():
@@ -94,6 +114,16 @@ def test_held_time_leaves_room_for_told_patients_and_for_one_who_is_due():
 def test_patients_who_are_overdue_anyway_do_not_take_the_urgent_patients_time():
     overdue = [case(f"O{n}", 240, surgeon_id="S1", due_by=day(-30)) for n in range(30)]
     assert sum(n for number, n in held(span_of([*stream(), *overdue])).items() if number >= 28) > 200
+
+
+@pytest.mark.parametrize(("due", "left"), [(-30, 180), (300, 240)], ids=["overdue", "can wait"])
+def test_one_overdue_patient_may_have_time_that_is_held(due, left):
+    """S1 has one list a week, and four hours of the third are free."""
+    told = [Admission(f"T{n}", day(7 * n), "OR1", surgeon_id="S1") for n in range(3)]
+    cases = [case(f"T{n}", minutes, surgeon_id="S1") for n, minutes in enumerate((480, 480, 240))]
+    cases += [*listed("U", 8, 28, 7, surgeon_id="S1", not_before=day(21)), *stream()[8:]]
+    span = span_of([*cases, case("O", surgeon_id="S1", due_by=day(due))], owners={"mon": "S1", "tue": "S2"})
+    assert held(span, told)[14] == pytest.approx(left, abs=3)
 
 
 def test_a_case_that_needs_a_whole_list_is_not_kept_out_for_ever():

@@ -121,3 +121,22 @@ def test_the_stated_risk_is_the_true_one():
     course = risk_of(made, "SU")
     assert np.mean(course.overtime > 0) == pytest.approx(np.mean(truth > 240), abs=0.04)
     assert course.overtime.mean() == pytest.approx(np.maximum(0, truth - 240).mean(), rel=0.2)
+
+
+@pytest.mark.parametrize(("other_room", "is_delayed"), [("OR1", True), ("OR2", False)])
+def test_a_mornings_overrun_delays_the_afternoon_list_of_its_room(other_room, is_delayed):
+    rooms = [
+        room(close="10:00", overtime_minutes=300),
+        room(other_room, open="10:10", close="12:50", overtime_minutes=300),
+    ]
+    made = week(rooms=rooms, proposals=[of("unsure", "U"), of("sure", "S")])
+    cases, chances = made.hospital.cases, Chances(made, Spread(made.hospital, LOG, 0.25), 1)
+    plan = [
+        place(made.hospital, cases[case_id], MONDAY, room_id, None, start)
+        for case_id, room_id, start in (("U", "OR1", 480), ("S", other_room, 610))
+    ]
+    _, afternoon = chances.rows(plan, RiskSettings())["week_risk"]
+    # S overruns if U takes over 190 minutes, which is ln(1.9) / 0.45 = 1.43 deviations.
+    assert afternoon["overtime_probability"] == pytest.approx(0.08 * is_delayed, abs=0.03)
+    dropped = chances.beyond_limits(plan, RiskSettings(overrun=0.04), lambda _: (0,), {"U"})
+    assert list(dropped) == ["S"] * is_delayed

@@ -94,6 +94,35 @@ def test_a_top_up_admits_only_cases_that_fit_between_the_times_that_were_told():
     assert week["weekly_plan"]["case_id"].to_list() == ["FITS", "TOLD"]
 
 
+def starts(tables):
+    plan = joined(tables.values())["weekly_plan"].sort("room_in")
+    return [f"{case_id} {start:%H:%M}" for case_id, start in plan.select("case_id", "room_in").rows()]
+
+
+AS_TOLD = ["FIRST 08:00", "UNSURE 09:00", "NEW 12:20"]
+
+
+@pytest.mark.parametrize(
+    ("weeks", "asked", "new", "found"),
+    [
+        (2, {}, {}, ["FIRST 08:00", "NEW 09:00", "UNSURE 09:40"]),
+        (1, {}, {}, AS_TOLD),
+        (2, {"requested_start": "09:00"}, {}, AS_TOLD),
+        (2, {}, {"earliest_start": "10:00"}, AS_TOLD),
+    ],
+    ids=["it stays last", "one week's times stand", "its start was asked for", "the new case cannot go then"],
+)
+def test_the_unsure_case_that_ends_a_list_lets_a_later_patient_go_before_it(weeks, asked, new, found):
+    stages, rooms = ["beds", "plan"], [room(day=str(MONDAY), close="13:30", overtime_minutes=30)]
+    cases = [of("sure", "FIRST", 60), of("unsure", "UNSURE", 200, **asked)]
+    told = planned(stages, None, LOG, weeks, rooms=rooms, proposals=cases)
+    assert starts(told) == AS_TOLD[:2]
+    cases.append(of("sure", "NEW", 40, due_by=MONDAY, **new))
+    topped_up = planned(stages, told, LOG, weeks, rooms=rooms, proposals=cases)
+    assert starts(topped_up) == found
+    assert starts(planned(stages, topped_up, LOG, weeks, rooms=rooms, proposals=cases)) == found
+
+
 @pytest.mark.parametrize("stages", [["beds", "plan"], ["plan"]])
 def test_a_week_with_no_patients_is_planned_on_a_site_with_a_case_log(stages):
     assert days(planned(stages, None, LOG, rooms=[room()], proposals=[of("sure", "A")])) == {"A": 0}

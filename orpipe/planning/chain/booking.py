@@ -1,5 +1,6 @@
 """Settles, before the first weekly stage, who has each released list and what time is held."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -9,8 +10,16 @@ from orpipe.model.clock import minute_of, moment
 from orpipe.model.held import HeldTime
 from orpipe.model.hospital import Hospital
 from orpipe.model.tables.schema import Row
-from orpipe.planning.chain.frames import Frames, period_frames, read_admissions, read_blocks, rows_of
+from orpipe.planning.chain.frames import (
+    Frames,
+    period_frames,
+    read_admissions,
+    read_blocks,
+    read_weekly_plan,
+    rows_of,
+)
 from orpipe.planning.chain.weekly import WeeklyChain
+from orpipe.solvers.week.diary import Told
 from orpipe.solvers.week.holding import with_time_held
 from orpipe.solvers.week.release import with_lists_handed_over
 from orpipe.solvers.week.totals import DayTotals
@@ -20,7 +29,7 @@ from orpipe.solvers.week.week import Week
 def settled(chain: WeeklyChain) -> WeeklyChain:
     """With its lists handed over and its time held. One week with no notice holds nothing."""
     waiting = {case.case_id for case in chain.week.waiting}
-    promised = read_admissions(chain.published, "weekly_plan") or read_admissions(chain.published)
+    promised: Sequence[Told] = read_weekly_plan(chain.published) or read_admissions(chain.published)
     told = [a for a in promised if a.case_id in waiting]
     span = with_lists_handed_over(chain.week, read_blocks(chain.published), told)
     if span.weeks > 1 or chain.runner.parts > 1 or any(case.notice_days for case in span.waiting):

@@ -56,6 +56,7 @@ def problem_of(chain: WeeklyChain, earlier: Frames) -> PlanProblem:
         keeps_lists=is_after_beds and risk.is_on(chain),
         room_times=_room_times(chain),
         overrun_limit=settings.risk.overrun or 1,
+        may_delay_last=chain.runner.parts > 1,
         keeps_level=settings.beds.objective == "beds_first",
         is_priced=is_after_beds and settings.beds.objective == "cost",
         whole_lists=settings.stages != ("plan",) if whole_lists is None else whole_lists,

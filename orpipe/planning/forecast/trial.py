@@ -20,7 +20,7 @@ from orpipe.planning.chain.runner import Runner
 from orpipe.planning.chain.standing import with_cases
 from orpipe.planning.chain.weeks import WeeksChain
 from orpipe.planning.forecast.arrivals import LAST_RUN_BEFORE, Patient
-from orpipe.planning.risk.chances import drawn, lists_of, replay
+from orpipe.planning.risk.chances import ByRoomDay, drawn, replay
 from orpipe.planning.risk.spread import Spread
 from orpipe.solvers.week.week import Week
 
@@ -92,12 +92,14 @@ class Trial:
         spread = Spread(week.hospital, self._scenario.estimates, simulation.default_spread)
         spread.learn((cases[p.case_id], p.surgeon_id) for p in placements)
         self._sums["open"] += sum(s.close - s.open for sessions in week.sessions.values() for s in sessions)
-        for (_, session), own in lists_of(week, placements).items():
+        latest: ByRoomDay = {}
+        for (date, session), own in week.by_session(placements).items():
             times = [spread.room_time(cases[p.case_id], p.surgeon_id) for p in own]
             minutes = [
                 drawn(time, _luck(simulation.seed, p.case_id)) for time, p in zip(times, own, strict=True)
             ]
-            course = replay(session, own, minutes, self._settings.plan.slot_minutes)
+            room_day, slot = (date, session.room_id), self._settings.plan.slot_minutes
+            course = latest[room_day] = replay(session, own, minutes, slot, latest.get(room_day))
             self._sums["lists"] += 1
             self._sums["overruns"] += float(np.mean(course.overtime > 0))
             self._sums["overtime"] += float(course.overtime.mean())

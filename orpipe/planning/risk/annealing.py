@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from orpipe.solvers.arrays import NONE, Floats, Ints, Mask, Records
+from orpipe.solvers.arrays import NONE, Floats, Ints, Mask
 from orpipe.solvers.search import budgets
 from orpipe.solvers.search.budgets import ACCOUNT
 from orpipe.solvers.search.chance import Stream, allowed_loss, below, chance
 from orpipe.solvers.search.compiling import inline, inner, kernel
+from orpipe.solvers.search.records import Records
 from orpipe.solvers.search.reference import by_reference
 
 # The scenarios in which a list is replayed, and the places in a list that have draws of their own.
@@ -73,18 +74,11 @@ class OptionRecord(NamedTuple):
     variance: float
 
 
-OPTION_DTYPE = np.dtype(
-    [(name, np.int32 if kind is int else np.float64) for name, kind in OptionRecord.__annotations__.items()],
-    align=True,
-)
-
-
 @by_reference
 class ListState(NamedTuple):
     """The options and prices, and the lists that the kernel changes in place."""
 
-    # Rows of OptionRecord.
-    options: Records
+    options: Records[OptionRecord]
     # For each expected minute of overtime, and each patient who is expected to find no bed.
     overtime_price: float
     no_bed_price: float
@@ -97,6 +91,8 @@ class ListState(NamedTuple):
     minutes: Ints
     close: Ints
     end: Ints
+    # By list and draw: the time that later patients will take of what is held, in units of 1 / SCALE minutes.
+    later: NDArray[np.int32]
     # By case: whether it may not move.
     is_locked: Mask
     # A case's options are consecutive. `by_list` has each list's options.
@@ -129,11 +125,12 @@ class ListState(NamedTuple):
 def _list_value(state: ListState, number: int, row: Ints, count: int) -> float:
     """Replays these options back to back. A case is cancelled if its booked time would pass the overtime.
 
+    Those who will fill the held time go first, since the list's last case may stay last.
     The loops over draws have no branches and stay in 32 bits, so that they are vectorised.
     """
     clock, has_cancelled = state.clock, state.has_cancelled
     for draw in range(DRAWS):
-        clock[draw] = 0
+        clock[draw] = state.later[number, draw]
         has_cancelled[draw] = 0
     value, could_leave = 0.0, 0
     for position in range(count):

@@ -26,9 +26,12 @@ LIKELY_THERE = 0.1
 class Replay:
     """What becomes of a list. Each array has a value for each draw."""
 
+    end: Floats
     overtime: Floats
     # By case, in the list's order.
     is_cancelled: list[Mask]
+    # The room's cases that day, up to this list's last.
+    cases_so_far: int
 
     @property
     def overruns(self) -> Mask:
@@ -36,32 +39,31 @@ class Replay:
         return np.any([self.overtime > 0, *self.is_cancelled], axis=0)
 
 
+# The latest list that has been replayed in each date and room.
+ByRoomDay = dict[tuple[dt.date, str], Replay]
+
+
 def drawn(time: RoomTime, normals: Floats) -> Floats:
     """Room times in whole minutes, from draws of the standard normal."""
     return np.round(time.fixed + time.median * np.exp(time.sigma * normals))
 
 
-def replay(session: Session, cases: Sequence[Placement], minutes: Sequence[Floats], slot: int) -> Replay:
+def replay(
+    session: Session, cases: Sequence[Placement], minutes: Sequence[Floats], slot: int, earlier: Replay | None
+) -> Replay:
     """Each case follows the last at once, unless the plan leaves a gap before it: then it waits for its time.
 
-    One whose booked time would pass the session's overtime is cancelled.
+    The first waits for the `earlier` list of that room and day to end. One whose booked time would pass the
+    session's overtime is cancelled.
     """
-    clock = np.full(len(minutes[0]), float(cases[0].room_in))
+    clock = np.maximum(np.full(len(minutes[0]), float(cases[0].room_in)), earlier.end if earlier else 0)
     planned_end, is_cancelled = cases[0].room_in, []
     for p, taken in zip(cases, minutes, strict=True):
         start = np.maximum(clock, p.room_in) if p.room_in - planned_end >= slot else clock
         is_cancelled.append(start + p.minutes > max(p.room_out, session.close + session.overtime))
         clock, planned_end = np.where(is_cancelled[-1], clock, start + taken), p.room_out
-    return Replay(np.maximum(0, clock - session.close), is_cancelled)
-
-
-def lists_of(week: Week, placements: Sequence[Placement]) -> dict[tuple[dt.date, Session], list[Placement]]:
-    """By date and session, its cases in order."""
-    lists = defaultdict(list)
-    for p in sorted(placements, key=lambda p: (p.date, p.room_id or "", p.room_in)):
-        if session := week.scope.session_of(p):
-            lists[p.date, session].append(p)
-    return lists
+    before = len(cases) + (earlier.cases_so_far if earlier else 0)
+    return Replay(clock, np.maximum(0, clock - session.close), is_cancelled, before)
 
 
 class Chances:
@@ -72,12 +74,13 @@ class Chances:
         self._random = np.random.default_rng(seed)
         self._normals: list[Floats] = []
 
-    def of_list(self, session: Session, cases: Sequence[Placement]) -> Replay:
-        """Replays these cases in this session."""
-        while len(self._normals) < len(cases):
+    def of_list(self, session: Session, cases: Sequence[Placement], earlier: Replay | None = None) -> Replay:
+        """Replays these cases in this session, after the room's `earlier` list of that day."""
+        first = earlier.cases_so_far if earlier else 0
+        while len(self._normals) < first + len(cases):
             self._normals.append(self._random.standard_normal(REPLAYS))
         times = [self._spread.room_time(self._week.hospital.cases[p.case_id], p.surgeon_id) for p in cases]
-        return replay(session, cases, list(map(drawn, times, self._normals)), self._slot)
+        return replay(session, cases, list(map(drawn, times, self._normals[first:])), self._slot, earlier)
 
     def in_wards(self, placements: Sequence[Placement]) -> dict[tuple[str, dt.date], dict[str, float]]:
         """Each patient's chance of being in each ward that has a limit, on each day."""
@@ -102,8 +105,10 @@ class Chances:
         lists: list[Row] = []
         wards: list[Row] = []
         warnings = []
-        for (date, session), cases in lists_of(self._week, placements).items():
-            replayed = self.of_list(session, cases)
+        latest: ByRoomDay = {}
+        for (date, session), cases in self._week.by_session(placements).items():
+            room_day = date, session.room_id
+            replayed = latest[room_day] = self.of_list(session, cases, latest.get(room_day))
             lists.append(
                 {
                     "date": date,
@@ -139,15 +144,17 @@ class Chances:
         """
         self._learn(placements)
         staying = []
-        for (_, session), cases in lists_of(self._week, placements).items():
-            while (
-                settings.overrun and cases and self.of_list(session, cases).overruns.mean() > settings.overrun
-            ):
+        latest: ByRoomDay = {}
+        for (date, session), cases in self._week.by_session(placements).items():
+            earlier = latest.pop((date, session.room_id), None)
+            while settings.overrun and cases:
+                replayed = latest[date, session.room_id] = self.of_list(session, cases, earlier)
                 # The others keep their starts, so it is the last case that frees time.
                 last = next((p for p in reversed(cases) if p.case_id not in kept), None)
-                if last is None:
+                if last is None or replayed.overruns.mean() <= settings.overrun:
                     break
                 cases.remove(last)
+                del latest[date, session.room_id]
                 yield last.case_id
             staying += cases
         gone: set[str] = set()

@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from orpipe.inputs.durations import learn
 from orpipe.model.calendar import Calendar
-from orpipe.model.clock import DAY, monday_of
+from orpipe.model.clock import monday_of
 from orpipe.model.entities import Case, Session
 from orpipe.model.hospital import Hospital
 from orpipe.model.schedules import Admission
@@ -38,9 +38,11 @@ from orpipe.solvers.arrays import NONE, Floats, Ints
 from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.search.chance import stream
 from orpipe.solvers.search.driver import Cooling, cool
+from orpipe.solvers.search.records import records
 from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.lists import Lists
 from orpipe.solvers.week.span import Span
+from orpipe.solvers.week.totals import TheatreList
 from orpipe.solvers.week.week import Week
 
 # A due case's value for being on time, and for being done at all, and a pressing case's. Each is for the
@@ -56,6 +58,8 @@ SCORE_VALUE, HIGH_SCORE, HIGH_SCORE_VALUE, MOST_SCORE_VALUE = 2.0, 2, 120.0, 100
 # Over several weeks, a case that is passed over waits long for another chance. So it earns this share of its
 # minutes more if its due date is at the span's end, and less by a factor of e for each so many days beyond.
 HASTE, HASTE_FADES_DAYS = 1.0, 28
+# Any due date earns this share too, since the last gaps are mostly offered to those who have time to spare.
+LEAST_HASTE = 0.15
 # Its minutes count this many standard deviations longer there: to put it off only puts its risk off.
 HASTE_DEVIATIONS = 1.0
 # There a pressing case earns this for each of its minutes, or the long ones would wait until they were due.
@@ -67,8 +71,8 @@ SECOND_TRY_VALUE = 300.0
 # The stage gave the early weeks by priority, and opened few lists. So a case pays for a later week than it
 # was given, and among lists that are as good the earlier day wins, and then its own list.
 PUT_OFF_COST, LATER_DAY_COST, OWN_LIST_VALUE = 15.0, 0.2, 0.1
-# Where time is held, later patients will follow a case and bear its overrun. It pays this for its variance.
-FOLLOWED_VARIANCE_COST = 0.01
+# Later runs choose who fills held time. So they take this share of it, with this share of the usual spread.
+HELD_SHARE, HELD_DEVIATIONS = 0.95, 0.8
 # On a released list, the share of their value that other surgeons' patients earn.
 GUEST_SHARE = 0.5
 # Cancelling a due case with no second try makes it late, and costs this many times the usual price.
@@ -80,16 +84,14 @@ LIMIT_MARGIN, LIMIT_MARGIN_PARTS = 0.01, 5
 # In place of a limit on full wards, a z that none falls below.
 NO_WARD_LIMIT = -1e3
 
-# In a list's order, the start that a case counts as having if it has been given none.
-_AFTER_ALL_STARTS = 2 * DAY
-
 # Durations are drawn for each multiple of SIGMA_STEP up to MOST_SIGMA.
 SIGMA_STEP, MOST_SIGMA = 0.02, 1.0
 # The passes that take the correlation out of the draws.
 DECORRELATIONS = 10
 # Temperatures are in minutes of surgery.
 COOLING = Cooling(hot=10.0, cold=0.3, rounds=40)
-# The moves in all: so many for each second of effort, but no more than so many for each list, nor too few.
+# The moves in all: so many for each second of effort, but not too few, nor more than so many for each list of
+# one week. A list is filled over as many runs as there are weeks.
 MOVES_PER_SECOND, MOVES_PER_LIST, LEAST_MOVES = 700_000, 100_000, 20_000
 # A last descent, at a temperature that accepts no loss.
 DESCENT_MOVES_PER_LIST, DESCENT_TEMPERATURE = 500, 1e-9
@@ -106,7 +108,8 @@ def choose_lists(
     spread.learn((option.case, option.surgeon_id) for option in options)
     state, lists = _state(choices, options, spread, settings), choices.lists
     anneal = partial(annealing.anneal, state, stream(seed))
-    moves = max(LEAST_MOVES, min(MOVES_PER_LIST * len(lists), int(MOVES_PER_SECOND * deadline.seconds)))
+    most = MOVES_PER_LIST * len(lists) // initial.span.weeks
+    moves = max(LEAST_MOVES, min(most, int(MOVES_PER_SECOND * deadline.seconds)))
     cool(partial(anneal, moves // COOLING.rounds), COOLING, deadline)
     anneal(DESCENT_MOVES_PER_LIST * len(lists), DESCENT_TEMPERATURE)
     chosen = [options[n] for row, count in zip(state.members, state.counts, strict=True) for n in row[:count]]
@@ -132,12 +135,12 @@ def _state(
     """The initial lists, each in order of rank and then of variance."""
     lists, number_of = choices.lists, {case_id: n for n, case_id in enumerate(choices.of_case)}
     marginal = choices.marginal_score()
-    records = [_record(choices, o, number_of[o.case.case_id], spread, settings, marginal) for o in options]
+    rows = [_record(choices, o, number_of[o.case.case_id], spread, settings, marginal) for o in options]
     first_of_case = _firsts(choices.of_case.values())
     # An admitted case's present option is its first.
     chosen = np.where([case_id in choices.admitted for case_id in number_of], first_of_case[:-1], NONE)
-    admitted = sorted(chosen[chosen != NONE].tolist(), key=lambda n: (records[n].rank, records[n].variance))
-    list_of, booked = np.array([r.list for r in records]), np.array([r.booked for r in records])
+    admitted = sorted(chosen[chosen != NONE].tolist(), key=lambda n: (rows[n].rank, rows[n].variance))
+    list_of, booked = np.array([r.list for r in rows]), np.array([r.booked for r in rows])
     # A row has room for the most cases that a list can hold, with those of a move that is being tried.
     most_cases = max(own.minutes for own in lists) // int(booked.min()) + 2
     width = max(most_cases, np.bincount(list_of[admitted], minlength=1).max()) + 2
@@ -150,7 +153,7 @@ def _state(
     close = np.array([own.minutes + own.held + own.session.close - own.end for own in lists], np.int64)
     overrun, full_ward = settings.overrun, settings.full_ward
     return ListState(
-        options=np.array(records, annealing.OPTION_DTYPE),
+        options=records(OptionRecord, rows, np.int32),
         overtime_price=float(settings.overtime_price),
         # A patient who finds no bed is cancelled, and their room time is lost too.
         no_bed_price=BED_PRICE_FACTOR * (settings.cancellation_price + float(booked.mean())),
@@ -160,6 +163,7 @@ def _state(
         minutes=np.array([own.minutes for own in lists], np.int64),
         close=close,
         end=close + np.array([own.session.overtime for own in lists], np.int64),
+        later=_later(lists, rows),
         is_locked=np.array([case_id in choices.locked for case_id in number_of]),
         first_of_case=first_of_case,
         first_of_list=np.searchsorted(list_of[by_list], np.arange(len(lists) + 1)),
@@ -197,11 +201,10 @@ def _record(
     for_pressing = PRESSING_VALUE if span.weeks == 1 else PRESSING_MINUTE_VALUE * time.mean
     week, day = divmod((date - span.monday).days, 7)
     on_time, done, pressing = (tier.of(case, date) / tier.least for tier in span.urgent_tiers)
+    for_minutes = time.mean + _haste(span, case) * (time.mean + HASTE_DEVIATIONS * math.sqrt(time.variance))
     value = (
-        (time.mean + _haste(span, case) * (time.mean + HASTE_DEVIATIONS * math.sqrt(time.variance)))
-        * (1 - LATER_WEEK_SHARE) ** week
+        for_minutes * (1 - LATER_WEEK_SHARE) ** week
         - LATER_DAY_COST * day
-        - FOLLOWED_VARIANCE_COST * time.variance * (own.held > 0)
         - PUT_OFF_COST * (first is not None and monday_of(date) > choices.lists[first.list].date)
         + OWN_LIST_VALUE * (option == first)
         + MOST_SCORE_VALUE * for_score / (MOST_SCORE_VALUE + for_score)
@@ -223,11 +226,10 @@ def _record(
         fixed=round(time.fixed * SCALE),
         median=round(2**MEDIAN_BITS * median),
         sigma_row=sigma_row,
-        rank=span.book.rank(case) * _AFTER_ALL_STARTS * 2
-        + choices.starts.get(case.case_id, option.gap[0] if option.gap else _AFTER_ALL_STARTS),
+        rank=choices.rank(option),
         must_stay=is_due or case.case_id in choices.locked,
         value=value,
-        cancellation_cost=time.mean
+        cancellation_cost=for_minutes
         + settings.cancellation_price * (DUE_CANCELLATION_FACTOR if is_due and not has_second_try else 1),
         variance=time.variance,
     )
@@ -237,20 +239,35 @@ def _haste(span: Span, case: Case) -> float:
     last = deadline(case)
     if span.weeks == 1 or last is None:
         return 0
-    return HASTE * math.exp(-max(0, (last - span.days[-1]).days) / HASTE_FADES_DAYS)
+    return LEAST_HASTE + HASTE * math.exp(-max(0, (last - span.days[-1]).days) / HASTE_FADES_DAYS)
+
+
+def _later(lists: Sequence[TheatreList], rows: Sequence[OptionRecord]) -> NDArray[np.int32]:
+    """The drawn minutes of the patients who will fill each list's held time. They vary as the offered do."""
+    cases = {record.case: record for record in rows}.values()
+    variance = sum(record.variance for record in cases) / sum(record.booked for record in cases)
+    held = np.array([[own.held] for own in lists])
+    minutes = HELD_SHARE * held + HELD_DEVIATIONS * np.sqrt(variance * held) * _normals()[-1]
+    return np.round(SCALE * minutes.clip(0)).astype(np.int32)
 
 
 @cache
-def _factors() -> NDArray[np.int32]:
-    """Lognormal factors from a Latin hypercube whose columns are made nearly uncorrelated."""
+def _normals() -> Floats:
+    """By position and draw, from a Latin hypercube whose columns are made nearly uncorrelated."""
     random = np.random.default_rng(0)
     quantiles = np.array([NormalDist().inv_cdf((draw + 0.5) / DRAWS) for draw in range(DRAWS)])
     normals = np.array([random.permutation(quantiles) for _ in range(POSITIONS)])
     for _ in range(DECORRELATIONS):
         whitened = np.linalg.solve(np.linalg.cholesky(np.corrcoef(normals)), normals)
         normals = quantiles[whitened.argsort(axis=1).argsort(axis=1)]
+    return normals
+
+
+@cache
+def _factors() -> NDArray[np.int32]:
+    """Lognormal factors, by sigma, position and draw."""
     sigmas = np.arange(round(MOST_SIGMA / SIGMA_STEP) + 1) * SIGMA_STEP
-    return np.round(SCALE * np.exp(sigmas[:, None, None] * normals)).astype(np.int32)
+    return np.round(SCALE * np.exp(sigmas[:, None, None] * _normals())).astype(np.int32)
 
 
 class _Charges(NamedTuple):

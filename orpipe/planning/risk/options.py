@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import islice
 
+from orpipe.model.clock import DAY
 from orpipe.model.entities import Case
-from orpipe.model.primitives.kinds import Mode
+from orpipe.model.primitives.kinds import LATEST, Mode
 from orpipe.model.schedules import Admission, Placement
 from orpipe.solvers.week.hours import Window, without
 from orpipe.solvers.week.lists import Lists
@@ -26,6 +27,8 @@ OFFERED_PER_LIST = 12
 MOST_SURGEONS = MOST_MODES = 2
 # The lowest-scoring one in this many of the admitted cases, and as many that wait, are taken as marginal.
 MARGINAL_PARTS = 5
+# In a list's order, the start that a case counts as having if it is free to go last.
+_AFTER_ALL_STARTS = 2 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +73,7 @@ class ListOptions:
         admitted: By case, the option that it has now.
         locked: The cases that may not move: promised, booked, or one of two that must go in order.
         starts: By case, the start that a promised one keeps.
+        may_stay_last: The promised cases that end their lists, and may start later to let new ones go first.
         of_case: By case, all of its options. The one that it has now is first.
     """
 
@@ -94,6 +98,8 @@ class ListOptions:
             if (p.date, p.room_id) == (self.lists[option.list].date, self.lists[option.list].session.room_id)
         ]
         self.starts = {p.case_id: p.room_in for _, p in timed}
+        lasts = dict(sorted(timed, key=lambda pair: pair[1].room_in)).values()
+        self.may_stay_last = {p.case_id for p in lasts if self._may_start_later(p)}
         self._gaps = self._gaps_between(timed)
         self._put_in_gaps()
         # The minutes of each list that its locked cases leave.
@@ -109,6 +115,15 @@ class ListOptions:
         return Admission(
             option.case.case_id, theatre_list.date, room_id, mode.ward, option.surgeon_id, mode.icu
         )
+
+    def rank(self, option: ListOption) -> int:
+        """No case may come after one of a higher rank. The rules decide it, and then the times that stand."""
+        case_id, start = option.case.case_id, _AFTER_ALL_STARTS
+        if case_id in self.starts and case_id not in self.may_stay_last:
+            start = self.starts[case_id]
+        elif option.gap and option.gap[1] < self.lists[option.list].end:
+            start = option.gap[0]
+        return self._span.book.rank(option.case) * 2 * _AFTER_ALL_STARTS + start
 
     def marginal_score(self) -> float:
         """The median score of the lowest cases that go and the highest that wait."""
@@ -139,6 +154,12 @@ class ListOptions:
             )
             self._booked[number] += self.totals.minutes(case, a.surgeon_id)
             yield ListOption(case, number, a.surgeon_id, modes[0] if modes else Mode((), a.ward, a.icu))
+
+    def _may_start_later(self, p: Placement) -> bool:
+        """A list that is booked weeks ahead gets its order as it fills. A start that was asked for stands."""
+        span, case = self._span, self._span.hospital.cases[p.case_id]
+        has_no_latest = span.book.starts(case, p.date)[1] == LATEST
+        return span.weeks > 1 and has_no_latest and not span.book.preferred_starts(case, p.date)
 
     def _gaps_between(self, timed: Sequence[tuple[int, Placement]]) -> dict[int, list[Window]]:
         """The free stretches of each list that has one before a promised case."""

@@ -48,6 +48,8 @@ class PlanProblem:
     # With these, finished lists may exchange cases within a day, for about the same chance of an overrun.
     room_times: RoomTimes | None = None
     overrun_limit: float = 1
+    # A promised case that ends a finished list may start later, if that list has new cases before it.
+    may_delay_last: bool = False
     # The level of the beds was put first, so no admitted case changes its day for a later aim.
     keeps_level: bool = False
     # The admissions were priced, so they keep their days and rooms, and no waiting case joins them.

@@ -6,7 +6,7 @@ import numpy as np
 
 from orpipe.model.clock import DAY, overlap
 from orpipe.model.entities import Case
-from orpipe.model.primitives.kinds import Why
+from orpipe.model.primitives.kinds import OwnedList, Why
 from orpipe.model.schedules import LeftOut
 from orpipe.solvers.plan.search import checks
 from orpipe.solvers.plan.search import columns as col
@@ -133,4 +133,5 @@ class Reasons:
         if is_alone:
             detail = f"No room for it is open for all its {minutes} minutes at a time it could start."
             return because("no_room", detail)
-        return because("rooms_full", f"No room for it has {minutes} free minutes in one piece.")
+        where = "list that is open to it" if self._encoding.book.of_kind(OwnedList) else "room for it"
+        return because("rooms_full", f"No {where} has {minutes} free minutes in one piece.")

@@ -104,7 +104,7 @@ class Solver:
             first = self._begin_with_lists(searching)
         for level in range(first, len(self._aims)):
             self._raise(level, searching)
-        if is_exact and self._proven < len(self._aims) and not deadline.expired:
+        if is_exact and self._is_worth_proving() and not deadline.expired:
             from orpipe.solvers.plan.exact.solve import optimise
 
             plan = self._encoding.decode(search.state.placements)
@@ -176,6 +176,16 @@ class Solver:
         """How many levels, from the first, are at their bounds."""
         score = self._search.score
         return next((n for n in range(len(self._aims)) if self._bounds.get(n) != score[n]), len(self._aims))
+
+    def _is_worth_proving(self) -> bool:
+        """Finished lists need HiGHS only to keep their bookings and promises or, with none, their cases."""
+        objective, score = self._objective, self._search.score
+        if not objective.problem.keeps_lists:
+            return self._proven < len(self._aims)
+        needed = ["pins_placed"]
+        if not objective.displaces:
+            needed.append("promises_kept" if objective.promised else "admitted_on_day")
+        return any(score[n] != self._bounds.get(n) for n, aim in enumerate(self._aims) if aim.name in needed)
 
     @property
     def _is_wanted(self) -> Mask:

@@ -17,6 +17,7 @@ from orpipe.solvers.deadline import Deadline
 from orpipe.solvers.outcome import Kpi, Outcome
 from orpipe.solvers.plan import front
 from orpipe.solvers.plan.figures import check, figures
+from orpipe.solvers.plan.last_cases import with_last_cases_last
 from orpipe.solvers.plan.limits import Trim
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.problem import PlanProblem
@@ -78,6 +79,8 @@ def run(
         admissions = tuple(refine(lists, scores, solving.part(REFINE_SHARE)))
         problem = replace(problem, admissions=admissions, keeps_lists=True)
     solver, solution = _solve(problem, solving.part(FINAL_SHARE if refine else 1))
+    if problem.may_delay_last:
+        solution = with_last_cases_last(solution)
     if trim:
         solution = solver.within_limits(solution, trim, solving)
     placements = solution.placements

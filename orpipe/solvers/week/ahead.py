@@ -67,14 +67,18 @@ def pressing_cases(
 
 
 def recent_arrivals(
-    hospital: Hospital, before: dt.date, least_weeks: int = 1
+    hospital: Hospital, before: dt.date, least_weeks: int = 1, least_in_all: int = LEAST_ARRIVALS
 ) -> tuple[list[Case], dt.timedelta]:
-    """The cases of the last whole weeks of listing, and that period. Earlier ones are mostly gone."""
+    """The cases of the last whole weeks of listing, and that period. Earlier ones are mostly gone.
+
+    The longest period needs only `least_in_all` cases.
+    """
     listed = [(c.listed_on, c) for c in hospital.cases.values() if c.listed_on and c.listed_on <= before]
     latest = max((date for date, _ in listed), default=before)
     for weeks in (weeks for weeks in ARRIVAL_WEEKS if weeks >= least_weeks):
         recent = [(date, case) for date, case in listed if date > latest - weeks * ONE_WEEK]
-        if len(recent) >= LEAST_ARRIVALS and len({date for date, _ in recent}) >= LEAST_ARRIVAL_DAYS:
+        least = least_in_all if weeks == ARRIVAL_WEEKS[-1] else LEAST_ARRIVALS
+        if len(recent) >= least and len({date for date, _ in recent}) >= LEAST_ARRIVAL_DAYS:
             return [case for _, case in recent], weeks * ONE_WEEK
     return [], ONE_WEEK
 

@@ -15,11 +15,13 @@ from orpipe.model.entities import Case
 from orpipe.model.hospital import Hospital
 from orpipe.model.primitives.scope import Scope
 from orpipe.model.rules import after_case, compile_rules
-from orpipe.model.schedules import Admission
+from orpipe.model.schedules import Admission, Placement
 from orpipe.solvers.week.totals import Charge, DayTotals, TheatreList
 
 # The minutes to leave free on each list.
 Spare = Mapping[TheatreList, float]
+# What a patient has been told: a day and a room, and a time if their week has a plan.
+Told = Admission | Placement
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,8 @@ class Diary:
                     return date
         return None
 
-    def seat(self, admission: Admission) -> bool:
-        """Books a patient who has a day and a room. Returns whether a list there still takes them."""
+    def seat(self, admission: Told) -> bool:
+        """Books a patient who has a day and a room, and perhaps a time. Returns whether a list takes them."""
         case, date = self._hospital.cases[admission.case_id], admission.date
         if date not in self.dates:
             return False
@@ -111,7 +113,10 @@ class Diary:
             return False
         modes = (m for m in book.modes(case, date) if (m.ward, m.icu) == (admission.ward, admission.icu))
         charges = [charge for mode in modes for charge in totals.mode_charges(mode, date)]
-        number = max(there, key=lambda n: (totals.lists[date][n].takes(case), free[n]))
+        lists, start = totals.lists[date], admission.room_in if isinstance(admission, Placement) else math.inf
+        number = max(
+            there, key=lambda n: (lists[n].start <= start < lists[n].end, lists[n].takes(case), free[n])
+        )
         self._enter(case, date, number, minutes, [*charges, *totals.charges(case, date, surgeon_id)])
         return True
 

@@ -41,7 +41,7 @@ class Expected:
         self._reach = (span.days[-1] - self._today).days + URGENT_BEYOND_DAYS
         notices = [case.notice_days for case in self._hospital.cases.values() if not self.is_urgent(case)]
         self._usual_notice = statistics.median_high(notices or [0])
-        recent, period = recent_arrivals(self._hospital, self._today, LEAST_WEEKS)
+        recent, period = recent_arrivals(self._hospital, self._today, LEAST_WEEKS, LEAST_URGENT)
         latest = max((case.listed_on for case in recent if case.listed_on), default=self._today)
         # How many patients a week each stands for. One who was allowed only days has soon left the list.
         self._weekly: dict[Case, float] = {}

@@ -17,8 +17,7 @@ from orpipe.model.entities import Case
 from orpipe.model.held import HeldTime
 from orpipe.model.rules.beds import stays_of, ward_choices
 from orpipe.model.rules.held_time import may_wait_for_a_day_in_time
-from orpipe.model.schedules import Admission
-from orpipe.solvers.week.diary import Diary, Spare
+from orpipe.solvers.week.diary import Diary, Spare, Told
 from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.expected import URGENT_BEYOND_DAYS, Expected
 from orpipe.solvers.week.span import Span
@@ -29,9 +28,11 @@ from orpipe.solvers.week.urgency import is_near_due
 MOST_HELD = 0.5
 # Less than this on a list would take nobody, and is not held.
 LEAST_MINUTES = 15
+# Patients who are late whatever is done may have this share of the held time. A backlog would take it all.
+OVERDUE_SHARE = 0.1
 
 
-def with_time_held(span: Span, told: Sequence[Admission]) -> Span:
+def with_time_held(span: Span, told: Sequence[Told]) -> Span:
     """The span itself if there is no evidence of urgent patients, or no later run could give them a day."""
     expected = Expected(span)
     if not any(expected.is_left_for_later(case, span.days[-1]) for case in expected.urgent):
@@ -40,14 +41,14 @@ def with_time_held(span: Span, told: Sequence[Admission]) -> Span:
 
 
 class _Holder:
-    def __init__(self, span: Span, expected: Expected, told: Sequence[Admission]) -> None:
+    def __init__(self, span: Span, expected: Expected, told: Sequence[Told]) -> None:
         self._span, self._hospital, self._expected = span, span.hospital, expected
         packing = replace(span.ahead.packing, fill=1.0)
         self._diary = Diary(span.hospital, span.monday, span.weeks, span.waiting, packing)
         self._told = {a.case_id: a.date for a in told}
         self._seated = {a.case_id for a in told if not self._is_late(a) and self._diary.seat(a)}
         # By day and room, the minutes of the told patients whom a due one might displace.
-        self._can_wait: Counter[tuple[dt.date, str]] = Counter()
+        self._can_wait: Counter[tuple[dt.date, str | None]] = Counter()
         for a in told:
             if not is_near_due(case := self._hospital.cases[a.case_id], a.date):
                 self._can_wait[a.date, a.room_id] += self._hospital.room_minutes(case, a.surgeon_id)
@@ -80,7 +81,7 @@ class _Holder:
         by_list = {(own.date, own.session.room_id, own.start): n for own, n in minutes.items()}
         return HeldTime(by_list, self._beds(), kept)
 
-    def _is_late(self, a: Admission) -> bool:
+    def _is_late(self, a: Told) -> bool:
         """A promise that is late may be brought forward, so the diary books it afresh."""
         return self._span.urgency.is_late(a.case_id, a.date) and self._could_be_on_time(a.case_id)
 
@@ -132,7 +133,7 @@ class _Holder:
     def _first_served(self) -> Iterator[Case]:
         """Who may use held time: the booked, told, urgent and long, and the due.
 
-        Not those who are late whatever is done: a backlog would take it all.
+        Of those who are late whatever is done, only the first few.
         """
         span, pins = self._span, self._hospital.pins
         waiting = [c for c in span.waiting if c.case_id not in self._seated and span.days_for(c)]
@@ -146,7 +147,7 @@ class _Holder:
                 c.case_id,
             )
         )
-        long = self._too_long(waiting)
+        long, for_overdue = self._too_long(waiting), OVERDUE_SHARE * sum(self._spread().values())
         for case in waiting:
             case_id = case.case_id
             is_due = case_id in span.due and self._could_be_on_time(case_id)
@@ -156,6 +157,10 @@ class _Holder:
                 or any(case_id in own for own in (pins, self._told, long))
             ):
                 yield case
+            elif case_id in span.due:
+                for_overdue -= self._hospital.room_minutes(case, case.surgeon_id)
+                if for_overdue >= 0:
+                    yield case
 
     def _too_long(self, waiting: Collection[Case]) -> set[str]:
         """The cases whose turn has come, and that held time would keep off their lists for ever."""
@@ -202,7 +207,8 @@ class _Holder:
             # Where it takes the place of others, as few as possible should lose theirs.
             self._needed.add(max(lists, key=lambda own: diary.free(own.date)[own]))
         if told not in days:
-            spares = (slack, {}) if self._expected.is_urgent(case) else (outside, slack, {})
+            is_hurried = self._expected.is_urgent(case) or case.case_id in span.due
+            spares = (slack, {}) if is_hurried else (outside, slack, {})
             self._book_late(case, spares)
 
     def _book_late(self, case: Case, spares: Sequence[Spare]) -> None:

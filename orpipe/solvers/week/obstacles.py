@@ -12,6 +12,7 @@ from orpipe.model.hospital import ALWAYS
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
 from orpipe.model.primitives.kinds import OwnedList, SessionBudget, Why
+from orpipe.model.rules.reserve import is_reserved_whole
 from orpipe.model.schedules import LeftOut
 from orpipe.solvers.reasons import because
 
@@ -69,12 +70,14 @@ class Obstacles:
         if not minutes:
             who = f"{case.surgeon_id} is not" if case.surgeon_id else "No surgeon who may take it is"
             return because("no_surgeon", f"{who} qualified for {_skill(case)}.")
+        if case.case_id not in self._scope.emergencies:
+            openings = [(date, s) for date, s in openings if not is_reserved_whole(s)] or openings
         if book.of_kind(OwnedList):
             theirs = [
                 (date, s) for date, s in openings if any(self._is_open(case, w, date, s) for w in minutes)
             ]
             if not theirs:
-                return book.of_kind(OwnedList)[0].why
+                return self._no_people(case, openings, minutes) or book.of_kind(OwnedList)[0].why
             openings = theirs
         return (
             self._no_time(case, openings, min(minutes.values()))

@@ -14,8 +14,7 @@ from dataclasses import replace
 from orpipe.model.clock import ONE_WEEK, overlap
 from orpipe.model.entities import Block, Case
 from orpipe.model.hospital import Hospital
-from orpipe.model.schedules import Admission
-from orpipe.solvers.week.diary import Diary
+from orpipe.solvers.week.diary import Diary, Told
 from orpipe.solvers.week.due import deadline
 from orpipe.solvers.week.span import Span
 
@@ -28,7 +27,7 @@ SAVED_NEED, TOLD_NEED = 5, 100
 LEAST_NEED, WEEK_SOONER_NEED = 0.001, 0.01
 
 
-def with_lists_handed_over(span: Span, published: Iterable[Block], told: Sequence[Admission]) -> Span:
+def with_lists_handed_over(span: Span, published: Iterable[Block], told: Sequence[Told]) -> Span:
     """A list that `published` has handed over stays with its surgeon if any of the `told` are on it."""
     hospital = span.hospital
     owned = [block for date in span.sessions for block in hospital.own_blocks(date) if block.surgeon_id]
@@ -44,7 +43,7 @@ def with_lists_handed_over(span: Span, published: Iterable[Block], told: Sequenc
 
 
 def _kept(
-    hospital: Hospital, owned: Sequence[Block], published: Iterable[Block], told: Sequence[Admission]
+    hospital: Hospital, owned: Sequence[Block], published: Iterable[Block], told: Sequence[Told]
 ) -> Iterator[Block]:
     in_use = {(a.date, a.room_id, a.surgeon_id) for a in told}
     owners = {(own.date, own.room_id, own.start): own.surgeon_id for own in owned}
@@ -56,7 +55,7 @@ def _kept(
 
 
 class _Takers:
-    def __init__(self, span: Span, told: Sequence[Admission]) -> None:
+    def __init__(self, span: Span, told: Sequence[Told]) -> None:
         self._span, self._hospital = span, span.hospital
         weeks = span.weeks + span.ahead.weeks
         self._end = span.monday + weeks * ONE_WEEK

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -112,6 +113,14 @@ class Span:
     def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
         """The sessions that are fitted for the case and allowed, whatever their hours."""
         return self.book.sessions_for(case, date)
+
+    def by_session(self, placements: Iterable[Placement]) -> dict[tuple[dt.date, Session], list[Placement]]:
+        """Each list's cases in order. A room's lists of one day come together, the earliest first."""
+        lists = defaultdict(list)
+        for p in sorted(placements, key=lambda p: (p.date, p.room_id or "", p.room_in)):
+            if session := self.scope.session_of(p):
+                lists[p.date, session].append(p)
+        return lists
 
     def obstacle(self, case: Case) -> LeftOut | None:
         """Why the case could not be done even if it were the only one, if that is plain."""
