@@ -14,8 +14,8 @@ gc.set_threshold(200_000)  # noqa: TID251
 
 
 def pytest_collection_modifyitems(items):
-    """The daemon's test mostly waits, so the others run meanwhile."""
-    items.sort(key=lambda item: item.path.name != "test_daemon.py")
+    """The daemon's test mostly waits, so it goes first. Dask leaves its workers running, so it goes last."""
+    items.sort(key=lambda item: (item.path.name != "test_daemon.py", "[dask" in item.name))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -25,7 +25,7 @@ def wait_for(condition):
     give_up = time.monotonic() + PATIENCE_SECONDS
     while not condition():
         assert time.monotonic() < give_up, "It never happened."
-        time.sleep(1)
+        time.sleep(2)
 
 
 class Ui:
