@@ -61,7 +61,7 @@ class Periods:
         return deviation_bounds(
             grid,
             least_uncovered(grid, grid.is_available),
-            rate(self.day, greedy_roster(grid, only_wished=False)),
+            rate(self.day, greedy_roster(grid, grid.wished, only_wished=False)),
         )
 
     def score(self, chosen: Sequence[Key], floor: Deviations) -> Score:

@@ -115,7 +115,7 @@ def test_the_model_alone_proves_what_the_whole_stage_does(seed):
         problem = disturbed(problem, roster(run(problem)), seed)
     day = Day(problem)
     grid = Grid(day, ())
-    archive = Archive(day, [rate(day, greedy_roster(grid, only_wished=True))])
+    archive = Archive(day, [rate(day, greedy_roster(grid, grid.wished, only_wished=True))])
     Prover(grid, pieces_for(grid, archive.best(), 10**6), archive, Deadline(60)).prove()
     outcome = run(problem)
     names = list(objective_values(day, archive.rosters[0], archive.minima()))
@@ -127,7 +127,7 @@ def test_the_model_alone_proves_what_the_whole_stage_does(seed):
 def test_the_kernel_never_returns_worse_than_it_was_given(seed):
     day = Day(messy(seed, cases=12, nurses=14))
     grid = Grid(day, ())
-    rosters = [rate(day, greedy_roster(grid, only_wished=False))]
+    rosters = [rate(day, greedy_roster(grid, grid.wished, only_wished=False))]
     parameters, enough = (FOR_TEAMS if day.keeps_teams else FOR_SERVICE)[0], dict.fromkeys(leading(day), 0)
     for step in range(4):
         attempt = Attempt(rosters[-1], parameters, 5000, enough | {"total_minutes": 0})

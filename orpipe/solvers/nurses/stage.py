@@ -18,6 +18,7 @@ from orpipe.solvers.nurses.roster.pins import hold_pins
 from orpipe.solvers.nurses.roster.rules import check
 from orpipe.solvers.nurses.roster.spans import joined
 from orpipe.solvers.nurses.search.annealer import compile_kernel
+from orpipe.solvers.nurses.search.crowding import compile_crowding
 from orpipe.solvers.nurses.search.greedy import greedy_roster
 from orpipe.solvers.nurses.search.phases import Search
 from orpipe.solvers.outcome import Outcome
@@ -43,8 +44,9 @@ OPEN_EFFORT = _Effort(seconds=3, per_case=0.43, most=50.0)
 
 
 def warm_up() -> None:
-    """Compiles the kernel, or loads it."""
+    """Compiles the kernels, or loads them."""
     compile_kernel()
+    compile_crowding()
 
 
 def default_time_limit(problem: NursesProblem) -> float:
@@ -82,7 +84,8 @@ def _solve(grid: Grid, deadline: Deadline) -> tuple[Archive, list[str]]:
     """The best rosters, and the nurses whom the day could spare."""
     day = grid.day
     starts = [
-        greedy_roster(grid, only_wished) for only_wished in ((True, False) if grid.wished else (False,))
+        greedy_roster(grid, grid.wished, only_wished)
+        for only_wished in ((True, False) if grid.wished else (False,))
     ]
     archive = Archive(day, [rate(day, work) for work in starts])
     archive.bounds.update(leading_bounds(grid))

@@ -1,5 +1,7 @@
 """A first roster: from morning to night, match the free nurses to the open places."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -18,9 +20,9 @@ STAYS_TO_THE_END = 3
 SAME_ROOM = 2
 
 
-def greedy_roster(grid: Grid, only_wished: bool) -> tuple[Stint, ...]:
+def greedy_roster(grid: Grid, wished: Iterable[Stint], only_wished: bool) -> tuple[Stint, ...]:
     """A valid roster. With `only_wished`, nurses take only the posts for which they are wished."""
-    state = _Greedy(grid, only_wished)
+    state = _Greedy(grid, wished, only_wished)
     for segment in range(grid.first_open, len(grid.minutes)):
         while state.fill(segment):
             pass
@@ -28,7 +30,7 @@ def greedy_roster(grid: Grid, only_wished: bool) -> tuple[Stint, ...]:
 
 
 class _Greedy:
-    def __init__(self, grid: Grid, only_wished: bool) -> None:
+    def __init__(self, grid: Grid, wished: Iterable[Stint], only_wished: bool) -> None:
         self.grid = grid
         self.only_wished = only_wished
         self.open = grid.need.copy()
@@ -41,7 +43,7 @@ class _Greedy:
         limits = [grid.day.limits[staff_id] for staff_id in grid.staff_ids]
         self.most_minutes = np.array([limit.minutes for limit in limits])
         self.cases_left = np.array([limit.cases for limit in limits])
-        self.wishes = np.array([grid.locate(s) for s in grid.wished], int)
+        self.wishes = np.array([grid.locate(s) for s in wished], int)
         breaks: dict[str, list[Span]] = {staff_id: [] for staff_id in grid.staff_ids}
         for due in (due for due in grid.day.breaks if due.is_promised):
             breaks[due.staff_id].append((due.best_start, due.best_start + due.minutes))

@@ -22,6 +22,8 @@ SPARE_SHARE = 0.08
 # Of those, for gathering the work on few nurses. The rest go on releasing more, in runs of at first so many
 # moves, until so many pairs of runs in a row have failed.
 GATHERING_SHARE, RELEASE_MOVES, RELEASE_PATIENCE = 0.25, 200_000, 5
+# Where a post is open to less than this share of the nurses, the work is crowded before any are released.
+SPARSE_SHARE = 0.25
 # Each time that nurses are released, the search is granted this share of all moves on top.
 RELEASE_BONUS_SHARE = 0.08
 # For the leading figures: where they include the week's teams, and where they do not.

@@ -31,6 +31,8 @@ from orpipe.solvers.nurses.roster.spans import by_nurse, length, spans_of
 from orpipe.solvers.nurses.search import parameters
 from orpipe.solvers.nurses.search.annealer import NO_CAPS, Annealer, Attempt
 from orpipe.solvers.nurses.search.caps import STEPS, CapChooser
+from orpipe.solvers.nurses.search.crowding import crowded
+from orpipe.solvers.nurses.search.greedy import greedy_roster
 from orpipe.solvers.nurses.search.parameters import WORKERS, Parameters
 
 
@@ -84,9 +86,20 @@ class Search:
                 Attempt(fewest, own, gathering, aims | {"nurses": least}) for own in parameters.FOR_SPARE
             ]
             fewest = _fewest_nurses([fewest, *self._run(attempts, reserve)], aims)
+            if self._grid.may_fill.mean() < parameters.SPARSE_SHARE:
+                fewest = self._crowd(fewest, aims, least)
             fewest = self._release(fewest, aims, least, reserve)
         needed = {stint.staff_id for stint in fewest.work if stint.end > self._day.opens}
         return [staff_id for staff_id in on_duty if staff_id not in needed]
+
+    def _crowd(self, roster: Rated, aims: dict[str, int], least: int) -> Rated:
+        """Annealing covers whatever the rules did not allow of the crowded work."""
+        wished = crowded(self._grid, roster, least, self._random.getrandbits(31), self._deadline)
+        start = rate(self._day, greedy_roster(self._grid, wished, only_wished=True))
+        released = frozenset(self._day.nurses.keys() - by_nurse(start.work).keys())
+        moves = min(self._full_run, parameters.RELEASE_MOVES)
+        attempts = [Attempt(start, own, moves, aims, released=released) for own in parameters.FOR_RELEASE]
+        return _fewest_nurses([roster, start, *self._run(attempts, reserve=0)], aims)
 
     def _release(self, roster: Rated, aims: dict[str, int], least: int, reserve: int) -> Rated:
         """Takes their work from those who have least, and covers it with the rest."""
