@@ -1,5 +1,6 @@
 """Pins and promises."""
 
+import datetime as dt
 import random
 from itertools import pairwise
 
@@ -180,6 +181,32 @@ def test_a_pin_brings_in_the_case_that_it_follows():
     assert set(admissions(solved(bookings=[booking("P", TUESDAY)], **tables))) == {"P", "A"}
     with pytest.raises(InputError, match="P cannot follow A"):
         solved(bookings=[booking("P")], **tables)
+
+
+@pytest.mark.parametrize(
+    ("first", "booked", "cause"),
+    [
+        ({"not_before": "2027-01-05"}, [], "P must follow A, which has lost its date"),
+        ({}, [booking("X")], "P cannot follow A in time; OR1 on Mon 2027-01-04 has too little time"),
+        ({}, [booking("X", "2027-01-11")], "OR1 on Mon 2027-01-11 has too little time"),
+    ],
+)
+def test_a_second_stage_is_refused_for_its_true_cause(first, booked, cause):
+    """TOLD takes the time that P leaves, but would have made way. X is booked, and would not."""
+    with pytest.raises(InputError) as raised:
+        solved(
+            weeks=2,
+            proposals=[
+                case("A", 400, **first),
+                case("P", 400, after_case="A", after_days=1),
+                case("TOLD", 400),
+                case("X", 300),
+            ],
+            rooms=[room()],
+            bookings=[booking("P", "2027-01-11"), *booked],
+            promised=[*promises("A"), Admission("TOLD", MONDAY + dt.timedelta(days=7), "OR1")],
+        )
+    assert f"The cause: {cause}." in str(raised.value)
 
 
 def test_bookings_that_are_neither_packed_nor_disproven_are_left_to_the_plan(monkeypatch):

@@ -19,6 +19,7 @@ from orpipe.solvers.beds.choices.listing import Candidate
 from orpipe.solvers.beds.choices.options import OptionTable
 from orpipe.solvers.beds.choices.room_days import Assignment, whole_room_days
 from orpipe.solvers.beds.goals import NO_CAP, REBOOKED, REQUIRED, SOONER, UNMOVED, Hierarchy
+from orpipe.solvers.beds.hindrances import Hindrances
 from orpipe.solvers.beds.objective import Worth
 from orpipe.solvers.beds.optimising import Optimiser, is_reached
 from orpipe.solvers.beds.problem import BedsProblem
@@ -36,14 +37,7 @@ LATER_GOAL_SHARE = 0.25
 MOST_RELAXATIONS = 4
 # The limits that only estimate what a timetable can do, and so may be raised.
 TIME_RULES = ("room_time", "room_overlap", "staff_overlap", "surgeon_time", "crew_time")
-# How a fault words the limits that pins compete for, and how many it names.
-CAUSES = {
-    "room_time": "{limit} has too little time",
-    "room_overlap": "{limit.who} would hold two cases at once",
-    "staff_overlap": "{limit.who} would be in two cases at once",
-    "ward_beds": "ward {limit} has too few free beds",
-    "resource": "there is too little {limit}",
-}
+# How many causes a fault names.
 MOST_CAUSES = 3
 
 
@@ -247,26 +241,8 @@ class _CommittedCases:
         return frozenset(days)
 
     def _conflict(self, case: Case, is_proven: bool) -> list[Fault]:
-        """Names the pins that use the limits which keep this one out, or else those that it is linked to."""
-        table, pins, best = self._table, self._problem.pins, self._best()
-        left, full = self._instance.state(best).left, []
-        for option in np.flatnonzero(table.case == table.cases.index(case)).tolist():
-            for room_day in table.in_group(table.group[option]):
-                if broken := [
-                    n for n, amount in table.loads_of(option, room_day).items() if amount > left[n]
-                ]:
-                    full.append(max(broken))
-        rivals = {
-            table.cases[table.case[option]].case_id
-            for option, room_day in zip(best.options.tolist(), best.room_days.tolist(), strict=True)
-            if table.loads_of(option, room_day).keys() & set(full)
-        }
-        afters = [a for a in self._span.book.afters if case.case_id in (a.case_id, a.before_id) and not full]
-        rivals.update(who for after in afters for who in (after.case_id, after.before_id))
-        causes = [
-            CAUSES.get(limit.why.rule, "{limit} would exceed {limit.why.rule}").format(limit=limit)
-            for limit in (table.limits[n] for n in full)
-        ]
-        causes += [f"{after.case_id} cannot follow {after.before_id} in time" for after in afters]
-        why = f"The cause: {'; '.join(list(dict.fromkeys(causes))[:MOST_CAUSES])}."
+        """Names what keeps this pin out, and the other pins that have a part in it."""
+        causes, rivals = Hindrances(self._problem, self._instance, self._best()).of(case)
+        why = f"The cause: {'; '.join(list(dict.fromkeys(causes))[:MOST_CAUSES])}." if causes else ""
+        pins = self._problem.pins
         return conflict(pins, sorted({case.case_id, *rivals} & pins.keys()), why, is_proven)

@@ -1,7 +1,7 @@
 """What the beds stage is asked."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,7 +46,12 @@ class BedsProblem:
     @cached_property
     def committed(self) -> frozenset[str]:
         """The cases that are placed first, in any specialty's block, with those that they follow."""
-        found = {*self.pins, *self.promises, *(self.span.due if self.may_displace and self.promises else ())}
+        due = self.span.due if self.may_displace and self.promises else ()
+        return self.with_earlier_cases({*self.pins, *self.promises, *due})
+
+    def with_earlier_cases(self, case_ids: Iterable[str]) -> frozenset[str]:
+        """These cases, and all that they must follow."""
+        found = set(case_ids)
         while earlier := {a.before_id for a in self.span.book.afters if a.case_id in found} - found:
             found |= earlier
         return frozenset(found)
