@@ -6,7 +6,7 @@ import random
 import pytest
 
 from orpipe.model.schedules import Admission
-from orpipe.solvers.beds import optimising
+from orpipe.solvers.beds import least_cost, optimising
 from tests.beds.helpers import admissions, reasons, solved, ward
 from tests.builders import MONDAY, case, room
 
@@ -94,8 +94,9 @@ def test_only_a_room_that_is_fitted_for_all_mixes_specialties(fitted, count):
     assert lists(priced(100, 1, 10, proposals=[case("A"), case("B", 60, "ent")], rooms=rooms)) == count
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_least_cost_equals_brute_force(seed):
+@pytest.mark.parametrize(("seed", "few"), [(0, 150), (1, 150), (0, 0), (1, 0)])
+def test_the_least_cost_equals_brute_force(seed, few, monkeypatch):
+    monkeypatch.setattr(optimising, "FEW_OPTIONS", few)
     rng = random.Random(seed)
     minutes, first = [rng.choice([120, 240, 300]) for _ in range(6)], [rng.randrange(3) for _ in range(6)]
 
@@ -113,10 +114,23 @@ def test_the_least_cost_equals_brute_force(seed):
 def test_the_search_alone_finds_a_tight_plan(monkeypatch):
     """Each day takes 300 + 180 or 240 + 240 minutes of one specialty, so all twelve fit on six lists."""
     monkeypatch.setattr(optimising, "FEW_OPTIONS", 0)
-    monkeypatch.setattr(optimising.Optimiser, "polish", lambda *_: None)
+    monkeypatch.setattr(least_cost, "INTEGER_OPTIONS", 0)
+    monkeypatch.setattr(least_cost, "LINEAR_OPTIONS", 0)
     lengths = [180, 180, 240, 240, 300, 300]
     cases = [case(f"{name}{n}", m, name) for name in ("general", "ent") for n, m in enumerate(lengths)]
     cases[5] |= {"after_case": "general4", "after_days": 2}
     rooms = [row | {"specialties": "general|ent"} for row in TWO_ROOMS]
     outcome = priced(100, 1, 10, proposals=cases, rooms=rooms)
     assert outcome.kpi("cost").value == 6 * 10 + 4 * (0 + 1 + 2)
+
+
+@pytest.mark.parametrize(("long_day", "cost"), [("16:00", 2 * 10), ("15:00", 3 * 10)])
+def test_the_model_of_days_finds_and_proves_what_no_run_does(long_day, cost, monkeypatch):
+    """Only 300 + 180 and 200 + 160 minutes fill two of the rooms, whose hours differ."""
+    monkeypatch.setattr(optimising, "FEW_OPTIONS", 0)
+    monkeypatch.setattr(least_cost.CostSearch, "run", lambda self, start, *_: start)
+    cases = [case(f"P{minutes}", minutes) for minutes in (160, 180, 200, 300)]
+    cases[3] |= {"due_by": "2027-01-04"}
+    rooms = [room("OR1", close="13:00"), room("OR2", close="14:00"), room("OR3", close=long_day)]
+    outcome = priced(100, 1, 10, proposals=cases, rooms=rooms)
+    assert (outcome.kpi("cost").value, outcome.is_optimal) == (cost, True)

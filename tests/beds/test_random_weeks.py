@@ -13,9 +13,10 @@ from orpipe.model.primitives.scope import Schedule
 from orpipe.model.rules import violations
 from orpipe.model.rules.beds import ward_choices
 from orpipe.model.schedules import Admission, Member, place
-from orpipe.solvers.beds import optimising
+from orpipe.solvers.beds import least_cost, optimising
 from orpipe.solvers.beds.exact import pricing
 from orpipe.solvers.beds.objective import figures_of
+from orpipe.solvers.beds.search.cost_search import PLAIN, SMOOTHED
 from orpipe.solvers.outcome import Outcome
 from tests.beds.helpers import DAYS, admissions, block, booking, problem, run, ward
 from tests.builders import MONDAY, case, person, room, shift
@@ -323,3 +324,15 @@ def test_a_messy_week_passes_the_checker_and_keeps_its_promises(seed):
         (a.case_id, a.date) for a in admissions(shrunk).values()
     }
     assert shrunk.kpi("promises_broken").value == len(promised) - len(kept)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_model_of_days_never_bounds_the_cost_above_the_optimum(seed, monkeypatch):
+    rng = random.Random(seed)
+    tables = timed_tables(rng) if seed % 2 else plain_tables(rng, 8, 2)
+    settings = {"objective": "cost", "waiting_price": 100, "delay_price": 7, "list_price": 30}
+    exact = run(problem(settings, slot=30, **tables))
+    monkeypatch.setattr(optimising, "FEW_OPTIONS", 0)
+    monkeypatch.setattr(least_cost, "MANY_RUNS", [[PLAIN, SMOOTHED]])
+    found = run(problem(settings, slot=30, **tables)).kpi("cost")
+    assert exact.is_optimal and found.bound <= exact.kpi("cost").value == found.value

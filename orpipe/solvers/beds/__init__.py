@@ -25,7 +25,8 @@ Method
     (`optimising.py`), HiGHS solves a small problem outright. For a larger one the linear relaxation gives a
     bound and a block plan (`exact/`), which simulated annealing fills (`search/`). Its move is an ejection
     chain, and between runs specialties trade room-days. The least cost has a search of its own
-    (`search/least_cost.py`), whose result HiGHS polishes. `checks.py` judges the result with no solver.
+    (`least_cost.py`), whose runs HiGHS merges. `archive.py` ranks all that is found, and `checks.py` judges
+    the result with no solver.
 
 Parameters
     Each is named and explained at the top of the module that uses it: the shares of effort in `solve.py`,

@@ -14,6 +14,7 @@ import numpy as np
 from orpipe.errors import Fault
 from orpipe.model.entities import Case
 from orpipe.solvers.arrays import Floats
+from orpipe.solvers.beds.archive import is_reached
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.listing import Candidate
 from orpipe.solvers.beds.choices.options import OptionTable
@@ -21,7 +22,7 @@ from orpipe.solvers.beds.choices.room_days import Assignment, whole_room_days
 from orpipe.solvers.beds.goals import NO_CAP, REBOOKED, REQUIRED, SOONER, UNMOVED, Hierarchy
 from orpipe.solvers.beds.hindrances import Hindrances
 from orpipe.solvers.beds.objective import Worth
-from orpipe.solvers.beds.optimising import Optimiser, is_reached
+from orpipe.solvers.beds.optimising import Optimiser
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.beds.search.instance import Instance, Selection
 from orpipe.solvers.deadline import Deadline

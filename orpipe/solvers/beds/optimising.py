@@ -12,24 +12,21 @@ when it meets its bound, stops gaining, or has had its moves and nodes.
 """
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from orpipe.solvers.arrays import Ints
+from orpipe.solvers.beds.archive import Archive, Subproblem, meets
 from orpipe.solvers.beds.goals import (
     BLOCKS_KEPT,
     LEVEL,
     NO_CAP,
-    PREFERRED_DAYS,
     REQUIRED,
-    UNMOVED,
     Figures,
     Goal,
     Hierarchy,
 )
-from orpipe.solvers.beds.search.annealing import EARLIER
 from orpipe.solvers.beds.search.instance import Instance, Selection
 from orpipe.solvers.beds.search.local_search import LocalSearch
 from orpipe.solvers.beds.search.reinsertion import with_urgent_cases
@@ -55,8 +52,6 @@ MOST_DIVING_OPTIONS = 3000
 NODES_PER_SECOND, NODE_COST_POWER = 1500, 3
 # Branching for whole blocks ends at this many nodes, or at this relative gap.
 BLOCK_PLAN_NODES, BLOCK_PLAN_GAP = 50, 0.002
-# To polish a selection, HiGHS gets this many options and nodes at most.
-POLISHED_OPTIONS, POLISHING_NODES = 3500, 200
 # The size of a search's shortlist: at least, and for each room-day.
 ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY = 10_000, 150
 # The targets that are tried for the level, in a large problem and in a small one.
@@ -76,78 +71,28 @@ LATE_PROOF_SHARE = 0.3
 PACKING_SHARE = 0.05  # of a proof's effort, to pack the pooled model's cases into rooms
 
 
-class Evaluated(NamedTuple):
-    """A selection, with its value for every goal."""
-
-    figures: Figures
-    selection: Selection
-
-
-class Bound(NamedTuple):
-    """No selection that reaches `minimums` has more than `value` of the goal."""
-
-    goal: Goal
-    value: float
-    minimums: Figures
-
-
-def is_close(value: float, bound: float) -> bool:
-    """Whether they are equal but for the rounding of sums and HiGHS's tolerances."""
-    return math.isclose(value, bound, rel_tol=1e-9, abs_tol=2e-6)
-
-
-def is_reached(value: float, bound: float) -> bool:
-    """Whether a value has met its upper bound."""
-    return value >= bound or is_close(value, bound)
-
-
-def _meets(figures: Mapping[Goal, float], minimums: Figures) -> bool:
-    return all(figures.get(goal, -math.inf) >= least for goal, least in minimums.items())
-
-
-class Optimiser:
-    """Keeps every selection that it finds, and ranks them exactly by any hierarchy of goals."""
+class Optimiser(Archive):
+    """Adds to its archive, one goal at a time."""
 
     def __init__(
         self, instance: Instance, start: Selection, seed: int, few: int | None = None, preference: float = 0.0
     ) -> None:
         """`few` replaces FEW_OPTIONS. `preference` is a preferred day's weight, as `for_score` takes it."""
-        self.instance, self._table, self._seed, self._preference = instance, instance.table, seed, preference
+        super().__init__(instance, start)
+        self._seed, self._preference = seed, preference
         self._few = few or FEW_OPTIONS
         self.is_small = len(self._table.viable) <= self._few
-        self._found: list[Evaluated] = []
-        self._bounds: list[Bound] = []
         # By option: its score for each minute, and once the relaxation is solved its reduced cost.
         self._merit = instance.scaled("score") / np.maximum(self._table.minutes, 1)
         self._promising = self._shortlist(self._table.viable)
         self._relaxed_score: float | None = None
-        self.keep(start)
-
-    def best(self, hierarchy: Hierarchy) -> Evaluated:
-        """The best selection so far. The usual tie-breaks follow the hierarchy."""
-        ties = ["score", "margin", PREFERRED_DAYS, BLOCKS_KEPT, *range(len(self._table.ward_days))]
-        order = [*hierarchy, *((goal, NO_CAP) for goal in ties)]
-        return max(self._found, key=lambda found: [min(found.figures.get(g, 0), cap) for g, cap in order])
-
-    def bound(self, goal: Goal, minimums: Mapping[Goal, float]) -> float:
-        """The tightest known upper bound on the goal, for all selections that reach these minimums."""
-        table = self._table
-        if goal == LEVEL:
-            trivial = min((float(levels[-1]) for levels in self.instance.levels_by_ward_day), default=0.0)
-        else:
-            most = np.zeros(len(table.cases))
-            if goal != BLOCKS_KEPT:
-                np.maximum.at(most, table.case[table.viable], self.instance.values[str(goal)][table.viable])
-            trivial = math.fsum(most)
-        proven = (b.value for b in self._bounds if b.goal == goal and _meets(minimums, b.minimums))
-        return min([trivial, *proven])
 
     def maximise(self, above: Hierarchy, goal: Goal, deadline: Deadline, in_turn: bool = False) -> Hierarchy:
         """Raises the goal, and returns the hierarchy with it added.
 
         With `in_turn`, ward-days that cannot be raised are set aside, and the level of the rest is raised.
         """
-        task = _Subproblem(self, above, goal)
+        task = Subproblem(self, above, goal)
         size, is_urgent = len(task.options), goal in self.instance.urgent
         if is_urgent and not task.is_over(deadline):
             self._search(task, task.best, deadline.part(URGENT_SEARCH_SHARE), until_met=True)
@@ -162,59 +107,28 @@ class Optimiser:
         start = planned[-1] if planned and not is_urgent else task.best
         floor = task.floor if is_urgent else None
         found = self._search(task, start, deadline.part(SEARCH_SHARE), until_met=is_urgent, floor=floor)
-        if planned and not _meets(self.instance.figures(found), task.minimums) and goal != BLOCKS_KEPT:
+        if planned and not meets(self.instance.figures(found), task.minimums) and goal != BLOCKS_KEPT:
             self._search(task, task.best, deadline.part(SECOND_SEARCH_SHARE), until_met=is_urgent)
         if self._few < size <= INTEGER_OPTIONS * deadline.seconds:
             self._prove(task, deadline.part(LATE_PROOF_SHARE))
         return task.hierarchy
-
-    def polish(self, above: Hierarchy, goal: Goal, deadline: Deadline) -> None:
-        """Has HiGHS bound a goal that was raised elsewhere, and improve on the best selection.
-
-        It finds exchanges of several cases at once, which a search misses. Of many options it gets those in
-        use, and those that the linear model finds the most promising.
-        """
-        task = _Subproblem(self, above, goal)
-        if task.is_over(deadline) or len(task.options) > LINEAR_OPTIONS * deadline.seconds:
-            return
-        if len(task.options) > POLISHED_OPTIONS:
-            from orpipe.solvers.beds.exact.pricing import price
-
-            taken = task.best.options
-            priced = price(self.instance, task.options, self._merit, taken, goal, task.modelled, deadline)
-            self._add_bound(task, priced.bound if priced else None)
-            if not priced or len(taken) > POLISHED_OPTIONS // 2:
-                return
-            likely = task.options[np.argsort(-priced.merit[task.options], kind="stable")]
-            task.options, task.is_whole = np.union1d(taken, likely[: POLISHED_OPTIONS - len(taken)]), False
-        self._solve(task, "pooled", deadline, POLISHING_NODES)
 
     def next_seed(self) -> int:
         """Another for each search."""
         self._seed = (self._seed + 1) % 2**31
         return self._seed
 
-    def keep(self, selection: Selection) -> None:
-        """Tops it up and stores it. If last week had blocks, a second copy keeps them in its unused rooms."""
-        if self.instance.is_priced:
-            selection = self.instance.worthwhile(selection)
-            self._found.append(Evaluated(self.instance.figures(selection), selection))
-            return
-        for keeps_blocks in (False, True) if self.instance.last_counts.any() else (False,):
-            full = self.instance.topped_up(selection, keeps_blocks)
-            self._found.append(Evaluated(self.instance.figures(full), full))
-
     def _shortlist(self, options: Ints, count: int | None = None) -> Ints:
         usual = max(ANNEALED_OPTIONS, ANNEALED_OPTIONS_PER_ROOM_DAY * len(self._table.room_days))
         return shortlist(self._table, options, self._merit, usual if count is None else count)
 
-    def _spare_score(self, task: "_Subproblem") -> float:
+    def _spare_score(self, task: Subproblem) -> float:
         """How far the best score lies above the least that is allowed."""
         return (
             self.best(task.hierarchy[: len(self.instance.urgent)]).figures["score"] - task.minimums["score"]
         )
 
-    def _weights(self, task: "_Subproblem", floor: Ints) -> Weights:
+    def _weights(self, task: Subproblem, floor: Ints) -> Weights:
         instance = self.instance
         if task.is_tie_break:
             return for_tie_break(instance, task.best, task.goal, floor, task.minimums)
@@ -231,7 +145,7 @@ class Optimiser:
 
     def _search(
         self,
-        task: "_Subproblem",
+        task: Subproblem,
         start: Selection,
         deadline: Deadline,
         until_met: bool = False,
@@ -254,7 +168,7 @@ class Optimiser:
             deadline.report(f"Level {figures[LEVEL]:.3g}; score {figures['score']:,.6g} from the open cases")
         return found
 
-    def _raise_level(self, task: "_Subproblem", deadline: Deadline, in_turn: bool) -> Hierarchy:
+    def _raise_level(self, task: Subproblem, deadline: Deadline, in_turn: bool) -> Hierarchy:
         """Tries the next level up, and then bisects the levels that are still in reach."""
         instance, hierarchy = self.instance, task.hierarchy
         # For each ward-day that is set aside, the level at which it was.
@@ -287,20 +201,7 @@ class Optimiser:
             self._prove(task, deadline.part(LATE_PROOF_SHARE))
         return hierarchy
 
-    def _add_bound(self, task: "_Subproblem", bound: float | None) -> None:
-        """Rounds it down to a value that the goal can take, beyond HiGHS's tolerances."""
-        if bound is None:
-            return
-        if task.goal == LEVEL:
-            bound = float(self.instance.levels[self.instance.levels <= bound + 1e-6].max(initial=0))
-        elif (
-            task.goal == BLOCKS_KEPT
-            or not (np.append(self.instance.values[str(task.goal)], self.instance.list_price) % 1).any()
-        ):
-            bound = math.floor(bound + 1e-4 + 1e-9 * abs(bound))
-        self._bounds.append(Bound(task.goal, bound, task.modelled))
-
-    def _plan_blocks(self, task: "_Subproblem", deadline: Deadline) -> list[Selection]:
+    def _plan_blocks(self, task: Subproblem, deadline: Deadline) -> list[Selection]:
         """Block plans with their cases: from the linear model, then with whole blocks if there is time."""
         is_main = task.goal in ("score", BLOCKS_KEPT) and LEVEL not in task.minimums
         if task.is_over(deadline) or not (is_main or len(task.options) <= LINEAR_OPTIONS * deadline.seconds):
@@ -318,7 +219,7 @@ class Optimiser:
         if not (priced := price(instance, task.options, self._merit, taken, task.goal, minimums, deadline)):
             return []
         if minimums == task.modelled:
-            self._add_bound(task, priced.bound)
+            task.add_bound(priced.bound)
         if task.goal == "score":
             self._merit, self._relaxed_score = priced.merit, priced.result.objective
             self._promising = self._shortlist(task.options)
@@ -338,7 +239,7 @@ class Optimiser:
             self._solve(task, "whole_blocks", deadline, BLOCK_PLAN_NODES, minimums)
         return task.planned
 
-    def _prove(self, task: "_Subproblem", deadline: Deadline) -> bool:
+    def _prove(self, task: Subproblem, deadline: Deadline) -> bool:
         """The pooled model's optimum is the true one if its cases can be packed. If not, rooms are named."""
         ease = min(1, FEW_OPTIONS / max(1, len(task.options))) ** NODE_COST_POWER
         nodes = math.ceil(NODES_PER_SECOND * max(1, deadline.seconds) * ease)
@@ -346,7 +247,7 @@ class Optimiser:
 
     def _solve(
         self,
-        task: "_Subproblem",
+        task: Subproblem,
         form: "Form",
         deadline: Deadline,
         nodes: int,
@@ -361,8 +262,8 @@ class Optimiser:
         model = Model(instance, task.options, task.goal, minimums, form)
         start, gap = (False, BLOCK_PLAN_GAP) if form == "whole_blocks" else (model.start_from(task.best), 0.0)
         result = model.mip.solve(deadline, start=start, load=False, seed=self._seed, nodes=nodes, gap=gap)
-        if minimums == task.modelled and task.is_whole:
-            self._add_bound(task, result.bound)
+        if minimums == task.modelled:
+            task.add_bound(result.bound)
         if result.found and not task.is_met:
             planned, taken = model.read(result.solutions[-1])
             packed = instance.filled(planned, taken)
@@ -375,56 +276,5 @@ class Optimiser:
             self._add_block_plan(task, packed)
         return result.is_optimal
 
-    def _add_block_plan(self, task: "_Subproblem", planned: Selection) -> None:
+    def _add_block_plan(self, task: Subproblem, planned: Selection) -> None:
         task.planned.append(with_urgent_cases(self.instance, planned, task.best, self._seed))
-
-
-class _Subproblem:
-    """One goal, under the values that the best selection has for those above it.
-
-    Attributes:
-        minimums: Those values.
-        modelled: Those of them that the model can hold: of the ward-days, it knows only the lowest.
-        is_above_score: Whether the score plays no part yet.
-        is_tie_break: Whether the score is held at its best, so that none may be given up.
-        floor: By ward-day, the new patients that keep the levels which are held.
-        options: Those that matter.
-        is_whole: Whether none of those has been left off, so that a model of them gives a bound.
-        planned: The selections of the block plans found for it, as starts for a search.
-    """
-
-    def __init__(self, optimiser: Optimiser, above: Hierarchy, goal: Goal) -> None:
-        self._optimiser, self.above, self.goal = optimiser, above, goal
-        instance, table = optimiser.instance, optimiser.instance.table
-        self.hierarchy = [*above, (goal, NO_CAP)]
-        figures, best = optimiser.best(above)
-        self.minimums = {higher: min(figures[higher], cap) for higher, cap in above}
-        self.modelled = {g: least for g, least in self.minimums.items() if g == LEVEL or isinstance(g, str)}
-        self.is_above_score = goal != "score" and "score" not in self.minimums
-        self.is_tie_break = goal != "score" and (dict(above).get("score") == NO_CAP or goal == UNMOVED)
-        levels = [self.minimums[rank] for rank in range(len(table.ward_days)) if rank in self.minimums] or [
-            0.0
-        ]
-        ranks = np.argsort(np.argsort(instance.occupancy(best)))
-        self.floor = instance.floor(np.array(levels)[np.minimum(ranks, len(levels) - 1)])
-        # Leaving a case out breaks no limit, so only those matter that add to a goal or are followed.
-        in_play = {goal, *self.minimums}
-        adds = (instance.urgency > 0) | (instance.is_inpatient & (LEVEL in in_play)) | ("score" in in_play)
-        self.options = table.viable[(adds | np.isin(table.case, table.links[:, EARLIER]))[table.viable]]
-        self.is_whole = True
-        self.planned: list[Selection] = []
-
-    @property
-    def best(self) -> Selection:
-        return self._optimiser.best(self.hierarchy).selection
-
-    @property
-    def bound(self) -> float:
-        return self._optimiser.bound(self.goal, self.minimums)
-
-    @property
-    def is_met(self) -> bool:
-        return is_reached(self._optimiser.best(self.hierarchy).figures[self.goal], self.bound)
-
-    def is_over(self, deadline: Deadline) -> bool:
-        return deadline.expired or self.is_met

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from orpipe.model.entities import Case
-from orpipe.model.settings.beds import BedsSettings
+from orpipe.solvers.beds.archive import Evaluated, is_reached
 from orpipe.solvers.beds.arranging import earlier, even_wards, fewer_lists
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.listing import Candidate
@@ -33,6 +33,7 @@ from orpipe.solvers.beds.goals import (
     Goal,
     Hierarchy,
 )
+from orpipe.solvers.beds.least_cost import least_cost
 from orpipe.solvers.beds.objective import (
     cost_of,
     delay_weights,
@@ -42,10 +43,9 @@ from orpipe.solvers.beds.objective import (
     saving,
     worths,
 )
-from orpipe.solvers.beds.optimising import Evaluated, Optimiser, is_reached
+from orpipe.solvers.beds.optimising import Optimiser
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.beds.search.instance import Instance, Selection
-from orpipe.solvers.beds.search.least_cost import least_cost
 from orpipe.solvers.deadline import Deadline
 
 # Shares of the stage's effort. Commitments and each urgent goal mostly end long before theirs is spent.
@@ -59,8 +59,6 @@ BALANCED_SHARES: dict[Goal, float] = {"score": 0.7, LEVEL: 0.22}
 BALANCED_SHARES_WITH_BLOCKS: dict[Goal, float] = {"score": 0.45, BLOCKS_KEPT: 0.35, LEVEL: 0.12}
 # Over several weeks the level is only a tie-break, and these are the shares of the goals before it.
 SPAN_SHARES: dict[Goal, float] = {"score": 0.4, BLOCKS_KEPT: 0.2, EARLY_WEEKS: 0.15}
-# In `cost`, for the search and then for HiGHS.
-COST_SHARE, POLISHING_SHARE = 0.6, 0.35
 # For each of the last tie-breaks: even wards, earlier days and fewer lists.
 ARRANGING_SHARE = 0.03
 # In a small problem, for the best score again once another goal has spent some of it.
@@ -110,7 +108,7 @@ def solve(problem: BedsProblem, limits: Limits, deadline: Deadline) -> Solution:
     has_front = settings.front and trades_level and len(instance.levels) > 1
     effort = deadline.part(1 - FRONT_SHARE * has_front)
     if problem.is_priced:
-        hierarchy = _least_cost(optimiser, urgent, settings, effort)
+        hierarchy = least_cost(optimiser, urgent, settings, effort)
     elif is_balanced and is_span:
         hierarchy = _week_by_priority(optimiser, urgent, settings.tolerance, of_fixed["score"], effort)
     elif is_balanced:
@@ -219,24 +217,6 @@ def _instance(problem: BedsProblem, table: OptionTable, movable: Collection[str]
             values["score"] * own for own in (priority >= floor, priority < floor)
         )
     return Instance(table, values, (REQUIRED, *due, REBOOKED, pressing, *ranks), list_price)
-
-
-def _least_cost(
-    optimiser: Optimiser, urgent: Hierarchy, settings: BedsSettings, deadline: Deadline
-) -> Hierarchy:
-    """The score is then what the admitted cases save, less the price of their lists."""
-    hierarchy: Hierarchy = [*urgent, ("score", NO_CAP)]
-    if optimiser.is_small:
-        optimiser.maximise(urgent, "score", deadline)
-    figures, best = optimiser.best(hierarchy)
-    if not is_reached(figures["score"], optimiser.bound("score", figures)):
-        step = min(filter(None, (settings.delay_price, settings.list_price)), default=0.0)
-        for found in least_cost(
-            optimiser.instance, best, step, optimiser.next_seed(), deadline.part(COST_SHARE)
-        ):
-            optimiser.keep(found)
-        optimiser.polish(urgent, "score", deadline.part(POLISHING_SHARE))
-    return hierarchy
 
 
 def _week_by_priority(

@@ -12,6 +12,7 @@ from orpipe.model.rules.beds import occupancy_rows
 from orpipe.model.schedules import Admission, block_rows
 from orpipe.model.tables.schema import Row
 from orpipe.model.violations import check_accounted, require_none
+from orpipe.solvers.beds.archive import is_close
 from orpipe.solvers.beds.checks import check, check_lists
 from orpipe.solvers.beds.choices.limits import Limits
 from orpipe.solvers.beds.choices.options import OptionTable
@@ -19,7 +20,6 @@ from orpipe.solvers.beds.choices.room_days import Assignment, block_plan, sessio
 from orpipe.solvers.beds.commitments import Commitments
 from orpipe.solvers.beds.goals import URGENT
 from orpipe.solvers.beds.objective import case_score, figures_of, published_figures
-from orpipe.solvers.beds.optimising import is_close
 from orpipe.solvers.beds.problem import BedsProblem
 from orpipe.solvers.beds.reasons import reasons
 from orpipe.solvers.beds.search.warm_up import compile_kernels

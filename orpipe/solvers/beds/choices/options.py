@@ -139,6 +139,21 @@ class OptionTable:
             np.int64
         )
 
+    @cached_property
+    def first_twin(self) -> Ints:
+        """By viable option, the first that differs from it in nothing but its group."""
+        # Equal loads on the shared limits give equal sums, and no others do.
+        loads = self.loads[:, : self.shared] @ np.random.default_rng(0).random(self.shared)
+        keys = np.column_stack([self.case, self.day, self.specialty, self.minutes, loads])[self.viable]
+        _, first, kind = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        found = np.full(len(self.case), NONE)
+        found[self.viable] = self.viable[first[kind.ravel()]]
+        return found
+
+    def twins_of(self, options: Ints) -> Ints:
+        """These viable options, and all that differ from one of them in nothing but their group."""
+        return np.flatnonzero(np.isin(self.first_twin, self.first_twin[options]))
+
     def in_group(self, group: int) -> range:
         """The numbers of its room-days."""
         return range(self.first_room_day[group], self.first_room_day[group + 1])

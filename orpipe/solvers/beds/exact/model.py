@@ -50,7 +50,7 @@ class Model:
         model.admit = pyo.Var(
             range(len(self._option)), within=pyo.Binary if is_whole else pyo.NonNegativeReals
         )
-        model.blocks = pyo.Var(sorted(set(self._pairs)), within=pyo.NonNegativeIntegers)
+        model.blocks = pyo.Var(sorted(self._block_pairs()), within=pyo.NonNegativeIntegers)
         self._admit = list(model.admit.values())
         self._case_once()
         self._one_specialty()
@@ -61,6 +61,10 @@ class Model:
         self._minimums({name: least for name, least in minimums.items() if isinstance(name, str)})
         model.goal = pyo.Objective(expr=self._total(goal), sense=pyo.maximize)
         self.mip = Mip(model)
+
+    def _block_pairs(self) -> set[tuple[int, int]]:
+        """The pairs of a pool and a specialty that may have blocks."""
+        return set(self._pairs)
 
     def _sum(self, columns: Iterable[int], weights: Iterable[float]) -> Expression:
         return LinearExpression(

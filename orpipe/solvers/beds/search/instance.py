@@ -133,6 +133,12 @@ class Instance:
         """The most that an option adds to a goal or takes from it, or 1 if none does."""
         return float(np.abs(self.values.get(name, np.zeros(0))).max(initial=0) or 1)
 
+    def most_by_case(self, name: str) -> Floats:
+        """The most that each case could add to a goal."""
+        table, most = self.table, np.zeros(len(self.table.cases))
+        np.maximum.at(most, table.case[table.viable], self.values[name][table.viable])
+        return most
+
     def empty(self) -> Selection:
         """Nobody admitted, and only the given blocks."""
         return Selection(np.zeros(0, np.int64), np.zeros(0, np.int64), self.table.given_owner)

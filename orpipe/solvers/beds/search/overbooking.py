@@ -1,7 +1,7 @@
 """The compiled loop of the search for the least cost: annealing that may exceed any limit, at a price.
 
 Where beds, surgeons and rooms are all nearly full, few single moves keep every limit. So each unit over a
-limit costs a penalty, which `least_cost.py` raises while that limit is exceeded and lowers while it is not.
+limit costs a penalty, which `cost_search.py` raises while that limit is exceeded and lowers while it is not.
 
 A move sends a random case to one of its options, or back to the waiting list. If that would exceed a limit,
 a case that uses it may make way: to the first one's place, to any of its own options, or to the waiting list.
@@ -42,6 +42,8 @@ class Prices(NamedTuple):
     options: Ints
     groups: Ints
     first_by_case: Ints
+    # Those from which a move starts. The likelier ones occur more often.
+    draws: Ints
     # By case, 1 if it may be left out.
     may_wait: Ints
     # By option.
@@ -56,6 +58,13 @@ class Prices(NamedTuple):
 
 
 @inline
+def _limit(state: AdmissionState, entry: int, room_day: int) -> int:
+    """The limit that an option's entry loads in this room-day."""
+    limit = np.int64(state.limit[entry])
+    return limit + state.shift[room_day] * (limit >= state.shared)
+
+
+@inline
 def _load(state: AdmissionState, prices: Prices, option: int, room_day: int, sign: int) -> float:
     """A sign of 1 charges an option to its limits and its list, and -1 refunds it. Returns the loss."""
     if option == NONE:
@@ -65,8 +74,7 @@ def _load(state: AdmissionState, prices: Prices, option: int, room_day: int, sig
     state.listed[own] += sign
     loss = sign * (prices.list_price * is_only - prices.saving[option])
     for entry in range(state.first_entry[option], state.first_entry[option + 1]):
-        limit = np.int64(state.limit[entry])
-        limit += state.shift[room_day] * (limit >= state.shared)
+        limit = _limit(state, entry, room_day)
         before = state.left[limit]
         after = before - sign * state.amount[entry]
         state.left[limit] = after
@@ -74,10 +82,30 @@ def _load(state: AdmissionState, prices: Prices, option: int, room_day: int, sig
     return loss
 
 
-@inner
-def _place(state: AdmissionState, prices: Prices, first: int, end: int) -> tuple[int, int]:
-    """A random one of these options, and a room-day of its group: mostly one that has cases. Or NONE."""
-    option = prices.options[first + below(prices.random, end - first)]
+@inline
+def _undo(state: AdmissionState, option: int, room_day: int, sign: int) -> None:
+    """Reverses `_load`."""
+    if option != NONE:
+        state.listed[state.list_of[room_day]] -= sign
+        for entry in range(state.first_entry[option], state.first_entry[option + 1]):
+            state.left[_limit(state, entry, room_day)] += sign * state.amount[entry]
+
+
+@inline
+def _loss(state: AdmissionState, prices: Prices, option: int, room_day: int) -> float:
+    """What `_load` would return for charging it."""
+    if option == NONE:
+        return 0.0
+    loss = prices.list_price * (state.listed[state.list_of[room_day]] == 0) - prices.saving[option]
+    for entry in range(state.first_entry[option], state.first_entry[option + 1]):
+        limit = _limit(state, entry, room_day)
+        loss += prices.penalty[limit] * max(0, state.amount[entry] - max(0, state.left[limit]))
+    return loss
+
+
+@inline
+def _place(state: AdmissionState, prices: Prices, option: int) -> tuple[int, int]:
+    """The option with a random room-day of its group, mostly one that has cases. Or NONE twice."""
     lowest = state.first_room_day[state.group[option]]
     count = state.first_room_day[state.group[option] + 1] - lowest
     may_open = chance(prices.random, OPEN_CHANCE)
@@ -96,8 +124,7 @@ def _rival(state: AdmissionState, prices: Prices, option: int, room_day: int) ->
     """Another case that uses a limit which the option would exceed, most likely the dearest. Or NONE."""
     found, total = NONE, 0.0
     for entry in range(state.first_entry[option], state.first_entry[option + 1]):
-        limit = np.int64(state.limit[entry])
-        limit += state.shift[room_day] * (limit >= state.shared)
+        limit = _limit(state, entry, room_day)
         if state.amount[entry] > state.left[limit]:
             price = prices.penalty[limit] * min(state.amount[entry], state.amount[entry] - state.left[limit])
             total += price
@@ -132,7 +159,8 @@ def _way_out(state: AdmissionState, prices: Prices, case: int, vacated: int, by:
         option = NONE if by == NONE else _option_in(state, prices, case, vacated, state.group[by])
         if option != NONE:
             return option, vacated
-    return _place(state, prices, prices.first_by_case[case], prices.first_by_case[case + 1])
+    first, end = prices.first_by_case[case], prices.first_by_case[case + 1]
+    return _place(state, prices, prices.options[first + below(prices.random, end - first)])
 
 
 @inner
@@ -153,52 +181,76 @@ def _keeps_order(state: AdmissionState, case: int, option: int, other: int, its_
     return is_kept
 
 
+@inline
+def _beside(state: AdmissionState, prices: Prices, option: int, room_day: int, other: int) -> tuple[int, int]:
+    """The room-day that the other case leaves, if the option's case could have it that day. Else as given."""
+    its_option, its_room_day = state.option[other], state.room_day[other]
+    if state.key[its_option] == state.key[option]:
+        return option, its_room_day
+    if state.day[its_option] == state.day[option]:
+        twin = _option_in(state, prices, state.case[option], its_room_day, state.group[its_option])
+        if twin != NONE:
+            return twin, its_room_day
+    return option, room_day
+
+
+@inline
+def _try(state: AdmissionState, prices: Prices, option: int, room_day: int, allowed: float) -> bool:
+    """Makes a move that starts from this option, if it loses less than is allowed. Its case is refunded."""
+    case = state.case[option]
+    old, vacated = state.option[case], state.room_day[case]
+    other = its_old = its_vacated = its_option = its_room_day = NONE
+    if old != NONE and prices.may_wait[case] and chance(prices.random, WAIT_CHANCE):
+        option = room_day = NONE
+    elif room_day != vacated and chance(prices.random, MAKE_WAY_CHANCE):
+        other = _rival(state, prices, option, room_day)
+    if other != NONE:
+        its_old, its_vacated = state.option[other], state.room_day[other]
+        option, room_day = _beside(state, prices, option, room_day, other)
+        its_option, its_room_day = _way_out(state, prices, other, vacated, old)
+        if its_option == NONE and not prices.may_wait[other]:
+            return False
+    if its_option != NONE and its_room_day == room_day and state.key[its_option] != state.key[option]:
+        return False
+    most = state.members.shape[1] - 1
+    if (option != NONE and state.size[room_day] >= most) or (
+        its_option != NONE and state.size[its_room_day] >= most
+    ):
+        return False
+    if len(state.links) and not _keeps_order(state, case, option, other, its_option):
+        return False
+    # Only the limits are changed to price the move, since most moves are refused.
+    loss = _load(state, prices, its_old, its_vacated, -1)
+    if other == NONE:
+        is_taken = _loss(state, prices, option, room_day) < allowed
+    else:
+        loss += _load(state, prices, option, room_day, 1)
+        is_taken = loss + _loss(state, prices, its_option, its_room_day) < allowed
+        _undo(state, option, room_day, 1)
+        _undo(state, its_old, its_vacated, -1)
+    if is_taken:
+        _undo(state, old, vacated, -1)
+        _put(state, case, option, room_day)
+        if other != NONE:
+            _put(state, other, its_option, its_room_day)
+    return is_taken
+
+
 @kernel
 def overbook(state: AdmissionState, prices: Prices, moves: int, temperature: float) -> None:
     """Tries this many moves. What it leaves may exceed limits."""
+    next_listing = 0
     for move in range(moves):
-        if move % (MOVES_PER_LISTING * len(prices.room_days)) == 0:
+        if move == next_listing:
             list_users(state, prices.users, prices.room_days, prices.random)
-        option, room_day = _place(state, prices, 0, len(prices.options))
+            next_listing += MOVES_PER_LISTING * len(prices.room_days)
+        option, room_day = _place(state, prices, prices.draws[below(prices.random, len(prices.draws))])
         if option == NONE:
             continue
-        case = state.case[option]
-        old, vacated = state.option[case], state.room_day[case]
-        other = its_old = its_vacated = its_option = its_room_day = NONE
-        if old != NONE and prices.may_wait[case] and chance(prices.random, WAIT_CHANCE):
-            option = room_day = NONE
-        elif room_day != vacated and chance(prices.random, MAKE_WAY_CHANCE):
-            other = _rival(state, prices, option, room_day)
-        if other != NONE:
-            its_old, its_vacated = state.option[other], state.room_day[other]
-            its_option, its_room_day = _way_out(state, prices, other, vacated, old)
-            if its_option == NONE and not prices.may_wait[other]:
-                continue
-        if (
-            its_option != NONE
-            and its_room_day == room_day
-            and state.specialty[its_option] != state.specialty[option]
-        ):
+        old, vacated = state.option[state.case[option]], state.room_day[state.case[option]]
+        if option == old and room_day == vacated:
             continue
-        most = state.members.shape[1] - 1
-        if (option != NONE and state.size[room_day] >= most) or (
-            its_option != NONE and state.size[its_room_day] >= most
-        ):
-            continue
-        if len(state.links) and not _keeps_order(state, case, option, other, its_option):
-            continue
-        # Only the limits are changed to price the move, since most moves are refused.
-        loss = _load(state, prices, old, vacated, -1) + _load(state, prices, its_old, its_vacated, -1)
-        loss += _load(state, prices, option, room_day, 1)
-        is_taken = False
-        allowed = allowed_loss(prices.random, temperature)
-        if loss - (0.0 if its_option == NONE else prices.saving[its_option]) < allowed:
-            is_taken = loss + _load(state, prices, its_option, its_room_day, 1) < allowed
-            _load(state, prices, its_option, its_room_day, -1)
-        _load(state, prices, option, room_day, -1)
-        _load(state, prices, its_old, its_vacated, 1)
-        _load(state, prices, old, vacated, 1)
-        if is_taken:
-            _put(state, case, option, room_day)
-            if other != NONE:
-                _put(state, other, its_option, its_room_day)
+        # The refund comes first, so that a case is no rival of its own for the beds that it keeps.
+        allowed = allowed_loss(prices.random, temperature) - _load(state, prices, old, vacated, -1)
+        if not _try(state, prices, option, room_day, allowed):
+            _undo(state, old, vacated, -1)

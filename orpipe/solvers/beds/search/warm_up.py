@@ -62,6 +62,7 @@ def compile_kernels() -> None:
         options=_ints(0),
         groups=_ints(0),
         first_by_case=_ints(0, 1),
+        draws=_ints(0),
         may_wait=_ints(1),
         saving=np.ones(1),
         list_price=0.0,
