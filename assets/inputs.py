@@ -154,9 +154,12 @@ def _stored(site: Site, layer: Layer) -> dict[str, StoredTable]:
 
 
 def _recorded(context: dg.AssetExecutionContext, warehouse: Warehouse, used: Collection[str]) -> list[str]:
-    """The tables that are selected, and those that the site uses or has just stopped using."""
+    """The tables that are selected, and those that the site uses or has just stopped using.
+
+    A run that someone is waiting for adds only `events`.
+    """
     selected = {key.path[-1] for key in context.selected_asset_keys}
-    return sorted({*selected, *(() if warehouse.is_awaited else used)})
+    return sorted({*selected, *(name for name in used if name == "events" or not warehouse.is_awaited)})
 
 
 def _written(context: dg.AssetExecutionContext, key: dg.AssetKey, table: StoredTable | None) -> Event:
