@@ -33,7 +33,10 @@ _EXAMPLES = {
 
 
 def declared(table: Table) -> Iterator[Expectation]:
-    """Most judge a derived column, which `inputs/validation/facts.py` adds."""
+    """The expectations that a table's declaration implies.
+
+    Most judge a derived column, which `inputs/validation/facts.py` adds.
+    """
     yield _expect(
         "be_null",
         "misshapen",

@@ -13,7 +13,7 @@ MOST_PREDICTED = 20_000
 
 
 def recent_errors(records: pl.DataFrame) -> list[Row]:
-    """The errors on the latest fifth of the dated records."""
+    """Rows of `duration_errors` for the latest fifth of the dated records, as predicted from the rest."""
     dates = records["date"].drop_nulls().sort()
     return errors_from(records, dates[int(len(dates) * (1 - HELD_OUT_SHARE))]) if len(dates) else []
 
@@ -45,7 +45,7 @@ def errors_from(records: pl.DataFrame, cut_off: dt.date) -> list[Row]:
 
 
 def _errors(cases: pl.DataFrame) -> Row:
-    """Both errors are taken over the same records."""
+    """The mean absolute errors of the estimates and of the booked times, over the same records."""
     cases = cases.with_columns(pl.coalesce("estimate", "booked")).drop_nulls(["actual", "estimate"])
     if cases["booked"].count():
         cases = cases.drop_nulls("booked")

@@ -31,13 +31,14 @@ HUBER = 0.8
 
 @lru_cache(maxsize=100_000)
 def parts_of(procedure: str | None) -> tuple[str, ...]:
+    """The distinct parts of a procedure's name, in lower case and sorted."""
     parts = (" ".join(part.split()) for part in _SEPARATOR.split((procedure or "").casefold()))
     return tuple(sorted(set(filter(None, parts))))
 
 
 @dataclass(frozen=True)
 class _Sum:
-    """Minutes: a base, and something for each part."""
+    """A procedure's minutes as a base plus an amount for each of its parts."""
 
     base: float
     usual: float
@@ -53,6 +54,8 @@ class _Sum:
 
 @dataclass(frozen=True)
 class Combinations:
+    """The fitted model of procedures that are made of parts."""
+
     known_parts: frozenset[str]
     parts_sum: _Sum
     effects: dict[Hashable, float]
@@ -61,7 +64,10 @@ class Combinations:
     usual_booking: float | None
 
     def predict(self, cases: pl.DataFrame, log_booked: pl.Series | None = None) -> pl.Series:
-        """The logarithm of the minutes. Null where none of a case's parts is known from combinations."""
+        """The logarithm of each case's minutes.
+
+        Null unless half its parts or more are known from combinations.
+        """
         procedures = list(map(parts_of, cases["procedure"]))
         booked = np.zeros(len(cases)) if log_booked is None else log_booked.fill_null(np.nan).to_numpy()
         summed = self.parts_sum.log_minutes(procedures)
@@ -74,7 +80,10 @@ class Combinations:
 
 
 def fit_combinations(sample: pl.DataFrame, with_bookings: bool) -> Combinations | None:
-    """`sample` has procedure, surgeon_id, `y` and `log_booked`. None if it has too few combinations."""
+    """Fits the model, or returns None if the log has too few combinations.
+
+    `sample` has procedure, surgeon_id, `y` and `log_booked`.
+    """
     counts = dict(sample["procedure"].value_counts().iter_rows())
     in_combinations: Counter[str] = Counter()
     for procedure in counts:
@@ -167,7 +176,10 @@ def _fit_sum(procedures: Sequence[tuple[str, ...]], y: Array) -> _Sum:
 def _fit_effects(
     rows: Sequence[Sequence[tuple[Hashable, float]]], target: Array
 ) -> tuple[dict[Hashable, float], float]:
-    """Each kind's variance is learnt along with the effects, with the assumed one counting as a few more."""
+    """The effects and the residual deviation, by a robust ridge regression.
+
+    Each kind of effect's variance is learnt too, with the assumed one counting as three more effects.
+    """
     matrix, keys = _matrix(rows)
     kinds = np.array([key[0] for key in keys])
     variances = np.array([ASSUMED[kind] ** 2 for kind in kinds])

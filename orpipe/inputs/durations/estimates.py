@@ -35,12 +35,15 @@ _IS_BARE = _SURGERY.is_not_null() & _PREP.is_null() & _CLEANUP.is_null()
 
 @dataclass(frozen=True, eq=False)
 class Estimates:
+    """The records of the case log, and the model fitted to them."""
+
     records: pl.DataFrame
     forecaster: Forecaster
     settings: DurationsSettings
 
     @property
     def has_durations(self) -> bool:
+        """Whether the log timed any surgery or room time, and not only stays or turnarounds."""
         return bool(self.forecaster.measures.keys() & {"surgery", "room"})
 
     def apply(self, tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
@@ -58,6 +61,7 @@ class Estimates:
         return applied | {"proposals": proposals.select(tables["proposals"].columns)}
 
     def rows(self) -> dict[str, list[Row]]:
+        """The rows of the published tables `duration_estimates` and `duration_errors`."""
         measures = self.forecaster.measures
         return {
             "duration_estimates": [row for name in measures for row in _listed(name, measures[name])],
@@ -141,18 +145,19 @@ class Estimates:
 
 
 def learn(history: pl.DataFrame, before: dt.date, settings: DurationsSettings) -> Estimates:
+    """Fits the estimates to the log's records from before this date, and to those with no date."""
     records = earlier(measured(history), before)
     return Estimates(records, fit_forecaster(records), settings)
 
 
 def _whole(column: str, estimate: pl.Expr) -> pl.Expr:
-    """A value that the proposals could have held."""
+    """The estimate as a whole number within the range that this column of proposals allows."""
     declared = PROPOSALS.column(column)
     return estimate.round().clip(declared.low, declared.high).cast(pl.Int64)
 
 
 def _with_listed_times(proposals: pl.DataFrame, times: pl.DataFrame) -> pl.DataFrame:
-    """A procedure that the log does not know may still be in surgeon_times."""
+    """Fills a surgery time that is still empty with its procedure's median in surgeon_times."""
     listed = times.group_by("procedure").agg(listed=_SURGERY.median().round().cast(pl.Int64))
     joined = proposals.join(listed, on="procedure", how="left", maintain_order="left")
     return joined.with_columns(pl.coalesce(_SURGERY, "listed"))

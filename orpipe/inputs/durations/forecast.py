@@ -24,6 +24,8 @@ STRETCH_RECORDS, MOST_STRETCH = 10, 1.5
 
 @dataclass(frozen=True)
 class Forecaster:
+    """The fitted model of each measure that the log has records of."""
+
     measures: Mapping[str, Measure]
     log_books_room: bool  # whether the log's booked_minutes cover the room time, or only the surgery
 
@@ -65,6 +67,7 @@ class Forecaster:
 
 
 def fit_forecaster(records: pl.DataFrame) -> Forecaster:
+    """Fits every measure, and finds whether the log's bookings cover the room time or only the surgery."""
     if records.is_empty():
         return Forecaster({}, False)
     records = thinned(records)
@@ -96,14 +99,20 @@ def _is_nearer_room(frame: pl.DataFrame, surgery: pl.Expr, room: pl.Expr) -> boo
 
 
 def value(name: str, quantile: float = 0.5) -> pl.Expr:
-    """Null where the log says nothing of such a case. Any case has the site's prep and cleanup."""
+    """A quantile of this measure, in minutes or days of stay, from the columns that `forecast` adds.
+
+    It is null where the log says nothing of such a case, though any case gets the site's prep and cleanup.
+    """
     logarithm = pl.col(f"{name}_centre") + NormalDist().inv_cdf(quantile) * pl.col(f"{name}_sigma")
     estimate = (logarithm.exp() - OFFSETS[name]).clip(0)
     return estimate if name in ("prep", "cleanup") else pl.when(f"{name}_is_known").then(estimate)
 
 
 def surgery_value(around: pl.Expr, quantile: float = 0.5) -> pl.Expr:
-    """Where the log mostly timed only the room, that time less the prep and cleanup planned `around` it."""
+    """A quantile of the surgery's minutes.
+
+    Where the log mostly timed only the room, it is that time less the prep and cleanup planned `around` it.
+    """
     own, from_room = value("surgery", quantile), _less(value("room", quantile), around)
     prefers_room = pl.col("room_records") > 2 * pl.col("surgery_records")
     prefers_room |= pl.col("covers_room") & value("prep").is_null() & from_room.is_not_null()
@@ -111,7 +120,10 @@ def surgery_value(around: pl.Expr, quantile: float = 0.5) -> pl.Expr:
 
 
 def turnaround_value(part: str, quantile: float = 0.5) -> pl.Expr:
-    """Prep or cleanup. Quantiles do not add up, so both are stretched until the parts make the room time."""
+    """The minutes of prep or cleanup.
+
+    Quantiles do not add up, so both are stretched until the three parts make the room time's quantile.
+    """
     room, surgery = pl.col("room_records"), pl.col("surgery_records")
     is_comparable = (room >= STRETCH_RECORDS) & room.is_between(surgery / 2, surgery * 2)
     stretch = (value("room", quantile) - value("surgery", quantile)) / (

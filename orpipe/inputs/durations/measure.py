@@ -32,6 +32,7 @@ class Overrun:
     slope: float
 
     def predict(self, cases: pl.DataFrame, log_booked: pl.Series) -> pl.DataFrame:
+        """The model's prediction for each case, with `centre` as the logarithm of its actual minutes."""
         usual = cases.join(self.usual_bookings, on="procedure", how="left", maintain_order="left")["usual"]
         records = pl.col("records")
         unusual = (log_booked - usual).fill_null(0) * records / (records + 1)
@@ -40,6 +41,8 @@ class Overrun:
 
 @dataclass(frozen=True)
 class Measure:
+    """The models of one measure: `plain` ignores booked times, and `overrun` corrects them."""
+
     plain: Model
     overrun: Overrun | None
     # For procedures that are made of parts: without the booked time, and with it.
@@ -47,11 +50,15 @@ class Measure:
     of_booked_parts: Combinations | None = None
 
     def predict(self, cases: pl.DataFrame) -> pl.DataFrame:
-        """`centre` and `sigma` on the log scale, `records` of the procedure, and `is_known`."""
+        """Each case's `centre` and `sigma` on the log scale, its procedure's `records`, and `is_known`."""
         return _summary(self._plain(cases))
 
     def predict_booked(self, cases: pl.DataFrame, booked: pl.Series, as_logged: pl.Series) -> pl.DataFrame:
-        """`booked` is the time booked for this measure, and `as_logged` for what the log's bookings cover."""
+        """As `predict`, but drawing on each case's booked time.
+
+        `booked` is the time booked for this measure, and `as_logged` the time for what the log's bookings
+        cover.
+        """
         plain = self._plain(cases).with_columns(log_booked=booked.log())
         doubt = pl.col("doubt")
         trust = (doubt / (doubt + BOOKING_VARIANCE)).clip(pl.col("records").eq(0).cast(float))
@@ -96,6 +103,7 @@ class Measure:
 
 
 def fit_measure(records: pl.DataFrame, name: str) -> Measure | None:
+    """Fits one measure, or returns None if no record has it. Only surgery and room times use bookings."""
     y = (pl.col(name) + OFFSETS[name]).log()
     sample = records.select(*KEYS, y=y, log_booked=pl.col("booked").log()).drop_nulls("y")
     if sample.is_empty():

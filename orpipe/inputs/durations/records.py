@@ -16,7 +16,10 @@ MOST_FITTED = 80_000
 
 
 def measured(history: pl.DataFrame) -> pl.DataFrame:
-    """The KEYS, date, booked and the MEASURES. An impossible value is null, and spoils no other."""
+    """Each record's KEYS, date, booked minutes and MEASURES.
+
+    An impossible value is null and spoils no other.
+    """
     given = _within(pl.col("surgery_minutes"), 1, DAY)
     return history.drop_nulls("procedure").select(
         *KEYS,
@@ -31,7 +34,7 @@ def measured(history: pl.DataFrame) -> pl.DataFrame:
 
 
 def earlier(records: pl.DataFrame, date: dt.date) -> pl.DataFrame:
-    """An undated record is in the log because it has happened, so it counts as older than all others."""
+    """The records from before this date. An undated one has happened, so it counts as older than all."""
     return records.filter((pl.col("date") < date).fill_null(True))
 
 

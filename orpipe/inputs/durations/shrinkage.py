@@ -29,11 +29,14 @@ class Level:
     variance: float  # between groups: the doubt about one that has no record
 
     def lookup(self, name: str, *keys: str) -> pl.DataFrame:
+        """The groups' keys and estimates, with `name` as a prefix, ready to join to cases."""
         return self.groups.select(*keys, pl.col("value", "doubt", "records").name.prefix(f"{name}_"))
 
 
 @dataclass(frozen=True)
 class Model:
+    """The fitted levels. Those of surgeons and pairs are offsets from a procedure's value."""
+
     site: float
     case_variance: float
     specialties: Level
@@ -122,7 +125,10 @@ def _surgeon_levels(cells: pl.DataFrame, procedures: Level, pooled: float) -> tu
 
 
 def _shrink(groups: pl.DataFrame, parent: pl.Expr, assumed: float) -> Level:
-    """The variance between groups is found by moments, with `assumed` counting as one more group."""
+    """Draws each group's mean towards its parent's.
+
+    The variance between groups is found by moments, with `assumed` counting as one more group.
+    """
     say = (assumed / (assumed + _NOISE)) ** 2
     excess = (say * ((_MEAN - parent) ** 2 - _NOISE)).sum().clip(0)
     variance = groups.select((excess + assumed) / (say.sum() + 1)).item()

@@ -14,7 +14,7 @@ _UNTIDY = r'[^ -~]|^ | $|  |^="|^\''
 
 
 def tidy(cells: pl.Series) -> pl.Series:
-    """Trimmed, with one form of each accent and no invisible characters. An empty cell is null."""
+    """The cells trimmed, with one form of each accent and no invisible characters. An empty cell is null."""
     if cells.str.contains(_UNTIDY).any():
         cells = (
             cells.str.replace_all(_INVISIBLE, "")
@@ -29,7 +29,7 @@ def tidy(cells: pl.Series) -> pl.Series:
 
 
 def bare_ids(cells: pl.Series, is_list: bool = False) -> pl.Series:
-    """Without the apostrophe that guards a number, or the decimals that a tool gave a whole one."""
+    """The ids without the apostrophes or decimals that tools add to numbers, so that 101.0 is 101."""
     if not cells.str.contains(r"'\w|\d[.,]0").any():
         return cells
     if not is_list:
@@ -45,13 +45,13 @@ def bare_ids(cells: pl.Series, is_list: bool = False) -> pl.Series:
 
 
 def serials_from_1900(cells: pl.Series) -> pl.Series:
-    """Dates that are numbers of days since 1904, as the numbers that other workbooks give them."""
+    """Converts dates that are serial numbers in Excel's 1904 calendar to those of the usual 1900 one."""
     days = cells.str.extract(r"^([1-7][0-9]{4})(?:\.[0-9]+)?$").cast(pl.Int64) + _DAYS_FROM_1900_TO_1904
     return (days.cast(pl.String) + cells.str.slice(5)).fill_null(cells).alias(cells.name)
 
 
 def column_text(cells: pl.Series) -> pl.Series:
-    """A typed column, spelled so that parsing gives its values back."""
+    """A typed column as text that parses back to the same values."""
     dtype = cells.dtype
     if isinstance(dtype, pl.Datetime):
         return cells.dt.to_string("%Y-%m-%d %H:%M:%S" + ("%:z" if dtype.time_zone else ""))
@@ -63,7 +63,10 @@ def column_text(cells: pl.Series) -> pl.Series:
 
 
 def spelled(value: object) -> str | None:
-    """A setting's value as a cell. A fourth decimal keeps the file's decimal mark from applying to it."""
+    """A setting's value as a cell's text.
+
+    A number such as 1.125 gets a fourth decimal, so that its point is never read as a thousands mark.
+    """
     text = (value_text(value) or "").strip()
     return text + "0" * bool(isinstance(value, float) and re.match(OPEN_NUMBER, text)) or None
 

@@ -14,7 +14,7 @@ from orpipe.model.settings.reading import FILE_NAME
 from orpipe.model.settings.schedule import ScheduleSettings
 from orpipe.model.settings.sources import SourceSettings
 
-# As in a spreadsheet, so that validation refuses the cell like any other that is spoilt.
+# The text of a cell whose expression failed. Validation refuses it like a spreadsheet's own errors.
 FAILED = "#ERROR!"
 _POSITION = "orpipe position"
 _SEALING = """
@@ -35,7 +35,7 @@ _CLOCK = """
     CREATE MACRO get_current_time() AS TIMETZ '{now:%H:%M:%S}';
     CREATE MACRO age(since) AS system.main.age(today(), since), (till, since) AS system.main.age(till, since)
 """
-# These concern the SQL alone. Other errors may quote a patient's data.
+# These errors quote only the SQL, so they can be shown. Others may quote a patient's data.
 _OF_THE_TEXT = (duckdb.ParserException, duckdb.BinderException, duckdb.CatalogException)
 _OF_A_ROW = (duckdb.DataError, duckdb.InvalidInputException)
 
@@ -50,7 +50,10 @@ class Computer:
         self._clock = _CLOCK.format(zone=schedule.zone.key, now=schedule.now())
 
     def kept(self, cells: pl.DataFrame, rows: pl.Series) -> pl.Series:
-        """Which rows `where` keeps: true, false, or null if it cannot say."""
+        """Which rows `where` keeps: true, false, or null if it cannot say.
+
+        A row that gives null is tried again with its empty cells as empty text.
+        """
         sql = f"CAST(({self._source.where}\n) AS BOOLEAN)"
         kept, failed = self._each_row("where", sql, cells)
         if failed.any():

@@ -20,7 +20,7 @@ _CAUSES = (
 
 
 def connect_to(url_env: str, adjusted: Callable[[URL], URL]) -> Connection | str:
-    """The connection, or what went wrong."""
+    """A connection to the address in the variable `url_env`, or a message that says what went wrong."""
     if not re.fullmatch(r"[A-Za-z_]\w*", url_env):
         return "url_env must be the name of an environment variable. Put the address in that variable."
     if not (address := os.environ.get(url_env, "").strip()):
@@ -45,7 +45,7 @@ def connect_to(url_env: str, adjusted: Callable[[URL], URL]) -> Connection | str
 
 
 def with_connect_limit(url: URL, seconds: int) -> URL:
-    """For PostgreSQL, unless the address has its own."""
+    """Adds a time limit for connecting to a PostgreSQL address that has none of its own."""
     if url.get_driver_name().startswith("psycopg") and "connect_timeout" not in url.query:
         return url.update_query_dict({"connect_timeout": str(seconds)})
     return url

@@ -18,7 +18,7 @@ OPEN_NUMBER = r"^[^\d.,]*[1-9]\d{0,2}[.,]\d{3}[^\d.,]*$"
 
 
 def date_orders(columns: Iterable[pl.Series]) -> set[DateOrder]:
-    """The orders that some date proves. None or several leave the question open."""
+    """The orders of day and month that these columns' dates prove. Only exactly one settles the question."""
     texts = {text for cells in columns for text in _date_parts(cells)}
     texts = {text for text in texts if not re.fullmatch(r"\d+\.\d\d\.00", text)}  # a time, as in 08.30.00
     dates = [found.groups() for text in texts if (found := re.match(NUMERIC_DATE, text))]
@@ -37,10 +37,11 @@ def date_orders(columns: Iterable[pl.Series]) -> set[DateOrder]:
 
 
 def swapped_date(cells: pl.Series, beside: Iterable[pl.Series], typed: str) -> int | None:
-    """The position of a date whose day and month Excel seems to have swapped.
+    """The position of a date whose day and month Excel seems to have swapped, or None.
 
-    Opening dates in the other order, it converts those up to the 12th and leaves the rest as text.
-    `beside` are the columns that may show that, and `typed` is the start of a converted date."""
+    When Excel opens dates in the other order, it converts those up to the 12th and leaves the rest as text.
+    `beside` are the columns that may show this, and the pattern `typed` matches a converted date.
+    """
     fields = cells.str.extract_groups(typed).struct.unnest().cast(pl.Int64)
     swappable = (fields.to_series(0) != fields.to_series(1)).arg_true()
     if swappable.is_empty() or (fields.to_series(1) > 12).any():

@@ -16,7 +16,7 @@ from orpipe.inputs.files.limits import most_rows, require_shape
 from orpipe.inputs.files.read_only import cautious_address, restrain
 from orpipe.inputs.files.time_limit import within
 
-# The database's time to act on the time limit.
+# How long we wait past the time limit, so that the database can stop the query itself.
 _GRACE_SECONDS = 1
 _BATCH_ROWS = 10_000
 # SQLite has one class for all its errors, and some of the others quote a cell.
@@ -63,7 +63,7 @@ def _attempt(query: str, url_env: str, origin: str, limit: int, seconds: float) 
 
 
 def _fetch(connection: Connection, query: str, origin: str, limit: int) -> Grid:
-    """In a transaction that is never committed."""
+    """Runs the query in a transaction that is never committed, and returns its rows as text."""
     # With no parameters, a % or : in the query is only text.
     options: dict[str, Any] = {"no_parameters": True, "stream_results": True}
     with connection.exec_driver_sql(query, execution_options=options) as result:
@@ -79,7 +79,7 @@ def _fetch(connection: Connection, query: str, origin: str, limit: int) -> Grid:
 
 
 def _reason(error: exc.SQLAlchemyError, url: URL) -> str:
-    """The driver's words where they concern the query's text. Others may quote a patient's data."""
+    """The driver's message if it concerns the query's text. Any other may quote a patient's data."""
     cause = getattr(error, "orig", None) or error
     if re.search("not authorized|authorization denied|read.?only", str(cause), re.IGNORECASE):
         return "a source may only read"

@@ -39,13 +39,16 @@ _PART = re.compile(r"(?:part|page|teil)[-_ ]?\d+")
 
 
 def named_moment(name: str, order: DateOrder | None, today: dt.date) -> dt.datetime | None:
-    """When a name says that its export was made, unless that depends on the order of day and month."""
+    """The export's date and time in its name, or None if it has none or could be read in two ways."""
     readings = {_moment(name, each, today) for each in _likely(order)} - {None}
     return readings.pop() if len(readings) == 1 else None
 
 
 def newest(modified: Mapping[str, int], order: DateOrder | None, today: dt.date) -> list[str]:
-    """Of these names with their times of change, the newest export. Several, if they leave that open."""
+    """The newest export among these file names, given when each was last changed.
+
+    Several are returned if the names leave the choice open.
+    """
     series: dict[tuple[str, ...], list[str]] = {}
     for name in sorted(modified, key=lambda name: (modified[name], name)):
         series.setdefault(series_key(name), []).append(name)
@@ -53,7 +56,10 @@ def newest(modified: Mapping[str, int], order: DateOrder | None, today: dt.date)
 
 
 def series_key(name: str) -> tuple[str, ...]:
-    """What a name says beyond its date and version. `Leave_nurses` does not replace `Leave_surgeons`."""
+    """A file name's words without its date and version, which are the same for all exports of a series.
+
+    So `Leave_nurses` does not replace `Leave_surgeons`.
+    """
     stem = str(PurePosixPath(name.casefold()).with_suffix(""))
     bare = re.sub(r"(?<![a-z])(?=[a-f]*\d)[0-9a-f]{4,}(?![a-z])|(?<=\d)(st|nd|rd|th)", " ", stem)
     words = re.findall(r"[^\W\d_]+", bare)
@@ -64,7 +70,7 @@ def series_key(name: str) -> tuple[str, ...]:
 
 
 def _newest_of_series(names: Sequence[str], order: DateOrder | None, today: dt.date) -> set[str]:
-    """`names` are in the order of their last change."""
+    """The names that could be the newest of one series. `names` are in the order of their last change."""
     readings = {each: {name: at for name in names if (at := _moment(name, each, today))} for each in _ORDERS}
     most = max(map(len, readings.values()))
     if not most:
@@ -102,7 +108,7 @@ def _moment(name: str, order: DateOrder, today: dt.date) -> dt.datetime | None:
 
 
 def _end_of_period(text: str, today: dt.date) -> dt.datetime | None:
-    """A name with only a month or a week may be of any of its days so far."""
+    """For a name with only a month or a week, the day of that period that is nearest to today."""
     spans = []
     for pattern in _MONTHS:
         for found in re.finditer(rf"(?<![\d])(?<!\d[-_.]){pattern}", text):

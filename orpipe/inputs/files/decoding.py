@@ -1,4 +1,4 @@
-"""Bytes to text: by the site's `encoding`, or else by a detector whose guess the used cells must bear out."""
+"""Decodes a file by the site's `encoding`, or else by a guess that is checked against the cells we read."""
 
 import codecs
 from contextlib import suppress
@@ -44,12 +44,15 @@ def decode(data: bytes, encoding: str | None, file: str) -> tuple[str, str | Non
 
 
 def page_remedy(table: str, page: str = "cp1250") -> str:
-    """How to have a table read in this code page."""
+    """The sentence that tells a user how to have a table read in this code page."""
     return f'Save it as UTF-8, or name its code page under [sources.{table}], such as encoding = "{page}".'
 
 
 def page_warnings(table: str, cells: pl.DataFrame, source: SourceSettings, file: str) -> list[str]:
-    """For a file whose code page was assumed. Raises InputError if the cells that are read belie that."""
+    """The warning for a file whose code page was assumed, if any cell that we read depends on it.
+
+    Raises InputError if those cells, or the source's settings, show that the page is wrong.
+    """
     texts = cells.select(pl.col(pl.String))
     if not any(column.str.contains(r"[^\x00-\x7f]").any() for column in texts):
         return []

@@ -21,7 +21,7 @@ _BATCH_ROWS = 2_000
 
 
 def read_delimited(data: bytes, file: str, encoding: str | None, wanted: Collection[str], limit: int) -> Grid:
-    """`wanted` holds the keys of the headers that we hope for, which show the separator."""
+    """The cells of a CSV or similar file. `wanted` has the keys of our headers, which show the separator."""
     text, inferred_encoding = decode(data, encoding, file)
     text = text.replace("\0", "").rstrip("\x1a")
     _require_table(text, file)
@@ -65,7 +65,10 @@ def _require_table(text: str, file: str) -> None:
 
 
 def _separator(lines: Sequence[str], wanted: Collection[str]) -> str:
-    """The one that brings out most of our headers. `csv.Sniffer` fails on titles, totals and ragged rows."""
+    """The separator that reveals most of our headers.
+
+    `csv.Sniffer` fails on titles, totals and ragged rows.
+    """
     if declared := re.fullmatch(r'"?sep=([^"\r\n ])"?\s*', lines[0], re.IGNORECASE):
         return declared[1]
 

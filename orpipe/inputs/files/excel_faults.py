@@ -16,6 +16,7 @@ _TYPED_IN_TEXT = _TYPED_DATE + r"[ T]\d\d:\d\d:\d\d"
 
 
 def require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: str) -> None:
+    """Raises InputError if a column that we read has a formula with no stored result."""
     message = (
         "This formula has never been calculated, so the file does not hold its result. "
         "Open the workbook in a spreadsheet program, recalculate and save it, or export values."
@@ -33,6 +34,7 @@ def require_calculated(frame: pl.DataFrame, headers: Mapping[str, str], file: st
 def require_unswapped(
     table: Table, frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid, above: int
 ) -> None:
+    """Raises InputError if Excel seems to have swapped the day and month of some dates."""
     message = (
         "Only dates up to the 12th are real dates, and the rest are text, so Excel seems to have swapped the "
         "day and month of the real ones. Use the original export, or check them and retype the rest as dates."

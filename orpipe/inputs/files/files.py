@@ -24,7 +24,7 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 
 
 class Inbox:
-    """The inbox's files for one reading. Making it waits for those still being written."""
+    """The inbox's files for one reading. Creating it waits for files that are still being written."""
 
     def __init__(self, folder: Path, settings: Settings, names: Collection[str]) -> None:
         self._folder, self._settings = folder, settings
@@ -61,7 +61,7 @@ class Inbox:
         return path.relative_to(self._folder).as_posix().encode(errors="replace").decode()
 
     def sheets(self, path: Path) -> list[str]:
-        """None, unless the file is a workbook."""
+        """The names of a workbook's sheets, or an empty list for any other file."""
         content = self._content(path)
         return content.sheets if isinstance(content, Workbook) else []
 
@@ -165,6 +165,7 @@ class Inbox:
 
 
 def parquet_grid(data: bytes, file: str, limit: int) -> Grid:
+    """The typed cells of a Parquet file. Raises InputError if it is damaged or too large."""
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
         require_shape(scan.select(pl.len()).collect().item(), len(scan.collect_schema()), limit, file)

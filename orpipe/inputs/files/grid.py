@@ -16,13 +16,16 @@ CUT_SHORT = (
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A rectangle of cells, with what its reader noticed about the file."""
+
     file: str
     cells: pl.DataFrame
     # Given where the source names its columns. Otherwise the header is one of the rows.
     header: list[str] | None = None
     # Whether a date that is given as a number of days counts from 1904.
     counts_from_1904: bool = False
-    # Where each row is one cell of a roster: its row in the file, and the file's rows that have only a name.
+    # For a roster grid that has become a row for each cell: the file's row that each came from, and the
+    # file's rows that have only a name.
     row_numbers: pl.Series | None = None
     blank_rows: Sequence[int] = ()
     # The rest describes delimited text.

@@ -29,18 +29,19 @@ _HISTORY_MEASURES = ({"surgery_minutes"}, {"incision", "closure"}, {"room_in", "
 
 @lru_cache(maxsize=4096)
 def header_key(text: str) -> str:
-    """The same for every usual spelling of a header, a sheet's name or a file's name."""
+    """A key that is the same for every usual spelling of a header, a sheet's name or a file's name."""
     key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
     return key.replace("anaesth", "anesth").replace("specialit", "specialt")
 
 
 def header_words(text: str) -> list[str]:
-    """Each as `header_key` gives it."""
+    """The words of a header, each as `header_key` gives it."""
     words = re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", text)
     return [header_key(word) for word in words if word]
 
 
 def wanted_headers(table: Table, source: SourceSettings) -> dict[str, str]:
+    """The header to look for, for each of our columns that is not constant, computed or ignored."""
     ignored = set(map(_key, source.ignore))
     return {
         name: source.columns.get(name, name)
@@ -51,7 +52,7 @@ def wanted_headers(table: Table, source: SourceSettings) -> dict[str, str]:
 
 
 def header_row(head: Sequence[Sequence[str]], wanted: Iterable[str]) -> int:
-    """The first row with the most of the wanted headers; failing any, the first of the fullest."""
+    """The index of the first row with the most wanted headers or, if none has any, the most filled cells."""
     keys = {_key(header) for header in wanted}
     known = [len(keys & {_key(cell) for cell in row}) for row in head]
     filled = [sum(bool(cell.strip()) for cell in row) for row in head]
@@ -104,7 +105,10 @@ def _missing(table: Table, source: SourceSettings, found: set[str]) -> list[str]
 
 
 def _remedy(table: Table, source: SourceSettings, name: str, nearest: str | None) -> str:
-    """A header that is not ours may be a patient's name, so only the fault's value shows it."""
+    """The message for a missing column.
+
+    It omits the nearest header, which may be a patient's name and so goes only in the fault's value.
+    """
     mapped = source.columns.get(name)
     problem = f"The header {mapped!r}, mapped to it, is missing." if mapped else "This column is missing."
     if nearest is None:
@@ -113,10 +117,13 @@ def _remedy(table: Table, source: SourceSettings, name: str, nearest: str | None
 
 
 def mapping_remedy(table: Table, name: str) -> str:
+    """The words that tell a user how to map a header to this column."""
     return f'write columns = {{ {name} = "its header" }} under [sources.{table.name}] in orpipe.toml'
 
 
 def nearest_header(wanted: str, hints: Sequence[str], headers: Sequence[str]) -> str | None:
+    """The header most like `wanted`, or None if none is close. One that holds a hint counts as close."""
+
     def likeness(header: str) -> float:
         key = header_key(header)
         ratio = difflib.SequenceMatcher(None, header_key(wanted), key).ratio()

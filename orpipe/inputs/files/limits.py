@@ -14,6 +14,7 @@ MOST_CELL_CHARACTERS = 1_000
 
 
 def most_rows(table: str) -> int:
+    """The most rows that a table may have."""
     return 2_000_000 if table == "history" else 250_000
 
 

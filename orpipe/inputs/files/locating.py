@@ -38,23 +38,25 @@ def files_of(inbox: Path, settings: Settings, name: str, source: SourceSettings)
 
 
 def unmapped_files(inbox: Path, settings: Settings) -> list[Path]:
-    """Those that no `file` matches."""
+    """The inbox's table files that no source's `file` matches."""
     matched = {path for source in _mapped(settings) for path in _matches(inbox, source.file or "")}
     return [path for path in table_files(inbox) if path not in matched]
 
 
 def watched_files(inbox: Path, settings: Settings, names: Collection[str]) -> list[Path]:
-    """Those that reading these tables opens: their own, and any that may be a second file of theirs."""
+    """The files opened to read these tables: their own, and any that may be a second export of one."""
     others = [name for name in INPUT_TABLES if name not in names]
     strays = [p for p in unmapped_files(inbox, settings) if not any(is_named(p, name) for name in others)]
     return sorted({*strays, *(path for name in names for path in candidates(inbox, settings, name))})
 
 
 def table_files(inbox: Path) -> list[Path]:
+    """The inbox's files that have the suffix of a format that we read."""
     return [path for path in _entries(inbox) if path.suffix.lower() in SUFFIXES and not path.is_dir()]
 
 
 def is_named(path: Path, name: str) -> bool:
+    """Whether the file is named for this table, in any usual spelling."""
     # Windows hides extensions, so people save proposals.csv.csv.
     stem = Path(path.stem).stem if path.stem.lower().endswith(SUFFIXES) else path.stem
     return header_key(stem) == header_key(name)
@@ -79,7 +81,7 @@ def _newest_matches(inbox: Path, settings: Settings, source: SourceSettings) -> 
 
 
 def _entries(folder: Path) -> list[Path]:
-    """Without hidden files, and the lock files of Excel and LibreOffice."""
+    """A folder's entries, without hidden files and the lock files of Excel and LibreOffice."""
     if not folder.is_dir():
         return []
     return sorted(path for path in folder.iterdir() if not path.name.startswith((".", "~")))

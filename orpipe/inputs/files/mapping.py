@@ -42,14 +42,15 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.IGNORECASE)
 _FOOTER = re.compile(
     r"\(?\d+ (rows?|records?)\b.*|page \d+.*|(total|printed|generated|exported|end of)\b.*|```", re.IGNORECASE
 )
-# Hours are not among them: that row must be refused, since the numbers under it would be misread.
+# What a row of units may hold. A row that says hours must be refused, since the numbers under it would be
+# read as minutes.
 _UNIT = re.compile(r"[(\[]?(-|mins?|minutes|days|hh?:mm|date|time|[$€£]|[dmy/.-]{8,10})[)\]]?", re.IGNORECASE)
 
 
 def raw_from_grid(
     name: str, grid: Grid, source: SourceSettings, settings: Settings | None = None
 ) -> RawTable:
-    """Raises InputError if the grid does not hold this table."""
+    """Reads one table from a grid. Raises InputError if the grid does not hold that table."""
     table, settings = INPUT_TABLES[name], settings or Settings()
     if source.layout == "grid":
         grid, source = as_rows(table, grid, source)
@@ -115,7 +116,7 @@ def raw_from_grid(
 
 
 def sought_headers(table: Table, source: SourceSettings) -> list[str]:
-    """Those that show where the header is, and what separates its cells."""
+    """The headers that this source looks for, by which its header row and separator are recognised."""
     shift = [source.columns.get(SHIFT, SHIFT)] * table.has_shifts
     times = [source.columns.get(time, time) for time in time_columns(table).values()]
     return [*wanted_headers(table, source).values(), *shift, *times, *sql_words(source), *source.show]
@@ -148,7 +149,10 @@ def _columns_read(
 
 
 def _held(table: Table, unsure: pl.DataFrame, file: str) -> dict[str, str]:
-    """The cases of rows that `where` cannot judge. To drop a row of another table might lift a rule."""
+    """The cases to hold because `where` cannot judge their rows.
+
+    In another table such a row raises InputError, since dropping it might lift a rule. A log just loses it.
+    """
     if table.name in FORGIVING_TABLES or unsure.is_empty():
         return {}
     if table.name == "proposals" and "case_id" in unsure.columns and not unsure["case_id"].has_nulls():
@@ -162,7 +166,7 @@ def _held(table: Table, unsure: pl.DataFrame, file: str) -> dict[str, str]:
 def _rows(
     name: str, grid: Grid, above: int, header: Sequence[str], read: Mapping[str, int], source: SourceSettings
 ) -> pl.DataFrame:
-    """The data rows' cells that are read, as text. A row that is out of line keeps only its case."""
+    """The cells that we read, as text, for each data row. A misshapen row keeps only a proposal's id."""
     body = grid.cells.slice(above)
     # An expression that names no column still needs to know which rows there are.
     read = read or {READ_BY_SQL + "orpipe first": 0}
@@ -209,11 +213,11 @@ def _misshapen(grid: Grid, above: int, header: Sequence[str], positions: Mapping
 
 
 def _data_rows(frame: pl.DataFrame, headers: Mapping[str, str], grid: Grid) -> pl.DataFrame:
-    """Without empty rows, ruled lines, repeats of the header, a row of units, totals and a footer."""
+    """Drops empty rows, ruled lines, repeats of the header, a row of units, totals and a footer."""
     is_blank = pl.all_horizontal(pl.col(c).is_null() | pl.col(c).str.starts_with("--") for c in headers)
     is_header = pl.all_horizontal(pl.col(c).eq_missing(header) for c, header in headers.items())
     if frame[MISSHAPEN].any():
-        # What a row out of line says may lie in any of its cells.
+        # A misshapen row is blank only if all its cells are, since its values may have slipped.
         has_text = grid.cells.select(pl.any_horizontal(pl.all().str.contains(r"[^\s\x00-\x1f-]"))).to_series()
         is_blank &= ~(pl.col(MISSHAPEN) & has_text.fill_null(False).tail(frame.height))
     frame = frame.filter(~is_blank & ~is_header)

@@ -1,4 +1,4 @@
-"""Headers that are a slip of one of ours. Passed over, each would drop a rule without a word."""
+"""Finds headers that are a misspelling of ours. Ignoring one would silently drop a rule."""
 
 import difflib
 import re
@@ -18,7 +18,7 @@ from orpipe.model.tables.inputs.synonyms import OTHER_MEANINGS
 from orpipe.model.tables.schema import Column, Table
 
 _SAMPLE_VALUES = 200
-# A name of this many letters is still itself with two of them wrong.
+# A column name this long is still recognised with two letters wrong.
 _LONG_NAME = 9
 # No plan rests on these, so a header that is like one must not stop a run.
 _ONLY_FOR_REVIEW = (("history", "case_id"), ("history", "room_id"), ("events", "reason"))
@@ -33,7 +33,10 @@ def misspelt_headers(
     used: Collection[int],
     settings: Settings,
 ) -> Iterator[Fault]:
-    """`found` are our columns that have a header, and `used` the positions that are read."""
+    """A fault for each unused header that looks like a misspelling of a column that was not found.
+
+    `found` are our columns that have a header, and `used` the positions that are read.
+    """
     ignored = {*map(header_key, source.ignore), *OTHER_MEANINGS, *_read_elsewhere(table, source, settings)}
     absent = [table.column(name) for name in wanted_headers(table, source) if name not in found]
     absent = [column for column in absent if (table.name, column.name) not in _ONLY_FOR_REVIEW]
@@ -68,7 +71,7 @@ def _is_slip(header: str, name: str) -> bool:
 
 
 def _plain_words(header: str) -> list[str]:
-    """In the singular, without `id`, and with one word for minutes."""
+    """A header's words in the singular, without `id`, and with one word for minutes."""
     words = [re.sub("ies$", "y", word).removesuffix("s") for word in header_words(header) if word != "id"]
     return ["minute" if word == "min" else word for word in words]
 
@@ -82,7 +85,10 @@ def _is_near(theirs: str, ours: str, most: int) -> bool:
 
 
 def _could_hold(column: Column, cells: pl.Series, source: SourceSettings) -> bool:
-    """A column `Anaesthetist` of people's names is no count of `anaesthetists`."""
+    """Whether the cells suit the column.
+
+    `Anaesthetist` with people's names is no count of `anaesthetists`.
+    """
     texts = tidy(column_text(cells)).drop_nulls().unique(maintain_order=True).head(_SAMPLE_VALUES).to_list()
     if column.name in source.values or (texts and all(map(is_undecided, texts))):
         return True

@@ -19,12 +19,14 @@ SPREAD = 100_000
 
 @dataclass(frozen=True, eq=False)
 class RawTable:
+    """One table's rows as text, with what is needed to parse them and to trace each to its file."""
+
     name: str
     # The origin as messages name it: the file and sheet, the query or the host's asset.
     file: str
     # One String column for each column that was supplied, and Int64 `source_row`.
     frame: pl.DataFrame
-    # Our column's name = its header in the file. A constant has none.
+    # Each of our columns' header in the file. A constant has none.
     headers: dict[str, str]
     # None where neither the settings nor the file decide it.
     date_order: DateOrder | None = None
@@ -65,14 +67,16 @@ class RawTable:
         return [replace(part, frame=self.frame.filter(numbers == n)) for n, part in enumerate(self.parts)]
 
     def part_numbers(self) -> pl.Series:
-        """For each row, its place in `exports`."""
+        """For each row, the index of its export in `exports`."""
         starts = pl.Series([part.rows_before + 1 for part in self.parts[1:]], dtype=pl.Int64)
         return starts.search_sorted(self.frame[SOURCE_ROW] // (SPREAD if self.is_spread else 1), "right")
 
     def export_of(self, source_row: int) -> "RawTable":
+        """The export that this row came from."""
         return next((part for part in reversed(self.parts) if part.file_row(source_row) > 0), self)
 
     def file_row(self, source_row: int) -> int:
+        """The number that this row has in its own file."""
         row = source_row // SPREAD if self.is_spread else source_row
         return row - self.export_of(source_row).rows_before
 
@@ -81,11 +85,11 @@ class RawTable:
         return f"{self.file_row(source_row)}" + f" of {self.export_of(source_row).file}" * bool(self.parts)
 
     def under(self, folder: str) -> "RawTable":
-        """The same, for messages that must name the folder of its files."""
+        """The same table with `folder` before its file names, for messages that must name the folder."""
         return replace(self, file=folder + self.file, parts=[part.under(folder) for part in self.parts])
 
     def located(self, fault: Fault) -> Fault:
-        """A fault of one of the frame's rows, at the place where the user finds it."""
+        """The fault with the file, row and column where the user will find it."""
         if fault.row is None:
             return fault
         if 0 <= fault.row - FIRST_FED_ROW < len(self.fed_from):
@@ -101,7 +105,7 @@ class RawTable:
 
     @cached_property
     def _grids(self) -> dict[int, "RawTable"]:
-        """A grid needs its rows to name a cell's day."""
+        """The parts that are grids, each with the frame, which it needs to name a cell's day."""
         return {part.rows_before: replace(part, frame=self.frame) for part in self.parts if part.is_grid}
 
     @cached_property
@@ -113,7 +117,7 @@ class RawTable:
         return dict(self.frame.select(SOURCE_ROW, "day").iter_rows())
 
     def details(self) -> dict[str, Any]:
-        """All but the name and the frame, fit for JSON."""
+        """Every field but the name and the frame, ready for JSON. Empty ones are left out."""
         details = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("name", "frame")}
         details["parts"] = [part.details() for part in self.parts]
         details["exported_on"] = self.exported_on and self.exported_on.isoformat()
@@ -122,6 +126,7 @@ class RawTable:
 
     @classmethod
     def restore(cls, name: str, frame: pl.DataFrame, details: Mapping[str, Any]) -> "RawTable":
+        """Rebuilds a stored table from its frame and its `details`."""
         parts = [cls.restore(name, pl.DataFrame(), part) for part in details.get("parts", ())]
         date = dt.date.fromisoformat(details["exported_on"]) if "exported_on" in details else None
         return cls(name=name, frame=frame, **{**details, "parts": parts, "exported_on": date})

@@ -35,7 +35,7 @@ _TIME_LIMITS = {
 
 
 def cautious_address(url: URL) -> URL:
-    """With a time limit for connecting to PostgreSQL, and with SQLite opened read-only."""
+    """The address with a time limit for connecting to PostgreSQL, or with SQLite opened read-only."""
     if url.get_backend_name() == "sqlite" and url.database not in (None, "", ":memory:"):
         # Opened for writing, a mistyped path would become a new database.
         path = url.database if "uri" in url.query else f"file:{quote(url.database or '')}"
@@ -44,7 +44,7 @@ def cautious_address(url: URL) -> URL:
 
 
 def restrain(connection: Connection, seconds: float) -> None:
-    """Call it before the query runs."""
+    """Makes the connection read-only and sets its time limit. Call it before the query runs."""
     kind, milliseconds = connection.dialect.name, math.ceil(1000 * seconds)
     driver: Any = connection.connection.driver_connection
     if kind in _READ_ONLY:

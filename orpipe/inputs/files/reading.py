@@ -27,7 +27,7 @@ from orpipe.model.tables.inputs import REQUIRED_TABLES
 def read_tables(
     inbox: Path, settings: Settings, names: Collection[str], optional: Collection[str] = ()
 ) -> dict[str, RawTable]:
-    """The named tables that exist. Raises InputError with the faults of all of them."""
+    """Reads those of the named tables that exist. Raises InputError with the faults of all of them."""
     raws: dict[str, RawTable] = {}
     faults: list[Fault] = []
     warnings: list[str] = []
@@ -64,7 +64,10 @@ def read_tables(
 
 
 def read_frame(name: str, frame: pl.DataFrame, settings: Settings, origin: str) -> RawTable:
-    """From a frame of typed or text columns, by the first of its mappings that fits. Rows count from 1."""
+    """Reads a table from a frame, typed or text, by the first of its mappings that fits.
+
+    Rows count from 1.
+    """
     grid, errors = Grid(origin, frame, frame.columns), []
     for source in settings.sources_of(name):
         try:
@@ -77,7 +80,7 @@ def read_frame(name: str, frame: pl.DataFrame, settings: Settings, origin: str) 
 
 
 def inbox_signature(inbox: Path, settings: Settings, names: Collection[str]) -> str:
-    """Changes when a file that would be opened does. It does not see into a SQL source."""
+    """A hash that changes when any file opened for these tables does. It does not see into a SQL source."""
     try:
         files = [(path.relative_to(inbox), stamp(path)) for path in watched_files(inbox, settings, names)]
     except OSError:

@@ -14,17 +14,18 @@ from orpipe.model.settings.sources import SourceSettings
 from orpipe.model.tables.schema import SOURCE_ROW, Kind, Table
 
 MISSHAPEN = "misshapen"
-# Before the header of a column that SQL reads. These are dropped before anything is stored.
+# The prefix of a column that only SQL reads. These are dropped before anything is stored.
 READ_BY_SQL = "sql:"
 _SQL_WORD = re.compile(r"""'(?:[^']|'')*'|"((?:[^"]|"")+)"|(\w+)""")
 
 
 def code_key(text: str) -> str:
-    """A column of numbers with a gap in it is often saved as 101.0."""
+    """A code without its case, extra spaces or final .0, since tools often save 101 as 101.0."""
     return re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(text.casefold().split()))
 
 
 def without_empty_words(cells: pl.Series, words: Iterable[str]) -> pl.Series:
+    """The cells, with null for each of the words that the source lists in `empty`."""
     if not (keys := set(map(code_key, words))):
         return cells
     return cells.set(
@@ -40,7 +41,7 @@ def sql_words(source: SourceSettings) -> set[str]:
 
 
 def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: int | None) -> dict[str, int]:
-    """The position of each column that they name."""
+    """The position of each column that the source's `where` or expressions name."""
     words = sql_words(source)
     positions: dict[str, int] = {}
     for index, name in enumerate(cell.strip() for cell in header):
@@ -53,6 +54,8 @@ def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: i
 
 
 class Computed(NamedTuple):
+    """An export's rows once its `where` and expressions have run."""
+
     frame: pl.DataFrame
     # How many rows `where` left out, and those of them that it could not judge.
     dropped: int
@@ -96,7 +99,10 @@ def with_sql_applied(
 
 
 def with_our_values(table: Table, frame: pl.DataFrame, source: SourceSettings) -> pl.DataFrame:
-    """A value that its table lacks stays as it is."""
+    """Cleans the ids and translates cells by the source's `values`.
+
+    A cell that is not listed stays as it is.
+    """
     ids = [c for c in table.columns if c.names and c.name in frame.columns]
     frame = frame.with_columns(bare_ids(frame[c.name], c.kind is Kind.LIST) for c in ids)
     for name, values in source.values.items():

@@ -34,7 +34,7 @@ class _Block:
 
 
 def as_rows(table: Table, grid: Grid, source: SourceSettings) -> tuple[Grid, SourceSettings]:
-    """The same with one row for each cell, and the mapping that reads that."""
+    """Turns a roster grid into one with a row for each cell, and returns the mapping that reads it."""
     require_within(grid.cells.height * grid.cells.width, MOST_DAYS, "cells", grid.file)
     cells = pl.DataFrame([tidy(column_text(column)).alias(str(n)) for n, column in enumerate(grid.cells)])
     # A line's position is its row number, which is 0 for a header that the source names.
@@ -79,7 +79,11 @@ def as_rows(table: Table, grid: Grid, source: SourceSettings) -> tuple[Grid, Sou
 
 
 def day_row(lines: Sequence[Line]) -> int | None:
-    """The first line that is mostly dates from its first date on; failing any, the one with most weekdays."""
+    """The index of the line that has the days, or None.
+
+    That is the first line that is mostly dates from its first date on or, failing any, the one with most
+    weekdays.
+    """
     named = [len(set(_weekdays(line).values())) for line in lines]
     for index, line in enumerate(lines):
         dated = [column for column, cell in enumerate(line) if cell and is_a_date(cell)]
@@ -106,7 +110,7 @@ def _weekdays(line: Line) -> dict[int, str]:
 
 
 def _are_weekdays(cells: Line) -> bool:
-    """Their names or initials, as beside a row of dates. True of no cells at all."""
+    """Whether the cells are all weekdays' names or initials, as beside a row of dates, or all empty."""
     words = [cell for cell in cells if cell]
     if 0 < len(words) < len(cells):
         return False
@@ -166,7 +170,7 @@ def _side_columns(
 
 
 def _require_aligned(grid: Grid, line: Line, row: int, block: _Block, side: dict[int, str]) -> None:
-    """A cell under no day would pass for a day off, and so would those that a cut-off line lacks."""
+    """Refuses a row with a cell under no day, or one that is cut short. Either would pass for a day off."""
     first = min(block.days)
     if any(
         line[i] and not block.header[i] and side.get(i, "column ").startswith("column ")

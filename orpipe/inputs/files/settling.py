@@ -16,7 +16,7 @@ Stamp = tuple[int, int, int] | None
 
 
 def stamp(path: Path) -> Stamp:
-    """Size and times of change; None if the file cannot be reached."""
+    """A file's size and times of change, or None if it cannot be reached."""
     try:
         status = path.stat()
     except OSError:

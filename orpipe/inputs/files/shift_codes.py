@@ -14,7 +14,7 @@ from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind, Table
 
 
 def with_shift_column(table: Table, source: SourceSettings, header: Sequence[str]) -> Table:
-    """The table as its export has it, where a column of codes stands for the start and the end."""
+    """The table with a `shift` column added, if its export gives a code in place of the start and the end."""
     if not table.has_shifts:
         return table
     start, keys = table.hours[0], set(map(header_key, header))
@@ -31,7 +31,10 @@ def with_shift_column(table: Table, source: SourceSettings, header: Sequence[str
 def with_hours(
     table: Table, frame: pl.DataFrame, source: SourceSettings, file: str, header: str | None
 ) -> pl.DataFrame:
-    """A row for each span of each cell. `header` is that of the codes; in a grid, each cell's day is."""
+    """Turns each shift code into a start and an end, with a row for each span.
+
+    Faults name `header` as their column or, where that is None as in a grid, the cell's day.
+    """
     start, end = table.hours
     frame = frame.with_columns(
         pl.lit(None, pl.String).alias(c) for c in table.hours if c not in frame.columns

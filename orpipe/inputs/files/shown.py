@@ -10,7 +10,7 @@ from orpipe.inputs.files.limits import MOST_CELL_CHARACTERS
 from orpipe.model.settings.sources import SourceSettings
 from orpipe.model.tables.schema import SHOWN
 
-# Before the heading of each such column, until they are packed into one.
+# The prefix of each such column, until they are packed into one.
 TO_SHOW = "show:"
 
 
@@ -38,7 +38,7 @@ def shown_positions(
 
 
 def with_shown_packed(frame: pl.DataFrame) -> pl.DataFrame:
-    """Those columns as one, which holds a JSON object of each row's cells by heading."""
+    """Packs the columns to show into one, which holds a JSON object of each row's cells by heading."""
     names = [name for name in frame.columns if name.startswith(TO_SHOW)]
     if not names:
         return frame

@@ -26,7 +26,7 @@ def stem(header: str) -> str:
 
 
 def header_pairs(header: Sequence[str]) -> dict[str, tuple[str, str]]:
-    """By their stem, the header of a date and that of its time."""
+    """Each pair of headers that give a date and its time, by their common stem."""
     alike: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for cell in filter(header_key, header):
         words = set(header_words(cell))
@@ -45,7 +45,7 @@ def header_pairs(header: Sequence[str]) -> dict[str, tuple[str, str]]:
 def with_time_columns(
     table: Table, source: SourceSettings, header: Sequence[str], body: pl.DataFrame
 ) -> tuple[Table, SourceSettings]:
-    """The table with a column for each time of day, and the mapping with the pairs in the header."""
+    """The table with a column added for each time of day, and the source with the header's pairs mapped."""
     ignored = set(map(header_key, source.ignore))
     pairs = header_pairs([cell for cell in header if header_key(cell) not in ignored])
     wanted, columns = wanted_headers(table, source), dict(source.columns)
@@ -63,6 +63,7 @@ def with_time_columns(
 
 
 def with_times_joined(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Joins each separate time of day to its date, and drops the time's column."""
     for name, time in time_columns(table).items():
         if time in frame.columns:
             cells = frame[time].drop_nulls().unique()
@@ -78,7 +79,10 @@ def with_times_joined(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _clock(cell: str) -> str | None:
-    """Text that is no time is passed on, for validation to refuse."""
+    """A time cell as a time to append to a date, or None for a whole day.
+
+    Text that is no time is passed on, for validation to refuse.
+    """
     if cell in NO_VALUE or _WHOLE_DAY.fullmatch(cell):
         return None
     timed = re.search(CLOCK_PART, cell)

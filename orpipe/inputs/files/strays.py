@@ -39,11 +39,14 @@ class _Stray(NamedTuple):
 
 
 class Strays:
+    """Looks through the inbox for exports that the settings would leave unread."""
+
     def __init__(self, folder: Path, settings: Settings, inbox: Inbox) -> None:
         self._folder, self._settings, self._inbox = folder, settings, inbox
         self._grids: dict[tuple[_Stray, str | None, str], Grid] = {}
 
     def second_files(self, name: str, read: Sequence[RawTable]) -> Iterator[Fault]:
+        """A fault for each unread file or sheet that seems to hold this table, unless it is older."""
         message = (
             f"It seems to hold {name}, and is not read. To read it, give it and any other export of {name} a "
             f"section [[sources.{name}]] in orpipe.toml. Otherwise take it out of the inbox."
@@ -53,7 +56,7 @@ class Strays:
                 yield Fault(message, stray.label, rule="file")
 
     def hints(self, name: str, read: Sequence[RawTable]) -> Iterator[str]:
-        """For those that have only a name like the table's."""
+        """A warning for each unread file or sheet whose name is like the table's."""
         for stray in self._unread(name, read):
             if any(_is_alike(title, name) for title in stray.titles) and not is_named(stray.path, name):
                 remedy = f"If it holds {name}, rename it, or map it under [sources.{name}]."
@@ -129,12 +132,12 @@ class Strays:
 
 
 def _file(raw: RawTable) -> str:
-    """Without its sheet."""
+    """The name of a table's file, without its sheet."""
     return re.sub(r" \[[^\[]*\]$", "", raw.file)
 
 
 def _is_alike(title: str, name: str, whole: bool = False) -> bool:
-    """With `whole`, the title must be the name or a slip of it, and not merely hold it."""
+    """Whether a title holds the table's name or nearly is it. With `whole`, holding it is not enough."""
     key, wanted = header_key(title), header_key(name)
     if not whole and wanted in key:
         return True

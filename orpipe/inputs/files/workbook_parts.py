@@ -24,11 +24,14 @@ _XLSB_PROPERTIES = re.compile(rb"\x99\x01[\x0c-\x7f](.)", re.DOTALL)
 
 
 class Parts:
+    """Reads a workbook's own XML or binary records."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
 
     def counts_from_1904(self) -> bool:
+        """Whether the workbook's serial dates count from 1904 and not from 1900."""
         if self._archive is None:
             return _XLS_FROM_1904 in self._data
         if properties := _XLSB_PROPERTIES.search(self._part("xl/workbook.bin")):
@@ -36,7 +39,10 @@ class Parts:
         return any(re.search(pattern, self._part(name)) for name, pattern in _FROM_1904.items())
 
     def uncalculated(self, sheet: str) -> Iterator[Cell]:
-        """Formulas that a script wrote: they have no result, or a whole column has the stand-in 0."""
+        """The cells whose formula was never calculated, as when a script wrote the file.
+
+        They have no result, or all of their column's formulas have the stand-in 0.
+        """
         xml = self._sheet(sheet)
         if not re.search(rb"[<:]f[ >]", xml):
             return
@@ -76,6 +82,7 @@ class Parts:
 
 
 def column_number(letters: bytes) -> int:
+    """The number of the column with these letters, from 1 for A."""
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
 
 

@@ -36,10 +36,13 @@ _FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</c>)')
 
 
 def is_workbook(data: bytes) -> bool:
+    """Whether the bytes start as a ZIP or OLE file does, which all workbook formats are."""
     return data.startswith((_ZIP, _OLE))
 
 
 class Workbook:
+    """An open workbook. One that is damaged or too large raises InputError."""
+
     def __init__(self, data: bytes, file: str) -> None:
         self.file = file
         with self._readable():
@@ -51,7 +54,7 @@ class Workbook:
             self._counts_from_1904 = self._parts.counts_from_1904()
 
     def grid(self, name: str, limit: int, unmerge: bool = False) -> Grid:
-        """With `unmerge`, each cell of a merged range has its text."""
+        """A sheet's cells as text. With `unmerge`, each cell of a merged range has the range's text."""
         file = self.file if len(self.sheets) == 1 else f"{self.file} [{name}]"
         with self._readable():
             sheet = self._reader.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
@@ -94,7 +97,10 @@ def _amended(
     limit: int,
     file: str,
 ) -> list[pl.Series]:
-    """The reader gives null for both kinds of cell, and leaves out a row or column that has no others."""
+    """Marks uncalculated formulas and fills merged ranges.
+
+    The reader gives null for both kinds of cell, and leaves out a row or column that has no others.
+    """
     height = max([*map(len, columns.values()), *(row + 1 for row, _ in uncalculated)], default=0)
     reached = [column for _, column in uncalculated] + [min(last[1], MOST_COLUMNS - 1) for _, last in merged]
     indices = sorted({*columns, *reached})
@@ -121,7 +127,10 @@ def _clock_times(cells: pl.Series) -> pl.Series:
 
 
 def _require_modest(data: bytes, file: str) -> None:
-    """The reader holds a sheet's whole rectangle in memory, so one far-off cell could exhaust it."""
+    """Refuses a workbook that is too large to open.
+
+    The reader holds a sheet's whole rectangle in memory, so one far-off cell could exhaust it.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
         require_within(unpacked // MEGABYTE, MOST_UNPACKED_BYTES // MEGABYTE, "MB when unpacked", file)

@@ -33,6 +33,7 @@ class _Merger(Generic[T]):
 
 
 def past_midnight(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
+    """Adds a day to each end that is at or before its start, so that a night ends after it begins."""
     ends = pl.when(pl.col(end) <= pl.col(start)).then(pl.col(end) + DAY).otherwise(pl.col(end))
     return frame.with_columns(ends.alias(end))
 
@@ -40,7 +41,11 @@ def past_midnight(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
 def calendars(
     frame: pl.DataFrame, owner: str, merge: Callable[[list[Row]], T], site: SiteCalendar
 ) -> dict[str, Calendar[T]]:
-    """Each row of the frame has one weekday or date, or no day at all."""
+    """A calendar for each name in the column `owner`.
+
+    `merge` makes a day's value from the rows that apply. Each row of the frame has one weekday or date, or no
+    day at all.
+    """
     if frame.is_empty():
         return {}
     content = [name for name in frame.columns if name not in ("day", SOURCE_ROW, *DAY_LIMITS)]
@@ -77,7 +82,7 @@ def calendars(
 
 
 def _numbered(frame: pl.DataFrame, columns: Iterable[str]) -> tuple[list[Row], pl.Series]:
-    """The different rows of these columns, and which of them each row is."""
+    """The distinct rows of these columns, and for each row of the frame its index among them."""
     cells = frame.select(columns)
     flat = cells.with_columns(pl.col(pl.List(pl.String)).list.join("\n")).with_row_index("position")
     firsts = flat.select(pl.col("position").min().over(cells.columns)).to_series()
@@ -85,7 +90,7 @@ def _numbered(frame: pl.DataFrame, columns: Iterable[str]) -> tuple[list[Row], p
 
 
 def absences(frame: pl.DataFrame) -> dict[tuple[str, str], Absences]:
-    """By the column that names who is absent, and the name."""
+    """The start and end of each absence, keyed by the column that names who is absent and by that name."""
     found = defaultdict(list)
     for row in frame.sort("from").iter_rows(named=True):
         since, until = (absolute(at.date(), minute_of(at.date(), at)) for at in (row["from"], row["to"]))

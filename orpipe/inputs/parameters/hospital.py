@@ -27,7 +27,10 @@ def derive_hospital(
     settings: Settings | None = None,
     on_hold: Mapping[str, str] | None = None,
 ) -> Hospital:
-    """An absent table counts as empty. A proposal with no surgery time is no case."""
+    """Builds the Hospital that the stages plan for.
+
+    An absent table counts as empty. A proposal with no surgery time is listed in `untimed`, not in `cases`.
+    """
     settings = settings or Settings()
     frames = {
         name: table.with_defaults(tables.get(name, table.frame()))
@@ -162,7 +165,7 @@ def _ward_beds(beds: pl.DataFrame, site: SiteCalendar) -> dict[str, Calendar[War
 
 
 def _with_hours(rows: Sequence[Row], start: str) -> list[Row]:
-    """In order of start. One row with no hours closes the whole day."""
+    """A day's rows in order of start. One row with no hours closes the whole day."""
     return [] if any(row[start] is None for row in rows) else sorted(rows, key=lambda row: row[start])
 
 
@@ -189,7 +192,7 @@ def _shifts(rows: list[Row]) -> tuple[Shift, ...]:
 
 
 def _until_the_next(stretches: list[Any], start: str, end: str) -> tuple[Any, ...]:
-    """Overtime ends where the day's next session or shift starts."""
+    """Caps each session's or shift's overtime at the start of the day's next one."""
     capped = [
         replace(this, overtime=max(0, min(this.overtime, getattr(following, start) - getattr(this, end))))
         for this, following in pairwise(stretches)

@@ -14,7 +14,7 @@ from orpipe.model.tables.schema import SOURCE_ROW, Row
 
 
 class Origins:
-    """For one table of hours, over these dates."""
+    """Traces the hours of one table, on these dates, back to its rows and to those of absences."""
 
     def __init__(
         self, name: str, tables: Mapping[str, pl.DataFrame], site: SiteCalendar, dates: tuple[dt.date, ...]
@@ -34,7 +34,10 @@ class Origins:
             self._absences[row[owner]].append(row)
 
     def of(self, who: str, date: dt.date, last_end: int) -> list[tuple[str, int]]:
-        """Each table and `source_row`. `last_end` is where the hours that came of them end."""
+        """The table and `source_row` of each row behind a room's or a person's hours on this date.
+
+        `last_end` is the minute at which those hours end.
+        """
         hours = self._calendars.get(who, Calendar())
         rows = hours.on(date) or []
         ends = max((row["until"] or 0 for row in rows), default=DAY)

@@ -14,6 +14,7 @@ from orpipe.model.tables.schema import Row
 def resource_hours(
     resources: pl.DataFrame, site: SiteCalendar
 ) -> dict[tuple[str, Per], Calendar[tuple[Stock, ...]]]:
+    """The calendar of each resource's units, keyed by resource and `per`. A row with no hours is all day."""
     filled = resources.with_columns(pl.col("start").fill_null(0), pl.col("end").fill_null(DAY))
     return {
         (resource, per): calendar
@@ -23,6 +24,7 @@ def resource_hours(
 
 
 def needs(frame: pl.DataFrame) -> tuple[Need, ...]:
+    """One Need for each row of the table."""
     return tuple(Need(*row) for row in frame.select(field.name for field in fields(Need)).iter_rows())
 
 

@@ -1,4 +1,4 @@
-"""A row of affinities that is set aside may have said "never together", and that must not be lost."""
+"""Keeps the pairs in bad rows of affinities apart, since such a row may have said "never together"."""
 
 from dataclasses import replace
 
@@ -12,7 +12,10 @@ _PAIR = ["surgeon_id", "nurse_id"]
 
 
 def with_doubtful_scores(findings: Findings, good: pl.DataFrame, known: Known) -> pl.DataFrame:
-    """A score that cannot be used is as it last was, or else 0. If its pair is unknown, the run stops."""
+    """The good rows, plus each pair whose score is unusable, with its last valid score or else 0.
+
+    If such a row does not name a known pair, the run stops.
+    """
     faults, bad = findings.set_aside()
     doubtful = bad.filter(~pl.col("score").is_between(1, 9).fill_null(False))
     if doubtful.is_empty():

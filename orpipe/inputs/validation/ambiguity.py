@@ -16,7 +16,7 @@ from orpipe.model.tables.schema import DATED, SOURCE_ROW
 
 
 def ambiguous_cells(raw: RawTable) -> Iterator[Fault]:
-    """Each export's first date and first number that could be read in two ways."""
+    """A fault for each export's first date, and first number, that could be read in two ways."""
     for export in raw.exports():
         yield from _ambiguous_cells(replace(export, headers=raw.headers))
 

@@ -10,7 +10,7 @@ from orpipe.inputs.files.limits import MOST_CELL_CHARACTERS
 
 
 def read_cells(text: pl.Series, reader: Callable[[str], tuple[Any, ...]], **dtypes: Any) -> pl.DataFrame:
-    """The reader's results for each cell, and whether it `failed`."""
+    """A column for each value that `reader` returns, and `failed` where it raised ValueError."""
     rows = []
     for cell in text.drop_nulls().unique():
         try:

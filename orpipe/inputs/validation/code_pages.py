@@ -21,7 +21,10 @@ _PAGES = (
 
 
 def misread_names(raws: Mapping[str, RawTable]) -> Iterator[Fault]:
-    """For each export whose code page was assumed, the first name that is another file's in another page."""
+    """A fault for each export whose code page seems to have been guessed wrongly.
+
+    The sign is a name that, decoded with another code page, matches a name in another file.
+    """
     exports = [(raw, export) for raw in raws.values() for export in raw.exports()]
     if not any(export.inferred_encoding for _, export in exports):
         return

@@ -19,7 +19,7 @@ from orpipe.model.settings.sources import DateOrder
 from orpipe.model.tables.inputs import DAY_MINUTES
 from orpipe.model.tables.schema import Column, Kind
 
-# A first day that never comes must not pass for no first day.
+# In these columns a date that means "never" is refused, since an empty cell would mean "at once".
 _FIRST_DAYS = ("not_before", "valid_from")
 _OPEN_RANGE_YEARS = 5
 # A log's timestamps, in the order in which they happen.
@@ -34,7 +34,7 @@ def parse_times(
 
 
 def parse_days(text: pl.Series, raw: RawTable, column: Column, schedule: ScheduleSettings) -> pl.DataFrame:
-    """As `parse_times`, for a `day`. Several days are joined by |."""
+    """Parses a `day` column as `parse_times` does. A cell that holds several days gives them joined by |."""
     texts = [cell for cell in text.drop_nulls().unique() if len(cell) <= MOST_CELL_CHARACTERS]
     reader = days.Days(texts, raw.date_order, dt.date(schedule.now().year + _OPEN_RANGE_YEARS, 12, 31))
     found, total = {}, 0
@@ -73,14 +73,14 @@ def _moments(text: pl.Series, raw: RawTable, column: Column) -> pl.DataFrame:
 
 
 def _day_part(order: DateOrder | None, kind: Kind, text: str) -> tuple[dt.date | None, int | None]:
-    """The date and minute in what precedes any time with a colon."""
+    """The date and minute in the part of a cell that comes before any time written with a colon."""
     if kind is Kind.TIME or (kind is Kind.TIMESTAMP and not re.match(NUMERIC_DATE, text)):
         with suppress(ValueError):
             return None, times.clock(text).minute
     try:
         date, clock = dates.moment(text, order or "dmy")
     except ValueError:
-        # An open order is reported once, by ambiguous_cells, and not again in each cell.
+        # If the order of day and month is unsettled, ambiguous_cells reports that once for the file.
         date, clock = dates.moment(text, order or "mdy")
     return date, clock.minute if clock else None
 
@@ -123,7 +123,10 @@ def _temporal(
 
 
 def _until(stamp: pl.Expr, midnight: pl.Expr, since: pl.Series | None) -> pl.Expr:
-    """Workbooks and databases give a bare date as 00:00:00, and many systems end a day at 23:59."""
+    """The end of a period, where a bare date or 23:59 means the whole of that day.
+
+    Workbooks and databases give a bare date as 00:00:00, and many systems end a day at 23:59.
+    """
     is_date = (stamp == midnight) & (pl.col("is_typed_date") | (stamp == pl.lit(since)))
     is_whole_day = stamp.is_null() | is_date | (pl.col("minute") == DAY_MINUTES - 1)
     return pl.when(is_whole_day).then(midnight + pl.duration(days=1)).otherwise(stamp)
@@ -144,7 +147,7 @@ def _on_the_logged_day(others: dict[str, pl.Series]) -> pl.Expr:
 
 
 def _local(moments: pl.DataFrame, column: Column, schedule: ScheduleSettings) -> pl.DataFrame:
-    """Moments with an offset, on the site's clock."""
+    """Converts the moments that have a UTC offset to the site's local time."""
     universal = (_stamp(pl.col("date")) - pl.duration(minutes="offset")).dt.replace_time_zone("UTC")
     local = universal.dt.convert_time_zone(schedule.zone.key)
     applies = local.is_not_null()

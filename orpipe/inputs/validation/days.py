@@ -44,7 +44,10 @@ def limit_facts(frame: pl.DataFrame, site: SiteCalendar) -> dict[str, pl.Expr]:
 
 
 def same_keys(table: Table, frame: pl.DataFrame, site: SiteCalendar) -> tuple[dict[int, int], dict[int, int]]:
-    """Rows that share their key on some date with one that disagrees, and with one that agrees."""
+    """The clashes and the repeats among rows that share their key on some date.
+
+    Each maps a row's number to the other row's. Rows clash if they disagree, and repeat if they agree.
+    """
     content = [name for name in table.schema if name not in (*DAY_LIMITS, *table.key)]
     shared = each_day(frame).filter(pl.len().over(table.key) > 1).sort("valid_from", SOURCE_ROW)
     groups: dict[tuple[object, ...], list[tuple[int, When, list[object]]]] = defaultdict(list)
@@ -117,7 +120,7 @@ def overlapped_rows(
 
 
 def _meet(day: str, when: When, other_day: str, other: When, site: SiteCalendar) -> bool:
-    """Whether two rows ever apply together. The other is of the same day, or else of its eve."""
+    """Whether two rows ever apply together. `other` is a row of the same day, or else of the day before."""
     gap = ONE_DAY * (other_day != day)
     if day not in WEEKDAYS:
         date = dt.date.fromisoformat(day)
@@ -129,7 +132,7 @@ def _meet(day: str, when: When, other_day: str, other: When, site: SiteCalendar)
 
 
 def _days_before(day: str, days: Collection[str], nights: Collection[str]) -> Iterator[str]:
-    """Those of a room's days whose rows can apply on the eve of `day`."""
+    """The weekdays and dates among `days` whose rows can apply on the day before `day`."""
     if day not in WEEKDAYS:
         eve = dt.date.fromisoformat(day) - ONE_DAY
         yield from [name for name in (eve.isoformat(), WEEKDAYS[eve.weekday()]) if name in days][:1]

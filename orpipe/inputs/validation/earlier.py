@@ -13,7 +13,10 @@ from orpipe.model.tables.schema import SOURCE_ROW
 
 @dataclass(frozen=True)
 class Earlier:
-    """A site with no past needs only `today`."""
+    """The state that earlier runs left, which validation compares new inputs with.
+
+    A new site needs only `today`.
+    """
 
     today: dt.date
     # The last validated tables.
@@ -23,12 +26,12 @@ class Earlier:
     dates: Mapping[str, dt.date] = field(default_factory=dict)
     # The cases that a feed has taken off the list.
     taken_off: Collection[str] = ()
-    # The inputs are the whole truth, whatever they have lost.
+    # With --force, the inputs are accepted even if they have lost rows or columns.
     is_forced: bool = False
     is_repair: bool = False
 
     def rows(self, table: str) -> pl.DataFrame:
-        """With every column, though an earlier release stored fewer."""
+        """The table as it was last validated. Columns that an earlier release did not store are empty."""
         empty = empty_rows(table)
         return pl.concat([empty, self.tables.get(table, empty)], how="diagonal_relaxed").select(empty.columns)
 

@@ -19,7 +19,10 @@ IDENTITY = pl.concat_str(pl.col("at").dt.to_string("%F %R"), "kind", SUBJECT, se
 
 
 def with_logged_events(events: pl.DataFrame, known: Known) -> pl.DataFrame:
-    """The feeds keep their own log, and may take an event back, so theirs are not kept here."""
+    """The events now exported, plus those of earlier exports that have not been corrected.
+
+    Earlier events from feeds are left out, because the feeds keep their own log and may take one back.
+    """
     own = events.filter(~IS_FED).filter(IDENTITY.is_last_distinct())
     logged = known.earlier.rows("events").filter(
         ~IS_FED, ~IDENTITY.is_in(own.select(IDENTITY).to_series().implode())
@@ -36,10 +39,13 @@ def with_logged_events(events: pl.DataFrame, known: Known) -> pl.DataFrame:
 
 
 def _names_something(known: Known) -> pl.Expr:
-    """An event of nobody has never been in force, and goes when its row is corrected."""
+    """Whether to keep an earlier event.
+
+    One that names no known case, person or room was never in force, so it goes when its row is corrected.
+    """
     cases = [*known.names("proposals", "case_id"), *known.earlier.dates, *known.predecessors]
     cases += known.earlier.rows("proposals")["case_id"].to_list()
-    # Another day's end may be that of a first operation, and no cancellation is ever refused.
+    # A past finish may be of a case that another waits for, and a cancellation is always kept.
     is_over = (pl.col("kind") == "finished") & (pl.col("at").dt.date() < known.earlier.today)
     is_kept = is_over | (pl.col("kind") == "cancelled")
     return is_kept | SUBJECT.is_in([*cases, *known.people, *known.names("rooms", "room_id")])

@@ -32,7 +32,10 @@ Facts = dict[str, pl.Expr]
 
 
 def with_facts(name: str, frame: pl.DataFrame, misshapen_rows: list[int], known: Known) -> pl.DataFrame:
-    """A row with an unreadable cell gets no derived facts, which would only echo that fault."""
+    """The parsed table with its facts added.
+
+    A row with an unreadable cell gets no derived facts, which would only echo that fault.
+    """
     table = INPUT_TABLES[name]
     unread = [c for c in frame.columns if c.startswith(UNREAD) and name not in FORGIVING_TABLES]
     unread = [column for column in unread if column.removeprefix(UNREAD) not in PREFERENCES]
@@ -99,7 +102,7 @@ def _room_hours(frame: pl.DataFrame, known: Known, start: str, end: str) -> Fact
 
 
 def _sound(frame: pl.DataFrame, start: str, end: str) -> pl.DataFrame:
-    """A row whose hours make no sense would otherwise also overlap its neighbours."""
+    """The rows that are no repeat and have sensible hours. Others would falsely overlap their neighbours."""
     is_sensible = hours_facts(start, end)["overnight_minutes"].fill_null(0) <= LONGEST_NIGHT_MINUTES
     return frame.filter(pl.col("repeats_row").is_null() & is_sensible)
 
@@ -134,14 +137,14 @@ def _beds(frame: pl.DataFrame, _: Known) -> Facts:
 
 
 def _contradicted(column: str, *group: str | pl.Expr) -> pl.Expr:
-    """The group's first row that fills this column, where it says otherwise."""
+    """Where a row disagrees with the first of its group to fill this column, that first row's number."""
     is_given = pl.col(column).is_not_null()
     said, row = (pl.col(name).filter(is_given).first().over(*group) for name in (column, SOURCE_ROW))
     return pl.when(pl.col(column) != said).then(row)
 
 
 def _is_live(known: Known) -> pl.Expr:
-    """What a row names may have gone since its case left the list."""
+    """Whether the row's case is still listed. If not, the room or person it names may rightly be gone."""
     return pl.col("case_id").is_in(known.accepted_names("proposals", "case_id")).fill_null(True)
 
 

@@ -19,7 +19,7 @@ _MOST_ROWS_LISTED = 8
 
 @dataclass
 class Findings:
-    """Of one table."""
+    """The checks, faults and warnings that validation has found in one table."""
 
     raw: RawTable
     frame: pl.DataFrame
@@ -41,7 +41,7 @@ class Findings:
                 self._record(expectation, list(self._faults(expectation, suite, result)))
 
     def refuse(self, faults: Iterable[Fault]) -> None:
-        """Marks their rows as bad. A cell keeps its first fault."""
+        """Marks the rows of these faults as bad. A cell keeps only its first fault."""
         for fault in faults:
             if fault.row is None:
                 self.general.append(fault)
@@ -49,18 +49,21 @@ class Findings:
                 self._bad_cells.setdefault((fault.row, fault.column), fault)
 
     def bad_rows(self) -> list[Fault]:
-        """In row order, with one fault for a cell, and no other for a row that was blanked."""
+        """The faults of the bad rows, in row order. A misshapen row has only the fault about its shape."""
         blanked = set(self.raw.misshapen_rows)
         faults = [f for f in self._bad_cells.values() if f.row not in blanked or f.rule == "shape"]
         return sorted(faults, key=lambda fault: fault.row or 0)
 
     def set_aside(self) -> tuple[list[Fault], pl.DataFrame]:
-        """The faults that lose a row, and those rows. A repeat loses nothing."""
+        """The faults that set a row aside, and those rows. Repeats are left out, since they lose nothing."""
         faults = [fault for fault in self.bad_rows() if fault.rule != "repeat"]
         return faults, self.frame.filter(pl.col(SOURCE_ROW).is_in([fault.row for fault in faults]))
 
     def located(self, faults: Iterable[Fault]) -> list[Fault]:
-        """A name beside a grid is wrong once, not in each of its cells."""
+        """The faults at their places in the user's files.
+
+        A wrong name beside a grid is reported once, not for each of its cells.
+        """
         return list(dict.fromkeys(map(self.raw.located, faults)))
 
     def warnings(self) -> list[str]:

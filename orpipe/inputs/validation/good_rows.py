@@ -38,7 +38,7 @@ def complete(name: str, good: pl.DataFrame, known: Known) -> pl.DataFrame:
 
 
 def with_shown(proposals: pl.DataFrame, raw: RawTable) -> pl.DataFrame:
-    """With the cells that the site chose to print, which no rule judges."""
+    """Adds the cells that the site chose to print beside each case. No rule judges them."""
     if SHOWN not in raw.frame.columns:
         return proposals
     return proposals.join(

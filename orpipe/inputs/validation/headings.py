@@ -14,7 +14,10 @@ from orpipe.model.tables.schema import SOURCE_ROW
 
 
 def without_headings(raw: RawTable, raws: Mapping[str, RawTable]) -> RawTable:
-    """A grid's row with no hours is someone who is off throughout, or a heading if the name is unknown."""
+    """Drops a roster grid's headings, which are the rows with no hours and an unknown name.
+
+    A row with no hours and a known name is someone who is off throughout.
+    """
     if not raw.blank_rows:
         return raw
     owner = INPUT_TABLES[raw.name].columns[0]

@@ -18,7 +18,7 @@ from orpipe.inputs.validation.spelling import SEVERAL
 from orpipe.model.tables.inputs import PREFERENCES, PROPOSALS
 from orpipe.model.tables.schema import SOURCE_ROW, Kind
 
-# A row that has lost its id is not the row of a case that differs from it in one of these.
+# A row with no id can only be that of a case that agrees with it in these columns.
 _TELLING = ("specialty", "procedure", "listed_on")
 
 
@@ -34,7 +34,10 @@ class Held(NamedTuple):
 
 
 def hold_cases(findings: Findings, good: pl.DataFrame, known: Known) -> Held:
-    """Also refuses the rows that wait for a case that is left with no row."""
+    """Holds each case whose row is bad, and finds a safe row to plan it by where there is one.
+
+    A case that waits for a case left with no row is refused too.
+    """
     raw, earlier = findings.raw, known.earlier
     faults, bad = findings.set_aside()
     if SEVERAL + "case_id" in bad.columns:
@@ -64,7 +67,7 @@ def hold_cases(findings: Findings, good: pl.DataFrame, known: Known) -> Held:
 
 
 def with_trusted_ids(raw: RawTable) -> RawTable:
-    """A misshapen row keeps its id if that is written as the other ids are. Any other may be a name."""
+    """Blanks the id of a misshapen row unless it looks like the other ids, as it may be a patient's name."""
     if not raw.misshapen_rows or "case_id" not in raw.frame.columns:
         return raw
 
@@ -89,7 +92,10 @@ def _details(findings: Findings, faults: list[Fault], rows: pl.DataFrame) -> dic
 
 
 def _missing(nameless: pl.DataFrame, listed: set[str], findings: Findings, known: Known) -> dict[str, str]:
-    """The cases that left the list just as a row lost its id. They are held while such a row remains."""
+    """The cases that left the list just as a row lost its id, each with the reason to show.
+
+    They are held for as long as such a row remains.
+    """
     earlier = known.earlier
     gone = earlier.rows("proposals").filter(~pl.col("case_id").is_in([*listed, *earlier.taken_off]))
     if nameless.height <= earlier.carried.nameless:
@@ -106,7 +112,7 @@ def _missing(nameless: pl.DataFrame, listed: set[str], findings: Findings, known
 def _last_good_rows(
     cases: Collection[str], listed: set[str], bad: pl.DataFrame, known: Known
 ) -> pl.DataFrame:
-    """But for those that rest on a surgeon, or an earlier operation, that has since gone."""
+    """These cases' last valid rows, except those that name a surgeon or an earlier case that has gone."""
     before = known.earlier.rows("proposals")
     rows = before.filter(pl.col("case_id").is_in(list(cases))).drop(SOURCE_ROW)
     for column in PROPOSALS.columns if len(rows) else ():
@@ -132,7 +138,7 @@ def _last_good_rows(
 def _usable_rows(
     findings: Findings, faults: list[Fault], bad: pl.DataFrame, last: pl.DataFrame, known: Known
 ) -> pl.DataFrame:
-    """The rows whose faults all lie in preferences. Those cells are as they last were, or empty."""
+    """The bad rows whose only faults are in preferences. Those cells take their last valid value, if any."""
     spoilt = {
         name: [fault.row for fault in faults if fault.column == findings.raw.headers.get(name, name)]
         for name in PREFERENCES

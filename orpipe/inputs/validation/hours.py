@@ -6,7 +6,7 @@ from orpipe.model.tables.inputs import DAY_MINUTES
 
 
 def length(start: str, end: str) -> pl.Expr:
-    """An end at or before its start lies past midnight."""
+    """The minutes from start to end. An end at or before its start lies past midnight."""
     minutes = pl.col(end) - pl.col(start)
     return pl.when(minutes <= 0).then(minutes + DAY_MINUTES).otherwise(minutes)
 

@@ -28,7 +28,7 @@ _one_at_a_time = Lock()
 
 
 class Judge:
-    """For one validation. `file` holds the answers that an earlier one saved."""
+    """Runs the suites of one validation. `file` holds the answers that an earlier validation saved."""
 
     def __init__(self, file: Path | None = None) -> None:
         self._saved = _load(file) if file else {}

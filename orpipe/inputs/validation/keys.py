@@ -11,7 +11,10 @@ from orpipe.model.tables.schema import SOURCE_ROW, Table
 
 
 def day_facts(table: Table, frame: pl.DataFrame, known: Known) -> dict[str, pl.Expr]:
-    """For a table with a `day`, whose key holds date by date."""
+    """The facts about clashes, repeats and date limits in a table with a `day`.
+
+    Two of its rows may share a key if they never apply on the same date.
+    """
     keyed = frame.drop_nulls("row_key").with_columns(
         pl.col(name).fill_null(default) for name in table.key if (default := table.column(name).default)
     )
@@ -25,7 +28,7 @@ def day_facts(table: Table, frame: pl.DataFrame, known: Known) -> dict[str, pl.E
 
 
 def key_facts(table: Table, frame: pl.DataFrame) -> list[pl.Expr]:
-    """`repeats_row` names an earlier row that says the same. `row_key` is what no other row may share."""
+    """Two facts: `repeats_row`, an earlier row that says the same, and `row_key`, which must be unique."""
     if not table.key:
         return []
     columns = [table.column(name) for name in table.key]

@@ -1,4 +1,4 @@
-"""The names that the tables define, by which each other's rows are judged."""
+"""The names that each table defines, against which the rows of other tables are checked."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -26,7 +26,7 @@ class Known:
     accepted: dict[str, pl.DataFrame] = field(default_factory=dict)
 
     def rows(self, table: str) -> pl.DataFrame:
-        """All its parsed rows, good or bad. A table that the site lacks has none."""
+        """All of a table's parsed rows, good or bad. A table that the site lacks has none."""
         return self.parsed[table] if table in self.parsed else empty_rows(table)
 
     def names(self, table: str, column: str) -> list[str]:
@@ -43,7 +43,7 @@ class Known:
         return self.rows("staff").filter(pl.col("role").is_in(roles))["staff_id"].drop_nulls().to_list()
 
     def spellings(self, what: str) -> set[str]:
-        """Of every room, person or the like that any table names."""
+        """Every name that any table gives to things of this kind, such as "room" or "person"."""
         return {name for place in places_naming(what) for name in self.names(*place)}
 
     def reported(self, kind: str) -> dict[str, dt.date]:
@@ -54,7 +54,7 @@ class Known:
 
     @cached_property
     def predecessors(self) -> dict[str, dt.date]:
-        """The cases that have left the list with a date, and that a listed one comes after."""
+        """The day of each planned or finished case that has left the list and that another waits for."""
         earlier, cancelled = self.earlier, self.reported("cancelled")
         carried = {c: dt.date.fromisoformat(day) for c, day in earlier.carried.predecessors.items()}
         planned = {c: day for c, day in carried.items() if day < earlier.today} | dict(earlier.dates)
@@ -75,7 +75,7 @@ class Known:
         return sorted({*people, *([] if self.staff("surgeon") else named)})
 
     def parameter(self, name: str) -> list[str] | None:
-        """A suite's `$PARAMETER`. None means that its expectation does not apply to this site."""
+        """The names for a suite's `$PARAMETER`, or None if its expectation does not apply to this site."""
         has_staff = bool(self.names("staff", "staff_id"))
         unclear = self.rows("staff").filter(~pl.col("role").is_in([*ROLES, *self.own_roles]).fill_null(False))
         match name:

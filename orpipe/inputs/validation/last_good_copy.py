@@ -22,7 +22,10 @@ def last_copy_warning(name: str, fault: Fault) -> str:
 def judge_with_stand_ins(
     raws: _Raws, judge: Callable[[_Raws], Validation], last_good: Callable[[str], RawTable | None]
 ) -> tuple[Validation, _Raws]:
-    """The verdict, and the tables that it is about. If stand-ins do not help, that of `raws` themselves."""
+    """Validates, and replaces each faulty table but events with its last good copy until all pass.
+
+    Returns the verdict and the tables used. If the copies do not help, the tables are `raws` themselves.
+    """
     first = found = judge(raws)
     used: _Raws = raws
     reasons: dict[str, Fault] = {}

@@ -11,12 +11,15 @@ from orpipe.inputs.validation.lost_rows import in_force
 from orpipe.model.tables.inputs import INPUT_TABLES
 
 _LOGS = ("history", "events", "rostered")
-# No rule, and nobody's urgency, rests on these.
+# These columns may be lost, since no rule and no patient's urgency rests on them.
 _DISPENSABLE = ("name", "listed_on", "margin", "requested_date", "requested_start", "requested_staff")
 
 
 def given_columns(raws: Mapping[str, RawTable], known: Known) -> dict[str, list[list[str]]]:
-    """As `Carried` has them. A repair may have read a last good copy, which has every column."""
+    """The columns that each export has, for the next validation to compare with.
+
+    A repair keeps the earlier record, since it may have read a last good copy, which has every column.
+    """
     if known.earlier.is_repair:
         return known.earlier.carried.columns
     return {
@@ -27,7 +30,7 @@ def given_columns(raws: Mapping[str, RawTable], known: Known) -> dict[str, list[
 
 
 def lost_columns(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fault]]:
-    """Each table that has lost one which said something of days to come, and its fault."""
+    """Each table that has lost a column with values for days to come, and the fault to report."""
     for name, raw in raws.items():
         exports, before = raw.parts or [raw], known.earlier.carried.columns.get(name, [])
         for export, had in zip(exports, before, strict=True) if len(exports) == len(before) else ():

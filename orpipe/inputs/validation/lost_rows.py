@@ -30,7 +30,10 @@ def in_force(table: str, known: Known) -> pl.Expr:
 
 
 def last_days(raws: Mapping[str, RawTable], known: Known) -> dict[str, list[str]]:
-    """As `Carried` has them. A last good copy stands for the exports that it was made from."""
+    """For each table that several exports fill, the last day that each export covers.
+
+    A repair starts from the earlier record, since a last good copy stands for the exports it was made from.
+    """
     found = dict(known.earlier.carried.last_days) if known.earlier.is_repair else {}
     for name in (name for name in RULE_TABLES if name in raws and raws[name].parts):
         rows, numbers = known.rows(name).with_columns(last=_last_day(name)), raws[name].part_numbers()
@@ -40,7 +43,7 @@ def last_days(raws: Mapping[str, RawTable], known: Known) -> dict[str, list[str]
 
 
 def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fault]]:
-    """Each such table, and its fault."""
+    """Each table that has lost rows which were still in force, and the fault to report."""
     earlier, days = known.earlier, last_days(raws, known)
     for name in (name for name in RULE_TABLES if name in earlier.tables):
         applies = in_force(name, known)
@@ -53,7 +56,8 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
             n for n in range(len(now)) if len(was) == len(now) and was[n] >= str(earlier.today) > now[n]
         ]
         if name == "absences" and before["case_id"].is_null().all():
-            emptied = [n for n in emptied if "case_id" not in raws[name].parts[n].headers]  # They have left.
+            # Its cases may simply have left the list.
+            emptied = [n for n in emptied if "case_id" not in raws[name].parts[n].headers]
         had = "It had rows" + " for days to come" * (name != "history")
         if name not in raws:
             what = f"{had}, and is no longer in the inbox"
@@ -69,7 +73,7 @@ def losses(raws: Mapping[str, RawTable], known: Known) -> Iterator[tuple[str, Fa
 
 
 def _last_day(table: str) -> pl.Expr:
-    """As an ISO date. A weekday, or no end, sorts after every date."""
+    """The last day that a row bears on, as an ISO date. A weekday, or no end, sorts after every date."""
     if "day" in INPUT_TABLES[table].names:
         days = pl.col("day").str.split("|").list.max()
         return pl.min_horizontal(days, pl.col("valid_to").cast(pl.String)).fill_null(_NO_END)
@@ -82,7 +86,7 @@ def _last_day(table: str) -> pl.Expr:
 
 
 def _is_still_wanted(name: str, known: Known) -> pl.Expr:
-    """A row about a case ends with that case."""
+    """Whether a row's case, if it names one, is still waiting."""
     if "case_id" not in INPUT_TABLES[name].names or name == "history":
         return pl.lit(True)
     waiting = set(known.names("proposals", "case_id")) - {
@@ -93,14 +97,17 @@ def _is_still_wanted(name: str, known: Known) -> pl.Expr:
 
 
 def _unexplained(name: str, rows: pl.DataFrame, known: Known) -> pl.DataFrame:
-    """Without the scores that forbid nothing, and the cases that are booked otherwise, as by a feed."""
+    """The rows whose loss would matter.
+
+    That leaves out scores that forbid nothing, and bookings of cases that are still booked, as by a feed.
+    """
     if name == "affinities":
         return rows.filter(score=0)
     return rows.filter(~pl.col("case_id").is_in(known.names(name, "case_id"))) if name == "bookings" else rows
 
 
 def _lifted(name: str, before: pl.DataFrame, known: Known) -> str | None:
-    """Where to have no row at all is to have no rule, the subjects that have lost theirs."""
+    """Says who or what has lost every row in a table where no rows means no rule, or returns None."""
     if name == "skills":
         column, subjects, result = "staff_id", set(known.people), "who would be qualified for any case"
     elif name == "availability":

@@ -22,14 +22,14 @@ _LOOKALIKES = str.maketrans("oil", "011")
 _DISTINCT = tuple(
     map(re.compile, ("(?:ec|os|o)tomy", "ureter|urethr", "abduct|adduct", "perine|perone", "micro|macro"))
 )
-# A name in one of these is one that cases have, or had.
+# These tables hold the names that cases have, or had.
 _OF_CASES = ("proposals", "history")
 _MATCHED_BY_RULES = ("specialty", "procedure", "surgeon_id")
 _NO_RULES = (*_OF_CASES, "rostered", "staff")
 
 
 def misspelt(table: str, known: Known) -> dict[str, pl.Expr]:
-    """For each column that has one, the name that each misspelt cell is like."""
+    """A fact for each column with misspelt names, which gives the real name that each such cell is like."""
     facts: dict[str, pl.Expr] = {}
     for column in (c for c in INPUT_TABLES[table].columns if c.names):
         doubtful, real = _compared(table, column, known)
@@ -103,7 +103,10 @@ def _compared(table: str, column: Column, known: Known) -> tuple[set[str], set[s
 
 
 def _keys(name: str, what: str, is_real: bool) -> Iterator[object]:
-    """Two names share one if they differ by accents, signs, titles, initials, order, or one letter."""
+    """Keys for finding near matches.
+
+    Two names share a key if they differ only by accents, signs, titles, initials, word order or one letter.
+    """
     plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     parts = re.findall(r"\d+|[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
     words = [word for word in parts if what != "person" or word not in _TITLES]
@@ -124,7 +127,10 @@ def _keys(name: str, what: str, is_real: bool) -> Iterator[object]:
 
 
 def _slips(word: str, may_end_in_a_label: bool) -> Iterator[str]:
-    """A letter changed, a letter more, or two swapped. WARDA is not WARDB."""
+    """Patterns for the word with one letter changed, one added, or two swapped.
+
+    In capitals the last letter may be a label, so WARDA is not a misspelt WARDB.
+    """
     yield from (f"{word[:i]}?{word[i + 1 :]}" for i in range(len(word) - may_end_in_a_label))
     yield from (f"{word[:i]}?{word[i:]}" for i in range(len(word) + 1))
     yield from (

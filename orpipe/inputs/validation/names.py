@@ -48,7 +48,7 @@ def several_names(
 
 
 def _is_several(cell: str, what: str, known: Collection[str]) -> bool:
-    """Each part is a name in its own right, or all are codes of one series, as in "OR1, OR2"."""
+    """Whether each part of the cell is a known name, or all are codes of one series, as in "OR1, OR2"."""
     parts = parts_of(cell) if _MARKS.search(cell) else cell.split()
     if len(parts) < 2:
         return False
@@ -62,7 +62,7 @@ def _is_several(cell: str, what: str, known: Collection[str]) -> bool:
 
 
 def _seems_several(cell: str, what: str, known: Collection[str]) -> bool:
-    """For a name that no table defines, less evidence will do."""
+    """A looser `_is_several`, for a cell that matches no defined name."""
     if _is_several(cell, what, known):
         return True
     if len(parts := parts_of(cell)) < 2 or what == "case":

@@ -14,7 +14,8 @@ from orpipe.model.tables.inputs import FORGIVING_TABLES, input_table
 from orpipe.model.tables.schema import SOURCE_ROW, Column, Kind, Table
 
 UNREAD = "unread_"
-# Where a value that is still to come only leaves the choice to the plan. Elsewhere empty would lift a rule.
+# In these columns "TBD" and the like count as empty, which only leaves the choice to the plan. Elsewhere an
+# empty cell would lift a rule.
 _MAY_BE_UNDECIDED = {
     "proposals": (
         *("surgery_minutes", "listed_on", "due_by", "margin"),
@@ -55,7 +56,7 @@ def _parse_export(raw: RawTable, table: Table, schedule: ScheduleSettings) -> pl
     no_text = (
         [*words.NO_TEXT, "NA"] if any((raw.frame[name] == "NA").any() for name in typed) else words.NO_TEXT
     )
-    # A log's times may lean on its date, so that comes first.
+    # Timestamps are parsed last, since a bare time in a log needs the row's date.
     for column in sorted(table.columns, key=lambda c: c.kind is Kind.TIMESTAMP):
         if column.name not in raw.frame.columns:
             dtype = pl.String() if column.kind is Kind.LIST else column.dtype

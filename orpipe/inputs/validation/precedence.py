@@ -25,7 +25,7 @@ def circles(waits_for: Mapping[str, str]) -> dict[str, str]:
 
 
 def stranded(proposals: pl.DataFrame, gone: Collection[str]) -> Iterator[str]:
-    """The cases that wait for one of these. With that off the list, they would pass for free to go."""
+    """The cases that wait, directly or not, for a case in `gone`. They would otherwise seem free to go."""
     waiting = defaultdict(list)
     for case_id, before in proposals.select("case_id", "after_case").drop_nulls().iter_rows():
         waiting[before].append(case_id)

@@ -1,4 +1,4 @@
-"""What judging returns."""
+"""The records that a validation returns."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -49,9 +49,9 @@ class Validation:
     # The good rows of each table that was given: its full schema, and `source_row`.
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     rejected: list[Fault] = field(default_factory=list)
-    # With any of these, the run must stop.
+    # Any fault here stops the run.
     faults: list[Fault] = field(default_factory=list)
-    # The first of them in each table that has one.
+    # The first fault of each table that has one.
     first_faults: dict[str, Fault] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     # Rows read, and rows set aside.

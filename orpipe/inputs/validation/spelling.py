@@ -25,7 +25,10 @@ _EVERYTHING = ("all", "any", "*")
 
 
 def respell(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
-    """Adds `several_<column>` where a cell for one name holds more."""
+    """The tables with one spelling for each name, and with their lists split.
+
+    Adds `several_<column>` where a cell that is meant for one name holds more.
+    """
     result = dict(frames)
     for what in _SPELT_BY:
         places = [place for place in places_naming(what) if place[0] in frames]
@@ -55,7 +58,7 @@ def respell(frames: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
 
 
 def places_naming(what: str) -> list[tuple[str, str]]:
-    """Each table and column, in the order of their say in the spelling."""
+    """Each table and column that names things of this kind. Earlier ones decide the spelling."""
     tables = dict.fromkeys([*_SPELT_BY[what], *INPUT_TABLES])
     return [(name, c.name) for name in tables for c in INPUT_TABLES[name].columns if c.names == what]
 
@@ -73,7 +76,7 @@ def items_of(cell: str, whole: Collection[str]) -> list[str]:
 
 
 def _split(text: str, separators: str, whole: Collection[str]) -> Iterator[str]:
-    """A known name such as "Ear, Nose and Throat" stays in one piece."""
+    """Splits a list at each separator in turn. A known name such as "Ear, Nose and Throat" stays whole."""
     if name_key(text) in whole or not separators:
         yield from filter(None, [text.strip()])
         return

@@ -42,7 +42,7 @@ def judge_tables(
     earlier: Earlier | None = None,
     site_suites: Sequence[Suite] = (),
 ) -> Validation:
-    """Bad input is reported in the result, not raised."""
+    """Parses and judges every table. Bad input is reported in the result, not raised."""
     earlier = earlier or Earlier(settings.schedule.now().date())
     raws = {name: with_trusted_ids(without_headings(raw, raws)) for name, raw in raws.items()}
     parsed = respell(
@@ -98,7 +98,7 @@ def _accept_rows(findings: Findings, known: Known, validation: Validation) -> pl
 def _report_faults(
     raws: Mapping[str, RawTable], findings: Mapping[str, Findings], known: Known, validation: Validation
 ) -> None:
-    """In the order in which the tables are declared, and then the tables that have lost rows or columns."""
+    """Adds each table's faults in the order of declaration, and then those of lost rows or columns."""
     misread = list(misread_names(raws))
     for name in (name for name in INPUT_TABLES if name in raws):
         files, before = {export.file for export in raws[name].parts or [raws[name]]}, len(validation.faults)

@@ -39,18 +39,21 @@ class JudgedSuite:
 
 
 def is_warning(expectation: Expectation) -> bool:
-    """Whether a row that fails it is still used."""
+    """Whether the expectation only warns, so that a row that fails it is still used."""
     return str(expectation.get("severity")).lower() in ("warning", "info")
 
 
 def description(expectation: Expectation) -> str:
-    """Its own words, or else its type and arguments."""
+    """The expectation's own description, or else its type and arguments."""
     terms = ", ".join(f"{name} = {value}" for name, value in expectation["kwargs"].items())
     return str(expectation.get("description") or f"{expectation['type']}({terms[:200]})")
 
 
 def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
-    """With its parameters filled in, and without what concerns a column or table that the site lacks."""
+    """Our suite for a table, with parameters filled in.
+
+    Expectations of a column or table that the site lacks are left out.
+    """
     table = input_table(raw.name, known.own_roles)
     absent = table.schema.keys() - raw.frame.columns
     expectations = []
@@ -69,7 +72,7 @@ def built_in_suite(raw: RawTable, frame: pl.DataFrame, known: Known) -> Suite:
 
 
 def read_site_suites(folder: Path) -> Iterator[Suite | Fault]:
-    """Each `<table>.json` or `<table>.<anything>.json` in the folder."""
+    """The suite in each `<table>.json` or `<table>.<anything>.json` of the folder, or its fault."""
     for path in sorted(folder.iterdir()) if folder.is_dir() else ():
         if path.suffix.lower() != ".json" or path.name.startswith((".", "~")):
             continue

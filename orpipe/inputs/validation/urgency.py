@@ -11,14 +11,17 @@ from orpipe.model.settings.calendar import UrgencyClass
 
 
 def class_key(name: str) -> str:
-    """Equal for all spellings of one class."""
+    """A key that is equal for all spellings of one urgency class."""
     return name_key(code_key(name))
 
 
 def with_urgency(
     proposals: pl.DataFrame, classes: Mapping[str, UrgencyClass], earlier: Earlier
 ) -> pl.DataFrame:
-    """Fills the empty cells, and adds the facts `unset_urgency`, `unknown_urgency` and `undated_urgency`."""
+    """Fills each case's empty due date, priority and notice from its urgency class.
+
+    Also adds the facts `unset_urgency`, `unknown_urgency` and `undated_urgency`.
+    """
     if not classes:
         would_fill = pl.col("urgency").is_not_null() & pl.any_horizontal(
             pl.col("priority", "due_by").is_null()

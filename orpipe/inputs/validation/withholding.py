@@ -1,5 +1,8 @@
-"""People type patients' names into the wrong cell. So before a table is stored, each cell that cannot be
-read, or names nothing that the site has, is replaced by a token. Only this process remembers the text."""
+"""Keeps stray text out of the store, since people type patients' names into the wrong cell.
+
+Before a table is stored, each cell that cannot be read, or names nothing that the site has, is replaced by a
+token. Only this process remembers the text.
+"""
 
 import hmac
 import re
@@ -29,23 +32,23 @@ _SAMPLE = 100
 _OWN_NAMES = ("urgency", "requested_staff")
 # The tables by which the names in others are known.
 DEFINING_TABLES = (*(table for table, _ in LISTED_IN.values()), "surgeon_times", "blocks")
-# By what they name, and by key. A site with no table of them has no entry, and any name will do.
+# The known names, by kind and then by key. A kind that no table lists has no entry, and any name will do.
 _Names = dict[str, dict[str, str]]
 _texts: dict[str, str] = {}
 
 
 def as_typed(text: str) -> str:
-    """For the terminal: with the cells that this process has withheld."""
+    """The text with this process's tokens turned back into what was typed. It is for the terminal only."""
     return TOKEN.sub(lambda token: repr(_texts.get(token[0], token[0])[:80])[1:-1], text)
 
 
 def with_value_as_typed(fault: Fault) -> Fault:
-    """For the terminal: with the fault's cell, if this process withheld it."""
+    """The fault with its cell as it was typed, if this process withheld it. It is for the terminal only."""
     return replace(fault, value=fault.value and TOKEN.sub(lambda t: _texts.get(t[0], t[0]), fault.value))
 
 
 def has_tokens(raw: RawTable) -> bool:
-    """Whether any of its text is withheld."""
+    """Whether any of the table's text has been replaced by a token."""
     in_cells = any(cells.str.contains(TOKEN.pattern).any() for cells in raw.frame.select(pl.col(pl.String)))
     return in_cells or bool(TOKEN.search(str(raw.unread)))
 
@@ -61,12 +64,12 @@ class Screen:
     published: Collection[str] = ()
 
     def withheld(self, raws: Collection[RawTable], beside: Mapping[str, RawTable]) -> list[RawTable]:
-        """`beside` has the DEFINING_TABLES."""
+        """The tables with tokens in place of doubtful cells. `beside` holds the DEFINING_TABLES."""
         names = self._defined(beside) if raws else {}
         return [self._withheld(with_trusted_ids(raw), names) for raw in raws]
 
     def restored(self, raws: Mapping[str, RawTable]) -> dict[str, RawTable]:
-        """A name that these tables define is known again, though it was not when its cell was stored."""
+        """The tables with each token turned back into its name, where a table now defines that name."""
         columns = [
             (name, column)
             for name, raw in raws.items()
@@ -120,7 +123,7 @@ class Screen:
         return replace(raw, frame=frame, unread=messages)
 
     def _without_strangers(self, cell: str, column: Column, known: Mapping[str, str]) -> str | None:
-        """None if it has none."""
+        """The cell with tokens in place of unknown names, or None if it can stay as it is."""
         key_of = class_key if column.name == "urgency" else name_key
         if column.kind is Kind.LIST:
             items = items_of(cell, known)
@@ -163,7 +166,10 @@ def _named(column: Column) -> str:
 
 
 def _referring(raw: RawTable) -> list[Column]:
-    """Its columns that name what another table, or the settings, define. A log may name what has gone."""
+    """The columns that name what another table, or the settings, define.
+
+    A log has none, since it may name what has gone.
+    """
     return [
         column
         for column in INPUT_TABLES[raw.name].columns

@@ -20,14 +20,14 @@ _one_at_a_time = threading.RLock()
 
 
 def have_worker_ready() -> None:
-    """For a caller that will probably validate soon, and has other work until then."""
+    """Starts the worker, so that Great Expectations loads while the caller does other work."""
     with _one_at_a_time:
         if not _workers:
             _workers.append(Answerer(__name__, "Great Expectations"))
 
 
 def ask(frame: pl.DataFrame, expectations: Sequence[Expectation]) -> list[Result]:
-    """Each expectation's result, in order."""
+    """Runs the expectations on the frame in the worker, and returns their results in order."""
     with _one_at_a_time:
         have_worker_ready()
         try:

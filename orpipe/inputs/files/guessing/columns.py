@@ -38,6 +38,7 @@ class Export:
         return self.sheet or Path(self.file).stem
 
     def take_header(self, known: set[str]) -> None:
+        """Takes as the header the row with the most `known` words, and samples the values under it."""
         above, header = 0, self.grid.header
         if header is None:
             head = self.grid.head()
@@ -51,6 +52,8 @@ class Export:
 
 @dataclass
 class Fit:
+    """Which headers of an export would be which columns of a table."""
+
     table: Table
     export: Export
     columns: dict[str, str] = field(default_factory=dict)
@@ -61,21 +64,25 @@ class Fit:
 
     @property
     def found(self) -> set[str]:
+        """Our columns that have at least one likely header."""
         names = {*self.columns, *self.doubts} - set(time_columns(self.table).values())
         return names | set(self.table.hours) if SHIFT in names else names
 
     @property
     def missing(self) -> list[str]:
+        """The columns that the table needs and that no header seems to be."""
         missing = [c.name for c in self.table.columns if c.required and c.name not in self.found]
         is_timed = "surgery_minutes" in self.found or self.is_a_log
         return missing + ["surgery_minutes"] * (self.table.name == "history" and not is_timed)
 
     @property
     def is_a_log(self) -> bool:
+        """Whether the export has the times that a room, or a surgery, began and ended."""
         return any(pair <= self.found for pair in ({"room_in", "room_out"}, {"incision", "closure"}))
 
 
 def fit(table: Table, export: Export) -> Fit:
+    """Matches an export's headers to a table's columns, by their words and the values under them."""
     result = Fit(table, export)
     keys = [(header, word_key(header)) for header in export.header if header]
     for column in (*table.columns, *[Column(SHIFT, Kind.TEXT, "")] * table.has_shifts):

@@ -25,6 +25,8 @@ _NOT_WAITING = re.compile(
 
 
 class Section:
+    """The `text` of one guess's `[sources]` section, and the `questions` that the user must settle."""
+
     def __init__(self, guess: Guess, is_one_of_several: bool) -> None:
         self._is_one_of_several = is_one_of_several
         self._guess, self._fit, self._name = guess, guess.fit, guess.fit.table.name
@@ -117,6 +119,7 @@ class Section:
             yield from self._ask(question, *(f"{column} = {_quoted(header)}" for header in headers))
 
     def unused(self) -> list[str]:
+        """The export's headers that were matched to none of our columns."""
         placed = {*self._fit.columns.values(), *(h for headers in self._fit.doubts.values() for h in headers)}
         return [] if self._guess.is_grid else [h for h in self._fit.export.header if h and h not in placed]
 

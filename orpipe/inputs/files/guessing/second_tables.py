@@ -10,7 +10,10 @@ from orpipe.model.tables.inputs import ABSENCES, BLOCKS
 
 
 def second_tables(guesses: Mapping[str, Sequence[Guess]]) -> Iterator[Guess]:
-    """Left unread, these would put a patient on another surgeon's list, or on a day when they are away."""
+    """Guesses for the owned lists in a rooms export, and the patients' absences in a waiting list.
+
+    Left unread, these would put a patient on another surgeon's list, or on a day when they are away.
+    """
     for guess in () if "blocks" in guesses else guesses.get("rooms", ()):
         lists = fit(BLOCKS, guess.fit.export)
         if not guess.is_grid and "surgeon_id" in lists.columns and not lists.missing:

@@ -20,7 +20,7 @@ from orpipe.inputs.files.workbooks import Workbook, is_workbook
 from orpipe.model.settings.sources import SHIFT, SourceSettings
 from orpipe.model.tables.inputs import INPUT_TABLES
 
-# A name that suits a table counts as so many columns, and a reading must lead the next by a column.
+# A file name that suits a table is worth this many matching columns.
 _NAME_WORTH = 3
 # A second export of any other table may be last year's, and would add hours or beds that are not there.
 _ADDING_UP = ("absences", "bookings", "events", "history")
@@ -31,19 +31,25 @@ _KNOWN = {
 
 @dataclass
 class Guess:
+    """One reading of an export as a table. The higher its `merit`, the likelier it is."""
+
     fit: Fit
     merit: int
     # The file, or the pattern of a series of dated ones.
     file: str
     is_grid: bool = False
     codes: list[str] = field(default_factory=list)
-    # For a table within another's export: why, and the headers of which its rows fill one.
+    # For a table within another's export: why it was guessed, and the headers of which a row must fill at
+    # least one.
     why: str | None = None
     only_with: tuple[str, ...] = ()
 
 
 def guess_tables(files: Mapping[str, Path]) -> tuple[dict[str, list[Guess]], list[str]]:
-    """By table, and a line on each export that has no place. `files` are by their name in the inbox."""
+    """The guesses for each table, and a line about each export that fits none.
+
+    `files` maps each name in the inbox to its path.
+    """
     claims: dict[str, list[Guess]] = defaultdict(list)
     unplaced = []
     for file, path in files.items():
@@ -138,11 +144,14 @@ def _as_grid(export: Export) -> Guess | None:
 
 
 def _waiting_lists(guesses: list[Guess]) -> list[Guess]:
-    """One for each series of dated exports. None if two share a case, since one may be an old copy."""
+    """One guess for each series of dated exports.
+
+    If two share a case there are none, since one may be an old copy.
+    """
     series: dict[object, Guess] = {}
     for guess in guesses:
         export = guess.fit.export
-        # A name that has a sign of a pattern would not match itself.
+        # A name with *, ? or [ in it is left as it is.
         pattern = (
             guess.file if re.search(r"[\[*?]", guess.file) else re.sub(r"\d[\d_. -]{4,}\d", "*", guess.file)
         )

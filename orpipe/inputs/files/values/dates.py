@@ -51,11 +51,12 @@ _NO_DATE = re.compile(
 
 
 def weekday_number(word: str, language: int, shortest: int = 2) -> int | None:
+    """The weekday that a word or its start names in this language, from 0 for Monday, or None."""
     return _named(word.removesuffix("."), _WEEKDAYS_BY_LANGUAGE[language], shortest)
 
 
 def is_name(word: str) -> bool:
-    """Whether it is a month's or a weekday's, or the start of one."""
+    """Whether the word is the name of a month or a weekday, or the start of one."""
     return any(
         _named(word, names, shortest=3) is not None for names in (_MONTH_NAMES, *_WEEKDAYS_BY_LANGUAGE)
     )
@@ -66,6 +67,7 @@ def unaccented(text: str) -> str:
 
 
 def is_placeholder(text: str) -> bool:
+    """Whether the text stands for no date or for no end, as 1900-01-01 and 9999-12-31 do."""
     return bool(_NO_DATE.fullmatch(text) or _NO_END.fullmatch(text))
 
 
@@ -103,7 +105,7 @@ def _date(text: str, order: DateOrder) -> dt.date:
 
 
 def from_parts(parts: list[str], order: DateOrder) -> dt.date:
-    """From a date's numbers, and perhaps its month's name, in the order in which they are written."""
+    """The date with these numbers, and perhaps a month's name, in the order in which they are written."""
     year, month, day = _fields(parts, order)
     if len(year) not in (2, 4) or len(day) > 2 or len(month) > 2:
         raise ValueError(parts)

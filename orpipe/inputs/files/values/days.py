@@ -29,7 +29,10 @@ _LAST = r"last|letzter?|dernier|ultimo|laatste"
 
 
 class Days:
-    """Reads one column, which shows its language: `di` is Tuesday beside `mi`, and Sunday beside `ve`."""
+    """Reads the cells of one `day` column, in the language that the column as a whole shows.
+
+    So `di` is Tuesday beside `mi`, and Sunday beside `ve`.
+    """
 
     def __init__(self, texts: Iterable[str], order: DateOrder | None, horizon: dt.date = dt.date.min) -> None:
         """A range with no end stops at `horizon`."""
@@ -39,11 +42,14 @@ class Days:
         self._likely = [n for n in dates.LANGUAGES if fits[n] == max(fits)]
 
     def read(self, text: str) -> tuple[str, ...] | None:
-        """Weekdays or ISO dates. None if it is no weekday, range or list; one date is read elsewhere."""
+        """The weekdays or ISO dates that a cell lists.
+
+        None if it is no weekday, range or list: a single date is read elsewhere.
+        """
         text = _plain(text)
         if not re.search(r"\d", text):
             return _weekdays(text, self._likely) or _weekdays(text, dates.LANGUAGES)
-        # An open order is reported once for the file, and not again in each cell.
+        # An unsettled order of day and month is reported once for the file, not in each cell.
         for order in (self._order,) if self._order else ("dmy", "mdy"):
             with suppress(ValueError):
                 parts = [text] if _is_range(text, order) else _AND.split(text)
@@ -54,7 +60,7 @@ class Days:
 
 @lru_cache(maxsize=10_000)
 def is_a_date(text: str) -> bool:
-    """In either order, and perhaps at the midnight that a workbook adds."""
+    """Whether the text is one date, in either order and perhaps at the midnight that a workbook adds."""
     text = re.sub(r"[ t]0?0:00(:00)?$", "", _plain(text).replace("\n", " "))
     for order in ("dmy", "mdy") if len(text) < 50 else ():
         with suppress(ValueError):
@@ -63,7 +69,7 @@ def is_a_date(text: str) -> bool:
 
 
 def ordinals(text: str) -> list[str]:
-    """From `1|3`, `1-3`, `2nd & last`, `week 2` or `A`."""
+    """The numbers of weeks, and perhaps "last", in text like `1|3`, `1-3`, `2nd & last`, `week 2` or `A`."""
     text = re.sub(r"\b(?:weeks?|wks?|w|woche|semaine)\.? ?(?=\d|[a-d]\b)", "", _plain(text))
     text = re.sub(r"(?<=\d)(?:st|nd|rd|th|\.0$|\.(?!\d|\.))", "", text)
     numbers: set[int] = set()
@@ -86,7 +92,7 @@ def _plain(text: str) -> str:
 
 
 def _weekdays(text: str, languages: Collection[int]) -> tuple[str, ...] | None:
-    """What all the languages that can read it agree on."""
+    """The weekdays in the text, if all the languages that can read it agree."""
     readings = {found for language in languages if (found := _in_language(text, language))}
     return readings.pop() if len(readings) == 1 else None
 

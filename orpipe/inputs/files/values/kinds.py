@@ -11,6 +11,7 @@ _MOST_WEEKS = 12
 
 
 def count_fitting(column: Column, cells: Sequence[str]) -> int:
+    """How many of the cells look like values of this column's kind."""
     texts = [text.lower() for text in cells]
     days = Days(texts if column.kind is Kind.DAY else (), None)
     return sum(_fits(column, text, days) for text in texts)

@@ -16,7 +16,10 @@ _SMALLEST_FRACTIONAL_MINUTES = 10
 
 
 def number(text: str, decimal_mark: str) -> float:
-    """`decimal_mark` matters only where the text could be read both ways, as 1.250 can."""
+    """A number, perhaps with a currency or thousands marks.
+
+    `decimal_mark` matters only where the text could be read both ways, as 1.250 can.
+    """
     text = re.sub(_CURRENCY, "", text).replace("−", "-").strip()
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1].strip()}"
@@ -41,6 +44,7 @@ def number(text: str, decimal_mark: str) -> float:
 
 
 def whole_number(text: str, decimal_mark: str) -> int:
+    """A whole number, which may be followed by "d" or "days"."""
     return _whole(number(re.sub(r" ?(d|days?)$", "", text), decimal_mark))
 
 

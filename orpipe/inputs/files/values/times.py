@@ -18,13 +18,15 @@ _CLOCK = re.compile(
 
 
 class Clock(NamedTuple):
+    """A time of day in minutes after midnight."""
+
     minute: int
     # Minutes east of UTC, where the text gives them.
     offset: int | None = None
 
 
 def clock(text: str) -> Clock:
-    """From 8:30, 8.30, 8h30, 0830, 8:30 pm or a spreadsheet's 0.3541667. 32:00 and 8:00+1 are tomorrow's."""
+    """Reads 8:30, 8.30, 8h30, 0830, 8:30 pm or a spreadsheet's 0.3541667. 32:00 and 8:00+1 are tomorrow's."""
     text = _NAMED.get(text, text)
     if re.fullmatch(r"0[.,](\d{3,}|25|5|75)", text):
         return Clock(_share_of_day(float(text.replace(",", "."))))
@@ -48,7 +50,7 @@ def clock(text: str) -> Clock:
 
 
 def spans(text: str) -> list[tuple[str, str]]:
-    """The start and end of each of `7-15`, `07:00 to 15:00` or `8-12, 13-17`. None at all for a day off."""
+    """The start and end of each span in `7-15`, `07:00 to 15:00` or `8-12, 13-17`. A day off has none."""
     text = unicodedata.normalize("NFKC", text).lower().strip()
     if re.fullmatch(rf"{NO_HOURS}|[-\u2010-\u2015]?", text):
         return []

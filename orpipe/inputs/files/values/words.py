@@ -48,11 +48,15 @@ _EITHER_DUTY = ("both", "any", "either", "all", "circulatorscrub", "scrubcircula
 
 
 def is_undecided(text: str) -> bool:
+    """Whether the cell, or an item in it, says that its value is still to come, as "TBC" does."""
     return bool(re.search(UNDECIDED, text))
 
 
 def choice(text: str, choices: Sequence[str]) -> str | None:
-    """The choice that the text means; otherwise the text itself, for the suite to refuse."""
+    """The choice that the text means, or else the text itself, for the suite to refuse.
+
+    A duty such as "both" gives None, like an empty cell.
+    """
     key = header_key(text)
     if "circulator" in choices and key in _EITHER_DUTY:
         return None
