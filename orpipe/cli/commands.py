@@ -26,7 +26,7 @@ from orpipe.store.results import Period, Scope
 
 
 def open_site(site: Site) -> Settings:
-    """Refuses what can be refused before anything is written."""
+    """Returns the site's settings, once it has refused what can be refused before anything is written."""
     site.require()
     settings = read_settings(site.settings_file)
     said = click.get_current_context().meta
@@ -39,7 +39,7 @@ def open_site(site: Site) -> Settings:
 
 
 def launch_job(site: Site, job: str, start: dt.date | None = None, /, **options: object) -> str:
-    """Runs it for the week or day that starts then, and returns the run's id."""
+    """Runs the job for the week or day that begins on `start`, and returns the run's id."""
     settings = open_site(site)
     if have_changed(Job(site, "")):
         have_worker_ready()
@@ -50,6 +50,7 @@ def launch_job(site: Site, job: str, start: dt.date | None = None, /, **options:
 
 
 def check(site: Site) -> None:
+    """Validates the inputs, and prints how many rows of each table were read and set aside."""
     launch_job(site, "check")
     summary.print_check(site)
 
@@ -63,6 +64,7 @@ def run_week(
     weeks: int | None = None,
     draft: bool = False,
 ) -> None:
+    """Plans the weeks from the one that holds this date, and publishes them or makes a draft."""
     period = Period("week", monday_of(date))
     _publish_unless_current(
         site, "weekly", period, time_limit=time_limit, fresh=fresh, force=force, weeks=weeks, draft=draft
@@ -72,6 +74,7 @@ def run_week(
 def run_day(
     site: Site, date: dt.date, time_limit: float | None = None, fresh: bool = False, force: bool = False
 ) -> None:
+    """Plans and publishes a day. If its week needs a plan and has none, that is made first."""
     period = Period("day", date)
     open_site(site).require_stages("day")
     if lacks_its_week(Job(site, ""), period):
@@ -81,6 +84,7 @@ def run_day(
 
 
 def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, force: bool) -> None:
+    """Repairs the day that holds `at`, from that moment on. By default, from now."""
     schedule = open_site(site).schedule
     at = schedule.local(at) if at else schedule.now()
     _publish(
@@ -89,11 +93,13 @@ def reschedule(site: Site, at: dt.datetime | None, time_limit: float | None, for
 
 
 def simulate(site: Site, date: dt.date) -> None:
+    """Replays a published day, publishes its risk, and prints each room's."""
     _publish(site, "simulate", Period("day", date))
     summary.print_risk(site, date)
 
 
 def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: Any) -> None:
+    """Puts the point or option with this number in force, for a published week or day."""
     _publish(
         site,
         f"choose_{scope}",
@@ -104,15 +110,20 @@ def choose(site: Site, scope: Scope, date: dt.date, number: int, **options: Any)
 
 
 def audit(site: Site, date: dt.date) -> None:
+    """Judges the bookings of the week that holds this date."""
     _publish_unless_current(site, "audit", Period("audit", monday_of(date)))
 
 
 def audit_day(site: Site, date: dt.date) -> None:
+    """Judges the hospital's own nurse roster of this date."""
     summary.print_period(site, Period("day_audit", date), launch_job(site, "audit_day", date))
 
 
 def _publish_unless_current(site: Site, job: str, period: Period, **options: Any) -> None:
-    """A run that would change nothing need not wait for Dagster, nor fill its history."""
+    """Launches the job only if it has work.
+
+    A run with none need not wait for Dagster, nor fill its history.
+    """
     settings, asked = _opened_for(site, period), _job_of(site, options)
     is_needed = options.get("fresh") or (asked.drafts(period.scope) and waiting_draft(site))
     if is_needed or not has_nothing_to_do(asked, period, options.get("weeks")):

@@ -32,6 +32,7 @@ WHERE p.week > ? AND d.stay_days = 0 AND d.due_by IS NULL ORDER BY p.date, p.cas
 
 
 def run_demo(site: Site) -> None:
+    """Makes the demo site and takes it through the commands, printing each as a user would type it."""
     monday, folder = _make_site(site), shlex.quote(str(site.root))
     if not report_path(site, Period("week", monday)).exists():
         click.echo(f"$ orpipe run {folder} --week {monday} --draft --time-limit {_SECONDS}")
@@ -59,7 +60,10 @@ def run_demo(site: Site) -> None:
 
 
 def _make_site(site: Site) -> dt.date:
-    """A demo that is already there is run again as it stands. Anything else is left alone."""
+    """Generates the site, and returns its first Monday.
+
+    An earlier demo is kept, and any other content is refused.
+    """
     marker = site.root / ".demo"
     if marker.exists():
         return dt.date.fromisoformat(marker.read_text().strip())

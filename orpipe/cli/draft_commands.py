@@ -12,6 +12,7 @@ from orpipe.runs.job import Job
 
 
 def change(site: Site, job: str, **options: object) -> None:
+    """Runs the job "move" or "restore", and prints the draft that it leaves."""
     settings = open_site(site)
     settings.require_stages("week")
     if options.get("to"):
@@ -20,16 +21,18 @@ def change(site: Site, job: str, **options: object) -> None:
 
 
 def approve(site: Site, number: int | None, by: str | None) -> None:
+    """Publishes the draft, and prints its versions. With a `number`, any other draft is refused."""
     print_approval(site, launch_job(site, "approve", None, draft_number=_meant(site, number), by=by))
 
 
 def discard(site: Site, number: int | None) -> None:
+    """Drops the draft. With a `number`, any other draft is refused."""
     number = _meant(site, number)
     launch_job(site, "discard", None, draft_number=number)
     click.echo(f"Draft {number} is discarded. What was published stays.")
 
 
 def _meant(site: Site, number: int | None) -> int:
-    """By default the draft that waits now, and not one that someone makes while the job starts."""
+    """The draft's number. By default it is the one that waits now, and not one made while the job starts."""
     open_site(site).require_stages("week")
     return require_draft(Job(site, "", say), waiting_draft(site), number).number

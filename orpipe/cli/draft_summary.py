@@ -15,6 +15,7 @@ from orpipe.store.results import Period, load_frames
 
 
 def print_draft(site: Site, run_id: str) -> None:
+    """Prints the waiting draft's warnings, news and figures, and the command that would approve it."""
     if (draft := waiting_draft(site)) is None:
         click.echo("No draft waits: what is published stands.")
         return
@@ -48,6 +49,7 @@ def print_draft(site: Site, run_id: str) -> None:
 
 
 def print_approval(site: Site, run_id: str) -> None:
+    """Prints who approved the draft, and each version that this run published."""
     with warehouse(site) as connection:
         sql = "SELECT scope, period, version, approved_by FROM versions WHERE run_id = ? ORDER BY 3, 2"
         published = connection.execute(sql, [run_id]).fetchall()

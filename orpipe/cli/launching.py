@@ -30,7 +30,10 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def launch(
     site: Site, settings: Settings, name: str, start: dt.date | None, options: Mapping[str, object]
 ) -> str:
-    """Returns the run's id. `start` is the period's first day, and `options` are fields of RunOptions."""
+    """Runs the job, and returns the run's id. A failure is raised as the error that the terminal shows.
+
+    `start` is the period's first day, and `options` are fields of RunOptions.
+    """
     layout = Layout(site, (DEFAULT_PREFIX,), _reaching(settings, start) if start else settings, {}, echo=say)
     job = definitions_of(layout).resolve_job_def(layout.name(name))
     given = {option: value for option, value in options.items() if value is not None}
@@ -52,7 +55,10 @@ def launch(
 def record(
     site: Site, job: dg.JobDefinition, config: dict[str, Any], partition: str | None, run_id: str
 ) -> None:
-    """Executes it on the site's instance, or on none if that fails: a theatre needs its plan regardless."""
+    """Executes the job on the site's Dagster instance.
+
+    If the instance fails, it runs on none, since a theatre needs its plan regardless.
+    """
     execute = partial(job.execute_in_process, config, partition_key=partition, run_id=run_id)
     is_done = False
     try:

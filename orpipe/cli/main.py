@@ -211,6 +211,7 @@ for command in (
 
 
 def main() -> None:
+    """Runs a command. Bad input ends it with status 2 and a disk's failure with 1, each with no traceback."""
     os.umask(os.umask(0o027) | 0o027)  # Patient data: nothing that we or Dagster write is world-readable.
     for stream in (sys.stdout, sys.stderr):
         # Windows gives a pipe or file a code page, in which a name may have no form.

@@ -11,6 +11,8 @@ from orpipe.model.site import Site
 
 
 class IsoMoment(click.ParamType):
+    """A flag's ISO date, or date and time. A value that is refused gets an example."""
+
     def __init__(self, name: str, example: str, parse: Callable[[str], dt.date]) -> None:
         self.name, self._example, self._parse = name, example, parse
 
@@ -35,6 +37,7 @@ MOMENT = IsoMoment("moment", "2027-01-05T10:40", _date_and_time)
 
 
 def site_argument(**more: Any) -> Callable:
+    """The argument SITE, which a command receives as a `Site`."""
     folder = click.Path(file_okay=False, path_type=Path)
     return click.argument(
         "site", type=folder, callback=lambda _context, _parameter, path: Site.at(path), **more

@@ -39,6 +39,7 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 
 
 def print_query(site: Site, sql: str, form: str = "table") -> None:
+    """Runs the query and prints its rows. One that would write, or that DuckDB refuses, is an InputError."""
     if not site.database.exists():
         raise InputError(f"{site.root} has published nothing yet. Run `orpipe run` first.")
     with _reader(site) as connection:
@@ -54,6 +55,7 @@ def print_query(site: Site, sql: str, form: str = "table") -> None:
 
 
 def print_rows(names: Sequence[str], rows: Sequence[Sequence[Any]], form: str) -> None:
+    """Prints the rows in the form "table", "csv" or "json"."""
     {"table": print_table, "csv": _print_csv, "json": _print_json}[form](names, rows)
 
 
@@ -85,6 +87,7 @@ def _reader(site: Site) -> Iterator[duckdb.DuckDBPyConnection]:
 
 
 def print_table(names: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    """Prints the rows in aligned columns, with numbers to the right and control characters as spaces."""
     is_number = [
         all(isinstance(row[index], int | float | decimal.Decimal | None) for row in rows)
         for index in range(len(names))
@@ -133,7 +136,7 @@ def _json_value(value: Any) -> Any:
 
 
 def _distinct(names: Sequence[str]) -> list[str]:
-    """A join can give two columns one name, and an object would lose one of them."""
+    """Numbers each repeated name. A join can give two columns one name, and a JSON object would lose one."""
     return [
         f"{name}_{count}" if (count := names[:index].count(name)) else name
         for index, name in enumerate(names)

@@ -28,6 +28,7 @@ _SOURCES = """\
 
 
 def write_templates(site: Site, names: Collection[str] = tuple(INPUT_TABLES)) -> list[Path]:
+    """Writes the settings and an empty CSV for each table that has no file. Returns the new files."""
     site.root.mkdir(SHARED_FOLDER, parents=True, exist_ok=True)
     site.inbox.mkdir(SHARED_FOLDER, exist_ok=True)
     present = {path.stem.lower() for path in site.inbox.iterdir()}
@@ -43,6 +44,10 @@ def write_templates(site: Site, names: Collection[str] = tuple(INPUT_TABLES)) ->
 
 
 def commented_settings(sources: str = "") -> str:
+    """The text of a new `orpipe.toml`, with every key commented out.
+
+    `sources` replaces the example mapping.
+    """
     lines = ["# Every setting is optional. The values shown are the defaults.", "", *_keys(Settings)]
     for name, section in sections(Settings):
         if not name.startswith("feeds"):  # even an empty section switches a feed on
@@ -80,6 +85,7 @@ def _keys(section: type[BaseModel]) -> list[str]:
 
 
 def toml_value(value: object) -> str:
+    """A setting's value as it is written in TOML."""
     if isinstance(value, BaseModel):
         value = value.model_dump()
     if isinstance(value, dict):

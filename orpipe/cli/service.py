@@ -13,6 +13,7 @@ def _interrupt_at_end(descriptor: int) -> None:
 
 
 def main() -> None:
+    """Runs the console script that the first argument names, with the other arguments."""
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts deaf to it.
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # The program's own children get no share of it.

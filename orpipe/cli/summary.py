@@ -24,6 +24,7 @@ MOST_LINES = 10
 
 
 def print_check(site: Site) -> None:
+    """Prints the last validation's warnings, and each table's rows read and set aside."""
     with warehouse(site) as connection:
         verdict = last_verdict(connection)
     assert verdict is not None
@@ -34,6 +35,7 @@ def print_check(site: Site) -> None:
 
 
 def print_list_age(site: Site, today: dt.date) -> None:
+    """Prints how old the waiting list is."""
     with warehouse(site) as connection:
         verdict = last_verdict(connection)
     assert verdict is not None
@@ -41,6 +43,7 @@ def print_list_age(site: Site, today: dt.date) -> None:
 
 
 def print_period(site: Site, period: Period, run_id: str | None) -> None:
+    """Prints a summary of the period's latest version, and says whether this run published it."""
     title, describe, names = _SUMMARIES[period.scope]
     with warehouse(site) as connection:
         version, verdict = latest_version(connection, period), last_verdict(connection)
@@ -83,7 +86,7 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
 
 
 def _later_weeks(connection: Connection, period: Period, number: int) -> dict[dt.date, Frames]:
-    """Those that were published with this one, and still stand."""
+    """The tables of the later weeks that were published with this one and still stand, by Monday."""
     sql = "SELECT period FROM versions WHERE version = ? AND period > ? AND superseded_at IS NULL ORDER BY 1"
     mondays = connection.execute(sql, [number, period.start]).fetchall()
     names = ("admissions", "weekly_plan", "warnings")
@@ -91,6 +94,7 @@ def _later_weeks(connection: Connection, period: Period, number: int) -> dict[dt
 
 
 def print_risk(site: Site, date: dt.date) -> None:
+    """Prints each room's chance of overtime and likely end, the riskiest first."""
     with warehouse(site) as connection:
         risk = current_frames(connection, ["day_risk"], date, date)["day_risk"]
     rows = [
@@ -106,6 +110,7 @@ def print_risk(site: Site, date: dt.date) -> None:
 
 
 def warn(site: Site, verdict: Verdict, warnings: Iterable[str]) -> None:
+    """Prints the first rows that were set aside, and then the first of these warnings, to standard error."""
     set_aside = [f"Set aside: {fault}" for fault in verdict.rejected]
     lines = (*capped(set_aside, "rejected_rows"), *capped(list(warnings), "warnings", 2 * MOST_LINES))
     for line in with_cells(Job(site, ""), lines):
@@ -113,6 +118,7 @@ def warn(site: Site, verdict: Verdict, warnings: Iterable[str]) -> None:
 
 
 def capped(lines: list[str], table: str, most: int = MOST_LINES) -> list[str]:
+    """The first `most` lines and, if there are more, one that says to see `table` for them."""
     return (
         lines if len(lines) <= most else [*lines[:most], f"... and {len(lines) - most} more (see {table})."]
     )

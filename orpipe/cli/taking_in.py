@@ -19,7 +19,10 @@ from orpipe.model.tables.inputs import INPUT_TABLES, REQUIRED_TABLES
 
 
 def take_in_exports(site: Site, folder: Path) -> None:
-    """Overwrites nothing: a table that the settings already map keeps its mapping."""
+    """Copies and maps the exports, and prints what is left to settle.
+
+    A table that is mapped already stays so.
+    """
     exports = table_files(folder) or table_files(folder / "inbox")
     if not exports:
         raise InputError(
@@ -65,7 +68,7 @@ def take_in_exports(site: Site, folder: Path) -> None:
 
 
 def _copy(path: Path, target: Path) -> bool:
-    """Whether the inbox has this file afterwards. Only an empty template gives way to it."""
+    """Copies an export, and returns whether the inbox now has it. It overwrites only an empty template."""
     if target.exists():
         table = INPUT_TABLES.get(target.stem)
         template = ",".join(table.schema).encode() if table else None

@@ -30,6 +30,7 @@ _STOPPING_SECONDS = 60
 
 
 def serve(site: Site, port: int) -> None:
+    """Runs the web server and the daemon until interrupted, and tidies Dagster's runs every ten minutes."""
     settings = open_site(site)
     with socket.socket() as probe:
         if probe.connect_ex((HOST, port)) == 0:
@@ -68,7 +69,10 @@ def serve(site: Site, port: int) -> None:
 
 @contextlib.contextmanager
 def _services(site: Site, commands: dict[str, list[str]]) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
-    """Each stops when its standard input closes, so also if this process is killed."""
+    """Starts the programs.
+
+    Each stops when its standard input closes, and so also if this process is killed.
+    """
     environment = {
         "DAGSTER_HOME": str(site.dagster_home),
         "DAGSTER_DISABLE_TELEMETRY": "1",

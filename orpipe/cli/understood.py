@@ -23,6 +23,7 @@ _FOR_HOURS = ("rooms", "availability", "absences", "staff", "proposals", "surgeo
 
 
 def print_understood(site: Site, week: dt.date | None) -> None:
+    """Prints how many rows each filter dropped and, with a `week`, each room's and person's hours in it."""
     settings = read_settings(site.settings_file)
     filtered = [name for name in settings.sources if any(s.where for s in settings.sources_of(name))]
     if not filtered and week is None:

@@ -11,10 +11,10 @@ from orpipe.model.schedules import LeftOut, Member, Placement, place
 def booked_placements(
     hospital: Hospital, dates: Collection[dt.date]
 ) -> tuple[tuple[Placement, ...], tuple[LeftOut, ...]]:
-    """The bookings on these dates that give a start, and those that do not.
+    """Returns the bookings on these dates as placements and, as left out, those that give no start.
 
-    The crew holds the booked anaesthetists and the hospital's own roles.
-    Booked nurses stay in the pin, since their duty is open.
+    A placement's crew holds the booked anaesthetists and people of the hospital's own roles. Booked nurses
+    stay in the pin, since a booking does not say which duty they have.
     """
     pins = [pin for pin in hospital.pins.values() if pin.date in dates and pin.case_id in hospital.cases]
     detail = "Its booking gives no start, and the stage that would choose one is off."

@@ -19,12 +19,15 @@ _WEEKS_TO_RECUR = 28 * 53
 
 @dataclass(frozen=True)
 class SiteCalendar:
+    """The site's public holidays, closed days and cycle of weeks, as `[calendar]` sets them."""
+
     holidays: str | None = None
     closed: tuple[dt.date, ...] = ()
     cycle_weeks: int = 1
     cycle_start: dt.date | None = None
 
     def week_of_cycle(self, date: dt.date) -> int:
+        """The week of the cycle that holds this date, counted from 1."""
         return (date - monday_of(self.cycle_start or date)).days // 7 % self.cycle_weeks + 1
 
     def closure(self, date: dt.date) -> str | None:
@@ -46,7 +49,7 @@ def _holidays(place: str, year: int) -> dict[dt.date, str]:
 
 @dataclass(frozen=True)
 class When:
-    """What limits a row to some of its days."""
+    """Limits a recurring row to a range of dates, to some weeks of the cycle, or to some of the month."""
 
     valid_from: dt.date | None = None
     valid_to: dt.date | None = None
@@ -55,9 +58,11 @@ class When:
 
     @classmethod
     def of_row(cls, row: Row) -> "When":
+        """Reads the four limiting columns of an input row."""
         return cls(row["valid_from"], row["valid_to"], tuple(row["weeks"] or ()), tuple(row["nth"] or ()))
 
     def holds(self, date: dt.date, site: SiteCalendar) -> bool:
+        """Whether this date passes every limit. The caller has already matched the weekday."""
         if not (self.valid_from or date) <= date <= (self.valid_to or date):
             return False
         if self.weeks and str(site.week_of_cycle(date)) not in self.weeks:
@@ -95,19 +100,23 @@ class Recurring(Generic[T]):
     merge: Callable[[tuple[int, ...]], T] = field(compare=False)
 
     def on(self, date: dt.date, site: SiteCalendar) -> T | None:
+        """What the rows that apply on this date say together, or None if none applies."""
         numbers = tuple(n for when, n in self.rows if when is UNLIMITED or when.holds(date, site))
         return self.merge(numbers) if numbers else None
 
 
 @dataclass(frozen=True)
 class Calendar(Generic[T]):
+    """The hours, beds or stock of one room, person, ward or resource, for any date."""
+
     weekdays: Mapping[int, T] = field(default_factory=dict)
     dates: Mapping[dt.date, T] = field(default_factory=dict)
-    # The weekdays whose rows apply on only some dates. Under None, the rows for any day that has none.
+    # The weekdays whose rows apply on only some dates. The key None has the rows for any day without its own.
     recurring: Mapping[int | None, Recurring[T]] = field(default_factory=dict)
     site: SiteCalendar = SiteCalendar()
 
     def on(self, date: dt.date) -> T | None:
+        """The date's own rows or, unless the site is closed, its weekday's. None if no row applies."""
         if date in self.dates:
             return self.dates[date]
         if self.site.closure(date):
@@ -119,6 +128,6 @@ class Calendar(Generic[T]):
         return found
 
     def sets_hours(self) -> bool:
-        """False if its rows only name some days off."""
+        """Whether any row gives hours, as against only naming days off."""
         weekly = (when is UNLIMITED or r.merge((n,)) for r in self.recurring.values() for when, n in r.rows)
         return bool(self.weekdays) or any(weekly) or any(self.dates.values())

@@ -8,7 +8,8 @@ from typing import Literal
 from orpipe.errors import Fault
 from orpipe.model.tables.schema import Row
 
-# One of those below, or of the hospital's own. A role of its own has one duty, of the same name.
+# A role or duty is one of those below, or one that the hospital names. Such a role has one duty, of the same
+# name.
 Role = str
 Duty = str
 NURSE_DUTIES: tuple[Duty, ...] = ("circulator", "scrub")
@@ -22,17 +23,20 @@ DUTIES_OF_ROLE: dict[str, tuple[str, ...]] = {
 }
 Per = Literal["at_once", "day", "week"]
 TOP_LEVEL = 3
-# In place of the file of a pin that a person's move made.
+# Stands in `Pin.file` when the pin comes from `orpipe move`, and not from a file.
 MOVED = "orpipe move"
 MOVE_REMEDY = "Give this case another day with `orpipe move`, or take it off."
 
 
 def duties_of(role: Role) -> tuple[Duty, ...]:
+    """The duties that a person of this role may have in a case."""
     return DUTIES_OF_ROLE.get(role, (role,))
 
 
 @dataclass(frozen=True, slots=True)
 class Case:
+    """One operation on the waiting list. The fields are columns of `proposals`, which describes them."""
+
     case_id: str
     specialty: str
     surgery_minutes: int
@@ -69,6 +73,8 @@ class Case:
 
 @dataclass(frozen=True, slots=True)
 class Person:
+    """A member of staff, with their limits and skills."""
+
     staff_id: str
     role: Role
     name: str | None = None
@@ -80,12 +86,13 @@ class Person:
     skills: Mapping[tuple[str, str], int] | None = field(default=None, hash=False)
 
     def level(self, specialty: str, duty: str) -> int:
-        """0 if they may not do this duty in this specialty at all."""
+        """Their skill level for this duty in this specialty, or 0 if they may not do it at all."""
         if duty not in duties_of(self.role):
             return 0
         return TOP_LEVEL if self.skills is None else self.skills.get((specialty, duty), 0)
 
     def is_qualified(self, case: Case, duty: str) -> bool:
+        """Whether their level for this duty is at least the case's complexity."""
         return self.level(case.specialty, duty) >= case.complexity
 
 
@@ -102,18 +109,21 @@ class Session:
 
     @classmethod
     def of_row(cls, row: Row) -> "Session":
+        """Reads a validated row of `rooms`."""
         hours = row["open"], row["close"], row["overtime_minutes"]
         return cls(row["room_id"], *hours, frozenset(row["specialties"]), row["reserve_minutes"])
 
     def joins(self, later: "Session") -> bool:
+        """Whether a later session touches or overlaps this one, and is for the same specialties."""
         return self.close >= later.open and self.specialties == later.specialties
 
     def joined(self, later: "Session") -> "Session":
+        """The two as one session, with the overtime of whichever closes last and the reserves of both."""
         last = max(self, later, key=lambda session: session.close)
         return replace(last, open=self.open, reserve_minutes=self.reserve_minutes + later.reserve_minutes)
 
     def cut(self, parts: Sequence[tuple[int, int, int]]) -> Iterator["Session"]:
-        """Into parts of (start, end, overtime), from the last. The latest parts keep the reserve."""
+        """Yields a session for each (start, end, overtime), last first. The latest parts keep the reserve."""
         reserve = self.reserve_minutes
         for start, end, overtime in reversed(parts):
             kept = min(reserve, end - start)
@@ -121,21 +131,25 @@ class Session:
             yield replace(self, open=start, close=end, overtime=overtime, reserve_minutes=kept)
 
     def is_fitted_for(self, specialty: str) -> bool:
+        """A session that names no specialty is fitted for all."""
         return not self.specialties or specialty in self.specialties
 
     def takes(self, case: Case) -> bool:
+        """Whether the room is fitted for the case's specialty, and is one that the case allows."""
         return self.is_fitted_for(case.specialty) and (not case.rooms or self.room_id in case.rooms)
 
 
 @dataclass(frozen=True, slots=True)
 class Shift:
+    """A person's unbroken hours of work, with the minutes of overtime allowed and of break due."""
+
     start: int
     end: int
     overtime: int = 0
     break_minutes: int = 0
 
     def break_window(self, minutes: int) -> tuple[int, int]:
-        """When the break may be: this many minutes round the middle of the shift, and room for all of it."""
+        """The span in which the break must lie: `minutes` round mid-shift, or more if the break is longer."""
         width = max(minutes, self.break_minutes)
         first = (self.start + self.end - width) // 2
         return max(self.start, first), min(self.end, first + width)
@@ -143,6 +157,8 @@ class Shift:
 
 @dataclass(frozen=True, slots=True)
 class Block:
+    """A room's hours on one date that the master surgical schedule gives to a specialty."""
+
     date: dt.date
     room_id: str
     start: int
@@ -165,6 +181,7 @@ class WardDay:
 
     @property
     def free(self) -> int | None:
+        """The beds that are not occupied, or None if the ward has no limit."""
         return None if self.beds is None else max(0, self.beds - self.occupied)
 
 
@@ -190,6 +207,8 @@ class Stock:
 
 @dataclass(frozen=True, slots=True)
 class Need:
+    """A row of `needs`: the units of a resource that matching cases hold, and in which part of the case."""
+
     resource: str
     case_id: str | None
     procedure: str | None
@@ -210,6 +229,11 @@ class Demand:
 
 @dataclass(frozen=True, slots=True)
 class Pin:
+    """A booking, which fixes a case's date and perhaps its start, room and people.
+
+    It knows its file and row.
+    """
+
     case_id: str
     date: dt.date
     start: int | None
@@ -219,6 +243,6 @@ class Pin:
     row: int | None
 
     def fault(self, message: str) -> Fault:
-        """For the InputError that stops a run when pins contradict each other or a hard rule."""
+        """A fault at this booking's row, for when it contradicts another booking or a hard rule."""
         remedy = MOVE_REMEDY if self.file == MOVED else "Change or remove this booking."
         return Fault(f"{message} {remedy}", self.file, self.row, "case_id", self.case_id, "pin")

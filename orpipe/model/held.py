@@ -8,7 +8,10 @@ from functools import cached_property
 
 @dataclass(frozen=True)
 class HeldTime:
-    """It binds every case that is being planned, so it is sized to leave room for those that must go."""
+    """The room time and beds that are held back.
+
+    The hold binds every case that is being planned, so it is sized to leave room for those that must go.
+    """
 
     # By a list's date, room and start.
     minutes: Mapping[tuple[dt.date, str, int], int] = field(default_factory=dict)

@@ -48,7 +48,7 @@ _Method = TypeVar("_Method", bound=Callable[..., Any])
 
 
 def _remembered(method: _Method) -> _Method:
-    """The searches ask again and again. A copy made by `replace` remembers nothing."""
+    """Caches a method's answers on the instance, for the searches. A copy made by `replace` starts afresh."""
     name = f"_known_{method.__name__}"
 
     @wraps(method)
@@ -64,6 +64,8 @@ def _remembered(method: _Method) -> _Method:
 
 @dataclass(frozen=True, eq=False)
 class Hospital:
+    """The validated inputs, and what other periods already hold. Every stage and rule reads this."""
+
     cases: Mapping[str, Case]
     # Also holds each surgeon whom only a proposal or surgeon_times names.
     people: Mapping[str, Person]
@@ -87,9 +89,10 @@ class Hospital:
     pairings: Mapping[tuple[str, str], int] = field(default_factory=dict)
     # By ("case_id" or "procedure", its value, duty).
     case_demand: Mapping[tuple[str, str, str], tuple[Demand, ...]] = field(default_factory=dict)
-    # The proposals with no duration, which wait and are no cases.
+    # The proposals with no duration. They wait, and are not in `cases`.
     untimed: frozenset[str] = frozenset()
-    # The cases whose row or message is in doubt, each with where. Those with no usable row are no cases.
+    # The cases whose row or message is in doubt, each with a sentence that says where. One with no usable row
+    # is not in `cases`.
     on_hold: Mapping[str, str] = field(default_factory=dict)
     # The day on which each case was reported finished.
     finished: Mapping[str, dt.date] = field(default_factory=dict)
@@ -109,7 +112,10 @@ class Hospital:
 
     @_remembered
     def stock(self, resource: str, per: Per, date: dt.date, /) -> tuple[Stock, ...]:
-        """The units that start on this date. Where they overlap, they add up."""
+        """The resource's units that start on this date, less its absences.
+
+        Where they overlap, they add up.
+        """
         hours, away = self.resource_hours[resource, per], self.absences.get(("resource", resource), ())
         listed = stock_through_midnight(hours.on(date) or (), hours.on(date + ONE_DAY) or ())
         if per != "at_once":
@@ -122,16 +128,17 @@ class Hospital:
 
     @_remembered
     def sessions(self, date: dt.date, /) -> tuple[Session, ...]:
+        """Every room's sessions that open on this date."""
         return tuple(session for room_id in self.room_hours for session in self.sessions_of(room_id, date))
 
     @_remembered
     def sessions_of(self, room_id: str, date: dt.date, /) -> tuple[Session, ...]:
-        """The sessions that open on this date, in order."""
+        """The room's sessions that open on this date, in order, less its absences."""
         away = self.absences.get(("room_id", room_id), ())
         return left_by(away, partial(self._whole_sessions, room_id), date, Session.cut)
 
     def _whole_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
-        """Overtime ends when the room opens for the next date."""
+        """The sessions before absences are cut out. Overtime ends when the room opens for the next date."""
 
         def listed(day: dt.date) -> tuple[Session, ...]:
             real = (in_real_minutes(day, session) for session in self._written_sessions(room_id, day))
@@ -145,7 +152,7 @@ class Hospital:
         return (*sessions[:-1], replace(last, overtime=min(last.overtime, room_left)))
 
     def _written_sessions(self, room_id: str, date: dt.date) -> tuple[Session, ...]:
-        """By the wall clock."""
+        """The sessions in the wall clock's minutes, with a night's two rows joined."""
         hours = self.room_hours.get(room_id, Calendar())
         return with_nights(lambda day: hours.on(day) or (), date, night_session)
 
@@ -162,7 +169,7 @@ class Hospital:
 
     @_remembered
     def own_blocks(self, date: dt.date, /) -> tuple[Block, ...]:
-        """As the inputs give them, before any is handed over."""
+        """The date's blocks as the inputs give them, before any is handed over to another surgeon."""
         return tuple(
             Block(date, room_id, *real_span(date, start, end), specialty, owner, staff)
             for room_id in self.block_hours
@@ -170,7 +177,7 @@ class Hospital:
         )
 
     def is_vacant(self, block: Block) -> bool:
-        """Whether the surgeon who has it is away throughout."""
+        """Whether the block has a surgeon who is off shift or away throughout it."""
         return block.surgeon_id is not None and not any(
             overlap(block.start, block.end, s.start, s.end) for s in self.shifts(block.surgeon_id, block.date)
         )
@@ -193,7 +200,7 @@ class Hospital:
 
     @_remembered
     def own_shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
-        """Those that start on this date, in order. For a surgeon with no hours, ALWAYS less any absence."""
+        """The shifts that start on this date, in order, less absences. A surgeon with no hours has ALWAYS."""
         hours, away = (
             self.working_hours.get(staff_id, Calendar()),
             self.absences.get(("staff_id", staff_id), ()),
@@ -212,26 +219,27 @@ class Hospital:
 
     @_remembered
     def has_no_hours(self, staff_id: str, /) -> bool:
-        """A surgeon whose only rows are days of leave is available on the other days."""
+        """Whether this is a surgeon with no rows, or only days off, who is available on every other day."""
         hours = self.working_hours.get(staff_id, Calendar())
         return not hours.sets_hours() and self.people[staff_id].role == "surgeon"
 
     @_remembered
     def shifts(self, staff_id: str, date: dt.date, /) -> tuple[Shift, ...]:
-        """As `own_shifts`, after any night shift of the day before, whose start is negative."""
+        """The person's `own_shifts`, after any night shift from the day before, whose start is negative."""
         before = () if self.has_no_hours(staff_id) else self.own_shifts(staff_id, date - ONE_DAY)
         gap = day_length(date - ONE_DAY)
         nights = tuple(replace(s, start=s.start - gap, end=s.end - gap) for s in before if s.end > gap)
         return nights + self.own_shifts(staff_id, date)
 
     def is_on_shift(self, staff_id: str, date: dt.date, start: int, end: int, overtime: bool = False) -> bool:
+        """Whether a single shift holds all of these minutes. With `overtime`, its overtime counts too."""
         return any(
             shift.start <= start and end <= shift.end + (shift.overtime if overtime else 0)
             for shift in self.shifts(staff_id, date)
         )
 
     def is_to_be_done(self, case_id: str) -> bool:
-        """Whether it is listed, or has left the list with its date still to come."""
+        """Whether the case is on the waiting list, or has left it with its date still to come."""
         known = (self.cases, self.untimed, self.on_hold, self.standing.given or ())
         return any(case_id in cases for cases in known)
 
@@ -251,7 +259,10 @@ class Hospital:
 
     @_remembered
     def _pooled_surgeons(self, specialty: str, complexity: int, /) -> tuple[str | None, ...]:
-        """For a case that names none. The lists that a surgeon has say what they do, if no skills do."""
+        """Who may do a case that names no surgeon.
+
+        Where no skills are given, a surgeon's lists show their specialty.
+        """
         owners = self.list_owners.get(specialty, ())
         holders = [*owners, *(b.surgeon_id for b in self._handed_over if b.specialty == specialty)]
         if "surgeon" not in self.roles:
@@ -265,10 +276,12 @@ class Hospital:
         return tuple(person.staff_id for person in likely or qualified)
 
     def surgery_minutes(self, case: Case, surgeon_id: str | None) -> int:
+        """From incision to closure: the surgeon's own time for the procedure, or else the case's."""
         own_times = self.surgeon_times.get(case.procedure or "", {})
         return own_times.get(surgeon_id or "", case.surgery_minutes)
 
     def room_minutes(self, case: Case, surgeon_id: str | None) -> int:
+        """How long the case holds its room with this surgeon: prep, surgery and cleanup."""
         return case.prep_minutes + self.surgery_minutes(case, surgeon_id) + case.cleanup_minutes
 
     @cached_property
@@ -294,16 +307,20 @@ class Hospital:
         return self.own_roles[duty] if duty in self.roles else 0
 
     def with_role(self, *roles: str) -> tuple[Person, ...]:
+        """The people who have any of these roles."""
         return tuple(person for person in self.people.values() if person.role in roles)
 
     def affinity(self, staff_id: str | None, other_id: str) -> int:
-        """Give the surgeon first, where one of the two is a surgeon."""
+        """How well two people work together, from 0 (never) to 9. If one is a surgeon, give them first."""
         pair = (staff_id or "", other_id)
         return self.pairings.get(pair, self.affinities.get(pair, NEUTRAL_AFFINITY))
 
     @_remembered
     def ward_day(self, ward: str, date: dt.date, /) -> WardDay:
-        """With the patients of published periods, but for those whom a census has counted."""
+        """The ward's beds and patients on this date.
+
+        A published patient whom a census includes counts once.
+        """
         calendar = self.ward_beds[ward]
         given = calendar.on(date) or WardDay(_last_beds(calendar, date), 0)
         occupied = given.occupied + self._carried[ward, date, False]
@@ -313,7 +330,7 @@ class Hospital:
 
     @cached_property
     def _handed_over(self) -> list[Block]:
-        """But for the lists of a surgeon who has since left."""
+        """The lists that were handed over, but for those that went to a surgeon who has since left."""
         return [block for block in self.handed_over if block.surgeon_id in self.people]
 
     @cached_property
@@ -330,7 +347,7 @@ class Hospital:
 
 
 def _last_beds(calendar: Calendar[WardDay], date: dt.date) -> int | None:
-    """By the latest row before this date or, with none, the first after it."""
+    """A ward's beds on a date with no row: those of the latest row before it, or else the first after."""
     limits = [when for rows in calendar.recurring.values() for when, _ in rows.rows]
     edges = {date, *(day for when in limits for day in (when.valid_from, when.valid_to) if day)}
     days = {*calendar.dates, *(day for edge in edges for day in _around(edge))}
@@ -339,6 +356,6 @@ def _last_beds(calendar: Calendar[WardDay], date: dt.date) -> int | None:
 
 
 def _around(date: dt.date) -> list[dt.date]:
-    """Far enough for a row that recurs only monthly, or in one week of a long cycle."""
+    """The dates near this one, far enough to meet a row that recurs monthly, or once in a long cycle."""
     first, last = max(1, date.toordinal() - 100), min(dt.date.max.toordinal() - 7, date.toordinal() + 100)
     return [dt.date.fromordinal(day) for day in range(first, last)]

@@ -20,7 +20,7 @@ _MIDNIGHT = (DAY - 1, DAY)
 def with_nights(
     listed: Callable[[dt.date], tuple[T, ...]], date: dt.date, join: Callable[[T, T], T | None]
 ) -> tuple[T, ...]:
-    """A night that is written as two rows, up to midnight and on from it, is one of the first date."""
+    """The date's hours, where a night written as two rows that meet at midnight is one, of the first date."""
 
     def night(evening: tuple[T, ...], morning: tuple[T, ...]) -> T | None:
         if not evening or not morning:
@@ -39,7 +39,7 @@ def with_nights(
 
 
 def in_real_minutes(date: dt.date, hours: T) -> T:
-    """From the wall clock's times. Hours that span a change of the clocks are shorter or longer for it."""
+    """Converts hours from the wall clock. Those that span a change of the clocks get shorter or longer."""
     start, end = real_span(date, *_span(hours))
     if (start, end) == _span(hours):
         return hours
@@ -49,16 +49,22 @@ def in_real_minutes(date: dt.date, hours: T) -> T:
 
 
 def real_span(date: dt.date, start: int, end: int) -> tuple[int, int]:
+    """Converts a start and an end from the wall clock's minutes to this date's real minutes."""
     return max(0, minute_at(date, start)), max(0, minute_at(date, end))
 
 
 def night_shift(evening: Shift, morning: Shift) -> Shift:
+    """Joins the two rows of a night into one shift, which has the longer of their breaks."""
     pause = max(evening.break_minutes, morning.break_minutes)
     return Shift(evening.start, DAY + morning.end, morning.overtime, pause)
 
 
 def night_session(evening: Session, morning: Session) -> Session | None:
-    """A morning that runs on into the afternoon is its own date's list."""
+    """Joins the two rows of a night into one session, or returns None if they are separate lists.
+
+    They are separate if their specialties differ, or the morning runs on past noon or the evening's opening
+    time.
+    """
     if evening.specialties != morning.specialties or morning.close > min(DAY // 2, evening.open):
         return None
     return evening.joined(replace(morning, close=DAY + morning.close))
@@ -76,6 +82,7 @@ def blocks_with_nights(
 
 
 def stock_through_midnight(today: tuple[Stock, ...], tomorrow: tuple[Stock, ...]) -> tuple[Stock, ...]:
+    """Today's stock, where a row that ends at 23:59 runs to midnight if tomorrow has stock from then."""
     goes_on = any(stock.start == 0 for stock in tomorrow)
     return tuple(replace(s, end=DAY) if goes_on and s.end in _MIDNIGHT else s for s in today)
 
@@ -86,7 +93,10 @@ def left_by(
     date: dt.date,
     cut: Callable[[T, list[tuple[int, int, int]]], Iterable[T]],
 ) -> tuple[T, ...]:
-    """What remains of a night only after midnight belongs to the date on which it then starts."""
+    """The date's sessions or shifts, with the absences cut out.
+
+    If a part of a night remains only after midnight, it belongs to the date on which it then starts.
+    """
     if not absences:
         return listed(date)
     found: list[T] = []
@@ -102,7 +112,7 @@ def left_by(
 
 
 def cut_shift(whole: Shift, parts: list[tuple[int, int, int]]) -> Iterator[Shift]:
-    """The break goes in the longest part, if it fits there."""
+    """Yields a shift for each (start, end, overtime). The break goes in the longest, if it fits there."""
     longest = max(parts, key=lambda part: part[1] - part[0])
     for part in parts:
         has_break = part is longest and part[1] - part[0] > whole.break_minutes
@@ -110,7 +120,7 @@ def cut_shift(whole: Shift, parts: list[tuple[int, int, int]]) -> Iterator[Shift
 
 
 def remains(absences: Absences, date: dt.date, start: int, end: int) -> Iterator[tuple[int, int, int]]:
-    """The start and end of each part that the sorted absences leave, and the time until the next one."""
+    """Yields each part of a span that the sorted absences leave: start, end and minutes to the next one."""
     midnight = absolute(date, 0)
     for since, until in absences:
         since, until = since - midnight, until - midnight

@@ -6,4 +6,5 @@ from importlib.metadata import version
 
 @cache
 def release() -> str:
+    """Returns orpipe's version, from the installed package's metadata."""
     return version("orpipe")

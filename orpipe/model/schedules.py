@@ -15,6 +15,8 @@ MOMENTS = ("room_in", "incision", "closure", "room_out")
 
 @dataclass(frozen=True, slots=True)
 class Admission:
+    """A case with a day, a room and wards, but no time, as the beds stage decides it."""
+
     case_id: str
     date: dt.date
     room_id: str
@@ -25,6 +27,8 @@ class Admission:
 
 @dataclass(frozen=True, slots=True, order=True)
 class Member:
+    """One person in a case's crew, with their duty."""
+
     staff_id: str
     duty: Duty
 
@@ -56,9 +60,11 @@ class Placement:
 
     @property
     def minutes(self) -> int:
+        """The room time."""
         return self.room_out - self.room_in
 
     def staff(self, *duties: Duty) -> tuple[str, ...]:
+        """The crew members who have any of these duties."""
         return tuple(member.staff_id for member in self.crew if member.duty in duties)
 
 
@@ -69,6 +75,7 @@ def placement_row(p: Placement) -> Row:
 
 
 def block_rows(blocks: Iterable[Block]) -> list[Row]:
+    """The blocks as rows of `block_plan`, with the wall clock's times."""
     return [
         {"date": b.date, "room_id": b.room_id, "specialty": b.specialty, "surgeon_id": b.surgeon_id}
         | {"starts_at": moment(b.date, b.start), "ends_at": moment(b.date, b.end), "covers": b.covers}
@@ -87,7 +94,7 @@ def place(
     crew: tuple[Member, ...] = (),
     icu: str | None = None,
 ) -> Placement:
-    """The case from `start`, with this surgeon's own time."""
+    """Places the case to enter the room at `start`. The surgery takes this surgeon's own time."""
     incision = start + case.prep_minutes
     closure = incision + hospital.surgery_minutes(case, surgeon_id)
     end = closure + case.cleanup_minutes
@@ -116,6 +123,8 @@ class Absence:
 
 @dataclass(frozen=True, slots=True)
 class LeftOut:
+    """A case that a stage did not place, with the code and the sentence that `unscheduled` gives."""
+
     case_id: str
     reason: str
     detail: str

@@ -11,10 +11,13 @@ PRIVATE_FILE, SHARED_FILE = 0o600, 0o640
 
 @dataclass(frozen=True)
 class Site:
+    """A site's folder, and the paths of all that it holds."""
+
     root: Path
 
     @classmethod
     def at(cls, path: str | Path) -> "Site":
+        """The site at this path, which is made absolute. It need not exist yet."""
         return cls(Path(path).expanduser().resolve())
 
     @property
@@ -27,6 +30,7 @@ class Site:
 
     @property
     def suites(self) -> Path:
+        """The folder for the site's own Great Expectations suites."""
         return self.root / "expectations"
 
     @property
@@ -66,6 +70,7 @@ class Site:
         return self.state / "dagster"
 
     def require(self) -> None:
+        """Raises an InputError unless the folder has an inbox, settings or a warehouse."""
         if not (self.inbox.is_dir() or self.settings_file.is_file() or self.warehouse.is_file()):
             raise InputError(
                 f"{self.root} is not a site: it has no inbox folder and no orpipe.toml. "
@@ -73,5 +78,6 @@ class Site:
             )
 
     def make_state(self) -> None:
+        """Makes the private folder `state`, if the site has none."""
         self.require()
         self.state.mkdir(PRIVATE_FOLDER, exist_ok=True)

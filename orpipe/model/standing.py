@@ -22,7 +22,10 @@ class Use:
 
 @dataclass(frozen=True)
 class Standing:
-    """But for `given`, none of it may be of a case that is being planned, or that case would block itself."""
+    """The dates, rooms, people and resources that cases of other periods hold.
+
+    Only `given` may name a case that is being planned. In any other field, that case would block itself.
+    """
 
     # Nothing new starts before this. None for a rehearsal.
     now: dt.datetime | None = None
@@ -38,4 +41,5 @@ class Standing:
 
     @cached_property
     def days_worked(self) -> Mapping[tuple[str, dt.date], Worked]:
+        """Each person's minutes and cases in other periods, by person and date."""
         return days_worked(self.people)

@@ -11,6 +11,8 @@ from orpipe.model.clock import absolute, day_text, time_text
 
 @dataclass(frozen=True, slots=True)
 class Busy:
+    """Minutes of a date in which a case holds `who`, which is a room or a person."""
+
     who: str
     case_id: str
     date: dt.date
@@ -21,7 +23,7 @@ class Busy:
 
     @property
     def at_work(self) -> tuple[int, int]:
-        """What rest is counted from and to."""
+        """The start and end of the work for counting rest, which for a surgeon is the whole room time."""
         return self.room_time or (self.start, self.end)
 
     def __str__(self) -> str:
@@ -30,12 +32,14 @@ class Busy:
 
 
 class Worked(NamedTuple):
+    """One person's work on one date."""
+
     minutes: int
     cases: int
 
 
 def days_worked(stretches: Iterable[Busy]) -> dict[tuple[str, dt.date], Worked]:
-    """By person and date."""
+    """Adds up the minutes and the cases of these stretches, by person and date."""
     days: dict[tuple[str, dt.date], list[Busy]] = defaultdict(list)
     for busy in stretches:
         days[busy.who, busy.date].append(busy)

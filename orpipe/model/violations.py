@@ -9,6 +9,8 @@ from orpipe.errors import BrokenRuleError
 
 @dataclass(frozen=True, slots=True)
 class Violation:
+    """One breach of a hard rule: whom it concerns and, for a rule of time, by how many minutes."""
+
     rule: str
     message: str
     case_id: str | None = None
@@ -19,12 +21,13 @@ class Violation:
 
 
 def require_none(stage: str, violations: Iterable[Violation]) -> None:
+    """Raises a BrokenRuleError if there is any violation, so that the stage's result is not published."""
     if broken := [f"{v.rule}: {v.message}" for v in violations]:
         raise BrokenRuleError(f"The {stage} result breaks {len(broken)} rules. " + " ".join(broken[:10]))
 
 
 def check_accounted(considered: Iterable[str], listed: Iterable[str]) -> Iterator[Violation]:
-    """Each case that was considered stands once among those done and those left out."""
+    """Finds each case that was considered, and is not listed exactly once as done or left out."""
     counts = Counter(listed)
     for case_id in considered:
         if counts[case_id] != 1:

@@ -7,6 +7,7 @@ from orpipe.model.primitives.scope import Scope
 
 
 def preferences(scope: Scope) -> Iterator[Preference]:
+    """Yields one preference for each case that has a request."""
     for case in scope.cases:
         date, start, staff = case.requested_date, case.requested_start, frozenset(case.requested_staff)
         if date or start is not None or staff:

@@ -48,7 +48,7 @@ class Ledger:
 
 
 def free_units(book: Book, timed: Timed) -> NDArray[np.int32]:
-    """By minute."""
+    """The resource's free units in each minute, indexed by `Scope.minute`."""
     free = np.zeros((len(book.scope.dates) + DAYS_BEYOND) * DAY, np.int32)
     for start, end, units in timed.supply:
         free[max(0, start) : max(0, end)] += units

@@ -69,7 +69,7 @@ class Book:
         return [*self._eligibility.get(case.case_id, ()), *general]
 
     def days_for(self, case: Case) -> tuple[dt.date, ...]:
-        """The operating days that it may have."""
+        """The scope's operating days on which no limit bars the case."""
         limits = self.eligibility(case)
         return tuple(date for date in self.scope.sessions if all(e.allows(date) for e in limits))
 
@@ -82,7 +82,7 @@ class Book:
         return earliest, latest
 
     def sessions_for(self, case: Case, date: dt.date) -> tuple[Session, ...]:
-        """Those that are fitted for it and allowed, whatever their hours."""
+        """The date's sessions that are fitted and allowed for the case, whatever their hours."""
         allowed = tuple(e.rooms for e in self.eligibility(case) if e.rooms is not None)
         if (key := (case.specialty, case.rooms, allowed, date)) not in self._sessions_for:
             self._sessions_for[key] = tuple(
@@ -93,20 +93,20 @@ class Book:
         return self._sessions_for[key]
 
     def barred_staff(self, case: Case) -> frozenset[str]:
-        """Those who may not be on it in any duty, though they may be qualified."""
+        """The people who may not be on the case in any duty, though they may be qualified."""
         return frozenset().union(*(e.barred_staff for e in self.eligibility(case)))
 
     def surgeons_for(self, case: Case) -> tuple[str | None, ...]:
-        """Those who are qualified to lead it and not barred. None stands for a case with no surgeon."""
+        """The surgeons who are qualified for the case and not barred. None stands for having no surgeon."""
         barred = self.barred_staff(case)
         return tuple(who for who in self.hospital.surgeons_for(case) if who not in barred)
 
     def owned_lists(self, date: dt.date, room_id: str) -> Sequence[k.OwnedList]:
-        """In order of start. They do not overlap."""
+        """The room's lists that have a surgeon or people of their own, by start. They do not overlap."""
         return self._lists.get((date, room_id), ())
 
     def list_at(self, date: dt.date, room_id: str, minute: int) -> k.OwnedList | None:
-        """None where the room's time has no surgeon or people of its own."""
+        """The owned list that holds this minute, or None if that time has no surgeon or people of its own."""
         return next((own for own in self.owned_lists(date, room_id) if own.start <= minute < own.end), None)
 
     def closed_to(
@@ -127,11 +127,14 @@ class Book:
         return self._apart.get(staff_id or "", {})
 
     def holds(self, case: Case) -> list[tuple[int, k.Hold]]:
-        """Each with its resource's place in `timed`."""
+        """The timed resources that the case holds, each as its index in `timed` and the hold."""
         return [(n, hold) for n, timed in enumerate(self.timed) if (hold := timed.holds.get(case.case_id))]
 
     def away(self, kind: Literal["room", "person"], who: str, date: dt.date) -> Sequence[k.Away]:
-        """In order of start. They may overlap, and may begin before the date's midnight."""
+        """When a room or person is taken on this date, by start.
+
+        These may overlap, or begin before midnight.
+        """
         return self._away.get((kind, who, date), ())
 
     @property
@@ -140,11 +143,14 @@ class Book:
         return self.pause.minutes if self.pause else 0
 
     def charge_kind(self, case: Case) -> tuple[int, ...]:
-        """Equal for cases that have the same modes on every date."""
+        """A key that is equal for cases that have the same modes on every date."""
         return tuple(id(budget.modes.get(case.case_id)) for budget in self.budgets)
 
     def modes(self, case: Case, date: dt.date) -> tuple[k.Mode, ...]:
-        """Its ways to meet all budgets at once. One with no charges if it needs none; none if it cannot."""
+        """The case's ways to meet all budgets at once on this date.
+
+        A case that needs no budget has one mode, with no charges. One that cannot go has none.
+        """
         key = (self.charge_kind(case), date)
         if key not in self._modes:
             choices = [b.modes[case.case_id].get(date, ()) for b in self.budgets if case.case_id in b.modes]
@@ -154,7 +160,10 @@ class Book:
     def person_budget(
         self, staff_id: str, unit: Literal["minutes", "cases"], date: dt.date | None = None
     ) -> k.PersonBudget | None:
-        """For that date or, with none, for the scope's first week. None if there is no limit."""
+        """What the person has left on that date or, with none, in the first week.
+
+        None if there is no limit.
+        """
         if date is None:
             return self.week_budget(staff_id, unit, self.scope.dates[0])
         return self._daily.get((staff_id, unit, date))
@@ -162,11 +171,11 @@ class Book:
     def week_budget(
         self, staff_id: str, unit: Literal["minutes", "cases"], date: dt.date
     ) -> k.PersonBudget | None:
-        """For the week that holds this date. None if there is no limit."""
+        """What the person has left in the week that holds this date. None if there is no limit."""
         return self._weekly.get((staff_id, unit, monday_of(date)))
 
     def session_budget(self, date: dt.date, session: Session) -> k.SessionBudget | None:
-        """None if its cases may fill it."""
+        """The tightest limit on the session's room time, or None if its cases may fill it."""
         return self._sessions.get((date, session))
 
     def rank(self, case: Case) -> int:
@@ -174,7 +183,7 @@ class Book:
         return self.ranks[case.case_id].rank if case.case_id in self.ranks else k.ANYWHERE
 
     def preferences(self, case: Case) -> Sequence[k.Preference]:
-        """All that it would rather have. The methods below answer one question each."""
+        """All that the case would rather have. The methods below answer one question each."""
         return self._preferences.get(case.case_id, ())
 
     def prefers_day(self, case: Case, date: dt.date) -> bool:

@@ -32,7 +32,7 @@ class Scope:
     waived: frozenset[str] = frozenset()
 
     def minute(self, date: dt.date, minute: int) -> int:
-        """Counted from the midnight that starts the first date, as timelines are."""
+        """A date's minute, counted from the midnight that starts the scope's first date, as timelines are."""
         return absolute(date, minute) - absolute(self.dates[0], 0)
 
     @cached_property
@@ -58,7 +58,7 @@ class Scope:
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """Any answer to a scope. Rules of time pass over its admissions, which have none."""
+    """The cases that a stage has placed in a scope. Admissions have no times, so rules of time skip them."""
 
     scope: Scope
     done: Sequence[Admission | Placement]
@@ -82,11 +82,12 @@ class Schedule:
         return [*work_of(self.placements, self.scope.is_day), *self.roster]
 
     def case(self, item: Admission | Placement) -> Case:
+        """The case that this admission or placement is for."""
         return self.hospital.cases[item.case_id]
 
 
 def work_of(placements: Iterable[Placement], is_day: bool = False) -> list[Busy]:
-    """Everyone is held for the room time, but for the surgeons and assistants of a day's schedule."""
+    """When each person is held: for the room time or, for a day's surgeons and assistants, the surgery."""
     held = []
     for p in placements:
         operating = (p.surgeon_id, *p.staff("assistant")) if is_day else ()

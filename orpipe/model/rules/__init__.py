@@ -69,6 +69,9 @@ def compile_rules(scope: Scope, but: Collection[Rule] = ()) -> Book:
 
 
 def violations(schedule: Schedule, but: Collection[Rule] = ()) -> list[Violation]:
-    """It reads the hospital and the schedule, and nothing that was compiled."""
+    """Checks the schedule against each rule not in `but`.
+
+    It reads the inputs, and nothing that was compiled.
+    """
     found = (violation for rule in RULES if rule not in but for violation in rule.check(schedule))
     return [violation for violation in found if violation.rule not in schedule.scope.waived]

@@ -25,6 +25,10 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[After | Eligibility]:
+    """Orders two linked cases if both are being planned.
+
+    Otherwise the other's date limits the one that is.
+    """
     hospital, dates = scope.hospital, _dates(scope.hospital)
     here = {case.case_id for case in scope.cases}
     for case in hospital.cases.values():
@@ -52,6 +56,7 @@ def primitives(scope: Scope) -> Iterator[After | Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that goes too soon after the one that it follows, or while that one has no date."""
     hospital, own = schedule.hospital, {item.case_id: item.date for item in schedule.done}
     dates = _dates(hospital) | own
     times = {
@@ -74,6 +79,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def follows_another(case: Case) -> bool:
+    """Whether the case must wait for another to be done."""
     return case.after_case is not None
 
 
@@ -92,7 +98,10 @@ def stranded(
     dates: Mapping[str, dt.date],
     changed: Collection[str],
 ) -> dict[str, LeftOut]:
-    """The `held` cases that cannot keep their day, now that the `changed` ones have these `dates`."""
+    """The `held` cases that lose their day because they follow a `changed` one, directly or down a chain.
+
+    `dates` has the new dates of the changed cases. One that it lacks has lost its date.
+    """
     waiting = PROPOSALS.with_defaults(proposals).drop_nulls("after_case")
     links = waiting.select("case_id", "after_case", "after_days").rows()
     found: dict[str, LeftOut] = {}
@@ -109,7 +118,7 @@ def stranded(
 def without_stranded_bookings(
     hospital: Hospital, case_ids: Collection[str], given: Collection[str], kept: Mapping[str, dt.date]
 ) -> Hospital:
-    """Without these cases' bookings, where the case that one follows no longer has a date in time for it.
+    """Drops each of these cases' bookings if the case that it follows no longer has a date in time for it.
 
     `given` are the cases that have a date, and `kept` the dates that stand. Two bookings at odds both stay,
     for a stage to refuse.

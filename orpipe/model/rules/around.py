@@ -10,7 +10,10 @@ from orpipe.model.stretches import Busy, clashes
 
 
 def away_on_each_date(scope: Scope, away: Away) -> Iterator[Away]:
-    """In the minutes of each date that it reaches. A booked case may lie outside every session."""
+    """Repeats `away` for each date of the scope that it reaches, in that date's own minutes.
+
+    It does not look at the rooms' hours, since a booked case may lie outside every session.
+    """
     for date in scope.dates:
         shift = absolute(away.date, 0) - absolute(date, 0)
         start, end = away.start + shift, away.end + shift
@@ -19,12 +22,15 @@ def away_on_each_date(scope: Scope, away: Away) -> Iterator[Away]:
 
 
 def reaching(scope: Scope, stretches: Iterable[Busy]) -> list[Busy]:
-    """Without those that can bear on none of its dates, which are most of a day's."""
+    """The stretches that can bear on one of the scope's dates. For a single day, that leaves out most."""
     return _within(stretches, absolute(min(scope.dates), 0), absolute(max(scope.dates), 2 * DAY))
 
 
 def new_clashes(own: Sequence[Busy], standing: Sequence[Busy]) -> Iterator[tuple[Busy, Busy, int]]:
-    """Not those among the standing stretches, which no schedule can mend."""
+    """The overlaps in which one of `own` has a part.
+
+    No schedule can mend one between two standing stretches.
+    """
     first = min((absolute(busy.date, busy.start) for busy in own), default=0)
     last = max((absolute(busy.date, busy.end) for busy in own), default=0)
     standing = _within(standing, first - 1, last + 1)

@@ -31,6 +31,7 @@ STAY_COLUMNS = ("pre_days", "icu_days", LENGTH_OF_STAY)
 
 
 def primitives(scope: Scope) -> Iterator[Budget]:
+    """Yields one budget, in which each choice of wards costs a case one bed on each day of its stay."""
     hospital, account = scope.hospital, cache(partial(_account, scope.hospital))
 
     def mode(case: Case, date: dt.date, ward: str | None, icu: str | None) -> Mode:
@@ -53,7 +54,7 @@ def primitives(scope: Scope) -> Iterator[Budget]:
 
 
 def charges_of(hospital: Hospital, stays: Iterable[Stay]) -> Mode:
-    """For a patient of another period, whose wards are settled."""
+    """The beds that these stays take from today on, for a patient of another period with settled wards."""
     days = _days_to_come(hospital, (stay for stay in stays if stay.ward in hospital.ward_beds))
     return Mode(tuple((_account(hospital, *day), 1) for day in days))
 
@@ -73,14 +74,14 @@ def _days_to_come(hospital: Hospital, stays: Iterable[Stay]) -> list[tuple[str, 
 
 
 def _today(hospital: Hospital) -> dt.date:
-    """A ward that was full before it cancels nobody."""
+    """The first day whose beds count, since a ward that was full in the past cancels nobody."""
     return hospital.standing.now.date() if hospital.standing.now else dt.date.min
 
 
 def without_own_patients(
     hospital: Hospital, own: Iterable[Admission | Placement], begun: Collection[str] = ()
 ) -> Hospital:
-    """With those of these patients who are in by now taken out of each census, so that they count once."""
+    """Takes those of these patients who are already in a bed out of each census, so that they count once."""
     today = _today(hospital)
     inside = [
         item
@@ -96,6 +97,7 @@ def without_own_patients(
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each patient in a ward that should not take them, and each day from today with too few beds."""
     hospital = schedule.hospital
     for item in schedule.done:
         case = schedule.case(item)
@@ -110,11 +112,15 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def needs_bed(hospital: Hospital, case: Case) -> bool:
+    """Whether the case has a stay, at a site that plans beds."""
     return bool(hospital.ward_beds) and bool(case.stay_days or case.pre_days or case.icu_days)
 
 
 def ward_choices(hospital: Hospital, case: Case) -> list[tuple[str | None, str | None]]:
-    """Each ward and intensive care ward that it may have. None stands for one that it does not need."""
+    """Each pair of ward and intensive care ward that the case may have.
+
+    None stands for one it does not need.
+    """
     if not needs_bed(hospital, case):
         return [(None, None)]
     taking = [w for w, taken in hospital.ward_specialties.items() if not taken or case.specialty in taken]
@@ -129,11 +135,12 @@ def ward_choices(hospital: Hospital, case: Case) -> list[tuple[str | None, str |
 
 
 def nights_of(case: Case) -> tuple[int, int]:
-    """Those in a bed before the day of surgery, and after it."""
+    """The patient's nights in a bed before the day of surgery, and those after it."""
     return case.pre_days, max(0, case.stay_days - 1)
 
 
 def stays_of(case: Case, date: dt.date, ward: str | None, icu: str | None) -> list[Stay]:
+    """The patient's stays round this day of surgery: in the ward, in intensive care, and in the ward."""
     return _stays(date, ward, icu, case.pre_days, case.icu_days, case.stay_days)
 
 
@@ -166,7 +173,7 @@ def new_patients(hospital: Hospital, done: Iterable[Admission | Placement]) -> C
 def occupancy_rows(
     hospital: Hospital, monday: dt.date, done: Iterable[Admission | Placement], weeks: int = 1
 ) -> list[Row]:
-    """`bed_occupancy`, for these weeks and any other days of these patients."""
+    """The rows of `bed_occupancy`, for these weeks and any other day on which these patients have a bed."""
     added = new_patients(hospital, done)
     dates = [monday, monday + dt.timedelta(days=7 * weeks - 1), *(date for _, date in added)]
     rows: list[Row] = []

@@ -10,13 +10,15 @@ from orpipe.model.violations import Violation
 
 
 def subject_of(violation: Violation) -> object:
-    """Other cases may change the words about a case, but not whether it broke the rule."""
+    """A key for a violation that ignores its wording, which other cases can change, if it names a case."""
     return (violation.rule, violation.case_id, violation.staff_id) if violation.case_id else violation
 
 
 class Blame:
+    """Checks a schedule once, and then says which violations each case has a part in."""
+
     def __init__(self, schedule: Schedule, excused: Collection[Violation] = ()) -> None:
-        """It passes over what is among `excused`, in whatever words."""
+        """A violation that is among `excused` is ignored, even if it is now worded differently."""
         known = set(map(subject_of, excused))
         found = {
             rule: [v for v in violations(schedule, but=set(RULES) - {rule}) if subject_of(v) not in known]
@@ -33,7 +35,7 @@ class Blame:
         self.is_clean = not self._named
 
     def of(self, case_id: str) -> list[Violation]:
-        """Those that name the case, and then the totals that it adds to."""
+        """The violations that name the case, and then the exceeded totals that it adds to."""
         found, schedule = list(self._named[case_id]), self._schedule
         for rule, totals in self._totals.items():
             done = [item for item in schedule.done if item.case_id != case_id]

@@ -12,6 +12,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Limits each booked case to its date, and to its start and room if the booking gives them."""
     for case in scope.cases if scope.keeps_pins else ():
         if pin := scope.hospital.pins.get(case.case_id):
             why = Why("pin_kept", "booked_elsewhere", f"It is booked for {day_text(pin.date)}.")
@@ -21,6 +22,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that is not where it is booked, or lacks a booked person in a duty being decided."""
     hospital, decided = schedule.hospital, {"surgeon", *schedule.duties}
     for item in schedule.done if schedule.scope.keeps_pins else ():
         pin = hospital.pins.get(item.case_id)

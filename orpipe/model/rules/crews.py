@@ -9,6 +9,7 @@ from orpipe.model.violations import Violation
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each unqualified surgeon or crew member, and each duty with the wrong number of people."""
     hospital = schedule.hospital
     for p in schedule.placements:
         case = schedule.case(p)
@@ -25,6 +26,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def check_skill(person: Person, case: Case, duty: Duty) -> Iterator[Violation]:
+    """Yields a violation if the person is not qualified. The nurses stage checks its rosters with it too."""
     if not person.is_qualified(case, duty):
         who = person.staff_id
         message = f"{who} is no {duty} for {case.case_id} ({case.specialty}, level {case.complexity})."

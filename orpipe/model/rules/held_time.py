@@ -30,6 +30,7 @@ _NOT_YET = Why(
 
 
 def primitives(scope: Scope) -> Iterator[SessionBudget | Eligibility]:
+    """Takes the held minutes off each session, and bars the days that a patient is not to be given yet."""
     held = scope.hospital.held_time
     for date, sessions in scope.sessions.items() if held.minutes else ():
         for s in sessions:

@@ -26,6 +26,7 @@ _WORDS = {
 
 
 def primitives(scope: Scope) -> Iterator[PersonBudget]:
+    """Yields what each person has left of each limit, after their work in other periods."""
     spent = _totals(scope.hospital.standing.days_worked)
     for who, person in scope.hospital.people.items():
         reason = "surgeon_limit" if person.role == "surgeon" else "staff_limit"
@@ -42,6 +43,7 @@ def primitives(scope: Scope) -> Iterator[PersonBudget]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each limit that a person's work exceeds, counting what they do in other periods."""
     hospital = schedule.hospital
     work = list(schedule.work)
     for item in schedule.done:

@@ -16,6 +16,7 @@ _RANKS = {"first": FIRST, None: ANYWHERE, "last": LAST}
 
 
 def primitives(scope: Scope) -> Iterator[Rank]:
+    """Ranks each case that is marked first or last, unless it has begun."""
     for case in scope.cases:
         if case.list_order and case.case_id not in scope.begun:
             why = Why(
@@ -25,6 +26,7 @@ def primitives(scope: Scope) -> Iterator[Rank]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds the cases of a session that are out of order. Those that have begun are ignored."""
     lists = defaultdict(list)
     for p in sorted(schedule.placements, key=lambda p: p.room_in):
         if p.room_id and p.case_id not in schedule.scope.begun:

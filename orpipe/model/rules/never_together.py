@@ -12,6 +12,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Apart]:
+    """Yields each pair whose score is 0, unless `pairings` overrides it."""
     hospital = scope.hospital
     for (one, other), score in chain(hospital.affinities.items(), hospital.pairings.items()):
         if score == 0 and hospital.affinity(one, other) == 0:
@@ -20,6 +21,7 @@ def primitives(scope: Scope) -> Iterator[Apart]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each such pair whose times on one case overlap."""
     hospital = schedule.hospital
     present: dict[str, list[Busy]] = defaultdict(list)
     for busy in schedule.work:

@@ -9,6 +9,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Limits each case whose last day comes before the end of the scope."""
     for case in scope.cases:
         if case.not_after and case.not_after < scope.dates[-1] and case.case_id not in scope.present:
             why = Why("not_after", "not_after", f"It may not be done after {day_text(case.not_after)}.")
@@ -16,6 +17,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that goes after its last day, but for emergencies and cases that have begun."""
     for item in schedule.done:
         last = schedule.case(item).not_after
         if last and item.date > last and item.case_id not in schedule.scope.present:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Limits each case whose first day comes after the start of the scope."""
     for case in scope.cases:
         if case.not_before and case.not_before > scope.dates[0] and case.case_id not in scope.emergencies:
             why = Why("not_before", "not_before", f"It may not be done before {day_text(case.not_before)}.")
@@ -22,6 +23,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that goes before its first day, but for emergencies."""
     for item in schedule.done:
         first = schedule.case(item).not_before
         if first and item.date < first and item.case_id not in schedule.scope.emergencies:
@@ -30,7 +32,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def with_first_days(hospital: Hospital, proposals: "pl.DataFrame") -> Hospital:
-    """With each case's first day as these rows give it."""
+    """The hospital, with each case's `not_before` replaced by the one in these rows."""
     own = dict(proposals["case_id", "not_before"].rows())
     return replace(
         hospital, cases={c: replace(case, not_before=own.get(c)) for c, case in hospital.cases.items()}

@@ -16,6 +16,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Bars the days and minutes that have gone by. A rehearsal has no clock, and so no such limit."""
     if now := _now(scope):
         why = Why("not_in_past", "in_the_past", f"Its time has gone by: it is {now:%a %Y-%m-%d %H:%M}.")
         # Yesterday's session may still be running through the night.
@@ -29,6 +30,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that has not begun and is placed before now."""
     if now := _now(schedule.scope):
         for p in schedule.placements:
             if p.case_id not in schedule.scope.begun and p.room_in < minute_of(p.date, now):

@@ -14,6 +14,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Bars the days within each patient's notice, but for one that they have been given or booked."""
     if (today := _today(scope)) is None:
         return
     for case in scope.cases:
@@ -29,6 +30,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each new date that gives the patient less than their notice."""
     scope = schedule.scope
     if (today := _today(scope)) is None:
         return

@@ -9,6 +9,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Limits each case on hold to the date that it has, or to no date at all."""
     for case in scope.cases:
         if _is_held(scope, case.case_id):
             why = Why("on_hold", "on_hold", scope.hospital.on_hold[case.case_id])
@@ -17,6 +18,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case on hold that is placed on a date that it did not have."""
     scope = schedule.scope
     for item in schedule.done:
         if _is_held(scope, item.case_id) and item.date != _date_of(scope, item.case_id):

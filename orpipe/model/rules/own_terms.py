@@ -13,7 +13,7 @@ LEFT_THE_LIST = Why("whole_case", "left_list", "It has left the waiting list.")
 
 
 def why_not(hospital: Hospital, case_id: str, date: dt.date) -> Why | None:
-    """What keeps the patient from this date, whatever the hospital has free."""
+    """Why the patient cannot have this date, whatever the hospital has free. None if they can."""
     if case_id not in hospital.cases:
         return None if case_id in hospital.on_hold or case_id in hospital.untimed else LEFT_THE_LIST
     scope = Scope(hospital, (date,), (hospital.cases[case_id],))

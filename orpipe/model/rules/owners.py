@@ -20,6 +20,7 @@ _WHY = Why("list_owner", "no_list", "Every list that would suit it belongs to an
 
 
 def primitives(scope: Scope) -> Iterator[OwnedList]:
+    """Yields a list for each block that has a surgeon or people of its own."""
     guests = _guests(scope)
     for date in scope.sessions:
         is_released = _is_released(scope, date)
@@ -30,6 +31,7 @@ def primitives(scope: Scope) -> Iterator[OwnedList]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case on another surgeon's list, unless the list is released or the case may go anywhere."""
     scope, guests = schedule.scope, _guests(schedule.scope)
     for item in schedule.done if scope.hospital.block_hours else ():
         if item.case_id not in guests and not _is_released(scope, item.date):
@@ -37,7 +39,10 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def audit(schedule: Schedule) -> Iterator[Violation]:
-    """As `check`, where a booking excuses nothing. A vacant list is that of the first who operates on it."""
+    """As `check`, but a booking excuses nothing.
+
+    A list whose surgeon is away goes to the first who uses it.
+    """
     scope = schedule.scope
     stand_ins: dict[Block, Block] = {}
     for item in schedule.done:
@@ -75,7 +80,10 @@ def _trespasses(scope: Scope, item: Admission | Placement) -> Iterator[Violation
 
 
 def _guests(scope: Scope) -> frozenset[str]:
-    """A booked case that names no surgeon is still the owner's to do."""
+    """The cases that may be on anyone's list: emergencies, those that have begun, and those booked to a room.
+
+    A booked case that the list's own surgeon could do is no guest, so it stays theirs to do.
+    """
     hospital = scope.hospital
     booked = (
         case.case_id
@@ -100,7 +108,7 @@ def _owner_could(scope: Scope, case_id: str) -> bool:
 
 
 def _is_released(scope: Scope, date: dt.date) -> bool:
-    """A rehearsal counts from its first day."""
+    """Whether the date's lists are open to other surgeons. A rehearsal counts the days from its first."""
     if scope.is_day and not scope.keeps_pins:
         return True
     now, days = scope.hospital.standing.now, scope.hospital.release_days
@@ -108,7 +116,7 @@ def _is_released(scope: Scope, date: dt.date) -> bool:
 
 
 def _end(scope: Scope, block: Block) -> int:
-    """On the day, the list that closes a session has its overtime."""
+    """When a list ends. In a day's schedule, the list that closes a session has that session's overtime."""
     sessions = scope.hospital.sessions_of(block.room_id, block.date) if scope.is_day else ()
     return max([block.end, *(s.close + s.overtime for s in sessions if block.start < s.close <= block.end)])
 

@@ -21,6 +21,7 @@ PATIENT_AWAY = Why(
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Bars each day that an absence rules out, and narrows the starts on one that it leaves partly free."""
     for case in scope.cases:
         if away := _absences(scope, case):
             starts = {date: _starts(scope, case, away, date) for date in scope.dates}
@@ -53,6 +54,7 @@ def _starts(scope: Scope, case: Case, away: Absences, date: dt.date) -> tuple[in
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case whose room time or stay overlaps the patient's absence."""
     scope = schedule.scope
     for item in schedule.done:
         case = schedule.case(item)

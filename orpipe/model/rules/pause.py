@@ -10,12 +10,14 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Pause]:
+    """Yields the pause, if the scope has one."""
     if minutes := scope.pause_minutes:
         detail = f"Its surgeon would have less than {minutes} minutes' pause beside it."
         yield Pause(Why("surgeon_pause", "surgeon_busy", detail), minutes)
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each pause that is too short. Surgeries that overlap are left to the rule in `shifts`."""
     surgeries = [busy for busy in work_of(schedule.placements, is_day=True) if busy.room_time]
     for first, second, minutes in clashes(surgeries, schedule.scope.pause_minutes):
         if absolute(first.date, first.end) <= absolute(second.date, second.start):

@@ -19,6 +19,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[SessionBudget]:
+    """Limits the room time of each session that has a reserve."""
     for date, sessions in scope.sessions.items():
         for s in sessions:
             if s.reserve_minutes:
@@ -34,6 +35,7 @@ def minutes_left(scope: Scope, date: dt.date, session: Session) -> int:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each session whose planned cases take some of its reserve."""
     scope = schedule.scope
     used: Counter[tuple[dt.date, Session]] = Counter()
     for p in schedule.placements:
@@ -61,7 +63,7 @@ def is_reserved_whole(session: Session) -> bool:
 
 
 def reserved(session: Session) -> dict[str, int]:
-    """Its reserve, as a cell of `room_hours`."""
+    """The session's reserve, as a cell of `room_hours`."""
     return {"reserve_minutes": session.reserve_minutes}
 
 

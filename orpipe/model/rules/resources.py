@@ -39,6 +39,7 @@ _DAYS_AROUND = 3
 
 
 def primitives(scope: Scope) -> Iterator[Timed | Budget]:
+    """Yields a timed resource for each limit on units at once, and a budget for each daily or weekly one."""
     needs = needs_of(scope.hospital, scope.cases)
     for resource, per in scope.hospital.resource_hours:
         if own := needs.get(resource):
@@ -78,6 +79,7 @@ def _budget(scope: Scope, resource: str, per: Per, needs: Mapping[str, Need]) ->
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that lacks a resource, counting what other periods hold."""
     hospital = schedule.hospital
     uses, timed = uses_of(hospital, schedule.done), {p.case_id for p in schedule.placements}
     for resource, per in hospital.resource_hours:
@@ -140,7 +142,7 @@ def allowance(hospital: Hospital, resource: str, span: Per, first: dt.date, per:
 
 
 def needs_of(hospital: Hospital, cases: Iterable[Case]) -> dict[str, dict[str, Need]]:
-    """By resource and case."""
+    """What these cases need, by resource and then by case. The most specific row that matches a case wins."""
     rows: dict[tuple[str | None, ...], list[Need]] = defaultdict(list)
     for need in hospital.resource_needs:
         rows[need.case_id, need.procedure, need.specialty].append(need)

@@ -11,6 +11,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Rest | Away]:
+    """Yields each person's rest, and the minutes that it bars round their cases in other periods."""
     rests = {
         who: Rest(Why("min_rest", "rest", f"{who} needs {minutes} minutes' rest between days."), who, minutes)
         for who, person in scope.hospital.people.items()
@@ -27,6 +28,7 @@ def primitives(scope: Scope) -> Iterator[Rest | Away]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each rest that is too short, if one of its two cases is in this schedule."""
     hospital, own = schedule.hospital, {(busy.who, busy.case_id) for busy in schedule.work}
     work: dict[str, list[Busy]] = defaultdict(list)
     for busy in (*schedule.work, *hospital.standing.people):

@@ -11,12 +11,14 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Away]:
+    """Yields the minutes in which cases of other periods hold a room."""
     for busy in reaching(scope, scope.hospital.standing.rooms):
         why = Why("room_overlap", "rooms_full", f"{busy.who} is taken by {busy}.")
         yield from away_on_each_date(scope, Away(why, "room", busy.who, busy.date, busy.start, busy.end))
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that is outside its room's hours, in a room that does not take it, or over another."""
     for p in schedule.placements:
         yield from _check_session(schedule, p)
     own = rooms_of(schedule.placements)

@@ -1,6 +1,6 @@
 """A patient at home has not fasted, so nobody is newly given today, or a start within the hour.
 
-That leaves out those who are booked, requested or due for the day, and emergencies.
+Emergencies are exempt, and so are patients who are booked, requested or due for that day.
 """
 
 import datetime as dt
@@ -18,6 +18,7 @@ _WHY = Why("same_day", "too_soon", "It is too late to call the patient in. Book 
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Bars today, and the coming hour, to each patient who is not expected then."""
     now = _now(scope)
     if now is None or scope.dates[0] > (tomorrow := now.date() + ONE_DAY):
         return
@@ -30,6 +31,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each patient who is placed today, or within the hour, and is not expected."""
     scope = schedule.scope
     if now := _now(scope):
         soon = {
@@ -49,7 +51,7 @@ def _now(scope: Scope) -> dt.datetime | None:
 
 
 def _is_expected(scope: Scope, case: Case, date: dt.date) -> bool:
-    """On this date, or on an earlier one whose list may run on through the night."""
+    """Whether the patient is expected on this date, or on an earlier one whose list may run overnight."""
     if case.case_id in scope.present or date in (case.requested_date, case.due_by):
         return True
     pin, given = scope.hospital.pins.get(case.case_id), scope.hospital.standing.given or {}

@@ -10,12 +10,14 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Away]:
+    """Yields the minutes in which cases of other periods hold a person."""
     for busy in reaching(scope, scope.hospital.standing.people):
         why = Why("staff_overlap", "staff_busy", f"{busy.who} is in {busy}.")
         yield from away_on_each_date(scope, Away(why, "person", busy.who, busy.date, busy.start, busy.end))
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each person who works outside their shift, or is in two cases at once."""
     for busy in schedule.work:
         inside = [
             overlap(busy.start, busy.end, shift.start, shift.end + shift.overtime * schedule.scope.is_day)

@@ -11,6 +11,7 @@ from orpipe.model.violations import Violation
 
 
 def primitives(scope: Scope) -> Iterator[Eligibility]:
+    """Limits the start of each case that has an `earliest_start` or a `latest_start`."""
     for case in filter(_has_window, scope.cases):
         why = Why("time_window", "time_window", f"No room and crew can start it {_words(case)}.")
         windows = {date: _window(case, date) for date in scope.dates}
@@ -21,6 +22,7 @@ def primitives(scope: Scope) -> Iterator[Eligibility]:
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that starts outside its hours."""
     for p in schedule.placements:
         if _has_window(case := schedule.case(p)):
             first, last = _window(case, p.date)
@@ -32,7 +34,7 @@ def check(schedule: Schedule) -> Iterator[Violation]:
 
 
 def last_start(case: Case, date: dt.date) -> int:
-    """Its latest room_in on that date, which is days away if it has no limit."""
+    """The case's latest room_in on that date. With no limit, it is a minute that is days away."""
     return _window(case, date)[1]
 
 

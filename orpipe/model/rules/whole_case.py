@@ -9,6 +9,7 @@ from orpipe.model.violations import Violation
 
 
 def check(schedule: Schedule) -> Iterator[Violation]:
+    """Finds each case that is placed twice, or whose prep, surgery or cleanup has the wrong length."""
     for case_id, count in Counter(item.case_id for item in schedule.done).items():
         if count > 1:
             yield Violation("case_once", f"{case_id} is planned {count} times.", case_id)

@@ -54,7 +54,10 @@ class Settings(Section):
     sources: dict[str, TableSources] = Field(default_factory=dict)
 
     def sources_of(self, table: str) -> tuple[SourceSettings, ...]:
-        """One for each export that fills the table. With no section, the one that finds it by its name."""
+        """The settings of each export that fills the table.
+
+        With no section, one export is found by its name.
+        """
         given = self.sources.get(table, _BY_NAME)
         return given if isinstance(given, tuple) else (given,)
 
@@ -65,7 +68,10 @@ class Settings(Section):
 
     @property
     def keeps_lists(self) -> bool:
-        """Whether the list is the unit of a day's work."""
+        """Whether surgeons keep to their lists, and do not swing between rooms.
+
+        By default they do if `beds` or `plan` is on.
+        """
         swings = self.sequence.swing_rooms
         return bool({"beds", "plan"} & set(self.stages)) if swings is None else not swings
 
@@ -74,6 +80,7 @@ class Settings(Section):
         return tuple(stage for stage in STAGES_OF[scope] if stage in self.stages)
 
     def require_stages(self, scope: str) -> None:
+        """Raises an InputError if no stage that plans a "week", or a "day", is on."""
         if not self.stages_of(scope):
             message = (
                 f"stages = {list(self.stages)} plans no {scope}. Add one of: {', '.join(STAGES_OF[scope])}."

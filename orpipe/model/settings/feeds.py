@@ -247,10 +247,12 @@ class OutSettings(ServerSettings):
         return self
 
     def sends(self, form: str) -> bool:
+        """Whether an address is set for messages of this format, "hl7" or "fhir"."""
         return (self.mllp_host if form == "hl7" else self.url_env) is not None
 
     @property
     def is_sent(self) -> bool:
+        """Whether any messages are sent, and not only written."""
         return any(map(self.sends, self.formats))
 
 
@@ -260,4 +262,5 @@ class FeedsSettings(Section):
     out: OutSettings = OutSettings()
 
     def of(self, feed: str) -> IncomingSettings:
+        """The settings of the incoming feed "hl7" or "fhir"."""
         return self.hl7 if feed == "hl7" else self.fhir

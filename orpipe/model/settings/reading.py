@@ -39,6 +39,7 @@ def read_settings(path: Path) -> Settings:
 
 
 def parse_settings(values: Mapping[str, Any]) -> Settings:
+    """Validates the values of `orpipe.toml`. An InputError names each key that is wrong, and the remedy."""
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:

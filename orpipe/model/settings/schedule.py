@@ -44,6 +44,7 @@ class ScheduleSettings(Section):
 
     @property
     def zone(self) -> ZoneInfo:
+        """The site's time zone, or else the machine's."""
         return ZoneInfo(self.timezone) if self.timezone else _machine_zone(os.environ.get("TZ"))
 
     def now(self) -> dt.datetime:
@@ -51,7 +52,7 @@ class ScheduleSettings(Section):
         return self.local(_set_moment() or dt.datetime.now(dt.UTC))
 
     def local(self, when: dt.datetime) -> dt.datetime:
-        """On the site's wall clock. A time with no offset is on it already."""
+        """Converts a time to the site's wall clock. One with no offset is taken to be on it already."""
         return wall_time(when, self.zone) if when.tzinfo else when
 
     @property

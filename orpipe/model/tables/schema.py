@@ -14,7 +14,7 @@ Row = Mapping[str, Any]
 
 # Input frames carry the row number that the user sees in their file.
 SOURCE_ROW = "source_row"
-# Proposals carry the cells of `[sources.proposals] show` in this, as a JSON object by heading.
+# The column in which proposals carry the cells of `[sources.proposals] show`, as a JSON object by heading.
 SHOWN = "shown"
 # Rows that a feed adds to a table count from here, beyond the end of any file.
 FIRST_FED_ROW = 10_000_001
@@ -24,6 +24,8 @@ WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 
 
 class Kind(Enum):
+    """What a column's cells hold, which decides how they are read and their SQL type."""
+
     TEXT = "text"
     LIST = "list"
     INTEGER = "whole number"
@@ -74,6 +76,8 @@ def period_column(names: Container[str]) -> str | None:
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table. Its type, its checks and its line in the docs all follow from this."""
+
     name: str
     kind: Kind
     description: str
@@ -100,6 +104,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """An input or published table. `key` names the columns that identify a row."""
+
     name: str
     description: str
     columns: tuple[Column, ...]
@@ -107,6 +113,7 @@ class Table:
 
     @property
     def schema(self) -> dict[str, "pl.DataType"]:
+        """The Polars type of each column, by name."""
         return {column.name: column.dtype for column in self.columns}
 
     @property
@@ -115,7 +122,7 @@ class Table:
 
     @property
     def hours(self) -> tuple[str, ...]:
-        """The columns of its rows' start and end, if it has them."""
+        """The names of the two columns that give a row's start and end, or none if it has no hours."""
         ends = [c for c in self.columns if c.closes and c.name in ("close", "end")]
         return (ends[0].closes or "", ends[0].name) if ends else ()
 
@@ -131,6 +138,7 @@ class Table:
         return [c.name for c in self.columns if own and c.names == own and c.name not in self.key]
 
     def column(self, name: str) -> Column:
+        """The column of this name, which the table must have."""
         return next(column for column in self.columns if column.name == name)
 
     def frame(self, rows: Iterable[Row] = ()) -> "pl.DataFrame":
@@ -153,7 +161,10 @@ class Table:
         return pl.DataFrame(schema=self.schema)
 
     def with_defaults(self, frame: "pl.DataFrame") -> "pl.DataFrame":
-        """Validated frames keep their nulls, so that learnt durations can fill them first."""
+        """Fills empty cells with defaults.
+
+        Validation leaves them null, so that learnt durations come first.
+        """
         import polars as pl
 
         # A table that an earlier release stored lacks the newer columns.

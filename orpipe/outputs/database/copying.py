@@ -19,7 +19,7 @@ from orpipe.store.connection import Connection, query, sql_text
 from orpipe.store.fingerprints import fingerprint
 
 PARTS = "orpipe_parts"
-# The part that stands for a table's columns and comments, and that of the rows with no period.
+# The names of two special parts: a table's columns and comments, and its rows with no period.
 _LAYOUT, _UNDATED = "layout", "undated"
 _ROWS_AT_ONCE = 10_000
 # How long a write waits for someone who has locked a table.
@@ -54,7 +54,7 @@ class Update:
 
 
 class Copy:
-    """Use it within one transaction."""
+    """The copy in one schema of the hospital's database. Use it within one transaction."""
 
     def __init__(self, target: sa.Connection, schema: str, site_id: str) -> None:
         self._target, self._site_id = target, site_id
@@ -71,7 +71,10 @@ class Copy:
         self._marks = self._read_marks()
 
     def updates(self, published: Connection) -> list[Update]:
-        """It asks nothing of the target, so a slow one holds up no publication."""
+        """Works out what each table of the copy lacks.
+
+        It asks nothing of the hospital's database, so a slow one holds up no publication.
+        """
         updates = []
         for table in _tables(published, self._metadata):
             if table.name in self._present and table.name not in self._marks:
@@ -85,6 +88,7 @@ class Copy:
         return updates
 
     def apply(self, update: Update) -> None:
+        """Replaces the table's stale parts, and records their new marks."""
         table, run = update.table, self._target.execute
         if _LAYOUT in update.stale:
             self._lay_out(table)
@@ -115,7 +119,7 @@ class Copy:
         return marks
 
     def _lay_out(self, table: sa.Table) -> None:
-        """A later release may add columns, and reword comments."""
+        """Creates the table, or adds the columns and comments that a later release has changed."""
         if table.name not in self._present:
             table.create(self._target)
             return
@@ -130,7 +134,7 @@ class Copy:
 
 
 def _tables(published: Connection, metadata: sa.MetaData) -> Iterator[sa.Table]:
-    """The tables in force and the views, as tables. Earlier versions and the draft stay at home."""
+    """Declares a table for each published table and view. Earlier versions and the draft are not copied."""
     is_ours = "database_name = current_database() AND schema_name = 'main' AND NOT internal"
     described = published.execute(
         f"""SELECT table_name, any_value(t.comment),

@@ -13,7 +13,7 @@ from orpipe.store.moves import Move
 
 
 def fill_draft(database: Path, approved: Path, draft: Draft, monday: dt.date) -> None:
-    """`approved` is the same database as it would be with the draft published."""
+    """Fills the schema `draft` of `database` from `approved`, a copy in which the draft is published."""
     first = min(monday, *(period.start for period in draft.periods))
     with connect(database) as target:
         [(newest,)] = target.execute("SELECT coalesce(max(version), 0) FROM versions").fetchall()

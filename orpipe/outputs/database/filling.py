@@ -75,7 +75,10 @@ INSERT INTO {name} SELECT {columns} FROM history.{name} SEMI JOIN (
 
 
 def can_catch_up(database: Path, source: Connection) -> bool:
-    """Not if it is missing or damaged, or has versions that a warehouse restored from backup lacks."""
+    """Whether `catch_up` can add to this database, so that it need not be built anew.
+
+    It cannot if the file is missing or damaged, or has versions that a warehouse restored from backup lacks.
+    """
     sql = "SELECT version, scope, period, published_at, run_id FROM versions ORDER BY version, period"
     try:
         with connect(database, read_only=True) as target:
@@ -94,10 +97,10 @@ def catch_up(
     zone: dt.tzinfo,
     today: dt.date,
 ) -> None:
-    """If it fails, the database is left half filled.
+    """Adds the versions that the database lacks. If it fails, the database is left half filled.
 
-    With a folder, it also writes a Parquet file of each current table, but for those that are still as they
-    were when `exported` was the newest version.
+    With a `parquet` folder, it also writes a file of each current table. It skips those that have not changed
+    since version `exported`, whose files are already published.
     """
     versions = query(
         source, "SELECT *, superseded_at IS NULL AS is_current FROM versions ORDER BY version, period"
@@ -152,7 +155,7 @@ def _finish(work: list[Future[None]]) -> None:
 
 
 def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
-    """Those in which these versions have rows. Most of a version's tables are empty."""
+    """The tables in which these versions have rows. Most of a version's tables are empty."""
     sql = f"""SELECT table_name, string_agg(result_id, ', ') FROM version_results
         WHERE {_among(versions)} GROUP BY 1"""
     return [
@@ -163,7 +166,11 @@ def _tables_of(source: Connection, versions: Collection[int]) -> list[str]:
 
 
 def _supersede(target: Connection, name: str, ended: Mapping[tuple[int, dt.date], dt.datetime]) -> None:
-    """A current row does not name its version. So its whole period goes, and what still stands returns."""
+    """Marks the ended versions' rows in the table's history, and takes them out of the current table.
+
+    A current row does not name its version, so its whole period is deleted, and what still stands is put
+    back.
+    """
     key = period_column(RESULT_TABLES[name].names)
     whose = {
         f"version = {n} AND date_trunc('week', {key}) = '{monday_of(start)}'": at
@@ -208,7 +215,7 @@ def _insert(target: Connection, name: str, rows: pl.DataFrame) -> None:
 
 
 def _write_parquet(rows: pl.DataFrame, path: Path) -> None:
-    """In memory first, so that a full disk raises a plain OSError."""
+    """Writes through a buffer in memory, so that a full disk raises a plain OSError."""
     buffer = BytesIO()
     rows.write_parquet(buffer)
     path.write_bytes(buffer.getvalue())

@@ -35,12 +35,13 @@ def create_tables(connection: Connection) -> None:
 
 
 def create_views(connection: Connection) -> None:
+    """Runs the scripts in `sql/views`, which need the tables."""
     for script in sql_scripts("views"):
         connection.execute(script)
 
 
 def _create_draft(connection: Connection) -> None:
-    """The schema `draft`, empty."""
+    """Creates the schema `draft`, with empty tables and its own copy of each view."""
     statements = ["CREATE SCHEMA draft", "USE draft"]
     for table in (*DRAFT_TABLES.values(), ABOUT, MOVES):
         statements += _definition(table.name, table.description, table.columns)
@@ -76,13 +77,14 @@ def keep_time(connection: Connection, zone: dt.tzinfo) -> None:
 
 
 def layout_fingerprint() -> str:
-    """Changes when a release would build the database differently."""
+    """A hash that changes when a release would build the database differently."""
     return fingerprint(
         [*PUBLISHED_TABLES.values(), ABOUT, MOVES], sql_scripts("views"), sql_scripts("migrations")
     )
 
 
 def create_database(path: Path) -> None:
+    """Creates an empty published database, with its history, views and schema `draft`."""
     with new_database(path, f"STORAGE_VERSION '{STORAGE_VERSION}'") as connection:
         connection.execute("SET threads = 1")  # Each of a thousand comments would wake the other threads.
         connection.begin()

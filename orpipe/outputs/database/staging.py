@@ -26,7 +26,7 @@ from orpipe.store.replacing import place_waiting, replace_file, waiting_name
 
 
 class Staging:
-    """A folder beside the publication, since a rename works only within one file system."""
+    """Builds a publication in a folder beside the last, since a rename works only within one file system."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
@@ -35,9 +35,10 @@ class Staging:
 
     @cached_property
     def private_copy(self) -> Path:
-        """Of the last publication, unless that is lost. It is kept packed, and unpacked here.
+        """Unpacks our own copy of the last published database. If that is lost, the path has no file.
 
-        An analyst may lock or alter the other. Reports read this one, and the next publication adds to it.
+        An analyst may lock or alter the published file, so reports read this one, and the next publication
+        adds to it.
         """
         path = self._site.state / "published-copy.duckdb"
         try:
@@ -56,7 +57,10 @@ class Staging:
         zone: dt.tzinfo,
         today: dt.date,
     ) -> None:
-        """`exported` is the newest version in the published Parquet files, if they are known to be whole."""
+        """Brings the private copy up to the warehouse, and stages it with the Parquet files that changed.
+
+        `exported` is the newest version in the published Parquet files, if they are known to be whole.
+        """
         if not can_catch_up(self.private_copy, source):
             self.private_copy.unlink(missing_ok=True)
             create_database(self.private_copy)
@@ -65,15 +69,19 @@ class Staging:
         self._stage(self.private_copy)
 
     def reuse(self, source: Connection) -> bool:
-        """In place of `build`, where only the draft has changed. False if the private copy is lost."""
+        """Stages the private copy as it is, for when only the draft has changed.
+
+        False if it cannot be used.
+        """
         if is_kept := can_catch_up(self.private_copy, source):
             self._stage(self.private_copy)
         return is_kept
 
     def add_draft(self, source: Connection, draft: Draft, now: dt.datetime, zone: dt.tzinfo) -> Path:
-        """After `build`, with the draft's versions added to `source`. Returns a copy for its pages to read.
+        """Stages a database that also has the draft, and returns a copy of it for the draft's pages to read.
 
-        The private copy never holds a draft, so one that is dropped leaves no trace.
+        Call it after `build`, with the draft's versions added to `source`. The private copy never holds a
+        draft, so one that is dropped leaves no trace.
         """
         approved, drafted = (self._site.state / f"published-{name}.duckdb" for name in ("approved", "draft"))
         for path in (approved, drafted):
@@ -91,7 +99,7 @@ class Staging:
                 os.fsync(stream.fileno())
 
     def move_into_place(self) -> None:
-        """Call it once the warehouse has committed what was built."""
+        """Replaces the published files with the staged ones. Call it once the warehouse has committed."""
         site = self._site
         site.parquet.mkdir(SHARED_FOLDER, exist_ok=True)
         # The log of someone who opened the old file for writing would be replayed onto the new one.
@@ -102,7 +110,7 @@ class Staging:
             replace_file(file, site.parquet / file.name)
 
     def clear(self) -> None:
-        """Also of what a killed run or an earlier release left."""
+        """Removes the staged files and unpacked copies, also those of a killed run or an earlier release."""
         shutil.rmtree(self.folder, ignore_errors=True)
         for path in self._site.state.glob("published-*.duckdb*"):
             if path.is_file() and path != self._packed:
@@ -122,7 +130,10 @@ class Staging:
 
 @contextmanager
 def staging(site: Site) -> Iterator[Staging]:
-    """The caller holds the site's `publication` lock."""
+    """Gives an empty staging area, and clears it afterwards.
+
+    The caller holds the site's `publication` lock.
+    """
     site.published.mkdir(SHARED_FOLDER, exist_ok=True)
     with _cleared(Staging(site)) as area:
         area.folder.mkdir(SHARED_FOLDER)
@@ -131,7 +142,10 @@ def staging(site: Site) -> Iterator[Staging]:
 
 @contextmanager
 def last_publication(site: Site) -> Iterator[Connection]:
-    """Our own copy, if there is one. The caller holds the site's `publication` lock."""
+    """Opens the last publication to read, from our own copy if there is one.
+
+    The caller holds the site's `publication` lock.
+    """
     with _cleared(Staging(site)) as area:
         path = area.private_copy if area.private_copy.exists() else site.database
         with connect(path, read_only=True) as published:
@@ -148,7 +162,10 @@ def _cleared(area: Staging) -> Iterator[Staging]:
 
 
 def held_files(site: Site) -> list[Path]:
-    """Puts in place the files whose older selves were held open. Returns those that still wait."""
+    """Puts in place the new files that had to wait because the old ones were open.
+
+    Returns those still waiting.
+    """
     with turn(site, "publication"):
         if waiting_name(site.database).exists():
             with suppress(PermissionError):
@@ -161,12 +178,12 @@ def _log_of(site: Site) -> Path:
 
 
 def files_signature(site: Site) -> list[int] | None:
-    """Changes when a published file is removed, replaced or written to."""
+    """The published files' sizes and times, which show any change to them. None if one is missing."""
     return _signature([site.database, *_parquet_files(site)])
 
 
 def tables_signature(site: Site) -> list[int] | None:
-    """Changes with the tables in force, and not with the draft."""
+    """As `files_signature`, for the Parquet files only, so that it does not change with the draft."""
     return _signature(_parquet_files(site))
 
 

@@ -17,11 +17,12 @@ from orpipe.model.settings.outside import AlertsSettings
 WAIT_SECONDS = 10
 # Takes a subject and a text, and returns what went wrong.
 Channel = Callable[[str, str], str | None]
-# Takes an address before those.
+# Takes an address, a subject and a text, and raises if it fails.
 _Way = Callable[[str, str, str], None]
 
 
 def channels(settings: AlertsSettings) -> dict[str, Channel]:
+    """A sender for each way of alerting that the site has set up, by the name "webhook" or "mail"."""
     ways: dict[str, tuple[str | None, _Way]] = {
         "webhook": (settings.webhook_env, _post),
         "mail": (settings.smtp_url_env, partial(_mail, settings)),

@@ -20,6 +20,8 @@ _PARTICIPATION = "http://terminology.hl7.org/CodeSystem/v3-ParticipationType"
 def appointment(
     entry: Entry, patient: Sequence[str], out: OutSettings, codes: Codes, zone: ZoneInfo
 ) -> bytes:
+    """The case as a FHIR Appointment, in JSON. `patient` is an id and its system, or empty to name nobody."""
+
     def participant(kind: str, name: str) -> Json:
         actor: Json = {"type": kind, "identifier": {"value": name}}
         if out.literal_references and _ID.fullmatch(name) and name.strip("."):
@@ -55,7 +57,7 @@ def appointment(
 
 
 def _patient(patient: Sequence[str], out: OutSettings) -> Json:
-    """A record number is an identifier. `Patient/NUMBER` would be whoever has that id on the server."""
+    """Gives a record number as an identifier, since `Patient/NUMBER` may be someone else on the server."""
     value, system = patient
     if system == RESOURCE_ID:
         return {"type": "Patient", "reference": f"Patient/{value}"}

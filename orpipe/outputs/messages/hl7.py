@@ -18,6 +18,7 @@ _escaped = STANDARD.escaped
 def siu_message(
     change: Change, patient: Sequence[str], out: OutSettings, codes: Codes, now: dt.datetime, zone: ZoneInfo
 ) -> bytes:
+    """The message that books, moves, changes or cancels a case. It has a PID only if `patient` is given."""
     entry, trigger = change.entry, _trigger(change)
     start, end = (time_text(dt.datetime.fromtimestamp(at, zone)) for at in (entry.start, entry.end))
     us, case_id = _escaped(out.application), _escaped(entry.case_id)
@@ -74,7 +75,10 @@ def _resources(entry: Entry, codes: Codes) -> dict[str, list[dict[int, str]]]:
 def _actions(
     now: list[dict[int, str]], before: list[dict[int, str]] | None
 ) -> Iterator[tuple[str, dict[int, str]]]:
-    """What stands comes first, for a receiver that reads only the first of each."""
+    """Each resource with its action code.
+
+    Deleted ones come last, since a receiver may read only the first.
+    """
     for fields in now:
         yield "" if before is None else "U" if any(old[3] == fields[3] for old in before) else "A", fields
     yield from (("D", old) for old in before or () if all(old[3] != fields[3] for fields in now))

@@ -25,17 +25,24 @@ class Held(Exception):
 
 
 class Receipt(NamedTuple):
+    """A receiver's answer. A message is not taken if someone else has changed its Appointment."""
+
     is_taken: bool = True
     etag: str | None = None
 
 
 class Tally(NamedTuple):
+    """How many messages one delivery sent, and how many still wait."""
+
     sent: int
     waiting: int
 
 
 def deliver(store: Store, form: str, out: OutSettings, deadline: float) -> Tally:
-    """No message is begun after `deadline`, which is by the monotonic clock."""
+    """Sends one format's waiting messages in order, until one is refused or `deadline` passes.
+
+    The deadline is by the monotonic clock, and does not cut short a message that has begun.
+    """
     rows = store.sql.execute(
         "SELECT seq, case_id, message FROM told WHERE format = ? AND delivery = 'waiting' ORDER BY seq",
         [form],
@@ -65,7 +72,7 @@ def deliver(store: Store, form: str, out: OutSettings, deadline: float) -> Tally
 
 
 def _last_etag(store: Store, form: str, case_id: str) -> str | None:
-    """None after a conflict, with which someone has dealt by then."""
+    """The ETag of the case's last Appointment. None after a conflict, which someone has dealt with by now."""
     last = "SELECT etag FROM told WHERE format = ? AND case_id = ? AND delivery IN ('sent', 'overtaken')"
     found = store.sql.execute(f"{last} ORDER BY seq DESC LIMIT 1", [form, case_id]).fetchone()
     return found and found[0]
@@ -77,7 +84,7 @@ class _MllpSender:
         self._channel: Channel | None = None
 
     def send(self, message: bytes, _etag: str | None) -> Receipt:
-        """A second try has a new connection, since some receivers close theirs after each message."""
+        """Sends it, or raises Held. A retry connects anew, since some receivers close after each message."""
         for _ in range(_TRIES):
             try:
                 return self._exchange(message)
@@ -117,7 +124,7 @@ class _FhirSender:
         self._client: Client | None = None
 
     def send(self, message: bytes, etag: str | None) -> Receipt:
-        """A conditional update, so that a retry makes no twin."""
+        """Sends it as a conditional update, so that a retry makes no second Appointment."""
         client = self._client = self._client or self._connect()
         [identifier] = json.loads(message)["identifier"]
         parts = (re.sub(r"([\\|,$])", r"\\\1", identifier[name]) for name in ("system", "value"))

@@ -21,7 +21,11 @@ _RECENT_DAYS = 7
 
 
 def weeks_ahead(connection: DuckDBPyConnection) -> tuple[dt.date, int] | None:
-    """The first Monday and the number of weeks: those that have not ended, or else those of a rehearsal."""
+    """The first Monday and the number of weeks that `ahead.html` shows, or None if there are none.
+
+    These are the published weeks that have not ended or, with none, those of a rehearsal that was published
+    last.
+    """
     weeks = select(connection, "FROM versions WHERE scope = 'week' AND is_current ORDER BY period")
     ahead = [v for v in weeks if v["period"] >= monday_of(_today(connection))]
     last = max(weeks, key=lambda version: version["published_at"], default=None)
@@ -35,7 +39,7 @@ def _today(connection: DuckDBPyConnection) -> dt.date:
 
 
 def ahead_report(publication: Publication) -> Report:
-    """What is in force. It leads with the patients whom the last change of dates concerns."""
+    """The page of the weeks in force. It leads with the patients whom the last change of dates concerns."""
     report = weeks_report(publication)
     today = _today(publication.connection)
     changes = publication.select(
@@ -69,7 +73,7 @@ def ahead_report(publication: Publication) -> Report:
 
 
 def weeks_report(publication: Publication, changed: Sequence[Record] = ()) -> Report:
-    """What a draft's page and the page in force have in common."""
+    """The lists, late patients and patients with no date, which the draft's page shows too."""
     today = _today(publication.connection)
     since = max(today, publication.period) if today <= publication.last_day else publication.period
     cards = list_cards(publication, since, changed)

@@ -14,7 +14,7 @@ _LIKELY_CANCELLED = 0.25
 
 
 def or_all_is_well(notices: Iterable[Notice], text: str) -> list[Notice]:
-    """The alerts come first."""
+    """The notices, alerts first. If none is an alert, they are led by `text`, which says that all is well."""
     found = sorted(notices, key=lambda notice: not notice.is_alert)
     return found if any(notice.is_alert for notice in found) else [Notice(text, is_alert=False), *found]
 
@@ -38,6 +38,7 @@ def _is_moved(was: Record, now: Record) -> bool:
 
 
 def changed_cases(publication: Publication) -> Iterator[Notice]:
+    """Names the cases that the last change took off, moved or added."""
     kinds = grouped(publication.changes, "change")
     verbs = {"dropped": "took off", "moved": "moved", "added": "added"}
     done = [
@@ -52,6 +53,7 @@ def changed_cases(publication: Publication) -> Iterator[Notice]:
 def risky_lists(
     publication: Publication, section: str = "Risk", since: dt.date = dt.date.min
 ) -> Iterator[Notice]:
+    """Names the lists from `since` on that are at least as likely as not to overrun, the riskiest first."""
     rows = [r for r in publication.list_risks if r["date"] >= since]
     rows = sorted(
         (r for r in rows if r["overtime_probability"] >= LIKELY), key=lambda r: -r["overtime_probability"]
@@ -68,6 +70,7 @@ def risky_lists(
 
 
 def full_wards(publication: Publication) -> Iterator[Notice]:
+    """A notice for each ward that is full on an operating day."""
     days = (
         row for row in publication.rows("bed_occupancy") if is_full(row) and row["date"] in publication.dates
     )
@@ -76,6 +79,7 @@ def full_wards(publication: Publication) -> Iterator[Notice]:
 
 
 def troubles_of_a_day(publication: Publication, breaks: Listing) -> Iterator[Notice]:
+    """Notices of gaps, cases left out, absences, closures, missed breaks and likely cancellations."""
     if gaps := sorted(publication.rows("staffing_gaps"), key=lambda gap: gap["starts_at"]):
         each = (
             f"{counted(gap['missing'], gap['duty'])} for {gap['case_id']} "

@@ -32,6 +32,7 @@ _ROSTER_FIGURES = {
 
 
 def audit_report(publication: Publication) -> Report:
+    """The page of a week's bookings: the rules that they break, and their figures beside our plan's."""
     violations = publication.rows("violations")
     cases = {row["case_id"] for row in violations} - {None}
     boards = [
@@ -57,6 +58,7 @@ def audit_report(publication: Publication) -> Report:
 
 
 def roster_audit_report(publication: Publication) -> Report:
+    """The page of a day's own nurse roster: the rules that it breaks, and its figures beside ours."""
     violations, rules = publication.rows("violations"), _rules(publication)
     flagged = {(row["case_id"], row["staff_id"]) for row in violations}
     board = person_board(publication, "By nurse", NURSES, flagged, "C circulates, S scrubs.")

@@ -21,6 +21,7 @@ def room_board(
     flagged: Collection[str] = (),
     note: str = "",
 ) -> Board:
+    """A chart of these dates, with a lane for each room. The `flagged` cases are outlined."""
     marks: dict[str | None, list[Mark]] = {}
     for room_id, mark in _room_marks(publication, flagged):
         if mark.date in dates:
@@ -41,7 +42,10 @@ def person_board(
     flagged: Collection[tuple[str | None, str]],
     note: str = "",
 ) -> Board:
-    """Everyone who has a duty or a shift; surgeons only if they operate."""
+    """A chart with a lane for each person of these roles who has a duty or, unless a surgeon, a shift.
+
+    `flagged` holds the case, or None for a break, and the person of each duty to outline.
+    """
     duties = grouped(publication.duties, "staff_id")
     shifts = grouped(publication.rows("shifts"), "staff_id")
     absences = grouped(publication.rows("interruptions"), "staff_id")
@@ -75,7 +79,7 @@ def room_minutes(marks: Iterable[Mark]) -> tuple[int, int]:
 
 
 def rooms_used(board: Board) -> tuple[int, int]:
-    """The same, for all of a board's rooms."""
+    """The minutes in cases and the minutes open, as `room_minutes` counts them, over all the rooms."""
     rooms = [room_minutes(lane.marks) for lane in board.lanes]
     return sum(used for used, _ in rooms), sum(open_minutes for _, open_minutes in rooms)
 

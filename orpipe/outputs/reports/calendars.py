@@ -87,7 +87,7 @@ def render_calendars(
 
 
 def rewrite_calendars(connection: DuckDBPyConnection, folder: Path, settings: Settings) -> None:
-    """Everyone's. The file of someone who has no duty left is removed."""
+    """Writes everyone's calendar again, and removes the file of anyone who has no duty left."""
     written = {
         write_atomically(folder / name, content) for name, content in _calendars(connection, "true", settings)
     }
@@ -114,7 +114,10 @@ def _calendars(
 
 
 def file_names(staff_ids: list[str]) -> dict[str, str]:
-    """The id itself where any file system can take it and no earlier id is the same but for case."""
+    """Each person's file name.
+
+    It is their id, unless that is unsafe or differs from an earlier one only in case.
+    """
     seen: Counter[str] = Counter()
     names = {}
     for who in staff_ids:
@@ -161,7 +164,7 @@ def _standing(duty: Record, settings: Settings) -> dict[str, str | None]:
 
 
 def _withdrawn(duty: Record) -> dict[str, str | None]:
-    """Kept as cancelled, since importing a file never deletes what it no longer lists."""
+    """A lost duty stays as cancelled, since an import never deletes what a file no longer lists."""
     summary = f"Off your list: {duty['case_id'] or 'break'}"
     return {"status": "CANCELLED", "transp": "TRANSPARENT", "summary": summary}
 

@@ -13,6 +13,7 @@ _CHARTED_DAYS = 14
 
 
 def bed_charts(publication: Publication) -> Grid:
+    """A chart for each ward, of its patients against its beds on each day."""
     wards = grouped(sorted(publication.rows("bed_occupancy"), key=lambda row: row["date"]), "ward")
     risks = grouped(publication.rows("ward_risk"), "ward")
     return Grid(
@@ -21,6 +22,7 @@ def bed_charts(publication: Publication) -> Grid:
 
 
 def bed_list(publication: Publication) -> Listing:
+    """The same figures as a table, for the workbook."""
     rows = sorted(publication.rows("bed_occupancy"), key=lambda row: (natural(row["ward"]), row["date"]))
     lines = [
         Line(
@@ -39,6 +41,7 @@ def bed_list(publication: Publication) -> Listing:
 
 
 def is_full(day: Record) -> bool:
+    """Whether a row of `bed_occupancy` has no free bed. A closed ward with no patient is not full."""
     return day["beds"] is not None and day["occupied"] >= max(day["beds"], 1)
 
 
@@ -70,5 +73,6 @@ def _ward_chart(ward: str, days: list[Record], risks: list[Record]) -> Chart:
 
 
 def day_ticks(dates: Mapping[int, dt.date]) -> Axis:
+    """An axis that labels each of these positions with its weekday and day of the month."""
     letters = 2 if len(dates) <= 10 else 1
     return Axis(ticks=[(x, f"{date:%a}"[:letters] + f"\n{date.day}") for x, date in dates.items()])

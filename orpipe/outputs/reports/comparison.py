@@ -70,7 +70,7 @@ class _Effect:
         return rise if self.change > 0 else fall
 
     def number(self, value: float) -> float:
-        """A mean of a few trials deserves one decimal at most."""
+        """Rounds a figure for showing, since a mean of a few trials deserves one decimal at most."""
         kept = figure_value(self.name, round(value, 3))
         return kept if isinstance(kept, Share) else round(value, 1)
 
@@ -85,6 +85,7 @@ class _Effect:
 
 
 def comparison_report(publication: Publication) -> Report:
+    """The page that sets each scenario beside the site as it is, and leads with a verdict on each."""
     rows = grouped(publication.rows("scenario_kpis"), "scenario")
     # The first is the site as it is.
     current = {row["name"]: row["value"] for row in rows.pop(next(iter(rows)))}

@@ -28,6 +28,7 @@ _LOST_TIME = {
 
 
 def day_report(publication: Publication) -> Report:
+    """The page and workbook of one day: its rooms, people, breaks, changes and risks."""
     rooms = room_board(publication, "By room", [publication.period], listings.moved_cases(publication))
     flagged = listings.reassigned(publication)
     surgeons = person_board(publication, "By surgeon", ["surgeon"], flagged, "From incision to closure.")
@@ -195,7 +196,7 @@ def _case_risk(publication: Publication) -> Listing:
 
 
 def _dispatch_rules(publication: Publication) -> Listing:
-    """In minutes, since the prices that weigh them are in no currency."""
+    """Sets the schedule beside simple rules. It gives minutes, since the prices are in no currency."""
     prices = {row["kind"]: row["cost_per_hour"] for row in publication.rows("day_replay_costs")}
     rows = sorted(
         publication.rows("dispatch_comparison"), key=lambda row: (row["policy"] != OURS, row["cost"])

@@ -41,10 +41,12 @@ class Drafted(Publication):
 
     @cached_property
     def changes(self) -> list[Record]:
+        """What teams would be told if the draft were approved."""
         return self.select(f"FROM changes WHERE scope = '{self.scope}' AND period {self.within}")
 
     @property
     def stamp(self) -> str:
+        """Which draft this is, and who made it and when."""
         (about,) = self.select("FROM about")
         by = f" by {about['drafted_by']}" if about["drafted_by"] else ""
         return f"Draft {about['number']}, made {moment_text(about['drafted_at'])}{by}."

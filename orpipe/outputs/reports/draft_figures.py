@@ -61,9 +61,9 @@ _ALWAYS = ("Patients with a date", "Late patients", "Days late")
 
 
 def draft_figures(connection: DuckDBPyConnection) -> Figures:
-    """By name: the figure in force, and the draft's. One that neither side has is left out.
+    """Each figure's value in force and in the draft, by name. One that neither side has is left out.
 
-    A due patient with no date is late, until the day after the draft's last.
+    A due patient with no date counts as late until the day after the draft's last.
     """
     [(database,)] = connection.execute("SELECT current_database()").fetchall()
     in_force, drafted = (

@@ -8,6 +8,10 @@ from orpipe.store.replacing import replace_file
 
 
 def write_atomically(path: Path, content: bytes) -> Path:
+    """Writes a temporary file and renames it over `path`, which it returns.
+
+    Others outside the group cannot read it.
+    """
     path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")
     draft = Path(name)

@@ -21,6 +21,7 @@ _TOKENS = {"surgeon": "surgeon", "anaesthetist": "anaesthetist", **dict.fromkeys
 
 
 def floor_plan(publication: Publication) -> FloorPlan | None:
+    """The day's floor plan, or None if no case has a room and a time."""
     # A repaired day has no replays until it is simulated again, and plays its schedule alone.
     replays = publication.rows("day_replays") or [
         case | _AS_PLANNED for case in publication.operations if case["room_id"]
@@ -137,7 +138,10 @@ class _Floor:
         }
 
     def _stays(self, holds: list[Record]) -> dict[str, list[list[int]]]:
-        """By case: the kind of bay, the first of them that is free, and the minutes."""
+        """Gives each recovery the first free bay.
+
+        By case, it returns the kind of bay, its number, start and end.
+        """
         stays: dict[str, list[list[int]]] = {}
         free_at: dict[int, list[int]] = {}
         for row in sorted(holds, key=lambda row: row["starts_at"]):

@@ -11,6 +11,8 @@ _ROLES = {"circulator": ("nurse",), "scrub": NURSES}
 
 
 class Stint(NamedTuple):
+    """One person's time in a room, as the floor plan shows it."""
+
     # None where nobody is free.
     staff_id: str | None
     room_id: str
@@ -19,7 +21,10 @@ class Stint(NamedTuple):
 
 
 def as_rostered(publication: Publication) -> Iterator[Stint]:
-    """All but the doctors."""
+    """The stints of everyone but the doctors, as the roster has them.
+
+    A staffing gap is a stint with nobody.
+    """
     for case in publication.operations:
         for duty in publication.crews[case["case_id"]]:
             if duty["duty"] not in _NOT_SEATS or duty["duty"] == "learner":

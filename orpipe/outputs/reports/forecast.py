@@ -26,6 +26,7 @@ _MOST_TICKS = 6
 
 
 def forecast_report(publication: Publication) -> Report:
+    """The page that shows when each patient can expect surgery, and how each waiting list will change."""
     figures = {row["name"]: row["value"] for row in publication.rows("kpis")}
     cases = publication.rows("outlook")
     late = [row for row in cases if (row["late_probability"] or 0) > LIKELY]

@@ -11,6 +11,7 @@ Measure = Callable[[Record], float]
 
 
 def options_section(publication: Publication) -> Section:
+    """A chart and a table for each of the week's trade-offs that has more than one option."""
     choose = f"To take another: orpipe choose SITE --week {publication.period}"
     beds, plans, teams = (publication.rows(f"{stage}_front") for stage in ("bed", "plan", "team"))
     is_share = any(point["level"] != int(point["level"]) for point in beds)
@@ -50,7 +51,7 @@ def _hours(column: str) -> Measure:
 
 
 def _against_best(points: list[Record], column: str) -> Measure:
-    """A solver's score has no unit, and means something only beside the others."""
+    """Measures a score with the best as 100, since it has no unit and means nothing by itself."""
     best = max((point[column] for point in points), default=0)
     return lambda point: round(100 - 100 * (best - point[column]) / (abs(best) or 1), 1)
 

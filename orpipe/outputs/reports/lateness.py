@@ -14,6 +14,8 @@ SECTION = "Late"
 
 @dataclass(frozen=True)
 class Due:
+    """A case that is due by the period's last day, and the date that it has, if any."""
+
     case_id: str
     due_by: dt.date
     date: dt.date | None
@@ -22,11 +24,12 @@ class Due:
 
     @property
     def is_late(self) -> bool:
+        """A due case with no date counts as late."""
         return self.date is None or self.date > self.due_by
 
 
 def due_cases(publication: Publication) -> list[Due]:
-    """Those that are due by the last day, the earliest first."""
+    """The cases that are due by the period's last day, the earliest first."""
     dates = {c: date for c, date in publication.later_dates.items() if c in publication.cases}
     dates |= {row["case_id"]: row["date"] for row in publication.placed}
     reasons = {row["case_id"]: row["detail"] for row in publication.waiting}
@@ -39,12 +42,14 @@ def due_cases(publication: Publication) -> list[Due]:
 
 
 def due_tile(due: list[Due]) -> Tile | None:
+    """The tile that counts the due cases that are on time, or None if none is due."""
     late, undated = sum(case.is_late for case in due), sum(case.date is None for case in due)
     note = f"{late - undated:,} late, {undated:,} with no date"
     return Tile("Due cases on time", f"{len(due) - late:,} of {len(due):,}", note, late > 0) if due else None
 
 
 def late_list(publication: Publication, due: list[Due]) -> Listing:
+    """The table of the due cases that are late, those with no date first."""
     lines = [
         Line(
             {
@@ -67,6 +72,7 @@ def late_list(publication: Publication, due: list[Due]) -> Listing:
 
 
 def late_notices(publication: Publication, due: list[Due]) -> Iterator[Notice]:
+    """One notice for the due patients with no date, and one for those whose date is too late."""
     if undated := [case.case_id for case in due if case.date is None]:
         who = f"{counted(len(undated), 'patient')} due by {short_day(publication.last_day)}"
         yield Notice(f"No date for {who}: {named(undated)}.", SECTION)

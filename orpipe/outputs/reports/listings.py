@@ -27,6 +27,7 @@ def crew_duties(publication: Publication) -> list[str]:
 
 
 def case_list(publication: Publication) -> Listing:
+    """A line for each placed case, with its crew and wards, by day and room."""
     lines = []
     for case in publication.placed:
         case_id = case["case_id"]
@@ -48,6 +49,7 @@ def case_list(publication: Publication) -> Listing:
 
 
 def duty_list(publication: Publication) -> Listing:
+    """A line for each duty and break, by person."""
     duties = grouped(publication.duties, "staff_id")
     lines = [
         Line(
@@ -73,13 +75,16 @@ def duty_list(publication: Publication) -> Listing:
 
 
 def own_sheet(duties: Listing) -> Section:
-    """The page keeps the chosen person's lines, and names them in the title."""
+    """The section that shows one person's duties.
+
+    The page filters it to whoever is chosen, and names them.
+    """
     lines = [replace(line, cells={**line.cells, "Person": None}) for line in duties.lines]
     return Section("Own sheet", [Listing("Duties and breaks", lines)], layout="own")
 
 
 def left_out_list(publication: Publication, due_by: dt.date) -> Listing:
-    """Most pressing first. Cases due by `due_by` are marked."""
+    """The cases that were left out and why, most pressing first. Those due by `due_by` are marked."""
 
     def urgency(row: Record) -> tuple[bool, float, dt.date, str]:
         due = publication.detail(row["case_id"], "due_by") or dt.date.max
@@ -135,14 +140,17 @@ def reassigned(publication: Publication) -> set[tuple[str | None, str]]:
 
 
 def moved_cases(publication: Publication) -> set[str]:
+    """The cases that the last change added or moved."""
     return {change["case_id"] for change in publication.changes if change["change"] in ("added", "moved")}
 
 
 def figure_value(name: str, value: float | None) -> Cell:
+    """A figure as a cell, which is a percentage if its name says that it is a share or a chance."""
     return share(value) if name.endswith(("share", "utilisation", "probability")) else value
 
 
 def figure_list(publication: Publication) -> Listing:
+    """Every stage's figures, each with its proven limit, for the workbook."""
     lines = [
         Line(
             {
@@ -159,6 +167,7 @@ def figure_list(publication: Publication) -> Listing:
 
 
 def method_section(publication: Publication) -> Section:
+    """The section that names each step of the planning, and says whether its result is proven best."""
     solves = [
         Line(
             {

@@ -10,6 +10,7 @@ from orpipe.outputs.reports.text import Cell, counted, joined, long_day, span, w
 
 
 def lists_report(publication: Publication) -> Report:
+    """The page of lists to print. It adds arrival times, and the columns that the site chose to show."""
     about = _about_cases(publication)
     duties = duty_list(publication)
     blank: dict[str, Cell] = dict.fromkeys(next(iter(about.values()), ()))
@@ -52,7 +53,7 @@ def _room_sheet(
     about: dict[str, dict[str, Cell]],
     arrivals: dict[str, Cell],
 ) -> Section:
-    """A table to each session, since the morning and the afternoon often have different teams."""
+    """A room's page, with a table to each session, since morning and afternoon often have different teams."""
     sessions = [row for row in publication.rows("room_hours") if row["room_id"] == room_id]
     sessions.sort(key=lambda row: row["starts_at"])
     listings = []
@@ -73,7 +74,10 @@ def _list(
     about: dict[str, dict[str, Cell]],
     arrivals: dict[str, Cell],
 ) -> Listing:
-    """Whoever is with every case is named once, above the table. The others have a column."""
+    """One session's table.
+
+    Whoever is with every case is named once above it, and the others have a column.
+    """
     crews = {
         words(duty): [publication.crew(case["case_id"], duty) for case in cases]
         for duty in ("surgeon", *crew_duties(publication))
@@ -101,7 +105,7 @@ def _list(
 
 
 def _heading(publication: Publication, room_id: str | None, cases: list[Record]) -> str:
-    """A sheet on a wall must say by itself which day and version it is."""
+    """The line under a sheet's title. A sheet on a wall must say by itself which day and version it is."""
     specialties = dict.fromkeys(filter(None, (publication.detail(c["case_id"], "specialty") for c in cases)))
     closures = (
         f"Closed {span(row['starts_at'], row['ends_at'])}"

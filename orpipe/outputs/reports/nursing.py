@@ -20,6 +20,7 @@ DEVIATIONS = {
 
 
 def gap_list(publication: Publication) -> Listing:
+    """A line for each time that a case is short of staff, earliest first."""
     lines = [
         Line(
             {
@@ -40,6 +41,7 @@ def gap_list(publication: Publication) -> Listing:
 
 
 def relief_list(publication: Publication) -> Listing:
+    """A line for each time that one person takes over from another in mid-case, with the reason."""
     breaks = [duty for duty in publication.duties if duty["duty"] == "break"]
     going = {(duty["staff_id"], duty["starts_at"]) for duty in breaks}
     returning = {(duty["staff_id"], duty["ends_at"]) for duty in breaks}
@@ -110,6 +112,7 @@ def break_list(publication: Publication) -> Listing:
 
 
 def spare_list(publication: Publication) -> Listing:
+    """The nurses who could all be released from the day, with their shifts."""
     shifts = grouped(publication.rows("shifts"), "staff_id")
     spare = sorted((row["staff_id"] for row in publication.rows("spare_nurses")), key=natural)
     lines = [
@@ -127,6 +130,7 @@ def spare_list(publication: Publication) -> Listing:
 
 
 def option_list(publication: Publication) -> Listing:
+    """The day's rosters on offer, with their figures. It is empty if there is only one."""
     lines = [
         Line(
             {

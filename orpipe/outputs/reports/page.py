@@ -29,6 +29,7 @@ _UNBROKEN, _UNBROKEN_ON_PAPER = 24, 14
 
 @cache
 def page_template() -> Template:
+    """The template `static/page.html`, loaded once. It escapes all text."""
     environment = Environment(
         loader=FileSystemLoader(_STATIC),
         autoescape=True,
@@ -47,6 +48,7 @@ def page_template() -> Template:
 
 
 def render_page(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
+    """The report as UTF-8 HTML, with its style, scripts and data inside."""
     sections = [section for section in report.sections if section]
     kinds = {part.kind for section in sections for part in section.parts if part}
     rooms = {row["room_id"] for row in (*publication.rows("room_hours"), *publication.placed)} - {None}
@@ -133,7 +135,7 @@ def _board_data(board: Board) -> dict[str, Any]:
 
 
 def _mark_data(mark: Mark, day: int) -> list[Any]:
-    """In the order that boards.js names them. A page has thousands, so they carry no keys."""
+    """A mark as a list, in the order that boards.js reads. A page has thousands, so they carry no keys."""
     where = [mark.kind, day, mark.start, mark.end]
     return [*where, mark.label, mark.hover, mark.case_id, mark.specialty, int(mark.is_flagged)]
 

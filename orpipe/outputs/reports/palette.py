@@ -26,13 +26,15 @@ BLUE, PALE_BLUE, ORANGE, BLACK = "#4477AA", "#B5CBE3", "#EE7733", "#111111"
 
 @dataclass(frozen=True)
 class Paint:
+    """A specialty's colour, the colour of text on it, and its hatching, if any."""
+
     colour: str
     ink: str
     pattern: str = ""
 
     @property
     def tint(self) -> str:
-        """Two thirds white, which takes black text and spares the printer."""
+        """The colour mixed with two thirds of white, which takes black text and spares the printer."""
         return "#" + bytes((channel + 2 * 255) // 3 for channel in bytes.fromhex(self.colour[1:])).hex()
 
 
@@ -40,6 +42,7 @@ UNKNOWN = Paint("#BBBBBB", "#111111")
 
 
 def palette(publication: Publication) -> dict[str, Paint]:
+    """Gives the paints in turn to all of the site's published specialties, in the order of their names."""
     rows = publication.select(
         "SELECT specialty FROM case_details UNION SELECT specialty FROM block_plan ORDER BY specialty"
     )

@@ -10,6 +10,8 @@ from orpipe.outputs.reports.text import Cell
 
 @dataclass(frozen=True)
 class Tile:
+    """A headline figure at the top of a page."""
+
     label: str
     value: Cell
     note: str = ""
@@ -39,12 +41,17 @@ class Line:
     group: object = None
     # A workbook starts a new printed page where this changes.
     page: object = None
-    # By default, its case's.
+    # The room by which it is filtered. By default, its case's room.
     room_id: str | None = None
 
 
 @dataclass
 class Listing:
+    """A table, whose lines all have the same headings.
+
+    A folded one shows only its title until it is opened.
+    """
+
     kind: ClassVar[str] = "listing"
     title: str
     lines: list[Line]
@@ -91,6 +98,8 @@ class Mark:
 
 @dataclass(frozen=True)
 class Lane:
+    """One row of a board, for a room or a person. `aside` is written at its right."""
+
     label: str
     marks: list[Mark]
     aside: str = ""
@@ -100,6 +109,8 @@ class Lane:
 
 @dataclass
 class Board:
+    """A Gantt chart. `flag_means` says in the key what an outlined bar stands for."""
+
     kind: ClassVar[str] = "board"
     title: str
     lanes: list[Lane]
@@ -123,6 +134,8 @@ class Board:
 
 @dataclass(frozen=True, slots=True)
 class Point:
+    """One value of a series, with the lines to show when the pointer is over it."""
+
     x: float
     y: float | None
     hover: Sequence[str] = ()
@@ -144,6 +157,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Axis:
+    """How one axis of a chart is labelled."""
+
     title: str = ""
     # A tick's text may have several lines. By default, round numbers.
     ticks: Sequence[tuple[float, str]] = ()
@@ -153,6 +168,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Chart:
+    """Bars, lines, dots or bands on one pair of axes."""
+
     kind: ClassVar[str] = "chart"
     title: str
     series: Sequence[Series]
@@ -228,6 +245,8 @@ Part = Listing | Board | Chart | Grid | FloorPlan | Timetable
 
 @dataclass(frozen=True)
 class Section:
+    """A titled part of a page. It is left out if all its parts are empty."""
+
     title: str
     parts: Sequence[Part | None]
     note: str = ""
@@ -241,6 +260,8 @@ class Section:
 
 @dataclass(frozen=True)
 class Report:
+    """All that one page and its workbook show."""
+
     title: str
     tiles: Sequence[Tile | None]
     sections: Sequence[Section]

@@ -29,13 +29,14 @@ _WORD = re.compile(r"\w+(?:[-./:]\w+)*")
 
 
 def select(connection: DuckDBPyConnection, sql: str) -> list[Record]:
+    """Runs the query, and returns each row as a dict by column."""
     cursor = connection.execute(sql)
     names = [column[0] for column in cursor.description]
     return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
 def grouped(records: Iterable[Record], column: str) -> dict[Any, list[Record]]:
-    """Any key that no record has gives an empty list."""
+    """The records by their value in this column. A value that no record has gives an empty list."""
     groups = defaultdict(list)
     for record in records:
         groups[record[column]].append(record)
@@ -43,13 +44,17 @@ def grouped(records: Iterable[Record], column: str) -> dict[Any, list[Record]]:
 
 
 def published_text(version: Record) -> str:
+    """A sentence that gives a version's number and time, and who approved it or what caused it."""
     text = f"Version {version['version']}, published {moment_text(version['published_at'])}"
     approval = f", as approved by {version['approved_by']}" if version["approved_by"] else ""
     return f"{text}{approval or _CAUSES.get(version['cause'], '')}."
 
 
 class Publication:
-    """A week is read as it now stands: each of its days that is published overrides the week's plan."""
+    """One published period, or several weeks, as reports read it.
+
+    A week is read as it now stands: each of its days that is published overrides the week's plan.
+    """
 
     def __init__(self, connection: DuckDBPyConnection, scope: str, period: dt.date, weeks: int = 1) -> None:
         self.connection = connection
@@ -76,21 +81,22 @@ class Publication:
         return published_text(self.version) + days
 
     def select(self, sql: str) -> list[Record]:
+        """Runs a query on the whole published database, and not only on this period."""
         return select(self.connection, sql)
 
     def rows(self, table: str) -> list[Record]:
-        """Those of the period's own version."""
+        """The table's rows in the period's own current version."""
         if table not in self._rows:
             current = {version["period"]: version for version in self.versions}
             self._rows[table] = self._read(table, list(current.values()))
         return self._rows[table]
 
     def day_rows(self, table: str) -> list[Record]:
-        """Those of a week's published days."""
+        """The table's rows in the week's published days. Empty for any other kind of period."""
         return self._read(table, list(self.days.values())) if self.days else []
 
     def standing(self, table: str) -> list[Record]:
-        """Of a table with a row's date: a published day's rows in place of its week's."""
+        """The rows in force of a table that has a `date`: a published day's replace those of its week."""
         return [row for row in self.rows(table) if row["date"] not in self.days] + self.day_rows(table)
 
     @cached_property
@@ -102,7 +108,10 @@ class Publication:
         return [*self.standing("week_risk"), *lists, *rooms]
 
     def _read(self, table: str, versions: list[Record]) -> list[Record]:
-        """The number tells a week from its Monday, and the period from the weeks published with it."""
+        """The table's rows in these versions.
+
+        Weeks that were published together share a number, so the period counts too.
+        """
         key = next((name for name in ("period", "week") if name in PUBLISHED_TABLES[table].schema), None)
         tests = (
             f"version = {v['version']}"
@@ -116,10 +125,11 @@ class Publication:
 
     @cached_property
     def cases(self) -> dict[str, Record]:
+        """The row of `case_details` for each case that was considered, by id."""
         return {case["case_id"]: case for case in self.rows("case_details") + self.day_rows("case_details")}
 
     def detail(self, case_id: str | None, column: str) -> Any:
-        """None for a case that has left the waiting list."""
+        """One cell of the case's details, or None for a case that has left the waiting list."""
         return self.cases[case_id][column] if case_id in self.cases else None
 
     @cached_property
@@ -138,6 +148,7 @@ class Publication:
 
     @cached_property
     def operation_of(self) -> dict[str, Record]:
+        """The `operations`, by case."""
         return {operation["case_id"]: operation for operation in self.operations}
 
     @cached_property
@@ -155,10 +166,11 @@ class Publication:
 
     @cached_property
     def place_of(self) -> dict[str, Record]:
+        """The rows of `placed`, by case."""
         return {row["case_id"]: row for row in self.placed}
 
     def surgeon_of(self, case_id: str) -> str | None:
-        """The one who is planned, or else the one whom the waiting list names."""
+        """The surgeon who is planned for the case, or else the one whom the waiting list names."""
         return self.place_of.get(case_id, {}).get("surgeon_id") or self.detail(case_id, "surgeon_id")
 
     @cached_property
@@ -196,10 +208,12 @@ class Publication:
 
     @cached_property
     def crews(self) -> dict[str, list[Record]]:
+        """The `duties`, by case."""
         return grouped(self.duties, "case_id")
 
     @cached_property
     def resource_use(self) -> list[Record]:
+        """What the cases hold, where a published day's rows replace those of its week."""
         if self.days:
             return self.select(f"FROM resource_use WHERE date {self.within}")
         return self.rows("resource_use")
@@ -225,7 +239,7 @@ class Publication:
 
     @cached_property
     def own_roles(self) -> list[str]:
-        """Those that the hospital names itself."""
+        """The roles that the hospital names itself, in order of name."""
         return sorted(set(self.roles.values()) - {*ROLE_OF_DUTY.values(), *NURSES})
 
     @cached_property
@@ -235,10 +249,14 @@ class Publication:
         return {who: name if bearers[name] == 1 else f"{name} ({who})" for who, name in names.items()}
 
     def name(self, staff_id: str | None) -> str:
+        """The person's name, with their id if two share it. The id if they have none, and "" for nobody."""
         return self._names.get(staff_id, staff_id) if staff_id else ""
 
     def readable(self, text: str | None, subjects: Iterable[str | None] = ()) -> str:
-        """A stored sentence, with names for ids and our own dates. It is known to name `subjects`."""
+        """Rewords a stored sentence with people's names for their ids, and with dates as reports write them.
+
+        An id that could be taken for a word or a number is replaced only if it is among `subjects`.
+        """
         known = set(subjects)
         return _WORD.sub(
             lambda word: self.name(word[0]) if word[0] in self._plain_ids or word[0] in known else word[0],
@@ -257,19 +275,23 @@ class Publication:
         return ", ".join(self.name(member) for member in members)
 
     def staff(self, *roles: str) -> list[str]:
+        """The ids of the people with any of these roles, in order of name."""
         found = (who for who, role in self.roles.items() if role in roles)
         return sorted(found, key=lambda who: natural(self.name(who)))
 
     @cached_property
     def changes(self) -> list[Record]:
-        """Those of the last version that changed anything: a simulation must not hide a repair."""
+        """The changes of the last version that has any, so that a later simulation does not hide a repair."""
         numbers = ", ".join(str(version["version"]) for version in self.versions)
         own = f"FROM changes WHERE version IN ({numbers}) AND period {self.within}"
         return self.select(f"{own} AND version = (SELECT max(version) {own})")
 
     @cached_property
     def left_out(self) -> list[Record]:
-        """One row a case, with the last stage's reason. The plan may take a case that beds left."""
+        """One row for each case left out, with the last stage's reason.
+
+        The plan may take a case that beds left.
+        """
         # A week that an earlier run planned may name patients who have since left the list.
         fresh = {monday_of(v["period"]) for v in self.versions if v["run_id"] == self.version["run_id"]}
         rows = [row for row in self.rows("unscheduled") if row["week"] in fresh]
@@ -290,10 +312,10 @@ def _in_order(row: Record) -> tuple[object, ...]:
 
 
 def is_reserved(session: Record) -> bool:
-    """Whether all of it is kept for emergencies."""
+    """Whether the whole session is kept for emergencies."""
     return dt.timedelta(minutes=session["reserve_minutes"] or 0) >= session["ends_at"] - session["starts_at"]
 
 
 def stretch_of(case: Record, stretches: list[Record]) -> int:
-    """Of a room's sessions or lists in order, the last that begins by the case's start, or else the first."""
+    """The index of the case's session or list: the last to begin by its start, or else the first."""
     return max(0, sum(row["starts_at"] <= case["room_in"] for row in stretches) - 1)

@@ -18,6 +18,7 @@ Step = tuple[int, int, int, int]  # start, end, units in use, units there
 
 
 def resource_charts(publication: Publication) -> Grid:
+    """A chart for each resource: by day or, for units held at once on a day's page, through the day."""
     charts = []
     for name, per, uses, stock in _resources(publication):
         title = f"{name}, {_LIMITS[per]}"
@@ -29,6 +30,7 @@ def resource_charts(publication: Publication) -> Grid:
 
 
 def resource_list(publication: Publication) -> Listing:
+    """A line for each resource and day, with the most in use against the stock."""
     lines = [
         Line(
             {

@@ -40,6 +40,7 @@ _TIME = "Where the time went"
 
 
 def review_report(publication: Publication) -> Report:
+    """The page of a review, with its figures by week, room, specialty and surgeon."""
     [days] = publication.rows("reviews")
     cases, lists = (_frame(publication, name) for name in ("case_outcomes", "list_performance"))
     lists = _with_losses(lists)
@@ -169,7 +170,7 @@ def _loss_chart(lists: pl.DataFrame) -> Iterator[Chart]:
 
 
 def _weekly_charts(lists: pl.DataFrame) -> Iterator[Chart]:
-    """By day where the review is of a fortnight or less."""
+    """Charts of use and of late starts, by week, or by day if the review touches at most two weeks."""
     column = "week" if lists["week"].n_unique() > 2 else "date"
     figures = {
         "Sessions used": _USED.fill_nan(None),

@@ -12,7 +12,10 @@ _NEWS = {"cancelled": "loses the date", "moved": "new date", "dated": "first dat
 
 
 def change_list(publication: Publication, title: str, changes: list[Record], note: str = "") -> Listing:
-    """Of rows of patient_changes. One that has `published_at` says when it changed."""
+    """A table of these rows of `patient_changes`, the worst news first.
+
+    One with `published_at` shows that date.
+    """
     arrivals = {
         (row["case_id"], row["date"]): row["arrive_at"] for row in publication.select("FROM patient_dates")
     }

@@ -64,7 +64,10 @@ def list_cards(publication: Publication, since: dt.date, changed: Sequence[Recor
 
 
 def timetables(cards: list[Card], drafted: Collection[dt.date] = ()) -> Iterator[Timetable]:
-    """The weeks of the `drafted` Mondays link to the draft's pages."""
+    """A timetable for each week of these cards.
+
+    The weeks of the `drafted` Mondays link to the draft's pages.
+    """
     for monday in sorted({monday_of(card.date) for card in cards}):
         own = [card for card in cards if monday_of(card.date) == monday]
         rooms: dict[str, dict[dt.date, list[Card]]] = {}
@@ -112,7 +115,7 @@ def _lists(session: Record, blocks: list[Record]) -> Iterator[Record]:
 
 
 def _list_of(publication: Publication, case: Record, lists: list[Record]) -> int:
-    """The one in which it starts or, if it has no time, the one of its specialty and surgeon."""
+    """The index of the list in which the case starts or, with no time, that of its specialty and surgeon."""
     if "room_in" in case:
         return stretch_of(case, lists)
     specialty = publication.detail(case["case_id"], "specialty")

@@ -11,6 +11,7 @@ _REQUESTS = {"Days": "dates", "Starts": "starts", "People": "staff"}
 
 
 def week_report(publication: Publication) -> Report:
+    """The page and workbook of one week: its rooms, late patients, beds, risks and other options."""
     dates = publication.dates
     flagged = listings.moved_cases(publication)
     rooms_note = "Share of opening hours used, at right." if publication.operations else ""

@@ -40,6 +40,7 @@ _EMPHASIS: dict[str, dict[str, Any]] = {"": {}, "alert": {"bg_color": "#FDE9DC"}
 
 
 def render_workbook(report: Report, publication: Publication, paints: dict[str, Paint]) -> bytes:
+    """The report's sheets as the bytes of an .xlsx file. An empty sheet is left out."""
     buffer = BytesIO()
     stamp = publication.stamp
     # In memory, so that no patient data goes through the system's temporary folder.
@@ -103,7 +104,7 @@ class _Sheet:
         return self._styles.look(tuple(style.items()))
 
     def put(self, row: int, column: int, value: Cell, look: _Look) -> None:
-        """By the value's own type, so that text is never taken for a formula, a number or a link."""
+        """Writes a cell by its value's type, so that text is never taken for a formula, number or link."""
         if value is None or value == "":
             self.worksheet.write_blank(row, column, None, look(None))
         elif isinstance(value, str) and value.startswith("<r>"):

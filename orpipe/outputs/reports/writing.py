@@ -40,7 +40,10 @@ _REPORTS = {
 def write_reports(
     connection: DuckDBPyConnection, periods: Sequence[tuple[str, dt.date]], folder: Path, settings: Settings
 ) -> list[Path]:
-    """The paths written. `periods` holds the scope and first day of each period that has a new version."""
+    """Writes the pages, workbooks and calendars that these periods change, and returns their paths.
+
+    `periods` holds the scope and first day of each period that has a new version.
+    """
     planned = [period for scope, period in periods if scope in _PLANS]
     # A week's page shows its days as they now stand, so it is written again with each of them.
     weeks = connection.execute(
@@ -56,7 +59,7 @@ def write_reports(
 
 
 def write_draft_reports(connection: DuckDBPyConnection, folder: Path) -> list[Path]:
-    """The paths written. The pages of an earlier draft are removed."""
+    """Writes the draft's pages, removes those of an earlier draft, and returns the paths written."""
     with _twin_of(connection, "draft") as draft:
         paths = [
             write_atomically(folder / name, render_page(report, publication, palette(publication)))
@@ -79,7 +82,7 @@ def _write_period(publication: Publication, folder: Path) -> Iterator[Path]:
 
 
 def _write_ahead(connection: DuckDBPyConnection, folder: Path) -> Iterator[Path]:
-    """It has no date in its name, so it is written or removed each time, and never outlives a prune."""
+    """Writes or removes `ahead.html` each time. It has no date in its name, and must not outlive a prune."""
     path = folder / "ahead.html"
     if weeks := weeks_ahead(connection):
         publication = Publication(connection, "week", *weeks)
@@ -95,6 +98,6 @@ def _write_calendars(calendars: Iterable[tuple[str, bytes]], folder: Path) -> li
 
 
 def _twin_of(connection: DuckDBPyConnection, schema: str = "main") -> DuckDBPyConnection:
-    """For another thread, or another schema."""
+    """A second connection to the same database, for another thread or another schema."""
     [(name,)] = connection.execute("SELECT current_database()").fetchall()
     return connection.cursor().execute(f'USE "{name}".{schema}')

@@ -21,6 +21,7 @@ _COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
 
 
 def audit(problem: PlanProblem) -> Outcome:
+    """Returns the rules that the week's bookings break, their times, and their figures."""
     week, hospital = problem.week, problem.week.hospital
     timed, untimed = booked_placements(hospital, week.days)
     admitted = _in_wards(hospital, [p.case_id for p in timed] + [case.case_id for case in untimed])
@@ -52,7 +53,7 @@ def _is_left_open(violation: Violation) -> bool:
 
 
 def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
-    """A booking names no duty. Further surgeons assist, and each nurse gets a duty they are qualified for."""
+    """Gives each booked person a duty, since a booking names none. Further surgeons assist."""
     case, crew = hospital.cases[p.case_id], list(p.crew)
     others = [
         hospital.people[who]
@@ -70,7 +71,10 @@ def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
 
 
 def _in_wards(hospital: Hospital, case_ids: Iterable[str]) -> dict[str, Admission]:
-    """A booking names no ward. Cases with the least choice go first, each where most beds stay free."""
+    """Gives each case its wards, since a booking names none.
+
+    The cases with the least choice go first, each where most beds stay free.
+    """
     taken: Counter[tuple[str, dt.date]] = Counter()
     choices = {case_id: ward_choices(hospital, hospital.cases[case_id]) for case_id in case_ids}
     admitted = {}

@@ -20,6 +20,7 @@ _COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
 
 
 def audit_roster(problem: NursesProblem, rostered: Iterable[Row], ours: Iterable[Stint]) -> Outcome:
+    """Returns the rules that the `rostered` rows break, and their figures beside those of `ours`."""
     day = Day(problem)
     held = hold_pins(day, may_lapse=True).stints
     work, violations, theirs = _judged(day, held, [_stint(day, row) for row in rostered])
@@ -45,7 +46,7 @@ def audit_roster(problem: NursesProblem, rostered: Iterable[Row], ours: Iterable
 
 
 def _stint(day: Day, row: Row) -> Stint:
-    """A time of day is taken on the date that puts it nearest to the case."""
+    """Reads a row of `rostered`. Its time of day is taken on the date that puts it nearest to the case."""
     p = day.placements.get(row["case_id"])
     room_in, room_out = (p.room_in, p.room_out) if p else (0, DAY)
     date, start, end = day.problem.date, room_in, room_out
@@ -60,7 +61,7 @@ def _stint(day: Day, row: Row) -> Stint:
 def _judged(
     day: Day, held: Sequence[Stint], stints: Sequence[Stint]
 ) -> tuple[Sequence[Stint], list[Violation], dict[str, float]]:
-    """Only a nurse's time within a case counts as work."""
+    """Returns a roster's work, violations and figures. Only a nurse's time within a case counts as work."""
     inside = (
         during(s, within([(s.start, s.end)], p.room_in, p.room_out))
         for s in stints

@@ -8,6 +8,7 @@ MOST_VIOLATIONS = 10
 
 
 def comparison_lines(frames: Frames) -> Iterator[str]:
+    """The figures of both rosters side by side, and then the first violations."""
     yield f"{'figure':<24}{'rostered':>10}{'orpipe':>10}"
     for row in rows_of(frames, "roster_comparison"):
         yield f"{row['figure']:<24}{row['rostered']:>10,.10g}{row['orpipe']:>10,.10g}"

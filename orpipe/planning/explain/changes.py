@@ -18,7 +18,8 @@ from orpipe.model.primitives.scope import Scope
 
 T = TypeVar("T")
 
-# Sizes are in minutes of somebody's or some room's time. These stand for changes that have none.
+# A change's size is in minutes of a person's or a room's time. These are the sizes of changes that have no
+# minutes of their own.
 ONE_MORE = 60
 LIST_OPENED = 240
 RULE_WAIVED = 600
@@ -27,10 +28,12 @@ NEW_PERSON = 480
 
 @dataclass(frozen=True)
 class Change:
+    """One change, in words, with its size. `apply` makes it in the hospital, or `ease` in the primitives."""
+
     text: str
     size: int
     apply: Callable[[Hospital], Hospital] = lambda hospital: hospital
-    # What a primitive becomes, or None if it goes, and the rule that it is of.
+    # Returns what a primitive becomes, or None if it goes. `rule` names the rule that is eased.
     ease: Callable[[Any], k.Constraint | None] = lambda primitive: primitive
     rule: str | None = None
 
@@ -60,6 +63,7 @@ def _hours(date: dt.date, start: int, end: int) -> str:
 
 
 def later_closing(date: dt.date, session: Session, close: int) -> Change:
+    """Keeps the session open until `close`."""
     minutes, until = close - session.close, time_text(date, close)
     return Change(
         f"{session.room_id} open {minutes} minutes longer on {day_text(date)}, until {until}",
@@ -69,6 +73,7 @@ def later_closing(date: dt.date, session: Session, close: int) -> Change:
 
 
 def fitting(date: dt.date, session: Session, specialty: str) -> Change:
+    """Fits the session for one more specialty, on that date only."""
     return Change(
         f"{session.room_id} fitted for {specialty} on {day_text(date)}",
         RULE_WAIVED,
@@ -79,6 +84,8 @@ def fitting(date: dt.date, session: Session, specialty: str) -> Change:
 
 
 def ward_taking(ward: str, specialty: str) -> Change:
+    """Lets a ward take one more specialty."""
+
     def apply(hospital: Hospital) -> Hospital:
         taken = hospital.ward_specialties
         return replace(hospital, ward_specialties={**taken, ward: taken[ward] | {specialty}})
@@ -98,6 +105,7 @@ def longer_shift(staff_id: str, date: dt.date, shifts: Sequence[Shift], start: i
 
 
 def qualifying(person: Person, case: Case) -> Change:
+    """Qualifies a surgeon for the case's specialty, at its complexity."""
     skills = {**(person.skills or {}), (case.specialty, "surgeon"): case.complexity}
     return Change(
         f"{person.staff_id} qualified for {case.specialty} at level {case.complexity}",
@@ -107,6 +115,7 @@ def qualifying(person: Person, case: Case) -> Change:
 
 
 def extra_person(case: Case, duty: Duty, date: dt.date, start: int, end: int) -> Change:
+    """Adds a person who can do this duty in the case, on shift for just these minutes."""
     role: Role = "surgeon" if duty == "assistant" else "nurse" if duty in NURSE_DUTIES else duty
 
     def apply(hospital: Hospital) -> Hospital:
@@ -121,11 +130,16 @@ def extra_person(case: Case, duty: Duty, date: dt.date, start: int, end: int) ->
 
 
 def waiver(why: k.Why) -> Change:
+    """Removes every primitive that blocks for this reason."""
     text = f"an exception to the rule {why.rule} ({why.detail.removesuffix('.')})"
     return Change(text, RULE_WAIVED, ease=lambda other: None if other.why == why else other, rule=why.rule)
 
 
 def other_day(limit: k.Eligibility, case: Case, date: dt.date) -> Change:
+    """Lifts a limit on the case's days.
+
+    If that is its own first or last day, a nearer date is a smaller change.
+    """
     own = getattr(case, limit.why.rule, None)
     if own is None or own not in (limit.first_day, limit.last_day):
         return waiver(limit.why)
@@ -134,6 +148,7 @@ def other_day(limit: k.Eligibility, case: Case, date: dt.date) -> Change:
 
 
 def opened_list(own: k.OwnedList, surgeon_id: str | None) -> Change:
+    """Releases a surgeon's own list, so that another may use it."""
     return Change(
         f"the list of {own.surgeon_id} in {own.room_id} on {day_text(own.date)} opened to {surgeon_id}",
         LIST_OPENED,
@@ -143,6 +158,7 @@ def opened_list(own: k.OwnedList, surgeon_id: str | None) -> Change:
 
 
 def more_units(scope: Scope, timed: k.Timed, units: int, date: dt.date, start: int, end: int) -> Change:
+    """Adds units of a timed resource, for these minutes of the date."""
     extra = (scope.minute(date, start), scope.minute(date, end), units)
 
     def ease(other: Any) -> k.Constraint:
@@ -154,7 +170,7 @@ def more_units(scope: Scope, timed: k.Timed, units: int, date: dt.date, start: i
 
 
 def more_in_accounts(hospital: Hospital, lacking: Mapping[k.Account, int]) -> Change:
-    """They are of one ward or one resource."""
+    """Adds what is lacking to each of these accounts, which are all of one ward or one resource."""
     first, added = next(iter(lacking)), {(a.why, a.name, a.date): amount for a, amount in lacking.items()}
 
     @cache
@@ -188,6 +204,7 @@ def _overfull(hospital: Hospital, account: k.Account) -> int:
 
 
 def higher_limit(person: Person, budget: k.PersonBudget, more: int) -> Change:
+    """Raises a person's limit by `more` minutes or cases."""
     was = getattr(person, budget.why.rule, None)
     amount = f"by {more} {budget.unit}" if was is None else f"from {was} to {was + more}"
     return Change(
@@ -199,6 +216,8 @@ def higher_limit(person: Person, budget: k.PersonBudget, more: int) -> Change:
 
 
 def more_of_session(budget: k.SessionBudget, more: int) -> Change:
+    """Releases `more` minutes of a session's reserve or held time."""
+
     def ease(other: Any) -> k.Constraint:
         is_it = isinstance(other, k.SessionBudget) and (other.why, other.date) == (budget.why, budget.date)
         return replace(other, left=other.left + more) if is_it else other
@@ -210,4 +229,5 @@ def more_of_session(budget: k.SessionBudget, more: int) -> Change:
 
 
 def listed(items: Sequence[str]) -> str:
+    """Such as "A, B and C". There must be at least one item."""
     return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -26,6 +26,8 @@ _SHORTEST_DAY = DAY - 60
 
 @dataclass(frozen=True)
 class Opening:
+    """A session that could take the case, with the changes that it would need."""
+
     date: dt.date
     session: Session
     changes: tuple[Change, ...]
@@ -44,7 +46,10 @@ def _gap(one: Placement, other: Placement, end: int = 3, start: int = 0) -> int:
 
 
 def _meets(p: Placement, others: Iterable[Placement]) -> bool:
-    """Whether it overlaps one of them. Cases of two dates can only if one runs past midnight."""
+    """Whether the placement overlaps one of the others.
+
+    Cases of two dates can only if one runs past midnight.
+    """
     return any(
         p.room_in < q.room_out and q.room_in < p.room_out if q.date == p.date else _gap(p, q) < 0
         for q in others
@@ -53,7 +58,7 @@ def _meets(p: Placement, others: Iterable[Placement]) -> bool:
 
 
 def back_to_back(book: Book, admissions: Iterable[Admission]) -> list[Placement]:
-    """Admissions have no times. These show how full each list is."""
+    """Gives admissions times, one after another from the start of each list, to show how full it is."""
     hospital, plan = book.hospital, []
     free: dict[tuple[dt.date, str, int], int] = {}
     for a in admissions:
@@ -70,7 +75,10 @@ def back_to_back(book: Book, admissions: Iterable[Admission]) -> list[Placement]
 
 
 class Openings:
-    """`book` is of one week, and has the plan's cases and those that are asked about."""
+    """Keeps track of what a plan takes of rooms, people, beds and stock, and finds room for one more case.
+
+    `book` is of one week, and has the plan's cases and those that are asked about.
+    """
 
     def __init__(self, book: Book, plan: Iterable[Placement]) -> None:
         self._book, self._hospital, self._scope = book, book.hospital, book.scope
@@ -84,6 +92,7 @@ class Openings:
             self.add(p)
 
     def add(self, p: Placement) -> None:
+        """Adds a case to the plan, without checking that it fits."""
         self._plan[p.case_id] = p
         for own in self._lists_of(p):
             own[p.case_id] = p
@@ -109,7 +118,7 @@ class Openings:
 
     @contextmanager
     def supposing(self, gone: Sequence[Placement], added: Sequence[Placement]) -> Iterator[None]:
-        """Within it, the plan lacks the one and has the other."""
+        """Within the block, the plan lacks the cases `gone` and has those `added`."""
         self._swap(gone, added)
         yield
         self._swap(added, gone)
@@ -121,6 +130,7 @@ class Openings:
             self.add(p)
 
     def in_room(self, date: dt.date, room_id: str) -> list[Placement]:
+        """The plan's cases in this room on this date, in no order."""
         return [p for p in self._rooms[room_id].values() if p.date == date]
 
     def ends(self, date: dt.date) -> set[int]:
@@ -128,14 +138,14 @@ class Openings:
         return {p.room_out for p in self._plan.values() if p.date == date}
 
     def is_busy(self, who: str | None, date: dt.date, start: int, end: int, but_in: str | None) -> bool:
-        """Whether the plan has them in another room in any of these minutes."""
+        """Whether the plan has this person in a room other than `but_in`, in any of these minutes."""
         work = self._work[who].values() if who else ()
         return any(
             q.date == date and q.room_id != but_in and q.room_in < end and start < q.room_out for q in work
         )
 
     def free_mode(self, case: Case, date: dt.date) -> Mode | None:
-        """A way to have its beds and stock that the plan leaves free."""
+        """A way for the case to have its beds and stock that the plan leaves free, or None."""
         return next((mode for mode in self._book.modes(case, date) if not self._lacking(mode)), None)
 
     def as_it_is(
@@ -147,9 +157,9 @@ class Openings:
         start: int,
         likely: Sequence[str] = (),
     ) -> Placement | None:
-        """The case there, with a crew, if that takes no change. Its day and room must be allowed already.
+        """Places the case at this start with a crew, or returns None if that would take any change.
 
-        The `likely` people are asked first.
+        The caller has checked that its day and room are allowed. The `likely` people are asked first.
         """
         if (mode := self.free_mode(case, date)) is None:
             return None
@@ -160,7 +170,7 @@ class Openings:
         return None if needed else replace(p, crew=crew)
 
     def smallest_first(self, case: Case, slot_minutes: int) -> list[Opening]:
-        """The smallest for each session that has one."""
+        """The opening with the smallest changes in each session that has one, smallest first."""
         found = [
             Opening(date, session, (*for_day, *min(for_session, key=_size)))
             for date, sessions in self._scope.sessions.items()
@@ -171,7 +181,10 @@ class Openings:
         return sorted(found, key=lambda opening: (_size(opening.changes), len(opening.changes)))
 
     def _day_changes(self, case: Case, date: dt.date) -> list[Change] | None:
-        """None if the day has gone by, the patient is away, or the case is booked for another."""
+        """The changes that this date needs.
+
+        None if it has gone by, the patient is away, or the case is booked for another.
+        """
         hospital, book = self._hospital, self._book
         limits = [limit for limit in book.eligibility(case) if not limit.allows(date)]
         if any(limit.case_id is None or case.case_id in hospital.pins for limit in limits):
@@ -195,7 +208,7 @@ class Openings:
         return [changes.more_in_accounts(self._hospital, own) for own in self._lacking(mode)]
 
     def _lacking(self, mode: Mode) -> list[dict[Account, int]]:
-        """By ward or resource."""
+        """How much each account is short of this mode's charges, grouped by ward or resource."""
         lacking: dict[tuple[str, bool], dict[Account, int]] = defaultdict(dict)
         for account, amount in mode.charges:
             if account.left is not None and (short := self._spent[account] + amount - account.left) > 0:
@@ -229,7 +242,10 @@ class Openings:
                     yield [*unfit, *needed]
 
     def _place_changes(self, p: Placement, session: Session) -> list[Change] | None:
-        """For its room, its time and its surgeon. None if the room or the surgeon is taken."""
+        """The changes that its room, time and surgeon need.
+
+        None if no change would do, as when the room is taken.
+        """
         if _meets(p, self._rooms[p.room_id].values()) or self._is_away("room", session.room_id, p):
             return None
         surgeon = self._person_changes(self._hospital.people[p.surgeon_id], p) if p.surgeon_id else []
@@ -299,7 +315,7 @@ class Openings:
         return needed
 
     def _person_changes(self, person: Person, p: Placement) -> list[Change] | None:
-        """None if they are busy or away."""
+        """The changes that would let the person be on the case. None if they are busy or away."""
         book, who, work = self._book, person.staff_id, self._work[person.staff_id].values()
         if _meets(p, work) or self._is_away("person", who, p):
             return None
@@ -337,7 +353,7 @@ class Openings:
         return needed
 
     def _crew(self, p: Placement, likely: Sequence[str] = ()) -> tuple[tuple[Member, ...], list[Change]]:
-        """The crew that takes the smallest changes, and those."""
+        """Picks the crew that needs the smallest changes, and returns it with those changes."""
         case, book, crew, needed = self._hospital.cases[p.case_id], self._book, [], []
         shut_out = {p.surgeon_id, *book.apart_from(p.surgeon_id), *book.barred_staff(case)}
         for duty in self._hospital.duties:
@@ -357,7 +373,7 @@ class Openings:
         return tuple(crew), needed
 
     def _find_able(self, specialty: str, complexity: int, duty: Duty) -> dict[str, int]:
-        """Those who can do it, each with how many duties they can do. Those with the fewest go first."""
+        """The people who can do this duty, each with how many duties they can do, the fewest first."""
         counts = {
             who: sum(person.level(specialty, each) >= complexity for each in self._hospital.duties)
             for who, person in self._hospital.people.items()

@@ -24,6 +24,8 @@ _MOST_TRIED = 6
 
 @dataclass(frozen=True)
 class Remedy:
+    """Changes that a solve has shown to let the case in."""
+
     changes: tuple[Change, ...]
     # Where the solver then puts the case.
     result: Admission | Placement
@@ -50,7 +52,10 @@ class _EasedWeek(Week):
 
 
 def find_remedy(chain: WeeklyChain, case: Case) -> Remedy | None:
-    """Among the changes that leave each case of `chain.published` where it is."""
+    """The smallest changes that let the case in while every published case keeps its day.
+
+    It tries only the few smallest openings, and returns None if the solver confirms none of them.
+    """
     hospital, settings = chain.week.hospital, chain.runner.settings
     waiting = {other.case_id for other in chain.week.waiting} - {case.case_id}
     solve: Callable[[WeeklyChain], Sequence[Admission | Placement]]

@@ -19,13 +19,17 @@ WEEKS_SOUGHT = 52
 
 
 class FreeDays:
-    """`hospital` holds whatever has a time. `untimed` have only a day, and each is given a place first."""
+    """Finds places for one case, a week at a time.
+
+    `hospital` already holds the time of every case that has one. The `untimed` cases have only a day, and
+    each is given a place first.
+    """
 
     def __init__(self, hospital: Hospital, case: Case, untimed: Sequence[Case], pause_minutes: int) -> None:
         self._hospital, self._case, self._untimed, self._pause = hospital, case, untimed, pause_minutes
 
     def since(self, first: dt.date) -> Iterator[Placement]:
-        """A place on each day that has one, earliest first."""
+        """A place on each day that has one, earliest first, for a year from the week that holds `first`."""
         for week in range(WEEKS_SOUGHT):
             yield from self._in_week(monday_of(first) + week * ONE_WEEK)
 
@@ -43,7 +47,7 @@ class FreeDays:
         if not (days := book.days_for(self._case)):
             return
         hours, openings = Hours(book), Openings(book, ())
-        # One that finds no place may be about to take another's, so its day is not offered.
+        # A booked case that finds no place may be about to take another's, so its day is not offered.
         overbooked = set()
         for other in others:
             if p := next(_places(hours, openings, other, pins[other.case_id].date), None):
@@ -57,7 +61,10 @@ class FreeDays:
 
 
 def _places(hours: Hours, openings: Openings, case: Case, date: dt.date) -> Iterator[Placement]:
-    """Its surgeon's own lists come first. Where blocks are given, it keeps to those of its specialty."""
+    """The case's places on this date, its surgeon's own lists first.
+
+    Given blocks keep it to its specialty's.
+    """
     book = hours.book
     hospital, pin = book.hospital, book.hospital.pins.get(case.case_id)
     found = []
@@ -85,7 +92,7 @@ def _places(hours: Hours, openings: Openings, case: Case, date: dt.date) -> Iter
 def _starts(
     hours: Hours, openings: Openings, case: Case, who: str | None, date: dt.date, part: tuple[int, int]
 ) -> Iterator[int]:
-    """When it could first start, and when another case of the day ends or its surgeon's pause does."""
+    """The starts worth trying: the first possible, and each end of a case that day, also after a pause."""
     minutes, pause = hours.book.hospital.room_minutes(case, who), hours.book.pause_minutes
     for first, end in hours.windows(case, who, date, part):
         starts = (start + wait for start in (first, *openings.ends(date)) for wait in (0, pause))
@@ -93,5 +100,5 @@ def _starts(
 
 
 def without_notice(case: Case) -> Case:
-    """As it is for a booking, which needs none."""
+    """The case with no days of notice, as a booking needs none."""
     return replace(case, notice_days=0)

@@ -27,7 +27,10 @@ _MOST_TRIED = 40
 
 
 def standby_of(week: Week, planned: Frames, live: Standing, dated: Collection[str]) -> list[Row]:
-    """`live` has the clock by which notice counts, and `dated` are the cases that other weeks have."""
+    """The rows of `standby` for a planned week.
+
+    `live` has the clock by which notice counts, and `dated` are the cases that other weeks have.
+    """
     # A gap is anyone's to fill, so no time is held.
     lists = {name: planned[name] for name in planned.keys() & {"block_plan"}}
     hospital = replace(with_booking(week.hospital, lists), held_time=HeldTime())
@@ -47,7 +50,10 @@ def standby_of(week: Week, planned: Frames, live: Standing, dated: Collection[st
 
 
 def standby_rows(book: Book, plan: Sequence[Placement], waiting: Collection[Case]) -> Iterator[Row]:
-    """For each room and day: first those due within a week of it, then by priority, due date and wait."""
+    """Ranks the patients for each room and day.
+
+    Those due within a week of it come first, and then priority, due date and wait decide.
+    """
     standby = _Standby(book, plan, waiting)
     for date, room_id in sorted({(p.date, p.room_id) for p in plan if p.room_id}):
         for rank, case in enumerate(standby.of(date, room_id), 1):
@@ -102,7 +108,7 @@ class _Standby:
             return self._openings.free_mode(case, dropped.date) is not None
 
     def _could_replace(self, case: Case, dropped: Placement) -> bool:
-        """In its very place, or at the end once the list has closed up."""
+        """Whether the case fits in the dropped one's place, or at the end once the list has closed up."""
         book, openings, date = self._book, self._openings, dropped.date
         session = book.scope.session_of(dropped)
         is_alike = self._hospital.cases[dropped.case_id].specialty == case.specialty

@@ -10,14 +10,14 @@ from orpipe.planning.repair.log import DayLog
 from orpipe.solvers.sequence.day.capacity import NEVER
 from orpipe.solvers.sequence.problem import Closure, Progress
 
-# A case and nobody, for its time and room. A case and a person, for that person's part in it.
+# What a cause is of: (case, None) for its time and room, or (case, person) for that person's part in it.
 Subject = tuple[str, str | None]
 
 
 def event_causes(
     log: DayLog, progress: Progress, roster: Sequence[Stint], repaired: Mapping[str, Placement]
 ) -> dict[Subject, str]:
-    """`roster` is as it was published. An event counts only where it met the case or the person."""
+    """A sentence for each case or person that an event met, saying how. `roster` is as it was published."""
     begun, causes = {p.case_id: p for p in progress.begun}, dict[Subject, str]()
     for old in progress.schedule:
         case_id, new = old.case_id, repaired.get(old.case_id, old)
@@ -40,7 +40,10 @@ def event_causes(
 
 
 def _as_it_went(log: DayLog, old: Placement, real: Placement, now: int) -> Iterator[str]:
-    """A start that was not reported follows from another case, which is then the cause."""
+    """Says how a begun case differed from its schedule.
+
+    An unreported start is left to the case that caused it.
+    """
     events, end = log.cases[old.case_id].events, time_text(old.date, real.room_out)
     if "started" in events and (real.room_in, real.room_id) != (old.room_in, old.room_id):
         yield f"It started at {events['started'].time} in {real.room_id}."

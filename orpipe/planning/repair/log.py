@@ -41,7 +41,7 @@ class Event:
 
     @property
     def is_fed(self) -> bool:
-        """It came from a message, which nobody can correct, and which may concern any day."""
+        """Whether it came from a message, which nobody can correct, and which may concern any day."""
         return (self.row or 0) >= FIRST_FED_ROW
 
     def __str__(self) -> str:
@@ -83,7 +83,7 @@ class DayLog:
             self._read(Event(minute, time, kind, case_id, staff_id, room_id, minutes, row.get(SOURCE_ROW)))
 
     def of_kind(self, kind: str) -> dict[str, Event]:
-        """By case, in order of time."""
+        """Each case's first event of this kind, in order of time."""
         found = [(case_id, log.events[kind]) for case_id, log in self.cases.items() if kind in log.events]
         return dict(sorted(found, key=lambda pair: pair[1].minute))
 
@@ -103,11 +103,11 @@ class DayLog:
             self.faults.append(Fault(message, self._file, event.row, column, text, "event"))
 
     def is_absent(self, staff_id: str | None, minute: int) -> bool:
-        """Whether they were reported absent at this minute."""
+        """Whether the person was reported absent at this minute."""
         return any(away.staff_id == staff_id and away.start <= minute < away.end for away in self.absences)
 
     def is_closed(self, room_id: str | None, minute: int) -> bool:
-        """Whether it was reported closed at this minute."""
+        """Whether the room was reported closed at this minute."""
         return any(shut.room_id == room_id and shut.start <= minute < shut.end for shut in self.closures)
 
     def _read(self, event: Event) -> None:

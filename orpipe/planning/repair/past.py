@@ -14,7 +14,7 @@ from orpipe.solvers.sequence.problem import SequenceProblem
 
 
 class Past:
-    """`begun` holds the cases that have finished or begun by `now`, at their real times."""
+    """Works out `begun`, the cases that have finished or begun by `now`, at their real times."""
 
     def __init__(
         self,
@@ -58,7 +58,10 @@ class Past:
         }
 
     def _ready(self, case_id: str, by: int) -> int:
-        """Delays count from the start that was first published, so that none counts twice."""
+        """When a delayed case can start.
+
+        Delays count from its first published start, so that none counts twice.
+        """
         first, ready = self._first.get(case_id), 0
         for delay in self._log.cases[case_id].delays:
             if delay.minute <= by:
@@ -118,7 +121,10 @@ class Past:
         return ending_at(on_time, on_time.room_out + late)
 
     def _add(self, p: Placement, later: Sequence[Placement], is_fact: bool) -> None:
-        """Someone must have stood in for an anaesthetist, or one of an own role, who was elsewhere."""
+        """Adds a case to `begun`, with a stand-in for any anaesthetist or own role who was elsewhere.
+
+        If nobody was free, a reported case is added with a warning, and an assumed one has not begun.
+        """
         hospital, case = self._problem.hospital, self._problem.hospital.cases[p.case_id]
         warnings = []
         for duty in self._duties:

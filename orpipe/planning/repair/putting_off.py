@@ -23,9 +23,9 @@ MOST_DAYS = 7
 def later_place(
     problem: SequenceProblem, progress: Progress, case: Case, taken: Sequence[Placement], pins: Sequence[Pin]
 ) -> Placement | None:
-    """Its first start on a later day, with a whole crew, if that is in time.
+    """The emergency's first place on a later day, with a whole crew, or None if none is in time.
 
-    `taken` are put off already, and `pins` are the bookings of other days.
+    `taken` are the emergencies that are put off already, and `pins` are the bookings of other days.
     """
     latest = progress.start_by.get(case.case_id, 0)
     # An earlier repair may have given it a place there.
@@ -54,7 +54,7 @@ def _untimed(hospital: Hospital, date: dt.date, pins: Sequence[Pin]) -> list[Cas
 
 
 def _without(hospital: Hospital, case_ids: Collection[str]) -> Hospital:
-    """With nothing held for these cases, which would otherwise block themselves."""
+    """The hospital with nothing held for these cases, which would otherwise block themselves."""
     was = hospital.standing
     standing = replace(
         was,
@@ -67,9 +67,10 @@ def _without(hospital: Hospital, case_ids: Collection[str]) -> Hospital:
 
 
 def _beside_the_others(day: Day, case_id: str) -> Placement | None:
-    """Its first place that leaves one for each other job: ahead of the planned cases, or else after them.
+    """The emergency's first place that leaves one for each other case.
 
-    Those go in longest first. That may miss a tight fit, and the emergency then stays on its own day.
+    It is tried before the planned cases, and then after them. Those are placed longest first, which may miss
+    a tight fit, and the emergency then stays on its own day.
     """
     others = sorted(
         (job for job in day.jobs if job.case_id != case_id),
@@ -114,6 +115,7 @@ def waiting_row(problem: SequenceProblem, p: Placement) -> Row:
 
 
 def as_left_out(problem: SequenceProblem, p: Placement) -> LeftOut:
+    """Says, for `unscheduled`, to which day the emergency is put off and by when it must start."""
     latest = moment(problem.date, problem.emergencies[p.case_id])
     detail = (
         f"The emergency {p.case_id} is put off to {day_text(p.date)}, which has free time for it. "

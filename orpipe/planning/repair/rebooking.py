@@ -19,7 +19,10 @@ def unkept_bookings(problem: SequenceProblem, placements: Sequence[Placement]) -
 
 
 def rebooked(problem: SequenceProblem, progress: Progress, first: Sequence[Placement]) -> Iterator[Placement]:
-    """Each as it is booked, and otherwise as published. A booking that `first` kept is not new."""
+    """Places each case whose booking is new as that says, and as published in what it leaves open.
+
+    A booking is not new if `first`, or the published schedule, already keeps it.
+    """
     hospital, published = problem.hospital, {p.case_id: p for p in progress.schedule}
     settled = {p.case_id for p in progress.begun}
     for version in (first, progress.schedule):

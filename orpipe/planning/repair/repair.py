@@ -26,7 +26,10 @@ from orpipe.solvers.sequence.problem import Progress, SequenceProblem
 
 
 class Repair:
-    """`schedule` and `roster` are the day as published, and `first` is its last unrepaired schedule."""
+    """One repair of a day at minute `now`. Events that cannot be true raise an InputError.
+
+    `schedule` and `roster` are the day as published, and `first` is its last unrepaired schedule.
+    """
 
     def __init__(
         self,
@@ -102,7 +105,10 @@ class Repair:
         return event_causes(self._log, self._progress, self._roster, {p.case_id: p for p in repaired})
 
     def _interruptions(self) -> list[Row]:
-        """One of unknown length ends at midnight, or with the last room if that is later."""
+        """The absences and closures.
+
+        One of unknown length ends at midnight, or with the last room if later.
+        """
         date = self._problem.date
         day_ends = max(
             [minute_at(date, DAY), *(s.close + s.overtime for s in self._problem.hospital.sessions(date))]
@@ -123,7 +129,7 @@ class Repair:
 
 
 def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
-    """With the cases that were added or have begun, and without those that were cancelled."""
+    """The problem with the cases that were added or have begun, and without those that were cancelled."""
     known = dict(problem.hospital.cases)
     for case_id, event in log.of_kind("added").items():
         if case_id in known:
@@ -148,7 +154,10 @@ def _with_days_cases(problem: SequenceProblem, log: DayLog) -> SequenceProblem:
 
 
 def _with_former_staff(problem: SequenceProblem, published: Sequence[Placement]) -> SequenceProblem:
-    """Whoever has left the inputs keeps the cases that they began, and takes no other."""
+    """Adds back anyone who has left the inputs.
+
+    They keep the cases that they began, and can take no other.
+    """
     named = [
         Person(
             who,

@@ -16,7 +16,10 @@ def reported_cases(
     schedule: Mapping[str, Placement],
     first: Mapping[str, Placement],
 ) -> list[Placement]:
-    """In order of start. Reports that cannot be true become the log's faults."""
+    """The cases that were reported started or finished, by start.
+
+    An impossible report becomes a fault of the log.
+    """
     started, finished = log.of_kind("started"), log.of_kind("finished")
     reported: list[Placement] = []
     for case_id, event in sorted((finished | started).items(), key=lambda pair: pair[1].minute):
@@ -33,19 +36,19 @@ def reported_cases(
 
 
 def operating(p: Placement) -> set[str]:
-    """Its surgeon and assistants."""
+    """The case's surgeon and assistants."""
     return {*filter(None, [p.surgeon_id]), *p.staff("assistant")}
 
 
 def after_surgeon(p: Placement, others: Iterable[Placement]) -> Placement:
-    """A patient who is in the room waits there for a surgeon or assistant who is still operating."""
+    """Delays the incision while the case's surgeon or an assistant is still operating in another room."""
     earlier = (q for q in others if q.incision <= p.incision < q.closure and q.room_id != p.room_id)
     wait = max((q.closure - p.incision for q in earlier if operating(p) & operating(q)), default=0)
     return replace(p, incision=p.incision + wait, closure=p.closure + wait, room_out=p.room_out + wait)
 
 
 def ending_at(p: Placement, room_out: int) -> Placement:
-    """The surgery takes up the difference, as far as it can."""
+    """The case with this end. Its surgery takes up the difference, as far as it can."""
     incision = min(p.incision, room_out)
     closure = min(room_out, max(incision + 1, room_out - (p.room_out - p.closure)))
     return replace(p, incision=incision, closure=closure, room_out=room_out)
@@ -80,7 +83,7 @@ def _begin(
 
 
 def _unreported_start(p: Placement, finish: Event, before: Iterable[Placement]) -> int:
-    """As scheduled, unless the room's last case left later than that."""
+    """The start of a case that was only reported finished: as scheduled, or when its room came free."""
     exits = [q.room_out for q in before if q.room_id == p.room_id and q.room_out < finish.minute]
     return max([p.room_in, *exits])
 
@@ -111,7 +114,7 @@ def _finish(log: DayLog, p: Placement, event: Event) -> Placement:
 
 
 def _one_at_a_time(problem: SequenceProblem, log: DayLog, reported: list[Placement]) -> list[Placement]:
-    """A start in a room shows that the case before it has ended, and an incision that its surgeon is done."""
+    """Ends each case when the next starts in its room, and its surgery when its surgeon begins another."""
     started, finished = log.of_kind("started"), log.of_kind("finished")
     settled = []
     for position, p in enumerate(reported):

@@ -24,9 +24,10 @@ def list_performance(
     zone: str,
     now: dt.datetime = dt.datetime.max,
 ) -> pl.DataFrame:
-    """`sessions` has date, room_id, starts_at, ends_at and overtime_probability.
+    """The rows of `list_performance`, for a review that begins on `first`.
 
-    A session with no case has a row only once it is over, on a day for which the case log has other rooms.
+    `sessions` has date, room_id, starts_at, ends_at and overtime_probability. A session with no case has a
+    row only once it is over, on a day for which the case log has other rooms.
     """
     sessions = sessions.with_row_index("list").with_columns(
         _real_minutes(zone, open="starts_at", close="ends_at")
@@ -60,7 +61,7 @@ def list_performance(
 
 
 def _real_minutes(zone: str, **columns: str) -> Iterable[pl.Expr]:
-    """So that a difference is right across a change of the clocks."""
+    """Converts times to minutes since the epoch, so that differences are right when the clocks change."""
     for name, column in columns.items():
         zoned = pl.col(column).dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
         yield (zoned.dt.epoch("s") // 60).alias(name)

@@ -17,6 +17,8 @@ _LONGEST_CASE = dt.timedelta(days=1)
 
 @dataclass(frozen=True)
 class Evidence:
+    """All that a review reads: the case log, the events, and what was published."""
+
     history: pl.DataFrame
     events: pl.DataFrame
     # Each version's placements: case_id, date, room_id, surgeon_id, room_in, room_out, and the version's
@@ -72,7 +74,7 @@ def case_outcomes(evidence: Evidence, first: dt.date, last: dt.date) -> pl.DataF
 
 
 def _logged(history: pl.DataFrame) -> pl.DataFrame:
-    """A log may have a row for each procedure of one operation."""
+    """The case log with one row to an operation, since a log may have a row for each of its procedures."""
     moments = (pl.col(name).dt.date() for name in ("room_in", "incision", "room_out"))
     rows = history.with_columns(date=pl.coalesce("date", *moments), is_logged=True)
     is_repeat = ~pl.struct(*_KEY, "room_id", "room_in", "room_out").is_first_distinct()
@@ -82,7 +84,10 @@ def _logged(history: pl.DataFrame) -> pl.DataFrame:
 
 
 def _planned(placements: pl.DataFrame) -> pl.DataFrame:
-    """As the day began: by its own first schedule, or else by its week. A repair's times are no plan."""
+    """Each case's plan as its day began: the day's first schedule, or else its week's.
+
+    A repair's times are no plan.
+    """
     was_in_force = (pl.col("superseded_at") >= _DATE).fill_null(True)
     is_plan = pl.col("repaired_at").is_null()
     return (
@@ -104,7 +109,10 @@ def _planned(placements: pl.DataFrame) -> pl.DataFrame:
 
 
 def _from_events(events: pl.DataFrame, planned: pl.DataFrame) -> pl.DataFrame:
-    """An event after midnight is of the day on which its case started, or else was planned."""
+    """The reported starts and finishes.
+
+    One after midnight is of the day on which its case started or was planned.
+    """
     reports = events.filter(_KIND.is_in(["started", "finished"])).drop_nulls("case_id").sort("at")
     start = pl.when(_KIND == "started").then(_AT).forward_fill().over("case_id")
     reports = reports.with_columns(
@@ -125,7 +133,7 @@ def _from_events(events: pl.DataFrame, planned: pl.DataFrame) -> pl.DataFrame:
 
 
 def _cancelled(evidence: Evidence) -> pl.DataFrame:
-    """On the day that the patient lost or, if we had given none, the day of the event."""
+    """The cancellations, each on the day that the patient lost or, if we gave none, that of the event."""
     events = evidence.events.filter(_KIND == "cancelled").drop_nulls("case_id")
     was_in_force = (pl.col("published_at") <= _AT) & (pl.col("superseded_at") >= _AT).fill_null(True)
     lost = (

@@ -57,7 +57,7 @@ FORGIVING_TABLES = ("history",)
 
 
 def input_table(name: str, own_roles: Iterable[str]) -> Table:
-    """As a site has it, whose staff may have roles of its own."""
+    """The table's declaration at a site, where a column of roles also takes the site's own."""
     table, roles = INPUT_TABLES[name], (*ROLES, *own_roles)
     return replace(
         table, columns=tuple(replace(c, choices=roles) if c.choices == ROLES else c for c in table.columns)

@@ -16,18 +16,22 @@ _NAMES = {column: what for what, columns in _NAMED_BY.items() for column in colu
 
 
 def identifier(name: str, description: str, required: bool = True) -> Column:
+    """A column of text, required by default. If it names a case, room or the like, `Column.names` says so."""
     return Column(name, Kind.TEXT, description, required, names=_NAMES.get(name))
 
 
 def names(name: str, description: str) -> Column:
+    """An optional column that lists rooms, people or specialties."""
     return Column(name, Kind.LIST, description, names=_NAMES[name])
 
 
 def minutes(name: str, description: str, default: int | None = None, high: int = DAY_MINUTES) -> Column:
+    """An optional column of durations, from 0 to `high`."""
     return Column(name, Kind.MINUTES, description, default=default, low=0, high=high)
 
 
 def count(name: str, description: str, default: int | None, low: int, high: int) -> Column:
+    """An optional column of whole numbers, from `low` to `high`."""
     return Column(name, Kind.INTEGER, description, default=default, low=low, high=high)
 
 
