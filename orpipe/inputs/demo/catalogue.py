@@ -22,6 +22,7 @@ class Procedure:
         return 10 if self.complexity == 1 else 15
 
     def booked_minutes(self, pace: float = 1) -> int:
+        """The time booked for a surgeon of this pace, to the nearest five minutes."""
         return 5 * round(self.minutes * pace / 5)
 
 
@@ -36,6 +37,8 @@ class Surgeon:
 
 @dataclass(frozen=True)
 class OperatingList:
+    """One room's day each week, and the surgeon who owns it."""
+
     room_id: str
     weekday: int  # from 0, for Monday
     owner: Surgeon
@@ -84,10 +87,11 @@ LISTS = tuple(
 
 
 def draw_procedure(rng: random.Random, surgeon: Surgeon | None = None) -> Procedure:
-    """Of all, or of those that this surgeon does."""
+    """A random procedure, by frequency, from all or from those that this surgeon does."""
     own = [procedure for procedure in PROCEDURES if surgeon is None or surgeon in surgeons_for(procedure)]
     return rng.choices(own, [procedure.frequency for procedure in own])[0]
 
 
 def surgeons_for(procedure: Procedure) -> list[Surgeon]:
+    """The surgeons of its specialty who are senior enough to do it."""
     return [s for s in SURGEONS if s.specialty == procedure.specialty and s.level >= procedure.complexity]

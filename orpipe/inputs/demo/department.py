@@ -29,6 +29,7 @@ JUNIOR_NURSE = NURSES[-3]
 
 
 def rooms() -> Iterator[Row]:
+    """Three theatres, open on weekdays from 08:00 to 16:00. One keeps an hour for emergencies."""
     for room_id, specialties in ROOMS.items():
         for day in OPERATING_DAYS:
             hours = {"open": "08:00", "close": "16:00", "overtime_minutes": 60}
@@ -37,6 +38,7 @@ def rooms() -> Iterator[Row]:
 
 
 def blocks() -> Iterator[Row]:
+    """Gives each theatre's day to the surgeon who owns that list."""
     for own in LISTS:
         yield {
             "room_id": own.room_id,
@@ -49,6 +51,7 @@ def blocks() -> Iterator[Row]:
 
 
 def beds() -> Iterator[Row]:
+    """Two wards that earlier patients partly fill, and two intensive care beds."""
     for ward, (specialties, count, occupied) in WARDS.items():
         for day, taken in zip(WEEKDAYS, occupied, strict=True):
             yield {"ward": ward, "specialties": specialties, "day": day, "beds": count, "occupied": taken}
@@ -62,6 +65,7 @@ def resources() -> Iterator[Row]:
 
 
 def needs() -> Iterator[Row]:
+    """Every case needs a recovery bay, laparoscopies a stack, and joint replacements an implant."""
     yield {"resource": "Recovery bay", "during": "after", "minutes": 45}
     for name in (procedure.name for procedure in PROCEDURES):
         if "laparoscop" in name.lower():
@@ -71,6 +75,7 @@ def needs() -> Iterator[Row]:
 
 
 def pairings() -> Iterator[Row]:
+    """One pair who work well together, and one who must never share a case."""
     yield {"staff_id": NURSES[0], "other_id": SCRUB_TECHS[0], "score": 9}
     yield {"staff_id": NURSES[1], "other_id": SCRUB_TECHS[1], "score": 0}
 
@@ -82,18 +87,20 @@ def case_demand() -> Iterator[Row]:
 
 
 def saturday_list() -> Iterator[Row]:
-    """The rooms of a scenario."""
+    """The rooms of the Saturday scenario, which also opens OR2 on that day."""
     yield from rooms()
     yield {"room_id": "OR2", "day": "sat", "open": "08:00", "close": "14:00"}
 
 
 def saturday_blocks() -> Iterator[Row]:
+    """The blocks of the Saturday scenario, in which the first surgeon owns the extra list."""
     yield from blocks()
     owner = {"specialty": SURGEONS[0].specialty, "surgeon_id": SURGEONS[0].staff_id}
     yield {"room_id": "OR2", "day": "sat", "start": "08:00", "end": "14:00", **owner}
 
 
 def saturday_shifts() -> Iterator[Row]:
+    """The shifts of the Saturday scenario, with a team for the extra list."""
     yield from availability()
     for staff_id in (SURGEONS[0].staff_id, ANAESTHETISTS[0], *NURSES[3:6]):
         yield from _shifts(staff_id, "07:30", "14:30", days=("sat",))
@@ -116,6 +123,7 @@ def staff() -> Iterator[Row]:
 
 
 def availability() -> Iterator[Row]:
+    """Weekday shifts for everyone. Two nurses start late, to relieve the others."""
     for surgeon in SURGEONS:
         yield from _shifts(surgeon.staff_id, "08:00", "17:00", days=surgeon.days)
     for staff_id in ANAESTHETISTS:
@@ -134,6 +142,7 @@ def _shifts(
 
 
 def skills() -> Iterator[Row]:
+    """Each surgeon's level in their specialty, and each nurse's and technician's in all of them."""
     for surgeon in SURGEONS:
         yield {"staff_id": surgeon.staff_id, "specialty": surgeon.specialty, "level": surgeon.level}
     for number, staff_id in enumerate((*NURSES, *SCRUB_TECHS)):
@@ -144,6 +153,7 @@ def skills() -> Iterator[Row]:
 
 
 def affinities(rng: random.Random) -> Iterator[Row]:
+    """A random score for each surgeon and nurse, with one pair who must never work together."""
     never_together = (SURGEONS[0].staff_id, NURSES[2])
     for surgeon in SURGEONS:
         for nurse_id in (*NURSES, *SCRUB_TECHS):

@@ -1,4 +1,4 @@
-"""A booking is one visit to theatre, as one message after another, or a resource's versions, tell of it."""
+"""A booking: one visit to theatre, built up from its HL7 messages or from the versions of a FHIR resource."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
@@ -13,15 +13,17 @@ from orpipe.inputs.feeds.threads import Thread
 
 # Time that is blocked or opened again, with no patient.
 NO_PATIENT = ("blocked", "opened")
-# Longer or shorter than these is no operation's length, and most likely in another unit.
+# A length outside this range is no operation's, and is most likely in another unit.
 _MINUTES = range(5, 24 * 60)
 _NO_SERVICE = "It takes away the booking's last service. Add one, or cancel it."
 
 
 @dataclass(slots=True, eq=False)
 class Booking:
+    """The state of one booking once all the notices of its thread have been applied."""
+
     thread: Thread
-    # The last notice that gave details, and where the very last was.
+    # The last notice that gave details, and the origin of the very last notice.
     last: Notice
     origin: str = ""
     status: str = "booked"
@@ -35,12 +37,12 @@ class Booking:
     moved_at: Instant | None = None
     rooms: Sequence[str] = ()
     procedures: Sequence[str] = ()
-    # The last theatre among its rooms, and whether it now has only rooms that are none.
+    # The last theatre that it named, and whether it is now in a clinic or in rooms that are no theatre.
     theatre: str | None = None
     is_elsewhere: bool = False
-    # Of one that has named no room, which is elsewhere too if this is a clinic's.
+    # CLINIC or FOLLOW_UP, if it has named no room and its service suggests one of those.
     purpose: str | None = None
-    # Each with their role.
+    # Each person's role.
     people: dict[str, str] = field(default_factory=dict)
     milestones: dict[str, Instant] = field(default_factory=dict)
     # The room named with the report that it began.
@@ -73,7 +75,7 @@ class Booking:
 
     @property
     def stands(self) -> bool:
-        """Whether it has a date, or has been."""
+        """Whether the record system has given it a date, or it has already begun."""
         return (self.status == "booked" and bool(self.start) and self.is_listed) or self.has_begun
 
     @property
@@ -88,20 +90,23 @@ class Booking:
         return is_over and not (self.theatre or self.rooms or self.number)
 
     def was_ever_at(self, start: Instant | str | None) -> bool:
+        """Whether any of its notices gave this start."""
         return bool(start) and any(notice.start == start for notice in self.thread.notices)
 
     @property
     def when(self) -> Instant | str | None:
+        """When it began or, failing that, when it is booked to start."""
         return self.started or self.start
 
     @property
     def minutes(self) -> int | None:
+        """Its booked length, or None if that is not a whole number."""
         text = self.cells.get("surgery_minutes", "")
         return int(text) if text.isdecimal() else None
 
 
 def booking_of(thread: Thread, echoes: Collection[str], directory: Directory, zone: ZoneInfo) -> Booking:
-    """`echoes` are the digests of notices that repeat what we sent."""
+    """Applies a thread's notices in order. `echoes` are the digests of those that repeat what we sent."""
     booking = Booking(thread, thread.notices[0])
     for notice in thread.notices:
         at = notice.sent or notice.arrived
@@ -150,7 +155,10 @@ def _status_after(booking: Booking, notice: Notice) -> str | None:
 
 
 def _doubt(booking: Booking, notice: Notice) -> None:
-    """A message that was not read may have moved the booking, so only a later time or ending settles it."""
+    """Sets or clears the booking's doubt.
+
+    An unreadable HL7 message may have moved it, so only a later time or ending settles that.
+    """
     if notice.doubt:
         booking.doubt = f"{notice.origin}: {notice.doubt}"
     elif booking.kind != "SIU" or notice.start is not None or notice.status in ("waiting", *CLOSED):
@@ -179,7 +187,10 @@ def _by_milestones(booking: Booking, notice: Notice, status: str | None, at: Ins
 
 
 def _take_details(booking: Booking, notice: Notice, at: Instant | None, zone: ZoneInfo) -> None:
-    """A resource says everything anew. A message leaves what it does not mention."""
+    """Copies a notice's details.
+
+    A FHIR resource replaces them all, and an HL7 message only those it gives.
+    """
     is_resource, before, cells = booking.kind != "SIU", booking.minutes, dict(notice.cells)
     booking.last = notice
     if notice.start != booking.start and (notice.start is not None or is_resource):
@@ -239,7 +250,10 @@ def _take_people(booking: Booking, notice: Notice) -> None:
 
 
 def _place(booking: Booking, directory: Directory) -> None:
-    """A patient who has begun in a theatre, and is then reported in another room, was still operated on."""
+    """Sets the booking's theatre, or marks it as elsewhere.
+
+    A patient who has begun in a theatre, and is then reported in another room, was still operated on.
+    """
     room = next((room for room in booking.rooms if room and directory.is_theatre(room)), None)
     if booking.rooms or booking.theatre:
         booking.purpose = None
@@ -254,7 +268,10 @@ def _place(booking: Booking, directory: Directory) -> None:
 
 
 def _follow_our_plan(booking: Booking, notice: Notice, zone: ZoneInfo) -> str | None:
-    """An echo pins nothing new. But what was pinned before is no longer where the hospital has it."""
+    """Applies an echo of our own plan, and returns the status that it gives.
+
+    An echo pins nothing new, but a start or room that was already pinned moves with it.
+    """
     status = notice.status if notice.status in ("started", "finished") else None
     if not booking.is_listed and booking.kind == "Appointment" and notice.numbering != OUR_ID:
         # It is the hospital's own resource, and may be all that is left to say that the patient waits.

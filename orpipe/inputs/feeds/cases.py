@@ -15,16 +15,22 @@ from orpipe.inputs.feeds.people import Directory, is_among
 from orpipe.inputs.feeds.visits import Visits
 from orpipe.model.settings.feeds import FeedsSettings
 
-# The statuses of an order that no booking outlasts.
+# An order with one of these statuses ends its bookings too, unless they have begun.
 _ENDED = ("held", "draft", *FALLEN)
 _UNRANKED = "Its priority is not known, and may be urgent. Add the word to `values.priority`."
 
 
 class CaseMaker:
+    """Decides the status, details and holds of the cases that each group stands for."""
+
     def __init__(self, names: Names, directory: Directory, settings: FeedsSettings, zone: ZoneInfo) -> None:
         self._names, self._directory, self._settings, self._zone = names, directory, settings, zone
 
     def cases_of(self, group: Group) -> list[Case]:
+        """The group's cases, including those that are off the list.
+
+        A clinic visit with no order gives none.
+        """
         order, bookings = group.order, group.bookings
         if order is None:
             inside = [b for b in bookings if not b.is_elsewhere or b.kind == "Procedure"]
@@ -40,11 +46,15 @@ class CaseMaker:
         return cases
 
     def is_known_elsewhere(self, booking: Booking) -> bool:
+        """Whether `other_rooms` covers every room that the booking names."""
         patterns = self._settings.of(booking.last.feed).other_rooms
         return all(is_among(room, patterns) for room in booking.rooms)
 
     def _doubting_the_unplaced(self, group: Group, order: Order) -> Group:
-        """What is over, and was in no known theatre, may have been the operation or only led up to it."""
+        """Sets aside the bookings that are over and were in no known theatre, while the order still waits.
+
+        One may have been the operation, so the order is put in doubt unless another booking stands.
+        """
         aside = [booking for booking in group.bookings if self._is_aside(booking, group, order)]
         rest = [booking for booking in group.bookings if booking not in aside]
         unplaced = [booking for booking in rest if booking.is_unplaced]
@@ -61,7 +71,7 @@ class CaseMaker:
         return replace(group, order=order, bookings=rest)
 
     def _is_aside(self, booking: Booking, group: Group, order: Order) -> bool:
-        """Whether it is another procedure than was ordered, such as a test, outside theatre and its days."""
+        """Whether a booking is some other procedure, such as a test, outside theatre and on another day."""
         if booking.kind != "Procedure" or not booking.is_elsewhere:
             return False
         code = booking.cells.get("procedure")
@@ -84,7 +94,10 @@ class CaseMaker:
         return cases
 
     def _outside_theatre(self, case_id: str, booking: Booking) -> list[Case]:
-        """With no order behind it, an unknown room may be a theatre under another code."""
+        """The case, if any, of a booking with no order and no known theatre.
+
+        Its room may be a theatre under another code, so it is held unless `other_rooms` names that.
+        """
         origin, feed, is_known = booking.origin, booking.last.feed, self.is_known_elsewhere(booking)
         if booking.status not in (*FALLEN, *OVER) and not is_known:
             remedy = f"Add it there, map its code, or name it in `other_rooms` under [feeds.{feed}]."
@@ -149,7 +162,10 @@ class CaseMaker:
         return case
 
     def _lost_date(self, fallen: Sequence[Booking], still_waits: bool) -> Instant | None:
-        """A patient who still waits loses nothing when a date that has passed is tidied away."""
+        """When the case last lost its date, or None.
+
+        A patient who still waits loses nothing when a date that has passed is tidied away.
+        """
         times = []
         for booking in fallen:
             if booking.status == "withdrawn" and (at := booking.status_at):

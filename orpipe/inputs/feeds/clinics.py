@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-# The first is plainly no operation. The second is none only if its order is for something else.
+# A clinic visit is no operation. A follow-up may be one, unless its order is for something else.
 CLINIC, FOLLOW_UP = "clinic", "follow-up"
 
 _AROUND = r"(?:pre|post) ?(?:op|operative|admission|surgical|ana?esthe(?:tic|sia))|follow ?up|outpatient"
@@ -13,13 +13,16 @@ _CLINIC = re.compile(
     rf"\b(?:clinic|consult|consultation|check ?up|office visit|(?:{_AROUND}) (?:{_VISIT}))\b"
     r"|^(?:pre ?op|post ?op|11429006|185349003|390906007)$"
 )
-# Of table 0276. A return to theatre may be sent as either.
+# Appointment reasons of HL7's table 0276. A return to theatre may be sent as either.
 _FOLLOW_UP = re.compile(r"follow ?up|walk ?in")
 _GAPS = re.compile(r"[\W_]+")
 
 
 def purpose_of(words: Iterable[object]) -> str | None:
-    """Of codes and their texts. Only the verdict is kept, since a text may say anything of the patient."""
+    """CLINIC, FOLLOW_UP or None, judged from a service's codes and texts.
+
+    Only the verdict is kept, since a text may say anything of the patient.
+    """
     found = {_purpose(word) for word in words if isinstance(word, str)}
     return CLINIC if CLINIC in found else FOLLOW_UP if FOLLOW_UP in found else None
 

@@ -38,6 +38,8 @@ _LONGEST_MEASURE = 35
 
 
 class Codes:
+    """Translates one feed's codes by our defaults and the site's `values`."""
+
     def __init__(self, feed: str, settings: IncomingSettings) -> None:
         self._feed, self._given = feed, dict(settings.values)
         given = self._given
@@ -58,7 +60,11 @@ class Codes:
         self._due_days[UNKNOWN] = UNKNOWN
 
     def readable(self, name: str, text: str, place: str) -> str:
-        """Text where a number or a date belongs may be anything, a name too, so it is not kept."""
+        """The text to store for a cell.
+
+        Stray text where a number or date belongs may be a name, so it raises Unreadable or, for a priority,
+        becomes UNKNOWN.
+        """
         if name not in _MEASURED or not text or text.lower() in self._tables.get(name, ()):
             return checked(text, place)
         if name == "priority":
@@ -72,10 +78,14 @@ class Codes:
         return text
 
     def has(self, name: str, theirs: str) -> bool:
+        """Whether the value table for this column lists their code."""
         return theirs.lower() in self._tables.get(name, ())
 
     def translate(self, notice: Notice) -> None:
-        """Afterwards each of its people is an id and a role, which may be empty."""
+        """Puts our codes in place of the sender's, in the notice itself.
+
+        Afterwards each of its people is an id and a role, which may be empty.
+        """
         cells = notice.cells
         their_codes = [cells.get("procedure", ""), cells.get("surgeon_id", "")]
         people, away = (
@@ -107,13 +117,15 @@ class Codes:
                 notice.cells["priority"] = ""
 
     def ours(self, name: str, text: str) -> str:
+        """Our code for one of theirs, or the same text if no table lists it."""
         return self._tables[name].get(text.lower(), text) if name in self._tables else text
 
     def theirs(self, name: str, ours: str) -> str:
+        """Their code for one of ours, or the same text if no table lists it."""
         return self._reversed.get(name, {}).get(ours, ours)
 
     def _role(self, words: Sequence[str]) -> str | None:
-        """None for someone who takes no part."""
+        """The role that these words give a person, or None for someone who takes no part."""
         words, own = [word.lower() for word in words], self._tables.get("role", {})
         for word in words:
             if word in own:
@@ -126,5 +138,8 @@ class Codes:
 
     @cached_property
     def _reversed(self) -> dict[str, dict[str, str]]:
-        """Of several codes for one of ours, the first."""
+        """The site's tables from our codes to theirs.
+
+        Where several of theirs map to one, the first is used.
+        """
         return {name: {o: t for t, o in reversed(table.items())} for name, table in self._given.items()}

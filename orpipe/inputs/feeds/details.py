@@ -10,7 +10,7 @@ from orpipe.inputs.feeds.notices import Instant
 from orpipe.inputs.feeds.orders import SILENT, combine_cells
 from orpipe.inputs.feeds.people import Directory
 
-# Of these an order's value wins over a booking's.
+# For these cells an order's value wins over a booking's.
 _URGENCY_CELLS = ("priority", DUE_DAYS, "listed_on", "due_by")
 _ORDERS_CELLS = ("procedure", *_URGENCY_CELLS)
 # What any other booking of the same order still says of the operation.
@@ -19,6 +19,8 @@ _LASTING_CELLS = ("procedure", "specialty", "surgery_minutes")
 
 @dataclass(slots=True)
 class Case:
+    """One operation as the feeds know it, whether it waits, is booked or is off the list."""
+
     case_id: str
     # `waiting` or `booked`. Otherwise it is off the list: `finished`, `withdrawn`, `removed`, `held`,
     # `draft`, or `joined` to another case.
@@ -38,7 +40,7 @@ class Case:
     surgeon: str | None = None
     first_sent: Instant | None = None
     patient: Sequence[str] = ()
-    # Of the threads that tell of it.
+    # The keys of the threads that tell of it.
     keys: Sequence[str] = ()
 
     @property
@@ -47,6 +49,10 @@ class Case:
 
 
 def describe(case: Case, group: Group, directory: Directory) -> None:
+    """Fills in the case's cells, surgeon and patient from its order and bookings.
+
+    A booking's values win, except for the procedure and the urgency.
+    """
     order, cells, surgeon = group.order, case.cells, None
     speakers = [booking for booking in group.bookings if booking.waits] + ([case.visit] if case.visit else [])
     case.keys = [booking.thread.key for booking in group.bookings]

@@ -19,6 +19,8 @@ class PublishedDay(NamedTuple):
 
 
 class Event(NamedTuple):
+    """A row of `events`, before it is given its case."""
+
     at: Instant
     kind: str
     room_id: str | None = None
@@ -26,6 +28,7 @@ class Event(NamedTuple):
 
 
 def events_of(case: Case, days: Mapping[dt.date, PublishedDay], zone: ZoneInfo) -> Iterator[Event]:
+    """The case's cancellation, addition, start, delays and finish, as far as they have happened."""
     if case.cancelled_at:
         day = days.get(date_of(case.cancelled_at, zone))
         # A case that is only suspended needs the event only to leave a day that is under way.

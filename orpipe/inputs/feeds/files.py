@@ -32,7 +32,7 @@ _BYTES_FOR_A_HELPER, _MOST_HELPERS, _OPENING_AS_BYTES = 30 * MEGABYTE, 3, 1500
 
 
 class FeedFile(NamedTuple):
-    """They sort in order of arrival."""
+    """A feed's file in the inbox. These sort in order of arrival."""
 
     changed_ns: int
     name: str
@@ -42,7 +42,10 @@ class FeedFile(NamedTuple):
 
 
 def feed_files(inbox: Path, settings: Settings) -> list[FeedFile]:
-    """There may be 100,000, so each costs one call to the system."""
+    """The files that the feeds' patterns match, oldest first.
+
+    There may be 100,000, so each costs only one system call.
+    """
     found = set()
     for feed in ("hl7", "fhir"):
         for pattern in settings.feeds.of(feed).files:
@@ -60,7 +63,11 @@ def feed_files(inbox: Path, settings: Settings) -> list[FeedFile]:
 
 
 def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: str, store: Store) -> Reading:
-    """`edition` changes when the same file would be read differently."""
+    """The notices of all these files.
+
+    Only new or changed ones are parsed, and the store keeps the result. `edition` changes when the same file
+    would be read differently.
+    """
     kept = {(n, stamp): body for n, stamp, body in store.sql.execute("SELECT name, stamp, body FROM files")}
     keys = [
         (f"{f.feed}:{_printable(f.name)}", f"{edition} {f.changed_ns} {f.size} {f.touched_ns}") for f in files
@@ -83,6 +90,7 @@ def read_files(inbox: Path, files: list[FeedFile], settings: Settings, edition: 
 
 
 def unmatched_patterns(files: list[FeedFile], settings: Settings) -> Iterator[str]:
+    """A warning for each feed whose patterns match no file."""
     for feed in ("hl7", "fhir"):
         if (patterns := settings.feeds.of(feed).files) and not any(file.feed == feed for file in files):
             yield f"No file in the inbox matches {', '.join(patterns)}, of [feeds.{feed}]."
@@ -121,7 +129,7 @@ def _read_small(inbox: Path, parser: Parser, files: list[FeedFile]) -> list[str]
 
 
 def _content(path: str, file: FeedFile) -> bytes:
-    """With half the calls to the system that `open` makes."""
+    """A file's bytes, read with half the system calls that `open` makes."""
     with _faults_of(file):
         handle = os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))
         try:
@@ -143,7 +151,7 @@ def _read_large(inbox: Path, team: Parsers, file: FeedFile) -> Reading:
 
 @contextmanager
 def _faults_of(file: FeedFile) -> Iterator[None]:
-    """One that has gone meanwhile counts as empty."""
+    """Turns a failure to read the file into an InputError. A file that has gone meanwhile counts as empty."""
     try:
         yield
     except FileNotFoundError:

@@ -45,11 +45,12 @@ _SECOND = (
 
 
 def format_of(connection: sqlite3.Connection) -> int:
-    """0 for a new file."""
+    """The number of the store's format, which is 0 for a new file."""
     return int(connection.execute("PRAGMA user_version").fetchone()[0])
 
 
 def upgrade(connection: sqlite3.Connection) -> None:
+    """Creates the store's tables, or migrates them to the current format."""
     if format_of(connection) == 0:
         connection.executescript(f"PRAGMA journal_mode = WAL; {_FIRST}")
     if format_of(connection) == 1:
@@ -62,7 +63,7 @@ def upgrade(connection: sqlite3.Connection) -> None:
 
 
 def _upgrade_notices(connection: sqlite3.Connection) -> None:
-    """A resource's digest is made differently, and what was judged of it goes with it."""
+    """Rewrites the stored notices for format 2. A resource's digest changes, and its verdict follows it."""
 
     def upgraded(plain: dict[str, Any]) -> str:
         parent, patient, dropped = (plain.pop(name, None) for name in ("parent", "patient_id", "dropped"))
@@ -86,7 +87,7 @@ def _upgrade_notices(connection: sqlite3.Connection) -> None:
 
 
 def _unname_patients(connection: sqlite3.Connection) -> None:
-    """An Appointment that still waits may give a record number as a resource's id."""
+    """Removes the patient's reference from unsent Appointments, as it may give a record number as an id."""
     waiting = "SELECT seq, message FROM told WHERE format = 'fhir' AND delivery = 'waiting'"
     for seq, message in connection.execute(waiting).fetchall():
         resource = json.loads(message)

@@ -37,7 +37,10 @@ def gather(
     directory: Directory,
     days: Mapping[dt.date, PublishedDay],
 ) -> Fed:
-    """`reading` is that of the files, and is used up. What later steps need to know is noted in the store."""
+    """Makes rows of all the notices, and notes in the store what later steps need to know.
+
+    `reading` is that of the files, and is used up.
+    """
     zone, feeds = settings.schedule.zone, settings.feeds
     reading.add(store.received())
     reading.add(store.served())

@@ -14,6 +14,8 @@ from orpipe.inputs.feeds.threads import Thread
 
 @dataclass(slots=True, eq=False)
 class Group:
+    """An order and its bookings, or the bookings of a case that has no order."""
+
     case_id: str
     order: Order | None = None
     bookings: list[Booking] = field(default_factory=list)
@@ -22,6 +24,8 @@ class Group:
 
 
 class Groups:
+    """The groups of one reading. Each order starts with an empty one."""
+
     def __init__(self, orders: Orders, names: Names) -> None:
         self._orders, self._names = orders, names
         self._groups = {o.case_id: Group(o.case_id, o) for o in orders.all() if o.status != "ignored"}
@@ -29,8 +33,10 @@ class Groups:
         self.elsewhere: list[Booking] = []
 
     def ids_of(self, thread: Thread) -> list[str]:
-        """The cases that a booking may be about, to tell whether it repeats what we sent of one. An order
-        number may yet prove to be on the site's own list."""
+        """The cases that a booking may be about, to tell whether it repeats what we sent of one.
+
+        Its order numbers count too, since one may yet prove to be on the site's own list.
+        """
         orders, name = self._orders.of(thread), self._names.of(thread, is_kept=False)
         if not orders:
             return [name, *(parts_of(reference)[2] for reference in thread.parents)]
@@ -40,6 +46,7 @@ class Groups:
         return self._groups.values()
 
     def add(self, booking: Booking) -> None:
+        """Puts a booking in its group, unless it only leads up to the operation, as a clinic visit does."""
         orders = self._orders.of(booking.thread)
         if not orders:
             name = self._names.of(booking.thread, is_kept=not booking.is_elsewhere)
@@ -58,7 +65,7 @@ class Groups:
             self._share_out(booking, [order for order in orders if order.status != "ignored"])
 
     def _share_out(self, booking: Booking, orders: Sequence[Order]) -> None:
-        """One that serves several orders is the case of the first that wants it."""
+        """Gives a booking to its orders. If it serves several, it is the case of the first that wants it."""
         leaders = orders
         is_wanted = booking.stands or (booking.is_listed and booking.status not in ("held", *FALLEN))
         if len(orders) > 1 and is_wanted:
@@ -83,7 +90,7 @@ class Groups:
 
 
 def _only_leads_up(booking: Booking, orders: Sequence[Order]) -> bool:
-    """Of one whose service or type suggests a clinic. The very service that was ordered is the operation."""
+    """Whether a booking that looks like a clinic visit is one. The very service that was ordered is not."""
     code, ordered = booking.cells.get("procedure"), {order.cells.get("procedure") for order in orders}
     if code and code in ordered:
         return False

@@ -36,13 +36,15 @@ class Entry:
 
 
 class Change(NamedTuple):
+    """What to tell a receiver of one case, and what it was last told."""
+
     entry: Entry
     # None if the receiver has no booking of it.
     before: Entry | None
 
 
 class Refusal(NamedTuple):
-    """A message that its receiver has not taken, and with which nobody has dealt."""
+    """A message that its receiver did not take, and that nobody has dealt with."""
 
     seq: int
     case_id: str
@@ -60,9 +62,10 @@ class _Told(NamedTuple):
 def changes(
     store: Store, form: str, plan: Mapping[str, Entry], today: Instant, is_sent: bool
 ) -> list[Change]:
-    """Dropped cases first, which frees their places. Days that are over are left as they were told.
+    """What a receiver must be told to match the plan. Dropped cases come first, which frees their places.
 
-    When sending is first turned on, the receiver is told all that lies ahead.
+    Days that are over are left as they were told. When sending is first turned on, the receiver is told all
+    that lies ahead.
     """
     rows = store.sql.execute(
         """SELECT entry, max(seq) FROM told
@@ -82,6 +85,7 @@ def changes(
 
 
 def refusals(store: Store, form: str) -> list[Refusal]:
+    """The messages of this format that were refused or overtaken and still need attention, oldest first."""
     rows = store.sql.execute(
         """SELECT seq, case_id, problem, delivery = 'overtaken' FROM told
            WHERE format = ? AND delivery IN ('waiting', 'overtaken') AND problem IS NOT NULL ORDER BY seq""",
@@ -91,7 +95,7 @@ def refusals(store: Store, form: str) -> list[Refusal]:
 
 
 def give_up_first(store: Store, form: str) -> str | None:
-    """The first message that was refused, or else the first that waits. Returns its case."""
+    """Skips the first refused message, or else the first that waits, and returns its case or None."""
     found = store.sql.execute(
         """SELECT seq, case_id FROM told WHERE format = ? AND (delivery = 'waiting' OR problem IS NOT NULL)
            ORDER BY problem IS NULL, seq LIMIT 1""",
@@ -157,7 +161,7 @@ def _echoed(notice: Notice, history: Sequence[_Told]) -> Iterator[_Told]:
 
 
 def _says_the_same(notice: Notice, entry: Entry) -> bool:
-    """What the notice leaves out does not differ."""
+    """Whether a notice agrees with what we sent. What it leaves out counts as agreeing."""
     if notice.kind not in ("SIU", "Appointment") or notice.doubt:
         return False
     if entry.is_dropped:

@@ -13,4 +13,5 @@ MOST_VALUE_CHARACTERS = 200
 
 
 def too_large(what: str, limit: int) -> str:
+    """The sentence that says that a file, document or message is over its limit in bytes."""
     return f"This {what} is larger than {limit // MEGABYTE} MB, which is the limit."

@@ -12,11 +12,11 @@ _PARTS = re.compile(r"(\w*)(?:/|\?([^|]*)\|)(.*)", re.DOTALL)
 
 @lru_cache(4096)
 def parts_of(reference: str) -> tuple[str, str | None, str]:
-    """Its type, its system if it is an identifier, and its id or value."""
+    """A reference's type, its system if it is an identifier, and its id or value."""
     found = _PARTS.fullmatch(reference)
     return (found[1], found[2], found[3]) if found else ("", None, reference)
 
 
 def value_digest(value: str) -> str:
-    """An identifier's value may be anyone's record number, so only this is kept of it."""
+    """A digest of an identifier's value. Only this is kept, since the value may be anyone's record number."""
     return digest_of(value.encode(errors="replace"))[:16]

@@ -24,25 +24,27 @@ Pair = list[str]
 FALLEN = ("withdrawn", "removed")
 OVER = ("finished", "stopped")
 CLOSED = (*FALLEN, *OVER)
-# In place of a system: the patient's id is that of a resource. And the stem of a system for a local name.
+# RESOURCE_ID stands in for a system where a patient's id is that of a FHIR resource. LOCAL_SYSTEM is the
+# prefix of a system made from a local name.
 RESOURCE_ID, LOCAL_SYSTEM = "Patient", "urn:orpipe:patient"
-# It follows the digest of a message in that of what still counts of it, once it is set aside.
+# Added to a refused message's digest, to make that of the notice which still counts of it.
 REFUSED = " refused "
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 @dataclass(slots=True)
 class Notice:
-    """Codes are still the sender's, so that a changed value table also applies to what is stored.
+    """What we keep of one HL7 message, or of one version of a FHIR resource.
 
-    A reference is Type/id, or Type?system|value for an identifier.
+    Codes are still the sender's, so that a changed value table also applies to what is stored. A reference is
+    Type/id, or Type?system|value for an identifier.
     """
 
     # SIU/number or Type/id. A later notice of a key updates the earlier ones.
     key: str
-    # Where it was, as a message to the user names it.
+    # Where it came from, as messages to the user name that.
     origin: str = ""
-    # The same for a repeat.
+    # A repeated message has the same digest.
     digest: str = ""
     sent: Instant | None = None
     # When we came by it, for one that does not say when it was sent.
@@ -90,7 +92,7 @@ class Notice:
     is_partial: bool = False
     # Where it names no room: whether its service or type is that of a clinic, or of a follow-up.
     purpose: str | None = None
-    # The four of the case log, and `started` and `finished`.
+    # The case log's four timestamps, and `started` and `finished`.
     milestones: dict[str, Instant] = field(default_factory=dict)
     # The milestones that are taken back, each with its time if that is given.
     retracted: Sequence[tuple[str, Instant | None]] = ()
@@ -106,10 +108,12 @@ class Notice:
         return "hl7" if self.key.startswith("SIU/") else "fhir"
 
     def values(self, name: str) -> list[str]:
+        """Every value that it gives for a column, such as all its rooms."""
         first = [self.cells[name]] if name in self.cells else []
         return first + [text for column, text in self.further if column == name] if self.further else first
 
     def plain(self) -> dict[str, Any]:
+        """Its fields that are not empty, ready for JSON."""
         given = _values(self)
         plain = dict(compress(zip(_NAMES, given, strict=True), given))
         return plain | {"start": ""} if self.start == "" else plain
@@ -133,9 +137,11 @@ class Unreadable(Exception):
 
     @property
     def doubt(self) -> str:
+        """The place and the reason, as a held case shows them."""
         return f"{self.place}: {self.reason}" if self.place else self.reason
 
     def fault(self, file: str, number: int | None = None) -> Fault:
+        """The error as a Fault of this file and message number."""
         return Fault(self.reason, file, number, self.place, rule="message")
 
 
@@ -145,14 +151,17 @@ class Incomplete(Unreadable):
 
 @dataclass(slots=True)
 class Reading:
+    """The notices read from some files, the listener or the server, and the faults of what was set aside."""
+
     notices: list[Notice] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
-    # All that were set aside, of which `faults` lists the first.
+    # How many messages were set aside. `faults` lists only the first of them.
     refused: int = 0
     # The files that are not whole, so that no waiting list can be made.
     incomplete: list[Fault] = field(default_factory=list)
 
     def refuse(self, error: Unreadable, file: str, number: int | None = None) -> None:
+        """Records a message that is set aside, with what still counts of it, or a file that is not whole."""
         if isinstance(error, Incomplete):
             self.incomplete.append(error.fault(file, number))
             return
@@ -168,6 +177,7 @@ class Reading:
         self.incomplete += other.incomplete
 
     def dumps(self) -> str:
+        """The reading as JSON, which `loads` reads back."""
         faults, incomplete = ([astuple(fault) for fault in some] for some in (self.faults, self.incomplete))
         return json.dumps([[n.plain() for n in self.notices], faults, self.refused, incomplete])
 
@@ -187,16 +197,18 @@ class Reading:
 
 
 def digest_of(data: bytes) -> str:
+    """A 32-character hash of the bytes."""
     return hashlib.sha256(data).hexdigest()[:32]
 
 
 def resource_digest(notice: Notice) -> str:
-    """Of what a version of a resource says of its time, place and people, by which an echo is known."""
+    """A digest of what one version of a resource says of its time, place and people, to know an echo by."""
     said = notice.key, notice.sent, notice.status, notice.start, sorted(notice.cells.items()), notice.people
     return digest_of(ascii(said).encode())
 
 
 def checked(text: str, place: str) -> str:
+    """The text itself. Raises Unreadable if it is too long to store or is not valid Unicode."""
     if len(text) > MOST_VALUE_CHARACTERS:
         raise Unreadable(f"This is longer than {MOST_VALUE_CHARACTERS} characters. Shorten it.", place)
     if not text.isascii() and _SURROGATE.search(text):
@@ -210,21 +222,24 @@ def folded(*tables: Mapping[str, str]) -> dict[str, str]:
 
 
 def instant(moment: dt.datetime) -> Instant:
+    """Seconds since 1970. Raises ValueError for a year before 1971 or after 2199."""
     if not 1971 <= moment.year < 2200:
         raise ValueError(moment)
     return moment.timestamp()
 
 
 def local(moment: Instant, zone: ZoneInfo) -> dt.datetime:
-    """On the site's clock, without seconds."""
+    """An instant on the site's clock, without seconds."""
     return dt.datetime.fromtimestamp(moment // 60 * 60, zone).replace(tzinfo=None)
 
 
 def date_of(start: Instant | str, zone: ZoneInfo) -> dt.date:
+    """The site's date of an instant, or the date that ISO text gives."""
     if isinstance(start, str):
         return dt.date.fromisoformat(start)
     return dt.datetime.fromtimestamp(start, zone).date()
 
 
 def minutes_between(start: Instant, end: Instant) -> int:
+    """The minutes from start to end, ignoring the seconds of both."""
     return int(end // 60 - start // 60)

@@ -13,12 +13,14 @@ from orpipe.inputs.feeds.threads import Index, Thread
 
 # These authorise nothing, so they neither replace a request nor stand for it.
 _VOID = ("suggested", "ignored", "draft", "removed")
-# With these, only the bookings can say whether the patient waits.
+# An order with one of these statuses leaves it to the bookings to say whether the patient waits.
 SILENT = (None, "suggested")
 
 
 @dataclass(slots=True, eq=False)
 class Order:
+    """One wish for surgery, merged from the ServiceRequests that make it up."""
+
     case_id: str
     # None if only a booking names it, and the feeds do not have it.
     status: str | None = None
@@ -35,7 +37,7 @@ class Order:
     is_spaced: bool = False
     # The ids of its other requests.
     aliases: list[str] = field(default_factory=list)
-    # Of its requests' threads.
+    # The keys of its requests' threads.
     keys: Sequence[str] = ()
 
 
@@ -48,6 +50,8 @@ class _Request:
 
 
 class Orders:
+    """Links the feeds' requests into orders, and finds the orders of a booking."""
+
     def __init__(
         self, threads: Sequence[Thread], index: Index, names: Names, listed: Collection[str], zone: ZoneInfo
     ) -> None:
@@ -72,11 +76,12 @@ class Orders:
         return dict.fromkeys(self._orders.values())
 
     def named(self, case_id: str) -> Order | None:
+        """The order that has a request with this case id, or None."""
         request = self._by_name.get(case_id)
         return self._orders[request] if request else None
 
     def of(self, booking: Thread) -> list[Order]:
-        """Those that it is based on. A message's order number counts only if we have that order."""
+        """The orders that a booking is based on. An HL7 order number counts only if we have that order."""
         orders = []
         for reference in booking.parents:
             number = parts_of(reference)[2]
@@ -176,7 +181,10 @@ def _connected(first: _Request) -> list[_Request]:
 
 
 def _merged(members: Sequence[_Request]) -> Order:
-    """It has the id of the request that the others are based on, and the details of the last word."""
+    """One order from linked requests.
+
+    It has the id of the one that the others are based on, and the details of those that are based on it.
+    """
     if len(members) == 1:
         order = members[0].own
         order.status = "removed" if order.status == "forbidden" else order.status
@@ -208,7 +216,7 @@ def _merged(members: Sequence[_Request]) -> Order:
 
 
 def _current(members: Sequence[_Request]) -> list[_Request]:
-    """Those that nothing has replaced. What was based on a replaced request goes with it."""
+    """The requests that nothing has replaced. What was based on a replaced request goes with it."""
     gone = {member for member in members if member.replacers}
     while more := {
         m for m in members if m not in gone and any(p in gone and m not in p.replacers for p in m.parents)
@@ -241,7 +249,7 @@ def _decide(order: Order, leaves: Sequence[Order], above: Sequence[Order]) -> No
 
 
 def combine_cells(cells: dict[str, str], later: dict[str, str]) -> None:
-    """The later win, but the more urgent priority and the earlier dates stand."""
+    """Updates `cells` with `later`, but keeps the more urgent priority and the earlier dates."""
     kept: dict[str, str] = {
         name: min(cells[name], later[name])
         for name in ("listed_on", "due_by")

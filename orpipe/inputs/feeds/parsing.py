@@ -28,10 +28,13 @@ ReadLots = Callable[[Iterable[Lot]], Sequence[Reading]]
 
 
 class Parser:
+    """Turns the bytes of HL7 and FHIR files into notices."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
 
     def read(self, stream: BinaryIO, feed: str, file: str, read_lots: ReadLots | None = None) -> Reading:
+        """Reads one file. `read_lots` may share its lots out among processes."""
         whole = Reading()
 
         def pieces() -> Iterator[Piece]:
@@ -48,6 +51,7 @@ class Parser:
         return whole
 
     def read_lot(self, lot: Lot) -> Reading:
+        """The notices and faults of one lot's messages or documents."""
         if lot.feed == "hl7":
             return read_messages(lot.pieces, lot.file, self._messages)
         return read_texts(lot.pieces, lot.file, self._resources)
@@ -62,6 +66,7 @@ class Parser:
 
 
 def in_lots(items: Iterable[T], size_of: Callable[[T], int]) -> Iterator[list[T]]:
+    """The items in order, in lists of about LOT_BYTES each."""
     lot, size = [], 0
     for item in items:
         lot.append(item)

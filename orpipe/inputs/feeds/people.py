@@ -24,13 +24,15 @@ class Directory:
     key: Callable[[str], str] = str
 
     def is_theatre(self, room: str) -> bool:
-        """Where the site lists no rooms, any is."""
+        """Whether the room is in `rooms`. If the site lists none, every room counts."""
         return not self.theatres or self.key(room) in self.theatres
 
     def is_staff(self, person: str) -> bool:
+        """Whether the person is in `staff`. If the site lists nobody, everyone counts."""
         return not self.roles or self.key(person) in self.roles
 
     def role_of(self, person: str) -> str | None:
+        """The person's role in `staff`, or None if it is not known."""
         return self.roles.get(self.key(person)) if self.roles else None
 
     def surgeon_among(self, people: Mapping[str, str], ordered: str | None = None) -> str | None:
@@ -41,7 +43,7 @@ class Directory:
         return found[0] if found else None
 
     def performer_among(self, people: Mapping[str, str]) -> str | None:
-        """Of a request or a procedure, whose first performer is its surgeon unless another is named so."""
+        """The surgeon of a request or a procedure, or else its first performer who could be one."""
         able = (p for p, role in people.items() if role not in _NOT_THE_SURGEON and self._may_operate(p))
         return self.surgeon_among(people) or next(able, None)
 
@@ -60,6 +62,7 @@ class Directory:
 
 
 def is_among(room: str, patterns: Iterable[str]) -> bool:
+    """Whether a room matches any of these glob patterns, in any case."""
     return any(fnmatchcase(room.lower(), pattern.lower()) for pattern in patterns)
 
 
@@ -74,6 +77,7 @@ class Resolver:
         self.missing_roles: set[str] = set()
 
     def resolve(self, notice: Notice, thread: Thread) -> None:
+        """Replaces the notice's references with ids, and adds the room and people of its slots."""
         for person in notice.people:
             if person[0].startswith(_INDIRECT):
                 person[0] = self._person(person[0], notice)
@@ -131,4 +135,5 @@ class Resolver:
 
 
 def schedule_of(slot: Thread, index: Index) -> Thread | None:
+    """The Schedule that a slot belongs to, or None if the feed lacks it."""
     return index.find(slot.parents[0], slot.namespace) if slot.parents else None

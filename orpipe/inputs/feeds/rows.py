@@ -21,7 +21,7 @@ from orpipe.model.settings.feeds import MILESTONES
 
 Cells = dict[str, str | None]
 ORIGIN = "origin"
-# What only stands in for a value, and so never fills a cell of another source's row.
+# The prefix of a column of defaults, which never fill a cell of another source's row.
 STAND_IN = "stand_in_"
 
 
@@ -38,7 +38,7 @@ class Fed:
     # The order numbers in messages that lead to no order, each with the case that gives it.
     loose_numbers: Mapping[str, str]
     hours: Hours
-    # Its faults.
+    # Kept for its faults, and for the files that are not whole.
     reading: Reading
     warnings: Sequence[str]
     # Changes with every notice, but for those that the repair of a published day will read.
@@ -46,6 +46,8 @@ class Fed:
 
 
 class Rows:
+    """Collects the table rows, holds and removals that the feeds' cases give."""
+
     def __init__(self, settings: Settings, days: Mapping[dt.date, PublishedDay]) -> None:
         self._settings, self._days = settings.feeds, days
         self._zone: ZoneInfo = settings.schedule.zone
@@ -57,6 +59,7 @@ class Rows:
         self.eventful: dict[str, set[dt.date]] = defaultdict(set)
 
     def add_case(self, case: Case) -> None:
+        """Adds a case's events and log record and, if it can be planned, its proposal and any booking."""
         for at, kind, room, minutes in events_of(case, self._days, self._zone):
             for key in case.keys if self._days and date_of(at, self._zone) in self._days else ():
                 self.eventful[key].add(date_of(at, self._zone))
@@ -74,6 +77,7 @@ class Rows:
             self._add_proposal(case)
 
     def add_absences(self, hours: Hours) -> None:
+        """Adds an absence for each stretch in which a room or a person is closed."""
         for actor, spans in hours.closed.items():
             for start, end in merged(spans):
                 if minutes_between(start, end):
@@ -81,13 +85,14 @@ class Rows:
                     self._add("absences", hours.origins[actor], cells)
 
     def frames(self) -> dict[str, pl.DataFrame]:
+        """The rows so far, as a frame of text for each table."""
         return {table: frame_of(rows) for table, rows in self._rows.items()}
 
     def _add(self, table: str, origin: str, cells: Mapping[str, str | None]) -> None:
         self._rows[table].append({**cells, ORIGIN: origin})
 
     def _text(self, at: Instant) -> str:
-        """With its offset in the hour that the clocks repeat."""
+        """An instant as local time. It has an offset only in the hour that the clocks repeat."""
         moment = local(at, self._zone)
         return str(moment.replace(tzinfo=self._zone) if moment.fold else moment)
 
@@ -129,6 +134,7 @@ class Rows:
 
 
 def frame_of(rows: Sequence[Mapping[str, str | None]]) -> pl.DataFrame:
+    """The rows as a frame of tidied text, with every column that any of them has."""
     names = sorted({name for row in rows for name in row})
     columns = (pl.Series(name, [row.get(name) for row in rows], pl.String) for name in names)
     return pl.DataFrame([column if column.name == ORIGIN else tidy(column) for column in columns])

@@ -22,7 +22,10 @@ class Parsers:
         self.own, self._settings, self._helpers = Parser(settings), settings, helpers
 
     def map(self, work: Callable[[Parser, T], R], items: Iterable[T]) -> list[R]:
-        """In the items' order. What a helper fails at is done here, so any error is raised as it is."""
+        """The result of `work` on each item, in order.
+
+        What a helper fails at is done again in this process, so any error is raised as it is.
+        """
         waiting, results = enumerate(items), dict[int, R]()
         lock, is_over = threading.Lock(), threading.Event()
 
@@ -53,6 +56,7 @@ class Parsers:
 
 @contextmanager
 def parsers(settings: Settings, helpers: int) -> Iterator[Parsers]:
+    """Starts this many helper processes, and closes them on leaving."""
     with ExitStack() as stack:
         start = partial(Answerer, "orpipe.inputs.feeds.sharing", "A parser")
         yield Parsers(settings, [stack.enter_context(closing(start())) for _ in range(helpers)])

@@ -18,6 +18,8 @@ Actor = tuple[str, str]
 
 @dataclass
 class Hours:
+    """The time that the feeds open and close for each room and person."""
+
     opened: dict[Actor, list[Span]] = field(default_factory=lambda: defaultdict(list))
     closed: dict[Actor, list[Span]] = field(default_factory=lambda: defaultdict(list))
     origins: dict[Actor, str] = field(default_factory=dict)
@@ -30,7 +32,7 @@ class Hours:
 def hours_of(
     threads: Iterable[Thread], bookings: Sequence[Booking], index: Index, directory: Directory, zone: ZoneInfo
 ) -> Hours:
-    """Only for the site's own theatres and staff."""
+    """The time that slots and blocks open or close, for the site's own theatres and staff only."""
     hours, slots = Hours(), [thread for thread in threads if thread.kind == "Slot"]
     busy: dict[Actor, list[Span]] = defaultdict(list)
     taken, booked = _taken(bookings, index, directory) if slots else (set(), {})
@@ -92,7 +94,10 @@ def _taken(
 
 
 def _add_blocks(hours: Hours, blocks: Sequence[Booking], directory: Directory, zone: ZoneInfo) -> None:
-    """One with no length lasts until midnight. Time may be opened again under another number."""
+    """Closes the time that HL7 blocks take away, unless it is opened again, perhaps under another number.
+
+    A block with no length lasts until midnight.
+    """
     closed: dict[Actor, list[Span]] = defaultdict(list)
     for block in sorted(blocks, key=lambda block: block.sent or 0):
         is_undone = block.status == "opened" and any(n.status == "blocked" for n in block.thread.notices)
@@ -112,6 +117,7 @@ def _add_blocks(hours: Hours, blocks: Sequence[Booking], directory: Directory, z
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
+    """The spans in order, with those that touch or overlap joined."""
     whole: list[Span] = []
     for start, end in sorted(spans):
         if whole and start <= whole[-1][1]:
@@ -122,6 +128,7 @@ def merged(spans: Iterable[Span]) -> list[Span]:
 
 
 def without(spans: Iterable[Span], others: Iterable[Span]) -> list[Span]:
+    """The parts of `spans` that `others` do not cover."""
     return list(_between(merged(spans), merged(others)))
 
 

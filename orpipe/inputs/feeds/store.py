@@ -31,18 +31,20 @@ def store_path(site: Site) -> Path:
 
 
 class Store:
-    """A statement outside `transaction` is on the disk when it returns."""
+    """An open feeds store. A statement outside `transaction` is on the disk when it returns."""
 
     def __init__(self, connection: sqlite3.Connection) -> None:
         self.sql = connection
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
+        """Takes the write lock at once, and commits on leaving or rolls back on an error."""
         with self.sql:
             self.sql.execute("BEGIN IMMEDIATE")
             yield
 
     def note(self, name: str) -> Any:
+        """The JSON value that was saved under this name, or None."""
         found = self.sql.execute("SELECT note FROM notes WHERE name = ?", [name]).fetchone()
         return json.loads(found[0]) if found else None
 
@@ -51,10 +53,15 @@ class Store:
             self.sql.execute("INSERT OR REPLACE INTO notes VALUES (?, ?)", [name, json.dumps(note)])
 
     def receive(self, notice: Notice) -> None:
+        """Stores a notice from the listener. A repeat is ignored."""
         row = [notice.digest, json.dumps(notice.plain())]
         self.sql.execute("INSERT OR IGNORE INTO received (digest, notice) VALUES (?, ?)", row)
 
     def refuse(self, digest: str, error: Unreadable, origin: str, at: Instant) -> None:
+        """Stores the fault of a refused message, and what still counts of it.
+
+        Only the newest faults are kept.
+        """
         row = [digest, at, json.dumps(astuple(error.fault(origin)))]
         with self.transaction():
             for notice in error.notices:
@@ -64,7 +71,7 @@ class Store:
             self.sql.execute(f"DELETE FROM refused WHERE seq NOT IN ({newest})")
 
     def received(self) -> Reading:
-        """From the listener, in order of arrival. A message that was refused and later taken is no fault."""
+        """What the listener stored, in order of arrival. A message refused and later taken is no fault."""
         still = "SELECT body FROM refused WHERE digest NOT IN (SELECT digest FROM received) ORDER BY seq"
         faults = [Fault(*json.loads(body)) for (body,) in self.sql.execute(still)]
         notices = self._notices("received")
@@ -80,7 +87,10 @@ class Store:
         return Reading(self._notices("served"), faults, refused=len(faults))
 
     def mirror(self, notices: Iterable[Notice], gone: Iterable[str]) -> None:
-        """A resource's earlier versions are kept, which show when it was moved. Call it in a transaction."""
+        """Adds the server's changed resources, and deletes those that are `gone`. Call it in a transaction.
+
+        Earlier versions are kept, since they show when a booking was moved.
+        """
         latest = dict(self.sql.execute("SELECT key, digest FROM served ORDER BY seq"))
         for notice in notices:
             plain = notice.plain()
@@ -92,26 +102,32 @@ class Store:
         self.sql.executemany("DELETE FROM served WHERE key = ?", [[key] for key in gone])
 
     def forget_server(self) -> None:
+        """Deletes our copy of the FHIR server, and the notes of its last reading."""
         if self.note("server") or self.note("export"):
             with self.transaction():
                 self.sql.execute("DELETE FROM served")
                 self.sql.execute("DELETE FROM notes WHERE name IN ('server', 'server_faults', 'export')")
 
     def has_listened(self) -> bool:
+        """Whether the listener has ever taken or refused a message."""
         counters = "SELECT 1 FROM sqlite_sequence WHERE name IN ('received', 'refused')"
         return bool(self.sql.execute(counters).fetchone())
 
     def has_served(self, pattern: str) -> bool:
+        """Whether our copy of the server has a key that matches this glob pattern."""
         return bool(self.sql.execute("SELECT 1 FROM served WHERE key GLOB ?", [pattern]).fetchone())
 
     def revision(self) -> list[object]:
-        """Changes when what the listener or the server gave does, or the listed orders do."""
+        """A value that changes with the listener's notices, the server's copy or the listed orders."""
         tables = ("received", "refused", "served")
         counts = [self.sql.execute(f"SELECT count(*), max(seq) FROM {t}").fetchone() for t in tables]
         return [*counts, self.note("server_faults"), self.note(LISTED_ORDERS)]
 
     def forget_closed_cases(self, before: Instant) -> int:
-        """The listener's messages of cases that left the list before then, and how many those were."""
+        """Deletes the listener's messages of cases that closed before then, and its refusals as old.
+
+        Returns how many were deleted.
+        """
         notices, needed = self._notices("received"), set(self.note(NEEDED) or ())
         kept: set[str] = set()
         for thread in threads_of(notices):
@@ -136,7 +152,7 @@ class Store:
 
 @contextmanager
 def open_store(site: Site) -> Iterator[Store]:
-    """A fault of the file, such as a full disk, is raised as OSError."""
+    """Opens the site's store, creating or migrating it. A fault such as a full disk is raised as OSError."""
     site.make_state()
     path = store_path(site)
     # Not touched if it exists: closing any handle on the file would drop this process's locks on it.

@@ -12,7 +12,7 @@ from orpipe.model.tables.inputs import INPUT_TABLES
 from orpipe.model.tables.schema import FIRST_FED_ROW, SOURCE_ROW
 
 FED_TABLES = ("proposals", "bookings", "events", "history", "rooms", "availability", "absences")
-# A feed is the later word on these.
+# For these cells a feed's value wins over the waiting list's.
 _LIVE_CELLS = ("surgeon_id", "requested_date", "requested_start", "requested_staff")
 _CREW_CELLS = ("assistants", "anaesthetists")
 
@@ -20,6 +20,7 @@ _CREW_CELLS = ("assistants", "anaesthetists")
 def with_fed_rows(
     raws: Mapping[str, RawTable], fed: Fed, frames: Mapping[str, pl.DataFrame], names: Collection[str]
 ) -> dict[str, RawTable]:
+    """The raw tables with the feeds' rows added to those in `names`, and with one row for each case."""
     raws = dict(raws)
     for name in (name for name in FED_TABLES if name in names):
         rows = frames.get(name)
@@ -57,7 +58,7 @@ def _is_among(ids: Collection[str] | pl.Series) -> pl.Expr:
 
 
 def _still_listed(raw: RawTable, fed: Fed) -> RawTable:
-    """Without the cases that a feed took off the list. One that was called off is listed with that reason."""
+    """Drops the cases that a feed took off the list. One that was called off gets a hold that says so."""
     listed, renamed = set(raw.frame["case_id"]), {}
     for alias in sorted(fed.aliases.keys() & listed):
         if fed.aliases[alias] not in listed:
@@ -72,8 +73,11 @@ def _still_listed(raw: RawTable, fed: Fed) -> RawTable:
 
 
 def _one_row_a_case(raw: RawTable, rows: pl.DataFrame | None) -> tuple[RawTable, pl.DataFrame | None]:
-    """A feed is the later word on a case's booking and surgeon. For the rest the list's own row, which knows
-    more, is kept, and the feed fills its gaps."""
+    """Merges the rows of a case that both the site's table and a feed have.
+
+    The feed wins on the booking, the surgeon and the requests. Otherwise the site's own row, which knows
+    more, is kept, and the feed fills its gaps.
+    """
     frame = raw.frame
     if rows is not None and raw.name == "bookings":
         frame = frame.filter(~_is_among(rows["case_id"].drop_nulls()))

@@ -14,28 +14,31 @@ BOOKING_KINDS = ("SIU", "Appointment", "Procedure")
 
 @dataclass(slots=True, eq=False)
 class Thread:
+    """All the notices about one thing."""
+
     key: str
     kind: str
     # Oldest first.
     notices: list[Notice]
     namespace: str | None = None
-    # Of a series. None for its first visit.
+    # Its visit's number in a series, or None for the first.
     occurrence: str | None = None
     # Whether another namespace has the same key.
     has_namesake: bool = False
 
     @property
     def name(self) -> str:
+        """A name that no other thread has, though it may share the key."""
         return f"{self.key}@{self.namespace if self.has_namesake else ''}#{self.occurrence or ''}"
 
     @property
     def whole(self) -> Notice:
-        """Of a resource: its last version that could be read, which a deletion does not replace."""
+        """A resource's last version that could be read. A deletion does not replace it."""
         return next((n for n in reversed(self.notices) if n.lists_everyone), self.notices[-1])
 
     @property
     def parents(self) -> Sequence[str]:
-        """A version that could not be read may still say what it is based on."""
+        """The references to what it is based on. Even a version that could not be read may give them."""
         last = self.notices[-1]
         if self.kind == "SIU":
             return next((n.parents for n in reversed(self.notices) if n.parents), ())
@@ -43,11 +46,12 @@ class Thread:
 
     @property
     def status(self) -> str | None:
+        """The last status that any of its notices gave."""
         return next((n.status for n in reversed(self.notices) if n.status), None)
 
 
 def threads_of(notices: Sequence[Notice]) -> list[Thread]:
-    """The notices come in order of arrival. A repeated message counts once."""
+    """Sorts notices, given in order of arrival, into threads. A repeated message counts once."""
     by_key: dict[str, list[Notice]] = defaultdict(list)
     seen = set()
     _find_fillers(notices)
@@ -81,7 +85,7 @@ def _find_fillers(notices: Sequence[Notice]) -> None:
 
 
 def _aim_deletions(deletions: Sequence[Notice], by_key: dict[str, list[Notice]]) -> None:
-    """Each names its resource by an identifier."""
+    """Adds each deletion that names its resource by an identifier to the notices of that resource."""
     having = defaultdict(set)
     for key, found in by_key.items():
         for system, value in (pair for notice in found for pair in notice.identifiers):
@@ -94,8 +98,11 @@ def _aim_deletions(deletions: Sequence[Notice], by_key: dict[str, list[Notice]])
 
 
 def _by_namespace(notices: list[Notice]) -> dict[str | None, list[Notice]]:
-    """A notice that names none has that of its facility, or else the first. But a facility that makes a new
-    booking, at another time than the number's first, has numbers of its own."""
+    """Splits the notices of one key by whose number it is.
+
+    A notice that names no namespace has that of its facility, or else the first. But a facility that makes a
+    new booking, at another time than the number's first, has numbers of its own.
+    """
     first = notices[0]
     if all(n.namespace == first.namespace and n.facility == first.facility for n in notices):
         return {first.namespace: notices}
@@ -111,8 +118,11 @@ def _by_namespace(notices: list[Notice]) -> dict[str | None, list[Notice]]:
 
 
 def _by_occurrence(notices: list[Notice]) -> Iterator[tuple[str | None, list[Notice]]]:
-    """A message that names none cancels the whole series. Otherwise it means the visit at its time, or else
-    the first."""
+    """Splits the notices of a series by visit.
+
+    A cancellation that names no visit applies to all. Any other such message means the visit at its time, or
+    else the first.
+    """
     if not any(notice.occurrence for notice in notices):
         yield None, notices
         return
@@ -126,8 +136,11 @@ def _by_occurrence(notices: list[Notice]) -> Iterator[tuple[str | None, list[Not
 
 
 def _in_order(notices: list[Notice]) -> list[Notice]:
-    """By their own time, and then by arrival. One with no time follows all that arrived before it and, since
-    a late booking must not undo a cancellation, also the very first."""
+    """Sorts notices by when they were sent, and then by arrival.
+
+    One with no time follows all that arrived before it. If it is a cancellation or a doubt, it also follows
+    the earliest dated one, since a late booking must not undo it.
+    """
     if len(notices) == 1:
         return notices
     latest = min((notice.sent for notice in notices if notice.sent), default=0.0)
@@ -154,8 +167,11 @@ class Index:
                     self._by_value[thread.kind, value].append((system, thread))
 
     def find(self, reference: str, namespace: str | None = None) -> Thread | None:
-        """`namespace` is that of the resource which refers. An identifier that gives no system matches any,
-        unless several have it."""
+        """The thread that a reference names, or None.
+
+        `namespace` is that of the resource which refers. An identifier that gives no system matches any,
+        unless several have it.
+        """
         kind, system, value = parts_of(reference)
         if system is None:
             found = self._by_key.get(reference, [])

@@ -16,7 +16,10 @@ _Parts = list[Booking]
 
 
 class Visits:
-    """Those that stand or have been. A visit that has begun keeps its number."""
+    """One case's visits that are booked or have begun, in `by_number`.
+
+    One that has begun keeps its number.
+    """
 
     def __init__(
         self, case_id: str, bookings: Sequence[Booking], wanted: int, names: Names, zone: ZoneInfo
@@ -44,9 +47,11 @@ class Visits:
         self.by_number = {number: _merged(parts) for number, parts in sorted(self._parts.items())}
 
     def next_number(self) -> int:
+        """The first number that is free for a visit still to be booked."""
         return next(n for n in count(1) if n not in self.by_number and not self._is_anothers(n, ()))
 
     def keep_numbers(self) -> None:
+        """Records the number of each visit that has begun, so that later readings give it the same."""
         for number, visit in self.by_number.items():
             if visit.has_begun:
                 self._names.keep(self._key(number), self._parts[number][0].thread.name)
@@ -56,7 +61,7 @@ class Visits:
         return date_of(booking.when, self._zone) if booking.when else None
 
     def _undoes(self, fallen: Booking, booking: Booking, all_fallen: Sequence[Booking]) -> bool:
-        """Whether it says that this very visit will not be: in the other feed, or as a procedure not done."""
+        """Whether `fallen` calls off this very booking: in the other feed, or as a procedure not done."""
         if (
             booking.has_begun
             or fallen.kind == booking.kind
@@ -70,7 +75,7 @@ class Visits:
         return fallen.status == "withdrawn" and all(other.kind == "Procedure" for other in all_fallen)
 
     def _comes_after(self, booking: Booking, other: Booking) -> bool:
-        """Whether it is a return to theatre."""
+        """Whether `booking` is a return to theatre, on a later day than `other`, which is over."""
         day, before = self._day(booking), self._day(other)
         return other.status in OVER and bool(day and before and day > before)
 
@@ -93,7 +98,7 @@ class Visits:
         return None
 
     def _number(self, visits: Sequence[_Parts]) -> None:
-        """A booking that names the case, and has not begun, is one word among others on its visit."""
+        """Numbers these visits. One may join a booking that names the case and has not begun."""
         taken = {n for n, parts in self._parts.items() if any(part.has_begun for part in parts)}
         rest = []
         for parts in visits:
@@ -122,7 +127,7 @@ class Visits:
 
 
 def _are_one(one: Booking, other: Booking) -> bool:
-    """They have one start, or one feed has heard of a move that the other has not."""
+    """Whether two bookings are one visit: they share a start, or only one feed has heard of a move."""
     if one.start and one.start == other.start:
         return True
     is_in_both = {one.kind, other.kind} == {"SIU", "Appointment"}
@@ -130,7 +135,10 @@ def _are_one(one: Booking, other: Booking) -> bool:
 
 
 def _merged(parts: _Parts) -> Booking:
-    """The latest booking says when, where and who. A procedure says how far it has got."""
+    """One booking from a visit's parts.
+
+    The latest says when, where and who, and a procedure how far it got.
+    """
     if len(parts) == 1:
         return parts[0]
     parts = sorted(parts, key=lambda part: (part.is_listed, part.sent or 0))

@@ -37,6 +37,8 @@ class Response(NamedTuple):
 
 
 class Client:
+    """A session with one server, which sends its token, retries passing faults and limits each answer."""
+
     def __init__(
         self,
         server: ServerSettings,
@@ -45,7 +47,7 @@ class Client:
         tries: int = TRIES,
         longest_wait: float = LONGEST_WAIT_SECONDS,
     ) -> None:
-        """`scope` is what a token is asked for, unless the settings say."""
+        """`scope` is the scope to ask a token for, unless the settings give one."""
         self._server, self._seconds, self._tries, self._longest_wait = server, seconds, tries, longest_wait
         self.base = from_environment(server, server.url_env or "").rstrip("/") + "/"
         scheme, host, _ = self._origin = origin_of(self.base)
@@ -58,9 +60,11 @@ class Client:
         self._session.trust_env = not is_loopback(host)
 
     def error(self, problem: str) -> ServerError:
+        """A ServerError that names this server, for the caller to raise."""
         return ServerError(self._server, problem)
 
     def is_own(self, url: str) -> bool:
+        """Whether the address has this server's scheme, host and port."""
         return origin_of(self._absolute(url)) == self._origin
 
     def request(
@@ -73,7 +77,10 @@ class Client:
         other_hosts: Collection[str] = (),
         most_bytes: int = MOST_JSON_BYTES,
     ) -> Response:
-        """The first answer that is not a passing fault. No redirect is followed."""
+        """Sends a request, and tries again while the server is busy or unreachable.
+
+        No redirect is followed. Only a request with no token may go to one of `other_hosts`.
+        """
         url = self._absolute(url)
         if not self.is_own(url) and (with_token or origin_of(url)[1] not in other_hosts):
             raise self.error("It gave a link to another host, which is not followed. Check its base address.")
@@ -136,13 +143,13 @@ class Client:
 
 
 def _pause(state: RetryCallState) -> float:
-    """As long as the server asks, or else half a second, doubled at each try."""
+    """The seconds to wait: what the server asks for, or else half a second, doubled at each try."""
     backoff, last = 2**state.attempt_number / 4, state.outcome
     return retry_after(last.result(), backoff) if last and not last.failed else backoff
 
 
 def retry_after(response: Response, otherwise: float) -> float:
-    """In seconds. The header may give a date, which is by the server's clock."""
+    """The seconds that Retry-After asks us to wait, or `otherwise`. A date there is by the server's clock."""
     text = response.headers.get("Retry-After", "").strip()
     if text.isdecimal():
         return float(text)

@@ -26,6 +26,7 @@ _SERVER = re.compile(r"https?://(?:[^/@]*@)?([!-~]{1,150}?)/[A-Z][A-Za-z]+/[^/]+
 
 
 def parse_json(data: bytes) -> Any:
+    """Parses JSON. Raises Unreadable with a message that quotes none of it."""
     try:
         return json.loads(data)
     except json.JSONDecodeError as error:
@@ -37,7 +38,10 @@ def parse_json(data: bytes) -> Any:
 
 
 def read_texts(pieces: Iterable[Piece], file: str, reader: ResourceReader) -> Reading:
-    """A fault's row is its line in NDJSON, or its entry in a Bundle."""
+    """The notices in a file's JSON documents.
+
+    A fault's row is its line in NDJSON, or its entry in a Bundle.
+    """
     documents = Documents(file, reader)
     for number, text in pieces:
         try:
@@ -64,7 +68,10 @@ def _first_text(element: bytes, text: bytes) -> str | None:
 
 
 def texts(stream: BinaryIO) -> Iterator[Piece]:
-    """Of its documents. Raises Incomplete for what spoils the whole file."""
+    """Each JSON document of a file, with its line in NDJSON.
+
+    Raises Incomplete if the whole file is spoilt.
+    """
     is_packed = stream.read(2) == b"\x1f\x8b"
     stream.seek(0)
     try:
@@ -99,17 +106,21 @@ def _within(data: bytes) -> bytes:
 
 
 class Documents:
-    """Reads those of one file, or of one server. A Bundle's links are never followed from here."""
+    """Collects the notices of one file or server in `reading`.
+
+    A Bundle's links are never followed from here.
+    """
 
     def __init__(self, origin: str, reader: ResourceReader, is_one_server: bool = False) -> None:
         self.origin, self._reader, self._is_one_server = origin, reader, is_one_server
         self.reading = Reading()
 
     def fresh(self) -> "Documents":
-        """Another like it, that has read nothing."""
+        """A new collector for the same origin, which has read nothing."""
         return Documents(self.origin, self._reader, self._is_one_server)
 
     def read(self, document: Any, number: int | None = None) -> None:
+        """Adds the notices and faults of one resource or Bundle. `number` is its line in NDJSON."""
         self._read(document, number, _name(document, {}), 0, {})
 
     def _read(
@@ -168,7 +179,7 @@ class Documents:
 
 
 def _name(resource: Any, entry: Json) -> _Name:
-    """A resource that no server has stored yet has no id."""
+    """A resource's key and namespace. One that no server has stored yet has no id, and is named otherwise."""
     if not isinstance(resource, dict):
         return None, None
     kind, name = resource.get("resourceType"), resource.get("id")

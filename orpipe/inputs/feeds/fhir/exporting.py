@@ -19,6 +19,8 @@ _NOTE = "export"
 
 
 class Job(NamedTuple):
+    """A bulk export that the server is working on."""
+
     # Where its progress is asked for.
     url: str
     edition: str
@@ -26,6 +28,7 @@ class Job(NamedTuple):
 
 
 def job_under_way(store: Store) -> Job | None:
+    """The export that was started and not yet collected, if there is one."""
     return Job(*note) if (note := store.note(_NOTE)) else None
 
 
@@ -36,6 +39,7 @@ def forget_job(store: Store) -> None:
 def start_export(
     client: Client, store: Store, searches: Mapping[str, str], edition: str, since: str | None
 ) -> Job:
+    """Asks the server for an export, of everything or of what changed after `since`, and notes the job."""
     query = [("_type", ",".join(searches))]
     query += [("_typeFilter", f"{kind}?{parameters}") for kind, parameters in searches.items() if parameters]
     query += [("_since", since)] if since else []
@@ -50,7 +54,10 @@ def start_export(
 
 
 def awaited_manifest(client: Client, store: Store, job: Job) -> Json:
-    """A job that is only slow, or cannot be reached, is left for the next reading to take up."""
+    """Waits for the export to finish, and returns its manifest.
+
+    A job that is only slow, or cannot be reached, is left for the next reading to take up.
+    """
     waited = 0.0
     if not client.is_own(job.url):
         forget_job(store)
@@ -64,7 +71,10 @@ def awaited_manifest(client: Client, store: Store, job: Job) -> Json:
 
 
 def exported(client: Client, manifest: Json, hosts: Collection[str]) -> Iterator[Any]:
-    """Its resources and deletions. The `error` files also hold warnings, which are no failure."""
+    """Downloads an export's resources, and then its deletions.
+
+    Raises ServerError if any are missing. Its `error` files also hold warnings, which are no failure.
+    """
 
     def documents(part: str) -> Iterator[Any]:
         accept, with_token = (

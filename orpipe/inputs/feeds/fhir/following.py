@@ -22,11 +22,12 @@ _CUT_OFF = "A search left out resources that are still there, and so perhaps new
 
 
 def without_status(parameters: str) -> str:
+    """A search's parameters without its filter by status."""
     return "&".join(part for part in parameters.split("&") if not _STATUS.match(part))
 
 
 class FollowUp:
-    """It adds to `documents`, which hold what the searches gave."""
+    """Makes the further requests of a reading, and adds to the `documents` that the searches gave."""
 
     def __init__(
         self, client: Client, store: Store, searches: Mapping[str, str], documents: Documents
@@ -35,7 +36,10 @@ class FollowUp:
         self._reading = documents.reading
 
     def read_ended(self, changed: Mapping[str, str]) -> None:
-        """What is cancelled or done leaves a search by status, and so would never be seen to change."""
+        """Reads the known resources that have ended since the last reading.
+
+        What is cancelled or done leaves a search by status, and so would never be seen to change.
+        """
         for kind, parameters in self._searches.items():
             if (wider := without_status(parameters)) != parameters:
                 with suppress(Refused):
@@ -43,8 +47,10 @@ class FollowUp:
                     self._add_ended(found, self._store.has_served)
 
     def read_missing(self, now: Instant, may_be_cut_off: bool) -> set[str]:
-        """After a whole reading. What it lacks may have been cut off, or have ended and so left the searches.
-        Returns the keys that it lacked."""
+        """After a full reading, asks for the known resources that it lacked, and returns their keys.
+
+        They may have been cut off, or have ended and so left the searches.
+        """
         notices = self._reading.notices
         found = {notice.key for notice in notices}
         named = {reference for notice in notices for reference in notice.parents}
@@ -77,7 +83,7 @@ class FollowUp:
         return set(missing)
 
     def read_named(self, is_whole: bool) -> None:
-        """The slots that alone give a booking its room, their schedules, and the roles of people."""
+        """Reads by id the slots that alone give a booking its room, their schedules, and people's roles."""
         for kind in ("Slot", "Schedule", ROLE):
             notices = self._reading.notices
             named = {key for notice in notices for key in _references(notice) if key.startswith(f"{kind}/")}

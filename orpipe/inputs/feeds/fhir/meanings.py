@@ -55,7 +55,7 @@ _LABELS = {"HTEST": "It is marked as test data.", "SUBSETTED": "It is marked as 
 
 
 def takes_part(participant: Json) -> bool | None:
-    """None if its codes are not known."""
+    """Whether a participant takes part, or None if its `status` or `required` is not known."""
     status, required = participant.get("status"), participant.get("required")
     if not (isinstance(status, str | None) and isinstance(required, str | None)):
         return None
@@ -65,7 +65,7 @@ def takes_part(participant: Json) -> bool | None:
 
 
 def modified(resource: Json, harmless: Collection[str]) -> str | None:
-    """Where and why it may not mean what it seems to."""
+    """Why a resource may not mean what it seems to, such as an unknown modifier extension, or None."""
     remedy = "If it changes nothing for planning, add its address to `ignore_modifiers` under [feeds.fhir]."
     if "implicitRules" in resource and str(resource["implicitRules"]) not in harmless:
         return f"implicitRules: It was written under rules that are not known. {remedy}"

@@ -58,7 +58,11 @@ PATHS: dict[str, dict[str, tuple[str, ...]]] = {
 
 
 def finders(kind: str, own: dict[str, tuple[str, ...]]) -> dict[str, list[Finder]]:
-    """Ours only name elements, so they are walked, which is far quicker than evaluating FHIRPath."""
+    """For each value of this type of resource, the functions that look for it.
+
+    `own` are the site's paths. Ours only name elements, so they are walked, which is far quicker than
+    evaluating FHIRPath.
+    """
     ours: dict[str, list[Finder]] = {
         name: [partial(walk, path.split(".")) for path in paths] for name, paths in PATHS[kind].items()
     }
@@ -66,6 +70,7 @@ def finders(kind: str, own: dict[str, tuple[str, ...]]) -> dict[str, list[Finder
 
 
 def walk(names: Sequence[str], node: Any) -> list[Any]:
+    """Every value at this path of element names, through any lists on the way."""
     for depth, name in enumerate(names):
         if isinstance(node, list):
             return [found for item in node if isinstance(item, dict) for found in walk(names[depth:], item)]
@@ -75,6 +80,7 @@ def walk(names: Sequence[str], node: Any) -> list[Any]:
 
 
 def compiled(expression: str) -> Finder:
+    """A function that evaluates a site's FHIRPath on a resource. Raises InputError if the path is invalid."""
     import fhirpathpy
     from fhirpathpy.models import models
 

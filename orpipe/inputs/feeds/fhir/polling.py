@@ -24,8 +24,11 @@ _URGENT_TRIES = 2
 
 
 def poll(store: Store, settings: Settings, edition: str, is_urgent: bool = False) -> None:
-    """`edition` changes when the server would be read differently. An urgent reading asks only for changes,
-    if it can. Raises InputError."""
+    """Reads the server, wholly or for its changes, into the store.
+
+    Raises InputError if that fails. `edition` changes when the server would be read differently. An urgent
+    reading asks only for changes, if it can.
+    """
     own = settings.feeds.fhir
     kinds = dict.fromkeys([*(own.searches or RESOURCE_TYPES), *["Schedule"] * ("Slot" in own.searches), ROLE])
     scope = " ".join(f"system/{kind}.read" for kind in kinds)
@@ -84,7 +87,7 @@ class _Poll:
             self._save(job.since, mark if isinstance(mark, str) else None)
 
     def _search(self, since: str | None) -> bool:
-        """False if the server takes no search for what has changed."""
+        """Runs every search. Returns False if the server refuses to search for what has changed."""
         absent = []
         for kind, parameters in self._searches.items():
             try:

@@ -18,7 +18,7 @@ _LONGEST = 2000
 
 @lru_cache(4096)
 def reference_in(address: str) -> str | None:
-    """Of a relative or an absolute address, or of a search by identifier."""
+    """The reference in a relative or absolute address, or in a search by identifier, or None."""
     if len(address) > _LONGEST:
         return None
     if found := _CONDITIONAL.search(address):
@@ -33,7 +33,7 @@ def reference_in(address: str) -> str | None:
 
 
 def identifiers_of(resource: Json) -> list[tuple[str, str]]:
-    """Each one's system, which may be empty, and its value."""
+    """The system, which may be empty, and the value of each of a resource's identifiers."""
     items = (item for item in walk(("identifier",), resource) if isinstance(item, dict))
     return [
         (system if isinstance(system := item.get("system"), str) else "", text)
@@ -43,6 +43,7 @@ def identifiers_of(resource: Json) -> list[tuple[str, str]]:
 
 
 def contained(reference: object, resource: Json) -> Json | None:
+    """The contained resource that a reference such as `#p1` names, or None."""
     text = reference.get("reference") if isinstance(reference, dict) else None
     if not (isinstance(text, str) and text.startswith("#")):
         return None
@@ -52,8 +53,11 @@ def contained(reference: object, resource: Json) -> Json | None:
 def target(
     element: Any, resource: Json, bundle: Mapping[str, str], kinds: Sequence[str], implied: str | None = None
 ) -> str | None:
-    """What a reference or a participant names, if it is of these types. `implied` is the type of one that
-    gives none. A `display` is never taken, since it may be a patient's name."""
+    """What a reference or a participant names, if it is of one of these `kinds`.
+
+    `implied` is the type of a reference that gives none. A `display` is never taken, since it may be a
+    patient's name.
+    """
     if isinstance(element, str):
         found = reference_in(element) or f"{kinds[0]}/{element}"
     elif not isinstance(element, dict) or not isinstance(reference := element.get("actor", element), dict):

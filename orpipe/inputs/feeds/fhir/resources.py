@@ -40,10 +40,13 @@ _CELLS = [name for name in PROPOSALS.schema if name != "case_id"]
 
 
 def removal(key: str, origin: str, sent: Instant | None = None) -> Notice:
+    """The notice that a resource has been deleted."""
     return Notice(checked(key, "id"), origin, f"removed {sent}", sent, status="removed")
 
 
 class ResourceReader:
+    """Reads resources by the paths and value tables of `[feeds.fhir]`."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = own = settings.feeds.fhir
         self.zone, self._codes = settings.schedule.zone, Codes("fhir", own)
@@ -59,8 +62,10 @@ class ResourceReader:
         self._keeps_patients = settings.feeds.out.patient_ids
 
     def read(self, resource: Json, notice: Notice, bundle: Mapping[str, str]) -> list[Notice]:
-        """Fills in its notice, and returns that after those of the requests or schedule that it contains.
-        `bundle` has the keys of the entries around it, by their `fullUrl`. Raises Unreadable."""
+        """Fills in a resource's notice, and returns it after those of any requests or schedule it contains.
+
+        `bundle` has the keys of the entries around it, by their `fullUrl`. Raises Unreadable.
+        """
         inner: list[Notice] = []
         try:
             self._identify(notice, resource)
@@ -83,8 +88,10 @@ class ResourceReader:
     def _doubted(
         self, notice: Notice, resource: Json, bundle: Mapping[str, str], error: Unreadable
     ) -> Notice:
-        """What can still be said: which it is, when it changed, whether it has ended, a slot's time, and an
-        appointment's rooms."""
+        """The notice of a resource that cannot be read, with what can still be said of it.
+
+        That is which it is, when it changed, whether it has ended, a slot's time, and an appointment's rooms.
+        """
         notice = replace(notice, doubt=error.doubt, status=notice.status if notice.status in CLOSED else None)
         try:
             updated = next(iter(walk(("meta", "lastUpdated"), resource)), None)
@@ -262,6 +269,7 @@ class ResourceReader:
 
 
 def is_read(resource: object) -> bool:
+    """Whether this is a type of resource that we read."""
     kind = resource.get("resourceType") if isinstance(resource, dict) else None
     return isinstance(kind, str) and kind in PATHS
 

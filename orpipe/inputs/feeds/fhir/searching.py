@@ -23,7 +23,10 @@ class Refused(Exception):
 
 
 def search(client: Client, kind: str, parameters: str, more: Mapping[str, str] = {}) -> Iterator[Json]:
-    """Its pages. Raises Refused for a first answer of 4xx, and InputError if they are not all there."""
+    """The pages of a search.
+
+    Raises Refused if the first answer is a 4xx other than 401, and InputError if any page is missing.
+    """
     query = "&".join(filter(None, [parameters, urlencode(more, safe=",", quote_via=quote)]))
     response = _get(client, f"{kind}?{query}" if query else kind)
     if 400 <= response.status < 500 and response.status != 401:
@@ -58,8 +61,10 @@ def search(client: Client, kind: str, parameters: str, more: Mapping[str, str] =
 
 
 def search_by_id(client: Client, kind: str, parameters: str, ids: Sequence[str]) -> Iterator[Json]:
-    """Those of these resources that match. None, if the server takes no such search. This search may be cut
-    off too, so the rest are asked for until it gives no more."""
+    """Those of these resources that match the parameters, or none if the server refuses such a search.
+
+    This search may be cut off too, so the rest are asked for until it gives no more.
+    """
     for first in range(0, len(ids), _IDS_AT_ONCE):
         some = ids[first : first + _IDS_AT_ONCE]
         while some:
@@ -77,7 +82,7 @@ def search_by_id(client: Client, kind: str, parameters: str, ids: Sequence[str])
 
 
 def read_by_id(client: Client, kind: str, ids: Sequence[str]) -> Iterator[Json]:
-    """Those that are still there, one by one, as every server can give them."""
+    """Those of these resources that still exist. It reads them one by one, which every server allows."""
     for name in ids:
         response = client.request("GET", f"{kind}/{quote(name, safe='')}")
         if response.status == 200:
@@ -87,6 +92,7 @@ def read_by_id(client: Client, kind: str, ids: Sequence[str]) -> Iterator[Json]:
 
 
 def reports_failure(resource: Json) -> bool:
+    """Whether this is an OperationOutcome that reports an error, or that something was left out."""
     issues: Iterable[Any] = (
         walk(("issue",), resource) if resource.get("resourceType") == "OperationOutcome" else ()
     )
@@ -98,6 +104,7 @@ def reports_failure(resource: Json) -> bool:
 
 
 def body_of(client: Client, response: Response) -> bytes:
+    """The body of an answer. Raises ServerError unless its status is 200."""
     if response.status != 200:
         remedy = "Check the token." if response.status in (401, 403) else "Check its address, and `searches`."
         raise client.error(f"It answered {response.status}, so nothing was read. {remedy}")
@@ -105,6 +112,7 @@ def body_of(client: Client, response: Response) -> bytes:
 
 
 def json_of(client: Client, response: Response) -> Json:
+    """The JSON object in an answer. Raises ServerError if there is none."""
     try:
         found: Any = parse_json(body_of(client, response))
     except Unreadable:

@@ -16,7 +16,7 @@ _ENDLESS = 1000
 
 
 def read_time(element: object, place: str, zone: ZoneInfo) -> Instant | str | None:
-    """An ISO date if it has no time, and None if it has no day."""
+    """A FHIR dateTime as an instant, as an ISO date if it has no time, or None if it has no day."""
     if element is None or _PARTIAL_DATE.fullmatch(text := str(element)):
         return None
     try:
@@ -28,12 +28,16 @@ def read_time(element: object, place: str, zone: ZoneInfo) -> Instant | str | No
 
 
 def read_instant(element: object, place: str, zone: ZoneInfo) -> Instant | None:
+    """A FHIR dateTime as an instant, or None if it has no time of day."""
     moment = read_time(element, place, zone)
     return moment if isinstance(moment, float) else None
 
 
 def read_date(text: str, place: str, zone: ZoneInfo, is_last: bool) -> str:
-    """A month or a year stands for its first day, or its last. The year 9999 means no end."""
+    """An ISO date, where a month or a year stands for its first day or, with `is_last`, its last.
+
+    A last day in the year 9999 means no end, and gives empty text.
+    """
     if is_last and text.startswith("9999"):
         return ""
     if not (partial := _PARTIAL_DATE.fullmatch(text)):

@@ -21,6 +21,8 @@ _granted: dict[tuple[str | None, ...], Any] = {}
 
 
 class Tokens:
+    """Supplies one server's bearer token, and keeps a granted one in memory until it runs out."""
+
     def __init__(self, server: ServerSettings, scope: str, seconds: float) -> None:
         self._server, self._scope, self._seconds = server, server.scope or scope, seconds
         variable = server.token_env or server.client_secret_env or server.private_key_env
@@ -36,7 +38,10 @@ class Tokens:
         return self._secret is not None
 
     def current(self) -> str | None:
-        """Raises InputError if it is refused, and what Requests does if the endpoint fails."""
+        """The token to send, or None if the server needs none.
+
+        Raises InputError if a token is refused, and Requests' own errors if the endpoint fails.
+        """
         if not self._server.token_url:
             return self._secret
         token = _granted.get(self._key)
@@ -45,7 +50,7 @@ class Tokens:
         return str(token["access_token"])
 
     def forget(self) -> bool:
-        """Whether another can be got."""
+        """Drops the token that is kept, and returns whether a new one can be fetched."""
         _granted.pop(self._key, None)
         return bool(self._server.token_url)
 
@@ -72,7 +77,7 @@ class Tokens:
         return token
 
     def _signing_key(self) -> Any:
-        """As a JWK, whose id goes into the assertion's header."""
+        """The private key as a JWK, whose id goes into the assertion's header."""
         from joserfc.errors import JoseError
         from joserfc.jwk import ECKey, RSAKey
 

@@ -36,6 +36,8 @@ _NO_HEADER = Header(b"MSH|^~\\&|")
 
 
 class Answer(NamedTuple):
+    """What a receiver's acknowledgement says: MSA-1, MSA-2 and an error code."""
+
     code: str
     control_id: str
     # The error's code. The receiver's own words are not kept, since they may name the patient.
@@ -43,12 +45,17 @@ class Answer(NamedTuple):
 
 
 def control_id() -> str:
+    """A new random id for MSH-10."""
     return secrets.token_hex(10)
 
 
 def acknowledgements(
     first_line: bytes, error: Unreadable | None, our_name: str, now: dt.datetime
 ) -> list[bytes]:
+    """The acknowledgements that a message asks for, given its MSH and any error in taking it.
+
+    The original mode has one. The enhanced mode has up to two, as MSH-15 and MSH-16 say.
+    """
     try:
         header = Header(first_line)
     except Unreadable:
@@ -61,14 +68,14 @@ def acknowledgements(
     if header.code(15) or header.code(16):
         asking = ("AL", "ER" if error else "SU")
         codes = [committed] if header.code(15) in asking else []
-        # What was refused at the door reaches no application.
+        # A refusal in the commit acknowledgement is not repeated in an application one.
         if header.code(16) in asking and not (error and codes):
             codes.append(applied)
     return [_ack(header, code, error, our_name, now) for code in codes]
 
 
 def _ack(header: Header, code: str, error: Unreadable | None, our_name: str, now: dt.datetime) -> bytes:
-    """With the sender's delimiters and character set, so that its fields are copied as they came."""
+    """One ACK, in the sender's delimiters and character set so that its fields are copied as they came."""
     marks, is_known = header.delimiters, VERSION.fullmatch(header.code(12))
     version = header.code(12) if is_known else _OUR_VERSION
     # MSH-9 gained the trigger in version 2.2, and the structure in 2.3.1.
@@ -106,6 +113,7 @@ def _error_fields(error: Unreadable, version: str, marks: Delimiters) -> dict[in
 
 
 def read_answer(frame: bytes) -> Answer | None:
+    """What a receiver's acknowledgement says, or None if it is no readable HL7."""
     lines = segments_of(frame) or [b""]
     try:
         message = Message(Header(lines[0]), lines, (b"MSA", b"ERR"), "latin-1", "")

@@ -24,6 +24,7 @@ _LINE_FEED_AS_END = re.compile(rb"\n(?=(?:SCH|TQ1|RGS|AI[SGLP]|OBX|PID|NTE)\|)")
 
 
 def segments_of(data: bytes) -> list[bytes]:
+    """A message's segments, whichever line ending it uses."""
     data = data.replace(b"\x1c", b"\r").lstrip(_LEADING).rstrip(b"\r\n")
     if b"\n" in data:
         data = _LINE_FEED_AS_END.sub(b"\r", data) if b"\r" in data else data.replace(b"\n", b"\r")
@@ -31,7 +32,7 @@ def segments_of(data: bytes) -> list[bytes]:
 
 
 def messages(stream: BinaryIO) -> Iterator[Piece]:
-    """A message's number counts from 1 in its file. Raises Incomplete, after the last."""
+    """Each message of a file, numbered from 1. Raises Incomplete at the end if a batch's count is wrong."""
     number, in_batch, miscount = 0, 0, None
     for data in _parts(stream):
         if data[:3] in _ENVELOPE:
@@ -48,6 +49,7 @@ def messages(stream: BinaryIO) -> Iterator[Piece]:
 
 
 def read_messages(pieces: Iterable[Piece], file: str, reader: SiuReader) -> Reading:
+    """The notices of these messages, and a fault for each that cannot be read."""
     reading = Reading()
     for number, data in pieces:
         lines, origin = segments_of(data), f"{file}, message {number}"

@@ -26,6 +26,8 @@ _CONTROL_ID = re.compile(r"[\w.:-]{1,40}", re.ASCII)
 
 
 class Listener(socketserver.ThreadingTCPServer):
+    """The server behind `orpipe listen`, with a thread for each connection."""
+
     daemon_threads = True
     # On Windows this option would let two listeners share a port.
     allow_reuse_address = os.name != "nt"
@@ -42,6 +44,7 @@ class Listener(socketserver.ThreadingTCPServer):
         super().__init__((host, port), socketserver.BaseRequestHandler)
 
     def finish_request(self, request: Any, client_address: Any) -> None:
+        """Serves one connection, unless too many are open."""
         if not self._places.acquire(blocking=False):
             self._report(f"A connection was refused: {MOST_CONNECTIONS} are open.")
             return
@@ -87,7 +90,7 @@ class Listener(socketserver.ThreadingTCPServer):
 
 
 def _origin(first_line: bytes, now: dt.datetime) -> str:
-    """With MSH-10, by which its sender can find it."""
+    """A received message's name in faults. It has MSH-10, by which the sender can find it."""
     name = ""
     with suppress(Unreadable):
         name = Header(first_line).raw(10)

@@ -25,7 +25,7 @@ _TIME = re.compile(r"(\d{8})(?:(\d\d)(?:([0-5]\d)([0-6]\d(?:\.\d{1,6})?)?)?)?([+
 
 
 class Path(NamedTuple):
-    """SCH-11.4 is field 11, component 4."""
+    """The place of a value in a message. SCH-11.4 is field 11, component 4."""
 
     name: str
     segment: str
@@ -40,8 +40,10 @@ class Path(NamedTuple):
 
 
 class Delimiters:
+    """A message's separators and escape character."""
+
     def __init__(self, characters: str) -> None:
-        """MSH-1 and MSH-2."""
+        """`characters` are MSH-1 and MSH-2 together."""
         self.characters = characters
         self.field, self.component, self.repetition, self.escape, self.subcomponent = list(characters[:5])
         self._by_letter = dict(zip("FSRETP", characters, strict=False))
@@ -55,9 +57,15 @@ class Delimiters:
         self._escaped = {ord(c): f"{self.escape}{letter}{self.escape}" for c, letter in letters.items()}
 
     def escaped(self, text: str) -> str:
+        """The text with its delimiters and control characters escaped, ready for a field."""
         return f"{self.escape}X2222{self.escape}" if text == NULL else text.translate(self._escaped)
 
     def unescaped(self, text: str, encodings: Sequence[str]) -> str:
+        """The text with its escapes resolved.
+
+        Hexadecimal ones are decoded by the first encoding that fits.
+        """
+
         def replace(found: re.Match[str]) -> str:
             if found[1]:
                 return _decoded(bytes.fromhex(found[1].replace(self.escape, "").replace("X", "")), encodings)
@@ -84,15 +92,17 @@ class Header:
         self._fields = line.decode("latin-1").split(characters[0])
 
     def raw(self, field: int) -> str:
+        """A field of MSH as it was sent, or empty text if there is none."""
         return self._fields[field - 1] if field <= len(self._fields) else ""
 
     def code(self, field: int, component: int = 1) -> str:
+        """A component of a field's first repetition, in upper case, or empty text."""
         parts = self.raw(field).partition(self.delimiters.repetition)[0].split(self.delimiters.component)
         return parts[component - 1].strip().upper() if component <= len(parts) else ""
 
 
 class Message:
-    """Segments that are not `wanted` are not even decoded."""
+    """A decoded message. Segments that are not `wanted` are never decoded."""
 
     def __init__(
         self, header: Header, lines: Sequence[bytes], wanted: Collection[bytes], fallback: str, declared: str
@@ -116,7 +126,10 @@ class Message:
             self.in_order.append(fields)
 
     def value(self, path: Path, segment: Segment | None = None) -> str | None:
-        """In that segment, or else the first of its name. None if it is empty, and empty if it is cleared."""
+        """The text at a path, in `segment` or else in the first segment of its name.
+
+        It is None if nothing is given, and empty if the sender cleared it.
+        """
         _, name, field, component, subcomponent = path
         if segment is None:
             if name not in self.segments or not self.segments[name]:
@@ -140,7 +153,7 @@ class Message:
         return text.strip() or None
 
     def values(self, path: Path) -> list[str]:
-        """Of each repetition of the field, in the first segment of its name."""
+        """The value of each repetition of a field, in the first segment of its name."""
         segment = next(iter(self.segments.get(path.segment, ())), [])
         texts = segment[path.field].split(self.delimiters.repetition) if path.field < len(segment) else ()
         return [value for text in texts if (value := self.value(path, [*segment[: path.field], text]))]
@@ -184,16 +197,17 @@ def _on_the_hour(date: str, hour: str, offset: str | None, zone: dt.tzinfo) -> t
 
 
 def iso_date(text: str) -> str:
-    """Text that is no date is left for the tables' checks."""
+    """An HL7 date as an ISO one. Text that is no date is left for the tables' checks."""
     return f"{text[:4]}-{text[4:6]}-{text[6:8]}" if len(text) >= 8 and text[:8].isdigit() else text
 
 
 def time_text(moment: dt.datetime) -> str:
+    """A moment as HL7 writes it, with its offset."""
     return f"{moment:%Y%m%d%H%M%S%z}"
 
 
 def segment_text(name: str, fields: dict[int, str], marks: Delimiters = STANDARD) -> str:
-    """From fields by their numbers, already escaped."""
+    """A segment's line, from its fields by number. They must already be escaped."""
     first = 1
     if name == "MSH":
         first, fields = 2, fields | {2: marks.characters[1:]}

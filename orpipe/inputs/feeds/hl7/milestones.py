@@ -12,11 +12,14 @@ _RESULT = Path.of("OBX-11")
 
 
 class Milestones:
+    """Reads times such as `room_in` and `incision`, by the site's paths and codes."""
+
     def __init__(self, names: Sequence[Path], times: Sequence[Path], codes: Mapping[str, str]) -> None:
         self._names, self._times = names, times
         self._codes = folded({name.replace("_", gap): name for name in MILESTONES for gap in "_ -"}, codes)
 
     def read(self, notice: Notice, message: Message, zone: dt.tzinfo) -> None:
+        """Adds the milestones that the message reports or retracts to its notice."""
         for path in self._names:
             for segment in message.segments.get(path.segment, ()):
                 if not (name := self._codes.get((message.value(path, segment) or "").lower())):

@@ -9,12 +9,16 @@ _START, _END = b"\x0b", b"\x1c\r"
 
 
 class FrameTooLarge(OSError):
+    """A frame is over the size limit. `head` is its start, so that it can still be answered."""
+
     def __init__(self, head: bytes) -> None:
         super().__init__("the frame is too large")
         self.head = head
 
 
 class Channel:
+    """Sends and receives whole messages on a connected socket."""
+
     def __init__(self, connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket = connection

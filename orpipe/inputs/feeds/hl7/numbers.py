@@ -12,13 +12,19 @@ _NAMESPACE = (2, 3)
 
 
 class Numbers:
+    """Reads a booking's filler and placer numbers."""
+
     def __init__(self, paths: Sequence[Path]) -> None:
-        """The first is the filler's number, and the next the placer's."""
+        """The first path is that of the filler's number, and the next that of the placer's."""
         self._paths = {
             path: [path._replace(component=n) for n in _NAMESPACE if path[1:4] in _NUMBERS] for path in paths
         }
 
     def notice_for(self, message: Message, digest: str, origin: str) -> Notice:
+        """A notice that says only which booking the message is about.
+
+        Raises Unreadable if it has no number.
+        """
         given = [
             (path, checked(number, path.name), next(filter(None, map(message.value, namespaces)), None))
             for path, namespaces in self._paths.items()

@@ -10,6 +10,7 @@ _OID = "urn:oid:"
 
 
 def read_patient(message: Message, path: Path) -> Sequence[str]:
+    """The patient's record number and its system, or nothing if the message gives none."""
     if not (number := message.value(path)):
         return ()
     system = ""
@@ -23,6 +24,7 @@ def read_patient(message: Message, path: Path) -> Sequence[str]:
 
 
 def patient_field(patient: Sequence[str]) -> str:
+    """PID-3 for a record number and its system."""
     number, system = map(STANDARD.escaped, patient)
     if system == RESOURCE_ID:
         return f"{number}^^^^RI"  # The type says that it is no record number.

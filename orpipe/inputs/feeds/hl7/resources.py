@@ -11,11 +11,13 @@ RESOURCES = {path.segment: path for path in map(Path.of, ("AIS-10", "AIG-14", "A
 
 
 def action_of(segment: Segment) -> str:
+    """A resource or group segment's action code, such as D for delete, or empty text."""
     has_one = len(segment) > 2 and segment[2] and (segment[0] in RESOURCES or segment[0] == "RGS")
     return segment[2].strip().upper() if has_one and segment[2] != NULL else ""
 
 
 def status_of(word: str | None, statuses: Mapping[str, str], path: Path) -> str | None:
+    """Our status for the sender's word, or None if there is no word. Raises Unreadable if it is unknown."""
     if word and word.lower() not in statuses:
         reason = "This status is not known. Add it to `values.status` under [feeds.hl7]."
         raise Unreadable(reason, path.name, code=103)

@@ -61,6 +61,8 @@ _BUT_SERVICES = tuple(kind for kind in RESOURCES if kind != "AIS")
 
 
 class SiuReader:
+    """Reads messages by the paths and value tables of `[feeds.hl7]`."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = own = settings.feeds.hl7
         self._zone, self._codes = settings.schedule.zone, Codes("hl7", own)
@@ -89,7 +91,7 @@ class SiuReader:
         )
 
     def read(self, lines: Sequence[bytes], origin: str) -> Notice | None:
-        """None for a message that we wrote ourselves. Raises Unreadable."""
+        """The notice of a message, or None if we wrote the message ourselves. Raises Unreadable."""
         header = Header(lines[0])
         self._require_siu(header)
         try:
@@ -98,7 +100,10 @@ class SiuReader:
             raise error if error.notices else self.with_holds(error, lines, origin) from None
 
     def with_holds(self, error: Unreadable, lines: Sequence[bytes], origin: str) -> Unreadable:
-        """Gives the error a notice for each booking that the message names. An ending still counts."""
+        """Gives the error a notice that puts each booking that the message names in doubt.
+
+        A cancellation or other ending still counts.
+        """
         with suppress(Unreadable):
             header = Header(lines[0])
             self._require_siu(header)
@@ -248,6 +253,7 @@ class SiuReader:
 
 
 def message_digest(lines: Sequence[bytes]) -> str:
+    """The digest by which a repeat of the message is known."""
     return digest_of(b"\r".join(lines))
 
 

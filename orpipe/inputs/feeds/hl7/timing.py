@@ -19,13 +19,18 @@ _LIKE_MINUTES = 720
 
 
 class Timing:
+    """Reads a booking's start and length from the first of the site's paths that gives them."""
+
     def __init__(self, starts: Sequence[Path], lengths: Sequence[Source], settings: Hl7Settings) -> None:
         self._starts, self._lengths = starts, lengths
         self._units = folded(UNITS, settings.values.get("unit", {}))
         self._unit, self._is_unit_set = settings.duration_unit, "duration_unit" in settings.model_fields_set
 
     def start(self, message: Message, zone: dt.tzinfo, but_in: Collection[str]) -> Instant | str | None:
-        """Empty text if it is cleared. `but_in` are the segments that do not speak for the whole booking."""
+        """The start, or None if none is given, or empty text if the sender cleared it.
+
+        `but_in` are the segments that do not speak for the whole booking.
+        """
         for path in self._starts:
             if path.segment not in but_in and (text := message.value(path)) is not None:
                 if path == _START and (starts := _starts_of_services(message, zone)):
@@ -34,7 +39,10 @@ class Timing:
         return None
 
     def minutes(self, message: Message, zone: dt.tzinfo, but_in: Collection[str]) -> str | None:
-        """Senders who name no unit often mean minutes, so a start and an end win over such a number."""
+        """The length in minutes, as text, or None if none is given, or empty text if the sender cleared it.
+
+        Senders who name no unit often mean minutes, so a start and an end win over such a number.
+        """
         bare: tuple[Path, float] | None = None
         for path, joint, other in self._lengths:
             if path.segment in but_in or (text := message.value(path)) is None:
@@ -63,7 +71,10 @@ class Timing:
         return _minutes(seconds), min(starts) + seconds if starts else None
 
     def _length(self, message: Message, path: Path, unit: Path | None, zone: dt.tzinfo) -> float:
-        """In seconds. Several services run from the first start to the last end, or one after the other."""
+        """A length in seconds.
+
+        Several services run from the first start to the last end, or one after another.
+        """
         services = message.segments.get("AIS", ())
         if path != _LENGTH or len(services) < 2:
             return self._seconds(message, path, unit)
