@@ -1,5 +1,6 @@
 """`orpipe init --from`: copies a folder's exports into a site, and maps those that it can place."""
 
+import codecs
 import filecmp
 import os
 import shutil
@@ -89,6 +90,7 @@ def _write_settings(site: Site, sections: str) -> None:
     if not site.settings_file.exists():
         site.settings_file.write_text(commented_settings(sections.lstrip()), "utf-8")
     elif sections:
-        is_wide = site.settings_file.read_bytes()[:2] in (b"\xff\xfe", b"\xfe\xff")
-        with site.settings_file.open("a", encoding="utf-16" if is_wide else "utf-8") as file:
+        wide = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+        encoding = wide.get(site.settings_file.read_bytes()[:2], "utf-8")
+        with site.settings_file.open("a", encoding=encoding) as file:
             file.write("\n" + sections)

@@ -39,6 +39,14 @@ def adopt(tmp_path, capsys):
     return adopt
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_mappings_are_added_in_the_settings_own_encoding(adopt, tmp_path, encoding):
+    put(tmp_path / "site", "orpipe.toml", "\N{BOM}[booking]\nweeks = 2\n".encode(encoding))
+    site, sources, _ = adopt({"b.csv": SESSIONS})
+    assert sources["rooms"].file == "b.csv"
+    assert read_settings(site.settings_file).booking.weeks == 2
+
+
 def test_exports_are_placed_by_their_headers_and_then_read(adopt):
     people = [["Staff list"], ["Employee No", "Name", "Job Title"], ["N1", "Ann", "RN"]]
     leave = [["Employee No", "Start Date", "End Date"], ["N1", dt.date(2027, 1, 4), dt.date(2027, 1, 8)]]
