@@ -64,6 +64,22 @@ def test_someone_in_a_hospitals_own_role_has_a_calendar(tmp_path):
     assert agenda(found) == [("Tue 08:00", "Perfusionist · OR1 · C1", "CONFIRMED")]
 
 
+def test_a_break_in_mid_case_is_in_the_calendars_of_an_own_role_and_of_the_relief(tmp_path):
+    case = operation("C1", TUE, "OR1", "S1", "08:00", "14:00")
+    case |= {"role_staff_ids": ["P1"], "role_duties": ["perfusionist"]}
+    pause = {"date": TUE, "staff_id": "P1", "case_id": "C1", "relieved_by": "P2"}
+    pause |= {"starts_at": at(TUE, "11:00"), "ends_at": at(TUE, "11:30")}
+    database = Database().publish("day", TUE, {"daily_schedule": [case], "role_breaks": [pause]})
+    assert agenda(events(database, tmp_path, "P1")) == [
+        ("Tue 08:00", "Perfusionist · OR1 · C1", "CONFIRMED"),
+        ("Tue 11:00", "Break", "CONFIRMED"),
+        ("Tue 11:30", "Perfusionist · OR1 · C1", "CONFIRMED"),
+    ]
+    assert agenda(events(database, tmp_path, "P2")) == [("Tue 11:00", "Perfusionist · OR1 · C1", "CONFIRMED")]
+    database.publish("day", TUE, {"daily_schedule": [case]})
+    assert agenda(events(database, tmp_path, "P2")) == [("Tue 11:00", "Off your list: C1", "CANCELLED")]
+
+
 def test_times_are_right_across_a_change_of_the_clocks(tmp_path):
     sunday = dt.date(2027, 3, 28)
     spans = {"C1": ("01:00", "02:00"), "C2": ("01:30", "03:15"), "C3": ("08:00", "09:00")}

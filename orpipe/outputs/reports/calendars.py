@@ -41,6 +41,15 @@ published AS (
     FROM placed JOIN history.weekly_staff USING (version, case_id)
     UNION ALL
     SELECT version, date, case_id, staff_id, starts_at, ends_at FROM history.nurse_roster
+    UNION ALL
+    -- A break of someone in an own role adds the break itself, the relief, and their return to the case.
+    SELECT version, date, NULL, staff_id, starts_at, ends_at FROM history.role_breaks
+    UNION ALL
+    SELECT version, date, case_id, relieved_by, starts_at, ends_at FROM history.role_breaks
+    UNION ALL
+    SELECT version, date, case_id, staff_id, ends_at, room_out
+    FROM history.role_breaks JOIN placed USING (version, date, case_id)
+    WHERE room_in < starts_at AND ends_at < room_out
 ),
 weeks AS (
     SELECT date_trunc('week', period) AS week, max(version) AS sequence, max(published_at) AS stamp
