@@ -10,6 +10,7 @@ import polars as pl
 from orpipe.cli.query import print_table
 from orpipe.model.clock import day_text
 from orpipe.model.site import Site
+from orpipe.outputs.reports.text import counted
 from orpipe.planning.audit.roster_text import comparison_lines
 from orpipe.planning.chain.frames import Frames, placed_cases, rows_of
 from orpipe.runs.inputs.raw_tables import with_cells
@@ -70,13 +71,13 @@ def print_period(site: Site, period: Period, run_id: str | None) -> None:
     )
     lines = [*describe(frames), *_solves(frames)]
     lines += [
-        f"Week of {day_text(monday)}: {_count(len(placed_cases(own)), 'case')}."
+        f"Week of {day_text(monday)}: {counted(len(placed_cases(own)), 'case')}."
         for monday, own in later.items()
     ]
     warnings = list(dict.fromkeys(m for own in (frames, *later.values()) for m in own["warnings"]["message"]))
     if is_new and len(changes):
         people = changes["staff_id"].drop_nulls().n_unique()
-        cases = _count(changes["case_id"].drop_nulls().n_unique(), "case")
+        cases = counted(changes["case_id"].drop_nulls().n_unique(), "case")
         lines.append(f"{cases} changed, and {people} of the staff must be told (see changes).")
     lines += [f"Brought into line: {scope} {day_text(start)} (version {n})." for scope, start, n in followers]
     warn(site, verdict, warnings)
@@ -124,10 +125,6 @@ def capped(lines: list[str], table: str, most: int = MOST_LINES) -> list[str]:
     )
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def _figures(frames: Frames, stage: str) -> dict[str, float]:
     return dict(frames["kpis"].filter(stage=stage).select("name", "value").iter_rows())
 
@@ -135,13 +132,13 @@ def _figures(frames: Frames, stage: str) -> dict[str, float]:
 def _week(frames: Frames) -> Iterator[str]:
     stages, figures = set(frames["solves"]["stage"]), _figures(frames, "plan")
     if "beds" in stages:
-        blocks = _count(len(frames["block_plan"]), "block")
-        yield f"{_count(len(frames['admissions']), 'case')} admitted to {blocks}."
+        blocks = counted(len(frames["block_plan"]), "block")
+        yield f"{counted(len(frames['admissions']), 'case')} admitted to {blocks}."
     if stages - {"beds"}:
         used = (
             f", using {figures['room_utilisation']:.0%} of room time" if "room_utilisation" in figures else ""
         )
-        yield f"{_count(len(frames['weekly_plan']), 'case')} planned{used}."
+        yield f"{counted(len(frames['weekly_plan']), 'case')} planned{used}."
     last = "plan" if "plan" in stages else "teams" if "teams" in stages else "beds"
     yield from _left_out(frames, last)
     yield from _overdue(frames, last)
@@ -164,15 +161,15 @@ def _overdue(frames: Frames, stage: str) -> Iterator[str]:
 
 def _day(frames: Frames) -> Iterator[str]:
     schedule, roster, gaps = frames["daily_schedule"], frames["nurse_roster"], frames["staffing_gaps"]
-    rooms = _count(schedule["room_id"].drop_nulls().n_unique(), "room")
+    rooms = counted(schedule["room_id"].drop_nulls().n_unique(), "room")
     ending = "".join(f", ending at {end:%H:%M}" for end in schedule["room_out"].top_k(1))
-    yield f"{_count(len(schedule), 'case')} in {rooms}{ending}."
+    yield f"{counted(len(schedule), 'case')} in {rooms}{ending}."
     stages = set(frames["solves"]["stage"])
     yield from _left_out(frames, "sequence" if "sequence" in stages else "nurses")
     if len(roster) or len(gaps):
-        breaks = _count(len(roster.filter(duty="break")), "break")
-        cover = f"{_count(len(gaps), 'staffing gap')}:" if len(gaps) else "no staffing gap."
-        yield f"{_count(roster['staff_id'].n_unique(), 'nurse')} rostered, with {breaks} and {cover}"
+        breaks = counted(len(roster.filter(duty="break")), "break")
+        cover = f"{counted(len(gaps), 'staffing gap')}:" if len(gaps) else "no staffing gap."
+        yield f"{counted(roster['staff_id'].n_unique(), 'nurse')} rostered, with {breaks} and {cover}"
     needs = [
         f"  {gap['case_id']} needs {gap['missing']} more as {gap['duty']}, "
         f"{gap['starts_at']:%H:%M}-{gap['ends_at']:%H:%M}"
@@ -183,7 +180,7 @@ def _day(frames: Frames) -> Iterator[str]:
 
 def _audit(frames: Frames) -> Iterator[str]:
     violations = frames["violations"]["message"].to_list()
-    yield f"{_count(len(frames['case_details']), 'booked case')}, {_count(len(violations), 'violation')}."
+    yield f"{counted(len(frames['case_details']), 'booked case')}, {counted(len(violations), 'violation')}."
     yield from capped([f"  {message}" for message in violations], "violations")
     ours, theirs = _figures(frames, "plan"), _figures(frames, "audit")
     if ours:

@@ -4,6 +4,7 @@ import os
 import tempfile
 from pathlib import Path
 
+from orpipe.model.site import SHARED_FILE, SHARED_FOLDER
 from orpipe.store.replacing import replace_file
 
 
@@ -12,13 +13,13 @@ def write_atomically(path: Path, content: bytes) -> Path:
 
     Others outside the group cannot read it.
     """
-    path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+    path.parent.mkdir(mode=SHARED_FOLDER, parents=True, exist_ok=True)
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".tmp")
     draft = Path(name)
     try:
         with os.fdopen(descriptor, "wb") as file:
             file.write(content)
-        draft.chmod(0o640)
+        draft.chmod(SHARED_FILE)
         replace_file(draft, path)
     finally:
         draft.unlink(missing_ok=True)

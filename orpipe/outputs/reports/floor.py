@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from orpipe.model.clock import clock_minute
+from orpipe.model.schedules import MOMENTS
 from orpipe.outputs.reports.floor_staff import Stint, as_rostered, restaffed
 from orpipe.outputs.reports.parts import FloorPlan
 from orpipe.outputs.reports.publication import NURSES, Publication, Record, grouped
@@ -15,7 +16,6 @@ RULES_NOTE = (
     "that patients were told and surgeons' requests, and it sends surgeons and teams from room to room."
 )
 _AS_PLANNED = {"policy": OURS, "draw": "planned"}
-_MOMENTS = ("room_in", "incision", "closure", "room_out")
 _MARGIN_MINUTES = 15
 _TOKENS = {"surgeon": "surgeon", "anaesthetist": "anaesthetist", **dict.fromkeys(NURSES, "nurse")}
 
@@ -132,7 +132,7 @@ class _Floor:
             "patient": self._patients[case_id],
             "room": self._rooms.get(row["room_id"], 0),
             "about": joined(case_id, self._publication.detail(case_id, "procedure")),
-            "times": row["room_in"] and [self._minute(row[name]) for name in _MOMENTS],
+            "times": row["room_in"] and [self._minute(row[name]) for name in MOMENTS],
             "planned": self._minute(planned["room_in"]) if planned else 0,
             "recovery": recovery,
         }

@@ -11,7 +11,7 @@ from orpipe.model.clock import DAY, absolute, overlap
 from orpipe.model.entities import Case, Duty, Person, Session
 from orpipe.model.primitives.arrays import free_units
 from orpipe.model.primitives.book import Book
-from orpipe.model.primitives.kinds import LATEST, Account, Mode
+from orpipe.model.primitives.kinds import CLOSURE, INCISION, LATEST, ROOM_IN, ROOM_OUT, Account, Mode
 from orpipe.model.rules.beds import ward_choices
 from orpipe.model.rules.patient_away import PATIENT_AWAY
 from orpipe.model.schedules import Admission, Member, Placement, place
@@ -37,7 +37,7 @@ def _size(needed: Sequence[Change]) -> int:
     return sum(change.size for change in needed)
 
 
-def _gap(one: Placement, other: Placement, end: int = 3, start: int = 0) -> int:
+def _gap(one: Placement, other: Placement, end: int = ROOM_OUT, start: int = ROOM_IN) -> int:
     """The minutes from one moment of the earlier to one of the later. Below 0 if these overlap."""
     shift = 0 if one.date == other.date else absolute(other.date, 0) - absolute(one.date, 0)
     return max(
@@ -343,7 +343,7 @@ class Openings:
         if (
             book.pause
             and person.role == "surgeon"
-            and any(_gap(p, q, 2, 1) < book.pause.minutes for q in work)
+            and any(_gap(p, q, CLOSURE, INCISION) < book.pause.minutes for q in work)
         ):
             needed.append(changes.waiver(book.pause.why))
         if (rest := book.rests.get(who)) and any(
