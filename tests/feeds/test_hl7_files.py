@@ -25,6 +25,7 @@ from tests.feeds.messages import (
     siu,
     timing,
 )
+from tests.review.test_review import outcomes
 
 LATER, LAST = "202612211000", "202612221000"
 
@@ -237,10 +238,13 @@ def test_milestones_give_events_and_history(read):
     found = read(begun, siu(*marks[1:], trigger="S14", sent="202701041100"), hl7=setting)
     assert found.events == "2027-01-04 09:05:00 started C1 -; 2027-01-04 10:25:00 finished C1 -"
     assert found("proposals", "case_id") == ""
-    [record] = (
-        found.validated().tables["history"].select("procedure", "surgeon_id", "incision", "closure").rows()
-    )
+    tables = found.validated().tables
+    [record] = tables["history"].select("procedure", "surgeon_id", "incision", "closure").rows()
     assert (*record[:2], (record[3] - record[2]).seconds) == ("HIP", "S1", 50 * 60)
+    # A review finds the operation both in the log and in the events, and must count it once.
+    history, events = (tables[name].drop("source_row").to_dicts() for name in ("history", "events"))
+    reviewed = outcomes(history, events, day=record[2].date())
+    assert reviewed.select("case_id", "room_id", "outcome").rows() == [("C1", "OR1", "done")]
 
 
 def test_a_begun_case_that_grows_is_delayed_once(read):

@@ -130,6 +130,8 @@ class Rows:
             times = {name: visit.milestones[name] for name in MILESTONES if name in marks}
             row = {name: cells.get(name) for name in ("procedure", "specialty")}
             row |= {"surgeon_id": case.surgeon, "date": date_of(min(times.values()), self._zone).isoformat()}
+            # By the id, a review knows that this record and the case's events are one operation.
+            row |= {"case_id": case.case_id, "room_id": visit.begun_in or visit.cells.get("room_id")}
             self._add("history", case.origin, row | {name: self._text(at) for name, at in times.items()})
 
 
