@@ -63,10 +63,12 @@ class Booking:
 
     @property
     def started(self) -> Instant | None:
+        """When the patient entered the room or, failing that, when it was reported as started."""
         return self.milestones.get("room_in") or self.milestones.get("started")
 
     @property
     def finished(self) -> Instant | None:
+        """When the patient left the room or, failing that, when it was reported as finished."""
         return self.milestones.get("room_out") or self.milestones.get("finished")
 
     @property

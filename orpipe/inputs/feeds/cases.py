@@ -71,7 +71,10 @@ class CaseMaker:
         return replace(group, order=order, bookings=rest)
 
     def _is_aside(self, booking: Booking, group: Group, order: Order) -> bool:
-        """Whether a booking is some other procedure, such as a test, outside theatre and on another day."""
+        """Whether a booking is another procedure than was ordered, such as a test, outside theatre.
+
+        Unless it is a clinic's or a follow-up, it must also be on no day that the order has a booking.
+        """
         if booking.kind != "Procedure" or not booking.is_elsewhere:
             return False
         code = booking.cells.get("procedure")

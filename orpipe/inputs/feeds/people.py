@@ -37,15 +37,14 @@ class Directory:
 
     def surgeon_among(self, people: Mapping[str, str], ordered: str | None = None) -> str | None:
         """The first who is named as the surgeon, else `ordered` if they are there, else any surgeon."""
-        able = [p for p, role in people.items() if role not in _NOT_THE_SURGEON and self._may_operate(p)]
+        able = self._able_to_operate(people)
         named = [person for person in able if people[person] == "surgeon"]
         found = named or [p for p in able if p == ordered] or [p for p in able if self.role_of(p)]
         return found[0] if found else None
 
     def performer_among(self, people: Mapping[str, str]) -> str | None:
         """The surgeon of a request or a procedure, or else its first performer who could be one."""
-        able = (p for p, role in people.items() if role not in _NOT_THE_SURGEON and self._may_operate(p))
-        return self.surgeon_among(people) or next(able, None)
+        return self.surgeon_among(people) or next(iter(self._able_to_operate(people)), None)
 
     def counts(self, people: Mapping[str, str], surgeon: str | None) -> dict[str, str]:
         """The cells of proposals that make room for further surgeons and anaesthetists."""
@@ -57,8 +56,10 @@ class Directory:
         cells = {"assistants": str(surgeons - 1)} if surgeons > 1 else {}
         return cells | ({"anaesthetists": str(anaesthetists)} if anaesthetists > 1 else {})
 
-    def _may_operate(self, person: str) -> bool:
-        return self.role_of(person) in (None, "surgeon")
+    def _able_to_operate(self, people: Mapping[str, str]) -> list[str]:
+        """The people whose roles, in the feed and in `staff`, do not rule out that they are the surgeon."""
+        able = (person for person, role in people.items() if role not in _NOT_THE_SURGEON)
+        return [person for person in able if self.role_of(person) in (None, "surgeon")]
 
 
 def is_among(room: str, patterns: Iterable[str]) -> bool:

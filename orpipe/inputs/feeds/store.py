@@ -124,7 +124,7 @@ class Store:
         return [*counts, self.note("server_faults"), self.note(LISTED_ORDERS)]
 
     def forget_closed_cases(self, before: Instant) -> int:
-        """Deletes the listener's messages of cases that closed before then, and its refusals as old.
+        """Deletes the listener's refusals, and its messages of closed cases, from before this moment.
 
         Returns how many were deleted.
         """

@@ -24,6 +24,7 @@ _HINTS = {
     "surgeon_id": ("surgeon", "consultant"),
     "role": ("job", "position", "profession"),
 }
+REPEATED_HEADER = "Several columns have this header. Rename or remove all but one."
 _HISTORY_MEASURES = ({"surgery_minutes"}, {"incision", "closure"}, {"room_in", "room_out"})
 
 
@@ -75,8 +76,7 @@ def match_columns(
         if alike:
             positions[name] = (exact or alike)[0]
         if len(exact or alike) > 1:
-            message = "Several columns have this header. Rename or remove all but one."
-            faults.append(Fault(message, file, row, wanted, rule="header"))
+            faults.append(Fault(REPEATED_HEADER, file, row, wanted, rule="header"))
     spare = [cell.strip() for i, cell in enumerate(header) if cell.strip() and i not in positions.values()]
     missing = _missing(table, source, set(positions))
     if missing and not positions and any(re.fullmatch(r"[\d.,:/ -]+", cell) for cell in spare):

@@ -151,7 +151,8 @@ def _columns_read(
 def _held(table: Table, unsure: pl.DataFrame, file: str) -> dict[str, str]:
     """The cases to hold because `where` cannot judge their rows.
 
-    In another table such a row raises InputError, since dropping it might lift a rule. A log just loses it.
+    In another table such a row raises InputError, since dropping it might lift a rule. Only the case log may
+    lose it.
     """
     if table.name in FORGIVING_TABLES or unsure.is_empty():
         return {}

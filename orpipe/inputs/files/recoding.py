@@ -9,6 +9,7 @@ import polars as pl
 from orpipe.errors import Fault, InputError
 from orpipe.inputs.files.cells import bare_ids, column_text, spelled, tidy
 from orpipe.inputs.files.conventions import OPEN_NUMBER
+from orpipe.inputs.files.headers import REPEATED_HEADER
 from orpipe.model.settings.schedule import ScheduleSettings
 from orpipe.model.settings.sources import SourceSettings
 from orpipe.model.tables.schema import SOURCE_ROW, Kind, Table
@@ -47,8 +48,7 @@ def read_by_sql(source: SourceSettings, header: Sequence[str], file: str, row: i
     for index, name in enumerate(cell.strip() for cell in header):
         if name.lower() in words:
             if any(name.lower() == other.removeprefix(READ_BY_SQL).lower() for other in positions):
-                message = "Several columns have this header. Rename or remove all but one."
-                raise InputError(Fault(message, file, row, name, rule="header"))
+                raise InputError(Fault(REPEATED_HEADER, file, row, name, rule="header"))
             positions[READ_BY_SQL + name] = index
     return positions
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from orpipe.errors import Fault, InputError
-from orpipe.inputs.files.headers import header_key, nearest_header
+from orpipe.inputs.files.headers import REPEATED_HEADER, header_key, nearest_header
 from orpipe.inputs.files.limits import MOST_CELL_CHARACTERS
 from orpipe.model.settings.sources import SourceSettings
 from orpipe.model.tables.schema import SHOWN
@@ -27,8 +27,7 @@ def shown_positions(
         if len(found) == 1:
             positions[TO_SHOW + wanted] = found[0]
         elif found:
-            message = "Several columns have this header. Rename or remove all but one."
-            faults.append(Fault(message, file, row, wanted, rule="header"))
+            faults.append(Fault(REPEATED_HEADER, file, row, wanted, rule="header"))
         else:
             message = "This header is missing. Export it, or correct `show` under [sources.proposals]."
             faults.append(Fault(message, file, row, wanted, nearest_header(wanted, (), header), "header"))

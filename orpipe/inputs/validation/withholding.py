@@ -168,7 +168,7 @@ def _named(column: Column) -> str:
 def _referring(raw: RawTable) -> list[Column]:
     """The columns that name what another table, or the settings, define.
 
-    A log has none, since it may name what has gone.
+    The case log has none, since it may name what has gone.
     """
     return [
         column

@@ -20,7 +20,8 @@ from orpipe.inputs.files.workbooks import Workbook, is_workbook
 from orpipe.model.settings.sources import SHIFT, SourceSettings
 from orpipe.model.tables.inputs import INPUT_TABLES
 
-# A file name that suits a table is worth this many matching columns.
+# A file name that suits a table is worth this many matching columns. An export is placed only if its best
+# reading leads the next by a column.
 _NAME_WORTH = 3
 # A second export of any other table may be last year's, and would add hours or beds that are not there.
 _ADDING_UP = ("absences", "bookings", "events", "history")
