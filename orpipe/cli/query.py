@@ -11,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import count
 from typing import Any
 
 import duckdb
@@ -137,7 +138,8 @@ def _json_value(value: Any) -> Any:
 
 def _distinct(names: Sequence[str]) -> list[str]:
     """Numbers each repeated name. A join can give two columns one name, and a JSON object would lose one."""
-    return [
-        f"{name}_{count}" if (count := names[:index].count(name)) else name
-        for index, name in enumerate(names)
-    ]
+    distinct: list[str] = []
+    for name in names:
+        numbered = (new for n in count(1) if (new := f"{name}_{n}") not in (*names, *distinct))
+        distinct.append(next(numbered) if name in distinct else name)
+    return distinct

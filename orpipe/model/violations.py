@@ -19,6 +19,11 @@ class Violation:
     minutes: int | None = None
     other_case_id: str | None = None
 
+    def row(self) -> dict[str, object]:
+        """Its columns of the published table `violations`."""
+        names = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
+        return {name: getattr(self, name) for name in names}
+
 
 def require_none(stage: str, violations: Iterable[Violation]) -> None:
     """Raises a BrokenRuleError if there is any violation, so that the stage's result is not published."""

@@ -128,6 +128,7 @@ def test_sql_prints_each_format(planned):
     assert json.loads(printed(query, "--format", "json")) == [
         {"id": "007", "date": "2027-01-04", "list": ["a", "b"], "nothing": None, "n": 1.5}
     ]
+    assert json.loads(printed("SELECT 1 a, 2 a, 3 a_1", "--format", "json")) == [{"a": 1, "a_2": 2, "a_1": 3}]
     formulas = """SELECT '=1+1' AS "@a", ['-x'] AS b, ' +1' AS c, -1 AS d, 'a=b' AS e"""
     assert printed(formulas, "--format", "csv") == "'@a,b,c,d,e\n'=1+1,'-x,' +1,-1,a=b\n"
     for query in (

@@ -20,6 +20,7 @@ def broken(proposals, **tables):
 def test_every_rule_is_judged_and_what_a_booking_leaves_open_is_not():
     plain = [case("A", assistants=1), case("B"), case("C")]
     assert broken(plain) == []
+    assert broken([case("A"), *plain[1:]]) == [], "A second surgeon may be booked though none is needed."
     assert broken(
         [
             plain[0] | {"stay_days": 1, "icu_days": 1},

@@ -17,8 +17,6 @@ from orpipe.solvers.plan.figures import figures
 from orpipe.solvers.plan.objective import Objective
 from orpipe.solvers.plan.problem import PlanProblem
 
-_COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
-
 
 def audit(problem: PlanProblem) -> Outcome:
     """Returns the rules that the week's bookings break, their times, and their figures."""
@@ -38,7 +36,7 @@ def audit(problem: PlanProblem) -> Outcome:
     detail = "Its booking gives no start, so only the rules that need none were judged."
     return Outcome(
         rows={
-            "violations": [{name: getattr(violation, name) for name in _COLUMNS} for violation in broken],
+            "violations": [violation.row() for violation in broken],
             "audited_schedule": [placement_row(p) for p in placements],
         },
         kpis=[Kpi(name, value) for name, value in values.items()],
@@ -60,8 +58,7 @@ def _crew(hospital: Hospital, p: Placement) -> tuple[Member, ...]:
         for who in hospital.pins[p.case_id].staff
         if who in hospital.people.keys() - set(p.people)
     ]
-    surgeons = [Member(person.staff_id, "assistant") for person in others if person.role == "surgeon"]
-    crew += surgeons[: hospital.needs(case, "assistant") - len(p.staff("assistant"))]
+    crew += [Member(person.staff_id, "assistant") for person in others if person.role == "surgeon"]
     for person in others:
         if person.role in ("nurse", "scrub_tech"):
             crew.append(

@@ -16,8 +16,6 @@ from orpipe.solvers.nurses.roster.rules import check_work
 from orpipe.solvers.nurses.roster.spans import during, joined, within, work_of
 from orpipe.solvers.outcome import Kpi, Outcome
 
-_COLUMNS = ("rule", "case_id", "staff_id", "room_id", "minutes", "message")
-
 
 def audit_roster(problem: NursesProblem, rostered: Iterable[Row], ours: Iterable[Stint]) -> Outcome:
     """Returns the rules that the `rostered` rows break, and their figures beside those of `ours`."""
@@ -27,9 +25,7 @@ def audit_roster(problem: NursesProblem, rostered: Iterable[Row], ours: Iterable
     our_work, _, our_figures = _judged(day, held, work_of(ours))
     return Outcome(
         rows={
-            "violations": [
-                {"date": problem.date, **{n: getattr(v, n) for n in _COLUMNS}} for v in violations
-            ],
+            "violations": [{"date": problem.date, **v.row()} for v in violations],
             "audited_schedule": [placement_row(p) for p in problem.placements],
             "audited_roster": [
                 {"date": problem.date, "source": source, **stint_row(day, stint)}
