@@ -189,3 +189,18 @@ def test_files_that_are_something_else_stop_nothing(tmp_path):
     put(tmp_path, "readme.txt", "Put the exports here.\n")
     put(tmp_path, "broken.xlsx", b"PK\x03\x04")
     assert typed(tmp_path, "absences", file="Leave_2027-01-01.csv").height == 1
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "are_both_open"),
+    [
+        ("Leave_ward1.csv", "Leave_ward2.csv", True),
+        ("Leave Site A.csv", "Leave Site B.csv", True),
+        ("Leave_ward_7a_2026-12-01.csv", "Leave_ward_7b_2026-12-02.csv", True),
+        ("Leave_ward1_2026-12-01.csv", "Leave_ward1_2026-12-02.csv", False),
+        ("Theatre_1-12-2026.csv", "Theatre_2-12-2026.csv", False),
+        ("Theatre_v1.csv", "Theatre_v2.csv", False),
+    ],
+)
+def test_one_wards_file_does_not_replace_anothers(first, second, are_both_open):
+    assert newest({first: 1, second: 2}, "dmy", TODAY) == [first] * are_both_open + [second]

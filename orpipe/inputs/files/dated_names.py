@@ -36,6 +36,11 @@ _VERSION_WORDS = re.compile(
     r"copy|of|kopie|copie|[a-z]|version|rev|final|corrected|revised|updated|new|latest|[ap]m"
 )
 _PART = re.compile(r"(?:part|page|teil)[-_ ]?\d+")
+# The number or letter of a place is no version. A number that may begin a date is not taken for one.
+_PLACE = re.compile(
+    r"(ward|site|unit|floor|team|clinic|theatre|theater|room|station)[-_ ]?"
+    r"(\d\d?[a-z]?|(?<![a-z])[a-uw-z])(?=$|[-_ ]20\d\d[-_. ]?\d\d)"
+)
 
 
 def named_moment(name: str, order: DateOrder | None, today: dt.date) -> dt.datetime | None:
@@ -58,7 +63,7 @@ def newest(modified: Mapping[str, int], order: DateOrder | None, today: dt.date)
 def series_key(name: str) -> tuple[str, ...]:
     """A file name's words without its date and version, which are the same for all exports of a series.
 
-    So `Leave_nurses` does not replace `Leave_surgeons`.
+    So `Leave_nurses` does not replace `Leave_surgeons`, and one ward's file does not replace another's.
     """
     stem = str(PurePosixPath(name.casefold()).with_suffix(""))
     bare = re.sub(r"(?<![a-z])(?=[a-f]*\d)[0-9a-f]{4,}(?![a-z])|(?<=\d)(st|nd|rd|th)", " ", stem)
@@ -66,6 +71,7 @@ def series_key(name: str) -> tuple[str, ...]:
     return (
         *(w for w in words if not _VERSION_WORDS.fullmatch(w) and not dates.is_name(w)),
         *_PART.findall(stem),
+        *map("".join, _PLACE.findall(stem)),
     )
 
 
