@@ -62,6 +62,8 @@ HASTE, HASTE_FADES_DAYS = 1.0, 28
 LEAST_HASTE = 0.15
 # Its minutes count this many standard deviations longer there: to put it off only puts its risk off.
 HASTE_DEVIATIONS = 1.0
+# Haste says who goes first. Overtime's price grows by this share of its median, or staff pay for a backlog.
+OVERTIME_HASTE_SHARE = 0.35
 # There a pressing case earns this for each of its minutes, or the long ones would wait until they were due.
 PRESSING_MINUTE_VALUE = 2.0
 # Time in a later week can still be filled by a later run, so it earns this share less for each week.
@@ -151,10 +153,11 @@ def _state(
         counts[own] += 1
     by_list = np.argsort(list_of, kind="stable")
     close = np.array([own.minutes + own.held + own.session.close - own.end for own in lists], np.int64)
+    haste = np.median([_haste(choices.initial.span, own[0].case) for own in choices.of_case.values()])
     overrun, full_ward = settings.overrun, settings.full_ward
     return ListState(
         options=records(OptionRecord, rows, np.int32),
-        overtime_price=float(settings.overtime_price),
+        overtime_price=settings.overtime_price * (1 + OVERTIME_HASTE_SHARE * float(haste)),
         # A patient who finds no bed is cancelled, and their room time is lost too.
         no_bed_price=BED_PRICE_FACTOR * (settings.cancellation_price + float(booked.mean())),
         most_overrun=1.0 if overrun is None else overrun - min(LIMIT_MARGIN, overrun / LIMIT_MARGIN_PARTS),
