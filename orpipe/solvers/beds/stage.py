@@ -29,7 +29,7 @@ from orpipe.solvers.outcome import Kpi, Outcome
 from orpipe.solvers.week.lists import Lists, Refine
 
 # Curves of waiting cases, and the seconds for each week. `beds_first` gets longer, to prove its level.
-_EFFORT = ((0, 600, 6000, 24_000, 60_000), (5, 5, 17, 56, 140))
+_EFFORT = ((0, 600, 6000, 24_000, 60_000), (5, 5, 12, 44, 140))
 _BEDS_FIRST_EFFORT = ((0, 200, 400, 6000, 24_000, 60_000), (6, 10, 16, 30, 80, 190))
 # The stage's own share of the effort, where its lists are then chosen for their risk.
 _FIRST_CHOICE_SHARE = 0.25
