@@ -124,6 +124,18 @@ def test_the_search_alone_finds_a_tight_plan(monkeypatch):
     assert outcome.kpi("cost").value == 6 * 10 + 4 * (0 + 1 + 2)
 
 
+def test_a_model_that_is_too_large_closes_with_its_promising_options(monkeypatch):
+    """Taking both short cases first leaves a long one out, and no run or merge of runs mends that."""
+    monkeypatch.setattr(optimising, "FEW_OPTIONS", 0)
+    monkeypatch.setattr(least_cost.CostSearch, "run", lambda self, start, *_: start)
+    monkeypatch.setattr(least_cost, "INTEGER_OPTIONS", 12 / 60)
+    monkeypatch.setattr(least_cost, "MANY_RUNS", [[least_cost.PLAIN]] * 2)
+    cases = [case("SHORT", 60), case("SHORT_TOO", 60), case("LONG", 420), case("LONG_TOO", 420)]
+    rooms = [room(day=day, close="16:00" if day in ("mon", "tue") else "09:00") for day in WEEKDAYS]
+    outcome = priced(100, 1, 10, proposals=cases, rooms=rooms)
+    assert outcome.kpi("cost").value == 2 * 10 + 2 * 1
+
+
 @pytest.mark.parametrize(("long_day", "cost"), [("16:00", 2 * 10), ("15:00", 3 * 10)])
 def test_the_model_of_days_finds_and_proves_what_no_run_does(long_day, cost, monkeypatch):
     """Only 300 + 180 and 200 + 160 minutes fill two of the rooms, whose hours differ."""

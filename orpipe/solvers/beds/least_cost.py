@@ -6,10 +6,10 @@
 3. After each generation, HiGHS finds the best selection among the options that the best runs use. Each run
    gets some part of the plan right, and few options make a quick model. Its result is packed into rooms.
 4. A model that is small enough is also given all its options: early for a tighter bound or a proof, and again
-   at the close.
+   at the close. A larger one whose last merge was easy is given ever more of its promising options instead.
 
-The closing models hold the number of cases. Most of their gap is otherwise a fraction of one more patient,
-which hides the last few days of delay from HiGHS.
+After many runs, the closing models hold the number of cases. Most of their gap is otherwise a fraction of one
+more patient, which hides the last few days of delay from HiGHS.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -44,6 +44,10 @@ MERGED_OPTIONS = 200
 INTEGER_OPTIONS, NODES = 200, 70
 # Shares of the effort: for the linear model, and for each integer one.
 LINEAR_SHARE, INTEGER_SHARE = 0.35, 0.15
+# A model is easy if HiGHS solves it in this share of its effort.
+EASY_SHARE = 0.1
+# The models that follow an easy one, as shares of the most options. Each gives the next a better start.
+WIDENINGS = (1 / 2, 2 / 3, 1, 1, 1)
 # For HiGHS. Strong branching costs these models more time than it saves.
 FOR_SEARCH = {"mip_pscost_minreliable": 0}
 # Its own searches take most of its time, and add nothing to a bound.
@@ -78,7 +82,8 @@ class _Generations:
 
     def __init__(self, optimiser: Optimiser, task: Subproblem, step: float, deadline: Deadline) -> None:
         self._optimiser, self._instance, self._task = optimiser, optimiser.instance, task
-        self._deadline = deadline
+        self._deadline, self._most_options = deadline, int(INTEGER_OPTIONS * deadline.seconds)
+        self._was_easy = False  # of the last merge
         self._firsts = np.unique(self._instance.table.first_twin[task.options])
         self._search = CostSearch(self._instance, step, self._charges())
         moves, options = int(MOVES_PER_SECOND * deadline.seconds), len(task.options)
@@ -101,10 +106,31 @@ class _Generations:
                 partial(self._search.run, task.best, heat, self._moves, optimiser.next_seed(), deadline)
                 for heat in runs
             ]
-            found = [selection for selection in in_parallel(jobs) if selection]
-            for selection in found:
-                optimiser.keep(selection)
-            pool = sorted(found, key=self._search.rank, reverse=True) + pool
+            pool = self._keep(jobs) + pool
+        if self._was_easy and len(self._firsts) > self._most_options:
+            self._widen(pool)
+
+    def _widen(self, pool: Sequence[Selection]) -> None:
+        """Merges with ever more promising options, until the widest model gains nothing."""
+        for share in WIDENINGS:
+            if self._task.is_over(self._deadline):
+                return
+            found = self._keep(self._solving(self._widened(self._merged(pool), share), FOR_SEARCH))
+            if share == 1 and not found:
+                return
+
+    def _keep(self, jobs: Sequence[Job]) -> list[Selection]:
+        """What they find, with the best first."""
+        found = [selection for selection in in_parallel(jobs) if selection]
+        for selection in found:
+            self._optimiser.keep(selection)
+        return sorted(found, key=self._search.rank, reverse=True)
+
+    def _widened(self, options: Ints, share: float) -> Ints:
+        """With the most promising of the other first twins."""
+        promising = self._search.promising(self._task.best, self._firsts, self._optimiser.next_seed())
+        others = promising[~np.isin(promising, options)]
+        return np.union1d(options, others[: max(0, int(share * self._most_options) - len(options))])
 
     def _charges(self) -> Floats | None:
         """None if the linear model is too large."""
@@ -131,7 +157,7 @@ class _Generations:
 
     def _solving(self, options: Ints, settings: Mapping[str, Any], keeps_count: bool = False) -> list[Job]:
         """Builds the model of these first twins for a job to solve and pack, unless they are too many."""
-        if not 0 < len(options) <= INTEGER_OPTIONS * self._deadline.seconds:
+        if not 0 < len(options) <= self._most_options:
             return []
         from orpipe.solvers.beds.exact.day_model import DayModel
 
@@ -146,7 +172,9 @@ class _Generations:
             result = model.mip.solve(
                 deadline, start=start, load=False, seed=seed, nodes=nodes, options=settings
             )
-            if options is self._firsts and not keeps_count:
+            if options is not self._firsts:
+                self._was_easy = result.is_optimal and result.seconds <= EASY_SHARE * deadline.seconds
+            elif not keeps_count:
                 task.add_bound(result.bound)
             if result.objective is None or is_reached(score, result.objective):
                 return None

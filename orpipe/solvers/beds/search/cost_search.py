@@ -95,6 +95,14 @@ class CostSearch:
         best = max(met, key=self.rank, default=instance.empty())
         return self._cooled(best, moves, seed, deadline)
 
+    def promising(self, start: Selection, options: Ints, seed: int) -> Ints:
+        """Those of these options that a run could use, drawn in turn by what they save net of charges."""
+        if self._charges is None:
+            return options[:0]
+        prices = self._prices(start.options, options, seed)
+        noise = np.random.default_rng(seed).gumbel(scale=self._step, size=len(prices.options))
+        return prices.options[np.argsort(self._losses(prices, self._charges) - noise, kind="stable")]
+
     def _prices(self, held: Ints, options: Ints, seed: int) -> Prices:
         """An urgent case keeps to the options that are as good for it as its own in `held`."""
         instance, table = self._instance, self._instance.table
@@ -151,14 +159,18 @@ class CostSearch:
                 met.append(instance.worthwhile(Selection(options[order], room_days[order], owner)))
         return met
 
-    def _draws(self, prices: Prices, charges: Floats, temperature: float) -> Ints:
-        """As many as there are options, in which each occurs by its weight."""
+    def _losses(self, prices: Prices, charges: Floats) -> Floats:
+        """For each of its options, how much less it saves, net of charges, than its case's best choice."""
         case, net = self._instance.table.case[prices.options], (prices.saving - charges)[prices.options]
         best = np.where(prices.may_wait, 0, -np.inf)
         np.maximum.at(best, case, net)
-        loss = best[case] - net
+        return np.asarray(best[case] - net)
+
+    def _draws(self, prices: Prices, charges: Floats, temperature: float) -> Ints:
+        """As many as there are options, in which each occurs by its weight."""
+        loss = self._losses(prices, charges)
         weight = np.cumsum(np.exp((loss.min() - loss) / (DRAW_WIDTH * temperature)))
-        marks = (np.arange(len(case)) + np.random.default_rng(prices.random).random()) / len(case)
+        marks = (np.arange(len(loss)) + np.random.default_rng(prices.random).random()) / len(loss)
         return prices.options[np.searchsorted(weight, marks * weight[-1])]
 
     def _cooled(self, start: Selection, moves: int, seed: int, deadline: Deadline) -> Selection:
