@@ -29,7 +29,9 @@ REMEMBERED = dt.timedelta(days=1)
 
 @dataclass(frozen=True)
 class Trouble:
-    # The same for as long as it is the same trouble.
+    """One thing that someone must be told of, and what they should do."""
+
+    # Identifies the trouble from tick to tick, so that it is sent only once.
     key: str
     subject: str
     remedy: str
@@ -41,18 +43,20 @@ class Memory:
 
     # Every run that failed before this, in seconds since 1970, has been reported.
     since: float
-    # The troubles that each channel has taken.
+    # By channel, the keys of the troubles that were delivered to it.
     told: dict[str, list[str]] = field(default_factory=dict)
 
 
 def send_alerts(layout: Layout, context: dg.SensorEvaluationContext) -> dg.SkipReason:
+    """The alert sensor's tick: sends each trouble to every channel that has not had it yet."""
     window = (dt.datetime.now(dt.UTC) - REMEMBERED).timestamp()
     memory = Memory(**json.loads(context.cursor)) if context.cursor else Memory(window)
     try:
         settings = read_settings(layout.site.settings_file)
         standing, is_known = list(_standing_troubles(layout, settings)), True
     except (InputError, OSError):
-        # The other troubles cannot be judged meanwhile, and are not new once they can.
+        # The other troubles cannot be judged now. They stay remembered, so that they are not sent again
+        # later.
         settings, is_known = layout.settings, False
         standing = [Trouble("settings", "Nothing can be planned", "Run `orpipe check` to see why.")]
     troubles = {t.key: t for t in (*standing, *_failed_runs(layout, context.instance, memory.since))}
@@ -98,10 +102,10 @@ def _failed_runs(layout: Layout, instance: dg.DagsterInstance, since: float) -> 
         statuses=[dg.DagsterRunStatus.FAILURE], updated_after=dt.datetime.fromtimestamp(since, dt.UTC)
     )
     for run in reversed(instance.get_runs(failed)):
-        # Its assets tell a run of ours, also one from the asset graph or in a job of the host's.
+        # The asset keys also find our runs that began from the asset graph, or in a job of the host project.
         keys = [*(run.asset_selection or ()), *(check.asset_key for check in run.asset_check_selection or ())]
         is_ours = run.tags.get(SITE_TAG) == layout.name("") or any(k.has_prefix(layout.prefix) for k in keys)
-        # A move or an approval that is refused has answered the person who asked.
+        # A refused move or approval needs no alert: the person who asked has seen the refusal.
         if (
             is_ours
             and run.job_name not in map(layout.name, JOBS)

@@ -35,6 +35,7 @@ def draft_key(layout: Layout) -> dg.AssetKey:
 
 
 def draft_assets(layout: Layout) -> list[dg.AssetsDefinition]:
+    """The asset that moves, restores, approves or discards. A site with no weekly stage has none."""
     spec = dg.AssetSpec(
         draft_key(layout),
         deps=[layout.key("validated", name) for name in ("proposals", "rooms", "events")],
@@ -77,7 +78,7 @@ def _published(layout: Layout, periods: list[Period]) -> Events:
 
 
 def draft_metadata(site: Site) -> dict[str, Any]:
-    """Figures only: a patient's row is for the page."""
+    """What Dagster's UI shows of the draft. It has figures only, and no patient's row."""
     if (draft := waiting_draft(site)) is None:
         return {"status": "no draft"}
     figures: dict[str, Any] = {}
@@ -95,7 +96,7 @@ def draft_metadata(site: Site) -> dict[str, Any]:
 
 
 def draft_wait(site: Site) -> tuple[bool, str]:
-    """Whether no draft has waited too long, and that in words."""
+    """Checks that no draft has waited longer than `approve_hours`. Returns the verdict and a sentence."""
     try:
         settings = read_settings(site.settings_file)
     except (InputError, OSError) as error:
@@ -109,7 +110,11 @@ def draft_wait(site: Site) -> tuple[bool, str]:
 
 
 def _seen(context: dg.AssetExecutionContext, warehouse: Warehouse) -> int | None:
-    """A run may queue. With no number, it means the draft that was there when it was launched."""
+    """The number of the draft that the person means to approve or discard.
+
+    If they gave none, they mean the one that was there at launch. A draft that was stored while the run
+    queued gives a number that does not match, and so a refusal.
+    """
     if warehouse.options.draft_number is not None or (draft := waiting_draft(warehouse.site)) is None:
         return warehouse.options.draft_number
     record = context.instance.get_run_record_by_id(context.run.run_id)

@@ -9,20 +9,23 @@ from orpipe.store.connection import DISK_ERRORS
 
 
 class BadInput(dg.Failure):
-    """The user can mend it, and trying again will not."""
+    """A failure that the user can mend. Dagster does not retry it."""
 
     def __init__(self, error: InputError) -> None:
         super().__init__(str(error.without_values()), {"orpipe/bad_input": True}, allow_retries=False)
-        # With the cells' text, which is for the terminal alone.
+        # The original quotes cells, so only the terminal may show it.
         self.error = error
 
 
 class Breakdown(dg.Failure):
-    """The disk failed, or orpipe did. It says whether the run had published by then."""
+    """A failure of the disk or of orpipe. Its message says whether the run had published by then."""
 
 
 def failure_of(error: Exception, job: Job, step: str) -> dg.Failure:
-    """Raise it outside the `except` block, where Python would attach `error` to it."""
+    """Turns a step's error into the failure that Dagster stores.
+
+    Raise it outside the `except` block, or Python would attach `error`, which may quote a cell.
+    """
     if isinstance(error, InputError):
         return BadInput(error)
     if isinstance(error, DISK_ERRORS):

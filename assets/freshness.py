@@ -14,29 +14,31 @@ from orpipe.model.site import Site
 
 
 def freshness_keys(layout: Layout) -> dict[Scope, dg.AssetCheckKey]:
+    """The keys of the checks that the week and the day that are due have been planned."""
     versions, scopes = layout.key("published", "versions"), layout.scopes
     return {scope: dg.AssetCheckKey(versions, f"{scope}_is_planned") for scope in scopes if scope != "audit"}
 
 
 def delivery_keys(layout: Layout) -> list[dg.AssetCheckKey]:
-    """None where nothing is sent."""
+    """The key of the check on outgoing messages, or an empty list if the site sends none."""
     key = dg.AssetCheckKey(layout.key("published", "versions"), "changes_are_taken")
     return [key] if layout.settings.feeds.out.is_sent else []
 
 
 def copy_keys(layout: Layout) -> list[dg.AssetCheckKey]:
-    """None without [publish.sql]."""
+    """The key of the check on the hospital's database, or an empty list without [publish.sql]."""
     key = dg.AssetCheckKey(layout.key("published", "versions"), "database_is_current")
     return [key] if layout.settings.publish.sql.url_env else []
 
 
 def draft_keys(layout: Layout) -> list[dg.AssetCheckKey]:
-    """None without `approval`."""
+    """The key of the check on an overdue draft, or an empty list without `approval`."""
     key = dg.AssetCheckKey(draft_key(layout), "draft_is_not_overdue")
     return [key] if layout.settings.booking.approval and "week" in layout.scopes else []
 
 
 def freshness_checks(layout: Layout) -> list[dg.AssetChecksDefinition]:
+    """All the checks that the hourly job runs on this site."""
     planned = [_check(layout, scope, key) for scope, key in freshness_keys(layout).items()]
     taken = "Other systems have refused no change of the plan."
     copied = "The hospital's own database has the last publication."

@@ -23,6 +23,7 @@ SUITE_CHECK = "expectations"
 
 
 def input_assets(layout: Layout) -> Iterator[dg.AssetsDefinition]:
+    """The steps that read the input tables, from the site or the host's assets, and validate them."""
     if files := [name for name in INPUT_TABLES if name not in layout.host_inputs]:
         yield _read_tables(layout, files)
     for name, source in layout.host_inputs.items():
@@ -154,9 +155,9 @@ def _stored(site: Site, layer: Layer) -> dict[str, StoredTable]:
 
 
 def _recorded(context: dg.AssetExecutionContext, warehouse: Warehouse, used: Collection[str]) -> list[str]:
-    """The tables that are selected, and those that the site uses or has just stopped using.
+    """The tables to report to Dagster: those selected, and those the site uses or has just stopped using.
 
-    A run that someone is waiting for adds only `events`.
+    A run that someone is waiting for reports only the selected ones and `events`.
     """
     selected = {key.path[-1] for key in context.selected_asset_keys}
     return sorted({*selected, *(name for name in used if name == "events" or not warehouse.is_awaited)})

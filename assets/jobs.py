@@ -23,7 +23,7 @@ _PLANS = {"weekly": "week", "daily": "day", "reschedule": "day"}
 
 
 def site_jobs(layout: Layout) -> dict[str, UnresolvedJob]:
-    """By their names without the prefix. Each selects few tables: see recording.py."""
+    """The site's jobs, by their names without the prefix. Each selects few tables: see recording.py."""
     freshness = dg.AssetSelection.checks(
         *freshness_keys(layout).values(), *delivery_keys(layout), *draft_keys(layout)
     )

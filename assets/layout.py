@@ -19,7 +19,7 @@ from orpipe.model.tables.schema import Column
 # The kinds of period that have steps of their own. An audit is of a week.
 Scope = Literal["week", "day", "audit"]
 DEFAULT_PREFIX = "orpipe"
-# On each job: whose it is, where several sites share an instance.
+# Tags each job with its site, since several sites may share an instance.
 SITE_TAG = "orpipe/site"
 # Dagster gets counts, and no rows: they are patient data, which `prune` cannot reach in a host's instance.
 ROW_COUNT = "dagster/row_count"
@@ -27,6 +27,8 @@ ROW_COUNT = "dagster/row_count"
 
 @dataclass(frozen=True, eq=False)
 class Layout:
+    """What a site's definitions are built from: its folder, key prefix and settings."""
+
     site: Site
     prefix: tuple[str, ...]
     # As they were when the definitions loaded. Each run reads them again.
@@ -39,11 +41,15 @@ class Layout:
 
     @property
     def starts_on(self) -> bool:
-        """Broken settings may be hiding `enabled = true`, and a schedule that stops says nothing."""
+        """Whether schedules and sensors start switched on.
+
+        They do if the settings are broken: those may hide `enabled = true`, and a stopped schedule tells
+        nobody.
+        """
         return self.is_broken or self.settings.schedule.enabled
 
     def stand_down(self) -> dg.SkipReason | None:
-        """For what is on only because the settings were broken, once they are mended."""
+        """A reason to skip a tick that runs only because the settings were broken, once they are mended."""
         with suppress(InputError, OSError):
             if self.is_broken and not read_settings(self.site.settings_file).schedule.enabled:
                 return dg.SkipReason(
@@ -52,10 +58,11 @@ class Layout:
         return None
 
     def key(self, *parts: str) -> dg.AssetKey:
+        """An asset key under the site's prefix."""
         return dg.AssetKey([*self.prefix, *parts])
 
     def name(self, name: str) -> str:
-        """For a job, op, group, resource, schedule or sensor."""
+        """The site's name for a job, op, group, resource, schedule or sensor, with its prefix."""
         return re.sub(r"\W", "_", "_".join([*self.prefix, name]), flags=re.ASCII)
 
     @property
@@ -72,11 +79,12 @@ class Layout:
 
     @property
     def scopes(self) -> list[Scope]:
-        """Without a week or a day whose stages are all off."""
+        """The kinds of period that the site has: week and day unless all their stages are off, and audit."""
         planned: tuple[Scope, ...] = ("week", "day")
         return [*(scope for scope in planned if self.settings.stages_of(scope)), "audit"]
 
     def partitions(self, scope: Scope) -> dg.TimeWindowPartitionsDefinition:
+        """Daily partitions for a day, and weekly ones from Monday for a week or an audit."""
         return self._days if scope == "day" else self._weeks
 
     @cached_property

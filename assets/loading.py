@@ -16,6 +16,7 @@ class PublishedTables(dg.IOManager):
         """Stores nothing: publishing has written all the tables as one version."""
 
     def load_input(self, context: dg.InputContext) -> pl.DataFrame:
+        """Reads the table from its published Parquet file."""
         rows = pl.read_parquet(self._site.parquet / f"{context.asset_key.path[-1]}.parquet", glob=False)
         if not context.has_asset_partitions:
             return rows

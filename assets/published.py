@@ -45,14 +45,14 @@ _FILLS = {
     "nurses": nurses,
     SIMULATION: risk,
 }
-# The step that fills each table. One that is not here, or whose stage is off, is of the period's final plan.
+# The step that fills each table. Any other table, or one whose stage is off, depends on the last stage.
 _STEP_OF_TABLE = {
     table.name: step
     for step, module in _FILLS.items()
     for table in module.TABLES
     if table.name not in ("weekly_plan", "weekly_staff", "bed_occupancy")
 } | {"interruptions": PARAMETERS}
-# Each publication fills the shared tables too, so those come after these.
+# Each period's main table. Every publication also fills the shared tables, so their assets depend on these.
 MAIN_TABLE = {"week": "weekly_plan", "day": "daily_schedule", "audit": "violations"}
 
 
@@ -61,7 +61,7 @@ class Study:
     """A job that plans nothing for the theatre: its one step answers a question and publishes that."""
 
     name: str
-    # That of its tables, in SCOPE_OF_TABLE.
+    # The scope that its tables have in SCOPE_OF_TABLE.
     scope: str
     partitions: Scope | None
     description: str
@@ -101,11 +101,12 @@ STUDIES = (
 
 
 def tables_of(scope: str | None) -> list[str]:
-    """With no scope, the tables that all periods share."""
+    """The names of a scope's published tables or, with None, of those that all periods share."""
     return [name for name in PUBLISHED_TABLES if SCOPE_OF_TABLE.get(name) == scope]
 
 
 def published_assets(layout: Layout) -> Iterator[dg.AssetsDefinition]:
+    """The steps that publish: one for each kind of period, the shared tables and each study."""
     yield from (_period_tables(layout, scope) for scope in layout.scopes)
     yield _shared_tables(layout)
     yield from (_study_tables(layout, study) for study in STUDIES)
@@ -206,7 +207,7 @@ def _study_tables(layout: Layout, study: Study) -> dg.AssetsDefinition:
 def _recorded(
     context: dg.AssetExecutionContext, warehouse: Warehouse, layout: Layout, scope: str | None
 ) -> dict[str, dg.AssetKey]:
-    """By name: the scope's tables that Dagster is told of."""
+    """The scope's tables that are reported to Dagster, with their keys."""
     keys = {name: layout.key("published", name) for name in tables_of(scope)}
     if not warehouse.is_awaited:
         return keys

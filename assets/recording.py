@@ -24,6 +24,7 @@ def materialised(
     metadata: Mapping[str, Any],
     data_version: str | None = None,
 ) -> dg.MaterializeResult | dg.AssetMaterialization:
+    """The event that tells Dagster of a written table, whether or not the run selected it."""
     if key in context.selected_asset_keys:
         version = dg.DataVersion(data_version) if data_version else None
         return dg.MaterializeResult(asset_key=key, metadata=metadata, data_version=version)
@@ -39,6 +40,7 @@ def checked(
     severity: dg.AssetCheckSeverity,
     metadata: Mapping[str, Any],
 ) -> dg.AssetCheckResult | dg.AssetCheckEvaluation:
+    """The event that tells Dagster of a check's outcome, whether or not the run selected it."""
     kind = dg.AssetCheckResult if check in context.selected_asset_check_keys else dg.AssetCheckEvaluation
     return kind(
         asset_key=check.asset_key, check_name=check.name, passed=passed, severity=severity, metadata=metadata

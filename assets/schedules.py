@@ -15,6 +15,7 @@ Answer = dg.RunRequest | dg.SkipReason
 
 
 def site_schedules(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.ScheduleDefinition]:
+    """The hourly check, and the weekly and daily plans if the site has those stages."""
     settings = layout.settings.schedule
 
     def schedule(

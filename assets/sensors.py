@@ -28,6 +28,8 @@ _NOTHING_NEW = "Nothing new."
 
 
 def site_sensors(layout: Layout, jobs: Mapping[str, UnresolvedJob]) -> list[dg.SensorDefinition]:
+    """The sensors that the site's settings call for."""
+
     def sensor(
         name: str,
         job: str | None,
@@ -117,7 +119,10 @@ def _exports(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
 
 
 def _events(layout: Layout, context: dg.SensorEvaluationContext) -> Answer:
-    """Dagster moves a cursor whether or not the run succeeds, so this follows each repair to its end."""
+    """Asks for a repair when the events change, and asks again until one succeeds.
+
+    Dagster moves a cursor whether or not the run succeeds, so this follows each repair to its end.
+    """
     sighting = events_seen(layout.site, read_settings(layout.site.settings_file))
     if sighting is None or sighting[0] == context.cursor:
         return dg.SkipReason(_NOTHING_NEW)

@@ -20,6 +20,8 @@ RULES_CHECK, GAPS_CHECK = "hard_rules", "no_staffing_gaps"
 
 @dataclass(frozen=True)
 class StepAsset:
+    """Describes one step of a period as a Dagster asset."""
+
     scope: Scope
     name: str
     # The table whose columns and number of rows the UI shows.
@@ -51,12 +53,13 @@ _UNREAD = {"week": ("rostered",), "day": ("rostered", "blocks"), "audit": ("rost
 
 
 def steps_of(layout: Layout, scope: Scope) -> dict[str, StepAsset]:
-    """By name and in their order, without the stages that are off."""
+    """The scope's steps by name and in order, without the stages that are off."""
     off = set(STAGES) - set(layout.settings.stages)
     return {step.name: step for step in _STEPS if step.scope == scope and step.name not in off}
 
 
 def stage_assets(layout: Layout) -> list[dg.AssetsDefinition]:
+    """An asset for each step of each kind of period that the site has."""
     return [_asset(layout, step) for scope in layout.scopes for step in steps_of(layout, scope).values()]
 
 

@@ -91,11 +91,14 @@ class Warehouse:
 
     @property
     def is_awaited(self) -> bool:
-        """Someone is waiting for it, so it records only the assets that its job selects."""
+        """Whether someone is waiting for this run, which then reports fewer assets to save time."""
         return self.cause in ("reschedule", "move", "approve")
 
     def load_searches_meanwhile(self, scope: str | None) -> None:
-        """While Great Expectations loads. It is no use to a step that has a process of its own."""
+        """Starts loading the solvers in the background, while Great Expectations loads.
+
+        It does nothing in a step that has a process of its own, since no later step would gain.
+        """
         if scope and self.steps_begun > 1:
             warm_up_meanwhile(self.job.settings.stages_of(scope), self.job.settings.stages)
 
@@ -118,6 +121,7 @@ class Warehouse:
             yield self._run
 
     def close(self) -> None:
+        """Releases the period's lock and forgets its run. A later step may open it again."""
         self._run = None
         self._lock.close()
 
@@ -126,6 +130,7 @@ class Warehouse:
         self.log(line)
 
     def day_option(self, name: str) -> dt.date | None:
+        """The date in the run's option of this name, or None if it is not given."""
         text = getattr(self.options, name)
         try:
             return dt.date.fromisoformat(text) if text else None
@@ -143,6 +148,8 @@ class Warehouse:
 
 
 def warehouse_resource(layout: Layout) -> dg.ResourceDefinition:
+    """The Dagster resource that gives each run its `Warehouse`, and closes it at the end."""
+
     @dg.resource(description=f"The site in {layout.site.root}.", required_resource_keys={layout.options_key})
     def warehouse(context: dg.InitResourceContext) -> Iterator[Warehouse]:
         assert context.run is not None

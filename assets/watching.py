@@ -24,21 +24,25 @@ from orpipe.store.fingerprints import content_fingerprint, fingerprint
 from orpipe.store.results import Period
 from orpipe.store.versions import is_planned
 
-# On a repair: the mark of the events that it was asked for.
+# Tags a repair with the fingerprint of the events that it was asked for, and the number of the try.
 EVENTS_TAG = "orpipe/events"
 
 
 def week_to_plan(tick: dt.date, today: dt.date) -> dt.date:
-    """Dagster replays a missed tick, however old. One that is late plans no week that is over."""
+    """The Monday of the week after the tick's.
+
+    Dagster replays a missed tick, however old, so this is never a week that is over.
+    """
     return max(coming_week(tick), monday_of(today))
 
 
 def day_to_plan(site: Site, tick: dt.date, today: dt.date) -> dt.date | None:
+    """The first operating day after the tick, but none before today. None if no room opens soon."""
     return next_operating_day(site, max(tick, today - dt.timedelta(days=1)))
 
 
 def freshness(site: Site, scope: Scope) -> tuple[bool, str, dt.date | None]:
-    """Whether the period that is due is published, that in words, and the period."""
+    """Checks that the period that is due is published. Returns the verdict, a sentence and its first day."""
     try:
         schedule = read_settings(site.settings_file).schedule
     except (InputError, OSError) as error:
@@ -52,7 +56,7 @@ def freshness(site: Site, scope: Scope) -> tuple[bool, str, dt.date | None]:
 
 
 def delivery(site: Site) -> tuple[bool, str]:
-    """Whether no change stands refused, and that in words."""
+    """Checks that other systems have refused no change. Returns the verdict and a sentence."""
     try:
         refused = refused_changes(site, read_settings(site.settings_file))
     except (InputError, OSError) as error:
@@ -61,7 +65,7 @@ def delivery(site: Site) -> tuple[bool, str]:
 
 
 def copying(site: Site) -> tuple[bool, str]:
-    """Whether the hospital's database has all that is published, and that in words."""
+    """Checks that the hospital's database has the last publication. Returns the verdict and a sentence."""
     try:
         problem = lag(site, read_settings(site.settings_file))
     except (InputError, OSError) as error:
@@ -70,7 +74,7 @@ def copying(site: Site) -> tuple[bool, str]:
 
 
 def exports_seen(site: Site, hosted: Collection[str]) -> str:
-    """Changes when an export or a setting does."""
+    """A fingerprint that changes when an export, a feed or a setting does. Events do not count."""
     names = [name for name in INPUT_TABLES if name != "events" and name not in hosted]
     try:
         settings = read_settings(site.settings_file)
@@ -80,9 +84,10 @@ def exports_seen(site: Site, hosted: Collection[str]) -> str:
 
 
 def events_seen(site: Site, settings: Settings) -> tuple[str, dt.date] | None:
-    """A mark of the events so far, and the published day that they concern.
+    """A fingerprint of the events so far, and the published day that they concern.
 
-    By the rows and not the file: they may come from a database, or be stamped ahead of their time.
+    None if there is no event or no such day. It goes by the rows and not the file, since events may come from
+    a database, or be stamped ahead of their time.
     """
     now = settings.schedule.now()
     ask_server_urgently(site, settings)  # The check that exports_sensor asks for reports a failure.

@@ -23,7 +23,7 @@ from orpipe.planning.chain.standing import around, held_by
 from orpipe.planning.chain.weekly import WeeklyChain
 from orpipe.planning.chain.weeks import WeeksChain, span_of
 
-# The table that shows that a stage has run.
+# For each stage, the table in `earlier` that shows that it has run.
 _RESULT_OF = {"beds": "admissions", "plan": "weekly_plan", "sequence": "daily_schedule"}
 
 

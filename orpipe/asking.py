@@ -24,7 +24,7 @@ class Stopped(RuntimeError):
 
 
 class Answerer:
-    """The asking end. The worker runs `module`, which calls `serve` or `connect`."""
+    """The parent's handle on a worker process. The worker runs `module`, which calls `serve` or `connect`."""
 
     def __init__(self, module: str, title: str, shows_errors: bool = False) -> None:
         """What the worker prints is dropped unless `shows_errors`: a traceback may quote its requests."""
@@ -35,6 +35,7 @@ class Answerer:
         self._replies = _listen(self._process.stdout, lambda replies: replies.put(_ENDED))
 
     def send(self, request: object) -> None:
+        """Sends a request without waiting for its reply."""
         with suppress(OSError):  # `receive` reports a worker that died.
             _write(self._requests, request)
 
@@ -46,6 +47,7 @@ class Answerer:
         return reply
 
     def ask(self, request: object) -> Any:
+        """Sends a request and waits for the next reply."""
         self.send(request)
         return self.receive()
 

@@ -60,6 +60,7 @@ def build_definitions(
 
 
 def definitions_of(layout: Layout) -> dg.Definitions:
+    """Assembles a site's definitions from a layout whose settings are already read."""
     jobs = site_jobs(layout)
     return dg.Definitions(
         assets=[
@@ -81,7 +82,7 @@ def definitions_of(layout: Layout) -> dg.Definitions:
 
 
 def _salvaged(site: Site) -> Settings:
-    """Those of the settings that shape the definitions and can still be read."""
+    """Reads what it can of a broken orpipe.toml, of the settings that shape the definitions."""
     kept: dict[str, object] = {}
     with suppress(OSError, ValueError, RecursionError):
         given = tomllib.loads(site.settings_file.read_text("utf-8-sig"))
@@ -93,7 +94,10 @@ def _salvaged(site: Site) -> Settings:
 
 
 def _plain(part: str) -> str:
-    """Dagster makes identifiers of a key's parts. A letter with no ASCII form becomes its code."""
+    """Makes part of an asset key safe for Dagster's identifiers.
+
+    A letter with no ASCII form becomes its code point.
+    """
     bare = "".join(c for c in unicodedata.normalize("NFKD", part) if not unicodedata.combining(c))
     coded = "".join(f"u{ord(c):x}" if c.isalnum() and not c.isascii() else c for c in bare)
     return re.sub(r"[^\w.-]", "_", coded, flags=re.ASCII)

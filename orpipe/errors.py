@@ -28,6 +28,7 @@ class Fault:
         return f"{where}: {self.message}" if where else self.message
 
     def without_value(self) -> "Fault":
+        """A copy that does not quote the cell, which may hold patient data."""
         return replace(self, value=None)
 
 
@@ -47,7 +48,7 @@ class InputError(Exception):
         return "\n".join(lines)
 
     def without_values(self) -> "InputError":
-        """For a log: a cell's text may be a patient's name."""
+        """A copy that is safe to log. It quotes no cell, since one may hold a patient's name."""
         return InputError(fault.without_value() for fault in self.faults)
 
 

@@ -13,11 +13,11 @@ T = TypeVar("T")
 # More would starve a host's other work for little gain.
 MOST_CORES = 8
 _OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-# It sizes pools of threads only. Work that was divided by it would give another plan on another machine.
+# Use it only to size thread pools. Dividing work by it would give another plan on another machine.
 CORES = min(MOST_CORES, _OURS)
-# They are kept, since a search hands out work every few milliseconds.
+# The threads are kept alive, since a search hands out work every few milliseconds.
 _helpers = ThreadPoolExecutor(MOST_CORES)
-# Of the work that this thread helps with: set once its caller has been interrupted, or has failed.
+# In a helper thread, an event that is set once the caller has been interrupted or has failed.
 _abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 

@@ -18,14 +18,14 @@ _has_bars: ContextVar[bool] = ContextVar("has_bars", default=False)
 
 
 class _Tqdm(tqdm):
-    """It has a lock of its own. tqdm's is a named semaphore, which a killed run would leak."""
+    """A tqdm with a thread lock. The default lock is a named semaphore, which a killed run would leak."""
 
 
 _Tqdm.set_lock(threading.RLock())
 
 
 class Bar:
-    """Any thread may set `note` and add to `done`."""
+    """The state that a progress bar shows. Any thread may set `note` and add to `done`."""
 
     def __init__(self) -> None:
         self.note = ""
@@ -35,7 +35,7 @@ class Bar:
 
 @contextmanager
 def bars_on_terminal() -> Iterator[None]:
-    """Only the command line draws bars."""
+    """Turns progress bars on if standard error is a terminal. Only the command line calls it."""
     token = _has_bars.set(sys.stderr.isatty())
     try:
         yield
@@ -51,7 +51,7 @@ def say(line: str) -> None:
 
 @contextmanager
 def progress_bar(title: str, total: float, unit: str | None = None) -> Iterator[Bar]:
-    """With a `unit` it shows `done` of `total`. Without, it follows the clock for `total` seconds."""
+    """Shows a bar during the block: `done` of `total` units or, with no `unit`, of `total` seconds."""
     bar, ended = Bar(), threading.Event()
     if not bar.is_shown:
         yield bar
@@ -66,7 +66,7 @@ def progress_bar(title: str, total: float, unit: str | None = None) -> Iterator[
 
 
 def _paint(bar: Bar, ended: threading.Event, title: str, total: float, unit: str | None) -> None:
-    """Work that ends before the first redraw shows no bar."""
+    """Redraws the bar until the work ends. Work that ends before the first redraw shows no bar."""
     began = time.monotonic()
     if ended.wait(_REDRAW_SECONDS):
         return

@@ -85,6 +85,7 @@ class WeekChoice(WeekRun):
         self.amend(front, self._before.results[front].fingerprint, chosen)
 
     def require_published(self) -> Version:
+        """The version to choose from: the draft's if the week is drafted, else the published one."""
         if self._drafted and self._drafted.origin:
             return Version(
                 HELD, self._drafted.origin, {result.step: result for result in self._drafted.results}
@@ -96,7 +97,7 @@ class WeekChoice(WeekRun):
         return result is not None and (self.stands(step) or result.fingerprint == self.fingerprint_of(step))
 
     def _with_teams(self, frames: Frames, point: int) -> Frames:
-        """The cases that have begun keep their nurses."""
+        """The tables of this point of the team front. The cases that have begun keep their nurses."""
         chosen = teams.with_point(frames, point)
         staff = {"weekly_staff": chosen["weekly_staff"]}
         kept = self.past.added_to(self.past.without(staff)) if self.past.cases else staff
@@ -147,7 +148,7 @@ class WeekChoice(WeekRun):
 
     @cached_property
     def chain(self) -> WeeklyChain:
-        """The choice is made in place of what was promised."""
+        """The week's chain with nothing promised, since the choice replaces what was published."""
         return replace(super().chain, published={})
 
     @cached_property

@@ -24,6 +24,8 @@ from orpipe.store.versions import latest_version, version_frames
 
 
 class AuditRun(PeriodRun):
+    """Judges a week of the hospital's own bookings by the rules that a plan must keep."""
+
     cause = "audit"
 
     def __init__(self, job: Job, date: dt.date) -> None:
@@ -45,7 +47,10 @@ class AuditRun(PeriodRun):
 
     @property
     def _days_released(self) -> int | None:
-        """An audit has no clock, so they are counted from its Monday. Only those of the week matter."""
+        """The setting `release_days`, counted from the week's Monday, since an audit has no clock.
+
+        It is clamped to the week, so that later days do not change it.
+        """
         if (days := self.settings.booking.release_days) is None:
             return None
         return max(-1, min(len(self.dates), days + (self.now.date() - self.period.start).days))

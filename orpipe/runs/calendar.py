@@ -26,6 +26,7 @@ _LOOK_AHEAD_DAYS = 28
 
 
 def coming_week(today: dt.date) -> dt.date:
+    """The Monday of next week."""
     return monday_of(today) + dt.timedelta(days=7)
 
 

@@ -21,7 +21,7 @@ from orpipe.planning.chain.frames import (
     rows_of,
 )
 
-# Before the words of a rule that the earlier version would break today.
+# Leads the message of a rule that the earlier version would break today.
 AS_IT_WAS = "As it was: "
 
 
@@ -29,7 +29,7 @@ AS_IT_WAS = "As it was: "
 class Events:
     """What a repair knows of its day."""
 
-    # By case, and by a person in it or None for its time and room.
+    # The cause in words, by case and person. The person is None for the case's time and room.
     causes: Mapping[tuple[str, str | None], str] = field(default_factory=dict)
     begun: Collection[str] = ()
     now: int | None = None
@@ -65,7 +65,11 @@ class _Version:
 
 
 class Causes:
-    """It works only once a cause is asked for, since most versions take nothing away."""
+    """Finds why a case moved, was dropped or lost a person between two versions.
+
+    Each method returns a sentence, or None if no cause is known. The work is lazy, since most versions take
+    nothing away.
+    """
 
     def __init__(
         self,
@@ -96,6 +100,7 @@ class Causes:
         return self._lost_requests.get((case_id, staff_id))
 
     def of_move(self, case_id: str) -> str | None:
+        """Why the case has another day, time or room."""
         return (
             self.own(case_id)
             or self._brought_forward(case_id)
@@ -105,10 +110,11 @@ class Causes:
         )
 
     def of_crowding_out(self, case_id: str) -> str | None:
-        """For a case that is dropped for lack of time: a newcomer has its place."""
+        """Names the new case that has the place of one that was dropped for lack of time."""
         return self._pushed(case_id, self._new.cases.keys() - self._old.cases.keys())
 
     def of_leaving(self, case_id: str, staff_id: str) -> str | None:
+        """Why this person is no longer on the case."""
         if found := self.own(case_id, staff_id):
             return found
         new, has_moved = self._new.cases.get(case_id), case_id in self._moved
@@ -152,7 +158,10 @@ class Causes:
 
     @cached_property
     def _blame(self) -> Blame:
-        """What the new version breaks as well, as begun cases may make it, was no cause of any change."""
+        """The rules that the old version would break today.
+
+        A rule that the new version breaks as well, as begun cases may force it to, caused no change.
+        """
         return Blame(self._judged(self._old), violations(self._judged(self._new)))
 
     def _judged(self, version: _Version) -> Schedule:
@@ -199,7 +208,7 @@ class Causes:
         return None
 
     def _pushed(self, case_id: str, explained: Collection[str]) -> str | None:
-        """Another case has taken its room or one of its doctors."""
+        """Names the case that has taken this one's room or one of its doctors."""
         for busy in (busy for busy in self._old.held[case_id] if not self._is_nurse(busy.who)):
             for other in self._new.rivals(busy, self._scope.pause_minutes):
                 if other.case_id in explained:
@@ -207,7 +216,10 @@ class Causes:
         return None
 
     def _held_up(self, case_id: str) -> str | None:
-        """A day finds another nurse, or reports the gap. Only a week moves a case for lack of one."""
+        """Says that the case had not begun on time, or that one of its nurses is ruled out.
+
+        Only a week moves a case for lack of a nurse. A day finds another, or reports the gap.
+        """
         old, now = self._old.cases[case_id], self._events.now
         if now is not None and isinstance(old, Placement) and old.room_in < now:
             return (
@@ -217,7 +229,7 @@ class Causes:
         return next(filter(None, (self.own(case_id, who) for who in nurses)), None)
 
     def _drawn(self, case_id: str, explained: Collection[str]) -> str | None:
-        """It goes earlier, in time that another case has given up."""
+        """Names the case whose time this one has moved forward into."""
         old, new = self._old.cases[case_id], self._new.cases[case_id]
         if (
             isinstance(old, Placement)

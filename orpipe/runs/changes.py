@@ -51,6 +51,8 @@ class Entry:
 
 @dataclass(frozen=True)
 class _Why:
+    """Gives the reason for each change: its own cause where one is known, and else a general one."""
+
     # For a change whose own cause is not known. It must be true of any.
     otherwise: str
     causes: Causes | None = None
@@ -64,7 +66,7 @@ class _Why:
     unkept: Mapping[str, str] = field(default_factory=dict)
 
     def gone(self, case_id: str) -> str:
-        """For a case that the period has neither placed nor left out."""
+        """The reason for a case that the period has neither placed nor left out."""
         if case_id in self.dates:
             why = "It was cancelled." if case_id in self.cancelled else self.moved(case_id)
             return f"{why} It has moved to {day_text(self.dates[case_id])}."
@@ -95,7 +97,10 @@ class _Why:
 
 
 def changes_of(run: PeriodRun) -> list[Row]:
-    """From the version before or, for a day's first, from its week."""
+    """The run's rows of `changes`, against the version in force.
+
+    A day's first version is compared with its part of the week.
+    """
     after = run.tables()
     if run.current is None:
         if not isinstance(run, DayRun) or run.own["daily_schedule"].is_empty():
@@ -117,7 +122,7 @@ def changes_of(run: PeriodRun) -> list[Row]:
 
 
 def cause_of(row: Row) -> str | None:
-    """What a row's message says after the case's move or loss itself. None for any other kind of row."""
+    """The reason in the message of a `dropped` or `moved` row. None for any other kind of row."""
     place = {"dropped": row["before"], "moved": row["after"]}.get(row["change"])
     return row["message"].partition(f"{place}. ")[2].removeprefix(AS_IT_WAS) if place else None
 
@@ -153,6 +158,7 @@ def _causes(run: PeriodRun, before: Frames, after: Frames) -> _Why:
 
 
 def changes_between(before: Frames, after: Frames, causes: _Why) -> list[Row]:
+    """A row for each change between two versions' tables, and each person who must be told of it."""
     old, new = _entries(before), _entries(after)
     was, now = _details(before, old), _details(after, new)
     rows = _dropped(old, new, after, causes)
@@ -167,7 +173,10 @@ def changes_between(before: Frames, after: Frames, causes: _Why) -> list[Row]:
 
 
 def losses_of_day(planned: Frames, day: Frames, causes: _Why) -> list[Row]:
-    """For a day's first version: what it could not keep of its week. Refining the times is no change."""
+    """The changes of a day's first version: what it could not keep of its week.
+
+    Merely refining the times is no change.
+    """
     old, new = _entries(planned), _entries(day)
     if "nurse_roster" not in day:  # The week's nurses then stay with their cases.
         for case_id in old.keys() & new.keys():
@@ -184,7 +193,10 @@ def losses_of_day(planned: Frames, day: Frames, causes: _Why) -> list[Row]:
 
 
 def _is_forced(row: Row, old: Entry, causes: _Why) -> bool:
-    """Someone who joins a case does so in place of anyone who had to leave it."""
+    """Whether an input forced this change on the day.
+
+    Someone who joins a case counts as forced if anyone had to leave it.
+    """
     if row["change"] != "staff":
         return row["change"] == "amended" or bool(causes.own(row["case_id"]))
     return any(causes.own(row["case_id"], who) for who in (old.parts if row["after"] else [row["staff_id"]]))
@@ -205,7 +217,7 @@ def _dropped(old: Mapping[str, Entry], new: Mapping[str, Entry], after: Frames, 
         entry, why = old[case_id], reasons.get(case_id) or causes.gone(case_id)
         if codes.get(case_id) == "planned_elsewhere" and case_id in causes.cancelled:
             why = f"It was cancelled. {why}"
-        # The reason says why it has no other place, and this why it lost its own.
+        # `why` says why the case has no other place, and `own` why it lost the one that it had.
         if codes.get(case_id) not in (None, "cancelled") and (own := causes.dropped(case_id, codes[case_id])):
             why = why if own.removeprefix(AS_IT_WAS) in why else own if why in own else f"{own} {why}"
         rows += _tell(
@@ -235,7 +247,7 @@ def _differences(case_id: str, old: Entry, new: Entry, causes: _Why) -> Iterator
 def _lost_requests(
     old: Mapping[str, Entry], new: Mapping[str, Entry], details: Mapping[str, Row], causes: _Why
 ) -> list[Row]:
-    """What is still asked for, was given, and is now taken away. The surgeon is told."""
+    """A row to the surgeon for each request that still stands, was met, and no longer is."""
     rows = []
     for case_id in sorted(old.keys() & details.keys()):
         entry, kept = new[case_id], _requests_met(new[case_id], details[case_id])
@@ -248,7 +260,7 @@ def _lost_requests(
 
 
 def _requests_met(entry: Entry, details: Row) -> dict[str, str | None]:
-    """Each in words, with the person that it asks for."""
+    """The requests that the entry meets, in words, each with the person that it asks for."""
     met: dict[str, str | None] = {}
     if entry.date == details["requested_date"]:
         met[f"day {day_text(entry.date)}"] = None
@@ -267,7 +279,10 @@ def _amendments(case_id: str, entry: Entry, was: Row | None, now: Row | None) ->
 
 
 def _is_amended(name: str, was: Row, now: Row) -> bool:
-    """A column that an earlier release did not store is NULL."""
+    """Whether this detail differs.
+
+    A column that an earlier release did not store is NULL, and counts as empty.
+    """
     return bool(was[name] != now[name] and (was[name] is not None or now[name]))
 
 
@@ -312,7 +327,7 @@ def _wards(item: Admission | Placement) -> str:
 
 
 def _stints(frames: Frames) -> dict[str | None, dict[str, str]]:
-    """By case and person. Breaks have no case."""
+    """The nurses' duties and hours in words, by case and person. Breaks are under the case None."""
     parts: dict[str | None, dict[str, str]] = defaultdict(dict)
     dates = (row["date"] for row in rows_of(frames, "nurse_roster"))
     for date, stint in sorted(zip(dates, read_roster(frames), strict=True), key=lambda pair: pair[1].start):

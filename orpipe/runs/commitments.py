@@ -20,13 +20,15 @@ from orpipe.runs.owed import cancellations, lost_dates
 from orpipe.store.connection import Connection, query
 from orpipe.store.versions import HAS_NO_PLAN, IN_FORCE, REAL, current_frames, versioned_rows
 
-# A patient who left the list and the wards this long before a week means nothing to it.
+# A patient who left the list and the wards this long before a week is not read for it.
 _RECENT = dt.timedelta(days=31)
 CaseDay = tuple[str, dt.date]
 
 
 @dataclass(frozen=True)
 class Commitments:
+    """What a run of one week or its days must respect: published cases, cancellations and owed dates."""
+
     monday: dt.date
     # What other weeks hold, but for cases that are booked in this one: the booking wins.
     earlier: tuple[Held, ...]
@@ -51,7 +53,7 @@ class Commitments:
     # The rows of `waiting_emergencies` whose cases are still to be done, or were done on their new date.
     waiting: tuple[Row, ...]
     today: dt.date
-    # The date that each patient has been told. This week's own comes first.
+    # The date that each patient has been told. If there are two, this week's wins.
     given: dict[str, dt.date]
     # The dates to come that are still published, though their patients will not keep them.
     unkept: Mapping[CaseDay, LeftOut]
@@ -60,10 +62,14 @@ class Commitments:
 
     @property
     def elsewhere(self) -> tuple[Held, ...]:
+        """The cases that the other weeks hold."""
         return (*self.earlier, *self.later)
 
     def applied_to(self, hospital: Hospital, but_on: dt.date | None = None) -> Hospital:
-        """With what has finished or is owed, and without the lapsed bookings but for those of one date."""
+        """The hospital with its finished cases and owed dates, and without the bookings that no longer count.
+
+        A lapsed booking for the date `but_on` is kept.
+        """
         pins = {c: pin for c, pin in hospital.pins.items() if pin.date == but_on or c not in self.lapsed}
         hospital = replace(owing(hospital, self.lost, self.rebook_days), pins=pins, finished=self.finished)
         if not self.second_stages:
@@ -72,9 +78,10 @@ class Commitments:
         return without_stranded_bookings(hospital, self.second_stages, self.given, kept)
 
     def freeing(self, hospital: Hospital) -> "Commitments":
-        """Without the other weeks' patients who can no longer come. They wait again, or have left.
+        """A copy in which other weeks no longer hold the patients who cannot come on their date.
 
-        An earlier week's patient who has left the list may have been admitted, and so keeps date and bed.
+        Those wait again, or have left. An earlier week's patient who has left the list may have been
+        admitted, and so keeps date and bed.
         """
         held = (*(h for h in self.earlier if h.case_id in hospital.cases), *self.later)
         unkept = {h.key: why for h in held if (why := self._why_not(hospital, *h.key))}
@@ -82,7 +89,10 @@ class Commitments:
         return replace(self, earlier=earlier, later=later, unkept={**self.unkept, **unkept})
 
     def _stands(self, hospital: Hospital, case_id: str, date: dt.date) -> bool:
-        """As far as is plain with no solving: the patient can come, a room is open and the surgeon is in."""
+        """Whether the date holds, as far as is plain without solving.
+
+        The patient must be able to come, a room be open and a surgeon be in.
+        """
         if self._why_not(hospital, case_id, date):
             return False
         if date <= self.today or not (case := hospital.cases.get(case_id)):
@@ -91,7 +101,10 @@ class Commitments:
         return bool(hospital.sessions(date)) and any(is_in)
 
     def _why_not(self, hospital: Hospital, case_id: str, date: dt.date) -> LeftOut | None:
-        """Today's patients, and emergencies, are left to their day."""
+        """Why the patient cannot come on this date, or None.
+
+        Today's patients and emergencies are left to their day.
+        """
         if date <= self.today or any(
             (row["case_id"], row["new_date"]) == (case_id, date) for row in self.waiting
         ):
@@ -112,8 +125,10 @@ def read_commitments(
     weeks_on: int = 1,
     with_rehearsals: bool = False,
 ) -> Commitments:
-    """A listed case waits again if it was planned on or before `returning_by` and is not finished, or if
-    it has been listed anew since its day.
+    """Works out the week's commitments from the published versions, the events and the bookings.
+
+    A listed case waits again if it was planned on or before `returning_by` and is not finished, or if it has
+    been listed anew since its day. The timetable reaches `weeks_on` weeks past the next week.
     """
     in_force = IN_FORCE if with_rehearsals else REAL
     since, end = monday - _RECENT, monday + ONE_WEEK
@@ -122,7 +137,7 @@ def read_commitments(
     standing, overruled = split_cancellations(validated)
     put_off = current_frames(connection, ["waiting_emergencies"], since, in_force=in_force)
     rows = put_off["waiting_emergencies"].to_dicts()
-    # Whoever a repair has put off was added since any cancellation before it.
+    # An emergency that a repair put off was added after its earlier cancellations, so they do not count.
     added_on = {row["case_id"]: row["date"] for row in rows}
     events = [
         e
@@ -192,7 +207,7 @@ def read_commitments(
         ),
         emergencies=emergencies,
         undone=frozenset(key for key in gone if monday <= key[1]),
-        # An emergency is done. A booking for the day that it was once meant for must not bring it back.
+        # An emergency's booking lapses too, so that the day it was once meant for does not bring it back.
         lapsed=frozenset({c for c in booked if has_lapsed(c, booked[c])} | {e.case_id for e in emergencies}),
         cancelled=cancelled_here,
         finished=finished,
@@ -208,7 +223,10 @@ def read_commitments(
 
 
 def _days(connection: Connection, monday: dt.date) -> dict[dt.date, dt.datetime | None]:
-    """A day that is planned afresh is no longer repaired."""
+    """The week's published days, each with the moment of its last repair from events, or None.
+
+    A day that is planned afresh no longer counts as repaired.
+    """
     sql = """SELECT period, CASE WHEN bool_or(cause = 'reschedule')
             THEN any_value(repaired_at) FILTER (superseded_at IS NULL) END
         FROM versions WHERE scope = 'day' AND period >= ? AND period < ?
@@ -255,7 +273,7 @@ def _dropped(connection: Connection, since: dt.date, in_force: str) -> set[CaseD
 
 
 def _planned(connection: Connection, since: dt.date, in_force: str) -> dict[CaseDay, Held]:
-    """By each week's plan or, where the plan stage was off, by its admissions too."""
+    """The cases that the weeks hold, by their plans or, where the plan stage was off, by their admissions."""
     admitted = _held(connection, "admissions", since, in_force, HAS_NO_PLAN)
     return admitted | _held(connection, "weekly_plan", since, in_force)
 

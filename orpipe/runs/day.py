@@ -34,6 +34,8 @@ DAY_TABLES = ("daily_schedule", "nurse_roster", "unscheduled", "case_details", "
 
 
 class DayRun(PeriodRun):
+    """Sequences, staffs and simulates one day, from its part of the week or from the bookings."""
+
     def __init__(self, job: Job, date: dt.date) -> None:
         job.settings.require_stages("day")
         self.date = date
@@ -60,6 +62,7 @@ class DayRun(PeriodRun):
 
     @cached_property
     def has_ended(self) -> bool:
+        """Whether the day has gone by, with any session that runs past midnight."""
         return has_ended(self.date, self.now, lambda: self._of_inputs)
 
     @cached_property
@@ -79,7 +82,7 @@ class DayRun(PeriodRun):
 
     @property
     def is_over(self) -> bool:
-        """A day that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        """Whether the day went by under a plan, and so is a record. Any other ended day is a rehearsal."""
         return self.has_ended and self.was_in_force and not self.job.fresh
 
     @property
@@ -92,19 +95,19 @@ class DayRun(PeriodRun):
 
     @property
     def clock(self) -> dt.datetime | None:
-        """Nothing new starts before it. None for a rehearsal."""
+        """The time before which nothing new may start. None for a rehearsal."""
         return None if self.is_rehearsal else self.now
 
     @cached_property
     def begun(self) -> tuple[Placement, ...]:
-        """By the clock alone."""
+        """The cases whose published start has gone by. It goes by the clock alone, and not by events."""
         if not self.was_in_force or self.date > self.now.date():
             return ()
         return tuple(p for p in read_daily_schedule(self.own) if p.room_in < minute_of(p.date, self.now))
 
     @property
     def has_a_past_to_keep(self) -> bool:
-        """Whether what is to be done must be a repair, since a plain run would start the day anew."""
+        """Whether the day must be run as a repair, since a plain run would plan what has begun anew."""
         if (self.is_over and self.current) or (self.job.fresh and self.has_ended):
             return False
         if self.current and self.current.origin.repaired_at and not self.job.fresh:
@@ -139,7 +142,7 @@ class DayRun(PeriodRun):
 
     @property
     def promised(self) -> Collection[str]:
-        """Those that the week has not since moved."""
+        """The day's published cases that have not begun, and are neither moved nor ruled out."""
         if self.current:
             moved = {c for c, date in placed_cases(self.weekly).items() if date != self.date}
             cases = set(self.own["daily_schedule"]["case_id"]) - moved
@@ -181,7 +184,10 @@ class DayRun(PeriodRun):
 
     @cached_property
     def ruled_out(self) -> dict[str, LeftOut]:
-        """A cancellation on the day itself is for a repair to apply."""
+        """The cases that the day cannot have: held elsewhere, cancelled, finished or on hold.
+
+        A cancellation on the day itself is for a repair to apply.
+        """
         others = self.commitments
         held = [held for held in others.elsewhere if held.case_id not in self._booked_here]
         held += [held for held in others.emergencies if held.date != self.date]
@@ -213,9 +219,11 @@ class DayRun(PeriodRun):
 
     @cached_property
     def hospital(self) -> Hospital:
+        """The day's hospital, with the begun cases and the people that the inputs no longer have."""
         return with_departed(self.hospital_of_inputs(), self.begun, self.own)
 
     def hospital_of_inputs(self) -> Hospital:
+        """The hospital by the inputs, around what the other days and weeks hold."""
         others = self.commitments
         own = {
             *self._booked_here,
@@ -239,6 +247,7 @@ class DayRun(PeriodRun):
 
     @cached_property
     def chain(self) -> DailyChain:
+        """What the daily stages are solved from."""
         others = self.commitments
         return DailyChain(
             self.hospital,
@@ -269,6 +278,7 @@ class DayRun(PeriodRun):
 
     @property
     def cases(self) -> tuple[Case, ...]:
+        """The cases that the day is asked to schedule."""
         return self.chain.cases
 
     @cached_property
@@ -291,6 +301,8 @@ class DayRun(PeriodRun):
         return steps | ({SIMULATION: self.simulation_step()} if "sequence" in settings.stages else {})
 
     def day_parameters(self) -> Step:
+        """The step that publishes the day's cases, people, hours and stock."""
+
         def rows() -> dict[str, list[Row]]:
             begun = (self.hospital.cases.get(p.case_id) for p in self.begun)
             cases = dict.fromkeys((*self.cases, *filter(None, begun)))
@@ -300,7 +312,10 @@ class DayRun(PeriodRun):
 
     @cached_property
     def inputs(self) -> object:
-        """Only the day's own cases, so that the day outlives changes to the rest of the list."""
+        """What the day's stages depend on.
+
+        Of the waiting list it has only the day's own cases, so that the day outlives changes to the rest.
+        """
         cases = sorted(self.cases, key=lambda case: case.case_id)
         pins = [self.hospital.pins.get(case.case_id) for case in cases]
         booked = [pin and (pin.start, pin.room_id, pin.staff) for pin in pins]
@@ -310,6 +325,8 @@ class DayRun(PeriodRun):
         return cases, booked, self.chain.left_out, self.context, tables, lists, way
 
     def simulation_step(self) -> Step:
+        """The step that replays the day's schedule with drawn durations."""
+
         def depends_on(earlier: Frames) -> object:
             history = self.stored["history"].fingerprint if "history" in self.stored else None
             settings = (self.settings.sequence, self.settings.durations, self.settings.simulation)

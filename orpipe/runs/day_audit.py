@@ -33,6 +33,8 @@ _OURS = ("daily_schedule", "nurse_roster", "weekly_plan", "weekly_staff", "case_
 
 
 class DayAuditRun(PeriodRun):
+    """Judges the hospital's own nurse roster for a day, and sets ours beside it."""
+
     cause = "audit"
 
     def __init__(self, job: Job, date: dt.date) -> None:
@@ -71,7 +73,7 @@ class DayAuditRun(PeriodRun):
 
     @cached_property
     def _problem(self) -> NursesProblem:
-        """The booked cases if the roster names no others, and else those of our own schedule too."""
+        """The day to staff: the booked cases, and ours too if the roster names one that is not booked."""
         others, planned = self.commitments, (p for p in read_weekly_plan(self._ours) if p.date == self.date)
         published = {p.case_id: p for p in read_daily_schedule(self._ours) or planned}
         hospital = with_departed(self.parameters.hospital(), published.values(), self._ours)
@@ -100,7 +102,7 @@ class DayAuditRun(PeriodRun):
         return period_frames("day_audit", self.date, AUDIT, outcome_rows(outcome))
 
     def _our_roster(self) -> Iterable[Stint]:
-        """The published one if it is for these cases at these times. Else one is made for the audit."""
+        """Our published roster if it is for these cases at these times, or else one made for the audit."""
         problem, roster = self._problem, read_roster(self._ours)
         if roster and set(problem.placements) == set(read_daily_schedule(self._ours)):
             return roster

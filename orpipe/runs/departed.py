@@ -16,7 +16,7 @@ from orpipe.planning.chain.parameters import PROPOSAL_DETAILS
 
 
 def with_departed(hospital: Hospital, done: Iterable[Admission | Placement], published: Frames) -> Hospital:
-    """With those of these cases that have left the list, and the people who have left, as published."""
+    """Adds back, as published, those of the `done` cases and the people that the inputs no longer have."""
     gone = {item.case_id: item for item in done if item.case_id not in hospital.cases}
     details = published["case_details"]
     cases = {
@@ -35,7 +35,7 @@ def with_departed(hospital: Hospital, done: Iterable[Admission | Placement], pub
 
 
 def with_former_hours(hospital: Hospital, dates: Collection[dt.date], published: Frames) -> Hospital:
-    """With the rooms open on these dates as they were published."""
+    """Gives the rooms the hours that were published for these dates."""
     if not dates:
         return hospital
     sessions: dict[str, dict[dt.date, tuple[Session, ...]]] = defaultdict(lambda: dict.fromkeys(dates, ()))

@@ -57,11 +57,13 @@ _AFTER_TAKING_OFF = (
 
 
 def explain_case(site: Site, case_id: str, date: dt.date | None = None) -> list[str]:
+    """The lines that `orpipe explain` prints of a case, for the week of `date` or else its latest week."""
     site.require()
     if not site.warehouse.exists():
         raise InputError(f"{site.root} has published nothing yet. Run `orpipe run` first.")
     with warehouse(site) as connection:
-        # A rehearsal says nothing of a patient's fate, so it is told of only if it is asked for, or is all.
+        # A rehearsal says nothing of a patient's fate. It counts only if a week is asked for, or no real plan
+        # has the case.
         for in_force in (IN_FORCE,) if date else (REAL, IN_FORCE):
             published = current_frames(connection, _TABLES, in_force=in_force)
             frames = {name: frame.filter(case_id=case_id) for name, frame in published.items()}

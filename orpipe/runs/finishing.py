@@ -9,7 +9,10 @@ from orpipe.store.versions import NewVersion
 
 
 def finish(run: PeriodRun) -> Publication:
-    """If another run publishes first, this one looks at the site again, and so loses nobody's change."""
+    """Solves what is left of the run, and publishes it.
+
+    If another run publishes first, this one looks at the site again, and so loses nobody's change.
+    """
     while not (publication := publish(run.job, candidate_of(run))):
         assert run.again, "Its results were replaced, though it has its period's turn."
         run = run.again()
@@ -17,7 +20,7 @@ def finish(run: PeriodRun) -> Publication:
 
 
 def candidate_of(run: PeriodRun) -> Candidate:
-    """With every other period that must follow the run. All solving is over once this returns."""
+    """Solves the run and every period that must follow it. All solving is over once this returns."""
     changed = []
     if any(each.is_new for each in run.together):
         for each in run.together:

@@ -15,7 +15,10 @@ _NAMED_CASES = 5
 
 
 def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
-    """A period that only follows another is not judged by its own few cases."""
+    """Raises InputError if the run would drop published cases because an export looks cut short.
+
+    A period that only follows another (`is_asked_for` is false) is not judged by its own few cases.
+    """
     if run.job.force or not run.scope or not run.promised:
         return
     frames = run.tables()
@@ -45,7 +48,10 @@ def refuse_lost_cases(run: PeriodRun, is_asked_for: bool = True) -> None:
 
 
 def refuse_cut_list(run: PeriodRun) -> None:
-    """A week that loses nobody would still give its time to the few whom such a list has left."""
+    """Raises InputError if many cases that any period has published have vanished from the list.
+
+    A week that loses nobody would still give its time to the few whom such a list has left.
+    """
     if run.job.force or run.period.scope != "week" or not run.scope or run.is_rehearsal:
         return
     dates = _to_come(run)
@@ -78,7 +84,7 @@ def _some(cases: Collection[str]) -> str:
 
 
 def _excused(run: PeriodRun) -> set[str]:
-    """The cases whose going something else accounts for."""
+    """The cases whose absence is explained: cancelled, finished or taken off by a feed."""
     cancelled = (case_id for each in run.together for case_id in each.commitments.cancelled)
     return {*cancelled, *run.commitments.finished, *cases_taken_off(run.site)}
 

@@ -29,7 +29,10 @@ NO_ANSWER = (
 
 
 def copy_publication(site: Site, settings: Settings, report: Callable[[str], None]) -> None:
-    """For a run, once its files are in place."""
+    """Copies a run's publication to the hospital's database, and warns if that fails or is slow.
+
+    Call it once the published files are in place.
+    """
     if not settings.publish.sql.url_env:
         return
     with suppress(TimeoutError):
@@ -73,7 +76,10 @@ def _edition(site: Site, sql: SqlCopySettings) -> str:
 
 
 def _copy(site: Site, sql: SqlCopySettings) -> str | None:
-    """What went wrong. A driver's own words may quote the address or a row, so they are never repeated."""
+    """Makes one copy, and returns what went wrong or None.
+
+    A driver's own words may quote the address or a row, so they are never repeated.
+    """
     from orpipe.inputs.files.connecting import connect_to, with_connect_limit
     from orpipe.outputs.database.copying import Copy, NotOursError
 

@@ -15,6 +15,8 @@ from orpipe.store.versions import Pending
 
 @dataclass(frozen=True)
 class Job:
+    """The site, options and progress callback of one run. Its settings are read once, on first use."""
+
     site: Site
     run_id: str
     report: Callable[[str], None] = lambda message: None
@@ -33,6 +35,7 @@ class Job:
 
     @property
     def user(self) -> str:
+        """The name to record for a move or an approval: `by`, or else the account's."""
         try:
             return self.by or getpass.getuser()
         except (KeyError, OSError):  # A container's account may have no name.
@@ -48,4 +51,5 @@ class Job:
         return read_settings(self.site.settings_file)
 
     def now(self) -> dt.datetime:
+        """The present time by the site's clock."""
         return self.settings.schedule.now()

@@ -13,12 +13,16 @@ _LONGEST_RUN = dt.timedelta(hours=2)
 
 
 def moment_of_run(connection: Connection, run_id: str, now: dt.datetime) -> dt.datetime:
-    """The next whole minute, as of the run's first step. Its later steps may be in other processes."""
+    """The run's "now": the time of its first step, rounded up to a minute.
+
+    It is kept in the warehouse, since the later steps may be in other processes.
+    """
     now = moment(now.date(), minute_of(now.date(), now) + (now.second > 0))
     return _moments(connection, now).get(run_id, now)
 
 
 def keep_moment_of_run(connection: Connection, run_id: str, now: dt.datetime) -> None:
+    """Notes the run's "now" for `moment_of_run`, unless it is noted, and forgets those of old runs."""
     moments = _moments(connection, now + _LONGEST_RUN / 2)
     if run_id not in moments:
         inputs.save_note(
@@ -33,7 +37,10 @@ def _moments(connection: Connection, now: dt.datetime) -> dict[str, dt.datetime]
 
 
 def finished_cases(connection: Connection, validated: Frames) -> dict[str, dt.date]:
-    """The day of each, by the events, pruned or not. A case that was since listed anew is not finished."""
+    """The day on which each case was reported finished, even if that event has been pruned.
+
+    A case that was since listed anew is not finished.
+    """
     noted = inputs.load_note(connection, _FINISHED) or {}
     days = {case_id: dt.date.fromisoformat(day) for case_id, day in noted.items()}
     if "events" in validated:
@@ -44,19 +51,23 @@ def finished_cases(connection: Connection, validated: Frames) -> dict[str, dt.da
 
 
 def listing_dates(validated: Frames) -> dict[str, dt.date]:
+    """The day on which each case joined the waiting list, where that is given."""
     return dict(validated["proposals"].select("case_id", "listed_on").drop_nulls().iter_rows())
 
 
 def remember_finished(connection: Connection, validated: Frames) -> None:
+    """Notes which of the listed cases are finished, so that this outlasts their events."""
     listed, days = set(validated["proposals"]["case_id"]), finished_cases(connection, validated)
     inputs.save_note(connection, _FINISHED, {c: str(day) for c, day in sorted(days.items()) if c in listed})
 
 
 def forget_finished(connection: Connection) -> None:
+    """Clears what `remember_finished` noted. A forced validation calls it."""
     inputs.save_note(connection, _FINISHED, {})
 
 
 def pruned_cases(connection: Connection) -> list[tuple[str, dt.date]]:
+    """The cases and days that `remember_before_pruning` kept."""
     days = inputs.load_note(connection, _PRUNED) or {}
     return [(case_id, dt.date.fromisoformat(day)) for case_id, day in days.items()]
 

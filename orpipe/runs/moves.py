@@ -18,14 +18,14 @@ from orpipe.store.moves import Booking, Move, Moves, approved_moves, save_moves
 
 
 def as_of_now(connection: Connection, case_id: str, move: Move) -> Move:
-    """With the booking and the cancellation that it overrules."""
+    """Stamps the move with the case's present booking and last cancellation, which it overrules."""
     events = _stored(connection, EVENTS).filter(kind="cancelled", case_id=case_id)
     booking = _places(_stored(connection, BOOKINGS)).get(case_id)
     return replace(move, overrules=booking, cancelled_at=max(events["at"], default=None))
 
 
 def moves_in_force(connection: Connection, drafted: Moves) -> dict[str, Move]:
-    """Those that are approved or drafted, and that no later booking for another day has ended."""
+    """The approved and drafted moves by case, but for those that a later booking for another day ended."""
     moves = {case_id: move for case_id, move in {**approved_moves(connection), **drafted}.items() if move}
     later = _later_bookings(_stored(connection, BOOKINGS), moves) if moves else {}
     return {
@@ -36,13 +36,16 @@ def moves_in_force(connection: Connection, drafted: Moves) -> dict[str, Move]:
 
 
 def forget_ended_moves(connection: Connection) -> None:
-    """So that a move does not return when the booking that ended it leaves the export."""
+    """Deletes the moves that a booking has ended, so that none returns when it leaves the export."""
     ended = approved_moves(connection).keys() - moves_in_force(connection, {}).keys()
     save_moves(connection, dict.fromkeys(ended))
 
 
 def with_moves(validated: Frames, moves: Mapping[str, Move]) -> Frames:
-    """`bookings` gains two columns: the `file` of a move's pin, and the case's `cancelled_at`."""
+    """The input tables with each move as a booking, or as a later `not_before` if it takes a case off.
+
+    `bookings` gains two columns: the `file` of a move's pin, and the case's `cancelled_at`.
+    """
     if not moves:
         return validated
     proposals, bookings = validated["proposals"], validated.get("bookings", BOOKINGS.frame())
@@ -74,13 +77,17 @@ def with_moves(validated: Frames, moves: Mapping[str, Move]) -> Frames:
 
 
 def taken_off(case_id: str, not_before: dt.date) -> LeftOut:
+    """The reason that `unscheduled` gives for a case that a person took off its week."""
     return LeftOut(case_id, "taken_off", f"It was taken off by hand, and waits from {day_text(not_before)}.")
 
 
 def with_taken_off(
     frames: Frames, monday: dt.date, moves: Iterable[tuple[str, Booking | None, dt.date | None]]
 ) -> Frames:
-    """To a stage, a case that was taken off only has a later `not_before`, which its row does not show."""
+    """Changes the reason in `unscheduled` to `taken_off` for the cases that a person took off.
+
+    A stage sees only a later `not_before`, which the user would not find in the case's row.
+    """
     if "unscheduled" not in frames:
         return frames
     left = frames["unscheduled"]

@@ -25,14 +25,17 @@ __all__ = ["Request", "has_nothing_to_do", "held", "lacks_its_week", "opened", "
 
 @contextmanager
 def opened(job: Job, request: Request) -> Iterator[PeriodRun]:
-    """For work that is done in one piece."""
+    """Combines `held` and `planning`, for work that is done in one piece."""
     with held(job, request) as run, planning(job):
         yield run
 
 
 @contextmanager
 def held(job: Job, request: Request) -> Iterator[PeriodRun]:
-    """Holds the period's lock, so that one snapshot serves every step. Use the run within `planning`."""
+    """Takes the period's lock and yields its run, so that one snapshot serves every step.
+
+    If a day's week has no plan, it plans and publishes the week first. Use the run within `planning`.
+    """
     if request.cause == "run" and lacks_its_week(job, request.period):
         job.report("The week has no plan yet, so it is planned first")
         with opened(replace(job, fresh=False), Request(week_of(request.period), weeks=1)) as week:
@@ -56,7 +59,10 @@ def planning(job: Job) -> Iterator[None]:
 
 @contextmanager
 def _period_turn(site: Site, request: Request, report: Callable[[str], None]) -> Iterator[None]:
-    """Weeks are planned around each other, and so are days. A repair waits only for its own day."""
+    """Takes the period's locks.
+
+    Weeks are planned around each other and so share one, as do days. A repair waits only for its own day.
+    """
     period = request.period
     with ExitStack() as locks:
         locks.enter_context(
@@ -89,11 +95,15 @@ def _is_published(run: PeriodRun) -> bool:
 
 
 def week_of(period: Period) -> Period:
+    """The week that the period starts in."""
     return Period("week", monday_of(period.start))
 
 
 def lacks_its_week(job: Job, period: Period) -> bool:
-    """Whether this is a day that needs a weekly plan and has none. With `approval`, that stops it."""
+    """Whether this is a day that needs a weekly plan and has none.
+
+    With `approval`, it raises InputError instead, since only a person may publish a week.
+    """
     if period.scope != "day" or not job.settings.stages_of("week"):
         return False
     with warehouse(job.site) as connection:

@@ -30,13 +30,18 @@ _NAMES = {"hl7": "HL7 messages", "fhir": "FHIR Appointments"}
 
 
 class Sending(NamedTuple):
+    """How one attempt to send went, with the lines to show the user."""
+
     lines: list[str]
     # Whether every message has been taken or given up.
     is_settled: bool
 
 
 def tell_other_systems(site: Site, settings: Settings, report: Callable[[str], None]) -> None:
-    """Call it after every publication, even one with nothing new. A receiver's fault is only reported."""
+    """Writes and sends a message for each change that other systems have not been told of.
+
+    Call it after every publication, even one with nothing new. A receiver's fault is only reported.
+    """
     if not settings.feeds.out.formats:
         return
     with turn(site, "publication", report), open_store(site) as store:
@@ -47,7 +52,10 @@ def tell_other_systems(site: Site, settings: Settings, report: Callable[[str], N
 
 
 def send_waiting(site: Site, settings: Settings, seconds: float = 15, skip: str | None = None) -> Sending:
-    """Each format has that long. `skip` is a format whose first message is given up."""
+    """Sends the waiting messages, for up to `seconds` in each format.
+
+    `skip` is a format whose first message is given up.
+    """
     from orpipe.outputs.messages.sending import deliver
 
     out, lines, is_settled = settings.feeds.out, [], True
@@ -102,7 +110,10 @@ def prune_outbox(site: Site, store: Store, before: Instant) -> int:
 
 
 def _plan_in_force(site: Site, zone: ZoneInfo) -> dict[str, Entry]:
-    """A case that was planned again after its day had passed counts where it now is. No rehearsal does."""
+    """The published cases by id, without rehearsals.
+
+    A case that was planned again after its day had passed counts where it now is.
+    """
     with last_publication(site) as published:
         cases = published.execute(
             """SELECT date, case_id, room_in, room_out, room_id, procedure, specialty
@@ -125,7 +136,7 @@ def _plan_in_force(site: Site, zone: ZoneInfo) -> dict[str, Entry]:
 
 
 def _record(store: Store, settings: Settings, plan: dict[str, Entry]) -> None:
-    """The messages and the ledger change together, or not at all."""
+    """Stores a message for each change in the ledger, all in one transaction."""
     from orpipe.outputs.messages.fhir import appointment
     from orpipe.outputs.messages.hl7 import siu_message
 
@@ -160,7 +171,10 @@ def _record(store: Store, settings: Settings, plan: dict[str, Entry]) -> None:
 
 
 def _write_files(site: Site, store: Store) -> None:
-    """A file that a killed run had written already is written again, with the same name and content."""
+    """Writes each new message to its file.
+
+    One that a killed run had written already is written again, with the same name and content.
+    """
     rows = store.sql.execute(
         "SELECT seq, format, message FROM told WHERE NOT is_written ORDER BY seq"
     ).fetchall()

@@ -49,12 +49,14 @@ FORECAST_WEEKS, MOST_WEEKS = 12, 104
 
 
 def forecast(job: Job, start: dt.date, weeks: int | None = None) -> Frames:
+    """Publishes a forecast of the waiting list from the week of `start`, and returns its tables."""
     return _published(job, partial(ForecastRun, job, start, weeks or FORECAST_WEEKS))
 
 
 def compare(
     job: Job, start: dt.date, weeks: int | None = None, scenarios: Sequence[str] | None = None
 ) -> Frames:
+    """Publishes a comparison of the site with its scenarios, by default all, and returns its tables."""
     names = scenario_names(job.site, scenarios or ())
     return _published(job, partial(ComparisonRun, job, start, weeks or 1, names))
 
@@ -111,7 +113,7 @@ class _OutlookRun(PeriodRun):
 
     @property
     def _is_over(self) -> bool:
-        """Then it looks ahead as if from its first day."""
+        """Whether all its weeks have gone by. It then looks ahead as if from its first day."""
         return self.now.date() >= self.period.start + self.weeks * ONE_WEEK
 
     @cached_property
@@ -119,7 +121,10 @@ class _OutlookRun(PeriodRun):
         return None if self._is_over else self.now
 
     def _situation(self, parameters: Parameters, keeps_plans: bool) -> tuple[Hospital, tuple[Case, ...]]:
-        """The hospital with what is past or, if it `keeps_plans`, published; and the cases that are left."""
+        """The hospital around the past cases, and the cases that still wait.
+
+        With `keeps_plans`, the published cases to come hold their places too.
+        """
         others, monday = self._commitments, self.period.start
         hospital = others.applied_to(parameters.hospital())
         first = max(self._now.date(), monday) if self._now else monday
@@ -166,6 +171,8 @@ class _OutlookRun(PeriodRun):
 
 
 class ForecastRun(_OutlookRun):
+    """Forecasts the waiting list over the coming weeks, around what is published."""
+
     def __init__(self, job: Job, date: dt.date, weeks: int) -> None:
         super().__init__(job, "forecast", date, weeks)
 
@@ -229,6 +236,8 @@ class ForecastRun(_OutlookRun):
 
 
 class ComparisonRun(_OutlookRun):
+    """Plans the coming weeks for the site as it is and for each scenario, and compares their figures."""
+
     def __init__(self, job: Job, date: dt.date, weeks: int, names: Sequence[str]) -> None:
         super().__init__(job, "compare", date, weeks)
         self._scenarios: dict[str, tuple[Settings, Frames, Mapping[str, str]]] = {}

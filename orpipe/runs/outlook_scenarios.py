@@ -22,7 +22,7 @@ CURRENT = "current"
 
 
 def scenario_names(site: Site, asked: Sequence[str]) -> list[str]:
-    """All of them, if none is asked for."""
+    """Checks that the named scenarios exist and returns them, or all if none is named."""
     folder = site.root / "scenarios"
     known = sorted(p.name for p in folder.glob("*") if p.is_dir() and not p.name.startswith("."))
     if not known:
@@ -47,7 +47,10 @@ def read_scenario(
     raws: Mapping[str, RawTable],
     judge: Callable[[Mapping[str, RawTable], Settings], Validation],
 ) -> tuple[Settings, Frames, Mapping[str, str]]:
-    """`raws` are the site's own tables, as they were read. The last of the three is the held cases."""
+    """Reads and validates a scenario, and returns its settings, its tables and its cases on hold.
+
+    `raws` are the site's own tables, as they were read.
+    """
     folder, prefix = site.root / "scenarios" / name, f"scenarios/{name}/"
     with _faults_in(prefix):
         merged = _settings(folder, settings)
@@ -92,7 +95,10 @@ def _laid_over(base: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
 
 
 def _tables(folder: Path, settings: Settings) -> dict[str, RawTable]:
-    """A file that has the name of one of the site's exports is read by the site's mapping."""
+    """Reads the scenario's own tables.
+
+    A file that has the name of one of the site's exports is read by the site's mapping.
+    """
     files = table_files(folder)
     named = {t for t in settings.sources if any(export.file for export in settings.sources_of(t))}
     queried = {t for t in settings.sources if any(export.query for export in settings.sources_of(t))}
@@ -115,7 +121,7 @@ def _tables(folder: Path, settings: Settings) -> dict[str, RawTable]:
 
 
 def _first_read(folder: Path, table: str, attempts: list[Settings]) -> dict[str, RawTable]:
-    """With the site's headers, or else with ours."""
+    """Reads the table with the site's headers or, if that fails, with orpipe's own."""
     try:
         return read_tables(folder, attempts[0], [table], optional=[table])
     except InputError:

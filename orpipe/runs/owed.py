@@ -15,6 +15,8 @@ from orpipe.store.versions import versioned_rows
 
 @dataclass(frozen=True)
 class Cancellation:
+    """A `cancelled` event, tied to the date that it took from the case."""
+
     case_id: str
     recorded_on: dt.date
     # The case is out of this date's week. If it had no date, this is the event's own.
@@ -24,16 +26,20 @@ class Cancellation:
     had: dt.date | None
 
     def days_barred(self, booked: dt.date | None) -> tuple[dt.date, ...]:
-        """The whole week, unless the case has since been booked for another of its days."""
+        """The days that the case cannot have: the whole week of the lost date.
+
+        If it has since been booked for another day of that week, only the lost date is barred.
+        """
         week = days_from(monday_of(self.lost), 7)
         is_rebooked = self.had == self.lost and booked in week and booked != self.lost
         return (self.lost,) if is_rebooked else week
 
 
 def cancellations(connection: Connection, validated: Frames, now: dt.datetime) -> Iterator[Cancellation]:
-    """The latest first. Each is of the date that the case had at the time, or else of its first from then on.
+    """The cancellations in the events, latest first.
 
-    Every version counts, so that the event stays tied to that week when the case has been planned again.
+    Each is of the date that the case had at the time, or else of its first from then on. Every version
+    counts, so that the event stays tied to that week when the case has been planned again.
     """
     events = EVENTS.with_defaults(validated.get("events", EVENTS.frame()))
     events = events.filter(kind="cancelled").drop_nulls("case_id")

@@ -22,14 +22,14 @@ PLAN_TABLES = (
 
 
 def has_ended(date: dt.date, now: dt.datetime, hospital: Callable[[], Hospital]) -> bool:
-    """At midnight, or with its last session if that runs on."""
+    """Whether the day is over: at midnight, or when its last session ends if that is later."""
     if now.date() != date + ONE_DAY:
         return now.date() > date
     return all(s.close + s.overtime <= minute_of(date, now) for s in hospital().sessions(date))
 
 
 def missed_bookings(hospital: Hospital, first: dt.date, now: dt.datetime | None) -> list[Pin]:
-    """Those from that date on whose start has gone by."""
+    """The bookings from `first` on whose start has gone by. With no `now`, there are none."""
     if now is None:
         return []
     return [
@@ -40,15 +40,19 @@ def missed_bookings(hospital: Hospital, first: dt.date, now: dt.datetime | None)
 
 
 def missed(pin: Pin) -> LeftOut:
+    """The reason that `unscheduled` gives for a case whose booked time has gone by."""
     return LeftOut(pin.case_id, "booked_elsewhere", f"It is booked for {day_text(pin.date)}, which is over.")
 
 
 def done_already(case_id: str, day: dt.date) -> LeftOut:
+    """The reason that `unscheduled` gives for a listed case that was reported finished."""
     return LeftOut(case_id, "finished", f"It was reported finished on {day_text(day)}. Take it off the list.")
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
+    """Divides a week into what has begun, which is kept as published, and what may still be planned."""
+
     commitments: Commitments
     # The week's own version.
     published: Frames
@@ -59,7 +63,10 @@ class Past:
 
     @cached_property
     def first_open_day(self) -> dt.date:
-        """The days before it are over, or are under way and left to their own repairs."""
+        """The first day that the week may still change.
+
+        The days before it are over, or are under way and left to their own repairs.
+        """
         monday, now = self.commitments.monday, self.now
         closed = [date for date, at in self.commitments.days.items() if at and self.keeps_repairs]
         if now:
@@ -95,6 +102,7 @@ class Past:
         return {(p.case_id, p.date): p for p in read_daily_schedule(self.commitments.timetable)}
 
     def has_begun(self, held: Held) -> bool:
+        """Whether the case's published start has gone by or, if it has no time, its day is closed."""
         repaired_at = self.commitments.days.get(held.date) if self.keeps_repairs else None
         now = max(filter(None, (self.now, repaired_at)), default=None)
         if p := self._scheduled.get(held.key) or self._planned.get(held.key):
@@ -122,7 +130,7 @@ class Past:
 
     @cached_property
     def frames(self) -> Frames:
-        """Its rows of the published tables. A case that another day took has none."""
+        """The past's rows of the published tables. A case that another day took has none."""
         keys = {held.key for held in self.held}
         done = [key[0] for key in placed_cases(self.published).items() if key in keys]
         is_done, is_over = pl.col("case_id").is_in(done), pl.col("date") < self.first_open_day
@@ -132,7 +140,7 @@ class Past:
         }
 
     def without(self, frames: Frames) -> Frames:
-        """For a stage, which sees only what is to come."""
+        """Takes the past's rows out of these tables, for a stage, which sees only what is to come."""
         rest = dict(frames)
         for name in frames.keys() & PLAN_TABLES:
             if "case_id" in rest[name].columns:
@@ -148,7 +156,10 @@ class Past:
         ) or any(self.now and p.room_in < minute_of(p.date, self.now) for p in read_weekly_plan(frames))
 
     def added_to(self, frames: Frames) -> Frames:
-        """The days that are over keep the risks that were stated for them."""
+        """Puts the past's rows back into a stage's tables.
+
+        The days that are over keep the risks that were stated for them.
+        """
         if "ward_risk" in frames:
             stated = self.frames["ward_risk"]
             frames = {
@@ -169,7 +180,7 @@ class Past:
         return {pin.case_id: pin for pin in gone_by if pin.case_id not in self.cases}.values()
 
     def rest_of(self, hospital: Hospital) -> Hospital:
-        """With the closed days' rooms shut, and only the bookings that are to come."""
+        """The hospital with the closed days' rooms shut, and only the bookings that are to come."""
         monday = self.commitments.monday
         shut = dict.fromkeys(days_from(monday, (self.first_open_day - monday).days), ())
         past = self.cases | {pin.case_id for pin in self.missed}

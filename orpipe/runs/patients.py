@@ -23,7 +23,7 @@ CaseDay = tuple[str, dt.date]
 
 
 def told_dates(connection: Connection, periods: Iterable[Period]) -> set[CaseDay]:
-    """The dates in force in these periods' weeks."""
+    """Each case and date in force, from the first of these periods' weeks to the last."""
     mondays = [monday_of(period.start) for period in periods if period.scope in ("week", "day")]
     if not mondays:
         return set()
@@ -34,7 +34,10 @@ def told_dates(connection: Connection, periods: Iterable[Period]) -> set[CaseDay
 def patient_changes(
     before: Collection[CaseDay], after: Collection[CaseDay], changes: Iterable[Row], today: dt.date
 ) -> Iterator[Row]:
-    """From `told_dates` before and after some versions, and those versions' rows of `changes`."""
+    """A row for each patient who gains, changes or loses a date, with the reason.
+
+    `before` and `after` are `told_dates` around some versions, and `changes` are those versions' rows.
+    """
     lost = dict(sorted(key for key in before if key not in after))
     gained = dict(sorted(key for key in after if key not in before))
     causes: dict[object, list[str]] = defaultdict(list)
@@ -52,7 +55,10 @@ def patient_changes(
 def save_patient_changes(
     connection: Connection, version: int, rows: Iterable[Row], hospital: Callable[[], Hospital] | None
 ) -> None:
-    """It notes which dates the patients' own rows ruled out, since the hospital makes up for the others."""
+    """Stores the rows, and marks each lost date that the patient's own inputs ruled out.
+
+    The hospital owes a new date only for the others.
+    """
     frame = PATIENT_CHANGES.frame({**row, "version": version} for row in rows)
     if len(frame):
         known = hospital() if hospital and frame["old_date"].count() else None
@@ -64,6 +70,7 @@ def save_patient_changes(
 
 
 def save_patient_dates(connection: Connection, today: dt.date, arrive_minutes: int) -> None:
+    """Replaces the stored `patient_dates` with those of the versions now in force."""
     connection.execute("DELETE FROM patient_dates")
     execute_with(
         connection,
@@ -73,7 +80,11 @@ def save_patient_dates(connection: Connection, today: dt.date, arrive_minutes: i
 
 
 def patient_dates(connection: Connection, today: dt.date, arrive_minutes: int) -> pl.DataFrame:
-    """A repair tells nobody a new time. A date that `patient_changes` lacks is as old as its first row."""
+    """Each patient's date from today on, when it was given, and when they are to arrive.
+
+    A repair tells nobody a new time. A date that `patient_changes` lacks counts as given when it was first
+    published.
+    """
     ever = " UNION ALL ".join(
         f"""SELECT t.case_id, t.date, {room_in} AS room_in, v.version, v.scope, v.published_at, v.repaired_at
             FROM {versioned_rows(table)} WHERE t.date >= '{today}' AND NOT v.is_rehearsal AND {condition}"""

@@ -35,21 +35,25 @@ _NOUNS = {"week": "week", "day": "day", "forecast": "forecast", "compare": "comp
 
 @dataclass
 class Pruned:
+    """What a prune has deleted, for its report."""
+
     # Each in a few words, such as "2 weeks".
     went: list[str] = field(default_factory=list)
 
     def count(self, number: int, noun: str) -> None:
+        """Adds a phrase for this many of a thing, unless there are none."""
         if number:
             self.went.append(f"{number:,} {noun}{'s' * (number > 1)}")
 
 
 def retention_date(job: Job) -> dt.date | None:
+    """The date before which `[retention]` has periods deleted. None if the site keeps everything."""
     days = job.settings.retention.days
     return None if days is None else dt.date.fromordinal(max(1, job.now().toordinal() - days))
 
 
 def prune(job: Job, before: dt.date) -> Pruned:
-    """Of the periods that end before this date. If it is killed, the next prune or run finishes it."""
+    """Deletes the periods that end before this date. If it is killed, the next prune or run finishes it."""
     if before > (today := job.now().date()):
         raise InputError(
             f"{before} is after today, so plans still to come would go. Give {today} or earlier."
@@ -63,7 +67,10 @@ def prune(job: Job, before: dt.date) -> Pruned:
 
 
 def apply_retention(job: Job, published: Period) -> Iterator[str]:
-    """After a run, whose own period stays however old it is. Says what went."""
+    """Prunes by `[retention]` after a run, and yields a line on what went.
+
+    The period that the run published stays, however old it is.
+    """
     with warehouse(job.site) as connection:
         owed, due = inputs.load_note(connection, _OWED), retention_date(job)
         before = min(due or dt.date.min, monday_of(published.start))
@@ -107,7 +114,10 @@ def _prune(job: Job, before: dt.date) -> Pruned:
 
 @contextmanager
 def _room_to_prune(site: Site) -> Iterator[None]:
-    """The files are written anew beside the old ones, so a prune takes room before it frees any."""
+    """Refuses to prune on a disk that is too full.
+
+    The files are written anew beside the old ones, so a prune takes room before it frees any.
+    """
     # The publication is built in a private copy, which is then copied and packed.
     published = [site.database, site.database, *site.state.glob("published-*"), *site.parquet.glob("*")]
     size = max(sum(f.stat().st_size for f in files if f.exists()) for files in (published, [site.warehouse]))
@@ -122,7 +132,10 @@ def _room_to_prune(site: Site) -> Iterator[None]:
 
 
 def _delete(site: Site, periods: Sequence[Period], before: dt.date, pruned: Pruned) -> dt.date:
-    """Returns the date up to which files must be cleared, which a killed prune may have set."""
+    """Deletes the warehouse's rows, and returns the date up to which files must be cleared.
+
+    A killed prune may have left a later date than `before`.
+    """
     with warehouse(site) as connection:
         remember_before_pruning(connection, before)
         pruned.count(delete_draft(connection, periods), "draft")
@@ -160,7 +173,7 @@ def _delete_reports(site: Site, before: dt.date, kept: set[Period]) -> int:
 
 
 def _delete_data_docs(site: Site, before: dt.date) -> None:
-    """They show the inputs that were last judged. The next run makes them again."""
+    """Deletes the data docs if they are old, since they show the inputs. The next run makes them again."""
     pages = [
         *site.data_docs.glob("*.html"),
         *filter(lambda file: file.exists(), [answers_file(site.data_docs)]),

@@ -38,24 +38,26 @@ _NOTE, _FIGURES = "published", "figures of the draft"
 
 @dataclass(frozen=True)
 class Approval:
+    """Who approved the draft, and its moves, which become pins."""
+
     by: str
     moves: Moves
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """What a run would have published. Its results are in the warehouse already."""
+    """The versions that a run asks to have published. Their results are in the warehouse already."""
 
     period: Period
-    # That of `period`, and then those that follow it. None if what is published stands.
+    # The version of `period`, and then those that follow it. Empty if what is published stands.
     versions: tuple[NewVersion, ...]
     # The site's newest version when the run looked. None if a newer one makes no difference to it.
     rests_on: int | None
     # The inputs that it was made from.
     validated: Mapping[str, pl.DataFrame]
-    # If it is the site's draft, which then ends.
+    # Set if the candidate is the site's draft, which publishing then deletes.
     approval: Approval | None = None
-    # Shows whose doing a lost date is.
+    # Gives the hospital, from which to tell whether a lost date is the patient's own doing.
     hospital: Callable[[], Hospital] | None = None
 
 
@@ -68,6 +70,8 @@ class Publication:
 
 
 class Figure(NamedTuple):
+    """One of the draft's headline figures, beside that of the plan in force if there is one."""
+
     name: str
     drafted: float
     in_force: float | None
@@ -166,20 +170,23 @@ def bring_files_up_to_date(job: Job) -> None:
 
 
 def draft_is_shown(site: Site) -> bool:
-    """Not if the command that last changed it was killed before it had written the files."""
+    """Whether the published files show the present draft.
+
+    They do not if the command that last changed it was killed before it had written them.
+    """
     with warehouse(site) as connection:
         draft, shown = load_draft(connection), (inputs.load_note(connection, _NOTE) or {}).get("draft")
     return bool(draft and shown and shown[0] == draft.number)
 
 
 def figures_of_draft(site: Site) -> list[Figure]:
-    """Those that lead its page."""
+    """The draft's headline figures, as they were when its page was last written."""
     with warehouse(site) as connection:
         return [Figure(*figure) for figure in inputs.load_note(connection, _FIGURES) or ()]
 
 
 def what_stands(job: Job) -> str:
-    """For the message of a run that failed, perhaps after it had made its version."""
+    """A sentence for a failed run's message, which says whether the run had made its version by then."""
     try:
         with warehouse(job.site) as connection:
             sql = "SELECT max(version) FROM versions WHERE run_id = ?"
@@ -236,7 +243,7 @@ def _put_in_place(site: Site, settings: Settings, area: Staging, built: _Built, 
 
 
 def _show_draft(site: Site, area: Staging, drafted: Path | None) -> None:
-    """Writes its pages or, with no draft, removes them."""
+    """Writes the draft's pages or, with no draft, removes them."""
     from orpipe.outputs.reports.writing import write_draft_reports
 
     with connect(drafted or area.private_copy, read_only=True) as published:
@@ -280,6 +287,7 @@ def _with_draft(site: Site, settings: Settings, area: Staging) -> Path | None:
 
 
 def files_are_current(connection: Connection, job: Job, period: Period | None = None) -> bool:
+    """Whether the published files are untouched and up to date, and the period has its report."""
     expected = _content(connection, job.settings) | {"files": files_signature(job.site)}
     has_report = period is None or report_path(job.site, period).exists()
     return inputs.load_note(connection, _NOTE) == expected and has_report
@@ -310,11 +318,12 @@ def _rejected(connection: Connection) -> pl.DataFrame:
 
 
 def report_path(site: Site, period: Period) -> Path:
+    """Where the period's HTML report is published."""
     return site.reports / f"{period.scope}-{period.start}.html"
 
 
 def _add_versions(connection: Connection, candidate: Candidate, now: dt.datetime) -> None:
-    """Patients are told of all that it changes under its first version's number."""
+    """Adds the candidate's versions, with all its `patient_changes` under the first one's number."""
     periods = [version.pending.period for version in candidate.versions]
     before = told_dates(connection, periods)
     if numbers := [_add_version(connection, version, now) for version in candidate.versions]:

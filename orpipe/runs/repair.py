@@ -35,10 +35,12 @@ def _midnight(date: dt.date) -> dt.datetime:
 
 
 class DayRepair(DayRun):
+    """Plans the rest of a published day again from a given moment, keeping what has begun."""
+
     cause = "reschedule"
 
     def __init__(self, job: Job, date: dt.date, at: dt.datetime | None) -> None:
-        """With no `at`: now if the day is today, else the moment of its last event."""
+        """`at` defaults to now if the day is today, and else to the moment of its last event."""
         super().__init__(replace(job, fresh=False), date)
         last = self.require_published().origin.repaired_at
         self._start_from(at or self._default_moment())
@@ -49,7 +51,10 @@ class DayRepair(DayRun):
             )
 
     def _start_from(self, at: dt.datetime) -> None:
-        """Never from before now while the day lasts: what has begun meanwhile stands."""
+        """Sets the moment of the repair.
+
+        While the day lasts it is never before now, so that what has begun meanwhile stands.
+        """
         self.at = at if self.has_ended or self.now.date() < self.date else max(at, self._this_minute)
         self.minute = minute_of(self.date, self.at)
         self._applied = day_events(self._events, self.date, self.minute).drop(SOURCE_ROW, strict=False)
@@ -60,7 +65,7 @@ class DayRepair(DayRun):
 
     @cached_property
     def _events(self) -> pl.DataFrame:
-        """Without the course of last night's cases, whose list belongs to the day before."""
+        """The events, without those of last night's cases, whose list belongs to the day before."""
         events = self.validated.get("events", EVENTS.frame().with_row_index(SOURCE_ROW))
         runs_on = (pl.col("date") < self.date) & (pl.col("room_out") > _midnight(self.date))
         tables = (self.commitments.timetable[name] for name in ("weekly_plan", "daily_schedule"))
@@ -81,7 +86,7 @@ class DayRepair(DayRun):
 
     @property
     def told(self) -> tuple[Placement, ...]:
-        """A repair tells nobody a new time of arrival."""
+        """The day before any repair, since a repair tells nobody a new time of arrival."""
         return read_daily_schedule(self._first)
 
     @property
@@ -99,7 +104,10 @@ class DayRepair(DayRun):
 
     @cached_property
     def is_needless(self) -> bool:
-        """With no event there is nothing to repair, unless those of an earlier repair were withdrawn."""
+        """Whether there is nothing to repair: the inputs are the same, or the day has no event.
+
+        A day whose events were withdrawn after a repair is still repaired again.
+        """
         return self.has_same_inputs or (self._applied.is_empty() and not self.commitments.days.get(self.date))
 
     def stands(self, step: str) -> bool:
@@ -176,7 +184,7 @@ class DayRepair(DayRun):
 
     @cached_property
     def _days_cases(self) -> tuple[Case, ...]:
-        """Those in the schedule, those that it left out, and those that the week has since given it."""
+        """The cases in the schedule, those that it left out, and those that the week has since given it."""
         moved = {c for c, date in placed_cases(self.weekly).items() if date != self.date}
         moved |= set(self.chain.scheduled_elsewhere)
         left_out = self.own["unscheduled"].filter(pl.col("reason") != "left_plan")
@@ -213,6 +221,7 @@ class DayRepair(DayRun):
         )
 
     def events_behind(self, repaired: Frames) -> Events:
+        """What the events did to each case of the repaired day, for the reasons in `changes`."""
         repair = self._task.repair
         return Events(repair.causes(read_daily_schedule(repaired)), repair.begun, self.minute)
 

@@ -17,6 +17,8 @@ from orpipe.store.results import Period
 
 @dataclass(frozen=True)
 class Request:
+    """What a command or job asks of a period. `at` is the moment of a repair."""
+
     period: Period
     cause: str = "run"
     at: dt.datetime | None = None
@@ -28,6 +30,7 @@ class Request:
 
 
 def run_for(job: Job, request: Request) -> PeriodRun:
+    """Makes the run that the request calls for, and lets it be made again if another publishes first."""
     run = _run(job, request)
     run.again = lambda: run_for(run.job, request)
     return run

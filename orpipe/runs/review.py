@@ -33,7 +33,10 @@ _IS_REAL = "v.scope IN ('week', 'day') AND NOT v.is_rehearsal"
 
 
 def review(job: Job, first: dt.date | None = None, last: dt.date | None = None) -> Frames:
-    """By default, of the last whole week. Days still to come are left out."""
+    """Publishes a review of these days, by default of the last whole week, and returns its tables.
+
+    Days still to come are left out.
+    """
     today = job.now().date()
     first = first or monday_of(last or today - ONE_WEEK)
     last = last or first + ONE_WEEK - ONE_DAY
@@ -50,6 +53,8 @@ def review(job: Job, first: dt.date | None = None, last: dt.date | None = None) 
 
 
 class ReviewRun(PeriodRun):
+    """Compares the case log and the events with every real plan that was published for its days."""
+
     cause = REVIEW
 
     def __init__(self, job: Job, first: dt.date, last: dt.date) -> None:
@@ -101,7 +106,7 @@ class ReviewRun(PeriodRun):
         return table.with_defaults(self.validated.get(name, table.frame()))
 
     def stands(self, step: str) -> bool:
-        """Plans, events and other reviews of the same days change it too, so it is always made anew."""
+        """A review is always made anew, since plans, events and other reviews of its days change it too."""
         return False
 
     @cached_property
@@ -133,7 +138,10 @@ class ReviewRun(PeriodRun):
         }
 
     def _sessions(self) -> pl.DataFrame:
-        """As they were published, since today's template may differ. A reserved room has none."""
+        """The sessions to review, as published where they were, since today's template may differ.
+
+        A session that is wholly reserved is left out.
+        """
         tables = {name: self.validated[name] for name in ("rooms", "absences") if name in self.validated}
         hospital = derive_hospital(tables, settings=self.settings)
         template = pl.DataFrame(

@@ -36,6 +36,7 @@ COMPARED_TABLES = (
 
 
 def in_step_order(steps: Iterable[str]) -> list[str]:
+    """Sorts the names of steps into the order in which they run."""
     return sorted(
         steps, key=(PARAMETERS, *STAGES, TOTALS, SIMULATION, AUDIT, "forecast", "compare", "review").index
     )
@@ -43,7 +44,10 @@ def in_step_order(steps: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Step:
-    """Both functions get the tables of the steps before this one."""
+    """One step of a run: what it depends on, and how to compute it.
+
+    Both functions get the tables of the steps before this one.
+    """
 
     # All that the result depends on, as `fingerprint` takes it.
     depends_on: Callable[[Frames], object]
@@ -51,12 +55,18 @@ class Step:
 
 
 _NOT_FOR_PLANNING = {"schedule", "sources", "feeds", "retention", "reports", "publish", "alerts"}
-# Dagster runs the steps of a job one by one, and in one process they can share this.
+# The last parameters, by their key. Dagster runs a job's steps one by one, and those in one process share
+# this.
 _last_parameters: dict[str, Parameters] = {}
 
 
 class PeriodRun(ABC):
-    """One look at a site. It is made, used and published while it is `opened`."""
+    """A run of one period, from one snapshot of the site.
+
+    A subclass declares its `steps`. Each step reuses the published result if its fingerprint is unchanged,
+    else a matching unpublished one, and is otherwise computed and stored. Make, use and publish a run while
+    it is `opened`.
+    """
 
     cause = "run"
     # Makes the same run anew, for when the site has changed under it.
@@ -64,7 +74,7 @@ class PeriodRun(ABC):
     commitments: Commitments
 
     def __init__(self, job: Job, period: Period, beside: "PeriodRun | None" = None) -> None:
-        """It takes the inputs and the time as the run `beside` it found them."""
+        """With `beside`, it shares that run's snapshot of the inputs and the time."""
         self.job, self.site, self.settings, self.period = job, job.site, job.settings, period
         self.runner = Runner(job.settings, job.time_limit, job.run_id, lambda line: self.job.report(line))
         self._results: dict[str, Result] = {}
@@ -80,9 +90,13 @@ class PeriodRun(ABC):
                 self.look(connection)
 
     def look(self, connection: Connection) -> None:  # noqa: B027
-        """Reads what else it needs of the warehouse, in the same transaction."""
+        """Lets a subclass read what else it needs of the warehouse, in the snapshot's transaction."""
 
     def read_commitments(self, connection: Connection, weeks_on: int = 1) -> Commitments:
+        """Reads the commitments of the period's week.
+
+        Rehearsals count only for a run that may be one itself.
+        """
         monday = monday_of(self.period.start)
         is_past = self.period.scope in ("week", "day") and self.dates[-1] < self.now.date()
         may_rehearse = is_past and (self.job.fresh or not self.current or self.current.origin.is_rehearsal)
@@ -99,7 +113,10 @@ class PeriodRun(ABC):
         )
 
     def returning_by(self, date: dt.date) -> dt.date | None:
-        """The last planned day from which a listed case waits again, for the week of this date."""
+        """The last planned day whose cases wait again if they are still listed, for the week of `date`.
+
+        None if `return_after_days` is off.
+        """
         days = self.settings.plan.return_after_days
         # Only an export that came after the operation can show that it did not happen. A feed is always
         # up to date, and a rehearsal looks back from its own week.
@@ -129,11 +146,12 @@ class PeriodRun(ABC):
 
     @property
     def census_at(self) -> dt.datetime | None:
-        """A census is of now. A rehearsal takes it to be of the start of its week."""
+        """The time that the bed census is of: now, or None for a rehearsal, meaning its week's start."""
         return None if self.is_rehearsal else self.now
 
     @cached_property
     def booked(self) -> dict[str, dt.date]:
+        """The date of each case in `bookings`, with people's moves."""
         bookings = self.validated.get("bookings")
         return {} if bookings is None else dict(bookings.select("case_id", "date").iter_rows())
 
@@ -155,7 +173,7 @@ class PeriodRun(ABC):
     @property
     @abstractmethod
     def steps(self) -> Mapping[str, Step | None]:
-        """In order. None for a step whose published result always `stands`."""
+        """The steps by name, in order. A step is None if it is never computed, since it has its result."""
 
     @property
     def context(self) -> object:
@@ -169,9 +187,11 @@ class PeriodRun(ABC):
 
     @cached_property
     def origin(self) -> Origin:
+        """Why and from what the run's version is made."""
         return self.origin_from_inputs()
 
     def origin_from_inputs(self) -> Origin:
+        """The origin of a version that is made from the present inputs and settings."""
         tables = {name: table.fingerprint for name, table in self.stored.items() if name not in self._unread}
         settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_PLANNING, exclude_defaults=True)
         marks = fingerprint(tables | self.hold_marks, self.context), fingerprint(settings)
@@ -179,7 +199,7 @@ class PeriodRun(ABC):
 
     @property
     def hold_marks(self) -> dict[str, str]:
-        """To go with the tables' fingerprints."""
+        """Fingerprints of the cases on hold and of people's moves, to go with those of the tables."""
         holds = {"[holds]": fingerprint(self.verdict.holds)} if self.verdict.holds else {}
         # A day hears of the other moves through its week.
         is_day = self.period.scope == "day"
@@ -188,6 +208,7 @@ class PeriodRun(ABC):
 
     @property
     def rests_on_a_rehearsal(self) -> bool:
+        """Whether its version counts as a rehearsal, because it is one or builds on one."""
         return self.is_rehearsal or bool(self.current and self.current.origin.is_rehearsal)
 
     @property
@@ -196,6 +217,7 @@ class PeriodRun(ABC):
 
     @cached_property
     def parameters(self) -> Parameters:
+        """The inputs as the stages get them, with learnt durations. The process keeps the last for reuse."""
         key = fingerprint(
             self.verdict.source_fingerprint,
             self.verdict.holds,
@@ -214,10 +236,14 @@ class PeriodRun(ABC):
         return found
 
     def as_listed(self) -> Hospital:
-        """By the inputs, with what has finished, lapsed or is owed, and nothing that other periods hold."""
+        """The hospital by the inputs, with what has finished, lapsed or is owed.
+
+        It has nothing that other periods hold.
+        """
         return self.commitments.applied_to(self.parameters.hospital())
 
     def require_published(self) -> Version:
+        """The period's version in force. Raises InputError if it has none."""
         if self.current is None:
             scope, start = self.period.scope, self.period.start
             raise InputError(
@@ -226,10 +252,11 @@ class PeriodRun(ABC):
         return self.current
 
     def file_of(self, table: str) -> str:
+        """The file that an input table came from, for messages."""
         return str(self.stored[table].details["file"]) if table in self.stored else table
 
     def table_fingerprints(self, *but: str) -> dict[str, str]:
-        """Of the tables as the stages get them, and of the calendar by which they are read."""
+        """Fingerprints of the calendar and of the tables as the stages get them, except those named."""
         tables = self.parameters.tables
         wanted = [name for name in tables.keys() - {*but, *self._unread} if len(tables[name])]
         for name in set(wanted) - self.table_marks.keys():
@@ -254,6 +281,11 @@ class PeriodRun(ABC):
     def parameters_step(
         self, rows: Callable[[], Mapping[str, Iterable[Row]]], warnings: Callable[[], Iterable[str]] = tuple
     ) -> Step:
+        """A period's first step, which publishes `rows`, the estimates and the warnings.
+
+        It is cheap, so its own output serves as what it depends on.
+        """
+
         def frames(_: Frames) -> Frames:
             notes = [{"message": message} for message in (*self.verdict.warnings, *warnings())]
             tables = {**rows(), **self.parameters.estimate_rows, "warnings": notes}
@@ -262,7 +294,7 @@ class PeriodRun(ABC):
         return Step(frames, frames)
 
     def result(self, step: str) -> Result:
-        """Also brings the steps before it up to date."""
+        """The step's result, reused or computed. Computing it brings the steps before it up to date."""
         if step not in self._results:
             self._results[step] = (
                 self.require_published().results[step] if self.is_published(step) else self._new_result(step)
@@ -271,17 +303,18 @@ class PeriodRun(ABC):
 
     @property
     def pending(self) -> Pending:
-        """Brings every step up to date."""
+        """The version that the run would publish. Reading this computes every step that needs it."""
         return Pending(
             self.period, self.origin, tuple(map(self.result, self.steps)), self is not self.together[0]
         )
 
     @property
     def is_new(self) -> bool:
+        """Whether the run's results differ from the published ones. Reading this computes them."""
         return set(self.pending.results) != set(self.current.results.values() if self.current else ())
 
     def tables(self) -> Frames:
-        """As they will be published."""
+        """The tables of all the steps, merged as they will be published."""
         return _merged(map(self.frames, self.steps))
 
     @cached_property
@@ -292,11 +325,12 @@ class PeriodRun(ABC):
             return versions.version_frames(connection, number, COMPARED_TABLES, self.period.start)
 
     def published_tables(self) -> Frames:
+        """The tables of the version in force, merged as `tables` merges them."""
         published = self.require_published().results
         return _merged(self.load(published[step]) for step in in_step_order(published))
 
     def amend(self, step: str, mark: str, frames: Frames) -> None:
-        """Makes these tables the step's result."""
+        """Stores these tables as the step's result, with `mark` as its fingerprint."""
         self._frames[step] = frames
         self._results[step] = self._save(step, (mark, self.cause), frames)
 
@@ -306,6 +340,7 @@ class PeriodRun(ABC):
 
     @property
     def has_same_inputs(self) -> bool:
+        """Whether the version in force was made from the present inputs and settings."""
         if self.current is None:
             return False
         was, now = self.current.origin, self.origin
@@ -315,6 +350,7 @@ class PeriodRun(ABC):
         )
 
     def frames(self, step: str) -> Frames:
+        """The tables of the step's result, which is computed if need be."""
         result = self.result(step)
         if step not in self._frames:
             self._frames[step] = self.load(result)
@@ -325,6 +361,7 @@ class PeriodRun(ABC):
             return results.load_frames(connection, result)
 
     def earlier(self, step: str) -> Frames:
+        """The tables of the steps before this one. A later step's table replaces an earlier one's."""
         merged: dict[str, pl.DataFrame] = {}
         for name in list(self.steps)[: list(self.steps).index(step)]:
             merged |= self.frames(name)
@@ -338,6 +375,7 @@ class PeriodRun(ABC):
         )
 
     def fingerprint_of(self, step: str) -> str:
+        """A hash of all that the step depends on. It needs the results of the steps before it."""
         if step not in self._fingerprints:
             self._fingerprints[step] = fingerprint(self._recipe(step).depends_on(self.earlier(step)))
         return self._fingerprints[step]
@@ -373,7 +411,7 @@ class PeriodRun(ABC):
 
 
 def _merged(steps: Iterable[Frames]) -> Frames:
-    """Each step adds to `unscheduled`, and replaces any other table."""
+    """Merges the steps' tables. Each step adds to `unscheduled`, and replaces any other table."""
     merged: dict[str, pl.DataFrame] = {}
     for frames in steps:
         left_out = [tables["unscheduled"] for tables in (merged, frames) if "unscheduled" in tables]

@@ -17,6 +17,8 @@ from orpipe.store.results import Period
 
 
 class Snapshot(NamedTuple):
+    """The validated inputs, the time and the site's newest version, read in one transaction."""
+
     verdict: Verdict
     stored: Mapping[str, inputs.StoredTable]
     validated: Frames
@@ -27,6 +29,7 @@ class Snapshot(NamedTuple):
 
     @classmethod
     def of(cls, connection: Connection, job: Job, period: Period) -> "Snapshot":
+        """Takes the snapshot. Raises InputError if no input has passed validation yet."""
         verdict = last_verdict(connection)
         if verdict is None:
             raise InputError("No input has passed validation yet. Run `orpipe check` to see why.")

@@ -7,9 +7,10 @@ from orpipe.runs.run import PeriodRun
 
 
 def stranded_cases(run: PeriodRun) -> dict[str, LeftOut]:
-    """Those that are cancelled or cannot come, and those that wait for a case which is dropped or too late.
+    """The cases that must give up their dates in other periods, each with the reason.
 
-    Where no stage chooses days, the bookings are the hospital's own schedule, and get only a warning.
+    They are cancelled, cannot come, or wait for a case that is dropped or too late. Where no stage chooses
+    days, the bookings are the hospital's own schedule, and get only a warning.
     """
     if run.origin.is_rehearsal:
         return {}

@@ -32,8 +32,10 @@ OFFERED = 3
 
 @dataclass(frozen=True)
 class Suggestions:
+    """The days that can be offered to one patient, best first."""
+
     case: Case
-    # A place that shows that the day would do. A run chooses the time and the crew.
+    # For each day, a place that shows that it would do. A run chooses the time and the crew.
     places: list[Placement]
     # The date that it has now, which is not among them.
     has: dt.date | None
@@ -42,9 +44,10 @@ class Suggestions:
 
 
 def suggestions(job: Job, case_id: str, near: dt.date | None = None) -> Suggestions:
-    """The earliest days, after one that was requested. With `near`, the nearest to it, needing no notice.
+    """Finds the earliest days that the case can have, led by its requested day if that is free.
 
-    It sees `job.pending` as published. The case's own place and booking count as free.
+    With `near`, it finds the nearest to that date, and needs no notice. It sees `job.pending` as published.
+    The case's own place and booking count as free.
     """
     now, found = job.now(), glance(job)
     monday, others, tables = monday_of(now.date()), None, found.tables
@@ -101,7 +104,10 @@ def _lateness(places: list[Placement], last: dt.date) -> list[float]:
 
 
 def _closed_days(others: Commitments, case_id: str) -> set[dt.date]:
-    """A run would pass over a booking for a week that the case is cancelled in, or for a repaired day."""
+    """The days for which a run would pass over the case's booking.
+
+    They are those that the case is cancelled for, and this week's up to the last that was repaired.
+    """
     repaired = [(date - others.monday).days + 1 for date, at in others.days.items() if at]
     lost = (date for each, date in others.undone if each == case_id)
     return {*lost, *days_from(others.monday, max(repaired, default=0))}
@@ -124,7 +130,10 @@ def _case(hospital: Hospital, case_id: str) -> Case:
 def _around_the_others(
     hospital: Hospital, case: Case, others: Commitments | None, now: dt.datetime
 ) -> Hospital:
-    """With what the other cases hold. Its pins are those that have a day and no published time."""
+    """The hospital with what the other cases hold.
+
+    Its pins are the cases with a day and no published time.
+    """
     own, today = case.case_id, now.date()
     pins = {c: p for c, p in hospital.pins.items() if c != own and c in hospital.cases and p.date >= today}
     hospital = replace(hospital, cases={**hospital.cases, own: case})
@@ -150,6 +159,10 @@ def _around_the_others(
 
 
 def best_of(places: Iterator[Placement], wanted: dt.date | None, is_nearest: bool) -> list[Placement]:
+    """Picks the places to offer, from places in date order.
+
+    They are the earliest, led by the `wanted` day, or with `is_nearest` the nearest to that day.
+    """
     if wanted is None:
         return list(islice(places, OFFERED))
     seen: list[Placement] = []

@@ -25,6 +25,8 @@ from orpipe.runs.week_situation import WeekSituation
 
 
 class WeekRun(WeekSituation):
+    """Plans one week: admissions, the weekly plan and nurse teams, and then the week's totals."""
+
     def stands(self, step: str) -> bool:
         return self.is_over or super().stands(step)
 
@@ -34,11 +36,16 @@ class WeekRun(WeekSituation):
 
     @cached_property
     def context_of_stages(self) -> object:
+        """What other periods contribute to the stages' inputs. Weeks planned together share it."""
         return self.own_context
 
     @property
     def own_context(self) -> object:
-        """Publishing a later week, or repairing a day with the same cases, does not reopen this week."""
+        """What other periods and the events mean for this week's stages.
+
+        Publishing a later week, or repairing a day with the same cases, leaves it unchanged and so does not
+        reopen the week.
+        """
         others = self.commitments
         dropped = sorted(key for key in others.undone if others.days.get(key[1]) and key[0] in self._listed)
         cancelled, lapsed = sorted(others.cancelled), sorted(others.lapsed)
@@ -57,7 +64,7 @@ class WeekRun(WeekSituation):
         return standing if is_near else replace(standing, now=None), self.past.first_open_day, self.now.date()
 
     def _with_later_dates(self, frames: Frames) -> Frames:
-        """One that could not come forward is not left out: it has its date."""
+        """Removes from `unscheduled` the cases that could not come forward, and so keep a later date."""
         if "unscheduled" not in frames or not self._may_come_forward:
             return frames
         return {
@@ -88,6 +95,7 @@ class WeekRun(WeekSituation):
         return Step(depends_on, compute)
 
     def solved(self, stage: str, earlier: Frames) -> Frames:
+        """Solves a stage for the part of the week that is still to come."""
         return solve(stage, self.chain, self.past.without(earlier))
 
     @cached_property
@@ -109,12 +117,14 @@ class WeekRun(WeekSituation):
         return self._inputs, self.settings.beds, plan.slot_minutes, plan.displace
 
     def plan_inputs(self, earlier: Frames) -> object:
+        """All that the plan stage's result depends on."""
         return self._inputs, self.settings.plan, earlier.get("admissions")
 
     def _teams_inputs(self, earlier: Frames) -> object:
-        """Only the cases in the plan, so that the front outlives changes to the rest of the list.
+        """All that the teams stage's result depends on.
 
-        The begun cases count too, so that it outlives the passing of time.
+        Of the list it has only the cases in the plan, so that the front outlives changes to the rest. The
+        begun cases count too, so that it outlives the passing of time.
         """
         placements, unbooked = self.chain.fixed_cases(earlier)
         cases = [
@@ -127,7 +137,7 @@ class WeekRun(WeekSituation):
 
     @property
     def totals(self) -> Step:
-        """What only the whole week shows: its figures with the final crews and the begun cases."""
+        """The last step, which restates the week's figures with the final crews and the begun cases."""
 
         def depends_on(earlier: Frames) -> object:
             return [self.result(step).result_id for step in self._stages_run], self._planned_earlier

@@ -36,13 +36,15 @@ from orpipe.store.versions import first_published, last_frames, version_frames
 
 
 class WeekSituation(PeriodRun):
+    """Works out what a week has to plan and around what. `WeekRun` adds the steps."""
+
     def __init__(self, job: Job, date: dt.date, beside: PeriodRun | None = None) -> None:
         job.settings.require_stages("week")
         super().__init__(job, Period("week", monday_of(date)), beside)
 
     @property
     def weeks_on(self) -> int:
-        """How far the look-ahead books around what is published."""
+        """How many further weeks of published plans the look-ahead books around."""
         return 8
 
     def look(self, connection: Connection) -> None:
@@ -57,11 +59,12 @@ class WeekSituation(PeriodRun):
 
     @cached_property
     def has_ended(self) -> bool:
+        """Whether Sunday has gone by, with any session that runs past midnight."""
         return has_ended(self.period.start + ONE_WEEK - ONE_DAY, self.now, lambda: self.hospital)
 
     @property
     def is_over(self) -> bool:
-        """A week that went by under a plan is a record. Any other that has ended is a rehearsal."""
+        """Whether the week went by under a plan, and so is a record. Any other ended week is a rehearsal."""
         return self.has_ended and self._was_in_force and not self.job.fresh
 
     @property
@@ -96,6 +99,7 @@ class WeekSituation(PeriodRun):
 
     @cached_property
     def taken(self) -> set[str]:
+        """The cases that this week may not place, because another week has them or they are in its past."""
         others, this_week = self.commitments, monday_of(self.now.date())
         # What a live period has let go of is for a live period to plan again.
         live = {c for c, date in others.undone if self.is_rehearsal and date >= this_week}
@@ -114,14 +118,17 @@ class WeekSituation(PeriodRun):
 
     @cached_property
     def _may_come_forward(self) -> set[str]:
-        """They wait for this week too, and keep their later date unless it takes them."""
+        """The cases held late that also wait for this week.
+
+        They keep their later date unless it takes them.
+        """
         if self.is_rehearsal or not self.settings.plan.displace:
             return set()
         return self._held_late.keys() - self.hospital.pins.keys() - self.hospital.on_hold.keys()
 
     @cached_property
     def rest(self) -> Hospital:
-        """As what is to come finds it."""
+        """The hospital as the rest of the week finds it, around its past and the other weeks."""
         given = None if self.is_rehearsal else self.commitments.given
         return hospital_to_come([self.past], given, self.census_at)
 
@@ -135,11 +142,12 @@ class WeekSituation(PeriodRun):
 
     @property
     def promises(self) -> Frames:
-        """What is published and still to come."""
+        """The week's published rows that are still to come. A fresh run has none."""
         return {} if self.job.fresh else self.past.without(self.past.published)
 
     @cached_property
     def chain(self) -> WeeklyChain:
+        """What the weekly stages are solved from."""
         hospital, estimates = self.rest, self.parameters.estimates
         cancelled = (c for c in self.commitments.cancelled if c in hospital.cases and c not in self.taken)
         left_out = {c: cancelled_in_week(c) for c in cancelled} | self.ruled_out
@@ -150,7 +158,7 @@ class WeekSituation(PeriodRun):
         )
 
     def _context_rows(self) -> dict[str, list[Row]]:
-        """What is over keeps its details, hours and people as they were published."""
+        """The rows of the parameters step. What is over keeps its details, hours and people as published."""
         past, published = self.past, self._published
         taken = self.taken - self._held_late.keys()
         considered = [case for case_id, case in self.hospital.cases.items() if case_id not in taken]
@@ -176,6 +184,7 @@ class WeekSituation(PeriodRun):
         return with_former_hours(self.hospital, self._days_gone, self._published)
 
     def as_if_to_come(self, frames: Frames) -> WeeklyChain:
+        """A chain in which nothing has begun, so that these tables can be judged as a whole week."""
         others = self.commitments
         done: list[Admission | Placement] = [*read_admissions(frames), *read_weekly_plan(frames)]
         own = {item.case_id for item in done}
@@ -234,7 +243,7 @@ class WeekSituation(PeriodRun):
 def hospital_to_come(
     pasts: Sequence[Past], given: Mapping[str, dt.date] | None, census_at: dt.datetime | None
 ) -> Hospital:
-    """As the rest of these weeks finds it: around their past, and what is published outside them."""
+    """The hospital as the rest of these weeks finds it: around their past and the other weeks."""
     first, others = pasts[0], pasts[0].commitments
     held = (*others.elsewhere, *(held for past in pasts for held in past.held))
     hospital = around(

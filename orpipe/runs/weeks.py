@@ -29,7 +29,10 @@ _JOINT_STAGES = ("beds", "plan")
 
 
 def weeks_run(job: Job, date: dt.date, weeks: int) -> WeekRun:
-    """The first week's run, which has the others `together` with it."""
+    """Makes the run of this many weeks from `date`.
+
+    It is the first week's, and has the rest in `together`.
+    """
     if not 1 <= weeks <= MOST_WEEKS:
         raise InputError(f"weeks is {weeks}. Give a number from 1 to {MOST_WEEKS}.")
     mondays = [monday_of(date) + n * ONE_WEEK for n in range(weeks)]
@@ -49,7 +52,7 @@ def weeks_run(job: Job, date: dt.date, weeks: int) -> WeekRun:
 
 
 class _Span:
-    """What the weeks share."""
+    """The weeks that are planned together, with the chain and the solutions that they share."""
 
     def __init__(self, job: Job, mondays: Sequence[dt.date]) -> None:
         first = _WeekOfSpan(job, mondays[0], self, None)
@@ -109,7 +112,7 @@ class _Span:
 
 
 class _WeekOfSpan(WeekRun):
-    """To it, `commitments.elsewhere` is what lies outside the span."""
+    """One of several weeks planned together. Its `commitments.elsewhere` is what lies outside them all."""
 
     def __init__(self, job: Job, monday: dt.date, span: _Span, first: WeekRun | None) -> None:
         self._span, self._first = span, first
@@ -183,7 +186,7 @@ class _WeekOfSpan(WeekRun):
 
     @property
     def totals(self) -> Step:
-        """They name the cases that the other weeks have."""
+        """The totals name the cases that the other weeks have, and so depend on those too."""
         own = super().totals
         return Step(lambda earlier: (own.depends_on(earlier), self.dated_beside), own.compute)
 

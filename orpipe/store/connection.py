@@ -15,19 +15,19 @@ from orpipe.model.site import PRIVATE_FILE, Site
 from orpipe.store.locks import turn
 
 Connection = duckdb.DuckDBPyConnection
-# Each table takes whole blocks, and most of ours are small. DuckDB's own are 16 times as big.
+# Each table takes whole blocks, and most of ours are small. DuckDB's default block is 16 times as big.
 BLOCK_BYTES = 16384
-# DuckDB reports a full disk as whatever it was doing. With one writer, nothing else fails a commit.
+# DuckDB's error for a full disk depends on what it was doing. With one writer, only the disk fails a commit.
 DISK_ERRORS = (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException)
 # DuckDB would otherwise fetch a missing extension from the internet, and spill into the working folder.
 _CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False, "temp_directory": ""}
-# Starting DuckDB takes five times as long as attaching a file to it, and a run opens twenty.
+# Engines are reused: starting one takes five times as long as attaching a file, and a run attaches twenty.
 _idle_engines: list[Connection] = []
 
 
 @contextmanager
 def connect(path: Path, *options: str, read_only: bool = False) -> Iterator[Connection]:
-    """A connection whose default database is this file, which is closed once it is left."""
+    """Opens a DuckDB file as the default database of a connection, and closes it when the block ends."""
     try:
         engine = _idle_engines.pop()
     except IndexError:
@@ -46,7 +46,7 @@ def connect(path: Path, *options: str, read_only: bool = False) -> Iterator[Conn
 
 @contextmanager
 def new_database(path: Path, *options: str) -> Iterator[Connection]:
-    """The file is whole once it is left."""
+    """Creates a DuckDB file. When the block ends, all its data is in that file and none in a log."""
     with connect(path, f"BLOCK_SIZE {BLOCK_BYTES}", *options) as connection:
         yield connection
         connection.execute("CHECKPOINT")
@@ -65,11 +65,12 @@ def sql_scripts(folder: str) -> Sequence[str]:
 
 
 def query(connection: Connection, sql: str, *parameters: object) -> pl.DataFrame:
+    """Runs a SELECT and returns its rows as a Polars frame."""
     return pl.DataFrame(connection.sql(sql, params=parameters or None))
 
 
 class _ArrowStream:
-    """Given a Polars frame as such, DuckDB imports PyArrow, which a short run has no time for."""
+    """Hides a frame's type from DuckDB, which would otherwise spend time importing PyArrow."""
 
     def __init__(self, frame: pl.DataFrame) -> None:
         self._frame = frame
@@ -87,7 +88,11 @@ def execute_with(connection: Connection, sql: str, rows: pl.DataFrame) -> None:
 
 @contextmanager
 def warehouse(site: Site) -> Iterator[Connection]:
-    """Commits on leaving, unless by an exception. Others queue meanwhile, so never solve inside it."""
+    """Opens the site's warehouse in one transaction, creating or migrating it first if need be.
+
+    It commits when the block ends without an exception. Other processes wait meanwhile, so never solve inside
+    it.
+    """
     with turn(site, "warehouse"):
         if not site.warehouse.exists():
             _create(site)
@@ -125,7 +130,7 @@ def _migrate(connection: Connection, stored: int) -> None:
 
 
 def _create(site: Site) -> None:
-    """Under another name first: a file that a crash leaves half made would never open again."""
+    """Builds the warehouse under another name, since a file that a crash left half made would never open."""
     new = site.warehouse.with_name("warehouse.new")
     for leftover in site.state.glob("warehouse.new*"):
         leftover.unlink()

@@ -13,7 +13,8 @@ from filelock import Timeout
 from orpipe.model.site import PRIVATE_FOLDER, Site
 from orpipe.store.locks import lock_named, turn
 
-# On a command's run: its own id. A retry from the UI inherits the tag, and has another id.
+# Marks a run that a command started, with the run's own id. A retry from the UI inherits the tag, but has
+# another id.
 COMMAND_TAG = "orpipe/command"
 UI_LOCK = "ui"
 _OURS = "# orpipe rewrites this file. To keep changes of your own, delete this line.\n"
@@ -49,7 +50,10 @@ class StorageError(OSError):
 
 @contextmanager
 def site_instance(site: Site) -> Iterator[dg.DagsterInstance]:
-    """Makes it if there is none. Raises StorageError if it fails, also while in use."""
+    """Opens the site's Dagster instance, and creates it on first use.
+
+    Raises StorageError if its storage fails, whether on opening or inside the block.
+    """
     home = site.dagster_home
     try:
         with turn(site, "dagster"):
@@ -76,7 +80,7 @@ def _update_config(file: Path) -> None:
 
 
 def _create(home: Path) -> None:
-    """Under another name first: Dagster cannot open storage whose making was cut short."""
+    """Builds the storage under another name, since Dagster cannot open one that was left half made."""
     new = home.with_name("dagster.new")
     shutil.rmtree(new, ignore_errors=True)
     new.mkdir(PRIVATE_FOLDER)
@@ -88,7 +92,7 @@ def _create(home: Path) -> None:
 
 @contextmanager
 def sign_of_life(site: Site, run_id: str) -> Iterator[dict[str, str]]:
-    """A command holds a lock while its run lasts. Gives the run's tags, from which others find that lock."""
+    """Holds a lock while a command's run lasts, and yields the tags from which others find that lock."""
     lock = lock_named(site, f"run-{run_id}")
     try:
         with lock:
@@ -99,7 +103,10 @@ def sign_of_life(site: Site, run_id: str) -> Iterator[dict[str, str]]:
 
 
 def fail_dead_runs(site: Site, instance: dg.DagsterInstance) -> None:
-    """A killed run would show as running for ever, and hold up the UI's queue."""
+    """Marks as failed each run whose process has died.
+
+    Such a run would otherwise show as running for ever, and hold up the UI's queue.
+    """
     active = [dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED, dg.DagsterRunStatus.CANCELING]
     for record in instance.get_run_records(dg.RunsFilter(statuses=active)):
         run = record.dagster_run

@@ -19,6 +19,8 @@ HELD = 0
 
 @dataclass(frozen=True)
 class Draft:
+    """A plan that waits for approval, with who made it and the moves by hand that it contains."""
+
     # Each change to the draft takes the next number, so that an approval can name what was seen.
     number: int
     # Its weeks, and then the periods that follow them.
@@ -28,9 +30,9 @@ class Draft:
     run_id: str
     drafted_by: str
     drafted_at: dt.datetime
-    # When the first of the drafts that it has replaced was made.
+    # When the wait for approval began. A draft that replaces another inherits this.
     waiting_since: dt.datetime
-    # By the machine's own clock, as Dagster's runs are timed.
+    # Seconds since 1970 by the machine's clock, so that it compares with the times of Dagster's runs.
     stored_at: float
     moves: Moves = field(default_factory=dict)
     # Its weeks before each move, in the order of the moves, so that one can be taken back.
@@ -39,6 +41,7 @@ class Draft:
     news: tuple[str, ...] = ()
 
     def of_scope(self, scope: str) -> dict[dt.date, Pending]:
+        """The drafted weeks or the drafted days, by their first date."""
         return {v.pending.period.start: v.pending for v in self.versions if v.pending.period.scope == scope}
 
     @property
@@ -50,10 +53,12 @@ _STORED: TypeAdapter[Draft | None] = TypeAdapter(Draft | None)
 
 
 def load_draft(connection: Connection) -> Draft | None:
+    """The draft that waits for approval, or None."""
     return _STORED.validate_python(load_note(connection, _NOTE))
 
 
 def next_number(connection: Connection) -> int:
+    """The number for the next draft. A discarded draft's number is not used again."""
     return int(load_note(connection, _LAST_NUMBER) or 0) + 1
 
 
@@ -74,7 +79,7 @@ def save_draft(connection: Connection, draft: Draft | None) -> None:
 
 
 def hold(connection: Connection, versions: Iterable[Pending]) -> None:
-    """Keeps their results until the draft is next saved."""
+    """Keeps other runs from replacing these versions' results, until the draft is next saved."""
     if ids := ", ".join(str(result.result_id) for version in versions for result in version.results):
         connection.execute(
             f"""INSERT INTO version_results

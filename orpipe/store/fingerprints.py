@@ -12,13 +12,13 @@ _LENGTH = 32
 
 
 def fingerprint(*parts: object) -> str:
-    """Of plain values, dataclasses, settings and frames. A set must be sorted first."""
+    """Hashes plain values, dataclasses, settings and frames. A set must be sorted first."""
     text = json.dumps(parts, sort_keys=True, default=_plain)
     return hashlib.sha256(text.encode()).hexdigest()[:_LENGTH]
 
 
 def content_fingerprint(frame: pl.DataFrame) -> str:
-    """Disregards where in its file each row stood."""
+    """Hashes a table without the row numbers that its rows had in their file."""
     return fingerprint(frame.drop(SOURCE_ROW, strict=False))
 
 

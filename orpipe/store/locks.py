@@ -18,7 +18,10 @@ class BusyError(Exception):
 
 @contextmanager
 def impatiently() -> Iterator[None]:
-    """Within it, `turn` raises BusyError where it would queue. Dagster cuts a tick short at 60 s."""
+    """Makes `turn` raise BusyError after a short wait, instead of queueing.
+
+    Sensors and schedules need this, because Dagster cuts a tick short at 60 s.
+    """
     token = _is_impatient.set(True)
     try:
         yield
@@ -27,6 +30,7 @@ def impatiently() -> Iterator[None]:
 
 
 def lock_named(site: Site, name: str) -> BaseFileLock:
+    """The site's file lock of this name, not yet acquired."""
     site.make_state()
     folder = site.state / "locks"
     folder.mkdir(PRIVATE_FOLDER, exist_ok=True)
@@ -35,7 +39,10 @@ def lock_named(site: Site, name: str) -> BaseFileLock:
 
 @contextmanager
 def turn(site: Site, name: str, report: Callable[[str], None] = lambda message: None) -> Iterator[None]:
-    """Waits for the lock. A thread may take it again while holding it."""
+    """Holds the named lock for the block, and reports it if the wait is long.
+
+    A thread may take it again while holding it.
+    """
     lock = lock_named(site, name)
     try:
         lock.acquire(timeout=_QUIET_SECONDS)

@@ -14,6 +14,8 @@ _NOTE = "moves"
 
 @dataclass(frozen=True)
 class Booking:
+    """A case's day and, if they are given, its start and room."""
+
     date: dt.date
     # Minutes after midnight, on the clock.
     start: int | None = None
@@ -22,14 +24,18 @@ class Booking:
 
 @dataclass(frozen=True)
 class Move:
-    """With no `to`, the case is taken off its week and waits from `not_before`."""
+    """A person's decision to put a case on a given day.
+
+    With no `to`, the case is taken off its week and waits from `not_before`.
+    """
 
     by: str
     to: Booking | None
     not_before: dt.date | None = None
-    # The hospital's own booking of the case when it was moved. Any other is later, and wins.
+    # The case's row in `bookings` when it was moved. A different row must be newer, and wins over the move.
     overrules: Booking | None = None
-    # Its last cancellation when it was moved. Only a later one takes it out of its week again.
+    # The time of the case's last cancellation before the move. Only a later one takes it out of its week
+    # again.
     cancelled_at: dt.datetime | None = None
     # The version that approved it.
     version: int | None = None
@@ -44,7 +50,7 @@ class Move:
 
     @property
     def last_day(self) -> dt.date:
-        """After this, it means nothing."""
+        """The latest date that the move names. After it, the move can be pruned."""
         return max(filter(None, [self.not_before, *(b.date for b in (self.to, self.overrules) if b)]))
 
 
@@ -54,11 +60,12 @@ _STORED = TypeAdapter(dict[str, Move])
 
 
 def approved_moves(connection: Connection) -> dict[str, Move]:
+    """The latest approved move of each case, by case id."""
     return _STORED.validate_python(load_note(connection, _NOTE) or {})
 
 
 def save_moves(connection: Connection, moves: Moves) -> None:
-    """Changes those of these cases, and keeps the rest."""
+    """Stores these cases' moves, deletes those given as None, and keeps the other cases' moves."""
     if moves:
         kept = {case_id: move for case_id, move in {**approved_moves(connection), **moves}.items() if move}
         save_note(connection, _NOTE, _STORED.dump_python(kept, mode="json"))

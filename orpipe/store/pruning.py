@@ -18,7 +18,10 @@ DAILY_SCOPES = ("day", "day_audit")
 
 
 def periods_before(connection: Connection, before: dt.date) -> list[Period]:
-    """Those that end before this date. A day stays while its week does, since it corrects the week's plan."""
+    """The stored periods that end before this date.
+
+    A day stays while its week does, since it corrects the week's plan.
+    """
     stored = connection.execute("SELECT DISTINCT scope, period FROM results ORDER BY period, scope DESC")
     periods, monday = [Period(*row) for row in stored.fetchall()], monday_of(before)
     day_limit = monday if Period("week", monday) in periods else before
@@ -28,7 +31,10 @@ def periods_before(connection: Connection, before: dt.date) -> list[Period]:
 
 
 def delete_draft(connection: Connection, periods: Collection[Period]) -> int:
-    """It goes whole if any of its periods does, since a part of it is not what anyone has read."""
+    """Deletes the draft if it has any of these periods, and returns 1 if so, else 0.
+
+    The whole draft goes, since a part of it is not what anyone has read.
+    """
     draft = load_draft(connection)
     if draft is None or set(draft.periods).isdisjoint(periods):
         return 0
@@ -37,13 +43,14 @@ def delete_draft(connection: Connection, periods: Collection[Period]) -> int:
 
 
 def delete_moves(connection: Connection, before: dt.date) -> int:
+    """Deletes the approved moves whose dates all lie before this one, and returns how many."""
     old = [case_id for case_id, move in approved_moves(connection).items() if move.last_day < before]
     save_moves(connection, dict.fromkeys(old))
     return len(old)
 
 
 def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
-    """Returns how many versions went."""
+    """Deletes these periods with their results and changes, and returns how many versions went."""
     [(newest, held)] = connection.execute(
         "SELECT coalesce(max(version), 0), count(DISTINCT version) FROM versions"
     ).fetchall()
@@ -74,7 +81,7 @@ def delete_periods(connection: Connection, periods: Collection[Period]) -> int:
 
 
 def compact(site: Site) -> None:
-    """DuckDB leaves deleted rows in its file, so the rest are copied to a new one."""
+    """Copies the warehouse to a new file, because DuckDB leaves deleted rows in the old one."""
     new = site.warehouse.with_name("warehouse.new")
     with turn(site, "warehouse"):
         for leftover in site.state.glob("warehouse.new*"):

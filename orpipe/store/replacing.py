@@ -9,11 +9,12 @@ _PAUSES = (0.05, 0.2, 0.75)
 
 
 def waiting_name(target: Path) -> Path:
+    """The name under which a new file waits while another program holds `target` open."""
     return target.with_stem(target.stem + _NEWER)
 
 
 def replace_file(new: Path, target: Path) -> None:
-    """If `target` stays held, the new file waits beside it, as `NAME (newer).SUFFIX`."""
+    """Moves `new` over `target` or, if that stays held open, beside it as `NAME (newer).SUFFIX`."""
     waiting = waiting_name(target)
     for pause in (*_PAUSES, None):
         try:

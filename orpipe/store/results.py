@@ -16,17 +16,22 @@ Scope = Literal["week", "day", "audit", "day_audit", "forecast", "compare", "rev
 
 @dataclass(frozen=True)
 class Period:
+    """What a version is about: a week or a day, or a study such as an audit, from its first date."""
+
     scope: Scope
     start: dt.date
 
 
 @dataclass(frozen=True)
 class Result:
+    """The record of one step's stored output. Its rows are in the tables of the schema `result`."""
+
     result_id: int
     step: str
-    # What it was computed from. A published result stands while this stays the same.
+    # A hash of what it was computed from. A published result is reused while this stays the same.
     fingerprint: str
-    # What else it took for granted, such as the version it builds on. An unpublished one needs this too.
+    # A hash of what else it assumed, such as the version it builds on. An unpublished result is reused only
+    # if this matches too.
     basis: str
     run_id: str
     tables: tuple[str, ...]
@@ -36,7 +41,7 @@ _RESULT = "result_id, step, fingerprint, basis, run_id, tables"
 
 
 def select_results(connection: Connection, condition: str, *parameters: object) -> dict[str, Result]:
-    """By step, oldest first."""
+    """The results that meet a SQL condition, by step, oldest first."""
     sql = f"SELECT {_RESULT} FROM results WHERE {condition} ORDER BY result_id"
     return {
         step: Result(result_id, step, fingerprint, basis, run_id, tuple(json.loads(tables)))
@@ -50,6 +55,7 @@ _UNPUBLISHED = "scope = ? AND period = ? AND result_id NOT IN (SELECT result_id 
 
 
 def unpublished(connection: Connection, period: Period) -> dict[str, Result]:
+    """The period's results that belong to no version and no draft, by step."""
     return select_results(connection, _UNPUBLISHED, period.scope, period.start)
 
 
@@ -61,7 +67,7 @@ def save_result(
     run_id: str,
     frames: Mapping[str, pl.DataFrame],
 ) -> Result:
-    """Replaces the step's unpublished result. `keys` are the fingerprint and the basis."""
+    """Stores a step's tables in place of its unpublished result. `keys` are the fingerprint and basis."""
     if earlier := unpublished(connection, period).get(step):
         for table in (*(f"result.{name}" for name in earlier.tables), "results"):
             connection.execute(f"DELETE FROM {table} WHERE result_id = {earlier.result_id}")
@@ -90,11 +96,12 @@ def load_frames(
 
 
 def column_list(name: str, alias: str = "") -> str:
+    """The quoted columns of a result table, for a SELECT."""
     return ", ".join(f'{alias}"{column}"' for column in RESULT_TABLES[name].schema)
 
 
 def are_stored(connection: Connection, results: Iterable[Result]) -> bool:
-    """Not if another run has replaced one of them."""
+    """Whether all these results still exist. Another run may have replaced an unpublished one."""
     ids = {result.result_id for result in results}
     sql = f"SELECT count(*) FROM results WHERE result_id IN ({', '.join(map(str, ids))})"
     return bool(connection.execute(sql).fetchall()[0][0] == len(ids))

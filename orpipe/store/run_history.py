@@ -35,7 +35,10 @@ def tidy_runs(site: Site, instance: dg.DagsterInstance) -> None:
 
 
 def prune_runs(site: Site, before: dt.date, is_gone: Callable[[dt.date], bool]) -> int:
-    """Deletes the runs of periods that are gone, others as old, and all with previews. Returns how many."""
+    """Deletes Dagster's runs of pruned periods, and returns how many runs went.
+
+    Runs that have no period go if they are as old, and so does any run that holds a preview of rows.
+    """
     if not site.dagster_home.exists():
         return 0
     with turn(site, "run-history"), site_instance(site) as instance:
@@ -61,7 +64,7 @@ def _delete(site: Site, instance: dg.DagsterInstance, run_ids: Iterable[str]) ->
 
 
 def _delete_previews(site: Site, instance: dg.DagsterInstance) -> int:
-    """Earlier releases stored each table's first rows with its asset. Returns how many runs had such."""
+    """Deletes the runs in which earlier releases stored a table's first rows. Returns how many."""
     if (done := site.dagster_home / _NO_PREVIEWS).exists():
         return 0
     run_ids: set[str] = set()
@@ -92,7 +95,7 @@ def _runs_with_previews(instance: dg.DagsterInstance, key: dg.AssetKey) -> set[s
 
 
 def _free_deleted_rows(site: Site) -> None:
-    """SQLite leaves a deleted row's bytes in the file, and a run's messages may name a case."""
+    """Vacuums Dagster's files: SQLite keeps a deleted row's bytes, and a run's messages may name a case."""
     for file in (site.dagster_home / "history").rglob("index.db"):
         with closing(sqlite3.connect(file, _BUSY_SECONDS)) as connection:
             connection.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)")

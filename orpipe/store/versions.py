@@ -18,7 +18,8 @@ from orpipe.store.results import Period, Result, column_list, select_results
 SHARED_TABLES = frozenset(table.name for table in records.TABLES)
 # Conditions on the versions `v` of `versioned_rows`.
 IN_FORCE = "v.superseded_at IS NULL AND v.scope IN ('week', 'day')"
-# What binds a real plan: no rehearsal, but the real version that one has replaced.
+# The versions that a real plan must respect. A rehearsal does not count, but the real version that it
+# replaced does.
 REAL = """v.scope IN ('week', 'day') AND NOT v.is_rehearsal AND (
     v.superseded_at IS NULL OR (v.version, v.period) IN (
     SELECT (max(version) FILTER (NOT is_rehearsal), period) FROM versions
@@ -47,6 +48,8 @@ class Origin:
 
 @dataclass(frozen=True)
 class Version:
+    """A published version of one period, with its results by step."""
+
     number: int
     origin: Origin
     results: Mapping[str, Result]
@@ -65,6 +68,8 @@ class Pending:
 
 @dataclass(frozen=True)
 class NewVersion:
+    """A version that is ready to publish, with what it changes from the one before."""
+
     pending: Pending
     # Its rows of `changes`.
     changes: Sequence[Row]
@@ -72,7 +77,11 @@ class NewVersion:
 
 @contextmanager
 def supposing(connection: Connection, pending: Sequence[Pending], now: dt.datetime) -> Iterator[None]:
-    """Shows the warehouse as it will be. With any pending version, the transaction is then undone."""
+    """Lets the block read the warehouse as if these versions were published.
+
+    If there is any, the whole transaction is rolled back afterwards, with whatever was written before the
+    block.
+    """
     for version in pending:
         if version.origin:
             add_version(connection, version.period, version.origin, version.results, now, version.joins)
@@ -85,6 +94,7 @@ def supposing(connection: Connection, pending: Sequence[Pending], now: dt.dateti
 
 
 def newest_version(connection: Connection) -> int:
+    """The highest version number that the site still has, or 0."""
     return int(connection.execute("SELECT coalesce(max(version), 0) FROM versions").fetchall()[0][0])
 
 
@@ -98,7 +108,10 @@ def _supersede(connection: Connection, period: Period, now: dt.datetime) -> None
 def latest_version(
     connection: Connection, period: Period, unrepaired: bool = False, until: int | None = None
 ) -> Version | None:
-    """With `until`, the one that was in force once that version was published."""
+    """The period's newest version, or None if it has none.
+
+    `unrepaired` passes over repairs. `until` gives the one that was in force once that version was published.
+    """
     found = connection.execute(
         f"""SELECT version, cause, run_id, inputs_fingerprint, settings_fingerprint, repaired_at, is_rehearsal
             FROM versions WHERE scope = ? AND period = ? {"AND repaired_at IS NULL" if unrepaired else ""}
@@ -114,7 +127,10 @@ def latest_version(
 
 
 def weeks_of_result(connection: Connection, monday: dt.date, result: Result) -> list[dt.date]:
-    """The weeks that were solved together with this one. A choice since then has kept the fingerprint."""
+    """The Mondays of the weeks that were solved together to give this result.
+
+    It goes by the result's fingerprint, which a later choice of another point keeps.
+    """
     sql = """SELECT period FROM versions WHERE version = (
         SELECT min(version) FROM version_results JOIN results USING (result_id, period)
         WHERE period = ? AND step = ? AND fingerprint = ?) ORDER BY period"""
@@ -124,6 +140,7 @@ def weeks_of_result(connection: Connection, monday: dt.date, result: Result) -> 
 
 
 def first_published(connection: Connection, period: Period) -> dt.datetime | None:
+    """When the period's first version was published, or None if it has none."""
     sql = "SELECT min(published_at) FROM versions WHERE scope = ? AND period = ?"
     return connection.execute(sql, [period.scope, period.start]).fetchall()[0][0]
 
@@ -136,7 +153,10 @@ def add_version(
     now: dt.datetime,
     joins: bool = False,
 ) -> int:
-    """`results` are in the order of their steps."""
+    """Puts these results in force for the period, and returns the version's number.
+
+    `results` must be in the order of their steps. With `joins`, the version shares the last one's number.
+    """
     # The newest may have been pruned, and its number is never used again.
     number = max(newest_version(connection), load_note(connection, "last_version") or 0) + (not joins)
     _supersede(connection, period, now)
@@ -218,13 +238,13 @@ def published_periods(connection: Connection) -> dict[Period, dt.datetime | None
 
 
 def is_planned(connection: Connection, period: Period) -> bool:
-    """Whether it is published, and by more than a move."""
+    """Whether the period has a published plan. A week with only cases moved in by hand has none."""
     version = latest_version(connection, period)
     return version is not None and version.origin.settings_fingerprint != ONLY_MOVES
 
 
 def _frames(connection: Connection, names: Iterable[str], condition: str) -> dict[str, pl.DataFrame]:
-    """Of the versions `v` that meet the condition, at most one for each period."""
+    """Reads these tables for the versions `v` that meet the condition, at most one for each period."""
     sql = f"""SELECT table_name, string_agg(result_id, ', ')
         FROM version_results JOIN versions v USING (version, period)
         WHERE is_published AND {condition} GROUP BY table_name"""

@@ -32,7 +32,10 @@ _REMEDY = (
 
 
 def approve(job: Job, seen: int | None = None) -> Candidate:
-    """`seen` is the number of the draft that the person has looked at."""
+    """Publishes the draft, or raises InputError with the reasons why it no longer holds.
+
+    `seen` is the number of the draft that the person has looked at.
+    """
     with draft_turn(job) as waiting:
         draft = require_draft(job, waiting, seen)
         if not draft_is_shown(job.site):
@@ -90,11 +93,15 @@ def _refuse(draft: Draft, reasons: Sequence[str]) -> None:
 
 
 def objections(job: Job, draft: Draft) -> list[str]:
+    """The reasons why the draft's weeks do not fit the present inputs and clock, as sentences."""
     return list(dict.fromkeys(_Fit(job, draft).objections()))
 
 
 def keep_up(job: Job) -> None:
-    """After a publication beside a draft, whose days then follow it again. It waits for nobody."""
+    """Updates the waiting draft after another publication, or warns that it can no longer be approved.
+
+    It gives up if another run holds a lock that it needs.
+    """
     try:
         with impatiently(), draft_turn(job) as draft:
             if draft and replanned_weeks(job.site, draft):
@@ -113,7 +120,10 @@ def keep_up(job: Job) -> None:
 
 
 def _follow_again(job: Job, draft: Draft, weeks: Sequence[Pending] = ()) -> None:
-    """Its other weeks stay as they were seen. It keeps its number, unless it now drops a case."""
+    """Plans the draft's days again, and replaces any `weeks` that are given.
+
+    Its other weeks stay as they were seen. The draft keeps its number, unless it now drops another case.
+    """
     drafting = Drafting.of(replace(job, fresh=False), "run", draft).with_weeks(*weeks)
     versions, rests_on = drafting.followed()
 
@@ -130,7 +140,7 @@ def _follow_again(job: Job, draft: Draft, weeks: Sequence[Pending] = ()) -> None
 
 
 class _Fit:
-    """The draft, against the site as it now is. It solves nothing."""
+    """Compares the draft with the site as it is now. It solves nothing."""
 
     def __init__(self, job: Job, draft: Draft) -> None:
         self._job, self._draft, self._days = replace(job, moves=draft.moves), draft, draft.of_scope("day")
@@ -149,11 +159,12 @@ class _Fit:
         return self._drafting.all_weeks([*days, *behind])
 
     def objections(self) -> Iterator[str]:
+        """Says what in the drafted weeks changes the past, gives a case two dates or breaks a rule."""
         for week in self.weeks:
             yield from _against_the_past(week)
             elsewhere = {h.case_id: h.date for h in week.commitments.elsewhere}
             for case_id, item in week.to_come.items():
-                # One that has left the list or is cancelled, and that the draft does not touch, is no worse.
+                # A case that cannot come is no objection if the draft leaves its published date as it is.
                 why = week.obstacle(case_id)
                 if case_id in elsewhere:
                     yield f"{case_id} has {day_text(elsewhere[case_id])}, as well as {where(item)}."
@@ -205,7 +216,10 @@ class _Fit:
 
 
 def _against_the_past(week: DraftWeek) -> Iterator[str]:
-    """What has begun must be as it is in force. A day's own schedule has the last word on times."""
+    """Says where the drafted week changes what has begun, or uses a time that has gone by.
+
+    Where a day has its own schedule, the week's times for it are not compared.
+    """
     own_days = {date for date in week.commitments.days if date < week.past.first_open_day}
     if week.is_rehearsal != week.origin.is_rehearsal and week.has_ended and week.current is None:
         yield f"The week of {day_text(week.period.start)} is over."

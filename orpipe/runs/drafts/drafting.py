@@ -27,6 +27,7 @@ from orpipe.store.versions import NewVersion, Pending, published_periods
 
 
 def waiting_draft(site: Site) -> Draft | None:
+    """The site's draft, or None. It does not create a warehouse."""
     if not site.warehouse.exists():
         return None
     with warehouse(site) as connection:
@@ -35,13 +36,16 @@ def waiting_draft(site: Site) -> Draft | None:
 
 @contextmanager
 def draft_turn(job: Job) -> Iterator[Draft | None]:
-    """Gives the draft, which nobody else can change meanwhile."""
+    """Holds the lock of the weeks and yields the draft, or None. Nobody else can change it meanwhile."""
     with turn(job.site, "weeks", job.report), planning(job):
         yield waiting_draft(job.site)
 
 
 def replanned_weeks(site: Site, draft: Draft) -> list[dt.date]:
-    """Those of its weeks that were published since, other than to follow a day. It would undo that."""
+    """The drafted weeks that were published since the draft was made, which approving would undo.
+
+    A week that changed only to follow a day does not count.
+    """
     sql = """SELECT DISTINCT period FROM versions WHERE scope = 'week' AND version > $1 AND run_id IN (
         SELECT run_id FROM versions WHERE version > $1
         GROUP BY run_id HAVING arg_min(scope, version) = 'week')"""
@@ -52,7 +56,10 @@ def replanned_weeks(site: Site, draft: Draft) -> list[dt.date]:
 
 @dataclass(frozen=True)
 class Drafting:
-    """Each change gives a new one, so a change that is refused leaves nothing behind."""
+    """A draft while a command is building it.
+
+    Each change returns a new `Drafting`, so a change that is refused leaves nothing behind.
+    """
 
     job: Job
     cause: str
@@ -65,12 +72,16 @@ class Drafting:
 
     @classmethod
     def of(cls, job: Job, cause: str, draft: Draft) -> "Drafting":
+        """Starts from the weeks and moves of a stored draft."""
         return cls(job, cause, draft.of_scope("week"), draft.moves, draft.before_moves, known=draft.versions)
 
     def week(
         self, monday: dt.date, days: Sequence[Pending] | None = None, beside: DraftWeek | None = None
     ) -> DraftWeek:
-        """Among the other drafted weeks and these days. By default, their days to come are unscheduled."""
+        """Opens one week as if the other drafted weeks and these `days` were published.
+
+        By default, the drafted weeks' days to come count as having no schedule, unless they were repaired.
+        """
         if days is None:
             with warehouse(self.job.site) as connection:
                 published = published_periods(connection)
@@ -87,6 +98,7 @@ class Drafting:
         return DraftWeek(job, monday, self.weeks.get(monday), self.cause, beside)
 
     def all_weeks(self, days: Sequence[Pending] | None = None) -> list[DraftWeek]:
+        """Opens every drafted week in date order, all from one snapshot of the inputs."""
         runs: list[DraftWeek] = []
         for monday in sorted(self.weeks):
             runs.append(self.week(monday, days, next(iter(runs), None)))
@@ -94,15 +106,20 @@ class Drafting:
         return runs
 
     def with_weeks(self, *weeks: Pending) -> "Drafting":
+        """Adds or replaces these weeks, and keeps other runs from replacing their results."""
         with warehouse(self.job.site) as connection:
             drafts.hold(connection, weeks)
         return replace(self, weeks={**self.weeks, **{week.period.start: week for week in weeks}})
 
     def saying(self, *lines: str) -> "Drafting":
+        """Adds lines to the news that the person is shown."""
         return replace(self, news=(*self.news, *lines))
 
     def followed(self) -> tuple[tuple[NewVersion, ...], int]:
-        """Its versions, with every period that must follow them, and the newest version that they rest on."""
+        """Plans every period that must follow the drafted weeks.
+
+        Returns all their versions, and the number of the site's newest version that they rest on.
+        """
         runs = self.all_weeks()
         known = {version.pending.results: version.changes for version in self.known}
         weeks = [
@@ -113,6 +130,7 @@ class Drafting:
         return (*weeks, *following), runs[0].newest_seen
 
     def save(self) -> Draft:
+        """Plans the periods that must follow the drafted weeks, and stores it all as the site's draft."""
         while not (draft := self.save_as(*self.followed())):
             pass  # A run of one of its days has replaced that day's results.
         return draft
@@ -143,7 +161,7 @@ class Drafting:
 
 
 def require_draft(job: Job, draft: Draft | None, seen: int | None) -> Draft:
-    """`seen` is the number of the draft that the person means."""
+    """Returns the draft, or raises InputError if there is none or its number is not `seen`."""
     if draft is None:
         if job.site.published.exists():  # An approval may have been killed before anyone was told.
             bring_files_up_to_date(job)
@@ -161,6 +179,7 @@ def require_draft(job: Job, draft: Draft | None, seen: int | None) -> Draft:
 
 
 def discard(job: Job, seen: int | None = None) -> Draft:
+    """Drops the draft that the person means, and returns it."""
     with draft_turn(job) as waiting:
         draft = require_draft(job, waiting, seen)
         drop_draft(job)
@@ -168,6 +187,7 @@ def discard(job: Job, seen: int | None = None) -> Draft:
 
 
 def drop_draft(job: Job) -> None:
+    """Deletes any draft and its pages. The caller holds the lock of the weeks."""
     with warehouse(job.site) as connection:
         drafts.save_draft(connection, None)
     bring_files_up_to_date(job)

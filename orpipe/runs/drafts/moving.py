@@ -27,7 +27,10 @@ from orpipe.store.versions import current_frames, published_periods, supposing
 
 
 def move(job: Job, case_id: str, to: Booking | None) -> Draft | None:
-    """With no `to`, the case is taken off its week. None if that takes back all that the draft had."""
+    """Moves a case in the draft or, with no `to`, takes it off its week.
+
+    Returns the new draft, or None if that takes back all that the draft had.
+    """
     if not {"beds", "plan"} & set(job.settings.stages):
         raise InputError("No stage chooses days on this site. Change the case's row in bookings instead.")
     with draft_turn(job) as draft:
@@ -69,7 +72,7 @@ def with_moves_of(drafting: Drafting, moves: Moves) -> Drafting:
 
 
 def _without_move(drafting: Drafting, case_id: str) -> Drafting:
-    """As if the case had not been moved in this draft, so that whoever it pushed has their place back."""
+    """Takes back the case's earlier move in this draft, so that whoever it pushed has their place again."""
     if case_id not in drafting.before_moves:
         return drafting
     order = list(drafting.before_moves)
@@ -85,7 +88,7 @@ def _without_move(drafting: Drafting, case_id: str) -> Drafting:
 
 
 class _BreaksRule(InputError):
-    """The case could have another day."""
+    """The case cannot have the day that was asked for, though another day may do."""
 
 
 class _HasNoDate(InputError):
@@ -93,7 +96,7 @@ class _HasNoDate(InputError):
 
 
 def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
-    """Another case's move that can no longer be kept does not stand in the way. The draft lifts it."""
+    """Makes the move, first lifting any other case's move that can no longer be kept."""
     try:
         return _moved_among_pins(drafting, case_id, asked)
     except InputError as error:
@@ -104,7 +107,8 @@ def _moved(drafting: Drafting, case_id: str, asked: Move) -> Drafting:
     with warehouse(drafting.job.site) as connection:
         old = moves_in_force(connection, drafting.moves)[other]
     assert old.to is not None
-    # With no move at all, it would go back to the booking that it was moved from. So that one is taken off.
+    # Without a move, the case would go back to the booking that it was moved from. So it is taken off
+    # instead.
     off = replace(old, by=asked.by, to=None, not_before=monday_of(old.to.date) + ONE_WEEK)
     lifted = replace(drafting, moves={**drafting.moves, other: off if old.overrules else None})
     return _moved(lifted.saying(f"The move of {other} by {old.by} is lifted. {why}"), case_id, asked)
@@ -163,7 +167,7 @@ def _checked(drafting: Drafting, case_id: str, asked: Move) -> tuple[Move, dt.da
 
 
 class _Change:
-    """One move, as it goes from week to week."""
+    """Carries out one move week by week, and gathers what it did to each case."""
 
     def __init__(self, drafting: Drafting, case_id: str, asked: Move) -> None:
         self.drafting, self._case_id, self._asked = drafting, case_id, asked
@@ -188,6 +192,7 @@ class _Change:
         return week
 
     def put_in(self, monday: dt.date) -> None:
+        """Places the case in its new week, pushing others aside if need be, or raises `_BreaksRule`."""
         week, case_id, to = self._week(monday), self._case_id, self._asked.to
         assert to is not None
         refusal = f"{case_id} cannot move to {day_text(to.date)}."
@@ -273,7 +278,7 @@ class _Change:
         self.drafting = self.drafting.with_weeks(week.pending)
 
     def news(self) -> Iterator[str]:
-        """The moved case first."""
+        """A sentence for each case that the move affected, the moved case first."""
         case_id, lines = self._case_id, dict(differences(self._before, self._after, self._why))
         stays = f"stays on {where(self._after[case_id])}" if case_id in self._after else "is off"
         yield lines.pop(case_id, f"{case_id} {stays}.")
@@ -287,7 +292,10 @@ class _Change:
 
 
 def _closing_up(week: DraftWeek, gone: Dated | None, done: Mapping[str, Dated]) -> dict[str, Dated]:
-    """The cases straight after one that has gone, at their earlier times. Nobody who was told moves."""
+    """Brings forward the cases straight after one that has gone, and returns their new places.
+
+    A case that is already published does not move, and none does if that would break a rule.
+    """
     if not isinstance(gone, Placement):
         return {}
     starts = {

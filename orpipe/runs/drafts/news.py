@@ -8,6 +8,7 @@ from orpipe.planning.chain.moving import Dated
 
 
 def where(item: Dated) -> str:
+    """The case's day in words, with its start and room if it has them."""
     start = f" {time_text(item.date, item.room_in)}" if isinstance(item, Placement) else ""
     return f"{day_text(item.date)}{start}" + (f" in {item.room_id}" if item.room_id else "")
 

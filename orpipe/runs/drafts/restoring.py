@@ -21,6 +21,7 @@ from orpipe.store.versions import Pending, latest_version, published_periods
 
 
 def restore(job: Job, number: int) -> Draft:
+    """Replaces the draft with the weeks to come as they stood at this version, and returns it."""
     with draft_turn(job) as old:
         with warehouse(job.site) as connection:
             weeks = _weeks_at(connection, job, number)
@@ -90,7 +91,10 @@ def _weeks_at(connection: Connection, job: Job, number: int) -> dict[dt.date, Pe
 
 
 def _what_returns(week: DraftWeek) -> tuple[dict[str, Dated], list[LeftOut]]:
-    """A case whose old time has gone by keeps its present place, if that is still free."""
+    """The cases that the restored week keeps, and those that it loses, with the reasons.
+
+    A case whose old time has gone by keeps its present place, if that is still free.
+    """
     today = week.now.date()
     # A week that was first published since gives its cases back.
     later = {h.case_id for h in week.commitments.elsewhere if h.date > today} & week.hospital.cases.keys()

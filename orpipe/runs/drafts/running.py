@@ -12,10 +12,13 @@ from orpipe.store.drafts import Draft
 
 
 def finish_as_draft(run: PeriodRun) -> Draft | None:
-    """It replaces the draft that waits, and keeps its moves. None if what is published stands."""
+    """Stores the run's plan as the draft, and makes the old draft's moves again in it.
+
+    Returns None if the plan is the same as the published one.
+    """
     job, old = run.job, waiting_draft(run.site)
     if old and run.cause == "choose" and run.period in old.periods and not replanned_weeks(run.site, old):
-        # A move that was taken back to before the choice would undo it.
+        # The weeks from before each move are dropped: taking a move back would otherwise undo the choice.
         chosen = replace(Drafting.of(job, "choose", old), before_moves={}).with_weeks(run.pending)
         return chosen.saying(f"It is draft {old.number}, with the choice.").save()
     while True:

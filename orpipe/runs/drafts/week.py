@@ -31,7 +31,11 @@ ESTIMATE_DRIFT = 0.1
 
 
 class DraftWeek(WeekRun):
-    """It starts from `drafted` or, with none, from the version in force. `job.pending` has the others."""
+    """One week of a draft, which can be judged and edited without running its stages again.
+
+    It starts from `drafted` or, with none, from the version in force. `job.pending` has the other drafted
+    periods.
+    """
 
     def __init__(
         self, job: Job, monday: dt.date, drafted: Pending | None, cause: str, beside: PeriodRun | None = None
@@ -80,7 +84,10 @@ class DraftWeek(WeekRun):
 
     @cached_property
     def rest(self) -> Hospital:
-        """With the lists as the draft has handed them over. Held time is no rule, and gives way to a move."""
+        """The hospital for what is to come, with the lists' owners as the draft has them.
+
+        It has no held time, which is no rule and gives way to a move.
+        """
         return replace(with_booking(super().rest, self.start), held_time=HeldTime())
 
     @cached_property
@@ -90,6 +97,7 @@ class DraftWeek(WeekRun):
 
     @cached_property
     def in_force(self) -> dict[str, Dated]:
+        """The week's published cases, by case id."""
         published = self.past.published
         is_timed = self.current and self.current.results.keys() & {"plan", "teams"}
         return dated_cases(published if is_timed else {"admissions": published["admissions"]})
@@ -102,16 +110,18 @@ class DraftWeek(WeekRun):
         }
 
     def is_open(self, item: Dated) -> bool:
+        """Whether this place is still to come, on a day that the week may change."""
         now = self.past.now
         is_gone = now is not None and isinstance(item, Placement) and item.room_in < minute_of(item.date, now)
         return item.date >= self.past.first_open_day and not is_gone
 
     @cached_property
     def waiting(self) -> dict[str, Case]:
+        """The cases that this week is free to place, by case id."""
         return {case.case_id: case for case in self.chain.week.waiting}
 
     def obstacle(self, case_id: str) -> LeftOut | None:
-        """Why the week cannot have the case on any day."""
+        """Why the week cannot have the case on any day, or None if it can."""
         if case_id in self.waiting:
             return None
         held = [
@@ -123,7 +133,7 @@ class DraftWeek(WeekRun):
         return next(iter([*ruled_out, *held]), LeftOut(case_id, "left_list", LEFT_THE_LIST))
 
     def chain_for(self, case_ids: Collection[str]) -> WeeklyChain:
-        """In which these cases are promised what the draft gives them."""
+        """A chain that plans only these cases, and treats their drafted places as promised."""
         promises = self.past.without(self.start)
         return replace(among(self.chain, [self.waiting[c] for c in case_ids]), published=promises)
 
@@ -148,7 +158,10 @@ class DraftWeek(WeekRun):
         return [*found, *self._missing_pins({item.case_id for item in done})]
 
     def _is_estimated(self, case_id: str | None) -> bool:
-        """Each new record in the case log shifts an estimate a little, which breaks no rule."""
+        """Whether the case's duration is learnt, and has drifted only a little since it was drafted.
+
+        Each new record in the case log shifts an estimate, which breaks no rule.
+        """
         minutes = ("surgery_minutes", "prep_minutes", "cleanup_minutes")
         given, used = (
             tables["proposals"].filter(case_id=case_id).select(minutes)
@@ -167,7 +180,10 @@ class DraftWeek(WeekRun):
                 yield Violation("pin_placed", message, case_id)
 
     def edit(self, done: Collection[Dated], lost: Collection[LeftOut]) -> None:
-        """Makes these the cases that are to come. What has begun is as it is in force."""
+        """Stores the week with `done` as its cases to come, and `lost` as left out.
+
+        What has begun stays as it is published.
+        """
         own = [self.chain.week.hospital.cases[item.case_id] for item in done]
         chain = among(self.chain, own)
         steps = {

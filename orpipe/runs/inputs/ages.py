@@ -12,7 +12,7 @@ from orpipe.store import inputs
 from orpipe.store.connection import Connection
 
 _FIRST_READ = "first read"
-# For each table, so that an old export is still old when it is copied back.
+# How many contents are remembered for each table, so that an old export is still old when copied back.
 _MOST_REMEMBERED = 400
 
 
@@ -28,12 +28,12 @@ def note_first_reading(connection: Connection, raws: Iterable[RawTable], today: 
 
 
 def export_date(connection: Connection, table: str) -> dt.date | None:
-    """Of its oldest export. None if only feeds fill it, which have no age."""
+    """The date of the table's oldest export. None if only feeds fill it, which have no age."""
     return min((date for export, date in _dated(connection) if export.name == table), default=None)
 
 
 def stale_exports(connection: Connection, day: dt.date) -> Iterator[Fault]:
-    """Those that are too old on this day."""
+    """A fault for each export that is older than its `max_age_days` on this day."""
     for export, date in _dated(connection):
         if export.max_age_days is not None and (age := (day - date).days) > export.max_age_days:
             since = "Its name dates it" if export.exported_on else "It has not changed since"

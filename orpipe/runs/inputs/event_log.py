@@ -19,8 +19,11 @@ _REFUSED = "refused events"
 
 
 def note_refused_events(site: Site, faults: Iterable[Fault]) -> None:
-    """The file is about to be corrected. Until a repair succeeds, these subjects' rows of that day count
-    only while it has them."""
+    """Notes the events that a repair refused, so that correcting the file can withdraw them.
+
+    Until a repair succeeds, that day's events of the same case, room or person count only while the export
+    has them.
+    """
     if not (rows := [fault.row for fault in faults if fault.rule == "event" and fault.row]):
         return
     with warehouse(site) as connection:
@@ -31,20 +34,20 @@ def note_refused_events(site: Site, faults: Iterable[Fault]) -> None:
 
 
 def has_logged_events(connection: Connection) -> bool:
-    """Whether any is in force that the present export lacks."""
+    """Whether the log holds an event from an earlier export that the present one lacks."""
     is_stored = "events" in inputs.stored_tables(connection, "validated")
     return is_stored and inputs.load_table(connection, "validated", "events")[SOURCE_ROW].has_nulls()
 
 
 def without_refused_events(connection: Connection, events: pl.DataFrame) -> pl.DataFrame:
-    """Without those that `note_refused_events` has noted since the last repair."""
+    """Removes the events that `note_refused_events` has noted since the last repair."""
     return events.filter(~IDENTITY.is_in(_refused(connection)))
 
 
 def prune_events(connection: Connection, before: dt.date) -> int:
-    """Cuts those that only the log has, and that ended before this date. Returns how many went.
+    """Deletes the events that ended before this date and are no longer exported.
 
-    A case that is still listed, or that a listed one comes after, stays finished.
+    Returns how many. A `finished` event stays while its case is listed, or a listed case comes after it.
     """
     stored = inputs.stored_tables(connection, "validated")
     if not {"events", "proposals"} <= stored.keys():

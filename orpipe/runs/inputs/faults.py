@@ -12,7 +12,10 @@ from orpipe.store.connection import warehouse
 
 @contextmanager
 def located_faults(site: Site) -> Iterator[None]:
-    """Planning knows a table's running row numbers. Users know each export's own, or a feed's message."""
+    """Rewrites faults that are raised in the block to name the export's row or the feed's message.
+
+    Planning knows only a row's running number in the whole table.
+    """
     try:
         yield
     except InputError as error:

@@ -34,7 +34,10 @@ _Cells = dict[str, str | None]
 
 
 def own_tables(site: Site, raws: Mapping[str, RawTable], names: Collection[str]) -> dict[str, RawTable]:
-    """Rooms and staff without the feeds' rows: as they were just read, if among `names`, or else as last."""
+    """The site's rooms and staff, without the feeds' rows.
+
+    A table among `names` comes from `raws`, and any other from the warehouse.
+    """
     own = {name: raws[name] for name in ("rooms", "staff") if name in raws}
     if (unread := {"rooms", "staff"} - set(names)) and site.warehouse.exists():
         with warehouse(site) as connection:
@@ -66,7 +69,10 @@ def opened_hours(
     directory: Directory,
     settings: Settings,
 ) -> dict[str, pl.DataFrame]:
-    """Dated rows replace a weekday's, so a day that gains hours gets a copy of those too."""
+    """The rows that the feeds' free slots add to `rooms` and `availability`.
+
+    Dated rows replace a weekday's, so a day that gains hours gets a copy of its weekday's rows too.
+    """
     frames = {}
     for column, name in _TABLES.items():
         opened = {who: spans for (kind, who), spans in hours.opened.items() if kind == column and spans}
@@ -106,7 +112,7 @@ def _own_hours(
 
 
 def _fitted(rows: Sequence[Row]) -> _Cells:
-    """New hours are for whatever the room is ever fitted for."""
+    """The `specialties` cell for a room's new hours: all that it is ever fitted for."""
     lists = [row.get("specialties") for row in rows if row.get("open") is not None]
     if not lists or not all(lists):
         return {}
@@ -116,7 +122,10 @@ def _fitted(rows: Sequence[Row]) -> _Cells:
 def _added(
     table: Table, calendar: Calendar[list[Row]], spans: Sequence[Span], zone: ZoneInfo
 ) -> Iterator[_Cells]:
-    """Times here are the wall clock's minutes since the year 1."""
+    """Rows for the parts of these spans that the calendar lacks.
+
+    Times here are the wall clock's minutes since the year 1.
+    """
     start, end = table.hours
 
     def cells(first: int, last: int) -> _Cells:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _REPAIRABLE = dt.timedelta(days=7)
 # The tables by which the feeds' rooms and people are judged.
 _KNOWN = ("rooms", "staff")
-# The sensors ask every few seconds, from a process that stays.
+# The last reading, by its signature. The sensors ask every few seconds, from a long-lived process.
 _last: dict[str, "Fed"] = {}
 
 
@@ -45,7 +45,7 @@ _listings: ContextVar[list[_Listing]] = ContextVar("listings")
 
 @contextmanager
 def one_listing() -> Iterator[None]:
-    """Within it, one site's files are those that were first found. To list 100,000 takes a second."""
+    """Lists one site's feed files only once within the block, since 100,000 take a second to list."""
     token = _listings.set([])
     try:
         yield
@@ -71,7 +71,10 @@ def read_inputs(
     asks_server: bool = True,
     optional: Collection[str] = (),
 ) -> dict[str, RawTable]:
-    """As `read_tables`. Raises InputError if a FHIR server that it asks fails."""
+    """Reads these tables as `read_tables` does, and adds the feeds' rows.
+
+    Raises InputError if a FHIR server that it asks fails.
+    """
     if not has_feeds(site, settings):
         return read_tables(site.inbox, settings, names, optional)
     if asks_server:
@@ -88,7 +91,7 @@ def read_inputs(
 def with_feeds(
     site: Site, settings: Settings, raws: Mapping[str, RawTable], names: Collection[str]
 ) -> dict[str, RawTable]:
-    """`raws` are those of these tables that other sources give. No server is asked."""
+    """Adds the feeds' rows to `raws`, which other sources gave for these tables. No server is asked."""
     if not has_feeds(site, settings):
         return dict(raws)
     from orpipe.inputs.feeds.tables import with_fed_rows
@@ -106,7 +109,7 @@ def with_feeds(
 
 
 def feeds_signature(site: Site, settings: Settings) -> str | None:
-    """Changes whenever the feeds' rows may have. None if only asking a server can tell."""
+    """A mark that changes whenever the feeds' rows may have. None if only asking a server can tell."""
     if not has_feeds(site, settings):
         return ""
     if settings.feeds.fhir.url_env:
@@ -117,7 +120,10 @@ def feeds_signature(site: Site, settings: Settings) -> str | None:
 
 
 def feeds_sighting(site: Site, settings: Settings) -> str:
-    """Changes when the feeds bring anything but the day's events, whose repair a check would only slow."""
+    """A mark for the sensor, which changes when the feeds bring anything but the day's events.
+
+    Events start a repair, which a check would only slow.
+    """
     from orpipe.runs.inputs.fed_hours import directory_of, own_tables
 
     try:
@@ -132,7 +138,7 @@ def feeds_sighting(site: Site, settings: Settings) -> str:
 
 
 def cases_taken_off(site: Site) -> frozenset[str]:
-    """Those that a feed, when last read, had as cancelled, finished, on hold or entered in error."""
+    """The cases that a feed, when last read, had as cancelled, finished, on hold or entered in error."""
     if not store_path(site).exists():
         return frozenset()
     with open_store(site) as store:
@@ -140,7 +146,7 @@ def cases_taken_off(site: Site) -> frozenset[str]:
 
 
 def prune_feeds(site: Site, before: dt.date) -> list[str]:
-    """Says what went."""
+    """Deletes old messages, received and sent, and returns phrases that say how many went."""
     if not store_path(site).exists():
         return []
     from orpipe.runs.outbox import prune_outbox
@@ -172,8 +178,10 @@ def _fed(site: Site, settings: Settings, directory: "Directory") -> "Fed":
 
 
 def _note_listed_orders(site: Site, fed: "Fed", own: RawTable) -> bool:
-    """Whether the site's own list has more of the messages' order numbers. They are noted, so that a table
-    which is read without the list has the same ids."""
+    """Notes the messages' order numbers that the site's own list uses as case ids.
+
+    A table that is read without the list then has the same ids. Returns whether it found any.
+    """
     ids = set(own.frame["case_id"]) if "case_id" in own.frame.columns else set()
     found = {number for number, case_id in fed.loose_numbers.items() if number in ids and case_id not in ids}
     if found:
@@ -183,7 +191,7 @@ def _note_listed_orders(site: Site, fed: "Fed", own: RawTable) -> bool:
 
 
 def _read_elsewhere(site: Site, settings: Settings) -> list[str | None]:
-    """Marks of those of the known tables that came from no file, but from a query or another asset."""
+    """The digests of `rooms` and `staff`, where they came from a query or a host's asset."""
     names = [name for name in _KNOWN if not candidates(site.inbox, settings, name)]
     if not names or not site.warehouse.exists():
         return []

@@ -25,13 +25,15 @@ from orpipe.store.connection import warehouse
 
 
 class Glance(NamedTuple):
+    """The validated input tables, as a question such as `suggest` sees them."""
+
     tables: Mapping[str, pl.DataFrame]
     # The cases whose rows are in doubt, each with where.
     holds: Mapping[str, str]
 
 
 def glance(job: Job) -> Glance:
-    """As they were last validated or, if one has changed since, judged anew."""
+    """The inputs as they were last validated or, if one has changed since, validated anew in memory."""
     if have_changed(job) or not inputs_are_validated(job):
         have_worker_ready()
         return _judged(job)
@@ -41,7 +43,10 @@ def glance(job: Job) -> Glance:
 
 
 def _judged(job: Job) -> Glance:
-    """The logs may be long, and only a job can load a host's asset, so those are as last stored."""
+    """Reads and validates the inputs without storing them.
+
+    The logs may be long, and only a job can load a host's asset, so those come from the warehouse.
+    """
     earlier, logs, hosted = Earlier(job.now().date()), {}, {}
     screen = None
     if job.site.warehouse.exists():

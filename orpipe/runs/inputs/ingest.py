@@ -93,7 +93,7 @@ def _read_urgently(
                 groups += [[name] for name in group]
             else:
                 failed[group[0]] = error.faults[0]
-    # Validation judges the loss of any other.
+    # A repair goes on with the stored copy of a log that has vanished. Validation judges any other loss.
     gone = [
         name for name in NOT_FOR_REPAIRS if name in names and name in held and name not in (*raws, *failed)
     ]
@@ -113,5 +113,5 @@ def ingest_table(job: Job, raw: RawTable) -> None:
 
 
 def hosted_tables(connection: Connection) -> set[str]:
-    """Those that last came through `ingest_table`."""
+    """The tables that last came from a host's asset, through `ingest_table`."""
     return inputs.stored_tables(connection, "raw").keys() - set(inputs.load_note(connection, "read_at") or ())

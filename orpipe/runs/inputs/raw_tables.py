@@ -26,7 +26,7 @@ _SECRET, _WITH_TOKENS = "secret", "tables with withheld cells"
 
 
 def raw_fingerprint(raw: RawTable) -> str:
-    """Changes with the table's content, and with the release that read it."""
+    """A hash of the table's content and of the release that read it."""
     return fingerprint(release(), raw.frame, raw.details())
 
 
@@ -36,7 +36,10 @@ def is_queried(settings: Settings, name: str) -> bool:
 
 
 def store_raws(job: Job, names: Collection[str], raws: Mapping[str, RawTable]) -> None:
-    """Each of `names` becomes as `raws` has it, or is dropped. Its fingerprint is of the table as read."""
+    """Stores each of `names` as `raws` has it, and drops those that `raws` lacks.
+
+    Unreadable cells are withheld, but the fingerprint is of the table as it was read.
+    """
     marks = {name: raw_fingerprint(raw) for name, raw in raws.items()}
     with warehouse(job.site) as connection:
         stored, had_tokens = inputs.stored_tables(connection, "raw"), _tables_with_tokens(connection)
@@ -65,14 +68,14 @@ def stored_raws(connection: Connection, names: Collection[str] | None = None) ->
 
 
 def screen_of(connection: Connection, settings: Settings) -> Screen:
-    """The site's own screen. Its secret is made on first use."""
+    """The screen that replaces this site's unreadable cells with tokens. Its secret is made on first use."""
     if not (secret := inputs.load_note(connection, _SECRET)):
         inputs.save_note(connection, _SECRET, secret := secrets.token_hex())
     return Screen(secret, settings)
 
 
 def with_cells(job: Job, lines: Collection[str]) -> list[str]:
-    """For the terminal alone: with the text that was withheld."""
+    """Puts the withheld text back into these lines. Only the terminal may show the result."""
     recall_cells(job, lines)
     return list(map(as_typed, lines))
 

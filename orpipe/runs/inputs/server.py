@@ -20,13 +20,13 @@ from orpipe.store.locks import lock_named, turn
 T = TypeVar("T")
 # How long a repair or a sensor's tick waits for another system.
 BRIEF_SECONDS = 5.0
-# The rule of the fault that a server is only slow.
+# The `rule` of the fault that says that a server is only slow.
 SLOW = "slow_server"
 _failures: ContextVar[tuple[InputError | OSError | None]] = ContextVar("failures")
 
 
 def edition(settings: Settings) -> str:
-    """Changes when the same message would be read differently."""
+    """A hash that changes when the same message would be read differently."""
     return fingerprint(release(), settings.feeds, settings.schedule.zone.key)
 
 
@@ -34,7 +34,10 @@ def edition(settings: Settings) -> str:
 def server_read_first(
     site: Site, settings: Settings, report: Callable[[str], None] = lambda message: None
 ) -> Iterator[InputError | OSError | None]:
-    """Reads it now, and not again within. Gives its failure, to be raised where the tables are read."""
+    """Polls the FHIR server now, and not again within the block.
+
+    It yields the error, if any, for the caller to raise where the tables are read.
+    """
     outcome = _failures.get(None)
     if outcome is None:
         outcome = (None,)
@@ -52,7 +55,10 @@ def server_read_first(
 
 
 def ask_server_urgently(site: Site, settings: Settings) -> Fault | None:
-    """For a repair or a tick, which goes on from what it last said. Returns why it has said no more."""
+    """Polls the FHIR server for a few seconds only, and returns the fault if that fails.
+
+    A repair or a sensor then goes on with what the server last said.
+    """
 
     def ask() -> None:
         with lock_named(site, "server").acquire(timeout=BRIEF_SECONDS):
@@ -69,7 +75,7 @@ def ask_server_urgently(site: Site, settings: Settings) -> Fault | None:
 
 
 def briefly(work: Callable[[], T]) -> T:
-    """Raises TimeoutError if the work is slow, which then goes on for as long as this process does."""
+    """Waits BRIEF_SECONDS for the work, and then raises TimeoutError. The work goes on in the background."""
     return within(BRIEF_SECONDS, work)
 
 

@@ -10,7 +10,10 @@ from orpipe.store.fingerprints import fingerprint
 
 
 def table_signatures(job: Job, names: Collection[str]) -> dict[str, str | None]:
-    """Each changes whenever its table may have. None where it depends on a server or on the date."""
+    """A mark for each table that changes whenever the table may have.
+
+    It is None where the table depends on a server or on the date.
+    """
     fed = feeds_signature(job.site, job.settings)
 
     def signature(name: str) -> str | None:

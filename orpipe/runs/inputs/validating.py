@@ -69,7 +69,8 @@ def validate_inputs(job: Job, cause: str = "run", start: dt.date | None = None) 
 
         if cause == "reschedule" and last:
             found, used = judge_with_stand_ins(raws, judge, partial(_last_good, site, last))
-            # No other run may take this verdict for that of the inbox, if it let anything pass.
+            # If the repair let anything pass, its verdict gets another fingerprint, so that no other run
+            # reuses it.
             if used is not raws or not all(check.passed for check in found.checks.get("bookings", ())):
                 source = fingerprint(source, {name: raw_fingerprint(raw) for name, raw in used.items()})
             if used.get("proposals") is not raws.get("proposals"):
@@ -95,7 +96,10 @@ def validate_inputs(job: Job, cause: str = "run", start: dt.date | None = None) 
 
 
 def _require_fresh(job: Job, connection: Connection, cause: str, start: dt.date | None) -> None:
-    """A rehearsal needs an export that was fresh in its own week. Only a run that gives dates is stopped."""
+    """Stops the causes in _NEED_FRESH_EXPORTS if an export is too old, and warns the others.
+
+    A rehearsal needs only an export that was fresh in its own week.
+    """
     day = min(job.now().date(), monday_of(start) + ONE_WEEK) if start else job.now().date()
     stale = list(stale_exports(connection, day))
     if stale and not job.force and cause in _NEED_FRESH_EXPORTS:
@@ -181,7 +185,10 @@ def _source_fingerprint(job: Job, raws: Mapping[str, str], unread: Sequence[str]
 
 
 def _save_validated(job: Job, found: Validation, files: Mapping[str, str], verdict: Verdict) -> None:
-    """While another table stops the runs, good events are still logged: the next export may lack them."""
+    """Stores the validated tables and their verdict, unless there are faults.
+
+    Good events are logged even when another table has a fault, since the next export may lack them.
+    """
 
     def entry(name: str) -> tuple[pl.DataFrame, StoredTable]:
         # A row that has only moved is no change of content, but messages must name its new number.

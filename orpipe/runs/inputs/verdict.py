@@ -15,9 +15,9 @@ from orpipe.store.connection import Connection
 class Verdict:
     """What validation found. With any fault, the validated tables stay as they were."""
 
-    # Of all that the validated tables were made from.
+    # A hash of all that the validated tables were made from.
     source_fingerprint: str
-    # Rows read, and rows set aside.
+    # By table: rows read, and rows set aside.
     counts: Mapping[str, tuple[int, int]]
     checks: Mapping[str, Sequence[tuple[str, bool, int]]]
     warnings: list[str]
@@ -28,13 +28,16 @@ class Verdict:
     # The cases that get no new date, each with where its row or message is in doubt.
     holds: Mapping[str, str] = field(default_factory=dict)
     carried: Carried = field(default_factory=Carried)
-    # Of the raw tables and the settings alone. `source_fingerprint` adds what earlier exports gave.
+    # A hash of the raw tables and the settings alone. `source_fingerprint` adds what earlier exports gave.
     inbox_fingerprint: str = ""
     # The day on which the waiting list was exported. None if only feeds fill it.
     list_date: dt.date | None = None
 
     def list_age(self, today: dt.date) -> str:
-        """What every run says, so that nobody plans from an old list unawares."""
+        """A sentence on the waiting list's age.
+
+        Runs print it, so that nobody plans from an old list unawares.
+        """
         if self.list_date is None:
             return "The waiting list comes from the feeds."
         days = max(0, (today - self.list_date).days)
@@ -43,7 +46,7 @@ class Verdict:
 
 
 def last_verdict(connection: Connection) -> Verdict | None:
-    """That of the validated tables. None until a validation has passed."""
+    """The verdict on the stored validated tables. None until a validation has passed."""
     note = inputs.load_note(connection, "verdict")
     if not note:
         return None
@@ -55,6 +58,6 @@ def last_verdict(connection: Connection) -> Verdict | None:
 
 
 def save_verdict(connection: Connection, verdict: Verdict) -> None:
-    """Call it together with storing the tables that it is about."""
+    """Stores the verdict. Call it in the transaction that stores the tables that it is about."""
     date = verdict.list_date and str(verdict.list_date)
     inputs.save_note(connection, "verdict", asdict(verdict) | {"list_date": date})
