@@ -101,10 +101,11 @@ def _failed_runs(layout: Layout, instance: dg.DagsterInstance, since: float) -> 
     failed = dg.RunsFilter(
         statuses=[dg.DagsterRunStatus.FAILURE], updated_after=dt.datetime.fromtimestamp(since, dt.UTC)
     )
+    prefix = list(layout.prefix)  # `has_prefix` compares lists, and never matches a tuple.
     for run in reversed(instance.get_runs(failed)):
         # The asset keys also find our runs that began from the asset graph, or in a job of the host project.
         keys = [*(run.asset_selection or ()), *(check.asset_key for check in run.asset_check_selection or ())]
-        is_ours = run.tags.get(SITE_TAG) == layout.name("") or any(k.has_prefix(layout.prefix) for k in keys)
+        is_ours = run.tags.get(SITE_TAG) == layout.name("") or any(k.has_prefix(prefix) for k in keys)
         # A refused move or approval needs no alert: the person who asked has seen the refusal.
         if (
             is_ours
