@@ -44,7 +44,7 @@ def launch(
     except BadInput as failure:
         raise InputError(*with_cells(Job(site, run_id), [str(failure.error)])) from None
     except Breakdown as failure:
-        trace = traceback.format_exception(failure.__cause__) if failure.__cause__ else []
+        trace = traceback.format_exception(failure.error) if failure.error else []
         message = "\n".join([str(failure.description), "".join(trace)]).strip()
         raise click.ClickException(*with_cells(Job(site, run_id), [message])) from None
     except dg.DagsterExecutionInterruptedError:

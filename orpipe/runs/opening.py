@@ -65,9 +65,7 @@ def _period_turn(site: Site, request: Request, report: Callable[[str], None]) ->
     """
     period = request.period
     with ExitStack() as locks:
-        locks.enter_context(
-            turn(site, "weeks" if period.scope == "week" else f"{period.scope}-{period.start}", report)
-        )
+        locks.enter_context(turn(site, period.lock_name, report))
         if (period.scope, request.cause) == ("day", "run"):
             locks.enter_context(turn(site, "days", report))
         yield

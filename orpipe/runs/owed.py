@@ -8,9 +8,12 @@ from dataclasses import dataclass
 from orpipe.model.clock import days_from, monday_of
 from orpipe.model.tables.inputs import EVENTS
 from orpipe.planning.chain.frames import Frames
-from orpipe.runs.memory import listing_dates
+from orpipe.runs.memory import finished_cases, listing_dates
+from orpipe.store import inputs
 from orpipe.store.connection import Connection
 from orpipe.store.versions import versioned_rows
+
+_LOST = "lost dates"
 
 
 @dataclass(frozen=True)
@@ -79,6 +82,9 @@ def lost_dates(
     sql = """SELECT case_id, old_date FROM patient_changes
         WHERE NOT is_patients_doing AND coalesce(new_date > old_date, old_date IS NOT NULL)"""
     lost, settled = connection.execute(sql).fetchall(), defaultdict(list)
+    lost += [
+        (c, dt.date.fromisoformat(day)) for c, day in (inputs.load_note(connection, _LOST) or {}).items()
+    ]
     for each in cancelled:
         if each.is_by_patient:
             settled[each.case_id].append(each.lost)
@@ -91,3 +97,19 @@ def lost_dates(
         if case_id not in finished and listed_on.get(case_id, date) <= date
         if all(day < date for day in settled[case_id])
     }
+
+
+def remember_lost_dates(connection: Connection, before: dt.date, now: dt.datetime) -> None:
+    """Notes the lost dates that a prune would forget, of the patients who are still listed."""
+    names = inputs.stored_tables(connection, "validated").keys() & {"proposals", "events"}
+    if "proposals" not in names:
+        return
+    validated = {name: inputs.load_table(connection, "validated", name) for name in names}
+    cancelled, finished = cancellations(connection, validated, now), finished_cases(connection, validated)
+    lost, listed = (
+        lost_dates(connection, validated, cancelled, finished),
+        set(validated["proposals"]["case_id"]),
+    )
+    inputs.save_note(
+        connection, _LOST, {c: str(day) for c, day in lost.items() if c in listed and day < before}
+    )

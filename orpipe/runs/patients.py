@@ -15,11 +15,10 @@ from orpipe.model.rules.own_terms import why_not
 from orpipe.model.tables.published.records import PATIENT_CHANGES, PATIENT_DATES
 from orpipe.model.tables.schema import Row
 from orpipe.runs.changes import cause_of
+from orpipe.runs.commitments import CaseDay
 from orpipe.store.connection import Connection, execute_with
 from orpipe.store.results import Period
 from orpipe.store.versions import HAS_NO_PLAN, REAL, versioned_rows
-
-CaseDay = tuple[str, dt.date]
 
 
 def told_dates(connection: Connection, periods: Iterable[Period]) -> set[CaseDay]:

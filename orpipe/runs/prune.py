@@ -19,6 +19,7 @@ from orpipe.runs.inputs.event_log import prune_events
 from orpipe.runs.inputs.feeds import prune_feeds
 from orpipe.runs.job import Job
 from orpipe.runs.memory import remember_before_pruning
+from orpipe.runs.owed import remember_lost_dates
 from orpipe.runs.publish import republish
 from orpipe.store import inputs
 from orpipe.store.connection import DISK_ERRORS, warehouse
@@ -29,6 +30,8 @@ from orpipe.store.versions import published_periods
 
 # The date of a prune that has deleted its rows and has yet to clear the files.
 _OWED = "pruning"
+# A prune holds a lock file open for each period, and some systems allow a process only 256 open files.
+MOST_LOCKS = 120
 _REPORT = re.compile(r"([a-z_]+)-(\d{4}-\d\d-\d\d)\b.*")
 _NOUNS = {"week": "week", "day": "day", "forecast": "forecast", "compare": "comparison", "review": "review"}
 
@@ -37,13 +40,19 @@ _NOUNS = {"week": "week", "day": "day", "forecast": "forecast", "compare": "comp
 class Pruned:
     """What a prune has deleted, for its report."""
 
-    # Each in a few words, such as "2 weeks".
-    went: list[str] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+    # What the feeds lost, already in words.
+    of_feeds: list[str] = field(default_factory=list)
+
+    @property
+    def went(self) -> list[str]:
+        """Each kind of thing in a few words, such as "2 weeks"."""
+        own = (f"{number:,} {noun}{'s' * (number > 1)}" for noun, number in self.counts.items() if number)
+        return [*own, *self.of_feeds]
 
     def count(self, number: int, noun: str) -> None:
-        """Adds a phrase for this many of a thing, unless there are none."""
-        if number:
-            self.went.append(f"{number:,} {noun}{'s' * (number > 1)}")
+        """Adds so many of a thing."""
+        self.counts[noun] += number
 
 
 def retention_date(job: Job) -> dt.date | None:
@@ -87,22 +96,13 @@ def _prune(job: Job, before: dt.date) -> Pruned:
 
     site, pruned = job.site, Pruned()
     with warehouse(site) as connection:
-        periods = periods_before(connection, before)
-    with ExitStack() as held:
-        # Runs take these in orders of their own, so it must not wait for one while it holds another.
-        with impatiently():
-            for name in {"weeks" if p.scope == "week" else f"{p.scope}-{p.start}" for p in periods}:
-                held.enter_context(turn(site, name))
-        with turn(site, "publication", job.report), _room_to_prune(site):
-            before = _delete(site, periods, before, pruned)
-            compact(site)
-            if site.published.exists():
-                republish(site, job.settings)
-            kept = _kept(site)
-            pruned.count(_delete_reports(site, before, kept), "report file")
+        steps = periods_before(connection, before)[MOST_LOCKS::MOST_LOCKS]
+    for period in steps:
+        _prune_periods(job, monday_of(period.start), pruned)
+    before = _prune_periods(job, before, pruned)
     copy_publication(site, job.settings, job.report)
-    pruned.went += prune_feeds(site, before)
-    starts = {period.start for period in kept}
+    pruned.of_feeds = prune_feeds(site, before)
+    starts = {period.start for period in _kept(site)}
     pruned.count(
         prune_runs(site, before, lambda start: start < before and start not in starts), "Dagster run"
     )
@@ -110,6 +110,25 @@ def _prune(job: Job, before: dt.date) -> Pruned:
     with warehouse(site) as connection:
         inputs.save_note(connection, _OWED, None)
     return pruned
+
+
+def _prune_periods(job: Job, before: dt.date, pruned: Pruned) -> dt.date:
+    """Clears the warehouse and the published files. Returns the date up to which the rest must be cleared."""
+    site = job.site
+    with warehouse(site) as connection:
+        periods = periods_before(connection, before)
+    with ExitStack() as held:
+        # Runs take these in orders of their own, so it must not wait for one while it holds another.
+        with impatiently():
+            for name in {period.lock_name for period in periods}:
+                held.enter_context(turn(site, name))
+        with turn(site, "publication", job.report), _room_to_prune(site):
+            before = _delete(job, periods, before, pruned)
+            compact(site)
+            if site.published.exists():
+                republish(site, job.settings)
+            pruned.count(_delete_reports(site, before, _kept(site)), "report file")
+    return before
 
 
 @contextmanager
@@ -131,13 +150,14 @@ def _room_to_prune(site: Site) -> Iterator[None]:
         raise OSError(f"{error}. {need}") from error
 
 
-def _delete(site: Site, periods: Sequence[Period], before: dt.date, pruned: Pruned) -> dt.date:
+def _delete(job: Job, periods: Sequence[Period], before: dt.date, pruned: Pruned) -> dt.date:
     """Deletes the warehouse's rows, and returns the date up to which files must be cleared.
 
     A killed prune may have left a later date than `before`.
     """
-    with warehouse(site) as connection:
+    with warehouse(job.site) as connection:
         remember_before_pruning(connection, before)
+        remember_lost_dates(connection, before, job.now())
         pruned.count(delete_draft(connection, periods), "draft")
         pruned.count(delete_moves(connection, before), "move")
         versions = delete_periods(connection, periods)

@@ -21,6 +21,11 @@ class Period:
     scope: Scope
     start: dt.date
 
+    @property
+    def lock_name(self) -> str:
+        """The lock that a run of this period holds. Weeks are planned around each other, and share one."""
+        return "weeks" if self.scope == "week" else f"{self.scope}-{self.start}"
+
 
 @dataclass(frozen=True)
 class Result:

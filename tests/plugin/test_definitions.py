@@ -16,6 +16,7 @@ from orpipe.model.settings.schedule import ScheduleSettings
 from orpipe.planning.chain.runner import Runner
 from orpipe.store.locks import lock_named
 from tests.builders import MONDAY, case, person, room
+from tests.cli.quick import quickly
 from tests.sites import column, run, write_site
 
 PLAN_ONLY = 'stages = ["plan"]\n[schedule]\nweeks_ahead = 520'
@@ -134,6 +135,17 @@ def test_a_broken_rule_fails_a_blocking_check_and_nothing_is_published(tmp_path,
     failed = [(c.check_name, c.blocking) for c in result.get_asset_check_evaluations() if not c.passed]
     assert (failed, result.success, site.database.exists()) == ([("hard_rules", True)], False, False)
     assert not lock_named(site, "weeks").is_locked
+
+
+def test_an_unexpected_errors_message_reaches_the_terminal_and_not_dagster(tmp_path, monkeypatch):
+    site = write_site(tmp_path, PLAN_ONLY, proposals=[case("P1")], rooms=[room()])
+    cell = "Wrzesniewska"
+    monkeypatch.setattr(Runner, "solve", lambda *arguments, **options: int(cell))
+    job = orpipe.build_definitions(site.root).resolve_job_def("orpipe_weekly")
+    events = repr(job.execute_in_process(partition_key=str(MONDAY), raise_on_error=False).all_events)
+    assert ("ValueError" in events, cell in events) == (True, False)
+    status, said = quickly("run", site.root, "--week", MONDAY)
+    assert (status, cell in said) == (1, True)
 
 
 def test_a_stage_that_a_run_skips_has_no_verdict_and_blocks_nothing(tmp_path):

@@ -1,5 +1,6 @@
 """`orpipe prune` and `[retention]`."""
 
+import datetime as dt
 import re
 import shutil
 from types import SimpleNamespace
@@ -51,6 +52,26 @@ def test_a_pruned_patient_is_left_in_no_file_and_the_site_goes_on(site):
     assert {"schedules.duckdb", "weekly_plan.parquet", "day-2027-01-11.html"} <= set(holders(site, NEW))
     assert run(write_site(site.root, proposals=[case("P3")]), date=MONDAY.replace(day=18)).version > newest
     assert column(site, "SELECT case_id FROM weekly_plan ORDER BY week") == [NEW, "P3"]
+
+
+def test_a_long_history_is_pruned_in_steps(site, monkeypatch):
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-20T12:00")
+    monkeypatch.setattr(prune, "MOST_LOCKS", 2)
+    steps, real = [], prune._prune_periods
+    monkeypatch.setattr(prune, "_prune_periods", lambda *given: steps.append(given[1].day) or real(*given))
+    status, said = quickly("prune", site.root, "--before", "2027-01-20")
+    assert (status, "2 weeks, 2 days, " in said, steps, rows(site, PERIODS)) == (0, True, [11, 20], []), said
+
+
+def test_a_listed_patient_is_still_owed_a_date_once_the_lost_one_is_pruned(tmp_path, monkeypatch):
+    site = write_site(tmp_path, 'stages = ["plan"]', proposals=[case(OLD, 300)], rooms=[room()])
+    run(site)
+    run(write_site(tmp_path, rooms=[room(close="10:00")]))
+    monkeypatch.setenv("ORPIPE_NOW", "2027-01-21T12:00")
+    assert quickly("prune", site.root, "--before", "2027-01-18")[0] == 0
+    rival = case(NEW, 300, priority=5)
+    run(write_site(tmp_path, proposals=[case(OLD, 300), rival], rooms=[room()]), date=dt.date(2027, 2, 1))
+    assert column(site, "SELECT case_id FROM weekly_plan") == [OLD]
 
 
 def test_nothing_still_to_come_is_pruned_and_a_date_is_needed(site):
