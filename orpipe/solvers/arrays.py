@@ -1,6 +1,6 @@
 """The names of the solvers' array types, and the index that stands for nothing."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,6 @@ Ints: TypeAlias = NDArray[np.int64]
 Floats: TypeAlias = NDArray[np.float64]
 # A yes or no for each element of another array.
 Mask: TypeAlias = NDArray[np.bool_]
-# A structured array: a table whose columns are named by its dtype.
-Records: TypeAlias = NDArray[Any]
-# One row of such a table. A kernel reads its fields as attributes, which type checkers cannot follow.
-Record: TypeAlias = Any
 
 # In place of an index: no case, no room, nobody. Test for it before indexing, or it reads the last element.
 NONE = -1
