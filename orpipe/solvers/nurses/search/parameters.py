@@ -28,6 +28,8 @@ SPARSE_SHARE = 0.25
 RELEASE_BONUS_SHARE = 0.08
 # For the leading figures: where they include the week's teams, and where they do not.
 TEAMS_SHARE, SERVICE_SHARE = 0.75, 0.4
+# For the leading figures of a day of lists. The rest is spent only if cover or a break is still lacking.
+LISTS_SHARE = 0.45
 # For the minima of the deviations, and then for the best compromise, by the goal method and by the pool's.
 MINIMA_SHARE, GOAL_SHARE, POOL_SHARE = 0.3, 0.6, 0.4
 # For the pool's best roster at each deviation's minimum.

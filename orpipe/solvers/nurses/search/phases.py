@@ -60,7 +60,7 @@ class Search:
             return
         reserve = self._left_after(1 - parameters.SPARE_SHARE)
         if day.ranks_by_lists:
-            self._lower_leading(leading(day), reserve)
+            self._lower_leading(leading(day), self._left_after(parameters.LISTS_SHARE, reserve))
             # No phase follows that might yet find a missing break, so this one tries for longer.
             self._lower_leading(essential(day), reserve, parameters.ESSENTIAL_PATIENCE)
             return
