@@ -127,7 +127,7 @@ def _publish_unless_current(site: Site, job: str, period: Period, **options: Any
     settings, asked = _opened_for(site, period), _job_of(site, options)
     is_needed = options.get("fresh") or (asked.drafts(period.scope) and waiting_draft(site))
     if is_needed or not has_nothing_to_do(asked, period, options.get("weeks")):
-        _publish(site, job, period, **options)
+        _print_outcome(asked, period, launch_job(site, job, period.start, **options))
         return
     summary.print_list_age(site, settings.schedule.now().date())
     held_files(site)
@@ -139,11 +139,14 @@ def _publish_unless_current(site: Site, job: str, period: Period, **options: Any
 
 def _publish(site: Site, job: str, period: Period, **options: object) -> None:
     _opened_for(site, period)
-    run_id = launch_job(site, job, period.start, **options)
-    if _job_of(site, options).drafts(period.scope):
-        print_draft(site, run_id)
+    _print_outcome(_job_of(site, options), period, launch_job(site, job, period.start, **options))
+
+
+def _print_outcome(asked: Job, period: Period, run_id: str) -> None:
+    if asked.drafts(period.scope):
+        print_draft(asked.site, run_id)
     else:
-        summary.print_period(site, period, run_id)
+        summary.print_period(asked.site, period, run_id)
 
 
 def _opened_for(site: Site, period: Period) -> Settings:

@@ -14,6 +14,7 @@ from orpipe.errors import InputError
 from orpipe.inputs.validation.validate import answers_file
 from orpipe.model.clock import monday_of
 from orpipe.model.site import Site
+from orpipe.outputs.reports.text import counted
 from orpipe.runs.hospital_database import copy_publication
 from orpipe.runs.inputs.event_log import prune_events
 from orpipe.runs.inputs.feeds import prune_feeds
@@ -47,7 +48,7 @@ class Pruned:
     @property
     def went(self) -> list[str]:
         """Each kind of thing in a few words, such as "2 weeks"."""
-        own = (f"{number:,} {noun}{'s' * (number > 1)}" for noun, number in self.counts.items() if number)
+        own = (counted(number, noun) for noun, number in self.counts.items() if number)
         return [*own, *self.of_feeds]
 
     def count(self, number: int, noun: str) -> None:

@@ -4,6 +4,8 @@ from pydantic import Field
 
 from orpipe.model.settings.base import StageSettings
 
+_WEIGHT = "For `pool`: the weight of this figure in ranking the rosters."
+
 
 class NursesSettings(StageSettings):
     period_minutes: int = Field(
@@ -20,21 +22,9 @@ class NursesSettings(StageSettings):
         default=180, ge=0, le=1440, description="A break lies within this many minutes, centred on mid-shift."
     )
     pool_size: int = Field(default=8, ge=1, le=50, description="The most rosters in a pool.")
-    shortage_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
-    overtime_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
-    switches_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
-    rooms_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
-    cases_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
-    handovers_weight: float = Field(
-        default=1, ge=0, description="For `pool`: the weight of this figure in ranking the rosters."
-    )
+    shortage_weight: float = Field(default=1, ge=0, description=_WEIGHT)
+    overtime_weight: float = Field(default=1, ge=0, description=_WEIGHT)
+    switches_weight: float = Field(default=1, ge=0, description=_WEIGHT)
+    rooms_weight: float = Field(default=1, ge=0, description=_WEIGHT)
+    cases_weight: float = Field(default=1, ge=0, description=_WEIGHT)
+    handovers_weight: float = Field(default=1, ge=0, description=_WEIGHT)

@@ -104,15 +104,19 @@ def keep_up(job: Job) -> None:
     """
     try:
         with impatiently(), draft_turn(job) as draft:
-            if draft and replanned_weeks(job.site, draft):
+            if draft is None:
+                return
+            if replanned_weeks(job.site, draft):
                 job.report(
                     f"Warning: draft {draft.number} would undo this, so it can no longer be approved. "
                     "`orpipe run --week DATE --draft` makes it again, with its moves"
                 )
-            elif draft and (weeks := list((fit := _Fit(job, draft)).without_cancelled())):
+                return
+            fit = _Fit(job, draft)
+            if weeks := list(fit.without_cancelled()):
                 job.report("Taking the cancelled cases out of the draft")
                 _follow_again(job, draft, weeks)
-            elif draft and fit.days()[1] and not any(fit.objections()):
+            elif fit.days()[1] and not any(fit.objections()):
                 job.report("Bringing the draft's days into line")
                 _follow_again(job, draft)
     except (BusyError, InputError):
